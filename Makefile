@@ -1,0 +1,36 @@
+PYTHON ?= python3
+RANKS ?= 2
+JOB ?= paper
+OUT ?= results/$(basename $(notdir $(JOB)))
+BIN := .venv/bin
+
+.PHONY: install run test lint bench clean
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[mpich,gurobi]"
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[mpich,gurobi,dev]"
+	@touch $@
+
+run: install
+	@$(BIN)/rgd run $(JOB) --out $(OUT) --ranks $(RANKS)
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv build dist *.egg-info

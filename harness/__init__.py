@@ -1,0 +1,1 @@
+"""Campaigns: jobs, ranks, the results store, SLURM and the command line."""

@@ -1,0 +1,25 @@
+"""The `rgd` command. Command modules import heavy packages inside their functions."""
+
+import sys
+
+import typer
+
+from harness.cli.common import Exit
+from rgd_core.errors import InputError, SolverError
+
+app = typer.Typer(
+    help="Robust generation dispatch with purchased predictions.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    """Run a command, and turn our own errors into a message and an exit code."""
+    try:
+        app(prog_name="rgd")
+    except (InputError, SolverError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED)

@@ -1,0 +1,59 @@
+"""What several commands share: exit codes, arguments and JSON output."""
+
+import json
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rgd_core.errors import InputError
+
+if TYPE_CHECKING:
+    from rgd_core import Case
+
+
+class Exit(IntEnum):
+    """The exit codes of every command."""
+
+    DONE = 0
+    FAILED = 1  # a task failed, or a regression was found
+    BAD_INPUT = 2
+    NOT_ROBUST = 3  # or infeasible
+    STOPPED = 4  # by a time limit or a signal
+
+
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="CASE", help="A case folder, or bus5, bus33, bus69 or bus123.")
+]
+AgentsOption = Annotated[
+    int | None, typer.Option("--agents", metavar="N", help="Keep the first N agents.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a key of case.toml, or variance_multiple."
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def assignments(flag: str, pairs: list[str] | None) -> dict[str, str]:
+    """Split the KEY=VALUE arguments of a flag."""
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise InputError(f"{flag} {pair}: expected KEY=VALUE")
+    split = (pair.partition("=") for pair in pairs or ())
+    return {key.strip(): value.strip() for key, _, value in split}
+
+
+def open_case(source: str, agents: int | None, settings: list[str] | None) -> "Case":
+    """The case that CASE, --agents and --set describe."""
+    from rgd_core import load_case
+
+    return load_case(source, agents=agents, overrides=assignments("--set", settings))
+
+
+def print_json(result: Mapping[str, object]) -> None:
+    """Print strict JSON: no NaN and no Infinity."""
+    print(json.dumps(result, allow_nan=False))

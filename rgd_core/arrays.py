@@ -1,0 +1,8 @@
+"""Array types. Shapes use T periods, I agents, J generators, B buses and L lines."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]

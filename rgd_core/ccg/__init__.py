@@ -1,0 +1,1 @@
+"""The tuned mapping-based column-and-constraint generation."""

@@ -1,0 +1,28 @@
+"""The errors that rgd raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. Each line of the message is one fault: the file, the place and the cause."""
+
+
+class SolverUnavailableError(InputError):
+    """The chosen solver is not installed, not licensed, or refuses a model of this size."""
+
+
+class SolverError(RuntimeError):
+    """A solver gave neither an optimum nor a proof of infeasibility."""
+
+
+class TimeLimitError(Exception):
+    """Unwinds a method whose time is up. `solve` catches it and returns what is proven."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or the choices."""
+    names = list(known)
+    if near := get_close_matches(word.lower(), names, n=1):
+        return f"did you mean '{near[0]}'?"
+    return f"choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}"

@@ -1,0 +1,113 @@
+"""`solve`, and how a method's name becomes a function."""
+
+import math
+from collections.abc import Callable, Mapping
+from importlib.metadata import entry_points
+from pkgutil import resolve_name
+
+from rgd_core.case import Case
+from rgd_core.decision import Solution, Status
+from rgd_core.errors import InputError, TimeLimitError, suggestion
+from rgd_core.run import Run, State
+
+# A method reports decisions and bounds to the run as it finds them, and returns its verdict.
+Method = Callable[[Case, Run], Status]
+
+BUILT_IN = {
+    "mapping": "rgd_core.ccg.loop:mapping",
+    "mapping-kkt": "rgd_core.reference.algorithm:mapping_kkt",
+    "traditional": "rgd_core.ccg.traditional:traditional",
+    "no-purchase": "rgd_core.ccg.loop:no_purchase",
+}
+OPTIONS = {"mapping-kkt": ("penalty",)}
+SOLVERS = ("highs", "gurobi")
+SMALLEST_GAP = 1e-7  # the solvers' own tolerance
+
+
+def method_path(name: str) -> str:
+    """`module:function` for a built-in name, an `rgd.methods` entry point, or such a path."""
+    if name in BUILT_IN or ":" in name:
+        return BUILT_IN.get(name, name)
+    plugged = {point.name: point.value for point in entry_points(group="rgd.methods")}
+    if name not in plugged:
+        raise InputError(f"unknown method '{name}'; {suggestion(name, [*BUILT_IN, *plugged])}")
+    return plugged[name]
+
+
+def find_method(name: str) -> Method:
+    """Import a method."""
+    try:
+        method: Method = resolve_name(method_path(name))
+    except InputError:
+        raise
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"method '{name}' cannot be loaded: {error}") from error
+    if not callable(method):
+        raise InputError(f"method '{name}' is not a function")
+    return method
+
+
+def check_settings(
+    method: str, solver: str, gap: float, time_limit: float | None, options: Mapping[str, float]
+) -> None:
+    """Refuse settings that no solve could use."""
+    method_path(method)
+    if solver not in SOLVERS:
+        raise InputError(f"unknown solver '{solver}'; {suggestion(solver, SOLVERS)}")
+    if not 0 <= gap < 1:
+        raise InputError(f"gap must be at least 0 and below 1, not {gap}")
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"the time limit must be above 0 seconds, not {time_limit}")
+    known = OPTIONS.get(method, ())
+    for key in options:
+        if method in BUILT_IN and key not in known:
+            hint = suggestion(key, known) if known else "it takes none"
+            raise InputError(f"method '{method}' has no option '{key}'; {hint}")
+
+
+def solve(
+    case: Case,
+    *,
+    method: str = "mapping",
+    solver: str = "highs",
+    gap: float = 1e-3,
+    time_limit: float | None = None,
+    threads: int = 1,
+    options: Mapping[str, float] | None = None,
+    resume: State | None = None,
+    on_step: Callable[[Run], None] | None = None,
+) -> Solution:
+    """Solve a case to a relative gap, or until the time limit in seconds.
+
+    `on_step` sees the run after each iteration, and `resume` takes what its `save` returned.
+    """
+    check_settings(method, solver, gap, time_limit, options or {})
+    function = find_method(method)
+    limit = math.inf if time_limit is None else time_limit
+    run = Run(solver, max(gap, SMALLEST_GAP), limit, threads, options or {}, resume, on_step)
+    try:
+        status = function(case, run)
+    except TimeLimitError:
+        status = "optimal" if run.closed else "time_limit"
+    return conclude(case, method, run, status)
+
+
+def conclude(case: Case, method: str, run: Run, status: Status) -> Solution:
+    """The solution that a run has reached. Its trace ends on the bounds that it reports."""
+    last = run.trace[-1] if run.trace else None
+    if not last or (last.lower_bound, last.upper_bound) != (run.lower_bound, run.upper_bound):
+        run.step()
+    return Solution(
+        case=case,
+        method=method,
+        solver=run.solver,
+        status=status,
+        total_cost=run.upper_bound,
+        lower_bound=None if status == "infeasible" else run.lower_bound,
+        seconds=run.seconds,
+        decision=run.decision,
+        worst_case=run.worst_case,
+        trace=tuple(run.trace),
+        phases=dict(run.phases),
+        message=run.message,
+    )

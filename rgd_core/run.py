@@ -1,0 +1,109 @@
+"""What a method is given, and where it reports: settings, the clock and the bounds so far."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from rgd_core.arrays import Floats
+from rgd_core.decision import Decision, Step
+from rgd_core.errors import SolverError, TimeLimitError
+
+State = Mapping[str, Floats]  # a method's saved cuts or scenarios: plain arrays by name
+
+# Bounds may cross by this share through the solvers' tolerances. More is a fault.
+CROSSING = 1e-6
+
+
+@dataclass(eq=False)
+class Run:
+    """One solve in progress. A method reads the settings and calls the methods."""
+
+    solver: str = "highs"
+    gap: float = 1e-3
+    time_limit: float = math.inf  # seconds
+    threads: int = 1
+    options: Mapping[str, float] = field(default_factory=dict)  # the method's own settings
+    resume: State | None = None  # what an interrupted solve of this case had saved
+    on_step: Callable[["Run"], None] | None = None
+
+    lower_bound: float | None = field(default=None, init=False)
+    upper_bound: float | None = field(default=None, init=False)
+    decision: Decision | None = field(default=None, init=False)
+    worst_case: Floats | None = field(default=None, init=False)
+    message: str | None = field(default=None, init=False)
+    trace: list[Step] = field(default_factory=list, init=False)
+    phases: dict[str, float] = field(default_factory=dict, init=False)
+    # A method that can resume sets this. It is called from `on_step`, and only now and then.
+    save: Callable[[], State] | None = field(default=None, init=False)
+    _start: float = field(default_factory=time.perf_counter, init=False)
+    _timed: float = field(default=0.0, init=False)
+
+    @property
+    def seconds(self) -> float:
+        """Time since the start."""
+        return time.perf_counter() - self._start
+
+    def remaining(self) -> float:
+        """Seconds left. When none are, this ends the method, and its best so far is returned."""
+        left = self.time_limit - self.seconds
+        if left <= 0:
+            raise TimeLimitError
+        return left
+
+    @property
+    def closed(self) -> bool:
+        """Whether the bounds are within the gap."""
+        return self.lower_bound is not None and self.lower_bound >= self.cutoff
+
+    @property
+    def cutoff(self) -> float:
+        """The lower bound that would close the gap."""
+        if self.upper_bound is None:
+            return math.inf
+        return self.upper_bound - self.gap * abs(self.upper_bound)
+
+    def bound(self, lower_bound: float) -> None:
+        """Report a proven lower bound on the optimum."""
+        if math.isfinite(lower_bound):
+            best = lower_bound if self.lower_bound is None else max(lower_bound, self.lower_bound)
+            self.lower_bound = float(best)
+            self._uncross()
+
+    def offer(
+        self, decision: Decision, total_cost: float, worst_case: Floats | None = None
+    ) -> None:
+        """Report a robust decision, with a proven bound on its worst-case cost. The best is kept."""
+        if self.upper_bound is None or total_cost < self.upper_bound:
+            self.upper_bound, self.decision = float(total_cost), decision
+            self.worst_case = worst_case
+            self._uncross()
+
+    def step(self, master_value: float | None = None) -> None:
+        """End an iteration. `master_value` is for a master that proves no bound."""
+        bounds = (self.lower_bound, self.upper_bound)
+        self.trace.append(Step(len(self.trace) + 1, self.seconds, *bounds, master_value))
+        if self.on_step:
+            self.on_step(self)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Count a block's time under a name. Time in an inner phase counts there alone."""
+        start, timed = time.perf_counter(), self._timed
+        try:
+            yield
+        finally:
+            own = time.perf_counter() - start - (self._timed - timed)
+            self.phases[name] = self.phases.get(name, 0.0) + own
+            self._timed += own
+
+    def _uncross(self) -> None:
+        lower, upper = self.lower_bound, self.upper_bound
+        if lower is None or upper is None or lower <= upper:
+            return
+        if lower - upper > CROSSING * max(abs(upper), 1.0):
+            raise SolverError(f"the lower bound {lower!r} is above the upper bound {upper!r}")
+        # Within tolerance the two meet, at a value that keeps both columns of the trace monotone.
+        last = self.trace[-1].lower_bound if self.trace else None
+        self.lower_bound = self.upper_bound = upper if last is None else max(upper, last)

@@ -1,0 +1,134 @@
+"""The improved uncertainty set (Lemmas 1 to 3), and what its accuracy costs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats
+from rgd_core.case import Case
+
+# A paid prediction costs infinitely much at τ = 1, so the model stops just short of it.
+HIGHEST_PAID_ACCURACY = 1 - 1e-10
+
+
+def lemma3_budget(count: int, delta: float, xi: float) -> float:
+    """Γ for a sum over `count` agents or periods (Lemma 3)."""
+    return math.sqrt(count * (1 - delta) * (1 + count - count * xi) / (1 - xi))
+
+
+@dataclass(frozen=True)
+class Budgets:
+    """The fixed set Φ = {|φ| ≤ 1, Σ_i |φ_it| ≤ space, Σ_t |φ_it| ≤ time}."""
+
+    space: float  # Γ_S
+    time: float  # Γ_T
+
+    @property
+    def reach(self) -> float:
+        """The largest |φ_it| in Φ."""
+        return min(1.0, self.space, self.time)
+
+    def shares(self, agents: int) -> Floats:
+        """[I] |φ| at a vertex of one period's set Φ_t, from the smallest to the largest."""
+        return np.clip(self.space - self.reach * np.arange(agents), 0, self.reach)[::-1].copy()
+
+    def support(self, gain: Floats) -> Floats:
+        """[...] The maximum of gain · |φ| over Φ_t, for gains [..., I] that are not negative."""
+        return np.sort(gain, axis=-1) @ self.shares(gain.shape[-1])
+
+    def maximiser(self, gain: Floats) -> Floats:
+        """[..., I] The |φ| that attains `support`."""
+        size = np.empty_like(gain)
+        np.put_along_axis(size, np.argsort(gain, axis=-1), self.shares(gain.shape[-1]), axis=-1)
+        return size
+
+
+def budgets(case: Case) -> Budgets:
+    """The case's own budgets, else Lemma 3's."""
+    space, time = case.budget_space, case.budget_time
+    return Budgets(
+        lemma3_budget(len(case.agents.names), case.delta, case.xi) if space is None else space,
+        lemma3_budget(case.periods, case.delta, case.xi) if time is None else time,
+    )
+
+
+def payment_scale(case: Case) -> Floats:
+    """[I] Σ_t m / σ², in $: the payment at τ = 1/2. A period with no variance adds nothing."""
+    agents = case.agents
+    price = np.where(np.isnan(agents.prediction_cost), case.prediction_cost, agents.prediction_cost)
+    scale: Floats = (price / np.where(agents.variance > 0, agents.variance, np.inf)).sum(axis=0)
+    return scale
+
+
+def highest_accuracy(case: Case) -> Floats:
+    """[I] The largest τ that can be bought."""
+    ceiling = np.where(payment_scale(case) > 0, HIGHEST_PAID_ACCURACY, 1.0)
+    return np.minimum(case.agents.max_accuracy, ceiling)
+
+
+def payment(case: Case, accuracy: Floats) -> Floats:
+    """[I] The prediction cost h(τ) = Σ_t m / σ² · τ / (1 − τ), in $."""
+    scale = payment_scale(case)
+    with np.errstate(divide="ignore"):
+        return scale * accuracy / np.where(scale > 0, 1 - accuracy, 1.0)
+
+
+def deviation(case: Case, accuracy: Floats) -> Floats:
+    """[T, I] The standard deviation left after the purchase, σ · sqrt(1 − τ) (Lemma 2), MW."""
+    return np.sqrt(case.agents.variance * (1 - accuracy))
+
+
+def half_width(case: Case, accuracy: Floats) -> Floats:
+    """[T, I] u^h (Lemma 3), MW, before `min` and `max` cut it short."""
+    return deviation(case, accuracy) / math.sqrt(1 - case.delta)
+
+
+def best_linear_predictor(case: Case, accuracy: Floats) -> Floats:
+    """[T, I] u^e (Lemma 1), MW, before it is clipped to `min` and `max`."""
+    agents = case.agents
+    learned = np.where(agents.variance > 0, agents.prediction - agents.forecast, 0.0)
+    offset = agents.prediction_offset * np.sqrt(accuracy) * deviation(case, accuracy)
+    centre: Floats = agents.forecast + accuracy * learned + offset
+    return centre
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The image of Φ at one accuracy. Every array is [T, I], in MW."""
+
+    centre: Floats  # u^e
+    above: Floats  # h⁺
+    below: Floats  # h⁻
+
+    def at(self, phi: Floats) -> Floats:
+        """The paper's mapping from φ to u."""
+        return self.centre + np.where(phi > 0, self.above, self.below) * phi
+
+
+def band(case: Case, accuracy: Floats) -> Band:
+    """The improved uncertainty set at an accuracy [I]."""
+    agents = case.agents
+    centre = np.clip(best_linear_predictor(case, accuracy), agents.min, agents.max)
+    width = half_width(case, accuracy)
+    return Band(
+        centre, np.minimum(width, agents.max - centre), np.minimum(width, centre - agents.min)
+    )
+
+
+def sheddable(case: Case) -> Bools:
+    """[T, I] The loads that can be shed: those that no accuracy's band takes below zero.
+
+    A load that may turn into an injection would need the bound max(u, 0), which is not linear.
+    The test uses a floor under every band: the lower of forecast and prediction, less the
+    widest half-width and the largest downward offset.
+    """
+    agents = case.agents
+    if case.shedding_cost is None:
+        return np.zeros(agents.forecast.shape, dtype=bool)
+    sigma = np.sqrt(agents.variance)
+    lowest = np.where(sigma > 0, np.minimum(agents.forecast, agents.prediction), agents.forecast)
+    lowest = np.minimum(lowest + np.minimum(agents.prediction_offset, 0) * sigma / 2, agents.max)
+    lowest -= budgets(case).reach * sigma / math.sqrt(1 - case.delta)
+    can: Bools = ~agents.renewable & (np.maximum(lowest, agents.min) >= 0)
+    return can
