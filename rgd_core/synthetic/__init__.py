@@ -1,0 +1,1 @@
+"""Seeded cases on any grid: generated agents and series, feasible by construction."""
