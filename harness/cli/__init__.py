@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from harness.cli import evaluating
 from harness.cli.common import Exit
 from rgd_core.errors import InputError, SolverError
 
@@ -14,6 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+app.command()(evaluating.evaluate)
 
 
 def main() -> None:
