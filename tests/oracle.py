@@ -1,0 +1,262 @@
+"""Brute force for tiny cases: one LP that holds a redispatch for every vertex of the set.
+
+It shares no formulation with rgd_core. It reads a case's fields, writes the band and the payment
+from the paper's definitions, and uses bus angles where the solver uses shift factors. Only the
+rule for which loads may be shed is taken over. An infeasible problem costs `inf`.
+"""
+
+import math
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog, minimize
+
+from rgd_core.decision import Decision
+from rgd_core.uncertainty import sheddable
+
+# A solver's decision may miss a constraint by this share of the largest generator.
+TOLERANCE = 1e-6
+
+
+def worst_case_cost(case, decision):
+    """The decision's total cost in its worst case; inf unless it is feasible and robust."""
+    return _tolerant(Program(case, *vertices(case)), decision)
+
+
+def scenario_cost(case, decision, scenario):
+    """The decision's total cost in one scenario [T, I], MW."""
+    one = Program(case, np.arange(case.periods), None, np.arange(case.periods)[None, :, None])
+    return _tolerant(one, decision, scenario)
+
+
+def optimum_at(case, accuracy):
+    """The least total cost at one accuracy [I], and its decision or None."""
+    return Program(case, *vertices(case)).solve(np.asarray(accuracy, dtype=float))
+
+
+def optimum(case, *, grid=7, polish=60, starts=()):
+    """The least total cost found over all accuracies, and its decision or None.
+
+    Every value tried is a true cost, so no lower bound may pass the result. The search is a grid
+    in θ, where τ = sin²θ, then `polish` steps of Nelder–Mead from each of the grid's two best
+    local minima and from each accuracy in `starts`.
+    """
+    program, top = Program(case, *vertices(case)), case.agents.max_accuracy
+    best = program.solve(np.zeros(len(top)))
+    if not top.any():
+        return best
+
+    def cost(angle):
+        nonlocal best
+        found = program.solve(top * np.sin(angle) ** 2)
+        best = min(best, found, key=lambda pair: pair[0])
+        return min(found[0], 1e300)
+
+    axes = [np.append(np.linspace(0, 1.5, grid - 1), np.pi / 2) if cap else [0.0] for cap in top]
+    points = np.array(list(product(*axes)))
+    costs = np.array([cost(point) for point in points])
+    step = 1.5 / (grid - 2)
+    near = np.abs(points[:, None] - points).max(axis=2) < 1.01 * step
+    minima = [k for k in np.argsort(costs) if costs[k] <= min(costs[near[k]].min(), 1e299)]
+    given = [np.arcsin(np.sqrt(np.minimum(tau / np.maximum(top, 1e-300), 1))) for tau in starts]
+    for start in [*points[minima[:2]], *given]:
+        simplex = np.vstack([start, start - np.eye(len(top)) * step / 3])
+        options = {"initial_simplex": simplex, "maxfev": polish, "xatol": 1e-6, "fatol": 0}
+        minimize(cost, start, method="Nelder-Mead", options=options)
+    return best
+
+
+def payments(case, accuracy):
+    """[I] m over the variance of the agent's error, summed over the uncertain periods."""
+    agents, paid = case.agents, np.zeros(len(accuracy))
+    for (_, i), variance in np.ndenumerate(agents.variance):
+        price = agents.prediction_cost[i]
+        price = case.prediction_cost if math.isnan(price) else price
+        if price > 0 and variance > 0 and accuracy[i] > 0:
+            noise = variance / accuracy[i] - variance
+            paid[i] += price / noise if noise > 0 else math.inf
+    return paid
+
+
+def band(case, accuracy):
+    """The lowest, central and highest u, each [T, I]."""
+    agents, tau = case.agents, accuracy
+    centre = (1 - tau) * agents.forecast + tau * agents.prediction
+    centre = centre + agents.prediction_offset * np.sqrt(agents.variance * tau * (1 - tau))
+    centre = np.where(agents.variance == 0, agents.forecast, centre).clip(agents.min, agents.max)
+    width = np.sqrt(agents.variance * (1 - tau) / (1 - case.delta))
+    return np.maximum(centre - width, agents.min), centre, np.minimum(centre + width, agents.max)
+
+
+def budgets(case):
+    """Γ_S and Γ_T."""
+    counts = len(case.agents.names), case.periods
+    return [
+        (n * (1 - case.delta) * (1 / (1 - case.xi) + n)) ** 0.5 if given is None else given
+        for n, given in zip(counts, (case.budget_space, case.budget_time), strict=True)
+    ]
+
+
+def vertices(case):
+    """Every vertex of Φ, as the distinct (period [K], φ_t [K, I]) and who belongs together.
+
+    The last array is [vertex of |φ|, T, sign pattern], and indexes the first two.
+    """
+    count = len(case.agents.names)
+    sizes = magnitudes(case.periods, count, *budgets(case))
+    signs = np.array(list(product((-1.0, 1.0), repeat=count)))
+    phi = sizes[:, :, None, :] * signs + 0.0
+    period = np.broadcast_to(np.arange(case.periods)[:, None, None], (*phi.shape[:3], 1))
+    rows = np.concatenate([period, phi], axis=3).reshape(-1, count + 1)
+    distinct, index = np.unique(rows, axis=0, return_inverse=True)
+    return distinct[:, 0].astype(int), distinct[:, 1:], index.reshape(phi.shape[:3])
+
+
+@cache
+def magnitudes(periods, agents, space, time):
+    """[V, T, I] |φ| at the vertices of Φ, by trying every basis of the polytope of |φ|."""
+    size = periods * agents
+    sums = np.vstack([np.repeat(np.eye(periods), agents, axis=1), np.tile(np.eye(agents), periods)])
+    caps = np.repeat([space, time], [periods, agents])
+    found = []
+    for count in range(min(len(caps), size) + 1):
+        corners = np.array(list(product((0.0, 1.0), repeat=size - count)))
+        choices = combinations(range(len(caps)), count), combinations(range(size), count)
+        for tight, basic in product(*(map(list, choice) for choice in choices)):
+            square = sums[np.ix_(tight, basic)]
+            if abs(np.linalg.det(square)) > 0.5:
+                points = np.zeros((len(corners), size))
+                points[:, np.setdiff1d(np.arange(size), basic)] = corners
+                points[:, basic] = np.linalg.solve(square, (caps - points @ sums.T)[:, tight].T).T
+                found.append(points)
+    points = np.vstack(found)
+    room = caps - points @ sums.T
+    inside = (room > -1e-10).all(axis=1) & (np.abs(points - 0.5) < 0.5 + 1e-10).all(axis=1)
+    # Where some |φ_it| could still grow, the point lies between two others of Φ.
+    stuck = (points > 1 - 1e-10) | ((room < 1e-10) @ sums > 0)
+    points = np.unique(np.abs(points[inside & stuck.all(axis=1)]).round(12), axis=0)
+    return points.reshape(len(points), periods, agents)
+
+
+def _tolerant(program, decision, scenario=None):
+    for tolerance in (0, TOLERANCE / 100, TOLERANCE):
+        cost, _ = program.solve(decision.accuracy, decision, scenario, tolerance)
+        if cost < math.inf:
+            break
+    return cost
+
+
+class Program:
+    """The LP. Its matrix is fixed, and the accuracy moves only bounds and right-hand sides.
+
+    Columns: output, reserve up and reserve down; then a state of the grid for each period's
+    schedule and for each (period, φ_t); then the worst cost over signs for each distinct
+    (period, |φ_t|); then ζ. A state is up, down, power dropped by agents, shed, flows and angles.
+    """
+
+    def __init__(self, case, period, phi, members):
+        self.case, self.phi = case, phi
+        self.period = np.concatenate([np.arange(case.periods), period])
+        units, agents, grid = case.generators, case.agents, case.network
+        T, J, B, L = case.periods, len(units.names), len(grid.buses), len(grid.lines)
+        at_bus, states = np.eye(B), len(self.period)
+        self.agents_at = at_bus[:, agents.bus] * np.where(agents.renewable, 1, -1)
+        units_at, ends = at_bus[:, units.bus], at_bus[:, grid.from_bus] - at_bus[:, grid.to_bus]
+        nodes = np.hstack([units_at, -units_at, -self.agents_at, at_bus, -ends, 0 * at_bus])
+        width = nodes.shape[1]
+        lines = np.hstack([np.zeros((L, width - L - B)), np.diag(grid.reactance), -ends.T])
+        shed = case.shedding_cost or 0.0
+        dropped = np.where(agents.renewable, case.curtailment_cost, shed)
+        price = np.concatenate([units.up_cost, units.down_cost, dropped, [shed] * B, [0] * (L + B)])
+        groups, group_of = np.unique(
+            members.reshape(-1, members.shape[2]), axis=0, return_inverse=True
+        )
+
+        size = 3 * T * J + states * width + len(groups) + 1
+        columns = sparse.eye_array(size, format="csr")
+        output, up, down = (columns[k * T * J : (k + 1) * T * J] for k in range(3))
+        state, worst = columns[3 * T * J : -len(groups) - 1], columns[-len(groups) - 1 : -1]
+        each, when = sparse.eye_array(states), np.eye(T)[self.period]
+
+        def kron(left, right):
+            return sparse.kron(sparse.csr_array(left), sparse.csr_array(right), format="csr")
+
+        self.equal = sparse.vstack(
+            [kron(each, nodes) @ state + kron(when, units_at) @ output, kron(each, lines) @ state]
+        )
+        on, high, low = case.commitment, output + up, output - down
+        rise = np.where(on[:-1], units.ramp_up, units.p_max)
+        fall = np.where(on[1:], units.ramp_down, units.p_max)
+        cost = (kron(each, price[None]) @ state)[T:]
+        group = np.repeat(np.arange(len(groups)), groups.shape[1])
+        totals = np.eye(len(groups))[group_of.reshape(members.shape[:2])].sum(axis=1)
+        rows = [
+            (high, on * units.p_max),
+            (-low, on * -units.p_min),
+            (high[J:] - low[:-J], rise),
+            (high[:-J] - low[J:], fall),
+            (kron(each, np.eye(J, width)) @ state - kron(when, np.eye(J)) @ up, 0),
+            (kron(each, np.eye(J, width, J)) @ state - kron(when, np.eye(J)) @ down, 0),
+            (cost[groups.ravel()] - worst[group], 0),
+            (sparse.csr_array(totals) @ worst - columns[[-1] * len(totals)], 0),
+        ]
+        self.less = sparse.vstack([left for left, _ in rows])
+        self.bound = np.concatenate([np.ravel(b) + np.zeros(left.shape[0]) for left, b in rows])
+        prices = np.array([units.cost, units.reserve_up_cost, units.reserve_down_cost])
+        self.cost = np.zeros(size)
+        self.cost[: 3 * T * J], self.cost[-1] = np.tile(prices, T).ravel(), 1
+
+    def solve(self, accuracy, decision=None, scenario=None, tolerance=0):
+        """The total cost and the decision, which may be given. So may u, in place of φ."""
+        case, period, T = self.case, self.period, self.case.periods
+        paid = payments(case, accuracy).sum()
+        if paid == math.inf or (accuracy < 0).any() or (accuracy > case.agents.max_accuracy).any():
+            return math.inf, None
+        low, centre, high = band(case, accuracy)
+        if scenario is None:
+            t = period[T:]
+            edge = np.where(self.phi > 0, high[t], low[t])
+            scenario = centre[t] + np.abs(self.phi) * (edge - centre[t])
+        power = np.vstack([centre, scenario])
+        balance = (case.demand - case.injection)[period] - power @ self.agents_at.T
+        right = np.concatenate([balance.ravel(), np.tile(-case.network.shift, len(period))])
+        unit = case.generators.p_max.max() / 100
+        slack = tolerance * 100
+        bounds = self._bounds(power, decision) / unit + [-slack, slack]
+        if (bounds[:, 0] > bounds[:, 1]).any():
+            return math.inf, None
+        program = self.cost, self.less, self.bound / unit + slack, self.equal, right / unit, bounds
+        result = linprog(*program)
+        if result.status not in (0, 2):
+            result = linprog(*program, method="highs-ipm", options={"presolve": False})
+        if result.status == 2:
+            return math.inf, None
+        assert result.status == 0, result.message
+        first = (result.x[: 3 * case.commitment.size] * unit).reshape(3, T, -1)
+        return result.fun * unit + paid, Decision(accuracy.copy(), *first)
+
+    def _bounds(self, power, decision):
+        case, units, period = self.case, self.case.generators, self.period
+        on, states, free = case.commitment, len(period), np.inf
+        first_low = np.array([np.full(on.shape, -free), 0 * on, 0 * on])
+        first_high = np.array(
+            [-first_low[0], on * units.reserve_up_max, on * units.reserve_down_max]
+        )
+        if decision is not None:
+            fixed = np.array([decision.output, decision.reserve_up, decision.reserve_down])
+            first_low, first_high = np.maximum(first_low, fixed), np.minimum(first_high, fixed)
+        moves = np.hstack(
+            [
+                np.full((states, 2 * on.shape[1]), free),
+                np.where(case.agents.renewable | sheddable(case)[period], power, 0),
+                case.demand[period].clip(0) * (case.shedding_cost is not None),
+            ]
+        )
+        moves[: case.periods] = 0  # the schedule itself balances, with no regulation
+        grid = np.tile([*case.network.limit, *[free] * len(case.network.buses)], (states, 1))
+        low = np.concatenate([first_low.ravel(), np.hstack([np.zeros_like(moves), -grid]).ravel()])
+        high = np.concatenate([first_high.ravel(), np.hstack([moves, grid]).ravel()])
+        costs = np.tile([-free, free], (len(self.cost) - len(low), 1))
+        return np.vstack([np.column_stack([low, high]), costs])
