@@ -1,0 +1,51 @@
+"""What a solver must offer. Rows and columns are addressed by their current position."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rgd_core.arrays import Floats
+
+Positions = NDArray[np.int32]
+Outcome = Literal["optimal", "infeasible", "time_limit", "failed"]
+
+FEASIBILITY = 1e-8  # primal and dual, on models scaled to about 1
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A compressed block of new rows or columns."""
+
+    start: Positions
+    index: Positions
+    value: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A solution of a minimisation."""
+
+    value: float
+    bound: float  # proven; below `value` only for a MILP
+    x: Floats
+    duals: Floats  # by row: the change in value for a unit rise of its active bound; LP only
+
+
+class Backend(Protocol):
+    """One model inside one solver."""
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Entries) -> None: ...
+    def add_rows(self, lower: Floats, upper: Floats, entries: Entries) -> None: ...
+    def delete_rows(self, rows: Positions) -> None: ...
+    def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None: ...
+    def set_costs(self, columns: Positions, cost: Floats) -> None: ...
+    def set_integer(self, columns: Positions) -> None: ...
+
+    def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
+        """Attempt 0 starts from the last basis. Later ones start cold, by other algorithms."""
+
+    def result(self, integer: bool) -> Result: ...
+    def write(self, path: str) -> str:
+        """Save the model, and return the solver's own word for its last outcome."""

@@ -1,0 +1,131 @@
+"""Gurobi, through gurobipy, with one environment a process."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from rgd_core.arrays import Floats
+from rgd_core.errors import SolverError, SolverUnavailableError
+from rgd_core.lp.backend import FEASIBILITY, Entries, Outcome, Positions, Result
+
+if TYPE_CHECKING:
+    import gurobipy
+
+_OUTCOMES: dict[int, Outcome] = {2: "optimal", 3: "infeasible", 9: "time_limit"}
+_SIZE_LIMIT_EXCEEDED = 10010
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn a missing package, and Gurobi's own errors, into ours."""
+    try:
+        import gurobipy
+    except ImportError:
+        raise SolverUnavailableError(
+            "solver 'gurobi' needs the gurobipy package: pip install gurobipy, or use --solver highs"
+        ) from None
+    try:
+        yield
+    except gurobipy.GurobiError as error:
+        if error.errno == _SIZE_LIMIT_EXCEEDED:
+            raise SolverUnavailableError(
+                "the model is too large for this Gurobi licence (the one that comes with gurobipy "
+                "allows 2,000 variables and 2,000 constraints): set GRB_LICENSE_FILE to a full "
+                "licence, or use --solver highs"
+            ) from None
+        raise SolverError(f"Gurobi failed: {error}") from error
+
+
+@cache
+def environment() -> "gurobipy.Env":
+    """This process's one environment, so that a licence server sees one client a worker."""
+    with explained():
+        import gurobipy
+
+        try:
+            return gurobipy.Env(params={"OutputFlag": 0})
+        except gurobipy.GurobiError as error:
+            raise SolverUnavailableError(
+                f"Gurobi has no usable licence ({str(error).strip()}): set GRB_LICENSE_FILE to a "
+                "valid one, or use --solver highs"
+            ) from None
+
+
+class Gurobi:
+    """The `Backend` for Gurobi."""
+
+    def __init__(self, threads: int) -> None:
+        env = environment()
+        import gurobipy
+
+        self._column = gurobipy.Column
+        self._model = gurobipy.Model(env=env)
+        self._columns: list[gurobipy.Var] = []
+        self._rows: list[gurobipy.Constr] = []
+        settings = self._model.Params
+        settings.Threads = threads
+        settings.FeasibilityTol = settings.OptimalityTol = settings.IntFeasTol = FEASIBILITY
+        settings.MIPGap = 0.0
+        settings.DualReductions = 0  # tells infeasible from unbounded
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Entries) -> None:
+        ends = [*entries.start[1:], len(entries.index)]
+        for k, (start, end) in enumerate(zip(entries.start, ends, strict=True)):
+            rows = [self._rows[row] for row in entries.index[start:end]]
+            column = self._column(entries.value[start:end].tolist(), rows)
+            self._columns.append(self._model.addVar(lower[k], upper[k], cost[k], column=column))
+
+    def add_rows(self, lower: Floats, upper: Floats, entries: Entries) -> None:
+        starts = np.append(entries.start, len(entries.index))
+        shape = (len(lower), len(self._columns))
+        matrix = sparse.csr_array((entries.value, entries.index, starts), shape=shape)
+        sense = np.where(lower == upper, "=", np.where(np.isfinite(lower), ">", "<"))
+        side = np.where(np.isfinite(lower), lower, upper)
+        self._model.update()
+        self._rows += self._model.addMConstr(matrix, None, sense, side).tolist()
+
+    def delete_rows(self, rows: Positions) -> None:
+        self._model.remove([self._rows.pop(row) for row in rows[::-1]])
+
+    def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None:
+        self._model.setAttr("LB", self._at(columns), lower.tolist())
+        self._model.setAttr("UB", self._at(columns), upper.tolist())
+
+    def set_costs(self, columns: Positions, cost: Floats) -> None:
+        self._model.setAttr("Obj", self._at(columns), cost.tolist())
+
+    def set_integer(self, columns: Positions) -> None:
+        self._model.setAttr("VType", self._at(columns), ["I"] * len(columns))
+
+    def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
+        settings = self._model.Params
+        settings.TimeLimit, settings.MIPGapAbs = min(seconds, 1e99), gap
+        settings.Method = (1, 0, 2)[attempt]  # dual simplex, primal simplex, barrier
+        settings.NumericFocus = 3 if attempt else 0
+        if attempt:
+            self._model.reset()
+        with explained():
+            self._model.optimize()
+        return _OUTCOMES.get(self._model.Status, "failed")
+
+    def result(self, integer: bool) -> Result:
+        model, none = self._model, np.zeros(0)
+        if integer and not model.SolCount:
+            return Result(math.inf, model.ObjBound, none, none)
+        x = np.array(model.getAttr("X", self._columns))
+        if integer:
+            return Result(model.ObjVal, model.ObjBound, x, none)
+        return Result(model.ObjVal, model.ObjVal, x, np.array(model.getAttr("Pi", self._rows)))
+
+    def write(self, path: str) -> str:
+        self._model.write(path)
+        return f"status {self._model.Status}"
+
+    def _at(self, columns: Positions) -> "list[gurobipy.Var]":
+        self._model.update()
+        return [self._columns[column] for column in columns]

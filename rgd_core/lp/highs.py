@@ -1,0 +1,100 @@
+"""HiGHS, through highspy."""
+
+import math
+
+import highspy
+import numpy as np
+
+from rgd_core.arrays import Floats
+from rgd_core.errors import SolverError
+from rgd_core.lp.backend import FEASIBILITY, Entries, Outcome, Positions, Result
+
+_OUTCOMES: dict[highspy.HighsModelStatus, Outcome] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kTimeLimit: "time_limit",
+}
+
+
+class Highs:
+    """The `Backend` for HiGHS."""
+
+    def __init__(self, threads: int) -> None:
+        self._highs = highspy.Highs()
+        self._integer = False
+        self._set(
+            output_flag=False,
+            threads=threads,
+            presolve="off",
+            primal_feasibility_tolerance=FEASIBILITY,
+            dual_feasibility_tolerance=FEASIBILITY,
+            mip_feasibility_tolerance=FEASIBILITY,
+            mip_rel_gap=0.0,
+            small_matrix_value=1e-12,
+            simplex_dual_edge_weight_strategy=1,  # Devex: exact weights cost more than they save
+        )
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Entries) -> None:
+        block = (len(entries.index), entries.start, entries.index, entries.value)
+        self._check(self._highs.addCols(len(cost), cost, lower, upper, *block))
+
+    def add_rows(self, lower: Floats, upper: Floats, entries: Entries) -> None:
+        block = (len(entries.index), entries.start, entries.index, entries.value)
+        self._check(self._highs.addRows(len(lower), lower, upper, *block))
+
+    def delete_rows(self, rows: Positions) -> None:
+        self._check(self._highs.deleteRows(len(rows), rows))
+
+    def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None:
+        self._check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def set_costs(self, columns: Positions, cost: Floats) -> None:
+        self._check(self._highs.changeColsCost(len(columns), columns, cost))
+
+    def set_integer(self, columns: Positions) -> None:
+        kinds = np.full(len(columns), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
+        self._check(self._highs.changeColsIntegrality(len(columns), columns, kinds))
+        self._integer = True
+        self._set(presolve="on")
+
+    def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
+        highs = self._highs
+        # An LP's clock runs on from one solve to the next, and a MILP's starts again.
+        spent = 0.0 if self._integer else highs.getRunTime()
+        self._set(time_limit=spent + seconds, mip_abs_gap=gap)
+        if attempt:
+            highs.clearSolver()
+            # A pool with another thread count, left by another model, also makes a run fail.
+            highs.resetGlobalScheduler(True)
+        if attempt and not self._integer:
+            self._set(presolve="on", solver="simplex" if attempt == 1 else "ipm")
+        highs.run()
+        outcome = _OUTCOMES.get(highs.getModelStatus(), "failed")
+        if attempt and not self._integer:
+            self._set(presolve="off", solver="choose")
+        return outcome
+
+    def result(self, integer: bool) -> Result:
+        solution, value = self._highs.getSolution(), self._highs.getObjectiveValue()
+        if not integer:
+            return Result(value, value, np.array(solution.col_value), np.array(solution.row_dual))
+        bound = self._highs.getInfo().mip_dual_bound
+        if not solution.value_valid:
+            return Result(math.inf, bound, np.zeros(0), np.zeros(0))
+        return Result(value, bound, np.array(solution.col_value), np.zeros(0))
+
+    def write(self, path: str) -> str:
+        status = self._highs.modelStatusToString(self._highs.getModelStatus())
+        self._highs.writeModel(path)
+        return status
+
+    def _set(self, **options: bool | int | float | str) -> None:
+        for name, value in options.items():
+            self._check(self._highs.setOptionValue(name, value))
+
+    @staticmethod
+    def _check(status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError(
+                "HiGHS refused a change to the model; are the case's figures in range?"
+            )
