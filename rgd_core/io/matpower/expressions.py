@@ -1,0 +1,190 @@
+"""Evaluate MATLAB expressions on real matrices, by precedence climbing."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rgd_core.io.matpower.tokens import ScriptError, Token
+from rgd_core.io.matpower.values import (
+    CONSTANTS,
+    FUNCTIONS,
+    Index,
+    Matrix,
+    Refusal,
+    Workspace,
+    scalar,
+)
+
+_PRECEDENCE = {
+    symbol: level
+    for level, symbols in enumerate(
+        ["||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / .* ./"], 1
+    )
+    for symbol in symbols.split()
+}
+_END = Token("end", "", 0)
+
+
+@dataclass
+class Expression:
+    """A cursor over one statement's tokens."""
+
+    tokens: list[Token]
+    workspace: Workspace
+    position: int = 0
+    _in_matrix: bool = False  # directly inside [ ], where white space separates elements
+    _extents: list[int] = field(default_factory=list)  # what `end` means in each open index
+
+    @property
+    def line(self) -> int:
+        """The line of the token last taken."""
+        return self.tokens[max(min(self.position, len(self.tokens)) - 1, 0)].line
+
+    def peek(self, ahead: int = 0) -> Token:
+        """A token not yet taken."""
+        at = self.position + ahead
+        return self.tokens[at] if at < len(self.tokens) else _END
+
+    def accept(self, *symbols: str) -> str:
+        """Take the next token if it is one of these symbols; else give ''."""
+        if (text := self.peek().text) not in symbols:
+            return ""
+        self.position += 1
+        return text
+
+    def expect(self, symbol: str) -> None:
+        """Take a symbol that must come next."""
+        if not self.accept(symbol):
+            raise self._unexpected()
+
+    def rest(self) -> Matrix:
+        """The value of all the remaining tokens."""
+        value = self._value()
+        if self.peek() is not _END:
+            raise self._unexpected()
+        return value
+
+    def indices(self, indexed: Matrix | None) -> list[Index]:
+        """The arguments after an opening parenthesis, of a matrix or (None) of a function."""
+        outer, self._in_matrix = self._in_matrix, False
+        found: list[Index] = []
+        while not found or self.accept(","):
+            if self.peek().text == ":" and self.peek(1).text in (",", ")"):
+                self.position += 1
+                found.append(None)
+            elif indexed is None:
+                found.append(self._value())
+            else:
+                whole = not found and 1 in indexed.shape and self._is_last_argument()
+                self._extents.append(indexed.size if whole else indexed.shape[bool(found)])
+                found.append(self._value())
+                self._extents.pop()
+        self.expect(")")
+        self._in_matrix = outer
+        return found
+
+    def _is_last_argument(self) -> bool:
+        depth = ahead = 0
+        while depth or self.peek(ahead).text not in (",", ")"):
+            text = self.peek(ahead).text
+            depth += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+            ahead += 1
+        return self.peek(ahead).text == ")"
+
+    def _unexpected(self) -> Refusal:
+        token = self.peek()
+        self.position += 1
+        if token is _END:
+            return Refusal("the statement ends too early")
+        return Refusal(f"{token.text[:40]!r} is not understood here")
+
+    def _value(self, lowest: int = 1) -> Matrix:
+        left = self._signed(powers=True)
+        while (level := _PRECEDENCE.get(symbol := self.peek().text, 0)) >= lowest:
+            # In [1 -2] the sign starts an element; in [1 - 2] and [1-2] it subtracts.
+            if self._starts_element() and symbol in ("+", "-") and not self.peek(1).spaced:
+                break
+            self.position += 1
+            right = self._value(level + 1)
+            if symbol != ":":
+                left = self.workspace.binary(symbol, left, right)
+            elif self.accept(":"):
+                left = self.workspace.range(left, right, self._value(level + 1))
+            else:
+                left = self.workspace.range(left, scalar(1), right)
+        return left
+
+    def _starts_element(self) -> bool:
+        return self._in_matrix and self.peek().spaced
+
+    def _signed(self, *, powers: bool) -> Matrix:
+        """A power binds tighter than a sign on its left, and takes a sign on its right."""
+        signs = []
+        while sign := self.accept("+", "-", "~"):
+            signs.append(sign)
+        value = self._operand()
+        while powers and (symbol := self.accept("^", ".^", "'", ".'")):
+            if symbol.endswith("'"):
+                value = value.T
+            else:
+                value = self.workspace.binary(symbol, value, self._signed(powers=False))
+        for sign in reversed(signs):
+            value = self.workspace.binary("==" if sign == "~" else sign, scalar(0), value)
+        return value
+
+    def _operand(self) -> Matrix:
+        token = self.peek()
+        if token.kind not in ("number", "name") and token.text not in ("(", "["):
+            raise self._unexpected()
+        self.position += 1
+        if token.kind == "number":
+            return scalar(float(token.text.lower().replace("d", "e")))
+        if token.kind == "name":
+            return self._named(token.text)
+        outer, self._in_matrix = self._in_matrix, token.text == "["
+        value = self._matrix() if self._in_matrix else self._value()
+        self.expect("]" if token.text == "[" else ")")
+        self._in_matrix = outer
+        return value
+
+    def _named(self, name: str) -> Matrix:
+        called = not self._starts_element() and self.accept("(")
+        if name in self.workspace.variables:
+            if (value := self.workspace.variables[name]) is None:
+                raise Refusal(f"{name} is not a matrix of numbers")
+            return self.workspace.read(value, self.indices(value)) if called else value
+        if called and name in FUNCTIONS:
+            arguments = self.indices(None)
+            if any(argument is None for argument in arguments):
+                raise Refusal(f"':' is no argument for {name}")
+            return self.workspace.call(name, [a for a in arguments if a is not None])
+        if not called and name in CONSTANTS:
+            return scalar(CONSTANTS[name])
+        if not called and name in ("true", "false"):
+            return scalar(name == "true").astype(bool)
+        if not called and name == "end" and self._extents:
+            return scalar(self._extents[-1])
+        raise Refusal(f"{name[:60]!r} is not a variable, nor a function that rgd applies")
+
+    def _matrix(self) -> Matrix:
+        rows: list[tuple[int, Matrix]] = []
+        while (token := self.peek()).text != "]":
+            if token.row is not None:
+                self.position += 1
+                rows.append((token.line, np.frombuffer(token.row)[None]))
+            elif not self.accept(";") and (row := self._row()).size:
+                rows.append((token.line, row))
+        if len(widths := Counter(row.shape[1] for _, row in rows)) > 1:
+            usual = widths.most_common(1)[0][0]
+            line, row = next(item for item in rows if item[1].shape[1] != usual)
+            raise ScriptError(f"this row has {row.shape[1]} numbers, and others have {usual}", line)
+        return self.workspace.join([row for _, row in rows], axis=0)
+
+    def _row(self) -> Matrix:
+        parts = []
+        while self.peek().text not in (";", "]"):
+            parts.append(self._value())
+            if not (self.accept(",") or self.peek().spaced or self.peek().text in (";", "]")):
+                raise self._unexpected()
+        return self.workspace.join(parts, axis=1)

@@ -1,0 +1,143 @@
+"""Split MATLAB source into statements of tokens."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+# The largest public case (82,000 buses) holds 4 million numbers and 120,000 other tokens.
+MAX_NUMBERS = 40_000_000
+MAX_TOKENS = 2_000_000
+MAX_DEPTH = 30
+
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?(?!\w))
+      | (?P<name>[A-Za-z]\w*(?:\.[A-Za-z]\w*)*)
+      | (?P<text>'(?:[^']|'')*+'|"(?:[^"]|"")*+")
+      | (?P<rest>\.\.\.|[%\#])
+      | (?P<symbol>\.[*/^']|[<>=~!]=|&&|\|\||\S)""",
+    re.VERBOSE,
+)
+_SPACE = re.compile(r"\s*")
+_LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
+_PLAIN_ROW = re.compile(r"([-+0-9.eE \t]++|[-+0-9.eE \t,]++);?[ \t]*+(?:%.*)?")
+_CLOSER = {"(": ")", "[": "]", "{": "}"}
+
+
+class ScriptError(Exception):
+    """A statement that cannot be applied."""
+
+    def __init__(self, cause: str, line: int) -> None:
+        super().__init__(f"line {line}: {cause}")
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    """One word or symbol, or a whole matrix row of plain numbers."""
+
+    kind: str  # number, name, text, symbol or row
+    text: str
+    line: int
+    spaced: bool = False  # white space precedes it, which inside [ ] may start a new element
+    row: "array[float] | None" = None
+
+
+@dataclass
+class _Scanner:
+    tokens: list[Token] = field(default_factory=list)
+    brackets: list[Token] = field(default_factory=list)
+    continued: bool = False
+    count: int = 0
+    numbers: int = 0
+
+    def add(self, token: Token) -> None:
+        self.tokens.append(token)
+        self.count += 1
+        self.numbers += len(token.row or ())
+        if self.count > MAX_TOKENS or self.numbers > MAX_NUMBERS:
+            raise ScriptError(
+                f"the file is too large: the limits are {MAX_NUMBERS:,} plain numbers, and "
+                f"{MAX_TOKENS:,} rows, words and symbols",
+                token.line,
+            )
+
+    def plain_row(self, text: str, line: int) -> bool:
+        """Take a line that is one row of numbers in a single step: nearly every line is."""
+        if self.continued or not self.brackets or self.brackets[-1].text != "[":
+            return False
+        if len(text) > 100_000 or not (match := _PLAIN_ROW.fullmatch(text)):
+            return False
+        try:
+            row = array("d", map(float, match[1].split("," if "," in match[1] else None)))
+        except ValueError:
+            return False
+        if row:
+            self.add(Token("row", "", line, row=row))
+        return True
+
+    def _after_value(self) -> bool:
+        return bool(self.tokens) and (
+            self.tokens[-1].kind != "symbol" or self.tokens[-1].text in (")", "]", "}", "'")
+        )
+
+    def scan(self, text: str, line: int) -> Iterator[list[Token]]:
+        """Take one line, and give each statement that ends on it."""
+        self.continued, position = False, 0
+        while (space := _SPACE.match(text, position)) and space.end() < len(text):
+            start = space.end()
+            spaced = start > position or start == 0
+            if text[start] == "'" and not spaced and self._after_value():
+                kind, word = "symbol", "'"
+            else:
+                match = _TOKEN.match(text, start)
+                assert match and match.lastgroup  # the last alternative takes any character
+                kind, word = match.lastgroup, match[0]
+            position = start + len(word)
+            if kind == "rest":
+                self.continued = word == "..."
+                break
+            if word in (";", ",") and not self.brackets:
+                yield from self.flush()
+            else:
+                self.add(Token(kind, word, line, spaced))
+                self._nest(self.tokens[-1])
+        if self.continued:
+            return
+        if not self.brackets:
+            yield from self.flush()
+        elif self.tokens[-1].kind != "row" and self.tokens[-1].text != ";":
+            self.add(Token("symbol", ";", line))
+
+    def _nest(self, token: Token) -> None:
+        if token.text in _CLOSER:
+            self.brackets.append(token)
+            if len(self.brackets) > MAX_DEPTH:
+                raise ScriptError(f"brackets are nested more than {MAX_DEPTH} deep", token.line)
+        elif token.text in _CLOSER.values() and (
+            not self.brackets or _CLOSER[self.brackets.pop().text] != token.text
+        ):
+            raise ScriptError(f"'{token.text}' closes no matching bracket", token.line)
+
+    def flush(self) -> Iterator[list[Token]]:
+        statement, self.tokens = self.tokens, []
+        if statement:
+            yield statement
+
+
+def statements(source: str) -> Iterator[list[Token]]:
+    """Each statement, with balanced brackets and without comments."""
+    scanner, comments = _Scanner(), 0
+    for line, match in enumerate(_LINE.finditer(source), 1):
+        text = match[1].strip()
+        if line > MAX_TOKENS:
+            raise ScriptError(f"the file has more than {MAX_TOKENS:,} lines", line)
+        if text in ("%{", "#{"):
+            comments += 1
+        elif comments:
+            comments -= text in ("%}", "#}")
+        elif text[:1] not in ("%", "#") and not scanner.plain_row(text, line):
+            yield from scanner.scan(text, line)
+    if scanner.brackets:
+        opener = scanner.brackets[0]
+        raise ScriptError(f"'{opener.text}' is never closed; is the file cut short?", opener.line)
+    yield from scanner.flush()
