@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,9 +85,10 @@ def refuse_copies(world_size: int) -> None:
     )
 
 
-def mpi_library() -> Library:
-    """Ask a child process which library mpi4py loads here."""
-    child = subprocess.run([sys.executable, "-P", "-c", _DESCRIBE], capture_output=True, text=True)
+def mpi_library(environment: Mapping[str, str] | None = None) -> Library:
+    """Ask a child process which library mpi4py loads, here or with these variables."""
+    command = [sys.executable, "-P", "-c", _DESCRIBE]
+    child = subprocess.run(command, env=environment, capture_output=True, text=True)
     if child.returncode:
         cause = child.stderr.strip().rpartition("\n")[2] or f"exit code {child.returncode}"
         raise InputError(

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from harness.cli import evaluating
+from harness.cli import cluster, evaluating
 from harness.cli.common import Exit
 from rgd_core.errors import InputError, SolverError
 
@@ -16,6 +16,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(evaluating.evaluate)
+app.command()(cluster.submit)
+app.command()(cluster.doctor)
 
 
 def main() -> None:

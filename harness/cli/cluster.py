@@ -1,0 +1,185 @@
+"""`rgd submit` and `rgd doctor`."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from harness.cli.common import Exit
+from rgd_core.errors import InputError
+
+if TYPE_CHECKING:
+    from harness.batch import Request
+    from harness.submit import JobState
+
+SiteOption = Annotated[
+    str | None,
+    typer.Option(
+        "--site",
+        metavar="SITE",
+        envvar="RGD_SITE",
+        help="A site profile: its path, or default, mpiexec or openmpi. RGD_SITE also names one.",
+    ),
+]
+
+
+def submit(
+    source: Annotated[str, typer.Argument(metavar="JOB", help="A job file or a built-in job.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The results folder.  [default: results/NAME]"),
+    ] = None,
+    cases: Annotated[
+        list[str] | None, typer.Option("--case", metavar="CASE", help="As for `rgd run`.")
+    ] = None,
+    nodes: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="[default: as the ranks need]")
+    ] = None,
+    ranks: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, help="On all nodes.  [default: the site's ranks_per_node on each]"
+        ),
+    ] = None,
+    cpus_per_task: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="For each rank.  [default: the job's most threads]"),
+    ] = None,
+    array: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Make N shards, each with those nodes and ranks."),
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="T", help="The limit of one start, such as 4:00:00.")
+    ] = None,
+    requeues: Annotated[
+        int, typer.Option(metavar="N", min=0, help="How often to go back to the queue.")
+    ] = 3,
+    partition: Annotated[str | None, typer.Option(metavar="P", help="As for sbatch.")] = None,
+    account: Annotated[str | None, typer.Option(metavar="A", help="As for sbatch.")] = None,
+    site_name: SiteOption = None,
+    sbatch: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OPTION", help="Another option of sbatch: --sbatch=--qos=long."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the batch script, and submit nothing.")
+    ] = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Wait for the report, and exit as the run did.")
+    ] = False,
+) -> None:
+    """Run a campaign through SLURM, then its report. Prints the job's id."""
+    from harness.batch import Request, report_script, run_script
+    from harness.job import load_job
+    from harness.planning import make_plan
+    from harness.sites import load_site
+
+    site = load_site(site_name or "default")
+    given = {"time": time, "partition": partition, "account": account}
+    changes = {key: value for key, value in given.items() if value is not None}
+    site = site.model_copy(update={**changes, "sbatch": [*site.sbatch, *(sbatch or ())]})
+    ranks = ranks or (nodes or 1) * site.ranks_per_node
+    if nodes and ranks < nodes:
+        raise InputError(f"--ranks {ranks} counts all nodes' ranks, and is below --nodes {nodes}")
+
+    # A fault in a case is better found now than after a day in the queue.
+    job = load_job(source, cases or ())
+    plan, _ = make_plan(job)
+    request = Request(
+        name=job.name,
+        out=(out or job.default_folder).absolute(),
+        arguments=(
+            source if os.path.isdir(source) else _anchored(source),
+            *(f"--case={_anchored(case)}" for case in job.cases),
+        ),
+        site=site,
+        nodes=nodes,
+        ranks=ranks,
+        cpus=cpus_per_task or max(row["threads"] for row in plan.solves),
+        shards=array,
+        requeues=requeues,
+    )
+    run, report = run_script(request), report_script(request)
+    if dry_run:
+        print(f"{run}\n\n# The report follows, with `sbatch --dependency=afterany:ID`:\n#")
+        print("\n".join(f"#   {line}".rstrip() for line in report.splitlines()))
+        return
+    jobs = _queue(request, run, report)
+    if wait:
+        raise typer.Exit(_wait(request, jobs))
+
+
+def _anchored(source: str) -> str:
+    """A path from the root, so that a script works in any folder. A built-in name stays."""
+    return str(Path(source).absolute()) if os.path.exists(source) else source
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _queue(request: "Request", run: str, report: str) -> list[str]:
+    """Submit the run and chain its report. Returns their ids."""
+    from harness.submit import submit
+
+    job = submit(run, request.folder / "run.sbatch")
+    print(job, flush=True)
+    size = f"{request.ranks} rank{'s' * (request.ranks > 1)}"
+    size = f"{request.shards} shards of {size}" if request.shards else size
+    _say(f"Submitted batch job {job}, with {size}. Its script and log are in {request.folder}")
+    folder = shlex.quote(str(request.out))
+    try:
+        jobs = [job, submit(report, request.folder / "report.sbatch", after=job)]
+    except InputError as error:
+        _say(f"warning: the report's job was refused; use `rgd report {folder}` later\n{error}")
+        return [job]
+    _say(f"Job {jobs[1]} then writes the report. `rgd status {folder}` shows progress.")
+    return jobs
+
+
+def _wait(request: "Request", jobs: list[str]) -> Exit:
+    from harness.submit import follow
+
+    try:
+        seen = follow(jobs, lambda job, now: _say(f"job {job}: {now.state.lower()}"))
+    except KeyboardInterrupt:
+        _say(f"The jobs go on. `scancel {' '.join(jobs)}` ends them.")
+        return Exit.STOPPED
+    report = seen.pop(jobs[-1], None) if len(jobs) > 1 else None
+    endings = {_ending(job) for job in seen.values()} or {Exit.STOPPED}
+    if report and report.state != "COMPLETED":
+        _say("The report's job did not finish.")
+    elif (request.out / "report.html").exists():
+        print(request.out / "report.html")
+    if report and endings == {Exit.DONE}:
+        endings = {_ending(report)}
+    if endings != {Exit.DONE}:
+        _say(f"Not everything was done. The logs are in {request.folder}")
+    return min(endings, key=(Exit.BAD_INPUT, Exit.STOPPED, Exit.FAILED, Exit.DONE).index)
+
+
+def _ending(job: "JobState") -> Exit:
+    """The exit code of `rgd run` that stands for how a job ended."""
+    if job.state == "COMPLETED":
+        return Exit.DONE
+    if job.state not in ("FAILED", "OUT_OF_MEMORY"):
+        return Exit.STOPPED
+    return Exit(job.exit_code) if job.exit_code in (Exit.BAD_INPUT, Exit.STOPPED) else Exit.FAILED
+
+
+def doctor(site_name: SiteOption = None) -> None:
+    """Check MPI, its launcher, the solvers and SLURM, and say how to mend them."""
+    from harness.doctor import examine
+    from harness.sites import load_site, site_environment
+
+    site = load_site(site_name or "default")
+    os.environ.update(site_environment(site))
+    failed = False
+    for finding in examine(site, needs_slurm=site_name is not None):
+        print(f"{finding.level:<5} {finding.topic:<9} {finding.text}", flush=True)
+        failed |= finding.level == "FAIL"
+    raise typer.Exit(Exit.FAILED if failed else Exit.DONE)
