@@ -1,7 +1,8 @@
 """Each scenario's total cost: the first stage, plus the optimal redispatch of every period."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -11,11 +12,10 @@ from rgd_core import limits
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.decision import Decision, Solution, first_stage_cost
-from rgd_core.errors import InputError, suggestion
+from rgd_core.errors import InputError
 from rgd_core.evaluation.recourse import Recourse
-from rgd_core.evaluation.sampling import BLOCK, Sampling, blocks, draw_block
+from rgd_core.evaluation.sampling import PILOT, Sampling, blocks, clipped, draw_block, moments
 from rgd_core.evaluation.summary import Evaluation
-from rgd_core.methods import SOLVERS
 from rgd_core.uncertainty import payment
 
 
@@ -48,13 +48,13 @@ def evaluate(
         raise InputError("distribution, multiple, around, seed and spread apply to draws only")
     given = _array("scenarios", scenarios, (None, *case.agents.forecast.shape))
     _check_count(len(given))
-    recourse, fixed = _prepare(case, decision, solver)
-    result = Evaluation(np.empty(len(given)), np.empty(len(given)))
-    for start in range(0, len(given), BLOCK):
-        part = slice(start, start + BLOCK)
-        periods = (given[part, period].T.copy() for period in range(case.periods))
-        result.cost[part], result.shortfall_mwh[part] = _day(recourse, fixed, periods)
-    return result
+    decision = _checked(case, decision)
+    recourse = Recourse(case, decision, given.mean(axis=0), given.std(axis=0), solver)
+
+    def read(block: range) -> Iterable[Floats]:
+        return (power.copy() for power in given[block.start : block.stop].transpose(1, 2, 0))
+
+    return _run(recourse, first_stage_cost(case, decision), read, range(len(given)))
 
 
 def scenario_costs(
@@ -74,16 +74,12 @@ def scenario_costs(
     _check_count(stop - start)
     if start < 0:
         raise InputError(f"scenarios are counted from 0, not from {start}")
-    recourse, fixed = _prepare(case, decision, solver)
-    accuracy = _accuracy(case, "spread", decision.accuracy if spread is None else spread)
-    result = Evaluation(np.empty(stop - start), np.empty(stop - start))
-    for block in blocks(start, stop):
-        cost, missing = _day(recourse, fixed, draw_block(case, accuracy, sampling, block))
-        first, last = max(start, block.start), min(stop, block.stop)
-        wanted = slice(first - block.start, last - block.start)
-        result.cost[first - start : last - start] = cost[wanted]
-        result.shortfall_mwh[first - start : last - start] = missing[wanted]
-    return result
+    decision = _checked(case, decision)
+    accuracy = decision.accuracy if spread is None else _accuracy(case, "spread", spread)
+    mean, deviation = moments(case, accuracy, sampling)
+    recourse = Recourse(case, decision, clipped(case, mean.copy()), deviation, solver)
+    source = partial(draw_block, case, accuracy, sampling)
+    return _run(recourse, first_stage_cost(case, decision), source, range(start, stop))
 
 
 def realised(case: Case, decision: Decision) -> Evaluation:
@@ -93,19 +89,28 @@ def realised(case: Case, decision: Decision) -> Evaluation:
     return evaluate(case, decision, scenarios=case.agents.actual[None])
 
 
-def _day(recourse: Recourse, fixed: float, periods: Iterable[Floats]) -> Floats:
-    """[2, n] The total cost and the missing MWh, for powers [I, n] in each period."""
-    total: Floats = np.zeros((2, 1))
-    for period, power in enumerate(periods):
-        total = total + recourse.solve(period, power)
-    total[0] += fixed
-    return total
+def _run(
+    recourse: Recourse, fixed: float, source: Callable[[range], Iterable[Floats]], wanted: range
+) -> Evaluation:
+    """Solve whole blocks, and keep the wanted scenarios.
+
+    Every block starts from the bases of the pilot blocks before it and from no others, so its
+    results do not depend on which blocks a process has solved.
+    """
+    result = np.empty((2, len(wanted)))
+    for block in blocks(0, wanted.stop):
+        first, last = max(wanted.start, block.start), min(wanted.stop, block.stop)
+        if block.stop <= PILOT or first < last:
+            total = recourse.day(source(block), learn=block.stop <= PILOT)
+            if first < last:
+                part = total[:, first - block.start : last - block.start]
+                result[:, first - wanted.start : last - wanted.start] = part
+    result[0] += fixed
+    return Evaluation(*result)
 
 
-def _prepare(case: Case, decision: Decision, solver: str) -> tuple[Recourse, float]:
-    """The second stage at a decision that is fit to evaluate, and the first stage's cost."""
-    if solver not in SOLVERS:
-        raise InputError(f"unknown solver '{solver}'; {suggestion(solver, SOLVERS)}")
+def _checked(case: Case, decision: Decision) -> Decision:
+    """The decision, if it fits the case."""
     schedule = {
         name: _array(name, getattr(decision, name), case.commitment.shape)
         for name in ("output", "reserve_up", "reserve_down")
@@ -116,7 +121,7 @@ def _prepare(case: Case, decision: Decision, solver: str) -> tuple[Recourse, flo
     if (endless := np.isinf(payment(case, decision.accuracy))).any():
         name = case.agents.names[endless.argmax()]
         raise InputError(f"accuracy: {name}: the payment for an accuracy of 1 is infinite")
-    return Recourse(case, decision, solver), first_stage_cost(case, decision)
+    return decision
 
 
 def _check_count(count: int) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral, Real
 
 import numpy as np
@@ -17,9 +18,9 @@ CENTRES = ("actual", "centre")
 LARGEST_MULTIPLE = 1e6
 
 # Scenarios are drawn and solved in fixed blocks, so that not even rounding depends on how a
-# range is cut. The first block is split, to keep a small sample cheap.
-BLOCK = 10_000
-FIRST_EDGES = (0, 100, 1000)
+# range is cut. The first blocks are small, which keeps a small sample cheap.
+BLOCK, PILOT = 10_000, 1000
+FIRST_EDGES = (0, 100, PILOT)
 
 
 @dataclass(frozen=True)
@@ -58,24 +59,35 @@ class Sampling:
 def blocks(start: int, stop: int) -> Iterator[range]:
     """The fixed blocks that cover scenarios [start, stop)."""
     edges = [*FIRST_EDGES, *range(BLOCK, stop + BLOCK, BLOCK)]
-    return (range(a, b) for a, b in zip(edges, edges[1:], strict=False) if a < stop and b > start)
+    return (range(a, b) for a, b in pairwise(edges) if a < stop and b > start)
+
+
+def moments(case: Case, accuracy: Floats, sampling: Sampling) -> tuple[Floats, Floats]:
+    """[T, I] The mean and the standard deviation of the draws before they are clipped, MW."""
+    actual = case.agents.actual if sampling.centred_on(case) == "actual" else None
+    mean = band(case, accuracy).centre if actual is None else actual
+    return mean, sampling.multiple * deviation(case, accuracy)
+
+
+def clipped(case: Case, power: Floats) -> Floats:
+    """Cut powers [..., I] to `min` and `max` and a renewable's to zero, in place."""
+    agents = case.agents
+    floor = np.where(agents.renewable, np.maximum(agents.min, 0), agents.min)
+    for i in np.flatnonzero(np.isfinite(floor) | np.isfinite(agents.max)):
+        power[..., i].clip(floor[i], agents.max[i], out=power[..., i])
+    return power
 
 
 def draw_block(case: Case, accuracy: Floats, sampling: Sampling, block: range) -> Iterator[Floats]:
     """[I, len(block)] MW for each period in turn.
 
-    The standard draws depend on the seed, the distribution, the block and the period alone, so
-    every decision and every multiple meets the same ones.
+    The standard draws depend on the seed, the distribution and the block alone, so every
+    decision and every multiple meets the same ones.
     """
-    agents = case.agents
-    actual = agents.actual if sampling.centred_on(case) == "actual" else None
-    means = band(case, accuracy).centre if actual is None else actual
-    deviations = sampling.multiple * deviation(case, accuracy)
-    floor = np.where(agents.renewable, np.maximum(agents.min, 0), agents.min)
-    shape = (len(agents.names), len(block))
-    for period, (mean, spread) in enumerate(zip(means, deviations, strict=True)):
-        seed = np.random.SeedSequence(sampling.seed, spawn_key=(block.start, period))
-        generator = np.random.Generator(np.random.SFC64(seed))
+    seed = np.random.SeedSequence(sampling.seed, spawn_key=(block.start,))
+    generator = np.random.Generator(np.random.SFC64(seed))
+    shape = (len(case.agents.names), len(block))
+    for mean, spread in zip(*moments(case, accuracy, sampling), strict=True):
         if sampling.distribution == "gaussian":
             power = generator.standard_normal(shape)
         else:  # on mean ± sqrt(3) deviations
@@ -83,7 +95,7 @@ def draw_block(case: Case, accuracy: Floats, sampling: Sampling, block: range) -
             mean, spread = mean - math.sqrt(3) * spread, math.sqrt(12) * spread
         power *= spread[:, None]
         power += mean[:, None]
-        yield np.clip(power, floor[:, None], agents.max[:, None], out=power)
+        yield clipped(case, power.T).T
 
 
 def draw(case: Case, accuracy: Floats, sampling: Sampling, start: int, stop: int) -> Floats:
