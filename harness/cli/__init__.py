@@ -4,8 +4,9 @@ import sys
 
 import typer
 
-from harness.cli import cluster, evaluating
+from harness.cli import campaign, cluster, evaluating
 from harness.cli.common import Exit
+from harness.records import WriteError
 from rgd_core.errors import InputError, SolverError
 
 app = typer.Typer(
@@ -16,7 +17,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(evaluating.evaluate)
+app.command()(campaign.run)
 app.command()(cluster.submit)
+app.command()(campaign.status)
+app.command()(campaign.report)
+app.command()(campaign.compare)
 app.command()(cluster.doctor)
 
 
@@ -24,6 +29,6 @@ def main() -> None:
     """Run a command, and turn our own errors into a message and an exit code."""
     try:
         app(prog_name="rgd")
-    except (InputError, SolverError) as error:
+    except (InputError, SolverError, WriteError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED)

@@ -1,0 +1,121 @@
+"""`rgd run`, `status`, `report` and `compare`."""
+
+import os
+import re
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from harness.cli.common import Exit
+from rgd_core.errors import InputError
+
+if TYPE_CHECKING:
+    from harness.plan import Shard
+
+JobArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="JOB",
+        help="A job file, or smoke, scalability, out-of-sample, convergence, sensitivity, paper, "
+        "frontier or backtest.",
+    ),
+]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The results folder.  [default: results/NAME]")
+]
+CasesOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--case", metavar="CASE", help="Run the job's studies on this case instead. Repeatable."
+    ),
+]
+
+
+def run(
+    job: JobArgument,
+    out: OutOption = None,
+    ranks: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Start N MPI ranks on this machine.")
+    ] = None,
+    cases: CasesOption = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="K/N", help="Do only part K of N, counted from 0.")
+    ] = None,
+) -> None:
+    """Run a campaign, or resume it. The last line printed is the report's path."""
+    from harness.processes import THREAD_VARIABLES, listen_for_stop, signalled
+
+    listen_for_stop()
+    # A rank plans and reports on one thread. Its child gets the threads that a task asks for.
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+    from harness.campaign import Request, lead
+    from harness.launch import launched_size
+    from harness.ranks import on_ranks, start_ranks
+
+    request = Request(job, out, _shard(shard), cases or ())
+    if ranks is not None and launched_size() not in (1, ranks):
+        raise InputError(
+            f"--ranks {ranks}: a launcher has started {launched_size()} already; leave --ranks out"
+        )
+    if ranks is None or ranks == launched_size():
+        raise typer.Exit(on_ranks(partial(lead, request)))
+    flags = [("out", out), ("shard", shard), *(("case", case) for case in request.cases)]
+    given = (f"--{flag}={value}" for flag, value in flags if value is not None)
+    code = start_ranks(ranks, ["run", *given, "--", job])
+    if code == Exit.DONE or not signalled():
+        if code not in list(Exit):
+            print("error: a rank was killed; the same command resumes the run", file=sys.stderr)
+        raise typer.Exit(code if code in list(Exit) else Exit.FAILED)
+    # A signal that comes while the ranks start up kills them.
+    raise typer.Exit(code if code in (Exit.FAILED, Exit.BAD_INPUT) else Exit.STOPPED)
+
+
+def _shard(text: str | None) -> "Shard | None":
+    from harness.plan import Shard
+
+    if text is None:
+        return None
+    parts = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not parts or int(parts[1]) >= int(parts[2]):
+        raise InputError(f"--shard {text}: expected K/N with K from 0 to N − 1, such as 0/4")
+    return Shard(int(parts[1]), int(parts[2]))
+
+
+def status(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Show how far a campaign has come, during its run or after."""
+    from harness.progress import printable
+    from harness.status import describe
+
+    print(printable("\n".join(describe(folder))))
+
+
+def report(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Results folders, or results.h5 files.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write.  [default: the first DIR]")
+    ] = None,
+) -> None:
+    """Write one report on what has finished in one run or several."""
+    from harness import reporting
+
+    first = folders[0].parent if folders[0].is_file() else folders[0]
+    print(reporting.report(folders, (out or first).absolute()))
+
+
+def compare(
+    old: Annotated[Path, typer.Argument(metavar="OLD")],
+    new: Annotated[Path, typer.Argument(metavar="NEW")],
+) -> None:
+    """Compare two runs. Exits with 1 on contradicting bounds, a lost solve or a slowdown."""
+    from harness import reporting
+    from harness.progress import printable
+
+    comparison = reporting.compare(old, new)
+    print(printable("\n".join(comparison.lines)))
+    raise typer.Exit(Exit.FAILED if comparison.failed else Exit.DONE)

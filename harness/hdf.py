@@ -1,0 +1,66 @@
+"""Writing many small HDF5 objects, through h5py's low-level calls, which cost much less."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import h5py
+import numpy as np
+from h5py import h5a, h5d, h5g, h5p, h5s, h5t
+from numpy.typing import NDArray
+
+Group = Any  # h5py.h5g.GroupID
+
+TEXT = h5py.string_dtype()
+_UNTIMED = h5p.create(h5p.DATASET_CREATE)
+_UNTIMED.set_obj_track_times(False)
+
+
+def clean(text: str) -> str:
+    """Text as HDF5 and UTF-8 can hold it: with no NUL and no lone surrogate."""
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+def texts(values: Iterable[str]) -> NDArray[Any]:
+    """An array of UTF-8 strings."""
+    return np.array([clean(value) for value in values], dtype=TEXT)
+
+
+@lru_cache(maxsize=256)
+def _space(shape: tuple[int, ...]) -> Any:
+    return h5s.create_simple(shape)
+
+
+@lru_cache
+def _types(kind: np.dtype[Any]) -> tuple[Any, Any]:
+    """The HDF5 types on file and in memory."""
+    return h5t.py_create(kind, logical=True), h5t.py_create(kind)
+
+
+def add_group(parent: Group, name: str) -> Group:
+    """Make a group."""
+    return h5g.create(parent, name.encode())
+
+
+def add_arrays(group: Group, arrays: dict[str, NDArray[Any]]) -> None:
+    """Make a dataset of each array."""
+    for name, array in arrays.items():
+        stored, held = _types(array.dtype)
+        dataset = h5d.create(group, name.encode(), stored, _space(array.shape), dcpl=_UNTIMED)
+        dataset.write(h5s.ALL, h5s.ALL, np.ascontiguousarray(array), held)
+
+
+def add_attributes(group: Group, values: dict[str, str | float | None]) -> None:
+    """Make scalar attributes. None is stored as NaN."""
+    for name, value in values.items():
+        if isinstance(value, str):
+            array = np.array(clean(value), dtype=TEXT)
+        else:
+            array = np.array(np.nan if value is None else value)
+        stored, held = _types(array.dtype)
+        h5a.create(group, clean(name).encode(), stored, _space(())).write(array, held)
+
+
+def add_link(group: Group, name: str, target: Group, path: str = ".") -> None:
+    """Give an object that is stored already another name."""
+    group.links.create_hard(name.encode(), target, path.encode())
