@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from harness.cli import campaign, cluster, evaluating
+from harness.cli import campaign, cases, cluster, evaluating, importing
 from harness.cli.common import Exit
 from harness.records import WriteError
 from rgd_core.errors import InputError, SolverError
@@ -22,6 +22,9 @@ app.command()(cluster.submit)
 app.command()(campaign.status)
 app.command()(campaign.report)
 app.command()(campaign.compare)
+app.add_typer(importing.app, name="import")
+app.command()(cases.check)
+app.command()(cases.new)
 app.command()(cluster.doctor)
 
 

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rgd_core.io.decisions import load_decision
-    from rgd_core.io.folder import load_case
+    from rgd_core.io.loading import adjust, load_case
     from rgd_core.io.scenarios import load_scenarios
     from rgd_core.io.writing import write_case
 
-__all__ = ["load_case", "load_decision", "load_scenarios", "write_case"]
+__all__ = ["adjust", "load_case", "load_decision", "load_scenarios", "write_case"]
 
 _MODULES = {
-    "load_case": "folder",
+    "adjust": "loading",
+    "load_case": "loading",
     "load_decision": "decisions",
     "load_scenarios": "scenarios",
     "write_case": "writing",
