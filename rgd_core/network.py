@@ -54,6 +54,16 @@ class Network:
         factors[np.abs(factors) < 1e-10] = 0.0
         return factors
 
+    def line_factors(self, lines: Ints) -> Floats:
+        """[len(lines), B] The same π for a few lines and every bus, at one solve a line."""
+        factors = np.zeros((len(lines), len(self.buses)))
+        if len(lines):
+            picked = np.zeros((len(self.lines) + len(self._free), len(lines)))
+            picked[lines, np.arange(len(lines))] = 1.0
+            factors[:, self._free] = self._factors.solve(picked, "T")[len(self.lines) :].T
+        factors[np.abs(factors) < 1e-10] = 0.0
+        return factors
+
     @cached_property
     def _free(self) -> Ints:
         """The buses whose angle is unknown: all but the first of each island."""

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from harness.cli import campaign, cases, cluster, evaluating, importing
+from harness.cli import campaign, cases, cluster, evaluating, importing, solving
 from harness.cli.common import Exit
 from harness.records import WriteError
 from rgd_core.errors import InputError, SolverError
@@ -16,6 +16,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+app.command()(solving.solve)
+app.command()(solving.verify)
 app.command()(evaluating.evaluate)
 app.command()(campaign.run)
 app.command()(cluster.submit)

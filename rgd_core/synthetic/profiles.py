@@ -26,7 +26,8 @@ def load(rng: Generator, periods: int, count: int) -> Floats:
     day = np.arange(24)[:, None] + 0.5
 
     def peak(hour: float, width: float) -> Floats:
-        return np.exp(-0.5 * (((day - hour + 12) % 24 - 12) / width) ** 2)
+        bell: Floats = np.exp(-0.5 * (((day - hour + 12) % 24 - 12) / width) ** 2)
+        return bell
 
     homes = 0.55 + 0.2 * peak(8, 1.8) + 0.14 * peak(13, 3) + 0.44 * peak(19.5, 2.6)
     offices = 0.55 + 0.33 * peak(10.5, 2.6) + 0.37 * peak(16, 3.2)

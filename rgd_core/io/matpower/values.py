@@ -98,9 +98,13 @@ class Workspace:
         match name, arguments:
             case _, [value] if name in _ELEMENTWISE:
                 return _ELEMENTWISE[name](value.astype(float))
-            case (("ones" | "zeros"), ([_] | [_, _])):
+            case _, [size] if name in ("ones", "zeros") and size.shape == (1, 2):
+                return self.call(name, [size[:, :1], size[:, 1:]])
+            case _, [_] | [_, _] if name in ("ones", "zeros"):
                 rows, columns = (max(int(_number(arguments[k])), 0) for k in (0, -1))
                 return self._zeros(rows, columns) + (name == "ones")
+            case "size", [value]:
+                return np.array([value.shape], dtype=float)
             case "size", [value, axis] if _number(axis) in (1, 2):
                 return scalar(value.shape[int(_number(axis)) - 1])
             case "length", [value]:

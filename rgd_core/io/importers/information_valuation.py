@@ -1,0 +1,188 @@
+"""The paper's own cases, from a clone of github.com/xieruijx/Information-Valuation.
+
+That data has no licence, so every figure is read from the user's clone. Its scripts are not run:
+the assignments to a few names are applied, in versions of the files that are known by hash.
+"""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import rgd_core
+from rgd_core.arrays import Floats
+from rgd_core.case import Agents, Case, Generators
+from rgd_core.errors import InputError
+from rgd_core.io import load_case
+from rgd_core.io.matpower import read_matpower
+from rgd_core.io.matpower.matfile import read_matrices
+from rgd_core.io.matpower.script import Script
+from rgd_core.io.matpower.tokens import statements
+from rgd_core.io.matpower.values import Matrix, Workspace, scalar
+from rgd_core.io.text import read_text
+from rgd_core.network import Network
+from rgd_core.synthetic.rounding import significant
+
+_COMMIT = "d4129b5"
+# SHA-256, with the line ends of .m files as \n: Git may change them on checkout.
+_HASHES = {
+    "case123.m": "1cba0f1d41095a78f03bf13f3809f5bd5fc6d6558cf4c28a1f7e63230a1edba4",
+    "d_mean123_24.mat": "0876cf3c97cb3f242f9962cc3328940c4358d6f53fb1cb755b039d0edc4b6bce",
+    "d_mean33_24.mat": "1a17f1361cbe1f9b25a3f47f4c8db434eccda5adfe06d6d07a94fb5bbda0f23c",
+    "d_mean69_24.mat": "06b6d3470db6475678e4d7ec6d1c23ea0004d7d6c0fe156b22a1be26436d8207",
+    "d_real123_24.mat": "52c8042ca667af747378bfb568e48262467aa2f86941aa76800b29f5ae0969a2",
+    "d_real33_24.mat": "f39c2067f22aee7516994c19e78de3e5da9313eee1caa66c6409f911ba9cc437",
+    "d_real69_24.mat": "5737d717d77b07ec7c8e3447529efeafce1fd4b20d5da3097acf341e54fab5ce",
+    "d_real_5.mat": "26029d8ec2466ff2650ab02f5c012723f14c228aeee9fef3117125f7e4236173",
+    "set_param_initial_123.m": "ccad8904117e3545781d82095cf0371a54e93b277ee0780d12c4869f15f14f37",
+    "set_param_initial_33.m": "cd75b4325d0911c507a57b6dde8fbc77b2eaa3541141143b0a46e695bdb81459",
+    "set_param_initial_5.m": "4016c58b81da9ce7583861f7b1b264d8879f46127ba0fe0dc3ead29ed25b39a3",
+    "set_param_initial_69.m": "d37f0a42e2beec3adc099563103d7ef5395b1a325f0c5c57bb5cb449b55c9cba",
+}
+_PARAMETERS = {
+    "Num_t", "m_C", "m_sigma", "delta", "xi", "penalty_curtailment",
+    "rho", "rhop", "rhon", "gammap", "gamman", "p_max", "p_min", "r_max", "R_max", "Igen",
+    "J_index", "Ipro", "d_mean", "d_real", "sigma_2D", "PD", "Sbranch",
+}  # fmt: skip
+_BASE_MW = 100  # of the 5-bus script, which is per unit; the feeders' are in MW
+
+
+def information_valuation_cases(clone: str | Path) -> list[Case]:
+    """xie-5, and xie-BUSES-AGENTS for 33, 69 and 123 buses with 4, 8, 12 and 16 agents."""
+    clone = Path(clone)
+    _check(clone)
+    cases = [_case(clone, "xie-5", 5, *_grid(clone, 5))]
+    for buses in (33, 69, 123):
+        network, peak = _grid(clone, buses)
+        cases += [_case(clone, f"xie-{buses}-{n}", n, network, peak) for n in (4, 8, 12, 16)]
+    return cases
+
+
+def _check(clone: Path) -> None:
+    if not any((clone / name).is_file() for name in _HASHES):
+        raise InputError(f"{clone}: is not a clone of github.com/xieruijx/Information-Valuation")
+    faults = []
+    for name, known in _HASHES.items():
+        try:
+            with (clone / name).open("rb") as file:
+                data = file.read(2**20)
+        except OSError as error:
+            faults.append(f"{clone / name}: {error.strerror}")
+            continue
+        if name.endswith(".m"):
+            data = data.replace(b"\r\n", b"\n")
+        if hashlib.sha256(data).hexdigest() != known:
+            faults.append(
+                f"{clone / name}: is not the version that rgd knows; "
+                f"`git checkout {_COMMIT} -- {name}` in the clone restores it"
+            )
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def _grid(clone: Path, buses: int) -> tuple[Network, Floats]:
+    """A network and its loads. MATPOWER's are not in the clone, but in the built-in cases."""
+    if buses == 123:
+        grid = read_matpower(clone / "case123.m")
+        return grid.network, grid.demand
+    folder = Path(rgd_core.__file__).parent / "cases"
+    network = load_case(folder / f"bus{buses}").network
+    if buses == 5:  # its script sets the loads
+        return network, np.zeros(5)
+    table = np.loadtxt(folder / f"bus{buses}-peak.csv", delimiter=",", skiprows=1)
+    peak = dict(zip(table[:, 0], table[:, 1], strict=True))
+    return network, np.array([peak[int(bus)] for bus in network.buses])
+
+
+def _parameters(clone: Path, network: Network, peak: Floats, agents: int) -> dict[str, Floats]:
+    """The named parameters of a system's script, for so many agents."""
+    buses, branches = len(network.buses), np.zeros((len(network.lines), 1))
+    series = ["d_real_5"] if buses == 5 else [f"d_mean{buses}_24", f"d_real{buses}_24"]
+    # What the skipped statements would have loaded. Of the branch columns only the size is used.
+    given: dict[str, Matrix | None] = {
+        "Num_j": scalar(agents),
+        "mpc.bus": np.column_stack([np.zeros((buses, 2)), peak[_by_number(network)]]),
+        "BR_X": branches,
+        "Gbranch": branches,
+    }
+    for stem in series:
+        given |= read_matrices(clone / f"{stem}.mat")
+    script = Script(Workspace(given))
+    source = read_text(clone / f"set_param_initial_{buses}.m")
+    script.apply(tokens for tokens in statements(source) if tokens[0].text in _PARAMETERS)
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _by_number(network: Network) -> list[int]:
+    """The index of bus 1, of bus 2, and so on."""
+    return [network.buses.index(str(k + 1)) for k in range(len(network.buses))]
+
+
+def _case(clone: Path, name: str, count: int, network: Network, peak: Floats) -> Case:
+    found = _parameters(clone, network, peak, count)
+    buses, index = len(network.buses), np.array(_by_number(network))
+    base = _BASE_MW if buses == 5 else 1
+
+    def column(key: str, scale: float = 1) -> Floats:
+        """Prices are repeated for each period, so the first column holds them."""
+        return significant(found[key][:, 0] * scale, 12)
+
+    # The scripts count consumption as positive. The 5-bus case's negative series are wind farms.
+    # The feeders' bands reach below zero, which a renewable's may not, so they stay (negative)
+    # loads. The 123-bus system is infeasible from 8 agents on, unless its series are consumption.
+    renewable = np.logical_and(found["d_mean"][:count].max(axis=1) < 0, buses == 5)
+    towards_demand = np.where(renewable, -1.0, 1.0)
+    scale = base * (-towards_demand if buses == 123 else towards_demand)
+    forecast, actual = (
+        significant(found[key][:count].T * scale, 10) for key in ("d_mean", "d_real")
+    )
+    at = column("Ipro").astype(int)
+    numbers = np.where(renewable, renewable.cumsum(), (~renewable).cumsum())
+    names = [f"{'wind' if wind else 'load'}{k}" for wind, k in zip(renewable, numbers, strict=True)]
+    agents = Agents(
+        names=tuple(names if buses == 5 else (f"a{bus}" for bus in at)),
+        bus=index[at - 1],
+        renewable=renewable,
+        variance=np.tile(column("sigma_2D", base**2), (len(forecast), 1)),
+        forecast=forecast,
+        prediction=actual,
+        actual=actual,
+        prediction_cost=np.full(count, np.nan),
+        prediction_offset=found["m_sigma"].item() * towards_demand,
+        max_accuracy=np.ones(count),
+        min=np.full(count, -np.inf),
+        max=np.full(count, np.inf),
+    )
+    generators = Generators(
+        names=tuple(f"g{j + 1}" for j in range(len(found["Igen"]))),
+        bus=index[column("Igen").astype(int) - 1],
+        p_min=column("p_min", base),
+        p_max=column("p_max", base),
+        cost=column("rho"),
+        up_cost=column("rhop"),
+        down_cost=column("rhon"),
+        reserve_up_cost=column("gammap"),
+        reserve_down_cost=column("gamman"),
+        reserve_up_max=column("r_max", base),
+        reserve_down_max=column("r_max", base),
+        ramp_up=column("R_max", base),
+        ramp_down=column("R_max", base),
+    )
+    demand = np.zeros((len(forecast), buses))
+    demand[:, index] = significant(found["PD"].T * base, 12)
+    lines = tuple(f"l{k + 1}" for k in range(len(network.lines)))
+    return Case(
+        name=name,
+        network=replace(network, lines=lines, limit=column("Sbranch", base)),
+        generators=generators,
+        agents=agents,
+        demand=demand,
+        injection=np.zeros_like(demand),
+        commitment=np.ones((len(forecast), len(generators.names)), dtype=bool),
+        delta=found["delta"].item(),
+        xi=found["xi"].item(),
+        # Per unit, money counts in units of `base` dollars and variance in `base`² MW².
+        prediction_cost=column("m_C", base**3).item(),
+        curtailment_cost=found["penalty_curtailment"].item(),
+    )

@@ -1,0 +1,36 @@
+"""A case on a MATPOWER grid."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from rgd_core.case import Case
+from rgd_core.errors import InputError
+from rgd_core.io.importers.packages import grid_file
+from rgd_core.io.matpower import read_matpower
+from rgd_core.synthetic import generate_case
+
+
+def matpower_case(
+    *,
+    grid: str | None = None,
+    path: str | Path | None = None,
+    agents: int = 8,
+    periods: int = 24,
+    seed: int = 0,
+    add_generators: int = 0,
+    keep_limits: bool = False,
+) -> Case:
+    """A generated case on the file at `path`, or on a `grid` such as `pglib:case118_ieee`."""
+    source = grid if path is None else path
+    if not isinstance(source, str | Path) or (grid is not None and path is not None):
+        raise InputError("give one of grid (such as 'pglib:case118_ieee') and path (a file)")
+    case = generate_case(
+        read_matpower(grid_file(source)),
+        agents=agents,
+        periods=periods,
+        seed=seed,
+        add_generators=add_generators,
+        keep_limits=keep_limits,
+    )
+    name = f"{case.name.removeprefix('pglib_opf_')}-{agents}x{periods}"
+    return replace(case, name=f"{name}-seed{seed}" if seed else name)

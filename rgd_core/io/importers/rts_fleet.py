@@ -1,0 +1,72 @@
+"""RTS-GMLC's thermal units as generators, and a commitment for them, which that data lacks."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rgd_core.arrays import Bools, Floats
+from rgd_core.case import Generators
+from rgd_core.synthetic.rounding import significant
+
+THERMAL = ("NUCLEAR", "STEAM", "CC", "CT")
+NOTES = (
+    "Each thermal unit's cost is its mean incremental cost. Regulation up costs 110% of that and "
+    "down nothing; reserve up costs 10% and down 5%; reserves are limited to half an hour's ramp.",
+    "The commitment is made here: combustion turbines are always available, from 0 MW. Other "
+    "units run all day, cheapest at full load first, until they cover the peak of net demand, and "
+    "with the turbines also its worst case.",
+    "The model's schedule must take all forecast power, so generators named spill-BUS, with "
+    "negative output, let it curtail at the curtailment cost.",
+)
+
+
+def thermal_table(units: pd.DataFrame) -> pd.DataFrame:
+    """The thermal units, cheapest at full load first, with their incremental `cost` in $/MWh."""
+    table = units[units["Unit Type"].isin(THERMAL)]
+    points = table[[f"Output_pct_{k}" for k in range(5)]].to_numpy(float)
+    rates = table[[f"HR_incr_{k}" for k in range(1, 5)]].to_numpy(float)  # BTU/kWh
+    above_minimum = np.nansum(np.diff(points) * rates, axis=1)
+    fuel = table["Fuel Price $/MMBTU"] / 1000
+    return table.assign(
+        cost=fuel * above_minimum / (1 - points[:, 0]) + table["VOM"],
+        full_load=fuel * (points[:, 0] * table["HR_avg_0"] + above_minimum) + table["VOM"],
+    ).sort_values("full_load", kind="stable")
+
+
+def committed(thermal: pd.DataFrame, net_demand: Floats, rise: Floats) -> Bools:
+    """Which units run, for the net demand [T] and the most that it can rise [T]."""
+    fast = (thermal["Unit Type"] == "CT").to_numpy()
+    capacity = thermal["PMax MW"].to_numpy(float)
+    needed = max(net_demand.max(), (net_demand + rise).max() - capacity[fast].sum())
+    slow = np.where(fast, 0, capacity)
+    running: Bools = fast | (slow.cumsum() - slow < needed)
+    return running
+
+
+def generators(
+    thermal: pd.DataFrame, spill: "pd.Series[float]", buses: "pd.Index[int]", curtailment: float
+) -> Generators:
+    """The thermal units, and a sink at each bus of `spill` for up to so many MW."""
+    sink, none = spill.to_numpy(float), np.zeros(len(spill))
+    cost = significant(thermal["cost"])
+    ramp = 60 * thermal["Ramp Rate MW/Min"].to_numpy(float)
+    p_min = np.where(thermal["Unit Type"] == "CT", 0, thermal["PMin MW"])
+
+    def both(of_units: ArrayLike, of_sinks: ArrayLike) -> Floats:
+        return significant(np.append(of_units, of_sinks), 6)
+
+    return Generators(
+        names=(*thermal["GEN UID"], *(f"spill-{bus}" for bus in spill.index)),
+        bus=np.array([buses.get_loc(bus) for bus in (*thermal["Bus ID"], *spill.index)]),
+        p_min=both(p_min, -sink),
+        p_max=both(thermal["PMax MW"], none),
+        cost=both(cost, none - curtailment),
+        up_cost=both(1.1 * cost, none),
+        down_cost=both(0 * cost, none),
+        reserve_up_cost=both(0.1 * cost, none),
+        reserve_down_cost=both(0.05 * cost, none),
+        reserve_up_max=both(ramp / 2, none),
+        reserve_down_max=both(ramp / 2, none),
+        ramp_up=both(ramp, sink),
+        ramp_down=both(ramp, sink),
+    )

@@ -1,0 +1,97 @@
+"""A grid's generators, with the prices and limits that MATPOWER files do not hold."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from rgd_core.arrays import Bools, Floats
+from rgd_core.case import Case, Generators
+from rgd_core.io.matpower import Grid, Units
+from rgd_core.synthetic.policy import Policy, net_demand
+from rgd_core.synthetic.rounding import significant
+
+_USUAL_PRICE = 30.0  # $/MWh, where a file has no prices
+
+
+def typical_price(units: Units | Generators) -> float:
+    """$/MWh: the mean price by capacity, which sets the scale of every generated price."""
+    known = np.isfinite(units.cost)
+    weight = np.minimum(np.abs(units.p_max[known]), 1e4)
+    return float(weight @ np.abs(units.cost[known]) / (weight.sum() or 1.0)) or _USUAL_PRICE
+
+
+def with_added_units(rng: Generator, grid: Grid, count: int) -> Units:
+    """The grid's generators and more, at seeded buses, that can together meet its demand."""
+    units, demand = grid.units, np.abs(grid.demand)
+    bus = np.resize(rng.permutation(np.flatnonzero(demand)), count)
+    size = significant(demand.sum() / count * rng.uniform(0.8, 1.2, count), 3)
+    cost = significant(typical_price(units) * rng.uniform(1.1, 2.0, count), 3)
+    return Units(
+        (*units.names, *(f"added{k + 1}" for k in range(count))),
+        np.append(units.bus, bus),
+        np.append(units.p_min, np.zeros(count)),
+        np.append(units.p_max, size),
+        np.append(units.cost, cost),
+    )
+
+
+def priced_fleet(rng: Generator, units: Units, kept: Bools, largest: float) -> Generators:
+    """The `kept` generators with generated prices. `largest` MW stands for an infinite limit."""
+    count, price = int(kept.sum()), typical_price(units)
+
+    def share(low: float, high: float) -> Floats:
+        return significant(price * rng.uniform(low, high, count), 3)
+
+    cost = np.where(np.isnan(units.cost[kept]), share(0.5, 1.5), significant(units.cost[kept], 8))
+    p_min, p_max = units.p_min[kept], units.p_max[kept]
+    p_min = np.where(np.isinf(p_min), np.minimum(p_max, 0) - largest, p_min)
+    p_max = np.where(np.isinf(p_max), np.maximum(p_min, 0) + largest, p_max)
+    unset = np.zeros(count)
+    return Generators(
+        names=tuple(name for name, keep in zip(units.names, kept, strict=True) if keep),
+        bus=units.bus[kept],
+        p_min=p_min,
+        p_max=p_max,
+        cost=cost,
+        up_cost=significant(np.maximum(cost, 0) + share(0.1, 0.3)),
+        down_cost=share(0.02, 0.1),
+        reserve_up_cost=share(0.08, 0.2),
+        reserve_down_cost=share(0.04, 0.1),
+        reserve_up_max=unset,
+        reserve_down_max=unset,
+        ramp_up=unset,
+        ramp_down=unset,
+    )
+
+
+def with_room_below(case: Case) -> Case:
+    """Lower the minimum outputs of each island that could not follow its lowest net demand."""
+    units, (net, swing) = case.generators, net_demand(case)
+    island, p_min, notes = case.network.island[units.bus], units.p_min.copy(), []
+    for k in np.unique(island):
+        here, lowest = np.flatnonzero(island == k), (net - swing)[:, k].min()
+        surplus = p_min[here].sum() - (lowest - 0.05 * abs(lowest))
+        if surplus <= 0:
+            continue
+        must_run = here[p_min[here] > 0]
+        if total := p_min[must_run].sum():
+            factor = np.floor(100 * max(1 - surplus / total, 0)) / 100
+            p_min[must_run] = significant(factor * p_min[must_run], 4, np.floor)
+            where = f"the island of {units.names[here[0]]}" if island.any() else "the grid"
+            notes.append(f"Pmin was scaled by {factor:g} in {where}, to fit the lowest demand.")
+        if surplus > total:
+            j = here[np.argmax(units.p_max[here])]
+            p_min[j] = significant(p_min[j] - (surplus - total), 3, np.floor)
+            notes.append(f"Pmin of {units.names[j]} is {p_min[j]:g} MW, to export a surplus.")
+    return replace(case, generators=replace(units, p_min=p_min), notes=(*case.notes, *notes))
+
+
+def with_flexibility(units: Generators, policy: Policy) -> Generators:
+    """Reserve limits of 30% and ramps of 60% of each range, or more where the policy needs it."""
+    span = units.p_max - units.p_min
+    reserve = significant(np.maximum(0.3 * span, 1.01 * policy.reserve.max(axis=0)), 3, np.ceil)
+    ramp = significant(np.maximum(0.6 * span, 1.01 * policy.ramp), 3, np.ceil)
+    return replace(
+        units, reserve_up_max=reserve, reserve_down_max=reserve, ramp_up=ramp, ramp_down=ramp
+    )
