@@ -1,0 +1,146 @@
+"""Solutions and verdicts, for a person at a terminal."""
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from signal import SIGINT, SIGTERM, signal
+from typing import TYPE_CHECKING
+
+from harness.cli.common import Exit
+from rgd_core.decision import Solution, Step, first_stage_costs, relative_gap
+from rgd_core.run import Run
+from rgd_core.uncertainty import half_width, payment
+
+if TYPE_CHECKING:
+    from rgd_core.verification import Verdict
+
+
+def money(value: float | None) -> str:
+    """Dollars, or a dash for what is unknown."""
+    return "-" if value is None else f"{value:,.2f}"
+
+
+def percent(share: float | None) -> str:
+    """A gap."""
+    return "-" if share is None else f"{share:.4%}"
+
+
+def show_table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    """Print names on the left and figures on the right. Cells are never read as markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, title in enumerate(header):
+        table.add_column(title, justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    print()
+    Console(
+        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200
+    ).print(table)
+
+
+@contextmanager
+def bounds_closing() -> Iterator[Callable[[Run], None]]:
+    """Show iterations on standard error. A first Ctrl-C or SIGTERM acts as the time limit."""
+    shown, last, stopping = Step(0, -math.inf, None, None), None, False
+
+    def show(step: Step) -> None:
+        nonlocal shown
+        if not shown.iteration:
+            print(
+                f"{'iteration':>9} {'seconds':>9} {'lower bound':>16} {'upper bound':>16} {'gap':>9}",
+                file=sys.stderr,
+            )
+        gap = percent(relative_gap(step.lower_bound, step.upper_bound))
+        bounds = f"{money(step.lower_bound):>16} {money(step.upper_bound):>16} {gap:>9}"
+        master = (
+            "" if step.master_value is None else f"  master {money(step.master_value)}, no bound"
+        )
+        print(f"{step.iteration:>9} {step.seconds:>9.2f} {bounds}{master}", file=sys.stderr)
+        shown = step
+
+    def on_step(run: Run) -> None:
+        nonlocal last
+        last = run.trace[-1]
+        if stopping:
+            run.time_limit = 0.0
+        if last.iteration <= 20 or last.seconds > shown.seconds + 1:
+            show(last)
+
+    def stop(*_: object) -> None:
+        nonlocal stopping
+        if stopping:
+            raise SystemExit(Exit.STOPPED)
+        stopping = True
+        print("Stopping after this iteration; once more to quit at once.", file=sys.stderr)
+
+    handlers = {number: signal(number, stop) for number in (SIGINT, SIGTERM)}
+    try:
+        yield on_step
+    finally:
+        for number, handler in handlers.items():
+            signal(number, handler)
+    if last and last is not shown:
+        show(last)
+
+
+def show_solution(solution: Solution) -> None:
+    """The verdict, the costs, and what is bought from whom."""
+    case, decision, total = solution.case, solution.decision, solution.total_cost
+    print(
+        f"{case.name}: {solution.status.replace('_', ' ')} after {solution.iterations} iterations "
+        f"and {solution.seconds:.2f} s ({solution.method}, {solution.solver})"
+    )
+    if solution.message:
+        print(solution.message)
+    if decision is None or total is None:
+        if solution.status != "infeasible":
+            print(f"No robust decision was found. Lower bound: {money(solution.lower_bound)}")
+        return
+    parts = first_stage_costs(case, decision)
+    costs = {
+        "Day-ahead energy": parts["energy"],
+        "Reserve": parts["reserve"],
+        "Predictions": parts["payments"],
+        "Worst-case redispatch, at most": total - sum(parts.values()),
+        "Total, at most": total,
+        "Lower bound on the optimum": solution.lower_bound,
+    }
+    show_table(
+        ("Cost", "$"),
+        [*((name, money(cost)) for name, cost in costs.items()), ("Gap", percent(solution.gap))],
+    )
+    agents, accuracy = case.agents, decision.accuracy
+    if agents.names:
+        before, after = (half_width(case, tau).mean(axis=0) for tau in (0 * accuracy, accuracy))
+        columns = (agents.names, agents.renewable, accuracy, payment(case, accuracy), before, after)
+        show_table(
+            ("Agent", "Kind", "Accuracy", "Payment $", "Mean half-width MW"),
+            (
+                (
+                    name,
+                    "renewable" if renewable else "load",
+                    f"{tau:.4f}",
+                    money(paid),
+                    f"{old:.4g} -> {new:.4g}",
+                )
+                for name, renewable, tau, paid, old, new in zip(*columns, strict=True)
+            ),
+        )
+
+
+def show_verdict(verdict: "Verdict") -> None:
+    """Whether a decision is robust, and its cost or its faults."""
+    name = verdict.case.name
+    if verdict.robust is None:
+        print(f"{name}: time ran out before the decision could be judged")
+    elif verdict.robust:
+        print(f"{name}: robust")
+        print(f"No scenario costs more than ${money(verdict.total_cost)}.")
+        print(f"The worst one found costs ${money(verdict.attained_cost)}.")
+    else:
+        print(f"{name}: not robust", *verdict.violations, sep="\n  ")

@@ -1,0 +1,190 @@
+"""Each agent's band and payment as a curve in its accuracy, and proven searches along it.
+
+The curves use the angle a with τ = sin² a, in which they are smooth up to τ = 1. A band is linear
+in a few features of a: cos a, sin² a and sin a · cos a. Where `min` or `max` can cut a period's
+band, its centre and two half-widths are features of their own.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.case import Case
+from rgd_core.uncertainty import Band, highest_accuracy, payment_scale
+
+Box = Floats  # [I, 2] the lowest and highest angle of each agent
+CELLS = np.linspace(0.0, 1.0, 33)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A [T, I] quantity: offset + Σ factor · features[agent, feature], summed over the last axis."""
+
+    offset: Floats  # [T, I]
+    feature: Ints  # [T, I, terms]
+    factor: Floats  # [T, I, terms]
+
+    def of(self, by_feature: "Floats | Ints") -> "Floats | Ints":
+        """[T, I, terms] The entries of an [I, F] array that this quantity reads."""
+        return by_feature[np.arange(len(by_feature))[:, None], self.feature]
+
+    def at(self, features: Floats) -> Floats:
+        """[T, I] The value at features [I, F]."""
+        value: Floats = self.offset + (self.factor * self.of(features)).sum(axis=2)
+        return value
+
+
+class Curves:
+    """The curves of all agents, each with F features, of which it may use fewer."""
+
+    def __init__(self, case: Case, reach: float) -> None:
+        agents = self._agents = case.agents
+        periods, count = agents.forecast.shape
+        sigma = np.sqrt(agents.variance)
+        self.scale = payment_scale(case)
+        self.highest = highest_accuracy(case)
+        self.box: Box = np.column_stack([np.zeros(count), np.arcsin(np.sqrt(self.highest))])
+        self._learned = np.where(sigma > 0, agents.prediction - agents.forecast, 0.0)
+        self._offset = agents.prediction_offset * sigma
+        self._width = sigma / math.sqrt(1 - case.delta)
+        low = agents.forecast + np.minimum(self._learned, 0) + np.minimum(self._offset, 0) / 2
+        high = agents.forecast + np.maximum(self._learned, 0) + np.maximum(self._offset, 0) / 2
+        clips = (sigma > 0) & ((low - self._width < agents.min) | (high + self._width > agents.max))
+        self._clips = bool(clips.any())
+        # [T, I] Renewables whose band may reach below zero, where none can be curtailed.
+        floor = np.maximum(np.minimum(low, agents.max) - reach * self._width, agents.min)
+        self.may_be_negative: Bools = agents.renewable & (floor < 0)
+
+        own = (3 + np.arange(periods))[:, None]
+        fixed = np.where(
+            sigma > 0, agents.forecast, np.clip(agents.forecast, agents.min, agents.max)
+        )
+        self.centre = Linear(
+            np.where(clips, 0.0, fixed),
+            np.stack([np.where(clips, own, 1), np.full(clips.shape, 2)], axis=2),
+            np.stack([np.where(clips, 1.0, self._learned), self._offset * ~clips], axis=2),
+        )
+        factor, zero = np.where(clips, 1.0, self._width)[..., None], np.zeros(clips.shape)
+        self.above = Linear(zero, np.where(clips, own + periods, 0)[..., None], factor)
+        self.below = Linear(zero, np.where(clips, own + 2 * periods, 0)[..., None], factor)
+
+        # [I, F] Which features are used, and bounds on their second derivatives.
+        self.used: Bools = np.ones((count, 3), dtype=bool)
+        self.used[:, 2] = agents.prediction_offset != 0
+        self._bend = np.tile([1.0, 2.0, 2.0], (count, 1))
+        if self._clips:
+            self.used = np.hstack([self.used, np.tile(clips.T, 3)])
+            bend = 2 * (np.abs(self._learned) + np.abs(self._offset)) + self._width
+            self._bend = np.hstack([self._bend, np.tile(bend.T, 3)])
+
+    def accuracy(self, angle: Floats) -> Floats:
+        """[I] τ."""
+        return np.where(angle >= self.box[:, 1], self.highest, np.sin(angle) ** 2)
+
+    def payment(self, agent: Ints, angle: Floats) -> Floats:
+        """The payment, which is its scale times tan² a."""
+        payment: Floats = self.scale[agent] * np.tan(angle) ** 2
+        return payment
+
+    def features(self, agent: Ints, angle: Floats) -> Floats:
+        """[..., F] The features of agents at angles, which broadcast together."""
+        sin, cos = np.sin(angle), np.cos(angle)
+        shared = np.stack([cos, sin * sin, sin * cos], axis=-1)
+        if not self._clips:
+            return shared
+        centre, width, least, most = self._unclipped(agent, shared)
+        centre = np.clip(centre, least, most)
+        sides = np.minimum(width, most - centre), np.minimum(width, centre - least)
+        return np.concatenate([shared, centre, *sides], axis=-1)
+
+    def band(self, features: Floats) -> Band:
+        """The band at features [I, F], which may be a mixture of several accuracies."""
+        above, below = (np.maximum(side.at(features), 0.0) for side in (self.above, self.below))
+        return Band(self.centre.at(features), above, below)
+
+    def minimise(
+        self, weights: Floats, box: Box, within: float, pay: float = 1.0
+    ) -> tuple[Floats, Floats, Floats]:
+        """Minimise pay · payment + weights · features: [I] angles, their values, proven floors."""
+        count = len(box)
+        agent, (start, end) = np.arange(count), box.T
+        angles, best, floor = start.copy(), np.full(count, np.inf), np.full(count, np.inf)
+        for depth in range(10):
+            angle, value, bound = self._cells(weights, agent, start, end, pay)
+            np.minimum.at(best, agent, value.min(axis=1))
+            cell, point = (value == best[agent, None]).nonzero()
+            angles[agent[cell]] = angle[cell, point]
+            unsure = bound < best[agent, None] - within
+            if depth == 9 or unsure.sum() > 100 * count:
+                unsure[:] = False
+            np.minimum.at(floor, agent, np.where(unsure, np.inf, bound).min(axis=1))
+            cell, point = unsure.nonzero()
+            if not len(cell):
+                break
+            agent, start, end = agent[cell], angle[cell, point], angle[cell, point + 1]
+        return angles, best, floor
+
+    def narrow(self, weights: Floats, box: Box, ceiling: Floats) -> Box:
+        """Cut off the ends of a box where payment + weights · features is proven above a ceiling."""
+        agent = np.arange(len(box))
+        angle, _, bound = self._cells(weights, agent, box[:, 0], box[:, 1], 1.0)
+        stays = bound <= ceiling[:, None]
+        first, last = stays.argmax(axis=1), stays.shape[1] - stays[:, ::-1].argmax(axis=1)
+        return np.column_stack([angle[agent, first], angle[agent, last]])
+
+    def _cells(
+        self, weights: Floats, agent: Ints, start: Floats, end: Floats, pay: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Split intervals [C] into cells: the grid, the values on it, and a floor in each cell.
+
+        Between grid points a function lies within bend · step² / 8 of its chord, or with a kink,
+        within slope · step / 2. The bound on a feature's bend also bounds its slope.
+        """
+        angle = start[:, None] + (end - start)[:, None] * CELLS
+        angle[:, -1] = end
+        step = (end - start)[:, None] * CELLS[1]
+        features = self.features(agent[:, None], angle)
+        smooth = (features @ weights[agent][:, :, None])[..., 0]
+        bend = np.abs(weights[agent]) * self._bend[agent]
+        error = bend.sum(axis=1, keepdims=True) * step**2 / 8
+        if self._clips:
+            kinks = np.tile(self._kinks(agent, features[..., :3], step), 3)
+            error = error + (kinks @ bend[:, 3:, None])[..., 0] * step / 2
+        payment = pay * self.payment(agent[:, None], angle)
+        value = smooth + payment
+        square = np.tan(angle[:, 1:]) ** 2
+        payment_bend = pay * self.scale[agent, None] * 2 * (1 + square) * (1 + 3 * square)
+        by_chord = np.minimum(value[:, 1:], value[:, :-1]) - payment_bend * step**2 / 8
+        by_growth = np.minimum(smooth[:, 1:], smooth[:, :-1]) + payment[:, :-1]
+        return angle, value, np.maximum(by_chord, by_growth) - error
+
+    def _unclipped(self, agent: Ints, shared: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """[..., T] The centre and half-width before clipping, with `min` and `max`."""
+        agents = self._agents
+        centre = agents.forecast.T[agent] + self._learned.T[agent] * shared[..., 1:2]
+        centre += self._offset.T[agent] * shared[..., 2:3]
+        width = self._width.T[agent] * shared[..., :1]
+        return centre, width, agents.min[agent, None], agents.max[agent, None]
+
+    def _kinks(self, agent: Ints, shared: Floats, step: Floats) -> Bools:
+        """[C, cells, T] Where a clip may start or stop inside a cell."""
+        centre, width, least, most = self._unclipped(agent[:, None], shared)
+        of_centre = 2 * (np.abs(self._learned) + np.abs(self._offset)).T[agent, None]
+        of_both = of_centre + self._width.T[agent, None]
+        kinks = np.zeros(centre[:, 1:].shape, dtype=bool)
+        for switch, bend in (
+            (centre - least, of_centre),
+            (centre - most, of_centre),
+            (centre - width - least, of_both),
+            (centre + width - most, of_both),
+            (width - (most - least), of_both),
+        ):
+            error = bend * step[..., None] ** 2 / 8
+            low, high = (
+                np.minimum(switch[:, 1:], switch[:, :-1]),
+                np.maximum(switch[:, 1:], switch[:, :-1]),
+            )
+            kinks |= (low < error) & (high > -error)
+        return kinks

@@ -1,0 +1,50 @@
+"""The paper's master MP, over a growing set of mapped scenarios. It is exact at any gap."""
+
+import numpy as np
+
+from rgd_core.ccg.curves import Curves
+from rgd_core.ccg.duals import Duals
+from rgd_core.ccg.master import Point
+from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.robust import Proof, Relaxation, RobustMaster
+from rgd_core.ccg.scenarios import ScenarioSet
+from rgd_core.ccg.stage import Pieces
+from rgd_core.ccg.worst_case import WorstCase, worst_case
+
+
+class ExactMaster(RobustMaster):
+    """Every row holds for the true problem, so its value is a lower bound."""
+
+    def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
+        super().__init__(problem, curves, duals)
+        self.scenarios = ScenarioSet(self, mapped=True)
+
+    def separate(self, point: Point, within: float) -> bool:
+        self.probe(point, 0.0)
+        if self.feasibility_cuts(point) | self.scenarios.tighten(point, within):
+            return True
+        pieces = self.duals.everywhere(point.stage, rays=False)[1]
+        with self.problem.run.phase("worst case"):
+            found = self._worst_case(pieces, point, exact=False)
+        return self._add_violated(found, point, within)
+
+    def prove(self, point: Point, within: float) -> Proof | None:
+        if (walked := self.all_pieces(point)) is None:
+            return None
+        with self.problem.run.phase("worst case"):
+            found = self._worst_case(walked[0], point, exact=True)
+        return (
+            None if self._add_violated(found, point, within) else Proof(found.bound, found.phi[0])
+        )
+
+    def relaxation(self, point: Point) -> Relaxation:
+        worth, rest = self.hull.duals(point.result)
+        return Relaxation(rest, worth)
+
+    def _worst_case(self, pieces: Pieces, point: Point, exact: bool) -> WorstCase:
+        first_stage = point.value - point.result.x[self.scenarios.zeta[0]]
+        return worst_case(self.problem, pieces, self.problem.run.gap / 5, first_stage, exact)
+
+    def _add_violated(self, found: WorstCase, point: Point, within: float) -> bool:
+        violated = found.cost > point.result.x[self.scenarios.zeta] + within
+        return self.scenarios.add(np.round(found.phi[violated], 14), point)

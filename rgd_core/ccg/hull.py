@@ -1,0 +1,137 @@
+"""Accuracy inside a master: each agent's features are a mixture of points on its curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.ccg.curves import Box, Curves
+from rgd_core.lp import Model, Result
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """What a master chose for each agent."""
+
+    features: Floats  # [I, F]
+    angle: Floats  # [I] the one real angle that gives the same half-width
+    spread: Floats  # [I] the standard deviation of the mixed angles
+
+
+class Hull:
+    """The convex hull of the curves, whose points are generated as the duals ask for them."""
+
+    def __init__(self, model: Model, curves: Curves) -> None:
+        self._model, self._curves = model, curves
+        used = curves.used
+        self.features = np.zeros(used.shape, dtype=np.int64)  # [I, F] columns
+        self.features[used] = model.add_columns(int(used.sum()), lower=-np.inf)
+        self._links = np.zeros(used.shape, dtype=np.int64)  # feature = Σ weight · point
+        self._links[used] = model.add_rows(
+            int(used.sum()), (self.features[used], 1.0), lower=0, upper=0
+        )
+        self._one = model.add_rows(len(used), lower=1.0, upper=1.0)
+        self._agent: Ints = np.zeros(0, dtype=np.int64)
+        self._angle: Floats = np.zeros(0)
+        self._weights: Ints = np.zeros(0, dtype=np.int64)
+        self._known: set[tuple[int, float]] = set()
+        self._slack: Ints | None = None
+        self.box = curves.box
+        # The payment steepens towards τ = 1, so the first grid is finer there.
+        grid = np.concatenate([np.linspace(0, 1.0, 8), np.pi / 2 - np.geomspace(0.5, 0.02, 18)])
+        angles = np.minimum(np.append(grid, np.pi / 2), self.box[:, 1:])
+        angles[:, -1] = np.where(curves.scale > 0, angles[:, -2], angles[:, -1])
+        self._add(np.repeat(np.arange(len(used)), angles.shape[1]), angles.ravel())
+
+    def restrict(self, box: Box) -> None:
+        """Allow only the points inside a box."""
+        if box is self.box:
+            return
+        was = self._inside(self.box)
+        self.box = box
+        now = self._inside(box)
+        changed = was != now
+        self._model.set_bounds(self._weights[changed], 0.0, np.where(now[changed], np.inf, 0.0))
+        agent = np.arange(len(box))
+        # The top of a paid curve costs a fortune. It is added only if the duals ask for it.
+        top = np.where(box[:, 1] < np.pi / 2 - 1e-3, box[:, 1], box[:, 0])
+        self._add(np.tile(agent, 2), np.concatenate([box[:, 0], top]))
+
+    def mixture(self, result: Result) -> Mixture:
+        """Read a solution."""
+        count, weight = len(self.box), np.maximum(result.x[self._weights], 0.0)
+        weight /= np.bincount(self._agent, weight, count)[self._agent]
+
+        def mean(values: Floats) -> Floats:
+            return np.bincount(self._agent, weight * values, count).astype(float)
+
+        # 1 − cos a = 2 sin²(a / 2) keeps its digits near 0.
+        angle = 2 * np.arcsin(np.sqrt(mean(np.sin(self._angle / 2) ** 2)))
+        angle = np.clip(angle, self.box[:, 0], self.box[:, 1])
+        spread = np.sqrt(mean((self._angle - angle[self._agent]) ** 2))
+        return Mixture(result.x[self.features] * self._curves.used, angle, spread)
+
+    def duals(self, result: Result) -> tuple[Floats, float]:
+        """The features' worth [I, F], and the master's value apart from the curves.
+
+        Adding each curve's minimum of payment + worth · features to the second gives the
+        Lagrangian bound, which holds for every point of the curves, generated or not.
+        """
+        worth = result.duals[self._links] * self._curves.used
+        return worth, result.value - float(result.duals[self._one].sum())
+
+    def generate(self, result: Result, within: float, pay: float = 1.0) -> tuple[float, bool]:
+        """The Lagrangian bound, and whether points were added because it is not `within` the value."""
+        worth, rest = self.duals(result)
+        each = within / (2 * max(len(worth), 1))
+        angle, best, floor = self._curves.minimise(worth, self.box, each / 2, pay)
+        bound = rest + float(floor.sum())
+        if bound >= result.value - within:
+            return bound, False
+        agent = np.flatnonzero(best < result.duals[self._one] - each / 2)
+        return bound, self._add(agent, angle[agent], pay)
+
+    def reach_feasibility(self, seconds: float) -> bool:
+        """Generate points until the model has a solution, or prove that no point gives one."""
+        model, used = self._model, self._curves.used
+        if (self.box[:, 0] == self.box[:, 1]).all():
+            return False
+        if self._slack is None:
+            links = np.tile(self._links[used], 2)
+            signs = np.repeat([1.0, -1.0], used.sum())
+            self._slack = model.add_columns(len(links), (links, signs), upper=0.0)
+        costs, everything = model.costs.copy(), np.arange(len(model.costs))
+        model.set_costs(everything, 0.0)
+        model.set_costs(self._slack, 1.0)
+        model.set_bounds(self._slack, 0.0, np.inf)
+        found = False
+        while (result := model.solve(seconds)) is not None:
+            found = result.value <= 1e-10
+            if found:
+                break
+            bound, added = self.generate(result, result.value / 2, pay=0.0)
+            if bound > 0 or not added:
+                break
+        model.set_bounds(self._slack, 0.0, 0.0)
+        model.set_costs(everything, costs)
+        model.set_costs(self._weights, self._curves.payment(self._agent, self._angle))
+        return found
+
+    def _inside(self, box: Box) -> Bools:
+        return (box[self._agent, 0] <= self._angle) & (self._angle <= box[self._agent, 1])
+
+    def _add(self, agent: Ints, angle: Floats, pay: float = 1.0) -> bool:
+        points = dict.fromkeys(zip(agent.tolist(), angle.tolist(), strict=True))
+        new = [point for point in points if point not in self._known]
+        if not new:
+            return False
+        self._known.update(new)
+        agent, angle = (np.array(part) for part in zip(*new, strict=True))
+        curves = self._curves
+        entries = (self._links[agent], -curves.features(agent, angle) * curves.used[agent])
+        cost = pay * curves.payment(agent, angle)
+        columns = self._model.add_columns(len(new), entries, (self._one[agent], 1.0), cost=cost)
+        self._agent = np.concatenate([self._agent, agent])
+        self._angle = np.concatenate([self._angle, angle])
+        self._weights = np.concatenate([self._weights, columns])
+        return True

@@ -1,0 +1,106 @@
+"""The master that prices the time budget: ζ = Γ_T Σλ + Σ_t η_t, with η_t ≥ Q_t(φ) − λ · |φ| on Φ_t.
+
+With all its cuts this overstates the worst case, so its decisions are safe. Its duals are a
+mixture of scenarios that keeps the time budget on average. Rounded to scenarios that each keep
+it, they prove a lower bound.
+"""
+
+import numpy as np
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.ccg.curves import Curves
+from rgd_core.ccg.duals import Duals
+from rgd_core.ccg.master import Point
+from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.robust import CUTS, Proof, Relaxation, RobustMaster
+from rgd_core.ccg.rounding import Scenarios, round_mixture
+from rgd_core.ccg.stage import largest_by_period
+from rgd_core.ccg.worst_case import climb, priced_bound
+
+
+class PricedMaster(RobustMaster):
+    """Small, quick to converge, and within a fraction of a percent of the exact master."""
+
+    def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
+        super().__init__(problem, curves, duals)
+        periods = problem.case.periods
+        self.price = self.model.add_columns(len(curves.box), cost=problem.budgets.time)  # λ
+        self.ceiling = self.model.add_columns(periods, cost=1.0, lower=-np.inf)  # η
+        self.optimality_cuts(np.zeros(periods, dtype=np.int64), np.arange(periods))
+
+    def optimality_cuts(self, dual: Ints, period: Ints) -> bool:
+        """Add the cuts of some duals."""
+        return self.add_robust_cuts(dual, period, self.price, self.ceiling)
+
+    def separate(self, point: Point, within: float) -> bool:
+        self.probe(point, self._price(point))
+        return self.feasibility_cuts(point) | self._violated_cuts(point, within)
+
+    def prove(self, point: Point, within: float) -> Proof | None:
+        problem, stage, price = self.problem, point.stage, self._price(point)
+        if (walked := self.all_pieces(point)) is None:
+            return None
+        pieces, prices = walked
+        bound = priced_bound(problem, pieces, price)
+        claimed = problem.budgets.time * price.sum() + point.result.x[self.ceiling].sum()
+        if bound > claimed + 2 * within:
+            best = largest_by_period(pieces.period, pieces.peak(problem, price), 10 * CUTS)
+            self.duals.add(stage.full_prices(prices[best]), np.zeros(len(best), dtype=bool))
+            if self._violated_cuts(point, within):
+                return None
+        phi = self.scenarios(point)
+        value = pieces.intercept + np.einsum("ki,ski->sk", pieces.slope, phi[:4, pieces.period])
+        start = value[:, largest_by_period(pieces.period, value.max(axis=0))].sum(axis=1).argmax()
+        return Proof(bound, climb(problem, pieces, phi[start][None]).phi[0])
+
+    def relaxation(self, point: Point) -> Relaxation:
+        """The master's own Lagrangian, with the mixture's |φ| replaced by the scenarios'.
+
+        The scenarios use each cut with the mixture's weight, so only the half-widths' worth changes.
+        """
+        worth, rest = self.hull.duals(point.result)
+        rounded, slope, feature, planned = self._round(point)
+        taken = np.zeros(planned.shape)
+        np.add.at(taken, rounded.choice, rounded.probability[:, None, None] * rounded.size)
+        agent = np.broadcast_to(np.arange(len(worth)), feature.shape)
+        np.add.at(worth, (agent, feature), np.abs(slope) * (taken - planned))
+        return Relaxation(rest, worth)
+
+    def scenarios(self, point: Point) -> Floats:
+        """[S, T, I] The rounded scenarios, the likeliest first."""
+        rounded, slope, _, _ = self._round(point)
+        return (rounded.size * np.sign(slope)[rounded.choice])[np.argsort(-rounded.probability)]
+
+    def _price(self, point: Point) -> Floats:
+        return np.maximum(point.result.x[self.price], 0.0)
+
+    def _violated_cuts(self, point: Point, within: float) -> bool:
+        dual, pieces = self.duals.everywhere(point.stage, rays=False)
+        excess = pieces.peak(self.problem, self._price(point))
+        excess -= point.result.x[self.ceiling][pieces.period]
+        if np.maximum(excess[largest_by_period(pieces.period, excess)], 0).sum() <= within:
+            return False
+        best = largest_by_period(pieces.period, excess, CUTS)
+        best = best[excess[best] > within / (4 * len(self.ceiling))]
+        return self.optimality_cuts(dual[best], pieces.period[best])
+
+    def _round(self, point: Point) -> tuple[Scenarios, Floats, Ints, Floats]:
+        """The scenarios; and for each cut that they use, its slope, features and weight · |φ|."""
+        duals, is_ray = -point.result.duals, self.duals.is_ray
+        cuts = [
+            (period, duals[row], cover)
+            for (dual, period), (row, cover) in self.cuts.items()
+            if row < len(duals) and duals[row] > 1e-12 and not is_ray[dual]
+        ]
+        period, weight = np.array([cut[0] for cut in cuts]), np.array([cut[1] for cut in cuts])
+        column = np.array([cut[2].column for cut in cuts])
+        size = (
+            duals[np.array([cut[2].rows for cut in cuts])]
+            / np.bincount(column, weight)[column, None]
+        )
+        rounded = round_mixture(self.problem, period, weight, size, self._price(point))
+        slope, feature = (
+            np.array([cut[2].slope for cut in cuts]),
+            np.array([cut[2].feature for cut in cuts]),
+        )
+        return rounded, slope, feature, weight[:, None] * size

@@ -1,0 +1,154 @@
+"""Exact separation with no big-M: a walk over the optimal bases whose regions meet Φ_t.
+
+A basis makes the redispatch affine in the deviation, and is optimal in the region where that
+redispatch keeps its bounds. Each bound that it can pass in Φ_t leads, by one dual simplex pivot,
+to the region beyond, or to a ray. A straight path from the start to any φ crosses only such
+bounds, so the walk meets every piece of Q_t, or a ray wherever no redispatch exists.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.ccg.emptiness import proven_empty
+from rgd_core.ccg.stage import Pieces, Stage
+from rgd_core.simplex import BASIC, LOWER, UPPER, Bases, States
+
+BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """What a batch of regions showed. Prices are on the stage's rows."""
+
+    pieces: Pieces  # the cost of each region's redispatch
+    prices: Floats
+    shortfalls: Pieces  # violations along rays, each above the tolerance somewhere in Φ_t
+    rays: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Bounds:
+    """Bounds that basic variables pass somewhere in Φ_t, by `excess + push · d`."""
+
+    basis: Ints
+    variable: Ints
+    side: Ints
+    excess: Floats
+    push: Floats  # [P, I]
+    peak: Floats
+
+
+def walk(stage: Stage) -> Iterator[Found]:
+    """All periods' regions, breadth first. The proof is whole only when this ends."""
+    periods, agents = stage.band.centre.shape
+    period = np.arange(periods)
+    # Start off the centre, where no redispatch is needed and all regions touch.
+    generic = np.random.default_rng(0).uniform(0.5, 1.0, agents) * stage.problem.case.agents.sign
+    phi = np.tile(-generic * stage.problem.budgets.reach / (2 * max(agents, 1)), (periods, 1))
+    state = stage.solve(period, stage.deviation(period, phi)).state
+    seen = set(_keys(period, state))
+    start = len(seen)
+    batch = max(periods, BATCH_ENTRIES // ((len(stage.rows) + 8) * (agents + 8)))
+    while len(period):
+        stage.problem.run.remaining()
+        found, next_period, next_state = _expand(stage, period[:batch], state[:batch], start)
+        yield found
+        new = []
+        for k, key in enumerate(_keys(next_period, next_state)):
+            if key not in seen:
+                seen.add(key)
+                new.append(k)
+        period = np.concatenate([period[batch:], next_period[new]])
+        state = np.vstack([state[batch:], next_state[new]])
+        start = 0
+
+
+def _keys(period: Ints, state: States) -> list[bytes]:
+    marks = [np.packbits(state == mark, axis=1) for mark in (BASIC, UPPER)]
+    packed = np.hstack([period.astype(np.uint32)[:, None].view(np.uint8), *marks])
+    keys: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
+    return keys
+
+
+def _expand(stage: Stage, period: Ints, state: States, start: int) -> tuple[Found, Ints, States]:
+    """The pieces of some bases, and their neighbours. The first `start` are never pruned."""
+    program, tolerance = stage.program, stage.problem.tolerance
+    bases = Bases(program, state)
+    values = bases.values(stage.capacity[period], stage.activity[period])
+    follows = (stage.room[period] > 0) & stage.follows.any(axis=1)  # [K, n]
+    moving = (bases.at_upper & follows) @ stage.follows  # [K, I] curtailed or shed in full
+    direct = stage.by_agent + (program.matrix @ stage.follows) * moving[:, None, :]
+    by_column = -bases.inverse @ direct[bases.each, bases.rows]  # [K, W, I]
+    by_row = direct + program.matrix.T[bases.columns].transpose(0, 2, 1) @ by_column  # [K, m, I]
+    bounds = _passed(stage, period, bases, values, by_column, by_row, follows)
+
+    room = stage.room[period[bounds.basis]]
+    after, ray, stuck = bases.pivot(bounds.basis, bounds.variable, bounds.side, room)
+    size = np.maximum(np.abs(ray).max(axis=1), 1e-300)
+    short = stuck & (bounds.peak > tolerance * size)
+    where = period[bounds.basis[short]]
+    slope = stage.slope(where, bounds.push[short]) / size[short, None]
+    shortfalls = Pieces(where, bounds.excess[short] / size[short], slope)
+
+    walls = bounds.basis[~stuck], bounds.excess[~stuck], bounds.push[~stuck]
+    live = ~proven_empty(stage, period, *walls)
+    live[:start] = True
+    per_deviation = np.einsum("kc,kci->ki", program.cost[bases.columns], by_column)
+    per_deviation += moving * (program.cost @ stage.follows)
+    cost = values[:, : len(program.cost)] @ program.cost
+    pieces = Pieces(period, cost, stage.slope(period, per_deviation))
+    found = Found(pieces[live], bases.prices(program.cost)[live], shortfalls, ray[short])
+    onward = ~stuck & live[bounds.basis]
+    return found, period[bounds.basis[onward]], after[onward]
+
+
+def _passed(
+    stage: Stage,
+    period: Ints,
+    bases: Bases,
+    values: Floats,
+    by_column: Floats,
+    by_row: Floats,
+    follows: Bools,
+) -> _Bounds:
+    """Screen the basic variables' bounds over a box, then settle the rest by a sort."""
+    program, problem, each = stage.program, stage.problem, bases.each
+    count = len(program.cost)
+    columns, rows = values[each, bases.columns], values[:, count:]
+    capacity = stage.capacity[period[:, None], bases.columns]
+    gaining = by_column - stage.follows[bases.columns] * follows[each, bases.columns][:, :, None]
+    inactive = bases.state[:, count:] == BASIC
+    numbers = np.broadcast_to(count + np.arange(rows.shape[1]), rows.shape)
+    width = problem.budgets.reach * np.maximum(stage.band.above, stage.band.below)[period, :, None]
+    row_swing = (np.abs(by_row) @ width)[..., 0]
+    parts = []
+    for side, variable, basic, excess, push, swing in (
+        (
+            LOWER,
+            bases.columns,
+            bases.used,
+            -columns,
+            by_column,
+            (np.abs(by_column) @ width)[..., 0],
+        ),
+        (
+            UPPER,
+            bases.columns,
+            bases.used,
+            columns - capacity,
+            gaining,
+            (np.abs(gaining) @ width)[..., 0],
+        ),
+        (LOWER, numbers, inactive, -rows - program.limit, by_row, row_swing),
+        (UPPER, numbers, inactive, rows - program.limit, by_row, row_swing),
+    ):
+        at = (basic & (excess + swing > problem.tolerance)).nonzero()
+        parts.append((at[0], variable[at], np.full(len(at[0]), side), excess[at], side * push[at]))
+    basis, variable, sides, excess, push = map(np.concatenate, zip(*parts, strict=True))
+    peak = Pieces(period[basis], excess, stage.slope(period[basis], push)).peak(problem)
+    kept = np.flatnonzero(peak > problem.tolerance)
+    kept = kept[np.argsort(basis[kept], kind="stable")]
+    return _Bounds(basis[kept], variable[kept], sides[kept], excess[kept], push[kept], peak[kept])

@@ -1,0 +1,55 @@
+"""From a mixture that keeps the time budget on average, to scenarios that each keep it.
+
+The mixture has weights on the pieces of each period, and a |φ| for each piece. The scenarios
+choose each piece with exactly its weight, and bend |φ| as little as they must.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.ccg.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """A distribution over S points of Φ."""
+
+    probability: Floats  # [S]
+    choice: Ints  # [S, T] each period's piece
+    size: Floats  # [S, T, I] |φ|
+
+
+def round_mixture(
+    problem: Problem, period: Ints, weight: Floats, size: Floats, price: Floats
+) -> Scenarios:
+    """Round a mixture of K pieces, whose `weight` sums to 1 in each period, with `size` [K, I].
+
+    Each period's pieces lie round a circle, the hungriest for budget first. Each circle starts
+    where the last one's hungry pieces end, so one spoke through all meets its fair share of them.
+    """
+    budgets, periods = problem.budgets, problem.case.periods
+    used = np.flatnonzero(weight > 1e-12)
+    hunger = size[used] @ (price + 1e-9)
+    order = np.lexsort((-hunger, period[used]))
+    used, hunger, at = used[order], hunger[order], period[used][order]
+    share = weight[used] / np.bincount(at, weight[used])[at]
+    ends = np.cumsum(share)  # period t fills (t, t + 1]
+    mean = np.bincount(at, share * hunger)
+    hungry = np.bincount(at, share * (hunger > mean[at] * (1 + 1e-9)))
+    start = np.cumsum(hungry) - hungry
+    cuts = np.unique(np.round(np.concatenate([[0.0, 1.0], (ends + start[at]) % 1]), 12))
+    spokes = (cuts[1:] + cuts[:-1]) / 2
+    found = np.searchsorted(ends, (spokes[:, None] - start) % 1 + np.arange(periods))
+    first = np.searchsorted(at, np.arange(periods + 1))
+    choice = used[np.clip(found, first[:-1], first[1:] - 1)]
+
+    fitted = np.clip(size[choice], 0.0, budgets.reach)
+    for last in (False, False, False, True):
+        stretch = budgets.time / np.maximum(fitted.sum(axis=1, keepdims=True), 1e-12)
+        fitted = np.minimum(fitted * np.minimum(stretch, 1.0 if last else 1e6), budgets.reach)
+        fitted *= np.minimum(
+            budgets.space / np.maximum(fitted.sum(axis=2, keepdims=True), 1e-12), 1
+        )
+    return Scenarios(np.diff(cuts), choice, fitted)

@@ -1,0 +1,90 @@
+"""Whole-day scenarios in a master: ζ ≥ Σ_t Q_t(x, u^k) for each scenario k.
+
+The paper gives each scenario its own redispatch columns. Here each period of a scenario has one
+column for its cost, held up by the cuts of its redispatch LP, which are added when violated.
+That is the same constraint with the redispatch projected out.
+"""
+
+import numpy as np
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.ccg.master import Master, Point
+from rgd_core.ccg.stage import Stage
+from rgd_core.lp.model import Terms
+
+
+class ScenarioSet:
+    """Scenarios as φ, which the mapping moves with τ, or as fixed powers u, which it does not."""
+
+    def __init__(self, master: Master, mapped: bool) -> None:
+        self._master, self._mapped = master, mapped
+        lp, case = master.problem.lp, master.problem.case
+        self.points: Floats = np.zeros((0, *case.agents.forecast.shape))  # [S, T, I]
+        self._costs: Ints = np.zeros((0, case.periods), dtype=np.int64)  # [S, T] columns
+        self._known: set[tuple[int, int]] = set()
+        self._floor = -np.inf if (lp.cost < 0).any() else 0.0
+        self.zeta = master.model.add_columns(1, cost=1.0, lower=self._floor)
+
+    def add(self, points: Floats, point: Point) -> bool:
+        """Step 6 of Algorithm 1, with each period's cut at the current point. Says if any is new."""
+        model, known = self._master.model, {old.tobytes() for old in self.points}
+        new = [one for key, one in {p.tobytes(): p for p in points}.items() if key not in known]
+        if not new:
+            return False
+        first = len(self.points)
+        costs = model.add_columns((len(new), self._costs.shape[1]), lower=self._floor)
+        model.add_rows(len(new), (costs, 1.0), (np.repeat(self.zeta, len(new)), -1.0), upper=0.0)
+        self.points, self._costs = (
+            np.concatenate([self.points, new]),
+            np.vstack([self._costs, costs]),
+        )
+        place = np.arange(first * costs.shape[1], self._costs.size)
+        dual = self._redispatch(point, place)[0]
+        self._add_cuts(dual, place)
+        if self._floor < 0:  # a period with a ray alone would be unbounded
+            self._add_cuts(np.zeros_like(dual), place)
+        return True
+
+    def tighten(self, point: Point, within: float) -> bool:
+        """Add cuts for the scenarios that cost more than ζ, or that have no redispatch."""
+        x, place = point.result.x, np.arange(self._costs.size)
+        if not len(place):
+            return False
+        dual, cost = self._redispatch(point, place)
+        cost = cost.reshape(self._costs.shape)
+        over = cost.sum(axis=1, keepdims=True) > x[self.zeta] + within
+        short = (over & (cost > x[self._costs] + within / (2 * cost.shape[1]))).ravel()
+        return self._add_cuts(dual[short], place[short])
+
+    def _redispatch(self, point: Point, place: Ints) -> tuple[Ints, Floats]:
+        """The pooled dual and the cost at places `scenario · T + period`."""
+        stage = point.stage
+        scenario, period = np.divmod(place, self._costs.shape[1])
+        at = self.points[scenario, period]
+        if self._mapped:
+            solved = stage.solve(period, stage.deviation(period, at))
+        else:
+            stage = Stage(stage.problem, stage.decision, stage.band, anywhere=True)
+            solved = stage.solve(period, at - stage.band.centre[period])
+        dual = self._master.duals.add(stage.full_prices(solved.prices), ~solved.feasible)
+        return dual, stage.cost(solved)
+
+    def _add_cuts(self, dual: Ints, place: Ints) -> bool:
+        master, pairs = self._master, list(zip(dual.tolist(), place.tolist(), strict=True))
+        new = [k for k, pair in enumerate(pairs) if pair not in self._known]
+        if not new:
+            return False
+        self._known.update(pairs)
+        dual, (scenario, period) = dual[new], np.divmod(place[new], self._costs.shape[1])
+        at = self.points[scenario, period]
+        cost: Terms = (self._costs[scenario, period], -1.0 * ~master.duals.is_ray[dual])
+        if not self._mapped:
+            master.add_cuts(dual, period, cost, power=at)
+            return True
+        # The mapping: u = u^e(τ) + u^h(τ) · φ, in which only φ is fixed.
+        feature, factor = master.half_widths(period, at)
+        width = master.hull.features[np.arange(at.shape[1]), feature]
+        master.add_cuts(
+            dual, period, cost, (width, master.duals.by_power(dual, period) * factor * at)
+        )
+        return True

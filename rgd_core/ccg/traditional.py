@@ -1,0 +1,110 @@
+"""The paper's baseline: C&CG that returns each worst case as fixed numbers, with no mapping.
+
+A scenario found at one accuracy may lie outside the set at the next, so this master bounds
+nothing. Its decisions are still checked exactly, and their costs are proven.
+"""
+
+import math
+
+import numpy as np
+
+from rgd_core.arrays import Floats
+from rgd_core.case import Case
+from rgd_core.ccg.curves import Box, Curves
+from rgd_core.ccg.duals import Duals
+from rgd_core.ccg.master import Master, Point
+from rgd_core.ccg.problem import offer, scaled
+from rgd_core.ccg.regions import walk
+from rgd_core.ccg.scenarios import ScenarioSet
+from rgd_core.ccg.search import Tree
+from rgd_core.ccg.stage import Pieces
+from rgd_core.ccg.worst_case import worst_case
+from rgd_core.decision import Status, first_stage_cost
+from rgd_core.run import Run
+
+ITERATIONS = 300  # it has no guarantee of ending
+SHARE = 0.2  # of the gap, for the master and for the subproblem
+
+
+def traditional(case: Case, run: Run) -> Status:
+    """Algorithm 1 with the traditional step 6."""
+    with run.phase("setup"):
+        problem = scaled(case, run)
+        master = Master(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
+        scenarios = ScenarioSet(master, mapped=False)
+    saved = (run.resume or {}).get("scenarios")
+    run.save = lambda: {"scenarios": scenarios.points}
+    for _ in range(ITERATIONS):
+        point = _solve_master(master, scenarios)
+        if point and saved is not None:
+            scenarios.add(saved, point)
+            point, saved = _solve_master(master, scenarios), None
+        if point is None:
+            run.message = "its master has no solution, which is no verdict on the case"
+            break
+        power = _subproblems(case, point)
+        value = point.value * problem.money
+        run.step(master_value=value)
+        if value >= run.cutoff:
+            run.message = "its master reached the upper bound, which proves no optimum"
+            break
+        if (power[:, case.agents.renewable] < -problem.tolerance).any():
+            run.message = (
+                "a fixed scenario has a renewable below zero, so its master has no solution"
+            )
+            break
+        if not scenarios.add(power[None], point):
+            run.message = "its worst case repeated"
+            break
+    else:
+        run.message = f"it did not settle in {ITERATIONS} iterations"
+    return "uncertified"
+
+
+def _subproblems(case: Case, point: Point) -> Floats:
+    """FC, then SP if FC finds nothing: the scenario u [T, I] to return."""
+    stage, problem = point.stage, point.stage.problem
+    if negative := stage.below_zero():
+        return stage.band.at(negative[2])
+    with problem.run.phase("regions"):
+        found = list(walk(stage))
+    shortfalls = Pieces.joined([batch.shortfalls for batch in found])
+    with problem.run.phase("worst case"):
+        if len(shortfalls.period):
+            periods = np.arange(case.periods)
+            served = Pieces(periods, np.zeros(case.periods), np.zeros(stage.band.centre.shape))
+            worst = worst_case(problem, Pieces.joined([shortfalls, served]), SHARE / 10, 0.0)
+            return stage.band.at(worst.phi[0])
+        pieces, first_stage = (
+            Pieces.joined([b.pieces for b in found]),
+            first_stage_cost(problem.case, stage.decision),
+        )
+        worst = worst_case(problem, pieces, SHARE * problem.run.gap, first_stage)
+    offer(problem, stage.decision, worst.bound, stage.band.at(worst.phi[0]))
+    return stage.band.at(worst.phi[0])
+
+
+def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
+    """The master's best point with a real accuracy, by a global search."""
+    tree, share = Tree(master.curves.box), SHARE * master.problem.run.gap
+    best, cutoff = None, math.inf
+
+    def converge(box: Box) -> tuple[Point | None, float]:
+        while point := master.solve(box):
+            within = share * abs(point.value) / 4
+            bound, grew = master.hull.generate(point.result, within)
+            with master.problem.run.phase("cuts"):
+                if not (scenarios.tighten(point, within) | master.line_limits(point) | grew):
+                    return point, bound
+        return None, math.inf
+
+    while (node := tree.pop()) and node.bound < cutoff:
+        point, node.bound = converge(node.box)
+        if point is None or node.bound >= cutoff:
+            continue
+        real = converge(np.repeat(point.mixture.angle[:, None], 2, axis=1))[0]
+        if real and (best is None or real.value < best.value):
+            best, cutoff = real, real.value - share * abs(real.value)
+        if node.bound < cutoff:
+            tree.branch(node, master.curves, point.mixture)
+    return best

@@ -1,0 +1,135 @@
+"""The subproblem SP: the costliest φ in Φ, given the pieces of each period's cost.
+
+It chooses one piece a period and shares out the budgets. Any price λ ≥ 0 on the time budget
+parts the periods, and bounds the worst case by Γ_T Σλ + Σ_t max_k peak_k(λ). Pieces that fall
+too far below their period's peak cannot be in a better scenario, and a MILP settles the rest.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.rounding import round_mixture
+from rgd_core.ccg.stage import Pieces, largest_by_period
+from rgd_core.lp import Model, Result
+
+CLIMBS = 4  # rounded scenarios that are improved
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """Scenarios, the costliest first, and what no scenario exceeds."""
+
+    phi: Floats  # [S, T, I]
+    cost: Floats  # [S]
+    bound: float
+
+
+def priced_bound(problem: Problem, pieces: Pieces, price: Floats) -> float:
+    """The bound at one price."""
+    peak = pieces.peak(problem, price)
+    highest = peak[largest_by_period(pieces.period, peak)]
+    return float(problem.budgets.time * price.sum() + highest.sum())
+
+
+def worst_case(
+    problem: Problem, pieces: Pieces, gap: float, first_stage: float, exact: bool = True
+) -> WorstCase:
+    """Close a gap relative to the total cost, or without `exact` stop short of the MILP.
+
+    When time runs out, the bounds in hand are returned.
+    """
+    pieces = _distinct(pieces)
+    gap *= abs(first_stage + priced_bound(problem, pieces, np.zeros(pieces.slope.shape[1])))
+    price, kept, weight, size = _relax(problem, pieces, gap / 10)
+    bound = priced_bound(problem, pieces, price)
+    mixture = round_mixture(problem, kept.period, weight, size, price)
+    value = kept.intercept[mixture.choice] + (
+        np.abs(kept.slope)[mixture.choice] * mixture.size
+    ).sum(2)
+    best = np.argsort(-value.sum(axis=1))[:CLIMBS]
+    found = climb(problem, pieces, (mixture.size * np.sign(kept.slope)[mixture.choice])[best])
+    if not exact or bound - found.cost[0] <= gap:
+        return replace(found, bound=max(bound, found.cost[0]))
+
+    peak = pieces.peak(problem, price)
+    loss = peak[largest_by_period(pieces.period, peak)][pieces.period] - peak
+    kept = pieces[loss <= bound - found.cost[0]]
+    model, chosen, sizes, _ = _disjunction(problem, kept)
+    model.set_integer(chosen)
+    result = model.optimum(problem.run.time_limit - problem.run.seconds, gap)
+    if len(result.x):
+        phi = np.zeros(found.phi.shape[1:])
+        np.add.at(phi, kept.period, result.x[sizes] * np.sign(kept.slope))
+        found = climb(problem, pieces, np.concatenate([phi[None], found.phi]))
+    return replace(found, bound=max(min(bound, -result.bound), found.cost[0]))
+
+
+def climb(problem: Problem, pieces: Pieces, starts: Floats) -> WorstCase:
+    """From each φ [S, T, I], take the best pieces for φ and the best φ for those, in turn."""
+    budgets, shape = problem.budgets, starts.shape[1:]
+    model = problem.model()
+    size = model.add_columns(shape, upper=budgets.reach)
+    model.add_rows(shape[0], (size, 1.0), upper=budgets.space)
+    model.add_rows(shape[1], (size.T, 1.0), upper=budgets.time)
+    ends, costs = [], []
+    for phi in starts:
+        cost = -math.inf
+        while True:
+            # With unequal half-widths this only ranks the pieces. The LP's value is exact.
+            value = pieces.intercept + (pieces.slope * phi[pieces.period]).sum(axis=1)
+            best = pieces[largest_by_period(pieces.period, value)]
+            shares = np.zeros(shape)
+            if size.size:
+                model.set_costs(size, -np.abs(best.slope))
+                shares = np.maximum(model.optimum().x[size], 0.0)
+            better = best.intercept.sum() + (np.abs(best.slope) * shares).sum()
+            if better <= cost + 1e-12 * abs(better):
+                break
+            phi, cost = shares * np.sign(best.slope), better
+        ends.append(phi)
+        costs.append(cost)
+    order = np.argsort(costs)[::-1]
+    return WorstCase(np.array(ends)[order], np.array(costs)[order], math.inf)
+
+
+def _distinct(pieces: Pieces) -> Pieces:
+    """Of pieces with one period and slope, the highest."""
+    order = np.argsort(-pieces.intercept, kind="stable")
+    keys = np.column_stack([pieces.period, np.round(pieces.slope, 12) + 0.0])[order]
+    first = np.unique(keys.view(f"V{keys.shape[1] * 8}").ravel(), return_index=True)[1]
+    return pieces[order[first]]
+
+
+def _disjunction(problem: Problem, pieces: Pieces) -> tuple[Model, Ints, Ints, Ints]:
+    """Each piece has its own |φ|, which is 0 unless the piece is chosen."""
+    budgets, model = problem.budgets, problem.model()
+    count, agents = pieces.slope.shape
+    one_each = model.add_rows(problem.case.periods, lower=1.0, upper=1.0)
+    chosen = model.add_columns(
+        count, (one_each[pieces.period], 1.0), cost=-pieces.intercept, upper=1
+    )
+    sizes = model.add_columns((count, agents), cost=-np.abs(pieces.slope))
+    owner = np.broadcast_to(chosen[:, None], sizes.shape)
+    model.add_rows(sizes.shape, (sizes, 1.0), (owner, -budgets.reach), upper=0.0)
+    model.add_rows(count, (sizes, 1.0), (chosen, -budgets.space), upper=0.0)
+    return model, chosen, sizes, model.add_rows(agents, (sizes.T, 1.0), upper=budgets.time)
+
+
+def _relax(problem: Problem, pieces: Pieces, gap: float) -> tuple[Floats, Pieces, Floats, Floats]:
+    """The best price λ, with the mixture that attains its bound: pieces, weights and |φ|."""
+    price = np.zeros(pieces.slope.shape[1])
+    kept = np.zeros(len(pieces.period), dtype=bool)
+    kept[largest_by_period(pieces.period, pieces.peak(problem), 2)] = True
+    while True:
+        model, chosen, sizes, time_rows = _disjunction(problem, pieces[kept])
+        result: Result = model.optimum()
+        price = np.maximum(-result.duals[time_rows], 0.0)
+        best = largest_by_period(pieces.period, pieces.peak(problem, price), 2)
+        if kept[best].all() or priced_bound(problem, pieces, price) <= gap - result.value:
+            weight = result.x[chosen]
+            return price, pieces[kept], weight, result.x[sizes] / np.maximum(weight, 1e-12)[:, None]
+        kept[best] = True
