@@ -1,0 +1,184 @@
+"""Three ways to tie MP's band and payments to an accuracy (Section IV-C).
+
+As in the paper, the variable is the half-width, here as a share w = sqrt(1 − τ) of the original.
+Each class is called with a block of MP, which it fills.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+from rgd_core.arrays import Floats
+from rgd_core.reference.form import CompactForm
+from rgd_core.reference.solver import Block, Expression, dot, values
+from rgd_core.uncertainty import band, half_width, highest_accuracy, payment, payment_scale
+
+GRID = 30  # points in the printed linearisation, as in the authors' data
+FINEST = 1e-9  # radians between two breakpoints
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """One real accuracy. MP's solution is then a real decision."""
+
+    form: CompactForm
+    accuracy: Floats  # [I]
+
+    def __call__(self, block: Block) -> None:
+        m, unit = block.model(), self.form.unit
+        real, paid = band(self.form.case, self.accuracy), payment(self.form.case, self.accuracy)
+        block.ties = pyo.ConstraintList()
+        for name in ("centre", "above", "below"):
+            for index, variable in getattr(m, name).items():
+                block.ties.add(variable == getattr(real, name)[index] / unit)
+        for i, variable in m.payment.items():
+            block.ties.add(variable == paid[i] / unit)
+
+
+class Enclosed:
+    """Piecewise-linear functions that enclose every real accuracy, so MP gives a lower bound.
+
+    τ = 1 − w² and the offset's factor sqrt(τ (1 − τ)) are concave in w, so each lies between its
+    chords and its tangents. The payment (eq:uh) is convex, and lies above its tangents. All are
+    exact at the breakpoints, which are kept as angles: w = cos θ and τ = sin²θ.
+    """
+
+    def __init__(self, form: CompactForm) -> None:
+        self._form, self._highest = form, highest_accuracy(form.case)
+        tops = np.arcsin(np.sqrt(self._highest))
+        self.angles = [np.unique(np.linspace(0, top, 5)) for top in tops]
+
+    def __call__(self, block: Block) -> None:
+        self._block, agents = block, range(len(self.angles))
+        block.w, block.tau = pyo.Var(agents, bounds=(0, 1)), pyo.Var(agents, bounds=(0, 1))
+        block.offset = pyo.Var(agents, within=pyo.NonNegativeReals)
+        block.weight = pyo.VarList(bounds=(0, 1))
+        block.switch = pyo.VarList(within=pyo.Binary)
+        block.least = pyo.VarList()
+        block.ties = pyo.ConstraintList()
+        for i in agents:
+            self._enclose(block, i)
+            self._band(block, i)
+
+    def accuracy(self) -> Floats:
+        """[I] The real accuracy with the half-width that MP chose."""
+        return np.clip(1 - values(self._block.w.values()) ** 2, 0, self._highest)
+
+    def refine(self) -> bool:
+        """Add breakpoints where MP's solution is off the curve. Returns whether any are new."""
+        case, block, tau = self._form.case, self._block, self.accuracy()
+        owed = payment(case, tau) / self._form.unit - values(block.model().payment.values())
+        offset = np.sqrt(tau * (1 - tau)) - values(block.offset.values())
+        errors = [tau - values(block.tau.values()), offset * case.agents.prediction_offset, owed]
+        before = sum(map(len, self.angles))
+        for i in np.flatnonzero(np.abs(errors).max(axis=0) > 1e-12):
+            angles, angle = self.angles[i], math.asin(math.sqrt(tau[i]))
+            right = min(max(int(np.searchsorted(angles, angle)), 1), len(angles) - 1)
+            middle = (angles[right - 1] + angles[right]) / 2
+            # A point near an end hardly shortens its piece, so that piece is also halved.
+            near_end = abs(angle - middle) > 0.8 * (angles[right] - middle)
+            for new in (angle, middle) if near_end else (angle,):
+                if np.abs(self.angles[i] - new).min() > FINEST:
+                    self.angles[i] = np.union1d(self.angles[i], new)
+        return sum(map(len, self.angles)) > before
+
+    def _enclose(self, block: Block, i: int) -> None:
+        add, angles = block.ties.add, self.angles[i]
+        w, tau, offset = block.w[i], block.tau[i], block.offset[i]
+        cos, sin = np.cos(angles), np.sin(angles)
+        offset.setub(math.sin(min(2 * angles[-1], math.pi / 2)) / 2)
+        weights = [block.weight.add() for _ in angles]
+        add(sum(weights) == 1)
+        add(w == dot(cos, weights))
+        add(tau >= dot(sin**2, weights))
+        add(offset >= dot(sin * cos, weights))
+        # Only two neighbours have weight: `beyond` is 1 if the piece lies past a breakpoint.
+        for k in range(1, len(angles) - 1):
+            beyond = block.switch.add()
+            add(sum(weights[k + 1 :]) <= beyond)
+            add(sum(weights[:k]) <= 1 - beyond)
+
+        scale = float(payment_scale(self._form.case)[i]) / self._form.unit
+        for c, s in zip(cos.tolist(), sin.tolist(), strict=True):
+            add(tau <= 1 + c**2 - 2 * c * w)
+            add(s * offset + (c**2 - s**2) * (w - c) <= s**2 * c)
+            if c > 2e-5:  # nearer to τ = 1, the slope is too steep for a solver
+                add(block.model().payment[i] >= scale * (3 / c**2 - 1 - 2 / c**3 * w))
+
+    def _band(self, block: Block, i: int) -> None:
+        """(eq:ue) and u^h, cut short at `min` and `max`."""
+        case, unit, m = self._form.case, self._form.unit, block.model()
+        agents, widths = case.agents, half_width(case, np.zeros(len(self.angles)))[:, i] / unit
+        lowest, highest = float(agents.min[i]) / unit, float(agents.max[i]) / unit
+        for t, sigma in enumerate(np.sqrt(agents.variance[:, i]) / unit):
+            forecast, prediction = agents.forecast[t, i] / unit, agents.prediction[t, i] / unit
+            slopes = [(prediction - forecast) * (sigma > 0), agents.prediction_offset[i] * sigma]
+            centre = float(forecast) + dot(np.array(slopes), [block.tau[i], block.offset[i]])
+            centre = -_least(block, -_least(block, centre, highest), -lowest)
+            width = float(widths[t]) * block.w[i]
+            block.ties.add(m.centre[t, i] == centre)
+            block.ties.add(m.above[t, i] == _least(block, centre + width, highest) - centre)
+            block.ties.add(m.below[t, i] == _least(block, width - centre, -lowest) + centre)
+
+
+def _least(block: Block, term: Expression, cap: float) -> Expression:
+    """min(term, cap), with a binary where either can be the smaller."""
+    if cap == math.inf:
+        return term
+    low, high = compute_bounds_on_expr(term)
+    if high <= cap or low >= cap:
+        return term if high <= cap else cap
+    least, capped = block.least.add(), block.switch.add()
+    least.bounds = low, cap
+    block.ties.add(least <= term)
+    block.ties.add(least >= term - (high - cap) * capped)
+    block.ties.add(least >= low + (cap - low) * capped)
+    return least
+
+
+class Penalised:
+    """As printed: a free centre ũ^e, the penalty ℋ, and convex combinations, which give an LP.
+
+    Distant points of the grid can mix, and ũ^e can leave their centre, so MP's band need not
+    belong to any accuracy. Between the points, the payment is overstated. It proves nothing.
+    """
+
+    def __init__(self, form: CompactForm, iota: float) -> None:
+        self._form, self._iota, self._highest = form, iota, highest_accuracy(form.case)
+        narrowest = np.maximum(np.sqrt(1 - self._highest), (payment_scale(form.case) > 0) / GRID)
+        self._w = np.linspace(1, narrowest, GRID)  # [GRID, I]
+
+    def __call__(self, block: Block) -> None:
+        case, unit, m = self._form.case, self._form.unit, block.model()
+        self._block = block
+        bands = [band(case, 1 - w**2) for w in self._w]
+        paid = np.array([payment(case, 1 - w**2) for w in self._w]) / unit
+        block.weight = pyo.Var(range(GRID), m.payment.index_set(), bounds=(0, 1))
+        block.share = pyo.VarList(bounds=(0, 1))
+        block.ties = pyo.ConstraintList()
+        for i in m.payment:
+            weights, penalty = [block.weight[n, i] for n in range(GRID)], []
+            block.ties.add(sum(weights) == 1)
+            for t in range(case.periods):
+                centre, above, below = (
+                    np.array([getattr(b, side)[t, i] for b in bands]) / unit
+                    for side in ("centre", "above", "below")
+                )
+                # The grid of ũ^e − u^e(u^h), in which ℋ is a sum of squares.
+                misses = np.ptp(centre) * np.outer([-1, 1], 0.25 ** np.arange(8)).ravel()
+                shares = [block.share.add() for _ in misses]
+                block.ties.add(sum(shares) <= 1)
+                penalty.append(dot(self._iota * unit * misses**2, shares))
+                block.ties.add(m.centre[t, i] == dot(centre, weights) + dot(misses, shares))
+                block.ties.add(m.above[t, i] == dot(above, weights))
+                block.ties.add(m.below[t, i] == dot(below, weights))
+            block.ties.add(m.payment[i] == dot(paid[:, i], weights) + sum(penalty))
+
+    def accuracy(self) -> Floats:
+        """[I] The real accuracy with the half-width that MP chose."""
+        w = (values(self._block.weight.values()).reshape(self._w.shape) * self._w).sum(axis=0)
+        accuracy: Floats = np.clip(1 - w**2, 0, self._highest)
+        return accuracy

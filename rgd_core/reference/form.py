@@ -1,0 +1,114 @@
+"""The compact form of Section IV: g(y) = cᵀy and 𝒴(x, u) = {y | Ax + By + Du ≤ q}.
+
+Here y = (p⁺, p⁻, p^c, shed) belongs to one period, and the matrices hold the balance (RS-LL.2),
+as two rows an island, and then the lines (RS-LL.4). The bounds on y (RS-LL.1, RS-LL.3) are kept
+apart. For a load that can be shed, p^c is what it loses.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.case import Case
+from rgd_core.reference.solver import Expression
+from rgd_core.run import Run
+from rgd_core.uncertainty import half_width, sheddable
+
+
+@dataclass(frozen=True, eq=False)
+class CompactForm:
+    """Power is counted in `unit` MW and money in `unit` $, so that prices keep their values."""
+
+    case: Case
+    unit: float
+    c: Floats  # [Y]
+    A: Floats  # [R, J] on p
+    B: Floats  # [R, Y]
+    D: Floats  # [R, I]
+    q: Floats  # [T, R]
+    islands: Bools  # [islands, J + I + S] where each generator, agent and shed demand stands
+    droppable: Bools  # [T, I] whether p^c may reach u, or is 0
+    fixed_demand: Floats  # [T, S] what can be shed at the buses that have any
+
+    @property
+    def balances(self) -> int:
+        """The number of balance rows."""
+        return 2 * len(self.islands)
+
+    def ceiling(
+        self, t: int, up: Sequence[Expression], down: Sequence[Expression], u: Sequence[Expression]
+    ) -> list[Expression]:
+        """[Y] The upper bounds on y in a period, from its reserves and its u."""
+        dropped = [power if can else 0.0 for power, can in zip(u, self.droppable[t], strict=True)]
+        return [*up, *down, *dropped, *self.fixed_demand[t].tolist()]
+
+    def needed_rows(self, t: int, output: tuple[Floats, Floats], u: tuple[Floats, Floats]) -> Ints:
+        """The rows that can bind while p + p⁺ − p⁻ and u stay within (lowest, highest).
+
+        A line's largest flow under these bounds and the balance is a fractional knapsack.
+        """
+        sign, shed = self.case.agents.sign, self.fixed_demand[t]
+        served = sign * [np.where(self.droppable[t], np.minimum(u[0], 0), u[0]), u[1]]
+        low = np.concatenate([output[0], served.min(axis=0), 0 * shed])
+        room = np.concatenate([output[1], served.max(axis=0), shed]) - low
+        factors = np.hstack([self.A, self.D * sign, self.B[:, len(self.c) - len(shed) :]])
+        factors = factors[self.balances :]
+        flow = factors @ low
+        for k in np.flatnonzero(self.islands.any(axis=1)):
+            here = self.islands[k]
+            order = np.argsort(-factors[:, here], axis=1)
+            sizes = room[here][order]
+            left = self.q[t, k] - low[here].sum() - (sizes.cumsum(axis=1) - sizes)
+            best = np.take_along_axis(factors[:, here], order, axis=1)
+            flow += (best * left.clip(0, sizes)).sum(axis=1)
+        binding = flow > self.q[t, self.balances :]
+        return np.flatnonzero(np.concatenate([np.ones(self.balances, dtype=bool), binding]))
+
+
+def compact_form(case: Case) -> CompactForm:
+    """The matrices of a case."""
+    network, units, agents = case.network, case.generators, case.agents
+    unit = float(np.abs([*units.p_max, *units.p_min]).max(initial=0)) / 100 or 1.0
+    shedding = case.shedding_cost or 0.0
+    shed = np.flatnonzero((case.demand > 0).any(axis=0) & (case.shedding_cost is not None))
+    buses = np.concatenate([units.bus, agents.bus, shed])
+    limited = np.isfinite(network.limit)
+
+    members = network.island == np.unique(network.island)[:, None]
+    pi = network.shift_factors(buses)[limited]
+    rows = np.vstack([1.0 * members[:, buses], -1.0 * members[:, buses], pi, -pi])
+    A, at_agents, at_shed = np.split(rows, np.cumsum([len(units.bus), len(agents.bus)]), axis=1)
+    D = at_agents * agents.sign
+    fixed = case.injection - case.demand
+    surplus, flow, F = fixed @ members.T, network.flows(fixed)[:, limited], network.limit[limited]
+    dropping = np.where(agents.renewable, case.curtailment_cost, shedding)
+    return CompactForm(
+        case=case,
+        unit=unit,
+        c=np.concatenate([units.up_cost, units.down_cost, dropping, np.full(len(shed), shedding)]),
+        A=A,
+        B=np.hstack([A, -A, -D, at_shed]),
+        D=D,
+        q=np.hstack([-surplus, surplus, F - flow, F + flow]) / unit,
+        islands=members[:, buses],
+        droppable=agents.renewable | sheddable(case),
+        fixed_demand=case.demand[:, shed].clip(0) / unit,
+    )
+
+
+def master_rows(form: CompactForm, run: Run) -> list[Ints]:
+    """For each period, the rows that can bind at some decision and some accuracy."""
+    case = form.case
+    agents, units = case.agents, case.generators
+    spread = half_width(case, np.zeros(len(agents.names)))
+    spread *= 1 + np.abs(agents.prediction_offset) * math.sqrt(1 - case.delta) / 2
+    ends = np.sort([agents.forecast, agents.prediction], axis=0) + np.array([-spread, spread])
+    low, high = ends.clip(agents.min, agents.max) / form.unit
+    rows = []
+    for t, on in enumerate(case.commitment / form.unit):
+        run.remaining()
+        rows.append(form.needed_rows(t, (units.p_min * on, units.p_max * on), (low[t], high[t])))
+    return rows

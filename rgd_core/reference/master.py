@@ -1,0 +1,146 @@
+"""MP: the first stage 𝒳, and a redispatch for each scenario through the mapping constraints.
+
+The band and the payments are variables here. What ties them to an accuracy is a block from
+`accuracy.py`, which the caller chooses for each solve.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+
+from rgd_core.arrays import Floats
+from rgd_core.decision import Decision
+from rgd_core.reference.form import CompactForm, master_rows
+from rgd_core.reference.solver import Block, Expression, Solver, dot, values
+from rgd_core.run import Run
+from rgd_core.uncertainty import Band, budgets
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """MP's solution. Money is in $."""
+
+    decision: Decision
+    band: Band
+    value: float
+    redispatch: float  # ζ
+
+
+class Master:
+    """The master problem, and the scenarios φ_k that it has been given."""
+
+    def __init__(self, form: CompactForm, run: Run) -> None:
+        self.scenarios: list[Floats] = []
+        self._form, self._run = form, run
+        self.rows = master_rows(form, run)  # by period
+        self._costs: dict[tuple[float, ...], Expression] = {}  # cᵀy, by (t, *φ_t)
+        self.model = self._first_stage()
+        self._solver = Solver(self.model, run)
+        # With no scenario, ζ would be unbounded. Refunds for regulation can make it negative.
+        self.add([np.zeros(form.case.agents.forecast.shape)])
+
+    def add(self, scenarios: Iterable[Floats]) -> bool:
+        """Step 6, for each φ [T, I]. Returns whether any is new."""
+        before = len(self.scenarios)
+        for phi in (given.round(12) for given in scenarios):
+            if not any(np.array_equal(phi, known) for known in self.scenarios):
+                costs = [self._redispatch(t, phi_t) for t, phi_t in enumerate(phi.tolist())]
+                self.model.cuts.add(self.model.zeta >= sum(costs))  # (MPv1.3)
+                self.scenarios.append(phi)
+        return len(self.scenarios) > before
+
+    def solve(self, curve: Callable[[Block], None], gap: float = 0.0) -> float | None:
+        """Solve to a gap in $, with the block that `curve` fills. Returns a bound, if feasible."""
+        self.model.del_component("curve")
+        self.model.curve = pyo.Block()
+        curve(self.model.curve)
+        result = self._solver.solve(gap / self._form.unit)
+        return None if result is None else result.bound * self._form.unit
+
+    def proposal(self, accuracy: Floats) -> Proposal:
+        """The last solution, as a decision at an accuracy."""
+        model, unit = self.model, self._form.unit
+
+        def table(variable: Block) -> Floats:
+            return values(variable.values()).reshape(self._form.case.periods, -1) * unit
+
+        up, down, above, below = (
+            table(v).clip(0) for v in (model.r_up, model.r_down, model.above, model.below)
+        )
+        return Proposal(
+            Decision(accuracy, table(model.p), up, down),
+            Band(table(model.centre), above, below),
+            pyo.value(model.objective) * unit,
+            model.zeta.value * unit,
+        )
+
+    def _first_stage(self) -> Block:
+        form, case = self._form, self._form.case
+        units, theta = case.generators, case.commitment / form.unit
+        T, J, agents = range(case.periods), range(len(units.names)), range(len(case.agents.names))
+        m = pyo.ConcreteModel()
+        m.p = pyo.Var(T, J)
+        # (RS-UL.3)
+        m.r_up = pyo.Var(T, J, bounds=lambda _, t, j: (0, units.reserve_up_max[j] * theta[t, j]))
+        m.r_down = pyo.Var(
+            T, J, bounds=lambda _, t, j: (0, units.reserve_down_max[j] * theta[t, j])
+        )
+        m.centre, m.above, m.below = (pyo.Var(T, agents) for _ in range(3))  # u^e, and u^h twice
+        m.payment = pyo.Var(agents, within=pyo.NonNegativeReals)  # C
+        m.zeta = pyo.Var()
+        m.X, m.cuts = pyo.ConstraintList(), pyo.ConstraintList()
+        m.y = pyo.VarList(within=pyo.NonNegativeReals)
+
+        rise = np.where(case.commitment, units.ramp_up, units.p_max) / form.unit
+        fall = np.where(case.commitment, units.ramp_down, units.p_max) / form.unit
+        high = {k: m.p[k] + m.r_up[k] for k in m.p}
+        low = {k: m.p[k] - m.r_down[k] for k in m.p}
+        energy_and_reserve = []
+        for t in T:
+            self._run.remaining()
+            for j in J:
+                m.X.add(low[t, j] >= units.p_min[j] * theta[t, j])  # (RS-UL.4)
+                m.X.add(high[t, j] <= units.p_max[j] * theta[t, j])
+                if t > 0:
+                    m.X.add(high[t, j] - low[t - 1, j] <= rise[t - 1, j])  # (RS-UL.5)
+                    m.X.add(high[t - 1, j] - low[t, j] <= fall[t, j])  # (RS-UL.6)
+            p, centre = [m.p[t, j] for j in J], [m.centre[t, i] for i in agents]
+            for r in self.rows[t]:  # (RS-UL.2) and (RS-UL.9)
+                m.X.add(dot(form.A[r], p) + dot(form.D[r], centre) <= form.q[t, r])
+            energy_and_reserve += [
+                dot(units.cost, p),
+                dot(units.reserve_up_cost, [m.r_up[t, j] for j in J]),
+                dot(units.reserve_down_cost, [m.r_down[t, j] for j in J]),
+            ]
+        # Robust feasibility implies this, through 0 ≤ p^c ≤ u.
+        reach = budgets(case).reach
+        for t, i in np.argwhere(form.droppable).tolist():
+            m.X.add(m.centre[t, i] - reach * m.below[t, i] >= 0)
+        total = pyo.quicksum([*energy_and_reserve, *m.payment.values(), m.zeta])
+        m.objective = pyo.Objective(expr=total)  # (MPv1.1)
+        return m
+
+    def _redispatch(self, t: int, phi: list[float]) -> Expression:
+        """cᵀy^k in one period. Scenarios that agree in a period share its y."""
+        if (t, *phi) in self._costs:
+            return self._costs[t, *phi]
+        self._run.remaining()
+        form, m = self._form, self.model
+        u = [  # (MPv1.5)
+            m.centre[t, i] + size * (m.above if size > 0 else m.below)[t, i]
+            for i, size in enumerate(phi)
+        ]
+        J = range(form.A.shape[1])
+        p, up, down = ([variable[t, j] for j in J] for variable in (m.p, m.r_up, m.r_down))
+        y = [m.y.add() for _ in form.c]
+        for variable, ceiling in zip(y, form.ceiling(t, up, down, u), strict=True):
+            if isinstance(ceiling, float):
+                variable.setub(ceiling)
+            else:
+                m.cuts.add(variable <= ceiling)  # (RS-LL.1) and (RS-LL.3)
+        for r in self.rows[t]:  # (MPv1.4)
+            m.cuts.add(dot(form.A[r], p) + dot(form.B[r], y) + dot(form.D[r], u) <= form.q[t, r])
+        self._costs[t, *phi] = dot(form.c, y)
+        return self._costs[t, *phi]
