@@ -1,5 +1,6 @@
 """`rgd evaluate`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -53,7 +54,10 @@ def evaluate(
 ) -> None:
     """Test a decision out of sample."""
     import rgd_core
+    from rgd_core.first_stage import violations
     from rgd_core.io import load_decision, load_scenarios
+    from rgd_core.redispatch import power_scale, redispatch
+    from rgd_core.verification import TOLERANCE
 
     flags: dict[str, Any] = {
         "scenarios": scenarios,
@@ -71,10 +75,17 @@ def evaluate(
     if scenario_file:
         given = {"scenarios": load_scenarios(scenario_file, case)}
     result = rgd_core.evaluate(case, decision, solver=solver, **given).to_dict()
+    if broken := violations(case, redispatch(case), decision, TOLERANCE * power_scale(case)):
+        print(
+            f"warning: {decision_file} is no feasible day-ahead decision for this case, and was "
+            f"tested as it stands: {broken[0]}. `rgd verify` lists every fault.",
+            file=sys.stderr,
+        )
     if as_json:
         print_json({"case": case.name, **result})
     else:
-        print(f"{case.name}: {result['scenarios']:,} scenarios\n\n{_table(result)}")
+        count = result["scenarios"]
+        print(f"{case.name}: {count:,} scenario{'s' * (count > 1)}\n\n{_table(result)}")
 
 
 def _table(result: dict[str, Any]) -> str:

@@ -1,9 +1,10 @@
 """Each scenario's total cost: the first stage, plus the optimal redispatch of every period."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from numbers import Integral
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +17,19 @@ from rgd_core.errors import InputError
 from rgd_core.evaluation.recourse import Recourse
 from rgd_core.evaluation.sampling import PILOT, Sampling, blocks, clipped, draw_block, moments
 from rgd_core.evaluation.summary import Evaluation
+from rgd_core.io import load_decision
+from rgd_core.lp import solver_version
+from rgd_core.redispatch import power_scale
 from rgd_core.uncertainty import payment
+
+# Of the case's size: the noise that a solver may leave on a reserve of zero, and the power at
+# which rounding would reach the LP's tolerance.
+ROUNDING, LARGEST_POWER = 1e-6, 1e6
 
 
 def evaluate(
     case: Case,
-    decision: Decision | Solution,
+    decision: Decision | Solution | Mapping[str, Any] | str | Path,
     *,
     scenarios: int | ArrayLike = 10_000,
     distribution: str = "gaussian",
@@ -33,22 +41,25 @@ def evaluate(
 ) -> Evaluation:
     """Test a decision on a number of random scenarios, or on given ones [S, T, I] in MW.
 
-    Draws have the standard deviation multiple · σ · sqrt(1 − τ), where τ is the decision's own
-    accuracy. To test several decisions on the same scenarios, give all one accuracy as `spread`.
+    The decision may also be its JSON, as a mapping or a file. Draws have the standard deviation
+    multiple · σ · sqrt(1 − τ), where τ is the decision's own accuracy. To test several decisions
+    on the same scenarios, give them all one accuracy [I] as `spread`.
     """
     if isinstance(decision, Solution):
         if decision.decision is None:
             raise InputError(f"{case.name}: the solve ended as {decision.status}, with no decision")
         decision = decision.decision
+    elif not isinstance(decision, Decision):
+        decision = load_decision(decision, case)
     sampling = Sampling(distribution, multiple, around, seed)
     if isinstance(scenarios, Integral):
         count = int(scenarios)
         return scenario_costs(case, decision, sampling, 0, count, spread=spread, solver=solver)
     if sampling != Sampling() or spread is not None:
         raise InputError("distribution, multiple, around, seed and spread apply to draws only")
-    given = _array("scenarios", scenarios, (None, *case.agents.forecast.shape))
+    given = _powers(case, "scenarios", scenarios, (None, *case.agents.forecast.shape))
     _check_count(len(given))
-    decision = _checked(case, decision)
+    decision = _checked(case, decision, solver)
     recourse = Recourse(case, decision, given.mean(axis=0), given.std(axis=0), solver)
 
     def read(block: range) -> Iterable[Floats]:
@@ -74,7 +85,7 @@ def scenario_costs(
     _check_count(stop - start)
     if start < 0:
         raise InputError(f"scenarios are counted from 0, not from {start}")
-    decision = _checked(case, decision)
+    decision = _checked(case, decision, solver)
     accuracy = decision.accuracy if spread is None else _accuracy(case, "spread", spread)
     mean, deviation = moments(case, accuracy, sampling)
     recourse = Recourse(case, decision, clipped(case, mean.copy()), deviation, solver)
@@ -98,7 +109,7 @@ def _run(
     results do not depend on which blocks a process has solved.
     """
     result = np.empty((2, len(wanted)))
-    for block in blocks(0, wanted.stop):
+    for block in blocks(wanted.stop):
         first, last = max(wanted.start, block.start), min(wanted.stop, block.stop)
         if block.stop <= PILOT or first < last:
             total = recourse.day(source(block), learn=block.stop <= PILOT)
@@ -109,19 +120,24 @@ def _run(
     return Evaluation(*result)
 
 
-def _checked(case: Case, decision: Decision) -> Decision:
-    """The decision, if it fits the case."""
-    schedule = {
-        name: _array(name, getattr(decision, name), case.commitment.shape)
-        for name in ("output", "reserve_up", "reserve_down")
-    }
-    decision = replace(
-        decision, accuracy=_accuracy(case, "accuracy", decision.accuracy), **schedule
-    )
-    if (endless := np.isinf(payment(case, decision.accuracy))).any():
+def _checked(case: Case, decision: Decision, solver: str) -> Decision:
+    """The decision, if it fits the case and the solver can be used."""
+    solver_version(solver)
+    accuracy = _accuracy(case, "accuracy", decision.accuracy)
+    if (endless := np.isinf(payment(case, accuracy))).any():
         name = case.agents.names[endless.argmax()]
         raise InputError(f"accuracy: {name}: the payment for an accuracy of 1 is infinite")
-    return decision
+    schedule = {
+        key: _powers(case, key, getattr(decision, key), case.commitment.shape)
+        for key in ("output", "reserve_up", "reserve_down")
+    }
+    for key in ("reserve_up", "reserve_down"):
+        for t, j in np.argwhere(schedule[key] < -ROUNDING * power_scale(case)):
+            place = f"{key}: {case.generators.names[j]}, period {t + 1}"
+            raise InputError(
+                f"{place}: a reserve cannot be negative, as {schedule[key][t, j]:g} is"
+            )
+    return Decision(accuracy, **schedule)
 
 
 def _check_count(count: int) -> None:
@@ -135,6 +151,16 @@ def _accuracy(case: Case, name: str, values: ArrayLike) -> Floats:
         i = wrong.argmax()
         raise InputError(f"{name}: {case.agents.names[i]}: {accuracy[i]} is not between 0 and 1")
     return accuracy
+
+
+def _powers(case: Case, name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+    powers = _array(name, values, shape)
+    largest = max(powers.max(initial=0.0), -powers.min(initial=0.0))
+    if largest > LARGEST_POWER * power_scale(case):
+        raise InputError(
+            f"{name}: {largest:g} MW is over a million times the case's peak; check the unit"
+        )
+    return powers
 
 
 def _array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:

@@ -1,11 +1,11 @@
 """The optimal redispatch of many scenarios: solve a few, and reuse their bases for the rest."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from copy import copy
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, islice
+from functools import cached_property, partial, reduce
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,12 +21,13 @@ from rgd_core.evaluation.regions import (
     Region,
     Stack,
     basis_regions,
-    cover,
     domain,
     ray_regions,
     stacked,
 )
 from rgd_core.simplex import Solved
+
+Item = TypeVar("Item")
 
 # Scenarios of each period that the simplex solves in the first round, and in any round.
 FIRST_SAMPLE, LARGEST_SAMPLE = 16, 256
@@ -49,10 +50,19 @@ class Batch:
         """The scenarios that have no result yet."""
         return np.flatnonzero(self.values[0] == UNSOLVED)
 
-    def cover(self, stacks: tuple[Stack, ...]) -> None:
+    def cover(self, stacks: list[Stack]) -> None:
         """Give a result to each open scenario that one of these regions holds."""
+        if not stacks:
+            return
         open_ = np.flatnonzero((self.values[0] == UNSOLVED) & ~self.outside)
-        cover(stacks, self.power, self.values, open_)
+        for stack in stacks:
+            if len(open_) == len(self.outside):
+                found = self.values[:] = stack.measures(self.power)
+            elif len(open_):
+                found = self.values[:, open_] = stack.measures(self.power.take(open_, axis=1))
+            else:
+                return
+            open_ = open_[found[0] == UNSOLVED]
 
 
 class Stage:
@@ -60,58 +70,53 @@ class Stage:
 
     def __init__(self, lp: PeriodLP, within: Domain, solver: str) -> None:
         self.lp, self.within, self.solver = lp, within, solver
-        self.stacks: list[tuple[Stack, ...]] = [() for _ in lp.activity]
-        self.watched: Bools = lp.program.limit == 0
-        self.kept = 0
+        self.stacks: list[list[Stack]] = [[] for _ in lp.activity]  # by period
+        self.kept = 0  # numbers in those stacks
+        self.watched: Bools = lp.program.limit == 0  # the rows that the simplex sees
 
-    def fork(self) -> "Stage":
-        """A copy whose learning leaves this one as it is."""
-        other = copy(self)
-        other.stacks, other.watched = self.stacks.copy(), self.watched.copy()
-        return other
-
-    def solve(self, scenarios: Iterable[tuple[int, Floats]]) -> list[Batch]:
+    def solve(self, scenarios: list[tuple[int, Floats]], learn: bool) -> list[Batch]:
         """Every result, for powers [I, n] in some periods."""
         batches = []
         for period, power in scenarios:
             values = np.full((len(self.lp.measures), power.shape[1]), UNSOLVED)
             batches.append(Batch(period, power, self.within.misses(self.lp, period, power), values))
             batches[-1].cover(self.stacks[period])
+        watched = self.watched if learn else self.watched.copy()
+        together = WORK_BUDGET // sum(self.lp.program.matrix.shape)
         size, waiting = FIRST_SAMPLE, batches
         while samples := [(batch, open_[:size]) for batch in waiting if len(open_ := batch.open)]:
-            self._round(samples)
+            for group in _groups(samples, lambda sample: len(sample[1]), together):
+                self._round(group, watched, learn)
             size, waiting = min(4 * size, LARGEST_SAMPLE), [batch for batch, _ in samples]
         return batches
 
-    def _round(self, samples: list[tuple[Batch, Ints]]) -> None:
-        """Solve the samples, and try the bases that came up twice on the other scenarios."""
-        for group in _groups(samples, WORK_BUDGET // sum(self.lp.program.matrix.shape)):
-            sizes = [len(sample) for _, sample in group]
-            periods = np.repeat([batch.period for batch, _ in group], sizes)
-            power = np.hstack([batch.power[:, sample] for batch, sample in group]).T
-            values, regions = self._solve(periods, power)
-            parts = np.split(values, np.cumsum(sizes)[:-1], axis=1)
-            for (batch, sample), part in zip(group, parts, strict=True):
-                batch.values[:, sample] = part
-                stacks = tuple(stacked(regions.get(batch.period, ())))
-                batch.cover(stacks)
-                if self.kept < REGION_BUDGET:
-                    self.stacks[batch.period] += stacks
-                    self.kept += sum(stack.size for stack in stacks)
-
-    def _solve(self, periods: Ints, power: Floats) -> tuple[Floats, dict[int, list[Region]]]:
-        """The measures [V, K] of K LPs, and new regions by period."""
-        lp = self.lp
+    def _round(self, samples: list[tuple[Batch, Ints]], watched: Bools, learn: bool) -> None:
+        """Solve the samples, and try their regions on the other scenarios."""
+        lp, sizes = self.lp, [len(sample) for _, sample in samples]
+        periods = np.repeat([batch.period for batch, _ in samples], sizes)
+        power = np.hstack([batch.power[:, sample] for batch, sample in samples]).T
         capacity, activity = lp.bounds(periods, power)
         try:
-            solved = solve_lazily(lp.program, capacity, activity, self.watched)
+            solved = solve_lazily(lp.program, capacity, activity, watched)
         except SolverError:
-            return solve_singly(lp, capacity, activity, self.solver), {}
-        values = np.where(solved.feasible, lp.measures @ solved.values.T, INFEASIBLE)
-        return values, self._regions(periods, solved)
+            values, regions = solve_singly(lp, capacity, activity, self.solver), {}
+        else:
+            values = np.where(solved.feasible, lp.measures @ solved.values.T, INFEASIBLE)
+            regions = self._regions(periods, solved)
+        parts = np.split(values, np.cumsum(sizes)[:-1], axis=1)
+        for (batch, sample), part in zip(samples, parts, strict=True):
+            batch.values[:, sample] = part
+            stacks = list(stacked(regions.get(batch.period, ())))
+            batch.cover(stacks)
+            if learn and self.kept < REGION_BUDGET:
+                self.stacks[batch.period] += stacks
+                self.kept += sum(stack.size for stack in stacks)
 
     def _regions(self, periods: Ints, solved: Solved) -> dict[int, list[Region]]:
-        """The regions that hold two or more of the LPs, the most popular first."""
+        """The regions that hold two or more of the LPs, rays and the most popular first.
+
+        A basis that came up once rarely repays its region, and comes up again if it would.
+        """
         lp = self.lp
         keys = list(
             zip(periods.tolist(), solved.feasible.tolist(), map(bytes, solved.state), strict=True)
@@ -132,18 +137,6 @@ class Stage:
         return regions
 
 
-def _groups(samples, most):
-    group, size = [], 0
-    for sample in samples:
-        group.append(sample)
-        size += len(sample[1])
-        if size >= most:
-            yield group
-            group, size = [], 0
-    if group:
-        yield group
-
-
 class Recourse:
     """The second stage of one decision, for scenarios of about this mean and deviation [T, I]."""
 
@@ -156,34 +149,48 @@ class Recourse:
 
     @cached_property
     def _slack(self) -> Stage:
+        """Built at the first shortfall, since it needs the shift factors of every bus."""
         strict = self._strict
         return Stage(with_slack(self._case, strict.lp), strict.within, strict.solver)
 
     def day(self, powers: Iterable[Floats], *, learn: bool) -> Floats:
-        """[2, count] The cost in $ and the shortfall in MWh, for powers [I, count] by period."""
-        strict, slack = self._strict if learn else self._strict.fork(), None
-        periods = enumerate(powers)
-        _, first = next(periods)
-        periods = chain([(0, first)], periods)
-        total = np.zeros((2, first.shape[1]))
-        together = max(SCENARIO_BUDGET // (first.size + first.shape[1]), 1)
-        while batches := strict.solve(islice(periods, together)):
-            short = []
-            for batch in batches:
-                cost = batch.values[0]
-                if len(which := np.flatnonzero(cost == INFEASIBLE)):
-                    short.append((batch, which))
-                    cost[which] = 0.0
-                total[0] += cost
-            if short:
-                slack = slack or (self._slack if learn else self._slack.fork())
-                again = slack.solve((b.period, b.power.take(which, axis=1)) for b, which in short)
-                for (_, which), batch in zip(short, again, strict=True):
-                    total[0, which] += batch.values[0]
-                    total[1, which] += np.maximum(batch.values[1], 0.0)
-        if not np.isfinite(total).all():
-            raise InputError(
-                f"{self._case.name}: the phase shifters drive lines past their limits, whatever "
-                "is injected"
-            )
+        """[2, n] The cost in $ and the shortfall in MWh, for powers [I, n] in each period.
+
+        With `learn`, later calls start from the regions that this one finds.
+        """
+        groups = _groups(enumerate(powers), lambda item: item[1].size, SCENARIO_BUDGET)
+        return reduce(np.add, map(partial(self._periods, learn=learn), groups))
+
+    def _periods(self, scenarios: list[tuple[int, Floats]], learn: bool) -> Floats:
+        total = np.zeros((2, scenarios[0][1].shape[1]))
+        short = []
+        for batch in self._strict.solve(scenarios, learn):
+            cost = batch.values[0]
+            if len(which := np.flatnonzero(cost == INFEASIBLE)):
+                short.append((batch.period, batch.power.take(which, axis=1), which))
+                cost[which] = 0.0
+            total[0] += cost
+        again = self._slack.solve([item[:2] for item in short], learn) if short else []
+        for (period, _, which), batch in zip(short, again, strict=True):
+            cost, missing = batch.values
+            if np.isinf(cost).any():
+                raise InputError(
+                    f"{self._case.name}: period {period + 1}: the phase shifters drive a line past "
+                    "its limit, whatever is injected"
+                )
+            total[0, which] += cost
+            total[1, which] += np.maximum(missing, 0.0)
         return total
+
+
+def _groups(items: Iterable[Item], size: Callable[[Item], int], most: int) -> Iterator[list[Item]]:
+    """The items in order, in lists that end once their sizes add up to `most`."""
+    group, total = [], 0
+    for item in items:
+        group.append(item)
+        total += size(item)
+        if total >= most:
+            yield group
+            group, total = [], 0
+    if group:
+        yield group

@@ -57,38 +57,41 @@ class Region:
 def basis_regions(lp: PeriodLP, within: Domain, periods: Ints, state: States) -> Iterator[Region]:
     """The region of each optimal basis in its period."""
     program, bases = lp.program, Bases(lp.program, state)
-    count, agents = len(program.cost), lp.by_agent.shape[1]
-    at_zero = bases.values(lp.capacity[periods], lp.activity[periods])
-
-    # Slopes in u. A flexible column at its capacity moves with its agent.
-    tied = bases.at_upper[:, lp.flexible_columns] & lp.can_flex[periods]
-    by_tied = np.zeros((len(state), 1, agents))
-    by_tied[:, 0, lp.flexible] = tied
-    column_of = np.zeros((len(program.limit) + len(lp.measures), agents))
-    column_of[:, lp.flexible] = np.vstack([program.matrix, lp.measures])[:, lp.flexible_columns]
-    rows = len(program.limit)
-    slope = column_of * by_tied  # [K, M + V, I] the rows' activity, then the measures
-    slope[:, :rows] += lp.by_agent
-    basic = -bases.inverse @ slope[bases.each, bases.rows]  # [K, W, I]
-    effect = np.concatenate([program.matrix.T[bases.columns], lp.measures.T[bases.columns]], axis=2)
-    slope += effect.transpose(0, 2, 1) @ basic
-
+    rows, count = program.matrix.shape
+    y, flow = np.split(bases.values(lp.capacity[periods], lp.activity[periods]), [count], axis=1)
+    basic, moved = _slopes(lp, periods, bases)
     room = -basic
     k, w, f = (bases.columns[:, :, None] == lp.flexible_columns).nonzero()
     room[k, w, lp.flexible[f]] += lp.can_flex[periods[k], f]
-    y = np.where(bases.used, at_zero[bases.each, bases.columns], np.inf)
-    left = np.where(
-        bases.used, (lp.capacity[periods] - at_zero[:, :count])[bases.each, bases.columns], np.inf
-    )
-    flow, moved = at_zero[:, count:], slope[:, :rows]
-    slopes = np.concatenate([basic, room, moved, -moved], axis=1)
-    constants = program.tolerance + np.hstack([y, left, program.limit + flow, program.limit - flow])
+
+    # Each basic column and each row has a margin on either side. Padding has an endless one.
+    ends = (y, lp.capacity[periods] - y)
+    columns = [np.where(bases.used, end[bases.each, bases.columns], np.inf) for end in ends]
+    slopes = np.concatenate([basic, room, moved[:, :rows], -moved[:, :rows]], axis=1)
+    constants = np.hstack([*columns, program.limit + flow, program.limit - flow])
+    constants += program.tolerance
 
     reach = np.sqrt(slopes**2 @ within.axes[periods, :, None] ** 2)
     needed = constants + (slopes @ within.centre[periods, :, None] - reach)[:, :, 0] < 0
     margins = np.column_stack([slopes[needed], constants[needed]])
-    measures = np.dstack([slope[:, rows:], at_zero[:, :count] @ lp.measures.T])
+    measures = np.dstack([moved[:, rows:], y @ lp.measures.T])
     return map(Region, np.split(margins, needed.sum(axis=1).cumsum()[:-1]), measures)
+
+
+def _slopes(lp: PeriodLP, periods: Ints, bases: Bases) -> tuple[Floats, Floats]:
+    """Slopes in u of the basic columns [K, W, I], and of the rows and measures [K, M + V, I]."""
+    effect = np.vstack([lp.program.matrix, lp.measures])
+    by_capacity = np.zeros((len(effect), lp.by_agent.shape[1]))
+    by_capacity[:, lp.flexible] = effect[:, lp.flexible_columns]
+    # A flexible column at its capacity moves with its agent.
+    follows = np.zeros((len(periods), 1, lp.by_agent.shape[1]))
+    follows[:, 0, lp.flexible] = bases.at_upper[:, lp.flexible_columns] & lp.can_flex[periods]
+    moved = by_capacity * follows
+    moved[:, : len(lp.by_agent)] += lp.by_agent
+    # The basic columns hold the active rows where they are.
+    basic = -bases.inverse @ moved[bases.each, bases.rows]
+    moved += effect.T[bases.columns].transpose(0, 2, 1) @ basic
+    return basic, moved
 
 
 def ray_regions(lp: PeriodLP, periods: Ints, rays: Floats) -> Iterator[Region]:
@@ -118,7 +121,7 @@ class Stack:
         for k, region in enumerate(regions):
             margins[: len(region.margins), k] = region.margins
         both = np.concatenate([margins, measures])  # [depth + V, K, I + 1]
-        self._slopes = both[:, :, :-1].reshape(len(both) * len(regions), -1)
+        self._slopes = np.concatenate(both[:, :, :-1])
         self._floors, self._constants = -margins[:, :, -1:], measures[:, :, -1:]
         self.size = both.size
 
@@ -139,15 +142,3 @@ def stacked(regions: Sequence[Region]) -> Iterator[Stack]:
         if rows >= STACK_ROWS or last == len(regions):
             yield Stack(regions[first:last])
             first, rows = last, 0
-
-
-def cover(stacks: Sequence[Stack], power: Floats, values: Floats, open_: Ints) -> None:
-    """Fill in `values` [V, n] for those `open_` scenarios of `power` [I, n] that a region holds."""
-    for stack in stacks:
-        if not len(open_):
-            return
-        if len(open_) == power.shape[1]:
-            found = values[:] = stack.measures(power)
-        else:
-            found = values[:, open_] = stack.measures(power.take(open_, axis=1))
-        open_ = open_[found[0] == UNSOLVED]

@@ -15,7 +15,7 @@ from rgd_core.uncertainty import band, deviation
 
 DISTRIBUTIONS = ("gaussian", "uniform")
 CENTRES = ("actual", "centre")
-LARGEST_MULTIPLE = 1e6
+LARGEST_MULTIPLE = 1000
 
 # Scenarios are drawn and solved in fixed blocks, so that not even rounding depends on how a
 # range is cut. The first blocks are small, which keeps a small sample cheap.
@@ -56,10 +56,10 @@ class Sampling:
         return self.around or ("centre" if case.agents.actual is None else "actual")
 
 
-def blocks(start: int, stop: int) -> Iterator[range]:
-    """The fixed blocks that cover scenarios [start, stop)."""
+def blocks(stop: int) -> Iterator[range]:
+    """The fixed blocks that cover scenarios [0, stop)."""
     edges = [*FIRST_EDGES, *range(BLOCK, stop + BLOCK, BLOCK)]
-    return (range(a, b) for a, b in pairwise(edges) if a < stop and b > start)
+    return (range(first, last) for first, last in pairwise(edges) if first < stop)
 
 
 def moments(case: Case, accuracy: Floats, sampling: Sampling) -> tuple[Floats, Floats]:
@@ -98,12 +98,10 @@ def draw_block(case: Case, accuracy: Floats, sampling: Sampling, block: range) -
         yield clipped(case, power.T).T
 
 
-def draw(case: Case, accuracy: Floats, sampling: Sampling, start: int, stop: int) -> Floats:
-    """[stop − start, T, I] The scenarios that an evaluation at this accuracy meets, in MW."""
-    scenarios = np.empty((stop - start, *case.agents.forecast.shape))
-    for block in blocks(start, stop):
-        first, last = max(start, block.start), min(stop, block.stop)
+def draw(case: Case, accuracy: Floats, sampling: Sampling, count: int) -> Floats:
+    """[count, T, I] The first scenarios that an evaluation at this accuracy meets, MW."""
+    scenarios = np.empty((count, *case.agents.forecast.shape))
+    for block in blocks(count):
         for period, power in enumerate(draw_block(case, accuracy, sampling, block)):
-            part = power[:, first - block.start : last - block.start]
-            scenarios[first - start : last - start, period] = part.T
+            scenarios[block.start : block.stop, period] = power.T[: count - block.start]
     return scenarios

@@ -1,0 +1,107 @@
+"""One warm-started HiGHS LP a scenario and period: the baseline and the check for `evaluate`.
+
+The model has a balance at each bus and an angle difference on each line, so it shares neither
+the shift factors nor the simplex with the code that it checks.
+"""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.case import Case
+from rgd_core.decision import Decision, first_stage_cost
+from rgd_core.evaluation import Evaluation
+from rgd_core.uncertainty import sheddable
+
+
+def evaluate_plainly(case: Case, decision: Decision, scenarios: Floats) -> Evaluation:
+    """What `evaluate` must give for scenarios [S, T, I]."""
+    agents, buses = case.agents, len(case.network.buses)
+    strict, with_slack = _model(case, slack=False), _model(case, slack=True)
+    can_cut = agents.renewable | sheddable(case)
+    can_shed = np.maximum(case.demand, 0)[:, : 0 if case.shedding_cost is None else None]
+    need = case.demand - case.injection - decision.output @ _at(case, case.generators.bus).T
+    by_agent = (_at(case, agents.bus) * agents.sign).toarray()
+    moving = np.unique(agents.bus).astype(np.int32)
+    cut_columns = np.arange(len(agents.names), dtype=np.int32)
+    zeros = np.zeros(len(cut_columns))
+
+    cost = np.full(len(scenarios), first_stage_cost(case, decision))
+    missing = np.zeros(len(scenarios))
+    for t in range(case.periods):
+        upper = np.concatenate([decision.reserve_up[t], decision.reserve_down[t], can_shed[t]])
+        columns = len(cut_columns) + np.arange(len(upper), dtype=np.int32)
+        for model in strict, with_slack:
+            model.changeColsBounds(len(upper), columns, 0 * upper, np.maximum(upper, 0))
+            model.changeRowsBounds(buses, np.arange(buses, dtype=np.int32), need[t], need[t])
+        cuts = np.maximum(scenarios[:, t], 0) * can_cut[t]
+        needs = (need[t] - scenarios[:, t] @ by_agent.T)[:, moving].copy(order="C")
+        for s, (cut, balance) in enumerate(zip(cuts, needs, strict=True)):
+            for model in strict, with_slack:
+                model.changeColsBounds(len(cut), cut_columns, zeros, cut)
+                model.changeRowsBounds(len(moving), moving, balance, balance)
+                if _solved(model):
+                    break
+            else:
+                raise RuntimeError(f"scenario {s} has no solution in period {t}, even with slack")
+            cost[s] += model.getObjectiveValue()
+            if model is with_slack:
+                missing[s] += sum(model.getSolution().col_value[-2 * buses :])
+    return Evaluation(cost, missing)
+
+
+def _solved(model: highspy.Highs) -> bool:
+    """Whether the LP has an optimum. Any other verdict than infeasibility is tried from cold."""
+    for _ in range(2):
+        model.run()
+        status = model.getModelStatus()
+        if status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible):
+            return bool(status == highspy.HighsModelStatus.kOptimal)
+        model.clearSolver()
+        model.resetGlobalScheduler(True)  # another model may have left a pool of another size
+    raise RuntimeError(f"HiGHS stopped with {status}")
+
+
+def _at(case: Case, buses: Ints) -> "sparse.csr_array[np.float64]":
+    """[B, len(buses)] One MW into each of these buses."""
+    places = (buses, np.arange(len(buses)))
+    return sparse.csr_array((np.ones(len(buses)), places), (len(case.network.buses), len(buses)))
+
+
+def _model(case: Case, slack: bool) -> highspy.Highs:
+    """Columns: cuts by agent, p⁺, p⁻, shedding by bus, flows, angles, and slack of both signs."""
+    network, units, agents = case.network, case.generators, case.agents
+    buses = np.arange(len(network.buses))
+    shed = buses[: 0 if case.shedding_cost is None else None]
+    slacks = buses[: None if slack else 0]
+    shedding = case.shedding_cost or 0.0
+    price = 10 * case.highest_price if case.shortfall_cost is None else case.shortfall_cost
+    arriving = _at(case, network.to_bus) - _at(case, network.from_bus)
+    free = np.full(len(buses), np.inf)
+    free[np.unique(network.island, return_index=True)[1]] = 0.0
+    cut_cost = np.where(agents.renewable, case.curtailment_cost, shedding)
+    blocks = [  # in the buses' rows, in the lines' rows, cost, lower, upper
+        (_at(case, agents.bus) * -agents.sign, None, cut_cost, 0, 0),
+        (_at(case, units.bus), None, units.up_cost, 0, 0),
+        (-_at(case, units.bus), None, units.down_cost, 0, 0),
+        (_at(case, shed), None, shedding, 0, 0),
+        (arriving, sparse.diags_array(network.reactance), 0, -network.limit, network.limit),
+        (0 * _at(case, buses), arriving.T, 0, -free, free),
+        (_at(case, slacks), None, price, 0, np.inf),
+        (-_at(case, slacks), None, price, 0, np.inf),
+    ]
+    matrix = sparse.block_array([[block[k] for block in blocks] for k in (0, 1)], format="csr")
+    matrix.eliminate_zeros()
+    cost, lower, upper = (
+        np.concatenate([np.full(block[0].shape[1], block[k], float) for block in blocks])
+        for k in (2, 3, 4)
+    )
+    model = highspy.Highs()
+    for option, value in ("output_flag", False), ("presolve", "off"), ("threads", 1):
+        model.setOptionValue(option, value)
+    model.addVars(len(cost), lower, upper)
+    model.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    sides = np.concatenate([np.zeros(len(buses)), -network.shift])
+    model.addRows(len(sides), sides, sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    return model
