@@ -1,0 +1,87 @@
+"""What a report is made of: sections that hold tables and figures, and say what they found."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from analysis.canvas import Canvas
+from analysis.text import UNKNOWN, one_line
+
+Record = Mapping[str, Any]  # a row of a CSV file: text, numbers, and NaN or None for unknown
+
+SHOWN_ROWS = 100  # on the page and in LaTeX; the CSV file has every row
+
+
+@dataclass(frozen=True)
+class Column:
+    """How to show one key of the records: as text, or as a number through `show`."""
+
+    title: str
+    key: str
+    show: Callable[[Any], str] | None = None
+    limit: int = 120  # characters of text
+
+    def cell(self, record: Record) -> str:
+        """The text of one cell."""
+        value = record.get(self.key)
+        if value is None:
+            return UNKNOWN if self.show else ""
+        return self.show(value) if self.show else one_line(str(value), self.limit)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table. `name` is its file's, and never holds users' text."""
+
+    name: str
+    title: str
+    note: str
+    columns: Sequence[Column]
+    rows: Sequence[Record]
+    records: Sequence[Record] | None = None  # for the CSV file, where `rows` are a pivot of them
+    folded: bool = False
+
+    def shown(self) -> tuple[list[Column], list[list[str]]]:
+        """The columns that hold anything, and the first rows' cells."""
+        rows = self.rows[:SHOWN_ROWS]
+        cells = [(column, [column.cell(row) for row in rows]) for column in self.columns]
+        kept = [(column, texts) for column, texts in cells if set(texts) - {"", UNKNOWN}]
+        by_row = zip(*(texts for _, texts in kept), strict=True)
+        return [column for column, _ in kept], [list(row) for row in by_row]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure. `name` is its file's, and never holds users' text."""
+
+    name: str
+    title: str
+    note: str
+    canvas: Canvas
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text that is shown as it is, such as a traceback."""
+
+    title: str
+    text: str
+
+
+Block = Table | Plot | Listing
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of the report. Its findings and warnings stand at the top of the page."""
+
+    title: str
+    blocks: Sequence[Block]
+    findings: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    intro: str = ""
+
+
+def present(blocks: Iterable[Block | None]) -> list[Block]:
+    """The blocks for which there was data."""
+    return [block for block in blocks if block is not None]

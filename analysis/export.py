@@ -1,0 +1,55 @@
+"""Tables as CSV and LaTeX, and files written so that no reader sees half of one."""
+
+import csv
+import io
+import math
+import uuid
+from pathlib import Path
+
+from analysis.document import Table
+from analysis.text import latex, spreadsheet
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write aside, then rename."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    aside = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        aside.write_bytes(content if isinstance(content, bytes) else content.encode())
+        aside.replace(path)
+    finally:
+        aside.unlink(missing_ok=True)
+
+
+def as_csv(table: Table) -> str:
+    """Every row, with numbers in full and unknown ones empty."""
+    records = table.rows if table.records is None else table.records
+    keys = list({key: None for record in records for key in record})
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(spreadsheet, keys))
+    writer.writerows([_cell(record.get(key)) for key in keys] for record in records)
+    return buffer.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return spreadsheet(value)
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    return value
+
+
+def as_latex(table: Table) -> str:
+    """A booktabs `tabular`, with its caption above it as a comment."""
+    columns, rows = table.shown()
+    lines = [f"% {latex(table.title)}. {latex(table.note)}"]
+    if len(rows) < len(table.rows):
+        lines.append(f"% The first {len(rows)} of {len(table.rows)} rows.")
+    alignment = "".join("r" if column.show else "l" for column in columns)
+    head, *body = (
+        " & ".join(map(latex, cells)) + r" \\"
+        for cells in [[column.title for column in columns], *rows]
+    )
+    lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

@@ -1,0 +1,39 @@
+"""What makes timings hard to compare."""
+
+import json
+from collections.abc import Sequence
+
+from analysis.results import Campaign
+from analysis.text import count, listing
+
+
+def hardware_warnings(campaigns: Sequence[Campaign]) -> list[str]:
+    """Different processors, and more ranks than cores."""
+    warnings = []
+    cpus = sorted({task.cpu for campaign in campaigns for task in campaign.tasks if task.cpu})
+    if len(cpus) > 1:
+        warnings.append(
+            f"Timings come from different hardware, and cannot be compared as they are: "
+            f"{listing(cpus)}."
+        )
+    crowded = {
+        f"{campaign.label} had {count(run.ranks, 'rank')} on {count(run.cores, 'core')}": None
+        for campaign in campaigns
+        for run in campaign.runs
+        if run.oversubscribed
+    }
+    if crowded:
+        warnings.append(f"Cores were oversubscribed, which inflates times: {listing(crowded)}.")
+    return warnings
+
+
+def software_warnings(campaigns: Sequence[Campaign]) -> list[str]:
+    """Packages or commits that differ between tasks."""
+    seen: dict[str, set[str]] = {}
+    for versions, commit in {(t.versions, t.commit) for c in campaigns for t in c.tasks}:
+        for package, version in {**json.loads(versions or "{}"), "commit": commit[:12]}.items():
+            seen.setdefault(package, set()).update([str(version)] if version else [])
+    mixed = [
+        f"{name} {' / '.join(sorted(seen[name]))}" for name in sorted(seen) if len(seen[name]) > 1
+    ]
+    return [f"The tasks ran different software: {listing(mixed)}."] if mixed else []

@@ -1,0 +1,149 @@
+"""The rows of the tables in /index, as docs/results.md describes them."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+NO_PURCHASE = "no-purchase"
+
+
+@dataclass(frozen=True, eq=False)
+class Solve:
+    """One solve that a job asked for, finished or not."""
+
+    id: str
+    study: str
+    table: int
+    case: str
+    case_id: str
+    overrides: str
+    buses: int
+    lines: int
+    generators: int
+    agents: int
+    periods: int
+    method: str
+    solver: str
+    options: str
+    target_gap: float
+    time_limit: float
+    threads: int
+    repeat: int
+    status: str
+    message: str
+    total_cost: float
+    lower_bound: float
+    gap: float
+    iterations: int
+    seconds: float
+    phases: str
+    resumed: bool
+    audit: str
+    audit_message: str
+    energy_cost: float
+    reserve_cost: float
+    payments: float
+    redispatch_cost: float
+    realised_cost: float
+    realised_shortfall_mwh: float
+    in_band_share: float
+    in_original_band_share: float
+    run: str
+    peak_memory_mb: float
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The overrides."""
+        return dict(json.loads(self.overrides or "{}"))
+
+    @cached_property
+    def phase_seconds(self) -> dict[str, float]:
+        """Seconds by phase."""
+        return dict(json.loads(self.phases or "{}"))
+
+    @property
+    def outcome(self) -> str:
+        """The status in words. A claim that fails its audit is not the status that it claims."""
+        if self.audit == "failed":
+            return "failed audit"
+        return "not run" if self.status == "missing" else self.status.replace("_", " ")
+
+    @property
+    def trusted(self) -> bool:
+        """Whether it ended normally, and the audit found nothing against it."""
+        return self.status not in ("failed", "missing") and self.audit != "failed"
+
+    @property
+    def solved(self) -> bool:
+        """Whether it proved an optimum, or that there is none."""
+        return self.trusted and self.status in ("optimal", "infeasible")
+
+    @property
+    def decided(self) -> bool:
+        """Whether it has a decision, with a bound on its cost, that may be shown as a result."""
+        return self.trusted and math.isfinite(self.total_cost + self.payments)
+
+    @property
+    def size(self) -> tuple[int, int, int]:
+        """Buses, agents and periods."""
+        return self.buses, self.agents, self.periods
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """One out-of-sample test of one decision."""
+
+    id: str
+    solve: str
+    pairing: str
+    spread_solve: str
+    case_id: str
+    distribution: str
+    multiple: float
+    around: str
+    seed: int
+    scenarios: int
+    status: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A solve, or a chunk of an evaluation, with its provenance."""
+
+    id: str
+    kind: str
+    label: str
+    state: str
+    cause: str
+    message: str
+    traceback: str
+    run: str
+    rank: int
+    started: float
+    finished: float
+    cpu_seconds: float
+    peak_memory_mb: float
+    host: str
+    cpu: str
+    affinity: str
+    threads: int
+    commit: str
+    versions: str
+    slurm: str
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One `rgd run`."""
+
+    id: str
+    shard: str
+    state: str
+    started: float
+    finished: float
+    ranks: int
+    cores: int
+    oversubscribed: bool

@@ -1,0 +1,32 @@
+"""The report's sections, in order. Each appears only if the results hold its data."""
+
+from analysis.sections import (
+    backtest,
+    convergence,
+    dispatch,
+    lemma3,
+    methods,
+    out_of_sample,
+    outcomes,
+    parallel,
+    provenance,
+    scalability,
+    sensitivity,
+)
+
+SECTIONS = tuple(
+    module.sections
+    for module in (
+        outcomes,
+        dispatch,
+        sensitivity,
+        convergence,
+        out_of_sample,
+        backtest,
+        scalability,
+        methods,
+        parallel,
+        lemma3,
+        provenance,
+    )
+)

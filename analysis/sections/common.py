@@ -1,0 +1,71 @@
+"""What several sections share: columns, each method's look, and the choice of cases to feature."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from analysis.document import Column
+from analysis.style import series
+from analysis.text import setting
+from analysis.trials import Joined, Trial, grouped
+
+FEATURED = 3  # cases that get figures of their own
+
+CASE, METHOD = Column("Case", "case"), Column("Method", "method")
+OUTCOME = Column("Outcome", "outcome")
+SIZE = [Column(key.title(), key, setting) for key in ("buses", "agents", "periods")]
+
+_BUILT_IN = ("mapping", "traditional", "no-purchase", "mapping-kkt")
+
+
+def identity(trial: Trial) -> dict[str, Any]:
+    """The start of a record about a trial."""
+    return {"case": trial.case, "method": trial.variant + trial.detail, "outcome": trial.outcome}
+
+
+def sized(trial: Trial) -> dict[str, Any]:
+    """The start of a record about a trial, with the case's size."""
+    return identity(trial) | dict(zip(("buses", "agents", "periods"), trial.best.size, strict=True))
+
+
+def looks(variants: Sequence[str], *, marker: bool = True) -> dict[str, dict[str, Any]]:
+    """A look for each method. A built-in one has the same in every figure."""
+    places = {name: _BUILT_IN.index(name) for name in variants if name in _BUILT_IN}
+    free = (place for place in range(len(variants) + 4) if place not in places.values())
+    return {
+        name: series(places[name] if name in places else next(free), marker=marker)
+        for name in dict.fromkeys(variants)
+    }
+
+
+def preference(trial: Trial) -> tuple[Any, ...]:
+    """Among trials on one case, the least is the one to show: exact, buying, and closest."""
+    best = trial.best
+    return not best.decided, not trial.buys, not best.solved, best.target_gap
+
+
+def per_variant(trials: Sequence[Trial]) -> list[Trial]:
+    """One trial of each method."""
+    return [min(alike, key=preference) for alike in grouped(trials, lambda t: t.variant).values()]
+
+
+def featured(joined: Joined) -> list[list[Trial]]:
+    """The trials on each case that the job studies closely; failing that, on its first case.
+
+    A case is studied closely if it is tested out of sample or swept. Of its versions, the one
+    with the fewest overrides stands for it.
+    """
+    tested = {e.case_id for campaign in joined.campaigns for e in campaign.evaluations}
+    cases = grouped(joined.trials, lambda trial: trial.best.case_id).values()
+    decided = [trials for trials in cases if any(trial.best.decided for trial in trials)]
+
+    def plainness(trials: list[Trial]) -> tuple[int, bool, int]:
+        overrides = min(len(solve.settings) for trial in trials for solve in trial.rows)
+        return overrides, trials[0].best.case_id not in tested, -len(trials)
+
+    close: list[list[Trial]] = []
+    other: list[list[Trial]] = []
+    for versions in grouped(decided, lambda trials: trials[0].best.case).values():
+        swept = len({trials[0].best.overrides for trials in versions}) > 2
+        studied = swept or any(trials[0].best.case_id in tested for trials in versions)
+        (close if studied else other).append(min(versions, key=plainness))
+    return close[:FEATURED] or other[:1]

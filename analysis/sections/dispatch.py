@@ -1,0 +1,137 @@
+"""One case in detail: what is bought, what is scheduled, and what it costs (the paper's V-A)."""
+
+from collections.abc import Iterator
+
+from analysis.document import Column, Section, Table, present
+from analysis.sections import dispatch_figures as figures
+from analysis.sections.common import METHOD, OUTCOME, featured, identity, per_variant, preference
+from analysis.text import count, dollars, money, number, percent, setting
+from analysis.trials import Joined, Trial
+
+
+def sections(joined: Joined) -> Iterator[Section]:
+    """A section for each featured case."""
+    for trials in featured(joined):
+        chosen = min(trials, key=preference)
+        best = chosen.best
+        blocks = [
+            _costs(per_variant(trials)),
+            _purchases(chosen),
+            figures.forecasts(chosen),
+            figures.bands(chosen),
+            figures.widths(chosen),
+            figures.schedule(chosen),
+            _generators(chosen),
+        ]
+        yield Section(
+            f"Dispatch of {chosen.case}",
+            present(blocks),
+            [_finding(chosen, trials)],
+            intro=f"{count(best.buses, 'bus', 'buses')}, {count(best.generators, 'generator')}, "
+            f"{count(best.agents, 'agent')} and {count(best.periods, 'period')}. "
+            f"The figures show the decision of {chosen.variant} ({chosen.outcome}).",
+        )
+
+
+def _finding(chosen: Trial, trials: list[Trial]) -> str:
+    best = chosen.best
+    proof = (
+        f"proven within {percent(best.gap)} of the optimum" if best.gap > 0 else "proven optimal"
+    )
+    if not best.gap >= 0:
+        proof = "with no proof of how far from the optimum"
+    text = f"The worst-case cost with {chosen.variant} is {dollars(best.total_cost)}, {proof}."
+    plain = min((t for t in trials if not t.buys and t.best.trusted), key=preference, default=None)
+    if not chosen.buys:
+        return text
+    bought = f"Predictions for {dollars(best.payments)}"
+    if not (chosen.stored["decision/accuracy"] > 0).any():
+        return f"{text} No prediction is bought."
+    if plain and plain.best.status == "infeasible":
+        return f"{text} {bought} make the case feasible: without them it has no robust dispatch."
+    if plain and plain.best.decided:
+        if plain.best.lower_bound > best.total_cost:
+            saving = plain.cost - best.total_cost
+            share = f" ({percent(saving / abs(plain.cost))})" if plain.cost else ""
+            return f"{text} {bought} lower it by {dollars(saving)}{share}, net of their price."
+        return f"{text} {bought} bring no proven saving: buying none costs {dollars(plain.cost)}."
+    return f"{text} Of that, {dollars(best.payments)} pays for predictions."
+
+
+def _costs(trials: list[Trial]) -> Table:
+    parts = {
+        "energy_cost": "Energy ($)",
+        "reserve_cost": "Reserve ($)",
+        "payments": "Payments ($)",
+        "redispatch_cost": "Worst redispatch ($)",
+        "total_cost": "Worst-case total ($)",
+        "lower_bound": "Lower bound ($)",
+        "realised_cost": "At actual values ($)",
+    }
+    keys = [*parts, "realised_shortfall_mwh"]
+    rows = [
+        identity(trial) | {key: getattr(trial.best, key) for key in keys if trial.best.trusted}
+        for trial in trials
+    ]
+    columns = [METHOD, OUTCOME, *(Column(title, key, money) for key, title in parts.items())]
+    note = "The worst-case total is a proven upper bound for that method's decision."
+    if any(trial.best.realised_shortfall_mwh > 0 for trial in trials):
+        columns.append(Column("Shortfall (MWh)", "realised_shortfall_mwh", number))
+        note += " The cost at the actual values includes the price of the shortfall there."
+    if any(not trial.buys for trial in trials):
+        note += " The lower bound of no-purchase holds only for decisions that buy nothing."
+    return Table("costs", f"Costs of {trials[0].case}", note, columns, rows)
+
+
+def _purchases(trial: Trial) -> Table | None:
+    case, stored = trial.data, trial.stored
+    fields = {
+        "agent": case["agents/names"],
+        "kind": ["renewable" if flag else "load" for flag in case["agents/renewable"]],
+        "variance": case["agents/variance"].mean(axis=0),
+        "accuracy": stored["decision/accuracy"],
+        "payment": stored["decision/payment"],
+        "original_half_width": case["original/half_width"].mean(axis=0),
+        "half_width": stored["decision/half_width"].mean(axis=0),
+    }
+    rows = [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+    columns = [
+        *(Column("Agent", "agent"), Column("Kind", "kind")),
+        Column("Variance (MW²)", "variance", number),
+        Column("Accuracy τ", "accuracy", "{:.4f}".format),
+        Column("Payment ($)", "payment", money),
+        Column("Original half-width (MW)", "original_half_width", number),
+        Column("Improved half-width (MW)", "half_width", number),
+    ]
+    note = "Variances and half-widths are means over the periods."
+    table = Table(
+        "purchases", "What is bought from whom", note, columns, rows, folded=len(rows) > 20
+    )
+    return table if rows else None
+
+
+def _generators(trial: Trial) -> Table:
+    case = trial.data
+    titles = {
+        "cost": "Cost ($/MWh)",
+        "p_min": "Min. (MW)",
+        "p_max": "Max. (MW)",
+        "reserve_up_max": "Reserve up (MW)",
+        "reserve_down_max": "Reserve down (MW)",
+        "ramp_up": "Ramp up (MW)",
+        "ramp_down": "Ramp down (MW)",
+    }
+    values = zip(*(case[f"generators/{key}"] for key in ("names", *titles)), strict=True)
+    rows = [dict(zip(("generator", *titles), row, strict=True)) for row in values]
+    columns = [
+        Column("Generator", "generator"),
+        *(Column(t, k, setting) for k, t in titles.items()),
+    ]
+    note = (
+        f"m = {setting(case.number('prediction_cost'))} $·MW², "
+        f"δ = {setting(case.number('delta'))}, "
+        f"ξ = {setting(case.number('xi'))}; budgets {number(case.number('gamma_space'))} over "
+        f"agents and {number(case.number('gamma_time'))} over periods; "
+        f"curtailment at {setting(case.number('curtailment_cost'))} $/MWh."
+    )
+    return Table("parameters", f"Parameters of {trial.case}", note, columns, rows, folded=True)

@@ -1,0 +1,167 @@
+"""The figures of one decision."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from analysis.canvas import Canvas
+from analysis.document import Plot
+from analysis.statistics import Floats
+from analysis.style import BLACK, BLUE, COLOURS, GREY, VERMILION, series
+from analysis.ticks import logarithmic, whole
+from analysis.trials import Trial
+
+SHOWN = 6  # agents or generators in one figure
+ACTUAL: dict[str, Any] = {"color": BLACK, "linestyle": (0, (3, 1.5)), "linewidth": 1.0}
+
+
+def largest(sizes: Floats, most: int = SHOWN) -> list[int]:
+    """The places of the largest few, in their own order."""
+    return sorted(np.argsort(-sizes, kind="stable")[:most].tolist())
+
+
+def shown_agents(trial: Trial) -> tuple[dict[int, str], str]:
+    """The agents that figures show, by place; and a sentence if that is not all of them."""
+    names = trial.data["agents/names"]
+    places = largest(trial.data["agents/variance"].sum(axis=0))
+    note = f" Shown are the {SHOWN} of {len(names)} agents with the most variance."
+    return {place: names[place] for place in places}, note * (len(names) > SHOWN)
+
+
+def _by_period(canvas: Canvas, y: str, title: str) -> Axes:
+    axes = canvas.panel("Period (h)", y, title)
+    whole(axes.xaxis)
+    return axes
+
+
+def _day(*arrays: Floats) -> Iterator[Floats]:
+    """The periods' numbers, then the arrays. A lone period is stretched so that it can be seen."""
+    periods = len(arrays[0])
+    yield np.arange(1.0, periods + 1) if periods > 1 else np.array([0.6, 1.4])
+    yield from (array if periods > 1 else np.repeat(array, 2, axis=0) for array in arrays)
+
+
+def forecasts(trial: Trial) -> Plot | None:
+    """The operator's forecasts and the actual values."""
+    case, (agents, cut) = trial.data, shown_agents(trial)
+    if not agents or "agents/actual" not in case:
+        return None
+    hours, forecast, actual = _day(case["agents/forecast"], case["agents/actual"])
+    renewable = case["agents/renewable"]
+    kinds = [kind for kind in (True, False) if any(renewable[i] == kind for i in agents)]
+    canvas = Canvas(2)
+    panels = {k: _by_period(canvas, "Power (MW)", "Renewables" if k else "Loads") for k in kinds}
+    for order, (i, name) in enumerate(agents.items()):
+        axes, look = panels[bool(renewable[i])], series(order) | {"markevery": (order, 6)}
+        canvas.line(axes, hours, forecast[:, i], name, **look)
+        canvas.line(axes, hours, actual[:, i], **ACTUAL | {"color": COLOURS[order]})
+    note = "Solid lines are the operator's forecasts, and dashed lines what happened." + cut
+    return Plot("forecasts", "Forecasts and actual values", note, canvas)
+
+
+def bands(trial: Trial) -> Plot | None:
+    """The original and the improved band of each agent, with the worst case."""
+    case, stored, (agents, cut) = trial.data, trial.stored, shown_agents(trial)
+    if not agents:
+        return None
+    accuracy = stored["decision/accuracy"]
+    canvas = Canvas(3 if len(agents) in (3, 5, 6) else 2, height=1.35)
+    panels = {
+        i: _by_period(canvas, "Power (MW)", f"{name}, τ = {accuracy[i]:.3f}")
+        for i, name in agents.items()
+    }
+    for label, group, colour, alpha in (
+        ("Original band", case.group("original"), GREY, 0.2),
+        ("Improved band", stored.group("decision"), BLUE, 0.35),
+    ):
+        hours, lower, upper, centre = _day(group["lower"], group["upper"], group["centre"])
+        canvas.key(label, facecolor=colour, alpha=alpha)
+        for i, axes in panels.items():
+            axes.fill_between(hours, lower[:, i], upper[:, i], facecolor=colour, alpha=alpha)
+            canvas.line(axes, hours, centre[:, i], color=colour, linewidth=0.7)
+    worst = {"color": VERMILION, "marker": "o", "markersize": 1.8, "linestyle": "none"}
+    for label, group, path, look in (
+        ("Actual", case, "agents/actual", ACTUAL),
+        ("Worst case", stored, "decision/worst_case", worst),
+    ):
+        if path in group:
+            hours, values = _day(group[path])
+            for i, axes in panels.items():
+                canvas.line(axes, hours, values[:, i], label, **look)
+    note = (
+        "Thin lines are the bands' centres. The worst case is the costliest scenario found." + cut
+    )
+    return Plot("bands", "Original and improved uncertainty bands", note, canvas)
+
+
+def widths(trial: Trial) -> Plot | None:
+    """How each band narrows as its agent is paid more: width ∝ 1 / sqrt(1 + payment / scale)."""
+    case, (agents, cut) = trial.data, shown_agents(trial)
+    scale, paid = case["payment_scale"], trial.stored["decision/payment"]
+    priced = [i for i in agents if scale[i] > 0]
+    if not priced or not trial.buys:
+        return None
+    original, ceiling = 2 * case["original/half_width"].mean(axis=0), case["agents/max_accuracy"]
+    marked = [paid[i] for i in priced if paid[i] > 1e-3 * scale[i]]
+    low = min([scale[priced].min() / 30, *(payment / 2 for payment in marked)])
+    high = max([scale[priced].max() * 30, *(payment * 5 for payment in marked)])
+    canvas = Canvas(width=4.6, height=2.0)
+    axes = canvas.panel("Payment ($)", "Width of the band (MW)")
+    logarithmic(axes.xaxis)
+    spot: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 5.5,
+        "linestyle": "none",
+        "markeredgewidth": 1.0,
+    }
+    for order, (i, name) in enumerate(agents.items()):
+        if i not in priced:
+            continue
+        most = scale[i] * ceiling[i] / (1 - ceiling[i]) if ceiling[i] < 1 else high
+        payments = np.geomspace(low, np.clip(most, low, high), 80)
+        curve = original[i] / np.sqrt(1 + payments / scale[i])
+        canvas.line(axes, payments, curve, name, **series(order, marker=False))
+        fill = COLOURS[order] if paid[i] >= low else "white"
+        width = original[i] / np.sqrt(1 + paid[i] / scale[i])
+        axes.plot(max(paid[i], low), width, color=COLOURS[order], markerfacecolor=fill, **spot)
+    axes.set_ylim(bottom=0)
+    canvas.key("Optimum" if trial.best.solved else "Decision", color=GREY, **spot)
+    note = "Widths are means over the periods."
+    if any(paid[i] < low for i in priced):
+        note += " An open circle at the left edge is an agent that is paid nothing, or next to it."
+    return Plot("width-payment", "Band width against payment", note + cut, canvas)
+
+
+def schedule(trial: Trial) -> Plot:
+    """Each generator's output within its reserves, and the worst case within their sum."""
+    case, stored = trial.data, trial.stored
+    names = case["generators/names"]
+    keys = ("output", "reserve_up", "reserve_down")
+    hours, output, up, down = _day(*(stored[f"decision/{key}"] for key in keys))
+    canvas = Canvas(2, height=1.9)
+    axes = _by_period(canvas, "Output (MW)", "Schedule, with reserves shaded")
+    for order, j in enumerate(largest((output + up).sum(axis=0))):
+        low, high = output[:, j] - down[:, j], output[:, j] + up[:, j]
+        axes.fill_between(hours, low, high, facecolor=COLOURS[order], alpha=0.22)
+        canvas.line(axes, hours, output[:, j], names[j], **series(order, marker=False))
+    axes = _by_period(canvas, "Change in net demand (MW)", "Reserves and the worst case")
+    axes.fill_between(hours, -down.sum(axis=1), up.sum(axis=1), facecolor=GREY, alpha=0.22)
+    canvas.key("All reserves", facecolor=GREY, alpha=0.22)
+    demand = np.where(case["agents/renewable"], -1.0, 1.0)
+    worst = {"color": BLACK, "marker": "o", "markersize": 2.5, "linestyle": "none"}
+    for label, group, path, look in (
+        ("Worst case", stored, "decision/worst_case", worst),
+        ("Actual", case, "agents/actual", ACTUAL),
+    ):
+        if path in group:
+            hours, change = _day((group[path] - stored["decision/centre"]) @ demand)
+            canvas.line(axes, hours, change, label, **look)
+    note = (
+        "On the right, net demand is measured from the centres of the improved bands. What the "
+        "reserves do not cover is curtailed, shed or, outside the uncertainty set, short."
+    )
+    if len(names) > SHOWN:
+        note += f" On the left are the {SHOWN} of {len(names)} generators that produce most."
+    return Plot("schedule", "The day-ahead schedule and its reserves", note, canvas)

@@ -1,0 +1,232 @@
+"""Where the time goes, and how the methods compare when time-outs and failures count."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analysis.canvas import Canvas
+from analysis.document import Column, Plot, Section, Table, present
+from analysis.sections.common import CASE, METHOD, OUTCOME, identity, looks, sized
+from analysis.statistics import Floats, median, performance_ratios, shifted_geometric_mean
+from analysis.style import COLOURS, FAINT
+from analysis.text import count, duration, listing, money, number, percent, setting
+from analysis.ticks import logarithmic
+from analysis.trials import Joined, Trial, grouped
+
+SHIFT = 1.0  # seconds
+PENALTY = 10  # times the longest solve, for an unsolved repeat where there is no time limit
+BARS = 16
+CONTESTS = 4  # with a performance profile
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Methods, and the problems that all of them ran. A problem is a case at a gap."""
+
+    variants: tuple[str, ...]
+    problems: list[dict[str, Trial]]
+
+    def charged(self) -> Floats:
+        """[problems, variants] The shifted geometric mean of repeats, unsolved ones charged."""
+        trials = [[problem[variant] for variant in self.variants] for problem in self.problems]
+        longest = max((s.seconds for row in trials for t in row for s in t.timed), default=SHIFT)
+        table = np.empty((len(trials), len(self.variants)))
+        for p, row in enumerate(trials):
+            limits = [t.best.time_limit for t in row if math.isfinite(t.best.time_limit)]
+            spent = (solve.seconds for trial in row for solve in trial.timed)
+            charge = max([max(limits, default=PENALTY * longest), *spent])
+            for v, trial in enumerate(row):
+                ran = [solve for solve in trial.repeats if solve.status != "missing"]
+                times = [solve.seconds if solve.solved else charge for solve in ran]
+                table[p, v] = shifted_geometric_mean(times, SHIFT)
+        return table
+
+
+def contests(trials: list[Trial]) -> list[Contest]:
+    """One for each set of methods that met on a problem, so that means are over like problems."""
+    ran = [trial for trial in trials if trial.outcome != "not run"]
+    problems = [
+        {trial.variant: trial for trial in sorted(group, key=lambda trial: trial.solved)}
+        for group in grouped(ran, lambda t: (t.best.case_id, t.best.target_gap)).values()
+    ]
+    order = list(dict.fromkeys(trial.variant for trial in ran))
+    fields = dict.fromkeys(tuple(sorted(problem, key=order.index)) for problem in problems)
+    found = [
+        Contest(field, [problem for problem in problems if problem.keys() >= set(field)])
+        for field in fields
+        if len(field) > 1
+        or len(fields) == 1
+        or all(field[0] not in f for f in fields if f != field)
+    ]
+    return sorted(found, key=lambda contest: -len(contest.problems))
+
+
+def sections(joined: Joined) -> Iterator[Section]:
+    """Timings, once any solve has one."""
+    trials = [trial for trial in joined.trials if trial.timed]
+    if not trials:
+        return
+    found = contests(joined.trials)
+    blocks = [*_phases(trials), _profiles(found), _means(found), _times(joined.trials)]
+    yield Section("Timings", present(blocks), list(_finding(found)))
+
+
+def _phases(trials: list[Trial]) -> Iterator[Plot | Table]:
+    spent: dict[Trial, dict[str, float]] = {}
+    for trial in trials:
+        # The repeat with the median time: its phases add up, which their medians would not.
+        solve = sorted(trial.timed, key=lambda solve: solve.seconds)[(len(trial.timed) - 1) // 2]
+        if solve.phase_seconds and solve.seconds > 0:
+            rest = max(solve.seconds - sum(solve.phase_seconds.values()), 0.0)
+            spent[trial] = solve.phase_seconds | {
+                "other": solve.phase_seconds.get("other", 0) + rest
+            }
+    if not spent:
+        return
+    slowest = sorted(spent, key=lambda trial: -trial.seconds)[:BARS]
+    totals = np.array([sum(spent[trial].values()) for trial in slowest])
+    weight: Counter[str] = Counter()
+    for trial, total in zip(slowest, totals, strict=True):
+        weight.update({k: v / total for k, v in spent[trial].items() if k != "other"})
+    named = [phase for phase, _ in weight.most_common(len(COLOURS))]
+    canvas = Canvas(height=0.1 + 0.16 * len(slowest))
+    axes = canvas.panel("Share of the solve time (%)", "")
+    canvas.name_rows(axes, [f"{t.label}: {duration(t.seconds)}{'†' * t.resumed}" for t in slowest])
+    left = np.zeros(len(slowest))
+    for phase, colour in zip([*named, "other"], [*COLOURS[: len(named)], FAINT], strict=True):
+        shares = 100 * np.array([spent[trial].get(phase, 0.0) for trial in slowest]) / totals
+        shares = 100 - left if phase == "other" else shares
+        canvas.bars(axes, range(len(slowest)), left, left + shares, phase, colour)
+        left += shares
+    axes.set_xlim(0, 100)
+    note = f"The {BARS} slowest of {len(spent):,}." if len(spent) > BARS else ""
+    yield Plot("phases", "Time by phase", note, canvas)
+    rows = [identity(t) | {f"seconds: {k}": v for k, v in spent[t].items()} for t in spent]
+    phases = dict.fromkeys(phase for trial in spent for phase in spent[trial] if phase != "other")
+    columns = [CASE, METHOD, *(Column(p, f"seconds: {p}", number) for p in [*phases, "other"])]
+    yield Table("phases", "Seconds by phase", "Of the median repeat.", columns, rows, folded=True)
+
+
+def _profiles(found: list[Contest]) -> Plot | None:
+    drawn = [c for c in found if len(c.variants) > 1 and len(c.problems) > 1][:CONTESTS]
+    if not drawn:
+        return None
+    canvas = Canvas(min(len(drawn), 2), height=1.8, width=7.16 if len(drawn) > 1 else 4.6)
+    look = looks([variant for contest in drawn for variant in contest.variants], marker=False)
+    for contest in drawn:
+        seconds = [
+            [
+                max(t.seconds, 1e-6) if t.solved else math.inf
+                for t in map(problem.__getitem__, contest.variants)
+            ]
+            for problem in contest.problems
+        ]
+        ratios = performance_ratios(np.array(seconds))
+        end = 1.3 * max(ratios[np.isfinite(ratios)].max(initial=1.0), 2.0)
+        title = count(len(contest.problems), "problem")
+        axes = canvas.panel("Time over the fastest method's", "Problems solved (%)", title)
+        logarithmic(axes.xaxis)
+        for variant, column in zip(contest.variants, ratios.T, strict=True):
+            x = np.unique([1.0, *column[np.isfinite(column)], end])
+            y = 100 * np.searchsorted(np.sort(column), x, side="right") / len(column)
+            canvas.line(axes, x, y, variant, drawstyle="steps-post", **look[variant])
+        axes.set(xlim=(1, end), ylim=(-4, 104))
+    note = (
+        "The share of problems that a method solves within a factor of the fastest (Dolan and "
+        "Moré). A curve that ends below 100% has unsolved problems."
+    )
+    return Plot("performance-profiles", "Performance profiles", note + _fairness(drawn), canvas)
+
+
+def _fairness(found: list[Contest]) -> str:
+    restricted = any(not t.buys for c in found for t in c.problems[0].values())
+    return " no-purchase solves an easier problem than the others." * restricted
+
+
+def _means(found: list[Contest]) -> Table:
+    rows = []
+    for contest in found:
+        for variant, times in zip(contest.variants, contest.charged().T, strict=True):
+            trials = [problem[variant] for problem in contest.problems]
+            rows.append(
+                {
+                    "among": listing(contest.variants, 6) if len(found) > 1 else "",
+                    "method": variant,
+                    "problems": len(trials),
+                    "solved": sum(trial.solved for trial in trials),
+                    "median_seconds": median([trial.seconds for trial in trials]),
+                    "shifted_geometric_mean": shifted_geometric_mean(times, SHIFT),
+                }
+            )
+    columns = [
+        *(METHOD, Column("On the problems common to", "among")),
+        *(Column("Problems", "problems", setting), Column("Solved", "solved", setting)),
+        Column("Median time (s)", "median_seconds", number),
+        Column("Shifted geometric mean (s)", "shifted_geometric_mean", number),
+    ]
+    note = (
+        f"The shift is {SHIFT:g} s. Solved means a proof of the optimum or of infeasibility. "
+        f"A time-out, a failure, a failed audit or an uncertified result is charged the time "
+        f"limit, or without one {PENALTY} times the longest solve."
+    )
+    return Table(
+        "geometric-means", "Shifted geometric means", note + _fairness(found), columns, rows
+    )
+
+
+def _finding(found: list[Contest]) -> Iterator[str]:
+    """Only of methods that all prove the same optimum."""
+    for contest in found:
+        trials = {v: [problem[v] for problem in contest.problems] for v in contest.variants}
+        means = {
+            variant: shifted_geometric_mean(times, SHIFT)
+            for variant, times in zip(contest.variants, contest.charged().T, strict=True)
+            if all(t.buys and t.best.status != "uncertified" for t in trials[variant])
+        }
+        if len(means) > 1:
+            scores = (
+                f"{duration(means[v])} for {v} ({sum(t.solved for t in trials[v]):,} solved)"
+                for v in sorted(means, key=means.__getitem__)
+            )
+            over = count(len(contest.problems), "problem")
+            yield f"Over {over}, the shifted geometric mean time is {listing(scores)}."
+            return
+
+
+def _times(trials: list[Trial]) -> Table:
+    records: list[dict[str, Any]] = []
+    for trial in trials:
+        times, best = [solve.seconds for solve in trial.timed], trial.best
+        records.append(
+            sized(trial)
+            | {"total_cost": trial.cost}
+            | {key: getattr(best, key) if best.trusted else None for key in ("lower_bound", "gap")}
+            | {"iterations": trial.iterations, "repeats": len(times), "seconds": trial.seconds}
+            | {"seconds_min": min(times, default=None), "seconds_max": max(times, default=None)}
+            | {"resumed": trial.resumed, "audit": best.audit}
+        )
+    rows = [
+        r
+        | {"time": number(r["seconds"]) + "†" * r["resumed"], "repeats": r["repeats"] or None}
+        | {
+            "range": f"{number(r['seconds_min'])}–{number(r['seconds_max'])}"
+            if r["repeats"] > 1
+            else None
+        }
+        for r in records
+    ]
+    repeated = any(record["repeats"] > 1 for record in records)
+    columns = [
+        *(CASE, METHOD, OUTCOME, Column("Cost ($)", "total_cost", money)),
+        *(Column("Lower bound ($)", "lower_bound", money), Column("Gap", "gap", percent)),
+        *(Column("Iterations", "iterations", setting), Column("Time (s)", "time", str)),
+        *[Column("Range (s)", "range", str), Column("Repeats", "repeats", setting)] * repeated,
+    ]
+    note = "Times are medians, and the range is from the fastest repeat to the slowest. " * repeated
+    note += "† marks a resumed solve, whose time sums its parts." * any(t.resumed for t in trials)
+    folded = len(rows) > 30 and not repeated
+    return Table("solves", "Every case and method", note.strip(), columns, rows, records, folded)

@@ -1,0 +1,176 @@
+"""Time against size (the paper's V-E), and where a climb through ever larger cases stops."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from analysis.document import Column, Section, Table, present
+from analysis.sections import growth
+from analysis.sections.common import CASE, METHOD, OUTCOME, SIZE, sized
+from analysis.text import count, duration, listing, number, percent, setting
+from analysis.trials import Joined, Trial, grouped
+
+PIVOT = 8  # numbers of agents that fit side by side
+
+
+def sections(joined: Joined) -> Iterator[Section]:
+    """If a study holds cases of several sizes."""
+    trials = sized_trials(joined)
+    if not trials:
+        return
+    ladders = grouped(sorted(trials, key=lambda t: t.best.size), lambda t: t.variant)
+    pivot = _pivot(trials)
+    steps = _steps([trial for ladder in ladders.values() for trial in ladder], pivot is None)
+    findings = [
+        (f"With {variant}: " if len(ladders) > 1 else "") + reach(ladder)
+        for variant, ladder in list(ladders.items())[:3]
+    ]
+    yield Section("Scalability", present([pivot, steps, *growth.blocks(trials)]), findings)
+
+
+def sized_trials(joined: Joined) -> list[Trial]:
+    """The trials of studies with several sizes, less the sweeps of a single size among them."""
+    chosen: dict[Trial, None] = {}
+    solves = [(campaign, solve) for campaign in joined.campaigns for solve in campaign.solves]
+    tables = grouped(solves, lambda pair: (pair[0], pair[1].table)).values()
+    kept = [
+        solve
+        for table in tables
+        if len({s.size for _, s in table}) > 1 or len({s.overrides for _, s in table}) == 1
+        for _, solve in table
+    ]
+    for study in grouped(kept, lambda solve: solve.study).values():
+        if len({solve.size for solve in study}) > 1:
+            chosen |= dict.fromkeys(joined.trial_of[solve.id] for solve in study)
+    return list(chosen)
+
+
+def _dimensions(trial: Trial) -> str:
+    buses, agents, periods = trial.best.size
+    return f"{count(buses, 'bus', 'buses')}, {count(agents, 'agent')}, {count(periods, 'period')}"
+
+
+def why_unsolved(trial: Trial) -> str:
+    """What kept a trial from its proof."""
+    solve = next(
+        s for s in [*trial.timed, *trial.repeats] if not s.solved or s is trial.repeats[-1]
+    )
+    if solve.status == "missing":
+        return "it has not been run"
+    if solve.audit == "failed":
+        return f"its claim failed the audit: {solve.audit_message.rstrip('.')}"
+    if solve.status != "time_limit":
+        verb = "it failed" if solve.status == "failed" else "the method proves no optimum"
+        return f"{verb}: {solve.message.rstrip('.')}" if solve.message else verb
+    text = f"it met the time limit after {duration(solve.seconds)}, "
+    if not solve.decided:
+        text += "with no robust decision"
+    elif math.isfinite(solve.gap):
+        text += f"with a robust decision and a proven gap of {percent(solve.gap)}"
+    else:
+        text += "with a robust decision but no lower bound"
+    if solve.phase_seconds and solve.seconds > 0:
+        phase, spent = max(solve.phase_seconds.items(), key=lambda pair: pair[1])
+        text += (
+            f"; {percent(min(spent / solve.seconds, 1.0))} of that time went to the phase '{phase}'"
+        )
+    return text
+
+
+def reach(ladder: list[Trial]) -> str:
+    """How far one method gets through trials in order of size, and why no further."""
+    solved = [trial for trial in ladder if trial.solved]
+    gaps = {trial.best.target_gap for trial in ladder}
+    aim = f"a gap of {setting(100 * gaps.pop())}%" if len(gaps) == 1 else "their gaps"
+    amount = (
+        f"All {len(ladder):,}"
+        if len(solved) == len(ladder)
+        else f"{len(solved):,} of {len(ladder):,}"
+    )
+    text = f"{amount} cases are solved to {aim}"
+    if len(ladder) == 1:
+        text = f"The one case is {'solved' if solved else 'not solved'}"
+    if infeasible := sum(trial.best.status == "infeasible" for trial in solved):
+        text += f" or proven infeasible ({infeasible:,})"
+    if len(solved) > 1:
+        text += f", in {duration(sum(trial.seconds for trial in solved))} together"
+    text += "."
+    if solved:
+        largest = solved[-1]
+        text += f" The largest ({_dimensions(largest)}) takes {duration(largest.seconds)}."
+    unsolved = [trial for trial in ladder if not trial.solved]
+    if ran := [trial for trial in unsolved if trial.outcome != "not run"]:
+        stop = ran[0]
+        text += f" It first stops short at {stop.case} ({_dimensions(stop)}): {why_unsolved(stop)}."
+        if len(ran) > 1:
+            text += f" At the largest unsolved, {ran[-1].case}, {why_unsolved(ran[-1])}."
+    if len(ran) < len(unsolved):
+        text += f" Not run yet: {len(unsolved) - len(ran):,}."
+    return text
+
+
+def _cell(trial: Trial) -> str:
+    if trial.outcome == "not run":
+        return trial.outcome
+    text = f"{duration(trial.seconds)}{'†' * trial.resumed} / {setting(trial.iterations)}"
+    if trial.outcome == "optimal":
+        return text
+    return f"{text} ({trial.outcome})" if trial.best.trusted else trial.outcome
+
+
+def _record(trial: Trial) -> dict[str, Any]:
+    return sized(trial) | {
+        "generators": trial.best.generators,
+        "target_gap": trial.best.target_gap,
+        "gap": trial.best.gap if trial.best.trusted else None,
+        "seconds": trial.seconds,
+        "iterations": trial.iterations,
+        "resumed": trial.resumed,
+        "peak_memory_mb": trial.best.peak_memory_mb,
+        "why_unsolved": "" if trial.solved else why_unsolved(trial),
+    }
+
+
+def _pivot(trials: list[Trial]) -> Table | None:
+    """Systems down and agents across, if the trials fill most of such a grid."""
+    counts = sorted({trial.best.agents for trial in trials})
+    lines = growth.systems(trials)
+    if not 1 < len(counts) <= PIVOT or len(trials) <= len(lines) * len(counts) / 2:
+        return None
+    rows = [
+        {"system": f"{name} ({count(line[0].best.generators, 'generator')})"}
+        | {str(trial.best.agents): trial for trial in line}
+        for name, line in lines.items()
+    ]
+    gaps = listing(f"{setting(100 * gap)}%" for gap in sorted({t.best.target_gap for t in trials}))
+    note = f"At a gap of {gaps}."
+    if any(len(trial.repeats) > 1 for trial in trials):
+        note += " Medians over the repeats."
+    if any(trial.resumed for trial in trials):
+        note += " † Resumed from saved work."
+    columns = [
+        Column("System", "system"),
+        *(Column(count(n, "agent"), str(n), _cell) for n in counts),
+    ]
+    return Table(
+        "scalability", "Time / iterations", note, columns, rows, list(map(_record, trials))
+    )
+
+
+def _steps(trials: list[Trial], alone: bool) -> Table | None:
+    if not alone and all(trial.solved for trial in trials):
+        return None
+    records = list(map(_record, trials))
+    columns = [
+        *(CASE, *[METHOD] * (len({trial.variant for trial in trials}) > 1), *SIZE, OUTCOME),
+        *(Column("Gap", "gap", percent), Column("Time (s)", "time", str)),
+        *(
+            Column("Iterations", "iterations", setting),
+            Column("Memory (MB)", "peak_memory_mb", number),
+        ),
+        Column("Why it stops", "why_unsolved", limit=300),
+    ]
+    rows = [r | {"time": number(r["seconds"]) + "†" * r["resumed"]} for r in records]
+    note = "The gap is the proven one. Times are medians over repeats; † marks a resumed solve."
+    name = "scalability" if alone else "frontier"
+    return Table(name, "From the smallest case to the largest", note, columns, rows, records)

@@ -1,0 +1,80 @@
+"""The look of every figure: sized for a two-column paper, in colours that all tell apart."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+
+FONT = "DejaVu Sans"  # ships with Matplotlib
+FONT_SIZE = 7.5  # points
+
+# Okabe and Ito's palette, less its yellow, which is too faint for a line.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#222222"),
+)
+GREY, FAINT = "#777777", "#BBBBBB"
+MARKERS = "os^DvPX"
+DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1.2, 1.2)))
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": FONT,
+    **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize"), FONT_SIZE),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), FONT_SIZE),
+    **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color"), GREY),
+    **dict.fromkeys(("text.color", "xtick.labelcolor", "ytick.labelcolor"), BLACK),
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 2.5),
+    **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
+    "text.parse_math": False,  # a dollar sign is a dollar sign
+    "axes.labelcolor": BLACK,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.titley": 1.0,
+    "axes.titlepad": 5,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.xmargin": 0.03,
+    "axes.ymargin": 0.06,
+    "grid.color": "#E8E8E8",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "patch.linewidth": 0,
+    "legend.borderaxespad": 0,
+    "legend.handlelength": 2.2,
+    "legend.handletextpad": 0.6,
+    "legend.columnspacing": 1.6,
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "svg.fonttype": "none",  # the browser sets the text, in any script
+    "svg.hashsalt": "rgd",
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw in our style, whatever the user's matplotlibrc says."""
+    subsetter = logging.getLogger("fontTools")
+    level = subsetter.level
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS)
+        # The page itself names the letters that no font has.
+        warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
+        subsetter.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            subsetter.setLevel(level)
+
+
+def series(index: int, *, marker: bool = True) -> dict[str, Any]:
+    """The look of one line among several. It differs in shape too, for print in grey."""
+    turn, place = divmod(index, len(COLOURS))
+    if marker:
+        dashes = DASHES[turn % len(DASHES)]
+        return {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": dashes}
+    return {"color": COLOURS[place], "linestyle": DASHES[index % len(DASHES)]}

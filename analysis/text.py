@@ -1,0 +1,142 @@
+"""Numbers as people read them, and users' text kept as text in every format."""
+
+import math
+import re
+import time
+import unicodedata
+from collections.abc import Iterable
+
+UNKNOWN = "–"
+
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_LATEX = {
+    **{special: "\\" + special for special in "&%$#_{}"},
+    # After a row's \\, LaTeX would read a bare [ or * as an argument.
+    **{special: "{" + special + "}" for special in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "–": "--",
+    "−": "$-$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "·": r"$\cdot$",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
+    "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
+}
+_SYMBOLS = {"δ": "delta", "ξ": "xi", "τ": "tau", "σ": "sigma", "Γ": "Gamma"}
+# A Greek letter that stands alone is one of the paper's symbols; in a word it is text.
+_TOKEN = re.compile(r"(?P<symbol>(?<![Ͱ-Ͽ])[δξτσΓ](?![Ͱ-Ͽ]))|(?P<power>[⁻⁰¹²³⁴-⁹]+)|.")
+
+
+def one_line(text: str, limit: int | None = None) -> str:
+    """Text without control characters. Past a limit its middle goes: names differ at the ends."""
+    if not text.isprintable():
+        text = "".join(" " if _is_control(letter) else letter for letter in text)
+    if limit is None or len(text) <= limit:
+        return text
+    return f"{text[: limit // 2]}…{text[len(text) - (limit - 1) // 2 :]}"
+
+
+def _is_control(letter: str) -> bool:
+    return unicodedata.category(letter) in ("Cc", "Cs", "Cn", "Zl", "Zp")
+
+
+def latex(text: str) -> str:
+    """LaTeX that prints the text."""
+
+    def replace(match: re.Match[str]) -> str:
+        if match["symbol"]:
+            return f"$\\{_SYMBOLS[match[0]]}$"
+        if match["power"]:
+            return f"$^{{{match[0].translate(_PLAIN)}}}$"
+        if match[0] == "-" and match.string.startswith("-", match.end()):
+            return "-{}"
+        return _LATEX.get(match[0], match[0])
+
+    return _TOKEN.sub(replace, one_line(text))
+
+
+def spreadsheet(text: str) -> str:
+    """A CSV cell that no spreadsheet takes for a formula."""
+    text = one_line(text)
+    return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least `digits` significant digits, with no exponent unless the value is extreme."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    if value == 0:
+        return "0"
+    exponent = math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}"))))
+    if -5 < exponent < 12:
+        return f"{value:,.{max(digits - 1 - exponent, 0)}f}".replace("-", "−")
+    return f"{value / 10**exponent:.{digits - 1}f}×{power(exponent)}".replace("-", "−")
+
+
+def setting(value: float) -> str:
+    """A value that the user chose, with no padding zeros."""
+    return f"{value:,.10g}".replace("-", "−") if math.isfinite(value) else UNKNOWN
+
+
+def power(exponent: int) -> str:
+    """10 to a power."""
+    return "10" + str(exponent).translate(_SUPERSCRIPT)
+
+
+def money(value: float) -> str:
+    """Dollars without the sign: whole from 10,000 on, else to the cent."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    return f"{value:z,.{0 if abs(value) >= 1e4 else 2}f}".replace("-", "−")
+
+
+def dollars(value: float) -> str:
+    """Money in a sentence."""
+    return ("−$" if value < 0 else "$") + money(abs(value))
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """A share. One that is not quite 0 or 100% never reads as if it were."""
+    if not math.isfinite(share):
+        return UNKNOWN
+    if share == 1:
+        return "100%"
+    if 0 < abs(share) < 1e-6:
+        return "<0.0001%"
+    if 0.9 < share < 1:
+        digits = min(max(digits, 1 - math.floor(math.log10(1 - share))), 8)
+    return number(100 * share, digits) + "%"
+
+
+def duration(seconds: float) -> str:
+    """Seconds in a sentence."""
+    return f"{number(seconds)} s"
+
+
+def moment(seconds: float) -> str:
+    """Seconds since 1970 as a date and time."""
+    if not math.isfinite(seconds):
+        return ""
+    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(seconds))
+
+
+def count(amount: int, noun: str, plural: str | None = None) -> str:
+    """`1 solve`, `2 solves`."""
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+
+
+def listing(items: Iterable[str], limit: int = 4) -> str:
+    """`a, b and c`, or the first few and how many more."""
+    names = list(items)
+    if len(names) > limit:
+        names = [*names[: limit - 1], f"{len(names) - limit + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
