@@ -1,6 +1,7 @@
 """A grid's generators, with the prices and limits that MATPOWER files do not hold."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.random import Generator
@@ -49,7 +50,7 @@ def priced_fleet(rng: Generator, units: Units, kept: Bools, largest: float) -> G
     p_max = np.where(np.isinf(p_max), np.maximum(p_min, 0) + largest, p_max)
     unset = np.zeros(count)
     return Generators(
-        names=tuple(name for name, keep in zip(units.names, kept, strict=True) if keep),
+        names=tuple(compress(units.names, kept)),
         bus=units.bus[kept],
         p_min=p_min,
         p_max=p_max,

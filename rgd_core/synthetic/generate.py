@@ -1,6 +1,7 @@
 """From a grid and a seed to a whole case."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.errors import InputError
 from rgd_core.io.matpower import Grid
+from rgd_core.network import Network
 from rgd_core.synthetic import fleet, profiles
 from rgd_core.synthetic.agents import is_renewable, make_agents, place_agents, unit_series
 from rgd_core.synthetic.policy import affine_policy, net_demand
@@ -37,7 +39,7 @@ def generate_case(
     placing, weather, pricing = np.random.default_rng(seed).spawn(3)
     if add_generators:
         grid = replace(grid, units=fleet.with_added_units(placing, grid, add_generators))
-    network, units = grid.network, grid.units
+    network, units = _without_self_loops(grid.network), grid.units
     capacity = np.bincount(network.island[units.bus], units.p_max, network.island.max() + 1)
     usable = capacity[network.island] > 0
     if not (grid.demand[usable] > 1e-9).any():
@@ -70,6 +72,7 @@ def generate_case(
 
     factor = _demand_factor(scaled(usable.astype(float))) * usable
     counted = {
+        "Lines from a bus to itself, left out": len(grid.network.lines) - len(network.lines),
         "Generators added": add_generators,
         "Generators left out, with no capacity or in an island with none": (~kept).sum(),
         "Buses whose demand is left out, in islands with no generator": (
@@ -120,6 +123,12 @@ def _check(grid: Grid, agents: int, periods: int, seed: int, add_generators: int
         )
     if not (grid.demand > 1e-9).any():
         raise InputError(f"{grid.name}: no bus has any demand (Pd) to generate series from")
+
+
+def _without_self_loops(network: Network) -> Network:
+    kept = network.from_bus != network.to_bus
+    arrays = network.from_bus, network.to_bus, network.reactance, network.limit, network.shift
+    return Network(network.buses, tuple(compress(network.lines, kept)), *(a[kept] for a in arrays))
 
 
 def _demand_factor(case: Case) -> Floats:

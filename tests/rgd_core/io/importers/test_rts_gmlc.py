@@ -1,0 +1,81 @@
+import csv
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from rgd_core import load_case, solve
+from rgd_core.errors import InputError
+from rgd_core.io import write_case
+from rgd_core.io.importers import rts_gmlc, rts_gmlc_case
+from rgd_core.io.importers.rts_data import data_folder, read_rts
+from tests.grids import differences, needs
+
+pytestmark = needs("dispatches_data")
+
+
+@pytest.fixture(scope="module")
+def case():
+    return rts_gmlc_case(day="2020-02-10")
+
+
+def column(file, name):
+    """[day of the year, hour] A column's hourly means, read without pandas."""
+    [path] = data_folder(None).glob(f"timeseries_data_files/*/{file}.csv")
+    with path.open() as rows:
+        return np.reshape([float(row[name]) for row in csv.DictReader(rows)], (366, 24, -1)).mean(2)
+
+
+def test_series_and_variances_are_those_of_the_files(case):
+    forecast, actual = (column(f"{kind}_wind", "303_WIND_1") for kind in ("DAY_AHEAD", "REAL_TIME"))
+    agents, i = case.agents, case.agents.names.index("wind-303")
+    assert agents.forecast[:, i] == pytest.approx(forecast[40], abs=1e-3)
+    assert agents.actual[:, i] == pytest.approx(actual[40], abs=1e-3)
+    assert agents.variance[:, i] == pytest.approx(
+        ((actual - forecast)[12:40] ** 2).mean(0), abs=1e-3
+    )
+    load = sum(column("DAY_AHEAD_regional_Load", area)[40] for area in "123")
+    assert case.demand.sum(1) + agents.forecast @ ~agents.renewable == pytest.approx(load, abs=0.05)
+
+
+def test_night_has_no_variance_and_other_hours_have_a_floor(case):
+    solar = case.agents.names.index("solar-314")
+    variance = case.agents.variance[:, solar]
+    assert variance[0] == 0 < variance[12]
+    assert variance[variance > 0].min() >= (0.01 * case.agents.max[solar]) ** 2 - 1e-3
+
+
+def test_the_days_own_outcome_reaches_only_actuals_and_predictions(case, monkeypatch):
+    data = read_rts(data_folder(None))
+    changed = data.real_time.copy()
+    changed.loc["2020-02-10":] *= 0.5
+    monkeypatch.setattr(rts_gmlc, "read_rts", lambda _: replace(data, real_time=changed))
+    assert differences(rts_gmlc_case(day="2020-02-10"), case) == ["prediction", "actual"]
+
+
+def test_a_day_survives_its_folder_and_solves(tmp_path):
+    made = rts_gmlc_case(day="2020-07-06")
+    write_case(made, tmp_path / "day")
+    assert not differences(load_case(tmp_path / "day"), made)
+    assert solve(made, gap=0.02).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("day", "message"),
+    [("2020-01-03", "outside 2020-01-08"), ("2021-01-01", "to 2020-12-31"), ("July", "not a date")],
+)
+def test_bad_days(day, message):
+    with pytest.raises(InputError, match=message):
+        rts_gmlc_case(day=day)
+
+
+def test_damaged_data_is_named(tmp_path):
+    with pytest.raises(InputError, match="holds no SourceData"):
+        rts_gmlc_case(day="2020-07-06", path=tmp_path)
+    shutil.copytree(data_folder(None) / "SourceData", tmp_path / "SourceData")
+    wind = tmp_path / "timeseries_data_files" / "WIND" / "DAY_AHEAD_wind.csv"
+    wind.parent.mkdir(parents=True)
+    wind.write_text("Year,Month,Day,Period,farm\n2020,1,1,1,5\n2020,1,1,2,calm\n")
+    with pytest.raises(InputError, match=r"DAY_AHEAD_wind\.csv: row 3, column farm"):
+        rts_gmlc_case(day="2020-07-06", path=tmp_path)
