@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.plain_lp import evaluate_plainly
-from rgd_core import Decision, InputError, SolverError, evaluate, load_case, simplex, solve
+from rgd_core import Decision, InputError, SolverError, evaluate, load_case, simplex, solve, verify
 from rgd_core.decision import first_stage_cost
 from rgd_core.evaluation import Sampling, draw, realised, recourse, scenario_costs
 from rgd_core.redispatch import power_scale
@@ -110,13 +110,14 @@ def test_the_edge_of_the_band_is_no_shortfall_and_costs_what_the_oracle_says():
 
 
 @pytest.mark.parametrize("source", [DATA / "tiny-all", DATA / "tiny-short", "bus5"])
-def test_a_solution_is_served_in_its_own_worst_case_at_its_total_cost(source):
+def test_a_solution_is_served_in_its_worst_case_at_the_cost_that_verify_gives(source):
     case = load_case(source)
-    solution = solve(case, gap=1e-4)
+    solution = solve(case)
+    verdict = verify(case, solution, gap=1e-3)
     for decision in solution, solution.to_dict():
-        found = evaluate(case, decision, scenarios=solution.worst_case[None])
+        found = evaluate(case, decision, scenarios=verdict.worst_case[None])
         assert found.shortfall_mwh[0] == 0
-        assert found.cost[0] == pytest.approx(solution.total_cost, rel=1e-4)
+        assert found.cost[0] == pytest.approx(verdict.attained_cost, rel=1e-7)
 
 
 def test_a_solution_with_no_decision_is_refused():
