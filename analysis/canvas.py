@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,13 +18,15 @@ from matplotlib.patches import Patch
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from analysis.fonts import covering, text_width
+from analysis.fonts import COMMON_LETTERS, covering, slim_font, text_width
 from analysis.style import FONT
 from analysis.text import one_line
 from analysis.ticks import PlainNumbers
 
 # Inches. Matplotlib's layout engines would double the time that a figure takes.
 PAGE = 7.16  # the text width of a two-column paper
+NARROW = 4.6  # for a single panel
+TOP = 0.02
 LINE = 0.16
 EDGE = 0.16  # room for half of the last tick's label
 BELOW = 0.42  # ticks and label
@@ -63,7 +65,10 @@ class Canvas:
         axes.set_xlabel(fitted(x, self.width / self.columns - 0.6))
         axes.set_ylabel(y)
         axes.set_title(fitted(title, (self.width / self.columns - 0.7) / 1.15))  # bold is wider
-        for axis, most in ((axes.xaxis, 5 if self.columns < 3 else 4), (axes.yaxis, 5)):
+        for axis, most in (
+            (axes.xaxis, 6 if self.columns < 3 else 4),
+            (axes.yaxis, 6 if self.height > 1.2 else 4),
+        ):
             axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
             axis.set_major_formatter(PlainNumbers())
         self.panels.append(axes)
@@ -107,22 +112,34 @@ class Canvas:
     def render(self, name: str) -> Rendering:
         """Lay the figure out, and draw it. `name` keeps its ids apart from other figures'."""
         legends = self._legends()
-        self._arrange(sum(height for *_, height in legends))
-        top = 1.0
+        self._arrange(TOP + sum(height for *_, height in legends))
+        top = 1 - TOP / self.figure.get_figheight()
         for handles, labels, columns, height in legends:
             self.figure.legend(
                 handles, labels, loc="upper center", bbox_to_anchor=(0.5, top), ncols=columns
             )
             top -= height / self.figure.get_figheight()
-        texts = self.figure.findobj(Text)
-        families, missing = covering(text.get_text() for text in texts)
+        texts = list(self._texts())
+        letters = {letter for text in texts for letter in text.get_text()}
+        families, missing = covering(letters - COMMON_LETTERS)
         if len(families) > 1:
             for text in texts:
                 text.set_fontfamily(families)
         svg, pdf = io.StringIO(), io.BytesIO()
         self.figure.savefig(svg, format="svg")
+        if letters <= COMMON_LETTERS:
+            for text in texts:
+                text.get_fontproperties().set_file(slim_font(str(text.get_fontweight())))
         self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         return Rendering(_inline(svg.getvalue(), name), pdf.getvalue(), self.width / PAGE, missing)
+
+    def _texts(self) -> Iterator[Text]:
+        for legend in self.figure.legends:
+            yield from legend.get_texts()
+        for axes in self.panels:
+            yield from (child for child in axes.get_children() if isinstance(child, Text))
+            for axis in (axes.xaxis, axes.yaxis):
+                yield from (axis.label, *axis.get_majorticklabels())
 
     def _legends(self) -> list[tuple[list[Artist], list[str], int, float]]:
         """Each legend's handles, labels, columns and height."""
@@ -150,7 +167,7 @@ class Canvas:
             _choose_unit(axes.xaxis)
             _choose_unit(axes.yaxis)
             widest = max(map(text_width, _tick_labels(axes.yaxis)), default=0.0)
-            margin = widest + 0.12 + (LINE if axes.get_ylabel() else 0)
+            margin = widest + 0.14 + (LINE if axes.get_ylabel() else 0)
             margins[index % columns] = max(margins[index % columns], margin)
         width = (self.width - sum(margins)) / columns - EDGE
         for index, axes in enumerate(self.panels):
@@ -161,7 +178,7 @@ class Canvas:
                 (left / self.width, bottom / total, width / self.width, self.height / total)
             )
             axes.xaxis.set_label_coords(0.5, -0.23 / self.height)
-            axes.yaxis.set_label_coords((LINE - 0.02 - margins[across]) / width, 0.5)
+            axes.yaxis.set_label_coords((LINE - margins[across]) / width, 0.5)
 
 
 def _tick_labels(axis: Axis) -> list[str]:

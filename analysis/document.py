@@ -1,11 +1,12 @@
 """What a report is made of: sections that hold tables and figures, and say what they found."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from analysis.canvas import Canvas
-from analysis.text import UNKNOWN, one_line
+from analysis.text import UNKNOWN, money, one_line
 
 Record = Mapping[str, Any]  # a row of a CSV file: text, numbers, and NaN or None for unknown
 
@@ -21,12 +22,14 @@ class Column:
     show: Callable[[Any], str] | None = None
     limit: int = 120  # characters of text
 
-    def cell(self, record: Record) -> str:
-        """The text of one cell."""
+    def cell(self, record: Record, largest: float) -> str:
+        """The text of one cell. `largest` is the largest sum of money in its row."""
         value = record.get(self.key)
         if value is None:
             return UNKNOWN if self.show else ""
-        return self.show(value) if self.show else one_line(str(value), self.limit)
+        if self.show is None:
+            return one_line(str(value), self.limit)
+        return self.show(value) if self.show != money else money(value, largest)
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,9 @@ class Table:
     def shown(self) -> tuple[list[Column], list[list[str]]]:
         """The columns that hold anything, and the first rows' cells."""
         rows = self.rows[:SHOWN_ROWS]
-        cells = [(column, [column.cell(row) for row in rows]) for column in self.columns]
+        sums = [[row.get(c.key) for c in self.columns if c.show is money] for row in rows]
+        largest = [max((abs(v) for v in row if v and math.isfinite(v)), default=0) for row in sums]
+        cells = [(column, list(map(column.cell, rows, largest))) for column in self.columns]
         kept = [(column, texts) for column, texts in cells if set(texts) - {"", UNKNOWN}]
         by_row = zip(*(texts for _, texts in kept), strict=True)
         return [column for column, _ in kept], [list(row) for row in by_row]

@@ -1,12 +1,40 @@
-"""Fonts for names in any script, and the width of text."""
+"""Fonts for names in any script, fonts that embed quickly, and the width of text."""
 
-from collections.abc import Iterable
 from functools import cache
+from pathlib import Path
+from string import printable
+from tempfile import TemporaryDirectory
 
+from fontTools import subset
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.textpath import text_to_path
 
 from analysis.style import FONT, FONT_SIZE
+
+COMMON_LETTERS = frozenset(printable + "δξτσΓΣ−–±×·≥≤†…⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@cache
+def _scratch() -> TemporaryDirectory[str]:
+    return TemporaryDirectory(prefix="rgd-fonts-")
+
+
+@cache
+def slim_font(weight: str) -> Path:
+    """Our font with the common letters alone.
+
+    Each PDF embeds its own cut of a font. Cutting the full one took most of a report's time.
+    """
+    options = subset.Options(legacy_kern=True, notdef_outline=True, glyph_names=True)
+    options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
+    font = subset.load_font(str(findfont(FontProperties(family=FONT, weight=weight))), options)
+    cutter = subset.Subsetter(options)
+    cutter.populate(text="".join(COMMON_LETTERS))
+    cutter.subset(font)
+    path = Path(_scratch().name, f"{weight}.ttf")
+    subset.save_font(font, path, options)
+    font.close()
+    return path
 
 
 @cache
@@ -25,11 +53,12 @@ def _letters(path: str) -> frozenset[int]:
     return frozenset(font.get_charmap())
 
 
-def covering(texts: Iterable[str]) -> tuple[list[str], set[str]]:
+def covering(letters: set[str]) -> tuple[list[str], set[str]]:
     """Our font, then installed ones for the letters that it lacks; and the letters left over."""
-    missing = {ord(letter) for text in texts for letter in text if letter != "\n"}
-    missing -= _letters(findfont(FontProperties(family=FONT)))
+    missing = set(map(ord, letters))
     families = [FONT]
+    if not missing or not (missing := missing - _letters(findfont(FontProperties(family=FONT)))):
+        return families, set()
     for entry in sorted(
         fontManager.ttflist, key=lambda entry: ("Sans" not in entry.name, entry.name)
     ):

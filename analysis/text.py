@@ -92,11 +92,11 @@ def power(exponent: int) -> str:
     return "10" + str(exponent).translate(_SUPERSCRIPT)
 
 
-def money(value: float) -> str:
-    """Dollars without the sign: whole from 10,000 on, else to the cent."""
+def money(value: float, beside: float = 0.0) -> str:
+    """Dollars without the sign: whole from 10,000 on, or beside such a sum; else to the cent."""
     if not math.isfinite(value):
         return UNKNOWN
-    return f"{value:z,.{0 if abs(value) >= 1e4 else 2}f}".replace("-", "−")
+    return f"{value:z,.{0 if max(abs(value), beside) >= 1e4 else 2}f}".replace("-", "−")
 
 
 def dollars(value: float) -> str:

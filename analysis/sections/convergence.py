@@ -1,21 +1,22 @@
 """Bounds by iteration (the paper's V-C). A master that proves nothing is never drawn as a bound."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from analysis.canvas import Canvas
+from analysis.canvas import NARROW, PAGE, Canvas
 from analysis.document import Column, Plot, Section, Table, present
 from analysis.sections.common import CASE, METHOD, featured, identity, per_variant, preference
-from analysis.style import BLUE, GREY, VERMILION
+from analysis.style import BLACK, BLUE, GREY, VERMILION
 from analysis.text import count, dollars, money, number, percent, setting
 from analysis.ticks import whole
 from analysis.trials import Joined, Trial, grouped
 
 PANELS = 12
 MASTER = "Master's value (not a bound)"
-LINES = {
-    "upper_bound": ("Upper bound", {"color": VERMILION, "marker": "v"}),
+LINES: dict[str, tuple[str, dict[str, Any]]] = {
+    "upper_bound": ("Upper bound", {"color": VERMILION, "marker": "v", "markersize": 5}),
     "lower_bound": ("Lower bound", {"color": BLUE, "marker": "^"}),
     "master_value": (MASTER, {"color": GREY, "marker": "o", "mfc": "white", "linestyle": ":"}),
 }
@@ -29,13 +30,13 @@ def sections(joined: Joined) -> Iterator[Section]:
         key for key, trials in cases.items() if len({t.variant for t in trials if t.buys}) > 1
     ]
     first = [key for trials in featured(joined) if (key := trials[0].best.case_id) in contested]
-    duels = [per_variant(cases[key])[:6] for key in first or contested[:1]]
+    duels = [per_variant([t for t in cases[key] if t.buys])[:6] for key in first or contested[:1]]
     shown = {(trial.best.case, trial.best.size) for duel in duels for trial in duel}
     systems = grouped(traced, lambda trial: (trial.best.case, trial.best.size))
     rest = [min(trials, key=_plainest) for key, trials in systems.items() if key not in shown]
     drawn = rest if len(rest) <= PANELS else sorted(rest, key=lambda t: -t.seconds)[:PANELS]
     drawn = [trial for trial in rest if trial in drawn]
-    note = "Each bound is the best proven so far."
+    note = "Bounds are the best proven so far; an upper bound needs a robust decision."
     blocks = [
         Plot(
             "convergence-methods",
@@ -79,16 +80,18 @@ def _caveat(trials: Sequence[Trial]) -> str:
 
 def _panels(trials: Sequence[Trial], titles: Sequence[str], *, shared: bool = False) -> Canvas:
     columns = {1: 1, 2: 2, 4: 2}.get(len(trials), 3)
-    canvas = Canvas(columns, height=1.7 if len(trials) <= 4 else 1.05)
+    canvas = Canvas(
+        columns, height=1.7 if len(trials) <= 4 else 1.05, width=NARROW if columns == 1 else PAGE
+    )
     for trial, title in zip(trials, titles, strict=True):
         ending = "" if trial.best.outcome == "optimal" else f": {trial.best.outcome}"
         axes = canvas.panel("Iteration", "Cost ($)", title + ending)
         trace = trial.stored.group("trace")
         steps = trace["iteration"]
         for key, (label, look) in LINES.items():
-            if key in trace and np.isfinite(values := trace[key]).any():
-                sparse = {"markevery": max(len(steps) // 25, 1)} if len(steps) > 50 else {}
-                canvas.line(axes, steps, values, label, **look, **sparse)
+            if key in trace and (known := np.isfinite(values := trace[key])).any():
+                every = 1 + int(known.sum()) // 20
+                canvas.line(axes, steps[known], values[known], label, markevery=every, **look)
         whole(axes.xaxis, 5)
         last = max(len(steps), 1)
         axes.set_xlim(0.7 - 0.02 * last, 1.02 * last + 0.3)
@@ -96,6 +99,10 @@ def _panels(trials: Sequence[Trial], titles: Sequence[str], *, shared: bool = Fa
         limits = [axes.get_ylim() for axes in canvas.panels if axes.lines] or [(0, 1)]
         for axes in canvas.panels:
             axes.set_ylim(np.min(limits), np.max(limits))
+            if (exact := min(trials, key=preference)).best.outcome == "optimal":
+                level: dict[str, Any] = {"color": BLACK, "linewidth": 0.5}
+                axes.axhline(exact.cost, zorder=1, **level)
+                canvas.key("Optimum", **level)
     return canvas
 
 
@@ -114,8 +121,8 @@ def _finding(trials: list[Trial]) -> Iterator[str]:
             ending += "more" if excess >= 0 else "less"
         yield (
             f"On {exact.case}, {exact.variant} proves its optimum in "
-            f"{count(exact.best.iterations, 'iteration')}. {trial.variant} stops after "
-            f"{trial.best.iterations:,} with no proof, and with {ending}."
+            f"{count(exact.best.iterations, 'iteration')}, while {trial.variant} stops after "
+            f"{trial.best.iterations:,} with no proof and {ending}."
         )
 
 

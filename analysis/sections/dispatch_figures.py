@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from analysis.canvas import Canvas
+from analysis.canvas import NARROW, Canvas
 from analysis.document import Plot
 from analysis.statistics import Floats
 from analysis.style import BLACK, BLUE, COLOURS, GREY, VERMILION, series
@@ -107,14 +107,14 @@ def widths(trial: Trial) -> Plot | None:
     marked = [paid[i] for i in priced if paid[i] > 1e-3 * scale[i]]
     low = min([scale[priced].min() / 30, *(payment / 2 for payment in marked)])
     high = max([scale[priced].max() * 30, *(payment * 5 for payment in marked)])
-    canvas = Canvas(width=4.6, height=2.0)
+    canvas = Canvas(width=NARROW, height=2.0)
     axes = canvas.panel("Payment ($)", "Width of the band (MW)")
     logarithmic(axes.xaxis)
     spot: dict[str, Any] = {
         "marker": "o",
         "markersize": 5.5,
         "linestyle": "none",
-        "markeredgewidth": 1.0,
+        "markeredgewidth": 0.7,
     }
     for order, (i, name) in enumerate(agents.items()):
         if i not in priced:
@@ -123,9 +123,9 @@ def widths(trial: Trial) -> Plot | None:
         payments = np.geomspace(low, np.clip(most, low, high), 80)
         curve = original[i] / np.sqrt(1 + payments / scale[i])
         canvas.line(axes, payments, curve, name, **series(order, marker=False))
-        fill = COLOURS[order] if paid[i] >= low else "white"
+        fill, edge = (COLOURS[order], "white") if paid[i] >= low else ("white", COLOURS[order])
         width = original[i] / np.sqrt(1 + paid[i] / scale[i])
-        axes.plot(max(paid[i], low), width, color=COLOURS[order], markerfacecolor=fill, **spot)
+        axes.plot(max(paid[i], low), width, mec=edge, mfc=fill, zorder=3, **spot)
     axes.set_ylim(bottom=0)
     canvas.key("Optimum" if trial.best.solved else "Decision", color=GREY, **spot)
     note = "Widths are means over the periods."

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from analysis.canvas import Canvas
+from analysis.canvas import NARROW, PAGE, Canvas
 from analysis.document import Block, Column, Plot, Table
 from analysis.statistics import growth_exponent
 from analysis.style import BLACK, series
@@ -86,7 +86,7 @@ def blocks(trials: list[Trial]) -> Iterator[Block]:
     }
     if not panels and len({trial.best.size for trial in timed}) < 3:
         return
-    canvas = Canvas(max(len(panels), 1), height=1.9, width=7.16 if len(panels) > 1 else 4.6)
+    canvas = Canvas(max(len(panels), 1), height=1.9, width=PAGE if len(panels) > 1 else NARROW)
     fits, drawn = [], 0
     for along, lines in panels.items():
         sizes = {name: [getattr(t.best, along) for t in line] for name, line in lines.items()}

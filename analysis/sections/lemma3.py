@@ -52,8 +52,8 @@ def sections(joined: Joined) -> Iterator[Section]:
     canvas, rows = Canvas(2, height=1.9), []
     dense = np.linspace(0.001, 0.995, 400)
     for agents in AGENTS:
-        axes = canvas.panel("Budget Γ", "P(Σ v ≥ Γ)", f"{agents} agents")
-        grid = np.linspace(1e-9, float(budget(agents, 0.975)), 600)
+        axes = canvas.panel("Budget Γ", "Probability that Σ v ≥ Γ", f"{agents} agents")
+        grid = np.linspace(1e-9, float(budget(agents, 0.95)), 600)
         for xi in LEVELS[::2]:
             tail = exceedance(agents, spike(agents, xi), grid)
             canvas.line(axes, grid, tail, "Three-point distributions", color=BLUE, linewidth=0.5)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.canvas import Canvas
+from analysis.canvas import NARROW, PAGE, Canvas
 from analysis.document import Column, Plot, Section, Table, present
 from analysis.sections.common import CASE, METHOD, OUTCOME, identity, looks, sized
 from analysis.statistics import Floats, median, performance_ratios, shifted_geometric_mean
@@ -115,7 +115,7 @@ def _profiles(found: list[Contest]) -> Plot | None:
     drawn = [c for c in found if len(c.variants) > 1 and len(c.problems) > 1][:CONTESTS]
     if not drawn:
         return None
-    canvas = Canvas(min(len(drawn), 2), height=1.8, width=7.16 if len(drawn) > 1 else 4.6)
+    canvas = Canvas(min(len(drawn), 2), height=1.8, width=PAGE if len(drawn) > 1 else NARROW)
     look = looks([variant for contest in drawn for variant in contest.variants], marker=False)
     for contest in drawn:
         seconds = [

@@ -204,8 +204,10 @@ def _trends(name: str, study: list[Test]) -> Iterator[Plot]:
     ]
     kinds = list(dict.fromkeys(test.evaluation.distribution for test in study))
     look = looks([test.method for test in study])
+    methods = list(look)
+    ordered = sorted(study, key=lambda test: methods.index(test.method))
     for (method, kind), tests in grouped(
-        study, lambda t: (t.method, t.evaluation.distribution)
+        ordered, lambda t: (t.method, t.evaluation.distribution)
     ).items():
         points = sorted(
             (e.multiple, t.mean.mean, t.cvar, 100 * t.shortfalls / e.scenarios)
@@ -213,9 +215,12 @@ def _trends(name: str, study: list[Test]) -> Iterator[Plot]:
             for e in [t.evaluation]
         )
         multiples, *curves = zip(*points, strict=True)
-        second = {"linestyle": DASHES[1], "mfc": "white"} if kinds.index(kind) else {}
+        # Later methods are drawn thinner, so that those with equal costs all show.
+        thin = 0.7 ** min(methods.index(method), 2) if len(methods) > 2 else 0.7
+        style = look[method] | {"markersize": 2 + 3 * thin, "linewidth": 0.4 + 1.2 * thin}
+        style |= {"linestyle": DASHES[1], "mfc": "white"} if kinds.index(kind) else {}
         for axes, curve in zip(panels, curves, strict=True):
-            canvas.line(axes, multiples, curve, f"{method}, {kind}", **look[method] | second)
+            canvas.line(axes, multiples, curve, f"{method}, {kind}", **style)
     top = max(panels[2].get_ylim()[1], 1.0)
     panels[2].set_ylim(-0.05 * top, top)
     yield Plot("out-of-sample", f"{name} as the errors grow", "Shortfalls are priced in.", canvas)
@@ -237,8 +242,9 @@ def _distributions(name: str, study: list[Test]) -> Plot:
         for test, cost in zip(tests, costs, strict=True):
             share = np.repeat(100 * np.histogram(cost, edges)[0] / len(cost), 2)
             steps, style = np.repeat(edges, 2)[1:-1], look[test.method] | {"linewidth": 0.9}
+            near = np.convolve(share, np.ones(3), "same") > 0  # the outline drops to the axis
             axes.fill_between(steps, share, facecolor=style["color"], alpha=0.25)
-            canvas.line(axes, steps, np.where(share > 0, share, np.nan), test.method, **style)
+            canvas.line(axes, steps, np.where(near, share, np.nan), test.method, **style)
         axes.set_ylim(bottom=0)
     note = "Each axis ends where at most 0.5% of any method's scenarios lie beyond it."
     return Plot("cost-distributions", f"Distributions of the cost on {name}", note, canvas)
@@ -255,7 +261,7 @@ def _finding(name: str, study: list[Test]) -> str:
     for test in [t for t in study if t.evaluation.pairing == e.pairing][1:4]:
         if (gap := test.difference) and gap.significant:
             side = "more" if gap.mean > 0 else "less"
-            text += f"; {test.method} ${_interval((abs(gap.mean), gap.margin))} {side}"
+            text += f"; {test.method} averages ${_interval((abs(gap.mean), gap.margin))} {side}"
         else:
             text += f"; {test.method} is not significantly different"
     worst = {

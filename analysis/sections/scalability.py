@@ -131,6 +131,12 @@ def _record(trial: Trial) -> dict[str, Any]:
     }
 
 
+def _system(traits: str, line: list[Trial]) -> str:
+    names = {trial.best.case for trial in line}
+    text = f"{traits}, {count(line[0].best.generators, 'generator')}"
+    return f"{name} ({text})" if len(names) == 1 and (name := names.pop()) not in text else text
+
+
 def _pivot(trials: list[Trial]) -> Table | None:
     """Systems down and agents across, if the trials fill most of such a grid."""
     counts = sorted({trial.best.agents for trial in trials})
@@ -138,8 +144,7 @@ def _pivot(trials: list[Trial]) -> Table | None:
     if not 1 < len(counts) <= PIVOT or len(trials) <= len(lines) * len(counts) / 2:
         return None
     rows = [
-        {"system": f"{name} ({count(line[0].best.generators, 'generator')})"}
-        | {str(trial.best.agents): trial for trial in line}
+        {"system": _system(name, line)} | {str(trial.best.agents): trial for trial in line}
         for name, line in lines.items()
     ]
     gaps = listing(f"{setting(100 * gap)}%" for gap in sorted({t.best.target_gap for t in trials}))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator
 
 from analysis.canvas import Canvas
 from analysis.document import Column, Plot, Section, Table
@@ -18,6 +19,7 @@ from analysis.ticks import logarithmic
 from analysis.trials import SYMBOLS, Joined, Trial
 
 DRAWN, POINTS = 9, 40  # sweeps with a figure, and points on each agent's curve
+STRIP = 0.08  # of a panel's height, for one method's points without a cost
 AXES = {
     "prediction_cost": "Prediction cost m ($·MW²)",
     PROBABILITIES: "Probability δ = ξ",
@@ -47,31 +49,33 @@ def _leader(sweep: Sweep) -> dict[float, Trial]:
     return {value: trial for value, trial in curve.items() if trial.best.decided}
 
 
-def _where(sweep: Sweep, chosen: list[float], among: list[float]) -> str:
-    name = SYMBOLS.get(sweep.key, sweep.key)
-    name += " " if sweep.key == "variance_multiple" else " = "
+def _name(sweep: Sweep) -> str:
+    return "the " * (sweep.key == "variance_multiple") + SYMBOLS.get(sweep.key, sweep.key)
+
+
+def _where(chosen: list[float], among: list[float]) -> str:
     if len(chosen) > 1 and chosen == among[-len(chosen) :]:
-        return f"from {name}{setting(chosen[0])} on"
-    return f"at {name}{listing(map(setting, chosen))}"
+        return f"from {setting(chosen[0])} on"
+    return f"at {listing(map(setting, chosen))}"
 
 
 def _finding(sweep: Sweep) -> str:
     leader = _leader(sweep)
     values, trials = list(leader), list(leader.values())
-    clauses = [f"only the point {_where(sweep, values, values)} has a decision"]
+    clauses = [f"there is a decision only where {_name(sweep)} is {setting(values[0])}"]
     if len(values) > 1:
         clauses = [
-            f"as {SYMBOLS.get(sweep.key, sweep.key)} goes from {setting(values[0])} to "
+            f"as {_name(sweep)} goes from {setting(values[0])} to "
             f"{setting(values[-1])}, the worst-case cost goes from {dollars(trials[0].cost)} to "
             f"{dollars(trials[-1].cost)}"
         ]
     # Free predictions are taken without a payment.
     unpaid = [v for v, t in leader.items() if t.buys and t.best.payments == 0]
     if idle := [v for v in unpaid if not leader[v].stored["decision/accuracy"].any()]:
-        clauses.append(f"nothing is bought {_where(sweep, idle, values)}")
+        clauses.append(f"nothing is bought {_where(idle, values)}")
     for variant, curve in sweep.curves.items():
         if infeasible := [v for v, trial in curve.items() if trial.outcome == "infeasible"]:
-            clauses.append(f"{variant} is infeasible {_where(sweep, infeasible, list(curve))}")
+            clauses.append(f"{variant} is infeasible {_where(infeasible, list(curve))}")
     return f"On {sweep.case}, {'; '.join(clauses)}."
 
 
@@ -105,12 +109,19 @@ def _costs(canvas: Canvas, sweep: Sweep) -> None:
         ):
             if values:
                 mark: dict[str, Any] = look | {"marker": marker, "markersize": 5, "linestyle": ""}
-                level = [0.97 - 0.06 * marked] * len(values)
+                level = [1 - STRIP * (min(marked, 4) + 0.5)] * len(values)
                 axes.plot(values, level, transform=axes.get_xaxis_transform(), **mark)
                 canvas.key(f"{variant}: {label}", **mark)
         marked += bool(lacking)
-    low, high = axes.get_ylim()
-    axes.set_ylim(low, high + 0.07 * marked * (high - low))
+    if marked:
+        # The marks get a strip of their own with no ticks, so that none reads as a cost.
+        low, high = axes.get_ylim()
+        top = low + (high - low) / (1 - STRIP * min(marked, 5))
+        axes.yaxis.set_major_locator(
+            FixedLocator([y for y in axes.get_yticks() if low <= y < high])
+        )
+        axes.axhspan(high, top, facecolor="#F0F0F0", zorder=0)
+        axes.set_ylim(low, top)
     canvas.new_legend_row()
 
 
@@ -123,7 +134,7 @@ def _figure(sweep: Sweep) -> Plot:
     places = np.unique(np.linspace(0, len(curve) - 1, POINTS).round()).astype(int)
     values = np.array(list(curve))[places]
     agents, cut = shown_agents(first)
-    note = "Marks along the top are points without a cost." * any(
+    note = "Marks in the strip at the top are points without a cost." * any(
         not trial.best.decided for each in sweep.curves.values() for trial in each.values()
     )
     if agents:
@@ -148,7 +159,7 @@ def _figure(sweep: Sweep) -> Plot:
             f" The agents' panels are for {first.variant}; dotted lines are the original widths."
         )
     name = sweep.key.replace("_", "-") if sweep.key in AXES else "other"
-    title = f"{sweep.case} against {SYMBOLS.get(sweep.key, sweep.key)}"
+    title = f"{sweep.case} against {_name(sweep)}"
     return Plot(f"sweep-{name}", title, (note + cut).strip(), canvas)
 
 
