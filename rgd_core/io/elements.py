@@ -52,6 +52,8 @@ _NOT_NEGATIVE = (
     *("limit", "reserve_up_max", "reserve_down_max", "ramp_up", "ramp_down"),
     *("variance", "prediction_cost", "max_accuracy"),
 )
+# What programs write for a missing value, which must not become a bus of that name.
+_GAPS = ("", "nan", "inf", "n/a", "null", "#n/a", "#ref!", "#div/0!", "#value!", "#name?")
 _TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "итого", "合计", "合計")
 
 
@@ -61,8 +63,8 @@ def labels(table: Table, key: str) -> list[str]:
 
 
 def names_in(kind: str, table: Table | None) -> Names | None:
-    """A table's names, if they could be read."""
-    return Names(kind, table.labels["name"]) if table and "name" in table.labels else None
+    """A table's names, if all could be read."""
+    return Names(kind, labels(table, "name")) if table and all(labels(table, "name")) else None
 
 
 def read_elements(table: Table) -> dict[str, Floats]:
@@ -115,8 +117,8 @@ def _check_other_columns(table: Table) -> None:
 
 def implied_buses(ends: Iterable[str]) -> tuple[str, ...]:
     """The buses that lines name, in an order and a spelling that do not depend on the rows'."""
-    spellings = {fold(name): plain(name) for name in sorted(set(ends), reverse=True) if name}
-    return tuple(sorted(spellings.values(), key=natural))
+    spellings = {fold(name): plain(name) for name in sorted(set(ends), reverse=True)}
+    return tuple(sorted((name for key, name in spellings.items() if key not in _GAPS), key=natural))
 
 
 def bus_column(table: Table, key: str, buses: Names | None) -> Ints:

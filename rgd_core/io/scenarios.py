@@ -1,5 +1,6 @@
 """Read rows of `scenario,period,AGENT...`."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,10 @@ _SCENARIOS = Layout("rows", limits.ROWS, ("scenario", "period"))
 
 
 def load_scenarios(path: str | Path, case: Case) -> Floats:
-    """[S, T, I] The agents' power in each scenario of a file, MW, sorted by scenario."""
+    """[S, T, I] The agents' power in each scenario of a file, MW, sorted by scenario.
+
+    What had to be assumed is logged as a warning.
+    """
     findings = Findings()
     agents = Names("agent", case.agents.names)
     with findings.reading(path):
@@ -32,6 +36,8 @@ def load_scenarios(path: str | Path, case: Case) -> Floats:
         order = _order(table, periods) if periods else np.zeros(0, np.int64)
         values = table.numbers(sorted(columns, key=columns.__getitem__))
         if not findings.faults:
+            for note in findings.notes:
+                logging.getLogger(__name__).warning("note: %s", note)
             return values[order].reshape(len(order) // case.periods, case.periods, len(columns))
     raise findings.failure()
 
@@ -50,7 +56,8 @@ def _order(table: Table, periods: Periods) -> Ints:
     for k in np.flatnonzero(np.diff(slots[order]) == 0):
         earlier, index = order[k : k + 2].tolist()
         pair = f"scenario {shown(labels[index])} has period {table.labels['period'][index]}"
-        table.fault(index, "period", f"is repeated: {pair} in row {table.rows[earlier]} too")
+        if labels[index]:
+            table.fault(index, "period", f"is repeated: {pair} in row {table.rows[earlier]} too")
     for slot in np.flatnonzero(np.bincount(slots, minlength=len(names) * count) == 0):
         scenario, period = divmod(int(slot), count)
         if names[scenario]:

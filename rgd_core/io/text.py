@@ -4,6 +4,7 @@ import codecs
 import json
 import os
 import re
+import stat
 import tomllib
 from collections import Counter
 from collections.abc import Iterable
@@ -41,8 +42,10 @@ def read_bytes(path: str | Path, limit: int = limits.FILE_BYTES) -> bytes:
     """A file's content. A pipe has no size, so it is read only as far as the limit."""
     try:
         with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            data = file.read((size or limit) + 1) if size <= limit else b""
+            status = os.fstat(file.fileno())
+            size = status.st_size
+            wanted = size if stat.S_ISREG(status.st_mode) else limit + 1
+            data = file.read(wanted) if size <= limit else b""
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         raise InputError(f"{path}: cannot be read: {cause.lower()}") from None
