@@ -31,6 +31,14 @@ class Duals:
         self.add(np.vstack([balance, -balance]), np.ones(2 * lp.islands, dtype=bool))
         marginal = (lp.matrix[: lp.islands] * lp.cost).T @ balance
         self.add(marginal, np.zeros(len(marginal), dtype=bool))
+        # The cheapest way up, as a price. Over Φ_t, its cut is dual 0's or higher.
+        cheapest = np.where(lp.matrix[: lp.islands] > 0, lp.cost, np.inf).min(
+            axis=1, initial=np.inf
+        )
+        prices = np.where(np.isfinite(cheapest), cheapest, 0.0) @ balance
+        self.cheapest = int(self.add(prices[None], np.zeros(1, dtype=bool))[0])
+        if (self.relief[self.cheapest] != self.relief[0]).any():
+            self.cheapest = 0
 
     def __len__(self) -> int:
         return len(self.prices)

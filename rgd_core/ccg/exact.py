@@ -37,7 +37,7 @@ class ExactMaster(RobustMaster):
             None if self._add_violated(found, point, within) else Proof(found.bound, found.phi[0])
         )
 
-    def relaxation(self, point: Point) -> Relaxation:
+    def relaxation(self, point: Point, best: bool) -> Relaxation:
         worth, rest = self.hull.duals(point.result)
         return Relaxation(rest, worth)
 

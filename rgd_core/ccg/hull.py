@@ -8,6 +8,9 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.curves import Box, Curves
 from rgd_core.lp import Model, Result
 
+# A weight never reaches this bound. Having one keeps the basis dual feasible as points are added.
+OPEN = 2.0
+
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
@@ -51,7 +54,7 @@ class Hull:
         self.box = box
         now = self._inside(box)
         changed = was != now
-        self._model.set_bounds(self._weights[changed], 0.0, np.where(now[changed], np.inf, 0.0))
+        self._model.set_bounds(self._weights[changed], 0.0, OPEN * now[changed])
         agent = np.arange(len(box))
         # The top of a paid curve costs a fortune. It is added only if the duals ask for it.
         top = np.where(box[:, 1] < np.pi / 2 - 1e-3, box[:, 1], box[:, 0])
@@ -130,7 +133,9 @@ class Hull:
         curves = self._curves
         entries = (self._links[agent], -curves.features(agent, angle) * curves.used[agent])
         cost = pay * curves.payment(agent, angle)
-        columns = self._model.add_columns(len(new), entries, (self._one[agent], 1.0), cost=cost)
+        columns = self._model.add_columns(
+            len(new), entries, (self._one[agent], 1.0), cost=cost, upper=OPEN
+        )
         self._agent = np.concatenate([self._agent, agent])
         self._angle = np.concatenate([self._angle, angle])
         self._weights = np.concatenate([self._weights, columns])

@@ -18,7 +18,6 @@ from rgd_core.decision import Status
 from rgd_core.run import Run
 
 SHARE = 0.05  # of the gap, for each of the inner tolerances
-SEEDS = 30
 
 
 def mapping(case: Case, run: Run) -> Status:
@@ -65,15 +64,18 @@ class Search:
         self.explored += 1
         master: RobustMaster = self.priced
         while (point := self.converge(master, node)) and node.bound < self.cutoff:
+            tried = point.value >= self.cutoff
             if point.value < self.cutoff and self.seek(master, node, point):
                 continue  # the proof found cuts that the master lacked
+            if node.bound < self.cutoff and not tried:
+                self.bound(master, node, point, best=True)
             if node.bound >= self.cutoff:
                 break
             if point.value < self.cutoff and self.tree.branch(node, self.curves, point.mixture):
                 return
             if master is not self.priced:
                 break
-            self.exact.scenarios.add(self.priced.scenarios(point)[:SEEDS], point)
+            self.exact.scenarios.add(self.priced.scenarios(point, best=True), point)
             master = self.exact
         if point:
             self.tree.settle(node.bound)
@@ -81,7 +83,7 @@ class Search:
     def converge(self, master: RobustMaster, node: Node) -> Point | None:
         """Solve the master, raise the node's bound and add cuts, until cheap means find none."""
         while point := master.solve(node.box):
-            self.bound(master, node, point)
+            self.bound(master, node, point, best=point.value >= self.cutoff)
             if node.bound >= self.cutoff or not self.refine(master, point):
                 break
         return point
@@ -93,9 +95,9 @@ class Search:
         with self.run.phase("accuracy"):
             return master.hull.generate(point.result, within)[1] or cut
 
-    def bound(self, master: RobustMaster, node: Node, point: Point) -> None:
+    def bound(self, master: RobustMaster, node: Node, point: Point, best: bool) -> None:
         with self.run.phase("lower bound"):
-            relaxation = master.relaxation(point)
+            relaxation = master.relaxation(point, best)
             within = self.within(point) / (4 * max(len(node.box), 1))
             floor = self.curves.minimise(relaxation.worth, node.box, within)[2]
             bound = relaxation.rest + float(floor.sum())

@@ -5,6 +5,8 @@ mixture of scenarios that keeps the time budget on average. Rounded to scenarios
 it, they prove a lower bound.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
@@ -13,9 +15,9 @@ from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Point
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.robust import CUTS, Proof, Relaxation, RobustMaster
-from rgd_core.ccg.rounding import Scenarios, round_mixture
+from rgd_core.ccg.rounding import Scenarios, ShareOut, round_mixture
 from rgd_core.ccg.stage import largest_by_period
-from rgd_core.ccg.worst_case import climb, priced_bound
+from rgd_core.ccg.worst_case import climb, costliest, priced_bound
 
 
 class PricedMaster(RobustMaster):
@@ -28,9 +30,10 @@ class PricedMaster(RobustMaster):
         self.ceiling = self.model.add_columns(periods, cost=1.0, lower=-np.inf)  # η
         self.optimality_cuts(np.zeros(periods, dtype=np.int64), np.arange(periods))
 
-    def optimality_cuts(self, dual: Ints, period: Ints) -> bool:
-        """Add the cuts of some duals."""
-        return self.add_robust_cuts(dual, period, self.price, self.ceiling)
+    def optimality_cuts(self, dual: Ints, period: Ints, size: Floats | None = None) -> bool:
+        """Add the cuts of some duals. Dual 0 gives way to one that lets scenarios use |φ|."""
+        dual = np.where(dual == 0, self.duals.cheapest, dual)
+        return self.add_robust_cuts(dual, period, size, self.price, self.ceiling)
 
     def separate(self, point: Point, within: float) -> bool:
         self.probe(point, self._price(point))
@@ -48,28 +51,27 @@ class PricedMaster(RobustMaster):
             self.duals.add(stage.full_prices(prices[best]), np.zeros(len(best), dtype=bool))
             if self._violated_cuts(point, within):
                 return None
-        phi = self.scenarios(point)
-        value = pieces.intercept + np.einsum("ki,ski->sk", pieces.slope, phi[:4, pieces.period])
-        start = value[:, largest_by_period(pieces.period, value.max(axis=0))].sum(axis=1).argmax()
-        return Proof(bound, climb(problem, pieces, phi[start][None]).phi[0])
+        with problem.run.phase("worst case"):
+            phi = self.scenarios(point, best=False)
+            return Proof(bound, climb(problem, pieces, costliest(pieces, phi, 1)).phi[0])
 
-    def relaxation(self, point: Point) -> Relaxation:
+    def relaxation(self, point: Point, best: bool) -> Relaxation:
         """The master's own Lagrangian, with the mixture's |φ| replaced by the scenarios'.
 
         The scenarios use each cut with the mixture's weight, so only the half-widths' worth changes.
         """
         worth, rest = self.hull.duals(point.result)
-        rounded, slope, feature, planned = self._round(point)
+        rounded, slope, feature, planned = self._round(point, best)
         taken = np.zeros(planned.shape)
         np.add.at(taken, rounded.choice, rounded.probability[:, None, None] * rounded.size)
         agent = np.broadcast_to(np.arange(len(worth)), feature.shape)
         np.add.at(worth, (agent, feature), np.abs(slope) * (taken - planned))
         return Relaxation(rest, worth)
 
-    def scenarios(self, point: Point) -> Floats:
-        """[S, T, I] The rounded scenarios, the likeliest first."""
-        rounded, slope, _, _ = self._round(point)
-        return (rounded.size * np.sign(slope)[rounded.choice])[np.argsort(-rounded.probability)]
+    def scenarios(self, point: Point, best: bool) -> Floats:
+        """[S, T, I] The rounded scenarios."""
+        rounded, slope, _, _ = self._round(point, best)
+        return rounded.size * np.sign(slope)[rounded.choice]
 
     def _price(self, point: Point) -> Floats:
         return np.maximum(point.result.x[self.price], 0.0)
@@ -82,25 +84,34 @@ class PricedMaster(RobustMaster):
             return False
         best = largest_by_period(pieces.period, excess, CUTS)
         best = best[excess[best] > within / (4 * len(self.ceiling))]
-        return self.optimality_cuts(dual[best], pieces.period[best])
+        size = np.abs(pieces[best].summit(self.problem, self._price(point)))
+        return self.optimality_cuts(dual[best], pieces.period[best], size)
 
-    def _round(self, point: Point) -> tuple[Scenarios, Floats, Ints, Floats]:
+    def _round(self, point: Point, best: bool) -> tuple[Scenarios, Floats, Ints, Floats]:
         """The scenarios; and for each cut that they use, its slope, features and weight · |φ|."""
-        duals, is_ray = -point.result.duals, self.duals.is_ray
+        duals, is_ray = np.zeros(self.model.rows), self.duals.is_ray
+        duals[: len(point.result.duals)] = point.result.duals  # later rows have no weight
         cuts = [
-            (period, duals[row], cover)
-            for (dual, period), (row, cover) in self.cuts.items()
-            if row < len(duals) and duals[row] > 1e-12 and not is_ray[dual]
+            (t, -duals[row], cover)
+            for (k, t), (row, cover) in self.cuts.items()
+            if duals[row] < -1e-12 and not is_ray[k]
         ]
         period, weight = np.array([cut[0] for cut in cuts]), np.array([cut[1] for cut in cuts])
-        column = np.array([cut[2].column for cut in cuts])
+        covers = [cut[2] for cut in cuts]
+        usage = {cover: cover.usage(duals) for cover in set(covers)}
+        column = np.array([cover.column for cover in covers])
         size = (
-            duals[np.array([cut[2].rows for cut in cuts])]
-            / np.bincount(column, weight)[column, None]
+            np.array([usage[cover] for cover in covers]) / np.bincount(column, weight)[column, None]
+        )
+        slope, feature = (
+            np.array([cover.slope for cover in covers]),
+            np.array([cover.feature for cover in covers]),
         )
         rounded = round_mixture(self.problem, period, weight, size, self._price(point))
-        slope, feature = (
-            np.array([cut[2].slope for cut in cuts]),
-            np.array([cut[2].feature for cut in cuts]),
-        )
+        if best:
+            gain = np.abs(slope) * point.mixture.features[np.arange(slope.shape[1]), feature]
+            share_out = ShareOut(self.problem)
+            rounded = replace(
+                rounded, size=np.array([share_out(gain[choice]) for choice in rounded.choice])
+            )
         return rounded, slope, feature, weight[:, None] * size

@@ -53,3 +53,25 @@ def round_mixture(
             budgets.space / np.maximum(fitted.sum(axis=2, keepdims=True), 1e-12), 1
         )
     return Scenarios(np.diff(cuts), choice, fitted)
+
+
+class ShareOut:
+    """The transportation LP that shares out both budgets, given each period's piece."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, budgets = problem, problem.budgets
+        self._model = model = problem.model()
+        self._size = size = model.add_columns(
+            problem.case.agents.forecast.shape, upper=budgets.reach
+        )
+        model.add_rows(size.shape[0], (size, 1.0), upper=budgets.space)
+        model.add_rows(size.shape[1], (size.T, 1.0), upper=budgets.time)
+
+    def __call__(self, gain: Floats) -> Floats:
+        """[T, I] The |φ| in Φ that maximises gain · |φ|."""
+        budgets = self._problem.budgets
+        size = budgets.maximiser(gain)
+        if (size.sum(axis=0) <= budgets.time).all():
+            return size
+        self._model.set_costs(self._size, -gain)
+        return np.clip(self._model.optimum().x[self._size], 0.0, budgets.reach)

@@ -12,7 +12,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.rounding import round_mixture
+from rgd_core.ccg.rounding import ShareOut, round_mixture
 from rgd_core.ccg.stage import Pieces, largest_by_period
 from rgd_core.lp import Model, Result
 
@@ -47,11 +47,8 @@ def worst_case(
     price, kept, weight, size = _relax(problem, pieces, gap / 10)
     bound = priced_bound(problem, pieces, price)
     mixture = round_mixture(problem, kept.period, weight, size, price)
-    value = kept.intercept[mixture.choice] + (
-        np.abs(kept.slope)[mixture.choice] * mixture.size
-    ).sum(2)
-    best = np.argsort(-value.sum(axis=1))[:CLIMBS]
-    found = climb(problem, pieces, (mixture.size * np.sign(kept.slope)[mixture.choice])[best])
+    phi = mixture.size * np.sign(kept.slope)[mixture.choice]
+    found = climb(problem, pieces, costliest(kept, phi, CLIMBS))
     if not exact or bound - found.cost[0] <= gap:
         return replace(found, bound=max(bound, found.cost[0]))
 
@@ -68,28 +65,29 @@ def worst_case(
     return replace(found, bound=max(min(bound, -result.bound), found.cost[0]))
 
 
+def costliest(pieces: Pieces, phi: Floats, count: int) -> Floats:
+    """The scenarios among φ [S, T, I] that `climb` should start from."""
+    cost = np.zeros(len(phi))
+    for t in range(phi.shape[1]):
+        at = pieces.period == t
+        cost += (pieces.intercept[at] + phi[:, t] @ pieces.slope[at].T).max(axis=1)
+    return phi[np.argsort(-cost)[:count]]
+
+
 def climb(problem: Problem, pieces: Pieces, starts: Floats) -> WorstCase:
     """From each φ [S, T, I], take the best pieces for φ and the best φ for those, in turn."""
-    budgets, shape = problem.budgets, starts.shape[1:]
-    model = problem.model()
-    size = model.add_columns(shape, upper=budgets.reach)
-    model.add_rows(shape[0], (size, 1.0), upper=budgets.space)
-    model.add_rows(shape[1], (size.T, 1.0), upper=budgets.time)
-    ends, costs = [], []
+    share_out, ends, costs = ShareOut(problem), [], []
     for phi in starts:
         cost = -math.inf
         while True:
             # With unequal half-widths this only ranks the pieces. The LP's value is exact.
             value = pieces.intercept + (pieces.slope * phi[pieces.period]).sum(axis=1)
             best = pieces[largest_by_period(pieces.period, value)]
-            shares = np.zeros(shape)
-            if size.size:
-                model.set_costs(size, -np.abs(best.slope))
-                shares = np.maximum(model.optimum().x[size], 0.0)
-            better = best.intercept.sum() + (np.abs(best.slope) * shares).sum()
+            size = share_out(np.abs(best.slope))
+            better = best.intercept.sum() + (np.abs(best.slope) * size).sum()
             if better <= cost + 1e-12 * abs(better):
                 break
-            phi, cost = shares * np.sign(best.slope), better
+            phi, cost = size * np.sign(best.slope), better
         ends.append(phi)
         costs.append(cost)
     order = np.argsort(costs)[::-1]

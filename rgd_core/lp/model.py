@@ -69,6 +69,11 @@ class Model:
         self._live = np.zeros(0, dtype=bool)  # by row number
         self.costs: Floats = np.zeros(0)
 
+    @property
+    def rows(self) -> int:
+        """How many rows have been added."""
+        return len(self._live)
+
     def add_columns(
         self,
         shape: int | tuple[int, ...],
