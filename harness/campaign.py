@@ -1,22 +1,28 @@
 """`rgd run` on rank 0: plan the job, claim the folder, do what is missing, and report."""
 
-import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from textwrap import shorten
 
 from harness.claim import claim, live_runs
 from harness.cli.common import Exit
+from harness.job import load_job
 from harness.plan import Plan, Shard, Task
+from harness.planning import make_plan
 from harness.progress import Progress, say
 from harness.provenance import describe_software, describe_world
 from harness.ranks import Team
 from harness.records import DamagedError, Record, WriteError, write_record
+from harness.reporting import report
+from harness.results import assemble
 from harness.schedule import Backlog, dispatch
 from harness.store import Ledger, Store
 from harness.worker import Order
+
+SAVED = "What has finished is saved, and the same command does the rest."
 
 
 @dataclass(frozen=True)
@@ -27,22 +33,18 @@ class Request:
     out: Path | None
     shard: Shard | None
     cases: Sequence[str]
+    started: float  # the moment
 
 
 def lead(request: Request, team: Team) -> Exit:
     """Run a campaign. A fault in the input is raised before the folder is touched."""
-    # Only rank 0 needs these, and NumPy with them.
-    from harness.job import load_job
-    from harness.planning import make_plan
-
-    started = time.time()
     job = load_job(request.job, request.cases)
     plan, tables = make_plan(job)
     store = Store((request.out or job.default_folder).absolute())
     store.create()
     tasks = request.shard.select(plan.tasks) if request.shard else plan.tasks
     progress, software = Progress(len(tasks)), describe_software(team.mpi)
-    facts = describe_world(team.seats) | {"started": started}
+    facts = describe_world(team.seats) | {"started": request.started}
     try:
         with claim(store, plan.id, request.shard, facts) as run:
 
@@ -55,26 +57,32 @@ def lead(request: Request, team: Team) -> Exit:
             backlog = Backlog(tasks, ledger, progress)
             for damage in ledger.damage:
                 say(f"warning: {damage}, which is done again")
+            _show_notes(plan)
             ranks = f"{len(team.seats)} ranks" if len(team.seats) > 1 else "1 rank"
             say(f"{plan.name} on {ranks}, {progress.summary()}")
-            if dispatch(backlog, team.slots, order_for, progress):
+            if dispatch(backlog, team.slots, order_for, progress, store.stop_path(run["id"])):
                 run["state"] = "finished"
-        say(f"{progress.summary()}, after {time.time() - started:.1f} s")
+        say(f"{progress.summary()}, after {time.time() - request.started:.1f} s")
         if run["state"] == "stopped":
-            say("Stopped. What has finished is saved, and the same command does the rest.")
+            say(f"Stopped. {SAVED} `rgd report` shows what there is so far.")
             return Exit.STOPPED
         # Of shards that share the folder, the last to end makes the one report.
         if request.shard and live_runs(store):
             say("Other shards are still running, and the last of them writes the report.")
         else:
-            from harness.reporting import report
-
             report([store.folder], store.folder)
     except WriteError as error:
-        say(f"error: {error}. What has finished is saved, and the same command does the rest.")
+        say(f"error: {error}. {SAVED}")
         return Exit.FAILED
     print(store.folder / "report.html", flush=True)
     return Exit.FAILED if progress.faults else Exit.DONE
+
+
+def _show_notes(plan: Plan) -> None:
+    """What the readers assumed, such as a code page. results.h5 has every note in full."""
+    notes = (f"{case['name']}: {note}" for case in plan.cases.values() for note in case["notes"])
+    for note in list(dict.fromkeys(notes))[:10]:
+        say(f"note: {shorten(note, 200)}")
 
 
 def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:
@@ -86,7 +94,7 @@ def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:
             if isinstance(error, DamagedError):
                 say(f"warning: {error}; it is written again")
             store.write("cases", key, record)
-    _sweep(store)
+    _tidy(store)
     if store.plan_path.exists():
         try:
             earlier = store.read_plan()
@@ -95,19 +103,24 @@ def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:
         else:
             if earlier.id == plan.id:
                 return
-            from harness.results import assemble
-
             archive = store.folder / "earlier" / earlier.id
             assemble(store, earlier, archive)
             say(f"The job, a case or the code has changed. The earlier results are in {archive}")
     write_record(store.plan_path, plan.to_record())
 
 
-def _sweep(store: Store) -> None:
-    """Remove the drafts of killed runs, which no one will finish."""
+def _tidy(store: Store) -> None:
+    """Remove what no run can use: damaged checkpoints, and the drafts of killed runs."""
+    for key in store.list("partial"):
+        try:
+            store.read("partial", key)
+        except DamagedError as error:
+            say(f"warning: {error}; it held a solve's saved progress, so that solve starts anew")
+            store.discard("partial", key)
+        except FileNotFoundError:
+            continue  # another shard has just finished it
     for folder in (store.folder, store.path("done"), store.path("partial")):
-        for name in os.listdir(folder):
-            if name.startswith(".") and name.endswith(".draft"):
-                with suppress(OSError):
-                    if time.time() - (folder / name).stat().st_mtime > 3600:
-                        (folder / name).unlink()
+        for draft in folder.glob(".*.draft"):
+            with suppress(OSError):
+                if time.time() - draft.stat().st_mtime > 3600:
+                    draft.unlink()

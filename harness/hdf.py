@@ -1,8 +1,11 @@
 """Writing many small HDF5 objects, through h5py's low-level calls, which cost much less."""
 
-from collections.abc import Iterable
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -14,6 +17,47 @@ Group = Any  # h5py.h5g.GroupID
 TEXT = h5py.string_dtype()
 _UNTIMED = h5p.create(h5p.DATASET_CREATE)
 _UNTIMED.set_obj_track_times(False)
+
+
+class _Sink:
+    """A file on which no write fails: after a refusal by the disk, it carries on in memory."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.refusal: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, data: memoryview) -> None:
+        start = self._file.tell()
+        try:
+            rest = memoryview(data)
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            self.refusal = error
+            self._file.seek(0)
+            self._file = io.BytesIO(self._file.read())
+            self._file.seek(start)
+            self._file.write(data)
+
+    def truncate(self, size: int) -> None:
+        try:
+            self._file.truncate(size)
+        except OSError as error:
+            self.refusal = error
+
+
+@contextmanager
+def create(path: Path) -> Iterator[Any]:
+    """A new h5py.File that takes no lock. HDF5 itself would crash the process on a full disk."""
+    with open(path, "w+b", buffering=0) as raw:
+        sink = _Sink(raw)
+        with h5py.File(sink, "w", libver=("v108", "v108")) as file:
+            yield file
+    if sink.refusal:
+        raise sink.refusal
 
 
 def clean(text: str) -> str:

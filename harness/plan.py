@@ -31,6 +31,11 @@ class Solve:
         return self.id
 
     @property
+    def audit_limit(self) -> float | None:
+        """The seconds that its audit may take."""
+        return self.time_limit and max(self.time_limit, 60.0)
+
+    @property
     def needs(self) -> tuple[str, ...]:
         """The solves that must finish first."""
         return ()

@@ -1,7 +1,9 @@
 """Signals, memory and the child process that a rank keeps for its tasks."""
 
+import atexit
 import ctypes
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -10,6 +12,7 @@ import time
 from contextlib import suppress
 from multiprocessing import Pipe
 from types import FrameType
+from typing import Any
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 THREAD_VARIABLES = (
@@ -37,6 +40,8 @@ def listen_for_stop() -> None:
 
     for number in STOP_SIGNALS:
         signal.signal(number, note)
+        # Python drops its handlers as it exits, and SLURM's second SIGTERM may come just then.
+        atexit.register(signal.signal, number, signal.SIG_IGN)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
@@ -60,6 +65,8 @@ class Child:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.pipe, theirs = Pipe()
+        self._news = select.poll()
+        self._news.register(self.pipe, select.POLLIN)
         # A file, because a pipe that nobody drains would block a talkative solver.
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         variables = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_PREFIXES)}
@@ -78,6 +85,15 @@ class Child:
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             theirs.close()
+
+    def receive(self, timeout: float) -> Any:
+        """Its next message, or None if there is none in time. Raises EOFError if it has died."""
+        if self._news.poll(1000 * timeout):
+            return self.pipe.recv()
+        # A process that it forked may hold the pipe open.
+        if self.process.poll() is not None and not self._news.poll(0):
+            raise EOFError
+        return None
 
     def memory(self, name: str) -> float | None:
         """`VmRSS` or its peak `VmHWM`, in MB, where the system tells."""

@@ -35,14 +35,12 @@ def outcome(entry: Entry) -> str:
     elif isinstance(entry.task, Solve):
         cost = "" if fields["total_cost"] is None else f", ${fields['total_cost']:,.2f}"
         text = f"{fields['status']}{cost}, {fields['seconds']:.2f} s"
-        text += ", resumed" * fields["resumed"] + ", not audited in time" * _undecided(entry)
+        text += ", resumed" * fields["resumed"]
+        if fields.get("audit") == "undecided":
+            text += f"; audit undecided: {fields['audit_message']}"
     else:
         text = "done"
     return f"{entry.task.label}: {text}".partition("\n")[0][:500]
-
-
-def _undecided(entry: Entry) -> bool:
-    return entry.fields.get("audit") == "undecided"
 
 
 class Progress:

@@ -111,7 +111,10 @@ def method_version(method: str) -> str:
 @cache
 def _source_digest(root: Path) -> str:
     files = [root] if root.is_file() else sorted([*root.rglob("*.py"), *root.rglob("*.so")])
-    return digest([hashlib.sha256(file.read_bytes()).hexdigest() for file in files])
+    # Readers and generators only make cases, and a case's data is in the key already.
+    makers = {CORE / "io", CORE / "synthetic"}
+    code = (file.read_bytes() for file in files if makers.isdisjoint(file.parents))
+    return digest([hashlib.sha256(text).hexdigest() for text in code])
 
 
 def _commit() -> str:

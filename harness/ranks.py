@@ -4,12 +4,12 @@ import os
 import signal
 import subprocess
 import sys
-import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import NoReturn, cast
+from typing import TYPE_CHECKING, NoReturn, cast
 
 from harness.cli.common import Exit
 from harness.launch import launched_size, mpiexec_command, refuse_copies
@@ -18,6 +18,9 @@ from harness.provenance import Seat
 from harness.store import Entry
 from harness.worker import Order, Worker
 from rgd_core.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 Send = Callable[[Order], "Future[Entry]"]
 
@@ -36,9 +39,18 @@ class Team:
     mpi: str | None  # the library's name and version
 
 
-def launched() -> bool:
-    """Whether an MPI launcher started this process."""
-    return launched_size() > 1 or any(name in os.environ for name in _RANK_VARIABLES)
+def _world() -> "Intracomm | None":
+    """MPI's world, if a launcher started this process. Otherwise MPI is never loaded."""
+    if launched_size() == 1 and not any(name in os.environ for name in _RANK_VARIABLES):
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        refuse_copies(1)
+        return None
+    listen_for_stop()  # MPICH has put in a handler of its own
+    refuse_copies(MPI.COMM_WORLD.size)
+    return MPI.COMM_WORLD
 
 
 def on_ranks(lead: Callable[[Team], int]) -> int:
@@ -48,21 +60,13 @@ def on_ranks(lead: Callable[[Team], int]) -> int:
     a launcher may kill the rest when one rank fails.
     """
     global _worker
-    if not launched():
+    if (world := _world()) is None:
         seat = Seat.here(0)
         _worker = Worker(seat, seat.share([seat]))
         return _lead_with(lead, [seat], None, None)
-    try:
-        from mpi4py import MPI
-        from mpi4py.futures import MPICommExecutor
-    except (ImportError, RuntimeError) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(
-            f"a launcher started this run, but MPI: {cause}; see `rgd doctor`"
-        ) from None
-    listen_for_stop()  # MPICH has put in a handler of its own
-    world = MPI.COMM_WORLD
-    refuse_copies(world.size)
+    from mpi4py import MPI
+    from mpi4py.futures import MPICommExecutor
+
     name, version = MPI.get_vendor()
     library, code = f"{name} {'.'.join(map(str, version))}", 0
     try:
@@ -134,9 +138,9 @@ def start_ranks(count: int, arguments: list[str]) -> int:
     with subprocess.Popen(
         command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=prepare
     ) as launcher:
-        while launcher.poll() is None:
+        while launcher.returncode is None:
             if signalled():
                 launcher.send_signal(signal.SIGUSR1)
-                time.sleep(0.2)
-            time.sleep(0.02)
+            with suppress(subprocess.TimeoutExpired):
+                launcher.wait(1.0 if signalled() else 0.1)
     return launcher.returncode

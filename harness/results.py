@@ -8,19 +8,19 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from harness import hdf, index
+from harness.appraisal import band_arrays
 from harness.cases import PARTS, join_case
 from harness.claim import read_runs
 from harness.plan import Plan, Solve
 from harness.progress import say
 from harness.records import DamagedError, Fields, Record, aside
 from harness.store import Entry, Ledger, Store
-from harness.tasks import band_arrays
 from rgd_core.evaluation import Evaluation
+from rgd_core.io.names import escape
 from rgd_core.uncertainty import budgets, payment_scale
 
 FORMAT = 1
@@ -32,7 +32,7 @@ def assemble(store: Store, plan: Plan, folder: Path) -> Path:
     path = folder / "results.h5"
     with aside(path) as draft:
         folder.mkdir(parents=True, exist_ok=True)
-        with h5py.File(draft, "w", libver=("v108", "v108"), locking=False) as file:
+        with hdf.create(draft) as file:
             tables = _fill(file.id, store, plan)
             complete = all(task["state"] != "missing" for task in tables["tasks"])
             facts = {"job": hdf.clean(plan.name), "seed": plan.seed, "complete": complete}
@@ -162,7 +162,6 @@ def _write_csv(path: Path, columns: index.Columns, rows: list[Fields]) -> None:
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula, unless a quote comes first."""
     if isinstance(value, str):
-        return hdf.clean(f"'{value}" if value.lstrip().startswith(tuple("=+-@")) else value)
+        return escape(hdf.clean(value))
     return None if isinstance(value, float) and math.isnan(value) else value

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from harness.plan import Chunk, Task
 from harness.processes import signalled
 from harness.progress import Progress
 from harness.ranks import Send
-from harness.records import WriteError
 from harness.store import Entry, Ledger
 from harness.worker import Order
 
@@ -53,7 +53,11 @@ class Backlog:
 
 
 def dispatch(
-    backlog: Backlog, slots: list[Send], order_for: Callable[[Task], Order], progress: Progress
+    backlog: Backlog,
+    slots: list[Send],
+    order_for: Callable[[Task], Order],
+    progress: Progress,
+    stop_file: Path,
 ) -> bool:
     """Keep every rank busy, and return whether the backlog was cleared.
 
@@ -67,7 +71,8 @@ def dispatch(
     while busy or (backlog and not stopping):
         if not stopping and (signalled() or interrupted or errors):
             stopping = True
-            _ask_to_stop([order for _, order in busy.values()])
+            with suppress(OSError):
+                stop_file.touch()
         while idle and backlog and not stopping:
             send, order = idle.pop(), order_for(backlog.pop())
             future = send(order)
@@ -85,12 +90,8 @@ def dispatch(
             interrupted = True
         else:
             backlog.finish(entry)
+    with suppress(OSError):
+        stop_file.unlink()
     if errors:
-        raise next((error for error in errors if not isinstance(error, WriteError)), errors[0])
+        raise errors[0]
     return not (interrupted or backlog)
-
-
-def _ask_to_stop(orders: list[Order]) -> None:
-    for order in orders[:1]:
-        with suppress(OSError):
-            order.store.stop_path(order.run).touch()

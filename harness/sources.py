@@ -7,16 +7,14 @@ from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 from pkgutil import resolve_name
-from tempfile import TemporaryDirectory
 
-import rgd_core
 from harness.job import Section, beside, points
 from harness.records import Fields
 from rgd_core import Case, InputError, load_case
 from rgd_core.errors import suggestion
-from rgd_core.io import write_case
-
-BUILT_IN = Path(rgd_core.__file__).parent / "cases"
+from rgd_core.io import adjust
+from rgd_core.io.folder import BUILT_IN
+from rgd_core.io.settings import READING_KEYS
 
 
 @contextmanager
@@ -39,22 +37,17 @@ def section_cases(section: Section, own: bool) -> Iterator[tuple[Case, Fields]]:
         for arguments in points([source.arguments]):
             with under("case"):
                 if source.make:
-                    case = _make(source.make, arguments, folder)
+                    whole = _make(source.make, arguments, folder)
                 else:
-                    name = arguments["name"]
-                    case = load_case(name if own else _locate(name, folder))
-            size = len(case.agents.names)
+                    whole = load_case(
+                        arguments["name"] if own else _locate(arguments["name"], folder)
+                    )
+            size = len(whole.agents.names)
             counts = dict.fromkeys(min(n, size) if n and own else n for n in table.agents)
             for agents, overrides in product(counts, points(table.set)):
-                yield _adjust(case, agents, overrides), overrides
-
-
-def _adjust(case: Case, agents: int | None, overrides: Fields) -> Case:
-    if not overrides:
-        return case if agents is None else case.first_agents(agents)
-    with TemporaryDirectory() as folder:
-        write_case(case, Path(folder))
-        return load_case(folder, agents=agents, overrides=overrides)
+                if reading := sorted(overrides.keys() & READING_KEYS):
+                    raise InputError(f"set: a job cannot change '{reading[0]}'; edit case.toml")
+                yield adjust(whole, agents=agents, overrides=overrides), overrides
 
 
 def _locate(name: str, folder: Path) -> Path:

@@ -1,6 +1,5 @@
 """The work of a task, as the worker child does it. It reads the store, and writes nothing."""
 
-import math
 import random
 import time
 from collections.abc import Callable
@@ -10,18 +9,17 @@ from typing import get_args
 
 import numpy as np
 
+from harness.appraisal import audited, costed, well_formed
 from harness.cases import join_case
 from harness.plan import Chunk, Solve
-from harness.records import Fields, Record
+from harness.records import Record
 from harness.store import Store
-from harness.worker import Message, Order, audit_limit
+from harness.worker import Message, Order
 from rgd_core import Case, Decision, Run, Solution, solve
 from rgd_core.arrays import Floats
-from rgd_core.decision import Status, Step, first_stage_costs
-from rgd_core.evaluation import Sampling, realised, scenario_costs
+from rgd_core.decision import Status, Step
+from rgd_core.evaluation import Sampling, scenario_costs
 from rgd_core.methods import conclude, find_method
-from rgd_core.uncertainty import band, half_width, payment
-from rgd_core.verification import audit
 
 Tell = Callable[[Message, object], None]
 
@@ -31,25 +29,21 @@ SAVE_SHARE = 0.01  # the most of a solve's time that they may take
 
 def perform(order: Order, tell: Tell) -> Record:
     """Do a task, and tell the worker how it goes."""
-    case = join_case(order.case, _tables(order.store, order.case["tables"]))
-    if isinstance(order.task, Chunk):
-        return _evaluate(order.store, order.task, case)
-    solved = order.store.get("partial", order.task.id)
+    task, tables = order.task, _tables(order.store, order.case["tables"])
+    case = join_case(order.case, tables)
+    if isinstance(task, Chunk):
+        return _evaluate(order.store, task, case)
+    solved = order.store.get("partial", task.id)
     if solved is None or not solved.fields["ended"]:
-        solved = _solve(order.task, case, order.threads, solved, tell)
+        # The method gets a copy, so that nothing it does can sway the audit.
+        solved = _solve(task, join_case(order.case, tables), order.threads, solved, tell)
+    solution = _unpack(case, task, solved)
+    if solution.decision and not well_formed(case, solution.decision):
+        fault = "the decision has a wrong shape, a NaN, or an accuracy outside [0, 1]"
+        return Record(solved.fields).updated(decision=None, audit="failed", audit_message=fault)
+    solved = costed(solution, solved)
     tell("solved", solved)
-    return _examine(order.task, _unpack(case, order.task, solved), solved)
-
-
-def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
-    """The band at an accuracy, as results.h5 holds it."""
-    edges = band(case, accuracy)
-    return {
-        "centre": edges.centre,
-        "lower": edges.centre - edges.below,
-        "upper": edges.centre + edges.above,
-        "half_width": half_width(case, accuracy),
-    }
+    return solved.updated(**audited(task, solution))
 
 
 @lru_cache(maxsize=2)
@@ -178,63 +172,6 @@ def _unpack(case: Case, task: Solve, record: Record) -> Solution:
         trace=tuple(Step(*row) for row in stored["trace"]),
         **{key: stored[key] for key in keys},
     )
-
-
-def _examine(task: Solve, solution: Solution, solved: Record) -> Record:
-    """Outside the timed part: audit the claims, and work out what the report shows."""
-    start = time.perf_counter()
-    verdict = audit(solution, time_limit=audit_limit(task))
-    case, decision = solution.case, solution.decision
-    if decision is None and verdict.passed is not False:
-        return solved
-    found: Fields = {
-        "audit": {True: "passed", False: "failed", None: "undecided"}[verdict.passed],
-        "audit_message": verdict.message,
-        "audit_seconds": time.perf_counter() - start,
-    }
-    if decision is None or not _well_formed(case, decision):
-        return Record(solved.fields | found | {"decision": None})
-    costs = first_stage_costs(case, decision)
-    found |= {
-        "energy_cost": costs["energy"],
-        "reserve_cost": costs["reserve"],
-        "payments": costs["payments"],
-        "redispatch_cost": (solution.total_cost or 0.0) - sum(costs.values()),
-    }
-    edges = band_arrays(case, decision.accuracy)
-    if case.agents.actual is not None and verdict.passed is not False:
-        outcome = realised(case, decision)
-        original = band_arrays(case, np.zeros_like(decision.accuracy))
-        found |= {
-            "realised_cost": float(outcome.cost[0]),
-            "realised_shortfall_mwh": float(outcome.shortfall_mwh[0]),
-            "in_band_share": _inside(case, case.agents.actual, edges),
-            "in_original_band_share": _inside(case, case.agents.actual, original),
-        }
-    derived = edges | {"payment": payment(case, decision.accuracy)}
-    arrays = solved.arrays() | {f"decision/{name}": array for name, array in derived.items()}
-    return Record.of(solved.fields | found, arrays)
-
-
-def _well_formed(case: Case, decision: Decision) -> bool:
-    """Whether a decision can be costed at all. The audit has failed any that cannot."""
-    accuracy = decision.accuracy
-    schedule = (decision.output, decision.reserve_up, decision.reserve_down)
-    return (
-        accuracy.shape == case.agents.bus.shape
-        and bool(((accuracy >= 0) & (accuracy <= 1)).all())
-        and all(
-            part.shape == case.commitment.shape and np.isfinite(part).all() for part in schedule
-        )
-    )
-
-
-def _inside(case: Case, actual: Floats, edges: dict[str, Floats]) -> float:
-    """The share of the uncertain values that lie in a band, up to rounding."""
-    slack = 1e-9 * np.maximum(np.abs(actual), 1.0)
-    inside = (edges["lower"] - slack <= actual) & (actual <= edges["upper"] + slack)
-    uncertain = case.agents.variance > 0
-    return float(inside[uncertain].mean()) if uncertain.any() else math.nan
 
 
 def _evaluate(store: Store, task: Chunk, case: Case) -> Record:

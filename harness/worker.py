@@ -1,7 +1,6 @@
 """A rank's worker: it hands a task to its child, watches from outside, and stores the outcome."""
 
 import math
-import select
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -37,11 +36,6 @@ class Order:
     threads: int = 1
 
 
-def audit_limit(task: Solve) -> float | None:
-    """The seconds that an audit may take."""
-    return task.time_limit and max(task.time_limit, 60.0)
-
-
 def _deadline(limit: float | None) -> float:
     return math.inf if limit is None else time.monotonic() + 1.1 * max(limit, 0.0) + GRACE
 
@@ -58,15 +52,19 @@ class _Attempt:
     solved: Record | None = None
     unsaved: bool = False  # whether `solved` is only in memory
     peak: float | None = None
+    answered: bool = False  # whether the child has ended the task, and can take another
 
     def failure(self, cause: str, **details: object) -> Entry:
         """The task as failed, with what it had shown."""
+        if self.solved and cause != "crash":
+            # A retry would end the same way, and the method's result is not at fault.
+            verdict = {"audit": "undecided", "audit_message": details["message"]}
+            return Entry(self.order.task, "done", self.solved.updated(**verdict))
         known: Fields = {"trace": self.trace, "resumed": self.resumed}
-        if self.zero is not None:
-            known["seconds"] = time.monotonic() - self.zero
         if self.solved:
             known = {key: self.solved.fields[key] for key in ("trace", "resumed", "seconds")}
-            details["message"] = f"in the audit: {details['message']}"
+        elif self.zero is not None:
+            known["seconds"] = time.monotonic() - self.zero
         return Entry(self.order.task, "failed", Record(known | {"cause": cause} | details))
 
 
@@ -106,8 +104,7 @@ class Worker:
             self.close()
             raise
         printed = child.take_log()
-        answered = entry.state == "done" or entry.fields.get("cause") == "error"
-        if not answered or _bloated(child, attempt):
+        if not attempt.answered or _bloated(child, attempt):
             self.close()
         if entry.state == "missing":
             _save_solved(attempt)
@@ -125,7 +122,7 @@ class Worker:
             store.write("failed", task.id, record)
             _save_solved(attempt)
             # Only a crash may have come from outside. Else the saved state leads to the same end.
-            if attempt.solved is None and entry.fields["cause"] != "crash":
+            if entry.fields["cause"] != "crash":
                 store.discard("partial", task.id)
         if printed:
             store.write_log(task.id, printed)
@@ -152,27 +149,20 @@ def _watch(child: Child, attempt: _Attempt) -> Entry:
     child.reset_peak()
     with suppress(OSError):  # a dead child shows below
         child.pipe.send(order)
-    news = select.poll()
-    news.register(child.pipe, select.POLLIN)
-    looked = glanced = time.monotonic()
+    glanced = time.monotonic()
     while True:
-        entry = None
         try:
-            if news.poll(1000 * POLL):
-                entry = _hear(attempt, *child.pipe.recv())
-            elif child.process.poll() is not None and not news.poll(0):
-                raise EOFError  # a process that it forked holds the pipe open
+            message, content = child.receive(POLL) or (None, None)
         except (EOFError, OSError):
             return attempt.failure("crash", message=f"the worker process {child.ending()}")
-        now = time.monotonic()
-        if entry or now - looked >= POLL:
-            looked, attempt.peak = now, child.memory("VmHWM") or attempt.peak
-            if task.memory_limit and (attempt.peak or 0.0) > task.memory_limit:
-                message = f"it used {attempt.peak:.0f} MB; memory_limit is {task.memory_limit:g}"
-                return attempt.failure("memory", message=message)
-        if entry:
+        if task.memory_limit or message in (None, "done", "error"):
+            attempt.peak = child.memory("VmHWM") or attempt.peak
+        if task.memory_limit and (attempt.peak or 0.0) > task.memory_limit:
+            used = f"it used {attempt.peak:.0f} MB, and memory_limit is {task.memory_limit:g}"
+            return attempt.failure("memory", message=used)
+        if message and (entry := _hear(attempt, message, content)):
             return entry
-        if now > attempt.deadline:
+        if (now := time.monotonic()) > attempt.deadline:
             child.print_stack()
             return attempt.failure("deadline", message="it ran past its time limit and was killed")
         stop = signalled()
@@ -185,7 +175,7 @@ def _watch(child: Child, attempt: _Attempt) -> Entry:
 
 def _hear(attempt: _Attempt, message: Message, content: Any) -> Entry | None:
     """Take in one message. Returns the task's outcome if this was the last."""
-    task = attempt.order.task
+    task, attempt.answered = attempt.order.task, message in ("done", "error")
     match message:
         case "started" if isinstance(task, Solve):
             attempt.trace, spent = content
@@ -197,7 +187,7 @@ def _hear(attempt: _Attempt, message: Message, content: Any) -> Entry | None:
             attempt.order.store.write("partial", task.id, content)
         case "solved" if isinstance(task, Solve):
             attempt.solved, attempt.unsaved = content, True
-            attempt.deadline = _deadline(audit_limit(task))
+            attempt.deadline = _deadline(task.audit_limit)
         case "done":
             return Entry(task, "done", content)
         case "error":

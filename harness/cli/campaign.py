@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from functools import partial
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,26 +52,31 @@ def run(
     # A rank plans and reports on one thread. Its child gets the threads that a task asks for.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
-    from harness.campaign import Request, lead
     from harness.launch import launched_size
-    from harness.ranks import on_ranks, start_ranks
+    from harness.ranks import Team, on_ranks, start_ranks
 
-    request = Request(job, out, _shard(shard), cases or ())
+    part, started = _shard(shard), time.time()
+
+    def lead(team: Team) -> int:
+        from harness import campaign  # only rank 0 needs it, and NumPy with it
+
+        return campaign.lead(campaign.Request(job, out, part, cases or (), started), team)
+
     if ranks is not None and launched_size() not in (1, ranks):
         raise InputError(
             f"--ranks {ranks}: a launcher has started {launched_size()} already; leave --ranks out"
         )
     if ranks is None or ranks == launched_size():
-        raise typer.Exit(on_ranks(partial(lead, request)))
-    flags = [("out", out), ("shard", shard), *(("case", case) for case in request.cases)]
+        raise typer.Exit(on_ranks(lead))
+    flags = [("out", out), ("shard", shard), *(("case", case) for case in cases or ())]
     given = (f"--{flag}={value}" for flag, value in flags if value is not None)
     code = start_ranks(ranks, ["run", *given, "--", job])
-    if code == Exit.DONE or not signalled():
-        if code not in list(Exit):
-            print("error: a rank was killed; the same command resumes the run", file=sys.stderr)
-        raise typer.Exit(code if code in list(Exit) else Exit.FAILED)
-    # A signal that comes while the ranks start up kills them.
-    raise typer.Exit(code if code in (Exit.FAILED, Exit.BAD_INPUT) else Exit.STOPPED)
+    if code in list(Exit):
+        raise typer.Exit(code)
+    if signalled():  # while the ranks were starting up, which kills them
+        raise typer.Exit(Exit.STOPPED)
+    print("error: a rank was killed; the same command resumes the run", file=sys.stderr)
+    raise typer.Exit(Exit.FAILED)
 
 
 def _shard(text: str | None) -> "Shard | None":

@@ -1,0 +1,135 @@
+"""What the harness costs a task, and how it scales with tasks and ranks."""
+
+import csv
+import math
+import os
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import h5py
+
+from benchmarks.report import Table
+from harness.launch import RGD
+
+# A method that does nothing leaves only the harness to be timed.
+EMPTY_METHOD = """
+def method(case, run):
+    run.bound(1.0)
+    run.step()
+    return "uncertified"
+"""
+EMPTY_JOB = '[[solve]]\ncase = "bus5"\nmethod = "empty:method"\nrepeats = {}\n'
+FEEDERS_JOB = """
+[[solve]]
+case = ["bus33", "bus69"]
+agents = [4, 8, 12]
+gap = 0.01
+repeats = {}
+
+[solve.evaluate]
+scenarios = 20000
+"""
+
+
+def _rgd(*arguments: object) -> tuple[float, float]:
+    """The wall and CPU seconds of a command."""
+    start, before = time.perf_counter(), os.times()
+    done = subprocess.run([*RGD, *map(str, arguments)], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"rgd {arguments[0]} exited with {done.returncode}:\n{done.stderr}")
+    return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def _job(folder: Path, text: str, repeats: int) -> Path:
+    path = folder / "job.toml"
+    path.write_text(text.format(repeats))
+    return path
+
+
+def _busy_seconds(out: Path) -> float:
+    """From the start of the first task to the end of the last."""
+    with h5py.File(out / "results.h5", locking=False) as file:
+        tasks = file["index/tasks"]
+        return float(tasks["finished"][:].max() - tasks["started"][:].min())
+
+
+def _costs(out: Path) -> list[str]:
+    costs = []
+    for name, column in (("solves", "total_cost"), ("evaluations", "mean_cost")):
+        with open(out / f"{name}.csv", encoding="utf-8") as file:
+            costs += [row[column] for row in csv.DictReader(file)]
+    return costs
+
+
+def overhead(folder: Path) -> Table:
+    """Each command's time for every task after the first ten."""
+    times = {}
+    for count in (10, 1_000, 10_000):
+        job, out = _job(folder, EMPTY_JOB, count), folder / f"empty-{count}"
+        times[count] = {
+            "run, with its report": _rgd("run", job, "--out", out),
+            "resume, with its report": _rgd("run", job, "--out", out),
+            "report": _rgd("report", out),
+            "status": _rgd("status", out),
+        }
+    rows = []
+    for command, base in times[10].items():
+        each = [
+            (times[count][command][clock] - base[clock]) / (count - 10)
+            for count in (1_000, 10_000)
+            for clock in (0, 1)
+        ]
+        rows.append([command, f"{base[0]:.2f}", *(f"{1000 * seconds:.2f}" for seconds in each)])
+    header = ["command", "10 tasks, s"]
+    header += [f"{n}: {clock} ms a task" for n in ("1,000", "10,000") for clock in ("wall", "CPU")]
+    note = "Empty solves on one rank. Target: under 5 ms, and no more at 10,000 than at 1,000."
+    return Table("The harness's own time", header, rows, note)
+
+
+def dispatch(folder: Path) -> Table:
+    """How fast empty tasks go through, which the coordinator can therefore sustain."""
+    job, rows = _job(folder, EMPTY_JOB, 10_000), []
+    for ranks in (2, 4):
+        _rgd("run", job, "--out", out := folder / f"dispatch-{ranks}", "--ranks", ranks)
+        rate = 10_000 / _busy_seconds(out)
+        rows.append([ranks, f"{rate:,.0f}", f"{rate / 2:,.0f}"])
+    header = ["ranks", "tasks a second", "ranks fed with 1 s tasks (estimate)"]
+    note = "The estimate loads the coordinator to half of the measured rate."
+    return Table("Dispatch", header, rows, note)
+
+
+def scaling(folder: Path) -> Table:
+    """One campaign of over a minute on 1, 2 and 32 ranks."""
+    _rgd("run", _job(folder, FEEDERS_JOB, 2), "--out", folder / "trial")
+    with h5py.File(folder / "trial" / "results.h5", locking=False) as file:
+        solves = file["index/solves"]
+        each = (solves["seconds"][:] + solves["audit_seconds"][:]).sum() / 2
+    job, runs = _job(folder, FEEDERS_JOB, math.ceil(90 / each)), {}
+    for ranks in (1, 2, 32):
+        out = folder / f"ranks-{ranks}"
+        runs[ranks] = (_rgd("run", job, "--out", out, "--ranks", ranks)[0], out)
+    whole, first = runs[1]
+    rows = [
+        [
+            ranks,
+            f"{seconds:.1f}",
+            f"{whole / seconds:.2f}",
+            f"{_busy_seconds(first) / _busy_seconds(out):.2f}",
+            "equal" if _costs(out) == _costs(first) else "DIFFERENT",
+        ]
+        for ranks, (seconds, out) in runs.items()
+    ]
+    header = ["ranks", "whole command, s", "speed-up", "speed-up of the tasks alone", "costs"]
+    return Table("Ranks", header, rows, f"On {os.cpu_count()} cores. Target: 1.8 on two ranks.")
+
+
+def tables() -> Iterator[Table]:
+    """Every table of this benchmark."""
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "empty.py").write_text(EMPTY_METHOD)
+        for measure in (overhead, dispatch, scaling):
+            yield measure(folder)

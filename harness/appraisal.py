@@ -1,0 +1,97 @@
+"""What the harness works out from a method's solution, outside the timed part."""
+
+import math
+import time
+
+import numpy as np
+
+from harness.plan import Solve
+from harness.records import Fields, Record
+from rgd_core import Case, Decision, Solution
+from rgd_core.arrays import Floats
+from rgd_core.decision import first_stage_costs
+from rgd_core.evaluation import realised
+from rgd_core.run import CROSSING
+from rgd_core.uncertainty import band, half_width, payment
+from rgd_core.verification import Audit, audit
+
+
+def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
+    """The band at an accuracy, as results.h5 holds it."""
+    edges = band(case, accuracy)
+    return {
+        "centre": edges.centre,
+        "lower": edges.centre - edges.below,
+        "upper": edges.centre + edges.above,
+        "half_width": half_width(case, accuracy),
+    }
+
+
+def costed(solution: Solution, record: Record) -> Record:
+    """The record, with its decision's costs, payments and bands."""
+    case, decision, total = solution.case, solution.decision, solution.total_cost
+    if decision is None or total is None:
+        return record
+    costs = first_stage_costs(case, decision)
+    found = {
+        "energy_cost": costs["energy"],
+        "reserve_cost": costs["reserve"],
+        "payments": costs["payments"],
+        "redispatch_cost": total - sum(costs.values()),
+    }
+    edges = band_arrays(case, decision.accuracy)
+    if (actual := case.agents.actual) is not None:
+        original = band_arrays(case, np.zeros_like(decision.accuracy))
+        found["in_band_share"] = _inside(case, actual, edges)
+        found["in_original_band_share"] = _inside(case, actual, original)
+    derived = edges | {"payment": payment(case, decision.accuracy)}
+    arrays = record.arrays() | {f"decision/{name}": array for name, array in derived.items()}
+    return Record.of(record.fields | found, arrays)
+
+
+def audited(task: Solve, solution: Solution) -> Fields:
+    """The verdict on a solution's claims, and its cost at the actual values."""
+    start = time.perf_counter()
+    verdict = _audit(task, solution)
+    case, decision = solution.case, solution.decision
+    if decision is None and verdict.passed:
+        return {}
+    found: Fields = {
+        "audit": {True: "passed", False: "failed", None: "undecided"}[verdict.passed],
+        "audit_message": verdict.message,
+        "audit_seconds": time.perf_counter() - start,
+    }
+    if decision and case.agents.actual is not None and verdict.passed is not False:
+        outcome = realised(case, decision)
+        found["realised_cost"] = float(outcome.cost[0])
+        found["realised_shortfall_mwh"] = float(outcome.shortfall_mwh[0])
+    return found
+
+
+def _audit(task: Solve, solution: Solution) -> Audit:
+    if solution.status == "optimal" and (solution.gap or 0.0) > task.gap + CROSSING:
+        return Audit(
+            False, f"it claims an optimum at a gap of {solution.gap:.3g}, not {task.gap:g}"
+        )
+    return audit(solution, time_limit=task.audit_limit)
+
+
+def well_formed(case: Case, decision: Decision) -> bool:
+    """Whether a decision can be costed at all."""
+    accuracy = decision.accuracy
+    schedule = (decision.output, decision.reserve_up, decision.reserve_down)
+    return (
+        accuracy.shape == case.agents.bus.shape
+        and bool(((accuracy >= 0) & (accuracy <= 1)).all())
+        and all(
+            part.shape == case.commitment.shape and np.isfinite(part).all() for part in schedule
+        )
+    )
+
+
+def _inside(case: Case, actual: Floats, edges: dict[str, Floats]) -> float:
+    """The share of the uncertain values that lie in a band, up to rounding."""
+    slack = 1e-9 * np.maximum(np.abs(actual), 1.0)
+    inside = (edges["lower"] - slack <= actual) & (actual <= edges["upper"] + slack)
+    uncertain = case.agents.variance > 0
+    return float(inside[uncertain].mean()) if uncertain.any() else math.nan
