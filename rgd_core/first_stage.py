@@ -37,6 +37,17 @@ def limits(case: Case) -> Limits:
     )
 
 
+def excess(most: Limits, decision: Decision) -> dict[str, Floats]:
+    """By how much each limit that joins output and reserve is passed, by its name in `Limits`."""
+    high, low = decision.output + decision.reserve_up, decision.output - decision.reserve_down
+    return {
+        "p_max": high - most.p_max,
+        "p_min": most.p_min - low,
+        "ramp_up": high[1:] - low[:-1] - most.ramp_up,
+        "ramp_down": high[:-1] - low[1:] - most.ramp_down,
+    }
+
+
 def row_names(case: Case, lp: Redispatch) -> list[str]:
     """What each row of the redispatch LP limits."""
     network = case.network
@@ -56,20 +67,18 @@ def violations(case: Case, lp: Redispatch, decision: Decision, tolerance: float)
     if found:
         return found
 
-    def check(excess: Floats, names: Sequence[str], what: str = "", first: int = 1) -> None:
-        for k in np.flatnonzero(~(excess <= tolerance).all(axis=0)):
-            t = excess[:, k].argmax()
-            found.append(f"period {t + first}: {what}{names[k]} is broken by {excess[t, k]:.6g} MW")
+    def check(over: Floats, names: Sequence[str], what: str) -> None:
+        for k in np.flatnonzero(~(over <= tolerance).all(axis=0)):
+            t = over[:, k].argmax()
+            period = t + 1 + case.periods - len(over)  # ramps start in period 2
+            found.append(f"period {period}: {what}{names[k]} is broken by {over[t, k]:.6g} MW")
 
     most, units = limits(case), case.generators.names
     up, down = decision.reserve_up, decision.reserve_down
-    high, low = decision.output + up, decision.output - down
     check(np.maximum(-up, up - most.reserve_up), units, "the range of reserve_up of ")
     check(np.maximum(-down, down - most.reserve_down), units, "the range of reserve_down of ")
-    check(high - most.p_max, units, "p_max of ")
-    check(most.p_min - low, units, "p_min of ")
-    check(high[1:] - low[:-1] - most.ramp_up, units, "ramp_up of ", first=2)
-    check(high[:-1] - low[1:] - most.ramp_down, units, "ramp_down of ", first=2)
+    for name, over in excess(most, decision).items():
+        check(over, units, f"{name} of ")
     activity = lp.activity(decision.output, band(case, np.minimum(accuracy, 1.0)).centre)
     check(np.abs(activity) - lp.limit, row_names(case, lp), "the day-ahead ")
     return found

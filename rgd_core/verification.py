@@ -12,7 +12,7 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.ccg.problem import scale_decision, scaled
-from rgd_core.ccg.regions import walk
+from rgd_core.ccg.regions import TooManyRegionsError, walk
 from rgd_core.ccg.stage import Pieces, Stage, largest_by_period
 from rgd_core.ccg.worst_case import worst_case
 from rgd_core.decision import Decision, Solution, by_name, first_stage_cost
@@ -68,7 +68,7 @@ def verify(
     run = Run(solver, gap, math.inf if time_limit is None else time_limit)
     try:
         return _verify(case, _decision(case, decision), run)
-    except TimeLimitError:
+    except (TimeLimitError, TooManyRegionsError):
         return Verdict(case, None)
 
 

@@ -30,6 +30,11 @@ class Cover:
     vertices: dict[bytes, int] = field(default_factory=dict)  # rows, by the bytes of |φ|
     complete: Ints | None = None  # [I] rows w + v_i ≥ |a_i| h_i − λ_i
 
+    @property
+    def latest(self) -> Floats:
+        """[I] The |φ| of the newest vertex, or zeros if there is none."""
+        return np.frombuffer(next(reversed(self.vertices), bytes(8 * len(self.slope))))
+
     def usage(self, duals: Floats) -> Floats:
         """[I] The |φ| that a solution's duals put on this cover, times its cuts' weight."""
         usage = np.zeros(len(self.slope))

@@ -6,30 +6,42 @@ from functools import cached_property
 import numpy as np
 
 from rgd_core.case import Case
-from rgd_core.ccg.curves import Box, Curves
+from rgd_core.ccg.curves import Curves
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.exact import ExactMaster
 from rgd_core.ccg.master import Point
+from rgd_core.ccg.policy import offer_policy
 from rgd_core.ccg.priced import PricedMaster
 from rgd_core.ccg.problem import offer, scaled
+from rgd_core.ccg.regions import TooManyRegionsError
 from rgd_core.ccg.robust import RobustMaster
-from rgd_core.ccg.search import Node, Tree
+from rgd_core.ccg.tree import Node, Tree
 from rgd_core.decision import Status
-from rgd_core.run import Run
+from rgd_core.run import CROSSING, Run
 
 SHARE = 0.05  # of the gap, for each of the inner tolerances
+# Master rows solved before a quick decision is sought. Work, unlike time, is the same on every run.
+PATIENCE = 10_000
 
 
 def mapping(case: Case, run: Run) -> Status:
     """The default method."""
     with run.phase("setup"):
         search = Search(case, run)
-    while not run.closed and (node := search.tree.pop()):
-        search.explore(node)
-        search.report()
-    if run.upper_bound is None:
-        return "infeasible" if search.tree.bound == math.inf else "uncertified"
-    return "optimal" if run.closed else "uncertified"
+    try:
+        while not run.closed and (node := search.tree.pop()):
+            search.explore(node)
+            run.bound(search.tree.bound * search.problem.money)
+    except TooManyRegionsError as error:
+        run.message = str(error)
+        return "uncertified"
+    if run.upper_bound is None and search.tree.bound == math.inf:
+        explain_infeasibility(case, run, search.duals)
+        return "infeasible"
+    if run.closed or search.cutoff - search.tree.bound <= CROSSING * search.size:
+        return "optimal"
+    run.message = "the solver's precision does not close the gap any further"
+    return "uncertified"
 
 
 def no_purchase(case: Case, run: Run) -> Status:
@@ -41,13 +53,17 @@ class Search:
     """One solve's masters, duals and tree. Costs here are scaled."""
 
     def __init__(self, case: Case, run: Run) -> None:
-        self.case, self.run = case, run
+        self.run = run
         self.problem = problem = scaled(case, run)
         self.curves = Curves(problem.case, problem.budgets.reach)
         self.duals = Duals(problem)
         self.priced = PricedMaster(problem, self.curves, self.duals)
         self.tree = Tree(self.curves.box)
-        self.explored = 0
+        self.size = 1.0  # the order of the costs
+        self._work, self._policy_due = 0, PATIENCE
+        if run.resume:
+            self.priced.restore(run.resume)
+        run.save = self.priced.save
 
     @cached_property
     def exact(self) -> ExactMaster:
@@ -59,46 +75,66 @@ class Search:
         """The bound at which a box cannot hold a decision that is better by the gap."""
         return self.run.cutoff / self.problem.money
 
+    @property
+    def within(self) -> float:
+        """The slack that each inner step may leave."""
+        return SHARE * self.run.gap * self.size
+
     def explore(self, node: Node) -> None:
-        """Bound a box and seek a decision in it, then settle it or split it."""
-        self.explored += 1
+        """Bound a box and seek a decision in it, until it can be settled or must be split."""
         master: RobustMaster = self.priced
-        while (point := self.converge(master, node)) and node.bound < self.cutoff:
-            tried = point.value >= self.cutoff
-            if point.value < self.cutoff and self.seek(master, node, point):
-                continue  # the proof found cuts that the master lacked
-            if node.bound < self.cutoff and not tried:
-                self.bound(master, node, point, best=True)
+        while point := self.converge(master, node):
+            learned = node.bound < self.cutoff and self.decide(master, point)
+            if node.bound < self.cutoff:
+                self.raise_bound(master, node, point, best=True)
             if node.bound >= self.cutoff:
                 break
-            if point.value < self.cutoff and self.tree.branch(node, self.curves, point.mixture):
+            if learned:
+                continue
+            weak = point.value < self.cutoff or master is not self.priced
+            if weak and self.tree.branch(node, self.curves, point.mixture):
                 return
             if master is not self.priced:
                 break
             self.exact.scenarios.add(self.priced.scenarios(point, best=True), point)
             master = self.exact
-        if point:
-            self.tree.settle(node.bound)
+        self.tree.settle(node.bound if point else math.inf)
 
     def converge(self, master: RobustMaster, node: Node) -> Point | None:
-        """Solve the master, raise the node's bound and add cuts, until cheap means find none."""
+        """Solve the master over the box and add cuts, until cheap means find none."""
         while point := master.solve(node.box):
-            self.bound(master, node, point, best=point.value >= self.cutoff)
-            if node.bound >= self.cutoff or not self.refine(master, point):
+            self.size = max(abs(point.value), 1e-3)
+            self.raise_bound(master, node, point, best=point.value >= self.cutoff)
+            self.first_decision(master, point)
+            if node.bound >= self.cutoff or not master.refine(point, self.within):
                 break
         return point
 
-    def refine(self, master: RobustMaster, point: Point) -> bool:
-        within = self.within(point)
-        with self.run.phase("cuts"):
-            cut = master.separate(point, within) | master.line_limits(point)
-        with self.run.phase("accuracy"):
-            return master.hull.generate(point.result, within)[1] or cut
+    def decide(self, master: RobustMaster, near: Point) -> bool:
+        """Algorithm 1 at one real accuracy. Says whether the master lacked any cuts."""
+        box, learned = np.repeat(near.mixture.angle[:, None], 2, axis=1), False
+        upper = math.inf if self.run.upper_bound is None else self.run.upper_bound
+        while point := master.solve(box):  # MP
+            if DEBUG:
+                print(
+                    "  seek", point.value * self.problem.money, len(master.cuts), self.run.seconds
+                )
+            if point.value + self.within >= upper / self.problem.money:
+                break
+            if not master.refine(point, self.within) and (
+                proof := master.prove(point, self.within)
+            ):  # FC, SP
+                stage = point.stage
+                offer(self.problem, stage.decision, proof.bound, stage.band.at(proof.phi))
+                break
+            learned = True
+        return learned
 
-    def bound(self, master: RobustMaster, node: Node, point: Point, best: bool) -> None:
+    def raise_bound(self, master: RobustMaster, node: Node, point: Point, best: bool) -> None:
+        """Prove a bound from a point's duals, trim the box by them, and end the iteration."""
         with self.run.phase("lower bound"):
             relaxation = master.relaxation(point, best)
-            within = self.within(point) / (4 * max(len(node.box), 1))
+            within = self.within / (4 * max(len(node.box), 1))
             floor = self.curves.minimise(relaxation.worth, node.box, within)[2]
             bound = relaxation.rest + float(floor.sum())
             node.bound = max(node.bound, bound)
@@ -110,39 +146,25 @@ class Search:
         if DEBUG:
             print(
                 type(master).__name__,
-                self.explored,
-                f"v={point.value * self.problem.money:.8g} lb={bound * self.problem.money:.8g} ub={self.run.upper_bound} K={len(self.duals)} cuts={len(master.cuts)} rows={len(point.result.duals)} m={len(point.stage.rows)} t={self.run.seconds:.3f}",
+                f"v={point.value * self.problem.money:.8g} lb={bound * self.problem.money:.8g} ub={self.run.upper_bound} K={len(self.duals)} cuts={len(master.cuts)} rows={len(point.result.duals)} m={len(point.stage.rows)} t={time.process_time():.3f}",
+                flush=True,
             )
-        self.report(node)
+        self.run.bound(min(self.tree.bound, node.bound) * self.problem.money)
+        self.run.step()
 
-    def seek(self, master: RobustMaster, node: Node, point: Point) -> bool:
-        """Fix one real accuracy near a point, and run Algorithm 1 there. Says if cuts were needed."""
-        run, problem = self.run, self.problem
-        box: Box = np.repeat(point.mixture.angle[:, None], 2, axis=1)
-        learned = False
-        while trial := master.solve(box):
-            within = self.within(trial)
-            if trial.value + within >= (run.upper_bound or math.inf) / problem.money:
-                break
-            if DEBUG:
-                print("  seek", trial.value * problem.money, len(master.cuts), run.seconds)
-            if not self.refine(master, trial) and (proof := master.prove(trial, within)):
-                offer(problem, trial.stage.decision, proof.bound, trial.stage.band.at(proof.phi))
-                break
-            learned = True
-        return learned and node.bound < self.cutoff
-
-    def within(self, point: Point) -> float:
-        return SHARE * self.run.gap * max(abs(point.value), 1e-3)
-
-    def report(self, node: Node | None = None) -> None:
-        bound = min(self.tree.bound, node.bound if node else math.inf)
-        upper = math.inf if self.run.upper_bound is None else self.run.upper_bound
-        self.run.bound(bound * self.problem.money)
-        if node:
-            self.run.step()
+    def first_decision(self, master: RobustMaster, point: Point) -> None:
+        """On a long solve, find a safe decision early, and try again as the work quadruples."""
+        self._work += master.model.rows
+        if self._work >= self._policy_due and not self.run.closed:
+            self._policy_due = 4 * self._work
+            with self.run.phase("policy"):
+                offer_policy(self.problem, self.curves, self.duals, point.mixture.angle)
 
 
-import os
+import os, time
 
 DEBUG = os.environ.get("DBG")
+
+
+def explain_infeasibility(*a):
+    pass

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.curves import Box, Curves, Linear
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.hull import Hull, Mixture
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.stage import Stage
+from rgd_core.ccg.stage import Stage, largest_by_period
 from rgd_core.decision import Decision
-from rgd_core.first_stage import limits
+from rgd_core.first_stage import excess, limits
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
+
+LIMITS = ("p_max", "p_min", "ramp_up", "ramp_down")
+LINES = 10  # day-ahead line limits for a period in a round
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +39,16 @@ class Master:
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         self.problem, self.curves, self.duals = problem, curves, duals
         self.model = model = problem.model()
-        units, most = problem.case.generators, limits(problem.case)
+        units = problem.case.generators
+        self.limits = most = limits(problem.case)
         shape = most.p_max.shape
         self.output = model.add_columns(shape, cost=units.cost, lower=most.p_min, upper=most.p_max)
         self.up = model.add_columns(shape, cost=units.reserve_up_cost, upper=most.reserve_up)
         self.down = model.add_columns(shape, cost=units.reserve_down_cost, upper=most.reserve_down)
         self.hull = Hull(model, curves)
         self._flow = np.full(problem.lp.fixed.shape, -1)  # [T, M] columns, made when needed
-        self._output_limits()
-        self._ramp_limits()
+        # Rows by the name of their limit, [T, J] or [T − 1, J], with −1 for those not yet needed.
+        self.limit_rows = {name: np.full(getattr(most, name).shape, -1) for name in LIMITS}
         self._power_balance()
 
     def solve(self, box: Box) -> Point | None:
@@ -66,16 +70,29 @@ class Master:
             result, mixture, Stage(self.problem, decision, self.curves.band(mixture.features))
         )
 
-    def line_limits(self, point: Point) -> bool:
-        """Add the day-ahead line limits that a point breaks, the worst of each period first."""
-        lp = self.problem.lp
-        excess = np.abs(point.stage.full_activity) - lp.limit
-        broken = (excess > self.problem.tolerance) & (self._flow < 0)
+    def first_stage_cuts(self, point: Point) -> bool:
+        """Add the limits of X that a point breaks. Says whether there were any."""
+        lp, tolerance, before = self.problem.lp, self.problem.tolerance, self.model.rows
+        for name, over in excess(self.limits, point.stage.decision).items():
+            self._add_limits(name, (over > tolerance / 10).any(axis=0))
+        over = np.abs(point.stage.full_activity) - lp.limit
+        broken = (over > tolerance / 10) & (self._flow < 0)
         broken[:, : lp.islands] = False
-        if broken.any():
-            rank = np.argsort(np.argsort(-np.where(broken, excess, 0), axis=1), axis=1)
-            self._add_flows(*(broken & (rank < 10)).nonzero())
-        return bool(broken.any())
+        period, row = broken.nonzero()
+        worst = largest_by_period(period, over[broken], LINES)
+        self.flows(period[worst], row[worst])
+        return self.model.rows > before
+
+    def flows(self, period: Ints, row: Ints) -> Ints:
+        """The columns of lines' day-ahead flows. Making one also imposes its limit."""
+        wanted = np.zeros(self._flow.shape, dtype=bool)
+        wanted[period, row] = True
+        new = (wanted & (self._flow < 0)).nonzero()
+        if count := len(new[0]):
+            limit = self.problem.lp.limit[new[1]]
+            self._flow[new] = self.model.add_columns(count, lower=-limit, upper=limit)
+            self.add_activity(new[0], new[1], (self._flow[new], -1.0))
+        return self._flow[period, row]
 
     def terms(self, quantity: Linear, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
         """Σ_i weight[p, i] · quantity[period[p], i], as terms and a constant [P]."""
@@ -98,7 +115,7 @@ class Master:
         # The day-ahead balance makes the islands' activity 0, so only lines appear.
         lines = lp.islands + np.flatnonzero(prices[:, lp.islands :].any(axis=0))
         cut, line = prices[:, lines].nonzero()
-        self._add_flows(period[cut], lines[line])
+        self.flows(period[cut], lines[line])
         weight = duals.by_capacity(dual, period)
         constant = -np.abs(prices) @ lp.limit
         constant += (relief[:, lp.flexible_columns.stop :] * lp.shed_max[period]).sum(axis=1)
@@ -116,40 +133,35 @@ class Master:
             upper=-constant - offset,
         )
 
-    def _output_limits(self) -> None:
-        most = limits(self.problem.case)
-        at = most.reserve_up > 0
-        self.model.add_rows(
-            int(at.sum()), (self.output[at], 1), (self.up[at], 1), upper=most.p_max[at]
-        )
-        at = most.reserve_down > 0
-        self.model.add_rows(
-            int(at.sum()), (self.output[at], 1), (self.down[at], -1), lower=most.p_min[at]
-        )
-
-    def _ramp_limits(self) -> None:
-        most, earlier, later = limits(self.problem.case), slice(None, -1), slice(1, None)
-        for ramp, high, low in ((most.ramp_up, later, earlier), (most.ramp_down, earlier, later)):
-            at = ramp < most.p_max[high] - most.p_min[low]
-            highest = (self.output[high][at], 1), (self.up[high][at], 1)
-            lowest = (self.output[low][at], -1), (self.down[low][at], 1)
-            self.model.add_rows(int(at.sum()), *highest, *lowest, upper=ramp[at])
+    def _add_limits(self, name: str, units: Bools) -> None:
+        """One kind of limit, in every period, for some generators."""
+        rows, most = self.limit_rows[name], self.limits
+        new = units & (rows < 0)
+        if not new.any():
+            return
+        terms: list[Terms]
+        if name == "p_max":
+            new &= most.reserve_up > 0
+            terms, bound = [(self.output, 1), (self.up, 1)], most.p_max
+        elif name == "p_min":
+            new &= most.reserve_down > 0
+            terms, bound = [(self.output, -1), (self.down, 1)], -most.p_min
+        else:
+            high, low = np.s_[1:], np.s_[:-1]
+            if name == "ramp_down":
+                high, low = low, high
+            bound = getattr(most, name)
+            new &= bound < most.p_max[high] - most.p_min[low]
+            terms = [(self.output[high], 1), (self.up[high], 1)]
+            terms += [(self.output[low], -1), (self.down[low], 1)]
+        chosen = ((columns[new], sign) for columns, sign in terms)
+        rows[new] = self.model.add_rows(int(new.sum()), *chosen, upper=bound[new])
 
     def _power_balance(self) -> None:
         period, row = np.ones((self.problem.case.periods, self.problem.lp.islands)).nonzero()
-        self._add_activity(period, row)
+        self.add_activity(period, row)
 
-    def _add_flows(self, period: Ints, row: Ints) -> None:
-        """Columns for lines' day-ahead flows, within their limits."""
-        wanted = np.zeros(self._flow.shape, dtype=bool)
-        wanted[period, row] = True
-        period, row = (wanted & (self._flow < 0)).nonzero()
-        if len(row):
-            limit = self.problem.lp.limit[row]
-            self._flow[period, row] = self.model.add_columns(len(row), lower=-limit, upper=limit)
-            self._add_activity(period, row, (self._flow[period, row], -1.0))
-
-    def _add_activity(self, period: Ints, row: Ints, *terms: Terms) -> None:
+    def add_activity(self, period: Ints, row: Ints, *terms: Terms) -> None:
         """Rows `activity + terms = 0`."""
         lp = self.problem.lp
         centre, offset = self.terms(self.curves.centre, period, lp.by_agent[row])

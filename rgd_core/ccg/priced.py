@@ -18,6 +18,7 @@ from rgd_core.ccg.robust import CUTS, Proof, Relaxation, RobustMaster
 from rgd_core.ccg.rounding import Scenarios, ShareOut, round_mixture
 from rgd_core.ccg.stage import largest_by_period
 from rgd_core.ccg.worst_case import climb, costliest, priced_bound
+from rgd_core.run import State
 
 
 class PricedMaster(RobustMaster):
@@ -41,7 +42,7 @@ class PricedMaster(RobustMaster):
 
     def prove(self, point: Point, within: float) -> Proof | None:
         problem, stage, price = self.problem, point.stage, self._price(point)
-        if (walked := self.all_pieces(point)) is None:
+        if (walked := self.all_pieces(point, price)) is None:
             return None
         pieces, prices = walked
         bound = priced_bound(problem, pieces, price)
@@ -72,6 +73,25 @@ class PricedMaster(RobustMaster):
         """[S, T, I] The rounded scenarios."""
         rounded, slope, _, _ = self._round(point, best)
         return rounded.size * np.sign(slope)[rounded.choice]
+
+    def save(self) -> State:
+        """The cuts, from which another master can start."""
+        dual, period = np.array(list(self.cuts)).T
+        used, place = np.unique(dual, return_inverse=True)
+        return {
+            "prices": self.duals.prices[used],
+            "is_ray": self.duals.is_ray[used].astype(float),
+            "cuts": np.column_stack([place, period]).astype(float),
+            "sizes": np.array([cover.latest for _, cover in self.cuts.values()]),
+        }
+
+    def restore(self, state: State) -> None:
+        """Add saved cuts. Any prices give a valid cut, so no bound rests on what was saved."""
+        place, period = state["cuts"].astype(np.int64).T
+        dual = self.duals.add(state["prices"], state["is_ray"] > 0)[place]
+        ray, size = self.duals.is_ray[dual], self.problem.budgets.maximiser(state["sizes"])
+        self.add_robust_cuts(dual[ray], period[ray], size[ray])
+        self.optimality_cuts(dual[~ray], period[~ray], size[~ray])
 
     def _price(self, point: Point) -> Floats:
         return np.maximum(point.result.x[self.price], 0.0)

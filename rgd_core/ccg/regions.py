@@ -6,6 +6,7 @@ to the region beyond, or to a ray. A straight path from the start to any φ cros
 bounds, so the walk meets every piece of Q_t, or a ray wherever no redispatch exists.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,6 +18,11 @@ from rgd_core.ccg.stage import Pieces, Stage
 from rgd_core.simplex import BASIC, LOWER, UPPER, Bases, States
 
 BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache
+MEMORY = 1_500_000_000  # bytes for the bases that were met
+
+
+class TooManyRegionsError(Exception):
+    """The walk cannot be finished, so it proves nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +56,26 @@ def walk(stage: Stage) -> Iterator[Found]:
     phi = np.tile(-generic * stage.problem.budgets.reach / (2 * max(agents, 1)), (periods, 1))
     state = stage.solve(period, stage.deviation(period, phi)).state
     seen = set(_keys(period, state))
-    start = len(seen)
+    queue = deque([(period, state)])
     batch = max(periods, BATCH_ENTRIES // ((len(stage.rows) + 8) * (agents + 8)))
-    while len(period):
+    first = True
+    while queue:
         stage.problem.run.remaining()
-        found, next_period, next_state = _expand(stage, period[:batch], state[:batch], start)
+        parts = [queue.popleft()]
+        while queue and sum(len(part[0]) for part in parts) < batch:
+            parts.append(queue.popleft())
+        period, state = map(np.concatenate, zip(*parts, strict=True))
+        if len(period) > batch:
+            queue.appendleft((period[batch:], state[batch:]))
+        found, period, state = _expand(stage, period[:batch], state[:batch], prune=not first)
         yield found
-        new = []
-        for k, key in enumerate(_keys(next_period, next_state)):
-            if key not in seen:
-                seen.add(key)
-                new.append(k)
-        period = np.concatenate([period[batch:], next_period[new]])
-        state = np.vstack([state[batch:], next_state[new]])
-        start = 0
+        first = False
+        new = {key: k for k, key in enumerate(_keys(period, state)) if key not in seen}
+        if new:
+            seen.update(new)
+            queue.append((period[list(new.values())], state[list(new.values())]))
+        if len(seen) * (state.shape[1] + 100) > MEMORY:
+            raise TooManyRegionsError(f"the walk stopped at {len(seen):,} regions, for memory")
 
 
 def _keys(period: Ints, state: States) -> list[bytes]:
@@ -73,8 +85,8 @@ def _keys(period: Ints, state: States) -> list[bytes]:
     return keys
 
 
-def _expand(stage: Stage, period: Ints, state: States, start: int) -> tuple[Found, Ints, States]:
-    """The pieces of some bases, and their neighbours. The first `start` are never pruned."""
+def _expand(stage: Stage, period: Ints, state: States, prune: bool) -> tuple[Found, Ints, States]:
+    """The pieces of some bases, and their neighbours."""
     program, tolerance = stage.program, stage.problem.tolerance
     bases = Bases(program, state)
     values = bases.values(stage.capacity[period], stage.activity[period])
@@ -94,8 +106,7 @@ def _expand(stage: Stage, period: Ints, state: States, start: int) -> tuple[Foun
     shortfalls = Pieces(where, bounds.excess[short] / size[short], slope)
 
     walls = bounds.basis[~stuck], bounds.excess[~stuck], bounds.push[~stuck]
-    live = ~proven_empty(stage, period, *walls)
-    live[:start] = True
+    live = ~proven_empty(stage, period, *walls) if prune else np.ones(len(period), dtype=bool)
     per_deviation = np.einsum("kc,kci->ki", program.cost[bases.columns], by_column)
     per_deviation += moving * (program.cost @ stage.follows)
     cost = values[:, : len(program.cost)] @ program.cost

@@ -1,7 +1,7 @@
 """A master that keeps x robust feasible, with cuts that hold over all of Φ_t."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,13 @@ class RobustMaster(Master, ABC):
     def relaxation(self, point: Point, best: bool) -> Relaxation:
         """A lower bound on the true problem from the point's duals: a quick one, or the best."""
 
+    def refine(self, point: Point, within: float) -> bool:
+        """Add the rows and the points of the curves that cheap means find. Says if there were any."""
+        with self.problem.run.phase("cuts"):
+            cut = self.separate(point, within) | self.first_stage_cuts(point)
+        with self.problem.run.phase("accuracy"):
+            return self.hull.generate(point.result, within)[1] or cut
+
     def add_robust_cuts(
         self,
         dual: Ints,
@@ -108,13 +115,20 @@ class RobustMaster(Master, ABC):
         period, phi = map(np.concatenate, zip(*starts, strict=True))
         self.duals.probe(stage, period, phi)
 
-    def all_pieces(self, point: Point) -> tuple[Pieces, Floats] | None:
-        """FC: every piece of the cost, with its prices, or None after adding feasibility cuts."""
+    def all_pieces(self, point: Point, price: Floats | None = None) -> tuple[Pieces, Floats] | None:
+        """FC: the pieces of the cost with their duals, or None after adding feasibility cuts.
+
+        Given a price on the time budget, only the pieces that are highest at that price are kept.
+        """
         stage, found, patience = point.stage, [], 3
         with self.problem.run.phase("regions"):
             for batch in walk(stage):
+                if price is not None:
+                    peak = batch.pieces.peak(self.problem, price)
+                    kept = largest_by_period(batch.pieces.period, peak, 10 * CUTS)
+                    batch = replace(batch, pieces=batch.pieces[kept], prices=batch.prices[kept])
                 found.append(batch)
-                patience -= any(len(part.rays) for part in found)
+                patience -= patience < 3 or len(batch.rays) > 0
                 if not patience:
                     break
         shortfalls = Pieces.joined([batch.shortfalls for batch in found])

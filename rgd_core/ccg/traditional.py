@@ -16,7 +16,7 @@ from rgd_core.ccg.master import Master, Point
 from rgd_core.ccg.problem import offer, scaled
 from rgd_core.ccg.regions import walk
 from rgd_core.ccg.scenarios import ScenarioSet
-from rgd_core.ccg.search import Tree
+from rgd_core.ccg.tree import Tree
 from rgd_core.ccg.stage import Pieces
 from rgd_core.ccg.worst_case import worst_case
 from rgd_core.decision import Status, first_stage_cost
@@ -94,7 +94,7 @@ def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
             within = share * abs(point.value) / 4
             bound, grew = master.hull.generate(point.result, within)
             with master.problem.run.phase("cuts"):
-                if not (scenarios.tighten(point, within) | master.line_limits(point) | grew):
+                if not (scenarios.tighten(point, within) | master.first_stage_cuts(point) | grew):
                     return point, bound
         return None, math.inf
 

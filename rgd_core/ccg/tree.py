@@ -17,7 +17,6 @@ class Node:
 
     box: Box
     bound: float = -math.inf
-    depth: int = 0
 
 
 class Tree:
@@ -67,5 +66,5 @@ class Tree:
         for side in (0, 1):
             box = node.box.copy()
             box[agent, side] = split
-            self.push(Node(box, node.bound, node.depth + 1))
+            self.push(Node(box, node.bound))
         return True
