@@ -4,6 +4,8 @@ The model has a balance at each bus and an angle difference on each line, so it 
 the shift factors nor the simplex with the code that it checks.
 """
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -22,7 +24,7 @@ def evaluate_plainly(case: Case, decision: Decision, scenarios: Floats) -> Evalu
     can_cut = agents.renewable | sheddable(case)
     can_shed = np.maximum(case.demand, 0)[:, : 0 if case.shedding_cost is None else None]
     need = case.demand - case.injection - decision.output @ _at(case, case.generators.bus).T
-    by_agent = (_at(case, agents.bus) * agents.sign).toarray()
+    by_agent = _at(case, agents.bus).toarray() * agents.sign
     moving = np.unique(agents.bus).astype(np.int32)
     cut_columns = np.arange(len(agents.names), dtype=np.int32)
     zeros = np.zeros(len(cut_columns))
@@ -69,7 +71,7 @@ def _at(case: Case, buses: Ints) -> "sparse.csr_array[np.float64]":
     return sparse.csr_array((np.ones(len(buses)), places), (len(case.network.buses), len(buses)))
 
 
-def _model(case: Case, slack: bool) -> highspy.Highs:
+def _model(case: Case, slack: bool) -> Any:
     """Columns: cuts by agent, p⁺, p⁻, shedding by bus, flows, angles, and slack of both signs."""
     network, units, agents = case.network, case.generators, case.agents
     buses = np.arange(len(network.buses))
@@ -81,7 +83,7 @@ def _model(case: Case, slack: bool) -> highspy.Highs:
     free = np.full(len(buses), np.inf)
     free[np.unique(network.island, return_index=True)[1]] = 0.0
     cut_cost = np.where(agents.renewable, case.curtailment_cost, shedding)
-    blocks = [  # in the buses' rows, in the lines' rows, cost, lower, upper
+    blocks: list[tuple[Any, ...]] = [  # in the buses' rows, in the lines' rows, cost, lower, upper
         (_at(case, agents.bus) * -agents.sign, None, cut_cost, 0, 0),
         (_at(case, units.bus), None, units.up_cost, 0, 0),
         (-_at(case, units.bus), None, units.down_cost, 0, 0),
@@ -97,7 +99,7 @@ def _model(case: Case, slack: bool) -> highspy.Highs:
         np.concatenate([np.full(block[0].shape[1], block[k], float) for block in blocks])
         for k in (2, 3, 4)
     )
-    model = highspy.Highs()
+    model: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     for option, value in ("output_flag", False), ("presolve", "off"), ("threads", 1):
         model.setOptionValue(option, value)
     model.addVars(len(cost), lower, upper)
