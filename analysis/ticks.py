@@ -36,7 +36,7 @@ class Powers(Formatter):
     def format_ticks(self, values: list[float]) -> list[str]:
         plain = [setting(value) for value in values]
         exponents = [math.log10(value) for value in values if value > 0]
-        if all(len(text) <= 5 for text in plain) or any(e != round(e) for e in exponents):
+        if all(len(text) <= 6 for text in plain) or any(e != round(e) for e in exponents):
             return plain
         return [power(round(math.log10(value))) if value > 0 else "0" for value in values]
 

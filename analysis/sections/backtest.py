@@ -22,22 +22,19 @@ MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
 
 
 def sections(joined: Joined) -> Iterator[Section]:
-    """If cases of several names have actual values, and were solved in both ways."""
+    """For a study that solves several cases of one grid in both ways, with actual values."""
     cases = grouped(joined.trials, lambda trial: trial.best.case_id).values()
     both = [trials for trials in cases if len({trial.buys for trial in trials}) == 2]
-    days = [
-        _day(min(versions, key=lambda trials: len(trials[0].best.settings)))
-        for versions in grouped(both, lambda trials: trials[0].best.case).values()
-    ]
-    measured = [d for d in days if any(math.isfinite(d[f"realised_cost_{s}"]) for s in SIDES)]
-    if len(days) < 2 or not measured:
-        return
-    complete = [d for d in days if math.isfinite(sum(d[f"realised_cost_{s}"] for s in SIDES))]
-    total = _total(complete) if complete else None
-    blocks: list[Table | Plot] = [_table(days, total)]
-    if 1 < len(complete) <= DRAWN:
-        blocks.append(_figure(complete))
-    yield Section("Back-test", blocks, [_finding(days, complete, total)])
+    for series in grouped(both, lambda ts: (ts[0].rows[0].study, ts[0].best.buses)).values():
+        days = [_day(trials) for trials in series]
+        known = [[math.isfinite(day[f"realised_cost_{side}"]) for side in SIDES] for day in days]
+        if len({trials[0].best.case for trials in series}) < 2 or not any(map(any, known)):
+            continue
+        complete = [day for day, sides in zip(days, known, strict=True) if all(sides)]
+        total = _total(complete) if complete else None
+        figures = [_figure(complete)] if 1 < len(complete) <= DRAWN else []
+        findings = [_finding(days, complete, total)]
+        yield Section("Back-test", [_table(days, total), *figures], findings)
 
 
 def _day(trials: list[Trial]) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def featured(joined: Joined) -> list[list[Trial]]:
     """The trials on each case that the job studies closely; failing that, on its first case.
 
     A case is studied closely if it is tested out of sample or swept. Of its versions, the one
-    with the fewest overrides stands for it.
+    with the fewest overrides stands for it, or else the middle of its sweep.
     """
     tested = {e.case_id for campaign in joined.campaigns for e in campaign.evaluations}
     cases = grouped(joined.trials, lambda trial: trial.best.case_id).values()
@@ -67,5 +67,6 @@ def featured(joined: Joined) -> list[list[Trial]]:
     for versions in grouped(decided, lambda trials: trials[0].best.case).values():
         swept = len({trials[0].best.overrides for trials in versions}) > 2
         studied = swept or any(trials[0].best.case_id in tested for trials in versions)
-        (close if studied else other).append(min(versions, key=plainness))
+        plainest = min(grouped(versions, plainness).items())[1]
+        (close if studied else other).append(plainest[len(plainest) // 2])
     return close[:FEATURED] or other[:1]

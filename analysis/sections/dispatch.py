@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from analysis.document import Column, Section, Table, present
+from analysis.document import Column, Listing, Section, Table, present
 from analysis.sections import dispatch_figures as figures
 from analysis.sections.common import METHOD, OUTCOME, featured, identity, per_variant, preference
-from analysis.text import count, dollars, money, number, percent, setting
+from analysis.text import count, dollars, money, number, one_line, percent, setting
 from analysis.trials import Joined, Trial
 
 
@@ -14,6 +14,7 @@ def sections(joined: Joined) -> Iterator[Section]:
     for trials in featured(joined):
         chosen = min(trials, key=preference)
         best = chosen.best
+        notes = "\n".join(map(one_line, chosen.data["notes"]))
         blocks = [
             _costs(per_variant(trials)),
             _purchases(chosen),
@@ -22,6 +23,7 @@ def sections(joined: Joined) -> Iterator[Section]:
             figures.widths(chosen),
             figures.schedule(chosen),
             _generators(chosen),
+            Listing("What was assumed about this case", notes) if notes else None,
         ]
         yield Section(
             f"Dispatch of {chosen.case}",
@@ -78,6 +80,11 @@ def _costs(trials: list[Trial]) -> Table:
     if any(trial.best.realised_shortfall_mwh > 0 for trial in trials):
         columns.append(Column("Shortfall (MWh)", "realised_shortfall_mwh", number))
         note += " The cost at the actual values includes the price of the shortfall there."
+    if (best := min(trials, key=preference).best).in_band_share >= 0:
+        note += (
+            f" Of the actual values, {percent(best.in_band_share)} lie in the improved bands and "
+            f"{percent(best.in_original_band_share)} in the original ones."
+        )
     if any(not trial.buys for trial in trials):
         note += " The lower bound of no-purchase holds only for decisions that buy nothing."
     return Table("costs", f"Costs of {trials[0].case}", note, columns, rows)

@@ -129,6 +129,10 @@ def widths(trial: Trial) -> Plot | None:
     axes.set_ylim(bottom=0)
     canvas.key("Optimum" if trial.best.solved else "Decision", color=GREY, **spot)
     note = "Widths are means over the periods."
+    if np.isfinite([case["agents/min"], case["agents/max"]]).any():
+        note = "Widths are means over the periods, before the agents' limits cut the bands."
+    if (ceiling[priced] < 1).any():
+        note += " A curve ends at its agent's highest accuracy."
     if any(paid[i] < low for i in priced):
         note += " An open circle at the left edge is an agent that is paid nothing, or next to it."
     return Plot("width-payment", "Band width against payment", note + cut, canvas)

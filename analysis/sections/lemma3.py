@@ -47,7 +47,8 @@ def exceedance(agents: int, size: float, gamma: Floats) -> Floats:
 
 def sections(joined: Joined) -> Iterator[Section]:
     """With any sweep of the probabilities that the lemma turns into budgets."""
-    if not any(sweep.key in (PROBABILITIES, "delta", "xi") for sweep in find_sweeps(joined)):
+    swept = any(sweep.key in (PROBABILITIES, "delta", "xi") for sweep in find_sweeps(joined))
+    if not (swept and any(trial.best.decided for trial in joined.trials)):
         return
     canvas, rows = Canvas(2, height=1.9), []
     dense = np.linspace(0.001, 0.995, 400)

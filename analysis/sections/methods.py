@@ -20,7 +20,7 @@ from analysis.trials import Joined, Trial, grouped
 SHIFT = 1.0  # seconds
 PENALTY = 10  # times the longest solve, for an unsolved repeat where there is no time limit
 BARS = 16
-CONTESTS = 4  # with a performance profile
+CONTESTS, CURVES = 4, 14  # performance profiles, and methods in one
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,13 @@ def contests(trials: list[Trial]) -> list[Contest]:
         {trial.variant: trial for trial in sorted(group, key=lambda trial: trial.solved)}
         for group in grouped(ran, lambda t: (t.best.case_id, t.best.target_gap)).values()
     ]
-    order = list(dict.fromkeys(trial.variant for trial in ran))
-    fields = dict.fromkeys(tuple(sorted(problem, key=order.index)) for problem in problems)
+    order = {name: k for k, name in enumerate(dict.fromkeys(trial.variant for trial in ran))}
+    fields = dict.fromkeys(tuple(sorted(problem, key=order.__getitem__)) for problem in problems)
+    rivals = {variant for field in fields if len(field) > 1 for variant in field}
     found = [
-        Contest(field, [problem for problem in problems if problem.keys() >= set(field)])
+        Contest(field, [problem for problem in problems if all(v in problem for v in field)])
         for field in fields
-        if len(field) > 1
-        or len(fields) == 1
-        or all(field[0] not in f for f in fields if f != field)
+        if len(field) > 1 or field[0] not in rivals
     ]
     return sorted(found, key=lambda contest: -len(contest.problems))
 
@@ -112,7 +111,7 @@ def _phases(trials: list[Trial]) -> Iterator[Plot | Table]:
 
 
 def _profiles(found: list[Contest]) -> Plot | None:
-    drawn = [c for c in found if len(c.variants) > 1 and len(c.problems) > 1][:CONTESTS]
+    drawn = [c for c in found if 1 < len(c.variants) <= CURVES and len(c.problems) > 1][:CONTESTS]
     if not drawn:
         return None
     canvas = Canvas(min(len(drawn), 2), height=1.8, width=PAGE if len(drawn) > 1 else NARROW)
@@ -150,11 +149,12 @@ def _fairness(found: list[Contest]) -> str:
 def _means(found: list[Contest]) -> Table:
     rows = []
     for contest in found:
+        among = listing(contest.variants, 6) if len(found) > 1 else ""
         for variant, times in zip(contest.variants, contest.charged().T, strict=True):
             trials = [problem[variant] for problem in contest.problems]
             rows.append(
                 {
-                    "among": listing(contest.variants, 6) if len(found) > 1 else "",
+                    "among": among,
                     "method": variant,
                     "problems": len(trials),
                     "solved": sum(trial.solved for trial in trials),
@@ -187,7 +187,7 @@ def _finding(found: list[Contest]) -> Iterator[str]:
             for variant, times in zip(contest.variants, contest.charged().T, strict=True)
             if all(t.buys and t.best.status != "uncertified" for t in trials[variant])
         }
-        if len(means) > 1:
+        if len(means) > 1 and any(trial.solved for v in means for trial in trials[v]):
             scores = (
                 f"{duration(means[v])} for {v} ({sum(t.solved for t in trials[v]):,} solved)"
                 for v in sorted(means, key=means.__getitem__)

@@ -1,5 +1,6 @@
 """What each rank did, and strong and weak scaling over campaigns that differ in ranks."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
@@ -95,6 +96,7 @@ def _timelines(worked: list[Sitting]) -> Plot:
 
 
 def _runs(every: list[Sitting]) -> Table:
+    done = Counter(task.run for sitting in every for task in sitting.tasks)
     rows = [
         {
             "results": sitting.campaign.label,
@@ -104,7 +106,7 @@ def _runs(every: list[Sitting]) -> Table:
             "ranks": run.ranks,
             "cores": run.cores,
             "oversubscribed": "yes" if run.oversubscribed else "no",
-            "tasks": sum(task.run == run.id for task in sitting.tasks),
+            "tasks": done[run.id],
             "seconds": run.finished - run.started,
         }
         for sitting in every

@@ -52,9 +52,7 @@ def _dimensions(trial: Trial) -> str:
 
 def why_unsolved(trial: Trial) -> str:
     """What kept a trial from its proof."""
-    solve = next(
-        s for s in [*trial.timed, *trial.repeats] if not s.solved or s is trial.repeats[-1]
-    )
+    solve = min(trial.repeats, key=lambda solve: (solve.solved, solve.status == "missing"))
     if solve.status == "missing":
         return "it has not been run"
     if solve.audit == "failed":

@@ -54,6 +54,8 @@ def _name(sweep: Sweep) -> str:
 
 
 def _where(chosen: list[float], among: list[float]) -> str:
+    if len(chosen) > 1 and chosen == among:
+        return "throughout"
     if len(chosen) > 1 and chosen == among[-len(chosen) :]:
         return f"from {setting(chosen[0])} on"
     return f"at {listing(map(setting, chosen))}"
