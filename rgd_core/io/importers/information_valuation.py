@@ -20,7 +20,7 @@ from rgd_core.io.matpower.matfile import read_matrices
 from rgd_core.io.matpower.script import Script
 from rgd_core.io.matpower.tokens import statements
 from rgd_core.io.matpower.values import Matrix, Workspace, scalar
-from rgd_core.io.text import read_text
+from rgd_core.io.text import read_bytes, read_text
 from rgd_core.network import Network
 from rgd_core.synthetic.rounding import significant
 
@@ -65,10 +65,9 @@ def _check(clone: Path) -> None:
     faults = []
     for name, known in _HASHES.items():
         try:
-            with (clone / name).open("rb") as file:
-                data = file.read(2**20)
-        except OSError as error:
-            faults.append(f"{clone / name}: {error.strerror}")
+            data = read_bytes(clone / name)
+        except InputError as error:
+            faults.append(str(error))
             continue
         if name.endswith(".m"):
             data = data.replace(b"\r\n", b"\n")

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
 
-from rgd_core import limits
 from rgd_core.errors import InputError
 from rgd_core.io.importers.packages import package_folder
+from rgd_core.io.text import read_bytes
 
 _SERIES = ("wind", "pv", "rtpv", "regional_load")
 _DATE = ["Year", "Month", "Day"]
@@ -60,12 +61,9 @@ def read_rts(folder: Path) -> RtsData:
 
 
 def _table(path: Path) -> pd.DataFrame:
+    data = BytesIO(read_bytes(path))
     try:
-        if path.stat().st_size > limits.FILE_BYTES:
-            raise ValueError(f"is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
-        return pd.read_csv(path, low_memory=False)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        return pd.read_csv(data, low_memory=False)
     except ValueError as error:
         raise InputError(f"{path}: {str(error).strip()}") from None
 

@@ -17,6 +17,7 @@ from rgd_core import limits
 from rgd_core.errors import InputError
 from rgd_core.io.matpower.tokens import MAX_NUMBERS
 from rgd_core.io.matpower.values import Matrix
+from rgd_core.io.text import read_bytes
 
 _TYPES = {
     1: "i1",
@@ -116,13 +117,7 @@ class _Reader:
 
 def read_matrices(path: Path) -> dict[str, Matrix | None]:
     """A file's variables by dotted name, such as `mpc.bus`; None for all but real matrices."""
-    try:
-        if path.stat().st_size > limits.FILE_BYTES:
-            raise InputError(f"{path}: is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
-        with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    data = read_bytes(path)
     order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(data[124:128])
     if order is None:
         what = "a version 7.3 MAT-file" if data.startswith(b"MATLAB 7.3") else "no MAT-file"

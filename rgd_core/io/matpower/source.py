@@ -8,7 +8,7 @@ from rgd_core.io.matpower.matfile import read_matrices
 from rgd_core.io.matpower.script import Script
 from rgd_core.io.matpower.tokens import ScriptError, statements
 from rgd_core.io.matpower.values import Matrix
-from rgd_core.io.text import read_text
+from rgd_core.io.text import decode, read_bytes
 
 _FIELDS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost", "dcline")
 
@@ -18,9 +18,10 @@ def read_fields(path: Path) -> tuple[dict[str, Matrix | None], list[str]]:
     if path.suffix.lower() == ".mat":
         variables = read_matrices(path)
         return _fields(variables, _names(path, variables, ())), []
-    script = Script()
+    # Only comments and names can be other than ASCII, and neither is used: any code page will do.
+    script, text = Script(), decode(read_bytes(path), path, "latin-1").text
     try:
-        script.apply(statements(read_text(path)))
+        script.apply(statements(text))
     except ScriptError as error:
         raise InputError(f"{path}: {error}") from None
     variables = script.workspace.variables

@@ -5,14 +5,14 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-# The largest public case (82,000 buses) holds 4 million numbers and 120,000 other tokens.
-MAX_NUMBERS = 40_000_000
-MAX_TOKENS = 2_000_000
+# Several times what a public case of 82,000 buses needs. A row of plain numbers is one token.
+MAX_NUMBERS = 20_000_000
+MAX_TOKENS = 1_000_000
 MAX_DEPTH = 30
 
 _TOKEN = re.compile(
-    r"""(?P<number>(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?(?!\w))
-      | (?P<name>[A-Za-z]\w*(?:\.[A-Za-z]\w*)*)
+    r"""(?P<number>(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?)
+      | (?P<name>[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+)
       | (?P<text>'(?:[^']|'')*+'|"(?:[^"]|"")*+")
       | (?P<rest>\.\.\.|[%\#])
       | (?P<symbol>\.[*/^']|[<>=~!]=|&&|\|\||\S)""",
@@ -20,7 +20,7 @@ _TOKEN = re.compile(
 )
 _SPACE = re.compile(r"\s*")
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
-_PLAIN_ROW = re.compile(r"([-+0-9.eE \t]++|[-+0-9.eE \t,]++);?[ \t]*+(?:%.*)?")
+_PLAIN_ROW = re.compile(r"(?!,)((?:[-+0-9.eE \t]++|,(?![ \t]*+,)|Inf|NaN)++);?[ \t]*+(?:%.*)?")
 _CLOSER = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -68,7 +68,7 @@ class _Scanner:
         if len(text) > 100_000 or not (match := _PLAIN_ROW.fullmatch(text)):
             return False
         try:
-            row = array("d", map(float, match[1].split("," if "," in match[1] else None)))
+            row = array("d", map(float, match[1].replace(",", " ").split()))
         except ValueError:
             return False
         if row:

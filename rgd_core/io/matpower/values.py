@@ -60,7 +60,7 @@ class Workspace:
     def spend(self, numbers: float) -> None:
         """Count numbers before they are made, so that no file takes long or fills the memory."""
         self.work += numbers
-        if not (numbers <= MAX_NUMBERS and self.work <= 3 * MAX_NUMBERS):
+        if not (numbers <= MAX_NUMBERS and self.work <= 4 * MAX_NUMBERS):
             raise Refusal(f"the file computes more than the limit of {MAX_NUMBERS:,} numbers")
 
     def _zeros(self, rows: int, columns: int) -> Matrix:

@@ -52,4 +52,4 @@ def test_other_folders_and_versions_are_refused(tmp_path):
     (tmp_path / "set_param_initial_5.m").write_text("delta = 0.9;\n")
     with pytest.raises(InputError, match=r"_5\.m: is not the version") as error:
         information_valuation_cases(tmp_path)
-    assert "d_real_5.mat: No such file" in str(error.value)
+    assert "d_real_5.mat: cannot be read" in str(error.value)

@@ -92,9 +92,11 @@ def test_damaged_mat_files_give_a_grid_or_our_error(packed, tmp_path):
     assert refused
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "cp1250"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends_change_nothing(encoding, newline, tmp_path):
     (tmp_path / "plain.m").write_text(TRIANGLE)
-    (tmp_path / "saved.m").write_text(f"{TRIANGLE}% Réseau à 20°\n", encoding, newline=newline)
+    (tmp_path / "saved.m").write_text(
+        f"{TRIANGLE}% Réseau: 20°, 3 × 5 µF\n", encoding, newline=newline
+    )
     assert outcome(tmp_path / "saved.m").summary() == outcome(tmp_path / "plain.m").summary()
