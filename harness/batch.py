@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -136,7 +137,7 @@ def site_options(site: Site) -> dict[str, object]:
 
 
 def _render(
-    kind: str, request: Request, options: dict[str, object], log: str, **values: object
+    kind: str, request: Request, options: Mapping[str, object], log: str, **values: object
 ) -> str:
     if "\\" in str(request.folder):
         raise InputError(f"{request.out}: SLURM cannot write a log to a path with a backslash")

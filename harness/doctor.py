@@ -97,7 +97,7 @@ def _solver(name: str) -> Finding:
         model = Model(name)
         columns = model.add_columns(variables, cost=1.0)
         model.add_rows(1, (columns[None], 1.0), lower=3.0)
-        return abs(model.optimum().x.sum() - 3.0) < 1e-6
+        return abs(float(model.optimum().x.sum()) - 3.0) < 1e-6
 
     try:
         version = solver_version(name)

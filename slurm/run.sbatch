@@ -28,6 +28,8 @@ trap : USR1 TERM
 srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --kill-on-bad-exit=1 --export=ALL \
     --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "$rgd" run "${@:-paper}"
 status=$?
+# A requeue sends TERM too, which must not cut short the commands below.
+trap '' USR1 TERM
 
 # A job that was cancelled is no longer RUNNING, and stays cancelled.
 if ((status == 4 && left > 0)) && [[ $(squeue -h -j "$SLURM_JOB_ID" -o %T) == RUNNING ]]; then

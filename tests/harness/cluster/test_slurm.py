@@ -1,0 +1,233 @@
+"""Campaigns on a real SLURM cluster of two nodes."""
+
+import json
+import os
+import signal
+import subprocess
+from datetime import datetime
+
+import pytest
+
+from tests.harness.cluster.processes import alive, descendants
+from tests.harness.cluster.study import FREE_TASKS, TASKS, Study, long, until
+from tests.support import BIN, ROOT
+
+RGD = BIN / "rgd"
+PLAIN = ROOT / "slurm" / "run.sbatch"
+
+
+def submit(cluster, study, *options):
+    """Submit the study, and return its id."""
+    return cluster.run(RGD, "submit", study.job, "--out", study.out, *options).stdout.strip()
+
+
+def submit_and_follow(cluster, study, *options):
+    """Start `rgd submit --wait`, and return it with the id that it has printed."""
+    command = [RGD, "submit", study.job, "--out", study.out, "--wait", *options]
+    waiter = subprocess.Popen(command, env=cluster.env, stdout=subprocess.PIPE, text=True)
+    return waiter, waiter.stdout.readline().strip()
+
+
+def await_start(cluster, study, job, restarts):
+    """Wait until the job has been requeued this often, and is at work again."""
+    until(lambda: cluster.field(job, "RestartCnt") == str(restarts), "the requeue")
+    until(lambda: cluster.field(job, "State") == "RUNNING", "the start")
+    study.await_hold()
+
+
+def slurm_ids(study, name):
+    return {json.loads(ids).get(name) for ids in study.table("tasks").slurm}
+
+
+def log(study):
+    return "".join(path.read_text() for path in sorted(study.out.glob("slurm/run-*.log")))
+
+
+def test_two_nodes_give_the_local_costs_and_text_stays_text(cluster, tmp_path, local):
+    study = Study(tmp_path, out="""it's "%j" $(touch a) `touch b`; #é {{ 1 }}""")
+    study.job.write_text(study.job.read_text().replace('"study"', '"x\\n$(touch c) \\"%j"'))
+    options = ["--nodes=2", "--time=10", "--partition=main", '--sbatch=--comment=a "b" \\ #c']
+    waiter, job = submit_and_follow(cluster, study, *options, f"--sbatch=--chdir={tmp_path}")
+    with waiter:
+        # While one rank is held, the other must do the rest.
+        until(lambda: len(study.finished()) == FREE_TASKS, "the free tasks")
+        study.release()
+        assert waiter.stdout.read() == f"{study.out / 'report.html'}\n"
+    assert waiter.returncode == 0
+    assert cluster.field(job, "NodeList") == "n[1-2]"
+    assert cluster.field(job, "Comment") == 'a "b" \\ #c'
+    study.assert_equals(local)
+    assert set(study.table("tasks")["rank"]) == {0, 1}
+    assert slurm_ids(study, "job_id") == {job}
+    assert f"{TASKS} done" in (study.out / "slurm" / f"run-{job}.log").read_text()
+    assert not any((tmp_path / name).exists() for name in "abc")
+
+
+@pytest.mark.parametrize("site", ["default", pytest.param("mpiexec", marks=long)])
+def test_a_warned_and_then_preempted_run_gives_the_local_costs(cluster, study, local, site):
+    job = submit(cluster, study, "--nodes=2", "--partition=spare", "--site", site)
+    study.await_hold()
+    earlier = until(study.finished, "a finished task")
+    cluster.run("scancel", "--batch", "--signal=USR1", job)
+    await_start(cluster, study, job, 1)
+    assert not (study.out / "report.html").exists()  # the report waits for the last start
+
+    # This partition cancels the jobs that it preempts, so the script must requeue by itself.
+    cluster.run("srun", "--partition=urgent", "--nodes=2", "--exclusive", "true")
+    study.release()
+    cluster.drain()
+    assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("COMPLETED", "2")
+    assert log(study).count("Stopped.") == 2
+    study.assert_kept(earlier)
+    study.assert_equals(local)
+    assert {None, "2"} <= slurm_ids(study, "restart_count")
+    assert study.table("solves").resumed.iloc[-1]
+
+
+def test_an_array_gives_the_local_costs_and_a_shard_requeues_alone(cluster, study, local):
+    job = submit(cluster, study, "--array=2")
+    study.await_hold()
+    shards = [f"{job}_0", f"{job}_1"]
+
+    def running():
+        return [shard for shard in shards if cluster.field(shard, "State") != "COMPLETED"]
+
+    until(lambda: len(running()) == 1, "the other shard to end")
+    (held,) = running()
+    cluster.run("scancel", "--signal=USR1", held)
+    until(lambda: cluster.field(held, "RestartCnt") == "1", "the requeue")
+    study.release()
+    cluster.drain()
+    assert sorted(cluster.field(shard, "RestartCnt") for shard in shards) == ["0", "1"]
+    study.assert_equals(local)
+    assert slurm_ids(study, "array_task_id") == {"0", "1"}
+
+
+def test_requeues_are_bounded_and_a_partial_run_has_a_report(cluster, study):
+    waiter, job = submit_and_follow(cluster, study, "--requeues=1")
+    with waiter:
+        for restarts in (0, 1):
+            await_start(cluster, study, job, restarts)
+            assert cluster.field(job, "Requeue") == str(1 - restarts)
+            cluster.run("scancel", "--batch", "--signal=USR1", job)
+        assert waiter.stdout.read() == f"{study.out / 'report.html'}\n"
+    assert waiter.returncode == 4
+    assert cluster.field(job, "RestartCnt") == "1"
+    assert "no requeues" in log(study)
+    assert list(study.table("solves").status) == ["optimal"] * 4 + ["missing"]
+
+
+def test_a_cancelled_job_stays_cancelled(cluster, study):
+    job = submit(cluster, study)
+    study.await_hold()
+    cluster.run("scancel", job)
+    cluster.drain()
+    assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("CANCELLED", "0")
+    assert list(study.table("runs").state) == ["stopped"]
+
+
+def test_a_killed_rank_ends_the_job_and_leaves_no_process(cluster, study):
+    waiter, job = submit_and_follow(cluster, study, "--nodes=2")
+    with waiter:
+        study.await_hold()
+        listed = cluster.run("scontrol", "listpids", f"{job}.0", "n2").stdout.splitlines()[1:]
+        (rank,) = [int(line.split()[0]) for line in listed if line.split()[-1] == "1"]
+        children = descendants(rank)
+        assert children
+        os.kill(rank, signal.SIGKILL)
+    assert waiter.returncode == 1
+    assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("FAILED", "0")
+    assert not any(map(alive, children))
+    assert (study.out / "report.html").exists()
+
+
+def test_the_plain_script_works_as_it_is_and_requeues(cluster, study, local):
+    path = {"PATH": f"{BIN}{os.pathsep}{cluster.env['PATH']}"}
+    command = ["sbatch", "--parsable", PLAIN, "job.toml", "--out", "out"]
+    job = cluster.run(*command, cwd=study.folder, env=path).stdout.strip()
+    study.await_hold()
+    cluster.run("scancel", "--signal=USR1", job)
+    until(lambda: cluster.field(job, "RestartCnt") == "1", "the requeue")
+    study.release()
+    cluster.drain()
+    assert cluster.field(job, "State") == "COMPLETED"
+    study.assert_equals(local)
+    assert set(study.table("runs").ranks) == {2}
+
+
+def test_copies_from_plain_srun_refuse_to_run(cluster, study):
+    done = cluster.run("srun", "-n2", RGD, "run", study.job, "--out", study.out, check=False)
+    assert done.returncode == 2
+    assert "srun --mpi=pmi2" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not study.out.exists()
+
+
+def test_a_refusal_by_slurm_is_passed_on(cluster, study):
+    options = ["--out", study.out, "--partition=absent"]
+    done = cluster.run(RGD, "submit", study.job, *options, check=False)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "invalid partition" in done.stderr.lower()
+    assert not cluster.run("squeue", "-h").stdout
+
+
+def test_the_doctor_tries_srun_within_an_allocation(cluster):
+    shown = cluster.run("salloc", "--nodes=2", RGD, "doctor").stdout
+    assert "ok    srun      --mpi=pmi2 joins two ranks into one world" in shown
+
+
+@pytest.mark.parametrize(
+    ("allocation", "profile", "fault"),
+    [
+        (["salloc", "--nodes=2"], "mpi = 'none'", "srun      --mpi=none starts copies"),
+        ([], "mpi = 'absent'", "srun      --mpi=absent cannot be loaded; set `mpi`"),
+        ([], "partition = 'absent'", "sbatch    "),
+    ],
+)
+def test_the_doctor_finds_a_wrong_profile(cluster, tmp_path, allocation, profile, fault):
+    (tmp_path / "site.toml").write_text(profile)
+    site = {"RGD_SITE": str(tmp_path / "site.toml")}
+    done = cluster.run(*allocation, RGD, "doctor", env=site, check=False)
+    assert done.returncode == 1
+    assert f"FAIL  {fault}" in done.stdout
+
+
+@long
+def test_a_real_time_limit_requeues_each_time(cluster, study, local):
+    job = submit(cluster, study, "--nodes=2", "--time=1")
+    await_start(cluster, study, job, 1)
+    await_start(cluster, study, job, 2)
+    # SLURM counts a requeue as a submission, and by itself would hold the job for two minutes.
+    submitted, eligible = (cluster.field(job, name) for name in ("SubmitTime", "EligibleTime"))
+    assert (datetime.fromisoformat(eligible) - datetime.fromisoformat(submitted)).seconds < 60
+    study.release()
+    cluster.drain()
+    assert cluster.field(job, "State") == "COMPLETED"
+    assert "TIME LIMIT" not in log(study)
+    study.assert_equals(local)
+
+
+@long
+def test_a_time_limit_that_comes_with_no_warning_requeues(cluster, study, local):
+    script = submit(cluster, study, "--nodes=2", "--dry-run")
+    (study.out / "slurm").mkdir(parents=True)
+    (study.folder / "late.sbatch").write_text(script.replace("#SBATCH --signal", "# "))
+    job = cluster.run("sbatch", "--parsable", "-t1", study.folder / "late.sbatch").stdout.strip()
+    await_start(cluster, study, job, 1)
+    study.release()
+    cluster.drain()
+    assert "TIME LIMIT" in log(study)
+    study.assert_equals(local)
+
+
+@long
+@pytest.mark.parametrize("site", ["default", "mpiexec"])
+def test_a_run_that_slurm_requeues_gives_the_local_costs(cluster, study, local, site):
+    job = submit(cluster, study, "--nodes=2", "--site", site)
+    study.await_hold()
+    cluster.run("srun", "--partition=urgent", "--nodes=2", "--exclusive", "true")
+    await_start(cluster, study, job, 1)
+    study.release()
+    cluster.drain()
+    assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("COMPLETED", "1")
+    study.assert_equals(local)
