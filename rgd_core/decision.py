@@ -1,6 +1,7 @@
 """A day-ahead decision, and what a solve says about it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from rgd_core.arrays import Floats
@@ -62,6 +63,30 @@ class Step:
     master_value: float | None = None  # of a master that proves no bound
 
 
+@dataclass(frozen=True)
+class Cause:
+    """One shortfall of the schedule that comes nearest to serving an infeasible case."""
+
+    period: int  # from 1
+    kind: str  # day-ahead or real-time shortage, surplus or overload; or band below zero
+    missing_mw: float
+    lines: tuple[str, ...]  # whose limits are in the way
+    limits: tuple[str, ...]  # the generators' limits that are in the way
+    scenario: dict[str, float]  # the agents' MW in that period
+
+    def __str__(self) -> str:
+        def some(names: Sequence[str]) -> str:
+            return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+        text = f"period {self.period}: {self.kind} of {self.missing_mw:.6g} MW"
+        if self.scenario:
+            text += (
+                f" with {some([f'{name} at {mw:.6g}' for name, mw in self.scenario.items()])} MW"
+            )
+        held = [*(f"line {line}" for line in self.lines), *self.limits]
+        return f"{text}; held by {some(held)}" if held else text
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The result of `solve`. What is unknown is None."""
@@ -78,6 +103,7 @@ class Solution:
     trace: tuple[Step, ...] = field(repr=False)
     phases: dict[str, float] = field(repr=False)  # seconds by phase
     message: str | None = None  # why it is infeasible or uncertified
+    causes: tuple[Cause, ...] = field(default=(), repr=False)  # of infeasibility
 
     @property
     def gap(self) -> float | None:
@@ -105,4 +131,5 @@ class Solution:
             "reserve_up": decision and by_name(units, decision.reserve_up),
             "reserve_down": decision and by_name(units, decision.reserve_down),
             "worst_case": by_name(agents, self.worst_case),
+            "causes": [asdict(cause) for cause in self.causes],
         }

@@ -110,4 +110,5 @@ def conclude(case: Case, method: str, run: Run, status: Status) -> Solution:
         trace=tuple(run.trace),
         phases=dict(run.phases),
         message=run.message,
+        causes=run.causes,
     )

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from rgd_core.arrays import Floats
-from rgd_core.decision import Decision, Step
+from rgd_core.decision import Cause, Decision, Step
 from rgd_core.errors import SolverError, TimeLimitError
 
 State = Mapping[str, Floats]  # a method's saved cuts or scenarios: plain arrays by name
@@ -33,6 +33,7 @@ class Run:
     decision: Decision | None = field(default=None, init=False)
     worst_case: Floats | None = field(default=None, init=False)
     message: str | None = field(default=None, init=False)
+    causes: tuple[Cause, ...] = field(default=(), init=False)
     trace: list[Step] = field(default_factory=list, init=False)
     phases: dict[str, float] = field(default_factory=dict, init=False)
     # A method that can resume sets this. It is called from `on_step`, and only now and then.
@@ -59,10 +60,10 @@ class Run:
 
     @property
     def cutoff(self) -> float:
-        """The lower bound that would close the gap."""
+        """The lower bound that would close the gap, with a margin for rounding."""
         if self.upper_bound is None:
             return math.inf
-        return self.upper_bound - self.gap * abs(self.upper_bound)
+        return self.upper_bound - (1 - 1e-9) * self.gap * abs(self.upper_bound)
 
     def bound(self, lower_bound: float) -> None:
         """Report a proven lower bound on the optimum."""

@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(solving.solve)
 app.command()(solving.verify)
 app.command()(evaluating.evaluate)
+app.command()(solving.value)
 app.command()(campaign.run)
 app.command()(cluster.submit)
 app.command()(campaign.status)

@@ -1,6 +1,7 @@
 """What several commands share: exit codes, arguments and JSON output."""
 
 import json
+import sys
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated
@@ -51,7 +52,10 @@ def open_case(source: str, agents: int | None, settings: list[str] | None) -> "C
     """The case that CASE, --agents and --set describe."""
     from rgd_core import load_case
 
-    return load_case(source, agents=agents, overrides=assignments("--set", settings))
+    case = load_case(source, agents=agents, overrides=assignments("--set", settings))
+    for note in case.notes:
+        print(f"note: {note}", file=sys.stderr)
+    return case
 
 
 def print_json(result: Mapping[str, object]) -> None:

@@ -1,5 +1,8 @@
-"""`rgd solve` and `rgd verify`."""
+"""`rgd solve`, `rgd verify` and `rgd value`."""
 
+import sys
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -94,6 +97,47 @@ def verify(
         display.show_verdict(verdict)
     if not verdict.robust:
         raise typer.Exit(Exit.STOPPED if verdict.robust is None else Exit.NOT_ROBUST)
+
+
+def value(
+    case: CaseArgument,
+    solver: SolverOption = "highs",
+    gap: GapOption = 1e-3,
+    time_limit: Annotated[
+        float | None, typer.Option("--time-limit", metavar="SECONDS", help="For each solve.")
+    ] = None,
+    agents: AgentsOption = None,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show each agent's payment, and what the operator would lose without its prediction."""
+    import rgd_core
+    from harness.cli import display
+    from rgd_core.value import values
+
+    run = partial(rgd_core.solve, solver=solver, gap=gap, time_limit=time_limit)
+    base = run(open_case(case, agents, settings))
+    found = {}
+    if base.decision:
+        for name, worth in values(base, run):
+            found[name] = worth
+            print(f"valued {len(found)} of {len(base.case.agents.names)}", file=sys.stderr)
+    if as_json:
+        whole, keys = (
+            base.to_dict(),
+            ("case", "status", "total_cost", "lower_bound", "gap", "message"),
+        )
+        by_agent = {name: asdict(worth) for name, worth in found.items()}
+        print_json({**{key: whole[key] for key in keys}, "agents": by_agent})
+    else:
+        display.show_values(base, found)
+    if base.status == "infeasible":
+        raise typer.Exit(Exit.NOT_ROBUST)
+    if {base.status, *(worth.status_without for worth in found.values())} - {
+        "optimal",
+        "infeasible",
+    }:
+        raise typer.Exit(Exit.STOPPED)
 
 
 def _number(key: str, value: str) -> float:

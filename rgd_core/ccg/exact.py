@@ -6,13 +6,13 @@ from rgd_core.ccg.curves import Curves
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Point
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.robust import Proof, Relaxation, RobustMaster
+from rgd_core.ccg.bounding import BoundingMaster, Proof, Relaxation
 from rgd_core.ccg.scenarios import ScenarioSet
 from rgd_core.ccg.stage import Pieces
 from rgd_core.ccg.worst_case import WorstCase, worst_case
 
 
-class ExactMaster(RobustMaster):
+class ExactMaster(BoundingMaster):
     """Every row holds for the true problem, so its value is a lower bound."""
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:

@@ -39,6 +39,7 @@ class Hull:
         self._weights: Ints = np.zeros(0, dtype=np.int64)
         self._known: set[tuple[int, float]] = set()
         self._slack: Ints | None = None
+        self._pay = 1.0  # the weight of payments in the objective
         self.box = curves.box
         # The payment steepens towards τ = 1, so the first grid is finer there.
         grid = np.concatenate([np.linspace(0, 1.0, 8), np.pi / 2 - np.geomspace(0.5, 0.02, 18)])
@@ -59,6 +60,11 @@ class Hull:
         # The top of a paid curve costs a fortune. It is added only if the duals ask for it.
         top = np.where(box[:, 1] < np.pi / 2 - 1e-3, box[:, 1], box[:, 0])
         self._add(np.tile(agent, 2), np.concatenate([box[:, 0], top]))
+
+    def charge(self, pay: float) -> None:
+        """Set the weight of payments in the objective."""
+        self._pay = pay
+        self._model.set_costs(self._weights, pay * self._curves.payment(self._agent, self._angle))
 
     def mixture(self, result: Result) -> Mixture:
         """Read a solution."""
@@ -83,16 +89,16 @@ class Hull:
         worth = result.duals[self._links] * self._curves.used
         return worth, result.value - float(result.duals[self._one].sum())
 
-    def generate(self, result: Result, within: float, pay: float = 1.0) -> tuple[float, bool]:
+    def generate(self, result: Result, within: float) -> tuple[float, bool]:
         """The Lagrangian bound, and whether points were added because it is not `within` the value."""
         worth, rest = self.duals(result)
         each = within / (2 * max(len(worth), 1))
-        angle, best, floor = self._curves.minimise(worth, self.box, each / 2, pay)
+        angle, best, floor = self._curves.minimise(worth, self.box, each / 2, self._pay)
         bound = rest + float(floor.sum())
         if bound >= result.value - within:
             return bound, False
         agent = np.flatnonzero(best < result.duals[self._one] - each / 2)
-        return bound, self._add(agent, angle[agent], pay)
+        return bound, self._add(agent, angle[agent])
 
     def reach_feasibility(self, seconds: float) -> bool:
         """Generate points until the model has a solution, or prove that no point gives one."""
@@ -104,6 +110,7 @@ class Hull:
             signs = np.repeat([1.0, -1.0], used.sum())
             self._slack = model.add_columns(len(links), (links, signs), upper=0.0)
         costs, everything = model.costs.copy(), np.arange(len(model.costs))
+        pay, self._pay = self._pay, 0.0
         model.set_costs(everything, 0.0)
         model.set_costs(self._slack, 1.0)
         model.set_bounds(self._slack, 0.0, np.inf)
@@ -112,18 +119,18 @@ class Hull:
             found = result.value <= 1e-10
             if found:
                 break
-            bound, added = self.generate(result, result.value / 2, pay=0.0)
+            bound, added = self.generate(result, result.value / 2)
             if bound > 0 or not added:
                 break
         model.set_bounds(self._slack, 0.0, 0.0)
         model.set_costs(everything, costs)
-        model.set_costs(self._weights, self._curves.payment(self._agent, self._angle))
+        self.charge(pay)
         return found
 
     def _inside(self, box: Box) -> Bools:
         return (box[self._agent, 0] <= self._angle) & (self._angle <= box[self._agent, 1])
 
-    def _add(self, agent: Ints, angle: Floats, pay: float = 1.0) -> bool:
+    def _add(self, agent: Ints, angle: Floats) -> bool:
         points = dict.fromkeys(zip(agent.tolist(), angle.tolist(), strict=True))
         new = [point for point in points if point not in self._known]
         if not new:
@@ -132,7 +139,7 @@ class Hull:
         agent, angle = (np.array(part) for part in zip(*new, strict=True))
         curves = self._curves
         entries = (self._links[agent], -curves.features(agent, angle) * curves.used[agent])
-        cost = pay * curves.payment(agent, angle)
+        cost = self._pay * curves.payment(agent, angle)
         columns = self._model.add_columns(
             len(new), entries, (self._one[agent], 1.0), cost=cost, upper=OPEN
         )

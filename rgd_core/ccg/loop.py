@@ -14,7 +14,8 @@ from rgd_core.ccg.policy import offer_policy
 from rgd_core.ccg.priced import PricedMaster
 from rgd_core.ccg.problem import offer, scaled
 from rgd_core.ccg.regions import TooManyRegionsError
-from rgd_core.ccg.robust import RobustMaster
+from rgd_core.ccg.bounding import BoundingMaster
+from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.tree import Node, Tree
 from rgd_core.decision import Status
 from rgd_core.run import CROSSING, Run
@@ -36,7 +37,7 @@ def mapping(case: Case, run: Run) -> Status:
         run.message = str(error)
         return "uncertified"
     if run.upper_bound is None and search.tree.bound == math.inf:
-        explain_infeasibility(case, run, search.duals)
+        explain_infeasibility(case, run)
         return "infeasible"
     if run.closed or search.cutoff - search.tree.bound <= CROSSING * search.size:
         return "optimal"
@@ -82,7 +83,7 @@ class Search:
 
     def explore(self, node: Node) -> None:
         """Bound a box and seek a decision in it, until it can be settled or must be split."""
-        master: RobustMaster = self.priced
+        master: BoundingMaster = self.priced
         while point := self.converge(master, node):
             learned = node.bound < self.cutoff and self.decide(master, point)
             if node.bound < self.cutoff:
@@ -92,7 +93,9 @@ class Search:
             if learned:
                 continue
             weak = point.value < self.cutoff or master is not self.priced
-            if weak and self.tree.branch(node, self.curves, point.mixture):
+            if weak and self.tree.branch(
+                node, self.curves, point.mixture, self.cutoff + self.within
+            ):
                 return
             if master is not self.priced:
                 break
@@ -100,7 +103,7 @@ class Search:
             master = self.exact
         self.tree.settle(node.bound if point else math.inf)
 
-    def converge(self, master: RobustMaster, node: Node) -> Point | None:
+    def converge(self, master: BoundingMaster, node: Node) -> Point | None:
         """Solve the master over the box and add cuts, until cheap means find none."""
         while point := master.solve(node.box):
             self.size = max(abs(point.value), 1e-3)
@@ -110,7 +113,7 @@ class Search:
                 break
         return point
 
-    def decide(self, master: RobustMaster, near: Point) -> bool:
+    def decide(self, master: BoundingMaster, near: Point) -> bool:
         """Algorithm 1 at one real accuracy. Says whether the master lacked any cuts."""
         box, learned = np.repeat(near.mixture.angle[:, None], 2, axis=1), False
         upper = math.inf if self.run.upper_bound is None else self.run.upper_bound
@@ -130,29 +133,20 @@ class Search:
             learned = True
         return learned
 
-    def raise_bound(self, master: RobustMaster, node: Node, point: Point, best: bool) -> None:
-        """Prove a bound from a point's duals, trim the box by them, and end the iteration."""
+    def raise_bound(self, master: BoundingMaster, node: Node, point: Point, best: bool) -> None:
+        """Prove a bound from a point's duals, and end the iteration."""
         with self.run.phase("lower bound"):
-            relaxation = master.relaxation(point, best)
-            within = self.within / (4 * max(len(node.box), 1))
-            floor = self.curves.minimise(relaxation.worth, node.box, within)[2]
-            bound = relaxation.rest + float(floor.sum())
-            node.bound = max(node.bound, bound)
-            if node.bound < self.cutoff < math.inf:
-                box = self.curves.narrow(relaxation.worth, node.box, floor + self.cutoff - bound)
-                if (box != node.box).any():
-                    self.tree.settle(self.cutoff)
-                    node.box = box
+            node.relax(self.curves, master.relaxation(point, best), self.within / 4)
         if DEBUG:
             print(
                 type(master).__name__,
-                f"v={point.value * self.problem.money:.8g} lb={bound * self.problem.money:.8g} ub={self.run.upper_bound} K={len(self.duals)} cuts={len(master.cuts)} rows={len(point.result.duals)} m={len(point.stage.rows)} t={time.process_time():.3f}",
+                f"v={point.value * self.problem.money:.8g} lb={node.bound * self.problem.money:.8g} ub={self.run.upper_bound} K={len(self.duals)} cuts={len(master.cuts)} rows={len(point.result.duals)} m={len(point.stage.rows)} t={time.process_time():.3f}",
                 flush=True,
             )
         self.run.bound(min(self.tree.bound, node.bound) * self.problem.money)
         self.run.step()
 
-    def first_decision(self, master: RobustMaster, point: Point) -> None:
+    def first_decision(self, master: BoundingMaster, point: Point) -> None:
         """On a long solve, find a safe decision early, and try again as the work quadruples."""
         self._work += master.model.rows
         if self._work >= self._policy_due and not self.run.closed:
@@ -164,7 +158,3 @@ class Search:
 import os, time
 
 DEBUG = os.environ.get("DBG")
-
-
-def explain_infeasibility(*a):
-    pass

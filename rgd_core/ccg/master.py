@@ -161,10 +161,10 @@ class Master:
         period, row = np.ones((self.problem.case.periods, self.problem.lp.islands)).nonzero()
         self.add_activity(period, row)
 
-    def add_activity(self, period: Ints, row: Ints, *terms: Terms) -> None:
+    def add_activity(self, period: Ints, row: Ints, *terms: Terms) -> Ints:
         """Rows `activity + terms = 0`."""
         lp = self.problem.lp
         centre, offset = self.terms(self.curves.centre, period, lp.by_agent[row])
         side = -lp.fixed[period, row] - offset
         output = (self.output[period], lp.by_output[row])
-        self.model.add_rows(len(row), output, centre, *terms, lower=side, upper=side)
+        return self.model.add_rows(len(row), output, centre, *terms, lower=side, upper=side)

@@ -14,14 +14,15 @@ from rgd_core.ccg.curves import Curves
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Point
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.robust import CUTS, Proof, Relaxation, RobustMaster
+from rgd_core.ccg.bounding import BoundingMaster, Proof, Relaxation
+from rgd_core.ccg.robust import CUTS
 from rgd_core.ccg.rounding import Scenarios, ShareOut, round_mixture
 from rgd_core.ccg.stage import largest_by_period
 from rgd_core.ccg.worst_case import climb, costliest, priced_bound
 from rgd_core.run import State
 
 
-class PricedMaster(RobustMaster):
+class PricedMaster(BoundingMaster):
     """Small, quick to converge, and within a fraction of a percent of the exact master."""
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:

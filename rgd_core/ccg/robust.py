@@ -1,7 +1,6 @@
 """A master that keeps x robust feasible, with cuts that hold over all of Φ_t."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,52 +20,22 @@ import os
 CUTS = int(os.environ.get("CUTS", 3))  # of each kind for a period in a round
 
 
-@dataclass(frozen=True, eq=False)
-class Relaxation:
-    """A Lagrangian bound: `rest`, plus each curve's minimum of payment + worth · features."""
-
-    rest: float
-    worth: Floats  # [I, F]
-
-
-@dataclass(frozen=True, eq=False)
-class Proof:
-    """A robust point's worst-case redispatch cost is at most `bound`."""
-
-    bound: float
-    phi: Floats  # [T, I] the costliest scenario found
-
-
-class RobustMaster(Master, ABC):
-    """A master over X ∩ X̃_R. Subclasses bound the worst-case cost ζ."""
+class RobustMaster(Master):
+    """A master over X ∩ X̃_R."""
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)
         self.cuts: dict[tuple[int, int], tuple[int, Cover]] = {}  # by dual and period
         self._covers = Covers(self)
-        self._curtailment_bound()
+        self.band_rows = self._curtailment_bound()
+        self.shortfall = self.shortfall_columns()
         periods = problem.case.periods
         rays = np.repeat(np.arange(1, 1 + 2 * problem.lp.islands), periods)
-        self.add_robust_cuts(rays, np.arange(len(rays)) % periods)
+        self.add_robust_cuts(rays, np.arange(len(rays)) % periods, ceiling=self.shortfall)
 
-    @abstractmethod
-    def separate(self, point: Point, within: float) -> bool:
-        """Add cuts that the point violates, found by cheap means. Says whether there were any."""
-
-    @abstractmethod
-    def prove(self, point: Point, within: float) -> Proof | None:
-        """FC and SP, exactly: a bound `within` the master's ζ, or None after adding cuts."""
-
-    @abstractmethod
-    def relaxation(self, point: Point, best: bool) -> Relaxation:
-        """A lower bound on the true problem from the point's duals: a quick one, or the best."""
-
-    def refine(self, point: Point, within: float) -> bool:
-        """Add the rows and the points of the curves that cheap means find. Says if there were any."""
-        with self.problem.run.phase("cuts"):
-            cut = self.separate(point, within) | self.first_stage_cuts(point)
-        with self.problem.run.phase("accuracy"):
-            return self.hull.generate(point.result, within)[1] or cut
+    def shortfall_columns(self) -> Ints | None:
+        """[T] Columns by which each period's feasibility cuts may be passed. Here there are none."""
+        return None
 
     def add_robust_cuts(
         self,
@@ -78,7 +47,7 @@ class RobustMaster(Master, ABC):
     ) -> bool:
         """Rows `cut − price · |φ| ≤ ceiling[t]`, at |φ| = `size` or on all of Φ_t.
 
-        Rays have no price and no ceiling. Says whether any row is new.
+        Rays have no price. Says whether any row is new.
         """
         covers, grew = self._covers.extend(dual, period, size, price)
         pairs = zip(dual.tolist(), period.tolist(), strict=True)
@@ -99,10 +68,12 @@ class RobustMaster(Master, ABC):
         """Add the pool's rays that the point violates."""
         dual, pieces = self.duals.everywhere(point.stage, rays=True)
         peak = pieces.peak(self.problem)
+        if self.shortfall is not None:
+            peak -= point.result.x[self.shortfall[pieces.period]]
         best = largest_by_period(pieces.period, peak, CUTS)
         best = best[peak[best] > self.problem.tolerance / 2]
         size = np.abs(pieces[best].summit(self.problem))
-        return self.add_robust_cuts(dual[best], pieces.period[best], size)
+        return self.add_robust_cuts(dual[best], pieces.period[best], size, ceiling=self.shortfall)
 
     def probe(self, point: Point, price: Floats | float) -> None:
         """Pool the duals at likely worst points: overloads, and the known cuts' summits."""
@@ -120,7 +91,7 @@ class RobustMaster(Master, ABC):
 
         Given a price on the time budget, only the pieces that are highest at that price are kept.
         """
-        stage, found, patience = point.stage, [], 3
+        stage, found, short = point.stage, [], 0
         with self.problem.run.phase("regions"):
             for batch in walk(stage):
                 if price is not None:
@@ -128,23 +99,24 @@ class RobustMaster(Master, ABC):
                     kept = largest_by_period(batch.pieces.period, peak, 10 * CUTS)
                     batch = replace(batch, pieces=batch.pieces[kept], prices=batch.prices[kept])
                 found.append(batch)
-                patience -= patience < 3 or len(batch.rays) > 0
-                if not patience:
-                    break
+                if short or len(batch.rays):  # walk a little further, for more rays at once
+                    short += 1
+                    if short > 3:
+                        break
+        if not short:
+            return Pieces.joined([b.pieces for b in found]), np.vstack([b.prices for b in found])
         shortfalls = Pieces.joined([batch.shortfalls for batch in found])
-        if len(shortfalls.period):
-            worst = largest_by_period(shortfalls.period, shortfalls.peak(self.problem), 10 * CUTS)
-            rays = stage.full_prices(np.vstack([batch.rays for batch in found])[worst])
-            self.duals.add(rays, np.ones(len(rays), dtype=bool))
-            if not self.feasibility_cuts(point):
-                raise SolverError("the master does not keep its own feasibility cuts")
-            return None
-        return Pieces.joined([b.pieces for b in found]), np.vstack([b.prices for b in found])
+        worst = largest_by_period(shortfalls.period, shortfalls.peak(self.problem), 10 * CUTS)
+        rays = stage.full_prices(np.vstack([batch.rays for batch in found])[worst])
+        self.duals.add(rays, np.ones(len(rays), dtype=bool))
+        if not self.feasibility_cuts(point) and self.shortfall is None:
+            raise SolverError("the master does not keep its own feasibility cuts")
+        return None
 
-    def _curtailment_bound(self) -> None:
+    def _curtailment_bound(self) -> Ints:
         """0 ≤ p^c ≤ u has a solution only if a renewable's whole band is at or above zero."""
         period, agent = self.curves.may_be_negative.nonzero()
         pick = np.eye(len(self.curves.box))[agent]
         centre, offset = self.terms(self.curves.centre, period, pick)
         below, _ = self.terms(self.curves.below, period, -self.problem.budgets.reach * pick)
-        self.model.add_rows(len(period), centre, below, lower=-offset)
+        return self.model.add_rows(len(period), centre, below, lower=-offset)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rgd_core.arrays import Floats
+from rgd_core.ccg.bounding import Relaxation
 from rgd_core.ccg.curves import Box, Curves
 from rgd_core.ccg.hull import Mixture
 
@@ -17,6 +19,21 @@ class Node:
 
     box: Box
     bound: float = -math.inf
+    # The latest relaxation: its features' worth, each curve's floor, and the bound that they give.
+    _latest: tuple[Floats, Floats, float] | None = None
+
+    def relax(self, curves: Curves, relaxation: Relaxation, within: float) -> None:
+        """Raise the bound to a relaxation's minimum over the box."""
+        floor = curves.minimise(relaxation.worth, self.box, within / max(len(self.box), 1))[2]
+        bound = relaxation.rest + float(floor.sum())
+        self.bound, self._latest = max(self.bound, bound), (relaxation.worth, floor, bound)
+
+    def trimmed(self, curves: Curves, ceiling: float) -> Box:
+        """The box without the ends in which the latest relaxation is above a ceiling."""
+        if self._latest is None or ceiling == math.inf:
+            return self.box
+        worth, floor, bound = self._latest
+        return curves.narrow(worth, self.box, floor + ceiling - bound)
 
 
 class Tree:
@@ -45,8 +62,13 @@ class Tree:
         """The lowest bound outside the node in hand."""
         return min(self.settled, self._open[0][0] if self._open else math.inf)
 
-    def branch(self, node: Node, curves: Curves, mixture: Mixture) -> bool:
-        """Split the agent whose mixed band is furthest from a real one. False if none is."""
+    def branch(
+        self, node: Node, curves: Curves, mixture: Mixture, ceiling: float = math.inf
+    ) -> bool:
+        """Split the agent whose mixed band is furthest from a real one. False if none is.
+
+        Accuracies that cannot cost less than the ceiling are set aside.
+        """
         agents = np.arange(len(node.box))
         mixed = curves.band(mixture.features)
         real = curves.band(curves.features(agents, mixture.angle))
@@ -59,12 +81,15 @@ class Tree:
         if score.max(initial=0.0) <= 1e-10:
             return False
         agent = score.argmax()
-        low, high = node.box[agent]
-        if not low < high:
+        if not node.box[agent, 0] < node.box[agent, 1]:
             return False
+        trimmed = node.trimmed(curves, ceiling)
+        if (trimmed != node.box).any():
+            self.settle(ceiling)
+        low, high = trimmed[agent]
         split = np.clip(mixture.angle[agent], 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
         for side in (0, 1):
-            box = node.box.copy()
+            box = trimmed.copy()
             box[agent, side] = split
             self.push(Node(box, node.bound))
         return True

@@ -47,5 +47,6 @@ class Backend(Protocol):
         """Attempt 0 starts from the last basis. Later ones start cold, by other algorithms."""
 
     def result(self, integer: bool) -> Result: ...
+    def reduced_costs(self) -> Floats: ...
     def write(self, path: str) -> str:
         """Save the model, and return the solver's own word for its last outcome."""

@@ -122,6 +122,9 @@ class Gurobi:
             return Result(model.ObjVal, model.ObjBound, x, none)
         return Result(model.ObjVal, model.ObjVal, x, np.array(model.getAttr("Pi", self._rows)))
 
+    def reduced_costs(self) -> Floats:
+        return np.array(self._model.getAttr("RC", self._columns))
+
     def write(self, path: str) -> str:
         self._model.write(path)
         return f"status {self._model.Status}"

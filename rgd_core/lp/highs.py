@@ -83,6 +83,9 @@ class Highs:
             return Result(math.inf, bound, np.zeros(0), np.zeros(0))
         return Result(value, bound, np.array(solution.col_value), np.zeros(0))
 
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
     def write(self, path: str) -> str:
         status = self._highs.modelStatusToString(self._highs.getModelStatus())
         self._highs.writeModel(path)

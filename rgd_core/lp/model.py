@@ -158,6 +158,10 @@ class Model:
             raise SolverError(f"{self._solver} called a feasible model infeasible")
         return result
 
+    def reduced_costs(self) -> Floats:
+        """By column, for the LP that was just solved."""
+        return self._backend.reduced_costs()
+
     def _result(self) -> Result:
         result = self._backend.result(self._integer)
         if self._integer:

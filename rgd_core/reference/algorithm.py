@@ -1,8 +1,4 @@
-"""Algorithm 1, the mapping-based C&CG, with the paper's step numbers.
-
-Comments in this package name equations by their labels in the paper's source: (RS-UL.n) is the
-first stage, (RS-LL.n) the redispatch, (SP-n) the subproblem and (MPv1.n) the master.
-"""
+"""Algorithm 1, the mapping-based C&CG, with the paper's step and equation numbers."""
 
 import math
 
@@ -10,6 +6,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
+from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.decision import Decision, Status, first_stage_cost
 from rgd_core.errors import InputError, SolverError
 from rgd_core.reference.accuracy import Enclosed, Fixed, Penalised
@@ -177,7 +174,7 @@ class Algorithm:
         """MP relaxes the problem, so the case is infeasible if MP is."""
         if self.run.decision:
             raise SolverError(f"{self.run.solver} called MP infeasible despite a robust decision")
-        self.run.message = "no accuracy and no schedule can serve the scenarios found"
+        explain_infeasibility(self.case, self.run)
         return "infeasible"
 
     def uncertified(self, why: str) -> Status:

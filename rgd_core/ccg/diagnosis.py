@@ -1,0 +1,202 @@
+"""Why a case is infeasible: the schedule that comes nearest, and what it still lacks.
+
+Every limit on power gets a slack, and their sum is minimised. The slacks that remain are the MW
+missing, and the duals name the lines and the generators' limits that keep them from shrinking.
+"""
+
+import numpy as np
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.case import Case
+from rgd_core.ccg.curves import Curves
+from rgd_core.ccg.duals import Duals
+from rgd_core.ccg.master import Point
+from rgd_core.ccg.problem import Problem, scaled
+from rgd_core.ccg.regions import TooManyRegionsError
+from rgd_core.ccg.robust import RobustMaster
+from rgd_core.decision import Cause
+from rgd_core.errors import TimeLimitError
+from rgd_core.lp.model import Terms
+from rgd_core.run import Run
+
+ROUNDS = 60
+SHOWN = 5  # causes in the message
+
+
+def explain_infeasibility(case: Case, run: Run) -> None:
+    """Give the run its causes and a message, as far as the time limit allows."""
+    run.message = "No accuracy and no schedule serve every scenario."
+    try:
+        with run.phase("diagnosis"):
+            run.causes = _causes(scaled(case, run))
+    except (TimeLimitError, TooManyRegionsError):
+        run.message += " The search for the cause did not finish."
+        return
+    if not run.causes:
+        run.message += " The generators' own output and ramp limits may contradict each other."
+        return
+    periods = ", ".join(map(str, sorted({cause.period for cause in run.causes})))
+    lines = [f"{run.message} The nearest schedule falls short in period(s) {periods}:"]
+    lines += [f"  {cause}" for cause in run.causes[:SHOWN]]
+    if len(run.causes) > SHOWN:
+        lines.append(f"  and {len(run.causes) - SHOWN} smaller shortfalls, listed under `causes`")
+    run.message = "\n".join(lines)
+
+
+def _causes(problem: Problem) -> tuple[Cause, ...]:
+    master = ElasticMaster(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
+    point = master.converge(master.curves.box)
+    if point is not None:
+        point = master.converge(np.repeat(point.mixture.angle[:, None], 2, axis=1))
+    if point is None:
+        return ()
+    causes = [*master.day_ahead(point), *master.bands(point), *master.redispatch(point)]
+    return tuple(sorted(causes, key=lambda cause: -cause.missing_mw))
+
+
+class ElasticMaster(RobustMaster):
+    """The robust feasible set with slacks, and no other cost."""
+
+    def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
+        self._day_ahead: list[Ints] = []  # [P, 5] period, LP row, master row, two slacks
+        super().__init__(problem, curves, duals)
+        self.model.set_costs(np.stack([self.output, self.up, self.down]), 0.0)
+        self.hull.charge(0.0)
+        self.model.add_columns(len(self.band_rows), (self.band_rows, 1.0), cost=1.0)
+
+    def shortfall_columns(self) -> Ints:
+        return self.model.add_columns(self.problem.case.periods, cost=1.0)
+
+    def add_activity(self, period: Ints, row: Ints, *terms: Terms) -> Ints:
+        # A dearer slack here, since one MW of it can relieve both sides of the redispatch.
+        slack = self.model.add_columns((len(row), 2), cost=3.0)
+        rows = super().add_activity(period, row, *terms, (slack, [1.0, -1.0]))
+        self._day_ahead.append(np.column_stack([period, row, rows, slack]))
+        return rows
+
+    def converge(self, box: Floats) -> Point | None:
+        """Solve and add cuts for some rounds. With fewer cuts, the MW missing are understated."""
+        point = None
+        for _ in range(ROUNDS):
+            if (point := self.solve(box)) is None:
+                break
+            self.probe(point, 0.0)
+            grew = self.hull.generate(point.result, max(1e-3 * point.value, 1e-9))[1]
+            if not (self.feasibility_cuts(point) | self.first_stage_cuts(point) | grew):
+                rows = self.model.rows
+                self.all_pieces(point)
+                if self.model.rows == rows:
+                    break
+        return point and self.solve(box)
+
+    def day_ahead(self, point: Point) -> list[Cause]:
+        """Balances and line limits that fail at the centre of the band."""
+        lp, result, causes = self.problem.lp, point.result, []
+        periods, rows, master_rows, *slacks = np.vstack(self._day_ahead).T
+        prices = np.zeros(lp.fixed.shape)
+        prices[periods, rows] = result.duals[master_rows]
+        for period, row, short, long in zip(
+            periods, rows, *result.x[np.array(slacks)], strict=True
+        ):
+            if short + long > self.problem.tolerance:
+                kind = (
+                    "overload" if row >= lp.islands else "shortage" if short > long else "surplus"
+                )
+                causes.append(
+                    self._cause(
+                        point, period, f"day-ahead {kind}", short + long, prices[period], 0.0
+                    )
+                )
+        return causes
+
+    def bands(self, point: Point) -> list[Cause]:
+        """Renewables whose band reaches below zero."""
+        problem, band = self.problem, point.stage.band
+        lowest = (band.centre - problem.budgets.reach * band.below) * problem.case.agents.renewable
+        names, power = problem.case.agents.names, problem.power
+        return [
+            Cause(
+                int(t) + 1,
+                "band below zero",
+                float(-lowest[t, i] * power),
+                (),
+                (),
+                {names[i]: float(lowest[t, i] * power)},
+            )
+            for t, i in zip(*(lowest < -problem.tolerance).nonzero(), strict=True)
+        ]
+
+    def redispatch(self, point: Point) -> list[Cause]:
+        """Periods in which some scenario has no redispatch."""
+        assert self.shortfall is not None
+        lp, result, causes = self.problem.lp, point.result, []
+        for period in np.flatnonzero(result.x[self.shortfall] > self.problem.tolerance):
+            rows = {k: row for (k, t), (row, _) in self.cuts.items() if t == period}
+            weight = -result.duals[list(rows.values())]
+            prices = weight @ np.abs(self.duals.prices[list(rows)])
+            dual = np.array([list(rows)[weight.argmax()]])
+            phi = self.duals.pieces(point.stage, dual, np.array([period])).summit(self.problem)[0]
+            balance = self.duals.prices[dual[0], : lp.islands].sum()
+            kind = (
+                "overload"
+                if prices[lp.islands :].any()
+                else "shortage"
+                if balance > 0
+                else "surplus"
+            )
+            causes.append(
+                self._cause(
+                    point,
+                    period,
+                    f"real-time {kind}",
+                    result.x[self.shortfall[period]],
+                    prices,
+                    phi,
+                )
+            )
+        return causes
+
+    def _cause(
+        self,
+        point: Point,
+        period: int,
+        kind: str,
+        missing: float,
+        prices: Floats,
+        phi: Floats | float,
+    ) -> Cause:
+        problem, case, lp = self.problem, self.problem.case, self.problem.lp
+        lines = lp.lines[np.abs(prices[lp.islands :]) > 1e-9]
+        power = point.stage.band.at(np.broadcast_to(phi, point.stage.band.centre.shape))[period]
+        return Cause(
+            period=int(period) + 1,
+            kind=kind,
+            missing_mw=float(missing * problem.power),
+            lines=tuple(case.network.lines[line] for line in lines),
+            limits=self._binding(point, period),
+            scenario=dict(zip(case.agents.names, (power * problem.power).tolist(), strict=True)),
+        )
+
+    def _binding(self, point: Point, period: int) -> tuple[str, ...]:
+        """The generators' limits in a period whose easing would shrink the slacks."""
+        result = point.result
+        holds = {
+            name: np.where(rows >= 0, np.abs(result.duals[rows]), 0.0)
+            for name, rows in self.limit_rows.items()
+        }
+        for name in ("ramp_up", "ramp_down"):  # a ramp joins two periods
+            holds[name] = np.pad(holds[name], ((1, 0), (0, 0))) + np.pad(
+                holds[name], ((0, 1), (0, 0))
+            )
+        reduced = self.model.reduced_costs()
+        holds["p_max"] += np.maximum(-reduced[self.output], 0)
+        holds["p_min"] += np.maximum(reduced[self.output], 0)
+        holds["reserve_up_max"] = -reduced[self.up]
+        holds["reserve_down_max"] = -reduced[self.down]
+        on, names = self.problem.case.commitment[period], self.problem.case.generators.names
+        found = (
+            f"{name if on[j] else 'commitment'} of {names[j]}"
+            for name, worth in holds.items()
+            for j in np.flatnonzero(worth[period] > 1e-9)
+        )
+        return tuple(dict.fromkeys(found))
