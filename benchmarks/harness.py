@@ -3,16 +3,14 @@
 import csv
 import math
 import os
-import subprocess
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import h5py
 
+from benchmarks.measure import time_command
 from benchmarks.report import Table
-from harness.launch import RGD
 
 # A method that does nothing leaves only the harness to be timed.
 EMPTY_METHOD = """
@@ -32,15 +30,6 @@ repeats = {}
 [solve.evaluate]
 scenarios = 20000
 """
-
-
-def _rgd(*arguments: object) -> tuple[float, float]:
-    """The wall and CPU seconds of a command."""
-    start, before = time.perf_counter(), os.times()
-    done = subprocess.run([*RGD, *map(str, arguments)], capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(f"rgd {arguments[0]} exited with {done.returncode}:\n{done.stderr}")
-    return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def _job(folder: Path, text: str, repeats: int) -> Path:
@@ -70,10 +59,10 @@ def overhead(folder: Path) -> Table:
     for count in (10, 1_000, 10_000):
         job, out = _job(folder, EMPTY_JOB, count), folder / f"empty-{count}"
         times[count] = {
-            "run, with its report": _rgd("run", job, "--out", out),
-            "resume, with its report": _rgd("run", job, "--out", out),
-            "report": _rgd("report", out),
-            "status": _rgd("status", out),
+            "run, with its report": time_command("run", job, "--out", out),
+            "resume, with its report": time_command("run", job, "--out", out),
+            "report": time_command("report", out),
+            "status": time_command("status", out),
         }
     rows = []
     for command, base in times[10].items():
@@ -93,7 +82,7 @@ def dispatch(folder: Path) -> Table:
     """How fast empty tasks go through, which the coordinator can therefore sustain."""
     job, rows = _job(folder, EMPTY_JOB, 10_000), []
     for ranks in (2, 4):
-        _rgd("run", job, "--out", out := folder / f"dispatch-{ranks}", "--ranks", ranks)
+        time_command("run", job, "--out", out := folder / f"dispatch-{ranks}", "--ranks", ranks)
         rate = 10_000 / _busy_seconds(out)
         rows.append([ranks, f"{rate:,.0f}", f"{rate / 2:,.0f}"])
     header = ["ranks", "tasks a second", "ranks fed with 1 s tasks (estimate)"]
@@ -103,14 +92,14 @@ def dispatch(folder: Path) -> Table:
 
 def scaling(folder: Path) -> Table:
     """One campaign of over a minute on 1, 2 and 32 ranks."""
-    _rgd("run", _job(folder, FEEDERS_JOB, 2), "--out", folder / "trial")
+    time_command("run", _job(folder, FEEDERS_JOB, 2), "--out", folder / "trial")
     with h5py.File(folder / "trial" / "results.h5", locking=False) as file:
         solves = file["index/solves"]
         each = (solves["seconds"][:] + solves["audit_seconds"][:]).sum() / 2
-    job, runs = _job(folder, FEEDERS_JOB, math.ceil(90 / each)), {}
+    job, runs = _job(folder, FEEDERS_JOB, math.ceil(65 / each)), {}
     for ranks in (1, 2, 32):
         out = folder / f"ranks-{ranks}"
-        runs[ranks] = (_rgd("run", job, "--out", out, "--ranks", ranks)[0], out)
+        runs[ranks] = (time_command("run", job, "--out", out, "--ranks", ranks)[0], out)
     whole, first = runs[1]
     rows = [
         [

@@ -105,6 +105,6 @@ def add_attributes(group: Group, values: dict[str, str | float | None]) -> None:
         h5a.create(group, clean(name).encode(), stored, _space(())).write(array, held)
 
 
-def add_link(group: Group, name: str, target: Group, path: str = ".") -> None:
+def add_link(group: Group, name: str, target: Group, path: str) -> None:
     """Give an object that is stored already another name."""
     group.links.create_hard(name.encode(), target, path.encode())

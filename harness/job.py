@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
+from unicodedata import normalize
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
@@ -179,7 +180,7 @@ def _read(path: Path, seed: int | None, parents: tuple[Path, ...]) -> Job:
     if path.resolve() in parents:
         raise InputError(f"{path}: the job includes itself")
     file = _parse(path)
-    name = file.name or path.stem
+    name = normalize("NFC", file.name or path.stem)  # macOS keeps accents apart from letters
     seed = file.seed if seed is None else seed
     sections: list[Section] = []
     for source in file.include:
@@ -190,7 +191,8 @@ def _read(path: Path, seed: int | None, parents: tuple[Path, ...]) -> Job:
         sections += _read(other, seed, (*parents, path.resolve())).sections
         _check_size(path, sections)
     for number, table in enumerate(file.solve, 1):
-        sections.append(Section(table, path, number, table.study or name, seed or 0))
+        study = normalize("NFC", table.study or name)
+        sections.append(Section(table, path, number, study, seed or 0))
     if not sections:
         raise InputError(f"{path}: the job has no [[solve]] table")
     return Job(name, seed or 0, tuple(sections))

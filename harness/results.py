@@ -4,6 +4,7 @@ import csv
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -85,44 +86,53 @@ def _survey(ledger: Ledger, plan: Plan, cases: set[str]) -> Iterator[Entry]:
 
 def _add_cases(parent: hdf.Group, store: Store, plan: Plan, damage: list[str]) -> set[str]:
     """Write the cases that can be read, and return their ids."""
-    written = set()
-    ordered = sorted(plan.cases.items(), key=lambda item: item[1]["tables"])
-    for key, variants in groupby(ordered, lambda item: item[1]["tables"]):
+    by_tables: dict[str, dict[str, Fields]] = {}
+    for case_id, keys in plan.cases.items():
+        by_tables.setdefault(keys["tables"], {})[case_id] = keys
+    written: set[str] = set()
+    for key, variants in by_tables.items():
         try:
             tables = store.read("cases", key)
         except (FileNotFoundError, DamagedError):
             damage.append(f"{store.path('cases', key)} is damaged or gone; it held a case")
             continue
-        first = None
-        for case_id, keys in variants:
-            group = hdf.add_group(parent, case_id)
-            if first is None:
-                first, shared = group, _add_tables(group, tables)
-            else:
-                for name in shared:
-                    hdf.add_link(group, name, first, name)
-            _add_keys(group, keys, tables)
-            written.add(case_id)
+        _add_variants(parent, variants, tables)
+        written.update(variants)
     return written
 
 
-def _add_tables(group: hdf.Group, tables: Record) -> list[str]:
-    """Write a case's names and arrays, and return what the group now holds."""
+def _add_variants(parent: hdf.Group, variants: dict[str, Fields], tables: Record) -> None:
+    """Write cases that have the same tables. What they share is written once, and linked."""
+    owners: dict[object, str] = {}  # the case that first had a thing
+    base = join_case(next(iter(variants.values())), tables)
+    shared = {path.partition("/")[0] for path in (*tables.fields, *tables.arrays())}
+    for key, keys in variants.items():
+        scalars = {name: value for name, value in keys.items() if name not in ("tables", "notes")}
+        case, group = replace(base, **scalars), hdf.add_group(parent, key)
+        budget = budgets(case)
+        hdf.add_attributes(
+            group, scalars | {"gamma_space": budget.space, "gamma_time": budget.time}
+        )
+        hdf.add_arrays(
+            group, {"notes": hdf.texts(keys["notes"]), "payment_scale": payment_scale(case)}
+        )
+        if (owner := owners.setdefault("tables", key)) == key:
+            _add_tables(group, tables)
+        else:
+            for name in sorted(shared):
+                hdf.add_link(group, name, parent, f"{owner}/{name}")
+        if (owner := owners.setdefault(case.delta, key)) == key:
+            original = band_arrays(case, np.zeros(len(case.agents.names)))
+            hdf.add_arrays(hdf.add_group(group, "original"), original)
+        else:
+            hdf.add_link(group, "original", parent, f"{owner}/original")
+
+
+def _add_tables(group: hdf.Group, tables: Record) -> None:
     for part in PARTS:
         hdf.add_group(group, part)
     names = {path: hdf.texts(value) for path, value in tables.fields.items() if value is not None}
     hdf.add_arrays(group, names | tables.arrays())
-    return [name.decode() for name in group]
-
-
-def _add_keys(group: hdf.Group, keys: Fields, tables: Record) -> None:
-    case = join_case(keys, tables)
-    budget = budgets(case)
-    scalars = {name: value for name, value in keys.items() if name not in ("tables", "notes")}
-    hdf.add_attributes(group, scalars | {"gamma_space": budget.space, "gamma_time": budget.time})
-    hdf.add_arrays(group, {"notes": hdf.texts(case.notes), "payment_scale": payment_scale(case)})
-    original = band_arrays(case, np.zeros(len(case.agents.names)))
-    hdf.add_arrays(hdf.add_group(group, "original"), original)
 
 
 def _add_solve(parent: hdf.Group, entry: Entry, attributes: Fields) -> hdf.Group:

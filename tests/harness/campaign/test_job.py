@@ -123,7 +123,7 @@ def test_a_job_saved_on_windows(tmp_path, encoding):
         ("", "evaluate = { scenarios = 100_000_000_000 }", "evaluate.scenarios: should be less"),
         ("", "repeats = 1_000_000_000_000", "1,000,000,000,000 tasks, and the limit is 100,000"),
         ("", "evaluate = { scenarios = 1_000_000, chunk = 1 }", "the limit is 100,000"),
-        ("", "gap = ", "line"),
+        ("", "gap = ?\n", "line 4"),
     ],
 )
 def test_a_fault_names_its_file_place_and_cause(tmp_path, top, table, expected):

@@ -114,7 +114,7 @@ def test_damaged_files_are_named_and_only_they_are_done_again(copy, capsys):
     for path in [out / "results.h5", out / "store" / "plan", *out.glob("store/cases/*")]:
         path.write_bytes(path.read_bytes()[:100])
     assert run_here(job, out) == 0
-    assert capsys.readouterr().err.count("damaged") == 3
+    assert capsys.readouterr().err.count("is damaged") == 3
     assert [key for key, stamp in stamps(out).items() if stamp != before[key]] == [lost.name]
     assert index(out, "evaluations").mean_cost.equals(tests.mean_cost)
 
@@ -140,6 +140,23 @@ def test_an_edited_case_is_solved_again_and_the_old_results_stay(tmp_path):
     assert len(stamps(out)) == 2 and before.items() < stamps(out).items()
     (earlier,) = (out / "earlier").iterdir()
     assert index(earlier, "solves").total_cost.tolist() == [old]
+
+
+def test_each_point_of_a_sweep_has_its_own_case(tmp_path):
+    sweep = "set = { delta = [0.75, 0.96], prediction_cost = [1, 2], variance_multiple = [1, 4] }"
+    run_here(write_job(tmp_path, f'method = "trial:nothing"\n{sweep}'), tmp_path / "out")
+    variance = rgd_core.load_case(tmp_path / "tiny").agents.variance
+    with h5py.File(tmp_path / "out" / "results.h5") as file:
+        assert len(file["cases"]) == 8
+        for row in index(tmp_path / "out", "solves").itertuples():
+            case, (delta, m, multiple) = (
+                file[f"solves/{row.id}/case"],
+                json.loads(row.overrides).values(),
+            )
+            np.testing.assert_allclose(case["agents/variance"], multiple * variance)
+            np.testing.assert_allclose(case["payment_scale"], (m / (multiple * variance)).sum(0))
+            width = np.sqrt(multiple * variance / (1 - delta))
+            np.testing.assert_allclose(case["original/half_width"], width)
 
 
 def test_shards_make_one_result(tmp_path):
