@@ -10,34 +10,40 @@ from rgd_core.synthetic.rounding import significant
 
 THERMAL = ("NUCLEAR", "STEAM", "CC", "CT")
 NOTES = (
-    "Each thermal unit's cost is its mean incremental cost. Regulation up costs 110% of that and "
-    "down nothing; reserve up costs 10% and down 5%; reserves are limited to half an hour's ramp.",
+    "Like thermal units at a bus are one generator, at their mean incremental cost. Regulation "
+    "up costs 110% of that and down 10%; reserve up costs 10% and down 5%; reserves are "
+    "limited to half an hour's ramp.",
     "The commitment is made here: combustion turbines are always available, from 0 MW. Other "
     "units run all day, cheapest at full load first, until they cover the peak of net demand, and "
-    "with the turbines also its worst case.",
+    "with the turbines also 110% of its worst case.",
     "The model's schedule must take all forecast power, so generators named spill-BUS, with "
     "negative output, let it curtail at the curtailment cost.",
 )
 
 
 def thermal_table(units: pd.DataFrame) -> pd.DataFrame:
-    """The thermal units, cheapest at full load first, with their incremental `cost` in $/MWh."""
+    """The thermal plants, cheapest at full load first, with their incremental `cost` in $/MWh."""
     table = units[units["Unit Type"].isin(THERMAL)]
     points = table[[f"Output_pct_{k}" for k in range(5)]].to_numpy(float)
     rates = table[[f"HR_incr_{k}" for k in range(1, 5)]].to_numpy(float)  # BTU/kWh
     above_minimum = np.nansum(np.diff(points) * rates, axis=1)
     fuel = table["Fuel Price $/MMBTU"] / 1000
-    return table.assign(
+    priced = table.assign(
         cost=fuel * above_minimum / (1 - points[:, 0]) + table["VOM"],
         full_load=fuel * (points[:, 0] * table["HR_avg_0"] + above_minimum) + table["VOM"],
-    ).sort_values("full_load", kind="stable")
+    )
+    plants = priced.groupby(["Bus ID", "Unit Type", "Unit Group"], as_index=False).agg(
+        {"GEN UID": "+".join, "cost": "mean", "full_load": "mean"}
+        | dict.fromkeys(["PMin MW", "PMax MW", "Ramp Rate MW/Min"], "sum")
+    )
+    return plants.sort_values("full_load", kind="stable")
 
 
 def committed(thermal: pd.DataFrame, net_demand: Floats, rise: Floats) -> Bools:
     """Which units run, for the net demand [T] and the most that it can rise [T]."""
     fast = (thermal["Unit Type"] == "CT").to_numpy()
     capacity = thermal["PMax MW"].to_numpy(float)
-    needed = max(net_demand.max(), (net_demand + rise).max() - capacity[fast].sum())
+    needed = max(net_demand.max(), 1.1 * (net_demand + rise).max() - capacity[fast].sum())
     slow = np.where(fast, 0, capacity)
     running: Bools = fast | (slow.cumsum() - slow < needed)
     return running
@@ -62,7 +68,7 @@ def generators(
         p_max=both(thermal["PMax MW"], none),
         cost=both(cost, none - curtailment),
         up_cost=both(1.1 * cost, none),
-        down_cost=both(0 * cost, none),
+        down_cost=both(0.1 * cost, none),
         reserve_up_cost=both(0.1 * cost, none),
         reserve_down_cost=both(0.05 * cost, none),
         reserve_up_max=both(ramp / 2, none),
