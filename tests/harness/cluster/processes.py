@@ -24,3 +24,12 @@ def descendants(root):
             if arguments := Path(f"/proc/{pid}/cmdline").read_text():
                 found[pid] = arguments.split("\0")
     return found
+
+
+def running(processes, module):
+    """Those that are `python -m MODULE`: `harness` for a rank, `harness.child` for its child."""
+    return [
+        pid
+        for pid, words in processes.items()
+        if Path(words[0]).name.startswith("python") and module in words[1:5]
+    ]

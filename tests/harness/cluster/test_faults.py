@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import pytest
 
-from tests.harness.cluster.processes import alive, descendants
+from tests.harness.cluster.processes import alive, descendants, running
 from tests.harness.cluster.study import FREE_TASKS, long, until
 from tests.support import BIN, rgd
 
@@ -61,16 +61,10 @@ def inflict(fault, study, process, rng):
         study.release()
         until(lambda: any(study.out.glob("*results.h5*")), "the results")
         time.sleep(rng.choice([0, rng.uniform(0, 1)]))
-    until(
-        lambda: (
-            fault != "kill a child"
-            or any("harness.child" in words for words in descendants(process.pid).values())
-        ),
-        "a child",
-    )
+    if fault == "kill a child":
+        until(lambda: running(descendants(process.pid), "harness.child"), "a child")
     below = descendants(process.pid)
-    children = [pid for pid, words in below.items() if "harness.child" in words]
-    ranks = [pid for pid, words in below.items() if words[1:4] == ["-P", "-m", "harness"]]
+    ranks, children = running(below, "harness"), running(below, "harness.child")
     match fault:
         case "kill a child":
             send([rng.choice(children)], signal.SIGKILL)

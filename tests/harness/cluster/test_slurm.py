@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 from datetime import datetime
@@ -117,13 +118,17 @@ def test_requeues_are_bounded_and_a_partial_run_has_a_report(cluster, study):
     assert list(study.table("solves").status) == ["optimal"] * 4 + ["missing"]
 
 
-def test_a_cancelled_job_stays_cancelled(cluster, study):
+def test_a_job_gets_its_threads_and_stays_cancelled(cluster, study):
+    study.job.write_text(study.job.read_text().replace("options =", "threads = 2\noptions ="))
     job = submit(cluster, study)
     study.await_hold()
     cluster.run("scancel", job)
     cluster.drain()
     assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("CANCELLED", "0")
     assert list(study.table("runs").state) == ["stopped"]
+    solved = study.table("tasks").query("state == 'done'")
+    assert set(solved.threads) == {min(2, len(os.sched_getaffinity(0)))}
+    assert all(solved.affinity)
 
 
 def test_a_killed_rank_ends_the_job_and_leaves_no_process(cluster, study):
@@ -231,3 +236,21 @@ def test_a_run_that_slurm_requeues_gives_the_local_costs(cluster, study, local, 
     cluster.drain()
     assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("COMPLETED", "1")
     study.assert_equals(local)
+
+
+@long
+@pytest.mark.skipif(not shutil.which("mpiexec.openmpi"), reason="needs Debian's Open MPI")
+@pytest.mark.parametrize("launcher", ["srun", "mpiexec"])
+def test_the_system_s_open_mpi_serves_in_place_of_the_wheel(cluster, study, local, launcher):
+    site = study.folder / "site.toml"
+    site.write_text(f"launcher = '{launcher}'\nsetup = ['export MPI4PY_LIBMPI=libmpi.so.40']")
+    job = submit(cluster, study, "--nodes=2", "--site", site)
+    study.await_hold()
+    cluster.run("scancel", "--batch", "--signal=USR1", job)
+    await_start(cluster, study, job, 1)
+    study.release()
+    cluster.drain()
+    assert "Stopped." in log(study)
+    study.assert_equals(local)
+    assert set(study.table("runs").ranks) == {2}
+    assert all("Open MPI" in versions for versions in study.table("tasks").versions)

@@ -1,0 +1,66 @@
+"""Ways in which MPI programs and HDF5 files are known to hang, spin or lock on clusters."""
+
+import fcntl
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from harness.launch import mpi_library, mpiexec_prefix
+from tests.harness.cluster.processes import descendants, running
+from tests.harness.cluster.study import FREE_TASKS, until
+from tests.support import BIN, rgd
+
+BROKEN = {
+    "rank 0 while it leads": "ranks.on_ranks(lambda team: 1 / 0)",
+    "rank 1 before it serves": """
+if MPI.COMM_WORLD.rank:
+    ranks.Worker = lambda *_: 1 / 0
+ranks.on_ranks(lambda team: 0)""",
+}
+
+
+@pytest.mark.parametrize("where", BROKEN)
+def test_an_exception_on_one_rank_ends_them_all(where):
+    code = f"from mpi4py import MPI\nfrom harness import ranks\n{BROKEN[where]}"
+    command = [*mpiexec_prefix(mpi_library(), 2), sys.executable, "-c", code]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240)
+    assert done.returncode != 0
+    assert "ZeroDivisionError" in done.stderr
+
+
+def cpu_seconds(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds processes in /proc")
+def test_waiting_ranks_do_not_spin_and_children_hold_no_mpi(study):
+    command = [BIN / "rgd", "run", study.job, "--out", study.out, "--ranks=2"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            until(lambda: len(study.finished()) == FREE_TASKS and study.held, "idle ranks")
+            below = descendants(process.pid)
+            ranks, children = running(below, "harness"), running(below, "harness.child")
+            before, start = list(map(cpu_seconds, ranks)), time.monotonic()
+            time.sleep(1)
+            used = [cpu_seconds(pid) - was for pid, was in zip(ranks, before, strict=True)]
+            # Load can only lower this share.
+            assert max(used) / (time.monotonic() - start) < 0.5
+            loaded = ["libmpi" in Path(f"/proc/{pid}/maps").read_text() for pid in ranks + children]
+            assert loaded == [True, True, False, False]
+        finally:
+            process.terminate()
+
+
+def test_results_are_read_and_replaced_while_another_program_locks_them(local, tmp_path):
+    out = shutil.copytree(local.out, tmp_path / "out")
+    with open(out / "results.h5", "r+b") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        for command in (["compare", out / "results.h5", local.out], ["report", out]):
+            done = rgd(*command)
+            assert done.returncode == 0, done.stderr
