@@ -42,17 +42,19 @@ class Enclosed:
     """Piecewise-linear functions that enclose every real accuracy, so MP gives a lower bound.
 
     τ = 1 − w² and the offset's factor sqrt(τ (1 − τ)) are concave in w, so each lies between its
-    chords and its tangents. The payment (eq:uh) is convex, and lies above its tangents. All are
-    exact at the breakpoints, which are kept as angles: w = cos θ and τ = sin²θ.
+    chords and its tangents. The payment (25) is convex, and lies above its tangents. Points of
+    the curve are kept as angles: w = cos θ and τ = sin²θ. A tangent costs only rows, but a
+    breakpoint between two chords costs a binary, so these are added only where they are missed.
     """
 
     def __init__(self, form: CompactForm) -> None:
         self._form, self._highest = form, highest_accuracy(form.case)
         tops = np.arcsin(np.sqrt(self._highest))
-        self.angles = [np.unique(np.linspace(0, top, 5)) for top in tops]
+        self._chords = [np.unique([0, top]) for top in tops]
+        self._tangents = [np.unique(np.linspace(0, top, 12)) for top in tops]
 
     def __call__(self, block: Block) -> None:
-        self._block, agents = block, range(len(self.angles))
+        self._block, agents = block, range(len(self._highest))
         block.w, block.tau = pyo.Var(agents, bounds=(0, 1)), pyo.Var(agents, bounds=(0, 1))
         block.offset = pyo.Var(agents, within=pyo.NonNegativeReals)
         block.weight = pyo.VarList(bounds=(0, 1))
@@ -68,25 +70,35 @@ class Enclosed:
         return np.clip(1 - values(self._block.w.values()) ** 2, 0, self._highest)
 
     def refine(self) -> bool:
-        """Add breakpoints where MP's solution is off the curve. Returns whether any are new."""
+        """Add points where MP's solution is furthest off the curve. Returns whether any are new."""
         case, block, tau = self._form.case, self._block, self.accuracy()
-        owed = payment(case, tau) / self._form.unit - values(block.model().payment.values())
-        offset = np.sqrt(tau * (1 - tau)) - values(block.offset.values())
-        errors = [tau - values(block.tau.values()), offset * case.agents.prediction_offset, owed]
-        before = sum(map(len, self.angles))
-        for i in np.flatnonzero(np.abs(errors).max(axis=0) > 1e-12):
-            angles, angle = self.angles[i], math.asin(math.sqrt(tau[i]))
-            right = min(max(int(np.searchsorted(angles, angle)), 1), len(angles) - 1)
-            middle = (angles[right - 1] + angles[right]) / 2
-            # A point near an end hardly shortens its piece, so that piece is also halved.
-            near_end = abs(angle - middle) > 0.8 * (angles[right] - middle)
-            for new in (angle, middle) if near_end else (angle,):
-                if np.abs(self.angles[i] - new).min() > FINEST:
-                    self.angles[i] = np.union1d(self.angles[i], new)
-        return sum(map(len, self.angles)) > before
+        agents = case.agents
+        # Each miss, roughly in $, and positive on the side of the chords.
+        moves = (
+            np.abs(agents.prediction - agents.forecast),
+            np.abs(agents.prediction_offset) * np.sqrt(agents.variance),
+        )
+        misses = np.array(
+            [
+                tau - values(block.tau.values()),
+                np.sqrt(tau * (1 - tau)) - values(block.offset.values()),
+            ]
+        )
+        misses *= np.sum(moves, axis=1) * (case.highest_price or 1.0)
+        owed = payment(case, tau) - values(block.model().payment.values()) * self._form.unit
+        errors = np.array([misses.max(axis=0), np.maximum(-misses.min(axis=0), owed)])
+        largest = 0.0  # of the errors that a new point has mended
+        for side, i in sorted(np.ndindex(errors.shape), key=lambda k: -errors[k]):
+            if errors[side, i] <= largest / 10:
+                break
+            points = (self._chords, self._tangents)[side]
+            finer = _with_point(points[i], math.asin(math.sqrt(tau[i])))
+            if len(finer) > len(points[i]):
+                points[i], largest = finer, max(largest, errors[side, i])
+        return largest > 0
 
     def _enclose(self, block: Block, i: int) -> None:
-        add, angles = block.ties.add, self.angles[i]
+        add, angles = block.ties.add, self._chords[i]
         w, tau, offset = block.w[i], block.tau[i], block.offset[i]
         cos, sin = np.cos(angles), np.sin(angles)
         offset.setub(math.sin(min(2 * angles[-1], math.pi / 2)) / 2)
@@ -102,16 +114,17 @@ class Enclosed:
             add(sum(weights[:k]) <= 1 - beyond)
 
         scale = float(payment_scale(self._form.case)[i]) / self._form.unit
-        for c, s in zip(cos.tolist(), sin.tolist(), strict=True):
+        for angle in self._tangents[i]:
+            c, s = math.cos(angle), math.sin(angle)
             add(tau <= 1 + c**2 - 2 * c * w)
             add(s * offset + (c**2 - s**2) * (w - c) <= s**2 * c)
             if c > 2e-5:  # nearer to τ = 1, the slope is too steep for a solver
                 add(block.model().payment[i] >= scale * (3 / c**2 - 1 - 2 / c**3 * w))
 
     def _band(self, block: Block, i: int) -> None:
-        """(eq:ue) and u^h, cut short at `min` and `max`."""
+        """(26) and u^h, cut short at `min` and `max`."""
         case, unit, m = self._form.case, self._form.unit, block.model()
-        agents, widths = case.agents, half_width(case, np.zeros(len(self.angles)))[:, i] / unit
+        agents, widths = case.agents, half_width(case, 0 * self._highest)[:, i] / unit
         lowest, highest = float(agents.min[i]) / unit, float(agents.max[i]) / unit
         for t, sigma in enumerate(np.sqrt(agents.variance[:, i]) / unit):
             forecast, prediction = agents.forecast[t, i] / unit, agents.prediction[t, i] / unit
@@ -122,6 +135,17 @@ class Enclosed:
             block.ties.add(m.centre[t, i] == centre)
             block.ties.add(m.above[t, i] == _least(block, centre + width, highest) - centre)
             block.ties.add(m.below[t, i] == _least(block, width - centre, -lowest) + centre)
+
+
+def _with_point(angles: Floats, angle: float) -> Floats:
+    """One more point. Near an end of its piece, it hardly shortens it, so that is also halved."""
+    right = min(max(int(np.searchsorted(angles, angle)), 1), len(angles) - 1)
+    middle = (angles[right - 1] + angles[right]) / 2
+    near_end = abs(angle - middle) > 0.8 * (angles[right] - middle)
+    for new in (angle, middle) if near_end else (angle,):
+        if np.abs(angles - new).min() > FINEST:
+            angles = np.union1d(angles, new)
+    return angles
 
 
 def _least(block: Block, term: Expression, cap: float) -> Expression:
@@ -140,7 +164,7 @@ def _least(block: Block, term: Expression, cap: float) -> Expression:
 
 
 class Penalised:
-    """As printed: a free centre ũ^e, the penalty ℋ, and convex combinations, which give an LP.
+    """As printed: a free centre ũ^e, the penalty ℋ (27), and convex combinations, which give an LP.
 
     Distant points of the grid can mix, and ũ^e can leave their centre, so MP's band need not
     belong to any accuracy. Between the points, the payment is overstated. It proves nothing.

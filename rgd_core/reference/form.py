@@ -1,7 +1,7 @@
 """The compact form of Section IV: g(y) = cᵀy and 𝒴(x, u) = {y | Ax + By + Du ≤ q}.
 
-Here y = (p⁺, p⁻, p^c, shed) belongs to one period, and the matrices hold the balance (RS-LL.2),
-as two rows an island, and then the lines (RS-LL.4). The bounds on y (RS-LL.1, RS-LL.3) are kept
+Here y = (p⁺, p⁻, p^c, shed) belongs to one period, and the matrices hold the balance (16b),
+as two rows an island, and then the lines (16d). The bounds on y (16a, 16c) are kept
 apart. For a load that can be shed, p^c is what it loses.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
+from rgd_core.redispatch import power_scale
 from rgd_core.reference.solver import Expression
 from rgd_core.run import Run
 from rgd_core.uncertainty import half_width, sheddable
@@ -71,7 +72,7 @@ class CompactForm:
 def compact_form(case: Case) -> CompactForm:
     """The matrices of a case."""
     network, units, agents = case.network, case.generators, case.agents
-    unit = float(np.abs([*units.p_max, *units.p_min]).max(initial=0)) / 100 or 1.0
+    unit = power_scale(case) / 100
     shedding = case.shedding_cost or 0.0
     shed = np.flatnonzero((case.demand > 0).any(axis=0) & (case.shedding_cost is not None))
     buses = np.concatenate([units.bus, agents.bus, shed])

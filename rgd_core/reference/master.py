@@ -1,4 +1,4 @@
-"""MP: the first stage 𝒳, and a redispatch for each scenario through the mapping constraints.
+"""MP (24): the first stage 𝒳, and a redispatch for each scenario through the mapping constraints.
 
 The band and the payments are variables here. What ties them to an accuracy is a block from
 `accuracy.py`, which the caller chooses for each solve.
@@ -47,7 +47,7 @@ class Master:
         for phi in (given.round(12) for given in scenarios):
             if not any(np.array_equal(phi, known) for known in self.scenarios):
                 costs = [self._redispatch(t, phi_t) for t, phi_t in enumerate(phi.tolist())]
-                self.model.cuts.add(self.model.zeta >= sum(costs))  # (MPv1.3)
+                self.model.cuts.add(self.model.zeta >= sum(costs))  # (24c)
                 self.scenarios.append(phi)
         return len(self.scenarios) > before
 
@@ -82,7 +82,7 @@ class Master:
         T, J, agents = range(case.periods), range(len(units.names)), range(len(case.agents.names))
         m = pyo.ConcreteModel()
         m.p = pyo.Var(T, J)
-        # (RS-UL.3)
+        # (15b)
         m.r_up = pyo.Var(T, J, bounds=lambda _, t, j: (0, units.reserve_up_max[j] * theta[t, j]))
         m.r_down = pyo.Var(
             T, J, bounds=lambda _, t, j: (0, units.reserve_down_max[j] * theta[t, j])
@@ -101,13 +101,13 @@ class Master:
         for t in T:
             self._run.remaining()
             for j in J:
-                m.X.add(low[t, j] >= units.p_min[j] * theta[t, j])  # (RS-UL.4)
+                m.X.add(low[t, j] >= units.p_min[j] * theta[t, j])  # (15c)
                 m.X.add(high[t, j] <= units.p_max[j] * theta[t, j])
                 if t > 0:
-                    m.X.add(high[t, j] - low[t - 1, j] <= rise[t - 1, j])  # (RS-UL.5)
-                    m.X.add(high[t - 1, j] - low[t, j] <= fall[t, j])  # (RS-UL.6)
+                    m.X.add(high[t, j] - low[t - 1, j] <= rise[t - 1, j])  # (15d)
+                    m.X.add(high[t - 1, j] - low[t, j] <= fall[t, j])  # (15e)
             p, centre = [m.p[t, j] for j in J], [m.centre[t, i] for i in agents]
-            for r in self.rows[t]:  # (RS-UL.2) and (RS-UL.9)
+            for r in self.rows[t]:  # (15a) and (15f)
                 m.X.add(dot(form.A[r], p) + dot(form.D[r], centre) <= form.q[t, r])
             energy_and_reserve += [
                 dot(units.cost, p),
@@ -119,7 +119,7 @@ class Master:
         for t, i in np.argwhere(form.droppable).tolist():
             m.X.add(m.centre[t, i] - reach * m.below[t, i] >= 0)
         total = pyo.quicksum([*energy_and_reserve, *m.payment.values(), m.zeta])
-        m.objective = pyo.Objective(expr=total)  # (MPv1.1)
+        m.objective = pyo.Objective(expr=total)  # (24a)
         return m
 
     def _redispatch(self, t: int, phi: list[float]) -> Expression:
@@ -128,7 +128,7 @@ class Master:
             return self._costs[t, *phi]
         self._run.remaining()
         form, m = self._form, self.model
-        u = [  # (MPv1.5)
+        u = [  # (24e)
             m.centre[t, i] + size * (m.above if size > 0 else m.below)[t, i]
             for i, size in enumerate(phi)
         ]
@@ -139,8 +139,8 @@ class Master:
             if isinstance(ceiling, float):
                 variable.setub(ceiling)
             else:
-                m.cuts.add(variable <= ceiling)  # (RS-LL.1) and (RS-LL.3)
-        for r in self.rows[t]:  # (MPv1.4)
+                m.cuts.add(variable <= ceiling)  # (16a) and (16c)
+        for r in self.rows[t]:  # (24d)
             m.cuts.add(dot(form.A[r], p) + dot(form.B[r], y) + dot(form.D[r], u) <= form.q[t, r])
         self._costs[t, *phi] = dot(form.c, y)
         return self._costs[t, *phi]

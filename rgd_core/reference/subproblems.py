@@ -1,4 +1,4 @@
-"""FC and SP: the inner minimisation replaced by its KKT conditions, with big-M.
+"""FC (22) and SP (20): the inner minimisation replaced by its KKT conditions, with big-M.
 
 The multipliers are written λ = −ν ≥ 0. Every big-M on a slack follows from the bounds on y and
 u. Every big-M on a multiplier follows from one bound on the nodal prices, or is 1 in FC.
@@ -17,7 +17,7 @@ from rgd_core.reference.solver import Block, Expression, Solver, dot, values
 from rgd_core.run import Run
 from rgd_core.uncertainty import Band, budgets
 
-# In the form's unit, of which the largest generator has 100.
+# In the form's unit, of which the case's peak power is 100.
 TOLERANCE = 1e-6  # FC's 1ᵀs counts as zero up to here
 NEGLIGIBLE = 1e-9
 
@@ -62,7 +62,7 @@ def subproblem(
         run.remaining()
         _kkt(block, form, t, x, band, prices)
     cost = pyo.quicksum(block.cost for block in model.period.values())
-    model.objective = pyo.Objective(expr=cost, sense=pyo.maximize)  # (SP-1)
+    model.objective = pyo.Objective(expr=cost, sense=pyo.maximize)  # (20a)
     result = Solver(model, run).solve(gap / form.unit)
     return None if result is None else WorstCase(_phi(model, band), result.bound * form.unit)
 
@@ -145,13 +145,13 @@ def _kkt(
     for r, s in block.s.items():
         slack = float(q[r]) - dot(B[r], y) - dot(D[r], u) + s
         block.kkt.add(slack >= 0)
-        complementary(dual[r], most_dual[r], slack, most_slack[r])  # (SP-3)
+        complementary(dual[r], most_dual[r], slack, most_slack[r])  # (20c)
         if relaxed:
-            complementary(s, most_excess[r], 1 - dual[r], 1)  # μ = 1 + ν ⊥ s
+            complementary(s, most_excess[r], 1 - dual[r], 1)  # (22e), with μ = 1 + ν
     for k, (floor, top) in enumerate(
         zip(block.at_floor.values(), block.at_ceiling.values(), strict=True)
     ):
-        block.kkt.add(float(c[k]) + dot(B[:, k], dual) - floor + top == 0)  # (SP-2)
+        block.kkt.add(float(c[k]) + dot(B[:, k], dual) - floor + top == 0)  # (20b)
         room = ceiling[moving[k]] - y[k]
         block.kkt.add(room >= 0)
         low = complementary(floor, most_price[k] + c[k], y[k], y_max[k])

@@ -1,0 +1,65 @@
+"""What it means for a method, and for `verify`, to agree with the brute force."""
+
+import csv
+import math
+from importlib.util import find_spec
+
+import pytest
+
+from rgd_core import verify
+from tests import oracle
+from tests.random_cases import random_case
+from tests.support import DATA
+
+# The solvers' own tolerance, as a share of the cost.
+ROUNDING = 1e-6
+
+GUROBI = pytest.param(
+    "gurobi", marks=pytest.mark.skipif(not find_spec("gurobipy"), reason="gurobipy is absent")
+)
+SOLVERS = ["highs", GUROBI]
+KNOWN = [
+    (name, method, status, float(lower or "nan"), float(upper or "nan"))
+    for name, method, status, lower, upper in csv.reader(
+        (DATA / "expected.csv").read_text().splitlines()[1:]
+    )
+]
+
+
+def feasible_case(seed, **settings):
+    """The first random case, from a seed on, that has a robust decision at a middling accuracy."""
+    for attempt in range(20):
+        case = random_case(seed + 1000 * attempt, **settings)
+        if oracle.optimum_at(case, case.agents.max_accuracy.clip(max=0.7))[1]:
+            return case
+    raise AssertionError(f"no feasible case with {settings}")
+
+
+def assert_decision_holds(solution):
+    """The decision is robust, and no vertex costs more than claimed. Returns its true cost."""
+    cost = oracle.worst_case_cost(solution.case, solution.decision)
+    assert cost <= solution.total_cost + ROUNDING * abs(solution.total_cost)
+    return cost
+
+
+def assert_optimal(solution, gap, searched):
+    """Both bounds hold and meet. `searched` is the least cost that the oracle found."""
+    if solution.status == "infeasible":
+        assert searched == math.inf
+        assert solution.decision is None
+        return
+    assert solution.status == "optimal", solution.message
+    assert solution.gap <= gap * (1 + 1e-9)
+    least = min(searched, assert_decision_holds(solution))
+    assert solution.lower_bound <= least + ROUNDING * abs(least)
+
+
+def assert_verify_agrees(case, decision, solver):
+    """`verify` gives the oracle's verdict and cost, and a scenario that shows it."""
+    cost, verdict = oracle.worst_case_cost(case, decision), verify(case, decision, solver=solver)
+    assert verdict.robust == (cost < math.inf), verdict.violations
+    if verdict.robust:
+        assert verdict.total_cost == pytest.approx(cost, rel=2 * ROUNDING)
+    if verdict.worst_case is not None:
+        shown = oracle.scenario_cost(case, decision, verdict.worst_case)
+        assert shown == pytest.approx(cost, rel=2 * ROUNDING)
