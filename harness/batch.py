@@ -31,6 +31,7 @@ RESERVED = {
     "job-name": "it is made from the job's name",
     "output": "logs go to the results folder",
     "open-mode": "logs are appended to",
+    "clusters": "set SLURM_CLUSTERS, which squeue reads too",
     "wrap": "the script is what runs",
 }
 

@@ -69,19 +69,39 @@ def refuse_copies(world_size: int) -> None:
         return
     variable, count = next(iter(claims.items()))
     library = mpi_library()
-    if "SLURM_STEP_NUM_TASKS" in claims and "OMPI_COMM_WORLD_SIZE" not in claims:
-        mend = (
-            f"Start them with `srun --mpi={library.srun_type} --kill-on-bad-exit=1`"
-            " (`srun --mpi=list` shows what this cluster has), or use `rgd submit`"
-        )
-    else:
-        mend = (
-            "This launcher belongs to another MPI. Use the mpiexec of that library,"
-            f" which `rgd run JOB --ranks {count}` finds by itself"
-        )
     raise InputError(
         f"the launcher started {count} processes ({variable}={count}), but to {library.name}"
-        f" each is rank 0 of 1, so each would run the whole job. {mend}."
+        f" each is rank 0 of 1, so each would run the whole job. {_mend(library)}"
+    )
+
+
+def refuse_foreign_launcher() -> None:
+    """Call this before MPI starts. Under a launcher that speaks PMIx, the mpich wheel aborts."""
+    if "PMIX_RANK" not in os.environ or {"PMI_FD", "PMI_PORT"} & os.environ.keys():
+        return
+    from importlib import metadata
+
+    wheels = [Path(str(wheel.locate_file(""))) for wheel in metadata.distributions(name="mpich")]
+    if not wheels:
+        return
+    library = mpi_library()
+    # The wheel puts its library in lib/, above site-packages.
+    if not library.open_mpi and any(library.path.parent in wheel.parents for wheel in wheels):
+        raise InputError(
+            f"the launcher speaks PMIx, and {library.name} from the mpich wheel does not."
+            f" {_mend(library)} To use the launcher's own MPI, see docs/cluster.md."
+        )
+
+
+def _mend(library: Library) -> str:
+    if "SLURM_STEP_NUM_TASKS" in os.environ and "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        return (
+            f"Start the ranks with `srun --mpi={library.srun_type} --kill-on-bad-exit=1`"
+            " (`srun --mpi=list` shows what this cluster has), or use `rgd submit`."
+        )
+    return (
+        "The launcher belongs to another MPI. Use this library's mpiexec,"
+        f" which `rgd run JOB --ranks {launched_size()}` finds by itself."
     )
 
 

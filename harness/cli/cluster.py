@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from harness.cli.campaign import CasesOption, JobArgument, OutOption
 from harness.cli.common import Exit
 from rgd_core.errors import InputError
 
@@ -21,20 +22,15 @@ SiteOption = Annotated[
         "--site",
         metavar="SITE",
         envvar="RGD_SITE",
-        help="A site profile: its path, or default, mpiexec or openmpi. RGD_SITE also names one.",
+        help="A site profile: its path, or default, mpiexec or openmpi.",
     ),
 ]
 
 
 def submit(
-    source: Annotated[str, typer.Argument(metavar="JOB", help="A job file or a built-in job.")],
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The results folder.  [default: results/NAME]"),
-    ] = None,
-    cases: Annotated[
-        list[str] | None, typer.Option("--case", metavar="CASE", help="As for `rgd run`.")
-    ] = None,
+    source: JobArgument,
+    out: OutOption = None,
+    cases: CasesOption = None,
     nodes: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="[default: as the ranks need]")
     ] = None,
