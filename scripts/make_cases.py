@@ -6,6 +6,7 @@ bus123. Everything else is drawn from the seeds below. rgd_core/cases/README.md 
 
 import argparse
 import shutil
+import textwrap
 from dataclasses import replace
 from pathlib import Path
 
@@ -166,7 +167,12 @@ def make(name: str, folder: Path) -> None:
         network, peak = baran_wu(files[name]) if name in files else ieee123()
         case = feeder(name, network, peak)
     shutil.rmtree(folder / name, ignore_errors=True)
-    write_case(replace(case, notes=(SOURCES[name], OURS)), folder / name)
+    write_case(replace(case, notes=()), folder / name)
+    settings = folder / name / "case.toml"
+    credit = textwrap.fill(
+        f"{SOURCES[name]} {OURS}", 100, initial_indent="# ", subsequent_indent="# "
+    )
+    settings.write_text(f"{credit}\n{settings.read_text()}", newline="\n")
     if peak is not None:
         table = pd.DataFrame({"bus": case.network.buses, "demand": peak})
         table.to_csv(folder / f"{name}-peak.csv", index=False, lineterminator="\n")
