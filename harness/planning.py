@@ -18,7 +18,7 @@ from rgd_core.lp import solver_version
 from rgd_core.methods import check_settings
 
 # Roughly how much longer than `mapping` a method takes. It only orders the tasks.
-EFFORT = {"mapping-kkt": 100.0, "traditional": 3.0, "no-purchase": 0.5}
+EFFORT = {"mapping-kkt": 100.0, "traditional": 30.0, "no-purchase": 0.5}
 # The columns that an evaluation's row repeats from its solve's.
 SHARED = ("study", "table", "case", "case_id", "overrides", "agents", "method", "solver")
 

@@ -50,7 +50,6 @@ class Progress:
         self.total = total
         self.states: Counter[str] = Counter()
         self.faults = 0
-        self.fresh = 0  # the tasks that this run did
         self._start = self._said = time.monotonic()
         self._quiet = QUIET
 
@@ -63,7 +62,6 @@ class Progress:
 
     def finished(self, entry: Entry) -> None:
         """Count a task that this run did."""
-        self.fresh += 1
         self.found(entry)
         listed = self.total <= FEW and isinstance(entry.task, Solve)
         if not entry.faulty and (listed or time.monotonic() - self._said >= BRISK):

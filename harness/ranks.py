@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NoReturn, cast
 
 from harness.cli.common import Exit
-from harness.launch import launched_size, mpiexec_command, refuse_copies
+from harness.launch import launched_size, mpiexec_command, refuse_copies, refuse_foreign_launcher
 from harness.processes import die_with_parent, listen_for_stop, signalled
 from harness.provenance import Seat
 from harness.store import Entry
@@ -43,6 +43,7 @@ def _world() -> "Intracomm | None":
     """MPI's world, if a launcher started this process. Otherwise MPI is never loaded."""
     if launched_size() == 1 and not any(name in os.environ for name in _RANK_VARIABLES):
         return None
+    refuse_foreign_launcher()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):

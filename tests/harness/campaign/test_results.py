@@ -128,6 +128,17 @@ def test_costs_of_another_decision_are_not_kept(copy):
     assert index(out, "evaluations").status[0] == "done"
 
 
+def test_a_solve_that_was_stopped_in_its_audit_is_only_audited_again(copy):
+    job, out = copy
+    store, before = Store(out), index(out, "solves").iloc[0]
+    store.write("partial", before.id, store.read("done", before.id).updated(audit=None))
+    store.discard("done", before.id)
+    assert run_here(job, out) == 0
+    after = index(out, "solves").iloc[0]
+    assert (after.seconds, after.resumed, after.audit) == (before.seconds, False, "passed")
+    assert not store.list("partial")
+
+
 def test_an_edited_case_is_solved_again_and_the_old_results_stay(tmp_path):
     job, out = write_job(tmp_path, "gap = 0.02"), tmp_path / "out"
     run_here(job, out)
@@ -146,7 +157,7 @@ def test_each_point_of_a_sweep_has_its_own_case(tmp_path):
     sweep = "set = { delta = [0.75, 0.96], prediction_cost = [1, 2], variance_multiple = [1, 4] }"
     run_here(write_job(tmp_path, f'method = "trial:nothing"\n{sweep}'), tmp_path / "out")
     variance = rgd_core.load_case(tmp_path / "tiny").agents.variance
-    with h5py.File(tmp_path / "out" / "results.h5") as file:
+    with h5py.File(tmp_path / "out" / "results.h5", locking=False) as file:
         assert len(file["cases"]) == 8
         for row in index(tmp_path / "out", "solves").itertuples():
             case, (delta, m, multiple) = (

@@ -65,6 +65,17 @@ def test_a_bad_job_ends_every_rank_with_2_before_any_work(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_solver_without_a_licence_is_refused_before_any_work(tmp_path):
+    pytest.importorskip("gurobipy")
+    job, out = write_job(tmp_path, "gap = 0.02\nsolver = ['highs', 'gurobi']"), tmp_path / "out"
+    (licence := tmp_path / "gurobi.lic").write_text("TYPE=NONSENSE\n")
+    done = rgd("run", job, "--out", out, env=os.environ | {"GRB_LICENSE_FILE": str(licence)})
+    assert done.returncode == 2 and "no usable licence" in done.stderr and not out.exists()
+    assert run_here(job, out) == 0
+    highs, gurobi = index(out, "solves").total_cost
+    assert gurobi == pytest.approx(highs, rel=0.02)
+
+
 @pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM])
 def test_a_signal_saves_the_solves_in_hand_and_they_resume(tmp_path, number):
     job, out = write_job(tmp_path, GATED.format(2)), tmp_path / "out"
