@@ -10,6 +10,7 @@ from analysis.text import UNKNOWN, money, one_line
 
 Record = Mapping[str, Any]  # a row of a CSV file: text, numbers, and NaN or None for unknown
 
+LONG_CELL = 36  # characters, past which text wraps
 SHOWN_ROWS = 100  # on the page and in LaTeX; the CSV file has every row
 
 

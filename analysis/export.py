@@ -6,7 +6,7 @@ import math
 import uuid
 from pathlib import Path
 
-from analysis.document import Table
+from analysis.document import LONG_CELL, Table
 from analysis.text import latex, spreadsheet
 
 
@@ -46,7 +46,11 @@ def as_latex(table: Table) -> str:
     lines = [f"% {latex(table.title)}. {latex(table.note)}"]
     if len(rows) < len(table.rows):
         lines.append(f"% The first {len(rows)} of {len(table.rows)} rows.")
-    alignment = "".join("r" if column.show else "l" for column in columns)
+    widest = (max(map(len, cells)) for cells in zip(*rows, strict=True))
+    alignment = "".join(
+        "r" if column.show else "p{5cm}" if width > LONG_CELL else "l"
+        for column, width in zip(columns, widest, strict=True)
+    )
     head, *body = (
         " & ".join(map(latex, cells)) + r" \\"
         for cells in [[column.title for column in columns], *rows]

@@ -1,9 +1,11 @@
 """Fonts for names in any script, fonts that embed quickly, and the width of text."""
 
+import atexit
+import shutil
 from functools import cache
 from pathlib import Path
 from string import printable
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 
 from fontTools import subset
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
@@ -15,8 +17,10 @@ COMMON_LETTERS = frozenset(printable + "δξτσΓΣ−–±×·≥≤†…⁻�
 
 
 @cache
-def _scratch() -> TemporaryDirectory[str]:
-    return TemporaryDirectory(prefix="rgd-fonts-")
+def _scratch() -> Path:
+    folder = mkdtemp(prefix="rgd-fonts-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 @cache
@@ -31,7 +35,7 @@ def slim_font(weight: str) -> Path:
     cutter = subset.Subsetter(options)
     cutter.populate(text="".join(COMMON_LETTERS))
     cutter.subset(font)
-    path = Path(_scratch().name, f"{weight}.ttf")
+    path = _scratch() / f"{weight}.ttf"
     subset.save_font(font, path, options)
     font.close()
     return path

@@ -11,7 +11,7 @@ from typing import Any
 
 import jinja2
 
-from analysis.document import Block, Listing, Plot, Section
+from analysis.document import LONG_CELL, Block, Listing, Plot, Section
 from analysis.export import as_csv, as_latex, write_file
 from analysis.results import open_campaigns
 from analysis.sections import SECTIONS
@@ -71,6 +71,7 @@ def write_report(files: Sequence[Path], out: Path) -> Path:
         folders=listing((campaign.label for campaign in campaigns), 8),
         made=moment(time.time()),
         sections=views,
+        long=LONG_CELL,
     )
     write_file(page, html)
     # What an earlier report exported would pass for current. Other files are the user's.

@@ -117,6 +117,12 @@ def percent(share: float, digits: int = 2) -> str:
     return number(100 * share, digits) + "%"
 
 
+def rounded_up(value: float) -> float:
+    """To two significant digits, so that a proven limit still holds as it is printed."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.ceil(value / unit) * unit
+
+
 def duration(seconds: float) -> str:
     """Seconds in a sentence."""
     return f"{number(seconds)} s"

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from analysis.canvas import Canvas
-from analysis.document import Column, Plot, Section, Table
-from analysis.sections.common import CASE, preference
+from analysis.document import SHOWN_ROWS, Column, Plot, Section, Table
+from analysis.sections.common import CASE, FEATURED, preference
 from analysis.style import BLUE, GREEN, GREY, VERMILION
 from analysis.text import count, dollars, money, number, percent
 from analysis.trials import Joined, Trial, grouped
@@ -25,16 +25,25 @@ def sections(joined: Joined) -> Iterator[Section]:
     """For a study that solves several cases of one grid in both ways, with actual values."""
     cases = grouped(joined.trials, lambda trial: trial.best.case_id).values()
     both = [trials for trials in cases if len({trial.buys for trial in trials}) == 2]
-    for series in grouped(both, lambda ts: (ts[0].rows[0].study, ts[0].best.buses)).values():
+    studies = grouped(both, lambda trials: (trials[0].rows[0].study, trials[0].best.buses))
+    tested = [
+        series
+        for series in studies.values()
+        if len({trials[0].best.case for trials in series}) > 1
+        and any(math.isfinite(t.best.realised_cost) for trials in series for t in trials)
+    ]
+    rest = f"Of {len(tested):,} back-tests, {FEATURED} are shown; solves.csv has them all."
+    for series in tested[:FEATURED]:
         days = [_day(trials) for trials in series]
-        known = [[math.isfinite(day[f"realised_cost_{side}"]) for side in SIDES] for day in days]
-        if len({trials[0].best.case for trials in series}) < 2 or not any(map(any, known)):
-            continue
-        complete = [day for day, sides in zip(days, known, strict=True) if all(sides)]
+        complete = [d for d in days if math.isfinite(sum(d[f"realised_cost_{s}"] for s in SIDES))]
         total = _total(complete) if complete else None
         figures = [_figure(complete)] if 1 < len(complete) <= DRAWN else []
-        findings = [_finding(days, complete, total)]
-        yield Section("Back-test", [_table(days, total), *figures], findings)
+        yield Section(
+            "Back-test",
+            [_table(days, total), *figures],
+            [_finding(days, complete, total)],
+            intro=rest * (len(tested) > FEATURED),
+        )
 
 
 def _day(trials: list[Trial]) -> dict[str, Any]:
@@ -83,7 +92,7 @@ def _table(days: list[dict[str, Any]], total: dict[str, Any] | None) -> Table:
         "With and without purchases",
         note,
         [CASE, *columns, Column("Outcome", "remark")],
-        [*rows, total] if total else rows,
+        [*rows[: SHOWN_ROWS - 1], total, *rows[SHOWN_ROWS - 1 :]] if total else rows,
         days,
     )
 
@@ -123,10 +132,13 @@ def _finding(
     text = "No case has a result both with and without purchases."
     if total:
         text = (
-            f"Over {count(len(complete), 'case')}, purchases {change('total_cost', 'worst-case')} "
-            f"and {change('realised_cost', 'realised')}. The actual values lie in the band "
-            f"{percent(total['in_band_share_with'])} of the time with purchases, and "
-            f"{percent(total['in_band_share_without'])} without."
+            f"Over {len(complete):,} of {count(len(days), 'case')}, purchases "
+            f"{change('total_cost', 'worst-case')} and {change('realised_cost', 'realised')}."
+        )
+    if total and math.isfinite(total["in_band_share_with"]):
+        text += (
+            f" The actual values lie in the band {percent(total['in_band_share_with'])} of the "
+            f"time with purchases, and {percent(total['in_band_share_without'])} without."
         )
     for side in SIDES:
         if infeasible := sum(day[f"outcome_{side}"] == "infeasible" for day in days):

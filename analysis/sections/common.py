@@ -8,6 +8,7 @@ from analysis.style import series
 from analysis.text import setting
 from analysis.trials import Joined, Trial, grouped
 
+CURVES = 14  # methods that one figure can tell apart
 FEATURED = 3  # cases that get figures of their own
 
 CASE, METHOD = Column("Case", "case"), Column("Method", "method")

@@ -55,7 +55,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         blocks.append(Plot("convergence", "Bounds by iteration", note, _panels(drawn, titles)))
     if blocks:
         table = _table([*(trial for duel in duels for trial in duel), *drawn])
-        findings = [text for duel in duels[:1] for text in _finding(duel)]
+        findings = [text for duel in duels[:1] for text in _finding(duel)][:2]
         yield Section("Convergence", present([*blocks, table]), findings)
 
 
@@ -84,8 +84,8 @@ def _panels(trials: Sequence[Trial], titles: Sequence[str], *, shared: bool = Fa
         columns, height=1.7 if len(trials) <= 4 else 1.05, width=NARROW if columns == 1 else PAGE
     )
     for trial, title in zip(trials, titles, strict=True):
-        ending = "" if trial.best.outcome == "optimal" else f": {trial.best.outcome}"
-        axes = canvas.panel("Iteration", "Cost ($)", title + ending)
+        ending = "" if trial.best.outcome == "optimal" else f" ({trial.best.outcome})"
+        axes = canvas.panel("Iteration" + ending, "Cost ($)", title)
         trace = trial.stored.group("trace")
         steps = trace["iteration"]
         for key, (label, look) in LINES.items():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from analysis.document import Column, Listing, Section, Table, present
 from analysis.sections import dispatch_figures as figures
 from analysis.sections.common import METHOD, OUTCOME, featured, identity, per_variant, preference
-from analysis.text import count, dollars, money, number, one_line, percent, setting
+from analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
 from analysis.trials import Joined, Trial
 
 
@@ -38,7 +38,9 @@ def sections(joined: Joined) -> Iterator[Section]:
 def _finding(chosen: Trial, trials: list[Trial]) -> str:
     best = chosen.best
     proof = (
-        f"proven within {percent(best.gap)} of the optimum" if best.gap > 0 else "proven optimal"
+        f"proven within {percent(rounded_up(best.gap))} of the optimum"
+        if best.gap > 0
+        else "proven optimal"
     )
     if not best.gap >= 0:
         proof = "with no proof of how far from the optimum"
@@ -46,7 +48,7 @@ def _finding(chosen: Trial, trials: list[Trial]) -> str:
     plain = min((t for t in trials if not t.buys and t.best.trusted), key=preference, default=None)
     if not chosen.buys:
         return text
-    bought = f"Predictions for {dollars(best.payments)}"
+    bought = f"Predictions for {dollars(best.payments)}" if best.payments else "Free predictions"
     if not (chosen.stored["decision/accuracy"] > 0).any():
         return f"{text} No prediction is bought."
     if plain and plain.best.status == "infeasible":

@@ -60,6 +60,8 @@ def _draw(
 ) -> None:
     """Medians joined by a line, the range of the repeats, and a cross where nothing was proven."""
     canvas.line(axes, x, [t.seconds if t.solved else math.nan for t in line], label, **look)
+    if not all(trial.solved for trial in line):
+        axes.plot(x, [t.seconds for t in line], ":", color=look["color"], linewidth=0.7)
     for size, trial in zip(x, line, strict=True):
         times = [solve.seconds for solve in trial.timed]
         if len(times) > 1:
@@ -105,7 +107,9 @@ def blocks(trials: list[Trial]) -> Iterator[Block]:
     if not panels:
         axes = _axes(canvas, "Buses × agents × periods", set())
         ordered = sorted(timed, key=lambda trial: math.prod(trial.best.size))
-        for order, (name, line) in enumerate(grouped(ordered, lambda t: t.variant).items()):
+        for order, (name, line) in enumerate(
+            list(grouped(ordered, lambda t: t.variant).items())[:LINES]
+        ):
             _draw(canvas, axes, [math.prod(t.best.size) for t in line], line, name, series(order))
     if not all(trial.solved for trial in timed):
         canvas.key("Stopped unsolved", color=BLACK, marker="x", markersize=5, linestyle="")

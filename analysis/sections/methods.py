@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.canvas import NARROW, PAGE, Canvas
 from analysis.document import Column, Plot, Section, Table, present
-from analysis.sections.common import CASE, METHOD, OUTCOME, identity, looks, sized
+from analysis.sections.common import CASE, CURVES, METHOD, OUTCOME, identity, looks, sized
 from analysis.statistics import Floats, median, performance_ratios, shifted_geometric_mean
 from analysis.style import COLOURS, FAINT
 from analysis.text import count, duration, listing, money, number, percent, setting
@@ -20,7 +20,7 @@ from analysis.trials import Joined, Trial, grouped
 SHIFT = 1.0  # seconds
 PENALTY = 10  # times the longest solve, for an unsolved repeat where there is no time limit
 BARS = 16
-CONTESTS, CURVES = 4, 14  # performance profiles, and methods in one
+CONTESTS = 4  # with a performance profile
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from analysis.canvas import Canvas
 from analysis.document import Block, Column, Plot, Record, Section, Table
 from analysis.records import Evaluation
 from analysis.results import Campaign, Group
-from analysis.sections.common import CASE, FEATURED, METHOD, looks
+from analysis.sections.common import CASE, CURVES, FEATURED, METHOD, looks
 from analysis.statistics import Estimate, Floats, cvar, estimate, wilson
 from analysis.style import DASHES
 from analysis.text import UNKNOWN, count, dollars, listing, money, percent, setting
@@ -57,7 +57,8 @@ def sections(joined: Joined) -> Iterator[Section]:
     records = [_record(name, test) for name, study in studies.items() for test in study]
     blocks: list[Block] = [*_means(records, len(studies) > 1), _details(records, len(studies) > 1)]
     for name, study in list(studies.items())[:FEATURED]:
-        blocks += [*_trends(name, study), _distributions(name, study)]
+        if len({test.method for test in study}) <= CURVES:
+            blocks += [*_trends(name, study), _distributions(name, study)]
     first = tests[0].evaluation
     around = {"actual": "the actual values", "centre": "the centre of each band"}
     intro = (
@@ -263,7 +264,7 @@ def _finding(name: str, study: list[Test]) -> str:
             side = "more" if gap.mean > 0 else "less"
             text += f"; {test.method} averages ${_interval((abs(gap.mean), gap.margin))} {side}"
         else:
-            text += f"; {test.method} is not significantly different"
+            text += f"; {test.method} shows no significant difference"
     worst = {
         method: max(test.shortfalls / test.evaluation.scenarios for test in tests)
         for method, tests in grouped(study, lambda test: test.method).items()

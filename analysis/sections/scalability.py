@@ -1,13 +1,12 @@
 """Time against size (the paper's V-E), and where a climb through ever larger cases stops."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 from analysis.document import Column, Section, Table, present
 from analysis.sections import growth
 from analysis.sections.common import CASE, METHOD, OUTCOME, SIZE, sized
-from analysis.text import count, duration, listing, number, percent, setting
+from analysis.text import count, duration, listing, number, one_line, percent, setting
 from analysis.trials import Joined, Trial, grouped
 
 PIVOT = 8  # numbers of agents that fit side by side
@@ -15,20 +14,20 @@ PIVOT = 8  # numbers of agents that fit side by side
 
 def sections(joined: Joined) -> Iterator[Section]:
     """If a study holds cases of several sizes."""
-    trials = sized_trials(joined)
+    trials = _sized_trials(joined)
     if not trials:
         return
     ladders = grouped(sorted(trials, key=lambda t: t.best.size), lambda t: t.variant)
     pivot = _pivot(trials)
     steps = _steps([trial for ladder in ladders.values() for trial in ladder], pivot is None)
     findings = [
-        (f"With {variant}: " if len(ladders) > 1 else "") + reach(ladder)
+        _reach(ladder, f" by {variant}" * (len(ladders) > 1))
         for variant, ladder in list(ladders.items())[:3]
     ]
     yield Section("Scalability", present([pivot, steps, *growth.blocks(trials)]), findings)
 
 
-def sized_trials(joined: Joined) -> list[Trial]:
+def _sized_trials(joined: Joined) -> list[Trial]:
     """The trials of studies with several sizes, less the sweeps of a single size among them."""
     chosen: dict[Trial, None] = {}
     solves = [(campaign, solve) for campaign in joined.campaigns for solve in campaign.solves]
@@ -50,58 +49,49 @@ def _dimensions(trial: Trial) -> str:
     return f"{count(buses, 'bus', 'buses')}, {count(agents, 'agent')}, {count(periods, 'period')}"
 
 
-def why_unsolved(trial: Trial) -> str:
-    """What kept a trial from its proof."""
+def _obstacle(trial: Trial) -> tuple[str, str]:
+    """How an unsolved trial ended, and why it got no further."""
     solve = min(trial.repeats, key=lambda solve: (solve.solved, solve.status == "missing"))
-    if solve.status == "missing":
-        return "it has not been run"
     if solve.audit == "failed":
-        return f"its claim failed the audit: {solve.audit_message.rstrip('.')}"
+        return "failed its audit", solve.audit_message
     if solve.status != "time_limit":
-        verb = "it failed" if solve.status == "failed" else "the method proves no optimum"
-        return f"{verb}: {solve.message.rstrip('.')}" if solve.message else verb
-    text = f"it met the time limit after {duration(solve.seconds)}, "
-    if not solve.decided:
-        text += "with no robust decision"
-    elif math.isfinite(solve.gap):
-        text += f"with a robust decision and a proven gap of {percent(solve.gap)}"
-    else:
-        text += "with a robust decision but no lower bound"
+        endings = {"missing": "has not been run", "failed": "failed"}
+        return endings.get(solve.status, "ended with no proof"), solve.message
+    reason = "no robust decision yet"
+    if solve.decided:
+        gap = f"a gap of {percent(solve.gap)}" if solve.gap >= 0 else "no lower bound"
+        reason = f"a robust decision, but {gap}"
     if solve.phase_seconds and solve.seconds > 0:
         phase, spent = max(solve.phase_seconds.items(), key=lambda pair: pair[1])
-        text += (
-            f"; {percent(min(spent / solve.seconds, 1.0))} of that time went to the phase '{phase}'"
-        )
-    return text
+        reason += f"; {percent(min(spent / solve.seconds, 1.0))} of the time in '{phase}'"
+    return f"met the time limit after {duration(solve.seconds)}", reason
 
 
-def reach(ladder: list[Trial]) -> str:
+def _stop(trial: Trial) -> str:
+    ending, reason = _obstacle(trial)
+    why = f": {one_line(reason, 200).rstrip('.')}" if reason else ""
+    return f"{trial.case} ({_dimensions(trial)}), which {ending}{why}."
+
+
+def _reach(ladder: list[Trial], name: str) -> str:
     """How far one method gets through trials in order of size, and why no further."""
     solved = [trial for trial in ladder if trial.solved]
     gaps = {trial.best.target_gap for trial in ladder}
-    aim = f"a gap of {setting(100 * gaps.pop())}%" if len(gaps) == 1 else "their gaps"
-    amount = (
-        f"All {len(ladder):,}"
-        if len(solved) == len(ladder)
-        else f"{len(solved):,} of {len(ladder):,}"
-    )
-    text = f"{amount} cases are solved to {aim}"
-    if len(ladder) == 1:
-        text = f"The one case is {'solved' if solved else 'not solved'}"
+    aim = f"a gap of {setting(100 * gaps.pop())}%" if len(gaps) == 1 else "the gaps asked for"
+    text = f"Solved to {aim}{name}: {len(solved):,} of {count(len(ladder), 'case')}"
     if infeasible := sum(trial.best.status == "infeasible" for trial in solved):
-        text += f" or proven infeasible ({infeasible:,})"
+        text += f" ({infeasible:,} proven infeasible)"
     if len(solved) > 1:
         text += f", in {duration(sum(trial.seconds for trial in solved))} together"
     text += "."
     if solved:
         largest = solved[-1]
-        text += f" The largest ({_dimensions(largest)}) takes {duration(largest.seconds)}."
+        text += f" The largest of them ({_dimensions(largest)}) takes {duration(largest.seconds)}."
     unsolved = [trial for trial in ladder if not trial.solved]
     if ran := [trial for trial in unsolved if trial.outcome != "not run"]:
-        stop = ran[0]
-        text += f" It first stops short at {stop.case} ({_dimensions(stop)}): {why_unsolved(stop)}."
-        if len(ran) > 1:
-            text += f" At the largest unsolved, {ran[-1].case}, {why_unsolved(ran[-1])}."
+        text += f" The climb first stops at {_stop(ran[0])}"
+    if len(ran) > 1:
+        text += f" The largest unsolved is {_stop(ran[-1])}"
     if len(ran) < len(unsolved):
         text += f" Not run yet: {len(unsolved) - len(ran):,}."
     return text
@@ -125,7 +115,7 @@ def _record(trial: Trial) -> dict[str, Any]:
         "iterations": trial.iterations,
         "resumed": trial.resumed,
         "peak_memory_mb": trial.best.peak_memory_mb,
-        "why_unsolved": "" if trial.solved else why_unsolved(trial),
+        "why_unsolved": "" if trial.solved else _obstacle(trial)[1],
     }
 
 

@@ -19,6 +19,7 @@ from analysis.ticks import logarithmic
 from analysis.trials import SYMBOLS, Joined, Trial
 
 DRAWN, POINTS = 9, 40  # sweeps with a figure, and points on each agent's curve
+METHODS = 5  # in the panel of costs
 STRIP = 0.08  # of a panel's height, for one method's points without a cost
 AXES = {
     "prediction_cost": "Prediction cost m ($·MW²)",
@@ -95,7 +96,7 @@ def _panel(canvas: Canvas, sweep: Sweep, y: str, title: str) -> Axes:
 def _costs(canvas: Canvas, sweep: Sweep) -> None:
     axes = _panel(canvas, sweep, "Worst-case cost ($)", "Costs")
     leader, marked = _leader(sweep), 0
-    for order, (variant, curve) in enumerate(sweep.curves.items()):
+    for order, (variant, curve) in enumerate(list(sweep.curves.items())[:METHODS]):
         # Colours are left to the agents.
         look = series(order) | {"color": (BLACK, GREY)[order % 2]}
         look |= {"marker": look["marker"] if len(curve) <= POINTS else None}
@@ -111,14 +112,14 @@ def _costs(canvas: Canvas, sweep: Sweep) -> None:
         ):
             if values:
                 mark: dict[str, Any] = look | {"marker": marker, "markersize": 5, "linestyle": ""}
-                level = [1 - STRIP * (min(marked, 4) + 0.5)] * len(values)
+                level = [1 - STRIP * (marked + 0.5)] * len(values)
                 axes.plot(values, level, transform=axes.get_xaxis_transform(), **mark)
                 canvas.key(f"{variant}: {label}", **mark)
         marked += bool(lacking)
     if marked:
         # The marks get a strip of their own with no ticks, so that none reads as a cost.
         low, high = axes.get_ylim()
-        top = low + (high - low) / (1 - STRIP * min(marked, 5))
+        top = low + (high - low) / (1 - STRIP * marked)
         axes.yaxis.set_major_locator(
             FixedLocator([y for y in axes.get_yticks() if low <= y < high])
         )
@@ -139,6 +140,8 @@ def _figure(sweep: Sweep) -> Plot:
     note = "Marks in the strip at the top are points without a cost." * any(
         not trial.best.decided for each in sweep.curves.values() for trial in each.values()
     )
+    if len(sweep.curves) > METHODS:
+        note += f" Costs are shown for the first {METHODS} of {len(sweep.curves):,} methods."
     if agents:
         # [points, quantity, agents]; a point with no decision leaves a gap in the lines.
         table = np.full((len(values), 4, first.best.agents), np.nan)

@@ -138,11 +138,11 @@ def test_a_climb_says_where_it_stops_and_why(results, index, tmp_path):
         solve |= {"case": f"grid{solve['buses']}", "case_id": case_id, "id": key}
     found = Contents(write_index(results, tmp_path / "x", only(index, ladder)))
     for words in (
-        "3 of 6 cases are solved to a gap of 1%",
-        "The largest (120 buses, 2 agents, 3 periods) takes 32.0 s",
-        "first stops short at grid300",
-        "a proven gap of 4.0%; 90% of that time went to the phase 'regions'",
-        "grid900, it failed: it used 5,000 MB",
+        "Solved to a gap of 1%: 3 of 6 cases",
+        "The largest of them (120 buses, 2 agents, 3 periods) takes 32.0 s",
+        "first stops at grid300 (300 buses, 2 agents, 3 periods), which met the time limit",
+        "a robust decision, but a gap of 4.0%; 90% of the time in 'regions'",
+        "grid900 (900 buses, 2 agents, 3 periods), which failed: it used 5,000 MB",
         "Not run yet: 1",
     ):
         assert words in found.findings
