@@ -18,6 +18,8 @@ from rgd_core.uncertainty import band, budgets
 HISTORY_DAYS, LEAST_HISTORY_DAYS = 28, 7
 FLOOR = 0.01  # the least σ, as a share of a plant's rating or of a bus's peak load
 MAX_ACCURACY = 0.8
+# δ and ξ. The paper's 0.95 gives ±4.5 σ, which is more than a wind farm's whole rating here.
+CONFIDENCE = 0.8
 _SOLAR_AGENTS = 3
 _CURTAILMENT_COST = 100.0
 _NOTES = (
@@ -153,8 +155,8 @@ def _case(data: RtsData, hours: pd.DatetimeIndex, rng: np.random.Generator) -> C
         demand=demand[-24:].round(3),
         injection=injection[-24:].round(3),
         commitment=np.ones((24, len(generators.names)), dtype=bool),
-        delta=0.95,
-        xi=0.95,
+        delta=CONFIDENCE,
+        xi=CONFIDENCE,
         prediction_cost=1e4,
         curtailment_cost=_CURTAILMENT_COST,
         notes=_NOTES,
