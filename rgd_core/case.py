@@ -1,6 +1,7 @@
 """A case: the grid, its generators, its agents and one day's series."""
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -96,7 +97,7 @@ class Case:
             (injection if agents.renewable[i] else demand)[:, agents.bus[i]] += agents.forecast[
                 :, i
             ]
-        kept = {
+        kept: dict[str, Any] = {
             field.name: value[..., :count] if isinstance(value, np.ndarray) else value[:count]
             for field in fields(agents)
             if (value := getattr(agents, field.name)) is not None

@@ -68,7 +68,7 @@ def violations(case: Case, lp: Redispatch, decision: Decision, tolerance: float)
         return found
 
     def check(over: Floats, names: Sequence[str], what: str) -> None:
-        for k in np.flatnonzero(~(over <= tolerance).all(axis=0)):
+        for k in np.flatnonzero(~(over <= tolerance).all(axis=0)).tolist():
             t = over[:, k].argmax()
             period = t + 1 + case.periods - len(over)  # ramps start in period 2
             found.append(f"period {period}: {what}{names[k]} is broken by {over[t, k]:.6g} MW")

@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 from rgd_core.case import Case
 from rgd_core.decision import Solution, Status
 from rgd_core.errors import InputError, TimeLimitError, suggestion
+from rgd_core.lp import solver_version
 from rgd_core.run import Run, State
 
 # A method reports decisions and bounds to the run as it finds them, and returns its verdict.
@@ -83,6 +84,7 @@ def solve(
     """
     check_settings(method, solver, gap, time_limit, options or {})
     function = find_method(method)
+    solver_version(solver)  # loads the solver, or says why it cannot, before the clock starts
     limit = math.inf if time_limit is None else time_limit
     run = Run(solver, max(gap, SMALLEST_GAP), limit, threads, options or {}, resume, on_step)
     try:

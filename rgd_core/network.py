@@ -45,7 +45,7 @@ class Network:
         return solved[: len(self.lines)].T.reshape(*injection.shape[:-1], len(self.lines))
 
     def shift_factors(self, buses: Ints) -> Floats:
-        """[L, len(buses)] π: MW on each line for one MW in at a bus and out at its island's first."""
+        """[L, len(buses)] π: each line's MW for one MW from a bus to its island's first."""
         distinct, back = np.unique(buses, return_inverse=True)
         injection = np.zeros((len(distinct) + 1, len(self.buses)))
         injection[np.arange(len(distinct)), distinct] = 1.0
@@ -60,7 +60,8 @@ class Network:
         if len(lines):
             picked = np.zeros((len(self.lines) + len(self._free), len(lines)))
             picked[lines, np.arange(len(lines))] = 1.0
-            factors[:, self._free] = self._factors.solve(picked, "T")[len(self.lines) :].T
+            solved = self._factors.solve(picked, "T")  # type: ignore[call-overload]
+            factors[:, self._free] = solved[len(self.lines) :].T
         factors[np.abs(factors) < 1e-10] = 0.0
         return factors
 

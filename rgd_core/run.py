@@ -75,7 +75,7 @@ class Run:
     def offer(
         self, decision: Decision, total_cost: float, worst_case: Floats | None = None
     ) -> None:
-        """Report a robust decision, with a proven bound on its worst-case cost. The best is kept."""
+        """Report a robust decision and a proven bound on its worst-case cost. The best is kept."""
         if self.upper_bound is None or total_cost < self.upper_bound:
             self.upper_bound, self.decision = float(total_cost), decision
             self.worst_case = worst_case

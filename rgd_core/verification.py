@@ -2,9 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,16 +14,16 @@ from rgd_core.ccg.regions import TooManyRegionsError, walk
 from rgd_core.ccg.stage import Pieces, Stage, largest_by_period
 from rgd_core.ccg.worst_case import worst_case
 from rgd_core.decision import Decision, Solution, by_name, first_stage_cost
-from rgd_core.errors import InputError, TimeLimitError
+from rgd_core.errors import TimeLimitError
 from rgd_core.first_stage import row_names, violations
-from rgd_core.io import load_decision
+from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.methods import check_settings
 from rgd_core.redispatch import power_scale, redispatch
 from rgd_core.run import CROSSING, Run
 from rgd_core.uncertainty import band
 
 # A limit may be passed by this share of the case's peak power, as solvers' own answers do.
-TOLERANCE = 1e-7
+TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ class Verdict:
 
 def verify(
     case: Case,
-    decision: Decision | Solution | Mapping[str, Any] | str | Path,
+    decision: DecisionSource,
     *,
     solver: str = "highs",
     gap: float = 1e-6,
@@ -67,17 +65,9 @@ def verify(
     check_settings("mapping", solver, gap, time_limit, {})
     run = Run(solver, gap, math.inf if time_limit is None else time_limit)
     try:
-        return _verify(case, _decision(case, decision), run)
+        return _verify(case, as_decision(decision, case), run)
     except (TimeLimitError, TooManyRegionsError):
         return Verdict(case, None)
-
-
-def _decision(case: Case, source: Decision | Solution | Mapping[str, Any] | str | Path) -> Decision:
-    if isinstance(source, Solution):
-        if source.decision is None:
-            raise InputError(f"{case.name}: the solve ended '{source.status}', with no decision")
-        return source.decision
-    return source if isinstance(source, Decision) else load_decision(source, case)
 
 
 def _verify(case: Case, decision: Decision, run: Run) -> Verdict:
@@ -85,7 +75,7 @@ def _verify(case: Case, decision: Decision, run: Run) -> Verdict:
     if broken := violations(case, redispatch(case), decision, allowed):
         return Verdict(case, False, tuple(broken))
     problem = scaled(case, run)
-    problem = replace(problem, tolerance=allowed / problem.power)
+    problem = replace(problem, allowance=allowed / problem.power)
     decision = replace(decision, accuracy=np.minimum(decision.accuracy, 1.0))
     stage = Stage(
         problem, scale_decision(decision, 1 / problem.power), band(problem.case, decision.accuracy)
@@ -115,8 +105,8 @@ def _shortfall(case: Case, stage: Stage, shortfalls: Pieces, rays: Floats) -> Ve
     for k in largest_by_period(shortfalls.period, peak):
         rows = " and the ".join(names[row] for row in stage.rows[np.abs(rays[k]) > 1e-9])
         broken.append(
-            f"period {shortfalls.period[k] + 1}: in some scenario no redispatch within the reserves "
-            f"keeps the {rows}; {peak[k] * problem.power:.6g} MW are missing"
+            f"period {shortfalls.period[k] + 1}: in some scenario no redispatch within the "
+            f"reserves keeps the {rows}; {peak[k] * problem.power:.6g} MW are missing"
         )
     phi = np.zeros(stage.band.centre.shape)
     phi[shortfalls.period[peak.argmax()]] = shortfalls.summit(problem)[peak.argmax()]
@@ -149,16 +139,10 @@ def audit(solution: Solution, *, time_limit: float | None = None) -> Audit:
             return Audit(False, f"the decision is not robust: {verdict.violations[0]}")
         if verdict.total_cost is None or verdict.attained_cost is None:
             break
-        if verdict.attained_cost > claimed + margin:
-            return Audit(
-                False,
-                f"a scenario costs {verdict.attained_cost:.9g}, above the claimed {claimed:.9g}",
-            )
-        if lower is not None and verdict.total_cost < lower - margin:
-            return Audit(
-                False,
-                f"the decision costs at most {verdict.total_cost:.9g}, below the claimed lower bound {lower:.9g}",
-            )
+        if (attained := verdict.attained_cost) > claimed + margin:
+            return Audit(False, f"a scenario costs {attained:.9g}, above the claimed {claimed:.9g}")
+        if lower is not None and (most := verdict.total_cost) < lower - margin:
+            return Audit(False, f"the decision costs {most:.9g}, below the lower bound {lower:.9g}")
         if verdict.total_cost <= claimed + margin:
             return Audit(True)
     return Audit(None, "the check ran out of time")

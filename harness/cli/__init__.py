@@ -1,5 +1,6 @@
 """The `rgd` command. Command modules import heavy packages inside their functions."""
 
+import io
 import sys
 
 import typer
@@ -33,6 +34,8 @@ app.command()(cluster.doctor)
 
 def main() -> None:
     """Run a command, and turn our own errors into a message and an exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names may be in any script, terminals not
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="rgd")
     except (InputError, SolverError, WriteError) as error:

@@ -47,13 +47,14 @@ def show_table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
 @contextmanager
 def bounds_closing() -> Iterator[Callable[[Run], None]]:
     """Show iterations on standard error. A first Ctrl-C or SIGTERM acts as the time limit."""
-    shown, last, stopping = Step(0, -math.inf, None, None), None, False
+    shown, stopping = Step(0, -math.inf, None, None), False
+    running: Run | None = None
 
     def show(step: Step) -> None:
         nonlocal shown
         if not shown.iteration:
             print(
-                f"{'iteration':>9} {'seconds':>9} {'lower bound':>16} {'upper bound':>16} {'gap':>9}",
+                "iteration   seconds      lower bound      upper bound       gap",
                 file=sys.stderr,
             )
         gap = percent(relative_gap(step.lower_bound, step.upper_bound))
@@ -65,8 +66,8 @@ def bounds_closing() -> Iterator[Callable[[Run], None]]:
         shown = step
 
     def on_step(run: Run) -> None:
-        nonlocal last
-        last = run.trace[-1]
+        nonlocal running
+        running, last = run, run.trace[-1]
         if stopping:
             run.time_limit = 0.0
         if last.iteration <= 20 or last.seconds > shown.seconds + 1:
@@ -77,7 +78,9 @@ def bounds_closing() -> Iterator[Callable[[Run], None]]:
         if stopping:
             raise SystemExit(Exit.STOPPED)
         stopping = True
-        print("Stopping after this iteration; once more to quit at once.", file=sys.stderr)
+        if running:
+            running.time_limit = 0.0
+        print("Stopping with what is proven so far; once more to quit at once.", file=sys.stderr)
 
     handlers = {number: signal(number, stop) for number in (SIGINT, SIGTERM)}
     try:
@@ -85,8 +88,8 @@ def bounds_closing() -> Iterator[Callable[[Run], None]]:
     finally:
         for number, handler in handlers.items():
             signal(number, handler)
-    if last and last is not shown:
-        show(last)
+    if running and running.trace[-1] is not shown:
+        show(running.trace[-1])
 
 
 def show_solution(solution: Solution) -> None:

@@ -27,6 +27,8 @@ class Proof:
 class BoundingMaster(RobustMaster, ABC):
     """min f(x) + Σ C + ζ. A cut is added only if it is violated by more than `within`."""
 
+    patience = 30_000
+
     @abstractmethod
     def separate(self, point: Point, within: float) -> bool:
         """Add the violated cuts that cheap means find. Says whether there were any."""

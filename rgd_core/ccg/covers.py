@@ -6,7 +6,6 @@ being violated is completed by LP duality, with R ≥ Γ_S w + reach · Σ v_i, 
 w + v_i ≥ |a_i| h_i − λ_i and w, v ≥ 0.
 """
 
-import os
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,9 +14,7 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.master import Master
 from rgd_core.lp.model import Terms
 
-AGENTS_PER_VERTEX = int(
-    os.environ.get("APV", 12)
-)  # completion takes a row an agent, so with many agents it waits longer
+AGENTS_PER_VERTEX = 12  # completion takes a row an agent, so with many agents it waits longer
 
 
 @dataclass(eq=False)

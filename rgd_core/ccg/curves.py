@@ -7,6 +7,7 @@ band, its centre and two half-widths are features of their own.
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -14,21 +15,23 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
 from rgd_core.uncertainty import Band, highest_accuracy, payment_scale
 
+Array = TypeVar("Array", Floats, Ints)
 Box = Floats  # [I, 2] the lowest and highest angle of each agent
 CELLS = np.linspace(0.0, 1.0, 33)
+GRID_ENTRIES = 1_000_000  # features evaluated at once
 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """A [T, I] quantity: offset + Σ factor · features[agent, feature], summed over the last axis."""
+    """A [T, I] quantity: offset + Σ factor · features[agent, feature], over the terms."""
 
     offset: Floats  # [T, I]
     feature: Ints  # [T, I, terms]
     factor: Floats  # [T, I, terms]
 
-    def of(self, by_feature: "Floats | Ints") -> "Floats | Ints":
+    def of(self, by_feature: Array) -> Array:
         """[T, I, terms] The entries of an [I, F] array that this quantity reads."""
-        return by_feature[np.arange(len(by_feature))[:, None], self.feature]
+        return cast(Array, by_feature[np.arange(len(by_feature))[:, None], self.feature])
 
     def at(self, features: Floats) -> Floats:
         """[T, I] The value at features [I, F]."""
@@ -117,8 +120,12 @@ class Curves:
             cell, point = (value == best[agent, None]).nonzero()
             angles[agent[cell]] = angle[cell, point]
             unsure = bound < best[agent, None] - within
-            if depth == 9 or unsure.sum() > 100 * count:
-                unsure[:] = False
+            # A flat stretch cannot be refined for ever. The lowest cells go first, and the rest
+            # count with the floors that they have.
+            room = GRID_ENTRIES // (len(CELLS) * weights.shape[1]) if depth < 9 else 0
+            if unsure.sum() > room:
+                doubt = best[agent, None] - bound
+                unsure &= doubt > np.sort(doubt, axis=None)[-1 - room]
             np.minimum.at(floor, agent, np.where(unsure, np.inf, bound).min(axis=1))
             cell, point = unsure.nonzero()
             if not len(cell):
@@ -127,7 +134,7 @@ class Curves:
         return angles, best, floor
 
     def narrow(self, weights: Floats, box: Box, ceiling: Floats) -> Box:
-        """Cut off the ends of a box where payment + weights · features is proven above a ceiling."""
+        """Trim the ends of a box where payment + weights · features is proven above a ceiling."""
         agent = np.arange(len(box))
         angle, _, bound = self._cells(weights, agent, box[:, 0], box[:, 1], 1.0)
         stays = bound <= ceiling[:, None]

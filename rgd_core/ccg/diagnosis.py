@@ -130,7 +130,7 @@ class ElasticMaster(RobustMaster):
         """Periods in which some scenario has no redispatch."""
         assert self.shortfall is not None
         lp, result, causes = self.problem.lp, point.result, []
-        for period in np.flatnonzero(result.x[self.shortfall] > self.problem.tolerance):
+        for period in np.flatnonzero(result.x[self.shortfall] > self.problem.tolerance).tolist():
             rows = {k: row for (k, t), (row, _) in self.cuts.items() if t == period}
             weight = -result.duals[list(rows.values())]
             prices = weight @ np.abs(self.duals.prices[list(rows)])

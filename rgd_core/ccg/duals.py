@@ -9,7 +9,7 @@ and with the cost left out, a right side above 0 proves that no redispatch exist
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints, first_of_each, row_keys
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.stage import Pieces, Stage
 
@@ -48,9 +48,9 @@ class Duals:
         size = np.abs(prices).max(axis=1, initial=0.0)
         prices = prices / np.where(is_ray, size, 1.0)[:, None]
         prices[np.abs(prices) < 1e-10] = 0.0
-        keys = np.column_stack([np.round(prices, 9) + 0.0, is_ray])
+        keys = row_keys(np.column_stack([np.round(prices, 9), is_ray]))
         before = len(self._known)
-        place = np.array([self._known.setdefault(key.tobytes(), len(self._known)) for key in keys])
+        place = np.array([self._known.setdefault(key, len(self._known)) for key in keys])
         if len(self._known) > before:
             found, first = np.unique(place, return_index=True)
             new = first[found >= before]
@@ -83,7 +83,9 @@ class Duals:
         dual = np.repeat(np.flatnonzero(self.is_ray == rays), periods)
         return dual, self.pieces(stage, dual, np.arange(len(dual)) % periods)
 
-    def probe(self, stage: Stage, period: Ints, phi: Floats) -> Ints:
-        """[P] Redispatch at some points, and pool the dual of each."""
+    def probe(self, stage: Stage, period: Ints, phi: Floats) -> None:
+        """Redispatch at some points, and pool the dual of each."""
+        distinct = first_of_each(np.column_stack([period, phi]))
+        period, phi = period[distinct], phi[distinct]
         solved = stage.solve(period, stage.deviation(period, phi))
-        return self.add(stage.full_prices(solved.prices), ~solved.feasible)
+        self.add(stage.full_prices(solved.prices), ~solved.feasible)

@@ -10,7 +10,7 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.stage import Pieces, Stage
 
-MARGIN = 10  # tolerances by which a region must miss the set
+MARGIN = 10  # allowances by which a region must miss the set
 PIVOTS = 40
 WALLS = 24  # a region is tested on this many of its walls, the furthest out
 
@@ -18,7 +18,7 @@ WALLS = 24  # a region is tested on this many of its walls, the furthest out
 def proven_empty(stage: Stage, period: Ints, region: Ints, excess: Floats, push: Floats) -> Bools:
     """[K] For K regions in their periods, with walls [P] sorted by `region`."""
     problem, band = stage.problem, stage.band
-    excess = excess - MARGIN * problem.tolerance
+    excess = excess - MARGIN * problem.allowance
     empty = np.zeros(len(period), dtype=bool)
     lowest = -Pieces(region, -excess, stage.slope(period[region], -push)).peak(problem)
     empty[region[lowest > 0]] = True

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from rgd_core.ccg.bounding import BoundingMaster, Proof, Relaxation
 from rgd_core.ccg.curves import Curves
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Point
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.bounding import BoundingMaster, Proof, Relaxation
 from rgd_core.ccg.scenarios import ScenarioSet
 from rgd_core.ccg.stage import Pieces
 from rgd_core.ccg.worst_case import WorstCase, worst_case

@@ -90,7 +90,7 @@ class Hull:
         return worth, result.value - float(result.duals[self._one].sum())
 
     def generate(self, result: Result, within: float) -> tuple[float, bool]:
-        """The Lagrangian bound, and whether points were added because it is not `within` the value."""
+        """The Lagrangian bound, and whether points were added to bring it `within` the value."""
         worth, rest = self.duals(result)
         each = within / (2 * max(len(worth), 1))
         angle, best, floor = self._curves.minimise(worth, self.box, each / 2, self._pay)
@@ -128,7 +128,8 @@ class Hull:
         return found
 
     def _inside(self, box: Box) -> Bools:
-        return (box[self._agent, 0] <= self._angle) & (self._angle <= box[self._agent, 1])
+        inside: Bools = (box[self._agent, 0] <= self._angle) & (self._angle <= box[self._agent, 1])
+        return inside
 
     def _add(self, agent: Ints, angle: Floats) -> bool:
         points = dict.fromkeys(zip(agent.tolist(), angle.tolist(), strict=True))

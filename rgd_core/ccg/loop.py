@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from rgd_core.case import Case
+from rgd_core.ccg.bounding import BoundingMaster
 from rgd_core.ccg.curves import Curves
+from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.exact import ExactMaster
 from rgd_core.ccg.master import Point
 from rgd_core.ccg.policy import offer_policy
 from rgd_core.ccg.priced import PricedMaster
 from rgd_core.ccg.problem import offer, scaled
-from rgd_core.ccg.regions import TooManyRegionsError
-from rgd_core.ccg.bounding import BoundingMaster
-from rgd_core.ccg.diagnosis import explain_infeasibility
+from rgd_core.ccg.regions import LongWalkError, TooManyRegionsError
 from rgd_core.ccg.tree import Node, Tree
 from rgd_core.decision import Status
 from rgd_core.run import CROSSING, Run
@@ -39,7 +39,7 @@ def mapping(case: Case, run: Run) -> Status:
     if run.upper_bound is None and search.tree.bound == math.inf:
         explain_infeasibility(case, run)
         return "infeasible"
-    if run.closed or search.cutoff - search.tree.bound <= CROSSING * search.size:
+    if run.closed or abs(search.cutoff - search.tree.bound) <= CROSSING * search.size:
         return "optimal"
     run.message = "the solver's precision does not close the gap any further"
     return "uncertified"
@@ -85,12 +85,12 @@ class Search:
         """Bound a box and seek a decision in it, until it can be settled or must be split."""
         master: BoundingMaster = self.priced
         while point := self.converge(master, node):
-            learned = node.bound < self.cutoff and self.decide(master, point)
+            again = node.bound < self.cutoff and self.decide(master, point)
             if node.bound < self.cutoff:
                 self.raise_bound(master, node, point, best=True)
             if node.bound >= self.cutoff:
                 break
-            if learned:
+            if again:
                 continue
             weak = point.value < self.cutoff or master is not self.priced
             if weak and self.tree.branch(
@@ -108,53 +108,44 @@ class Search:
         while point := master.solve(node.box):
             self.size = max(abs(point.value), 1e-3)
             self.raise_bound(master, node, point, best=point.value >= self.cutoff)
-            self.first_decision(master, point)
+            self._work += master.model.rows
+            if self._work >= self._policy_due and node.bound < self.cutoff:
+                self.safe_decision(point)
             if node.bound >= self.cutoff or not master.refine(point, self.within):
                 break
         return point
 
     def decide(self, master: BoundingMaster, near: Point) -> bool:
-        """Algorithm 1 at one real accuracy. Says whether the master lacked any cuts."""
-        box, learned = np.repeat(near.mixture.angle[:, None], 2, axis=1), False
+        """Algorithm 1 at one real accuracy. Says whether the box is worth solving again."""
+        box, again = np.repeat(near.mixture.angle[:, None], 2, axis=1), False
         upper = math.inf if self.run.upper_bound is None else self.run.upper_bound
         while point := master.solve(box):  # MP
-            if DEBUG:
-                print(
-                    "  seek", point.value * self.problem.money, len(master.cuts), self.run.seconds
-                )
             if point.value + self.within >= upper / self.problem.money:
                 break
-            if not master.refine(point, self.within) and (
-                proof := master.prove(point, self.within)
-            ):  # FC, SP
+            try:
+                cut = master.refine(point, self.within)
+                proof = None if cut else master.prove(point, self.within)  # FC, then SP
+            except LongWalkError:
+                # A looser decision may close the gap. If not, the next walk goes further.
+                self.safe_decision(point)
+                master.patience *= 8
+                return True
+            if proof:
                 stage = point.stage
                 offer(self.problem, stage.decision, proof.bound, stage.band.at(proof.phi))
                 break
-            learned = True
-        return learned
+            again = True
+        return again
 
     def raise_bound(self, master: BoundingMaster, node: Node, point: Point, best: bool) -> None:
         """Prove a bound from a point's duals, and end the iteration."""
         with self.run.phase("lower bound"):
             node.relax(self.curves, master.relaxation(point, best), self.within / 4)
-        if DEBUG:
-            print(
-                type(master).__name__,
-                f"v={point.value * self.problem.money:.8g} lb={node.bound * self.problem.money:.8g} ub={self.run.upper_bound} K={len(self.duals)} cuts={len(master.cuts)} rows={len(point.result.duals)} m={len(point.stage.rows)} t={time.process_time():.3f}",
-                flush=True,
-            )
         self.run.bound(min(self.tree.bound, node.bound) * self.problem.money)
         self.run.step()
 
-    def first_decision(self, master: BoundingMaster, point: Point) -> None:
-        """On a long solve, find a safe decision early, and try again as the work quadruples."""
-        self._work += master.model.rows
-        if self._work >= self._policy_due and not self.run.closed:
-            self._policy_due = 4 * self._work
-            with self.run.phase("policy"):
-                offer_policy(self.problem, self.curves, self.duals, point.mixture.angle)
-
-
-import os, time
-
-DEBUG = os.environ.get("DBG")
+    def safe_decision(self, point: Point) -> None:
+        """Seek a decision that needs no walk. The next try comes at four times the work."""
+        self._policy_due = 4 * self._work
+        with self.run.phase("policy"):
+            offer_policy(self.problem, self.curves, self.duals, point.mixture.angle)

@@ -74,7 +74,7 @@ class Master:
         """Add the limits of X that a point breaks. Says whether there were any."""
         lp, tolerance, before = self.problem.lp, self.problem.tolerance, self.model.rows
         for name, over in excess(self.limits, point.stage.decision).items():
-            self._add_limits(name, (over > tolerance / 10).any(axis=0))
+            self._add_limits(name, over.max(axis=0, initial=0.0) > tolerance / 10)
         over = np.abs(point.stage.full_activity) - lp.limit
         broken = (over > tolerance / 10) & (self._flow < 0)
         broken[:, : lp.islands] = False
@@ -147,7 +147,8 @@ class Master:
             new &= most.reserve_down > 0
             terms, bound = [(self.output, -1), (self.down, 1)], -most.p_min
         else:
-            high, low = np.s_[1:], np.s_[:-1]
+            high: slice = np.s_[1:]
+            low: slice = np.s_[:-1]
             if name == "ramp_down":
                 high, low = low, high
             bound = getattr(most, name)

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.ccg.bounding import BoundingMaster, Proof, Relaxation
 from rgd_core.ccg.curves import Curves
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Point
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.bounding import BoundingMaster, Proof, Relaxation
 from rgd_core.ccg.robust import CUTS
 from rgd_core.ccg.rounding import Scenarios, ShareOut, round_mixture
 from rgd_core.ccg.stage import largest_by_period
@@ -60,7 +60,7 @@ class PricedMaster(BoundingMaster):
     def relaxation(self, point: Point, best: bool) -> Relaxation:
         """The master's own Lagrangian, with the mixture's |φ| replaced by the scenarios'.
 
-        The scenarios use each cut with the mixture's weight, so only the half-widths' worth changes.
+        The scenarios use each cut with the mixture's weight, so only the widths' worth changes.
         """
         worth, rest = self.hull.duals(point.result)
         rounded, slope, feature, planned = self._round(point, best)

@@ -31,7 +31,8 @@ class Problem:
     power: float  # MW in one unit
     money: float  # $ in one unit
     run: Run
-    tolerance: float = TOLERANCE
+    tolerance: float = TOLERANCE  # a smaller excess over a bound leads to no pivot and no cut
+    allowance: float = TOLERANCE  # a smaller shortfall counts as served
 
     def model(self) -> Model:
         """An empty model in the run's solver."""

@@ -6,19 +6,24 @@ to the region beyond, or to a ray. A straight path from the start to any φ cros
 bounds, so the walk meets every piece of Q_t, or a ray wherever no redispatch exists.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints, row_keys
 from rgd_core.ccg.emptiness import proven_empty
 from rgd_core.ccg.stage import Pieces, Stage
 from rgd_core.simplex import BASIC, LOWER, UPPER, Bases, States
 
 BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache
 MEMORY = 1_500_000_000  # bytes for the bases that were met
+
+
+class LongWalkError(Exception):
+    """The walk has more regions than its caller would wait for."""
 
 
 class TooManyRegionsError(Exception):
@@ -47,18 +52,18 @@ class _Bounds:
     peak: Floats
 
 
-def walk(stage: Stage) -> Iterator[Found]:
-    """All periods' regions, breadth first. The proof is whole only when this ends."""
+def walk(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
+    """All periods' regions, breadth first, up to `patience` of them.
+
+    The proof is whole only when this ends.
+    """
     periods, agents = stage.band.centre.shape
     period = np.arange(periods)
-    # Start off the centre, where no redispatch is needed and all regions touch.
-    generic = np.random.default_rng(0).uniform(0.5, 1.0, agents) * stage.problem.case.agents.sign
-    phi = np.tile(-generic * stage.problem.budgets.reach / (2 * max(agents, 1)), (periods, 1))
-    state = stage.solve(period, stage.deviation(period, phi)).state
+    state, inside = _start(stage)
     seen = set(_keys(period, state))
     queue = deque([(period, state)])
     batch = max(periods, BATCH_ENTRIES // ((len(stage.rows) + 8) * (agents + 8)))
-    first = True
+    prunable = np.zeros(periods, dtype=bool)
     while queue:
         stage.problem.run.remaining()
         parts = [queue.popleft()]
@@ -67,27 +72,45 @@ def walk(stage: Stage) -> Iterator[Found]:
         period, state = map(np.concatenate, zip(*parts, strict=True))
         if len(period) > batch:
             queue.appendleft((period[batch:], state[batch:]))
-        found, period, state = _expand(stage, period[:batch], state[:batch], prune=not first)
+        found, period, state = _expand(stage, period[:batch], state[:batch], prunable)
         yield found
-        first = False
+        prunable = inside
         new = {key: k for k, key in enumerate(_keys(period, state)) if key not in seen}
         if new:
             seen.update(new)
             queue.append((period[list(new.values())], state[list(new.values())]))
+        if len(seen) > patience:
+            raise LongWalkError
         if len(seen) * (state.shape[1] + 100) > MEMORY:
             raise TooManyRegionsError(f"the walk stopped at {len(seen):,} regions, for memory")
 
 
+def _start(stage: Stage) -> tuple[States, Bools]:
+    """Each period's first basis, and whether its region is known to meet Φ_t.
+
+    Where it is not, nothing may be pruned, and the walk is the dual simplex method's every path.
+    """
+    periods, agents = stage.band.centre.shape
+    period, problem = np.arange(periods), stage.problem
+    # Off the centre if possible, since many regions touch there.
+    generic = np.random.default_rng(0).uniform(0.5, 1.0, agents) * problem.case.agents.sign
+    phi = np.tile(-generic * problem.budgets.reach / (2 * max(agents, 1)), (periods, 1))
+    solved = stage.solve(period, stage.deviation(period, phi))
+    if not solved.feasible.all():
+        solved = stage.solve(period, stage.deviation(period, phi * solved.feasible[:, None]))
+    return solved.state, solved.feasible
+
+
 def _keys(period: Ints, state: States) -> list[bytes]:
     marks = [np.packbits(state == mark, axis=1) for mark in (BASIC, UPPER)]
-    packed = np.hstack([period.astype(np.uint32)[:, None].view(np.uint8), *marks])
-    keys: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-    return keys
+    return row_keys(np.hstack([period.astype(np.uint32)[:, None].view(np.uint8), *marks]))
 
 
-def _expand(stage: Stage, period: Ints, state: States, prune: bool) -> tuple[Found, Ints, States]:
+def _expand(
+    stage: Stage, period: Ints, state: States, prunable: Bools
+) -> tuple[Found, Ints, States]:
     """The pieces of some bases, and their neighbours."""
-    program, tolerance = stage.program, stage.problem.tolerance
+    program = stage.program
     bases = Bases(program, state)
     values = bases.values(stage.capacity[period], stage.activity[period])
     follows = (stage.room[period] > 0) & stage.follows.any(axis=1)  # [K, n]
@@ -100,13 +123,15 @@ def _expand(stage: Stage, period: Ints, state: States, prune: bool) -> tuple[Fou
     room = stage.room[period[bounds.basis]]
     after, ray, stuck = bases.pivot(bounds.basis, bounds.variable, bounds.side, room)
     size = np.maximum(np.abs(ray).max(axis=1), 1e-300)
-    short = stuck & (bounds.peak > tolerance * size)
+    short = stuck & (bounds.peak > stage.problem.allowance * size)
     where = period[bounds.basis[short]]
     slope = stage.slope(where, bounds.push[short]) / size[short, None]
     shortfalls = Pieces(where, bounds.excess[short] / size[short], slope)
 
     walls = bounds.basis[~stuck], bounds.excess[~stuck], bounds.push[~stuck]
-    live = ~proven_empty(stage, period, *walls) if prune else np.ones(len(period), dtype=bool)
+    live = ~prunable[period]
+    if not live.all():
+        live |= ~proven_empty(stage, period, *walls)
     per_deviation = np.einsum("kc,kci->ki", program.cost[bases.columns], by_column)
     per_deviation += moving * (program.cost @ stage.follows)
     cost = values[:, : len(program.cost)] @ program.cost

@@ -1,5 +1,6 @@
 """A master that keeps x robust feasible, with cuts that hold over all of Φ_t."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +16,13 @@ from rgd_core.ccg.stage import Pieces, largest_by_period
 from rgd_core.errors import SolverError
 from rgd_core.lp.model import Terms
 
-import os
-
-CUTS = int(os.environ.get("CUTS", 3))  # of each kind for a period in a round
+CUTS = 3  # of each kind for a period in a round
 
 
 class RobustMaster(Master):
     """A master over X ∩ X̃_R."""
+
+    patience: float = math.inf  # regions after which a walk is given up
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)
@@ -34,7 +35,7 @@ class RobustMaster(Master):
         self.add_robust_cuts(rays, np.arange(len(rays)) % periods, ceiling=self.shortfall)
 
     def shortfall_columns(self) -> Ints | None:
-        """[T] Columns by which each period's feasibility cuts may be passed. Here there are none."""
+        """[T] Columns by which each period's feasibility cuts may be passed: none here."""
         return None
 
     def add_robust_cuts(
@@ -93,7 +94,7 @@ class RobustMaster(Master):
         """
         stage, found, short = point.stage, [], 0
         with self.problem.run.phase("regions"):
-            for batch in walk(stage):
+            for batch in walk(stage, self.patience):
                 if price is not None:
                     peak = batch.pieces.peak(self.problem, price)
                     kept = largest_by_period(batch.pieces.period, peak, 10 * CUTS)

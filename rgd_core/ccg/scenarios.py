@@ -26,7 +26,7 @@ class ScenarioSet:
         self.zeta = master.model.add_columns(1, cost=1.0, lower=self._floor)
 
     def add(self, points: Floats, point: Point) -> bool:
-        """Step 6 of Algorithm 1, with each period's cut at the current point. Says if any is new."""
+        """Step 6 of Algorithm 1, with each period's cut at the current point. Says if it adds."""
         model, known = self._master.model, {old.tobytes() for old in self.points}
         new = [one for key, one in {p.tobytes(): p for p in points}.items() if key not in known]
         if not new:
@@ -51,7 +51,7 @@ class ScenarioSet:
         if not len(place):
             return False
         dual, cost = self._redispatch(point, place)
-        cost = cost.reshape(self._costs.shape)
+        cost = cost.reshape(len(self._costs), -1)
         over = cost.sum(axis=1, keepdims=True) > x[self.zeta] + within
         short = (over & (cost > x[self._costs] + within / (2 * cost.shape[1]))).ravel()
         return self._add_cuts(dual[short], place[short])

@@ -115,7 +115,7 @@ class Stage:
         problem = self.problem
         lowest = self.band.centre - problem.budgets.reach * self.band.below
         lowest = lowest * problem.case.agents.renewable
-        if lowest.min(initial=0.0) >= -problem.tolerance:
+        if lowest.min(initial=0.0) >= -problem.allowance:
             return None
         period, agent = divmod(int(lowest.argmin()), lowest.shape[1])
         phi = np.zeros(lowest.shape)

@@ -16,8 +16,8 @@ from rgd_core.ccg.master import Master, Point
 from rgd_core.ccg.problem import offer, scaled
 from rgd_core.ccg.regions import walk
 from rgd_core.ccg.scenarios import ScenarioSet
-from rgd_core.ccg.tree import Tree
 from rgd_core.ccg.stage import Pieces
+from rgd_core.ccg.tree import Tree
 from rgd_core.ccg.worst_case import worst_case
 from rgd_core.decision import Status, first_stage_cost
 from rgd_core.run import Run

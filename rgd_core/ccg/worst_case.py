@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Floats, Ints, first_of_each
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.rounding import ShareOut, round_mixture
 from rgd_core.ccg.stage import Pieces, largest_by_period
@@ -97,9 +97,8 @@ def climb(problem: Problem, pieces: Pieces, starts: Floats) -> WorstCase:
 def _distinct(pieces: Pieces) -> Pieces:
     """Of pieces with one period and slope, the highest."""
     order = np.argsort(-pieces.intercept, kind="stable")
-    keys = np.column_stack([pieces.period, np.round(pieces.slope, 12) + 0.0])[order]
-    first = np.unique(keys.view(f"V{keys.shape[1] * 8}").ravel(), return_index=True)[1]
-    return pieces[order[first]]
+    keys = np.column_stack([pieces.period, np.round(pieces.slope, 12)])
+    return pieces[order[first_of_each(keys[order])]]
 
 
 def _disjunction(problem: Problem, pieces: Pieces) -> tuple[Model, Ints, Ints, Ints]:

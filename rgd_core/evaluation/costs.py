@@ -1,10 +1,8 @@
 """Each scenario's total cost: the first stage, plus the optimal redispatch of every period."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
 from numbers import Integral
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +10,12 @@ from numpy.typing import ArrayLike
 from rgd_core import limits
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
-from rgd_core.decision import Decision, Solution, first_stage_cost
+from rgd_core.decision import Decision, first_stage_cost
 from rgd_core.errors import InputError
 from rgd_core.evaluation.recourse import Recourse
 from rgd_core.evaluation.sampling import PILOT, Sampling, blocks, clipped, draw_block, moments
 from rgd_core.evaluation.summary import Evaluation
-from rgd_core.io import load_decision
+from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.lp import solver_version
 from rgd_core.redispatch import power_scale
 from rgd_core.uncertainty import payment
@@ -29,7 +27,7 @@ ROUNDING, LARGEST_POWER = 1e-6, 1e6
 
 def evaluate(
     case: Case,
-    decision: Decision | Solution | Mapping[str, Any] | str | Path,
+    decision: DecisionSource,
     *,
     scenarios: int | ArrayLike = 10_000,
     distribution: str = "gaussian",
@@ -45,12 +43,7 @@ def evaluate(
     multiple · σ · sqrt(1 − τ), where τ is the decision's own accuracy. To test several decisions
     on the same scenarios, give them all one accuracy [I] as `spread`.
     """
-    if isinstance(decision, Solution):
-        if decision.decision is None:
-            raise InputError(f"{case.name}: the solve ended as {decision.status}, with no decision")
-        decision = decision.decision
-    elif not isinstance(decision, Decision):
-        decision = load_decision(decision, case)
+    decision = as_decision(decision, case)
     sampling = Sampling(distribution, multiple, around, seed)
     if isinstance(scenarios, Integral):
         count = int(scenarios)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
-from rgd_core.decision import Decision
+from rgd_core.decision import Decision, Solution
 from rgd_core.errors import InputError
 from rgd_core.io.findings import Findings, shown
 from rgd_core.io.names import Names, clean
@@ -20,6 +20,17 @@ from rgd_core.io.text import read_json
 
 FORMAT = 1
 _SCHEDULES = ("output", "reserve_up", "reserve_down")
+
+DecisionSource = Decision | Solution | Mapping[str, Any] | str | Path
+
+
+def as_decision(source: DecisionSource, case: Case) -> Decision:
+    """A decision, in whichever form it was given."""
+    if isinstance(source, Solution):
+        if source.decision is None:
+            raise InputError(f"{case.name}: the solve ended '{source.status}', with no decision")
+        return source.decision
+    return source if isinstance(source, Decision) else load_decision(source, case)
 
 
 def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decision:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +27,7 @@ def explained() -> Iterator[None]:
         import gurobipy
     except ImportError:
         raise SolverUnavailableError(
-            "solver 'gurobi' needs the gurobipy package: pip install gurobipy, or use --solver highs"
+            "solver 'gurobi' needs gurobipy: pip install gurobipy, or use --solver highs"
         ) from None
     try:
         yield
@@ -87,7 +87,8 @@ class Gurobi:
         sense = np.where(lower == upper, "=", np.where(np.isfinite(lower), ">", "<"))
         side = np.where(np.isfinite(lower), lower, upper)
         self._model.update()
-        self._rows += self._model.addMConstr(matrix, None, sense, side).tolist()
+        # gurobipy takes a sparse matrix here, though its annotations name only dense ones.
+        self._rows += self._model.addMConstr(cast(Floats, matrix), None, sense, side).tolist()
 
     def delete_rows(self, rows: Positions) -> None:
         self._model.remove([self._rows.pop(row) for row in rows[::-1]])

@@ -20,7 +20,7 @@ class Highs:
     """The `Backend` for HiGHS."""
 
     def __init__(self, threads: int) -> None:
-        self._highs = highspy.Highs()
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._integer = False
         self._set(
             output_flag=False,

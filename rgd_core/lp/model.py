@@ -4,6 +4,7 @@ import math
 import os
 import tempfile
 import time
+from functools import cache
 from importlib.metadata import version
 
 import numpy as np
@@ -19,6 +20,7 @@ Terms = tuple[Ints, ArrayLike]
 __all__ = ["Model", "Result", "Terms", "solver_version"]
 
 
+@cache
 def solver_version(solver: str) -> str:
     """The solver's version. Raises SolverUnavailableError if it cannot be used."""
     _backend(solver, 1)
