@@ -3,6 +3,7 @@
 import csv
 import math
 from importlib.util import find_spec
+from typing import NamedTuple
 
 import pytest
 
@@ -18,8 +19,23 @@ GUROBI = pytest.param(
     "gurobi", marks=pytest.mark.skipif(not find_spec("gurobipy"), reason="gurobipy is absent")
 )
 SOLVERS = ["highs", GUROBI]
+
+
+class Known(NamedTuple):
+    """A row of expected.csv, whose bracket holds to a relative 1e-4."""
+
+    name: str
+    method: str
+    status: str
+    lower: float
+    upper: float
+
+    def __str__(self):
+        return f"{self.name}-{self.method}"
+
+
 KNOWN = [
-    (name, method, status, float(lower or "nan"), float(upper or "nan"))
+    Known(name, method, status, float(lower or "nan"), float(upper or "nan"))
     for name, method, status, lower, upper in csv.reader(
         (DATA / "expected.csv").read_text().splitlines()[1:]
     )

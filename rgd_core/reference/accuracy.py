@@ -74,17 +74,11 @@ class Enclosed:
         case, block, tau = self._form.case, self._block, self.accuracy()
         agents = case.agents
         # Each miss, roughly in $, and positive on the side of the chords.
-        moves = (
-            np.abs(agents.prediction - agents.forecast),
-            np.abs(agents.prediction_offset) * np.sqrt(agents.variance),
-        )
-        misses = np.array(
-            [
-                tau - values(block.tau.values()),
-                np.sqrt(tau * (1 - tau)) - values(block.offset.values()),
-            ]
-        )
-        misses *= np.sum(moves, axis=1) * (case.highest_price or 1.0)
+        learned = np.abs(agents.prediction - agents.forecast).sum(axis=0)
+        shifted = np.abs(agents.prediction_offset) * np.sqrt(agents.variance).sum(axis=0)
+        in_tau = learned * (tau - values(block.tau.values()))
+        in_offset = shifted * (np.sqrt(tau * (1 - tau)) - values(block.offset.values()))
+        misses = np.array([in_tau, in_offset]) * (case.highest_price or 1.0)
         owed = payment(case, tau) - values(block.model().payment.values()) * self._form.unit
         errors = np.array([misses.max(axis=0), np.maximum(-misses.min(axis=0), owed)])
         largest = 0.0  # of the errors that a new point has mended

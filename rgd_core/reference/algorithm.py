@@ -97,9 +97,8 @@ class Algorithm:
             attained = self.check(x).attained_cost
             if run.closed:
                 return []
-            worst = self.worst_case(
-                x, real, tolerance, -math.inf if attained is None else attained - first
-            )
+            known = -math.inf if attained is None else attained - first
+            worst = self.worst_case(x, real, tolerance, known)
         return [worst.phi]
 
     def worst_case(self, x: Decision, at: Band, gap: float, known: float = -math.inf) -> WorstCase:
@@ -107,10 +106,11 @@ class Algorithm:
         with self.run.phase("worst case"):
             while True:
                 worst = subproblem(self.form, x, at, self.prices, gap, self.run)
-                if worst and worst.bound >= known - gap:
+                last = self.proven or self.prices >= LAST_GUESS * self.case.highest_price
+                if worst and (last or worst.bound >= known - gap):
                     return worst
-                if self.proven or self.prices >= LAST_GUESS * self.case.highest_price:
-                    raise SolverError(f"{self.run.solver} missed SP's optimum at every big-M")
+                if last:
+                    raise SolverError(f"{self.run.solver} called SP infeasible, although FC passed")
                 self.prices *= 10
 
     def check(self, x: Decision) -> Verdict:

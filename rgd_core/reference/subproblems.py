@@ -117,6 +117,7 @@ def _kkt(
     B, D, q = form.B[rows][:, moving], form.D[rows], form.q[t, rows] - form.A[rows] @ p
     c = form.c[moving] * (not relaxed)
 
+    # The big-Ms. A line's multiplier is the difference of two nodal prices.
     ends = np.concatenate([[0 * B, B * y_max], [D * u_range[0], D * u_range[1]]], axis=2)
     most_slack, most_excess = q - ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1) - q
     if prices is None:
@@ -134,27 +135,33 @@ def _kkt(
     block.switch = pyo.VarList(within=pyo.Binary)
     block.kkt = pyo.ConstraintList()
 
-    def complementary(a: Expression, a_max: float, b: Expression, b_max: float) -> Expression:
-        """0 ≤ a ⊥ b ≥ 0, for a and b already kept above 0. Returns what is 1 where a may be > 0."""
-        switch = 0 if a_max <= 0 else 1 if b_max <= NEGLIGIBLE else block.switch.add()
-        block.kkt.add(a <= float(a_max) * switch if a_max > 0 else a <= 0)
-        block.kkt.add(b <= float(max(b_max, 0)) * (1 - switch))
-        return switch
-
     y, dual = list(block.y.values()), list(block.dual.values())
     for r, s in block.s.items():
         slack = float(q[r]) - dot(B[r], y) - dot(D[r], u) + s
         block.kkt.add(slack >= 0)
-        complementary(dual[r], most_dual[r], slack, most_slack[r])  # (20c)
+        _complementary(block, dual[r], most_dual[r], slack, most_slack[r])  # (20c)
         if relaxed:
-            complementary(s, most_excess[r], 1 - dual[r], 1)  # (22e), with μ = 1 + ν
-    for k, (floor, top) in enumerate(
-        zip(block.at_floor.values(), block.at_ceiling.values(), strict=True)
-    ):
+            _complementary(block, s, most_excess[r], 1 - dual[r], 1)  # (22e), with μ = 1 + ν
+    for k in block.y:
+        floor, top = block.at_floor[k], block.at_ceiling[k]
         block.kkt.add(float(c[k]) + dot(B[:, k], dual) - floor + top == 0)  # (20b)
         room = ceiling[moving[k]] - y[k]
         block.kkt.add(room >= 0)
-        low = complementary(floor, most_price[k] + c[k], y[k], y_max[k])
-        high = complementary(top, most_price[k] - c[k], room, y_max[k])
-        block.kkt.add(dot(c[:0], []) + low + high <= 1)
+        low = _complementary(block, floor, most_price[k] + c[k], y[k], y_max[k])
+        high = _complementary(block, top, most_price[k] - c[k], room, y_max[k])
+        if low is not None and high is not None:  # one of the two multipliers is always enough
+            block.kkt.add(low + high <= 1)
     block.cost = pyo.Expression(expr=pyo.quicksum(block.s.values()) if relaxed else dot(c, y))
+
+
+def _complementary(
+    block: Block, a: Expression, most_a: float, b: Expression, most_b: float
+) -> Expression | None:
+    """a ⊥ b, for terms that are not negative. Returns the binary that frees a, if one is needed."""
+    if most_a <= 0 or most_b <= NEGLIGIBLE:
+        block.kkt.add((a if most_a <= 0 else b) <= 0)
+        return None
+    switch = block.switch.add()
+    block.kkt.add(a <= float(most_a) * switch)
+    block.kkt.add(b <= float(most_b) * (1 - switch))
+    return switch

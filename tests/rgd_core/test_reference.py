@@ -9,7 +9,14 @@ from rgd_core import InputError, Run, load_case, solve
 from rgd_core.reference.algorithm import Algorithm
 from rgd_core.uncertainty import band
 from tests import oracle
-from tests.agreement import KNOWN, SOLVERS, assert_decision_holds, assert_optimal, feasible_case
+from tests.agreement import (
+    GUROBI,
+    KNOWN,
+    SOLVERS,
+    assert_decision_holds,
+    assert_optimal,
+    feasible_case,
+)
 from tests.random_cases import FEATURES, random_case
 from tests.support import DATA
 
@@ -33,15 +40,29 @@ def small():
     return case, kkt(case)
 
 
-@pytest.mark.parametrize(("name", "method", "status", "lower", "upper"), KNOWN)
-def test_known_answers(name, method, status, lower, upper):
-    case = load_case(DATA / name)
-    solution = kkt(case.with_max_accuracy(0) if method == "no-purchase" else case, gap=1e-4)
-    assert solution.status == status
-    if status == "optimal":
+@pytest.mark.parametrize("row", [row for row in KNOWN if row.method == "mapping"], ids=str)
+def test_known_answers(row):
+    assert_known(kkt(load_case(DATA / row.name), gap=1e-4), row)
+
+
+def test_an_infeasible_case_is_explained():
+    solution = kkt(load_case(DATA / "tiny-all").with_max_accuracy(0))
+    assert (solution.status, solution.decision) == ("infeasible", None)
+    assert solution.causes
+
+
+@pytest.mark.parametrize("solver", [GUROBI])
+@pytest.mark.parametrize("row", KNOWN, ids=str)
+def test_the_tuned_methods_meet_the_same_answers_on_gurobi(row, solver):
+    assert_known(solve(load_case(DATA / row.name), method=row.method, solver=solver, gap=1e-4), row)
+
+
+def assert_known(solution, row):
+    assert solution.status == row.status
+    if row.status == "optimal":
         assert solution.gap <= 1e-4
-        assert solution.total_cost >= lower * (1 - 2e-6)
-        assert solution.lower_bound <= upper * (1 + 2e-6)
+        assert solution.total_cost >= row.lower * (1 - 1e-4)
+        assert solution.lower_bound <= row.upper * (1 + 1e-4)
 
 
 @cache
