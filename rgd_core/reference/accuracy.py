@@ -88,7 +88,7 @@ class Enclosed:
             points = (self._chords, self._tangents)[side]
             finer = _with_point(points[i], math.asin(math.sqrt(tau[i])))
             if len(finer) > len(points[i]):
-                points[i], largest = finer, max(largest, errors[side, i])
+                points[i], largest = finer, max(largest, float(errors[side, i]))
         return largest > 0
 
     def _enclose(self, block: Block, i: int) -> None:
