@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from harness.cli.common import AgentsOption, JsonOption, SetOption, open_case, print_json
+from harness.cli.common import AgentsOption, JsonOption, SetOption, assignments, print_json
 from rgd_core.errors import InputError
 
 _LINES = {
@@ -47,9 +47,10 @@ def check(
             raise InputError(f"{case}: --agents and --set apply to a case, not to a bare grid")
         summary = read_matpower(Path(case)).summary()
     else:
-        from rgd_core.io import review
+        from rgd_core.io import load_case, review
 
-        summary = review.summary(open_case(case, agents, settings))
+        overrides = assignments("--set", settings)
+        summary = review.summary(load_case(case, agents=agents, overrides=overrides))
     if json:
         print_json(summary)
     else:

@@ -76,7 +76,7 @@ def read_network(folder: Folder, sites: list[Table | None]) -> tuple[Network | N
                 f"{state}, but the case has more than one bus: {shown(used[0])}, {shown(used[1])}"
             )
             findings.fault(folder.files.get("lines", folder.path / "lines.csv"), cause)
-        buses = Names("bus", used) if len(used) == 1 else None
+        buses = Names("bus", used) if len(used) == 1 or (all(sites) and not used) else None
     if buses is None:
         return None, None
     none, empty = np.zeros(0, dtype=np.int64), np.zeros(0)

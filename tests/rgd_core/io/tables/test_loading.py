@@ -88,6 +88,8 @@ def test_one_bus_no_agents_and_negative_figures_are_valid(folder):
     assert case.network.buses == ("hub",)
     assert case.agents.forecast.shape == case.agents.variance.shape == (2, 0)
     assert (case.demand.tolist(), case.generators.cost.tolist()) == ([[-5], [40]], [-3])
+    edit(folder / "generators.csv", "hub", "NaN")
+    assert "row 2, column 'bus': unknown bus 'NaN'" in faults(folder)
 
 
 def test_a_matpower_file_gives_only_lines_and_shunts(folder):
