@@ -143,6 +143,6 @@ def audit(solution: Solution, *, time_limit: float | None = None) -> Audit:
             return Audit(False, f"a scenario costs {attained:.9g}, above the claimed {claimed:.9g}")
         if lower is not None and (most := verdict.total_cost) < lower - margin:
             return Audit(False, f"the decision costs {most:.9g}, below the lower bound {lower:.9g}")
-        if verdict.total_cost <= claimed + margin:
+        if verdict.total_cost <= claimed + margin and (lower is None or attained >= lower - margin):
             return Audit(True)
     return Audit(None, "the check ran out of time")

@@ -35,7 +35,7 @@ def mapping(case: Case, run: Run) -> Status:
             run.bound(search.tree.bound * search.problem.money)
     except TooManyRegionsError as error:
         run.message = str(error)
-        return "uncertified"
+        return "optimal" if run.closed else "uncertified"
     if run.upper_bound is None and search.tree.bound == math.inf:
         explain_infeasibility(case, run)
         return "infeasible"
@@ -130,6 +130,9 @@ class Search:
                 self.safe_decision(point)
                 master.patience *= 8
                 return True
+            except TooManyRegionsError:
+                self.safe_decision(point)
+                raise
             if proof:
                 stage = point.stage
                 offer(self.problem, stage.decision, proof.bound, stage.band.at(proof.phi))

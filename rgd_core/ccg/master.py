@@ -61,14 +61,16 @@ class Master:
                 result = self.model.solve(run.remaining())
         if result is None:
             return None
-        mixture, x = self.hull.mixture(result), result.x
+        mixture, x, most = self.hull.mixture(result), result.x, self.limits
         accuracy = self.curves.accuracy(mixture.angle)
         decision = Decision(
-            accuracy, x[self.output], np.maximum(x[self.up], 0), np.maximum(x[self.down], 0)
+            accuracy,
+            np.clip(x[self.output], most.p_min, most.p_max),
+            np.clip(x[self.up], 0.0, most.reserve_up),
+            np.clip(x[self.down], 0.0, most.reserve_down),
         )
-        return Point(
-            result, mixture, Stage(self.problem, decision, self.curves.band(mixture.features))
-        )
+        stage = Stage(self.problem, decision, self.curves.band(mixture.features))
+        return Point(result, mixture, stage)
 
     def first_stage_cuts(self, point: Point) -> bool:
         """Add the limits of X that a point breaks. Says whether there were any."""

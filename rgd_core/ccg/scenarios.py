@@ -23,7 +23,7 @@ class ScenarioSet:
         self._costs: Ints = np.zeros((0, case.periods), dtype=np.int64)  # [S, T] columns
         self._known: set[tuple[int, int]] = set()
         self._floor = -np.inf if (lp.cost < 0).any() else 0.0
-        self.zeta = master.model.add_columns(1, cost=1.0, lower=self._floor)
+        self.zeta = master.model.add_columns(1, cost=1.0)  # at 0 until the first scenario
 
     def add(self, points: Floats, point: Point) -> bool:
         """Step 6 of Algorithm 1, with each period's cut at the current point. Says if it adds."""
@@ -32,6 +32,7 @@ class ScenarioSet:
         if not new:
             return False
         first = len(self.points)
+        model.set_bounds(self.zeta, self._floor, np.inf)
         costs = model.add_columns((len(new), self._costs.shape[1]), lower=self._floor)
         model.add_rows(len(new), (costs, 1.0), (np.repeat(self.zeta, len(new)), -1.0), upper=0.0)
         self.points, self._costs = (

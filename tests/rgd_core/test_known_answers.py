@@ -1,0 +1,63 @@
+"""Every case whose optimum is bracketed by an independent solve."""
+
+import csv
+from itertools import pairwise
+
+import pytest
+
+from rgd_core import load_case, solve, verify
+from rgd_core.verification import audit
+from tests.support import DATA, REFERENCE, needs_reference
+
+ROUNDING = 2e-6  # of the brackets, which are printed to seven digits
+
+
+def rows(folder, tiny):
+    if not (folder / "expected.csv").exists():
+        return []
+    with (folder / "expected.csv").open() as file:
+        found = [row for row in csv.DictReader(file) if row["case"].startswith("tiny") == tiny]
+    return [pytest.param(row, id=f"{row['case']}-{row['method']}") for row in found]
+
+
+def check(folder, row, **settings):
+    solution = solve(load_case(folder / row["case"]), method=row["method"], **settings)
+    assert solution.status == row["status"]
+    if solution.status == "infeasible":
+        assert solution.total_cost is solution.lower_bound is None
+        assert solution.causes
+        return
+    assert solution.total_cost >= float(row["lower"]) * (1 - ROUNDING)
+    assert solution.lower_bound <= float(row["upper"]) * (1 + ROUNDING)
+    assert solution.gap <= settings["gap"]
+    assert audit(solution).passed
+    lower = [step.lower_bound for step in solution.trace if step.lower_bound is not None]
+    upper = [step.upper_bound for step in solution.trace if step.upper_bound is not None]
+    assert all(a <= b for a, b in pairwise([*lower, *upper[::-1]]))
+
+
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+@pytest.mark.parametrize("row", rows(DATA, tiny=True))
+def test_tiny(row, solver):
+    check(DATA, row, gap=1e-4, solver=solver)
+
+
+@needs_reference
+@pytest.mark.parametrize("row", rows(REFERENCE / "cases", tiny=False))
+def test_reference(row):
+    check(REFERENCE / "cases", row, gap=1e-3)
+
+
+@needs_reference
+def test_the_papers_findings_on_its_own_data():
+    folder = REFERENCE / "cases" / "xie-5"
+    sweep = [
+        solve(load_case(folder, overrides={"prediction_cost": m}), gap=1e-4)
+        for m in (0, 1e3, 1e4, 5e4, 2e5)
+    ]
+    assert all(a.total_cost < b.lower_bound for a, b in pairwise(sweep))
+    assert not sweep[-1].decision.accuracy.any()
+    traditional = solve(sweep[2].case, method="traditional")
+    assert (traditional.status, traditional.lower_bound) == ("uncertified", None)
+    assert traditional.total_cost >= sweep[2].lower_bound
+    assert verify(sweep[2].case, traditional).total_cost <= traditional.total_cost * (1 + 1e-6)

@@ -1,0 +1,119 @@
+"""The LP interface and the batched simplex, against SciPy and enumeration."""
+
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from rgd_core import SolverError, load_case, simplex, solve
+from rgd_core.lp import Model, gurobi
+from tests.support import DATA, rgd
+
+both_solvers = pytest.mark.parametrize("solver", ["highs", "gurobi"])
+
+
+@both_solvers
+def test_a_changed_model_equals_a_fresh_one(solver):
+    rng = np.random.default_rng(1)
+    cost, upper = rng.normal(size=6), np.ones(6)
+    model = Model(solver)
+    x = model.add_columns(6, cost=cost, upper=upper)
+    rows = {}
+    for _ in range(12):
+        matrix, side = rng.normal(size=(3, 6)), rng.uniform(0.1, 1, 3)
+        added = model.add_rows(3, (x[None], matrix), upper=side)
+        rows |= dict(zip(added, zip(matrix, side, strict=True), strict=True))
+        gone = rng.choice(list(rows), 2, replace=False)
+        model.delete_rows(gone)
+        rows = {number: row for number, row in rows.items() if number not in gone}
+        cost, upper = rng.normal(size=6), rng.uniform(0.5, 2, 6)
+        model.set_costs(x, cost)
+        model.set_bounds(x, 0.0, upper)
+        fresh = linprog(cost, *zip(*rows.values(), strict=True), bounds=[(0, u) for u in upper])
+        result = model.solve()
+        assert result.value == pytest.approx(fresh.fun)
+        assert result.duals[list(rows)] == pytest.approx(fresh.ineqlin.marginals, abs=1e-7)
+
+
+@both_solvers
+def test_a_milp_equals_enumeration(solver):
+    rng = np.random.default_rng(2)
+    points = np.array(list(itertools.product([0, 1], repeat=8)))
+    for _ in range(5):
+        cost, matrix = rng.normal(size=8), rng.uniform(size=(3, 8))
+        model = Model(solver)
+        x = model.add_columns(8, cost=cost, upper=1.0)
+        model.add_rows(3, (x[None], matrix), upper=1.7)
+        model.set_integer(x)
+        best = (points @ cost)[(points @ matrix.T <= 1.7).all(axis=1)].min()
+        result = model.solve()
+        assert (result.value, result.bound) == pytest.approx((best, best))
+
+
+@both_solvers
+def test_only_infeasibility_is_called_infeasible(solver, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    model = Model(solver)
+    x = model.add_columns(2, cost=[-1.0, 0.0])
+    model.add_rows(1, (x[None], [1.0, -1.0]), upper=1.0)
+    with pytest.raises(SolverError, match="also from cold"):  # unbounded
+        model.solve()
+    assert [path.stat().st_size > 0 for path in tmp_path.glob("*.mps")] == [True]
+    model.add_rows(1, (x[None], [1.0, 1.0]), upper=-1.0)
+    assert model.solve() is None
+
+
+def test_gurobi_keeps_one_environment():
+    for name in ("tiny-short", "tiny-nonconvex"):
+        assert solve(load_case(DATA / name), solver="gurobi").status == "optimal"
+    assert gurobi.environment.cache_info().misses == 1
+
+
+def test_a_model_over_the_licence_says_so():
+    done = rgd("solve", "bus123", "--solver", "gurobi", "--gap", "1e-6", "--json")
+    if done.returncode == 0:
+        pytest.skip("this machine has a full Gurobi licence")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "too large for this Gurobi licence" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_a_missing_licence_says_so(tmp_path, monkeypatch):
+    (tmp_path / "gurobi.lic").write_text("not a licence\n")
+    monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
+    done = rgd("solve", DATA / "tiny-short", "--solver", "gurobi", "--json")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "no usable licence" in done.stderr
+
+
+def test_a_missing_package_says_so():
+    code = "import sys; sys.modules['gurobipy'] = None; from harness.cli import main; main()"
+    command = [sys.executable, "-c", code, "solve", "bus5", "--solver", "gurobi"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "pip install gurobipy" in done.stderr
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_batched_simplex_gives_optima_duals_and_rays(seed):
+    rng = np.random.default_rng(seed)
+    matrix = rng.normal(size=(4, 8)).round()  # whole numbers and tied costs make it degenerate
+    matrix[0] = rng.choice([-1, 1], 8)
+    limit, cost = np.r_[0, rng.uniform(1, 3, 3)], rng.integers(-1, 4, 8).astype(float)
+    capacity = rng.uniform(0, 2, (25, 8)) * (rng.random((25, 8)) > 0.2)
+    activity = rng.normal(size=(25, 4)) * 1.5
+    solved = simplex.solve(simplex.Program(cost, matrix, limit, 1e-9), capacity, activity)
+    assert 0 < solved.feasible.sum() < 25
+    for k, (prices, feasible) in enumerate(zip(solved.prices, solved.feasible, strict=True)):
+        sides = np.r_[limit - activity[k], limit + activity[k]]
+        plain = linprog(cost, np.r_[matrix, -matrix], sides, bounds=[(0, c) for c in capacity[k]])
+        relief = np.minimum(0, cost * feasible - prices @ matrix)
+        cut = relief @ capacity[k] - prices @ activity[k] - np.abs(prices) @ limit
+        assert feasible == plain.success
+        if feasible:
+            assert (cost @ solved.values[k, :8], cut) == pytest.approx([plain.fun] * 2, abs=1e-6)
+        else:
+            assert cut > 0
