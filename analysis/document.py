@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from analysis.canvas import Canvas
-from analysis.text import UNKNOWN, money, one_line
+from analysis.text import UNKNOWN, money, opening
 
 Record = Mapping[str, Any]  # a row of a CSV file: text, numbers, and NaN or None for unknown
 
@@ -29,7 +29,7 @@ class Column:
         if value is None:
             return UNKNOWN if self.show else ""
         if self.show is None:
-            return one_line(str(value), self.limit)
+            return opening(str(value), self.limit)
         return self.show(value) if self.show != money else money(value, largest)
 
 

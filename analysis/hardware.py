@@ -4,11 +4,14 @@ import json
 from collections.abc import Sequence
 
 from analysis.results import Campaign
-from analysis.text import count, listing
+from analysis.text import count, listing, percent
+
+# A campaign is starved if its tasks, over at least this many seconds, got less than this of a core.
+STARVED_SECONDS, STARVED_SHARE = 30.0, 0.6
 
 
 def hardware_warnings(campaigns: Sequence[Campaign]) -> list[str]:
-    """Different processors, and more ranks than cores."""
+    """Different processors, more ranks than cores, and cores that other work took."""
     warnings = []
     cpus = sorted({task.cpu for campaign in campaigns for task in campaign.tasks if task.cpu})
     if len(cpus) > 1:
@@ -24,6 +27,16 @@ def hardware_warnings(campaigns: Sequence[Campaign]) -> list[str]:
     }
     if crowded:
         warnings.append(f"Cores were oversubscribed, which inflates times: {listing(crowded)}.")
+    for campaign in campaigns:
+        tasks = [t for t in campaign.tasks if t.state == "done" and t.cpu_seconds >= 0]
+        wall = sum(task.finished - task.started for task in tasks)
+        used = sum(task.cpu_seconds for task in tasks)
+        explained = any(run.oversubscribed for run in campaign.runs)
+        if wall >= STARVED_SECONDS and used < STARVED_SHARE * wall and not explained:
+            warnings.append(
+                f"The tasks of {campaign.label} computed for only {percent(used / wall)} of their "
+                f"time. If the machine was busy with other work, their times are inflated."
+            )
     return warnings
 
 

@@ -26,7 +26,7 @@ class Sweep:
 def _settings(solves: list[Solve]) -> list[dict[str, Any]]:
     """Of one table's solves."""
     settings = [solve.settings for solve in solves]
-    if not all("delta" in each and each["delta"] == each.get("xi") for each in settings):
+    if any(each.get("delta") != each.get("xi") for each in settings):
         return settings
     return [
         {PROBABILITIES if key == "delta" else key: each[key] for key in each if key != "xi"}

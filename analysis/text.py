@@ -45,6 +45,14 @@ def one_line(text: str, limit: int | None = None) -> str:
     return f"{text[: limit // 2]}…{text[len(text) - (limit - 1) // 2 :]}"
 
 
+def opening(text: str, limit: int) -> str:
+    """The start of a message, on one line."""
+    text = one_line(
+        " · ".join(line.strip() for line in text.splitlines()) if "\n" in text else text
+    )
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
 def _is_control(letter: str) -> bool:
     return unicodedata.category(letter) in ("Cc", "Cs", "Cn", "Zl", "Zp")
 

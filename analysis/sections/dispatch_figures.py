@@ -114,7 +114,7 @@ def widths(trial: Trial) -> Plot | None:
         "marker": "o",
         "markersize": 5.5,
         "linestyle": "none",
-        "markeredgewidth": 0.7,
+        "mfc": "none",
     }
     for order, (i, name) in enumerate(agents.items()):
         if i not in priced:
@@ -123,9 +123,12 @@ def widths(trial: Trial) -> Plot | None:
         payments = np.geomspace(low, np.clip(most, low, high), 80)
         curve = original[i] / np.sqrt(1 + payments / scale[i])
         canvas.line(axes, payments, curve, name, **series(order, marker=False))
-        fill, edge = (COLOURS[order], "white") if paid[i] >= low else ("white", COLOURS[order])
+        mark: dict[str, Any] = spot | {
+            "color": COLOURS[order],
+            "marker": "o" if paid[i] >= low else "<",
+        }
         width = original[i] / np.sqrt(1 + paid[i] / scale[i])
-        axes.plot(max(paid[i], low), width, mec=edge, mfc=fill, zorder=3, **spot)
+        axes.plot(max(paid[i], low), width, zorder=3, **mark)
     axes.set_ylim(bottom=0)
     canvas.key("Optimum" if trial.best.solved else "Decision", color=GREY, **spot)
     note = "Widths are means over the periods."
@@ -134,7 +137,7 @@ def widths(trial: Trial) -> Plot | None:
     if (ceiling[priced] < 1).any():
         note += " A curve ends at its agent's highest accuracy."
     if any(paid[i] < low for i in priced):
-        note += " An open circle at the left edge is an agent that is paid nothing, or next to it."
+        note += " A triangle at the left edge is an agent that is paid nothing, or next to it."
     return Plot("width-payment", "Band width against payment", note + cut, canvas)
 
 

@@ -15,7 +15,7 @@ from analysis.document import Column, Plot, Section, Table
 from analysis.statistics import Floats
 from analysis.style import BLACK, BLUE, VERMILION
 from analysis.sweeps import PROBABILITIES, find_sweeps
-from analysis.text import number, percent, setting
+from analysis.text import number, percent, rounded_up, setting
 from analysis.trials import Joined
 
 AGENTS = (3, 5)  # the paper's
@@ -93,6 +93,6 @@ def sections(joined: Joined) -> Iterator[Section]:
             ),
         ],
         intro=f"{verdict} for the test distributions of the paper's appendix: their chance of "
-        f"passing the budget is at most {percent(ratio)} of what Lemma 3 allows. This test "
-        f"needs no solve.",
+        f"passing the budget is at most {percent(rounded_up(ratio))} of what Lemma 3 allows, "
+        f"for each ξ in the table.",
     )

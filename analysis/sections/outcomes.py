@@ -40,7 +40,8 @@ def _warnings(joined: Joined, solves: list[tuple[Trial, Solve]]) -> Iterator[str
         "failed the audit, so that the costs claimed are not used",
     )
     yield from named(
-        [t for t, s in solves if s.audit == "undecided"], "could not be audited in the time allowed"
+        [t for t, s in solves if s.audit == "undecided"],
+        "could not be audited in the time and memory allowed",
     )
     yield from named([t for t, s in solves if s.status == "time_limit"], "met the time limit")
     yield from named(

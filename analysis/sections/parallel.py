@@ -18,6 +18,7 @@ from analysis.trials import Joined, grouped
 
 TIMELINES = 6
 KINDS = {"solve": ("Solve", BLUE), "chunk": ("Scenarios", ORANGE), "failed": ("Failed", BLACK)}
+RING: dict[str, Any] = {"color": VERMILION, "marker": "o", "mfc": "none", "ms": 8, "ls": ""}
 RESOLUTION = 600  # tasks are drawn apart if they last longer than 1 / this of the axis
 
 
@@ -32,7 +33,7 @@ def sections(joined: Joined) -> Iterator[Section]:
     complete = whole_sittings(joined.campaigns)
     for kind, found in (("strong", strong_series(complete)), ("weak", weak_series(complete))):
         for series in found:
-            rows = scaling(series, kind)
+            rows = _scaling(series, kind)
             blocks += _scaling_blocks(rows, kind)
             findings.append(_finding(rows, kind))
             compared |= {sitting.campaign for sitting in series}
@@ -71,7 +72,7 @@ def _timelines(worked: list[Sitting]) -> Plot:
         span = max(
             sitting.seconds, *(task.finished - sitting.started for task in sitting.tasks), 1e-3
         )
-        least = span / RESOLUTION * max(sitting.ranks / 16, 1)
+        least = span / RESOLUTION * min(max(sitting.ranks / 16, 1), 4)
         kinds = grouped(
             sitting.tasks, lambda task: "failed" if task.state == "failed" else task.kind
         )
@@ -89,7 +90,7 @@ def _timelines(worked: list[Sitting]) -> Plot:
         whole(axes.yaxis, min(most + 1, 8))
     note = "White is start-up, planning and waiting. A solve's bar includes its audit."
     if any(len(sitting.runs) > 1 for sitting in shown):
-        note += " The ranks of shards that ran together are numbered on."
+        note += " The ranks of shards that ran together are numbered in one sequence."
     if len(shown) < len(worked):
         note += f" Shown are the last {len(shown)} of {len(worked):,} runs."
     return Plot("timeline", "Timeline of each rank", note, canvas)
@@ -124,7 +125,7 @@ def _runs(every: list[Sitting]) -> Table:
     return Table("runs", "Runs", note, columns, rows, folded=len(rows) > 12)
 
 
-def scaling(series: list[Sitting], kind: str) -> list[dict[str, Any]]:
+def _scaling(series: list[Sitting], kind: str) -> list[dict[str, Any]]:
     """Speed-up and efficiency against the fewest ranks. Weak speed-up is scaled by the work."""
     by_ranks = grouped(sorted(series, key=lambda sitting: sitting.ranks), lambda s: s.ranks)
     seconds = {ranks: median([s.seconds for s in group]) for ranks, group in by_ranks.items()}
@@ -162,15 +163,8 @@ def _scaling_blocks(rows: list[dict[str, Any]], kind: str) -> list[Block]:
             axes, ranks, [factor * row[key] for row in rows], "Measured", color=BLUE, marker="o"
         )
         if crowded := [(row["ranks"], factor * row[key]) for row in rows if row["remark"]]:
-            ring = {
-                "color": VERMILION,
-                "marker": "o",
-                "mfc": "none",
-                "markersize": 8,
-                "linestyle": "",
-            }
             canvas.line(
-                axes, [x for x, _ in crowded], [y for _, y in crowded], "Oversubscribed", **ring
+                axes, [x for x, _ in crowded], [y for _, y in crowded], "Oversubscribed", **RING
             )
     logarithmic(canvas.panels[0].yaxis)
     canvas.panels[1].set_ylim(0, 1.08 * max(100 * row["efficiency"] for row in rows))

@@ -6,7 +6,7 @@ from typing import Any
 from analysis.document import Column, Section, Table, present
 from analysis.sections import growth
 from analysis.sections.common import CASE, METHOD, OUTCOME, SIZE, sized
-from analysis.text import count, duration, listing, number, one_line, percent, setting
+from analysis.text import count, duration, listing, number, opening, percent, setting
 from analysis.trials import Joined, Trial, grouped
 
 PIVOT = 8  # numbers of agents that fit side by side
@@ -29,7 +29,6 @@ def sections(joined: Joined) -> Iterator[Section]:
 
 def _sized_trials(joined: Joined) -> list[Trial]:
     """The trials of studies with several sizes, less the sweeps of a single size among them."""
-    chosen: dict[Trial, None] = {}
     solves = [(campaign, solve) for campaign in joined.campaigns for solve in campaign.solves]
     tables = grouped(solves, lambda pair: (pair[0], pair[1].table)).values()
     kept = [
@@ -38,10 +37,12 @@ def _sized_trials(joined: Joined) -> list[Trial]:
         if len({s.size for _, s in table}) > 1 or len({s.overrides for _, s in table}) == 1
         for _, solve in table
     ]
-    for study in grouped(kept, lambda solve: solve.study).values():
-        if len({solve.size for solve in study}) > 1:
-            chosen |= dict.fromkeys(joined.trial_of[solve.id] for solve in study)
-    return list(chosen)
+    studies = list(grouped(kept, lambda solve: solve.study).values())
+    for groups in (studies, [kept]):  # joined jobs may hold one size each
+        chosen = [s for group in groups if len({s.size for s in group}) > 1 for s in group]
+        if chosen or len(joined.campaigns) == 1:
+            break
+    return list(dict.fromkeys(joined.trial_of[solve.id] for solve in chosen))
 
 
 def _dimensions(trial: Trial) -> str:
@@ -69,7 +70,7 @@ def _obstacle(trial: Trial) -> tuple[str, str]:
 
 def _stop(trial: Trial) -> str:
     ending, reason = _obstacle(trial)
-    why = f": {one_line(reason, 200).rstrip('.')}" if reason else ""
+    why = f": {opening(reason, 200).rstrip('.')}" if reason else ""
     return f"{trial.case} ({_dimensions(trial)}), which {ending}{why}."
 
 

@@ -162,6 +162,7 @@ def _figure(sweep: Sweep) -> Plot:
         accuracy.set_ylim(-0.05, 1.05)
         note += (
             f" The agents' panels are for {first.variant}; dotted lines are the original widths."
+            " The gap limits the error in the total cost, and not in these."
         )
     name = sweep.key.replace("_", "-") if sweep.key in AXES else "other"
     title = f"{sweep.case} against {_name(sweep)}"

@@ -26,16 +26,9 @@ gap = 0.01
 time_limit = 60
 set = [
     { prediction_cost = [0, 1e3, 1e9] },
-    { delta = 0.8, xi = 0.8 },
+    { delta = 0.85, xi = 0.85 },
+    { delta = 0.999, xi = 0.999 },
 ]
-
-[[solve]]
-study = "sweeps"
-case = "odd"
-method = ["mapping", "no-purchase"]
-gap = 0.01
-time_limit = 60
-set = [{ delta = 0.85, xi = 0.85 }, { delta = 0.999, xi = 0.999 }]
 
 [[solve]]
 study = "sizes"

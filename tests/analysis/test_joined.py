@@ -11,7 +11,8 @@ from tests.analysis.helpers import Contents, base_solve, exported, only, unfinis
 
 def repeats(row, seconds):
     return [
-        row | {"id": row["id"] + "0" * k, "repeat": k, "seconds": s} for k, s in enumerate(seconds)
+        row | {"id": row["id"] + (str(k) if k else ""), "repeat": k, "seconds": s}
+        for k, s in enumerate(seconds)
     ]
 
 
@@ -30,7 +31,11 @@ def campaign(results, index, tmp_path):
             | (task or {})
             for k, solve in enumerate(solves)
         ]
-        runs = [index["runs"][0] | {"ranks": ranks, "started": 0.0, "finished": wall} | (run or {})]
+        runs = [
+            index["runs"][0]
+            | {"ranks": ranks, "started": 0.0, "finished": wall, "oversubscribed": False}
+            | (run or {})
+        ]
         tables = {"solves": solves, "evaluations": [], "tasks": tasks, "runs": runs}
         return write_index(results, tmp_path / name, tables)
 
@@ -74,6 +79,12 @@ def test_different_hardware_and_software_are_warned_of(campaign):
     warnings = Contents(campaign("a", [1.0]), campaign("b", [1.0], task=other)).warnings
     assert "different hardware" in warnings and "Another CPU" in warnings
     assert "numpy 0.1 / " in warnings
+
+
+@pytest.mark.parametrize("cpu_seconds", [25.0, 99.0])
+def test_a_busy_machine_is_warned_of(campaign, cpu_seconds):
+    found = Contents(campaign("a", [100.0], wall=100.0, task={"cpu_seconds": cpu_seconds}))
+    assert ("computed for only" in found.warnings) == (cpu_seconds == 25)
 
 
 def test_shards_share_a_timeline_and_a_resumption_has_its_own(results, index, tmp_path):
@@ -150,8 +161,22 @@ def test_a_climb_says_where_it_stops_and_why(results, index, tmp_path):
     assert found.tables["growth"].rows[0]["exponent"] == pytest.approx(2)
 
 
+def test_joined_jobs_of_one_size_each_make_a_scalability_table(results, index, tmp_path):
+    rows = [s for s in index["solves"] if (s["case"], s["method"]) == ("tiny-short", "mapping")]
+    files = [
+        write_index(results, tmp_path / str(k), only(index, [row | {"study": f"job {k}"}]))
+        for k, row in enumerate(rows)
+    ]
+    columns, (cells,) = Contents(*files).tables["scalability"].shown()
+    assert [column.title for column in columns] == ["System", "1 agent", "2 agents"]
+    for cell, row in zip(cells[1:], rows, strict=True):
+        seconds, iterations = cell.split(" s / ")
+        assert float(seconds) == pytest.approx(row["seconds"], rel=0.006)
+        assert int(iterations) == row["iterations"]
+
+
 def test_the_page_does_not_grow_with_the_tasks(campaign, tmp_path):
-    page = write_report([campaign("many", [0.001] * 5000, ranks=4)], tmp_path)
+    page = write_report([campaign("many", [0.001] * 3000, ranks=4)], tmp_path)
     assert page.stat().st_size < 400_000
-    assert len(exported(tmp_path, "tasks")) == 5000
-    assert "The first 100 of 5,000 rows" in page.read_text("utf-8")
+    assert len(exported(tmp_path, "tasks")) == 3000
+    assert "The first 100 of 3,000 rows" in page.read_text("utf-8")

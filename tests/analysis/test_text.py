@@ -53,7 +53,7 @@ def test_any_name_is_one_harmless_cell(name):
     assert not cell.lstrip().startswith(tuple("=+-@")) and float(cost) == -0.1
     comment, _, _, head, _, _, row, *_ = as_latex(table).splitlines()
     assert comment.startswith("%")
-    ours = r"\\[&%$#_{}]|\\text[a-z]+\{\}|\$(\\delta|\^\{2+\}|-)\$|\{[][*]?\}"
+    ours = r"\\[&%$#_{}]|\\text[a-z]+\{\}|\$(\\delta|\\cdot|\^\{2+\}|-)\$|\{[][*]?\}"
     for line in (head, row):
         left = re.sub(ours, "", line.removesuffix(r" \\"))
         assert re.findall(r"[][\\$%&#_{}~^*<>]", left) == ["&"]
