@@ -1,5 +1,6 @@
 """`rgd run` on rank 0: plan the job, claim the folder, do what is missing, and report."""
 
+import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,10 +13,10 @@ from harness.cli.common import Exit
 from harness.job import load_job
 from harness.plan import Plan, Shard, Task
 from harness.planning import make_plan
-from harness.progress import Progress, say
+from harness.progress import Progress, counted, say
 from harness.provenance import describe_software, describe_world
 from harness.ranks import Team
-from harness.records import DamagedError, Record, WriteError, write_record
+from harness.records import DamagedError, Record, WriteError, digest, write_record
 from harness.reporting import report
 from harness.results import assemble
 from harness.schedule import Backlog, dispatch
@@ -58,8 +59,7 @@ def lead(request: Request, team: Team) -> Exit:
             for damage in ledger.damage:
                 say(f"warning: {damage}, which is done again")
             _show_notes(plan)
-            ranks = f"{len(team.seats)} ranks" if len(team.seats) > 1 else "1 rank"
-            say(f"{plan.name} on {ranks}, {progress.summary()}")
+            say(f"{plan.name} on {counted(len(team.seats), 'rank')}, {progress.summary()}")
             if dispatch(backlog, team.slots, order_for, progress, store.stop_path(run["id"])):
                 run["state"] = "finished"
         say(f"{progress.summary()}, after {time.time() - request.started:.1f} s")
@@ -86,7 +86,7 @@ def _show_notes(plan: Plan) -> None:
 
 
 def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:
-    """Make this the folder's current job, and keep the results of the one before."""
+    """Make this the folder's current job."""
     for key, record in tables.items():
         try:
             store.read("cases", key)
@@ -95,18 +95,32 @@ def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:
                 say(f"warning: {error}; it is written again")
             store.write("cases", key, record)
     _tidy(store)
+    if not _is_current(store, plan):
+        write_record(store.plan_path, plan.to_record())
+
+
+def _is_current(store: Store, plan: Plan) -> bool:
+    """Whether the folder holds this plan already. If it holds other results, they are put by."""
     if store.plan_path.exists():
         try:
             earlier = store.read_plan()
         except DamagedError:
             say(f"warning: {store.plan_path} is damaged; it is written again")
-        else:
-            if earlier.id == plan.id:
-                return
-            archive = store.folder / "earlier" / earlier.id
-            assemble(store, earlier, archive)
-            say(f"The job, a case or the code has changed. The earlier results are in {archive}")
-    write_record(store.plan_path, plan.to_record())
+            return False
+        if earlier.id == plan.id:
+            return True
+        archive = store.folder / "earlier" / earlier.id
+        assemble(store, earlier, archive)
+    else:
+        # Results that were copied here without their store could never be built again.
+        archive = store.folder / "earlier" / digest(time.time())
+        for name in ("results.h5", "solves.csv", "evaluations.csv"):
+            if (store.folder / name).exists():
+                with suppress(FileNotFoundError):  # another shard has moved it
+                    os.renames(store.folder / name, archive / name)
+    if archive.exists():
+        say(f"The job, a case or the code has changed. The earlier results are in {archive}")
+    return False
 
 
 def _tidy(store: Store) -> None:

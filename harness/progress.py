@@ -25,6 +25,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
+def counted(number: int, noun: str) -> str:
+    """As in "1 rank" and "2 ranks"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def outcome(entry: Entry) -> str:
     """One line on how a task ended."""
     fields = entry.fields
@@ -81,7 +86,7 @@ class Progress:
         parts = [f"{count:,} {state}" for state, count in counts.items()]
         if refuted := self.faults - self.states["failed"]:
             parts.append(f"{refuted:,} refuted by the audit")
-        return f"{self.total:,} tasks: {', '.join(parts) or 'none'}"
+        return f"{counted(self.total, 'task')}: {', '.join(parts) or 'nothing to do'}"
 
     def _say(self, text: str) -> None:
         self._said, self._quiet = time.monotonic(), QUIET

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NoReturn, cast
 from harness.cli.common import Exit
 from harness.launch import launched_size, mpiexec_command, refuse_copies, refuse_foreign_launcher
 from harness.processes import die_with_parent, listen_for_stop, signalled
-from harness.provenance import Seat
+from harness.provenance import Seat, describe_world
 from harness.store import Entry
 from harness.worker import Order, Worker
 from rgd_core.errors import InputError
@@ -73,7 +73,8 @@ def on_ranks(lead: Callable[[Team], int]) -> int:
     try:
         seats: list[Seat] = world.allgather(Seat.here(world.rank))
         _worker = Worker(seats[world.rank], seats[world.rank].share(seats))
-        if world.rank:
+        # Where cores are short, a child that may never get a task would only slow the others.
+        if world.rank and not describe_world(seats)["oversubscribed"]:
             _worker.prepare()
         # All of rank 0's work is inside this block, where the others sleep. In a collective call
         # they would spin.

@@ -65,6 +65,10 @@ class Record:
                 found[name.removeprefix(prefix)] = array.reshape(shape).copy()
         return found
 
+    def array(self, name: str) -> "NDArray[Any]":
+        """A copy of one array."""
+        return self.arrays(name)[""]
+
     def updated(self, **fields: object) -> "Record":
         """The same record with these fields set."""
         return replace(self, fields=self.fields | fields)

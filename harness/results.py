@@ -152,8 +152,10 @@ def _add_solve(parent: hdf.Group, entry: Entry, attributes: Fields) -> hdf.Group
 
 
 def _add_evaluation(parent: hdf.Group, key: str, chunks: list[Entry]) -> Fields:
-    parts = [chunk.record.arrays() for chunk in chunks]
-    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    arrays = {
+        name: np.concatenate([chunk.record.array(name) for chunk in chunks])
+        for name in ("cost", "shortfall_mwh")
+    }
     hdf.add_arrays(hdf.add_group(parent, key), arrays)
     return index.evaluation_outcome(chunks, Evaluation(**arrays))
 

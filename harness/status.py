@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness.claim import read_runs
 from harness.plan import Solve
-from harness.progress import MOST_FAULTS, outcome
+from harness.progress import MOST_FAULTS, counted, outcome
 from harness.records import Fields
 from harness.store import Ledger, Store
 
@@ -32,8 +32,9 @@ def describe(folder: Path) -> list[str]:
     if restartable:
         lines.append(f"Unfinished solves with saved progress: {restartable:,}")
     runs = [run for run in read_runs(store) if run["plan"] == plan.id]
-    live = [run for run in runs if run["state"] == "running"]
-    lines += _first([_describe_run(run) for run in live or runs[-1:]])
+    live = any(run["state"] == "running" for run in runs)
+    latest = {run["shard"]: run for run in runs}
+    lines += _first([_describe_run(run) for run in latest.values()])
     lines += _first(faults) + _first([f"warning: {damage}" for damage in ledger.damage])
     if not live and (states["missing"] or states["failed"]):
         lines.append("The same `rgd run` command does what is missing, and retries failures.")
@@ -47,7 +48,7 @@ def _first(lines: list[str]) -> list[str]:
 
 def _describe_run(run: Fields) -> str:
     start = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(run["started"]))
-    where = [f"{run['ranks']} rank{'s' * (run['ranks'] > 1)}", f"led from {run['host']}"]
+    where = [counted(run["ranks"], "rank"), f"led from {run['host']}"]
     if run["shard"]:
         where.append(f"shard {run['shard']}")
     if job := run["slurm"].get("job_id"):

@@ -16,7 +16,7 @@ from harness.status import describe
 from harness.store import Store
 from rgd_core.evaluation import realised
 from tests.harness.campaign.helpers import array, index, run_here, stamps, write_job
-from tests.support import DATA, ROOT
+from tests.support import DATA, ROOT, rgd
 
 NAME = "=1+1 <b>/é"
 TABLE = f"""
@@ -151,6 +151,23 @@ def test_an_edited_case_is_solved_again_and_the_old_results_stay(tmp_path):
     assert len(stamps(out)) == 2 and before.items() < stamps(out).items()
     (earlier,) = (out / "earlier").iterdir()
     assert index(earlier, "solves").total_cost.tolist() == [old]
+
+
+def test_results_without_their_store_are_not_overwritten(copy):
+    job, out = copy
+    shutil.rmtree(out / "store")
+    before = (out / "results.h5").read_bytes()
+    run_here(write_job(job.parent, 'method = "trial:nothing"'), out)
+    assert [path.read_bytes() for path in out.glob("earlier/*/results.h5")] == [before]
+
+
+def test_compare_sees_a_solve_that_failed_since_the_last_report(finished, copy):
+    _, out = copy
+    store, key = Store(out), index(out, "solves").id[0]
+    store.write("failed", key, store.read("done", key).updated(cause="error", message="lost"))
+    store.discard("done", key)
+    done = rgd("compare", finished / "out", out)
+    assert done.returncode == 1 and "failed" in done.stdout
 
 
 def test_each_point_of_a_sweep_has_its_own_case(tmp_path):

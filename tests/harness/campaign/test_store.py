@@ -15,6 +15,7 @@ from harness.cases import PARTS, join_case, split_case
 from harness.plan import Shard
 from harness.provenance import Seat, describe_world
 from harness.records import DamagedError, Record, read_record, write_record
+from harness.reporting import compare
 from harness.results import assemble
 from harness.store import Store
 from rgd_core import InputError
@@ -52,13 +53,15 @@ def test_a_newer_format_is_not_taken_for_damage(tmp_path, monkeypatch):
     assert not isinstance(caught.value, DamagedError)
 
 
-def test_a_store_of_format_1_still_opens(tmp_path):
+def test_a_store_and_results_of_format_1_still_open(tmp_path):
     shutil.copytree(DATA / "store-1", tmp_path / "store")
     store = Store(tmp_path)
     assemble(store, store.read_plan(), tmp_path)
     assert index(tmp_path, "solves").total_cost.tolist() == pytest.approx([8872.74], rel=1e-3)
     (key,) = index(tmp_path, "evaluations").id
     assert array(tmp_path, f"evaluations/{key}/cost").shape == (5,)
+    comparison = compare(DATA / "results-1.h5", tmp_path)
+    assert not comparison.failed and "1 of 1" in comparison.lines[-1]
 
 
 @pytest.mark.parametrize("seed", range(5))
