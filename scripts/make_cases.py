@@ -31,7 +31,7 @@ SOURCES = {
     "bus69": "The network and its peak loads are the 69-bus feeder of Baran and Wu (1989).",
     "bus123": "The network and its peak loads are the IEEE 123-node test feeder.",
 }
-OURS = "The series, the line limits and all else are rgd's own, generated from a seed."
+OURS = "The case is rgd's own, with series generated from a seed; ../README.md has the details."
 # Each feeder's generators, the substation first: bus, MW, $/MWh.
 FLEETS = {
     "bus33": [("1", 3.0, 24), ("14", 0.8, 38), ("25", 1.0, 33), ("30", 1.0, 21)],

@@ -1,5 +1,6 @@
 """The tables and hourly series of RTS-GMLC (NREL's update of the IEEE Reliability Test System)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from io import BytesIO
@@ -13,6 +14,15 @@ from rgd_core.io.text import read_bytes
 
 _SERIES = ("wind", "pv", "rtpv", "regional_load")
 _DATE = ["Year", "Month", "Day"]
+# The columns of each table that hold a number in every row.
+_COLUMNS = {
+    "bus.csv": ("Bus ID", "MW Load", "Area"),
+    "branch.csv": ("From Bus", "To Bus", "X", "Tr Ratio", "Cont Rating"),
+    "gen.csv": (
+        "Bus ID", "PMin MW", "PMax MW", "Ramp Rate MW/Min", "Fuel Price $/MMBTU", "VOM",
+        "Output_pct_0", "HR_avg_0",
+    ),
+}  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +59,13 @@ def read_rts(folder: Path) -> RtsData:
     def series(name: str) -> pd.DataFrame:
         if name not in files:
             raise InputError(f"{folder / 'timeseries_data_files'}: holds no {name}")
-        return _hourly(files[name])
+        return hourly(files[name])
 
     day_ahead = pd.concat([series(f"day_ahead_{k}.csv") for k in (*_SERIES, "hydro")], axis=1)
     real_time = pd.concat([series(f"real_time_{k}.csv") for k in _SERIES], axis=1)
     # Hydro follows its day-ahead schedule exactly.
     real_time = real_time.join(day_ahead.drop(columns=real_time.columns, errors="ignore"))
-    tables = (_table(folder / "SourceData" / f"{name}.csv") for name in ("bus", "branch", "gen"))
-    buses, branches, units = tables
+    buses, branches, units = (source_table(folder / "SourceData" / name) for name in _COLUMNS)
     return RtsData(folder, buses, branches, units, day_ahead, real_time)
 
 
@@ -68,20 +77,35 @@ def _table(path: Path) -> pd.DataFrame:
         raise InputError(f"{path}: {str(error).strip()}") from None
 
 
-def _hourly(path: Path) -> pd.DataFrame:
-    table = _table(path)
-    if missing := [name for name in (*_DATE, "Period") if name not in table]:
-        raise InputError(f"{path}: has no column {missing[0]}")
-    numbers = table.apply(pd.to_numeric, errors="coerce")
-    rows, columns = (~(numbers.abs() < 1e9)).to_numpy().nonzero()
+def _numbers(path: Path, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """These columns, which must be there and hold only numbers."""
+    if missing := [name for name in columns if name not in table]:
+        raise InputError(f"{path}: has no column {missing[0]!r}")
+    if table.empty:
+        raise InputError(f"{path}: has no rows")
+    numbers: pd.DataFrame = table[list(columns)].apply(pd.to_numeric, errors="coerce")
+    rows, places = (~(numbers.abs() < 1e9)).to_numpy().nonzero()
     if len(rows):
-        raise InputError(
-            f"{path}: row {rows[0] + 2}, column {table.columns[columns[0]]}: no number"
-        )
+        raise InputError(f"{path}: row {rows[0] + 2}, column {columns[places[0]]}: is no number")
+    return numbers
+
+
+def source_table(path: Path) -> pd.DataFrame:
+    """One of the tables in SourceData."""
+    table = _table(path)
+    _numbers(path, table, _COLUMNS[path.name])
+    return table
+
+
+def hourly(path: Path) -> pd.DataFrame:
+    """A file of series, as hourly means."""
+    table = _table(path)
+    numbers = _numbers(path, table, list(dict.fromkeys([*_DATE, "Period", *table.columns])))
     steps = numbers["Period"].max()
     days = pd.to_datetime(numbers[_DATE], errors="coerce")
-    if days.isna().any() or not (numbers.groupby(days)["Period"].nunique() == steps).all():
+    whole = (numbers.groupby(days)["Period"].nunique() == steps).all()
+    if days.isna().any() or not whole or numbers["Period"].min() != 1:
         raise InputError(f"{path}: a date is wrong, or a day lacks some of its {steps} periods")
     hours = days + pd.to_timedelta((numbers["Period"] - 1) * 24 // steps, unit="h")
-    hourly: pd.DataFrame = numbers.drop(columns=[*_DATE, "Period"]).groupby(hours).mean()
-    return hourly
+    means: pd.DataFrame = numbers.drop(columns=[*_DATE, "Period"]).groupby(hours).mean()
+    return means

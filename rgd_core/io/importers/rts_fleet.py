@@ -32,10 +32,12 @@ def thermal_table(units: pd.DataFrame) -> pd.DataFrame:
         cost=fuel * above_minimum / (1 - points[:, 0]) + table["VOM"],
         full_load=fuel * (points[:, 0] * table["HR_avg_0"] + above_minimum) + table["VOM"],
     )
-    plants = priced.groupby(["Bus ID", "Unit Type", "Unit Group"], as_index=False).agg(
-        {"GEN UID": "+".join, "cost": "mean", "full_load": "mean"}
-        | dict.fromkeys(["PMin MW", "PMax MW", "Ramp Rate MW/Min"], "sum")
-    )
+    if len(unpriced := priced["GEN UID"][~np.isfinite(priced["cost"])]):
+        raise ValueError(f"the heat rates of {unpriced.iloc[0]} give no cost")
+    alike = priced.groupby(["Bus ID", "Unit Type", "Unit Group"])
+    totals = alike[["PMin MW", "PMax MW", "Ramp Rate MW/Min"]].sum()
+    means, names = alike[["cost", "full_load"]].mean(), alike["GEN UID"].agg("+".join)
+    plants = pd.concat([totals, means, names], axis=1).reset_index()
     return plants.sort_values("full_load", kind="stable")
 
 

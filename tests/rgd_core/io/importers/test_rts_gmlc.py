@@ -1,5 +1,9 @@
 import csv
+import os
+import random
+import re
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +13,7 @@ from rgd_core import load_case, solve
 from rgd_core.errors import InputError
 from rgd_core.io import write_case
 from rgd_core.io.importers import rts_gmlc, rts_gmlc_case
-from rgd_core.io.importers.rts_data import data_folder, read_rts
+from rgd_core.io.importers.rts_data import data_folder, hourly, read_rts, source_table
 from tests.grids import differences, needs
 
 pytestmark = needs("dispatches_data")
@@ -79,3 +83,33 @@ def test_damaged_data_is_named(tmp_path):
     wind.write_text("Year,Month,Day,Period,farm\n2020,1,1,1,5\n2020,1,1,2,calm\n")
     with pytest.raises(InputError, match=r"DAY_AHEAD_wind\.csv: row 3, column farm"):
         rts_gmlc_case(day="2020-07-06", path=tmp_path)
+
+
+def edited(rng, text):
+    cells = re.split(r"([,\n])", text)
+    for _ in range(rng.randint(1, 3)):
+        cells[rng.randrange(len(cells))] = rng.choice(
+            ["", "x", "0", "-1", "1.5", "1e8", "inf", "\n"]
+        )
+    return "".join(cells)
+
+
+def test_edited_files_give_a_case_or_our_error(tmp_path, monkeypatch):
+    rng, data, refused = random.Random(3), read_rts(data_folder(None)), 0
+    series = "Year,Month,Day,Period,farm\n2020,1,1,1,5\n2020,1,1,2,6\n2020,1,2,1,7\n2020,1,2,2,8\n"
+    files = {"buses": "bus.csv", "branches": "branch.csv", "units": "gen.csv"}
+    for _ in range(int(os.environ.get("RGD_FUZZ", "400")) // 15):
+        (tmp_path / "series.csv").write_text(edited(rng, series))
+        field, name = rng.choice(list(files.items()))
+        (tmp_path / name).write_text(edited(rng, (data.folder / "SourceData" / name).read_text()))
+        with suppress(InputError):
+            assert hourly(tmp_path / "series.csv").notna().all(axis=None)
+        try:
+            changed = replace(data, **{field: source_table(tmp_path / name)})
+            monkeypatch.setattr(rts_gmlc, "read_rts", lambda _, changed=changed: changed)
+            case = rts_gmlc_case(day="2020-01-08")
+        except InputError:
+            refused += 1
+        else:
+            assert np.isfinite([*case.generators.cost, *case.demand.ravel()]).all()
+    assert refused
