@@ -8,6 +8,7 @@ over that period's own small set, and lines that cannot bind are left out.
 """
 
 import warnings
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +33,7 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
     on = case.commitment / form.unit
     J, I = len(units.names), len(tau)  # noqa: E741
 
-    model = ro.Model()
+    model = cast(Any, ro).Model()  # RSOME declares types, but has none
     phis, psis = (model.rvar((1 if by_hand else case.periods, I)) for _ in range(2))
     p, up, down = (model.dvar(on.shape) for _ in range(3))
     model.st(up >= 0, up <= units.reserve_up_max * on, p + up <= units.p_max * on)
