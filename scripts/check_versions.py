@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parent.parent
 EXTRAS = ("gurobi", "mpich")
+PIP = ("--quiet", "--prefer-binary", "--no-compile")
 # The package's own test installs the pinned versions, whatever this environment holds.
 PYTEST = ("-n2", "--dist=loadfile", "--ignore=tests/test_package.py")
 
@@ -43,17 +44,7 @@ def main() -> int:
         project = f".[{','.join(EXTRAS)},dev]"
         steps = [
             [sys.executable, "-m", "venv", str(folder)],
-            [
-                python,
-                "-m",
-                "pip",
-                "install",
-                "--quiet",
-                "--prefer-binary",
-                "-e",
-                project,
-                *versions,
-            ],
+            [python, "-m", "pip", "install", *PIP, "-e", project, *versions],
             [python, "-m", "pytest", *PYTEST, *for_pytest],
         ]
         for step in steps:
