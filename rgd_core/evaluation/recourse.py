@@ -158,7 +158,7 @@ class Recourse:
 
         With `learn`, later calls start from the regions that this one finds.
         """
-        groups = _groups(enumerate(powers), lambda item: item[1].size, SCENARIO_BUDGET)
+        groups = _groups(enumerate(powers), lambda p: p[1].size + p[1].shape[1], SCENARIO_BUDGET)
         return reduce(np.add, map(partial(self._periods, learn=learn), groups))
 
     def _periods(self, scenarios: list[tuple[int, Floats]], learn: bool) -> Floats:
