@@ -68,6 +68,9 @@ class Study:
     def release(self):
         (self.folder / "go").touch()
 
+    def runs(self):
+        return set(self.out.glob("store/runs/[!.]*"))
+
     def finished(self):
         """Each finished task's file, which tells when and by which run it was done."""
         return {path: path.read_bytes() for path in self.out.glob("store/done/[!.]*")}

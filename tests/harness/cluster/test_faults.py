@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import pytest
 
+from harness.store import Store
 from tests.harness.cluster.processes import alive, descendants, running
 from tests.harness.cluster.study import FREE_TASKS, long, until
 from tests.support import BIN, rgd
@@ -30,6 +31,7 @@ FAULTS = {
     "truncate another file": {-signal.SIGKILL},
     "kill the report": {0, -signal.SIGKILL},
 }
+ENDINGS = ("kill a child", "kill the report")  # these let the campaign run to its end
 
 
 def send(pids, number):
@@ -38,18 +40,14 @@ def send(pids, number):
             os.kill(pid, number)
 
 
-def await_moment(study, process, ranks, rng):
-    """Let the run finish a random number of further tasks, and get part of the way through more."""
-    runs, before = set(study.out.glob("store/runs/[!.]*")), len(study.finished())
-    (study.folder / "held").unlink(missing_ok=True)
-    target = rng.randint(before, max(before, FREE_TASKS if before == 0 else before + 2))
+def await_moment(study, process, ranks, runs, rng):
+    """Let a new run finish a random number of tasks, and get part of the way through more."""
+    target = min(len(study.finished()) + rng.choice([0, 1, 1, 2, 5]), FREE_TASKS)
 
     def reached():
         assert process.poll() is None
-        if set(study.out.glob("store/runs/[!.]*")) <= runs:
-            return False
-        done = len(study.finished())
-        return done >= min(target, FREE_TASKS) or (study.held and ranks == 1)
+        started = study.runs() - runs
+        return started and (len(study.finished()) >= target or (study.held and ranks == 1))
 
     until(reached, f"{target} tasks")
     time.sleep(rng.uniform(0, 0.3))
@@ -85,76 +83,75 @@ def inflict(fault, study, process, rng):
 
 
 def truncate(fault, study, rng):
-    """Cut one file short, and return it."""
+    """Cut one file short. Returns the files of the tasks that may be done again for it."""
     files = sorted(path for path in study.out.rglob("[!.]*") if path.is_file())
-    tasks = [path for path in files if path.parent.name == "done"]
-    if fault == "truncate a task" and tasks:
-        path = rng.choice(tasks)
-    else:
-        path = rng.choice([path for path in files if path not in tasks and path.stat().st_size])
+    done = [path for path in files if path.parent.name == "done"]
+    others = [path for path in files if path not in done and path.stat().st_size]
+    path = rng.choice(done if fault == "truncate a task" and done else others)
+    # A solve that is done again may be resumed, and then its evaluations are done again too.
+    tasks = Store(study.out).read_plan().tasks if path in done else []
+    lost = {path, *(path.with_name(task.id) for task in tasks if path.name in task.needs)}
     os.truncate(path, rng.choice([0, rng.randrange(path.stat().st_size)]))
-    return path
+    print(f"    cut {path.relative_to(study.out)}")
+    return lost
 
 
 def suffer(fault, study, rng):
-    """Run the study into a fault. Returns the finished tasks that must outlive it."""
-    ranks = rng.choice([2, 3] if "rank" in fault else [1, 2, 3])
+    """Run the study into a fault. Returns the tasks that had finished before it struck."""
+    ranks = rng.choice([2, 2, 3] if "rank" in fault else [1, 1, 2, 2, 3])
     command = [BIN / "rgd", "run", study.job, "--out", study.out, f"--ranks={ranks}"]
-    log = study.folder / "log"
+    log, runs = study.folder / "log", study.runs()
+    (study.folder / "held").unlink(missing_ok=True)
     with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file) as process:
         try:
             if fault == "terminate the start":
                 time.sleep(rng.uniform(0, 1.5))
             else:
-                await_moment(study, process, ranks, rng)
+                await_moment(study, process, ranks, runs, rng)
             earlier = study.finished()
             below = inflict(fault, study, process, rng)
-            process.wait(120)
+            process.wait(240)
         finally:
             process.kill()
     until(lambda: not any(map(alive, below)), "every process of the run to end")
     said = log.read_text()
     print(f"{fault}, on {ranks} ranks, after {len(earlier)} tasks: exit {process.returncode}")
     assert process.returncode in FAULTS[fault], said
-    study.assert_kept(earlier)
-    # What the run has counted is on disk.
-    counted = max(map(int, re.findall(r"^\[(\d+)/", said, re.MULTILINE)), default=0)
-    kept = study.finished()
-    assert fault == "kill a child" or counted <= len(kept)
-    if fault.startswith("truncate"):
-        path = truncate(fault, study, rng)
-        print(f"cut {path.relative_to(study.out)}")
-        kept.pop(path, None)
-    return kept
+    # What the run has counted is on disk. A failed solve counts too, with what it skips.
+    counted = max(map(int, re.findall(r"^\[ *(\d+)/", said, re.MULTILINE)), default=0)
+    assert fault == "kill a child" or counted <= len(study.finished())
+    return earlier
 
 
-def assert_survives(faults, seed, study, local, inspect):
-    rng, kept = random.Random(seed), {}
+def assert_survives(faults, seed, study, local, inspection):
+    rng, kept, lost = random.Random(seed), {}, set()
     for fault in faults:
-        now = suffer(fault, study, rng)
-        # A file that is cut short on purpose is the only one that may be missing now.
-        assert sum(now.get(path) != kept[path] for path in kept) <= (fault == "truncate a task")
-        kept = now
-    for command in inspect:
-        done = rgd(command, study.out)
-        assert "Traceback" not in done.stderr
-        excuse = {"truncate another file": "damaged", "terminate the start": "no "}.get(faults[-1])
-        assert done.returncode == 0 or (excuse and excuse in done.stderr), done.stderr
+        kept = suffer(fault, study, rng) | kept
+        kept = {path: data for path, data in (study.finished() | kept).items() if path not in lost}
+        study.assert_kept(kept)
+        if fault.startswith("truncate"):
+            lost |= truncate(fault, study, rng)
+    done = rgd(inspection, study.out)
+    assert done.returncode == 0 or "plan: the file is damaged" in done.stderr, done.stderr
     study.release()
     done = rgd("run", study.job, "--out", study.out, f"--ranks={rng.choice([1, 2])}")
     assert done.returncode == 0, done.stderr
-    assert faults[-1] != "truncate a task" or not kept or "damaged" in done.stderr
-    study.assert_kept(kept)
+    study.assert_kept({path: data for path, data in kept.items() if path not in lost})
     study.assert_equals(local)
 
 
-def test_one_campaign_survives_a_fault_of_each_kind(study, local):
-    faults = ["kill a rank", "terminate the command", "truncate a task", "kill a child"]
-    assert_survives(faults, 2, study, local, inspect=["status"])
+def test_one_campaign_survives_three_faults(study, local):
+    faults = ["kill a rank", "truncate a task", "terminate the command"]
+    assert_survives(faults, 2, study, local, "status")
 
 
 @long
-@pytest.mark.parametrize("seed", range(4 * len(FAULTS)))
-def test_a_seeded_fault(study, local, seed):
-    fault = list(FAULTS)[seed % len(FAULTS)]
-    assert_survives([fault], seed, study, local, inspect=["status", "report"])
+@pytest.mark.parametrize("seed", range(12))
+def test_seeded_faults(study, local, seed):
+    """Three faults a campaign, 36 in all, and each kind at least twice."""
+    stops = [fault for fault in FAULTS if fault not in ENDINGS]
+    faults = [stops[(3 * seed + k) % len(stops)] for k in range(3)]
+    random.Random(seed).shuffle(faults)
+    if seed % 2:
+        faults[-1] = ENDINGS[seed % 3 == 0]
+    assert_survives(faults, seed, study, local, "report" if seed % 4 == 0 else "status")

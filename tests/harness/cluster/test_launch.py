@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,12 +6,12 @@ import pytest
 
 from harness import launch
 from rgd_core.errors import InputError
-from tests.support import BIN
+from tests.support import BIN, rgd
 
 
 @pytest.fixture(autouse=True)
 def no_launcher(monkeypatch):
-    for name in launch.SIZE_VARIABLES:
+    for name in (*launch.SIZE_VARIABLES, "PMIX_RANK", "PMI_FD", "PMI_PORT"):
         monkeypatch.delenv(name, raising=False)
 
 
@@ -37,6 +38,18 @@ def test_one_process_is_no_copy(monkeypatch, variable, value):
     monkeypatch.setenv(variable, value)
     assert launch.launched_size() == 1
     launch.refuse_copies(1)
+
+
+@pytest.mark.parametrize(
+    ("variable", "mend"),
+    [("OMPI_COMM_WORLD_SIZE", "--ranks 2"), ("SLURM_STEP_NUM_TASKS", "srun --mpi=pmi2")],
+)
+def test_the_wheel_is_not_left_to_abort_under_pmix(tmp_path, variable, mend):
+    variables = os.environ | {"PMIX_RANK": "0", "PMIX_NAMESPACE": "job", variable: "2"}
+    done = rgd("run", "smoke", cwd=tmp_path, env=variables)
+    assert done.returncode == 2
+    assert "speaks PMIx" in done.stderr
+    assert mend in done.stderr
 
 
 def test_the_launcher_is_found_without_an_activated_environment(monkeypatch, tmp_path):
