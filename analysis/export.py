@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import textwrap
 import uuid
 from pathlib import Path
 
@@ -46,14 +47,20 @@ def as_latex(table: Table) -> str:
     lines = [f"% {latex(table.title)}. {latex(table.note)}"]
     if len(rows) < len(table.rows):
         lines.append(f"% The first {len(rows)} of {len(table.rows)} rows.")
-    widest = (max(map(len, cells)) for cells in zip(*rows, strict=True))
-    alignment = "".join(
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    alignments = [
         "r" if column.show else "p{5cm}" if width > LONG_CELL else "l"
-        for column, width in zip(columns, widest, strict=True)
-    )
-    head, *body = (
-        " & ".join(map(latex, cells)) + r" \\"
-        for cells in [[column.title for column in columns], *rows]
-    )
-    lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body]
+        for column, width in zip(columns, widths, strict=True)
+    ]
+    heads = map(_head, (column.title for column in columns), widths, alignments)
+    head, *body = (" & ".join(row) + r" \\" for row in [heads, *(map(latex, r) for r in rows)])
+    lines += [rf"\begin{{tabular}}{{{''.join(alignments)}}}", r"\toprule", head, r"\midrule", *body]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _head(title: str, width: int, alignment: str) -> str:
+    """A long title over short numbers is broken into lines, so that the table fits a page."""
+    parts = textwrap.wrap(title, max(width, 11), break_long_words=False, break_on_hyphens=False)
+    if alignment != "r" or len(parts) < 2:
+        return latex(title)
+    return r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(map(latex, parts)) + r"\end{tabular}"

@@ -57,18 +57,18 @@ _SETTINGS: dict[Any, Any] = {
 @contextmanager
 def house_style() -> Iterator[None]:
     """Draw in our style, whatever the user's matplotlibrc says."""
-    subsetter = logging.getLogger("fontTools")
-    level = subsetter.level
+    finder = logging.getLogger("matplotlib.font_manager")  # notes each font with no bold
+    level = finder.level
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)
         # The page itself names the letters that no font has.
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
-        subsetter.setLevel(logging.ERROR)
+        finder.setLevel(logging.ERROR)
         try:
             yield
         finally:
-            subsetter.setLevel(level)
+            finder.setLevel(level)
 
 
 def series(index: int, *, marker: bool = True) -> dict[str, Any]:

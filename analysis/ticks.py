@@ -59,7 +59,8 @@ class Decades(Locator):
             if len(ticks) <= self.most:
                 break
         if len(ticks) < 3 and high < 10 * low and not zero:
-            return [t for t in MaxNLocator(4).tick_values(low, high) if low <= t <= high]
+            linear = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+            return [tick for tick in linear if low <= tick <= high]
         return zero + ticks[:: math.ceil(len(ticks) / self.most) or 1]
 
 

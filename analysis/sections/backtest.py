@@ -16,7 +16,7 @@ DRAWN = 31  # days
 MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "total_cost": ("Worst case, {} ($)", money),
     "realised_cost": ("Realised, {} ($)", money),
-    "in_band_share": ("In band, {}", percent),
+    "in_band_share": ("In band, {}", lambda share: percent(share, 3)),
     "realised_shortfall_mwh": ("Shortfall, {} (MWh)", number),
 }
 
@@ -56,6 +56,10 @@ def _day(trials: list[Trial]) -> dict[str, Any]:
     return day
 
 
+def _proven(day: dict[str, Any]) -> bool:
+    return all(day[f"outcome_{side}"] == "optimal" for side in SIDES)
+
+
 def _total(days: list[dict[str, Any]]) -> dict[str, Any]:
     total: dict[str, Any] = {"case": f"All {len(days)} with both results"}
     for key in (f"{key}_{side}" for key in (*MEASURES, "payments") for side in SIDES):
@@ -85,8 +89,8 @@ def _table(days: list[dict[str, Any]], total: dict[str, Any] | None) -> Table:
     note = (
         "Realised is the total cost at the actual values, with payments, and with any shortfall "
         "priced in. In band is the share of actual values inside the band that the decision "
-        "covers. The last row sums costs and averages shares."
-    )
+        "covers."
+    ) + " The row for all sums costs and averages shares." * bool(total)
     return Table(
         "backtest",
         "With and without purchases",
@@ -101,7 +105,7 @@ def _figure(days: list[dict[str, Any]]) -> Plot:
     canvas = Canvas(2, height=0.25 + 0.2 * len(days))
     saving = canvas.panel("Saving from purchases ($)", "", "Costs")
     inside = canvas.panel("Actual values in the band (%)", "", "Coverage")
-    canvas.name_rows(saving, [day["case"] for day in days])
+    canvas.name_rows(saving, [day["case"] + " *" * (not _proven(day)) for day in days])
     canvas.name_rows(inside, [""] * len(days))
     places = range(len(days))
     for key, label, colour, shift in (
@@ -116,6 +120,8 @@ def _figure(days: list[dict[str, Any]]) -> Plot:
         look = {"color": colour, "marker": marker, "markersize": 4.5, "linestyle": ""}
         canvas.line(inside, shares, places, f"{side.capitalize()} purchases", **look)
     note = "A negative saving is a loss. Savings are net of the payments."
+    if not all(map(_proven, days)):
+        note += " * A decision there is not proven optimal."
     return Plot("backtest", "What purchases saved, case by case", note, canvas)
 
 
@@ -134,6 +140,10 @@ def _finding(
         text = (
             f"Over {len(complete):,} of {count(len(days), 'case')}, purchases "
             f"{change('total_cost', 'worst-case')} and {change('realised_cost', 'realised')}."
+        )
+    if unproven := sum(not _proven(day) for day in complete):
+        text += (
+            f" In {unproven:,} of them a decision is not proven optimal, which may distort this."
         )
     if total and math.isfinite(total["in_band_share_with"]):
         text += (

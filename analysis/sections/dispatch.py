@@ -55,9 +55,13 @@ def _finding(chosen: Trial, trials: list[Trial]) -> str:
         return f"{text} {bought} make the case feasible: without them it has no robust dispatch."
     if plain and plain.best.decided:
         if plain.best.lower_bound > best.total_cost:
-            saving = plain.cost - best.total_cost
-            share = f" ({percent(saving / abs(plain.cost))})" if plain.cost else ""
-            return f"{text} {bought} lower it by {dollars(saving)}{share}, net of their price."
+            # Against a decision that is far from optimal, only the lower bound is fair.
+            base, by = (
+                (plain.cost, "by") if plain.best.solved else (plain.best.lower_bound, "by at least")
+            )
+            saving = base - best.total_cost
+            share = f" ({percent(saving / abs(base))})" if base else ""
+            return f"{text} {bought} lower it {by} {dollars(saving)}{share}, net of their price."
         return f"{text} {bought} bring no proven saving: buying none costs {dollars(plain.cost)}."
     return f"{text} Of that, {dollars(best.payments)} pays for predictions."
 

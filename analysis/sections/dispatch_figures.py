@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from analysis.canvas import NARROW, Canvas
+from analysis.canvas import NARROW, Canvas, fitted
 from analysis.document import Plot
 from analysis.statistics import Floats
 from analysis.style import BLACK, BLUE, COLOURS, GREY, VERMILION, series
@@ -68,8 +68,9 @@ def bands(trial: Trial) -> Plot | None:
         return None
     accuracy = stored["decision/accuracy"]
     canvas = Canvas(3 if len(agents) in (3, 5, 6) else 2, height=1.35)
+    room = canvas.width / canvas.columns - 1.55
     panels = {
-        i: _by_period(canvas, "Power (MW)", f"{name}, τ = {accuracy[i]:.3f}")
+        i: _by_period(canvas, "Power (MW)", f"{fitted(name, room)}, τ = {accuracy[i]:.3f}")
         for i, name in agents.items()
     }
     for label, group, colour, alpha in (

@@ -93,6 +93,14 @@ def test_findings_come_from_the_results(contents, index):
     assert "no-purchase is infeasible at 0.999" in contents.findings
 
 
+def test_a_saving_is_not_measured_against_a_poor_decision(results, index, tmp_path):
+    bought = base_solve(index) | {"total_cost": 100.0}
+    plain = next(row for row in index["solves"] if row["method"] == "no-purchase")
+    plain |= {"status": "time_limit", "lower_bound": 125.0, "total_cost": 900.0}
+    found = Contents(write_index(results, tmp_path / "a", only(index, [bought, plain])))
+    assert "lower it by at least $25.00 (20%)" in found.findings
+
+
 def test_a_master_that_proves_nothing_is_not_drawn_as_a_bound(contents, results, index):
     canvas = contents.figures["convergence-methods"]
     colour = {label: key.get_color() for label, key in canvas.legends[0].items()}
