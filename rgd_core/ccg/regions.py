@@ -19,6 +19,8 @@ from rgd_core.ccg.stage import Pieces, Stage
 from rgd_core.simplex import BASIC, LOWER, UPPER, Bases, States
 
 BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache
+# A wall passed by fewer allowances may be a ray that is let pass, so it must not empty a region.
+FAINT = 1e4
 MEMORY = 1_500_000_000  # bytes for the bases that were met
 
 
@@ -51,6 +53,9 @@ class _Bounds:
     push: Floats  # [P, I]
     peak: Floats
 
+    def __getitem__(self, which: Ints | Bools) -> "_Bounds":
+        return _Bounds(*(field[which] for field in vars(self).values()))
+
 
 def walk(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
     """All periods' regions, breadth first, up to `patience` of them.
@@ -66,9 +71,10 @@ def walk(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
     prunable = np.zeros(periods, dtype=bool)
     while queue:
         stage.problem.run.remaining()
-        parts = [queue.popleft()]
-        while queue and sum(len(part[0]) for part in parts) < batch:
+        parts, waiting = [], 0
+        while queue and waiting < batch:
             parts.append(queue.popleft())
+            waiting += len(parts[-1][0])
         period, state = map(np.concatenate, zip(*parts, strict=True))
         if len(period) > batch:
             queue.appendleft((period[batch:], state[batch:]))
@@ -120,25 +126,24 @@ def _expand(
     by_row = direct + program.matrix.T[bases.columns].transpose(0, 2, 1) @ by_column  # [K, m, I]
     bounds = _passed(stage, period, bases, values, by_column, by_row, follows)
 
-    room = stage.room[period[bounds.basis]]
-    after, ray, stuck = bases.pivot(bounds.basis, bounds.variable, bounds.side, room)
-    size = np.maximum(np.abs(ray).max(axis=1), 1e-300)
-    short = stuck & (bounds.peak > stage.problem.allowance * size)
-    where = period[bounds.basis[short]]
-    slope = stage.slope(where, bounds.push[short]) / size[short, None]
-    shortfalls = Pieces(where, bounds.excess[short] / size[short], slope)
-
-    walls = bounds.basis[~stuck], bounds.excess[~stuck], bounds.push[~stuck]
     live = ~prunable[period]
     if not live.all():
-        live |= ~proven_empty(stage, period, *walls)
+        walls = bounds[bounds.peak > FAINT * stage.problem.allowance]
+        live |= ~proven_empty(stage, period, walls.basis, walls.excess, walls.push)
+    bounds = bounds[live[bounds.basis]]
+    at = period[bounds.basis]
+    after, ray, stuck = bases.pivot(bounds.basis, bounds.variable, bounds.side, stage.room[at])
+    size = np.maximum(np.abs(ray).max(axis=1), 1e-300)
+    short = stuck & (bounds.peak > stage.problem.allowance * size)
+    slope = stage.slope(at[short], bounds.push[short]) / size[short, None]
+    shortfalls = Pieces(at[short], bounds.excess[short] / size[short], slope)
+
     per_deviation = np.einsum("kc,kci->ki", program.cost[bases.columns], by_column)
     per_deviation += moving * (program.cost @ stage.follows)
     cost = values[:, : len(program.cost)] @ program.cost
     pieces = Pieces(period, cost, stage.slope(period, per_deviation))
     found = Found(pieces[live], bases.prices(program.cost)[live], shortfalls, ray[short])
-    onward = ~stuck & live[bounds.basis]
-    return found, period[bounds.basis[onward]], after[onward]
+    return found, at[~stuck], after[~stuck]
 
 
 def _passed(
@@ -186,5 +191,5 @@ def _passed(
     basis, variable, sides, excess, push = map(np.concatenate, zip(*parts, strict=True))
     peak = Pieces(period[basis], excess, stage.slope(period[basis], push)).peak(problem)
     kept = np.flatnonzero(peak > problem.tolerance)
-    kept = kept[np.argsort(basis[kept], kind="stable")]
-    return _Bounds(basis[kept], variable[kept], sides[kept], excess[kept], push[kept], peak[kept])
+    bounds = _Bounds(basis, variable, sides, excess, push, peak)
+    return bounds[kept[np.argsort(basis[kept], kind="stable")]]
