@@ -35,7 +35,8 @@ def paper() -> Iterator[Table]:
     statuses = ", ".join(
         f"{n} {status}" for status, n in Counter(s["status"] for s in solves).items()
     )
-    row = [statuses, figure(seconds), figure(peak), verdict(seconds <= 300 and peak <= 500)]
+    met = seconds <= 300 and peak <= 500 and all(s["status"] != "failed" for s in solves)
+    row = [statuses, figure(seconds), figure(peak), verdict(met)]
     note = (
         "`rgd run paper --ranks 2`, with its report. The target is five minutes, and 500 MB for"
         " the process that does a rank's tasks."

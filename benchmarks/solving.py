@@ -51,7 +51,7 @@ def rsome() -> Iterator[Table]:
         row = [name, ours.value.status, figure(ours.seconds)]
         for run in runs:
             over, seconds = ("", run.seconds) if run else ("over ", RSOME_LIMIT)
-            row.append(f"{over}{figure(seconds)} ({figure(seconds / ours.seconds, '×')})")
+            row.append(f"{over}{figure(seconds)} ({over}{figure(seconds / ours.seconds, '×')})")
         values = [_cost(run.value) if run.value else "infeasible" for run in runs if run]
         rows.append([*row, _cost(ours.value.total_cost), values[0] if values else "–"])
     note = (
