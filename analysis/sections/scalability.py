@@ -23,6 +23,7 @@ def sections(joined: Joined) -> Iterator[Section]:
     findings = [
         _reach(ladder, f" by {variant}" * (len(ladders) > 1))
         for variant, ladder in list(ladders.items())[:3]
+        if len(ladder) > 1
     ]
     yield Section("Scalability", present([pivot, steps, *growth.blocks(trials)]), findings)
 
