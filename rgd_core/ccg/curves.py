@@ -21,6 +21,11 @@ CELLS = np.linspace(0.0, 1.0, 33)
 GRID_ENTRIES = 1_000_000  # features evaluated at once
 
 
+def only(angle: Floats) -> Box:
+    """The box that holds one angle for each agent."""
+    return np.column_stack([angle, angle])
+
+
 @dataclass(frozen=True, eq=False)
 class Linear:
     """A [T, I] quantity: offset + Σ factor · features[agent, feature], over the terms."""

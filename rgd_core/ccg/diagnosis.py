@@ -8,7 +8,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.case import Case
-from rgd_core.ccg.curves import Curves
+from rgd_core.ccg.curves import Curves, only
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Point
 from rgd_core.ccg.problem import Problem, scaled
@@ -47,7 +47,7 @@ def _causes(problem: Problem) -> tuple[Cause, ...]:
     master = ElasticMaster(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
     point = master.converge(master.curves.box)
     if point is not None:
-        point = master.converge(np.repeat(point.mixture.angle[:, None], 2, axis=1))
+        point = master.converge(only(point.mixture.angle))
     if point is None:
         return ()
     causes = [*master.day_ahead(point), *master.bands(point), *master.redispatch(point)]

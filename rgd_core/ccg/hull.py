@@ -7,6 +7,7 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.curves import Box, Curves
 from rgd_core.lp import Model, Result
+from rgd_core.lp.backend import FEASIBILITY
 
 # A weight never reaches this bound. Having one keeps the basis dual feasible as points are added.
 OPEN = 2.0
@@ -19,6 +20,7 @@ class Mixture:
     features: Floats  # [I, F]
     angle: Floats  # [I] the one real angle that gives the same half-width
     spread: Floats  # [I] the standard deviation of the mixed angles
+    error: Floats  # [I] how far the band is from that real angle's, or 0 within tolerance
 
 
 class Hull:
@@ -78,7 +80,13 @@ class Hull:
         angle = 2 * np.arcsin(np.sqrt(mean(np.sin(self._angle / 2) ** 2)))
         angle = np.clip(angle, self.box[:, 0], self.box[:, 1])
         spread = np.sqrt(mean((self._angle - angle[self._agent]) ** 2))
-        return Mixture(result.x[self.features] * self._curves.used, angle, spread)
+        curves = self._curves
+        features = result.x[self.features] * curves.used
+        off = np.abs(features - curves.features(np.arange(count), angle))
+        parts = (curves.centre, curves.above, curves.below)
+        error = sum((np.abs(part.factor) * part.of(off)).sum(axis=2) for part in parts)
+        mixed = (np.max(error, axis=0) > FEASIBILITY) & (spread > 1e-9)
+        return Mixture(features, angle, spread, np.sum(error, axis=0) * mixed)
 
     def duals(self, result: Result) -> tuple[Floats, float]:
         """The features' worth [I, F], and the master's value apart from the curves.

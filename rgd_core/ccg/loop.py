@@ -7,7 +7,7 @@ import numpy as np
 
 from rgd_core.case import Case
 from rgd_core.ccg.bounding import BoundingMaster
-from rgd_core.ccg.curves import Curves
+from rgd_core.ccg.curves import Curves, only
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.exact import ExactMaster
@@ -117,9 +117,9 @@ class Search:
 
     def decide(self, master: BoundingMaster, near: Point) -> bool:
         """Algorithm 1 at one real accuracy. Says whether the box is worth solving again."""
-        box, again = np.repeat(near.mixture.angle[:, None], 2, axis=1), False
         upper = math.inf if self.run.upper_bound is None else self.run.upper_bound
-        while point := master.solve(box):  # MP
+        point, again = self.made_real(master, near), False
+        while point:
             if point.value + self.within >= upper / self.problem.money:
                 break
             try:
@@ -137,8 +137,21 @@ class Search:
                 stage = point.stage
                 offer(self.problem, stage.decision, proof.bound, stage.band.at(proof.phi))
                 break
-            again = True
+            point, again = master.solve(only(point.mixture.angle)), True  # MP
         return again
+
+    def made_real(self, master: BoundingMaster, near: Point) -> Point | None:
+        """The master's solution at the same half-widths, or else at slightly narrower ones."""
+        mixture = near.mixture
+        if not mixture.error.any():
+            return near
+        for step in (0, 8, 128):  # a mixture is off its curve by about its variance
+            angle = mixture.angle + np.minimum(
+                step * mixture.spread**2, (np.pi / 2 - mixture.angle) / 2
+            )
+            if point := master.solve(only(np.minimum(angle, self.curves.box[:, 1]))):
+                return point
+        return None
 
     def raise_bound(self, master: BoundingMaster, node: Node, point: Point, best: bool) -> None:
         """Prove a bound from a point's duals, and end the iteration."""

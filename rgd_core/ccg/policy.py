@@ -7,7 +7,7 @@ from above. A large case gets its first decision this way, and keeps it if the w
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.curves import Curves
+from rgd_core.ccg.curves import Curves, only
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Master, Point
 from rgd_core.ccg.problem import Problem, offer
@@ -42,7 +42,7 @@ class PolicyMaster(Master):
     def __init__(self, problem: Problem, curves: Curves, duals: Duals, angle: Floats) -> None:
         super().__init__(problem, curves, duals)
         lp, units, model = problem.lp, problem.case.generators, self.model
-        self.box = np.column_stack([angle, angle])
+        self.box = only(angle)
         band = curves.band(curves.features(np.arange(len(angle)), angle))
         self._member = lp.by_output[: lp.islands]  # [islands, J]
         self._surplus = sign = lp.by_agent[: lp.islands]  # [islands, I]

@@ -10,7 +10,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
-from rgd_core.ccg.curves import Box, Curves
+from rgd_core.ccg.curves import Box, Curves, only
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Master, Point
 from rgd_core.ccg.problem import offer, scaled
@@ -102,7 +102,7 @@ def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
         point, node.bound = converge(node.box)
         if point is None or node.bound >= cutoff:
             continue
-        real = converge(np.repeat(point.mixture.angle[:, None], 2, axis=1))[0]
+        real = converge(only(point.mixture.angle))[0] if point.mixture.error.any() else point
         if real and (best is None or real.value < best.value):
             best, cutoff = real, real.value - share * abs(real.value)
         if node.bound < cutoff:

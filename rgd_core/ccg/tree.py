@@ -69,20 +69,9 @@ class Tree:
 
         Accuracies that cannot cost less than the ceiling are set aside.
         """
-        agents = np.arange(len(node.box))
-        mixed = curves.band(mixture.features)
-        real = curves.band(curves.features(agents, mixture.angle))
-        error = (
-            np.abs(mixed.centre - real.centre)
-            + np.abs(mixed.above - real.above)
-            + np.abs(mixed.below - real.below)
-        )
-        score = error.sum(axis=0) * (mixture.spread > 1e-9)
-        if score.max(initial=0.0) <= 1e-10:
+        if not mixture.error.any():
             return False
-        agent = score.argmax()
-        if not node.box[agent, 0] < node.box[agent, 1]:
-            return False
+        agent = mixture.error.argmax()
         trimmed = node.trimmed(curves, ceiling)
         if (trimmed != node.box).any():
             self.settle(ceiling)

@@ -67,3 +67,23 @@ def test_a_walk_that_cannot_end_leaves_a_robust_decision_and_an_honest_gap(monke
     assert (solution.status, "regions" in solution.message) == ("uncertified", True)
     assert solution.lower_bound <= best.total_cost
     assert best.lower_bound <= verify(case, solution).total_cost <= solution.total_cost * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [
+        (182, "negative_loads islands limits free_predictions offsets shedding"),  # a flat curve
+        # In these two, feasibility pins the accuracy, which leaves no room to round it.
+        (1067, "negative_loads phase_shifters injections shedding zero_costs zero_reserves"),
+        (
+            1074,
+            "islands phase_shifters injections variance_by_period commitment negative_down_cost",
+        ),
+    ],
+)
+def test_awkward_accuracies_close_a_small_gap(seed, features):
+    case = random_case(seed, **dict.fromkeys(features.split(), True))
+    solution = solve(case, gap=1e-6)
+    assert (solution.status, solution.gap <= 1e-6) == ("optimal", True)
+    true = oracle.worst_case_cost(case, solution.decision)
+    assert true == pytest.approx(solution.total_cost, rel=2e-6)
