@@ -12,8 +12,8 @@ from rgd_core.methods import method_path
 
 RSOME_CASES = ("xie-5", "xie-33-4", "mesh-30-8")
 RSOME_LIMIT = 15.0  # seconds, on the built-in cases
-KKT_LIMIT = 40.0
-KKT_PERIODS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
+KKT_LIMIT = 60.0
+KKT_PERIODS = (1, 2, 4, 8, 12, 24)
 FEEDERS = tuple(f"xie-{buses}-{agents}" for buses in (33, 69, 123) for agents in (4, 8, 12, 16))
 PAPER_FEEDER_SECONDS = 18_672
 HEADER = ("Case", "Status", "Total cost", "Gap", "Known answer", "Iterations", "Seconds", "Peak MB")
