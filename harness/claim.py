@@ -40,6 +40,16 @@ def read_runs(store: Store) -> list[Fields]:
     return sorted(runs, key=lambda run: run["started"])
 
 
+def damaged_runs(store: Store) -> list[str]:
+    """A warning for each record that `read_runs` had to leave out."""
+    paths = (store.path("runs", key) for key in store.list("runs") if not store.get("runs", key))
+    return [
+        f"warning: {path} is damaged; it held a run's ranks and times, and no result"
+        for path in paths
+        if path.exists()
+    ]
+
+
 def live_runs(store: Store) -> list[Fields]:
     """The runs that show signs of life."""
     return [run for run in read_runs(store) if run["state"] == "running"]

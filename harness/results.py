@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from harness import hdf, index
 from harness.appraisal import band_arrays
 from harness.cases import PARTS, join_case
-from harness.claim import read_runs
+from harness.claim import damaged_runs, read_runs
 from harness.plan import Plan, Solve
 from harness.progress import say
 from harness.records import DamagedError, Fields, Record, aside
@@ -66,6 +66,8 @@ def _fill(root: hdf.Group, store: Store, plan: Plan) -> dict[str, list[Fields]]:
             outcomes[owner] = unfinished or _add_evaluation(evaluations, owner, entries)
     for damage in ledger.damage:
         say(f"warning: {damage}, which is left out until the same `rgd run` command mends it")
+    for warning in damaged_runs(store):
+        say(warning)
     tables = {
         "solves": [outcomes[row["id"]] | row for row in plan.solves],
         "evaluations": [outcomes[row["id"]] | row for row in plan.evaluations],

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from harness.claim import read_runs
+from harness.claim import damaged_runs, read_runs
 from harness.plan import Solve
 from harness.progress import MOST_FAULTS, counted, outcome
 from harness.records import Fields
@@ -36,6 +36,7 @@ def describe(folder: Path) -> list[str]:
     latest = {run["shard"]: run for run in runs}
     lines += _first([_describe_run(run) for run in latest.values()])
     lines += _first(faults) + _first([f"warning: {damage}" for damage in ledger.damage])
+    lines += _first(damaged_runs(store))
     if not live and (states["missing"] or states["failed"]):
         lines.append("The same `rgd run` command does what is missing, and retries failures.")
     return lines

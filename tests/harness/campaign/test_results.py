@@ -111,10 +111,11 @@ def test_damaged_files_are_named_and_only_they_are_done_again(copy, capsys):
     lost = out / "store" / "done" / solves.id[0]
     lost.write_bytes(lost.read_bytes()[:-9])
     assert any(f"{lost}: the file is damaged" in line for line in describe(out))
-    for path in [out / "results.h5", out / "store" / "plan", *out.glob("store/cases/*")]:
+    for path in [out / "results.h5", out / "store" / "plan", *out.glob("store/[cr]*/*")]:
         path.write_bytes(path.read_bytes()[:100])
     assert run_here(job, out) == 0
-    assert capsys.readouterr().err.count("is damaged") == 3
+    assert capsys.readouterr().err.count("is damaged") == 4
+    assert "a run's ranks and times" in describe(out)[-1]
     assert [key for key, stamp in stamps(out).items() if stamp != before[key]] == [lost.name]
     assert index(out, "evaluations").mean_cost.equals(tests.mean_cost)
 
