@@ -45,27 +45,27 @@ class Trial:
     source: Campaign  # where `best` is stored
     detail: str  # its gap or time limit, if that alone tells it from another trial
 
-    @property
+    @cached_property
     def label(self) -> str:
         """Case and method."""
         return f"{self.case}, {self.variant}{self.detail}"
 
-    @property
+    @cached_property
     def buys(self) -> bool:
         """Whether the method may buy predictions."""
         return self.best.method != NO_PURCHASE
 
-    @property
+    @cached_property
     def solved(self) -> bool:
         """Whether every repeat that ran was solved, and one did."""
         return self.best.solved and all(s.solved or s.status == "missing" for s in self.repeats)
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """The proven worst-case cost of its decision."""
         return self.best.total_cost if self.best.decided else math.nan
 
-    @property
+    @cached_property
     def outcome(self) -> str:
         """How the repeats ended."""
         counts = Counter(solve.outcome for solve in self.repeats)
@@ -73,7 +73,7 @@ class Trial:
             return self.best.outcome
         return ", ".join(f"{amount} {outcome}" for outcome, amount in counts.most_common())
 
-    @property
+    @cached_property
     def resumed(self) -> bool:
         """Whether a time includes a restart."""
         return any(solve.resumed for solve in self.repeats)
@@ -89,17 +89,17 @@ class Trial:
         """The median time."""
         return median([solve.seconds for solve in self.timed])
 
-    @property
+    @cached_property
     def iterations(self) -> float:
         """The median number of iterations."""
         return median([solve.iterations for solve in self.timed if solve.iterations >= 0])
 
-    @property
+    @cached_property
     def stored(self) -> Group:
         """The trace and decision of `best`."""
         return self.source.root.group(f"solves/{self.best.id}")
 
-    @property
+    @cached_property
     def data(self) -> Group:
         """The case."""
         return self.source.root.group(f"cases/{self.best.case_id}")
