@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from benchmarks.plain_lp import evaluate_plainly
 from rgd_core import Decision, InputError, SolverError, evaluate, load_case, simplex, solve, verify
 from rgd_core.decision import first_stage_cost
-from rgd_core.evaluation import Sampling, draw, realised, recourse, scenario_costs
+from rgd_core.evaluation import Evaluation, Sampling, draw, realised, recourse, scenario_costs
 from rgd_core.redispatch import power_scale
 from rgd_core.uncertainty import band
 from tests import oracle
@@ -122,18 +122,29 @@ def test_a_solution_is_served_in_its_worst_case_at_the_cost_that_verify_gives(so
 
 def test_a_solution_with_no_decision_is_refused():
     case = load_case(DATA / "tiny-all")
-    with pytest.raises(InputError, match="infeasible.* with no decision"):
+    with pytest.raises(InputError, match=r"infeasible.* with no decision"):
         evaluate(case, solve(case, method="no-purchase"))
 
 
-def test_given_scenarios_may_be_negative_or_far_out():
-    case = random_case(3, agents=4, buses=8, meshed=True, shedding=True)
-    decision = rough_decision(case)
-    noise = np.random.default_rng(0).standard_t(1.5, (400, *case.agents.forecast.shape))
-    scenarios = case.agents.forecast + noise * np.sqrt(case.agents.variance)
-    assert (scenarios[..., case.agents.renewable] < 0).any()
+def test_a_renewable_below_zero_has_nothing_to_curtail():
+    case = replace(random_case(3, agents=4), curtailment_cost=0.0)
+    agents, decision = case.agents, rough_decision(case)
+    noise = np.random.default_rng(0).standard_normal((200, *agents.forecast.shape))
+    # The loads fall by more than the renewables do, and the surplus curtails all that is left.
+    scenarios = noise * np.sqrt(agents.variance) - agents.forecast * ~agents.renewable
     found = evaluate(case, decision, scenarios=scenarios)
     assert_same(case, found, evaluate_plainly(case, decision, scenarios))
+
+
+def test_rare_scenarios_far_from_the_rest_meet_the_limits_that_regions_drop():
+    case = random_case(3, agents=4, buses=8, meshed=True, shedding=True)
+    decision = rough_decision(case)
+    noise = np.random.default_rng(0).standard_normal((5000, *case.agents.forecast.shape))
+    noise[:-10] /= 1000
+    scenarios = case.agents.forecast + 2 * noise * np.sqrt(case.agents.variance)
+    found = evaluate(case, decision, scenarios=scenarios)
+    last = Evaluation(found.cost[-20:], found.shortfall_mwh[-20:])
+    assert_same(case, last, evaluate_plainly(case, decision, scenarios[-20:]))
 
 
 def test_realised_is_the_scenario_of_the_actual_values():
