@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -104,8 +105,8 @@ def _abort() -> NoReturn:
     """An exception on one rank would leave the others waiting for ever."""
     from mpi4py import MPI
 
-    traceback.print_exc()
-    sys.stderr.flush()
+    print(traceback.format_exc(), file=sys.stderr, flush=True)
+    time.sleep(0.5)  # a launcher drops the output that it has not passed on yet
     MPI.COMM_WORLD.Abort(1)
 
 
