@@ -18,7 +18,7 @@ from tests.support import DATA
 def test_known_answers(name, method, status, lower, upper):
     case = load_case(DATA / name)
     case = case.with_max_accuracy(0) if method == "no-purchase" else case
-    cost, decision = oracle.optimum(case, grid=5, polish=25)
+    cost, decision = oracle.optimum(case, grid=5, polish=45)
     if status == "infeasible":
         assert (cost, decision) == (math.inf, None)
     else:
