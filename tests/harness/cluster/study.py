@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from harness.store import Store
 from tests.support import DATA
 
 long = pytest.mark.skipif(not os.environ.get("RGD_LONG_TESTS"), reason="needs RGD_LONG_TESTS=1")
@@ -93,7 +94,10 @@ class Study:
         tasks = self.table("tasks")
         assert sorted(tasks.id) == sorted(other.table("tasks").id)
         assert list(tasks.state) == ["done"] * TASKS
-        assert self.table("runs").tasks.sum() == TASKS
+        # A run whose own record is damaged has no row.
+        runs = self.table("runs")
+        damaged = {path.name for path in self.runs() if not Store(self.out).get("runs", path.name)}
+        assert runs.tasks.sum() + tasks.run.isin(damaged - set(runs.id)).sum() == TASKS
         ours, theirs = (study.table("solves").set_index("id") for study in (self, other))
         assert set(ours.status) == {"optimal"}
         assert set(ours.audit) == {"passed"}

@@ -133,6 +133,8 @@ def assert_survives(faults, seed, study, local, inspection):
             lost |= truncate(fault, study, rng)
     done = rgd(inspection, study.out)
     assert done.returncode == 0 or "plan: the file is damaged" in done.stderr, done.stderr
+    if done.returncode == 0:
+        assert all(path.name in done.stdout + done.stderr for path in lost & study.runs())
     study.release()
     done = rgd("run", study.job, "--out", study.out, f"--ranks={rng.choice([1, 2])}")
     assert done.returncode == 0, done.stderr

@@ -10,27 +10,37 @@ from pathlib import Path
 
 import pytest
 
+from analysis.compare import compare
 from harness.launch import mpi_library, mpiexec_prefix
+from harness.results import assemble
+from harness.store import Store
 from tests.harness.cluster.processes import descendants, running
 from tests.harness.cluster.study import FREE_TASKS, until
-from tests.support import BIN, rgd
+from tests.support import BIN
 
+PREAMBLE = """
+from mpi4py import MPI
+from harness import ranks
+
+def fail(*_):
+    open("raised", "w").close()
+    raise ZeroDivisionError
+"""
 BROKEN = {
-    "rank 0 while it leads": "ranks.on_ranks(lambda team: 1 / 0)",
+    "rank 0 while it leads": "ranks.on_ranks(fail)",
     "rank 1 before it serves": """
 if MPI.COMM_WORLD.rank:
-    ranks.Worker = lambda *_: 1 / 0
+    ranks.Worker = fail
 ranks.on_ranks(lambda team: 0)""",
 }
 
 
 @pytest.mark.parametrize("where", BROKEN)
-def test_an_exception_on_one_rank_ends_them_all(where):
-    code = f"from mpi4py import MPI\nfrom harness import ranks\n{BROKEN[where]}"
-    command = [*mpiexec_prefix(mpi_library(), 2), sys.executable, "-c", code]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=240)
+def test_an_exception_on_one_rank_ends_them_all(where, tmp_path):
+    command = [*mpiexec_prefix(mpi_library(), 2), sys.executable, "-c", PREAMBLE + BROKEN[where]]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=240)
     assert done.returncode != 0
-    assert "ZeroDivisionError" in done.stderr
+    assert (tmp_path / "raised").exists()
 
 
 def cpu_seconds(pid):
@@ -61,6 +71,6 @@ def test_results_are_read_and_replaced_while_another_program_locks_them(local, t
     out = shutil.copytree(local.out, tmp_path / "out")
     with open(out / "results.h5", "r+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
-        for command in (["compare", out / "results.h5", local.out], ["report", out]):
-            done = rgd(*command)
-            assert done.returncode == 0, done.stderr
+        assert not compare(out / "results.h5", local.out / "results.h5").failed
+        written = assemble(Store(out), Store(out).read_plan(), out)
+        assert not compare(written, local.out / "results.h5").failed

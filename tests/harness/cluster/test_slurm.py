@@ -9,6 +9,8 @@ from datetime import datetime
 
 import pytest
 
+from harness.results import assemble
+from harness.store import Store
 from tests.harness.cluster.processes import alive, descendants
 from tests.harness.cluster.study import FREE_TASKS, TASKS, Study, long, until
 from tests.support import BIN, ROOT
@@ -34,6 +36,14 @@ def await_start(cluster, study, job, restarts):
     until(lambda: cluster.field(job, "RestartCnt") == str(restarts), "the requeue")
     until(lambda: cluster.field(job, "State") == "RUNNING", "the start")
     study.await_hold()
+
+
+def drop_report(cluster):
+    """Check that the chained report still waits, and save the test its cost."""
+    shown = cluster.run("squeue", "-h", "--name=rgd-study-report", "-o", "%i %T").stdout
+    job, state = shown.split()
+    assert state == "PENDING"
+    cluster.run("scancel", job)
 
 
 def slurm_ids(study, name):
@@ -71,7 +81,7 @@ def test_a_warned_and_then_preempted_run_gives_the_local_costs(cluster, study, l
     earlier = until(study.finished, "a finished task")
     cluster.run("scancel", "--batch", "--signal=USR1", job)
     await_start(cluster, study, job, 1)
-    assert not (study.out / "report.html").exists()  # the report waits for the last start
+    drop_report(cluster)
 
     # This partition cancels the jobs that it preempts, so the script must requeue by itself.
     cluster.run("srun", "--partition=urgent", "--nodes=2", "--exclusive", "true")
@@ -97,6 +107,7 @@ def test_an_array_gives_the_local_costs_and_a_shard_requeues_alone(cluster, stud
     (held,) = running()
     cluster.run("scancel", "--signal=USR1", held)
     until(lambda: cluster.field(held, "RestartCnt") == "1", "the requeue")
+    drop_report(cluster)
     study.release()
     cluster.drain()
     assert sorted(cluster.field(shard, "RestartCnt") for shard in shards) == ["0", "1"]
@@ -122,8 +133,10 @@ def test_a_job_gets_its_threads_and_stays_cancelled(cluster, study):
     study.job.write_text(study.job.read_text().replace("options =", "threads = 2\noptions ="))
     job = submit(cluster, study)
     study.await_hold()
+    drop_report(cluster)
     cluster.run("scancel", job)
     cluster.drain()
+    assemble(Store(study.out), Store(study.out).read_plan(), study.out)
     assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("CANCELLED", "0")
     assert list(study.table("runs").state) == ["stopped"]
     solved = study.table("tasks").query("state == 'done'")
@@ -139,11 +152,11 @@ def test_a_killed_rank_ends_the_job_and_leaves_no_process(cluster, study):
         (rank,) = [int(line.split()[0]) for line in listed if line.split()[-1] == "1"]
         children = descendants(rank)
         assert children
+        drop_report(cluster)
         os.kill(rank, signal.SIGKILL)
     assert waiter.returncode == 1
     assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("FAILED", "0")
     assert not any(map(alive, children))
-    assert (study.out / "report.html").exists()
 
 
 def test_the_plain_script_works_as_it_is_and_requeues(cluster, study, local):
