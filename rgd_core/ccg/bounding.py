@@ -22,6 +22,7 @@ class Proof:
 
     bound: float
     phi: Floats  # [T, I] the costliest scenario found
+    final: bool  # the master has nothing more to learn at this point
 
 
 class BoundingMaster(RobustMaster, ABC):
@@ -35,7 +36,7 @@ class BoundingMaster(RobustMaster, ABC):
 
     @abstractmethod
     def prove(self, point: Point, within: float) -> Proof | None:
-        """FC and SP, exactly: a bound near the master's ζ, or None after adding cuts."""
+        """FC and SP, which add what they find. There is no proof if the point is not robust."""
 
     @abstractmethod
     def relaxation(self, point: Point, best: bool) -> Relaxation:

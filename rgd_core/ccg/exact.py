@@ -10,6 +10,7 @@ from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.scenarios import ScenarioSet
 from rgd_core.ccg.stage import Pieces
 from rgd_core.ccg.worst_case import WorstCase, worst_case
+from rgd_core.decision import relative_gap
 
 
 class ExactMaster(BoundingMaster):
@@ -25,25 +26,27 @@ class ExactMaster(BoundingMaster):
             return True
         pieces = self.duals.everywhere(point.stage, rays=False)[1]
         with self.problem.run.phase("worst case"):
-            found = self._worst_case(pieces, point, exact=False)
+            found = self._worst_case(pieces, point, self.problem.run.gap / 2, exact=False)
         return self._add_violated(found, point, within)
 
     def prove(self, point: Point, within: float) -> Proof | None:
         if (walked := self.all_pieces(point)) is None:
             return None
-        with self.problem.run.phase("worst case"):
-            found = self._worst_case(walked[0], point, exact=True)
-        return (
-            None if self._add_violated(found, point, within) else Proof(found.bound, found.phi[0])
-        )
+        # While the bounds are far apart, a rough worst case narrows them as well as an exact one.
+        run = self.problem.run
+        apart = relative_gap(point.value * self.problem.money, run.upper_bound) or 0.0
+        with run.phase("worst case"):
+            found = self._worst_case(walked[0], point, max(run.gap, apart) / 2, exact=True)
+        final = not self._add_violated(found, point, within) and apart <= run.gap
+        return Proof(found.bound, found.phi[0], final)
 
     def relaxation(self, point: Point, best: bool) -> Relaxation:
         worth, rest = self.hull.duals(point.result)
         return Relaxation(rest, worth)
 
-    def _worst_case(self, pieces: Pieces, point: Point, exact: bool) -> WorstCase:
+    def _worst_case(self, pieces: Pieces, point: Point, gap: float, exact: bool) -> WorstCase:
         first_stage = point.value - point.result.x[self.scenarios.zeta[0]]
-        return worst_case(self.problem, pieces, self.problem.run.gap / 5, first_stage, exact)
+        return worst_case(self.problem, pieces, gap, first_stage, exact)
 
     def _add_violated(self, found: WorstCase, point: Point, within: float) -> bool:
         violated = found.cost > point.result.x[self.scenarios.zeta] + within

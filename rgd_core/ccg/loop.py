@@ -41,6 +41,7 @@ def mapping(case: Case, run: Run) -> Status:
         return "infeasible"
     if run.closed or abs(search.cutoff - search.tree.bound) <= CROSSING * search.size:
         return "optimal"
+    run.remaining()  # a subproblem that was cut short is a time limit
     run.message = "the solver's precision does not close the gap any further"
     return "uncertified"
 
@@ -86,16 +87,18 @@ class Search:
         master: BoundingMaster = self.priced
         while point := self.converge(master, node):
             again = node.bound < self.cutoff and self.decide(master, point)
-            if node.bound < self.cutoff:
+            weak = point.value < self.cutoff or master is not self.priced
+            split = weak and point.mixture.error.any()
+            # The best rounding is wasted on a box that is about to be split for another reason.
+            rounding_matters = point.value - node.bound > (self.cutoff - point.value) / 2
+            if node.bound < self.cutoff and (rounding_matters or not split):
                 self.raise_bound(master, node, point, best=True)
             if node.bound >= self.cutoff:
                 break
             if again:
                 continue
-            weak = point.value < self.cutoff or master is not self.priced
-            if weak and self.tree.branch(
-                node, self.curves, point.mixture, self.cutoff + self.within
-            ):
+            if split:
+                self.tree.branch(node, self.curves, point.mixture, self.cutoff + self.within)
                 return
             if master is not self.priced:
                 break
@@ -136,22 +139,27 @@ class Search:
             if proof:
                 stage = point.stage
                 offer(self.problem, stage.decision, proof.bound, stage.band.at(proof.phi))
-                break
+                return again or not proof.final
             point, again = master.solve(only(point.mixture.angle)), True  # MP
         return again
 
     def made_real(self, master: BoundingMaster, near: Point) -> Point | None:
-        """The master's solution at the same half-widths, or else at slightly narrower ones."""
-        mixture = near.mixture
-        if not mixture.error.any():
+        """The master's solution at one real accuracy near a mixture, if one is found."""
+        if not near.mixture.error.any():
             return near
-        for step in (0, 8, 128):  # a mixture is off its curve by about its variance
-            angle = mixture.angle + np.minimum(
-                step * mixture.spread**2, (np.pi / 2 - mixture.angle) / 2
-            )
-            if point := master.solve(only(np.minimum(angle, self.curves.box[:, 1]))):
-                return point
-        return None
+        if point := master.solve(only(near.mixture.angle)):
+            return point
+        # Feasibility pins some accuracies. Fix one agent at a time, and let the others make up.
+        box, point = self.curves.box, near
+        while point and (mixture := point.mixture).error.any():
+            agent = mixture.error.argmax()
+            angle, spread = mixture.angle[agent], mixture.spread[agent]
+            for trial in (angle, angle + 8 * spread**2, angle + spread, angle - spread):
+                box = box.copy()
+                box[agent] = np.clip(trial, *self.curves.box[agent])
+                if point := master.solve(box):
+                    break
+        return point
 
     def raise_bound(self, master: BoundingMaster, node: Node, point: Point, best: bool) -> None:
         """Prove a bound from a point's duals, and end the iteration."""

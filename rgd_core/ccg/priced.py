@@ -48,14 +48,14 @@ class PricedMaster(BoundingMaster):
         pieces, prices = walked
         bound = priced_bound(problem, pieces, price)
         claimed = problem.budgets.time * price.sum() + point.result.x[self.ceiling].sum()
-        if bound > claimed + 2 * within:
+        final = bound <= claimed + 2 * within
+        if not final:
             best = largest_by_period(pieces.period, pieces.peak(problem, price), 10 * CUTS)
             self.duals.add(stage.full_prices(prices[best]), np.zeros(len(best), dtype=bool))
-            if self._violated_cuts(point, within):
-                return None
+            final = not self._violated_cuts(point, within)
         with problem.run.phase("worst case"):
-            phi = self.scenarios(point, best=False)
-            return Proof(bound, climb(problem, pieces, costliest(pieces, phi, 1)).phi[0])
+            start = costliest(pieces, self.scenarios(point, best=False), 1)
+            return Proof(bound, climb(problem, pieces, start).phi[0], final)
 
     def relaxation(self, point: Point, best: bool) -> Relaxation:
         """The master's own Lagrangian, with the mixture's |φ| replaced by the scenarios'.

@@ -105,6 +105,6 @@ def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
         real = converge(only(point.mixture.angle))[0] if point.mixture.error.any() else point
         if real and (best is None or real.value < best.value):
             best, cutoff = real, real.value - share * abs(real.value)
-        if node.bound < cutoff:
+        if node.bound < cutoff and point.mixture.error.any():
             tree.branch(node, master.curves, point.mixture)
     return best

@@ -64,13 +64,11 @@ class Tree:
 
     def branch(
         self, node: Node, curves: Curves, mixture: Mixture, ceiling: float = math.inf
-    ) -> bool:
-        """Split the agent whose mixed band is furthest from a real one. False if none is.
+    ) -> None:
+        """Split the agent whose mixed band is furthest from a real one.
 
         Accuracies that cannot cost less than the ceiling are set aside.
         """
-        if not mixture.error.any():
-            return False
         agent = mixture.error.argmax()
         trimmed = node.trimmed(curves, ceiling)
         if (trimmed != node.box).any():
@@ -81,4 +79,3 @@ class Tree:
             box = trimmed.copy()
             box[agent, side] = split
             self.push(Node(box, node.bound))
-        return True

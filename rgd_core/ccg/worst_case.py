@@ -14,7 +14,7 @@ from rgd_core.arrays import Floats, Ints, first_of_each
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.rounding import ShareOut, round_mixture
 from rgd_core.ccg.stage import Pieces, largest_by_period
-from rgd_core.lp import Model, Result
+from rgd_core.lp import Model
 
 CLIMBS = 4  # rounded scenarios that are improved
 
@@ -43,18 +43,18 @@ def worst_case(
     When time runs out, the bounds in hand are returned.
     """
     pieces = _distinct(pieces)
-    gap *= abs(first_stage + priced_bound(problem, pieces, np.zeros(pieces.slope.shape[1])))
-    price, kept, weight, size = _relax(problem, pieces, gap / 10)
+    price, kept, weight, size = _relax(problem, pieces, gap / 10, first_stage)
     bound = priced_bound(problem, pieces, price)
     mixture = round_mixture(problem, kept.period, weight, size, price)
     phi = mixture.size * np.sign(kept.slope)[mixture.choice]
     found = climb(problem, pieces, costliest(kept, phi, CLIMBS))
+    gap *= abs(first_stage + found.cost[0])
     if not exact or bound - found.cost[0] <= gap:
         return replace(found, bound=max(bound, found.cost[0]))
 
     peak = pieces.peak(problem, price)
     loss = peak[largest_by_period(pieces.period, peak)][pieces.period] - peak
-    kept = pieces[loss <= bound - found.cost[0]]
+    kept = _undominated(pieces[loss <= bound - found.cost[0]])
     model, chosen, sizes, _ = _disjunction(problem, kept)
     model.set_integer(chosen)
     result = model.optimum(problem.run.time_limit - problem.run.seconds, gap)
@@ -101,6 +101,17 @@ def _distinct(pieces: Pieces) -> Pieces:
     return pieces[order[first_of_each(keys[order])]]
 
 
+def _undominated(pieces: Pieces) -> Pieces:
+    """Drop each piece that another of its period matches in the intercept and in every gain."""
+    merit = np.column_stack([pieces.intercept, np.abs(pieces.slope)])
+    kept: dict[int, list[int]] = {}
+    for k in np.argsort(-merit.sum(axis=1)).tolist():
+        rivals = kept.setdefault(int(pieces.period[k]), [])
+        if not (merit[rivals] >= merit[k] - 1e-12).all(axis=1).any():
+            rivals.append(k)
+    return pieces[np.concatenate(list(kept.values()))]
+
+
 def _disjunction(problem: Problem, pieces: Pieces) -> tuple[Model, Ints, Ints, Ints]:
     """Each piece has its own |φ|, which is 0 unless the piece is chosen."""
     budgets, model = problem.budgets, problem.model()
@@ -116,17 +127,20 @@ def _disjunction(problem: Problem, pieces: Pieces) -> tuple[Model, Ints, Ints, I
     return model, chosen, sizes, model.add_rows(agents, (sizes.T, 1.0), upper=budgets.time)
 
 
-def _relax(problem: Problem, pieces: Pieces, gap: float) -> tuple[Floats, Pieces, Floats, Floats]:
+def _relax(
+    problem: Problem, pieces: Pieces, gap: float, first_stage: float
+) -> tuple[Floats, Pieces, Floats, Floats]:
     """The best price λ, with the mixture that attains its bound: pieces, weights and |φ|."""
     price = np.zeros(pieces.slope.shape[1])
     kept = np.zeros(len(pieces.period), dtype=bool)
     kept[largest_by_period(pieces.period, pieces.peak(problem), 2)] = True
     while True:
         model, chosen, sizes, time_rows = _disjunction(problem, pieces[kept])
-        result: Result = model.optimum()
+        result = model.optimum()
         price = np.maximum(-result.duals[time_rows], 0.0)
         best = largest_by_period(pieces.period, pieces.peak(problem, price), 2)
-        if kept[best].all() or priced_bound(problem, pieces, price) <= gap - result.value:
+        left = priced_bound(problem, pieces, price) + result.value
+        if kept[best].all() or left <= gap * abs(first_stage - result.value):
             weight = result.x[chosen]
             return price, pieces[kept], weight, result.x[sizes] / np.maximum(weight, 1e-12)[:, None]
         kept[best] = True
