@@ -3,18 +3,19 @@ RANKS ?= 2
 JOB ?= paper
 OUT ?= results/$(basename $(notdir $(JOB)))
 BIN := .venv/bin
+INSTALL := PYTHONWARNINGS="ignore:Editable installation" $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: install run test lint bench clean
+.PHONY: install run test lint bench oldest clean
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[mpich,gurobi]"
+	$(INSTALL) ".[mpich,gurobi]"
 	@touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[mpich,gurobi,dev]"
+	$(INSTALL) ".[mpich,gurobi,dev]"
 	@touch $@
 
 run: install
@@ -31,6 +32,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+oldest: install
+	$(BIN)/python scripts/check_versions.py
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -7,7 +7,7 @@ band, its centre and two half-widths are features of their own.
 
 import math
 from dataclasses import dataclass
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Linear:
 
     def of(self, by_feature: Array) -> Array:
         """[T, I, terms] The entries of an [I, F] array that this quantity reads."""
-        return cast(Array, by_feature[np.arange(len(by_feature))[:, None], self.feature])
+        return by_feature[np.arange(len(by_feature))[:, None], self.feature]
 
     def at(self, features: Floats) -> Floats:
         """[T, I] The value at features [I, F]."""
