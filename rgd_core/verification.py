@@ -9,11 +9,12 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
+from rgd_core.ccg.policy import policy_bound
 from rgd_core.ccg.problem import scale_decision, scaled
-from rgd_core.ccg.regions import TooManyRegionsError, walk
+from rgd_core.ccg.regions import PATIENCE, LongWalkError, TooManyRegionsError, walk
 from rgd_core.ccg.stage import Pieces, Stage, largest_by_period
 from rgd_core.ccg.worst_case import worst_case
-from rgd_core.decision import Decision, Solution, by_name, first_stage_cost
+from rgd_core.decision import Decision, Solution, by_name, first_stage_cost, relative_gap
 from rgd_core.errors import TimeLimitError
 from rgd_core.first_stage import row_names, violations
 from rgd_core.io.decisions import DecisionSource, as_decision
@@ -86,15 +87,48 @@ def _verify(case: Case, decision: Decision, run: Run) -> Verdict:
         cause = f"the band of {case.agents.names[agent]} reaches {power[period, agent]:.6g} MW"
         return Verdict(case, False, (f"period {period + 1}: {cause}, below zero",), power)
 
-    found = []
-    for batch in walk(stage):
+    first_stage = first_stage_cost(case, decision) / problem.money
+    try:
+        return _by_walk(case, stage, first_stage, PATIENCE)
+    except LongWalkError:
+        rough = _by_policy(case, stage, first_stage)
+    gap = relative_gap(rough.attained_cost, rough.total_cost)
+    if gap is not None and gap <= run.gap:
+        return rough
+    try:
+        return _by_walk(case, stage, first_stage, math.inf)
+    except (TimeLimitError, TooManyRegionsError):
+        return rough
+
+
+def _by_walk(case: Case, stage: Stage, first_stage: float, patience: float) -> Verdict:
+    """The exact answer, from every piece of every period's cost."""
+    problem, found = stage.problem, []
+    for batch in walk(stage, patience):
         if len(batch.rays):
             return _shortfall(case, stage, batch.shortfalls, batch.rays)
         found.append(batch.pieces)
-    first_stage = first_stage_cost(case, decision)
-    worst = worst_case(problem, Pieces.joined(found), run.gap, first_stage / problem.money)
-    costs = (first_stage + float(cost) * problem.money for cost in (worst.bound, worst.cost[0]))
-    return Verdict(case, True, (), stage.band.at(worst.phi[0]) * problem.power, *costs)
+    worst = worst_case(problem, Pieces.joined(found), problem.run.gap, first_stage)
+    return _robust(
+        case, stage, worst.phi[0], first_stage + worst.bound, first_stage + worst.cost[0]
+    )
+
+
+def _by_policy(case: Case, stage: Stage, first_stage: float) -> Verdict:
+    """A looser proof with no walk, which not every robust decision admits."""
+    if (worst := policy_bound(stage.problem, stage.decision)) is None:
+        return Verdict(case, None)
+    period = np.arange(case.periods)
+    attained = stage.cost(stage.solve(period, stage.deviation(period, worst.phi[0]))).sum()
+    if attained == math.inf:
+        return Verdict(case, None)
+    bound = max(worst.bound, attained)
+    return _robust(case, stage, worst.phi[0], first_stage + bound, first_stage + attained)
+
+
+def _robust(case: Case, stage: Stage, phi: Floats, bound: float, attained: float) -> Verdict:
+    power, money = stage.band.at(phi) * stage.problem.power, stage.problem.money
+    return Verdict(case, True, (), power, float(bound) * money, float(attained) * money)
 
 
 def _shortfall(case: Case, stage: Stage, shortfalls: Pieces, rays: Floats) -> Verdict:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from rgd_core.arrays import Floats
 from rgd_core.ccg.master import Point
+from rgd_core.ccg.regions import PATIENCE
 from rgd_core.ccg.robust import RobustMaster
 
 
@@ -28,7 +29,7 @@ class Proof:
 class BoundingMaster(RobustMaster, ABC):
     """min f(x) + Σ C + ζ. A cut is added only if it is violated by more than `within`."""
 
-    patience = 30_000
+    patience = PATIENCE
 
     @abstractmethod
     def separate(self, point: Point, within: float) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.stage import Pieces, Stage
 
-MARGIN = 10  # allowances by which a region must miss the set
+MARGIN = 2  # allowances by which a region must miss the set
 PIVOTS = 40
 WALLS = 24  # a region is tested on this many of its walls, the furthest out
 

@@ -22,7 +22,7 @@ from rgd_core.run import CROSSING, Run
 
 SHARE = 0.05  # of the gap, for each of the inner tolerances
 # Master rows solved before a quick decision is sought. Work, unlike time, is the same on every run.
-PATIENCE = 10_000
+EARLY_WORK = 10_000
 
 
 def mapping(case: Case, run: Run) -> Status:
@@ -62,7 +62,7 @@ class Search:
         self.priced = PricedMaster(problem, self.curves, self.duals)
         self.tree = Tree(self.curves.box)
         self.size = 1.0  # the order of the costs
-        self._work, self._policy_due = 0, PATIENCE
+        self._work, self._policy_due = 0, EARLY_WORK
         if run.resume:
             self.priced.restore(run.resume)
         run.save = self.priced.save

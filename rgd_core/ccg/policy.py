@@ -4,6 +4,8 @@ That is one redispatch for every scenario, not the cheapest, so its cost bounds 
 from above. A large case gets its first decision this way, and keeps it if the walk never ends.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from rgd_core.arrays import Floats
@@ -12,7 +14,8 @@ from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.master import Master, Point
 from rgd_core.ccg.problem import Problem, offer
 from rgd_core.ccg.stage import Pieces, largest_by_period
-from rgd_core.ccg.worst_case import worst_case
+from rgd_core.ccg.worst_case import WorstCase, worst_case
+from rgd_core.decision import Decision
 
 LINES = 10  # cuts for a period in a round
 
@@ -27,13 +30,23 @@ def offer_policy(problem: Problem, curves: Curves, duals: Duals, angle: Floats) 
             break
         tried = trial
         master = PolicyMaster(problem, curves, duals, trial)
-        while point := master.solve(master.box):
-            if not (master.first_stage_cuts(point) | master.line_cuts(point)):
-                if point.stage.below_zero():
-                    break
-                master.offer(point)
-                return True
+        if point := master.converge():
+            worst = master.worst_case(point)
+            offer(problem, point.stage.decision, worst.bound, point.stage.band.at(worst.phi[0]))
+            return True
     return False
+
+
+def policy_bound(problem: Problem, decision: Decision) -> WorstCase | None:
+    """Prove a given decision robust by such a redispatch, if it admits one."""
+    curves = Curves(problem.case, problem.budgets.reach)
+    master = PolicyMaster(problem, curves, Duals(problem), np.arcsin(np.sqrt(decision.accuracy)))
+    given = np.stack([decision.output, decision.reserve_up, decision.reserve_down])
+    slack = problem.tolerance / 10
+    columns = np.stack([master.output, master.up, master.down])
+    master.model.set_bounds(columns, given - slack, given + slack)
+    point = master.converge()
+    return point and master.worst_case(point)
 
 
 class PolicyMaster(Master):
@@ -57,6 +70,13 @@ class PolicyMaster(Master):
         model.add_rows(share.shape, (share, up), (self.up, -1.0), upper=0.0)
         model.add_rows(share.shape, (share, down), (self.down, -1.0), upper=0.0)
 
+    def converge(self) -> Point | None:
+        """The best schedule and shares that keep every limit in every scenario, if any do."""
+        while point := self.solve(self.box):
+            if not (self.first_stage_cuts(point) | self.line_cuts(point)):
+                return None if point.stage.below_zero() else point
+        return None
+
     def line_cuts(self, point: Point) -> bool:
         """Add each overloaded line's limit at its worst deviation. Says if there were any."""
         problem, lp, stage = self.problem, self.problem.lp, point.stage
@@ -75,7 +95,7 @@ class PolicyMaster(Master):
         overload = Pieces(period, excess, stage.slope(period, np.vstack([push, -push])))
         peak = overload.peak(problem)
         worst = largest_by_period(period, peak, LINES)
-        worst = worst[peak[worst] > problem.tolerance]
+        worst = worst[peak[worst] > problem.allowance]
         period, row, side = period[worst], row[worst], side[worst]
         deviation = stage.deviation(period, overload[worst].summit(problem))
         answered = (deviation @ self._surplus.T @ self._member) * lp.by_output[row]
@@ -87,8 +107,8 @@ class PolicyMaster(Master):
         )
         return bool(len(row))
 
-    def offer(self, point: Point) -> None:
-        """Report the decision. The sum of the islands' own worst cases bounds the whole."""
+    def worst_case(self, point: Point) -> WorstCase:
+        """The shares' costliest scenario. The islands' own worst cases add up to a bound."""
         problem, stage, units = self.problem, point.stage, self.problem.case.generators
         share, period = point.result.x[self.share], np.tile(np.arange(problem.case.periods), 2)
         found = []
@@ -100,5 +120,5 @@ class PolicyMaster(Master):
                 period, np.zeros(len(period)), stage.slope(period, np.outer(price, surplus))
             )
             found.append(worst_case(problem, pieces, problem.run.gap, point.value, exact=False))
-        phi = max(found, key=lambda worst: worst.cost[0]).phi[0]
-        offer(problem, stage.decision, sum(worst.bound for worst in found), stage.band.at(phi))
+        costliest = max(found, key=lambda worst: worst.cost[0])
+        return replace(costliest, bound=sum(worst.bound for worst in found))

@@ -20,7 +20,8 @@ from rgd_core.simplex import BASIC, LOWER, UPPER, Bases, States
 
 BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache
 # A wall passed by fewer allowances may be a ray that is let pass, so it must not empty a region.
-FAINT = 1e4
+FAINT = 100
+PATIENCE = 3e7  # tableau entries, a few seconds' worth, after which a looser proof is tried
 MEMORY = 1_500_000_000  # bytes for the bases that were met
 
 
@@ -58,7 +59,7 @@ class _Bounds:
 
 
 def walk(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
-    """All periods' regions, breadth first, up to `patience` of them.
+    """All periods' regions, breadth first, for up to `patience` tableau entries.
 
     The proof is whole only when this ends.
     """
@@ -67,7 +68,8 @@ def walk(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
     state, inside = _start(stage)
     seen = set(_keys(period, state))
     queue = deque([(period, state)])
-    batch = max(periods, BATCH_ENTRIES // ((len(stage.rows) + 8) * (agents + 8)))
+    entries = (len(stage.rows) + 8) * (agents + 8)
+    batch = max(periods, BATCH_ENTRIES // entries)
     prunable = np.zeros(periods, dtype=bool)
     while queue:
         stage.problem.run.remaining()
@@ -85,7 +87,7 @@ def walk(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
         if new:
             seen.update(new)
             queue.append((period[list(new.values())], state[list(new.values())]))
-        if len(seen) > patience:
+        if queue and len(seen) * entries > patience:
             raise LongWalkError
         if len(seen) * (state.shape[1] + 100) > MEMORY:
             raise TooManyRegionsError(f"the walk stopped at {len(seen):,} regions, for memory")

@@ -22,7 +22,7 @@ CUTS = 3  # of each kind for a period in a round
 class RobustMaster(Master):
     """A master over X ∩ X̃_R."""
 
-    patience: float = math.inf  # regions after which a walk is given up
+    patience: float = math.inf  # the work after which a walk is put off
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)

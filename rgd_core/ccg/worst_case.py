@@ -43,7 +43,8 @@ def worst_case(
     When time runs out, the bounds in hand are returned.
     """
     pieces = _distinct(pieces)
-    price, kept, weight, size = _relax(problem, pieces, gap / 10, first_stage)
+    # With the best price, the bound is no worse than any that a solve claims from its own.
+    price, kept, weight, size = _relax(problem, pieces, 1e-8 if exact else gap / 10, first_stage)
     bound = priced_bound(problem, pieces, price)
     mixture = round_mixture(problem, kept.period, weight, size, price)
     phi = mixture.size * np.sign(kept.slope)[mixture.choice]

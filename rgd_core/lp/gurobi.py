@@ -73,6 +73,11 @@ class Gurobi:
         settings.MIPGap = 0.0
         settings.DualReductions = 0  # tells infeasible from unbounded
 
+    def version(self) -> str:
+        import gurobipy
+
+        return ".".join(map(str, gurobipy.gurobi.version()))
+
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Entries) -> None:
         ends = [*entries.start[1:], len(entries.index)]
         for k, (start, end) in enumerate(zip(entries.start, ends, strict=True)):

@@ -34,6 +34,9 @@ class Highs:
             simplex_dual_edge_weight_strategy=1,  # Devex: exact weights cost more than they save
         )
 
+    def version(self) -> str:
+        return self._highs.version()
+
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Entries) -> None:
         block = (len(entries.index), entries.start, entries.index, entries.value)
         self._check(self._highs.addCols(len(cost), cost, lower, upper, *block))

@@ -5,7 +5,6 @@ import os
 import tempfile
 import time
 from functools import cache
-from importlib.metadata import version
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,8 +22,7 @@ __all__ = ["Model", "Result", "Terms", "solver_version"]
 @cache
 def solver_version(solver: str) -> str:
     """The solver's version. Raises SolverUnavailableError if it cannot be used."""
-    _backend(solver, 1)
-    return version("highspy" if solver == "highs" else "gurobipy")
+    return _backend(solver, 1).version()
 
 
 def _backend(solver: str, threads: int) -> Backend:
