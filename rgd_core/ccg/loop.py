@@ -1,28 +1,17 @@
 """The mapping-based C&CG (Algorithm 1), inside a global search over accuracy."""
 
 import math
-from functools import cached_property
-
-import numpy as np
 
 from rgd_core.case import Case
 from rgd_core.ccg.bounding import BoundingMaster
-from rgd_core.ccg.curves import Curves, only
+from rgd_core.ccg.curves import only
 from rgd_core.ccg.diagnosis import explain_infeasibility
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.exact import ExactMaster
 from rgd_core.ccg.master import Point
-from rgd_core.ccg.policy import offer_policy
-from rgd_core.ccg.priced import PricedMaster
-from rgd_core.ccg.problem import offer, scaled
-from rgd_core.ccg.regions import LongWalkError, TooManyRegionsError
-from rgd_core.ccg.tree import Node, Tree
+from rgd_core.ccg.regions import TooManyRegionsError
+from rgd_core.ccg.search import Search
+from rgd_core.ccg.tree import Node
 from rgd_core.decision import Status
 from rgd_core.run import CROSSING, Run
-
-SHARE = 0.05  # of the gap, for each of the inner tolerances
-# Master rows solved before a quick decision is sought. Work, unlike time, is the same on every run.
-EARLY_WORK = 10_000
 
 
 def mapping(case: Case, run: Run) -> Status:
@@ -31,7 +20,7 @@ def mapping(case: Case, run: Run) -> Status:
         search = Search(case, run)
     try:
         while not run.closed and (node := search.tree.pop()):
-            search.explore(node)
+            explore(search, node)
             run.bound(search.tree.bound * search.problem.money)
     except TooManyRegionsError as error:
         run.message = str(error)
@@ -51,125 +40,44 @@ def no_purchase(case: Case, run: Run) -> Status:
     return mapping(case.with_max_accuracy(0.0), run)
 
 
-class Search:
-    """One solve's masters, duals and tree. Costs here are scaled."""
+def explore(search: Search, node: Node) -> None:
+    """Algorithm 1 in one box of accuracies, until the box can be settled or must be split."""
+    master: BoundingMaster = search.priced
+    while point := solve_master(search, master, node):  # step 2, and the lower bound
+        learned = search.is_open(node) and solve_subproblems(search, master, point)  # steps 3, 4, 6
+        exact = master is not search.priced
+        # No scenario can lift a priced value that is itself too low, but a smaller box can.
+        split = point.mixture.error.any() and (exact or point.value < search.cutoff)
+        search.improve_bound(master, node, point, before_split=bool(split))
+        if not search.is_open(node):  # step 5
+            break
+        if learned:
+            continue
+        if split:
+            search.split(node, point)
+            return
+        if exact:
+            break
+        master = search.exact_master(point)
+    search.tree.settle(node.bound if point else math.inf)
 
-    def __init__(self, case: Case, run: Run) -> None:
-        self.run = run
-        self.problem = problem = scaled(case, run)
-        self.curves = Curves(problem.case, problem.budgets.reach)
-        self.duals = Duals(problem)
-        self.priced = PricedMaster(problem, self.curves, self.duals)
-        self.tree = Tree(self.curves.box)
-        self.size = 1.0  # the order of the costs
-        self._work, self._policy_due = 0, EARLY_WORK
-        if run.resume:
-            self.priced.restore(run.resume)
-        run.save = self.priced.save
 
-    @cached_property
-    def exact(self) -> ExactMaster:
-        """Built only if the priced master leaves a gap."""
-        return ExactMaster(self.problem, self.curves, self.duals)
+def solve_master(search: Search, master: BoundingMaster, node: Node) -> Point | None:
+    """MP over the box, with all the cuts that cheap means find. None if it has no solution."""
+    while point := master.solve(node.box):
+        search.record(master, node, point)
+        if not search.is_open(node) or not master.refine(point, search.within):
+            break
+    return point
 
-    @property
-    def cutoff(self) -> float:
-        """The bound at which a box cannot hold a decision that is better by the gap."""
-        return self.run.cutoff / self.problem.money
 
-    @property
-    def within(self) -> float:
-        """The slack that each inner step may leave."""
-        return SHARE * self.run.gap * self.size
-
-    def explore(self, node: Node) -> None:
-        """Bound a box and seek a decision in it, until it can be settled or must be split."""
-        master: BoundingMaster = self.priced
-        while point := self.converge(master, node):
-            again = node.bound < self.cutoff and self.decide(master, point)
-            weak = point.value < self.cutoff or master is not self.priced
-            split = weak and point.mixture.error.any()
-            # The best rounding is wasted on a box that is about to be split for another reason.
-            rounding_matters = point.value - node.bound > (self.cutoff - point.value) / 2
-            if node.bound < self.cutoff and (rounding_matters or not split):
-                self.raise_bound(master, node, point, best=True)
-            if node.bound >= self.cutoff:
-                break
-            if again:
-                continue
-            if split:
-                self.tree.branch(node, self.curves, point.mixture, self.cutoff + self.within)
-                return
-            if master is not self.priced:
-                break
-            self.exact.scenarios.add(self.priced.scenarios(point, best=True), point)
-            master = self.exact
-        self.tree.settle(node.bound if point else math.inf)
-
-    def converge(self, master: BoundingMaster, node: Node) -> Point | None:
-        """Solve the master over the box and add cuts, until cheap means find none."""
-        while point := master.solve(node.box):
-            self.size = max(abs(point.value), 1e-3)
-            self.raise_bound(master, node, point, best=point.value >= self.cutoff)
-            self._work += master.model.rows
-            if self._work >= self._policy_due and node.bound < self.cutoff:
-                self.safe_decision(point)
-            if node.bound >= self.cutoff or not master.refine(point, self.within):
-                break
-        return point
-
-    def decide(self, master: BoundingMaster, near: Point) -> bool:
-        """Algorithm 1 at one real accuracy. Says whether the box is worth solving again."""
-        upper = math.inf if self.run.upper_bound is None else self.run.upper_bound
-        point, again = self.made_real(master, near), False
-        while point:
-            if point.value + self.within >= upper / self.problem.money:
-                break
-            try:
-                cut = master.refine(point, self.within)
-                proof = None if cut else master.prove(point, self.within)  # FC, then SP
-            except LongWalkError:
-                # A looser decision may close the gap. If not, the next walk goes further.
-                self.safe_decision(point)
-                master.patience *= 8
-                return True
-            except TooManyRegionsError:
-                self.safe_decision(point)
-                raise
-            if proof:
-                stage = point.stage
-                offer(self.problem, stage.decision, proof.bound, stage.band.at(proof.phi))
-                return again or not proof.final
-            point, again = master.solve(only(point.mixture.angle)), True  # MP
-        return again
-
-    def made_real(self, master: BoundingMaster, near: Point) -> Point | None:
-        """The master's solution at one real accuracy near a mixture, if one is found."""
-        if not near.mixture.error.any():
-            return near
-        if point := master.solve(only(near.mixture.angle)):
-            return point
-        # Feasibility pins some accuracies. Fix one agent at a time, and let the others make up.
-        box, point = self.curves.box, near
-        while point and (mixture := point.mixture).error.any():
-            agent = mixture.error.argmax()
-            angle, spread = mixture.angle[agent], mixture.spread[agent]
-            for trial in (angle, angle + 8 * spread**2, angle + spread, angle - spread):
-                box = box.copy()
-                box[agent] = np.clip(trial, *self.curves.box[agent])
-                if point := master.solve(box):
-                    break
-        return point
-
-    def raise_bound(self, master: BoundingMaster, node: Node, point: Point, best: bool) -> None:
-        """Prove a bound from a point's duals, and end the iteration."""
-        with self.run.phase("lower bound"):
-            node.relax(self.curves, master.relaxation(point, best), self.within / 4)
-        self.run.bound(min(self.tree.bound, node.bound) * self.problem.money)
-        self.run.step()
-
-    def safe_decision(self, point: Point) -> None:
-        """Seek a decision that needs no walk. The next try comes at four times the work."""
-        self._policy_due = 4 * self._work
-        with self.run.phase("policy"):
-            offer_policy(self.problem, self.curves, self.duals, point.mixture.angle)
+def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bool:
+    """FC and SP at one real accuracy, for an upper bound. Says if MP is worth solving again."""
+    point, learned = master.solve_near(near), False
+    while point and search.may_improve(point):
+        if not master.refine(point, search.within):
+            final = search.prove(master, point)
+            if final is not None:
+                return learned or not final
+        point, learned = master.solve(only(point.mixture.angle)), True
+    return learned

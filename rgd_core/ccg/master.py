@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.curves import Box, Curves, Linear
+from rgd_core.ccg.curves import Box, Curves, Linear, only
 from rgd_core.ccg.duals import Duals
 from rgd_core.ccg.hull import Hull, Mixture
 from rgd_core.ccg.problem import Problem
@@ -71,6 +71,24 @@ class Master:
         )
         stage = Stage(self.problem, decision, self.curves.band(mixture.features))
         return Point(result, mixture, stage)
+
+    def solve_near(self, near: Point) -> Point | None:
+        """The solution at one real accuracy near a mixture, if one is found."""
+        if not near.mixture.error.any():
+            return near
+        if point := self.solve(only(near.mixture.angle)):
+            return point
+        # Feasibility pins some accuracies. Fix one agent at a time, and let the others make up.
+        box, point = self.curves.box, near
+        while point and (mixture := point.mixture).error.any():
+            agent = mixture.error.argmax()
+            angle, spread = mixture.angle[agent], mixture.spread[agent]
+            for trial in (angle, angle + 8 * spread**2, angle + spread, angle - spread):
+                box = box.copy()
+                box[agent] = np.clip(trial, *self.curves.box[agent])
+                if point := self.solve(box):
+                    break
+        return point
 
     def first_stage_cuts(self, point: Point) -> bool:
         """Add the limits of X that a point breaks. Says whether there were any."""

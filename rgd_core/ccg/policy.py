@@ -46,7 +46,7 @@ def policy_bound(problem: Problem, decision: Decision) -> WorstCase | None:
     columns = np.stack([master.output, master.up, master.down])
     master.model.set_bounds(columns, given - slack, given + slack)
     point = master.converge()
-    return point and master.worst_case(point)
+    return master.worst_case(point) if point else None
 
 
 class PolicyMaster(Master):

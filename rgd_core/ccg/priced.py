@@ -131,8 +131,9 @@ class PricedMaster(BoundingMaster):
         rounded = round_mixture(self.problem, period, weight, size, self._price(point))
         if best:
             gain = np.abs(slope) * point.mixture.features[np.arange(slope.shape[1]), feature]
-            share_out = ShareOut(self.problem)
-            rounded = replace(
-                rounded, size=np.array([share_out(gain[choice]) for choice in rounded.choice])
-            )
+            share_out, sizes = ShareOut(self.problem), []
+            for choice in rounded.choice:
+                self.problem.run.remaining()
+                sizes.append(share_out(gain[choice]))
+            rounded = replace(rounded, size=np.array(sizes))
         return rounded, slope, feature, weight[:, None] * size

@@ -95,9 +95,6 @@ class Gurobi:
         # gurobipy takes a sparse matrix here, though its annotations name only dense ones.
         self._rows += self._model.addMConstr(cast(Floats, matrix), None, sense, side).tolist()
 
-    def delete_rows(self, rows: Positions) -> None:
-        self._model.remove([self._rows.pop(row) for row in rows[::-1]])
-
     def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None:
         self._model.setAttr("LB", self._at(columns), lower.tolist())
         self._model.setAttr("UB", self._at(columns), upper.tolist())
@@ -111,7 +108,7 @@ class Gurobi:
     def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
         settings = self._model.Params
         settings.TimeLimit, settings.MIPGapAbs = min(seconds, 1e99), gap
-        settings.Method = (1, 0, 2)[attempt]  # dual simplex, primal simplex, barrier
+        settings.Method = (1, 1, 0, 2)[attempt]  # dual simplex, primal simplex, barrier
         settings.NumericFocus = 3 if attempt else 0
         if attempt:
             self._model.reset()

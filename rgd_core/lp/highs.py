@@ -14,18 +14,28 @@ _OUTCOMES: dict[highspy.HighsModelStatus, Outcome] = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
 }
+_RETRIES: tuple[dict[str, str | int], ...] = (
+    {},
+    {"presolve": "on"},
+    {"simplex_strategy": 4},  # primal
+    {"presolve": "on", "solver": "ipm"},
+)
 
 
 class Highs:
     """The `Backend` for HiGHS."""
 
     def __init__(self, threads: int) -> None:
-        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._threads = threads
         self._integer = False
+        self._start()
+
+    def _start(self) -> None:
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._set(
             output_flag=False,
-            threads=threads,
-            presolve="off",
+            threads=self._threads,
+            presolve="on" if self._integer else "off",
             primal_feasibility_tolerance=FEASIBILITY,
             dual_feasibility_tolerance=FEASIBILITY,
             mip_feasibility_tolerance=FEASIBILITY,
@@ -45,9 +55,6 @@ class Highs:
         block = (len(entries.index), entries.start, entries.index, entries.value)
         self._check(self._highs.addRows(len(lower), lower, upper, *block))
 
-    def delete_rows(self, rows: Positions) -> None:
-        self._check(self._highs.deleteRows(len(rows), rows))
-
     def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None:
         self._check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
 
@@ -61,20 +68,21 @@ class Highs:
         self._set(presolve="on")
 
     def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
-        highs = self._highs
+        if attempt:
+            # Clearing the solver is not enough, since it keeps the scaling of the first few rows.
+            model = self._highs.getLp()
+            self._start()
+            self._check(self._highs.passModel(model))
+            # A pool with another thread count, left by another model, also makes a run fail.
+            self._highs.resetGlobalScheduler(True)
+        highs, retry = self._highs, {} if self._integer else _RETRIES[attempt]
         # An LP's clock runs on from one solve to the next, and a MILP's starts again.
         spent = 0.0 if self._integer else highs.getRunTime()
-        self._set(time_limit=spent + seconds, mip_abs_gap=gap)
-        if attempt:
-            highs.clearSolver()
-            # A pool with another thread count, left by another model, also makes a run fail.
-            highs.resetGlobalScheduler(True)
-        if attempt and not self._integer:
-            self._set(presolve="on", solver="simplex" if attempt == 1 else "ipm")
+        self._set(time_limit=spent + seconds, mip_abs_gap=gap, **retry)
         highs.run()
         outcome = _OUTCOMES.get(highs.getModelStatus(), "failed")
-        if attempt and not self._integer:
-            self._set(presolve="off", solver="choose")
+        if retry:
+            self._set(presolve="off", solver="choose", simplex_strategy=1)
         return outcome
 
     def result(self, integer: bool) -> Result:

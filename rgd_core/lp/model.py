@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import InputError, SolverError, TimeLimitError
-from rgd_core.lp.backend import Backend, Entries, Positions, Result
+from rgd_core.lp.backend import Backend, Entries, Result
 
 # Columns or rows [count, ...] with their coefficients. The two broadcast together.
 Terms = tuple[Ints, ArrayLike]
@@ -60,19 +60,14 @@ def _compress(count: int, terms: tuple[Terms, ...]) -> Entries:
 
 
 class Model:
-    """A minimisation. A row keeps its number when others are deleted."""
+    """A minimisation."""
 
     def __init__(self, solver: str, threads: int = 1) -> None:
         self._solver = solver
         self._backend = _backend(solver, threads)
         self._integer = False
-        self._live = np.zeros(0, dtype=bool)  # by row number
+        self.rows = 0
         self.costs: Floats = np.zeros(0)
-
-    @property
-    def rows(self) -> int:
-        """How many rows have been added."""
-        return len(self._live)
 
     def add_columns(
         self,
@@ -87,7 +82,6 @@ class Model:
         first, count = len(self.costs), math.prod(shape)
         if count:
             entries = _compress(count, terms)
-            entries = Entries(entries.start, self._positions(entries.index), entries.value)
             costs = _filled(cost, shape)
             self._backend.add_columns(costs, _filled(lower, shape), _filled(upper, shape), entries)
             self.costs = np.concatenate([self.costs, costs])
@@ -102,18 +96,12 @@ class Model:
     ) -> Ints:
         """New rows: inequalities with one side, or equations. No row names a column twice."""
         shape = (shape,) if isinstance(shape, int) else shape
-        first, count = len(self._live), math.prod(shape)
+        first, count = self.rows, math.prod(shape)
         if count:
             entries = _compress(count, terms)
             self._backend.add_rows(_filled(lower, shape), _filled(upper, shape), entries)
-            self._live = np.concatenate([self._live, np.ones(count, dtype=bool)])
+            self.rows += count
         return np.arange(first, first + count).reshape(shape)
-
-    def delete_rows(self, rows: Ints) -> None:
-        """Remove rows. Their duals are 0 from now on."""
-        if len(rows):
-            self._backend.delete_rows(np.sort(self._positions(rows)))
-            self._live[rows] = False
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change columns' bounds."""
@@ -138,14 +126,14 @@ class Model:
         A MILP that runs out of time returns what it has; `x` is empty if that is only a bound.
         """
         deadline = time.perf_counter() + seconds
-        for attempt in range(3):
+        for attempt in range(4):
             outcome = self._backend.run(max(deadline - time.perf_counter(), 1e-3), gap, attempt)
             if outcome == "infeasible":
                 return None
             if outcome == "time_limit" and not self._integer:
                 raise TimeLimitError
             if outcome != "failed":
-                return self._result()
+                return self._backend.result(self._integer)
         handle, path = tempfile.mkstemp(prefix="rgd-failed-", suffix=".mps")
         os.close(handle)
         status = self._backend.write(path)
@@ -161,14 +149,3 @@ class Model:
     def reduced_costs(self) -> Floats:
         """By column, for the LP that was just solved."""
         return self._backend.reduced_costs()
-
-    def _result(self) -> Result:
-        result = self._backend.result(self._integer)
-        if self._integer:
-            return result
-        duals = np.zeros(len(self._live))
-        duals[self._live] = result.duals
-        return Result(result.value, result.bound, result.x, duals)
-
-    def _positions(self, rows: Ints | Positions) -> Positions:
-        return (np.cumsum(self._live, dtype=np.int32) - 1)[rows]

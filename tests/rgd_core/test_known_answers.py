@@ -49,6 +49,12 @@ def test_reference(row):
 
 
 @needs_reference
+@pytest.mark.parametrize("row", [r for r in rows(REFERENCE / "cases", tiny=False) if "xie" in r.id])
+def test_reference_at_the_papers_gap(row):
+    check(REFERENCE / "cases", row, gap=1e-2)
+
+
+@needs_reference
 def test_the_papers_findings_on_its_own_data():
     folder = REFERENCE / "cases" / "xie-5"
     sweep = [

@@ -26,9 +26,6 @@ def test_a_changed_model_equals_a_fresh_one(solver):
         matrix, side = rng.normal(size=(3, 6)), rng.uniform(0.1, 1, 3)
         added = model.add_rows(3, (x[None], matrix), upper=side)
         rows |= dict(zip(added, zip(matrix, side, strict=True), strict=True))
-        gone = rng.choice(list(rows), 2, replace=False)
-        model.delete_rows(gone)
-        rows = {number: row for number, row in rows.items() if number not in gone}
         cost, upper = rng.normal(size=6), rng.uniform(0.5, 2, 6)
         model.set_costs(x, cost)
         model.set_bounds(x, 0.0, upper)
