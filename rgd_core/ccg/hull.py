@@ -1,5 +1,6 @@
 """Accuracy inside a master: each agent's features are a mixture of points on its curve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from rgd_core.lp.backend import FEASIBILITY
 
 # A weight never reaches this bound. Having one keeps the basis dual feasible as points are added.
 OPEN = 2.0
+STRETCH_COST = 1e4  # at first; no result depends on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,9 @@ class Hull:
         self._angle: Floats = np.zeros(0)
         self._weights: Ints = np.zeros(0, dtype=np.int64)
         self._known: set[tuple[int, float]] = set()
-        self._slack: Ints | None = None
+        # Solvers prove an optimum far more reliably than infeasibility, so the links can stretch.
+        links, signs = np.tile(self._links[used], 2), np.repeat([1.0, -1.0], used.sum())
+        self._stretch = model.add_columns(len(links), (links, signs), cost=STRETCH_COST)
         self._pay = 1.0  # the weight of payments in the objective
         self.box = curves.box
         # The payment steepens towards τ = 1, so the first grid is finer there.
@@ -108,32 +112,30 @@ class Hull:
         agent = np.flatnonzero(best < result.duals[self._one] - each / 2)
         return bound, self._add(agent, angle[agent])
 
-    def reach_feasibility(self, seconds: float) -> bool:
-        """Generate points until the model has a solution, or prove that no point gives one."""
-        model, used = self._model, self._curves.used
-        if (self.box[:, 0] == self.box[:, 1]).all():
-            return False
-        if self._slack is None:
-            links = np.tile(self._links[used], 2)
-            signs = np.repeat([1.0, -1.0], used.sum())
-            self._slack = model.add_columns(len(links), (links, signs), upper=0.0)
+    def is_stretched(self, result: Result) -> bool:
+        """Whether a solution has left the hull."""
+        return bool(result.x[self._stretch].sum() > FEASIBILITY / 10)
+
+    def solve_inside(self, remaining: Callable[[], float]) -> Result | None:
+        """Generate points until the model has a solution in the hull, or prove that none does."""
+        model, stretch = self._model, self._stretch
         costs, everything = model.costs.copy(), np.arange(len(model.costs))
         pay, self._pay = self._pay, 0.0
         model.set_costs(everything, 0.0)
-        model.set_costs(self._slack, 1.0)
-        model.set_bounds(self._slack, 0.0, np.inf)
-        found = False
-        while (result := model.solve(seconds)) is not None:
-            found = result.value <= 1e-10
-            if found:
-                break
+        model.set_costs(stretch, 1.0)
+        while (result := model.solve(remaining())) and self.is_stretched(result):
             bound, added = self.generate(result, result.value / 2)
             if bound > 0 or not added:
+                result = None
                 break
-        model.set_bounds(self._slack, 0.0, 0.0)
         model.set_costs(everything, costs)
         self.charge(pay)
-        return found
+        if result and (result := model.solve(remaining())) and self.is_stretched(result):
+            model.set_costs(stretch, np.minimum(100 * costs[stretch], 1e8))
+            model.set_bounds(stretch, 0.0, 0.0)
+            result = model.solve(remaining())
+            model.set_bounds(stretch, 0.0, np.inf)
+        return result
 
     def _inside(self, box: Box) -> Bools:
         inside: Bools = (box[self._agent, 0] <= self._angle) & (self._angle <= box[self._agent, 1])

@@ -79,5 +79,5 @@ def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bo
             final = search.prove(master, point)
             if final is not None:
                 return learned or not final
-        point, learned = master.solve(only(point.mixture.angle)), True
+        point, learned = master.solve(only(point.mixture.angle), quick=True), True
     return learned

@@ -51,14 +51,14 @@ class Master:
         self.limit_rows = {name: np.full(getattr(most, name).shape, -1) for name in LIMITS}
         self._power_balance()
 
-    def solve(self, box: Box) -> Point | None:
-        """The optimum with accuracy in a box, or None if it is proven that there is none."""
+    def solve(self, box: Box, quick: bool = False) -> Point | None:
+        """The optimum with accuracy in a box. Unless `quick`, None proves that there is none."""
         run = self.problem.run
         with run.phase("master"):
             self.hull.restrict(box)
             result = self.model.solve(run.remaining())
-            if result is None and self.hull.reach_feasibility(run.remaining()):
-                result = self.model.solve(run.remaining())
+            if result and self.hull.is_stretched(result):
+                result = None if quick else self.hull.solve_inside(run.remaining)
         if result is None:
             return None
         mixture, x, most = self.hull.mixture(result), result.x, self.limits
@@ -76,7 +76,7 @@ class Master:
         """The solution at one real accuracy near a mixture, if one is found."""
         if not near.mixture.error.any():
             return near
-        if point := self.solve(only(near.mixture.angle)):
+        if point := self.solve(only(near.mixture.angle), quick=True):
             return point
         # Feasibility pins some accuracies. Fix one agent at a time, and let the others make up.
         box, point = self.curves.box, near
@@ -86,7 +86,7 @@ class Master:
             for trial in (angle, angle + 8 * spread**2, angle + spread, angle - spread):
                 box = box.copy()
                 box[agent] = np.clip(trial, *self.curves.box[agent])
-                if point := self.solve(box):
+                if point := self.solve(box, quick=True):
                     break
         return point
 

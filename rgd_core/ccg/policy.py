@@ -72,7 +72,7 @@ class PolicyMaster(Master):
 
     def converge(self) -> Point | None:
         """The best schedule and shares that keep every limit in every scenario, if any do."""
-        while point := self.solve(self.box):
+        while point := self.solve(self.box, quick=True):
             if not (self.first_stage_cuts(point) | self.line_cuts(point)):
                 return None if point.stage.below_zero() else point
         return None
