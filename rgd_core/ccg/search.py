@@ -1,6 +1,5 @@
 """The state of one solve: its masters, duals and tree, and how they turn into reported bounds."""
 
-
 from rgd_core.case import Case
 from rgd_core.ccg.bounding import BoundingMaster
 from rgd_core.ccg.curves import Curves
