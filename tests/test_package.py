@@ -116,5 +116,6 @@ def test_the_wheel_runs_alone_without_mpi_and_on_two_ranks_with_it(wheel, enviro
 
 
 def test_a_git_url_runs_on_two_ranks(source, environment):
-    environment.install(f"rgd[mpich] @ git+{source.as_uri()}")
+    # The pip that comes with Python 3.11 wants a host in the URL.
+    environment.install(f"rgd[mpich] @ git+file://localhost{source}")
     environment.check_two_ranks_and_submit()
