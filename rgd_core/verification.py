@@ -9,11 +9,11 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
-from rgd_core.ccg.policy import policy_bound
+from rgd_core.ccg.master.policy import policy_bound
 from rgd_core.ccg.problem import scale_decision, scaled
-from rgd_core.ccg.regions import PATIENCE, LongWalkError, TooManyRegionsError, walk
-from rgd_core.ccg.stage import Pieces, Stage, largest_by_period
-from rgd_core.ccg.worst_case import worst_case
+from rgd_core.ccg.subproblem.regions import PATIENCE, LongWalkError, TooManyRegionsError, walk
+from rgd_core.ccg.subproblem.stage import Pieces, Stage, largest_by_period
+from rgd_core.ccg.subproblem.worst_case import worst_case
 from rgd_core.decision import Decision, Solution, by_name, first_stage_cost, relative_gap
 from rgd_core.errors import TimeLimitError
 from rgd_core.first_stage import row_names, violations

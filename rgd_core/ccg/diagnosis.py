@@ -8,12 +8,12 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.case import Case
-from rgd_core.ccg.curves import Curves, only
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.master import Point
+from rgd_core.ccg.accuracy.curves import Curves, only
+from rgd_core.ccg.master.base import Point
+from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.robust import RobustMaster
 from rgd_core.ccg.problem import Problem, scaled
-from rgd_core.ccg.regions import TooManyRegionsError
-from rgd_core.ccg.robust import RobustMaster
+from rgd_core.ccg.subproblem.regions import TooManyRegionsError
 from rgd_core.decision import Cause
 from rgd_core.errors import TimeLimitError
 from rgd_core.lp.model import Terms

@@ -3,12 +3,12 @@
 import math
 
 from rgd_core.case import Case
-from rgd_core.ccg.bounding import BoundingMaster
-from rgd_core.ccg.curves import only
+from rgd_core.ccg.accuracy.curves import only
 from rgd_core.ccg.diagnosis import explain_infeasibility
-from rgd_core.ccg.master import Point
-from rgd_core.ccg.regions import TooManyRegionsError
+from rgd_core.ccg.master.base import Point
+from rgd_core.ccg.master.bounding import BoundingMaster
 from rgd_core.ccg.search import Search
+from rgd_core.ccg.subproblem.regions import TooManyRegionsError
 from rgd_core.ccg.tree import Node
 from rgd_core.decision import Status
 from rgd_core.run import CROSSING, Run

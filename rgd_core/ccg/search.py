@@ -1,15 +1,15 @@
 """The state of one solve: its masters, duals and tree, and how they turn into reported bounds."""
 
 from rgd_core.case import Case
-from rgd_core.ccg.bounding import BoundingMaster
-from rgd_core.ccg.curves import Curves
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.exact import ExactMaster
-from rgd_core.ccg.master import Point
-from rgd_core.ccg.policy import offer_policy
-from rgd_core.ccg.priced import PricedMaster
+from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.master.base import Point
+from rgd_core.ccg.master.bounding import BoundingMaster
+from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.exact import ExactMaster
+from rgd_core.ccg.master.policy import offer_policy
+from rgd_core.ccg.master.priced import PricedMaster
 from rgd_core.ccg.problem import offer, scaled
-from rgd_core.ccg.regions import LongWalkError, TooManyRegionsError
+from rgd_core.ccg.subproblem.regions import LongWalkError, TooManyRegionsError
 from rgd_core.ccg.tree import Node, Tree
 from rgd_core.run import Run
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
-from rgd_core.ccg.curves import Box, Curves, only
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.master import Master, Point
+from rgd_core.ccg.accuracy.curves import Box, Curves, only
+from rgd_core.ccg.master.base import Master, Point
+from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.scenarios import ScenarioSet
 from rgd_core.ccg.problem import offer, scaled
-from rgd_core.ccg.regions import walk
-from rgd_core.ccg.scenarios import ScenarioSet
-from rgd_core.ccg.stage import Pieces
+from rgd_core.ccg.subproblem.regions import walk
+from rgd_core.ccg.subproblem.stage import Pieces
+from rgd_core.ccg.subproblem.worst_case import worst_case
 from rgd_core.ccg.tree import Tree
-from rgd_core.ccg.worst_case import worst_case
 from rgd_core.decision import Status, first_stage_cost
 from rgd_core.run import Run
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.bounding import Relaxation
-from rgd_core.ccg.curves import Box, Curves
-from rgd_core.ccg.hull import Mixture
+from rgd_core.ccg.accuracy.curves import Box, Curves
+from rgd_core.ccg.accuracy.hull import Mixture
+from rgd_core.ccg.master.bounding import Relaxation
 
 
 @dataclass(eq=False)

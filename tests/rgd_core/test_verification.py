@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from rgd_core import Run, load_case, solve, verify
-from rgd_core.ccg.curves import Curves
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.policy import offer_policy
+from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.policy import offer_policy
 from rgd_core.ccg.problem import scaled
 from rgd_core.verification import audit
 from tests import oracle
@@ -83,7 +83,7 @@ def test_without_a_whole_walk_only_a_robust_decision_is_passed(monkeypatch):
     exact = verify(case, decision)
     short = replace(decision, reserve_up=decision.reserve_up * 0.99)
     monkeypatch.setattr("rgd_core.verification.PATIENCE", 0)
-    monkeypatch.setattr("rgd_core.ccg.regions.MEMORY", 0)
+    monkeypatch.setattr("rgd_core.ccg.subproblem.regions.MEMORY", 0)
     rough = verify(case, decision)
     assert rough.robust
     assert rough.attained_cost * (1 - 1e-9) <= exact.total_cost <= rough.total_cost * (1 + 1e-6)

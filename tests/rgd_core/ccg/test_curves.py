@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rgd_core.ccg.curves import Curves
+from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.uncertainty import band, budgets, payment
 from tests.random_cases import random_case
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from rgd_core import Run, load_case, solve, verify
-from rgd_core.ccg import regions
-from rgd_core.ccg.bounding import BoundingMaster
-from rgd_core.ccg.curves import Curves
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.policy import offer_policy
+from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.master.bounding import BoundingMaster
+from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.policy import offer_policy
 from rgd_core.ccg.problem import scaled
+from rgd_core.ccg.subproblem import regions
 from tests import oracle
 from tests.random_cases import random_case, random_features
 from tests.support import DATA

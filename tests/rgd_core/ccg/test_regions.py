@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from rgd_core import Run, load_case, solve, verify
-from rgd_core.ccg import regions
 from rgd_core.ccg.problem import scale_decision, scaled
-from rgd_core.ccg.stage import Pieces, Stage
+from rgd_core.ccg.subproblem import regions
+from rgd_core.ccg.subproblem.stage import Pieces, Stage
 from rgd_core.decision import first_stage_cost
 from rgd_core.uncertainty import band
 from tests import oracle

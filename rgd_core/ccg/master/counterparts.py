@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.master import Master
+from rgd_core.ccg.master.base import Master
 from rgd_core.lp.model import Terms
 
 AGENTS_PER_VERTEX = 12  # completion takes a row an agent, so with many agents it waits longer

@@ -12,8 +12,8 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints, first_of_each
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.rounding import ShareOut, round_mixture
-from rgd_core.ccg.stage import Pieces, largest_by_period
+from rgd_core.ccg.subproblem.rounding import ShareOut, round_mixture
+from rgd_core.ccg.subproblem.stage import Pieces, largest_by_period
 from rgd_core.lp import Model
 
 CLIMBS = 4  # rounded scenarios that are improved

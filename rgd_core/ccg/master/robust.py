@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.covers import Cover, Covers
-from rgd_core.ccg.curves import Curves
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.master import Master, Point
+from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.master.base import Master, Point
+from rgd_core.ccg.master.counterparts import Cover, Covers
+from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.regions import walk
-from rgd_core.ccg.stage import Pieces, largest_by_period
+from rgd_core.ccg.subproblem.regions import walk
+from rgd_core.ccg.subproblem.stage import Pieces, largest_by_period
 from rgd_core.errors import SolverError
 from rgd_core.lp.model import Terms
 

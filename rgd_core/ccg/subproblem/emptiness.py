@@ -8,7 +8,7 @@ for the smallest Σ|φ| in the region. If that LP goes wrong, a region is walked
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.stage import Pieces, Stage
+from rgd_core.ccg.subproblem.stage import Pieces, Stage
 
 MARGIN = 2  # allowances by which a region must miss the set
 PIVOTS = 40

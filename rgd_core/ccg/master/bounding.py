@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.master import Point
-from rgd_core.ccg.regions import PATIENCE
-from rgd_core.ccg.robust import RobustMaster
+from rgd_core.ccg.master.base import Point
+from rgd_core.ccg.master.robust import RobustMaster
+from rgd_core.ccg.subproblem.regions import PATIENCE
 
 
 @dataclass(frozen=True, eq=False)

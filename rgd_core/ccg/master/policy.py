@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.curves import Curves, only
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.master import Master, Point
+from rgd_core.ccg.accuracy.curves import Curves, only
+from rgd_core.ccg.master.base import Master, Point
+from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import Problem, offer
-from rgd_core.ccg.stage import Pieces, largest_by_period
-from rgd_core.ccg.worst_case import WorstCase, worst_case
+from rgd_core.ccg.subproblem.stage import Pieces, largest_by_period
+from rgd_core.ccg.subproblem.worst_case import WorstCase, worst_case
 from rgd_core.decision import Decision
 
 LINES = 10  # cuts for a period in a round

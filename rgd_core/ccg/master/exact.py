@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rgd_core.ccg.bounding import BoundingMaster, Proof, Relaxation
-from rgd_core.ccg.curves import Curves
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.master import Point
+from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.master.base import Point
+from rgd_core.ccg.master.bounding import BoundingMaster, Proof, Relaxation
+from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.scenarios import ScenarioSet
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.scenarios import ScenarioSet
-from rgd_core.ccg.stage import Pieces
-from rgd_core.ccg.worst_case import WorstCase, worst_case
+from rgd_core.ccg.subproblem.stage import Pieces
+from rgd_core.ccg.subproblem.worst_case import WorstCase, worst_case
 from rgd_core.decision import relative_gap
 
 

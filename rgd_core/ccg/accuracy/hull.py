@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.curves import Box, Curves
+from rgd_core.ccg.accuracy.curves import Box, Curves
 from rgd_core.lp import Model, Result
 from rgd_core.lp.backend import FEASIBILITY
 

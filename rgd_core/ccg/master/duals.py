@@ -11,7 +11,7 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints, first_of_each, row_keys
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.stage import Pieces, Stage
+from rgd_core.ccg.subproblem.stage import Pieces, Stage
 
 
 class Duals:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.curves import Box, Curves, Linear, only
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.hull import Hull, Mixture
+from rgd_core.ccg.accuracy.curves import Box, Curves, Linear, only
+from rgd_core.ccg.accuracy.hull import Hull, Mixture
+from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.stage import Stage, largest_by_period
+from rgd_core.ccg.subproblem.stage import Stage, largest_by_period
 from rgd_core.decision import Decision
 from rgd_core.first_stage import excess, limits
 from rgd_core.lp import Result

@@ -8,8 +8,8 @@ That is the same constraint with the redispatch projected out.
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.master import Master, Point
-from rgd_core.ccg.stage import Stage
+from rgd_core.ccg.master.base import Master, Point
+from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.lp.model import Terms
 
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints, row_keys
-from rgd_core.ccg.emptiness import proven_empty
-from rgd_core.ccg.stage import Pieces, Stage
+from rgd_core.ccg.subproblem.emptiness import proven_empty
+from rgd_core.ccg.subproblem.stage import Pieces, Stage
 from rgd_core.simplex import BASIC, LOWER, UPPER, Bases, States
 
 BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache

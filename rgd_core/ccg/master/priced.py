@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.bounding import BoundingMaster, Proof, Relaxation
-from rgd_core.ccg.curves import Curves
-from rgd_core.ccg.duals import Duals
-from rgd_core.ccg.master import Point
+from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.master.base import Point
+from rgd_core.ccg.master.bounding import BoundingMaster, Proof, Relaxation
+from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.robust import CUTS
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.robust import CUTS
-from rgd_core.ccg.rounding import Scenarios, ShareOut, round_mixture
-from rgd_core.ccg.stage import largest_by_period
-from rgd_core.ccg.worst_case import climb, costliest, priced_bound
+from rgd_core.ccg.subproblem.rounding import Scenarios, ShareOut, round_mixture
+from rgd_core.ccg.subproblem.stage import largest_by_period
+from rgd_core.ccg.subproblem.worst_case import climb, costliest, priced_bound
 from rgd_core.run import State
 
 

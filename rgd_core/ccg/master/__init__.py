@@ -1,0 +1,1 @@
+"""The master problems MP, and their cuts."""
