@@ -9,9 +9,14 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
-from rgd_core.ccg.master.policy import policy_bound
+from rgd_core.ccg.master.participation import participation_bound
 from rgd_core.ccg.problem import scale_decision, scaled
-from rgd_core.ccg.subproblem.regions import PATIENCE, LongWalkError, TooManyRegionsError, walk
+from rgd_core.ccg.subproblem.regions import (
+    PATIENCE,
+    LongEnumerationError,
+    TooManyRegionsError,
+    enumerate_regions,
+)
 from rgd_core.ccg.subproblem.stage import Pieces, Stage, largest_by_period
 from rgd_core.ccg.subproblem.worst_case import worst_case
 from rgd_core.decision import Decision, Solution, by_name, first_stage_cost, relative_gap
@@ -89,22 +94,22 @@ def _verify(case: Case, decision: Decision, run: Run) -> Verdict:
 
     first_stage = first_stage_cost(case, decision) / problem.money
     try:
-        return _by_walk(case, stage, first_stage, PATIENCE)
-    except LongWalkError:
-        rough = _by_policy(case, stage, first_stage)
+        return _by_regions(case, stage, first_stage, PATIENCE)
+    except LongEnumerationError:
+        rough = _by_participation(case, stage, first_stage)
     gap = relative_gap(rough.attained_cost, rough.total_cost)
     if gap is not None and gap <= run.gap:
         return rough
     try:
-        return _by_walk(case, stage, first_stage, math.inf)
+        return _by_regions(case, stage, first_stage, math.inf)
     except (TimeLimitError, TooManyRegionsError):
         return rough
 
 
-def _by_walk(case: Case, stage: Stage, first_stage: float, patience: float) -> Verdict:
+def _by_regions(case: Case, stage: Stage, first_stage: float, patience: float) -> Verdict:
     """The exact answer, from every piece of every period's cost."""
     problem, found = stage.problem, []
-    for batch in walk(stage, patience):
+    for batch in enumerate_regions(stage, patience):
         if len(batch.rays):
             return _shortfall(case, stage, batch.shortfalls, batch.rays)
         found.append(batch.pieces)
@@ -114,9 +119,9 @@ def _by_walk(case: Case, stage: Stage, first_stage: float, patience: float) -> V
     )
 
 
-def _by_policy(case: Case, stage: Stage, first_stage: float) -> Verdict:
-    """A looser proof with no walk, which not every robust decision admits."""
-    if (worst := policy_bound(stage.problem, stage.decision)) is None:
+def _by_participation(case: Case, stage: Stage, first_stage: float) -> Verdict:
+    """A looser proof with no enumeration, which not every robust decision admits."""
+    if (worst := participation_bound(stage.problem, stage.decision)) is None:
         return Verdict(case, None)
     period = np.arange(case.periods)
     attained = stage.cost(stage.solve(period, stage.deviation(period, worst.phi[0]))).sum()

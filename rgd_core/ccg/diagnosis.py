@@ -45,7 +45,7 @@ def explain_infeasibility(case: Case, run: Run) -> None:
 
 def _causes(problem: Problem) -> tuple[Cause, ...]:
     master = ElasticMaster(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
-    point = master.converge(master.curves.box)
+    point = master.converge(master.curves.domain)
     if point is not None:
         point = master.converge(only(point.mixture.angle))
     if point is None:
@@ -74,11 +74,11 @@ class ElasticMaster(RobustMaster):
         self._day_ahead.append(np.column_stack([period, row, rows, slack]))
         return rows
 
-    def converge(self, box: Floats) -> Point | None:
+    def converge(self, domain: Floats) -> Point | None:
         """Solve and add cuts for some rounds. With fewer cuts, the MW missing are understated."""
         point = None
         for _ in range(ROUNDS):
-            if (point := self.solve(box)) is None:
+            if (point := self.solve(domain)) is None:
                 break
             self.probe(point, 0.0)
             grew = self.hull.generate(point.result, max(1e-3 * point.value, 1e-9))[1]
@@ -87,7 +87,7 @@ class ElasticMaster(RobustMaster):
                 self.all_pieces(point)
                 if self.model.rows == rows:
                     break
-        return point and self.solve(box)
+        return point and self.solve(domain)
 
     def day_ahead(self, point: Point) -> list[Cause]:
         """Balances and line limits that fail at the centre of the band."""

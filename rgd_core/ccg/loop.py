@@ -41,12 +41,12 @@ def no_purchase(case: Case, run: Run) -> Status:
 
 
 def explore(search: Search, node: Node) -> None:
-    """Algorithm 1 in one box of accuracies, until the box can be settled or must be split."""
+    """Algorithm 1 in one domain of accuracies, until the domain can be settled or must be split."""
     master: BoundingMaster = search.priced
     while point := solve_master(search, master, node):  # step 2, and the lower bound
         learned = search.is_open(node) and solve_subproblems(search, master, point)  # steps 3, 4, 6
         exact = master is not search.priced
-        # No scenario can lift a priced value that is itself too low, but a smaller box can.
+        # No scenario can lift a priced value that is itself too low, but a smaller domain can.
         split = point.mixture.error.any() and (exact or point.value < search.cutoff)
         search.improve_bound(master, node, point, before_split=bool(split))
         if not search.is_open(node):  # step 5
@@ -63,8 +63,8 @@ def explore(search: Search, node: Node) -> None:
 
 
 def solve_master(search: Search, master: BoundingMaster, node: Node) -> Point | None:
-    """MP over the box, with all the cuts that cheap means find. None if it has no solution."""
-    while point := master.solve(node.box):
+    """MP over the domain, with all the cuts that cheap means find. None if it has no solution."""
+    while point := master.solve(node.domain):
         search.record(master, node, point)
         if not search.is_open(node) or not master.refine(point, search.within):
             break

@@ -6,10 +6,10 @@ from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.bounding import BoundingMaster
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.exact import ExactMaster
-from rgd_core.ccg.master.policy import offer_policy
+from rgd_core.ccg.master.participation import offer_participation
 from rgd_core.ccg.master.priced import PricedMaster
 from rgd_core.ccg.problem import offer, scaled
-from rgd_core.ccg.subproblem.regions import LongWalkError, TooManyRegionsError
+from rgd_core.ccg.subproblem.regions import LongEnumerationError, TooManyRegionsError
 from rgd_core.ccg.tree import Node, Tree
 from rgd_core.run import Run
 
@@ -27,17 +27,17 @@ class Search:
         self.curves = Curves(problem.case, problem.budgets.reach)
         self.duals = Duals(problem)
         self.priced = PricedMaster(problem, self.curves, self.duals)
-        self.tree = Tree(self.curves.box)
+        self.tree = Tree(self.curves.domain)
         self.size = 1.0  # the order of the costs
         self._exact: ExactMaster | None = None
-        self._work, self._policy_due = 0, EARLY_WORK
+        self._work, self._rule_due = 0, EARLY_WORK
         if run.resume:
             self.priced.restore(run.resume)
         run.save = self.priced.save
 
     @property
     def cutoff(self) -> float:
-        """The bound at which a box cannot hold a decision that is better by the gap."""
+        """The bound at which a domain cannot hold a decision that is better by the gap."""
         return self.run.cutoff / self.problem.money
 
     @property
@@ -46,7 +46,7 @@ class Search:
         return SHARE * self.run.gap * self.size
 
     def is_open(self, node: Node) -> bool:
-        """Whether a box still keeps the gap from closing."""
+        """Whether a domain still keeps the gap from closing."""
         return node.bound < self.cutoff
 
     def may_improve(self, point: Point) -> bool:
@@ -61,7 +61,7 @@ class Search:
         return self._exact
 
     def split(self, node: Node, point: Point) -> None:
-        """Replace a box by two."""
+        """Replace a domain by two."""
         self.tree.branch(node, self.curves, point.mixture, self.cutoff + self.within)
 
     def record(self, master: BoundingMaster, node: Node, point: Point) -> None:
@@ -69,13 +69,13 @@ class Search:
         self.size = max(abs(point.value), 1e-3)
         self._raise_bound(master, node, point, best=point.value >= self.cutoff)
         self._work += master.model.rows
-        if self._work >= self._policy_due and self.is_open(node):
+        if self._work >= self._rule_due and self.is_open(node):
             self._safe_decision(point)
 
     def improve_bound(
         self, master: BoundingMaster, node: Node, point: Point, before_split: bool
     ) -> None:
-        """Take a point's best bound, unless the box is to be split and that would gain little."""
+        """Take a point's best bound, unless the node is to be split and it would gain little."""
         matters = point.value - node.bound > (self.cutoff - point.value) / 2
         if self.is_open(node) and (matters or not before_split):
             self._raise_bound(master, node, point, best=True)
@@ -84,8 +84,8 @@ class Search:
         """Offer a point's decision, and say whether that is final. None if it is not robust."""
         try:
             proof = master.prove(point, self.within)
-        except LongWalkError:
-            # A looser decision may close the gap. If not, the next walk goes further.
+        except LongEnumerationError:
+            # A looser decision may close the gap. If not, the next enumeration goes further.
             self._safe_decision(point)
             master.patience *= 8
             return False
@@ -105,7 +105,7 @@ class Search:
         self.run.step()
 
     def _safe_decision(self, point: Point) -> None:
-        """Seek a decision that needs no walk. The next try comes at four times the work."""
-        self._policy_due = 4 * self._work
-        with self.run.phase("policy"):
-            offer_policy(self.problem, self.curves, self.duals, point.mixture.angle)
+        """Seek a decision that needs no enumeration. The next try comes at four times the work."""
+        self._rule_due = 4 * self._work
+        with self.run.phase("affine rule"):
+            offer_participation(self.problem, self.curves, self.duals, point.mixture.angle)

@@ -10,12 +10,12 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
-from rgd_core.ccg.accuracy.curves import Box, Curves, only
+from rgd_core.ccg.accuracy.curves import Curves, Domain, only
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.scenarios import ScenarioSet
 from rgd_core.ccg.problem import offer, scaled
-from rgd_core.ccg.subproblem.regions import walk
+from rgd_core.ccg.subproblem.regions import enumerate_regions
 from rgd_core.ccg.subproblem.stage import Pieces
 from rgd_core.ccg.subproblem.worst_case import worst_case
 from rgd_core.ccg.tree import Tree
@@ -67,7 +67,7 @@ def _subproblems(case: Case, point: Point) -> Floats:
     if negative := stage.below_zero():
         return stage.band.at(negative[2])
     with problem.run.phase("regions"):
-        found = list(walk(stage))
+        found = list(enumerate_regions(stage))
     shortfalls = Pieces.joined([batch.shortfalls for batch in found])
     with problem.run.phase("worst case"):
         if len(shortfalls.period):
@@ -86,11 +86,11 @@ def _subproblems(case: Case, point: Point) -> Floats:
 
 def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
     """The master's best point with a real accuracy, by a global search."""
-    tree, share = Tree(master.curves.box), SHARE * master.problem.run.gap
+    tree, share = Tree(master.curves.domain), SHARE * master.problem.run.gap
     best, cutoff = None, math.inf
 
-    def converge(box: Box) -> tuple[Point | None, float]:
-        while point := master.solve(box):
+    def converge(domain: Domain) -> tuple[Point | None, float]:
+        while point := master.solve(domain):
             within = share * abs(point.value) / 4
             bound, grew = master.hull.generate(point.result, within)
             with master.problem.run.phase("cuts"):
@@ -99,7 +99,7 @@ def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
         return None, math.inf
 
     while (node := tree.pop()) and node.bound < cutoff:
-        point, node.bound = converge(node.box)
+        point, node.bound = converge(node.domain)
         if point is None or node.bound >= cutoff:
             continue
         real = converge(only(point.mixture.angle))[0] if point.mixture.error.any() else point

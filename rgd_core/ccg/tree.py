@@ -1,4 +1,4 @@
-"""The global search over accuracy: boxes of τ, the lowest bound first."""
+"""The global search over accuracy: domains of τ, the lowest bound first."""
 
 import heapq
 import itertools
@@ -8,42 +8,42 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.accuracy.curves import Box, Curves
+from rgd_core.ccg.accuracy.curves import Curves, Domain
 from rgd_core.ccg.accuracy.hull import Mixture
 from rgd_core.ccg.master.bounding import Relaxation
 
 
 @dataclass(eq=False)
 class Node:
-    """A box of accuracies, and a proven bound on every decision in it."""
+    """A domain of accuracies, and a proven bound on every decision in it."""
 
-    box: Box
+    domain: Domain
     bound: float = -math.inf
     # The latest relaxation: its features' worth, each curve's floor, and the bound that they give.
     _latest: tuple[Floats, Floats, float] | None = None
 
     def relax(self, curves: Curves, relaxation: Relaxation, within: float) -> None:
-        """Raise the bound to a relaxation's minimum over the box."""
-        floor = curves.minimise(relaxation.worth, self.box, within / max(len(self.box), 1))[2]
+        """Raise the bound to a relaxation's minimum over the domain."""
+        floor = curves.minimise(relaxation.worth, self.domain, within / max(len(self.domain), 1))[2]
         bound = relaxation.rest + float(floor.sum())
         self.bound, self._latest = max(self.bound, bound), (relaxation.worth, floor, bound)
 
-    def trimmed(self, curves: Curves, ceiling: float) -> Box:
-        """The box without the ends in which the latest relaxation is above a ceiling."""
+    def trimmed(self, curves: Curves, ceiling: float) -> Domain:
+        """The domain without the ends in which the latest relaxation is above a ceiling."""
         if self._latest is None or ceiling == math.inf:
-            return self.box
+            return self.domain
         worth, floor, bound = self._latest
-        return curves.narrow(worth, self.box, floor + ceiling - bound)
+        return curves.narrow(worth, self.domain, floor + ceiling - bound)
 
 
 class Tree:
-    """The open nodes. Boxes that were set aside keep their bounds in `settled`."""
+    """The open nodes. Domains that were set aside keep their bounds in `settled`."""
 
-    def __init__(self, box: Box) -> None:
+    def __init__(self, domain: Domain) -> None:
         self._order = itertools.count()
         self._open: list[tuple[float, int, Node]] = []
         self.settled = math.inf
-        self.push(Node(box))
+        self.push(Node(domain))
 
     def push(self, node: Node) -> None:
         """Open a node."""
@@ -54,7 +54,7 @@ class Tree:
         return heapq.heappop(self._open)[2] if self._open else None
 
     def settle(self, bound: float) -> None:
-        """Set aside a box in which nothing costs less than a bound."""
+        """Set aside a domain in which nothing costs less than a bound."""
         self.settled = min(self.settled, bound)
 
     @property
@@ -71,11 +71,11 @@ class Tree:
         """
         agent = mixture.error.argmax()
         trimmed = node.trimmed(curves, ceiling)
-        if (trimmed != node.box).any():
+        if (trimmed != node.domain).any():
             self.settle(ceiling)
         low, high = trimmed[agent]
         split = np.clip(mixture.angle[agent], 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
         for side in (0, 1):
-            box = trimmed.copy()
-            box[agent, side] = split
-            self.push(Node(box, node.bound))
+            domain = trimmed.copy()
+            domain[agent, side] = split
+            self.push(Node(domain, node.bound))

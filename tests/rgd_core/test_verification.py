@@ -8,7 +8,7 @@ import pytest
 from rgd_core import Run, load_case, solve, verify
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.master.policy import offer_policy
+from rgd_core.ccg.master.participation import offer_participation
 from rgd_core.ccg.problem import scaled
 from rgd_core.verification import audit
 from tests import oracle
@@ -78,7 +78,7 @@ def test_without_a_whole_walk_only_a_robust_decision_is_passed(monkeypatch):
     case, run = load_case("bus33", agents=8), Run()
     problem = scaled(case, run)
     curves = Curves(problem.case, problem.budgets.reach)
-    assert offer_policy(problem, curves, Duals(problem), np.full(8, 0.5))
+    assert offer_participation(problem, curves, Duals(problem), np.full(8, 0.5))
     decision = run.decision
     exact = verify(case, decision)
     short = replace(decision, reserve_up=decision.reserve_up * 0.99)

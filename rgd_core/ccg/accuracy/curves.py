@@ -16,13 +16,13 @@ from rgd_core.case import Case
 from rgd_core.uncertainty import Band, highest_accuracy, payment_scale
 
 Array = TypeVar("Array", Floats, Ints)
-Box = Floats  # [I, 2] the lowest and highest angle of each agent
+Domain = Floats  # [I, 2] the lowest and highest angle of each agent
 CELLS = np.linspace(0.0, 1.0, 33)
 GRID_ENTRIES = 1_000_000  # features evaluated at once
 
 
-def only(angle: Floats) -> Box:
-    """The box that holds one angle for each agent."""
+def only(angle: Floats) -> Domain:
+    """The domain that holds one angle for each agent."""
     return np.column_stack([angle, angle])
 
 
@@ -53,7 +53,7 @@ class Curves:
         sigma = np.sqrt(agents.variance)
         self.scale = payment_scale(case)
         self.highest = highest_accuracy(case)
-        self.box: Box = np.column_stack([np.zeros(count), np.arcsin(np.sqrt(self.highest))])
+        self.domain: Domain = np.column_stack([np.zeros(count), np.arcsin(np.sqrt(self.highest))])
         self._learned = np.where(sigma > 0, agents.prediction - agents.forecast, 0.0)
         self._offset = agents.prediction_offset * sigma
         self._width = sigma / math.sqrt(1 - case.delta)
@@ -89,7 +89,7 @@ class Curves:
 
     def accuracy(self, angle: Floats) -> Floats:
         """[I] τ."""
-        return np.where(angle >= self.box[:, 1], self.highest, np.sin(angle) ** 2)
+        return np.where(angle >= self.domain[:, 1], self.highest, np.sin(angle) ** 2)
 
     def payment(self, agent: Ints, angle: Floats) -> Floats:
         """The payment, which is its scale times tan² a."""
@@ -113,11 +113,11 @@ class Curves:
         return Band(self.centre.at(features), above, below)
 
     def minimise(
-        self, weights: Floats, box: Box, within: float, pay: float = 1.0
+        self, weights: Floats, domain: Domain, within: float, pay: float = 1.0
     ) -> tuple[Floats, Floats, Floats]:
         """Minimise pay · payment + weights · features: [I] angles, their values, proven floors."""
-        count = len(box)
-        agent, (start, end) = np.arange(count), box.T
+        count = len(domain)
+        agent, (start, end) = np.arange(count), domain.T
         angles, best, floor = start.copy(), np.full(count, np.inf), np.full(count, np.inf)
         for depth in range(10):
             angle, value, bound = self._cells(weights, agent, start, end, pay)
@@ -138,10 +138,10 @@ class Curves:
             agent, start, end = agent[cell], angle[cell, point], angle[cell, point + 1]
         return angles, best, floor
 
-    def narrow(self, weights: Floats, box: Box, ceiling: Floats) -> Box:
-        """Trim the ends of a box where payment + weights · features is proven above a ceiling."""
-        agent = np.arange(len(box))
-        angle, _, bound = self._cells(weights, agent, box[:, 0], box[:, 1], 1.0)
+    def narrow(self, weights: Floats, domain: Domain, ceiling: Floats) -> Domain:
+        """Trim a domain where payment + weights · features is proven above a ceiling."""
+        agent = np.arange(len(domain))
+        angle, _, bound = self._cells(weights, agent, domain[:, 0], domain[:, 1], 1.0)
         stays = bound <= ceiling[:, None]
         first, last = stays.argmax(axis=1), stays.shape[1] - stays[:, ::-1].argmax(axis=1)
         return np.column_stack([angle[agent, first], angle[agent, last]])

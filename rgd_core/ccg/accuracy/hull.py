@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.accuracy.curves import Box, Curves
+from rgd_core.ccg.accuracy.curves import Curves, Domain
 from rgd_core.lp import Model, Result
 from rgd_core.lp.backend import FEASIBILITY
 
@@ -46,26 +46,26 @@ class Hull:
         links, signs = np.tile(self._links[used], 2), np.repeat([1.0, -1.0], used.sum())
         self._stretch = model.add_columns(len(links), (links, signs), cost=STRETCH_COST)
         self._pay = 1.0  # the weight of payments in the objective
-        self.box = curves.box
+        self.domain = curves.domain
         # The payment steepens towards τ = 1, so the first grid is finer there.
         grid = np.concatenate([np.linspace(0, 1.0, 8), np.pi / 2 - np.geomspace(0.5, 0.02, 18)])
-        angles = np.minimum(np.append(grid, np.pi / 2), self.box[:, 1:])
+        angles = np.minimum(np.append(grid, np.pi / 2), self.domain[:, 1:])
         angles[:, -1] = np.where(curves.scale > 0, angles[:, -2], angles[:, -1])
         self._add(np.repeat(np.arange(len(used)), angles.shape[1]), angles.ravel())
 
-    def restrict(self, box: Box) -> None:
-        """Allow only the points inside a box."""
-        if box is self.box:
+    def restrict(self, domain: Domain) -> None:
+        """Allow only the points inside a domain."""
+        if domain is self.domain:
             return
-        was = self._inside(self.box)
-        self.box = box
-        now = self._inside(box)
+        was = self._inside(self.domain)
+        self.domain = domain
+        now = self._inside(domain)
         changed = was != now
         self._model.set_bounds(self._weights[changed], 0.0, OPEN * now[changed])
-        agent = np.arange(len(box))
+        agent = np.arange(len(domain))
         # The top of a paid curve costs a fortune. It is added only if the duals ask for it.
-        top = np.where(box[:, 1] < np.pi / 2 - 1e-3, box[:, 1], box[:, 0])
-        self._add(np.tile(agent, 2), np.concatenate([box[:, 0], top]))
+        top = np.where(domain[:, 1] < np.pi / 2 - 1e-3, domain[:, 1], domain[:, 0])
+        self._add(np.tile(agent, 2), np.concatenate([domain[:, 0], top]))
 
     def charge(self, pay: float) -> None:
         """Set the weight of payments in the objective."""
@@ -74,7 +74,7 @@ class Hull:
 
     def mixture(self, result: Result) -> Mixture:
         """Read a solution."""
-        count, weight = len(self.box), np.maximum(result.x[self._weights], 0.0)
+        count, weight = len(self.domain), np.maximum(result.x[self._weights], 0.0)
         weight /= np.bincount(self._agent, weight, count)[self._agent]
 
         def mean(values: Floats) -> Floats:
@@ -82,7 +82,7 @@ class Hull:
 
         # 1 − cos a = 2 sin²(a / 2) keeps its digits near 0.
         angle = 2 * np.arcsin(np.sqrt(mean(np.sin(self._angle / 2) ** 2)))
-        angle = np.clip(angle, self.box[:, 0], self.box[:, 1])
+        angle = np.clip(angle, self.domain[:, 0], self.domain[:, 1])
         spread = np.sqrt(mean((self._angle - angle[self._agent]) ** 2))
         curves = self._curves
         features = result.x[self.features] * curves.used
@@ -105,7 +105,7 @@ class Hull:
         """The Lagrangian bound, and whether points were added to bring it `within` the value."""
         worth, rest = self.duals(result)
         each = within / (2 * max(len(worth), 1))
-        angle, best, floor = self._curves.minimise(worth, self.box, each / 2, self._pay)
+        angle, best, floor = self._curves.minimise(worth, self.domain, each / 2, self._pay)
         bound = rest + float(floor.sum())
         if bound >= result.value - within:
             return bound, False
@@ -137,8 +137,10 @@ class Hull:
             model.set_bounds(stretch, 0.0, np.inf)
         return result
 
-    def _inside(self, box: Box) -> Bools:
-        inside: Bools = (box[self._agent, 0] <= self._angle) & (self._angle <= box[self._agent, 1])
+    def _inside(self, domain: Domain) -> Bools:
+        inside: Bools = (domain[self._agent, 0] <= self._angle) & (
+            self._angle <= domain[self._agent, 1]
+        )
         return inside
 
     def _add(self, agent: Ints, angle: Floats) -> bool:

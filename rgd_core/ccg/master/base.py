@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.accuracy.curves import Box, Curves, Linear, only
+from rgd_core.ccg.accuracy.curves import Curves, Domain, Linear, only
 from rgd_core.ccg.accuracy.hull import Hull, Mixture
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import Problem
@@ -51,11 +51,11 @@ class Master:
         self.limit_rows = {name: np.full(getattr(most, name).shape, -1) for name in LIMITS}
         self._power_balance()
 
-    def solve(self, box: Box, quick: bool = False) -> Point | None:
-        """The optimum with accuracy in a box. Unless `quick`, None proves that there is none."""
+    def solve(self, domain: Domain, quick: bool = False) -> Point | None:
+        """The optimum with accuracy in a domain. Unless `quick`, None proves that there is none."""
         run = self.problem.run
         with run.phase("master"):
-            self.hull.restrict(box)
+            self.hull.restrict(domain)
             result = self.model.solve(run.remaining())
             if result and self.hull.is_stretched(result):
                 result = None if quick else self.hull.solve_inside(run.remaining)
@@ -79,14 +79,14 @@ class Master:
         if point := self.solve(only(near.mixture.angle), quick=True):
             return point
         # Feasibility pins some accuracies. Fix one agent at a time, and let the others make up.
-        box, point = self.curves.box, near
+        domain, point = self.curves.domain, near
         while point and (mixture := point.mixture).error.any():
             agent = mixture.error.argmax()
             angle, spread = mixture.angle[agent], mixture.spread[agent]
             for trial in (angle, angle + 8 * spread**2, angle + spread, angle - spread):
-                box = box.copy()
-                box[agent] = np.clip(trial, *self.curves.box[agent])
-                if point := self.solve(box, quick=True):
+                domain = domain.copy()
+                domain[agent] = np.clip(trial, *self.curves.domain[agent])
+                if point := self.solve(domain, quick=True):
                     break
         return point
 

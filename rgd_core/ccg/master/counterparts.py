@@ -1,7 +1,7 @@
-"""Columns that cover a dual's gain over all of Φ_t: R ≥ Σ_i (|a_i| h_i − λ_i) |φ_i|.
+"""Robust counterparts of the cuts over Φ_t: columns R ≥ Σ_i (|a_i| h_i − λ_i) |φ_i|.
 
 The half-widths h are variables, so these rows follow the set as it moves with τ. They are the
-paper's mapping. A cover starts with one row for each vertex that has violated it. One that keeps
+paper's mapping. Each starts with one row for each vertex that has violated it. One that keeps
 being violated is completed by LP duality, with R ≥ Γ_S w + reach · Σ v_i, where
 w + v_i ≥ |a_i| h_i − λ_i and w, v ≥ 0.
 """
@@ -18,8 +18,8 @@ AGENTS_PER_VERTEX = 12  # completion takes a row an agent, so with many agents i
 
 
 @dataclass(eq=False)
-class Cover:
-    """One dual's cover, shared by the periods whose half-widths are alike."""
+class Counterpart:
+    """One dual's counterpart, shared by the periods whose half-widths are alike."""
 
     column: int
     feature: Ints  # [I] of h_i
@@ -33,19 +33,19 @@ class Cover:
         return np.frombuffer(next(reversed(self.vertices), bytes(8 * len(self.slope))))
 
     def usage(self, duals: Floats) -> Floats:
-        """[I] The |φ| that a solution's duals put on this cover, times its cuts' weight."""
+        """[I] The |φ| that a solution's duals put on this counterpart, times its cuts' weight."""
         usage = np.zeros(len(self.slope))
         for vertex, row in self.vertices.items():
             usage -= duals[row] * np.frombuffer(vertex)
         return usage if self.complete is None else usage - duals[self.complete]
 
 
-class Covers:
-    """The covers of one master."""
+class Counterparts:
+    """The counterparts of one master."""
 
     def __init__(self, master: Master) -> None:
         self._master = master
-        self._covers: dict[tuple[int, int], Cover] = {}  # by dual and kind of period
+        self._counterparts: dict[tuple[int, int], Counterpart] = {}  # by dual and kind of period
         lp, above = master.problem.lp, master.curves.above
         marks = np.hstack([above.feature[..., 0], above.factor[..., 0], lp.can_flex])
         kinds: dict[bytes, int] = {}
@@ -53,66 +53,74 @@ class Covers:
 
     def extend(
         self, dual: Ints, period: Ints, size: Floats | None, price: Ints | None
-    ) -> tuple[list[Cover], bool]:
-        """The covers of some cuts, made to hold at vertices `size` [P, I], or else everywhere.
+    ) -> tuple[list[Counterpart], bool]:
+        """The counterparts of some cuts, to hold at vertices `size` [P, I], or everywhere.
 
         Also says whether that took new rows. `price` holds the columns of λ, if it applies.
         """
-        covers = self._find(dual, period)
-        patience = len(self._master.curves.box) // AGENTS_PER_VERTEX
+        counterparts = self._find(dual, period)
+        patience = len(self._master.curves.domain) // AGENTS_PER_VERTEX
         by_vertex, in_full = [], []
-        for cover, k in {cover: k for k, cover in enumerate(covers)}.items():
-            if cover.complete is not None:
+        for counterpart, k in {
+            counterpart: k for k, counterpart in enumerate(counterparts)
+        }.items():
+            if counterpart.complete is not None:
                 continue
-            if size is not None and size[k].tobytes() in cover.vertices:
+            if size is not None and size[k].tobytes() in counterpart.vertices:
                 continue
-            if size is None or len(cover.vertices) >= patience:
-                in_full.append(cover)
+            if size is None or len(counterpart.vertices) >= patience:
+                in_full.append(counterpart)
             else:
-                by_vertex.append((cover, size[k]))
+                by_vertex.append((counterpart, size[k]))
         if in_full:
             self._complete(in_full, price)
         if by_vertex:
             self._add_vertices(
                 [pair[0] for pair in by_vertex], np.array([pair[1] for pair in by_vertex]), price
             )
-        return covers, bool(in_full or by_vertex)
+        return counterparts, bool(in_full or by_vertex)
 
-    def _find(self, dual: Ints, period: Ints) -> list[Cover]:
+    def _find(self, dual: Ints, period: Ints) -> list[Counterpart]:
         master = self._master
         keys = [(k, self._kind[t]) for k, t in zip(dual.tolist(), period.tolist(), strict=True)]
-        if fresh := {key: place for place, key in enumerate(keys) if key not in self._covers}:
+        if fresh := {key: place for place, key in enumerate(keys) if key not in self._counterparts}:
             at = list(fresh.values())
             slope = master.duals.by_power(dual[at], period[at])
             feature, factor = master.half_widths(period[at], slope)
             columns = master.model.add_columns(len(at)).tolist()
-            self._covers.update(
-                zip(fresh, map(Cover, columns, feature, slope * factor), strict=True)
+            self._counterparts.update(
+                zip(fresh, map(Counterpart, columns, feature, slope * factor), strict=True)
             )
-        return [self._covers[key] for key in keys]
+        return [self._counterparts[key] for key in keys]
 
-    def _gains(self, covers: list[Cover], size: Floats | float, price: Ints | None) -> list[Terms]:
+    def _gains(
+        self, counterparts: list[Counterpart], size: Floats | float, price: Ints | None
+    ) -> list[Terms]:
         """[P, I] The terms of (|a_i| h_i − λ_i) · size."""
-        feature = np.array([cover.feature for cover in covers])
+        feature = np.array([counterpart.feature for counterpart in counterparts])
         width = self._master.hull.features[np.arange(feature.shape[1]), feature]
-        terms: list[Terms] = [(width, np.abs([cover.slope for cover in covers]) * size)]
+        terms: list[Terms] = [
+            (width, np.abs([counterpart.slope for counterpart in counterparts]) * size)
+        ]
         return terms if price is None else [*terms, (np.broadcast_to(price, width.shape), -size)]
 
-    def _add_vertices(self, covers: list[Cover], size: Floats, price: Ints | None) -> None:
-        own = (np.array([cover.column for cover in covers]), -1.0)
+    def _add_vertices(
+        self, counterparts: list[Counterpart], size: Floats, price: Ints | None
+    ) -> None:
+        own = (np.array([counterpart.column for counterpart in counterparts]), -1.0)
         rows = self._master.model.add_rows(
-            len(covers), own, *self._gains(covers, size, price), upper=0.0
+            len(counterparts), own, *self._gains(counterparts, size, price), upper=0.0
         )
-        for cover, vertex, row in zip(covers, size, rows.tolist(), strict=True):
-            cover.vertices[vertex.tobytes()] = row
+        for counterpart, vertex, row in zip(counterparts, size, rows.tolist(), strict=True):
+            counterpart.vertices[vertex.tobytes()] = row
 
-    def _complete(self, covers: list[Cover], price: Ints | None) -> None:
+    def _complete(self, counterparts: list[Counterpart], price: Ints | None) -> None:
         model, budgets = self._master.model, self._master.problem.budgets
-        shape = len(covers), len(covers[0].slope)
+        shape = len(counterparts), len(counterparts[0].slope)
         w, v = model.add_columns(shape[0]), model.add_columns(shape)
-        own = (np.array([cover.column for cover in covers]), -1.0)
+        own = (np.array([counterpart.column for counterpart in counterparts]), -1.0)
         model.add_rows(shape[0], own, (w, budgets.space), (v, budgets.reach), upper=0.0)
         split = (v, -1.0), (np.broadcast_to(w[:, None], shape), -1.0)
-        rows = model.add_rows(shape, *split, *self._gains(covers, 1.0, price), upper=0.0)
-        for cover, own_rows in zip(covers, rows, strict=True):
-            cover.complete = own_rows
+        rows = model.add_rows(shape, *split, *self._gains(counterparts, 1.0, price), upper=0.0)
+        for counterpart, own_rows in zip(counterparts, rows, strict=True):
+            counterpart.complete = own_rows

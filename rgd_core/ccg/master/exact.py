@@ -30,13 +30,13 @@ class ExactMaster(BoundingMaster):
         return self._add_violated(found, point, within)
 
     def prove(self, point: Point, within: float) -> Proof | None:
-        if (walked := self.all_pieces(point)) is None:
+        if (enumerated := self.all_pieces(point)) is None:
             return None
         # While the bounds are far apart, a rough worst case narrows them as well as an exact one.
         run = self.problem.run
         apart = relative_gap(point.value * self.problem.money, run.upper_bound) or 0.0
         with run.phase("worst case"):
-            found = self._worst_case(walked[0], point, max(run.gap, apart) / 2, exact=True)
+            found = self._worst_case(enumerated[0], point, max(run.gap, apart) / 2, exact=True)
         final = not self._add_violated(found, point, within) and apart <= run.gap
         return Proof(found.bound, found.phi[0], final)
 

@@ -28,7 +28,7 @@ class PricedMaster(BoundingMaster):
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)
         periods = problem.case.periods
-        self.price = self.model.add_columns(len(curves.box), cost=problem.budgets.time)  # λ
+        self.price = self.model.add_columns(len(curves.domain), cost=problem.budgets.time)  # λ
         self.ceiling = self.model.add_columns(periods, cost=1.0, lower=-np.inf)  # η
         self.optimality_cuts(np.zeros(periods, dtype=np.int64), np.arange(periods))
 
@@ -43,9 +43,9 @@ class PricedMaster(BoundingMaster):
 
     def prove(self, point: Point, within: float) -> Proof | None:
         problem, stage, price = self.problem, point.stage, self._price(point)
-        if (walked := self.all_pieces(point, price)) is None:
+        if (enumerated := self.all_pieces(point, price)) is None:
             return None
-        pieces, prices = walked
+        pieces, prices = enumerated
         bound = priced_bound(problem, pieces, price)
         claimed = problem.budgets.time * price.sum() + point.result.x[self.ceiling].sum()
         final = bound <= claimed + 2 * within
@@ -83,7 +83,7 @@ class PricedMaster(BoundingMaster):
             "prices": self.duals.prices[used],
             "is_ray": self.duals.is_ray[used].astype(float),
             "cuts": np.column_stack([place, period]).astype(float),
-            "sizes": np.array([cover.latest for _, cover in self.cuts.values()]),
+            "sizes": np.array([counterpart.latest for _, counterpart in self.cuts.values()]),
         }
 
     def restore(self, state: State) -> None:
@@ -113,20 +113,21 @@ class PricedMaster(BoundingMaster):
         duals, is_ray = np.zeros(self.model.rows), self.duals.is_ray
         duals[: len(point.result.duals)] = point.result.duals  # later rows have no weight
         cuts = [
-            (t, -duals[row], cover)
-            for (k, t), (row, cover) in self.cuts.items()
+            (t, -duals[row], counterpart)
+            for (k, t), (row, counterpart) in self.cuts.items()
             if duals[row] < -1e-12 and not is_ray[k]
         ]
         period, weight = np.array([cut[0] for cut in cuts]), np.array([cut[1] for cut in cuts])
-        covers = [cut[2] for cut in cuts]
-        usage = {cover: cover.usage(duals) for cover in set(covers)}
-        column = np.array([cover.column for cover in covers])
+        counterparts = [cut[2] for cut in cuts]
+        usage = {counterpart: counterpart.usage(duals) for counterpart in set(counterparts)}
+        column = np.array([counterpart.column for counterpart in counterparts])
         size = (
-            np.array([usage[cover] for cover in covers]) / np.bincount(column, weight)[column, None]
+            np.array([usage[counterpart] for counterpart in counterparts])
+            / np.bincount(column, weight)[column, None]
         )
         slope, feature = (
-            np.array([cover.slope for cover in covers]),
-            np.array([cover.feature for cover in covers]),
+            np.array([counterpart.slope for counterpart in counterparts]),
+            np.array([counterpart.feature for counterpart in counterparts]),
         )
         rounded = round_mixture(self.problem, period, weight, size, self._price(point))
         if best:

@@ -8,10 +8,10 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.base import Master, Point
-from rgd_core.ccg.master.counterparts import Cover, Covers
+from rgd_core.ccg.master.counterparts import Counterpart, Counterparts
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.subproblem.regions import walk
+from rgd_core.ccg.subproblem.regions import enumerate_regions
 from rgd_core.ccg.subproblem.stage import Pieces, largest_by_period
 from rgd_core.errors import SolverError
 from rgd_core.lp.model import Terms
@@ -22,12 +22,12 @@ CUTS = 3  # of each kind for a period in a round
 class RobustMaster(Master):
     """A master over X ∩ X̃_R."""
 
-    patience: float = math.inf  # the work after which a walk is put off
+    patience: float = math.inf  # the work after which an enumeration is put off
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)
-        self.cuts: dict[tuple[int, int], tuple[int, Cover]] = {}  # by dual and period
-        self._covers = Covers(self)
+        self.cuts: dict[tuple[int, int], tuple[int, Counterpart]] = {}  # by dual and period
+        self._counterparts = Counterparts(self)
         self.band_rows = self._curtailment_bound()
         self.shortfall = self.shortfall_columns()
         periods = problem.case.periods
@@ -50,15 +50,17 @@ class RobustMaster(Master):
 
         Rays have no price. Says whether any row is new.
         """
-        covers, grew = self._covers.extend(dual, period, size, price)
+        counterparts, grew = self._counterparts.extend(dual, period, size, price)
         pairs = zip(dual.tolist(), period.tolist(), strict=True)
         new = {
-            pair: cover for pair, cover in zip(pairs, covers, strict=True) if pair not in self.cuts
+            pair: counterpart
+            for pair, counterpart in zip(pairs, counterparts, strict=True)
+            if pair not in self.cuts
         }
         if not new:
             return grew
         dual, period = np.array(list(new)).T
-        terms: list[Terms] = [(np.array([cover.column for cover in new.values()]), 1.0)]
+        terms: list[Terms] = [(np.array([counterpart.column for counterpart in new.values()]), 1.0)]
         if ceiling is not None:
             terms.append((ceiling[period], -1.0))
         rows = self.add_cuts(dual, period, *terms).tolist()
@@ -94,13 +96,13 @@ class RobustMaster(Master):
         """
         stage, found, short = point.stage, [], 0
         with self.problem.run.phase("regions"):
-            for batch in walk(stage, self.patience):
+            for batch in enumerate_regions(stage, self.patience):
                 if price is not None:
                     peak = batch.pieces.peak(self.problem, price)
                     kept = largest_by_period(batch.pieces.period, peak, 10 * CUTS)
                     batch = replace(batch, pieces=batch.pieces[kept], prices=batch.prices[kept])
                 found.append(batch)
-                if short or len(batch.rays):  # walk a little further, for more rays at once
+                if short or len(batch.rays):  # enumeration a little further, for more rays at once
                     short += 1
                     if short > 3:
                         break
@@ -117,7 +119,7 @@ class RobustMaster(Master):
     def _curtailment_bound(self) -> Ints:
         """0 ≤ p^c ≤ u has a solution only if a renewable's whole band is at or above zero."""
         period, agent = self.curves.may_be_negative.nonzero()
-        pick = np.eye(len(self.curves.box))[agent]
+        pick = np.eye(len(self.curves.domain))[agent]
         centre, offset = self.terms(self.curves.centre, period, pick)
         below, _ = self.terms(self.curves.below, period, -self.problem.budgets.reach * pick)
         return self.model.add_rows(len(period), centre, below, lower=-offset)

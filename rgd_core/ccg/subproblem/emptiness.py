@@ -1,8 +1,8 @@
-"""Proofs that a region does not meet Φ_t, which keep the walk from leaving the set.
+"""Proofs that a region does not meet Φ_t, which keep the enumeration from leaving the set.
 
-A region is {d: excess + push · d ≤ 0}. Weights y ≥ 0 on its walls prove it empty when the
+A region is {d: excess + push · d ≤ 0}. Weights y ≥ 0 on its facets prove it empty when the
 weighted sum stays above 0 over all of Φ_t, which one sort checks. The weights come from the LP
-for the smallest Σ|φ| in the region. If that LP goes wrong, a region is walked that need not be.
+for the smallest Σ|φ| in the region. If that LP goes wrong, a region is enumerated that need not be.
 """
 
 import numpy as np
@@ -12,11 +12,11 @@ from rgd_core.ccg.subproblem.stage import Pieces, Stage
 
 MARGIN = 2  # allowances by which a region must miss the set
 PIVOTS = 40
-WALLS = 24  # a region is tested on this many of its walls, the furthest out
+FACETS = 24  # a region is tested on this many of its facets, the furthest out
 
 
 def proven_empty(stage: Stage, period: Ints, region: Ints, excess: Floats, push: Floats) -> Bools:
-    """[K] For K regions in their periods, with walls [P] sorted by `region`."""
+    """[K] For K regions in their periods, with facets [P] sorted by `region`."""
     problem, band = stage.problem, stage.band
     excess = excess - MARGIN * problem.allowance
     empty = np.zeros(len(period), dtype=bool)
@@ -29,12 +29,12 @@ def proven_empty(stage: Stage, period: Ints, region: Ints, excess: Floats, push:
         return empty
 
     order = np.lexsort((-excess, region))
-    slots = np.arange(min(WALLS, count[unsure].max()))
+    slots = np.arange(min(FACETS, count[unsure].max()))
     real = slots < count[unsure, None]
-    walls = order[np.where(real, (np.cumsum(count) - count)[unsure, None] + slots, 0)]
+    facets = order[np.where(real, (np.cumsum(count) - count)[unsure, None] + slots, 0)]
     excess, push, at = (
-        np.where(real, excess[walls], -1.0),
-        push[walls] * real[..., None],
+        np.where(real, excess[facets], -1.0),
+        push[facets] * real[..., None],
         period[unsure],
     )
     matrix = np.concatenate([push * band.above[at, None], -push * band.below[at, None]], axis=2)
@@ -48,15 +48,15 @@ def proven_empty(stage: Stage, period: Ints, region: Ints, excess: Floats, push:
 def _weights(matrix: Floats, side: Floats, stage: Stage) -> Floats:
     """[K, C] Duals of min Σψ with matrix · ψ ≤ side and 0 ≤ ψ ≤ reach, by the dual simplex."""
     budgets = stage.problem.budgets
-    total, walls, count = matrix.shape
-    tableau = np.concatenate([matrix, np.tile(np.eye(walls), (total, 1, 1))], axis=2)
-    span = np.concatenate([np.full(count, budgets.reach), np.full(walls, 1e12)])
+    total, facets, count = matrix.shape
+    tableau = np.concatenate([matrix, np.tile(np.eye(facets), (total, 1, 1))], axis=2)
+    span = np.concatenate([np.full(count, budgets.reach), np.full(facets, 1e12)])
     reduced = np.tile(
-        np.concatenate([1 + 1e-6 * np.cos(np.arange(count)), np.zeros(walls)]), (total, 1)
+        np.concatenate([1 + 1e-6 * np.cos(np.arange(count)), np.zeros(facets)]), (total, 1)
     )
-    basic = np.tile(count + np.arange(walls), (total, 1))
-    move = np.tile(np.concatenate([np.ones(count), np.zeros(walls)]), (total, 1))  # 0 if basic
-    weights, open_ = np.zeros((total, walls)), np.arange(total)
+    basic = np.tile(count + np.arange(facets), (total, 1))
+    move = np.tile(np.concatenate([np.ones(count), np.zeros(facets)]), (total, 1))  # 0 if basic
+    weights, open_ = np.zeros((total, facets)), np.arange(total)
     for _ in range(PIVOTS):
         each = np.arange(len(open_))
         value = side - budgets.reach * (tableau @ (move < 0)[..., None])[..., 0]

@@ -1,9 +1,9 @@
-"""Exact separation with no big-M: a walk over the optimal bases whose regions meet Φ_t.
+"""Exact separation with no big-M: an enumeration over the optimal bases whose regions meet Φ_t.
 
 A basis makes the redispatch affine in the deviation, and is optimal in the region where that
 redispatch keeps its bounds. Each bound that it can pass in Φ_t leads, by one dual simplex pivot,
 to the region beyond, or to a ray. A straight path from the start to any φ crosses only such
-bounds, so the walk meets every piece of Q_t, or a ray wherever no redispatch exists.
+bounds, so the enumeration meets every piece of Q_t, or a ray wherever no redispatch exists.
 """
 
 import math
@@ -19,18 +19,18 @@ from rgd_core.ccg.subproblem.stage import Pieces, Stage
 from rgd_core.simplex import BASIC, LOWER, UPPER, Bases, States
 
 BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache
-# A wall passed by fewer allowances may be a ray that is let pass, so it must not empty a region.
+# A facet passed by fewer allowances may be a ray that is let pass, so it must not empty a region.
 FAINT = 100
 PATIENCE = 3e7  # tableau entries, a few seconds' worth, after which a looser proof is tried
 MEMORY = 1_500_000_000  # bytes for the bases that were met
 
 
-class LongWalkError(Exception):
-    """The walk has more regions than its caller would wait for."""
+class LongEnumerationError(Exception):
+    """The enumeration has more regions than its caller would wait for."""
 
 
 class TooManyRegionsError(Exception):
-    """The walk cannot be finished, so it proves nothing."""
+    """The enumeration cannot be finished, so it proves nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class _Bounds:
         return _Bounds(*(field[which] for field in vars(self).values()))
 
 
-def walk(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
+def enumerate_regions(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
     """All periods' regions, breadth first, for up to `patience` tableau entries.
 
     The proof is whole only when this ends.
@@ -88,15 +88,17 @@ def walk(stage: Stage, patience: float = math.inf) -> Iterator[Found]:
             seen.update(new)
             queue.append((period[list(new.values())], state[list(new.values())]))
         if queue and len(seen) * entries > patience:
-            raise LongWalkError
+            raise LongEnumerationError
         if len(seen) * (state.shape[1] + 100) > MEMORY:
-            raise TooManyRegionsError(f"the walk stopped at {len(seen):,} regions, for memory")
+            raise TooManyRegionsError(
+                f"the enumeration stopped at {len(seen):,} regions, for memory"
+            )
 
 
 def _start(stage: Stage) -> tuple[States, Bools]:
     """Each period's first basis, and whether its region is known to meet Φ_t.
 
-    Where it is not, nothing may be pruned, and the walk is the dual simplex method's every path.
+    Where it is not, nothing may be pruned, and every path of the dual simplex method is taken.
     """
     periods, agents = stage.band.centre.shape
     period, problem = np.arange(periods), stage.problem
@@ -130,8 +132,8 @@ def _expand(
 
     live = ~prunable[period]
     if not live.all():
-        walls = bounds[bounds.peak > FAINT * stage.problem.allowance]
-        live |= ~proven_empty(stage, period, walls.basis, walls.excess, walls.push)
+        facets = bounds[bounds.peak > FAINT * stage.problem.allowance]
+        live |= ~proven_empty(stage, period, facets.basis, facets.excess, facets.push)
     bounds = bounds[live[bounds.basis]]
     at = period[bounds.basis]
     after, ray, stuck = bases.pivot(bounds.basis, bounds.variable, bounds.side, stage.room[at])

@@ -29,15 +29,15 @@ def test_features_give_the_band_and_the_payment(seed):
 def test_no_point_of_a_fine_grid_is_below_the_floor(seed):
     _, curves = curves_of(seed)
     agents, rng = np.arange(3)[:, None], np.random.default_rng(seed)
-    grid = curves.box[:, 1:] * np.linspace(0, 1, 20_001)
+    grid = curves.domain[:, 1:] * np.linspace(0, 1, 20_001)
     features, paid = curves.features(agents, grid), curves.payment(agents, grid)
     for within in (10.0, 1e-3, 1e-6):
         weights = rng.normal(0, 100, curves.used.shape) * curves.used
         values = paid + np.einsum("ipf,if->ip", features, weights)
-        _, best, floor = curves.minimise(weights, curves.box, within)
+        _, best, floor = curves.minimise(weights, curves.domain, within)
         assert (floor <= values.min(axis=1) + 1e-9).all()
         assert (best - floor <= within).all()
         ceiling = best + 5.0
-        box = curves.narrow(weights, curves.box, ceiling)
-        outside = (grid < box[:, :1]) | (grid > box[:, 1:])
+        domain = curves.narrow(weights, curves.domain, ceiling)
+        outside = (grid < domain[:, :1]) | (grid > domain[:, 1:])
         assert (values > ceiling[:, None])[outside].all()

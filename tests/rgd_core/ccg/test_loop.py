@@ -1,4 +1,4 @@
-"""Stopping, resuming, and the decision that needs no walk."""
+"""Stopping, resuming, and the decision that needs no enumeration."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from rgd_core import Run, load_case, solve, verify
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.bounding import BoundingMaster
 from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.master.policy import offer_policy
+from rgd_core.ccg.master.participation import offer_participation
 from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.subproblem import regions
 from tests import oracle
@@ -44,7 +44,7 @@ def test_a_policys_cost_bounds_its_true_worst_case():
         case, run = random_case(seed, **random_features(seed)), Run()
         problem = scaled(case, run)
         curves = Curves(problem.case, problem.budgets.reach)
-        if offer_policy(problem, curves, Duals(problem), np.full(len(curves.box), 0.6)):
+        if offer_participation(problem, curves, Duals(problem), np.full(len(curves.domain), 0.6)):
             found += 1
             true = oracle.worst_case_cost(case, run.decision)
             assert true <= run.upper_bound + 1e-7 * abs(true)
@@ -54,7 +54,7 @@ def test_a_policys_cost_bounds_its_true_worst_case():
 def test_a_long_walk_is_put_off_and_then_finished(monkeypatch):
     monkeypatch.setattr(BoundingMaster, "patience", 1)
     solution = solve(load_case(DATA / "tiny-congested"), gap=1e-4)
-    assert (solution.status, "policy" in solution.phases) == ("optimal", True)
+    assert (solution.status, "affine rule" in solution.phases) == ("optimal", True)
     assert solution.total_cost == pytest.approx(22362.87, rel=1e-4)
 
 

@@ -1,4 +1,4 @@
-"""The walk finds every piece, also where there are too many vertices to list."""
+"""The enumeration finds every piece, also where there are too many vertices to list."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ def stage():
 
 
 def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(stage):
-    pieces = Pieces.joined([found.pieces for found in regions.walk(stage)])
+    pieces = Pieces.joined([found.pieces for found in regions.enumerate_regions(stage)])
     rng, problem = np.random.default_rng(0), stage.problem
     for _ in range(8):
         draw = rng.normal(rng.normal(), 1, stage.band.centre.shape)
@@ -38,9 +38,9 @@ def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(stage):
         value = pieces.intercept + (by_power * (power - stage.band.centre)[pieces.period]).sum(
             axis=1
         )
-        walked = sum(value[pieces.period == t].max() for t in range(len(phi)))
+        enumerated = sum(value[pieces.period == t].max() for t in range(len(phi)))
         plain = oracle.scenario_cost(problem.case, stage.decision, power)
-        assert walked + first_stage_cost(problem.case, stage.decision) == pytest.approx(
+        assert enumerated + first_stage_cost(problem.case, stage.decision) == pytest.approx(
             plain, rel=1e-7
         )
 

@@ -1,7 +1,7 @@
-"""A robust decision with no walk: each generator answers a fixed share of its island's imbalance.
+"""A robust decision by participation factors: fixed shares of an island's imbalance.
 
 That is one redispatch for every scenario, not the cheapest, so its cost bounds the worst case
-from above. A large case gets its first decision this way, and keeps it if the walk never ends.
+from above. A large case gets its first decision this way.
 """
 
 from dataclasses import replace
@@ -20,16 +20,16 @@ from rgd_core.decision import Decision
 LINES = 10  # cuts for a period in a round
 
 
-def offer_policy(problem: Problem, curves: Curves, duals: Duals, angle: Floats) -> bool:
+def offer_participation(problem: Problem, curves: Curves, duals: Duals, angle: Floats) -> bool:
     """Seek such a decision at an accuracy, then at ever narrower bands. Says if one was found."""
     tried = None
     for narrowing in (1.0, 0.5, 0.1):
         trial = np.arccos(np.cos(angle) * narrowing) if narrowing < 1 else angle
-        trial = np.minimum(trial, curves.box[:, 1])
+        trial = np.minimum(trial, curves.domain[:, 1])
         if tried is not None and (trial == tried).all():
             break
         tried = trial
-        master = PolicyMaster(problem, curves, duals, trial)
+        master = ParticipationMaster(problem, curves, duals, trial)
         if point := master.converge():
             worst = master.worst_case(point)
             offer(problem, point.stage.decision, worst.bound, point.stage.band.at(worst.phi[0]))
@@ -37,10 +37,12 @@ def offer_policy(problem: Problem, curves: Curves, duals: Duals, angle: Floats) 
     return False
 
 
-def policy_bound(problem: Problem, decision: Decision) -> WorstCase | None:
+def participation_bound(problem: Problem, decision: Decision) -> WorstCase | None:
     """Prove a given decision robust by such a redispatch, if it admits one."""
     curves = Curves(problem.case, problem.budgets.reach)
-    master = PolicyMaster(problem, curves, Duals(problem), np.arcsin(np.sqrt(decision.accuracy)))
+    master = ParticipationMaster(
+        problem, curves, Duals(problem), np.arcsin(np.sqrt(decision.accuracy))
+    )
     given = np.stack([decision.output, decision.reserve_up, decision.reserve_down])
     slack = problem.tolerance / 10
     columns = np.stack([master.output, master.up, master.down])
@@ -49,13 +51,13 @@ def policy_bound(problem: Problem, decision: Decision) -> WorstCase | None:
     return master.worst_case(point) if point else None
 
 
-class PolicyMaster(Master):
+class ParticipationMaster(Master):
     """X at one accuracy, with shares α ≥ 0 that sum to 1 in each island and period."""
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals, angle: Floats) -> None:
         super().__init__(problem, curves, duals)
         lp, units, model = problem.lp, problem.case.generators, self.model
-        self.box = only(angle)
+        self.domain = only(angle)
         band = curves.band(curves.features(np.arange(len(angle)), angle))
         self._member = lp.by_output[: lp.islands]  # [islands, J]
         self._surplus = sign = lp.by_agent[: lp.islands]  # [islands, I]
@@ -72,7 +74,7 @@ class PolicyMaster(Master):
 
     def converge(self) -> Point | None:
         """The best schedule and shares that keep every limit in every scenario, if any do."""
-        while point := self.solve(self.box, quick=True):
+        while point := self.solve(self.domain, quick=True):
             if not (self.first_stage_cuts(point) | self.line_cuts(point)):
                 return None if point.stage.below_zero() else point
         return None
@@ -87,7 +89,7 @@ class PolicyMaster(Master):
             "tj,lj,sj->tls", point.result.x[self.share], lp.by_output[rows], self._member
         )
         push = (lp.by_agent[rows] - answer @ self._surplus).reshape(
-            periods * len(rows), len(self.box)
+            periods * len(rows), len(self.domain)
         )
         period = np.tile(np.repeat(np.arange(periods), len(rows)), 2)
         row, side = np.tile(rows, 2 * periods), np.repeat([1.0, -1.0], len(push))
