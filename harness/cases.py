@@ -21,7 +21,7 @@ def split_case(case: Case) -> tuple[str, Fields, Record]:
                 data, path = getattr(value, column.name), f"{field.name}/{column.name}"
                 if isinstance(data, np.ndarray):
                     arrays[path] = data
-                else:
+                elif data is not column.default:  # so that a new optional field changes no id
                     names[path] = data
         elif isinstance(value, np.ndarray):
             arrays[field.name] = value
@@ -40,5 +40,6 @@ def join_case(keys: Fields, tables: Record) -> Case:
         for path, value in (keys | tables.fields | tables.arrays()).items()
     }
     for part, kind in PARTS.items():
-        flat[part] = kind(**{field.name: flat[f"{part}/{field.name}"] for field in fields(kind)})
+        paths = {field.name: f"{part}/{field.name}" for field in fields(kind)}
+        flat[part] = kind(**{name: flat[path] for name, path in paths.items() if path in flat})
     return Case(**{field.name: flat[field.name] for field in fields(Case)})

@@ -45,6 +45,7 @@ class Agents:
     max_accuracy: Floats  # [I] in [0, 1]
     min: Floats  # [I] MW; −inf for none
     max: Floats  # [I] MW; inf for none
+    original_max_accuracy: Floats | None = None  # [I] before `Case.with_max_accuracy` narrowed it
 
     @property
     def sign(self) -> Floats:
@@ -105,6 +106,14 @@ class Case:
         return replace(self, agents=replace(agents, **kept), demand=demand, injection=injection)
 
     def with_max_accuracy(self, limit: Floats | float) -> "Case":
-        """The same case with accuracy held at or below a limit, one for all or one an agent."""
-        capped = np.minimum(self.agents.max_accuracy, limit)
-        return replace(self, agents=replace(self.agents, max_accuracy=capped))
+        """The same case with accuracy held at or below a limit, one for all or one an agent.
+
+        The same loads can be shed, so a decision costs the same in both cases.
+        """
+        agents, original = self.agents, self.agents.original_max_accuracy
+        narrowed = replace(
+            agents,
+            max_accuracy=np.minimum(agents.max_accuracy, limit),
+            original_max_accuracy=agents.max_accuracy if original is None else original,
+        )
+        return replace(self, agents=narrowed)

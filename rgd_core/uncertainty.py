@@ -1,7 +1,7 @@
 """The improved uncertainty set (Lemmas 1 to 3), and what its accuracy costs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -120,15 +120,53 @@ def sheddable(case: Case) -> Bools:
     """[T, I] The loads that can be shed: those that no accuracy's band takes below zero.
 
     A load that may turn into an injection would need the bound max(u, 0), which is not linear.
-    The test uses a floor under every band: the lower of forecast and prediction, less the
-    widest half-width and the largest downward offset.
+    The accuracies that `Case.with_max_accuracy` took away still count.
     """
     agents = case.agents
     if case.shedding_cost is None:
         return np.zeros(agents.forecast.shape, dtype=bool)
-    sigma = np.sqrt(agents.variance)
-    lowest = np.where(sigma > 0, np.minimum(agents.forecast, agents.prediction), agents.forecast)
-    lowest = np.minimum(lowest + np.minimum(agents.prediction_offset, 0) * sigma / 2, agents.max)
-    lowest -= budgets(case).reach * sigma / math.sqrt(1 - case.delta)
-    can: Bools = ~agents.renewable & (np.maximum(lowest, agents.min) >= 0)
+    if (original := agents.original_max_accuracy) is not None:
+        widest = np.maximum(original, agents.max_accuracy)
+        case = replace(case, agents=replace(agents, max_accuracy=widest))
+    bands = band(case, np.minimum(_critical_accuracies(case), highest_accuracy(case)))
+    lowest = bands.centre - budgets(case).reach * bands.below
+    can: Bools = ~agents.renewable & (lowest >= 0).all(axis=0)
     return can
+
+
+def _critical_accuracies(case: Case) -> Floats:
+    """[K, T, I] If a load's band reaches below zero up to some τ, it does at one of these or at τ.
+
+    With τ = sin² a, the predictor is b = forecast + learned · sin² a + offset · sin a · cos a.
+    Where min < 0, the band reaches below zero just if min(b, max) < min(drop · cos a, cap), with
+    cap = −min · reach / (1 − reach). The difference is least at an end, where the two terms on the
+    right meet, or where b or b − drop · cos a is stationary.
+    """
+    agents, reach = case.agents, budgets(case).reach
+    learned = agents.prediction - agents.forecast
+    offset = agents.prediction_offset * np.sqrt(agents.variance)
+    drop = reach * half_width(case, np.zeros(len(agents.names)))
+    floor = agents.forecast + np.minimum(learned, 0) + np.minimum(offset, 0) / 2 - drop
+    near = ~agents.renewable & (agents.min < 0) & (agents.variance > 0) & (floor < 0)
+    if not near.any():
+        return np.zeros((1, *near.shape))
+    learned, offset, drop = learned[near], offset[near], drop[near]
+    depth = -reach * np.broadcast_to(agents.min, near.shape)[near] if reach else 0.0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        meeting = np.arccos(np.fmin(depth / ((1 - reach) * drop), 1))
+
+    # b − drop · cos a is stationary at the roots of a quartic in tan(a / 2), led by the offset.
+    # A faint offset in place of none moves the least value only in the second order.
+    faint = 1e-9 * (np.abs(learned) + np.sqrt(agents.variance[near]) + drop)
+    lead = np.where(np.abs(offset) > faint, offset, faint)
+    companion = np.tile(np.eye(4, k=-1), (len(lead), 1, 1))
+    companion[:, 0] = 0, 6, 0, -1
+    companion[:, 0, 0] = (4 * learned - 2 * drop) / lead
+    companion[:, 0, 2] = -(4 * learned + 2 * drop) / lead
+    stationary = 2 * np.arctan(np.linalg.eigvals(companion).real.T)
+
+    angles = np.vstack([stationary, meeting, np.arctan2(-offset, learned) / 2])
+    accuracies = np.zeros((len(angles) + 2, *near.shape))
+    accuracies[1] = 1.0
+    accuracies[2:, near] = np.sin(angles) ** 2
+    return accuracies

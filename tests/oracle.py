@@ -1,8 +1,8 @@
 """Brute force for tiny cases: one LP that holds a redispatch for every vertex of the set.
 
 It shares no formulation with rgd_core. It reads a case's fields, writes the band and the payment
-from the paper's definitions, and uses bus angles where the solver uses shift factors. Only the
-rule for which loads may be shed is taken over. An infeasible problem costs `inf`.
+from the paper's definitions, and uses bus angles where the solver uses shift factors. An
+infeasible problem costs `inf`.
 """
 
 import math
@@ -14,7 +14,6 @@ from scipy import sparse
 from scipy.optimize import linprog, minimize
 
 from rgd_core.decision import Decision
-from rgd_core.uncertainty import sheddable
 
 # A solver's decision may miss a constraint by this share of the largest generator.
 TOLERANCE = 1e-6
@@ -99,6 +98,21 @@ def budgets(case):
     ]
 
 
+def lowest_power(case, points=2001):
+    """[T, I] The least u in any set, over a grid of the accuracies that the case first allowed."""
+    agents = case.agents
+    top = agents.original_max_accuracy
+    top = agents.max_accuracy if top is None else top
+    top = np.minimum(top, np.where(payments(case, np.full(len(top), 0.5)) > 0, 1 - 1e-10, 1))
+    low, centre, _ = band(case, top * np.sin(np.linspace(0, np.pi / 2, points))[:, None, None] ** 2)
+    return (centre + min(1, *budgets(case)) * (low - centre)).min(axis=0)
+
+
+def sheddable(case):
+    """[T, I] The loads that never turn negative, if the case allows shedding."""
+    return ~case.agents.renewable & (lowest_power(case) >= 0) & (case.shedding_cost is not None)
+
+
 def vertices(case):
     """Every vertex of Φ, as the distinct (period [K], φ_t [K, I]) and who belongs together.
 
@@ -158,6 +172,7 @@ class Program:
 
     def __init__(self, case, period, phi, members):
         self.case, self.phi = case, phi
+        self.droppable = case.agents.renewable | sheddable(case)
         self.period = np.concatenate([np.arange(case.periods), period])
         units, agents, grid = case.generators, case.agents, case.network
         T, J, B, L = case.periods, len(units.names), len(grid.buses), len(grid.lines)
@@ -250,7 +265,7 @@ class Program:
         moves = np.hstack(
             [
                 np.full((states, 2 * on.shape[1]), free),
-                np.where(case.agents.renewable | sheddable(case)[period], power, 0),
+                np.where(self.droppable[period], power, 0),
                 case.demand[period].clip(0) * (case.shedding_cost is not None),
             ]
         )

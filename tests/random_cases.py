@@ -316,7 +316,8 @@ def whole_budgets(case, rng):
 def twin_agents(case, rng):
     """Every agent is a copy of the first, at the same bus."""
     agents, first = case.agents, np.zeros(len(case.agents.names), dtype=int)
-    copied = {key: value[..., first] for key, value in vars(agents).items() if key != "names"}
+    arrays = {key: value for key, value in vars(agents).items() if isinstance(value, np.ndarray)}
+    copied = {key: value[..., first] for key, value in arrays.items()}
     change = agents.sign[first].sum() - agents.sign.sum()
     demand = case.demand.copy()
     demand[:, agents.bus[:1]] += change * 70 * _mw(case)

@@ -80,7 +80,7 @@ def _agent_warnings(case: Case) -> Iterator[str]:
     if case.shedding_cost is not None and kept.any():
         yield (
             f"The load of {_named(agents.names, kept)} cannot be shed in "
-            f"{_periods(kept)}, where its band may reach below zero. "
+            f"{_periods(kept)}, where its band reaches below zero at some accuracy. "
             "Set min = 0 in agents.csv if it never injects."
         )
     if (outside := (agents.forecast < agents.min) | (agents.forecast > agents.max)).any():

@@ -31,6 +31,7 @@ def write_case(case: Case, folder: str | Path) -> None:
     """Write a case so that `load_case` gives it back, to the last digit.
 
     Optional files and columns are written only where needed. Nothing is ever overwritten.
+    A limit set by `Case.with_max_accuracy` becomes the written case's own `max_accuracy`.
     """
     tables = {f"{stem}.csv": text for stem, text in _tables(case).items()}
     _create(Path(folder), tables | {"case.toml": _settings(case)})

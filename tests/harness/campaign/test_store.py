@@ -18,7 +18,7 @@ from harness.records import DamagedError, Record, read_record, write_record
 from harness.reporting import compare
 from harness.results import assemble
 from harness.store import Store
-from rgd_core import InputError
+from rgd_core import InputError, load_case
 from tests.harness.campaign.helpers import array, index
 from tests.random_cases import random_case, random_features
 from tests.support import DATA
@@ -75,6 +75,17 @@ def test_a_stored_case_is_the_case(tmp_path, seed):
         for name in {field.name for field in fields(old)} - set(PARTS):
             np.testing.assert_equal(getattr(new, name), getattr(old, name))
     assert split_case(back)[0] == key
+
+
+def test_a_narrowed_case_is_stored_with_its_original_accuracy():
+    case = random_case(0)
+    key, keys, tables = split_case(case.with_max_accuracy(0.5))
+    assert join_case(keys, tables).agents.original_max_accuracy.tolist() == [1, 1]
+    assert key != split_case(case)[0]
+
+
+def test_a_case_keeps_the_id_that_older_stores_gave_it():
+    assert split_case(load_case(DATA / "tiny-all"))[0] == "639b980aafd8873e624f"
 
 
 @pytest.fixture
