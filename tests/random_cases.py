@@ -6,6 +6,7 @@ import numpy as np
 
 from rgd_core.case import Agents, Case, Generators
 from rgd_core.network import Network
+from tests.precise import island_peaks
 
 
 def random_case(
@@ -13,10 +14,10 @@ def random_case(
 ) -> Case:
     """A tiny case. A size left at None is drawn; `scale` is roughly the peak demand in MW.
 
-    Each name in `FEATURES` and `DEGENERACIES` is a switch. It has its own random stream, so
-    that it changes nothing else in the case.
+    Each name in `FEATURES`, `DEGENERACIES` and `RANGES` is a switch. It has its own random
+    stream, so that it changes nothing else in the case.
     """
-    switches = FEATURES | DEGENERACIES
+    switches = FEATURES | DEGENERACIES | RANGES
     if unknown := features.keys() - switches.keys():
         raise TypeError(f"unknown features: {sorted(unknown)}")
     rng = np.random.default_rng(seed)
@@ -324,6 +325,114 @@ def twin_agents(case, rng):
     return _congested(_agents(replace(case, demand=demand), **copied), rng)
 
 
+def _power_of_ten(rng, extreme, mild, size=None):
+    """Between two exponents, and half of the time at the extreme one."""
+    return 10 ** (extreme + (mild - extreme) * np.maximum(rng.uniform(-1, 1, size), 0))
+
+
+def _cheap(case, rng, extreme, mild):
+    units = case.generators
+    kinds = [("up_cost", "down_cost"), ("reserve_up_cost", "reserve_down_cost"), ("cost",)]
+    keys = [key for k in np.flatnonzero(_some(rng, 3)) for key in kinds[k]]
+    which = _some(rng, len(units.names), rng.choice([0.5, 1]))
+    prices = _power_of_ten(rng, extreme, mild, (len(keys), len(which)))
+    changes = zip(keys, prices, strict=True)
+    return _units(case, **{k: np.where(which, price, getattr(units, k)) for k, price in changes})
+
+
+def tie_breaking_prices(case, rng):
+    """Down to 1e-5 $/MWh for regulation, reserve or energy, at some generators or all."""
+    return _cheap(case, rng, -5, -4)
+
+
+def vanishing_prices(case, rng):
+    return _cheap(case, rng, -9, -6)
+
+
+def _dear(case, rng, extreme, mild):
+    if rng.random() < 0.5:
+        case = _units(case, reserve_up_max=case.generators.reserve_up_max * rng.uniform(0, 0.3))
+    return replace(case, shedding_cost=float(_power_of_ten(rng, extreme, mild)))
+
+
+def dear_shedding(case, rng):
+    """Up to 1e6 $/MWh, and half of the time with too little reserve to do without it."""
+    return _dear(case, rng, 6, 3)
+
+
+def prohibitive_shedding(case, rng):
+    return _dear(case, rng, rng.choice([9, 12]), 7)
+
+
+def _short(case, rng, extreme, mild):
+    network, count = case.network, len(case.network.lines)
+    tiny = _power_of_ten(rng, extreme, mild, count)
+    reactance = np.where(_some(rng, count, 0.4), tiny, rng.uniform(0.3, 1, count))
+    shift = network.shift * reactance / network.reactance
+    return _congested(
+        replace(case, network=replace(network, reactance=reactance, shift=shift)), rng
+    )
+
+
+def short_lines(case, rng):
+    """Reactances from 1e-6 beside ones near 1."""
+    return _short(case, rng, -6, -3)
+
+
+def vanishing_lines(case, rng):
+    return _short(case, rng, -10, -7)
+
+
+def _resized(case, rng, small):
+    """The island of `islands` at a peak of `small` MW, and the main one at 50,000 MW."""
+    if "east" not in case.network.buses:
+        case = islands(case, rng)
+    network, units, agents = case.network, case.generators, case.agents
+    east = network.island == network.island[network.buses.index("east")]
+    peak = island_peaks(case)[network.island]
+    factor = np.where(east, small, 50_000) / np.where(peak > 0, peak, 1)
+
+    def times(part, factor, keys):
+        return replace(part, **{key: getattr(part, key) * factor for key in keys.split()})
+
+    price = np.where(np.isnan(agents.prediction_cost), case.prediction_cost, agents.prediction_cost)
+    own = factor[agents.bus]
+    agents = replace(agents, variance=agents.variance * own**2, prediction_cost=price * own**3)
+    keys = "p_min p_max reserve_up_max reserve_down_max ramp_up ramp_down"
+    return replace(
+        times(case, factor, "demand injection"),
+        network=times(network, factor[network.from_bus], "limit shift"),
+        generators=times(units, factor[units.bus], keys),
+        agents=times(agents, own, "forecast prediction actual min max"),
+    )
+
+
+def small_island(case, rng):
+    """0.01 MW beside 50,000 MW, with its own generator, agent and line."""
+    return _resized(case, rng, 0.01)
+
+
+def vanishing_island(case, rng):
+    return _resized(case, rng, _power_of_ten(rng, -6, -3))
+
+
+def extreme_prediction_costs(case, rng):
+    """Up to 1e12 times dearer or cheaper, within what a case file may hold."""
+    own = case.agents.prediction_cost
+    price = np.where(np.isnan(own), case.prediction_cost, own)
+    factor = _power_of_ten(rng, 12, 5, len(own)) ** rng.choice([-1, 1], len(own))
+    return _agents(case, prediction_cost=np.minimum(price * factor, 1e15))
+
+
+def huge_limits(case, rng):
+    """1e9 MW where the author means no limit."""
+    network, units = case.network, case.generators
+    keys = ("p_max", "reserve_up_max", "reserve_down_max", "ramp_up", "ramp_down")
+    huge = {key: np.where(_some(rng, len(units.names)), 1e9, getattr(units, key)) for key in keys}
+    limit = np.where(_some(rng, len(network.lines), 0.3), 1e9, np.minimum(network.limit, 1e9))
+    return replace(_units(case, **huge), network=replace(network, limit=limit))
+
+
 SCALES = (1.0, 30.0, 200.0, 2000.0, 20000.0)
 # The optional parts of the model, in the order in which they are applied.
 FEATURES = {
@@ -342,3 +451,14 @@ DEGENERACIES = {
         whole_budgets,
     )
 }  # fmt: skip
+# Figures many orders of magnitude apart. Those that `_mw` cannot measure come last.
+RANGES = {
+    switch.__name__: switch
+    for switch in (
+        tie_breaking_prices, vanishing_prices, dear_shedding, prohibitive_shedding, short_lines,
+        vanishing_lines, small_island, vanishing_island, extreme_prediction_costs, huge_limits,
+    )
+}  # fmt: skip
+# These must solve. With the others a solve may give up, but may claim nothing false.
+ORDINARY = ("tie_breaking_prices", "dear_shedding", "short_lines", "small_island")
+FAR = tuple(name for name in RANGES if name not in ORDINARY)
