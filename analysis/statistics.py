@@ -78,3 +78,12 @@ def performance_ratios(seconds: Floats) -> Floats:
 def growth_exponent(size: Values, seconds: Values) -> float:
     """The least-squares k in time ∝ size^k."""
     return float(np.polyfit(np.log(size), np.log(seconds), 1)[0])
+
+
+def gap_share(lower: float, upper: float, certain: float) -> float:
+    """The gap as a share of what the uncertainty costs: the optimum less the `certain` cost.
+
+    The lower bound stands for the optimum, so the share is never understated. It is unknown
+    until that bound proves that the uncertainty costs something.
+    """
+    return (upper - lower) / (lower - certain) if lower > certain else math.nan

@@ -38,7 +38,7 @@ def find_sweeps(joined: Joined) -> list[Sweep]:
     """Every sweep, in the job's order."""
     found: dict[tuple[Any, ...], dict[str, dict[float, Trial]]] = {}
     for campaign in joined.campaigns:
-        for solves in grouped(campaign.solves, lambda solve: solve.table).values():
+        for solves in grouped(joined.studied(campaign), lambda solve: solve.table).values():
             for solve, settings in zip(solves, _settings(solves), strict=True):
                 trial = joined.trial_of[solve.id]
                 for key, value in settings.items():

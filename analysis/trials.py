@@ -9,8 +9,9 @@ from functools import cached_property
 from typing import TypeVar
 
 from analysis.records import NO_PURCHASE, Solve
+from analysis.references import certain_costs, find_references
 from analysis.results import Campaign, Group
-from analysis.statistics import median
+from analysis.statistics import gap_share, median
 from analysis.text import count, percent, setting
 
 Item = TypeVar("Item")
@@ -44,6 +45,8 @@ class Trial:
     best: Solve  # the repeat that got furthest, which stands for the trial's costs
     source: Campaign  # where `best` is stored
     detail: str  # its gap or time limit, if that alone tells it from another trial
+    reference: bool  # whether it is solved only to give another's cost with no uncertainty
+    certain_cost: float  # an upper bound on its case's cost with no uncertainty, or NaN
 
     @cached_property
     def label(self) -> str:
@@ -64,6 +67,11 @@ class Trial:
     def cost(self) -> float:
         """The proven worst-case cost of its decision."""
         return self.best.total_cost if self.best.decided else math.nan
+
+    @cached_property
+    def gap_share(self) -> float:
+        """Its gap, as a share of what the uncertainty costs."""
+        return gap_share(self.best.lower_bound, self.cost, self.certain_cost)
 
     @cached_property
     def outcome(self) -> str:
@@ -112,6 +120,11 @@ class Joined:
     campaigns: Sequence[Campaign]
     trials: list[Trial]
     trial_of: Mapping[str, Trial]  # by the id of any of its solves
+    references: frozenset[Solve]  # the rows that only give a cost with no uncertainty
+
+    def studied(self, campaign: Campaign) -> list[Solve]:
+        """A campaign's solves, less the reference solves."""
+        return [solve for solve in campaign.solves if solve not in self.references]
 
 
 def describe(settings: Mapping[str, object]) -> list[str]:
@@ -159,6 +172,13 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
     """The trials of one or more campaigns."""
     source = {solve: campaign for campaign in campaigns for solve in campaign.solves}
     cases, variants = _case_names(list(source)), _variant_names(list(source))
+    references = frozenset(s for campaign in campaigns for s in find_references(campaign.solves))
+    certain = {
+        solve.case_id: cost
+        for campaign in campaigns
+        for solve, cost in certain_costs(campaign.solves).items()
+        if math.isfinite(cost)
+    }
 
     trials = []
     for (case_id, variant), alike in grouped(source, lambda s: (s.case_id, _variant(s))).items():
@@ -172,6 +192,17 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
                 detail += f", limit {setting(best.time_limit)} s"
             repeats = list({(solve.id, solve.run): solve for solve in rows}.values())
             trials.append(
-                Trial(cases[case_id], variants[variant], rows, repeats, best, source[best], detail)
+                Trial(
+                    case=cases[case_id],
+                    variant=variants[variant],
+                    rows=rows,
+                    repeats=repeats,
+                    best=best,
+                    source=source[best],
+                    detail=detail,
+                    reference=references.issuperset(rows),
+                    certain_cost=certain.get(case_id, math.nan),
+                )
             )
-    return Joined(campaigns, trials, {s.id: trial for trial in trials for s in trial.rows})
+    trial_of = {solve.id: trial for trial in trials for solve in trial.rows}
+    return Joined(campaigns, trials, trial_of, references)

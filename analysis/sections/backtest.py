@@ -23,7 +23,8 @@ MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
 
 def sections(joined: Joined) -> Iterator[Section]:
     """For a study that solves several cases of one grid in both ways, with actual values."""
-    cases = grouped(joined.trials, lambda trial: trial.best.case_id).values()
+    studied = (trial for trial in joined.trials if not trial.reference)
+    cases = grouped(studied, lambda trial: trial.best.case_id).values()
     both = [trials for trials in cases if len({trial.buys for trial in trials}) == 2]
     studies = grouped(both, lambda trials: (trials[0].rows[0].study, trials[0].best.buses))
     tested = [

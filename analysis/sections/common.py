@@ -1,11 +1,12 @@
 """What several sections share: columns, each method's look, and the choice of cases to feature."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from analysis.document import Column
 from analysis.style import series
-from analysis.text import setting
+from analysis.text import percent, setting
 from analysis.trials import Joined, Trial, grouped
 
 CURVES = 14  # methods that one figure can tell apart
@@ -14,6 +15,7 @@ FEATURED = 3  # cases that get figures of their own
 CASE, METHOD = Column("Case", "case"), Column("Method", "method")
 OUTCOME = Column("Outcome", "outcome")
 SIZE = [Column(key.title(), key, setting) for key in ("buses", "agents", "periods")]
+GAP_SHARE = Column("Gap / cost of uncertainty", "gap_share", percent)
 
 _BUILT_IN = ("mapping", "traditional", "no-purchase", "mapping-kkt")
 
@@ -26,6 +28,15 @@ def identity(trial: Trial) -> dict[str, Any]:
 def sized(trial: Trial) -> dict[str, Any]:
     """The start of a record about a trial, with the case's size."""
     return identity(trial) | dict(zip(("buses", "agents", "periods"), trial.best.size, strict=True))
+
+
+def gap_share_note(trials: Sequence[Trial]) -> str:
+    """What the column GAP_SHARE means, if it holds anything."""
+    note = (
+        " The cost of uncertainty is the lower bound less the cost with zero variance, so the gap's"
+        " share of it is never understated."
+    )
+    return note * any(math.isfinite(trial.gap_share) for trial in trials)
 
 
 def looks(variants: Sequence[str], *, marker: bool = True) -> dict[str, dict[str, Any]]:
@@ -56,7 +67,8 @@ def featured(joined: Joined) -> list[list[Trial]]:
     with the fewest overrides stands for it, or else the middle of its sweep.
     """
     tested = {e.case_id for campaign in joined.campaigns for e in campaign.evaluations}
-    cases = grouped(joined.trials, lambda trial: trial.best.case_id).values()
+    studied = (trial for trial in joined.trials if not trial.reference)
+    cases = grouped(studied, lambda trial: trial.best.case_id).values()
     decided = [trials for trials in cases if any(trial.best.decided for trial in trials)]
 
     def plainness(trials: list[Trial]) -> tuple[int, bool, int]:
@@ -67,7 +79,7 @@ def featured(joined: Joined) -> list[list[Trial]]:
     other: list[list[Trial]] = []
     for versions in grouped(decided, lambda trials: trials[0].best.case).values():
         swept = len({trials[0].best.overrides for trials in versions}) > 2
-        studied = swept or any(trials[0].best.case_id in tested for trials in versions)
+        closely = swept or any(trials[0].best.case_id in tested for trials in versions)
         plainest = min(grouped(versions, plainness).items())[1]
-        (close if studied else other).append(plainest[len(plainest) // 2])
+        (close if closely else other).append(plainest[len(plainest) // 2])
     return close[:FEATURED] or other[:1]

@@ -24,7 +24,7 @@ LINES: dict[str, tuple[str, dict[str, Any]]] = {
 
 def sections(joined: Joined) -> Iterator[Section]:
     """The methods side by side on a case, then one panel for each of the other cases."""
-    traced = [trial for trial in joined.trials if _has_trace(trial)]
+    traced = [trial for trial in joined.trials if not trial.reference and _has_trace(trial)]
     cases = grouped(traced, lambda trial: trial.best.case_id)
     contested = [
         key for key, trials in cases.items() if len({t.variant for t in trials if t.buys}) > 1

@@ -10,7 +10,17 @@ import numpy as np
 
 from analysis.canvas import NARROW, PAGE, Canvas
 from analysis.document import Column, Plot, Section, Table, present
-from analysis.sections.common import CASE, CURVES, METHOD, OUTCOME, identity, looks, sized
+from analysis.sections.common import (
+    CASE,
+    CURVES,
+    GAP_SHARE,
+    METHOD,
+    OUTCOME,
+    gap_share_note,
+    identity,
+    looks,
+    sized,
+)
 from analysis.statistics import Floats, median, performance_ratios, shifted_geometric_mean
 from analysis.style import COLOURS, FAINT
 from analysis.text import count, duration, listing, money, number, percent, setting
@@ -66,10 +76,11 @@ def contests(trials: list[Trial]) -> list[Contest]:
 
 def sections(joined: Joined) -> Iterator[Section]:
     """Timings, once any solve has one."""
-    trials = [trial for trial in joined.trials if trial.timed]
+    studied = [trial for trial in joined.trials if not trial.reference]
+    trials = [trial for trial in studied if trial.timed]
     if not trials:
         return
-    found = contests(joined.trials)
+    found = contests(studied)
     blocks = [*_phases(trials), _profiles(found), _means(found), _times(joined.trials)]
     yield Section("Timings", present(blocks), list(_finding(found)))
 
@@ -207,7 +218,7 @@ def _times(trials: list[Trial]) -> Table:
             | {key: getattr(best, key) if best.trusted else None for key in ("lower_bound", "gap")}
             | {"iterations": trial.iterations, "repeats": len(times), "seconds": trial.seconds}
             | {"seconds_min": min(times, default=None), "seconds_max": max(times, default=None)}
-            | {"resumed": trial.resumed, "audit": best.audit}
+            | {"resumed": trial.resumed, "audit": best.audit, "gap_share": trial.gap_share}
         )
     rows = [
         r
@@ -222,11 +233,16 @@ def _times(trials: list[Trial]) -> Table:
     repeated = any(record["repeats"] > 1 for record in records)
     columns = [
         *(CASE, METHOD, OUTCOME, Column("Cost ($)", "total_cost", money)),
-        *(Column("Lower bound ($)", "lower_bound", money), Column("Gap", "gap", percent)),
+        *(
+            Column("Lower bound ($)", "lower_bound", money),
+            Column("Gap", "gap", percent),
+            GAP_SHARE,
+        ),
         *(Column("Iterations", "iterations", setting), Column("Time (s)", "time", str)),
         *[Column("Range (s)", "range", str), Column("Repeats", "repeats", setting)] * repeated,
     ]
     note = "Times are medians, and the range is from the fastest repeat to the slowest. " * repeated
     note += "† marks a resumed solve, whose time sums its parts." * any(t.resumed for t in trials)
+    note += gap_share_note(trials)
     folded = len(rows) > 30 and not repeated
     return Table("solves", "Every case and method", note.strip(), columns, rows, records, folded)

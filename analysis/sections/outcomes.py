@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from analysis.document import Column, Listing, Record, Section, Table, present
 from analysis.records import Solve
-from analysis.sections.common import CASE, METHOD, OUTCOME, identity
+from analysis.sections.common import CASE, GAP_SHARE, METHOD, OUTCOME, identity
 from analysis.text import count, listing, money, number, one_line, percent, setting
 from analysis.trials import Joined, Trial, grouped
 
@@ -112,12 +112,13 @@ def _exceptions(solves: list[tuple[Trial, Solve]]) -> Table | None:
             **{key: getattr(solve, key) for key in ("total_cost", "gap") if solve.trusted},
             "seconds": solve.seconds,
             "remark": _remark(solve),
+            "gap_share": trial.gap_share if solve is trial.best else None,
         }
         for trial, solve in odd
     ]
     columns = [
         *(CASE, METHOD, Column("Repeat", "repeat", setting), OUTCOME),
-        *(Column("Cost ($)", "total_cost", money), Column("Gap", "gap", percent)),
+        *(Column("Cost ($)", "total_cost", money), Column("Gap", "gap", percent), GAP_SHARE),
         Column("Time (s)", "seconds", number),
         Column("Why", "remark", limit=400),
     ]

@@ -1,11 +1,12 @@
 """Time against size (the paper's V-E), and where a climb through ever larger cases stops."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from analysis.document import Column, Section, Table, present
 from analysis.sections import growth
-from analysis.sections.common import CASE, METHOD, OUTCOME, SIZE, sized
+from analysis.sections.common import CASE, GAP_SHARE, METHOD, OUTCOME, SIZE, gap_share_note, sized
 from analysis.text import count, duration, listing, number, opening, percent, setting
 from analysis.trials import Joined, Trial, grouped
 
@@ -30,7 +31,7 @@ def sections(joined: Joined) -> Iterator[Section]:
 
 def _sized_trials(joined: Joined) -> list[Trial]:
     """The trials of studies with several sizes, less the sweeps of a single size among them."""
-    solves = [(campaign, solve) for campaign in joined.campaigns for solve in campaign.solves]
+    solves = [(campaign, s) for campaign in joined.campaigns for s in joined.studied(campaign)]
     tables = grouped(solves, lambda pair: (pair[0], pair[1].table)).values()
     kept = [
         solve
@@ -63,6 +64,8 @@ def _obstacle(trial: Trial) -> tuple[str, str]:
     if solve.decided:
         gap = f"a gap of {percent(solve.gap)}" if solve.gap >= 0 else "no lower bound"
         reason = f"a robust decision, but {gap}"
+        if solve is trial.best and math.isfinite(trial.gap_share):
+            reason += f", or {percent(trial.gap_share)} of what the uncertainty costs"
     if solve.phase_seconds and solve.seconds > 0:
         phase, spent = max(solve.phase_seconds.items(), key=lambda pair: pair[1])
         reason += f"; {percent(min(spent / solve.seconds, 1.0))} of the time in '{phase}'"
@@ -118,6 +121,7 @@ def _record(trial: Trial) -> dict[str, Any]:
         "resumed": trial.resumed,
         "peak_memory_mb": trial.best.peak_memory_mb,
         "why_unsolved": "" if trial.solved else _obstacle(trial)[1],
+        "gap_share": trial.gap_share,
     }
 
 
@@ -153,12 +157,13 @@ def _pivot(trials: list[Trial]) -> Table | None:
 
 
 def _steps(trials: list[Trial], alone: bool) -> Table | None:
-    if not alone and all(trial.solved for trial in trials):
+    shares = gap_share_note(trials)
+    if not alone and not shares and all(trial.solved for trial in trials):
         return None
     records = list(map(_record, trials))
     columns = [
         *(CASE, *[METHOD] * (len({trial.variant for trial in trials}) > 1), *SIZE, OUTCOME),
-        *(Column("Gap", "gap", percent), Column("Time (s)", "time", str)),
+        *(Column("Gap", "gap", percent), GAP_SHARE, Column("Time (s)", "time", str)),
         *(
             Column("Iterations", "iterations", setting),
             Column("Memory (MB)", "peak_memory_mb", number),
@@ -168,4 +173,6 @@ def _steps(trials: list[Trial], alone: bool) -> Table | None:
     rows = [r | {"time": number(r["seconds"]) + "†" * r["resumed"]} for r in records]
     note = "The gap is the proven one. Times are medians over repeats; † marks a resumed solve."
     name = "scalability" if alone else "frontier"
-    return Table(name, "From the smallest case to the largest", note, columns, rows, records)
+    return Table(
+        name, "From the smallest case to the largest", note + shares, columns, rows, records
+    )
