@@ -18,7 +18,8 @@ from rgd_core.uncertainty import band, budgets
 HISTORY_DAYS, LEAST_HISTORY_DAYS = 28, 7
 FLOOR = 0.01  # the least σ, as a share of a plant's rating or of a bus's peak load
 MAX_ACCURACY = 0.8
-# δ and ξ. The paper's 0.95 gives ±4.5 σ, which is more than a wind farm's whole rating here.
+# δ and ξ, which give intervals of ±2.2 σ. The commitment is made for this value, and stays as it is
+# when a job or `--set` gives another, such as the paper's 0.95.
 CONFIDENCE = 0.8
 _SOLAR_AGENTS = 3
 _CURTAILMENT_COST = 100.0
