@@ -1,17 +1,18 @@
 """Whole commands: how soon they answer, and what the shipped campaigns take."""
 
-import csv
 import statistics
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import h5py
 import numpy as np
 
+from analysis.results import Campaign, open_campaigns
+from analysis.trials import join
 from benchmarks.measure import time_command
-from benchmarks.report import Table, figure, verdict
+from benchmarks.report import SHARE_NOTE, Table, figure, percent, tabulate, verdict
 
 STARTS = 9
 
@@ -31,11 +32,11 @@ def start_up() -> Iterator[Table]:
 
 def paper() -> Iterator[Table]:
     """What `make run` does after the install."""
-    seconds, solves, peak = _campaign("paper", ranks=2)
-    statuses = ", ".join(
-        f"{n} {status}" for status, n in Counter(s["status"] for s in solves).items()
-    )
-    met = seconds <= 300 and peak <= 500 and all(s["status"] != "failed" for s in solves)
+    with _campaign("paper", ranks=2) as (seconds, campaign):
+        solves = campaign.solves
+        peak = float(np.nanmax([task.peak_memory_mb for task in campaign.tasks]))
+    statuses = ", ".join(f"{n} {status}" for status, n in Counter(s.status for s in solves).items())
+    met = seconds <= 300 and peak <= 500 and all(s.status != "failed" for s in solves)
     row = [statuses, figure(seconds), figure(peak), verdict(met)]
     note = (
         "`rgd run paper --ranks 2`, with its report. The target is five minutes, and 500 MB for"
@@ -44,32 +45,33 @@ def paper() -> Iterator[Table]:
     yield Table("The paper's campaign", ("Solves", "Seconds", "Peak MB", "Target"), [row], note)
 
 
-def frontier() -> Iterator[Table]:
+def frontier(job: str = "frontier") -> Iterator[Table]:
     """The job `frontier`, for up to ten minutes a case."""
-    _, solves, _ = _campaign("frontier", ranks=1)
-    names = ("case", "buses", "agents", "periods", "status")
+    with _campaign(job, ranks=1) as (_, campaign):
+        trials = [trial for trial in join([campaign]).trials if not trial.reference]
     rows = [
-        [
-            *(solve[key] for key in names),
-            *(
-                figure(float(solve[k]) if solve[k] else None)
-                for k in ("gap", "seconds", "peak_memory_mb")
-            ),
-            solve["message"].partition("\n")[0],
-        ]
-        for solve in solves
+        {
+            "Case": trial.best.case,
+            **dict(zip(("Buses", "Agents", "Periods"), trial.best.size, strict=True)),
+            "Asked": percent(trial.best.target_gap),
+            "Outcome": trial.outcome,
+            "Gap": percent(trial.best.gap),
+            "Share": percent(trial.gap_share),
+            "Seconds": figure(trial.seconds),
+            "Peak MB": figure(trial.best.peak_memory_mb),
+            "Audit": trial.best.audit,
+            "Why it stopped": trial.best.message.partition("\n")[0],
+        }
+        for trial in trials
     ]
-    header = (*map(str.capitalize, names), "Gap", "Seconds", "Peak MB", "Why it stopped")
-    yield Table("The frontier", header, rows, "`rgd run frontier`")
+    yield tabulate("The frontier", rows, f"`rgd run {job}`.{SHARE_NOTE}")
 
 
-def _campaign(job: str, ranks: int) -> tuple[float, list[dict[str, str]], float]:
-    """A job's wall time, its rows of solves.csv, and the peak MB of any task."""
-    with TemporaryDirectory() as name:
-        out = Path(name)
+@contextmanager
+def _campaign(job: str, ranks: int) -> Iterator[tuple[float, Campaign]]:
+    """A job's wall time, and its results."""
+    with TemporaryDirectory() as out:
         # A failed task is a row of the table, and no reason to lose the others.
         seconds, _ = time_command("run", job, "--out", out, "--ranks", ranks, allowed=(0, 1))
-        with h5py.File(out / "results.h5", locking=False) as file:
-            peak = float(np.nanmax(file["index/tasks/peak_memory_mb"][:]))
-        with open(out / "solves.csv", encoding="utf-8-sig", newline="") as table:
-            return seconds, list(csv.DictReader(table)), peak
+        with open_campaigns([Path(out, "results.h5")]) as [campaign]:
+            yield seconds, campaign

@@ -14,8 +14,6 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from harness.launch import RGD
-
 # A quick function runs again, until it has had this many runs or this much time.
 RUNS = 5
 ENOUGH_SECONDS = 2.0
@@ -31,40 +29,56 @@ class Measurement:
 
 
 def measure(
-    function: Callable[[], object], *, imports: tuple[str, ...] = (), limit: float | None = None
+    function: Callable[[], object],
+    *,
+    imports: tuple[str, ...] = (),
+    limit: float | None = None,
+    runs: int = RUNS,
+    first_on_path: Path | None = None,
 ) -> Measurement:
-    """Run a picklable function. `imports` are not timed; past `limit` s, raise TimeoutError."""
+    """Run a picklable function. `imports` are not timed; past `limit` s, raise TimeoutError.
+
+    The process takes its modules from the folder `first_on_path` before any other.
+    """
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
-    child = context.Process(target=_child, args=(function, imports, writer))
-    child.start()
+    child = context.Process(target=_child, args=(function, imports, runs, writer))
+    path = sys.path.copy()  # a spawned process starts from its parent's
+    try:
+        if first_on_path:
+            sys.path.insert(0, str(first_on_path))
+        child.start()
+    finally:
+        sys.path[:] = path
     writer.close()
-    runs: list[Measurement] = []
+    done: list[Measurement] = []
     try:
         reader.recv()
-        while _wants_more(runs):
+        while _wants_more(done, runs):
             if not reader.poll(limit):
                 raise TimeoutError(f"a measured process ran for over {limit} s")
-            runs.append(reader.recv())
+            done.append(reader.recv())
         child.join(10)
     except EOFError:
         raise RuntimeError("the measured process failed") from None
     finally:
         child.kill()
         child.join()
-    return replace(runs[0], seconds=statistics.median(run.seconds for run in runs))
+    return replace(done[0], seconds=statistics.median(run.seconds for run in done))
 
 
-def _wants_more(runs: list[Measurement]) -> bool:
-    return len(runs) < RUNS and sum(run.seconds for run in runs) < ENOUGH_SECONDS
+def _wants_more(runs: list[Measurement], most: int) -> bool:
+    return len(runs) < most and sum(run.seconds for run in runs) < ENOUGH_SECONDS
 
 
-def _child(function: Callable[[], object], imports: tuple[str, ...], writer: Connection) -> None:
+def _child(
+    function: Callable[[], object], imports: tuple[str, ...], most: int, writer: Connection
+) -> None:
     for name in imports:
         import_module(name)
     writer.send("ready")
     runs: list[Measurement] = []
-    while _wants_more(runs):
+    while _wants_more(runs, most):
         start = time.perf_counter()
         value = function()
         runs.append(Measurement(value, time.perf_counter() - start, _peak_mb()))
@@ -82,6 +96,9 @@ def _peak_mb() -> float:
 
 def time_command(*arguments: object, allowed: tuple[int, ...] = (0,)) -> tuple[float, float]:
     """The wall and CPU seconds of an rgd command, which must end with an allowed exit code."""
+    # Not at the top: the release's process loads this module, and must load no current code.
+    from harness.launch import RGD
+
     start, before = time.perf_counter(), os.times()
     done = subprocess.run([*RGD, *map(str, arguments)], capture_output=True, text=True)
     if done.returncode not in allowed:

@@ -1,13 +1,22 @@
 """Markdown tables, and the machine that they were measured on."""
 
+import math
 import os
 import platform
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 PACKAGES = ("rgd", "numpy", "scipy", "highspy", "pyomo", "rsome", "mpi4py")
+SHARE_NOTE = (
+    " The share is (upper − lower) / (lower − the cost with zero variance): the gap as a share of"
+    " what the uncertainty costs. The lower bound stands for the optimum and an upper bound for"
+    " the cost with zero variance, so the share is never understated."
+)
+
+Row = dict[str, object]  # cells by their column's name
 
 
 @dataclass(frozen=True)
@@ -31,15 +40,32 @@ class Table:
         return "\n\n".join([*parts, self.note]).rstrip() + "\n"
 
 
+def tabulate(title: str, rows: Sequence[Row], note: str) -> Table:
+    """A table of rows that all have the same columns."""
+    header = list(rows[0]) if rows else []
+    return Table(title, header, [[row[name] for name in header] for row in rows], note.strip())
+
+
+def announce(row: Row) -> Row:
+    """Show a row on stderr as soon as it is measured, since its table may be long in coming."""
+    print("; ".join(f"{name} = {cell}" for name, cell in row.items()), file=sys.stderr, flush=True)
+    return row
+
+
 def _cell(value: object) -> str:
     return " ".join(str(value).split()).replace("|", "\\|")
 
 
 def figure(value: float | None, unit: str = "") -> str:
     """Three significant digits and no exponent, or a dash for what is unknown."""
-    if value is None:
+    if value is None or math.isnan(value):
         return "–"
     return f"{value:,.0f}{unit}" if abs(value) >= 100 else f"{value:.3g}{unit}"
+
+
+def percent(share: float | None) -> str:
+    """A share as a percentage, or a dash for what is unknown."""
+    return figure(None if share is None else round(100 * share, 4), "%")
 
 
 def verdict(met: bool) -> str:

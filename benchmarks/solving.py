@@ -5,27 +5,32 @@ from functools import partial
 from statistics import geometric_mean
 
 from benchmarks.cases import BUILT_IN, available, known_answer, with_periods
-from benchmarks.measure import Measurement, measure
-from benchmarks.report import Table, figure, verdict
-from rgd_core import Case, Solution, solve
+from benchmarks.lean import lean_solve, uncached
+from benchmarks.measure import RUNS, Measurement, measure
+from benchmarks.report import Table, announce, figure, percent, tabulate, verdict
+from rgd_core import Case, Solution
 from rgd_core.methods import method_path
 
 RSOME_CASES = ("xie-5", "xie-33-4", "mesh-30-8")
 RSOME_LIMIT = 15.0  # seconds, on the built-in cases
 KKT_LIMIT = 60.0
 KKT_PERIODS = (1, 2, 4, 8, 12, 24)
-FEEDERS = tuple(f"xie-{buses}-{agents}" for buses in (33, 69, 123) for agents in (4, 8, 12, 16))
-PAPER_FEEDER_SECONDS = 18_672
-HEADER = ("Case", "Status", "Total cost", "Gap", "Known answer", "Iterations", "Seconds", "Peak MB")
 
 
 def timed_solve(
-    case: Case, method: str = "mapping", gap: float = 1e-3, time_limit: float = 600.0
+    case: Case,
+    method: str = "mapping",
+    gap: float = 1e-3,
+    time_limit: float = 600.0,
+    *,
+    threads: int = 1,
+    runs: int = RUNS,
 ) -> Measurement:
     """One solve in a fresh process. Its value is the Solution."""
-    task = partial(solve, case, method=method, gap=gap, time_limit=time_limit)
+    settings = {"method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
+    task = partial(lean_solve, uncached(case), **settings)
     imports = (method_path(method).partition(":")[0], "highspy")
-    return measure(task, imports=imports, limit=2 * time_limit + 30)
+    return measure(task, imports=imports, limit=2 * time_limit + 30, runs=runs)
 
 
 def _affine(case: Case, by_hand: bool, limit: float | None) -> Measurement | None:
@@ -52,8 +57,8 @@ def rsome() -> Iterator[Table]:
         for run in runs:
             over, seconds = ("", run.seconds) if run else ("over ", RSOME_LIMIT)
             row.append(f"{over}{figure(seconds)} ({over}{figure(seconds / ours.seconds, '×')})")
-        values = [_cost(run.value) if run.value else "infeasible" for run in runs if run]
-        rows.append([*row, _cost(ours.value.total_cost), values[0] if values else "–"])
+        values = [money(run.value) if run.value else "infeasible" for run in runs if run]
+        rows.append([*row, money(ours.value.total_cost), values[0] if values else "–"])
     note = (
         "RSOME uses affine rules at a fixed accuracy of 0.9, building included: an easier problem,"
         " with no lower bound. In its second column the time budget is dualised by hand."
@@ -80,7 +85,7 @@ def kkt() -> Iterator[Table]:
         finished = theirs.value.status != "time_limit"
         shown = figure(ratio, "×") if finished else f"over {figure(ratio, '×')}"
         times = [figure(ours.seconds), figure(theirs.seconds), theirs.value.status, shown]
-        rows.append([periods, *times, _cost(ours.value.total_cost), _cost(theirs.value.total_cost)])
+        rows.append([periods, *times, money(ours.value.total_cost), money(theirs.value.total_cost)])
         if not finished:
             break
         largest = ratio
@@ -94,65 +99,34 @@ def kkt() -> Iterator[Table]:
     yield Table("Solving to 1e-3, against mapping-kkt", header, rows, note)
 
 
-def feeders() -> Iterator[Table]:
-    """The paper's own cases: five buses, and the twelve feeders at 1%."""
-    yield _targets("The paper's 5-bus case, to 1e-3", ["xie-5"], 1e-3, 1, 500, " The paper: 987 s.")
-    cases, note = available(FEEDERS)
-    results = {name: timed_solve(case, gap=0.01) for name, case in cases.items()}
-    if len(results) == len(FEEDERS):
-        total = sum(result.seconds for result in results.values())
-        met = total <= 15 and all(_closed(result.value) for result in results.values())
-        note = (
-            f"Together they take {figure(total)} s; the target of 15 s is {verdict(met)}."
-            f" The paper reports {PAPER_FEEDER_SECONDS:,} s, on other hardware."
-        )
-    rows = [_row(name, result) for name, result in results.items()]
-    yield Table("The paper's twelve feeders, to 1%", HEADER, rows, note.strip())
-
-
 def large() -> Iterator[Table]:
     """Three large cases to 1e-3."""
-    yield _targets(
-        "Large cases, to 1e-3", ["mesh-118-16", "mesh-118-32", "xie-123-16"], 1e-3, 10, 500
-    )
-
-
-def largest() -> Iterator[Table]:
-    """300 buses and 64 agents to 1%, for up to ten minutes."""
-    yield _targets("300 buses and 64 agents, to 1%", ["mesh-300-64"], 0.01, 600, 4000)
-
-
-def _targets(
-    title: str, names: list[str], gap: float, seconds: float, megabytes: float, remark: str = ""
-) -> Table:
-    """Solves that should each reach a gap, or prove infeasibility, within a time and a memory."""
-    cases, skipped = available(names)
+    cases, skipped = available(["mesh-118-16", "mesh-118-32", "xie-123-16"])
     rows = []
     for name, case in cases.items():
-        result = timed_solve(case, gap=gap, time_limit=max(seconds, 120))
-        met = _closed(result.value) and result.seconds <= seconds and result.peak_mb <= megabytes
-        rows.append([*_row(name, result), verdict(met)])
-    note = f"The target is {seconds} s and {megabytes:,} MB for a case.{remark}{skipped}"
-    return Table(title, (*HEADER, "Target"), rows, note)
+        run = timed_solve(case, time_limit=120)
+        solution: Solution = run.value
+        row = {
+            "Case": name,
+            "Status": solution.status,
+            "Total cost": money(solution.total_cost),
+            "Gap": percent(solution.gap),
+            "Known answer": known_answer(name, solution),
+            "Iterations": solution.iterations,
+            "Seconds": figure(run.seconds),
+            "Peak MB": figure(run.peak_mb),
+            "Target": verdict(closed(solution) and run.seconds <= 10 and run.peak_mb <= 500),
+        }
+        rows.append(announce(row))
+    note = "The target is 10 s and 500 MB for a case."
+    yield tabulate("Large cases, to 1e-3", rows, note + skipped)
 
 
-def _closed(solution: Solution) -> bool:
+def closed(solution: Solution) -> bool:
+    """Whether a solve reached its gap, or proved infeasibility."""
     return solution.status in ("optimal", "infeasible")
 
 
-def _row(name: str, result: Measurement) -> list[object]:
-    solution: Solution = result.value
-    return [
-        name,
-        solution.status,
-        _cost(solution.total_cost),
-        "–" if solution.gap is None else f"{solution.gap:.1e}",
-        known_answer(name, solution),
-        solution.iterations,
-        figure(result.seconds),
-        figure(result.peak_mb),
-    ]
-
-
-def _cost(value: float | None) -> str:
+def money(value: float | None) -> str:
+    """A cost to the cent, or a dash."""
     return "–" if value is None else f"{value:,.2f}"
