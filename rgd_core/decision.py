@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
+from rgd_core.certificate import Certificate
+from rgd_core.scales import absolute_gap
 from rgd_core.uncertainty import payment
 
 Status = Literal["optimal", "infeasible", "time_limit", "uncertified"]
@@ -19,6 +21,7 @@ class Decision:
     output: Floats  # [T, J] p, MW
     reserve_up: Floats  # [T, J] r⁺, MW
     reserve_down: Floats  # [T, J] r⁻, MW
+    certificate: Certificate | None = field(default=None, repr=False)  # how a solve proved it
 
 
 def first_stage_costs(case: Case, decision: Decision) -> dict[str, float]:
@@ -111,13 +114,19 @@ class Solution:
         return relative_gap(self.lower_bound, self.total_cost)
 
     @property
+    def absolute_gap(self) -> float:
+        """Bounds this close count as having met, whatever the `gap`, in $."""
+        return absolute_gap(self.case)
+
+    @property
     def iterations(self) -> int:
         """The number of steps in the trace."""
         return len(self.trace)
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `rgd solve --json` prints."""
+    def to_dict(self, rules: bool = False) -> dict[str, Any]:
+        """What `rgd solve --json` prints, with the affine rules if they are asked for."""
         case, decision = self.case, self.decision
+        certificate = decision.certificate if decision else None
         agents, units = case.agents.names, case.generators.names
         keys = ("method", "solver", "status", "total_cost", "lower_bound", "gap", "iterations")
         return {
@@ -132,4 +141,6 @@ class Solution:
             "reserve_down": decision and by_name(units, decision.reserve_down),
             "worst_case": by_name(agents, self.worst_case),
             "causes": [asdict(cause) for cause in self.causes],
+            "absolute_gap": self.absolute_gap,
+            "certificate": certificate and certificate.to_dict(agents, rules),
         }

@@ -16,8 +16,16 @@ class SolverError(RuntimeError):
     """A solver gave neither an optimum nor a proof of infeasibility."""
 
 
+class PrecisionError(SolverError):
+    """The case's figures lie too far apart for a proof in floating point."""
+
+
 class TimeLimitError(Exception):
     """Unwinds a method whose time is up. `solve` catches it and returns what is proven."""
+
+
+class MemoryLimitError(TimeLimitError):
+    """The same, for a method whose memory is used up."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -9,7 +9,11 @@ from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.decision import Decision
 from rgd_core.redispatch import Redispatch
+from rgd_core.scales import island_scales
 from rgd_core.uncertainty import band, highest_accuracy
+
+# A limit may be passed by this share of its island's peak power, as solvers' own answers do.
+TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,20 @@ class Limits:
     reserve_down: Floats  # [T, J]
     ramp_up: Floats  # [T − 1, J] on (p + r⁺)[t] − (p − r⁻)[t − 1]
     ramp_down: Floats  # [T − 1, J] on (p + r⁺)[t − 1] − (p − r⁻)[t]
+
+    def within(self, periods: slice, around: Decision) -> "Limits":
+        """The limits of consecutive periods, with the ramps held against a decision's others."""
+        first, last = periods.start, periods.stop - 1
+        high, low = around.output + around.reserve_up, around.output - around.reserve_down
+        p_min, p_max = self.p_min[periods].copy(), self.p_max[periods].copy()
+        if first > 0:
+            p_max[0] = np.minimum(p_max[0], low[first - 1] + self.ramp_up[first - 1])
+            p_min[0] = np.maximum(p_min[0], high[first - 1] - self.ramp_down[first - 1])
+        if last < len(self.ramp_up):
+            p_max[-1] = np.minimum(p_max[-1], low[last + 1] + self.ramp_down[last])
+            p_min[-1] = np.maximum(p_min[-1], high[last + 1] - self.ramp_up[last])
+        reserves = self.reserve_up[periods], self.reserve_down[periods]
+        return Limits(p_min, p_max, *reserves, self.ramp_up[first:last], self.ramp_down[first:last])
 
 
 def limits(case: Case) -> Limits:
@@ -57,7 +75,7 @@ def row_names(case: Case, lp: Redispatch) -> list[str]:
     return (islands if lp.islands > 1 else ["power balance"]) + lines
 
 
-def violations(case: Case, lp: Redispatch, decision: Decision, tolerance: float) -> list[str]:
+def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
     """Each limit of X that a decision passes by more than the tolerance, at its worst period."""
     accuracy, highest = decision.accuracy, highest_accuracy(case)
     found = [
@@ -67,7 +85,10 @@ def violations(case: Case, lp: Redispatch, decision: Decision, tolerance: float)
     if found:
         return found
 
-    def check(over: Floats, names: Sequence[str], what: str) -> None:
+    allowed = TOLERANCE * island_scales(case)
+    by_unit = allowed[case.network.island[case.generators.bus]]
+
+    def check(over: Floats, names: Sequence[str], what: str, tolerance: Floats = by_unit) -> None:
         for k in np.flatnonzero(~(over <= tolerance).all(axis=0)).tolist():
             t = over[:, k].argmax()
             period = t + 1 + case.periods - len(over)  # ramps start in period 2
@@ -80,5 +101,7 @@ def violations(case: Case, lp: Redispatch, decision: Decision, tolerance: float)
     for name, over in excess(most, decision).items():
         check(over, units, f"{name} of ")
     activity = lp.activity(decision.output, band(case, np.minimum(accuracy, 1.0)).centre)
-    check(np.abs(activity) - lp.limit, row_names(case, lp), "the day-ahead ")
+    check(
+        np.abs(activity) - lp.limit, row_names(case, lp), "the day-ahead ", allowed[lp.row_island]
+    )
     return found

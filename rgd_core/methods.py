@@ -7,9 +7,10 @@ from pkgutil import resolve_name
 
 from rgd_core.case import Case
 from rgd_core.decision import Solution, Status
-from rgd_core.errors import InputError, TimeLimitError, suggestion
+from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, suggestion
 from rgd_core.lp import solver_version
-from rgd_core.run import Run, State
+from rgd_core.run import STATUS, Run, State
+from rgd_core.scales import absolute_gap
 
 # A method reports decisions and bounds to the run as it finds them, and returns its verdict.
 Method = Callable[[Case, Run], Status]
@@ -19,8 +20,13 @@ BUILT_IN = {
     "mapping-kkt": "rgd_core.reference.algorithm:mapping_kkt",
     "traditional": "rgd_core.ccg.traditional:traditional",
     "no-purchase": "rgd_core.ccg.loop:no_purchase",
+    "affine": "rgd_core.ccg.baseline:affine",
 }
-OPTIONS = {"mapping-kkt": ("penalty",)}
+OPTIONS = {
+    "mapping-kkt": ("penalty",),
+    "mapping": ("upper_bounds",),
+    "no-purchase": ("upper_bounds",),
+}
 SOLVERS = ("highs", "gurobi")
 SMALLEST_GAP = 1e-7  # the solvers' own tolerance
 
@@ -77,21 +83,47 @@ def solve(
     options: Mapping[str, float] | None = None,
     resume: State | None = None,
     on_step: Callable[[Run], None] | None = None,
+    memory_limit: float | None = None,
 ) -> Solution:
-    """Solve a case to a relative gap, or until the time limit in seconds.
+    """Solve a case to a relative gap, or until the time limit in seconds or the memory limit in MB.
 
     `on_step` sees the run after each iteration, and `resume` takes what its `save` returned.
     """
     check_settings(method, solver, gap, time_limit, options or {})
+    if memory_limit is not None and not memory_limit > 0:
+        raise InputError(f"the memory limit must be above 0 MB, not {memory_limit}")
+    if memory_limit and not STATUS.exists():
+        raise InputError("the memory limit needs /proc, where memory is read")
     function = find_method(method)
     solver_version(solver)  # loads the solver, or says why it cannot, before the clock starts
     limit = math.inf if time_limit is None else time_limit
     run = Run(solver, max(gap, SMALLEST_GAP), limit, threads, options or {}, resume, on_step)
+    run.memory_limit, run.absolute_gap = memory_limit or math.inf, absolute_gap(case)
     try:
         status = function(case, run)
+    except MemoryLimitError:
+        status = _stopped(
+            run, "uncertified", f"the memory limit of {memory_limit:g} MB was reached"
+        )
+    except MemoryError:
+        if method not in BUILT_IN:
+            raise
+        status = _stopped(run, "uncertified", "the system refused more memory")
     except TimeLimitError:
-        status = "optimal" if run.closed else "time_limit"
+        status = _stopped(run, "time_limit", "the time limit was reached")
     return conclude(case, method, run, status)
+
+
+def _stopped(run: Run, status: Status, cause: str) -> Status:
+    """The status of a solve that was cut short. Its message says what is missing, and why."""
+    if run.closed:
+        return "optimal"
+    if run.decision is None:
+        why = f": {run.message}" if run.message else ""
+        run.message = f"{cause} before any decision was proven robust{why}"
+    elif status != "time_limit":
+        run.message = cause
+    return status
 
 
 def conclude(case: Case, method: str, run: Run, status: Status) -> Solution:

@@ -8,7 +8,7 @@ Only the capacities and the activity change with the period, the decision and th
 So one vector of row prices gives a cut on the cost that is valid for all of them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,13 +17,7 @@ from rgd_core.case import Case
 from rgd_core.decision import Decision
 from rgd_core.uncertainty import sheddable
 
-
-def power_scale(case: Case) -> float:
-    """The case's size in MW, to which tolerances are relative: its peak gross power."""
-    agents = case.agents
-    uncertain = np.abs(agents.forecast) + np.sqrt(agents.variance)
-    fixed = np.abs(case.demand) + np.abs(case.injection)
-    return float((fixed.sum(axis=1) + uncertain.sum(axis=1)).max()) or 1.0
+CHUNK = 256  # buses whose shift factors are solved for at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +33,38 @@ class Redispatch:
     limit: Floats  # [M] MW; 0 for a balance
     islands: int
     lines: Ints  # [M − islands] index into Network.lines
-    by_output: Floats  # [M, J] activity for one MW of p
+    generators: int
     by_agent: Floats  # [M, I] activity for one MW of u
     fixed: Floats  # [T, M] activity of fixed demand, fixed injections and phase shifters
     flexible: Ints  # agents that can be curtailed or shed in some period
     can_flex: Bools  # [T, len(flexible)] and in which
     shed_buses: Ints
     shed_max: Floats  # [T, len(shed_buses)] MW
+    row_island: Ints  # [M]
+    column_island: Ints  # [N]
+
+    @property
+    def by_output(self) -> Floats:
+        """[M, J] Activity for one MW of p."""
+        return self.matrix[:, : self.generators]
 
     @property
     def flexible_columns(self) -> slice:
         """The columns whose capacity is an agent's u."""
-        first = 2 * self.by_output.shape[1]
+        first = 2 * self.generators
         return slice(first, first + len(self.flexible))
+
+    def during(self, periods: slice) -> "Redispatch":
+        """The same LP in some periods."""
+        series = self.fixed[periods], self.can_flex[periods], self.shed_max[periods]
+        return replace(self, fixed=series[0], can_flex=series[1], shed_max=series[2])
+
+    def follows(self, columns: Ints) -> Floats:
+        """[len(columns), I] 1 where a column's capacity is an agent's u."""
+        agent = np.full(len(self.cost), -1)
+        agent[self.flexible_columns] = self.flexible
+        follows: Floats = (agent[columns, None] == np.arange(self.by_agent.shape[1])).astype(float)
+        return follows
 
     def activity(self, output: Floats, power: Floats) -> Floats:
         """[T, M] Each island's surplus and each line's flow at p [T, J] and u [T, I], MW."""
@@ -63,35 +76,63 @@ class Redispatch:
         return np.hstack([decision.reserve_up, decision.reserve_down, flexible, self.shed_max])
 
 
+def column_names(case: Case, lp: Redispatch) -> list[tuple[str, str]]:
+    """What each column does, and to which generator, agent or bus."""
+    agents, ways = case.agents, ("regulation_up", "regulation_down")
+    return [
+        *((way, name) for way in ways for name in case.generators.names),
+        *(
+            ("curtailment" if agents.renewable[i] else "agent_shedding", agents.names[i])
+            for i in lp.flexible
+        ),
+        *(("bus_shedding", case.network.buses[bus]) for bus in lp.shed_buses),
+    ]
+
+
 def redispatch(case: Case) -> Redispatch:
     """Build the LP of a case."""
     network, units, agents = case.network, case.generators, case.agents
     lines = np.flatnonzero(np.isfinite(network.limit))
     member = (network.island == np.arange(network.island.max() + 1)[:, None]).astype(float)
 
-    def rows_for(buses: Ints) -> Floats:
-        return np.vstack([member[:, buses], network.shift_factors(buses)[lines]])
+    def fill(block: Floats, buses: Ints) -> Floats:
+        block[: len(member)] = member[:, buses]
+        for first in range(0, len(buses), CHUNK):
+            part = slice(first, first + CHUNK)
+            block[len(member) :, part] = network.shift_factors(buses[part])[lines]
+        return block
 
     shedding = case.shedding_cost or 0.0
     can_flex = agents.renewable | sheddable(case)
     flexible = np.flatnonzero(can_flex.any(axis=0))
     shed_buses = np.flatnonzero((case.demand > 0).any(axis=0) & (case.shedding_cost is not None))
-    by_output, by_agent = rows_for(units.bus), rows_for(agents.bus) * agents.sign
+    buses = np.concatenate([units.bus, units.bus, agents.bus[flexible], shed_buses])
+    rows, count = len(member) + len(lines), len(units.bus)
+    by_agent = fill(np.empty((rows, len(agents.bus))), agents.bus) * agents.sign
+    matrix = np.empty((rows, len(buses)), order="F")
+    up, down, dropped, shed = np.split(matrix, np.cumsum([count, count, len(flexible)]), axis=1)
+    np.negative(fill(up, units.bus), out=down)
+    dropped[:] = -by_agent[:, flexible]
+    fill(shed, shed_buses)
     net = case.injection - case.demand
     flexible_cost = np.where(agents.renewable[flexible], case.curtailment_cost, shedding)
     return Redispatch(
         cost=np.concatenate(
             [units.up_cost, units.down_cost, flexible_cost, np.full(len(shed_buses), shedding)]
         ),
-        matrix=np.hstack([by_output, -by_output, -by_agent[:, flexible], rows_for(shed_buses)]),
+        matrix=matrix,
         limit=np.concatenate([np.zeros(len(member)), network.limit[lines]]),
         islands=len(member),
         lines=lines,
-        by_output=by_output,
+        generators=count,
         by_agent=by_agent,
         fixed=np.hstack([net @ member.T, network.flows(net)[:, lines]]),
         flexible=flexible,
         can_flex=can_flex[:, flexible],
         shed_buses=shed_buses,
         shed_max=np.maximum(case.demand[:, shed_buses], 0.0),
+        row_island=np.concatenate(
+            [np.arange(len(member)), network.island[network.from_bus[lines]]]
+        ),
+        column_island=network.island[buses],
     )

@@ -2,18 +2,31 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
 
 from rgd_core.arrays import Floats
 from rgd_core.decision import Cause, Decision, Step
-from rgd_core.errors import SolverError, TimeLimitError
+from rgd_core.errors import MemoryLimitError, SolverError, TimeLimitError
 
 State = Mapping[str, Floats]  # a method's saved cuts or scenarios: plain arrays by name
 
 # Bounds may cross by this share through the solvers' tolerances. More is a fault.
 CROSSING = 1e-6
+STATUS = Path("/proc/self/status")
+MEMORY_INTERVAL = 0.05  # seconds between two looks at it
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def resident_mb() -> float:
+    """The memory that this process holds, on Linux."""
+    return int(STATUS.read_text().partition("VmRSS:")[2].split()[0]) / 1024
 
 
 @dataclass(eq=False)
@@ -27,6 +40,8 @@ class Run:
     options: Mapping[str, float] = field(default_factory=dict)  # the method's own settings
     resume: State | None = None  # what an interrupted solve of this case had saved
     on_step: Callable[["Run"], None] | None = None
+    memory_limit: float = math.inf  # MB, of the whole process
+    absolute_gap: float = 0.0  # $
 
     lower_bound: float | None = field(default=None, init=False)
     upper_bound: float | None = field(default=None, init=False)
@@ -40,6 +55,7 @@ class Run:
     save: Callable[[], State] | None = field(default=None, init=False)
     _start: float = field(default_factory=time.perf_counter, init=False)
     _timed: float = field(default=0.0, init=False)
+    _looked: float = field(default=-math.inf, init=False)
 
     @property
     def seconds(self) -> float:
@@ -47,11 +63,32 @@ class Run:
         return time.perf_counter() - self._start
 
     def remaining(self) -> float:
-        """Seconds left. When none are, this ends the method, and its best so far is returned."""
-        left = self.time_limit - self.seconds
-        if left <= 0:
+        """Seconds left. At a limit this ends the method, and its best so far is returned."""
+        now = self.seconds
+        if now >= self.time_limit:
             raise TimeLimitError
-        return left
+        if self.memory_limit < math.inf and now > self._looked + MEMORY_INTERVAL:
+            if resident_mb() > self.memory_limit:
+                raise MemoryLimitError
+            self._looked = now
+        return self.time_limit - now
+
+    @property
+    def spent(self) -> bool:
+        """Whether a limit is reached, for a search that can return what it has."""
+        try:
+            self.remaining()
+        except TimeLimitError:
+            return True
+        return False
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """A function of each item, side by side on the run's threads."""
+        # A Gurobi environment serves one thread, and a process has one environment.
+        if self.threads < 2 or len(items) < 2 or self.solver == "gurobi":
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(function, items))
 
     @property
     def closed(self) -> bool:
@@ -63,7 +100,9 @@ class Run:
         """The lower bound that would close the gap, with a margin for rounding."""
         if self.upper_bound is None:
             return math.inf
-        return self.upper_bound - (1 - 1e-9) * self.gap * abs(self.upper_bound)
+        return self.upper_bound - (1 - 1e-9) * max(
+            self.gap * abs(self.upper_bound), self.absolute_gap
+        )
 
     def bound(self, lower_bound: float) -> None:
         """Report a proven lower bound on the optimum."""
@@ -103,7 +142,7 @@ class Run:
         lower, upper = self.lower_bound, self.upper_bound
         if lower is None or upper is None or lower <= upper:
             return
-        if lower - upper > CROSSING * max(abs(upper), 1.0):
+        if lower - upper > CROSSING * max(abs(upper), 1.0) + self.absolute_gap:
             raise SolverError(f"the lower bound {lower!r} is above the upper bound {upper!r}")
         # Within tolerance the two meet, at a value that keeps both columns of the trace monotone.
         last = self.trace[-1].lower_bound if self.trace else None

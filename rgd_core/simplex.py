@@ -6,19 +6,19 @@ A basis is the state of each of the N columns and M rows. Few rows are active, s
 inverted afresh from that small block, and no error builds up from one pivot to the next.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.errors import SolverError
+from rgd_core.errors import PrecisionError
 
 States = NDArray[np.int8]  # [K, N + M]
 LOWER, BASIC, UPPER = -1, 0, 1
 
-PERTURBATION = 1e-7  # of the highest cost; it only breaks ties, and never enters a result
+PERTURBATION = 1e-9  # of a column's cost; it only breaks ties, and never enters a result
 PIVOT = 1e-8  # a smaller entry of the tableau is rounding error
 
 
@@ -30,12 +30,13 @@ class Program:
     matrix: Floats  # [M, N]
     limit: Floats  # [M]
     tolerance: float  # MW by which a bound may be passed
+    least_cost: float = 1.0  # a cheaper column is perturbed as if it cost this much
 
     @cached_property
     def perturbed(self) -> Floats:
         """[N] Costs with no ties, so that each optimal basis is the only one."""
         noise = np.random.default_rng(0).uniform(0.1, 1.0, len(self.cost))
-        scale = np.abs(self.cost).max(initial=0.0) or 1.0
+        scale = np.maximum(np.abs(self.cost), self.least_cost)
         perturbed: Floats = self.cost + PERTURBATION * scale * noise
         return perturbed
 
@@ -64,7 +65,7 @@ class Bases:
         try:
             inverse = np.linalg.inv(np.where(inside, block, np.eye(inside.shape[1])))
         except np.linalg.LinAlgError as error:
-            raise SolverError("a redispatch basis is singular") from error
+            raise PrecisionError("a redispatch basis is singular") from error
         self.inverse: Floats = inverse * inside  # [K, W, W]
 
     @property
@@ -88,9 +89,12 @@ class Bases:
         """[K, N + M] The basic solutions: the columns, then the rows' activity."""
         program = self.program
         y = capacity * self.at_upper
-        target = self.state[:, y.shape[1] :] * program.limit - activity - y @ program.matrix.T
-        basic = np.einsum("kcr,kr->kc", self.inverse, target[self.each, self.rows])
-        y[self.used.nonzero()[0], self.columns[self.used]] = basic[self.used]
+        target = self.state[:, y.shape[1] :] * program.limit - activity
+        # A second pass takes out the residual that an ill-conditioned basis leaves.
+        for _ in range(1 + (np.abs(self.inverse).max(initial=0.0) > 1e3)):
+            residual = (target - y @ program.matrix.T)[self.each, self.rows]
+            basic = np.einsum("kcr,kr->kc", self.inverse, residual)
+            y[self.used.nonzero()[0], self.columns[self.used]] += basic[self.used]
         return np.hstack([y, activity + y @ program.matrix.T])
 
     def pivot(
@@ -169,6 +173,7 @@ def solve(
         bases = Bases(program, state[open_])
         values = bases.values(capacity[open_], activity[open_])
         over = np.maximum(values - upper[open_], lower[open_] - values)
+        over *= state[open_] == BASIC
         leaving = over.argmax(axis=1)
         excess = over.max(axis=1)
         done = excess <= program.tolerance
@@ -185,4 +190,31 @@ def solve(
         solved.feasible[open_[stuck]] = False
         solved.prices[open_[stuck]] = ray[stuck]
         open_ = open_[~stuck]
-    raise SolverError("the redispatch simplex did not converge")
+    raise PrecisionError("the redispatch simplex did not converge")
+
+
+def solve_lazily(program: Program, capacity: Floats, activity: Floats, watched: Bools) -> Solved:
+    """`solve` on the `watched` rows [M], to which each row that matters is added.
+
+    The `values` are those of the columns alone.
+    """
+    total, count = capacity.shape
+    state = program.start(total)
+    solved = Solved(
+        state, np.ones(total, dtype=bool), np.zeros((total, count)), np.zeros(activity.shape)
+    )
+    open_ = np.arange(total)
+    while len(open_):
+        rows = np.flatnonzero(watched)
+        seen = np.ix_(open_, np.concatenate([np.arange(count), count + rows]))
+        smaller = replace(program, matrix=program.matrix[rows], limit=program.limit[rows])
+        part = solve(smaller, capacity[open_], activity[np.ix_(open_, rows)], state[seen])
+        y = part.values[:, :count]
+        state[seen], solved.feasible[open_], solved.values[open_] = part.state, part.feasible, y
+        solved.prices[np.ix_(open_, rows)] = part.prices
+        excess = np.abs(activity[open_] + y @ program.matrix.T) - program.limit
+        excess[:, rows] = 0.0
+        again = part.feasible & (excess.max(axis=1) > program.tolerance)
+        watched[excess[again].argmax(axis=1)] = True
+        open_ = open_[again]
+    return solved

@@ -29,6 +29,19 @@ class Budgets:
         """The largest |φ_it| in Φ."""
         return min(1.0, self.space, self.time)
 
+    @property
+    def remainder(self) -> float:
+        """What is left of Γ_T after as many periods at `reach` as it allows."""
+        return self.time % self.reach if self.reach else 0.0
+
+    def inside(self, size: Floats, day: bool = False) -> Floats:
+        """|φ| [..., I] shrunk into Φ_t, or for a `day` [..., T, I] into Φ."""
+        size = np.clip(size, 0.0, self.reach)
+        for axis, budget in [(-1, self.space), (-2, self.time)][: 1 + day]:
+            used = size.sum(axis=axis, keepdims=True)
+            size = size * np.where(used > budget, budget / np.maximum(used, 1e-300), 1.0)
+        return size
+
     def shares(self, agents: int) -> Floats:
         """[I] |φ| at a vertex of one period's set Φ_t, from the smallest to the largest."""
         return np.clip(self.space - self.reach * np.arange(agents), 0, self.reach)[::-1].copy()

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core import run, solve, verify
+from rgd_core import solve, verify
 from rgd_core.errors import InputError, SolverError
 from tests import precise
 from tests.agreement import ROUNDING
@@ -175,7 +175,7 @@ def is_closed(solution, gap):
     if solution.lower_bound is None or solution.total_cost is None:
         return False
     width = (solution.total_cost - solution.lower_bound) / (1 + 1e-9)
-    return width <= gap * abs(solution.total_cost) or width <= run.ABSOLUTE_GAP
+    return width <= gap * abs(solution.total_cost) or width <= solution.absolute_gap
 
 
 def main(count, first=0, solver="highs"):

@@ -56,8 +56,7 @@ def evaluate(
     import rgd_core
     from rgd_core.first_stage import violations
     from rgd_core.io import load_decision, load_scenarios
-    from rgd_core.redispatch import power_scale, redispatch
-    from rgd_core.verification import TOLERANCE
+    from rgd_core.redispatch import redispatch
 
     flags: dict[str, Any] = {
         "scenarios": scenarios,
@@ -75,7 +74,7 @@ def evaluate(
     if scenario_file:
         given = {"scenarios": load_scenarios(scenario_file, case)}
     result = rgd_core.evaluate(case, decision, solver=solver, **given).to_dict()
-    if broken := violations(case, redispatch(case), decision, TOLERANCE * power_scale(case)):
+    if broken := violations(case, redispatch(case), decision):
         print(
             f"warning: {decision_file} is no feasible day-ahead decision for this case, and was "
             f"tested as it stands: {broken[0]}. `rgd verify` lists every fault.",

@@ -12,10 +12,11 @@ from rgd_core.ccg.accuracy.curves import Curves, only
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.robust import RobustMaster
-from rgd_core.ccg.problem import Problem, scaled
-from rgd_core.ccg.subproblem.regions import TooManyRegionsError
+from rgd_core.ccg.problem import TOLERANCE, Problem, scaled
+from rgd_core.ccg.proof import Proof
+from rgd_core.ccg.subproblem.periods import PATIENCE
 from rgd_core.decision import Cause
-from rgd_core.errors import TimeLimitError
+from rgd_core.errors import PrecisionError, TimeLimitError
 from rgd_core.lp.model import Terms
 from rgd_core.run import Run
 
@@ -29,7 +30,7 @@ def explain_infeasibility(case: Case, run: Run) -> None:
     try:
         with run.phase("diagnosis"):
             run.causes = _causes(scaled(case, run))
-    except (TimeLimitError, TooManyRegionsError):
+    except (TimeLimitError, PrecisionError):
         run.message += " The search for the cause did not finish."
         return
     if not run.causes:
@@ -80,13 +81,12 @@ class ElasticMaster(RobustMaster):
         for _ in range(ROUNDS):
             if (point := self.solve(domain)) is None:
                 break
-            self.probe(point, 0.0)
+            self.probe(point)
             grew = self.hull.generate(point.result, max(1e-3 * point.value, 1e-9))[1]
-            if not (self.feasibility_cuts(point) | self.first_stage_cuts(point) | grew):
-                rows = self.model.rows
-                self.all_pieces(point)
-                if self.model.rows == rows:
-                    break
+            if self.feasibility_cuts(point) | self.first_stage_cuts(point) | grew:
+                continue
+            if not self.learn_rays(point, Proof(point.stage).examine(PATIENCE).short):
+                break
         return point and self.solve(domain)
 
     def day_ahead(self, point: Point) -> list[Cause]:
@@ -98,44 +98,45 @@ class ElasticMaster(RobustMaster):
         for period, row, short, long in zip(
             periods, rows, *result.x[np.array(slacks)], strict=True
         ):
-            if short + long > self.problem.tolerance:
+            if short + long > TOLERANCE:
                 kind = (
                     "overload" if row >= lp.islands else "shortage" if short > long else "surplus"
                 )
-                causes.append(
-                    self._cause(
-                        point, period, f"day-ahead {kind}", short + long, prices[period], 0.0
-                    )
-                )
+                missing = (short + long) * self.problem.power[lp.row_island[row]]
+                cause = self._cause(point, period, f"day-ahead {kind}", missing, prices[period], 0)
+                causes.append(cause)
         return causes
 
     def bands(self, point: Point) -> list[Cause]:
         """Renewables whose band reaches below zero."""
         problem, band = self.problem, point.stage.band
         lowest = (band.centre - problem.budgets.reach * band.below) * problem.case.agents.renewable
-        names, power = problem.case.agents.names, problem.power
+        names, power = problem.case.agents.names, problem.agent_power
         return [
             Cause(
                 int(t) + 1,
                 "band below zero",
-                float(-lowest[t, i] * power),
+                float(-lowest[t, i] * power[i]),
                 (),
                 (),
-                {names[i]: float(lowest[t, i] * power)},
+                {names[i]: float(lowest[t, i] * power[i])},
             )
-            for t, i in zip(*(lowest < -problem.tolerance).nonzero(), strict=True)
+            for t, i in zip(*(lowest < -TOLERANCE).nonzero(), strict=True)
         ]
 
     def redispatch(self, point: Point) -> list[Cause]:
         """Periods in which some scenario has no redispatch."""
         assert self.shortfall is not None
         lp, result, causes = self.problem.lp, point.result, []
-        for period in np.flatnonzero(result.x[self.shortfall] > self.problem.tolerance).tolist():
-            rows = {k: row for (k, t), (row, _) in self.cuts.items() if t == period}
+        for period in np.flatnonzero(result.x[self.shortfall] > TOLERANCE).tolist():
+            rows = {k: cut.row for (k, t), cut in self.cuts.items() if t == period}
             weight = -result.duals[list(rows.values())]
-            prices = weight @ np.abs(self.duals.prices[list(rows)])
+            prices = np.zeros(len(lp.limit))
+            prices[self.duals.rows] = weight @ np.abs(self.duals.prices[list(rows)])
             dual = np.array([list(rows)[weight.argmax()]])
-            phi = self.duals.pieces(point.stage, dual, np.array([period])).summit(self.problem)[0]
+            phi = self.duals.pieces(point.stage, dual, np.array([period])).summit(
+                self.problem.budgets
+            )[0]
             balance = self.duals.prices[dual[0], : lp.islands].sum()
             kind = (
                 "overload"
@@ -149,7 +150,8 @@ class ElasticMaster(RobustMaster):
                     point,
                     period,
                     f"real-time {kind}",
-                    result.x[self.shortfall[period]],
+                    result.x[self.shortfall[period]]
+                    * self.problem.power[lp.row_island[prices.argmax()]],
                     prices,
                     phi,
                 )
@@ -171,10 +173,12 @@ class ElasticMaster(RobustMaster):
         return Cause(
             period=int(period) + 1,
             kind=kind,
-            missing_mw=float(missing * problem.power),
+            missing_mw=float(missing),
             lines=tuple(case.network.lines[line] for line in lines),
             limits=self._binding(point, period),
-            scenario=dict(zip(case.agents.names, (power * problem.power).tolist(), strict=True)),
+            scenario=dict(
+                zip(case.agents.names, (power * problem.agent_power).tolist(), strict=True)
+            ),
         )
 
     def _binding(self, point: Point, period: int) -> tuple[str, ...]:
@@ -188,7 +192,7 @@ class ElasticMaster(RobustMaster):
             holds[name] = np.pad(holds[name], ((1, 0), (0, 0))) + np.pad(
                 holds[name], ((0, 1), (0, 0))
             )
-        reduced = self.model.reduced_costs()
+        reduced = self.model.reduced_costs(result.duals)
         holds["p_max"] += np.maximum(-reduced[self.output], 0)
         holds["p_min"] += np.maximum(reduced[self.output], 0)
         holds["reserve_up_max"] = -reduced[self.up]

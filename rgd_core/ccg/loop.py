@@ -2,36 +2,44 @@
 
 import math
 
+import numpy as np
+
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import only
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.bounding import BoundingMaster
 from rgd_core.ccg.search import Search
-from rgd_core.ccg.subproblem.regions import TooManyRegionsError
 from rgd_core.ccg.tree import Node
 from rgd_core.decision import Status
-from rgd_core.run import CROSSING, Run
+from rgd_core.errors import PrecisionError
+from rgd_core.run import Run
+
+POLISHES = 8
+SETTLED = 5e-4  # a smaller change of every accuracy ends the polishing
 
 
 def mapping(case: Case, run: Run) -> Status:
     """The default method."""
     with run.phase("setup"):
         search = Search(case, run)
+    cause = "the solver's precision does not close the gap any further"
     try:
         while not run.closed and (node := search.tree.pop()):
             explore(search, node)
             run.bound(search.tree.bound * search.problem.money)
-    except TooManyRegionsError as error:
-        run.message = str(error)
-        return "optimal" if run.closed else "uncertified"
-    if run.upper_bound is None and search.tree.bound == math.inf:
-        explain_infeasibility(case, run)
-        return "infeasible"
-    if run.closed or abs(search.cutoff - search.tree.bound) <= CROSSING * search.size:
+        if run.upper_bound is None and search.tree.bound == math.inf:
+            explain_infeasibility(case, run)
+            return "infeasible"
+    except PrecisionError as error:
+        cause = f"the case's figures lie too far apart for the solver's precision: {error}"
+    if run.closed:
+        run.message = None
         return "optimal"
-    run.remaining()  # a subproblem that was cut short is a time limit
-    run.message = "the solver's precision does not close the gap any further"
+    run.remaining()  # a subproblem that was cut short is a limit
+    if search.unproven < math.inf:
+        cause = "some periods have too many critical regions, and no affine rule closes the gap"
+    run.message = cause
     return "uncertified"
 
 
@@ -44,8 +52,14 @@ def explore(search: Search, node: Node) -> None:
     """Algorithm 1 in one domain of accuracies, until the domain can be settled or must be split."""
     master: BoundingMaster = search.priced
     while point := solve_master(search, master, node):  # step 2, and the lower bound
-        learned = search.is_open(node) and solve_subproblems(search, master, point)  # steps 3, 4, 6
         exact = master is not search.priced
+        if not exact and search.priced.can_round and point.value - node.bound > 0.9 * search.gap:
+            # Even a proof of this point may leave the gap open, and a tighter price is quicker.
+            search.improve_bound(master, node, point, before_split=False)
+            if search.is_open(node) and point.value - node.bound > 0.9 * search.gap:
+                search.priced.round_budget()
+                continue
+        learned = search.is_open(node) and solve_subproblems(search, master, point)  # steps 3, 4, 6
         # No scenario can lift a priced value that is itself too low, but a smaller domain can.
         split = point.mixture.error.any() and (exact or point.value < search.cutoff)
         search.improve_bound(master, node, point, before_split=bool(split))
@@ -73,11 +87,28 @@ def solve_master(search: Search, master: BoundingMaster, node: Node) -> Point | 
 
 def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bool:
     """FC and SP at one real accuracy, for an upper bound. Says if MP is worth solving again."""
-    point, learned = master.solve_near(near), False
-    while point and search.may_improve(point):
+    if not search.may_improve(near):
+        return False
+    point, learned = master.solve_near(polished(search, master, near)), False
+    while point and search.may_improve(point) and not search.run.closed:
         if not master.refine(point, search.within):
             final = search.prove(master, point)
             if final is not None:
                 return learned or not final
+        search.count_work(master, point)
         point, learned = master.solve(only(point.mixture.angle), quick=True), True
     return learned
+
+
+def polished(search: Search, master: BoundingMaster, point: Point) -> Point:
+    """Add points of the curves until the accuracies settle, however little that saves."""
+    for _ in range(POLISHES):
+        with search.run.phase("accuracy"):
+            grew = master.hull.generate(point.result, search.within * 1e-4)[1]
+        if not (finer := grew and master.solve(master.hull.domain, quick=True)):
+            break
+        moved = np.abs(finer.stage.decision.accuracy - point.stage.decision.accuracy).max()
+        point = finer
+        if moved < SETTLED:
+            break
+    return point

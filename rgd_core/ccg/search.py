@@ -1,21 +1,28 @@
 """The state of one solve: its masters, duals and tree, and how they turn into reported bounds."""
 
+import math
+
+from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.bounding import BoundingMaster
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.exact import ExactMaster
-from rgd_core.ccg.master.participation import offer_participation
 from rgd_core.ccg.master.priced import PricedMaster
-from rgd_core.ccg.problem import offer, scaled
-from rgd_core.ccg.subproblem.regions import LongEnumerationError, TooManyRegionsError
+from rgd_core.ccg.problem import scaled
+from rgd_core.ccg.proof import Proof
+from rgd_core.ccg.repair import complete, offer, repair
+from rgd_core.ccg.subproblem.periods import GLANCE, PATIENCE
 from rgd_core.ccg.tree import Node, Tree
+from rgd_core.errors import InputError, PrecisionError
 from rgd_core.run import Run
 
 SHARE = 0.05  # of the gap, for each of the inner tolerances
 # Master rows solved before a quick decision is sought. Work, unlike time, is the same on every run.
-EARLY_WORK = 10_000
+EARLY_WORK = 100_000
+# Each time that the exact means leave a period open: the groups of its rule, and their patience.
+EFFORTS = ((8, PATIENCE), (24, PATIENCE), (64, PATIENCE), (1024, 8 * PATIENCE), (1024, math.inf))
 
 
 class Search:
@@ -29,21 +36,31 @@ class Search:
         self.priced = PricedMaster(problem, self.curves, self.duals)
         self.tree = Tree(self.curves.domain)
         self.size = 1.0  # the order of the costs
+        # The master's value at a point that no effort could prove, and so near the optimum.
+        self.unproven = math.inf
         self._exact: ExactMaster | None = None
-        self._work, self._rule_due = 0, EARLY_WORK
+        self._work, self._rule_due, self._effort, self._early = 0, EARLY_WORK, 0, 0
+        self._price: Floats = 0 * self.curves.highest  # λ, of the latest priced point
+        if (every := run.options.get("upper_bounds", 0)) not in (0, 1):
+            raise InputError(f"option upper_bounds must be 0 or 1, not {every}")
         if run.resume:
             self.priced.restore(run.resume)
         run.save = self.priced.save
 
     @property
+    def gap(self) -> float:
+        """The distance between the bounds that will do."""
+        return max(self.run.gap * self.size, self.run.absolute_gap / self.problem.money)
+
+    @property
     def cutoff(self) -> float:
         """The bound at which a domain cannot hold a decision that is better by the gap."""
-        return self.run.cutoff / self.problem.money
+        return min(self.run.cutoff / self.problem.money, self.unproven - self.gap)
 
     @property
     def within(self) -> float:
         """The slack that each inner step may leave."""
-        return SHARE * self.run.gap * self.size
+        return SHARE * self.gap
 
     def is_open(self, node: Node) -> bool:
         """Whether a domain still keeps the gap from closing."""
@@ -51,8 +68,9 @@ class Search:
 
     def may_improve(self, point: Point) -> bool:
         """Whether a point, if it were proven, would lower the upper bound."""
-        upper = self.run.upper_bound
-        return upper is None or point.value + self.within < upper / self.problem.money
+        upper = math.inf if self.run.upper_bound is None else self.run.upper_bound
+        hoped = min(upper / self.problem.money - self.within, self.unproven - self.gap)
+        return point.value < hoped
 
     def exact_master(self, point: Point) -> ExactMaster:
         """The paper's master, seeded with the scenarios of a priced point."""
@@ -65,12 +83,28 @@ class Search:
         self.tree.branch(node, self.curves, point.mixture, self.cutoff + self.within)
 
     def record(self, master: BoundingMaster, node: Node, point: Point) -> None:
-        """Take the bound of a master's solution, and on a long solve seek an early decision."""
-        self.size = max(abs(point.value), 1e-3)
+        """Take the bound of a master's solution, and end the iteration."""
+        self.size = abs(point.value)
+        if self.run.options.get("upper_bounds"):
+            self._upper_bound(master, point)
         self._raise_bound(master, node, point, best=point.value >= self.cutoff)
-        self._work += master.model.rows
-        if self._work >= self._rule_due and self.is_open(node):
-            self._safe_decision(point)
+        if self.is_open(node):
+            self.count_work(master, point)
+
+    def count_work(self, master: BoundingMaster, point: Point) -> None:
+        """On a long solve, seek a decision now and then: soon at first, and more finely later."""
+        if master is self.priced:
+            self._price = self.priced.price(point).use
+        self._work += master.model.size
+        if self._work < self._rule_due or self._effort or not self.may_improve(point):
+            return
+        self._early += 1
+        with self.run.phase("affine rule"):
+            groups = min(2 ** (self._early - 1), 8)
+            proof = repair(self.problem, point.stage.decision, self._price, groups, self.within)
+        if proof:
+            self._offer(proof)
+        self._rule_due = self._work * (2 if self.run.decision is None else 6)
 
     def improve_bound(
         self, master: BoundingMaster, node: Node, point: Point, before_split: bool
@@ -82,30 +116,51 @@ class Search:
 
     def prove(self, master: BoundingMaster, point: Point) -> bool | None:
         """Offer a point's decision, and say whether that is final. None if it is not robust."""
-        try:
-            proof = master.prove(point, self.within)
-        except LongEnumerationError:
-            # A looser decision may close the gap. If not, the next enumeration goes further.
-            self._safe_decision(point)
-            master.patience *= 8
-            return False
-        except TooManyRegionsError:
-            self._safe_decision(point)
-            raise
-        if proof is None:
+        groups, patience = EFFORTS[min(self._effort, len(EFFORTS) - 1)]
+        proof = Proof(point.stage).examine(patience)
+        if short := proof.short:
+            if not master.learn_rays(point, short):
+                raise PrecisionError("the master does not keep its own feasibility cuts")
             return None
-        offer(self.problem, point.stage.decision, proof.bound, point.stage.band.at(proof.phi))
-        return proof.final
+        if len(proof.open):
+            with self.run.phase("affine rule"):
+                ruled = complete(proof, self._price, groups, self.within)
+            if ruled:
+                self._offer(ruled)
+            return self._try_harder(point)
+        found = master.worst_case(point, proof, self.within, 8 * patience)
+        before = self.run.upper_bound
+        total = proof.offer(found.bound, found.price, found.phi)
+        if before is None:
+            self.run.step()
+        if found.final and proof.cut_short and total > point.value + 3 * self.within:
+            return self._try_harder(point)
+        return found.final
+
+    def _try_harder(self, point: Point) -> bool:
+        """A looser proof may have closed the gap. If not, the next goes further, if any can."""
+        self._effort += 1
+        if self._effort >= len(EFFORTS):
+            self.unproven = min(self.unproven, point.value)
+        return self._effort >= len(EFFORTS)
+
+    def _upper_bound(self, master: BoundingMaster, point: Point) -> None:
+        """Prove a decision near any point: by rules, and then exactly where that is quick."""
+        price = self.priced.price(point).use if master is self.priced else self._price
+        with self.run.phase("affine rule"):
+            proof = repair(self.problem, point.stage.decision, price, EFFORTS[0][0], self.within)
+        if proof:
+            offer(proof.examine(GLANCE), price)
+
+    def _offer(self, proof: Proof) -> None:
+        before = self.run.upper_bound
+        offer(proof, self._price)
+        if self.run.upper_bound != before:
+            self.run.step()
 
     def _raise_bound(self, master: BoundingMaster, node: Node, point: Point, best: bool) -> None:
         """Prove a bound from a point's duals, and end the iteration."""
         with self.run.phase("lower bound"):
-            node.relax(self.curves, master.relaxation(point, best), self.within / 4)
+            node.relax(self.curves, master.lower_bound(point, best), self.within / 4)
         self.run.bound(min(self.tree.bound, node.bound) * self.problem.money)
         self.run.step()
-
-    def _safe_decision(self, point: Point) -> None:
-        """Seek a decision that needs no enumeration. The next try comes at four times the work."""
-        self._rule_due = 4 * self._work
-        with self.run.phase("affine rule"):
-            offer_participation(self.problem, self.curves, self.duals, point.mixture.angle)

@@ -14,12 +14,12 @@ from rgd_core.ccg.accuracy.curves import Curves, Domain, only
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.scenarios import ScenarioSet
-from rgd_core.ccg.problem import offer, scaled
-from rgd_core.ccg.subproblem.regions import enumerate_regions
-from rgd_core.ccg.subproblem.stage import Pieces
-from rgd_core.ccg.subproblem.worst_case import worst_case
+from rgd_core.ccg.problem import TOLERANCE, scaled
+from rgd_core.ccg.proof import Proof
+from rgd_core.ccg.subproblem.pieces import Pieces
+from rgd_core.ccg.subproblem.worst_case import Aim, worst_case
 from rgd_core.ccg.tree import Tree
-from rgd_core.decision import Status, first_stage_cost
+from rgd_core.decision import Status
 from rgd_core.run import Run
 
 ITERATIONS = 300  # it has no guarantee of ending
@@ -42,13 +42,15 @@ def traditional(case: Case, run: Run) -> Status:
         if point is None:
             run.message = "its master has no solution, which is no verdict on the case"
             break
-        power = _subproblems(case, point)
+        if (power := _subproblems(case, point)) is None:
+            run.message = "its decision has too many critical regions to be checked"
+            break
         value = point.value * problem.money
         run.step(master_value=value)
         if value >= run.cutoff:
             run.message = "its master reached the upper bound, which proves no optimum"
             break
-        if (power[:, case.agents.renewable] < -problem.tolerance).any():
+        if (power[:, case.agents.renewable] < -TOLERANCE).any():
             run.message = (
                 "a fixed scenario has a renewable below zero, so its master has no solution"
             )
@@ -61,26 +63,22 @@ def traditional(case: Case, run: Run) -> Status:
     return "uncertified"
 
 
-def _subproblems(case: Case, point: Point) -> Floats:
+def _subproblems(case: Case, point: Point) -> Floats | None:
     """FC, then SP if FC finds nothing: the scenario u [T, I] to return."""
     stage, problem = point.stage, point.stage.problem
     if negative := stage.below_zero():
         return stage.band.at(negative[2])
-    with problem.run.phase("regions"):
-        found = list(enumerate_regions(stage))
-    shortfalls = Pieces.joined([batch.shortfalls for batch in found])
-    with problem.run.phase("worst case"):
-        if len(shortfalls.period):
-            periods = np.arange(case.periods)
-            served = Pieces(periods, np.zeros(case.periods), np.zeros(stage.band.centre.shape))
-            worst = worst_case(problem, Pieces.joined([shortfalls, served]), SHARE / 10, 0.0)
-            return stage.band.at(worst.phi[0])
-        pieces, first_stage = (
-            Pieces.joined([b.pieces for b in found]),
-            first_stage_cost(problem.case, stage.decision),
-        )
-        worst = worst_case(problem, pieces, SHARE * problem.run.gap, first_stage)
-    offer(problem, stage.decision, worst.bound, stage.band.at(worst.phi[0]))
+    proof = Proof(stage).examine(math.inf)
+    if proof.short:
+        periods = np.arange(case.periods)
+        served = Pieces(periods, np.zeros(case.periods), np.zeros(stage.band.centre.shape))
+        pieces = Pieces.joined([*(part.shortfalls for part in proof.short), served])
+        with problem.run.phase("worst case"):
+            return stage.band.at(worst_case(problem, pieces, Aim(SHARE / 10, 0.0)).phi[0])
+    if len(proof.open):
+        return None
+    worst = proof.worst_case(Aim(SHARE * problem.run.gap, proof.first_stage), math.inf)
+    proof.offer(worst.bound, worst.price, worst.phi[0])
     return stage.band.at(worst.phi[0])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.ccg.accuracy.curves import Curves, Domain
 from rgd_core.ccg.accuracy.hull import Mixture
-from rgd_core.ccg.master.bounding import Relaxation
+from rgd_core.ccg.master.base import Lagrangian
 
 
 @dataclass(eq=False)
@@ -22,7 +22,7 @@ class Node:
     # The latest relaxation: its features' worth, each curve's floor, and the bound that they give.
     _latest: tuple[Floats, Floats, float] | None = None
 
-    def relax(self, curves: Curves, relaxation: Relaxation, within: float) -> None:
+    def relax(self, curves: Curves, relaxation: Lagrangian, within: float) -> None:
         """Raise the bound to a relaxation's minimum over the domain."""
         floor = curves.minimise(relaxation.worth, self.domain, within / max(len(self.domain), 1))[2]
         bound = relaxation.rest + float(floor.sum())

@@ -17,7 +17,7 @@ from rgd_core.evaluation.sampling import PILOT, Sampling, blocks, clipped, draw_
 from rgd_core.evaluation.summary import Evaluation
 from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.lp import solver_version
-from rgd_core.redispatch import power_scale
+from rgd_core.scales import power_scale
 from rgd_core.uncertainty import payment
 
 # Of the case's size: the noise that a solver may leave on a reserve of zero, and the power at

@@ -1,34 +1,20 @@
 """The redispatch LP at a fixed decision, as a function of the period and the agents' power."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from rgd_core import simplex
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
 from rgd_core.decision import Decision
 from rgd_core.lp import Model
-from rgd_core.redispatch import power_scale, redispatch
+from rgd_core.redispatch import redispatch
+from rgd_core.scales import power_scale
+from rgd_core.simplex import Program
 
 TOLERANCE = 1e-8  # of the case's size: by how much a bound may be passed
-TIE_BREAK = 1e-9  # of a column's cost
 UNBOUNDED = 1e30  # the simplex multiplies capacities by zero, so it cannot take infinity
 SHORTFALL_FACTOR = 10  # times the highest price, by default
-
-
-class Program(simplex.Program):
-    """Ties are broken in each column's own scale, since a shortfall may dwarf every other price."""
-
-    @cached_property
-    def perturbed(self) -> Floats:
-        """[N] Costs with no ties."""
-        size = np.abs(self.cost)
-        least = size[size > 0].min() if size.any() else 1.0
-        noise = np.random.default_rng(0).uniform(0.1, 1.0, len(size))
-        perturbed: Floats = self.cost + TIE_BREAK * np.maximum(size, least) * noise
-        return perturbed
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +49,10 @@ def period_lp(case: Case, decision: Decision) -> PeriodLP:
     flexible[data.flexible_columns] = True
     kept = flexible | capacity.any(axis=0)
     tolerance = TOLERANCE * power_scale(case)
+    prices = np.abs(data.cost[kept])
+    least = prices[prices > 0].min() if prices.any() else 1.0
     return PeriodLP(
-        program=Program(data.cost[kept], data.matrix[:, kept], data.limit, tolerance),
+        program=Program(data.cost[kept], data.matrix[:, kept], data.limit, tolerance, least),
         measures=data.cost[None, kept],
         activity=data.activity(decision.output, nothing),
         by_agent=data.by_agent,
@@ -98,32 +86,6 @@ def with_slack(case: Case, lp: PeriodLP) -> PeriodLP:
         measures=np.array([cost, slack]),
         capacity=np.pad(lp.capacity, ((0, 0), added), constant_values=UNBOUNDED),
     )
-
-
-def solve_lazily(
-    program: Program, capacity: Floats, activity: Floats, watched: Bools
-) -> simplex.Solved:
-    """`simplex.solve` on the `watched` rows [M], to which each row that matters is added."""
-    total, count = capacity.shape
-    state = program.start(total)
-    solved = simplex.Solved(
-        state, np.ones(total, dtype=bool), np.zeros((total, count)), np.zeros(activity.shape)
-    )
-    open_ = np.arange(total)
-    while len(open_):
-        rows = np.flatnonzero(watched)
-        seen = np.ix_(open_, np.concatenate([np.arange(count), count + rows]))
-        smaller = replace(program, matrix=program.matrix[rows], limit=program.limit[rows])
-        part = simplex.solve(smaller, capacity[open_], activity[np.ix_(open_, rows)], state[seen])
-        y = part.values[:, :count]
-        state[seen], solved.feasible[open_], solved.values[open_] = part.state, part.feasible, y
-        solved.prices[np.ix_(open_, rows)] = part.prices
-        excess = np.abs(activity[open_] + y @ program.matrix.T) - program.limit
-        excess[:, rows] = 0.0
-        again = part.feasible & (excess.max(axis=1) > program.tolerance)
-        watched[excess[again].argmax(axis=1)] = True
-        open_ = open_[again]
-    return solved
 
 
 def solve_singly(lp: PeriodLP, capacity: Floats, activity: Floats, solver: str) -> Floats:

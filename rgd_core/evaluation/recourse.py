@@ -13,7 +13,7 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
 from rgd_core.decision import Decision
 from rgd_core.errors import InputError, SolverError
-from rgd_core.evaluation.period import PeriodLP, period_lp, solve_lazily, solve_singly, with_slack
+from rgd_core.evaluation.period import PeriodLP, period_lp, solve_singly, with_slack
 from rgd_core.evaluation.regions import (
     INFEASIBLE,
     UNSOLVED,
@@ -25,7 +25,7 @@ from rgd_core.evaluation.regions import (
     ray_regions,
     stacked,
 )
-from rgd_core.simplex import Solved
+from rgd_core.simplex import Solved, solve_lazily
 
 Item = TypeVar("Item")
 

@@ -25,10 +25,10 @@ class Entries:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A solution of a minimisation."""
+    """A solution of a minimisation, as the solver gives it. `Model.lagrangian` proves bounds."""
 
     value: float
-    bound: float  # proven; below `value` only for a MILP
+    bound: float  # below `value` only for a MILP
     x: Floats
     duals: Floats  # by row: the change in value for a unit rise of its active bound; LP only
 
@@ -42,11 +42,14 @@ class Backend(Protocol):
     def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None: ...
     def set_costs(self, columns: Positions, cost: Floats) -> None: ...
     def set_integer(self, columns: Positions) -> None: ...
+    def delete(self, rows: Positions, columns: Positions) -> None: ...
 
     def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
         """Attempt 0 starts from the last basis. Later ones start cold, by other algorithms."""
 
     def result(self, integer: bool) -> Result: ...
-    def reduced_costs(self) -> Floats: ...
+    def ray(self) -> Floats | None:
+        """Multipliers, signed like duals, by which the solver called the last LP infeasible."""
+
     def write(self, path: str) -> str:
         """Save the model, and return the solver's own word for its last outcome."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _OUTCOMES: dict[int, Outcome] = {2: "optimal", 3: "infeasible", 9: "time_limit"}
 _SIZE_LIMIT_EXCEEDED = 10010
+
+Item = TypeVar("Item")
 
 
 @contextmanager
@@ -56,6 +58,11 @@ def environment() -> "gurobipy.Env":
             ) from None
 
 
+def _without(items: list[Item], positions: Positions) -> list[Item]:
+    gone = set(positions.tolist())
+    return [item for k, item in enumerate(items) if k not in gone]
+
+
 class Gurobi:
     """The `Backend` for Gurobi."""
 
@@ -72,6 +79,7 @@ class Gurobi:
         settings.FeasibilityTol = settings.OptimalityTol = settings.IntFeasTol = FEASIBILITY
         settings.MIPGap = 0.0
         settings.DualReductions = 0  # tells infeasible from unbounded
+        settings.InfUnbdInfo = 1
 
     def version(self) -> str:
         import gurobipy
@@ -105,6 +113,10 @@ class Gurobi:
     def set_integer(self, columns: Positions) -> None:
         self._model.setAttr("VType", self._at(columns), ["I"] * len(columns))
 
+    def delete(self, rows: Positions, columns: Positions) -> None:
+        self._model.remove([*self._at(columns), *(self._rows[row] for row in rows)])
+        self._rows, self._columns = _without(self._rows, rows), _without(self._columns, columns)
+
     def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
         settings = self._model.Params
         settings.TimeLimit, settings.MIPGapAbs = min(seconds, 1e99), gap
@@ -125,8 +137,8 @@ class Gurobi:
             return Result(model.ObjVal, model.ObjBound, x, none)
         return Result(model.ObjVal, model.ObjVal, x, np.array(model.getAttr("Pi", self._rows)))
 
-    def reduced_costs(self) -> Floats:
-        return np.array(self._model.getAttr("RC", self._columns))
+    def ray(self) -> Floats | None:
+        return -np.array(self._model.getAttr("FarkasDual", self._rows))
 
     def write(self, path: str) -> str:
         self._model.write(path)

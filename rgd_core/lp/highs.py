@@ -67,6 +67,10 @@ class Highs:
         self._integer = True
         self._set(presolve="on")
 
+    def delete(self, rows: Positions, columns: Positions) -> None:
+        self._check(self._highs.deleteRows(len(rows), rows))
+        self._check(self._highs.deleteCols(len(columns), columns))
+
     def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
         if attempt:
             # Clearing the solver is not enough, since it keeps the scaling of the first few rows.
@@ -94,8 +98,9 @@ class Highs:
             return Result(math.inf, bound, np.zeros(0), np.zeros(0))
         return Result(value, bound, np.array(solution.col_value), np.zeros(0))
 
-    def reduced_costs(self) -> Floats:
-        return np.array(self._highs.getSolution().col_dual)
+    def ray(self) -> Floats | None:
+        _, found, ray = self._highs.getDualRay()
+        return np.array(ray) if found else None
 
     def write(self, path: str) -> str:
         status = self._highs.modelStatusToString(self._highs.getModelStatus())

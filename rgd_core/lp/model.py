@@ -4,19 +4,23 @@ import math
 import os
 import tempfile
 import time
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.errors import InputError, SolverError, TimeLimitError
-from rgd_core.lp.backend import Backend, Entries, Result
+from rgd_core.errors import InputError, PrecisionError, TimeLimitError
+from rgd_core.lp.backend import Backend, Entries, Positions, Result
 
 # Columns or rows [count, ...] with their coefficients. The two broadcast together.
 Terms = tuple[Ints, ArrayLike]
 
 __all__ = ["Model", "Result", "Terms", "solver_version"]
+
+ATTEMPTS = 4  # from the last basis, then from cold by three algorithms
+LARGEST_ENTRY = 2.0**10  # the solver sees a row with a larger one divided by a power of two
 
 
 @cache
@@ -43,8 +47,8 @@ def _filled(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     return filled.ravel()
 
 
-def _compress(count: int, terms: tuple[Terms, ...]) -> Entries:
-    """Pack terms side by side, without their zeros."""
+def _packed(count: int, terms: tuple[Terms, ...]) -> tuple[Ints, Ints, Floats]:
+    """The nonzero entries of new rows or columns, in order: which of them, where, and what."""
     indices, values = [np.empty((count, 0), np.int64)], [np.empty((count, 0))]
     for index, value in terms:
         shape = np.broadcast_shapes(index.shape, np.shape(value))
@@ -53,21 +57,67 @@ def _compress(count: int, terms: tuple[Terms, ...]) -> Entries:
         indices.append(spread.reshape(count, -1))
         values.append(_filled(value, shape).reshape(count, -1))
     index, value = np.hstack(indices), np.hstack(values)
-    kept = np.abs(value) > 1e-12
-    sizes = kept.sum(axis=1)
-    start = (np.cumsum(sizes) - sizes).astype(np.int32)
-    return Entries(start, index[kept].astype(np.int32), value[kept])
+    kept = np.abs(value) > 1e-14
+    return kept.nonzero()[0], index[kept], value[kept]
+
+
+def _entries(count: int, owner: Ints, position: Positions, value: Floats) -> Entries:
+    return Entries(np.searchsorted(owner, np.arange(count)).astype(np.int32), position, value)
+
+
+class _Axis:
+    """The rows or the columns. Each keeps its number when others are dropped."""
+
+    def __init__(self) -> None:
+        self.lower: Floats = np.zeros(0)
+        self.upper: Floats = np.zeros(0)
+        self.position: Positions = np.zeros(0, dtype=np.int32)  # in the solver; −1 once dropped
+        self.held = 0
+
+    def extend(self, lower: Floats, upper: Floats) -> Ints:
+        first, count = len(self.position), len(lower)
+        self.lower = np.concatenate([self.lower, lower])
+        self.upper = np.concatenate([self.upper, upper])
+        new = np.arange(self.held, self.held + count, dtype=np.int32)
+        self.position, self.held = np.concatenate([self.position, new]), self.held + count
+        return np.arange(first, first + count)
+
+    def drop(self, numbers: Ints) -> Positions:
+        gone = np.unique(self.position[numbers])
+        self.position[numbers] = -1
+        self.held -= len(gone)
+        self.position[self.position >= 0] = np.arange(self.held)
+        return gone
+
+    def spread(self, values: Floats) -> Floats:
+        """The solver's values by number, with 0 for what was dropped."""
+        if self.held == len(self.position) or not len(values):
+            return values
+        return np.where(self.position >= 0, values[self.position], 0.0)
 
 
 class Model:
-    """A minimisation."""
+    """A minimisation. It keeps its own copy of the data, from which it proves bounds."""
 
     def __init__(self, solver: str, threads: int = 1) -> None:
         self._solver = solver
         self._backend = _backend(solver, threads)
         self._integer = False
-        self.rows = 0
+        self._rows, self._columns = _Axis(), _Axis()
+        self._row_scale: Floats = np.zeros(0)
+        none = np.zeros(0, dtype=np.int64)
+        self._matrix: list[tuple[Ints, Ints, Floats]] = [(none, none, np.zeros(0))]
         self.costs: Floats = np.zeros(0)
+
+    @property
+    def rows(self) -> int:
+        """How many rows have been numbered, dropped ones included."""
+        return len(self._row_scale)
+
+    @property
+    def size(self) -> int:
+        """How many rows the solver holds."""
+        return self._rows.held
 
     def add_columns(
         self,
@@ -79,13 +129,15 @@ class Model:
     ) -> Ints:
         """New columns, numbered in an array of the given shape. Terms name existing rows."""
         shape = (shape,) if isinstance(shape, int) else shape
-        first, count = len(self.costs), math.prod(shape)
-        if count:
-            entries = _compress(count, terms)
-            costs = _filled(cost, shape)
-            self._backend.add_columns(costs, _filled(lower, shape), _filled(upper, shape), entries)
-            self.costs = np.concatenate([self.costs, costs])
-        return np.arange(first, first + count).reshape(shape)
+        if not (count := math.prod(shape)):
+            return np.zeros(shape, dtype=np.int64)
+        owner, row, value = _packed(count, terms)
+        costs, bounds = _filled(cost, shape), (_filled(lower, shape), _filled(upper, shape))
+        entries = _entries(count, owner, self._rows.position[row], value * self._row_scale[row])
+        self._backend.add_columns(costs, *bounds, entries)
+        self.costs, new = np.concatenate([self.costs, costs]), self._columns.extend(*bounds)
+        self._matrix.append((row, new[owner], value))
+        return new.reshape(shape)
 
     def add_rows(
         self,
@@ -96,56 +148,112 @@ class Model:
     ) -> Ints:
         """New rows: inequalities with one side, or equations. No row names a column twice."""
         shape = (shape,) if isinstance(shape, int) else shape
-        first, count = self.rows, math.prod(shape)
-        if count:
-            entries = _compress(count, terms)
-            self._backend.add_rows(_filled(lower, shape), _filled(upper, shape), entries)
-            self.rows += count
-        return np.arange(first, first + count).reshape(shape)
+        if not (count := math.prod(shape)):
+            return np.zeros(shape, dtype=np.int64)
+        owner, column, value = _packed(count, terms)
+        scale, low, high = np.ones(count), _filled(lower, shape), _filled(upper, shape)
+        if (large := np.abs(value) > LARGEST_ENTRY).any():
+            excess = np.ceil(np.log2(np.abs(value[large]) / LARGEST_ENTRY))
+            np.minimum.at(scale, owner[large], 0.5**excess)
+        entries = _entries(count, owner, self._columns.position[column], value * scale[owner])
+        self._backend.add_rows(low * scale, high * scale, entries)
+        self._row_scale = np.concatenate([self._row_scale, scale])
+        new = self._rows.extend(low, high)
+        self._matrix.append((new[owner], column, value))
+        return new.reshape(shape)
+
+    def drop(self, rows: Ints, columns: Ints) -> None:
+        """Delete rows and columns. Their duals and values read as 0 from now on."""
+        self._backend.delete(self._rows.drop(rows), self._columns.drop(columns))
+        row, column, value = self._nonzeros()
+        kept = (self._rows.position[row] >= 0) & (self._columns.position[column] >= 0)
+        self._matrix = [(row[kept], column[kept], value[kept])]
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change columns' bounds."""
         if columns.size:
-            bounds = _filled(lower, columns.shape), _filled(upper, columns.shape)
-            self._backend.set_bounds(columns.ravel().astype(np.int32), *bounds)
+            axis, flat = self._columns, columns.ravel()
+            axis.lower[columns], axis.upper[columns] = lower, upper
+            self._backend.set_bounds(axis.position[flat], axis.lower[flat], axis.upper[flat])
 
     def set_costs(self, columns: Ints, cost: ArrayLike) -> None:
         """Change columns' costs."""
         self.costs[columns] = cost
-        flat = columns.ravel()
-        self._backend.set_costs(flat.astype(np.int32), self.costs[flat])
+        held = columns[self._columns.position[columns] >= 0]
+        self._backend.set_costs(self._columns.position[held], self.costs[held])
 
     def set_integer(self, columns: Ints) -> None:
         """Make columns integer."""
         self._integer = True
-        self._backend.set_integer(columns.ravel().astype(np.int32))
+        self._backend.set_integer(self._columns.position[columns.ravel()])
 
-    def solve(self, seconds: float = math.inf, gap: float = 0.0) -> Result | None:
+    def solve(
+        self,
+        seconds: float = math.inf,
+        gap: float = 0.0,
+        proves: Callable[[Floats], bool] | None = None,
+    ) -> Result | None:
         """The optimum, to an absolute gap for a MILP, or None if there is no solution.
 
+        With `proves`, the solver's word for that is not taken unless its Farkas ray passes.
         A MILP that runs out of time returns what it has; `x` is empty if that is only a bound.
         """
-        deadline = time.perf_counter() + seconds
-        for attempt in range(4):
-            outcome = self._backend.run(max(deadline - time.perf_counter(), 1e-3), gap, attempt)
-            if outcome == "infeasible":
-                return None
+        deadline, backend = time.perf_counter() + seconds, self._backend
+        for attempt in range(ATTEMPTS):
+            outcome = backend.run(max(deadline - time.perf_counter(), 1e-3), gap, attempt)
             if outcome == "time_limit" and not self._integer:
                 raise TimeLimitError
-            if outcome != "failed":
-                return self._backend.result(self._integer)
+            if outcome == "infeasible":
+                if proves is None:
+                    return None
+                if (ray := backend.ray()) is not None and proves(self._duals(ray)):
+                    return None
+            elif outcome != "failed":
+                found = backend.result(self._integer)
+                duals = found.duals if self._integer else self._duals(found.duals)
+                return Result(found.value, found.bound, self._columns.spread(found.x), duals)
         handle, path = tempfile.mkstemp(prefix="rgd-failed-", suffix=".mps")
         os.close(handle)
-        status = self._backend.write(path)
-        raise SolverError(f"{self._solver} stopped with '{status}', also from cold; see {path}")
+        status = f"'{backend.write(path)}'" + " but no proof of that" * (outcome == "infeasible")
+        raise PrecisionError(f"{self._solver} stopped with {status}, also from cold; see {path}")
 
-    def optimum(self, seconds: float = math.inf, gap: float = 0.0) -> Result:
-        """`solve`, for a model that is feasible by construction."""
-        result = self.solve(seconds, gap)
-        if result is None:
-            raise SolverError(f"{self._solver} called a feasible model infeasible")
+    def optimum(self, seconds: float = math.inf) -> Result:
+        """`solve`, for an LP that is feasible by construction."""
+        result = self.solve(seconds, proves=lambda _: False)
+        assert result is not None
         return result
 
-    def reduced_costs(self) -> Floats:
-        """By column, for the LP that was just solved."""
-        return self._backend.reduced_costs()
+    def signed(self, duals: Floats) -> Floats:
+        """Multipliers for all rows, with 0 for any of the wrong sign, or for a later row."""
+        rows, signed = self._rows, np.zeros(self.rows)
+        signed[: len(duals)] = duals
+        side = np.where(signed > 0, rows.lower, rows.upper)
+        return np.where(np.isfinite(side) & (rows.position >= 0), signed, 0.0)
+
+    def reduced_costs(self, duals: Floats, costs: Floats | None = None) -> Floats:
+        """By column, for the model's own costs or for others."""
+        row, column, value = self._nonzeros()
+        costs = self.costs if costs is None else costs
+        return costs - np.bincount(column, value * self.signed(duals)[row], len(costs))
+
+    def lagrangian(self, signed: Floats, costs: Floats, boxed: Ints) -> tuple[float, Floats]:
+        """A constant and reduced costs, with costs · x ≥ constant + reduced · x on the rows.
+
+        The `boxed` columns are minimised over their bounds, into the constant. This holds for any
+        `signed` multipliers, whatever the solver's tolerances (Neumaier and Shcherbina, 2004).
+        """
+        reduced = self.reduced_costs(signed, costs)
+        used, rate = np.flatnonzero(signed), reduced[boxed]
+        side = np.where(signed[used] > 0, self._rows.lower[used], self._rows.upper[used])
+        end = np.where(rate > 0, self._columns.lower[boxed], self._columns.upper[boxed])
+        terms = np.concatenate([signed[used] * side, rate * end])
+        return float(terms.sum() - 1e-14 * np.abs(terms).sum()), reduced
+
+    def _duals(self, values: Floats) -> Floats:
+        return self._rows.spread(values) * self._row_scale
+
+    def _nonzeros(self) -> tuple[Ints, Ints, Floats]:
+        if len(self._matrix) > 1:
+            row, column, value = map(np.concatenate, zip(*self._matrix, strict=True))
+            self._matrix = [(row, column, value)]
+        return self._matrix[0]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rgd_core import load_case, run, solve, verify
+from rgd_core import load_case, solve, verify
 from rgd_core.errors import SolverUnavailableError
 from rgd_core.io.decisions import as_decision
 from tests import precise
@@ -64,8 +64,8 @@ def test_a_shortfall_within_the_tolerance_is_paid_for(solver):
 def test_an_optimum_of_zero_closes_the_absolute_gap(solver):
     solution = solved("optimal-outside-gap", solver, gap=1e-3)
     oracle, decision = precise.Precise(solution.case), solution.decision
-    assert solution.total_cost - solution.lower_bound <= run.ABSOLUTE_GAP
-    assert solution.total_cost == pytest.approx(0, abs=0.01 + run.ABSOLUTE_GAP)
+    assert solution.total_cost - solution.lower_bound <= solution.absolute_gap
+    assert solution.total_cost == pytest.approx(0, abs=0.01 + solution.absolute_gap)
     # Terms of about $1e6 cancel, so the rounding cannot be a share of their sum.
     assert oracle.cost(decision) <= solution.total_cost + 1e-6
     assert solution.lower_bound <= oracle.optimum_at(decision.accuracy)[0] + 1e-6

@@ -7,6 +7,7 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.accuracy.curves import Curves, Domain
+from rgd_core.errors import PrecisionError
 from rgd_core.lp import Model, Result
 from rgd_core.lp.backend import FEASIBILITY
 
@@ -89,51 +90,49 @@ class Hull:
         off = np.abs(features - curves.features(np.arange(count), angle))
         parts = (curves.centre, curves.above, curves.below)
         error = sum((np.abs(part.factor) * part.of(off)).sum(axis=2) for part in parts)
-        mixed = (np.max(error, axis=0) > FEASIBILITY) & (spread > 1e-9)
+        mixed = (np.max(error, axis=0) > FEASIBILITY / 100) & (spread > 1e-9)
         return Mixture(features, angle, spread, np.sum(error, axis=0) * mixed)
 
-    def duals(self, result: Result) -> tuple[Floats, float]:
-        """The features' worth [I, F], and the master's value apart from the curves.
-
-        Adding each curve's minimum of payment + worth · features to the second gives the
-        Lagrangian bound, which holds for every point of the curves, generated or not.
-        """
-        worth = result.duals[self._links] * self._curves.used
-        return worth, result.value - float(result.duals[self._one].sum())
-
     def generate(self, result: Result, within: float) -> tuple[float, bool]:
-        """The Lagrangian bound, and whether points were added to bring it `within` the value."""
-        worth, rest = self.duals(result)
+        """What the value may fall to, and whether points were added to bring that `within` it."""
+        worth, held = result.duals[self._links] * self._curves.used, result.duals[self._one]
         each = within / (2 * max(len(worth), 1))
         angle, best, floor = self._curves.minimise(worth, self.domain, each / 2, self._pay)
-        bound = rest + float(floor.sum())
-        if bound >= result.value - within:
-            return bound, False
-        agent = np.flatnonzero(best < result.duals[self._one] - each / 2)
-        return bound, self._add(agent, angle[agent])
+        least = result.value + float((floor - held).sum())
+        if least >= result.value - within:
+            return least, False
+        agent = np.flatnonzero(best < held - each / 2)
+        return least, self._add(agent, angle[agent])
 
     def is_stretched(self, result: Result) -> bool:
         """Whether a solution has left the hull."""
         return bool(result.x[self._stretch].sum() > FEASIBILITY / 10)
 
-    def solve_inside(self, remaining: Callable[[], float]) -> Result | None:
-        """Generate points until the model has a solution in the hull, or prove that none does."""
+    def solve_inside(
+        self, remaining: Callable[[], float], proves: Callable[[Floats], bool]
+    ) -> Result | None:
+        """Generate points until the model has a solution in the hull, or duals prove it has none."""
         model, stretch = self._model, self._stretch
         costs, everything = model.costs.copy(), np.arange(len(model.costs))
         pay, self._pay = self._pay, 0.0
         model.set_costs(everything, 0.0)
         model.set_costs(stretch, 1.0)
-        while (result := model.solve(remaining())) and self.is_stretched(result):
-            bound, added = self.generate(result, result.value / 2)
-            if bound > 0 or not added:
+        while (result := model.solve(remaining(), proves=proves)) and self.is_stretched(result):
+            if proves(result.duals):
                 result = None
+            if result is None or not self.generate(result, result.value / 2)[1]:
                 break
         model.set_costs(everything, costs)
         self.charge(pay)
-        if result and (result := model.solve(remaining())) and self.is_stretched(result):
+        if result is None:
+            return None
+        if result.value > 10 * FEASIBILITY:
+            raise PrecisionError("the master has no solution, and its duals do not prove that")
+        least = np.maximum(result.x[stretch], 0.0)
+        if self.is_stretched(result := model.optimum(remaining())):
             model.set_costs(stretch, np.minimum(100 * costs[stretch], 1e8))
-            model.set_bounds(stretch, 0.0, 0.0)
-            result = model.solve(remaining())
+            model.set_bounds(stretch, 0.0, least)
+            result = model.solve(remaining(), proves=proves)
             model.set_bounds(stretch, 0.0, np.inf)
         return result
 

@@ -1,22 +1,21 @@
 """What every master problem holds: the first stage X, the accuracy, and cuts written in them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.accuracy.curves import Curves, Domain, Linear, only
 from rgd_core.ccg.accuracy.hull import Hull, Mixture
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.subproblem.stage import Stage, largest_by_period
-from rgd_core.decision import Decision
-from rgd_core.first_stage import excess, limits
+from rgd_core.ccg.schedule import Schedule
+from rgd_core.ccg.subproblem.stage import Stage
+from rgd_core.first_stage import limits
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
-
-LIMITS = ("p_max", "p_min", "ramp_up", "ramp_down")
-LINES = 10  # day-ahead line limits for a period in a round
+from rgd_core.uncertainty import band
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,48 +28,53 @@ class Point:
 
     @property
     def value(self) -> float:
-        """The master's objective."""
+        """The master's objective, which guides the search and proves nothing."""
         return self.result.value
 
 
-class Master:
+@dataclass(frozen=True, eq=False)
+class Lagrangian:
+    """A lower bound: `rest`, plus each curve's minimum of payment + worth · features."""
+
+    rest: float
+    worth: Floats  # [I, F]
+
+
+@dataclass(eq=False)
+class Multipliers:
+    """Weights on rows that hold for the true problem, and what the mapping adds to their sum."""
+
+    rows: Floats
+    worth: Floats  # [I, F]
+
+
+class Master(Schedule):
     """min f(x) + Σ C over X. Subclasses add the second stage."""
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
-        self.problem, self.curves, self.duals = problem, curves, duals
-        self.model = model = problem.model()
-        units = problem.case.generators
-        self.limits = most = limits(problem.case)
-        shape = most.p_max.shape
-        self.output = model.add_columns(shape, cost=units.cost, lower=most.p_min, upper=most.p_max)
-        self.up = model.add_columns(shape, cost=units.reserve_up_cost, upper=most.reserve_up)
-        self.down = model.add_columns(shape, cost=units.reserve_down_cost, upper=most.reserve_down)
-        self.hull = Hull(model, curves)
-        self._flow = np.full(problem.lp.fixed.shape, -1)  # [T, M] columns, made when needed
-        # Rows by the name of their limit, [T, J] or [T − 1, J], with −1 for those not yet needed.
-        self.limit_rows = {name: np.full(getattr(most, name).shape, -1) for name in LIMITS}
-        self._power_balance()
+        super().__init__(problem, problem.lp, limits(problem.case))
+        self.curves, self.duals = curves, duals
+        self.hull = Hull(self.model, curves)
+        self.add_balances()
 
     def solve(self, domain: Domain, quick: bool = False) -> Point | None:
         """The optimum with accuracy in a domain. Unless `quick`, None proves that there is none."""
-        run = self.problem.run
+        problem, run = self.problem, self.problem.run
+        proves = None if quick else partial(self._proves_infeasible, domain)
         with run.phase("master"):
             self.hull.restrict(domain)
-            result = self.model.solve(run.remaining())
+            result = self.model.solve(run.remaining(), proves=proves)
             if result and self.hull.is_stretched(result):
-                result = None if quick else self.hull.solve_inside(run.remaining)
+                result = proves and self.hull.solve_inside(run.remaining, proves)
         if result is None:
             return None
-        mixture, x, most = self.hull.mixture(result), result.x, self.limits
-        accuracy = self.curves.accuracy(mixture.angle)
-        decision = Decision(
-            accuracy,
-            np.clip(x[self.output], most.p_min, most.p_max),
-            np.clip(x[self.up], 0.0, most.reserve_up),
-            np.clip(x[self.down], 0.0, most.reserve_down),
+        mixture = self.hull.mixture(result)
+        decision = self.decision(self.curves.accuracy(mixture.angle), result.x)
+        mixed = mixture.error.any()
+        edges = (
+            self.curves.band(mixture.features) if mixed else band(problem.case, decision.accuracy)
         )
-        stage = Stage(self.problem, decision, self.curves.band(mixture.features))
-        return Point(result, mixture, stage)
+        return Point(result, mixture, Stage(problem, decision, edges))
 
     def solve_near(self, near: Point) -> Point | None:
         """The solution at one real accuracy near a mixture, if one is found."""
@@ -92,27 +96,25 @@ class Master:
 
     def first_stage_cuts(self, point: Point) -> bool:
         """Add the limits of X that a point breaks. Says whether there were any."""
-        lp, tolerance, before = self.problem.lp, self.problem.tolerance, self.model.rows
-        for name, over in excess(self.limits, point.stage.decision).items():
-            self._add_limits(name, over.max(axis=0, initial=0.0) > tolerance / 10)
-        over = np.abs(point.stage.full_activity) - lp.limit
-        broken = (over > tolerance / 10) & (self._flow < 0)
-        broken[:, : lp.islands] = False
-        period, row = broken.nonzero()
-        worst = largest_by_period(period, over[broken], LINES)
-        self.flows(period[worst], row[worst])
-        return self.model.rows > before
+        return self.add_violated_limits(point.stage.decision, point.stage.full_activity)
 
-    def flows(self, period: Ints, row: Ints) -> Ints:
-        """The columns of lines' day-ahead flows. Making one also imposes its limit."""
-        wanted = np.zeros(self._flow.shape, dtype=bool)
-        wanted[period, row] = True
-        new = (wanted & (self._flow < 0)).nonzero()
-        if count := len(new[0]):
-            limit = self.problem.lp.limit[new[1]]
-            self._flow[new] = self.model.add_columns(count, lower=-limit, upper=limit)
-            self.add_activity(new[0], new[1], (self._flow[new], -1.0))
-        return self._flow[period, row]
+    def multipliers(self, signed: Floats) -> Multipliers:
+        """Of a solver's duals, those on the constraints that every robust decision keeps."""
+        rows, valid = np.zeros(len(signed)), np.concatenate(self.valid_rows)
+        rows[valid] = signed[valid]
+        return Multipliers(rows, np.zeros(self.curves.used.shape))
+
+    def lagrangian(self, multipliers: Multipliers, costs: Floats) -> Lagrangian:
+        """The bound that some multipliers prove, over the variables' own bounds."""
+        schedule = np.stack([self.output, self.up, self.down]).ravel()
+        boxed = np.concatenate([schedule, self.flow[self.flow >= 0]])
+        rest, reduced = self.model.lagrangian(multipliers.rows, costs, boxed)
+        return Lagrangian(
+            rest, (reduced[self.hull.features] + multipliers.worth) * self.curves.used
+        )
+
+    def centre(self, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
+        return self.terms(self.curves.centre, period, weight)
 
     def terms(self, quantity: Linear, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
         """Σ_i weight[p, i] · quantity[period[p], i], as terms and a constant [P]."""
@@ -130,62 +132,37 @@ class Master:
         self, dual: Ints, period: Ints, *terms: Terms, power: Floats | None = None
     ) -> Ints:
         """Rows `cut + terms ≤ 0`, with each cut taken at the band's centre, or at a fixed power."""
-        lp, duals = self.problem.lp, self.duals
-        prices, relief = duals.prices[dual], duals.relief[dual]
+        lp, duals = self.lp, self.duals
+        prices, relief = duals.prices[dual], duals.relief(dual)
         # The day-ahead balance makes the islands' activity 0, so only lines appear.
         lines = lp.islands + np.flatnonzero(prices[:, lp.islands :].any(axis=0))
         cut, line = prices[:, lines].nonzero()
-        self.flows(period[cut], lines[line])
+        self.flows(period[cut], duals.rows[lines[line]])
         weight = duals.by_capacity(dual, period)
-        constant = -np.abs(prices) @ lp.limit
+        constant = -np.abs(prices) @ lp.limit[duals.rows]
         constant += (relief[:, lp.flexible_columns.stop :] * lp.shed_max[period]).sum(axis=1)
         if power is not None:
             slope = duals.by_power(dual, period)
             weight, constant = weight - slope, constant + (slope * power).sum(axis=1)
-        centre, offset = self.terms(self.curves.centre, period, weight)
+        centre, offset = self.centre(period, weight)
         reserves = np.hstack([self.up, self.down])[period]
+        offered = np.hstack([self.limits.reserve_up, self.limits.reserve_down])[period] > 0
         return self.model.add_rows(
             len(dual),
-            (self._flow[period[:, None], lines], -prices[:, lines]),
-            (reserves, relief[:, : reserves.shape[1]]),
+            (self.flow[period[:, None], duals.rows[lines]], -prices[:, lines]),
+            (reserves, relief[:, : reserves.shape[1]] * offered),
             centre,
             *terms,
             upper=-constant - offset,
         )
 
-    def _add_limits(self, name: str, units: Bools) -> None:
-        """One kind of limit, in every period, for some generators."""
-        rows, most = self.limit_rows[name], self.limits
-        new = units & (rows < 0)
-        if not new.any():
-            return
-        terms: list[Terms]
-        if name == "p_max":
-            new &= most.reserve_up > 0
-            terms, bound = [(self.output, 1), (self.up, 1)], most.p_max
-        elif name == "p_min":
-            new &= most.reserve_down > 0
-            terms, bound = [(self.output, -1), (self.down, 1)], -most.p_min
-        else:
-            high: slice = np.s_[1:]
-            low: slice = np.s_[:-1]
-            if name == "ramp_down":
-                high, low = low, high
-            bound = getattr(most, name)
-            new &= bound < most.p_max[high] - most.p_min[low]
-            terms = [(self.output[high], 1), (self.up[high], 1)]
-            terms += [(self.output[low], -1), (self.down[low], 1)]
-        chosen = ((columns[new], sign) for columns, sign in terms)
-        rows[new] = self.model.add_rows(int(new.sum()), *chosen, upper=bound[new])
-
-    def _power_balance(self) -> None:
-        period, row = np.ones((self.problem.case.periods, self.problem.lp.islands)).nonzero()
-        self.add_activity(period, row)
-
-    def add_activity(self, period: Ints, row: Ints, *terms: Terms) -> Ints:
-        """Rows `activity + terms = 0`."""
-        lp = self.problem.lp
-        centre, offset = self.terms(self.curves.centre, period, lp.by_agent[row])
-        side = -lp.fixed[period, row] - offset
-        output = (self.output[period], lp.by_output[row])
-        return self.model.add_rows(len(row), output, centre, *terms, lower=side, upper=side)
+    def _proves_infeasible(self, domain: Domain, ray: Floats) -> bool:
+        """Farkas: a sum of constraints that no schedule and no accuracy in the domain keeps."""
+        signed = self.model.signed(ray / (np.abs(ray).max(initial=0.0) or 1.0))
+        bound = self.lagrangian(self.multipliers(signed), 0 * self.model.costs)
+        # The search along the curves need be no finer than the margin that a rough one shows.
+        best = bound.rest + self.curves.minimise(bound.worth, domain, np.inf, pay=0.0)[1].sum()
+        if best <= 0:
+            return False
+        floor = self.curves.minimise(bound.worth, domain, best / (4 * len(domain) + 1), pay=0.0)[2]
+        return bool(bound.rest + floor.sum() > 1e-12)

@@ -9,83 +9,112 @@ and with the cost left out, a right side above 0 proves that no redispatch exist
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints, first_of_each, row_keys
+from rgd_core.arrays import Bools, Floats, Ints, first_of_each
 from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.subproblem.stage import Pieces, Stage
+from rgd_core.ccg.subproblem.pieces import Pieces, largest_by_period
+from rgd_core.ccg.subproblem.stage import Stage
+
+LIVE = 40  # duals of each kind that a period goes on trying, once it has twice as many
 
 
 class Duals:
-    """A pool of K duals. Dual 0 prices nothing, and bounds every Q_t from below."""
+    """A pool of K duals on the R rows that any of them prices. Dual 0 prices nothing."""
 
     def __init__(self, problem: Problem) -> None:
         lp = self._lp = problem.lp
         self._known: dict[bytes, int] = {}
-        self.prices: Floats = np.zeros((0, len(lp.limit)))  # [K, M]
+        self.rows: Ints = np.arange(lp.islands)  # [R] the balances, then lines
+        self._matrix = lp.matrix[self.rows]
+        self.prices: Floats = np.zeros((0, lp.islands))  # [K, R]
         self.is_ray: Bools = np.zeros(0, dtype=bool)  # [K]
-        self.relief: Floats = np.zeros((0, len(lp.cost)))  # [K, N] min(0, reduced cost)
+        self._live: Bools = np.zeros((0, problem.case.periods), dtype=bool)  # [K, T]
         self._can_flex = np.zeros(problem.case.agents.forecast.shape)
         self._can_flex[:, lp.flexible] = lp.can_flex
-        self.add(np.zeros((1, len(lp.limit))), np.zeros(1, dtype=bool))
         # Without congestion, an island is short, is long, or pays the cost of one column.
-        balance = np.eye(lp.islands, len(lp.limit))
-        self.add(np.vstack([balance, -balance]), np.ones(2 * lp.islands, dtype=bool))
-        marginal = (lp.matrix[: lp.islands] * lp.cost).T @ balance
-        self.add(marginal, np.zeros(len(marginal), dtype=bool))
+        balance = np.eye(lp.islands)
+        self.add(self.rows, np.zeros((1, lp.islands)), False)
+        self.add(self.rows, np.vstack([balance, -balance]), True)
+        self.add(self.rows, np.unique((self._matrix * lp.cost).T, axis=0), False)
         # The cheapest way up, as a price. Over Φ_t, its cut is dual 0's or higher.
-        cheapest = np.where(lp.matrix[: lp.islands] > 0, lp.cost, np.inf).min(
-            axis=1, initial=np.inf
-        )
-        prices = np.where(np.isfinite(cheapest), cheapest, 0.0) @ balance
-        self.cheapest = int(self.add(prices[None], np.zeros(1, dtype=bool))[0])
-        if (self.relief[self.cheapest] != self.relief[0]).any():
+        cheapest = np.where(self._matrix > 0, lp.cost, np.inf).min(axis=1, initial=np.inf)
+        prices = np.where(np.isfinite(cheapest), cheapest, 0.0)
+        self.cheapest = int(self.add(self.rows, prices[None], False)[0])
+        if np.ptp(self.relief(np.array([0, self.cheapest])), axis=0).any():
             self.cheapest = 0
 
     def __len__(self) -> int:
         return len(self.prices)
 
-    def add(self, prices: Floats, is_ray: Bools) -> Ints:
-        """[P] The place in the pool of each of these duals, new or not."""
-        size = np.abs(prices).max(axis=1, initial=0.0)
-        prices = prices / np.where(is_ray, size, 1.0)[:, None]
-        prices[np.abs(prices) < 1e-10] = 0.0
-        keys = row_keys(np.column_stack([np.round(prices, 9), is_ray]))
-        before = len(self._known)
-        place = np.array([self._known.setdefault(key, len(self._known)) for key in keys])
-        if len(self._known) > before:
+    def add(self, rows: Ints, prices: Floats, is_ray: Bools | bool) -> Ints:
+        """[P] The place in the pool of each dual, new or not, from its prices on some rows."""
+        is_ray = np.broadcast_to(is_ray, len(prices))
+        size = np.abs(prices).max(axis=1, initial=0.0, keepdims=True)
+        prices = np.where(np.abs(prices) > 1e-14 * size, prices, 0.0)
+        prices /= np.where(is_ray[:, None] & (size > 0), size, 1.0)
+        priced = prices.any(axis=0)
+        if len(fresh := np.setdiff1d(rows[priced], self.rows)):
+            self.rows = np.append(self.rows, fresh)
+            self._matrix = np.vstack([self._matrix, self._lp.matrix[fresh]])
+            self.prices = np.pad(self.prices, ((0, 0), (0, len(fresh))))
+        spread, order = np.zeros((len(prices), len(self.rows))), np.argsort(self.rows)
+        spread[:, order[np.searchsorted(self.rows[order], rows[priced])]] = prices[:, priced]
+        marks = np.column_stack([is_ray, np.round(spread, 11) + 0.0])
+        before, known = len(self._known), self._known
+        keys = [mark.tobytes().rstrip(b"\0") for mark in marks]
+        place = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
+        if len(known) > before:
             found, first = np.unique(place, return_index=True)
             new = first[found >= before]
-            reduced = self._lp.cost * ~is_ray[new, None] - prices[new] @ self._lp.matrix
-            self.prices = np.vstack([self.prices, prices[new]])
+            self.prices = np.vstack([self.prices, spread[new]])
             self.is_ray = np.concatenate([self.is_ray, is_ray[new]])
-            self.relief = np.vstack([self.relief, np.where(reduced < -1e-11, reduced, 0.0)])
-        return place.astype(np.int64)
+            self._live = np.vstack([self._live, np.ones((len(new), self._live.shape[1]), bool)])
+        self._live[place] = True
+        return place
+
+    def relief(self, dual: Ints, columns: Ints | slice = slice(None)) -> Floats:
+        """[P, N] min(0, reduced cost): a cut's slope in the columns' capacities."""
+        cost = self._lp.cost[columns] * ~self.is_ray[dual, None]
+        reduced = cost - self.prices[dual] @ self._matrix[:, columns]
+        rounding = 1e-14 * np.abs(self.prices[dual]).sum(axis=1, keepdims=True)
+        return np.where(reduced < -rounding, reduced, 0.0)
 
     def by_capacity(self, dual: Ints, period: Ints) -> Floats:
         """[P, I] The part of a cut's slope in u that comes from curtailment and shedding."""
-        lp = self._lp
-        slope = np.zeros((len(dual), lp.by_agent.shape[1]))
-        slope[:, lp.flexible] = self.relief[:, lp.flexible_columns][dual]
-        return slope * self._can_flex[period]
+        lp, (distinct, back) = self._lp, np.unique(dual, return_inverse=True)
+        slope = np.zeros((len(distinct), lp.by_agent.shape[1]))
+        slope[:, lp.flexible] = self.relief(distinct, lp.flexible_columns)
+        return slope[back] * self._can_flex[period]
 
     def by_power(self, dual: Ints, period: Ints) -> Floats:
         """[P, I] A cut's whole slope in u."""
-        return self.by_capacity(dual, period) - (self.prices @ self._lp.by_agent)[dual]
+        distinct, back = np.unique(dual, return_inverse=True)
+        direct = self.prices[distinct] @ self._lp.by_agent[self.rows]
+        return self.by_capacity(dual, period) - direct[back]
 
     def pieces(self, stage: Stage, dual: Ints, period: Ints) -> Pieces:
         """Cuts, as functions of φ at one decision."""
-        value = self.relief @ stage.full_capacity.T - self.prices @ stage.full_activity.T
-        value -= (np.abs(self.prices) @ self._lp.limit)[:, None]
-        return Pieces(period, value[dual, period], stage.slope(period, self.by_power(dual, period)))
+        distinct, back = np.unique(dual, return_inverse=True)
+        prices, held = self.prices[distinct], np.flatnonzero(stage.full_capacity.any(axis=0))
+        value = self.relief(distinct, held) @ stage.full_capacity[:, held].T
+        value -= prices @ stage.full_activity[:, self.rows].T
+        value -= (np.abs(prices) @ self._lp.limit[self.rows])[:, None]
+        return Pieces(period, value[back, period], stage.slope(period, self.by_power(dual, period)))
 
     def everywhere(self, stage: Stage, rays: bool) -> tuple[Ints, Pieces]:
-        """The rays or the others in every period, with the dual that gives each piece."""
-        periods = len(stage.activity)
-        dual = np.repeat(np.flatnonzero(self.is_ray == rays), periods)
-        return dual, self.pieces(stage, dual, np.arange(len(dual)) % periods)
+        """The rays or the others that each period still tries, with the dual of each piece."""
+        dual, period = (self._live & (self.is_ray == rays)[:, None]).nonzero()
+        return dual, self.pieces(stage, dual, period)
+
+    def retire(self, dual: Ints, period: Ints, merit: Floats) -> None:
+        """Of what `everywhere` gave, go on trying the best. The others return if found again."""
+        if len(dual) > 2 * LIVE * self._live.shape[1]:
+            best = largest_by_period(period, merit, LIVE)
+            self._live[dual, period] = False
+            self._live[dual[best], period[best]] = True
 
     def probe(self, stage: Stage, period: Ints, phi: Floats) -> None:
         """Redispatch at some points, and pool the dual of each."""
         distinct = first_of_each(np.column_stack([period, phi]))
         period, phi = period[distinct], phi[distinct]
         solved = stage.solve(period, stage.deviation(period, phi))
-        self.add(stage.full_prices(solved.prices), ~solved.feasible)
+        self.add(stage.rows, solved.prices, ~solved.feasible)

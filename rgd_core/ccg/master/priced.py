@@ -11,14 +11,15 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.accuracy.curves import Curves
-from rgd_core.ccg.master.base import Point
-from rgd_core.ccg.master.bounding import BoundingMaster, Proof, Relaxation
+from rgd_core.ccg.master.base import Lagrangian, Point
+from rgd_core.ccg.master.bounding import BoundingMaster, Priced
 from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.master.robust import CUTS
+from rgd_core.ccg.master.robust import CUTS, Weighted
 from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.proof import Proof
+from rgd_core.ccg.subproblem.pieces import Price, excess_budget, largest_by_period
 from rgd_core.ccg.subproblem.rounding import Scenarios, ShareOut, round_mixture
-from rgd_core.ccg.subproblem.stage import largest_by_period
-from rgd_core.ccg.subproblem.worst_case import climb, costliest, priced_bound
+from rgd_core.ccg.subproblem.worst_case import Aim, climb, costliest
 from rgd_core.run import State
 
 
@@ -27,114 +28,122 @@ class PricedMaster(BoundingMaster):
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)
-        periods = problem.case.periods
-        self.price = self.model.add_columns(len(curves.domain), cost=problem.budgets.time)  # λ
-        self.ceiling = self.model.add_columns(periods, cost=1.0, lower=-np.inf)  # η
+        periods, budgets, model = problem.case.periods, problem.budgets, self.model
+        self._price = self.counterparts.price = model.add_columns(  # λ and μ
+            (2, len(curves.domain)),
+            cost=[[budgets.time], [excess_budget(budgets)]],
+            upper=[[np.inf], [0.0]],
+        )
+        self.ceiling = model.add_columns(periods, cost=1.0, lower=-np.inf)  # η
         self.optimality_cuts(np.zeros(periods, dtype=np.int64), np.arange(periods))
+
+    @property
+    def can_round(self) -> bool:
+        """Whether `round_budget` would tighten the master."""
+        budgets = self.problem.budgets
+        binds = budgets.time < budgets.reach * self.problem.case.periods
+        return binds and budgets.remainder > 1e-6 and not self.counterparts.rounded
+
+    def round_budget(self) -> None:
+        """Price the rounded time budget too, which takes more rows and a longer proof."""
+        self.counterparts.round_budget()
+        self.model.set_bounds(self._price[1], 0.0, np.inf)
+
+    def price(self, point: Point) -> Price:
+        """The point's own."""
+        use, excess = np.maximum(point.result.x[self._price], 0.0)
+        return Price(use, excess if excess.any() else None)
 
     def optimality_cuts(self, dual: Ints, period: Ints, size: Floats | None = None) -> bool:
         """Add the cuts of some duals. Dual 0 gives way to one that lets scenarios use |φ|."""
         dual = np.where(dual == 0, self.duals.cheapest, dual)
-        return self.add_robust_cuts(dual, period, size, self.price, self.ceiling)
+        return self.add_robust_cuts(dual, period, size, self.ceiling)
 
     def separate(self, point: Point, within: float) -> bool:
-        self.probe(point, self._price(point))
+        self.probe(point, self.price(point))
         return self.feasibility_cuts(point) | self._violated_cuts(point, within)
 
-    def prove(self, point: Point, within: float) -> Proof | None:
-        problem, stage, price = self.problem, point.stage, self._price(point)
-        if (enumerated := self.all_pieces(point, price)) is None:
-            return None
-        pieces, prices = enumerated
-        bound = priced_bound(problem, pieces, price)
-        claimed = problem.budgets.time * price.sum() + point.result.x[self.ceiling].sum()
-        final = bound <= claimed + 2 * within
-        if not final:
-            best = largest_by_period(pieces.period, pieces.peak(problem, price), 10 * CUTS)
-            self.duals.add(stage.full_prices(prices[best]), np.zeros(len(best), dtype=bool))
-            final = not self._violated_cuts(point, within)
-        with problem.run.phase("worst case"):
-            start = costliest(pieces, self.scenarios(point, best=False), 1)
-            return Proof(bound, climb(problem, pieces, start).phi[0], final)
+    def learn(self, point: Point, proof: Proof, within: float) -> bool:
+        """Add the cuts of the costliest pieces that a proof met. Says whether any is new."""
+        for rows, prices in proof.strongest(self.price(point), 10 * CUTS):
+            self.duals.add(rows, prices, False)
+        return self._violated_cuts(point, within)
 
-    def relaxation(self, point: Point, best: bool) -> Relaxation:
-        """The master's own Lagrangian, with the mixture's |φ| replaced by the scenarios'.
+    def worst_case(self, point: Point, proof: Proof, within: float, patience: float) -> Priced:
+        problem, price, pieces = self.problem, self.price(point), proof.pieces()
+        bound = pieces.priced_bound(problem.budgets, price)
+        claimed = price.total(problem.budgets) + point.result.x[self.ceiling].sum()
+        learned = bound > claimed + 2 * within and self.learn(point, proof, within)
+        if price.excess is None:
+            with problem.run.phase("worst case"):
+                start = costliest(pieces, self.scenarios(point, best=False), 1)
+                return Priced(
+                    bound, price, climb(ShareOut(problem), pieces, start)[0][0], not learned
+                )
+        aim = Aim(0.0, proof.first_stage, goal=bound + within / 4, nodes=0)
+        found = proof.worst_case(aim, 0 if learned else patience, price)
+        learned = learned or (
+            found.bound > claimed + 2 * within and self.learn(point, proof, within)
+        )
+        return Priced(found.bound, found.price, found.phi[0], not learned)
 
-        The scenarios use each cut with the mixture's weight, so only the widths' worth changes.
-        """
-        worth, rest = self.hull.duals(point.result)
-        rounded, slope, feature, planned = self._round(point, best)
-        taken = np.zeros(planned.shape)
-        np.add.at(taken, rounded.choice, rounded.probability[:, None, None] * rounded.size)
-        agent = np.broadcast_to(np.arange(len(worth)), feature.shape)
-        np.add.at(worth, (agent, feature), np.abs(slope) * (taken - planned))
-        return Relaxation(rest, worth)
+    def lower_bound(self, point: Point, best: bool) -> Lagrangian:
+        """The master's own Lagrangian, with the mixture replaced by the scenarios."""
+        signed = self.model.signed(point.result.duals)
+        multipliers, (cuts, rounded) = self.multipliers(signed), self._round(point, signed, best)
+        weight, usage = np.zeros(len(cuts.row)), np.zeros(cuts.size.shape)
+        np.add.at(weight, rounded.choice, rounded.probability[:, None])
+        np.add.at(usage, rounded.choice, rounded.probability[:, None, None] * rounded.size)
+        cuts.add_to(multipliers, weight, usage)
+        return self.lagrangian(multipliers, self.model.costs)
 
     def scenarios(self, point: Point, best: bool) -> Floats:
         """[S, T, I] The rounded scenarios."""
-        rounded, slope, _, _ = self._round(point, best)
-        return rounded.size * np.sign(slope)[rounded.choice]
+        cuts, rounded = self._round(point, self.model.signed(point.result.duals), best)
+        return rounded.size * np.sign(cuts.slope)[rounded.choice]
 
     def save(self) -> State:
         """The cuts, from which another master can start."""
         dual, period = np.array(list(self.cuts)).T
         used, place = np.unique(dual, return_inverse=True)
         return {
+            "rows": self.duals.rows.astype(float),
             "prices": self.duals.prices[used],
             "is_ray": self.duals.is_ray[used].astype(float),
             "cuts": np.column_stack([place, period]).astype(float),
-            "sizes": np.array([counterpart.latest for _, counterpart in self.cuts.values()]),
+            "sizes": np.array([cut.counterpart.latest for cut in self.cuts.values()]),
         }
 
     def restore(self, state: State) -> None:
         """Add saved cuts. Any prices give a valid cut, so no bound rests on what was saved."""
         place, period = state["cuts"].astype(np.int64).T
-        dual = self.duals.add(state["prices"], state["is_ray"] > 0)[place]
+        rows = state.get("rows", np.arange(state["prices"].shape[1])).astype(np.int64)
+        dual = self.duals.add(rows, state["prices"], state["is_ray"] > 0)[place]
         ray, size = self.duals.is_ray[dual], self.problem.budgets.maximiser(state["sizes"])
         self.add_robust_cuts(dual[ray], period[ray], size[ray])
         self.optimality_cuts(dual[~ray], period[~ray], size[~ray])
 
-    def _price(self, point: Point) -> Floats:
-        return np.maximum(point.result.x[self.price], 0.0)
-
     def _violated_cuts(self, point: Point, within: float) -> bool:
+        budgets, price = self.problem.budgets, self.price(point)
         dual, pieces = self.duals.everywhere(point.stage, rays=False)
-        excess = pieces.peak(self.problem, self._price(point))
-        excess -= point.result.x[self.ceiling][pieces.period]
+        excess = pieces.peak(budgets, price) - point.result.x[self.ceiling][pieces.period]
+        self.duals.retire(dual, pieces.period, excess)
         if np.maximum(excess[largest_by_period(pieces.period, excess)], 0).sum() <= within:
             return False
         best = largest_by_period(pieces.period, excess, CUTS)
         best = best[excess[best] > within / (4 * len(self.ceiling))]
-        size = np.abs(pieces[best].summit(self.problem, self._price(point)))
+        size = np.abs(pieces[best].summit(budgets, price))
         return self.optimality_cuts(dual[best], pieces.period[best], size)
 
-    def _round(self, point: Point, best: bool) -> tuple[Scenarios, Floats, Ints, Floats]:
-        """The scenarios; and for each cut that they use, its slope, features and weight · |φ|."""
-        duals, is_ray = np.zeros(self.model.rows), self.duals.is_ray
-        duals[: len(point.result.duals)] = point.result.duals  # later rows have no weight
-        cuts = [
-            (t, -duals[row], counterpart)
-            for (k, t), (row, counterpart) in self.cuts.items()
-            if duals[row] < -1e-12 and not is_ray[k]
-        ]
-        period, weight = np.array([cut[0] for cut in cuts]), np.array([cut[1] for cut in cuts])
-        counterparts = [cut[2] for cut in cuts]
-        usage = {counterpart: counterpart.usage(duals) for counterpart in set(counterparts)}
-        column = np.array([counterpart.column for counterpart in counterparts])
-        size = (
-            np.array([usage[counterpart] for counterpart in counterparts])
-            / np.bincount(column, weight)[column, None]
-        )
-        slope, feature = (
-            np.array([counterpart.slope for counterpart in counterparts]),
-            np.array([counterpart.feature for counterpart in counterparts]),
-        )
-        rounded = round_mixture(self.problem, period, weight, size, self._price(point))
+    def _round(self, point: Point, signed: Floats, best: bool) -> tuple[Weighted, Scenarios]:
+        """The optimality cuts that have a weight, and scenarios that use them with that weight."""
+        problem, cuts = self.problem, self.weighted(signed, rays=False)
+        rounded = round_mixture(problem, cuts.period, cuts.weight, cuts.size, self.price(point).use)
         if best:
-            gain = np.abs(slope) * point.mixture.features[np.arange(slope.shape[1]), feature]
-            share_out, sizes = ShareOut(self.problem), []
+            widths = point.mixture.features[np.arange(cuts.slope.shape[1]), cuts.feature]
+            share_out, sizes = ShareOut(problem), []
             for choice in rounded.choice:
-                self.problem.run.remaining()
-                sizes.append(share_out(gain[choice]))
+                problem.run.remaining()
+                sizes.append(share_out((np.abs(cuts.slope) * widths)[choice]))
             rounded = replace(rounded, size=np.array(sizes))
-        return rounded, slope, feature, weight[:, None] * size
+        return cuts, rounded

@@ -22,6 +22,8 @@ class ScenarioSet:
         self.points: Floats = np.zeros((0, *case.agents.forecast.shape))  # [S, T, I]
         self._costs: Ints = np.zeros((0, case.periods), dtype=np.int64)  # [S, T] columns
         self._known: set[tuple[int, int]] = set()
+        self._sums: Ints = np.zeros(0, dtype=np.int64)  # [S] rows
+        self._cuts: Ints = np.zeros((2, 0), dtype=np.int64)  # optimality cuts: rows and places
         self._floor = -np.inf if (lp.cost < 0).any() else 0.0
         self.zeta = master.model.add_columns(1, cost=1.0)  # at 0 until the first scenario
 
@@ -34,7 +36,8 @@ class ScenarioSet:
         first = len(self.points)
         model.set_bounds(self.zeta, self._floor, np.inf)
         costs = model.add_columns((len(new), self._costs.shape[1]), lower=self._floor)
-        model.add_rows(len(new), (costs, 1.0), (np.repeat(self.zeta, len(new)), -1.0), upper=0.0)
+        sums = model.add_rows(len(new), (costs, 1.0), (np.repeat(self.zeta, len(new)), -1.0), upper=0.0)
+        self._sums = np.append(self._sums, sums)
         self.points, self._costs = (
             np.concatenate([self.points, new]),
             np.vstack([self._costs, costs]),
@@ -57,6 +60,24 @@ class ScenarioSet:
         short = (over & (cost > x[self._costs] + within / (2 * cost.shape[1]))).ravel()
         return self._add_cuts(dual[short], place[short])
 
+    def weigh(self, signed: Floats, weights: Floats) -> bool:
+        """Set the cuts' weights so that their sum bounds the mean cost of the scenarios.
+
+        The duals nearly do, within the solver's tolerance. Says whether that could be made exact.
+        """
+        rows, place = self._cuts
+        total = np.bincount(place, -signed[rows], self._costs.size).reshape(self._costs.shape)
+        probability = -signed[self._sums]
+        if self._floor < 0:
+            probability *= (total > 0).all(axis=1)
+        if not probability.any():
+            return self._floor == 0
+        factor = probability[:, None] / probability.sum() / np.maximum(total, 1e-300)
+        # Where no cost is negative, a period's cuts may fall short of its scenario's probability.
+        factor = np.minimum(factor, 1.0) if self._floor == 0 else factor
+        weights[rows] = signed[rows] * factor.ravel()[place]
+        return True
+
     def _redispatch(self, point: Point, place: Ints) -> tuple[Ints, Floats]:
         """The pooled dual and the cost at places `scenario · T + period`."""
         stage = point.stage
@@ -67,7 +88,7 @@ class ScenarioSet:
         else:
             stage = Stage(stage.problem, stage.decision, stage.band, anywhere=True)
             solved = stage.solve(period, at - stage.band.centre[period])
-        dual = self._master.duals.add(stage.full_prices(solved.prices), ~solved.feasible)
+        dual = self._master.duals.add(stage.rows, solved.prices, ~solved.feasible)
         return dual, stage.cost(solved)
 
     def _add_cuts(self, dual: Ints, place: Ints) -> bool:
@@ -78,14 +99,15 @@ class ScenarioSet:
         self._known.update(pairs)
         dual, (scenario, period) = dual[new], np.divmod(place[new], self._costs.shape[1])
         at = self.points[scenario, period]
-        cost: Terms = (self._costs[scenario, period], -1.0 * ~master.duals.is_ray[dual])
-        if not self._mapped:
-            master.add_cuts(dual, period, cost, power=at)
-            return True
-        # The mapping: u = u^e(τ) + u^h(τ) · φ, in which only φ is fixed.
-        feature, factor = master.half_widths(period, at)
-        width = master.hull.features[np.arange(at.shape[1]), feature]
-        master.add_cuts(
-            dual, period, cost, (width, master.duals.by_power(dual, period) * factor * at)
-        )
+        is_ray = master.duals.is_ray[dual]
+        cost: Terms = (self._costs[scenario, period], -1.0 * ~is_ray)
+        if self._mapped:  # u = u^e(τ) + u^h(τ) · φ, in which only φ is fixed
+            feature, factor = master.half_widths(period, at)
+            width = master.hull.features[np.arange(at.shape[1]), feature]
+            slope = master.duals.by_power(dual, period)
+            rows = master.add_cuts(dual, period, cost, (width, slope * factor * at))
+        else:
+            rows = master.add_cuts(dual, period, cost, power=at)
+        master.valid_rows.append(rows[is_ray])
+        self._cuts = np.hstack([self._cuts, [rows[~is_ray], place[new][~is_ray]]])
         return True

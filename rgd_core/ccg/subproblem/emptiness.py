@@ -1,6 +1,6 @@
 """Proofs that a region does not meet Φ_t, which keep the enumeration from leaving the set.
 
-A region is {d: excess + push · d ≤ 0}. Weights y ≥ 0 on its facets prove it empty when the
+A region is {φ: excess + push · φ ≤ 0}. Weights y ≥ 0 on its facets prove it empty when the
 weighted sum stays above 0 over all of Φ_t, which one sort checks. The weights come from the LP
 for the smallest Σ|φ| in the region. If that LP goes wrong, a region is enumerated that need not be.
 """
@@ -8,46 +8,46 @@ for the smallest Σ|φ| in the region. If that LP goes wrong, a region is enumer
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.subproblem.stage import Pieces, Stage
+from rgd_core.ccg.problem import Problem
+from rgd_core.uncertainty import Budgets
 
-MARGIN = 2  # allowances by which a region must miss the set
+MARGIN = 1e-7  # by which a region must miss the set
 PIVOTS = 40
 FACETS = 24  # a region is tested on this many of its facets, the furthest out
 
 
-def proven_empty(stage: Stage, period: Ints, region: Ints, excess: Floats, push: Floats) -> Bools:
-    """[K] For K regions in their periods, with facets [P] sorted by `region`."""
-    problem, band = stage.problem, stage.band
-    excess = excess - MARGIN * problem.allowance
-    empty = np.zeros(len(period), dtype=bool)
-    lowest = -Pieces(region, -excess, stage.slope(period[region], -push)).peak(problem)
-    empty[region[lowest > 0]] = True
-    count = np.bincount(region, minlength=len(period))
-    off_centre = np.bincount(region, excess > 0, minlength=len(period)) > 0
+def proven_empty(problem: Problem, total: int, region: Ints, excess: Floats, push: Floats) -> Bools:
+    """[total] For facets [P] of those regions, with slopes `push` [P, 2 I] in (φ⁺, φ⁻)."""
+    budgets, agents = problem.budgets, push.shape[1] // 2
+
+    def lowest(excess: Floats, push: Floats) -> Floats:
+        fall = -np.minimum(push[:, :agents], push[:, agents:])
+        return excess - budgets.support(np.maximum(fall, 0.0))
+
+    size = np.abs(push).max(axis=1, initial=0.0) + MARGIN
+    excess = excess - MARGIN * np.maximum(size, 1.0)
+    empty = np.zeros(total, dtype=bool)
+    empty[region[lowest(excess, push) > 0]] = True
+    count = np.bincount(region, minlength=total)
+    off_centre = np.bincount(region, excess > 0, minlength=total) > 0
     unsure = np.flatnonzero(~empty & off_centre & (count > 1))
-    if not len(unsure) or not push.shape[1]:
+    if not len(unsure) or not agents:
         return empty
 
+    excess, push = excess / size, push / size[:, None]
     order = np.lexsort((-excess, region))
     slots = np.arange(min(FACETS, count[unsure].max()))
     real = slots < count[unsure, None]
     facets = order[np.where(real, (np.cumsum(count) - count)[unsure, None] + slots, 0)]
-    excess, push, at = (
-        np.where(real, excess[facets], -1.0),
-        push[facets] * real[..., None],
-        period[unsure],
-    )
-    matrix = np.concatenate([push * band.above[at, None], -push * band.below[at, None]], axis=2)
-    size = np.abs(matrix).max(axis=2) + problem.tolerance
-    weights = _weights(matrix / size[..., None], -excess / size, stage) / size
-    summed = stage.slope(at, -np.einsum("kc,kci->ki", weights, push))
-    empty[unsure] = Pieces(at, -(weights * excess).sum(axis=1), summed).peak(problem) < 0
+    excess, push = np.where(real, excess[facets], -1.0), push[facets] * real[..., None]
+    weights = _weights(push, -excess, budgets)
+    summed = np.einsum("kc,kci->ki", weights, push)
+    empty[unsure] = lowest((weights * excess).sum(axis=1), summed) > 0
     return empty
 
 
-def _weights(matrix: Floats, side: Floats, stage: Stage) -> Floats:
+def _weights(matrix: Floats, side: Floats, budgets: Budgets) -> Floats:
     """[K, C] Duals of min Σψ with matrix · ψ ≤ side and 0 ≤ ψ ≤ reach, by the dual simplex."""
-    budgets = stage.problem.budgets
     total, facets, count = matrix.shape
     tableau = np.concatenate([matrix, np.tile(np.eye(facets), (total, 1, 1))], axis=2)
     span = np.concatenate([np.full(count, budgets.reach), np.full(facets, 1e12)])

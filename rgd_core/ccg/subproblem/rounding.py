@@ -5,11 +5,13 @@ choose each piece with exactly its weight, and bend |φ| as little as they must.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.problem import Problem
+from rgd_core.lp import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,33 +47,36 @@ def round_mixture(
     first = np.searchsorted(at, np.arange(periods + 1))
     choice = used[np.clip(found, first[:-1], first[1:] - 1)]
 
-    fitted = np.clip(size[choice], 0.0, budgets.reach)
-    for last in (False, False, False, True):
-        stretch = budgets.time / np.maximum(fitted.sum(axis=1, keepdims=True), 1e-12)
-        fitted = np.minimum(fitted * np.minimum(stretch, 1.0 if last else 1e6), budgets.reach)
-        fitted *= np.minimum(
-            budgets.space / np.maximum(fitted.sum(axis=2, keepdims=True), 1e-12), 1
-        )
-    return Scenarios(np.diff(cuts), choice, fitted)
+    fitted = size[choice]
+    for _ in range(3):
+        stretch = budgets.time / np.maximum(fitted.sum(axis=1, keepdims=True), 1e-6)
+        fitted = budgets.inside(fitted * stretch)
+    return Scenarios(np.diff(cuts), choice, budgets.inside(fitted, day=True))
 
 
 class ShareOut:
     """The transportation LP that shares out both budgets, given each period's piece."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, budgets = problem, problem.budgets
-        self._model = model = problem.model()
-        self._size = size = model.add_columns(
-            problem.case.agents.forecast.shape, upper=budgets.reach
-        )
-        model.add_rows(size.shape[0], (size, 1.0), upper=budgets.space)
-        model.add_rows(size.shape[1], (size.T, 1.0), upper=budgets.time)
+        self._problem = problem
+        self.price: Floats = np.zeros(len(problem.case.agents.names))  # λ, of the latest call
 
     def __call__(self, gain: Floats) -> Floats:
         """[T, I] The |φ| in Φ that maximises gain · |φ|."""
         budgets = self._problem.budgets
         size = budgets.maximiser(gain)
         if (size.sum(axis=0) <= budgets.time).all():
+            self.price = np.zeros(gain.shape[1])
             return size
-        self._model.set_costs(self._size, -gain)
-        return np.clip(self._model.optimum().x[self._size], 0.0, budgets.reach)
+        model, columns, time_rows = self._model
+        model.set_costs(columns, -gain)
+        result = model.optimum()
+        self.price = np.maximum(-result.duals[time_rows], 0.0)
+        return budgets.inside(result.x[columns], day=True)
+
+    @cached_property
+    def _model(self) -> tuple[Model, Ints, Ints]:
+        model, budgets = self._problem.model(), self._problem.budgets
+        size = model.add_columns(self._problem.case.agents.forecast.shape, upper=budgets.reach)
+        model.add_rows(size.shape[0], (size, 1.0), upper=budgets.space)
+        return model, size, model.add_rows(size.shape[1], (size.T, 1.0), upper=budgets.time)

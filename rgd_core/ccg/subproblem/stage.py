@@ -1,55 +1,23 @@
 """The second stage at one first-stage decision, without the rows and columns that cannot act."""
 
-from dataclasses import dataclass
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 
 from rgd_core import simplex
-from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.problem import Problem
+from rgd_core.arrays import Floats, Ints
+from rgd_core.ccg.problem import ROUNDING, Problem
+from rgd_core.ccg.subproblem.pieces import Pieces, largest_by_period
 from rgd_core.decision import Decision
 from rgd_core.uncertainty import Band
 
-
-@dataclass(frozen=True, eq=False)
-class Pieces:
-    """Affine functions of one period's φ: pieces of its cost Q_t, or violations along rays."""
-
-    period: Ints  # [K]
-    intercept: Floats  # [K] at φ = 0
-    slope: Floats  # [K, I] for one unit of |φ_i| on its worse side, signed as that side
-
-    def __getitem__(self, which: Ints | Bools) -> "Pieces":
-        return Pieces(self.period[which], self.intercept[which], self.slope[which])
-
-    @staticmethod
-    def joined(parts: "list[Pieces]") -> "Pieces":
-        """All of several sets."""
-        return Pieces(
-            np.concatenate([part.period for part in parts]),
-            np.concatenate([part.intercept for part in parts]),
-            np.concatenate([part.slope for part in parts]),
-        )
-
-    def peak(self, problem: Problem, price: Floats | float = 0.0) -> Floats:
-        """[K] The maximum over Φ_t of each piece, less price · |φ|."""
-        return self.intercept + problem.budgets.support(np.maximum(np.abs(self.slope) - price, 0))
-
-    def summit(self, problem: Problem, price: Floats | float = 0.0) -> Floats:
-        """[K, I] The φ at which `peak` is reached."""
-        gain = np.abs(self.slope) - price
-        return problem.budgets.maximiser(gain) * np.sign(self.slope) * (gain > 0)
-
-
-def largest_by_period(period: Ints, value: Floats, count: int = 1) -> Ints:
-    """The positions of each period's `count` largest values, in order of period."""
-    order = np.lexsort((-value, period))
-    rank = np.arange(len(order)) - np.searchsorted(period[order], period[order])
-    return order[rank < count]
+FEW_ROWS = 40  # with more, the simplex is given a row only when it is violated
+OVERLOADS = 30  # rows of a period that are probed
 
 
 class Stage:
-    """The redispatch LPs of all periods, as functions of the deviation d = u − centre.
+    """The redispatch LPs of some periods, as functions of the deviation d = u − centre.
 
     Only a stage made for `anywhere` may be solved at a deviation outside the band's set.
     """
@@ -57,31 +25,57 @@ class Stage:
     def __init__(
         self, problem: Problem, decision: Decision, band: Band, anywhere: bool = False
     ) -> None:
-        lp, reach = problem.lp, problem.budgets.reach
+        lp = problem.lp
         self.problem, self.decision, self.band = problem, decision, band
         self.full_activity = lp.activity(decision.output, band.centre)  # [T, M]
         self.full_capacity = lp.capacity(decision, band.centre)  # [T, N]
-        room = lp.capacity(
-            decision, np.ones_like(band.centre) if anywhere else band.centre + reach * band.above
-        )
-        room[room < problem.tolerance / 100] = 0.0
-        columns = np.flatnonzero(room.any(axis=0))
-        self.room = room[:, columns]  # [T, n] the largest capacity over the set
-        self.rows = (
-            np.arange(len(lp.limit))
-            if anywhere
-            else self._rows_that_can_bind(lp.matrix[:, columns])
-        )
-        matrix = lp.matrix[self.rows][:, columns]
-        self.program = simplex.Program(
-            lp.cost[columns], matrix, lp.limit[self.rows], problem.tolerance
-        )
+        top = band.centre + problem.budgets.reach * band.above
+        room = lp.capacity(decision, np.ones_like(top) if anywhere else top)
+        self._room = np.where(room < ROUNDING / 10, 0.0, room)
+        self._anywhere = anywhere
+        self._select(np.arange(len(room)), np.arange(len(lp.limit)), True, 0.0)
+
+    def part(self, periods: Ints, shedding: bool = True, widening: float = 0.0) -> "Stage":
+        """Some periods alone, perhaps without shedding, or with each row's limit widened."""
+        if len(periods) == len(self.periods) and not widening and (shedding or not self.can_shed):
+            return self
+        part = copy(self)
+        part._select(periods, self.rows, shedding, widening)
+        return part
+
+    def _select(self, periods: Ints, rows: Ints, shedding: bool, widening: float) -> None:
+        lp = self.problem.lp
+        self.periods, self.widening = periods, widening
+        columns = np.flatnonzero(self._room[periods].any(axis=0))
+        self.columns = columns = columns if shedding else np.setdiff1d(columns, self._shedding)
+        self.room = self._room[:, columns]  # [T, n] the largest capacity over the set
+        self.rows = rows if self._anywhere else self._rows_that_can_bind(rows)
+        matrix, limit = lp.matrix[np.ix_(self.rows, columns)], lp.limit[self.rows] + widening
+        self.program = simplex.Program(lp.cost[columns], matrix, limit, self.problem.precision)
         self.activity = self.full_activity[:, self.rows]  # [T, m] at d = 0
         self.capacity = self.full_capacity[:, columns] * (self.room > 0)  # [T, n] at d = 0
         self.by_agent = lp.by_agent[self.rows]  # [m, I]
-        follows = np.zeros((len(lp.cost), lp.by_agent.shape[1]))
-        follows[np.arange(len(lp.cost))[lp.flexible_columns], lp.flexible] = 1.0
-        self.follows = follows[columns]  # [n, I] the change in capacity with d, if there is room
+        self.follows = lp.follows(columns)  # [n, I] the change in capacity with d, if there is room
+        self._watched = (np.arange(len(limit)) < lp.islands) | (len(limit) <= FEW_ROWS)
+
+    @cached_property
+    def _shedding(self) -> Ints:
+        """The LP's columns that shed load."""
+        lp = self.problem.lp
+        first, last = lp.flexible_columns.start, lp.flexible_columns.stop
+        loads = np.flatnonzero(~self.problem.case.agents.renewable[lp.flexible])
+        return np.concatenate([first + loads, np.arange(last, len(lp.cost))])
+
+    @property
+    def can_shed(self) -> bool:
+        """Whether any of this stage's columns sheds load."""
+        return bool(len(self._shedding)) and bool(np.isin(self.columns, self._shedding).any())
+
+    def would_shed(self, prices: Floats) -> bool:
+        """Whether shedding pays at any of these prices [K, m]."""
+        lp, used = self.problem.lp, prices.any(axis=0)
+        worth = prices[:, used] @ lp.matrix[np.ix_(self.rows[used], self._shedding)]
+        return bool((worth > lp.cost[self._shedding]).any())
 
     def slope(self, period: Ints, per_deviation: Floats) -> Floats:
         """Turn slopes in d [..., I] into the slopes of `Pieces`."""
@@ -95,20 +89,28 @@ class Stage:
     def solve(self, period: Ints, deviation: Floats) -> simplex.Solved:
         """Redispatch at K points."""
         capacity = self.capacity[period] + deviation @ self.follows.T
-        capacity = np.maximum(capacity, 0.0) * (self.room[period] > 0)
+        # The simplex ignores the price of a column with no room, and a basis must serve elsewhere.
+        capacity = np.maximum(capacity, 1e-30) * (self.room[period] > 0)
         activity = self.activity[period] + deviation @ self.by_agent.T
-        return simplex.solve(self.program, capacity, activity)
+        if self._watched.all():
+            return simplex.solve(self.program, capacity, activity)
+        return simplex.solve_lazily(self.program, capacity, activity, self._watched)
 
     def cost(self, solved: simplex.Solved) -> Floats:
         """[K] The cost of each redispatch, or inf where there is none."""
         cost = solved.values[:, : len(self.program.cost)] @ self.program.cost
         return np.where(solved.feasible, cost, np.inf)
 
-    def full_prices(self, prices: Floats) -> Floats:
-        """[K, M] Prices on this stage's rows, as prices on all rows."""
-        full = np.zeros((len(prices), len(self.problem.lp.limit)))
-        full[:, self.rows] = prices
-        return full
+    def cuts(self, period: Ints, prices: Floats, rays: bool) -> Pieces:
+        """What weak duality proves from prices [K, m]: floors on Q_t, or violations of limits."""
+        program = self.program
+        relief = np.minimum(program.cost * (not rays) - prices @ program.matrix, 0.0)
+        relief *= self.room[period] > 0
+        value = (relief * self.capacity[period]).sum(axis=1)
+        value -= (prices * self.activity[period]).sum(axis=1)
+        value -= np.abs(prices) @ self.problem.lp.limit[self.rows]
+        per_deviation = relief @ self.follows - prices @ self.by_agent
+        return Pieces(period, value, self.slope(period, per_deviation))
 
     def below_zero(self) -> tuple[int, int, Floats] | None:
         """The period, agent and φ [T, I] that take a renewable furthest below zero, if any do."""
@@ -124,38 +126,47 @@ class Stage:
 
     def overloads(self) -> tuple[Ints, Floats]:
         """Periods and φ that pass a row's limit furthest, if nothing is redispatched."""
-        periods, rows = self.activity.shape
-        period = np.tile(np.repeat(np.arange(periods), rows), 2)
-        push = np.tile(self.by_agent, (periods, 1))
-        activity = np.concatenate([self.activity.ravel(), -self.activity.ravel()])
-        excess = activity - np.tile(self.program.limit, 2 * periods)
-        pieces = Pieces(period, excess, self.slope(period, np.vstack([push, -push])))
-        pieces = pieces[pieces.peak(self.problem) > 0]
-        return pieces.period, pieces.summit(self.problem)
+        budgets = self.problem.budgets
+        swing = budgets.reach * self._width @ np.abs(self.by_agent).T
+        excess = np.stack([self.activity, -self.activity]) - self.program.limit
+        side, period, row = (excess + swing > 0).nonzero()
+        push = self.by_agent[row] * (1 - 2 * side[:, None])
+        pieces = Pieces(period, excess[side, period, row], self.slope(period, push))
+        peak = pieces.peak(budgets)
+        worst = largest_by_period(period, peak, OVERLOADS + 2 * self.problem.lp.islands)
+        pieces = pieces[worst[peak[worst] > 0]]
+        return pieces.period, pieces.summit(budgets)
 
-    def _rows_that_can_bind(self, matrix: Floats) -> Ints:
+    @cached_property
+    def _width(self) -> Floats:
+        return np.maximum(self.band.above, self.band.below)
+
+    def _rows_that_can_bind(self, rows: Ints) -> Ints:
         """The balances, and each line that some deviation and some redispatch could overload.
 
         A multiple of a balance can be added to a line's row without changing its flow. The
         median of the row is taken off, which makes the bound on the flow tight.
         """
-        lp, budgets = self.problem.lp, self.problem.budgets
-        islands = lp.islands
-        by_column, by_agent, activity = matrix, lp.by_agent, self.full_activity
-        for island in range(islands):
-            sign = matrix[island]
-            if sign.any() and len(matrix) > islands:
-                factors = matrix[:, sign != 0] * sign[sign != 0]
-                middle = np.partition(factors, factors.shape[1] // 2)[:, factors.shape[1] // 2]
-                by_column = by_column - np.outer(middle, sign)
-                by_agent = by_agent - np.outer(middle, lp.by_agent[island])
-                activity = activity - np.outer(self.full_activity[:, island], middle)
-        highest = activity + self.room @ np.maximum(by_column, 0).T
-        lowest = activity + self.room @ np.minimum(by_column, 0).T
-        margin = lp.limit - np.maximum(highest, -lowest)  # [T, M]
-        width = np.maximum(self.band.above, self.band.below)
+        lp, budgets, islands = self.problem.lp, self.problem.budgets, self.problem.lp.islands
+        if len(rows) == islands:
+            return rows
+        by_column, by_agent = lp.matrix[np.ix_(rows, self.columns)], lp.by_agent[rows]
+        activity = self.full_activity[np.ix_(self.periods, rows)]
+        for island, sign in enumerate(by_column[:islands].copy()):
+            if len(own := np.flatnonzero(sign)):
+                own = own[:: 1 + len(own) // 16]
+                middle = np.median(by_column[:, own] * sign[own], axis=1)
+                middle[:islands] = 0.0
+                by_column -= np.outer(middle, sign)
+                by_agent -= np.outer(middle, lp.by_agent[island])
+                activity -= np.outer(activity[:, island], middle)
+        room, width = self.room[self.periods], self._width[self.periods]
+        highest = activity + room @ np.maximum(by_column, 0).T
+        lowest = activity + room @ np.minimum(by_column, 0).T
+        margin = lp.limit[rows] - np.maximum(highest, -lowest)  # [periods, rows]
         period, row = (budgets.reach * width @ np.abs(by_agent).T > margin).nonzero()
-        binds = np.arange(len(lp.limit)) < islands
+        binds = (np.arange(len(rows)) < islands) | (margin < 0).any(axis=0)
+        period, row = period[~binds[row]], row[~binds[row]]
         swing = budgets.support(width[period] * np.abs(by_agent[row]))
         binds[row[swing > margin[period, row]]] = True
-        return np.flatnonzero(binds)
+        return rows[binds]

@@ -1,22 +1,43 @@
 """The subproblem SP: the costliest φ in Φ, given the pieces of each period's cost.
 
-It chooses one piece a period and shares out the budgets. Any price λ ≥ 0 on the time budget
-parts the periods, and bounds the worst case by Γ_T Σλ + Σ_t max_k peak_k(λ). Pieces that fall
-too far below their period's peak cannot be in a better scenario, and a MILP settles the rest.
+It chooses one piece a period and shares out the budgets. Any price on the time budget parts the
+periods, and bounds the worst case by a sort. A branch-and-bound splits a period's pieces in two
+where that is too loose. Each of its bounds is such a sort, and none is a solver's objective.
 """
 
+import heapq
+import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints, first_of_each
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
+from rgd_core.ccg.subproblem.relaxation import Relaxation, Relaxed
 from rgd_core.ccg.subproblem.rounding import ShareOut, round_mixture
-from rgd_core.ccg.subproblem.stage import Pieces, largest_by_period
-from rgd_core.lp import Model
 
 CLIMBS = 4  # rounded scenarios that are improved
+
+
+@dataclass(frozen=True)
+class Aim:
+    """When a bound on the redispatch cost is low enough, and how long to try."""
+
+    gap: float  # above the costliest scenario, relative to the total cost
+    first_stage: float  # the rest of the total cost
+    goal: float = -math.inf  # a bound that will do, whatever the scenarios cost
+    nodes: float = math.inf  # of the branch-and-bound
+
+    def slack(self, problem: Problem, cost: float) -> float:
+        """The gap, as a cost."""
+        floor = problem.run.absolute_gap / problem.money / 8
+        return max(self.gap * abs(self.first_stage + cost), floor)
+
+    def enough(self, problem: Problem, cost: float) -> float:
+        """The bound that will do, once a scenario costs this much."""
+        return max(self.goal, cost + self.slack(problem, cost))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,44 +47,29 @@ class WorstCase:
     phi: Floats  # [S, T, I]
     cost: Floats  # [S]
     bound: float
-
-
-def priced_bound(problem: Problem, pieces: Pieces, price: Floats) -> float:
-    """The bound at one price."""
-    peak = pieces.peak(problem, price)
-    highest = peak[largest_by_period(pieces.period, peak)]
-    return float(problem.budgets.time * price.sum() + highest.sum())
+    price: Price  # the best one for all pieces together
 
 
 def worst_case(
-    problem: Problem, pieces: Pieces, gap: float, first_stage: float, exact: bool = True
+    problem: Problem, pieces: Pieces, aim: Aim, start: Price | None = None, rounded: bool = True
 ) -> WorstCase:
-    """Close a gap relative to the total cost, or without `exact` stop short of the MILP.
-
-    When time runs out, the bounds in hand are returned.
-    """
-    pieces = _distinct(pieces)
-    # With the best price, the bound is no worse than any that a solve claims from its own.
-    price, kept, weight, size = _relax(problem, pieces, 1e-8 if exact else gap / 10, first_stage)
-    bound = priced_bound(problem, pieces, price)
-    mixture = round_mixture(problem, kept.period, weight, size, price)
-    phi = mixture.size * np.sign(kept.slope)[mixture.choice]
-    found = climb(problem, pieces, costliest(kept, phi, CLIMBS))
-    gap *= abs(first_stage + found.cost[0])
-    if not exact or bound - found.cost[0] <= gap:
-        return replace(found, bound=max(bound, found.cost[0]))
-
-    peak = pieces.peak(problem, price)
-    loss = peak[largest_by_period(pieces.period, peak)][pieces.period] - peak
-    kept = _undominated(pieces[loss <= bound - found.cost[0]])
-    model, chosen, sizes, _ = _disjunction(problem, kept)
-    model.set_integer(chosen)
-    result = model.optimum(problem.run.time_limit - problem.run.seconds, gap)
-    if len(result.x):
-        phi = np.zeros(found.phi.shape[1:])
-        np.add.at(phi, kept.period, result.x[sizes] * np.sign(kept.slope))
-        found = climb(problem, pieces, np.concatenate([phi[None], found.phi]))
-    return replace(found, bound=max(min(bound, -result.bound), found.cost[0]))
+    """The bounds in hand when the aim is met, or when its nodes or the time run out."""
+    pieces, budgets, share_out = pieces[pieces.distinct()], problem.budgets, ShareOut(problem)
+    start = start or Price(np.zeros(pieces.slope.shape[1]))
+    if len(pieces) == problem.case.periods:
+        found = climb(share_out, pieces, np.zeros((1, len(pieces), len(start.use))))
+        price = Price(share_out.price)
+        return WorstCase(*found, max(pieces.priced_bound(budgets, price), found[1][0]), price)
+    relaxation, every = Relaxation(problem, pieces, rounded), np.ones(len(pieces), dtype=bool)
+    within = aim.slack(problem, pieces.priced_bound(budgets, start)) / 10
+    root = relaxation.solve(every, start, within, aim.goal)
+    mixed = pieces[root.piece]
+    days = round_mixture(problem, mixed.period, root.weight, root.size, root.price.use)
+    starts = costliest(mixed, days.size * np.sign(mixed.slope)[days.choice], CLIMBS)
+    found = WorstCase(*climb(share_out, pieces, starts), root.bound, root.price)
+    if aim.nodes and found.bound > aim.enough(problem, found.cost[0]):
+        found = _Search(problem, pieces, aim, found, share_out).run()
+    return replace(found, bound=max(found.bound, found.cost[0]))
 
 
 def costliest(pieces: Pieces, phi: Floats, count: int) -> Floats:
@@ -75,15 +81,21 @@ def costliest(pieces: Pieces, phi: Floats, count: int) -> Floats:
     return phi[np.argsort(-cost)[:count]]
 
 
-def climb(problem: Problem, pieces: Pieces, starts: Floats) -> WorstCase:
-    """From each φ [S, T, I], take the best pieces for φ and the best φ for those, in turn."""
-    share_out, ends, costs = ShareOut(problem), [], []
+def climb(share_out: ShareOut, pieces: Pieces, starts: Floats) -> tuple[Floats, Floats]:
+    """From each φ [S, T, I], take the best pieces for φ and the best φ for those, in turn.
+
+    Returns the scenarios and their costs, the costliest first.
+    """
+    ends, costs = [], []
     for phi in starts:
-        cost = -math.inf
+        cost, chosen = -math.inf, None
         while True:
-            # With unequal half-widths this only ranks the pieces. The LP's value is exact.
+            # With unequal half-widths this only ranks the pieces. The cost below is exact.
             value = pieces.intercept + (pieces.slope * phi[pieces.period]).sum(axis=1)
-            best = pieces[largest_by_period(pieces.period, value)]
+            chosen, before = largest_by_period(pieces.period, value), chosen
+            if before is not None and (chosen == before).all():
+                break
+            best = pieces[chosen]
             size = share_out(np.abs(best.slope))
             better = best.intercept.sum() + (np.abs(best.slope) * size).sum()
             if better <= cost + 1e-12 * abs(better):
@@ -92,14 +104,86 @@ def climb(problem: Problem, pieces: Pieces, starts: Floats) -> WorstCase:
         ends.append(phi)
         costs.append(cost)
     order = np.argsort(costs)[::-1]
-    return WorstCase(np.array(ends)[order], np.array(costs)[order], math.inf)
+    return np.array(ends)[order], np.array(costs)[order]
 
 
-def _distinct(pieces: Pieces) -> Pieces:
-    """Of pieces with one period and slope, the highest."""
-    order = np.argsort(-pieces.intercept, kind="stable")
-    keys = np.column_stack([pieces.period, np.round(pieces.slope, 12)])
-    return pieces[order[first_of_each(keys[order])]]
+class _Search:
+    """The branch-and-bound. A node is the pieces that are still allowed."""
+
+    def __init__(
+        self, problem: Problem, pieces: Pieces, aim: Aim, root: WorstCase, share_out: ShareOut
+    ) -> None:
+        self._problem, self._aim, self._best, self._share_out = problem, aim, root, share_out
+        self._settled = -math.inf  # the highest bound that was set aside
+        self._pieces = pieces
+        every = np.ones(len(pieces), dtype=bool)
+        self._pieces = _undominated(pieces[self._useful(every, root.bound, root.price)])
+        self._relaxation = Relaxation(problem, self._pieces, rounded=True)
+
+    @property
+    def _enough(self) -> float:
+        return self._aim.enough(self._problem, self._best.cost[0])
+
+    def run(self) -> WorstCase:
+        """Take the node with the highest bound, until that is low enough."""
+        order, run = itertools.count(), self._problem.run
+        every = np.ones(len(self._pieces), dtype=bool)
+        open_ = [(-self._best.bound, next(order), every, self._best.price)]
+        for node in itertools.count():
+            if not open_ or -open_[0][0] <= self._enough or node >= self._aim.nodes or run.spent:
+                break
+            key, _, allowed, price = heapq.heappop(open_)
+            within = self._aim.slack(self._problem, self._best.cost[0]) / 10
+            relaxed = self._relaxation.solve(allowed, price, within, self._enough, share=0.1)
+            bound = min(relaxed.bound, -key)
+            if bound > self._enough:
+                self._try(relaxed)
+            if bound > self._enough and (halves := self._halves(allowed, relaxed)):
+                for half in halves:
+                    heapq.heappush(open_, (-bound, next(order), half, relaxed.price))
+            else:
+                self._settled = max(self._settled, bound)
+        return replace(self._best, bound=max(self._settled, -open_[0][0] if open_ else -math.inf))
+
+    def _try(self, relaxed: Relaxed) -> None:
+        """Take each period's heaviest piece, and keep the scenario if it is the costliest yet."""
+        weight = np.bincount(relaxed.piece, relaxed.weight, len(self._pieces))
+        chosen = self._pieces[largest_by_period(self._pieces.period, weight.astype(float))]
+        start = self._share_out(np.abs(chosen.slope)) * np.sign(chosen.slope)
+        if chosen.intercept.sum() + (chosen.slope * start).sum() > self._best.cost[0]:
+            phi, cost = climb(self._share_out, self._pieces, start[None])
+            best = self._best
+            if cost[0] > best.cost[0]:
+                phi, cost = np.concatenate([phi, best.phi]), np.concatenate([cost, best.cost])
+                self._best = replace(best, phi=phi[:CLIMBS], cost=cost[:CLIMBS])
+
+    def _useful(self, allowed: Bools, bound: float, price: Price) -> Bools:
+        """The allowed pieces, less those so far below their period's peak that they settle a day."""
+        numbers = np.flatnonzero(allowed)
+        pieces = self._pieces[numbers]
+        peak = pieces.peak(self._problem.budgets, price)
+        own = bound - (peak[largest_by_period(pieces.period, peak)][pieces.period] - peak)
+        low = own <= self._enough
+        self._settled = max(self._settled, own[low].max(initial=-math.inf))
+        useful = allowed.copy()
+        useful[numbers[low]] = False
+        return useful
+
+    def _halves(self, allowed: Bools, relaxed: Relaxed) -> list[Bools]:
+        """Part the period whose mixed pieces differ most. A node with none mixed is solved."""
+        pieces, gain = self._pieces, np.abs(self._pieces.slope)
+        weight = np.bincount(relaxed.piece, relaxed.weight, len(pieces)).astype(float)
+        heaviest, mixed = largest_by_period(pieces.period, weight), np.flatnonzero(weight)
+        mixed = np.setdiff1d(mixed, heaviest)
+        useful = self._useful(allowed, relaxed.bound, relaxed.price)
+        if not len(mixed):
+            return [useful] if (useful != allowed).any() else []
+        apart = np.abs(gain[mixed] - gain[heaviest[pieces.period[mixed]]]).sum(axis=1)
+        other = mixed[(weight[mixed] * apart).argmax()]
+        one, at = heaviest[pieces.period[other]], pieces.period == pieces.period[other]
+        near = ((gain - gain[one]) ** 2).sum(axis=1) <= ((gain - gain[other]) ** 2).sum(axis=1)
+        near[other] = False
+        return [useful & (side | ~at) for side in (near, ~near) if (useful & side & at).any()]
 
 
 def _undominated(pieces: Pieces) -> Pieces:
@@ -108,40 +192,7 @@ def _undominated(pieces: Pieces) -> Pieces:
     kept: dict[int, list[int]] = {}
     for k in np.argsort(-merit.sum(axis=1)).tolist():
         rivals = kept.setdefault(int(pieces.period[k]), [])
-        if not (merit[rivals] >= merit[k] - 1e-12).all(axis=1).any():
+        if not (merit[rivals[:200]] >= merit[k] - 1e-13).all(axis=1).any():
             rivals.append(k)
-    return pieces[np.concatenate(list(kept.values()))]
-
-
-def _disjunction(problem: Problem, pieces: Pieces) -> tuple[Model, Ints, Ints, Ints]:
-    """Each piece has its own |φ|, which is 0 unless the piece is chosen."""
-    budgets, model = problem.budgets, problem.model()
-    count, agents = pieces.slope.shape
-    one_each = model.add_rows(problem.case.periods, lower=1.0, upper=1.0)
-    chosen = model.add_columns(
-        count, (one_each[pieces.period], 1.0), cost=-pieces.intercept, upper=1
-    )
-    sizes = model.add_columns((count, agents), cost=-np.abs(pieces.slope))
-    owner = np.broadcast_to(chosen[:, None], sizes.shape)
-    model.add_rows(sizes.shape, (sizes, 1.0), (owner, -budgets.reach), upper=0.0)
-    model.add_rows(count, (sizes, 1.0), (chosen, -budgets.space), upper=0.0)
-    return model, chosen, sizes, model.add_rows(agents, (sizes.T, 1.0), upper=budgets.time)
-
-
-def _relax(
-    problem: Problem, pieces: Pieces, gap: float, first_stage: float
-) -> tuple[Floats, Pieces, Floats, Floats]:
-    """The best price λ, with the mixture that attains its bound: pieces, weights and |φ|."""
-    price = np.zeros(pieces.slope.shape[1])
-    kept = np.zeros(len(pieces.period), dtype=bool)
-    kept[largest_by_period(pieces.period, pieces.peak(problem), 2)] = True
-    while True:
-        model, chosen, sizes, time_rows = _disjunction(problem, pieces[kept])
-        result = model.optimum()
-        price = np.maximum(-result.duals[time_rows], 0.0)
-        best = largest_by_period(pieces.period, pieces.peak(problem, price), 2)
-        left = priced_bound(problem, pieces, price) + result.value
-        if kept[best].all() or left <= gap * abs(first_stage - result.value):
-            weight = result.x[chosen]
-            return price, pieces[kept], weight, result.x[sizes] / np.maximum(weight, 1e-12)[:, None]
-        kept[best] = True
+    order: Ints = np.concatenate(list(kept.values()))
+    return pieces[order]

@@ -1,0 +1,1 @@
+"""Affine rules for the redispatch: a looser proof than the exact ones, at any size."""

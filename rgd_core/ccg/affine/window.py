@@ -1,0 +1,118 @@
+"""The LP that chooses the rules of some consecutive periods, and their output and reserves."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.ccg.affine.check import Checked, check
+from rgd_core.ccg.affine.shares import Shares
+from rgd_core.ccg.problem import TOLERANCE, Problem
+from rgd_core.ccg.schedule import Schedule
+from rgd_core.decision import Decision
+from rgd_core.first_stage import limits
+from rgd_core.lp import Result
+from rgd_core.lp.model import Terms
+from rgd_core.uncertainty import Band
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What every window of a sweep shares."""
+
+    problem: Problem
+    band: Band  # at the decision's accuracy
+    groups: Ints  # [T, I]
+    price: Floats  # [I] λ; a window of the whole day chooses its own
+    within: float  # a smaller saving in a period is not sought
+
+
+class Window(Schedule):
+    """The ramps are held against the periods outside. With `fixed`, the whole decision is kept."""
+
+    def __init__(self, setting: Setting, around: Decision, periods: slice, fixed: bool) -> None:
+        problem, band = setting.problem, setting.band
+        most = limits(problem.case).within(periods, around)
+        self._contradicts = not fixed and bool((most.p_min > most.p_max + TOLERANCE / 2).any())
+        most = replace(most, p_min=np.minimum(most.p_min, most.p_max))
+        super().__init__(problem, problem.lp.during(periods), most)
+        self._setting, self._fixed, self._centre = setting, fixed, band.centre[periods]
+        given = (around.output[periods], around.reserve_up[periods], around.reserve_down[periods])
+        self._given = Decision(around.accuracy, *given)
+        if len(self.output) == problem.case.periods:
+            price = self.model.add_columns(len(setting.price), cost=problem.budgets.time)
+        else:
+            price = self.model.add_columns(
+                len(setting.price), lower=setting.price, upper=setting.price
+            )
+        activity = self.lp.activity(self._given.output, self._centre)
+        if fixed:
+            self.model.set_bounds(np.stack([self.output, self.up, self.down]), given, given)
+            self._activity = activity
+        else:
+            self.add_balances()
+            self.flows(*self._binding(activity))
+        held = self.lp.capacity(self._given, self._centre)[:, : 2 * self.lp.generators] > TOLERANCE
+        self._periods: list[Shares] = []
+        for place, t in enumerate(range(periods.start, periods.stop)):
+            self._periods.append(shares := Shares(self, place, t, band, setting.groups[t], price))
+            columns = np.flatnonzero(held[place])
+            shares.add_columns(columns, shares.natural(columns))
+        span = most.p_max - most.p_min
+        widest = Decision(
+            around.accuracy, span, *np.minimum([most.reserve_up, most.reserve_down], span)
+        )
+        top = self._centre + problem.budgets.reach * band.above[periods]
+        self._room = self.lp.capacity(self._given if fixed else widest, top)
+
+    def centre(self, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
+        return (self.output[period, :0], 0.0), (weight * self._centre[period]).sum(axis=1)
+
+    def flows(self, period: Ints, row: Ints) -> Ints:
+        if not self._fixed:
+            return super().flows(period, row)
+        flow = self._activity[period, row]
+        return self.model.add_columns(len(row), lower=flow, upper=flow)
+
+    def solve(self) -> tuple[Decision, list[Checked]] | None:
+        """The window's part of a decision with its proven rules, if any are found."""
+        run, within = self.problem.run, self._setting.within * len(self._periods)
+        best, value = None, math.inf
+        while not self._contradicts and (result := self.model.solve(run.remaining())):
+            decision = self._given if self._fixed else self.decision(self._given.accuracy, result.x)
+            activity = self.lp.activity(decision.output, self._centre)
+            checked = self._check(result, decision, activity)
+            grew = [s.separate(c, result.x) for s, c in zip(self._periods, checked, strict=True)]
+            if (not self._fixed and self.add_violated_limits(decision, activity)) or any(grew):
+                continue
+            if max(one.excess for one in checked) <= self.problem.allowance:
+                best = decision, checked
+                if result.value > value - within:
+                    break
+            value = result.value
+            if not self._generate(result):
+                break
+        return best
+
+    def _binding(self, activity: Floats) -> tuple[Ints, Ints]:
+        """The lines that the given decision loads to their limits."""
+        near = np.abs(activity) > self.lp.limit * (1 - 1e-3)
+        near[:, : self.lp.islands] = False
+        period, row = near.nonzero()
+        return period, row
+
+    def _check(self, result: Result, decision: Decision, activity: Floats) -> list[Checked]:
+        capacity, band = self.lp.capacity(decision, self._centre), self._setting.band
+        return [
+            check(self.problem, band, shares.rule(result.x), activity[place], capacity[place])
+            for place, shares in enumerate(self._periods)
+        ]
+
+    def _generate(self, result: Result) -> bool:
+        reduced = self.model.reduced_costs(result.duals)
+        grew = [
+            shares.generate(result.duals, reduced, room, self._setting.within)
+            for shares, room in zip(self._periods, self._room, strict=True)
+        ]
+        return any(grew)

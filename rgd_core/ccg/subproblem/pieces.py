@@ -1,0 +1,102 @@
+"""Affine functions of one period's φ, and their maxima over Φ_t at a price on the time budget."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats, Ints, first_of_each
+from rgd_core.uncertainty import Budgets
+
+
+@dataclass(frozen=True, eq=False)
+class Price:
+    """Multipliers on two inequalities that every φ in Φ keeps, for each agent.
+
+    One is the time budget. With f its `remainder`, the other is its mixed-integer rounding:
+    Σ_t (|φ| − f)⁺ ≤ (Γ_T − f) · (1 − f / reach). A mixture of days can keep the budget on average
+    without being a mixture of days in Φ, and the second cuts off most such mixtures.
+    """
+
+    use: Floats  # [I] λ ≥ 0
+    excess: Floats | None = None  # [I] μ ≥ 0
+
+    def total(self, budgets: Budgets) -> float:
+        """What no day in Φ is charged more than."""
+        excess = 0.0 if self.excess is None else self.excess.sum()
+        return float(budgets.time * self.use.sum() + excess_budget(budgets) * excess)
+
+
+def excess_budget(budgets: Budgets) -> float:
+    """The right side of the rounded inequality."""
+    return (budgets.time - budgets.remainder) * (1 - budgets.remainder / (budgets.reach or 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Pieces of a period's cost Q_t, or violations along rays."""
+
+    period: Ints  # [K]
+    intercept: Floats  # [K] at φ = 0
+    slope: Floats  # [K, I] for one unit of |φ_i| on its worse side, signed as that side
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    def __getitem__(self, which: Ints | Bools) -> "Pieces":
+        return Pieces(self.period[which], self.intercept[which], self.slope[which])
+
+    @staticmethod
+    def joined(parts: "list[Pieces]") -> "Pieces":
+        """All of several sets."""
+        return Pieces(
+            np.concatenate([part.period for part in parts]),
+            np.concatenate([part.intercept for part in parts]),
+            np.concatenate([part.slope for part in parts]),
+        )
+
+    def distinct(self) -> Ints:
+        """Of pieces with one period and slope, the highest."""
+        order = np.argsort(-self.intercept, kind="stable")
+        return order[first_of_each(np.column_stack([self.period, np.round(self.slope, 13)])[order])]
+
+    def peak(self, budgets: Budgets, price: Price | None = None) -> Floats:
+        """[K] The maximum over Φ_t of each piece, less the price of |φ|."""
+        gain = np.abs(self.slope) - (price.use if price else 0.0)
+        if price is None or price.excess is None:
+            return self.intercept + budgets.support(np.maximum(gain, 0))
+        rate, length, _ = _segments(budgets, gain, price.excess)
+        peak: Floats = self.intercept + (rate * length).sum(axis=1)
+        return peak
+
+    def summit(self, budgets: Budgets, price: Price | None = None) -> Floats:
+        """[K, I] The φ at which `peak` is reached."""
+        gain = np.abs(self.slope) - (price.use if price else 0.0)
+        if price is None or price.excess is None:
+            return budgets.maximiser(gain) * np.sign(self.slope) * (gain > 0)
+        _, length, order = _segments(budgets, gain, price.excess)
+        size = np.empty_like(length)
+        np.put_along_axis(size, order, length, axis=1)
+        summit: Floats = np.add(*np.split(size, 2, axis=1)) * np.sign(self.slope)
+        return summit
+
+    def priced_bound(self, budgets: Budgets, price: Price) -> float:
+        """What no day costs more than, if each period's cost is at most its highest piece."""
+        peak = self.peak(budgets, price)
+        return price.total(budgets) + float(peak[largest_by_period(self.period, peak)].sum())
+
+
+def _segments(budgets: Budgets, gain: Floats, excess: Floats) -> tuple[Floats, Floats, Ints]:
+    """Γ_S, spent on each agent's |φ| below and above the remainder: rates, lengths and order."""
+    rate = np.hstack([gain, gain - excess])
+    order = np.argsort(-rate, axis=1, kind="stable")
+    rate = np.take_along_axis(rate, order, axis=1)
+    length = np.where(order < gain.shape[1], budgets.remainder, budgets.reach - budgets.remainder)
+    length = np.clip(budgets.space - np.cumsum(length, axis=1) + length, 0.0, length)
+    return rate, length * (rate > 0), order
+
+
+def largest_by_period(period: Ints, value: Floats, count: int = 1) -> Ints:
+    """The positions of each period's `count` largest values, in order of period."""
+    order = np.lexsort((-value, period))
+    rank = np.arange(len(order)) - np.searchsorted(period[order], period[order])
+    return order[rank < count]

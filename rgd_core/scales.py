@@ -1,0 +1,49 @@
+"""The size of a case in MW and in $, to which every tolerance is relative."""
+
+import numpy as np
+
+from rgd_core.arrays import Floats
+from rgd_core.case import Case
+
+ABSOLUTE_GAP = 1e-8  # of the cost of the peak power, all day, at the typical price
+
+
+def power_scale(case: Case) -> float:
+    """The peak gross power, MW."""
+    return float(_gross_power(case).sum(axis=1).max()) or 1.0
+
+
+def island_scales(case: Case) -> Floats:
+    """[islands] Each island's peak gross power, MW. One with none takes the smallest other's."""
+    gross, island = _gross_power(case), case.network.island
+    peak: Floats = np.max([np.bincount(island, period) for period in gross], axis=0)
+    return np.where(peak > 0, peak, peak[peak > 0].min() if peak.any() else 1.0)
+
+
+def typical_price(case: Case) -> float:
+    """The mean price of the peak power in merit order, $/MWh.
+
+    A hundredth of the same mean for reserve and regulation counts if it is higher. Unlike a
+    median, neither is swayed by tie-breaking prices or by a dear unit of last resort.
+    """
+    units = case.generators
+    regulation = np.abs([units.up_cost, units.reserve_up_cost]).sum(axis=0)
+    peak, means = power_scale(case), []
+    for price in (np.abs(units.cost), regulation / 100):
+        order = np.argsort(price)
+        served = np.minimum(np.cumsum(np.maximum(units.p_max[order], 0.0)), peak)
+        means.append(float(np.diff(served, prepend=0.0) @ price[order]) / peak)
+    prices = np.abs([*units.cost, *units.up_cost, *units.down_cost, case.curtailment_cost])
+    return max(means) or (float(np.median(prices[prices > 0])) if prices.any() else 1.0)
+
+
+def absolute_gap(case: Case) -> float:
+    """Bounds this close count as having met, in $. It matters near a total cost of zero."""
+    return ABSOLUTE_GAP * case.periods * power_scale(case) * typical_price(case)
+
+
+def _gross_power(case: Case) -> Floats:
+    """[T, B] Fixed demand and injection, and each agent's forecast plus one deviation."""
+    agents, gross = case.agents, np.abs(case.demand) + np.abs(case.injection)
+    np.add.at(gross.T, agents.bus, (np.abs(agents.forecast) + np.sqrt(agents.variance)).T)
+    return gross
