@@ -44,14 +44,14 @@ class Network:
         solved = self._factors.solve(np.vstack([shift, columns]))
         return solved[: len(self.lines)].T.reshape(*injection.shape[:-1], len(self.lines))
 
-    def shift_factors(self, buses: Ints) -> Floats:
+    def shift_factors(self, buses: Ints, least: float = 1e-10) -> Floats:
         """[L, len(buses)] π: each line's MW for one MW from a bus to its island's first."""
         distinct, back = np.unique(buses, return_inverse=True)
         injection = np.zeros((len(distinct) + 1, len(self.buses)))
         injection[np.arange(len(distinct)), distinct] = 1.0
         flows = self.flows(injection)
         factors: Floats = (flows[:-1] - flows[-1]).T[:, back]
-        factors[np.abs(factors) < 1e-10] = 0.0
+        factors[np.abs(factors) < least] = 0.0
         return factors
 
     def line_factors(self, lines: Ints) -> Floats:

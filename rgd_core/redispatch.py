@@ -15,6 +15,7 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
 from rgd_core.decision import Decision
+from rgd_core.scales import typical_price
 from rgd_core.uncertainty import sheddable
 
 CHUNK = 256  # buses whose shift factors are solved for at once
@@ -95,11 +96,14 @@ def redispatch(case: Case) -> Redispatch:
     lines = np.flatnonzero(np.isfinite(network.limit))
     member = (network.island == np.arange(network.island.max() + 1)[:, None]).astype(float)
 
+    # A shift factor is taken for rounding error only if it cannot matter at the highest price.
+    least = np.clip(1e-8 * typical_price(case) / (case.highest_price or 1.0), 1e-15, 1e-10)
+
     def fill(block: Floats, buses: Ints) -> Floats:
         block[: len(member)] = member[:, buses]
         for first in range(0, len(buses), CHUNK):
             part = slice(first, first + CHUNK)
-            block[len(member) :, part] = network.shift_factors(buses[part])[lines]
+            block[len(member) :, part] = network.shift_factors(buses[part], least)[lines]
         return block
 
     shedding = case.shedding_cost or 0.0

@@ -6,6 +6,7 @@ from rgd_core.arrays import Floats
 from rgd_core.case import Case
 
 ABSOLUTE_GAP = 1e-8  # of the cost of the peak power, all day, at the typical price
+ROUNDING = 1e-14  # or at the highest price, below which floating point loses a cost
 
 
 def power_scale(case: Case) -> float:
@@ -39,7 +40,8 @@ def typical_price(case: Case) -> float:
 
 def absolute_gap(case: Case) -> float:
     """Bounds this close count as having met, in $. It matters near a total cost of zero."""
-    return ABSOLUTE_GAP * case.periods * power_scale(case) * typical_price(case)
+    price = max(ABSOLUTE_GAP * typical_price(case), ROUNDING * case.highest_price)
+    return case.periods * power_scale(case) * price
 
 
 def _gross_power(case: Case) -> Floats:

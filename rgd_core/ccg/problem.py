@@ -60,7 +60,7 @@ class Problem:
 
     def model(self) -> Model:
         """An empty model in the run's solver. One thread each keeps every answer the same."""
-        return Model(self.run.solver)
+        return Model(self.run.solver, largest=PEAK)
 
 
 def scale_decision(decision: Decision, factor: Floats) -> Decision:

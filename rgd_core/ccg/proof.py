@@ -118,10 +118,7 @@ class Proof:
         stage, share_out, cost = self.stage, ShareOut(self.stage.problem), -np.inf
         period, best = stage.periods, phi
         for _ in range(ASCENTS):
-            solved = stage.solve(period, stage.deviation(period, phi))
-            if not solved.feasible.all():  # within the tolerance
-                stage = self.stage.part(period, widening=stage.problem.allowance)
-                solved = stage.solve(period, stage.deviation(period, phi))
+            solved = stage.solve_tolerantly(period, stage.deviation(period, phi))
             if not cost < (total := float(stage.cost(solved).sum())) < np.inf:
                 break
             best, cost, slope = phi, total, stage.cuts(period, solved.prices, rays=False).slope

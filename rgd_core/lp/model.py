@@ -20,7 +20,6 @@ Terms = tuple[Ints, ArrayLike]
 __all__ = ["Model", "Result", "Terms", "solver_version"]
 
 ATTEMPTS = 4  # from the last basis, then from cold by three algorithms
-LARGEST_ENTRY = 2.0**10  # the solver sees a row with a larger one divided by a power of two
 
 
 @cache
@@ -97,10 +96,13 @@ class _Axis:
 
 
 class Model:
-    """A minimisation. It keeps its own copy of the data, from which it proves bounds."""
+    """A minimisation. It keeps its own copy of the data, from which it proves bounds.
 
-    def __init__(self, solver: str, threads: int = 1) -> None:
-        self._solver = solver
+    The solver sees a row with an entry above `largest` divided by a power of two.
+    """
+
+    def __init__(self, solver: str, threads: int = 1, largest: float = math.inf) -> None:
+        self._solver, self._largest = solver, largest
         self._backend = _backend(solver, threads)
         self._integer = False
         self._rows, self._columns = _Axis(), _Axis()
@@ -152,8 +154,8 @@ class Model:
             return np.zeros(shape, dtype=np.int64)
         owner, column, value = _packed(count, terms)
         scale, low, high = np.ones(count), _filled(lower, shape), _filled(upper, shape)
-        if (large := np.abs(value) > LARGEST_ENTRY).any():
-            excess = np.ceil(np.log2(np.abs(value[large]) / LARGEST_ENTRY))
+        if (large := np.abs(value) > self._largest).any():
+            excess = np.ceil(np.log2(np.abs(value[large]) / self._largest))
             np.minimum.at(scale, owner[large], 0.5**excess)
         entries = _entries(count, owner, self._columns.position[column], value * scale[owner])
         self._backend.add_rows(low * scale, high * scale, entries)
@@ -247,7 +249,7 @@ class Model:
         side = np.where(signed[used] > 0, self._rows.lower[used], self._rows.upper[used])
         end = np.where(rate > 0, self._columns.lower[boxed], self._columns.upper[boxed])
         terms = np.concatenate([signed[used] * side, rate * end])
-        return float(terms.sum() - 1e-14 * np.abs(terms).sum()), reduced
+        return math.fsum(terms) - 1e-15 * float(np.abs(terms).sum()), reduced
 
     def _duals(self, values: Floats) -> Floats:
         return self._rows.spread(values) * self._row_scale

@@ -116,5 +116,5 @@ class Duals:
         """Redispatch at some points, and pool the dual of each."""
         distinct = first_of_each(np.column_stack([period, phi]))
         period, phi = period[distinct], phi[distinct]
-        solved = stage.solve(period, stage.deviation(period, phi))
+        solved = stage.solve_tolerantly(period, stage.deviation(period, phi))
         self.add(stage.rows, solved.prices, ~solved.feasible)

@@ -94,7 +94,12 @@ class PricedMaster(BoundingMaster):
         weight, usage = np.zeros(len(cuts.row)), np.zeros(cuts.size.shape)
         np.add.at(weight, rounded.choice, rounded.probability[:, None])
         np.add.at(usage, rounded.choice, rounded.probability[:, None, None] * rounded.size)
-        cuts.add_to(multipliers, weight, usage)
+        # Rounding moves a weight by 1e-12 or so, which counts on a steep cut. What it lacks goes
+        # to days on which that cut's period alone deviates.
+        exact = cuts.weight / np.bincount(cuts.period, cuts.weight)[cuts.period]
+        lacking = np.maximum(exact - weight, 0.0)
+        usage *= (np.minimum(exact / np.maximum(weight, 1e-300), 1.0) * (1 - lacking.sum()))[:, None]
+        cuts.add_to(multipliers, exact, usage + lacking[:, None] * cuts.size)
         return self.lagrangian(multipliers, self.model.costs)
 
     def scenarios(self, point: Point, best: bool) -> Floats:

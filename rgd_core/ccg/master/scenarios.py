@@ -84,10 +84,10 @@ class ScenarioSet:
         scenario, period = np.divmod(place, self._costs.shape[1])
         at = self.points[scenario, period]
         if self._mapped:
-            solved = stage.solve(period, stage.deviation(period, at))
+            solved = stage.solve_tolerantly(period, stage.deviation(period, at))
         else:
             stage = Stage(stage.problem, stage.decision, stage.band, anywhere=True)
-            solved = stage.solve(period, at - stage.band.centre[period])
+            solved = stage.solve_tolerantly(period, at - stage.band.centre[period])
         dual = self._master.duals.add(stage.rows, solved.prices, ~solved.feasible)
         return dual, stage.cost(solved)
 

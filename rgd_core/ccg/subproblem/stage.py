@@ -1,6 +1,7 @@
 """The second stage at one first-stage decision, without the rows and columns that cannot act."""
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -95,6 +96,23 @@ class Stage:
         if self._watched.all():
             return simplex.solve(self.program, capacity, activity)
         return simplex.solve_lazily(self.program, capacity, activity, self._watched)
+
+    def solve_tolerantly(self, period: Ints, deviation: Floats) -> simplex.Solved:
+        """`solve`, but a point that is short by no more than the allowance gets a redispatch."""
+        solved = self.solve(period, deviation)
+        short = np.flatnonzero(~solved.feasible)
+        if not len(short):
+            return solved
+        rays = solved.prices[short] / np.abs(solved.prices[short]).max(axis=1, keepdims=True)
+        peak = self.cuts(period[short], rays, rays=True).peak(self.problem.budgets)
+        if len(faint := short[peak <= self.problem.allowance]):
+            loose = copy(self)
+            loose.program = replace(self.program, tolerance=self.problem.allowance)
+            again = loose.solve(period[faint], deviation[faint])
+            count = len(self.columns)
+            solved.feasible[faint], solved.prices[faint] = again.feasible, again.prices
+            solved.values[faint, :count] = again.values[:, :count]
+        return solved
 
     def cost(self, solved: simplex.Solved) -> Floats:
         """[K] The cost of each redispatch, or inf where there is none."""
