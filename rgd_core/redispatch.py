@@ -9,6 +9,7 @@ So one vector of row prices gives a cut on the cost that is valid for all of the
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -48,6 +49,11 @@ class Redispatch:
     def by_output(self) -> Floats:
         """[M, J] Activity for one MW of p."""
         return self.matrix[:, : self.generators]
+
+    @cached_property
+    def by_agent_size(self) -> Floats:
+        """[M, I] |by_agent|."""
+        return np.abs(self.by_agent)
 
     @property
     def flexible_columns(self) -> slice:

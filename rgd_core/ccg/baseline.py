@@ -11,7 +11,7 @@ from rgd_core.ccg.affine.sweep import fits_jointly, setting, solve_window
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.loop import polished, solve_master
 from rgd_core.ccg.repair import offer, proven, repair
-from rgd_core.ccg.search import EFFORTS, Search
+from rgd_core.ccg.search import GROUPS, Search
 from rgd_core.ccg.tree import Node
 from rgd_core.decision import Status
 from rgd_core.errors import PrecisionError
@@ -50,7 +50,7 @@ def _choose_rules(search: Search, node: Node) -> bool:
     point = polished(search, master, point)
     point = master.solve_near(point) or point
     decision, price, best = point.stage.decision, master.price(point).use, math.inf
-    for groups, _ in EFFORTS:
+    for groups in (*GROUPS, GROUPS[-1]):
         if run.closed:
             break
         with run.phase("affine rule"):

@@ -58,9 +58,9 @@ class Problem:
         """[J] MW in one unit of p."""
         return self.power[self.lp.column_island[: self.lp.generators]]
 
-    def model(self) -> Model:
+    def model(self, steepest: bool = False) -> Model:
         """An empty model in the run's solver. One thread each keeps every answer the same."""
-        return Model(self.run.solver, largest=PEAK)
+        return Model(self.run.solver, largest=PEAK, steepest=steepest)
 
 
 def scale_decision(decision: Decision, factor: Floats) -> Decision:

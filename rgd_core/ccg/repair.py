@@ -1,11 +1,12 @@
 """A robust decision from a master's point that is not proven, by affine rules."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.affine.sweep import Ruled, Setting, setting, sweep
+from rgd_core.ccg.affine.sweep import Ruled, Setting, setting, side_by_side, sweep
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.pieces import Price
@@ -14,6 +15,7 @@ from rgd_core.ccg.subproblem.worst_case import Aim
 from rgd_core.decision import Decision
 from rgd_core.uncertainty import highest_accuracy
 
+BATCH = 6  # periods that are refined before the gap is looked at
 NARROWINGS = (1.0, 0.5, 0.1)  # of the half-widths, tried in turn while there is no decision
 
 
@@ -42,6 +44,21 @@ def complete(proof: Proof, price: Floats, groups: int, within: float) -> Proof |
     if not (ruled := sweep(given, stage.decision, proof.open)):
         return None
     return proof.changed(Stage(stage.problem, ruled[0], given.band), ruled[1])
+
+
+def refine(proof: Proof, price: Floats, groups: int, within: float) -> Iterator[Proof]:
+    """Ever cheaper decisions, as a few periods at a time get a rule with more groups."""
+    problem = proof.stage.problem
+    given = setting(problem, proof.stage.decision, price, groups, within)
+    ruled = np.array(sorted(proof.rules), dtype=np.int64)
+    for parity in (0, 1):
+        periods = ruled[ruled % 2 == parity]
+        for first in range(0, len(periods), BATCH):
+            with problem.run.phase("affine rule"):
+                batch = periods[first : first + BATCH]
+                decision, rules = side_by_side(given, proof.stage.decision, batch)
+            proof = proof.changed(Stage(problem, decision, given.band), proof.rules | rules)
+            yield proof
 
 
 def proven(given: Setting, ruled: Ruled) -> Proof:

@@ -9,7 +9,7 @@ from rgd_core.ccg.problem import TOLERANCE, Problem
 from rgd_core.ccg.subproblem.pieces import largest_by_period
 from rgd_core.decision import Decision
 from rgd_core.first_stage import Limits, excess
-from rgd_core.lp.model import Terms
+from rgd_core.lp.model import Model, Terms
 from rgd_core.redispatch import Redispatch
 
 LIMITS = ("p_max", "p_min", "ramp_up", "ramp_down")
@@ -19,9 +19,8 @@ LINES = 30  # day-ahead line limits for a period in a round
 class Schedule(ABC):
     """min f(x) over X, in the periods that `lp` and `limits` cover."""
 
-    def __init__(self, problem: Problem, lp: Redispatch, limits: Limits) -> None:
-        self.problem, self.lp, self.limits = problem, lp, limits
-        self.model = model = problem.model()
+    def __init__(self, problem: Problem, lp: Redispatch, limits: Limits, model: Model) -> None:
+        self.problem, self.lp, self.limits, self.model = problem, lp, limits, model
         units, most, shape = problem.case.generators, limits, limits.p_max.shape
         self.output = model.add_columns(shape, cost=units.cost, lower=most.p_min, upper=most.p_max)
         self.up = model.add_columns(shape, cost=units.reserve_up_cost, upper=most.reserve_up)

@@ -12,7 +12,7 @@ from rgd_core.ccg.master.exact import ExactMaster
 from rgd_core.ccg.master.priced import PricedMaster
 from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.repair import complete, offer, repair
+from rgd_core.ccg.repair import complete, offer, refine, repair
 from rgd_core.ccg.subproblem.periods import GLANCE, PATIENCE
 from rgd_core.ccg.tree import Node, Tree
 from rgd_core.errors import InputError, PrecisionError
@@ -21,8 +21,8 @@ from rgd_core.run import Run
 SHARE = 0.05  # of the gap, for each of the inner tolerances
 # Master rows solved before a quick decision is sought. Work, unlike time, is the same on every run.
 EARLY_WORK = 100_000
-# Each time that the exact means leave a period open: the groups of its rule, and their patience.
-EFFORTS = ((8, PATIENCE), (24, PATIENCE), (64, PATIENCE), (1024, 8 * PATIENCE), (1024, math.inf))
+BEST_BOUND = 5  # iterations between two of the slower lower bounds, once a solve is long
+GROUPS = (8, 32, 1024)  # of the rules, each time that the exact means leave a period open
 
 
 class Search:
@@ -39,7 +39,10 @@ class Search:
         # The master's value at a point that no effort could prove, and so near the optimum.
         self.unproven = math.inf
         self._exact: ExactMaster | None = None
-        self._work, self._rule_due, self._effort, self._early = 0, EARLY_WORK, 0, 0
+        self._work, self._rule_due, self._early = 0.0, float(EARLY_WORK), 0
+        self._row_work = min(1 + problem.lp.by_output.size / 1e5, 4)
+        self._effort, self._patience, self._open = 0, PATIENCE, math.inf
+        self._ruled: tuple[float, Proof] | None = None  # a point's value, and its proof by rules
         self._price: Floats = 0 * self.curves.highest  # λ, of the latest priced point
         if (every := run.options.get("upper_bounds", 0)) not in (0, 1):
             raise InputError(f"option upper_bounds must be 0 or 1, not {every}")
@@ -87,7 +90,8 @@ class Search:
         self.size = abs(point.value)
         if self.run.options.get("upper_bounds"):
             self._upper_bound(master, point)
-        self._raise_bound(master, node, point, best=point.value >= self.cutoff)
+        due = self._early > 0 and len(self.run.trace) % BEST_BOUND == 0
+        self._raise_bound(master, node, point, best=due or point.value >= self.cutoff)
         if self.is_open(node):
             self.count_work(master, point)
 
@@ -95,7 +99,7 @@ class Search:
         """On a long solve, seek a decision now and then: soon at first, and more finely later."""
         if master is self.priced:
             self._price = self.priced.price(point).use
-        self._work += master.model.size
+        self._work += master.model.size * self._row_work
         if self._work < self._rule_due or self._effort or not self.may_improve(point):
             return
         self._early += 1
@@ -116,39 +120,56 @@ class Search:
 
     def prove(self, master: BoundingMaster, point: Point) -> bool | None:
         """Offer a point's decision, and say whether that is final. None if it is not robust."""
-        groups, patience = EFFORTS[min(self._effort, len(EFFORTS) - 1)]
-        proof = Proof(point.stage).examine(patience)
+        proof = Proof(point.stage).examine(self._patience)
         if short := proof.short:
             if not master.learn_rays(point, short):
                 raise PrecisionError("the master does not keep its own feasibility cuts")
             return None
         if len(proof.open):
-            with self.run.phase("affine rule"):
-                ruled = complete(proof, self._price, groups, self.within)
-            if ruled:
-                self._offer(ruled)
-            return self._try_harder(point)
-        found = master.worst_case(point, proof, self.within, 8 * patience)
+            self._by_rules(point, proof)
+            return self._try_harder(point, len(proof.open))
+        found = master.worst_case(point, proof, self.within, 8 * self._patience)
         before = self.run.upper_bound
         total = proof.offer(found.bound, found.price, found.phi)
         if before is None:
             self.run.step()
         if found.final and proof.cut_short and total > point.value + 3 * self.within:
-            return self._try_harder(point)
+            return self._try_harder(point, 0)
         return found.final
 
-    def _try_harder(self, point: Point) -> bool:
-        """A looser proof may have closed the gap. If not, the next goes further, if any can."""
+    def _by_rules(self, point: Point, proof: Proof) -> None:
+        """Give the open periods rules. At much the same point as before, make those finer."""
+        groups = GROUPS[min(self._effort, len(GROUPS) - 1)]
+        if self._ruled and self._ruled[0] < point.value + 4 * self.within:
+            if self._effort > len(GROUPS):
+                return
+            for finer in refine(self._ruled[1], self._price, groups, self.within):
+                self._ruled = self._ruled[0], finer
+                self._offer(finer)
+                if self.run.closed:
+                    break
+            return
+        with self.run.phase("affine rule"):
+            ruled = complete(proof, self._price, groups, self.within)
+        if ruled:
+            self._ruled = point.value, ruled
+            self._offer(ruled)
+
+    def _try_harder(self, point: Point, still_open: int) -> bool:
+        """A looser proof may have closed the gap. If not, the next goes further while that helps."""
         self._effort += 1
-        if self._effort >= len(EFFORTS):
+        if self._effort > len(GROUPS) and still_open >= self._open:
             self.unproven = min(self.unproven, point.value)
-        return self._effort >= len(EFFORTS)
+            return True
+        if self._effort > 1 or not still_open:
+            self._patience, self._open = 8 * self._patience, still_open
+        return False
 
     def _upper_bound(self, master: BoundingMaster, point: Point) -> None:
         """Prove a decision near any point: by rules, and then exactly where that is quick."""
         price = self.priced.price(point).use if master is self.priced else self._price
         with self.run.phase("affine rule"):
-            proof = repair(self.problem, point.stage.decision, price, EFFORTS[0][0], self.within)
+            proof = repair(self.problem, point.stage.decision, price, GROUPS[0], self.within)
         if proof:
             offer(proof.examine(GLANCE), price)
 

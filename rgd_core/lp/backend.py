@@ -36,6 +36,9 @@ class Result:
 class Backend(Protocol):
     """One model inside one solver."""
 
+    def tune(self, scaled: bool, steepest: bool) -> None:
+        """Hints: the model needs no scaling; steepest-edge pricing will repay its cost."""
+
     def version(self) -> str: ...
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Entries) -> None: ...
     def add_rows(self, lower: Floats, upper: Floats, entries: Entries) -> None: ...

@@ -81,6 +81,9 @@ class Gurobi:
         settings.DualReductions = 0  # tells infeasible from unbounded
         settings.InfUnbdInfo = 1
 
+    def tune(self, scaled: bool, steepest: bool) -> None:
+        """Gurobi's own choices are kept."""
+
     def version(self) -> str:
         import gurobipy
 

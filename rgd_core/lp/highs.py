@@ -44,6 +44,13 @@ class Highs:
             simplex_dual_edge_weight_strategy=1,  # Devex: exact weights cost more than they save
         )
 
+    def tune(self, scaled: bool, steepest: bool) -> None:
+        # A solve from cold starts afresh, with HiGHS's own scaling.
+        if scaled:
+            self._set(simplex_scale_strategy=0)
+        if steepest:
+            self._set(simplex_dual_edge_weight_strategy=2)
+
     def version(self) -> str:
         return self._highs.version()
 

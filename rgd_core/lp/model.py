@@ -98,12 +98,16 @@ class _Axis:
 class Model:
     """A minimisation. It keeps its own copy of the data, from which it proves bounds.
 
-    The solver sees a row with an entry above `largest` divided by a power of two.
+    The solver sees a row with an entry above `largest` divided by a power of two, and then
+    needs no scaling of its own. `steepest` asks for steepest-edge pricing.
     """
 
-    def __init__(self, solver: str, threads: int = 1, largest: float = math.inf) -> None:
+    def __init__(
+        self, solver: str, threads: int = 1, largest: float = math.inf, steepest: bool = False
+    ) -> None:
         self._solver, self._largest = solver, largest
         self._backend = _backend(solver, threads)
+        self._backend.tune(largest < math.inf, steepest)
         self._integer = False
         self._rows, self._columns = _Axis(), _Axis()
         self._row_scale: Floats = np.zeros(0)

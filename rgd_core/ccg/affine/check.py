@@ -34,14 +34,16 @@ def check(problem: Problem, band: Band, rule: Rule, activity: Floats, capacity: 
         return budgets.support(np.maximum(np.maximum(above, below), 0.0))
 
     matrix = lp.matrix[:, rule.columns]
-    above = matrix @ rule.above + lp.by_agent * band.above[t]
-    below = matrix @ rule.below - lp.by_agent * band.below[t]
-    level = activity + matrix @ rule.constant
-    swing = budgets.reach * np.maximum(np.abs(above), np.abs(below)).sum(axis=1)
+    level, width = activity + matrix @ rule.constant, np.maximum(band.above[t], band.below[t])
+    # Most lines keep their limits even if every term takes its own worst case.
+    moved = highest(np.abs(rule.above), np.abs(rule.below))
+    swing = np.abs(matrix) @ moved + lp.by_agent_size @ (budgets.reach * width)
     near = np.flatnonzero(np.abs(level) + swing >= lp.limit)
+    above = matrix[near] @ rule.above + lp.by_agent[near] * band.above[t]
+    below = matrix[near] @ rule.below - lp.by_agent[near] * band.below[t]
     rows = np.full((2, len(level)), -np.inf)
     for side, sign in enumerate((1, -1)):
-        rows[side, near] = sign * level[near] + highest(sign * above[near], sign * below[near])
+        rows[side, near] = sign * level[near] + highest(sign * above, sign * below)
     rows -= lp.limit
 
     follows = lp.follows(rule.columns)

@@ -58,7 +58,7 @@ class Shares:
         self._balance = model.add_rows(need.shape, lower=need, upper=need)
         self._level = model.add_rows(lp.islands, lower=0.0, upper=0.0)  # of the constants
         cost = self._penalty * (self._width @ self._member.T).ravel()
-        self.slack = model.add_columns(need.size, (self._balance.ravel(), need.ravel()), cost=cost)
+        model.add_columns(need.size, (self._balance.ravel(), need.ravel()), cost=cost)
         # The cost, then lines: coefficients [K, N], rows that sum the shares, and main rows.
         self._factors: Floats = np.zeros((0, len(lp.cost)))
         self._sums: Ints = np.zeros((0, *need.shape), dtype=np.int64)
@@ -114,8 +114,7 @@ class Shares:
             sign[:, None] * lp.matrix[row], offset, flows, sign, lp.limit[row]
         )
         main = self._main[-len(row) :]
-        slack = self._model.add_columns(len(row), (main, -1.0), cost=10 * self._penalty)
-        self.slack = np.append(self.slack, slack)
+        self._model.add_columns(len(row), (main, -1.0), cost=10 * self._penalty)
         return True
 
     def generate(self, duals: Floats, reduced: Floats, room: Floats, within: float) -> bool:

@@ -47,17 +47,12 @@ def sweep(given: Setting, decision: Decision, periods: Ints) -> Ruled | None:
     The other periods must keep their limits already. Where the ramps leave a period no rule, its
     neighbours are solved with it, and they too get rules.
     """
-    total, rules, failed = given.problem.case.periods, dict[int, Checked](), []
+    total, rules = given.problem.case.periods, dict[int, Checked]()
     for parity in (0, 1):
-        windows = [slice(t, t + 1) for t in periods[periods % 2 == parity].tolist()]
-        solved = given.problem.run.map(partial(solve_window, given, decision), windows)
-        for window, found in zip(windows, solved, strict=True):
-            if found:
-                decision = _merged(decision, rules, window, found)
-            else:
-                failed.append(window.start)
+        decision, found_rules = side_by_side(given, decision, periods[periods % 2 == parity])
+        rules |= found_rules
     longest = total if fits_jointly(given) else WINDOW
-    for t in sorted(failed):
+    for t in periods.tolist():
         reach, window = 1, slice(t, t + 1)
         while t not in rules:
             wider = slice(max(t - reach, 0), min(t + reach + 1, total))
@@ -66,6 +61,16 @@ def sweep(given: Setting, decision: Decision, periods: Ints) -> Ruled | None:
             reach, window = 2 * reach if reach < 2 else total, wider
             if found := solve_window(given, decision, window):
                 decision = _merged(decision, rules, window, found)
+    return decision, rules
+
+
+def side_by_side(given: Setting, decision: Decision, periods: Ints) -> Ruled:
+    """Rules for those that admit one, of some periods of which no two are neighbours."""
+    windows, rules = [slice(t, t + 1) for t in periods.tolist()], dict[int, Checked]()
+    solved = given.problem.run.map(partial(solve_window, given, decision), windows)
+    for window, found in zip(windows, solved, strict=True):
+        if found:
+            decision = _merged(decision, rules, window, found)
     return decision, rules
 
 

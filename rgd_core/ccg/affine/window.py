@@ -16,6 +16,8 @@ from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
 from rgd_core.uncertainty import Band
 
+GAIN = 4  # times `within`, that new columns must save for more to be sought
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -36,7 +38,7 @@ class Window(Schedule):
         most = limits(problem.case).within(periods, around)
         self._contradicts = not fixed and bool((most.p_min > most.p_max + TOLERANCE / 2).any())
         most = replace(most, p_min=np.minimum(most.p_min, most.p_max))
-        super().__init__(problem, problem.lp.during(periods), most)
+        super().__init__(problem, problem.lp.during(periods), most, problem.model(steepest=True))
         self._setting, self._fixed, self._centre = setting, fixed, band.centre[periods]
         given = (around.output[periods], around.reserve_up[periods], around.reserve_down[periods])
         self._given = Decision(around.accuracy, *given)
@@ -46,13 +48,12 @@ class Window(Schedule):
             price = self.model.add_columns(
                 len(setting.price), lower=setting.price, upper=setting.price
             )
-        activity = self.lp.activity(self._given.output, self._centre)
+        self._activity = self.lp.activity(self._given.output, self._centre)
         if fixed:
             self.model.set_bounds(np.stack([self.output, self.up, self.down]), given, given)
-            self._activity = activity
         else:
             self.add_balances()
-            self.flows(*self._binding(activity))
+            self.flows(*self._binding())
         held = self.lp.capacity(self._given, self._centre)[:, : 2 * self.lp.generators] > TOLERANCE
         self._periods: list[Shares] = []
         for place, t in enumerate(range(periods.start, periods.stop)):
@@ -81,23 +82,25 @@ class Window(Schedule):
         best, value = None, math.inf
         while not self._contradicts and (result := self.model.solve(run.remaining())):
             decision = self._given if self._fixed else self.decision(self._given.accuracy, result.x)
-            activity = self.lp.activity(decision.output, self._centre)
+            change = decision.output - self._given.output
+            moved = np.flatnonzero(change.any(axis=0))
+            activity = self._activity + change[:, moved] @ self.lp.by_output[:, moved].T
             checked = self._check(result, decision, activity)
             grew = [s.separate(c, result.x) for s, c in zip(self._periods, checked, strict=True)]
             if (not self._fixed and self.add_violated_limits(decision, activity)) or any(grew):
                 continue
             if max(one.excess for one in checked) <= self.problem.allowance:
                 best = decision, checked
-                if result.value > value - within:
+                if result.value > value - GAIN * within:
                     break
             value = result.value
             if not self._generate(result):
                 break
         return best
 
-    def _binding(self, activity: Floats) -> tuple[Ints, Ints]:
+    def _binding(self) -> tuple[Ints, Ints]:
         """The lines that the given decision loads to their limits."""
-        near = np.abs(activity) > self.lp.limit * (1 - 1e-3)
+        near = np.abs(self._activity) > self.lp.limit * (1 - 1e-3)
         near[:, : self.lp.islands] = False
         period, row = near.nonzero()
         return period, row

@@ -52,7 +52,7 @@ class Master(Schedule):
     """min f(x) + Σ C over X. Subclasses add the second stage."""
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
-        super().__init__(problem, problem.lp, limits(problem.case))
+        super().__init__(problem, problem.lp, limits(problem.case), problem.model())
         self.curves, self.duals = curves, duals
         self.hull = Hull(self.model, curves)
         self.add_balances()

@@ -98,7 +98,9 @@ class PricedMaster(BoundingMaster):
         # to days on which that cut's period alone deviates.
         exact = cuts.weight / np.bincount(cuts.period, cuts.weight)[cuts.period]
         lacking = np.maximum(exact - weight, 0.0)
-        usage *= (np.minimum(exact / np.maximum(weight, 1e-300), 1.0) * (1 - lacking.sum()))[:, None]
+        usage *= (np.minimum(exact / np.maximum(weight, 1e-300), 1.0) * (1 - lacking.sum()))[
+            :, None
+        ]
         cuts.add_to(multipliers, exact, usage + lacking[:, None] * cuts.size)
         return self.lagrangian(multipliers, self.model.costs)
 

@@ -36,7 +36,9 @@ class ScenarioSet:
         first = len(self.points)
         model.set_bounds(self.zeta, self._floor, np.inf)
         costs = model.add_columns((len(new), self._costs.shape[1]), lower=self._floor)
-        sums = model.add_rows(len(new), (costs, 1.0), (np.repeat(self.zeta, len(new)), -1.0), upper=0.0)
+        sums = model.add_rows(
+            len(new), (costs, 1.0), (np.repeat(self.zeta, len(new)), -1.0), upper=0.0
+        )
         self._sums = np.append(self._sums, sums)
         self.points, self._costs = (
             np.concatenate([self.points, new]),
