@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
@@ -291,7 +291,8 @@ def identical(one: Solution, other: Solution) -> bool:
 
     def answer(solution: Solution) -> list[object]:
         decision = solution.decision
-        parts = [getattr(decision, field.name) for field in fields(decision)] if decision else []
+        names = ("accuracy", "output", "reserve_up", "reserve_down")
+        parts = [getattr(decision, name) for name in names] if decision else []
         bounds = (solution.lower_bound, solution.total_cost)
         return [solution.status, *bounds, solution.worst_case, *parts]
 

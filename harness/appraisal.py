@@ -49,10 +49,10 @@ def costed(solution: Solution, record: Record) -> Record:
     return Record.of(record.fields | found, arrays)
 
 
-def audited(task: Solve, solution: Solution) -> Fields:
+def audited(task: Solve, solution: Solution, threads: int) -> Fields:
     """The verdict on a solution's claims, and its cost at the actual values."""
     start = time.perf_counter()
-    verdict = _audit(task, solution)
+    verdict = _audit(task, solution, threads)
     case, decision = solution.case, solution.decision
     if decision is None and verdict.passed:
         return {}
@@ -68,12 +68,13 @@ def audited(task: Solve, solution: Solution) -> Fields:
     return found
 
 
-def _audit(task: Solve, solution: Solution) -> Audit:
-    if solution.status == "optimal" and (solution.gap or 0.0) > task.gap + CROSSING:
+def _audit(task: Solve, solution: Solution, threads: int) -> Audit:
+    apart = (solution.total_cost or 0.0) - (solution.lower_bound or 0.0) > solution.absolute_gap
+    if solution.status == "optimal" and apart and (solution.gap or 0.0) > task.gap + CROSSING:
         return Audit(
             False, f"it claims an optimum at a gap of {solution.gap:.3g}, not {task.gap:g}"
         )
-    return audit(solution, time_limit=task.audit_limit)
+    return audit(solution, time_limit=task.audit_limit, threads=threads)
 
 
 def well_formed(case: Case, decision: Decision) -> bool:

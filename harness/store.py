@@ -3,6 +3,7 @@
 Every file has one writer and appears by a rename, so readers and writers need no locks.
 """
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -144,6 +145,9 @@ class Ledger:
         entry = self._read(task)
         # A solve that was lost and done again may have come to another decision.
         if entry.state == "done" and entry.fields.get("basis", []) != [d for _, d in needed]:
+            entry = Entry(task, "missing", Record({}))
+        # A solve that stopped for memory is done again once it is given more.
+        if (task.memory_limit or math.inf) > entry.fields.get("stopped_at_memory_limit", math.inf):
             entry = Entry(task, "missing", Record({}))
         self.note(entry)
         return entry

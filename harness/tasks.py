@@ -3,7 +3,7 @@
 import random
 import time
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import get_args
 
@@ -17,14 +17,18 @@ from harness.store import Store
 from harness.worker import Message, Order
 from rgd_core import Case, Decision, Run, Solution, solve
 from rgd_core.arrays import Floats
+from rgd_core.certificate import Certificate
 from rgd_core.decision import Status, Step
 from rgd_core.evaluation import Sampling, scenario_costs
-from rgd_core.methods import conclude, find_method
+from rgd_core.methods import MEMORY_LIMIT, conclude, find_method
 
 Tell = Callable[[Message, object], None]
 
 SAVE_INTERVAL = 1.0  # the least seconds between two checkpoints
 SAVE_SHARE = 0.01  # the most of a solve's time that they may take
+MEMORY_SHARE = 0.85  # of a task's limit, at which a solve stops with its best so far
+DECISION = ("accuracy", "output", "reserve_up", "reserve_down")
+CERTIFICATE = ("total_cost", "budget_price", "groups")
 
 
 def perform(order: Order, tell: Tell) -> Record:
@@ -43,7 +47,7 @@ def perform(order: Order, tell: Tell) -> Record:
         return Record(solved.fields).updated(decision=None, audit="failed", audit_message=fault)
     solved = costed(solution, solved)
     tell("solved", solved)
-    return solved.updated(**audited(task, solution))
+    return solved.updated(**audited(task, solution, order.threads))
 
 
 @lru_cache(maxsize=2)
@@ -79,10 +83,14 @@ def _solve(task: Solve, case: Case, threads: int, saved: Record | None, tell: Te
         options=task.options,
         resume=saved.arrays("state/") if saved else None,
         on_step=on_step,
+        memory_limit=task.memory_limit and MEMORY_SHARE * task.memory_limit,
     )
     if solution.status not in get_args(Status):
         raise TypeError(f"the method returned {solution.status!r}, not one of {get_args(Status)}")
-    return _pack(_joined(earlier, solution), bool(earlier), None)
+    record = _pack(_joined(earlier, solution), bool(earlier), None)
+    if task.memory_limit and str(solution.message).startswith(MEMORY_LIMIT):
+        return record.updated(stopped_at_memory_limit=task.memory_limit)
+    return record
 
 
 def _after(earlier: Solution | None, step: Step) -> Step:
@@ -131,8 +139,10 @@ def _row(step: Step) -> list[float | None]:
 def _pack(solution: Solution, resumed: bool, state: dict[str, Floats] | None) -> Record:
     """A solution as a record. With a method's saved state, it is one that has not ended."""
     arrays = {f"state/{name}": np.asarray(array) for name, array in (state or {}).items()}
-    decision = {} if solution.decision is None else _floats(vars(solution.decision))
+    decision = {} if solution.decision is None else _floats(solution.decision, DECISION)
     arrays |= {f"decision/{name}": array for name, array in decision.items()}
+    if solution.decision and (certificate := solution.decision.certificate):
+        arrays |= {f"certificate/{k}": v for k, v in _floats(certificate, CERTIFICATE).items()}
     if solution.worst_case is not None:
         arrays["decision/worst_case"] = np.asarray(solution.worst_case, dtype=np.float64)
     summary = {
@@ -151,13 +161,17 @@ def _pack(solution: Solution, resumed: bool, state: dict[str, Floats] | None) ->
     return Record.of(summary, arrays)
 
 
-def _floats(arrays: dict[str, object]) -> dict[str, Floats]:
-    return {name: np.asarray(array, dtype=np.float64) for name, array in arrays.items()}
+def _floats(owner: object, names: tuple[str, ...]) -> dict[str, Floats]:
+    return {name: np.asarray(getattr(owner, name), dtype=np.float64) for name in names}
 
 
 def _decision(record: Record) -> Decision:
-    arrays = record.arrays("decision/")
-    return Decision(**{field.name: arrays[field.name] for field in fields(Decision)})
+    arrays, certificate = record.arrays("decision/"), None
+    if saved := record.arrays("certificate/"):
+        cost, price, groups = (saved[name] for name in CERTIFICATE)
+        certificate = Certificate(cost.item(), price, groups.astype(np.int64))
+    accuracy, output, up, down = (arrays[name] for name in DECISION)
+    return Decision(accuracy, output, up, down, certificate)
 
 
 def _unpack(case: Case, task: Solve, record: Record) -> Solution:

@@ -27,6 +27,7 @@ OPTIONS = {
     "mapping": ("upper_bounds",),
     "no-purchase": ("upper_bounds",),
 }
+MEMORY_LIMIT = "the memory limit"  # how the message of a solve that it stopped begins
 SOLVERS = ("highs", "gurobi")
 SMALLEST_GAP = 1e-7  # the solvers' own tolerance
 
@@ -102,9 +103,7 @@ def solve(
     try:
         status = function(case, run)
     except MemoryLimitError:
-        status = _stopped(
-            run, "uncertified", f"the memory limit of {memory_limit:g} MB was reached"
-        )
+        status = _stopped(run, "uncertified", f"{MEMORY_LIMIT} was reached at {memory_limit:g} MB")
     except MemoryError:
         if method not in BUILT_IN:
             raise

@@ -17,7 +17,7 @@ OUTCOME = Column("Outcome", "outcome")
 SIZE = [Column(key.title(), key, setting) for key in ("buses", "agents", "periods")]
 GAP_SHARE = Column("Gap / cost of uncertainty", "gap_share", percent)
 
-_BUILT_IN = ("mapping", "traditional", "no-purchase", "mapping-kkt")
+_BUILT_IN = ("mapping", "traditional", "no-purchase", "mapping-kkt", "affine")
 
 
 def identity(trial: Trial) -> dict[str, Any]:

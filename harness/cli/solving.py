@@ -26,6 +26,9 @@ TimeOption = Annotated[
     float | None,
     typer.Option("--time-limit", metavar="SECONDS", help="Stop, and give what is proven by then."),
 ]
+ThreadsOption = Annotated[
+    int, typer.Option("--threads", metavar="N", min=1, help="Periods worked on side by side.")
+]
 
 
 def solve(
@@ -35,7 +38,8 @@ def solve(
         typer.Option(
             "--method",
             metavar="M",
-            help="mapping, mapping-kkt, traditional, no-purchase, or your own module:function.",
+            help="mapping, no-purchase, affine, mapping-kkt, traditional, or your own "
+            "module:function.",
         ),
     ] = "mapping",
     solver: SolverOption = "highs",
@@ -48,11 +52,21 @@ def solve(
         typer.Option("--option", metavar="KEY=VALUE", help="A setting of the method itself."),
     ] = None,
     as_json: JsonOption = False,
+    threads: ThreadsOption = 1,
+    memory_limit: Annotated[
+        float | None,
+        typer.Option("--memory-limit", metavar="MB", help="Stop, and give what is proven by then."),
+    ] = None,
+    rules: Annotated[
+        bool, typer.Option("--rules", help="With --json: add the affine rules of the proof.")
+    ] = False,
 ) -> None:
     """Solve one case."""
     import rgd_core
     from harness.cli import display
 
+    if rules and not as_json:
+        raise InputError("--rules adds to the JSON, so it needs --json")
     numbers = {key: _number(key, value) for key, value in assignments("--option", options).items()}
     loaded = open_case(case, agents, settings)
     with display.bounds_closing() as on_step:
@@ -64,9 +78,11 @@ def solve(
             time_limit=time_limit,
             options=numbers,
             on_step=on_step,
+            threads=threads,
+            memory_limit=memory_limit,
         )
     if as_json:
-        print_json(solution.to_dict())
+        print_json(solution.to_dict(rules))
     else:
         display.show_solution(solution)
     if solution.status == "infeasible":
@@ -79,18 +95,29 @@ def verify(
     case: CaseArgument,
     decision: Annotated[Path, typer.Argument(metavar="DECISION.json", help="From any solver.")],
     solver: SolverOption = "highs",
-    gap: GapOption = 1e-6,
+    gap: Annotated[
+        float | None,
+        typer.Option(
+            "--gap",
+            metavar="G",
+            help="Between the bound and the costliest scenario found. By default 1e-6, but a long "
+            "search ends once the cost that a solve claimed is proven.",
+        ),
+    ] = None,
     time_limit: TimeOption = None,
     agents: AgentsOption = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
+    threads: ThreadsOption = 1,
 ) -> None:
     """Audit a decision: is it robust, and what does its worst case cost?"""
     import rgd_core
     from harness.cli import display
 
     loaded = open_case(case, agents, settings)
-    verdict = rgd_core.verify(loaded, decision, solver=solver, gap=gap, time_limit=time_limit)
+    verdict = rgd_core.verify(
+        loaded, decision, solver=solver, gap=gap, time_limit=time_limit, threads=threads
+    )
     if as_json:
         print_json(verdict.to_dict())
     else:

@@ -57,10 +57,13 @@ def _choose_rules(search: Search, node: Node) -> bool:
             given, day = setting(problem, decision, price, groups, search.within), None
             if fits_jointly(given) and not point.stage.below_zero():
                 day = solve_window(given, decision, slice(0, problem.case.periods))
-            if day:
-                proof = proven(given, (day[0], dict(enumerate(day[1]))))
-            elif not (proof := repair(problem, decision, price, groups, search.within)):
-                continue
+            proof = (
+                proven(given, (day[0], dict(enumerate(day[1]))))
+                if day
+                else repair(problem, decision, price, groups, search.within, insist=True)
+            )
+        if proof is None:
+            continue
         cost, price = offer(proof, price)
         run.step()
         if groups >= len(price) and (day or cost > best - search.within):

@@ -65,14 +65,14 @@ class Problem:
 
 def scale_decision(decision: Decision, factor: Floats) -> Decision:
     """A decision with each generator's power multiplied."""
-    parts = decision.output, decision.reserve_up, decision.reserve_down
-    return Decision(decision.accuracy, *(part * factor for part in parts))
+    up, down = decision.reserve_up * factor, decision.reserve_down * factor
+    return Decision(decision.accuracy, decision.output * factor, up, down)
 
 
 def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
     """Scale a case, whose redispatch LP may be given."""
     lp, network = lp or redispatch(case), case.network
-    power = 2.0 ** np.round(np.log2(island_scales(case) / PEAK))
+    power: Floats = np.exp2(np.round(np.log2(island_scales(case) / PEAK)))
     price = max(typical_price(case), case.highest_price / PRICE_RANGE)
     money = float(power.max()) * 2.0 ** round(math.log2(price))
     bus = power[network.island]

@@ -11,14 +11,11 @@ from rgd_core.ccg.affine.check import Checked
 from rgd_core.ccg.problem import Problem, scale_decision
 from rgd_core.ccg.subproblem.periods import Examined, above, examine
 from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
-from rgd_core.ccg.subproblem.rounding import ShareOut
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
 from rgd_core.certificate import Certificate, Rule
 from rgd_core.decision import first_stage_cost
 from rgd_core.redispatch import column_names
-
-ASCENTS = 4
 
 
 class Proof:
@@ -112,18 +109,6 @@ class Proof:
             found = worst_case(problem, self.pieces(), replace(aim, goal=floor), hoped.price)
         best = found if found.cost[0] >= hoped.cost[0] else hoped
         return WorstCase(best.phi, best.cost, min(top, max(floor, found.bound)), priced.price)
-
-    def attained(self, phi: Floats) -> tuple[Floats, float]:
-        """A scenario that costs no less than φ [T, I], and its true redispatch cost."""
-        stage, share_out, cost = self.stage, ShareOut(self.stage.problem), -np.inf
-        period, best = stage.periods, phi
-        for _ in range(ASCENTS):
-            solved = stage.solve_tolerantly(period, stage.deviation(period, phi))
-            if not cost < (total := float(stage.cost(solved).sum())) < np.inf:
-                break
-            best, cost, slope = phi, total, stage.cuts(period, solved.prices, rays=False).slope
-            phi = share_out(np.abs(slope)) * np.sign(slope)
-        return best, cost
 
     def offer(self, bound: float, price: Price, phi: Floats) -> float:
         """Report the decision to the run, in the case's own units. Returns its scaled cost."""

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.affine.sweep import Ruled, Setting, setting, side_by_side, sweep
+from rgd_core.ccg.affine.sweep import Ruled, setting, side_by_side, sweep
+from rgd_core.ccg.affine.window import Setting
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.pieces import Price
@@ -20,11 +21,16 @@ NARROWINGS = (1.0, 0.5, 0.1)  # of the half-widths, tried in turn while there is
 
 
 def repair(
-    problem: Problem, near: Decision, price: Floats, groups: int, within: float
+    problem: Problem,
+    near: Decision,
+    price: Floats,
+    groups: int,
+    within: float,
+    insist: bool = False,
 ) -> Proof | None:
     """Give every period a rule. `near` need keep no limit."""
     tried, highest = None, highest_accuracy(problem.case)
-    for narrowing in NARROWINGS if problem.run.decision is None else NARROWINGS[:1]:
+    for narrowing in NARROWINGS if insist and not problem.run.decision else NARROWINGS[:1]:
         accuracy = np.minimum(near.accuracy + (1 - near.accuracy) * (1 - narrowing**2), highest)
         if tried is not None and (accuracy == tried).all():
             break
@@ -32,7 +38,7 @@ def repair(
         given = setting(problem, start, price, groups, within)
         if Stage(problem, start, given.band).below_zero():
             continue
-        if ruled := sweep(given, start, np.arange(problem.case.periods)):
+        if ruled := sweep(given, start, np.arange(problem.case.periods), insist):
             return proven(given, ruled)
     return None
 
@@ -41,7 +47,7 @@ def complete(proof: Proof, price: Floats, groups: int, within: float) -> Proof |
     """Give a rule to each period that the exact means left open, at a point that keeps X."""
     stage = proof.stage
     given = setting(stage.problem, stage.decision, price, groups, within)
-    if not (ruled := sweep(given, stage.decision, proof.open)):
+    if not (ruled := sweep(given, stage.decision, proof.open, insist=True)):
         return None
     return proof.changed(Stage(stage.problem, ruled[0], given.band), ruled[1])
 

@@ -49,7 +49,8 @@ class Schedule(ABC):
 
     def add_balances(self) -> None:
         """Equation (15a), for each island."""
-        self.add_activity(*np.ones((len(self.output), self.lp.islands)).nonzero())
+        period, row = np.ones((len(self.output), self.lp.islands)).nonzero()
+        self.add_activity(period, row)
 
     def add_violated_limits(self, decision: Decision, activity: Floats) -> bool:
         """Add the limits of X that a decision breaks. Says whether there were any."""
@@ -67,11 +68,11 @@ class Schedule(ABC):
     def flows(self, period: Ints, row: Ints) -> Ints:
         """The columns of lines' day-ahead flows. Making one also imposes its limit."""
         if (missing := self.flow[period, row] < 0).any():
-            places = np.unique(period[missing] * self.flow.shape[1] + row[missing])
-            new = np.divmod(places, self.flow.shape[1])
-            limit = self.lp.limit[new[1]]
-            self.flow[new] = self.model.add_columns(len(limit), lower=-limit, upper=limit)
-            self.add_activity(new[0], new[1], (self.flow[new], -1.0))
+            width = self.lp.limit.size
+            at, line = np.divmod(np.unique(period[missing] * width + row[missing]), width)
+            limit = self.lp.limit[line]
+            self.flow[at, line] = self.model.add_columns(len(limit), lower=-limit, upper=limit)
+            self.add_activity(at, line, (self.flow[at, line], -1.0))
         return self.flow[period, row]
 
     def add_activity(self, period: Ints, row: Ints, *terms: Terms) -> Ints:

@@ -104,8 +104,13 @@ class Search:
             return
         self._early += 1
         with self.run.phase("affine rule"):
-            groups = min(2 ** (self._early - 1), 8)
-            proof = repair(self.problem, point.stage.decision, self._price, groups, self.within)
+            groups, insist = (
+                min(2 ** (self._early - 1), GROUPS[0]),
+                self._early > 2 and not self.run.decision,
+            )
+            proof = repair(
+                self.problem, point.stage.decision, self._price, groups, self.within, insist
+            )
         if proof:
             self._offer(proof)
         self._rule_due = self._work * (2 if self.run.decision is None else 6)
@@ -129,7 +134,7 @@ class Search:
             self._by_rules(point, proof)
             return self._try_harder(point, len(proof.open))
         found = master.worst_case(point, proof, self.within, 8 * self._patience)
-        before = self.run.upper_bound
+        before, self._rule_due = self.run.upper_bound, math.inf
         total = proof.offer(found.bound, found.price, found.phi)
         if before is None:
             self.run.step()
@@ -156,7 +161,7 @@ class Search:
             self._offer(ruled)
 
     def _try_harder(self, point: Point, still_open: int) -> bool:
-        """A looser proof may have closed the gap. If not, the next goes further while that helps."""
+        """Make the next proof go further, while that helps. Says whether none can."""
         self._effort += 1
         if self._effort > len(GROUPS) and still_open >= self._open:
             self.unproven = min(self.unproven, point.value)
@@ -169,7 +174,7 @@ class Search:
         """Prove a decision near any point: by rules, and then exactly where that is quick."""
         price = self.priced.price(point).use if master is self.priced else self._price
         with self.run.phase("affine rule"):
-            proof = repair(self.problem, point.stage.decision, price, GROUPS[0], self.within)
+            proof = repair(self.problem, point.stage.decision, price, GROUPS[0], self.within, True)
         if proof:
             offer(proof.examine(GLANCE), price)
 

@@ -130,7 +130,7 @@ def _checked(case: Case, decision: Decision, solver: str) -> Decision:
             raise InputError(
                 f"{place}: a reserve cannot be negative, as {schedule[key][t, j]:g} is"
             )
-    return Decision(accuracy, **schedule)
+    return Decision(accuracy, schedule["output"], schedule["reserve_up"], schedule["reserve_down"])
 
 
 def _check_count(count: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
+from rgd_core.certificate import Certificate
 from rgd_core.decision import Decision, Solution
 from rgd_core.errors import InputError
 from rgd_core.io.findings import Findings, shown
@@ -53,10 +54,30 @@ def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decisio
                 f"{file}: holds no decision; its status is {shown(data.get('status'))}"
             )
         accuracy = _by_name(data, "accuracy", agents, None, file, findings)[0]
-        schedules = [_by_name(data, key, units, case.periods, file, findings) for key in _SCHEDULES]
+        output, up, down = (
+            _by_name(data, key, units, case.periods, file, findings) for key in _SCHEDULES
+        )
         if not findings.faults:
-            return Decision(accuracy, *schedules)
+            return Decision(accuracy, output, up, down, _certificate(data.get("certificate"), case))
     raise findings.failure()
+
+
+def _certificate(data: object, case: Case) -> Certificate | None:
+    """A solve's hints for a proof. No verdict rests on them, so faulty ones are left out."""
+    if not isinstance(data, Mapping):
+        return None
+    agents, findings = Names("agent", case.agents.names), Findings()
+    try:
+        cost = finite_number(data.get("total_cost"))
+        price = _by_name(data, "budget_price", agents, None, "", findings)[0]
+        groups = np.full(case.agents.forecast.shape, -1.0)
+        if "groups" in data:
+            groups = _by_name(data, "groups", agents, case.periods, "", findings)
+    except ValueError:
+        return None
+    if findings.faults or not np.isin(groups, np.arange(-1, len(price))).all():
+        return None
+    return Certificate(cost, price, groups.astype(np.int64))
 
 
 def _by_name(

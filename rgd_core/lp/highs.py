@@ -106,7 +106,7 @@ class Highs:
         return Result(value, bound, np.array(solution.col_value), np.zeros(0))
 
     def ray(self) -> Floats | None:
-        _, found, ray = self._highs.getDualRay()
+        _, found, ray = self._highs.getDualRay()  # type: ignore[attr-defined]
         return np.array(ray) if found else None
 
     def write(self, path: str) -> str:

@@ -13,9 +13,9 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
-from rgd_core.scales import power_scale
 from rgd_core.reference.solver import Expression
 from rgd_core.run import Run
+from rgd_core.scales import power_scale
 from rgd_core.uncertainty import half_width, sheddable
 
 

@@ -36,7 +36,7 @@ def test_crossed_bounds_are_an_error():
         ({"solver": "cplex"}, "highs, gurobi"),
         ({"gap": float("nan")}, "gap must be"),
         ({"time_limit": 0}, "time limit must be"),
-        ({"options": {"penalty": 1.0}}, "takes none"),
+        ({"options": {"penalty": 1.0}}, "no option 'penalty'"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

@@ -111,7 +111,7 @@ class Hull:
     def solve_inside(
         self, remaining: Callable[[], float], proves: Callable[[Floats], bool]
     ) -> Result | None:
-        """Generate points until the model has a solution in the hull, or duals prove it has none."""
+        """Generate points until the model has a solution in the hull, or is proven to have none."""
         model, stretch = self._model, self._stretch
         costs, everything = model.costs.copy(), np.arange(len(model.costs))
         pay, self._pay = self._pay, 0.0

@@ -175,5 +175,5 @@ class Shares:
         self._column_limit[columns] = limit
         is_reserve = columns < len(self._reserves)
         reserve = (np.append(self._reserves, 0)[columns * is_reserve], -1.0 * is_reserve)
-        terms = (self._constant[columns], 1.0), reserve, *support
-        model.add_rows(len(columns), *terms, upper=self._fixed[columns])
+        constant = (self._constant[columns], 1.0)
+        model.add_rows(len(columns), constant, reserve, *support, upper=self._fixed[columns])

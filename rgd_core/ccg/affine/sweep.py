@@ -18,7 +18,7 @@ from rgd_core.decision import Decision
 from rgd_core.errors import SolverError, SolverUnavailableError
 from rgd_core.uncertainty import band
 
-WINDOW = 5  # periods that may always be solved together
+WINDOW = 5  # periods that are solved together, if the whole day is too large
 JOINT = 20_000  # periods times groups times generators, up to which the whole day may be
 
 Ruled = tuple[Decision, dict[int, Checked]]  # with the rules by period
@@ -41,17 +41,17 @@ def fits_jointly(given: Setting) -> bool:
     return bool(size <= JOINT)
 
 
-def sweep(given: Setting, decision: Decision, periods: Ints) -> Ruled | None:
+def sweep(given: Setting, decision: Decision, periods: Ints, insist: bool) -> Ruled | None:
     """Rules for some periods, whose output and reserves may change.
 
     The other periods must keep their limits already. Where the ramps leave a period no rule, its
-    neighbours are solved with it, and they too get rules.
+    neighbours are solved with it, and they too get rules. To `insist` is to try longer windows.
     """
     total, rules = given.problem.case.periods, dict[int, Checked]()
     for parity in (0, 1):
         decision, found_rules = side_by_side(given, decision, periods[periods % 2 == parity])
         rules |= found_rules
-    longest = total if fits_jointly(given) else WINDOW
+    longest = (total if fits_jointly(given) else WINDOW) if insist else 3
     for t in periods.tolist():
         reach, window = 1, slice(t, t + 1)
         while t not in rules:

@@ -65,7 +65,7 @@ class Master(Schedule):
             self.hull.restrict(domain)
             result = self.model.solve(run.remaining(), proves=proves)
             if result and self.hull.is_stretched(result):
-                result = proves and self.hull.solve_inside(run.remaining, proves)
+                result = self.hull.solve_inside(run.remaining, proves) if proves else None
         if result is None:
             return None
         mixture = self.hull.mixture(result)

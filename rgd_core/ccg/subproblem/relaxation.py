@@ -49,7 +49,7 @@ class Relaxation:
         enough: float = -math.inf,
         share: float = 0,
     ) -> Relaxed:
-        """Lower the bound on some pieces to `enough`, or to `within` the least that any price gives.
+        """Lower the bound on some pieces to `enough`, or to `within` the best price's.
 
         It also stops when no more than a `share` of the way to `enough` can be gained.
         """

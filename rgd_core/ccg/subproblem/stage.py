@@ -187,4 +187,4 @@ class Stage:
         period, row = period[~binds[row]], row[~binds[row]]
         swing = budgets.support(width[period] * np.abs(by_agent[row]))
         binds[row[swing > margin[period, row]]] = True
-        return rows[binds]
+        return rows.compress(binds)

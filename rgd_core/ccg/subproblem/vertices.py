@@ -48,7 +48,7 @@ def vertices(budgets: Budgets, agents: int) -> Floats:
 
 
 def at_vertices(stage: Stage) -> tuple[Found, States] | None:
-    """A basis for every vertex of a stage's one period, or some rays. None if there are too many."""
+    """A basis for every vertex of a stage's one period, or some rays. None for too many."""
     (t,), budgets, band = stage.periods, stage.problem.budgets, stage.band
     uncertain = np.flatnonzero(band.above[t] + band.below[t] > 0)
     if vertex_count(budgets, len(uncertain)) > MOST:

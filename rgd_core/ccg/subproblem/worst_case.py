@@ -57,9 +57,9 @@ def worst_case(
     pieces, budgets, share_out = pieces[pieces.distinct()], problem.budgets, ShareOut(problem)
     start = start or Price(np.zeros(pieces.slope.shape[1]))
     if len(pieces) == problem.case.periods:
-        found = climb(share_out, pieces, np.zeros((1, len(pieces), len(start.use))))
+        phi, cost = climb(share_out, pieces, np.zeros((1, len(pieces), len(start.use))))
         price = Price(share_out.price)
-        return WorstCase(*found, max(pieces.priced_bound(budgets, price), found[1][0]), price)
+        return WorstCase(phi, cost, max(pieces.priced_bound(budgets, price), cost[0]), price)
     relaxation, every = Relaxation(problem, pieces, rounded), np.ones(len(pieces), dtype=bool)
     within = aim.slack(problem, pieces.priced_bound(budgets, start)) / 10
     root = relaxation.solve(every, start, within, aim.goal)
@@ -158,7 +158,7 @@ class _Search:
                 self._best = replace(best, phi=phi[:CLIMBS], cost=cost[:CLIMBS])
 
     def _useful(self, allowed: Bools, bound: float, price: Price) -> Bools:
-        """The allowed pieces, less those so far below their period's peak that they settle a day."""
+        """The allowed pieces, less those that keep any day that uses them low enough."""
         numbers = np.flatnonzero(allowed)
         pieces = self._pieces[numbers]
         peak = pieces.peak(self._problem.budgets, price)

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from rgd_core.ccg.master.participation import offer_participation
 
 from rgd_core import Run, load_case, solve, verify
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.bounding import BoundingMaster
 from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.master.participation import offer_participation
 from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.subproblem import regions
 from tests import oracle

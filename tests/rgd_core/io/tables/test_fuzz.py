@@ -116,4 +116,5 @@ def test_decisions(tmp_path):
     path.write_text(json.dumps({"format": 1, "accuracy": {"wind": 0.5, "town": 0}, **schedules}))
     for decision in outcomes([path], lambda: load_decision(path, case)):
         assert decision.output.shape == (3, 3)
-        assert all(np.isfinite(values).all() for values in vars(decision).values())
+        parts = decision.accuracy, decision.output, decision.reserve_up, decision.reserve_down
+        assert all(np.isfinite(values).all() for values in parts)
