@@ -49,7 +49,7 @@ def _choose_rules(search: Search, node: Node) -> bool:
     search.improve_bound(master, node, point, before_split=False)
     point = polished(search, master, point)
     point = master.solve_near(point) or point
-    decision, price, best = point.stage.decision, master.price(point).use, math.inf
+    decision, price, best = point.decision, master.price(point).use, math.inf
     for groups in (*GROUPS, GROUPS[-1]):
         if run.closed:
             break
@@ -57,11 +57,8 @@ def _choose_rules(search: Search, node: Node) -> bool:
             given, day = setting(problem, decision, price, groups, search.within), None
             if fits_jointly(given) and not point.stage.below_zero():
                 day = solve_window(given, decision, slice(0, problem.case.periods))
-            proof = (
-                proven(given, (day[0], dict(enumerate(day[1]))))
-                if day
-                else repair(problem, decision, price, groups, search.within, insist=True)
-            )
+            proof = proven(given, (day[0], dict(enumerate(day[1])))) if day else None
+            proof = proof or repair(problem, decision, price, groups, search.within, insist=True)
         if proof is None:
             continue
         cost, price = offer(proof, price)

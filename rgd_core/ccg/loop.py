@@ -16,7 +16,6 @@ from rgd_core.errors import PrecisionError
 from rgd_core.run import Run
 
 POLISHES = 8
-SETTLED = 5e-4  # a smaller change of every accuracy ends the polishing
 
 
 def mapping(case: Case, run: Run) -> Status:
@@ -101,14 +100,14 @@ def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bo
 
 
 def polished(search: Search, master: BoundingMaster, point: Point) -> Point:
-    """Add points of the curves until the accuracies settle, however little that saves."""
+    """Add points of the curves until no accuracy moves by the gap, however little that saves."""
     for _ in range(POLISHES):
         with search.run.phase("accuracy"):
             grew = master.hull.generate(point.result, search.within * 1e-4)[1]
         if not (finer := grew and master.solve(master.hull.domain, quick=True)):
             break
-        moved = np.abs(finer.stage.decision.accuracy - point.stage.decision.accuracy).max()
+        moved = np.abs(finer.decision.accuracy - point.decision.accuracy).max()
         point = finer
-        if moved < SETTLED:
+        if moved < max(search.run.gap, 1e-5):
             break
     return point

@@ -103,14 +103,10 @@ class Search:
         if self._work < self._rule_due or self._effort or not self.may_improve(point):
             return
         self._early += 1
+        groups = min(2 ** (self._early - 1), GROUPS[0])
+        insist = self._early > 2 and not self.run.decision
         with self.run.phase("affine rule"):
-            groups, insist = (
-                min(2 ** (self._early - 1), GROUPS[0]),
-                self._early > 2 and not self.run.decision,
-            )
-            proof = repair(
-                self.problem, point.stage.decision, self._price, groups, self.within, insist
-            )
+            proof = repair(self.problem, point.decision, self._price, groups, self.within, insist)
         if proof:
             self._offer(proof)
         self._rule_due = self._work * (2 if self.run.decision is None else 6)
@@ -174,7 +170,7 @@ class Search:
         """Prove a decision near any point: by rules, and then exactly where that is quick."""
         price = self.priced.price(point).use if master is self.priced else self._price
         with self.run.phase("affine rule"):
-            proof = repair(self.problem, point.stage.decision, price, GROUPS[0], self.within, True)
+            proof = repair(self.problem, point.decision, price, GROUPS[0], self.within, True)
         if proof:
             offer(proof.examine(GLANCE), price)
 

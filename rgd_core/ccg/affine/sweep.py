@@ -19,7 +19,7 @@ from rgd_core.errors import SolverError, SolverUnavailableError
 from rgd_core.uncertainty import band
 
 WINDOW = 5  # periods that are solved together, if the whole day is too large
-JOINT = 20_000  # periods times groups times generators, up to which the whole day may be
+JOINT = 1_200  # periods times groups times generators, up to which the whole day may be
 
 Ruled = tuple[Decision, dict[int, Checked]]  # with the rules by period
 

@@ -1,7 +1,7 @@
 """What every master problem holds: the first stage X, the accuracy, and cuts written in them."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.ccg.subproblem.stage import Stage
+from rgd_core.decision import Decision
 from rgd_core.first_stage import limits
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
@@ -24,7 +25,16 @@ class Point:
 
     result: Result
     mixture: Mixture
-    stage: Stage
+    decision: Decision
+    master: "Master"
+
+    @cached_property
+    def stage(self) -> Stage:
+        """The second stage at this point."""
+        problem, mixture = self.master.problem, self.mixture
+        if mixture.error.any():
+            return Stage(problem, self.decision, self.master.curves.band(mixture.features))
+        return Stage(problem, self.decision, band(problem.case, self.decision.accuracy))
 
     @property
     def value(self) -> float:
@@ -59,7 +69,7 @@ class Master(Schedule):
 
     def solve(self, domain: Domain, quick: bool = False) -> Point | None:
         """The optimum with accuracy in a domain. Unless `quick`, None proves that there is none."""
-        problem, run = self.problem, self.problem.run
+        run = self.problem.run
         proves = None if quick else partial(self._proves_infeasible, domain)
         with run.phase("master"):
             self.hull.restrict(domain)
@@ -70,11 +80,7 @@ class Master(Schedule):
             return None
         mixture = self.hull.mixture(result)
         decision = self.decision(self.curves.accuracy(mixture.angle), result.x)
-        mixed = mixture.error.any()
-        edges = (
-            self.curves.band(mixture.features) if mixed else band(problem.case, decision.accuracy)
-        )
-        return Point(result, mixture, Stage(problem, decision, edges))
+        return Point(result, mixture, decision, self)
 
     def solve_near(self, near: Point) -> Point | None:
         """The solution at one real accuracy near a mixture, if one is found."""
@@ -96,7 +102,7 @@ class Master(Schedule):
 
     def first_stage_cuts(self, point: Point) -> bool:
         """Add the limits of X that a point breaks. Says whether there were any."""
-        return self.add_violated_limits(point.stage.decision, point.stage.full_activity)
+        return self.add_violated_limits(point.decision, point.stage.full_activity)
 
     def multipliers(self, signed: Floats) -> Multipliers:
         """Of a solver's duals, those on the constraints that every robust decision keeps."""
@@ -133,7 +139,7 @@ class Master(Schedule):
     ) -> Ints:
         """Rows `cut + terms ≤ 0`, with each cut taken at the band's centre, or at a fixed power."""
         lp, duals = self.lp, self.duals
-        prices, relief = duals.prices[dual], duals.relief(dual)
+        prices, relief = duals.prices[dual], duals.relief[dual]
         # The day-ahead balance makes the islands' activity 0, so only lines appear.
         lines = lp.islands + np.flatnonzero(prices[:, lp.islands :].any(axis=0))
         cut, line = prices[:, lines].nonzero()

@@ -24,9 +24,12 @@ class Duals:
         lp = self._lp = problem.lp
         self._known: dict[bytes, int] = {}
         self.rows: Ints = np.arange(lp.islands)  # [R] the balances, then lines
+        self._place = np.concatenate([self.rows, np.full(len(lp.lines), -1)])  # [M] among those
         self._matrix = lp.matrix[self.rows]
         self.prices: Floats = np.zeros((0, lp.islands))  # [K, R]
         self.is_ray: Bools = np.zeros(0, dtype=bool)  # [K]
+        self.relief: Floats = np.zeros((0, len(lp.cost)))  # [K, N] min(0, reduced cost)
+        self._by_capacity = self._by_activity = np.zeros((0, lp.by_agent.shape[1]))  # [K, I]
         self._live: Bools = np.zeros((0, problem.case.periods), dtype=bool)  # [K, T]
         self._can_flex = np.zeros(problem.case.agents.forecast.shape)
         self._can_flex[:, lp.flexible] = lp.can_flex
@@ -39,7 +42,7 @@ class Duals:
         cheapest = np.where(self._matrix > 0, lp.cost, np.inf).min(axis=1, initial=np.inf)
         prices = np.where(np.isfinite(cheapest), cheapest, 0.0)
         self.cheapest = int(self.add(self.rows, prices[None], False)[0])
-        if np.ptp(self.relief(np.array([0, self.cheapest])), axis=0).any():
+        if (self.relief[self.cheapest] != self.relief[0]).any():
             self.cheapest = 0
 
     def __len__(self) -> int:
@@ -52,12 +55,13 @@ class Duals:
         prices = np.where(np.abs(prices) > 1e-14 * size, prices, 0.0)
         prices /= np.where(is_ray[:, None] & (size > 0), size, 1.0)
         priced = prices.any(axis=0)
-        if len(fresh := np.setdiff1d(rows[priced], self.rows)):
+        if len(fresh := rows[priced & (self._place[rows] < 0)]):
+            self._place[fresh] = len(self.rows) + np.arange(len(fresh))
             self.rows = np.append(self.rows, fresh)
             self._matrix = np.vstack([self._matrix, self._lp.matrix[fresh]])
             self.prices = np.pad(self.prices, ((0, 0), (0, len(fresh))))
-        spread, order = np.zeros((len(prices), len(self.rows))), np.argsort(self.rows)
-        spread[:, order[np.searchsorted(self.rows[order], rows[priced])]] = prices[:, priced]
+        spread = np.zeros((len(prices), len(self.rows)))
+        spread[:, self._place[rows[priced]]] = prices[:, priced]
         marks = np.column_stack([is_ray, np.round(spread, 11) + 0.0])
         before, known = len(self._known), self._known
         keys = [mark.tobytes().rstrip(b"\0") for mark in marks]
@@ -65,37 +69,39 @@ class Duals:
         if len(known) > before:
             found, first = np.unique(place, return_index=True)
             new = first[found >= before]
-            self.prices = np.vstack([self.prices, spread[new]])
-            self.is_ray = np.concatenate([self.is_ray, is_ray[new]])
-            self._live = np.vstack([self._live, np.ones((len(new), self._live.shape[1]), bool)])
+            self._append(spread[new], is_ray[new])
         self._live[place] = True
         return place
 
-    def relief(self, dual: Ints, columns: Ints | slice = slice(None)) -> Floats:
-        """[P, N] min(0, reduced cost): a cut's slope in the columns' capacities."""
-        cost = self._lp.cost[columns] * ~self.is_ray[dual, None]
-        reduced = cost - self.prices[dual] @ self._matrix[:, columns]
-        rounding = 1e-14 * np.abs(self.prices[dual]).sum(axis=1, keepdims=True)
-        return np.where(reduced < -rounding, reduced, 0.0)
+    def _append(self, prices: Floats, is_ray: Bools) -> None:
+        lp = self._lp
+        reduced = lp.cost * ~is_ray[:, None] - prices @ self._matrix
+        rounding = 1e-14 * np.abs(prices).sum(axis=1, keepdims=True)
+        relief = np.where(reduced < -rounding, reduced, 0.0)
+        by_capacity = np.zeros((len(prices), lp.by_agent.shape[1]))
+        by_capacity[:, lp.flexible] = relief[:, lp.flexible_columns]
+        self.prices, self.relief = (
+            np.vstack([self.prices, prices]),
+            np.vstack([self.relief, relief]),
+        )
+        self.is_ray = np.concatenate([self.is_ray, is_ray])
+        self._by_capacity = np.vstack([self._by_capacity, by_capacity])
+        self._by_activity = np.vstack([self._by_activity, -prices @ lp.by_agent[self.rows]])
+        self._live = np.vstack([self._live, np.ones((len(prices), self._live.shape[1]), bool)])
 
     def by_capacity(self, dual: Ints, period: Ints) -> Floats:
         """[P, I] The part of a cut's slope in u that comes from curtailment and shedding."""
-        lp, (distinct, back) = self._lp, np.unique(dual, return_inverse=True)
-        slope = np.zeros((len(distinct), lp.by_agent.shape[1]))
-        slope[:, lp.flexible] = self.relief(distinct, lp.flexible_columns)
-        return slope[back] * self._can_flex[period]
+        return self._by_capacity[dual] * self._can_flex[period]
 
     def by_power(self, dual: Ints, period: Ints) -> Floats:
         """[P, I] A cut's whole slope in u."""
-        distinct, back = np.unique(dual, return_inverse=True)
-        direct = self.prices[distinct] @ self._lp.by_agent[self.rows]
-        return self.by_capacity(dual, period) - direct[back]
+        return self.by_capacity(dual, period) + self._by_activity[dual]
 
     def pieces(self, stage: Stage, dual: Ints, period: Ints) -> Pieces:
         """Cuts, as functions of φ at one decision."""
-        distinct, back = np.unique(dual, return_inverse=True)
-        prices, held = self.prices[distinct], np.flatnonzero(stage.full_capacity.any(axis=0))
-        value = self.relief(distinct, held) @ stage.full_capacity[:, held].T
+        used = np.bincount(dual, minlength=len(self)) > 0
+        prices, back = self.prices[used], (np.cumsum(used) - 1)[dual]
+        value = self.relief[used] @ stage.full_capacity.T
         value -= prices @ stage.full_activity[:, self.rows].T
         value -= (np.abs(prices) @ self._lp.limit[self.rows])[:, None]
         return Pieces(period, value[back, period], stage.slope(period, self.by_power(dual, period)))

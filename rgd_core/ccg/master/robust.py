@@ -15,8 +15,8 @@ from rgd_core.ccg.subproblem.periods import Examined
 from rgd_core.ccg.subproblem.pieces import Price, largest_by_period
 from rgd_core.lp.model import Terms
 
-CUTS = 4  # of each kind for a period in a round
-CROWDED = 1500  # rows, above which idle cuts are dropped
+CUTS = 3  # of each kind for a period in a round
+CROWDED = 4000  # rows, above which idle cuts are dropped
 IDLE = 2  # solutions in a row in which a cut has had no weight
 DROPS = 3  # of one cut. It then stays, so the master cannot go round in circles
 
