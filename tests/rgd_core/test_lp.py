@@ -36,6 +36,36 @@ def test_a_changed_model_equals_a_fresh_one(solver):
 
 
 @both_solvers
+def test_rows_keep_their_numbers_when_others_are_dropped(solver):
+    rng, model = np.random.default_rng(3), Model(solver, largest=2.0)
+    cost, matrix, side = rng.normal(size=6), 5 * rng.normal(size=(9, 6)), rng.uniform(0.1, 1, 9)
+    x = model.add_columns(6, cost=cost, upper=1.0)
+    rows = model.add_rows(9, (x[None], matrix), upper=side)
+    model.solve()
+    model.drop(rows[::2], x[:1])
+    result, fresh = model.solve(), linprog(cost[1:], matrix[1::2, 1:], side[1::2], bounds=(0, 1))
+    assert result.x == pytest.approx([0, *fresh.x], abs=1e-7)
+    assert result.duals[1::2] == pytest.approx(fresh.ineqlin.marginals, abs=1e-7)
+    assert not result.duals[::2].any()
+
+
+@both_solvers
+def test_any_multipliers_give_a_bound_and_the_duals_give_the_optimum(solver):
+    rng, model = np.random.default_rng(4), Model(solver)
+    x = model.add_columns(6, cost=rng.normal(size=6), lower=-1.0, upper=2.0)
+    model.add_rows(4, (x[None], rng.normal(size=(4, 6))), upper=0.5)
+    model.add_rows(2, (x[None], rng.normal(size=(2, 6))), lower=-0.5)
+    result = model.solve()
+
+    def bound(duals):
+        return model.lagrangian(model.signed(duals), model.costs, x)[0]
+
+    assert bound(result.duals) == pytest.approx(result.value, abs=1e-9)
+    for size in np.repeat([1e-9, 1e-3, 1.0], 20):
+        assert bound(result.duals + size * rng.normal(size=6)) <= result.value + 1e-12
+
+
+@both_solvers
 def test_a_milp_equals_enumeration(solver):
     rng = np.random.default_rng(2)
     points = np.array(list(itertools.product([0, 1], repeat=8)))

@@ -2,14 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
-from rgd_core.ccg.master.participation import offer_participation
 
-from rgd_core import Run, load_case, solve, verify
-from rgd_core.ccg.accuracy.curves import Curves
-from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.problem import scaled
+from rgd_core import load_case, solve, verify
 from rgd_core.verification import audit
 from tests import oracle
 from tests.support import DATA
@@ -72,19 +67,3 @@ def test_the_audit_flags_each_false_claim(solution):
         {"status": "infeasible"},
     ):
         assert audit(replace(solution, **lie)).passed is False
-
-
-def test_without_a_whole_walk_only_a_robust_decision_is_passed(monkeypatch):
-    case, run = load_case("bus33", agents=8), Run()
-    problem = scaled(case, run)
-    curves = Curves(problem.case, problem.budgets.reach)
-    assert offer_participation(problem, curves, Duals(problem), np.full(8, 0.5))
-    decision = run.decision
-    exact = verify(case, decision)
-    short = replace(decision, reserve_up=decision.reserve_up * 0.99)
-    monkeypatch.setattr("rgd_core.verification.PATIENCE", 0)
-    monkeypatch.setattr("rgd_core.ccg.subproblem.regions.MEMORY", 0)
-    rough = verify(case, decision)
-    assert rough.robust
-    assert rough.attained_cost * (1 - 1e-9) <= exact.total_cost <= rough.total_cost * (1 + 1e-6)
-    assert not verify(case, short).robust

@@ -2,12 +2,13 @@
 
 The paper gives each scenario its own redispatch columns. Here each period of a scenario has one
 column for its cost, held up by the cuts of its redispatch LP, which are added when violated.
-That is the same constraint with the redispatch projected out.
+That is the same constraint with the redispatch projected out. Scenarios that agree in a period
+share that column.
 """
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Floats, Ints, row_keys
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.lp.model import Terms
@@ -20,7 +21,12 @@ class ScenarioSet:
         self._master, self._mapped = master, mapped
         lp, case = master.problem.lp, master.problem.case
         self.points: Floats = np.zeros((0, *case.agents.forecast.shape))  # [S, T, I]
-        self._costs: Ints = np.zeros((0, case.periods), dtype=np.int64)  # [S, T] columns
+        # The K distinct pairs of a period and its values, and which of them each scenario uses.
+        self._numbers: dict[bytes, int] = {}
+        self._period: Ints = np.zeros(0, dtype=np.int64)  # [K]
+        self._at: Floats = np.zeros((0, len(case.agents.names)))  # [K, I]
+        self._costs: Ints = np.zeros(0, dtype=np.int64)  # [K] columns
+        self._uses: Ints = np.zeros((0, case.periods), dtype=np.int64)  # [S, T]
         self._known: set[tuple[int, int]] = set()
         self._sums: Ints = np.zeros(0, dtype=np.int64)  # [S] rows
         self._cuts: Ints = np.zeros((2, 0), dtype=np.int64)  # optimality cuts: rows and places
@@ -33,18 +39,22 @@ class ScenarioSet:
         new = [one for key, one in {p.tobytes(): p for p in points}.items() if key not in known]
         if not new:
             return False
-        first = len(self.points)
+        periods, numbers, first = self._uses.shape[1], self._numbers, len(self._costs)
+        period, at = np.tile(np.arange(periods), len(new)), np.concatenate(new)
+        keys = row_keys(np.column_stack([period, at]))
+        uses = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        place, where = np.unique(uses, return_index=True)
+        place, where = place[place >= first], where[place >= first]
+        self._period = np.append(self._period, period[where])
+        self._at = np.vstack([self._at, at[where]])
+        self._costs = np.append(self._costs, model.add_columns(len(place), lower=self._floor))
+        uses, zeta = uses.reshape(len(new), periods), np.repeat(self.zeta, len(new))
         model.set_bounds(self.zeta, self._floor, np.inf)
-        costs = model.add_columns((len(new), self._costs.shape[1]), lower=self._floor)
-        sums = model.add_rows(
-            len(new), (costs, 1.0), (np.repeat(self.zeta, len(new)), -1.0), upper=0.0
-        )
-        self._sums = np.append(self._sums, sums)
-        self.points, self._costs = (
-            np.concatenate([self.points, new]),
-            np.vstack([self._costs, costs]),
-        )
-        place = np.arange(first * costs.shape[1], self._costs.size)
+        sums = model.add_rows(len(new), (self._costs[uses], 1.0), (zeta, -1.0), upper=0.0)
+        self._sums, self._uses = np.append(self._sums, sums), np.vstack([self._uses, uses])
+        self.points = np.concatenate([self.points, new])
+        if not len(place):
+            return True
         dual = self._redispatch(point, place)[0]
         self._add_cuts(dual, place)
         if self._floor < 0:  # a period with a ray alone would be unbounded
@@ -57,9 +67,8 @@ class ScenarioSet:
         if not len(place):
             return False
         dual, cost = self._redispatch(point, place)
-        cost = cost.reshape(len(self._costs), -1)
-        over = cost.sum(axis=1, keepdims=True) > x[self.zeta] + within
-        short = (over & (cost > x[self._costs] + within / (2 * cost.shape[1]))).ravel()
+        over = np.isin(place, self._uses[cost[self._uses].sum(axis=1) > x[self.zeta] + within])
+        short = over & (cost > x[self._costs] + within / (2 * self._uses.shape[1]))
         return self._add_cuts(dual[short], place[short])
 
     def weigh(self, signed: Floats, weights: Floats) -> bool:
@@ -68,23 +77,22 @@ class ScenarioSet:
         The duals nearly do, within the solver's tolerance. Says whether that could be made exact.
         """
         rows, place = self._cuts
-        total = np.bincount(place, -signed[rows], self._costs.size).reshape(self._costs.shape)
+        total = np.bincount(place, -signed[rows], self._costs.size)
         probability = -signed[self._sums]
         if self._floor < 0:
-            probability *= (total > 0).all(axis=1)
+            probability *= (total[self._uses] > 0).all(axis=1)
         if not probability.any():
             return self._floor == 0
-        factor = probability[:, None] / probability.sum() / np.maximum(total, 1e-300)
+        each = np.repeat(probability / probability.sum(), self._uses.shape[1])
+        factor = np.bincount(self._uses.ravel(), each, len(total)) / np.maximum(total, 1e-300)
         # Where no cost is negative, a period's cuts may fall short of its scenario's probability.
         factor = np.minimum(factor, 1.0) if self._floor == 0 else factor
-        weights[rows] = signed[rows] * factor.ravel()[place]
+        weights[rows] = signed[rows] * factor[place]
         return True
 
     def _redispatch(self, point: Point, place: Ints) -> tuple[Ints, Floats]:
-        """The pooled dual and the cost at places `scenario · T + period`."""
-        stage = point.stage
-        scenario, period = np.divmod(place, self._costs.shape[1])
-        at = self.points[scenario, period]
+        """The pooled dual and the cost at some of the K places."""
+        stage, period, at = point.stage, self._period[place], self._at[place]
         if self._mapped:
             solved = stage.solve_tolerantly(period, stage.deviation(period, at))
         else:
@@ -99,10 +107,9 @@ class ScenarioSet:
         if not new:
             return False
         self._known.update(pairs)
-        dual, (scenario, period) = dual[new], np.divmod(place[new], self._costs.shape[1])
-        at = self.points[scenario, period]
-        is_ray = master.duals.is_ray[dual]
-        cost: Terms = (self._costs[scenario, period], -1.0 * ~is_ray)
+        dual, place = dual[new], place[new]
+        period, at, is_ray = self._period[place], self._at[place], master.duals.is_ray[dual]
+        cost: Terms = (self._costs[place], -1.0 * ~is_ray)
         if self._mapped:  # u = u^e(τ) + u^h(τ) · φ, in which only φ is fixed
             feature, factor = master.half_widths(period, at)
             width = master.hull.features[np.arange(at.shape[1]), feature]
@@ -111,5 +118,5 @@ class ScenarioSet:
         else:
             rows = master.add_cuts(dual, period, cost, power=at)
         master.valid_rows.append(rows[is_ray])
-        self._cuts = np.hstack([self._cuts, [rows[~is_ray], place[new][~is_ray]]])
+        self._cuts = np.hstack([self._cuts, [rows[~is_ray], place[~is_ray]]])
         return True

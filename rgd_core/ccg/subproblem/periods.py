@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -53,15 +52,17 @@ def examine(stage: Stage, patience: float, periods: Ints | None = None) -> list[
     Periods with few regions are done together. Shedding is left out where it is not needed, since
     it makes every line a candidate to bind.
     """
-    run = stage.problem.run
-    part = stage.part(stage.periods if periods is None else periods, shedding=False)
+    run, glance = stage.problem.run, min(GLANCE, patience)
+    periods = stage.periods if periods is None else periods
     with run.phase("regions"):
-        first = _enumerate(part, min(GLANCE, patience))[0]
+        found, shedding = [_enumerate(stage.part(periods, shedding=False), glance)[0]], periods
         if stage.can_shed:
-            first = _without_shedding(first)
-        short = np.unique(first.shortfalls.period)
-        rest = np.setdiff1d(part.periods, np.concatenate([first.whole, short]))
-        return [first, *run.map(partial(_one_period, stage, patience), rest.tolist())]
+            found[0], shedding = _without_shedding(found[0])
+            if len(shedding):
+                found.append(_enumerate(stage.part(shedding), glance)[0])
+        settled = np.concatenate([np.append(part.whole, part.shortfalls.period) for part in found])
+        rest = np.setdiff1d(periods, settled).tolist()
+        return found + run.map(lambda t: _one_period(stage, patience, t, t in shedding), rest)
 
 
 def above(examined: Examined, price: Price, height: float, patience: float) -> Examined | None:
@@ -78,9 +79,9 @@ def above(examined: Examined, price: Price, height: float, patience: float) -> E
     return None if enumeration.given_up.any() else _examined(stage, found, stage.periods[:0])[0]
 
 
-def _one_period(stage: Stage, patience: float, period: int) -> Examined:
+def _one_period(stage: Stage, patience: float, period: int, shedding: bool) -> Examined:
     """Shedding comes in if it is needed. Limits are widened if a shortfall is to be tolerated."""
-    problem, shedding, widening = stage.problem, not stage.can_shed, 0.0
+    problem, widening = stage.problem, 0.0
     while True:
         part = stage.part(np.array([period]), shedding, widening)
         if cornered := at_vertices(part):
@@ -102,13 +103,14 @@ def _one_period(stage: Stage, patience: float, period: int) -> Examined:
             )
 
 
-def _without_shedding(found: Examined) -> Examined:
-    """What still holds when shedding is allowed: no shortfall, and the periods that would not."""
-    prices, period = found.prices, found.pieces.period
-    whole = [t for t in found.whole if not found.stage.would_shed(prices[period == t])]
-    kept = np.isin(period, whole)
-    none = found.shortfalls[period[:0]], found.rays[:0]
-    return Examined(found.stage, found.pieces[kept], prices[kept], *none, np.array(whole, np.int64))
+def _without_shedding(found: Examined) -> tuple[Examined, Ints]:
+    """What still holds when shedding is allowed, and the periods that are seen to need it."""
+    stage, prices, period = found.stage, found.prices, found.pieces.period
+    pays = [t for t in stage.periods if stage.would_shed(prices[period == t])]
+    needed = np.union1d(np.array(pays, dtype=np.int64), found.shortfalls.period)
+    whole = np.setdiff1d(found.whole, needed)
+    kept, none = np.isin(period, whole), (found.shortfalls[period[:0]], found.rays[:0])
+    return Examined(stage, found.pieces[kept], prices[kept], *none, whole), needed
 
 
 def _enumerate(stage: Stage, patience: float) -> tuple[Examined, float]:

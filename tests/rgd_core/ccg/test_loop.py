@@ -1,15 +1,14 @@
-"""Stopping, resuming, and the decision that needs no enumeration."""
+"""Stopping, resuming, threads, and a solve whose periods cannot be proven exactly."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from rgd_core.ccg.master.participation import offer_participation
 
-from rgd_core import Run, load_case, solve, verify
-from rgd_core.ccg.accuracy.curves import Curves
-from rgd_core.ccg.master.bounding import BoundingMaster
-from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.problem import scaled
-from rgd_core.ccg.subproblem import regions
+from rgd_core import InputError, load_case, solve, verify
+from rgd_core.ccg import search
+from rgd_core.ccg.subproblem import periods, vertices
+from rgd_core.run import resident_mb
 from tests import oracle
 from tests.random_cases import random_case, random_features
 from tests.support import DATA
@@ -38,35 +37,101 @@ def test_a_resumed_solve_starts_from_its_saved_state(method, name):
     assert again.total_cost == pytest.approx(first.total_cost, rel=1e-3)
 
 
-def test_a_policys_cost_bounds_its_true_worst_case():
-    found = 0
-    for seed in range(30):
-        case, run = random_case(seed, **random_features(seed)), Run()
-        problem = scaled(case, run)
-        curves = Curves(problem.case, problem.budgets.reach)
-        if offer_participation(problem, curves, Duals(problem), np.full(len(curves.domain), 0.6)):
-            found += 1
-            true = oracle.worst_case_cost(case, run.decision)
-            assert true <= run.upper_bound + 1e-7 * abs(true)
-    assert found >= 15
+def test_at_the_memory_limit_the_best_decision_and_both_bounds_remain():
+    held = []
+
+    def swell_at_the_first_decision(run):
+        if run.decision and not held:
+            held.append(np.ones(300 * 2**17))
+
+    case, limit = load_case("bus33"), round(resident_mb()) + 200
+    solution = solve(
+        case,
+        gap=1e-7,
+        options={"upper_bounds": 1},
+        memory_limit=limit,
+        on_step=swell_at_the_first_decision,
+    )
+    assert solution.status == "uncertified"
+    assert solution.message == f"the memory limit was reached at {limit} MB"
+    assert (
+        solution.lower_bound < verify(case, solution).total_cost <= solution.total_cost * 1.000001
+    )
 
 
-def test_a_long_walk_is_put_off_and_then_finished(monkeypatch):
-    monkeypatch.setattr(BoundingMaster, "patience", 1)
+@pytest.mark.parametrize(
+    ("limit", "status", "cause"),
+    [
+        ({"time_limit": 1e-9}, "time_limit", "the time limit was reached"),
+        ({"memory_limit": 1}, "uncertified", "the memory limit was reached at 1 MB"),
+    ],
+)
+def test_a_limit_that_leaves_no_decision_says_so(limit, status, cause):
+    solution = solve(load_case("bus5"), **limit)
+    assert (solution.status, solution.decision) == (status, None)
+    assert solution.message == f"{cause} before any decision was proven robust"
+
+
+@pytest.mark.parametrize("method", ["mapping", "no-purchase"])
+def test_on_request_every_iteration_proves_an_upper_bound(method):
+    case, found = load_case(DATA / "tiny-congested"), {}
+
+    def keep(run):
+        found[run.upper_bound] = run.decision
+
+    solution = solve(case, method=method, gap=1e-5, options={"upper_bounds": 1}, on_step=keep)
+    assert solution.status == "optimal"
+    assert None not in found and len(found) > 1
+    for bound, decision in found.items():
+        assert oracle.worst_case_cost(case, decision) <= bound * (1 + 1e-9)
+    with pytest.raises(InputError, match="upper_bounds must be 0 or 1, not 2"):
+        solve(case, options={"upper_bounds": 2})
+
+
+@pytest.mark.parametrize("method", ["mapping", "affine"])
+@pytest.mark.parametrize("most_vertices", [0, vertices.MOST])
+def test_threads_give_the_same_answer(method, most_vertices, monkeypatch):
+    monkeypatch.setattr(periods, "GLANCE", 0)
+    monkeypatch.setattr(vertices, "MOST", most_vertices)
+    monkeypatch.setattr(search, "EARLY_WORK", 1000)
+    case = load_case("bus33", agents=8)
+    one, three = (solve(case, method=method, threads=n).to_dict(rules=True) for n in (1, 3))
+    assert one | {"seconds": 0} == three | {"seconds": 0}
+
+
+def test_a_long_enumeration_is_put_off_and_then_finished(monkeypatch):
+    monkeypatch.setattr(search, "PATIENCE", 1)
+    monkeypatch.setattr(vertices, "MOST", 0)
     solution = solve(load_case(DATA / "tiny-congested"), gap=1e-4)
     assert (solution.status, "affine rule" in solution.phases) == ("optimal", True)
     assert solution.total_cost == pytest.approx(22362.87, rel=1e-4)
 
 
-def test_a_walk_that_cannot_end_leaves_a_robust_decision_and_an_honest_gap(monkeypatch):
-    case = load_case("bus33", agents=8)
-    best = solve(case, gap=1e-4)
-    with monkeypatch.context() as patch:
-        patch.setattr(regions, "MEMORY", 1)
-        solution = solve(case, gap=1e-6)
+def test_with_no_exact_proof_there_is_a_robust_decision_and_an_honest_gap(no_exact_means):
+    case = load_case(DATA / "tiny-congested")
+    with no_exact_means():
+        solution = solve(case, gap=1e-7)
     assert (solution.status, "regions" in solution.message) == ("uncertified", True)
-    assert solution.lower_bound <= best.total_cost
-    assert best.lower_bound <= verify(case, solution).total_cost <= solution.total_cost * (1 + 1e-6)
+    assert solution.lower_bound <= 22362.87
+    assert oracle.worst_case_cost(case, solution.decision) <= solution.total_cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("price", [1e3, 1e6])
+@pytest.mark.parametrize("name", ["bus5", "bus33", "bus123", DATA / "tiny-congested"])
+def test_allowing_shedding_ends_no_worse(name, price):
+    case = load_case(name)
+    without, allowed = solve(case), solve(replace(case, shedding_cost=price))
+    assert allowed.status == "optimal"
+    assert allowed.lower_bound <= without.total_cost
+
+
+@pytest.mark.parametrize("name", ["bus5", "bus33"])
+def test_the_accuracies_are_not_those_of_a_grid(name):
+    """At the default gap they are settled far more finely than the cost would demand."""
+    case = load_case(name, agents=3 if name == "bus5" else 4)
+    rough, fine = (solve(case, gap=gap).decision.accuracy for gap in (1e-3, 1e-6))
+    assert rough == pytest.approx(fine, abs=0.01)
+    assert len(set(rough.round(4))) == len(set(fine.round(4)))
 
 
 @pytest.mark.parametrize(

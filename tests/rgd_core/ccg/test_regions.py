@@ -1,4 +1,4 @@
-"""The enumeration finds every piece, also where there are too many vertices to list."""
+"""Each exact means of proof gives what the plain LPs give."""
 
 from dataclasses import replace
 
@@ -7,12 +7,13 @@ import pytest
 
 from rgd_core import Run, load_case, solve, verify
 from rgd_core.ccg.problem import scale_decision, scaled
-from rgd_core.ccg.subproblem import regions
-from rgd_core.ccg.subproblem.stage import Pieces, Stage
+from rgd_core.ccg.subproblem import periods, regions, vertices
+from rgd_core.ccg.subproblem.pieces import Pieces
+from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.decision import first_stage_cost
-from rgd_core.uncertainty import band
+from rgd_core.uncertainty import Budgets, band
 from tests import oracle
-from tests.random_cases import random_case
+from tests.random_cases import random_case, random_features
 
 
 @pytest.fixture(scope="module")
@@ -20,12 +21,12 @@ def stage():
     case = load_case("bus123")
     decision = solve(case, method="no-purchase", gap=0.01).decision
     problem = scaled(case, Run())
-    small = scale_decision(decision, 1 / problem.power)
+    small = scale_decision(decision, 1 / problem.unit_power)
     return Stage(problem, small, band(problem.case, decision.accuracy))
 
 
 def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(stage):
-    pieces = Pieces.joined([found.pieces for found in regions.enumerate_regions(stage)])
+    pieces = Pieces.joined([found.pieces for found in regions.Enumeration(stage, np.inf)])
     rng, problem = np.random.default_rng(0), stage.problem
     for _ in range(8):
         draw = rng.normal(rng.normal(), 1, stage.band.centre.shape)
@@ -45,13 +46,40 @@ def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(stage):
         )
 
 
-def test_a_walk_that_outgrows_its_memory_proves_nothing(stage, monkeypatch):
-    monkeypatch.setattr(regions, "MEMORY", 1000)
-    assert verify(stage.problem.case, stage.decision).robust is None
+@pytest.fixture(params=["regions", "vertices"])
+def means(request, monkeypatch):
+    if request.param == "regions":
+        monkeypatch.setattr(vertices, "MOST", 0)
+    else:
+        monkeypatch.setattr(periods, "GLANCE", 0)
+
+
+@pytest.mark.parametrize(("space", "time"), [(0, 2), (0.4, 2), (1, 2), (2.5, 9), (2, 0.7), (9, 9)])
+def test_the_vertices_attain_every_linear_function(space, time):
+    budgets, gain = Budgets(space, time), np.random.default_rng(0).normal(size=(50, 2, 4))
+    phi = vertices.vertices(budgets, 4)
+    assert len(np.unique(phi, axis=0)) == len(phi) == vertices.vertex_count(budgets, 4)
+    lifted = np.maximum([phi, -phi], 0).transpose(1, 0, 2).reshape(len(phi), -1)
+    highest = (gain.reshape(50, -1) @ lifted.T).max(axis=1)
+    assert highest == pytest.approx(budgets.support(gain.max(axis=1).clip(0)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_worst_day_is_that_of_every_vertex_of_the_set(seed, means):
+    case = random_case(seed, periods=3, meshed=True, **random_features(seed))
+    solution = solve(case, gap=1e-5)
+    if solution.decision is None:
+        assert oracle.optimum(case, polish=0)[0] == np.inf
+        return
+    true = oracle.worst_case_cost(case, solution.decision)
+    verdict = verify(case, solution, gap=1e-6)
+    assert (verdict.attained_cost, verdict.total_cost) == pytest.approx((true, true), rel=2e-6)
+    assert solution.status == "optimal"
+    assert true <= solution.total_cost + 1e-8 * abs(true)
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_one_period_with_many_agents_equals_every_vertex(seed):
+def test_one_period_with_many_agents_equals_every_vertex(seed, means):
     case = random_case(seed, agents=5, periods=1, buses=8, meshed=True, shedding=True, limits=True)
     solution = solve(case, gap=0.01)
     assert solution.decision is not None
