@@ -96,7 +96,7 @@ class Simplex:
         raise UndecidedError
 
     def _pivot(self, row, column):
-        table, pivot = self.table, decimal.Decimal(self.table[row, column])
+        table, pivot = self.table, type(self.zero)(self.table[row, column])
         new = -table[row] / pivot
         new[column] = 1 / pivot
         factors, price = table[:, column].copy(), self.reduced[column]

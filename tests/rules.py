@@ -67,7 +67,7 @@ def period_check(case, solution, rule):
 
 
 def check(case, solution):
-    """The largest violation in MW, and the total cost that the rules prove if all periods have one."""
+    """The largest violation in MW, and the cost that the rules prove if every period has one."""
     certificate, units, names = solution["certificate"], case.generators, case.agents.names
     over, costs = zip(*(period_check(case, solution, r) for r in certificate["rules"]), strict=True)
     if len(costs) < case.periods:

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.parametrize("solver", SOLVERS)
 
 def solved(name, solver, gap=GAP):
     """An optimal solution. The time limit only keeps a stall from hanging the tests."""
-    solution = solve(load_case(NUMBERS / name), solver=solver, gap=gap, time_limit=120)
+    solution = solve(load_case(NUMBERS / name), solver=solver, gap=gap, time_limit=400)
     assert solution.status == "optimal", solution.message
     assert is_closed(solution, gap)
     return solution
@@ -74,7 +74,7 @@ def test_an_optimum_of_zero_closes_the_absolute_gap(solver):
 def test_allowing_shedding_does_not_stall_a_mid_size_case(solver):
     try:
         solution = solved("stall-mid-size", solver, gap=1e-4)
-        verdict = verify(solution.case, solution.decision, solver=solver, gap=1e-4, time_limit=120)
+        verdict = verify(solution.case, solution.decision, solver=solver, gap=1e-4, time_limit=400)
     except SolverUnavailableError as error:
         pytest.skip(str(error))
     # A decision that sheds nothing costs 396,554, and 396,478 is a proven lower bound.

@@ -113,6 +113,20 @@ def test_a_second_run_retries_the_failures_alone(tmp_path):
     assert index(out, "tasks").state.tolist() == ["done", "done"]
 
 
+def test_a_solve_that_stops_for_memory_is_kept_until_it_is_given_more(tmp_path):
+    def run_with(limit):
+        job = write_job(tmp_path, methods("fills_its_memory") + f"memory_limit = {limit}")
+        assert run_here(job, tmp_path / "out") == 0
+        (row,) = rows(tmp_path, "fills_its_memory")
+        return row, stamps(tmp_path / "out")
+
+    row, before = run_with(300)
+    assert (row.status, row.lower_bound) == ("uncertified", 2.0)
+    assert "the memory limit was reached at 255 MB" in row.message
+    assert run_with(300)[1] == before
+    assert run_with(2000)[0].status == "time_limit"
+
+
 def test_a_failed_audit_alone_fails_the_run_every_time(tmp_path):
     job = write_job(tmp_path, methods("understates"))
     assert [run_here(job, tmp_path / "out") for _ in range(2)] == [1, 1]

@@ -74,6 +74,17 @@ def swells(case, run):
     time.sleep(600 + held[0])
 
 
+def fills_its_memory(case, run):
+    """Grows until it is stopped, or holds 400 MB."""
+    _two_steps(run)
+    held = []
+    for _ in range(40):
+        held.append(np.ones(10 * 2**17))
+        time.sleep(0.06)
+        run.remaining()
+    return "time_limit"
+
+
 def forgets_verdict(case, run):
     run.step()
 

@@ -34,9 +34,17 @@ def test_the_method_claims_only_what_is_true(seed):
     assert (solution.status == "optimal") == (solution.gap <= 1e-4)
 
 
-@pytest.mark.parametrize("name", ["bus5", "bus33", DATA / "tiny-all", DATA / "tiny-congested"])
+@pytest.mark.parametrize("name", ["bus5", "bus33", DATA / "tiny-budget", DATA / "tiny-congested"])
 def test_every_period_has_a_rule_that_proves_the_cost(name):
     assert_rules_prove(solve(load_case(name), method="affine"))
+
+
+def test_finding_no_rule_is_no_verdict():
+    case = load_case(DATA / "tiny-all")
+    solution = solve(case, method="affine")
+    assert (solution.status, solution.decision) == ("uncertified", None)
+    assert "no affine rule was found" in solution.message
+    assert solution.lower_bound <= solve(case).total_cost
 
 
 @needs_reference

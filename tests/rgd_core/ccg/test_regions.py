@@ -17,17 +17,17 @@ from tests.random_cases import random_case, random_features
 
 
 @pytest.fixture(scope="module")
-def stage():
-    case = load_case("bus123")
-    decision = solve(case, method="no-purchase", gap=0.01).decision
+def solution():
+    return solve(load_case("bus123"), method="no-purchase", gap=0.01)
+
+
+def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(solution):
+    case, decision = solution.case, solution.decision
     problem = scaled(case, Run())
     small = scale_decision(decision, 1 / problem.unit_power)
-    return Stage(problem, small, band(problem.case, decision.accuracy))
-
-
-def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(stage):
+    stage = Stage(problem, small, band(problem.case, decision.accuracy))
     pieces = Pieces.joined([found.pieces for found in regions.Enumeration(stage, np.inf)])
-    rng, problem = np.random.default_rng(0), stage.problem
+    rng = np.random.default_rng(0)
     for _ in range(8):
         draw = rng.normal(rng.normal(), 1, stage.band.centre.shape)
         phi = problem.budgets.maximiser(np.abs(draw)) * np.sign(draw)
@@ -40,10 +40,9 @@ def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(stage):
             axis=1
         )
         enumerated = sum(value[pieces.period == t].max() for t in range(len(phi)))
-        plain = oracle.scenario_cost(problem.case, stage.decision, power)
-        assert enumerated + first_stage_cost(problem.case, stage.decision) == pytest.approx(
-            plain, rel=1e-7
-        )
+        plain = oracle.scenario_cost(case, decision, power * problem.agent_power)
+        total = enumerated * problem.money + first_stage_cost(case, decision)
+        assert total == pytest.approx(plain, rel=1e-7)
 
 
 @pytest.fixture(params=["regions", "vertices"])

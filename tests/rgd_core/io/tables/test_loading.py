@@ -1,5 +1,7 @@
 """What a case folder means, and what is said about a faulty one."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -43,11 +45,14 @@ def test_the_figures_are_those_of_the_files():
 @needs_reference
 def test_every_reference_case_reads_as_plain_csv_does():
     for path in (REFERENCE / "cases").glob("*/case.toml"):
+        settings = tomllib.loads(path.read_text())
+        if settings.get("format", 1) > 1:
+            continue
         case = load_case(path.parent)
         header, *rows = rows_of(path.parent / "demand.csv")
         columns = [case.network.buses.index(bus) for bus in header[1:]]
         assert (case.demand[:, columns] == np.array(rows, dtype=float)[:, 1:]).all()
-        assert case.notes == ()
+        assert list(case.notes) == settings.get("notes", [])
 
 
 def test_optional_keys_columns_and_files(folder):
