@@ -51,6 +51,9 @@ def explore(search: Search, node: Node) -> None:
     """Algorithm 1 in one domain of accuracies, until the domain can be settled or must be split."""
     master: BoundingMaster = search.priced
     while point := solve_master(search, master, node):  # step 2, and the lower bound
+        if search.can_wait(master, node):
+            search.tree.push(node)
+            return
         exact = master is not search.priced
         if not exact and search.priced.can_round and point.value - node.bound > 0.9 * search.gap:
             # Even a proof of this point may leave the gap open, and a tighter price is quicker.
@@ -79,7 +82,8 @@ def solve_master(search: Search, master: BoundingMaster, node: Node) -> Point | 
     """MP over the domain, with all the cuts that cheap means find. None if it has no solution."""
     while point := master.solve(node.domain):
         search.record(master, node, point)
-        if not search.is_open(node) or not master.refine(point, search.within):
+        wanted = search.is_open(node) and not search.can_wait(master, node)
+        if not wanted or not master.refine(point, search.within):
             break
     return point
 

@@ -69,6 +69,11 @@ class Search:
         """Whether a domain still keeps the gap from closing."""
         return node.bound < self.cutoff
 
+    def can_wait(self, master: BoundingMaster, node: Node) -> bool:
+        """Whether another domain is so much lower that its decision may settle this one."""
+        lower = self.tree.next_bound < node.bound - self.gap
+        return lower and master is self.priced and self.is_open(node)
+
     def may_improve(self, point: Point) -> bool:
         """Whether a point, if it were proven, would lower the upper bound."""
         upper = math.inf if self.run.upper_bound is None else self.run.upper_bound

@@ -58,9 +58,14 @@ class Tree:
         self.settled = min(self.settled, bound)
 
     @property
+    def next_bound(self) -> float:
+        """The bound of the node that `pop` would give."""
+        return self._open[0][0] if self._open else math.inf
+
+    @property
     def bound(self) -> float:
         """The lowest bound outside the node in hand."""
-        return min(self.settled, self._open[0][0] if self._open else math.inf)
+        return min(self.settled, self.next_bound)
 
     def branch(
         self, node: Node, curves: Curves, mixture: Mixture, ceiling: float = math.inf

@@ -16,7 +16,7 @@ from rgd_core.errors import PrecisionError
 from rgd_core.simplex import States
 
 # In tableau entries for one period. A second's work is about ten million.
-GLANCE = 1e5  # with all periods together
+GLANCE = 2e5  # with all periods together
 PATIENCE = 1e6  # at first, with one period alone
 RAY_BATCHES = 3  # after the first ray, so that several are found at once
 RAYS = 30  # kept for a period
