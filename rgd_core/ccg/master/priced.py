@@ -18,7 +18,7 @@ from rgd_core.ccg.master.robust import CUTS, Weighted
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.pieces import Price, excess_budget, largest_by_period
-from rgd_core.ccg.subproblem.rounding import Scenarios, ShareOut, round_mixture
+from rgd_core.ccg.subproblem.rounding import Scenarios, ShareOut, round_mixture, share_out_each
 from rgd_core.ccg.subproblem.worst_case import Aim, climb, costliest
 from rgd_core.run import State
 
@@ -148,9 +148,6 @@ class PricedMaster(BoundingMaster):
         rounded = round_mixture(problem, cuts.period, cuts.weight, cuts.size, self.price(point).use)
         if best:
             widths = point.mixture.features[np.arange(cuts.slope.shape[1]), cuts.feature]
-            share_out, sizes = ShareOut(problem), []
-            for choice in rounded.choice:
-                problem.run.remaining()
-                sizes.append(share_out((np.abs(cuts.slope) * widths)[choice]))
-            rounded = replace(rounded, size=np.array(sizes))
+            gains = (np.abs(cuts.slope) * widths)[rounded.choice]
+            rounded = replace(rounded, size=share_out_each(problem, gains))
         return cuts, rounded

@@ -13,6 +13,8 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.problem import Problem
 from rgd_core.lp import Model
 
+CHAIN = 48  # scenarios that share one warm LP
+
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
@@ -80,3 +82,17 @@ class ShareOut:
         size = model.add_columns(self._problem.case.agents.forecast.shape, upper=budgets.reach)
         model.add_rows(size.shape[0], (size, 1.0), upper=budgets.space)
         return model, size, model.add_rows(size.shape[1], (size.T, 1.0), upper=budgets.time)
+
+
+def share_out_each(problem: Problem, gains: Floats) -> Floats:
+    """[S, T, I] `ShareOut` for each scenario. The chains do not depend on the threads."""
+
+    def chain(part: Floats) -> Floats:
+        share_out, sizes = ShareOut(problem), []
+        for gain in part:
+            problem.run.remaining()
+            sizes.append(share_out(gain))
+        return np.array(sizes)
+
+    parts = np.array_split(gains, 1 + len(gains) // CHAIN)
+    return np.concatenate(problem.run.map(chain, parts))
