@@ -21,7 +21,7 @@ SECTIONS = {
     "paper": ("commands:paper", "the campaign of make run"),
     "harness": ("harness:tables", "the cost of a task, and more ranks"),
     "rts": ("beside_release:rts", "four days of RTS-GMLC, with and without purchases"),
-    "threads": ("beside_release:threads", "a solve of a minute, on one thread and on two"),
+    "threads": ("beside_release:threads", "solves of a minute, on one thread and on two"),
     "grids": ("beside_release:grids", "300 to 9,241 buses, for an hour or so"),
     "frontier": ("commands:frontier", "the campaign of rgd run frontier, for up to two hours"),
 }

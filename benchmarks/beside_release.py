@@ -24,7 +24,7 @@ FEEDERS = tuple(f"xie-{buses}-{agents}" for buses in (33, 69, 123) for agents in
 PAPER_FEEDER_SECONDS = 18_672
 RTS = ("rts-01-20", "rts-04-15", "rts-07-06", "rts-10-12")
 RTS_METHODS = ("mapping", "no-purchase")
-THREADS_CASE, THREADS_GAP, THREADS_LIMIT = "case588_sdet-64", 1e-3, 300.0
+THREADS_CASES, THREADS_GAP, THREADS_LIMIT = ("case300_ieee-64", "case588_sdet-64"), 1e-3, 300.0
 # What `--case` chooses from, by section.
 CASES = {"feeders": ("xie-5", *FEEDERS), "rts": RTS, "grids": GRIDS, "threads": (*RTS, *GRIDS)}
 # `verify` closes its own bounds to 1e-6, and the solvers' tolerance is as much again.
@@ -261,8 +261,8 @@ def grids(choice: Choice) -> Iterator[Table]:
 
 
 def threads(choice: Choice) -> Iterator[Table]:
-    """One solve of about a minute, on one thread and on two. Any other case may be chosen."""
-    names = choice.among(CASES["threads"]) if choice.patterns else [THREADS_CASE]
+    """Solves of about a minute, on one thread and on two. Any other case may be chosen."""
+    names = choice.among(CASES["threads"]) if choice.patterns else THREADS_CASES
     cases, skipped = available(names)
     rows, note = [], "The target is 1.4 times as fast, with an identical answer."
     for name, case in cases.items():
