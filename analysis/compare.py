@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from analysis.hardware import hardware_warnings
-from analysis.records import Solve
-from analysis.results import Campaign, open_campaigns
-from analysis.statistics import median
-from analysis.text import count, duration, number, one_line
-from analysis.trials import Trial, grouped, join
+from rgd.analysis.data.hardware import hardware_warnings
+from rgd.analysis.data.records import Solve
+from rgd.analysis.data.results import Campaign, open_campaigns
+from rgd.analysis.data.trials import Trial, grouped, join
+from rgd.analysis.statistics import median
+from rgd.analysis.text import count, duration, number, one_line
 
 TOLERANCE = 1e-6  # relative: what the solvers' own tolerances allow bounds to cross by
 # Methods whose lower bound holds for every decision. Another's may be for a restricted problem.

@@ -11,13 +11,14 @@ from typing import Any
 
 import jinja2
 
-from analysis.document import LONG_CELL, Block, Listing, Plot, Section
-from analysis.export import as_csv, as_latex, write_file
-from analysis.results import open_campaigns
-from analysis.sections import SECTIONS
-from analysis.style import house_style
-from analysis.text import listing, moment, one_line
-from analysis.trials import Joined, join
+from rgd.analysis.data.results import open_campaigns
+from rgd.analysis.data.trials import Joined, join
+from rgd.analysis.render.document import LONG_CELL, Block, Listing, Plot, Section
+from rgd.analysis.render.export import as_csv, as_latex
+from rgd.analysis.render.style import house_style
+from rgd.analysis.sections import SECTIONS
+from rgd.analysis.text import listing, moment, one_line
+from rgd_core.files import write_file
 
 
 @dataclass
@@ -86,7 +87,7 @@ def _linked_files(page: Path) -> set[str]:
 
 
 def _template() -> jinja2.Template:
-    folder = package_files("analysis") / "templates"
+    folder = package_files("rgd.analysis.render") / "templates"
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )

@@ -1,17 +1,16 @@
 """The statistics that the report and the comparison use. NaN stands for unknown."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from rgd_core.arrays import Floats
+from rgd_core.statistics import student_margin
+
 Values = Sequence[float] | Floats
-
-CONFIDENCE = 0.95
-TAIL = 0.05  # CVaR is the mean of this share of the scenarios, the costliest
 
 
 @dataclass(frozen=True)
@@ -27,40 +26,14 @@ class Estimate:
         return abs(self.mean) > self.margin
 
 
-def student(probability: float, freedom: float) -> float:
-    """A quantile of Student's t."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, probability))
-
-
 def estimate(sample: Floats) -> Estimate:
     """Student's interval for a mean. Of differences on the same scenarios, it is the paired one."""
-    size = len(sample)
-    if size < 2:
-        return Estimate(float(sample[0]) if size else math.nan, math.nan)
-    error = float(sample.std(ddof=1)) / math.sqrt(size)
-    return Estimate(float(sample.mean()), student((1 + CONFIDENCE) / 2, size - 1) * error)
-
-
-def cvar(sample: Floats) -> float:
-    """The mean of the costliest `TAIL`. A scenario on the edge counts in part."""
-    threshold = np.quantile(sample, 1 - TAIL, method="inverted_cdf")
-    return float(threshold + np.maximum(sample - threshold, 0).mean() / TAIL)
-
-
-def wilson(hits: int, size: int) -> tuple[float, float]:
-    """Wilson's interval for a share, which holds at 0 hits too."""
-    z = student((1 + CONFIDENCE) / 2, math.inf)
-    centre = (hits + z * z / 2) / (size + z * z)
-    margin = z * math.sqrt(hits * (size - hits) / size + z * z / 4) / (size + z * z)
-    return centre - margin if hits else 0.0, centre + margin if hits < size else 1.0
+    return Estimate(float(sample.mean()) if len(sample) else math.nan, student_margin(sample))
 
 
 def median(values: Values) -> float:
     """The median of the known values."""
-    known = sorted(value for value in values if not math.isnan(value))
-    return (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2 if known else math.nan
+    return statistics.median([value for value in values if not math.isnan(value)] or [math.nan])
 
 
 def shifted_geometric_mean(seconds: Values, shift: float) -> float:

@@ -9,13 +9,13 @@ from itertools import product
 
 import numpy as np
 
-from analysis.statistics import gap_share
 from benchmarks.cases import GRIDS, available, known_answer
 from benchmarks.choice import Choice
 from benchmarks.measure import Measurement, measure
 from benchmarks.release import COMMIT, LIMIT, release_folder, released_solve
 from benchmarks.report import SHARE_NOTE, Row, Table, announce, figure, percent, tabulate, verdict
 from benchmarks.solving import closed, money, timed_solve
+from rgd.analysis.statistics import gap_share
 from rgd_core import Case, Solution, verify
 from rgd_core.decision import relative_gap
 from rgd_core.io import adjust

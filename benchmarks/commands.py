@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from analysis.results import Campaign, open_campaigns
-from analysis.trials import join
 from benchmarks.measure import time_command
 from benchmarks.report import SHARE_NOTE, Table, figure, percent, tabulate, verdict
+from rgd.analysis.data.results import Campaign, open_campaigns
+from rgd.analysis.data.trials import join
 
 STARTS = 9
 

@@ -97,7 +97,7 @@ def _peak_mb() -> float:
 def time_command(*arguments: object, allowed: tuple[int, ...] = (0,)) -> tuple[float, float]:
     """The wall and CPU seconds of an rgd command, which must end with an allowed exit code."""
     # Not at the top: the release's process loads this module, and must load no current code.
-    from harness.launch import RGD
+    from rgd.harness.cluster.launch import RGD
 
     start, before = time.perf_counter(), os.times()
     done = subprocess.run([*RGD, *map(str, arguments)], capture_output=True, text=True)

@@ -1,1 +1,1 @@
-"""Campaigns: jobs, ranks, the results store, SLURM and the command line."""
+"""Campaigns and the command line. It is imported as `rgd.harness`."""

@@ -1,6 +1,5 @@
-"""`python -m harness` is the `rgd` command."""
+"""`python -m harness` in a checkout. Installed, that is `src/harness/__main__.py`."""
 
-from harness.cli import main
+from rgd.harness.cli import main
 
-if __name__ == "__main__":
-    main()
+main()

@@ -8,20 +8,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from textwrap import shorten
 
-from harness.claim import claim, live_runs
-from harness.cli.common import Exit
-from harness.job import load_job
-from harness.plan import Plan, Shard, Task
-from harness.planning import make_plan
-from harness.progress import Progress, counted, say
-from harness.provenance import describe_software, describe_world
-from harness.ranks import Team
-from harness.records import DamagedError, Record, WriteError, digest, write_record
-from harness.reporting import report
-from harness.results import assemble
-from harness.schedule import Backlog, dispatch
-from harness.store import Ledger, Store
-from harness.worker import Order
+from rgd.analysis.text import count
+from rgd.harness.console import Exit, say
+from rgd.harness.execution.dispatch import Backlog, dispatch
+from rgd.harness.execution.progress import Progress
+from rgd.harness.execution.ranks import Team
+from rgd.harness.execution.worker import Order
+from rgd.harness.plan.job import load_job
+from rgd.harness.plan.planner import make_plan
+from rgd.harness.results.assembly import assemble
+from rgd.harness.results.report import report
+from rgd.harness.store.claim import claim, live_runs
+from rgd.harness.store.folder import Ledger, Store
+from rgd.harness.store.provenance import describe_software, describe_world
+from rgd.harness.store.records import DamagedError, Record, digest, write_record
+from rgd.harness.store.tasks import Plan, Shard, Task
+from rgd_core.errors import WriteError
 
 SAVED = "What has finished is saved, and the same command does the rest."
 
@@ -59,7 +61,7 @@ def lead(request: Request, team: Team) -> Exit:
             for damage in ledger.damage:
                 say(f"warning: {damage}, which is done again")
             _show_notes(plan)
-            say(f"{plan.name} on {counted(len(team.seats), 'rank')}, {progress.summary()}")
+            say(f"{plan.name} on {count(len(team.seats), 'rank')}, {progress.summary()}")
             if dispatch(backlog, team.slots, order_for, progress, store.stop_path(run["id"])):
                 run["state"] = "finished"
         say(f"{progress.summary()}, after {time.time() - request.started:.1f} s")

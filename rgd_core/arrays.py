@@ -1,7 +1,9 @@
 """Array types. Shapes use T periods, I agents, J generators, B buses and L lines."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from rgd_core.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -22,3 +24,26 @@ def first_of_each(rows: Floats) -> Ints:
     for place, key in enumerate(row_keys(rows)):
         first.setdefault(key, place)
     return np.fromiter(first.values(), dtype=np.int64, count=len(first))
+
+
+def summed(values: Floats, group: Ints, groups: int) -> Floats:
+    """[T, groups] Columns [T, n] added up by their group."""
+    total = np.zeros((groups, len(values)))
+    np.add.at(total, group, values.T)
+    return total.T
+
+
+def finite_array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+    """Finite numbers in a shape, where None is any length."""
+    wanted = f"[{', '.join('any' if size is None else str(size) for size in shape)}]"
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: expected numbers in the shape {wanted}: {error}") from None
+    sizes = zip(shape, array.shape, strict=False)
+    if array.ndim != len(shape) or any(size not in (None, found) for size, found in sizes):
+        raise InputError(f"{name}: the case needs the shape {wanted}, not {list(array.shape)}")
+    if not (finite := np.isfinite(array)).all():
+        place = np.argwhere(~finite)[0].tolist()
+        raise InputError(f"{name}: the entry at {place} is not a finite number")
+    return array

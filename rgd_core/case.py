@@ -1,13 +1,14 @@
 """A case: the grid, its generators, its agents and one day's series."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.errors import InputError
 from rgd_core.network import Network
+from rgd_core.quantities import Price, Quantity, Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,17 +17,17 @@ class Generators:
 
     names: tuple[str, ...]
     bus: Ints  # index into Network.buses
-    p_min: Floats  # P^min, MW
-    p_max: Floats  # P^max, MW; finite, like every other figure here
-    cost: Floats  # ρ, $/MWh
-    up_cost: Floats  # ρ⁺, $/MWh
-    down_cost: Floats  # ρ⁻, $/MWh
-    reserve_up_cost: Floats  # γ⁺, $/MW
-    reserve_down_cost: Floats  # γ⁻, $/MW
-    reserve_up_max: Floats  # R⁺, MW
-    reserve_down_max: Floats  # R⁻, MW
-    ramp_up: Floats  # 𝓡⁺, MW a period
-    ramp_down: Floats  # 𝓡⁻, MW a period
+    p_min: Annotated[Floats, Quantity("MW", below="p_max")]  # P^min
+    p_max: Annotated[Floats, Quantity("MW")]  # P^max
+    cost: Price  # ρ
+    up_cost: Price  # ρ⁺
+    down_cost: Price  # ρ⁻
+    reserve_up_cost: Price  # γ⁺
+    reserve_down_cost: Price  # γ⁻
+    reserve_up_max: Annotated[Floats, Quantity("MW", signed=False)]  # R⁺
+    reserve_down_max: Annotated[Floats, Quantity("MW", signed=False)]  # R⁻
+    ramp_up: Annotated[Floats, Quantity("MW", signed=False, empty=np.inf)]  # 𝓡⁺, in a period
+    ramp_down: Annotated[Floats, Quantity("MW", signed=False, empty=np.inf)]  # 𝓡⁻
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +37,16 @@ class Agents:
     names: tuple[str, ...]
     bus: Ints  # [I] index into Network.buses
     renewable: Bools  # [I] else a load
-    variance: Floats  # [T, I] σ², MW²
-    forecast: Floats  # [T, I] ū, MW
-    prediction: Floats  # [T, I] u^pre, MW
-    actual: Floats | None  # [T, I] what happened, MW
-    prediction_cost: Floats  # [I] the agent's own m, $·MW²; NaN where the case's applies
-    prediction_offset: Floats  # [I] in standard deviations of the agent's error
-    max_accuracy: Floats  # [I] in [0, 1]
-    min: Floats  # [I] MW; −inf for none
-    max: Floats  # [I] MW; inf for none
+    variance: Annotated[Floats, Quantity("MW²", signed=False, series=True)]  # [T, I] σ²
+    forecast: Series  # [T, I] ū
+    prediction: Series  # [T, I] u^pre
+    actual: Annotated[Floats | None, Quantity("MW", series=True)]  # [T, I] what happened
+    # [I] The agent's own m, or NaN for the case's; and an offset, in deviations of its error.
+    prediction_cost: Annotated[Floats, Quantity("$·MW²", False, empty=np.nan, optional=True)]
+    prediction_offset: Annotated[Floats, Quantity(empty=0.0, optional=True)]
+    max_accuracy: Annotated[Floats, Quantity(signed=False, most=1, empty=1.0, optional=True)]
+    min: Annotated[Floats, Quantity("MW", below="max", empty=-np.inf, optional=True)]  # [I]
+    max: Annotated[Floats, Quantity("MW", empty=np.inf, optional=True)]
     original_max_accuracy: Floats | None = None  # [I] before `Case.with_max_accuracy` narrowed it
 
     @property
@@ -61,8 +63,8 @@ class Case:
     network: Network
     generators: Generators
     agents: Agents
-    demand: Floats  # [T, B] fixed demand, MW; its positive entries can be shed
-    injection: Floats  # [T, B] fixed injection, MW, never curtailed or shed; shunts are negative
+    demand: Series  # [T, B] fixed demand; its positive entries can be shed
+    injection: Series  # [T, B] fixed injection, never curtailed or shed; shunts are negative
     commitment: Bools  # [T, J] θ
     delta: float  # δ
     xi: float  # ξ
@@ -85,6 +87,11 @@ class Case:
         units = self.generators
         prices = [*units.cost, *units.up_cost, *units.down_cost, self.curtailment_cost]
         return float(max(*np.abs(prices), self.shedding_cost or 0.0))
+
+    def net_injection(self, power: Floats) -> Floats:
+        """[T, B] What all but the generators inject, with the agents at a power [T, I], MW."""
+        uncertain = summed(power * self.agents.sign, self.agents.bus, len(self.network.buses))
+        return self.injection - self.demand + uncertain
 
     def first_agents(self, count: int) -> "Case":
         """Keep the first agents. The rest become fixed at their forecast."""

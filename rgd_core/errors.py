@@ -1,7 +1,9 @@
 """The errors that rgd raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+from rgd_core import limits
 
 
 class InputError(ValueError):
@@ -20,12 +22,28 @@ class PrecisionError(SolverError):
     """The case's figures lie too far apart for a proof in floating point."""
 
 
+class WriteError(Exception):
+    """A file could not be written, as on a full disk."""
+
+
 class TimeLimitError(Exception):
     """Unwinds a method whose time is up. `solve` catches it and returns what is proven."""
 
 
 class MemoryLimitError(TimeLimitError):
     """The same, for a method whose memory is used up."""
+
+
+def refuse_newer(source: object, version: object, known: int) -> None:
+    """Raise if a file states a later format than the one that is known."""
+    if isinstance(version, int | float) and known < version < limits.MAGNITUDE:
+        raise InputError(f"{source}: format {version} is newer than this rgd reads; upgrade rgd")
+
+
+def some(items: Sequence[object], most: int = 8) -> str:
+    """The first few items for a message, and how many more there are."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

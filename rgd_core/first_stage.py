@@ -1,78 +1,159 @@
-"""The first-stage set X: its limits, and which of them a decision breaks."""
+"""The first stage, stated once: its variables with their bounds and costs, and blocks of rows.
+
+A row's columns index x = (p, r⁺, r⁻, u^e), each flattened by period. The day-ahead balance (15a)
+and line limits (15f) are the rows of `Redispatch`, at u^e and with nothing redispatched.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
-from rgd_core.decision import Decision
-from rgd_core.redispatch import Redispatch
+from rgd_core.decision import VARIABLES, Decision
+from rgd_core.redispatch import Redispatch, row_names
 from rgd_core.scales import island_scales
-from rgd_core.uncertainty import band, highest_accuracy
+from rgd_core.uncertainty import band, highest_accuracy, payment
 
 # A limit may be passed by this share of its island's peak power, as solvers' own answers do.
 TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
-    """The generators' limits under the commitment θ, in MW."""
+class Block:
+    """R rows Σ weight · x[column] ≤ upper, of one kind of limit."""
 
-    p_min: Floats  # [T, J] on p − r⁻
-    p_max: Floats  # [T, J] on p + r⁺
-    reserve_up: Floats  # [T, J]
-    reserve_down: Floats  # [T, J]
-    ramp_up: Floats  # [T − 1, J] on (p + r⁺)[t] − (p − r⁻)[t − 1]
-    ramp_down: Floats  # [T − 1, J] on (p + r⁺)[t − 1] − (p − r⁻)[t]
+    name: str  # a row's label is this, then its owner's name
+    owners: Sequence[str]
+    owner: Ints  # [R]
+    periods: Ints  # [R, 2] the first and the last that a row joins
+    column: Ints  # [R, W]
+    weight: Floats  # [R, W]
+    upper: Floats  # [R]
+    needed: Bools  # [R] False where the other rows and the bounds imply it
 
-    def within(self, periods: slice, around: Decision) -> "Limits":
-        """The limits of consecutive periods, with the ramps held against a decision's others."""
-        first, last = periods.start, periods.stop - 1
-        high, low = around.output + around.reserve_up, around.output - around.reserve_down
-        p_min, p_max = self.p_min[periods].copy(), self.p_max[periods].copy()
-        if first > 0:
-            p_max[0] = np.minimum(p_max[0], low[first - 1] + self.ramp_up[first - 1])
-            p_min[0] = np.maximum(p_min[0], high[first - 1] - self.ramp_down[first - 1])
-        if last < len(self.ramp_up):
-            p_max[-1] = np.minimum(p_max[-1], low[last + 1] + self.ramp_down[last])
-            p_min[-1] = np.maximum(p_min[-1], high[last + 1] - self.ramp_up[last])
-        reserves = self.reserve_up[periods], self.reserve_down[periods]
-        return Limits(p_min, p_max, *reserves, self.ramp_up[first:last], self.ramp_down[first:last])
+    def label(self, row: int) -> str:
+        """Such as `ramp_up of g1`."""
+        return f"{self.name} {self.owners[self.owner[row]]}"
+
+    def excess(self, x: Floats) -> Floats:
+        """[R] By how much each row is passed."""
+        excess: Floats = (self.weight * x[self.column]).sum(axis=1) - self.upper
+        return excess
+
+    def __getitem__(self, rows: Bools) -> "Block":
+        _, _, *arrays = vars(self).values()
+        return Block(self.name, self.owners, *(array[rows] for array in arrays))
 
 
-def limits(case: Case) -> Limits:
-    """A generator that starts or stops may ramp by its whole capacity."""
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """The set X and the cost f(x), in some consecutive periods."""
+
+    names: Sequence[str]  # [J]
+    lower: Floats  # [3, T, J] of p, r⁺ and r⁻; (15b)
+    upper: Floats
+    cost: Floats  # [3, 1, J]
+    blocks: tuple[Block, ...]
+
+    def within(self, periods: slice, x: Floats) -> "FirstStage":
+        """Some periods, with the others and u^e held at x. A ramp to those becomes a bound."""
+        lower, upper = self.lower[:, periods].copy(), self.upper[:, periods].copy()
+        place, blocks = np.full(len(x), -1), []
+        place[_columns(self.lower)[:, periods]] = _columns(lower)
+        for block in self.blocks[2:]:
+            first, last = block.periods.T
+            block = block[(first < periods.stop) & (last >= periods.start)]
+            column = place[block.column]
+            held = (block.weight * x[block.column] * (column < 0)).sum(axis=1)
+            weight, bound, cut = block.weight * (column >= 0), block.upper - held, (column < 0)
+            row, term = (cut.any(axis=1, keepdims=True) & ~cut & (column < lower[0].size)).nonzero()
+            rises, output = weight[row, term] > 0, column[row, term]
+            np.minimum.at(upper.ravel(), output[rises], bound[row[rises]])
+            np.maximum.at(lower.ravel(), output[~rises], -bound[row[~rises]])
+            whole = np.asarray(~cut.any(axis=1))
+            blocks.append(replace(block, column=column, weight=weight, upper=bound)[whole])
+        blocks[:0] = _output_limits(self.names, lower, upper)
+        return FirstStage(self.names, lower, upper, self.cost, tuple(blocks))
+
+
+def first_stage(case: Case) -> FirstStage:
+    """A new limit is one more block here. A generator that is off has no output or reserve."""
     units, on = case.generators, case.commitment
-    return Limits(
-        p_min=units.p_min * on,
-        p_max=units.p_max * on,
-        reserve_up=units.reserve_up_max * on,
-        reserve_down=units.reserve_down_max * on,
-        ramp_up=np.where(on[:-1], units.ramp_up, units.p_max),
-        ramp_down=np.where(on[1:], units.ramp_down, units.p_max),
+    lower = np.stack([units.p_min * on, 0.0 * on, 0.0 * on])
+    upper = np.stack([units.p_max * on, units.reserve_up_max * on, units.reserve_down_max * on])
+    blocks = (*_output_limits(units.names, lower, upper), *_ramp_limits(case, lower, upper))
+    return FirstStage(units.names, lower, upper, _costs(case), blocks)
+
+
+def _costs(case: Case) -> Floats:
+    units = case.generators
+    return np.stack([units.cost, units.reserve_up_cost, units.reserve_down_cost])[:, None]
+
+
+def _output_limits(names: Sequence[str], lower: Floats, upper: Floats) -> list[Block]:
+    """(15c): P^min θ ≤ p − r⁻ and p + r⁺ ≤ P^max θ."""
+    p, up, down = _columns(lower)
+    return [
+        _by_generator("p_max of", names, [p, up], [1, 1], upper[0], upper[1] > 0),
+        _by_generator("p_min of", names, [p, down], [-1, 1], -lower[0], upper[2] > 0),
+    ]
+
+
+def _ramp_limits(case: Case, lower: Floats, upper: Floats) -> list[Block]:
+    """(15d) and (15e), under any use of the reserves. A start or a stop may take all of P^max."""
+    units, (p, up, down), blocks = case.generators, _columns(lower), []
+    for name, ramp, high, low in (
+        ("ramp_up of", units.ramp_up, np.s_[1:], np.s_[:-1]),
+        ("ramp_down of", units.ramp_down, np.s_[:-1], np.s_[1:]),
+    ):
+        most = np.where(case.commitment[low], ramp, units.p_max)
+        terms, needed = (
+            [p[high], up[high], p[low], down[low]],
+            most < upper[0, high] - lower[0, low],
+        )
+        blocks.append(_by_generator(name, units.names, terms, [1, 1, -1, 1], most, needed, span=1))
+    return blocks
+
+
+def _columns(bound: Floats) -> Ints:
+    return np.arange(bound.size).reshape(bound.shape)
+
+
+def _by_generator(
+    name: str,
+    owners: Sequence[str],
+    columns: list[Ints],
+    signs: list[int],
+    upper: Floats,
+    needed: Bools,
+    span: int = 0,
+) -> Block:
+    """A row for each period and generator, which also joins the next `span` periods."""
+    period, owner = np.divmod(np.arange(upper.size), len(owners))
+    column = np.stack(columns, axis=-1).reshape(-1, len(signs))
+    weight, periods = np.ones(column.shape) * signs, period[:, None] + [0, span]
+    return Block(name, owners, owner, periods, column, weight, upper.ravel(), needed.ravel())
+
+
+def vector(decision: Decision, centre: Floats) -> Floats:
+    """x, for a decision and the centre [T, I] of its uncertainty intervals."""
+    return np.concatenate(
+        [decision.output, decision.reserve_up, decision.reserve_down, centre], None
     )
 
 
-def excess(most: Limits, decision: Decision) -> dict[str, Floats]:
-    """By how much each limit that joins output and reserve is passed, by its name in `Limits`."""
-    high, low = decision.output + decision.reserve_up, decision.output - decision.reserve_down
-    return {
-        "p_max": high - most.p_max,
-        "p_min": most.p_min - low,
-        "ramp_up": high[1:] - low[:-1] - most.ramp_up,
-        "ramp_down": high[:-1] - low[1:] - most.ramp_down,
-    }
+def first_stage_costs(case: Case, decision: Decision) -> dict[str, float]:
+    """(14a): f(x) as `energy` and `reserve`, and Σ C as `payments`, in $."""
+    energy, up, down = (_costs(case) * decision.schedule).sum(axis=(1, 2)).tolist()
+    paid = float(payment(case, decision.accuracy).sum())
+    return {"energy": energy, "reserve": up + down, "payments": paid}
 
 
-def row_names(case: Case, lp: Redispatch) -> list[str]:
-    """What each row of the redispatch LP limits."""
-    network = case.network
-    firsts = np.unique(network.island, return_index=True)[1]
-    islands = [f"power balance of the island of bus {network.buses[bus]}" for bus in firsts]
-    lines = [f"limit of line {network.lines[line]}" for line in lp.lines]
-    return (islands if lp.islands > 1 else ["power balance"]) + lines
+def first_stage_cost(case: Case, decision: Decision) -> float:
+    """f(x) + Σ C, in $."""
+    return sum(first_stage_costs(case, decision).values())
 
 
 def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
@@ -84,24 +165,22 @@ def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
     ]
     if found:
         return found
-
+    stage, centre = first_stage(case), band(case, np.minimum(accuracy, 1.0)).centre
     allowed = TOLERANCE * island_scales(case)
     by_unit = allowed[case.network.island[case.generators.bus]]
 
-    def check(over: Floats, names: Sequence[str], what: str, tolerance: Floats = by_unit) -> None:
+    def check(over: Floats, names: Sequence[str], what: str, tolerance: Floats) -> None:
         for k in np.flatnonzero(~(over <= tolerance).all(axis=0)).tolist():
             t = over[:, k].argmax()
-            period = t + 1 + case.periods - len(over)  # ramps start in period 2
-            found.append(f"period {period}: {what}{names[k]} is broken by {over[t, k]:.6g} MW")
+            found.append(f"period {t + 1}: {what} {names[k]} is broken by {over[t, k]:.6g} MW")
 
-    most, units = limits(case), case.generators.names
-    up, down = decision.reserve_up, decision.reserve_down
-    check(np.maximum(-up, up - most.reserve_up), units, "the range of reserve_up of ")
-    check(np.maximum(-down, down - most.reserve_down), units, "the range of reserve_down of ")
-    for name, over in excess(most, decision).items():
-        check(over, units, f"{name} of ")
-    activity = lp.activity(decision.output, band(case, np.minimum(accuracy, 1.0)).centre)
-    check(
-        np.abs(activity) - lp.limit, row_names(case, lp), "the day-ahead ", allowed[lp.row_island]
-    )
+    outside = np.maximum(stage.lower - decision.schedule, decision.schedule - stage.upper)
+    for name, over in zip(VARIABLES[1:], outside[1:], strict=True):
+        check(over, stage.names, f"the range of {name} of", by_unit)
+    for block in stage.blocks:
+        over = np.zeros(outside[0].shape)
+        over[block.periods[:, 1], block.owner] = block.excess(vector(decision, centre))
+        check(over, block.owners, block.name, by_unit)
+    over = np.abs(lp.activity(decision.output, centre)) - lp.limit
+    check(over, row_names(case, lp), "the day-ahead", allowed[lp.row_island])
     return found

@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
 
+from rgd_core import defaults
 from rgd_core.case import Case
-from rgd_core.decision import Solution, Status
+from rgd_core.decision import Status
 from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, suggestion
 from rgd_core.lp import solver_version
 from rgd_core.run import STATUS, Run, State
 from rgd_core.scales import absolute_gap
+from rgd_core.solution import Solution
 
 # A method reports decisions and bounds to the run as it finds them, and returns its verdict.
 Method = Callable[[Case, Run], Status]
@@ -76,9 +78,9 @@ def check_settings(
 def solve(
     case: Case,
     *,
-    method: str = "mapping",
-    solver: str = "highs",
-    gap: float = 1e-3,
+    method: str = defaults.METHOD,
+    solver: str = defaults.SOLVER,
+    gap: float = defaults.GAP,
     time_limit: float | None = None,
     threads: int = 1,
     options: Mapping[str, float] | None = None,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import InputError
+from rgd_core.quantities import Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +22,10 @@ class Network:
     lines: tuple[str, ...]
     from_bus: Ints  # [L] index into buses
     to_bus: Ints  # [L]
-    reactance: Floats  # [L] in any one unit, tap ratio included; may be zero or negative
-    limit: Floats  # [L] F, MW; inf for none
-    shift: Floats  # [L] phase shift in reactance · MW: radians · baseMVA for per-unit reactance
+    reactance: Annotated[Floats, Quantity()]  # [L] in any one unit, tap ratio included
+    limit: Annotated[Floats, Quantity("MW", signed=False, empty=np.inf)]  # [L] F
+    # [L] The phase shift in reactance · MW: radians · baseMVA for a per-unit reactance.
+    shift: Annotated[Floats, Quantity("MW", empty=0.0, optional=True)]
 
     @cached_property
     def island(self) -> Ints:

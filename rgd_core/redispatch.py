@@ -83,6 +83,15 @@ class Redispatch:
         return np.hstack([decision.reserve_up, decision.reserve_down, flexible, self.shed_max])
 
 
+def row_names(case: Case, lp: Redispatch) -> list[str]:
+    """What each row limits."""
+    network = case.network
+    firsts = np.unique(network.island, return_index=True)[1]
+    islands = [f"power balance of the island of bus {network.buses[bus]}" for bus in firsts]
+    lines = [f"limit of line {network.lines[line]}" for line in lp.lines]
+    return (islands if lp.islands > 1 else ["power balance"]) + lines
+
+
 def column_names(case: Case, lp: Redispatch) -> list[tuple[str, str]]:
     """What each column does, and to which generator, agent or bus."""
     agents, ways = case.agents, ("regulation_up", "regulation_down")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
+from rgd_core import defaults
 from rgd_core.arrays import Floats
 from rgd_core.decision import Cause, Decision, Step
 from rgd_core.errors import MemoryLimitError, SolverError, TimeLimitError
@@ -33,8 +34,8 @@ def resident_mb() -> float:
 class Run:
     """One solve in progress. A method reads the settings and calls the methods."""
 
-    solver: str = "highs"
-    gap: float = 1e-3
+    solver: str = defaults.SOLVER
+    gap: float = defaults.GAP
     time_limit: float = math.inf  # seconds
     threads: int = 1
     options: Mapping[str, float] = field(default_factory=dict)  # the method's own settings

@@ -66,11 +66,16 @@ def budgets(case: Case) -> Budgets:
     )
 
 
+def prediction_costs(case: Case) -> Floats:
+    """[I] Each agent's m: its own, else the case's."""
+    own = case.agents.prediction_cost
+    return np.where(np.isnan(own), case.prediction_cost, own)
+
+
 def payment_scale(case: Case) -> Floats:
     """[I] Σ_t m / σ², in $: the payment at τ = 1/2. A period with no variance adds nothing."""
-    agents = case.agents
-    price = np.where(np.isnan(agents.prediction_cost), case.prediction_cost, agents.prediction_cost)
-    scale: Floats = (price / np.where(agents.variance > 0, agents.variance, np.inf)).sum(axis=0)
+    variance = np.where(case.agents.variance > 0, case.agents.variance, np.inf)
+    scale: Floats = (prediction_costs(case) / variance).sum(axis=0)
     return scale
 
 

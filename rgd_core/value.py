@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.case import Case
-from rgd_core.decision import Solution, Status
+from rgd_core.decision import Status
+from rgd_core.solution import Solution
 from rgd_core.uncertainty import payment
 
 

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from rgd_core import defaults
 from rgd_core.case import Case
 from rgd_core.ccg.verifier import Verdict, Verifier
-from rgd_core.decision import Solution
 from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.methods import check_settings
 from rgd_core.run import CROSSING, Run
+from rgd_core.solution import Solution
 
 __all__ = ["Audit", "Verdict", "audit", "verify"]
 
@@ -19,7 +20,7 @@ def verify(
     case: Case,
     decision: DecisionSource,
     *,
-    solver: str = "highs",
+    solver: str = defaults.SOLVER,
     gap: float | None = None,
     time_limit: float | None = None,
     threads: int = 1,

@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 
 from rgd_core.case import Agents, Case, Generators
+from rgd_core.grid import Grid, Units
 from rgd_core.io import write_case
 from rgd_core.io.importers.packages import grid_file, package_folder
-from rgd_core.io.matpower import Grid, Units, read_matpower
+from rgd_core.io.matpower import read_matpower
 from rgd_core.network import Network
 from rgd_core.synthetic import generate_case, profiles
-from rgd_core.synthetic.policy import affine_policy
+from rgd_core.synthetic.participation import participation
 from rgd_core.synthetic.rounding import significant
 
 PERIODS = 24
@@ -153,7 +154,7 @@ def feeder(name: str, network: Network, demand: np.ndarray) -> Case:
     grid = Grid(name, network, units, demand, np.zeros_like(demand), np.zeros(len(network.lines)))
     case = generate_case(grid, agents=16, periods=PERIODS, seed=SEEDS[name])
     # The lines that the generator left without a limit get the smallest conductor that will do.
-    rating = CONDUCTORS[np.searchsorted(CONDUCTORS, 1.1 * affine_policy(case).loading)]
+    rating = CONDUCTORS[np.searchsorted(CONDUCTORS, 1.1 * participation(case).loading)]
     limit = np.where(np.isinf(case.network.limit), rating, case.network.limit)
     return replace(case, network=replace(network, limit=limit))
 

@@ -12,8 +12,6 @@ import pytest
 
 from tests.support import ROOT
 
-PACKAGES = ("rgd_core", "harness", "analysis")
-
 
 def run(*command, check=True, **options):
     done = subprocess.run(
@@ -95,12 +93,12 @@ def environment(tmp_path):
 def test_the_wheel_holds_every_file_of_the_packages_and_no_other(source, wheel):
     with zipfile.ZipFile(wheel) as archive:
         shipped = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert {f"{package}/py.typed" for package in PACKAGES} <= shipped
+    assert {"rgd/py.typed", "rgd_core/py.typed", "rgd/harness/jobs/smoke.toml"} <= shipped
     assert shipped == {
-        Path(folder, name).relative_to(source).as_posix()
-        for package in PACKAGES
-        for folder, _, names in os.walk(source / package, followlinks=True)
+        Path(folder, name).relative_to(source / "src").as_posix()
+        for folder, _, names in os.walk(source / "src", followlinks=True)
         for name in names
+        if ".egg-info" not in folder
     }
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from rgd_core.decision import Solution
+from rgd_core.solution import Solution
 from rgd_core.verification import Verdict
 from tests import oracle, precise, ranges
 from tests.random_cases import DEGENERACIES, FAR, FEATURES, random_case, random_features

@@ -1,6 +1,6 @@
 """The report's sections, in order. Each appears only if the results hold its data."""
 
-from analysis.sections import (
+from rgd.analysis.sections import (
     backtest,
     convergence,
     dispatch,

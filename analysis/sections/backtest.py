@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from analysis.canvas import Canvas
-from analysis.document import SHOWN_ROWS, Column, Plot, Section, Table
-from analysis.sections.common import CASE, FEATURED, preference
-from analysis.style import BLUE, GREEN, GREY, VERMILION
-from analysis.text import count, dollars, money, number, percent
-from analysis.trials import Joined, Trial, grouped
+from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.render.canvas import Canvas
+from rgd.analysis.render.document import SHOWN_ROWS, Column, Plot, Section, Table
+from rgd.analysis.render.style import BLUE, GREEN, GREY, VERMILION
+from rgd.analysis.sections.common import CASE, FEATURED, preference
+from rgd.analysis.text import count, dollars, money, number, percent
 
 SIDES = ("with", "without")
 DRAWN = 31  # days

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from analysis.document import Column
-from analysis.style import series
-from analysis.text import percent, setting
-from analysis.trials import Joined, Trial, grouped
+from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.render.document import Column
+from rgd.analysis.render.style import series
+from rgd.analysis.text import percent, setting
 
 CURVES = 14  # methods that one figure can tell apart
 FEATURED = 3  # cases that get figures of their own

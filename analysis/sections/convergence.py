@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from analysis.canvas import NARROW, PAGE, Canvas
-from analysis.document import Column, Plot, Section, Table, present
-from analysis.sections.common import CASE, METHOD, featured, identity, per_variant, preference
-from analysis.style import BLACK, BLUE, GREY, VERMILION
-from analysis.text import count, dollars, money, number, percent, setting
-from analysis.ticks import whole
-from analysis.trials import Joined, Trial, grouped
+from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
+from rgd.analysis.render.document import Column, Plot, Section, Table, present
+from rgd.analysis.render.style import BLACK, BLUE, GREY, VERMILION
+from rgd.analysis.render.ticks import whole
+from rgd.analysis.sections.common import CASE, METHOD, featured, identity, per_variant, preference
+from rgd.analysis.text import count, dollars, money, number, percent, setting
 
 PANELS = 12
 MASTER = "Master's value (not a bound)"

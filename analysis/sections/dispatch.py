@@ -2,11 +2,18 @@
 
 from collections.abc import Iterator
 
-from analysis.document import Column, Listing, Section, Table, present
-from analysis.sections import dispatch_figures as figures
-from analysis.sections.common import METHOD, OUTCOME, featured, identity, per_variant, preference
-from analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
-from analysis.trials import Joined, Trial
+from rgd.analysis.data.trials import Joined, Trial
+from rgd.analysis.render.document import Column, Listing, Section, Table, present
+from rgd.analysis.sections import dispatch_figures as figures
+from rgd.analysis.sections.common import (
+    METHOD,
+    OUTCOME,
+    featured,
+    identity,
+    per_variant,
+    preference,
+)
+from rgd.analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
 
 
 def sections(joined: Joined) -> Iterator[Section]:

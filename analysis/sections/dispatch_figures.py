@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from analysis.canvas import NARROW, Canvas, fitted
-from analysis.document import Plot
-from analysis.statistics import Floats
-from analysis.style import BLACK, BLUE, COLOURS, GREY, VERMILION, series
-from analysis.ticks import logarithmic, whole
-from analysis.trials import Trial
+from rgd.analysis.data.trials import Trial
+from rgd.analysis.render.canvas import NARROW, Canvas, fitted
+from rgd.analysis.render.document import Plot
+from rgd.analysis.render.style import BLACK, BLUE, COLOURS, GREY, VERMILION, series
+from rgd.analysis.render.ticks import logarithmic, whole
+from rgd_core.arrays import Floats
 
 SHOWN = 6  # agents or generators in one figure
 ACTUAL: dict[str, Any] = {"color": BLACK, "linestyle": (0, (3, 1.5)), "linewidth": 1.0}

@@ -6,13 +6,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from analysis.canvas import NARROW, PAGE, Canvas
-from analysis.document import Block, Column, Plot, Table
-from analysis.statistics import growth_exponent
-from analysis.style import BLACK, series
-from analysis.text import count, setting
-from analysis.ticks import at_values, logarithmic
-from analysis.trials import Trial, describe, grouped
+from rgd.analysis.data.trials import Trial, describe, grouped
+from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
+from rgd.analysis.render.document import Block, Column, Plot, Table
+from rgd.analysis.render.style import BLACK, series
+from rgd.analysis.render.ticks import at_values, logarithmic
+from rgd.analysis.statistics import growth_exponent
+from rgd.analysis.text import count, setting
 
 DIMENSIONS = {"agents": "agent", "buses": "bus", "periods": "period"}
 LINES = 7  # in one panel

@@ -10,23 +10,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.canvas import Canvas
-from analysis.document import Column, Plot, Section, Table
-from analysis.statistics import Floats
-from analysis.style import BLACK, BLUE, VERMILION
-from analysis.sweeps import PROBABILITIES, find_sweeps
-from analysis.text import number, percent, rounded_up, setting
-from analysis.trials import Joined
+from rgd.analysis.data.sweeps import PROBABILITIES, find_sweeps
+from rgd.analysis.data.trials import Joined
+from rgd.analysis.render.canvas import Canvas
+from rgd.analysis.render.document import Column, Plot, Section, Table
+from rgd.analysis.render.style import BLACK, BLUE, VERMILION
+from rgd.analysis.text import number, percent, rounded_up, setting
+from rgd_core.arrays import Floats
+from rgd_core.uncertainty import lemma3_budget
 
 AGENTS = (3, 5)  # the paper's
 DELTA = 0.95  # it only scales the budget
 LEVELS = np.linspace(0.05, 0.95, 19)
-
-
-def budget(agents: int, xi: Floats | float) -> Floats:
-    """Lemma 3's Γ_S."""
-    gamma: Floats = np.sqrt(agents * (1 - DELTA) * (1 + agents - agents * xi) / (1 - xi))
-    return gamma
+budget = np.vectorize(lambda agents, xi: lemma3_budget(agents, DELTA, xi))
 
 
 def spike(agents: int, xi: float) -> float:

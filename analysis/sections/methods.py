@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from analysis.canvas import NARROW, PAGE, Canvas
-from analysis.document import Column, Plot, Section, Table, present
-from analysis.sections.common import (
+from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
+from rgd.analysis.render.document import Column, Plot, Section, Table, present
+from rgd.analysis.render.style import COLOURS, FAINT
+from rgd.analysis.render.ticks import logarithmic
+from rgd.analysis.sections.common import (
     CASE,
     CURVES,
     GAP_SHARE,
@@ -21,11 +24,9 @@ from analysis.sections.common import (
     looks,
     sized,
 )
-from analysis.statistics import Floats, median, performance_ratios, shifted_geometric_mean
-from analysis.style import COLOURS, FAINT
-from analysis.text import count, duration, listing, money, number, percent, setting
-from analysis.ticks import logarithmic
-from analysis.trials import Joined, Trial, grouped
+from rgd.analysis.statistics import median, performance_ratios, shifted_geometric_mean
+from rgd.analysis.text import count, duration, listing, money, number, percent, setting
+from rgd_core.arrays import Floats
 
 SHIFT = 1.0  # seconds
 PENALTY = 10  # times the longest solve, for an unsolved repeat where there is no time limit

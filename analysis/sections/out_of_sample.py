@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from analysis.canvas import Canvas
-from analysis.document import Block, Column, Plot, Record, Section, Table
-from analysis.records import Evaluation
-from analysis.results import Campaign, Group
-from analysis.sections.common import CASE, CURVES, FEATURED, METHOD, looks
-from analysis.statistics import Estimate, Floats, cvar, estimate, wilson
-from analysis.style import DASHES
-from analysis.text import UNKNOWN, count, dollars, listing, money, percent, setting
-from analysis.trials import Joined, Trial, grouped
+from rgd.analysis.data.records import Evaluation
+from rgd.analysis.data.results import Campaign, Group
+from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.render.canvas import Canvas
+from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
+from rgd.analysis.render.style import DASHES
+from rgd.analysis.sections.common import CASE, CURVES, FEATURED, METHOD, looks
+from rgd.analysis.statistics import Estimate, estimate
+from rgd.analysis.text import UNKNOWN, count, dollars, listing, money, percent, setting
+from rgd_core.arrays import Floats
+from rgd_core.statistics import clopper_pearson, cvar
 
 DISTRIBUTION = Column("Distribution", "distribution")
 PIVOT = 8  # multiples that fit side by side
@@ -114,7 +116,7 @@ def _names(designs: list[tuple[Any, ...]]) -> list[str]:
 
 def _record(name: str, test: Test) -> Record:
     e, difference = test.evaluation, test.difference
-    low, high = wilson(test.shortfalls, e.scenarios)
+    low, high = clopper_pearson(test.shortfalls, e.scenarios)
     return {
         "case": name,
         "distribution": e.distribution,

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from analysis.document import Column, Listing, Record, Section, Table, present
-from analysis.records import Solve
-from analysis.sections.common import CASE, GAP_SHARE, METHOD, OUTCOME, identity
-from analysis.text import count, listing, money, number, one_line, percent, setting
-from analysis.trials import Joined, Trial, grouped
+from rgd.analysis.data.records import Solve
+from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.render.document import Column, Listing, Record, Section, Table, present
+from rgd.analysis.sections.common import CASE, GAP_SHARE, METHOD, OUTCOME, identity
+from rgd.analysis.text import count, listing, money, number, one_line, percent, setting
 
 TRACEBACKS = 10
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
-from analysis.canvas import Canvas
-from analysis.document import Block, Column, Plot, Section, Table
-from analysis.hardware import hardware_warnings
-from analysis.records import Task
-from analysis.sittings import Sitting, sittings, strong_series, weak_series, whole_sittings
-from analysis.statistics import median
-from analysis.style import BLACK, BLUE, GREY, ORANGE, VERMILION
-from analysis.text import count, duration, listing, moment, number, percent, setting
-from analysis.ticks import at_values, logarithmic, whole
-from analysis.trials import Joined, grouped
+from rgd.analysis.data.hardware import hardware_warnings
+from rgd.analysis.data.records import Task
+from rgd.analysis.data.scaling import RunGroup, run_groups, strong_series, weak_series, whole_groups
+from rgd.analysis.data.trials import Joined, grouped
+from rgd.analysis.render.canvas import Canvas
+from rgd.analysis.render.document import Block, Column, Plot, Section, Table
+from rgd.analysis.render.style import BLACK, BLUE, GREY, ORANGE, VERMILION
+from rgd.analysis.render.ticks import at_values, logarithmic, whole
+from rgd.analysis.statistics import median
+from rgd.analysis.text import count, duration, listing, moment, number, percent, setting
 
 TIMELINES = 6
 KINDS = {"solve": ("Solve", BLUE), "chunk": ("Scenarios", ORANGE), "failed": ("Failed", BLACK)}
@@ -24,22 +24,22 @@ RESOLUTION = 600  # tasks are drawn apart if they last longer than 1 / this of t
 
 def sections(joined: Joined) -> Iterator[Section]:
     """Once any task has run."""
-    every = [sitting for campaign in joined.campaigns for sitting in sittings(campaign)]
-    worked = [sitting for sitting in every if sitting.tasks]
+    every = [group for campaign in joined.campaigns for group in run_groups(campaign)]
+    worked = [group for group in every if group.tasks]
     if not worked:
         return
     blocks: list[Block] = [_timelines(worked), _runs(every)]
     findings, compared = [], set()
-    complete = whole_sittings(joined.campaigns)
+    complete = whole_groups(joined.campaigns)
     for kind, found in (("strong", strong_series(complete)), ("weak", weak_series(complete))):
         for series in found:
             rows = _scaling(series, kind)
             blocks += _scaling_blocks(rows, kind)
             findings.append(_finding(rows, kind))
-            compared |= {sitting.campaign for sitting in series}
+            compared |= {group.campaign for group in series}
     intro = ""
     apart = [campaign.label for campaign in joined.campaigns if campaign not in compared]
-    if apart and len(joined.campaigns) > 1 and len({sitting.ranks for sitting in worked}) > 1:
+    if apart and len(joined.campaigns) > 1 and len({group.ranks for group in worked}) > 1:
         intro = (
             f"No scaling is shown for {listing(apart)}. It needs campaigns that each ran to the "
             f"end at one go, with the same work or with work in proportion to their ranks."
@@ -59,48 +59,44 @@ def _spans(tasks: list[Task], origin: float, least: float) -> list[list[float]]:
     return [[start, max(end - least / 2, start + least / 2)] for start, end in spans]
 
 
-def _timelines(worked: list[Sitting]) -> Plot:
+def _timelines(worked: list[RunGroup]) -> Plot:
     shown = worked[-TIMELINES:]
-    most = max(sitting.ranks for sitting in shown)
+    most = max(group.ranks for group in shown)
     canvas = Canvas(height=min(0.15 + 0.2 * most, 2.4))
-    for sitting in shown:
-        title = f"{sitting.campaign.label}: {count(sitting.ranks, 'rank')}"
-        title += f", {percent(sitting.busy)} busy"
+    for group in shown:
+        title = f"{group.campaign.label}: {count(group.ranks, 'rank')}"
+        title += f", {percent(group.busy)} busy"
         axes = canvas.panel("Time since the start (s)", "Rank", title)
-        shards = {run.shard: run.ranks for run in sitting.runs.values()}
+        shards = {run.shard: run.ranks for run in group.runs.values()}
         first = dict(zip(shards, accumulate(shards.values(), initial=0), strict=False))
-        span = max(
-            sitting.seconds, *(task.finished - sitting.started for task in sitting.tasks), 1e-3
-        )
-        least = span / RESOLUTION * min(max(sitting.ranks / 16, 1), 4)
-        kinds = grouped(
-            sitting.tasks, lambda task: "failed" if task.state == "failed" else task.kind
-        )
+        span = max(group.seconds, *(task.finished - group.started for task in group.tasks), 1e-3)
+        least = span / RESOLUTION * min(max(group.ranks / 16, 1), 4)
+        kinds = grouped(group.tasks, lambda task: "failed" if task.state == "failed" else task.kind)
         for kind in (kind for kind in KINDS if kind in kinds):
             lanes = grouped(kinds[kind], lambda task: (task.run, task.rank))
             bars = [
-                (first[sitting.runs[run].shard] + rank, *bar)
+                (first[group.runs[run].shard] + rank, *bar)
                 for (run, rank), tasks in lanes.items()
-                for bar in _spans(tasks, sitting.started, least)
+                for bar in _spans(tasks, group.started, least)
             ]
             places, starts, ends = zip(*bars, strict=True)
             canvas.bars(axes, places, starts, ends, *KINDS[kind])
-        axes.set(xlim=(0, span), ylim=(sitting.ranks - 0.4, -0.6))
+        axes.set(xlim=(0, span), ylim=(group.ranks - 0.4, -0.6))
         axes.grid(visible=False)
         whole(axes.yaxis, min(most + 1, 8))
     note = "White is start-up, planning and waiting. A solve's bar includes its audit."
-    if any(len(sitting.runs) > 1 for sitting in shown):
+    if any(len(group.runs) > 1 for group in shown):
         note += " The ranks of shards that ran together are numbered in one sequence."
     if len(shown) < len(worked):
         note += f" Shown are the last {len(shown)} of {len(worked):,} runs."
     return Plot("timeline", "Timeline of each rank", note, canvas)
 
 
-def _runs(every: list[Sitting]) -> Table:
-    done = Counter(task.run for sitting in every for task in sitting.tasks)
+def _runs(every: list[RunGroup]) -> Table:
+    done = Counter(task.run for group in every for task in group.tasks)
     rows = [
         {
-            "results": sitting.campaign.label,
+            "results": group.campaign.label,
             "started": moment(run.started),
             "shard": run.shard,
             "state": run.state,
@@ -110,8 +106,8 @@ def _runs(every: list[Sitting]) -> Table:
             "tasks": done[run.id],
             "seconds": run.finished - run.started,
         }
-        for sitting in every
-        for run in sitting.runs.values()
+        for group in every
+        for run in group.runs.values()
     ]
     columns = [
         *(
@@ -125,15 +121,15 @@ def _runs(every: list[Sitting]) -> Table:
     return Table("runs", "Runs", note, columns, rows, folded=len(rows) > 12)
 
 
-def _scaling(series: list[Sitting], kind: str) -> list[dict[str, Any]]:
+def _scaling(series: list[RunGroup], kind: str) -> list[dict[str, Any]]:
     """Speed-up and efficiency against the fewest ranks. Weak speed-up is scaled by the work."""
-    by_ranks = grouped(sorted(series, key=lambda sitting: sitting.ranks), lambda s: s.ranks)
+    by_ranks = grouped(sorted(series, key=lambda group: group.ranks), lambda s: s.ranks)
     seconds = {ranks: median([s.seconds for s in group]) for ranks, group in by_ranks.items()}
     base = min(seconds)
     rows = []
     for ranks, group in by_ranks.items():
         speedup = seconds[base] / seconds[ranks] * (ranks / base if kind == "weak" else 1)
-        crowded = any(run.oversubscribed for sitting in group for run in sitting.runs.values())
+        crowded = any(run.oversubscribed for one in group for run in one.runs.values())
         rows.append(
             {
                 "ranks": ranks,

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from analysis.document import Column, Section, Table
-from analysis.hardware import software_warnings
-from analysis.records import Task
-from analysis.text import moment, number, setting
-from analysis.trials import Joined, grouped
+from rgd.analysis.data.hardware import software_warnings
+from rgd.analysis.data.records import Task
+from rgd.analysis.data.trials import Joined, grouped
+from rgd.analysis.render.document import Column, Section, Table
+from rgd.analysis.text import moment, number, setting
 
 USAGE = [
     Column("Wall time (s)", "seconds", number),

@@ -4,11 +4,19 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from analysis.document import Column, Section, Table, present
-from analysis.sections import growth
-from analysis.sections.common import CASE, GAP_SHARE, METHOD, OUTCOME, SIZE, gap_share_note, sized
-from analysis.text import count, duration, listing, number, opening, percent, setting
-from analysis.trials import Joined, Trial, grouped
+from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.render.document import Column, Section, Table, present
+from rgd.analysis.sections import growth
+from rgd.analysis.sections.common import (
+    CASE,
+    GAP_SHARE,
+    METHOD,
+    OUTCOME,
+    SIZE,
+    gap_share_note,
+    sized,
+)
+from rgd.analysis.text import count, duration, listing, number, opening, percent, setting
 
 PIVOT = 8  # numbers of agents that fit side by side
 

@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
-from analysis.canvas import Canvas
-from analysis.document import Column, Plot, Section, Table
-from analysis.sections.common import CASE, METHOD, OUTCOME, identity, preference
-from analysis.sections.dispatch_figures import shown_agents
-from analysis.style import BLACK, GREY, series
-from analysis.sweeps import PROBABILITIES, Sweep, find_sweeps
-from analysis.text import dollars, listing, money, setting
-from analysis.ticks import logarithmic
-from analysis.trials import SYMBOLS, Joined, Trial
+from rgd.analysis.data.sweeps import PROBABILITIES, Sweep, find_sweeps
+from rgd.analysis.data.trials import SYMBOLS, Joined, Trial
+from rgd.analysis.render.canvas import Canvas
+from rgd.analysis.render.document import Column, Plot, Section, Table
+from rgd.analysis.render.style import BLACK, GREY, series
+from rgd.analysis.render.ticks import logarithmic
+from rgd.analysis.sections.common import CASE, METHOD, OUTCOME, identity, preference
+from rgd.analysis.sections.dispatch_figures import shown_agents
+from rgd.analysis.text import dollars, listing, money, setting
 
 DRAWN, POINTS = 9, 40  # sweeps with a figure, and points on each agent's curve
 METHODS = 5  # in the panel of costs

@@ -5,10 +5,9 @@ import sys
 
 import typer
 
-from harness.cli import campaign, cases, cluster, evaluating, importing, solving
-from harness.cli.common import Exit
-from harness.records import WriteError
-from rgd_core.errors import InputError, SolverError
+from rgd.harness.cli import campaign, cases, cluster, evaluating, importing, solving
+from rgd.harness.console import Exit
+from rgd_core.errors import InputError, SolverError, WriteError
 
 app = typer.Typer(
     help="Robust generation dispatch with purchased predictions.",

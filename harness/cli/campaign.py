@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from harness.cli.common import Exit
+from rgd.harness.console import Exit, printable
 from rgd_core.errors import InputError
 
 if TYPE_CHECKING:
-    from harness.plan import Shard
+    from rgd.harness.store.tasks import Shard
 
 JobArgument = Annotated[
     str,
@@ -46,19 +46,19 @@ def run(
     ] = None,
 ) -> None:
     """Run a campaign, or resume it. The last line printed is the report's path."""
-    from harness.processes import THREAD_VARIABLES, listen_for_stop, signalled
+    from rgd.harness.execution.processes import THREAD_VARIABLES, listen_for_stop, signalled
 
     listen_for_stop()
     # A rank plans and reports on one thread. Its child gets the threads that a task asks for.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
-    from harness.launch import launched_size
-    from harness.ranks import Team, on_ranks, start_ranks
+    from rgd.harness.cluster.launch import launched_size
+    from rgd.harness.execution.ranks import Team, on_ranks, start_ranks
 
     part, started = _shard(shard), time.time()
 
     def lead(team: Team) -> int:
-        from harness import campaign  # only rank 0 needs it, and NumPy with it
+        from rgd.harness import campaign  # only rank 0 needs it, and NumPy with it
 
         return campaign.lead(campaign.Request(job, out, part, cases or (), started), team)
 
@@ -80,7 +80,7 @@ def run(
 
 
 def _shard(text: str | None) -> "Shard | None":
-    from harness.plan import Shard
+    from rgd.harness.store.tasks import Shard
 
     if text is None:
         return None
@@ -92,8 +92,7 @@ def _shard(text: str | None) -> "Shard | None":
 
 def status(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Show how far a campaign has come, during its run or after."""
-    from harness.progress import printable
-    from harness.status import describe
+    from rgd.harness.results.status import describe
 
     print(printable("\n".join(describe(folder))))
 
@@ -107,7 +106,7 @@ def report(
     ] = None,
 ) -> None:
     """Write one report on what has finished in one run or several."""
-    from harness import reporting
+    from rgd.harness.results import report as reporting
 
     first = folders[0].parent if folders[0].is_file() else folders[0]
     print(reporting.report(folders, (out or first).absolute()))
@@ -118,8 +117,7 @@ def compare(
     new: Annotated[Path, typer.Argument(metavar="NEW")],
 ) -> None:
     """Compare two runs. Exits with 1 on contradicting bounds, a lost solve or a slowdown."""
-    from harness import reporting
-    from harness.progress import printable
+    from rgd.harness.results import report as reporting
 
     comparison = reporting.compare(old, new)
     print(printable("\n".join(comparison.lines)))

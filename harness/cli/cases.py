@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from harness.cli.common import AgentsOption, JsonOption, SetOption, assignments, print_json
+from rgd.harness.cli.common import AgentsOption, JsonOption, SetOption, assignments, print_json
+from rgd.harness.console import printable
 from rgd_core.errors import InputError
 
 _LINES = {
@@ -47,7 +48,8 @@ def check(
             raise InputError(f"{case}: --agents and --set apply to a case, not to a bare grid")
         summary = read_matpower(Path(case)).summary()
     else:
-        from rgd_core.io import load_case, review
+        from rgd_core.io import load_case
+        from rgd_core.io.folders import review
 
         overrides = assignments("--set", settings)
         summary = review.summary(load_case(case, agents=agents, overrides=overrides))
@@ -66,15 +68,14 @@ def _describe(source: str, summary: Mapping[str, Any]) -> None:
     for kind in ("note", "warning"):
         for text in summary.get(f"{kind}s", ()):
             short = textwrap.shorten(text, 500, placeholder=" ... (--json has all of it)")
-            printable = "".join(filter(str.isprintable, short))
-            print(textwrap.fill(f"{kind}: {printable}", 100, subsequent_indent="  "))
+            print(textwrap.fill(f"{kind}: {printable(short)}", 100, subsequent_indent="  "))
 
 
 def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
 ) -> None:
     """Write a small example case, with comments, to edit into your own."""
-    from rgd_core.io.writing import write_example
+    from rgd_core.io.folders.writing import write_example
 
     write_example(folder)
     print(f"Wrote an example. {folder / 'case.toml'} explains its files. To solve it:")

@@ -2,19 +2,18 @@
 
 import os
 import shlex
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from harness.cli.campaign import CasesOption, JobArgument, OutOption
-from harness.cli.common import Exit
+from rgd.harness.cli.campaign import CasesOption, JobArgument, OutOption
+from rgd.harness.console import Exit, say
 from rgd_core.errors import InputError
 
 if TYPE_CHECKING:
-    from harness.batch import Request
-    from harness.submit import JobState
+    from rgd.harness.cluster.batch import Request
+    from rgd.harness.cluster.submit import JobState
 
 SiteOption = Annotated[
     str | None,
@@ -69,10 +68,10 @@ def submit(
     ] = False,
 ) -> None:
     """Run a campaign through SLURM, then its report. Prints the job's id."""
-    from harness.batch import Request, report_script, run_script
-    from harness.job import load_job
-    from harness.planning import make_plan
-    from harness.sites import load_site
+    from rgd.harness.cluster.batch import Request, report_script, run_script
+    from rgd.harness.cluster.sites import load_site
+    from rgd.harness.plan.job import load_job
+    from rgd.harness.plan.planner import make_plan
 
     site = load_site(site_name or "default")
     given = {"time": time, "partition": partition, "account": account}
@@ -114,47 +113,43 @@ def _anchored(source: str) -> str:
     return str(Path(source).absolute()) if os.path.exists(source) else source
 
 
-def _say(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
 def _queue(request: "Request", run: str, report: str) -> list[str]:
     """Submit the run and chain its report. Returns their ids."""
-    from harness.submit import submit
+    from rgd.harness.cluster.submit import submit
 
     job = submit(run, request.folder / "run.sbatch")
     print(job, flush=True)
     size = f"{request.ranks} rank{'s' * (request.ranks > 1)}"
     size = f"{request.shards} shards of {size}" if request.shards else size
-    _say(f"Submitted batch job {job}, with {size}. Its script and log are in {request.folder}")
+    say(f"Submitted batch job {job}, with {size}. Its script and log are in {request.folder}")
     folder = shlex.quote(str(request.out))
     try:
         jobs = [job, submit(report, request.folder / "report.sbatch", after=job)]
     except InputError as error:
-        _say(f"warning: the report's job was refused; use `rgd report {folder}` later\n{error}")
+        say(f"warning: the report's job was refused; use `rgd report {folder}` later\n{error}")
         return [job]
-    _say(f"Job {jobs[1]} then writes the report. `rgd status {folder}` shows progress.")
+    say(f"Job {jobs[1]} then writes the report. `rgd status {folder}` shows progress.")
     return jobs
 
 
 def _wait(request: "Request", jobs: list[str]) -> Exit:
-    from harness.submit import follow
+    from rgd.harness.cluster.submit import follow
 
     try:
-        seen = follow(jobs, lambda job, now: _say(f"job {job}: {now.state.lower()}"))
+        seen = follow(jobs, lambda job, now: say(f"job {job}: {now.state.lower()}"))
     except KeyboardInterrupt:
-        _say(f"The jobs go on. `scancel {' '.join(jobs)}` ends them.")
+        say(f"The jobs go on. `scancel {' '.join(jobs)}` ends them.")
         return Exit.STOPPED
     report = seen.pop(jobs[-1], None) if len(jobs) > 1 else None
     endings = {_ending(job) for job in seen.values()} or {Exit.STOPPED}
     if report and report.state != "COMPLETED":
-        _say("The report's job did not finish.")
+        say("The report's job did not finish.")
     elif (request.out / "report.html").exists():
         print(request.out / "report.html")
     if report and endings == {Exit.DONE}:
         endings = {_ending(report)}
     if endings != {Exit.DONE}:
-        _say(f"Not everything was done. The logs are in {request.folder}")
+        say(f"Not everything was done. The logs are in {request.folder}")
     return min(endings, key=(Exit.BAD_INPUT, Exit.STOPPED, Exit.FAILED, Exit.DONE).index)
 
 
@@ -169,8 +164,8 @@ def _ending(job: "JobState") -> Exit:
 
 def doctor(site_name: SiteOption = None) -> None:
     """Check MPI, its launcher, the solvers and SLURM, and say how to mend them."""
-    from harness.doctor import examine
-    from harness.sites import load_site, site_environment
+    from rgd.harness.cluster.doctor import examine
+    from rgd.harness.cluster.sites import load_site, site_environment
 
     site = load_site(site_name or "default")
     os.environ.update(site_environment(site))

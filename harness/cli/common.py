@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Mapping
-from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,16 +11,6 @@ from rgd_core.errors import InputError
 
 if TYPE_CHECKING:
     from rgd_core import Case
-
-
-class Exit(IntEnum):
-    """The exit codes of every command."""
-
-    DONE = 0
-    FAILED = 1  # a task failed, or a regression was found
-    BAD_INPUT = 2
-    NOT_ROBUST = 3  # or infeasible
-    STOPPED = 4  # by a time limit or a signal
 
 
 CaseArgument = Annotated[

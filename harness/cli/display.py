@@ -5,11 +5,13 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from signal import SIGINT, SIGTERM, signal
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from harness.cli.common import Exit
-from rgd_core.decision import Solution, Step, first_stage_costs, relative_gap
+from rgd.analysis.text import count
+from rgd.harness.console import Exit
+from rgd_core.decision import Step, relative_gap
 from rgd_core.run import Run
+from rgd_core.solution import Solution
 from rgd_core.uncertainty import half_width, payment
 
 if TYPE_CHECKING:
@@ -101,16 +103,15 @@ def show_solution(solution: Solution) -> None:
     )
     if solution.message:
         print(solution.message)
-    if decision is None or total is None:
+    if decision is None or (parts := solution.costs) is None:
         if solution.status != "infeasible":
             print(f"No robust decision was found. Lower bound: {money(solution.lower_bound)}")
         return
-    parts = first_stage_costs(case, decision)
     costs = {
         "Day-ahead energy": parts["energy"],
         "Reserve": parts["reserve"],
         "Predictions": parts["payments"],
-        "Worst-case redispatch, at most": total - sum(parts.values()),
+        "Worst-case redispatch, at most": parts["redispatch"],
         "Total, at most": total,
         "Lower bound on the optimum": solution.lower_bound,
     }
@@ -164,3 +165,28 @@ def show_values(base: Solution, values: "Mapping[str, Value]") -> None:
         rows.append((name, f"{value.accuracy:.4f}", money(value.payment), *loss))
     show_table(("Agent", "Accuracy", "Payment $", "Loss without it $", "Proven range $"), rows)
     print("\nThe loss is net of the payment saved. A smaller --gap narrows its range.")
+
+
+def show_evaluation(name: str, result: Mapping[str, Any]) -> None:
+    """The statistics of an out-of-sample test."""
+
+    def interval(key: str, form: str) -> str:
+        if result[key] is None:
+            return ""
+        low, high = result[key]
+        return f"{low:{form}} to {high:{form}}"
+
+    quantiles = result["quantiles"].items()
+    share = result["shortfall_share"]
+    rows = [
+        ("Mean cost, $", money(result["mean_cost"]), interval("mean_cost_interval", ",.2f")),
+        ("  without shortfalls", money(result["mean_cost_served"]), ""),
+        ("Standard deviation, $", money(result["std_cost"]), ""),
+        *((f"{float(level):.0%} quantile, $", money(value), "") for level, value in quantiles),
+        (f"{result['cvar_level']:.0%} CVaR, $", money(result["cvar"]), ""),
+        ("Highest cost, $", money(result["max_cost"]), ""),
+        ("Scenarios with a shortfall", f"{share:.2%}", interval("shortfall_share_interval", ".2%")),
+        ("Mean shortfall, MWh", f"{result['mean_shortfall_mwh']:.4g}", ""),
+    ]
+    print(f"{name}: {count(result['scenarios'], 'scenario')}")
+    show_table(("", "", f"{result['confidence']:.0%} confidence"), rows)

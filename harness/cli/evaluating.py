@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from harness.cli.common import (
+from rgd.harness.cli.common import (
     AgentsOption,
     CaseArgument,
     JsonOption,
@@ -14,6 +14,7 @@ from harness.cli.common import (
     open_case,
     print_json,
 )
+from rgd_core import defaults
 from rgd_core.errors import InputError
 
 
@@ -23,7 +24,8 @@ def evaluate(
         Path, typer.Argument(metavar="DECISION.json", help="As `rgd solve --json` prints it.")
     ],
     scenarios: Annotated[
-        int | None, typer.Option(metavar="N", help="How many to draw.  [default: 10000]")
+        int | None,
+        typer.Option(metavar="N", help=f"How many to draw.  [default: {defaults.SCENARIOS}]"),
     ] = None,
     distribution: Annotated[
         str | None, typer.Option(metavar="D", help="gaussian (default) or uniform.")
@@ -47,13 +49,14 @@ def evaluate(
             help="Read rows of scenario,period,AGENT... and draw none.",
         ),
     ] = None,
-    solver: Annotated[str, typer.Option(metavar="S", help="highs or gurobi.")] = "highs",
+    solver: Annotated[str, typer.Option(metavar="S", help="highs or gurobi.")] = defaults.SOLVER,
     agents: AgentsOption = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Test a decision out of sample."""
     import rgd_core
+    from rgd.harness.cli import display
     from rgd_core.first_stage import violations
     from rgd_core.io import load_decision, load_scenarios
     from rgd_core.redispatch import redispatch
@@ -83,33 +86,4 @@ def evaluate(
     if as_json:
         print_json({"case": case.name, **result})
     else:
-        count = result["scenarios"]
-        print(f"{case.name}: {count:,} scenario{'s' * (count > 1)}\n\n{_table(result)}")
-
-
-def _table(result: dict[str, Any]) -> str:
-    """The statistics as aligned text."""
-
-    def money(value: float | None) -> str:
-        return "none" if value is None else f"{value:,.2f}"
-
-    def interval(key: str, form: str) -> str:
-        if result[key] is None:
-            return ""
-        low, high = result[key]
-        return f"{result['confidence']:.0%} confidence: {low:{form}} to {high:{form}}"
-
-    quantiles = result["quantiles"].items()
-    share = result["shortfall_share"]
-    rows = [
-        ("Mean cost, $", money(result["mean_cost"]), interval("mean_cost_interval", ",.2f")),
-        ("  without shortfalls", money(result["mean_cost_served"]), ""),
-        ("Standard deviation, $", money(result["std_cost"]), ""),
-        *((f"{float(level):.0%} quantile, $", money(value), "") for level, value in quantiles),
-        (f"{result['cvar_level']:.0%} CVaR, $", money(result["cvar"]), ""),
-        ("Highest cost, $", money(result["max_cost"]), ""),
-        ("Scenarios with a shortfall", f"{share:.2%}", interval("shortfall_share_interval", ".2%")),
-        ("Mean shortfall, MWh", f"{result['mean_shortfall_mwh']:.4g}", ""),
-    ]
-    left, right = (max(len(row[column]) for row in rows) for column in (0, 1))
-    return "\n".join(f"{a:<{left}}  {b:>{right}}  {c}".rstrip() for a, b, c in rows)
+        display.show_evaluation(case.name, result)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rgd_core import defaults
 from rgd_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,8 +30,10 @@ def matpower(
         ),
     ],
     out: Out,
-    agents: Annotated[int, typer.Option(metavar="N", help="Agents to generate.")] = 8,
-    periods: Annotated[int, typer.Option(metavar="T", help="Hours to generate.")] = 24,
+    agents: Annotated[int, typer.Option(metavar="N", help="Agents to generate.")] = defaults.AGENTS,
+    periods: Annotated[
+        int, typer.Option(metavar="T", help="Hours to generate.")
+    ] = defaults.PERIODS,
     seed: Seed = 0,
     add_generators: Annotated[
         int, typer.Option(metavar="N", help="Generators to add, as a feeder with one may need.")
@@ -43,15 +46,8 @@ def matpower(
     """Make a feasible case on a MATPOWER grid, with generated agents and series."""
     from rgd_core.io.importers import matpower_case
 
-    case = matpower_case(
-        grid=source,
-        agents=agents,
-        periods=periods,
-        seed=seed,
-        add_generators=add_generators,
-        keep_limits=keep_limits,
-    )
-    _write({out: case})
+    sizes = {"agents": agents, "periods": periods, "seed": seed, "add_generators": add_generators}
+    _write({out: matpower_case(grid=source, path=None, keep_limits=keep_limits, **sizes)})
 
 
 @app.command("rts-gmlc")

@@ -8,16 +8,17 @@ from typing import Annotated
 
 import typer
 
-from harness.cli.common import (
+from rgd.harness.cli.common import (
     AgentsOption,
     CaseArgument,
-    Exit,
     JsonOption,
     SetOption,
     assignments,
     open_case,
     print_json,
 )
+from rgd.harness.console import Exit
+from rgd_core import defaults
 from rgd_core.errors import InputError
 
 SolverOption = Annotated[str, typer.Option("--solver", metavar="S", help="highs or gurobi.")]
@@ -41,9 +42,9 @@ def solve(
             help="mapping, no-purchase, affine, mapping-kkt, traditional, or your own "
             "module:function.",
         ),
-    ] = "mapping",
-    solver: SolverOption = "highs",
-    gap: GapOption = 1e-3,
+    ] = defaults.METHOD,
+    solver: SolverOption = defaults.SOLVER,
+    gap: GapOption = defaults.GAP,
     time_limit: TimeOption = None,
     agents: AgentsOption = None,
     settings: SetOption = None,
@@ -63,7 +64,7 @@ def solve(
 ) -> None:
     """Solve one case."""
     import rgd_core
-    from harness.cli import display
+    from rgd.harness.cli import display
 
     if rules and not as_json:
         raise InputError("--rules adds to the JSON, so it needs --json")
@@ -94,7 +95,7 @@ def solve(
 def verify(
     case: CaseArgument,
     decision: Annotated[Path, typer.Argument(metavar="DECISION.json", help="From any solver.")],
-    solver: SolverOption = "highs",
+    solver: SolverOption = defaults.SOLVER,
     gap: Annotated[
         float | None,
         typer.Option(
@@ -112,7 +113,7 @@ def verify(
 ) -> None:
     """Audit a decision: is it robust, and what does its worst case cost?"""
     import rgd_core
-    from harness.cli import display
+    from rgd.harness.cli import display
 
     loaded = open_case(case, agents, settings)
     verdict = rgd_core.verify(
@@ -128,8 +129,8 @@ def verify(
 
 def value(
     case: CaseArgument,
-    solver: SolverOption = "highs",
-    gap: GapOption = 1e-3,
+    solver: SolverOption = defaults.SOLVER,
+    gap: GapOption = defaults.GAP,
     time_limit: Annotated[
         float | None, typer.Option("--time-limit", metavar="SECONDS", help="For each solve.")
     ] = None,
@@ -139,7 +140,7 @@ def value(
 ) -> None:
     """Show each agent's payment, and what the operator would lose without its prediction."""
     import rgd_core
-    from harness.cli import display
+    from rgd.harness.cli import display
     from rgd_core.value import values
 
     run = partial(rgd_core.solve, solver=solver, gap=gap, time_limit=time_limit)

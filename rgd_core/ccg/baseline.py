@@ -9,7 +9,7 @@ import math
 from rgd_core.case import Case
 from rgd_core.ccg.affine.sweep import fits_jointly, setting, solve_window
 from rgd_core.ccg.diagnosis import explain_infeasibility
-from rgd_core.ccg.loop import polished, solve_master
+from rgd_core.ccg.loop import TOO_FAR_APART, polished, solve_master
 from rgd_core.ccg.repair import offer, proven, repair
 from rgd_core.ccg.search import GROUPS, Search
 from rgd_core.ccg.tree import Node
@@ -29,7 +29,7 @@ def affine(case: Case, run: Run) -> Status:
             explain_infeasibility(case, run)
             return "infeasible"
     except PrecisionError as error:
-        run.message = f"the case's figures lie too far apart for the solver's precision: {error}"
+        run.message = f"{TOO_FAR_APART}: {error}"
     if run.closed:
         run.message = None
         return "optimal"

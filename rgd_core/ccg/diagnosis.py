@@ -61,7 +61,7 @@ class ElasticMaster(RobustMaster):
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         self._day_ahead: list[Ints] = []  # [P, 5] period, LP row, master row, two slacks
         super().__init__(problem, curves, duals)
-        self.model.set_costs(np.stack([self.output, self.up, self.down]), 0.0)
+        self.model.set_costs(self.schedule, 0.0)
         self.hull.charge(0.0)
         self.model.add_columns(len(self.band_rows), (self.band_rows, 1.0), cost=1.0)
 
@@ -183,24 +183,15 @@ class ElasticMaster(RobustMaster):
 
     def _binding(self, point: Point, period: int) -> tuple[str, ...]:
         """The generators' limits in a period whose easing would shrink the slacks."""
-        result = point.result
-        holds = {
-            name: np.where(rows >= 0, np.abs(result.duals[rows]), 0.0)
-            for name, rows in self.limit_rows.items()
-        }
-        for name in ("ramp_up", "ramp_down"):  # a ramp joins two periods
-            holds[name] = np.pad(holds[name], ((1, 0), (0, 0))) + np.pad(
-                holds[name], ((0, 1), (0, 0))
-            )
-        reduced = self.model.reduced_costs(result.duals)
-        holds["p_max"] += np.maximum(-reduced[self.output], 0)
-        holds["p_min"] += np.maximum(reduced[self.output], 0)
-        holds["reserve_up_max"] = -reduced[self.up]
-        holds["reserve_down_max"] = -reduced[self.down]
-        on, names = self.problem.case.commitment[period], self.problem.case.generators.names
-        found = (
-            f"{name if on[j] else 'commitment'} of {names[j]}"
-            for name, worth in holds.items()
-            for j in np.flatnonzero(worth[period] > 1e-9)
-        )
-        return tuple(dict.fromkeys(found))
+        duals, case = point.result.duals, self.problem.case
+        reduced = self.model.reduced_costs(duals)[self.schedule[:, period]]
+        found = [
+            (block.name, block.owner[k])
+            for block, rows in self.block_rows.items()
+            for k in np.flatnonzero((rows >= 0) & (np.abs(duals[rows]) > 1e-9))
+            if block.periods[k, 0] <= period <= block.periods[k, 1]
+        ]
+        names = ("p_min of", "p_max of", "reserve_up_max of", "reserve_down_max of")
+        found += [(names[k], j) for k, j in np.argwhere(np.vstack([reduced[0], -reduced]) > 1e-9)]
+        on, units = case.commitment[period], case.generators.names
+        return tuple({f"{n if on[j] else 'commitment of'} {units[j]}": None for n, j in found})

@@ -16,6 +16,7 @@ from rgd_core.errors import PrecisionError
 from rgd_core.run import Run
 
 POLISHES = 8
+TOO_FAR_APART = "the case's figures lie too far apart for the solver's precision"
 
 
 def mapping(case: Case, run: Run) -> Status:
@@ -31,7 +32,7 @@ def mapping(case: Case, run: Run) -> Status:
             explain_infeasibility(case, run)
             return "infeasible"
     except PrecisionError as error:
-        cause = f"the case's figures lie too far apart for the solver's precision: {error}"
+        cause = f"{TOO_FAR_APART}: {error}"
     if run.closed:
         run.message = None
         return "optimal"

@@ -3,27 +3,25 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Agents, Case, Generators
+from rgd_core.case import Case
 from rgd_core.decision import Decision
+from rgd_core.first_stage import FirstStage, first_stage
 from rgd_core.lp import Model
-from rgd_core.network import Network
+from rgd_core.quantities import rescaled
 from rgd_core.redispatch import Redispatch, redispatch
 from rgd_core.run import Run
 from rgd_core.scales import island_scales, typical_price
-from rgd_core.uncertainty import Budgets, budgets
+from rgd_core.uncertainty import Budgets, budgets, prediction_costs
 
 # In scaled power, of which each island's peak is about 16.
 PEAK = 16
 TOLERANCE = 1e-7  # ten times the LP solvers' own
 ROUNDING = 1e-12  # floating point cannot tell a smaller excess from none
 PRICE_RANGE = 1e7  # no scaled price is higher
-
-Part = TypeVar("Part", Case, Network, Generators, Agents)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +35,11 @@ class Problem:
     money: float  # $ in one unit
     run: Run
     allowance: float = TOLERANCE  # a smaller shortfall counts as served, and is charged for
+
+    @cached_property
+    def first_stage(self) -> FirstStage:
+        """In these units."""
+        return first_stage(self.case)
 
     @cached_property
     def highest_price(self) -> float:
@@ -65,8 +68,7 @@ class Problem:
 
 def scale_decision(decision: Decision, factor: Floats) -> Decision:
     """A decision with each generator's power multiplied."""
-    up, down = decision.reserve_up * factor, decision.reserve_down * factor
-    return Decision(decision.accuracy, decision.output * factor, up, down)
+    return Decision(decision.accuracy, *decision.schedule * factor)
 
 
 def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
@@ -77,16 +79,14 @@ def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
     money = float(power.max()) * 2.0 ** round(math.log2(price))
     bus = power[network.island]
 
-    units, own = case.generators, bus[case.generators.bus]
-    units = _divided(units, own, "p_min p_max reserve_up_max reserve_down_max ramp_up ramp_down")
-    units = _divided(units, money / own, "cost up_cost down_cost reserve_up_cost reserve_down_cost")
-    agents, own = case.agents, bus[case.agents.bus]
-    m = np.where(np.isnan(agents.prediction_cost), case.prediction_cost, agents.prediction_cost)
-    agents = replace(agents, variance=agents.variance / own**2, prediction_cost=m / money / own**2)
-    agents = _divided(agents, own, "forecast prediction actual min max")
-    network = _divided(network, bus[network.from_bus], "limit shift")
-    small = replace(case, network=network, generators=units, agents=agents)
-    small = _divided(small, bus, "demand injection")
+    units, agents = case.generators, case.agents
+    agents = replace(agents, prediction_cost=prediction_costs(case))
+    small = replace(
+        rescaled(case, bus, money),
+        network=rescaled(network, bus[network.from_bus], money),
+        generators=rescaled(units, bus[units.bus], money),
+        agents=rescaled(agents, bus[agents.bus], money),
+    )
     lp = replace(
         lp,
         cost=lp.cost * power[lp.column_island] / money,
@@ -95,8 +95,3 @@ def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
         shed_max=lp.shed_max / bus[lp.shed_buses],
     )
     return Problem(small, lp, budgets(case), power, money, run)
-
-
-def _divided(part: Part, divisor: Floats, names: str) -> Part:
-    values = {name: getattr(part, name) for name in names.split()}
-    return replace(part, **{name: v / divisor for name, v in values.items() if v is not None})

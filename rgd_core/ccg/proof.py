@@ -14,7 +14,7 @@ from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
 from rgd_core.certificate import Certificate, Rule
-from rgd_core.decision import first_stage_cost
+from rgd_core.first_stage import first_stage_cost
 from rgd_core.redispatch import column_names
 
 

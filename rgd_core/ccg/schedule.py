@@ -4,30 +4,29 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.problem import TOLERANCE, Problem
 from rgd_core.ccg.subproblem.pieces import largest_by_period
 from rgd_core.decision import Decision
-from rgd_core.first_stage import Limits, excess
+from rgd_core.first_stage import Block, FirstStage, vector
 from rgd_core.lp.model import Model, Terms
 from rgd_core.redispatch import Redispatch
 
-LIMITS = ("p_max", "p_min", "ramp_up", "ramp_down")
 LINES = 30  # day-ahead line limits for a period in a round
 
 
 class Schedule(ABC):
-    """min f(x) over X, in the periods that `lp` and `limits` cover."""
+    """min f(x) over X, in the periods that `lp` and `first_stage` cover."""
 
-    def __init__(self, problem: Problem, lp: Redispatch, limits: Limits, model: Model) -> None:
-        self.problem, self.lp, self.limits, self.model = problem, lp, limits, model
-        units, most, shape = problem.case.generators, limits, limits.p_max.shape
-        self.output = model.add_columns(shape, cost=units.cost, lower=most.p_min, upper=most.p_max)
-        self.up = model.add_columns(shape, cost=units.reserve_up_cost, upper=most.reserve_up)
-        self.down = model.add_columns(shape, cost=units.reserve_down_cost, upper=most.reserve_down)
+    def __init__(self, problem: Problem, lp: Redispatch, stage: FirstStage, model: Model) -> None:
+        self.problem, self.lp, self.first_stage, self.model = problem, lp, stage, model
+        self.schedule = model.add_columns(
+            stage.lower.shape, cost=stage.cost, lower=stage.lower, upper=stage.upper
+        )
+        self.output, self.up, self.down = self.schedule
         self.flow = np.full(lp.fixed.shape, -1)  # [T, M] columns, made when needed
-        # Rows by the name of their limit, [T, J] or [T − 1, J], with −1 for those not yet needed.
-        self.limit_rows = {name: np.full(getattr(most, name).shape, -1) for name in LIMITS}
+        # For each block, the model's row for each of its own, or −1 if that is not yet needed.
+        self.block_rows = {block: np.full(len(block.upper), -1) for block in stage.blocks}
         self.valid_rows: list[Ints] = []  # those that every robust decision keeps as they stand
 
     @abstractmethod
@@ -36,27 +35,27 @@ class Schedule(ABC):
 
     def decision(self, accuracy: Floats, x: Floats) -> Decision:
         """Read a solution. No reserve gains from the solver's tolerance."""
-        most = self.limits
-        output = np.clip(x[self.output], most.p_min, most.p_max)
-        up, down = (
-            np.clip(np.where(given < room + TOLERANCE / 10, np.minimum(given, room), given), 0, top)
-            for given, room, top in (
-                (x[self.up], most.p_max - output, most.reserve_up),
-                (x[self.down], output - most.p_min, most.reserve_down),
-            )
-        )
-        return Decision(accuracy, output, up, down)
+        lower, upper, given = self.first_stage.lower, self.first_stage.upper, x[self.schedule]
+        output, reserve = np.clip(given[0], lower[0], upper[0]), given[1:]
+        room = np.array([upper[0] - output, output - lower[0]])
+        reserve = np.where(reserve < room + TOLERANCE / 10, np.minimum(reserve, room), reserve)
+        return Decision(accuracy, output, *np.clip(reserve, 0, upper[1:]))
 
     def add_balances(self) -> None:
         """Equation (15a), for each island."""
         period, row = np.ones((len(self.output), self.lp.islands)).nonzero()
         self.add_activity(period, row)
 
-    def add_violated_limits(self, decision: Decision, activity: Floats) -> bool:
+    def add_violated_limits(self, decision: Decision, centre: Floats, activity: Floats) -> bool:
         """Add the limits of X that a decision breaks. Says whether there were any."""
-        lp, before = self.lp, self.model.rows
-        for name, over in excess(self.limits, decision).items():
-            self._add_limits(name, over.max(axis=0, initial=0.0) > TOLERANCE / 10)
+        lp, before, x = self.lp, self.model.rows, vector(decision, centre)
+        for block, rows in self.block_rows.items():
+            # A limit that binds in one period is likely to in others.
+            if len(owners := block.owner[block.excess(x) > TOLERANCE / 10]):
+                new = np.bincount(owners, minlength=len(block.owners))[block.owner] > 0
+                new &= block.needed & (rows < 0)
+                rows[new] = self.add_block(block[new])
+                self.valid_rows.append(rows[new])
         over = np.abs(activity) - lp.limit
         broken = (over > TOLERANCE / 10) & (self.flow < 0)
         broken[:, : lp.islands] = False
@@ -85,28 +84,7 @@ class Schedule(ABC):
         self.valid_rows.append(rows)
         return rows
 
-    def _add_limits(self, name: str, units: Bools) -> None:
-        """One kind of limit, in every period, for some generators."""
-        rows, most = self.limit_rows[name], self.limits
-        new = units & (rows < 0)
-        if not new.any():
-            return
-        terms: list[Terms]
-        if name == "p_max":
-            new &= most.reserve_up > 0
-            terms, bound = [(self.output, 1), (self.up, 1)], most.p_max
-        elif name == "p_min":
-            new &= most.reserve_down > 0
-            terms, bound = [(self.output, -1), (self.down, 1)], -most.p_min
-        else:
-            high: slice = np.s_[1:]
-            low: slice = np.s_[:-1]
-            if name == "ramp_down":
-                high, low = low, high
-            bound = getattr(most, name)
-            new &= bound < most.p_max[high] - most.p_min[low]
-            terms = [(self.output[high], 1), (self.up[high], 1)]
-            terms += [(self.output[low], -1), (self.down[low], 1)]
-        chosen = ((columns[new], sign) for columns, sign in terms)
-        rows[new] = self.model.add_rows(int(new.sum()), *chosen, upper=bound[new])
-        self.valid_rows.append(rows[new])
+    def add_block(self, block: Block) -> Ints:
+        """Rows of the first stage."""
+        terms = self.schedule.ravel()[block.column], block.weight
+        return self.model.add_rows(len(block.upper), terms, upper=block.upper)

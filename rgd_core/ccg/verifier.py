@@ -21,8 +21,8 @@ from rgd_core.ccg.subproblem.worst_case import Aim
 from rgd_core.certificate import Certificate
 from rgd_core.decision import Decision, by_name, relative_gap
 from rgd_core.errors import TimeLimitError
-from rgd_core.first_stage import TOLERANCE, row_names, violations
-from rgd_core.redispatch import redispatch
+from rgd_core.first_stage import TOLERANCE, violations
+from rgd_core.redispatch import redispatch, row_names
 from rgd_core.run import Run
 from rgd_core.scales import absolute_gap, island_scales
 from rgd_core.uncertainty import band

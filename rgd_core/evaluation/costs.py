@@ -7,15 +7,16 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rgd_core import limits
-from rgd_core.arrays import Floats
+from rgd_core import defaults, limits
+from rgd_core.arrays import Floats, finite_array
 from rgd_core.case import Case
-from rgd_core.decision import Decision, first_stage_cost
+from rgd_core.decision import VARIABLES, Decision
 from rgd_core.errors import InputError
 from rgd_core.evaluation.recourse import Recourse
 from rgd_core.evaluation.sampling import PILOT, Sampling, blocks, clipped, draw_block, moments
 from rgd_core.evaluation.summary import Evaluation
-from rgd_core.io.decisions import DecisionSource, as_decision
+from rgd_core.first_stage import first_stage_cost
+from rgd_core.io.decisions import DecisionSource, as_decision, check_accuracy
 from rgd_core.lp import solver_version
 from rgd_core.scales import power_scale
 from rgd_core.uncertainty import payment
@@ -29,13 +30,13 @@ def evaluate(
     case: Case,
     decision: DecisionSource,
     *,
-    scenarios: int | ArrayLike = 10_000,
-    distribution: str = "gaussian",
+    scenarios: int | ArrayLike = defaults.SCENARIOS,
+    distribution: str = Sampling.distribution,
     multiple: float = 1.0,
     around: str | None = None,
     seed: int = 0,
     spread: Floats | None = None,
-    solver: str = "highs",
+    solver: str = defaults.SOLVER,
 ) -> Evaluation:
     """Test a decision on a number of random scenarios, or on given ones [S, T, I] in MW.
 
@@ -43,16 +44,16 @@ def evaluate(
     multiple · σ · sqrt(1 − τ), where τ is the decision's own accuracy. To test several decisions
     on the same scenarios, give them all one accuracy [I] as `spread`.
     """
-    decision = as_decision(decision, case)
+    decision = _checked(case, decision, solver)
     sampling = Sampling(distribution, multiple, around, seed)
     if isinstance(scenarios, Integral):
         count = int(scenarios)
         return scenario_costs(case, decision, sampling, 0, count, spread=spread, solver=solver)
     if sampling != Sampling() or spread is not None:
         raise InputError("distribution, multiple, around, seed and spread apply to draws only")
-    given = _powers(case, "scenarios", scenarios, (None, *case.agents.forecast.shape))
+    given = finite_array("scenarios", scenarios, (None, *case.agents.forecast.shape))
+    _check_unit(case, "scenarios", given)
     _check_count(len(given))
-    decision = _checked(case, decision, solver)
     recourse = Recourse(case, decision, given.mean(axis=0), given.std(axis=0), solver)
 
     def read(block: range) -> Iterable[Floats]:
@@ -69,7 +70,7 @@ def scenario_costs(
     stop: int,
     *,
     spread: Floats | None = None,
-    solver: str = "highs",
+    solver: str = defaults.SOLVER,
 ) -> Evaluation:
     """Scenarios [start, stop) of a sample, the same to the last bit however the sample is cut.
 
@@ -79,7 +80,7 @@ def scenario_costs(
     if start < 0:
         raise InputError(f"scenarios are counted from 0, not from {start}")
     decision = _checked(case, decision, solver)
-    accuracy = decision.accuracy if spread is None else _accuracy(case, "spread", spread)
+    accuracy = decision.accuracy if spread is None else check_accuracy(case, "spread", spread)
     mean, deviation = moments(case, accuracy, sampling)
     recourse = Recourse(case, decision, clipped(case, mean.copy()), deviation, solver)
     source = partial(draw_block, case, accuracy, sampling)
@@ -113,24 +114,20 @@ def _run(
     return Evaluation(*result)
 
 
-def _checked(case: Case, decision: Decision, solver: str) -> Decision:
+def _checked(case: Case, source: DecisionSource, solver: str) -> Decision:
     """The decision, if it fits the case and the solver can be used."""
     solver_version(solver)
-    accuracy = _accuracy(case, "accuracy", decision.accuracy)
+    decision = as_decision(source, case)
+    accuracy = check_accuracy(case, "accuracy", decision.accuracy)
     if (endless := np.isinf(payment(case, accuracy))).any():
         name = case.agents.names[endless.argmax()]
         raise InputError(f"accuracy: {name}: the payment for an accuracy of 1 is infinite")
-    schedule = {
-        key: _powers(case, key, getattr(decision, key), case.commitment.shape)
-        for key in ("output", "reserve_up", "reserve_down")
-    }
-    for key in ("reserve_up", "reserve_down"):
-        for t, j in np.argwhere(schedule[key] < -ROUNDING * power_scale(case)):
+    for key, power in zip(VARIABLES, decision.schedule, strict=True):
+        _check_unit(case, key, power)
+        for t, j in np.argwhere((power < -ROUNDING * power_scale(case)) & (key != "output")):
             place = f"{key}: {case.generators.names[j]}, period {t + 1}"
-            raise InputError(
-                f"{place}: a reserve cannot be negative, as {schedule[key][t, j]:g} is"
-            )
-    return Decision(accuracy, schedule["output"], schedule["reserve_up"], schedule["reserve_down"])
+            raise InputError(f"{place}: a reserve cannot be negative, as {power[t, j]:g} is")
+    return decision
 
 
 def _check_count(count: int) -> None:
@@ -138,35 +135,9 @@ def _check_count(count: int) -> None:
         raise InputError(f"scenarios: there must be from 1 to {limits.SCENARIOS:,}, not {count:,}")
 
 
-def _accuracy(case: Case, name: str, values: ArrayLike) -> Floats:
-    accuracy = _array(name, values, (len(case.agents.names),))
-    if (wrong := (accuracy < 0) | (accuracy > 1)).any():
-        i = wrong.argmax()
-        raise InputError(f"{name}: {case.agents.names[i]}: {accuracy[i]} is not between 0 and 1")
-    return accuracy
-
-
-def _powers(case: Case, name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
-    powers = _array(name, values, shape)
+def _check_unit(case: Case, name: str, powers: Floats) -> None:
     largest = max(powers.max(initial=0.0), -powers.min(initial=0.0))
     if largest > LARGEST_POWER * power_scale(case):
         raise InputError(
             f"{name}: {largest:g} MW is over a million times the case's peak; check the unit"
         )
-    return powers
-
-
-def _array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
-    """Finite numbers in a shape, where None is any length."""
-    wanted = f"[{', '.join('any' if size is None else str(size) for size in shape)}]"
-    try:
-        array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name}: expected numbers in the shape {wanted}: {error}") from None
-    sizes = zip(shape, array.shape, strict=False)
-    if array.ndim != len(shape) or any(size not in (None, found) for size, found in sizes):
-        raise InputError(f"{name}: the case needs the shape {wanted}, not {list(array.shape)}")
-    if not (finite := np.isfinite(array)).all():
-        place = np.argwhere(~finite)[0].tolist()
-        raise InputError(f"{name}: the entry at {place} is not a finite number")
-    return array

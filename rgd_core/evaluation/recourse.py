@@ -13,7 +13,7 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
 from rgd_core.decision import Decision
 from rgd_core.errors import InputError, SolverError
-from rgd_core.evaluation.period import PeriodLP, period_lp, solve_singly, with_slack
+from rgd_core.evaluation.period import PeriodLP, solve_singly
 from rgd_core.evaluation.regions import (
     INFEASIBLE,
     UNSOLVED,
@@ -25,6 +25,7 @@ from rgd_core.evaluation.regions import (
     ray_regions,
     stacked,
 )
+from rgd_core.redispatch import redispatch
 from rgd_core.simplex import Solved, solve_lazily
 
 Item = TypeVar("Item")
@@ -65,7 +66,7 @@ class Batch:
             open_ = open_[found[0] == UNSOLVED]
 
 
-class Stage:
+class Solver:
     """One of the two LPs, with and without slack, and what has been learnt about it."""
 
     def __init__(self, lp: PeriodLP, within: Domain, solver: str) -> None:
@@ -99,7 +100,8 @@ class Stage:
         try:
             solved = solve_lazily(lp.program, capacity, activity, watched)
         except SolverError:
-            values, regions = solve_singly(lp, capacity, activity, self.solver), {}
+            values, regions = lp.measures @ solve_singly(lp, capacity, activity, self.solver).T, {}
+            values[np.isnan(values)] = INFEASIBLE
         else:
             values = np.where(solved.feasible, lp.measures @ solved.values.T, INFEASIBLE)
             regions = self._regions(periods, solved)
@@ -143,15 +145,16 @@ class Recourse:
     def __init__(
         self, case: Case, decision: Decision, mean: Floats, deviation: Floats, solver: str
     ) -> None:
-        lp = period_lp(case, decision)
-        self._case = case
-        self._strict = Stage(lp, domain(lp, mean, deviation), solver)
+        lp = PeriodLP(case, redispatch(case), decision, slack=False)
+        self._case, self._decision = case, decision
+        self._strict = Solver(lp, domain(lp, mean, deviation), solver)
 
     @cached_property
-    def _slack(self) -> Stage:
+    def _slack(self) -> Solver:
         """Built at the first shortfall, since it needs the shift factors of every bus."""
         strict = self._strict
-        return Stage(with_slack(self._case, strict.lp), strict.within, strict.solver)
+        lp = PeriodLP(self._case, strict.lp.lp, self._decision, slack=True)
+        return Solver(lp, strict.within, strict.solver)
 
     def day(self, powers: Iterable[Floats], *, learn: bool) -> Floats:
         """[2, n] The cost in $ and the shortfall in MWh, for powers [I, n] in each period.

@@ -1,8 +1,4 @@
-"""Regions: the scenarios of a period that one basis solves, or one ray proves infeasible.
-
-A basis that is optimal for one scenario is dual feasible for all. Its solution is affine in the
-agents' power u, so it is optimal wherever that solution keeps its bounds: a polyhedron in u.
-"""
+"""Critical regions: the scenarios of a period that one basis solves, or one ray rules out."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +7,8 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.evaluation.period import PeriodLP
-from rgd_core.simplex import Bases, States
+from rgd_core.second_stage import Affine
+from rgd_core.simplex import States
 
 UNSOLVED, INFEASIBLE = -np.inf, np.inf  # stand in for a scenario's cost
 STACK_ROWS = 48  # inequalities that are tested together, before solved scenarios are set aside
@@ -34,7 +31,7 @@ class Domain:
         offset *= offset
         outside: Bools = self.axes[period] ** -2 @ offset > 1
         # A capacity max(u, 0) is affine only where u is not negative.
-        for i in lp.flexible[lp.can_flex[period]]:
+        for i in lp.lp.flexible[lp.lp.can_flex[period]]:
             if self.centre[period, i] < self.axes[period, i]:
                 outside |= power[i] < 0
         return outside
@@ -56,59 +53,24 @@ class Region:
 
 def basis_regions(lp: PeriodLP, within: Domain, periods: Ints, state: States) -> Iterator[Region]:
     """The region of each optimal basis in its period."""
-    program, bases = lp.program, Bases(lp.program, state)
-    rows, count = program.matrix.shape
-    y, flow = np.split(bases.values(lp.capacity[periods], lp.activity[periods]), [count], axis=1)
-    basic, moved = _slopes(lp, periods, bases)
-    room = -basic
-    k, w, f = (bases.columns[:, :, None] == lp.flexible_columns).nonzero()
-    room[k, w, lp.flexible[f]] += lp.can_flex[periods[k], f]
-
-    # Each basic column and each row has a margin on either side. Padding has an endless one.
-    ends = (y, lp.capacity[periods] - y)
-    columns = [np.where(bases.used, end[bases.each, bases.columns], np.inf) for end in ends]
-    slopes = np.concatenate([basic, room, moved[:, :rows], -moved[:, :rows]], axis=1)
-    constants = np.hstack([*columns, program.limit + flow, program.limit - flow])
-    constants += program.tolerance
-
+    affine = Affine(lp, periods, state)
+    slopes = np.concatenate([-side * push for side, *_, push in affine.bounds], axis=1)
+    constants = np.hstack([np.where(basic, -over, np.inf) for *_, basic, over, _ in affine.bounds])
+    constants += lp.program.tolerance
     reach = np.sqrt(slopes**2 @ within.axes[periods, :, None] ** 2)
     needed = constants + (slopes @ within.centre[periods, :, None] - reach)[:, :, 0] < 0
     margins = np.column_stack([slopes[needed], constants[needed]])
-    measures = np.dstack([moved[:, rows:], y @ lp.measures.T])
+    measures = np.stack([np.column_stack(affine.total(row)[::-1]) for row in lp.measures], axis=1)
     return map(Region, np.split(margins, needed.sum(axis=1).cumsum()[:-1]), measures)
 
 
-def _slopes(lp: PeriodLP, periods: Ints, bases: Bases) -> tuple[Floats, Floats]:
-    """Slopes in u of the basic columns [K, W, I], and of the rows and measures [K, M + V, I]."""
-    effect = np.vstack([lp.program.matrix, lp.measures])
-    by_capacity = np.zeros((len(effect), lp.by_agent.shape[1]))
-    by_capacity[:, lp.flexible] = effect[:, lp.flexible_columns]
-    # A flexible column at its capacity moves with its agent.
-    follows = np.zeros((len(periods), 1, lp.by_agent.shape[1]))
-    follows[:, 0, lp.flexible] = bases.at_upper[:, lp.flexible_columns] & lp.can_flex[periods]
-    moved = by_capacity * follows
-    moved[:, : len(lp.by_agent)] += lp.by_agent
-    # The basic columns hold the active rows where they are.
-    basic = -bases.inverse @ moved[bases.each, bases.rows]
-    moved += effect.T[bases.columns].transpose(0, 2, 1) @ basic
-    return basic, moved
-
-
 def ray_regions(lp: PeriodLP, periods: Ints, rays: Floats) -> Iterator[Region]:
-    """The half-space in which each ray [K, M] proves its period infeasible (Farkas's lemma).
-
-    A solution has ray · (activity + matrix · y) ≥ −|ray| · limit, so there is none where even
-    the best y between 0 and its capacity stays below that.
-    """
-    program = lp.program
-    gain = np.maximum(rays @ program.matrix, 0.0)
-    slopes = rays @ lp.by_agent
-    slopes[:, lp.flexible] += gain[:, lp.flexible_columns] * lp.can_flex[periods]
-    constants = (rays * lp.activity[periods]).sum(axis=1) + np.abs(rays) @ program.limit
-    constants += (gain * lp.capacity[periods]).sum(axis=1) + program.tolerance
-    measures = np.zeros((len(lp.measures), slopes.shape[1] + 1))
+    """The half-space in which each ray [K, M] proves its period infeasible."""
+    violation, slopes = lp.floors(periods, rays, rays=True)
+    margins = np.column_stack([slopes, violation - lp.program.tolerance])
+    measures = np.zeros((len(lp.measures), margins.shape[1]))
     measures[:, -1] = INFEASIBLE
-    return (Region(-margin[None], measures) for margin in np.column_stack([slopes, constants]))
+    return (Region(margin[None], measures) for margin in margins)
 
 
 class Stack:

@@ -4,34 +4,59 @@ Only its form is checked here. Whether the values keep the constraints is for `v
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, finite_array
 from rgd_core.case import Case
 from rgd_core.certificate import Certificate
-from rgd_core.decision import Decision, Solution
-from rgd_core.errors import InputError
-from rgd_core.io.findings import Findings, shown
-from rgd_core.io.names import Names, clean
-from rgd_core.io.numerals import finite_number
-from rgd_core.io.text import read_json
+from rgd_core.decision import VARIABLES, Decision
+from rgd_core.errors import InputError, refuse_newer
+from rgd_core.io.tables.findings import Findings, shown
+from rgd_core.io.tables.names import Names, clean
+from rgd_core.io.tables.numerals import finite_number
+from rgd_core.io.tables.text import read_json
 
 FORMAT = 1
-_SCHEDULES = ("output", "reserve_up", "reserve_down")
 
-DecisionSource = Decision | Solution | Mapping[str, Any] | str | Path
+
+@runtime_checkable
+class Solved(Protocol):
+    """A `Solution`."""
+
+    @property
+    def status(self) -> str: ...
+    @property
+    def decision(self) -> Decision | None: ...
+
+
+DecisionSource = Decision | Solved | Mapping[str, Any] | str | Path
 
 
 def as_decision(source: DecisionSource, case: Case) -> Decision:
     """A decision, in whichever form it was given."""
-    if isinstance(source, Solution):
+    if isinstance(source, Solved):
         if source.decision is None:
             raise InputError(f"{case.name}: the solve ended '{source.status}', with no decision")
-        return source.decision
-    return source if isinstance(source, Decision) else load_decision(source, case)
+        source = source.decision
+    if not isinstance(source, Decision):
+        return load_decision(source, case)
+    shapes = {"accuracy": case.agents.bus.shape} | dict.fromkeys(VARIABLES, case.commitment.shape)
+    arrays: dict[str, Any] = {k: finite_array(k, getattr(source, k), shapes[k]) for k in shapes}
+    return replace(source, **arrays)
+
+
+def check_accuracy(case: Case, name: str, values: ArrayLike) -> Floats:
+    """[I] Accuracies from 0 to 1."""
+    accuracy = finite_array(name, values, (len(case.agents.names),))
+    if (wrong := (accuracy < 0) | (accuracy > 1)).any():
+        i = wrong.argmax()
+        raise InputError(f"{name}: {case.agents.names[i]}: {accuracy[i]} is not between 0 and 1")
+    return accuracy
 
 
 def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decision:
@@ -46,16 +71,15 @@ def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decisio
             else read_json(source, [*agents.names, *units.names])
         )
         if not isinstance(data, Mapping):
-            raise InputError(f"{file}: expected an object with accuracy, {', '.join(_SCHEDULES)}")
-        if isinstance(version := data.get("format"), int) and version > FORMAT:
-            raise InputError(f"{file}: format {version} is newer than this rgd reads; upgrade rgd")
-        if all(key in data and data[key] is None for key in _SCHEDULES):
+            raise InputError(f"{file}: expected an object with accuracy, {', '.join(VARIABLES)}")
+        refuse_newer(file, data.get("format"), FORMAT)
+        if all(key in data and data[key] is None for key in VARIABLES):
             raise InputError(
                 f"{file}: holds no decision; its status is {shown(data.get('status'))}"
             )
         accuracy = _by_name(data, "accuracy", agents, None, file, findings)[0]
         output, up, down = (
-            _by_name(data, key, units, case.periods, file, findings) for key in _SCHEDULES
+            _by_name(data, key, units, case.periods, file, findings) for key in VARIABLES
         )
         if not findings.faults:
             return Decision(accuracy, output, up, down, _certificate(data.get("certificate"), case))

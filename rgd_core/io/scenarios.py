@@ -9,12 +9,12 @@ from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
 from rgd_core.case import Case
 from rgd_core.errors import InputError
-from rgd_core.io.findings import Findings, shown
-from rgd_core.io.header import Layout
-from rgd_core.io.names import Names, fold, natural
-from rgd_core.io.periods import Periods, read_periods
-from rgd_core.io.series import named_columns
-from rgd_core.io.table import Reader, Table
+from rgd_core.io.tables.findings import Findings, shown
+from rgd_core.io.tables.header import Layout
+from rgd_core.io.tables.names import Names, fold, natural
+from rgd_core.io.tables.periods import Periods, read_periods
+from rgd_core.io.tables.series import named_columns
+from rgd_core.io.tables.table import Reader, Table
 
 _SCENARIOS = Layout("rows", limits.ROWS, ("scenario", "period"))
 

@@ -7,15 +7,16 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.ccg.diagnosis import explain_infeasibility
-from rgd_core.decision import Decision, Status, first_stage_cost
+from rgd_core.ccg.verifier import Verdict, Verifier
+from rgd_core.decision import Decision, Status
 from rgd_core.errors import InputError, SolverError
+from rgd_core.first_stage import first_stage_cost
 from rgd_core.reference.accuracy import Enclosed, Fixed, Penalised
 from rgd_core.reference.form import compact_form
 from rgd_core.reference.master import Master, Proposal
 from rgd_core.reference.subproblems import WorstCase, feasibility_check, subproblem
 from rgd_core.run import Run
 from rgd_core.uncertainty import Band, band
-from rgd_core.verification import Verdict, verify
 
 # SP's first and last guess at a bound on nodal prices, as multiples of the case's highest price.
 FIRST_GUESS, LAST_GUESS = 2, 2e6
@@ -117,8 +118,8 @@ class Algorithm:
         """Offer a decision at the cost that `verify` proves, if it is robust."""
         run = self.run
         with run.phase("verify"):
-            left = run.remaining()
-            verdict = verify(self.case, x, solver=run.solver, gap=run.gap / 4, time_limit=left)
+            own = Run(run.solver, run.gap / 4, run.remaining())
+            verdict = Verifier(self.case, x, own).verdict(None)
         if verdict.robust and verdict.total_cost is not None:
             run.offer(x, verdict.total_cost, verdict.worst_case)
         return verdict

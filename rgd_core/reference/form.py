@@ -13,6 +13,7 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
+from rgd_core.redispatch import redispatch
 from rgd_core.reference.solver import Expression
 from rgd_core.run import Run
 from rgd_core.scales import power_scale
@@ -71,32 +72,27 @@ class CompactForm:
 
 def compact_form(case: Case) -> CompactForm:
     """The matrices of a case."""
-    network, units, agents = case.network, case.generators, case.agents
-    unit = power_scale(case) / 100
-    shedding = case.shedding_cost or 0.0
-    shed = np.flatnonzero((case.demand > 0).any(axis=0) & (case.shedding_cost is not None))
-    buses = np.concatenate([units.bus, agents.bus, shed])
-    limited = np.isfinite(network.limit)
-
-    members = network.island == np.unique(network.island)[:, None]
-    pi = network.shift_factors(buses)[limited]
-    rows = np.vstack([1.0 * members[:, buses], -1.0 * members[:, buses], pi, -pi])
-    A, at_agents, at_shed = np.split(rows, np.cumsum([len(units.bus), len(agents.bus)]), axis=1)
-    D = at_agents * agents.sign
-    fixed = case.injection - case.demand
-    surplus, flow, F = fixed @ members.T, network.flows(fixed)[:, limited], network.limit[limited]
-    dropping = np.where(agents.renewable, case.curtailment_cost, shedding)
+    lp, agents, unit = redispatch(case), case.agents, power_scale(case) / 100
+    balances, lines = np.split(np.arange(len(lp.limit)), [lp.islands])
+    rows = np.concatenate([balances, balances, lines, lines])
+    sign = np.repeat([1, -1, 1, -1], [lp.islands] * 2 + [len(lp.lines)] * 2)
+    A, D, at_shed = (
+        sign[:, None] * part[rows]
+        for part in (lp.by_output, lp.by_agent, lp.matrix[:, lp.flexible_columns.stop :])
+    )
+    dropping = np.where(agents.renewable, case.curtailment_cost, case.shedding_cost or 0.0)
+    regulation, _, shedding = np.split(lp.cost, [2 * lp.generators, lp.flexible_columns.stop])
     return CompactForm(
         case=case,
         unit=unit,
-        c=np.concatenate([units.up_cost, units.down_cost, dropping, np.full(len(shed), shedding)]),
+        c=np.concatenate([regulation, dropping, shedding]),
         A=A,
         B=np.hstack([A, -A, -D, at_shed]),
         D=D,
-        q=np.hstack([-surplus, surplus, F - flow, F + flow]) / unit,
-        islands=members[:, buses],
+        q=(lp.limit[rows] - sign * lp.fixed[:, rows]) / unit,
+        islands=np.hstack([A, D, at_shed])[: lp.islands] != 0,
         droppable=agents.renewable | sheddable(case),
-        fixed_demand=case.demand[:, shed].clip(0) / unit,
+        fixed_demand=lp.shed_max / unit,
     )
 
 

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from rgd_core.arrays import Floats
 from rgd_core.decision import Decision
+from rgd_core.first_stage import first_stage
 from rgd_core.reference.form import CompactForm, master_rows
 from rgd_core.reference.solver import Block, Expression, Solver, dot, values
 from rgd_core.run import Run
@@ -78,47 +79,35 @@ class Master:
 
     def _first_stage(self) -> Block:
         form, case = self._form, self._form.case
-        units, theta = case.generators, case.commitment / form.unit
-        T, J, agents = range(case.periods), range(len(units.names)), range(len(case.agents.names))
-        m = pyo.ConcreteModel()
-        m.p = pyo.Var(T, J)
-        # (15b)
-        m.r_up = pyo.Var(T, J, bounds=lambda _, t, j: (0, units.reserve_up_max[j] * theta[t, j]))
-        m.r_down = pyo.Var(
-            T, J, bounds=lambda _, t, j: (0, units.reserve_down_max[j] * theta[t, j])
-        )
+        stage, (T, J) = first_stage(case), map(range, case.commitment.shape)
+        agents, m = range(len(case.agents.names)), pyo.ConcreteModel()
+        m.p, m.r_up, m.r_down = (pyo.Var(T, J) for _ in range(3))
         m.centre, m.above, m.below = (pyo.Var(T, agents) for _ in range(3))  # u^e, and u^h twice
         m.payment = pyo.Var(agents, within=pyo.NonNegativeReals)  # C
         m.zeta = pyo.Var()
         m.X, m.cuts = pyo.ConstraintList(), pyo.ConstraintList()
         m.y = pyo.VarList(within=pyo.NonNegativeReals)
 
-        rise = np.where(case.commitment, units.ramp_up, units.p_max) / form.unit
-        fall = np.where(case.commitment, units.ramp_down, units.p_max) / form.unit
-        high = {k: m.p[k] + m.r_up[k] for k in m.p}
-        low = {k: m.p[k] - m.r_down[k] for k in m.p}
-        energy_and_reserve = []
+        x = [*m.p.values(), *m.r_up.values(), *m.r_down.values()]
+        for variable, low, high in zip(x, stage.lower.flat, stage.upper.flat, strict=True):
+            variable.bounds = low / form.unit, high / form.unit  # (15b)
+        f = dot(np.broadcast_to(stage.cost, stage.lower.shape).ravel(), x)
+        x += m.centre.values()
+        for block in stage.blocks:  # (15c) to (15e)
+            for k in np.flatnonzero(block.needed):
+                self._run.remaining()
+                row = dot(block.weight[k], [x[column] for column in block.column[k]])
+                m.X.add(row <= block.upper[k] / form.unit)
         for t in T:
             self._run.remaining()
-            for j in J:
-                m.X.add(low[t, j] >= units.p_min[j] * theta[t, j])  # (15c)
-                m.X.add(high[t, j] <= units.p_max[j] * theta[t, j])
-                if t > 0:
-                    m.X.add(high[t, j] - low[t - 1, j] <= rise[t - 1, j])  # (15d)
-                    m.X.add(high[t - 1, j] - low[t, j] <= fall[t, j])  # (15e)
             p, centre = [m.p[t, j] for j in J], [m.centre[t, i] for i in agents]
             for r in self.rows[t]:  # (15a) and (15f)
                 m.X.add(dot(form.A[r], p) + dot(form.D[r], centre) <= form.q[t, r])
-            energy_and_reserve += [
-                dot(units.cost, p),
-                dot(units.reserve_up_cost, [m.r_up[t, j] for j in J]),
-                dot(units.reserve_down_cost, [m.r_down[t, j] for j in J]),
-            ]
         # Robust feasibility implies this, through 0 ≤ p^c ≤ u.
         reach = budgets(case).reach
         for t, i in np.argwhere(form.droppable).tolist():
             m.X.add(m.centre[t, i] - reach * m.below[t, i] >= 0)
-        total = pyo.quicksum([*energy_and_reserve, *m.payment.values(), m.zeta])
+        total = pyo.quicksum([f, *m.payment.values(), m.zeta])
         m.objective = pyo.Objective(expr=total)  # (24a)
         return m
 

@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from rgd_core.arrays import Bools, Floats
 from rgd_core.case import Case, Generators
-from rgd_core.io.matpower import Grid, Units
-from rgd_core.synthetic.policy import Policy, net_demand
+from rgd_core.grid import Grid, Units
+from rgd_core.synthetic.participation import Participation, net_demand
 from rgd_core.synthetic.rounding import significant
 
 _USUAL_PRICE = 30.0  # $/MWh, where a file has no prices
@@ -88,7 +88,7 @@ def with_room_below(case: Case) -> Case:
     return replace(case, generators=replace(units, p_min=p_min), notes=(*case.notes, *notes))
 
 
-def with_flexibility(units: Generators, policy: Policy) -> Generators:
+def with_flexibility(units: Generators, policy: Participation) -> Generators:
     """Reserve limits of 30% and ramps of 60% of each range, or more where the policy needs it."""
     span = units.p_max - units.p_min
     reserve = significant(np.maximum(0.3 * span, 1.01 * policy.reserve.max(axis=0)), 3, np.ceil)

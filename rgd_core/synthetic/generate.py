@@ -5,15 +5,15 @@ from itertools import compress
 
 import numpy as np
 
-from rgd_core import limits
+from rgd_core import defaults, limits
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.errors import InputError
-from rgd_core.io.matpower import Grid
+from rgd_core.grid import Grid
 from rgd_core.network import Network
 from rgd_core.synthetic import fleet, profiles
 from rgd_core.synthetic.agents import is_renewable, make_agents, place_agents, unit_series
-from rgd_core.synthetic.policy import affine_policy, net_demand
+from rgd_core.synthetic.participation import net_demand, participation
 from rgd_core.synthetic.ratings import rate_lines
 from rgd_core.synthetic.rounding import significant
 
@@ -24,8 +24,8 @@ _HIGHEST_LOADING = 0.95  # of an island's capacity, by its net demand at the wor
 def generate_case(
     grid: Grid,
     *,
-    agents: int = 8,
-    periods: int = 24,
+    agents: int = defaults.AGENTS,
+    periods: int = defaults.PERIODS,
     seed: int = 0,
     add_generators: int = 0,
     keep_limits: bool = False,
@@ -95,7 +95,7 @@ def generate_case(
         ),
     )
     case = fleet.with_room_below(replace(scaled(factor), notes=notes))
-    policy = affine_policy(case)
+    policy = participation(case)
     case = replace(case, generators=fleet.with_flexibility(case.generators, policy))
     if not keep_limits:
         return rate_lines(case, policy)

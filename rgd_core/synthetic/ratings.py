@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.case import Case
-from rgd_core.synthetic.policy import Policy, flows, merit_order
+from rgd_core.synthetic.participation import Participation, flows, merit_order
 from rgd_core.synthetic.rounding import significant
 
 
-def rate_lines(case: Case, policy: Policy) -> Case:
+def rate_lines(case: Case, policy: Participation) -> Case:
     """Raise the limits that the policy exceeds, and lower a few if the merit order exceeds none."""
     network = case.network
     enough = significant(1.03 * policy.loading, 3, np.ceil)

@@ -6,10 +6,10 @@ import shutil
 import h5py
 import numpy as np
 
-from analysis.report import build_sections
-from analysis.results import open_campaigns
-from analysis.style import house_style
-from analysis.trials import join
+from rgd.analysis.data.results import open_campaigns
+from rgd.analysis.data.trials import join
+from rgd.analysis.render.style import house_style
+from rgd.analysis.report import build_sections
 
 # Markup, a formula, TeX, plot mathematics and other scripts.
 CASE = '=1+$a_b$ <script>alert("x")</script> 50%&#{'

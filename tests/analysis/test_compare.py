@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from analysis.compare import beyond_noise, compare
+from rgd.analysis.compare import beyond_noise, compare
 from tests.analysis.helpers import base_solve, only, unfinished, write_index
 from tests.support import rgd
 

@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from analysis.report import write_report
+from rgd.analysis.report import write_report
 from tests.analysis.helpers import Contents, base_solve, exported, only, unfinished, write_index
 
 

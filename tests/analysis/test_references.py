@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from analysis.statistics import gap_share
+from rgd.analysis.statistics import gap_share
 from tests.analysis.helpers import Contents, exported, read_index, write_index
 from tests.support import DATA, rgd
 

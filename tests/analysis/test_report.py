@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis import ResultsError
-from analysis.report import write_report
+from rgd.analysis.report import write_report
+from rgd_core.errors import InputError
 from tests.analysis.helpers import (
     CASE,
     WIND,
@@ -182,5 +182,5 @@ def test_a_file_that_cannot_be_read_is_named(results, tmp_path, damage):
         with h5py.File(shutil.copy(results, path), "r+") as file:
             file.attrs["format"] = 2 if damage == "newer" else 1
             del file["solves"]
-    with pytest.raises(ResultsError, match=f"{path}: {'format 2 is newer' * (damage == 'newer')}"):
+    with pytest.raises(InputError, match=f"{path}: {'format 2 is newer' * (damage == 'newer')}"):
         write_report([path], tmp_path)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from analysis import statistics
-from analysis.sections import lemma3
+from rgd.analysis import statistics
+from rgd.analysis.sections import lemma3
+from rgd_core.statistics import clopper_pearson, cvar
 from rgd_core.uncertainty import lemma3_budget
 
 
@@ -19,9 +20,9 @@ def test_the_interval_and_cvar(size):
     low, high = stats.ttest_1samp(sample, 0).confidence_interval()
     assert (found.mean - found.margin, found.mean + found.margin) == pytest.approx((low, high))
     # CVaR is the largest mean under weights of at most 1 / (tail · size).
-    bounds = (0, 1 / (statistics.TAIL * size))
+    bounds = (0, 1 / (0.05 * size))
     best = optimize.linprog(-sample, A_eq=np.ones((1, size)), b_eq=[1], bounds=bounds)
-    assert statistics.cvar(sample) == pytest.approx(-best.fun)
+    assert cvar(sample) == pytest.approx(-best.fun)
 
 
 def test_one_scenario_has_no_interval():
@@ -30,9 +31,9 @@ def test_one_scenario_has_no_interval():
 
 
 @pytest.mark.parametrize(("hits", "size"), [(0, 100), (3, 100), (100, 100), (1, 1)])
-def test_wilson(hits, size):
-    expected = stats.binomtest(hits, size).proportion_ci(method="wilson")
-    assert statistics.wilson(hits, size) == pytest.approx(tuple(expected))
+def test_the_interval_of_a_share(hits, size):
+    expected = stats.binomtest(hits, size).proportion_ci(method="exact")
+    assert clopper_pearson(hits, size) == pytest.approx(tuple(expected))
 
 
 def test_the_median_passes_over_unknown_values():

@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis import text
-from analysis.canvas import Canvas
-from analysis.document import Column, Table
-from analysis.export import as_csv, as_latex
-from analysis.style import house_style
+from rgd.analysis import text
+from rgd.analysis.render.canvas import Canvas
+from rgd.analysis.render.document import Column, Table
+from rgd.analysis.render.export import as_csv, as_latex
+from rgd.analysis.render.style import house_style
 
 NAMES = st.text(st.sampled_from("=+-@\t\r\n\0 ,\"'\\$%&#_{}~^[]*<>aδ²风"), max_size=12)
 

@@ -117,7 +117,7 @@ def test_a_missing_licence_says_so(tmp_path, monkeypatch):
 
 
 def test_a_missing_package_says_so():
-    code = "import sys; sys.modules['gurobipy'] = None; from harness.cli import main; main()"
+    code = "import sys; sys.modules['gurobipy'] = None; from rgd.harness.cli import main; main()"
     command = [sys.executable, "-c", code, "solve", "bus5", "--solver", "gurobi"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2

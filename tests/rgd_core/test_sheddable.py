@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from rgd_core import load_case, solve, verify
-from rgd_core.io import review, write_case
+from rgd_core.io import write_case
+from rgd_core.io.folders import review
 from rgd_core.uncertainty import sheddable
 from tests import oracle
 from tests.random_cases import random_case

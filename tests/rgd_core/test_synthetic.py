@@ -10,7 +10,7 @@ from rgd_core.io import load_case, write_case
 from rgd_core.io.importers import matpower_case
 from rgd_core.io.matpower import read_matpower
 from rgd_core.synthetic import generate_case
-from rgd_core.synthetic.policy import affine_policy
+from rgd_core.synthetic.participation import participation
 from rgd_core.uncertainty import band
 from tests import oracle
 from tests.grids import TRIANGLE, needs, random_matrices, save
@@ -43,7 +43,7 @@ def test_a_brute_force_finds_generated_cases_feasible(seed, tmp_path):
 def test_the_policy_is_robust_at_exactly_the_limits_that_it_states(seed, tmp_path):
     grid = read_matpower(save(tmp_path / "a.m", random_matrices(seed)))
     case = generate_case(grid, agents=2, periods=3)
-    policy = affine_policy(case)
+    policy = participation(case)
     tight = replace(
         case,
         network=replace(case.network, limit=policy.loading + 1e-7),

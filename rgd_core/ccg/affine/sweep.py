@@ -4,7 +4,6 @@ Even periods go first and then odd ones, since periods that are not neighbours s
 they can be solved side by side, and the answer does not depend on the number of threads.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -100,9 +99,6 @@ def _merged(
 ) -> Decision:
     """The decision with a window's part put in. Its rules go into `rules`."""
     rules.update((one.rule.period, one) for one in found[1])
-    parts = {
-        name: getattr(decision, name).copy() for name in ("output", "reserve_up", "reserve_down")
-    }
-    for name, part in parts.items():
-        part[periods] = getattr(found[0], name)
-    return replace(decision, **parts)
+    schedule = decision.schedule
+    schedule[:, periods] = found[0].schedule
+    return Decision(decision.accuracy, *schedule)

@@ -1,7 +1,7 @@
 """The LP that chooses the rules of some consecutive periods, and their output and reserves."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from rgd_core.ccg.affine.shares import Shares
 from rgd_core.ccg.problem import TOLERANCE, Problem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.decision import Decision
-from rgd_core.first_stage import limits
+from rgd_core.first_stage import vector
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
 from rgd_core.uncertainty import Band
@@ -35,12 +35,13 @@ class Window(Schedule):
 
     def __init__(self, setting: Setting, around: Decision, periods: slice, fixed: bool) -> None:
         problem, band = setting.problem, setting.band
-        most = limits(problem.case).within(periods, around)
-        self._contradicts = not fixed and bool((most.p_min > most.p_max + TOLERANCE / 2).any())
-        most = replace(most, p_min=np.minimum(most.p_min, most.p_max))
-        super().__init__(problem, problem.lp.during(periods), most, problem.model(steepest=True))
+        stage = problem.first_stage.within(periods, vector(around, band.centre))
+        lower, upper = stage.lower, stage.upper
+        self._contradicts = not fixed and bool((lower > upper + TOLERANCE / 2).any())
+        np.minimum(lower, upper, out=lower)
+        super().__init__(problem, problem.lp.during(periods), stage, problem.model(steepest=True))
         self._setting, self._fixed, self._centre = setting, fixed, band.centre[periods]
-        given = (around.output[periods], around.reserve_up[periods], around.reserve_down[periods])
+        given = around.schedule[:, periods]
         self._given = Decision(around.accuracy, *given)
         if len(self.output) == problem.case.periods:
             price = self.model.add_columns(len(setting.price), cost=problem.budgets.time)
@@ -50,7 +51,7 @@ class Window(Schedule):
             )
         self._activity = self.lp.activity(self._given.output, self._centre)
         if fixed:
-            self.model.set_bounds(np.stack([self.output, self.up, self.down]), given, given)
+            self.model.set_bounds(self.schedule, given, given)
         else:
             self.add_balances()
             self.flows(*self._binding())
@@ -60,10 +61,7 @@ class Window(Schedule):
             self._periods.append(shares := Shares(self, place, t, band, setting.groups[t], price))
             columns = np.flatnonzero(held[place])
             shares.add_columns(columns, shares.natural(columns))
-        span = most.p_max - most.p_min
-        widest = Decision(
-            around.accuracy, span, *np.minimum([most.reserve_up, most.reserve_down], span)
-        )
+        widest = Decision(around.accuracy, *np.minimum(upper, upper[0] - lower[0]))
         top = self._centre + problem.budgets.reach * band.above[periods]
         self._room = self.lp.capacity(self._given if fixed else widest, top)
 
@@ -87,7 +85,10 @@ class Window(Schedule):
             activity = self._activity + change[:, moved] @ self.lp.by_output[:, moved].T
             checked = self._check(result, decision, activity)
             grew = [s.separate(c, result.x) for s, c in zip(self._periods, checked, strict=True)]
-            if (not self._fixed and self.add_violated_limits(decision, activity)) or any(grew):
+            grew.append(
+                not self._fixed and self.add_violated_limits(decision, self._centre, activity)
+            )
+            if any(grew):
                 continue
             if max(one.excess for one in checked) <= self.problem.allowance:
                 best = decision, checked

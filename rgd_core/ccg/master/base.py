@@ -13,7 +13,6 @@ from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.decision import Decision
-from rgd_core.first_stage import limits
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
 from rgd_core.uncertainty import band
@@ -62,7 +61,7 @@ class Master(Schedule):
     """min f(x) + Σ C over X. Subclasses add the second stage."""
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
-        super().__init__(problem, problem.lp, limits(problem.case), problem.model())
+        super().__init__(problem, problem.lp, problem.first_stage, problem.model())
         self.curves, self.duals = curves, duals
         self.hull = Hull(self.model, curves)
         self.add_balances()
@@ -102,7 +101,9 @@ class Master(Schedule):
 
     def first_stage_cuts(self, point: Point) -> bool:
         """Add the limits of X that a point breaks. Says whether there were any."""
-        return self.add_violated_limits(point.decision, point.stage.full_activity)
+        return self.add_violated_limits(
+            point.decision, point.stage.band.centre, point.stage.full_activity
+        )
 
     def multipliers(self, signed: Floats) -> Multipliers:
         """Of a solver's duals, those on the constraints that every robust decision keeps."""
@@ -112,8 +113,7 @@ class Master(Schedule):
 
     def lagrangian(self, multipliers: Multipliers, costs: Floats) -> Lagrangian:
         """The bound that some multipliers prove, over the variables' own bounds."""
-        schedule = np.stack([self.output, self.up, self.down]).ravel()
-        boxed = np.concatenate([schedule, self.flow[self.flow >= 0]])
+        boxed = np.concatenate([self.schedule.ravel(), self.flow[self.flow >= 0]])
         rest, reduced = self.model.lagrangian(multipliers.rows, costs, boxed)
         return Lagrangian(
             rest, (reduced[self.hull.features] + multipliers.worth) * self.curves.used
@@ -152,7 +152,7 @@ class Master(Schedule):
             weight, constant = weight - slope, constant + (slope * power).sum(axis=1)
         centre, offset = self.centre(period, weight)
         reserves = np.hstack([self.up, self.down])[period]
-        offered = np.hstack([self.limits.reserve_up, self.limits.reserve_down])[period] > 0
+        offered = np.hstack(list(self.first_stage.upper[1:, period])) > 0
         return self.model.add_rows(
             len(dual),
             (self.flow[period[:, None], duals.rows[lines]], -prices[:, lines]),

@@ -8,17 +8,18 @@ import numpy as np
 
 from rgd_core import simplex
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.problem import ROUNDING, Problem
+from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.subproblem.pieces import Pieces, largest_by_period
 from rgd_core.decision import Decision
+from rgd_core.second_stage import SecondStage
 from rgd_core.uncertainty import Band
 
 FEW_ROWS = 40  # with more, the simplex is given a row only when it is violated
 OVERLOADS = 30  # rows of a period that are probed
 
 
-class Stage:
-    """The redispatch LPs of some periods, as functions of the deviation d = u − centre.
+class Stage(SecondStage):
+    """The redispatch LPs of some periods, over the uncertainty set.
 
     Only a stage made for `anywhere` may be solved at a deviation outside the band's set.
     """
@@ -26,15 +27,10 @@ class Stage:
     def __init__(
         self, problem: Problem, decision: Decision, band: Band, anywhere: bool = False
     ) -> None:
-        lp = problem.lp
         self.problem, self.decision, self.band = problem, decision, band
-        self.full_activity = lp.activity(decision.output, band.centre)  # [T, M]
-        self.full_capacity = lp.capacity(decision, band.centre)  # [T, N]
-        top = band.centre + problem.budgets.reach * band.above
-        room = lp.capacity(decision, np.ones_like(top) if anywhere else top)
-        self._room = np.where(room < ROUNDING / 10, 0.0, room)
-        self._anywhere = anywhere
-        self._select(np.arange(len(room)), np.arange(len(lp.limit)), True, 0.0)
+        top, self._anywhere = band.centre + problem.budgets.reach * band.above, anywhere
+        super().__init__(problem.lp, decision, band.centre, np.ones_like(top) if anywhere else top)
+        self._select(np.arange(len(top)), np.arange(len(self.lp.limit)), True, 0.0)
 
     def part(self, periods: Ints, shedding: bool = True, widening: float = 0.0) -> "Stage":
         """Some periods alone, perhaps without shedding, or with each row's limit widened."""
@@ -45,19 +41,12 @@ class Stage:
         return part
 
     def _select(self, periods: Ints, rows: Ints, shedding: bool, widening: float) -> None:
-        lp = self.problem.lp
         self.periods, self.widening = periods, widening
-        columns = np.flatnonzero(self._room[periods].any(axis=0))
-        self.columns = columns = columns if shedding else np.setdiff1d(columns, self._shedding)
-        self.room = self._room[:, columns]  # [T, n] the largest capacity over the set
-        self.rows = rows if self._anywhere else self._rows_that_can_bind(rows)
-        matrix, limit = lp.matrix[np.ix_(self.rows, columns)], lp.limit[self.rows] + widening
-        self.program = simplex.Program(lp.cost[columns], matrix, limit, self.problem.precision)
-        self.activity = self.full_activity[:, self.rows]  # [T, m] at d = 0
-        self.capacity = self.full_capacity[:, columns] * (self.room > 0)  # [T, n] at d = 0
-        self.by_agent = lp.by_agent[self.rows]  # [m, I]
-        self.follows = lp.follows(columns)  # [n, I] the change in capacity with d, if there is room
-        self._watched = (np.arange(len(limit)) < lp.islands) | (len(limit) <= FEW_ROWS)
+        columns = np.flatnonzero(self.full_room[periods].any(axis=0))
+        columns = columns if shedding else np.setdiff1d(columns, self._shedding)
+        rows = rows if self._anywhere else self._rows_that_can_bind(rows, columns)
+        self.select(rows, columns, self.problem.precision, widening)
+        self._watched = (np.arange(len(rows)) < self.lp.islands) | (len(rows) <= FEW_ROWS)
 
     @cached_property
     def _shedding(self) -> Ints:
@@ -89,10 +78,7 @@ class Stage:
 
     def solve(self, period: Ints, deviation: Floats) -> simplex.Solved:
         """Redispatch at K points."""
-        capacity = self.capacity[period] + deviation @ self.follows.T
-        # The simplex ignores the price of a column with no room, and a basis must serve elsewhere.
-        capacity = np.maximum(capacity, 1e-30) * (self.room[period] > 0)
-        activity = self.activity[period] + deviation @ self.by_agent.T
+        capacity, activity = self.bounds(period, deviation)
         if self._watched.all():
             return simplex.solve(self.program, capacity, activity)
         return simplex.solve_lazily(self.program, capacity, activity, self._watched)
@@ -121,13 +107,7 @@ class Stage:
 
     def cuts(self, period: Ints, prices: Floats, rays: bool) -> Pieces:
         """What weak duality proves from prices [K, m]: floors on Q_t, or violations of limits."""
-        program = self.program
-        relief = np.minimum(program.cost * (not rays) - prices @ program.matrix, 0.0)
-        relief *= self.room[period] > 0
-        value = (relief * self.capacity[period]).sum(axis=1)
-        value -= (prices * self.activity[period]).sum(axis=1)
-        value -= np.abs(prices) @ self.problem.lp.limit[self.rows]
-        per_deviation = relief @ self.follows - prices @ self.by_agent
+        value, per_deviation = self.floors(period, prices, rays)
         return Pieces(period, value, self.slope(period, per_deviation))
 
     def below_zero(self) -> tuple[int, int, Floats] | None:
@@ -159,7 +139,7 @@ class Stage:
     def _width(self) -> Floats:
         return np.maximum(self.band.above, self.band.below)
 
-    def _rows_that_can_bind(self, rows: Ints) -> Ints:
+    def _rows_that_can_bind(self, rows: Ints, columns: Ints) -> Ints:
         """The balances, and each line that some deviation and some redispatch could overload.
 
         A multiple of a balance can be added to a line's row without changing its flow. The
@@ -168,7 +148,7 @@ class Stage:
         lp, budgets, islands = self.problem.lp, self.problem.budgets, self.problem.lp.islands
         if len(rows) == islands:
             return rows
-        by_column, by_agent = lp.matrix[np.ix_(rows, self.columns)], lp.by_agent[rows]
+        by_column, by_agent = lp.matrix[np.ix_(rows, columns)], lp.by_agent[rows]
         activity = self.full_activity[np.ix_(self.periods, rows)]
         for island, sign in enumerate(by_column[:islands].copy()):
             if len(own := np.flatnonzero(sign)):
@@ -178,7 +158,7 @@ class Stage:
                 by_column -= np.outer(middle, sign)
                 by_agent -= np.outer(middle, lp.by_agent[island])
                 activity -= np.outer(activity[:, island], middle)
-        room, width = self.room[self.periods], self._width[self.periods]
+        room, width = self.full_room[np.ix_(self.periods, columns)], self._width[self.periods]
         highest = activity + room @ np.maximum(by_column, 0).T
         lowest = activity + room @ np.minimum(by_column, 0).T
         margin = lp.limit[rows] - np.maximum(highest, -lowest)  # [periods, rows]

@@ -20,7 +20,7 @@ from rgd_core.io.matpower.matfile import read_matrices
 from rgd_core.io.matpower.script import Script
 from rgd_core.io.matpower.tokens import statements
 from rgd_core.io.matpower.values import Matrix, Workspace, scalar
-from rgd_core.io.text import read_bytes, read_text
+from rgd_core.io.tables.text import read_bytes, read_text
 from rgd_core.network import Network
 from rgd_core.synthetic.rounding import significant
 

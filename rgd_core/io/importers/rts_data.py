@@ -10,7 +10,7 @@ import pandas as pd
 
 from rgd_core.errors import InputError
 from rgd_core.io.importers.packages import package_folder
-from rgd_core.io.text import read_bytes
+from rgd_core.io.tables.text import read_bytes
 
 _SERIES = ("wind", "pv", "rtpv", "regional_load")
 _DATE = ["Year", "Month", "Day"]

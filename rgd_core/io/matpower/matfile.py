@@ -17,7 +17,7 @@ from rgd_core import limits
 from rgd_core.errors import InputError
 from rgd_core.io.matpower.tokens import MAX_NUMBERS
 from rgd_core.io.matpower.values import Matrix
-from rgd_core.io.text import read_bytes
+from rgd_core.io.tables.text import read_bytes
 
 _TYPES = {
     1: "i1",

@@ -8,10 +8,10 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import InputError
+from rgd_core.grid import Grid, Units
 from rgd_core.io.matpower import flow
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.costs import linear_costs
-from rgd_core.io.matpower.grid import Grid, Units
 from rgd_core.io.matpower.source import read_fields
 from rgd_core.io.matpower.table import LARGEST, Table
 from rgd_core.io.matpower.values import Matrix

@@ -8,7 +8,7 @@ from rgd_core.io.matpower.matfile import read_matrices
 from rgd_core.io.matpower.script import Script
 from rgd_core.io.matpower.tokens import ScriptError, statements
 from rgd_core.io.matpower.values import Matrix
-from rgd_core.io.text import decode, read_bytes
+from rgd_core.io.tables.text import read_text
 
 _FIELDS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost", "dcline")
 
@@ -19,7 +19,7 @@ def read_fields(path: Path) -> tuple[dict[str, Matrix | None], list[str]]:
         variables = read_matrices(path)
         return _fields(variables, _names(path, variables, ())), []
     # Only comments and names can be other than ASCII, and neither is used: any code page will do.
-    script, text = Script(), decode(read_bytes(path), path, "latin-1").text
+    script, text = Script(), read_text(path)
     try:
         script.apply(statements(text))
     except ScriptError as error:

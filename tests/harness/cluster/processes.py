@@ -27,7 +27,7 @@ def descendants(root):
 
 
 def running(processes, module):
-    """Those that are `python -m MODULE`: `harness` for a rank, `harness.child` for its child."""
+    """Those that are `python -m MODULE`: `rgd` for a rank, or that of its child."""
     return [
         pid
         for pid, words in processes.items()

@@ -11,7 +11,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from harness.processes import die_with_parent
+from rgd.harness.execution.processes import die_with_parent
 from tests.harness.cluster.study import until
 
 SEARCH = os.pathsep.join([*os.get_exec_path(), "/usr/sbin"])

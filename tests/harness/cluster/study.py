@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.store import Store
+from rgd.harness.store.folder import Store
 from tests.support import DATA
 
 long = pytest.mark.skipif(not os.environ.get("RGD_LONG_TESTS"), reason="needs RGD_LONG_TESTS=1")

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.batch import Request, report_script, run_script, time_limit
-from harness.sites import SLURM_FILES, Site, load_site, site_environment
+from rgd.harness.cluster.batch import Request, report_script, run_script, time_limit
+from rgd.harness.cluster.sites import SLURM_FILES, Site, load_site, site_environment
 from rgd_core.errors import InputError
 from tests.support import DATA, rgd
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import pytest
 
-from harness.store import Store
+from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import alive, descendants, running
 from tests.harness.cluster.study import FREE_TASKS, long, until
 from tests.support import BIN, rgd
@@ -60,9 +60,9 @@ def inflict(fault, study, process, rng):
         until(lambda: any(study.out.glob("*results.h5*")), "the results")
         time.sleep(rng.choice([0, rng.uniform(0, 1)]))
     if fault == "kill a child":
-        until(lambda: running(descendants(process.pid), "harness.child"), "a child")
+        until(lambda: running(descendants(process.pid), "rgd.harness.execution.child"), "a child")
     below = descendants(process.pid)
-    ranks, children = running(below, "harness"), running(below, "harness.child")
+    ranks, children = running(below, "rgd"), running(below, "rgd.harness.execution.child")
     match fault:
         case "kill a child":
             send([rng.choice(children)], signal.SIGKILL)

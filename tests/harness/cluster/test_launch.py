@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from harness import launch
+from rgd.harness.cluster import launch
 from rgd_core.errors import InputError
 from tests.support import BIN, rgd
 
@@ -57,8 +57,8 @@ def test_the_launcher_is_found_without_an_activated_environment(monkeypatch, tmp
     other = tmp_path / "mpiexec"
     other.write_text("#!/bin/sh\necho 'mpiexec (OpenRTE) 4.1.4'\n")
     other.chmod(0o755)
-    (tmp_path / "harness").mkdir()
-    (tmp_path / "harness" / "__init__.py").write_text("raise SystemExit(9)")
+    (tmp_path / "rgd").mkdir()
+    (tmp_path / "rgd" / "__init__.py").write_text("raise SystemExit(9)")
     monkeypatch.setenv("PATH", str(tmp_path))
     command = launch.mpiexec_command(2, ["--help"])
     assert command[0] == str(BIN.resolve() / "mpiexec")
@@ -79,6 +79,7 @@ def test_a_missing_library_says_how_to_get_one(monkeypatch, tmp_path):
 
 def test_asking_about_mpi_does_not_load_it():
     code = (
-        "import sys, harness.launch as h; h.mpiexec_command(2, []); print('mpi4py' in sys.modules)"
+        "import sys, rgd.harness.cluster.launch as h; h.mpiexec_command(2, []);"
+        "print('mpi4py' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import pytest
 
-from analysis.compare import compare
-from harness.launch import mpi_library, mpiexec_prefix
-from harness.results import assemble
-from harness.store import Store
+from rgd.analysis.compare import compare
+from rgd.harness.cluster.launch import mpi_library, mpiexec_prefix
+from rgd.harness.results.assembly import assemble
+from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import descendants, running
 from tests.harness.cluster.study import FREE_TASKS, until
 from tests.support import BIN
 
 PREAMBLE = """
 from mpi4py import MPI
-from harness import ranks
+from rgd.harness.execution import ranks
 
 def fail(*_):
     open("raised", "w").close()
@@ -55,7 +55,7 @@ def test_waiting_ranks_do_not_spin_and_children_hold_no_mpi(study):
         try:
             until(lambda: len(study.finished()) == FREE_TASKS and study.held, "idle ranks")
             below = descendants(process.pid)
-            ranks, children = running(below, "harness"), running(below, "harness.child")
+            ranks, children = running(below, "rgd"), running(below, "rgd.harness.execution.child")
             before, start = list(map(cpu_seconds, ranks)), time.monotonic()
             time.sleep(1)
             used = [cpu_seconds(pid) - was for pid, was in zip(ranks, before, strict=True)]

@@ -9,8 +9,8 @@ from datetime import datetime
 
 import pytest
 
-from harness.results import assemble
-from harness.store import Store
+from rgd.harness.results.assembly import assemble
+from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import alive, descendants
 from tests.harness.cluster.study import FREE_TASKS, TASKS, Study, long, until
 from tests.support import BIN, ROOT

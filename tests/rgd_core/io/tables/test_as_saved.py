@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from rgd_core import load_case
 from rgd_core.io import write_case
-from rgd_core.io.text import read_json, read_text, read_toml
+from rgd_core.io.tables.text import read_json, read_text, read_toml
 from tests.random_cases import random_case, random_features
-from tests.rgd_core.io.tables.helpers import (
+from tests.rgd_core.io.helpers import (
     TINY,
     append,
     assert_same,

@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 
 from rgd_core import InputError, load_case
-from rgd_core.io import load_decision, load_scenarios, review, write_case
+from rgd_core.io import load_decision, load_scenarios, write_case
+from rgd_core.io.folders import review
 from tests.random_cases import FEATURES, random_case
-from tests.rgd_core.io.tables.helpers import TINY, assert_same, rows_of, save_workbook
+from tests.rgd_core.io.helpers import TINY, assert_same, rows_of, save_workbook
 
 RUNS = int(os.environ.get("RGD_FUZZ_RUNS", "150"))
 PIECES = [

@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 from rgd_core import limits
-from tests.rgd_core.io.tables.helpers import copy_tiny, rows_of, save_workbook
+from tests.rgd_core.io.helpers import copy_tiny, rows_of, save_workbook
 
 CAPPED = """
 import json, re, resource, sys

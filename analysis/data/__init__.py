@@ -1,0 +1,1 @@
+"""Reading results.h5, and joining campaigns."""

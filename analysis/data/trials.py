@@ -1,0 +1,208 @@
+"""Join campaigns: gather the repeats of each trial, and give trials names that tell them apart."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+from rgd.analysis.data.records import NO_PURCHASE, Solve
+from rgd.analysis.data.references import certain_costs, find_references
+from rgd.analysis.data.results import Campaign, Group
+from rgd.analysis.statistics import gap_share, median
+from rgd.analysis.text import count, percent, setting
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+SYMBOLS = {
+    "delta_xi": "δ = ξ",
+    "prediction_cost": "m",
+    "delta": "δ",
+    "xi": "ξ",
+    "variance_multiple": "variance multiple",
+}
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Items by key, both in the order in which they came."""
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One method with its settings on one case, over all its repeats in all campaigns."""
+
+    case: str  # the name, with whatever tells it from the other cases
+    variant: str  # the method, with whatever tells it from the other variants
+    rows: list[Solve]  # every row that asks for it, in any study
+    repeats: list[Solve]  # each computation once
+    best: Solve  # the repeat that got furthest, which stands for the trial's costs
+    source: Campaign  # where `best` is stored
+    detail: str  # its gap or time limit, if that alone tells it from another trial
+    reference: bool  # whether it is solved only to give another's cost with no uncertainty
+    certain_cost: float  # an upper bound on its case's cost with no uncertainty, or NaN
+
+    @cached_property
+    def label(self) -> str:
+        """Case and method."""
+        return f"{self.case}, {self.variant}{self.detail}"
+
+    @cached_property
+    def buys(self) -> bool:
+        """Whether the method may buy predictions."""
+        return self.best.method != NO_PURCHASE
+
+    @cached_property
+    def solved(self) -> bool:
+        """Whether every repeat that ran was solved, and one did."""
+        return self.best.solved and all(s.solved or s.status == "missing" for s in self.repeats)
+
+    @cached_property
+    def cost(self) -> float:
+        """The proven worst-case cost of its decision."""
+        return self.best.total_cost if self.best.decided else math.nan
+
+    @cached_property
+    def gap_share(self) -> float:
+        """Its gap, as a share of what the uncertainty costs."""
+        return gap_share(self.best.lower_bound, self.cost, self.certain_cost)
+
+    @cached_property
+    def outcome(self) -> str:
+        """How the repeats ended."""
+        counts = Counter(solve.outcome for solve in self.repeats)
+        if len(counts) == 1:
+            return self.best.outcome
+        return ", ".join(f"{amount} {outcome}" for outcome, amount in counts.most_common())
+
+    @cached_property
+    def resumed(self) -> bool:
+        """Whether a time includes a restart."""
+        return any(solve.resumed for solve in self.repeats)
+
+    @cached_property
+    def timed(self) -> list[Solve]:
+        """The repeats that ran to an end, or else the failed ones: a crash is not a fast solve."""
+        ran = [solve for solve in self.repeats if math.isfinite(solve.seconds)]
+        return [solve for solve in ran if solve.status != "failed"] or ran
+
+    @cached_property
+    def seconds(self) -> float:
+        """The median time."""
+        return median([solve.seconds for solve in self.timed])
+
+    @cached_property
+    def iterations(self) -> float:
+        """The median number of iterations."""
+        return median([solve.iterations for solve in self.timed if solve.iterations >= 0])
+
+    @cached_property
+    def stored(self) -> Group:
+        """The trace and decision of `best`."""
+        return self.source.root.group(f"solves/{self.best.id}")
+
+    @cached_property
+    def data(self) -> Group:
+        """The case."""
+        return self.source.root.group(f"cases/{self.best.case_id}")
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Everything that a report is made from."""
+
+    campaigns: Sequence[Campaign]
+    trials: list[Trial]
+    trial_of: Mapping[str, Trial]  # by the id of any of its solves
+    references: frozenset[Solve]  # the rows that only give a cost with no uncertainty
+
+    def studied(self, campaign: Campaign) -> list[Solve]:
+        """A campaign's solves, less the reference solves."""
+        return [solve for solve in campaign.solves if solve not in self.references]
+
+
+def describe(settings: Mapping[str, object]) -> list[str]:
+    """`m = 1,000`, for each override or option."""
+    return [
+        f"{SYMBOLS.get(key, key)} = {setting(value) if isinstance(value, int | float) else value}"
+        for key, value in settings.items()
+    ]
+
+
+def _variant(solve: Solve) -> tuple[str, str, str, int]:
+    return solve.method, solve.solver, solve.options, solve.threads
+
+
+def _variant_names(solves: list[Solve]) -> dict[tuple[str, str, str, int], str]:
+    variants = {_variant(solve) for solve in solves}
+    solvers, threads = ({variant[k] for variant in variants} for k in (1, 3))
+    names = {}
+    for variant in variants:
+        method, solver, options, cores = variant
+        extras = [solver] * (len(solvers) > 1) + describe(json.loads(options or "{}"))
+        extras += [f"{cores} threads"] * (len(threads) > 1 and cores > 1)
+        names[variant] = f"{method} ({', '.join(extras)})" if extras else method
+    return names
+
+
+def _case_names(solves: list[Solve]) -> dict[str, str]:
+    sizes = {
+        name: {s.agents for s in rows} for name, rows in grouped(solves, lambda s: s.case).items()
+    }
+    names = {}
+    for case_id, rows in grouped(solves, lambda solve: solve.case_id).items():
+        plainest = min(rows, key=lambda solve: len(solve.overrides))
+        agents = [count(plainest.agents, "agent")] * (len(sizes[plainest.case]) > 1)
+        names[case_id] = ", ".join([plainest.case, *agents, *describe(plainest.settings)])
+    uses = Counter(names.values())
+    return {key: name if uses[name] == 1 else f"{name} #{key[:6]}" for key, name in names.items()}
+
+
+def _progress(solve: Solve) -> tuple[bool, ...]:
+    return solve.solved, solve.decided, solve.trusted, solve.status != "missing"
+
+
+def join(campaigns: Sequence[Campaign]) -> Joined:
+    """The trials of one or more campaigns."""
+    source = {solve: campaign for campaign in campaigns for solve in campaign.solves}
+    cases, variants = _case_names(list(source)), _variant_names(list(source))
+    references = frozenset(s for campaign in campaigns for s in find_references(campaign.solves))
+    certain = {
+        solve.case_id: cost
+        for campaign in campaigns
+        for solve, cost in certain_costs(campaign.solves).items()
+        if math.isfinite(cost)
+    }
+
+    trials = []
+    for (case_id, variant), alike in grouped(source, lambda s: (s.case_id, _variant(s))).items():
+        # NaN is not equal to itself, so a missing limit is compared as text.
+        by_limits = grouped(alike, lambda solve: (solve.target_gap, str(solve.time_limit)))
+        gaps = Counter(gap for gap, _ in by_limits)
+        for (gap, _), rows in by_limits.items():
+            best = max(rows, key=_progress)
+            detail = f", gap {percent(gap, 1)}" * (len(gaps) > 1)
+            if gaps[gap] > 1 and math.isfinite(best.time_limit):
+                detail += f", limit {setting(best.time_limit)} s"
+            repeats = list({(solve.id, solve.run): solve for solve in rows}.values())
+            trials.append(
+                Trial(
+                    case=cases[case_id],
+                    variant=variants[variant],
+                    rows=rows,
+                    repeats=repeats,
+                    best=best,
+                    source=source[best],
+                    detail=detail,
+                    reference=references.issuperset(rows),
+                    certain_cost=certain.get(case_id, math.nan),
+                )
+            )
+    trial_of = {solve.id: trial for trial in trials for solve in trial.rows}
+    return Joined(campaigns, trials, trial_of, references)

@@ -1,0 +1,1 @@
+"""SLURM, site profiles, MPI launchers and `rgd doctor`."""

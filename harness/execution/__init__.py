@@ -1,0 +1,1 @@
+"""Doing the tasks: ranks, their workers, and the child processes that solve."""

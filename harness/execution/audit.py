@@ -1,0 +1,78 @@
+"""What the harness works out from a method's solution, outside the timed part."""
+
+import math
+import time
+
+import numpy as np
+
+from rgd.harness.store.records import Fields, Record
+from rgd.harness.store.tasks import Solve
+from rgd_core import Case, Solution
+from rgd_core.arrays import Floats
+from rgd_core.evaluation import realised
+from rgd_core.run import CROSSING
+from rgd_core.uncertainty import band, half_width, payment
+from rgd_core.verification import Audit, audit
+
+
+def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
+    """The band at an accuracy, as results.h5 holds it."""
+    edges = band(case, accuracy)
+    return {
+        "centre": edges.centre,
+        "lower": edges.centre - edges.below,
+        "upper": edges.centre + edges.above,
+        "half_width": half_width(case, accuracy),
+    }
+
+
+def costed(solution: Solution, record: Record) -> Record:
+    """The record, with its decision's costs, payments and bands."""
+    case, decision, costs = solution.case, solution.decision, solution.costs
+    if decision is None or costs is None:
+        return record
+    found = {key if key == "payments" else f"{key}_cost": cost for key, cost in costs.items()}
+    edges = band_arrays(case, decision.accuracy)
+    if (actual := case.agents.actual) is not None:
+        original = band_arrays(case, np.zeros_like(decision.accuracy))
+        found["in_band_share"] = _inside(case, actual, edges)
+        found["in_original_band_share"] = _inside(case, actual, original)
+    derived = edges | {"payment": payment(case, decision.accuracy)}
+    arrays = record.arrays() | {f"decision/{name}": array for name, array in derived.items()}
+    return Record.of(record.fields | found, arrays)
+
+
+def audited(task: Solve, solution: Solution, threads: int) -> Fields:
+    """The verdict on a solution's claims, and its cost at the actual values."""
+    start = time.perf_counter()
+    verdict = _audit(task, solution, threads)
+    case, decision = solution.case, solution.decision
+    if decision is None and verdict.passed:
+        return {}
+    found: Fields = {
+        "audit": {True: "passed", False: "failed", None: "undecided"}[verdict.passed],
+        "audit_message": verdict.message,
+        "audit_seconds": time.perf_counter() - start,
+    }
+    if decision and case.agents.actual is not None and verdict.passed is not False:
+        outcome = realised(case, decision)
+        found["realised_cost"] = float(outcome.cost[0])
+        found["realised_shortfall_mwh"] = float(outcome.shortfall_mwh[0])
+    return found
+
+
+def _audit(task: Solve, solution: Solution, threads: int) -> Audit:
+    apart = (solution.total_cost or 0.0) - (solution.lower_bound or 0.0) > solution.absolute_gap
+    if solution.status == "optimal" and apart and (solution.gap or 0.0) > task.gap + CROSSING:
+        return Audit(
+            False, f"it claims an optimum at a gap of {solution.gap:.3g}, not {task.gap:g}"
+        )
+    return audit(solution, time_limit=task.audit_limit, threads=threads)
+
+
+def _inside(case: Case, actual: Floats, edges: dict[str, Floats]) -> float:
+    """The share of the uncertain values that lie in a band, up to rounding."""
+    slack = 1e-9 * np.maximum(np.abs(actual), 1.0)
+    inside = (edges["lower"] - slack <= actual) & (actual <= edges["upper"] + slack)
+    uncertain = case.agents.variance > 0
+    return float(inside[uncertain].mean()) if uncertain.any() else math.nan

@@ -1,0 +1,154 @@
+"""Ranks: starting them, and giving rank 0 a way to send each a task."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NoReturn, cast
+
+from rgd.harness.cluster.launch import (
+    launched_size,
+    mpiexec_command,
+    refuse_copies,
+    refuse_foreign_launcher,
+)
+from rgd.harness.console import Exit
+from rgd.harness.execution.processes import die_with_parent, listen_for_stop, signalled
+from rgd.harness.execution.worker import Order, Worker
+from rgd.harness.store.folder import Entry
+from rgd.harness.store.provenance import Seat, describe_world
+from rgd_core.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+Send = Callable[[Order], "Future[Entry]"]
+
+# Launchers that speak PMIx or PALS give no size in the environment.
+_RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID")
+
+_worker: Worker  # this process's; mpi4py.futures sends a function by name, with no state
+
+
+@dataclass(frozen=True)
+class Team:
+    """The ranks, as rank 0 sees them."""
+
+    seats: list[Seat]
+    slots: list[Send]  # one for each rank; each takes one task at a time
+    mpi: str | None  # the library's name and version
+
+
+def _world() -> "Intracomm | None":
+    """MPI's world, if a launcher started this process. Otherwise MPI is never loaded."""
+    if launched_size() == 1 and not any(name in os.environ for name in _RANK_VARIABLES):
+        return None
+    refuse_foreign_launcher()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        refuse_copies(1)
+        return None
+    listen_for_stop()  # MPICH has put in a handler of its own
+    refuse_copies(MPI.COMM_WORLD.size)
+    return MPI.COMM_WORLD
+
+
+def on_ranks(lead: Callable[[Team], int]) -> int:
+    """Call `lead` on rank 0 while the other ranks serve it, and return this rank's exit code.
+
+    Only a refusal ends every rank with an error. Otherwise rank 0 alone gives the code, because
+    a launcher may kill the rest when one rank fails.
+    """
+    global _worker
+    if (world := _world()) is None:
+        seat = Seat.here(0)
+        _worker = Worker(seat, seat.share([seat]))
+        return _lead_with(lead, [seat], None, None)
+    from mpi4py import MPI
+    from mpi4py.futures import MPICommExecutor
+
+    name, version = MPI.get_vendor()
+    library, code = f"{name} {'.'.join(map(str, version))}", 0
+    try:
+        seats: list[Seat] = world.allgather(Seat.here(world.rank))
+        _worker = Worker(seats[world.rank], seats[world.rank].share(seats))
+        # Where cores are short, a child that may never get a task would only slow the others.
+        if world.rank and not describe_world(seats)["oversubscribed"]:
+            _worker.prepare()
+        # All of rank 0's work is inside this block, where the others sleep. In a collective call
+        # they would spin.
+        with MPICommExecutor(world) as remote:
+            if remote is not None:
+                code = _lead_or_abort(lead, seats, cast(Executor, remote), library)
+        _worker.close()
+        refused = world.bcast(code == Exit.BAD_INPUT)
+    except BaseException:
+        _abort()
+    return Exit.BAD_INPUT if refused else code
+
+
+def _lead_or_abort(
+    lead: Callable[[Team], int], seats: list[Seat], remote: Executor, mpi: str
+) -> int:
+    try:
+        return _lead_with(lead, seats, remote, mpi)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr, flush=True)
+        return Exit.BAD_INPUT
+    except BaseException:
+        _abort()
+
+
+def _abort() -> NoReturn:
+    """An exception on one rank would leave the others waiting for ever."""
+    from mpi4py import MPI
+
+    print(traceback.format_exc(), file=sys.stderr, flush=True)
+    time.sleep(0.5)  # a launcher drops the output that it has not passed on yet
+    MPI.COMM_WORLD.Abort(1)
+
+
+def _lead_with(
+    lead: Callable[[Team], int], seats: list[Seat], remote: Executor | None, mpi: str | None
+) -> int:
+    local = ThreadPoolExecutor(1)
+    local.submit(_worker.prepare)
+    slots: list[Send] = [lambda order: local.submit(_perform, order)]
+    if remote is not None:
+        slots += [lambda order: remote.submit(_perform, order)] * (len(seats) - 1)
+    try:
+        return lead(Team(seats, slots, mpi))
+    finally:
+        local.submit(_worker.close)
+        local.shutdown()
+
+
+def _perform(order: Order) -> Entry:
+    return _worker.perform(order)
+
+
+def start_ranks(count: int, arguments: list[str]) -> int:
+    """Run `rgd ARGUMENTS` under mpiexec, and return its exit code, or minus the signal's number."""
+    command, parent = mpiexec_command(count, arguments), os.getpid()
+
+    def prepare() -> None:
+        die_with_parent(parent, signal.SIGKILL)
+
+    # In a session of its own, mpiexec hears only from us. On SIGTERM or Ctrl-C it would kill
+    # the ranks, where SIGUSR1 is passed on.
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=prepare
+    ) as launcher:
+        while launcher.returncode is None:
+            if signalled():
+                launcher.send_signal(signal.SIGUSR1)
+            with suppress(subprocess.TimeoutExpired):
+                launcher.wait(1.0 if signalled() else 0.1)
+    return launcher.returncode

@@ -1,0 +1,94 @@
+"""The four tables of results.h5: their columns, and a row for each thing in a store."""
+
+import json
+from collections import Counter
+
+from rgd.harness.store.folder import Entry
+from rgd.harness.store.records import Fields
+from rgd_core.decision import relative_gap
+from rgd_core.evaluation import Evaluation
+
+Columns = dict[str, type]
+
+
+def _columns(text: str) -> Columns:
+    """Names in order, each followed by its type unless it is text."""
+    kinds = {"": str, "i": int, "f": float, "b": bool}
+    pairs = (word.partition(":") for word in text.split())
+    return {name: kinds[kind] for name, _, kind in pairs}
+
+
+TABLES = {
+    "solves": _columns("""
+        case agents:i method solver status total_cost:f lower_bound:f gap:f iterations:i seconds:f
+        rank:i study table:i overrides options target_gap:f time_limit:f threads:i repeat:i
+        resumed:b audit audit_message audit_seconds:f message energy_cost:f reserve_cost:f
+        payments:f redispatch_cost:f realised_cost:f realised_shortfall_mwh:f in_band_share:f
+        in_original_band_share:f buses:i lines:i generators:i periods:i phases run host cpu
+        cpu_seconds:f peak_memory_mb:f id case_id
+    """),
+    "evaluations": _columns("""
+        case method distribution multiple:f scenarios:i mean_cost:f mean_cost_low:f
+        mean_cost_high:f cvar:f shortfall_share:f mean_cost_served:f status message study table:i
+        overrides agents:i solver around seed:i seconds:f id solve spread_solve pairing case_id
+    """),
+    "tasks": _columns("""
+        id kind owner label state cause message traceback run rank:i started:f finished:f
+        cpu_seconds:f peak_memory_mb:f host cpu affinity threads:i commit versions slurm
+    """),
+    "runs": _columns("""
+        id shard state started:f finished:f ranks:i hosts:i cores:i oversubscribed:b tasks:i
+    """),
+}
+
+
+def task_row(entry: Entry) -> Fields:
+    """A row of /index/tasks."""
+    task = entry.task
+    row = {name: entry.fields.get(name) for name in TABLES["tasks"]}
+    if entry.state == "done":
+        row["message"] = None
+    names = {"id": task.id, "kind": task.kind, "owner": task.owner, "label": task.label}
+    return row | names | {"state": entry.state}
+
+
+def solve_outcome(entry: Entry) -> Fields:
+    """The columns of /index/solves that the plan cannot know."""
+    if entry.state == "missing":
+        return {"status": "missing"}
+    row = {name: value for name, value in entry.fields.items() if name in TABLES["solves"]}
+    trace = entry.fields["trace"]
+    row |= {"iterations": len(trace), "phases": json.dumps(row.get("phases", {}))}
+    if entry.state == "failed":
+        lower, upper = trace[-1][2:4] if trace else (None, None)
+        row |= {"status": "failed", "lower_bound": lower, "total_cost": upper}
+        row["gap"] = relative_gap(lower, upper)
+    return row
+
+
+def unfinished_outcome(chunks: list[Entry]) -> Fields | None:
+    """The status of an evaluation that lacks a chunk."""
+    for state in ("skipped", "failed", "missing"):
+        for chunk in chunks:
+            if chunk.state == state:
+                return {"status": state, "message": chunk.fields.get("message")}
+    return None
+
+
+def evaluation_outcome(chunks: list[Entry], evaluation: Evaluation) -> Fields:
+    """The columns of /index/evaluations that the plan cannot know."""
+    found = evaluation.to_dict()
+    low, high = found["mean_cost_interval"] or (None, None)
+    keys = ("mean_cost", "cvar", "shortfall_share", "mean_cost_served")
+    return {key: found[key] for key in keys} | {
+        "status": "done",
+        "mean_cost_low": low,
+        "mean_cost_high": high,
+        "seconds": sum(chunk.fields["seconds"] for chunk in chunks),
+    }
+
+
+def run_rows(runs: list[Fields], tasks: list[Fields]) -> list[Fields]:
+    """The rows of /index/runs."""
+    counts = Counter(task["run"] for task in tasks)
+    return [run | {"tasks": counts[run["id"]]} for run in runs if run["id"] in counts]

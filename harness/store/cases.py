@@ -1,0 +1,45 @@
+"""Cases as the store keeps them. The points of a sweep differ in keys, and share their tables."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from rgd.harness.store.records import Fields, Record, digest
+from rgd_core.case import Agents, Case, Generators
+from rgd_core.network import Network
+
+PARTS = {"network": Network, "generators": Generators, "agents": Agents}
+
+
+def split_case(case: Case) -> tuple[str, Fields, Record]:
+    """The case's id; its keys, with the digest of its tables; and those tables."""
+    keys, names, arrays = {}, {}, {}
+    for field in fields(case):
+        value = getattr(case, field.name)
+        if field.name in PARTS:
+            for column in fields(value):
+                data, path = getattr(value, column.name), f"{field.name}/{column.name}"
+                if isinstance(data, np.ndarray):
+                    arrays[path] = data
+                elif data is not column.default:  # so that a new optional field changes no id
+                    names[path] = data
+        elif isinstance(value, np.ndarray):
+            arrays[field.name] = value
+        else:
+            keys[field.name] = float(value) if isinstance(value, int) else value
+    tables = Record.of(names, arrays)
+    keys["tables"] = tables.digest
+    # Notes may name files, and moving a folder changes no result.
+    return digest(keys | {"notes": None}), keys, tables
+
+
+def join_case(keys: Fields, tables: Record) -> Case:
+    """The inverse of `split_case`. Its arrays are new, so no method can spoil another's."""
+    flat: Fields = {
+        path: tuple(value) if isinstance(value, list | tuple) else value
+        for path, value in (keys | tables.fields | tables.arrays()).items()
+    }
+    for part, kind in PARTS.items():
+        paths = {field.name: f"{part}/{field.name}" for field in fields(kind)}
+        flat[part] = kind(**{name: flat[path] for name, path in paths.items() if path in flat})
+    return Case(**{field.name: flat[field.name] for field in fields(Case)})

@@ -1,0 +1,167 @@
+"""The store of a results folder, and what it says of each task.
+
+Every file has one writer and appears by a rename, so readers and writers need no locks.
+"""
+
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, get_args
+
+from rgd.harness.store.records import DamagedError, Fields, Record, read_record, write_record
+from rgd.harness.store.tasks import Plan, Solve, Task
+from rgd_core.errors import InputError
+from rgd_core.files import write_file
+
+Shelf = Literal[
+    "done",  # by task
+    "failed",  # by task: its last failure, until it succeeds
+    "partial",  # by solve: where an interrupted one restarts
+    "logs",  # by task: what it printed
+    "cases",  # by content: a case's names and arrays
+    "runs",  # one for each `rgd run`: its provenance, and its claim on the folder
+]
+State = Literal["done", "failed", "skipped", "missing"]
+
+
+@dataclass(frozen=True)
+class Store:
+    """The files under `store/` in a results folder."""
+
+    folder: Path
+
+    @property
+    def plan_path(self) -> Path:
+        """Where the current job's plan is."""
+        return self.folder / "store" / "plan"
+
+    def path(self, shelf: Shelf, key: str = "") -> Path:
+        """Where a record is."""
+        return self.folder.joinpath("store", shelf, key)
+
+    def create(self) -> None:
+        """Make the folders that do not exist yet."""
+        try:
+            for shelf in get_args(Shelf):
+                self.path(shelf).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot hold results: {error.strerror}") from None
+
+    def list(self, shelf: Shelf) -> set[str]:
+        """The keys on a shelf."""
+        try:
+            return {name for name in os.listdir(self.path(shelf)) if not name.startswith(".")}
+        except FileNotFoundError:
+            return set()
+
+    def read(self, shelf: Shelf, key: str) -> Record:
+        """A record that must be there."""
+        return read_record(os.path.join(self.folder, "store", shelf, key))
+
+    def get(self, shelf: Shelf, key: str) -> Record | None:
+        """A record, unless it is missing or damaged."""
+        try:
+            return self.read(shelf, key)
+        except (FileNotFoundError, DamagedError):
+            return None
+
+    def write(self, shelf: Shelf, key: str, record: Record) -> None:
+        """Put a record on disk."""
+        write_record(self.path(shelf, key), record)
+
+    def discard(self, shelf: Shelf, key: str) -> None:
+        """Remove a record that may not be there."""
+        with suppress(FileNotFoundError):
+            os.unlink(os.path.join(self.folder, "store", shelf, key))
+
+    def write_log(self, key: str, text: str) -> None:
+        """Keep what a task printed, as plain text."""
+        write_file(self.path("logs", f"{key}.txt"), text)
+
+    def stop_path(self, run: str) -> Path:
+        """A file here asks every rank of a run to stop, also those that no signal reached."""
+        return self.path("runs", f".{run}.stop")
+
+    def read_plan(self) -> Plan:
+        """The plan of the job that ran here last."""
+        try:
+            return Plan.from_record(read_record(self.plan_path))
+        except FileNotFoundError:
+            cause = "no run has started here" if self.folder.exists() else "no such folder"
+            raise InputError(f"{self.folder}: {cause}") from None
+        except DamagedError as error:
+            raise DamagedError(
+                f"{error}. The finished tasks are kept: the same `rgd run` command mends it"
+            ) from None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Where one task stands."""
+
+    task: Task
+    state: State
+    record: Record  # with no more than a message, if the task is skipped or missing
+
+    @property
+    def fields(self) -> Fields:
+        """The record's fields."""
+        return self.record.fields
+
+    @property
+    def faulty(self) -> bool:
+        """Whether it failed, or made a claim that its audit refuted."""
+        return self.state == "failed" or self.fields.get("audit") == "failed"
+
+
+class Ledger:
+    """Reads each task's state from a store. Look at a solve before the chunks that need it."""
+
+    def __init__(self, store: Store, retry: bool = False) -> None:
+        self.store = store
+        self.damage: list[str] = []  # a message for each damaged file that was met
+        self._keys = {
+            "done": store.list("done"),
+            "failed": set() if retry else store.list("failed"),
+        }
+        self._solves: dict[str, tuple[State, str | None]] = {}  # the state, the decision's digest
+
+    def look(self, task: Task) -> Entry:
+        """Where a task stands on disk."""
+        needed = [self._solves[need] for need in task.needs]
+        for (state, decision), whose in zip(needed, _WHOSE, strict=False):
+            if state == "missing":
+                return Entry(task, "missing", Record({}))
+            if decision is None:
+                cause = "failed" if state == "failed" else "gave no decision"
+                return Entry(task, "skipped", Record({"message": f"{whose} {cause}"}))
+        entry = self._read(task)
+        # A solve that was lost and done again may have come to another decision.
+        if entry.state == "done" and entry.fields.get("basis", []) != [d for _, d in needed]:
+            entry = Entry(task, "missing", Record({}))
+        # A solve that stopped for memory is done again once it is given more.
+        if (task.memory_limit or math.inf) > entry.fields.get("stopped_at_memory_limit", math.inf):
+            entry = Entry(task, "missing", Record({}))
+        self.note(entry)
+        return entry
+
+    def note(self, entry: Entry) -> None:
+        """Take in a task that has just ended."""
+        if isinstance(entry.task, Solve):
+            self._solves[entry.task.id] = (entry.state, entry.fields.get("decision"))
+
+    def _read(self, task: Task) -> Entry:
+        for shelf in ("done", "failed"):
+            if task.id in self._keys[shelf]:
+                try:
+                    return Entry(task, shelf, self.store.read(shelf, task.id))
+                except FileNotFoundError:
+                    continue  # a live run has just retried it
+                except DamagedError as error:
+                    self.damage.append(f"{error}; it held {task.label}")
+        return Entry(task, "missing", Record({}))
+
+
+_WHOSE = ("its solve", "the table's first method, which sets the spread,")

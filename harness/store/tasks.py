@@ -1,0 +1,134 @@
+"""A plan: the tasks that a job comes to, and the rows that they fill in the results."""
+
+import heapq
+from dataclasses import dataclass
+from typing import ClassVar
+
+from rgd.harness.store.records import Fields, Record
+
+
+@dataclass(frozen=True)
+class Solve:
+    """One timed call of a method, and the audit of its decision."""
+
+    kind: ClassVar[str] = "solve"
+    id: str
+    label: str
+    weight: float  # a guess at its length, which only orders and shares out the tasks
+    case_id: str
+    memory_limit: float | None  # MB
+    solver: str
+    seed: int
+    method: str
+    gap: float
+    time_limit: float | None
+    threads: int
+    options: dict[str, float]
+
+    @property
+    def owner(self) -> str:
+        """The solve or evaluation that it belongs to."""
+        return self.id
+
+    @property
+    def audit_limit(self) -> float | None:
+        """The seconds that its audit may take."""
+        return self.time_limit and max(self.time_limit, 60.0)
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The solves that must finish first."""
+        return ()
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Scenarios [start, stop) of one evaluation."""
+
+    kind: ClassVar[str] = "chunk"
+    id: str
+    label: str
+    weight: float
+    case_id: str
+    memory_limit: float | None
+    solver: str
+    seed: int
+    owner: str
+    solve: str  # whose decision is tested
+    spread_solve: str  # whose accuracy sets the spread of the draws
+    distribution: str
+    multiple: float
+    around: str
+    start: int
+    stop: int
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The solves that must finish first."""
+        return (self.solve, self.spread_solve)
+
+
+Task = Solve | Chunk
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that `status` and `report` need to know of a job."""
+
+    id: str  # of the content, so equal for every shard and resumption of one job
+    name: str
+    seed: int
+    cases: dict[str, Fields]  # by id: see `cases.split_case`
+    solves: list[Fields]  # the columns of /index/solves that are known before the run
+    evaluations: list[Fields]  # the same for /index/evaluations
+    tasks: list[Task]  # all solves, then all chunks
+
+    def to_record(self) -> Record:
+        """As the store keeps it."""
+        return Record(vars(self) | {"tasks": [(task.kind, vars(task)) for task in self.tasks]})
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Plan":
+        """The inverse of `to_record`."""
+        tasks = [
+            Solve(**fields) if kind == Solve.kind else Chunk(**fields)
+            for kind, fields in record.fields["tasks"]
+        ]
+        whole: Fields = record.fields | {"tasks": tasks}
+        return cls(**whole)
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Part `index`, counted from 0, of `count`."""
+
+    index: int
+    count: int
+
+    def __str__(self) -> str:
+        return f"{self.index}/{self.count}"
+
+    def select(self, tasks: list[Task]) -> list[Task]:
+        """This part's tasks. Those that need one another stay together, so no shard waits."""
+        leader = {task.id: task.id for task in tasks}
+
+        def find(key: str) -> str:
+            while leader[key] != key:
+                leader[key] = leader[leader[key]]
+                key = leader[key]
+            return key
+
+        for task in tasks:
+            for need in task.needs:
+                leader[find(task.id)] = find(need)
+        weights: dict[str, float] = {}
+        for task in tasks:
+            group = find(task.id)
+            weights[group] = weights.get(group, 0.0) + task.weight
+        # The heaviest group that is left goes to the lightest shard.
+        loads = [(0.0, index) for index in range(min(self.count, len(weights)))]
+        place = {}
+        for group in sorted(weights, key=lambda group: -weights[group]):
+            load, place[group] = loads[0]
+            heapq.heapreplace(loads, (load + weights[group], place[group]))
+        return [task for task in tasks if place[find(task.id)] == self.index]

@@ -1,0 +1,10 @@
+from .case import Case as Case
+from .decision import Decision as Decision
+from .errors import InputError as InputError
+from .errors import SolverError as SolverError
+from .evaluation import evaluate as evaluate
+from .io import load_case as load_case
+from .methods import solve as solve
+from .run import Run as Run
+from .solution import Solution as Solution
+from .verification import verify as verify

@@ -1,0 +1,175 @@
+"""Read a case folder. Every file is checked, even where one that it refers to is at fault."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rgd_core import limits
+from rgd_core.arrays import Floats
+from rgd_core.case import Agents, Case, Generators
+from rgd_core.errors import InputError
+from rgd_core.io.folders import elements
+from rgd_core.io.folders.folder import Folder, Spellings, find_settings, find_tables
+from rgd_core.io.folders.networks import read_grid, read_network
+from rgd_core.io.folders.settings import READING_KEYS, read_overrides, read_settings
+from rgd_core.io.tables.findings import Findings, shown
+from rgd_core.io.tables.names import Names
+from rgd_core.io.tables.series import SERIES, Series, common_periods, read_series
+from rgd_core.io.tables.table import Reader, Table
+
+_SWITCHES = {"true": 1.0, "false": 0.0}
+_LEAST_VARIANCE = 1e-100  # the payment divides by it
+
+
+def load_case(
+    source: str | Path, *, agents: int | None = None, overrides: Mapping[str, object] | None = None
+) -> Case:
+    """Read a case from its folder, its case.toml or a built-in name.
+
+    `agents` keeps the first so many. `overrides` replaces keys of case.toml, and may hold
+    `variance_multiple`. Raises `InputError`, with every fault found on a line of its own.
+    """
+    path, findings = find_settings(source), Findings()
+    known = Spellings(path.parent)
+    settings = read_settings(path, overrides or {}, findings, known)
+    reader = Reader(findings, settings.pop("encoding", None), known)
+    folder = Folder(path.parent, find_tables(path.parent, findings), reader, findings)
+    multiple = {"variance_multiple": settings.pop("variance_multiple", 1.0)}
+    with findings.reading(path.parent):
+        if case := _read(folder, settings):
+            return adjust(case, agents=agents, overrides=multiple)
+    raise findings.failure()
+
+
+def adjust(
+    case: Case, *, agents: int | None = None, overrides: Mapping[str, object] | None = None
+) -> Case:
+    """As `load_case`, for a case that is already in memory."""
+    findings = Findings()
+    keys = read_overrides(overrides or {}, case.name, findings)
+    for key in keys.keys() & READING_KEYS:
+        findings.fault(case.name, f"key '{key}': can only be set for a case folder")
+    if findings.faults:
+        raise findings.failure()
+    variance = case.agents.variance
+    if (multiple := keys.pop("variance_multiple", 1.0)) != 1:
+        variance = variance * multiple
+        case = replace(case, agents=replace(case.agents, variance=variance))
+    if ((variance > 0) & (variance < _LEAST_VARIANCE)).any():
+        raise InputError(f"{case.name}: a variance is below {_LEAST_VARIANCE:g}; write 0 for none")
+    keys.pop("format", None)
+    notes = keys.pop("notes", case.notes) or ()
+    case = replace(case, notes=notes, **keys)
+    return case if agents is None else case.first_agents(agents)
+
+
+def _read(folder: Folder, settings: dict[str, Any]) -> Case | None:
+    findings = folder.findings
+    folder.require("generators", "agents")
+    unit_table = folder.open("generators", elements.GENERATORS)
+    agent_table = folder.open("agents", elements.AGENTS)
+    shunt: Floats | float = 0.0
+    if "network" in settings:
+        network, shunt = read_grid(folder, settings.pop("network"))
+        buses = Names("bus", network.buses) if network else None
+    else:
+        network, buses = read_network(folder, [unit_table, agent_table])
+
+    units: Generators | None = None
+    agents: dict[str, Any] = {}
+    if unit_table:
+        with findings.reading(unit_table.path):
+            units = elements.read_generators(unit_table, buses)
+    if agent_table:
+        with findings.reading(agent_table.path):
+            agents = elements.read_agents(agent_table, buses)
+    if not agent_table or agent_table.rows:
+        folder.require("forecast", "prediction")
+    elif folder.files.keys().isdisjoint(("forecast", "demand", "injection", "commitment")):
+        folder.require("demand", why="; with no agents, it gives the periods")
+    series = _read_series(
+        folder,
+        buses,
+        elements.names_in("generator", unit_table),
+        elements.names_in("agent", agent_table),
+    )
+    periods = common_periods(list(series.values()))
+    if agent_table and agents:
+        _check_variance(folder, agent_table, agents["variance"], series.get("variance"))
+    if findings.faults or not (network and units and agent_table and periods):
+        return None
+
+    names = tuple(agent_table.labels["name"])
+    sizes = {"buses": network.buses, "lines": network.lines, "generators": units.names}
+    count = len(periods.labels)
+    for what, members in (sizes | {"agents": names}).items():
+        if count * len(members) > limits.CELLS:
+            raise InputError(
+                f"{folder.path}: {count:,} periods times {len(members):,} {what} is more than "
+                f"the limit of {limits.CELLS:,}"
+            )
+
+    def filled(stem: str, width: int, default: Floats | float = 0.0) -> Floats:
+        values = np.full((count, width), default)
+        return series[stem].over(values) if stem in series else values
+
+    variance = filled("variance", len(names), agents.pop("variance"))
+    del settings["format"]
+    notes = (*settings.pop("notes", ()), *findings.notes)
+    return Case(
+        network=network,
+        generators=units,
+        agents=Agents(
+            names,
+            variance=variance,
+            forecast=filled("forecast", len(names)),
+            prediction=filled("prediction", len(names)),
+            actual=filled("actual", len(names)) if "actual" in series else None,
+            **agents,
+        ),
+        demand=filled("demand", len(network.buses)),
+        injection=filled("injection", len(network.buses)) - shunt,
+        commitment=filled("commitment", len(units.names), 1.0) > 0,
+        notes=tuple(dict.fromkeys(notes)),
+        **settings,
+    )
+
+
+def _read_series(
+    folder: Folder, buses: Names | None, units: Names | None, agents: Names | None
+) -> dict[str, Series]:
+    owners = dict.fromkeys(("forecast", "prediction", "actual", "variance"), agents)
+    owners |= {"demand": buses, "injection": buses, "commitment": units}
+    read = {}
+    for stem, names in owners.items():
+        if not (table := folder.open(stem, SERIES, names)):
+            continue
+        with folder.findings.reading(table.path):
+            complete = stem in ("forecast", "prediction", "actual")
+            words = _SWITCHES if stem == "commitment" else None
+            series = read[stem] = read_series(table, names, complete=complete, words=words)
+            for position, values in zip(series.columns, series.values.T, strict=True):
+                if stem == "variance":
+                    table.refuse(values < 0, position, values, "must not be negative")
+                elif stem == "commitment":
+                    wrong = ~np.isin(values, (0, 1)) & ~np.isnan(values)
+                    table.refuse(wrong, position, values, "must be 0 or 1")
+            default = {"variance": "keep agents.csv's variance", "commitment": "are always on"}
+            if stem in default and names and (rest := names.absent(set(series.columns.values()))):
+                listing = ", ".join(map(shown, rest[:5])) + ", ..." * (len(rest) > 5)
+                folder.findings.note(table.path, f"those with no column {default[stem]}: {listing}")
+    return read
+
+
+def _check_variance(folder: Folder, table: Table, variance: Floats, series: Series | None) -> None:
+    """An agent needs a variance from one of the two tables."""
+    if series or "variance" not in folder.files:
+        covered = set(series.columns.values()) if series else set()
+        with folder.findings.reading(table.path):
+            for index in np.flatnonzero(np.isinf(variance)).tolist():
+                if index not in covered:
+                    cause = "is empty or infinite, and variance.csv does not give it"
+                    table.fault(index, "variance", cause)

@@ -1,0 +1,108 @@
+"""What `rgd check` says about a valid case: its size, and what may surprise its author."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from rgd_core import uncertainty
+from rgd_core.arrays import Bools, summed
+from rgd_core.case import Case
+from rgd_core.errors import some
+
+
+def summary(case: Case) -> dict[str, Any]:
+    """What `rgd check CASE --json` prints."""
+    agents, budgets = case.agents, uncertainty.budgets(case)
+    demand = case.demand.sum(axis=1) + agents.forecast[:, ~agents.renewable].sum(axis=1)
+    return {
+        "name": case.name,
+        "buses": len(case.network.buses),
+        "lines": len(case.network.lines),
+        "islands": int(case.network.island.max()) + 1,
+        "generators": len(case.generators.names),
+        "agents": len(agents.names),
+        "renewables": int(agents.renewable.sum()),
+        "periods": case.periods,
+        "has_actual": agents.actual is not None,
+        "peak_demand_mw": float(demand.max()),
+        "peak_renewable_mw": float(agents.forecast[:, agents.renewable].sum(axis=1).max()),
+        "p_max_mw": float(case.generators.p_max.sum()),
+        "budget_space": budgets.space,
+        "budget_time": budgets.time,
+        "notes": list(case.notes),
+        "warnings": [*_network_warnings(case), *_agent_warnings(case), *_balance_warnings(case)],
+    }
+
+
+def _named(names: Sequence[str], mask: Bools) -> str:
+    """The names along the last axis that are marked anywhere."""
+    return some([names[k] for k in np.unique(np.nonzero(mask)[-1]).tolist()])
+
+
+def _periods(mask: Bools) -> str:
+    """The periods along the first axis that are marked anywhere."""
+    periods = (np.unique(np.nonzero(mask)[0]) + 1).tolist()
+    return f"period{'s' * (len(periods) > 1)} {some(periods)}"
+
+
+def _network_warnings(case: Case) -> Iterator[str]:
+    network = case.network
+    sizes = np.bincount(network.island)
+    if len(sizes) > 1:
+        apart = _named(network.buses, network.island != sizes.argmax())
+        yield f"The network has {len(sizes)} islands, and each balances alone. Apart are: {apart}."
+    if (closed := network.limit == 0).any():
+        yield (
+            f"A limit of 0 lets no power through {_named(network.lines, closed)}. "
+            "Leave the cell empty for no limit."
+        )
+
+
+def _agent_warnings(case: Case) -> Iterator[str]:
+    agents = case.agents
+    band = uncertainty.band(case, np.zeros(len(agents.names)))
+    lowest = band.centre - uncertainty.budgets(case).reach * band.below
+    if (negative := agents.renewable & (lowest < -1e-9)).any():
+        yield (
+            f"With nothing bought, the band of {_named(agents.names, negative)} "
+            f"reaches below zero in {_periods(negative)}, down to "
+            f"{lowest[negative].min():.4g} MW. A renewable cannot do that, so no-purchase is "
+            "infeasible. Set min = 0 in agents.csv, or a smaller variance in variance.csv."
+        )
+    kept = ~agents.renewable & ~uncertainty.sheddable(case)
+    if case.shedding_cost is not None and kept.any():
+        yield (
+            f"The load of {_named(agents.names, kept)} cannot be shed in "
+            f"{_periods(kept)}, where its band reaches below zero at some accuracy. "
+            "Set min = 0 in agents.csv if it never injects."
+        )
+    if (outside := (agents.forecast < agents.min) | (agents.forecast > agents.max)).any():
+        yield (
+            f"The forecast of {_named(agents.names, outside)} lies outside min and "
+            f"max in {_periods(outside)}, and is clipped."
+        )
+    least = np.where(agents.variance > 0, agents.variance, np.inf).min(axis=0)
+    steep = (least < 1e-4 * agents.variance.mean(axis=0)) & (uncertainty.payment_scale(case) > 0)
+    if steep.any():
+        yield (
+            f"A period with almost no variance sets the price of {_named(agents.names, steep)}, "
+            "since the payment grows as 1 / variance. A variance of 0 adds no payment."
+        )
+
+
+def _balance_warnings(case: Case) -> Iterator[str]:
+    """Day-ahead output must meet the forecast net demand of each island, if nothing is bought."""
+    units, agents, islands = case.generators, case.agents, case.network.island
+    injected = case.net_injection(np.clip(agents.forecast, agents.min, agents.max))
+    net = -summed(injected, islands, islands.max() + 1)
+    island = islands[units.bus]
+    most, least = (
+        summed(case.commitment * p, island, net.shape[1]) for p in (units.p_max, units.p_min)
+    )
+    for excess, side in ((net - most, "above the p_max"), (least - net, "below the p_min")):
+        if (wrong := excess > 1e-9 * (1 + np.abs(net))).any():
+            yield (
+                f"The forecast net demand is up to {excess.max():.4g} MW {side} of the committed "
+                f"generators in {_periods(wrong)}, so no-purchase is infeasible."
+            )

@@ -1,0 +1,153 @@
+"""The keys of case.toml, and the overrides of `--set`."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from rgd_core import limits
+from rgd_core.errors import InputError, refuse_newer, suggestion
+from rgd_core.io.tables.findings import Findings, shown
+from rgd_core.io.tables.names import clean, defect
+from rgd_core.io.tables.numerals import finite_number
+from rgd_core.io.tables.text import decode, parse_toml, read_bytes
+
+FORMAT = 1
+READING_KEYS = ("network", "encoding")  # these change how the other files are read
+
+
+def _format(value: object) -> int:
+    if finite_number(value) != FORMAT:
+        raise ValueError(f"must be {FORMAT}, not {shown(value)}")
+    return FORMAT
+
+
+def _name(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be text in quotation marks, not {shown(value)}")
+    # Only CSV cells are escaped, so the quote that `clean` would remove belongs to the name.
+    name = value.strip() if value.startswith("'") else clean(value)
+    if cause := defect(name):
+        raise ValueError(cause)
+    return name
+
+
+def _path(value: object) -> str:
+    value = str(value) if isinstance(value, PathLike) else value
+    _name(value)
+    return str(value)
+
+
+def _probability(value: object) -> float:
+    if not 0 < (number := finite_number(value)) < 1:
+        raise ValueError(f"must lie strictly between 0 and 1, not {number:.12g}")
+    return number
+
+
+def _not_negative(value: object) -> float:
+    if (number := finite_number(value)) < 0:
+        raise ValueError(f"must not be negative, but is {number:.12g}")
+    return number
+
+
+def _code_page(value: object) -> str:
+    name, sample = _name(value), "az,09+-\\n.xn--\n"
+    try:
+        if sample.encode().decode(name) == sample:
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise ValueError(f"{shown(name)} is not a code page, such as cp1250 or gbk")
+
+
+def _notes(value: object) -> tuple[str, ...]:
+    notes = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(note, str) for note in notes):
+        raise ValueError("must be a list of texts")
+    return tuple(map(str, notes))
+
+
+Checks = dict[str, Callable[[object], object]]
+_REQUIRED: Checks = {
+    "format": _format,
+    "name": _name,
+    "delta": _probability,
+    "xi": _probability,
+    "prediction_cost": _not_negative,
+    "curtailment_cost": finite_number,
+}
+_OPTIONAL: Checks = {
+    "budget_space": _not_negative,
+    "budget_time": _not_negative,
+    "shortfall_cost": _not_negative,
+    "shedding_cost": _not_negative,
+    "network": _path,
+    "encoding": _code_page,
+    "notes": _notes,
+}
+_KEYS = _REQUIRED | _OPTIONAL
+_OVERRIDES: Checks = _KEYS | {"variance_multiple": _not_negative}
+
+
+def read_settings(
+    path: Path, overrides: Mapping[str, object], findings: Findings, known: Iterable[str]
+) -> dict[str, Any]:
+    """The valid keys, with the overrides applied."""
+    table: dict[str, Any] | None = None
+    with findings.reading(path):
+        table = _parse(path, overrides, findings, known)
+    refuse_newer(path, (table or {}).get("format"), FORMAT)
+    settings: dict[str, Any] = {}
+    if table is not None:
+        with findings.reading(path):
+            own = {key: value for key, value in table.items() if key not in overrides}
+            settings = _checked(own, _KEYS, str(path), findings)
+            for key in _REQUIRED:
+                if key not in table and key not in overrides:
+                    findings.fault(path, f"key '{key}': is missing")
+    settings |= read_overrides(overrides, str(path), findings)
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def read_overrides(overrides: Mapping[str, object], of: str, findings: Findings) -> dict[str, Any]:
+    """The valid overrides. `none` unsets an optional key, and is given as None."""
+    unset = [k for k, v in overrides.items() if k in _OPTIONAL and str(v).lower() == "none"]
+    given = {key: value for key, value in overrides.items() if key not in unset}
+    valid = dict.fromkeys(unset)
+    with findings.reading(of):
+        valid |= _checked(given, _OVERRIDES, f"{of}, as overridden", findings)
+    return valid
+
+
+def _parse(
+    path: Path, overrides: Mapping[str, object], findings: Findings, known: Iterable[str]
+) -> dict[str, Any]:
+    data = read_bytes(path, limits.SETTINGS_BYTES)
+    # The file may itself be in the code page that it names.
+    stated = re.search(rb"""(?m)^[ \t]*encoding[ \t]*=[ \t]*["']([\w-]+)""", data)
+    try:
+        code_page = _code_page(overrides.get("encoding", stated and stated[1].decode()))
+    except ValueError:
+        code_page = None
+    decoded = decode(data, path, code_page, known)
+    if decoded.note:
+        findings.note(path, decoded.note)
+    if not decoded.text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return parse_toml(decoded.text, path)
+
+
+def _checked(
+    table: Mapping[str, object], checks: Checks, file: str, findings: Findings
+) -> dict[str, Any]:
+    valid = {}
+    for key, value in table.items():
+        if key not in checks:
+            findings.fault(file, f"unknown key {shown(key)}; {suggestion(str(key)[:60], checks)}")
+            continue
+        try:
+            valid[key] = checks[key](value)
+        except ValueError as error:
+            findings.fault(file, f"key '{key}': {error}")
+    return valid

@@ -1,0 +1,1 @@
+"""Text, encodings, numbers and timestamps as people save them."""

@@ -1,0 +1,78 @@
+"""Numbers as people write them: with a decimal point or comma, and grouped in thousands."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from numbers import Real
+
+from rgd_core import limits
+from rgd_core.io.tables.findings import shown
+
+# With either mark, 1.234 may be a little over one, or a little over a thousand.
+DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_PLAIN = re.compile(r"[+-]?(?=[.,]?[0-9])[0-9]*+([.,])?[0-9]*+(?:[eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?"
+)
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """Reads one table's cells, and learns from the clear ones what the doubtful ones mean."""
+
+    decimal: set[str] = field(default_factory=set)
+    grouping: set[str] = field(default_factory=set)
+
+    def read(self, cell: str) -> tuple[float, str | None]:
+        """The value and, if it is doubtful, its mark, taken as decimal. Raises ValueError."""
+        text = cell if cell.isascii() else _ascii(cell)
+        if match := DOUBTFUL.fullmatch(text):
+            return float(text.replace(",", ".")), match[1]
+        if match := _PLAIN.fullmatch(text):
+            self.decimal.update(match[1] or "")
+        elif match := _GROUPED.fullmatch(text):
+            self.grouping.add(match[1])
+            self.decimal.update(match[2] or "")
+            text = text.replace(match[1], "")
+        elif text.startswith("="):
+            raise ValueError(f"{shown(cell)} is a formula with no saved value")
+        elif text.lower().lstrip("+-") not in ("inf", "infinity"):
+            raise ValueError(f"{shown(cell)} is not a number")
+        return float(text.replace(",", ".")), None
+
+    def scale(self, mark: str, separator: str) -> int | None:
+        """1 if a doubtful cell's mark is decimal, 1000 if it groups, None if nothing settles it."""
+        if mark in self.grouping:
+            return None if mark in self.decimal else 1000
+        if self.decimal:
+            return 1 if self.decimal == {mark} else None
+        return 1 if mark == "." or separator == ";" else None
+
+
+def _ascii(cell: str) -> str:
+    """Other scripts' digits, signs and spaces. Superscripts stay, since 10² is not 102."""
+    return "".join(
+        str(unicodedata.decimal(c)) if c.isdecimal() else " " if c.isspace() else c for c in cell
+    ).translate(str.maketrans("−–－＋．，٫", "---+.,."))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell holds a number."""
+    try:
+        Numerals().read(cell.strip())
+    except ValueError:
+        return False
+    return True
+
+
+def finite_number(value: object) -> float:
+    """A value of a TOML or JSON file, or of `--set`, as a float. Raises ValueError."""
+    if isinstance(value, str) and _PLAIN.fullmatch(value.strip()):
+        if "," in value:
+            raise ValueError(f"{shown(value)} is not a number; use a decimal point")
+        value = float(value)
+    if isinstance(value, bool) or not isinstance(value, int | float | Real) or value != value:
+        raise ValueError(f"{'null' if value is None else shown(value)} is not a number")
+    if value < -limits.MAGNITUDE or not value <= limits.MAGNITUDE:
+        raise ValueError(f"is beyond the limit of ±{limits.MAGNITUDE:g}")
+    return float(value)

@@ -1,0 +1,34 @@
+"""The statistics of a sample that an evaluation and a report have in common."""
+
+import math
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+from rgd_core.arrays import Floats
+
+CONFIDENCE = 0.95
+CVAR_LEVEL = 0.95
+
+
+def student_margin(sample: Floats) -> float:
+    """Half the width of Student's confidence interval for the mean, or NaN for one value."""
+    if (count := len(sample)) < 2:
+        return math.nan
+    return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * sample.std(ddof=1)) / math.sqrt(count)
+
+
+def clopper_pearson(hits: int, count: int) -> list[float]:
+    """The exact binomial interval, which stays honest when no shortfall was seen."""
+    tail = (1 - CONFIDENCE) / 2
+    return [
+        float(betaincinv(hits, count - hits + 1, tail)) if hits else 0.0,
+        float(betaincinv(hits + 1, count - hits, 1 - tail)) if hits < count else 1.0,
+    ]
+
+
+def cvar(cost: Floats) -> float:
+    """The mean of the costliest share 1 − level, in Rockafellar and Uryasev's form."""
+    threshold = float(np.quantile(cost, CVAR_LEVEL, method="inverted_cdf"))
+    excess = float((cost[cost > threshold] - threshold).sum())
+    return threshold + excess / (len(cost) * (1 - CVAR_LEVEL))

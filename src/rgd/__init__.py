@@ -1,0 +1,1 @@
+"""Robust generation dispatch with purchased predictions."""
