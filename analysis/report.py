@@ -3,7 +3,7 @@
 import re
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files as package_files
 from pathlib import Path
@@ -62,14 +62,21 @@ def build_sections(joined: Joined) -> list[Section]:
 
 def write_report(files: Sequence[Path], out: Path) -> Path:
     """Write out/report.html, out/figures/ and out/tables/ from one or more results.h5 files."""
+    with open_campaigns(files) as campaigns:
+        title = listing(dict.fromkeys(campaign.job for campaign in campaigns))
+        source = f"the results in {listing((campaign.label for campaign in campaigns), 8)}"
+        return write_page(lambda: build_sections(join(campaigns)), out, title, source)
+
+
+def write_page(build: Callable[[], list[Section]], out: Path, title: str, source: str) -> Path:
+    """The same for any sections, which are built in the house style."""
     page, exports = out / "report.html", _Exports(out)
-    with open_campaigns(files) as campaigns, house_style():
-        sections = build_sections(join(campaigns))
-        views = [(section, list(map(exports.add, section.blocks))) for section in sections]
+    with house_style():
+        views = [(part, list(map(exports.add, part.blocks))) for part in build() if part.blocks]
     earlier = _linked_files(page)
     html = _template().render(
-        title=one_line(listing(dict.fromkeys(campaign.job for campaign in campaigns))),
-        folders=listing((campaign.label for campaign in campaigns), 8),
+        title=one_line(title),
+        source=source,
         made=moment(time.time()),
         sections=views,
         long=LONG_CELL,

@@ -14,7 +14,7 @@ from rgd.harness.execution.dispatch import Backlog, dispatch
 from rgd.harness.execution.progress import Progress
 from rgd.harness.execution.ranks import Team
 from rgd.harness.execution.worker import Order
-from rgd.harness.plan.job import load_job
+from rgd.harness.plan.job import default_folder, load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.results.assembly import assemble
 from rgd.harness.results.report import report
@@ -43,7 +43,7 @@ def lead(request: Request, team: Team) -> Exit:
     """Run a campaign. A fault in the input is raised before the folder is touched."""
     job = load_job(request.job, request.cases)
     plan, tables = make_plan(job)
-    store = Store((request.out or job.default_folder).absolute())
+    store = Store((request.out or default_folder(job.name)).absolute())
     store.create()
     tasks = request.shard.select(plan.tasks) if request.shard else plan.tasks
     progress, software = Progress(len(tasks)), describe_software(team.mpi)

@@ -1,14 +1,20 @@
 """A case: the grid, its generators, its agents and one day's series."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Annotated, Any
+from pkgutil import resolve_name
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints, summed
+from rgd_core.constraints import QUANTITIES, Constraints
 from rgd_core.errors import InputError
 from rgd_core.network import Network
 from rgd_core.quantities import Price, Quantity, Series
+from rgd_core.views import Viewable
+
+_FRAMES = "rgd_core.io.folders.frames"  # found by name, as in `views.py`
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +61,9 @@ class Agents:
         return np.where(self.renewable, 1.0, -1.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """One instance of the problem. `load_case` reads and validates it."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Case(Viewable):
+    """One instance of the problem. Every function that takes one checks it."""
 
     name: str
     network: Network
@@ -75,6 +81,49 @@ class Case:
     shortfall_cost: float | None = None  # $/MWh, out of sample only; None for the default
     shedding_cost: float | None = None  # $/MWh; None forbids shedding
     notes: tuple[str, ...] = ()  # what the reader approximated or assumed
+    constraints: Constraints | None = None  # the user's own, on the first stage
+
+    def __repr__(self) -> str:
+        sizes = map(
+            len, (self.network.buses, self.generators.names, self.agents.names, self.demand)
+        )
+        return "<Case {!r}: {} buses, {} generators, {} agents, {} periods>".format(
+            self.name, *sizes
+        )
+
+    def to_frames(self) -> dict[str, Any]:
+        """A DataFrame for each table, indexed by name or period, and the `settings` as a dict."""
+        return dict(resolve_name(f"{_FRAMES}:to_frames")(self))
+
+    @staticmethod
+    def from_frames(*, settings: Mapping[str, object] | None = None, **frames: object) -> "Case":
+        """The reverse of `to_frames`. Each table is checked as its file would be."""
+        case: Case = resolve_name(f"{_FRAMES}:from_frames")(settings, frames)
+        return case
+
+    def with_constraint(
+        self,
+        name: str,
+        *,
+        scope: Literal["total", "period"],
+        output: object = None,
+        reserve_up: object = None,
+        reserve_down: object = None,
+        flow: object = None,
+        min: object = None,
+        max: object = None,
+        periods: object = None,
+    ) -> "Case":
+        """The same case with one more linear limit on the day-ahead schedule.
+
+        Each quantity takes coefficients by name, a list of names, or one coefficient for all
+        generators. The sum is limited in each period, or in total. `periods` count from 1. With the
+        scope `period`, `min` and `max` may have a value for each of them.
+        """
+        terms = dict(zip(QUANTITIES, (output, reserve_up, reserve_down, flow), strict=True))
+        add = resolve_name(f"{_FRAMES}:with_constraint")
+        case: Case = add(self, name, scope, terms, {"min": min, "max": max}, periods)
+        return case
 
     @property
     def periods(self) -> int:

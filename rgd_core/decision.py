@@ -59,17 +59,19 @@ class Cause:
     """One shortfall of the schedule that comes nearest to serving an infeasible case."""
 
     period: int  # from 1
-    kind: str  # day-ahead or real-time shortage, surplus or overload; or band below zero
-    missing_mw: float
+    kind: str  # day-ahead or real-time shortage, surplus or overload; band below zero; constraint
+    missing_mw: float  # for a constraint, in its own unit
     lines: tuple[str, ...]  # whose limits are in the way
-    limits: tuple[str, ...]  # the generators' limits that are in the way
+    limits: tuple[str, ...]  # the generators' limits and the user's constraints in the way
     scenario: dict[str, float]  # the agents' MW in that period
 
     def __str__(self) -> str:
         text = f"period {self.period}: {self.kind} of {self.missing_mw:.6g} MW"
+        if self.kind == "constraint":
+            text = f"from period {self.period}: {self.limits[0]} is missed by {self.missing_mw:.6g}"
         if self.scenario:
             text += (
                 f" with {some([f'{name} at {mw:.6g}' for name, mw in self.scenario.items()])} MW"
             )
-        held = [*(f"line {line}" for line in self.lines), *self.limits]
+        held = [*(f"line {line}" for line in self.lines), *self.limits[self.kind == "constraint" :]]
         return f"{text}; held by {some(held)}" if held else text

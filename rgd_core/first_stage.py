@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.blocks import Block, constraint_blocks
 from rgd_core.case import Case
 from rgd_core.decision import VARIABLES, Decision
 from rgd_core.redispatch import Redispatch, row_names
@@ -18,33 +19,6 @@ from rgd_core.uncertainty import band, highest_accuracy, payment
 
 # A limit may be passed by this share of its island's peak power, as solvers' own answers do.
 TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """R rows Σ weight · x[column] ≤ upper, of one kind of limit."""
-
-    name: str  # a row's label is this, then its owner's name
-    owners: Sequence[str]
-    owner: Ints  # [R]
-    periods: Ints  # [R, 2] the first and the last that a row joins
-    column: Ints  # [R, W]
-    weight: Floats  # [R, W]
-    upper: Floats  # [R]
-    needed: Bools  # [R] False where the other rows and the bounds imply it
-
-    def label(self, row: int) -> str:
-        """Such as `ramp_up of g1`."""
-        return f"{self.name} {self.owners[self.owner[row]]}"
-
-    def excess(self, x: Floats) -> Floats:
-        """[R] By how much each row is passed."""
-        excess: Floats = (self.weight * x[self.column]).sum(axis=1) - self.upper
-        return excess
-
-    def __getitem__(self, rows: Bools) -> "Block":
-        _, _, *arrays = vars(self).values()
-        return Block(self.name, self.owners, *(array[rows] for array in arrays))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +31,11 @@ class FirstStage:
     cost: Floats  # [3, 1, J]
     blocks: tuple[Block, ...]
 
-    def within(self, periods: slice, x: Floats) -> "FirstStage":
-        """Some periods, with the others and u^e held at x. A ramp to those becomes a bound."""
+    def within(self, periods: slice, x: Floats, beside: Sequence[int] = ()) -> "FirstStage":
+        """Some periods, with the others and u^e held at x. A ramp to those becomes a bound.
+
+        The periods `beside` change at the same time, and share the slack of a row that joins them.
+        """
         lower, upper = self.lower[:, periods].copy(), self.upper[:, periods].copy()
         place, blocks = np.full(len(x), -1), []
         place[_columns(self.lower)[:, periods]] = _columns(lower)
@@ -66,16 +43,31 @@ class FirstStage:
             first, last = block.periods.T
             block = block[(first < periods.stop) & (last >= periods.start)]
             column = place[block.column]
-            held = (block.weight * x[block.column] * (column < 0)).sum(axis=1)
-            weight, bound, cut = block.weight * (column >= 0), block.upper - held, (column < 0)
-            row, term = (cut.any(axis=1, keepdims=True) & ~cut & (column < lower[0].size)).nonzero()
-            rises, output = weight[row, term] > 0, column[row, term]
-            np.minimum.at(upper.ravel(), output[rises], bound[row[rises]])
-            np.maximum.at(lower.ravel(), output[~rises], -bound[row[~rises]])
-            whole = np.asarray(~cut.any(axis=1))
-            blocks.append(replace(block, column=column, weight=weight, upper=bound)[whole])
+            bound = block.upper - (block.weight * x[block.column] * (column < 0)).sum(axis=1)
+            weight, kept = block.weight * (column >= 0), np.asarray((column >= 0).all(axis=1))
+            if block.sums:
+                rivals = np.diff(np.searchsorted(beside, block.periods + np.array([0, 1])))[:, 0]
+                bound += block.excess(x) * (1 - 1 / np.maximum(rivals, 1))
+                kept = np.asarray(weight.any(axis=1))
+            else:
+                row, term = ((column >= 0) & (column < lower[0].size) & ~kept[:, None]).nonzero()
+                rises, output = weight[row, term] > 0, column[row, term]
+                np.minimum.at(upper.ravel(), output[rises], bound[row[rises]])
+                np.maximum.at(lower.ravel(), output[~rises], -bound[row[~rises]])
+            blocks.append(replace(block, column=column, weight=weight, upper=bound)[kept])
         blocks[:0] = _output_limits(self.names, lower, upper)
         return FirstStage(self.names, lower, upper, self.cost, tuple(blocks))
+
+    def broken_constraints(self, x: Floats, tolerance: float = TOLERANCE) -> list[str]:
+        """Each of the user's constraints that x passes by more than a share of its size."""
+        found = []
+        for block in self.blocks:
+            if sums := block.sums:
+                over = block.excess(x) * np.abs(block.unit)
+                if not over[k := int(over.argmax())] <= tolerance * sums.size:
+                    when = f"period {block.periods[k, 0] + 1}: " * sums.each_period
+                    found.append(f"{when}{block.label(k)} is broken by {over[k]:.6g}")
+        return found
 
 
 def first_stage(case: Case) -> FirstStage:
@@ -84,7 +76,7 @@ def first_stage(case: Case) -> FirstStage:
     lower = np.stack([units.p_min * on, 0.0 * on, 0.0 * on])
     upper = np.stack([units.p_max * on, units.reserve_up_max * on, units.reserve_down_max * on])
     blocks = (*_output_limits(units.names, lower, upper), *_ramp_limits(case, lower, upper))
-    return FirstStage(units.names, lower, upper, _costs(case), blocks)
+    return FirstStage(units.names, lower, upper, _costs(case), (*blocks, *constraint_blocks(case)))
 
 
 def _costs(case: Case) -> Floats:
@@ -134,7 +126,8 @@ def _by_generator(
     period, owner = np.divmod(np.arange(upper.size), len(owners))
     column = np.stack(columns, axis=-1).reshape(-1, len(signs))
     weight, periods = np.ones(column.shape) * signs, period[:, None] + [0, span]
-    return Block(name, owners, owner, periods, column, weight, upper.ravel(), needed.ravel())
+    rows = owner, periods, column, weight, upper.ravel(), needed.ravel(), np.ones(upper.size)
+    return Block(name, owners, None, *rows)
 
 
 def vector(decision: Decision, centre: Floats) -> Floats:
@@ -177,10 +170,11 @@ def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
     outside = np.maximum(stage.lower - decision.schedule, decision.schedule - stage.upper)
     for name, over in zip(VARIABLES[1:], outside[1:], strict=True):
         check(over, stage.names, f"the range of {name} of", by_unit)
-    for block in stage.blocks:
+    x = vector(decision, centre)
+    for block in (block for block in stage.blocks if not block.sums):
         over = np.zeros(outside[0].shape)
-        over[block.periods[:, 1], block.owner] = block.excess(vector(decision, centre))
+        over[block.periods[:, 1], block.owner] = block.excess(x)
         check(over, block.owners, block.name, by_unit)
     over = np.abs(lp.activity(decision.output, centre)) - lp.limit
     check(over, row_names(case, lp), "the day-ahead", allowed[lp.row_island])
-    return found
+    return found + stage.broken_constraints(x)

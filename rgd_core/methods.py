@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
+from numbers import Integral, Real
 from pkgutil import resolve_name
+from typing import get_args
 
 from rgd_core import defaults
 from rgd_core.case import Case
 from rgd_core.decision import Status
 from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, suggestion
+from rgd_core.io.folders.validation import validate
 from rgd_core.lp import solver_version
 from rgd_core.run import STATUS, Run, State
 from rgd_core.scales import absolute_gap
@@ -64,9 +67,9 @@ def check_settings(
     method_path(method)
     if solver not in SOLVERS:
         raise InputError(f"unknown solver '{solver}'; {suggestion(solver, SOLVERS)}")
-    if not 0 <= gap < 1:
+    if not (isinstance(gap, Real) and 0 <= gap < 1):
         raise InputError(f"gap must be at least 0 and below 1, not {gap}")
-    if time_limit is not None and not time_limit > 0:
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit}")
     known = OPTIONS.get(method, ())
     for key in options:
@@ -78,7 +81,7 @@ def check_settings(
 def solve(
     case: Case,
     *,
-    method: str = defaults.METHOD,
+    method: str | Method = defaults.METHOD,
     solver: str = defaults.SOLVER,
     gap: float = defaults.GAP,
     time_limit: float | None = None,
@@ -90,14 +93,19 @@ def solve(
 ) -> Solution:
     """Solve a case to a relative gap, or until the time limit in seconds or the memory limit in MB.
 
+    `method` is a name, or a function of the case and a `Run` that returns a status.
     `on_step` sees the run after each iteration, and `resume` takes what its `save` returned.
     """
-    check_settings(method, solver, gap, time_limit, options or {})
+    validate(case)
+    name = method if isinstance(method, str) else _name(method)
+    check_settings(name, solver, gap, time_limit, options or {})
+    if not (isinstance(threads, Integral) and threads >= 1):
+        raise InputError(f"threads must be a whole number, 1 or more, not {threads!r}")
     if memory_limit is not None and not memory_limit > 0:
         raise InputError(f"the memory limit must be above 0 MB, not {memory_limit}")
     if memory_limit and not STATUS.exists():
         raise InputError("the memory limit needs /proc, where memory is read")
-    function = find_method(method)
+    function = find_method(method) if isinstance(method, str) else method
     solver_version(solver)  # loads the solver, or says why it cannot, before the clock starts
     limit = math.inf if time_limit is None else time_limit
     run = Run(solver, max(gap, SMALLEST_GAP), limit, threads, options or {}, resume, on_step)
@@ -107,12 +115,23 @@ def solve(
     except MemoryLimitError:
         status = _stopped(run, "uncertified", f"{MEMORY_LIMIT} was reached at {memory_limit:g} MB")
     except MemoryError:
-        if method not in BUILT_IN:
+        if name not in BUILT_IN:
             raise
         status = _stopped(run, "uncertified", "the system refused more memory")
     except TimeLimitError:
         status = _stopped(run, "time_limit", "the time limit was reached")
-    return conclude(case, method, run, status)
+    if not (isinstance(status, str) and status in get_args(Status)):
+        given = "nothing" if status is None else f"{status!r:.60}"
+        statuses = ", ".join(map(repr, get_args(Status)))
+        raise InputError(f"method '{name}' returned {given}; it must return one of {statuses}")
+    return conclude(case, name, run, status)
+
+
+def _name(function: object) -> str:
+    if not callable(function):
+        raise InputError(f"a method is a name or a function, not {function!r:.60}")
+    own = function if hasattr(function, "__qualname__") else type(function)
+    return f"{own.__module__}:{own.__qualname__}"
 
 
 def _stopped(run: Run, status: Status, cause: str) -> Status:
@@ -146,4 +165,5 @@ def conclude(case: Case, method: str, run: Run, status: Status) -> Solution:
         phases=dict(run.phases),
         message=run.message,
         causes=run.causes,
+        target_gap=run.gap,
     )

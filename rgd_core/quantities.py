@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cache
 from typing import Annotated, Any, TypeVar
 
 from rgd_core.arrays import Bools, Floats
@@ -31,7 +30,6 @@ Price = Annotated[Floats, Quantity("$/MWh")]
 Series = Annotated[Floats, Quantity("MW", series=True)]
 
 
-@cache
 def quantities(kind: Any) -> dict[str, Quantity]:
     """The fields of a dataclass that declare one."""
     return {f.name: f.type.__metadata__[0] for f in fields(kind) if hasattr(f.type, "__metadata__")}
@@ -53,7 +51,7 @@ def out_of_range(kind: type, values: Mapping[str, Floats]) -> Iterator[tuple[str
 def rescaled(part: Part, power: Floats, money: float) -> Part:
     """A part of a case in other units: `power` MW for each of its elements, and `money` $."""
     changed = {}
-    for name, quantity in quantities(type(part)).items():  # type: ignore[arg-type]
+    for name, quantity in quantities(type(part)).items():
         if quantity.unit and (values := getattr(part, name)) is not None:
             dollars, megawatts = UNITS[quantity.unit]
             changed[name] = values / (money**dollars * power**megawatts)

@@ -1,18 +1,29 @@
 """What a solve returns."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+from rgd_core import defaults
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.decision import Cause, Decision, Status, Step, by_name, relative_gap
 from rgd_core.first_stage import first_stage_costs
+from rgd_core.io.decisions import as_decision
+from rgd_core.run import Run
 from rgd_core.scales import absolute_gap
 from rgd_core.uncertainty import payment
+from rgd_core.views import Viewable
+
+if TYPE_CHECKING:
+    from rgd_core.ccg.prices import Prices
+    from rgd_core.frames import Frames
+
+PRICING_SECONDS = 60.0  # or twice the solve's, if that is more
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Viewable):
     """The result of `solve`. What is unknown is None."""
 
     case: Case = field(repr=False)
@@ -28,6 +39,7 @@ class Solution:
     phases: dict[str, float] = field(repr=False)  # seconds by phase
     message: str | None = None  # why it is infeasible or uncertified
     causes: tuple[Cause, ...] = field(default=(), repr=False)  # of infeasibility
+    target_gap: float = field(default=defaults.GAP, repr=False)  # what was asked for
 
     @property
     def gap(self) -> float | None:
@@ -73,3 +85,31 @@ class Solution:
             "absolute_gap": self.absolute_gap,
             "certificate": certificate and certificate.to_dict(agents, rules),
         }
+
+    def to_frames(self, *, prices: bool = True) -> "Frames":
+        """Labelled tables by name. Prices take another solve, at the decision's accuracy."""
+        import pandas as pd
+
+        from rgd_core import frames
+
+        case, decision = self.case, as_decision(self, self.case)
+        found, priced = frames.decision_frames(case, decision), self._prices if prices else None
+        scenarios = {"worst_case": self.worst_case, "actual": case.agents.actual}
+        found |= frames.scenario_frames(case, decision, scenarios, self.solver)
+        totals = {"total_cost": self.total_cost, "lower_bound": self.lower_bound}
+        if priced:
+            found |= frames.price_frames(case, priced)
+            totals["price_tolerance"] = priced.tolerance
+        if case.constraints:
+            found["constraints"] = frames.constraints_frame(case, decision, priced)
+        costs = pd.Series((self.costs or {}) | totals, dtype=float, name="cost")
+        trace = pd.DataFrame(map(asdict, self.trace)).set_index("iteration").astype(float)
+        return found | {"costs": costs.rename_axis("name").to_frame(), "trace": trace}
+
+    @cached_property
+    def _prices(self) -> "Prices":
+        from rgd_core.ccg.prices import prices
+
+        assert self.decision is not None and self.total_cost is not None
+        run = Run(self.solver, self.target_gap, max(PRICING_SECONDS, 2 * self.seconds))
+        return prices(self.case, self.decision, self.total_cost, run)

@@ -7,6 +7,7 @@ from rgd_core import defaults
 from rgd_core.case import Case
 from rgd_core.ccg.verifier import Verdict, Verifier
 from rgd_core.io.decisions import DecisionSource, as_decision
+from rgd_core.io.folders.validation import validate
 from rgd_core.methods import check_settings
 from rgd_core.run import CROSSING, Run
 from rgd_core.solution import Solution
@@ -31,6 +32,7 @@ def verify(
     end within the relative `gap` of each other, unless the time limit in seconds comes first.
     With no `gap` it is 1e-6, but a long search ends once the cost that a solve claimed is proven.
     """
+    validate(case)
     check_settings("mapping", solver, GAP if gap is None else gap, time_limit, {})
     run = Run(solver, GAP if gap is None else gap, time_limit or math.inf, threads)
     decision = as_decision(decision, case)

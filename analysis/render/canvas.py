@@ -19,7 +19,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from rgd.analysis.render.fonts import COMMON_LETTERS, covering, slim_font, text_width
-from rgd.analysis.render.style import FONT
+from rgd.analysis.render.style import FONT, house_style
 from rgd.analysis.render.ticks import PlainNumbers
 from rgd.analysis.text import one_line
 
@@ -42,6 +42,18 @@ class Rendering:
     missing: set[str]  # letters that the PDF shows as boxes
 
 
+class StyledFigure(Figure):
+    """A figure that keeps our style when it is saved, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:  # type: ignore[override]
+        with house_style():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        self.savefig(picture := io.BytesIO(), format="png", dpi=220)
+        return picture.getvalue(), {"width": round(110 * self.get_figwidth())}
+
+
 def fitted(text: str, inches: float) -> str:
     """Text on one line, shortened to a width."""
     limit = min(len(text), 200)
@@ -54,10 +66,11 @@ class Canvas:
     """One figure. Panels fill its rows from the left."""
 
     def __init__(self, columns: int = 1, *, height: float = 1.7, width: float = PAGE) -> None:
-        self.figure = Figure()
+        self.figure = StyledFigure()
         self.columns, self.height, self.width = columns, height, width
         self.panels: list[Axes] = []
         self.legends: list[dict[str, Artist]] = [{}]
+        self._missing: set[str] = set()
 
     def panel(self, x: str, y: str, title: str = "") -> Axes:
         """Add a panel. A label that ends in `($)` moves to thousands or millions as needed."""
@@ -109,8 +122,8 @@ class Canvas:
         axes.add_collection(PolyCollection(corners, facecolor=colour))
         self.key(label, facecolor=colour)
 
-    def render(self, name: str) -> Rendering:
-        """Lay the figure out, and draw it. `name` keeps its ids apart from other figures'."""
+    def finish(self) -> Figure:
+        """Lay the figure out, once all is drawn."""
         legends = self._legends()
         self._arrange(TOP + sum(height for *_, height in legends))
         top = 1 - TOP / self.figure.get_figheight()
@@ -121,17 +134,23 @@ class Canvas:
             top -= height / self.figure.get_figheight()
         texts = list(self._texts())
         letters = {letter for text in texts for letter in text.get_text()}
-        families, missing = covering(letters - COMMON_LETTERS)
+        families, self._missing = covering(letters - COMMON_LETTERS)
         if len(families) > 1:
             for text in texts:
                 text.set_fontfamily(families)
+        return self.figure
+
+    def render(self, name: str) -> Rendering:
+        """The finished figure's files. `name` keeps its ids apart from other figures'."""
         svg, pdf = io.StringIO(), io.BytesIO()
-        self.figure.savefig(svg, format="svg")
-        if letters <= COMMON_LETTERS:
+        self.finish().savefig(svg, format="svg")
+        texts = list(self._texts())
+        if all(COMMON_LETTERS.issuperset(text.get_text()) for text in texts):
             for text in texts:
                 text.get_fontproperties().set_file(slim_font(str(text.get_fontweight())))
         self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        return Rendering(_inline(svg.getvalue(), name), pdf.getvalue(), self.width / PAGE, missing)
+        inline = _inline(svg.getvalue(), name)
+        return Rendering(inline, pdf.getvalue(), self.width / PAGE, self._missing)
 
     def _texts(self) -> Iterator[Text]:
         for legend in self.figure.legends:

@@ -42,7 +42,7 @@ def sections(joined: Joined) -> Iterator[Section]:
             "convergence-methods",
             f"The methods on {duel[0].case}, by iteration",
             note + _caveat(duel),
-            _panels(duel, [trial.variant for trial in duel], shared=True),
+            panels(duel, [trial.variant for trial in duel], shared=True),
         )
         for duel in duels
     ]
@@ -52,7 +52,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         note += _caveat(drawn)
         if len(drawn) < len(rest):
             note += f" Shown are the {PANELS} slowest of {len(rest):,} cases."
-        blocks.append(Plot("convergence", "Bounds by iteration", note, _panels(drawn, titles)))
+        blocks.append(Plot("convergence", "Bounds by iteration", note, panels(drawn, titles)))
     if blocks:
         table = _table([*(trial for duel in duels for trial in duel), *drawn])
         findings = [text for duel in duels[:1] for text in _finding(duel)][:2]
@@ -78,7 +78,8 @@ def _caveat(trials: Sequence[Trial]) -> str:
     )
 
 
-def _panels(trials: Sequence[Trial], titles: Sequence[str], *, shared: bool = False) -> Canvas:
+def panels(trials: Sequence[Trial], titles: Sequence[str], *, shared: bool = False) -> Canvas:
+    """A trace in each panel, perhaps on a `shared` axis of cost."""
     columns = {1: 1, 2: 2, 4: 2}.get(len(trials), 3)
     canvas = Canvas(
         columns, height=1.7 if len(trials) <= 4 else 1.05, width=NARROW if columns == 1 else PAGE

@@ -25,7 +25,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         blocks = [
             _costs(per_variant(trials)),
             _purchases(chosen),
-            figures.forecasts(chosen),
+            figures.forecasts(chosen.data) if "agents/actual" in chosen.data else None,
             figures.bands(chosen),
             figures.widths(chosen),
             figures.schedule(chosen),

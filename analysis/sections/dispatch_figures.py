@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from rgd.analysis.data.results import Group
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.canvas import NARROW, Canvas, fitted
 from rgd.analysis.render.document import Plot
@@ -22,62 +23,68 @@ def largest(sizes: Floats, most: int = SHOWN) -> list[int]:
     return sorted(np.argsort(-sizes, kind="stable")[:most].tolist())
 
 
-def shown_agents(trial: Trial) -> tuple[dict[int, str], str]:
+def shown_agents(case: Group) -> tuple[dict[int, str], str]:
     """The agents that figures show, by place; and a sentence if that is not all of them."""
-    names = trial.data["agents/names"]
-    places = largest(trial.data["agents/variance"].sum(axis=0))
+    names = case["agents/names"]
+    places = largest(case["agents/variance"].sum(axis=0))
     note = f" Shown are the {SHOWN} of {len(names)} agents with the most variance."
     return {place: names[place] for place in places}, note * (len(names) > SHOWN)
 
 
-def _by_period(canvas: Canvas, y: str, title: str) -> Axes:
+def by_period(canvas: Canvas, y: str, title: str) -> Axes:
+    """A panel with the periods along x."""
     axes = canvas.panel("Period (h)", y, title)
     whole(axes.xaxis)
     return axes
 
 
-def _day(*arrays: Floats) -> Iterator[Floats]:
+def day(*arrays: Floats) -> Iterator[Floats]:
     """The periods' numbers, then the arrays. A lone period is stretched so that it can be seen."""
     periods = len(arrays[0])
     yield np.arange(1.0, periods + 1) if periods > 1 else np.array([0.6, 1.4])
     yield from (array if periods > 1 else np.repeat(array, 2, axis=0) for array in arrays)
 
 
-def forecasts(trial: Trial) -> Plot | None:
-    """The operator's forecasts and the actual values."""
-    case, (agents, cut) = trial.data, shown_agents(trial)
-    if not agents or "agents/actual" not in case:
+def forecasts(case: Group) -> Plot | None:
+    """The operator's forecasts, and the actual values if the case has them."""
+    agents, cut = shown_agents(case)
+    if not agents:
         return None
-    hours, forecast, actual = _day(case["agents/forecast"], case["agents/actual"])
+    hours, forecast, *actual = day(
+        *(case[k] for k in ("agents/forecast", "agents/actual") if k in case)
+    )
     renewable = case["agents/renewable"]
     kinds = [kind for kind in (True, False) if any(renewable[i] == kind for i in agents)]
     canvas = Canvas(2)
-    panels = {k: _by_period(canvas, "Power (MW)", "Renewables" if k else "Loads") for k in kinds}
+    panels = {k: by_period(canvas, "Power (MW)", "Renewables" if k else "Loads") for k in kinds}
     for order, (i, name) in enumerate(agents.items()):
         axes, look = panels[bool(renewable[i])], series(order) | {"markevery": (order, 6)}
         canvas.line(axes, hours, forecast[:, i], name, **look)
-        canvas.line(axes, hours, actual[:, i], **ACTUAL | {"color": COLOURS[order]})
+        for values in actual:
+            canvas.line(axes, hours, values[:, i], **ACTUAL | {"color": COLOURS[order]})
+    if actual:
+        canvas.key("Actual", **ACTUAL)
     note = "Solid lines are the operator's forecasts, and dashed lines what happened." + cut
     return Plot("forecasts", "Forecasts and actual values", note, canvas)
 
 
 def bands(trial: Trial) -> Plot | None:
     """The original and the improved band of each agent, with the worst case."""
-    case, stored, (agents, cut) = trial.data, trial.stored, shown_agents(trial)
+    case, stored, (agents, cut) = trial.data, trial.stored, shown_agents(trial.data)
     if not agents:
         return None
     accuracy = stored["decision/accuracy"]
     canvas = Canvas(3 if len(agents) in (3, 5, 6) else 2, height=1.35)
     room = canvas.width / canvas.columns - 1.55
     panels = {
-        i: _by_period(canvas, "Power (MW)", f"{fitted(name, room)}, τ = {accuracy[i]:.3f}")
+        i: by_period(canvas, "Power (MW)", f"{fitted(name, room)}, τ = {accuracy[i]:.3f}")
         for i, name in agents.items()
     }
     for label, group, colour, alpha in (
         ("Original band", case.group("original"), GREY, 0.2),
         ("Improved band", stored.group("decision"), BLUE, 0.35),
     ):
-        hours, lower, upper, centre = _day(group["lower"], group["upper"], group["centre"])
+        hours, lower, upper, centre = day(group["lower"], group["upper"], group["centre"])
         canvas.key(label, facecolor=colour, alpha=alpha)
         for i, axes in panels.items():
             axes.fill_between(hours, lower[:, i], upper[:, i], facecolor=colour, alpha=alpha)
@@ -88,7 +95,7 @@ def bands(trial: Trial) -> Plot | None:
         ("Worst case", stored, "decision/worst_case", worst),
     ):
         if path in group:
-            hours, values = _day(group[path])
+            hours, values = day(group[path])
             for i, axes in panels.items():
                 canvas.line(axes, hours, values[:, i], label, **look)
     note = (
@@ -99,7 +106,7 @@ def bands(trial: Trial) -> Plot | None:
 
 def widths(trial: Trial) -> Plot | None:
     """How each band narrows as its agent is paid more: width ∝ 1 / sqrt(1 + payment / scale)."""
-    case, (agents, cut) = trial.data, shown_agents(trial)
+    case, (agents, cut) = trial.data, shown_agents(trial.data)
     scale, paid = case["payment_scale"], trial.stored["decision/payment"]
     priced = [i for i in agents if scale[i] > 0]
     if not priced or not trial.buys:
@@ -147,14 +154,14 @@ def schedule(trial: Trial) -> Plot:
     case, stored = trial.data, trial.stored
     names = case["generators/names"]
     keys = ("output", "reserve_up", "reserve_down")
-    hours, output, up, down = _day(*(stored[f"decision/{key}"] for key in keys))
+    hours, output, up, down = day(*(stored[f"decision/{key}"] for key in keys))
     canvas = Canvas(2, height=1.9)
-    axes = _by_period(canvas, "Output (MW)", "Schedule, with reserves shaded")
+    axes = by_period(canvas, "Output (MW)", "Schedule, with reserves shaded")
     for order, j in enumerate(largest((output + up).sum(axis=0))):
         low, high = output[:, j] - down[:, j], output[:, j] + up[:, j]
         axes.fill_between(hours, low, high, facecolor=COLOURS[order], alpha=0.22)
         canvas.line(axes, hours, output[:, j], names[j], **series(order, marker=False))
-    axes = _by_period(canvas, "Change in net demand (MW)", "Reserves and the worst case")
+    axes = by_period(canvas, "Change in net demand (MW)", "Reserves and the worst case")
     axes.fill_between(hours, -down.sum(axis=1), up.sum(axis=1), facecolor=GREY, alpha=0.22)
     canvas.key("All reserves", facecolor=GREY, alpha=0.22)
     demand = np.where(case["agents/renewable"], -1.0, 1.0)
@@ -164,7 +171,7 @@ def schedule(trial: Trial) -> Plot:
         ("Actual", case, "agents/actual", ACTUAL),
     ):
         if path in group:
-            hours, change = _day((group[path] - stored["decision/centre"]) @ demand)
+            hours, change = day((group[path] - stored["decision/centre"]) @ demand)
             canvas.line(axes, hours, change, label, **look)
     note = (
         "On the right, net demand is measured from the centres of the improved bands. What the "

@@ -237,20 +237,27 @@ def _distributions(name: str, study: list[Test]) -> Plot:
     look = looks([test.method for test in study], marker=False)
     canvas = Canvas(min(len(draws), 2), height=1.3)
     for (kind, multiple), tests in draws.items():
-        axes = canvas.panel("Total cost ($)", "Scenarios (%)", f"{kind} × {setting(multiple)}")
-        costs = [test.stored["cost"] for test in tests]
-        low, high = min(c.min() for c in costs), max(np.quantile(c, 0.995) for c in costs)
-        pad = max(0.02 * (high - low), 1e-6 * abs(high), 1e-6)
-        edges = np.linspace(low - pad, high + pad, int(np.clip(2 * len(costs[0]) ** 0.5, 12, 140)))
-        for test, cost in zip(tests, costs, strict=True):
-            share = np.repeat(100 * np.histogram(cost, edges)[0] / len(cost), 2)
-            steps, style = np.repeat(edges, 2)[1:-1], look[test.method] | {"linewidth": 0.9}
-            near = np.convolve(share, np.ones(3), "same") > 0  # the outline drops to the axis
-            axes.fill_between(steps, share, facecolor=style["color"], alpha=0.25)
-            canvas.line(axes, steps, np.where(near, share, np.nan), test.method, **style)
-        axes.set_ylim(bottom=0)
+        costs = [(test.method, test.stored["cost"]) for test in tests]
+        histograms(canvas, f"{kind} × {setting(multiple)}", costs, look)
     note = "Each axis ends where at most 0.5% of any method's scenarios lie beyond it."
     return Plot("cost-distributions", f"Distributions of the cost on {name}", note, canvas)
+
+
+def histograms(
+    canvas: Canvas, title: str, costs: list[tuple[str, Floats]], looks: dict[str, dict[str, Any]]
+) -> None:
+    """A panel with the distribution of each method's costs."""
+    axes = canvas.panel("Total cost ($)", "Scenarios (%)", title)
+    low, high = min(c.min() for _, c in costs), max(np.quantile(c, 0.995) for _, c in costs)
+    pad = max(0.02 * (high - low), 1e-6 * abs(high), 1e-6)
+    edges = np.linspace(low - pad, high + pad, int(np.clip(2 * len(costs[0][1]) ** 0.5, 12, 140)))
+    for method, cost in costs:
+        share = np.repeat(100 * np.histogram(cost, edges)[0] / len(cost), 2)
+        steps, style = np.repeat(edges, 2)[1:-1], looks[method] | {"linewidth": 0.9}
+        near = np.convolve(share, np.ones(3), "same") > 0  # the outline drops to the axis
+        axes.fill_between(steps, share, facecolor=style["color"], alpha=0.25)
+        canvas.line(axes, steps, np.where(near, share, np.nan), method, **style)
+    axes.set_ylim(bottom=0)
 
 
 def _finding(name: str, study: list[Test]) -> str:

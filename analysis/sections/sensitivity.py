@@ -136,7 +136,7 @@ def _figure(sweep: Sweep) -> Plot:
     curve = sweep.curves[first.variant]
     places = np.unique(np.linspace(0, len(curve) - 1, POINTS).round()).astype(int)
     values = np.array(list(curve))[places]
-    agents, cut = shown_agents(first)
+    agents, cut = shown_agents(first.data)
     note = "Marks in the strip at the top are points without a cost." * any(
         not trial.best.decided for each in sweep.curves.values() for trial in each.values()
     )

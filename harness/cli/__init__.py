@@ -1,21 +1,44 @@
 """The `rgd` command. Command modules import heavy packages inside their functions."""
 
 import io
+import os
 import sys
+from typing import Annotated
 
 import typer
 
 from rgd.harness.cli import campaign, cases, cluster, evaluating, importing, solving
-from rgd.harness.console import Exit
+from rgd.harness.console import Exit, say
 from rgd_core.errors import InputError, SolverError, WriteError
 
 app = typer.Typer(
     help="Robust generation dispatch with purchased predictions.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"rgd {version('rgd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 app.command()(solving.solve)
 app.command()(solving.verify)
 app.command()(evaluating.evaluate)
@@ -31,12 +54,28 @@ app.command()(cases.new)
 app.command()(cluster.doctor)
 
 
+class _Output(io.TextIOWrapper):
+    """Standard output, whose failures say that they are its own."""
+
+    def write(self, text: str) -> int:
+        try:
+            count = super().write(text)
+            self.flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())  # or it fails again at exit
+            if isinstance(error, BrokenPipeError):  # the reader has seen enough
+                sys.exit(Exit.FAILED)
+            raise WriteError(f"standard output cannot be written: {error.strerror}") from None
+        return count
+
+
 def main() -> None:
     """Run a command, and turn our own errors into a message and an exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # names may be in any script, terminals not
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if isinstance(given := sys.stdout, io.TextIOWrapper):
+        # Names may be in any script, and terminals not.
+        sys.stdout = _Output(given.buffer, given.encoding, "backslashreplace")
     try:
         app(prog_name="rgd")
     except (InputError, SolverError, WriteError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED)

@@ -21,13 +21,14 @@ _LINES = {
     "agents": "agents",
     "renewables": "  of them renewables",
     "periods": "periods",
+    "constraints": "constraints",
     "demand_mw": "demand, MW",
     "shunt_mw": "shunts, MW",
     "peak_demand_mw": "peak demand, MW",
     "peak_renewable_mw": "peak renewables, MW",
     "p_max_mw": "capacity, MW",
-    "budget_space": "budget in space",
-    "budget_time": "budget in time",
+    "budget_space": "spatial budget",
+    "budget_time": "temporal budget",
 }
 
 
@@ -68,7 +69,7 @@ def _describe(source: str, summary: Mapping[str, Any]) -> None:
     for kind in ("note", "warning"):
         for text in summary.get(f"{kind}s", ()):
             short = textwrap.shorten(text, 500, placeholder=" ... (--json has all of it)")
-            print(textwrap.fill(f"{kind}: {printable(short)}", 100, subsequent_indent="  "))
+            print(textwrap.fill(f"{kind}: {printable(short)}", 80, subsequent_indent="  "))
 
 
 def new(

@@ -2,8 +2,9 @@
 
 import os
 import shlex
+import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -70,7 +71,7 @@ def submit(
     """Run a campaign through SLURM, then its report. Prints the job's id."""
     from rgd.harness.cluster.batch import Request, report_script, run_script
     from rgd.harness.cluster.sites import load_site
-    from rgd.harness.plan.job import load_job
+    from rgd.harness.plan.job import default_folder, load_job
     from rgd.harness.plan.planner import make_plan
 
     site = load_site(site_name or "default")
@@ -86,7 +87,7 @@ def submit(
     plan, _ = make_plan(job)
     request = Request(
         name=job.name,
-        out=(out or job.default_folder).absolute(),
+        out=(out or default_folder(job.name)).absolute(),
         arguments=(
             source if os.path.isdir(source) else _anchored(source),
             *(f"--case={_anchored(case)}" for case in job.cases),
@@ -171,6 +172,8 @@ def doctor(site_name: SiteOption = None) -> None:
     os.environ.update(site_environment(site))
     failed = False
     for finding in examine(site, needs_slurm=site_name is not None):
-        print(f"{finding.level:<5} {finding.topic:<9} {finding.text}", flush=True)
+        line = f"{finding.level:<5} {finding.topic:<9} {finding.text}"
+        whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+        print(textwrap.fill(line, 80, subsequent_indent=" " * 16, **whole), flush=True)
         failed |= finding.level == "FAIL"
     raise typer.Exit(Exit.FAILED if failed else Exit.DONE)

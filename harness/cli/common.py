@@ -22,7 +22,10 @@ AgentsOption = Annotated[
 SetOption = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="KEY=VALUE", help="Override a key of case.toml, or variance_multiple."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of case.toml, variance_multiple, or one cell, such as "
+        "generators.g1.cost.",
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]

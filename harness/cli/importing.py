@@ -114,5 +114,5 @@ def _write(cases: Mapping[Path, "Case"]) -> None:
         )
     for note in dict.fromkeys(note for case in cases.values() for note in case.notes):
         short = textwrap.shorten(note, 400, placeholder=" ... (the rest is in case.toml)")
-        print(textwrap.fill(short, 100, initial_indent="- ", subsequent_indent="  "))
+        print(textwrap.fill(short, 80, initial_indent="- ", subsequent_indent="  "))
     print(f"Next: rgd solve {shlex.quote(str(next(iter(cases))))}")

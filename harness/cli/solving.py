@@ -17,7 +17,7 @@ from rgd.harness.cli.common import (
     open_case,
     print_json,
 )
-from rgd.harness.console import Exit
+from rgd.harness.console import Exit, say
 from rgd_core import defaults
 from rgd_core.errors import InputError
 
@@ -59,17 +59,26 @@ def solve(
         typer.Option("--memory-limit", metavar="MB", help="Stop, and give what is proven by then."),
     ] = None,
     rules: Annotated[
-        bool, typer.Option("--rules", help="With --json: add the affine rules of the proof.")
+        bool, typer.Option("--rules", help="Add the proof's affine rules to the JSON.")
     ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write decision.json, the tables and a report."),
+    ] = None,
 ) -> None:
     """Solve one case."""
     import rgd_core
     from rgd.harness.cli import display
+    from rgd_core.io.decisions import as_decision
 
-    if rules and not as_json:
-        raise InputError("--rules adds to the JSON, so it needs --json")
+    if rules and not (as_json or out):
+        raise InputError("--rules adds to the JSON, so it needs --json or --out")
     numbers = {key: _number(key, value) for key, value in assignments("--option", options).items()}
     loaded = open_case(case, agents, settings)
+    if out:
+        from rgd.harness.results.solution import earlier_files, write_solution
+
+        earlier_files(out)
     with display.bounds_closing() as on_step:
         solution = rgd_core.solve(
             loaded,
@@ -82,10 +91,16 @@ def solve(
             threads=threads,
             memory_limit=memory_limit,
         )
-    if as_json:
-        print_json(solution.to_dict(rules))
-    else:
-        display.show_solution(solution)
+    if solution.decision:
+        as_decision(solution, loaded)  # a user's method may have offered anything
+    try:
+        if as_json:
+            print_json(solution.to_dict(rules))
+        else:
+            display.show_solution(solution)
+    finally:
+        if out:
+            say(f"Wrote {write_solution(solution, out, rules=rules)}, with the tables beside it.")
     if solution.status == "infeasible":
         raise typer.Exit(Exit.NOT_ROBUST)
     if solution.status == "time_limit" or solution.decision is None:

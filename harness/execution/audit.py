@@ -46,19 +46,23 @@ def audited(task: Solve, solution: Solution, threads: int) -> Fields:
     """The verdict on a solution's claims, and its cost at the actual values."""
     start = time.perf_counter()
     verdict = _audit(task, solution, threads)
-    case, decision = solution.case, solution.decision
-    if decision is None and verdict.passed:
+    if solution.decision is None and verdict.passed:
         return {}
     found: Fields = {
         "audit": {True: "passed", False: "failed", None: "undecided"}[verdict.passed],
         "audit_message": verdict.message,
         "audit_seconds": time.perf_counter() - start,
     }
-    if decision and case.agents.actual is not None and verdict.passed is not False:
-        outcome = realised(case, decision)
-        found["realised_cost"] = float(outcome.cost[0])
-        found["realised_shortfall_mwh"] = float(outcome.shortfall_mwh[0])
-    return found
+    return found if verdict.passed is False else found | realised_fields(solution)
+
+
+def realised_fields(solution: Solution) -> Fields:
+    """The decision's cost at the actual values, where both are known."""
+    if solution.decision is None or solution.case.agents.actual is None:
+        return {}
+    outcome = realised(solution.case, solution.decision)
+    cost, short = outcome.cost.item(), outcome.shortfall_mwh.item()
+    return {"realised_cost": cost, "realised_shortfall_mwh": short}
 
 
 def _audit(task: Solve, solution: Solution, threads: int) -> Audit:

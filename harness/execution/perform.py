@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from typing import get_args
 
 import numpy as np
 
@@ -14,11 +13,10 @@ from rgd.harness.execution.worker import Message, Order
 from rgd.harness.store.cases import join_case
 from rgd.harness.store.folder import Store
 from rgd.harness.store.records import Record
+from rgd.harness.store.solutions import pack, step_row, stored_decision, unpack
 from rgd.harness.store.tasks import Chunk, Solve
-from rgd_core import Case, Decision, InputError, Run, Solution, solve
-from rgd_core.arrays import Floats
-from rgd_core.certificate import Certificate
-from rgd_core.decision import VARIABLES, Status, Step
+from rgd_core import Case, InputError, Run, Solution, solve
+from rgd_core.decision import Step
 from rgd_core.evaluation import Sampling, scenario_costs
 from rgd_core.io.decisions import as_decision, check_accuracy
 from rgd_core.methods import MEMORY_LIMIT, conclude, find_method
@@ -28,8 +26,6 @@ Tell = Callable[[Message, object], None]
 SAVE_INTERVAL = 1.0  # the least seconds between two checkpoints
 SAVE_SHARE = 0.01  # the most of a solve's time that they may take
 MEMORY_SHARE = 0.85  # of a task's limit, at which a solve stops with its best so far
-DECISION = ("accuracy", *VARIABLES)
-CERTIFICATE = ("total_cost", "budget_price", "groups")
 
 
 def perform(order: Order, tell: Tell) -> Record:
@@ -42,7 +38,7 @@ def perform(order: Order, tell: Tell) -> Record:
     if solved is None or not solved.fields["ended"]:
         # The method gets a copy, so that nothing it does can sway the audit.
         solved = _solve(task, join_case(order.case, tables), order.threads, solved, tell)
-    solution = _unpack(case, task, solved)
+    solution = unpack(case, task, solved)
     try:
         if solution.decision:
             check_accuracy(case, "accuracy", as_decision(solution, case).accuracy)
@@ -60,23 +56,23 @@ def _tables(store: Store, key: str) -> Record:
 
 
 def _solve(task: Solve, case: Case, threads: int, saved: Record | None, tell: Tell) -> Record:
-    earlier = _unpack(case, task, saved) if saved else None
+    earlier = unpack(case, task, saved) if saved else None
     spent = earlier.seconds if earlier else 0.0
     due = SAVE_INTERVAL
 
     def on_step(run: Run) -> None:
         nonlocal due
-        tell("step", _row(_after(earlier, run.trace[-1])))
+        tell("step", step_row(_after(earlier, run.trace[-1])))
         if run.save and (before := run.seconds) >= due:
             so_far = _joined(earlier, conclude(case, task.method, run, "time_limit"))
-            tell("partial", _pack(so_far, bool(earlier), dict(run.save())))
+            tell("partial", pack(so_far, bool(earlier), dict(run.save())))
             due = run.seconds + max(SAVE_INTERVAL, (run.seconds - before) / SAVE_SHARE)
 
     find_method(task.method)  # importing is not solving
     # A method that draws from the global generators must not depend on the tasks before it.
     random.seed(task.seed)
     np.random.seed(task.seed % 2**32)
-    tell("started", ([_row(step) for step in earlier.trace] if earlier else [], spent))
+    tell("started", ([step_row(step) for step in earlier.trace] if earlier else [], spent))
     solution = solve(
         case,
         method=task.method,
@@ -89,9 +85,7 @@ def _solve(task: Solve, case: Case, threads: int, saved: Record | None, tell: Te
         on_step=on_step,
         memory_limit=task.memory_limit and MEMORY_SHARE * task.memory_limit,
     )
-    if solution.status not in get_args(Status):
-        raise TypeError(f"the method returned {solution.status!r}, not one of {get_args(Status)}")
-    record = _pack(_joined(earlier, solution), bool(earlier), None)
+    record = pack(_joined(earlier, solution), bool(earlier), None)
     if task.memory_limit and str(solution.message).startswith(MEMORY_LIMIT):
         return record.updated(stopped_at_memory_limit=task.memory_limit)
     return record
@@ -135,74 +129,17 @@ def _joined(earlier: Solution | None, later: Solution) -> Solution:
     )
 
 
-def _row(step: Step) -> list[float | None]:
-    master = None if step.master_value is None else float(step.master_value)
-    return [step.iteration, step.seconds, step.lower_bound, step.upper_bound, master]
-
-
-def _pack(solution: Solution, resumed: bool, state: dict[str, Floats] | None) -> Record:
-    """A solution as a record. With a method's saved state, it is one that has not ended."""
-    arrays = {f"state/{name}": np.asarray(array) for name, array in (state or {}).items()}
-    decision = {} if solution.decision is None else _floats(solution.decision, DECISION)
-    arrays |= {f"decision/{name}": array for name, array in decision.items()}
-    if solution.decision and (certificate := solution.decision.certificate):
-        arrays |= {f"certificate/{k}": v for k, v in _floats(certificate, CERTIFICATE).items()}
-    if solution.worst_case is not None:
-        arrays["decision/worst_case"] = np.asarray(solution.worst_case, dtype=np.float64)
-    summary = {
-        "ended": state is None,
-        "status": solution.status,
-        "message": solution.message and str(solution.message),
-        "total_cost": solution.total_cost,
-        "lower_bound": solution.lower_bound,
-        "gap": solution.gap,
-        "seconds": solution.seconds,
-        "resumed": resumed,
-        "phases": {str(name): float(seconds) for name, seconds in solution.phases.items()},
-        "trace": [_row(step) for step in solution.trace],
-        "decision": Record.of({}, decision).digest if decision else None,
-    }
-    return Record.of(summary, arrays)
-
-
-def _floats(owner: object, names: tuple[str, ...]) -> dict[str, Floats]:
-    return {name: np.asarray(getattr(owner, name), dtype=np.float64) for name in names}
-
-
-def _decision(record: Record) -> Decision:
-    arrays, certificate = record.arrays("decision/"), None
-    if saved := record.arrays("certificate/"):
-        cost, price, groups = (saved[name] for name in CERTIFICATE)
-        certificate = Certificate(cost.item(), price, groups.astype(np.int64))
-    accuracy, output, up, down = (arrays[name] for name in DECISION)
-    return Decision(accuracy, output, up, down, certificate)
-
-
-def _unpack(case: Case, task: Solve, record: Record) -> Solution:
-    stored = record.fields
-    keys = ("status", "total_cost", "lower_bound", "seconds", "phases", "message")
-    return Solution(
-        case=case,
-        method=task.method,
-        solver=task.solver,
-        decision=_decision(record) if stored["decision"] else None,
-        worst_case=record.arrays("decision/").get("worst_case"),
-        trace=tuple(Step(*row) for row in stored["trace"]),
-        **{key: stored[key] for key in keys},
-    )
-
-
 def _evaluate(store: Store, task: Chunk, case: Case) -> Record:
     tested, first = (store.read("done", key) for key in task.needs)
     sampling = Sampling(task.distribution, task.multiple, task.around, task.seed)
     start = time.perf_counter()
     result = scenario_costs(
         case,
-        _decision(tested),
+        stored_decision(tested),
         sampling,
         task.start,
         task.stop,
-        spread=_decision(first).accuracy,
+        spread=stored_decision(first).accuracy,
         solver=task.solver,
     )
     summary = {

@@ -49,6 +49,17 @@ def _as_table(case: object) -> object:
     return {"make": None, "name": case} if isinstance(case, str) else case
 
 
+def _dotted(table: object, prefix: str = "") -> object:
+    """TOML reads `generators.g1.cost = 30` as tables within tables."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, object] = {}
+    for key, value in table.items():
+        inner = _dotted(value, f"{prefix}{key}.")
+        flat |= inner if isinstance(inner, dict) and inner else {prefix + key: value}
+    return flat
+
+
 class CaseSource(BaseModel):
     """A case by name, or `{ make = "module:function", ... }` with that function's arguments."""
 
@@ -68,7 +79,7 @@ class Table(_Strict):
     study: Name | None = None
     case: Axis[Annotated[CaseSource, BeforeValidator(_as_table)]]
     agents: Axis[Annotated[int, Field(ge=0)] | None] = [None]
-    set: Axis[dict[str, Axis[Any]]] = [{}]
+    set: Axis[Annotated[dict[str, Axis[Any]], BeforeValidator(_dotted)]] = [{}]
     method: Axis[Name] = [defaults.METHOD]
     options: Axis[dict[str, Axis[Number]]] = [{}]
     solver: Axis[str] = [defaults.SOLVER]
@@ -127,14 +138,14 @@ class Job:
     cases: tuple[str, ...] = ()  # the user's own, which stand in every table
 
     @property
-    def default_folder(self) -> Path:
-        """Where its results go without `--out`."""
-        return Path("results", re.sub(r"[^\w.-]+", "-", self.name)[:60].strip(".-") or "job")
-
-    @property
     def folders(self) -> list[str]:
         """Where its files are. A method's module may lie beside them."""
         return list(dict.fromkeys(str(section.file.parent.resolve()) for section in self.sections))
+
+
+def default_folder(name: str) -> Path:
+    """Where a job's results go without `--out`."""
+    return Path("results", re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "job")
 
 
 def points(tables: list[dict[str, list[T]]]) -> Iterator[dict[str, T]]:

@@ -42,6 +42,20 @@ def make_plan(job: Job) -> tuple[Plan, dict[str, Record]]:
     return Plan(key, job.name, job.seed, planner.cases, solves, evaluations, tasks), planner.tables
 
 
+def case_columns(case: Case, case_id: str, overrides: Fields) -> Fields:
+    """The columns of /index/solves that describe a case."""
+    return {
+        "case": case.name,
+        "case_id": case_id,
+        "overrides": json.dumps(overrides, ensure_ascii=False, default=str),
+        "buses": len(case.network.buses),
+        "lines": len(case.network.lines),
+        "generators": len(case.generators.names),
+        "agents": len(case.agents.names),
+        "periods": case.periods,
+    }
+
+
 def _release_gurobi() -> None:
     """Give back the licence token that checking the solver took. The workers need them all."""
     from rgd_core.lp.gurobi import environment
@@ -91,16 +105,7 @@ class _Planner:
         case_id, keys, tables = split_case(case)
         self.cases.setdefault(case_id, keys)
         self.tables.setdefault(keys["tables"], tables)
-        return {
-            "case": case.name,
-            "case_id": case_id,
-            "overrides": json.dumps(overrides, ensure_ascii=False, default=str),
-            "buses": len(case.network.buses),
-            "lines": len(case.network.lines),
-            "generators": len(case.generators.names),
-            "agents": len(case.agents.names),
-            "periods": case.periods,
-        }
+        return case_columns(case, case_id, overrides)
 
     def _version(self, method: str, setting: Fields) -> str:
         """Check a method and its settings, and name the code that will run."""

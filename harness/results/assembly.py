@@ -132,7 +132,7 @@ def _add_variants(parent: hdf.Group, variants: dict[str, Fields], tables: Record
 
 
 def _add_tables(group: hdf.Group, tables: Record) -> None:
-    for part in PARTS:
+    for part in PARTS.keys() & {path.partition("/")[0] for path in tables.fields}:
         hdf.add_group(group, part)
     names = {path: hdf.texts(value) for path, value in tables.fields.items() if value is not None}
     hdf.add_arrays(group, names | tables.arrays())

@@ -19,18 +19,18 @@ def report(sources: Sequence[Path], out: Path) -> Path:
     """Bring each folder's results up to date, and write one report on them all."""
     from rgd.analysis.report import write_report
 
-    with _results(sources, rebuild=True) as files:
+    with results_files(sources, rebuild=True) as files:
         return write_report(files, out)
 
 
 def compare(old: Path, new: Path) -> analysis.Comparison:
     """What has changed between two runs."""
-    with _results([old, new], rebuild=False) as files:
+    with results_files([old, new], rebuild=False) as files:
         return analysis.compare(*files)
 
 
 @contextmanager
-def _results(sources: Sequence[Path], rebuild: bool) -> Iterator[list[Path]]:
+def results_files(sources: Sequence[Path], rebuild: bool) -> Iterator[list[Path]]:
     """A results.h5 for each folder, that holds all that has finished there."""
     with TemporaryDirectory() as scratch:
         yield [_file(s, rebuild, Path(scratch, str(k))) for k, s in enumerate(sources)]

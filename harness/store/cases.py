@@ -6,9 +6,10 @@ import numpy as np
 
 from rgd.harness.store.records import Fields, Record, digest
 from rgd_core.case import Agents, Case, Generators
+from rgd_core.constraints import Constraints
 from rgd_core.network import Network
 
-PARTS = {"network": Network, "generators": Generators, "agents": Agents}
+PARTS = {"network": Network, "generators": Generators, "agents": Agents, "constraints": Constraints}
 
 
 def split_case(case: Case) -> tuple[str, Fields, Record]:
@@ -17,7 +18,7 @@ def split_case(case: Case) -> tuple[str, Fields, Record]:
     for field in fields(case):
         value = getattr(case, field.name)
         if field.name in PARTS:
-            for column in fields(value):
+            for column in fields(value) if value else ():
                 data, path = getattr(value, column.name), f"{field.name}/{column.name}"
                 if isinstance(data, np.ndarray):
                     arrays[path] = data
@@ -39,7 +40,13 @@ def join_case(keys: Fields, tables: Record) -> Case:
         path: tuple(value) if isinstance(value, list | tuple) else value
         for path, value in (keys | tables.fields | tables.arrays()).items()
     }
+    return build_case(flat)
+
+
+def build_case(flat: Fields) -> Case:
+    """A case from its keys and arrays, by their paths in results.h5."""
     for part, kind in PARTS.items():
         paths = {field.name: f"{part}/{field.name}" for field in fields(kind)}
-        flat[part] = kind(**{name: flat[path] for name, path in paths.items() if path in flat})
+        given = {name: flat[path] for name, path in paths.items() if path in flat}
+        flat[part] = kind(**given) if given else None
     return Case(**{field.name: flat[field.name] for field in fields(Case)})

@@ -7,6 +7,7 @@ missing, and the duals name the lines and the generators' limits that keep them 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.blocks import Block
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves, only
 from rgd_core.ccg.master.base import Point
@@ -52,6 +53,7 @@ def _causes(problem: Problem) -> tuple[Cause, ...]:
     if point is None:
         return ()
     causes = [*master.day_ahead(point), *master.bands(point), *master.redispatch(point)]
+    causes += master.constraints(point)
     return tuple(sorted(causes, key=lambda cause: -cause.missing_mw))
 
 
@@ -60,6 +62,7 @@ class ElasticMaster(RobustMaster):
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         self._day_ahead: list[Ints] = []  # [P, 5] period, LP row, master row, two slacks
+        self._eased: list[tuple[Block, Ints]] = []  # a user's constraints, and their slacks
         super().__init__(problem, curves, duals)
         self.model.set_costs(self.schedule, 0.0)
         self.hull.charge(0.0)
@@ -74,6 +77,14 @@ class ElasticMaster(RobustMaster):
         rows = super().add_activity(period, row, *terms, (slack, [1.0, -1.0]))
         self._day_ahead.append(np.column_stack([period, row, rows, slack]))
         return rows
+
+    def add_block(self, block: Block, *terms: Terms) -> Ints:
+        if not block.sums:
+            return super().add_block(block, *terms)
+        # Dearest of all, so that a constraint gives way only where no power would make up for it.
+        slack = self.model.add_columns(len(block.upper), cost=1e3)
+        self._eased.append((block, slack))
+        return super().add_block(block, *terms, (slack, -1.0))
 
     def converge(self, domain: Floats) -> Point | None:
         """Solve and add cuts for some rounds. With fewer cuts, the MW missing are understated."""
@@ -106,6 +117,23 @@ class ElasticMaster(RobustMaster):
                 cause = self._cause(point, period, f"day-ahead {kind}", missing, prices[period], 0)
                 causes.append(cause)
         return causes
+
+    def constraints(self, point: Point) -> list[Cause]:
+        """The user's constraints that the generators' own limits, or one another, rule out."""
+        return [
+            Cause(
+                period=int(block.periods[k, 0]) + 1,
+                kind="constraint",
+                missing_mw=float(point.result.x[slack[k]] * abs(block.unit[k])),
+                lines=(),
+                limits=tuple(
+                    dict.fromkeys([block.label(k), *self._binding(point, block.periods[k, 0])])
+                ),
+                scenario={},
+            )
+            for block, slack in self._eased
+            for k in np.flatnonzero(point.result.x[slack] > TOLERANCE).tolist()
+        ]
 
     def bands(self, point: Point) -> list[Cause]:
         """Renewables whose band reaches below zero."""
@@ -182,16 +210,21 @@ class ElasticMaster(RobustMaster):
         )
 
     def _binding(self, point: Point, period: int) -> tuple[str, ...]:
-        """The generators' limits in a period whose easing would shrink the slacks."""
+        """The first stage's limits in a period whose easing would shrink the slacks."""
         duals, case = point.result.duals, self.problem.case
         reduced = self.model.reduced_costs(duals)[self.schedule[:, period]]
-        found = [
-            (block.name, block.owner[k])
-            for block, rows in self.block_rows.items()
-            for k in np.flatnonzero((rows >= 0) & (np.abs(duals[rows]) > 1e-9))
-            if block.periods[k, 0] <= period <= block.periods[k, 1]
-        ]
+
+        def label(name: str, j: int) -> str:
+            return f"{name if case.commitment[period, j] else 'commitment of'} {units[j]}"
+
+        units, found = case.generators.names, []
+        for block, rows in self.block_rows.items():
+            first, last = block.periods.T
+            holds = (
+                (rows >= 0) & (first <= period) & (period <= last) & (np.abs(duals[rows]) > 1e-9)
+            )
+            for k in np.flatnonzero(holds).tolist():
+                found.append(block.label(k) if block.sums else label(block.name, block.owner[k]))
         names = ("p_min of", "p_max of", "reserve_up_max of", "reserve_down_max of")
-        found += [(names[k], j) for k, j in np.argwhere(np.vstack([reduced[0], -reduced]) > 1e-9)]
-        on, units = case.commitment[period], case.generators.names
-        return tuple({f"{n if on[j] else 'commitment of'} {units[j]}": None for n, j in found})
+        bounds = np.argwhere(np.vstack([reduced[0], -reduced]) > 1e-9)
+        return tuple(dict.fromkeys([*found, *(label(names[k], j) for k, j in bounds)]))

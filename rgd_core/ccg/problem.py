@@ -8,6 +8,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
+from rgd_core.constraints import FLOW
 from rgd_core.decision import Decision
 from rgd_core.first_stage import FirstStage, first_stage
 from rgd_core.lp import Model
@@ -87,6 +88,11 @@ def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
         generators=rescaled(units, bus[units.bus], money),
         agents=rescaled(agents, bus[agents.bus], money),
     )
+    if own := case.constraints:
+        at = np.append(units.bus, network.from_bus)[
+            own.element + len(units.bus) * (own.quantity == FLOW)
+        ]
+        small = replace(small, constraints=rescaled(own, bus[at], money))
     lp = replace(
         lp,
         cost=lp.cost * power[lp.column_island] / money,

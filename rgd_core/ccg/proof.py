@@ -1,5 +1,6 @@
 """FC and SP at one decision, with each period proven by the cheapest means that serves."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,7 @@ from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
 from rgd_core.certificate import Certificate, Rule
-from rgd_core.first_stage import first_stage_cost
+from rgd_core.first_stage import TOLERANCE, first_stage_cost, vector
 from rgd_core.redispatch import column_names
 
 
@@ -113,6 +114,10 @@ class Proof:
     def offer(self, bound: float, price: Price, phi: Floats) -> float:
         """Report the decision to the run, in the case's own units. Returns its scaled cost."""
         stage, problem = self.stage, self.stage.problem
+        # Rules are chosen a few periods at a time, which cannot keep every constraint of a user's.
+        x = vector(stage.decision, stage.band.centre)
+        if problem.first_stage.broken_constraints(x, TOLERANCE / 2):
+            return math.inf
         total, upper = (self.first_stage + bound) * problem.money, problem.run.upper_bound
         if upper is None or total < upper:
             groups = np.full(phi.shape, -1)

@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.blocks import Block
 from rgd_core.ccg.problem import TOLERANCE, Problem
 from rgd_core.ccg.subproblem.pieces import largest_by_period
 from rgd_core.decision import Decision
-from rgd_core.first_stage import Block, FirstStage, vector
+from rgd_core.first_stage import FirstStage, vector
 from rgd_core.lp.model import Model, Terms
 from rgd_core.redispatch import Redispatch
 
@@ -25,6 +26,7 @@ class Schedule(ABC):
         )
         self.output, self.up, self.down = self.schedule
         self.flow = np.full(lp.fixed.shape, -1)  # [T, M] columns, made when needed
+        self.activity_rows = self.flow.copy()  # [T, M] and the rows of balances and those flows
         # For each block, the model's row for each of its own, or −1 if that is not yet needed.
         self.block_rows = {block: np.full(len(block.upper), -1) for block in stage.blocks}
         self.valid_rows: list[Ints] = []  # those that every robust decision keeps as they stand
@@ -81,10 +83,11 @@ class Schedule(ABC):
         side = -lp.fixed[period, row] - offset
         output = (self.output[period], lp.by_output[row])
         rows = self.model.add_rows(len(row), output, centre, *terms, lower=side, upper=side)
+        self.activity_rows[period, row] = rows
         self.valid_rows.append(rows)
         return rows
 
-    def add_block(self, block: Block) -> Ints:
-        """Rows of the first stage."""
-        terms = self.schedule.ravel()[block.column], block.weight
-        return self.model.add_rows(len(block.upper), terms, upper=block.upper)
+    def add_block(self, block: Block, *terms: Terms) -> Ints:
+        """Rows of the first stage, with more terms. None of their columns is in u^e."""
+        own = self.schedule.ravel()[block.column], block.weight
+        return self.model.add_rows(len(block.upper), own, *terms, upper=block.upper)

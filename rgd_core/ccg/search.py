@@ -38,8 +38,9 @@ class Search:
         self.size = 1.0  # the order of the costs
         # The master's value at a point that no effort could prove, and so near the optimum.
         self.unproven = math.inf
+        self.best: tuple[BoundingMaster, Floats] | None = None  # the latest bound's multipliers
         self._exact: ExactMaster | None = None
-        self._work, self._rule_due, self._early = 0.0, float(EARLY_WORK), 0
+        self._work, self.rule_due, self._early = 0.0, float(EARLY_WORK), 0
         self._row_work = min(1 + problem.lp.by_output.size / 1e5, 4)
         self._effort, self._patience, self._open = 0, PATIENCE, math.inf
         self._ruled: tuple[float, Proof] | None = None  # a point's value, and its proof by rules
@@ -105,7 +106,7 @@ class Search:
         if master is self.priced:
             self._price = self.priced.price(point).use
         self._work += master.model.size * self._row_work
-        if self._work < self._rule_due or self._effort or not self.may_improve(point):
+        if self._work < self.rule_due or self._effort or not self.may_improve(point):
             return
         self._early += 1
         groups = min(2 ** (self._early - 1), GROUPS[0])
@@ -114,7 +115,7 @@ class Search:
             proof = repair(self.problem, point.decision, self._price, groups, self.within, insist)
         if proof:
             self._offer(proof)
-        self._rule_due = self._work * (2 if self.run.decision is None else 6)
+        self.rule_due = self._work * (2 if self.run.decision is None else 6)
 
     def improve_bound(
         self, master: BoundingMaster, node: Node, point: Point, before_split: bool
@@ -135,7 +136,7 @@ class Search:
             self._by_rules(point, proof)
             return self._try_harder(point, len(proof.open))
         found = master.worst_case(point, proof, self.within, 8 * self._patience)
-        before, self._rule_due = self.run.upper_bound, math.inf
+        before, self.rule_due = self.run.upper_bound, math.inf
         total = proof.offer(found.bound, found.price, found.phi)
         if before is None:
             self.run.step()
@@ -188,6 +189,9 @@ class Search:
     def _raise_bound(self, master: BoundingMaster, node: Node, point: Point, best: bool) -> None:
         """Prove a bound from a point's duals, and end the iteration."""
         with self.run.phase("lower bound"):
-            node.relax(self.curves, master.lower_bound(point, best), self.within / 4)
+            before, relaxation = node.bound, master.lower_bound(point, best)
+            node.relax(self.curves, relaxation, self.within / 4)
+        if node.bound > before:
+            self.best = master, relaxation.rows
         self.run.bound(min(self.tree.bound, node.bound) * self.problem.money)
         self.run.step()

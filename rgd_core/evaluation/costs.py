@@ -17,6 +17,7 @@ from rgd_core.evaluation.sampling import PILOT, Sampling, blocks, clipped, draw_
 from rgd_core.evaluation.summary import Evaluation
 from rgd_core.first_stage import first_stage_cost
 from rgd_core.io.decisions import DecisionSource, as_decision, check_accuracy
+from rgd_core.io.folders.validation import validate
 from rgd_core.lp import solver_version
 from rgd_core.scales import power_scale
 from rgd_core.uncertainty import payment
@@ -116,6 +117,7 @@ def _run(
 
 def _checked(case: Case, source: DecisionSource, solver: str) -> Decision:
     """The decision, if it fits the case and the solver can be used."""
+    validate(case)
     solver_version(solver)
     decision = as_decision(source, case)
     accuracy = check_accuracy(case, "accuracy", decision.accuracy)

@@ -1,22 +1,35 @@
 """The costs of a set of scenarios, and their statistics."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.statistics import CONFIDENCE, CVAR_LEVEL, clopper_pearson, cvar, student_margin
+from rgd_core.views import Viewable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Viewable):
     """The result of `evaluate`. Chunks are joined by concatenating their arrays."""
 
     cost: Floats  # [S] day-ahead, payments, redispatch and priced shortfall, $
     shortfall_mwh: Floats  # [S] exactly 0 where every period has a feasible redispatch
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {len(self.cost):,} scenarios, mean cost {self.cost.mean():,.2f}>"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each scenario, counted from 0."""
+        import pandas as pd
+
+        return pd.DataFrame(vars(self)).rename_axis("scenario")
 
     def to_dict(self) -> dict[str, Any]:
         """The statistics that `rgd evaluate --json` prints. What is unknown is None."""

@@ -73,6 +73,8 @@ def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decisio
         if not isinstance(data, Mapping):
             raise InputError(f"{file}: expected an object with accuracy, {', '.join(VARIABLES)}")
         refuse_newer(file, data.get("format"), FORMAT)
+        if "accuracy" not in data and "accuracy" in getattr(data.get("agents"), "columns", ()):
+            data = {**data, "accuracy": data["agents"]["accuracy"]}  # as `to_frames` holds it
         if all(key in data and data[key] is None for key in VARIABLES):
             raise InputError(
                 f"{file}: holds no decision; its status is {shown(data.get('status'))}"
@@ -104,6 +106,17 @@ def _certificate(data: object, case: Case) -> Certificate | None:
     return Certificate(cost, price, groups.astype(np.int64))
 
 
+def _from_pandas(entries: Any, place: str) -> object:
+    """A Series by name, or a DataFrame with a row for each period, as JSON would hold it."""
+    if not hasattr(entries, "iloc"):
+        return entries
+    if not entries.axes[-1].is_unique:
+        raise InputError(f"{place}: a name is repeated")
+    if entries.ndim == 2 and not entries.index.is_monotonic_increasing:
+        raise InputError(f"{place}: the periods are not in order")
+    return entries.to_dict(**{"orient": "list"} if entries.ndim == 2 else {})
+
+
 def _by_name(
     data: Mapping[str, Any],
     key: str,
@@ -114,7 +127,7 @@ def _by_name(
 ) -> Floats:
     """[T, N] An object from names to lists, or [1, N] from names to single numbers."""
     values = np.zeros((periods or 1, len(names.names)))
-    entries = data.get(key)
+    entries = _from_pandas(data.get(key), f"{file}: {key}")
     if not isinstance(entries, Mapping):
         cause = f"expected an object by {names.kind} name, not {shown(entries)}"
         findings.fault(file, f"{key}: {cause if key in data else 'the key is missing'}")

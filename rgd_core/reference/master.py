@@ -93,7 +93,7 @@ class Master:
             variable.bounds = low / form.unit, high / form.unit  # (15b)
         f = dot(np.broadcast_to(stage.cost, stage.lower.shape).ravel(), x)
         x += m.centre.values()
-        for block in stage.blocks:  # (15c) to (15e)
+        for block in stage.blocks:  # (15c) to (15e), and the user's own
             for k in np.flatnonzero(block.needed):
                 self._run.remaining()
                 row = dot(block.weight[k], [x[column] for column in block.column[k]])

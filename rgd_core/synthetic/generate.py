@@ -107,7 +107,7 @@ def generate_case(
 
 def _check(grid: Grid, agents: int, periods: int, seed: int, add_generators: int) -> None:
     for name, value, least, most in (
-        ("agents", agents, 1, limits.AGENTS),
+        ("agents", agents, 0, limits.AGENTS),
         ("periods", periods, 1, limits.PERIODS),
         ("seed", seed, 0, 2**63 - 1),
         ("add_generators", add_generators, 0, limits.GENERATORS - len(grid.units.names)),
@@ -147,4 +147,5 @@ def _prediction_cost(deviation: Floats, price: float) -> float:
     A period's band costs about 0.4 · price · σ √(20 (1 − τ)), and its payment m/σ² · τ/(1 − τ).
     Their slopes cancel at τ = 0.8 if m = 0.08 · price · σ³.
     """
-    return float(significant(0.08 * price * np.median(deviation.max(axis=0)) ** 3, 2))
+    typical = np.median(deviation.max(axis=0)) if deviation.size else 0.0
+    return float(significant(0.08 * price * typical**3, 2))

@@ -1,1 +1,8 @@
-"""Robust generation dispatch with purchased predictions."""
+"""Robust generation dispatch with purchased predictions.
+
+The names in `__init__.pyi` are the public interface. Each loads on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

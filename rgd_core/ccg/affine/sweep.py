@@ -1,9 +1,11 @@
 """A robust decision near any schedule, by choosing a rule for each period in turn.
 
-Even periods go first and then odd ones, since periods that are not neighbours share no limit. So
-they can be solved side by side, and the answer does not depend on the number of threads.
+Even periods go first and then odd ones, since periods that are not neighbours share no ramp. They
+split the slack of any constraint that they share. So they can be solved side by side, and the
+answer does not depend on the number of threads.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -66,7 +68,8 @@ def sweep(given: Setting, decision: Decision, periods: Ints, insist: bool) -> Ru
 def side_by_side(given: Setting, decision: Decision, periods: Ints) -> Ruled:
     """Rules for those that admit one, of some periods of which no two are neighbours."""
     windows, rules = [slice(t, t + 1) for t in periods.tolist()], dict[int, Checked]()
-    solved = given.problem.run.map(partial(solve_window, given, decision), windows)
+    solve = partial(solve_window, given, decision, beside=periods.tolist())
+    solved = given.problem.run.map(solve, windows)
     for window, found in zip(windows, solved, strict=True):
         if found:
             decision = _merged(decision, rules, window, found)
@@ -81,11 +84,15 @@ def rules_for(given: Setting, decision: Decision, periods: Ints) -> dict[int, Ch
 
 
 def solve_window(
-    given: Setting, decision: Decision, periods: slice, fixed: bool = False
+    given: Setting,
+    decision: Decision,
+    periods: slice,
+    fixed: bool = False,
+    beside: Sequence[int] = (),
 ) -> tuple[Decision, list[Checked]] | None:
     """One LP. A rule is only ever one way to a proof, so an LP that fails gives none."""
     try:
-        return Window(given, decision, periods, fixed).solve()
+        return Window(given, decision, periods, fixed, beside).solve()
     except (SolverError, SolverUnavailableError) as error:
         given.problem.run.message = f"the LP of an affine rule failed: {error}"
         return None

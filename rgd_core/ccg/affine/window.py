@@ -1,6 +1,7 @@
 """The LP that chooses the rules of some consecutive periods, and their output and reserves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,11 +32,13 @@ class Setting:
 
 
 class Window(Schedule):
-    """The ramps are held against the periods outside. With `fixed`, the whole decision is kept."""
+    """Limits are held against the periods outside. With `fixed`, the whole decision is kept."""
 
-    def __init__(self, setting: Setting, around: Decision, periods: slice, fixed: bool) -> None:
+    def __init__(
+        self, setting: Setting, around: Decision, periods: slice, fixed: bool, beside: Sequence[int]
+    ) -> None:
         problem, band = setting.problem, setting.band
-        stage = problem.first_stage.within(periods, vector(around, band.centre))
+        stage = problem.first_stage.within(periods, vector(around, band.centre), beside)
         lower, upper = stage.lower, stage.upper
         self._contradicts = not fixed and bool((lower > upper + TOLERANCE / 2).any())
         np.minimum(lower, upper, out=lower)

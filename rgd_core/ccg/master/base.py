@@ -1,11 +1,12 @@
 """What every master problem holds: the first stage X, the accuracy, and cuts written in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.blocks import Block
 from rgd_core.ccg.accuracy.curves import Curves, Domain, Linear, only
 from rgd_core.ccg.accuracy.hull import Hull, Mixture
 from rgd_core.ccg.master.duals import Duals
@@ -47,6 +48,7 @@ class Lagrangian:
 
     rest: float
     worth: Floats  # [I, F]
+    rows: Floats  # the multipliers that prove it
 
 
 @dataclass(eq=False)
@@ -64,6 +66,7 @@ class Master(Schedule):
         super().__init__(problem, problem.lp, problem.first_stage, problem.model())
         self.curves, self.duals = curves, duals
         self.hull = Hull(self.model, curves)
+        self.cut_rows: list[Ints] = []  # [3, P] each cut's row, dual and period
         self.add_balances()
 
     def solve(self, domain: Domain, quick: bool = False) -> Point | None:
@@ -115,9 +118,23 @@ class Master(Schedule):
         """The bound that some multipliers prove, over the variables' own bounds."""
         boxed = np.concatenate([self.schedule.ravel(), self.flow[self.flow >= 0]])
         rest, reduced = self.model.lagrangian(multipliers.rows, costs, boxed)
-        return Lagrangian(
-            rest, (reduced[self.hull.features] + multipliers.worth) * self.curves.used
-        )
+        worth = (reduced[self.hull.features] + multipliers.worth) * self.curves.used
+        return Lagrangian(rest, worth, multipliers.rows)
+
+    def add_block(self, block: Block, *terms: Terms) -> Ints:
+        """A flow in a user's constraint depends on u^e, which here moves with the accuracy."""
+        centre, place = self.curves.centre, block.column - self.schedule.size
+        if (moving := place >= 0).any():
+            row, given = moving.nonzero()[0], block.weight[moving]
+            t, i = np.divmod(place[moving], len(self.curves.domain))
+            weight = np.zeros((len(place), *self.curves.used.shape))
+            at = row[:, None], i[:, None], centre.feature[t, i]
+            np.add.at(weight, at, given[:, None] * centre.factor[t, i])
+            upper = block.upper - np.bincount(row, given * centre.offset[t, i], len(place))
+            column, own = block.column * ~moving, block.weight * ~moving
+            block = replace(block, column=column, weight=own, upper=upper)
+            terms = (*terms, (self.hull.features[None], weight))
+        return super().add_block(block, *terms)
 
     def centre(self, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
         return self.terms(self.curves.centre, period, weight)
@@ -153,7 +170,7 @@ class Master(Schedule):
         centre, offset = self.centre(period, weight)
         reserves = np.hstack([self.up, self.down])[period]
         offered = np.hstack(list(self.first_stage.upper[1:, period])) > 0
-        return self.model.add_rows(
+        rows = self.model.add_rows(
             len(dual),
             (self.flow[period[:, None], duals.rows[lines]], -prices[:, lines]),
             (reserves, relief[:, : reserves.shape[1]] * offered),
@@ -161,6 +178,8 @@ class Master(Schedule):
             *terms,
             upper=-constant - offset,
         )
+        self.cut_rows.append(np.array([rows, dual, period]))
+        return rows
 
     def _proves_infeasible(self, domain: Domain, ray: Floats) -> bool:
         """Farkas: a sum of constraints that no schedule and no accuracy in the domain keeps."""

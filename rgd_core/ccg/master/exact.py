@@ -46,7 +46,7 @@ class ExactMaster(BoundingMaster):
         signed = self.model.signed(point.result.duals)
         multipliers = self.multipliers(signed)
         if not self.scenarios.weigh(signed, multipliers.rows):
-            return Lagrangian(-np.inf, multipliers.worth)
+            return Lagrangian(-np.inf, multipliers.worth, multipliers.rows)
         return self.lagrangian(multipliers, self.model.costs)
 
     def _add_violated(self, found: WorstCase, point: Point, within: float) -> bool:

@@ -1,6 +1,7 @@
 """Tables with a row for each bus, line, generator or agent."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
 from rgd_core.case import Agents, Generators
+from rgd_core.constraints import FLOW, QUANTITIES, SCOPES, Constraints
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import Layout, column_key
@@ -30,6 +32,10 @@ LINES = _layout(Network, "lines", limits.LINES, "name", "from_bus", "to_bus")
 GENERATORS = _layout(Generators, "generators", limits.GENERATORS, "name", "bus")
 # An empty variance must be made good by variance.csv.
 AGENTS = _layout(Agents, "agents", limits.AGENTS, "name", "bus", "kind", variance=np.inf)
+CONSTRAINTS = replace(
+    _layout(Constraints, "terms", limits.ROWS, "name", "scope", "quantity", "element"),
+    blank=("element",),
+)
 
 _KINDS = ("renewable", "load")
 # What programs write for a missing value, which must not become a bus of that name.
@@ -53,8 +59,8 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
     _check_other_columns(table)
     first: dict[str, int] = {}
     for index, name in enumerate(labels(table, "name")):
-        if name and first.setdefault(name, index) != index:
-            cause = f"{shown(name)} is repeated from row {table.rows[first[name]]}"
+        if name and first.setdefault(name, index) != index and kind is not Constraints:
+            cause = f"{shown(name)} is repeated from {table.row(first[name])}"
             table.fault(index, "name", cause)
     keys = (*layout.numbers, *layout.optional)
     there = [key for key in keys if key in columns]
@@ -66,7 +72,11 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
     } | dict(zip(there, matrix.T.copy(), strict=True))
     for key, wrong, cause in out_of_range(kind, values):
         table.refuse(wrong, key, values[key], cause)
-    if len(matrix) > 2 and fold(labels(table, "name")[-1]).rstrip(":") in _TOTALS:
+    if (
+        len(matrix) > 2
+        and kind is not Constraints
+        and fold(labels(table, "name")[-1]).rstrip(":") in _TOTALS
+    ):
         finite = np.where(np.isfinite(matrix), matrix, 0.0)
         if (np.isclose(finite[-1], finite[:-1].sum(axis=0)) & (finite[-1] != 0)).any():
             table.fault(len(matrix) - 1, "name", "this is a row of totals; delete it")
@@ -129,9 +139,46 @@ def read_generators(table: Table, buses: Names | None) -> Generators:
 def read_agents(table: Table, buses: Names | None) -> dict[str, np.ndarray]:
     """The fields of `Agents` that agents.csv holds, each [I]. An empty variance is inf."""
     values = read_elements(table, Agents)
-    kinds = [fold(kind) for kind in labels(table, "kind")]
-    for index, kind in enumerate(kinds):
-        if kind and kind not in _KINDS and index not in table.misaligned:
-            table.fault(index, "kind", f"unknown kind {shown(kind)}; {suggestion(kind, _KINDS)}")
-    renewable = np.array([kind == "renewable" for kind in kinds], dtype=bool)
+    renewable = _choices(table, "kind", _KINDS) == 0
     return {"bus": bus_column(table, "bus", buses), "renewable": renewable, **values}
+
+
+def read_constraints(table: Table, units: Names, lines: Names, periods: int) -> Constraints | None:
+    """The terms of constraints.csv. A row with no element stands for one of each generator."""
+    values, quantity = read_elements(table, Constraints), _choices(table, "quantity", QUANTITIES)
+    members: list[Sequence[int]] = []
+    for index, name in enumerate(labels(table, "element")):
+        names = lines if quantity[index] == FLOW else units
+        found = names.find(name)
+        members.append(range(len(units.names)) if found is None and not name else [found or 0])
+        if found is None and (name or names is lines) and quantity[index] >= 0:
+            cause = names.unknown(name) if name else "a flow needs the name of its line"
+            table.fault(index, "element", cause)
+    if (count := sum(map(len, members))) * periods > limits.CELLS:
+        raise InputError(
+            f"{table.path}: {periods:,} periods times {count:,} terms is more than the limit of "
+            f"{limits.CELLS:,}"
+        )
+    row = np.repeat(np.arange(len(members)), list(map(len, members)))
+    # As elsewhere, letter case and spacing do not tell two names apart.
+    first = {fold(name): name for name in reversed(labels(table, "name"))}
+    spelled = [first[fold(name)] for name in labels(table, "name")]
+    constraints = Constraints(
+        tuple(spelled[k] for k in row),
+        quantity[row],
+        np.array([k for own in members for k in own], dtype=np.int64),
+        _choices(table, "scope", SCOPES)[row] == SCOPES.index("period"),
+        **{key: column[row] for key, column in values.items()},
+    )
+    for k, key, cause in () if table.findings.faults else constraints.faults(periods):
+        table.fault(row[k], key, cause)
+    return constraints if count else None
+
+
+def _choices(table: Table, key: str, known: Sequence[str]) -> Ints:
+    """[R] Each row's place among the known words, or −1."""
+    words = [column_key(word) for word in labels(table, key)]
+    for index, word in enumerate(words):
+        if word and word not in known and index not in table.misaligned:
+            table.fault(index, key, f"unknown {key} {shown(word)}; {suggestion(word, known)}")
+    return np.array([known.index(word) if word in known else -1 for word in words], dtype=np.int64)

@@ -17,8 +17,10 @@ from rgd_core.io.tables.text import unicode_encoding
 BUILT_IN = Path(__file__).parents[2] / "cases"
 TABLES = (
     *("buses", "lines", "generators", "agents", "forecast", "prediction", "actual", "variance"),
-    *("demand", "injection", "commitment"),
+    *("demand", "injection", "commitment", "constraints"),
 )
+# Format 1 ignores these, as it ignores any other file. Of format 2, this rgd reads only the first.
+LATER_TABLES = ("constraints", "cost_curves", "availability", "links", "storage")
 GRID_SUFFIXES = (".m", ".mat")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _UNREAD_SUFFIXES = ("", ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".gz", ".parquet")
@@ -63,14 +65,19 @@ def case_files(folder: Path) -> list[Path]:
     return [path for path in _files(folder) if path.name.lower() in names]
 
 
-def find_tables(folder: Path, findings: Findings) -> dict[str, Path]:
+def find_tables(folder: Path, findings: Findings, version: int) -> dict[str, Path]:
     """Each table's file. Many are optional, so one that is almost named right is pointed out."""
     tables: dict[str, Path] = {}
-    for path in case_files(folder):
-        stem = path.stem.lower()
-        if stem in TABLES and tables.setdefault(stem, path) != path:
+    known = [stem for stem in TABLES if version > 1 or stem not in LATER_TABLES]
+    for path in _files(folder):
+        stem = path.stem.lower() * (path.suffix.lower() in _TABLE_SUFFIXES)
+        if stem in TABLES and stem not in known:
+            findings.note(path, "is not read in format 1; set format = 2 in case.toml to use it")
+        elif stem in LATER_TABLES and stem not in TABLES and version > 1:
+            findings.fault(path, "is a part of format 2 that this rgd does not model")
+        elif stem in known and tables.setdefault(stem, path) != path:
             findings.fault(path, f"{tables[stem].name} is the same table; keep one of them")
-    absent = [stem for stem in TABLES if stem not in tables]
+    absent = [stem for stem in known if stem not in tables]
     for path in _files(folder):
         stem, suffix = path.name.lower().partition(".")[0], path.suffix.lower()
         if stem in absent and suffix in _UNREAD_SUFFIXES:

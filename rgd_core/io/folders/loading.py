@@ -1,7 +1,6 @@
 """Read a case folder. Every file is checked, even where one that it refers to is at fault."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +13,19 @@ from rgd_core.errors import InputError
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import Folder, Spellings, find_settings, find_tables
 from rgd_core.io.folders.networks import read_grid, read_network
-from rgd_core.io.folders.settings import READING_KEYS, read_overrides, read_settings
+from rgd_core.io.folders.overrides import adjust, split_overrides
+from rgd_core.io.folders.settings import read_settings
 from rgd_core.io.tables.findings import Findings, shown
+from rgd_core.io.tables.header import column_key
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import SERIES, Series, common_periods, read_series
 from rgd_core.io.tables.table import Reader, Table
 
 _SWITCHES = {"true": 1.0, "false": 0.0}
-_LEAST_VARIANCE = 1e-100  # the payment divides by it
+_LATER_COLUMNS = (  # of generators.csv, in format 2
+    *("committable", "start_cost", "no_load_cost", "min_up", "min_down"),
+    *("initial_hours", "initial_output", "ramp_start", "ramp_stop"),
+)
 
 
 def load_case(
@@ -30,43 +34,25 @@ def load_case(
     """Read a case from its folder, its case.toml or a built-in name.
 
     `agents` keeps the first so many. `overrides` replaces keys of case.toml, and may hold
-    `variance_multiple`. Raises `InputError`, with every fault found on a line of its own.
+    `variance_multiple` and cells such as `generators.g1.cost`. Raises `InputError`, with every
+    fault found on a line of its own.
     """
     path, findings = find_settings(source), Findings()
     known = Spellings(path.parent)
-    settings = read_settings(path, overrides or {}, findings, known)
+    keys, cells = split_overrides(overrides or {})
+    settings = read_settings(path, keys, findings, known)
     reader = Reader(findings, settings.pop("encoding", None), known)
-    folder = Folder(path.parent, find_tables(path.parent, findings), reader, findings)
+    tables = find_tables(path.parent, findings, settings.get("format", 1))
+    folder = Folder(path.parent, tables, reader, findings)
     multiple = {"variance_multiple": settings.pop("variance_multiple", 1.0)}
     with findings.reading(path.parent):
-        if case := _read(folder, settings):
-            return adjust(case, agents=agents, overrides=multiple)
+        if case := read_case(folder, settings):
+            return adjust(case, agents=agents, overrides=cells | multiple)
     raise findings.failure()
 
 
-def adjust(
-    case: Case, *, agents: int | None = None, overrides: Mapping[str, object] | None = None
-) -> Case:
-    """As `load_case`, for a case that is already in memory."""
-    findings = Findings()
-    keys = read_overrides(overrides or {}, case.name, findings)
-    for key in keys.keys() & READING_KEYS:
-        findings.fault(case.name, f"key '{key}': can only be set for a case folder")
-    if findings.faults:
-        raise findings.failure()
-    variance = case.agents.variance
-    if (multiple := keys.pop("variance_multiple", 1.0)) != 1:
-        variance = variance * multiple
-        case = replace(case, agents=replace(case.agents, variance=variance))
-    if ((variance > 0) & (variance < _LEAST_VARIANCE)).any():
-        raise InputError(f"{case.name}: a variance is below {_LEAST_VARIANCE:g}; write 0 for none")
-    keys.pop("format", None)
-    notes = keys.pop("notes", case.notes) or ()
-    case = replace(case, notes=notes, **keys)
-    return case if agents is None else case.first_agents(agents)
-
-
-def _read(folder: Folder, settings: dict[str, Any]) -> Case | None:
+def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
+    """The case in some tables, unless the folder's findings hold a fault."""
     findings = folder.findings
     folder.require("generators", "agents")
     unit_table = folder.open("generators", elements.GENERATORS)
@@ -83,6 +69,9 @@ def _read(folder: Folder, settings: dict[str, Any]) -> Case | None:
     if unit_table:
         with findings.reading(unit_table.path):
             units = elements.read_generators(unit_table, buses)
+            for k in unit_table.others if settings.get("format", 1) > 1 else ():
+                if column_key(unit_table.header.cells[k]) in _LATER_COLUMNS:
+                    unit_table.fault(None, k, "is a part of format 2 that this rgd does not model")
     if agent_table:
         with findings.reading(agent_table.path):
             agents = elements.read_agents(agent_table, buses)
@@ -99,6 +88,11 @@ def _read(folder: Folder, settings: dict[str, Any]) -> Case | None:
     periods = common_periods(list(series.values()))
     if agent_table and agents:
         _check_variance(folder, agent_table, agents["variance"], series.get("variance"))
+    constraints, table = None, folder.open("constraints", elements.CONSTRAINTS)
+    if table and network and units and periods:
+        with findings.reading(table.path):
+            owners = Names("generator", units.names), Names("line", network.lines)
+            constraints = elements.read_constraints(table, *owners, len(periods.labels))
     if findings.faults or not (network and units and agent_table and periods):
         return None
 
@@ -134,6 +128,7 @@ def _read(folder: Folder, settings: dict[str, Any]) -> Case | None:
         injection=filled("injection", len(network.buses)) - shunt,
         commitment=filled("commitment", len(units.names), 1.0) > 0,
         notes=tuple(dict.fromkeys(notes)),
+        constraints=constraints,
         **settings,
     )
 

@@ -24,6 +24,7 @@ def summary(case: Case) -> dict[str, Any]:
         "agents": len(agents.names),
         "renewables": int(agents.renewable.sum()),
         "periods": case.periods,
+        "constraints": len(set(case.constraints.names)) if case.constraints else 0,
         "has_actual": agents.actual is not None,
         "peak_demand_mw": float(demand.max()),
         "peak_renewable_mw": float(agents.forecast[:, agents.renewable].sum(axis=1).max()),

@@ -13,14 +13,14 @@ from rgd_core.io.tables.names import clean, defect
 from rgd_core.io.tables.numerals import finite_number
 from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 
-FORMAT = 1
+FORMAT = 2  # the latest
 READING_KEYS = ("network", "encoding")  # these change how the other files are read
 
 
 def _format(value: object) -> int:
-    if finite_number(value) != FORMAT:
-        raise ValueError(f"must be {FORMAT}, not {shown(value)}")
-    return FORMAT
+    if (version := finite_number(value)) not in (1, FORMAT):
+        raise ValueError(f"must be 1 or {FORMAT}, not {shown(value)}")
+    return int(version)
 
 
 def _name(value: object) -> str:
@@ -97,16 +97,26 @@ def read_settings(
     table: dict[str, Any] | None = None
     with findings.reading(path):
         table = _parse(path, overrides, findings, known)
+    return complete_settings(table, overrides, str(path), findings)
+
+
+def complete_settings(
+    table: Mapping[str, object] | None,
+    overrides: Mapping[str, object],
+    path: str,
+    findings: Findings,
+) -> dict[str, Any]:
+    """The valid keys of a table, if it could be read, and of the overrides."""
     refuse_newer(path, (table or {}).get("format"), FORMAT)
     settings: dict[str, Any] = {}
     if table is not None:
         with findings.reading(path):
-            own = {key: value for key, value in table.items() if key not in overrides}
-            settings = _checked(own, _KEYS, str(path), findings)
+            own = {k: v for k, v in table.items() if k not in overrides and v is not None}
+            settings = _checked(own, _KEYS, path, findings)
             for key in _REQUIRED:
-                if key not in table and key not in overrides:
+                if key not in own and key not in overrides:
                     findings.fault(path, f"key '{key}': is missing")
-    settings |= read_overrides(overrides, str(path), findings)
+    settings |= read_overrides(overrides, path, findings)
     return {key: value for key, value in settings.items() if value is not None}
 
 
@@ -118,6 +128,14 @@ def read_overrides(overrides: Mapping[str, object], of: str, findings: Findings)
     with findings.reading(of):
         valid |= _checked(given, _OVERRIDES, f"{of}, as overridden", findings)
     return valid
+
+
+def check_keys(fields: Mapping[str, object], of: str, findings: Findings) -> None:
+    """Check the fields of a case that are keys."""
+    keys = {k: v for k, v in fields.items() if k in _REQUIRED or (k in _KEYS and v is not None)}
+    for key, value in _checked(keys, _KEYS, of, findings).items():
+        if isinstance(value, float) and isinstance(keys[key], str):
+            findings.fault(of, f"key '{key}': must be a number, not text")
 
 
 def _parse(

@@ -2,23 +2,27 @@
 
 import csv
 import io
-import json
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import tomli_w
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
+from rgd_core.constraints import FLOW, QUANTITIES, SCOPES
 from rgd_core.errors import InputError
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import case_files
-from rgd_core.io.folders.settings import FORMAT
+from rgd_core.io.folders.validation import validate
 from rgd_core.io.tables.header import Layout
 from rgd_core.io.tables.names import escape
+
+Columns = list[tuple[str, Any]]  # of a table, each with its heading; the first is its index
 
 _EXAMPLE = Path(__file__).parent / "example"
 _KEYS = (
@@ -33,7 +37,8 @@ def write_case(case: Case, folder: str | Path) -> None:
     Optional files and columns are written only where needed. Nothing is ever overwritten.
     A limit set by `Case.with_max_accuracy` becomes the written case's own `max_accuracy`.
     """
-    tables = {f"{stem}.csv": text for stem, text in _tables(case).items()}
+    validate(case)
+    tables = {f"{stem}.csv": csv_text(columns) for stem, columns in case_tables(case).items()}
     _create(Path(folder), tables | {"case.toml": _settings(case)})
 
 
@@ -61,73 +66,86 @@ def _create(folder: Path, files: Mapping[str, str]) -> None:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
 
 
+def case_settings(case: Case) -> dict[str, Any]:
+    """The keys of case.toml that the case sets."""
+    numbers = {key: float(value) for key in _KEYS if (value := getattr(case, key)) is not None}
+    return {"name": case.name, **numbers} | ({"notes": list(case.notes)} if case.notes else {})
+
+
 def _settings(case: Case) -> str:
-    def quoted(text: str) -> str:
-        return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-    lines = [f"format = {FORMAT}", f"name = {quoted(case.name)}"]
-    lines += [f"{k} = {float(v)!r}" for k in _KEYS if (v := getattr(case, k)) is not None]
-    if case.notes:
-        lines += ["notes = [", *(f"    {quoted(note)}," for note in case.notes), "]"]
-    return "\n".join(lines) + "\n"
+    """In the lowest format that holds the case."""
+    return tomli_w.dumps({"format": 2 if case.constraints else 1} | case_settings(case))
 
 
-def _csv(rows: Iterable[Iterable[str | float]]) -> str:
+def csv_text(columns: Columns) -> str:
+    """A table with every digit, in which no spreadsheet runs a name."""
+
     def cell(value: str | float) -> str:
         if isinstance(value, str):
             return escape(value)
         return repr(float(value) + 0.0).removesuffix(".0") if math.isfinite(value) else ""
 
-    text = io.StringIO()
+    text, rows = io.StringIO(), zip(*([head, *values] for head, values in columns), strict=True)
     csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
     return text.getvalue()
 
 
-def _elements(layout: Layout, source: object, **given: Sequence[str] | Floats) -> str:
-    """A table of `given` columns, and the rest of the layout's from the fields of `source`."""
-    columns = {key: given[key] if key in given else getattr(source, key) for key in layout.required}
-    for key in layout.optional:
-        values = getattr(source, key)
-        if not np.array_equal(values, np.full(len(values), layout.empty[key]), equal_nan=True):
-            columns[key] = values
-    return _csv([columns, *zip(*columns.values(), strict=True)])
-
-
-def _series(names: Sequence[str], values: Floats) -> str:
-    return _csv([["period", *names], *([t, *row] for t, row in enumerate(values.tolist(), 1))])
-
-
-def _tables(case: Case) -> dict[str, str]:
+def case_tables(case: Case, everything: bool = False) -> dict[str, Columns]:
+    """Each table. Unless `everything` is asked for, what only repeats a default is left out."""
     network, units, agents = case.network, case.generators, case.agents
 
     def buses(indices: Iterable[int]) -> list[str]:
         return [network.buses[k] for k in indices]
 
+    def table(layout: Layout, source: object, **given: Sequence[str] | Floats) -> Columns:
+        columns = [(k, given[k] if k in given else getattr(source, k)) for k in layout.required]
+        for key in layout.optional:
+            default = np.full(len(values := getattr(source, key)), layout.empty[key])
+            if everything or not np.array_equal(values, default, equal_nan=True):
+                columns.append((key, values))
+        return columns
+
+    def series(names: Sequence[str], values: Floats) -> Columns:
+        return [("period", range(1, case.periods + 1)), *zip(names, values.T, strict=True)]
+
     start, end = buses(network.from_bus), buses(network.to_bus)
     varies = (agents.variance != agents.variance[0]).any()
     tables = {
-        "lines": _elements(elements.LINES, network, name=network.lines, from_bus=start, to_bus=end),
-        "generators": _elements(elements.GENERATORS, units, name=units.names, bus=buses(units.bus)),
-        "agents": _elements(
+        "buses": [("name", network.buses)],
+        "lines": table(elements.LINES, network, name=network.lines, from_bus=start, to_bus=end),
+        "generators": table(elements.GENERATORS, units, name=units.names, bus=buses(units.bus)),
+        "agents": table(
             elements.AGENTS,
             agents,
             name=agents.names,
             bus=buses(agents.bus),
             kind=["renewable" if renewable else "load" for renewable in agents.renewable],
-            variance=agents.variance.max(axis=0),
+            # A figure that the table by period overrides would invite an edit with no effect.
+            variance=agents.variance.max(axis=0) * (np.nan if varies and everything else 1),
         ),
-        "forecast": _series(agents.names, agents.forecast),
-        "prediction": _series(agents.names, agents.prediction),
+        "forecast": series(agents.names, agents.forecast),
+        "prediction": series(agents.names, agents.prediction),
     }
-    if elements.implied_buses([*start, *end] or buses(units.bus[:1])) != tuple(network.buses):
-        tables["buses"] = _csv([name] for name in ("name", *network.buses))
+    implied = elements.implied_buses([*start, *end] or buses(units.bus[:1]))
+    if implied == tuple(network.buses) and not everything:
+        del tables["buses"]
     if agents.actual is not None:
-        tables["actual"] = _series(agents.names, agents.actual)
+        tables["actual"] = series(agents.names, agents.actual)
     if varies:
-        tables["variance"] = _series(agents.names, agents.variance)
+        tables["variance"] = series(agents.names, agents.variance)
     for stem, values in (("demand", case.demand), ("injection", case.injection)):
-        if len(used := np.flatnonzero(values.any(axis=0))):
-            tables[stem] = _series(buses(used), values[:, used])
-    if not case.commitment.all():
-        tables["commitment"] = _series(units.names, case.commitment.astype(float))
+        if len(used := np.flatnonzero(values.any(axis=0) | everything)):
+            tables[stem] = series(buses(used), values[:, used])
+    if everything or not case.commitment.all():
+        tables["commitment"] = series(units.names, case.commitment.astype(float))
+    if own := case.constraints:
+        terms = zip(own.quantity, own.element, strict=True)
+        tables["constraints"] = table(
+            elements.CONSTRAINTS,
+            own,
+            name=own.names,
+            scope=[SCOPES[int(each)] for each in own.each_period],
+            quantity=[QUANTITIES[k] for k in own.quantity],
+            element=[(network.lines if q == FLOW else units.names)[k] for q, k in terms],
+        )
     return tables

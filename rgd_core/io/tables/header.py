@@ -15,7 +15,7 @@ from rgd_core.io.tables.names import Names, clean, fold
 
 _MOST_TITLE_ROWS = 100
 _MOST_COLUMNS = limits.BUSES + 100
-_PERIOD_ALIASES = ("timestamp", "datetime", "date_time", "time", "hour")
+PERIOD_ALIASES = ("timestamp", "datetime", "date_time", "time", "hour")
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Layout:
     numbers: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()  # columns of numbers that may be left out
     empty: Mapping[str, float] = field(default_factory=dict)  # what an empty cell means
+    blank: tuple[str, ...] = ()  # columns of text that may be empty
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -81,7 +82,7 @@ def _columns(cells: list[str], layout: Layout, names: Names | None) -> dict[str,
         if not cell[:1].isdigit():
             keys.setdefault(column_key(cell), position)
     if "period" in layout.labels:
-        for alias in _PERIOD_ALIASES:
+        for alias in PERIOD_ALIASES:
             if alias in keys and (names is None or names.find(alias) is None):
                 keys.setdefault("period", keys[alias])
     return {key: keys[key] for key in (*layout.required, *layout.optional) if key in keys}

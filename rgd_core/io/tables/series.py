@@ -66,7 +66,7 @@ def read_series(
     for index, label in enumerate(table.labels["period"]):
         earlier = first.setdefault(periods.index[label] if periods else label, index)
         if label and earlier != index:
-            cause = f"{shown(label)} is repeated from row {table.rows[earlier]}"
+            cause = f"{shown(label)} is repeated from {table.row(earlier)}"
             table.fault(index, "period", cause)
     values = table.numbers(list(columns), [words or {}] * len(columns))
     return Series(table, periods, columns, values)

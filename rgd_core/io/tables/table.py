@@ -32,18 +32,7 @@ class Reader:
 
     def open(self, path: Path, layout: Layout, names: Names | None = None) -> "Table":
         """Read a table's header and labels. `names` may head further columns."""
-        sheets = self._sheets(path)
-        for text in sheets.values():
-            if text.count("\n") > limits.ROWS:
-                raise InputError(f"{path}: holds more than the limit of {limits.ROWS:,} rows")
-        header = find_header(sheets, path, layout, names)
-        if header.text.count(header.separator) + header.text.count("\n") > limits.CELLS:
-            raise InputError(f"{path}: holds more than the limit of {limits.CELLS:,} cells")
-        labels: dict[str, list[str]] = {key: [] for key in layout.labels if key in header.columns}
-        table = Table(path, layout, header, self.findings, array("q"), labels, set())
-        _check_header(table)
-        _scan(table, exact_width="" in sheets)
-        return table
+        return read_table(self._sheets(path), path, layout, names, self.findings)
 
     def _sheets(self, path: Path) -> Mapping[str, str]:
         data = read_bytes(path)
@@ -60,6 +49,28 @@ class Reader:
         return {"": decoded.text}
 
 
+def read_table(
+    sheets: Mapping[str, str],
+    path: Path,
+    layout: Layout,
+    names: Names | None,
+    findings: Findings,
+    places: Sequence[str] | None = None,
+) -> "Table":
+    """The table in a file's text. `places` name its rows where it was never a file."""
+    for text in sheets.values():
+        if text.count("\n") > limits.ROWS:
+            raise InputError(f"{path}: holds more than the limit of {limits.ROWS:,} rows")
+    header = find_header(sheets, path, layout, names)
+    if header.text.count(header.separator) + header.text.count("\n") > limits.CELLS:
+        raise InputError(f"{path}: holds more than the limit of {limits.CELLS:,} cells")
+    labels: dict[str, list[str]] = {key: [] for key in layout.labels if key in header.columns}
+    table = Table(path, layout, header, findings, array("q"), labels, set(), places)
+    _check_header(table)
+    _scan(table, exact_width="" in sheets)
+    return table
+
+
 @dataclass(frozen=True)
 class Table:
     """R rows of data. A cell at fault is recorded, and reads as '' or NaN."""
@@ -71,6 +82,7 @@ class Table:
     rows: "array[int]"  # [R] each row's number in the file
     labels: dict[str, list[str]]  # [R] for each of the layout's text columns that is there
     misaligned: set[int]  # rows whose cells cannot be told apart
+    places: Sequence[str] | None = None  # each row's label in a DataFrame
 
     @property
     def others(self) -> list[int]:
@@ -78,11 +90,16 @@ class Table:
         taken = set(self.header.columns.values())
         return [k for k, cell in enumerate(self.header.cells) if cell and k not in taken]
 
+    def row(self, index: int | None) -> str:
+        """How a message names a row of data, or the header."""
+        row = self.header.row if index is None else self.rows[index]
+        return f"row {self.places[row - 2] if self.places else row}"
+
     def fault(self, index: int | None, column: str | int, cause: str) -> None:
         """Record a fault in a row of data, or in the header, and in a column by key or position."""
-        row = self.header.row if index is None else self.rows[index]
+        row = "" if index is None and self.places is not None else f"{self.row(index)}, "
         name = column if isinstance(column, str) else self.header.cells[column]
-        self.findings.fault(self.path, f"row {row}, column {shown(name)}: {cause}")
+        self.findings.fault(self.path, f"{row}column {shown(name)}: {cause}")
 
     def refuse(self, wrong: Bools, column: str | int, values: Floats, cause: str) -> None:
         """Record a fault for each row [R] whose value is wrong."""
@@ -234,12 +251,12 @@ def _scan(table: Table, *, exact_width: bool) -> None:
             cause = "looks like a row of units; delete it, and give values in MW and $"
         if cause:
             table.misaligned.add(index)
-            table.findings.fault(table.path, f"row {row}: {cause}")
+            table.findings.fault(table.path, f"{table.row(index)}: {cause}")
         for key, labels in table.labels.items():
             cell = cells[k] if (k := header.columns[key]) < len(cells) else ""
             if cell not in names:
                 if problem := defect(name := clean(cell)):
-                    if not cause:
+                    if not cause and (name or key not in layout.blank):
                         table.fault(index, key, problem)
                 else:
                     names[cell] = name

@@ -145,7 +145,7 @@ def test_the_faults_of_all_tables_come_at_once(tmp_path):
 
 def test_a_name_cannot_lead_out_of_the_results_folder(tmp_path):
     job = load_job(write_job(tmp_path, "", top="name = '../../etc/$(x) y'"))
-    assert job.default_folder.parts == ("results", "etc-x-y")
+    assert default_folder(job.name).parts == ("results", "etc-x-y")
 
 
 KEYS = "study agents set method options solver gap time_limit threads memory_limit repeats evaluate"

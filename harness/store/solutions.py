@@ -1,0 +1,73 @@
+"""Solutions as the store keeps them."""
+
+import numpy as np
+
+from rgd.harness.store.records import Record
+from rgd.harness.store.tasks import Solve
+from rgd_core import Case, Decision, Solution
+from rgd_core.arrays import Floats
+from rgd_core.certificate import Certificate
+from rgd_core.decision import VARIABLES, Step
+
+DECISION = ("accuracy", *VARIABLES)
+CERTIFICATE = ("total_cost", "budget_price", "groups")
+
+
+def step_row(step: Step) -> list[float | None]:
+    """A step of a trace, as JSON holds it."""
+    master = None if step.master_value is None else float(step.master_value)
+    return [step.iteration, step.seconds, step.lower_bound, step.upper_bound, master]
+
+
+def pack(solution: Solution, resumed: bool, state: dict[str, Floats] | None) -> Record:
+    """A solution as a record. With a method's saved state, it is one that has not ended."""
+    arrays = {f"state/{name}": np.asarray(array) for name, array in (state or {}).items()}
+    decision = {} if solution.decision is None else _floats(solution.decision, DECISION)
+    arrays |= {f"decision/{name}": array for name, array in decision.items()}
+    if solution.decision and (certificate := solution.decision.certificate):
+        arrays |= {f"certificate/{k}": v for k, v in _floats(certificate, CERTIFICATE).items()}
+    if solution.worst_case is not None:
+        arrays["decision/worst_case"] = np.asarray(solution.worst_case, dtype=np.float64)
+    summary = {
+        "ended": state is None,
+        "status": solution.status,
+        "message": solution.message and str(solution.message),
+        "total_cost": solution.total_cost,
+        "lower_bound": solution.lower_bound,
+        "gap": solution.gap,
+        "seconds": solution.seconds,
+        "resumed": resumed,
+        "phases": {str(name): float(seconds) for name, seconds in solution.phases.items()},
+        "trace": [step_row(step) for step in solution.trace],
+        "decision": Record.of({}, decision).digest if decision else None,
+    }
+    return Record.of(summary, arrays)
+
+
+def _floats(owner: object, names: tuple[str, ...]) -> dict[str, Floats]:
+    return {name: np.asarray(getattr(owner, name), dtype=np.float64) for name in names}
+
+
+def stored_decision(record: Record) -> Decision:
+    """The decision of a record that has one."""
+    arrays, certificate = record.arrays("decision/"), None
+    if saved := record.arrays("certificate/"):
+        cost, price, groups = (saved[name] for name in CERTIFICATE)
+        certificate = Certificate(cost.item(), price, groups.astype(np.int64))
+    accuracy, output, up, down = (arrays[name] for name in DECISION)
+    return Decision(accuracy, output, up, down, certificate)
+
+
+def unpack(case: Case, task: Solve, record: Record) -> Solution:
+    """The inverse of `pack`."""
+    stored = record.fields
+    keys = ("status", "total_cost", "lower_bound", "seconds", "phases", "message")
+    return Solution(
+        case=case,
+        method=task.method,
+        solver=task.solver,
+        decision=stored_decision(record) if stored["decision"] else None,
+        worst_case=record.arrays("decision/").get("worst_case"),
+        trace=tuple(Step(*row) for row in stored["trace"]),
+        **{key: stored[key] for key in keys},
+    )

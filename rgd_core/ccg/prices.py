@@ -1,0 +1,93 @@
+"""Prices at one accuracy: the slopes of a proven lower bound on the optimum there.
+
+The bound is a Lagrangian, so it holds for any demand with the same multipliers. Its slope in a
+demand is therefore a subgradient of the optimum, to within the bound's own distance from it.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Floats
+from rgd_core.case import Case
+from rgd_core.ccg.accuracy.curves import only
+from rgd_core.ccg.loop import explore, solve_master
+from rgd_core.ccg.master.base import Master
+from rgd_core.ccg.search import Search
+from rgd_core.ccg.tree import Node
+from rgd_core.decision import Decision
+from rgd_core.errors import PrecisionError, SolverError, TimeLimitError
+from rgd_core.run import Run
+from rgd_core.scales import absolute_gap
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Changes in the optimal worst-case cost, in $."""
+
+    energy: Floats  # [T, B] its rise for one more MWh of fixed demand
+    reserve: Floats  # [2, T, J] its fall for one more MW of up or down reserve that costs nothing
+    constraints: tuple[Floats, ...]  # for each of a constraint's sums, its rise with the bound
+    tolerance: float  # the bound's distance from the optimum at this accuracy, at most
+
+
+def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Prices:
+    """Solve at the decision's accuracy until the bound is within the run's gap, or time is up."""
+    run.absolute_gap = absolute_gap(case)
+    search = Search(case, run)
+    search.tree.pop()
+    angle = np.arcsin(np.sqrt(np.clip(decision.accuracy, 0, search.curves.highest)))
+    node, cause = Node(only(angle)), "no schedule is robust at the decision's accuracy"
+    try:
+        with suppress(TimeLimitError):
+            search.rule_due = math.inf  # a decision is known
+            if point := solve_master(search, search.priced, node):
+                search.improve_bound(search.priced, node, point, before_split=False)
+                run.offer(decision, total_cost)
+                if not run.closed:
+                    explore(search, node)
+    except PrecisionError as error:
+        cause = str(error)
+    if search.best is None or run.lower_bound is None:
+        raise SolverError(f"there are no prices: {'time ran out' if run.spent else cause}")
+    tolerance = min(total_cost, run.upper_bound or total_cost) - run.lower_bound
+    return Prices(*_slopes(case, *search.best), max(tolerance, 0.0))
+
+
+def _slopes(case: Case, master: Master, rows: Floats) -> tuple[Floats, Floats, tuple[Floats, ...]]:
+    """The Lagrangian's slopes, through the right sides of the rows and their multipliers."""
+    problem, lp, duals, network = master.problem, master.lp, master.duals, case.network
+    rows = np.pad(rows, (0, master.model.rows + 1 - len(rows)))  # −1 is a row that was never made
+    member = network.island == np.arange(lp.islands)[:, None]
+
+    def by_bus(weight: Floats, lp_rows: np.ndarray) -> Floats:
+        """[..., B] Weights on the redispatch's rows, as weights on an injection at each bus."""
+        used = weight[:, lp.islands :].any(axis=0)
+        factors = network.line_factors(lp.lines[lp_rows[lp.islands :][used] - lp.islands])
+        spread: Floats = (
+            weight[:, : lp.islands] @ member + weight[:, lp.islands :][:, used] @ factors
+        )
+        return spread
+
+    energy, constraints = by_bus(rows[master.activity_rows], np.arange(len(lp.limit))), []
+    for block, own in master.block_rows.items():
+        if sums := block.sums:
+            price = np.bincount(block.owner, rows[own] / block.unit, len(sums.min))
+            constraints.append(price.astype(float) * problem.money)
+            by_period = np.full(case.periods, 0.0 if sums.each_period else price[0])
+            by_period[sums.periods[:, 0]] = price
+            energy += by_period[:, None] * sums.on_lines @ network.line_factors(sums.lines)
+
+    row, dual, period = np.hstack(master.cut_rows)
+    weight, dual, period = (part[rows[row] != 0] for part in (-rows[row], dual, period))
+    in_period = weight * (period == np.arange(case.periods)[:, None])
+    reserve = -in_period @ duals.relief[dual, : 2 * lp.generators]
+    power = problem.power[network.island]
+    if case.shedding_cost is not None:  # more demand is also more that can be shed
+        cost = case.shedding_cost * power / problem.money * ~duals.is_ray[dual, None]
+        relief = np.minimum(cost - by_bus(duals.prices[dual], duals.rows), 0.0)
+        energy += in_period @ relief * (case.demand >= 0)
+    reserve = np.array(np.hsplit(reserve, 2)) / problem.unit_power
+    return energy * problem.money / power, reserve * problem.money, tuple(constraints)

@@ -1,0 +1,112 @@
+"""A campaign's results, loaded back as DataFrames and objects."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rgd.analysis.data.results import Group, open_campaigns
+from rgd.harness.results.assembly import TRACE
+from rgd.harness.results.index import TABLES
+from rgd.harness.results.report import results_files
+from rgd.harness.store.cases import PARTS, build_case
+from rgd_core import Case, Decision, InputError, Solution
+from rgd_core.decision import VARIABLES, Step
+from rgd_core.evaluation import Evaluation
+
+
+@contextmanager
+def _root(path: Path) -> Iterator[Group]:
+    with results_files([path], rebuild=False) as files, open_campaigns(files) as [campaign]:
+        yield campaign.root
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The four tables of results.h5. Arrays are read when they are asked for."""
+
+    path: Path
+    solves: pd.DataFrame = field(repr=False)
+    evaluations: pd.DataFrame = field(repr=False)
+    tasks: pd.DataFrame = field(repr=False)
+    runs: pd.DataFrame = field(repr=False)
+
+    @cached_property
+    def traces(self) -> pd.DataFrame:
+        """Every solve's bounds, with a row for each `id` and `iteration`."""
+        with _root(self.path) as root:
+            keys = [key for key in self.solves["id"].unique() if f"solves/{key}" in root]
+            parts = [_trace(root.group(f"solves/{key}")).assign(id=key) for key in keys]
+        whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        return whole.reindex(columns=["id", *TRACE])
+
+    def solution(self, id: str) -> Solution:
+        """A solve by its `id`, with its case, as `solve` returned it."""
+        row = _row(self.solves, id, "solves")
+        if row["status"] in ("failed", "missing") or row["audit"] == "failed":
+            cause = row["audit_message"] or row["message"] or "it has not run"
+            raise InputError(f"{self.path}: solve {id} has no result: {cause}")
+        with _root(self.path) as root:
+            stored, decision, worst = root.group(f"solves/{id}"), None, "decision/worst_case"
+            if "decision" in stored:
+                decision = Decision(*(stored[f"decision/{k}"] for k in ("accuracy", *VARIABLES)))
+            steps = _trace(stored).reindex(columns=TRACE).itertuples(index=False)
+            keys = ("method", "solver", "status", "total_cost", "lower_bound", "seconds")
+            return Solution(
+                case=_case(stored.group("case")),
+                decision=decision,
+                worst_case=stored[worst] if worst in stored else None,  # noqa: SIM401
+                trace=tuple(Step(*map(_known, step)) for step in steps),
+                phases=json.loads(row["phases"] or "{}"),
+                message=row["message"] or None,
+                **{key: _known(row[key]) for key in (*keys, "target_gap")},
+            )
+
+    def evaluation(self, id: str) -> Evaluation:
+        """An out-of-sample test by its `id`, with every scenario's cost."""
+        if (status := _row(self.evaluations, id, "evaluations")["status"]) != "done":
+            raise InputError(f"{self.path}: evaluation {id} is {status}")
+        with _root(self.path) as root:
+            return Evaluation(*(root[f"evaluations/{id}/{f.name}"] for f in fields(Evaluation)))
+
+    def _repr_html_(self) -> str:
+        return self.solves.iloc[:, :10].to_html(max_rows=30)
+
+
+def load_results(folder: str | Path) -> Results:
+    """What has finished in a results folder, or in a results.h5 on its own."""
+    with _root(path := Path(folder).absolute()) as root:
+        tables = {
+            name: pd.DataFrame({key: root[f"index/{name}/{key}"] for key in columns})
+            for name, columns in TABLES.items()
+        }
+    return Results(path, **tables)
+
+
+def _row(table: pd.DataFrame, key: str, name: str) -> dict[Any, Any]:
+    if not isinstance(key, str) or not (rows := table[table["id"] == key].to_dict("records")):
+        raise InputError(f"{key!r:.60} is not in the column 'id' of {name}")
+    return rows[0]
+
+
+def _known(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _trace(solve: Group) -> pd.DataFrame:
+    return pd.DataFrame({key: solve[f"trace/{key}"] for key in TRACE if f"trace/{key}" in solve})
+
+
+def _case(group: Group) -> Case:
+    flat = {key: _known(np.asarray(value).item()) for key, value in group.node.attrs.items()}
+    paths = [f"{part}/{key}" for part in PARTS if part in group for key in group.node[part]]
+    for path in (*paths, "demand", "injection", "commitment", "notes"):
+        flat[path] = tuple(values) if (values := group[path]).dtype == object else values
+    return build_case({"agents/actual": None} | flat)
