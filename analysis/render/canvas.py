@@ -45,7 +45,7 @@ class Rendering:
 class StyledFigure(Figure):
     """A figure that keeps our style when it is saved, and shows in a notebook without pyplot."""
 
-    def savefig(self, *arguments: Any, **options: Any) -> None:  # type: ignore[override]
+    def savefig(self, *arguments: Any, **options: Any) -> None:
         with house_style():
             super().savefig(*arguments, **options)
 

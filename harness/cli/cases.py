@@ -41,7 +41,7 @@ def check(
     settings: SetOption = None,
     json: JsonOption = False,
 ) -> None:
-    """Validate a case, and list its size, its assumptions and any warnings."""
+    """Validate a case, and list its size and assumptions."""
     if Path(case).suffix.lower() in (".m", ".mat") and not os.path.isdir(case):
         from rgd_core.io.matpower import read_matpower
 
@@ -75,7 +75,7 @@ def _describe(source: str, summary: Mapping[str, Any]) -> None:
 def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
 ) -> None:
-    """Write a small example case, with comments, to edit into your own."""
+    """Write a small example case to edit into your own."""
     from rgd_core.io.folders.writing import write_example
 
     write_example(folder)

@@ -164,7 +164,7 @@ def _ending(job: "JobState") -> Exit:
 
 
 def doctor(site_name: SiteOption = None) -> None:
-    """Check MPI, its launcher, the solvers and SLURM, and say how to mend them."""
+    """Check MPI, the solvers and SLURM, and suggest fixes."""
     from rgd.harness.cluster.doctor import examine
     from rgd.harness.cluster.sites import load_site, site_environment
 

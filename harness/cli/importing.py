@@ -43,7 +43,7 @@ def matpower(
         typer.Option("--keep-limits", help="Change no line limit. The case may be infeasible."),
     ] = False,
 ) -> None:
-    """Make a feasible case on a MATPOWER grid, with generated agents and series."""
+    """A case on a MATPOWER grid. Its agents and series are synthetic, and it is feasible."""
     from rgd_core.io.importers import matpower_case
 
     sizes = {"agents": agents, "periods": periods, "seed": seed, "add_generators": add_generators}
@@ -73,7 +73,7 @@ def rts_gmlc(
     ] = 1,
     seed: Seed = 0,
 ) -> None:
-    """Make DIR/rts-gmlc-DATE for chosen days, from real forecasts and actual values."""
+    """Days of RTS-GMLC. Each is DIR/rts-gmlc-DATE, with real forecasts and actual values."""
     from rgd_core.io.importers import rts_gmlc_case
 
     cases = [
@@ -94,7 +94,7 @@ def information_valuation(
     ],
     out: Out,
 ) -> None:
-    """Make the paper's own cases: DIR/xie-5 and DIR/xie-BUSES-AGENTS."""
+    """The paper's own cases. They are DIR/xie-5 and DIR/xie-BUSES-AGENTS."""
     from rgd_core.io.importers import information_valuation_cases
 
     _write({out / case.name: case for case in information_valuation_cases(source)})

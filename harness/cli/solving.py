@@ -126,7 +126,7 @@ def verify(
     as_json: JsonOption = False,
     threads: ThreadsOption = 1,
 ) -> None:
-    """Audit a decision: is it robust, and what does its worst case cost?"""
+    """Prove that a decision is robust, and find its worst case."""
     import rgd_core
     from rgd.harness.cli import display
 
@@ -153,7 +153,7 @@ def value(
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show each agent's payment, and what the operator would lose without its prediction."""
+    """Show what each prediction is worth. That is the cost of doing without it."""
     import rgd_core
     from rgd.harness.cli import display
     from rgd_core.value import values

@@ -49,9 +49,8 @@ def run(
     flags = [f"--case={_plain(case, folder / 'inputs', 'case')}" for case in own]
     flags += [f"--out={folder}", *([f"--ranks={ranks}"] if ranks else [])]
     code, said = _follow([*RGD, "run", *flags, "--", str(job)])
-    error = said[said.rfind("error: ") :].removeprefix("error: ").strip()
     if code == Exit.BAD_INPUT:
-        raise InputError(error)
+        raise InputError(said[said.rfind("error: ") :].removeprefix("error: ").strip())
     if code not in (Exit.DONE, Exit.FAILED) or "\nerror: " in said or "Traceback" in said:
         raise SolverError(
             f"the campaign did not finish, and goes on if it is run again:\n{said[-999:]}"
