@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
 from scipy.sparse.linalg import SuperLU, splu
 
 from rgd_core.arrays import Floats, Ints
@@ -43,9 +43,9 @@ class Network:
         if not self.lines:
             return np.zeros((*injection.shape[:-1], 0))
         columns = injection.reshape(-1, len(self.buses)).T[self._free]
-        shift = np.repeat(-self.shift[:, None] / self._unit, columns.shape[1], axis=1)
+        shift = np.outer(self._loops @ self.shift, np.full(columns.shape[1], -1.0))
         solved = self._factors.solve(np.vstack([shift, columns]))
-        return solved[: len(self.lines)].T.reshape(*injection.shape[:-1], len(self.lines))
+        return solved.T.reshape(*injection.shape[:-1], len(self.lines))
 
     def shift_factors(self, buses: Ints, least: float = 1e-10) -> Floats:
         """[L, len(buses)] π: each line's MW for one MW from a bus to its island's first."""
@@ -61,33 +61,64 @@ class Network:
         """[len(lines), B] The same π for a few lines and every bus, at one solve a line."""
         factors = np.zeros((len(lines), len(self.buses)))
         if len(lines):
-            picked = np.zeros((len(self.lines) + len(self._free), len(lines)))
+            picked = np.zeros((len(self.lines), len(lines)))
             picked[lines, np.arange(len(lines))] = 1.0
             solved = self._factors.solve(picked, "T")  # type: ignore[call-overload]
-            factors[:, self._free] = solved[len(self.lines) :].T
+            factors[:, self._free] = solved[self._loops.shape[0] :].T
         factors[np.abs(factors) < 1e-10] = 0.0
         return factors
 
     @cached_property
     def _free(self) -> Ints:
-        """The buses whose angle is unknown: all but the first of each island."""
+        """The buses that must balance: all but the first of each island."""
         first = np.unique(self.island, return_index=True)[1]
         return np.setdiff1d(np.arange(len(self.buses)), first)
 
     @cached_property
-    def _unit(self) -> float:
-        nonzero = np.abs(self.reactance[self.reactance != 0])
-        return float(np.median(nonzero)) if len(nonzero) else 1.0
+    def _loops(self) -> "sparse.csr_array[np.float64]":
+        """[loops, L] Each line's direction in a loop, over that loop's largest reactance.
+
+        Each line outside a spanning tree of least reactance closes one loop, and has its largest.
+        Unlike angles, these keep every digit of the flows, however far apart the reactances are.
+        """
+        size, count = len(self.buses), len(self.lines)
+        if count == len(self._free):
+            return sparse.csr_array((0, count))
+        order = np.argsort(np.abs(self.reactance), kind="stable")
+        pairs = np.sort([self.from_bus[order], self.to_bus[order]], axis=0)
+        rank = np.unique(pairs[0] * size + pairs[1], return_index=True)[1]  # of parallel lines, one
+        graph = sparse.csr_array((rank + 1.0, pairs[:, rank].astype(np.int32)), shape=(size, size))
+        tree = minimum_spanning_tree(graph)
+        roots, branches = (
+            np.setdiff1d(np.arange(size), self._free),
+            order[tree.data.astype(int) - 1],
+        )
+        depth = dijkstra(tree, directed=False, indices=roots, unweighted=True, min_only=True)
+        ends = np.stack([self.from_bus, self.to_bus])
+        lower = depth[ends].argmax(axis=0)  # [L] which end is further from the root
+        upward = np.zeros(size, dtype=np.int64)
+        upward[ends[lower[branches], branches]] = branches
+
+        chords = np.setdiff1d(np.arange(count), branches)
+        loop, at = np.arange(len(chords)), ends[:, chords]
+        entries = [(np.ones(len(chords)), loop, chords)]
+        while len(loop := loop[at[0, loop] != at[1, loop]]):  # both ends climb until they meet
+            side = depth[at[:, loop]].argmax(axis=0)
+            line = upward[at[side, loop]]
+            entries.append((np.where(side == lower[line], -1.0, 1.0), loop, line))
+            at[side, loop] = ends[1 - lower[line], line]
+        sign, loop, line = map(np.concatenate, zip(*entries, strict=True))
+        largest = np.where(self.reactance == 0, 1.0, np.abs(self.reactance))[chords]
+        return sparse.csr_array((sign / largest[loop], (loop, line)), shape=(len(chords), count))
 
     @cached_property
     def _factors(self) -> "SuperLU[np.float64]":
-        """Flows and angles are solved together, so that no reactance is ever divided by."""
+        """Kirchhoff's voltage law around each loop, and his current law at each bus."""
         count = len(self.lines)
-        ends = (np.tile(np.arange(count), 2), np.concatenate([self.from_bus, self.to_bus]))
+        ends = (np.concatenate([self.from_bus, self.to_bus]), np.tile(np.arange(count), 2))
         signs = np.repeat([1.0, -1.0], count)
-        incidence = sparse.csc_array((signs, ends), shape=(count, len(self.buses)))[:, self._free]
-        drop = sparse.diags_array(self.reactance / self._unit)
-        system = sparse.block_array([[drop, -incidence], [incidence.T, None]], format="csc")
+        incidence = sparse.csr_array((signs, ends), shape=(len(self.buses), count))[self._free]
+        system = sparse.vstack([self._loops * self.reactance, incidence], format="csc")
         try:
             return splu(system)
         except RuntimeError:
@@ -96,6 +127,14 @@ class Network:
                 "the line flows are not determined, because the reactances around a loop sum to "
                 f"zero; look at these lines: {suspects}"
             ) from None
+
+    def refresh(self) -> None:
+        """Forget what was worked out from the lines, if they have since been changed in place."""
+        lines = [array.tobytes() for array in (self.from_bus, self.to_bus, self.reactance)]
+        if vars(self).get("_lines") != lines:
+            for key in ("island", "_free", "_loops", "_factors"):
+                vars(self).pop(key, None)
+            vars(self)["_lines"] = lines
 
     def __getstate__(self) -> dict[str, object]:
         """A factorisation cannot be sent to another process, which makes its own."""

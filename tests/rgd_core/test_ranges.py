@@ -16,7 +16,7 @@ SWEEP = range(1000, 1000 + int(os.environ.get("RGD_SWEEP", "0")))
 @pytest.mark.parametrize(
     ("seed", "solver"),
     [
-        *((seed, "highs") for seed in [*range(36), 120, 699, *SWEEP]),
+        *((seed, "highs") for seed in [*range(36), 120, 413, 699, 1439, *SWEEP]),
         *(pytest.param(seed, "gurobi", marks=GUROBI.marks) for seed in [*range(8), *SWEEP]),
     ],
 )

@@ -13,7 +13,8 @@ from rgd_core.ccg.subproblem.regions import Enumeration, Level
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.vertices import at_vertices
 from rgd_core.errors import PrecisionError
-from rgd_core.simplex import States
+from rgd_core.network import Network
+from rgd_core.simplex import PIVOT, States
 
 # In tableau entries for one period. A second's work is about ten million.
 GLANCE = 2e5  # with all periods together
@@ -94,13 +95,23 @@ def _one_period(stage: Stage, patience: float, period: int, shedding: bool) -> E
             shedding = True
         elif short or faint == -math.inf:
             return found
-        elif widening < problem.allowance:
+        elif widening < problem.allowance and (faint > 0 or _pivots_suffice(problem.case.network)):
             widening = min(max(1.5 * faint, 4 * widening, problem.precision), problem.allowance)
         else:
             raise PrecisionError(
                 f"period {period + 1}: the redispatch is too ill-conditioned to be checked; "
                 "are some reactances far smaller than the others?"
             )
+
+
+def _pivots_suffice(network: Network) -> bool:
+    """Whether a ray that proves no shortfall is rounding error.
+
+    With reactances further apart, a redispatch may exist through shift factors too small to pivot
+    on, and at a price that no charge covers.
+    """
+    sizes = np.abs(network.reactance[network.reactance != 0])
+    return bool(sizes.min(initial=np.inf) >= PIVOT * sizes.max(initial=0.0))
 
 
 def _without_shedding(found: Examined) -> tuple[Examined, Ints]:
