@@ -1,13 +1,17 @@
 """What a solve returns."""
 
-from dataclasses import asdict, dataclass, field
+import zlib
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from rgd_core import defaults
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.decision import Cause, Decision, Status, Step, by_name, relative_gap
+from rgd_core.errors import InputError
 from rgd_core.first_stage import first_stage_costs
 from rgd_core.io.decisions import as_decision
 from rgd_core.run import Run
@@ -20,6 +24,12 @@ if TYPE_CHECKING:
     from rgd_core.frames import Frames
 
 PRICING_SECONDS = 60.0  # or twice the solve's, if that is more
+
+
+def _checksum(part: Any) -> object:
+    if is_dataclass(part):
+        return [_checksum(getattr(part, own.name)) for own in fields(part)]
+    return zlib.crc32(part.tobytes()) if isinstance(part, np.ndarray) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +50,18 @@ class Solution(Viewable):
     message: str | None = None  # why it is infeasible or uncertified
     causes: tuple[Cause, ...] = field(default=(), repr=False)  # of infeasibility
     target_gap: float = field(default=defaults.GAP, repr=False)  # what was asked for
+
+    def __post_init__(self) -> None:
+        vars(self)["_checksum"] = _checksum(self.case)
+
+    def solved_case(self) -> Case:
+        """The case, unless its arrays have been changed in place since the solve."""
+        if vars(self)["_checksum"] != _checksum(self.case):
+            raise InputError(
+                f"{self.case.name}: the case was changed in place after this solve; solve it "
+                "again, and change a copy instead"
+            )
+        return self.case
 
     @property
     def gap(self) -> float | None:
@@ -92,7 +114,7 @@ class Solution(Viewable):
 
         from rgd_core import frames
 
-        case, decision = self.case, as_decision(self, self.case)
+        case, decision = self.solved_case(), as_decision(self, self.case)
         found, priced = frames.decision_frames(case, decision), self._prices if prices else None
         scenarios = {"worst_case": self.worst_case, "actual": case.agents.actual}
         found |= frames.scenario_frames(case, decision, scenarios, self.solver)

@@ -5,9 +5,13 @@ import math
 from importlib.util import find_spec
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from rgd_core import verify
+from rgd_core.constraints import QUANTITIES
+from rgd_core.frames import decision_frames
 from tests import oracle
 from tests.random_cases import random_case
 from tests.support import DATA
@@ -79,3 +83,25 @@ def assert_verify_agrees(case, decision, solver):
     if verdict.worst_case is not None:
         shown = oracle.scenario_cost(case, decision, verdict.worst_case)
         assert shown == pytest.approx(cost, rel=2 * ROUNDING)
+
+
+def constrained_case(seed, **settings):
+    """A feasible case with two random constraints that cut off its optimum, most often not all."""
+    case, rng = feasible_case(seed, **settings), np.random.default_rng([seed, 2000])
+    _, decision = oracle.optimum_at(case, case.agents.max_accuracy.clip(max=0.7))
+    frames, peak = decision_frames(case, decision), case.generators.p_max.max()
+    for name in ("first", "second"):
+        periods = np.flatnonzero(rng.random(case.periods) < 0.7) + 1
+        periods = periods if len(periods) else np.array([1])
+        terms, value = {}, 0
+        for quantity in rng.choice(QUANTITIES[: 3 + bool(case.network.lines)], 2, replace=False):
+            table = frames[quantity].loc[periods]
+            chosen = rng.permutation(table.columns)[:2]
+            terms[quantity] = pd.Series(rng.uniform(0.3, 2, len(chosen)), chosen)
+            terms[quantity] *= rng.choice([-1, 1], len(chosen))
+            value += table[chosen] @ terms[quantity]
+        scope, side = rng.choice(["total", "period"]), rng.choice([-1, 1])
+        bound = (value.sum() if scope == "total" else value) + side * peak * rng.uniform(0, 0.05)
+        limit = {"min" if side > 0 else "max": bound}
+        case = case.with_constraint(name, scope=scope, periods=periods, **terms, **limit)
+    return case

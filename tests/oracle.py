@@ -154,6 +154,20 @@ def magnitudes(periods, agents, space, time):
     return points.reshape(len(points), periods, agents)
 
 
+def own_limits(case, quantities):
+    """The user's constraints as (row, most). Each quantity has a row by period and element."""
+    own, sums = case.constraints, {}
+    for k, name in enumerate(own.names if own else ()):
+        rows = quantities[own.quantity[k]]
+        for t in range(int(own.first_period[k]) - 1, int(min(own.last_period[k], case.periods))):
+            term = own.coefficient[k] * rows[[t * rows.shape[0] // case.periods + own.element[k]]]
+            key = name, t if own.each_period[k] else None
+            row, least, most = sums.get(key, (0, -np.inf, np.inf))
+            sums[key] = row + term, max(least, own.min[k]), min(most, own.max[k])
+    sides = [side for row, least, most in sums.values() for side in ((row, most), (-row, -least))]
+    return [(row, most) for row, most in sides if most < np.inf]
+
+
 def _tolerant(program, decision, scenario=None):
     for tolerance in (0, TOLERANCE / 100, TOLERANCE):
         cost, _ = program.solve(decision.accuracy, decision, scenario, tolerance)
@@ -170,7 +184,8 @@ class Program:
     (period, |φ_t|); then ζ. A state is up, down, power dropped by agents, shed, flows and angles.
     """
 
-    def __init__(self, case, period, phi, members):
+    def __init__(self, case, period, phi, members, gift=(0, 0)):
+        """`gift` [2, T, J] is up and down reserve that is there without being scheduled."""
         self.case, self.phi = case, phi
         self.droppable = case.agents.renewable | sheddable(case)
         self.period = np.concatenate([np.arange(case.periods), period])
@@ -207,16 +222,19 @@ class Program:
         cost = (kron(each, price[None]) @ state)[T:]
         group = np.repeat(np.arange(len(groups)), groups.shape[1])
         totals = np.eye(len(groups))[group_of.reshape(members.shape[:2])].sum(axis=1)
+        free_up, free_down = (when @ (part + np.zeros((T, J))) for part in gift)
         rows = [
             (high, on * units.p_max),
             (-low, on * -units.p_min),
             (high[J:] - low[:-J], rise),
             (high[:-J] - low[J:], fall),
-            (kron(each, np.eye(J, width)) @ state - kron(when, np.eye(J)) @ up, 0),
-            (kron(each, np.eye(J, width, J)) @ state - kron(when, np.eye(J)) @ down, 0),
+            (kron(each, np.eye(J, width)) @ state - kron(when, np.eye(J)) @ up, free_up),
+            (kron(each, np.eye(J, width, J)) @ state - kron(when, np.eye(J)) @ down, free_down),
             (cost[groups.ravel()] - worst[group], 0),
             (sparse.csr_array(totals) @ worst - columns[[-1] * len(totals)], 0),
         ]
+        flow = kron(sparse.eye_array(T, states), np.eye(L, width, width - L - B)) @ state
+        rows += own_limits(case, [output, up, down, flow])
         self.less = sparse.vstack([left for left, _ in rows])
         self.bound = np.concatenate([np.ravel(b) + np.zeros(left.shape[0]) for left, b in rows])
         prices = np.array([units.cost, units.reserve_up_cost, units.reserve_down_cost])

@@ -59,8 +59,8 @@ class _Output(io.TextIOWrapper):
 
     def write(self, text: str) -> int:
         try:
-            count = super().write(text)
-            self.flush()
+            if count := super().write(text):  # Typer probes with nothing, and hides any error
+                self.flush()
         except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())  # or it fails again at exit
             if isinstance(error, BrokenPipeError):  # the reader has seen enough

@@ -42,7 +42,7 @@ def write_solution(solution: Solution, folder: str | Path, *, rules: bool = Fals
     An earlier solution in the folder is replaced.
     """
     folder, frames, warnings = Path(folder), {}, []
-    stale = earlier_files(folder)
+    case, stale = solution.solved_case(), earlier_files(folder)
     write_file(folder / "decision.json", json.dumps(solution.to_dict(rules), allow_nan=False))
     try:
         for path in (path for path in stale if path.suffix == ".csv"):
@@ -57,7 +57,7 @@ def write_solution(solution: Solution, folder: str | Path, *, rules: bool = Fals
     for name, frame in frames.items():
         columns = [(str(frame.index.name), frame.index), *frame.items()]
         write_file(folder / f"{name}.csv", csv_text([(str(k), v) for k, v in columns]))
-    with as_campaign(solution.case, solution) as campaign:
+    with as_campaign(case, solution) as campaign:
         joined = join([campaign])
 
         def sections() -> list[Section]:
@@ -65,7 +65,7 @@ def write_solution(solution: Solution, folder: str | Path, *, rules: bool = Fals
             first = [*outcomes.sections(joined), *dispatch.sections(joined)]
             return [*first, *grid, *convergence.sections(joined)]
 
-        return write_page(sections, folder, solution.case.name, f"a solve by {solution.method}")
+        return write_page(sections, folder, case.name, f"a solve by {solution.method}")
 
 
 def _grid(case: Group, frames: Frames, warnings: list[str]) -> Section:

@@ -38,7 +38,9 @@ def plot(subject: Case | Solution | Evaluation, kind: str | None, period: int | 
             costs, look = [("", subject.cost)], {"": series(0, marker=False)}
             out_of_sample.histograms(canvas, f"{len(subject.cost):,} scenarios", costs, look)
             return canvas.finish()
-        case, solution = (subject, None) if isinstance(subject, Case) else (subject.case, subject)
+        case, solution = (
+            (subject, None) if isinstance(subject, Case) else (subject.solved_case(), subject)
+        )
         validate(case)
         with as_campaign(case, solution) as campaign:
             if solution is None:

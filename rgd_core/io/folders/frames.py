@@ -128,7 +128,7 @@ def _term_rows(place: str, terms: Mapping[str, Any], spans: pd.DataFrame) -> pd.
         raise InputError(f"{place}: has no term; give {', '.join(terms)} or several")
     table = pd.DataFrame(rows, columns=["quantity", "element", "coefficient"], dtype=object)
     table = table.merge(spans, how="cross")
-    return table.set_axis((table["quantity"] + " " + table["element"]).str.strip())
+    return table.set_axis((table["quantity"] + " " + table["element"]).str.strip().rename("term"))
 
 
 def _frames(frames: Mapping[str, object], findings: Findings) -> "_Frames":
@@ -160,7 +160,7 @@ class _Frames(Folder):
             words += PERIOD_ALIASES if counted and key == "period" else ()
             own = [k for k, head in enumerate(frame.columns) if column_key(str(head)) in words]
             indexed = not own or frame.index.name == key
-            labels = frame.index if indexed else pd.Index(frame.iloc[:, own[0]])
+            labels = frame.index if indexed or frame.index.name else pd.Index(frame.iloc[:, own[0]])
             self._note_gaps(stem, frame, labels)
             frame = frame.astype(object).map(_cell).rename(columns=_cell, index=_cell)
             text = frame.to_csv(index=indexed, index_label=key, lineterminator="\n")

@@ -39,6 +39,7 @@ def validate(case: Case) -> None:
             findings.fault(case.name, cause)
     if findings.faults:
         raise findings.failure()
+    case.network.refresh()
 
 
 def _malformed(case: Case) -> Iterator[str]:

@@ -1,12 +1,14 @@
 """`rgd solve`, `verify` and `value`, as a user runs them."""
 
 import json
+import shutil
 import signal
 import subprocess
 
+import pandas as pd
 import pytest
 
-from rgd_core import load_case
+from rgd_core import load_case, solve
 from tests import oracle
 from tests.support import BIN, DATA, rgd
 
@@ -80,3 +82,27 @@ def test_the_range_of_a_predictions_value_holds_the_true_loss():
 def test_a_prediction_that_cannot_be_done_without():
     done = rgd("value", DATA / "tiny-all")
     assert (done.returncode, "no robust decision without it" in done.stdout) == (0, True)
+
+
+def test_out_writes_the_tables_and_replaces_only_its_own(tmp_path):
+    case, out = DATA / "case-format-2", tmp_path / "out"
+    assert rgd("solve", case, "--out", out, "--set", "generators.g1.cost=19").returncode == 0
+    expected = solve(load_case(case, overrides={"generators.g1.cost": 19})).to_frames()
+    assert {path.stem for path in out.glob("*.csv")} == expected.keys()
+    price = pd.read_csv(out / "price.csv")
+    assert list(price.columns) == ["period", "1", "2", "3", "4"]
+    assert price.set_index("period").to_numpy() == pytest.approx(expected["price"].to_numpy())
+    assert "Shadow price" in (out / "report.html").read_text(encoding="utf-8")
+    assert rgd("verify", case, out / "decision.json").returncode == 0
+
+    (out / "mine.csv").write_text("kept")
+    assert rgd("solve", DATA / "tiny-all", "--method", "no-purchase", "--out", out).returncode == 3
+    assert [path.name for path in out.glob("*.csv")] == ["mine.csv"]
+    assert "infeasible" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_out_never_writes_over_a_case(tmp_path):
+    folder = shutil.copytree(DATA / "tiny-all", tmp_path / "case")
+    done = rgd("solve", folder, "--out", folder)
+    assert (done.returncode, "name another folder" in done.stderr) == (2, True)
+    assert (folder / "agents.csv").read_bytes() == (DATA / "tiny-all" / "agents.csv").read_bytes()

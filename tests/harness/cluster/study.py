@@ -1,6 +1,5 @@
 """One small campaign that cannot end until a test lets it, and how its results are compared."""
 
-import os
 import shutil
 import time
 from pathlib import Path
@@ -8,12 +7,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pandas as pd
-import pytest
 
 from rgd.harness.store.folder import Store
 from tests.support import DATA
-
-long = pytest.mark.skipif(not os.environ.get("RGD_LONG_TESTS"), reason="needs RGD_LONG_TESTS=1")
 
 # The solve that is held is the smallest, so it starts after the others.
 JOB = f"""

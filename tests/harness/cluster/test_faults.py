@@ -13,8 +13,8 @@ import pytest
 
 from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import alive, descendants, running
-from tests.harness.cluster.study import FREE_TASKS, long, until
-from tests.support import BIN, rgd
+from tests.harness.cluster.study import FREE_TASKS, until
+from tests.support import BIN, long, rgd
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds processes in /proc")
 

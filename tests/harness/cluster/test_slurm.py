@@ -12,8 +12,8 @@ import pytest
 from rgd.harness.results.assembly import assemble
 from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import alive, descendants
-from tests.harness.cluster.study import FREE_TASKS, TASKS, Study, long, until
-from tests.support import BIN, ROOT
+from tests.harness.cluster.study import FREE_TASKS, TASKS, Study, until
+from tests.support import BIN, ROOT, long
 
 RGD = BIN / "rgd"
 PLAIN = ROOT / "slurm" / "run.sbatch"

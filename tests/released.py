@@ -1,0 +1,123 @@
+"""The public surface as data. With a release first on PYTHONPATH, this prints what it offered:
+
+python tests/released.py RELEASE > tests/data/released.json
+"""
+
+import dataclasses
+import inspect
+import json
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+PACKAGES = ["", ".io", ".io.importers", ".io.matpower", ".evaluation", ".synthetic"]
+UNCERTAINTY = "best_linear_predictor deviation half_width lemma3_budget payment Budgets Band"
+JSON_COMMANDS = {
+    "solve": ["bus5"],
+    "verify": ["bus5", "solve.json"],
+    "evaluate": ["bus5", "solve.json", "--scenarios", "10"],
+    "value": ["bus5", "--agents", "1"],
+    "check": ["bus5"],
+}
+
+
+def parameters(function):
+    """Each as its name, its kind, and its default or None."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def names():
+    """The parameters of every public name and method, or None for what is not called."""
+    from rgd_core import Decision, load_case, uncertainty, verify
+
+    found = {
+        f"rgd_core.uncertainty:{name}": getattr(uncertainty, name) for name in UNCERTAINTY.split()
+    }
+    for module in (import_module(f"rgd_core{package}") for package in PACKAGES):
+        found |= {f"{module.__name__}:{name}": getattr(module, name) for name in module.__all__}
+    case = load_case("bus5")
+    verdict = verify(case, Decision(0 * case.agents.min.clip(0), *[0.0 * case.commitment] * 3))
+    parts = {"network": case.network, "generators": case.generators, "agents": case.agents}
+    found |= {f"case.{name}": type(part) for name, part in parts.items()} | {
+        "verdict": type(verdict)
+    }
+    for key, own in list(found.items()):
+        if dataclasses.is_dataclass(own):
+            found |= {f"{key}.{k}": getattr(own, k) for k in dir(own) if not k.startswith("_")}
+    called = {
+        key
+        for key, own in found.items()
+        if inspect.isfunction(own) or dataclasses.is_dataclass(own)
+    }
+    return {key: parameters(own) if key in called else None for key, own in found.items()}
+
+
+def flags(command, path="rgd"):
+    """The flags of a command, and of those below it."""
+    found = {path: sorted(name for p in command.params for name in p.opts if name[0] == "-")}
+    for name, child in getattr(command, "commands", {}).items():
+        found |= flags(child, f"{path} {name}")
+    return found
+
+
+def json_keys():
+    """The keys of what each command prints, nested ones too."""
+
+    def keys(value, path=""):
+        for key, inner in value.items() if isinstance(value, dict) else ():
+            yield from (path + key, *keys(inner, f"{path}{key}/"))
+
+    found = {}
+    with TemporaryDirectory() as folder:
+        for name, arguments in JSON_COMMANDS.items():
+            command = [sys.executable, "-m", "harness", name, *arguments, "--json"]
+            text = subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout
+            Path(folder, f"{name}.json").write_bytes(text)
+            found[name] = list(keys(json.loads(text)))
+    return found
+
+
+def examples(page):
+    """A page's Python as one script, and its shell commands."""
+
+    def blocks(language):
+        return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+    console = "".join(blocks("console")).replace("\\\n", "")
+    return {
+        "python": "\n".join(blocks("python")),
+        "console": re.findall(r"^\$ (.*)", console, re.MULTILINE),
+    }
+
+
+if __name__ == "__main__":
+    from typer.main import get_command
+
+    root = Path(sys.argv[1])
+    pages = {
+        page.name: examples(page) for page in [root / "README.md", *sorted(root.glob("docs/*.md"))]
+    }
+    surface = {
+        "names": names(),
+        "flags": flags(get_command(import_module("harness.cli").app)),
+        "json": json_keys(),
+        "examples": {name: own for name, own in pages.items() if any(own.values())},
+    }
+    print(
+        "{\n"
+        + ",\n".join(
+            f' "{part}": {{\n'
+            + ",\n".join(
+                f"  {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in own.items()
+            )
+            + "\n }"
+            for part, own in surface.items()
+        )
+        + "\n}"
+    )
