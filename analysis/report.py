@@ -3,7 +3,8 @@
 import re
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
 from importlib.resources import files as package_files
 from pathlib import Path
@@ -13,6 +14,7 @@ import jinja2
 
 from rgd.analysis.data.results import open_campaigns
 from rgd.analysis.data.trials import Joined, join
+from rgd.analysis.render.canvas import Rendering
 from rgd.analysis.render.document import LONG_CELL, Block, Listing, Plot, Section
 from rgd.analysis.render.export import as_csv, as_latex
 from rgd.analysis.render.style import house_style
@@ -20,12 +22,15 @@ from rgd.analysis.sections import SECTIONS
 from rgd.analysis.text import listing, moment, one_line
 from rgd_core.files import write_file
 
+Drawings = dict[int, Rendering]  # by the figure's number
+
 
 @dataclass
 class _Exports:
     """Numbers the figures and tables, and writes their files."""
 
     out: Path
+    drawings: Drawings
     counts: Counter[str] = field(default_factory=Counter)
     written: set[str] = field(default_factory=set)
 
@@ -41,7 +46,7 @@ class _Exports:
         view["anchor"] = f"{kind.lower()}-{name}"
         contents: dict[str, tuple[str, str | bytes]]
         if isinstance(block, Plot):
-            view["drawing"] = drawing = block.canvas.render(f"f{self.counts[kind]}")
+            view["drawing"] = drawing = self.drawings[self.counts[kind]]
             contents = {"PDF": (f"figures/{name}.pdf", drawing.pdf)}
         else:
             view["columns"], view["cells"] = block.shown()
@@ -60,19 +65,47 @@ def build_sections(joined: Joined) -> list[Section]:
     return [section for build in SECTIONS for section in build(joined) if section.blocks]
 
 
-def write_report(files: Sequence[Path], out: Path) -> Path:
-    """Write out/report.html, out/figures/ and out/tables/ from one or more results.h5 files."""
-    with open_campaigns(files) as campaigns:
+def write_report(files: Sequence[Path], out: Path, helpers: Sequence[Executor] = ()) -> Path:
+    """Write out/report.html, out/figures/ and out/tables/ from one or more results.h5 files.
+
+    Each helper reads the files too, and renders a share of the figures.
+    """
+    count = len(helpers) + 1
+    others = [helper.submit(_help, files, k + 1, count) for k, helper in enumerate(helpers)]
+    with open_campaigns(files) as campaigns, house_style():
         title = listing(dict.fromkeys(campaign.job for campaign in campaigns))
         source = f"the results in {listing((campaign.label for campaign in campaigns), 8)}"
-        return write_page(lambda: build_sections(join(campaigns)), out, title, source)
+        return write_page(build_sections(join(campaigns)), out, title, source, others)
 
 
-def write_page(build: Callable[[], list[Section]], out: Path, title: str, source: str) -> Path:
-    """The same for any sections, which are built in the house style."""
-    page, exports = out / "report.html", _Exports(out)
-    with house_style():
-        views = [(part, list(map(exports.add, part.blocks))) for part in build() if part.blocks]
+def _help(files: Sequence[Path], share: int, count: int) -> Drawings:
+    with open_campaigns(files) as campaigns, house_style():
+        return _render(build_sections(join(campaigns)), share, count)
+
+
+def _render(sections: list[Section], share: int, count: int) -> Drawings:
+    """One of `count` shares of the figures, each with about as many panels."""
+    plots = [block for part in sections for block in part.blocks if isinstance(block, Plot)]
+    panels, drawings = [0] * count, {}
+    for number, plot in sorted(enumerate(plots, 1), key=lambda pair: -len(pair[1].canvas.panels)):
+        panels[least := panels.index(min(panels))] += 1 + len(plot.canvas.panels)
+        if least == share:
+            drawings[number] = plot.canvas.render(f"f{number}")
+    return drawings
+
+
+def write_page(
+    sections: list[Section],
+    out: Path,
+    title: str,
+    source: str,
+    others: Sequence[Future[Drawings]] = (),
+) -> Path:
+    """The same for any sections. Build them, and call this, in the house style."""
+    page, exports = out / "report.html", _Exports(out, _render(sections, 0, len(others) + 1))
+    for other in others:
+        exports.drawings |= other.result()
+    views = [(part, list(map(exports.add, part.blocks))) for part in sections if part.blocks]
     earlier = _linked_files(page)
     html = _template().render(
         title=one_line(title),

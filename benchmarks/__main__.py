@@ -17,7 +17,7 @@ SECTIONS = {
     "feeders": ("beside_release:feeders", "the paper's 5-bus case and twelve feeders"),
     "large": ("solving:large", "118 and 123 buses to 1e-3"),
     "growth": ("growth:growth", "ten times the scenarios, and the periods"),
-    "start-up": ("commands:start_up", "rgd --help and rgd status"),
+    "start-up": ("commands:start_up", "rgd --help, rgd status and import rgd"),
     "paper": ("commands:paper", "the campaign of make run"),
     "harness": ("harness:tables", "the cost of a task, and more ranks"),
     "rts": ("beside_release:rts", "four days of RTS-GMLC, with and without purchases"),

@@ -1,9 +1,13 @@
 """Whole commands: how soon they answer, and what the shipped campaigns take."""
 
 import statistics
+import subprocess
+import sys
+import timeit
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,7 +22,7 @@ STARTS = 9
 
 
 def start_up() -> Iterator[Table]:
-    """`rgd --help` and `rgd status`."""
+    """`rgd --help`, `rgd status` and `import rgd`."""
     with TemporaryDirectory() as out:
         time_command("run", "smoke", "--out", out)
         times = {
@@ -26,6 +30,10 @@ def start_up() -> Iterator[Table]:
             for arguments in (["--help"], ["status", out])
         }
     rows = [[f"`rgd {name}`", figure(time), verdict(time <= 0.3)] for name, time in times.items()]
+    for code in ("import rgd", "import rgd; rgd.solve", "import numpy, scipy.sparse.linalg"):
+        start = partial(subprocess.run, [sys.executable, "-c", code], check=True)
+        time = statistics.median(timeit.repeat(start, number=1, repeat=STARTS))
+        rows.append([f"`{code}`", figure(time), verdict(time <= 0.3) * (code == "import rgd")])
     note = f"The median of {STARTS} starts, with the interpreter's own. The target is 0.3 s."
     yield Table("Start-up", ("Command", "Seconds", "Target"), rows, note)
 

@@ -45,6 +45,12 @@ def _busy_seconds(out: Path) -> float:
         return float(tasks["finished"][:].max() - tasks["started"][:].min())
 
 
+def _cpu_seconds(out: Path) -> float:
+    """Of the tasks. They are the same in every run, so this measures the machine's own pace."""
+    with h5py.File(out / "results.h5", locking=False) as file:
+        return float(file["index/tasks/cpu_seconds"][:].sum())
+
+
 def _costs(out: Path) -> list[str]:
     costs = []
     for name, column in (("solves", "total_cost"), ("evaluations", "mean_cost")):
@@ -107,11 +113,13 @@ def scaling(folder: Path) -> Table:
             f"{seconds:.1f}",
             f"{whole / seconds:.2f}",
             f"{_busy_seconds(first) / _busy_seconds(out):.2f}",
+            f"{_cpu_seconds(out):.1f}",
             "equal" if _costs(out) == _costs(first) else "DIFFERENT",
         ]
         for ranks, (seconds, out) in runs.items()
     ]
-    header = ["ranks", "whole command, s", "speed-up", "speed-up of the tasks alone", "costs"]
+    header = ["ranks", "whole command, s", "speed-up", "speed-up of the tasks alone"]
+    header += ["CPU of the tasks, s", "costs"]
     return Table("Ranks", header, rows, f"On {os.cpu_count()} cores. Target: 1.8 on two ranks.")
 
 

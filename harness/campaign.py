@@ -72,7 +72,7 @@ def lead(request: Request, team: Team) -> Exit:
         if request.shard and live_runs(store):
             say("Other shards are still running, and the last of them writes the report.")
         else:
-            report([store.folder], store.folder)
+            report([store.folder], store.folder, team.helpers)
     except WriteError as error:
         say(f"error: {error}. {SAVED}")
         return Exit.FAILED

@@ -43,7 +43,7 @@ class Network:
         if not self.lines:
             return np.zeros((*injection.shape[:-1], 0))
         columns = injection.reshape(-1, len(self.buses)).T[self._free]
-        shift = np.outer(self._loops @ self.shift, np.full(columns.shape[1], -1.0))
+        shift = np.outer(np.asarray(self._loops @ self.shift), np.full(columns.shape[1], -1.0))
         solved = self._factors.solve(np.vstack([shift, columns]))
         return solved.T.reshape(*injection.shape[:-1], len(self.lines))
 

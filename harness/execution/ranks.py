@@ -33,6 +33,8 @@ Send = Callable[[Order], "Future[Entry]"]
 # Launchers that speak PMIx or PALS give no size in the environment.
 _RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID")
 
+HELPERS = 3  # more would spend longer loading Matplotlib than drawing
+
 _worker: Worker  # this process's; mpi4py.futures sends a function by name, with no state
 
 
@@ -43,6 +45,7 @@ class Team:
     seats: list[Seat]
     slots: list[Send]  # one for each rank; each takes one task at a time
     mpi: str | None  # the library's name and version
+    helpers: list[Executor]  # for work besides the tasks: each stands for an idle rank
 
 
 def _world() -> "Intracomm | None":
@@ -123,8 +126,11 @@ def _lead_with(
     slots: list[Send] = [lambda order: local.submit(_perform, order)]
     if remote is not None:
         slots += [lambda order: remote.submit(_perform, order)] * (len(seats) - 1)
+    helpers = []
+    if remote is not None and not describe_world(seats)["oversubscribed"]:
+        helpers = [remote] * min(len(seats) - 1, HELPERS)
     try:
-        return lead(Team(seats, slots, mpi))
+        return lead(Team(seats, slots, mpi, helpers))
     finally:
         local.submit(_worker.close)
         local.shutdown()

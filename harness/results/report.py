@@ -1,8 +1,12 @@
 """From results folders to the analysis: `rgd report` and `rgd compare`."""
 
+import atexit
+import gc
 import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,12 +19,22 @@ from rgd.harness.store.folder import Store
 from rgd_core.errors import refuse_newer
 
 
-def report(sources: Sequence[Path], out: Path) -> Path:
+def report(sources: Sequence[Path], out: Path, helpers: Sequence[Executor] = ()) -> Path:
     """Bring each folder's results up to date, and write one report on them all."""
+    for helper in helpers:  # they load Matplotlib meanwhile
+        helper.submit(_load_report)
+    _load_report()
     from rgd.analysis.report import write_report
 
     with results_files(sources, rebuild=True) as files:
-        return write_report(files, out)
+        return write_report(files, out, helpers)
+
+
+def _load_report() -> None:
+    """Figures hold many live objects, which it is slow and useless to search for garbage."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    import_module("rgd.analysis.report")
 
 
 def compare(old: Path, new: Path) -> analysis.Comparison:

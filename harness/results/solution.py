@@ -7,6 +7,7 @@ from pathlib import Path
 from rgd.analysis.data.results import Group
 from rgd.analysis.data.trials import join
 from rgd.analysis.render.document import Column, Section, Table, present
+from rgd.analysis.render.style import house_style
 from rgd.analysis.report import write_page
 from rgd.analysis.sections import convergence, dispatch, network_figures, outcomes
 from rgd.analysis.text import dollars, number, setting
@@ -57,14 +58,11 @@ def write_solution(solution: Solution, folder: str | Path, *, rules: bool = Fals
     for name, frame in frames.items():
         columns = [(str(frame.index.name), frame.index), *frame.items()]
         write_file(folder / f"{name}.csv", csv_text([(str(k), v) for k, v in columns]))
-    with as_campaign(case, solution) as campaign:
+    with as_campaign(case, solution) as campaign, house_style():
         joined = join([campaign])
-
-        def sections() -> list[Section]:
-            grid = [_grid(joined.trials[0].data, frames, warnings)] if frames else []
-            first = [*outcomes.sections(joined), *dispatch.sections(joined)]
-            return [*first, *grid, *convergence.sections(joined)]
-
+        sections = [*outcomes.sections(joined), *dispatch.sections(joined)]
+        sections += [_grid(joined.trials[0].data, frames, warnings)] if frames else []
+        sections += convergence.sections(joined)
         return write_page(sections, folder, case.name, f"a solve by {solution.method}")
 
 

@@ -63,7 +63,7 @@ def study(tmp_path_factory):
         "def method(case, run):\n    raise KeyError('<on purpose>')\n"
     )
     (folder / "job.toml").write_text(JOB)
-    done = rgd("run", folder / "job.toml", "--out", folder / "out")
+    done = rgd("run", folder / "job.toml", "--out", folder / "out", "--ranks", 2)
     assert done.returncode == 1, done.stderr
     assert "Warning" not in done.stderr
     return folder / "out"
