@@ -68,6 +68,6 @@ def _more_periods() -> Table:
     )
     note = (
         "A solve to 1e-3 within 60 s, and 10,000 scenarios. The long case runs the day forwards and"
-        " backwards in turn, with Lemma 3's time budget for its length."
+        " backwards in turn, with Lemma 3's temporal budget for its length."
     )
     return Table("Ten times the periods", header, rows, note + skipped)

@@ -61,7 +61,7 @@ def rsome() -> Iterator[Table]:
         rows.append([*row, money(ours.value.total_cost), values[0] if values else "–"])
     note = (
         "RSOME uses affine rules at a fixed accuracy of 0.9, building included: an easier problem,"
-        " with no lower bound. In its second column the time budget is dualised by hand."
+        " with no lower bound. In its second column the temporal budget is dualised by hand."
     )
     if len(ratios) == len(RSOME_CASES):
         plain, by_hand = map(geometric_mean, zip(*ratios, strict=True))

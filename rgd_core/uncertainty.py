@@ -135,7 +135,7 @@ def band(case: Case, accuracy: Floats) -> Band:
 
 
 def sheddable(case: Case) -> Bools:
-    """[T, I] The loads that can be shed: those that no accuracy's band takes below zero.
+    """[T, I] The loads that can be shed: those that no accuracy's interval takes below zero.
 
     A load that may turn into an injection would need the bound max(u, 0), which is not linear.
     The accuracies that `Case.with_max_accuracy` took away still count.
@@ -153,10 +153,10 @@ def sheddable(case: Case) -> Bools:
 
 
 def _critical_accuracies(case: Case) -> Floats:
-    """[K, T, I] If a load's band reaches below zero up to some τ, it does at one of these or at τ.
+    """[K, T, I] If an interval reaches below zero up to some τ, it does at one of these or at τ.
 
     With τ = sin² a, the predictor is b = forecast + learned · sin² a + offset · sin a · cos a.
-    Where min < 0, the band reaches below zero just if min(b, max) < min(drop · cos a, cap), with
+    Where min < 0, it reaches below zero just if min(b, max) < min(drop · cos a, cap), with
     cap = −min · reach / (1 − reach). The difference is least at an end, where the two terms on the
     right meet, or where b or b − drop · cos a is stationary.
     """

@@ -16,7 +16,7 @@ DRAWN = 31  # days
 MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "total_cost": ("Worst case, {} ($)", money),
     "realised_cost": ("Realised, {} ($)", money),
-    "in_band_share": ("In band, {}", lambda share: percent(share, 3)),
+    "in_band_share": ("In interval, {}", lambda share: percent(share, 3)),
     "realised_shortfall_mwh": ("Shortfall, {} (MWh)", number),
 }
 
@@ -89,7 +89,7 @@ def _table(days: list[dict[str, Any]], total: dict[str, Any] | None) -> Table:
     ]
     note = (
         "Realised is the total cost at the actual values, with payments, and with any shortfall "
-        "priced in. In band is the share of actual values inside the band that the decision "
+        "priced in. In interval is the share of actual values in the interval that the decision "
         "covers."
     ) + " The row for all sums costs and averages shares." * bool(total)
     return Table(
@@ -105,7 +105,7 @@ def _table(days: list[dict[str, Any]], total: dict[str, Any] | None) -> Table:
 def _figure(days: list[dict[str, Any]]) -> Plot:
     canvas = Canvas(2, height=0.25 + 0.2 * len(days))
     saving = canvas.panel("Saving from purchases ($)", "", "Costs")
-    inside = canvas.panel("Actual values in the band (%)", "", "Coverage")
+    inside = canvas.panel("Actual values in the interval (%)", "", "Coverage")
     canvas.name_rows(saving, [day["case"] + " *" * (not _proven(day)) for day in days])
     canvas.name_rows(inside, [""] * len(days))
     places = range(len(days))
@@ -148,7 +148,7 @@ def _finding(
         )
     if total and math.isfinite(total["in_band_share_with"]):
         text += (
-            f" The actual values lie in the band {percent(total['in_band_share_with'])} of the "
+            f" The actual values lie in the interval {percent(total['in_band_share_with'])} of the "
             f"time with purchases, and {percent(total['in_band_share_without'])} without."
         )
     for side in SIDES:

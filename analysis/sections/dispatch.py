@@ -95,8 +95,8 @@ def _costs(trials: list[Trial]) -> Table:
         note += " The cost at the actual values includes the price of the shortfall there."
     if (best := min(trials, key=preference).best).in_band_share >= 0:
         note += (
-            f" Of the actual values, {percent(best.in_band_share)} lie in the improved bands and "
-            f"{percent(best.in_original_band_share)} in the original ones."
+            f" Of the actual values, {percent(best.in_band_share)} lie in the improved intervals"
+            f" and {percent(best.in_original_band_share)} in the original ones."
         )
     if any(not trial.buys for trial in trials):
         note += " The lower bound of no-purchase holds only for decisions that buy nothing."

@@ -69,7 +69,7 @@ def forecasts(case: Group) -> Plot | None:
 
 
 def bands(trial: Trial) -> Plot | None:
-    """The original and the improved band of each agent, with the worst case."""
+    """The original and the improved interval of each agent, with the worst case."""
     case, stored, (agents, cut) = trial.data, trial.stored, shown_agents(trial.data)
     if not agents:
         return None
@@ -81,8 +81,8 @@ def bands(trial: Trial) -> Plot | None:
         for i, name in agents.items()
     }
     for label, group, colour, alpha in (
-        ("Original band", case.group("original"), GREY, 0.2),
-        ("Improved band", stored.group("decision"), BLUE, 0.35),
+        ("Original interval", case.group("original"), GREY, 0.2),
+        ("Improved interval", stored.group("decision"), BLUE, 0.35),
     ):
         hours, lower, upper, centre = day(group["lower"], group["upper"], group["centre"])
         canvas.key(label, facecolor=colour, alpha=alpha)
@@ -99,13 +99,14 @@ def bands(trial: Trial) -> Plot | None:
             for i, axes in panels.items():
                 canvas.line(axes, hours, values[:, i], label, **look)
     note = (
-        "Thin lines are the bands' centres. The worst case is the costliest scenario found." + cut
+        "Thin lines are the intervals' centres. The worst case is the costliest scenario found."
+        + cut
     )
-    return Plot("bands", "Original and improved uncertainty bands", note, canvas)
+    return Plot("bands", "Original and improved uncertainty intervals", note, canvas)
 
 
 def widths(trial: Trial) -> Plot | None:
-    """How each band narrows as its agent is paid more: width ∝ 1 / sqrt(1 + payment / scale)."""
+    """How an interval narrows as its agent is paid more: width ∝ 1 / sqrt(1 + payment / scale)."""
     case, (agents, cut) = trial.data, shown_agents(trial.data)
     scale, paid = case["payment_scale"], trial.stored["decision/payment"]
     priced = [i for i in agents if scale[i] > 0]
@@ -116,7 +117,7 @@ def widths(trial: Trial) -> Plot | None:
     low = min([scale[priced].min() / 30, *(payment / 2 for payment in marked)])
     high = max([scale[priced].max() * 30, *(payment * 5 for payment in marked)])
     canvas = Canvas(width=NARROW, height=2.0)
-    axes = canvas.panel("Payment ($)", "Width of the band (MW)")
+    axes = canvas.panel("Payment ($)", "Width of the interval (MW)")
     logarithmic(axes.xaxis)
     spot: dict[str, Any] = {
         "marker": "o",
@@ -141,7 +142,7 @@ def widths(trial: Trial) -> Plot | None:
     canvas.key("Optimum" if trial.best.solved else "Decision", color=GREY, **spot)
     note = "Widths are means over the periods."
     if np.isfinite([case["agents/min"], case["agents/max"]]).any():
-        note = "Widths are means over the periods, before the agents' limits cut the bands."
+        note = "Widths are means over the periods, before the agents' limits cut the intervals."
     if (ceiling[priced] < 1).any():
         note += " A curve ends at its agent's highest accuracy."
     if any(paid[i] < low for i in priced):
@@ -174,7 +175,7 @@ def schedule(trial: Trial) -> Plot:
             hours, change = day((group[path] - stored["decision/centre"]) @ demand)
             canvas.line(axes, hours, change, label, **look)
     note = (
-        "On the right, net demand is measured from the centres of the improved bands. What the "
+        "On the right, net demand is measured from the centres of the improved intervals. What the "
         "reserves do not cover is curtailed, shed or, outside the uncertainty set, short."
     )
     if len(names) > SHOWN:

@@ -62,7 +62,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         if len({test.method for test in study}) <= CURVES:
             blocks += [*_trends(name, study), _distributions(name, study)]
     first = tests[0].evaluation
-    around = {"actual": "the actual values", "centre": "the centre of each band"}
+    around = {"actual": "the actual values", "centre": "the centre of each interval"}
     intro = (
         f"Each decision is redispatched optimally in {count(first.scenarios, 'scenario')} drawn "
         f"around {around.get(first.around, first.around)}, with a multiple of the standard "

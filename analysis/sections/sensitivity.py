@@ -153,7 +153,7 @@ def _figure(sweep: Sweep) -> Plot:
                 row[3] = 2 * trial.data["original/half_width"].mean(axis=0)
         payments = _panel(canvas, sweep, "Payment ($)", "Payments")
         accuracy = _panel(canvas, sweep, "Accuracy τ", "Accuracies")
-        width = _panel(canvas, sweep, "Mean width (MW)", "Widths of the bands")
+        width = _panel(canvas, sweep, "Mean width (MW)", "Widths of the intervals")
         for order, (i, name) in enumerate(agents.items()):
             look = series(order) | {"markersize": 2.8, "linewidth": 1.0}
             for quantity, axes in enumerate((payments, accuracy, width)):

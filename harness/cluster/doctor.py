@@ -1,4 +1,4 @@
-"""Checks of this machine's MPI, launcher, solvers and SLURM, each with its mend."""
+"""Checks of this machine's MPI, launcher, solvers and SLURM, each with its fix."""
 
 import os
 import shutil
@@ -55,8 +55,8 @@ def _launcher(library: Library, site: Site) -> Iterator[Finding]:
         yield Finding("launcher", "FAIL" if site.launcher == "mpiexec" else "note", str(error))
         return
     if fault := _world_fault(mpiexec_prefix(library, 2)):
-        mend = "docs/cluster.md shows how to choose another MPI"
-        yield Finding("launcher", "FAIL", f"{mpiexec} {fault}; {mend}")
+        fix = "docs/cluster.md shows how to choose another MPI"
+        yield Finding("launcher", "FAIL", f"{mpiexec} {fault}; {fix}")
         return
     yield Finding("launcher", "ok", f"{mpiexec} joins two ranks into one world")
     other = shutil.which("mpirun")
@@ -130,8 +130,8 @@ def _cluster(site: Site, library: Library | None, absent: Level) -> Iterator[Fin
     try:
         slurm("sbatch", "--test-only", *flags, "--wrap=true", timeout=SECONDS)
     except InputError as error:
-        mend = "set account, partition and time in a site profile"
-        yield Finding("sbatch", "FAIL", f"{' '.join(str(error).split())}; {mend}")
+        fix = "set account, partition and time in a site profile"
+        yield Finding("sbatch", "FAIL", f"{' '.join(str(error).split())}; {fix}")
         return
     yield Finding("sbatch", "ok", f"accepts a job with {' '.join(flags) or 'no options'}")
     if library and site.launcher == "srun":
@@ -139,13 +139,13 @@ def _cluster(site: Site, library: Library | None, absent: Level) -> Iterator[Fin
 
 
 def _srun(kind: str, flags: list[str]) -> Finding:
-    mend = "set `mpi` in a site profile to a type of `srun --mpi=list`, or use --site mpiexec"
+    fix = "set `mpi` in a site profile to a type of `srun --mpi=list`, or use --site mpiexec"
     launcher = ["srun", f"--mpi={kind}"]
     if "SLURM_JOB_ID" in os.environ:
         nodes = 1 if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1" else 2
         launcher += ["--overlap", "--overcommit", f"--nodes={nodes}", "--ntasks=2"]
         if fault := _world_fault(launcher):
-            return Finding("srun", "FAIL", f"--mpi={kind} {fault}; {mend}")
+            return Finding("srun", "FAIL", f"--mpi={kind} {fault}; {fix}")
         return Finding("srun", "ok", f"--mpi={kind} joins two ranks into one world")
     try:
         # `--mpi=list` also shows types whose library is missing. This loads the plugin.
@@ -153,5 +153,5 @@ def _srun(kind: str, flags: list[str]) -> Finding:
         slurm(*launcher, "--test-only", *shared, "true", timeout=SECONDS)
     except InputError as error:
         if "mpi" in str(error).lower():
-            return Finding("srun", "FAIL", f"--mpi={kind} cannot be loaded; {mend}")
+            return Finding("srun", "FAIL", f"--mpi={kind} cannot be loaded; {fix}")
     return Finding("srun", "ok", f"has --mpi={kind}; `salloc --nodes=2 rgd doctor` tries it")

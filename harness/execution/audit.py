@@ -16,7 +16,7 @@ from rgd_core.verification import Audit, audit
 
 
 def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
-    """The band at an accuracy, as results.h5 holds it."""
+    """The interval at an accuracy, as results.h5 holds it."""
     edges = band(case, accuracy)
     return {
         "centre": edges.centre,
@@ -27,7 +27,7 @@ def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
 
 
 def costed(solution: Solution, record: Record) -> Record:
-    """The record, with its decision's costs, payments and bands."""
+    """The record, with its decision's costs, payments and intervals."""
     case, decision, costs = solution.case, solution.decision, solution.costs
     if decision is None or costs is None:
         return record
@@ -75,7 +75,7 @@ def _audit(task: Solve, solution: Solution, threads: int) -> Audit:
 
 
 def _inside(case: Case, actual: Floats, edges: dict[str, Floats]) -> float:
-    """The share of the uncertain values that lie in a band, up to rounding."""
+    """The share of the uncertain values that lie in an interval, up to rounding."""
     slack = 1e-9 * np.maximum(np.abs(actual), 1.0)
     inside = (edges["lower"] - slack <= actual) & (actual <= edges["upper"] + slack)
     uncertain = case.agents.variance > 0

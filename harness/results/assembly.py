@@ -66,7 +66,7 @@ def _fill(root: hdf.Group, store: Store, plan: Plan) -> dict[str, list[Fields]]:
             unfinished = index.unfinished_outcome(entries)
             outcomes[owner] = unfinished or _add_evaluation(evaluations, owner, entries)
     for damage in ledger.damage:
-        say(f"warning: {damage}, which is left out until the same `rgd run` command mends it")
+        say(f"warning: {damage}, which is left out until the same `rgd run` command fixes it")
     for warning in damaged_runs(store):
         say(warning)
     tables = {

@@ -93,7 +93,7 @@ class Store:
             raise InputError(f"{self.folder}: {cause}") from None
         except DamagedError as error:
             raise DamagedError(
-                f"{error}. The finished tasks are kept: the same `rgd run` command mends it"
+                f"{error}. The finished tasks are kept: the same `rgd run` command fixes it"
             ) from None
 
 

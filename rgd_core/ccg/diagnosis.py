@@ -101,7 +101,7 @@ class ElasticMaster(RobustMaster):
         return point and self.solve(domain)
 
     def day_ahead(self, point: Point) -> list[Cause]:
-        """Balances and line limits that fail at the centre of the band."""
+        """Balances and line limits that fail at the centre of the interval."""
         lp, result, causes = self.problem.lp, point.result, []
         periods, rows, master_rows, *slacks = np.vstack(self._day_ahead).T
         prices = np.zeros(lp.fixed.shape)
@@ -136,7 +136,7 @@ class ElasticMaster(RobustMaster):
         ]
 
     def bands(self, point: Point) -> list[Cause]:
-        """Renewables whose band reaches below zero."""
+        """Renewables whose interval reaches below zero."""
         problem, band = self.problem, point.stage.band
         lowest = (band.centre - problem.budgets.reach * band.below) * problem.case.agents.renewable
         names, power = problem.case.agents.names, problem.agent_power

@@ -73,7 +73,7 @@ def proven(given: Setting, ruled: Ruled) -> Proof:
 
 
 def offer(proof: Proof, price: Floats) -> tuple[float, Floats]:
-    """Report a decision at the best price on the time budget. Returns its cost and that price."""
+    """Report a decision at the best price on the temporal budget. Returns its cost and price."""
     aim = Aim(proof.stage.problem.run.gap / 10, proof.first_stage, nodes=0)
     worst = proof.worst_case(aim, 0, Price(price))
     return proof.offer(worst.bound, worst.price, worst.phi[0]), worst.price.use

@@ -70,7 +70,7 @@ class Tree:
     def branch(
         self, node: Node, curves: Curves, mixture: Mixture, ceiling: float = math.inf
     ) -> None:
-        """Split the agent whose mixed band is furthest from a real one.
+        """Split the agent whose mixed interval is furthest from a real one.
 
         Accuracies that cannot cost less than the ceiling are set aside.
         """

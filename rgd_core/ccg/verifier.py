@@ -100,7 +100,9 @@ class Verifier:
         if negative := stage.below_zero():
             period, agent, phi = negative
             power = stage.band.at(phi) * problem.agent_power
-            cause = f"the band of {case.agents.names[agent]} reaches {power[period, agent]:.6g} MW"
+            cause = (
+                f"the interval of {case.agents.names[agent]} reaches {power[period, agent]:.6g} MW"
+            )
             self._best = Verdict(case, False, (f"period {period + 1}: {cause}, below zero",), power)
             return None
         proof = Proof(stage).examine(PATIENCE)

@@ -1,4 +1,4 @@
-"""Three ways to tie MP's band and payments to an accuracy (Section IV-C).
+"""Three ways to tie MP's interval and payments to an accuracy (Section IV-C).
 
 As in the paper, the variable is the half-width, here as a share w = sqrt(1 − τ) of the original.
 Each class is called with a block of MP, which it fills.
@@ -160,7 +160,7 @@ def _least(block: Block, term: Expression, cap: float) -> Expression:
 class Penalised:
     """As printed: a free centre ũ^e, the penalty ℋ (27), and convex combinations, which give an LP.
 
-    Distant points of the grid can mix, and ũ^e can leave their centre, so MP's band need not
+    Distant points of the grid can mix, and ũ^e can leave their centre, so MP's interval need not
     belong to any accuracy. Between the points, the payment is overstated. It proves nothing.
     """
 

@@ -125,7 +125,7 @@ class Algorithm:
         return verdict
 
     def as_printed(self, iota: float) -> Status:
-        """Iterate on the penalised MP's own band, then check the decision at a real accuracy."""
+        """Iterate on the penalised MP's interval, then check the decision at a real accuracy."""
         run, master, curve = self.run, self.master, Penalised(self.form, iota)
         while True:
             with run.phase("master"):

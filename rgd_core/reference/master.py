@@ -1,6 +1,6 @@
 """MP (24): the first stage 𝒳, and a redispatch for each scenario through the mapping constraints.
 
-The band and the payments are variables here. What ties them to an accuracy is a block from
+The interval and the payments are variables here. What ties them to an accuracy is a block from
 `accuracy.py`, which the caller chooses for each solve.
 """
 

@@ -100,7 +100,7 @@ def _kkt(
     """One period's conditions, of SP or, with no `prices`, of FC.
 
     FC relaxes the rows with s, and not the bounds on y. These can always be met, because MP keeps
-    every renewable's band above zero.
+    every renewable's interval above zero.
     """
     relaxed, reach = prices is None, budgets(form.case).reach
     centre, above, below = (a[t] / form.unit for a in (band.centre, band.above, band.below))

@@ -53,7 +53,7 @@ def unit_series(rng: Generator, periods: int, count: int) -> Floats:
     """[4, T, I] Forecast, its standard deviation, prediction and actual, for agents of 1 MW.
 
     A forecast is at least five standard deviations, and a prediction within three of it. At
-    δ = 0.95 the band then stays above zero at every accuracy, since 3τ + √(20 (1 − τ)) < 4.7.
+    δ = 0.95 the interval then stays above zero at every accuracy, since 3τ + √(20 (1 − τ)) < 4.7.
     """
     kind = np.resize(_KINDS, count)
     wind, solar = kind == "wind", kind == "solar"

@@ -88,11 +88,11 @@ def with_room_below(case: Case) -> Case:
     return replace(case, generators=replace(units, p_min=p_min), notes=(*case.notes, *notes))
 
 
-def with_flexibility(units: Generators, policy: Participation) -> Generators:
-    """Reserve limits of 30% and ramps of 60% of each range, or more where the policy needs it."""
+def with_flexibility(units: Generators, factors: Participation) -> Generators:
+    """Reserve limits of 30% and ramps of 60% of each range, or more where the rule needs it."""
     span = units.p_max - units.p_min
-    reserve = significant(np.maximum(0.3 * span, 1.01 * policy.reserve.max(axis=0)), 3, np.ceil)
-    ramp = significant(np.maximum(0.6 * span, 1.01 * policy.ramp), 3, np.ceil)
+    reserve = significant(np.maximum(0.3 * span, 1.01 * factors.reserve.max(axis=0)), 3, np.ceil)
+    ramp = significant(np.maximum(0.6 * span, 1.01 * factors.ramp), 3, np.ceil)
     return replace(
         units, reserve_up_max=reserve, reserve_down_max=reserve, ramp_up=ramp, ramp_down=ramp
     )

@@ -95,11 +95,11 @@ def generate_case(
         ),
     )
     case = fleet.with_room_below(replace(scaled(factor), notes=notes))
-    policy = participation(case)
-    case = replace(case, generators=fleet.with_flexibility(case.generators, policy))
+    factors = participation(case)
+    case = replace(case, generators=fleet.with_flexibility(case.generators, factors))
     if not keep_limits:
-        return rate_lines(case, policy)
-    if short := np.count_nonzero(policy.loading > network.limit):
+        return rate_lines(case, factors)
+    if short := np.count_nonzero(factors.loading > network.limit):
         warning = f"The case may be infeasible. Line limits that may be too low: {short}."
         return replace(case, notes=(*case.notes, warning))
     return case
@@ -144,7 +144,7 @@ def _demand_factor(case: Case) -> Floats:
 def _prediction_cost(deviation: Floats, price: float) -> float:
     """The m at which an agent of median σ sells an accuracy near 0.8.
 
-    A period's band costs about 0.4 · price · σ √(20 (1 − τ)), and its payment m/σ² · τ/(1 − τ).
+    A period's interval costs about 0.4 · price · σ √(20 (1 − τ)), and its payment m/σ² · τ/(1 − τ).
     Their slopes cancel at τ = 0.8 if m = 0.08 · price · σ³.
     """
     typical = np.median(deviation.max(axis=0)) if deviation.size else 0.0

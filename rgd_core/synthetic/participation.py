@@ -1,7 +1,7 @@
 """A robust schedule that needs no purchase: the proof that a generated case is feasible.
 
 Every generator answers a fixed share of its island's imbalance, so flows are affine in φ, and
-their worst case over Φ_t is a sort. Limits that admit this policy admit a robust decision.
+their worst case over Φ_t is a support function. Limits that admit it admit a robust decision.
 """
 
 from dataclasses import dataclass
@@ -65,7 +65,7 @@ def merit_order(case: Case) -> Floats:
 
 
 def participation(case: Case) -> Participation:
-    """The policy, for a case whose islands' generators span their net demand and its swing."""
+    """The rule, for a case whose islands' generators span their net demand and its swing."""
     units, network = case.generators, case.network
     island, span = network.island[units.bus], units.p_max - units.p_min
     net, swing = net_demand(case)

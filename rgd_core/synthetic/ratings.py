@@ -1,4 +1,4 @@
-"""Line limits for a generated case: high enough for the policy, low enough to matter."""
+"""Line limits for a generated case: high enough for one affine rule, and low enough to matter."""
 
 from dataclasses import replace
 
@@ -9,18 +9,18 @@ from rgd_core.synthetic.participation import Participation, flows, merit_order
 from rgd_core.synthetic.rounding import significant
 
 
-def rate_lines(case: Case, policy: Participation) -> Case:
-    """Raise the limits that the policy exceeds, and lower a few if the merit order exceeds none."""
+def rate_lines(case: Case, factors: Participation) -> Case:
+    """Raise the limits that the rule exceeds, and lower a few if the merit order exceeds none."""
     network = case.network
-    enough = significant(1.03 * policy.loading, 3, np.ceil)
-    limit = np.where(1.001 * policy.loading > network.limit, enough, network.limit)
+    enough = significant(1.03 * factors.loading, 3, np.ceil)
+    limit = np.where(1.001 * factors.loading > network.limit, enough, network.limit)
     cheapest = flows(case, merit_order(case))
     wanted = np.abs(cheapest).max(axis=0)
     if not (wanted > limit).any() and np.ptp(case.generators.cost) > 0:
         lower = significant((2 * enough + wanted) / 3, 3, np.ceil)
         cut = np.where(wanted > 1.05 * lower, wanted - lower, 0)
         # Lines in series carry the same change of schedule, and one limit does for them all.
-        moved = significant(np.abs(cheapest - flows(case, policy.output)).sum(axis=0), 6)
+        moved = significant(np.abs(cheapest - flows(case, factors.output)).sum(axis=0), 6)
         order = np.argsort(-cut, kind="stable")
         order = order[np.sort(np.unique(moved[order], return_index=True)[1])]
         chosen = order[cut[order] > 1e-6 * wanted.max(initial=0)][: min(3 + len(limit) // 100, 10)]

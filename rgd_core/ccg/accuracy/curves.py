@@ -1,8 +1,8 @@
-"""Each agent's band and payment as a curve in its accuracy, and proven searches along it.
+"""Each agent's interval and payment as a curve in its accuracy, and proven searches along it.
 
-The curves use the angle a with τ = sin² a, in which they are smooth up to τ = 1. A band is linear
+In the angle a, with τ = sin² a, the curves are smooth up to τ = 1. An interval is linear
 in a few features of a: cos a, sin² a and sin a · cos a. Where `min` or `max` can cut a period's
-band, its centre and two half-widths are features of their own.
+interval, its centre and two half-widths are features of their own.
 """
 
 import math
@@ -61,7 +61,7 @@ class Curves:
         high = agents.forecast + np.maximum(self._learned, 0) + np.maximum(self._offset, 0) / 2
         clips = (sigma > 0) & ((low - self._width < agents.min) | (high + self._width > agents.max))
         self._clips = bool(clips.any())
-        # [T, I] Renewables whose band may reach below zero, where none can be curtailed.
+        # [T, I] Renewables whose interval may reach below zero, where none can be curtailed.
         floor = np.maximum(np.minimum(low, agents.max) - reach * self._width, agents.min)
         self.may_be_negative: Bools = agents.renewable & (floor < 0)
 
@@ -108,7 +108,7 @@ class Curves:
         return np.concatenate([shared, centre, *sides], axis=-1)
 
     def band(self, features: Floats) -> Band:
-        """The band at features [I, F], which may be a mixture of several accuracies."""
+        """The interval at features [I, F], which may be a mixture of several accuracies."""
         above, below = (np.maximum(side.at(features), 0.0) for side in (self.above, self.below))
         return Band(self.centre.at(features), above, below)
 

@@ -23,7 +23,7 @@ class Mixture:
     features: Floats  # [I, F]
     angle: Floats  # [I] the one real angle that gives the same half-width
     spread: Floats  # [I] the standard deviation of the mixed angles
-    error: Floats  # [I] how far the band is from that real angle's, or 0 within tolerance
+    error: Floats  # [I] how far the interval is from that real angle's, or 0 within tolerance
 
 
 class Hull:

@@ -21,7 +21,7 @@ from rgd_core.uncertainty import band
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A master's solution. Its band belongs to a real accuracy only if nothing is mixed."""
+    """A master's solution. Its interval belongs to a real accuracy only if nothing is mixed."""
 
     result: Result
     mixture: Mixture
@@ -154,7 +154,7 @@ class Master(Schedule):
     def add_cuts(
         self, dual: Ints, period: Ints, *terms: Terms, power: Floats | None = None
     ) -> Ints:
-        """Rows `cut + terms ≤ 0`, with each cut taken at the band's centre, or at a fixed power."""
+        """Rows `cut + terms ≤ 0`, with each cut at the interval's centre, or at a fixed power."""
         lp, duals = self.lp, self.duals
         prices, relief = duals.prices[dual], duals.relief[dual]
         # The day-ahead balance makes the islands' activity 0, so only lines appear.

@@ -1,7 +1,7 @@
-"""The master that prices the time budget: ζ = Γ_T Σλ + Σ_t η_t, with η_t ≥ Q_t(φ) − λ · |φ| on Φ_t.
+"""The master that prices Γ_T: ζ = Γ_T Σλ + Σ_t η_t, with η_t ≥ Q_t(φ) − λ · |φ| on Φ_t.
 
 With all its cuts this overstates the worst case, so its decisions are safe. Its duals are a
-mixture of scenarios that keeps the time budget on average. Rounded to scenarios that each keep
+mixture of scenarios that keeps the temporal budget on average. Rounded to scenarios that each keep
 it, they prove a lower bound.
 """
 
@@ -45,7 +45,7 @@ class PricedMaster(BoundingMaster):
         return binds and budgets.remainder > 1e-6 and not self.counterparts.rounded
 
     def round_budget(self) -> None:
-        """Price the rounded time budget too, which takes more rows and a longer proof."""
+        """Price the rounded temporal budget too, which takes more rows and a longer proof."""
         self.counterparts.round_budget()
         self.model.set_bounds(self._price[1], 0.0, np.inf)
 

@@ -164,7 +164,7 @@ class RobustMaster(Master):
         )
 
     def _curtailment_bound(self) -> Ints:
-        """0 ≤ p^c ≤ u has a solution only if a renewable's whole band is at or above zero."""
+        """0 ≤ p^c ≤ u has a solution only if a renewable's whole interval is at or above zero."""
         period, agent = self.curves.may_be_negative.nonzero()
         pick = np.eye(len(self.curves.domain))[agent]
         centre, offset = self.centre(period, pick)

@@ -1,4 +1,4 @@
-"""Affine functions of one period's φ, and their maxima over Φ_t at a price on the time budget."""
+"""Affine functions of one period's φ, and their maxima over Φ_t at a price on Γ_T."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from rgd_core.uncertainty import Budgets
 class Price:
     """Multipliers on two inequalities that every φ in Φ keeps, for each agent.
 
-    One is the time budget. With f its `remainder`, the other is its mixed-integer rounding:
+    One is the temporal budget. With f its `remainder`, the other is its mixed-integer rounding:
     Σ_t (|φ| − f)⁺ ≤ (Γ_T − f) · (1 − f / reach). A mixture of days can keep the budget on average
     without being a mixture of days in Φ, and the second cuts off most such mixtures.
     """

@@ -1,6 +1,6 @@
-"""The best price on the time budget, by column generation.
+"""The best price on the temporal budget, by column generation.
 
-The LP mixes pieces and points of Φ_t in each period, and keeps the time budget on average. Its
+The LP mixes pieces and points of Φ_t in each period, and keeps the temporal budget on average. Its
 duals are a price, and the bound is then worked out from that price by a sort.
 """
 

@@ -1,4 +1,4 @@
-"""From a mixture that keeps the time budget on average, to scenarios that each keep it.
+"""From a mixture that keeps the temporal budget on average, to scenarios that each keep it.
 
 The mixture has weights on the pieces of each period, and a |φ| for each piece. The scenarios
 choose each piece with exactly its weight, and bend |φ| as little as they must.

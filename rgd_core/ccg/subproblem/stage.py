@@ -21,7 +21,7 @@ OVERLOADS = 30  # rows of a period that are probed
 class Stage(SecondStage):
     """The redispatch LPs of some periods, over the uncertainty set.
 
-    Only a stage made for `anywhere` may be solved at a deviation outside the band's set.
+    Only a stage made for `anywhere` may be solved at a deviation outside the interval's set.
     """
 
     def __init__(

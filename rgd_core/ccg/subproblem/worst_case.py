@@ -1,6 +1,6 @@
 """The subproblem SP: the costliest φ in Φ, given the pieces of each period's cost.
 
-It chooses one piece a period and shares out the budgets. Any price on the time budget parts the
+It chooses one piece a period and shares out the budgets. Any price on the temporal budget parts the
 periods, and bounds the worst case by a sort. A branch-and-bound splits a period's pieces in two
 where that is too loose. Each of its bounds is such a sort, and none is a solver's objective.
 """

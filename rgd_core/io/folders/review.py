@@ -66,7 +66,7 @@ def _agent_warnings(case: Case) -> Iterator[str]:
     lowest = band.centre - uncertainty.budgets(case).reach * band.below
     if (negative := agents.renewable & (lowest < -1e-9)).any():
         yield (
-            f"With nothing bought, the band of {_named(agents.names, negative)} "
+            f"With nothing bought, the interval of {_named(agents.names, negative)} "
             f"reaches below zero in {_periods(negative)}, down to "
             f"{lowest[negative].min():.4g} MW. A renewable cannot do that, so no-purchase is "
             "infeasible. Set min = 0 in agents.csv, or a smaller variance in variance.csv."
@@ -75,7 +75,7 @@ def _agent_warnings(case: Case) -> Iterator[str]:
     if case.shedding_cost is not None and kept.any():
         yield (
             f"The load of {_named(agents.names, kept)} cannot be shed in "
-            f"{_periods(kept)}, where its band reaches below zero at some accuracy. "
+            f"{_periods(kept)}, where its interval reaches below zero at some accuracy. "
             "Set min = 0 in agents.csv if it never injects."
         )
     if (outside := (agents.forecast < agents.min) | (agents.forecast > agents.max)).any():

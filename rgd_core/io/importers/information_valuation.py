@@ -128,7 +128,7 @@ def _case(clone: Path, name: str, count: int, network: Network, peak: Floats) ->
         return significant(found[key][:, 0] * scale, 12)
 
     # The scripts count consumption as positive. The 5-bus case's negative series are wind farms.
-    # The feeders' bands reach below zero, which a renewable's may not, so they stay (negative)
+    # The feeders' intervals reach below zero, which a renewable's may not, so they stay (negative)
     # loads. The 123-bus system is infeasible from 8 agents on, unless its series are consumption.
     renewable = np.logical_and(found["d_mean"][:count].max(axis=1) < 0, buses == 5)
     towards_demand = np.where(renewable, -1.0, 1.0)

@@ -53,7 +53,7 @@ def test_check_takes_a_bare_grid(tmp_path):
             "forecast.csv",
             "2,71",
             "2,20",
-            "band of wind reaches below zero in period 2, down to -5.495",
+            "interval of wind reaches below zero in period 2, down to -5.495",
         ),
         ("forecast.csv", "94,64", "94,30", "load of town cannot be shed in period 3,"),
         (
