@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import zlib
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -27,9 +27,9 @@ PRICING_SECONDS = 60.0  # or twice the solve's, if that is more
 
 
 def _checksum(part: Any) -> object:
-    if is_dataclass(part):
-        return [_checksum(getattr(part, own.name)) for own in fields(part)]
-    return zlib.crc32(part.tobytes()) if isinstance(part, np.ndarray) else None
+    values = [getattr(part, name) for name in part.__match_args__]
+    own = [zlib.crc32(value.tobytes()) for value in values if isinstance(value, np.ndarray)]
+    return own, [_checksum(value) for value in values if hasattr(value, "__match_args__")]
 
 
 @dataclass(frozen=True, eq=False)

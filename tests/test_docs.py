@@ -2,7 +2,9 @@
 
 import re
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 from tests.released import examples
 from tests.support import ROOT, run_examples
@@ -16,6 +18,15 @@ pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 )
 def test_examples(page, tmp_path):
     run_examples(examples(page), tmp_path)
+
+
+def test_the_tutorial_runs_in_a_notebook_and_shows_its_results(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    summary, prices, *plots = (output.data for output in outputs)
+    assert "optimal" in summary["text/html"] and "<table" in prices["text/html"]
+    assert ["image/png" in plot for plot in plots] == [True, True]
 
 
 @pages

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.problem import ROUNDING
+from rgd_core.ccg.problem import ROUNDING, Problem
 from rgd_core.ccg.subproblem.bases import Found
 from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
 from rgd_core.ccg.subproblem.regions import Enumeration, Level
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.vertices import at_vertices
 from rgd_core.errors import PrecisionError
-from rgd_core.network import Network
 from rgd_core.simplex import PIVOT, States
 
 # In tableau entries for one period. A second's work is about ten million.
@@ -56,11 +55,15 @@ def examine(stage: Stage, patience: float, periods: Ints | None = None) -> list[
     run, glance = stage.problem.run, min(GLANCE, patience)
     periods = stage.periods if periods is None else periods
     with run.phase("regions"):
-        found, shedding = [_enumerate(stage.part(periods, shedding=False), glance)[0]], periods
+        first, faint = _enumerate(stage.part(periods, shedding=False), glance)
+        found, shedding = [first], periods
         if stage.can_shed:
             found[0], shedding = _without_shedding(found[0])
             if len(shedding):
                 found.append(_enumerate(stage.part(shedding), glance)[0])
+        elif not len(first.shortfalls) and (widening := _wider(stage.problem, 0.0, faint)):
+            part = stage.part(np.setdiff1d(periods, first.whole), widening=widening)
+            found.append(_enumerate(part, glance)[0])
         settled = np.concatenate([np.append(part.whole, part.shortfalls.period) for part in found])
         rest = np.setdiff1d(periods, settled).tolist()
         return found + run.map(lambda t: _one_period(stage, patience, t, t in shedding), rest)
@@ -95,23 +98,25 @@ def _one_period(stage: Stage, patience: float, period: int, shedding: bool) -> E
             shedding = True
         elif short or faint == -math.inf:
             return found
-        elif widening < problem.allowance and (faint > 0 or _pivots_suffice(problem.case.network)):
-            widening = min(max(1.5 * faint, 4 * widening, problem.precision), problem.allowance)
-        else:
+        elif not (widening := _wider(problem, widening, faint)):
             raise PrecisionError(
                 f"period {period + 1}: the redispatch is too ill-conditioned to be checked; "
                 "are some reactances far smaller than the others?"
             )
 
 
-def _pivots_suffice(network: Network) -> bool:
-    """Whether a ray that proves no shortfall is rounding error.
+def _wider(problem: Problem, widening: float, faint: float) -> float:
+    """The next widening of the limits, after rays whose largest violation is `faint`; or 0.
 
-    With reactances further apart, a redispatch may exist through shift factors too small to pivot
-    on, and at a price that no charge covers.
+    A ray that shows no shortfall is rounding error, unless reactances lie very far apart. Then a
+    redispatch may exist through shift factors too small to pivot on, at a price above any charge.
     """
-    sizes = np.abs(network.reactance[network.reactance != 0])
-    return bool(sizes.min(initial=np.inf) >= PIVOT * sizes.max(initial=0.0))
+    if faint == -math.inf or widening >= problem.allowance:
+        return 0.0
+    sizes = np.abs(reactance := problem.case.network.reactance)[reactance != 0]
+    if faint <= 0 and sizes.min(initial=np.inf) < PIVOT * sizes.max(initial=0.0):
+        return 0.0
+    return min(max(1.5 * faint, 4 * widening, problem.precision), problem.allowance)
 
 
 def _without_shedding(found: Examined) -> tuple[Examined, Ints]:

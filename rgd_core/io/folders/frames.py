@@ -32,6 +32,8 @@ def to_frames(case: Case) -> dict[str, Any]:
     frames: dict[str, Any] = {"settings": case_settings(case)}
     for stem, ((index, labels), *columns) in case_tables(case, everything=True).items():
         frames[stem] = pd.DataFrame(dict(columns), pd.Index(labels, name=index), copy=True)
+    if not case.agents.names:  # agents that are then added need no actual values
+        frames.pop("actual", None)
     return frames
 
 

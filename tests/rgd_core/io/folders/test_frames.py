@@ -29,6 +29,7 @@ def test_a_case_comes_back_to_the_last_digit(seed):
     sizes = [{}, {"agents": 0}, {"buses": 1}][seed % 3]
     make = constrained_case if seed == 0 else random_case
     case = make(seed, **sizes, **random_features(seed, FEATURES, 0.5))
+    case = case if case.agents.names else changed(case, "agents", actual=None)
     np.testing.assert_equal(plain(rgd.Case.from_frames(**case.to_frames())), plain(case))
 
 
