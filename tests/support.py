@@ -13,7 +13,9 @@ BIN = Path(sys.executable).parent
 # Reference data that may not be redistributed, in `cases/` and `grids/`.
 REFERENCE = Path(os.environ.get("RGD_REFERENCE_DATA", ROOT.parent / "shared"))
 
-long = pytest.mark.skipif(not os.environ.get("RGD_LONG_TESTS"), reason="needs RGD_LONG_TESTS=1")
+_LONG = os.environ.get("RGD_LONG_TESTS", "")
+slow = pytest.mark.skipif(not _LONG, reason="needs RGD_LONG_TESTS=ci or 1")
+long = pytest.mark.skipif(_LONG in ("", "ci"), reason="needs RGD_LONG_TESTS=1")
 needs_reference = pytest.mark.skipif(
     not (REFERENCE / "cases").is_dir(), reason="RGD_REFERENCE_DATA names no reference data"
 )

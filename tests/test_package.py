@@ -12,7 +12,7 @@ import h5py
 import pytest
 
 from tests.released import examples
-from tests.support import ROOT
+from tests.support import ROOT, long, slow
 
 
 def run(*command, check=True, **options):
@@ -104,7 +104,8 @@ def test_the_wheel_holds_every_file_of_the_packages_and_no_other(source, wheel):
     }
 
 
-def test_the_wheel_runs_alone_without_mpi_and_on_two_ranks_with_it(wheel, environment):
+@slow
+def test_the_wheel_runs_alone_then_on_two_ranks_and_then_the_manual(wheel, environment):
     environment.install(wheel)
     assert environment.smoke() == 1
     # A machine may have an MPI of its own, which mpi4py then finds.
@@ -113,10 +114,11 @@ def test_the_wheel_runs_alone_without_mpi_and_on_two_ranks_with_it(wheel, enviro
         assert refused.returncode == 2 and "pip install mpich" in refused.stderr
     environment.install(f"{wheel}[mpich]")
     environment.check_two_ranks_and_submit()
+    check_the_tutorial_and_a_constraint(environment)
 
 
-def test_the_tutorial_and_a_constraint_take_under_20_lines_from_the_wheel(wheel, environment):
-    environment.install(wheel)
+def check_the_tutorial_and_a_constraint(environment):
+    """Each in under 20 lines, and in a file with the name of one of our folders."""
     environment.install("matpower")
     cells = json.loads((ROOT / "docs" / "tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
     tutorial = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
@@ -129,6 +131,7 @@ def test_the_tutorial_and_a_constraint_take_under_20_lines_from_the_wheel(wheel,
         environment("python", name)
 
 
+@long
 def test_a_git_url_runs_on_two_ranks(source, environment):
     # The pip that comes with Python 3.11 wants a host in the URL.
     environment.install(f"rgd[mpich] @ git+file://localhost{source}")

@@ -90,7 +90,9 @@ def test_a_busy_machine_is_warned_of(campaign, cpu_seconds):
 def test_shards_share_a_timeline_and_a_resumption_has_its_own(results, index, tmp_path):
     moments = {"0/2": (0.0, 5.0), "1/2": (1.0, 6.0), "": (100.0, 101.0)}
     runs = [
-        index["runs"][0] | {"id": f"r{shard}", "shard": shard, "started": start, "finished": end}
+        index["runs"][0]
+        | {"id": f"r{shard}", "shard": shard, "started": start, "finished": end}
+        | {"ranks": 1}
         for shard, (start, end) in moments.items()
     ]
     tasks = [

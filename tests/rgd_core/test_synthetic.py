@@ -117,7 +117,7 @@ def test_lines_cost_money_and_purchases_save_it(grid, added):
 @pytest.mark.parametrize(
     "options",
     [
-        {"agents": 0},
+        {"agents": -1},
         {"periods": 10**9},
         {"seed": -1},
         {"agents": "8"},

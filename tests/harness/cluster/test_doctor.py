@@ -1,12 +1,16 @@
 """`rgd doctor` on a machine with no SLURM on its PATH."""
 
+import re
+
 from tests.support import rgd
 
 
 def doctor(tmp_path, *options, **variables):
     done = rgd("doctor", *options, env={"PATH": str(tmp_path), **variables})
     assert "Traceback" not in done.stderr
-    return done.returncode, [line.split(maxsplit=2) for line in done.stdout.splitlines()]
+    assert all(len(line) <= 80 or " " not in line.strip() for line in done.stdout.splitlines())
+    lines = re.sub(r"\n +", " ", done.stdout).splitlines()
+    return done.returncode, [line.split(maxsplit=2) for line in lines]
 
 
 def test_a_sound_installation_passes_and_a_foreign_mpirun_is_noted(tmp_path):
@@ -23,7 +27,7 @@ def test_a_sound_installation_passes_and_a_foreign_mpirun_is_noted(tmp_path):
     assert "--ranks N" in lines[2][2]
 
 
-def test_what_is_broken_fails_with_its_mend(tmp_path):
+def test_what_is_broken_fails_with_its_fix(tmp_path):
     (tmp_path / "gurobi.lic").write_text("not a licence")
     variables = {"MPI4PY_LIBMPI": "/no/libmpi.so", "GRB_LICENSE_FILE": str(tmp_path / "gurobi.lic")}
     code, lines = doctor(tmp_path, "--site=default", **variables)

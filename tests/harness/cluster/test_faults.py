@@ -14,7 +14,7 @@ import pytest
 from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import alive, descendants, running
 from tests.harness.cluster.study import FREE_TASKS, until
-from tests.support import BIN, long, rgd
+from tests.support import BIN, long, rgd, slow
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds processes in /proc")
 
@@ -142,6 +142,7 @@ def assert_survives(faults, seed, study, local, inspection):
     study.assert_equals(local)
 
 
+@slow
 def test_one_campaign_survives_three_faults(study, local):
     faults = ["kill a rank", "truncate a task", "terminate the command"]
     assert_survives(faults, 2, study, local, "status")

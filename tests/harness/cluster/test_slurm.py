@@ -13,7 +13,7 @@ from rgd.harness.results.assembly import assemble
 from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import alive, descendants
 from tests.harness.cluster.study import FREE_TASKS, TASKS, Study, until
-from tests.support import BIN, ROOT, long
+from tests.support import BIN, ROOT, long, slow
 
 RGD = BIN / "rgd"
 PLAIN = ROOT / "slurm" / "run.sbatch"
@@ -75,6 +75,7 @@ def test_two_nodes_give_the_local_costs_and_text_stays_text(cluster, tmp_path, l
 
 
 @pytest.mark.parametrize("site", ["default", pytest.param("mpiexec", marks=long)])
+@slow
 def test_a_warned_and_then_preempted_run_gives_the_local_costs(cluster, study, local, site):
     job = submit(cluster, study, "--nodes=2", "--partition=spare", "--site", site)
     study.await_hold()
@@ -95,6 +96,7 @@ def test_a_warned_and_then_preempted_run_gives_the_local_costs(cluster, study, l
     assert study.table("solves").resumed.iloc[-1]
 
 
+@slow
 def test_an_array_gives_the_local_costs_and_a_shard_requeues_alone(cluster, study, local):
     job = submit(cluster, study, "--array=2")
     study.await_hold()
@@ -115,6 +117,7 @@ def test_an_array_gives_the_local_costs_and_a_shard_requeues_alone(cluster, stud
     assert slurm_ids(study, "array_task_id") == {"0", "1"}
 
 
+@long
 def test_requeues_are_bounded_and_a_partial_run_has_a_report(cluster, study):
     waiter, job = submit_and_follow(cluster, study, "--requeues=1")
     with waiter:
@@ -144,6 +147,7 @@ def test_a_job_gets_its_threads_and_stays_cancelled(cluster, study):
     assert all(solved.affinity)
 
 
+@slow
 def test_a_killed_rank_ends_the_job_and_leaves_no_process(cluster, study):
     waiter, job = submit_and_follow(cluster, study, "--nodes=2")
     with waiter:
@@ -159,6 +163,7 @@ def test_a_killed_rank_ends_the_job_and_leaves_no_process(cluster, study):
     assert not any(map(alive, children))
 
 
+@slow
 def test_the_plain_script_works_as_it_is_and_requeues(cluster, study, local):
     path = {"PATH": f"{BIN}{os.pathsep}{cluster.env['PATH']}"}
     command = ["sbatch", "--parsable", PLAIN, "job.toml", "--out", "out"]

@@ -75,7 +75,7 @@ def test_a_killed_method_leaves_no_program_behind(folder):
 
 def test_a_time_limit_is_a_result_and_a_missing_verdict_is_not(folder):
     assert rows(folder, "times_out")[0].status == "time_limit"
-    assert "the method returned None" in rows(folder, "forgets_verdict")[0].message
+    assert "returned nothing" in rows(folder, "forgets_verdict")[0].message
 
 
 @pytest.mark.parametrize("name", LIES)

@@ -67,11 +67,12 @@ def test_a_store_and_results_of_format_1_still_open(tmp_path):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_stored_case_is_the_case(tmp_path, seed):
     case = random_case(seed, **random_features(seed))
+    case = case.with_constraint("c", scope="period", output=2, max=9) if seed % 2 else case
     key, keys, tables = split_case(case)
     write_record(tmp_path / "r", tables)
     back = join_case(keys, read_record(tmp_path / "r"))
     pairs = [(case, back), *((getattr(case, part), getattr(back, part)) for part in PARTS)]
-    for old, new in pairs:
+    for old, new in filter(any, pairs):
         for name in {field.name for field in fields(old)} - set(PARTS):
             np.testing.assert_equal(getattr(new, name), getattr(old, name))
     assert split_case(back)[0] == key

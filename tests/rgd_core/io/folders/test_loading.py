@@ -137,7 +137,7 @@ def test_overrides_and_agents():
         ("prediction_cost", True, "is not a number"),
         ("curtailment_cost", 10**400, "beyond the limit"),
         ("variance_multiple", "-1", "must not be negative"),
-        ("variance_multiple", 1e-300, "a variance is below"),
+        ("variance_multiple", 1e-300, "is below 1e-100"),
         ("encoding", "hex", "is not a code page"),
     ],
 )
@@ -167,7 +167,7 @@ FAULTS = [
     ("demand.csv", "3,98", "3,1_0", "row 4, column '2': '1_0' is not a number"),
 ]
 FURTHER_FAULTS = [
-    ("case.toml", "format = 1", "format = 2", "format 2 is newer than this rgd reads"),
+    ("case.toml", "format = 1", "format = 3", "format 3 is newer than this rgd reads"),
     ("case.toml", "delta = 0.9", "delta = 0,9", "not valid TOML"),
     ("lines.csv", "l5,1,3", "l5,NaN,3", "row 6, column 'from_bus': unknown bus 'NaN'"),
     ("lines.csv", "0.13,83", "0,13,", "row 2: has more cells"),
