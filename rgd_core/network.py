@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,8 @@ from scipy.sparse.linalg import SuperLU, splu
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import InputError
 from rgd_core.quantities import Quantity
+
+ANGLE_RANGE = 1e7  # of the reactances. Flows from bus angles lose as many digits as it has
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +45,10 @@ class Network:
         if not self.lines:
             return np.zeros((*injection.shape[:-1], 0))
         columns = injection.reshape(-1, len(self.buses)).T[self._free]
-        shift = np.outer(np.asarray(self._loops @ self.shift), np.full(columns.shape[1], -1.0))
+        _, signs, unit = self._voltage_law
+        shift = np.repeat((-(signs @ self.shift) / unit)[:, None], columns.shape[1], axis=1)
         solved = self._factors.solve(np.vstack([shift, columns]))
-        return solved.T.reshape(*injection.shape[:-1], len(self.lines))
+        return solved[: len(self.lines)].T.reshape(*injection.shape[:-1], len(self.lines))
 
     def shift_factors(self, buses: Ints, least: float = 1e-10) -> Floats:
         """[L, len(buses)] π: each line's MW for one MW from a bus to its island's first."""
@@ -61,10 +64,10 @@ class Network:
         """[len(lines), B] The same π for a few lines and every bus, at one solve a line."""
         factors = np.zeros((len(lines), len(self.buses)))
         if len(lines):
-            picked = np.zeros((len(self.lines), len(lines)))
+            picked = np.zeros((self._factors.shape[0], len(lines)))
             picked[lines, np.arange(len(lines))] = 1.0
             solved = self._factors.solve(picked, "T")  # type: ignore[call-overload]
-            factors[:, self._free] = solved[self._loops.shape[0] :].T
+            factors[:, self._free] = solved[len(solved) - len(self._free) :].T
         factors[np.abs(factors) < 1e-10] = 0.0
         return factors
 
@@ -75,15 +78,21 @@ class Network:
         return np.setdiff1d(np.arange(len(self.buses)), first)
 
     @cached_property
-    def _loops(self) -> "sparse.csr_array[np.float64]":
-        """[loops, L] Each line's direction in a loop, over that loop's largest reactance.
+    def _voltage_law(self) -> tuple[bool, Any, Floats]:
+        """Whether it is stated with angles; the lines in each of its rows; and each row's unit."""
+        sizes = np.abs(self.reactance[self.reactance != 0] if self.reactance.any() else np.ones(1))
+        if sizes.max() > ANGLE_RANGE * sizes.min():
+            return False, *self._loops()
+        count = len(self.lines)
+        return True, sparse.eye_array(count, format="csr"), np.full(count, np.median(sizes))
+
+    def _loops(self) -> tuple[Any, Floats]:
+        """[loops, L] Each line's direction in a loop; and [loops] the largest reactance there.
 
         Each line outside a spanning tree of least reactance closes one loop, and has its largest.
-        Unlike angles, these keep every digit of the flows, however far apart the reactances are.
+        These rows are denser than those with angles, but keep every digit of the flows.
         """
         size, count = len(self.buses), len(self.lines)
-        if count == len(self._free):
-            return sparse.csr_array((0, count))
         order = np.argsort(np.abs(self.reactance), kind="stable")
         pairs = np.sort([self.from_bus[order], self.to_bus[order]], axis=0)
         rank = np.unique(pairs[0] * size + pairs[1], return_index=True)[1]  # of parallel lines, one
@@ -109,16 +118,21 @@ class Network:
             at[side, loop] = ends[1 - lower[line], line]
         sign, loop, line = map(np.concatenate, zip(*entries, strict=True))
         largest = np.where(self.reactance == 0, 1.0, np.abs(self.reactance))[chords]
-        return sparse.csr_array((sign / largest[loop], (loop, line)), shape=(len(chords), count))
+        return sparse.csr_array((sign, (loop, line)), shape=(len(chords), count)), largest
 
     @cached_property
     def _factors(self) -> "SuperLU[np.float64]":
-        """Kirchhoff's voltage law around each loop, and his current law at each bus."""
-        count = len(self.lines)
-        ends = (np.concatenate([self.from_bus, self.to_bus]), np.tile(np.arange(count), 2))
+        """Kirchhoff's voltage law, then his current law. No reactance is ever divided by."""
+        count, (angles, lines, unit) = len(self.lines), self._voltage_law
+        ends = (np.tile(np.arange(count), 2), np.concatenate([self.from_bus, self.to_bus]))
         signs = np.repeat([1.0, -1.0], count)
-        incidence = sparse.csr_array((signs, ends), shape=(len(self.buses), count))[self._free]
-        system = sparse.vstack([self._loops * self.reactance, incidence], format="csc")
+        incidence = sparse.csc_array((signs, ends), shape=(count, len(self.buses)))[:, self._free]
+        drop = sparse.coo_array(lines @ sparse.diags_array(self.reactance))
+        drop.data = drop.data / unit[drop.row]
+        blocks: Any = (
+            [[drop, -incidence], [incidence.T, None]] if angles else [[drop], [incidence.T]]
+        )
+        system = sparse.block_array(blocks, format="csc")
         try:
             return splu(system)
         except RuntimeError:
@@ -132,7 +146,7 @@ class Network:
         """Forget what was worked out from the lines, if they have since been changed in place."""
         lines = [array.tobytes() for array in (self.from_bus, self.to_bus, self.reactance)]
         if vars(self).get("_lines") != lines:
-            for key in ("island", "_free", "_loops", "_factors"):
+            for key in ("island", "_free", "_voltage_law", "_factors"):
                 vars(self).pop(key, None)
             vars(self)["_lines"] = lines
 

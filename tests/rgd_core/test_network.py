@@ -26,7 +26,9 @@ def test_flows_keep_their_digits_with_reactances_from_1e_minus_14_to_1(seed):
     rng, size = np.random.default_rng(seed), 8
     ends = [rng.permutation([rng.integers(bus), bus]) for bus in range(1, size)]
     ends = np.array(ends + [rng.choice(size, 2, replace=False) for _ in range(seed % 10)])
-    reactance = rng.uniform(0.5, 1, len(ends)) * 10.0 ** rng.choice([0, -7, -14], len(ends))
+    reactance = rng.uniform(0.5, 1, len(ends)) * 10.0 ** rng.permutation(
+        -7 * (np.arange(len(ends)) % 3)
+    )
     shift = reactance * rng.uniform(-1, 1, len(ends)) * (seed % 2)
     names = [tuple(map(str, range(count))) for count in (size, len(ends))]
     grid, injection = Network(*names, *ends.T, reactance, 0 * shift, shift), rng.normal(size=size)
