@@ -147,7 +147,7 @@ def widths(trial: Trial) -> Plot | None:
         note += " A curve ends at its agent's highest accuracy."
     if any(paid[i] < low for i in priced):
         note += " A triangle at the left edge is an agent that is paid nothing, or next to it."
-    return Plot("width-payment", "Band width against payment", note + cut, canvas)
+    return Plot("width-payment", "Interval width against payment", note + cut, canvas)
 
 
 def schedule(trial: Trial) -> Plot:

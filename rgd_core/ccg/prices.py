@@ -22,6 +22,9 @@ from rgd_core.errors import PrecisionError, SolverError, TimeLimitError
 from rgd_core.run import Run
 from rgd_core.scales import absolute_gap
 
+FINE_GAP = 1e-6
+FINE_WORK = 10_000  # master rows solved
+
 
 @dataclass(frozen=True, eq=False)
 class Prices:
@@ -34,9 +37,18 @@ class Prices:
 
 
 def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Prices:
-    """Solve at the decision's accuracy until the bound is within the run's gap, or time is up."""
-    run.absolute_gap = absolute_gap(case)
+    """Solve at the decision's accuracy until the bound is within the run's gap, or time is up.
+
+    Prices settle later than costs, so a solve goes on towards `FINE_GAP` while that is cheap.
+    """
+    enough, run.gap, run.absolute_gap = run.gap, min(run.gap, FINE_GAP), absolute_gap(case)
     search = Search(case, run)
+
+    def make_do(run: Run) -> None:
+        if search.work > FINE_WORK:
+            run.gap = enough
+
+    run.on_step = make_do
     search.tree.pop()
     angle = np.arcsin(np.sqrt(np.clip(decision.accuracy, 0, search.curves.highest)))
     node, cause = Node(only(angle)), "no schedule is robust at the decision's accuracy"

@@ -40,7 +40,7 @@ class Search:
         self.unproven = math.inf
         self.best: tuple[BoundingMaster, Floats] | None = None  # the latest bound's multipliers
         self._exact: ExactMaster | None = None
-        self._work, self.rule_due, self._early = 0.0, float(EARLY_WORK), 0
+        self.work, self.rule_due, self._early = 0.0, float(EARLY_WORK), 0
         self._row_work = min(1 + problem.lp.by_output.size / 1e5, 4)
         self._effort, self._patience, self._open = 0, PATIENCE, math.inf
         self._ruled: tuple[float, Proof] | None = None  # a point's value, and its proof by rules
@@ -105,8 +105,8 @@ class Search:
         """On a long solve, seek a decision now and then: soon at first, and more finely later."""
         if master is self.priced:
             self._price = self.priced.price(point).use
-        self._work += master.model.size * self._row_work
-        if self._work < self.rule_due or self._effort or not self.may_improve(point):
+        self.work += master.model.size * self._row_work
+        if self.work < self.rule_due or self._effort or not self.may_improve(point):
             return
         self._early += 1
         groups = min(2 ** (self._early - 1), GROUPS[0])
@@ -115,7 +115,7 @@ class Search:
             proof = repair(self.problem, point.decision, self._price, groups, self.within, insist)
         if proof:
             self._offer(proof)
-        self.rule_due = self._work * (2 if self.run.decision is None else 6)
+        self.rule_due = self.work * (2 if self.run.decision is None else 6)
 
     def improve_bound(
         self, master: BoundingMaster, node: Node, point: Point, before_split: bool

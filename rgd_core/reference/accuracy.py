@@ -81,7 +81,7 @@ class Enclosed:
         misses = np.array([in_tau, in_offset]) * (case.highest_price or 1.0)
         owed = payment(case, tau) - values(block.model().payment.values()) * self._form.unit
         errors = np.array([misses.max(axis=0), np.maximum(-misses.min(axis=0), owed)])
-        largest = 0.0  # of the errors that a new point has mended
+        largest = 0.0  # of the errors that a new point has fixed
         for side, i in sorted(np.ndindex(errors.shape), key=lambda k: -errors[k]):
             if errors[side, i] <= largest / 10:
                 break

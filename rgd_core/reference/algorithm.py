@@ -145,9 +145,9 @@ class Algorithm:
                 break
         if self.check(x).robust:
             return self.uncertified("the penalised master proves no lower bound")
-        return self.mended(x.accuracy)
+        return self.rescheduled(x.accuracy)
 
-    def mended(self, accuracy: Floats) -> Status:
+    def rescheduled(self, accuracy: Floats) -> Status:
         """Iterate on at one real accuracy, when the penalised MP's schedule fails there."""
         run, master = self.run, self.master
         failed = "the penalised master's schedule is not feasible and robust at its real accuracy"

@@ -14,6 +14,7 @@ import rgd
 from tests import oracle
 from tests.agreement import SOLVERS, constrained_case, feasible_case
 from tests.random_cases import FEATURES, random_features
+from tests.support import DATA
 
 CASES = {
     "meshed": lambda: feasible_case(1, meshed=True, scale=200.0),
@@ -77,7 +78,8 @@ def test_prices_lie_between_the_differences_on_either_side(name):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_the_tolerance_bounds_a_price_at_a_wide_gap(solver):
+def test_the_tolerance_bounds_a_price_at_a_wide_gap(solver, monkeypatch):
+    monkeypatch.setattr("rgd_core.ccg.prices.FINE_GAP", 1.0)
     case = feasible_case(1, meshed=True, scale=200.0)
     solution = rgd.solve(case, gap=0.05, solver=solver)
     frames, accuracy = solution.to_frames(), solution.decision.accuracy
@@ -86,6 +88,12 @@ def test_the_tolerance_bounds_a_price_at_a_wide_gap(solver):
         more = case.demand * share
         rise = oracle.optimum_at(replace(case, demand=case.demand + more), accuracy)[0] - cost
         assert rise >= (frames["price"].to_numpy() * more).sum() - tolerance - 1e-8 * cost
+
+
+def test_a_small_case_has_settled_prices_at_the_default_gap():
+    solution = rgd.solve(rgd.load_case(DATA / "case-format-2"))
+    assert solution.gap > 1e-4
+    assert solution.to_frames()["costs"].cost["price_tolerance"] <= 1e-6 * solution.total_cost
 
 
 def in_pypsa(frames):
