@@ -67,6 +67,8 @@ def explore(search: Search, node: Node) -> None:
         split = point.mixture.error.any() and (exact or point.value < search.cutoff)
         search.improve_bound(master, node, point, before_split=bool(split))
         if not search.is_open(node):  # step 5
+            if search.run.closed and search.run.options.get("upper_bounds"):
+                prove_polished(search, master, point)
             break
         if learned:
             continue
@@ -102,6 +104,13 @@ def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bo
         search.count_work(master, point)
         point, learned = master.solve(only(point.mixture.angle), quick=True), True
     return learned
+
+
+def prove_polished(search: Search, master: BoundingMaster, near: Point) -> None:
+    """The gap can close on an iterate whose accuracies are still the curves' first points."""
+    point = master.solve_near(polished(search, master, near))
+    while point and (master.refine(point, search.within) or search.prove(master, point) is None):
+        point = master.solve(only(point.mixture.angle), quick=True)
 
 
 def polished(search: Search, master: BoundingMaster, point: Point) -> Point:

@@ -152,3 +152,10 @@ def test_awkward_accuracies_close_a_small_gap(seed, features):
     assert (solution.status, solution.gap <= 1e-6) == ("optimal", True)
     true = oracle.worst_case_cost(case, solution.decision)
     assert true == pytest.approx(solution.total_cost, rel=2e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"upper_bounds": 1}])
+def test_accuracies_are_polished_at_the_default_gap(options):
+    case = load_case("bus5")
+    settled = solve(case, gap=2e-5).decision.accuracy
+    assert solve(case, options=options).decision.accuracy == pytest.approx(settled, abs=3e-3)
