@@ -9,7 +9,7 @@ import math
 from rgd_core.case import Case
 from rgd_core.ccg.affine.sweep import fits_jointly, setting, solve_window
 from rgd_core.ccg.diagnosis import explain_infeasibility
-from rgd_core.ccg.loop import TOO_FAR_APART, polished, solve_master
+from rgd_core.ccg.loop import TOO_FAR_APART, solve_master
 from rgd_core.ccg.repair import offer, proven, repair
 from rgd_core.ccg.search import GROUPS, Search
 from rgd_core.ccg.tree import Node
@@ -47,7 +47,7 @@ def _choose_rules(search: Search, node: Node) -> bool:
     if (point := solve_master(search, master, node)) is None:
         return False
     search.improve_bound(master, node, point, before_split=False)
-    point = polished(search, master, point)
+    point = search.polished(master, point)
     point = master.solve_near(point) or point
     decision, price, best = point.decision, master.price(point).use, math.inf
     for groups in (*GROUPS, GROUPS[-1]):

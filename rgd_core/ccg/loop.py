@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import only
 from rgd_core.ccg.diagnosis import explain_infeasibility
@@ -15,7 +13,6 @@ from rgd_core.decision import Status
 from rgd_core.errors import PrecisionError
 from rgd_core.run import Run
 
-POLISHES = 8
 TOO_FAR_APART = "the case's figures lie too far apart for the solver's precision"
 
 
@@ -95,7 +92,7 @@ def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bo
     """FC and SP at one real accuracy, for an upper bound. Says if MP is worth solving again."""
     if not search.may_improve(near):
         return False
-    point, learned = master.solve_near(polished(search, master, near)), False
+    point, learned = master.solve_near(search.polished(master, near)), False
     while point and search.may_improve(point) and not search.run.closed:
         if not master.refine(point, search.within):
             final = search.prove(master, point)
@@ -108,20 +105,6 @@ def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bo
 
 def prove_polished(search: Search, master: BoundingMaster, near: Point) -> None:
     """The gap can close on an iterate whose accuracies are still the curves' first points."""
-    point = master.solve_near(polished(search, master, near))
+    point = master.solve_near(search.polished(master, near))
     while point and (master.refine(point, search.within) or search.prove(master, point) is None):
         point = master.solve(only(point.mixture.angle), quick=True)
-
-
-def polished(search: Search, master: BoundingMaster, point: Point) -> Point:
-    """Add points of the curves until no accuracy moves by the gap, however little that saves."""
-    for _ in range(POLISHES):
-        with search.run.phase("accuracy"):
-            grew = master.hull.generate(point.result, search.within * 1e-4)[1]
-        if not (finer := grew and master.solve(master.hull.domain, quick=True)):
-            break
-        moved = np.abs(finer.decision.accuracy - point.decision.accuracy).max()
-        point = finer
-        if moved < max(search.run.gap, 1e-5):
-            break
-    return point

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves
@@ -21,6 +23,7 @@ from rgd_core.run import Run
 SHARE = 0.05  # of the gap, for each of the inner tolerances
 # Master rows solved before a quick decision is sought. Work, unlike time, is the same on every run.
 EARLY_WORK = 100_000
+POLISHES = 8
 BEST_BOUND = 5  # iterations between two of the slower lower bounds, once a solve is long
 GROUPS = (8, 32, 1024)  # of the rules, each time that the exact means leave a period open
 
@@ -111,11 +114,26 @@ class Search:
         self._early += 1
         groups = min(2 ** (self._early - 1), GROUPS[0])
         insist = self._early > 2 and not self.run.decision
+        # The first decision must come soon. A later one is likelier to be the last.
+        point = self.polished(master, point) if self.run.decision else point
         with self.run.phase("affine rule"):
             proof = repair(self.problem, point.decision, self._price, groups, self.within, insist)
         if proof:
             self._offer(proof)
         self.rule_due = self.work * (2 if self.run.decision is None else 6)
+
+    def polished(self, master: BoundingMaster, point: Point) -> Point:
+        """Add points of the curves until no accuracy moves by the gap, however little it saves."""
+        for _ in range(POLISHES):
+            with self.run.phase("accuracy"):
+                grew = master.hull.generate(point.result, self.within * 1e-4)[1]
+            if not (finer := grew and master.solve(master.hull.domain, quick=True)):
+                break
+            moved = np.abs(finer.decision.accuracy - point.decision.accuracy).max()
+            point = finer
+            if moved < max(self.run.gap, 1e-5):
+                break
+        return point
 
     def improve_bound(
         self, master: BoundingMaster, node: Node, point: Point, before_split: bool
