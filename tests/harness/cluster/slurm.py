@@ -3,6 +3,7 @@
 import contextlib
 import getpass
 import os
+import secrets
 import shutil
 import signal
 import socket
@@ -18,9 +19,11 @@ SEARCH = os.pathsep.join([*os.get_exec_path(), "/usr/sbin"])
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "srun", "squeue", "scontrol", "scancel")
 
 # Jobs in `urgent` preempt the others. SLURM requeues those in `main`, and cancels those in
-# `spare` once their grace time has passed.
+# `spare` once their grace time has passed. Job ids start anywhere, since MPICH names its shared
+# memory after the job, and cannot start if a killed job of that id has left some behind.
 CONFIGURATION = """\
 ClusterName=rgd
+FirstJobId={first}
 SlurmctldHost=localhost(127.0.0.1)
 SlurmctldPort={ports[0]}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
@@ -127,7 +130,9 @@ def started():
         (folder / "munge.key").touch(0o600)
         (folder / "munge.key").write_bytes(os.urandom(128))
         settings = {"folder": folder, "ports": _free_ports(3), "user": getpass.getuser()}
-        (folder / "slurm.conf").write_text(CONFIGURATION.format(**settings))
+        (folder / "slurm.conf").write_text(
+            CONFIGURATION.format(first=1 + secrets.randbelow(50_000_000), **settings)
+        )
         cluster, daemons = Cluster(folder), []
         log = stack.enter_context((folder / "daemons.log").open("a"))
 
