@@ -6,34 +6,24 @@ from pkgutil import resolve_name
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.constraints import QUANTITIES, Constraints
 from rgd_core.errors import InputError
+from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Links, Storage
+from rgd_core.fleet import Generators as Generators
 from rgd_core.network import Network
-from rgd_core.quantities import Price, Quantity, Series
+from rgd_core.quantities import LEFT_OUT, Quantity, Series, used
 from rgd_core.views import Viewable
 
 _FRAMES = "rgd_core.io.folders.frames"  # found by name, as in `views.py`
-
-
-@dataclass(frozen=True, eq=False)
-class Generators:
-    """The controllable generators. Every array is [J]."""
-
-    names: tuple[str, ...]
-    bus: Ints  # index into Network.buses
-    p_min: Annotated[Floats, Quantity("MW", below="p_max")]  # P^min
-    p_max: Annotated[Floats, Quantity("MW")]  # P^max
-    cost: Price  # ρ
-    up_cost: Price  # ρ⁺
-    down_cost: Price  # ρ⁻
-    reserve_up_cost: Price  # γ⁺
-    reserve_down_cost: Price  # γ⁻
-    reserve_up_max: Annotated[Floats, Quantity("MW", signed=False)]  # R⁺
-    reserve_down_max: Annotated[Floats, Quantity("MW", signed=False)]  # R⁻
-    ramp_up: Annotated[Floats, Quantity("MW", signed=False, empty=np.inf)]  # 𝓡⁺, in a period
-    ramp_down: Annotated[Floats, Quantity("MW", signed=False, empty=np.inf)]  # 𝓡⁻
+FORMAT_2 = (
+    *("period_hours", "accuracy_hours", "width"),
+    *("cost_curves", "availability", "links", "storage", "constraints"),
+)
+# Hours count as a whole number of periods within this share, so 0.0833 serves for five minutes.
+HOURS_ROUNDING = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +61,10 @@ class Case(Viewable):
     agents: Agents
     demand: Series  # [T, B] fixed demand; its positive entries can be shed
     injection: Series  # [T, B] fixed injection, never curtailed or shed; shunts are negative
-    commitment: Bools  # [T, J] θ
+    commitment: Bools  # [T, J] θ; all on for a generator whose θ is `chosen`
     delta: float  # δ
     xi: float  # ξ
-    prediction_cost: float  # m, $·MW² for one period
+    prediction_cost: float  # m, $·MW² for one hour
     curtailment_cost: float  # ρ^c, $/MWh
     budget_space: float | None = None  # Γ_S; None for Lemma 3's
     budget_time: float | None = None  # Γ_T; None for Lemma 3's
@@ -82,6 +72,14 @@ class Case(Viewable):
     shedding_cost: float | None = None  # $/MWh; None forbids shedding
     notes: tuple[str, ...] = ()  # what the reader approximated or assumed
     constraints: Constraints | None = None  # the user's own, on the first stage
+    period_hours: float = 1.0  # h
+    accuracy_hours: float | None = None  # of each block with its own τ; None for one in all
+    width: float | None = None  # u^h in standard deviations; None for Lemma 3's
+    cost_curves: CostCurves | None = None
+    # [T, J] P^max by period, or inf where `p_max` holds.
+    availability: Annotated[Floats | None, Quantity("MW", empty=np.inf, series=True)] = None
+    links: Links | None = None
+    storage: Storage | None = None
 
     def __repr__(self) -> str:
         sizes = map(
@@ -131,10 +129,63 @@ class Case(Viewable):
         return len(self.demand)
 
     @property
+    def extensions(self) -> list[str]:
+        """The keys, columns and tables of format 2 that the case uses."""
+        own = [name for name in FORMAT_2 if getattr(self, name) is not None]
+        if self.period_hours == 1:
+            own.remove("period_hours")
+        return own + [name for name in UNIT_COLUMNS if used(self.generators, name)]
+
+    def periods_in(self, hours: ArrayLike) -> Ints:
+        """How many periods it takes to cover some hours, up to the horizon's T."""
+        count = np.clip(np.divide(hours, self.period_hours), 0, self.periods)
+        near = np.abs(count - np.round(count)) <= HOURS_ROUNDING * np.maximum(count, 1)
+        return np.where(near, np.round(count), np.ceil(count)).astype(np.int64)
+
+    def has_periods_of(self, hours: float) -> bool:
+        """Whether h is so many hours, up to rounding."""
+        return abs(self.period_hours - hours) <= HOURS_ROUNDING * hours
+
+    @property
+    def block(self) -> Ints:
+        """[T] Each period's block of accuracy, counted from 0."""
+        length = self.periods_in(self.accuracy_hours or np.inf)
+        return np.arange(self.periods) // length
+
+    @property
+    def accuracy_shape(self) -> tuple[int, ...]:
+        """That of τ in a decision: [I], or [T, I] with `accuracy_hours`."""
+        return self.agents.forecast.shape[self.accuracy_hours is None :]
+
+    @property
+    def chosen(self) -> Bools:
+        """[J] The generators whose θ a solve chooses."""
+        chosen: Bools = (self.generators.committable > 0) & self.commitment.all(axis=0)
+        return chosen
+
+    @property
+    def p_max(self) -> Floats:
+        """[T, J] P^max in each period, MW."""
+        rated = np.broadcast_to(self.generators.p_max, self.commitment.shape)
+        return rated if self.availability is None else np.minimum(rated, self.availability)
+
+    @property
+    def mean_cost(self) -> Floats:
+        """[J] Each generator's `cost`, or the mean slope of its curve, $/MWh."""
+        if (curves := self.cost_curves) is None:
+            return self.generators.cost
+        part, cost = curves.segments, self.generators.cost.astype(float)
+        cost[curves.generator] = 0.0
+        share = part.length / np.bincount(part.generator, part.length)[part.generator]
+        np.add.at(cost, part.generator, share * part.slope)
+        return cost
+
+    @property
     def highest_price(self) -> float:
         """The highest price per MWh in the case."""
         units = self.generators
-        prices = [*units.cost, *units.up_cost, *units.down_cost, self.curtailment_cost]
+        prices = [*self.mean_cost, *units.up_cost, *units.down_cost, self.curtailment_cost]
+        prices += [*self.cost_curves.segments.slope] if self.cost_curves else []
         return float(max(*np.abs(prices), self.shedding_cost or 0.0))
 
     def net_injection(self, power: Floats) -> Floats:
@@ -160,6 +211,13 @@ class Case(Viewable):
             if (value := getattr(agents, field.name)) is not None
         }
         return replace(self, agents=replace(agents, **kept), demand=demand, injection=injection)
+
+    def with_commitment(self, commitment: ArrayLike | None = None) -> "Case":
+        """The same case with every θ [T, J] fixed: as given, or as `commitment` has it now."""
+        on = self.commitment if commitment is None else np.asarray(commitment)
+        return replace(
+            self, commitment=on, generators=replace(self.generators, committable=LEFT_OUT)
+        )
 
     def with_max_accuracy(self, limit: Floats | float) -> "Case":
         """The same case with accuracy held at or below a limit, one for all or one an agent.

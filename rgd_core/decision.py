@@ -1,11 +1,13 @@
 """A day-ahead decision, and what a solve says about it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Bools, Floats, summed
+from rgd_core.case import Case
 from rgd_core.certificate import Certificate
 from rgd_core.errors import some
 
@@ -17,16 +19,50 @@ VARIABLES = ("output", "reserve_up", "reserve_down")
 class Decision:
     """The first stage, in the case's order of agents and generators."""
 
-    accuracy: Floats  # [I] τ
+    accuracy: Floats  # τ: [I], or [T, I] in a case with `accuracy_hours`
     output: Floats  # [T, J] p, MW
     reserve_up: Floats  # [T, J] r⁺, MW
     reserve_down: Floats  # [T, J] r⁻, MW
     certificate: Certificate | None = field(default=None, repr=False)  # how a solve proved it
+    commitment: Bools | None = None  # [T, J] θ; None for the case's
+    link_flow: Floats | None = None  # [T, K] MW from each link's `from_bus`; None for no flow
 
     @property
     def schedule(self) -> Floats:
         """[3, T, J] The `VARIABLES`."""
         return np.array([self.output, self.reserve_up, self.reserve_down])
+
+    def on(self, case: Case) -> Bools:
+        """[T, J] θ."""
+        return (case.commitment if self.commitment is None else self.commitment) > 0
+
+    def flows(self, case: Case) -> Floats:
+        """[T, K] The links' flows, MW."""
+        shape = len(self.output), len(case.links.names) if case.links else 0
+        return np.zeros(shape) if self.link_flow is None else self.link_flow
+
+    def injection(self, case: Case) -> Floats:
+        """[T, B] What the generators and the links are scheduled to inject, MW."""
+        buses, flow = len(case.network.buses), self.flows(case)
+        total = summed(self.output, case.generators.bus, buses)
+        if links := case.links:
+            total += summed(flow, links.to_bus, buses) - summed(flow, links.from_bus, buses)
+        return total
+
+    def during(self, periods: slice) -> "Decision":
+        """The schedule and the flows of some periods."""
+        flow = None if self.link_flow is None else self.link_flow[periods]
+        output, up, down = self.schedule[:, periods]
+        return Decision(self.accuracy, output, up, down, link_flow=flow)
+
+    def patched(self, periods: slice, part: "Decision") -> "Decision":
+        """The same decision, with what `during` gives for some periods replaced."""
+        schedule, flow = self.schedule, self.link_flow
+        schedule[:, periods] = part.schedule
+        if flow is not None:
+            flow = flow.copy()
+            flow[periods] = part.link_flow
+        return replace(self, **dict(zip(VARIABLES, schedule, strict=True)), link_flow=flow)
 
 
 def relative_gap(lower: float | None, upper: float | None) -> float | None:
@@ -38,7 +74,7 @@ def relative_gap(lower: float | None, upper: float | None) -> float | None:
     return (upper - lower) / abs(upper) if upper else None
 
 
-def by_name(names: tuple[str, ...], values: Floats | None) -> dict[str, Any] | None:
+def by_name(names: tuple[str, ...], values: NDArray[Any] | None) -> dict[str, Any] | None:
     """An array whose last axis is `names`, as JSON holds it."""
     return None if values is None else dict(zip(names, values.T.tolist(), strict=True))
 

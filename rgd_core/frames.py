@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rgd_core.arrays import Floats, summed
-from rgd_core.blocks import constraint_blocks
+from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.ccg.prices import Prices
 from rgd_core.decision import VARIABLES, Decision
 from rgd_core.evaluation.actions import actions
-from rgd_core.first_stage import vector
+from rgd_core.first_stage.stage import first_stage
+from rgd_core.first_stage.storage import states_of_charge
 from rgd_core.redispatch import redispatch
 from rgd_core.uncertainty import band, half_width, payment
 
@@ -25,8 +25,8 @@ def _by_period(values: Floats, kind: str, names: Sequence[str]) -> pd.DataFrame:
 
 def day_ahead_flows(case: Case, decision: Decision) -> Floats:
     """[T, L] MW, with the agents at the centres of their intervals."""
-    supplied = summed(decision.output, case.generators.bus, len(case.network.buses))
-    return case.network.flows(case.net_injection(band(case, decision.accuracy).centre) + supplied)
+    centre = band(case, decision.accuracy).centre
+    return case.network.flows(case.net_injection(centre) + decision.injection(case))
 
 
 def loading(case: Case, flow: Floats) -> Floats:
@@ -42,7 +42,7 @@ def agents_frame(case: Case, decision: Decision) -> pd.DataFrame:
     columns = {
         "kind": np.where(agents.renewable, "renewable", "load"),
         "bus": [case.network.buses[bus] for bus in agents.bus],
-        "accuracy": accuracy,
+        "accuracy": np.atleast_2d(accuracy).mean(axis=0),
         "payment": payment(case, accuracy),
         "original_half_width": half_width(case, 0 * accuracy).mean(axis=0),
         "half_width": half_width(case, accuracy).mean(axis=0),
@@ -57,9 +57,27 @@ def decision_frames(case: Case, decision: Decision) -> Frames:
     frames = {name: _by_period(part, "generator", case.generators.names) for name, part in schedule}
     for name, part in (("flow", flow), ("loading", loading(case, flow))):
         frames[name] = _by_period(part, "line", case.network.lines)
+    frames |= _fleet_frames(case, decision)
     frames["agents"] = agents_frame(case, decision)
     for name, side in (("lower", -edges.below), ("centre", 0.0), ("upper", edges.above)):
         frames[f"interval_{name}"] = _by_period(edges.centre + side, "agent", case.agents.names)
+    return frames
+
+
+def _fleet_frames(case: Case, decision: Decision) -> Frames:
+    """The commitment, and what only some cases have."""
+    names = case.generators.names
+    frames = {
+        "commitment": _by_period(decision.on(case).astype(float), "generator", names).astype(int)
+    }
+    if case.links:
+        frames["link_flow"] = _by_period(decision.flows(case), "link", case.links.names)
+    if case.storage:
+        stores = [names[j] for j in case.storage.generator]
+        for name, levels in states_of_charge(case, decision).items():
+            frames[name] = _by_period(levels, "generator", stores)
+    if case.accuracy_hours:
+        frames["accuracy"] = _by_period(decision.accuracy, "agent", case.agents.names)
     return frames
 
 
@@ -89,9 +107,9 @@ def price_frames(case: Case, prices: Prices) -> Frames:
 
 def constraints_frame(case: Case, decision: Decision, prices: Prices | None) -> pd.DataFrame:
     """A row for each sum of the user's constraints, of which the case has at least one."""
-    x, parts = vector(decision, band(case, decision.accuracy).centre), []
-    for k, sums in enumerate(block.sums for block in constraint_blocks(case)):
-        assert sums is not None
+    stage, parts = first_stage(case), []
+    x = stage.vector(decision, band(case, decision.accuracy).centre)
+    for k, sums in enumerate(block.sums for block in stage.blocks if block.sums):
         first, last = sums.periods.T + 1
         columns = {"first_period": first, "last_period": last, "value": sums.values(x)}
         columns |= {"min": sums.min, "max": sums.max}

@@ -5,7 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.errors import InputError
+from rgd_core.fleet import Links
 from rgd_core.network import Network
+
+NO_DC_LINES = "DC lines, left out as in MATPOWER's rundcpf"
+
+
+@dataclass(frozen=True, eq=False)
+class CostFunction:
+    """A row of gencost: a polynomial's terms, the highest first, or points (MW, $ an hour)."""
+
+    piecewise: bool
+    terms: Floats
+    start_cost: float
+
+    @property
+    def breaks(self) -> Floats:
+        """The MW at which its slope jumps."""
+        return self.terms[::2][1:-1] if self.piecewise else np.zeros(0)
+
+    def __call__(self, power: Floats) -> Floats:
+        """$ an hour. The first and the last segment extend without end."""
+        if not self.piecewise:
+            return np.polyval(self.terms, power) + np.zeros(len(power))
+        points, dollars = self.terms[::2], self.terms[1::2]
+        k = np.searchsorted(self.breaks, power)
+        return dollars[k] + (np.diff(dollars) / np.diff(points))[k] * (power - points[k])
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +43,7 @@ class Units:
     p_min: Floats  # MW; may be −inf
     p_max: Floats  # MW; may be inf
     cost: Floats  # $/MWh, the cost curve's mean slope; NaN if the file has no costs
+    functions: tuple[CostFunction, ...] = ()  # those curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +59,18 @@ class Grid:
     isolated: int = 0  # buses of type 4, which the network leaves out
     notes: tuple[str, ...] = ()  # what was converted, approximated or left out of the network
     cost_notes: tuple[str, ...] = ()  # the same for the generators' costs
+    links: Links | None = None  # the DC lines in service, named dc1, dc2, ... by their row
+    link_notes: tuple[str, ...] = ()  # what of them was approximated
+    link_faults: tuple[str, ...] = ()  # which count only where the DC lines are used
+
+    def notes_with_links(self) -> list[str]:
+        """`notes`, for a case that takes the DC lines. Raises `InputError` if they are at fault."""
+        if self.link_faults:
+            raise InputError("\n".join(self.link_faults))
+        return [
+            *(note for note in self.notes if not note.startswith(NO_DC_LINES)),
+            *self.link_notes,
+        ]
 
     def summary(self) -> dict[str, object]:
         """What `rgd check FILE --json` prints."""

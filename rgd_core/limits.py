@@ -15,3 +15,5 @@ SCENARIOS = 10_000_000  # in one evaluation
 TASKS = 100_000  # in one job
 NAME_LENGTH = 1_000  # characters
 MAGNITUDE = 1e15  # of any number; solvers take larger ones for infinite
+LINKS = 10_000
+SHORTEST_PERIOD = 5  # minutes

@@ -32,6 +32,10 @@ OPTIONS = {
     "mapping": ("upper_bounds",),
     "no-purchase": ("upper_bounds",),
 }
+REFUSED = {  # of `Case.extensions`
+    "mapping-kkt": ("committable", "storage", "links", "accuracy_hours"),
+    "traditional": ("committable", "storage"),
+}
 MEMORY_LIMIT = "the memory limit"  # how the message of a solve that it stopped begins
 SOLVERS = ("highs", "gurobi")
 SMALLEST_GAP = 1e-7  # the solvers' own tolerance
@@ -78,6 +82,17 @@ def check_settings(
             raise InputError(f"method '{method}' has no option '{key}'; {hint}")
 
 
+def check_case(method: str, case: Case) -> None:
+    """Refuse a case that uses what a method does not model."""
+    refused = [keys for name, keys in REFUSED.items() if method in (name, BUILT_IN[name])]
+    own = case if not refused or case.chosen.any() else case.with_commitment()
+    if found := [key for keys in refused for key in keys if key in own.extensions]:
+        raise InputError(
+            f"{case.name}: method '{method}' does not take {' or '.join(found)}; "
+            "mapping, no-purchase and affine do"
+        )
+
+
 def solve(
     case: Case,
     *,
@@ -99,6 +114,7 @@ def solve(
     validate(case)
     name = method if isinstance(method, str) else _name(method)
     check_settings(name, solver, gap, time_limit, options or {})
+    check_case(name, case)
     if not (isinstance(threads, Integral) and threads >= 1):
         raise InputError(f"threads must be a whole number, 1 or more, not {threads!r}")
     if memory_limit is not None and not memory_limit > 0:

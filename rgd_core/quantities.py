@@ -3,14 +3,29 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Annotated, Any, TypeVar
+
+import numpy as np
 
 from rgd_core.arrays import Bools, Floats
 
-# Each unit's powers of $ and of MW. A period is one hour.
-UNITS = {"MW": (0, 1), "MW²": (0, 2), "1/MW": (0, -1), "$/MWh": (1, -1), "$·MW²": (1, 2)}
+# Each unit's powers of $ and of MW. Hours are never scaled.
+UNITS = {
+    "h": (0, 0),
+    "MW": (0, 1),
+    "MW/h": (0, 1),
+    "MWh": (0, 1),
+    "MW²": (0, 2),
+    "1/MW": (0, -1),
+    "$": (1, 0),
+    "$/h": (1, 0),
+    "$/MWh": (1, -1),
+    "$·MW²": (1, 2),
+}
 
 Part = TypeVar("Part")
+LEFT_OUT: Any = None  # the default of a column, which `complete` fills
 
 
 @dataclass(frozen=True)
@@ -24,6 +39,8 @@ class Quantity:
     empty: float | None = None  # what an empty cell means; no other value may be NaN or infinite
     optional: bool = False  # whether its column may be left out
     series: bool = False  # whether it is a table by period, and no column
+    least: float = -math.inf
+    switch: bool = False  # whether it must be 0 or 1
 
 
 Price = Annotated[Floats, Quantity("$/MWh")]
@@ -32,7 +49,36 @@ Series = Annotated[Floats, Quantity("MW", series=True)]
 
 def quantities(kind: Any) -> dict[str, Quantity]:
     """The fields of a dataclass that declare one."""
+    return _declared(kind)
+
+
+@cache
+def _declared(kind: Any) -> dict[str, Quantity]:
     return {f.name: f.type.__metadata__[0] for f in fields(kind) if hasattr(f.type, "__metadata__")}
+
+
+def used(part: object, name: str) -> bool:
+    """Whether an optional column has a cell that is not empty."""
+    values, empty = getattr(part, name), quantities(type(part))[name].empty
+    return not np.all(values != values if empty != empty else values == empty)
+
+
+def complete(part: object, rows: int) -> None:
+    """Give a new part an empty cell for each row, in every column that is `LEFT_OUT` or unused."""
+    for name in later_columns(type(part)):
+        values = getattr(part, name)
+        if values is LEFT_OUT or (np.shape(values) != (rows,) and not used(part, name)):
+            object.__setattr__(part, name, np.full(rows, quantities(type(part))[name].empty))
+
+
+def later_columns(kind: Any) -> list[str]:
+    """The columns of a part that may be `LEFT_OUT`."""
+    declared = quantities(kind)
+    return [
+        f.name
+        for f in fields(kind)
+        if f.default is LEFT_OUT and f.name in declared and not declared[f.name].series
+    ]
 
 
 def out_of_range(kind: type, values: Mapping[str, Floats]) -> Iterator[tuple[str, Bools, str]]:
@@ -43,7 +89,12 @@ def out_of_range(kind: type, values: Mapping[str, Floats]) -> Iterator[tuple[str
             yield name, given < 0, "must not be negative"
         if quantity.most < math.inf:
             yield name, given > quantity.most, f"must not be above {quantity.most:g}"
-        if quantity.below and (wrong := given > (limit := values[quantity.below])).any():
+        if quantity.least > -math.inf:
+            yield name, given < quantity.least, f"must be at least {quantity.least:g}"
+        if quantity.switch:
+            yield name, ~np.isin(given, (0, 1)) & ~np.isnan(given), "must be 0 or 1"
+        limit = values.get(quantity.below or "")
+        if limit is not None and (wrong := given > limit).any():
             for value in sorted(set(limit[wrong].tolist())):
                 yield name, wrong & (limit == value), f"is above {quantity.below}, {value:.12g}"
 

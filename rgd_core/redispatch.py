@@ -30,13 +30,14 @@ class Redispatch:
     shedding at the `shed_buses`. Rows: each island's balance, then the `lines` with a limit.
     """
 
-    cost: Floats  # [N] $/MWh
+    cost: Floats  # [N] $ for one MW through the period
     matrix: Floats  # [M, N]
     limit: Floats  # [M] MW; 0 for a balance
     islands: int
     lines: Ints  # [M − islands] index into Network.lines
     generators: int
     by_agent: Floats  # [M, I] activity for one MW of u
+    by_link: Floats  # [M, K] and for one MW on a DC link
     fixed: Floats  # [T, M] activity of fixed demand, fixed injections and phase shifters
     flexible: Ints  # agents that can be curtailed or shed in some period
     can_flex: Bools  # [T, len(flexible)] and in which
@@ -73,9 +74,11 @@ class Redispatch:
         follows: Floats = (agent[columns, None] == np.arange(self.by_agent.shape[1])).astype(float)
         return follows
 
-    def activity(self, output: Floats, power: Floats) -> Floats:
-        """[T, M] Each island's surplus and each line's flow at p [T, J] and u [T, I], MW."""
-        return self.fixed + output @ self.by_output.T + power @ self.by_agent.T
+    def activity(self, decision: Decision, power: Floats) -> Floats:
+        """[T, M] Each island's surplus and each line's flow at a decision and u [T, I], MW."""
+        activity = self.fixed + decision.output @ self.by_output.T + power @ self.by_agent.T
+        flow = decision.link_flow
+        return activity if flow is None else activity + flow @ self.by_link.T
 
     def capacity(self, decision: Decision, power: Floats) -> Floats:
         """[T, N] The columns' upper bounds at u [T, I], MW."""
@@ -133,10 +136,13 @@ def redispatch(case: Case) -> Redispatch:
     np.negative(fill(up, units.bus), out=down)
     dropped[:] = -by_agent[:, flexible]
     fill(shed, shed_buses)
+    ends = (case.links.from_bus, case.links.to_bus) if case.links else (lines[:0], lines[:0])
+    sent, received = (fill(np.empty((rows, len(end))), end) for end in ends)
     net = case.injection - case.demand
     flexible_cost = np.where(agents.renewable[flexible], case.curtailment_cost, shedding)
     return Redispatch(
-        cost=np.concatenate(
+        cost=case.period_hours
+        * np.concatenate(
             [units.up_cost, units.down_cost, flexible_cost, np.full(len(shed_buses), shedding)]
         ),
         matrix=matrix,
@@ -145,6 +151,7 @@ def redispatch(case: Case) -> Redispatch:
         lines=lines,
         generators=count,
         by_agent=by_agent,
+        by_link=received - sent,
         fixed=np.hstack([net @ member.T, network.flows(net)[:, lines]]),
         flexible=flexible,
         can_flex=can_flex[:, flexible],

@@ -15,9 +15,16 @@ def power_scale(case: Case) -> float:
 
 
 def island_scales(case: Case) -> Floats:
-    """[islands] Each island's peak gross power, MW. One with none takes the smallest other's."""
+    """[islands] Each island's peak gross power, MW. One with none takes the smallest other's.
+
+    Islands that DC links join all take the largest of theirs.
+    """
     gross, island = _gross_power(case), case.network.island
     peak: Floats = np.max([np.bincount(island, period) for period in gross], axis=0)
+    if links := case.links:
+        ends = island[[links.from_bus, links.to_bus]]
+        while np.ptp(peak[ends], axis=0).any():
+            np.maximum.at(peak, ends, peak[ends[::-1]])
     return np.where(peak > 0, peak, peak[peak > 0].min() if peak.any() else 1.0)
 
 
@@ -27,21 +34,21 @@ def typical_price(case: Case) -> float:
     A hundredth of the same mean for reserve and regulation counts if it is higher. Unlike a
     median, neither is swayed by tie-breaking prices or by a dear unit of last resort.
     """
-    units = case.generators
+    units, cost = case.generators, case.mean_cost
     regulation = np.abs([units.up_cost, units.reserve_up_cost]).sum(axis=0)
     peak, means = power_scale(case), []
-    for price in (np.abs(units.cost), regulation / 100):
+    for price in (np.abs(cost), regulation / 100):
         order = np.argsort(price)
         served = np.minimum(np.cumsum(np.maximum(units.p_max[order], 0.0)), peak)
         means.append(float(np.diff(served, prepend=0.0) @ price[order]) / peak)
-    prices = np.abs([*units.cost, *units.up_cost, *units.down_cost, case.curtailment_cost])
+    prices = np.abs([*cost, *units.up_cost, *units.down_cost, case.curtailment_cost])
     return max(means) or (float(np.median(prices[prices > 0])) if prices.any() else 1.0)
 
 
 def absolute_gap(case: Case) -> float:
     """Bounds this close count as having met, in $. It matters near a total cost of zero."""
     price = max(ABSOLUTE_GAP * typical_price(case), ROUNDING * case.highest_price)
-    return case.periods * power_scale(case) * price
+    return case.periods * case.period_hours * power_scale(case) * price
 
 
 def _gross_power(case: Case) -> Floats:

@@ -23,7 +23,7 @@ class SecondStage:
 
     def __init__(self, lp: Redispatch, decision: Decision, centre: Floats, top: Floats) -> None:
         self.lp = lp
-        self.full_activity = lp.activity(decision.output, centre)  # [T, M]
+        self.full_activity = lp.activity(decision, centre)  # [T, M]
         self.full_capacity = lp.capacity(decision, centre)  # [T, N]
         room = lp.capacity(decision, top)
         self.full_room = np.where(room < NO_ROOM, 0.0, room)  # [T, N] the largest capacity

@@ -12,7 +12,7 @@ from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.decision import Cause, Decision, Status, Step, by_name, relative_gap
 from rgd_core.errors import InputError
-from rgd_core.first_stage import first_stage_costs
+from rgd_core.first_stage.stage import first_stage_costs
 from rgd_core.io.decisions import as_decision
 from rgd_core.run import Run
 from rgd_core.scales import absolute_gap
@@ -80,7 +80,7 @@ class Solution(Viewable):
 
     @property
     def costs(self) -> dict[str, float] | None:
-        """`total_cost` as `energy`, `reserve`, `payments` and the worst `redispatch`, in $."""
+        """`total_cost` as the parts of `first_stage_costs` and the worst `redispatch`, in $."""
         if self.decision is None or self.total_cost is None:
             return None
         parts = first_stage_costs(self.case, self.decision)
@@ -91,6 +91,7 @@ class Solution(Viewable):
         case, decision = self.case, self.decision
         certificate = decision.certificate if decision else None
         agents, units = case.agents.names, case.generators.names
+        links = case.links.names if case.links else ()
         keys = ("method", "solver", "status", "total_cost", "lower_bound", "gap", "iterations")
         return {
             "format": 1,
@@ -102,6 +103,8 @@ class Solution(Viewable):
             "output": decision and by_name(units, decision.output),
             "reserve_up": decision and by_name(units, decision.reserve_up),
             "reserve_down": decision and by_name(units, decision.reserve_down),
+            "commitment": decision and by_name(units, decision.on(case).astype(int)),
+            "link_flow": decision and by_name(links, decision.flows(case)),
             "worst_case": by_name(agents, self.worst_case),
             "causes": [asdict(cause) for cause in self.causes],
             "absolute_gap": self.absolute_gap,
@@ -109,7 +112,7 @@ class Solution(Viewable):
         }
 
     def to_frames(self, *, prices: bool = True) -> "Frames":
-        """Labelled tables by name. Prices take another solve, at the decision's accuracy."""
+        """Labelled tables by name. Prices take another solve, at the decision's accuracy and θ."""
         import pandas as pd
 
         from rgd_core import frames

@@ -72,10 +72,15 @@ def prediction_costs(case: Case) -> Floats:
     return np.where(np.isnan(own), case.prediction_cost, own)
 
 
-def payment_scale(case: Case) -> Floats:
-    """[I] Σ_t m / σ², in $: the payment at τ = 1/2. A period with no variance adds nothing."""
+def payment_rates(case: Case) -> Floats:
+    """[T, I] h · m / σ², in $: a period's payment at τ = 1/2. With no variance there is none."""
     variance = np.where(case.agents.variance > 0, case.agents.variance, np.inf)
-    scale: Floats = (prediction_costs(case) / variance).sum(axis=0)
+    return case.period_hours * prediction_costs(case) / variance
+
+
+def payment_scale(case: Case) -> Floats:
+    """[I] The whole payment at τ = 1/2, in $."""
+    scale: Floats = payment_rates(case).sum(axis=0)
     return scale
 
 
@@ -86,10 +91,11 @@ def highest_accuracy(case: Case) -> Floats:
 
 
 def payment(case: Case, accuracy: Floats) -> Floats:
-    """[I] The prediction cost h(τ) = Σ_t m / σ² · τ / (1 − τ), in $."""
-    scale = payment_scale(case)
+    """[I] The prediction cost Σ_t h · m / σ² · τ / (1 − τ) in $, at an accuracy [I] or [T, I]."""
+    scale = payment_rates(case) if np.ndim(accuracy) > 1 else payment_scale(case)[None]
     with np.errstate(divide="ignore"):
-        return scale * accuracy / np.where(scale > 0, 1 - accuracy, 1.0)
+        paid: Floats = (scale * accuracy / np.where(scale > 0, 1 - accuracy, 1.0)).sum(axis=0)
+    return paid
 
 
 def deviation(case: Case, accuracy: Floats) -> Floats:
@@ -99,7 +105,8 @@ def deviation(case: Case, accuracy: Floats) -> Floats:
 
 def half_width(case: Case, accuracy: Floats) -> Floats:
     """[T, I] u^h (Lemma 3), MW, before `min` and `max` cut it short."""
-    return deviation(case, accuracy) / math.sqrt(1 - case.delta)
+    spread = deviation(case, accuracy)
+    return spread / math.sqrt(1 - case.delta) if case.width is None else spread * case.width
 
 
 def best_linear_predictor(case: Case, accuracy: Floats) -> Floats:
@@ -125,7 +132,7 @@ class Band:
 
 
 def band(case: Case, accuracy: Floats) -> Band:
-    """The improved uncertainty set at an accuracy [I]."""
+    """The improved uncertainty set at an accuracy [I] or [T, I]."""
     agents = case.agents
     centre = np.clip(best_linear_predictor(case, accuracy), agents.min, agents.max)
     width = half_width(case, accuracy)

@@ -15,7 +15,7 @@ from rgd_core.uncertainty import payment
 class Value:
     """One agent's prediction. The loss is net of the payment saved, in $, and None if unknown."""
 
-    accuracy: float
+    accuracy: float  # the mean over the periods
     payment: float
     status_without: Status  # `infeasible` if no robust decision does without it
     loss: float | None  # the difference of the two total costs, kept within its bounds
@@ -27,10 +27,10 @@ def values(base: Solution, solve: Callable[[Case], Solution]) -> Iterator[tuple[
     """Each agent's value, against a solution that has a decision, by one more solve each."""
     case, decision, upper, lower = base.case, base.decision, base.total_cost, base.lower_bound
     assert decision is not None and upper is not None
-    paid = payment(case, decision.accuracy)
+    paid, accuracy = payment(case, decision.accuracy), np.atleast_2d(decision.accuracy).mean(axis=0)
     for i, name in enumerate(case.agents.names):
         without = base  # whose decision and bounds also hold without an agent that sells nothing
-        if decision.accuracy[i] > 0:
+        if accuracy[i] > 0:
             without = solve(case.with_max_accuracy(np.arange(len(paid)) != i))
         loss = least = most = None
         if without.status != "infeasible":
@@ -39,5 +39,5 @@ def values(base: Solution, solve: Callable[[Case], Solution]) -> Iterator[tuple[
         if without.total_cost is not None:
             loss = max(without.total_cost - upper, 0.0)
             most = None if lower is None else max(without.total_cost - lower, 0.0)
-        bought = float(decision.accuracy[i]), float(paid[i])
+        bought = float(accuracy[i]), float(paid[i])
         yield name, Value(*bought, without.status, loss, least, most)

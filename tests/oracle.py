@@ -1,13 +1,15 @@
 """Brute force for tiny cases: one LP that holds a redispatch for every vertex of the set.
 
 It shares no formulation with rgd_core. It reads a case's fields, writes the band and the payment
-from the paper's definitions, and uses bus angles where the solver uses shift factors. An
-infeasible problem costs `inf`.
+from the paper's definitions, and uses bus angles where the solver uses shift factors. It
+tries every commitment, and every pattern of charging and discharging. An infeasible problem costs
+`inf`.
 """
 
 import math
+from dataclasses import replace
 from functools import cache
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 from scipy import sparse
@@ -21,18 +23,73 @@ TOLERANCE = 1e-6
 
 def worst_case_cost(case, decision):
     """The decision's total cost in its worst case; inf unless it is feasible and robust."""
-    return _tolerant(Program(case, *vertices(case)), decision)
+    if (fixed := _as_decided(case, decision)) is None:
+        return math.inf
+    return _tolerant(Program(fixed, *vertices(case), charging=_charging(case, decision)), decision)
 
 
 def scenario_cost(case, decision, scenario):
     """The decision's total cost in one scenario [T, I], MW."""
-    one = Program(case, np.arange(case.periods), None, np.arange(case.periods)[None, :, None])
+    periods, fixed = np.arange(case.periods), _as_decided(case, decision)
+    one = Program(fixed, periods, None, periods[None, :, None], charging=_charging(case, decision))
     return _tolerant(one, decision, scenario)
 
 
 def optimum_at(case, accuracy):
-    """The least total cost at one accuracy [I], and its decision or None."""
-    return Program(case, *vertices(case)).solve(np.asarray(accuracy, dtype=float))
+    """The least total cost at one accuracy, and its decision or None."""
+    accuracy, corners, best = np.asarray(accuracy, dtype=float), vertices(case), (math.inf, None)
+    stores = len(case.storage.generator) if case.storage else 0
+    fixed = [replace(case, commitment=on) for on in commitments(case)]
+    # With no limit on a store's highest level, each commitment's cost can only be lower.
+    hopes = [Program(one, *corners).solve(accuracy) for one in fixed]
+    for one, hope in sorted(zip(fixed, hopes, strict=True), key=lambda pair: pair[1][0]):
+        patterns = product((False, True), repeat=case.periods * stores)
+        for pattern in patterns if hope[0] < best[0] else ():
+            charging = np.reshape(pattern, (case.periods, stores))
+            found = Program(one, *corners, charging=charging).solve(accuracy) if stores else hope
+            if found[0] < best[0]:
+                on = one.commitment if case.generators.committable.any() else None
+                best = found[0], replace(found[1], commitment=on)
+    return best
+
+
+def commitments(case):
+    """Every θ [T, J] that the case allows."""
+    free = (case.generators.committable > 0) & case.commitment.all(axis=0)
+    days = list(product((False, True), repeat=case.periods)) if free.any() else []
+    each = [
+        [day for day in (days if free[j] else [tuple(own)]) if _keeps_times(case, j, day)]
+        for j, own in enumerate(case.commitment.T)
+    ]
+    return [np.array(on).T for on in product(*each)]
+
+
+def _keeps_times(case, j, day):
+    units = case.generators
+    state, hours = units.initial_hours[j] > 0, abs(units.initial_hours[j])
+    for on in day:
+        if on != state and hours < (units.min_up if state else units.min_down)[j] - 1e-9:
+            return False
+        state, hours = on, hours + case.period_hours if on == state else case.period_hours
+    return True
+
+
+def _as_decided(case, decision):
+    """The case at a decision's commitment, if it allows that and the blocks of its accuracy."""
+    on = case.commitment if decision.commitment is None else decision.commitment
+    length = round((case.accuracy_hours or 0) / case.period_hours)
+    if (
+        length
+        and (decision.accuracy != decision.accuracy[::length].repeat(length, 0)[: len(on)]).any()
+    ):
+        return None
+    allowed = any((on == other).all() for other in commitments(case))
+    return replace(case, commitment=on) if allowed else None
+
+
+def _charging(case, decision):
+    lowest = decision.output - decision.reserve_down
+    return lowest[:, case.storage.generator] < 0 if case.storage else None
 
 
 def optimum(case, *, grid=7, polish=60, starts=()):
@@ -69,13 +126,14 @@ def optimum(case, *, grid=7, polish=60, starts=()):
 
 def payments(case, accuracy):
     """[I] m over the variance of the agent's error, summed over the uncertain periods."""
-    agents, paid = case.agents, np.zeros(len(accuracy))
-    for (_, i), variance in np.ndenumerate(agents.variance):
+    agents, paid = case.agents, np.zeros(accuracy.shape[-1])
+    accuracy = np.broadcast_to(accuracy, agents.variance.shape)
+    for (t, i), variance in np.ndenumerate(agents.variance):
         price = agents.prediction_cost[i]
         price = case.prediction_cost if math.isnan(price) else price
-        if price > 0 and variance > 0 and accuracy[i] > 0:
-            noise = variance / accuracy[i] - variance
-            paid[i] += price / noise if noise > 0 else math.inf
+        if price > 0 and variance > 0 and accuracy[t, i] > 0:
+            noise = variance / accuracy[t, i] - variance
+            paid[i] += case.period_hours * price / noise if noise > 0 else math.inf
     return paid
 
 
@@ -86,6 +144,8 @@ def band(case, accuracy):
     centre = centre + agents.prediction_offset * np.sqrt(agents.variance * tau * (1 - tau))
     centre = np.where(agents.variance == 0, agents.forecast, centre).clip(agents.min, agents.max)
     width = np.sqrt(agents.variance * (1 - tau) / (1 - case.delta))
+    if case.width is not None:
+        width = case.width * np.sqrt(agents.variance * (1 - tau))
     return np.maximum(centre - width, agents.min), centre, np.minimum(centre + width, agents.max)
 
 
@@ -168,6 +228,39 @@ def own_limits(case, quantities):
     return [(row, most) for row, most in sides if most < np.inf]
 
 
+def chords(case, output, fuel):
+    """Rows that hold the cost of output above each chord of its curve, and at 0 when off."""
+    curves, count = case.cost_curves, len(case.generators.names)
+    for j in set(curves.generator) if curves else ():
+        own = sorted(
+            zip(*(a[curves.generator == j] for a in (curves.output, curves.cost)), strict=True)
+        )
+        for (low, cheap), (high, dear) in pairwise(own):
+            slope = (dear - cheap) / (high - low)
+            yield (
+                slope * output[j::count] - fuel[j::count],
+                (slope * low - cheap) * case.commitment[:, j],
+            )
+
+
+def energy_limits(case, output, high, low, charging):
+    """The gain is the lesser of two lines, so a floor on a level holds for every choice of them."""
+    stores, count = case.storage, len(case.generators.names)
+    for n, j in enumerate(stores.generator if stores else ()):
+        initial, lines = (
+            stores.energy_initial[n],
+            (stores.efficiency_in[n], 1 / stores.efficiency_out[n]),
+        )
+        so_far = case.period_hours * np.tri(case.periods)
+        for slopes in product(lines, repeat=case.periods):
+            drawn = sparse.csr_array(so_far * slopes)
+            yield drawn @ high[j::count], initial
+            yield (drawn @ output[j::count])[[-1]], initial - stores.energy_final[n]
+        if charging is not None:
+            drawn = sparse.csr_array(so_far * np.where(charging[:, n], *lines))
+            yield -drawn @ low[j::count], stores.energy_max[n] - initial
+
+
 def _tolerant(program, decision, scenario=None):
     for tolerance in (0, TOLERANCE / 100, TOLERANCE):
         cost, _ = program.solve(decision.accuracy, decision, scenario, tolerance)
@@ -180,12 +273,16 @@ class Program:
     """The LP. Its matrix is fixed, and the accuracy moves only bounds and right-hand sides.
 
     Columns: output, reserve up and reserve down; then a state of the grid for each period's
-    schedule and for each (period, φ_t); then the worst cost over signs for each distinct
-    (period, |φ_t|); then ζ. A state is up, down, power dropped by agents, shed, flows and angles.
+    schedule and for each (period, φ_t); then the links' flows and the costs of output; then the
+    worst cost over signs for each distinct (period, |φ_t|); then ζ. A state is up, down, power
+    dropped by agents, shed, flows and angles.
     """
 
-    def __init__(self, case, period, phi, members, gift=(0, 0)):
-        """`gift` [2, T, J] is up and down reserve that is there without being scheduled."""
+    def __init__(self, case, period, phi, members, gift=(0, 0), charging=None):
+        """`gift` [2, T, J] is up and down reserve that is there without being scheduled.
+
+        `charging` [T, N] says which line of a store's gain limits its highest level, if any does.
+        """
         self.case, self.phi = case, phi
         self.droppable = case.agents.renewable | sheddable(case)
         self.period = np.concatenate([np.arange(case.periods), period])
@@ -204,30 +301,46 @@ class Program:
             members.reshape(-1, members.shape[2]), axis=0, return_inverse=True
         )
 
-        size = 3 * T * J + states * width + len(groups) + 1
+        links, hours = case.links, case.period_hours
+        K, first_link = len(links.names) if links else 0, 3 * T * J + states * width
+        self.links = slice(first_link, first_link + T * K)
+        size = self.links.stop + T * J + len(groups) + 1
         columns = sparse.eye_array(size, format="csr")
         output, up, down = (columns[k * T * J : (k + 1) * T * J] for k in range(3))
-        state, worst = columns[3 * T * J : -len(groups) - 1], columns[-len(groups) - 1 : -1]
+        state, worst = columns[3 * T * J : first_link], columns[-len(groups) - 1 : -1]
+        sent, fuel = columns[self.links], columns[self.links.stop : self.links.stop + T * J]
+        links_at = (
+            at_bus[:, links.to_bus] - at_bus[:, links.from_bus] if links else np.zeros((B, 0))
+        )
         each, when = sparse.eye_array(states), np.eye(T)[self.period]
 
         def kron(left, right):
             return sparse.kron(sparse.csr_array(left), sparse.csr_array(right), format="csr")
 
+        scheduled = kron(when, units_at) @ output + kron(when, links_at) @ sent
         self.equal = sparse.vstack(
-            [kron(each, nodes) @ state + kron(when, units_at) @ output, kron(each, lines) @ state]
+            [kron(each, nodes) @ state + scheduled, kron(each, lines) @ state]
         )
         on, high, low = case.commitment, output + up, output - down
-        rise = np.where(on[:-1], units.ramp_up, units.p_max)
-        fall = np.where(on[1:], units.ramp_down, units.p_max)
-        cost = (kron(each, price[None]) @ state)[T:]
+        most = np.minimum(units.p_max, np.inf if case.availability is None else case.availability)
+        was_on, known = (
+            np.vstack([units.initial_hours > 0, on[:-1]]),
+            np.isfinite(units.initial_output),
+        )
+        rise = np.where(was_on, hours * units.ramp_up, np.minimum(units.ramp_start, units.p_max))
+        fall = np.where(on, hours * units.ramp_down, np.minimum(units.ramp_stop, units.p_max))
+        before = np.nan_to_num(units.initial_output)
+        cost = (kron(each, hours * price[None]) @ state)[T:]
         group = np.repeat(np.arange(len(groups)), groups.shape[1])
         totals = np.eye(len(groups))[group_of.reshape(members.shape[:2])].sum(axis=1)
         free_up, free_down = (when @ (part + np.zeros((T, J))) for part in gift)
         rows = [
-            (high, on * units.p_max),
+            (high, on * most),
             (-low, on * -units.p_min),
-            (high[J:] - low[:-J], rise),
-            (high[:-J] - low[J:], fall),
+            (high[J:] - low[:-J], rise[1:]),
+            (high[:-J] - low[J:], fall[1:]),
+            (high[:J], np.where(known | ~was_on[0], before + rise[0], np.inf)),
+            (-low[:J], np.where(known, fall[0] - before, np.inf)),
             (kron(each, np.eye(J, width)) @ state - kron(when, np.eye(J)) @ up, free_up),
             (kron(each, np.eye(J, width, J)) @ state - kron(when, np.eye(J)) @ down, free_down),
             (cost[groups.ravel()] - worst[group], 0),
@@ -235,11 +348,19 @@ class Program:
         ]
         flow = kron(sparse.eye_array(T, states), np.eye(L, width, width - L - B)) @ state
         rows += own_limits(case, [output, up, down, flow])
+        rows += [*chords(case, output, fuel), *energy_limits(case, output, high, low, charging)]
+        if links:
+            rows += [(sent, np.tile(np.minimum(links.limit, links.max), T))]
+            rows += [(-sent, np.tile(np.minimum(links.limit, -links.min), T))]
         self.less = sparse.vstack([left for left, _ in rows])
         self.bound = np.concatenate([np.ravel(b) + np.zeros(left.shape[0]) for left, b in rows])
-        prices = np.array([units.cost, units.reserve_up_cost, units.reserve_down_cost])
-        self.cost = np.zeros(size)
+        finite = np.flatnonzero(np.isfinite(self.bound))
+        self.less, self.bound = sparse.csr_array(self.less)[finite], self.bound[finite]
+        prices = hours * np.array([units.cost, units.reserve_up_cost, units.reserve_down_cost])
+        curved = np.isin(range(J), case.cost_curves.generator if case.cost_curves else [])
+        prices[0, curved], self.cost = 0, hours * np.tile(curved, T) @ fuel
         self.cost[: 3 * T * J], self.cost[-1] = np.tile(prices, T).ravel(), 1
+        self.fixed = (hours * on * units.no_load_cost + (on & ~was_on) * units.start_cost).sum()
 
     def solve(self, accuracy, decision=None, scenario=None, tolerance=0):
         """The total cost and the decision, which may be given. So may u, in place of φ."""
@@ -258,6 +379,10 @@ class Program:
         unit = case.generators.p_max.max() / 100
         slack = tolerance * 100
         bounds = self._bounds(power, decision) / unit + [-slack, slack]
+        if decision is not None:
+            bounds[self.links] = (
+                np.reshape(0 if decision.link_flow is None else decision.link_flow, (-1, 1)) / unit
+            )
         if (bounds[:, 0] > bounds[:, 1]).any():
             return math.inf, None
         program = self.cost, self.less, self.bound / unit + slack, self.equal, right / unit, bounds
@@ -268,7 +393,9 @@ class Program:
             return math.inf, None
         assert result.status == 0, result.message
         first = (result.x[: 3 * case.commitment.size] * unit).reshape(3, T, -1)
-        return result.fun * unit + paid, Decision(accuracy.copy(), *first)
+        flow = result.x[self.links].reshape(T, -1) * unit if case.links else None
+        decision = Decision(accuracy.copy(), *first, link_flow=flow)
+        return result.fun * unit + paid + self.fixed, decision
 
     def _bounds(self, power, decision):
         case, units, period = self.case, self.case.generators, self.period

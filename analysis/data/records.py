@@ -44,6 +44,7 @@ class Solve:
     audit_message: str
     energy_cost: float
     reserve_cost: float
+    commitment_cost: float
     payments: float
     redispatch_cost: float
     realised_cost: float

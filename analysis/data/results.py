@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import h5py
+import numpy as np
 
 from rgd.analysis.data.records import Evaluation, Run, Solve, Task
 from rgd_core.errors import InputError, refuse_newer
 
-FORMAT = 1
+FORMAT = 2  # the latest; a file has it only if one of its cases needs it
+ADDED = ("commitment_cost",)  # columns that an older file lacks
 
 Row = TypeVar("Row", Solve, Evaluation, Task, Run)
 
@@ -50,10 +52,10 @@ class Group:
         with _reading(self.path):
             return Group(self.path, self.node[name])
 
-    def number(self, name: str) -> float:
+    def number(self, name: str, default: float | None = None) -> float:
         """An attribute."""
         with _reading(self.path):
-            return float(self.node.attrs[name])
+            return float(self.node.attrs.get(name, default))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +71,14 @@ class Campaign:
     runs: list[Run]
 
 
-def _rows(file: h5py.File, name: str, kind: type[Row]) -> list[Row]:
-    table = file["index"][name]
-    columns = (_values(table[field.name]).tolist() for field in fields(kind))
+def column(table: Group, name: str) -> Any:
+    """A column of the index."""
+    return np.full(len(table["id"]), np.nan) if name in ADDED and name not in table else table[name]
+
+
+def _rows(file: Group, name: str, kind: type[Row]) -> list[Row]:
+    table = file.group(f"index/{name}")
+    columns = (column(table, field.name).tolist() for field in fields(kind))
     return [kind(*row) for row in zip(*columns, strict=True)]
 
 
@@ -81,14 +88,15 @@ def _read(path: Path, stack: ExitStack) -> Campaign:
     with _reading(path):
         file = stack.enter_context(h5py.File(path, "r", locking=False))
         refuse_newer(path, int(file.attrs["format"]), FORMAT)
+        root = Group(path, file)
         return Campaign(
             path.parent.name,
             str(file.attrs["job"]),
-            Group(path, file),
-            _rows(file, "solves", Solve),
-            _rows(file, "evaluations", Evaluation),
-            _rows(file, "tasks", Task),
-            _rows(file, "runs", Run),
+            root,
+            _rows(root, "solves", Solve),
+            _rows(root, "evaluations", Evaluation),
+            _rows(root, "tasks", Task),
+            _rows(root, "runs", Run),
         )
 
 

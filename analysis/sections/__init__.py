@@ -4,6 +4,7 @@ from rgd.analysis.sections import (
     backtest,
     convergence,
     dispatch,
+    fleet,
     lemma3,
     methods,
     out_of_sample,
@@ -19,6 +20,7 @@ SECTIONS = tuple(
     for module in (
         outcomes,
         dispatch,
+        fleet,
         sensitivity,
         convergence,
         out_of_sample,

@@ -1,10 +1,12 @@
 """One case in detail: what is bought, what is scheduled, and what it costs (the paper's V-A)."""
 
+import math
 from collections.abc import Iterator
 
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.document import Column, Listing, Section, Table, present
 from rgd.analysis.sections import dispatch_figures as figures
+from rgd.analysis.sections import fleet_figures
 from rgd.analysis.sections.common import (
     METHOD,
     OUTCOME,
@@ -22,13 +24,19 @@ def sections(joined: Joined) -> Iterator[Section]:
         chosen = min(trials, key=preference)
         best = chosen.best
         notes = "\n".join(map(one_line, chosen.data["notes"]))
+        hours = figures.period_hours(chosen.data)
+        length = f" of {setting(60 * hours)} minutes" * (hours != 1)
         blocks = [
             _costs(per_variant(trials)),
             _purchases(chosen),
             figures.forecasts(chosen.data) if "agents/actual" in chosen.data else None,
             figures.bands(chosen),
             figures.widths(chosen),
+            fleet_figures.accuracies(chosen),
             figures.schedule(chosen),
+            fleet_figures.commitment(chosen),
+            fleet_figures.state_of_charge(chosen),
+            fleet_figures.link_flows(chosen),
             _generators(chosen),
             Listing("What was assumed about this case", notes) if notes else None,
         ]
@@ -37,7 +45,7 @@ def sections(joined: Joined) -> Iterator[Section]:
             present(blocks),
             [_finding(chosen, trials)],
             intro=f"{count(best.buses, 'bus', 'buses')}, {count(best.generators, 'generator')}, "
-            f"{count(best.agents, 'agent')} and {count(best.periods, 'period')}. "
+            f"{count(best.agents, 'agent')} and {count(best.periods, 'period')}{length}. "
             f"The figures show the decision of {chosen.variant} ({chosen.outcome}).",
         )
 
@@ -77,12 +85,15 @@ def _costs(trials: list[Trial]) -> Table:
     parts = {
         "energy_cost": "Energy ($)",
         "reserve_cost": "Reserve ($)",
+        "commitment_cost": "Starts, no-load ($)",
         "payments": "Payments ($)",
         "redispatch_cost": "Worst redispatch ($)",
         "total_cost": "Worst-case total ($)",
         "lower_bound": "Lower bound ($)",
         "realised_cost": "At actual values ($)",
     }
+    if not any(math.isfinite(trial.best.commitment_cost) for trial in trials):
+        del parts["commitment_cost"]
     keys = [*parts, "realised_shortfall_mwh"]
     rows = [
         identity(trial) | {key: getattr(trial.best, key) for key in keys if trial.best.trusted}
@@ -109,7 +120,7 @@ def _purchases(trial: Trial) -> Table | None:
         "agent": case["agents/names"],
         "kind": ["renewable" if flag else "load" for flag in case["agents/renewable"]],
         "variance": case["agents/variance"].mean(axis=0),
-        "accuracy": stored["decision/accuracy"],
+        "accuracy": figures.mean_accuracy(stored),
         "payment": stored["decision/payment"],
         "original_half_width": case["original/half_width"].mean(axis=0),
         "half_width": stored["decision/half_width"].mean(axis=0),
@@ -123,7 +134,8 @@ def _purchases(trial: Trial) -> Table | None:
         Column("Original half-width (MW)", "original_half_width", number),
         Column("Improved half-width (MW)", "half_width", number),
     ]
-    note = "Variances and half-widths are means over the periods."
+    note = "Variances, accuracies" if figures.by_block(stored) else "Variances"
+    note += " and half-widths are means over the periods."
     table = Table(
         "purchases", "What is bought from whom", note, columns, rows, folded=len(rows) > 20
     )
@@ -138,11 +150,17 @@ def _generators(trial: Trial) -> Table:
         "p_max": "Max. (MW)",
         "reserve_up_max": "Reserve up (MW)",
         "reserve_down_max": "Reserve down (MW)",
-        "ramp_up": "Ramp up (MW)",
-        "ramp_down": "Ramp down (MW)",
+        "ramp_up": "Ramp up (MW/h)",
+        "ramp_down": "Ramp down (MW/h)",
+        "start_cost": "Start ($)",
+        "min_up": "Min. up (h)",
+        "min_down": "Min. down (h)",
     }
+    titles = {key: title for key, title in titles.items() if f"generators/{key}" in case}
     values = zip(*(case[f"generators/{key}"] for key in ("names", *titles)), strict=True)
     rows = [dict(zip(("generator", *titles), row, strict=True)) for row in values]
+    for j in case["cost_curves/generator"] if "cost_curves" in case else ():
+        rows[j]["cost"] = None
     columns = [
         Column("Generator", "generator"),
         *(Column(t, k, setting) for k, t in titles.items()),
@@ -153,5 +171,5 @@ def _generators(trial: Trial) -> Table:
         f"ξ = {setting(case.number('xi'))}; budgets {number(case.number('gamma_space'))} over "
         f"agents and {number(case.number('gamma_time'))} over periods; "
         f"curtailment at {setting(case.number('curtailment_cost'))} $/MWh."
-    )
+    ) + " A generator with no cost here has a cost curve." * ("cost_curves" in case)
     return Table("parameters", f"Parameters of {trial.case}", note, columns, rows, folded=True)

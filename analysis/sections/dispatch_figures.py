@@ -31,17 +31,35 @@ def shown_agents(case: Group) -> tuple[dict[int, str], str]:
     return {place: names[place] for place in places}, note * (len(names) > SHOWN)
 
 
-def by_period(canvas: Canvas, y: str, title: str) -> Axes:
-    """A panel with the periods along x."""
-    axes = canvas.panel("Period (h)", y, title)
-    whole(axes.xaxis)
+def by_block(stored: Group) -> bool:
+    """Whether a solve's accuracy changes with the period."""
+    return bool(stored["decision/accuracy"].ndim > 1)
+
+
+def mean_accuracy(stored: Group) -> Floats:
+    """[I] A solve's accuracy, over the periods."""
+    mean: Floats = np.atleast_2d(stored["decision/accuracy"]).mean(axis=0)
+    return mean
+
+
+def period_hours(case: Group) -> float:
+    """h."""
+    return case.number("period_hours", 1.0)
+
+
+def by_period(canvas: Canvas, case: Group, y: str, title: str) -> Axes:
+    """A panel with the hour at which each period ends along x."""
+    axes = canvas.panel("Period (h)" if period_hours(case) == 1 else "Time (h)", y, title)
+    if period_hours(case) * len(case["commitment"]) > 3 or period_hours(case) == 1:
+        whole(axes.xaxis)
     return axes
 
 
-def day(*arrays: Floats) -> Iterator[Floats]:
-    """The periods' numbers, then the arrays. A lone period is stretched so that it can be seen."""
+def day(case: Group, *arrays: Floats) -> Iterator[Floats]:
+    """The hours at which the periods end, then the arrays. A lone one is stretched to be seen."""
     periods = len(arrays[0])
-    yield np.arange(1.0, periods + 1) if periods > 1 else np.array([0.6, 1.4])
+    ends = np.arange(1.0, periods + 1) if periods > 1 else np.array([0.6, 1.4])
+    yield period_hours(case) * ends
     yield from (array if periods > 1 else np.repeat(array, 2, axis=0) for array in arrays)
 
 
@@ -51,12 +69,14 @@ def forecasts(case: Group) -> Plot | None:
     if not agents:
         return None
     hours, forecast, *actual = day(
-        *(case[k] for k in ("agents/forecast", "agents/actual") if k in case)
+        case, *(case[k] for k in ("agents/forecast", "agents/actual") if k in case)
     )
     renewable = case["agents/renewable"]
     kinds = [kind for kind in (True, False) if any(renewable[i] == kind for i in agents)]
     canvas = Canvas(2)
-    panels = {k: by_period(canvas, "Power (MW)", "Renewables" if k else "Loads") for k in kinds}
+    panels = {
+        k: by_period(canvas, case, "Power (MW)", "Renewables" if k else "Loads") for k in kinds
+    }
     for order, (i, name) in enumerate(agents.items()):
         axes, look = panels[bool(renewable[i])], series(order) | {"markevery": (order, 6)}
         canvas.line(axes, hours, forecast[:, i], name, **look)
@@ -73,18 +93,20 @@ def bands(trial: Trial) -> Plot | None:
     case, stored, (agents, cut) = trial.data, trial.stored, shown_agents(trial.data)
     if not agents:
         return None
-    accuracy = stored["decision/accuracy"]
+    accuracy, symbol = mean_accuracy(stored), "mean τ" if by_block(stored) else "τ"
     canvas = Canvas(3 if len(agents) in (3, 5, 6) else 2, height=1.35)
     room = canvas.width / canvas.columns - 1.55
     panels = {
-        i: by_period(canvas, "Power (MW)", f"{fitted(name, room)}, τ = {accuracy[i]:.3f}")
+        i: by_period(
+            canvas, case, "Power (MW)", f"{fitted(name, room)}, {symbol} = {accuracy[i]:.3f}"
+        )
         for i, name in agents.items()
     }
     for label, group, colour, alpha in (
         ("Original interval", case.group("original"), GREY, 0.2),
         ("Improved interval", stored.group("decision"), BLUE, 0.35),
     ):
-        hours, lower, upper, centre = day(group["lower"], group["upper"], group["centre"])
+        hours, lower, upper, centre = day(case, group["lower"], group["upper"], group["centre"])
         canvas.key(label, facecolor=colour, alpha=alpha)
         for i, axes in panels.items():
             axes.fill_between(hours, lower[:, i], upper[:, i], facecolor=colour, alpha=alpha)
@@ -95,7 +117,7 @@ def bands(trial: Trial) -> Plot | None:
         ("Worst case", stored, "decision/worst_case", worst),
     ):
         if path in group:
-            hours, values = day(group[path])
+            hours, values = day(case, group[path])
             for i, axes in panels.items():
                 canvas.line(axes, hours, values[:, i], label, **look)
     note = (
@@ -110,7 +132,7 @@ def widths(trial: Trial) -> Plot | None:
     case, (agents, cut) = trial.data, shown_agents(trial.data)
     scale, paid = case["payment_scale"], trial.stored["decision/payment"]
     priced = [i for i in agents if scale[i] > 0]
-    if not priced or not trial.buys:
+    if not priced or not trial.buys or by_block(trial.stored):
         return None
     original, ceiling = 2 * case["original/half_width"].mean(axis=0), case["agents/max_accuracy"]
     marked = [paid[i] for i in priced if paid[i] > 1e-3 * scale[i]]
@@ -155,14 +177,14 @@ def schedule(trial: Trial) -> Plot:
     case, stored = trial.data, trial.stored
     names = case["generators/names"]
     keys = ("output", "reserve_up", "reserve_down")
-    hours, output, up, down = day(*(stored[f"decision/{key}"] for key in keys))
+    hours, output, up, down = day(case, *(stored[f"decision/{key}"] for key in keys))
     canvas = Canvas(2, height=1.9)
-    axes = by_period(canvas, "Output (MW)", "Schedule, with reserves shaded")
+    axes = by_period(canvas, case, "Output (MW)", "Schedule, with reserves shaded")
     for order, j in enumerate(largest((output + up).sum(axis=0))):
         low, high = output[:, j] - down[:, j], output[:, j] + up[:, j]
         axes.fill_between(hours, low, high, facecolor=COLOURS[order], alpha=0.22)
         canvas.line(axes, hours, output[:, j], names[j], **series(order, marker=False))
-    axes = by_period(canvas, "Change in net demand (MW)", "Reserves and the worst case")
+    axes = by_period(canvas, case, "Change in net demand (MW)", "Reserves and the worst case")
     axes.fill_between(hours, -down.sum(axis=1), up.sum(axis=1), facecolor=GREY, alpha=0.22)
     canvas.key("All reserves", facecolor=GREY, alpha=0.22)
     demand = np.where(case["agents/renewable"], -1.0, 1.0)
@@ -172,7 +194,7 @@ def schedule(trial: Trial) -> Plot:
         ("Actual", case, "agents/actual", ACTUAL),
     ):
         if path in group:
-            hours, change = day((group[path] - stored["decision/centre"]) @ demand)
+            hours, change = day(case, (group[path] - stored["decision/centre"]) @ demand)
             canvas.line(axes, hours, change, label, **look)
     note = (
         "On the right, net demand is measured from the centres of the improved intervals. What the "

@@ -15,7 +15,7 @@ from rgd.analysis.render.document import Column, Plot, Section, Table
 from rgd.analysis.render.style import BLACK, GREY, series
 from rgd.analysis.render.ticks import logarithmic
 from rgd.analysis.sections.common import CASE, METHOD, OUTCOME, identity, preference
-from rgd.analysis.sections.dispatch_figures import shown_agents
+from rgd.analysis.sections.dispatch_figures import mean_accuracy, shown_agents
 from rgd.analysis.text import dollars, listing, money, setting
 
 DRAWN, POINTS = 9, 40  # sweeps with a figure, and points on each agent's curve
@@ -148,7 +148,7 @@ def _figure(sweep: Sweep) -> Plot:
         for row, value in zip(table, values, strict=True):
             if trial := leader.get(value):
                 decision = trial.stored.group("decision")
-                row[:2] = decision["payment"], decision["accuracy"]
+                row[:2] = decision["payment"], mean_accuracy(trial.stored)
                 row[2] = 2 * decision["half_width"].mean(axis=0)
                 row[3] = 2 * trial.data["original/half_width"].mean(axis=0)
         payments = _panel(canvas, sweep, "Payment ($)", "Payments")

@@ -110,6 +110,7 @@ def show_solution(solution: Solution) -> None:
     costs = {
         "Day-ahead energy": parts["energy"],
         "Reserve": parts["reserve"],
+        **({"Starts and no-load": parts["commitment"]} if "commitment" in parts else {}),
         "Predictions": parts["payments"],
         "Worst-case redispatch, at most": parts["redispatch"],
         "Total, at most": total,
@@ -122,9 +123,16 @@ def show_solution(solution: Solution) -> None:
     agents, accuracy = case.agents, decision.accuracy
     if agents.names:
         before, after = (half_width(case, tau).mean(axis=0) for tau in (0 * accuracy, accuracy))
-        columns = (agents.names, agents.renewable, accuracy, payment(case, accuracy), before, after)
+        mean = accuracy.reshape(-1, len(agents.names)).mean(axis=0)
+        columns = (agents.names, agents.renewable, mean, payment(case, accuracy), before, after)
         show_table(
-            ("Agent", "Kind", "Accuracy", "Payment $", "Mean half-width MW"),
+            (
+                "Agent",
+                "Kind",
+                "Mean accuracy" if accuracy.ndim > 1 else "Accuracy",
+                "Payment $",
+                "Mean half-width MW",
+            ),
             (
                 (
                     name,

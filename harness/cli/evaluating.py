@@ -57,7 +57,7 @@ def evaluate(
     """Test a decision out of sample."""
     import rgd_core
     from rgd.harness.cli import display
-    from rgd_core.first_stage import violations
+    from rgd_core.first_stage.check import violations
     from rgd_core.io import load_decision, load_scenarios
     from rgd_core.redispatch import redispatch
 

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -42,12 +42,21 @@ def matpower(
         bool,
         typer.Option("--keep-limits", help="Change no line limit. The case may be infeasible."),
     ] = False,
+    linear_costs: Annotated[
+        bool, typer.Option("--linear-costs", help="Replace each cost curve by its mean slope.")
+    ] = False,
 ) -> None:
     """A case on a MATPOWER grid. Its agents and series are synthetic, and it is feasible."""
     from rgd_core.io.importers import matpower_case
 
-    sizes = {"agents": agents, "periods": periods, "seed": seed, "add_generators": add_generators}
-    _write({out: matpower_case(grid=source, path=None, keep_limits=keep_limits, **sizes)})
+    sizes: dict[str, Any] = {
+        "agents": agents,
+        "periods": periods,
+        "seed": seed,
+        "add_generators": add_generators,
+    }
+    kept = {"keep_limits": keep_limits, "cost_curves": not linear_costs, "dc_lines": True}
+    _write({out: matpower_case(grid=source, path=None, **(sizes | kept))})
 
 
 @app.command("rts-gmlc")
@@ -72,12 +81,21 @@ def rts_gmlc(
         int, typer.Option(metavar="N", min=1, max=366, help="Days in a row from each DATE.")
     ] = 1,
     seed: Seed = 0,
+    published: Annotated[
+        bool,
+        typer.Option(
+            "--published",
+            help="The published fleet: units to commit, cost curves, the store, the DC line.",
+        ),
+    ] = False,
 ) -> None:
     """Days of RTS-GMLC. Each is DIR/rts-gmlc-DATE, with real forecasts and actual values."""
     from rgd_core.io.importers import rts_gmlc_case
 
     cases = [
-        rts_gmlc_case(day=first.date() + timedelta(later), path=source, seed=seed)
+        rts_gmlc_case(
+            day=first.date() + timedelta(later), path=source, seed=seed, published=published
+        )
         for first in day or [datetime(2020, 7, 6)]
         for later in range(days)
     ]

@@ -10,6 +10,7 @@ from rgd.harness.store.tasks import Solve
 from rgd_core import Case, Solution
 from rgd_core.arrays import Floats
 from rgd_core.evaluation import realised
+from rgd_core.first_stage.storage import states_of_charge
 from rgd_core.run import CROSSING
 from rgd_core.uncertainty import band, half_width, payment
 from rgd_core.verification import Audit, audit
@@ -38,6 +39,7 @@ def costed(solution: Solution, record: Record) -> Record:
         found["in_band_share"] = _inside(case, actual, edges)
         found["in_original_band_share"] = _inside(case, actual, original)
     derived = edges | {"payment": payment(case, decision.accuracy)}
+    derived |= states_of_charge(case, decision)
     arrays = record.arrays() | {f"decision/{name}": array for name, array in derived.items()}
     return Record.of(record.fields | found, arrays)
 

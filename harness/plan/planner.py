@@ -15,7 +15,7 @@ from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core import Case, InputError
 from rgd_core.evaluation import Sampling
 from rgd_core.lp import solver_version
-from rgd_core.methods import check_settings
+from rgd_core.methods import check_case, check_settings
 
 # Roughly how much longer than `mapping` a method takes. It only orders the tasks.
 EFFORT = {"mapping-kkt": 100.0, "traditional": 30.0, "no-purchase": 0.5}
@@ -95,6 +95,8 @@ class _Planner:
         ]
         for case, overrides in section_cases(section, own=bool(self.job.cases)):
             where = {"study": section.study, "table": index} | self._describe(case, overrides)
+            for name in table.method:
+                check_case(name, case)
             for setting in settings:
                 rows = [self._solve(section, where, name, setting) for name in table.method]
                 if table.evaluate:

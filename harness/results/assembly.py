@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rgd.analysis.data.results import FORMAT
 from rgd.harness.console import say
 from rgd.harness.execution.audit import band_arrays
 from rgd.harness.results import hdf, index
@@ -21,6 +20,7 @@ from rgd.harness.store.claim import damaged_runs, read_runs
 from rgd.harness.store.folder import Entry, Ledger, Store
 from rgd.harness.store.records import DamagedError, Fields, Record
 from rgd.harness.store.tasks import Plan, Solve
+from rgd_core.case import FORMAT_2
 from rgd_core.evaluation import Evaluation
 from rgd_core.files import aside
 from rgd_core.io.tables.names import escape
@@ -35,17 +35,17 @@ def assemble(store: Store, plan: Plan, folder: Path) -> Path:
     with aside(path) as draft:
         folder.mkdir(parents=True, exist_ok=True)
         with hdf.create(draft) as file:
-            tables = _fill(file.id, store, plan)
+            tables, version = _fill(file.id, store, plan)
             complete = all(task["state"] != "missing" for task in tables["tasks"])
             facts = {"job": hdf.clean(plan.name), "seed": plan.seed, "complete": complete}
-            file.attrs.update(facts, format=FORMAT, written=time.time())
+            file.attrs.update(facts, format=version, written=time.time())
     for name in ("solves", "evaluations"):
         _write_csv(folder / f"{name}.csv", index.TABLES[name], tables[name])
     return path
 
 
-def _fill(root: hdf.Group, store: Store, plan: Plan) -> dict[str, list[Fields]]:
-    """Stream the tasks into the file, so that only one evaluation is in memory at a time."""
+def _fill(root: hdf.Group, store: Store, plan: Plan) -> tuple[dict[str, list[Fields]], int]:
+    """Write one task at a time, to save memory. Returns the index, and the format that it needs."""
     ledger = Ledger(store)
     cases = _add_cases(hdf.add_group(root, "cases"), store, plan, ledger.damage)
     solves, evaluations = hdf.add_group(root, "solves"), hdf.add_group(root, "evaluations")
@@ -79,35 +79,38 @@ def _fill(root: hdf.Group, store: Store, plan: Plan) -> dict[str, list[Fields]]:
     for name, rows in tables.items():
         columns = {key: _column(rows, key, kind) for key, kind in index.TABLES[name].items()}
         hdf.add_arrays(hdf.add_group(parent, name), columns)
-    return tables
+    return tables, max(cases.values(), default=1)
 
 
-def _survey(ledger: Ledger, plan: Plan, cases: set[str]) -> Iterator[Entry]:
+def _survey(ledger: Ledger, plan: Plan, cases: dict[str, int]) -> Iterator[Entry]:
     for entry in map(ledger.look, plan.tasks):
         yield entry if entry.task.case_id in cases else Entry(entry.task, "missing", Record({}))
 
 
-def _add_cases(parent: hdf.Group, store: Store, plan: Plan, damage: list[str]) -> set[str]:
-    """Write the cases that can be read, and return their ids."""
+def _add_cases(parent: hdf.Group, store: Store, plan: Plan, damage: list[str]) -> dict[str, int]:
+    """Write the cases that can be read, and return the format of each by its id."""
     by_tables: dict[str, dict[str, Fields]] = {}
     for case_id, keys in plan.cases.items():
         by_tables.setdefault(keys["tables"], {})[case_id] = keys
-    written: set[str] = set()
+    written: dict[str, int] = {}
     for key, variants in by_tables.items():
         try:
             tables = store.read("cases", key)
         except (FileNotFoundError, DamagedError):
             damage.append(f"{store.path('cases', key)} is damaged or gone; it held a case")
             continue
-        _add_variants(parent, variants, tables)
-        written.update(variants)
+        written.update(_add_variants(parent, variants, tables))
     return written
 
 
-def _add_variants(parent: hdf.Group, variants: dict[str, Fields], tables: Record) -> None:
+def _add_variants(
+    parent: hdf.Group, variants: dict[str, Fields], tables: Record
+) -> Iterator[tuple[str, int]]:
     """Write cases that have the same tables. What they share is written once, and linked."""
     owners: dict[object, str] = {}  # the case that first had a thing
-    base = join_case(next(iter(variants.values())), tables)
+    base = join_case(
+        {k: v for k, v in next(iter(variants.values())).items() if k not in FORMAT_2}, tables
+    )
     shared = {path.partition("/")[0] for path in (*tables.fields, *tables.arrays())}
     for key, keys in variants.items():
         scalars = {name: value for name, value in keys.items() if name not in ("tables", "notes")}
@@ -124,15 +127,18 @@ def _add_variants(parent: hdf.Group, variants: dict[str, Fields], tables: Record
         else:
             for name in sorted(shared):
                 hdf.add_link(group, name, parent, f"{owner}/{name}")
-        if (owner := owners.setdefault(case.delta, key)) == key:
+        if (owner := owners.setdefault((case.delta, case.width), key)) == key:
             original = band_arrays(case, np.zeros(len(case.agents.names)))
             hdf.add_arrays(hdf.add_group(group, "original"), original)
         else:
             hdf.add_link(group, "original", parent, f"{owner}/original")
+        yield key, 2 if case.extensions else 1
 
 
 def _add_tables(group: hdf.Group, tables: Record) -> None:
-    for part in PARTS.keys() & {path.partition("/")[0] for path in tables.fields}:
+    for part in PARTS.keys() & {
+        path.partition("/")[0] for path in (*tables.fields, *tables.arrays())
+    }:
         hdf.add_group(group, part)
     names = {path: hdf.texts(value) for path, value in tables.fields.items() if value is not None}
     hdf.add_arrays(group, names | tables.arrays())

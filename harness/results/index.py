@@ -25,7 +25,7 @@ TABLES = {
         resumed:b audit audit_message audit_seconds:f message energy_cost:f reserve_cost:f
         payments:f redispatch_cost:f realised_cost:f realised_shortfall_mwh:f in_band_share:f
         in_original_band_share:f buses:i lines:i generators:i periods:i phases run host cpu
-        cpu_seconds:f peak_memory_mb:f id case_id
+        cpu_seconds:f peak_memory_mb:f id case_id commitment_cost:f
     """),
     "evaluations": _columns("""
         case method distribution multiple:f scenarios:i mean_cost:f mean_cost_low:f

@@ -20,6 +20,7 @@ from rgd_core.io.folders.writing import csv_text
 
 _OURS = re.compile(
     r"report\.html|(output|reserve_(up|down)(_price)?|flow|loading|agents|interval_\w+|price|costs"
+    r"|commitment|link_flow|state_of_charge(_lowest|_highest)?|accuracy"
     r"|trace|constraints|(worst_case|actual)(_(regulation|curtailment|shedding|shortfall|flow))?)\.csv"
 )
 
@@ -76,7 +77,8 @@ def _grid(case: Group, frames: Frames, warnings: list[str]) -> Section:
         tolerance = dollars(frames["costs"]["cost"]["price_tolerance"])
         findings.append(
             f"Nodal prices lie between {number(price.min())} and {number(price.max())} $/MWh. They "
-            f"are the slopes of a bound that is within {tolerance} of the optimum at this accuracy."
+            f"are the slopes of a bound that is within {tolerance} of the optimum at this accuracy "
+            "and commitment."
         )
     return Section("Network", present([*blocks, _constraints(frames)]), findings, warnings)
 

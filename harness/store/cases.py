@@ -5,11 +5,21 @@ from dataclasses import fields
 import numpy as np
 
 from rgd.harness.store.records import Fields, Record, digest
-from rgd_core.case import Agents, Case, Generators
+from rgd_core.case import FORMAT_2, Agents, Case
 from rgd_core.constraints import Constraints
+from rgd_core.fleet import CostCurves, Generators, Links, Storage
 from rgd_core.network import Network
+from rgd_core.quantities import later_columns, used
 
-PARTS = {"network": Network, "generators": Generators, "agents": Agents, "constraints": Constraints}
+PARTS = {
+    "network": Network,
+    "generators": Generators,
+    "agents": Agents,
+    "constraints": Constraints,
+    "cost_curves": CostCurves,
+    "links": Links,
+    "storage": Storage,
+}
 
 
 def split_case(case: Case) -> tuple[str, Fields, Record]:
@@ -20,13 +30,15 @@ def split_case(case: Case) -> tuple[str, Fields, Record]:
         if field.name in PARTS:
             for column in fields(value) if value else ():
                 data, path = getattr(value, column.name), f"{field.name}/{column.name}"
+                if column.name in later_columns(type(value)) and not used(value, column.name):
+                    continue  # so that a new optional field changes no id
                 if isinstance(data, np.ndarray):
                     arrays[path] = data
-                elif data is not column.default:  # so that a new optional field changes no id
+                elif data is not column.default:
                     names[path] = data
         elif isinstance(value, np.ndarray):
             arrays[field.name] = value
-        else:
+        elif field.name not in FORMAT_2 or value != field.default:
             keys[field.name] = float(value) if isinstance(value, int) else value
     tables = Record.of(names, arrays)
     keys["tables"] = tables.digest
@@ -49,4 +61,4 @@ def build_case(flat: Fields) -> Case:
         paths = {field.name: f"{part}/{field.name}" for field in fields(kind)}
         given = {name: flat[path] for name, path in paths.items() if path in flat}
         flat[part] = kind(**given) if given else None
-    return Case(**{field.name: flat[field.name] for field in fields(Case)})
+    return Case(**{field.name: flat[field.name] for field in fields(Case) if field.name in flat})

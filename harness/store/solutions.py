@@ -1,5 +1,8 @@
 """Solutions as the store keeps them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from rgd.harness.store.records import Record
@@ -9,7 +12,7 @@ from rgd_core.arrays import Floats
 from rgd_core.certificate import Certificate
 from rgd_core.decision import VARIABLES, Step
 
-DECISION = ("accuracy", *VARIABLES)
+DECISION = ("accuracy", *VARIABLES, "commitment", "link_flow")
 CERTIFICATE = ("total_cost", "budget_price", "groups")
 
 
@@ -45,7 +48,8 @@ def pack(solution: Solution, resumed: bool, state: dict[str, Floats] | None) -> 
 
 
 def _floats(owner: object, names: tuple[str, ...]) -> dict[str, Floats]:
-    return {name: np.asarray(getattr(owner, name), dtype=np.float64) for name in names}
+    given = {name: getattr(owner, name) for name in names}
+    return {k: np.asarray(v, dtype=np.float64) for k, v in given.items() if v is not None}
 
 
 def stored_decision(record: Record) -> Decision:
@@ -54,8 +58,15 @@ def stored_decision(record: Record) -> Decision:
     if saved := record.arrays("certificate/"):
         cost, price, groups = (saved[name] for name in CERTIFICATE)
         certificate = Certificate(cost.item(), price, groups.astype(np.int64))
-    accuracy, output, up, down = (arrays[name] for name in DECISION)
-    return Decision(accuracy, output, up, down, certificate)
+    return build_decision(arrays, certificate)
+
+
+def build_decision(arrays: Mapping[str, Any], certificate: Certificate | None = None) -> Decision:
+    """A decision from those of its arrays that were saved."""
+    own = {name: arrays[name] for name in DECISION if name in arrays}
+    if "commitment" in own and np.isin(own["commitment"], (0, 1)).all():
+        own["commitment"] = own["commitment"] > 0
+    return Decision(certificate=certificate, **own)
 
 
 def unpack(case: Case, task: Solve, record: Record) -> Solution:

@@ -7,21 +7,24 @@ missing, and the duals name the lines and the generators' limits that keep them 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.blocks import Block
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves, only
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.integers import Branch
 from rgd_core.ccg.master.robust import RobustMaster
 from rgd_core.ccg.problem import TOLERANCE, Problem, scaled
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.periods import PATIENCE
+from rgd_core.ccg.tree import sides
 from rgd_core.decision import Cause
 from rgd_core.errors import PrecisionError, TimeLimitError
+from rgd_core.first_stage.blocks import Block
 from rgd_core.lp.model import Terms
 from rgd_core.run import Run
 
 ROUNDS = 60
+NODES = 200  # of the search for a commitment, once one is known
 SHOWN = 5  # causes in the message
 
 
@@ -47,8 +50,8 @@ def explain_infeasibility(case: Case, run: Run) -> None:
 
 def _causes(problem: Problem) -> tuple[Cause, ...]:
     master = ElasticMaster(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
-    point = master.converge(master.curves.domain)
-    if point is not None:
+    if (point := master.nearest()) is not None:
+        master.integers.restrict(binaries=master.integers.of(point.decision))
         point = master.converge(only(point.mixture.angle))
     if point is None:
         return ()
@@ -62,9 +65,9 @@ class ElasticMaster(RobustMaster):
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
         self._day_ahead: list[Ints] = []  # [P, 5] period, LP row, master row, two slacks
-        self._eased: list[tuple[Block, Ints]] = []  # a user's constraints, and their slacks
+        self._eased: list[tuple[Block, Ints]] = []  # with their slacks
         super().__init__(problem, curves, duals)
-        self.model.set_costs(self.schedule, 0.0)
+        self.model.set_costs(np.concatenate([self.schedule, *self.variables.values()], None), 0.0)
         self.hull.charge(0.0)
         self.model.add_columns(len(self.band_rows), (self.band_rows, 1.0), cost=1.0)
 
@@ -79,7 +82,7 @@ class ElasticMaster(RobustMaster):
         return rows
 
     def add_block(self, block: Block, *terms: Terms) -> Ints:
-        if not block.sums:
+        if not (block.sums or block.name.startswith("energy")):
             return super().add_block(block, *terms)
         # Dearest of all, so that a constraint gives way only where no power would make up for it.
         slack = self.model.add_columns(len(block.upper), cost=1e3)
@@ -100,6 +103,24 @@ class ElasticMaster(RobustMaster):
                 break
         return point and self.solve(domain)
 
+    def nearest(self) -> Point | None:
+        """The least shortfall found with whole integer variables, by a short depth-first search."""
+        best, solved, waiting = None, 0, list[tuple[Branch, ...]]([()])
+        while waiting and (best is None or solved < NODES):
+            self.integers.restrict(branches := waiting.pop())
+            point, solved = self.converge(self.curves.domain), solved + 1
+            if point is None or (best and point.value >= 0.99 * best.value):
+                continue
+            if not point.fractions.any():
+                best = point
+                continue
+            variable = int(
+                (np.minimum(point.fractions, 1 - point.fractions) * self.integers.size).argmax()
+            )
+            ways = sorted(sides(point, variable), key=lambda side: -side[1])
+            waiting += [(*branches, branch) for branch, _ in ways]
+        return best
+
     def day_ahead(self, point: Point) -> list[Cause]:
         """Balances and line limits that fail at the centre of the interval."""
         lp, result, causes = self.problem.lp, point.result, []
@@ -119,12 +140,12 @@ class ElasticMaster(RobustMaster):
         return causes
 
     def constraints(self, point: Point) -> list[Cause]:
-        """The user's constraints that the generators' own limits, or one another, rule out."""
+        """The user's constraints and the stores' final levels that the other limits rule out."""
         return [
             Cause(
                 period=int(block.periods[k, 0]) + 1,
                 kind="constraint",
-                missing_mw=float(point.result.x[slack[k]] * abs(block.unit[k])),
+                missing_mw=float(point.result.x[slack[k]] * self._unit(block, k)),
                 lines=(),
                 limits=tuple(
                     dict.fromkeys([block.label(k), *self._binding(point, block.periods[k, 0])])
@@ -134,6 +155,11 @@ class ElasticMaster(RobustMaster):
             for block, slack in self._eased
             for k in np.flatnonzero(point.result.x[slack] > TOLERANCE).tolist()
         ]
+
+    def _unit(self, block: Block, row: int) -> float:
+        return float(
+            abs(block.unit[row]) if block.sums else self.problem.unit_power[block.owner[row]]
+        )
 
     def bands(self, point: Point) -> list[Cause]:
         """Renewables whose interval reaches below zero."""
@@ -212,19 +238,27 @@ class ElasticMaster(RobustMaster):
     def _binding(self, point: Point, period: int) -> tuple[str, ...]:
         """The first stage's limits in a period whose easing would shrink the slacks."""
         duals, case = point.result.duals, self.problem.case
-        reduced = self.model.reduced_costs(duals)[self.schedule[:, period]]
+        rates = self.model.reduced_costs(duals)
+        reduced = rates[self.schedule[:, period]]
 
         def label(name: str, j: int) -> str:
-            return f"{name if case.commitment[period, j] else 'commitment of'} {units[j]}"
+            return f"{name if on[j] else 'commitment of'} {units[j]}"
 
-        units, found = case.generators.names, []
+        units, on, found = case.generators.names, point.decision.on(case)[period], []
         for block, rows in self.block_rows.items():
             first, last = block.periods.T
             holds = (
                 (rows >= 0) & (first <= period) & (period <= last) & (np.abs(duals[rows]) > 1e-9)
             )
-            for k in np.flatnonzero(holds).tolist():
-                found.append(block.label(k) if block.sums else label(block.name, block.owner[k]))
+            for k in np.flatnonzero(holds & bool(block.name)).tolist():
+                own = block.sums or block.name.startswith("min")
+                found.append(block.label(k) if own else label(block.name, block.owner[k]))
+        for key, variable in self.first_stage.variables.items():
+            # A store's level in any period can hold it back in this one.
+            own_rates = rates[self.variables[key][np.s_[:] if variable.unit == "MWh" else [period]]]
+            for name, side in zip(variable.limits, (1, -1), strict=True):
+                holds = np.asarray((side * own_rates > 1e-9).any(axis=0)) & bool(name)
+                found += [f"{name} {variable.owners[k]}" for k in np.flatnonzero(holds)]
         names = ("p_min of", "p_max of", "reserve_up_max of", "reserve_down_max of")
         bounds = np.argwhere(np.vstack([reduced[0], -reduced]) > 1e-9)
         return tuple(dict.fromkeys([*found, *(label(names[k], j) for k, j in bounds)]))

@@ -1,9 +1,10 @@
-"""The mapping-based C&CG (Algorithm 1), inside a global search over accuracy."""
+"""The mapping-based C&CG (Algorithm 1), inside a global search over accuracy and commitment."""
 
 import math
 
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import only
+from rgd_core.ccg.branching import Branching
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.bounding import BoundingMaster
@@ -20,10 +21,11 @@ def mapping(case: Case, run: Run) -> Status:
     """The default method."""
     with run.phase("setup"):
         search = Search(case, run)
+        branching = Branching(search)
     cause = "the solver's precision does not close the gap any further"
     try:
         while not run.closed and (node := search.tree.pop()):
-            explore(search, node)
+            explore(search, branching, node)
             run.bound(search.tree.bound * search.problem.money)
         if run.upper_bound is None and search.tree.bound == math.inf:
             explain_infeasibility(case, run)
@@ -45,10 +47,11 @@ def no_purchase(case: Case, run: Run) -> Status:
     return mapping(case.with_max_accuracy(0.0), run)
 
 
-def explore(search: Search, node: Node) -> None:
-    """Algorithm 1 in one domain of accuracies, until the domain can be settled or must be split."""
+def explore(search: Search, branching: Branching, node: Node) -> None:
+    """Algorithm 1 at one node, until the node can be settled or must be split."""
     master: BoundingMaster = search.priced
     while point := solve_master(search, master, node):  # step 2, and the lower bound
+        branching.observe(node, point)
         if search.can_wait(master, node):
             search.tree.push(node)
             return
@@ -59,6 +62,21 @@ def explore(search: Search, node: Node) -> None:
             if search.is_open(node) and point.value - node.bound > 0.9 * search.gap:
                 search.priced.round_budget()
                 continue
+        if point.fractions.any():
+            search.improve_bound(master, node, point, before_split=False)
+            if not search.is_open(node):
+                break
+            variable, rise = branching.choose(master, node, point)
+            if rise < search.within / 10 and point.value >= search.cutoff and not exact:
+                master = search.exact_master(point)  # the fractions are not what is in the way
+                continue
+            if rise < search.within / 10 and mixes_far(search, master, point):
+                search.split(node, point)
+            else:
+                search.tree.branch(node, point, variable)
+            for found in branching.commitments(master, node, point):
+                solve_subproblems(search, master, found)
+            return
         learned = search.is_open(node) and solve_subproblems(search, master, point)  # steps 3, 4, 6
         # No scenario can lift a priced value that is itself too low, but a smaller domain can.
         split = point.mixture.error.any() and (exact or point.value < search.cutoff)
@@ -80,6 +98,7 @@ def explore(search: Search, node: Node) -> None:
 
 def solve_master(search: Search, master: BoundingMaster, node: Node) -> Point | None:
     """MP over the domain, with all the cuts that cheap means find. None if it has no solution."""
+    master.integers.restrict(node.branches)
     while point := master.solve(node.domain):
         search.record(master, node, point)
         wanted = search.is_open(node) and not search.can_wait(master, node)
@@ -88,10 +107,20 @@ def solve_master(search: Search, master: BoundingMaster, node: Node) -> Point | 
     return point
 
 
+def mixes_far(search: Search, master: BoundingMaster, point: Point) -> bool:
+    """Whether a real accuracy would take a point's value much of the way to the cutoff."""
+    if not point.mixture.error.any():
+        return False
+    domain, real = master.hull.domain, master.solve(only(point.mixture.angle), quick=True)
+    master.hull.restrict(domain)
+    return real is None or real.value - point.value > (search.cutoff - point.value) / 2
+
+
 def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bool:
     """FC and SP at one real accuracy, for an upper bound. Says if MP is worth solving again."""
     if not search.may_improve(near):
         return False
+    master.integers.restrict(binaries=master.integers.of(near.decision))
     point, learned = master.solve_near(search.polished(master, near)), False
     while point and search.may_improve(point) and not search.run.closed:
         if not master.refine(point, search.within):
@@ -105,6 +134,7 @@ def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bo
 
 def prove_polished(search: Search, master: BoundingMaster, near: Point) -> None:
     """The gap can close on an iterate whose accuracies are still the curves' first points."""
+    master.integers.restrict(binaries=master.integers.of(near.decision))
     point = master.solve_near(search.polished(master, near))
     while point and (master.refine(point, search.within) or search.prove(master, point) is None):
         point = master.solve(only(point.mixture.angle), quick=True)

@@ -1,4 +1,4 @@
-"""Prices at one accuracy: the slopes of a proven lower bound on the optimum there.
+"""Prices at one accuracy and commitment: the slopes of a proven lower bound on the optimum there.
 
 The bound is a Lagrangian, so it holds for any demand with the same multipliers. Its slope in a
 demand is therefore a subgradient of the optimum, to within the bound's own distance from it.
@@ -13,6 +13,7 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import only
+from rgd_core.ccg.branching import Branching
 from rgd_core.ccg.loop import explore, solve_master
 from rgd_core.ccg.master.base import Master
 from rgd_core.ccg.search import Search
@@ -31,7 +32,7 @@ class Prices:
     """Changes in the optimal worst-case cost, in $."""
 
     energy: Floats  # [T, B] its rise for one more MWh of fixed demand
-    reserve: Floats  # [2, T, J] its fall for one more MW of up or down reserve that costs nothing
+    reserve: Floats  # [2, T, J] its fall for a free MW of up or down reserve, by the hour
     constraints: tuple[Floats, ...]  # for each of a constraint's sums, its rise with the bound
     tolerance: float  # the bound's distance from the optimum at this accuracy, at most
 
@@ -42,7 +43,8 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
     Prices settle later than costs, so a solve goes on towards `FINE_GAP` while that is cheap.
     """
     enough, run.gap, run.absolute_gap = run.gap, min(run.gap, FINE_GAP), absolute_gap(case)
-    search = Search(case, run)
+    search = Search(case.with_commitment(decision.on(case)), run)
+    modes = search.priced.integers.of(search.problem.in_megawatts(decision, -1))
 
     def make_do(run: Run) -> None:
         if search.work > FINE_WORK:
@@ -50,8 +52,9 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
 
     run.on_step = make_do
     search.tree.pop()
-    angle = np.arcsin(np.sqrt(np.clip(decision.accuracy, 0, search.curves.highest)))
-    node, cause = Node(only(angle)), "no schedule is robust at the decision's accuracy"
+    held = tuple((k, side, mode) for k, mode in enumerate(modes) for side in (0, 1))
+    node = Node(only(search.curves.angle(decision.accuracy)), branches=held)
+    cause = "no schedule is robust at the decision's accuracy"
     try:
         with suppress(TimeLimitError):
             search.rule_due = math.inf  # a decision is known
@@ -59,7 +62,7 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
                 search.improve_bound(search.priced, node, point, before_split=False)
                 run.offer(decision, total_cost)
                 if not run.closed:
-                    explore(search, node)
+                    explore(search, Branching(search), node)
     except PrecisionError as error:
         cause = str(error)
     if search.best is None or run.lower_bound is None:
@@ -98,8 +101,15 @@ def _slopes(case: Case, master: Master, rows: Floats) -> tuple[Floats, Floats, t
     reserve = -in_period @ duals.relief[dual, : 2 * lp.generators]
     power = problem.power[network.island]
     if case.shedding_cost is not None:  # more demand is also more that can be shed
-        cost = case.shedding_cost * power / problem.money * ~duals.is_ray[dual, None]
+        cost = (
+            case.shedding_cost
+            * case.period_hours
+            * power
+            / problem.money
+            * ~duals.is_ray[dual, None]
+        )
         relief = np.minimum(cost - by_bus(duals.prices[dual], duals.rows), 0.0)
         energy += in_period @ relief * (case.demand >= 0)
     reserve = np.array(np.hsplit(reserve, 2)) / problem.unit_power
-    return energy * problem.money / power, reserve * problem.money, tuple(constraints)
+    money = problem.money / case.period_hours
+    return energy * money / power, reserve * money, tuple(constraints)

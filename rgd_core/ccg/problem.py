@@ -10,7 +10,7 @@ from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.constraints import FLOW
 from rgd_core.decision import Decision
-from rgd_core.first_stage import FirstStage, first_stage
+from rgd_core.first_stage.stage import FirstStage, first_stage
 from rgd_core.lp import Model
 from rgd_core.quantities import rescaled
 from rgd_core.redispatch import Redispatch, redispatch
@@ -62,14 +62,23 @@ class Problem:
         """[J] MW in one unit of p."""
         return self.power[self.lp.column_island[: self.lp.generators]]
 
+    @cached_property
+    def link_power(self) -> Floats:
+        """[K] MW in one unit of a link's flow."""
+        links = self.case.links
+        return self.power[self.case.network.island[links.from_bus]] if links else np.zeros(0)
+
+    def in_megawatts(self, decision: Decision, exponent: int = 1) -> Decision:
+        """A scaled decision in the case's own units, or the reverse with an exponent of −1."""
+        output, up, down = decision.schedule * self.unit_power**exponent
+        flow = (
+            None if decision.link_flow is None else decision.link_flow * self.link_power**exponent
+        )
+        return Decision(decision.accuracy, output, up, down, None, decision.commitment, flow)
+
     def model(self, steepest: bool = False) -> Model:
         """An empty model in the run's solver. One thread each keeps every answer the same."""
         return Model(self.run.solver, largest=PEAK, steepest=steepest)
-
-
-def scale_decision(decision: Decision, factor: Floats) -> Decision:
-    """A decision with each generator's power multiplied."""
-    return Decision(decision.accuracy, *decision.schedule * factor)
 
 
 def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
@@ -77,13 +86,18 @@ def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
     lp, network = lp or redispatch(case), case.network
     power: Floats = np.exp2(np.round(np.log2(island_scales(case) / PEAK)))
     price = max(typical_price(case), case.highest_price / PRICE_RANGE)
-    money = float(power.max()) * 2.0 ** round(math.log2(price))
+    money = float(power.max()) * 2.0 ** round(math.log2(price * case.period_hours))
     bus = power[network.island]
 
     units, agents = case.generators, case.agents
+    curves, stores, links = case.cost_curves, case.storage, case.links
     agents = replace(agents, prediction_cost=prediction_costs(case))
     small = replace(
-        rescaled(case, bus, money),
+        rescaled(replace(case, availability=None), bus, money),
+        availability=None if case.availability is None else case.availability / bus[units.bus],
+        cost_curves=curves and rescaled(curves, bus[units.bus[curves.generator]], money),
+        storage=stores and rescaled(stores, bus[units.bus[stores.generator]], money),
+        links=links and rescaled(links, bus[links.from_bus], money),
         network=rescaled(network, bus[network.from_bus], money),
         generators=rescaled(units, bus[units.bus], money),
         agents=rescaled(agents, bus[agents.bus], money),

@@ -9,13 +9,14 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.affine.check import Checked
-from rgd_core.ccg.problem import Problem, scale_decision
+from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.subproblem.periods import Examined, above, examine
 from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
 from rgd_core.certificate import Certificate, Rule
-from rgd_core.first_stage import TOLERANCE, first_stage_cost, vector
+from rgd_core.first_stage.check import TOLERANCE, passed_limits
+from rgd_core.first_stage.stage import first_stage_cost
 from rgd_core.redispatch import column_names
 
 
@@ -115,9 +116,10 @@ class Proof:
         """Report the decision to the run, in the case's own units. Returns its scaled cost."""
         stage, problem = self.stage, self.stage.problem
         # Rules are chosen a few periods at a time, which cannot keep every constraint of a user's.
-        x = vector(stage.decision, stage.band.centre)
-        if problem.first_stage.broken_constraints(x, TOLERANCE / 2):
-            return math.inf
+        if problem.case.constraints or problem.first_stage.variables:
+            x = problem.first_stage.vector(stage.decision, stage.band.centre)
+            if any(passed_limits(problem.case, problem.first_stage, x, TOLERANCE / 2)):
+                return math.inf
         total, upper = (self.first_stage + bound) * problem.money, problem.run.upper_bound
         if upper is None or total < upper:
             groups = np.full(phi.shape, -1)
@@ -125,7 +127,7 @@ class Proof:
                 groups[t] = checked.rule.groups
             rules = _in_megawatts(problem, [self.rules[t].rule for t in sorted(self.rules)])
             certificate = Certificate(total, price.use * problem.money, groups, rules)
-            decision = scale_decision(stage.decision, problem.unit_power)
+            decision = problem.in_megawatts(stage.decision)
             worst = stage.band.at(phi) * problem.agent_power
             problem.run.offer(replace(decision, certificate=certificate), total, worst)
             problem.run.message = None

@@ -47,7 +47,7 @@ class Search:
         self._row_work = min(1 + problem.lp.by_output.size / 1e5, 4)
         self._effort, self._patience, self._open = 0, PATIENCE, math.inf
         self._ruled: tuple[float, Proof] | None = None  # a point's value, and its proof by rules
-        self._price: Floats = 0 * self.curves.highest  # λ, of the latest priced point
+        self._price: Floats = np.zeros(len(case.agents.names))  # λ, of the latest priced point
         if (every := run.options.get("upper_bounds", 0)) not in (0, 1):
             raise InputError(f"option upper_bounds must be 0 or 1, not {every}")
         if run.resume:
@@ -92,16 +92,16 @@ class Search:
 
     def split(self, node: Node, point: Point) -> None:
         """Replace a domain by two."""
-        self.tree.branch(node, self.curves, point.mixture, self.cutoff + self.within)
+        self.tree.split(node, self.curves, point.mixture, self.cutoff + self.within)
 
     def record(self, master: BoundingMaster, node: Node, point: Point) -> None:
         """Take the bound of a master's solution, and end the iteration."""
-        self.size = abs(point.value)
-        if self.run.options.get("upper_bounds"):
+        self.size, whole = abs(point.value), not point.fractions.any()
+        if self.run.options.get("upper_bounds") and whole:
             self._upper_bound(master, point)
         due = self._early > 0 and len(self.run.trace) % BEST_BOUND == 0
         self._raise_bound(master, node, point, best=due or point.value >= self.cutoff)
-        if self.is_open(node):
+        if self.is_open(node) and whole:
             self.count_work(master, point)
 
     def count_work(self, master: BoundingMaster, point: Point) -> None:
@@ -115,7 +115,8 @@ class Search:
         groups = min(2 ** (self._early - 1), GROUPS[0])
         insist = self._early > 2 and not self.run.decision
         # The first decision must come soon. A later one is likelier to be the last.
-        point = self.polished(master, point) if self.run.decision else point
+        if self.run.decision and not master.integers.binaries:
+            point = self.polished(master, point)
         with self.run.phase("affine rule"):
             proof = repair(self.problem, point.decision, self._price, groups, self.within, insist)
         if proof:

@@ -104,5 +104,5 @@ def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
         if real and (best is None or real.value < best.value):
             best, cutoff = real, real.value - share * abs(real.value)
         if node.bound < cutoff and point.mixture.error.any():
-            tree.branch(node, master.curves, point.mixture)
+            tree.split(node, master.curves, point.mixture)
     return best

@@ -1,4 +1,4 @@
-"""The global search over accuracy: domains of τ, the lowest bound first."""
+"""The global search: domains of τ and bounds on the integer variables, the lowest bound first."""
 
 import heapq
 import itertools
@@ -10,15 +10,19 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.ccg.accuracy.curves import Curves, Domain
 from rgd_core.ccg.accuracy.hull import Mixture
-from rgd_core.ccg.master.base import Lagrangian
+from rgd_core.ccg.master.base import Lagrangian, Point
+from rgd_core.ccg.master.integers import Branch
 
 
 @dataclass(eq=False)
 class Node:
-    """A domain of accuracies, and a proven bound on every decision in it."""
+    """A domain of accuracies and of commitments, and a proven bound on every decision in it."""
 
     domain: Domain
     bound: float = -math.inf
+    branches: tuple[Branch, ...] = ()
+    # Until it is solved: how far the last branch moves its variable, and the parent's value.
+    origin: tuple[float, float] | None = None
     # The latest relaxation: its features' worth, each curve's floor, and the bound that they give.
     _latest: tuple[Floats, Floats, float] | None = None
 
@@ -34,6 +38,15 @@ class Node:
             return self.domain
         worth, floor, bound = self._latest
         return curves.narrow(worth, self.domain, floor + ceiling - bound)
+
+
+def sides(point: Point, variable: int) -> list[tuple[Branch, float]]:
+    """The branches below and above a point's value of an integer variable, with their distances."""
+    value = float(point.result.x[point.master.integers.columns[variable]])
+    return [
+        ((variable, 1, math.floor(value)), value % 1),
+        ((variable, 0, math.ceil(value)), 1 - value % 1),
+    ]
 
 
 class Tree:
@@ -67,10 +80,10 @@ class Tree:
         """The lowest bound outside the node in hand."""
         return min(self.settled, self.next_bound)
 
-    def branch(
+    def split(
         self, node: Node, curves: Curves, mixture: Mixture, ceiling: float = math.inf
     ) -> None:
-        """Split the agent whose mixed interval is furthest from a real one.
+        """Split the curve whose mixed interval is furthest from a real one.
 
         Accuracies that cannot cost less than the ceiling are set aside.
         """
@@ -83,4 +96,11 @@ class Tree:
         for side in (0, 1):
             domain = trimmed.copy()
             domain[agent, side] = split
-            self.push(Node(domain, node.bound))
+            self.push(Node(domain, node.bound, node.branches))
+
+    def branch(self, node: Node, point: Point, variable: int) -> None:
+        """Replace a node by those in which an integer variable is rounded down and up."""
+        for branch, distance in sides(point, variable):
+            self.push(
+                Node(node.domain, node.bound, (*node.branches, branch), (distance, point.value))
+            )

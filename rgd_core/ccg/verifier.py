@@ -11,7 +11,7 @@ from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.ccg.affine.check import Checked, check
 from rgd_core.ccg.affine.sweep import rules_for, setting
-from rgd_core.ccg.problem import PEAK, scale_decision, scaled
+from rgd_core.ccg.problem import PEAK, scaled
 from rgd_core.ccg.proof import Proof, scale_rule
 from rgd_core.ccg.subproblem.ascent import attained
 from rgd_core.ccg.subproblem.periods import PATIENCE
@@ -21,7 +21,7 @@ from rgd_core.ccg.subproblem.worst_case import Aim
 from rgd_core.certificate import Certificate
 from rgd_core.decision import Decision, by_name, relative_gap
 from rgd_core.errors import TimeLimitError
-from rgd_core.first_stage import TOLERANCE, violations
+from rgd_core.first_stage.check import TOLERANCE, violations
 from rgd_core.redispatch import redispatch, row_names
 from rgd_core.run import Run
 from rgd_core.scales import absolute_gap, island_scales
@@ -96,7 +96,7 @@ class Verifier:
         problem = replace(problem, allowance=allowance)
         decision = replace(decision, accuracy=np.minimum(decision.accuracy, 1.0))
         edges = band(problem.case, decision.accuracy)
-        stage = Stage(problem, scale_decision(decision, 1 / problem.unit_power), edges)
+        stage = Stage(problem, problem.in_megawatts(decision, -1), edges)
         if negative := stage.below_zero():
             period, agent, phi = negative
             power = stage.band.at(phi) * problem.agent_power

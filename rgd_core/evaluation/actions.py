@@ -36,7 +36,7 @@ def actions(
         summed(shed, lp.shed_buses, buses),
     )
     net = case.net_injection(power - dropped) + shed + missing - surplus
-    net += summed(decision.output + up - down, case.generators.bus, buses)
+    net += decision.injection(case) + summed(up - down, case.generators.bus, buses)
     return {
         "regulation": up - down,
         "curtailment": dropped,

@@ -27,8 +27,9 @@ class PeriodLP(SecondStage):
         prices = prices[columns[columns < count]]
         least = prices[prices > 0].min() if prices.any() else 1.0
         self.select(np.arange(len(lp.limit)), columns, TOLERANCE * power_scale(case), least=least)
-        # [V, n] What is reported of a solution: its cost, then its slack if any.
-        self.measures = np.array([self.program.cost, columns >= count][: 1 + slack])
+        # [V, n] What is reported of a solution: its cost, then its slack if any, in MWh.
+        energy = case.period_hours * (columns >= count)
+        self.measures = np.array([self.program.cost, energy][: 1 + slack])
 
 
 def _with_slack(case: Case, lp: Redispatch) -> Redispatch:
@@ -42,7 +43,7 @@ def _with_slack(case: Case, lp: Redispatch) -> Redispatch:
     )
     return replace(
         lp,
-        cost=np.pad(lp.cost, (0, added), constant_values=price),
+        cost=np.pad(lp.cost, (0, added), constant_values=price * case.period_hours),
         matrix=np.hstack([lp.matrix, injection, -injection]),
         shed_max=np.pad(lp.shed_max, ((0, 0), (0, added)), constant_values=UNBOUNDED),
     )

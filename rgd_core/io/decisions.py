@@ -3,8 +3,10 @@
 Only its form is checked here. Whether the values keep the constraints is for `verify` to say.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -45,17 +47,44 @@ def as_decision(source: DecisionSource, case: Case) -> Decision:
         source = source.decision
     if not isinstance(source, Decision):
         return load_decision(source, case)
-    shapes = {"accuracy": case.agents.bus.shape} | dict.fromkeys(VARIABLES, case.commitment.shape)
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(VARIABLES, case.commitment.shape)
+    if source.commitment is not None:
+        shapes["commitment"] = case.commitment.shape
+    if source.link_flow is not None:
+        shapes["link_flow"] = case.periods, len(_links(case).names)
+    accuracy = _accuracy(case, "accuracy", source.accuracy)
     arrays: dict[str, Any] = {k: finite_array(k, getattr(source, k), shapes[k]) for k in shapes}
-    return replace(source, **arrays)
+    if "commitment" in arrays:
+        for place in _not_switches(case, arrays["commitment"]):
+            raise InputError(place)
+        arrays["commitment"] = arrays["commitment"] > 0
+    return replace(source, accuracy=accuracy, **arrays)
+
+
+def _links(case: Case) -> Names:
+    return Names("link", case.links.names if case.links else ())
+
+
+def _accuracy(case: Case, name: str, values: ArrayLike) -> Floats:
+    """In the case's shape. One number for an agent stands for all of its periods."""
+    shape = case.accuracy_shape
+    with suppress(InputError):
+        return finite_array(name, values, shape[-1:]) + np.zeros(shape)
+    return finite_array(name, values, shape)
+
+
+def _not_switches(case: Case, on: Floats) -> Iterator[str]:
+    for t, j in np.argwhere((on != 0) & (on != 1)).tolist():
+        place = f"commitment, {shown(case.generators.names[j])}, period {t + 1}"
+        yield f"{place}: must be 0 or 1, not {on[t, j]:.12g}"
 
 
 def check_accuracy(case: Case, name: str, values: ArrayLike) -> Floats:
-    """[I] Accuracies from 0 to 1."""
-    accuracy = finite_array(name, values, (len(case.agents.names),))
-    if (wrong := (accuracy < 0) | (accuracy > 1)).any():
-        i = wrong.argmax()
-        raise InputError(f"{name}: {case.agents.names[i]}: {accuracy[i]} is not between 0 and 1")
+    """Accuracies from 0 to 1, in the case's shape."""
+    accuracy = _accuracy(case, name, values)
+    for place in np.argwhere((accuracy < 0) | (accuracy > 1)):
+        agent = case.agents.names[place[-1]]
+        raise InputError(f"{name}: {agent}: {accuracy[*place]} is not between 0 and 1")
     return accuracy
 
 
@@ -68,7 +97,7 @@ def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decisio
         data = (
             source
             if isinstance(source, Mapping)
-            else read_json(source, [*agents.names, *units.names])
+            else read_json(source, [*agents.names, *units.names, *_links(case).names])
         )
         if not isinstance(data, Mapping):
             raise InputError(f"{file}: expected an object with accuracy, {', '.join(VARIABLES)}")
@@ -79,12 +108,26 @@ def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decisio
             raise InputError(
                 f"{file}: holds no decision; its status is {shown(data.get('status'))}"
             )
-        accuracy = _by_name(data, "accuracy", agents, None, file, findings)[0]
+        by_period = case.periods if case.accuracy_hours else None
+        accuracy = _by_name(data, "accuracy", agents, by_period, file, findings, spread=True)
         output, up, down = (
             _by_name(data, key, units, case.periods, file, findings) for key in VARIABLES
         )
+        on, flow = None, None
+        if data.get("commitment") is not None:
+            given = np.where(case.chosen, np.nan, case.commitment)
+            on = _by_name(data, "commitment", units, case.periods, file, findings, given)
+            for fault in _not_switches(case, np.nan_to_num(on)):
+                findings.fault(file, fault)
+        if data.get("link_flow") is not None:
+            flow = _by_name(data, "link_flow", _links(case), case.periods, file, findings)
         if not findings.faults:
-            return Decision(accuracy, output, up, down, _certificate(data.get("certificate"), case))
+            hints = _certificate(data.get("certificate"), case)
+            own = (
+                None if on is None or not (case.chosen | (on != case.commitment)).any() else on > 0
+            )
+            accuracy = accuracy.reshape(case.accuracy_shape)
+            return Decision(accuracy, output, up, down, hints, own, flow if case.links else None)
     raise findings.failure()
 
 
@@ -124,9 +167,14 @@ def _by_name(
     periods: int | None,
     file: str,
     findings: Findings,
+    default: Floats | None = None,
+    spread: bool = False,
 ) -> Floats:
-    """[T, N] An object from names to lists, or [1, N] from names to single numbers."""
-    values = np.zeros((periods or 1, len(names.names)))
+    """[T, N] An object from names to lists, or [1, N] from names to single numbers.
+
+    A name may be left out if its `default` is not NaN. With `spread`, a number stands for a list.
+    """
+    values = np.full((periods or 1, len(names.names)), np.nan if default is None else default)
     entries = _from_pandas(data.get(key), f"{file}: {key}")
     if not isinstance(entries, Mapping):
         cause = f"expected an object by {names.kind} name, not {shown(entries)}"
@@ -142,15 +190,19 @@ def _by_name(
             findings.fault(file, f"{place}: the {names.kind} is repeated")
         found.add(index)
         entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
+        if periods and spread and isinstance(entry, Real):
+            entry = [entry] * periods
         if periods and not (isinstance(entry, list | tuple) and len(entry) == periods):
             given = len(entry) if isinstance(entry, list | tuple) else shown(entry)
             findings.fault(file, f"{place}: expected {periods} values, one a period, not {given}")
             continue
         for t, value in enumerate(entry if periods else [entry]):
             try:
-                values[t, index] = finite_number(value)
+                values[t, index] = finite_number(
+                    int(value) if isinstance(value, bool) and key == "commitment" else value
+                )
             except ValueError as error:
                 findings.fault(file, f"{place}{f', period {t + 1}' if periods else ''}: {error}")
-    for name in names.absent(found):
+    for name in names.absent(found | set(np.flatnonzero(~np.isnan(values[0])))):
         findings.fault(file, f"{key}: the {names.kind} {shown(name)} is missing")
     return values

@@ -33,6 +33,9 @@ def load_scenarios(path: str | Path, case: Case) -> Floats:
         if periods and len(periods.labels) != case.periods:
             cause = f"it has {periods}, but the case has {case.periods} periods"
             findings.fault(path, f"column 'period': {cause}")
+        if periods and periods.hours and not case.has_periods_of(periods.hours):
+            cause = f"its periods are {periods.hours:g} h, not the case's {case.period_hours:g} h"
+            findings.fault(path, f"column 'period': {cause}")
         order = _order(table, periods) if periods else np.zeros(0, np.int64)
         values = table.numbers(sorted(columns, key=columns.__getitem__))
         if not findings.faults:

@@ -1,5 +1,6 @@
 """What a solver must offer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -45,6 +46,9 @@ class Backend(Protocol):
     def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None: ...
     def set_costs(self, columns: Positions, cost: Floats) -> None: ...
     def set_integer(self, columns: Positions) -> None: ...
+    def limit_search(self, nodes: int, tolerance: float, stop: Callable[[], bool]) -> None:
+        """A MILP ends as at its time limit after so many nodes, or once `stop` says so."""
+
     def delete(self, rows: Positions, columns: Positions) -> None: ...
 
     def run(self, seconds: float, gap: float, attempt: int) -> Outcome:

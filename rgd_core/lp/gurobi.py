@@ -1,7 +1,7 @@
 """Gurobi, through gurobipy, with one environment a process."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -16,7 +16,8 @@ from rgd_core.lp.backend import FEASIBILITY, Entries, Outcome, Positions, Result
 if TYPE_CHECKING:
     import gurobipy
 
-_OUTCOMES: dict[int, Outcome] = {2: "optimal", 3: "infeasible", 9: "time_limit"}
+_OUTCOMES: dict[int, Outcome] = {2: "optimal", 3: "infeasible"}
+_OUTCOMES |= dict.fromkeys((8, 9, 11), "time_limit")  # of nodes or of time, or interrupted
 _SIZE_LIMIT_EXCEEDED = 10010
 
 Item = TypeVar("Item")
@@ -74,6 +75,7 @@ class Gurobi:
         self._model = gurobipy.Model(env=env)
         self._columns: list[gurobipy.Var] = []
         self._rows: list[gurobipy.Constr] = []
+        self._callback: Callable[[gurobipy.Model, int], None] | None = None
         settings = self._model.Params
         settings.Threads = threads
         settings.FeasibilityTol = settings.OptimalityTol = settings.IntFeasTol = FEASIBILITY
@@ -116,6 +118,10 @@ class Gurobi:
     def set_integer(self, columns: Positions) -> None:
         self._model.setAttr("VType", self._at(columns), ["I"] * len(columns))
 
+    def limit_search(self, nodes: int, tolerance: float, stop: Callable[[], bool]) -> None:
+        self._model.Params.NodeLimit, self._model.Params.IntFeasTol = nodes, tolerance
+        self._callback = lambda model, _: model.terminate() if stop() else None
+
     def delete(self, rows: Positions, columns: Positions) -> None:
         self._model.remove([*self._at(columns), *(self._rows[row] for row in rows)])
         self._rows, self._columns = _without(self._rows, rows), _without(self._columns, columns)
@@ -128,7 +134,7 @@ class Gurobi:
         if attempt:
             self._model.reset()
         with explained():
-            self._model.optimize()
+            self._model.optimize(self._callback)
         return _OUTCOMES.get(self._model.Status, "failed")
 
     def result(self, integer: bool) -> Result:

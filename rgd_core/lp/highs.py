@@ -1,6 +1,7 @@
 """HiGHS, through highspy."""
 
 import math
+from collections.abc import Callable
 
 import highspy
 import numpy as np
@@ -13,6 +14,8 @@ _OUTCOMES: dict[highspy.HighsModelStatus, Outcome] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
+    highspy.HighsModelStatus.kInterrupt: "time_limit",
+    highspy.HighsModelStatus.kSolutionLimit: "time_limit",  # of nodes
 }
 _RETRIES: tuple[dict[str, str | int], ...] = (
     {},
@@ -73,6 +76,10 @@ class Highs:
         self._check(self._highs.changeColsIntegrality(len(columns), columns, kinds))
         self._integer = True
         self._set(presolve="on")
+
+    def limit_search(self, nodes: int, tolerance: float, stop: Callable[[], bool]) -> None:
+        self._set(mip_max_nodes=nodes, mip_feasibility_tolerance=tolerance)
+        self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop()))
 
     def delete(self, rows: Positions, columns: Positions) -> None:
         self._check(self._highs.deleteRows(len(rows), rows))

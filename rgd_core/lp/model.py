@@ -175,6 +175,10 @@ class Model:
         kept = (self._rows.position[row] >= 0) & (self._columns.position[column] >= 0)
         self._matrix = [(row[kept], column[kept], value[kept])]
 
+    def bounds(self, columns: Ints) -> Floats:
+        """[2, ...] The columns' lower and upper bounds."""
+        return np.array([self._columns.lower[columns], self._columns.upper[columns]])
+
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change columns' bounds."""
         if columns.size:
@@ -222,6 +226,27 @@ class Model:
         os.close(handle)
         status = f"'{backend.write(path)}'" + " but no proof of that" * (outcome == "infeasible")
         raise PrecisionError(f"{self._solver} stopped with {status}, also from cold; see {path}")
+
+    def rounded(
+        self, columns: Ints, gap: float, nodes: int, seconds: float, stop: Callable[[], bool]
+    ) -> Floats | None:
+        """Whole values for some columns, from a short MILP search on a copy. It proves nothing."""
+        backend, rows, held = _backend(self._solver, 1), self._rows, self._columns
+        there, none = held.position >= 0, np.zeros(0, dtype=np.int64)
+        empty = _entries(held.held, none, none.astype(np.int32), np.zeros(0))
+        backend.add_columns(self.costs[there], held.lower[there], held.upper[there], empty)
+        row, column, value = self._nonzeros()
+        order, there = np.argsort(row, kind="stable"), rows.position >= 0
+        entries = rows.position[row[order]].astype(np.int64), held.position[column[order]]
+        backend.add_rows(
+            rows.lower[there], rows.upper[there], _entries(rows.held, *entries, value[order])
+        )
+        backend.set_integer(held.position[columns])
+        backend.limit_search(nodes, 1e-6, stop)
+        if backend.run(seconds, gap, 0) in ("infeasible", "failed"):
+            return None
+        x = backend.result(integer=True).x
+        return x[held.position[columns]].round() + 0.0 if len(x) else None
 
     def optimum(self, seconds: float = math.inf) -> Result:
         """`solve`, for an LP that is feasible by construction."""

@@ -10,7 +10,7 @@ from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.verifier import Verdict, Verifier
 from rgd_core.decision import Decision, Status
 from rgd_core.errors import InputError, SolverError
-from rgd_core.first_stage import first_stage_cost
+from rgd_core.first_stage.stage import first_stage_cost
 from rgd_core.reference.accuracy import Enclosed, Fixed, Penalised
 from rgd_core.reference.form import compact_form
 from rgd_core.reference.master import Master, Proposal
@@ -45,7 +45,8 @@ class Algorithm:
         # dual solution prices each bus at ± some cost. On a congested mesh no such bound is known.
         radial = len(case.network.lines) == len(case.network.buses) - len(self.form.islands)
         self.proven = radial or all(len(rows) == self.form.balances for rows in master.rows)
-        self.prices = case.highest_price * (1 if self.proven else FIRST_GUESS)
+        self._highest = case.highest_price * case.period_hours
+        self.prices = self._highest * (1 if self.proven else FIRST_GUESS)
 
     def exact(self) -> Status:
         """Iterate with an MP that gives both a lower bound and a real decision."""
@@ -107,7 +108,7 @@ class Algorithm:
         with self.run.phase("worst case"):
             while True:
                 worst = subproblem(self.form, x, at, self.prices, gap, self.run)
-                last = self.proven or self.prices >= LAST_GUESS * self.case.highest_price
+                last = self.proven or self.prices >= LAST_GUESS * self._highest
                 if worst and (last or worst.bound >= known - gap):
                     return worst
                 if last:

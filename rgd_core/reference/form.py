@@ -5,7 +5,6 @@ as two rows an island, and then the lines (16d). The bounds on y (16a, 16c) are 
 apart. For a load that can be shed, p^c is what it loses.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -81,6 +80,7 @@ def compact_form(case: Case) -> CompactForm:
         for part in (lp.by_output, lp.by_agent, lp.matrix[:, lp.flexible_columns.stop :])
     )
     dropping = np.where(agents.renewable, case.curtailment_cost, case.shedding_cost or 0.0)
+    dropping = dropping * case.period_hours
     regulation, _, shedding = np.split(lp.cost, [2 * lp.generators, lp.flexible_columns.stop])
     return CompactForm(
         case=case,
@@ -101,11 +101,11 @@ def master_rows(form: CompactForm, run: Run) -> list[Ints]:
     case = form.case
     agents, units = case.agents, case.generators
     spread = half_width(case, np.zeros(len(agents.names)))
-    spread *= 1 + np.abs(agents.prediction_offset) * math.sqrt(1 - case.delta) / 2
+    spread += np.abs(agents.prediction_offset) * np.sqrt(agents.variance) / 2
     ends = np.sort([agents.forecast, agents.prediction], axis=0) + np.array([-spread, spread])
     low, high = ends.clip(agents.min, agents.max) / form.unit
     rows = []
     for t, on in enumerate(case.commitment / form.unit):
         run.remaining()
-        rows.append(form.needed_rows(t, (units.p_min * on, units.p_max * on), (low[t], high[t])))
+        rows.append(form.needed_rows(t, (units.p_min * on, case.p_max[t] * on), (low[t], high[t])))
     return rows

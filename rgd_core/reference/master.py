@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from rgd_core.arrays import Floats
 from rgd_core.decision import Decision
-from rgd_core.first_stage import first_stage
+from rgd_core.first_stage.stage import first_stage
 from rgd_core.reference.form import CompactForm, master_rows
 from rgd_core.reference.solver import Block, Expression, Solver, dot, values
 from rgd_core.run import Run
@@ -89,10 +89,19 @@ class Master:
         m.y = pyo.VarList(within=pyo.NonNegativeReals)
 
         x = [*m.p.values(), *m.r_up.values(), *m.r_down.values()]
-        for variable, low, high in zip(x, stage.lower.flat, stage.upper.flat, strict=True):
+        more = stage.variables.values()  # the segments of cost curves, and any fixed cost
+        m.further = pyo.Var(range(sum(variable.column.size for variable in more)))
+        lower, upper, cost = (
+            np.concatenate(
+                [own + np.zeros(stage.lower.shape), *(getattr(v, k) for v in more)], None
+            )
+            for k, own in (("lower", stage.lower), ("upper", stage.upper), ("cost", stage.cost))
+        )
+        further = list(m.further.values())
+        for variable, low, high in zip(x + further, lower, upper, strict=True):
             variable.bounds = low / form.unit, high / form.unit  # (15b)
-        f = dot(np.broadcast_to(stage.cost, stage.lower.shape).ravel(), x)
-        x += m.centre.values()
+        f = dot(cost, x + further)
+        x += [*m.centre.values(), *further]
         for block in stage.blocks:  # (15c) to (15e), and the user's own
             for k in np.flatnonzero(block.needed):
                 self._run.remaining()

@@ -9,7 +9,13 @@ from rgd.analysis.data.trials import Trial, join
 from rgd.analysis.render.canvas import NARROW, Canvas
 from rgd.analysis.render.document import Plot
 from rgd.analysis.render.style import house_style, series
-from rgd.analysis.sections import convergence, dispatch_figures, network_figures, out_of_sample
+from rgd.analysis.sections import (
+    convergence,
+    dispatch_figures,
+    fleet_figures,
+    network_figures,
+    out_of_sample,
+)
 from rgd.harness.results.single import as_campaign
 from rgd_core import Case, InputError, Solution
 from rgd_core.errors import suggestion
@@ -18,9 +24,24 @@ from rgd_core.frames import day_ahead_flows, loading
 from rgd_core.io.decisions import as_decision
 from rgd_core.io.folders.validation import validate
 
+_OF_SOME = {  # figures of a solution, and what a case lacks that has none
+    "commitment": (fleet_figures.commitment, "every generator is always on"),
+    "state_of_charge": (fleet_figures.state_of_charge, "the case has no store"),
+    "link_flow": (fleet_figures.link_flows, "the case has no DC link"),
+    "accuracy": (fleet_figures.accuracies, "the case has no accuracy_hours, or no agents"),
+}
 KINDS: dict[type, tuple[str, ...]] = {  # the first is the default
     Case: ("network", "forecasts"),
-    Solution: ("schedule", "prices", "network", "intervals", "widths", "forecasts", "convergence"),
+    Solution: (
+        "schedule",
+        "prices",
+        "network",
+        "intervals",
+        "widths",
+        "forecasts",
+        "convergence",
+        *_OF_SOME,
+    ),
     Evaluation: ("costs",),
 }
 
@@ -52,6 +73,9 @@ def plot(subject: Case | Solution | Evaluation, kind: str | None, period: int | 
                 found = _of_solution(solution, join([campaign]).trials[0], kind, period)
         if found is None:
             cause = "no prediction is for sale" if case.agents.names else "the case has no agents"
+            if kind == "widths" and case.accuracy_hours:
+                cause = "an agent's accuracy changes with the period"
+            cause = _OF_SOME[kind][1] if kind in _OF_SOME else cause
             raise InputError(f"{case.name}: there is no plot '{kind}', since {cause}")
         return found.canvas.finish()
 
@@ -75,5 +99,6 @@ def _of_solution(solution: Solution, trial: Trial, kind: str, period: int | None
         "schedule": dispatch_figures.schedule,
         "intervals": dispatch_figures.bands,
         "widths": dispatch_figures.widths,
+        **{name: figure for name, (figure, _) in _OF_SOME.items()},
     }
     return others[kind](trial) if kind in others else _of_case(trial.data, kind)

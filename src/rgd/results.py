@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rgd.analysis.data.results import Group, open_campaigns
+from rgd.analysis.data.results import Group, column, open_campaigns
 from rgd.harness.results.assembly import TRACE
 from rgd.harness.results.index import TABLES
 from rgd.harness.results.report import results_files
 from rgd.harness.store.cases import PARTS, build_case
-from rgd_core import Case, Decision, InputError, Solution
-from rgd_core.decision import VARIABLES, Step
+from rgd.harness.store.solutions import DECISION, build_decision
+from rgd_core import Case, InputError, Solution
+from rgd_core.decision import Step
 from rgd_core.evaluation import Evaluation
 
 
@@ -56,7 +57,8 @@ class Results:
         with _root(self.path) as root:
             stored, decision, worst = root.group(f"solves/{id}"), None, "decision/worst_case"
             if "decision" in stored:
-                decision = Decision(*(stored[f"decision/{k}"] for k in ("accuracy", *VARIABLES)))
+                own = stored.group("decision")
+                decision = build_decision({name: own[name] for name in DECISION if name in own})
             steps = _trace(stored).reindex(columns=TRACE).itertuples(index=False)
             keys = ("method", "solver", "status", "total_cost", "lower_bound", "seconds")
             return Solution(
@@ -84,7 +86,7 @@ def load_results(folder: str | Path) -> Results:
     """What has finished in a results folder, or in a results.h5 on its own."""
     with _root(path := Path(folder).absolute()) as root:
         tables = {
-            name: pd.DataFrame({key: root[f"index/{name}/{key}"] for key in columns})
+            name: pd.DataFrame({key: column(root.group(f"index/{name}"), key) for key in columns})
             for name, columns in TABLES.items()
         }
     return Results(path, **tables)
@@ -107,6 +109,7 @@ def _trace(solve: Group) -> pd.DataFrame:
 def _case(group: Group) -> Case:
     flat = {key: _known(np.asarray(value).item()) for key, value in group.node.attrs.items()}
     paths = [f"{part}/{key}" for part in PARTS if part in group for key in group.node[part]]
+    paths += ["availability"] * ("availability" in group)
     for path in (*paths, "demand", "injection", "commitment", "notes"):
         flat[path] = tuple(values) if (values := group[path]).dtype == object else values
     return build_case({"agents/actual": None} | flat)

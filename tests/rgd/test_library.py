@@ -56,10 +56,18 @@ def test_the_value_of_predictions_is_a_table(solution):
 
 def test_everything_plots_and_shows_with_names_as_text(solution):
     evaluation = rgd.evaluate(solution.case, solution, scenarios=50)
+    case = rgd.load_case(DATA / "fleet-all", overrides={"accuracy_hours": 1})
+    units = replace(case.generators, names=("base", "mid", NAME + "1", NAME))
+    fleet = rgd.solve(replace(case, generators=units, links=replace(case.links, names=(NAME,))))
     for subject in (solution.case, solution, evaluation):
         assert NAME not in subject._repr_html_() and "<table" in subject._repr_html_()
         for kind in KINDS[type(subject)]:
-            figure = subject.plot(kind)
+            own = subject
+            if kind in ("commitment", "state_of_charge", "link_flow", "accuracy"):
+                with pytest.raises(rgd.InputError, match=f"no plot '{kind}', since"):
+                    subject.plot(kind)
+                own = fleet
+            figure = own.plot(kind)
             figure.savefig(io.BytesIO(), format="png", dpi=30)
             assert any(axes.has_data() for axes in figure.axes), kind
     assert "&lt;b&gt;" in solution._repr_html_()

@@ -2,44 +2,47 @@
 
 In the angle a, with τ = sin² a, the curves are smooth up to τ = 1. An interval is linear
 in a few features of a: cos a, sin² a and sin a · cos a. Where `min` or `max` can cut a period's
-interval, its centre and two half-widths are features of their own.
+interval, its centre and two half-widths are features of their own. With `accuracy_hours`, an agent
+has a curve for each block of periods. There are C curves in all.
 """
 
-import math
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
-from rgd_core.uncertainty import Band, highest_accuracy, payment_scale
+from rgd_core.uncertainty import Band, half_width, highest_accuracy, payment_rates
 
 Array = TypeVar("Array", Floats, Ints)
-Domain = Floats  # [I, 2] the lowest and highest angle of each agent
+Domain = Floats  # [C, 2] the lowest and highest angle of each curve
 CELLS = np.linspace(0.0, 1.0, 33)
 GRID_ENTRIES = 1_000_000  # features evaluated at once
+_SERIES = ("variance", "forecast", "prediction")
+_COLUMNS = ("renewable", "prediction_offset", "min", "max")
 
 
 def only(angle: Floats) -> Domain:
-    """The domain that holds one angle for each agent."""
+    """The domain that holds one angle for each curve."""
     return np.column_stack([angle, angle])
 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """A [T, I] quantity: offset + Σ factor · features[agent, feature], over the terms."""
+    """A [T, I] quantity: offset + Σ factor · features.flat[feature], over the terms."""
 
     offset: Floats  # [T, I]
     feature: Ints  # [T, I, terms]
     factor: Floats  # [T, I, terms]
 
     def of(self, by_feature: Array) -> Array:
-        """[T, I, terms] The entries of an [I, F] array that this quantity reads."""
-        return by_feature[np.arange(len(by_feature))[:, None], self.feature]
+        """[T, I, terms] The entries of a [C, F] array that this quantity reads."""
+        return by_feature.ravel()[self.feature]
 
     def at(self, features: Floats) -> Floats:
-        """[T, I] The value at features [I, F]."""
+        """[T, I] The value at features [C, F]."""
         value: Floats = self.offset + (self.factor * self.of(features)).sum(axis=2)
         return value
 
@@ -48,37 +51,31 @@ class Curves:
     """The curves of all agents, each with F features, of which it may use fewer."""
 
     def __init__(self, case: Case, reach: float) -> None:
-        agents = self._agents = case.agents
+        self._shape, self._block = case.accuracy_shape, case.block
+        blocks, given = int(case.block[-1]) + 1, case.agents
+        # Each curve stands for an agent of its own, in the periods of one block.
+        folded: dict[str, Any] = {key: self._folded(getattr(given, key)) for key in _SERIES}
+        folded |= {key: np.tile(getattr(given, key), blocks) for key in _COLUMNS}
+        agents = self._agents = replace(given, **folded)
         periods, count = agents.forecast.shape
         sigma = np.sqrt(agents.variance)
-        self.scale = payment_scale(case)
-        self.highest = highest_accuracy(case)
+        self.scale = self._folded(payment_rates(case)).sum(axis=0)
+        self.highest = np.tile(highest_accuracy(case), blocks)
+        if case.accuracy_hours:  # a block with no variance has nothing to buy
+            self.highest *= sigma.any(axis=0)
         self.domain: Domain = np.column_stack([np.zeros(count), np.arcsin(np.sqrt(self.highest))])
         self._learned = np.where(sigma > 0, agents.prediction - agents.forecast, 0.0)
         self._offset = agents.prediction_offset * sigma
-        self._width = sigma / math.sqrt(1 - case.delta)
+        self._width = self._folded(half_width(case, np.zeros(len(given.names))))
         low = agents.forecast + np.minimum(self._learned, 0) + np.minimum(self._offset, 0) / 2
         high = agents.forecast + np.maximum(self._learned, 0) + np.maximum(self._offset, 0) / 2
         clips = (sigma > 0) & ((low - self._width < agents.min) | (high + self._width > agents.max))
         self._clips = bool(clips.any())
         # [T, I] Renewables whose interval may reach below zero, where none can be curtailed.
         floor = np.maximum(np.minimum(low, agents.max) - reach * self._width, agents.min)
-        self.may_be_negative: Bools = agents.renewable & (floor < 0)
+        self.may_be_negative: Bools = self._unfolded(agents.renewable & (floor < 0))
 
-        own = (3 + np.arange(periods))[:, None]
-        fixed = np.where(
-            sigma > 0, agents.forecast, np.clip(agents.forecast, agents.min, agents.max)
-        )
-        self.centre = Linear(
-            np.where(clips, 0.0, fixed),
-            np.stack([np.where(clips, own, 1), np.full(clips.shape, 2)], axis=2),
-            np.stack([np.where(clips, 1.0, self._learned), self._offset * ~clips], axis=2),
-        )
-        factor, zero = np.where(clips, 1.0, self._width)[..., None], np.zeros(clips.shape)
-        self.above = Linear(zero, np.where(clips, own + periods, 0)[..., None], factor)
-        self.below = Linear(zero, np.where(clips, own + 2 * periods, 0)[..., None], factor)
-
-        # [I, F] Which features are used, and bounds on their second derivatives.
+        # [C, F] Which features are used, and bounds on their second derivatives.
         self.used: Bools = np.ones((count, 3), dtype=bool)
         self.used[:, 2] = agents.prediction_offset != 0
         self._bend = np.tile([1.0, 2.0, 2.0], (count, 1))
@@ -87,9 +84,36 @@ class Curves:
             bend = 2 * (np.abs(self._learned) + np.abs(self._offset)) + self._width
             self._bend = np.hstack([self._bend, np.tile(bend.T, 3)])
 
+        def linear(offset: Floats, *terms: tuple[Ints, Floats]) -> Linear:
+            feature, factor = (np.stack(part, axis=2) for part in zip(*terms, strict=True))
+            feature += self.used.shape[1] * np.arange(count)[:, None]
+            return Linear(*map(self._unfolded, (offset, feature, factor)))
+
+        own = (3 + np.arange(periods))[:, None]
+        fixed = np.where(
+            sigma > 0, agents.forecast, np.clip(agents.forecast, agents.min, agents.max)
+        )
+        self.centre = linear(
+            np.where(clips, 0.0, fixed),
+            (np.where(clips, own, 1), np.where(clips, 1.0, self._learned)),
+            (np.full(clips.shape, 2), self._offset * ~clips),
+        )
+        factor, zero = np.where(clips, 1.0, self._width), np.zeros(clips.shape)
+        self.above = linear(zero, (np.where(clips, own + periods, 0), factor))
+        self.below = linear(zero, (np.where(clips, own + 2 * periods, 0), factor))
+        self.curve: Ints = self._unfolded(np.tile(np.arange(count), (periods, 1)))  # [T, I]
+
     def accuracy(self, angle: Floats) -> Floats:
-        """[I] τ."""
-        return np.where(angle >= self.domain[:, 1], self.highest, np.sin(angle) ** 2)
+        """τ, as a decision holds it, at the angles [C]."""
+        accuracy = np.where(angle >= self.domain[:, 1], self.highest, np.sin(angle) ** 2)
+        return accuracy[self.curve] if len(self._shape) > 1 else accuracy
+
+    def angle(self, accuracy: Floats) -> Floats:
+        """The reverse of `accuracy`."""
+        own = np.zeros(len(self.domain))
+        own[self.curve] = accuracy
+        angle: Floats = np.arcsin(np.sqrt(np.clip(own, 0, self.highest)))
+        return angle
 
     def payment(self, agent: Ints, angle: Floats) -> Floats:
         """The payment, which is its scale times tan² a."""
@@ -108,14 +132,14 @@ class Curves:
         return np.concatenate([shared, centre, *sides], axis=-1)
 
     def band(self, features: Floats) -> Band:
-        """The interval at features [I, F], which may be a mixture of several accuracies."""
+        """The interval at features [C, F], which may be a mixture of several accuracies."""
         above, below = (np.maximum(side.at(features), 0.0) for side in (self.above, self.below))
         return Band(self.centre.at(features), above, below)
 
     def minimise(
         self, weights: Floats, domain: Domain, within: float, pay: float = 1.0
     ) -> tuple[Floats, Floats, Floats]:
-        """Minimise pay · payment + weights · features: [I] angles, their values, proven floors."""
+        """Minimise pay · payment + weights · features: [C] angles, their values, proven floors."""
         count = len(domain)
         agent, (start, end) = np.arange(count), domain.T
         angles, best, floor = start.copy(), np.full(count, np.inf), np.full(count, np.inf)
@@ -146,10 +170,21 @@ class Curves:
         first, last = stays.argmax(axis=1), stays.shape[1] - stays[:, ::-1].argmax(axis=1)
         return np.column_stack([angle[agent, first], angle[agent, last]])
 
+    def _folded(self, series: Floats) -> Floats:
+        """[T, I] as [periods of a block, C]. A short last block is filled with zeros."""
+        length, blocks = np.count_nonzero(self._block == 0), self._block[-1] + 1
+        whole = np.zeros((blocks * length, series.shape[1]))
+        whole[: len(series)] = series
+        return np.hstack(np.split(whole, blocks))
+
+    def _unfolded(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The reverse of `_folded`."""
+        return np.concatenate(np.split(values, self._block[-1] + 1, axis=1))[: len(self._block)]
+
     def _cells(
         self, weights: Floats, agent: Ints, start: Floats, end: Floats, pay: float
     ) -> tuple[Floats, Floats, Floats]:
-        """Split intervals [C] into cells: the grid, the values on it, and a floor in each cell.
+        """Split intervals [K] into cells: the grid, the values on it, and a floor in each cell.
 
         Between grid points a function lies within bend · step² / 8 of its chord, or with a kink,
         within slope · step / 2. The bound on a feature's bend also bounds its slope.
@@ -181,7 +216,7 @@ class Curves:
         return centre, width, agents.min[agent, None], agents.max[agent, None]
 
     def _kinks(self, agent: Ints, shared: Floats, step: Floats) -> Bools:
-        """[C, cells, T] Where a clip may start or stop inside a cell."""
+        """[K, cells, T] Where a clip may start or stop inside a cell."""
         centre, width, least, most = self._unclipped(agent[:, None], shared)
         of_centre = 2 * (np.abs(self._learned) + np.abs(self._offset)).T[agent, None]
         of_both = of_centre + self._width.T[agent, None]

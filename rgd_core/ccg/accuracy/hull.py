@@ -18,12 +18,12 @@ STRETCH_COST = 1e4  # at first; no result depends on it
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """What a master chose for each agent."""
+    """What a master chose on each curve."""
 
-    features: Floats  # [I, F]
-    angle: Floats  # [I] the one real angle that gives the same half-width
-    spread: Floats  # [I] the standard deviation of the mixed angles
-    error: Floats  # [I] how far the interval is from that real angle's, or 0 within tolerance
+    features: Floats  # [C, F]
+    angle: Floats  # [C] the one real angle that gives the same half-width
+    spread: Floats  # [C] the standard deviation of the mixed angles
+    error: Floats  # [C] how far the interval is from that real angle's, or 0 within tolerance
 
 
 class Hull:
@@ -32,7 +32,7 @@ class Hull:
     def __init__(self, model: Model, curves: Curves) -> None:
         self._model, self._curves = model, curves
         used = curves.used
-        self.features = np.zeros(used.shape, dtype=np.int64)  # [I, F] columns
+        self.features = np.zeros(used.shape, dtype=np.int64)  # [C, F] columns
         self.features[used] = model.add_columns(int(used.sum()), lower=-np.inf)
         self._links = np.zeros(used.shape, dtype=np.int64)  # feature = Σ weight · point
         self._links[used] = model.add_rows(
@@ -89,9 +89,10 @@ class Hull:
         features = result.x[self.features] * curves.used
         off = np.abs(features - curves.features(np.arange(count), angle))
         parts = (curves.centre, curves.above, curves.below)
-        error = sum((np.abs(part.factor) * part.of(off)).sum(axis=2) for part in parts)
-        mixed = (np.max(error, axis=0) > FEASIBILITY / 100) & (spread > 1e-9)
-        return Mixture(features, angle, spread, np.sum(error, axis=0) * mixed)
+        error = np.ravel(sum((np.abs(part.factor) * part.of(off)).sum(axis=2) for part in parts))
+        mixed = np.bincount(curves.curve.ravel(), error > FEASIBILITY / 100, count) > 0
+        total = np.bincount(curves.curve.ravel(), error, count).astype(float)
+        return Mixture(features, angle, spread, total * (mixed & (spread > 1e-9)))
 
     def generate(self, result: Result, within: float) -> tuple[float, bool]:
         """What the value may fall to, and whether points were added to bring that `within` it."""

@@ -17,6 +17,7 @@ from rgd_core.ccg.affine.window import Setting, Window
 from rgd_core.ccg.problem import Problem
 from rgd_core.decision import Decision
 from rgd_core.errors import SolverError, SolverUnavailableError
+from rgd_core.first_stage.stage import first_stage
 from rgd_core.uncertainty import band
 
 WINDOW = 5  # periods that are solved together, if the whole day is too large
@@ -30,10 +31,13 @@ def setting(
 ) -> Setting:
     """For rules with up to this many groups, which may leave a saving of `within` in the day."""
     edges = band(problem.case, decision.accuracy)
-    activity = problem.lp.activity(decision.output, edges.centre)
+    activity = problem.lp.activity(decision, edges.centre)
     width = np.maximum(edges.above, edges.below)
     grouped = [group_agents(problem, *pair, groups) for pair in zip(activity, width, strict=True)]
-    return Setting(problem, edges, np.array(grouped), price, within / len(width))
+    stage = problem.first_stage
+    if problem.case.chosen.any():
+        stage = first_stage(problem.case.with_commitment(decision.commitment))
+    return Setting(problem, stage, edges, np.array(grouped), price, within / len(width))
 
 
 def fits_jointly(given: Setting) -> bool:
@@ -106,6 +110,4 @@ def _merged(
 ) -> Decision:
     """The decision with a window's part put in. Its rules go into `rules`."""
     rules.update((one.rule.period, one) for one in found[1])
-    schedule = decision.schedule
-    schedule[:, periods] = found[0].schedule
-    return Decision(decision.accuracy, *schedule)
+    return decision.patched(periods, found[0])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from rgd_core.ccg.affine.shares import Shares
 from rgd_core.ccg.problem import TOLERANCE, Problem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.decision import Decision
-from rgd_core.first_stage import vector
+from rgd_core.first_stage.stage import FirstStage
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
 from rgd_core.uncertainty import Band
@@ -25,6 +25,7 @@ class Setting:
     """What every window of a sweep shares."""
 
     problem: Problem
+    first_stage: FirstStage  # at the decision's commitment
     band: Band  # at the decision's accuracy
     groups: Ints  # [T, I]
     price: Floats  # [I] λ; a window of the whole day chooses its own
@@ -38,25 +39,26 @@ class Window(Schedule):
         self, setting: Setting, around: Decision, periods: slice, fixed: bool, beside: Sequence[int]
     ) -> None:
         problem, band = setting.problem, setting.band
-        stage = problem.first_stage.within(periods, vector(around, band.centre), beside)
+        whole = setting.first_stage
+        stage = whole.within(periods, whole.vector(around, band.centre), beside)
+        stage = replace(stage, variables={}, blocks=()) if fixed else stage
         lower, upper = stage.lower, stage.upper
         self._contradicts = not fixed and bool((lower > upper + TOLERANCE / 2).any())
         np.minimum(lower, upper, out=lower)
         super().__init__(problem, problem.lp.during(periods), stage, problem.model(steepest=True))
         self._setting, self._fixed, self._centre = setting, fixed, band.centre[periods]
-        given = around.schedule[:, periods]
-        self._given = Decision(around.accuracy, *given)
+        self._given = around.during(periods)
         if len(self.output) == problem.case.periods:
             price = self.model.add_columns(len(setting.price), cost=problem.budgets.time)
         else:
             price = self.model.add_columns(
                 len(setting.price), lower=setting.price, upper=setting.price
             )
-        self._activity = self.lp.activity(self._given.output, self._centre)
+        self._activity = self.lp.activity(self._given, self._centre)
         if fixed:
-            self.model.set_bounds(self.schedule, given, given)
+            self.model.set_bounds(self.schedule, self._given.schedule, self._given.schedule)
         else:
-            self.add_balances()
+            self.add_first_rows()
             self.flows(*self._binding())
         held = self.lp.capacity(self._given, self._centre)[:, : 2 * self.lp.generators] > TOLERANCE
         self._periods: list[Shares] = []
@@ -86,6 +88,8 @@ class Window(Schedule):
             change = decision.output - self._given.output
             moved = np.flatnonzero(change.any(axis=0))
             activity = self._activity + change[:, moved] @ self.lp.by_output[:, moved].T
+            if (case := self.problem.case).links:
+                activity += (decision.flows(case) - self._given.flows(case)) @ self.lp.by_link.T
             checked = self._check(result, decision, activity)
             grew = [s.separate(c, result.x) for s, c in zip(self._periods, checked, strict=True)]
             grew.append(

@@ -6,14 +6,15 @@ from functools import cached_property, partial
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.blocks import Block
 from rgd_core.ccg.accuracy.curves import Curves, Domain, Linear, only
 from rgd_core.ccg.accuracy.hull import Hull, Mixture
 from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.integers import Integers
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.decision import Decision
+from rgd_core.first_stage.blocks import Block
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
 from rgd_core.uncertainty import band
@@ -36,6 +37,11 @@ class Point:
             return Stage(problem, self.decision, self.master.curves.band(mixture.features))
         return Stage(problem, self.decision, band(problem.case, self.decision.accuracy))
 
+    @cached_property
+    def fractions(self) -> Floats:
+        """Those of the integer variables. The decision is a real one only if there are none."""
+        return self.master.integers.fractions(self.result.x, self.decision)
+
     @property
     def value(self) -> float:
         """The master's objective, which guides the search and proves nothing."""
@@ -47,7 +53,7 @@ class Lagrangian:
     """A lower bound: `rest`, plus each curve's minimum of payment + worth · features."""
 
     rest: float
-    worth: Floats  # [I, F]
+    worth: Floats  # [C, F]
     rows: Floats  # the multipliers that prove it
 
 
@@ -56,18 +62,20 @@ class Multipliers:
     """Weights on rows that hold for the true problem, and what the mapping adds to their sum."""
 
     rows: Floats
-    worth: Floats  # [I, F]
+    worth: Floats  # [C, F]
 
 
 class Master(Schedule):
     """min f(x) + Σ C over X. Subclasses add the second stage."""
 
     def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
-        super().__init__(problem, problem.lp, problem.first_stage, problem.model())
+        model = problem.model(steepest=bool(problem.case.chosen.any()))
+        super().__init__(problem, problem.lp, problem.first_stage, model)
         self.curves, self.duals = curves, duals
         self.hull = Hull(self.model, curves)
         self.cut_rows: list[Ints] = []  # [3, P] each cut's row, dual and period
-        self.add_balances()
+        self.add_first_rows()
+        self.integers = Integers(self)
 
     def solve(self, domain: Domain, quick: bool = False) -> Point | None:
         """The optimum with accuracy in a domain. Unless `quick`, None proves that there is none."""
@@ -116,7 +124,8 @@ class Master(Schedule):
 
     def lagrangian(self, multipliers: Multipliers, costs: Floats) -> Lagrangian:
         """The bound that some multipliers prove, over the variables' own bounds."""
-        boxed = np.concatenate([self.schedule.ravel(), self.flow[self.flow >= 0]])
+        counts, flows = self.integers.columns[self.integers.binaries :], self.flow[self.flow >= 0]
+        boxed = np.concatenate([self.schedule, *self.variables.values(), counts, flows], None)
         rest, reduced = self.model.lagrangian(multipliers.rows, costs, boxed)
         worth = (reduced[self.hull.features] + multipliers.worth) * self.curves.used
         return Lagrangian(rest, worth, multipliers.rows)
@@ -124,16 +133,16 @@ class Master(Schedule):
     def add_block(self, block: Block, *terms: Terms) -> Ints:
         """A flow in a user's constraint depends on u^e, which here moves with the accuracy."""
         centre, place = self.curves.centre, block.column - self.schedule.size
-        if (moving := place >= 0).any():
+        if (moving := (place >= 0) & (place < centre.offset.size)).any():
             row, given = moving.nonzero()[0], block.weight[moving]
-            t, i = np.divmod(place[moving], len(self.curves.domain))
-            weight = np.zeros((len(place), *self.curves.used.shape))
-            at = row[:, None], i[:, None], centre.feature[t, i]
+            t, i = np.divmod(place[moving], self.first_stage.agents)
+            weight = np.zeros((len(place), self.curves.used.size))
+            at = row[:, None], centre.feature[t, i]
             np.add.at(weight, at, given[:, None] * centre.factor[t, i])
             upper = block.upper - np.bincount(row, given * centre.offset[t, i], len(place))
             column, own = block.column * ~moving, block.weight * ~moving
             block = replace(block, column=column, weight=own, upper=upper)
-            terms = (*terms, (self.hull.features[None], weight))
+            terms = (*terms, (self.hull.features.reshape(1, -1), weight))
         return super().add_block(block, *terms)
 
     def centre(self, period: Ints, weight: Floats) -> tuple[Terms, Floats]:

@@ -73,7 +73,7 @@ class Counterparts:
         Also says whether that took new rows.
         """
         found = self._find(dual, period)
-        patience = len(self._master.curves.domain) // AGENTS_PER_VERTEX
+        patience = self._master.first_stage.agents // AGENTS_PER_VERTEX
         by_vertex, in_full = {}, []
         for one, k in {one: k for k, one in enumerate(found)}.items():
             if one.levels or (size is not None and size[k].tobytes() in one.vertices):
@@ -114,8 +114,7 @@ class Counterparts:
 
     def _gains(self, some: list[Counterpart], size: Floats | float, unit: float) -> list[Terms]:
         """[P, I] The terms of (|a_i| h_i − λ_i) · size − μ_i · (size − f)⁺, divided by a unit."""
-        feature = np.array([one.feature for one in some])
-        width = self._master.hull.features[np.arange(feature.shape[1]), feature]
+        width = self._master.hull.features.ravel()[np.array([one.feature for one in some])]
         terms: list[Terms] = [(width, np.abs([one.slope for one in some]) * size / unit)]
         if self.price is not None:
             priced = np.array([[one.priced] for one in some]) / unit

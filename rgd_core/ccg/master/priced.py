@@ -30,7 +30,7 @@ class PricedMaster(BoundingMaster):
         super().__init__(problem, curves, duals)
         periods, budgets, model = problem.case.periods, problem.budgets, self.model
         self._price = self.counterparts.price = model.add_columns(  # λ and μ
-            (2, len(curves.domain)),
+            (2, self.first_stage.agents),
             cost=[[budgets.time], [excess_budget(budgets)]],
             upper=[[np.inf], [0.0]],
         )
@@ -147,7 +147,7 @@ class PricedMaster(BoundingMaster):
         problem, cuts = self.problem, self.weighted(signed, rays=False)
         rounded = round_mixture(problem, cuts.period, cuts.weight, cuts.size, self.price(point).use)
         if best:
-            widths = point.mixture.features[np.arange(cuts.slope.shape[1]), cuts.feature]
+            widths = point.mixture.features.ravel()[cuts.feature]
             gains = (np.abs(cuts.slope) * widths)[rounded.choice]
             rounded = replace(rounded, size=share_out_each(problem, gains))
         return cuts, rounded

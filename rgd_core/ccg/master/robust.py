@@ -44,8 +44,7 @@ class Weighted:
     def add_to(self, multipliers: Multipliers, weight: Floats, usage: Floats) -> None:
         """Count each cut with a weight, at |φ| = usage / weight."""
         multipliers.rows[self.row] = -weight
-        agent = np.broadcast_to(np.arange(self.slope.shape[1]), self.slope.shape)
-        np.add.at(multipliers.worth, (agent, self.feature), np.abs(self.slope) * usage)
+        np.add.at(multipliers.worth.ravel(), self.feature, np.abs(self.slope) * usage)
 
 
 class RobustMaster(Master):
@@ -145,7 +144,7 @@ class RobustMaster(Master):
 
     def weighted(self, signed: Floats, rays: bool) -> Weighted:
         """The feasibility cuts or the optimality cuts that have a weight."""
-        is_ray, agents = self.duals.is_ray.tolist(), len(self.curves.domain)
+        is_ray, agents = self.duals.is_ray.tolist(), self.first_stage.agents
         used = [
             (t, cut) for (k, t), cut in self.cuts.items() if is_ray[k] == rays and signed[cut.row]
         ]
@@ -166,7 +165,7 @@ class RobustMaster(Master):
     def _curtailment_bound(self) -> Ints:
         """0 ≤ p^c ≤ u has a solution only if a renewable's whole interval is at or above zero."""
         period, agent = self.curves.may_be_negative.nonzero()
-        pick = np.eye(len(self.curves.domain))[agent]
+        pick = np.eye(self.first_stage.agents)[agent]
         centre, offset = self.centre(period, pick)
         below, _ = self.terms(self.curves.below, period, -self.problem.budgets.reach * pick)
         return self.model.add_rows(len(period), centre, below, lower=-offset)

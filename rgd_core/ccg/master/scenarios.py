@@ -112,7 +112,7 @@ class ScenarioSet:
         cost: Terms = (self._costs[place], -1.0 * ~is_ray)
         if self._mapped:  # u = u^e(τ) + u^h(τ) · φ, in which only φ is fixed
             feature, factor = master.half_widths(period, at)
-            width = master.hull.features[np.arange(at.shape[1]), feature]
+            width = master.hull.features.ravel()[feature]
             slope = master.duals.by_power(dual, period)
             rows = master.add_cuts(dual, period, cost, (width, slope * factor * at))
         else:

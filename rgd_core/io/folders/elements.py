@@ -1,22 +1,26 @@
-"""Tables with a row for each bus, line, generator or agent."""
+"""Tables with a row for each element of a case, such as a line or a generator."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import TypeVar
 
 import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
-from rgd_core.case import Agents, Generators
+from rgd_core.case import Agents
 from rgd_core.constraints import FLOW, QUANTITIES, SCOPES, Constraints
 from rgd_core.errors import InputError, suggestion
+from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Storage
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import Layout, column_key
 from rgd_core.io.tables.names import Names, fold, natural, plain
 from rgd_core.io.tables.table import Table
 from rgd_core.network import Network
 from rgd_core.quantities import out_of_range, quantities
+
+Owned = TypeVar("Owned", CostCurves, Storage)
 
 
 def _layout(kind: type, rows: str, most: int, *labels: str, **more: float) -> Layout:
@@ -35,12 +39,23 @@ AGENTS = _layout(Agents, "agents", limits.AGENTS, "name", "bus", "kind", varianc
 CONSTRAINTS = replace(
     _layout(Constraints, "terms", limits.ROWS, "name", "scope", "quantity", "element"),
     blank=("element",),
+    unique=False,
 )
+COST_CURVES = replace(_layout(CostCurves, "points", limits.ROWS, "generator"), unique=False)
+STORAGE = _layout(Storage, "stores", limits.GENERATORS, "generator")
+LINKS = _layout(Links, "links", limits.LINKS, "name", "from_bus", "to_bus")
 
+SWITCHES = {"true": 1.0, "false": 0.0}
 _KINDS = ("renewable", "load")
 # What programs write for a missing value, which must not become a bus of that name.
 _GAPS = ("", "nan", "inf", "n/a", "null", "#n/a", "#ref!", "#div/0!", "#value!", "#name?")
 _TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "итого", "合计", "合計")
+
+
+def generator_layout(version: int, curves: bool) -> Layout:
+    """Format 1 has no optional columns. A generator with a cost curve needs no `cost`."""
+    empty = {**GENERATORS.empty, **({"cost": np.inf} if curves else {})}
+    return replace(GENERATORS, optional=GENERATORS.optional * (version > 1), empty=empty)
 
 
 def labels(table: Table, key: str) -> list[str]:
@@ -59,12 +74,14 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
     _check_other_columns(table)
     first: dict[str, int] = {}
     for index, name in enumerate(labels(table, "name")):
-        if name and first.setdefault(name, index) != index and kind is not Constraints:
+        if name and first.setdefault(name, index) != index and layout.unique:
             cause = f"{shown(name)} is repeated from {table.row(first[name])}"
             table.fault(index, "name", cause)
     keys = (*layout.numbers, *layout.optional)
     there = [key for key in keys if key in columns]
     words = [{"": layout.empty[key]} if key in layout.empty else {} for key in there]
+    if "committable" in there:
+        words[there.index("committable")] |= SWITCHES
     matrix = table.numbers([columns[key] for key in there], words)
     values = {
         key: np.full(len(table.rows), layout.empty[key] if key in layout.optional else np.nan)
@@ -72,11 +89,7 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
     } | dict(zip(there, matrix.T.copy(), strict=True))
     for key, wrong, cause in out_of_range(kind, values):
         table.refuse(wrong, key, values[key], cause)
-    if (
-        len(matrix) > 2
-        and kind is not Constraints
-        and fold(labels(table, "name")[-1]).rstrip(":") in _TOTALS
-    ):
+    if len(matrix) > 2 and layout.unique and fold(labels(table, "name")[-1]).rstrip(":") in _TOTALS:
         finite = np.where(np.isfinite(matrix), matrix, 0.0)
         if (np.isclose(finite[-1], finite[:-1].sum(axis=0)) & (finite[-1] != 0)).any():
             table.fault(len(matrix) - 1, "name", "this is a row of totals; delete it")
@@ -92,6 +105,9 @@ def _check_other_columns(table: Table) -> None:
         key = column_key(table.header.cells[position])
         if key in columns:
             table.fault(None, position, "the column is repeated")
+        elif key in UNIT_COLUMNS and layout.rows == "generators":
+            cause = "is not read in format 1; set format = 2 in case.toml to use it"
+            table.findings.note(table.path, f"the column {shown(key)} {cause}")
         elif get_close_matches(key[:60], absent):
             table.fault(None, position, f"unknown column; {suggestion(key[:60], absent)}")
         else:
@@ -106,21 +122,21 @@ def implied_buses(ends: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted((name for key, name in spellings.items() if key not in _GAPS), key=natural))
 
 
-def bus_column(table: Table, key: str, buses: Names | None) -> Ints:
-    """[R] Each row's bus. Without `buses`, whose own table is at fault, nothing is checked."""
+def indices(table: Table, key: str, names: Names | None) -> Ints:
+    """[R] Each row's bus or generator. Without `names`, which are at fault, none is checked."""
     found = np.zeros(len(table.rows), dtype=np.int64)
     for index, name in enumerate(labels(table, key)):
-        if buses and name and index not in table.misaligned:
-            if (bus := buses.find(name)) is None:
-                table.fault(index, key, buses.unknown(name))
-            found[index] = -1 - index if bus is None else bus
+        if names and name and index not in table.misaligned:
+            if (place := names.find(name)) is None:
+                table.fault(index, key, names.unknown(name))
+            found[index] = -1 - index if place is None else place
     return found
 
 
 def read_lines(table: Table, buses: Names) -> Network:
     """The network of lines.csv."""
     values = read_elements(table, Network)
-    start, end = bus_column(table, "from_bus", buses), bus_column(table, "to_bus", buses)
+    start, end = indices(table, "from_bus", buses), indices(table, "to_bus", buses)
     for index in np.flatnonzero((start == end) & (start >= 0)).tolist():
         ends = labels(table, "from_bus")[index], labels(table, "to_bus")[index]
         if all(ends) and index not in table.misaligned:
@@ -133,14 +149,28 @@ def read_generators(table: Table, buses: Names | None) -> Generators:
     if not table.rows:
         raise InputError(f"{table.path}: has a header but no rows; a case needs a generator")
     values = read_elements(table, Generators)
-    return Generators(tuple(labels(table, "name")), bus_column(table, "bus", buses), **values)
+    names, bus = tuple(labels(table, "name")), indices(table, "bus", buses)
+    return Generators(names, bus, **values)
+
+
+def read_links(table: Table, buses: Names | None) -> Links | None:
+    """The DC links of links.csv."""
+    values, names = read_elements(table, Links), tuple(labels(table, "name"))
+    start, end = indices(table, "from_bus", buses), indices(table, "to_bus", buses)
+    return Links(names, start, end, **values) if names else None
+
+
+def read_by_generator(table: Table, kind: type[Owned], units: Names | None) -> Owned | None:
+    """A table whose rows each name a generator."""
+    values = read_elements(table, kind)
+    return kind(indices(table, "generator", units), **values) if table.rows else None
 
 
 def read_agents(table: Table, buses: Names | None) -> dict[str, np.ndarray]:
     """The fields of `Agents` that agents.csv holds, each [I]. An empty variance is inf."""
     values = read_elements(table, Agents)
     renewable = _choices(table, "kind", _KINDS) == 0
-    return {"bus": bus_column(table, "bus", buses), "renewable": renewable, **values}
+    return {"bus": indices(table, "bus", buses), "renewable": renewable, **values}
 
 
 def read_constraints(table: Table, units: Names, lines: Names, periods: int) -> Constraints | None:

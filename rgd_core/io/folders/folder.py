@@ -3,10 +3,11 @@
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
+from rgd_core.case import FORMAT_2
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.tables.findings import Findings
 from rgd_core.io.tables.header import Layout
@@ -17,10 +18,9 @@ from rgd_core.io.tables.text import unicode_encoding
 BUILT_IN = Path(__file__).parents[2] / "cases"
 TABLES = (
     *("buses", "lines", "generators", "agents", "forecast", "prediction", "actual", "variance"),
-    *("demand", "injection", "commitment", "constraints"),
+    *("demand", "injection", "commitment"),
+    *("constraints", "cost_curves", "availability", "links", "storage"),
 )
-# Format 1 ignores these, as it ignores any other file. Of format 2, this rgd reads only the first.
-LATER_TABLES = ("constraints", "cost_curves", "availability", "links", "storage")
 GRID_SUFFIXES = (".m", ".mat")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _UNREAD_SUFFIXES = ("", ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".gz", ".parquet")
@@ -68,13 +68,11 @@ def case_files(folder: Path) -> list[Path]:
 def find_tables(folder: Path, findings: Findings, version: int) -> dict[str, Path]:
     """Each table's file. Many are optional, so one that is almost named right is pointed out."""
     tables: dict[str, Path] = {}
-    known = [stem for stem in TABLES if version > 1 or stem not in LATER_TABLES]
+    known = [stem for stem in TABLES if version > 1 or stem not in FORMAT_2]
     for path in _files(folder):
         stem = path.stem.lower() * (path.suffix.lower() in _TABLE_SUFFIXES)
         if stem in TABLES and stem not in known:
             findings.note(path, "is not read in format 1; set format = 2 in case.toml to use it")
-        elif stem in LATER_TABLES and stem not in TABLES and version > 1:
-            findings.fault(path, "is a part of format 2 that this rgd does not model")
         elif stem in known and tables.setdefault(stem, path) != path:
             findings.fault(path, f"{tables[stem].name} is the same table; keep one of them")
     absent = [stem for stem in known if stem not in tables]
@@ -82,6 +80,8 @@ def find_tables(folder: Path, findings: Findings, version: int) -> dict[str, Pat
         stem, suffix = path.name.lower().partition(".")[0], path.suffix.lower()
         if stem in absent and suffix in _UNREAD_SUFFIXES:
             findings.fault(path, f"this kind of file is not read; save it as {stem}.csv or .xlsx")
+        elif path.stem.lower() in TABLES:
+            continue
         elif suffix in _TABLE_SUFFIXES and (near := get_close_matches(stem, absent, 1, 0.7)):
             findings.note(path, f"is not read; should it be {near[0]}{suffix}?")
     return tables
@@ -110,6 +110,16 @@ class Folder:
     files: dict[str, Path]
     reader: Reader
     findings: Findings
+    opened: dict[str, Table] = field(default_factory=dict, init=False)
+
+    @property
+    def settings(self) -> Path:
+        """What a fault in a key names."""
+        return self.path / "case.toml"
+
+    def lists_all(self, stem: str) -> bool:
+        """Whether a table by period usually has a column for every name."""
+        return True
 
     def open(self, stem: str, layout: Layout, names: Names | None = None) -> Table | None:
         """A table, or None if it is absent or unreadable."""
@@ -117,8 +127,8 @@ class Folder:
             with self.findings.reading(path := self.files[stem]):
                 if os.path.exists(path) and not os.path.isfile(path):
                     raise InputError(f"{path}: is not a regular file")
-                return self.reader.open(path, layout, names)
-        return None
+                self.opened[stem] = self.reader.open(path, layout, names)
+        return self.opened.get(stem)
 
     def require(self, *stems: str, why: str = "") -> None:
         """Record a fault for each of these tables that is absent."""

@@ -15,7 +15,7 @@ from rgd_core.errors import InputError, some, suggestion
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import TABLES, Folder
 from rgd_core.io.folders.loading import read_case
-from rgd_core.io.folders.settings import READING_KEYS, complete_settings
+from rgd_core.io.folders.settings import FORMAT, READING_KEYS, complete_settings
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.folders.writing import case_settings, case_tables
 from rgd_core.io.tables.findings import Findings, shown
@@ -47,7 +47,7 @@ def from_frames(settings: object, frames: Mapping[str, object]) -> Case:
         findings.fault("settings", f"key '{key}': can only be set for a case folder")
     own = {key: value for key, value in given.items() if key not in READING_KEYS}
     with findings.reading("settings"):
-        keys = complete_settings({"format": 1, "name": "case"} | own, {}, "settings", findings)
+        keys = complete_settings({"format": FORMAT, "name": "case"} | own, {}, "settings", findings)
         if case := read_case(_frames(frames, findings), keys):
             validate(case)
             return case
@@ -149,6 +149,13 @@ class _Frames(Folder):
 
     frames: Mapping[str, object] = field(default_factory=dict)
 
+    @property
+    def settings(self) -> Path:
+        return Path("settings")
+
+    def lists_all(self, stem: str) -> bool:
+        return stem != "commitment"
+
     def open(self, stem: str, layout: Layout, names: Names | None = None) -> Table | None:
         if stem not in self.frames:
             return None
@@ -167,7 +174,8 @@ class _Frames(Folder):
             frame = frame.astype(object).map(_cell).rename(columns=_cell, index=_cell)
             text = frame.to_csv(index=indexed, index_label=key, lineterminator="\n")
             places = [shown(label) for label in labels.map(_plain).tolist()]
-            return read_table({"": text}, Path(stem), layout, names, self.findings, places)
+            table = read_table({"": text}, Path(stem), layout, names, self.findings, places)
+            return self.opened.setdefault(stem, table)
         return None
 
     def require(self, *stems: str, why: str = "") -> None:

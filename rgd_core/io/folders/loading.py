@@ -1,6 +1,7 @@
 """Read a case folder. Every file is checked, even where one that it refers to is at fault."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,24 +9,21 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Floats
-from rgd_core.case import Agents, Case, Generators
+from rgd_core.case import Agents, Case
 from rgd_core.errors import InputError
+from rgd_core.fleet import Generators
 from rgd_core.io.folders import elements
+from rgd_core.io.folders.fleet import read_fleet, settled
 from rgd_core.io.folders.folder import Folder, Spellings, find_settings, find_tables
 from rgd_core.io.folders.networks import read_grid, read_network
 from rgd_core.io.folders.overrides import adjust, split_overrides
 from rgd_core.io.folders.settings import read_settings
 from rgd_core.io.tables.findings import Findings, shown
-from rgd_core.io.tables.header import column_key
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import SERIES, Series, common_periods, read_series
 from rgd_core.io.tables.table import Reader, Table
 
-_SWITCHES = {"true": 1.0, "false": 0.0}
-_LATER_COLUMNS = (  # of generators.csv, in format 2
-    *("committable", "start_cost", "no_load_cost", "min_up", "min_down"),
-    *("initial_hours", "initial_output", "ramp_start", "ramp_stop"),
-)
+_DEFAULTS = {"variance": "keep agents.csv's variance", "commitment": "are always on"}
 
 
 def load_case(
@@ -34,8 +32,8 @@ def load_case(
     """Read a case from its folder, its case.toml or a built-in name.
 
     `agents` keeps the first so many. `overrides` replaces keys of case.toml, and may hold
-    `variance_multiple` and cells such as `generators.g1.cost`. Raises `InputError`, with every
-    fault found on a line of its own.
+    `variance_multiple`, `without`, and cells such as `generators.g1.cost`. Raises `InputError`,
+    with every fault found on a line of its own.
     """
     path, findings = find_settings(source), Findings()
     known = Spellings(path.parent)
@@ -44,10 +42,11 @@ def load_case(
     reader = Reader(findings, settings.pop("encoding", None), known)
     tables = find_tables(path.parent, findings, settings.get("format", 1))
     folder = Folder(path.parent, tables, reader, findings)
-    multiple = {"variance_multiple": settings.pop("variance_multiple", 1.0)}
+    later = {key: keys[key] for key in ("variance_multiple", "without") if key in settings}
+    settings = {key: value for key, value in settings.items() if key not in later}
     with findings.reading(path.parent):
         if case := read_case(folder, settings):
-            return adjust(case, agents=agents, overrides=cells | multiple)
+            return adjust(case, agents=agents, overrides=cells | later)
     raise findings.failure()
 
 
@@ -55,23 +54,22 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
     """The case in some tables, unless the folder's findings hold a fault."""
     findings = folder.findings
     folder.require("generators", "agents")
-    unit_table = folder.open("generators", elements.GENERATORS)
+    layout = elements.generator_layout(settings.get("format", 1), "cost_curves" in folder.files)
+    unit_table, link_table = folder.open("generators", layout), folder.open("links", elements.LINKS)
     agent_table = folder.open("agents", elements.AGENTS)
-    shunt: Floats | float = 0.0
+    grid = None
     if "network" in settings:
-        network, shunt = read_grid(folder, settings.pop("network"))
+        grid = read_grid(folder, settings.pop("network"))
+        network = grid.network if grid else None
         buses = Names("bus", network.buses) if network else None
     else:
-        network, buses = read_network(folder, [unit_table, agent_table])
+        network, buses = read_network(folder, [unit_table, agent_table], link_table)
 
     units: Generators | None = None
     agents: dict[str, Any] = {}
     if unit_table:
         with findings.reading(unit_table.path):
             units = elements.read_generators(unit_table, buses)
-            for k in unit_table.others if settings.get("format", 1) > 1 else ():
-                if column_key(unit_table.header.cells[k]) in _LATER_COLUMNS:
-                    unit_table.fault(None, k, "is a part of format 2 that this rgd does not model")
     if agent_table:
         with findings.reading(agent_table.path):
             agents = elements.read_agents(agent_table, buses)
@@ -79,12 +77,12 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
         folder.require("forecast", "prediction")
     elif folder.files.keys().isdisjoint(("forecast", "demand", "injection", "commitment")):
         folder.require("demand", why="; with no agents, it gives the periods")
+    unit_names = elements.names_in("generator", unit_table)
+    committable = np.flatnonzero(units.committable).tolist() if units else []
     series = _read_series(
-        folder,
-        buses,
-        elements.names_in("generator", unit_table),
-        elements.names_in("agent", agent_table),
+        folder, buses, unit_names, elements.names_in("agent", agent_table), committable
     )
+    fleet = read_fleet(folder, buses, unit_names, grid.links if grid else None)
     periods = common_periods(list(series.values()))
     if agent_table and agents:
         _check_variance(folder, agent_table, agents["variance"], series.get("variance"))
@@ -112,8 +110,10 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
 
     variance = filled("variance", len(names), agents.pop("variance"))
     del settings["format"]
-    notes = (*settings.pop("notes", ()), *findings.notes)
-    return Case(
+    notes = settings.pop("notes", ())
+    if "availability" in series:
+        fleet["availability"] = filled("availability", len(units.names), np.inf)
+    case = Case(
         network=network,
         generators=units,
         agents=Agents(
@@ -125,26 +125,40 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
             **agents,
         ),
         demand=filled("demand", len(network.buses)),
-        injection=filled("injection", len(network.buses)) - shunt,
+        injection=filled("injection", len(network.buses)) - (grid.shunt if grid else 0.0),
         commitment=filled("commitment", len(units.names), 1.0) > 0,
-        notes=tuple(dict.fromkeys(notes)),
         constraints=constraints,
+        **fleet,
         **settings,
     )
+    if periods.hours:
+        if "period_hours" in settings and not case.has_periods_of(periods.hours):
+            cause = f"is {case.period_hours:g}, but the timestamps are {periods.hours:g} h apart"
+            findings.fault(folder.settings, f"key 'period_hours': {cause}")
+        case = replace(case, period_hours=periods.hours)
+        if periods.hours != 1 and "period_hours" not in settings:
+            notes = (*notes, f"A period is {periods.hours:g} h, the step of the timestamps.")
+    case = settled(folder, case, series)
+    notes = tuple(dict.fromkeys((*notes, *findings.notes)))
+    return None if findings.faults else replace(case, notes=notes)
 
 
 def _read_series(
-    folder: Folder, buses: Names | None, units: Names | None, agents: Names | None
+    folder: Folder,
+    buses: Names | None,
+    units: Names | None,
+    agents: Names | None,
+    committable: list[int],
 ) -> dict[str, Series]:
     owners = dict.fromkeys(("forecast", "prediction", "actual", "variance"), agents)
-    owners |= {"demand": buses, "injection": buses, "commitment": units}
+    owners |= {"demand": buses, "injection": buses, "commitment": units, "availability": units}
     read = {}
     for stem, names in owners.items():
         if not (table := folder.open(stem, SERIES, names)):
             continue
         with folder.findings.reading(table.path):
             complete = stem in ("forecast", "prediction", "actual")
-            words = _SWITCHES if stem == "commitment" else None
+            words = {"commitment": elements.SWITCHES, "availability": {"": np.inf}}.get(stem)
             series = read[stem] = read_series(table, names, complete=complete, words=words)
             for position, values in zip(series.columns, series.values.T, strict=True):
                 if stem == "variance":
@@ -152,10 +166,12 @@ def _read_series(
                 elif stem == "commitment":
                     wrong = ~np.isin(values, (0, 1)) & ~np.isnan(values)
                     table.refuse(wrong, position, values, "must be 0 or 1")
-            default = {"variance": "keep agents.csv's variance", "commitment": "are always on"}
-            if stem in default and names and (rest := names.absent(set(series.columns.values()))):
-                listing = ", ".join(map(shown, rest[:5])) + ", ..." * (len(rest) > 5)
-                folder.findings.note(table.path, f"those with no column {default[stem]}: {listing}")
+            if stem in _DEFAULTS and names and folder.lists_all(stem):
+                known = {*series.columns.values(), *(committable if stem == "commitment" else ())}
+                if rest := names.absent(known):
+                    listing = ", ".join(map(shown, rest[:5])) + ", ..." * (len(rest) > 5)
+                    note = f"those with no column {_DEFAULTS[stem]}: {listing}"
+                    folder.findings.note(table.path, note)
     return read
 
 

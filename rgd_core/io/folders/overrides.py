@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rgd_core import limits
 from rgd_core.case import Case
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.folders.settings import READING_KEYS, read_overrides
@@ -34,12 +35,31 @@ def adjust(
         raise findings.failure()
     if (multiple := valid.pop("variance_multiple", 1.0)) != 1:
         case = replace(case, agents=replace(case.agents, variance=case.agents.variance * multiple))
+    for part in (without := valid.pop("without", ())):
+        case = _without(case, part)
     valid.pop("format", None)
     notes = valid.pop("notes", case.notes) or ()
+    if valid.get("period_hours", 1.0) is None:
+        valid["period_hours"] = 1.0
     case = replace(case, notes=notes, **valid)
-    if cells or multiple != 1:
+    if cells or without or multiple != 1 or valid.keys() & {"period_hours", "accuracy_hours"}:
         validate(case)
     return case if agents is None else case.first_agents(agents)
+
+
+def _without(case: Case, part: str) -> Case:
+    """With every committable generator on, with the stores off, or with no DC link."""
+    if part == "commitment":
+        return case.with_commitment()
+    if part == "storage" and (stores := case.storage):
+        units, on = case.generators, case.commitment.copy()
+        on[:, stores.generator] = False
+        off, hours = ~on.any(axis=0) & case.commitment.any(axis=0), units.initial_hours
+        # A store that the day does not start with cannot be held to a minimum time or a ramp.
+        state = np.where(off, -limits.MAGNITUDE, hours), np.where(off, np.nan, units.initial_output)
+        units = replace(units, initial_hours=state[0], initial_output=state[1])
+        return replace(case, storage=None, commitment=on, generators=units)
+    return replace(case, links=None) if part == "links" else case
 
 
 def split_overrides(given: Mapping[str, object]) -> tuple[dict[str, object], dict[str, object]]:
@@ -52,6 +72,7 @@ def _with_cell(case: Case, key: str, value: object) -> Case:
     """A variance is set in every period, and a constraint's column in all of its rows."""
     table, _, rest = key.partition(".")
     (name, _, column), tables = rest.rpartition("."), parts(case)
+    tables.pop("cost_curves", None)  # whose rows have no names of their own
     if table not in tables:
         raise InputError(f"the case has no such table of elements; {suggestion(table, tables)}")
     if not name:
@@ -63,9 +84,22 @@ def _with_cell(case: Case, key: str, value: object) -> Case:
     columns = {k: q for k, q in quantities(type(part)).items() if k == "variance" or not q.series}
     if column not in columns:
         raise InputError(f"unknown column {shown(column)}; {suggestion(column, columns)}")
+    if table == "generators":
+        _check_effect(case, found, column)
     empty = columns[column].empty
     cleared = empty is not None and str(value).lower() in ("none", str(empty))
     values = getattr(part, column).astype(float)
     values[..., np.array(rows) == names.names[found]] = empty if cleared else finite_number(value)
     changed = replace(part, **{column: values})
     return replace(case, **{"network" if table == "lines" else table: changed})
+
+
+def _check_effect(case: Case, j: int, column: str) -> None:
+    """A generator's cell must not be set where another table takes its place."""
+    if column == "cost" and case.cost_curves and j in case.cost_curves.generator:
+        raise InputError("has no effect, since cost_curves gives the generator's cost")
+    if column == "committable" and not case.commitment[:, j].all():
+        raise InputError("has no effect, since commitment fixes the generator")
+    given = case.availability
+    if column == "p_max" and given is not None and np.isfinite(given[:, j]).all():
+        raise InputError("has no effect, since availability gives it in every period")

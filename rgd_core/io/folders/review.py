@@ -9,6 +9,7 @@ from rgd_core import uncertainty
 from rgd_core.arrays import Bools, summed
 from rgd_core.case import Case
 from rgd_core.errors import some
+from rgd_core.first_stage.generators import widest_bounds
 
 
 def summary(case: Case) -> dict[str, Any]:
@@ -25,6 +26,10 @@ def summary(case: Case) -> dict[str, Any]:
         "renewables": int(agents.renewable.sum()),
         "periods": case.periods,
         "constraints": len(set(case.constraints.names)) if case.constraints else 0,
+        "period_hours": case.period_hours,
+        "committable": int(case.chosen.sum()),
+        "stores": len(case.storage.generator) if case.storage else 0,
+        "links": len(case.links.names) if case.links else 0,
         "has_actual": agents.actual is not None,
         "peak_demand_mw": float(demand.max()),
         "peak_renewable_mw": float(agents.forecast[:, agents.renewable].sum(axis=1).max()),
@@ -32,7 +37,12 @@ def summary(case: Case) -> dict[str, Any]:
         "budget_space": budgets.space,
         "budget_time": budgets.time,
         "notes": list(case.notes),
-        "warnings": [*_network_warnings(case), *_agent_warnings(case), *_balance_warnings(case)],
+        "warnings": [
+            *_network_warnings(case),
+            *_fleet_warnings(case),
+            *_agent_warnings(case),
+            *_balance_warnings(case),
+        ],
     }
 
 
@@ -52,12 +62,24 @@ def _network_warnings(case: Case) -> Iterator[str]:
     sizes = np.bincount(network.island)
     if len(sizes) > 1:
         apart = _named(network.buses, network.island != sizes.argmax())
-        yield f"The network has {len(sizes)} islands, and each balances alone. Apart are: {apart}."
+        alone = "alone" + ", with its DC links" * bool(case.links)
+        yield (
+            f"The network has {len(sizes)} islands, and each balances {alone}. Apart are: {apart}."
+        )
     if (closed := network.limit == 0).any():
         yield (
             f"A limit of 0 lets no power through {_named(network.lines, closed)}. "
             "Leave the cell empty for no limit."
         )
+
+
+def _fleet_warnings(case: Case) -> Iterator[str]:
+    units = case.generators
+    if (fixed := (units.committable > 0) & ~case.chosen).any():
+        yield f"Though committable, these keep the given commitment: {_named(units.names, fixed)}."
+    for key, action in (("ramp_start", "start"), ("ramp_stop", "stop")):
+        if (stuck := getattr(units, key) < units.p_min).any():
+            yield f"With {key} below p_min, these can never {action}: {_named(units.names, stuck)}."
 
 
 def _agent_warnings(case: Case) -> Iterator[str]:
@@ -98,9 +120,13 @@ def _balance_warnings(case: Case) -> Iterator[str]:
     injected = case.net_injection(np.clip(agents.forecast, agents.min, agents.max))
     net = -summed(injected, islands, islands.max() + 1)
     island = islands[units.bus]
-    most, least = (
-        summed(case.commitment * p, island, net.shape[1]) for p in (units.p_max, units.p_min)
-    )
+    lower, upper = widest_bounds(case)
+    most, least = (summed(p[0], island, net.shape[1]) for p in (upper, lower))
+    if links := case.links:
+        ends = islands[[links.from_bus, links.to_bus]]
+        joining = np.tile(links.limit * (ends[0] != ends[1]), 2)
+        room = np.bincount(ends.ravel(), joining, net.shape[1])
+        most, least = most + room, least - room
     for excess, side in ((net - most, "above the p_max"), (least - net, "below the p_min")):
         if (wrong := excess > 1e-9 * (1 + np.abs(net))).any():
             yield (

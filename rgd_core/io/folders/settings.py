@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rgd_core import limits
+from rgd_core.case import FORMAT_2, HOURS_ROUNDING
 from rgd_core.errors import InputError, refuse_newer, suggestion
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import clean, defect
@@ -15,6 +16,7 @@ from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 
 FORMAT = 2  # the latest
 READING_KEYS = ("network", "encoding")  # these change how the other files are read
+REMOVABLE = ("commitment", "storage", "links")  # by the override `without`
 
 
 def _format(value: object) -> int:
@@ -51,6 +53,13 @@ def _not_negative(value: object) -> float:
     return number
 
 
+def _period_hours(value: object) -> float:
+    if (hours := finite_number(value)) * 60 < limits.SHORTEST_PERIOD * (1 - HOURS_ROUNDING):
+        least = f"{limits.SHORTEST_PERIOD / 60:.4f}, or {limits.SHORTEST_PERIOD} minutes"
+        raise ValueError(f"must be at least {least}, not {hours:.12g}")
+    return hours
+
+
 def _code_page(value: object) -> str:
     name, sample = _name(value), "az,09+-\\n.xn--\n"
     try:
@@ -59,6 +68,16 @@ def _code_page(value: object) -> str:
     except (LookupError, ValueError):
         pass
     raise ValueError(f"{shown(name)} is not a code page, such as cp1250 or gbk")
+
+
+def _without(value: object) -> tuple[str, ...]:
+    words = tuple(re.findall(r"[^\s,]+", value)) if isinstance(value, str) else (shown(value),)
+    for word in words:
+        if word not in REMOVABLE:
+            raise ValueError(
+                f"{shown(word)} cannot be left out; {suggestion(word[:60], REMOVABLE)}"
+            )
+    return words
 
 
 def _notes(value: object) -> tuple[str, ...]:
@@ -82,12 +101,15 @@ _OPTIONAL: Checks = {
     "budget_time": _not_negative,
     "shortfall_cost": _not_negative,
     "shedding_cost": _not_negative,
+    "period_hours": _period_hours,
+    "accuracy_hours": _period_hours,
+    "width": _not_negative,
     "network": _path,
     "encoding": _code_page,
     "notes": _notes,
 }
 _KEYS = _REQUIRED | _OPTIONAL
-_OVERRIDES: Checks = _KEYS | {"variance_multiple": _not_negative}
+_OVERRIDES: Checks = _KEYS | {"variance_multiple": _not_negative, "without": _without}
 
 
 def read_settings(
@@ -113,6 +135,9 @@ def complete_settings(
         with findings.reading(path):
             own = {k: v for k, v in table.items() if k not in overrides and v is not None}
             settings = _checked(own, _KEYS, path, findings)
+            later = overrides.get("format", settings.get("format")) not in (1, "1")
+            for key in () if later else filter(settings.__contains__, FORMAT_2):
+                findings.fault(path, f"key '{key}': needs format = 2")
             for key in _REQUIRED:
                 if key not in own and key not in overrides:
                     findings.fault(path, f"key '{key}': is missing")

@@ -11,11 +11,13 @@ from rgd_core.arrays import Bools
 from rgd_core.case import Case
 from rgd_core.constraints import FLOW, QUANTITIES
 from rgd_core.errors import InputError
+from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
 from rgd_core.io.folders.settings import check_keys
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.quantities import out_of_range, quantities
 
 LEAST_VARIANCE = 1e-100  # the payment divides by it
+BY_GENERATOR = ("commitment", "availability")  # tables by period
 
 
 def parts(case: Case) -> dict[str, tuple[Any, Sequence[str]]]:
@@ -25,7 +27,13 @@ def parts(case: Case) -> dict[str, tuple[Any, Sequence[str]]]:
         "generators": (case.generators, case.generators.names),
         "agents": (case.agents, case.agents.names),
     }
-    return found | ({"constraints": (own, own.names)} if (own := case.constraints) else {})
+    for key in ("links", "constraints"):
+        found |= {key: (part, part.names)} if (part := getattr(case, key)) else {}
+    names = dict(enumerate(case.generators.names))
+    for key in ("cost_curves", "storage"):
+        if part := getattr(case, key):
+            found[key] = part, [names.get(j, str(j)) for j in np.ravel(part.generator).tolist()]
+    return found
 
 
 def validate(case: Case) -> None:
@@ -36,6 +44,8 @@ def validate(case: Case) -> None:
     with findings.reading(case.name):
         check_keys({**vars(case), "network": None}, f"{case.name}: settings", findings)
         for cause in list(_malformed(case)) or _wrong_values(case):
+            findings.fault(case.name, cause)
+        for cause in () if findings.faults else _contradictions(case):
             findings.fault(case.name, cause)
     if findings.faults:
         raise findings.failure()
@@ -51,13 +61,15 @@ def _malformed(case: Case) -> Iterator[str]:
     for table, names in ({"buses": buses} | {k: names for k, (_, names) in tables.items()}).items():
         if not all(isinstance(name, str) and name for name in names):
             yield f"{table}: every name must be text"
-        elif len(set(names)) < len(names) and table != "constraints":
+        elif len(set(names)) < len(names) and table not in ("constraints", "cost_curves"):
             twice = next(name for k, name in enumerate(names) if name in names[:k])
             yield f"{table}: row {shown(twice)}, column 'name': is repeated"
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
         ("demand", "injection"), (case.periods, len(buses))
     )
     shapes["commitment"] = (case.periods, len(case.generators.names))
+    if case.availability is not None:
+        shapes["availability"] = shapes["commitment"]
     arrays = [(key, getattr(case, key), shape, False) for key, shape in shapes.items()]
     for table, (part, names) in tables.items():
         declared = quantities(type(part))
@@ -75,14 +87,14 @@ def _malformed(case: Case) -> Iterator[str]:
 
 
 _MAY_BE_NONE = ("actual", "original_max_accuracy")
-_INDICES = ("bus", "from_bus", "to_bus", "quantity", "element")
+_INDICES = ("bus", "from_bus", "to_bus", "quantity", "element", "generator")
 
 
 def _wrong_values(case: Case) -> Iterator[str]:
     buses, tables = case.network.buses, parts(case)
 
     def cells(table: str, key: str, wrong: Bools, cause: str) -> Iterator[str]:
-        part, names = (case, case.generators.names) if table == "commitment" else owners[table]
+        part, names = (case, case.generators.names) if key in BY_GENERATOR else owners[table]
         for *period, k in np.argwhere(wrong).tolist() if wrong.any() else ():
             place = f"{table}: row {shown(names[k])}, column '{key}'"
             if period:
@@ -104,6 +116,9 @@ def _wrong_values(case: Case) -> Iterator[str]:
         for key in vars(part).keys() & {"bus", "from_bus", "to_bus"}:
             outside = (getattr(part, key) < 0) | (getattr(part, key) >= len(buses))
             yield from cells(table, key, outside, "is not the index of a bus")
+        if "generator" in vars(part):
+            outside = ~np.isin(vars(part)["generator"], range(len(case.generators.names)))
+            yield from cells(table, "generator", outside, "is not the index of a generator")
     on, variance = case.commitment, case.agents.variance
     yield from cells("commitment", "commitment", (on != 0) & (on != 1), "must be 0 or 1")
     tiny = (variance > 0) & (variance < LEAST_VARIANCE)
@@ -115,3 +130,13 @@ def _wrong_values(case: Case) -> Iterator[str]:
             yield from cells("constraints", key, outside, "is not an index of one")
         for k, key, cause in own.faults(case.periods):
             yield f"constraints: row {shown(own.names[k])}, column '{key}': {cause}"
+
+
+def _contradictions(case: Case) -> Iterator[str]:
+    if cause := accuracy_hours_fault(case):
+        yield f"settings: {cause}"
+    for table, row, column, cause in fleet_faults(case):
+        if isinstance(column, int):
+            yield f"{table}: row {row + 1}, column {shown(case.generators.names[column])}: {cause}"
+        else:
+            yield f"{table}: row {shown(parts(case)[table][1][row])}, column '{column}': {cause}"

@@ -21,6 +21,7 @@ from rgd_core.io.folders.folder import case_files
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.tables.header import Layout
 from rgd_core.io.tables.names import escape
+from rgd_core.quantities import used
 
 Columns = list[tuple[str, Any]]  # of a table, each with its heading; the first is its index
 
@@ -28,6 +29,7 @@ _EXAMPLE = Path(__file__).parent / "example"
 _KEYS = (
     *("delta", "xi", "prediction_cost", "curtailment_cost"),
     *("budget_space", "budget_time", "shortfall_cost", "shedding_cost"),
+    *("period_hours", "accuracy_hours", "width"),
 )
 
 
@@ -69,12 +71,14 @@ def _create(folder: Path, files: Mapping[str, str]) -> None:
 def case_settings(case: Case) -> dict[str, Any]:
     """The keys of case.toml that the case sets."""
     numbers = {key: float(value) for key in _KEYS if (value := getattr(case, key)) is not None}
+    if case.period_hours == 1:
+        del numbers["period_hours"]
     return {"name": case.name, **numbers} | ({"notes": list(case.notes)} if case.notes else {})
 
 
 def _settings(case: Case) -> str:
     """In the lowest format that holds the case."""
-    return tomli_w.dumps({"format": 2 if case.constraints else 1} | case_settings(case))
+    return tomli_w.dumps({"format": 2 if case.extensions else 1} | case_settings(case))
 
 
 def csv_text(columns: Columns) -> str:
@@ -97,12 +101,14 @@ def case_tables(case: Case, everything: bool = False) -> dict[str, Columns]:
     def buses(indices: Iterable[int]) -> list[str]:
         return [network.buses[k] for k in indices]
 
+    def generators(indices: Iterable[int]) -> list[str]:
+        return [units.names[j] for j in indices]
+
     def table(layout: Layout, source: object, **given: Sequence[str] | Floats) -> Columns:
         columns = [(k, given[k] if k in given else getattr(source, k)) for k in layout.required]
         for key in layout.optional:
-            default = np.full(len(values := getattr(source, key)), layout.empty[key])
-            if everything or not np.array_equal(values, default, equal_nan=True):
-                columns.append((key, values))
+            if everything or used(source, key):
+                columns.append((key, getattr(source, key)))
         return columns
 
     def series(names: Sequence[str], values: Floats) -> Columns:
@@ -127,17 +133,28 @@ def case_tables(case: Case, everything: bool = False) -> dict[str, Columns]:
         "prediction": series(agents.names, agents.prediction),
     }
     implied = elements.implied_buses([*start, *end] or buses(units.bus[:1]))
-    if implied == tuple(network.buses) and not everything:
+    if implied == tuple(network.buses) and not (everything or case.links):
         del tables["buses"]
     if agents.actual is not None:
         tables["actual"] = series(agents.names, agents.actual)
     if varies:
         tables["variance"] = series(agents.names, agents.variance)
     for stem, values in (("demand", case.demand), ("injection", case.injection)):
-        if len(used := np.flatnonzero(values.any(axis=0) | everything)):
-            tables[stem] = series(buses(used), values[:, used])
+        if len(some := np.flatnonzero(values.any(axis=0) | everything)):
+            tables[stem] = series(buses(some), values[:, some])
+    # A column fixes its generator. So a frame, whose `committable` may yet be set, has the fewest.
+    fixed = np.flatnonzero(~case.commitment.all(axis=0) if everything else ~case.chosen)
     if everything or not case.commitment.all():
-        tables["commitment"] = series(units.names, case.commitment.astype(float))
+        tables["commitment"] = series(generators(fixed), case.commitment[:, fixed].astype(float))
+    if (given := case.availability) is not None:
+        some = np.flatnonzero(np.isfinite(given).any(axis=0))
+        tables["availability"] = series(generators(some), given[:, some])
+    for stem, layout in (("cost_curves", elements.COST_CURVES), ("storage", elements.STORAGE)):
+        if part := getattr(case, stem):
+            tables[stem] = table(layout, part, generator=generators(part.generator))
+    if links := case.links:
+        ends = {"from_bus": buses(links.from_bus), "to_bus": buses(links.to_bus)}
+        tables["links"] = table(elements.LINKS, links, name=links.names, **ends)
     if own := case.constraints:
         terms = zip(own.quantity, own.element, strict=True)
         tables["constraints"] = table(

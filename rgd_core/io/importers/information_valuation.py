@@ -12,8 +12,9 @@ import numpy as np
 
 import rgd_core
 from rgd_core.arrays import Floats
-from rgd_core.case import Agents, Case, Generators
+from rgd_core.case import Agents, Case
 from rgd_core.errors import InputError
+from rgd_core.fleet import Generators
 from rgd_core.io import load_case
 from rgd_core.io.matpower import read_matpower
 from rgd_core.io.matpower.matfile import read_matrices

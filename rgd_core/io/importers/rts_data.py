@@ -1,6 +1,6 @@
 """The tables and hourly series of RTS-GMLC (NREL's update of the IEEE Reliability Test System)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from io import BytesIO
@@ -22,6 +22,15 @@ _COLUMNS = {
         "Bus ID", "PMin MW", "PMax MW", "Ramp Rate MW/Min", "Fuel Price $/MMBTU", "VOM",
         "Output_pct_0", "HR_avg_0",
     ),
+}  # fmt: skip
+# The same for what only the published fleet needs.
+FLEET_COLUMNS = {
+    "gen.csv": (
+        "Min Up Time Hr", "Min Down Time Hr", "Start Heat Cold MBTU", "Non Fuel Start Cost $",
+        "Pump Load MW", "Storage Roundtrip Efficiency",
+    ),
+    "storage.csv": ("Max Volume GWh", "Initial Volume GWh"),
+    "dc_branch.csv": ("From Bus", "To Bus", "MW Load"),
 }  # fmt: skip
 
 
@@ -90,10 +99,10 @@ def _numbers(path: Path, table: pd.DataFrame, columns: Sequence[str]) -> pd.Data
     return numbers
 
 
-def source_table(path: Path) -> pd.DataFrame:
+def source_table(path: Path, columns: Mapping[str, Sequence[str]] = _COLUMNS) -> pd.DataFrame:
     """One of the tables in SourceData."""
     table = _table(path)
-    _numbers(path, table, _COLUMNS[path.name])
+    _numbers(path, table, columns[path.name])
     return table
 
 

@@ -5,10 +5,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Generators
+from rgd_core.fleet import Generators
 from rgd_core.synthetic.rounding import significant
 
 THERMAL = ("NUCLEAR", "STEAM", "CC", "CT")
+SPILL_NOTE = (
+    "The model's schedule must take all forecast power, so generators named spill-BUS, with "
+    "negative output, let it curtail at the curtailment cost."
+)
 NOTES = (
     "Like thermal units at a bus are one generator, at their mean incremental cost. Regulation "
     "up costs 110% of that and down 10%; reserve up costs 10% and down 5%; reserves are "
@@ -16,13 +20,12 @@ NOTES = (
     "The commitment is made here: combustion turbines are always available, from 0 MW. Other "
     "units run all day, cheapest at full load first, until they cover the peak of net demand, and "
     "with the turbines also 110% of its worst case.",
-    "The model's schedule must take all forecast power, so generators named spill-BUS, with "
-    "negative output, let it curtail at the curtailment cost.",
+    SPILL_NOTE,
 )
 
 
-def thermal_table(units: pd.DataFrame) -> pd.DataFrame:
-    """The thermal plants, cheapest at full load first, with their incremental `cost` in $/MWh."""
+def priced_units(units: pd.DataFrame) -> pd.DataFrame:
+    """The thermal units, with their mean incremental `cost` and that at `full_load`, in $/MWh."""
     table = units[units["Unit Type"].isin(THERMAL)]
     points = table[[f"Output_pct_{k}" for k in range(5)]].to_numpy(float)
     rates = table[[f"HR_incr_{k}" for k in range(1, 5)]].to_numpy(float)  # BTU/kWh
@@ -34,10 +37,16 @@ def thermal_table(units: pd.DataFrame) -> pd.DataFrame:
     )
     if len(unpriced := priced["GEN UID"][~np.isfinite(priced["cost"])]):
         raise ValueError(f"the heat rates of {unpriced.iloc[0]} give no cost")
-    alike = priced.groupby(["Bus ID", "Unit Type", "Unit Group"])
+    return priced
+
+
+def thermal_table(units: pd.DataFrame) -> pd.DataFrame:
+    """Like units at a bus as one plant, the cheapest at full load first."""
+    alike = priced_units(units).groupby(["Bus ID", "Unit Type", "Unit Group"])
     totals = alike[["PMin MW", "PMax MW", "Ramp Rate MW/Min"]].sum()
     means, names = alike[["cost", "full_load"]].mean(), alike["GEN UID"].agg("+".join)
     plants = pd.concat([totals, means, names], axis=1).reset_index()
+    plants.loc[plants["Unit Type"] == "CT", "PMin MW"] = 0
     return plants.sort_values("full_load", kind="stable")
 
 
@@ -54,11 +63,10 @@ def committed(thermal: pd.DataFrame, net_demand: Floats, rise: Floats) -> Bools:
 def generators(
     thermal: pd.DataFrame, spill: "pd.Series[float]", buses: "pd.Index[int]", curtailment: float
 ) -> Generators:
-    """The thermal units, and a sink at each bus of `spill` for up to so many MW."""
+    """A table's units, and a sink at each bus of `spill` for up to so many MW."""
     sink, none = spill.to_numpy(float), np.zeros(len(spill))
     cost = significant(thermal["cost"])
     ramp = 60 * thermal["Ramp Rate MW/Min"].to_numpy(float)
-    p_min = np.where(thermal["Unit Type"] == "CT", 0, thermal["PMin MW"])
 
     def both(of_units: ArrayLike, of_sinks: ArrayLike) -> Floats:
         return significant(np.append(of_units, of_sinks), 6)
@@ -66,7 +74,7 @@ def generators(
     return Generators(
         names=(*thermal["GEN UID"], *(f"spill-{bus}" for bus in spill.index)),
         bus=np.array([buses.get_loc(bus) for bus in (*thermal["Bus ID"], *spill.index)]),
-        p_min=both(p_min, -sink),
+        p_min=both(thermal["PMin MW"], -sink),
         p_max=both(thermal["PMax MW"], none),
         cost=both(cost, none - curtailment),
         up_cost=both(1.1 * cost, none),

@@ -10,7 +10,7 @@ import pandas as pd
 from rgd_core.arrays import Floats
 from rgd_core.case import Agents, Case
 from rgd_core.errors import InputError
-from rgd_core.io.importers import rts_fleet
+from rgd_core.io.importers import rts_fleet, rts_published
 from rgd_core.io.importers.rts_data import RtsData, data_folder, read_rts
 from rgd_core.network import Network
 from rgd_core.uncertainty import band, budgets
@@ -25,20 +25,24 @@ _SOLAR_AGENTS = 3
 _CURTAILMENT_COST = 100.0
 _NOTES = (
     "The network, the units, the day-ahead forecasts and the real-time values (as hourly means) "
-    "are RTS-GMLC's, by DOE/NREL/Alliance, whom its terms ask you to credit. The DC line, the "
-    "storage unit and the concentrating solar plant are left out.",
+    "are RTS-GMLC's, by DOE/NREL/Alliance, whom its terms ask you to credit.",
     f"The agents are the wind farms, the {_SOLAR_AGENTS} largest solar sites and each area's "
     "largest load. All other load, solar and hydro is fixed at its day-ahead forecast.",
     f"A variance is that hour's mean squared error over up to {HISTORY_DAYS} earlier days. σ is at "
     f"least {FLOOR:.0%} of the rating or peak load, or 0 in an hour that never had power.",
     "The predictions are GENERATED: the actual value plus seeded Gaussian noise, as large as an "
     f"accuracy of {MAX_ACCURACY} implies, and no more accuracy than that is sold.",
-    *rts_fleet.NOTES,
 )
+_LEFT_OUT = "The DC line, the storage unit and the concentrating solar plant are left out."
 
 
-def rts_gmlc_case(*, day: str | date, path: str | Path | None = None, seed: int = 0) -> Case:
-    """The case for a day such as 2020-07-06, from a clone at `path` or from the PyPI package."""
+def rts_gmlc_case(
+    *, day: str | date, path: str | Path | None = None, seed: int = 0, published: bool = False
+) -> Case:
+    """The case for a day such as 2020-07-06, from a clone at `path` or from the PyPI package.
+
+    Its fleet is the `published` one, or a merged one with linear costs and a given commitment.
+    """
     try:
         start = pd.Timestamp(date.fromisoformat(str(day)))
     except ValueError:
@@ -63,13 +67,14 @@ def rts_gmlc_case(*, day: str | date, path: str | Path | None = None, seed: int 
     if len(gaps := hours[~hours.isin(known)]):
         raise InputError(f"{data.folder}: the series lack {gaps[0]:%Y-%m-%d %H:%M}")
     try:
-        case = _case(data, hours, np.random.default_rng([seed, start.toordinal()]))
+        case = _case(data, hours, np.random.default_rng([seed, start.toordinal()]), published)
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(
             f"{data.folder / 'SourceData'}: a column, a bus or a plant is missing or is not as "
             f"RTS-GMLC has it: {error}"
         ) from None
-    return replace(case, name=f"rts-gmlc-{start:%Y-%m-%d}" + (f"-seed{seed}" if seed else ""))
+    name = f"rts-gmlc-{start:%Y-%m-%d}{'-published' * bool(published)}"
+    return replace(case, name=f"{name}-seed{seed}" if seed else name)
 
 
 def _network(buses: "pd.Index[int]", branches: pd.DataFrame) -> Network:
@@ -113,7 +118,9 @@ def _split(
     return load * ~taken.any(axis=1), power @ fixed, power @ owned + load @ taken
 
 
-def _case(data: RtsData, hours: pd.DatetimeIndex, rng: np.random.Generator) -> Case:
+def _case(
+    data: RtsData, hours: pd.DatetimeIndex, rng: np.random.Generator, published: bool
+) -> Case:
     """`hours` are the earlier days' and then the day's own."""
     buses = data.buses.set_index("Bus ID")
     plants = data.units[data.units["Unit Type"].isin(["WIND", "PV", "RTPV", "HYDRO", "ROR"])]
@@ -160,8 +167,13 @@ def _case(data: RtsData, hours: pd.DatetimeIndex, rng: np.random.Generator) -> C
         xi=CONFIDENCE,
         prediction_cost=1e4,
         curtailment_cost=_CURTAILMENT_COST,
-        notes=_NOTES,
+        notes=(f"{_NOTES[0]} {_LEFT_OUT}", *_NOTES[1:], *rts_fleet.NOTES),
     )
+    if published:
+        case = replace(case, notes=(*_NOTES, *rts_published.NOTES))
+        return rts_published.with_published_fleet(
+            case, data.folder / "SourceData", spill, buses.index
+        )
     net = (case.demand - case.injection).sum(axis=1) - agents.forecast @ agents.sign
     original = band(case, np.zeros(len(sites)))
     rise = budgets(case).support(np.where(renewable, original.below, original.above))

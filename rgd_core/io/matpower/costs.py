@@ -1,8 +1,9 @@
-"""One price for each generator, from its polynomial or piecewise-linear cost curve."""
+"""Each generator's polynomial or piecewise-linear cost curve, and its mean slope."""
 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.grid import CostFunction
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.table import LARGEST, Table
 
@@ -41,6 +42,16 @@ def linear_costs(
     if fixed:
         notes.append(f"Generators whose no-load, start-up or shut-down cost is left out: {fixed}.")
     return cost, notes
+
+
+def cost_functions(gencost: Table, rows: Ints) -> tuple[CostFunction, ...]:
+    """The curves themselves, once `linear_costs` has found no fault."""
+    first, piecewise = NUMBER["COST"] - 1, gencost["MODEL"] == NUMBER["PW_LINEAR"]
+    ends, starts = first + gencost["NCOST"] * (1 + piecewise), gencost["STARTUP"]
+    return tuple(
+        CostFunction(bool(piecewise[k]), gencost.values[k, first : int(ends[k])], float(starts[k]))
+        for k in rows
+    )
 
 
 def _polynomial(terms: Floats, low: float, high: float) -> tuple[float, bool, float]:

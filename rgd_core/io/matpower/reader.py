@@ -8,10 +8,11 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import InputError
-from rgd_core.grid import Grid, Units
+from rgd_core.grid import NO_DC_LINES, Grid, Units
 from rgd_core.io.matpower import flow
 from rgd_core.io.matpower.columns import NUMBER
-from rgd_core.io.matpower.costs import linear_costs
+from rgd_core.io.matpower.costs import cost_functions, linear_costs
+from rgd_core.io.matpower.dc_lines import with_dc_lines
 from rgd_core.io.matpower.source import read_fields
 from rgd_core.io.matpower.table import LARGEST, Table
 from rgd_core.io.matpower.values import Matrix
@@ -32,7 +33,7 @@ def read_matpower(path: str | Path) -> Grid:
     fields, notes = read_fields(path)
     try:
         with np.errstate(all="ignore"):
-            return _grid(path.stem, fields, notes)
+            return with_dc_lines(_grid(path.stem, fields, notes), fields, path)
     except InputError as error:
         raise InputError("\n".join(f"{path}: {f}" for f in str(error).splitlines())) from None
 
@@ -92,7 +93,7 @@ def _grid(name: str, fields: Mapping[str, Matrix | None], notes: list[str]) -> G
         "Phase shifters, held at their angle": network.shift,
         "Lines with no reactance, whose ends share one angle": network.reactance == 0,
         "Shunts, taken as fixed demand at nominal voltage": shunt,
-        "DC lines, left out as in MATPOWER's rundcpf": 0 if dc_lines is None else dc_lines.any(1),
+        NO_DC_LINES: 0 if dc_lines is None else dc_lines.any(1),
         "Islands, each of which balances alone": np.full(islands, islands > 1),
         "Islands with no generator at a reference bus, whose base flow uses another slack": (
             np.bincount(network.island, fitness == flow.REFERENCE) == 0
@@ -183,7 +184,9 @@ def _units(gen: Table, gencost: Table, rows: Ints, bus: Ints) -> tuple[Units, tu
         cost, notes = linear_costs(gencost, rows, p_min, p_max)
     else:
         cost, notes = np.full(len(rows), np.nan), ["The file has no generator costs."]
-    return Units(tuple(f"g{row + 1}" for row in rows), bus[rows], p_min, p_max, cost), tuple(notes)
+    functions = cost_functions(gencost, rows) if len(gencost) and not gencost.faults else ()
+    names = tuple(f"g{row + 1}" for row in rows)
+    return Units(names, bus[rows], p_min, p_max, cost, functions), tuple(notes)
 
 
 def _slack_fitness(bus_type: Floats, generator_bus: Ints) -> Ints:

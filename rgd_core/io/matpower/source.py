@@ -10,7 +10,7 @@ from rgd_core.io.matpower.tokens import ScriptError, statements
 from rgd_core.io.matpower.values import Matrix
 from rgd_core.io.tables.text import read_text
 
-_FIELDS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost", "dcline")
+_FIELDS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost", "dcline", "dclinecost")
 
 
 def read_fields(path: Path) -> tuple[dict[str, Matrix | None], list[str]]:

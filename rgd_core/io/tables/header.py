@@ -29,6 +29,7 @@ class Layout:
     optional: tuple[str, ...] = ()  # columns of numbers that may be left out
     empty: Mapping[str, float] = field(default_factory=dict)  # what an empty cell means
     blank: tuple[str, ...] = ()  # columns of text that may be empty
+    unique: bool = True  # whether each row has a name of its own
 
     @property
     def required(self) -> tuple[str, ...]:

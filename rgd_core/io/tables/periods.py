@@ -1,6 +1,7 @@
-"""The `period` column: whole numbers or timestamps, an hour apart, in any order."""
+"""The `period` column: whole numbers, or timestamps at even steps, in any order."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -36,11 +37,13 @@ class Periods:
     index: dict[str, int]  # of every spelling in the table
     kind: str
     starts: frozenset[int]  # minutes; two where 01/02/2024 can be read either way
+    hours: float | None  # the step of two or more timestamps
 
     def agree(self, other: "Periods") -> bool:
         """Whether these are the same periods. Numbers and timestamps pair off in order."""
         same_start = self.kind != other.kind or bool(self.starts & other.starts)
-        return same_start and len(self.labels) == len(other.labels)
+        same_step = None in (self.hours, other.hours) or self.hours == other.hours
+        return same_start and same_step and len(self.labels) == len(other.labels)
 
     def __str__(self) -> str:
         return f"{len(self.labels)} ({self.labels[0]} to {self.labels[-1]})"
@@ -77,12 +80,16 @@ def _readings(label: str) -> dict[Reading, int]:
     return {(kind, form): day * _DAY + minutes for form, day in _days(text).items()}
 
 
-def _hourly(minutes: list[int]) -> bool:
-    return all(b - a == 60 for a, b in pairwise(sorted(set(minutes))))
+def _steps(way: Reading, minutes: list[int]) -> list[int]:
+    """The distinct steps from one period to the next, the commonest first."""
+    steps = Counter(b - a for a, b in pairwise(sorted(set(minutes))))
+    if way == _NUMBER or not steps:
+        return list(dict.fromkeys([60, *steps]))
+    return sorted(steps, key=lambda step: (-steps[step], step))
 
 
 def read_periods(table: Table) -> Periods | None:
-    """The periods of a table, or None after recording why they make no unbroken run of hours."""
+    """The periods of a table, or None after recording why they make no unbroken run."""
     first: dict[str, int] = {}
     for index, label in enumerate(table.labels["period"]):
         first.setdefault(label, index)
@@ -102,33 +109,43 @@ def read_periods(table: Table) -> Periods | None:
     if not all(any(way in ways for way in shared) for ways in readings.values()):
         return None
     runs = {way: [ways[way] for ways in readings.values()] for way in shared}
-    way = min(runs, key=lambda way: (not _hourly(runs[way]), max(runs[way]) - min(runs[way])))
+    steps = {way: _steps(way, run) for way, run in runs.items()}
+    way = min(runs, key=lambda way: (len(steps[way]) > 1, max(runs[way]) - min(runs[way])))
     minutes = runs[way]
-    wraps = way == _CLOCK and minutes != sorted(minutes)
-    if wraps and all((b - a) % _DAY == 60 for a, b in pairwise(minutes)):
-        table.findings.note(table.path, "the times pass midnight, and are taken in the rows' order")
-        minutes = runs[way] = [minutes[0] + 60 * k for k in range(len(minutes))]
-    labels = dict(sorted(zip(minutes, first, strict=True)))
+    if way == _CLOCK and minutes != sorted(minutes):
+        # Rows in reverse order also have one step, but it is most of a day.
+        onward = {(b - a) % _DAY for a, b in pairwise(minutes)}
+        if len(onward) == 1 and min(onward) <= min(steps[way]):
+            note = "the times pass midnight, and are taken in the rows' order"
+            table.findings.note(table.path, note)
+            steps[way] = [*onward]
+            minutes = runs[way] = [minutes[0] + steps[way][0] * k for k in range(len(minutes))]
+    labels, step = dict(sorted(zip(minutes, first, strict=True))), steps[way][0]
     for a, b in pairwise(labels):
-        if b - a != 60:
-            table.fault(first[labels[b]], "period", _gap(way[0], a, b, labels))
-    if not _hourly(minutes):
+        if b - a != step or step < limits.SHORTEST_PERIOD:
+            table.fault(first[labels[b]], "period", _gap(way[0], a, b, step, labels))
+            if b - a == step:
+                return None
+    if len(steps[way]) > 1:
         return None
-    start = min(minutes)
+    start, alike = min(minutes), [w for w in runs if w[0] == way[0] and steps[w] == [step]]
     return Periods(
         tuple(labels.values()),
-        {label: (at - start) // 60 for label, at in zip(first, minutes, strict=True)},
+        {label: (at - start) // step for label, at in zip(first, minutes, strict=True)},
         way[0],
-        frozenset(min(run) for (kind, _), run in runs.items() if kind == way[0] and _hourly(run)),
+        frozenset(min(runs[other]) for other in alike),
+        step / 60 if way != _NUMBER and len(labels) > 1 else None,
     )
 
 
-def _gap(kind: str, before: int, after: int, labels: dict[int, str]) -> str:
+def _gap(kind: str, before: int, after: int, step: int, labels: dict[int, str]) -> str:
     if kind == "number":
         low, high = before // 60 + 1, after // 60 - 1
         return f"period {low} is missing" if low == high else f"periods {low} to {high} are missing"
-    step = f"{shown(labels[after])} comes {after - before} minutes after {shown(labels[before])}"
-    if (after - before) % 60:
-        return f"{step}, but a period is one hour"
+    gap = f"{shown(labels[after])} comes {after - before} minutes after {shown(labels[before])}"
+    if step < limits.SHORTEST_PERIOD:
+        return f"{gap}, but the shortest period is {limits.SHORTEST_PERIOD} minutes"
+    if (after - before) % step:
+        return f"{gap}, but the other periods are {step} minutes apart"
     hint = "; if the clocks changed, add UTC offsets" if kind == "local" else ""
-    return f"{step}, so a period is missing{hint}"
+    return f"{gap}, so a period is missing{hint}"

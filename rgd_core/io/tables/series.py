@@ -1,7 +1,7 @@
 """Tables with a row for each period, and a column for each agent, bus or generator."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,12 @@ class Series:
         default[np.ix_(rows, list(self.columns.values()))] = self.values
         return default
 
+    def cell(self, period: int, index: int) -> tuple[int, int]:
+        """The row and the column's position of an entry of `over`."""
+        assert self.periods is not None
+        rows = [self.periods.index[label] for label in self.table.labels["period"]]
+        return rows.index(period), next(k for k, own in self.columns.items() if own == index)
+
 
 def read_series(
     table: Table, names: Names | None, *, complete: bool, words: Mapping[str, float] | None = None
@@ -85,6 +91,11 @@ def common_periods(series: list[Series]) -> Periods | None:
     for table, periods in runs:
         other, model = models.get(periods.kind, (source, common))
         if periods.agree(model):
+            # Clock times and dates are of two kinds, and may each agree with numbers.
+            other, model = next(
+                (m for m in models.values() if not periods.agree(m[1])), (other, model)
+            )
+        if periods.agree(model):
             models.setdefault(periods.kind, (table, periods))
             continue
         what = "periods are missing" if len(periods.labels) < len(model.labels) else "other periods"
@@ -93,4 +104,4 @@ def common_periods(series: list[Series]) -> Periods | None:
             table.findings.fault(table.path, cause)
     if common.kind == "number" and min(common.starts) > 60:
         source.findings.note(source.path, f"period {common.labels[0]} is the case's first")
-    return common
+    return replace(common, hours=next((one.hours for _, one in runs if one.hours), None))

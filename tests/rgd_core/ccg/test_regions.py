@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from rgd_core import Run, load_case, solve, verify
-from rgd_core.ccg.problem import scale_decision, scaled
+from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.subproblem import periods, regions, vertices
 from rgd_core.ccg.subproblem.pieces import Pieces
 from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.first_stage import first_stage_cost
+from rgd_core.first_stage.stage import first_stage_cost
 from rgd_core.uncertainty import Budgets, band
 from tests import oracle
 from tests.random_cases import random_case, random_features
@@ -24,7 +24,7 @@ def solution():
 def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(solution):
     case, decision = solution.case, solution.decision
     problem = scaled(case, Run())
-    small = scale_decision(decision, 1 / problem.unit_power)
+    small = problem.in_megawatts(decision, -1)
     stage = Stage(problem, small, band(problem.case, decision.accuracy))
     pieces = Pieces.joined([found.pieces for found in regions.Enumeration(stage, np.inf)])
     rng = np.random.default_rng(0)
