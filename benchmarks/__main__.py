@@ -21,11 +21,12 @@ SECTIONS = {
     "paper": ("commands:paper", "the campaign of make run"),
     "harness": ("harness:tables", "the cost of a task, and more ranks"),
     "rts": ("beside_release:rts", "four days of RTS-GMLC, with and without purchases"),
+    "commitment": ("commitment:commitment", "the same days as published, beside PyPSA"),
     "threads": ("beside_release:threads", "solves of a minute, on one thread and on two"),
     "grids": ("beside_release:grids", "300 to 9,241 buses, for an hour or so"),
     "frontier": ("commands:frontier", "the campaign of rgd run frontier, for up to two hours"),
 }
-ONLY_WHEN_NAMED = ("grids", "frontier")
+ONLY_WHEN_NAMED = ("commitment", "grids", "frontier")
 BESIDE_RELEASE = [name for name, (path, _) in SECTIONS.items() if path.startswith("beside_release")]
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -43,7 +44,7 @@ def main() -> int:
         "names",
         metavar="NAME",
         nargs="*",
-        help=f"sections to run (default: all but {' and '.join(ONLY_WHEN_NAMED)})",
+        help=f"sections to run (default: all but {', '.join(ONLY_WHEN_NAMED)})",
     )
     parser.add_argument(
         "--case",

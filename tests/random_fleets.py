@@ -42,6 +42,7 @@ def committable(case, rng):
     count = len(units.names)
     free = np.isin(range(count), rng.permutation(3)[:2]) & case.commitment.all(axis=0)
     p_min = units.p_min + free * rng.uniform(0, 35, count) * mw
+    p_min[free & (rng.spawn(1)[0].random(count) < 0.2)] = 0
     initial = np.where(free, rng.choice([-5, -1, -0.5, 1, 1.5, np.inf], count), np.inf) * hours
 
     def some(values):

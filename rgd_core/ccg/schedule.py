@@ -68,6 +68,9 @@ class Schedule(ABC):
             further = (block.column >= self.first_stage.first_variable) & (block.weight != 0)
             if not block.sums:
                 self.impose(block, further.any(axis=1))
+        # These alone keep reserve from a generator that is off, also where its limit is 0.
+        for block in self.first_stage.blocks[:2] if "commitment" in self.variables else ():
+            self.impose(block, self.problem.case.chosen[block.owner])
 
     def impose(self, block: Block, wanted: Bools) -> None:
         """Add some rows of a block, if they are needed and not yet there."""

@@ -24,7 +24,8 @@ from tests.agreement import (
 from tests.random_fleets import FLEET, random_fleet
 
 GAP = 1e-5
-SEEDS = [*range(8), *range(100, 100 + int(os.environ.get("RGD_SWEEP", "0")))]
+# In 129, a generator with no power available would sell reserve if it could.
+SEEDS = [*range(8), 129, *range(200, 200 + int(os.environ.get("RGD_SWEEP", "0")))]
 NAMES = [*FLEET, *SEEDS]
 
 pytestmark = pytest.mark.parametrize("name", NAMES)
