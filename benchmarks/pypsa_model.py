@@ -2,7 +2,8 @@
 
 PyPSA's own components state everything but two things, which are added to its model: the later
 segments of a cost curve, and a floor on a store's final level. Its stores may charge and discharge
-at once, so it can find a lower cost where power pays to be wasted.
+at once, so it can find a lower cost where power pays to be wasted. It can find a higher one where a
+start or stop ramp exceeds p_min plus a period's ramp, since it then sets a least output too.
 """
 
 import logging
@@ -33,7 +34,7 @@ def as_network(case: Case) -> Any:
     """The case with its agents at their forecast. Its given commitment must be all on."""
     frames, network = case.first_agents(0).to_frames(), pypsa.Network()
     network.set_snapshots(frames["demand"].index.to_numpy())
-    network.snapshot_weightings.loc[:, :] = case.period_hours
+    network.snapshot_weightings *= case.period_hours
     network.add("Bus", frames["buses"].index)
     load = (frames["demand"] - frames["injection"]).rename_axis(index=None, columns=None)
     network.add("Load", load.columns, bus=load.columns, p_set=load)
@@ -103,7 +104,9 @@ def _chords(case: Case) -> pd.DataFrame:
     rows, curves = [], case.cost_curves
     for j in np.unique(curves.generator) if curves else ():
         own = np.flatnonzero(curves.generator == j)
-        output, cost = (a[own[np.argsort(curves.output[own])]] for a in (curves.output, curves.cost))
+        output, cost = (
+            a[own[np.argsort(curves.output[own])]] for a in (curves.output, curves.cost)
+        )
         for k, slope in enumerate(np.diff(cost) / np.diff(output)):
             rows.append((case.generators.names[j], k, slope, cost[k] - slope * output[k]))
     table = pd.DataFrame(rows, columns=["name", "segment", "slope", "intercept"])

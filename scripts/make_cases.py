@@ -152,7 +152,8 @@ def with_fleet(case: Case) -> Case:
     store = Storage(np.array([len(table) - 1]), *np.array([[400, 200, 200, 0.92, 0.92]]).T)
     on = np.ones((PERIODS, len(table)), dtype=bool)
     fleet = {"generators": generators, "commitment": on, "cost_curves": curves, "storage": store}
-    return replace(case, name="bus5-fleet", delta=0.9, xi=0.9, **fleet)
+    notes = ("The fleet, the demand and the agents' series are synthetic.",)
+    return replace(case, name="bus5-fleet", delta=0.9, xi=0.9, notes=notes, **fleet)
 
 
 def baran_wu(file: str) -> tuple[Network, np.ndarray]:

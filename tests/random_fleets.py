@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.cases import with_periods
+from rgd_core import load_case
 from rgd_core.fleet import CostCurves, Generators, Links, Storage
 from tests.random_cases import FEATURES, random_case, random_features
 
@@ -153,3 +155,48 @@ FLEET = {
         *(links, storage, accuracy_blocks, width),
     )
 }
+
+
+def many_generators(seed, *, units=10, periods=10, hours=1.0, **features):
+    """A fleet on the network and the agents of bus5, too large for the brute force."""
+    case, rng = with_periods(load_case("bus5"), periods), np.random.default_rng([seed, 600])
+    need = -case.net_injection(case.agents.forecast).sum(axis=1).min()
+    p_max = rng.uniform(0.4, 1.6, units) * 1.9 * need / units
+    p_min, cost = p_max * rng.choice([0, 0.3, 0.5], units), rng.uniform(15, 60, units)
+    p_min *= 1 if features.get("committable") else 0.3
+    ramp = p_max * rng.uniform(0.3, 1.2, units) / hours
+    figures = {
+        "bus": np.arange(units) % len(case.network.buses),
+        "p_min": p_min,
+        "p_max": p_max,
+        "ramp_up": ramp,
+        "ramp_down": 1.1 * ramp,
+        "cost": cost,
+        "up_cost": 1.1 * cost,
+        "down_cost": 0.1 * cost,
+        "reserve_up_cost": 0.1 * cost,
+        "reserve_down_cost": 0.05 * cost,
+        "reserve_up_max": 0.4 * p_max,
+        "reserve_down_max": 0.4 * p_max,
+    }
+    if features.pop("committable", False):
+        initial = rng.choice([-4, -1, 1, 2, np.inf], units) * hours
+        known = (initial > 0) & (rng.random(units) < 0.5)
+        figures |= {
+            "committable": np.ones(units),
+            "start_cost": p_max * rng.uniform(0, 30, units) * hours,
+            "no_load_cost": p_max * rng.uniform(0, 6, units),
+            "min_up": rng.integers(0, 5, units) * hours,
+            "min_down": rng.integers(0, 4, units) * hours,
+            "initial_hours": initial,
+            "initial_output": np.where(known, (p_min + p_max) / 2, np.nan),
+            # Above p_min plus a ramp, PyPSA's rows would also limit the output from below.
+            "ramp_start": p_min + hours * ramp * rng.uniform(0.3, 1, units),
+            "ramp_stop": p_min + hours * ramp * rng.uniform(0.3, 1, units),
+        }
+    generators = Generators(tuple(f"g{j + 1}" for j in range(units)), **figures)
+    on = np.ones((periods, units), dtype=bool)
+    case = replace(case, generators=generators, commitment=on, period_hours=hours)
+    for name in filter(features.get, FLEET):
+        case = FLEET[name](case, rng)
+    return replace(case, generators=replace(case.generators, cost=np.abs(case.generators.cost)))

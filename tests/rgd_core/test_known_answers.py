@@ -12,10 +12,10 @@ from tests.support import DATA, REFERENCE, needs_reference
 ROUNDING = 2e-6  # of the brackets, which are printed to seven digits
 
 
-def rows(folder, tiny):
-    if not (folder / "expected.csv").exists():
+def rows(folder, tiny, name="expected.csv"):
+    if not (folder / name).exists():
         return []
-    with (folder / "expected.csv").open() as file:
+    with (folder / name).open() as file:
         found = [row for row in csv.DictReader(file) if row["case"].startswith("tiny") == tiny]
     return [pytest.param(row, id=f"{row['case']}-{row['method']}") for row in found]
 
@@ -27,8 +27,9 @@ def check(folder, row, **settings):
         assert solution.total_cost is solution.lower_bound is None
         assert solution.causes
         return
-    assert solution.total_cost >= float(row["lower"]) * (1 - ROUNDING)
-    assert solution.lower_bound <= float(row["upper"]) * (1 + ROUNDING)
+    slack = ROUNDING * abs(float(row["upper"]))
+    assert solution.total_cost >= float(row["lower"] or "-inf") - slack
+    assert solution.lower_bound <= float(row["upper"]) + slack
     assert solution.gap <= settings["gap"]
     assert audit(solution).passed
     lower = [step.lower_bound for step in solution.trace if step.lower_bound is not None]
@@ -39,6 +40,12 @@ def check(folder, row, **settings):
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
 @pytest.mark.parametrize("row", rows(DATA, tiny=True))
 def test_tiny(row, solver):
+    check(DATA, row, gap=1e-4, solver=solver)
+
+
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+@pytest.mark.parametrize("row", rows(DATA, False, "expected-fleet.csv"))
+def test_fleet(row, solver):
     check(DATA, row, gap=1e-4, solver=solver)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.case import Case
 from rgd_core.errors import InputError, suggestion
+from rgd_core.first_stage.commitment import owed, was_on
 from rgd_core.io.folders.settings import READING_KEYS, read_overrides
 from rgd_core.io.folders.validation import parts, validate
 from rgd_core.io.tables.findings import Findings, shown
@@ -48,9 +49,10 @@ def adjust(
 
 
 def _without(case: Case, part: str) -> Case:
-    """With every committable generator on, with the stores off, or with no DC link."""
+    """With committable generators on whenever they can be, with the stores off, or with no link."""
     if part == "commitment":
-        return case.with_commitment()
+        unable = (owed(case) & ~was_on(case)) | (case.p_max < case.generators.p_min)
+        return case.with_commitment((case.commitment > 0) & ~(case.chosen & unable))
     if part == "storage" and (stores := case.storage):
         units, on = case.generators, case.commitment.copy()
         on[:, stores.generator] = False

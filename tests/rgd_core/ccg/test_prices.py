@@ -96,42 +96,14 @@ def test_a_small_case_has_settled_prices_at_the_default_gap():
     assert solution.to_frames()["costs"].cost["price_tolerance"] <= 1e-6 * solution.total_cost
 
 
-def in_pypsa(frames):
-    """The case as PyPSA's linear optimal power flow."""
-    import pypsa
-
-    network, units, lines = pypsa.Network(), frames["generators"], frames["lines"]
-    network.set_snapshots(frames["demand"].index.to_numpy())
-    network.add("Bus", frames["buses"].index)
-    load = (frames["demand"] - frames["injection"]).rename_axis(index=None, columns=None)
-    network.add("Load", load.columns, bus=load.columns, p_set=load)
-    network.add(
-        "Line",
-        lines.index,
-        bus0=lines.from_bus,
-        bus1=lines.to_bus,
-        x=lines.reactance,
-        s_nom=lines.limit.clip(upper=1e6),
-    )
-    network.add(
-        "Generator",
-        units.index,
-        bus=units.bus,
-        p_nom=units.p_max,
-        p_min_pu=units.p_min / units.p_max,
-        marginal_cost=units.cost,
-        ramp_limit_up=units.ramp_up / units.p_max,
-        ramp_limit_down=units.ramp_down / units.p_max,
-    )
-    return network
-
-
 @pytest.mark.filterwarnings("ignore")
 def test_without_uncertainty_prices_flows_and_a_cap_equal_pypsa():
+    from benchmarks.pypsa_model import as_network
+
     case = rgd.load_case(
         "bus5", agents=0, overrides={"generators.g2.ramp_up": 45.3, "lines.l6.limit": 150}
     )
-    network, rates = in_pypsa(case.to_frames()), pd.Series({"g1": 0.0, "g2": 0.4, "g3": 0.9})
+    network, rates = as_network(case), pd.Series({"g1": 0.0, "g2": 0.4, "g3": 0.9})
     cap = 0.999 * (rgd.solve(case).to_frames(prices=False)["output"] @ rates).sum()
     network.add("Carrier", rates.index, co2_emissions=rates)
     network.generators["carrier"] = rates.index

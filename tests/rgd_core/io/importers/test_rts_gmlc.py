@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rgd_core import load_case, solve
+from rgd_core import load_case, solve, verify
 from rgd_core.errors import InputError
 from rgd_core.io import write_case
 from rgd_core.io.importers import rts_gmlc, rts_gmlc_case
@@ -113,3 +113,27 @@ def test_edited_files_give_a_case_or_our_error(tmp_path, monkeypatch):
         else:
             assert np.isfinite([*case.generators.cost, *case.demand.ravel()]).all()
     assert refused
+
+
+def test_the_published_fleet_is_that_of_the_files(tmp_path):
+    case = rts_gmlc_case(day="2020-07-06", published=True)
+    with (data_folder(None) / "SourceData" / "gen.csv").open() as file:
+        rows = {row["GEN UID"]: row for row in csv.DictReader(file)}
+    units, curves = case.generators, case.cost_curves
+    assert case.chosen.sum() == 73 and case.links.limit.tolist() == [100]
+    for j in np.flatnonzero(case.chosen):
+        row, own = rows[units.names[j]], curves.generator == j
+        fuel, p_min = float(row["Fuel Price $/MMBTU"]), float(row["PMin MW"])
+        first = p_min * (fuel * float(row["HR_avg_0"]) / 1000 + float(row["VOM"]))
+        assert (curves.output[own][0], curves.cost[own][0]) == pytest.approx((p_min, first), 1e-5)
+        assert units.min_down[j] == float(row["Min Down Time Hr"])
+        assert units.start_cost[j] == pytest.approx(fuel * float(row["Start Heat Cold MBTU"]))
+    store = case.storage
+    assert (store.energy_max, store.energy_initial) == ([150], [75])
+    assert store.efficiency_in * store.efficiency_out == pytest.approx(0.85, abs=1e-5)
+    assert any(note.startswith("SYNTHETIC, since RTS-GMLC has none") for note in case.notes)
+    write_case(case, tmp_path)
+    assert not differences(load_case(tmp_path), case)
+    solution = solve(case, gap=0.01)
+    assert solution.status == "optimal" and not solution.decision.commitment.all()
+    assert verify(case, solution).total_cost <= solution.total_cost * (1 + 1e-9)
