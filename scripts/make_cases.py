@@ -220,7 +220,7 @@ def make(name: str, folder: Path) -> None:
         network, peak = baran_wu(files[name]) if name in files else ieee123()
         case = feeder(name, network, peak)
     shutil.rmtree(folder / name, ignore_errors=True)
-    write_case(replace(case, notes=()), folder / name)
+    write_case(case if name == "bus5-fleet" else replace(case, notes=()), folder / name)
     settings = folder / name / "case.toml"
     credit = textwrap.fill(
         f"{SOURCES[name]} {OURS}", 100, initial_indent="# ", subsequent_indent="# "
