@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rgd_core.arrays import Floats
+from rgd_core.ccg.accuracy.curves import only
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.bounding import BoundingMaster
 from rgd_core.ccg.master.integers import WHOLE, Branch
@@ -62,30 +63,38 @@ class Branching:
         A short MILP search chooses the binaries that are fractional, or unlike the best decision's
         (Berthold, 2014; Danna, Rothberg and Le Pape, 2005).
         """
-        search, run, integers = self._search, self._search.run, master.integers
+        search, integers = self._search, master.integers
         if self._nodes < self._due:
             return
         self._due = 2 * self._nodes + PAUSE
         binaries, self._saved = self._saved, None
-        held, columns = self._settled(master, point), integers.columns[: integers.binaries]
-        gap = search.gap / 4 if self._nodes else max(search.gap / 4, FIRST_GAP * search.size)
+        held, domain, branches = self._settled(master, point), node.domain, node.branches
         for _ in range(ATTEMPTS):
             if binaries is None:
-                integers.restrict(node.branches, held)
-                with run.phase("commitment"):
-                    limits = NODES, run.remaining(), lambda: run.spent
-                    binaries = master.model.rounded(columns, gap, *limits)
-            if binaries is None and np.isnan(held).all():
-                return
-            if binaries is None:
-                held = np.full(len(held), np.nan)
-            else:
+                integers.restrict(branches, held)
+                master.hull.restrict(domain)
+                binaries = self._rounded(master)
+            if binaries is not None:
                 integers.restrict(binaries=binaries)
-                if found := master.solve(node.domain, quick=True):
-                    yield found
-            if run.decision or search.unproven < math.inf:
+            if binaries is not None and (found := master.solve(domain, quick=True)):
+                yield found
+                if search.cutoff < found.value - search.gap / 2:
+                    return
+                # New cuts or a real accuracy have undone it. More generators may make up for that.
+                held, branches = np.where(binaries > 0, 1.0, np.nan), ()
+                held[integers.modes], domain = np.nan, only(found.mixture.angle)
+            elif search.cutoff < math.inf or (np.isnan(held).all() and domain is node.domain):
                 return
+            else:
+                held, domain = np.full(len(held), np.nan), node.domain
             binaries = None
+
+    def _rounded(self, master: BoundingMaster) -> Floats | None:
+        search, run, integers = self._search, self._search.run, master.integers
+        gap = search.gap / 4 if self._nodes else max(search.gap / 4, FIRST_GAP * search.size)
+        with run.phase("commitment"):
+            limits = NODES, run.remaining(), lambda: run.spent
+            return master.model.rounded(integers.columns[: integers.binaries], gap, *limits)
 
     def _settled(self, master: BoundingMaster, point: Point) -> Floats:
         """The binaries that are to stay, and NaN for the others."""
