@@ -89,9 +89,10 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
     } | dict(zip(there, matrix.T.copy(), strict=True))
     for key, wrong, cause in out_of_range(kind, values):
         table.refuse(wrong, key, values[key], cause)
-    if len(matrix) > 2 and layout.unique and fold(labels(table, "name")[-1]).rstrip(":") in _TOTALS:
+    if len(matrix) > 1 and layout.unique and fold(labels(table, "name")[-1]).rstrip(":") in _TOTALS:
         finite = np.where(np.isfinite(matrix), matrix, 0.0)
-        if (np.isclose(finite[-1], finite[:-1].sum(axis=0)) & (finite[-1] != 0)).any():
+        sums = np.isclose(finite[-1], finite[:-1].sum(axis=0))
+        if (sums & (finite[-1] != 0)).any() and (len(matrix) > 2 or sums.all()):
             table.fault(len(matrix) - 1, "name", "this is a row of totals; delete it")
     return values
 

@@ -84,6 +84,7 @@ def test_format_1_ignores_the_fleet_and_says_how_to_turn_it_on(folder):
         ("storage", "32,16,16", "200,16,102", 2, "energy_final", "102 cannot be reached"),
         ("storage", "battery", "peak", 2, "generator", "'peak' has a p_min of 10"),
         ("links", "dc,1,3", "dc,1,1", 2, "to_bus", "the link starts and ends at bus"),
+        ("links", ",30", ",30\nTotal,1,3,30", 3, "name", "this is a row of totals"),
         ("links", ",30", ",-30", 2, "limit", ""),
         ("availability", "3,176", "3,191", 4, "base", "191 is above the generator's p_max"),
         ("availability", "3,176", "3,49", 4, "base", "49 is below p_min"),
