@@ -5,6 +5,8 @@ from difflib import get_close_matches
 
 from rgd_core import limits
 
+WARNING = "WARNING: "  # how a case's note begins if what it names may change the answer
+
 
 class InputError(ValueError):
     """Bad input. Each line of the message is one fault: the file, the place and the cause."""
@@ -38,6 +40,19 @@ def refuse_newer(source: object, version: object, known: int) -> None:
     """Raise if a file states a later format than the one that is known."""
     if isinstance(version, int | float) and known < version < limits.MAGNITUDE:
         raise InputError(f"{source}: format {version} is newer than this rgd reads; upgrade rgd")
+
+
+def labelled(note: str) -> str:
+    """A case's note as a line for a terminal."""
+    return f"warning: {note.removeprefix(WARNING)}" if note.startswith(WARNING) else f"note: {note}"
+
+
+def sorted_notes(notes: Iterable[str], warnings: Iterable[str] = ()) -> dict[str, list[str]]:
+    """The `notes`, and the `warnings` among them with any others, as `rgd check` lists them."""
+    own = list(notes)
+    warned = [note.removeprefix(WARNING) for note in own if note.startswith(WARNING)]
+    plain = [note for note in own if not note.startswith(WARNING)]
+    return {"notes": plain, "warnings": [*warned, *warnings]}
 
 
 def some(items: Sequence[object], most: int = 8) -> str:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rgd_core.errors import InputError
+from rgd.harness.console import printable
+from rgd_core.errors import InputError, labelled
 
 if TYPE_CHECKING:
     from rgd_core import Case
@@ -46,7 +47,7 @@ def open_case(source: str, agents: int | None, settings: list[str] | None) -> "C
 
     case = load_case(source, agents=agents, overrides=assignments("--set", settings))
     for note in case.notes:
-        print(f"note: {note}", file=sys.stderr)
+        print(printable(labelled(note)), file=sys.stderr)
     return case
 
 

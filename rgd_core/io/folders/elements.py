@@ -16,11 +16,16 @@ from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Storage
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import Layout, column_key
 from rgd_core.io.tables.names import Names, fold, natural, plain
+from rgd_core.io.tables.numbers import Column, read_numbers
 from rgd_core.io.tables.table import Table
+from rgd_core.io.tables.units import IMPEDANCE, SHARE, split_heading
 from rgd_core.network import Network
 from rgd_core.quantities import out_of_range, quantities
 
 Owned = TypeVar("Owned", CostCurves, Storage)
+
+
+_OTHER_UNITS = {"reactance": IMPEDANCE}
 
 
 def _layout(kind: type, rows: str, most: int, *labels: str, **more: float) -> Layout:
@@ -28,7 +33,9 @@ def _layout(kind: type, rows: str, most: int, *labels: str, **more: float) -> La
     own = {name: q for name, q in quantities(kind).items() if not q.series}
     numbers = (*more, *(name for name, q in own.items() if not q.optional))
     empty = more | {name: q.empty for name, q in own.items() if q.empty is not None}
-    return Layout(rows, most, labels, numbers, tuple(n for n in own if n not in numbers), empty)
+    units = {n: q.unit or (SHARE if q.most == 1 else None) for n, q in quantities(kind).items()}
+    optional = tuple(name for name in own if name not in numbers)
+    return Layout(rows, most, labels, numbers, optional, empty, units=units | _OTHER_UNITS)
 
 
 BUSES = Layout("buses", limits.BUSES, ("name",))
@@ -82,7 +89,8 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
     words = [{"": layout.empty[key]} if key in layout.empty else {} for key in there]
     if "committable" in there:
         words[there.index("committable")] |= SWITCHES
-    matrix = table.numbers([columns[key] for key in there], words)
+    read = map(Column, map(columns.__getitem__, there), map(layout.units.get, there), words)
+    matrix = read_numbers(table, list(read))
     values = {
         key: np.full(len(table.rows), layout.empty[key] if key in layout.optional else np.nan)
         for key in keys
@@ -106,7 +114,7 @@ def _check_other_columns(table: Table) -> None:
         key = column_key(table.header.cells[position])
         if key in columns:
             table.fault(None, position, "the column is repeated")
-        elif key in UNIT_COLUMNS and layout.rows == "generators":
+        elif column_key(split_heading(key)[0]) in UNIT_COLUMNS and layout.rows == "generators":
             cause = "is not read in format 1; set format = 2 in case.toml to use it"
             table.findings.note(table.path, f"the column {shown(key)} {cause}")
         elif get_close_matches(key[:60], absent):

@@ -44,7 +44,7 @@ def _joined(first: Links, second: Links) -> Links:
 def settled(folder: Folder, case: Case, series: dict[str, Series]) -> Case:
     """The case once its tables have been held against each other. Faults go to the findings."""
     findings, units, table = folder.findings, case.generators, folder.opened["generators"]
-    listed = list(series["commitment"].columns.values()) if "commitment" in series else []
+    listed = series["commitment"].owners if "commitment" in series else []
     fixed = np.isin(np.arange(len(units.names)), listed) & (units.committable > 0)
     if fixed.any():
         names = some([units.names[j] for j in np.flatnonzero(fixed)])

@@ -19,8 +19,9 @@ from rgd_core.io.folders.settings import FORMAT, READING_KEYS, complete_settings
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.folders.writing import case_settings, case_tables
 from rgd_core.io.tables.findings import Findings, shown
-from rgd_core.io.tables.header import PERIOD_ALIASES, Layout, column_key
+from rgd_core.io.tables.header import Layout, column_key
 from rgd_core.io.tables.names import Names, escape
+from rgd_core.io.tables.stamps import read_heading
 from rgd_core.io.tables.table import Reader, Table, read_table
 
 _UNLIMITED = ("limit", "ramp_up", "ramp_down")  # in which a gap lifts a limit of the grid
@@ -140,7 +141,9 @@ def _frames(frames: Mapping[str, object], findings: Findings) -> "_Frames":
             findings.fault(stem, f"unknown table; {suggestion(stem, TABLES)}")
         elif frame is not None:
             valid[stem] = frame
-    return _Frames(Path(), {stem: Path(stem) for stem in valid}, Reader(findings), findings, valid)
+    return _Frames(
+        Path(), {stem: Path(stem) for stem in valid}, Reader(findings, decimal="."), findings, valid
+    )
 
 
 @dataclass(frozen=True)
@@ -165,16 +168,18 @@ class _Frames(Folder):
                 raise InputError(f"{stem}: expected a DataFrame, not {type(frame).__name__}")
             if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
                 raise InputError(f"{stem}: has a MultiIndex; index it by {key} alone")
-            counted, words = isinstance(frame.index, pd.RangeIndex), [key]
-            words += PERIOD_ALIASES if counted and key == "period" else ()
-            own = [k for k, head in enumerate(frame.columns) if column_key(str(head)) in words]
+            heads = list(map(str, frame.columns))
+            own = [k for k, head in enumerate(heads) if column_key(head) == key]
+            if key == "period" and isinstance(frame.index, pd.RangeIndex) and not own:
+                free = (k for k, head in enumerate(heads) if not names or names.find(head) is None)
+                own = [k for k in free if read_heading(heads[k])]
             indexed = not own or frame.index.name == key
             labels = frame.index if indexed or frame.index.name else pd.Index(frame.iloc[:, own[0]])
             self._note_gaps(stem, frame, labels)
             frame = frame.astype(object).map(_cell).rename(columns=_cell, index=_cell)
             text = frame.to_csv(index=indexed, index_label=key, lineterminator="\n")
             places = [shown(label) for label in labels.map(_plain).tolist()]
-            table = read_table({"": text}, Path(stem), layout, names, self.findings, places)
+            table = read_table({"": text}, Path(stem), layout, names, self.reader, places)
             return self.opened.setdefault(stem, table)
         return None
 

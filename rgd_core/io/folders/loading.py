@@ -39,7 +39,7 @@ def load_case(
     known = Spellings(path.parent)
     keys, cells = split_overrides(overrides or {})
     settings = read_settings(path, keys, findings, known)
-    reader = Reader(findings, settings.pop("encoding", None), known)
+    reader = Reader(findings, settings.pop("encoding", None), known, settings.pop("decimal", None))
     tables = find_tables(path.parent, findings, settings.get("format", 1))
     folder = Folder(path.parent, tables, reader, findings)
     later = {key: keys[key] for key in ("variance_multiple", "without") if key in settings}
@@ -74,14 +74,13 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
         with findings.reading(agent_table.path):
             agents = elements.read_agents(agent_table, buses)
     if not agent_table or agent_table.rows:
-        folder.require("forecast", "prediction")
+        folder.require("forecast")
     elif folder.files.keys().isdisjoint(("forecast", "demand", "injection", "commitment")):
         folder.require("demand", why="; with no agents, it gives the periods")
     unit_names = elements.names_in("generator", unit_table)
     committable = np.flatnonzero(units.committable).tolist() if units else []
-    series = _read_series(
-        folder, buses, unit_names, elements.names_in("agent", agent_table), committable
-    )
+    owners = buses, unit_names, elements.names_in("agent", agent_table)
+    series = _read_series(folder, *owners, committable, settings.get("period_hours"))
     fleet = read_fleet(folder, buses, unit_names, grid.links if grid else None)
     periods = common_periods(list(series.values()))
     if agent_table and agents:
@@ -89,8 +88,8 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
     constraints, table = None, folder.open("constraints", elements.CONSTRAINTS)
     if table and network and units and periods:
         with findings.reading(table.path):
-            owners = Names("generator", units.names), Names("line", network.lines)
-            constraints = elements.read_constraints(table, *owners, len(periods.labels))
+            terms = Names("generator", units.names), Names("line", network.lines)
+            constraints = elements.read_constraints(table, *terms, len(periods.labels))
     if findings.faults or not (network and units and agent_table and periods):
         return None
 
@@ -111,6 +110,10 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
     variance = filled("variance", len(names), agents.pop("variance"))
     del settings["format"]
     notes = settings.pop("notes", ())
+    forecast = filled("forecast", len(names))
+    if names and "prediction" not in series:
+        agents["max_accuracy"] = np.zeros(len(names))
+        notes = (*notes, "There is no table of predictions, so nothing is for sale.")
     if "availability" in series:
         fleet["availability"] = filled("availability", len(units.names), np.inf)
     case = Case(
@@ -119,8 +122,8 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
         agents=Agents(
             names,
             variance=variance,
-            forecast=filled("forecast", len(names)),
-            prediction=filled("prediction", len(names)),
+            forecast=forecast,
+            prediction=filled("prediction", len(names), forecast),
             actual=filled("actual", len(names)) if "actual" in series else None,
             **agents,
         ),
@@ -149,6 +152,7 @@ def _read_series(
     units: Names | None,
     agents: Names | None,
     committable: list[int],
+    hours: float | None,
 ) -> dict[str, Series]:
     owners = dict.fromkeys(("forecast", "prediction", "actual", "variance"), agents)
     owners |= {"demand": buses, "injection": buses, "commitment": units, "availability": units}
@@ -159,15 +163,18 @@ def _read_series(
         with folder.findings.reading(table.path):
             complete = stem in ("forecast", "prediction", "actual")
             words = {"commitment": elements.SWITCHES, "availability": {"": np.inf}}.get(stem)
-            series = read[stem] = read_series(table, names, complete=complete, words=words)
-            for position, values in zip(series.columns, series.values.T, strict=True):
+            unit = {"commitment": None, "variance": "MW²"}.get(stem, "MW")
+            series = read[stem] = read_series(
+                table, names, complete=complete, unit=unit, words=words, hours=hours
+            )
+            for position, values in zip(series.positions, series.values.T, strict=True):
                 if stem == "variance":
                     table.refuse(values < 0, position, values, "must not be negative")
                 elif stem == "commitment":
                     wrong = ~np.isin(values, (0, 1)) & ~np.isnan(values)
                     table.refuse(wrong, position, values, "must be 0 or 1")
             if stem in _DEFAULTS and names and folder.lists_all(stem):
-                known = {*series.columns.values(), *(committable if stem == "commitment" else ())}
+                known = {*series.owners, *(committable if stem == "commitment" else ())}
                 if rest := names.absent(known):
                     listing = ", ".join(map(shown, rest[:5])) + ", ..." * (len(rest) > 5)
                     note = f"those with no column {_DEFAULTS[stem]}: {listing}"
@@ -178,7 +185,7 @@ def _read_series(
 def _check_variance(folder: Folder, table: Table, variance: Floats, series: Series | None) -> None:
     """An agent needs a variance from one of the two tables."""
     if series or "variance" not in folder.files:
-        covered = set(series.columns.values()) if series else set()
+        covered = set(series.owners) if series else set()
         with folder.findings.reading(table.path):
             for index in np.flatnonzero(np.isinf(variance)).tolist():
                 if index not in covered:

@@ -1,6 +1,7 @@
 """What `rgd check` says about a valid case: its size, and what may surprise its author."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from rgd_core import uncertainty
 from rgd_core.arrays import Bools, summed
 from rgd_core.case import Case
-from rgd_core.errors import some
+from rgd_core.errors import some, sorted_notes
 from rgd_core.first_stage.generators import widest_bounds
 
 
@@ -16,6 +17,7 @@ def summary(case: Case) -> dict[str, Any]:
     """What `rgd check CASE --json` prints."""
     agents, budgets = case.agents, uncertainty.budgets(case)
     demand = case.demand.sum(axis=1) + agents.forecast[:, ~agents.renewable].sum(axis=1)
+    finders = _network_warnings, _fleet_warnings, _agent_warnings, _balance_warnings
     return {
         "name": case.name,
         "buses": len(case.network.buses),
@@ -36,13 +38,7 @@ def summary(case: Case) -> dict[str, Any]:
         "p_max_mw": float(case.generators.p_max.sum()),
         "budget_space": budgets.space,
         "budget_time": budgets.time,
-        "notes": list(case.notes),
-        "warnings": [
-            *_network_warnings(case),
-            *_fleet_warnings(case),
-            *_agent_warnings(case),
-            *_balance_warnings(case),
-        ],
+        **sorted_notes(case.notes, chain(*(find(case) for find in finders))),
     }
 
 

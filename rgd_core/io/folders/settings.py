@@ -15,7 +15,7 @@ from rgd_core.io.tables.numerals import finite_number
 from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 
 FORMAT = 2  # the latest
-READING_KEYS = ("network", "encoding")  # these change how the other files are read
+READING_KEYS = ("network", "encoding", "decimal")  # these change how the other files are read
 REMOVABLE = ("commitment", "storage", "links")  # by the override `without`
 
 
@@ -70,6 +70,12 @@ def _code_page(value: object) -> str:
     raise ValueError(f"{shown(name)} is not a code page, such as cp1250 or gbk")
 
 
+def _decimal_mark(value: object) -> str:
+    if value not in (".", ","):
+        raise ValueError(f'must be "." or ",", not {shown(value)}')
+    return str(value)
+
+
 def _without(value: object) -> tuple[str, ...]:
     words = tuple(re.findall(r"[^\s,]+", value)) if isinstance(value, str) else (shown(value),)
     for word in words:
@@ -106,6 +112,7 @@ _OPTIONAL: Checks = {
     "width": _not_negative,
     "network": _path,
     "encoding": _code_page,
+    "decimal": _decimal_mark,
     "notes": _notes,
 }
 _KEYS = _REQUIRED | _OPTIONAL

@@ -21,6 +21,7 @@ from rgd_core.io.folders.folder import case_files
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.tables.header import Layout
 from rgd_core.io.tables.names import escape
+from rgd_core.io.tables.numerals import written
 from rgd_core.quantities import used
 
 Columns = list[tuple[str, Any]]  # of a table, each with its heading; the first is its index
@@ -87,7 +88,7 @@ def csv_text(columns: Columns) -> str:
     def cell(value: str | float) -> str:
         if isinstance(value, str):
             return escape(value)
-        return repr(float(value) + 0.0).removesuffix(".0") if math.isfinite(value) else ""
+        return written(float(value) + 0.0) if math.isfinite(value) else ""
 
     text, rows = io.StringIO(), zip(*([head, *values] for head, values in columns), strict=True)
     csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)

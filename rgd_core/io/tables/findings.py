@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rgd_core.errors import InputError
+from rgd_core.errors import WARNING, InputError
 
 MOST_FAULTS = 100  # in one file; past this it is the wrong file, and reading on only takes time
 
@@ -23,6 +23,7 @@ class Findings:
 
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    currencies: dict[str, str] = field(default_factory=dict)  # each with the first file to name it
     _counts: Counter[str] = field(default_factory=Counter)
 
     def fault(self, file: str | Path, cause: str) -> None:
@@ -35,6 +36,10 @@ class Findings:
     def note(self, file: Path, text: str) -> None:
         """Record an assumption. It names no folder, so a case is the same wherever it lies."""
         self.notes.append(f"{file.name}: {text}")
+
+    def warn(self, file: Path, text: str) -> None:
+        """Record a note on something that may change the answer."""
+        self.notes.append(f"{WARNING}{file.name}: {text}")
 
     @contextmanager
     def reading(self, file: str | Path) -> Iterator[None]:

@@ -5,17 +5,22 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from rgd_core import limits
 from rgd_core.errors import InputError
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.names import Names, clean, fold
+from rgd_core.io.tables.stamps import Heading, is_time, read_heading
+from rgd_core.io.tables.units import read_unit, split_heading
 
 _MOST_TITLE_ROWS = 100
 _MOST_COLUMNS = limits.BUSES + 100
-PERIOD_ALIASES = ("timestamp", "datetime", "date_time", "time", "hour")
+# The headings of a long table, and of a column that gives each row's unit.
+_NAME = ("name", "agent", "bus", "generator", "variable", "id", "element", "node", "plant", "load")
+_VALUE = ("value", "values", "power", "mw", "kw", "gw", "mwh", "kwh", "p", "quantity")
+_UNIT = ("unit", "units", "uom", "einheit")
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Layout:
     empty: Mapping[str, float] = field(default_factory=dict)  # what an empty cell means
     blank: tuple[str, ...] = ()  # columns of text that may be empty
     unique: bool = True  # whether each row has a name of its own
+    units: Mapping[str, str | None] = field(default_factory=dict)  # of the columns of numbers
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -45,7 +51,14 @@ class Header:
     separator: str
     row: int
     cells: list[str]
-    columns: dict[str, int]
+    columns: dict[str, int] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)  # those that the headings give
+    times: dict[int, Heading] = field(default_factory=dict)  # the column `period` first
+
+    @property
+    def names_period(self) -> bool:
+        """Whether a column is called `period`."""
+        return any(column_key(self.cells[k]) == "period" for k in self.times)
 
 
 def column_key(cell: str) -> str:
@@ -77,36 +90,88 @@ def records(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[s
         raise InputError(f"{path}: row {row + 1}: {error}") from None
 
 
-def _columns(cells: list[str], layout: Layout, names: Names | None) -> dict[str, int]:
+def owner_of(cell: str, names: Names | None) -> tuple[int | None, str]:
+    """The index of the name in a heading such as `wind` or `wind [MW]`, and the unit."""
+    if names is None or (found := names.find(cell)) is None:
+        name, unit = split_heading(cell)
+        return names.find(name) if names and unit else None, unit
+    return found, ""
+
+
+def _find_columns(header: Header, layout: Layout) -> None:
     keys: dict[str, int] = {}
-    for position, cell in enumerate(cells):
-        if not cell[:1].isdigit():
-            keys.setdefault(column_key(cell), position)
-    if "period" in layout.labels:
-        for alias in PERIOD_ALIASES:
-            if alias in keys and (names is None or names.find(alias) is None):
-                keys.setdefault("period", keys[alias])
-    return {key: keys[key] for key in (*layout.required, *layout.optional) if key in keys}
+    heads = {k: cell for k, cell in enumerate(header.cells) if not cell[:1].isdigit()}
+    for position, cell in heads.items():
+        keys.setdefault(column_key(cell), position)
+    for position, cell in heads.items() if "period" not in layout.labels else ():
+        name, unit = split_heading(cell)
+        if column_key(name) in (*layout.numbers, *layout.optional) and column_key(name) not in keys:
+            keys[column_key(name)], header.units[position] = position, unit
+    header.columns.update((k, keys[k]) for k in (*layout.required, *layout.optional) if k in keys)
+
+
+def _find_series(header: Header, below: list[str], stem: str, names: Names | None) -> int:
+    """The columns of a table by period. Returns how many of them name something."""
+    cells, columns, named = header.cells, header.columns, 0
+    header.times.update(
+        {columns["period"]: Heading(frozenset({"period"}))} if "period" in columns else {}
+    )
+    first, rest = dict(enumerate(map(clean, below))), {}
+    for k, cell in enumerate(cells):
+        if k in columns.values():
+            continue
+        owner, unit = owner_of(cell, names)
+        if owner is None and (heading := read_heading(cell) or is_time(first.get(k, ""))):
+            header.times[k] = Heading() if heading is True else heading
+        elif cell:
+            named += owner is not None
+            header.units.update({k: unit} if unit else {})
+            rest.update({k: column_key(split_heading(cell)[0])} if owner is None else {})
+    name = next((k for k, key in rest.items() if key in _NAME), None)
+    value = next((k for k, key in rest.items() if key in (*_VALUE, fold(stem))), None)
+    if name is not None and value is not None and not named:
+        columns.update(name=name, value=value)
+        header.units.update({value: cells[value]} if read_unit(cells[value]) else {})
+        named = 2
+    for k in (k for k, key in rest.items() if key in _UNIT and read_unit(first.get(k, ""))):
+        columns.setdefault("unit", k)
+    if all("flag" in heading.says for heading in header.times.values()):
+        header.times.clear()
+        if named and cells[0].lower() in ("", "unnamed: 0"):  # an index, as pandas writes it
+            header.times[0] = Heading()
+    if header.times:
+        columns.setdefault(
+            "period", next(k for k, h in header.times.items() if "flag" not in h.says)
+        )
+    return named
 
 
 def _best(text: str, path: Path, layout: Layout, names: Names | None) -> Header | None:
     """The first row, under any separator, that names the most of the expected columns."""
     best, most = None, (0, 0)
     for separator in ",;\t|":
-        with suppress(InputError):  # the wrong separator can leave a quotation open
-            for row, raw in islice(records(text, separator, path), _MOST_TITLE_ROWS):
-                if not re.search(r"[^\W\deE]", "".join(raw)):
-                    continue
-                cells = [clean(cell) for cell in raw]
-                columns = _columns(cells, layout, names)
-                named = sum(names.find(cell) is not None for cell in cells) if names else 0
-                score = (len(columns), named)
-                if columns and score > most:
-                    best, most = Header(text, separator, row, cells, columns), score
-                    complete = all(key in columns for key in layout.required)
-                    if complete and 1 < sum(score) == sum(map(bool, cells)):
-                        return best
+        rows = chain(islice(_until_fault(text, separator, path), _MOST_TITLE_ROWS), [(0, [])])
+        for (row, raw), (_, below) in pairwise(rows):
+            # Numbers alone head a table only after the unnamed index that pandas writes.
+            if not re.search(r"[^\W\deE]", "".join(raw)) and (raw[0] or row > 1):
+                continue
+            header, named = Header(text, separator, row, [clean(cell) for cell in raw]), 0
+            _find_columns(header, layout)
+            if "period" in layout.labels:
+                named = _find_series(header, below, path.stem, names)
+            found = [key for key in (*layout.required, *layout.optional) if key in header.columns]
+            if found and (len(found), named) > most:
+                best, most = header, (len(found), named)
+                known = len(found) + named + max(len(header.times) - 1, 0)
+                if set(layout.required) <= set(found) and 1 < known >= sum(map(bool, header.cells)):
+                    return best
     return best
+
+
+def _until_fault(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+    """The wrong separator can leave a quotation open."""
+    with suppress(InputError):
+        yield from records(text, separator, path)
 
 
 def find_header(

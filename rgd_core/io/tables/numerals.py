@@ -18,7 +18,7 @@ _GROUPED = re.compile(
 
 @dataclass(frozen=True)
 class Numerals:
-    """Reads one table's cells, and learns from the clear ones what the doubtful ones mean."""
+    """Reads cells, and keeps the marks that the clear ones use."""
 
     decimal: set[str] = field(default_factory=set)
     grouping: set[str] = field(default_factory=set)
@@ -40,13 +40,11 @@ class Numerals:
             raise ValueError(f"{shown(cell)} is not a number")
         return float(text.replace(",", ".")), None
 
-    def scale(self, mark: str, separator: str) -> int | None:
-        """1 if a doubtful cell's mark is decimal, 1000 if it groups, None if nothing settles it."""
-        if mark in self.grouping:
-            return None if mark in self.decimal else 1000
-        if self.decimal:
-            return 1 if self.decimal == {mark} else None
-        return 1 if mark == "." or separator == ";" else None
+
+def written(value: float) -> str:
+    """A number with every digit, in a form that no reader can take for thousands."""
+    text = repr(value).removesuffix(".0")
+    return f"{text}0" if DOUBTFUL.fullmatch(text) else text
 
 
 def _ascii(cell: str) -> str:

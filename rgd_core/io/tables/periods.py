@@ -1,151 +1,209 @@
-"""The `period` column: whole numbers, or timestamps at even steps, in any order."""
+"""A table's periods: whole numbers, or times at even steps, in any order."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
-from datetime import datetime
-from functools import lru_cache
-from itertools import pairwise
+from datetime import date
+from itertools import product
+
+import numpy as np
 
 from rgd_core import limits
+from rgd_core.arrays import Bools, Ints
 from rgd_core.errors import InputError
+from rgd_core.io.tables import clocks
 from rgd_core.io.tables.findings import shown
-from rgd_core.io.tables.names import fold
+from rgd_core.io.tables.stamps import DAY, Kind, Way, contrary
 from rgd_core.io.tables.table import Table
+from rgd_core.io.tables.times import Times, read_times
 
-_TIME = re.compile(
-    r"(?<![0-9])([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))? ?([ap]m)? ?"
-    r"(z|utc|([+-])([0-9]{2}):?([0-9]{2})?)?$"
-)
-_DATES = (
-    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
-    *("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y"),
-)
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30).toordinal()
-_DAY = 24 * 60
-
-# How a label was read: its kind, and the date format. Minutes compare only within one kind.
-Reading = tuple[str, str]
-_NUMBER, _CLOCK = ("number", ""), ("clock", "")
+CLOCK_HINT = "; if the clocks changed, keep the rows in order or add UTC offsets"
+_EAST = range(-12 * 60, 14 * 60 + 1, 15)  # the offsets from UTC that exist
 
 
 @dataclass(frozen=True)
 class Periods:
-    """A table's periods, from first to last."""
+    """From first to last. Times are in minutes."""
 
     labels: tuple[str, ...]
-    index: dict[str, int]  # of every spelling in the table
-    kind: str
-    starts: frozenset[int]  # minutes; two where 01/02/2024 can be read either way
-    hours: float | None  # the step of two or more timestamps
+    index: Ints  # [R] each row's period, or −1 for an empty row at a time that the clocks skip
+    kind: Kind
+    # The first period's start as written. It has several where 01/02/2024 can be read either way,
+    # or where the stamps may be the periods' ends.
+    starts: frozenset[tuple[Way, int]]
+    offset: int | None  # of that start from UTC
+    hours: float | None  # the length of a period, if the table gives it
 
-    def agree(self, other: "Periods") -> bool:
-        """Whether these are the same periods. Numbers and timestamps pair off in order."""
-        same_start = self.kind != other.kind or bool(self.starts & other.starts)
-        same_step = None in (self.hours, other.hours) or self.hours == other.hours
-        return same_start and same_step and len(self.labels) == len(other.labels)
+    def apart(self, other: "Periods") -> int | None:
+        """0 if these are the same periods, and None if they are not. Numbers pair off in order.
+
+        Where only one table is in UTC, it is the other's offset that would make them the same.
+        """
+        hours, kinds = {self.hours, other.hours} - {None}, {self.kind, other.kind}
+        if len(self.labels) != len(other.labels) or len(hours) > 1:
+            return None
+        if "number" in kinds and len(kinds) > 1:
+            return 0
+        pairs = product(self.starts, other.starts)
+        gaps = {a - b for (one, a), (two, b) in pairs if not contrary(one, two)}
+        if "clock" in kinds:
+            gaps = {gap % DAY - days * DAY for gap in gaps for days in (0, 1)}
+        if self.offset is not None and other.offset is not None:
+            return 0 if self.offset - other.offset in gaps else None
+        if 0 in gaps or 0 not in (self.offset, other.offset):
+            return 0 if 0 in gaps else None
+        east = gaps if other.offset == 0 else {-gap for gap in gaps}
+        return min(east.intersection(_EAST), key=abs, default=None)
 
     def __str__(self) -> str:
         return f"{len(self.labels)} ({self.labels[0]} to {self.labels[-1]})"
 
 
-@lru_cache(maxsize=1024)
-def _days(date: str) -> dict[str, int]:
-    days = {}
-    for form in _DATES:
-        try:
-            days[form] = datetime.strptime(re.sub(r"[-/., ]+", " ", date), form).toordinal()
-        except ValueError:
-            continue
-    return days
+def read_periods(table: Table, group: Ints, hours: float | None) -> Periods | None:
+    """The periods of a table, or None after recording why they make no unbroken run.
+
+    Rows of one `group` [R] are of different periods. `hours` is their length, if it is known.
+    """
+    if not (found := read_times(table, group, hours)):
+        return None
+    times, *others = found
+    ways, minutes, there, step = _timeline(table, times, group)
+    moments, first, index = np.unique(minutes[there], return_index=True, return_inverse=True)
+    if len(moments) > limits.PERIODS:
+        raise InputError(f"{table.path}: more than the limit of {limits.PERIODS:,} periods")
+    kind, first = ways[0][0], np.flatnonzero(there)[first]
+    labels = tuple(" ".join(table.times[k][row] for k in times.columns) for row in first)
+    if not _is_even(table, times, kind, step, np.diff(moments), first, labels):
+        return None
+    place = np.full(len(group), -1)
+    place[there] = index
+    for other in (other for other in others if set(other.columns).isdisjoint(times.columns)):
+        _check_order(table, times, other, first)
+    walls = {way: int(_wall(times, way)[first[0]]) for way in ways}
+    if kind == "number":
+        return Periods(labels, place, kind, frozenset(walls.items()), None, None)
+    earlier = {0, times.doubt, step if (times.time == DAY).any() and not times.counted else 0}
+    earlier = {step} if times.says("end") and not times.says("start") else earlier
+    starts = frozenset((way, wall - by) for way, wall in walls.items() for by in earlier)
+    offset = None if times.offset is None else int(times.offset[first[0]])
+    if times.zone:
+        offset = int(clocks.offsets(np.array([walls[ways[0]]]), times.zone)[0, 0])
+    stated = times.length or (len(labels) > 1 and times.doubt >= 0)
+    return Periods(labels, place, kind, starts, offset, step / 60 if stated else None)
 
 
-def _readings(label: str) -> dict[Reading, int]:
-    """Each way to read a label, in minutes."""
-    text = fold(label)
-    if re.fullmatch(r"[0-9]{1,9}", text):
-        serial = {("local", ""): (_SPREADSHEET_EPOCH + int(text)) * _DAY} if len(text) == 5 else {}
-        return {_NUMBER: int(text) * 60} | serial
-    if re.fullmatch(r"[0-9]{5}[.,][0-9]+", text):
-        return {("local", ""): round((_SPREADSHEET_EPOCH + float(text.replace(",", "."))) * _DAY)}
-    kind, minutes = "local", 0
-    if time := _TIME.search(text):
-        hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
-        minutes = 60 * hour + int(time[2]) + round(float(time[3] or 0) / 60)
-        if not (text := text[: time.start()].removesuffix("t").strip(" ,")):
-            return {_CLOCK: minutes}
-        if time[5]:
-            offset = 60 * int(time[7] or 0) + int(time[8] or 0)
-            kind, minutes = "universal", minutes + (offset if time[6] == "-" else -offset)
-    return {(kind, form): day * _DAY + minutes for form, day in _days(text).items()}
+def _timeline(table: Table, times: Times, group: Ints) -> tuple[list[Way], Ints, Bools, int]:
+    """The ways that fit best; each row's time as it passes, and whether it exists; and the step."""
+    east = 0 if times.offset is None or times.kind != "dated" else times.offset
+    minutes = {way: _wall(times, way) - east for way in times.days}
+    steps = {way: _steps(minutes[way]) for way in minutes}
+    ways = sorted(minutes, key=lambda way: (len(steps[way]) > 1, np.ptp(minutes[way])))
+    best, there = ways[0], np.ones(len(group), dtype=bool)
+    ways = [way for way in ways if way[0] == best[0] and steps[way] == steps[best]]
+    step = 1 if best[0] == "number" else next(iter(steps[best]), times.length or 60)
+    if best[0] == "clock":
+        minutes[best], step = _past_midnight(table, minutes[best], group, step)
+    for way in ways if best[0] == "dated" and times.offset is None else ():
+        if changed := _across_changes(table, times, times.days[way], group, step):
+            return [way], *changed, step
+    return ways, minutes[best], there, step
 
 
-def _steps(way: Reading, minutes: list[int]) -> list[int]:
+def _wall(times: Times, way: Way) -> Ints:
+    return times.days[way] if way[0] == "number" else times.days[way] * DAY + times.time
+
+
+def _steps(minutes: Ints) -> list[int]:
     """The distinct steps from one period to the next, the commonest first."""
-    steps = Counter(b - a for a, b in pairwise(sorted(set(minutes))))
-    if way == _NUMBER or not steps:
-        return list(dict.fromkeys([60, *steps]))
+    steps = Counter(np.diff(np.unique(minutes)).tolist())
     return sorted(steps, key=lambda step: (-steps[step], step))
 
 
-def read_periods(table: Table) -> Periods | None:
-    """The periods of a table, or None after recording why they make no unbroken run."""
-    first: dict[str, int] = {}
-    for index, label in enumerate(table.labels["period"]):
-        first.setdefault(label, index)
-        if len(first) > limits.PERIODS:
-            raise InputError(f"{table.path}: more than the limit of {limits.PERIODS:,} periods")
-    if not first:
-        raise InputError(f"{table.path}: has a header but no rows")
-    readings = {label: _readings(label) for label in first}
-    shared = list(next(filter(None, readings.values()), {}))
-    for label, ways in readings.items():
-        if any(way in ways for way in shared):
-            shared = [way for way in shared if way in ways]
-        elif label:
-            cause = "is not written like the periods above it"
-            cause = cause if ways else "is not a whole number or a timestamp"
-            table.fault(first[label], "period", f"{shown(label)} {cause}")
-    if not all(any(way in ways for way in shared) for ways in readings.values()):
-        return None
-    runs = {way: [ways[way] for ways in readings.values()] for way in shared}
-    steps = {way: _steps(way, run) for way, run in runs.items()}
-    way = min(runs, key=lambda way: (len(steps[way]) > 1, max(runs[way]) - min(runs[way])))
-    minutes = runs[way]
-    if way == _CLOCK and minutes != sorted(minutes):
-        # Rows in reverse order also have one step, but it is most of a day.
-        onward = {(b - a) % _DAY for a, b in pairwise(minutes)}
-        if len(onward) == 1 and min(onward) <= min(steps[way]):
-            note = "the times pass midnight, and are taken in the rows' order"
-            table.findings.note(table.path, note)
-            steps[way] = [*onward]
-            minutes = runs[way] = [minutes[0] + steps[way][0] * k for k in range(len(minutes))]
-    labels, step = dict(sorted(zip(minutes, first, strict=True))), steps[way][0]
-    for a, b in pairwise(labels):
-        if b - a != step or step < limits.SHORTEST_PERIOD:
-            table.fault(first[labels[b]], "period", _gap(way[0], a, b, step, labels))
-            if b - a == step:
-                return None
-    if len(steps[way]) > 1:
-        return None
-    start, alike = min(minutes), [w for w in runs if w[0] == way[0] and steps[w] == [step]]
-    return Periods(
-        tuple(labels.values()),
-        {label: (at - start) // step for label, at in zip(first, minutes, strict=True)},
-        way[0],
-        frozenset(min(runs[other]) for other in alike),
-        step / 60 if way != _NUMBER and len(labels) > 1 else None,
-    )
+def _past_midnight(table: Table, minutes: Ints, group: Ints, step: int) -> tuple[Ints, int]:
+    """Times of day, in the rows' order if that takes them through midnight at one step."""
+    order = np.argsort(group, kind="stable")
+    moves = np.diff(minutes[order])[np.diff(group[order]) == 0]
+    # Rows in reverse order also have one step, but it is most of a day.
+    if (moves >= 0).all() or len(onward := np.unique(moves % DAY)) > 1 or onward[0] > step:
+        return minutes, step
+    table.findings.note(table.path, "the times pass midnight, and are taken in the rows' order")
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    start = np.searchsorted(group[order], group)
+    return minutes[order][start] + (rank - start) * onward[0], int(onward[0])
 
 
-def _gap(kind: str, before: int, after: int, step: int, labels: dict[int, str]) -> str:
-    if kind == "number":
-        low, high = before // 60 + 1, after // 60 - 1
-        return f"period {low} is missing" if low == high else f"periods {low} to {high} are missing"
-    gap = f"{shown(labels[after])} comes {after - before} minutes after {shown(labels[before])}"
-    if step < limits.SHORTEST_PERIOD:
-        return f"{gap}, but the shortest period is {limits.SHORTEST_PERIOD} minutes"
-    if (after - before) % step:
-        return f"{gap}, but the other periods are {step} minutes apart"
-    hint = "; if the clocks changed, add UTC offsets" if kind == "local" else ""
-    return f"{gap}, so a period is missing{hint}"
+def _across_changes(
+    table: Table, times: Times, days: Ints, group: Ints, step: int
+) -> tuple[Ints, Bools] | None:
+    """UTC, and the rows whose time exists, if only a change of the clocks makes the steps even."""
+    wall, blank = days * DAY + times.time, np.isin(np.arange(len(days)), list(table.blank))
+
+    def is_run(minutes: Ints, there: Bools) -> bool:
+        moments, index = np.unique(minutes[there], return_inverse=True)
+        once = len(np.unique(group[there] * len(moments) + index)) == len(index)
+        return once and len(index) > 0 and bool((np.diff(moments) == step).all())
+
+    if step > 60 or (not blank.any() and is_run(wall, ~blank)):
+        return None
+    if len(np.unique(wall)) > limits.PERIODS:
+        raise InputError(f"{table.path}: more than the limit of {limits.PERIODS:,} periods")
+    for utc, there in clocks.unbroken(
+        days * DAY, times.time, group, step, times.counted, times.zone
+    ):
+        if (blank == ~there).all() and is_run(utc, there):
+            order = np.flatnonzero(there)[np.argsort(utc[there])]
+            change = order[np.argmax(np.diff((wall - utc)[order]) != 0)]
+            day = date.fromordinal(int(days[change]))
+            table.findings.note(table.path, f"the clocks change on {day}, and the periods run on")
+            return utc, there
+    return None
+
+
+def _is_even(
+    table: Table,
+    times: Times,
+    kind: Kind,
+    step: int,
+    moves: Ints,
+    rows: Ints,
+    labels: tuple[str, ...],
+) -> bool:
+    column = times.columns[-1]
+    for k in np.flatnonzero(moves != step).tolist():
+        cause = f"{shown(labels[k + 1])} comes {moves[k]} minutes after {shown(labels[k])}"
+        if kind == "number":
+            low, high = times.numbers[rows[k]] + 1, times.numbers[rows[k + 1]] - 1
+            cause = (
+                f"period {low} is missing"
+                if low == high
+                else f"periods {low} to {high} are missing"
+            )
+        elif moves[k] % step:
+            cause += f", but the other periods are {step} minutes apart"
+        else:
+            cause += ", so a period is missing" + CLOCK_HINT * (
+                kind == "dated" and times.offset is None
+            )
+        table.fault(rows[k + 1], column, cause)
+    if kind != "number" and step < limits.SHORTEST_PERIOD:
+        least = f"the shortest period is {limits.SHORTEST_PERIOD} minutes"
+        table.fault(rows[-1], column, f"its periods are {step} minutes, but {least}")
+    elif times.length not in (None, step):
+        cause = f"its periods last {times.length} minutes, but are {step} apart"
+        table.fault(rows[-1], column, f"{cause}, so a period is missing or they overlap")
+    else:
+        return bool((moves == step).all())
+    return False
+
+
+def _check_order(table: Table, times: Times, other: Times, rows: Ints) -> None:
+    """Another column that tells the periods apart must put them in the same order."""
+    for way in other.days:
+        wall = _wall(other, way)[rows]
+        back = np.flatnonzero(np.diff(wall) < 0)
+        # It may pass midnight, or a change of the clocks.
+        restarts = len(back) == 1 and (wall[-1] < wall[0] or way[0] == "dated") and len(rows) > 2
+        if not len(back) or restarts or len(np.unique(wall)) < len(rows):
+            return
+    cause = f"puts the periods in another order than the column {table.column(times.columns[-1])}"
+    table.fault(rows[back[0] + 1], other.columns[-1], cause)

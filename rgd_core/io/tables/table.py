@@ -3,10 +3,10 @@
 The text is parsed again for each question, so no more than one row of cells is ever held.
 """
 
+import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, takewhile
 from pathlib import Path
 
@@ -18,8 +18,9 @@ from rgd_core.errors import InputError
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.header import Header, Layout, find_header, records
 from rgd_core.io.tables.names import Names, clean, defect
-from rgd_core.io.tables.numerals import Numerals, is_number
+from rgd_core.io.tables.numerals import is_number
 from rgd_core.io.tables.text import decode, read_bytes
+from rgd_core.io.tables.units import read_unit, split_cell
 
 
 @dataclass
@@ -29,10 +30,11 @@ class Reader:
     findings: Findings
     code_page: str | None = None
     known: Iterable[str] = ()  # text that shows how names are spelled
+    decimal: str | None = None  # the decimal mark, where the case states it
 
     def open(self, path: Path, layout: Layout, names: Names | None = None) -> "Table":
         """Read a table's header and labels. `names` may head further columns."""
-        return read_table(self._sheets(path), path, layout, names, self.findings)
+        return read_table(self._sheets(path), path, layout, names, self)
 
     def _sheets(self, path: Path) -> Mapping[str, str]:
         data = read_bytes(path)
@@ -54,7 +56,7 @@ def read_table(
     path: Path,
     layout: Layout,
     names: Names | None,
-    findings: Findings,
+    reader: Reader,
     places: Sequence[str] | None = None,
 ) -> "Table":
     """The table in a file's text. `places` name its rows where it was never a file."""
@@ -64,8 +66,10 @@ def read_table(
     header = find_header(sheets, path, layout, names)
     if header.text.count(header.separator) + header.text.count("\n") > limits.CELLS:
         raise InputError(f"{path}: holds more than the limit of {limits.CELLS:,} cells")
-    labels: dict[str, list[str]] = {key: [] for key in layout.labels if key in header.columns}
-    table = Table(path, layout, header, findings, array("q"), labels, set(), places)
+    table = Table(path, layout, header, reader.findings, reader.decimal, places)
+    keys = {*layout.labels, *(["name"] if "value" in header.columns else [])} - {"period"}
+    table.labels.update((key, []) for key in header.columns if key in keys)
+    table.times.update((position, []) for position in header.times)
     _check_header(table)
     _scan(table, exact_width="" in sheets)
     return table
@@ -79,15 +83,19 @@ class Table:
     layout: Layout
     header: Header
     findings: Findings
-    rows: "array[int]"  # [R] each row's number in the file
-    labels: dict[str, list[str]]  # [R] for each of the layout's text columns that is there
-    misaligned: set[int]  # rows whose cells cannot be told apart
-    places: Sequence[str] | None = None  # each row's label in a DataFrame
+    decimal: str | None
+    places: Sequence[str] | None  # each row's label in a DataFrame
+    rows: "array[int]" = field(default_factory=lambda: array("q"))  # [R] their numbers in the file
+    labels: dict[str, list[str]] = field(default_factory=dict)  # [R] the columns of names, by key
+    times: dict[int, list[str]] = field(default_factory=dict)  # [R] those of time, by position
+    misaligned: set[int] = field(default_factory=set)  # rows whose cells cannot be told apart
+    blank: set[int] = field(default_factory=set)  # rows with a time but no figure
+    skipped: set[int] = field(default_factory=set)  # those of them whose time does not exist
 
     @property
     def others(self) -> list[int]:
         """The positions of the named columns that are not the layout's."""
-        taken = set(self.header.columns.values())
+        taken = {*self.header.columns.values(), *self.times}
         return [k for k, cell in enumerate(self.header.cells) if cell and k not in taken]
 
     def row(self, index: int | None) -> str:
@@ -98,8 +106,12 @@ class Table:
     def fault(self, index: int | None, column: str | int, cause: str) -> None:
         """Record a fault in a row of data, or in the header, and in a column by key or position."""
         row = "" if index is None and self.places is not None else f"{self.row(index)}, "
+        self.findings.fault(self.path, f"{row}column {self.column(column)}: {cause}")
+
+    def column(self, column: str | int) -> str:
+        """How a message names a column, given by key or position."""
         name = column if isinstance(column, str) else self.header.cells[column]
-        self.findings.fault(self.path, f"{row}column {shown(name)}: {cause}")
+        return shown(name or int(column) + 1)
 
     def refuse(self, wrong: Bools, column: str | int, values: Floats, cause: str) -> None:
         """Record a fault for each row [R] whose value is wrong."""
@@ -115,93 +127,17 @@ class Table:
                 yield row, cells
 
     def with_numbers(self, positions: Sequence[int]) -> set[int]:
-        """Those of the columns that hold a number in any row."""
+        """Those of the columns that hold a number in any row, with a unit or without."""
         found: set[int] = set()
         for _, cells in self.cells() if positions else ():
             found.update(
-                k for k in positions if k not in found and k < len(cells) and is_number(cells[k])
+                k for k in positions if k not in found and k < len(cells) and _is_figure(cells[k])
             )
         return found
 
-    def numbers(
-        self, positions: Sequence[int], words: Sequence[Mapping[str, float]] | None = None
-    ) -> Floats:
-        """[R, C] Columns of numbers. For each, `words` gives other cells a value, such as ''."""
-        if len(self.rows) * len(positions) > limits.CELLS:
-            raise InputError(f"{self.path}: spans more than the limit of {limits.CELLS:,} cells")
-        shape = (len(self.rows), len(positions))
-        if self.header.separator == "," and not self.misaligned:
-            with suppress(ValueError, IndexError):
-                return self._plain_numbers(positions).reshape(shape)
-        return self._written_numbers(positions, words or [{}] * len(positions)).reshape(shape)
 
-    def _plain_numbers(self, positions: Sequence[int]) -> Floats:
-        """The quick way, for a table with nothing unusual in it. Raises otherwise."""
-        values = array("d")
-        for _, cells in self.cells():
-            picked = [cells[k] for k in positions]
-            if "_" in "".join(picked):  # Python's own grouping, which `float` accepts
-                raise ValueError
-            values.extend(map(float, picked))
-        flat = np.frombuffer(values)
-        if not -limits.MAGNITUDE <= flat.min(initial=0) <= flat.max(initial=0) <= limits.MAGNITUDE:
-            raise ValueError
-        return flat
-
-    def _written_numbers(
-        self, positions: Sequence[int], words: Sequence[Mapping[str, float]]
-    ) -> Floats:
-        values, numerals = array("d"), Numerals()
-        doubtful = {".": array("q"), ",": array("q")}
-        for index, (_, cells) in enumerate(self.cells()):
-            for k, meanings in zip(positions, words, strict=True):
-                value, mark = np.nan, None
-                if index not in self.misaligned:
-                    try:
-                        value, mark = _value(cells[k] if k < len(cells) else "", meanings, numerals)
-                    except ValueError as error:
-                        self.fault(index, k, str(error))
-                if mark:
-                    doubtful[mark].append(len(values))
-                values.append(value)
-        flat = np.frombuffer(values)
-        for mark, places in doubtful.items():
-            if places:
-                self._settle(flat, positions, places, mark, numerals)
-        return flat
-
-    def _settle(
-        self, flat: Floats, positions: Sequence[int], at: Sequence[int], mark: str, seen: Numerals
-    ) -> None:
-        """Decide what cells such as 1.234 mean, from the rest of the table."""
-        scale = seen.scale(mark, self.header.separator)
-        first = flat[at[0]]
-        cell = f"{first:.3f}".replace(".", mark)
-        if scale is None:
-            index, column = divmod(at[0], len(positions))
-            cause = (
-                f"'{cell}' is ambiguous: {first:g} or {first * 1000:g}? Save the table with one "
-                "kind of decimal mark and no thousands separators, or add a zero to the decimals"
-            )
-            self.fault(index, positions[column], cause)
-            flat[at] = np.nan
-        elif scale > 1:
-            flat[at] = np.round(flat[at] * scale)
-        elif not seen.decimal and mark == "." and self.header.separator != ",":
-            self.findings.note(self.path, f"the point in numbers such as {cell} is read as decimal")
-
-
-def _value(cell: str, words: Mapping[str, float], numerals: Numerals) -> tuple[float, str | None]:
-    cell = cell.strip()
-    if words and cell.lower() in words:
-        return words[cell.lower()], None
-    if not cell:
-        raise ValueError("is empty")
-    value, mark = numerals.read(cell)
-    if abs(value) > limits.MAGNITUDE and not (np.isinf(value) and value == words.get("")):
-        hint = "; leave the cell empty for none" if "" in words else ""
-        raise ValueError(f"{shown(cell)} is beyond the limit of ±{limits.MAGNITUDE:g}{hint}")
-    return value, mark
+def _is_figure(cell: str) -> bool:
+    return is_number(cell) or bool((parts := split_cell(cell.strip())) and read_unit(parts[1]))
 
 
 def _check_header(table: Table) -> None:
@@ -212,6 +148,10 @@ def _check_header(table: Table) -> None:
     # Sorting a sheet can carry the header below some of the data, which would pass for a title.
     rows = records(header.text, header.separator, table.path)
     above = list(takewhile(lambda record: record[0] < header.row, rows))
+    for row, cells in () if header.units else above:
+        if unit := re.search(r"(?:\bin |[\[(]|: ?)([kG]W[h²]?|p\.u\.)(?!\w)", " ".join(cells)):
+            cause = f"gives the unit {unit[1]}; put it in the headings, as in 'name [{unit[1]}]'"
+            table.findings.fault(table.path, f"row {row}: {cause}")
     for _, first in islice(table.cells(), 1 if above else 0):
         for row, cells in above:
             pairs = [(a, b) for a, b in zip(cells, first, strict=False) if a.strip() and b.strip()]
@@ -224,17 +164,21 @@ def _check_header(table: Table) -> None:
 def _scan(table: Table, *, exact_width: bool) -> None:
     """Number the rows, read their labels, and check that their cells line up with the header."""
     header, layout = table.header, table.layout
-    named = [k for k, cell in enumerate(header.cells) if cell]
-    unnamed = [k for k in range(named[0], named[-1]) if not header.cells[k]]
+    named = [k for k, cell in enumerate(header.cells) if cell or k in header.times]
+    figures = [header.columns["value"]] if "value" in header.columns else table.others
+    most = limits.ROWS if "value" in header.columns else layout.most
+    unnamed = [
+        k for k in range(named[0], named[-1]) if k not in header.times and not header.cells[k]
+    ]
     needed = 1 + max(header.columns.get(key, 0) for key in layout.required) if exact_width else 0
     # In l1,1,2,0,13, a decimal comma has pushed an empty last cell out of the table.
     shiftable = exact_width and header.separator == "," and bool(layout.empty)
     names: dict[str, str] = {}
+    times: dict[str, str] = {}
     for index, (row, cells) in enumerate(table.cells()):
-        if index == layout.most:
-            raise InputError(
-                f"{table.path}: row {row}: more than the limit of {layout.most:,} {layout.rows}"
-            )
+        if index == most:
+            what = layout.rows if most == layout.most else "rows"
+            raise InputError(f"{table.path}: row {row}: more than the limit of {most:,} {what}")
         table.rows.append(row)
         cause = None
         if len(cells) < needed:
@@ -248,10 +192,15 @@ def _scan(table: Table, *, exact_width: bool) -> None:
         elif stray := [k for k in unnamed[: len(cells)] if k < len(cells) and cells[k].strip()]:
             cause = f"has a value in column {stray[0] + 1}, which has no name"
         elif index == 0 and _is_units(cells, header):
-            cause = "looks like a row of units; delete it, and give values in MW and $"
+            cause = "looks like a row of units; delete it, and put them in the headings"
         if cause:
             table.misaligned.add(index)
             table.findings.fault(table.path, f"{table.row(index)}: {cause}")
+        for k, labels in table.times.items():
+            cell = cells[k] if k < len(cells) else ""
+            labels.append(times.get(cell) or times.setdefault(cell, clean(cell)))
+        if table.times and figures and all(_is_gap(cells, k) for k in figures):
+            table.blank.add(index)
         for key, labels in table.labels.items():
             cell = cells[k] if (k := header.columns[key]) < len(cells) else ""
             if cell not in names:
@@ -261,6 +210,10 @@ def _scan(table: Table, *, exact_width: bool) -> None:
                 else:
                     names[cell] = name
             labels.append(names.get(cell, ""))
+
+
+def _is_gap(cells: list[str], position: int) -> bool:
+    return position >= len(cells) or cells[position].strip().lower() in ("", "-", "n/e", "n/a")
 
 
 def _is_units(cells: list[str], header: Header) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 from rgd_core import limits
 from rgd_core.errors import InputError
-from rgd_core.io.tables.numerals import DOUBTFUL
+from rgd_core.io.tables.numerals import written
 
 # Real workbooks unpack to between 5 and 30 times their size.
 _LARGEST_RATIO, _HARMLESS_BYTES = 100, 2**22
@@ -101,8 +101,7 @@ def _rows(sheet: Any, source: Any) -> Iterator[list[str]]:
 
 def _text(value: object) -> str:
     if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        return f"{text}0" if DOUBTFUL.fullmatch(text) else text
+        return written(value)
     if isinstance(value, datetime) and value.year <= 1900:  # a time of day, from 24:00 on
         value = value - datetime(1899, 12, 31)
     if isinstance(value, timedelta):

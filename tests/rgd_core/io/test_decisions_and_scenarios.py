@@ -76,7 +76,7 @@ def test_scenarios_in_any_order(tmp_path_factory, seed, count, form):
     ("old", "new", "message"),
     [
         ("b,2,9,10\n", "", "scenario 'b': period 2 is missing"),
-        ("b,2,", "b,1,", "row 6, column 'period': is repeated"),
+        ("b,2,", "b,1,", "row 6, column 'period': scenario 'b': '1' is repeated"),
         ("b,3,", "b,4,", "it has 4 (1 to 4), but the case has 3 periods"),
         ("b,3,", ",3,", "row 7, column 'scenario': is empty"),
         (",12", ",", "row 7, column 'town': is empty"),

@@ -207,7 +207,7 @@ def test_all_faults_come_at_once(folder):
         assert f"{file}: {message}" in found
 
 
-@pytest.mark.parametrize("name", ["lines", "generators", "agents", "forecast", "prediction"])
+@pytest.mark.parametrize("name", ["lines", "generators", "agents", "forecast"])
 def test_a_missing_or_empty_table_is_one_fault(folder, name):
     (folder / f"{name}.csv").write_text("")
     assert faults(folder) == f"{folder / name}.csv: the file is empty"

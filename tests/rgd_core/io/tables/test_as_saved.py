@@ -140,7 +140,7 @@ def write_demand(folder, separator, cells=("1", "2", "3"), periods=("1", "2", "3
         (";", ("1.234", "2,5", "3"), "ambiguous"),
         (";", ("1,234", "2.5", "3"), "ambiguous"),
         (",", ("10²", "2", "3"), "is not a number"),
-        (",", ("5 kW", "2", "3"), "is not a number"),
+        (",", ("5 kVA", "2", "3"), "is not a number"),
         (";", ("1.23.4", "2", "3"), "is not a number"),
     ],
 )
@@ -175,7 +175,8 @@ def test_a_point_that_could_group_thousands_is_noted(folder):
         (("0:00", "0:15", "0:40"), "but the other periods are 15 minutes apart"),
         (("0:00", "0:15", "0:45"), "a period is missing"),
         (("0:00", "0:01", "0:02"), "the shortest period is 5 minutes"),
-        (("2024-03-31 00:00", "2024-03-31 01:00", "2024-03-31 03:00"), "add UTC offsets"),
+        (("2024-03-31 00:00", "2024-03-31 01:00", "2024-03-31 03:00"), [1, 2, 3]),
+        (("2024-03-30 00:00", "2024-03-30 01:00", "2024-03-30 03:00"), "add UTC offsets"),
         (("0", "1", "2"), "other periods: it has 3 (0 to 2)"),
         (("1", "2", "3:00"), "is not written like the periods above it"),
     ],
@@ -192,7 +193,7 @@ def test_tables_of_different_days_are_refused(folder):
     for stem, day in (("demand", 1), ("injection", 2)):
         rows = "".join(f"2024-01-0{day} 0{hour}:00,5\n" for hour in range(3))
         (folder / f"{stem}.csv").write_text(f"timestamp,2\n{rows}")
-    assert "injection.csv: column 'period': other periods" in faults(folder)
+    assert "injection.csv: column 'timestamp': other periods" in faults(folder)
 
 
 def test_columns_of_ones_own_are_noted(folder):

@@ -1,0 +1,58 @@
+"""Local times that skip or repeat an hour, on a day on which the clocks change."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Ints
+from rgd_core.io.tables.stamps import DAY
+
+# Between them, these have the dates and hours of the changes in nearly every power system.
+_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "America/Santiago"),
+    *("America/Mexico_City", "America/Sao_Paulo", "Australia/Sydney", "Pacific/Auckland"),
+    "Asia/Jerusalem",
+)
+_FIRST, _LAST = (datetime(year, 1, 1).toordinal() * DAY for year in (1900, 3000))
+
+
+def offsets(wall: Ints, zone: tzinfo) -> Ints:
+    """[2, R] Minutes from UTC, before and after any change that skips or repeats each time."""
+    times, row = np.unique(wall.clip(_FIRST, _LAST), return_inverse=True)
+    moments = [datetime.min + timedelta(minutes=time - DAY) for time in times.tolist()]
+    east = [[zone.utcoffset(moment.replace(fold=k)) for moment in moments] for k in (0, 1)]
+    found: Ints = np.array(east, "timedelta64[m]").astype(np.int64)[:, row]
+    return found
+
+
+def unbroken(
+    midnight: Ints, time: Ints, group: Ints, step: int, counted: bool, zone: tzinfo | None
+) -> Iterator[tuple[Ints, Bools]]:
+    """[R] For each change of the clocks that may explain some rows: their UTC, and which exist.
+
+    Of two rows of a group that have the same time, the rows' order says which is the earlier.
+    """
+    wall = midnight + time
+    again = _again(wall, group)
+    for one in [zone] if zone else map(ZoneInfo, _ZONES):
+        if np.ptp(offsets(np.arange(wall.min() - DAY, wall.max() + 2 * DAY, DAY)[:400], one)) == 0:
+            continue
+        for shift in (0, step, -step):  # for stamps at either end of a period
+            before, after = offsets(wall - shift, one)
+            if again is not None:
+                yield wall - np.where(again, after, before), before >= after
+        if counted:
+            yield wall - offsets(midnight, one)[0], np.ones(len(wall), dtype=bool)
+
+
+def _again(wall: Ints, group: Ints) -> Bools | None:
+    """[R] The later of two rows with the same time. None if their order does not show which."""
+    rows = np.arange(len(wall)) * (1 if wall[0] <= wall[-1] else -1)
+    order, again = np.lexsort((rows, wall, group)), np.zeros(len(wall), dtype=bool)
+    again[order[1:]] = (np.diff(wall[order]) == 0) & (np.diff(group[order]) == 0)
+    order = np.lexsort((rows, group))
+    back = np.diff(wall[order]) * (np.diff(group[order]) == 0)
+    in_order = (back >= np.where(again[order[1:]], -60, 0)).all()
+    return again if in_order or not again.any() else None

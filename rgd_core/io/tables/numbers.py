@@ -1,0 +1,209 @@
+"""A table's columns of numbers, in the model's units and never out by a thousand."""
+
+import re
+from array import array
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from rgd_core import limits
+from rgd_core.arrays import Bools, Floats
+from rgd_core.errors import InputError
+from rgd_core.io.tables import units
+from rgd_core.io.tables.findings import shown
+from rgd_core.io.tables.numerals import Numerals
+from rgd_core.io.tables.table import Table
+
+NEARER = 1000**0.5  # a number so many times another is nearer to a thousand times that one
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to read."""
+
+    position: int
+    unit: str | None = None  # the model's
+    words: Mapping[str, float] = field(default_factory=dict)  # other cells' values, such as ''
+
+
+def read_numbers(table: Table, columns: Sequence[Column], hours: float | None = None) -> Floats:
+    """[R, C] With `hours`, a column in MW may hold the energy in periods of that length."""
+    shape = (len(table.rows), len(columns))
+    if shape[0] * shape[1] > limits.CELLS:
+        raise InputError(f"{table.path}: spans more than the limit of {limits.CELLS:,} cells")
+    header, values, cells = table.header, None, _Cells(table, columns, hours)
+    simple = not table.misaligned and "unit" not in header.columns and table.decimal != ","
+    if header.separator == "," and simple:
+        with suppress(ValueError, IndexError):
+            values = _plain(table, [column.position for column in columns])
+    return cells.converted(cells.read() if values is None else values)
+
+
+def _plain(table: Table, positions: Sequence[int]) -> Floats:
+    """The quick way, for a table with nothing unusual in it. Raises otherwise."""
+    read, whole = array("d"), False
+    for _, cells in table.cells():
+        picked = [cells[k] for k in positions]
+        if "_" in (text := "".join(picked)):  # Python's own grouping, which `float` accepts
+            raise ValueError
+        whole = whole or text.count(".") < len(picked)
+        read.extend(map(float, picked))
+    values = np.frombuffer(read).reshape(len(table.rows), len(positions))
+    if not -limits.MAGNITUDE <= values.min(initial=0) <= values.max(initial=0) <= limits.MAGNITUDE:
+        raise ValueError
+    if whole and not table.decimal and re.search(r"\.[0-9]{3}(?![0-9])", table.header.text):
+        size = np.abs(values)
+        decimals = (size % 1 > 0) & ((size < 1) | (size >= 1000) | (size.round(3) != size))
+        if not decimals.any(axis=0).all():
+            raise ValueError
+    return values
+
+
+class _Cells:
+    """Reads cell by cell, and learns from the clear ones what such as 1.050 mean."""
+
+    def __init__(self, table: Table, columns: Sequence[Column], hours: float | None) -> None:
+        self._table, self._columns, self._hours = table, columns, hours
+        self._numerals = [Numerals() for _ in columns]
+        self._own: dict[int, dict[str, array[int]]] = {}  # rows, by their column and their unit
+
+    def read(self) -> Floats:
+        """[R, C] As written, each in its own unit."""
+        table, read, marks = self._table, array("d"), bytearray()
+        by_row, skipped = table.header.columns.get("unit"), table.misaligned | table.skipped
+        for index, (_, cells) in enumerate(table.cells()):
+            for c, column in enumerate(self._columns):
+                value, mark, unit = np.nan, None, ""
+                if index not in skipped:
+                    cell = cells[k].strip() if (k := column.position) < len(cells) else ""
+                    try:
+                        value, mark, unit = _value(cell, column.words, self._numerals[c])
+                    except ValueError as error:
+                        table.fault(index, k, str(error))
+                    if by_row is not None and by_row < len(cells):
+                        unit = unit or cells[by_row].strip()
+                if unit:
+                    self._own.setdefault(c, {}).setdefault(unit, array("q")).append(index)
+                read.append(value)
+                marks.append(ord(mark or " "))
+        shape = len(table.rows), len(self._columns)
+        values, marked = (
+            np.frombuffer(read).reshape(shape),
+            np.frombuffer(marks, "S1").reshape(shape),
+        )
+        clear = np.abs(np.where((marked == b" ") & np.isfinite(values), values, 0.0)).max(
+            0, initial=0
+        )
+        for mark in ".,":
+            for c in np.flatnonzero((doubtful := marked == mark.encode()).any(axis=0)).tolist():
+                self._settle(values[:, c], doubtful[:, c], c, mark, clear)
+        return values
+
+    def _settle(self, values: Floats, doubtful: Bools, c: int, mark: str, clear: Floats) -> None:
+        """Decide what a column's cells with one mark and three digits after it mean."""
+        table, own, size = self._table, self._numerals[c], np.abs(values[doubtful])
+        seen = Numerals(
+            *(set().union(*part) for part in zip(*map(_sets, self._numerals), strict=True))
+        )
+        alike = [
+            k for k, column in enumerate(self._columns) if column.unit == self._columns[c].unit
+        ]
+        beside = clear[c] or (clear[alike].max() if self._columns[c].unit else 0.0)
+        # No program that writes 950 for a whole number also writes 1.050 for 1.05.
+        padded = bool((np.round(size * 1000) % 10 == 0).any())
+        usual = (mark, table.header.separator) == (".", ",")
+        suspect = beside > NEARER * size.min() and mark not in own.decimal
+        suspect = suspect and (padded or not (seen.decimal or (usual and not clear[c])))
+        scale: int | None = None
+        if table.decimal:
+            scale = 1 if mark == table.decimal else 1000
+        elif mark in seen.grouping:
+            scale = None if mark in seen.decimal else 1000
+        elif seen.decimal and not suspect:
+            scale = 1 if seen.decimal == {mark} else None
+        elif not suspect and (usual or (beside and (mark == "." or table.header.separator == ";"))):
+            scale = 1
+        index = int(np.flatnonzero(doubtful)[size.argmin() if suspect else 0])
+        cell = f"{values[index]:.3f}".replace(".", mark)
+        if scale is None:
+            cause = (
+                f"'{cell}' is ambiguous: {values[index]:g} or {values[index] * 1000:g}? Save the "
+                "table with no thousands separators and add a zero to such decimals, or set "
+                'decimal = "." or "," in case.toml'
+            )
+            table.fault(index, self._columns[c].position, cause)
+        elif scale == 1 and not (seen.decimal or usual or table.decimal or mark == ","):
+            table.findings.note(
+                table.path, f"the point in numbers such as {cell} is read as decimal"
+            )
+        if scale != 1:
+            values[doubtful] = np.round(values[doubtful] * (scale or np.nan))
+
+    def converted(self, values: Floats) -> Floats:
+        """From the units of the headings and of the cells."""
+        for c, column in enumerate(self._columns):
+            stated, own = self._table.header.units.get(column.position), self._own.get(c, {})
+            bare = np.isfinite(values[:, c]) & (values[:, c] != 0) if stated or own else None
+            if bare is None:
+                continue
+            sizes = {unit: self._factor(unit, column, rows[0]) for unit, rows in own.items()}
+            size = self._factor(stated, column, None) if stated else Fraction(1)
+            for unit, rows in own.items():
+                own_size = size if _is_currency(unit) else sizes[unit]
+                values[rows, c] = values[rows, c] * own_size.numerator / own_size.denominator
+                bare[rows] = False
+            values[bare, c] = values[bare, c] * size.numerator / size.denominator
+            if not stated and bare.any() and set(sizes.values()) - {1}:
+                cause = "has no unit, but other cells of its column have one; give it one too"
+                self._table.fault(int(bare.argmax()), column.position, cause)
+            if column.unit == units.IMPEDANCE and len({stated, *own} - {None}) > 1:
+                self._table.fault(None, column.position, "has several units; give all in one")
+        return values
+
+    def _factor(self, given: str, column: Column, index: int | None) -> Fraction:
+        table, unit = self._table, units.read_unit(given)
+        if (given.upper(), column.unit) == ("MW", "MW²"):
+            cause = "a variance in MW is read as MW²; a standard deviation must be squared first"
+            table.findings.warn(table.path, cause)
+            return Fraction(1)
+        try:
+            size = units.factor(given, column.unit, self._hours)
+            if unit and unit.currency:
+                table.findings.currencies.setdefault(unit.currency, table.path.name)
+                first, place = next(iter(table.findings.currencies.items()))
+                if first != unit.currency:
+                    raise ValueError(f"is in {unit.currency}, but {place} has figures in {first}")
+        except ValueError as error:
+            table.fault(index, column.position, str(error))
+            return Fraction(1)
+        return size
+
+
+def _sets(numerals: Numerals) -> tuple[set[str], set[str]]:
+    return numerals.decimal, numerals.grouping
+
+
+def _is_currency(text: str) -> bool:
+    return bool((unit := units.read_unit(text)) and unit.powers == (1, 0, 0))
+
+
+def _value(cell: str, words: Mapping[str, float], seen: Numerals) -> tuple[float, str | None, str]:
+    """The number, its mark if that is doubtful, and its unit."""
+    if words and cell.lower() in words:
+        return words[cell.lower()], None, ""
+    if not cell:
+        raise ValueError("is empty")
+    try:
+        (value, mark), unit = seen.read(cell), ""
+    except ValueError:
+        number, unit = units.split_cell(cell) or ("", "")
+        if not (units.read_unit(unit) or unit in ("%", "pu", "p.u.")):
+            raise
+        value, mark = seen.read(number)
+    if abs(value) > limits.MAGNITUDE and not (np.isinf(value) and value == words.get("")):
+        hint = "; leave the cell empty for none" if "" in words else ""
+        raise ValueError(f"{shown(cell)} is beyond the limit of ±{limits.MAGNITUDE:g}{hint}")
+    return value, mark, unit
