@@ -3,6 +3,7 @@ RANKS ?= 2
 JOB ?= paper
 OUT ?= results/$(basename $(notdir $(JOB)))
 BIN := .venv/bin
+PANDAPOWER := .venv/pandapower
 INSTALL := PYTHONWARNINGS="ignore:Editable installation" $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
 .PHONY: install run test lint bench oldest clean
@@ -14,8 +15,9 @@ install: .venv/installed
 	$(INSTALL) ".[mpich,gurobi]"
 	@touch $@
 
-.venv/installed-dev: .venv/installed
+.venv/installed-dev: .venv/installed constraints-pandapower.txt
 	$(INSTALL) ".[mpich,gurobi,dev]"
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target $(PANDAPOWER) -r constraints-pandapower.txt
 	@touch $@
 
 run: install
@@ -23,6 +25,7 @@ run: install
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+	PYTHONPATH=$(CURDIR)/$(PANDAPOWER) $(BIN)/python -m pytest -n 2 tests/rgd_core/io/importers/test_pandapower.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

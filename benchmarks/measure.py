@@ -74,6 +74,7 @@ def _wants_more(runs: list[Measurement], most: int) -> bool:
 def _child(
     function: Callable[[], object], imports: tuple[str, ...], most: int, writer: Connection
 ) -> None:
+    os.dup2(2, 1)  # a baseline's own output would end up in the tables
     for name in imports:
         import_module(name)
     writer.send("ready")

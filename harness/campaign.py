@@ -23,7 +23,7 @@ from rgd.harness.store.folder import Ledger, Store
 from rgd.harness.store.provenance import describe_software, describe_world
 from rgd.harness.store.records import DamagedError, Record, digest, write_record
 from rgd.harness.store.tasks import Plan, Shard, Task
-from rgd_core.errors import WriteError
+from rgd_core.errors import WARNING, WriteError, labelled
 
 SAVED = "What has finished is saved, and the same command does the rest."
 
@@ -82,9 +82,11 @@ def lead(request: Request, team: Team) -> Exit:
 
 def _show_notes(plan: Plan) -> None:
     """What the readers assumed, such as a code page. results.h5 has every note in full."""
-    notes = (f"{case['name']}: {note}" for case in plan.cases.values() for note in case["notes"])
-    for note in list(dict.fromkeys(notes))[:10]:
-        say(f"note: {shorten(note, 200)}")
+    notes = ((case["name"], note) for case in plan.cases.values() for note in case["notes"])
+    first = sorted(dict.fromkeys(notes), key=lambda pair: not pair[1].startswith(WARNING))
+    for name, note in first[:10]:
+        kind, _, text = labelled(note).partition(": ")
+        say(f"{kind}: {shorten(f'{name}: {text}', 200)}")
 
 
 def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:

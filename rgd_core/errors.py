@@ -1,7 +1,10 @@
 """The errors that rgd raises on purpose."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
 
 from rgd_core import limits
 
@@ -40,6 +43,22 @@ def refuse_newer(source: object, version: object, known: int) -> None:
     """Raise if a file states a later format than the one that is known."""
     if isinstance(version, int | float) and known < version < limits.MAGNITUDE:
         raise InputError(f"{source}: format {version} is newer than this rgd reads; upgrade rgd")
+
+
+def optional_module(name: str, extra: str, source: object) -> Any:
+    """A library that an extra installs, to read a source."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        advice = f'install it with: pip install ".[{extra}]"'
+        raise InputError(f"{source}: reading it needs {name} ({error}); {advice}") from None
+
+
+def log_warnings(notes: Iterable[str]) -> None:
+    """Show a Python user those of a case's notes that may change the answer."""
+    for note in notes:
+        if note.startswith(WARNING):
+            logging.getLogger("rgd_core.notes").warning("%s", labelled(note))
 
 
 def labelled(note: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.errors import InputError
+from rgd_core.errors import InputError, sorted_notes
 from rgd_core.fleet import Links
 from rgd_core.network import Network
 
@@ -84,5 +84,5 @@ class Grid:
             "p_max_mw": capacity if np.isfinite(capacity) else None,
             "islands": int(self.network.island.max()) + 1,
             "base_flow": self.base_flow.tolist(),
-            "notes": [*self.notes, *self.cost_notes],
+            **sorted_notes((*self.notes, *self.cost_notes)),
         }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Annotated, Any
 
 import numpy as np
@@ -36,6 +37,12 @@ class Network:
         links = (np.ones(len(self.lines)), (self.from_bus, self.to_bus))
         graph = sparse.csr_array(links, shape=(size, size))
         return connected_components(graph, directed=False)[1].astype(np.int64)
+
+    def without_self_loops(self) -> "Network":
+        """A line from a bus to itself carries nothing to any other."""
+        kept = self.from_bus != self.to_bus
+        arrays = self.from_bus, self.to_bus, self.reactance, self.limit, self.shift
+        return Network(self.buses, tuple(compress(self.lines, kept)), *(a[kept] for a in arrays))
 
     def flows(self, injection: Floats) -> Floats:
         """[..., L] MW from `from_bus` to `to_bus`, for net injections [..., B].

@@ -1,6 +1,7 @@
 """The `rgd` command. Command modules import heavy packages inside their functions."""
 
 import io
+import logging
 import os
 import sys
 from typing import Annotated
@@ -74,6 +75,7 @@ def main() -> None:
     if isinstance(given := sys.stdout, io.TextIOWrapper):
         # Names may be in any script, and terminals not.
         sys.stdout = _Output(given.buffer, given.encoding, "backslashreplace")
+    logging.getLogger("rgd_core.notes").disabled = True  # each command prints its case's notes
     try:
         app(prog_name="rgd")
     except (InputError, SolverError, WriteError) as error:

@@ -35,14 +35,14 @@ _LINES = {
 def check(
     case: Annotated[
         str,
-        typer.Argument(metavar="CASE", help="A case folder, a built-in case or a MATPOWER file."),
+        typer.Argument(metavar="CASE", help="A case folder, a built-in case or a grid file."),
     ],
     agents: AgentsOption = None,
     settings: SetOption = None,
     json: JsonOption = False,
 ) -> None:
     """Validate a case, and list its size and assumptions."""
-    if Path(case).suffix.lower() in (".m", ".mat") and not os.path.isdir(case):
+    if Path(case).suffix.lower() in (".m", ".mat", ".raw") and not os.path.isdir(case):
         from rgd_core.io.matpower import read_matpower
 
         if agents is not None or settings:

@@ -1,8 +1,9 @@
-"""`rgd import`: case folders from MATPOWER grids, RTS-GMLC and the paper's own data."""
+"""`rgd import`: case folders from other tools' grids, RTS-GMLC and the paper's own data."""
 
 import shlex
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,6 +20,14 @@ app = typer.Typer(help="Convert other data to case folders.", no_args_is_help=Tr
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="Seed of all that is generated.")]
+Agents = Annotated[
+    int, typer.Option(metavar="N", help="Agents to generate. With 0 the grid is unchanged.")
+]
+Periods = Annotated[int, typer.Option(metavar="T", help="Hours to generate.")]
+Shape = Annotated[
+    bool,
+    typer.Option("--daily-shape", help="With no agents: a synthetic day, not constant demand."),
+]
 
 
 @app.command()
@@ -30,10 +39,8 @@ def matpower(
         ),
     ],
     out: Out,
-    agents: Annotated[int, typer.Option(metavar="N", help="Agents to generate.")] = defaults.AGENTS,
-    periods: Annotated[
-        int, typer.Option(metavar="T", help="Hours to generate.")
-    ] = defaults.PERIODS,
+    agents: Agents = defaults.AGENTS,
+    periods: Periods = defaults.PERIODS,
     seed: Seed = 0,
     add_generators: Annotated[
         int, typer.Option(metavar="N", help="Generators to add, as a feeder with one may need.")
@@ -45,8 +52,9 @@ def matpower(
     linear_costs: Annotated[
         bool, typer.Option("--linear-costs", help="Replace each cost curve by its mean slope.")
     ] = False,
+    daily_shape: Shape = False,
 ) -> None:
-    """A case on a MATPOWER grid. Its agents and series are synthetic, and it is feasible."""
+    """A case on a MATPOWER grid: with synthetic agents, or unchanged for agents of your own."""
     from rgd_core.io.importers import matpower_case
 
     sizes: dict[str, Any] = {
@@ -56,7 +64,87 @@ def matpower(
         "add_generators": add_generators,
     }
     kept = {"keep_limits": keep_limits, "cost_curves": not linear_costs, "dc_lines": True}
-    _write({out: matpower_case(grid=source, path=None, **(sizes | kept))})
+    case = matpower_case(grid=source, path=None, daily_shape=daily_shape, **(sizes | kept))
+    _write({out: _with_held_demand(case)})
+
+
+@app.command()
+def psse(
+    source: Annotated[Path, typer.Argument(metavar="FILE.raw", help="Of revision 32 to 35.")],
+    out: Out,
+    agents: Agents = 0,
+    periods: Periods = 1,
+    seed: Seed = 0,
+    daily_shape: Shape = False,
+) -> None:
+    """A case on a PSS/E grid. Its costs are synthetic, since the file has none."""
+    if source.suffix.lower() != ".raw":
+        raise InputError(f"{source}: is no .raw file")
+    matpower(str(source), out, agents, periods, seed, daily_shape=daily_shape)
+
+
+@app.command()
+def pandapower(
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="A .json file, or pandapower:case30.")
+    ],
+    out: Out,
+    agents: Agents = 0,
+    periods: Periods = 1,
+    seed: Seed = 0,
+    daily_shape: Shape = False,
+) -> None:
+    """A case on a pandapower network, as its DC optimal power flow sees it."""
+    from rgd_core.io.importers import pandapower_case
+
+    case = pandapower_case(
+        source, agents=agents, periods=periods, seed=seed, daily_shape=daily_shape
+    )
+    _write({out: _with_held_demand(case)})
+
+
+@app.command()
+def pypsa(
+    source: Annotated[
+        Path, typer.Argument(metavar="SOURCE", help="A netCDF file, or a folder of CSV files.")
+    ],
+    out: Out,
+    agents: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="WHICH",
+            help="renewables, loads, a carrier or a name, to be uncertain; may be repeated.",
+        ),
+    ] = None,
+    error: Annotated[
+        float,
+        typer.Option(metavar="SHARE", help="An agent's standard deviation over its forecast."),
+    ] = 0.1,
+    first: Annotated[int, typer.Option(metavar="N", help="The first snapshot, from 1.")] = 1,
+    periods: Annotated[
+        int | None, typer.Option(metavar="T", help="Snapshots to take.  [default: all]")
+    ] = None,
+    seed: Seed = 0,
+) -> None:
+    """A PyPSA network's dispatch problem. What cannot be modelled is refused or listed."""
+    from rgd_core.io.importers import pypsa_case
+
+    case = pypsa_case(
+        source, agents=agents or (), error=error, first=first, periods=periods, seed=seed
+    )
+    _write({out: case})
+
+
+def _with_held_demand(case: "Case") -> "Case":
+    """Say how much of the grid's demand a user would delete with the generated agents."""
+    held = case.agents.forecast[:, ~case.agents.renewable].sum()
+    if held <= 0:
+        return case
+    note = (
+        f"The generated load agents hold {held / (held + case.demand.clip(0).sum()):.0%} of the "
+        "demand, which goes if they are deleted. For agents of your own, import with --agents 0."
+    )
+    return replace(case, notes=(*case.notes, note))
 
 
 @app.command("rts-gmlc")

@@ -23,6 +23,15 @@ def typical_price(units: Units | Generators) -> float:
     return float(weight @ np.abs(units.cost[known]) / (weight.sum() or 1.0)) or _USUAL_PRICE
 
 
+def prediction_cost(deviation: float, price: float) -> float:
+    """The m at which an agent with this σ sells an accuracy near 0.8.
+
+    A period's interval costs about 0.4 · price · σ √(20 (1 − τ)), and its payment m/σ² · τ/(1 − τ).
+    Their slopes cancel at τ = 0.8 if m = 0.08 · price · σ³.
+    """
+    return float(significant(0.08 * price * deviation**3, 2))
+
+
 def with_added_units(rng: Generator, grid: Grid, count: int) -> Units:
     """The grid's generators and more, at seeded buses, that can together meet its demand."""
     units, demand = grid.units, np.abs(grid.demand)

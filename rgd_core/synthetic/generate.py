@@ -1,7 +1,6 @@
 """From a grid and a seed to a whole case."""
 
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -10,13 +9,14 @@ from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.errors import InputError
 from rgd_core.grid import Grid
-from rgd_core.network import Network
 from rgd_core.synthetic import fleet, profiles
 from rgd_core.synthetic.agents import is_renewable, make_agents, place_agents, unit_series
 from rgd_core.synthetic.participation import net_demand, participation
 from rgd_core.synthetic.ratings import rate_lines
 from rgd_core.synthetic.rounding import significant
+from rgd_core.synthetic.unchanged import unchanged_case
 
+_DISPATCHABLE_SHARE = 0.3
 _MOST_FIGURES = 50_000_000  # in one array
 _HIGHEST_LOADING = 0.95  # of an island's capacity, by its net demand at the worst
 
@@ -29,26 +29,39 @@ def generate_case(
     seed: int = 0,
     add_generators: int = 0,
     keep_limits: bool = False,
+    daily_shape: bool = False,
 ) -> Case:
     """A case with generated agents, series and reserve prices. Its notes list what was changed.
 
     It is feasible with no purchase, also on its first N agents, unless `keep_limits` leaves the
-    line limits as they are.
+    line limits as they are. With no agents nothing is changed, and demand is constant unless
+    `daily_shape` is set.
     """
     _check(grid, agents, periods, seed, add_generators)
     placing, weather, pricing = np.random.default_rng(seed).spawn(3)
+    peak = grid.demand
+    if not (peak > 1e-9).any():  # then a share of any dispatchable loads sets the agents' size
+        takes = np.where(np.isfinite(grid.units.p_min), -grid.units.p_min, 0).clip(0)
+        peak = np.bincount(grid.units.bus, _DISPATCHABLE_SHARE * takes, len(peak)).astype(float)
+    if (agents or add_generators) and not (peak > 1e-9).any():
+        raise InputError(f"{grid.name}: no bus has any demand (Pd) to generate series from")
     if add_generators:
-        grid = replace(grid, units=fleet.with_added_units(placing, grid, add_generators))
-    network, units = _without_self_loops(grid.network), grid.units
+        added = fleet.with_added_units(placing, replace(grid, demand=peak), add_generators)
+        grid = replace(grid, units=added)
+    if not grid.units.names:
+        raise InputError(f"{grid.name}: no generator is in service")
+    if not agents:
+        return unchanged_case(grid, periods, seed, daily_shape)
+    network, units = grid.network.without_self_loops(), grid.units
     capacity = np.bincount(network.island[units.bus], units.p_max, network.island.max() + 1)
     usable = capacity[network.island] > 0
-    if not (grid.demand[usable] > 1e-9).any():
+    if not (peak[usable] > 1e-9).any():
         raise InputError(f"{grid.name}: no bus with demand is connected to a generator in service")
     kept = usable[units.bus] & ((units.p_min != 0) | (units.p_max != 0))
-    largest = float(significant(2 * np.abs([grid.demand, grid.shunt]).sum(), 2, np.ceil))
+    largest = float(significant(2 * np.abs([peak, grid.shunt]).sum(), 2, np.ceil))
     generators = fleet.priced_fleet(pricing, units, kept, largest)
 
-    bus, size = place_agents(placing, network, grid.demand, usable, agents)
+    bus, size = place_agents(placing, network, peak, usable, agents)
     series = unit_series(weather, periods, agents) * size
     fixed = grid.demand.copy()
     fixed[bus[~is_renewable(agents)]] = 0
@@ -66,7 +79,9 @@ def generate_case(
             commitment=np.ones((periods, len(generators.names)), dtype=bool),
             delta=0.95,
             xi=0.95,
-            prediction_cost=_prediction_cost(series[1] * factor[bus], price),
+            prediction_cost=fleet.prediction_cost(
+                np.median((series[1] * factor[bus]).max(axis=0)), price
+            ),
             curtailment_cost=float(significant(2 * price, 2)),
         )
 
@@ -121,14 +136,6 @@ def _check(grid: Grid, agents: int, periods: int, seed: int, add_generators: int
             f"{grid.name}: {agents:,} agents and {periods:,} periods on {size:,} buses, lines and "
             f"generators are too many: no two of these may multiply to over {_MOST_FIGURES:,}"
         )
-    if not (grid.demand > 1e-9).any():
-        raise InputError(f"{grid.name}: no bus has any demand (Pd) to generate series from")
-
-
-def _without_self_loops(network: Network) -> Network:
-    kept = network.from_bus != network.to_bus
-    arrays = network.from_bus, network.to_bus, network.reactance, network.limit, network.shift
-    return Network(network.buses, tuple(compress(network.lines, kept)), *(a[kept] for a in arrays))
 
 
 def _demand_factor(case: Case) -> Floats:
@@ -139,13 +146,3 @@ def _demand_factor(case: Case) -> Floats:
     highest = (net + swing).max(axis=0)
     factor = np.divide(allowed, highest, out=np.ones_like(allowed), where=highest > allowed)
     return significant(factor, 3, np.floor)[island]
-
-
-def _prediction_cost(deviation: Floats, price: float) -> float:
-    """The m at which an agent of median σ sells an accuracy near 0.8.
-
-    A period's interval costs about 0.4 · price · σ √(20 (1 − τ)), and its payment m/σ² · τ/(1 − τ).
-    Their slopes cancel at τ = 0.8 if m = 0.08 · price · σ³.
-    """
-    typical = np.median(deviation.max(axis=0)) if deviation.size else 0.0
-    return float(significant(0.08 * price * typical**3, 2))

@@ -18,6 +18,8 @@ from .core import verify as verify
 from .core import write_case as write_case
 from .harness.results.solution import write_solution as write_solution
 from .importers import matpower_case as matpower_case
+from .importers import pandapower_case as pandapower_case
+from .importers import pypsa_case as pypsa_case
 from .importers import rts_gmlc_case as rts_gmlc_case
 from .results import Results as Results
 from .results import load_results as load_results

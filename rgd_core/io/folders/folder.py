@@ -21,7 +21,7 @@ TABLES = (
     *("demand", "injection", "commitment"),
     *("constraints", "cost_curves", "availability", "links", "storage"),
 )
-GRID_SUFFIXES = (".m", ".mat")
+GRID_SUFFIXES = (".m", ".mat", ".raw")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _UNREAD_SUFFIXES = ("", ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".gz", ".parquet")
 

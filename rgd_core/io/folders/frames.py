@@ -11,7 +11,7 @@ import pandas as pd
 
 from rgd_core.case import Case
 from rgd_core.constraints import Constraints
-from rgd_core.errors import InputError, some, suggestion
+from rgd_core.errors import InputError, log_warnings, some, suggestion
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import TABLES, Folder
 from rgd_core.io.folders.loading import read_case
@@ -51,6 +51,7 @@ def from_frames(settings: object, frames: Mapping[str, object]) -> Case:
         keys = complete_settings({"format": FORMAT, "name": "case"} | own, {}, "settings", findings)
         if case := read_case(_frames(frames, findings), keys):
             validate(case)
+            log_warnings(findings.notes)
             return case
     raise findings.failure()
 

@@ -10,7 +10,7 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Floats
 from rgd_core.case import Agents, Case
-from rgd_core.errors import InputError
+from rgd_core.errors import InputError, log_warnings
 from rgd_core.fleet import Generators
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.fleet import read_fleet, settled
@@ -46,6 +46,7 @@ def load_case(
     settings = {key: value for key, value in settings.items() if key not in later}
     with findings.reading(path.parent):
         if case := read_case(folder, settings):
+            log_warnings(case.notes)
             return adjust(case, agents=agents, overrides=cells | later)
     raise findings.failure()
 

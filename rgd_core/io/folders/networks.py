@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rgd_core import limits
-from rgd_core.errors import InputError
+from rgd_core.errors import WARNING, InputError
 from rgd_core.grid import Grid
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import Folder
@@ -31,7 +31,8 @@ def read_grid(folder: Folder, name: str) -> Grid | None:
             raise InputError(f"{path}: the file is missing; the key 'network' names it")
         grid = read_matpower(path)
         for note in grid.notes_with_links():
-            findings.note(path, note)
+            record = findings.warn if note.startswith(WARNING) else findings.note
+            record(path, note.removeprefix(WARNING))
         source = "demand.csv gives it" if "demand" in folder.files else "there is no demand.csv"
         findings.note(
             path,

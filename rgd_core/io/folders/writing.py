@@ -133,6 +133,10 @@ def case_tables(case: Case, everything: bool = False) -> dict[str, Columns]:
         "forecast": series(agents.names, agents.forecast),
         "prediction": series(agents.names, agents.prediction),
     }
+    same = (agents.prediction == agents.forecast).all()
+    if same and not agents.max_accuracy.any():  # as with no such table
+        del tables["prediction"]
+        tables["agents"] = [column for column in tables["agents"] if column[0] != "max_accuracy"]
     implied = elements.implied_buses([*start, *end] or buses(units.bus[:1]))
     if implied == tuple(network.buses) and not (everything or case.links):
         del tables["buses"]

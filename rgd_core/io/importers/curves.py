@@ -47,10 +47,9 @@ def with_cost_curves(case: Case, grid: Grid) -> Case:
                 points[j], errors[:, j] = _approximated(function, units.p_min[j], units.p_max[j])
     notes = [note for note in case.notes if note not in grid.cost_notes or not given]
     if points:
-        notes.append(
-            f"Cost curves, with their constant terms: {len(points)}. Polynomials became chords, "
-            f"which overstate the fleet's cost by at most {errors[0].sum():.3g} $ an hour."
-        )
+        over = f"overstate the fleet's cost by at most {errors[0].sum():.3g} $ an hour"
+        chords = f" Polynomials became chords, which {over}." * bool(errors[0].any())
+        notes.append(f"Cost curves, with their constant terms: {len(points)}.{chords}")
     if bent := [units.names[j] for j in np.flatnonzero(errors[1])]:
         notes.append(
             f"Nonconvex curves became their convex hulls, which understate the cost by at "

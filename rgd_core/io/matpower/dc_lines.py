@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rgd_core import limits
+from rgd_core.errors import WARNING
 from rgd_core.fleet import Links
 from rgd_core.grid import Grid
 from rgd_core.io.matpower.table import LARGEST
@@ -51,8 +52,10 @@ def with_dc_lines(grid: Grid, fields: Mapping[str, Matrix | None], path: Path) -
     counted = {
         "DC lines, taken as links": len(rows),
         "DC lines out of service or at an isolated bus, left out": len(table) - len(rows),
-        "DC lines whose losses are left out": table[rows, LOSS0 : LOSS0 + 2].any(axis=1).sum(),
-        "DC lines whose costs are left out": len(rows) * ("dclinecost" in fields),
+        f"{WARNING}DC lines whose losses are left out": table[rows, LOSS0 : LOSS0 + 2]
+        .any(axis=1)
+        .sum(),
+        f"{WARNING}DC lines whose costs are left out": len(rows) * ("dclinecost" in fields),
         f"DC lines whose infinite limit became {ample:g} MW": endless.any(axis=0).sum(),
     }
     start, end = (np.array([place[bus] for bus in side[rows]], dtype=np.int64) for side in ends.T)

@@ -11,10 +11,11 @@ from rgd_core.errors import InputError
 from rgd_core.grid import NO_DC_LINES, Grid, Units
 from rgd_core.io.matpower import flow
 from rgd_core.io.matpower.columns import NUMBER
-from rgd_core.io.matpower.costs import cost_functions, linear_costs
+from rgd_core.io.matpower.costs import read_costs
 from rgd_core.io.matpower.dc_lines import with_dc_lines
 from rgd_core.io.matpower.source import read_fields
 from rgd_core.io.matpower.table import LARGEST, Table
+from rgd_core.io.matpower.unused import unused_columns
 from rgd_core.io.matpower.values import Matrix
 from rgd_core.network import Network
 
@@ -28,12 +29,18 @@ _SHAPES = {
 
 
 def read_matpower(path: str | Path) -> Grid:
-    """Read a .m or .mat case. An `InputError` lists the faults by line, or by row and column."""
-    path = Path(path)
-    fields, notes = read_fields(path)
+    """Read a .m or .mat case, or a PSS/E .raw file.
+
+    An `InputError` lists the faults by line, or by row and column.
+    """
+    return as_grid(Path(path), *read_fields(Path(path)))
+
+
+def as_grid(path: str | Path, fields: Mapping[str, Matrix | None], notes: list[str]) -> Grid:
+    """The grid in MATPOWER's matrices. Faults name their `path`."""
     try:
         with np.errstate(all="ignore"):
-            return with_dc_lines(_grid(path.stem, fields, notes), fields, path)
+            return with_dc_lines(_grid(Path(path).stem, fields, notes), fields, Path(path))
     except InputError as error:
         raise InputError("\n".join(f"{path}: {f}" for f in str(error).splitlines())) from None
 
@@ -103,6 +110,7 @@ def _grid(name: str, fields: Mapping[str, Matrix | None], notes: list[str]) -> G
         "The power flow is DC: no losses, voltages or angle limits, and rateA is read as MW.",
         *notes,
         *(f"{what}: {n}." for what, which in counted.items() if (n := np.count_nonzero(which))),
+        *unused_columns(gen, running, branch, closed, network, base),
     ]
     isolated = int((~live).sum())
     return Grid(name, network, units, demand, shunt, base_flow, isolated, tuple(notes), cost_notes)
@@ -181,10 +189,10 @@ def _units(gen: Table, gencost: Table, rows: Ints, bus: Ints) -> tuple[Units, tu
     p_min = np.where(gen["PMIN"] >= -LARGEST, gen["PMIN"], -np.inf)[rows]
     p_max = np.where(gen["PMAX"] <= LARGEST, gen["PMAX"], np.inf)[rows]
     if len(gencost):
-        cost, notes = linear_costs(gencost, rows, p_min, p_max)
+        functions, cost, notes = read_costs(gencost, rows, p_min, p_max)
     else:
-        cost, notes = np.full(len(rows), np.nan), ["The file has no generator costs."]
-    functions = cost_functions(gencost, rows) if len(gencost) and not gencost.faults else ()
+        functions, cost = (), np.full(len(rows), np.nan)
+        notes = ["The file has no generator costs."]
     names = tuple(f"g{row + 1}" for row in rows)
     return Units(names, bus[rows], p_min, p_max, cost, functions), tuple(notes)
 

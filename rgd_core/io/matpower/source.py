@@ -1,12 +1,14 @@
-"""Find a case's matrices among the variables of a .m or .mat file."""
+"""Find a case's matrices among the variables of a .m or .mat file, or in a PSS/E file."""
 
 from collections.abc import Mapping
 from pathlib import Path
 
 from rgd_core.errors import InputError
 from rgd_core.io.matpower.matfile import read_matrices
+from rgd_core.io.matpower.psse import read_raw
 from rgd_core.io.matpower.script import Script
 from rgd_core.io.matpower.tokens import ScriptError, statements
+from rgd_core.io.matpower.unused import EXTENSIONS, unused_fields
 from rgd_core.io.matpower.values import Matrix
 from rgd_core.io.tables.text import read_text
 
@@ -14,10 +16,12 @@ _FIELDS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost", "dcline", "dcl
 
 
 def read_fields(path: Path) -> tuple[dict[str, Matrix | None], list[str]]:
-    """The case's fields by name, and a note on the statements that changed them."""
+    """The case's fields by name, and notes on the other fields and on statements."""
+    if path.suffix.lower() == ".raw":
+        return read_raw(path)
     if path.suffix.lower() == ".mat":
         variables = read_matrices(path)
-        return _fields(variables, _names(path, variables, ())), []
+        return _fields(variables, _names(path, variables, ()))
     # Only comments and names can be other than ASCII, and neither is used: any code page will do.
     script, text = Script(), read_text(path)
     try:
@@ -28,8 +32,9 @@ def read_fields(path: Path) -> tuple[dict[str, Matrix | None], list[str]]:
     names = _names(path, variables, script.outputs)
     lines = [str(line) for line, name in script.changes if name in names.values()]
     listed = ", ".join(lines[:10]) + (", ..." if len(lines) > 10 else "")
-    notes = [f"Statements that change the matrices were applied, on lines: {listed}."]
-    return _fields(variables, names), notes if lines else []
+    notes = [f"Statements that change the matrices were applied, on lines: {listed}."] * bool(lines)
+    fields, others = _fields(variables, names)
+    return fields, [*notes, *others]
 
 
 def _names(path: Path, variables: Mapping[str, object], outputs: tuple[str, ...]) -> dict[str, str]:
@@ -46,5 +51,15 @@ def _names(path: Path, variables: Mapping[str, object], outputs: tuple[str, ...]
 
 def _fields(
     variables: Mapping[str, Matrix | None], names: Mapping[str, str]
-) -> dict[str, Matrix | None]:
-    return {field: variables[name] for field, name in names.items() if name in variables}
+) -> tuple[dict[str, Matrix | None], list[str]]:
+    prefix, read = "".join(names["bus"].rpartition(".")[:2]), set(names.values())
+    others = {
+        name.removeprefix(prefix): value
+        for name, value in variables.items()
+        if name.startswith(prefix) and name not in read
+    }
+    if not prefix:  # then a variable may be a script's own, unless its name is a known one
+        known = {name for names in EXTENSIONS.values() for name in names.split() if len(name) > 2}
+        others = {name: value for name, value in others.items() if name in known}
+    fields = {field: variables[name] for field, name in names.items() if name in variables}
+    return fields, list(unused_fields(others))

@@ -61,7 +61,7 @@ def test_the_released_arguments_give_mean_slopes_and_no_link(made):
 def test_a_dc_line_in_service_becomes_a_link_with_its_range(made):
     case = made(DC_LINE, dc_lines=True)
     assert case.links.names == ("dc1",) and np.ravel(case.links.range).tolist() == [-5, 25]
-    assert "DC lines whose losses are left out: 1." in case.notes
+    assert "WARNING: DC lines whose losses are left out: 1." in case.notes
     with pytest.raises(InputError, match="dcline row 1, T_BUS: is not a bus"):
         made(DC_LINE.replace("10 7", "10 8"), dc_lines=True)
 
