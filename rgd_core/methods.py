@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from pkgutil import resolve_name
 from typing import get_args
 
-from rgd_core import defaults
+from rgd_core import clock, defaults
 from rgd_core.case import Case
 from rgd_core.decision import Status
 from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, suggestion
@@ -127,7 +127,8 @@ def solve(
     run = Run(solver, max(gap, SMALLEST_GAP), limit, threads, options or {}, resume, on_step)
     run.memory_limit, run.absolute_gap = memory_limit or math.inf, absolute_gap(case)
     try:
-        status = function(case, run)
+        with clock.watching():
+            status = function(case, run)
     except MemoryLimitError:
         status = _stopped(run, "uncertified", f"{MEMORY_LIMIT} was reached at {memory_limit:g} MB")
     except MemoryError:
@@ -135,7 +136,11 @@ def solve(
             raise
         status = _stopped(run, "uncertified", "the system refused more memory")
     except TimeLimitError:
-        status = _stopped(run, "time_limit", "the time limit was reached")
+        status = _stopped(
+            run,
+            "time_limit",
+            "it was stopped" if clock.stop.is_set() else "the time limit was reached",
+        )
     if not (isinstance(status, str) and status in get_args(Status)):
         given = "nothing" if status is None else f"{status!r:.60}"
         statuses = ", ".join(map(repr, get_args(Status)))

@@ -1,7 +1,6 @@
 """What a method is given, and where it reports: settings, the clock and the bounds so far."""
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from rgd_core import defaults
+from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
 from rgd_core.decision import Cause, Decision, Step
 from rgd_core.errors import MemoryLimitError, SolverError, TimeLimitError
@@ -54,19 +53,19 @@ class Run:
     phases: dict[str, float] = field(default_factory=dict, init=False)
     # A method that can resume sets this. It is called from `on_step`, and only now and then.
     save: Callable[[], State] | None = field(default=None, init=False)
-    _start: float = field(default_factory=time.perf_counter, init=False)
+    _start: float = field(default_factory=clock.now, init=False)
     _timed: float = field(default=0.0, init=False)
     _looked: float = field(default=-math.inf, init=False)
 
     @property
     def seconds(self) -> float:
-        """Time since the start."""
-        return time.perf_counter() - self._start
+        """Time since the start, but for any suspension."""
+        return clock.now() - self._start
 
     def remaining(self) -> float:
         """Seconds left. At a limit this ends the method, and its best so far is returned."""
         now = self.seconds
-        if now >= self.time_limit:
+        if now >= self.time_limit or clock.stop.is_set():
             raise TimeLimitError
         if self.memory_limit < math.inf and now > self._looked + MEMORY_INTERVAL:
             if resident_mb() > self.memory_limit:
@@ -131,11 +130,11 @@ class Run:
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Count a block's time under a name. Time in an inner phase counts there alone."""
-        start, timed = time.perf_counter(), self._timed
+        start, timed = clock.now(), self._timed
         try:
             yield
         finally:
-            own = time.perf_counter() - start - (self._timed - timed)
+            own = clock.now() - start - (self._timed - timed)
             self.phases[name] = self.phases.get(name, 0.0) + own
             self._timed += own
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from rgd_core import defaults
+from rgd_core import clock, defaults
 from rgd_core.case import Case
 from rgd_core.ccg.verifier import Verdict, Verifier
 from rgd_core.io.decisions import DecisionSource, as_decision
@@ -37,7 +37,8 @@ def verify(
     run = Run(solver, GAP if gap is None else gap, time_limit or math.inf, threads)
     decision = as_decision(decision, case)
     claim = decision.certificate.total_cost if decision.certificate and gap is None else None
-    return Verifier(case, decision, run).verdict(claim)
+    with clock.watching():
+        return Verifier(case, decision, run).verdict(claim)
 
 
 @dataclass(frozen=True)

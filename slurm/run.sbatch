@@ -23,6 +23,10 @@ left=$((${RGD_REQUEUES:-3} - ${SLURM_RESTART_COUNT:-0}))
 # On the last start, SLURM itself may not requeue the job either.
 ((left > 0)) || scontrol update JobId="$SLURM_JOB_ID" Requeue=0
 
+# srun exits with 1 if any process ran out of memory, so the run leaves its own code in a file.
+export RGD_EXIT_FILE=$PWD/slurm-$SLURM_JOB_ID.exit
+rm -f "$RGD_EXIT_FILE"
+
 # At USR1 or TERM the ranks save what they have and exit with 4. This shell outlives them.
 trap : USR1 TERM
 srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --kill-on-bad-exit=1 --export=ALL \
@@ -30,10 +34,20 @@ srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --kill-on-bad-exit=1 --export=ALL \
 status=$?
 # A requeue sends TERM too, which must not cut short the commands below.
 trap '' USR1 TERM
+[[ -s $RGD_EXIT_FILE ]] && status=$(<"$RGD_EXIT_FILE")
+rm -f "$RGD_EXIT_FILE"
+((status == 4 && left > 0)) || exit "$status"
 
-# A job that was cancelled is no longer RUNNING, and stays cancelled.
-if ((status == 4 && left > 0)) && [[ $(squeue -h -j "$SLURM_JOB_ID" -o %T) == RUNNING ]]; then
-    scontrol requeue "$SLURM_JOB_ID"
-    scontrol update JobId="$SLURM_JOB_ID" StartTime=now+5
-fi
+# A job that was cancelled is no longer RUNNING, and stays cancelled. A busy controller may leave
+# a command unanswered, and SQUEUE_ variables would filter the answer.
+unset "${!SQUEUE_@}"
+for pause in 1 2 3 5 8 0; do
+    state=$(squeue --noheader --all --states=all --jobs="$SLURM_JOB_ID" --format=%T)
+    [[ $state && $state != RUNNING ]] && break
+    if [[ $state ]] && scontrol requeue "$SLURM_JOB_ID"; then
+        scontrol update JobId="$SLURM_JOB_ID" StartTime=now+5
+        break
+    fi
+    sleep "$pause"
+done
 exit "$status"

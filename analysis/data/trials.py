@@ -23,6 +23,7 @@ SYMBOLS = {
     "delta": "δ",
     "xi": "ξ",
     "variance_multiple": "variance multiple",
+    "prediction_cost_multiple": "multiple of m",
 }
 
 

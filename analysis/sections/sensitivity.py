@@ -27,6 +27,7 @@ AXES = {
     "delta": "Probability δ",
     "xi": "Probability ξ",
     "variance_multiple": "Multiple of the variance",
+    "prediction_cost_multiple": "Multiple of each agent's m",
 }
 
 
@@ -51,7 +52,7 @@ def _leader(sweep: Sweep) -> dict[float, Trial]:
 
 
 def _name(sweep: Sweep) -> str:
-    return "the " * (sweep.key == "variance_multiple") + SYMBOLS.get(sweep.key, sweep.key)
+    return "the " * sweep.key.endswith("_multiple") + SYMBOLS.get(sweep.key, sweep.key)
 
 
 def _where(chosen: list[float], among: list[float]) -> str:

@@ -10,6 +10,7 @@ import typer
 
 from rgd.harness.cli import campaign, cases, cluster, evaluating, importing, solving
 from rgd.harness.console import Exit, say
+from rgd_core import clock
 from rgd_core.errors import InputError, SolverError, WriteError
 
 app = typer.Typer(
@@ -78,6 +79,11 @@ def main() -> None:
     logging.getLogger("rgd_core.notes").disabled = True  # each command prints its case's notes
     try:
         app(prog_name="rgd")
+    except SystemExit as ending:
+        if clock.stop.is_set():  # Python would wait for a solver that has not looked up yet
+            sys.stderr.flush()
+            os._exit(ending.code if isinstance(ending.code, int) else Exit.STOPPED)
+        raise
     except (InputError, SolverError, WriteError) as error:
         say(f"error: {error}")
         sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED)

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,15 +53,20 @@ def run(
     # A rank plans and reports on one thread. Its child gets the threads that a task asks for.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
-    from rgd.harness.cluster.launch import launched_size
+    from rgd.harness.cluster.launch import forget_shells_step, launched_size
     from rgd.harness.execution.ranks import Team, on_ranks, start_ranks
 
+    forget_shells_step()
     part, started = _shard(shard), time.time()
 
     def lead(team: Team) -> int:
         from rgd.harness import campaign  # only rank 0 needs it, and NumPy with it
 
-        return campaign.lead(campaign.Request(job, out, part, cases or (), started), team)
+        code = campaign.lead(campaign.Request(job, out, part, cases or (), started), team)
+        if path := os.environ.get("RGD_EXIT_FILE"):  # for a batch script, which srun may mislead
+            with suppress(OSError):
+                Path(path).write_text(str(int(code)))
+        return code
 
     if ranks is not None and launched_size() not in (1, ranks):
         raise InputError(

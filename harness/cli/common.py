@@ -1,13 +1,17 @@
 """What several commands share: exit codes, arguments and JSON output."""
 
 import json
+import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from signal import SIGINT, SIGTERM, signal
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rgd.harness.console import printable
+from rgd.harness.console import Exit, printable
+from rgd_core import clock
 from rgd_core.errors import InputError, labelled
 
 if TYPE_CHECKING:
@@ -49,6 +53,32 @@ def open_case(source: str, agents: int | None, settings: list[str] | None) -> "C
     for note in case.notes:
         print(printable(labelled(note)), file=sys.stderr)
     return case
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """Within a block, a first Ctrl-C or SIGTERM acts as the time limit of every solve.
+
+    Standard output is kept for the result: what a solver or a method prints goes to the errors.
+    """
+
+    def stop(*_: object) -> None:
+        if clock.stop.is_set():
+            os._exit(Exit.STOPPED)
+        clock.stop.set()
+        os.write(2, b"Stopping with what is proven so far; once more to quit at once.\n")
+
+    handlers, output = {number: signal(number, stop) for number in (SIGINT, SIGTERM)}, os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with clock.watching():
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(output, 1)
+        os.close(output)
+        for number, handler in () if clock.stop.is_set() else handlers.items():
+            signal(number, handler)
 
 
 def print_json(result: Mapping[str, object]) -> None:

@@ -4,11 +4,9 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from signal import SIGINT, SIGTERM, signal
 from typing import TYPE_CHECKING, Any
 
 from rgd.analysis.text import count
-from rgd.harness.console import Exit
 from rgd_core.decision import Step, relative_gap
 from rgd_core.run import Run
 from rgd_core.solution import Solution
@@ -48,8 +46,8 @@ def show_table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
 
 @contextmanager
 def bounds_closing() -> Iterator[Callable[[Run], None]]:
-    """Show iterations on standard error. A first Ctrl-C or SIGTERM acts as the time limit."""
-    shown, stopping = Step(0, -math.inf, None, None), False
+    """Show iterations on standard error."""
+    shown = Step(0, -math.inf, None, None)
     running: Run | None = None
 
     def show(step: Step) -> None:
@@ -70,26 +68,10 @@ def bounds_closing() -> Iterator[Callable[[Run], None]]:
     def on_step(run: Run) -> None:
         nonlocal running
         running, last = run, run.trace[-1]
-        if stopping:
-            run.time_limit = 0.0
         if last.iteration <= 20 or last.seconds > shown.seconds + 1:
             show(last)
 
-    def stop(*_: object) -> None:
-        nonlocal stopping
-        if stopping:
-            raise SystemExit(Exit.STOPPED)
-        stopping = True
-        if running:
-            running.time_limit = 0.0
-        print("Stopping with what is proven so far; once more to quit at once.", file=sys.stderr)
-
-    handlers = {number: signal(number, stop) for number in (SIGINT, SIGTERM)}
-    try:
-        yield on_step
-    finally:
-        for number, handler in handlers.items():
-            signal(number, handler)
+    yield on_step
     if running and running.trace[-1] is not shown:
         show(running.trace[-1])
 

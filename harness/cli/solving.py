@@ -16,6 +16,7 @@ from rgd.harness.cli.common import (
     assignments,
     open_case,
     print_json,
+    stoppable,
 )
 from rgd.harness.console import Exit, say
 from rgd_core import defaults
@@ -79,7 +80,7 @@ def solve(
         from rgd.harness.results.solution import earlier_files, write_solution
 
         earlier_files(out)
-    with display.bounds_closing() as on_step:
+    with stoppable(), display.bounds_closing() as on_step:
         solution = rgd_core.solve(
             loaded,
             method=method,
@@ -131,9 +132,10 @@ def verify(
     from rgd.harness.cli import display
 
     loaded = open_case(case, agents, settings)
-    verdict = rgd_core.verify(
-        loaded, decision, solver=solver, gap=gap, time_limit=time_limit, threads=threads
-    )
+    with stoppable():
+        verdict = rgd_core.verify(
+            loaded, decision, solver=solver, gap=gap, time_limit=time_limit, threads=threads
+        )
     if as_json:
         print_json(verdict.to_dict())
     else:
@@ -159,10 +161,10 @@ def value(
     from rgd_core.value import values
 
     run = partial(rgd_core.solve, solver=solver, gap=gap, time_limit=time_limit)
-    base = run(open_case(case, agents, settings))
-    found = {}
-    if base.decision:
-        for name, worth in values(base, run):
+    loaded, found = open_case(case, agents, settings), {}
+    with stoppable():
+        base = run(loaded)
+        for name, worth in values(base, run) if base.decision else ():
             found[name] = worth
             print(f"valued {len(found)} of {len(base.case.agents.names)}", file=sys.stderr)
     if as_json:

@@ -86,6 +86,7 @@ def run_script(request: Request) -> str:
         log="run-%A_%a.log" if request.shards else "run-%j.log",
         launcher=_words(launcher),
         command=_words(command),
+        folder=_words([str(request.folder)]),
         shards=request.shards,
         requeues=request.requeues,
     )

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -47,6 +48,28 @@ class Library:
     def srun_type(self) -> str:
         """The value of `srun --mpi` that joins its ranks into one world."""
         return "pmix" if self.open_mpi else "pmi2"
+
+
+def forget_shells_step() -> None:
+    """Drop what a step's variables claim, where a shell has only passed them on to us.
+
+    In `srun -n2 --pty bash` one task lives, and a job that is submitted there inherits them too.
+    """
+    task, given = os.environ.get("SLURM_TASK_PID", ""), os.environ
+    if not task.isdecimal() or given.keys() & {"MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE"}:
+        return
+    batch = interactive = False
+    with suppress(OSError):
+        keeper = Path(f"/proc/{task}/stat").read_text().rpartition(")")[2].split()[1]
+        batch = b".batch]" in Path(f"/proc/{keeper}/cmdline").read_bytes()
+    with suppress(OSError):
+        at_terminal = os.readlink(f"/proc/{task}/fd/0").startswith("/dev/pts/")
+        interactive = at_terminal and "SLURM_PTY_PORT" in given and int(task) != os.getpid()
+    for name in list(given) if batch or interactive else ():
+        if name == "SLURM_STEP_NUM_TASKS" or name.startswith(("PMI_", "PMIX_")):
+            del given[name]
+    if interactive:  # whose step holds the CPUs that mpiexec would wait for
+        given.setdefault("SLURM_OVERLAP", "1")
 
 
 def _claims() -> dict[str, int]:

@@ -1,9 +1,12 @@
 """Hands batch scripts to SLURM, and follows the jobs without its accounting."""
 
+import os
+import shlex
 import subprocess
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from rgd_core.errors import InputError
@@ -15,6 +18,9 @@ ENDINGS = {
 }
 LONGEST_PAUSE = 20.0  # seconds between questions, well within the time that SLURM keeps a job
 PATIENCE = 30  # questions in a row that a busy or restarting controller may leave unanswered
+_OF_A_JOB = ("SLURM_", "SLURMD_", "SRUN_DEBUG", "PMI_", "PMIX_")
+_SETTINGS = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_MPI_TYPE")
+_RESERVED = ("SBATCH_ARRAY_INX", "SBATCH_WAIT", "SBATCH_NO_REQUEUE", "SBATCH_ERROR")
 
 
 @dataclass(frozen=True)
@@ -25,11 +31,22 @@ class JobState:
     exit_code: int
 
 
+def _environment() -> dict[str, str]:
+    """Ours, without what would filter an answer, or make a job other than the one asked for."""
+    own = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SINFO_"))}
+    if "SLURM_JOB_ID" in own:  # what describes this job would be taken for the new one's
+        own = {k: v for k, v in own.items() if k in _SETTINGS or not k.startswith(_OF_A_JOB)}
+    if "SBATCH_CLUSTERS" in own:
+        own["SLURM_CLUSTERS"] = own["SBATCH_CLUSTERS"]
+    return {name: value for name, value in own.items() if name not in _RESERVED}
+
+
 def slurm(*command: str, timeout: float = 120) -> str:
     """Run a command of SLURM, and return what it prints."""
     try:
         done = subprocess.run(
             command,
+            env=_environment(),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             errors="replace",
@@ -51,9 +68,12 @@ def submit(script: str, path: Path, after: str | None = None) -> str:
         path.write_text(script, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    dependency = [f"--dependency=afterany:{after}"] if after else []
+    # SBATCH_ variables override a script's own options, but not those of the command line.
+    head = takewhile(lambda line: line.startswith("#"), script.splitlines())
+    flags = [shlex.split(line)[1] for line in head if line.startswith("#SBATCH ")]
+    flags += [f"--dependency=afterany:{after}"] if after else []
     # A site's own messages may come first, and the id may be followed by ";CLUSTER".
-    return slurm("sbatch", "--parsable", *dependency, str(path)).split()[-1].partition(";")[0]
+    return slurm("sbatch", "--parsable", *flags, str(path)).split()[-1].partition(";")[0]
 
 
 def follow(jobs: list[str], on_change: Callable[[str, JobState], None]) -> dict[str, JobState]:
@@ -67,7 +87,7 @@ def follow(jobs: list[str], on_change: Callable[[str, JobState], None]) -> dict[
             unanswered += 1
             if unanswered == PATIENCE:
                 raise
-            time.sleep(LONGEST_PAUSE)
+            time.sleep(min(2.0**unanswered / 2, LONGEST_PAUSE))
             continue
         unanswered = 0
         for job, state in current.items():
@@ -81,17 +101,26 @@ def follow(jobs: list[str], on_change: Callable[[str, JobState], None]) -> dict[
 
 def job_states(jobs: list[str]) -> dict[str, JobState]:
     """Those of these jobs that the controller still knows. sacct fails where accounting is off."""
+    question = ("squeue", "--noheader", "--array", "--all", "--states=all")
+    fields = "--Format=JobArrayID:40,State:40,exit_code"
+    table = _if_known(*question, f"--jobs={','.join(jobs)}", fields) or ""
+    rows = [
+        row for row in map(str.split, table.splitlines()) if len(row) == 3 and row[2][0].isdigit()
+    ]
+    for job in set(jobs) - {row[0].partition("_")[0] for row in rows}:
+        if _if_known("scontrol", "show", "job", job) is not None:
+            raise InputError(f"squeue does not list job {job}, which the controller knows")
+    return {row[0]: JobState(row[1], _exit_code(row[2])) for row in rows}
+
+
+def _if_known(*command: str) -> str | None:
+    """None only if the controller says that it has forgotten the job."""
     try:
-        table = slurm(
-            *("squeue", "--noheader", "--array", "--states=all", f"--jobs={','.join(jobs)}"),
-            "--Format=JobArrayID:40,State:40,exit_code",
-        )
+        return slurm(*command)
     except InputError as error:
         if "Invalid job id" in str(error):
-            return {}
+            return None
         raise
-    rows = (line.split() for line in table.splitlines())
-    return {row[0]: JobState(row[1], _exit_code(row[2])) for row in rows if len(row) == 3}
 
 
 def _exit_code(text: str) -> int:

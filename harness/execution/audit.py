@@ -1,13 +1,12 @@
 """What the harness works out from a method's solution, outside the timed part."""
 
 import math
-import time
 
 import numpy as np
 
 from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.tasks import Solve
-from rgd_core import Case, Solution
+from rgd_core import Case, Solution, clock
 from rgd_core.arrays import Floats
 from rgd_core.evaluation import realised
 from rgd_core.first_stage.storage import states_of_charge
@@ -46,14 +45,14 @@ def costed(solution: Solution, record: Record) -> Record:
 
 def audited(task: Solve, solution: Solution, threads: int) -> Fields:
     """The verdict on a solution's claims, and its cost at the actual values."""
-    start = time.perf_counter()
+    start = clock.now()
     verdict = _audit(task, solution, threads)
     if solution.decision is None and verdict.passed:
         return {}
     found: Fields = {
         "audit": {True: "passed", False: "failed", None: "undecided"}[verdict.passed],
         "audit_message": verdict.message,
-        "audit_seconds": time.perf_counter() - start,
+        "audit_seconds": clock.now() - start,
     }
     return found if verdict.passed is False else found | realised_fields(solution)
 

@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 
 from rgd.harness.execution.processes import STOP_SIGNALS, die_with_parent
 from rgd.harness.execution.worker import Message, Order
+from rgd_core import clock
 from rgd_core.errors import InputError, SolverError
 
 
@@ -36,7 +37,8 @@ def serve(pipe: Connection) -> None:
         sys.path.extend(folder for folder in order.folders if folder not in sys.path)
         start = _cpu_seconds()
         try:
-            record = perform(order, tell)
+            with clock.watching():
+                record = perform(order, tell)
         except (Exception, SystemExit) as error:
             ours = isinstance(error, InputError | SolverError)
             failure = {

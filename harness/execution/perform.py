@@ -1,7 +1,6 @@
 """The work of a task, as the worker child does it. It reads the store, and writes nothing."""
 
 import random
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -15,7 +14,7 @@ from rgd.harness.store.folder import Store
 from rgd.harness.store.records import Record
 from rgd.harness.store.solutions import pack, step_row, stored_decision, unpack
 from rgd.harness.store.tasks import Chunk, Solve
-from rgd_core import Case, InputError, Run, Solution, solve
+from rgd_core import Case, InputError, Run, Solution, clock, solve
 from rgd_core.decision import Step
 from rgd_core.evaluation import Sampling, scenario_costs
 from rgd_core.io.decisions import as_decision, check_accuracy
@@ -132,7 +131,7 @@ def _joined(earlier: Solution | None, later: Solution) -> Solution:
 def _evaluate(store: Store, task: Chunk, case: Case) -> Record:
     tested, first = (store.read("done", key) for key in task.needs)
     sampling = Sampling(task.distribution, task.multiple, task.around, task.seed)
-    start = time.perf_counter()
+    start = clock.now()
     result = scenario_costs(
         case,
         stored_decision(tested),
@@ -144,6 +143,6 @@ def _evaluate(store: Store, task: Chunk, case: Case) -> Record:
     )
     summary = {
         "basis": [record.fields["decision"] for record in (tested, first)],
-        "seconds": time.perf_counter() - start,
+        "seconds": clock.now() - start,
     }
     return Record.of(summary, {"cost": result.cost, "shortfall_mwh": result.shortfall_mwh})

@@ -11,6 +11,7 @@ from rgd.harness.store.folder import Entry, Store
 from rgd.harness.store.provenance import Seat
 from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.tasks import Solve, Task
+from rgd_core import clock
 
 # What the child says. A solve is "started", makes each "step", saves a "partial" now and then,
 # and is "solved" before its audit. Every task ends as "done" or with an "error".
@@ -37,7 +38,7 @@ class Order:
 
 
 def _deadline(limit: float | None) -> float:
-    return math.inf if limit is None else time.monotonic() + 1.1 * max(limit, 0.0) + GRACE
+    return math.inf if limit is None else clock.now() + 1.1 * max(limit, 0.0) + GRACE
 
 
 @dataclass
@@ -64,7 +65,7 @@ class _Attempt:
         if self.solved:
             known = {key: self.solved.fields[key] for key in ("trace", "resumed", "seconds")}
         elif self.zero is not None:
-            known["seconds"] = time.monotonic() - self.zero
+            known["seconds"] = clock.now() - self.zero
         return Entry(self.order.task, "failed", Record(known | {"cause": cause} | details))
 
 
@@ -99,7 +100,8 @@ class Worker:
         child, started = self.prepare(threads), time.time()
         attempt = _Attempt(replace(order, threads=threads))
         try:
-            entry = _watch(child, attempt)
+            with clock.watching():
+                entry = _watch(child, attempt)
         except BaseException:
             self.close()
             raise
@@ -149,7 +151,7 @@ def _watch(child: Child, attempt: _Attempt) -> Entry:
     child.reset_peak()
     with suppress(OSError):  # a dead child shows below
         child.pipe.send(order)
-    glanced = time.monotonic()
+    glanced = clock.now()
     while True:
         try:
             message, content = child.receive(POLL) or (None, None)
@@ -162,7 +164,7 @@ def _watch(child: Child, attempt: _Attempt) -> Entry:
             return attempt.failure("memory", message=used)
         if message and (entry := _hear(attempt, message, content)):
             return entry
-        if (now := time.monotonic()) > attempt.deadline:
+        if (now := clock.now()) > attempt.deadline:
             child.print_stack()
             return attempt.failure("deadline", message="it ran past its time limit and was killed")
         stop = signalled()
@@ -179,7 +181,7 @@ def _hear(attempt: _Attempt, message: Message, content: Any) -> Entry | None:
     match message:
         case "started" if isinstance(task, Solve):
             attempt.trace, spent = content
-            attempt.zero, attempt.resumed = time.monotonic() - spent, spent > 0
+            attempt.zero, attempt.resumed = clock.now() - spent, spent > 0
             attempt.deadline = _deadline(task.time_limit and task.time_limit - spent)
         case "step":
             attempt.trace.append(content)

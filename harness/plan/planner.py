@@ -9,7 +9,7 @@ from pathlib import Path
 from rgd.harness.plan.job import Evaluate, Job, Section, points
 from rgd.harness.plan.sources import section_cases, under
 from rgd.harness.store.cases import split_case
-from rgd.harness.store.provenance import method_version
+from rgd.harness.store.code import method_version
 from rgd.harness.store.records import Fields, Record, digest
 from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core import Case, InputError

@@ -8,13 +8,20 @@ from itertools import product
 from pathlib import Path
 from pkgutil import resolve_name
 
+import numpy as np
+
+from rgd.harness.console import say
 from rgd.harness.plan.job import Section, beside, points
+from rgd.harness.store.code import users_code
 from rgd.harness.store.records import Fields
 from rgd_core import Case, InputError, load_case
 from rgd_core.errors import suggestion
 from rgd_core.io import adjust
 from rgd_core.io.folders.folder import BUILT_IN
 from rgd_core.io.folders.settings import READING_KEYS
+from rgd_core.uncertainty import prediction_costs
+
+MULTIPLE = "prediction_cost_multiple"
 
 
 @contextmanager
@@ -42,12 +49,24 @@ def section_cases(section: Section, own: bool) -> Iterator[tuple[Case, Fields]]:
                     whole = load_case(
                         arguments["name"] if own else _locate(arguments["name"], folder)
                     )
+            if any(MULTIPLE in keys for keys in table.set) and not prediction_costs(whole).any():
+                say(f"warning: {whole.name}: its m is 0, so every {MULTIPLE} gives the same case")
             size = len(whole.agents.names)
             counts = dict.fromkeys(min(n, size) if n and own else n for n in table.agents)
             for agents, overrides in product(counts, points(table.set)):
                 if reading := sorted(overrides.keys() & READING_KEYS):
                     raise InputError(f"set: a job cannot change '{reading[0]}'; edit case.toml")
-                yield adjust(whole, agents=agents, overrides=overrides), overrides
+                case = adjust(whole, agents=agents, overrides=overrides)
+                yield case, _as_applied(case, overrides)
+
+
+def _as_applied(case: Case, overrides: Fields) -> Fields:
+    """Where all agents have the case's m, a multiple of it is shown as the m that it gives."""
+    if MULTIPLE not in overrides or not np.isnan(case.agents.prediction_cost).all():
+        return overrides
+    return {k: v for k, v in overrides.items() if k != MULTIPLE} | {
+        "prediction_cost": case.prediction_cost
+    }
 
 
 def _locate(name: str, folder: Path) -> Path:
@@ -67,6 +86,7 @@ def _make(name: str, arguments: Fields, folder: Path) -> Case:
     if isinstance(path := given.get("path"), str):
         given["path"] = str(beside(folder, path) or folder / path)
     try:
+        users_code(name.partition(":")[0])  # so that no stale bytecode of it is run
         function = resolve_name(name)
         known = inspect.signature(function).parameters
         if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in known.values()):

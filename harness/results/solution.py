@@ -12,7 +12,7 @@ from rgd.analysis.report import write_page
 from rgd.analysis.sections import convergence, dispatch, network_figures, outcomes
 from rgd.analysis.text import dollars, number, setting
 from rgd.harness.results.single import as_campaign
-from rgd_core import InputError, Solution, SolverError
+from rgd_core import InputError, Solution, SolverError, clock
 from rgd_core.errors import WriteError
 from rgd_core.files import write_file
 from rgd_core.frames import Frames
@@ -53,7 +53,7 @@ def write_solution(solution: Solution, folder: str | Path, *, rules: bool = Fals
         raise WriteError(f"{error.filename}: cannot be replaced: {error.strerror}") from None
     if solution.decision:
         try:
-            frames = solution.to_frames()
+            frames = solution.to_frames(prices=not clock.stop.is_set())
         except SolverError as error:
             frames, warnings = solution.to_frames(prices=False), [f"In this solution {error}."]
     for name, frame in frames.items():

@@ -2,6 +2,7 @@
 
 A run writes its own record and then reads the others, so of two that start together at least one
 sees the other. It touches the record every few seconds, as a sign of life to other hosts.
+Their clocks may differ from its own, so only a change in the record's time proves it alive.
 """
 
 import os
@@ -11,6 +12,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from rgd.harness.store.folder import Store
@@ -21,22 +23,35 @@ from rgd_core.errors import InputError, WriteError
 
 HEARTBEAT = 2.0  # seconds
 PATIENCE = 15.0  # a run on another host that shows no heartbeat while we watch this long is dead
-SILENCE = 120.0  # and one that has been silent this long needs no watching, whatever the clocks
+GLANCE = 3 * HEARTBEAT  # the same where a run is only to be shown
+FRESH = 30.0  # one whose last heartbeat is this near our clock's time is shown without watching
 
 
 def read_runs(store: Store) -> list[Fields]:
     """Every run's record, oldest first. One that never ended is `running` or `killed`."""
-    runs = []
+    runs = _recorded(store)
+    far = [run for run in runs if run["state"] == "running" and not _is_local(run)]
+    doubtful = [run for run in far if abs(time.time() - run["finished"]) > FRESH]
+    beating = list(_beating(store, doubtful, GLANCE))
+    return [
+        run | {"state": "killed"} if run in doubtful and run not in beating else run for run in runs
+    ]
+
+
+def _recorded(store: Store) -> list[Fields]:
+    """The same, with a run on another host `running` unless a later one has seen it dead."""
+    runs: list[Fields] = []
     for key in store.list("runs"):
         with suppress(FileNotFoundError):
             touched = store.path("runs", key).stat().st_mtime
-            if (record := store.get("runs", key)) is None:
-                continue
-            run = record.fields
-            if run["state"] == "running":
-                run = run | {"finished": touched}
-                run["state"] = "running" if _seems_alive(run) else "killed"
-            runs.append(run)
+            if record := store.get("runs", key):
+                going = record.fields["state"] == "running"
+                runs.append(record.fields | ({"finished": touched} if going else {}))
+    silent = {(key, last) for run in runs for key, last in run.get("outlived", {}).items()}
+    for run in (run for run in runs if run["state"] == "running"):
+        gone = _is_local(run) and _birth(run["pid"]) != run["birth"]
+        if gone or (run["id"], run["finished"]) in silent:
+            run["state"] = "killed"
     return sorted(runs, key=lambda run: run["started"])
 
 
@@ -89,8 +104,15 @@ def _enter(store: Store, run: Fields) -> None:
     rival: Fields = {}
     for _ in range(4):
         store.write("runs", run["id"], Record(run))
-        rivals = [other for other in live_runs(store) if _conflict(run, other)]
-        if not (rival := _first_alive(store, rivals)):
+        others = [other for other in _recorded(store) if other["state"] == "running"]
+        rivals = [other for other in others if _conflict(run, other)]
+        if not (
+            rival := next(chain(filter(_is_local, rivals), _beating(store, rivals, PATIENCE)), {})
+        ):
+            dead = (o for o in others if o in rivals or _requeued(o["slurm"], run["slurm"]))
+            if outlived := {other["id"]: other["finished"] for other in dead}:
+                run["outlived"] = outlived
+                store.write("runs", run["id"], Record(run))
             return
         store.discard("runs", run["id"])
         # The other may have seen us and stepped back too.
@@ -116,25 +138,15 @@ def _requeued(old: dict[str, str], new: dict[str, str]) -> bool:
     return same and old.get("restart_count") != new.get("restart_count")
 
 
-def _first_alive(store: Store, rivals: list[Fields]) -> Fields:
-    """A rival that is surely alive, if any. One on another host must show a new heartbeat."""
-    for rival in rivals:
-        if _is_local(rival):
-            return rival
-    seen = {rival["id"]: rival["finished"] for rival in rivals}
-    until = time.monotonic() + PATIENCE
-    while seen and time.monotonic() < until:
+def _beating(store: Store, runs: list[Fields], seconds: float) -> Iterator[Fields]:
+    """Each of some runs as it shows a new heartbeat, within so long."""
+    until = time.monotonic() + seconds
+    while runs and time.monotonic() < until:
         time.sleep(HEARTBEAT / 4)
-        for other in live_runs(store):
-            if seen.get(other["id"], other["finished"]) != other["finished"]:
-                return other
-    return {}
-
-
-def _seems_alive(run: Fields) -> bool:
-    if _is_local(run):
-        return bool(_birth(run["pid"]) == run["birth"])
-    return bool(time.time() - run["finished"] < SILENCE)
+        latest = {run["id"]: run for run in _recorded(store) if run["state"] == "running"}
+        runs = [run for run in runs if run["id"] in latest]
+        yield from (run for run in runs if latest[run["id"]]["finished"] != run["finished"])
+        runs = [run for run in runs if latest[run["id"]]["finished"] == run["finished"]]
 
 
 def _is_local(run: Fields) -> bool:

@@ -1,23 +1,19 @@
 """Where, and with what code, a task ran. Only named facts are kept, never the environment."""
 
-import hashlib
 import json
 import os
 import platform
 import socket
 import subprocess
-import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from importlib import metadata
 from itertools import groupby
 from pathlib import Path
 
 import rgd_core
-from rgd.harness.store.records import Fields, digest
-from rgd_core.errors import InputError
+from rgd.harness.store.records import Fields
 
 PACKAGES = ("rgd", "numpy", "scipy", "highspy", "gurobipy", "pyomo", "mpi4py", "h5py")
 SLURM_IDS = (
@@ -91,30 +87,6 @@ def describe_software(mpi: str | None) -> Fields:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return {"commit": _commit(), "versions": json.dumps(versions), "slurm": json.dumps(slurm_ids())}
-
-
-def method_version(method: str) -> str:
-    """A digest of the code that a method runs: ours, and the package that it comes from."""
-    from rgd_core.methods import find_method, method_path
-
-    try:
-        find_method(method)
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:  # importing runs the user's code
-        raise InputError(f"method '{method}' cannot be loaded: {error!r}") from None
-    module = sys.modules[method_path(method).partition(":")[0].partition(".")[0]]
-    roots = getattr(module, "__path__", None) or filter(None, [getattr(module, "__file__", None)])
-    return digest([_source_digest(Path(root).resolve()) for root in (CORE, *roots)])
-
-
-@cache
-def _source_digest(root: Path) -> str:
-    files = [root] if root.is_file() else sorted([*root.rglob("*.py"), *root.rglob("*.so")])
-    # Readers and generators only make cases, and a case's data is in the key already.
-    makers = {CORE / "io", CORE / "synthetic"}
-    code = (file.read_bytes() for file in files if makers.isdisjoint(file.parents))
-    return digest([hashlib.sha256(text).hexdigest() for text in code])
 
 
 def _commit() -> str:

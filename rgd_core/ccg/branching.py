@@ -93,7 +93,7 @@ class Branching:
         search, run, integers = self._search, self._search.run, master.integers
         gap = search.gap / 4 if self._nodes else max(search.gap / 4, FIRST_GAP * search.size)
         with run.phase("commitment"):
-            limits = NODES, run.remaining(), lambda: run.spent
+            limits = NODES, run.remaining()
             return master.model.rounded(integers.columns[: integers.binaries], gap, *limits)
 
     def _settled(self, master: BoundingMaster, point: Point) -> Floats:

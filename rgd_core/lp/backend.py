@@ -1,6 +1,5 @@
 """What a solver must offer."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -46,8 +45,14 @@ class Backend(Protocol):
     def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None: ...
     def set_costs(self, columns: Positions, cost: Floats) -> None: ...
     def set_integer(self, columns: Positions) -> None: ...
-    def limit_search(self, nodes: int, tolerance: float, stop: Callable[[], bool]) -> None:
-        """A MILP ends as at its time limit after so many nodes, or once `stop` says so."""
+    def limit_search(self, nodes: int, tolerance: float) -> None:
+        """A MILP ends as at its time limit after so many nodes."""
+
+    def is_brief(self) -> bool:
+        """Whether `run` may be called in the thread that handles signals."""
+
+    def interrupt(self) -> None:
+        """From another thread, have `run` end as at its time limit."""
 
     def delete(self, rows: Positions, columns: Positions) -> None: ...
 

@@ -1,7 +1,7 @@
 """Gurobi, through gurobipy, with one environment a process."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -75,7 +75,6 @@ class Gurobi:
         self._model = gurobipy.Model(env=env)
         self._columns: list[gurobipy.Var] = []
         self._rows: list[gurobipy.Constr] = []
-        self._callback: Callable[[gurobipy.Model, int], None] | None = None
         settings = self._model.Params
         settings.Threads = threads
         settings.FeasibilityTol = settings.OptimalityTol = settings.IntFeasTol = FEASIBILITY
@@ -118,9 +117,14 @@ class Gurobi:
     def set_integer(self, columns: Positions) -> None:
         self._model.setAttr("VType", self._at(columns), ["I"] * len(columns))
 
-    def limit_search(self, nodes: int, tolerance: float, stop: Callable[[], bool]) -> None:
+    def limit_search(self, nodes: int, tolerance: float) -> None:
         self._model.Params.NodeLimit, self._model.Params.IntFeasTol = nodes, tolerance
-        self._callback = lambda model, _: model.terminate() if stop() else None
+
+    def is_brief(self) -> bool:
+        return False  # in the main thread, gurobipy takes Ctrl-C for itself
+
+    def interrupt(self) -> None:
+        self._model.terminate()
 
     def delete(self, rows: Positions, columns: Positions) -> None:
         self._model.remove([*self._at(columns), *(self._rows[row] for row in rows)])
@@ -134,7 +138,7 @@ class Gurobi:
         if attempt:
             self._model.reset()
         with explained():
-            self._model.optimize(self._callback)
+            self._model.optimize()
         return _OUTCOMES.get(self._model.Status, "failed")
 
     def result(self, integer: bool) -> Result:

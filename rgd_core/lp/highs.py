@@ -1,7 +1,6 @@
 """HiGHS, through highspy."""
 
 import math
-from collections.abc import Callable
 
 import highspy
 import numpy as np
@@ -14,9 +13,9 @@ _OUTCOMES: dict[highspy.HighsModelStatus, Outcome] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
-    highspy.HighsModelStatus.kInterrupt: "time_limit",
     highspy.HighsModelStatus.kSolutionLimit: "time_limit",  # of nodes
 }
+BRIEF = 20_000  # nonzeros, below which an LP takes well under a second
 _RETRIES: tuple[dict[str, str | int], ...] = (
     {},
     {"presolve": "on"},
@@ -77,9 +76,14 @@ class Highs:
         self._integer = True
         self._set(presolve="on")
 
-    def limit_search(self, nodes: int, tolerance: float, stop: Callable[[], bool]) -> None:
+    def limit_search(self, nodes: int, tolerance: float) -> None:
         self._set(mip_max_nodes=nodes, mip_feasibility_tolerance=tolerance)
-        self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop()))
+
+    def is_brief(self) -> bool:
+        return not self._integer and self._highs.getNumNz() < BRIEF
+
+    def interrupt(self) -> None:
+        self._set(time_limit=0.0)  # which costs nothing, where a callback would at every pivot
 
     def delete(self, rows: Positions, columns: Positions) -> None:
         self._check(self._highs.deleteRows(len(rows), rows))

@@ -3,15 +3,16 @@
 import math
 import os
 import tempfile
-import time
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rgd_core import clock
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import InputError, PrecisionError, TimeLimitError
+from rgd_core.lp import waiting
 from rgd_core.lp.backend import Backend, Entries, Positions, Result
 
 # Columns or rows [count, ...] with their coefficients. The two broadcast together.
@@ -208,9 +209,9 @@ class Model:
         With `proves`, the solver's word for that is not taken unless its Farkas ray passes.
         A MILP that runs out of time returns what it has; `x` is empty if that is only a bound.
         """
-        deadline, backend = time.perf_counter() + seconds, self._backend
+        deadline, backend = clock.now() + seconds, self._backend
         for attempt in range(ATTEMPTS):
-            outcome = backend.run(max(deadline - time.perf_counter(), 1e-3), gap, attempt)
+            outcome = waiting.run(backend, deadline, gap, attempt)
             if outcome == "time_limit" and not self._integer:
                 raise TimeLimitError
             if outcome == "infeasible":
@@ -227,9 +228,7 @@ class Model:
         status = f"'{backend.write(path)}'" + " but no proof of that" * (outcome == "infeasible")
         raise PrecisionError(f"{self._solver} stopped with {status}, also from cold; see {path}")
 
-    def rounded(
-        self, columns: Ints, gap: float, nodes: int, seconds: float, stop: Callable[[], bool]
-    ) -> Floats | None:
+    def rounded(self, columns: Ints, gap: float, nodes: int, seconds: float) -> Floats | None:
         """Whole values for some columns, from a short MILP search on a copy. It proves nothing."""
         backend, rows, held = _backend(self._solver, 1), self._rows, self._columns
         there, none = held.position >= 0, np.zeros(0, dtype=np.int64)
@@ -242,8 +241,8 @@ class Model:
             rows.lower[there], rows.upper[there], _entries(rows.held, *entries, value[order])
         )
         backend.set_integer(held.position[columns])
-        backend.limit_search(nodes, 1e-6, stop)
-        if backend.run(seconds, gap, 0) in ("infeasible", "failed"):
+        backend.limit_search(nodes, 1e-6)
+        if waiting.run(backend, clock.now() + seconds, gap, 0) in ("infeasible", "failed"):
             return None
         x = backend.result(integer=True).x
         return x[held.position[columns]].round() + 0.0 if len(x) else None

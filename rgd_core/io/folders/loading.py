@@ -17,7 +17,7 @@ from rgd_core.io.folders.fleet import read_fleet, settled
 from rgd_core.io.folders.folder import Folder, Spellings, find_settings, find_tables
 from rgd_core.io.folders.networks import read_grid, read_network
 from rgd_core.io.folders.overrides import adjust, split_overrides
-from rgd_core.io.folders.settings import read_settings
+from rgd_core.io.folders.settings import MULTIPLES, read_settings
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import SERIES, Series, common_periods, read_series
@@ -32,8 +32,8 @@ def load_case(
     """Read a case from its folder, its case.toml or a built-in name.
 
     `agents` keeps the first so many. `overrides` replaces keys of case.toml, and may hold
-    `variance_multiple`, `without`, and cells such as `generators.g1.cost`. Raises `InputError`,
-    with every fault found on a line of its own.
+    `variance_multiple`, `prediction_cost_multiple`, `without`, and cells such as
+    `generators.g1.cost`. Raises `InputError`, with every fault found on a line of its own.
     """
     path, findings = find_settings(source), Findings()
     known = Spellings(path.parent)
@@ -42,7 +42,7 @@ def load_case(
     reader = Reader(findings, settings.pop("encoding", None), known, settings.pop("decimal", None))
     tables = find_tables(path.parent, findings, settings.get("format", 1))
     folder = Folder(path.parent, tables, reader, findings)
-    later = {key: keys[key] for key in ("variance_multiple", "without") if key in settings}
+    later = {key: keys[key] for key in (*MULTIPLES, "without") if key in settings}
     settings = {key: value for key, value in settings.items() if key not in later}
     with findings.reading(path.parent):
         if case := read_case(folder, settings):

@@ -42,8 +42,19 @@ def adjust(
     notes = valid.pop("notes", case.notes) or ()
     if valid.get("period_hours", 1.0) is None:
         valid["period_hours"] = 1.0
+    dearer = valid.pop("prediction_cost_multiple", 1.0)
     case = replace(case, notes=notes, **valid)
-    if cells or without or multiple != 1 or valid.keys() & {"period_hours", "accuracy_hours"}:
+    if dearer != 1:
+        agents_m = replace(case.agents, prediction_cost=dearer * case.agents.prediction_cost)
+        own = float(f"{dearer * case.prediction_cost:.15g}")
+        case = replace(case, prediction_cost=own, agents=agents_m)
+    if (
+        cells
+        or without
+        or multiple != 1
+        or dearer > 1
+        or valid.keys() & {"period_hours", "accuracy_hours"}
+    ):
         validate(case)
     return case if agents is None else case.first_agents(agents)
 

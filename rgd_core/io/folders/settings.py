@@ -16,6 +16,7 @@ from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 
 FORMAT = 2  # the latest
 READING_KEYS = ("network", "encoding", "decimal")  # these change how the other files are read
+MULTIPLES = ("variance_multiple", "prediction_cost_multiple")  # overrides that scale a case's own
 REMOVABLE = ("commitment", "storage", "links")  # by the override `without`
 
 
@@ -116,7 +117,7 @@ _OPTIONAL: Checks = {
     "notes": _notes,
 }
 _KEYS = _REQUIRED | _OPTIONAL
-_OVERRIDES: Checks = _KEYS | {"variance_multiple": _not_negative, "without": _without}
+_OVERRIDES: Checks = _KEYS | {"without": _without} | dict.fromkeys(MULTIPLES, _not_negative)
 
 
 def read_settings(

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 from datetime import datetime
 
 import pytest
@@ -13,7 +14,7 @@ from rgd.harness.results.assembly import assemble
 from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import alive, descendants
 from tests.harness.cluster.study import FREE_TASKS, TASKS, Study, until
-from tests.support import BIN, ROOT, long, slow
+from tests.support import BIN, DATA, ROOT, long, slow
 
 RGD = BIN / "rgd"
 PLAIN = ROOT / "slurm" / "run.sbatch"
@@ -176,6 +177,92 @@ def test_the_plain_script_works_as_it_is_and_requeues(cluster, study, local):
     assert cluster.field(job, "State") == "COMPLETED"
     study.assert_equals(local)
     assert set(study.table("runs").ranks) == {2}
+
+
+def wrapped(cluster, folder, **scripts):
+    """An environment in which some of SLURM's commands first run a few lines of bash."""
+    (folder / "bin").mkdir()
+    for name, lines in scripts.items():
+        path = folder / "bin" / name
+        path.write_text(f'#!/bin/bash\nreal={shutil.which(name)}\n{lines}\nexec "$real" "$@"\n')
+        path.chmod(0o755)
+    return {"PATH": os.pathsep.join(map(str, (folder / "bin", BIN, cluster.env["PATH"])))}
+
+
+def test_what_submit_was_told_is_what_slurm_gets(cluster, study):
+    old = {"SBATCH_ACCOUNT": "old", "SBATCH_TIMELIMIT": "5", "SBATCH_PARTITION": "spare"}
+    old |= {"SBATCH_ARRAY_INX": "0-3", "SBATCH_WAIT": "1", "SBATCH_OUTPUT": "/dev/null"}
+    old |= {"SBATCH_NO_REQUEUE": "1", "SBATCH_WCKEY": "kept", "SBATCH_JOB_NAME": "old"}
+    options = ["--account=mine", "--time=4:00:00", "--partition=main", "--sbatch=--hold"]
+    command = [RGD, "submit", study.job, "--out", study.out, *options]
+    job = cluster.run(*command, env=old).stdout.strip()
+    fields = ("Account", "TimeLimit", "Partition", "ArrayTaskID", "Requeue", "Name", "WCKey")
+    expected = ["mine", "4:00:00", "main", "N/A", "1", "rgd-study", "kept"]
+    assert [cluster.field(job, name) for name in fields] == expected
+    assert f"slurm/run-{job}.log" in cluster.run("scontrol", "show", "job", job).stdout
+
+
+@pytest.mark.parametrize("plain", [False, pytest.param(True, marks=long)])
+@slow
+def test_filters_timeouts_and_an_oom_kill_cost_no_requeue(cluster, study, local, plain):
+    # The cluster has no cgroups, so srun's exit code after an OOM kill is imitated.
+    oom = 'if [[ ! $SLURM_RESTART_COUNT ]]; then trap : USR1; "$real" "$@"; exit 1; fi'
+    silent = (
+        f'seen={study.folder}/asked-$SLURM_JOB_ID; printf x >> "$seen"\n'
+        'case $(<"$seen") in x) echo "Socket timed out" >&2; exit 1;; xx) exit 0;; esac'
+    )
+    env = wrapped(cluster, study.folder, srun=oom, squeue=silent)
+    env = cluster.env | env | {"SQUEUE_PARTITION": "spare", "SQUEUE_NAMES": "other"}
+    command = [RGD, "submit", study.job, "--out", study.out, "--wait", "--nodes=2"]
+    if plain:
+        command = ["sbatch", "--parsable", "--wait", PLAIN, "job.toml", "--out", "out"]
+    pipe = {"stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=env, cwd=study.folder, **pipe) as waiter:
+        study.await_hold()
+        job = cluster.run("squeue", "-h", "--states=RUNNING", "-o", "%i").stdout.strip()
+        cluster.run("scancel", "--signal=USR1", job)
+        until(lambda: cluster.field(job, "State") != "RUNNING", "the end of the first start")
+        until(lambda: cluster.field(job, "RestartCnt") == "1", "the requeue", 20)
+        assert waiter.poll() is None
+        study.release()
+        waiter.communicate()
+    assert waiter.returncode == 0
+    study.assert_equals(local)
+
+
+@slow
+def test_a_suspended_solve_loses_no_time(cluster, study):
+    table = f"case = '{DATA / 'tiny-all'}'\nmethod = 'paced:paced'\noptions = {{ hold = 1 }}"
+    study.job.write_text(f"name = 'study'\n[[solve]]\n{table}\ntime_limit = 10\ngap = 1e-6")
+    job = submit(cluster, study)
+    study.await_hold()
+    drop_report(cluster)
+    cluster.run("scontrol", "suspend", job)
+    time.sleep(24)  # past the time limit, and past the deadline at which a solve is killed
+    study.release()
+    cluster.run("scontrol", "resume", job)
+    cluster.drain()
+    (solve,) = study.table("solves").itertuples()
+    assert (solve.status, solve.resumed) == ("optimal", False) and solve.seconds < 10
+
+
+@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+@slow
+def test_a_shell_of_a_two_task_step_can_run_and_submit(cluster, study, mpi):
+    study.job.write_text(f"[[solve]]\ncase = '{DATA / 'tiny-short'}'")
+    (study.folder / "own.sh").write_text(f"#!/bin/bash\n{RGD} run job.toml --out own")
+    lines = [f"{RGD} run job.toml --out here", f"{RGD} run job.toml --out two --ranks 2"]
+    lines += [f"{RGD} submit job.toml --out sent --site mpiexec --wait", "sbatch --wait own.sh"]
+    lines = lines[: 4 if mpi == "none" else 2]
+    shell = ["srun", "-n2", "-N1", f"--mpi={mpi}", "--pty", "bash", "-c"]
+    ours, theirs = os.openpty()
+    command = [*shell, f"((SLURM_PROCID)) && exit; {' && '.join(lines)}; true"]
+    terminal = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
+    subprocess.run(command, env=cluster.env, cwd=study.folder, timeout=240, **terminal)
+    os.close(theirs)
+    said = os.read(ours, 10**5).decode()
+    os.close(ours)
+    assert len(list(study.folder.glob("*/report.html"))) == len(lines), said
 
 
 def test_copies_from_plain_srun_refuse_to_run(cluster, study):

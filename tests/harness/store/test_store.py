@@ -141,6 +141,33 @@ def test_a_run_on_another_host_blocks_only_while_its_heart_beats(store, monkeypa
         assert run["id"] in store.list("runs")
 
 
+@pytest.mark.parametrize("skew", [-130, 4000])
+def test_a_host_whose_clock_differs_is_alive_while_its_heart_beats(store, monkeypatch, skew):
+    path, stop = elsewhere(store), threading.Event()
+
+    def beat():
+        os.utime(path, (time.time() + skew,) * 2)
+        return not stop.wait(0.1)
+
+    beat()
+    heart = threading.Thread(target=lambda: list(iter(beat, False)))
+    heart.start()
+    try:
+        assert [run["host"] for run in claims.live_runs(store)] == ["far"]
+        with pytest.raises(InputError, match="on far"), hold(store):
+            pass
+    finally:
+        stop.set()
+        heart.join()
+    for name in ("PATIENCE", "GLANCE"):
+        monkeypatch.setattr(claims, name, 0.3)
+    assert not claims.live_runs(store)
+    with hold(store) as run:
+        run["state"] = "finished"
+    monkeypatch.setattr(time, "sleep", lambda _: pytest.fail("it watched a dead run again"))
+    assert sorted(run["state"] for run in claims.read_runs(store)) == ["finished", "killed"]
+
+
 def test_a_requeued_job_does_not_wait_for_its_former_self(store, monkeypatch):
     elsewhere(store, slurm={"job_id": "7"})
     monkeypatch.setenv("SLURM_JOB_ID", "7")

@@ -1,0 +1,126 @@
+"""The code on which a method's results depend: ours, its own, and all that it imports."""
+
+import ast
+import hashlib
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import cache_from_source, find_spec, resolve_name
+from pathlib import Path
+
+from rgd.harness.store.provenance import CORE
+from rgd.harness.store.records import digest
+from rgd_core.errors import InputError
+from rgd_core.methods import find_method, method_path
+
+_OURS = ("rgd", "rgd_core")
+_IMPORTERS = ("import_module", "__import__", "resolve_name")
+
+
+def method_version(method: str) -> str:
+    """A digest of the code that a method runs."""
+    imported = users_code(method_path(method).partition(":")[0])
+    try:
+        find_method(method)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:  # importing runs the user's code
+        raise InputError(f"method '{method}' cannot be loaded: {error!r}") from None
+    module = sys.modules[method_path(method).partition(":")[0].partition(".")[0]]
+    roots = getattr(module, "__path__", None) or filter(None, [getattr(module, "__file__", None)])
+    own = [_source_digest(Path(root).resolve()) for root in (CORE, *roots)]
+    # Importing it may have put further folders on the path.
+    return digest(own, imported and users_code(method_path(method).partition(":")[0]))
+
+
+def users_code(module: str) -> dict[str, str]:
+    """A digest of each module that one imports, directly or not, or its library's version.
+
+    The imports are read from the source, so those within functions count too.
+    """
+    found: dict[str, str] = {}
+    waiting, seen = [module], set[str]()
+    while waiting:
+        name = waiting.pop()
+        top = name.partition(".")[0]
+        if name in seen or top in (*_OURS, *sys.stdlib_module_names):
+            continue
+        seen.add(name)
+        waiting += filter(None, [name.rpartition(".")[0]])
+        if not (spec := _spec(name)) or not spec.has_location or not spec.origin:
+            continue
+        path = Path(spec.origin)
+        if _is_installed(path) and top != module.partition(".")[0]:
+            found[top] = _versions(top)
+            continue
+        with suppress(OSError, SyntaxError, ValueError):
+            found[name] = hashlib.sha256(source := path.read_bytes()).hexdigest()
+            if path.suffix == ".py":
+                _drop_stale_bytecode(path)
+                waiting += _imports(ast.parse(source), spec.parent or "", path.parent)
+    return dict(sorted(found.items()))
+
+
+def _spec(name: str) -> ModuleSpec | None:
+    """Found without running any package's code."""
+    parent = name.rpartition(".")[0]
+    with suppress(ImportError, ValueError, KeyError, AttributeError):
+        if not parent:
+            return find_spec(name)
+        if (above := _spec(parent)) and above.submodule_search_locations:
+            return PathFinder.find_spec(name, list(above.submodule_search_locations))
+    return None
+
+
+def _imports(tree: ast.AST, package: str, folder: Path) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):
+                base = resolve_name("." * node.level + (node.module or ""), package)
+                yield from (f"{base}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
+            given = (
+                node.args[0].value if node.args and isinstance(node.args[0], ast.Constant) else None
+            )
+            if isinstance(given, str) and not given.startswith("."):
+                yield given.partition(":")[0]
+            else:  # it may be any module beside this one
+                yield from (f"{package}.{p.stem}".lstrip(".") for p in folder.glob("*.py"))
+
+
+def _drop_stale_bytecode(source: Path) -> None:
+    """Python takes its cache for fresh after an edit of equal length within the same second."""
+    with suppress(OSError, NotImplementedError):
+        cached = Path(cache_from_source(str(source)))
+        if cached.stat().st_mtime_ns <= source.stat().st_mtime_ns:
+            cached.unlink()
+
+
+def _is_installed(path: Path) -> bool:
+    folders = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("platlib"))
+    return any(map(path.is_relative_to, folders))
+
+
+@cache
+def _owners() -> dict[str, list[str]]:
+    return dict(metadata.packages_distributions())
+
+
+def _versions(package: str) -> str:
+    return " ".join(metadata.version(name) for name in sorted(set(_owners().get(package, ()))))
+
+
+@cache
+def _source_digest(root: Path) -> str:
+    files = [root] if root.is_file() else sorted([*root.rglob("*.py"), *root.rglob("*.so")])
+    # Readers and generators only make cases, and a case's data is in the key already.
+    makers = {CORE / "io", CORE / "synthetic"}
+    code = (file.read_bytes() for file in files if makers.isdisjoint(file.parents))
+    return digest([hashlib.sha256(text).hexdigest() for text in code])
