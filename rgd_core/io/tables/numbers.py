@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.numerals import Numerals
 from rgd_core.io.tables.table import Table
 
+_WORD = "w"  # in place of a mark
 NEARER = 1000**0.5  # a number so many times another is nearer to a thousand times that one
 
 
@@ -69,6 +71,7 @@ class _Cells:
         self._table, self._columns, self._hours = table, columns, hours
         self._numerals = [Numerals() for _ in columns]
         self._own: dict[int, dict[str, array[int]]] = {}  # rows, by their column and their unit
+        self._worded = np.zeros((1, len(columns)), dtype=bool)  # cells that hold no figure
 
     def read(self) -> Floats:
         """[R, C] As written, each in its own unit."""
@@ -89,34 +92,41 @@ class _Cells:
                     self._own.setdefault(c, {}).setdefault(unit, array("q")).append(index)
                 read.append(value)
                 marks.append(ord(mark or " "))
-        shape = len(table.rows), len(self._columns)
-        values, marked = (
-            np.frombuffer(read).reshape(shape),
-            np.frombuffer(marks, "S1").reshape(shape),
-        )
-        clear = np.abs(np.where((marked == b" ") & np.isfinite(values), values, 0.0)).max(
-            0, initial=0
-        )
+        values = np.frombuffer(read).reshape(len(table.rows), len(self._columns))
+        marked = np.frombuffer(marks, "S1").reshape(values.shape)
+        self._worded = marked == _WORD.encode()
+        clear = np.where((marked == b" ") & np.isfinite(values), np.abs(values), 0.0)
+        largest, by_unit, seen = clear.max(axis=0, initial=0), Counter[str | None](), Numerals()
+        for column, most, own in zip(self._columns, largest, self._numerals, strict=True):
+            by_unit[column.unit] = max(by_unit[column.unit], int(most) if column.unit else 0)
+            seen.decimal.update(own.decimal)
+            seen.grouping.update(own.grouping)
         for mark in ".,":
             for c in np.flatnonzero((doubtful := marked == mark.encode()).any(axis=0)).tolist():
-                self._settle(values[:, c], doubtful[:, c], c, mark, clear)
+                sizes = largest[c], by_unit[self._columns[c].unit]
+                self._settle(values[:, c], doubtful[:, c], c, mark, seen, sizes)
         return values
 
-    def _settle(self, values: Floats, doubtful: Bools, c: int, mark: str, clear: Floats) -> None:
-        """Decide what a column's cells with one mark and three digits after it mean."""
+    def _settle(
+        self,
+        values: Floats,
+        doubtful: Bools,
+        c: int,
+        mark: str,
+        seen: Numerals,
+        largest: tuple[float, float],
+    ) -> None:
+        """Decide what a column's cells with one mark and three digits after it mean.
+
+        `largest` is the largest clear number in the column, and in all columns of its unit.
+        """
         table, own, size = self._table, self._numerals[c], np.abs(values[doubtful])
-        seen = Numerals(
-            *(set().union(*part) for part in zip(*map(_sets, self._numerals), strict=True))
-        )
-        alike = [
-            k for k, column in enumerate(self._columns) if column.unit == self._columns[c].unit
-        ]
-        beside = clear[c] or (clear[alike].max() if self._columns[c].unit else 0.0)
+        beside = largest[0] or largest[1]
         # No program that writes 950 for a whole number also writes 1.050 for 1.05.
         padded = bool((np.round(size * 1000) % 10 == 0).any())
         usual = (mark, table.header.separator) == (".", ",")
         suspect = beside > NEARER * size.min() and mark not in own.decimal
-        suspect = suspect and (padded or not (seen.decimal or (usual and not clear[c])))
+        suspect = suspect and (padded or not (seen.decimal or (usual and not largest[0])))
         scale: int | None = None
         if table.decimal:
             scale = 1 if mark == table.decimal else 1000
@@ -146,9 +156,9 @@ class _Cells:
         """From the units of the headings and of the cells."""
         for c, column in enumerate(self._columns):
             stated, own = self._table.header.units.get(column.position), self._own.get(c, {})
-            bare = np.isfinite(values[:, c]) & (values[:, c] != 0) if stated or own else None
-            if bare is None:
+            if not (stated or own):
                 continue
+            bare = np.isfinite(values[:, c]) & (values[:, c] != 0) & ~self._worded[:, c]
             sizes = {unit: self._factor(unit, column, rows[0]) for unit, rows in own.items()}
             size = self._factor(stated, column, None) if stated else Fraction(1)
             for unit, rows in own.items():
@@ -182,10 +192,6 @@ class _Cells:
         return size
 
 
-def _sets(numerals: Numerals) -> tuple[set[str], set[str]]:
-    return numerals.decimal, numerals.grouping
-
-
 def _is_currency(text: str) -> bool:
     return bool((unit := units.read_unit(text)) and unit.powers == (1, 0, 0))
 
@@ -193,7 +199,7 @@ def _is_currency(text: str) -> bool:
 def _value(cell: str, words: Mapping[str, float], seen: Numerals) -> tuple[float, str | None, str]:
     """The number, its mark if that is doubtful, and its unit."""
     if words and cell.lower() in words:
-        return words[cell.lower()], None, ""
+        return words[cell.lower()], _WORD, ""
     if not cell:
         raise ValueError("is empty")
     try:

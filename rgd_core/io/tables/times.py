@@ -1,5 +1,6 @@
 """Each row's time, put together from all of a table's columns of dates, hours and stamps."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -24,11 +25,12 @@ from rgd_core.io.tables.stamps import (
 )
 from rgd_core.io.tables.table import Table
 
+_NO_LENGTH = "the length of its periods is not stated; give timestamps, or period_hours"
 _CALENDAR = ("year", "month", "day")
 _STEPS = (60, 30, 20, 15, 10, 5)  # into which markets cut a day
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Times:
     """One or more columns, read as the time of each of R rows. Times are in minutes."""
 
@@ -71,16 +73,44 @@ def read_times(table: Table, group: Ints, hours: float | None) -> list[Times]:
     main, *others = (k for k, heading in table.header.times.items() if "flag" not in heading.says)
     read = {k: _column(table, k, needed=False) for k in (main, *others) if others}
     if not read.get(main) and (not any(read.values()) or table.header.names_period):
-        return [column] if (column := _column(table, main, needed=True)) else []
-    found = _combined(table, [column for column in read.values() if column], hours)
-    most = int(np.bincount(group).max())
-    # A time that most rows share is that of the forecast's issue, or the like.
-    found = [times for times in found if 2 * _distinct(times) > most] or found
-    used = {k for times in found for k in times.columns}
-    for k, column in read.items():
-        if k not in used and not (column and column.kind == "number"):
-            table.findings.note(table.path, f"the column {shown(table.header.cells[k])} is ignored")
+        read = {main: _column(table, main, needed=True)}
+    most, columns = int(np.bincount(group).max()), [column for column in read.values() if column]
+
+    def tells_apart(times: Times) -> bool:
+        """A time that most rows share is that of the forecast's issue, or the like."""
+        return 2 * _distinct(times) > most
+
+    columns = [
+        c for c in columns if tells_apart(c) or c.kind != "dated" or not c.time.any()
+    ] or columns
+    found = _combined(table, sorted(columns, key=lambda c: not c.heading.says), hours)
+    found = list(filter(tells_apart, found)) or found
+    if found and found[0].kind == "number" and not hours:
+        _check_hourly(table, found[0], columns)
+    for k in read.keys() - {k for times in found for k in times.columns} if found else ():
+        unread = not read[k] and any(re.search(r"[0-9]:[0-9]{2}", cell) for cell in table.times[k])
+        record, why = (
+            (table.findings.warn, ", as its times cannot be read")
+            if unread
+            else (table.findings.note, "")
+        )
+        if not (column := read[k]) or column.kind != "number":
+            record(table.path, f"the column {table.column(k)} is ignored{why}")
     return found
+
+
+def _check_hourly(table: Table, periods: Times, columns: list[Times]) -> None:
+    """Numbered periods are taken for hours, unless a heading or another column denies it."""
+    denying = [periods] if periods.says("short", "minute", *_CALENDAR) else []
+    rows = np.unique(periods.numbers, return_index=True)[1]
+    for column in (c for c in columns if c.kind == "number" and c is not periods):
+        moves = np.diff(column.numbers[rows])
+        if (column.says("hour") and (moves % 24 != 1).any()) or (
+            column.says("minute") and moves.any()
+        ):
+            denying.append(column)
+    for column in denying:
+        raise InputError(f"{table.path}: column {table.column(column.columns[0])}: {_NO_LENGTH}")
 
 
 def _distinct(times: Times) -> int:
@@ -205,7 +235,8 @@ def _hours(hour: Times, numbers: list[Times]) -> Times | None:
         within, joined = np.unique(part.numbers), replace(own, columns=own.columns + part.columns)
         if part.says("minute") and within[-1] < 60:
             return replace(joined, time=time + part.numbers, length=None, doubt=0)
-        divides = len(np.unique(count * 99 + part.numbers)) > len(np.unique(count))
+        pairs, hours = len(np.unique(count * 99 + part.numbers)), len(np.unique(count))
+        divides = pairs > hours and (hours == 1 or pairs > len(within))  # and starts anew each hour
         if divides and within[-1] == len(within) and (step := 60 // len(within)) in _STEPS[1:]:
             return replace(joined, time=time + step * (part.numbers - 1), length=step)
     return own
@@ -230,8 +261,7 @@ def _periods(table: Table, date: Times, numbers: list[Times], hours: float | Non
     if step is None and most < 23 and not period.says("short") and (running or len(days) == 1):
         step = 60
     if step is None or most * step > DAY + 60:
-        cause = "the length of its periods is not stated; give timestamps, or period_hours"
-        cause = f"{most} periods of {step} minutes do not fit in a day" if step else cause
+        cause = f"{most} periods of {step} minutes do not fit in a day" if step else _NO_LENGTH
         raise InputError(f"{table.path}: column {table.column(period.columns[0])}: {cause}")
     if running:  # the first day is filled from its end
         base = np.append(high[0] + 1 - max(DAY // step, high[0] - low[0] + 1), low[1:])

@@ -150,8 +150,10 @@ def test_units_of_elements(tmp_path):
 
 def test_an_optional_column_with_a_unit_is_read(folder):
     table = pd.read_csv(folder / "agents.csv").assign(**{"max [kW]": ["90000", "0.2 GW"]})
+    table["max_accuracy [%]"] = [80, None]
     table.to_csv(folder / "agents.csv", index=False)
-    assert load_case(folder).agents.max.tolist() == [90, 200]
+    agents = load_case(folder).agents
+    assert (agents.max.tolist(), agents.max_accuracy.tolist()) == ([90, 200], [0.8, 1])
 
 
 def test_with_no_predictions_nothing_is_for_sale(tmp_path):

@@ -87,6 +87,8 @@ def hours(day, numbers):
         (",period|0,2|1,1", 1, [2, 1]),
         ("period,Zeitraum|1,2024-01-15 00:00|2,2024-01-15 00:30", 0.5, None),
         ("period,issued|1,2024-01-14 12:00|2,2024-01-14 12:00", 1, None),
+        ("period,hour|1,23|2,0|3,1", 1, None),
+        ("issued,date,hour|2024-01-14 12:00,2024-01-15,24|2024-01-14 12:00,2024-01-16,1", 1, None),
         ("period,time|2,late|1,early", 1, [2, 1]),
         ("date,period|2024-01-15,1|2024-01-16,2|2024-01-17,3", 24, None),
         ("date,hour|2024-01-16,0|2024-01-15,23", 1, [2, 1]),
@@ -125,6 +127,8 @@ def test_what_is_read(bare, text, length, order):
         ("period,time|1,00:15|2,00:00|3,00:45|4,00:30", "another order"),
         ("period,time|1,00:00|2,00:15|3,00:45", "a period is missing"),
         ("date,hour|2024-01-15,1|2024-01-16,2", "period is missing"),
+        ("period,hour|1,0|2,0|3,0|4,0|5,1|6,1", "'hour': the length of its periods is not stated"),
+        ("Quarter|1|2", "length of its periods is not stated"),
         ("date,Settlement Period|2024-01-15,1|2024-01-15,2", "length of its periods is not stated"),
         ("date,period" + hours("2024-01-15", range(1, 31)), "length of its periods is not stated"),
         ("time|2024-10-26 01:00|2024-10-26 02:00|2024-10-26 02:00", "add UTC offsets"),
@@ -135,6 +139,11 @@ def test_what_is_read(bare, text, length, order):
 def test_what_is_refused(bare, text, said):
     save(bare, text)
     assert said in faults(bare)
+
+
+def test_times_that_cannot_be_read_beside_numbers_are_a_warning(bare):
+    save(bare, "period,time|1,15 janv. 2024 00:00|2,15 janv. 2024 00:15")
+    assert load_case(bare).notes[-1].startswith("WARNING: demand.csv: the column 'time' is ignored")
 
 
 def test_period_hours_gives_the_length_of_numbered_periods(bare):
