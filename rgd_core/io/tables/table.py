@@ -218,4 +218,4 @@ def _is_gap(cells: list[str], position: int) -> bool:
 
 def _is_units(cells: list[str], header: Header) -> bool:
     key = min(header.columns.values())
-    return key < len(cells) and not cells[key].strip() and not any(map(is_number, cells))
+    return key < len(cells) and _is_gap(cells, key) and not any(map(is_number, cells))

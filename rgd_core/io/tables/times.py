@@ -26,6 +26,7 @@ from rgd_core.io.tables.stamps import (
 from rgd_core.io.tables.table import Table
 
 _NO_LENGTH = "the length of its periods is not stated; give timestamps, or period_hours"
+_LIKE_A_TIME = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/.][0-9]{1,2}[-/.][0-9]")
 _CALENDAR = ("year", "month", "day")
 _STEPS = (60, 30, 20, 15, 10, 5)  # into which markets cut a day
 
@@ -74,6 +75,11 @@ def read_times(table: Table, group: Ints, hours: float | None) -> list[Times]:
     read = {k: _column(table, k, needed=False) for k in (main, *others) if others}
     if not read.get(main) and (not any(read.values()) or table.header.names_period):
         read = {main: _column(table, main, needed=True)}
+    elif not any(column and column.kind == "dated" for column in read.values()):
+        # Without its dates a table would pair off with that of any other day.
+        for k in (k for k in read if not read[k] and _mostly_dates(table.times[k])):
+            _column(table, k, needed=True)
+            return []
     most, columns = int(np.bincount(group).max()), [column for column in read.values() if column]
 
     def tells_apart(times: Times) -> bool:
@@ -88,7 +94,7 @@ def read_times(table: Table, group: Ints, hours: float | None) -> list[Times]:
     if found and found[0].kind == "number" and not hours:
         _check_hourly(table, found[0], columns)
     for k in read.keys() - {k for times in found for k in times.columns} if found else ():
-        unread = not read[k] and any(re.search(r"[0-9]:[0-9]{2}", cell) for cell in table.times[k])
+        unread = not read[k] and any(map(_LIKE_A_TIME.search, table.times[k]))
         record, why = (
             (table.findings.warn, ", as its times cannot be read")
             if unread
@@ -111,6 +117,11 @@ def _check_hourly(table: Table, periods: Times, columns: list[Times]) -> None:
             denying.append(column)
     for column in denying:
         raise InputError(f"{table.path}: column {table.column(column.columns[0])}: {_NO_LENGTH}")
+
+
+def _mostly_dates(cells: list[str]) -> bool:
+    stamps = _stamps(cells[: limits.PERIODS])[0]
+    return 2 * sum(any(kind == "dated" for kind, _ in s.days) for s in stamps) > len(stamps)
 
 
 def _distinct(times: Times) -> int:
@@ -160,17 +171,18 @@ def _column(table: Table, position: int, needed: bool) -> Times | None:
 def _stamps(labels: list[str]) -> tuple[list[Stamp], int | None]:
     """Each cell's start, and the length of most if they are intervals."""
     whole = list(map(read_stamp, labels))
-    pairs = [pair for pair in map(read_interval, labels) if pair]
-    if len(pairs) < len(labels):
+    intervals = list(map(read_interval, labels))
+    pairs = [pair for pair in intervals if pair]
+    if not pairs or any(s.days and not pair for s, pair in zip(whole, intervals, strict=True)):
         return whole, None
     length, count = _length([start.time for start, _ in pairs], [end.time for _, end in pairs])
     # In `2024-01-15 01:00-02:00` an end looks like an offset, but changes from row to row.
     moves = len({end.time for _, end in pairs}) > min(2, max(len(pairs) - 1, 1))
-    if all(s.days and CLOCK not in s.days for s in whole) and not (
+    if sum(bool(s.days) and CLOCK not in s.days for s in whole) == len(pairs) and not (
         moves and 2 * count > len(pairs)
     ):
         return whole, None
-    return [start for start, _ in pairs], length
+    return [pair[0] if pair else s for s, pair in zip(whole, intervals, strict=True)], length
 
 
 def _length(start: Ints | list[int], end: Ints | list[int]) -> tuple[int, int]:

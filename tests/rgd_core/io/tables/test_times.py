@@ -141,8 +141,25 @@ def test_what_is_refused(bare, text, said):
     assert said in faults(bare)
 
 
-def test_times_that_cannot_be_read_beside_numbers_are_a_warning(bare):
-    save(bare, "period,time|1,15 janv. 2024 00:00|2,15 janv. 2024 00:15")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "period|00:00-01:00|01:00-02:00|Total",
+        "date,hour|2024-01-15,1|2024-01-15,2|2024-01-l5,3",
+        "date,time|15.01.2024,00:00|15.01.2024,01:00|,02:00",
+    ],
+)
+def test_one_bad_time_is_the_only_fault(bare, text):
+    save(bare, text)
+    said = faults(bare)
+    assert "row 4, column" in said and "row 2" not in said and "row 3" not in said
+
+
+@pytest.mark.parametrize(
+    "cells", ["1,15 janv. 2024 00:00|2,15 janv. 2024 00:15", "1,15.01.2024|2,"]
+)
+def test_times_that_cannot_be_read_beside_numbers_are_a_warning(bare, cells):
+    save(bare, f"period,time|{cells}")
     assert load_case(bare).notes[-1].startswith("WARNING: demand.csv: the column 'time' is ignored")
 
 
