@@ -24,7 +24,7 @@ run: install
 	@$(BIN)/rgd run $(JOB) --out $(OUT) --ranks $(RANKS)
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 3 --dist loadfile
 	PYTHONPATH=$(CURDIR)/$(PANDAPOWER) $(BIN)/python -m pytest -n 2 tests/rgd_core/io/importers/test_pandapower.py
 
 lint: .venv/installed-dev

@@ -54,7 +54,7 @@ def matpower(
     ] = False,
     daily_shape: Shape = False,
 ) -> None:
-    """A case on a MATPOWER grid: with synthetic agents, or unchanged for agents of your own."""
+    """A MATPOWER grid, with synthetic agents or unchanged."""
     from rgd_core.io.importers import matpower_case
 
     sizes: dict[str, Any] = {
@@ -94,7 +94,7 @@ def pandapower(
     seed: Seed = 0,
     daily_shape: Shape = False,
 ) -> None:
-    """A case on a pandapower network, as its DC optimal power flow sees it."""
+    """A pandapower network, as its DC OPF sees it."""
     from rgd_core.io.importers import pandapower_case
 
     case = pandapower_case(
