@@ -54,7 +54,7 @@ def matpower(
     ] = False,
     daily_shape: Shape = False,
 ) -> None:
-    """A MATPOWER grid, with synthetic agents or unchanged."""
+    """A MATPOWER grid, with or without synthetic agents."""
     from rgd_core.io.importers import matpower_case
 
     sizes: dict[str, Any] = {
