@@ -34,7 +34,7 @@ srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --kill-on-bad-exit=1 --export=ALL \
 status=$?
 # A requeue sends TERM too, which must not cut short the commands below.
 trap '' USR1 TERM
-[[ -s $RGD_EXIT_FILE ]] && status=$(<"$RGD_EXIT_FILE")
+[[ $status == 1 && -s $RGD_EXIT_FILE ]] && status=$(<"$RGD_EXIT_FILE")
 rm -f "$RGD_EXIT_FILE"
 ((status == 4 && left > 0)) || exit "$status"
 

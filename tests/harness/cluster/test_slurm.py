@@ -159,6 +159,10 @@ def test_a_killed_rank_ends_the_job_and_leaves_no_process(cluster, study):
         assert children
         drop_report(cluster)
         os.kill(rank, signal.SIGKILL)
+        try:
+            waiter.wait(120)
+        finally:
+            study.release()  # or a job that was wrongly requeued would never end
     assert waiter.returncode == 1
     assert (cluster.field(job, "State"), cluster.field(job, "RestartCnt")) == ("FAILED", "0")
     assert not any(map(alive, children))
@@ -187,6 +191,17 @@ def wrapped(cluster, folder, **scripts):
         path.write_text(f'#!/bin/bash\nreal={shutil.which(name)}\n{lines}\nexec "$real" "$@"\n')
         path.chmod(0o755)
     return {"PATH": os.pathsep.join(map(str, (folder / "bin", BIN, cluster.env["PATH"])))}
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_crash_is_not_requeued_though_the_first_rank_stopped_in_order(cluster, study, plain):
+    env = wrapped(cluster, study.folder, srun='printf 4 > "$RGD_EXIT_FILE"; exit 137')
+    command = [RGD, "submit", study.job, "--out", study.out]
+    if plain:
+        command = ["sbatch", "--parsable", PLAIN, "job.toml", "--out", "out"]
+    job = cluster.run(*command, cwd=study.folder, env=env).stdout.strip()
+    until(lambda: cluster.field(job, "State") == "FAILED", "the failure", 60)
+    assert cluster.field(job, "RestartCnt") == "0"
 
 
 def test_what_submit_was_told_is_what_slurm_gets(cluster, study):
