@@ -14,16 +14,18 @@ from rgd_core.errors import InputError
 from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Links, Storage
 from rgd_core.fleet import Generators as Generators
 from rgd_core.network import Network
-from rgd_core.quantities import LEFT_OUT, Quantity, Series, used
+from rgd_core.quantities import LEFT_OUT, Quantity, Series, complete, later_columns, used
 from rgd_core.views import Viewable
 
 _FRAMES = "rgd_core.io.folders.frames"  # found by name, as in `views.py`
 FORMAT_2 = (
     *("period_hours", "accuracy_hours", "width"),
+    *("start_hour", "time_correlation", "agent_correlation"),
     *("cost_curves", "availability", "links", "storage", "constraints"),
 )
 # Hours count as a whole number of periods within this share, so 0.0833 serves for five minutes.
 HOURS_ROUNDING = 5e-4
+SHORTFALL_FACTOR = 10  # times the highest price, by default
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Agents:
     renewable: Bools  # [I] else a load
     variance: Annotated[Floats, Quantity("MW²", signed=False, series=True)]  # [T, I] σ²
     forecast: Series  # [T, I] ū
-    prediction: Series  # [T, I] u^pre
+    prediction: Series  # [T, I] as the agent states it
     actual: Annotated[Floats | None, Quantity("MW", series=True)]  # [T, I] what happened
     # [I] The agent's own m, or NaN for the case's; and an offset, in deviations of its error.
     prediction_cost: Annotated[Floats, Quantity("$·MW²", False, empty=np.nan, optional=True)]
@@ -44,11 +46,26 @@ class Agents:
     min: Annotated[Floats, Quantity("MW", below="max", empty=-np.inf, optional=True)]  # [I]
     max: Annotated[Floats, Quantity("MW", empty=np.inf, optional=True)]
     original_max_accuracy: Floats | None = None  # [I] before `Case.with_max_accuracy` narrowed it
+    # [I] What turns the agent's own prediction into one that Lemma 1 may weigh by its accuracy.
+    prediction_bias: Annotated[Floats, Quantity("MW", empty=0.0, optional=True)] = LEFT_OUT
+    prediction_scale: Annotated[Floats, Quantity(empty=1.0, optional=True)] = LEFT_OUT
+
+    def __post_init__(self) -> None:
+        complete(self, len(self.names))
+
+    @property
+    def calibrated(self) -> Floats:
+        """[T, I] u^pre: the prediction without its bias, and scaled about the forecast, MW."""
+        unbiased = self.prediction - self.prediction_bias
+        return unbiased + (self.prediction_scale - 1) * (unbiased - self.forecast)
 
     @property
     def sign(self) -> Floats:
         """[I] What one MW of the agent injects: 1 for a renewable, −1 for a load."""
         return np.where(self.renewable, 1.0, -1.0)
+
+
+AGENT_COLUMNS = later_columns(Agents)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +97,9 @@ class Case(Viewable):
     availability: Annotated[Floats | None, Quantity("MW", empty=np.inf, series=True)] = None
     links: Links | None = None
     storage: Storage | None = None
+    start_hour: float | None = None  # the time of day at which period 1 starts; None for midnight
+    time_correlation: float | None = None  # of drawn errors, from one period to the next
+    agent_correlation: float | None = None  # and between any two agents; None for 0
 
     def __repr__(self) -> str:
         sizes = map(
@@ -134,6 +154,7 @@ class Case(Viewable):
         own = [name for name in FORMAT_2 if getattr(self, name) is not None]
         if self.period_hours == 1:
             own.remove("period_hours")
+        own += [name for name in AGENT_COLUMNS if used(self.agents, name)]
         return own + [name for name in UNIT_COLUMNS if used(self.generators, name)]
 
     def periods_in(self, hours: ArrayLike) -> Ints:
@@ -188,6 +209,12 @@ class Case(Viewable):
         prices += [*self.cost_curves.segments.slope] if self.cost_curves else []
         return float(max(*np.abs(prices), self.shedding_cost or 0.0))
 
+    @property
+    def shortfall_price(self) -> float:
+        """`shortfall_cost`, or its default, $/MWh."""
+        own = self.shortfall_cost
+        return SHORTFALL_FACTOR * self.highest_price if own is None else own
+
     def net_injection(self, power: Floats) -> Floats:
         """[T, B] What all but the generators inject, with the agents at a power [T, I], MW."""
         uncertain = summed(power * self.agents.sign, self.agents.bus, len(self.network.buses))
@@ -218,6 +245,18 @@ class Case(Viewable):
         return replace(
             self, commitment=on, generators=replace(self.generators, committable=LEFT_OUT)
         )
+
+    def with_predictions(self, prediction: Floats, actual: Floats | None = None) -> "Case":
+        """The same case with other predictions [T, I], which are taken as they are."""
+        plain = replace(
+            self.agents,
+            prediction=prediction,
+            actual=actual,
+            prediction_offset=np.zeros(len(self.agents.names)),
+            prediction_bias=LEFT_OUT,
+            prediction_scale=LEFT_OUT,
+        )
+        return replace(self, agents=plain)
 
     def with_max_accuracy(self, limit: Floats | float) -> "Case":
         """The same case with accuracy held at or below a limit, one for all or one an agent.

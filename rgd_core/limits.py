@@ -11,6 +11,7 @@ LINES = 400_000
 GENERATORS = 50_000
 AGENTS = 10_000
 PERIODS = 8_784  # a leap year
+HISTORY = 200_000  # periods in one table of a history
 SCENARIOS = 10_000_000  # in one evaluation
 TASKS = 100_000  # in one job
 NAME_LENGTH = 1_000  # characters

@@ -26,12 +26,18 @@ BUILT_IN = {
     "traditional": "rgd_core.ccg.traditional:traditional",
     "no-purchase": "rgd_core.ccg.loop:no_purchase",
     "affine": "rgd_core.ccg.baseline:affine",
+    "deterministic": "rgd_core.baselines.deterministic:deterministic",
+    "stochastic": "rgd_core.baselines.stochastic:stochastic",
 }
 OPTIONS = {
     "mapping-kkt": ("penalty",),
     "mapping": ("upper_bounds",),
     "no-purchase": ("upper_bounds",),
+    "deterministic": ("deviations", "load_share", "renewable_share"),
+    "stochastic": ("scenarios", "seed"),
 }
+# The baselines' options are not negative. These are whole, with a least and a largest value.
+WHOLE = {"scenarios": (1, 100_000), "seed": (0, 2**53)}
 REFUSED = {  # of `Case.extensions`
     "mapping-kkt": ("committable", "storage", "links", "accuracy_hours"),
     "traditional": ("committable", "storage"),
@@ -80,6 +86,13 @@ def check_settings(
         if method in BUILT_IN and key not in known:
             hint = suggestion(key, known) if known else "it takes none"
             raise InputError(f"method '{method}' has no option '{key}'; {hint}")
+        if method in ("deterministic", "stochastic"):
+            value, (least, most) = options[key], WHOLE.get(key, (0, 1000))
+            if not (isinstance(value, Real) and least <= value <= most) or (
+                key in WHOLE and value % 1
+            ):
+                kind = "a whole number" if key in WHOLE else "a number"
+                raise InputError(f"option '{key}' must be {kind} from {least} to {most:,}: {value}")
 
 
 def check_case(method: str, case: Case) -> None:
@@ -161,7 +174,9 @@ def _stopped(run: Run, status: Status, cause: str) -> Status:
         return "optimal"
     if run.decision is None:
         why = f": {run.message}" if run.message else ""
-        run.message = f"{cause} before any decision was proven robust{why}"
+        run.message = (
+            f"{cause} before any decision was {'proven robust' if run.robust else 'found'}{why}"
+        )
     elif status != "time_limit":
         run.message = cause
     return status
@@ -187,4 +202,5 @@ def conclude(case: Case, method: str, run: Run, status: Status) -> Solution:
         message=run.message,
         causes=run.causes,
         target_gap=run.gap,
+        robust=bool(run.robust),
     )

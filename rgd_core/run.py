@@ -43,6 +43,8 @@ class Run:
     memory_limit: float = math.inf  # MB, of the whole process
     absolute_gap: float = 0.0  # $
 
+    # A method that is not robust sets this first. Its costs and bounds are then its own problem's.
+    robust: bool = field(default=True, init=False)
     lower_bound: float | None = field(default=None, init=False)
     upper_bound: float | None = field(default=None, init=False)
     decision: Decision | None = field(default=None, init=False)

@@ -50,6 +50,7 @@ class Solution(Viewable):
     message: str | None = None  # why it is infeasible or uncertified
     causes: tuple[Cause, ...] = field(default=(), repr=False)  # of infeasibility
     target_gap: float = field(default=defaults.GAP, repr=False)  # what was asked for
+    robust: bool = True  # else the status, the cost and the bound are of the method's own problem
 
     def __post_init__(self) -> None:
         vars(self)["_checksum"] = _checksum(self.case)
@@ -109,16 +110,24 @@ class Solution(Viewable):
             "causes": [asdict(cause) for cause in self.causes],
             "absolute_gap": self.absolute_gap,
             "certificate": certificate and certificate.to_dict(agents, rules),
+            "robust": self.robust,
         }
 
     def to_frames(self, *, prices: bool = True) -> "Frames":
-        """Labelled tables by name. Prices take another solve, at the decision's accuracy and θ."""
+        """Labelled tables by name.
+
+        Prices take another solve, at the decision's accuracy and θ. They are the robust problem's,
+        so a method that is not robust has none.
+        """
         import pandas as pd
 
         from rgd_core import frames
 
         case, decision = self.solved_case(), as_decision(self, self.case)
-        found, priced = frames.decision_frames(case, decision), self._prices if prices else None
+        found, priced = (
+            frames.decision_frames(case, decision),
+            self._prices if prices and self.robust else None,
+        )
         scenarios = {"worst_case": self.worst_case, "actual": case.agents.actual}
         found |= frames.scenario_frames(case, decision, scenarios, self.solver)
         totals = {"total_cost": self.total_cost, "lower_bound": self.lower_bound}

@@ -18,6 +18,22 @@ def student_margin(sample: Floats) -> float:
     return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * sample.std(ddof=1)) / math.sqrt(count)
 
 
+def ratio_margin(top: Floats, bottom: Floats) -> Floats:
+    """The same for Σ top / Σ bottom, from each day's sums [D, ...] in order.
+
+    Days that resemble the day before count for less, as in a first-order autoregression. Days
+    whose `bottom` is 0 do not count.
+    """
+    count, total = (bottom != 0).sum(axis=0), bottom.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        off = top - bottom * top.sum(axis=0) / total
+        square = (off**2).sum(axis=0)
+        lag = np.clip(np.nan_to_num((off[1:] * off[:-1]).sum(axis=0) / square), 0, 0.95)
+        error = np.sqrt(square * count / (count - 1) * (1 + lag) / (1 - lag)) / total
+        margin: Floats = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error
+    return margin
+
+
 def clopper_pearson(hits: int, count: int) -> list[float]:
     """The exact binomial interval, which stays honest when no shortfall was seen."""
     tail = (1 - CONFIDENCE) / 2

@@ -6,10 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
+from rgd_core.case import Agents, Case
 
 # A paid prediction costs infinitely much at τ = 1, so the model stops just short of it.
 HIGHEST_PAID_ACCURACY = 1 - 1e-10
+
+
+def lemma3_width(delta: float) -> float:
+    """u^h in standard deviations (Lemma 3)."""
+    return 1 / math.sqrt(1 - delta)
 
 
 def lemma3_budget(count: int, delta: float, xi: float) -> float:
@@ -112,7 +117,7 @@ def half_width(case: Case, accuracy: Floats) -> Floats:
 def best_linear_predictor(case: Case, accuracy: Floats) -> Floats:
     """[T, I] u^e (Lemma 1), MW, before it is clipped to `min` and `max`."""
     agents = case.agents
-    learned = np.where(agents.variance > 0, agents.prediction - agents.forecast, 0.0)
+    learned = np.where(agents.variance > 0, agents.calibrated - agents.forecast, 0.0)
     offset = agents.prediction_offset * np.sqrt(accuracy) * deviation(case, accuracy)
     centre: Floats = agents.forecast + accuracy * learned + offset
     return centre
@@ -130,15 +135,39 @@ class Band:
         """The paper's mapping from φ to u."""
         return self.centre + np.where(phi > 0, self.above, self.below) * phi
 
+    def size(self, power: Floats) -> Floats:
+        """[..., T, I] |φ| at a power: the reverse of `at`, and infinite where there is no room."""
+        off = power - self.centre
+        room = np.where(off > 0, self.above, self.below)
+        moved = np.abs(off) > 1e-9 * np.maximum(np.abs(power), 1.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(moved, np.abs(off) / room, 0 * off)
+
 
 def band(case: Case, accuracy: Floats) -> Band:
     """The improved uncertainty set at an accuracy [I] or [T, I]."""
-    agents = case.agents
-    centre = np.clip(best_linear_predictor(case, accuracy), agents.min, agents.max)
-    width = half_width(case, accuracy)
+    return cut_band(case.agents, best_linear_predictor(case, accuracy), half_width(case, accuracy))
+
+
+def cut_band(agents: Agents, centre: Floats, width: Floats) -> Band:
+    """Intervals of a centre and a half-width [..., I], cut short by `min` and `max`."""
+    centre = np.clip(centre, agents.min, agents.max)
     return Band(
         centre, np.minimum(width, agents.max - centre), np.minimum(width, centre - agents.min)
     )
+
+
+def contracted(case: Case, accuracy: Floats) -> Case:
+    """The case that is left once an accuracy is paid for: its set, and nothing more for sale."""
+    agents, centre = case.agents, band(case, accuracy).centre
+    left = replace(
+        agents,
+        forecast=centre,
+        variance=agents.variance * (1 - accuracy),
+        max_accuracy=np.zeros(len(agents.names)),
+        original_max_accuracy=None,
+    )
+    return replace(case, agents=left).with_predictions(centre, agents.actual)
 
 
 def sheddable(case: Case) -> Bools:
@@ -168,7 +197,7 @@ def _critical_accuracies(case: Case) -> Floats:
     right meet, or where b or b − drop · cos a is stationary.
     """
     agents, reach = case.agents, budgets(case).reach
-    learned = agents.prediction - agents.forecast
+    learned = agents.calibrated - agents.forecast
     offset = agents.prediction_offset * np.sqrt(agents.variance)
     drop = reach * half_width(case, np.zeros(len(agents.names)))
     floor = agents.forecast + np.minimum(learned, 0) + np.minimum(offset, 0) / 2 - drop

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from rgd_core import clock, defaults
 from rgd_core.case import Case
 from rgd_core.ccg.verifier import Verdict, Verifier
+from rgd_core.first_stage.check import violations
 from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.io.folders.validation import validate
 from rgd_core.methods import check_settings
+from rgd_core.redispatch import redispatch
 from rgd_core.run import CROSSING, Run
 from rgd_core.solution import Solution
 
@@ -58,6 +60,10 @@ def audit(solution: Solution, *, time_limit: float | None = None, threads: int =
         return Audit(True, "there is no decision to check")
     if solution.status == "infeasible":
         return Audit(False, "it claims infeasibility, but gives a decision")
+    if not solution.robust:
+        if broken := violations(solution.case, redispatch(solution.case), decision):
+            return Audit(False, f"the decision breaks a first-stage limit: {broken[0]}")
+        return Audit(True, "the method is not robust, so only its first stage is checked")
     margin = 2 * CROSSING * max(abs(claimed), 1e-3) + 2 * solution.absolute_gap
     run = Run(gap=CROSSING, time_limit=time_limit or math.inf, threads=threads)
     verifier = Verifier(solution.case, decision, run)

@@ -51,8 +51,11 @@ class Solve:
     realised_shortfall_mwh: float
     in_band_share: float
     in_original_band_share: float
+    in_space_budget_share: float
+    in_time_budget_share: float
     run: str
     peak_memory_mb: float
+    robust: bool
 
     @cached_property
     def settings(self) -> dict[str, Any]:

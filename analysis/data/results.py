@@ -13,7 +13,10 @@ from rgd.analysis.data.records import Evaluation, Run, Solve, Task
 from rgd_core.errors import InputError, refuse_newer
 
 FORMAT = 2  # the latest; a file has it only if one of its cases needs it
-ADDED = ("commitment_cost",)  # columns that an older file lacks
+# The columns that an older file lacks, and what stands for them.
+ADDED = {"robust": True} | dict.fromkeys(
+    ("commitment_cost", "in_space_budget_share", "in_time_budget_share"), np.nan
+)
 
 Row = TypeVar("Row", Solve, Evaluation, Task, Run)
 
@@ -73,7 +76,8 @@ class Campaign:
 
 def column(table: Group, name: str) -> Any:
     """A column of the index."""
-    return np.full(len(table["id"]), np.nan) if name in ADDED and name not in table else table[name]
+    absent = name in ADDED and name not in table
+    return np.full(len(table["id"]), ADDED[name]) if absent else table[name]
 
 
 def _rows(file: Group, name: str, kind: type[Row]) -> list[Row]:

@@ -11,7 +11,7 @@ from rgd_core.arrays import Floats
 from rgd_core.evaluation import realised
 from rgd_core.first_stage.storage import states_of_charge
 from rgd_core.run import CROSSING
-from rgd_core.uncertainty import band, half_width, payment
+from rgd_core.uncertainty import band, budgets, half_width, payment
 from rgd_core.verification import Audit, audit
 
 
@@ -37,6 +37,7 @@ def costed(solution: Solution, record: Record) -> Record:
         original = band_arrays(case, np.zeros_like(decision.accuracy))
         found["in_band_share"] = _inside(case, actual, edges)
         found["in_original_band_share"] = _inside(case, actual, original)
+        found |= _within_budgets(case, actual, decision.accuracy)
     derived = edges | {"payment": payment(case, decision.accuracy)}
     derived |= states_of_charge(case, decision)
     arrays = record.arrays() | {f"decision/{name}": array for name, array in derived.items()}
@@ -73,6 +74,16 @@ def _audit(task: Solve, solution: Solution, threads: int) -> Audit:
             False, f"it claims an optimum at a gap of {solution.gap:.3g}, not {task.gap:g}"
         )
     return audit(solution, time_limit=task.audit_limit, threads=threads)
+
+
+def _within_budgets(case: Case, actual: Floats, accuracy: Floats) -> Fields:
+    """The shares of the periods and of the agents whose Σ |φ| is within its budget."""
+    uncertain, budget = case.agents.variance > 0, budgets(case)
+    size, shares = np.where(uncertain, band(case, accuracy).size(actual), 0.0), {}
+    for axis, key in ((1, "space"), (0, "time")) if uncertain.any() else ():
+        held = size.sum(axis=axis) <= getattr(budget, key) + 1e-9
+        shares[f"in_{key}_budget_share"] = float(held[uncertain.any(axis=axis)].mean())
+    return shares
 
 
 def _inside(case: Case, actual: Floats, edges: dict[str, Floats]) -> float:

@@ -19,6 +19,7 @@ from rgd_core.decision import Step
 from rgd_core.evaluation import Sampling, scenario_costs
 from rgd_core.io.decisions import as_decision, check_accuracy
 from rgd_core.methods import MEMORY_LIMIT, conclude, find_method
+from rgd_core.trials import run_trials
 
 Tell = Callable[[Message, object], None]
 
@@ -68,9 +69,7 @@ def _solve(task: Solve, case: Case, threads: int, saved: Record | None, tell: Te
             due = run.seconds + max(SAVE_INTERVAL, (run.seconds - before) / SAVE_SHARE)
 
     find_method(task.method)  # importing is not solving
-    # A method that draws from the global generators must not depend on the tasks before it.
-    random.seed(task.seed)
-    np.random.seed(task.seed % 2**32)
+    _seed(task.seed)
     tell("started", ([step_row(step) for step in earlier.trace] if earlier else [], spent))
     solution = solve(
         case,
@@ -130,19 +129,34 @@ def _joined(earlier: Solution | None, later: Solution) -> Solution:
 
 def _evaluate(store: Store, task: Chunk, case: Case) -> Record:
     tested, first = (store.read("done", key) for key in task.needs)
-    sampling = Sampling(task.distribution, task.multiple, task.around, task.seed)
+    errors = _tables(store, task.errors).array("errors") if task.errors else None
+    around = "centre" if task.contract else task.around
+    sampling = Sampling(task.distribution, task.multiple, around, task.seed, errors)
     start = clock.now()
-    result = scenario_costs(
-        case,
-        stored_decision(tested),
-        sampling,
-        task.start,
-        task.stop,
-        spread=stored_decision(first).accuracy,
-        solver=task.solver,
-    )
+    if task.contract:
+        own = Solve(**task.contract)
+
+        def again(told: Case) -> Solution:
+            _seed(own.seed)
+            keys = ("method", "solver", "gap", "time_limit", "options")
+            return solve(told, **{key: getattr(own, key) for key in keys})
+
+        trials = range(task.start, task.stop)
+        arrays = run_trials(unpack(case, own, tested), again, sampling, trials)
+    else:
+        decision, spread = stored_decision(tested), stored_decision(first).accuracy
+        span = task.start, task.stop
+        arrays = vars(
+            scenario_costs(case, decision, sampling, *span, spread=spread, solver=task.solver)
+        )
     summary = {
         "basis": [record.fields["decision"] for record in (tested, first)],
         "seconds": clock.now() - start,
     }
-    return Record.of(summary, {"cost": result.cost, "shortfall_mwh": result.shortfall_mwh})
+    return Record.of(summary, arrays)
+
+
+def _seed(seed: int) -> None:
+    """A method that draws from the global generators must not depend on the solves before it."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)

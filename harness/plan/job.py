@@ -1,12 +1,13 @@
 """Job files: reading them, and checking all that needs no case."""
 
+import datetime
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 from unicodedata import normalize
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -20,11 +21,19 @@ FORMAT = 1
 BUILT_IN = Path(__file__).parents[1] / "jobs"
 
 T = TypeVar("T")
-Axis = Annotated[
-    list[T],
-    Field(min_length=1),
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
-]
+
+
+def _as_list(value: object) -> object:
+    """One value is a list of it, and `{ from = DATE, to = DATE }` is a list of those days."""
+    if isinstance(value, dict) and value.keys() == {"from", "to"}:
+        first, last = value["from"], value["to"]
+        if type(first) is type(last) is datetime.date:
+            count = min((last - first).days + 1, limits.TASKS + 1)
+            return [first + datetime.timedelta(later) for later in range(count)]
+    return value if isinstance(value, list) else [value]
+
+
+Axis = Annotated[list[T], Field(min_length=1), BeforeValidator(_as_list)]
 Count = Annotated[int, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Number = Annotated[float, Field(allow_inf_nan=False)]
@@ -42,6 +51,23 @@ class Evaluate(_Strict):
     around: Axis[str | None] = [None]
     scenarios: Axis[Annotated[Count, Field(le=limits.SCENARIOS)]] = [defaults.SCENARIOS]
     chunk: Count = 10_000  # the block in which scenarios are drawn; a part costs as much as a whole
+
+
+class Trials(Evaluate):
+    """A `[solve.trials]` table: the test without foresight, with a solve for each scenario."""
+
+    around: Axis[Literal["forecast"]] = ["forecast"]  # type: ignore[assignment]
+    scenarios: Axis[Annotated[Count, Field(le=limits.SCENARIOS)]] = [1000]
+    chunk: Count = 25
+
+
+class Fitting(_Strict):
+    """A `[solve.fit]` table."""
+
+    days: Count | None = None  # the last so many
+
+
+_INNER: dict[str, type[BaseModel]] = {"evaluate": Evaluate, "trials": Trials, "fit": Fitting}
 
 
 def _as_table(case: object) -> object:
@@ -89,15 +115,24 @@ class Table(_Strict):
     memory_limit: Annotated[Number, Field(gt=0)] | None = None
     repeats: Count = 1
     evaluate: Evaluate | None = None
+    trials: Trials | None = None
+    history: Name | None = None
+    day: Axis[datetime.date | None] = [None]
+    fit: Fitting | None = None
+
+    @property
+    def methods(self) -> list[str]:
+        """Trials are paired against buying nothing, so they include it."""
+        return list(dict.fromkeys([*self.method, *["no-purchase"] * bool(self.trials)]))
 
     @property
     def tasks(self) -> int:
         """How many tasks it comes to at most, counted without listing them."""
-        axes = (self.agents, self.method, self.solver, self.gap, self.time_limit, self.threads)
-        solves = math.prod(len(axis) for axis in axes)
+        axes = (self.agents, self.methods, self.solver, self.gap, self.time_limit, self.threads)
+        solves = math.prod(len(axis) for axis in axes) * len(self.day)
         for tables in ([source.arguments for source in self.case], self.set, self.options):
             solves *= sum(math.prod(map(len, table.values())) for table in tables)
-        if (test := self.evaluate) is None:
+        if (test := self.evaluate or self.trials) is None:
             return solves * self.repeats
         chunks = sum(-(-count // test.chunk) for count in test.scenarios)
         draws = len(test.distribution) * len(test.multiple) * len(test.around)
@@ -233,8 +268,8 @@ def _describe(fault: ErrorDetails) -> str:
     model: type[BaseModel] = _File
     if path[:1] == ["solve"] and len(path) > 1:
         place, model, path = f"[[solve]] {int(path[1]) + 1}: ", Table, path[2:]
-    if path[:1] == ["evaluate"] and len(path) > 1:
-        model = Evaluate
+    if len(path) > 1:
+        model = _INNER.get(str(path[0]), model)
     key = ".".join(part for part in path if isinstance(part, str))
     match fault["type"]:
         case "extra_forbidden":

@@ -6,7 +6,7 @@ import sys
 from itertools import product
 from pathlib import Path
 
-from rgd.harness.plan.job import Evaluate, Job, Section, points
+from rgd.harness.plan.job import Evaluate, Job, Section, Trials, points
 from rgd.harness.plan.sources import section_cases, under
 from rgd.harness.store.cases import split_case
 from rgd.harness.store.code import method_version
@@ -14,11 +14,12 @@ from rgd.harness.store.records import Fields, Record, digest
 from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core import Case, InputError
 from rgd_core.evaluation import Sampling
+from rgd_core.history import History
 from rgd_core.lp import solver_version
 from rgd_core.methods import check_case, check_settings
 
 # Roughly how much longer than `mapping` a method takes. It only orders the tasks.
-EFFORT = {"mapping-kkt": 100.0, "traditional": 30.0, "no-purchase": 0.5}
+EFFORT = {"mapping-kkt": 100.0, "traditional": 30.0, "no-purchase": 0.5, "deterministic": 0.1}
 # The columns that an evaluation's row repeats from its solve's.
 SHARED = ("study", "table", "case", "case_id", "overrides", "agents", "method", "solver")
 
@@ -93,15 +94,15 @@ class _Planner:
             }
             for solver, gap, limit, threads, options in product(*axes)
         ]
-        for case, overrides in section_cases(section, own=bool(self.job.cases)):
+        for case, overrides, history in section_cases(section, own=bool(self.job.cases)):
             where = {"study": section.study, "table": index} | self._describe(case, overrides)
-            for name in table.method:
+            for name in table.methods:
                 check_case(name, case)
             for setting in settings:
-                rows = [self._solve(section, where, name, setting) for name in table.method]
-                if table.evaluate:
-                    with under("evaluate"):
-                        self._evaluate(table.evaluate, case, rows)
+                rows = [self._solve(section, where, name, setting) for name in table.methods]
+                if test := table.evaluate or table.trials:
+                    with under("trials" if table.trials else "evaluate"):
+                        self._evaluate(test, case, history, rows)
 
     def _describe(self, case: Case, overrides: Fields) -> Fields:
         case_id, keys, tables = split_case(case)
@@ -123,6 +124,8 @@ class _Planner:
     def _solve(self, section: Section, where: Fields, method: str, setting: Fields) -> Fields:
         """Add every repeat of a solve, and return the row of the first."""
         table, case_id = section.table, where["case_id"]
+        if method not in table.method:  # it is added for trials, and the options are the others'
+            setting = setting | {"options": {}}
         content = digest(case_id, method, setting, section.seed, self._version(method, setting))
         size = where["periods"] * (1 + where["agents"]) ** 2 * math.sqrt(1 + where["lines"])
         words = [where["case"], f"{where['agents']} agents", method]
@@ -154,26 +157,38 @@ class _Planner:
             self.solve_rows.setdefault((key, section.study, where["overrides"]), rows[-1])
         return rows[0]
 
-    def _evaluate(self, test: Evaluate, case: Case, rows: list[Fields]) -> None:
+    def _evaluate(
+        self, test: Evaluate, case: Case, history: History | None, rows: list[Fields]
+    ) -> None:
         """Add the evaluations of solves that differ only in their method."""
-        first = self.solves[rows[0]["id"]]
+        first, trials = self.solves[rows[0]["id"]], isinstance(test, Trials)
         axes = (test.distribution, test.multiple, test.around, test.scenarios)
         for distribution, multiple, around, count in product(*axes):
+            errors = history.whole_days() if history and distribution == "history" else None
+            sampling = Sampling(
+                distribution, multiple, None if trials else around, first.seed, errors
+            )
             draws: Fields = {
                 "spread_solve": first.id,
                 "distribution": distribution,
                 "multiple": multiple,
-                "around": Sampling(distribution, multiple, around, first.seed).centred_on(case),
+                "around": around if trials else sampling.centred_on(case),
                 "seed": first.seed,
             }
-            pairing = digest(draws, count)
+            resampled: Fields = {}
+            if errors is not None:
+                record = Record.of({}, {"errors": errors})
+                resampled["errors"] = record.digest
+                self.tables.setdefault(resampled["errors"], record)
+            pairing = digest(draws | resampled, count)
             for row in rows:
                 solve, key = self.solves[row["id"]], digest(pairing, row["id"])
+                own: Fields = draws | resampled | ({"spread_solve": solve.id} if trials else {})
                 self.test_rows.setdefault(
                     (key, row["study"], row["overrides"]),
                     {"id": key, "solve": solve.id, "pairing": pairing}
                     | {column: row[column] for column in SHARED}
-                    | draws
+                    | {key: own[key] for key in draws}
                     | {"scenarios": count},
                 )
                 for start in range(0, count, test.chunk):
@@ -181,7 +196,7 @@ class _Planner:
                     chunk = Chunk(
                         id=digest(key, start, stop),
                         label=f"{solve.label}: {distribution} × {multiple:g}, {start} to {stop}",
-                        weight=first.weight * (stop - start) / 1e5,
+                        weight=(solve.weight if trials else first.weight / 1e5) * (stop - start),
                         case_id=solve.case_id,
                         memory_limit=solve.memory_limit,
                         solver=solve.solver,
@@ -189,6 +204,7 @@ class _Planner:
                         solve=solve.id,
                         start=start,
                         stop=stop,
-                        **draws,
+                        contract=vars(solve) if trials else None,
+                        **own,
                     )
                     self.chunks.setdefault(chunk.id, chunk)

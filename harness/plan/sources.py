@@ -4,6 +4,7 @@ import datetime
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from pkgutil import resolve_name
@@ -11,12 +12,14 @@ from pkgutil import resolve_name
 import numpy as np
 
 from rgd.harness.console import say
-from rgd.harness.plan.job import Section, beside, points
+from rgd.harness.plan.job import Section, Table, beside, points
 from rgd.harness.store.code import users_code
 from rgd.harness.store.records import Fields
 from rgd_core import Case, InputError, load_case
 from rgd_core.errors import suggestion
-from rgd_core.io import adjust
+from rgd_core.fitting.fit import fit
+from rgd_core.history import History
+from rgd_core.io import adjust, load_history
 from rgd_core.io.folders.folder import BUILT_IN
 from rgd_core.io.folders.settings import READING_KEYS
 from rgd_core.uncertainty import prediction_costs
@@ -33,13 +36,14 @@ def under(key: str) -> Iterator[None]:
         raise InputError("\n".join(f"{key}: {line}" for line in str(error).splitlines())) from None
 
 
-def section_cases(section: Section, own: bool) -> Iterator[tuple[Case, Fields]]:
-    """Each case of a table after `agents` and `set`, with that `set`.
+def section_cases(section: Section, own: bool) -> Iterator[tuple[Case, Fields, History | None]]:
+    """Each case of a table as it is solved, with its `set` and the days that it may resample.
 
     `own` cases come from the command line. A study that was written for larger ones then takes
     as many agents as they have.
     """
     table, folder = section.table, section.file.parent
+    _check_keys(table)
     for source in table.case:
         for arguments in points([source.arguments]):
             with under("case"):
@@ -53,11 +57,57 @@ def section_cases(section: Section, own: bool) -> Iterator[tuple[Case, Fields]]:
                 say(f"warning: {whole.name}: its m is 0, so every {MULTIPLE} gives the same case")
             size = len(whole.agents.names)
             counts = dict.fromkeys(min(n, size) if n and own else n for n in table.agents)
-            for agents, overrides in product(counts, points(table.set)):
-                if reading := sorted(overrides.keys() & READING_KEYS):
-                    raise InputError(f"set: a job cannot change '{reading[0]}'; edit case.toml")
-                case = adjust(whole, agents=agents, overrides=overrides)
-                yield case, _as_applied(case, overrides)
+            for agents in counts:
+                yield from _versions(table, folder, whole, agents)
+
+
+def _check_keys(table: Table) -> None:
+    test = table.evaluate or table.trials
+    resamples = bool(test and "history" in test.distribution)
+    if table.evaluate and table.trials:
+        raise InputError(
+            "trials solve the case without its predictions, so evaluate needs a table of its own"
+        )
+    if (resamples or table.fit or table.day != [None]) != bool(table.history):
+        raise InputError(
+            "'day', 'fit' and the distribution 'history' need the key 'history', and it needs one "
+            "of them"
+        )
+    for keys in table.set:
+        if reading := sorted(keys.keys() & READING_KEYS):
+            raise InputError(f"set: a job cannot change '{reading[0]}'; edit case.toml")
+
+
+def _versions(
+    table: Table, folder: Path, whole: Case, agents: int | None
+) -> Iterator[tuple[Case, Fields, History | None]]:
+    """A fit comes after δ and ξ are set, and before the other keys, which may override it."""
+    history = None
+    if table.history:
+        with under("history"):
+            place = beside(folder, table.history) or folder / table.history
+            whole, agents = adjust(whole, agents=agents), None
+            history = load_history(place, whole)
+    for day, overrides in product(table.day, points(table.set)):
+        case, earlier = (
+            whole,
+            history and history.before(day, table.fit.days if table.fit else None),
+        )
+        if history and day:
+            with under("day"):
+                case = replace(history.on(case, day), name=f"{case.name}-{day}")
+        if earlier and table.fit:
+            with under("fit" + f" before {day}" * bool(day)):
+                levels = {key: overrides[key] for key in ("delta", "xi") if key in overrides}
+                unsized = dict.fromkeys(("width", "budget_space", "budget_time"), "none")
+                case = fit(adjust(case, overrides=levels | unsized), earlier).case
+                case = history.on(case, day) if history and day else case
+        if table.trials:
+            overrides |= {"without": f"{overrides.get('without', '')} foresight".strip()}
+        case = adjust(case, agents=agents, overrides=overrides)
+        if history and not table.fit:
+            case = replace(case, notes=(*case.notes, *history.notes))
+        yield case, _as_applied(case, overrides), earlier
 
 
 def _as_applied(case: Case, overrides: Fields) -> Fields:

@@ -116,9 +116,8 @@ def _add_variants(
         scalars = {name: value for name, value in keys.items() if name not in ("tables", "notes")}
         case, group = replace(base, **scalars), hdf.add_group(parent, key)
         budget = budgets(case)
-        hdf.add_attributes(
-            group, scalars | {"gamma_space": budget.space, "gamma_time": budget.time}
-        )
+        in_force = {"gamma_space": budget.space, "gamma_time": budget.time}
+        hdf.add_attributes(group, scalars | in_force | {"shortfall_price": case.shortfall_price})
         hdf.add_arrays(
             group, {"notes": hdf.texts(keys["notes"]), "payment_scale": payment_scale(case)}
         )
@@ -161,12 +160,10 @@ def _add_solve(parent: hdf.Group, entry: Entry, attributes: Fields) -> hdf.Group
 
 
 def _add_evaluation(parent: hdf.Group, key: str, chunks: list[Entry]) -> Fields:
-    arrays = {
-        name: np.concatenate([chunk.record.array(name) for chunk in chunks])
-        for name in ("cost", "shortfall_mwh")
-    }
+    parts = [chunk.record.arrays() for chunk in chunks]
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     hdf.add_arrays(hdf.add_group(parent, key), arrays)
-    return index.evaluation_outcome(chunks, Evaluation(**arrays))
+    return index.evaluation_outcome(chunks, Evaluation(arrays["cost"], arrays["shortfall_mwh"]))
 
 
 def _column(rows: list[Fields], key: str, kind: type) -> NDArray[Any]:

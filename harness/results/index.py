@@ -25,7 +25,8 @@ TABLES = {
         resumed:b audit audit_message audit_seconds:f message energy_cost:f reserve_cost:f
         payments:f redispatch_cost:f realised_cost:f realised_shortfall_mwh:f in_band_share:f
         in_original_band_share:f buses:i lines:i generators:i periods:i phases run host cpu
-        cpu_seconds:f peak_memory_mb:f id case_id commitment_cost:f
+        cpu_seconds:f peak_memory_mb:f id case_id commitment_cost:f robust:b
+        in_space_budget_share:f in_time_budget_share:f
     """),
     "evaluations": _columns("""
         case method distribution multiple:f scenarios:i mean_cost:f mean_cost_low:f
@@ -55,10 +56,11 @@ def task_row(entry: Entry) -> Fields:
 def solve_outcome(entry: Entry) -> Fields:
     """The columns of /index/solves that the plan cannot know."""
     if entry.state == "missing":
-        return {"status": "missing"}
+        return {"status": "missing", "robust": True}
     row = {name: value for name, value in entry.fields.items() if name in TABLES["solves"]}
     trace = entry.fields["trace"]
     row |= {"iterations": len(trace), "phases": json.dumps(row.get("phases", {}))}
+    row.setdefault("robust", True)
     if entry.state == "failed":
         lower, upper = trace[-1][2:4] if trace else (None, None)
         row |= {"status": "failed", "lower_bound": lower, "total_cost": upper}

@@ -20,7 +20,7 @@ Shelf = Literal[
     "failed",  # by task: its last failure, until it succeeds
     "partial",  # by solve: where an interrupted one restarts
     "logs",  # by task: what it printed
-    "cases",  # by content: a case's names and arrays
+    "cases",  # by content: a case's names and arrays, or a history's errors
     "runs",  # one for each `rgd run`: its provenance, and its claim on the folder
 ]
 State = Literal["done", "failed", "skipped", "missing"]

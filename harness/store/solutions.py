@@ -40,6 +40,7 @@ def pack(solution: Solution, resumed: bool, state: dict[str, Floats] | None) -> 
         "gap": solution.gap,
         "seconds": solution.seconds,
         "resumed": resumed,
+        "robust": solution.robust,
         "phases": {str(name): float(seconds) for name, seconds in solution.phases.items()},
         "trace": [step_row(step) for step in solution.trace],
         "decision": Record.of({}, decision).digest if decision else None,
@@ -80,5 +81,6 @@ def unpack(case: Case, task: Solve, record: Record) -> Solution:
         decision=stored_decision(record) if stored["decision"] else None,
         worst_case=record.arrays("decision/").get("worst_case"),
         trace=tuple(Step(*row) for row in stored["trace"]),
+        robust=stored.get("robust", True),
         **{key: stored[key] for key in keys},
     )

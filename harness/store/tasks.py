@@ -61,6 +61,10 @@ class Chunk:
     around: str
     start: int
     stop: int
+    errors: str | None = (
+        None  # the digest of a history's errors, which the store has with the cases
+    )
+    contract: Fields | None = None  # for trials: the `Solve`, whose method each trial runs again
 
     @property
     def needs(self) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from rgd_core.evaluation.summary import Evaluation
 from rgd_core.first_stage.stage import first_stage_cost
 from rgd_core.io.decisions import DecisionSource, as_decision, check_accuracy
 from rgd_core.io.folders.validation import validate
+from rgd_core.io.history.loading import HistorySource, load_history
 from rgd_core.lp import solver_version
 from rgd_core.scales import power_scale
 from rgd_core.uncertainty import payment
@@ -38,15 +39,20 @@ def evaluate(
     seed: int = 0,
     spread: Floats | None = None,
     solver: str = defaults.SOLVER,
+    history: HistorySource | None = None,
 ) -> Evaluation:
     """Test a decision on a number of random scenarios, or on given ones [S, T, I] in MW.
 
     The decision may also be its JSON, as a mapping or a file. Draws have the standard deviation
     multiple · σ · sqrt(1 − τ), where τ is the decision's own accuracy. To test several decisions
-    on the same scenarios, give them all one accuracy [I] as `spread`.
+    on the same scenarios, give them all one accuracy [I] as `spread`. With a `history`, each
+    scenario has the errors of one of its days, times multiple · sqrt(1 − τ).
     """
     decision = _checked(case, decision, solver)
-    sampling = Sampling(distribution, multiple, around, seed)
+    errors = None if history is None else load_history(history, case).whole_days()
+    if errors is not None and distribution == Sampling.distribution:
+        distribution = "history"
+    sampling = Sampling(distribution, multiple, around, seed, errors)
     if isinstance(scenarios, Integral):
         count = int(scenarios)
         return scenario_costs(case, decision, sampling, 0, count, spread=spread, solver=solver)

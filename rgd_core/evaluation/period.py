@@ -14,7 +14,6 @@ from rgd_core.second_stage import SecondStage
 
 TOLERANCE = 1e-8  # of the case's size: by how much a bound may be passed
 UNBOUNDED = 1e30  # the simplex multiplies capacities by zero, so it cannot take infinity
-SHORTFALL_FACTOR = 10  # times the highest price, by default
 
 
 class PeriodLP(SecondStage):
@@ -34,13 +33,10 @@ class PeriodLP(SecondStage):
 
 def _with_slack(case: Case, lp: Redispatch) -> Redispatch:
     """The LP with an injection of either sign at every bus, at the price of a shortfall."""
-    network, price = case.network, case.shortfall_cost
+    network, price = case.network, case.shortfall_price
     balance = network.island == np.arange(lp.islands)[:, None]
     injection = np.vstack([balance, network.shift_factors(np.arange(len(network.buses)))[lp.lines]])
-    added, price = (
-        2 * len(network.buses),
-        SHORTFALL_FACTOR * case.highest_price if price is None else price,
-    )
+    added = 2 * len(network.buses)
     return replace(
         lp,
         cost=np.pad(lp.cost, (0, added), constant_values=price * case.period_hours),

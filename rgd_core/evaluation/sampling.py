@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from numbers import Integral, Real
 
 import numpy as np
+from scipy.special import ndtr
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Case
 from rgd_core.errors import InputError, suggestion
 from rgd_core.uncertainty import band, deviation
 
-DISTRIBUTIONS = ("gaussian", "uniform")
+DISTRIBUTIONS = ("gaussian", "uniform", "history")
 CENTRES = ("actual", "centre")
 LARGEST_MULTIPLE = 1000
 
@@ -31,11 +32,15 @@ class Sampling:
     multiple: float = 1.0  # of the standard deviation σ · sqrt(1 − τ)
     around: str | None = None  # None for the actual values where the case has them, else centre
     seed: int = 0
+    # [K, T, I] For the distribution `history`: the errors of its whole days, MW.
+    errors: Floats | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.distribution not in DISTRIBUTIONS:
             hint = suggestion(str(self.distribution), DISTRIBUTIONS)
             raise InputError(f"unknown distribution '{self.distribution}'; {hint}")
+        if (self.distribution == "history") != (self.errors is not None):
+            raise InputError("the distribution 'history' needs a history, and no other takes one")
         if self.around is not None and self.around not in CENTRES:
             hint = suggestion(str(self.around), CENTRES)
             raise InputError(f"cannot draw around '{self.around}'; {hint}")
@@ -53,7 +58,8 @@ class Sampling:
                 f"{case.name}: cannot draw around the actual values, because the case has no "
                 "actual.csv; draw around 'centre'"
             )
-        return self.around or ("centre" if case.agents.actual is None else "actual")
+        usual = case.agents.actual is not None and self.errors is None
+        return self.around or ("actual" if usual else "centre")
 
 
 def blocks(stop: int) -> Iterator[range]:
@@ -66,7 +72,9 @@ def moments(case: Case, accuracy: Floats, sampling: Sampling) -> tuple[Floats, F
     """[T, I] The mean and the standard deviation of the draws before they are clipped, MW."""
     actual = case.agents.actual if sampling.centred_on(case) == "actual" else None
     mean = band(case, accuracy).centre if actual is None else actual
-    return mean, sampling.multiple * deviation(case, accuracy)
+    if sampling.errors is None:
+        return mean, sampling.multiple * deviation(case, accuracy)
+    return mean, sampling.multiple * np.sqrt((sampling.errors**2).mean(axis=0) * (1 - accuracy))
 
 
 def clipped(case: Case, power: Floats) -> Floats:
@@ -86,22 +94,70 @@ def draw_block(case: Case, accuracy: Floats, sampling: Sampling, block: range) -
     """
     seed = np.random.SeedSequence(sampling.seed, spawn_key=(block.start,))
     generator = np.random.Generator(np.random.SFC64(seed))
-    shape = (len(case.agents.names), len(block))
-    for mean, spread in zip(*moments(case, accuracy, sampling), strict=True):
-        if sampling.distribution == "gaussian":
-            power = generator.standard_normal(shape)
-        else:  # on mean ± sqrt(3) deviations
-            power = generator.random(shape)
+    standard = _standard(case, sampling, generator, len(block))
+    for mean, spread, power in zip(*moments(case, accuracy, sampling), standard, strict=True):
+        if sampling.distribution == "uniform":  # on mean ± sqrt(3) deviations
             mean, spread = mean - math.sqrt(3) * spread, math.sqrt(12) * spread
         power *= spread[:, None]
         power += mean[:, None]
         yield clipped(case, power.T).T
 
 
+def _standard(
+    case: Case, sampling: Sampling, generator: np.random.Generator, count: int
+) -> Iterator[Floats]:
+    """[I, count] for each period: errors with a mean square of 1, or uniform ones from 0 to 1."""
+    shape, uniform = (len(case.agents.names), count), sampling.distribution == "uniform"
+    if (errors := sampling.errors) is not None:
+        day, size = generator.integers(len(errors), size=count), np.sqrt((errors**2).mean(axis=0))
+        for t in range(case.periods):
+            yield (errors[:, t] / np.where(size[t] > 0, size[t], 1.0)).T[:, day]
+    elif case.time_correlation or case.agent_correlation:
+        for normal in _correlated(case, generator, shape, case.agent_correlation or 0.0):
+            yield ndtr(normal) if uniform else normal.copy()  # a Gaussian copula
+    else:
+        for _ in range(case.periods):
+            yield generator.random(shape) if uniform else generator.standard_normal(shape)
+
+
+def _correlated(
+    case: Case, generator: np.random.Generator, shape: tuple[int, ...], shared: float
+) -> Iterator[Floats]:
+    """Gaussian errors [I, ...] for each period: autoregressive, with a factor common to agents."""
+    kept, now = case.time_correlation or 0.0, None
+    for _ in range(case.periods):
+        new = math.sqrt(1 - shared) * generator.standard_normal(shape)
+        new += math.sqrt(shared) * generator.standard_normal(shape[1:])
+        now = new if now is None else kept * now + math.sqrt(1 - kept**2) * new
+        yield now
+
+
 def draw(case: Case, accuracy: Floats, sampling: Sampling, count: int) -> Floats:
     """[count, T, I] The first scenarios that an evaluation at this accuracy meets, MW."""
-    scenarios = np.empty((count, *case.agents.forecast.shape))
-    for block in blocks(count):
+    return draw_range(case, accuracy, sampling, range(count))
+
+
+def draw_range(case: Case, accuracy: Floats, sampling: Sampling, wanted: range) -> Floats:
+    """The same for any run of scenarios."""
+    scenarios = np.empty((len(wanted), *case.agents.forecast.shape))
+    for block in (block for block in blocks(wanted.stop) if block.stop > wanted.start):
+        kept = np.arange(max(wanted.start, block.start), min(wanted.stop, block.stop))
         for period, power in enumerate(draw_block(case, accuracy, sampling, block)):
-            scenarios[block.start : block.stop, period] = power.T[: count - block.start]
+            scenarios[kept - wanted.start, period] = power.T[kept - block.start]
     return scenarios
+
+
+def draw_predictions(
+    case: Case, accuracy: Floats, sampling: Sampling, wanted: range, outcomes: Floats
+) -> Floats:
+    """[len(wanted), T, I] Each outcome plus a Gaussian ε of the variance σ² (1 − τ) / τ, as in (6).
+
+    By A1, ε is independent of the outcome and between agents. It has the case's correlation in
+    time. A prediction of no accuracy is the forecast.
+    """
+    spread = moments(case, accuracy, sampling)[1] / np.sqrt(np.where(accuracy > 0, accuracy, 1.0))
+    noise = np.empty(outcomes.shape)
+    for own, k in zip(noise, wanted, strict=True):
+        generator = np.random.default_rng(np.random.SeedSequence(sampling.seed, spawn_key=(k, 1)))
+        own[:] = list(_correlated(case, generator, own.shape[1:], 0.0))
+    return np.where(accuracy > 0, outcomes + spread * noise, case.agents.forecast)

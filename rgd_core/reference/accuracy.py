@@ -74,7 +74,7 @@ class Enclosed:
         case, block, tau = self._form.case, self._block, self.accuracy()
         agents = case.agents
         # Each miss, roughly in $, and positive on the side of the chords.
-        learned = np.abs(agents.prediction - agents.forecast).sum(axis=0)
+        learned = np.abs(agents.calibrated - agents.forecast).sum(axis=0)
         shifted = np.abs(agents.prediction_offset) * np.sqrt(agents.variance).sum(axis=0)
         in_tau = learned * (tau - values(block.tau.values()))
         in_offset = shifted * (np.sqrt(tau * (1 - tau)) - values(block.offset.values()))
@@ -121,7 +121,7 @@ class Enclosed:
         agents, widths = case.agents, half_width(case, 0 * self._highest)[:, i] / unit
         lowest, highest = float(agents.min[i]) / unit, float(agents.max[i]) / unit
         for t, sigma in enumerate(np.sqrt(agents.variance[:, i]) / unit):
-            forecast, prediction = agents.forecast[t, i] / unit, agents.prediction[t, i] / unit
+            forecast, prediction = agents.forecast[t, i] / unit, agents.calibrated[t, i] / unit
             slopes = [(prediction - forecast) * (sigma > 0), agents.prediction_offset[i] * sigma]
             centre = float(forecast) + dot(np.array(slopes), [block.tau[i], block.offset[i]])
             centre = -_least(block, -_least(block, centre, highest), -lowest)

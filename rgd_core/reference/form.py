@@ -102,7 +102,7 @@ def master_rows(form: CompactForm, run: Run) -> list[Ints]:
     agents, units = case.agents, case.generators
     spread = half_width(case, np.zeros(len(agents.names)))
     spread += np.abs(agents.prediction_offset) * np.sqrt(agents.variance) / 2
-    ends = np.sort([agents.forecast, agents.prediction], axis=0) + np.array([-spread, spread])
+    ends = np.sort([agents.forecast, agents.calibrated], axis=0) + np.array([-spread, spread])
     low, high = ends.clip(agents.min, agents.max) / form.unit
     rows = []
     for t, on in enumerate(case.commitment / form.unit):

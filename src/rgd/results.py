@@ -68,7 +68,7 @@ class Results:
                 trace=tuple(Step(*map(_known, step)) for step in steps),
                 phases=json.loads(row["phases"] or "{}"),
                 message=row["message"] or None,
-                **{key: _known(row[key]) for key in (*keys, "target_gap")},
+                **{key: _known(row[key]) for key in (*keys, "target_gap", "robust")},
             )
 
     def evaluation(self, id: str) -> Evaluation:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
-from rgd_core.case import Agents
+from rgd_core.case import AGENT_COLUMNS, Agents
 from rgd_core.constraints import FLOW, QUANTITIES, SCOPES, Constraints
 from rgd_core.errors import InputError, suggestion
 from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Storage
@@ -53,6 +53,7 @@ STORAGE = _layout(Storage, "stores", limits.GENERATORS, "generator")
 LINKS = _layout(Links, "links", limits.LINKS, "name", "from_bus", "to_bus")
 
 SWITCHES = {"true": 1.0, "false": 0.0}
+_FORMAT_2 = {"generators": UNIT_COLUMNS, "agents": AGENT_COLUMNS}
 _KINDS = ("renewable", "load")
 # What programs write for a missing value, which must not become a bus of that name.
 _GAPS = ("", "nan", "inf", "n/a", "null", "#n/a", "#ref!", "#div/0!", "#value!", "#name?")
@@ -63,6 +64,12 @@ def generator_layout(version: int, curves: bool) -> Layout:
     """Format 1 has no optional columns. A generator with a cost curve needs no `cost`."""
     empty = {**GENERATORS.empty, **({"cost": np.inf} if curves else {})}
     return replace(GENERATORS, optional=GENERATORS.optional * (version > 1), empty=empty)
+
+
+def agent_layout(version: int) -> Layout:
+    """Format 1 has no columns that calibrate a prediction."""
+    known = (key for key in AGENTS.optional if version > 1 or key not in AGENT_COLUMNS)
+    return replace(AGENTS, optional=tuple(known))
 
 
 def labels(table: Table, key: str) -> list[str]:
@@ -114,7 +121,7 @@ def _check_other_columns(table: Table) -> None:
         key = column_key(table.header.cells[position])
         if key in columns:
             table.fault(None, position, "the column is repeated")
-        elif column_key(split_heading(key)[0]) in UNIT_COLUMNS and layout.rows == "generators":
+        elif column_key(split_heading(key)[0]) in _FORMAT_2.get(layout.rows, ()):
             cause = "is not read in format 1; set format = 2 in case.toml to use it"
             table.findings.note(table.path, f"the column {shown(key)} {cause}")
         elif get_close_matches(key[:60], absent):

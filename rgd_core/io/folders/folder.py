@@ -1,7 +1,7 @@
 """Find a case's folder, and the files in it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -65,13 +65,15 @@ def case_files(folder: Path) -> list[Path]:
     return [path for path in _files(folder) if path.name.lower() in names]
 
 
-def find_tables(folder: Path, findings: Findings, version: int) -> dict[str, Path]:
+def find_tables(
+    folder: Path, findings: Findings, version: int, stems: Sequence[str] = TABLES
+) -> dict[str, Path]:
     """Each table's file. Many are optional, so one that is almost named right is pointed out."""
     tables: dict[str, Path] = {}
-    known = [stem for stem in TABLES if version > 1 or stem not in FORMAT_2]
+    known = [stem for stem in stems if version > 1 or stem not in FORMAT_2]
     for path in _files(folder):
         stem = path.stem.lower() * (path.suffix.lower() in _TABLE_SUFFIXES)
-        if stem in TABLES and stem not in known:
+        if stem in stems and stem not in known:
             findings.note(path, "is not read in format 1; set format = 2 in case.toml to use it")
         elif stem in known and tables.setdefault(stem, path) != path:
             findings.fault(path, f"{tables[stem].name} is the same table; keep one of them")

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from rgd_core.case import Case
-from rgd_core.constraints import Constraints
 from rgd_core.errors import InputError, log_warnings, some, suggestion
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import TABLES, Folder
@@ -49,7 +48,7 @@ def from_frames(settings: object, frames: Mapping[str, object]) -> Case:
     own = {key: value for key, value in given.items() if key not in READING_KEYS}
     with findings.reading("settings"):
         keys = complete_settings({"format": FORMAT, "name": "case"} | own, {}, "settings", findings)
-        if case := read_case(_frames(frames, findings), keys):
+        if case := read_case(in_memory(frames, findings), keys):
             validate(case)
             log_warnings(findings.notes)
             return case
@@ -70,7 +69,7 @@ def with_constraint(
     if case.constraints and name in case.constraints.names:
         raise InputError(f"{place}: the case has one of that name already")
     rows = _term_rows(place, terms, _spans(place, case, scope, bounds, periods))
-    source = _frames({"constraints": rows.assign(name=name, scope=scope)}, findings)
+    source = in_memory({"constraints": rows.assign(name=name, scope=scope)}, findings)
     added = None
     with findings.reading(place):
         if table := source.open("constraints", elements.CONSTRAINTS):
@@ -78,10 +77,7 @@ def with_constraint(
             added = elements.read_constraints(table, *names, case.periods)
     if findings.faults or not added:
         raise InputError(str(findings.failure()).replace("constraints: ", f"{place}: "))
-    if earlier := case.constraints:
-        columns = ((getattr(earlier, f.name), getattr(added, f.name)) for f in fields(added)[1:])
-        added = Constraints(earlier.names + added.names, *map(np.concatenate, columns))
-    return replace(case, constraints=added)
+    return replace(case, constraints=case.constraints.joined(added) if case.constraints else added)
 
 
 def _spans(
@@ -135,11 +131,14 @@ def _term_rows(place: str, terms: Mapping[str, Any], spans: pd.DataFrame) -> pd.
     return table.set_axis((table["quantity"] + " " + table["element"]).str.strip().rename("term"))
 
 
-def _frames(frames: Mapping[str, object], findings: Findings) -> "_Frames":
+def in_memory(
+    frames: Mapping[str, object], findings: Findings, known: Sequence[str] = TABLES
+) -> Folder:
+    """DataFrames by name, as a folder of tables."""
     valid = {}
     for stem, frame in frames.items():
-        if stem not in TABLES:
-            findings.fault(stem, f"unknown table; {suggestion(stem, TABLES)}")
+        if stem not in known:
+            findings.fault(stem, f"unknown table; {suggestion(stem, known)}")
         elif frame is not None:
             valid[stem] = frame
     return _Frames(
@@ -177,7 +176,9 @@ class _Frames(Folder):
             indexed = not own or frame.index.name == key
             labels = frame.index if indexed or frame.index.name else pd.Index(frame.iloc[:, own[0]])
             self._note_gaps(stem, frame, labels)
-            frame = frame.astype(object).map(_cell).rename(columns=_cell, index=_cell)
+            if not all(kind == np.float64 for kind in frame.dtypes):
+                frame = frame.astype(object).map(_cell)
+            frame = frame.rename(columns=_cell, index=_cell)
             text = frame.to_csv(index=indexed, index_label=key, lineterminator="\n")
             places = [shown(label) for label in labels.map(_plain).tolist()]
             table = read_table({"": text}, Path(stem), layout, names, self.reader, places)

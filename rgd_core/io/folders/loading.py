@@ -57,7 +57,7 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
     folder.require("generators", "agents")
     layout = elements.generator_layout(settings.get("format", 1), "cost_curves" in folder.files)
     unit_table, link_table = folder.open("generators", layout), folder.open("links", elements.LINKS)
-    agent_table = folder.open("agents", elements.AGENTS)
+    agent_table = folder.open("agents", elements.agent_layout(settings.get("format", 1)))
     grid = None
     if "network" in settings:
         grid = read_grid(folder, settings.pop("network"))
@@ -142,6 +142,13 @@ def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
         case = replace(case, period_hours=periods.hours)
         if periods.hours != 1 and "period_hours" not in settings:
             notes = (*notes, f"A period is {periods.hours:g} h, the step of the timestamps.")
+    if periods.start_hour is not None:
+        if abs(settings.get("start_hour", periods.start_hour) - periods.start_hour) > 1 / 120:
+            cause = (
+                f"is {case.start_hour:g}, but the timestamps start at hour {periods.start_hour:g}"
+            )
+            findings.fault(folder.settings, f"key 'start_hour': {cause}")
+        case = replace(case, start_hour=periods.start_hour or None)
     case = settled(folder, case, series)
     notes = tuple(dict.fromkeys((*notes, *findings.notes)))
     return None if findings.faults else replace(case, notes=notes)

@@ -1,13 +1,13 @@
 """`--set` and `--agents`: keys of case.toml, the variance multiple, and single cells of tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from rgd_core import limits
 from rgd_core.case import Case
-from rgd_core.errors import InputError, suggestion
+from rgd_core.errors import WARNING, InputError, suggestion
 from rgd_core.first_stage.commitment import owed, was_on
 from rgd_core.io.folders.settings import READING_KEYS, read_overrides
 from rgd_core.io.folders.validation import parts, validate
@@ -43,7 +43,8 @@ def adjust(
     if valid.get("period_hours", 1.0) is None:
         valid["period_hours"] = 1.0
     dearer = valid.pop("prediction_cost_multiple", 1.0)
-    case = replace(case, notes=notes, **valid)
+    given, case = case, replace(case, notes=notes, **valid)
+    case = replace(case, notes=(*case.notes, *_idle_probabilities(given, case)))
     if dearer != 1:
         agents_m = replace(case.agents, prediction_cost=dearer * case.agents.prediction_cost)
         own = float(f"{dearer * case.prediction_cost:.15g}")
@@ -59,8 +60,24 @@ def adjust(
     return case if agents is None else case.first_agents(agents)
 
 
+def _idle_probabilities(given: Case, case: Case) -> Iterator[str]:
+    """A fitted set keeps its size when δ or ξ is set, which a sweep must not hide."""
+    for key, sizes in (("delta", ("width",)), ("xi", ("budget_space", "budget_time"))):
+        kept = all(getattr(given, k) == getattr(case, k) is not None for k in sizes)
+        if kept and getattr(given, key) != getattr(case, key):
+            yield (
+                f"{WARNING}Setting {key} leaves the case's own {' and '.join(sizes)} unchanged. "
+                f"Fit the case again at that {key}, or set {' and '.join(sizes)} to none."
+            )
+
+
 def _without(case: Case, part: str) -> Case:
-    """With committable generators on whenever they can be, with the stores off, or with no link."""
+    """With committable generators on whenever they can be, the stores off, or no link.
+
+    Without foresight, each prediction is what the operator expects of it: the forecast.
+    """
+    if part == "foresight":
+        return case.with_predictions(case.agents.forecast)
     if part == "commitment":
         unable = (owed(case) & ~was_on(case)) | (case.p_max < case.generators.p_min)
         return case.with_commitment((case.commitment > 0) & ~(case.chosen & unable))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 FORMAT = 2  # the latest
 READING_KEYS = ("network", "encoding", "decimal")  # these change how the other files are read
 MULTIPLES = ("variance_multiple", "prediction_cost_multiple")  # overrides that scale a case's own
-REMOVABLE = ("commitment", "storage", "links")  # by the override `without`
+REMOVABLE = ("commitment", "storage", "links", "foresight")  # by the override `without`
 
 
 def _format(value: object) -> int:
@@ -51,6 +52,12 @@ def _probability(value: object) -> float:
 def _not_negative(value: object) -> float:
     if (number := finite_number(value)) < 0:
         raise ValueError(f"must not be negative, but is {number:.12g}")
+    return number
+
+
+def _between(least: float, most: float, value: object) -> float:
+    if not least <= (number := finite_number(value)) <= most:
+        raise ValueError(f"must be from {least} to {most}, not {number:.12g}")
     return number
 
 
@@ -111,6 +118,9 @@ _OPTIONAL: Checks = {
     "period_hours": _period_hours,
     "accuracy_hours": _period_hours,
     "width": _not_negative,
+    "start_hour": partial(_between, 0, 24),
+    "time_correlation": partial(_between, -1, 1),
+    "agent_correlation": partial(_between, 0, 1),
     "network": _path,
     "encoding": _code_page,
     "decimal": _decimal_mark,
@@ -128,6 +138,14 @@ def read_settings(
     with findings.reading(path):
         table = _parse(path, overrides, findings, known)
     return complete_settings(table, overrides, str(path), findings)
+
+
+def read_reading_keys(path: Path, findings: Findings) -> dict[str, Any]:
+    """A file that may only say how the tables beside it are written."""
+    with findings.reading(path):
+        checks = {key: _KEYS[key] for key in ("encoding", "decimal")}
+        return _checked(_parse(path, {}, findings, ()), checks, str(path), findings)
+    return {}
 
 
 def complete_settings(

@@ -31,6 +31,7 @@ _KEYS = (
     *("delta", "xi", "prediction_cost", "curtailment_cost"),
     *("budget_space", "budget_time", "shortfall_cost", "shedding_cost"),
     *("period_hours", "accuracy_hours", "width"),
+    *("start_hour", "time_correlation", "agent_correlation"),
 )
 
 

@@ -1,4 +1,4 @@
-"""One day of RTS-GMLC as a case: real forecasts and actual values, variances from earlier days."""
+"""One day of RTS-GMLC as a case: real forecasts and actual values, and a set from earlier days."""
 
 from dataclasses import replace
 from datetime import date
@@ -10,13 +10,16 @@ import pandas as pd
 from rgd_core.arrays import Floats
 from rgd_core.case import Agents, Case
 from rgd_core.errors import InputError
+from rgd_core.fitting.fit import fit
+from rgd_core.history import History
 from rgd_core.io.importers import rts_fleet, rts_published
 from rgd_core.io.importers.rts_data import RtsData, data_folder, read_rts
 from rgd_core.network import Network
-from rgd_core.uncertainty import band, budgets
+from rgd_core.synthetic.rounding import significant
+from rgd_core.uncertainty import band, budgets, payment
 
 HISTORY_DAYS, LEAST_HISTORY_DAYS = 28, 7
-FLOOR = 0.01  # the least σ, as a share of a plant's rating or of a bus's peak load
+FLOOR = 0.01  # the least σ, as a share of a plant's rating
 MAX_ACCURACY = 0.8
 # δ and ξ, which give intervals of ±2.2 σ. The commitment is made for this value, and stays as it is
 # when a job or `--set` gives another, such as the paper's 0.95.
@@ -28,20 +31,33 @@ _NOTES = (
     "are RTS-GMLC's, by DOE/NREL/Alliance, whom its terms ask you to credit.",
     f"The agents are the wind farms, the {_SOLAR_AGENTS} largest solar sites and each area's "
     "largest load. All other load, solar and hydro is fixed at its day-ahead forecast.",
-    f"A variance is that hour's mean squared error over up to {HISTORY_DAYS} earlier days. σ is at "
-    f"least {FLOOR:.0%} of the rating or peak load, or 0 in an hour that never had power.",
+    "The loads have no variance, and their actual values are their forecasts: RTS-GMLC's real-time "
+    "load is its day-ahead load times a constant for each area, and holds no forecast error.",
     "The predictions are GENERATED: the actual value plus seeded Gaussian noise, as large as an "
-    f"accuracy of {MAX_ACCURACY} implies, and no more accuracy than that is sold.",
+    f"accuracy of {MAX_ACCURACY} implies.",
+)
+_VARIANCE_NOTE = (
+    f"A variance is that hour's mean squared error over up to {HISTORY_DAYS} earlier days. σ is at "
+    f"least {FLOOR:.0%} of the rating, or 0 in an hour that never had power. An accuracy of up to "
+    f"{MAX_ACCURACY} is sold."
 )
 _LEFT_OUT = "The DC line, the storage unit and the concentrating solar plant are left out."
 
 
 def rts_gmlc_case(
-    *, day: str | date, path: str | Path | None = None, seed: int = 0, published: bool = False
+    *,
+    day: str | date,
+    path: str | Path | None = None,
+    seed: int = 0,
+    published: bool = False,
+    fitted: float | None = None,
+    price: float | None = None,
 ) -> Case:
     """The case for a day such as 2020-07-06, from a clone at `path` or from the PyPI package.
 
     Its fleet is the `published` one, or a merged one with linear costs and a given commitment.
+    `fitted` is a δ = ξ, at which the set is fitted on the earlier days. With a `price`, a plant's
+    whole accuracy costs so many $ a day for each MW of its rating; without, m is the paper's.
     """
     try:
         start = pd.Timestamp(date.fromisoformat(str(day)))
@@ -49,6 +65,10 @@ def rts_gmlc_case(
         raise InputError(f"day: {day!r} is not a date such as 2020-07-06") from None
     if type(seed) is not int or seed < 0:
         raise InputError(f"seed: {seed!r} is not a whole number from 0")
+    for key, value, most in (("fitted", fitted, 1), ("price", price, np.inf)):
+        if value is not None and not (isinstance(value, int | float) and 0 < value < most):
+            below = " and below 1" * (most == 1)
+            raise InputError(f"{key}: {value!r} is not a number above 0{below}")
     data = read_rts(data_folder(path))
     known = data.day_ahead.dropna().index.intersection(data.real_time.dropna().index)
     if not len(known):
@@ -67,14 +87,30 @@ def rts_gmlc_case(
     if len(gaps := hours[~hours.isin(known)]):
         raise InputError(f"{data.folder}: the series lack {gaps[0]:%Y-%m-%d %H:%M}")
     try:
-        case = _case(data, hours, np.random.default_rng([seed, start.toordinal()]), published)
+        case, earlier = _case(data, hours, seed, published)
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(
             f"{data.folder / 'SourceData'}: a column, a bus or a plant is missing or is not as "
             f"RTS-GMLC has it: {error}"
         ) from None
-    name = f"rts-gmlc-{start:%Y-%m-%d}{'-published' * bool(published)}"
-    return replace(case, name=f"{name}-seed{seed}" if seed else name)
+    if fitted:
+        notes = tuple(note for note in case.notes if note != _VARIANCE_NOTE)
+        case = fit(replace(case, delta=fitted, xi=fitted, notes=notes), earlier).case
+    name = f"rts-gmlc-{start:%Y-%m-%d}{'-published' * bool(published)}{'-fitted' * bool(fitted)}"
+    case = replace(case, name=f"{name}-seed{seed}" if seed else name)
+    return _priced(case, price) if price else case
+
+
+def _priced(case: Case, price: float) -> Case:
+    agents = case.agents
+    paid = payment(replace(case, prediction_cost=1.0), np.full(len(agents.names), MAX_ACCURACY))
+    own = np.where(paid > 0, agents.max, 0.0) * price / np.where(paid > 0, paid, 1.0)
+    note = (
+        f"The price of predictions is CHOSEN: each plant's m makes an accuracy of {MAX_ACCURACY} "
+        f"cost ${price:g} a day for each MW of its rating."
+    )
+    priced = replace(agents, prediction_cost=significant(own, 6))
+    return replace(case, agents=priced, notes=(*case.notes, note))
 
 
 def _network(buses: "pd.Index[int]", branches: pd.DataFrame) -> Network:
@@ -119,9 +155,9 @@ def _split(
 
 
 def _case(
-    data: RtsData, hours: pd.DatetimeIndex, rng: np.random.Generator, published: bool
-) -> Case:
-    """`hours` are the earlier days' and then the day's own."""
+    data: RtsData, hours: pd.DatetimeIndex, seed: int, published: bool
+) -> tuple[Case, History]:
+    """`hours` are the earlier days', which make the history, and then the day's own."""
     buses = data.buses.set_index("Bus ID")
     plants = data.units[data.units["Unit Type"].isin(["WIND", "PV", "RTPV", "HYDRO", "ROR"])]
     sites = _sites(buses, plants)
@@ -131,24 +167,27 @@ def _case(
     demand, injection, forecast = _split(data.day_ahead.loc[hours], buses, plants, sites)
     _, _, actual = _split(data.real_time.loc[hours], buses, plants, sites)
 
-    earlier = (actual - forecast)[:-24].reshape(-1, 24, len(sites))
-    variance = np.maximum((earlier**2).mean(axis=0), (FLOOR * size) ** 2)
-    forecast, actual = forecast[-24:], actual[-24:]
-    variance[(forecast == 0) & ~earlier.any(axis=0)] = 0.0
+    forecast, actual = (series.reshape(-1, 24, len(sites)) for series in (forecast, actual))
+    errors, days = (actual - forecast)[:-1], np.array([hour.toordinal() for hour in hours[::24]])
+    variance = np.maximum((errors**2).mean(axis=0), (FLOOR * size) ** 2) * renewable
+    variance[(forecast[-1] == 0) & ~errors.any(axis=0)] = 0.0
     # τ = σ² / (σ² + σ_ε²), by the paper's definition of accuracy.
-    noise = np.sqrt(variance * (1 / MAX_ACCURACY - 1)) * rng.standard_normal(actual.shape)
+    noise = [np.random.default_rng([seed, day]).standard_normal(variance.shape) for day in days]
+    prediction = actual + np.sqrt(variance * (1 / MAX_ACCURACY - 1)) * noise
     low, high = np.zeros(len(sites)), np.where(renewable, size, np.inf)
+    forecast, actual, prediction = np.clip([forecast, actual, prediction], low, high).round(3)
+    earlier = History("RTS-GMLC", tuple(sites.index), days, forecast, actual, prediction)[:-1]
     agents = Agents(
         names=tuple(sites.index),
         bus=bus,
         renewable=renewable,
         variance=variance.round(3),
-        forecast=forecast.clip(low, high).round(3),
-        prediction=(actual + noise).clip(low, high).round(3),
-        actual=actual.clip(low, high).round(3),
+        forecast=forecast[-1],
+        prediction=prediction[-1],
+        actual=actual[-1],
         prediction_cost=np.full(len(sites), np.nan),
         prediction_offset=np.zeros(len(sites)),
-        max_accuracy=np.full(len(sites), MAX_ACCURACY),
+        max_accuracy=np.where(renewable, MAX_ACCURACY, 0.0),
         min=low,
         max=high,
     )
@@ -167,15 +206,14 @@ def _case(
         xi=CONFIDENCE,
         prediction_cost=1e4,
         curtailment_cost=_CURTAILMENT_COST,
-        notes=(f"{_NOTES[0]} {_LEFT_OUT}", *_NOTES[1:], *rts_fleet.NOTES),
+        notes=(f"{_NOTES[0]} {_LEFT_OUT}", *_NOTES[1:], _VARIANCE_NOTE, *rts_fleet.NOTES),
     )
     if published:
-        case = replace(case, notes=(*_NOTES, *rts_published.NOTES))
-        return rts_published.with_published_fleet(
-            case, data.folder / "SourceData", spill, buses.index
-        )
+        case = replace(case, notes=(*_NOTES, _VARIANCE_NOTE, *rts_published.NOTES))
+        source = data.folder / "SourceData"
+        return rts_published.with_published_fleet(case, source, spill, buses.index), earlier
     net = (case.demand - case.injection).sum(axis=1) - agents.forecast @ agents.sign
     original = band(case, np.zeros(len(sites)))
     rise = budgets(case).support(np.where(renewable, original.below, original.above))
     running = np.append(rts_fleet.committed(thermal, net, rise), np.ones(len(spill), dtype=bool))
-    return replace(case, commitment=np.tile(running, (24, 1)))
+    return replace(case, commitment=np.tile(running, (24, 1))), earlier

@@ -27,6 +27,13 @@ def offsets(wall: Ints, zone: tzinfo) -> Ints:
     return found
 
 
+def repeated(wall: Ints, zone: tzinfo | None) -> Bools:
+    """[R] The times that the clocks show twice, in a zone or in any that is known."""
+    zones = [zone] if zone else map(ZoneInfo, _ZONES)
+    twice: Bools = np.any([np.greater(*offsets(wall, one)) for one in zones], axis=0)
+    return twice
+
+
 def unbroken(
     midnight: Ints, time: Ints, group: Ints, step: int, counted: bool, zone: tzinfo | None
 ) -> Iterator[tuple[Ints, Bools]]:

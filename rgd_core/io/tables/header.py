@@ -36,6 +36,7 @@ class Layout:
     blank: tuple[str, ...] = ()  # columns of text that may be empty
     unique: bool = True  # whether each row has a name of its own
     units: Mapping[str, str | None] = field(default_factory=dict)  # of the columns of numbers
+    periods: int = limits.PERIODS  # the most distinct times
 
     @property
     def required(self) -> tuple[str, ...]:

@@ -40,21 +40,25 @@ def read_numbers(table: Table, columns: Sequence[Column], hours: float | None = 
     simple = not table.misaligned and "unit" not in header.columns and table.decimal != ","
     if header.separator == "," and simple:
         with suppress(ValueError, IndexError):
-            values = _plain(table, [column.position for column in columns])
+            gaps = all(np.isnan(column.words.get("", 0.0)) for column in columns)
+            values = _plain(table, [column.position for column in columns], gaps)
     return cells.converted(cells.read() if values is None else values)
 
 
-def _plain(table: Table, positions: Sequence[int]) -> Floats:
-    """The quick way, for a table with nothing unusual in it. Raises otherwise."""
+def _plain(table: Table, positions: Sequence[int], gaps: bool) -> Floats:
+    """The quick way, for a table with nothing unusual in it but any `gaps`. Raises otherwise."""
     read, whole = array("d"), False
     for _, cells in table.cells():
         picked = [cells[k] for k in positions]
         if "_" in (text := "".join(picked)):  # Python's own grouping, which `float` accepts
             raise ValueError
-        whole = whole or text.count(".") < len(picked)
-        read.extend(map(float, picked))
+        empty = picked.count("") if gaps else 0
+        whole = whole or text.count(".") < len(picked) - empty
+        if gaps and "n" in text.lower():  # whether NaN is a gap is the column's to say
+            raise ValueError
+        read.extend(map(float, [cell or "nan" for cell in picked] if empty else picked))
     values = np.frombuffer(read).reshape(len(table.rows), len(positions))
-    if not -limits.MAGNITUDE <= values.min(initial=0) <= values.max(initial=0) <= limits.MAGNITUDE:
+    if not (np.nanmax if gaps else np.max)(np.abs(values), initial=0) <= limits.MAGNITUDE:
         raise ValueError
     if whole and not table.decimal and re.search(r"\.[0-9]{3}(?![0-9])", table.header.text):
         size = np.abs(values)

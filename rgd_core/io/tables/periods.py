@@ -9,7 +9,6 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Bools, Ints
-from rgd_core.errors import InputError
 from rgd_core.io.tables import clocks
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.stamps import DAY, Kind, Way, contrary
@@ -32,6 +31,12 @@ class Periods:
     starts: frozenset[tuple[Way, int]]
     offset: int | None  # of that start from UTC
     hours: float | None  # the length of a period, if the table gives it
+
+    @property
+    def start_hour(self) -> float | None:
+        """The time of day at which the first period starts, if the table gives times."""
+        minutes = {start % DAY for _, start in self.starts}
+        return None if self.kind == "number" else max(minutes) * (0 not in minutes) / 60
 
     def apart(self, other: "Periods") -> int | None:
         """0 if these are the same periods, and None if they are not. Numbers pair off in order.
@@ -68,8 +73,8 @@ def read_periods(table: Table, group: Ints, hours: float | None) -> Periods | No
     times, *others = found
     ways, minutes, there, step = _timeline(table, times, group)
     moments, first, index = np.unique(minutes[there], return_index=True, return_inverse=True)
-    if len(moments) > limits.PERIODS:
-        raise InputError(f"{table.path}: more than the limit of {limits.PERIODS:,} periods")
+    if len(moments) > table.layout.periods:
+        raise table.too_many_periods()
     kind, first = ways[0][0], np.flatnonzero(there)[first]
     labels = tuple(" ".join(table.times[k][row] for k in times.columns) for row in first)
     if not _is_even(table, times, kind, step, np.diff(moments), first, labels):
@@ -78,11 +83,10 @@ def read_periods(table: Table, group: Ints, hours: float | None) -> Periods | No
     place[there] = index
     for other in (other for other in others if set(other.columns).isdisjoint(times.columns)):
         _check_order(table, times, other, first)
-    walls = {way: int(_wall(times, way)[first[0]]) for way in ways}
+    walls = {way: int(times.wall(way)[first[0]]) for way in ways}
     if kind == "number":
         return Periods(labels, place, kind, frozenset(walls.items()), None, None)
-    earlier = {0, times.doubt, step if (times.time == DAY).any() and not times.counted else 0}
-    earlier = {step} if times.says("end") and not times.says("start") else earlier
+    earlier = times.earlier(step)
     starts = frozenset((way, wall - by) for way, wall in walls.items() for by in earlier)
     offset = None if times.offset is None else int(times.offset[first[0]])
     if times.zone:
@@ -94,8 +98,8 @@ def read_periods(table: Table, group: Ints, hours: float | None) -> Periods | No
 def _timeline(table: Table, times: Times, group: Ints) -> tuple[list[Way], Ints, Bools, int]:
     """The ways that fit best; each row's time as it passes, and whether it exists; and the step."""
     east = 0 if times.offset is None or times.kind != "dated" else times.offset
-    minutes = {way: _wall(times, way) - east for way in times.days}
-    steps = {way: _steps(minutes[way]) for way in minutes}
+    minutes = {way: times.wall(way) - east for way in times.days}
+    steps = {way: common_steps(minutes[way]) for way in minutes}
     ways = sorted(minutes, key=lambda way: (len(steps[way]) > 1, np.ptp(minutes[way])))
     best, there = ways[0], np.ones(len(group), dtype=bool)
     ways = [way for way in ways if way[0] == best[0] and steps[way] == steps[best]]
@@ -108,11 +112,7 @@ def _timeline(table: Table, times: Times, group: Ints) -> tuple[list[Way], Ints,
     return ways, minutes[best], there, step
 
 
-def _wall(times: Times, way: Way) -> Ints:
-    return times.days[way] if way[0] == "number" else times.days[way] * DAY + times.time
-
-
-def _steps(minutes: Ints) -> list[int]:
+def common_steps(minutes: Ints) -> list[int]:
     """The distinct steps from one period to the next, the commonest first."""
     steps = Counter(np.diff(np.unique(minutes)).tolist())
     return sorted(steps, key=lambda step: (-steps[step], step))
@@ -145,8 +145,8 @@ def _across_changes(
 
     if step > 60 or (not blank.any() and is_run(wall, ~blank)):
         return None
-    if len(np.unique(wall)) > limits.PERIODS:
-        raise InputError(f"{table.path}: more than the limit of {limits.PERIODS:,} periods")
+    if len(np.unique(wall)) > table.layout.periods:
+        raise table.too_many_periods()
     for utc, there in clocks.unbroken(
         days * DAY, times.time, group, step, times.counted, times.zone
     ):
@@ -199,7 +199,7 @@ def _is_even(
 def _check_order(table: Table, times: Times, other: Times, rows: Ints) -> None:
     """Another column that tells the periods apart must put them in the same order."""
     for way in other.days:
-        wall = _wall(other, way)[rows]
+        wall = other.wall(way)[rows]
         back = np.flatnonzero(np.diff(wall) < 0)
         # It may pass midnight, or a change of the clocks.
         restarts = len(back) == 1 and (wall[-1] < wall[0] or way[0] == "dated") and len(rows) > 2

@@ -1,7 +1,7 @@
 """Tables by period: wide, with a column for each name, or long, with a row for each value."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -19,6 +19,8 @@ from rgd_core.io.tables.table import Table
 
 SERIES = Layout("periods", limits.PERIODS, ("period",))
 SCENARIOS = Layout("rows", limits.ROWS, ("scenario", "period"))
+
+Unknown = Callable[[int | None, int, str], None]  # records a name that is not the case's
 
 
 @dataclass(frozen=True)
@@ -62,17 +64,7 @@ def read_series(
     hours: float | None = None,
 ) -> Series:
     """Read and check a series. `complete` asks for every name. `hours` is the case's own key."""
-    named = table.labels.get("name")
-    if named is None:
-        columns = _named_columns(table, names)
-        positions, owner = list(columns), np.array([list(columns.values())], dtype=np.int64)
-    else:
-        positions, owner = [table.header.columns["value"]], _named_rows(table, names)[:, None]
-        _check_rest(table)
-    if names and complete:
-        for name in names.absent(set(owner.ravel().tolist())):
-            what = "the column is missing" if named is None else "has no rows"
-            table.fault(None, name, f"{what}; every {names.kind} needs one")
+    named, (positions, owner) = table.labels.get("name"), read_owners(table, names, complete)
     scenarios, scenario = _ranks(table.labels.get("scenario") or [""] * len(table.rows))
     group = scenario
     if named is not None:
@@ -89,6 +81,32 @@ def read_series(
     return Series(table, periods, positions, owner, scenario, values)
 
 
+def read_owners(
+    table: Table, names: Names | None, complete: bool, strict: bool = True
+) -> tuple[list[int], Ints]:
+    """The `positions` and the `owner` of a `Series`. Only if `strict` is another name a fault."""
+
+    def unknown(row: int | None, column: int, name: str) -> None:
+        assert names is not None
+        if strict:
+            table.fault(row, column, names.unknown(name))
+        else:
+            table.findings.note(table.path, f"is not read for the {names.unknown(name)}")
+
+    if long := "name" in table.labels:
+        positions = [table.header.columns["value"]]
+        owner = _named_rows(table, names, unknown)[:, None]
+        _check_rest(table)
+    else:
+        columns = _named_columns(table, names, unknown)
+        positions, owner = list(columns), np.array([list(columns.values())], dtype=np.int64)
+    if names and complete:
+        for name in names.absent(set(owner.ravel().tolist())):
+            what = "has no rows" if long else "the column is missing"
+            table.fault(None, name, f"{what}; every {names.kind} needs one")
+    return positions, owner
+
+
 def _ranks(labels: Sequence[str]) -> tuple[list[str], Ints]:
     folded = {label: fold(label) for label in set(labels)}
     names = sorted(set(folded.values()), key=natural)
@@ -96,7 +114,7 @@ def _ranks(labels: Sequence[str]) -> tuple[list[str], Ints]:
     return names, np.fromiter((rank[folded[label]] for label in labels), np.int64)
 
 
-def _named_columns(table: Table, names: Names | None) -> dict[int, int]:
+def _named_columns(table: Table, names: Names | None, unknown: Unknown) -> dict[int, int]:
     """Each column's position, and the index of its name. Columns of remarks are left out.
 
     Without `names`, whose own table is at fault, the numbers can still be checked.
@@ -117,13 +135,13 @@ def _named_columns(table: Table, names: Names | None) -> dict[int, int]:
     for k in (k for k, index in found.items() if index is None):
         meant = {names.find(word) for word in re.split(r"[\W_]+", cells[k])} - {None, *first}
         if k in numeric or meant:
-            table.fault(None, k, names.unknown(cells[k]))
+            unknown(None, k, cells[k])
         else:
             table.findings.note(table.path, f"the column {shown(cells[k])} is ignored")
     return dict(sorted((k, index) for index, k in first.items()))
 
 
-def _named_rows(table: Table, names: Names | None) -> Ints:
+def _named_rows(table: Table, names: Names | None, unknown: Unknown) -> Ints:
     """[R] The index of each row's name, or a negative number of its own where it has none."""
     found: dict[str, int] = {}
     for row, name in enumerate(labels := table.labels["name"]):
@@ -131,7 +149,7 @@ def _named_rows(table: Table, names: Names | None) -> Ints:
             index = names.find(name) if names else None
             found[name] = -1 - len(found) if index is None else index
             if names and name and index is None:
-                table.fault(row, table.header.columns["name"], names.unknown(name))
+                unknown(row, table.header.columns["name"], name)
     return np.fromiter(map(found.__getitem__, labels), np.int64)
 
 
@@ -200,4 +218,6 @@ def common_periods(series: list[Series]) -> Periods | None:
             table.findings.fault(table.path, f"column {column}: {cause}")
     if common.kind == "number" and min(start for _, start in common.starts) > 1:
         source.findings.note(source.path, f"period {common.labels[0]} is the case's first")
+    if common.kind == "number":  # the times of any other table are the case's
+        common = next((one for _, one in runs if one.kind != "number"), common)
     return replace(common, hours=next((one.hours for _, one in runs if one.hours), None))

@@ -118,6 +118,10 @@ class Table:
         for index in np.flatnonzero(wrong).tolist():
             self.fault(index, column, f"{values[index]:.12g} {cause}")
 
+    def too_many_periods(self) -> InputError:
+        """The error for more distinct times than the layout allows."""
+        return InputError(f"{self.path}: more than the limit of {self.layout.periods:,} periods")
+
     def cells(self) -> Iterator[tuple[int, list[str]]]:
         """The rows below the header, without comments."""
         header = self.header

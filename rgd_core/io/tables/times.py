@@ -59,6 +59,16 @@ class Times:
         """[R] Of a column of whole numbers."""
         return self.days[NUMBER]
 
+    def wall(self, way: Way) -> Ints:
+        """[R] Each row's number, or its time as the clock shows it."""
+        return self.days[way] if way[0] == "number" else self.days[way] * DAY + self.time
+
+    def earlier(self, step: int) -> set[int]:
+        """By how much each period may start before its stamp."""
+        if self.says("end") and not self.says("start"):
+            return {step}
+        return {0, self.doubt, step if (self.time == DAY).any() and not self.counted else 0}
+
     def says(self, *parts: str) -> bool:
         """Whether the heading names one of these."""
         return not self.heading.says.isdisjoint(parts)
@@ -132,9 +142,9 @@ def _column(table: Table, position: int, needed: bool) -> Times | None:
     """One column. What is wrong with it is recorded only if it is `needed`."""
     first: dict[str, int] = {}
     for index, label in enumerate(labels := table.times[position]):
-        if first.setdefault(label, index) == index and len(first) > limits.PERIODS:
+        if first.setdefault(label, index) == index and len(first) > table.layout.periods:
             if needed:
-                raise InputError(f"{table.path}: more than the limit of {limits.PERIODS:,} periods")
+                raise table.too_many_periods()
             return None
     stamps, length = _stamps(list(first))
     model = next((stamp for stamp in stamps if stamp.days), stamps[0])

@@ -1,0 +1,85 @@
+"""The agents' past days, cut to a case's periods."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.case import Case
+from rgd_core.errors import InputError, some
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """D days in order. Series are [D, T, I] in MW, and NaN where a value is missing."""
+
+    name: str  # what a message calls it
+    agents: tuple[str, ...] = field(repr=False)
+    days: Ints = field(repr=False)  # [D] the ordinal of the date on which each starts
+    forecast: Floats = field(repr=False)
+    actual: Floats = field(repr=False)
+    prediction: Floats | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)  # what the reader left out or assumed
+
+    def __getitem__(self, days: Bools | Ints | slice) -> "History":
+        return replace(
+            self,
+            days=self.days[days],
+            forecast=self.forecast[days],
+            actual=self.actual[days],
+            prediction=None if self.prediction is None else self.prediction[days],
+        )
+
+    @property
+    def span(self) -> str:
+        """Its first and its last date."""
+        return " to ".join(str(date.fromordinal(day)) for day in self.days[[0, -1]].tolist())
+
+    @property
+    def errors(self) -> Floats:
+        """[D, T, I] The actual value less the forecast."""
+        return self.actual - self.forecast
+
+    def check(self, case: Case) -> None:
+        """Refuse a case other than the one that it was read for."""
+        if (self.agents, self.forecast.shape[1]) != (case.agents.names, case.periods):
+            raise InputError(
+                f"{self.name}: was read for other agents or periods than {case.name}'s"
+            )
+
+    def before(self, day: date | None, count: int | None = None) -> "History":
+        """The days before one, or all; and of those, the last so many."""
+        if count is not None and not (isinstance(count, int) and count >= 1):
+            raise InputError(f"days must be a whole number, 1 or more, not {count!r}")
+        stop = int(np.searchsorted(self.days, day.toordinal())) if day else len(self.days)
+        return self[max(stop - (count or stop), 0) : stop]
+
+    def whole_days(self) -> Floats:
+        """[K, T, I] The errors of the days on which none is missing."""
+        errors = self.errors
+        if not (whole := ~np.isnan(errors).any(axis=(1, 2))).any():
+            raise InputError(f"{self.name}: no day has every value, so none can be resampled")
+        kept: Floats = errors[whole]
+        return kept
+
+    def on(self, case: Case, day: date) -> Case:
+        """The case with one day's series. An agent with no prediction for it sells none."""
+        one = self[self.days == day.toordinal()]
+        if not len(one.days):
+            raise InputError(f"{self.name}: has no day {day}")
+        if (gaps := np.isnan(one.errors[0]).any(axis=0)).any():
+            names = some([self.agents[i] for i in np.flatnonzero(gaps)])
+            raise InputError(f"{self.name}: {day} lacks a forecast or an actual value of {names}")
+        forecast = one.forecast[0]
+        given = np.full_like(forecast, np.nan) if one.prediction is None else one.prediction[0]
+        sold = ~np.isnan(given).any(axis=0)
+        agents = replace(
+            case.agents,
+            forecast=forecast,
+            actual=one.actual[0],
+            prediction=np.where(sold, given, forecast),
+            prediction_offset=np.zeros(len(sold)),
+            max_accuracy=case.agents.max_accuracy * sold,
+        )
+        return replace(case, agents=agents)

@@ -1,0 +1,1 @@
+"""Read a history: past forecasts, actual values and predictions, with gaps and faults."""
