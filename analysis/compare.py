@@ -86,6 +86,14 @@ def _floor(solve: Solve) -> float:
     return solve.lower_bound if math.isfinite(solve.lower_bound) else -math.inf
 
 
+def _bounds(trial: Trial, rival: Trial) -> bool:
+    """Whether one's lower bound holds for the other's decision, on the same case."""
+    same = trial.best.method == rival.best.method
+    if trial.robust and rival.robust:
+        return same or trial.best.method in EXACT_METHODS
+    return same and trial.best.options == rival.best.options
+
+
 def _contradictions(earlier: list[Trial], later: list[Trial]) -> Iterator[str]:
     for side, other, bounding, bounded in (
         ("old", "new", earlier, later),
@@ -93,13 +101,12 @@ def _contradictions(earlier: list[Trial], later: list[Trial]) -> Iterator[str]:
     ):
         by_case = grouped(bounded, lambda trial: trial.best.case_id)
         for trial in bounding:
-            method = trial.best.method
             floor = max((_floor(s) for s in trial.repeats if s.trusted), default=-math.inf)
             costs = [
                 (solve.total_cost, rival.variant)
                 for rival in by_case.get(trial.best.case_id, [])
                 for solve in rival.repeats
-                if solve.decided and (method in EXACT_METHODS or solve.method == method)
+                if solve.decided and _bounds(trial, rival)
             ]
             cost, variant = min(costs, default=(math.inf, ""))
             if floor > cost + TOLERANCE * max(abs(cost), 1.0):

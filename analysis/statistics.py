@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.statistics import student_margin
+from rgd_core.statistics import ratio_margin, student_margin
 
 Values = Sequence[float] | Floats
 
@@ -29,6 +29,12 @@ class Estimate:
 def estimate(sample: Floats) -> Estimate:
     """Student's interval for a mean. Of differences on the same scenarios, it is the paired one."""
     return Estimate(float(sample.mean()) if len(sample) else math.nan, student_margin(sample))
+
+
+def over_days(sample: Values) -> Estimate:
+    """The same for days in order, which may resemble the day before."""
+    values = np.asarray(sample, dtype=float)
+    return Estimate(float(values.mean()), float(ratio_margin(values, np.ones(len(values)))))
 
 
 def median(values: Values) -> float:

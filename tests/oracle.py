@@ -140,7 +140,8 @@ def payments(case, accuracy):
 def band(case, accuracy):
     """The lowest, central and highest u, each [T, I]."""
     agents, tau = case.agents, accuracy
-    centre = (1 - tau) * agents.forecast + tau * agents.prediction
+    told = agents.prediction - agents.prediction_bias - agents.forecast
+    centre = agents.forecast + tau * agents.prediction_scale * told
     centre = centre + agents.prediction_offset * np.sqrt(agents.variance * tau * (1 - tau))
     centre = np.where(agents.variance == 0, agents.forecast, centre).clip(agents.min, agents.max)
     width = np.sqrt(agents.variance * (1 - tau) / (1 - case.delta))

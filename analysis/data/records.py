@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 NO_PURCHASE = "no-purchase"
+NO_FORESIGHT = "forecast"  # the `around` of trials, which solve anew for each scenario
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,9 @@ def certain_costs(solves: Sequence[Solve]) -> dict[Solve, float]:
     for solve in find_references(solves):
         references[_twin_key(solve)].append(solve)
     return {
-        solve: min((twin.total_cost for twin in twins if twin.decided), default=math.nan)
+        solve: min(
+            (twin.total_cost for twin in twins if twin.decided and twin.robust), default=math.nan
+        )
         for solve in solves
         if MULTIPLE not in solve.settings
         and (twins := references.get(_twin_key(solve)))

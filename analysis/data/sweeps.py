@@ -1,6 +1,6 @@
 """Find the sweeps in a job: solves of one case that differ in one override."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rgd.analysis.data.records import Solve
@@ -21,6 +21,12 @@ class Sweep:
     def values(self) -> list[float]:
         """The parameter's values."""
         return sorted({value for curve in self.curves.values() for value in curve})
+
+    @property
+    def robust(self) -> "Sweep":
+        """Without the methods that are not robust, which have no worst case."""
+        kept = {k: v for k, v in self.curves.items() if all(t.robust for t in v.values())}
+        return replace(self, curves=kept)
 
 
 def _settings(solves: list[Solve]) -> list[dict[str, Any]]:

@@ -48,6 +48,7 @@ class Trial:
     detail: str  # its gap or time limit, if that alone tells it from another trial
     reference: bool  # whether it is solved only to give another's cost with no uncertainty
     certain_cost: float  # an upper bound on its case's cost with no uncertainty, or NaN
+    robust: bool  # else its costs and bounds are of the method's own problem
 
     @cached_property
     def label(self) -> str:
@@ -67,7 +68,7 @@ class Trial:
     @cached_property
     def cost(self) -> float:
         """The proven worst-case cost of its decision."""
-        return self.best.total_cost if self.best.decided else math.nan
+        return self.best.total_cost if self.best.decided and self.robust else math.nan
 
     @cached_property
     def gap_share(self) -> float:
@@ -140,7 +141,9 @@ def _variant(solve: Solve) -> tuple[str, str, str, int]:
     return solve.method, solve.solver, solve.options, solve.threads
 
 
-def _variant_names(solves: list[Solve]) -> dict[tuple[str, str, str, int], str]:
+def _variant_names(
+    solves: list[Solve], not_robust: set[str]
+) -> dict[tuple[str, str, str, int], str]:
     variants = {_variant(solve) for solve in solves}
     solvers, threads = ({variant[k] for variant in variants} for k in (1, 3))
     names = {}
@@ -148,6 +151,7 @@ def _variant_names(solves: list[Solve]) -> dict[tuple[str, str, str, int], str]:
         method, solver, options, cores = variant
         extras = [solver] * (len(solvers) > 1) + describe(json.loads(options or "{}"))
         extras += [f"{cores} threads"] * (len(threads) > 1 and cores > 1)
+        extras += ["not robust"] * (method in not_robust)
         names[variant] = f"{method} ({', '.join(extras)})" if extras else method
     return names
 
@@ -172,7 +176,8 @@ def _progress(solve: Solve) -> tuple[bool, ...]:
 def join(campaigns: Sequence[Campaign]) -> Joined:
     """The trials of one or more campaigns."""
     source = {solve: campaign for campaign in campaigns for solve in campaign.solves}
-    cases, variants = _case_names(list(source)), _variant_names(list(source))
+    not_robust = {solve.method for solve in source if not solve.robust}  # a failure cannot tell
+    cases, variants = _case_names(list(source)), _variant_names(list(source), not_robust)
     references = frozenset(s for campaign in campaigns for s in find_references(campaign.solves))
     certain = {
         solve.case_id: cost
@@ -203,6 +208,7 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
                     detail=detail,
                     reference=references.issuperset(rows),
                     certain_cost=certain.get(case_id, math.nan),
+                    robust=best.method not in not_robust,
                 )
             )
     trial_of = {solve.id: trial for trial in trials for solve in trial.rows}

@@ -4,12 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from rgd.analysis.data.trials import Joined, Trial, grouped
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import SHOWN_ROWS, Column, Plot, Section, Table
-from rgd.analysis.render.style import BLUE, GREEN, GREY, VERMILION
-from rgd.analysis.sections.common import CASE, FEATURED, preference
-from rgd.analysis.text import count, dollars, money, number, percent
+from rgd.analysis.render.style import BLACK, BLUE, COLOURS, GREEN, GREY, VERMILION
+from rgd.analysis.sections import backtest_methods as arms
+from rgd.analysis.sections.common import CASE, FEATURED, preference, shortfall_price, synthetic
+from rgd.analysis.statistics import Estimate, over_days
+from rgd.analysis.text import count, dollars, listing, money, number, percent, setting
 
 SIDES = ("with", "without")
 DRAWN = 31  # days
@@ -23,28 +27,40 @@ MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
 
 def sections(joined: Joined) -> Iterator[Section]:
     """For a study that solves several cases of one grid in both ways, with actual values."""
-    studied = (trial for trial in joined.trials if not trial.reference)
-    cases = grouped(studied, lambda trial: trial.best.case_id).values()
-    both = [trials for trials in cases if len({trial.buys for trial in trials}) == 2]
-    studies = grouped(both, lambda trials: (trials[0].rows[0].study, trials[0].best.buses))
-    tested = [
-        series
-        for series in studies.values()
-        if len({trials[0].best.case for trials in series}) > 1
-        and any(math.isfinite(t.best.realised_cost) for trials in series for t in trials)
-    ]
+    studied = [trial for trial in joined.trials if not trial.reference]
+    studies = grouped(studied, lambda t: (t.rows[0].study, t.best.buses, t.rows[0].overrides))
+    tested: dict[tuple[str, int, str], list[list[Trial]]] = {}
+    for key, trials in studies.items():
+        cases = grouped((t for t in trials if t.robust), lambda trial: trial.best.case_id).values()
+        series = [own for own in cases if len({trial.buys for trial in own}) == 2]
+        if len({own[0].best.case for own in series}) > 1 and any(
+            math.isfinite(trial.best.realised_cost) for own in series for trial in own
+        ):
+            tested[key] = series
     rest = f"Of {len(tested):,} back-tests, {FEATURED} are shown; solves.csv has them all."
-    for series in tested[:FEATURED]:
+    names = arms.names(list(tested))
+    for key, series in list(tested.items())[:FEATURED]:
         days = [_day(trials) for trials in series]
         complete = [d for d in days if math.isfinite(sum(d[f"realised_cost_{s}"] for s in SIDES))]
         total = _total(complete) if complete else None
-        figures = [_figure(complete)] if 1 < len(complete) <= DRAWN else []
+        figure = _figure if len(complete) <= DRAWN else _running_total
+        made = synthetic(series[0][0], "predictions are|series")
+        opening = f"{names[key]}, w" if names[key] else "W"
         yield Section(
-            "Back-test",
-            [_table(days, total), *figures],
-            [_finding(days, complete, total)],
+            "Back-test" + f": {names[key]}" * bool(names[key]),
+            [_table(days, total), *([figure(complete)] if len(complete) > 1 else [])],
+            [
+                _finding(
+                    opening + f"ith {'synthetic' if made else 'the given'} predictions",
+                    days,
+                    complete,
+                    total,
+                )
+            ],
             intro=rest * (len(tested) > FEATURED),
         )
+    for keys in list(grouped(tested, lambda key: key[1]).values())[:FEATURED]:
+        yield from arms.sections({names[key]: studies[key] for key in keys})
 
 
 def _day(trials: list[Trial]) -> dict[str, Any]:
@@ -54,6 +70,8 @@ def _day(trials: list[Trial]) -> dict[str, Any]:
         day |= {f"method_{side}": trial.variant, f"outcome_{side}": trial.outcome}
         for key in (*MEASURES, "payments"):
             day[f"{key}_{side}"] = getattr(trial.best, key) if trial.best.decided else math.nan
+        day |= {f"{part}_{side}": cost for part, cost in arms.parts(trial).items()}
+    day["shortfall_price"] = shortfall_price(trials[0])
     return day
 
 
@@ -99,6 +117,7 @@ def _table(days: list[dict[str, Any]], total: dict[str, Any] | None) -> Table:
         [CASE, *columns, Column("Outcome", "remark")],
         [*rows[: SHOWN_ROWS - 1], total, *rows[SHOWN_ROWS - 1 :]] if total else rows,
         days,
+        folded=len(days) > DRAWN,
     )
 
 
@@ -126,21 +145,55 @@ def _figure(days: list[dict[str, Any]]) -> Plot:
     return Plot("backtest", "What purchases saved, case by case", note, canvas)
 
 
+def _savings(days: list[dict[str, Any]], key: str) -> list[float]:
+    return [day[f"{key}_without"] - day[f"{key}_with"] for day in days]
+
+
+def _running_total(days: list[dict[str, Any]]) -> Plot:
+    canvas = Canvas(height=2.0)
+    axes, order = canvas.panel("Day", "Saving so far ($)"), np.arange(1, len(days) + 1)
+    for part, colour in zip(arms.PARTS, COLOURS, strict=False):
+        if np.isfinite(saved := np.cumsum(_savings(days, part))).all():
+            canvas.line(axes, order, saved, part.capitalize(), color=colour, linewidth=0.9)
+    saved = np.cumsum(_savings(days, "realised_cost"))
+    canvas.line(axes, order, saved, "Realised total", color=BLACK, linewidth=1.6)
+    note = "The days with both results, in the job's order. A negative saving is a loss."
+    return Plot("backtest", "What purchases saved, added up over the days", note, canvas)
+
+
+def _change(saved: Estimate, cost: str, base: float) -> str:
+    mean, margin = saved.mean, saved.margin
+    asides = [percent(abs(mean / base))] if base else []
+    if math.isfinite(margin):
+        asides.append(
+            f"95% interval {dollars(abs(mean) - margin)} to {dollars(abs(mean) + margin)}"
+        )
+    aside = f" ({'; '.join(asides)})" * bool(asides)
+    return f"{'lower' if mean >= 0 else 'raise'} the {cost} by {dollars(abs(mean))} a day{aside}"
+
+
 def _finding(
-    days: list[dict[str, Any]], complete: list[dict[str, Any]], total: dict[str, Any] | None
+    opening: str,
+    days: list[dict[str, Any]],
+    complete: list[dict[str, Any]],
+    total: dict[str, Any] | None,
 ) -> str:
-    def change(key: str, name: str) -> str:
+    def change(key: str, cost: str) -> str:
         assert total
-        saved, base = total[f"{key}_without"] - total[f"{key}_with"], total[f"{key}_without"]
-        share = f" ({percent(abs(saved / base))})" if base else ""
-        verb = "lower" if saved >= 0 else "raise"
-        return f"{verb} the {name} cost by {dollars(abs(saved))}{share}"
+        base = total[f"{key}_without"] / len(complete)
+        return _change(over_days(_savings(complete, key)), cost, base)
 
     text = "No case has a result both with and without purchases."
     if total:
+        saved = {part: float(np.mean(_savings(complete, part))) for part in arms.PARTS}
+        parts = [f"{dollars(v)} on {k}" for k, v in saved.items() if math.isfinite(v)]
+        prices = sorted({day["shortfall_price"] for day in complete})
+        price = " to ".join(dict.fromkeys(map(setting, (prices[0], prices[-1]))))
+        price = f"{price} $/MWh" if math.isfinite(prices[0]) else "the default price"
         text = (
-            f"Over {len(complete):,} of {count(len(days), 'case')}, purchases "
-            f"{change('total_cost', 'worst-case')} and {change('realised_cost', 'realised')}."
+            f"{opening}, over {len(complete):,} of {count(len(days), 'day')}, purchases "
+            f"{change('realised_cost', 'realised cost')}: they save {listing(parts, 5)}, with "
+            f"shortfall at {price}. They {change('total_cost', 'worst-case cost')}."
         )
     if unproven := sum(not _proven(day) for day in complete):
         text += (

@@ -1,13 +1,14 @@
 """What several sections share: columns, each method's look, and the choice of cases to feature."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from rgd.analysis.data.trials import Joined, Trial, grouped
 from rgd.analysis.render.document import Column
 from rgd.analysis.render.style import series
-from rgd.analysis.text import percent, setting
+from rgd.analysis.text import UNKNOWN, money, percent, setting
 
 CURVES = 14  # methods that one figure can tell apart
 FEATURED = 3  # cases that get figures of their own
@@ -16,8 +17,17 @@ CASE, METHOD = Column("Case", "case"), Column("Method", "method")
 OUTCOME = Column("Outcome", "outcome")
 SIZE = [Column(key.title(), key, setting) for key in ("buses", "agents", "periods")]
 GAP_SHARE = Column("Gap / cost of uncertainty", "gap_share", percent)
+SYNTHETIC = " Parts of this case are synthetic, as its assumptions say."
 
-_BUILT_IN = ("mapping", "traditional", "no-purchase", "mapping-kkt", "affine")
+_BUILT_IN = (
+    "mapping",
+    "traditional",
+    "no-purchase",
+    "mapping-kkt",
+    "affine",
+    "deterministic",
+    "stochastic",
+)
 
 
 def identity(trial: Trial) -> dict[str, Any]:
@@ -39,10 +49,37 @@ def gap_share_note(trials: Sequence[Trial]) -> str:
     return note * any(math.isfinite(trial.gap_share) for trial in trials)
 
 
+def interval(pair: tuple[float, float | None]) -> str:
+    """A sum of money, and half the width of its confidence interval."""
+    mean, margin = pair
+    if margin is None:
+        return UNKNOWN
+    if not margin >= 0:
+        return money(mean)
+    decimals = 0 if margin >= 10 or abs(mean) >= 1e4 else 2
+    return f"{mean:z,.{decimals}f} ± {margin:,.{max(decimals, int(margin < 1))}f}".replace("-", "−")
+
+
+def synthetic(trial: Trial, what: str = "") -> bool:
+    """Whether a note of its case calls something synthetic, and matches a pattern too."""
+    notes = (
+        note for note in trial.data["notes"] if re.search("synthetic|SYNTHETIC|GENERATED", note)
+    )
+    return any(re.search(what, note) for note in notes)
+
+
+def shortfall_price(trial: Trial) -> float:
+    """In $/MWh. An older results file has it only if the case set it."""
+    return trial.data.number("shortfall_price", trial.data.number("shortfall_cost", math.nan))
+
+
 def looks(variants: Sequence[str], *, marker: bool = True) -> dict[str, dict[str, Any]]:
     """A look for each method. A built-in one has the same in every figure."""
-    places = {name: _BUILT_IN.index(name) for name in variants if name in _BUILT_IN}
-    free = (place for place in range(len(variants) + 4) if place not in places.values())
+    plain = {name: name.removesuffix(" (not robust)") for name in variants}
+    places = {name: _BUILT_IN.index(own) for name, own in plain.items() if own in _BUILT_IN}
+    free = (
+        place for place in range(len(variants) + len(_BUILT_IN)) if place not in places.values()
+    )
     return {
         name: series(places[name] if name in places else next(free), marker=marker)
         for name in dict.fromkeys(variants)
@@ -52,7 +89,7 @@ def looks(variants: Sequence[str], *, marker: bool = True) -> dict[str, dict[str
 def preference(trial: Trial) -> tuple[Any, ...]:
     """Among trials on one case, the least is the one to show: exact, buying, and closest."""
     best = trial.best
-    return not best.decided, not trial.buys, not best.solved, best.target_gap
+    return not best.decided, not trial.robust, not trial.buys, not best.solved, best.target_gap
 
 
 def per_variant(trials: Sequence[Trial]) -> list[Trial]:

@@ -27,10 +27,12 @@ def sections(joined: Joined) -> Iterator[Section]:
     traced = [trial for trial in joined.trials if not trial.reference and _has_trace(trial)]
     cases = grouped(traced, lambda trial: trial.best.case_id)
     contested = [
-        key for key, trials in cases.items() if len({t.variant for t in trials if t.buys}) > 1
+        key for key, trials in cases.items() if len({t.variant for t in trials if _rival(t)}) > 1
     ]
     first = [key for trials in featured(joined) if (key := trials[0].best.case_id) in contested]
-    duels = [per_variant([t for t in cases[key] if t.buys])[:6] for key in first or contested[:1]]
+    duels = [
+        per_variant([t for t in cases[key] if _rival(t)])[:6] for key in first or contested[:1]
+    ]
     shown = {(trial.best.case, trial.best.size) for duel in duels for trial in duel}
     systems = grouped(traced, lambda trial: (trial.best.case, trial.best.size))
     rest = [min(trials, key=_plainest) for key, trials in systems.items() if key not in shown]
@@ -57,6 +59,11 @@ def sections(joined: Joined) -> Iterator[Section]:
         table = _table([*(trial for duel in duels for trial in duel), *drawn])
         findings = [text for duel in duels[:1] for text in _finding(duel)][:2]
         yield Section("Convergence", present([*blocks, table]), findings)
+
+
+def _rival(trial: Trial) -> bool:
+    """Whether it solves the paper's problem."""
+    return trial.buys and trial.robust
 
 
 def _has_trace(trial: Trial) -> bool:

@@ -10,10 +10,12 @@ from rgd.analysis.sections import fleet_figures
 from rgd.analysis.sections.common import (
     METHOD,
     OUTCOME,
+    SYNTHETIC,
     featured,
     identity,
     per_variant,
     preference,
+    synthetic,
 )
 from rgd.analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
 
@@ -43,7 +45,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         yield Section(
             f"Dispatch of {chosen.case}",
             present(blocks),
-            [_finding(chosen, trials)],
+            [_finding(chosen, trials) + SYNTHETIC * synthetic(chosen)],
             intro=f"{count(best.buses, 'bus', 'buses')}, {count(best.generators, 'generator')}, "
             f"{count(best.agents, 'agent')} and {count(best.periods, 'period')}{length}. "
             f"The figures show the decision of {chosen.variant} ({chosen.outcome}).",
@@ -52,6 +54,8 @@ def sections(joined: Joined) -> Iterator[Section]:
 
 def _finding(chosen: Trial, trials: list[Trial]) -> str:
     best = chosen.best
+    if not chosen.robust:
+        return f"The cost of {chosen.variant} is {dollars(best.total_cost)} by its own measure."
     proof = (
         f"proven within {percent(rounded_up(best.gap))} of the optimum"
         if best.gap > 0
@@ -109,6 +113,8 @@ def _costs(trials: list[Trial]) -> Table:
             f" Of the actual values, {percent(best.in_band_share)} lie in the improved intervals"
             f" and {percent(best.in_original_band_share)} in the original ones."
         )
+    if not all(trial.robust for trial in trials):
+        note += " For a method that is not robust, the costs and the bound are its own problem's."
     if any(not trial.buys for trial in trials):
         note += " The lower bound of no-purchase holds only for decisions that buy nothing."
     return Table("costs", f"Costs of {trials[0].case}", note, columns, rows)

@@ -8,7 +8,7 @@ from rgd.analysis.data.trials import Joined, Trial, describe, grouped
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLACK, BLUE
-from rgd.analysis.sections.common import FEATURED, preference
+from rgd.analysis.sections.common import FEATURED, SYNTHETIC, preference, synthetic
 from rgd.analysis.text import dollars, listing, money
 
 
@@ -17,18 +17,21 @@ def sections(joined: Joined) -> Iterator[Section]:
 
     def family(trial: Trial) -> tuple[Any, ...]:
         others = {key: value for key, value in trial.best.settings.items() if key != "without"}
-        return trial.best.case, trial.best.agents, *describe(others)
+        blind = ["without foresight"] * ("foresight" in trial.best.settings.get("without", ""))
+        return trial.best.case, trial.best.agents, *describe(others), *blind
 
-    found = []
-    for (name, _, *others), trials in grouped(joined.trials, family).items():
+    found, robust = [], [trial for trial in joined.trials if trial.robust]
+    for (name, _, *others), trials in grouped(robust, family).items():
         fleets = grouped(trials, lambda trial: trial.best.settings.get("without", ""))
         rows = [_row(*pair) for pair in fleets.items() if len({t.buys for t in pair[1]}) == 2]
         if len(rows) > 1:
-            found.append((", ".join([name, *others]), rows))
-    for name, rows in found[:FEATURED]:
+            found.append((", ".join([name, *others]), rows, SYNTHETIC * synthetic(trials[0])))
+    for name, rows, caveat in found[:FEATURED]:
         known = [row for row in rows if math.isfinite(row["worth"])]
         worth = listing([f"{dollars(row['worth'])} {row['fleet']}" for row in known], 8)
-        findings = [f"On {name}, predictions save {worth}, net of their price."] if known else []
+        findings = (
+            [f"On {name}, predictions save {worth}, net of their price.{caveat}"] if known else []
+        )
         if needed := [row["fleet"] for row in rows if row["needed"]]:
             findings.append(f"On {name}, no robust decision does without them {listing(needed)}.")
         blocks = present([_table(name, rows), _figure(known) if known else None])
@@ -38,7 +41,7 @@ def sections(joined: Joined) -> Iterator[Section]:
 def _row(without: str, trials: list[Trial]) -> dict[str, Any]:
     buying, plain = (min((t for t in trials if t.buys == k), key=preference) for k in (True, False))
     lower = [t.best.lower_bound if t.best.trusted else math.nan for t in (buying, plain)]
-    parts = without.replace(",", " ").split()
+    parts = without.replace(",", " ").replace("foresight", "").split()
     return {
         "fleet": f"without {' or '.join(parts)}" if parts else "with the whole fleet",
         "total_cost_with": buying.cost,

@@ -155,7 +155,9 @@ def _profiles(found: list[Contest]) -> Plot | None:
 
 def _fairness(found: list[Contest]) -> str:
     restricted = any(not t.buys for c in found for t in c.problems[0].values())
-    return " no-purchase solves an easier problem than the others." * restricted
+    other = any(not t.robust for c in found for t in c.problems[0].values())
+    note = " no-purchase solves an easier problem than the others." * restricted
+    return note + " A method that is not robust solves a problem of its own." * other
 
 
 def _means(found: list[Contest]) -> Table:
@@ -197,7 +199,7 @@ def _finding(found: list[Contest]) -> Iterator[str]:
         means = {
             variant: shifted_geometric_mean(times, SHIFT)
             for variant, times in zip(contest.variants, contest.charged().T, strict=True)
-            if all(t.buys and t.best.status != "uncertified" for t in trials[variant])
+            if all(t.buys and t.robust and t.best.status != "uncertified" for t in trials[variant])
         }
         if len(means) > 1 and any(trial.solved for v in means for trial in trials[v]):
             scores = (
@@ -215,7 +217,7 @@ def _times(trials: list[Trial]) -> Table:
         times, best = [solve.seconds for solve in trial.timed], trial.best
         records.append(
             sized(trial)
-            | {"total_cost": trial.cost}
+            | {"total_cost": best.total_cost if best.decided else math.nan}
             | {key: getattr(best, key) if best.trusted else None for key in ("lower_bound", "gap")}
             | {"iterations": trial.iterations, "repeats": len(times), "seconds": trial.seconds}
             | {"seconds_min": min(times, default=None), "seconds_max": max(times, default=None)}

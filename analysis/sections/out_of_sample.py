@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from rgd.analysis.data.records import Evaluation
-from rgd.analysis.data.results import Campaign, Group
+from rgd.analysis.data.records import NO_FORESIGHT, Evaluation
+from rgd.analysis.data.results import Group
+from rgd.analysis.data.tests import finished_tests
 from rgd.analysis.data.trials import Joined, Trial, grouped
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
 from rgd.analysis.render.style import DASHES
-from rgd.analysis.sections.common import CASE, CURVES, FEATURED, METHOD, looks
+from rgd.analysis.sections.common import CASE, CURVES, FEATURED, METHOD, interval, looks
 from rgd.analysis.statistics import Estimate, estimate
-from rgd.analysis.text import UNKNOWN, count, dollars, listing, money, percent, setting
+from rgd.analysis.text import count, dollars, listing, money, percent, setting
 from rgd_core.arrays import Floats
 from rgd_core.statistics import clopper_pearson, cvar
 
@@ -75,18 +76,11 @@ def sections(joined: Joined) -> Iterator[Section]:
 
 
 def _tests(joined: Joined) -> Iterator[Test]:
-    # Joined campaigns that drew the same scenarios add nothing to one another.
-    done: dict[tuple[Any, ...], tuple[Evaluation, Campaign]] = {}
-    for campaign in joined.campaigns:
-        for e in campaign.evaluations:
-            if e.status == "done":
-                draws = (joined.trial_of[e.spread_solve], e.around, e.seed, e.scenarios)
-                key = (*draws, e.distribution, e.multiple, joined.trial_of[e.solve])
-                done.setdefault(key, (e, campaign))
-    for paired in grouped(done.values(), lambda pair: pair[0].pairing).values():
+    fixed = (test for test in finished_tests(joined) if test.evaluation.around != NO_FORESIGHT)
+    for paired in grouped(fixed, lambda test: test.evaluation.pairing).values():
         base: tuple[Trial, Floats] | None = None
-        for e, campaign in sorted(paired, key=lambda pair: pair[0].solve != pair[0].spread_solve):
-            trial, stored = joined.trial_of[e.solve], campaign.root.group(f"evaluations/{e.id}")
+        for test in sorted(paired, key=lambda t: t.evaluation.solve != t.evaluation.spread_solve):
+            trial, e, stored = test.trial, test.evaluation, test.stored
             cost, short = stored["cost"], stored["shortfall_mwh"] > 0
             yield Test(
                 *(trial, e, stored, estimate(cost), cvar(cost), int(short.sum())),
@@ -136,16 +130,6 @@ def _record(name: str, test: Test) -> Record:
     }
 
 
-def _interval(pair: tuple[float, float | None]) -> str:
-    mean, margin = pair
-    if margin is None:
-        return UNKNOWN
-    if not margin >= 0:
-        return money(mean)
-    decimals = 0 if margin >= 10 or abs(mean) >= 1e4 else 2
-    return f"{mean:z,.{decimals}f} ± {margin:,.{max(decimals, int(margin < 1))}f}".replace("-", "−")
-
-
 def _means(records: list[Record], several: bool) -> Iterator[Table]:
     multiples = sorted({record["multiple"] for record in records})
     if not 1 < len(multiples) <= PIVOT:
@@ -156,7 +140,7 @@ def _means(records: list[Record], several: bool) -> Iterator[Table]:
         for line in lines.values()
     ]
     columns = [*[CASE] * several, DISTRIBUTION, METHOD]
-    columns += [Column(f"× {setting(m)}", str(m), _interval) for m in multiples]
+    columns += [Column(f"× {setting(m)}", str(m), interval) for m in multiples]
     keys = ("case", "distribution", "method", "multiple", "mean_cost", "mean_cost_margin")
     yield Table(
         "out-of-sample",
@@ -182,8 +166,8 @@ def _details(records: list[Record], several: bool) -> Table:
     columns = [
         *(*[CASE] * several, DISTRIBUTION, Column("Multiple", "multiple", setting), METHOD),
         *(
-            Column("Mean ($)", "mean", _interval),
-            Column(f"Above {against} ($)", "paired", _interval),
+            Column("Mean ($)", "mean", interval),
+            Column(f"Above {against} ($)", "paired", interval),
         ),
         *(Column("CVaR ($)", "cvar", money), Column("Shortfalls", "shortfall_share", percent)),
         Column("Mean if served ($)", "mean_cost_served", money),
@@ -271,7 +255,7 @@ def _finding(name: str, study: list[Test]) -> str:
     for test in [t for t in study if t.evaluation.pairing == e.pairing][1:4]:
         if (gap := test.difference) and gap.significant:
             side = "more" if gap.mean > 0 else "less"
-            text += f"; {test.method} averages ${_interval((abs(gap.mean), gap.margin))} {side}"
+            text += f"; {test.method} averages ${interval((abs(gap.mean), gap.margin))} {side}"
         else:
             text += f"; {test.method} shows no significant difference"
     worst = {

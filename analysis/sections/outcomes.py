@@ -23,6 +23,10 @@ def sections(joined: Joined) -> Iterator[Section]:
         finding += (
             f" The audit confirms {audits['passed']:,} of {count(audits.total(), 'decision')}."
         )
+    if partly := sum(solve.audit == "passed" and not solve.robust for _, solve in solves):
+        finding += (
+            f" In {partly:,}, by methods that are not robust, it checks the first stage only."
+        )
     blocks = [_by_study(joined), _exceptions(solves), _untested(joined), *_tracebacks(joined)]
     yield Section("Outcomes", present(blocks), [finding], list(_warnings(joined, solves)))
 

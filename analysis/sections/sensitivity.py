@@ -33,7 +33,7 @@ AXES = {
 
 def sections(joined: Joined) -> Iterator[Section]:
     """A figure for each sweep, and one table of all their points."""
-    sweeps = find_sweeps(joined)
+    sweeps = [robust for sweep in find_sweeps(joined) if (robust := sweep.robust).curves]
     drawn = [sweep for sweep in sweeps if _leader(sweep)][:DRAWN]
     if sweeps:
         rest = f"Figures show {len(drawn)} of the {len(sweeps):,} sweeps; the table has them all."

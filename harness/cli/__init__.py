@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from rgd.harness.cli import campaign, cases, cluster, evaluating, importing, solving
+from rgd.harness.cli import campaign, cases, cluster, evaluating, fitting, importing, solving
 from rgd.harness.console import Exit, say
 from rgd_core import clock
 from rgd_core.errors import InputError, SolverError, WriteError
@@ -45,6 +45,7 @@ app.command()(solving.solve)
 app.command()(solving.verify)
 app.command()(evaluating.evaluate)
 app.command()(solving.value)
+app.command()(fitting.fit)
 app.command()(campaign.run)
 app.command()(cluster.submit)
 app.command()(campaign.status)

@@ -20,8 +20,7 @@ JobArgument = Annotated[
     str,
     typer.Argument(
         metavar="JOB",
-        help="A job file, or smoke, scalability, out-of-sample, convergence, sensitivity, paper, "
-        "frontier or backtest.",
+        help="A job file, or a built-in job such as smoke, paper, trials, baselines or backtest.",
     ),
 ]
 OutOption = Annotated[

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from signal import SIGINT, SIGTERM, signal
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +17,7 @@ from rgd_core.errors import InputError, labelled
 
 if TYPE_CHECKING:
     from rgd_core import Case
+    from rgd_core.history import History
 
 
 CaseArgument = Annotated[
@@ -53,6 +55,16 @@ def open_case(source: str, agents: int | None, settings: list[str] | None) -> "C
     for note in case.notes:
         print(printable(labelled(note)), file=sys.stderr)
     return case
+
+
+def open_history(source: Path, case: "Case") -> "History":
+    """The history that --history names."""
+    from rgd_core.io import load_history
+
+    history = load_history(source, case)
+    for note in history.notes:
+        print(printable(labelled(note)), file=sys.stderr)
+    return history
 
 
 @contextmanager

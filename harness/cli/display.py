@@ -85,17 +85,20 @@ def show_solution(solution: Solution) -> None:
     )
     if solution.message:
         print(solution.message)
+    if not solution.robust:
+        print("This method is not robust: its status and its costs are of its own problem.")
     if decision is None or (parts := solution.costs) is None:
         if solution.status != "infeasible":
-            print(f"No robust decision was found. Lower bound: {money(solution.lower_bound)}")
+            print(f"No {'robust ' * solution.robust}decision was found.", end=" ")
+            print(f"Lower bound: {money(solution.lower_bound)}")
         return
     costs = {
         "Day-ahead energy": parts["energy"],
         "Reserve": parts["reserve"],
         **({"Starts and no-load": parts["commitment"]} if "commitment" in parts else {}),
         "Predictions": parts["payments"],
-        "Worst-case redispatch, at most": parts["redispatch"],
-        "Total, at most": total,
+        "Worst-case redispatch, at most" if solution.robust else "Redispatch": parts["redispatch"],
+        "Total, at most" if solution.robust else "Total": total,
         "Lower bound on the optimum": solution.lower_bound,
     }
     show_table(
@@ -155,6 +158,47 @@ def show_values(base: Solution, values: "Mapping[str, Value]") -> None:
         rows.append((name, f"{value.accuracy:.4f}", money(value.payment), *loss))
     show_table(("Agent", "Accuracy", "Payment $", "Loss without it $", "Proven range $"), rows)
     print("\nThe loss is net of the payment saved. A smaller --gap narrows its range.")
+
+
+def show_fit(found: Mapping[str, Any]) -> None:
+    """The size of the fitted set beside Lemma 3's, and each agent's figures."""
+
+    def shown(value: float | None, form: str = ".3g") -> str:
+        return "-" if value is None else f"{value:z{form}}"
+
+    print(f"{found['case']}: fitted on {count(found['days'], 'day')}, {found['span']}")
+    own = {
+        (row["set"], row["limit"]): row
+        for row in found["coverage"]
+        if (row["delta"], row["xi"], row["bought"]) == (found["delta"], found["xi"], False)
+    }
+    limits = {
+        "interval": "width",
+        "spatial budget": "budget_space",
+        "temporal budget": "budget_time",
+    }
+    show_table(
+        ("Limit", "Promised", "Fitted", "Held", "Lemma 3", "Held"),
+        (
+            (
+                limit.capitalize(),
+                shown(own["fitted", limit]["promised"], ".1%"),
+                *(shown(found[key]), shown(own["fitted", limit]["observed"], ".1%")),
+                *(shown(found["lemma3"][key]), shown(own["Lemma 3", limit]["observed"], ".1%")),
+            )
+            for limit, key in limits.items()
+        ),
+    )
+    columns = {
+        "deviation": "Deviation MW",
+        "bias": "Bias MW",
+        "time_correlation": "Correlation",
+        "prediction_bias": "Prediction's bias",
+        "max_accuracy": "Accuracy",
+    }
+    agents = found["agents"].items()
+    rows = ((name, *(shown(figures.get(key)) for key in columns)) for name, figures in agents)
+    show_table(("Agent", *columns.values()), rows)
 
 
 def show_evaluation(name: str, result: Mapping[str, Any]) -> None:

@@ -12,6 +12,7 @@ from rgd.harness.cli.common import (
     JsonOption,
     SetOption,
     open_case,
+    open_history,
     print_json,
 )
 from rgd_core import defaults
@@ -38,7 +39,7 @@ def evaluate(
     ] = None,
     around: Annotated[
         str | None,
-        typer.Option(metavar="A", help="actual (default where the case has actuals) or centre."),
+        typer.Option(metavar="A", help="actual (default with actuals, but no history) or centre."),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="[default: 0]")] = None,
     scenario_file: Annotated[
@@ -48,6 +49,10 @@ def evaluate(
             metavar="FILE.csv",
             help="Read rows of scenario,period,AGENT... and draw none.",
         ),
+    ] = None,
+    history: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Resample the errors of a history's whole days."),
     ] = None,
     solver: Annotated[str, typer.Option(metavar="S", help="highs or gurobi.")] = defaults.SOLVER,
     agents: AgentsOption = None,
@@ -67,6 +72,7 @@ def evaluate(
         "multiple": multiple,
         "around": around,
         "seed": seed,
+        "history": history,
     }
     given = {name: value for name, value in flags.items() if value is not None}
     if scenario_file and given:
@@ -76,6 +82,8 @@ def evaluate(
     decision = load_decision(decision_file, case)
     if scenario_file:
         given = {"scenarios": load_scenarios(scenario_file, case)}
+    if history:
+        given["history"] = open_history(history, case)
     result = rgd_core.evaluate(case, decision, solver=solver, **given).to_dict()
     if broken := violations(case, redispatch(case), decision):
         print(

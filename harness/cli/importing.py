@@ -176,13 +176,26 @@ def rts_gmlc(
             help="The published fleet: units to commit, cost curves, the store, the DC line.",
         ),
     ] = False,
+    fitted: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Fit the set on the earlier days, at delta = xi = P."),
+    ] = None,
+    price: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Of a plant's predictions, in $ a day for each MW of it."),
+    ] = None,
 ) -> None:
     """Days of RTS-GMLC. Each is DIR/rts-gmlc-DATE, with real forecasts and actual values."""
     from rgd_core.io.importers import rts_gmlc_case
 
     cases = [
         rts_gmlc_case(
-            day=first.date() + timedelta(later), path=source, seed=seed, published=published
+            day=first.date() + timedelta(later),
+            path=source,
+            seed=seed,
+            published=published,
+            fitted=fitted,
+            price=price,
         )
         for first in day or [datetime(2020, 7, 6)]
         for later in range(days)

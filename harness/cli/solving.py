@@ -40,8 +40,8 @@ def solve(
         typer.Option(
             "--method",
             metavar="M",
-            help="mapping, no-purchase, affine, mapping-kkt, traditional, or your own "
-            "module:function.",
+            help="mapping, no-purchase, affine, mapping-kkt, traditional, deterministic, "
+            "stochastic, or your own module:function.",
         ),
     ] = defaults.METHOD,
     solver: SolverOption = defaults.SOLVER,

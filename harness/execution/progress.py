@@ -24,6 +24,7 @@ def outcome(entry: Entry) -> str:
     elif isinstance(entry.task, Solve):
         cost = "" if fields["total_cost"] is None else f", ${fields['total_cost']:,.2f}"
         text = f"{fields['status']}{cost}, {fields['seconds']:.2f} s"
+        text += ", not robust" * (not fields.get("robust", True))
         text += ", resumed" * fields["resumed"]
         if fields.get("audit") == "undecided":
             text += f"; audit undecided: {fields['audit_message']}"

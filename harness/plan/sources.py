@@ -17,7 +17,7 @@ from rgd.harness.store.code import users_code
 from rgd.harness.store.records import Fields
 from rgd_core import Case, InputError, load_case
 from rgd_core.errors import suggestion
-from rgd_core.fitting.fit import fit
+from rgd_core.fitting.fit import fit_history
 from rgd_core.history import History
 from rgd_core.io import adjust, load_history
 from rgd_core.io.folders.folder import BUILT_IN
@@ -68,7 +68,7 @@ def _check_keys(table: Table) -> None:
         raise InputError(
             "trials solve the case without its predictions, so evaluate needs a table of its own"
         )
-    if (resamples or table.fit or table.day != [None]) != bool(table.history):
+    if bool(resamples or table.fit or table.day != [None]) != bool(table.history):
         raise InputError(
             "'day', 'fit' and the distribution 'history' need the key 'history', and it needs one "
             "of them"
@@ -99,8 +99,7 @@ def _versions(
         if earlier and table.fit:
             with under("fit" + f" before {day}" * bool(day)):
                 levels = {key: overrides[key] for key in ("delta", "xi") if key in overrides}
-                unsized = dict.fromkeys(("width", "budget_space", "budget_time"), "none")
-                case = fit(adjust(case, overrides=levels | unsized), earlier).case
+                case = fit_history(adjust(case, overrides=levels), earlier).case
                 case = history.on(case, day) if history and day else case
         if table.trials:
             overrides |= {"without": f"{overrides.get('without', '')} foresight".strip()}

@@ -1,6 +1,6 @@
 """A case with its uncertainty fitted to a history."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +31,8 @@ class Fit(Viewable):
     """The result of `fit`. `case` is the fitted case; the rest says how far to trust it."""
 
     case: Case
-    _estimate: Estimate = field(repr=False)
+    remarks: tuple[str, ...]  # the fit's own notes, which the case has too
+    _estimate: Estimate
 
     def __repr__(self) -> str:
         return f"<Fit of {self.case.name!r} on {len(self._estimate.history.days):,} days>"
@@ -73,7 +74,7 @@ class Fit(Viewable):
         sizes = ("width", "budget_space", "budget_time")
         paper = lemma3_sizes(case.periods, len(case.agents.names), case.delta, case.xi)
         keys = ("delta", "xi", *sizes, "time_correlation", "agent_correlation")
-        notes = (note.replace(MARK, "", 1) for note in case.notes if _is_own(note))
+        notes = (*self.remarks, *history.notes)
         return {
             "format": 1,
             "case": case.name,
@@ -94,23 +95,24 @@ def _known(value: object) -> object:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _is_own(note: str) -> bool:
-    return note.removeprefix(WARNING).startswith(MARK)
+def _is_outdated(note: str) -> bool:
+    """An earlier fit's, or the warning that a new δ or ξ needs one."""
+    return note.removeprefix(WARNING).startswith((MARK, "Setting delta ", "Setting xi "))
 
 
-def fit(case: Case, history: History) -> Fit:
+def fit_history(case: Case, history: History) -> Fit:
     """Fit the set at the case's δ and ξ."""
-    history.check(case)
     _check_length(history)
     found = estimate(case, history)
     if not found.variance.fitted.any():
         raise InputError(f"{history.name}: every actual value equals its forecast")
     sizes = fit_sizes(found.left_out(), case.delta, case.xi)
     fitted = _fitted(found, sizes)
-    notes = [note for note in case.notes if not _is_own(note)]
-    for note in (*remarks.on_fit(found, sizes, fitted), *history.notes):
+    notes = [note for note in case.notes if not _is_outdated(note)]
+    said = tuple(remarks.on_fit(found, sizes, fitted))
+    for note in (*said, *history.notes):
         notes.append(WARNING * note.startswith(WARNING) + MARK + note.removeprefix(WARNING))
-    return Fit(replace(fitted, notes=tuple(notes)), found)
+    return Fit(replace(fitted, notes=tuple(notes)), said, found)
 
 
 def _check_length(history: History) -> None:

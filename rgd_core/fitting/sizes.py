@@ -107,7 +107,10 @@ def quantile(sample: Floats, level: float) -> tuple[float, int]:
     def at(share: float) -> float:
         return float(values[min(math.ceil(share * total - 1e-9), total) - 1])
 
-    misses, days = (sample > at(level)).sum(axis=1), int((sizes > 0).sum())
+    # The scatter shows only where several days have a miss, so a lower level may have to do.
+    tail, days = 1 - level, int((sizes > 0).sum())
+    while np.count_nonzero(misses := (sample > at(1 - tail)).sum(axis=1)) < 3 and tail < 0.25:
+        tail *= 2
     share = misses.sum() / total
     scatter = ((misses - share * sizes) ** 2).sum() / total**2 * days / max(days - 1, 1)
     effective = float(np.clip(share * (1 - share) / scatter, days, total)) if scatter else total

@@ -2,6 +2,7 @@ from .campaigns import run as run
 from .core import Case as Case
 from .core import Decision as Decision
 from .core import Evaluation as Evaluation
+from .core import Fit as Fit
 from .core import InputError as InputError
 from .core import Run as Run
 from .core import Solution as Solution
@@ -9,8 +10,10 @@ from .core import SolverError as SolverError
 from .core import Verdict as Verdict
 from .core import __version__ as __version__
 from .core import evaluate as evaluate
+from .core import fit as fit
 from .core import load_case as load_case
 from .core import load_decision as load_decision
+from .core import load_history as load_history
 from .core import load_scenarios as load_scenarios
 from .core import solve as solve
 from .core import value as value

@@ -73,7 +73,7 @@ def _plain(value: Any, inputs: Path, key: str = "") -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple | range):
         return [_plain(item, inputs, key) for item in value]
-    if key in ("case", "path", "include") and isinstance(value, str | Path):
+    if key in ("case", "path", "include", "history") and isinstance(value, str | Path):
         return os.path.abspath(value) if os.path.exists(value) else str(value)
     if callable(value):
         module, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "<")

@@ -1,4 +1,4 @@
-"""What `rgd` takes from `rgd_core`, and the value of predictions as a table."""
+"""What `rgd` takes from `rgd_core`, with `fit` and `value` for users' own tables."""
 
 from dataclasses import asdict, fields
 from functools import partial
@@ -18,8 +18,11 @@ from rgd_core import (
     solve,
     verify,
 )
+from rgd_core.errors import log_warnings
 from rgd_core.evaluation import Evaluation
-from rgd_core.io import load_decision, load_scenarios, write_case
+from rgd_core.fitting.fit import Fit, fit_history
+from rgd_core.io import load_decision, load_history, load_scenarios, write_case
+from rgd_core.io.history.loading import HistorySource
 from rgd_core.value import Value, values
 from rgd_core.verification import Verdict
 
@@ -30,6 +33,7 @@ __all__ = [
     "Case",
     "Decision",
     "Evaluation",
+    "Fit",
     "InputError",
     "Run",
     "Solution",
@@ -37,8 +41,10 @@ __all__ = [
     "Verdict",
     "__version__",
     "evaluate",
+    "fit",
     "load_case",
     "load_decision",
+    "load_history",
     "load_scenarios",
     "solve",
     "value",
@@ -46,6 +52,17 @@ __all__ = [
     "write_case",
 ]
 __version__ = version("rgd")
+
+
+def fit(case: Case, history: HistorySource, *, days: int | None = None) -> Fit:
+    """Fit a case's uncertainty set to a history, or to its last so many `days`.
+
+    The history is a folder, or a dictionary of the DataFrames `forecast`, `actual` and optionally
+    `prediction`. The result's `case` is the fitted one.
+    """
+    found = fit_history(case, load_history(history, case).before(None, days))
+    log_warnings(found.remarks)
+    return found
 
 
 def value(

@@ -1,4 +1,4 @@
-"""`plot` of a case, a solution or an evaluation: the report's own figures."""
+"""`plot` of a case, a solution, an evaluation or a fit: the report's own figures."""
 
 from collections.abc import Callable
 
@@ -12,6 +12,7 @@ from rgd.analysis.render.style import house_style, series
 from rgd.analysis.sections import (
     convergence,
     dispatch_figures,
+    fit,
     fleet_figures,
     network_figures,
     out_of_sample,
@@ -20,6 +21,7 @@ from rgd.harness.results.single import as_campaign
 from rgd_core import Case, InputError, Solution
 from rgd_core.errors import suggestion
 from rgd_core.evaluation import Evaluation
+from rgd_core.fitting.fit import Fit
 from rgd_core.frames import day_ahead_flows, loading
 from rgd_core.io.decisions import as_decision
 from rgd_core.io.folders.validation import validate
@@ -43,10 +45,13 @@ KINDS: dict[type, tuple[str, ...]] = {  # the first is the default
         *_OF_SOME,
     ),
     Evaluation: ("costs",),
+    Fit: ("coverage", "deviations", "correlation"),
 }
 
 
-def plot(subject: Case | Solution | Evaluation, kind: str | None, period: int | None) -> Figure:
+def plot(
+    subject: Case | Solution | Evaluation | Fit, kind: str | None, period: int | None
+) -> Figure:
     """A Matplotlib figure that is ready to show or to save."""
     kinds = next(kinds for own, kinds in KINDS.items() if isinstance(subject, own))
     if (kind := kind or kinds[0]) not in kinds:
@@ -54,6 +59,8 @@ def plot(subject: Case | Solution | Evaluation, kind: str | None, period: int | 
     if period is not None and not (kind == "network" and isinstance(subject, Solution)):
         raise InputError("period applies only to the plot 'network' of a solution")
     with house_style():
+        if isinstance(subject, Fit):
+            return fit.FIGURES[kind](subject).canvas.finish()
         if isinstance(subject, Evaluation):
             canvas = Canvas(width=NARROW)
             costs, look = [("", subject.cost)], {"": series(0, marker=False)}

@@ -1,4 +1,4 @@
-"""How a case, a solution and an evaluation show in a notebook. Names are always escaped."""
+"""How a case, a solution, an evaluation and a fit show in a notebook. Names are always escaped."""
 
 from collections.abc import Iterable
 from html import escape
@@ -8,6 +8,7 @@ import pandas as pd
 from rgd.analysis.text import count, money, number, percent
 from rgd_core import Case, InputError, Solution
 from rgd_core.evaluation import Evaluation
+from rgd_core.fitting.fit import Fit
 from rgd_core.frames import agents_frame
 from rgd_core.io.folders.review import summary
 from rgd_core.io.folders.validation import validate
@@ -15,8 +16,10 @@ from rgd_core.io.folders.validation import validate
 ROWS = 20
 
 
-def html(subject: Case | Solution | Evaluation) -> str:
+def html(subject: Case | Solution | Evaluation | Fit) -> str:
     """A heading, a small table of figures, and what needs saying."""
+    if isinstance(subject, Fit):
+        return _fit(subject)
     if isinstance(subject, Case):
         return _case(subject)
     return _solution(subject) if isinstance(subject, Solution) else _evaluation(subject)
@@ -52,8 +55,9 @@ def _solution(solution: Solution) -> str:
         f"{case.name}: {solution.status.replace('_', ' ')} after {solution.seconds:.2f} s "
         f"({solution.method}, {solution.solver})"
     )
+    total = "Worst-case total, at most" if solution.robust else "Its own total, not robust"
     costs: dict[str, float | None] = {k.title(): v for k, v in (solution.costs or {}).items()}
-    costs |= {"Worst-case total, at most": solution.total_cost, "Lower bound": solution.lower_bound}
+    costs |= {total: solution.total_cost, "Lower bound": solution.lower_bound}
     facts = {f"{name}, $": money(cost) for name, cost in costs.items() if cost is not None}
     facts["Gap"], agents = percent(nan if solution.gap is None else solution.gap), ""
     if solution.decision and case.agents.names:
@@ -62,6 +66,18 @@ def _solution(solution: Solution) -> str:
             max_rows=ROWS, float_format=lambda x: number(x, 4), index_names=False
         )
     return _page(title, facts, filter(None, [solution.message]), agents)
+
+
+def _fit(fit: Fit) -> str:
+    found, agents = fit.to_dict(), fit.to_frames()["agents"]
+    sizes = {"width": "Width", "budget_space": "Spatial budget", "budget_time": "Temporal budget"}
+    facts = {
+        title: f"{number(found[key])}, against Lemma 3's {number(found['lemma3'][key])}"
+        for key, title in sizes.items()
+    }
+    table = agents.to_html(max_rows=ROWS, float_format=number, index_names=False)
+    texts = [f"{kind}: {text:.400}" for kind in ("warning", "note") for text in found[f"{kind}s"]]
+    return _page(f"{found['case']}, fitted on {count(found['days'], 'day')}", facts, texts, table)
 
 
 def _evaluation(evaluation: Evaluation) -> str:

@@ -1,15 +1,15 @@
 """`--set` and `--agents`: keys of case.toml, the variance multiple, and single cells of tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from rgd_core import limits
 from rgd_core.case import Case
-from rgd_core.errors import WARNING, InputError, suggestion
+from rgd_core.errors import InputError, suggestion
 from rgd_core.first_stage.commitment import owed, was_on
-from rgd_core.io.folders.settings import READING_KEYS, read_overrides
+from rgd_core.io.folders.settings import READING_KEYS, idle_probabilities, read_overrides
 from rgd_core.io.folders.validation import parts, validate
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names, clean
@@ -44,7 +44,7 @@ def adjust(
         valid["period_hours"] = 1.0
     dearer = valid.pop("prediction_cost_multiple", 1.0)
     given, case = case, replace(case, notes=notes, **valid)
-    case = replace(case, notes=(*case.notes, *_idle_probabilities(given, case)))
+    case = replace(case, notes=(*case.notes, *idle_probabilities(vars(given), vars(case))))
     if dearer != 1:
         agents_m = replace(case.agents, prediction_cost=dearer * case.agents.prediction_cost)
         own = float(f"{dearer * case.prediction_cost:.15g}")
@@ -58,17 +58,6 @@ def adjust(
     ):
         validate(case)
     return case if agents is None else case.first_agents(agents)
-
-
-def _idle_probabilities(given: Case, case: Case) -> Iterator[str]:
-    """A fitted set keeps its size when δ or ξ is set, which a sweep must not hide."""
-    for key, sizes in (("delta", ("width",)), ("xi", ("budget_space", "budget_time"))):
-        kept = all(getattr(given, k) == getattr(case, k) is not None for k in sizes)
-        if kept and getattr(given, key) != getattr(case, key):
-            yield (
-                f"{WARNING}Setting {key} leaves the case's own {' and '.join(sizes)} unchanged. "
-                f"Fit the case again at that {key}, or set {' and '.join(sizes)} to none."
-            )
 
 
 def _without(case: Case, part: str) -> Case:

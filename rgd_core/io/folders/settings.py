@@ -1,7 +1,7 @@
 """The keys of case.toml, and the overrides of `--set`."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from rgd_core import limits
 from rgd_core.case import FORMAT_2, HOURS_ROUNDING
-from rgd_core.errors import InputError, refuse_newer, suggestion
+from rgd_core.errors import WARNING, InputError, refuse_newer, suggestion
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import clean, defect
 from rgd_core.io.tables.numerals import finite_number
@@ -168,7 +168,19 @@ def complete_settings(
                 if key not in own and key not in overrides:
                     findings.fault(path, f"key '{key}': is missing")
     settings |= read_overrides(overrides, path, findings)
+    findings.notes.extend(idle_probabilities(table or {}, settings))
     return {key: value for key, value in settings.items() if value is not None}
+
+
+def idle_probabilities(before: Mapping[str, object], after: Mapping[str, object]) -> Iterator[str]:
+    """A set of a given size keeps it when δ or ξ is overridden, which a sweep must not hide."""
+    for key, sizes in (("delta", ("width",)), ("xi", ("budget_space", "budget_time"))):
+        kept = all(before.get(size) == after.get(size) is not None for size in sizes)
+        if kept and before.get(key) != after.get(key):
+            yield (
+                f"{WARNING}Setting {key} leaves the case's own {' and '.join(sizes)} unchanged. "
+                f"Fit the case again at that {key}, or set {' and '.join(sizes)} to none."
+            )
 
 
 def read_overrides(overrides: Mapping[str, object], of: str, findings: Findings) -> dict[str, Any]:

@@ -81,8 +81,11 @@ def read_timeline(table: Table, agents: Names, complete: bool, period: int, star
     spread = np.full((len(moments), len(agents.names)), np.nan)
     spread.ravel()[cell] = given
     twice = _settle_repeats(table, times, spread, cell, given, row, wall, step)
-    if days := sorted({moment(time)[:10] for time in (*wall[twice], *wall[late] - DAY)}):
-        text = f"the clocks change on {some(days)}, and the extra hour is left out"
+    changes = [*wall[twice], *wall[late] - DAY]
+    if offset is None and len(skips := moments[:-1][np.diff(moments) == step + 60] + step):
+        changes += [*skips[clocks.short_days(skips // DAY * DAY, None)]]
+    if days := sorted({moment(time)[:10] for time in changes}):
+        text = f"the clocks change on {some(days)}; a skipped or repeated hour is left out"
         table.findings.note(table.path, text)
     return Timeline(
         table, step, wall[rows[first]], None if offset is None else offset[rows[first]], spread

@@ -10,7 +10,7 @@ import pandas as pd
 from rgd_core.arrays import Floats
 from rgd_core.case import Agents, Case
 from rgd_core.errors import InputError
-from rgd_core.fitting.fit import fit
+from rgd_core.fitting.fit import fit_history
 from rgd_core.history import History
 from rgd_core.io.importers import rts_fleet, rts_published
 from rgd_core.io.importers.rts_data import RtsData, data_folder, read_rts
@@ -95,7 +95,7 @@ def rts_gmlc_case(
         ) from None
     if fitted:
         notes = tuple(note for note in case.notes if note != _VARIANCE_NOTE)
-        case = fit(replace(case, delta=fitted, xi=fitted, notes=notes), earlier).case
+        case = fit_history(replace(case, delta=fitted, xi=fitted, notes=notes), earlier).case
     name = f"rts-gmlc-{start:%Y-%m-%d}{'-published' * bool(published)}{'-fitted' * bool(fitted)}"
     case = replace(case, name=f"{name}-seed{seed}" if seed else name)
     return _priced(case, price) if price else case

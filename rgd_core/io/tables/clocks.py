@@ -29,9 +29,19 @@ def offsets(wall: Ints, zone: tzinfo) -> Ints:
 
 def repeated(wall: Ints, zone: tzinfo | None) -> Bools:
     """[R] The times that the clocks show twice, in a zone or in any that is known."""
-    zones = [zone] if zone else map(ZoneInfo, _ZONES)
-    twice: Bools = np.any([np.greater(*offsets(wall, one)) for one in zones], axis=0)
+    twice: Bools = np.any([np.greater(*offsets(wall, one)) for one in _known(zone)], axis=0)
     return twice
+
+
+def short_days(midnight: Ints, zone: tzinfo | None) -> Bools:
+    """[R] The same for the days on which the clocks skip an hour."""
+    ends = ((offsets(midnight + k, one)[0] for k in (-1, DAY)) for one in _known(zone))
+    short: Bools = np.any([before < after for before, after in ends], axis=0)
+    return short
+
+
+def _known(zone: tzinfo | None) -> list[tzinfo]:
+    return [zone] if zone else list(map(ZoneInfo, _ZONES))
 
 
 def unbroken(
@@ -43,7 +53,7 @@ def unbroken(
     """
     wall = midnight + time
     again = _again(wall, group)
-    for one in [zone] if zone else map(ZoneInfo, _ZONES):
+    for one in _known(zone):
         if np.ptp(offsets(np.arange(wall.min() - DAY, wall.max() + 2 * DAY, DAY)[:400], one)) == 0:
             continue
         for shift in (0, step, -step):  # for stamps at either end of a period

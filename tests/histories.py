@@ -1,0 +1,65 @@
+"""Simulated histories whose truth is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rgd_core import load_case
+from rgd_core.history import History
+
+HOURS = np.arange(24)
+# [T, I] The true σ of bus5's five agents: flat, two daily waves, a step, and none at night.
+SIGMA = np.column_stack(
+    [
+        np.full(24, 20.0),
+        12 + 6 * np.sin(HOURS * np.pi / 12),
+        15 + 5 * np.cos(HOURS * np.pi / 6),
+        np.where((HOURS > 7) & (HOURS < 18), 30.0, 10.0),
+        np.where((HOURS > 5) & (HOURS < 19), 8.0, 0.0),
+    ]
+)
+ACCURACY = np.array([0.8, 0.5, 0.3, 0.9, 0.6])
+
+
+def bus5(**keys):
+    """With predictions that are taken as they are."""
+    case = load_case("bus5", overrides=keys)
+    return replace(case, agents=replace(case.agents, prediction_offset=np.zeros(5)))
+
+
+def standard(rng, days, time=0.0, shared=0.0, tails=None):
+    """[D, 24, 5] Errors of variance 1: autoregressive, and Student's with a scale for each day."""
+    z = np.sqrt(1 - shared) * rng.normal(size=(days * 24, 5))
+    z += np.sqrt(shared) * rng.normal(size=(days * 24, 1))
+    for k in range(1, len(z)):
+        z[k] = time * z[k - 1] + np.sqrt(1 - time**2) * z[k]
+    z = z.reshape(days, 24, 5)
+    return z if tails is None else z * np.sqrt((tails - 2) / rng.chisquare(tails, (days, 1, 5)))
+
+
+def simulated(seed, days, **kind):
+    """Under A1, with the accuracies `ACCURACY`."""
+    rng, names = np.random.default_rng(seed), load_case("bus5").agents.names
+    forecast = 300 + 60 * np.sin(HOURS[:, None] / 4 + rng.uniform(0, 6, (days, 1, 5)))
+    actual = forecast + SIGMA * standard(rng, days, **kind)
+    noise = SIGMA * np.sqrt(1 / ACCURACY - 1) * standard(rng, days, **(kind | {"shared": 0.0}))
+    first = pd.Timestamp("2024-01-01").toordinal()
+    return History("simulated", names, first + np.arange(days), forecast, actual, actual + noise)
+
+
+def frames(history, start="2024-01-01", zone=None):
+    """Its tables, with a row for each hour that passes."""
+    times = pd.date_range(start, periods=24 * len(history.days), freq="h", tz=zone, name="time")
+    return {
+        key: pd.DataFrame(values.reshape(-1, 5).round(4), times, list(history.agents))
+        for key in ("forecast", "actual", "prediction")
+        if (values := getattr(history, key)) is not None
+    }
+
+
+def saved(folder, tables):
+    folder.mkdir(exist_ok=True)
+    for key, frame in tables.items():
+        frame.to_csv(folder / f"{key}.csv")
+    return folder
