@@ -20,13 +20,16 @@ SECTIONS = {
     "start-up": ("commands:start_up", "rgd --help, rgd status and import rgd"),
     "paper": ("commands:paper", "the campaign of make run"),
     "harness": ("harness:tables", "the cost of a task, and more ranks"),
+    "fit": ("history:fit", "a year of hourly history for 100 agents"),
+    "trials": ("history:trials", "1,000 trials without foresight on bus5"),
+    "year": ("history:year", "the back-test of RTS-GMLC's year, for half an hour"),
     "rts": ("beside_release:rts", "four days of RTS-GMLC, with and without purchases"),
     "commitment": ("commitment:commitment", "the same days as published, beside PyPSA"),
     "threads": ("beside_release:threads", "solves of a minute, on one thread and on two"),
     "grids": ("beside_release:grids", "300 to 9,241 buses, for an hour or so"),
     "frontier": ("commands:frontier", "the campaign of rgd run frontier, for up to two hours"),
 }
-ONLY_WHEN_NAMED = ("commitment", "grids", "frontier")
+ONLY_WHEN_NAMED = ("commitment", "grids", "frontier", "year")
 BESIDE_RELEASE = [name for name, (path, _) in SECTIONS.items() if path.startswith("beside_release")]
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -40,9 +40,9 @@ def start_up() -> Iterator[Table]:
 
 def paper() -> Iterator[Table]:
     """What `make run` does after the install."""
-    with _campaign("paper", ranks=2) as (seconds, campaign):
-        solves = campaign.solves
-        peak = float(np.nanmax([task.peak_memory_mb for task in campaign.tasks]))
+    with campaign("paper", ranks=2) as (seconds, results):
+        solves = results.solves
+        peak = float(np.nanmax([task.peak_memory_mb for task in results.tasks]))
     statuses = ", ".join(f"{n} {status}" for status, n in Counter(s.status for s in solves).items())
     met = seconds <= 300 and peak <= 500 and all(s.status != "failed" for s in solves)
     row = [statuses, figure(seconds), figure(peak), verdict(met)]
@@ -55,8 +55,8 @@ def paper() -> Iterator[Table]:
 
 def frontier(job: str = "frontier") -> Iterator[Table]:
     """The job `frontier`, for up to ten minutes a case."""
-    with _campaign(job, ranks=1) as (_, campaign):
-        trials = [trial for trial in join([campaign]).trials if not trial.reference]
+    with campaign(job, ranks=1) as (_, results):
+        trials = [trial for trial in join([results]).trials if not trial.reference]
     rows = [
         {
             "Case": trial.best.case,
@@ -76,10 +76,10 @@ def frontier(job: str = "frontier") -> Iterator[Table]:
 
 
 @contextmanager
-def _campaign(job: str, ranks: int) -> Iterator[tuple[float, Campaign]]:
+def campaign(job: str, ranks: int) -> Iterator[tuple[float, Campaign]]:
     """A job's wall time, and its results."""
     with TemporaryDirectory() as out:
         # A failed task is a row of the table, and no reason to lose the others.
         seconds, _ = time_command("run", job, "--out", out, "--ranks", ranks, allowed=(0, 1))
-        with open_campaigns([Path(out, "results.h5")]) as [campaign]:
-            yield seconds, campaign
+        with open_campaigns([Path(out, "results.h5")]) as [results]:
+            yield seconds, results

@@ -170,6 +170,12 @@ def contracted(case: Case, accuracy: Floats) -> Case:
     return replace(case, agents=left).with_predictions(centre, agents.actual)
 
 
+def certain(case: Case) -> Case:
+    """The case in which every forecast comes true."""
+    left = contracted(case, np.zeros(len(case.agents.names)))
+    return replace(left, agents=replace(left.agents, variance=0 * left.agents.variance))
+
+
 def sheddable(case: Case) -> Bools:
     """[T, I] The loads that can be shed: those that no accuracy's interval takes below zero.
 

@@ -140,7 +140,8 @@ def _coverage_table(found: dict[str, Any]) -> Table:
     columns += [Column(key.capitalize(), key, _percent) for key in ("promised", "observed")]
     note = (
         "An interval is tried for each agent and period, the spatial budget for each period, and "
-        "the temporal one for each agent and day. The CSV file has the other levels too."
+        "the temporal one for each agent and day. Where min or max cuts an interval short, a "
+        "deviation uses up the budgets faster, as it does in a solve. The CSV has other levels."
     )
     columns.append(Column("± at 95%", "margin", percent))
     return Table("coverage", "Coverage on days left out", note, columns, rows, records)

@@ -46,7 +46,7 @@ def fit(
 
     if os.path.exists(out / "report.html"):
         raise InputError(f"{out / 'report.html'}: already exists, and is not overwritten")
-    case = load_case(source, agents=agents, overrides=assignments("--set", settings))
+    case = load_case(source, agents=agents, overrides=assignments("--set", settings), unfitted=True)
     found = fit_history(case, load_history(history, case).before(None, days))
     write_case(found.case, out)
     with house_style():

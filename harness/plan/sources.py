@@ -50,9 +50,8 @@ def section_cases(section: Section, own: bool) -> Iterator[tuple[Case, Fields, H
                 if source.make:
                     whole = _make(source.make, arguments, folder)
                 else:
-                    whole = load_case(
-                        arguments["name"] if own else _locate(arguments["name"], folder)
-                    )
+                    place = arguments["name"] if own else _locate(arguments["name"], folder)
+                    whole = load_case(place, unfitted=bool(table.fit))
             if any(MULTIPLE in keys for keys in table.set) and not prediction_costs(whole).any():
                 say(f"warning: {whole.name}: its m is 0, so every {MULTIPLE} gives the same case")
             size = len(whole.agents.names)

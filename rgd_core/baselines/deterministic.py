@@ -11,22 +11,17 @@ from rgd_core.ccg.loop import mapping
 from rgd_core.constraints import QUANTITIES, Constraints
 from rgd_core.decision import Status
 from rgd_core.run import Run
-from rgd_core.uncertainty import contracted
+from rgd_core.uncertainty import certain
 
 
 def deterministic(case: Case, run: Run) -> Status:
     """Its cost is that of the first stage, and of any redispatch at the forecast."""
     run.robust = False
-    certain = contracted(case, np.zeros(len(case.agents.names)))
-    reserve = requirement(certain, **run.options)
-    rule = _constraints(case, np.array([reserve, np.minimum(reserve, _footroom(certain))]))
-    certain = replace(
-        certain,
-        agents=replace(certain.agents, variance=0 * certain.agents.variance),
-        constraints=case.constraints.joined(rule) if case.constraints else rule,
-    )
+    plain, reserve = certain(case), requirement(case, **run.options)
+    rule = _constraints(case, np.array([reserve, np.minimum(reserve, _footroom(plain))]))
+    rules = case.constraints.joined(rule) if case.constraints else rule
     try:
-        return mapping(certain, run)
+        return mapping(replace(plain, constraints=rules), run)
     finally:  # what was proven is of the forecast alone
         run.decision = run.decision and replace(run.decision, certificate=None)
         run.worst_case = None

@@ -7,7 +7,6 @@ sorted by their net injection into a few groups, and each group's mean cost gets
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,18 +14,20 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.diagnosis import explain_infeasibility
+from rgd_core.ccg.loop import TOO_FAR_APART
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.tree import Node
 from rgd_core.decision import Decision, Status
+from rgd_core.errors import PrecisionError
 from rgd_core.evaluation.period import PeriodLP
 from rgd_core.evaluation.sampling import Sampling, draw
 from rgd_core.first_stage.stage import first_stage_cost
 from rgd_core.redispatch import redispatch
 from rgd_core.run import Run
 from rgd_core.simplex import solve_lazily
-from rgd_core.uncertainty import contracted
+from rgd_core.uncertainty import certain
 
 SCENARIOS = 100
 SEED = 1_000_003  # far from the seeds of evaluations, which must not meet the same scenarios
@@ -43,11 +44,18 @@ def stochastic(case: Case, run: Run) -> Status:
         nothing = np.zeros(len(case.agents.names))
         scenarios = draw(case, nothing, Sampling(around="centre", seed=seed), count)
         average = SampleAverage(case, scenarios, run)
+    try:
+        return _search(case, average, run)
+    except PrecisionError as error:
+        run.message = f"{TOO_FAR_APART}: {error}"
+        return "optimal" if run.closed else "uncertified"
+
+
+def _search(case: Case, average: "SampleAverage", run: Run) -> Status:
+    """The relaxation, and then each commitment that a MILP over the cuts so far proposes."""
     master, tried = average.master, set[bytes]()
     if not average.converge(relaxed=True):
-        certain = contracted(case, nothing)
-        agents = replace(certain.agents, variance=0 * certain.agents.variance)
-        explain_infeasibility(replace(certain, agents=agents), run)
+        explain_infeasibility(certain(case), run)
         return "infeasible"
     binaries = master.integers.columns[: master.integers.binaries]
     while len(binaries) and not run.closed:

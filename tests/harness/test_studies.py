@@ -1,6 +1,7 @@
 """Trials, baselines, histories and back-tests as jobs, from the job file to the report."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,8 @@ from rgd.harness.plan.planner import make_plan
 from tests.analysis.helpers import Contents, exported
 from tests.harness.helpers import array, run_here, write_job
 from tests.histories import frames, saved, simulated
-from tests.rgd_core.io.helpers import assert_same
+from tests.rgd_core.io.helpers import assert_same, rows_of
+from tests.support import ROOT
 from tests.support import rgd as command
 
 TRIALS = """
@@ -144,7 +146,10 @@ def test_bad_tables(table, message, tmp_path):
 
 def test_the_command_fit_writes_the_case_that_python_gives_and_a_report(tmp_path):
     history, out = saved(tmp_path / "past", frames(past())), tmp_path / "fitted"
-    done = command("fit", "bus5", "--history", history, "--out", out, "--json", check=True)
+    case = shutil.copytree(ROOT / "rgd_core" / "cases" / "bus5", tmp_path / "case")
+    rows = [row[:3] + row[4:] for row in rows_of(case / "agents.csv")]  # with no variance
+    (case / "agents.csv").write_text("\n".join(map(",".join, rows)))
+    done = command("fit", case, "--history", history, "--out", out, "--json", check=True)
     found = rgd.fit(rgd.load_case("bus5"), frames(past()))
     assert_same(rgd.load_case(out), found.case)
     assert json.loads(done.stdout) == found.to_dict()

@@ -66,10 +66,13 @@ def generator_layout(version: int, curves: bool) -> Layout:
     return replace(GENERATORS, optional=GENERATORS.optional * (version > 1), empty=empty)
 
 
-def agent_layout(version: int) -> Layout:
-    """Format 1 has no columns that calibrate a prediction."""
-    known = (key for key in AGENTS.optional if version > 1 or key not in AGENT_COLUMNS)
-    return replace(AGENTS, optional=tuple(known))
+def agent_layout(version: int, unfitted: bool) -> Layout:
+    """Format 1 has no columns that calibrate a prediction. A case to fit needs no variance."""
+    known = tuple(key for key in AGENTS.optional if version > 1 or key not in AGENT_COLUMNS)
+    if unfitted:
+        empty = {**AGENTS.empty, "variance": 0.0}
+        return replace(AGENTS, numbers=(), optional=("variance", *known), empty=empty)
+    return replace(AGENTS, optional=known)
 
 
 def labels(table: Table, key: str) -> list[str]:

@@ -27,13 +27,18 @@ _DEFAULTS = {"variance": "keep agents.csv's variance", "commitment": "are always
 
 
 def load_case(
-    source: str | Path, *, agents: int | None = None, overrides: Mapping[str, object] | None = None
+    source: str | Path,
+    *,
+    agents: int | None = None,
+    overrides: Mapping[str, object] | None = None,
+    unfitted: bool = False,
 ) -> Case:
     """Read a case from its folder, its case.toml or a built-in name.
 
     `agents` keeps the first so many. `overrides` replaces keys of case.toml, and may hold
     `variance_multiple`, `prediction_cost_multiple`, `without`, and cells such as
-    `generators.g1.cost`. Raises `InputError`, with every fault found on a line of its own.
+    `generators.g1.cost`. If the case is `unfitted`, a variance that is left out is 0.
+    Raises `InputError`, with every fault found on a line of its own.
     """
     path, findings = find_settings(source), Findings()
     known = Spellings(path.parent)
@@ -45,19 +50,19 @@ def load_case(
     later = {key: keys[key] for key in (*MULTIPLES, "without") if key in settings}
     settings = {key: value for key, value in settings.items() if key not in later}
     with findings.reading(path.parent):
-        if case := read_case(folder, settings):
+        if case := read_case(folder, settings, unfitted):
             log_warnings(case.notes)
             return adjust(case, agents=agents, overrides=cells | later)
     raise findings.failure()
 
 
-def read_case(folder: Folder, settings: dict[str, Any]) -> Case | None:
+def read_case(folder: Folder, settings: dict[str, Any], unfitted: bool = False) -> Case | None:
     """The case in some tables, unless the folder's findings hold a fault."""
     findings = folder.findings
     folder.require("generators", "agents")
     layout = elements.generator_layout(settings.get("format", 1), "cost_curves" in folder.files)
     unit_table, link_table = folder.open("generators", layout), folder.open("links", elements.LINKS)
-    agent_table = folder.open("agents", elements.agent_layout(settings.get("format", 1)))
+    agent_table = folder.open("agents", elements.agent_layout(settings.get("format", 1), unfitted))
     grid = None
     if "network" in settings:
         grid = read_grid(folder, settings.pop("network"))
@@ -197,5 +202,5 @@ def _check_variance(folder: Folder, table: Table, variance: Floats, series: Seri
         with folder.findings.reading(table.path):
             for index in np.flatnonzero(np.isinf(variance)).tolist():
                 if index not in covered:
-                    cause = "is empty or infinite, and variance.csv does not give it"
+                    cause = "is empty or infinite, and variance.csv does not give it; `rgd fit` can"
                     table.fault(index, "variance", cause)

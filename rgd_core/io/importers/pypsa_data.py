@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ def load_network(source: Any, name: str) -> Any:
     """A copy of a network, or the one in a netCDF file or a folder of CSV files."""
     pypsa = optional_module("pypsa", "pypsa", name)
     if isinstance(source, pypsa.Network):
-        return source
+        return _copy(source)
     if not isinstance(source, str | Path):
         raise InputError(f"{name}: expected a pypsa.Network or a path, not {type(source).__name__}")
     path = Path(source)
@@ -53,6 +54,11 @@ def load_network(source: Any, name: str) -> Any:
         raise InputError(f"{name}: PyPSA cannot read it ({cause})") from None
     finally:
         logger.setLevel(level)
+
+
+def _copy(network: Any) -> Any:
+    """Reading adds columns to a network. A solver's model cannot be copied, and is left out."""
+    return deepcopy(network, {id(model): None} if (model := vars(network).get("_model")) else {})
 
 
 def _check_size(path: Path, name: str) -> None:

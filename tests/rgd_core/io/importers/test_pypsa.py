@@ -151,3 +151,10 @@ def test_what_cannot_be_modelled_is_refused(tmp_path):
     os.truncate(tmp_path / "bad.nc", 2**31)
     refused("larger than the limit", tmp_path / "bad.nc")
     refused("neither a .nc file nor a folder", tmp_path)
+
+
+def test_the_users_own_network_is_left_as_it_was():
+    network = random_network(0)
+    before = network.lines.copy()
+    rgd.pypsa_case(network)
+    pd.testing.assert_frame_equal(network.lines, before)

@@ -14,9 +14,11 @@ from rgd_core.errors import InputError
 from rgd_core.io import write_case
 from rgd_core.io.importers import rts_gmlc, rts_gmlc_case
 from rgd_core.io.importers.rts_data import data_folder, hourly, read_rts, source_table
+from rgd_core.uncertainty import payment
 from tests.grids import differences, needs
 
 pytestmark = needs("dispatches_data")
+KINDS = ("DAY_AHEAD", "REAL_TIME")
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +34,7 @@ def column(file, name):
 
 
 def test_series_and_variances_are_those_of_the_files(case):
-    forecast, actual = (column(f"{kind}_wind", "303_WIND_1") for kind in ("DAY_AHEAD", "REAL_TIME"))
+    forecast, actual = (column(f"{kind}_wind", "303_WIND_1") for kind in KINDS)
     agents, i = case.agents, case.agents.names.index("wind-303")
     assert agents.forecast[:, i] == pytest.approx(forecast[40], abs=1e-3)
     assert agents.actual[:, i] == pytest.approx(actual[40], abs=1e-3)
@@ -50,12 +52,33 @@ def test_night_has_no_variance_and_other_hours_have_a_floor(case):
     assert variance[variance > 0].min() >= (0.01 * case.agents.max[solar]) ** 2 - 1e-3
 
 
-def test_the_days_own_outcome_reaches_only_actuals_and_predictions(case, monkeypatch):
-    data = read_rts(data_folder(None))
+def test_the_real_time_load_is_a_multiple_of_the_forecast_and_counts_as_no_error(case):
+    for area, multiple in zip("123", (0.920, 0.998, 0.994), strict=True):
+        forecast, actual = (column(f"{kind}_regional_[Ll]oad", area) for kind in KINDS)
+        assert np.median(actual / forecast) == pytest.approx(multiple, abs=1e-3)
+    agents, loads = case.agents, ~case.agents.renewable
+    assert (agents.actual == agents.forecast)[:, loads].all()
+    assert not agents.variance[:, loads].any() and not agents.max_accuracy[loads].any()
+    assert any("holds no forecast error" in note for note in case.notes)
+
+
+def test_a_price_is_paid_for_each_mw_of_a_plants_rating():
+    case = rts_gmlc_case(day="2020-07-06", fitted=0.9, price=2)
+    agents = case.agents
+    expected = np.where(agents.renewable, 2 * agents.max, 0)
+    assert payment(case, np.full(10, 0.8)) == pytest.approx(expected, rel=1e-5)
+    assert case.delta == 0.9 and 1.5 < case.width < 2.3
+    assert agents.max_accuracy[agents.renewable] == pytest.approx(0.8, abs=0.08)
+
+
+@pytest.mark.parametrize("fitted", [None, 0.95])
+def test_the_days_own_outcome_reaches_only_actuals_and_predictions(fitted, monkeypatch):
+    data, case = read_rts(data_folder(None)), rts_gmlc_case(day="2020-02-10", fitted=fitted)
     changed = data.real_time.copy()
     changed.loc["2020-02-10":] *= 0.5
     monkeypatch.setattr(rts_gmlc, "read_rts", lambda _: replace(data, real_time=changed))
-    assert differences(rts_gmlc_case(day="2020-02-10"), case) == ["prediction", "actual"]
+    other = rts_gmlc_case(day="2020-02-10", fitted=fitted)
+    assert differences(other, case) == ["prediction", "actual"]
 
 
 def test_a_day_survives_its_folder_and_solves(tmp_path):
