@@ -107,9 +107,9 @@ def money(value: float, beside: float = 0.0) -> str:
     return f"{value:z,.{0 if max(abs(value), beside) >= 1e4 else 2}f}".replace("-", "−")
 
 
-def dollars(value: float) -> str:
+def dollars(value: float, beside: float = 0.0) -> str:
     """Money in a sentence."""
-    return ("−$" if value < 0 else "$") + money(abs(value))
+    return ("−$" if value < 0 else "$") + money(abs(value), beside)
 
 
 def percent(share: float, digits: int = 2) -> str:

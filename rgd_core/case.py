@@ -97,7 +97,7 @@ class Case(Viewable):
     availability: Annotated[Floats | None, Quantity("MW", empty=np.inf, series=True)] = None
     links: Links | None = None
     storage: Storage | None = None
-    start_hour: float | None = None  # the time of day at which period 1 starts; None for midnight
+    start_hour: float | None = None  # the time of day at which period 1 starts, for a history
     time_correlation: float | None = None  # of drawn errors, from one period to the next
     agent_correlation: float | None = None  # and between any two agents; None for 0
 

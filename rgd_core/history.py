@@ -21,6 +21,7 @@ class History:
     actual: Floats = field(repr=False)
     prediction: Floats | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)  # what the reader left out or assumed
+    start: int = field(default=0, repr=False)  # of each day, in minutes after midnight
 
     def __getitem__(self, days: Bools | Ints | slice) -> "History":
         return replace(

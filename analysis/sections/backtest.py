@@ -11,7 +11,14 @@ from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import SHOWN_ROWS, Column, Plot, Section, Table
 from rgd.analysis.render.style import BLACK, BLUE, COLOURS, GREEN, GREY, VERMILION
 from rgd.analysis.sections import backtest_methods as arms
-from rgd.analysis.sections.common import CASE, FEATURED, preference, shortfall_price, synthetic
+from rgd.analysis.sections.common import (
+    CASE,
+    FEATURED,
+    PREDICTIONS,
+    preference,
+    shortfall_price,
+    synthetic,
+)
 from rgd.analysis.statistics import Estimate, over_days
 from rgd.analysis.text import count, dollars, listing, money, number, percent, setting
 
@@ -44,19 +51,12 @@ def sections(joined: Joined) -> Iterator[Section]:
         complete = [d for d in days if math.isfinite(sum(d[f"realised_cost_{s}"] for s in SIDES))]
         total = _total(complete) if complete else None
         figure = _figure if len(complete) <= DRAWN else _running_total
-        made = synthetic(series[0][0], "predictions are|series")
-        opening = f"{names[key]}, w" if names[key] else "W"
+        made = synthetic(series[0][0], PREDICTIONS)
+        opening = f"With {'synthetic' if made else 'the given'} predictions"
         yield Section(
             "Back-test" + f": {names[key]}" * bool(names[key]),
             [_table(days, total), *([figure(complete)] if len(complete) > 1 else [])],
-            [
-                _finding(
-                    opening + f"ith {'synthetic' if made else 'the given'} predictions",
-                    days,
-                    complete,
-                    total,
-                )
-            ],
+            [_finding(opening, days, complete, total)],
             intro=rest * (len(tested) > FEATURED),
         )
     for keys in list(grouped(tested, lambda key: key[1]).values())[:FEATURED]:
@@ -186,7 +186,8 @@ def _finding(
     text = "No case has a result both with and without purchases."
     if total:
         saved = {part: float(np.mean(_savings(complete, part))) for part in arms.PARTS}
-        parts = [f"{dollars(v)} on {k}" for k, v in saved.items() if math.isfinite(v)]
+        whole = abs(total["realised_cost_with"]) / len(complete)
+        parts = [f"{dollars(v, whole)} on {k}" for k, v in saved.items() if math.isfinite(v)]
         prices = sorted({day["shortfall_price"] for day in complete})
         price = " to ".join(dict.fromkeys(map(setting, (prices[0], prices[-1]))))
         price = f"{price} $/MWh" if math.isfinite(prices[0]) else "the default price"

@@ -9,9 +9,9 @@ import numpy as np
 
 from rgd.analysis.data.trials import Trial, describe, grouped
 from rgd.analysis.render.document import Column, Section, Table
-from rgd.analysis.sections.common import METHOD, interval, shortfall_price
+from rgd.analysis.sections.common import METHOD, PREDICTIONS, interval, shortfall_price, synthetic
 from rgd.analysis.statistics import over_days
-from rgd.analysis.text import count, dollars, listing, money, number, percent, setting
+from rgd.analysis.text import count, dollars, money, number, percent, setting
 
 PARTS = ("energy", "reserve", "payments", "redispatch", "shortfall")
 COVERAGE = {
@@ -57,7 +57,7 @@ def sections(studies: Mapping[str, list[Trial]]) -> Iterator[Section]:
                     series = (f"agents/{name}" for name in ("forecast", "actual"))
                     day[key] = b"".join(trial.data[k].tobytes() for k in series if k in trial.data)
             known = (t for t in own if t.best.decided and math.isfinite(t.best.realised_cost))
-            name = ", ".join(filter(None, [method, study]))
+            name = f"{method} [{study}]" if study else method
             arms[name] = {day[trial.best.case_id]: trial for trial in known}
     first = next(iter(arms.values()))
     common = [key for key in first if all(key in days for days in arms.values() if days)]
@@ -65,17 +65,16 @@ def sections(studies: Mapping[str, list[Trial]]) -> Iterator[Section]:
         return
     rows = [_row(name, days, common, first) for name, days in arms.items()]
     base, *others = (row for row in rows if row["days"])
-    against = listing(
-        (
-            f"{row['method']} ${interval((abs(row['difference']), row['difference_margin']))} "
-            + ("more" if row["difference"] >= 0 else "less")
-            for row in others
-        ),
-        8,
+    against = "; ".join(
+        f"{row['method']} ${interval((abs(row['difference']), row['difference_margin']))} "
+        + ("more" if row["difference"] >= 0 else "less")
+        for row in others[:8]
     )
+    made = synthetic(first[common[0]], PREDICTIONS)
     finding = (
-        f"On the {count(len(common), 'day')} that every method decided, {base['method']} realises "
-        f"{dollars(base['realised_cost'])} a day; {against}."
+        f"On the {count(len(common), 'day')} that every method decided"
+        f"{', with synthetic predictions' * made}, {base['method']} costs "
+        f"{dollars(base['realised_cost'])} a day at the actual values; {against}."
     )
     yield Section("Back-test of every method", _tables(rows, len(common)), [finding])
 

@@ -17,6 +17,7 @@ CASE, METHOD = Column("Case", "case"), Column("Method", "method")
 OUTCOME = Column("Outcome", "outcome")
 SIZE = [Column(key.title(), key, setting) for key in ("buses", "agents", "periods")]
 GAP_SHARE = Column("Gap / cost of uncertainty", "gap_share", percent)
+PREDICTIONS = "predictions are|series"  # in a note that calls them synthetic
 SYNTHETIC = " Parts of this case are synthetic, as its assumptions say."
 
 _BUILT_IN = (
@@ -75,8 +76,9 @@ def shortfall_price(trial: Trial) -> float:
 
 def looks(variants: Sequence[str], *, marker: bool = True) -> dict[str, dict[str, Any]]:
     """A look for each method. A built-in one has the same in every figure."""
-    plain = {name: name.removesuffix(" (not robust)") for name in variants}
-    places = {name: _BUILT_IN.index(own) for name, own in plain.items() if own in _BUILT_IN}
+    plain = {name: re.sub(r" \(.*not robust\)$", "", name) for name in variants}
+    first = {own: name for name, own in reversed(plain.items()) if own in _BUILT_IN}
+    places = {name: _BUILT_IN.index(own) for own, name in first.items()}
     free = (
         place for place in range(len(variants) + len(_BUILT_IN)) if place not in places.values()
     )

@@ -16,7 +16,7 @@ from rgd_core import Case, InputError
 from rgd_core.evaluation import Sampling
 from rgd_core.history import History
 from rgd_core.lp import solver_version
-from rgd_core.methods import check_case, check_settings
+from rgd_core.methods import BUILT_IN, OPTIONS, check_case, check_settings
 
 # Roughly how much longer than `mapping` a method takes. It only orders the tasks.
 EFFORT = {"mapping-kkt": 100.0, "traditional": 30.0, "no-purchase": 0.5, "deterministic": 0.1}
@@ -54,6 +54,19 @@ def case_columns(case: Case, case_id: str, overrides: Fields) -> Fields:
         "generators": len(case.generators.names),
         "agents": len(case.agents.names),
         "periods": case.periods,
+    }
+
+
+def _options_of(method: str, methods: list[str], options: Fields) -> Fields:
+    """A table's options go to those of its methods that have them. One that none has is a fault."""
+
+    def has(name: str, key: str) -> bool:
+        return name not in BUILT_IN or key in OPTIONS.get(name, ())
+
+    return {
+        key: value
+        for key, value in options.items()
+        if has(method, key) or not any(has(other, key) for other in methods)
     }
 
 
@@ -124,8 +137,7 @@ class _Planner:
     def _solve(self, section: Section, where: Fields, method: str, setting: Fields) -> Fields:
         """Add every repeat of a solve, and return the row of the first."""
         table, case_id = section.table, where["case_id"]
-        if method not in table.method:  # it is added for trials, and the options are the others'
-            setting = setting | {"options": {}}
+        setting = setting | {"options": _options_of(method, table.method, setting["options"])}
         content = digest(case_id, method, setting, section.seed, self._version(method, setting))
         size = where["periods"] * (1 + where["agents"]) ** 2 * math.sqrt(1 + where["lines"])
         words = [where["case"], f"{where['agents']} agents", method]

@@ -43,11 +43,10 @@ def _named(case: Case, which: Bools, values: Floats | None = None, form: str = "
 def on_fit(found: Estimate, sizes: Sizes, fitted: Case) -> Iterator[str]:
     """The notes that stay with the case."""
     case, history, figures = found.case, found.history, forecast_figures(found)
-    minutes = round(60 * (case.start_hour or 0))
     yield (
         f"The variances, the width and the budgets are from {len(history.days):,} days, "
-        f"{history.span}, at δ = {case.delta:g} and ξ = {case.xi:g}. Period 1 starts at "
-        f"{minutes // 60:02}:{minutes % 60:02}."
+        f"{history.span}, at δ = {case.delta:g} and ξ = {case.xi:g}. Each day starts at "
+        f"{history.start // 60:02}:{history.start % 60:02}."
     )
     for key, days in sizes.short.items():
         level = f"δ = {case.delta:g}" if key == "width" else f"ξ = {case.xi:g}"

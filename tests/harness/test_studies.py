@@ -22,6 +22,7 @@ from tests.support import rgd as command
 TRIALS = """
 method = ["mapping", "deterministic", "stochastic"]
 set = [{ delta = 0.7, xi = 0.7 }, { delta = 0.9, xi = 0.9 }]
+options = { scenarios = 20 }
 trials = { scenarios = 12, chunk = %d }
 """
 BACKTEST = """
@@ -74,7 +75,7 @@ def test_methods_that_are_not_robust_pass_and_are_marked(out):
     assert not results.solution(solves.id[~solves.robust].iloc[0]).robust
     assert {row["method"] for row in exported(out, "sweeps")} == {"mapping", "no-purchase"}
     drawn = {(row["method"], row["delta"]) for row in exported(out, "risk")}
-    assert len(drawn) == 8 and ("stochastic (not robust)", "0.9") in drawn
+    assert len(drawn) == 8 and ("stochastic (scenarios = 20, not robust)", "0.9") in drawn
     assert (out / "figures" / "risk.pdf").exists() and (out / "figures" / "trials.pdf").exists()
     assert command("compare", out, out).returncode == 0
 

@@ -20,8 +20,8 @@ Array = TypeVar("Array", Floats, Ints)
 Domain = Floats  # [C, 2] the lowest and highest angle of each curve
 CELLS = np.linspace(0.0, 1.0, 33)
 GRID_ENTRIES = 1_000_000  # features evaluated at once
-_SERIES = ("variance", "forecast", "prediction")
-_COLUMNS = ("renewable", "prediction_offset", "prediction_bias", "prediction_scale", "min", "max")
+_SERIES = ("variance", "forecast")
+_COLUMNS = ("renewable", "prediction_offset", "min", "max")
 
 
 def only(angle: Floats) -> Domain:
@@ -64,7 +64,7 @@ class Curves:
         if case.accuracy_hours:  # a block with no variance has nothing to buy
             self.highest *= sigma.any(axis=0)
         self.domain: Domain = np.column_stack([np.zeros(count), np.arcsin(np.sqrt(self.highest))])
-        self._learned = np.where(sigma > 0, agents.calibrated - agents.forecast, 0.0)
+        self._learned = np.where(sigma > 0, self._folded(given.calibrated) - agents.forecast, 0.0)
         self._offset = agents.prediction_offset * sigma
         self._width = self._folded(half_width(case, np.zeros(len(given.names))))
         low = agents.forecast + np.minimum(self._learned, 0) + np.minimum(self._offset, 0) / 2

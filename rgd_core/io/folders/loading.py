@@ -1,5 +1,6 @@
 """Read a case folder. Every file is checked, even where one that it refers to is at fault."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +24,7 @@ from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import SERIES, Series, common_periods, read_series
 from rgd_core.io.tables.table import Reader, Table
 
+START = re.compile(r"Period 1 (?:starts at|is the snapshot \S+) ([0-2][0-9]):([0-5][0-9])")
 _DEFAULTS = {"variance": "keep agents.csv's variance", "commitment": "are always on"}
 
 
@@ -54,6 +56,15 @@ def load_case(
             log_warnings(case.notes)
             return adjust(case, agents=agents, overrides=cells | later)
     raise findings.failure()
+
+
+def start_hour(case: Case) -> float:
+    """The time of day of its first period: its key, or what its reader noted, or midnight.
+
+    A note carries it so that the same figures are the same case, however periods are labelled.
+    """
+    noted = (int(found[1]) + int(found[2]) / 60 for found in map(START.match, case.notes) if found)
+    return next(noted, 0.0) if case.start_hour is None else case.start_hour
 
 
 def read_case(folder: Folder, settings: dict[str, Any], unfitted: bool = False) -> Case | None:
@@ -153,7 +164,9 @@ def read_case(folder: Folder, settings: dict[str, Any], unfitted: bool = False) 
                 f"is {case.start_hour:g}, but the timestamps start at hour {periods.start_hour:g}"
             )
             findings.fault(folder.settings, f"key 'start_hour': {cause}")
-        case = replace(case, start_hour=periods.start_hour or None)
+        notes = tuple(note for note in notes if not START.match(note))
+        if minutes := round(60 * periods.start_hour):
+            notes = (*notes, f"Period 1 starts at {minutes // 60:02}:{minutes % 60:02}.")
     case = settled(folder, case, series)
     notes = tuple(dict.fromkeys((*notes, *findings.notes)))
     return None if findings.faults else replace(case, notes=notes)

@@ -13,6 +13,7 @@ from rgd_core.case import Case
 from rgd_core.errors import InputError, log_warnings, some
 from rgd_core.history import History
 from rgd_core.io.folders.folder import Folder, find_tables
+from rgd_core.io.folders.loading import start_hour
 from rgd_core.io.folders.settings import read_reading_keys
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.history import screening
@@ -38,7 +39,7 @@ def load_history(source: HistorySource, case: Case) -> History:
         source.check(case)
         return source
     findings, name = Findings(), "history" if isinstance(source, Mapping) else str(source)
-    period, start = round(60 * case.period_hours), round(60 * (case.start_hour or 0))
+    period, start = round(60 * case.period_hours), round(60 * start_hour(case)) % DAY
     if not case.agents.names:
         raise InputError(f"{case.name}: has no agents, so a history has nothing to say of it")
     if DAY % period or not case.has_periods_of(period / 60):
@@ -65,7 +66,12 @@ def load_history(source: HistorySource, case: Case) -> History:
     notes = tuple(dict.fromkeys(findings.notes))
     log_warnings(notes)
     return History(
-        name, case.agents.names, days, notes=notes, **dict(zip(lines, series, strict=True))
+        name,
+        case.agents.names,
+        days,
+        notes=notes,
+        start=start,
+        **dict(zip(lines, series, strict=True)),
     )
 
 

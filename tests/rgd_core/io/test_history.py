@@ -155,9 +155,10 @@ def test_the_days_follow_the_cases_own_start_and_length():
             given[key].iloc[:6].set_axis(pd.date_range("2025-05-05 21:00", periods=6, freq="h"))
         )
     case = rgd.Case.from_frames(**given)
-    assert case.start_hour == 21 == rgd.Case.from_frames(**case.to_frames()).start_hour
-    history, _ = read(frames(TRUTH), case)
-    assert_allclose(history.actual[1], TRUTH.actual.reshape(-1, 5)[21:27], atol=1e-4)
+    numbered = rgd.Case.from_frames(**case.to_frames())
+    for own in (case, numbered, replace(case, notes=(), start_hour=21)):
+        history, _ = read(frames(TRUTH), own)
+        assert_allclose(history.actual[1], TRUTH.actual.reshape(-1, 5)[21:27], atol=1e-4)
     given["settings"]["start_hour"] = 5
     assert "is 5, but the timestamps start at hour 21" in faults(load=rgd.Case.from_frames, **given)
 
