@@ -39,18 +39,24 @@ class Outcomes:
         off = np.abs(self.actual - np.clip(self.centre, self.agents.min, self.agents.max))
         return np.where(self.counted, off / np.maximum(self.deviation, 1e-100), np.nan)
 
+    @cached_property
+    def _sizes(self) -> Floats:
+        """[2, D, T, I] |φ| at a width of 1 with no `min` and `max`, and with those alone."""
+        cut = cut_band(self.agents, self.centre, np.full(1, np.inf)).size(self.actual)
+        return np.where(self.counted, [self.scores, np.minimum(cut, FAR)], 0.0)
+
+    @cached_property
+    def _scales(self) -> list[Floats]:
+        """Of the two sums. One that lacks under half of its values is scaled up."""
+        due = (self.deviation > 0) | self.counted
+        counts = ((self.counted.sum(axis=axis), due.sum(axis=axis)) for axis in (2, 1))
+        return [np.where(2 * n > wanted, wanted / np.maximum(n, 1), np.nan) for n, wanted in counts]
+
     def sums(self, width: float) -> tuple[Floats, Floats]:
-        """Σ_i |φ| [D, T] and Σ_t |φ| [D, I] at a width. One that lacks under half is scaled up."""
-        band = cut_band(self.agents, self.centre, width * self.deviation)
-        size, uncertain = np.where(self.counted, band.size(self.actual), 0.0), self.deviation > 0
-        size, due = np.minimum(size, FAR), uncertain | self.counted
-
-        def along(axis: int) -> Floats:
-            seen, wanted = self.counted.sum(axis=axis), due.sum(axis=axis)
-            scaled = size.sum(axis=axis) * wanted / np.maximum(seen, 1)
-            return np.where(2 * seen > wanted, scaled, np.nan)
-
-        return along(2), along(1)
+        """Σ_i |φ| [D, T] and Σ_t |φ| [D, I] at a width, or NaN."""
+        plain, cut = self._sizes
+        size = np.clip(plain / max(width, 1e-100), cut, FAR)
+        return size.sum(axis=2) * self._scales[0], size.sum(axis=1) * self._scales[1]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import lru_cache
 from typing import get_args
 
 import numpy as np
@@ -130,7 +131,7 @@ def _check_hourly(table: Table, periods: Times, columns: list[Times]) -> None:
 
 
 def _mostly_dates(cells: list[str]) -> bool:
-    stamps = _stamps(cells[: limits.PERIODS])[0]
+    stamps = _stamps(tuple(cells[: limits.PERIODS]))[0]
     return 2 * sum(any(kind == "dated" for kind, _ in s.days) for s in stamps) > len(stamps)
 
 
@@ -146,7 +147,7 @@ def _column(table: Table, position: int, needed: bool) -> Times | None:
             if needed:
                 raise table.too_many_periods()
             return None
-    stamps, length = _stamps(list(first))
+    stamps, length = _stamps(tuple(first))
     model = next((stamp for stamp in stamps if stamp.days), stamps[0])
     ways, sound = list(model.days), True
     for label, stamp in zip(first, stamps, strict=True):
@@ -178,7 +179,8 @@ def _column(table: Table, position: int, needed: bool) -> Times | None:
     )
 
 
-def _stamps(labels: list[str]) -> tuple[list[Stamp], int | None]:
+@lru_cache(maxsize=1)  # the next table usually has the same
+def _stamps(labels: tuple[str, ...]) -> tuple[list[Stamp], int | None]:
     """Each cell's start, and the length of most if they are intervals."""
     whole = list(map(read_stamp, labels))
     intervals = list(map(read_interval, labels))
