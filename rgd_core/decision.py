@@ -32,6 +32,12 @@ class Decision:
         """[3, T, J] The `VARIABLES`."""
         return np.array([self.output, self.reserve_up, self.reserve_down])
 
+    @property
+    def mean_accuracy(self) -> Floats:
+        """[I] τ over the periods."""
+        mean: Floats = np.atleast_2d(self.accuracy).mean(axis=0)
+        return mean
+
     def on(self, case: Case) -> Bools:
         """[T, J] θ."""
         return (case.commitment if self.commitment is None else self.commitment) > 0

@@ -42,7 +42,7 @@ def agents_frame(case: Case, decision: Decision) -> pd.DataFrame:
     columns = {
         "kind": np.where(agents.renewable, "renewable", "load"),
         "bus": [case.network.buses[bus] for bus in agents.bus],
-        "accuracy": np.atleast_2d(accuracy).mean(axis=0),
+        "accuracy": decision.mean_accuracy,
         "payment": payment(case, accuracy),
         "original_half_width": half_width(case, 0 * accuracy).mean(axis=0),
         "half_width": half_width(case, accuracy).mean(axis=0),

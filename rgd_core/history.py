@@ -64,6 +64,11 @@ class History:
         kept: Floats = errors[whole]
         return kept
 
+    def has_whole(self, day: date) -> bool:
+        """Whether it has every forecast and actual value of a day."""
+        errors = self[self.days == day.toordinal()].errors
+        return bool(errors.size and not np.isnan(errors).any())
+
     def on(self, case: Case, day: date) -> Case:
         """The case with one day's series. An agent with no prediction for it sells none."""
         one = self[self.days == day.toordinal()]

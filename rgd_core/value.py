@@ -27,7 +27,7 @@ def values(base: Solution, solve: Callable[[Case], Solution]) -> Iterator[tuple[
     """Each agent's value, against a solution that has a decision, by one more solve each."""
     case, decision, upper, lower = base.case, base.decision, base.total_cost, base.lower_bound
     assert decision is not None and upper is not None
-    paid, accuracy = payment(case, decision.accuracy), np.atleast_2d(decision.accuracy).mean(axis=0)
+    paid, accuracy = payment(case, decision.accuracy), decision.mean_accuracy
     for i, name in enumerate(case.agents.names):
         without = base  # whose decision and bounds also hold without an agent that sells nothing
         if accuracy[i] > 0:

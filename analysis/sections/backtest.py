@@ -168,6 +168,7 @@ def _change(saved: Estimate, cost: str, base: float) -> str:
         asides.append(
             f"95% interval {dollars(abs(mean) - margin)} to {dollars(abs(mean) + margin)}"
         )
+        asides += ["not significant"] * (not saved.significant)
     aside = f" ({'; '.join(asides)})" * bool(asides)
     return f"{'lower' if mean >= 0 else 'raise'} the {cost} by {dollars(abs(mean))} a day{aside}"
 

@@ -34,11 +34,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         nothing = next((test for test in paired if not test.trial.buys), None)
         records |= {test: _record(test, nothing) for test in paired}
     contracts = [t for t, record in records.items() if record["accuracy"] and "saving" in record]
-    # Of a study's contracts, the one nearest to the case as it is given speaks for it.
-    plainest = [
-        min(own, key=lambda t: (len(t.trial.best.settings), abs(t.evaluation.multiple - 1)))
-        for own in grouped(contracts, lambda t: (t.trial.best.case, t.trial.best.size)).values()
-    ]
+    by_case = grouped(contracts, lambda test: (test.trial.best.case, test.trial.best.size))
     narrowed = sum(record["narrowed"] for record in records.values())
     warning = (
         f"In {count(narrowed, 'trial')}, no schedule was found for the whole set, so a narrower "
@@ -53,12 +49,22 @@ def sections(joined: Joined) -> Iterator[Section]:
                 *_figures(joined, records),
             ]
         ),
-        [_finding(test, records[test]) for test in plainest[:FEATURED]],
+        [
+            _finding(test, records[test])
+            for test in map(_plainest, list(by_case.values())[:FEATURED])
+        ],
         [warning] * bool(narrowed),
         "The accuracy is contracted before any prediction is known. Each trial then draws the "
         "outcome around the forecast, and a prediction of just that accuracy. It solves the "
         "schedule for the prediction, and redispatches it. Outcomes and predictions are synthetic.",
     )
+
+
+def _plainest(tests: list[Test]) -> Test:
+    """The contract nearest to the case as it is given, or the middle of a sweep."""
+    alike = grouped(tests, lambda t: (len(t.trial.best.settings), abs(t.evaluation.multiple - 1)))
+    plainest = alike[min(alike)]
+    return plainest[len(plainest) // 2]
 
 
 def _record(test: Test, nothing: Test | None) -> Record:
@@ -67,7 +73,7 @@ def _record(test: Test, nothing: Test | None) -> Record:
     mean, accuracy = estimate(cost), mean_accuracy(trial.stored)
     low, high = clopper_pearson(int((short > 0).sum()), len(short))
     record: Record = {
-        "case": trial.case,
+        "case": trial.case.replace(", without = foresight", ""),
         "distribution": e.distribution,
         "multiple": e.multiple,
         "method": trial.variant + trial.detail,
@@ -105,11 +111,11 @@ def _finding(test: Test, r: Record) -> str:
     if not abs(r["saving"]) > margin:
         change += ", which is not significant"
     text = (
-        f"Without foresight, in {count(r['trials'], 'synthetic trial')} on {test.trial.best.case}, "
+        f"In {count(r['trials'], 'synthetic trial')} on {r['case']}, "
         f"{r['method']} contracts predictions for {dollars(r['payments'])}. Against buying "
         f"nothing, that {change}. It {'lowers' if r['cvar_saving'] >= 0 else 'raises'} the CVaR by "
-        f"{dollars(abs(r['cvar_saving']))}, and {percent(r['shortfall_share'])} of the trials fall "
-        f"short against {percent(r['shortfall_share_of_nothing'])}, at "
+        f"{dollars(abs(r['cvar_saving']), r['cvar'])}, and {percent(r['shortfall_share'])} of the "
+        f"trials fall short against {percent(r['shortfall_share_of_nothing'])}, at "
         f"{setting(shortfall_price(test.trial))} $/MWh. "
     )
     if r["break_even"] > 0:
@@ -134,10 +140,7 @@ def _shown(records: list[Record]) -> tuple[list[Column], list[Record]]:
             key: (r.get(key), r.get(f"{own}_margin") if key in r else None)
             for key, own in pairs.items()
         }
-        | {
-            "case": r["case"].replace(", without = foresight", ""),
-            "narrowed": r["narrowed"] or None,
-        }
+        | {"narrowed": r["narrowed"] or None}
         for r in records
     ]
     return [CASE, *columns, METHOD], rows

@@ -108,7 +108,7 @@ def show_solution(solution: Solution) -> None:
     agents, accuracy = case.agents, decision.accuracy
     if agents.names:
         before, after = (half_width(case, tau).mean(axis=0) for tau in (0 * accuracy, accuracy))
-        mean = accuracy.reshape(-1, len(agents.names)).mean(axis=0)
+        mean = decision.mean_accuracy
         columns = (agents.names, agents.renewable, mean, payment(case, accuracy), before, after)
         show_table(
             (

@@ -16,7 +16,7 @@ from rgd.harness.plan.job import Section, Table, beside, points
 from rgd.harness.store.code import users_code
 from rgd.harness.store.records import Fields
 from rgd_core import Case, InputError, load_case
-from rgd_core.errors import suggestion
+from rgd_core.errors import WARNING, some, suggestion
 from rgd_core.fitting.fit import fit_history
 from rgd_core.history import History
 from rgd_core.io import adjust, load_history
@@ -81,17 +81,19 @@ def _versions(
     table: Table, folder: Path, whole: Case, agents: int | None
 ) -> Iterator[tuple[Case, Fields, History | None]]:
     """A fit comes after δ and ξ are set, and before the other keys, which may override it."""
-    history = None
+    history, days = None, table.day
     if table.history:
         with under("history"):
-            place = beside(folder, table.history) or folder / table.history
             whole, agents = adjust(whole, agents=agents), None
-            history = load_history(place, whole)
-    for day, overrides in product(table.day, points(table.set)):
-        case, earlier = (
-            whole,
-            history and history.before(day, table.fit.days if table.fit else None),
-        )
+            history = load_history(beside(folder, table.history) or folder / table.history, whole)
+        lacking = [day for day in days if day and not history.has_whole(day)]
+        if 0 < len(lacking) < len(days):
+            days = [day for day in days if day not in lacking]
+            note = f"Days that lack a value in the history are left out: {some(lacking)}."
+            whole = replace(whole, notes=(*whole.notes, WARNING + note))
+    window = table.fit.days if table.fit else None
+    for day, overrides in product(days, points(table.set)):
+        case, earlier = whole, history and history.before(day, window)
         if history and day:
             with under("day"):
                 case = replace(history.on(case, day), name=f"{case.name}-{day}")

@@ -67,7 +67,7 @@ def _keep(search: Search, point: Point | None, found: list[Point]) -> None:
     """Add a point if it is the best so far. The search may be long, so it gets a quick rule."""
     master = search.priced
     if point and master.integers.binaries:
-        master.integers.restrict(binaries=master.integers.of(point.decision))
+        master.integers.hold(point.decision)
         while point and master.refine(point, search.within):
             point = master.solve(master.hull.domain, quick=True)
     if point and point.value < search.unproven:
@@ -84,7 +84,7 @@ def _choose_rules(search: Search, point: Point) -> bool:
     """At a point's commitment. Says whether any rule was found."""
     problem, run, master = search.problem, search.run, search.priced
     if master.integers.binaries:
-        master.integers.restrict(binaries=master.integers.of(point.decision))
+        master.integers.hold(point.decision)
         point = master.solve(master.curves.domain, quick=True) or point
     point = search.polished(master, point)
     point = master.solve_near(point) or point

@@ -51,7 +51,7 @@ def explain_infeasibility(case: Case, run: Run) -> None:
 def _causes(problem: Problem) -> tuple[Cause, ...]:
     master = ElasticMaster(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
     if (point := master.nearest()) is not None:
-        master.integers.restrict(binaries=master.integers.of(point.decision))
+        master.integers.hold(point.decision)
         point = master.converge(only(point.mixture.angle))
     if point is None:
         return ()

@@ -120,7 +120,7 @@ def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bo
     """FC and SP at one real accuracy, for an upper bound. Says if MP is worth solving again."""
     if not search.may_improve(near):
         return False
-    master.integers.restrict(binaries=master.integers.of(near.decision))
+    master.integers.hold(near.decision)
     point, learned = master.solve_near(search.polished(master, near)), False
     while point and search.may_improve(point) and not search.run.closed:
         if not master.refine(point, search.within):
@@ -134,7 +134,7 @@ def solve_subproblems(search: Search, master: BoundingMaster, near: Point) -> bo
 
 def prove_polished(search: Search, master: BoundingMaster, near: Point) -> None:
     """The gap can close on an iterate whose accuracies are still the curves' first points."""
-    master.integers.restrict(binaries=master.integers.of(near.decision))
+    master.integers.hold(near.decision)
     point = master.solve_near(search.polished(master, near))
     while point and (master.refine(point, search.within) or search.prove(master, point) is None):
         point = master.solve(only(point.mixture.angle), quick=True)

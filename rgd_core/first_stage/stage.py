@@ -86,7 +86,7 @@ def first_stage(case: Case) -> FirstStage:
             0,
             ("limit of link",) * 2,
         )
-    slope, intercept = generators.first_segments(case)
+    intercept = generators.first_segments(case)[1]
     state = commitment.status(model, hours * (intercept + units.no_load_cost))
     blocks = (
         *generators.output_limits(model, state),
@@ -99,8 +99,14 @@ def first_stage(case: Case) -> FirstStage:
         *constraint_blocks(case),
     )
     lower, upper = generators.widest_bounds(case)
-    cost = hours * np.stack([slope, units.reserve_up_cost, units.reserve_down_cost])[:, None]
-    return FirstStage(lower, upper, cost, len(case.agents.names), model.variables, blocks)
+    return FirstStage(lower, upper, _prices(case), len(case.agents.names), model.variables, blocks)
+
+
+def _prices(case: Case) -> Floats:
+    """[3, 1, J] Of p on a curve's first segment, and of r⁺ and r⁻, for one period."""
+    units, slope = case.generators, generators.first_segments(case)[0]
+    hourly: Floats = np.stack([slope, units.reserve_up_cost, units.reserve_down_cost])
+    return case.period_hours * hourly[:, None]
 
 
 def first_stage_costs(case: Case, decision: Decision) -> dict[str, float]:
@@ -109,9 +115,8 @@ def first_stage_costs(case: Case, decision: Decision) -> dict[str, float]:
     A case with start or no-load costs has their sum as `commitment`.
     """
     units, hours, on = case.generators, case.period_hours, decision.on(case)
-    slope, intercept = generators.first_segments(case)
-    prices = hours * np.stack([slope, units.reserve_up_cost, units.reserve_down_cost])[:, None]
-    energy, up, down = (prices * decision.schedule).sum(axis=(1, 2)).tolist()
+    intercept = generators.first_segments(case)[1]
+    energy, up, down = (_prices(case) * decision.schedule).sum(axis=(1, 2)).tolist()
     if curves := case.cost_curves:
         part = curves.segments
         steeper = np.diff(part.slope, prepend=0.0) * (part.rank > 0)

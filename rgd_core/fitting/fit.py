@@ -102,7 +102,9 @@ def _is_outdated(note: str) -> bool:
 
 def fit_history(case: Case, history: History) -> Fit:
     """Fit the set at the case's δ and ξ."""
-    _check_length(history)
+    if cause := _shortness(history):
+        left_out = [note.removeprefix(WARNING) for note in history.notes if "left out" in note]
+        raise InputError("\n".join([f"{history.name}: is too short: {cause}", *left_out]))
     found = estimate(case, history)
     if not found.variance.fitted.any():
         raise InputError(f"{history.name}: every actual value equals its forecast")
@@ -115,23 +117,19 @@ def fit_history(case: Case, history: History) -> Fit:
     return Fit(replace(fitted, notes=tuple(notes)), said, found)
 
 
-def _check_length(history: History) -> None:
+def _shortness(history: History) -> str | None:
+    """Why a history is too short for any fit."""
     known = ~np.isnan(history.errors)
     days = known.any(axis=1).sum(axis=0)
-    if not history.agents:
-        raise InputError(f"{history.name}: the case has no agents to fit")
     if (few := days < LEAST_DAYS).any():
-        counts = [f"{history.agents[i]} has {days[i]}" for i in np.flatnonzero(few)]
-        raise InputError(
-            f"{history.name}: the history is too short: a fit needs {LEAST_DAYS} days with "
-            f"forecasts and actual values, and {some(counts)}"
-        )
+        counts = some([f"{history.agents[i]} has {days[i]}" for i in np.flatnonzero(few)])
+        return f"a fit needs {LEAST_DAYS} days with forecasts and actual values, and {counts}"
     for t, i in np.argwhere(known.sum(axis=0) < LEAST_VALUES)[:1].tolist():
-        raise InputError(
-            f"{history.name}: the history is too short for {history.agents[i]} in the case's "
-            f"period {t + 1}, which needs {LEAST_VALUES} days and has {known[:, t, i].sum()}; "
-            "where there was no power, write 0"
+        return (
+            f"each period needs {LEAST_VALUES} days, and {history.agents[i]} has "
+            f"{known[:, t, i].sum()} in period {t + 1}; where there was no power, write 0"
         )
+    return None
 
 
 def _fitted(found: Estimate, sizes: Sizes) -> Case:

@@ -33,7 +33,7 @@ day = { from = 2024-01-20, to = 2024-01-23 }
 fit = { days = 15 }
 gap = 0.01
 method = ["mapping", "no-purchase", "deterministic"]
-set = { shortfall_cost = 700, delta = 0.8, xi = 0.8 }
+set = { shortfall_cost = 700, delta = 0.8, xi = 0.8, notes = "The series are synthetic." }
 evaluate = { distribution = "history", scenarios = 50 }
 """
 PRICES = "set = { prediction_cost_multiple = [0.5, 2] }\ntrials = { scenarios = 3 }"
@@ -120,7 +120,14 @@ def test_the_backtests_finding_splits_the_saving_and_names_the_shortfall_price(o
             assert [float(day[f"{part}_{side}"]) for day in days] == pytest.approx(list(expected))
     assert solves.realised_shortfall_mwh.any()
     [sentence] = [text for text in found.findings.split(". ") if "the realised cost" in text]
-    for words in ("4 of 4 days", "95% interval", "on energy", "on shortfall", "at 700 $/MWh"):
+    for words in (
+        "synthetic predictions",
+        "4 of 4 days",
+        "95% interval",
+        "on energy",
+        "on shortfall",
+        "at 700 $/MWh",
+    ):
         assert words in sentence
     costs = found.tables["backtest-costs"].rows
     means = solves.groupby("method", sort=False).realised_cost.mean()
@@ -143,6 +150,15 @@ def test_bad_tables(table, message, tmp_path):
     saved(tmp_path / "past", frames(past(8)))
     with pytest.raises(rgd.InputError, match=message):
         make_plan(load_job(write_job(tmp_path, table)))
+
+
+def test_a_day_with_a_gap_is_left_out_of_a_range_with_a_warning(tmp_path):
+    tables = frames(past())
+    tables["actual"].loc["2024-01-21 05:00", "load1"] = np.nan
+    saved(tmp_path / "past", tables)
+    cases = make_plan(load_job(write_job(tmp_path, BACKTEST)))[0].cases.values()
+    assert [case["name"][-2:] for case in cases] == ["20", "22", "23"]
+    assert all("are left out: 2024-01-21." in str(case["notes"]) for case in cases)
 
 
 def test_the_command_fit_writes_the_case_that_python_gives_and_a_report(tmp_path):

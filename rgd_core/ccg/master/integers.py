@@ -57,6 +57,10 @@ class Integers:
         changed, self._bounds = (bounds != self._bounds).any(axis=0), bounds
         self._schedule.model.set_bounds(self.columns[changed], *bounds[:, changed])
 
+    def hold(self, decision: Decision) -> None:
+        """Fix the binaries at those of a whole decision."""
+        self.restrict(binaries=self.of(decision))
+
     def of(self, decision: Decision) -> Floats:
         """The binaries that a whole decision implies."""
         variables = self._schedule.first_stage.variables.values()

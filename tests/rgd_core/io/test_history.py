@@ -108,6 +108,8 @@ def test_a_stuck_sensor_is_left_out_but_a_calm_day_and_coarse_rounding_are_not()
     history, notes = read(tables)
     assert np.isnan(history.actual).sum(axis=(0, 1)).tolist() == [10, 0, 60, 0, 0]
     assert "wind1 is stuck at 301.5 from 2024-01-03 02:00 to 2024-01-03 11:00" in notes
+    actual["wind1"] = 55.5
+    assert "wind1 has 0\nactual: wind1 is stuck at 55.5" in faults(CASE, tables, load=rgd.fit)
 
 
 @pytest.mark.parametrize(("start", "change"), [("2024-03-26", 5), ("2024-10-22", 5)])
