@@ -22,7 +22,7 @@ class Outcomes:
     """What happened on D days, beside the centre and the deviation in force. All are [D, T, I]."""
 
     agents: Agents
-    centre: Floats
+    centre: Floats  # within `min` and `max`
     deviation: Floats
     actual: Floats
 
@@ -36,7 +36,7 @@ class Outcomes:
     @cached_property
     def scores(self) -> Floats:
         """|η| in standard deviations, or NaN."""
-        off = np.abs(self.actual - np.clip(self.centre, self.agents.min, self.agents.max))
+        off = np.abs(self.actual - self.centre)
         return np.where(self.counted, off / np.maximum(self.deviation, 1e-100), np.nan)
 
     @cached_property

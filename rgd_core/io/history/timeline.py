@@ -118,7 +118,8 @@ def _starts(table: Table, times: Times, period: int, start: int) -> tuple[Ints, 
             f"{table.path}: column {table.column(column)}: its periods are {step} minutes, which "
             f"do not make up the case's {period}"
         )
-    earlier, first = times.earlier(step) - {-60}, int(times.time.min())
+    # Where stamps may be starts or ends, they are ends only if the day then starts at midnight.
+    earlier, first = {by for by in times.earlier(step) if by >= 0}, int(times.time.min())
     wall = wall - (first if first in earlier else min(earlier))
     for row in np.flatnonzero((wall - start) % step).tolist():
         cause = f"is not a whole number of {step}-minute steps from the start of the case's day"
