@@ -81,16 +81,17 @@ def _versions(
     table: Table, folder: Path, whole: Case, agents: int | None
 ) -> Iterator[tuple[Case, Fields, History | None]]:
     """A fit comes after δ and ξ are set, and before the other keys, which may override it."""
-    history, days = None, table.day
+    history, days, notes = None, table.day, list[str]()
     if table.history:
         with under("history"):
             whole, agents = adjust(whole, agents=agents), None
             history = load_history(beside(folder, table.history) or folder / table.history, whole)
+        notes += [] if table.fit else history.notes  # a fit passes them on itself
         lacking = [day for day in days if day and not history.has_whole(day)]
         if 0 < len(lacking) < len(days):
             days = [day for day in days if day not in lacking]
             note = f"Days that lack a value in the history are left out: {some(lacking)}."
-            whole = replace(whole, notes=(*whole.notes, WARNING + note))
+            notes.append(WARNING + note)
     window = table.fit.days if table.fit else None
     for day, overrides in product(days, points(table.set)):
         case, earlier = whole, history and history.before(day, window)
@@ -105,9 +106,7 @@ def _versions(
         if table.trials:
             overrides |= {"without": f"{overrides.get('without', '')} foresight".strip()}
         case = adjust(case, agents=agents, overrides=overrides)
-        if history and not table.fit:
-            case = replace(case, notes=(*case.notes, *history.notes))
-        yield case, _as_applied(case, overrides), earlier
+        yield replace(case, notes=(*case.notes, *notes)), _as_applied(case, overrides), earlier
 
 
 def _as_applied(case: Case, overrides: Fields) -> Fields:
