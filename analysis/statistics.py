@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.statistics import ratio_margin, student_margin
+from rgd_core.statistics import clopper_pearson, ratio_margin, student_margin
 
 Values = Sequence[float] | Floats
 
@@ -35,6 +35,16 @@ def over_days(sample: Values) -> Estimate:
     """The same for days in order, which may resemble the day before."""
     values = np.asarray(sample, dtype=float)
     return Estimate(float(values.mean()), float(ratio_margin(values, np.ones(len(values)))))
+
+
+def shortfall_shares(short: int, scenarios: int) -> dict[str, float]:
+    """The share of scenarios that fall short and its interval, as the CSV files name them."""
+    low, high = clopper_pearson(short, scenarios)
+    return {
+        "shortfall_share": short / scenarios,
+        "shortfall_share_low": low,
+        "shortfall_share_high": high,
+    }
 
 
 def median(values: Values) -> float:

@@ -1,7 +1,7 @@
 """A user's own linear limits on the first stage: a table of terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -27,11 +27,6 @@ class Constraints:
     last_period: Annotated[Floats, Quantity(empty=np.inf, optional=True)]
     min: Annotated[Floats, Quantity(empty=-np.inf, optional=True)]  # of the sum that holds it
     max: Annotated[Floats, Quantity(empty=np.inf, optional=True)]
-
-    def joined(self, other: "Constraints") -> "Constraints":
-        """These, and then some more."""
-        columns = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self)[1:])
-        return Constraints(self.names + other.names, *map(np.concatenate, columns))
 
     def by_name(self) -> dict[str, Ints]:
         """The terms of each constraint."""

@@ -81,6 +81,14 @@ def later_columns(kind: Any) -> list[str]:
     ]
 
 
+def joined(first: Part, second: Part) -> Part:
+    """The rows of one part and then another's, where the first field holds their names."""
+    kind: Any = type(first)
+    names, *columns = ((getattr(first, f.name), getattr(second, f.name)) for f in fields(kind))
+    whole: Part = kind(names[0] + names[1], *map(np.concatenate, columns))
+    return whole
+
+
 def out_of_range(kind: type, values: Mapping[str, Floats]) -> Iterator[tuple[str, Bools, str]]:
     """For each rule on these fields: the field, where its values break the rule, and the cause."""
     for name in values:

@@ -17,9 +17,9 @@ from rgd.analysis.render.ticks import logarithmic
 from rgd.analysis.sections.common import CASE, FEATURED, METHOD, interval, shortfall_price
 from rgd.analysis.sections.dispatch_figures import mean_accuracy
 from rgd.analysis.sections.sensitivity import AXES
-from rgd.analysis.statistics import estimate
+from rgd.analysis.statistics import estimate, shortfall_shares
 from rgd.analysis.text import count, dollars, money, number, percent, setting
-from rgd_core.statistics import clopper_pearson, cvar
+from rgd_core.statistics import cvar
 
 Record = dict[str, Any]
 
@@ -71,7 +71,6 @@ def _record(test: Test, nothing: Test | None) -> Record:
     e, trial, stored = test.evaluation, test.trial, test.stored
     cost, short = stored["cost"], stored["shortfall_mwh"]
     mean, accuracy = estimate(cost), mean_accuracy(trial.stored)
-    low, high = clopper_pearson(int((short > 0).sum()), len(short))
     record: Record = {
         "case": trial.case.replace(", without = foresight", ""),
         "distribution": e.distribution,
@@ -83,9 +82,7 @@ def _record(test: Test, nothing: Test | None) -> Record:
         "mean_cost": mean.mean,
         "mean_cost_margin": mean.margin,
         "cvar": cvar(cost),
-        "shortfall_share": float((short > 0).mean()),
-        "shortfall_share_low": low,
-        "shortfall_share_high": high,
+        **shortfall_shares(int((short > 0).sum()), len(short)),
         "shortfall_mwh": float(short.mean()),
         "narrowed": int(stored["narrowed"].sum()),
     }
@@ -133,7 +130,7 @@ def _shown(records: list[Record]) -> tuple[list[Column], list[Record]]:
     varying = [key for key in ("distribution", "multiple") if len({r[key] for r in records}) > 1]
     columns = [Column(k.capitalize(), k, setting if k == "multiple" else None) for k in varying]
     pairs = {"mean_cost": "mean_cost", "saving": "saving", "break_even": "saving"}
-    pairs |= dict.fromkeys(("worst_case_saving", "worst_case_break_even"), "worst_case_saving")
+    pairs |= {"worst_case_break_even": "worst_case_saving"}
     rows = [
         r
         | {

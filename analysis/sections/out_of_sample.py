@@ -14,10 +14,10 @@ from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
 from rgd.analysis.render.style import DASHES
 from rgd.analysis.sections.common import CASE, CURVES, FEATURED, METHOD, interval, looks
-from rgd.analysis.statistics import Estimate, estimate
+from rgd.analysis.statistics import Estimate, estimate, shortfall_shares
 from rgd.analysis.text import count, dollars, listing, money, percent, setting
 from rgd_core.arrays import Floats
-from rgd_core.statistics import clopper_pearson, cvar
+from rgd_core.statistics import cvar
 
 DISTRIBUTION = Column("Distribution", "distribution")
 PIVOT = 8  # multiples that fit side by side
@@ -110,7 +110,6 @@ def _names(designs: list[tuple[Any, ...]]) -> list[str]:
 
 def _record(name: str, test: Test) -> Record:
     e, difference = test.evaluation, test.difference
-    low, high = clopper_pearson(test.shortfalls, e.scenarios)
     return {
         "case": name,
         "distribution": e.distribution,
@@ -123,9 +122,7 @@ def _record(name: str, test: Test) -> Record:
         "difference": difference and difference.mean,
         "difference_margin": difference and difference.margin,
         "cvar": test.cvar,
-        "shortfall_share": test.shortfalls / e.scenarios,
-        "shortfall_share_low": low,
-        "shortfall_share_high": high,
+        **shortfall_shares(test.shortfalls, e.scenarios),
         "mean_cost_served": test.served,
     }
 

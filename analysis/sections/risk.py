@@ -9,9 +9,8 @@ from rgd.analysis.data.trials import Joined, grouped
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table
 from rgd.analysis.sections.common import CURVES, FEATURED, METHOD, interval, looks, shortfall_price
-from rgd.analysis.statistics import estimate
+from rgd.analysis.statistics import estimate, shortfall_shares
 from rgd.analysis.text import dollars, money, percent, setting
-from rgd_core.statistics import clopper_pearson
 
 Record = dict[str, Any]
 
@@ -49,16 +48,13 @@ def _design(test: Test) -> str:
 
 def _record(delta: float, test: Test) -> Record:
     mean, short = estimate(test.stored["cost"]), test.stored["shortfall_mwh"]
-    low, high = clopper_pearson(int((short > 0).sum()), len(short))
     return {
         "method": test.trial.variant + test.trial.detail,
         "delta": delta,
         "mean_cost": mean.mean,
         "mean_cost_margin": mean.margin,
         "mean_cost_unpriced": mean.mean - shortfall_price(test.trial) * short.mean(),
-        "shortfall_share": float((short > 0).mean()),
-        "shortfall_share_low": low,
-        "shortfall_share_high": high,
+        **shortfall_shares(int((short > 0).sum()), len(short)),
     }
 
 

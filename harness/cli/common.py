@@ -52,8 +52,7 @@ def open_case(source: str, agents: int | None, settings: list[str] | None) -> "C
     from rgd_core import load_case
 
     case = load_case(source, agents=agents, overrides=assignments("--set", settings))
-    for note in case.notes:
-        print(printable(labelled(note)), file=sys.stderr)
+    _show(case.notes)
     return case
 
 
@@ -62,9 +61,13 @@ def open_history(source: Path, case: "Case") -> "History":
     from rgd_core.io import load_history
 
     history = load_history(source, case)
-    for note in history.notes:
-        print(printable(labelled(note)), file=sys.stderr)
+    _show(history.notes)
     return history
+
+
+def _show(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        print(printable(labelled(note)), file=sys.stderr)
 
 
 @contextmanager

@@ -40,7 +40,7 @@ def fit(
     from rgd.analysis.report import write_page
     from rgd.analysis.sections.fit import sections
     from rgd.harness.cli import display
-    from rgd_core.fitting.fit import fit_history
+    from rgd_core.fitting.fit import MARK, fit_history
     from rgd_core.io import load_case, load_history, write_case
     from rgd_core.io.folders.review import summary
 
@@ -55,7 +55,7 @@ def fit(
     # The fitted intervals may have faults of their own, such as reaching below zero.
     of_case = summary(found.case)
     for kind in ("note", "warning"):
-        others = (text for text in of_case[f"{kind}s"] if not text.startswith("Fit: "))
+        others = (text for text in of_case[f"{kind}s"] if not text.startswith(MARK))
         for text in (*others, *facts[f"{kind}s"]):
             say(f"{kind}: {text}")
     if as_json:

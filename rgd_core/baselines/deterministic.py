@@ -10,6 +10,7 @@ from rgd_core.case import Case
 from rgd_core.ccg.loop import mapping
 from rgd_core.constraints import QUANTITIES, Constraints
 from rgd_core.decision import Status
+from rgd_core.quantities import joined
 from rgd_core.run import Run
 from rgd_core.uncertainty import certain
 
@@ -19,7 +20,7 @@ def deterministic(case: Case, run: Run) -> Status:
     run.robust = False
     plain, reserve = certain(case), requirement(case, **run.options)
     rule = _constraints(case, np.array([reserve, np.minimum(reserve, _footroom(plain))]))
-    rules = case.constraints.joined(rule) if case.constraints else rule
+    rules = joined(case.constraints, rule) if case.constraints else rule
     try:
         return mapping(replace(plain, constraints=rules), run)
     finally:  # what was proven is of the forecast alone

@@ -52,7 +52,7 @@ class Estimate:
         return self.history.errors / np.sqrt(np.where(fitted > 0, fitted, np.nan))
 
     def time_correlation(self) -> Floats:
-        """[I] Of an agent's errors in one period and the next. It is about zero, as σ² is."""
+        """[I] Of an agent's errors in one period and the next. Like σ², it keeps their mean."""
         errors = self.standardised
         both = ~np.isnan(errors[:, 1:] + errors[:, :-1])
         now, then = (np.where(both, part, 0.0) for part in (errors[:, 1:], errors[:, :-1]))

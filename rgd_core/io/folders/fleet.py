@@ -1,6 +1,6 @@
 """The fleet's own tables in a case folder, and what they must agree on with the others."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
 from rgd_core.io.folders.folder import Folder
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import Series
+from rgd_core.quantities import joined
 
 
 def read_fleet(
@@ -29,16 +30,11 @@ def read_fleet(
     if table := folder.opened.get("links"):
         with folder.findings.reading(table.path):
             own = elements.read_links(table, buses)
-            parts["links"] = _joined(own, of_grid) if own and of_grid else own or of_grid
+            parts["links"] = joined(own, of_grid) if own and of_grid else own or of_grid
             for k, name in enumerate(own.names if own and of_grid else ()):
                 if name in parts["links"].names[len(table.rows) :]:
                     table.fault(k, "name", "a DC line of the MATPOWER file has that name")
     return parts
-
-
-def _joined(first: Links, second: Links) -> Links:
-    pairs = ((getattr(first, f.name), getattr(second, f.name)) for f in fields(first)[1:])
-    return Links(first.names + second.names, *map(np.concatenate, pairs))
 
 
 def settled(folder: Folder, case: Case, series: dict[str, Series]) -> Case:

@@ -22,6 +22,7 @@ from rgd_core.io.tables.header import Layout, column_key
 from rgd_core.io.tables.names import Names, escape
 from rgd_core.io.tables.stamps import read_heading
 from rgd_core.io.tables.table import Reader, Table, read_table
+from rgd_core.quantities import joined
 
 _UNLIMITED = ("limit", "ramp_up", "ramp_down")  # in which a gap lifts a limit of the grid
 
@@ -77,7 +78,7 @@ def with_constraint(
             added = elements.read_constraints(table, *names, case.periods)
     if findings.faults or not added:
         raise InputError(str(findings.failure()).replace("constraints: ", f"{place}: "))
-    return replace(case, constraints=case.constraints.joined(added) if case.constraints else added)
+    return replace(case, constraints=joined(case.constraints, added) if case.constraints else added)
 
 
 def _spans(
