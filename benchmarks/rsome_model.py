@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 from rsome import ro
 
 from rgd_core.case import Case
-from rgd_core.reference.form import compact_form
+from rgd_core.redispatch import redispatch
+from rgd_core.reference.lines import can_bind
+from rgd_core.scales import power_scale
 from rgd_core.uncertainty import band, budgets, highest_accuracy, payment
 
 
@@ -28,9 +30,10 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
     budget is dualised, all periods can share one φ, and RSOME's matrices shrink T-fold.
     """
     tau = np.minimum(accuracy, highest_accuracy(case))
-    form, units, gamma, real = compact_form(case), case.generators, budgets(case), band(case, tau)
-    centre, above, below = (side / form.unit for side in (real.centre, real.above, real.below))
-    on = case.commitment / form.unit
+    lp, units, gamma, real = redispatch(case), case.generators, budgets(case), band(case, tau)
+    unit = power_scale(case) / 100  # MW, and as many $, so that prices keep their values
+    centre, above, below = (side / unit for side in (real.centre, real.above, real.below))
+    on = case.commitment / unit
     J, I = len(units.names), len(tau)  # noqa: E741
 
     model = cast(Any, ro).Model()  # RSOME declares types, but has none
@@ -39,8 +42,8 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
     model.st(up >= 0, up <= units.reserve_up_max * on, p + up <= units.p_max * on)
     model.st(down >= 0, down <= units.reserve_down_max * on, p - down >= units.p_min * on)
     if case.periods > 1:
-        rise = np.where(case.commitment, units.ramp_up, units.p_max) / form.unit
-        fall = np.where(case.commitment, units.ramp_down, units.p_max) / form.unit
+        rise = np.where(case.commitment, units.ramp_up, units.p_max) / unit
+        fall = np.where(case.commitment, units.ramp_down, units.p_max) / unit
         model.st((p + up)[1:] - (p - down)[:-1] <= rise[:-1])
         model.st((p + up)[:-1] - (p - down)[1:] <= fall[1:])
     cost = (p @ units.cost + up @ units.reserve_up_cost + down @ units.reserve_down_cost).sum()
@@ -53,16 +56,20 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
         phi, psi = (phis[0], psis[0]) if by_hand else (phis[t], psis[t])
         u = centre[t] + (above + below)[t] / 2 * phi + (above - below)[t] / 2 * psi
         u_range = centre[t] - gamma.reach * below[t], centre[t] + gamma.reach * above[t]
-        rows = form.needed_rows(t, (units.p_min * on[t], units.p_max * on[t]), u_range)
-        A, D, q = form.A[rows], form.D[rows], form.q[t, rows]
+        binds = can_bind(case, lp, t, (u_range[0] * unit, u_range[1] * unit))
+        backwards, rows = np.hstack([np.ones((2, lp.islands), dtype=bool), binds]).nonzero()
+        sign = 1 - 2 * backwards
+        A, B, D = (sign[:, None] * part[rows] for part in (lp.by_output, lp.matrix, lp.by_agent))
+        q = (lp.limit[rows] - sign * lp.fixed[t, rows]) / unit
         model.st(A @ p[t] + D @ centre[t] <= q)
 
         # y's ceiling, as a matrix on (r⁺, r⁻, u) and a constant. What cannot move gets no rule.
-        moving = np.concatenate([on[t], on[t], form.droppable[t], form.fixed_demand[t]]) > 0
-        on_up, on_down, on_u, on_demand = np.split(
-            np.eye(len(form.c))[moving], [J, 2 * J, 2 * J + I], axis=1
+        moving = np.concatenate([on[t], on[t], lp.can_flex[t], lp.shed_max[t]]) > 0
+        on_up, on_down, _, on_demand = np.split(
+            np.eye(len(lp.cost))[moving], [J, 2 * J, lp.flexible_columns.stop], axis=1
         )
-        ceiling = on_up @ up[t] + on_down @ down[t] + on_u @ u + on_demand @ form.fixed_demand[t]
+        on_u = lp.follows(np.flatnonzero(moving))
+        ceiling = on_up @ up[t] + on_down @ down[t] + on_u @ u + on_demand @ lp.shed_max[t] / unit
         y = model.ldr(int(moving.sum()))
         y.adapt(phi)
         y.adapt(psi)
@@ -70,13 +77,13 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
         for constraint in (
             y >= 0,
             y <= ceiling,
-            A @ p[t] + form.B[rows][:, moving] @ y + D @ u <= q,
+            A @ p[t] + B[:, moving] @ y + D @ u <= q,
         ):
             model.st(constraint.forall(period))
         if by_hand:
-            model.st((form.c[moving] @ y - price @ psi <= worst[t]).forall(period))
+            model.st((lp.cost[moving] @ y - price @ psi <= worst[t]).forall(period))
         else:
-            cost = cost + form.c[moving] @ y
+            cost = cost + lp.cost[moving] @ y
 
     if by_hand:
         model.min(cost + worst.sum() + gamma.time * price.sum())
@@ -87,4 +94,4 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
         model.solve(display=False)
     if model.solution.status == 2:
         return None
-    return float(model.get() * form.unit + payment(case, tau).sum())
+    return float(model.get() * unit + payment(case, tau).sum())

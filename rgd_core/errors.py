@@ -27,6 +27,10 @@ class PrecisionError(SolverError):
     """The case's figures lie too far apart for a proof in floating point."""
 
 
+class UnboundedError(PrecisionError):
+    """A solver found an LP unbounded, also from cold."""
+
+
 class WriteError(Exception):
     """A file could not be written, as on a full disk."""
 

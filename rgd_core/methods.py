@@ -14,6 +14,7 @@ from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, sugges
 from rgd_core.io.folders.validation import validate
 from rgd_core.lp import solver_version
 from rgd_core.run import STATUS, Run, State
+from rgd_core.running import check_limits, new_run, within_limits
 from rgd_core.scales import absolute_gap
 from rgd_core.solution import Solution
 
@@ -42,9 +43,6 @@ REFUSED = {  # of `Case.extensions`
     "mapping-kkt": ("committable", "storage", "links", "accuracy_hours"),
     "traditional": ("committable", "storage"),
 }
-MEMORY_LIMIT = "the memory limit"  # how the message of a solve that it stopped begins
-SOLVERS = ("highs", "gurobi")
-SMALLEST_GAP = 1e-7  # the solvers' own tolerance
 
 
 def method_path(name: str) -> str:
@@ -75,12 +73,7 @@ def check_settings(
 ) -> None:
     """Refuse settings that no solve could use."""
     method_path(method)
-    if solver not in SOLVERS:
-        raise InputError(f"unknown solver '{solver}'; {suggestion(solver, SOLVERS)}")
-    if not (isinstance(gap, Real) and 0 <= gap < 1):
-        raise InputError(f"gap must be at least 0 and below 1, not {gap}")
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
-        raise InputError(f"the time limit must be above 0 seconds, not {time_limit}")
+    check_limits(solver, gap, time_limit)
     known = OPTIONS.get(method, ())
     for key in options:
         if method in BUILT_IN and key not in known:
@@ -128,32 +121,11 @@ def solve(
     name = method if isinstance(method, str) else _name(method)
     check_settings(name, solver, gap, time_limit, options or {})
     check_case(name, case)
-    if not (isinstance(threads, Integral) and threads >= 1):
-        raise InputError(f"threads must be a whole number, 1 or more, not {threads!r}")
-    if memory_limit is not None and not memory_limit > 0:
-        raise InputError(f"the memory limit must be above 0 MB, not {memory_limit}")
-    if memory_limit and not STATUS.exists():
-        raise InputError("the memory limit needs /proc, where memory is read")
     function = find_method(method) if isinstance(method, str) else method
-    solver_version(solver)  # loads the solver, or says why it cannot, before the clock starts
-    limit = math.inf if time_limit is None else time_limit
-    run = Run(solver, max(gap, SMALLEST_GAP), limit, threads, options or {}, resume, on_step)
-    run.memory_limit, run.absolute_gap = memory_limit or math.inf, absolute_gap(case)
-    try:
-        with clock.watching():
-            status = function(case, run)
-    except MemoryLimitError:
-        status = _stopped(run, "uncertified", f"{MEMORY_LIMIT} was reached at {memory_limit:g} MB")
-    except MemoryError:
-        if name not in BUILT_IN:
-            raise
-        status = _stopped(run, "uncertified", "the system refused more memory")
-    except TimeLimitError:
-        status = _stopped(
-            run,
-            "time_limit",
-            "it was stopped" if clock.stop.is_set() else "the time limit was reached",
-        )
+    run: Run = new_run(solver, gap, time_limit, threads, memory_limit)
+    run.options, run.resume, run.on_step = options or {}, resume, on_step
+    run.absolute_gap = absolute_gap(case)
+    status = within_limits(run, lambda: function(case, run), ours=name in BUILT_IN)
     if not (isinstance(status, str) and status in get_args(Status)):
         given = "nothing" if status is None else f"{status!r:.60}"
         statuses = ", ".join(map(repr, get_args(Status)))
@@ -168,25 +140,9 @@ def _name(function: object) -> str:
     return f"{own.__module__}:{own.__qualname__}"
 
 
-def _stopped(run: Run, status: Status, cause: str) -> Status:
-    """The status of a solve that was cut short. Its message says what is missing, and why."""
-    if run.closed:
-        return "optimal"
-    if run.decision is None:
-        why = f": {run.message}" if run.message else ""
-        run.message = (
-            f"{cause} before any decision was {'proven robust' if run.robust else 'found'}{why}"
-        )
-    elif status != "time_limit":
-        run.message = cause
-    return status
-
-
 def conclude(case: Case, method: str, run: Run, status: Status) -> Solution:
     """The solution that a run has reached. Its trace ends on the bounds that it reports."""
-    last = run.trace[-1] if run.trace else None
-    if not last or (last.lower_bound, last.upper_bound) != (run.lower_bound, run.upper_bound):
-        run.step()
+    trace = run.end_trace()
     return Solution(
         case=case,
         method=method,
@@ -197,7 +153,7 @@ def conclude(case: Case, method: str, run: Run, status: Status) -> Solution:
         seconds=run.seconds,
         decision=run.decision,
         worst_case=run.worst_case,
-        trace=tuple(run.trace),
+        trace=trace,
         phases=dict(run.phases),
         message=run.message,
         causes=run.causes,

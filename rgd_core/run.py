@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Generic
+
+from typing_extensions import TypeVar
 
 from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
@@ -22,6 +24,7 @@ MEMORY_INTERVAL = 0.05  # seconds between two looks at it
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Choice = TypeVar("Choice", default=Decision)  # what a decision is
 
 
 def resident_mb() -> float:
@@ -30,7 +33,7 @@ def resident_mb() -> float:
 
 
 @dataclass(eq=False)
-class Run:
+class Run(Generic[Choice]):
     """One solve in progress. A method reads the settings and calls the methods."""
 
     solver: str = defaults.SOLVER
@@ -39,7 +42,7 @@ class Run:
     threads: int = 1
     options: Mapping[str, float] = field(default_factory=dict)  # the method's own settings
     resume: State | None = None  # what an interrupted solve of this case had saved
-    on_step: Callable[["Run"], None] | None = None
+    on_step: Callable[["Run[Choice]"], None] | None = None
     memory_limit: float = math.inf  # MB, of the whole process
     absolute_gap: float = 0.0  # $
 
@@ -47,7 +50,7 @@ class Run:
     robust: bool = field(default=True, init=False)
     lower_bound: float | None = field(default=None, init=False)
     upper_bound: float | None = field(default=None, init=False)
-    decision: Decision | None = field(default=None, init=False)
+    decision: Choice | None = field(default=None, init=False)
     worst_case: Floats | None = field(default=None, init=False)
     message: str | None = field(default=None, init=False)
     causes: tuple[Cause, ...] = field(default=(), init=False)
@@ -114,7 +117,7 @@ class Run:
             self._uncross()
 
     def offer(
-        self, decision: Decision, total_cost: float, worst_case: Floats | None = None
+        self, decision: Choice, total_cost: float, worst_case: Floats | None = None
     ) -> None:
         """Report a robust decision and a proven bound on its worst-case cost. The best is kept."""
         if self.upper_bound is None or total_cost < self.upper_bound:
@@ -128,6 +131,13 @@ class Run:
         self.trace.append(Step(len(self.trace) + 1, self.seconds, *bounds, master_value))
         if self.on_step:
             self.on_step(self)
+
+    def end_trace(self) -> tuple[Step, ...]:
+        """The trace, which then ends on the bounds that the run has reached."""
+        last = self.trace[-1] if self.trace else None
+        if not last or (last.lower_bound, last.upper_bound) != (self.lower_bound, self.upper_bound):
+            self.step()
+        return tuple(self.trace)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:

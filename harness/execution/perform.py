@@ -18,7 +18,8 @@ from rgd_core import Case, InputError, Run, Solution, clock, solve
 from rgd_core.decision import Step
 from rgd_core.evaluation import Sampling, scenario_costs
 from rgd_core.io.decisions import as_decision, check_accuracy
-from rgd_core.methods import MEMORY_LIMIT, conclude, find_method
+from rgd_core.methods import conclude, find_method
+from rgd_core.running import MEMORY_LIMIT
 from rgd_core.trials import run_trials
 
 Tell = Callable[[Message, object], None]

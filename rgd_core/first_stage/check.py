@@ -19,7 +19,7 @@ TOLERANCE = 1e-6
 
 def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
     """Each limit of X that a decision passes by more than the tolerance, at its worst period."""
-    if found := list(_wrong_accuracies(case, decision.accuracy)):
+    if found := list(wrong_accuracies(case, decision.accuracy)):
         return found
     found, on = list(_wrong_commitments(case, decision)), decision.on(case)
     stage = first_stage(case.with_commitment(on))
@@ -71,7 +71,8 @@ def _passed(
         yield f"period {t + 1}: {what} {names[k]} is broken by {over[t, k]:.6g} {unit}"
 
 
-def _wrong_accuracies(case: Case, accuracy: Floats) -> Iterator[str]:
+def wrong_accuracies(case: Case, accuracy: Floats) -> Iterator[str]:
+    """Each accuracy that cannot be bought."""
     highest, block = highest_accuracy(case), case.block
     for name, own, most in zip(case.agents.names, np.atleast_2d(accuracy).T, highest, strict=True):
         for t in np.flatnonzero(~((own >= 0) & (own <= most + 1e-12)))[:1]:

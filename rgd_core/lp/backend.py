@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rgd_core.arrays import Floats
 
 Positions = NDArray[np.int32]
-Outcome = Literal["optimal", "infeasible", "time_limit", "failed"]
+Outcome = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
 
 FEASIBILITY = 1e-8  # primal and dual, on models scaled to about 1
 

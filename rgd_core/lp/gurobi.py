@@ -16,7 +16,7 @@ from rgd_core.lp.backend import FEASIBILITY, Entries, Outcome, Positions, Result
 if TYPE_CHECKING:
     import gurobipy
 
-_OUTCOMES: dict[int, Outcome] = {2: "optimal", 3: "infeasible"}
+_OUTCOMES: dict[int, Outcome] = {2: "optimal", 3: "infeasible", 5: "unbounded"}
 _OUTCOMES |= dict.fromkeys((8, 9, 11), "time_limit")  # of nodes or of time, or interrupted
 _SIZE_LIMIT_EXCEEDED = 10010
 

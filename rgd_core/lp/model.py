@@ -4,23 +4,36 @@ import math
 import os
 import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from rgd_core import clock
 from rgd_core.arrays import Floats, Ints
-from rgd_core.errors import InputError, PrecisionError, TimeLimitError
+from rgd_core.errors import InputError, PrecisionError, TimeLimitError, UnboundedError
 from rgd_core.lp import waiting
 from rgd_core.lp.backend import Backend, Entries, Positions, Result
 
 # Columns or rows [count, ...] with their coefficients. The two broadcast together.
 Terms = tuple[Ints, ArrayLike]
 
-__all__ = ["Model", "Result", "Terms", "solver_version"]
+__all__ = ["Bound", "Model", "Result", "Terms", "solver_version"]
 
 ATTEMPTS = 4  # from the last basis, then from cold by three algorithms
+ROUNDING = 1e-11  # of a column's largest entry times the largest multiplier
+FAR = 1e9  # a bound beyond which rounding alone would spoil a proof
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A lower bound that some multipliers prove."""
+
+    value: float
+    reduced: Floats  # by column
+    missing: Ints  # the columns for want of whose bounds it is −∞
 
 
 @cache
@@ -115,6 +128,8 @@ class Model:
         none = np.zeros(0, dtype=np.int64)
         self._matrix: list[tuple[Ints, Ints, Floats]] = [(none, none, np.zeros(0))]
         self.costs: Floats = np.zeros(0)
+        self.ray = self.costs  # the latest that was checked
+        self._sized = self.costs, self.costs  # the entries, and `_sizes` for them
 
     @property
     def rows(self) -> int:
@@ -157,8 +172,23 @@ class Model:
         shape = (shape,) if isinstance(shape, int) else shape
         if not (count := math.prod(shape)):
             return np.zeros(shape, dtype=np.int64)
-        owner, column, value = _packed(count, terms)
-        scale, low, high = np.ones(count), _filled(lower, shape), _filled(upper, shape)
+        sides = _filled(lower, shape), _filled(upper, shape)
+        return self._add_rows(*_packed(count, terms), *sides).reshape(shape)
+
+    def add_matrix(
+        self, matrix: sparse.csr_array, columns: Ints, lower: ArrayLike, upper: ArrayLike
+    ) -> Ints:
+        """The same from a sparse matrix, whose columns stand for the given ones."""
+        if not (count := matrix.shape[0]):
+            return np.zeros(0, dtype=np.int64)
+        owner, kept = np.repeat(np.arange(count), np.diff(matrix.indptr)), matrix.data != 0
+        entries = owner[kept], columns[matrix.indices[kept]], matrix.data[kept]
+        return self._add_rows(*entries, _filled(lower, (count,)), _filled(upper, (count,)))
+
+    def _add_rows(
+        self, owner: Ints, column: Ints, value: Floats, low: Floats, high: Floats
+    ) -> Ints:
+        scale = np.ones(count := len(low))
         if (large := np.abs(value) > self._largest).any():
             excess = np.ceil(np.log2(np.abs(value[large]) / self._largest))
             np.minimum.at(scale, owner[large], 0.5**excess)
@@ -167,7 +197,7 @@ class Model:
         self._row_scale = np.concatenate([self._row_scale, scale])
         new = self._rows.extend(low, high)
         self._matrix.append((new[owner], column, value))
-        return new.reshape(shape)
+        return new
 
     def drop(self, rows: Ints, columns: Ints) -> None:
         """Delete rows and columns. Their duals and values read as 0 from now on."""
@@ -203,6 +233,7 @@ class Model:
         seconds: float = math.inf,
         gap: float = 0.0,
         proves: Callable[[Floats], bool] | None = None,
+        cold: bool = False,
     ) -> Result | None:
         """The optimum, to an absolute gap for a MILP, or None if there is no solution.
 
@@ -210,7 +241,7 @@ class Model:
         A MILP that runs out of time returns what it has; `x` is empty if that is only a bound.
         """
         deadline, backend = clock.now() + seconds, self._backend
-        for attempt in range(ATTEMPTS):
+        for attempt in range(cold, ATTEMPTS):
             outcome = waiting.run(backend, deadline, gap, attempt)
             if outcome == "time_limit" and not self._integer:
                 raise TimeLimitError
@@ -219,10 +250,12 @@ class Model:
                     return None
                 if (ray := backend.ray()) is not None and proves(self._duals(ray)):
                     return None
-            elif outcome != "failed":
+            elif outcome not in ("failed", "unbounded"):
                 found = backend.result(self._integer)
                 duals = found.duals if self._integer else self._duals(found.duals)
                 return Result(found.value, found.bound, self._columns.spread(found.x), duals)
+        if outcome == "unbounded":
+            raise UnboundedError(f"{self._solver} found an LP unbounded, also from cold")
         handle, path = tempfile.mkstemp(prefix="rgd-failed-", suffix=".mps")
         os.close(handle)
         status = f"'{backend.write(path)}'" + " but no proof of that" * (outcome == "infeasible")
@@ -242,7 +275,7 @@ class Model:
         )
         backend.set_integer(held.position[columns])
         backend.limit_search(nodes, 1e-6)
-        if waiting.run(backend, clock.now() + seconds, gap, 0) in ("infeasible", "failed"):
+        if waiting.run(backend, clock.now() + seconds, gap, 0) not in ("optimal", "time_limit"):
             return None
         x = backend.result(integer=True).x
         return x[held.position[columns]].round() + 0.0 if len(x) else None
@@ -279,8 +312,53 @@ class Model:
         terms = np.concatenate([signed[used] * side, rate * end])
         return math.fsum(terms) - 1e-15 * float(np.abs(terms).sum()), reduced
 
+    def proven(self, duals: Floats, within: Floats | None = None, ray: bool = False) -> Bound:
+        """`lagrangian` over every column's bounds, or over tighter ones `within` [2, columns].
+
+        A column with no bound needs a reduced cost of the right sign, but for rounding.
+        """
+        signed, axis = self.signed(duals), self._columns
+        costs = 0 * self.costs if ray else self.costs
+        value, reduced = self.lagrangian(signed, costs, np.zeros(0, dtype=np.int64))
+        end = np.where(reduced > 0, axis.lower, axis.upper)
+        if within is not None:
+            end = np.where(reduced > 0, np.maximum(end, within[0]), np.minimum(end, within[1]))
+        noise = ROUNDING * (np.abs(signed).max(initial=0.0) * self._sizes() + np.abs(costs))
+        counts = (axis.position >= 0) & ((np.abs(end) < FAR) | (np.abs(reduced) > noise))
+        terms = reduced[counts] * end[counts]
+        value += float(terms.sum()) - 1e-15 * float(np.abs(terms).sum())
+        return Bound(value, reduced, np.flatnonzero(counts & np.isinf(end)))
+
+    def solve_and_prove(
+        self, seconds: float, within: Floats | None = None
+    ) -> tuple[Result, Bound] | None:
+        """An LP's optimum with its `proven` bound, or None if a ray proves that there is none.
+
+        Multipliers drift over many warm starts, so those that prove nothing are found anew.
+        """
+        for cold in (False, True):
+            found = self.solve(seconds, proves=lambda ray: self.refutes(ray, within), cold=cold)
+            if found is None:
+                return None
+            if not len((bound := self.proven(found.duals, within)).missing):
+                break
+        return found, bound
+
+    def refutes(self, ray: Floats, within: Floats | None = None) -> bool:
+        """Whether a Farkas ray proves that there is no solution."""
+        self.ray = ray
+        return self.proven(ray, within, ray=True).value > 0
+
     def _duals(self, values: Floats) -> Floats:
         return self._rows.spread(values) * self._row_scale
+
+    def _sizes(self) -> Floats:
+        """Each column's largest entry."""
+        _, column, value = self._nonzeros()
+        if self._sized[0] is not value or len(self._sized[1]) != len(self.costs):
+            self._sized = value, np.zeros(len(self.costs))
+            np.maximum.at(self._sized[1], column, np.abs(value))
+        return self._sized[1]
 
     def _nonzeros(self) -> tuple[Ints, Ints, Floats]:
         if len(self._matrix) > 1:

@@ -12,8 +12,9 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from rgd_core.arrays import Floats
-from rgd_core.reference.form import CompactForm
-from rgd_core.reference.solver import Block, Expression, dot, values
+from rgd_core.case import Case
+from rgd_core.general.reading import Pyomo
+from rgd_core.reference.model import SIDES, at_accuracy, dot, values
 from rgd_core.uncertainty import band, half_width, highest_accuracy, payment, payment_scale
 
 GRID = 30  # points in the printed linearisation, as in the authors' data
@@ -24,18 +25,13 @@ FINEST = 1e-9  # radians between two breakpoints
 class Fixed:
     """One real accuracy. MP's solution is then a real decision."""
 
-    form: CompactForm
+    case: Case
     accuracy: Floats  # [I]
 
-    def __call__(self, block: Block) -> None:
-        m, unit = block.model(), self.form.unit
-        real, paid = band(self.form.case, self.accuracy), payment(self.form.case, self.accuracy)
+    def __call__(self, block: Pyomo) -> None:
         block.ties = pyo.ConstraintList()
-        for name in ("centre", "above", "below"):
-            for index, variable in getattr(m, name).items():
-                block.ties.add(variable == getattr(real, name)[index] / unit)
-        for i, variable in m.payment.items():
-            block.ties.add(variable == paid[i] / unit)
+        for variable, value in at_accuracy(block.model(), self.case, self.accuracy):
+            block.ties.add(variable == value)
 
 
 class Enclosed:
@@ -47,13 +43,13 @@ class Enclosed:
     breakpoint between two chords costs a binary, so these are added only where they are missed.
     """
 
-    def __init__(self, form: CompactForm) -> None:
-        self._form, self._highest = form, highest_accuracy(form.case)
+    def __init__(self, case: Case) -> None:
+        self._case, self._highest = case, highest_accuracy(case)
         tops = np.arcsin(np.sqrt(self._highest))
         self._chords = [np.unique([0, top]) for top in tops]
         self._tangents = [np.unique(np.linspace(0, top, 12)) for top in tops]
 
-    def __call__(self, block: Block) -> None:
+    def __call__(self, block: Pyomo) -> None:
         self._block, agents = block, range(len(self._highest))
         block.w, block.tau = pyo.Var(agents, bounds=(0, 1)), pyo.Var(agents, bounds=(0, 1))
         block.offset = pyo.Var(agents, within=pyo.NonNegativeReals)
@@ -71,7 +67,7 @@ class Enclosed:
 
     def refine(self) -> bool:
         """Add points where MP's solution is furthest off the curve. Returns whether any are new."""
-        case, block, tau = self._form.case, self._block, self.accuracy()
+        case, block, tau = self._case, self._block, self.accuracy()
         agents = case.agents
         # Each miss, roughly in $, and positive on the side of the chords.
         learned = np.abs(agents.calibrated - agents.forecast).sum(axis=0)
@@ -79,7 +75,7 @@ class Enclosed:
         in_tau = learned * (tau - values(block.tau.values()))
         in_offset = shifted * (np.sqrt(tau * (1 - tau)) - values(block.offset.values()))
         misses = np.array([in_tau, in_offset]) * (case.highest_price or 1.0)
-        owed = payment(case, tau) - values(block.model().payment.values()) * self._form.unit
+        owed = payment(case, tau) - values(block.model().payment.values())
         errors = np.array([misses.max(axis=0), np.maximum(-misses.min(axis=0), owed)])
         largest = 0.0  # of the errors that a new point has fixed
         for side, i in sorted(np.ndindex(errors.shape), key=lambda k: -errors[k]):
@@ -91,7 +87,7 @@ class Enclosed:
                 points[i], largest = finer, max(largest, float(errors[side, i]))
         return largest > 0
 
-    def _enclose(self, block: Block, i: int) -> None:
+    def _enclose(self, block: Pyomo, i: int) -> None:
         add, angles = block.ties.add, self._chords[i]
         w, tau, offset = block.w[i], block.tau[i], block.offset[i]
         cos, sin = np.cos(angles), np.sin(angles)
@@ -107,28 +103,28 @@ class Enclosed:
             add(sum(weights[k + 1 :]) <= beyond)
             add(sum(weights[:k]) <= 1 - beyond)
 
-        scale = float(payment_scale(self._form.case)[i]) / self._form.unit
+        scale = float(payment_scale(self._case)[i])
         for angle in self._tangents[i]:
             c, s = math.cos(angle), math.sin(angle)
             add(tau <= 1 + c**2 - 2 * c * w)
             add(s * offset + (c**2 - s**2) * (w - c) <= s**2 * c)
             if c > 2e-5:  # nearer to τ = 1, the slope is too steep for a solver
-                add(block.model().payment[i] >= scale * (3 / c**2 - 1 - 2 / c**3 * w))
+                add(block.model().payment[self._case.agents.names[i]] >= scale * (3 / c**2 - 1 - 2 / c**3 * w))
 
-    def _band(self, block: Block, i: int) -> None:
+    def _band(self, block: Pyomo, i: int) -> None:
         """(26) and u^h, cut short at `min` and `max`."""
-        case, unit, m = self._form.case, self._form.unit, block.model()
-        agents, widths = case.agents, half_width(case, 0 * self._highest)[:, i] / unit
-        lowest, highest = float(agents.min[i]) / unit, float(agents.max[i]) / unit
-        for t, sigma in enumerate(np.sqrt(agents.variance[:, i]) / unit):
-            forecast, prediction = agents.forecast[t, i] / unit, agents.calibrated[t, i] / unit
+        case, m = self._case, block.model()
+        agents, widths = case.agents, half_width(case, 0 * self._highest)[:, i]
+        name, lowest, highest = agents.names[i], float(agents.min[i]), float(agents.max[i])
+        for t, sigma in enumerate(np.sqrt(agents.variance[:, i])):
+            forecast, prediction = agents.forecast[t, i], agents.calibrated[t, i]
             slopes = [(prediction - forecast) * (sigma > 0), agents.prediction_offset[i] * sigma]
             centre = float(forecast) + dot(np.array(slopes), [block.tau[i], block.offset[i]])
             centre = -_least(block, -_least(block, centre, highest), -lowest)
             width = float(widths[t]) * block.w[i]
-            block.ties.add(m.centre[t, i] == centre)
-            block.ties.add(m.above[t, i] == _least(block, centre + width, highest) - centre)
-            block.ties.add(m.below[t, i] == _least(block, width - centre, -lowest) + centre)
+            block.ties.add(m.centre[t + 1, name] == centre)
+            block.ties.add(m.above[t + 1, name] == _least(block, centre + width, highest) - centre)
+            block.ties.add(m.below[t + 1, name] == _least(block, width - centre, -lowest) + centre)
 
 
 def _with_point(angles: Floats, angle: float) -> Floats:
@@ -142,7 +138,7 @@ def _with_point(angles: Floats, angle: float) -> Floats:
     return angles
 
 
-def _least(block: Block, term: Expression, cap: float) -> Expression:
+def _least(block: Pyomo, term: Pyomo, cap: float) -> Pyomo:
     """min(term, cap), with a binary where either can be the smaller."""
     if cap == math.inf:
         return term
@@ -164,36 +160,36 @@ class Penalised:
     belong to any accuracy. Between the points, the payment is overstated. It proves nothing.
     """
 
-    def __init__(self, form: CompactForm, iota: float) -> None:
-        self._form, self._iota, self._highest = form, iota, highest_accuracy(form.case)
-        narrowest = np.maximum(np.sqrt(1 - self._highest), (payment_scale(form.case) > 0) / GRID)
+    def __init__(self, case: Case, iota: float) -> None:
+        self._case, self._iota, self._highest = case, iota, highest_accuracy(case)
+        narrowest = np.maximum(np.sqrt(1 - self._highest), (payment_scale(case) > 0) / GRID)
         self._w = np.linspace(1, narrowest, GRID)  # [GRID, I]
 
-    def __call__(self, block: Block) -> None:
-        case, unit, m = self._form.case, self._form.unit, block.model()
+    def __call__(self, block: Pyomo) -> None:
+        case, m = self._case, block.model()
         self._block = block
         bands = [band(case, 1 - w**2) for w in self._w]
-        paid = np.array([payment(case, 1 - w**2) for w in self._w]) / unit
-        block.weight = pyo.Var(range(GRID), m.payment.index_set(), bounds=(0, 1))
+        paid = np.array([payment(case, 1 - w**2) for w in self._w])
+        block.weight = pyo.Var(range(GRID), range(len(m.payment)), bounds=(0, 1))
         block.share = pyo.VarList(bounds=(0, 1))
         block.ties = pyo.ConstraintList()
-        for i in m.payment:
+        for i, name in enumerate(m.payment):
             weights, penalty = [block.weight[n, i] for n in range(GRID)], []
             block.ties.add(sum(weights) == 1)
             for t in range(case.periods):
                 centre, above, below = (
-                    np.array([getattr(b, side)[t, i] for b in bands]) / unit
-                    for side in ("centre", "above", "below")
+                    np.array([getattr(b, side)[t, i] for b in bands])
+                    for side in SIDES
                 )
                 # The grid of ũ^e − u^e(u^h), in which ℋ is a sum of squares.
                 misses = np.ptp(centre) * np.outer([-1, 1], 0.25 ** np.arange(8)).ravel()
                 shares = [block.share.add() for _ in misses]
                 block.ties.add(sum(shares) <= 1)
-                penalty.append(dot(self._iota * unit * misses**2, shares))
-                block.ties.add(m.centre[t, i] == dot(centre, weights) + dot(misses, shares))
-                block.ties.add(m.above[t, i] == dot(above, weights))
-                block.ties.add(m.below[t, i] == dot(below, weights))
-            block.ties.add(m.payment[i] == dot(paid[:, i], weights) + sum(penalty))
+                penalty.append(dot(self._iota * misses**2, shares))
+                block.ties.add(m.centre[t + 1, name] == dot(centre, weights) + dot(misses, shares))
+                block.ties.add(m.above[t + 1, name] == dot(above, weights))
+                block.ties.add(m.below[t + 1, name] == dot(below, weights))
+            block.ties.add(m.payment[name] == dot(paid[:, i], weights) + sum(penalty))
 
     def accuracy(self) -> Floats:
         """[I] The real accuracy with the half-width that MP chose."""

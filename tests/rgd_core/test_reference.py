@@ -81,21 +81,10 @@ def test_agrees_with_mapping_and_the_brute_force(seed, solver):
     assert solution.total_cost >= tuned.lower_bound * (1 - 1e-6)
 
 
-def test_a_proven_big_m_needs_no_verify():
+def test_a_purchase_is_proven_with_no_help_from_verify():
     _, solution = small()
     assert "verify" not in solution.phases
     assert_optimal(solution, 1e-3, oracle.optimum(solution.case, grid=4, polish=8)[0])
-
-
-def test_a_guessed_big_m_is_raised_until_sp_reaches_the_worst_case():
-    case = load_case(DATA / "tiny-congested")
-    cost, decision = oracle.optimum_at(case, [0.5, 0.5])
-    algorithm = Algorithm(case, Run())
-    algorithm.prices = 0.5
-    [phi] = algorithm.examine(decision, tolerance=1e-3)
-    assert algorithm.prices > 0.5
-    scenario = band(case, decision.accuracy).at(phi)
-    assert oracle.scenario_cost(case, decision, scenario) == pytest.approx(cost)
 
 
 def test_resumes_from_its_scenarios():

@@ -1,0 +1,4 @@
+from .solving import Result as Result
+from .solving import solve as solve
+from .verification import Verdict as Verdict
+from .verification import verify as verify

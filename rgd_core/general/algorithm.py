@@ -1,0 +1,153 @@
+"""Algorithm 1, the mapping-based C&CG, with the paper's step and equation numbers."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from rgd_core.arrays import Floats
+from rgd_core.decision import Status
+from rgd_core.errors import InputError, PrecisionError, some
+from rgd_core.general.form import Form
+from rgd_core.general.gauge import Unproven
+from rgd_core.general.master import Master, Proposal
+from rgd_core.general.recourse import refuse_unbounded
+from rgd_core.general.scaling import scaled
+from rgd_core.general.subproblem import NODES, Means, Subproblem
+from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.run import Run
+
+# Takes a robust decision, and a proven bound on its worst-case cost in the user's unit.
+Offer = Callable[[Subproblem, float], None]
+
+ABSOLUTE_GAP = 1e-7  # in the form's unit of money
+MASTER_NODES = 200  # of one solve of MP. They double whenever an iteration finds no scenario
+STALLED = "the solver's tolerances keep the bounds from closing any further"
+TOO_FAR_APART = "the model's figures lie too far apart for the solver's precision"
+
+
+def prepare(given: Form, run: Run[Any]) -> Means:
+    """Check a model, scale it, and choose how its worst cases are proven."""
+    box = UncertaintySet(given, run).box
+    form = scaled(given, box[1] - box[0])
+    refuse_unbounded(form, run)
+    run.absolute_gap = run.absolute_gap or ABSOLUTE_GAP * form.money
+    return Means(UncertaintySet(form, run, box / form.phi.unit))
+
+
+def coarse_gaps(size: float, finest: float, widest: float = math.inf) -> list[float]:
+    """Falling gaps at which a long proof gives a bound on the way, for a cost of some size."""
+    return [gap for gap in (size / 4.0 ** np.arange(8)).tolist() if 4 * finest < gap < widest]
+
+
+class Algorithm:
+    """One solve. Money is in the form's unit here, and in the user's on the run."""
+
+    def __init__(self, given: Form, run: Run[Any]) -> None:
+        """Step 1."""
+        with run.phase("setup"):
+            self.run, self.means = run, prepare(given, run)
+            self.form = self.means.phi.form
+            self.master = Master(self.form, self.means.phi.box, run)
+            # With no scenario, ζ would be unbounded.
+            self.master.add([self.means.phi.start()])
+        self.nodes = MASTER_NODES
+        self._estimate = math.inf  # the least total that the search for a worst case has found
+        self._thorough = False  # whether each part is held to the gap asked for
+
+    def resume(self, scenarios: Iterable[Floats]) -> None:
+        """Start from the scenarios of an earlier solve, in the user's units."""
+        for scenario in scenarios:
+            if np.shape(scenario) != self.form.phi.unit.shape or not self.means.phi.holds(
+                own := scenario / self.form.phi.unit
+            ):
+                raise InputError(f"{self.form.name}: resume holds a scenario of another model")
+            self.master.add([own])
+
+    def iterate(self, propose: Callable[[], Proposal | None], offer: Offer, proves: bool = True) -> Status:
+        """Steps 2 to 6, until the bounds meet, MP has no solution, or nothing more is found.
+
+        If the MP behind `propose` `proves` no bound, the trace keeps its value apart.
+        """
+        run, self._thorough = self.run, not proves
+        try:
+            while True:
+                bounds = run.lower_bound, run.upper_bound
+                with run.phase("master"):
+                    proposal = propose()  # Step 2
+                if run.closed or proposal is None:
+                    return "optimal" if run.closed else "infeasible"
+                scenarios = self.examine(proposal, offer)  # Steps 3 and 4
+                with run.phase("master"):
+                    grown = not run.closed and self.master.add(scenarios)  # Step 6
+                run.step(None if proves else proposal.value * self.form.money)
+                if run.closed:  # Step 5
+                    return "optimal"
+                self.nodes *= 1 if grown or proposal.final else 2
+                moved = proves and bounds != (run.lower_bound, run.upper_bound)
+                if not grown and not moved and proposal.final:
+                    if self._thorough:
+                        raise Unproven(self._lack() or STALLED)
+                    self._thorough = True
+        except PrecisionError as error:
+            run.message = str(error) if isinstance(error, Unproven) else f"{TOO_FAR_APART}: {error}"
+            return "optimal" if run.closed else "uncertified"
+
+    def propose(self, share: float = 1.0, nodes: int | None = None) -> Proposal | None:
+        """Step 2: a lower bound, and a decision unless none can be better.
+
+        MP is solved as it stands, to a share of the `tolerance`.
+        """
+        run, money = self.run, self.form.money
+        bound, proposal = self.master.solve(
+            lambda value: share * self.tolerance(value), nodes or self.nodes, run.cutoff / money, lambda own: run.bound(own * money)
+        )
+        run.bound(bound * money)
+        if proposal is None and not run.closed and (bound < math.inf or run.decision is not None):
+            raise Unproven(self._lack() or f"{run.solver} lost a robust decision from MP")
+        return proposal
+
+    def examine(self, proposal: Proposal, offer: Offer) -> list[Floats]:
+        """FC and SP. Returns the scenarios for MP, and offers a decision that is proven robust."""
+        run, money, x = self.run, self.form.money, proposal.x
+        first, finest = self.form.first_stage_cost(x), self._finest(proposal.value)
+        subproblem, cut = Subproblem(self.means, x, run), proposal.zeta + finest / 2
+        subproblem.search(self.master.scenarios)
+        if not subproblem.short:
+            # The cost up to which this decision can still close the gap.
+            hope = -math.inf if run.lower_bound is None else run.lower_bound / money + 3 * finest - first
+            found, best = subproblem.cost, math.inf if run.upper_bound is None else run.upper_bound / money
+            full = found <= hope or (self._thorough and found <= cut)
+            self._estimate = min(self._estimate, first + found)
+            if full or self.means.cheap or found <= cut or best == math.inf:
+                gap = finest / 2 if full else self.tolerance(first + found)
+                stop = max(hope, cut) if full and not self.means.cheap else math.inf
+                coarse = coarse_gaps(max(abs(first + found), abs(found)), finest, best - first - found)
+                nodes = math.inf if full else NODES * self.nodes / MASTER_NODES
+                with run.phase("worst case"):
+                    for bound in subproblem.prove(gap, stop, coarse[: None if full else 2], nodes):
+                        offer(subproblem, (first + bound) * money)
+        return subproblem.short or [subproblem.worst][: subproblem.cost > cut]
+
+    def tolerance(self, value: float) -> float:
+        """How near each part of an iteration must come: a quarter of the gap that seems left."""
+        lower, finest = self.run.lower_bound, self._finest(value)
+        if self._thorough:
+            return finest
+        if lower is None or self._estimate == math.inf:
+            return max(finest, 1e-2 * abs(value) / 4)
+        return max(finest, (self._estimate - lower / self.form.money) / 4)
+
+    def _finest(self, value: float) -> float:
+        return max(self.run.gap * abs(value), self.run.absolute_gap / self.form.money) / 4
+
+    def _lack(self) -> str | None:
+        lacks = self.master.lacks
+        return lacks and f"MP's cost has no proven lower bound, for want of bounds on {lacks}"
+
+    def why_infeasible(self) -> str:
+        """MP relaxes the problem, so the model is infeasible if MP is."""
+        count, rows = len(self.master.scenarios), self.master.conflict()
+        text = f"no first stage serves the {count} scenarios found" if count > 1 else "no first stage serves even one scenario"
+        return text + (f"; held by {some(rows)}" if rows else "")

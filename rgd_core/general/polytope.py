@@ -1,0 +1,72 @@
+"""The vertices of a polytope, by the double description method (Motzkin et al., 1953)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats
+from rgd_core.run import Run
+
+TOLERANCE = 1e-9  # within which a point lies on a facet, for coordinates that range over about 1
+CHUNK = 2**22  # entries of a product of incidence matrices
+
+
+class TooManyVertices(Exception):
+    """The enumeration was given up."""
+
+
+@dataclass(frozen=True, eq=False)
+class Polytope:
+    """Vertices, and the inequalities that are tight at each."""
+
+    points: Floats  # [V, n]
+    tight: Bools  # [V, inequalities]
+
+    def cut(self, normal: Floats, side: float, run: Run[Any], most: float = np.inf) -> "Polytope":
+        """The part with normal · point ≤ side. New vertices lie on the edges that it crosses."""
+        excess = self.points @ normal - side
+        tolerance = TOLERANCE * np.abs(normal).max(initial=0.0) + 1e-14 * abs(side)
+        outside, inside = np.flatnonzero(excess > tolerance), np.flatnonzero(excess < -tolerance)
+        if not len(outside):
+            return self
+        kept, ones = excess <= tolerance, self.tight.astype(np.float32)
+        points, tight = [self.points[kept]], [self.tight[kept]]
+        count, step = int(kept.sum()), max(CHUNK // len(ones), 1)
+        for start in range(0, len(outside), step):
+            run.remaining()
+            some = outside[start : start + step]
+            near = np.argwhere(ones[some] @ ones[inside].T >= self.points.shape[1] - 1)
+            for pairs in np.split(near, range(step, len(near), step)):
+                a, b = some[pairs[:, 0]], inside[pairs[:, 1]]
+                common = self.tight[a] & self.tight[b]
+                # Two vertices share an edge if no third is tight wherever both are.
+                edge = (common.astype(np.float32) @ (1 - ones).T == 0).sum(axis=1) == 2
+                a, b = a[edge], b[edge]
+                share = (excess[b] / (excess[b] - excess[a]))[:, None]
+                points.append(self.points[b] + share * (self.points[a] - self.points[b]))
+                tight.append(common[edge])
+                if (count := count + len(a)) > most:
+                    raise TooManyVertices
+        on_facet = np.ones(count, dtype=bool)
+        on_facet[: kept.sum()] = excess[kept] >= -tolerance
+        return Polytope(np.vstack(points), np.column_stack([np.vstack(tight), on_facet]))
+
+
+def polytope(
+    matrix: Floats, side: Floats, equal: Bools, box: Floats, run: Run[Any], most: float
+) -> Polytope:
+    """{v | matrix · v ≤ side, or = where `equal`} within a box [2, n]."""
+    (lower, upper), size = box, box.shape[1]
+    if size >= most:
+        raise TooManyVertices
+    width = np.where(upper - lower > TOLERANCE, upper - lower, 1.0)
+    corners = np.vstack([np.diag((size + 1) * width), np.zeros(size)])
+    shape = Polytope(lower + corners, ~np.eye(size + 1, dtype=bool))
+    normals = np.vstack([matrix, -matrix[equal], np.eye(size)])
+    sides = np.concatenate([side, -side[equal], upper])
+    # Equations and long rows go first, since they keep the shapes on the way small.
+    flat = np.concatenate([equal, equal[equal], upper - lower <= TOLERANCE])
+    for k in np.lexsort((-np.count_nonzero(normals, axis=1), ~flat)):
+        shape = shape.cut(normals[k], sides[k], run, most)
+    return Polytope(shape.points.clip(lower, upper), shape.tight)

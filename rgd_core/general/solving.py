@@ -1,0 +1,135 @@
+"""`solve` for a Pyomo model, and what it returns."""
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rgd_core import clock, defaults
+from rgd_core.arrays import Floats
+from rgd_core.decision import Status, Step, relative_gap
+from rgd_core.errors import PrecisionError, TimeLimitError, some
+from rgd_core.general.algorithm import Algorithm, coarse_gaps, prepare
+from rgd_core.general.form import Form
+from rgd_core.general.recourse import TOLERANCE
+from rgd_core.general.subproblem import Means, Subproblem
+from rgd_core.run import Run, State
+from rgd_core.running import new_run, within_limits
+
+Values = dict[str, float]  # by the variable's name
+METHOD = "general"
+NEGATED = "the objective is maximised, so every cost and bound is its negative"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The result of `solve`. What is unknown is None."""
+
+    form: Form = field(repr=False)
+    solver: str
+    status: Status
+    total_cost: float | None  # a proven upper bound on the decision's worst-case cost
+    lower_bound: float | None  # a proven lower bound on the optimum
+    seconds: float
+    decision: Values | None = field(repr=False)
+    worst_case: Values | None = field(repr=False)  # the costliest scenario found
+    trace: tuple[Step, ...] = field(repr=False)
+    phases: dict[str, float] = field(repr=False)  # seconds by phase
+    message: str | None = None  # why it is infeasible or uncertified
+    absolute_gap: float = field(default=0.0, repr=False)  # bounds this close count as having met
+
+    @property
+    def gap(self) -> float | None:
+        """(upper − lower) / |upper|."""
+        return relative_gap(self.lower_bound, self.total_cost)
+
+    @property
+    def iterations(self) -> int:
+        """The number of steps in the trace."""
+        return len(self.trace)
+
+
+def solve(
+    model: Any,
+    second_stage: Iterable[Any],
+    uncertain: Iterable[Any],
+    *,
+    solver: str = defaults.SOLVER,
+    gap: float = defaults.GAP,
+    time_limit: float | None = None,
+    threads: int = 1,
+    resume: State | None = None,
+    on_step: Callable[[Run[Values]], None] | None = None,
+    memory_limit: float | None = None,
+) -> Result:
+    """Solve a linear Pyomo model as a two-stage robust problem.
+
+    The bounds of the `uncertain` variables, and the constraints that name nothing else, are the
+    set Φ. Variables in neither list are the first stage. Afterwards the model holds the decision,
+    the worst case found, and the second stage there. The other arguments are as in `rgd.solve`.
+    """
+    from rgd_core.general.reading import FIRST, SECOND, UNCERTAIN, Problem, Reading
+
+    run: Run[Values] = new_run(solver, gap, time_limit, threads, memory_limit)
+    run.resume, run.on_step = resume, on_step
+    with run.phase("setup"):
+        reading = Reading(Problem(model, second_stage, uncertain))
+    result, second = _solved(reading.form, run)
+    for role, values in ((FIRST, result.decision), (SECOND, second), (UNCERTAIN, result.worst_case)):
+        if values is not None:
+            reading.store(role, values)
+    return result
+
+
+def solve_form(form: Form, run: Run[Values]) -> Result:
+    """The same for a model that has been read."""
+    return _solved(form, run)[0]
+
+
+def _solved(form: Form, run: Run[Values]) -> tuple[Result, Values | None]:
+    second: list[Values | None] = [None]
+
+    def method() -> Status:
+        algorithm = Algorithm(form, run)
+        own, scenarios = algorithm.form, algorithm.master.scenarios
+        algorithm.resume(run.resume["scenarios"] if run.resume else ())
+        run.save = lambda: {"scenarios": np.array(scenarios) * own.phi.unit}
+
+        def offer(subproblem: Subproblem, cost: float) -> None:
+            decision = own.x.named(subproblem.x)
+            run.offer(decision, cost, subproblem.worst * own.phi.unit)
+            if run.decision is decision:
+                second[0] = own.y.named(subproblem.y)
+
+        status = algorithm.iterate(algorithm.propose, offer)
+        if status == "infeasible":
+            run.message = algorithm.why_infeasible()
+        return status
+
+    status = within_limits(run, method)
+    if form.negated:
+        run.message = f"{run.message}; {NEGATED}" if run.message else NEGATED
+    return conclude(form, run, status), second[0]
+
+
+def conclude(form: Form, run: Run[Values], status: Status) -> Result:
+    """The result that a run has reached."""
+    return Result(
+        form=form,
+        solver=run.solver,
+        status=status,
+        total_cost=run.upper_bound,
+        lower_bound=None if status == "infeasible" else run.lower_bound,
+        trace=run.end_trace(),
+        seconds=run.seconds,
+        decision=run.decision,
+        worst_case=None if run.worst_case is None else form.phi.named(run.worst_case),
+        phases=dict(run.phases),
+        message=run.message,
+        absolute_gap=run.absolute_gap,
+    )
+
+

@@ -1,0 +1,228 @@
+"""Steps 3 and 4 at one decision: the search for a bad scenario, and the proof that none is worse."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from rgd_core.arrays import Floats
+from rgd_core.errors import InputError, some
+from rgd_core.general.envelopes import Envelopes, Outline, Part
+from rgd_core.general.form import Block
+from rgd_core.general.gauge import Gauge
+from rgd_core.general.polytope import TooManyVertices
+from rgd_core.general.recourse import TOLERANCE, Recourse, Response, Stage
+from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.general.weights import Weights, weights
+from rgd_core.run import Run
+
+FEW = 500  # vertices, which are cheap enough to be tried in every iteration
+MANY = 20_000  # of one block, where the deviations would be a poor thing to branch on
+STARTS = 6  # of the ascent in random directions, and as many from the latest scenarios
+RESTARTS = 40  # of the ascent, near the worst scenario, before a long proof
+NODES = 1_000  # of a proof, before a coarser one gets its turn
+
+
+class Means:
+    """How the worst case of a model is proven: by `outlines` of its blocks, or else by the gauge."""
+
+    def __init__(self, phi: UncertaintySet) -> None:
+        self.phi, self.random = phi, np.random.default_rng(0)
+        form, everything = phi.form, np.arange(len(phi.form.phi))
+        self.blocks: list[Block] = [form.whole] if len(form.y) else []
+        self.outlines: list[Outline] | None = None
+        with suppress(TooManyVertices):
+            shape = phi.vertices(everything, FEW)
+            self.outlines = [Outline(everything, everything, shape) for _ in self.blocks]
+            self._check_integers(shape.points)
+            return
+        if form.phi.integer.any():
+            own = self.weights
+            corners = np.vstack([own.origin, own.moves.T.toarray() + own.origin])
+            self._check_integers(corners + np.nan if own.choices.fractional or (own.choices.share < 1).any() else corners)
+        moved = sum(len(block.phi) > 0 for block in form.blocks)
+        most = MANY if moved > 1 or self.weights.choices.fractional > 1 else FEW
+        with suppress(TooManyVertices):
+            self.outlines = [self._outline(block, moved, most) for block in form.blocks]
+            self.blocks = form.blocks
+
+    @cached_property
+    def weights(self) -> Weights:
+        """Φ as the gauge branches on it."""
+        return weights(self.phi)
+
+    @property
+    def name(self) -> str:
+        """What a result calls it."""
+        return "deviations" if self.outlines is None else "vertices"
+
+    @property
+    def cheap(self) -> bool:
+        """Whether a proof takes little longer than the search does."""
+        sizes = [len(outline.shape.points) for outline in self.outlines or ()]
+        return self.outlines is not None and sum(sizes) <= FEW
+
+    def _outline(self, block: Block, moved: int, most: int) -> Outline:
+        variables = self.phi.around(block.phi)
+        if moved == 1 and len(block.phi):
+            variables = np.union1d(variables, self.phi.rows.matrix.indices)
+        shape = self.phi.vertices(variables, most)
+        return Outline(variables, np.searchsorted(variables, block.phi), shape)
+
+    def _check_integers(self, points: Floats) -> None:
+        """The worst case lies at a vertex, so integers change nothing if every vertex is whole."""
+        phi = self.phi.form.phi
+        values = points * phi.unit
+        if len(broken := np.flatnonzero(phi.integer & ~(abs(values - values.round()) < 1e-7).all(0))):
+            raise InputError(
+                f"{self.phi.form.name}: {some([phi.names[k] for k in broken])}: is integer, but Φ "
+                "must be a polytope, and this one is not known to have whole vertices"
+            )
+
+
+class Subproblem:
+    """One decision, with the scenarios found in which it is `short`, or else the `worst`."""
+
+    def __init__(self, means: Means, x: Floats, run: Run[Any]) -> None:
+        self._means, self._phi, self._run = means, means.phi, run
+        self.x, self.stage = x, Stage(means.phi.form, x, run)
+        self._recourses = [Recourse(self.stage, block) for block in means.blocks]
+        self.short: list[Floats] = []
+        self.worst, self.cost = self._phi.start(), -math.inf
+        self.y = np.zeros(len(means.phi.form.y))  # in the worst scenario
+        self._swing = 0.0  # of the cost across Φ, at the steepest slope met
+
+    def search(self, known: list[Floats]) -> None:
+        """Check the rows with no y, and then climb from known scenarios and from random ones."""
+        with self._run.phase("feasibility"):
+            self._check_static()
+        size = len(self.worst)
+        directions = self._means.random.normal(size=(STARTS * (not self._means.cheap), size))
+        with self._run.phase("worst case"):
+            for start in (*known[-STARTS:], *(self._phi.support(d)[0] for d in directions)):
+                if not self.short:
+                    self._climb(start)
+
+    def prove(self, gap: float, stop: float, coarse: Iterable[float], nodes: float) -> Iterator[float]:
+        """Ever lower bounds on the worst cost, down to one within `gap` of `cost`.
+
+        It ends early at a scenario that is short, or that costs more than `stop`. Where a proof is
+        long, those with the `coarse` gaps take turns with it. With finite `nodes`, only they run.
+        """
+        if (outlines := self._means.outlines) is None:
+            yield from self._by_deviations(gap, stop, list(coarse), nodes)
+            return
+        parts = [Part(*pair) for pair in zip(self._recourses, outlines, strict=True)]
+        with self._run.phase("feasibility"):  # Step 3
+            found = (part.feasibility_check(self._phi, self.stage) for part in parts)
+            self.short += [scenario for scenario in found if scenario is not None]
+        if self.short or not len(self.worst):
+            yield from [self.cost][: not self.short]
+            return
+        envelopes = Envelopes(self.stage, self._phi, parts)  # Step 4
+        while envelopes.bound > self.cost + gap and self.cost <= stop and not self.short:
+            if not (scenarios := list(envelopes.step())):
+                return
+            self._climb(*scenarios)
+            yield max(envelopes.bound, self.cost)
+
+    def least(self) -> float:
+        """A proven lower bound on the cost of the worst scenario found."""
+        costs = (recourse.least(self.worst[recourse.block.phi]) for recourse in self._recourses)
+        return float(self.stage.price @ self.worst) + sum(costs)
+
+    def broken(self, scenario: Floats) -> list[str]:
+        """The rows that cannot all hold in a short scenario."""
+        rows, stage = self.stage.form.Y, self.stage
+        static, excess = stage.form.static.rows, stage.D @ scenario - stage.side
+        found = static[np.maximum(excess, -excess * rows.equal)[static] > TOLERANCE].tolist()
+        for recourse in self._recourses:
+            if (response := recourse.at(scenario[recourse.block.phi])).short:
+                found += recourse.block.rows[np.abs(response.duals) > 1e-9].tolist()
+        return list(dict.fromkeys(rows.names[k] for k in found))
+
+    def _check_static(self) -> None:
+        stage, rows = self.stage, self.stage.form.static.rows
+        for sign, k in [(1, k) for k in rows] + [(-1, k) for k in rows[stage.form.Y.equal[rows]]]:
+            scenario, most = self._phi.support(sign * stage.D[[k]].toarray()[0])
+            if most > sign * stage.side[k] + TOLERANCE:
+                self.short.append(scenario)
+
+    def _respond(self, scenario: Floats) -> tuple[bool, float, Floats, Floats]:
+        """Whether it is short; its 1ᵀs if so, and else its cost; the slope of that; and y."""
+        pairs = [(r.block, r.at(scenario[r.block.phi])) for r in self._recourses]
+        short = any(response.short for _, response in pairs)
+        slope, y = self.stage.price * (not short), np.zeros(len(self.y))
+        value = float(slope @ scenario)
+        for block, response in pairs:
+            if response.short == short:
+                value += response.value
+                slope[block.phi] += response.slope
+                y[block.y] = response.y
+        if not short:
+            self._swing = max(self._swing, float(np.abs(slope) @ np.ptp(self._phi.box, axis=0)))
+        return short, value, slope, y
+
+    def _climb(self, start: Floats) -> None:
+        """From any point to a vertex of Φ, and on while the slope leads to a worse one.
+
+        Cost and 1ᵀs are convex, so a scenario at least as bad as a start in Φ is then known.
+        """
+        best, slope = (False, -math.inf), self._respond(start)[2]
+        while True:
+            scenario = self._phi.support(slope)[0]
+            short, value, slope, y = self._respond(scenario)
+            if (short, value - 1e-12 * abs(value)) <= best:
+                return
+            best = short, value
+            if short:
+                self.short[:] = [scenario]
+            elif value > self.cost:
+                self.worst, self.cost, self.y = scenario, value, y
+
+    def _by_deviations(
+        self, gap: float, stop: float, coarse: list[float], nodes: float
+    ) -> Iterator[float]:
+        proofs: dict[float, Gauge] = {}
+
+        def advance(own: float, steps: int) -> bool:
+            """Go on with the proof for a gap, and say whether it is complete."""
+            if own not in proofs:
+                parts = self.stage, self._recourses[0], self._means.weights
+                proofs[own] = Gauge(*parts, self.cost + own)
+            proof = proofs[own]
+            for _ in range(steps):
+                if self.short or self.cost > stop:
+                    break
+                if proof.ceiling < self.cost + own / 2:
+                    proof.ceiling = self.cost + own
+                try:
+                    if (point := next(proof.steps)) is not None:
+                        self._climb(point)
+                except StopIteration:
+                    return True
+            return False
+
+        def bound(own: float) -> float:
+            proof = proofs.pop(own)
+            return proof.ceiling + proof.excess * self._swing
+
+        if nodes == math.inf:  # a worse scenario is far quicker to find than the proof to repeat
+            for _ in range(RESTARTS):
+                if not self.short and self.cost <= stop:
+                    noise = self._means.random.lognormal(sigma=0.4, size=len(self.worst))
+                    self._climb(self._phi.support(self._respond(self.worst)[2] * noise)[0])
+        turn = NODES
+        while not self.short and self.cost <= stop:
+            if nodes == math.inf and advance(gap, 4 * turn):
+                yield bound(gap)
+                return
+            while coarse and advance(coarse[0], int(min(turn, nodes))):
+                yield bound(coarse.pop(0))
+            if nodes < math.inf:
+                return
+            turn *= 2

@@ -1,0 +1,141 @@
+"""Branch and bound for MP, in which every bound is recomputed from an LP's multipliers.
+
+MP only gains rows, so a node's bound holds for good, and one tree serves every iteration.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.lp import Bound, Model, Result
+from rgd_core.run import Run
+
+Relax = Callable[[], tuple[Result, Bound] | None]  # solves the LP within its present bounds
+
+WHOLE = 1e-7  # a fraction below this is tried as a whole number
+HEURISTIC_NODES = 200  # of the solver's own search for a good solution
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """Bounds on the integers, as the branches (variable, end, value) that lead here."""
+
+    bound: float
+    branches: tuple[tuple[int, int, float], ...] = ()
+    origin: tuple[float, float] | None = None  # the last branch's distance, and the parent's value
+
+
+class Tree:
+    """The leaves of the search, and the `best` solution of the latest `solve`."""
+
+    def __init__(self, lp: Model, integers: Ints, relax: Relax, run: Run[Any]) -> None:
+        self._lp, self._integers, self._relax, self._run = lp, integers, relax, run
+        lower, upper = lp.bounds(integers)
+        self._root = np.array([np.ceil(lower - 1e-9), np.floor(upper + 1e-9)])
+        self._order, self._leaves = itertools.count(), list[tuple[float, int, Node]]()
+        self._rise, self._seen = np.zeros((2, len(integers))), np.zeros((2, len(integers)))
+        self.best: Result | None = None
+        self.finished = True  # whether the latest `solve` reached its gap, or can go no further
+        self.missing: Ints = integers[:0]  # columns for want of whose bounds a proof last failed
+        if (self._root[0] <= self._root[1]).all():
+            self._push(Node(-math.inf))
+
+    def solve(
+        self,
+        gap: Callable[[float], float],
+        nodes: int,
+        ceiling: float,
+        report: Callable[[float], None],
+    ) -> float:
+        """A lower bound, which is ∞ if there is no solution. Each rise is reported on the way.
+
+        The search ends within the `gap` of its best value, or at the `ceiling`, or after so many
+        `nodes` if it has a solution.
+        """
+        lp, earlier, self.best = self._lp, self.best, None
+        self._cutoff, self._gap = ceiling, gap
+        aside: list[Node] = []  # leaves that branching cannot improve
+        node, count, floor = None, 0, math.inf
+        try:
+            if earlier is not None and len(self._integers):
+                self._try(earlier.x[self._integers])
+            while node or (self._leaves and self._leaves[0][0] < self._cutoff):
+                if count == nodes:
+                    lp.set_bounds(self._integers, *self._root)
+                    slack = gap(self.best.value) if self.best else math.inf
+                    found = lp.rounded(self._integers, slack, HEURISTIC_NODES, self._run.remaining())
+                    if found is not None:
+                        self._try(found)
+                if count > nodes and self.best:
+                    break
+                node, count = node or heapq.heappop(self._leaves)[2], count + 1
+                node = self._expand(node, aside)
+                floor = min([floor, *(leaf.bound for leaf in aside[-1:])])
+                report(min(floor, self._lowest, node.bound if node else math.inf))
+        finally:
+            self.finished = node is None and self._lowest >= self._cutoff
+            for leaf in (*aside, *filter(None, [node])):
+                self._push(leaf)
+            lp.set_bounds(self._integers, self._root[0], self._root.max(axis=0))
+        return self._lowest
+
+    @property
+    def _lowest(self) -> float:
+        return self._leaves[0][0] if self._leaves else math.inf
+
+    def _push(self, node: Node) -> None:
+        heapq.heappush(self._leaves, (node.bound, -next(self._order), node))
+
+    def _try(self, values: Floats) -> None:
+        """The best solution with the integers held at the nearest whole numbers."""
+        self._lp.set_bounds(self._integers, values.round(), values.round())
+        if solved := self._relax():
+            self._keep(solved[0])
+
+    def _keep(self, found: Result) -> None:
+        if self.best is None or found.value < self.best.value:
+            self.best = found
+            self._cutoff = min(self._cutoff, found.value - self._gap(found.value))
+
+    def _expand(self, node: Node, aside: list[Node]) -> Node | None:
+        """Solve a node, and return the child to go on with, if any."""
+        box = self._root.copy()
+        for variable, end, value in node.branches:
+            box[end, variable] = value
+        self._lp.set_bounds(self._integers, *box)
+        if (solved := self._relax()) is None:
+            return None
+        found, proof = solved
+        bound, values = max(node.bound, proof.value), found.x[self._integers].clip(*box)
+        if len(proof.missing):
+            self.missing = proof.missing
+        if node.origin:
+            (variable, end, _), (distance, before) = node.branches[-1], node.origin
+            self._rise[end, variable] += max(found.value - before, 0.0) / max(distance, 1e-3)
+            self._seen[end, variable] += 1
+        distances = np.array([np.ceil(values) - values, values - np.floor(values)])
+        if not (fractional := distances.min(axis=0)).any():
+            self._keep(found)
+        elif fractional.max() < WHOLE:
+            self._try(values)
+        if bound >= self._cutoff or not fractional.any():
+            aside.append(Node(bound, node.branches))
+            return None
+        # Pseudo-costs (Bénichou et al., 1971). A branch that was never taken counts as the mean.
+        mean = self._rise.sum() / max(self._seen.sum(), 1) or 1.0
+        rise = distances * np.where(self._seen > 0, self._rise / self._seen.clip(1), mean)
+        variable = int(np.where(fractional > 0, rise.clip(1e-6 * mean).prod(axis=0), -1).argmax())
+        sides = math.ceil(values[variable]), math.floor(values[variable])
+        children = [
+            Node(bound, (*node.branches, (variable, end, side)), (distances[end, variable], found.value))
+            for end, side in enumerate(sides)
+        ]
+        nearer = int(rise[:, variable].argmin())
+        self._push(children[1 - nearer])
+        return children[nearer]
