@@ -32,7 +32,7 @@ class Comparison:
 def compare(old: Path, new: Path) -> Comparison:
     """Compare two results.h5 files. Cases are matched by their data, and not by name."""
     with open_campaigns([old]) as (before,), open_campaigns([new]) as (after,):
-        earlier, later = join([before]).trials, join([after]).trials
+        earlier, later = join([before]).every, join([after]).every
     pairs = _match(earlier, later)
     times = {
         trial: both

@@ -1,19 +1,17 @@
 """`solve`, and how a method's name becomes a function."""
 
-import math
 from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
-from numbers import Integral, Real
+from numbers import Real
 from pkgutil import resolve_name
 from typing import get_args
 
-from rgd_core import clock, defaults
+from rgd_core import defaults
 from rgd_core.case import Case
 from rgd_core.decision import Status
-from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, suggestion
+from rgd_core.errors import InputError, suggestion
 from rgd_core.io.folders.validation import validate
-from rgd_core.lp import solver_version
-from rgd_core.run import STATUS, Run, State
+from rgd_core.run import Run, State
 from rgd_core.running import check_limits, new_run, within_limits
 from rgd_core.scales import absolute_gap
 from rgd_core.solution import Solution

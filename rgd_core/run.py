@@ -116,9 +116,7 @@ class Run(Generic[Choice]):
             self.lower_bound = float(best)
             self._uncross()
 
-    def offer(
-        self, decision: Choice, total_cost: float, worst_case: Floats | None = None
-    ) -> None:
+    def offer(self, decision: Choice, total_cost: float, worst_case: Floats | None = None) -> None:
         """Report a robust decision and a proven bound on its worst-case cost. The best is kept."""
         if self.upper_bound is None or total_cost < self.upper_bound:
             self.upper_bound, self.decision = float(total_cost), decision

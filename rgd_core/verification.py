@@ -2,11 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
 
 from rgd_core import clock, defaults
 from rgd_core.case import Case
 from rgd_core.ccg.verifier import Verdict, Verifier
+from rgd_core.decision import Decision
 from rgd_core.first_stage.check import violations
+from rgd_core.general.solving import Result
+from rgd_core.general.verification import Verdict as ModelVerdict
+from rgd_core.general.verification import verify_form
 from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.io.folders.validation import validate
 from rgd_core.methods import check_settings
@@ -51,7 +58,9 @@ class Audit:
     message: str = ""
 
 
-def audit(solution: Solution, *, time_limit: float | None = None, threads: int = 1) -> Audit:
+def audit(
+    solution: Solution | Result, *, time_limit: float | None = None, threads: int = 1
+) -> Audit:
     """Check a solution's decision and bounds with `verify`, as finely as it takes to tell."""
     claimed, lower, decision = solution.total_cost, solution.lower_bound, solution.decision
     if solution.status == "optimal" and (decision is None or lower is None):
@@ -60,14 +69,18 @@ def audit(solution: Solution, *, time_limit: float | None = None, threads: int =
         return Audit(True, "there is no decision to check")
     if solution.status == "infeasible":
         return Audit(False, "it claims infeasibility, but gives a decision")
-    if not solution.robust:
-        if broken := violations(solution.case, redispatch(solution.case), decision):
+    if isinstance(solution, Solution) and solution.decision and not solution.robust:
+        if broken := violations(solution.case, redispatch(solution.case), solution.decision):
             return Audit(False, f"the decision breaks a first-stage limit: {broken[0]}")
         return Audit(True, "the method is not robust, so only its first stage is checked")
     margin = 2 * CROSSING * max(abs(claimed), 1e-3) + 2 * solution.absolute_gap
-    run = Run(gap=CROSSING, time_limit=time_limit or math.inf, threads=threads)
-    verifier = Verifier(solution.case, decision, run)
-    verdict = verifier.verdict(claimed)
+    run: Run = Run(gap=CROSSING, time_limit=time_limit or math.inf, threads=threads)
+    verdict: Verdict | ModelVerdict
+    if isinstance(solution, Result):
+        x = np.fromiter((solution.decision or {}).values(), float)
+        verdict = verify_form(solution.form, x, run, claimed)
+    else:
+        verdict = Verifier(solution.case, cast(Decision, decision), run).verdict(claimed)
     if verdict.robust is False:
         return Audit(False, f"the decision is not robust: {verdict.violations[0]}")
     if (most := verdict.total_cost) is None or (attained := verdict.attained_cost) is None:

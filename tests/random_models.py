@@ -44,7 +44,10 @@ def _set(kind, random):
         return G, np.concatenate([np.zeros(2 * n), np.ones(n), [random.choice([1, 1.5, 2])]]), n
     sides = [random.integers(1, n) if kind == "budget" else random.uniform(0.5, n)]
     if kind == "two budgets":
-        one, rows = np.eye(n := 4), np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]])
+        one, rows = (
+            np.eye(n := 4),
+            np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]]),
+        )
         sides = np.repeat(random.choice([1, 1.3, 1.6], 2), 2)
     if kind == "dense":
         rows = random.normal(size=(3, n)).round(2)
@@ -97,7 +100,9 @@ def in_other_units(a, seed, orders):
     by = row[:, None]
     costs = {key: getattr(a, key) * money for key in ("f", "g", "H")}
     rows = {"A": a.A * by, "B": a.B * by * y, "D": a.D * by, "E": a.E * by[:, :, None]}
-    return replace(a, **costs, **rows, q=a.q * row, c=a.c * money * y, y_bounds=a.y_bounds / y), money
+    return replace(
+        a, **costs, **rows, q=a.q * row, c=a.c * money * y, y_bounds=a.y_bounds / y
+    ), money
 
 
 def pyomo_model(a):

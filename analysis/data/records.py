@@ -57,6 +57,14 @@ class Solve:
     run: str
     peak_memory_mb: float
     robust: bool
+    first_stage: int  # variables of a Pyomo model; −1 for a dispatch case
+    second_stage: int
+    uncertain: int
+
+    @property
+    def is_model(self) -> bool:
+        """Whether it solves a user's Pyomo model, and not a dispatch case."""
+        return self.first_stage >= 0
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -88,11 +96,14 @@ class Solve:
     @property
     def decided(self) -> bool:
         """Whether it has a decision, with a bound on its cost, that may be shown as a result."""
-        return self.trusted and math.isfinite(self.total_cost + self.payments)
+        costed = self.is_model or math.isfinite(self.payments)
+        return self.trusted and costed and math.isfinite(self.total_cost)
 
     @property
     def size(self) -> tuple[int, int, int]:
-        """Buses, agents and periods."""
+        """Buses, agents and periods; or a model's uncertain variables, and those of its stages."""
+        if self.is_model:
+            return self.uncertain, self.second_stage, self.first_stage
         return self.buses, self.agents, self.periods
 
 

@@ -12,11 +12,12 @@ import numpy as np
 from rgd.analysis.data.records import Evaluation, Run, Solve, Task
 from rgd_core.errors import InputError, refuse_newer
 
-FORMAT = 2  # the latest; a file has it only if one of its cases needs it
+FORMAT = 3  # the latest; a file has the lowest that its cases and models need
 # The columns that an older file lacks, and what stands for them.
 ADDED = {"robust": True} | dict.fromkeys(
     ("commitment_cost", "in_space_budget_share", "in_time_budget_share"), np.nan
 )
+ADDED |= dict.fromkeys(("first_stage", "second_stage", "uncertain"), -1)
 
 Row = TypeVar("Row", Solve, Evaluation, Task, Run)
 

@@ -120,13 +120,18 @@ class Joined:
     """Everything that a report is made from."""
 
     campaigns: Sequence[Campaign]
-    trials: list[Trial]
+    every: list[Trial]
     trial_of: Mapping[str, Trial]  # by the id of any of its solves
     references: frozenset[Solve]  # the rows that only give a cost with no uncertainty
 
+    @cached_property
+    def trials(self) -> list[Trial]:
+        """Those on dispatch cases."""
+        return [trial for trial in self.every if not trial.best.is_model]
+
     def studied(self, campaign: Campaign) -> list[Solve]:
-        """A campaign's solves, less the reference solves."""
-        return [solve for solve in campaign.solves if solve not in self.references]
+        """A campaign's solves of dispatch cases, less the reference solves."""
+        return [s for s in campaign.solves if s not in self.references and not s.is_model]
 
 
 def describe(settings: Mapping[str, object]) -> list[str]:
@@ -163,7 +168,7 @@ def _case_names(solves: list[Solve]) -> dict[str, str]:
     names = {}
     for case_id, rows in grouped(solves, lambda solve: solve.case_id).items():
         plainest = min(rows, key=lambda solve: len(solve.overrides))
-        agents = [count(plainest.agents, "agent")] * (len(sizes[plainest.case]) > 1)
+        agents = [count(plainest.agents, "agent")] * (len(sizes[plainest.case] - {-1}) > 1)
         names[case_id] = ", ".join([plainest.case, *agents, *describe(plainest.settings)])
     uses = Counter(names.values())
     return {key: name if uses[name] == 1 else f"{name} #{key[:6]}" for key, name in names.items()}

@@ -24,7 +24,7 @@ LINES: dict[str, tuple[str, dict[str, Any]]] = {
 
 def sections(joined: Joined) -> Iterator[Section]:
     """The methods side by side on a case, then one panel for each of the other cases."""
-    traced = [trial for trial in joined.trials if not trial.reference and _has_trace(trial)]
+    traced = [trial for trial in joined.every if not trial.reference and _has_trace(trial)]
     cases = grouped(traced, lambda trial: trial.best.case_id)
     contested = [
         key for key, trials in cases.items() if len({t.variant for t in trials if _rival(t)}) > 1
@@ -50,7 +50,10 @@ def sections(joined: Joined) -> Iterator[Section]:
     ]
     if drawn:
         several = len({trial.variant for trial in traced}) > 1
-        titles = [t.label if several and t.variant != "mapping" else t.case for t in drawn]
+        titles = [
+            t.label if several and t.variant not in ("mapping", "general") else t.case
+            for t in drawn
+        ]
         note += _caveat(drawn)
         if len(drawn) < len(rest):
             note += f" Shown are the {PANELS} slowest of {len(rest):,} cases."
@@ -93,7 +96,9 @@ def panels(trials: Sequence[Trial], titles: Sequence[str], *, shared: bool = Fal
     )
     for trial, title in zip(trials, titles, strict=True):
         ending = "" if trial.best.outcome == "optimal" else f" ({trial.best.outcome})"
-        axes = canvas.panel("Iteration" + ending, "Cost ($)", title)
+        axes = canvas.panel(
+            "Iteration" + ending, "Cost" + " ($)" * (not trial.best.is_model), title
+        )
         trace = trial.stored.group("trace")
         steps = trace["iteration"]
         for key, (label, look) in LINES.items():

@@ -1,7 +1,7 @@
 """How time grows with agents, buses and periods."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -78,6 +78,34 @@ def _axes(canvas: Canvas, label: str, sizes: set[int]) -> Axes:
     return axes
 
 
+def _whole_size(
+    canvas: Canvas, label: str, timed: list[Trial], measure: Callable[[tuple[int, ...]], int]
+) -> None:
+    axes, ordered = _axes(canvas, label, set()), sorted(timed, key=lambda t: measure(t.best.size))
+    for order, (name, line) in enumerate(
+        list(grouped(ordered, lambda t: t.variant).items())[:LINES]
+    ):
+        _draw(canvas, axes, [measure(t.best.size) for t in line], line, name, series(order))
+
+
+def _note(canvas: Canvas, timed: list[Trial]) -> str:
+    if not all(trial.solved for trial in timed):
+        canvas.key("Stopped unsolved", color=BLACK, marker="x", markersize=5, linestyle="")
+    repeated = any(len(trial.timed) > 1 for trial in timed)
+    return (
+        "Both axes are logarithmic." + " Points are medians, and bars span the repeats." * repeated
+    )
+
+
+def by_variables(trials: list[Trial]) -> Iterator[Block]:
+    """For Pyomo models of several sizes."""
+    timed = [trial for trial in trials if trial.seconds > 0]
+    if len({sum(trial.best.size) for trial in timed}) > 1:
+        canvas = Canvas(1, height=1.9, width=NARROW)
+        _whole_size(canvas, "Variables", timed, sum)
+        yield Plot("model-growth", "Growth of the models' solve time", _note(canvas, timed), canvas)
+
+
 def blocks(trials: list[Trial]) -> Iterator[Block]:
     """A panel for each dimension that varies alone; else one for the whole size."""
     timed = [trial for trial in trials if trial.seconds > 0 and min(trial.best.size) > 0]
@@ -105,17 +133,8 @@ def blocks(trials: list[Trial]) -> Iterator[Block]:
                     {"along": along, "line": name, "points": len(points), "exponent": exponent}
                 )
     if not panels:
-        axes = _axes(canvas, "Buses × agents × periods", set())
-        ordered = sorted(timed, key=lambda trial: math.prod(trial.best.size))
-        for order, (name, line) in enumerate(
-            list(grouped(ordered, lambda t: t.variant).items())[:LINES]
-        ):
-            _draw(canvas, axes, [math.prod(t.best.size) for t in line], line, name, series(order))
-    if not all(trial.solved for trial in timed):
-        canvas.key("Stopped unsolved", color=BLACK, marker="x", markersize=5, linestyle="")
-    note = "Both axes are logarithmic."
-    if any(len(trial.timed) > 1 for trial in timed):
-        note += " Points are medians, and bars span the repeats."
+        _whole_size(canvas, "Buses × agents × periods", timed, math.prod)
+    note = _note(canvas, timed)
     if any(len(lines) > LINES for lines in panels.values()):
         note += f" A panel shows its first {LINES} lines."
     yield Plot("growth", "Growth of the solve time", note, canvas)

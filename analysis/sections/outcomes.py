@@ -14,7 +14,7 @@ TRACEBACKS = 10
 
 def sections(joined: Joined) -> Iterator[Section]:
     """The first section of every report."""
-    solves = [(trial, solve) for trial in joined.trials for solve in trial.repeats]
+    solves = [(trial, solve) for trial in joined.every for solve in trial.repeats]
     outcomes = Counter(solve.outcome for _, solve in solves)
     tally = listing((f"{amount:,} {outcome}" for outcome, amount in outcomes.most_common()), 9)
     finding = f"{count(len(solves), 'solve')}: {tally}." if solves else "The job has no solves."
@@ -63,7 +63,7 @@ def _warnings(joined: Joined, solves: list[tuple[Trial, Solve]]) -> Iterator[str
 
 
 def _by_study(joined: Joined) -> Table:
-    ran = {solve for trial in joined.trials for solve in trial.repeats}
+    ran = {solve for trial in joined.every for solve in trial.repeats}
     rows = []
     for campaign in joined.campaigns:
         for study, solves in grouped(campaign.solves, lambda solve: solve.study).items():

@@ -6,7 +6,7 @@ from typing import Any
 
 from rgd.analysis.data.trials import Joined, Trial, grouped
 from rgd.analysis.render.document import Column, Section, Table, present
-from rgd.analysis.sections import growth
+from rgd.analysis.sections import growth, models
 from rgd.analysis.sections.common import (
     CASE,
     GAP_SHARE,
@@ -22,9 +22,12 @@ PIVOT = 8  # numbers of agents that fit side by side
 
 
 def sections(joined: Joined) -> Iterator[Section]:
-    """If a study holds cases of several sizes."""
+    """If a study holds cases of several sizes, or the job has Pyomo models."""
     trials = _sized_trials(joined)
+    own = sorted((t for t in joined.every if t.best.is_model), key=lambda t: t.best.size)
+    blocks = list(models.blocks(own, ["" if t.solved else _obstacle(t)[1] for t in own]))
     if not trials:
+        yield Section("Scalability", blocks, [_reach(own, "", "model")] if own else [])
         return
     ladders = grouped(sorted(trials, key=lambda t: t.best.size), lambda t: t.variant)
     pivot = _pivot(trials)
@@ -34,7 +37,8 @@ def sections(joined: Joined) -> Iterator[Section]:
         for variant, ladder in list(ladders.items())[:3]
         if len(ladder) > 1
     ]
-    yield Section("Scalability", present([pivot, steps, *growth.blocks(trials)]), findings)
+    findings += [_reach(own, "", "model")] if own else []
+    yield Section("Scalability", present([pivot, steps, *growth.blocks(trials), *blocks]), findings)
 
 
 def _sized_trials(joined: Joined) -> list[Trial]:
@@ -56,6 +60,8 @@ def _sized_trials(joined: Joined) -> list[Trial]:
 
 
 def _dimensions(trial: Trial) -> str:
+    if trial.best.is_model:
+        return f"{count(sum(trial.best.size), 'variable')}, {trial.best.uncertain:,} uncertain"
     buses, agents, periods = trial.best.size
     return f"{count(buses, 'bus', 'buses')}, {count(agents, 'agent')}, {count(periods, 'period')}"
 
@@ -86,12 +92,12 @@ def _stop(trial: Trial) -> str:
     return f"{trial.case} ({_dimensions(trial)}), which {ending}{why}."
 
 
-def _reach(ladder: list[Trial], name: str) -> str:
+def _reach(ladder: list[Trial], name: str, noun: str = "case") -> str:
     """How far one method gets through trials in order of size, and why no further."""
     solved = [trial for trial in ladder if trial.solved]
     gaps = {trial.best.target_gap for trial in ladder}
     aim = f"a gap of {setting(100 * gaps.pop())}%" if len(gaps) == 1 else "the gaps asked for"
-    text = f"Solved to {aim}{name}: {len(solved):,} of {count(len(ladder), 'case')}"
+    text = f"Solved to {aim}{name}: {len(solved):,} of {count(len(ladder), noun)}"
     if infeasible := sum(trial.best.status == "infeasible" for trial in solved):
         text += f" ({infeasible:,} proven infeasible)"
     if len(solved) > 1:

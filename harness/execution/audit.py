@@ -10,6 +10,7 @@ from rgd_core import Case, Solution, clock
 from rgd_core.arrays import Floats
 from rgd_core.evaluation import realised
 from rgd_core.first_stage.storage import states_of_charge
+from rgd_core.general.solving import Result
 from rgd_core.run import CROSSING
 from rgd_core.uncertainty import band, budgets, half_width, payment
 from rgd_core.verification import Audit, audit
@@ -44,7 +45,7 @@ def costed(solution: Solution, record: Record) -> Record:
     return Record.of(record.fields | found, arrays)
 
 
-def audited(task: Solve, solution: Solution, threads: int) -> Fields:
+def audited(task: Solve, solution: Solution | Result, threads: int) -> Fields:
     """The verdict on a solution's claims, and its cost at the actual values."""
     start = clock.now()
     verdict = _audit(task, solution, threads)
@@ -55,7 +56,9 @@ def audited(task: Solve, solution: Solution, threads: int) -> Fields:
         "audit_message": verdict.message,
         "audit_seconds": clock.now() - start,
     }
-    return found if verdict.passed is False else found | realised_fields(solution)
+    if verdict.passed is False or isinstance(solution, Result):
+        return found
+    return found | realised_fields(solution)
 
 
 def realised_fields(solution: Solution) -> Fields:
@@ -67,7 +70,7 @@ def realised_fields(solution: Solution) -> Fields:
     return {"realised_cost": cost, "realised_shortfall_mwh": short}
 
 
-def _audit(task: Solve, solution: Solution, threads: int) -> Audit:
+def _audit(task: Solve, solution: Solution | Result, threads: int) -> Audit:
     apart = (solution.total_cost or 0.0) - (solution.lower_bound or 0.0) > solution.absolute_gap
     if solution.status == "optimal" and apart and (solution.gap or 0.0) > task.gap + CROSSING:
         return Audit(

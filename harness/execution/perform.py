@@ -3,26 +3,32 @@
 import random
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from rgd.harness.execution.audit import audited, costed
 from rgd.harness.execution.worker import Message, Order
-from rgd.harness.store.cases import join_case
+from rgd.harness.store.cases import build_case, by_path, join_case
 from rgd.harness.store.folder import Store
+from rgd.harness.store.models import build_model, is_model
 from rgd.harness.store.records import Record
-from rgd.harness.store.solutions import pack, step_row, stored_decision, unpack
+from rgd.harness.store.solutions import pack, step_row, stored_decision, unpack, unpack_result
 from rgd.harness.store.tasks import Chunk, Solve
 from rgd_core import Case, InputError, Run, Solution, clock, solve
 from rgd_core.decision import Step
 from rgd_core.evaluation import Sampling, scenario_costs
+from rgd_core.general import solving as general
+from rgd_core.general.form import Form
+from rgd_core.general.solving import Result
 from rgd_core.io.decisions import as_decision, check_accuracy
 from rgd_core.methods import conclude, find_method
 from rgd_core.running import MEMORY_LIMIT
 from rgd_core.trials import run_trials
 
 Tell = Callable[[Message, object], None]
+Ended = Solution | Result  # of a case, or of a model
 
 SAVE_INTERVAL = 1.0  # the least seconds between two checkpoints
 SAVE_SHARE = 0.01  # the most of a solve's time that they may take
@@ -32,14 +38,21 @@ MEMORY_SHARE = 0.85  # of a task's limit, at which a solve stops with its best s
 def perform(order: Order, tell: Tell) -> Record:
     """Do a task, and tell the worker how it goes."""
     task, tables = order.task, _tables(order.store, order.case["tables"])
-    case = join_case(order.case, tables)
     if isinstance(task, Chunk):
-        return _evaluate(order.store, task, case)
+        return _evaluate(order.store, task, join_case(order.case, tables))
+
+    def subject() -> Case | Form:  # new each time, so that nothing a method does sways the audit
+        flat = by_path(order.case, tables)
+        return build_model(flat) if is_model(order.case) else build_case(flat)
+
     solved = order.store.get("partial", task.id)
     if solved is None or not solved.fields["ended"]:
-        # The method gets a copy, so that nothing it does can sway the audit.
-        solved = _solve(task, join_case(order.case, tables), order.threads, solved, tell)
-    solution = unpack(case, task, solved)
+        solved = _solve(task, subject(), order.threads, solved, tell)
+    solution = _unpack(subject(), task, solved)
+    if isinstance(solution, Result):
+        tell("solved", solved)
+        return solved.updated(**audited(task, solution, order.threads))
+    case = solution.case
     try:
         if solution.decision:
             check_accuracy(case, "accuracy", as_decision(solution, case).accuracy)
@@ -56,30 +69,42 @@ def _tables(store: Store, key: str) -> Record:
     return store.read("cases", key)
 
 
-def _solve(task: Solve, case: Case, threads: int, saved: Record | None, tell: Tell) -> Record:
-    earlier = unpack(case, task, saved) if saved else None
+def _unpack(case: Case | Form, task: Solve, record: Record) -> Ended:
+    return (
+        unpack_result(case, task, record) if isinstance(case, Form) else unpack(case, task, record)
+    )
+
+
+def _solve(
+    task: Solve, case: Case | Form, threads: int, saved: Record | None, tell: Tell
+) -> Record:
+    method: Callable[..., Ended]
+    ending: Callable[..., Ended]
+    if isinstance(case, Form):
+        method, ending = partial(general.solve_form, case), partial(general.conclude, case)
+    else:
+        find_method(task.method)  # importing is not solving
+        method = partial(solve, case, method=task.method, options=task.options)
+        ending = partial(conclude, case, task.method)
+    earlier = _unpack(case, task, saved) if saved else None
     spent = earlier.seconds if earlier else 0.0
     due = SAVE_INTERVAL
 
-    def on_step(run: Run) -> None:
+    def on_step(run: Run[Any]) -> None:
         nonlocal due
         tell("step", step_row(_after(earlier, run.trace[-1])))
         if run.save and (before := run.seconds) >= due:
-            so_far = _joined(earlier, conclude(case, task.method, run, "time_limit"))
+            so_far = _joined(earlier, ending(run, "time_limit"))
             tell("partial", pack(so_far, bool(earlier), dict(run.save())))
             due = run.seconds + max(SAVE_INTERVAL, (run.seconds - before) / SAVE_SHARE)
 
-    find_method(task.method)  # importing is not solving
     _seed(task.seed)
     tell("started", ([step_row(step) for step in earlier.trace] if earlier else [], spent))
-    solution = solve(
-        case,
-        method=task.method,
+    solution = method(
         solver=task.solver,
         gap=task.gap,
         time_limit=task.time_limit and max(task.time_limit - spent, 1e-3),
         threads=threads,
-        options=task.options,
         resume=saved.arrays("state/") if saved else None,
         on_step=on_step,
         memory_limit=task.memory_limit and MEMORY_SHARE * task.memory_limit,
@@ -90,7 +115,7 @@ def _solve(task: Solve, case: Case, threads: int, saved: Record | None, tell: Te
     return record
 
 
-def _after(earlier: Solution | None, step: Step) -> Step:
+def _after(earlier: Ended | None, step: Step) -> Step:
     """A step of a resumed solve, counted from the very start, with the best bounds of both."""
     if earlier is None:
         return step
@@ -105,23 +130,23 @@ def _after(earlier: Solution | None, step: Step) -> Step:
     )
 
 
-def _joined(earlier: Solution | None, later: Solution) -> Solution:
+def _joined(earlier: Ended | None, later: Ended) -> Ended:
     """One solution for a solve that ran in two parts."""
     if earlier is None:
         return later
-    best = Run()  # it keeps the better decision, and refuses bounds that cross
+    best: Run[Any] = Run()  # it keeps the better decision, and refuses bounds that cross
     for part in (earlier, later):
         if part.decision is not None and part.total_cost is not None:
-            best.offer(part.decision, part.total_cost, part.worst_case)
+            best.offer((part.decision, part.worst_case), part.total_cost)
         if part.lower_bound is not None and later.status != "infeasible":
             best.bound(part.lower_bound)
-    names = earlier.phases | later.phases
+    names, (decision, worst_case) = earlier.phases | later.phases, best.decision or (None, None)
     return replace(
         later,
         total_cost=best.upper_bound,
         lower_bound=best.lower_bound,
-        decision=best.decision,
-        worst_case=best.worst_case,
+        decision=decision,
+        worst_case=worst_case,
         seconds=earlier.seconds + later.seconds,
         trace=(*earlier.trace, *(_after(earlier, step) for step in later.trace)),
         phases={k: earlier.phases.get(k, 0.0) + later.phases.get(k, 0.0) for k in names},

@@ -10,10 +10,13 @@ from rgd.harness.plan.job import Evaluate, Job, Section, Trials, points
 from rgd.harness.plan.sources import section_cases, under
 from rgd.harness.store.cases import split_case
 from rgd.harness.store.code import method_version
+from rgd.harness.store.models import VARIABLES, split_model
 from rgd.harness.store.records import Fields, Record, digest
 from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
-from rgd_core import Case, InputError
+from rgd_core import Case, InputError, defaults
 from rgd_core.evaluation import Sampling
+from rgd_core.general.form import Form
+from rgd_core.general.solving import METHOD
 from rgd_core.history import History
 from rgd_core.lp import solver_version
 from rgd_core.methods import BUILT_IN, OPTIONS, check_case, check_settings
@@ -43,12 +46,16 @@ def make_plan(job: Job) -> tuple[Plan, dict[str, Record]]:
     return Plan(key, job.name, job.seed, planner.cases, solves, evaluations, tasks), planner.tables
 
 
-def case_columns(case: Case, case_id: str, overrides: Fields) -> Fields:
-    """The columns of /index/solves that describe a case."""
-    return {
+def case_columns(case: Case | Form, case_id: str, overrides: Fields) -> Fields:
+    """The columns of /index/solves that describe a case or a model."""
+    columns = {
         "case": case.name,
         "case_id": case_id,
         "overrides": json.dumps(overrides, ensure_ascii=False, default=str),
+    }
+    if isinstance(case, Form):
+        return columns | {key: len(getattr(case, part)) for key, part in VARIABLES.items()}
+    return columns | {
         "buses": len(case.network.buses),
         "lines": len(case.network.lines),
         "generators": len(case.generators.names),
@@ -109,6 +116,14 @@ class _Planner:
         ]
         for case, overrides, history in section_cases(section, own=bool(self.job.cases)):
             where = {"study": section.study, "table": index} | self._describe(case, overrides)
+            if isinstance(case, Form):
+                for setting in settings:
+                    self._solve(section, where, METHOD, setting)
+                continue
+            if METHOD in table.methods:
+                raise InputError(
+                    f"method '{METHOD}' is for Pyomo models, and {case.name} is a case"
+                )
             for name in table.methods:
                 check_case(name, case)
             for setting in settings:
@@ -117,15 +132,16 @@ class _Planner:
                     with under("trials" if table.trials else "evaluate"):
                         self._evaluate(test, case, history, rows)
 
-    def _describe(self, case: Case, overrides: Fields) -> Fields:
-        case_id, keys, tables = split_case(case)
+    def _describe(self, case: Case | Form, overrides: Fields) -> Fields:
+        case_id, keys, tables = split_model(case) if isinstance(case, Form) else split_case(case)
         self.cases.setdefault(case_id, keys)
         self.tables.setdefault(keys["tables"], tables)
         return case_columns(case, case_id, overrides)
 
     def _version(self, method: str, setting: Fields) -> str:
         """Check a method and its settings, and name the code that will run."""
-        solver = setting["solver"]
+        # A model's solve is all our own code, as the default method's is.
+        solver, method = setting["solver"], defaults.METHOD if method == METHOD else method
         if setting["options"] or (method, solver) not in self._versions:
             check_settings(
                 method, solver, setting["gap"], setting["time_limit"], setting["options"]
@@ -139,8 +155,11 @@ class _Planner:
         table, case_id = section.table, where["case_id"]
         setting = setting | {"options": _options_of(method, table.method, setting["options"])}
         content = digest(case_id, method, setting, section.seed, self._version(method, setting))
-        size = where["periods"] * (1 + where["agents"]) ** 2 * math.sqrt(1 + where["lines"])
-        words = [where["case"], f"{where['agents']} agents", method]
+        if method == METHOD:
+            size, words = where["second_stage"] * (1 + where["uncertain"]), [where["case"]]
+        else:
+            size = where["periods"] * (1 + where["agents"]) ** 2 * math.sqrt(1 + where["lines"])
+            words = [where["case"], f"{where['agents']} agents", method]
         words += [f"{key} {value}" for key, value in json.loads(where["overrides"]).items()]
         words += [f"{key} {setting[key]}" for key in setting if len(getattr(table, key)) > 1]
         columns = {

@@ -15,9 +15,12 @@ from rgd.harness.console import say
 from rgd.harness.plan.job import Section, Table, beside, points
 from rgd.harness.store.code import users_code
 from rgd.harness.store.records import Fields
-from rgd_core import Case, InputError, load_case
+from rgd_core import Case, InputError, Run, load_case
 from rgd_core.errors import WARNING, some, suggestion
 from rgd_core.fitting.fit import fit_history
+from rgd_core.general.algorithm import checked
+from rgd_core.general.form import Form
+from rgd_core.general.solving import METHOD
 from rgd_core.history import History
 from rgd_core.io import adjust, load_history
 from rgd_core.io.folders.folder import BUILT_IN
@@ -25,6 +28,7 @@ from rgd_core.io.folders.settings import READING_KEYS
 from rgd_core.uncertainty import prediction_costs
 
 MULTIPLE = "prediction_cost_multiple"
+MODEL_KEYS = {"study", "case", "solver", "gap", "time_limit", "threads", "memory_limit", "repeats"}
 
 
 @contextmanager
@@ -36,8 +40,12 @@ def under(key: str) -> Iterator[None]:
         raise InputError("\n".join(f"{key}: {line}" for line in str(error).splitlines())) from None
 
 
-def section_cases(section: Section, own: bool) -> Iterator[tuple[Case, Fields, History | None]]:
+def section_cases(
+    section: Section, own: bool
+) -> Iterator[tuple[Case | Form, Fields, History | None]]:
     """Each case of a table as it is solved, with its `set` and the days that it may resample.
+
+    A model comes with the arguments that made it.
 
     `own` cases come from the command line. A study that was written for larger ones then takes
     as many agents as they have.
@@ -52,6 +60,10 @@ def section_cases(section: Section, own: bool) -> Iterator[tuple[Case, Fields, H
                 else:
                     place = arguments["name"] if own else _locate(arguments["name"], folder)
                     whole = load_case(place, unfitted=bool(table.fit))
+            if isinstance(whole, Form):
+                _check_model_keys(table)
+                yield whole, arguments, None
+                continue
             if any(MULTIPLE in keys for keys in table.set) and not prediction_costs(whole).any():
                 say(f"warning: {whole.name}: its m is 0, so every {MULTIPLE} gives the same case")
             size = len(whole.agents.names)
@@ -75,6 +87,12 @@ def _check_keys(table: Table) -> None:
     for keys in table.set:
         if reading := sorted(keys.keys() & READING_KEYS):
             raise InputError(f"set: a job cannot change '{reading[0]}'; edit case.toml")
+
+
+def _check_model_keys(table: Table) -> None:
+    given = table.model_fields_set - ({"method"} if table.method == [METHOD] else set())
+    if others := sorted(given - MODEL_KEYS):
+        raise InputError(f"{others[0]}: is for dispatch cases, and this case is a Pyomo model")
 
 
 def _versions(
@@ -129,8 +147,8 @@ def _locate(name: str, folder: Path) -> Path:
     return BUILT_IN / name
 
 
-def _make(name: str, arguments: Fields, folder: Path) -> Case:
-    """Call a function that returns a case."""
+def _make(name: str, arguments: Fields, folder: Path) -> Case | Form:
+    """Call a function that returns a case, or a model with the roles of its variables."""
     given = {k: v.isoformat() if isinstance(v, datetime.date) else v for k, v in arguments.items()}
     if isinstance(path := given.get("path"), str):
         given["path"] = str(beside(folder, path) or folder / path)
@@ -146,6 +164,15 @@ def _make(name: str, arguments: Fields, folder: Path) -> Case:
         raise
     except Exception as error:  # the function may be the user's own, and so are its arguments
         raise InputError(f"make = '{name}': {type(error).__name__}: {error}") from None
-    if not isinstance(case, Case):
-        raise InputError(f"make = '{name}' returned a {type(case).__name__}, not a Case")
-    return case
+    if isinstance(case, Case):
+        return case
+    if not (isinstance(case, tuple) and len(case) == 3):
+        raise InputError(
+            f"make = '{name}' returned a {type(case).__name__}, not a Case or "
+            "(model, second_stage, uncertain)"
+        )
+    from rgd_core.general.reading import Problem, Reading  # Pyomo is slow to load
+
+    form = Reading(Problem(*case), unnamed=name.rpartition(":")[2]).form
+    checked(form, Run())
+    return form

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from rgd.harness.console import say
 from rgd.harness.execution.audit import band_arrays
 from rgd.harness.results import hdf, index
-from rgd.harness.store.cases import PARTS, join_case
+from rgd.harness.store.cases import join_case
 from rgd.harness.store.claim import damaged_runs, read_runs
 from rgd.harness.store.folder import Entry, Ledger, Store
+from rgd.harness.store.models import SCALARS, is_model
 from rgd.harness.store.records import DamagedError, Fields, Record
 from rgd.harness.store.tasks import Plan, Solve
 from rgd_core.case import FORMAT_2
@@ -99,8 +100,19 @@ def _add_cases(parent: hdf.Group, store: Store, plan: Plan, damage: list[str]) -
         except (FileNotFoundError, DamagedError):
             damage.append(f"{store.path('cases', key)} is damaged or gone; it held a case")
             continue
-        written.update(_add_variants(parent, variants, tables))
+        add = _add_models if is_model(next(iter(variants.values()))) else _add_variants
+        written.update(add(parent, variants, tables))
     return written
+
+
+def _add_models(
+    parent: hdf.Group, variants: dict[str, Fields], tables: Record
+) -> Iterator[tuple[str, int]]:
+    for key, keys in variants.items():
+        group = hdf.add_group(parent, key)
+        hdf.add_attributes(group, {name: keys[name] for name in ("kind", *SCALARS)})
+        _add_tables(group, tables)
+        yield key, 3
 
 
 def _add_variants(
@@ -135,9 +147,7 @@ def _add_variants(
 
 
 def _add_tables(group: hdf.Group, tables: Record) -> None:
-    for part in PARTS.keys() & {
-        path.partition("/")[0] for path in (*tables.fields, *tables.arrays())
-    }:
+    for part in {path.rpartition("/")[0] for path in (*tables.fields, *tables.arrays())} - {""}:
         hdf.add_group(group, part)
     names = {path: hdf.texts(value) for path, value in tables.fields.items() if value is not None}
     hdf.add_arrays(group, names | tables.arrays())

@@ -26,7 +26,7 @@ TABLES = {
         payments:f redispatch_cost:f realised_cost:f realised_shortfall_mwh:f in_band_share:f
         in_original_band_share:f buses:i lines:i generators:i periods:i phases run host cpu
         cpu_seconds:f peak_memory_mb:f id case_id commitment_cost:f robust:b
-        in_space_budget_share:f in_time_budget_share:f
+        in_space_budget_share:f in_time_budget_share:f first_stage:i second_stage:i uncertain:i
     """),
     "evaluations": _columns("""
         case method distribution multiple:f scenarios:i mean_cost:f mean_cost_low:f

@@ -48,11 +48,15 @@ def split_case(case: Case) -> tuple[str, Fields, Record]:
 
 def join_case(keys: Fields, tables: Record) -> Case:
     """The inverse of `split_case`. Its arrays are new, so no method can spoil another's."""
-    flat: Fields = {
+    return build_case(by_path(keys, tables))
+
+
+def by_path(keys: Fields, tables: Record) -> Fields:
+    """The keys, names and arrays of a case or a model."""
+    return {
         path: tuple(value) if isinstance(value, list | tuple) else value
         for path, value in (keys | tables.fields | tables.arrays()).items()
     }
-    return build_case(flat)
 
 
 def build_case(flat: Fields) -> Case:

@@ -11,8 +11,11 @@ from rgd_core import Case, Decision, Solution
 from rgd_core.arrays import Floats
 from rgd_core.certificate import Certificate
 from rgd_core.decision import VARIABLES, Step
+from rgd_core.general.form import Form
+from rgd_core.general.solving import Result
 
 DECISION = ("accuracy", *VARIABLES, "commitment", "link_flow")
+OUTCOME = ("status", "total_cost", "lower_bound", "seconds", "phases", "message")
 CERTIFICATE = ("total_cost", "budget_price", "groups")
 
 
@@ -22,15 +25,20 @@ def step_row(step: Step) -> list[float | None]:
     return [step.iteration, step.seconds, step.lower_bound, step.upper_bound, master]
 
 
-def pack(solution: Solution, resumed: bool, state: dict[str, Floats] | None) -> Record:
+def pack(solution: Solution | Result, resumed: bool, state: dict[str, Floats] | None) -> Record:
     """A solution as a record. With a method's saved state, it is one that has not ended."""
     arrays = {f"state/{name}": np.asarray(array) for name, array in (state or {}).items()}
-    decision = {} if solution.decision is None else _floats(solution.decision, DECISION)
+    worst: Any = solution.worst_case
+    if isinstance(solution, Result):
+        given, worst = solution.decision, None if worst is None else [*worst.values()]
+        decision = {} if given is None else {"first_stage": np.fromiter(given.values(), float)}
+    else:
+        decision = {} if solution.decision is None else _floats(solution.decision, DECISION)
+        if solution.decision and (certificate := solution.decision.certificate):
+            arrays |= {f"certificate/{k}": v for k, v in _floats(certificate, CERTIFICATE).items()}
     arrays |= {f"decision/{name}": array for name, array in decision.items()}
-    if solution.decision and (certificate := solution.decision.certificate):
-        arrays |= {f"certificate/{k}": v for k, v in _floats(certificate, CERTIFICATE).items()}
-    if solution.worst_case is not None:
-        arrays["decision/worst_case"] = np.asarray(solution.worst_case, dtype=np.float64)
+    if worst is not None:
+        arrays["decision/worst_case"] = np.asarray(worst, dtype=np.float64)
     summary = {
         "ended": state is None,
         "status": solution.status,
@@ -45,6 +53,8 @@ def pack(solution: Solution, resumed: bool, state: dict[str, Floats] | None) -> 
         "trace": [step_row(step) for step in solution.trace],
         "decision": Record.of({}, decision).digest if decision else None,
     }
+    if isinstance(solution, Result):
+        summary["absolute_gap"] = solution.absolute_gap
     return Record.of(summary, arrays)
 
 
@@ -73,7 +83,6 @@ def build_decision(arrays: Mapping[str, Any], certificate: Certificate | None = 
 def unpack(case: Case, task: Solve, record: Record) -> Solution:
     """The inverse of `pack`."""
     stored = record.fields
-    keys = ("status", "total_cost", "lower_bound", "seconds", "phases", "message")
     return Solution(
         case=case,
         method=task.method,
@@ -82,5 +91,23 @@ def unpack(case: Case, task: Solve, record: Record) -> Solution:
         worst_case=record.arrays("decision/").get("worst_case"),
         trace=tuple(Step(*row) for row in stored["trace"]),
         robust=stored.get("robust", True),
-        **{key: stored[key] for key in keys},
+        **{key: stored[key] for key in OUTCOME},
     )
+
+
+def unpack_result(form: Form, task: Solve, record: Record) -> Result:
+    """The same for a model."""
+    stored = record.fields
+    return Result(
+        form=form,
+        solver=task.solver,
+        trace=tuple(Step(*row) for row in stored["trace"]),
+        **model_decision(form, record.arrays("decision/")),
+        **{key: stored[key] for key in (*OUTCOME, "absolute_gap")},
+    )
+
+
+def model_decision(form: Form, arrays: Mapping[str, Floats]) -> dict[str, Any]:
+    """A result's `decision` and `worst_case`, from the arrays that were saved."""
+    parts = {"decision": (form.x, "first_stage"), "worst_case": (form.phi, "worst_case")}
+    return {key: own.named(arrays[at]) if arrays else None for key, (own, at) in parts.items()}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rgd_core.general.form import Form
 from rgd_core.general.gauge import Unproven
 from rgd_core.general.master import Master, Proposal
 from rgd_core.general.recourse import refuse_unbounded
+from rgd_core.general.rules import by_affine_rule
 from rgd_core.general.scaling import scaled
 from rgd_core.general.subproblem import NODES, Means, Subproblem
 from rgd_core.general.uncertainty import UncertaintySet
@@ -22,18 +24,20 @@ from rgd_core.run import Run
 Offer = Callable[[Subproblem, float], None]
 
 ABSOLUTE_GAP = 1e-7  # in the form's unit of money
-MASTER_NODES = 200  # of one solve of MP. They double whenever an iteration finds no scenario
+BRIEF = 50_000  # nodes times columns, of a solve of MP after a new scenario
+MASTER_NODES = 250  # of any other. They double with each iteration that finds none
+RULES = 5  # affine rules that are sought, at most
 STALLED = "the solver's tolerances keep the bounds from closing any further"
 TOO_FAR_APART = "the model's figures lie too far apart for the solver's precision"
 
 
-def prepare(given: Form, run: Run[Any]) -> Means:
-    """Check a model, scale it, and choose how its worst cases are proven."""
+def checked(given: Form, run: Run[Any]) -> UncertaintySet:
+    """A model's set, with the model in its own units. Refuses one that has no optimum to seek."""
     box = UncertaintySet(given, run).box
     form = scaled(given, box[1] - box[0])
     refuse_unbounded(form, run)
     run.absolute_gap = run.absolute_gap or ABSOLUTE_GAP * form.money
-    return Means(UncertaintySet(form, run, box / form.phi.unit))
+    return UncertaintySet(form, run, box / form.phi.unit)
 
 
 def coarse_gaps(size: float, finest: float, widest: float = math.inf) -> list[float]:
@@ -47,12 +51,13 @@ class Algorithm:
     def __init__(self, given: Form, run: Run[Any]) -> None:
         """Step 1."""
         with run.phase("setup"):
-            self.run, self.means = run, prepare(given, run)
+            self.run, self.means = run, Means(checked(given, run))
             self.form = self.means.phi.form
             self.master = Master(self.form, self.means.phi.box, run)
             # With no scenario, ζ would be unbounded.
             self.master.add([self.means.phi.start()])
-        self.nodes = MASTER_NODES
+        self._ruled = set[bytes]()  # the integers for which an affine rule was sought
+        self._effort = 0  # iterations in a row that found no scenario
         self._estimate = math.inf  # the least total that the search for a worst case has found
         self._thorough = False  # whether each part is held to the gap asked for
 
@@ -65,7 +70,9 @@ class Algorithm:
                 raise InputError(f"{self.form.name}: resume holds a scenario of another model")
             self.master.add([own])
 
-    def iterate(self, propose: Callable[[], Proposal | None], offer: Offer, proves: bool = True) -> Status:
+    def iterate(
+        self, propose: Callable[[], Proposal | None], offer: Offer, proves: bool = True
+    ) -> Status:
         """Steps 2 to 6, until the bounds meet, MP has no solution, or nothing more is found.
 
         If the MP behind `propose` `proves` no bound, the trace keeps its value apart.
@@ -84,7 +91,7 @@ class Algorithm:
                 run.step(None if proves else proposal.value * self.form.money)
                 if run.closed:  # Step 5
                     return "optimal"
-                self.nodes *= 1 if grown or proposal.final else 2
+                self._effort = 0 if grown else self._effort + 1
                 moved = proves and bounds != (run.lower_bound, run.upper_bound)
                 if not grown and not moved and proposal.final:
                     if self._thorough:
@@ -100,8 +107,13 @@ class Algorithm:
         MP is solved as it stands, to a share of the `tolerance`.
         """
         run, money = self.run, self.form.money
+        # While scenarios keep coming, a large MP is not worth solving to the end.
+        budget = MASTER_NODES << self._effort if self._effort else 1 + BRIEF // self.master.size
         bound, proposal = self.master.solve(
-            lambda value: share * self.tolerance(value), nodes or self.nodes, run.cutoff / money, lambda own: run.bound(own * money)
+            lambda value: share * self.tolerance(value),
+            nodes or budget,
+            run.cutoff / money,
+            lambda own: run.bound(own * money),
         )
         run.bound(bound * money)
         if proposal is None and not run.closed and (bound < math.inf or run.decision is not None):
@@ -116,19 +128,43 @@ class Algorithm:
         subproblem.search(self.master.scenarios)
         if not subproblem.short:
             # The cost up to which this decision can still close the gap.
-            hope = -math.inf if run.lower_bound is None else run.lower_bound / money + 3 * finest - first
-            found, best = subproblem.cost, math.inf if run.upper_bound is None else run.upper_bound / money
+            hope = (
+                -math.inf
+                if run.lower_bound is None
+                else run.lower_bound / money + 3 * finest - first
+            )
+            found, best = (
+                subproblem.cost,
+                math.inf if run.upper_bound is None else run.upper_bound / money,
+            )
             full = found <= hope or (self._thorough and found <= cut)
             self._estimate = min(self._estimate, first + found)
             if full or self.means.cheap or found <= cut or best == math.inf:
                 gap = finest / 2 if full else self.tolerance(first + found)
                 stop = max(hope, cut) if full and not self.means.cheap else math.inf
-                coarse = coarse_gaps(max(abs(first + found), abs(found)), finest, best - first - found)
-                nodes = math.inf if full else NODES * self.nodes / MASTER_NODES
+                coarse = coarse_gaps(
+                    max(abs(first + found), abs(found)), finest, best - first - found
+                )
+                nodes = math.inf if full else NODES << self._effort
                 with run.phase("worst case"):
                     for bound in subproblem.prove(gap, stop, coarse[: None if full else 2], nodes):
                         offer(subproblem, (first + bound) * money)
+            if run.decision is None and not subproblem.short and self.means.outlines is None:
+                with run.phase("affine rule"), suppress(PrecisionError):
+                    self._offer_rule(x, offer)
         return subproblem.short or [subproblem.worst][: subproblem.cost > cut]
+
+    def _offer_rule(self, x: Floats, offer: Offer) -> None:
+        """The best decision with an affine rule and the integers of x, once for each of those."""
+        form, held = self.form, self.master.held
+        if (key := x[held].tobytes()) not in self._ruled and len(self._ruled) < RULES:
+            self._ruled.add(key)
+            if found := by_affine_rule(form, self.means.weights, x, held, self.run):
+                subproblem = Subproblem(self.means, found[0], self.run)
+                subproblem.search(self.master.scenarios)
+                if not subproblem.short:
+                    cost = max(found[1], subproblem.cost)
+                    offer(subproblem, (form.first_stage_cost(found[0]) + cost) * form.money)
 
     def tolerance(self, value: float) -> float:
         """How near each part of an iteration must come: a quarter of the gap that seems left."""
@@ -149,5 +185,9 @@ class Algorithm:
     def why_infeasible(self) -> str:
         """MP relaxes the problem, so the model is infeasible if MP is."""
         count, rows = len(self.master.scenarios), self.master.conflict()
-        text = f"no first stage serves the {count} scenarios found" if count > 1 else "no first stage serves even one scenario"
+        text = (
+            f"no first stage serves the {count} scenarios found"
+            if count > 1
+            else "no first stage serves even one scenario"
+        )
         return text + (f"; held by {some(rows)}" if rows else "")

@@ -90,7 +90,11 @@ class Copies:
     def _copy(self, block: Block, A: Matrix, side: Floats) -> _Copy:
         """(24d) for one block."""
         form, lp, held = self._form, self._lp, self._wanted[block.y]
-        B, y, columns = form.matrices[1][block.rows][:, block.y], block.y[held], -np.ones_like(block.y)
+        B, y, columns = (
+            form.matrices[1][block.rows][:, block.y],
+            block.y[held],
+            -np.ones_like(block.y),
+        )
         columns[held] = lp.add_columns(len(y), lower=form.y.lower[y], upper=form.y.upper[y])
         matrix, own = beside(A[block.rows], B[:, held]), np.append(self._x, columns[held])
         rows = add_rows(lp, matrix, own, side[block.rows], form.Y.equal[block.rows])

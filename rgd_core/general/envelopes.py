@@ -30,23 +30,27 @@ class Outline:
 
 
 class Part:
-    """A block with its outline, and its responses so far."""
+    """A block at one decision, with its outline."""
 
     def __init__(self, recourse: Recourse, outline: Outline) -> None:
         self.recourse, self.outline, self.shape = recourse, outline, outline.shape
-        self._known: dict[bytes, Response] = {}
 
     def at(self, point: Floats) -> Response:
         """The response at a point of the outline."""
-        phi = point[self.outline.own]
-        if (key := phi.round(12).tobytes()) not in self._known:
-            self._known[key] = self.recourse.at(phi)
-        return self._known[key]
+        return self.recourse.at(point[self.outline.own])
 
-    def feasibility_check(self, phi: UncertaintySet, stage: Stage) -> Floats | None:
-        """A scenario in which the block is short. A short vertex outside Φ is cut off instead."""
+    def feasibility_check(self, phi: UncertaintySet, stage: Stage, brief: bool) -> Floats | None:
+        """A scenario in which the block is short. A short vertex outside Φ is cut off instead.
+
+        A `brief` check tries only the vertices that push some row the hardest, and proves nothing.
+        """
         variables, own = self.outline.variables, self.outline.own
-        while short := next((r for r in map(self.at, self.shape.points) if r.short), None):
+        while True:
+            points, pushes = self.shape.points, self.recourse.D @ self.shape.points[:, own].T
+            if brief:
+                points = points[np.union1d(pushes.argmax(axis=1), pushes.argmin(axis=1))]
+            if not (short := next((r for r in map(self.at, points) if r.short), None)):
+                return None
             direction = np.zeros(len(phi.form.phi))
             direction[variables[own]] = short.slope
             scenario, most = phi.support(direction)
@@ -55,7 +59,6 @@ class Part:
             if (smaller := self.shape.cut(direction[variables], most, stage.run)) is self.shape:
                 raise PrecisionError("a scenario is short by too little to tell")
             self.shape = smaller
-        return None
 
 
 class Envelopes:
@@ -108,7 +111,10 @@ class _Mixture:
         self._lp, self.part, variables = lp, part, part.outline.variables
         self._sum = lp.add_rows(1, lower=1.0, upper=1.0)
         self._mean = lp.add_rows(len(variables), (phi[variables], -1.0), lower=0.0, upper=0.0)
-        self._points, self._slopes = np.zeros((0, len(variables))), np.zeros((0, len(part.outline.own)))
+        self._points, self._slopes = (
+            np.zeros((0, len(variables))),
+            np.zeros((0, len(part.outline.own))),
+        )
         self._columns, self._seen = np.zeros(0, dtype=np.int64), set[bytes]()
         self._shape: Polytope | None = None
 
@@ -125,7 +131,9 @@ class _Mixture:
                 raise PrecisionError("a scenario is short, although FC passed")
             terms = (self._sum.repeat(len(new)), 1.0), (self._mean[None], new)
             cost = [-response.value for response in responses]
-            self._columns = np.append(self._columns, lp.add_columns(len(new), *terms, cost=cost, upper=1.0))
+            self._columns = np.append(
+                self._columns, lp.add_columns(len(new), *terms, cost=cost, upper=1.0)
+            )
             self._points = np.vstack([self._points, new])
             self._slopes = np.vstack([self._slopes, *(response.slope for response in responses)])
         lower, upper = box[:, self.part.outline.variables] + [[-1e-9], [1e-9]]

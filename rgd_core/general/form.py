@@ -9,6 +9,7 @@ The cost may have terms in φ and in the products too.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -54,8 +55,12 @@ class Rows:
 
     def excess(self, values: Floats) -> Floats:
         """By how much each is passed."""
-        excess = self.matrix @ values - self.side
-        return np.where(self.equal, np.abs(excess), excess)
+        return passed(self.matrix @ values - self.side, self.equal)
+
+
+def passed(excess: Floats, equal: Bools) -> Floats:
+    """By how much rows are passed, given their left sides less their right."""
+    return np.where(equal, np.abs(excess), excess)
 
 
 def add_rows(model: Model, matrix: Matrix, columns: Ints, side: Floats, equal: Bools) -> Ints:
@@ -63,7 +68,16 @@ def add_rows(model: Model, matrix: Matrix, columns: Ints, side: Floats, equal: B
     return model.add_matrix(matrix, columns, np.where(equal, side, -np.inf), side)
 
 
-def beside(*matrices: Matrix | Floats) -> Matrix:
+def components(links: Matrix) -> Ints:
+    """A label for each row and then each column, equal where nonzeros join them."""
+    both: Any = [[None, links], [links.T, None]]
+    labels: Ints = connected_components(sparse.block_array(both), directed=False)[1].astype(
+        np.int64
+    )
+    return labels
+
+
+def beside(*matrices: Any) -> Matrix:
     """Matrices from left to right."""
     return Matrix(sparse.hstack([Matrix(matrix) for matrix in matrices], format="csr"))
 
@@ -137,7 +151,7 @@ class Form:
     def static(self) -> Block:
         """The rows with no y, which x must meet in every scenario as it is."""
         rows = np.flatnonzero(np.diff(self.matrices[1].indptr) == 0)
-        return Block(rows, rows[:0], np.unique(self._moved_by[rows].indices).astype(np.int64))
+        return Block(rows, rows[:0], np.unique(self.moved_by[rows].indices).astype(np.int64))
 
     @cached_property
     def whole(self) -> Block:
@@ -149,11 +163,9 @@ class Form:
     def blocks(self) -> list[Block]:
         """The independent parts of `whole`. Those that no φ moves are joined as one."""
         rows = self.whole.rows
-        links = beside(self.matrices[1], self._moved_by)[rows]
-        graph = sparse.block_array([[None, links], [links.T, None]], format="csr")
-        row, y, phi = np.split(
-            connected_components(graph, directed=False)[1], np.cumsum([len(rows), len(self.y)])
-        )
+        links = beside(self.matrices[1], self.moved_by)[rows]
+
+        row, y, phi = np.split(components(links), np.cumsum([len(rows), len(self.y)]))
         moved = np.intersect1d(row, phi)
         labels = [np.where(np.isin(part, moved), part, -1) for part in (row, y)]
         return [
@@ -162,11 +174,11 @@ class Form:
         ]
 
     @cached_property
-    def _moved_by(self) -> Matrix:
+    def moved_by(self) -> Matrix:
         """Nonzero where a row depends on a φ at some x."""
         _, _, D, E = self.matrices
         ones = np.ones(self.products.shape[1])
-        return abs(D) + abs(E) @ self._mapping(ones, self.products[1], len(self.phi))
+        return Matrix(abs(D) + abs(E) @ self._mapping(ones, self.products[1], len(self.phi)))
 
     @staticmethod
     def _mapping(factor: Floats, column: Ints, size: int) -> Matrix:

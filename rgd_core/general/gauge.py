@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.errors import PrecisionError
 from rgd_core.general.form import Matrix, add_rows, beside
 from rgd_core.general.polytope import TooManyVertices, polytope
@@ -102,7 +102,9 @@ class Gauge:
 
     def _scenario(self, chosen: Floats) -> Floats:
         choices = self._weights.choices
-        return self._weights.scenario(np.bincount(choices.weight, choices.share * chosen))
+        return self._weights.scenario(
+            summed((choices.share * chosen)[None], choices.weight, len(self._centre))[0]
+        )
 
     def _state_multipliers(self) -> None:
         """π for the rows and then for the cost, θ, and the price of the slack at λ₀."""
@@ -111,7 +113,7 @@ class Gauge:
         response, self._lp = whole.at(centre), Model(self._run.solver)
         lp, self._y = self._lp, response.y
         slack = (whole.side - whole.B @ self._y - whole.D @ centre).clip(0) * ~whole.equal
-        slack = np.append(slack, max(self.ceiling - response.value - price @ centre, 0.0))
+        slack = np.append(slack, max(self.ceiling - response.value - float(price @ centre), 0.0))
         self._pi = lp.add_columns(len(slack), lower=np.append(np.where(whole.equal, -np.inf, 0), 0))
         self._norm = lp.add_rows(1, (self._pi[None], slack), upper=1.0)
         self._by_y = beside(whole.B.T, whole.c[:, None])
@@ -198,6 +200,14 @@ class Gauge:
 
     def _relax(self, node: Node) -> tuple[Result, Node] | None:
         """A node's LP, and the node less what its reduced costs rule out. None if it is closed."""
+        choices = self._weights.choices
+        ends = choices.matrix * node.lower, choices.matrix * node.upper
+        over, under = (
+            np.minimum(*ends).sum(axis=1) - choices.side,
+            choices.side - np.maximum(*ends).sum(axis=1),
+        )
+        if np.maximum(over, under * choices.equal).max(initial=0.0) > SHRUNK:
+            return None
         self._lp.set_bounds(self._chosen, node.lower, node.upper)
         if (solved := self._solve(-1 - SHRUNK)) is None:
             return None

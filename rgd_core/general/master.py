@@ -10,7 +10,7 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import UnboundedError, some
 from rgd_core.general.copies import Copies
-from rgd_core.general.form import Block, Form, Matrix, Rows, Variables, add_rows, beside
+from rgd_core.general.form import Form, Rows, Variables
 from rgd_core.general.scaling import implied_bounds, rows_in_units
 from rgd_core.general.tree import Tree
 from rgd_core.lp import Bound, Model, Result
@@ -46,6 +46,7 @@ class Master:
         self._within = np.zeros((2, 0))  # the same, by column of the LP
         self._further = self._further_rows = self._x[:0]
         self._integers = self._x[x.integer]
+        self.held = x.integer  # the x that 𝒳 and the bounds alone do not describe as an LP
         self._tree = self._new_tree()
 
     def add(self, scenarios: Iterable[Floats]) -> bool:
@@ -56,15 +57,25 @@ class Master:
             if all(np.abs(phi - known).max(initial=0.0) > 1e-11 for known in self.scenarios):
                 self._copies.add(phi)
                 self.scenarios.append(phi)
-        return len(self.scenarios) > before
+        if grown := len(self.scenarios) > before:
+            self._tree.restart()
+        return grown
+
+    @property
+    def size(self) -> int:
+        """The number of its columns."""
+        return len(self._lp.costs)
 
     def restrict(self, variables: Variables, rows: Rows) -> None:
         """Add variables and rows to the first stage, in place of those of the last call."""
         lp, x = self._lp, self._form.x
         lp.drop(self._further_rows, self._further)
         self._further = lp.add_columns(len(variables), lower=variables.lower, upper=variables.upper)
+        self.held = x.integer | np.isin(self._x, rows.matrix.indices)
         units = np.concatenate([x.unit, variables.unit])
-        self._further_rows = rows_in_units(rows, units).add_to(lp, np.append(self._x, self._further))
+        self._further_rows = rows_in_units(rows, units).add_to(
+            lp, np.append(self._x, self._further)
+        )
         self._integers = np.append(self._x[x.integer], self._further[variables.integer])
         self._tree = self._new_tree()
 
@@ -77,14 +88,14 @@ class Master:
     ) -> tuple[float, Proposal | None]:
         """A proven lower bound, and a solution unless the bound has reached the ceiling."""
         constant, tree = self._form.constant, self._tree
-        limits = lambda value: gap(value + constant), nodes  # noqa: E731
+        limits = lambda value: gap(value + constant), nodes
         try:
             bound = tree.solve(*limits, ceiling - constant, lambda own: report(own + constant))
             self.lacks = self._name(tree.missing) if bound < ceiling else None
         except UnboundedError:
             box = self._lp.bounds(self._x)
             self._lp.set_bounds(self._x, *np.where(np.isinf(box), [[-FAR], [FAR]], box))
-            tree = self._new_tree()
+            tree, self._tree = self._new_tree(), self._new_tree()
             tree.solve(*limits, math.inf, lambda _: None)
             self._lp.set_bounds(self._x, *box)
             far = np.abs(tree.best.x[self._x]) > FAR / 2 if tree.best else np.isinf(box).any(axis=0)

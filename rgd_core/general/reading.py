@@ -36,13 +36,15 @@ class Problem(NamedTuple):
 class Reading:
     """A model's variables by role, and its `form`. The model is not changed."""
 
-    def __init__(self, problem: Problem, run: Run[Any] | None = None) -> None:
+    def __init__(
+        self, problem: Problem, run: Run[Any] | None = None, unnamed: str = "model"
+    ) -> None:
         self._model, self._run = problem.model, run or Run()
         if not isinstance(self._model, BlockData) or not self._model.model().is_constructed():
             kind = type(self._model).__name__
             hint = "; call create_instance() first" * isinstance(self._model, BlockData)
             raise InputError(f"the model must be a concrete Pyomo model, not a {kind}{hint}")
-        self.name = "model" if self._model.name == "unknown" else str(self._model.name).strip("'")
+        self.name = unnamed if self._model.name == "unknown" else str(self._model.name).strip("'")
         self._refuse_other_components()
         self.variables = self._by_role(problem)
         self._role = {id(v): role for role, part in enumerate(self.variables) for v in part}
@@ -167,7 +169,9 @@ class Reading:
         cost = np.zeros(size)
         cost[list(terms)] = list(terms.values())
         first = len(x) + len(y)
-        products = np.array(list(self._products), dtype=np.int64).reshape(-1, 2) - [0, first]
+        products = np.array([(x, phi - first) for x, phi in self._products], np.int64).reshape(
+            -1, 2
+        )
         spans = (0, len(x)), (0, size), (first, len(phi))
         X, Y, Phi = (part.built(*span) for part, span in zip(rows, spans, strict=True))
         money = sense * cost, sense * constant
@@ -197,7 +201,9 @@ class Reading:
     def _product(self, name: str, one: Pyomo, other: Pyomo) -> int:
         roles, term = (self._role[id(one)], self._role[id(other)]), f"{one.name} * {other.name}"
         if roles == (SECOND, UNCERTAIN):
-            raise self._fault(name, f"{term} gives a second-stage variable an uncertain coefficient")
+            raise self._fault(
+                name, f"{term} gives a second-stage variable an uncertain coefficient"
+            )
         if roles != (FIRST, UNCERTAIN):
             hint = "only a first-stage and an uncertain variable may be multiplied"
             raise self._fault(name, f"the term {term} is not linear; {hint}")

@@ -1,4 +1,4 @@
-"""The inner problems at a given decision and scenario: min cᵀy over 𝒴, and (21) where it is empty."""
+"""The inner problems at one decision and scenario: min cᵀy over 𝒴, or (21) where it is empty."""
 
 import math
 from dataclasses import dataclass
@@ -10,11 +10,12 @@ from scipy import sparse
 
 from rgd_core.arrays import Floats
 from rgd_core.errors import InputError, PrecisionError, some
-from rgd_core.general.form import Block, Form, Matrix, add_rows, beside
+from rgd_core.general.form import Block, Form, Matrix, add_rows, beside, passed
 from rgd_core.lp import Model, Result
 from rgd_core.run import Run
 
 TOLERANCE = 1e-7  # by which a row may be passed, in the form's units
+REMEMBERED = 2_000_000  # numbers in a block's responses
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,22 @@ class Recourse:
         self._y, self._phi, self._s = np.split(
             np.arange(len(self._lp.costs)), np.cumsum([len(block.y), len(block.phi)])
         )
+        self._known: dict[bytes, Response] = {}
         self._slopes = Matrix(-self.D.T)
 
     def at(self, phi: Floats) -> Response:
-        """The response to the block's own φ. Its cost is recomputed from y, never the solver's."""
+        """The response to the block's own φ."""
+        if (key := (phi.round(12) + 0.0).tobytes()) not in self._known:
+            if len(self._known) * len(self._lp.costs) > REMEMBERED:
+                self._known.clear()
+            self._known[key] = self._solve(phi)
+        return self._known[key]
+
+    def _solve(self, phi: Floats) -> Response:
+        """Its cost is recomputed from y, and never the solver's."""
         self._lp.set_bounds(self._phi, phi, phi)
         found = self._lp.solve(self._run.remaining())
-        if found is None or (passed := self._passed(found, phi)).max(initial=0.0) > TOLERANCE:
+        if found is None or (over := self._passed(found, phi)).max(initial=0.0) > TOLERANCE:
             self._relaxed.set_bounds(self._phi, phi, phi)
             check = self._relaxed.optimum(self._run.remaining())
             if self._passed(check, phi).max(initial=0.0) > TOLERANCE / 2:
@@ -64,14 +74,14 @@ class Recourse:
             self._lp.set_bounds(self._s, 0.0, np.maximum(check.x[self._s], 0.0) + TOLERANCE / 100)
             found = self._lp.optimum(self._run.remaining())
             self._lp.set_bounds(self._s, 0.0, 0.0)
-            if (passed := self._passed(found, phi)).max() > TOLERANCE:
+            if (over := self._passed(found, phi)).max() > TOLERANCE:
                 raise PrecisionError("the second stage cannot be solved within its tolerance")
-        charge = passed @ np.maximum(np.abs(found.duals), self._highest)
-        return self._response(found, self.c @ self._clipped(found) + charge, short=False)
+        charge = over @ np.maximum(np.abs(found.duals), self._highest)
+        return self._response(found, float(self.c @ self._clipped(found) + charge), short=False)
 
     def least(self, phi: Floats) -> float:
         """A proven lower bound on the cost in a scenario that is not short."""
-        response = self.at(phi)
+        response = self._solve(phi)
         return min(self._lp.proven(response.duals).value, response.value)
 
     def _response(self, found: Result, value: float, short: bool) -> Response:
@@ -83,7 +93,7 @@ class Recourse:
 
     def _passed(self, found: Result, phi: Floats) -> Floats:
         excess = self._both @ np.concatenate([self._clipped(found), phi]) - self.side
-        return np.maximum(excess, -excess * self.equal)
+        return np.maximum(passed(excess, self.equal), 0.0)
 
     @cached_property
     def _relaxed(self) -> Model:

@@ -65,10 +65,14 @@ def scaled(form: Form, reach: Floats) -> Form:
     column, row = np.where(free, column * quantity, 1.0), row * quantity
 
     units = np.concatenate([column, phi, column[form.products[0]] * phi[form.products[1]]])
-    alone = [largest(Matrix(rows.matrix * units[: rows.matrix.shape[1]]), 1) for rows in (form.X, form.Y)]
+    alone = [
+        largest(Matrix(rows.matrix * units[: rows.matrix.shape[1]]), 1) for rows in (form.X, form.Y)
+    ]
     row = np.where(plain, power_of_two(np.concatenate(alone)), row)
     cost = form.cost * units
-    money = power_of_two(np.array(max(_finite(_quartile(cost)), 1e-6 * np.abs(cost).max(initial=0))))
+    money = power_of_two(
+        np.array(max(_finite(_quartile(cost)), 1e-6 * np.abs(cost).max(initial=0)))
+    )
     return replace(
         form,
         x=in_units(x, column[: len(x)]),
@@ -92,7 +96,9 @@ def implied_bounds(form: Form, box: Floats) -> Floats:
     equal = np.concatenate([form.X.equal, form.Y.equal])
     entries = sparse.coo_array(sparse.vstack([matrix, -matrix[equal]]))
     (row, column), a, side = entries.coords, entries.data, np.concatenate([side, -side[equal]])
-    own = [np.concatenate([getattr(form.x, end), getattr(form.y, end)]) for end in ("lower", "upper")]
+    own = [
+        np.concatenate([getattr(form.x, end), getattr(form.y, end)]) for end in ("lower", "upper")
+    ]
     bounds = np.array(own)
     for _ in range(PASSES):
         factors = np.abs(bounds).max(axis=0)[form.products[0]]
@@ -100,7 +106,9 @@ def implied_bounds(form: Form, box: Floats) -> Floats:
         ends = np.hstack([bounds, box, [-products, products]])
         least = a * ends[(a < 0).astype(int), column]
         open_, known = np.isinf(least), np.nan_to_num(least, neginf=0.0)
-        total, gross, opens = (np.bincount(row, w, len(side))[row] for w in (known, abs(known), open_))
+        total, gross, opens = (
+            np.bincount(row, w, len(side))[row] for w in (known, abs(known), open_)
+        )
         room = side[row] - total + known + 1e-12 * (gross + np.abs(side[row]))
         for end, sign, tighten in ((0, a < 0, np.maximum), (1, a > 0, np.minimum)):
             used = sign & (opens == open_) & (column < bounds.shape[1])

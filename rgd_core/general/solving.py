@@ -1,26 +1,21 @@
 """`solve` for a Pyomo model, and what it returns."""
 
-import math
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from rgd_core import clock, defaults
-from rgd_core.arrays import Floats
+from rgd_core import defaults
 from rgd_core.decision import Status, Step, relative_gap
-from rgd_core.errors import PrecisionError, TimeLimitError, some
-from rgd_core.general.algorithm import Algorithm, coarse_gaps, prepare
+from rgd_core.general.algorithm import Algorithm
 from rgd_core.general.form import Form
-from rgd_core.general.recourse import TOLERANCE
-from rgd_core.general.subproblem import Means, Subproblem
+from rgd_core.general.subproblem import Subproblem
 from rgd_core.run import Run, State
 from rgd_core.running import new_run, within_limits
 
 Values = dict[str, float]  # by the variable's name
-METHOD = "general"
+METHOD = "general"  # its name in the results of a job
 NEGATED = "the objective is maximised, so every cost and bound is its negative"
 
 
@@ -40,6 +35,7 @@ class Result:
     phases: dict[str, float] = field(repr=False)  # seconds by phase
     message: str | None = None  # why it is infeasible or uncertified
     absolute_gap: float = field(default=0.0, repr=False)  # bounds this close count as having met
+    robust: ClassVar[bool] = True  # as a `Solution` says
 
     @property
     def gap(self) -> float | None:
@@ -78,14 +74,30 @@ def solve(
     with run.phase("setup"):
         reading = Reading(Problem(model, second_stage, uncertain))
     result, second = _solved(reading.form, run)
-    for role, values in ((FIRST, result.decision), (SECOND, second), (UNCERTAIN, result.worst_case)):
+    for role, values in (
+        (FIRST, result.decision),
+        (SECOND, second),
+        (UNCERTAIN, result.worst_case),
+    ):
         if values is not None:
             reading.store(role, values)
     return result
 
 
-def solve_form(form: Form, run: Run[Values]) -> Result:
+def solve_form(
+    form: Form,
+    *,
+    solver: str,
+    gap: float,
+    time_limit: float | None,
+    threads: int,
+    resume: State | None,
+    on_step: Callable[[Run[Values]], None],
+    memory_limit: float | None,
+) -> Result:
     """The same for a model that has been read."""
+    run: Run[Values] = new_run(solver, gap, time_limit, threads, memory_limit)
+    run.resume, run.on_step = resume, on_step
     return _solved(form, run)[0]
 
 
@@ -131,5 +143,3 @@ def conclude(form: Form, run: Run[Values], status: Status) -> Result:
         message=run.message,
         absolute_gap=run.absolute_gap,
     )
-
-

@@ -1,10 +1,9 @@
-"""Steps 3 and 4 at one decision: the search for a bad scenario, and the proof that none is worse."""
+"""Steps 3 and 4 at one decision: the search for a bad scenario, and the proof of the worst."""
 
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.errors import InputError, some
 from rgd_core.general.envelopes import Envelopes, Outline, Part
-from rgd_core.general.form import Block
+from rgd_core.general.form import Block, passed
 from rgd_core.general.gauge import Gauge
 from rgd_core.general.polytope import TooManyVertices
-from rgd_core.general.recourse import TOLERANCE, Recourse, Response, Stage
+from rgd_core.general.recourse import TOLERANCE, Recourse, Stage
 from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.general.weights import Weights, weights
 from rgd_core.run import Run
@@ -28,7 +27,7 @@ NODES = 1_000  # of a proof, before a coarser one gets its turn
 
 
 class Means:
-    """How the worst case of a model is proven: by `outlines` of its blocks, or else by the gauge."""
+    """How a model's worst case is proven: by `outlines` of its blocks, or else by the gauge."""
 
     def __init__(self, phi: UncertaintySet) -> None:
         self.phi, self.random = phi, np.random.default_rng(0)
@@ -43,7 +42,11 @@ class Means:
         if form.phi.integer.any():
             own = self.weights
             corners = np.vstack([own.origin, own.moves.T.toarray() + own.origin])
-            self._check_integers(corners + np.nan if own.choices.fractional or (own.choices.share < 1).any() else corners)
+            self._check_integers(
+                corners + np.nan
+                if own.choices.fractional or (own.choices.share < 1).any()
+                else corners
+            )
         moved = sum(len(block.phi) > 0 for block in form.blocks)
         most = MANY if moved > 1 or self.weights.choices.fractional > 1 else FEW
         with suppress(TooManyVertices):
@@ -77,7 +80,9 @@ class Means:
         """The worst case lies at a vertex, so integers change nothing if every vertex is whole."""
         phi = self.phi.form.phi
         values = points * phi.unit
-        if len(broken := np.flatnonzero(phi.integer & ~(abs(values - values.round()) < 1e-7).all(0))):
+        if len(
+            broken := np.flatnonzero(phi.integer & ~(abs(values - values.round()) < 1e-7).all(0))
+        ):
             raise InputError(
                 f"{self.phi.form.name}: {some([phi.names[k] for k in broken])}: is integer, but Φ "
                 "must be a polytope, and this one is not known to have whole vertices"
@@ -91,43 +96,51 @@ class Subproblem:
         self._means, self._phi, self._run = means, means.phi, run
         self.x, self.stage = x, Stage(means.phi.form, x, run)
         self._recourses = [Recourse(self.stage, block) for block in means.blocks]
+        pairs = zip(self._recourses, means.outlines or (), strict=False)
+        self._parts = [Part(*pair) for pair in pairs]
         self.short: list[Floats] = []
         self.worst, self.cost = self._phi.start(), -math.inf
         self.y = np.zeros(len(means.phi.form.y))  # in the worst scenario
         self._swing = 0.0  # of the cost across Φ, at the steepest slope met
 
     def search(self, known: list[Floats]) -> None:
-        """Check the rows with no y, and then climb from known scenarios and from random ones."""
+        """Look for a short scenario, and then climb from known scenarios and from random ones."""
         with self._run.phase("feasibility"):
             self._check_static()
+            self._check_parts(brief=True)
         size = len(self.worst)
-        directions = self._means.random.normal(size=(STARTS * (not self._means.cheap), size))
+        random, D = self._means.random, self.stage.D
+        directions = random.normal(size=(STARTS * (not self._means.cheap), size))
+        if self._means.outlines is None:  # as `_check_parts` does, for some of the rows
+            pushes = D[random.permutation(np.flatnonzero(np.diff(D.indptr)))[:STARTS]].toarray()
+            directions = np.vstack([pushes, -pushes, directions])
         with self._run.phase("worst case"):
             for start in (*known[-STARTS:], *(self._phi.support(d)[0] for d in directions)):
                 if not self.short:
                     self._climb(start)
 
-    def prove(self, gap: float, stop: float, coarse: Iterable[float], nodes: float) -> Iterator[float]:
+    def prove(
+        self, gap: float, stop: float, coarse: Iterable[float], nodes: float
+    ) -> Iterator[float]:
         """Ever lower bounds on the worst cost, down to one within `gap` of `cost`.
 
         It ends early at a scenario that is short, or that costs more than `stop`. Where a proof is
         long, those with the `coarse` gaps take turns with it. With finite `nodes`, only they run.
         """
-        if (outlines := self._means.outlines) is None:
+        if self._means.outlines is None:
             yield from self._by_deviations(gap, stop, list(coarse), nodes)
             return
-        parts = [Part(*pair) for pair in zip(self._recourses, outlines, strict=True)]
         with self._run.phase("feasibility"):  # Step 3
-            found = (part.feasibility_check(self._phi, self.stage) for part in parts)
-            self.short += [scenario for scenario in found if scenario is not None]
+            self._check_parts(brief=False)
         if self.short or not len(self.worst):
             yield from [self.cost][: not self.short]
             return
-        envelopes = Envelopes(self.stage, self._phi, parts)  # Step 4
+        envelopes = Envelopes(self.stage, self._phi, self._parts)  # Step 4
         while envelopes.bound > self.cost + gap and self.cost <= stop and not self.short:
             if not (scenarios := list(envelopes.step())):
                 return
-            self._climb(*scenarios)
+            if self._respond(*scenarios)[:2] > (False, self.cost):
+                self._climb(*scenarios)
             yield max(envelopes.bound, self.cost)
 
     def least(self) -> float:
@@ -139,7 +152,7 @@ class Subproblem:
         """The rows that cannot all hold in a short scenario."""
         rows, stage = self.stage.form.Y, self.stage
         static, excess = stage.form.static.rows, stage.D @ scenario - stage.side
-        found = static[np.maximum(excess, -excess * rows.equal)[static] > TOLERANCE].tolist()
+        found = static[passed(excess, rows.equal)[static] > TOLERANCE].tolist()
         for recourse in self._recourses:
             if (response := recourse.at(scenario[recourse.block.phi])).short:
                 found += recourse.block.rows[np.abs(response.duals) > 1e-9].tolist()
@@ -151,6 +164,10 @@ class Subproblem:
             scenario, most = self._phi.support(sign * stage.D[[k]].toarray()[0])
             if most > sign * stage.side[k] + TOLERANCE:
                 self.short.append(scenario)
+
+    def _check_parts(self, brief: bool) -> None:
+        found = (part.feasibility_check(self._phi, self.stage, brief) for part in self._parts)
+        self.short += [scenario for scenario in found if scenario is not None]
 
     def _respond(self, scenario: Floats) -> tuple[bool, float, Floats, Floats]:
         """Whether it is short; its 1ᵀs if so, and else its cost; the slope of that; and y."""

@@ -19,7 +19,11 @@ from rgd_core.run import Run
 Relax = Callable[[], tuple[Result, Bound] | None]  # solves the LP within its present bounds
 
 WHOLE = 1e-7  # a fraction below this is tried as a whole number
-HEURISTIC_NODES = 200  # of the solver's own search for a good solution
+DIVE = 200  # nodes, after which the search returns to the lowest bound
+HEURISTIC_AT, HEURISTIC_NODES = (
+    1_000,
+    200,
+)  # when the solver is asked for a solution, and for how long
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,37 +64,55 @@ class Tree:
         """
         lp, earlier, self.best = self._lp, self.best, None
         self._cutoff, self._gap = ceiling, gap
-        aside: list[Node] = []  # leaves that branching cannot improve
-        node, count, floor = None, 0, math.inf
+        dive: list[Node] = []  # the nodes in hand, which are taken depth first
+        aside: list[Node] = []  # leaves that branching cannot improve now
+        count, floor = 0, math.inf
         try:
             if earlier is not None and len(self._integers):
                 self._try(earlier.x[self._integers])
-            while node or (self._leaves and self._leaves[0][0] < self._cutoff):
-                if count == nodes:
-                    lp.set_bounds(self._integers, *self._root)
-                    slack = gap(self.best.value) if self.best else math.inf
-                    found = lp.rounded(self._integers, slack, HEURISTIC_NODES, self._run.remaining())
-                    if found is not None:
-                        self._try(found)
-                if count > nodes and self.best:
-                    break
-                node, count = node or heapq.heappop(self._leaves)[2], count + 1
-                node = self._expand(node, aside)
-                floor = min([floor, *(leaf.bound for leaf in aside[-1:])])
-                report(min(floor, self._lowest, node.bound if node else math.inf))
+            while (dive or self._lowest < self._cutoff) and (count < nodes or self.best is None):
+                count += 1
+                if count % DIVE == 0 and self.best:
+                    self._push(*dive)
+                    dive.clear()
+                node = dive.pop() if dive else heapq.heappop(self._leaves)[2]
+                bound, children = (
+                    (node.bound, []) if node.bound >= self._cutoff else self._expand(node)
+                )
+                dive += children
+                if not children and bound < math.inf:
+                    aside.append(Node(bound, node.branches))
+                    floor = min(floor, bound)
+                report(min(floor, self._lowest, *(own.bound for own in dive)))
+                if count == HEURISTIC_AT:
+                    self._ask_solver()
+            self.finished = not dive and self._lowest >= self._cutoff
         finally:
-            self.finished = node is None and self._lowest >= self._cutoff
-            for leaf in (*aside, *filter(None, [node])):
-                self._push(leaf)
             lp.set_bounds(self._integers, self._root[0], self._root.max(axis=0))
+        self._push(*aside, *dive)
         return self._lowest
+
+    def restart(self) -> None:
+        """Forget the branches, which suited an earlier MP, and keep what they taught."""
+        if self._leaves:
+            bound, self._leaves = self._lowest, []
+            self._push(Node(bound))
+
+    def _ask_solver(self) -> None:
+        """For a good solution, from a short search of its own. That proves nothing."""
+        self._lp.set_bounds(self._integers, *self._root)
+        gap = self._gap(self.best.value) if self.best else math.inf
+        limits = gap, HEURISTIC_NODES, self._run.remaining()
+        if (found := self._lp.rounded(self._integers, *limits)) is not None:
+            self._try(found)
 
     @property
     def _lowest(self) -> float:
         return self._leaves[0][0] if self._leaves else math.inf
 
-    def _push(self, node: Node) -> None:
-        heapq.heappush(self._leaves, (node.bound, -next(self._order), node))
+    def _push(self, *nodes: Node) -> None:
+        for node in nodes:
+            heapq.heappush(self._leaves, (node.bound, -next(self._order), node))
 
     def _try(self, values: Floats) -> None:
         """The best solution with the integers held at the nearest whole numbers."""
@@ -103,14 +125,14 @@ class Tree:
             self.best = found
             self._cutoff = min(self._cutoff, found.value - self._gap(found.value))
 
-    def _expand(self, node: Node, aside: list[Node]) -> Node | None:
-        """Solve a node, and return the child to go on with, if any."""
+    def _expand(self, node: Node) -> tuple[float, list[Node]]:
+        """A node's bound, and its children with the more promising last."""
         box = self._root.copy()
         for variable, end, value in node.branches:
             box[end, variable] = value
         self._lp.set_bounds(self._integers, *box)
         if (solved := self._relax()) is None:
-            return None
+            return math.inf, []
         found, proof = solved
         bound, values = max(node.bound, proof.value), found.x[self._integers].clip(*box)
         if len(proof.missing):
@@ -125,17 +147,18 @@ class Tree:
         elif fractional.max() < WHOLE:
             self._try(values)
         if bound >= self._cutoff or not fractional.any():
-            aside.append(Node(bound, node.branches))
-            return None
+            return bound, []
         # Pseudo-costs (Bénichou et al., 1971). A branch that was never taken counts as the mean.
         mean = self._rise.sum() / max(self._seen.sum(), 1) or 1.0
         rise = distances * np.where(self._seen > 0, self._rise / self._seen.clip(1), mean)
         variable = int(np.where(fractional > 0, rise.clip(1e-6 * mean).prod(axis=0), -1).argmax())
         sides = math.ceil(values[variable]), math.floor(values[variable])
         children = [
-            Node(bound, (*node.branches, (variable, end, side)), (distances[end, variable], found.value))
+            Node(
+                bound,
+                (*node.branches, (variable, end, side)),
+                (distances[end, variable], found.value),
+            )
             for end, side in enumerate(sides)
         ]
-        nearer = int(rise[:, variable].argmin())
-        self._push(children[1 - nearer])
-        return children[nearer]
+        return bound, children[:: 1 if rise[1, variable] < rise[0, variable] else -1]

@@ -66,7 +66,9 @@ class UncertaintySet:
         rows, others = self.rows, np.ones(len(self.form.phi))
         others[variables] = 0
         rest = Matrix(rows.matrix * others)
-        low, high = (rest.maximum(0) @ a + rest.minimum(0) @ b for a, b in (self.box, self.box[::-1]))
+        low, high = (
+            rest.maximum(0) @ a + rest.minimum(0) @ b for a, b in (self.box, self.box[::-1])
+        )
         own = rows.matrix[:, variables]
         used, exact = np.diff(own.indptr) > 0, rows.equal & (low == high)
         twice = used & rows.equal & ~exact

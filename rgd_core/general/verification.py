@@ -2,24 +2,22 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
-from rgd_core.decision import Status, Step, relative_gap
 from rgd_core.errors import PrecisionError, TimeLimitError, some
-from rgd_core.general.algorithm import Algorithm, coarse_gaps, prepare
+from rgd_core.general.algorithm import checked, coarse_gaps
 from rgd_core.general.form import Form
 from rgd_core.general.recourse import TOLERANCE
-from rgd_core.general.subproblem import Means, Subproblem
-from rgd_core.run import Run, State
-from rgd_core.running import new_run, within_limits
-
 from rgd_core.general.solving import Values
+from rgd_core.general.subproblem import Means, Subproblem
+from rgd_core.run import Run
+from rgd_core.running import new_run
+
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
@@ -53,13 +51,14 @@ def verify(
     return verify_form(reading.form, reading.values(), run)
 
 
-def verify_form(form: Form, x: Floats, run: Run[Any], claim: float | None = None) -> Verdict:
-    """The same for a model that has been read. With a claimed cost, that alone is proven."""
+def verify_form(form: Form, x: Floats, run: Run[Any], claim: float = -math.inf) -> Verdict:
+    """The same for a model that has been read. It ends early once a claimed cost is proven."""
     verdict = Verdict(None)
     with clock.watching():
         try:
-            for verdict in _verdicts(prepare(form, run), x, run, claim):  # noqa: B007
-                pass
+            for verdict in _verdicts(Means(checked(form, run)), x, run):
+                if verdict.total_cost is not None and verdict.total_cost <= claim:
+                    break
         except TimeLimitError:
             return replace(verdict, message="the time limit was reached")
         except PrecisionError as error:
@@ -67,7 +66,7 @@ def verify_form(form: Form, x: Floats, run: Run[Any], claim: float | None = None
     return verdict
 
 
-def _verdicts(means: Means, given: Floats, run: Run[Any], claim: float | None) -> Iterator[Verdict]:
+def _verdicts(means: Means, given: Floats, run: Run[Any]) -> Iterator[Verdict]:
     form = means.phi.form
     x = given / form.x.unit
     if broken := _violations(form, x):
@@ -83,15 +82,15 @@ def _verdicts(means: Means, given: Floats, run: Run[Any], claim: float | None) -
             return Verdict(False, (cause,), form.phi.named(scenario))
         most = None if bound is None else (first + bound) * form.money
         least = (first + subproblem.least()) * form.money
-        return Verdict(None if bound is None else True, (), form.phi.named(subproblem.worst), most, least)
+        return Verdict(
+            None if bound is None else True, (), form.phi.named(subproblem.worst), most, least
+        )
 
     yield verdict(None)
     if not subproblem.short:
         total = first + subproblem.cost
         gap = max(run.gap * abs(total), run.absolute_gap / form.money) / 2
-        if claim is not None:
-            gap = max(gap, claim / form.money - total)
-        coarse = coarse_gaps(max(abs(total), abs(subproblem.cost)), gap) * (claim is None)
+        coarse = coarse_gaps(max(abs(total), abs(subproblem.cost)), gap)
         yield from map(verdict, subproblem.prove(gap, math.inf, coarse, math.inf))
     if subproblem.short:
         yield verdict(None)

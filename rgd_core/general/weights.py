@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.general.form import Matrix, add_rows, beside
+from rgd_core.general.form import Matrix, add_rows, beside, components
 from rgd_core.general.polytope import TOLERANCE
 from rgd_core.general.uncertainty import SHORT, UncertaintySet
 from rgd_core.lp import Model
@@ -169,6 +169,5 @@ def _has_whole_vertices(joined: Floats, side: Floats, member: Floats) -> bool:
     shared, size = sets @ sets.T, sets.sum(axis=1)
     cross = Matrix((shared > 0) & (shared < np.minimum.outer(size, size)))
     # A graph has two colours just if its double cover parts each node from its copy.
-    cover = sparse.block_array([[None, cross], [cross, None]])
-    part = connected_components(cover, directed=False)[1]
+    part = components(cross)
     return bool((part[: len(sets)] != part[len(sets) :]).all())

@@ -23,6 +23,7 @@ Terms = tuple[Ints, ArrayLike]
 __all__ = ["Bound", "Model", "Result", "Terms", "solver_version"]
 
 ATTEMPTS = 4  # from the last basis, then from cold by three algorithms
+WARM, COLD, INTERIOR = 0, 1, 3  # the attempts with which a solve may begin
 ROUNDING = 1e-11  # of a column's largest entry times the largest multiplier
 FAR = 1e9  # a bound beyond which rounding alone would spoil a proof
 
@@ -233,7 +234,7 @@ class Model:
         seconds: float = math.inf,
         gap: float = 0.0,
         proves: Callable[[Floats], bool] | None = None,
-        cold: bool = False,
+        first: int = WARM,
     ) -> Result | None:
         """The optimum, to an absolute gap for a MILP, or None if there is no solution.
 
@@ -241,7 +242,7 @@ class Model:
         A MILP that runs out of time returns what it has; `x` is empty if that is only a bound.
         """
         deadline, backend = clock.now() + seconds, self._backend
-        for attempt in range(cold, ATTEMPTS):
+        for attempt in range(first, ATTEMPTS):
             outcome = waiting.run(backend, deadline, gap, attempt)
             if outcome == "time_limit" and not self._integer:
                 raise TimeLimitError
@@ -336,13 +337,13 @@ class Model:
 
         Multipliers drift over many warm starts, so those that prove nothing are found anew.
         """
-        for cold in (False, True):
-            found = self.solve(seconds, proves=lambda ray: self.refutes(ray, within), cold=cold)
-            if found is None:
-                return None
-            if not len((bound := self.proven(found.duals, within)).missing):
-                break
-        return found, bound
+
+        def attempt(first: int) -> tuple[Result, Bound] | None:
+            found = self.solve(seconds, proves=lambda ray: self.refutes(ray, within), first=first)
+            return (found, self.proven(found.duals, within)) if found else None
+
+        solved = attempt(WARM)
+        return attempt(COLD) if solved and len(solved[1].missing) else solved
 
     def refutes(self, ray: Floats, within: Floats | None = None) -> bool:
         """Whether a Farkas ray proves that there is no solution."""

@@ -65,8 +65,11 @@ class Enclosed:
         """[I] The real accuracy with the half-width that MP chose."""
         return np.clip(1 - values(self._block.w.values()) ** 2, 0, self._highest)
 
-    def refine(self) -> bool:
-        """Add points where MP's solution is furthest off the curve. Returns whether any are new."""
+    def refine(self, paid: Floats) -> bool:
+        """Add points where MP's solution, with its payments, is furthest off the curve.
+
+        Returns whether any are new.
+        """
         case, block, tau = self._case, self._block, self.accuracy()
         agents = case.agents
         # Each miss, roughly in $, and positive on the side of the chords.
@@ -75,7 +78,7 @@ class Enclosed:
         in_tau = learned * (tau - values(block.tau.values()))
         in_offset = shifted * (np.sqrt(tau * (1 - tau)) - values(block.offset.values()))
         misses = np.array([in_tau, in_offset]) * (case.highest_price or 1.0)
-        owed = payment(case, tau) - values(block.model().payment.values())
+        owed = payment(case, tau) - paid
         errors = np.array([misses.max(axis=0), np.maximum(-misses.min(axis=0), owed)])
         largest = 0.0  # of the errors that a new point has fixed
         for side, i in sorted(np.ndindex(errors.shape), key=lambda k: -errors[k]):
@@ -109,7 +112,10 @@ class Enclosed:
             add(tau <= 1 + c**2 - 2 * c * w)
             add(s * offset + (c**2 - s**2) * (w - c) <= s**2 * c)
             if c > 2e-5:  # nearer to τ = 1, the slope is too steep for a solver
-                add(block.model().payment[self._case.agents.names[i]] >= scale * (3 / c**2 - 1 - 2 / c**3 * w))
+                add(
+                    block.model().payment[self._case.agents.names[i]]
+                    >= scale * (3 / c**2 - 1 - 2 / c**3 * w)
+                )
 
     def _band(self, block: Pyomo, i: int) -> None:
         """(26) and u^h, cut short at `min` and `max`."""
@@ -178,8 +184,7 @@ class Penalised:
             block.ties.add(sum(weights) == 1)
             for t in range(case.periods):
                 centre, above, below = (
-                    np.array([getattr(b, side)[t, i] for b in bands])
-                    for side in SIDES
+                    np.array([getattr(b, side)[t, i] for b in bands]) for side in SIDES
                 )
                 # The grid of ũ^e − u^e(u^h), in which ℋ is a sum of squares.
                 misses = np.ptp(centre) * np.outer([-1, 1], 0.25 ** np.arange(8)).ravel()

@@ -85,25 +85,34 @@ class Dispatch:
         run, curve = self._run, Fixed(self._case, self._accuracy)
         failed = "the penalised master's schedule is not feasible and robust at its real accuracy"
         again = run.message = f"{failed}, so the schedule was solved again at that accuracy"
-        if self._algorithm.iterate(lambda: self._propose(curve), self._offer, False) == "infeasible":
+        if (
+            self._algorithm.iterate(lambda: self._propose(curve), self._offer, False)
+            == "infeasible"
+        ):
             run.message = f"{failed}, and no other is"
         elif run.message == STALLED:
             run.message = again
 
     def _bound_and_propose(self, curve: Enclosed) -> Proposal | None:
         """Refine the enclosure until MP's bound is near its value at a real accuracy."""
-        algorithm = self._algorithm
+        algorithm, run = self._algorithm, self._run
+        paid = None  # in the enclosure's latest solution
         while True:
+            # The last accuracy goes first, since a new scenario often leaves it good enough.
+            proposal = self._propose(Fixed(self._case, self._accuracy))
+            if proposal and run.lower_bound is not None:
+                above = proposal.value - run.lower_bound / algorithm.form.money
+                if above <= algorithm.tolerance(proposal.value):
+                    return proposal
+            if paid is not None and not curve.refine(paid):
+                if proposal is None:
+                    raise Unproven(STALLED)
+                return proposal
             self._tie(curve)
             if (relaxed := algorithm.propose(share=0.25, nodes=sys.maxsize)) is None:
                 return None
             self._store(relaxed)
-            self._accuracy, refined = curve.accuracy(), curve.refine()
-            if proposal := self._propose(Fixed(self._case, self._accuracy)):
-                if not refined or proposal.value - relaxed.value <= algorithm.tolerance(relaxed.value) / 2:
-                    return proposal
-            elif not refined:
-                raise Unproven(STALLED)
+            self._accuracy, paid = curve.accuracy(), values(self._model.payment.values())
 
     def _propose(self, curve: Callable[[Pyomo], None]) -> Proposal | None:
         """MP's solution with ties that make it an LP, whose value bounds nothing."""
@@ -125,12 +134,15 @@ class Dispatch:
             variable.set_value(value, skip_validation=True)
 
     def _decision(self) -> Decision:
-        """That of the latest proposal."""
+        """The one that the model holds."""
         shape = self._case.commitment.shape
-        schedule = (values(self._model.component(name).values()).reshape(shape) for name in VARIABLES)
-        return Decision(self._accuracy, *schedule)
+        output, up, down = (
+            values(self._model.component(name).values()).reshape(shape) for name in VARIABLES
+        )
+        return Decision(self._accuracy, output, up, down)
 
     def _offer(self, subproblem: Subproblem, cost: float) -> None:
+        self._reading.store(FIRST, self._algorithm.form.x.named(subproblem.x))
         worst = band(self._case, self._accuracy).at(self._phi(subproblem.worst))
         self._run.offer(self._decision(), cost, worst)
 

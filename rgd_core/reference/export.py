@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rgd_core.case import Case
 from rgd_core.errors import InputError
 from rgd_core.first_stage.check import wrong_accuracies
-from rgd_core.case import Case
 from rgd_core.general.reading import Problem
 from rgd_core.io.decisions import check_accuracy
 from rgd_core.io.folders.validation import validate
@@ -20,7 +20,9 @@ def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:
     """
     validate(case)
     shape = case.agents.forecast.shape[not case.accuracy_hours :]
-    tau = check_accuracy(case, "accuracy", np.full(shape, accuracy) if np.isscalar(accuracy) else accuracy)
+    tau = check_accuracy(
+        case, "accuracy", np.full(shape, accuracy) if np.isscalar(accuracy) else accuracy
+    )
     if wrong := list(wrong_accuracies(case, tau)):
         raise InputError("\n".join(f"{case.name}: {fault}" for fault in wrong))
     problem = state(case, Run())

@@ -37,8 +37,13 @@ def values(variables: Iterable[Pyomo]) -> Floats:
 def at_accuracy(m: Pyomo, case: Case, accuracy: Floats) -> list[tuple[Pyomo, float]]:
     """The variables of the interval and the payments, each with its value at an accuracy."""
     real = band(case, accuracy)
-    parts = [*((getattr(m, side), getattr(real, side)) for side in SIDES), (m.payment, payment(case, accuracy))]
-    return [pair for own, at in parts for pair in zip(own.values(), at.ravel().tolist(), strict=True)]
+    parts = [
+        *((getattr(m, side), getattr(real, side)) for side in SIDES),
+        (m.payment, payment(case, accuracy)),
+    ]
+    return [
+        pair for own, at in parts for pair in zip(own.values(), at.ravel().tolist(), strict=True)
+    ]
 
 
 def state(case: Case, run: Run[Any], limits: Bools | None = None) -> Problem:
@@ -99,19 +104,25 @@ def _uncertainty_set(m: Pyomo, case: Case) -> None:
     m.psi = pyo.Expression(*each, rule=lambda m, *k: m.plus[k] + m.minus[k])
     m.interval = pyo.Constraint(*each, rule=lambda m, *k: m.psi[k] <= 1)
     periods = m.periods if m.agents else []
-    m.budget_space = pyo.Constraint(periods, rule=lambda m, t: sum(m.psi[t, i] for i in m.agents) <= gamma.space)
-    m.budget_time = pyo.Constraint(m.agents, rule=lambda m, i: sum(m.psi[t, i] for t in m.periods) <= gamma.time)
+    m.budget_space = pyo.Constraint(
+        periods, rule=lambda m, t: sum(m.psi[t, i] for i in m.agents) <= gamma.space
+    )
+    m.budget_time = pyo.Constraint(
+        m.agents, rule=lambda m, i: sum(m.psi[t, i] for t in m.periods) <= gamma.time
+    )
     m.power = pyo.Expression(  # u
         *each, rule=lambda m, *k: m.centre[k] + m.above[k] * m.plus[k] - m.below[k] * m.minus[k]
     )
 
 
 def _second_stage(m: Pyomo, case: Case) -> Pyomo:
-    """y with its bounds (16a) and (16c). Returns g(y). For a load, `curtailment` is what is shed."""
+    """y with its bounds (16a) and (16c). Returns g(y). A load's `curtailment` is its shedding."""
     units, agents, each = case.generators, case.agents, (m.periods, m.generators)
     m.regulation_up, m.regulation_down = (pyo.Var(*each, bounds=(0, None)) for _ in range(2))
     m.up_limit = pyo.Constraint(*each, rule=lambda m, *k: m.regulation_up[k] <= m.reserve_up[k])
-    m.down_limit = pyo.Constraint(*each, rule=lambda m, *k: m.regulation_down[k] <= m.reserve_down[k])
+    m.down_limit = pyo.Constraint(
+        *each, rule=lambda m, *k: m.regulation_down[k] <= m.reserve_down[k]
+    )
     droppable = np.argwhere(agents.renewable | sheddable(case)).tolist()
     dropped = [(t + 1, agents.names[i]) for t, i in droppable]
     m.curtailment = pyo.Var(dropped, bounds=(0, None))
@@ -146,7 +157,9 @@ def _network(m: Pyomo, case: Case, run: Run[Any], limits: Bools | None) -> None:
         ahead: list[Pyomo] = net.copy()
         for name, b in zip(units.names, units.bus, strict=True):
             ahead[b] = ahead[b] + m.output[t, name]
-        for name, a, b in zip(links.names, links.from_bus, links.to_bus, strict=True) if links else ():
+        for name, a, b in (
+            zip(links.names, links.from_bus, links.to_bus, strict=True) if links else ()
+        ):
             ahead[a], ahead[b] = ahead[a] - m.link_flow[t, name], ahead[b] + m.link_flow[t, name]
         real = ahead.copy()
         for name, b in zip(units.names, units.bus, strict=True):
@@ -157,13 +170,19 @@ def _network(m: Pyomo, case: Case, run: Run[Any], limits: Bools | None) -> None:
         for b, bus in enumerate(network.buses):
             m.injection[t, bus] = real[b] + _or_zero(m.shedding, t, bus)
         real = [m.injection[t, bus] for bus in network.buses]
-        for at, balance, flow in ((ahead, m.scheduled_balance, m.scheduled_flow), (real, m.balance, m.flow)):
+        for at, balance, flow in (
+            (ahead, m.scheduled_balance, m.scheduled_flow),
+            (real, m.balance, m.flow),
+        ):
             for island, b in enumerate(first_buses):
                 balance[t, network.buses[b]] = dot(1.0 * (network.island == island), at) == 0
             for k in np.flatnonzero(limits[t - 1].any(axis=0)):
                 run.remaining()
                 line = lines[k]
-                most, least = (np.where(limits[t - 1, :, k], network.limit[line], np.inf) * [1, -1] - shifted[line]).tolist()
+                most, least = (
+                    np.where(limits[t - 1, :, k], network.limit[line], np.inf) * [1, -1]
+                    - shifted[line]
+                ).tolist()
                 flow[t, network.lines[line]] = least, dot(factors[k], at), most
 
 

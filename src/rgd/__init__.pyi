@@ -1,3 +1,4 @@
+from . import general as general
 from .campaigns import run as run
 from .core import Case as Case
 from .core import Decision as Decision

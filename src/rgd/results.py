@@ -17,10 +17,16 @@ from rgd.harness.results.assembly import TRACE
 from rgd.harness.results.index import TABLES
 from rgd.harness.results.report import results_files
 from rgd.harness.store.cases import PARTS, build_case
-from rgd.harness.store.solutions import DECISION, build_decision
-from rgd_core import Case, InputError, Solution
+from rgd.harness.store.models import ROWS, VARIABLES, build_model, is_model
+from rgd.harness.store.solutions import build_decision, model_decision
+from rgd_core import InputError, Solution
 from rgd_core.decision import Step
 from rgd_core.evaluation import Evaluation
+from rgd_core.general.solving import Result
+
+# Of a case or a model.
+GROUPS = (*PARTS, *VARIABLES, *ROWS)
+ARRAYS = ("demand", "injection", "commitment", "availability", "notes", "cost", "products")
 
 
 @contextmanager
@@ -48,28 +54,35 @@ class Results:
         whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
         return whole.reindex(columns=["id", *TRACE])
 
-    def solution(self, id: str) -> Solution:
-        """A solve by its `id`, with its case, as `solve` returned it."""
+    def solution(self, id: str) -> Solution | Result:
+        """A solve by its `id`, with its case or its model, as `solve` returned it."""
         row = _row(self.solves, id, "solves")
         if row["status"] in ("failed", "missing") or row["audit"] == "failed":
             cause = row["audit_message"] or row["message"] or "it has not run"
             raise InputError(f"{self.path}: solve {id} has no result: {cause}")
         with _root(self.path) as root:
-            stored, decision, worst = root.group(f"solves/{id}"), None, "decision/worst_case"
-            if "decision" in stored:
-                own = stored.group("decision")
-                decision = build_decision({name: own[name] for name in DECISION if name in own})
+            stored = root.group(f"solves/{id}")
+            own = stored.group("decision") if "decision" in stored else None
+            arrays = {name: own[name] for name in own.node} if own else {}
             steps = _trace(stored).reindex(columns=TRACE).itertuples(index=False)
-            keys = ("method", "solver", "status", "total_cost", "lower_bound", "seconds")
-            return Solution(
-                case=_case(stored.group("case")),
-                decision=decision,
-                worst_case=stored[worst] if worst in stored else None,  # noqa: SIM401
-                trace=tuple(Step(*map(_known, step)) for step in steps),
-                phases=json.loads(row["phases"] or "{}"),
-                message=row["message"] or None,
-                **{key: _known(row[key]) for key in (*keys, "target_gap", "robust")},
-            )
+            flat = _by_path(stored.group("case"))
+        keys = ("solver", "status", "total_cost", "lower_bound", "seconds")
+        shared: dict[str, Any] = {key: _known(row[key]) for key in keys}
+        shared |= {
+            "trace": tuple(Step(*map(_known, step)) for step in steps),
+            "phases": json.loads(row["phases"] or "{}"),
+            "message": row["message"] or None,
+        }
+        if is_model(flat):
+            form = build_model(flat)
+            return Result(form, **model_decision(form, arrays), **shared)
+        return Solution(
+            case=build_case({"agents/actual": None} | flat),
+            decision=build_decision(arrays) if arrays else None,
+            worst_case=arrays.get("worst_case"),
+            **{key: _known(row[key]) for key in ("method", "target_gap", "robust")},
+            **shared,
+        )
 
     def evaluation(self, id: str) -> Evaluation:
         """An out-of-sample test by its `id`, with every scenario's cost."""
@@ -106,10 +119,9 @@ def _trace(solve: Group) -> pd.DataFrame:
     return pd.DataFrame({key: solve[f"trace/{key}"] for key in TRACE if f"trace/{key}" in solve})
 
 
-def _case(group: Group) -> Case:
+def _by_path(group: Group) -> dict[str, Any]:
     flat = {key: _known(np.asarray(value).item()) for key, value in group.node.attrs.items()}
-    paths = [f"{part}/{key}" for part in PARTS if part in group for key in group.node[part]]
-    paths += ["availability"] * ("availability" in group)
-    for path in (*paths, "demand", "injection", "commitment", "notes"):
+    paths = [f"{part}/{key}" for part in GROUPS if part in group for key in group.node[part]]
+    for path in (*paths, *(name for name in ARRAYS if name in group)):
         flat[path] = tuple(values) if (values := group[path]).dtype == object else values
-    return build_case({"agents/actual": None} | flat)
+    return flat

@@ -5,9 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from rgd_core import InputError, Run, load_case, solve
-from rgd_core.reference.algorithm import Algorithm
-from rgd_core.uncertainty import band
+from rgd_core import InputError, load_case, solve
 from tests import oracle
 from tests.agreement import (
     GUROBI,
