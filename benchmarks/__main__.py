@@ -13,6 +13,8 @@ from benchmarks.report import Table, hardware
 SECTIONS = {
     "rsome": ("solving:rsome", "a solve beside RSOME's affine rules"),
     "kkt": ("solving:kkt", "a solve beside mapping-kkt"),
+    "rules": ("general:beside_rules", "a location model beside PyROS and RSOME, for ten minutes"),
+    "location": ("general:sizes", "location models of 30 to 70 sites, for a quarter of an hour"),
     "scenarios": ("scenarios:scenarios", "10,000 scenarios beside one LP each"),
     "feeders": ("beside_release:feeders", "the paper's 5-bus case and twelve feeders"),
     "large": ("solving:large", "118 and 123 buses to 1e-3"),
@@ -29,7 +31,7 @@ SECTIONS = {
     "grids": ("beside_release:grids", "300 to 9,241 buses, for an hour or so"),
     "frontier": ("commands:frontier", "the campaign of rgd run frontier, for up to two hours"),
 }
-ONLY_WHEN_NAMED = ("commitment", "grids", "frontier", "year")
+ONLY_WHEN_NAMED = ("commitment", "grids", "frontier", "year", "rules", "location")
 BESIDE_RELEASE = [name for name, (path, _) in SECTIONS.items() if path.startswith("beside_release")]
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 

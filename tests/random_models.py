@@ -35,11 +35,11 @@ class Arrays:
     h: np.ndarray
 
 
-def _set(kind, random):
-    n = int(random.integers(2, 5))
+def _set(kind, random, more):
+    n = int(random.integers(2, 5)) + more
     one, rows = np.eye(n), np.ones((1, n))
     if kind == "lifted":  # φ, then ψ ≥ |φ|
-        one = np.eye(n := min(n, 3))
+        one = np.eye(n := min(n, 3 + bool(more)))
         G = np.block([[one, -one], [-one, -one], [0 * one, one], [0 * one[:1], np.ones((1, n))]])
         return G, np.concatenate([np.zeros(2 * n), np.ones(n), [random.choice([1, 1.5, 2])]]), n
     sides = [random.integers(1, n) if kind == "budget" else random.uniform(0.5, n)]
@@ -57,11 +57,14 @@ def _set(kind, random):
     return np.vstack([one, -one, rows]), np.concatenate([np.ones(n), np.zeros(n), sides]), n
 
 
-def random_arrays(seed):
-    """The seed also picks the kind of set, and whether there are products and two blocks."""
+def random_arrays(seed, more=0):
+    """The seed also picks the kind of set, and whether there are products and two blocks.
+
+    It has `more` uncertain variables, and twice as many more in the second stage.
+    """
     random = np.random.default_rng(seed)
-    G, h, used = _set(SETS[seed % len(SETS)], random)
-    nx, ny, rows, n = int(random.integers(2, 6)), int(random.integers(3, 8)), 4, G.shape[1]
+    G, h, used = _set(SETS[seed % len(SETS)], random, more)
+    nx, ny, rows, n = int(random.integers(2, 6)), int(random.integers(3, 8)) + 2 * more, 4, G.shape[1]
 
     def sparse(share, low, high, *shape):
         return random.uniform(low, high, shape).round(1) * (random.random(shape) < share)

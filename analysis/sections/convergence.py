@@ -34,7 +34,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         per_variant([t for t in cases[key] if _rival(t)])[:6] for key in first or contested[:1]
     ]
     shown = {(trial.best.case, trial.best.size) for duel in duels for trial in duel}
-    systems = grouped(traced, lambda trial: (trial.best.case, trial.best.size))
+    systems = grouped(traced, lambda t: (t.case if t.best.is_model else t.best.case, t.best.size))
     rest = [min(trials, key=_plainest) for key, trials in systems.items() if key not in shown]
     drawn = rest if len(rest) <= PANELS else sorted(rest, key=lambda t: -t.seconds)[:PANELS]
     drawn = [trial for trial in rest if trial in drawn]

@@ -54,7 +54,7 @@ def pack(solution: Solution | Result, resumed: bool, state: dict[str, Floats] | 
         "decision": Record.of({}, decision).digest if decision else None,
     }
     if isinstance(solution, Result):
-        summary["absolute_gap"] = solution.absolute_gap
+        summary |= {"absolute_gap": solution.absolute_gap, "proof": solution.proof}
     return Record.of(summary, arrays)
 
 
@@ -103,7 +103,7 @@ def unpack_result(form: Form, task: Solve, record: Record) -> Result:
         solver=task.solver,
         trace=tuple(Step(*row) for row in stored["trace"]),
         **model_decision(form, record.arrays("decision/")),
-        **{key: stored[key] for key in (*OUTCOME, "absolute_gap")},
+        **{key: stored[key] for key in (*OUTCOME, "absolute_gap", "proof")},
     )
 
 

@@ -1,7 +1,7 @@
 """`solve` for a Pyomo model, and what it returns."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -35,6 +35,7 @@ class Result:
     phases: dict[str, float] = field(repr=False)  # seconds by phase
     message: str | None = None  # why it is infeasible or uncertified
     absolute_gap: float = field(default=0.0, repr=False)  # bounds this close count as having met
+    proof: str | None = None  # how worst cases are proven: by "vertices" or by "deviations"
     robust: ClassVar[bool] = True  # as a `Solution` says
 
     @property
@@ -102,19 +103,23 @@ def solve_form(
 
 
 def _solved(form: Form, run: Run[Values]) -> tuple[Result, Values | None]:
-    second: list[Values | None] = [None]
+    second: Values | None = None
+    proof: str | None = None
 
     def method() -> Status:
+        nonlocal proof
         algorithm = Algorithm(form, run)
+        proof = algorithm.means.name
         own, scenarios = algorithm.form, algorithm.master.scenarios
         algorithm.resume(run.resume["scenarios"] if run.resume else ())
         run.save = lambda: {"scenarios": np.array(scenarios) * own.phi.unit}
 
         def offer(subproblem: Subproblem, cost: float) -> None:
+            nonlocal second
             decision = own.x.named(subproblem.x)
             run.offer(decision, cost, subproblem.worst * own.phi.unit)
             if run.decision is decision:
-                second[0] = own.y.named(subproblem.y)
+                second = own.y.named(subproblem.y)
 
         status = algorithm.iterate(algorithm.propose, offer)
         if status == "infeasible":
@@ -124,7 +129,7 @@ def _solved(form: Form, run: Run[Values]) -> tuple[Result, Values | None]:
     status = within_limits(run, method)
     if form.negated:
         run.message = f"{run.message}; {NEGATED}" if run.message else NEGATED
-    return conclude(form, run, status), second[0]
+    return replace(conclude(form, run, status), proof=proof), second
 
 
 def conclude(form: Form, run: Run[Values], status: Status) -> Result:

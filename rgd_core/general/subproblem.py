@@ -21,7 +21,7 @@ from rgd_core.run import Run
 
 FEW = 500  # vertices, which are cheap enough to be tried in every iteration
 MANY = 20_000  # of one block, where the deviations would be a poor thing to branch on
-STARTS = 6  # of the ascent in random directions, and as many from the latest scenarios
+STARTS = 6  # of the ascent in random directions, and as many more from the latest scenarios
 RESTARTS = 40  # of the ascent, near the worst scenario, before a long proof
 NODES = 1_000  # of a proof, before a coarser one gets its turn
 
@@ -115,7 +115,7 @@ class Subproblem:
             pushes = D[random.permutation(np.flatnonzero(np.diff(D.indptr)))[:STARTS]].toarray()
             directions = np.vstack([pushes, -pushes, directions])
         with self._run.phase("worst case"):
-            for start in (*known[-STARTS:], *(self._phi.support(d)[0] for d in directions)):
+            for start in (*known[-1 - STARTS :], *(self._phi.support(d)[0] for d in directions)):
                 if not self.short:
                     self._climb(start)
 

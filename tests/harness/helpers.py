@@ -12,7 +12,7 @@ import pandas as pd
 
 from rgd.harness.campaign import Request, lead
 from rgd.harness.execution.ranks import on_ranks
-from tests.support import BIN, DATA
+from tests.support import BIN, DATA, ROOT
 
 
 def write_job(folder, *tables, top=""):
@@ -23,6 +23,21 @@ def write_job(folder, *tables, top=""):
     parts = [f"[[solve]]\n{'' if 'case =' in t else 'case = ' + repr('tiny')}\n{t}" for t in tables]
     (folder / "job.toml").write_text("\n".join([top, *parts]), encoding="utf-8")
     return folder / "job.toml"
+
+
+# The optima of `model_job`. The first is Zeng and Zhao's, and the others are the brute force's.
+MODEL_COSTS = [33680, 34336, 30536]
+
+
+def model_job(folder, *lines):
+    """A job with three versions of a Pyomo model, beside the module that makes them."""
+    shutil.copy(ROOT / "tests" / "location.py", folder)
+    table = 'case = { make = "location:location", budget = [1.8, 3], deviation = 40 }\ngap = 1e-6'
+    certain = 'case = { make = "location:location", deviation = 0 }\ngap = 1e-6'
+    (folder / "models.toml").write_text(
+        "\n".join(["[[solve]]", table, *lines, "[[solve]]", certain])
+    )
+    return folder / "models.toml"
 
 
 def run_here(job, out, shard=None, cases=()):

@@ -14,6 +14,7 @@ from rgd.harness.results.assembly import assemble
 from rgd.harness.store.folder import Store
 from tests.harness.cluster.processes import alive, descendants
 from tests.harness.cluster.study import FREE_TASKS, TASKS, Study, until
+from tests.harness.helpers import MODEL_COSTS, model_job
 from tests.support import BIN, DATA, ROOT, long, slow
 
 RGD = BIN / "rgd"
@@ -73,6 +74,17 @@ def test_two_nodes_give_the_local_costs_and_text_stays_text(cluster, tmp_path, l
     assert slurm_ids(study, "job_id") == {job}
     assert f"{TASKS} done" in (study.out / "slurm" / f"run-{job}.log").read_text()
     assert not any((tmp_path / name).exists() for name in "abc")
+
+
+@long
+def test_models_run_on_two_nodes(cluster, tmp_path):
+    study = Study(tmp_path)
+    study.job.write_text(model_job(tmp_path).read_text())
+    waiter, job = submit_and_follow(cluster, study, "--nodes=2", "--time=10")
+    with waiter:
+        assert waiter.stdout.read() == f"{study.out / 'report.html'}\n"
+    assert study.table("solves").total_cost.tolist() == pytest.approx(MODEL_COSTS, rel=1e-5)
+    assert slurm_ids(study, "job_id") == {job}
 
 
 @pytest.mark.parametrize("site", ["default", pytest.param("mpiexec", marks=long)])

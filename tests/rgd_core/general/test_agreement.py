@@ -1,0 +1,130 @@
+"""The general form against one MILP over every vertex, by each means of proof."""
+
+import os
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks import location
+from rgd_core import Run
+from rgd_core.general import copies, solve, subproblem, verify
+from rgd_core.general.algorithm import checked
+from rgd_core.general.polytope import polytope
+from rgd_core.general.reading import Problem, Reading
+from rgd_core.general.rules import by_affine_rule
+from rgd_core.general.weights import weights
+from tests import random_models as models
+from tests.agreement import GUROBI
+
+SEEDS = range(24 + int(os.environ.get("RGD_SWEEP", "0")))  # every set, products and blocks
+MEANS = {"vertices": (500, 20_000), "blocks": (0, 20_000), "deviations": (0, 0)}
+
+
+@pytest.fixture(params=MEANS)
+def means(request, monkeypatch):
+    """Small models take the means of large ones."""
+    for name, value in zip(("FEW", "MANY"), MEANS[request.param], strict=True):
+        monkeypatch.setattr(subproblem, name, value)
+    if request.param != "vertices":
+        monkeypatch.setattr(copies, "WIDE", 0)
+        monkeypatch.setattr(copies, "LEAST_WIDE", 0)
+
+
+@cache
+def known(seed):
+    arrays = models.random_arrays(seed, more=3 * (seed >= 1000))
+    return arrays, models.optimum(arrays)
+
+
+def assert_agrees(seed, solver="highs", orders=0):
+    arrays, optimum = known(seed)
+    given, money = models.in_other_units(arrays, seed, orders)
+    problem = models.pyomo_model(given)
+    found = solve(*problem, gap=1e-6, solver=solver)
+    if optimum is None:
+        assert (found.status, found.total_cost, found.decision) == ("infeasible", None, None)
+        return
+    cost = models.worst_cost(arrays, np.array([v.value for v in problem[0].x.values()]))
+    assert found.status == "optimal"
+    assert found.lower_bound / money - 1e-8 <= optimum <= cost + 1e-8
+    assert cost <= found.total_cost / money + 1e-8
+    assert found.total_cost / money == pytest.approx(optimum, rel=2e-6, abs=2e-6)
+    verdict = verify(*problem, solver=solver)
+    assert verdict.robust
+    assert verdict.attained_cost / money - 1e-8 <= cost <= verdict.total_cost / money + 1e-8
+    assert verdict.total_cost == pytest.approx(verdict.attained_cost, rel=2e-6, abs=2e-6 * money)
+
+
+def test_the_seeds_hold_every_kind_of_model():
+    kinds = {(known(seed)[1] is None, known(seed)[0].E.any()) for seed in SEEDS}
+    assert len(kinds) == 4
+
+
+# 293 has a y in no row, and 43 and 87 have multipliers that drift over warm starts. Those from
+# 1000 on are larger.
+@pytest.mark.parametrize("seed", [*SEEDS, 43, 87, 293, *range(1002, 1008)])
+def test_random_models(seed, means):
+    assert_agrees(seed, orders=4 * (seed % 2))
+
+
+@pytest.mark.parametrize("solver", [GUROBI])
+@pytest.mark.parametrize("seed", [6, 7, 20])
+def test_random_models_on_gurobi(seed, solver, means):
+    assert_agrees(seed, solver)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_any_first_stage_is_audited_as_by_the_brute_force(seed, monkeypatch):
+    monkeypatch.setattr(subproblem, "FEW", 0)
+    monkeypatch.setattr(subproblem, "MANY", 0)
+    # With no ascent to guess the worst case, the proof alone must come upon it.
+    monkeypatch.setattr(subproblem, "STARTS", 0)
+    monkeypatch.setattr(subproblem, "RESTARTS", 0)
+    arrays = known(seed)[0]
+    problem, x = models.pyomo_model(arrays), arrays.x_max.copy()
+    problem[0].x.set_values(dict(enumerate(x)))
+    problem[0].zero.value = 0
+    verdict, cost = verify(*problem), models.worst_cost(arrays, x)
+    assert verdict.robust == (cost < np.inf)
+    if verdict.robust:
+        assert verdict.total_cost == pytest.approx(cost, rel=2e-6, abs=2e-6)
+
+
+@pytest.mark.parametrize(("share", "equal"), [(0.5, False), (0.4, False), (0.4, True)])
+def test_branching_on_deviations_meets_every_vertex(share, equal, monkeypatch):
+    data = location.draw(6, share)
+    if equal:  # every vertex of the budget's face then uses all of the capacity
+        data = replace(data, deviation=np.full(6, 70.0))
+    everywhere = solve(*location.model(data), gap=1e-7)
+    for name in ("FEW", "STARTS", "RESTARTS"):
+        monkeypatch.setattr(subproblem, name, 0)
+    found = solve(*location.model(data), gap=1e-6)
+    assert (everywhere.proof, found.proof) == ("vertices", "deviations")
+    assert found.status == "optimal"
+    assert found.total_cost == pytest.approx(everywhere.total_cost, rel=1e-6)
+
+
+def test_an_affine_rule_bounds_its_decision():
+    bounded = 0
+    for seed in SEEDS:
+        (arrays, optimum), run = known(seed), Run()
+        phi = checked(Reading(Problem(*models.pyomo_model(arrays))).form, run)
+        form, x = phi.form, np.append(arrays.x_max, 0) / phi.form.x.unit
+        if found := by_affine_rule(form, weights(phi), x, form.x.integer, run):
+            cost = models.worst_cost(arrays, (found[0] * form.x.unit)[:-1])
+            bound = (form.first_stage_cost(found[0]) + found[1]) * form.money
+            assert optimum - 1e-7 <= cost <= bound + 1e-7
+            bounded += 1
+    assert bounded >= 8
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_vertices_are_those_at_which_rows_meet(seed):
+    arrays = models.random_arrays(seed)
+    box = np.outer([-2.0, 2.0], np.ones(arrays.G.shape[1]))
+    found = polytope(arrays.G, arrays.h, np.zeros(len(arrays.h), bool), box, Run(), np.inf).points
+    expected = models.vertices(arrays.G, arrays.h)
+    assert len(found) == len(expected)
+    assert np.abs(found[:, None] - expected).max(axis=2).min(axis=0).max() < 1e-9

@@ -1,0 +1,49 @@
+"""A case as a Pyomo model, against `mapping` and the brute force."""
+
+import pyomo.environ as pyo
+import pytest
+
+import rgd
+from rgd.general import dispatch_model, solve
+from rgd_core.general import subproblem
+from tests import oracle
+from tests.support import DATA
+
+NAMES = sorted(path.name for kind in ("tiny", "fleet") for path in DATA.glob(f"{kind}-*/"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_export_costs_what_mapping_finds_at_that_accuracy(name):
+    case = rgd.load_case(DATA / name)
+    tuned = rgd.solve(case, gap=1e-5)
+    found = solve(*dispatch_model(case, tuned.decision.accuracy), gap=1e-5)
+    assert found.status == "optimal"
+    assert found.total_cost == pytest.approx(tuned.total_cost, rel=2e-5)
+
+
+def test_an_accuracy_that_cannot_be_bought_is_refused():
+    case = rgd.load_case(DATA / "tiny-short").with_max_accuracy(0.5)
+    for accuracy, message in ((0.6, "outside 0 to 0.5"), ([0.1] * 7, "accuracy"), (-1, "between")):
+        with pytest.raises(rgd.InputError, match=message):
+            dispatch_model(case, accuracy)
+
+
+def test_a_store_with_foresight_is_proven_alike_by_vertices_and_by_a_rule(monkeypatch):
+    case = rgd.load_case(DATA / "tiny-short")
+    m, second_stage, uncertain = dispatch_model(case, 0.5)
+    m.out = pyo.Var(m.periods, bounds=(-5, 5))
+    m.refilled = pyo.Constraint(expr=sum(m.out.values()) == 0)
+    for t in m.periods:
+        m.injection[t, case.network.buses[0]].expr += m.out[t]
+    exact = solve(m, [*second_stage, m.out], uncertain, gap=1e-6)
+    assert exact.total_cost < oracle.optimum_at(case, [0.5] * len(m.agents))[0] - 1
+
+    for name in ("FEW", "MANY", "NODES"):  # no proof of MP's own decision gets anywhere
+        monkeypatch.setattr(subproblem, name, 0)
+    monkeypatch.setattr("rgd_core.general.algorithm.NODES", 0)
+    ruled = solve(m, [*second_stage, m.out], uncertain, gap=0.05)
+    assert ruled.status == "optimal" and "affine rule" in ruled.phases
+    assert ruled.lower_bound <= exact.total_cost <= ruled.total_cost * (1 + 1e-6)
+    monkeypatch.undo()
+    audit = rgd.general.verify(m, [*second_stage, m.out], uncertain)
+    assert audit.robust and audit.attained_cost <= ruled.total_cost
