@@ -13,7 +13,7 @@ from benchmarks.report import Table, hardware
 SECTIONS = {
     "rsome": ("solving:rsome", "a solve beside RSOME's affine rules"),
     "kkt": ("solving:kkt", "a solve beside mapping-kkt"),
-    "rules": ("general:beside_rules", "a location model beside PyROS and RSOME, for ten minutes"),
+    "rules": ("general:beside_rules", "a location model beside PyROS and RSOME, for half an hour"),
     "location": ("general:sizes", "location models of 30 to 70 sites, for a quarter of an hour"),
     "scenarios": ("scenarios:scenarios", "10,000 scenarios beside one LP each"),
     "feeders": ("beside_release:feeders", "the paper's 5-bus case and twelve feeders"),

@@ -1,7 +1,7 @@
 """`rgd.general.solve` on location problems, alone and beside the affine rules of two libraries."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, cast
 
@@ -13,8 +13,8 @@ from benchmarks.measure import Measurement, measure
 from benchmarks.report import Table, announce, figure, percent, tabulate, verdict
 from rgd_core.general import Result, solve
 
-GAP, LIMIT = 1e-4, 120.0
-BESIDE = [(10, 0.3), (10, 0.6), (20, 0.3), (30, 0.3)]  # sites, and the budget's share
+GAP, LIMIT, BASELINE_LIMIT = 1e-4, 120.0, 400.0
+BESIDE = [(5, 0.4), (10, 0.3), (20, 0.3), (30, 0.3)]  # sites, and the budget's share
 SHARES = {30: np.arange(1, 11) / 10, 50: (0.1, 0.3, 0.5, 0.7, 0.9), 70: (0.1, 0.5, 0.9, 1.0)}
 
 
@@ -23,8 +23,8 @@ def exact(data: Location) -> Result:
     return solve(*model(data), gap=GAP, time_limit=LIMIT)
 
 
-def by_pyros(decision: dict[str, float], data: Location) -> float | None:
-    """The same Pyomo model with affine rules. PyROS takes no integers, so it is told the sites."""
+def by_pyros(decision: dict[str, float], data: Location, order: int = 1) -> float | None:
+    """The same Pyomo model with rules of an order. It takes no integers, so gets our sites."""
     from pyomo.contrib import pyros
 
     m, size = model(data)[0], len(data.demand)
@@ -35,7 +35,7 @@ def by_pyros(decision: dict[str, float], data: Location) -> float | None:
         site.fix(decision[site.name])
     rows = np.vstack([np.eye(size), -np.eye(size), np.ones(size)])
     budget = pyros.PolyhedralSet(rows, [*np.ones(size), *np.zeros(size), data.budget])
-    highs, quiet = pyo.SolverFactory("highs"), logging.Logger("pyros", logging.ERROR)
+    highs = pyo.SolverFactory("highs", options={"output_flag": False})
     found = pyo.SolverFactory("pyros").solve(
         m,
         first_stage_variables=[m.size],
@@ -47,8 +47,8 @@ def by_pyros(decision: dict[str, float], data: Location) -> float | None:
         objective_focus=pyros.ObjectiveType.worst_case,
         solve_master_globally=True,
         bypass_local_separation=True,  # the two solvers are the same
-        decision_rule_order=1,
-        progress_logger=quiet,
+        decision_rule_order=order,
+        progress_logger=logging.Logger("pyros", logging.ERROR),
     )
     ended = found.pyros_termination_condition == pyros.pyrosTerminationCondition.robust_optimal
     return float(found.final_objective_value) if ended else None
@@ -70,40 +70,44 @@ def by_rsome(data: Location) -> float | None:
     return float(m.get())
 
 
-def _timed(method: Callable[[Location], object], data: Location, *imports: str) -> Measurement:
-    return measure(partial(method, data), imports=imports, limit=1.25 * LIMIT, runs=1)
-
-
 def beside_rules() -> Iterator[Table]:
-    """Each one's cost and time on the same models."""
-    rows, holds = [], True
+    """Each one's cost and time on the same models. One that meets its limit tries no larger."""
+    rows, holds, given_up = [], True, set[str]()
     for size, share in BESIDE:
-        data = draw(size, share)
-        ours = _timed(exact, data, "rgd_core.general.reading")
-        cost = ours.value.total_cost
+        ours = _ours(data := draw(size, share))
+        cost, pyros = ours.value.total_cost, partial(by_pyros, ours.value.decision)
         row = {"Size": size, "Γ": f"{data.budget:g}", "Status": ours.value.status}
         row |= {"Cost": f"{cost:,.0f}", "Seconds": figure(ours.seconds)}
         for name, method, module in (
-            ("PyROS", partial(by_pyros, ours.value.decision), "pyomo.contrib.pyros"),
-            ("RSOME", by_rsome, "rsome.ro"),
+            ("RSOME, affine", partial(by_rsome, data), "rsome.ro"),
+            ("PyROS, affine", partial(pyros, data), "pyomo.contrib.pyros"),
+            ("PyROS, static", partial(pyros, data, order=0), "pyomo.contrib.pyros"),
         ):
-            try:
-                theirs = _timed(method, data, module)
-                seconds, other = figure(theirs.seconds), theirs.value
-            except TimeoutError:
-                seconds, other = f"over {1.25 * LIMIT:g}", None
-            holds &= other is None or cost <= other * (1 + GAP)
-            row |= {f"{name} cost": f"{other:,.0f}" if other else "none", f"{name}, s": seconds}
+            row[name] = "not tried"
+            if name not in given_up:
+                try:
+                    theirs = measure(method, imports=(module,), limit=BASELINE_LIMIT, runs=1)
+                except TimeoutError:
+                    row[name] = f"over {BASELINE_LIMIT:g} s"
+                    given_up.add(name)
+                    continue
+                holds &= theirs.value is None or cost <= theirs.value * (1 + GAP)
+                found = "none" if theirs.value is None else f"{theirs.value:,.0f}"
+                row[name] = f"{found} in {figure(theirs.seconds)} s"
         rows.append(announce(row))
     note = f"The data is synthetic. That ours costs no more, but for its gap: {verdict(holds)}."
-    yield tabulate("Location and transport, beside affine rules", rows, note)
+    yield tabulate("Location and transport, beside decision rules", rows, note)
+
+
+def _ours(data: Location) -> Measurement:
+    return measure(partial(exact, data), imports=("rgd_core.general.reading",), runs=1)
 
 
 def sizes() -> Iterator[Table]:
     """From 30 × 30 to 70 × 70, at several budgets."""
     rows = []
     for size, share in ((size, share) for size, shares in SHARES.items() for share in shares):
-        found = _timed(exact, data := draw(size, share), "rgd_core.general.reading")
+        found = _ours(data := draw(size, share))
         status, gap, iterations = found.value.status, found.value.gap, found.value.iterations
         row = {"Size": size, "Γ": f"{data.budget:g}", "Status": status, "Gap": percent(gap)}
         row |= {"Iterations": iterations, "Seconds": figure(found.seconds)}

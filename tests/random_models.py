@@ -64,7 +64,12 @@ def random_arrays(seed, more=0):
     """
     random = np.random.default_rng(seed)
     G, h, used = _set(SETS[seed % len(SETS)], random, more)
-    nx, ny, rows, n = int(random.integers(2, 6)), int(random.integers(3, 8)) + 2 * more, 4, G.shape[1]
+    nx, ny, rows, n = (
+        int(random.integers(2, 6)),
+        int(random.integers(3, 8)) + 2 * more,
+        4,
+        G.shape[1],
+    )
 
     def sparse(share, low, high, *shape):
         return random.uniform(low, high, shape).round(1) * (random.random(shape) < share)

@@ -51,6 +51,7 @@ class Gauge:
     def __init__(self, stage: Stage, whole: Recourse, weights: Weights, ceiling: float) -> None:
         self._stage, self._whole, self._weights = stage, whole, weights
         self._run, self.ceiling = stage.run, ceiling
+        self.shrunk = SHRUNK  # which the caller may lower
         self.excess = 0.0  # of the gauge over 1, in the nodes that are closed
         self.steps = self._steps()
 
@@ -164,10 +165,12 @@ class Gauge:
             sign = 1 - 2 * end
             lp.set_costs(theta, sign * (theta == theta[j]))
             solved = self._solve()
-            if solved is None or solved[1].value < -STEEP:
-                if solved:  # K ends at λ₀ in this direction, so a small step should leave it
-                    step = solved[0].x[theta] / np.abs(solved[0].x[theta]).max()
-                    yield weights.scenario(self._centre + step / 100)
+            if solved is None or solved[1].value < -STEEP < solved[0].value:
+                raise PrecisionError("the multipliers prove no bound on a slope")
+            if solved[1].value < -STEEP:
+                # K ends at λ₀ in this direction, so a small step should leave it.
+                step = solved[0].x[theta] / np.abs(solved[0].x[theta]).max()
+                yield weights.scenario(self._centre + step / 100)
                 if self.ceiling > stated:
                     yield from self._bound_slopes()
                     return
@@ -209,7 +212,7 @@ class Gauge:
         if np.maximum(over, under * choices.equal).max(initial=0.0) > SHRUNK:
             return None
         self._lp.set_bounds(self._chosen, node.lower, node.upper)
-        if (solved := self._solve(-1 - SHRUNK)) is None:
+        if (solved := self._solve(-1 - self.shrunk)) is None:
             return None
         found, bound = solved
         rate = bound.reduced[self._chosen] * (node.kind == WHOLE)

@@ -217,6 +217,7 @@ class Subproblem:
                     break
                 if proof.ceiling < self.cost + own / 2:
                     proof.ceiling = self.cost + own
+                proof.shrunk = min(proof.shrunk, own / 4 / (self._swing or 1.0))
                 try:
                     if (point := next(proof.steps)) is not None:
                         self._climb(point)

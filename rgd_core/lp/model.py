@@ -15,7 +15,7 @@ from rgd_core import clock
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import InputError, PrecisionError, TimeLimitError, UnboundedError
 from rgd_core.lp import waiting
-from rgd_core.lp.backend import Backend, Entries, Positions, Result
+from rgd_core.lp.backend import FEASIBILITY, Backend, Entries, Positions, Result
 
 # Columns or rows [count, ...] with their coefficients. The two broadcast together.
 Terms = tuple[Ints, ArrayLike]
@@ -25,7 +25,7 @@ __all__ = ["Bound", "Model", "Result", "Terms", "solver_version"]
 ATTEMPTS = 4  # from the last basis, then from cold by three algorithms
 WARM, COLD, INTERIOR = 0, 1, 3  # the attempts with which a solve may begin
 ROUNDING = 1e-11  # of a column's largest entry times the largest multiplier
-FAR = 1e9  # a bound beyond which rounding alone would spoil a proof
+FAR = 1e6  # a bound beyond which rounding alone would spoil a proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Bound:
 
     value: float
     reduced: Floats  # by column
-    missing: Ints  # the columns for want of whose bounds it is −∞
+    missing: Ints  # the columns whose bounds are too far for it to be of use
 
 
 @cache
@@ -328,7 +328,8 @@ class Model:
         counts = (axis.position >= 0) & ((np.abs(end) < FAR) | (np.abs(reduced) > noise))
         terms = reduced[counts] * end[counts]
         value += float(terms.sum()) - 1e-15 * float(np.abs(terms).sum())
-        return Bound(value, reduced, np.flatnonzero(counts & np.isinf(end)))
+        faint = (np.abs(end) >= FAR) & (np.abs(reduced) < 100 * FEASIBILITY)
+        return Bound(value, reduced, np.flatnonzero(counts & (np.isinf(end) | faint)))
 
     def solve_and_prove(
         self, seconds: float, within: Floats | None = None
