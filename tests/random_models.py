@@ -35,7 +35,8 @@ class Arrays:
     h: np.ndarray
 
 
-def _set(kind, random, more):
+def random_set(kind, random, more):
+    """Φ = {Gφ ≤ h}, and how many of its variables a second stage may use."""
     n = int(random.integers(2, 5)) + more
     one, rows = np.eye(n), np.ones((1, n))
     if kind == "lifted":  # φ, then ψ ≥ |φ|
@@ -63,7 +64,7 @@ def random_arrays(seed, more=0):
     It has `more` uncertain variables, and twice as many more in the second stage.
     """
     random = np.random.default_rng(seed)
-    G, h, used = _set(SETS[seed % len(SETS)], random, more)
+    G, h, used = random_set(SETS[seed % len(SETS)], random, more)
     nx, ny, rows, n = (
         int(random.integers(2, 6)),
         int(random.integers(3, 8)) + 2 * more,

@@ -16,7 +16,8 @@ from rgd_core.general.master import Master, Proposal
 from rgd_core.general.recourse import refuse_unbounded
 from rgd_core.general.rules import by_affine_rule
 from rgd_core.general.scaling import scaled
-from rgd_core.general.subproblem import NODES, Means, Subproblem
+from rgd_core.general.strategy import Strategy
+from rgd_core.general.subproblem import NODES, Subproblem
 from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.run import Run
 
@@ -51,11 +52,11 @@ class Algorithm:
     def __init__(self, given: Form, run: Run[Any]) -> None:
         """Step 1."""
         with run.phase("setup"):
-            self.run, self.means = run, Means(checked(given, run))
-            self.form = self.means.phi.form
-            self.master = Master(self.form, self.means.phi.box, run)
+            self.run, self.strategy = run, Strategy(checked(given, run))
+            self.form = self.strategy.phi.form
+            self.master = Master(self.form, self.strategy.phi.box, run)
             # With no scenario, ζ would be unbounded.
-            self.master.add([self.means.phi.start()])
+            self.master.add([self.strategy.phi.start()])
         self._ruled = set[bytes]()  # the integers for which an affine rule was sought
         self._effort = 0  # iterations in a row that found no scenario
         self._estimate = math.inf  # the least total that the search for a worst case has found
@@ -63,12 +64,11 @@ class Algorithm:
 
     def resume(self, scenarios: Iterable[Floats]) -> None:
         """Start from the scenarios of an earlier solve, in the user's units."""
+        unit = self.form.phi.unit
         for scenario in scenarios:
-            if np.shape(scenario) != self.form.phi.unit.shape or not self.means.phi.holds(
-                own := scenario / self.form.phi.unit
-            ):
+            if np.shape(scenario) != unit.shape or not self.strategy.phi.holds(scenario / unit):
                 raise InputError(f"{self.form.name}: resume holds a scenario of another model")
-            self.master.add([own])
+            self.master.add([scenario / unit])
 
     def iterate(
         self, propose: Callable[[], Proposal | None], offer: Offer, proves: bool = True
@@ -122,45 +122,44 @@ class Algorithm:
 
     def examine(self, proposal: Proposal, offer: Offer) -> list[Floats]:
         """FC and SP. Returns the scenarios for MP, and offers a decision that is proven robust."""
-        run, money, x = self.run, self.form.money, proposal.x
-        first, finest = self.form.first_stage_cost(x), self._finest(proposal.value)
-        subproblem, cut = Subproblem(self.means, x, run), proposal.zeta + finest / 2
+        run, subproblem = self.run, Subproblem(self.strategy, proposal.x, self.run)
+        cut = proposal.zeta + self._finest(proposal.value) / 2  # a worse scenario goes to MP
         subproblem.search(self.master.scenarios)
         if not subproblem.short:
-            # The cost up to which this decision can still close the gap.
-            hope = (
-                -math.inf
-                if run.lower_bound is None
-                else run.lower_bound / money + 3 * finest - first
-            )
-            found, best = (
-                subproblem.cost,
-                math.inf if run.upper_bound is None else run.upper_bound / money,
-            )
-            full = found <= hope or (self._thorough and found <= cut)
-            self._estimate = min(self._estimate, first + found)
-            if full or self.means.cheap or found <= cut or best == math.inf:
-                gap = finest / 2 if full else self.tolerance(first + found)
-                stop = max(hope, cut) if full and not self.means.cheap else math.inf
-                coarse = coarse_gaps(
-                    max(abs(first + found), abs(found)), finest, best - first - found
-                )
-                nodes = math.inf if full else NODES << self._effort
-                with run.phase("worst case"):
-                    for bound in subproblem.prove(gap, stop, coarse[: None if full else 2], nodes):
-                        offer(subproblem, (first + bound) * money)
-            if run.decision is None and not subproblem.short and self.means.outlines is None:
-                with run.phase("affine rule"), suppress(PrecisionError):
-                    self._offer_rule(x, offer)
-        return subproblem.short or [subproblem.worst][: subproblem.cost > cut]
+            with run.phase("worst case"):
+                self._prove(subproblem, self._finest(proposal.value), cut, offer)
+        if run.decision is None and not subproblem.short and self.strategy.outlines is None:
+            with run.phase("affine rule"), suppress(PrecisionError):
+                self._offer_rule(proposal.x, offer)
+        return subproblem.short or ([subproblem.worst] if subproblem.cost > cut else [])
+
+    def _prove(self, subproblem: Subproblem, finest: float, cut: float, offer: Offer) -> None:
+        """In full if the decision may close the gap, and else only as far as is cheap."""
+        run, money, cheap = self.run, self.form.money, self.strategy.cheap
+        first, found = self.form.first_stage_cost(subproblem.x), subproblem.cost
+        lower = -math.inf if run.lower_bound is None else run.lower_bound / money
+        upper = math.inf if run.upper_bound is None else run.upper_bound / money
+        closing = lower + 3 * finest - first  # the worst cost that would close the gap
+        self._estimate = min(self._estimate, first + found)
+        coarse = coarse_gaps(max(abs(first + found), abs(found)), finest, upper - first - found)
+        if found <= closing or (self._thorough and found <= cut):
+            stop = math.inf if cheap else max(closing, cut)
+            bounds = subproblem.prove(finest / 2, stop, coarse, math.inf)
+        elif cheap or found <= cut or upper == math.inf:
+            gap = self.tolerance(first + found)
+            bounds = subproblem.prove(gap, math.inf, coarse[:2], NODES << self._effort)
+        else:
+            return
+        for bound in bounds:
+            offer(subproblem, (first + bound) * money)
 
     def _offer_rule(self, x: Floats, offer: Offer) -> None:
         """The best decision with an affine rule and the integers of x, once for each of those."""
         form, held = self.form, self.master.held
         if (key := x[held].tobytes()) not in self._ruled and len(self._ruled) < RULES:
             self._ruled.add(key)
-            if found := by_affine_rule(form, self.means.weights, x, held, self.run):
-                subproblem = Subproblem(self.means, found[0], self.run)
+            if found := by_affine_rule(form, self.strategy.weights, x, held, self.run):
+                subproblem = Subproblem(self.strategy, found[0], self.run)
                 subproblem.search(self.master.scenarios)
                 if not subproblem.short:
                     cost = max(found[1], subproblem.cost)

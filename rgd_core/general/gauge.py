@@ -11,13 +11,14 @@ With those bounds, McCormick's inequalities for θ_j λ_j are exact where λ_j i
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.errors import PrecisionError
-from rgd_core.general.form import Matrix, add_rows, beside
+from rgd_core.general.form import Matrix, add_rows, beside, passed
 from rgd_core.general.polytope import TooManyVertices, polytope
 from rgd_core.general.recourse import Recourse, Stage
 from rgd_core.general.weights import Weights
@@ -34,6 +35,13 @@ OPEN, WHOLE, FRACTIONAL = range(3)  # what a node says of a group's weights
 
 class Unproven(PrecisionError):
     """A proof cannot be completed. The message says what it lacks."""
+
+
+class Candidate(NamedTuple):
+    """A φ that the proof needs tried, or from which a climb may find a worse one."""
+
+    point: Floats
+    guess: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +63,15 @@ class Gauge:
         self.excess = 0.0  # of the gauge over 1, in the nodes that are closed
         self.steps = self._steps()
 
-    def _steps(self) -> Iterator[Floats | None]:
-        """None for each node, and scenarios or points near Φ that the caller must try.
+    def _steps(self) -> Iterator[Candidate | None]:
+        """None for each node, and the points that the caller must try.
 
         The caller raises the ceiling above any that costs more, and stops at any that is short.
         The proof is complete when this ends.
         """
         weights = self._weights
         self._centre, self._flat = weights.interior(self._run)
-        yield weights.scenario(self._centre)
+        yield Candidate(weights.scenario(self._centre))
         yield from self._bound_slopes()
         # If the second stage only just serves all of a face, the products below are too loose.
         if face := weights.face(self._ends):
@@ -74,7 +82,7 @@ class Gauge:
                 return
         yield from self._branch_and_bound()
 
-    def _branch_and_bound(self) -> Iterator[Floats | None]:
+    def _branch_and_bound(self) -> Iterator[Candidate | None]:
         choices = self._weights.choices
         size, kind = len(choices.group), OPEN if choices.fractional else WHOLE
         width = (self._ends[1] - self._ends[0])[choices.weight] * choices.share
@@ -93,7 +101,7 @@ class Gauge:
             point = found.x[self._chosen]
             error = found.x[self._products] - found.x[self._theta][choices.weight] * point
             if count % PAUSE == 1 or error @ choices.share < SHRUNK:
-                yield self._scenario(point)
+                yield Candidate(self._scenario(point), guess=True)
             free = (node.lower < node.upper) & (node.kind != FRACTIONAL)
             if free.any():
                 score = width * np.where(error > SHRUNK / size, 1.0, 1e-9)
@@ -157,7 +165,7 @@ class Gauge:
             self._admit(wanted[np.argsort(-gain[wanted])[:COLUMNS]])
         return None
 
-    def _bound_slopes(self) -> Iterator[Floats | None]:
+    def _bound_slopes(self) -> Iterator[Candidate | None]:
         self._state_multipliers()
         lp, theta, weights, stated = self._lp, self._theta, self._weights, self.ceiling
         self._ends = np.zeros((2, len(theta)))
@@ -170,7 +178,7 @@ class Gauge:
             if solved[1].value < -STEEP:
                 # K ends at λ₀ in this direction, so a small step should leave it.
                 step = solved[0].x[theta] / np.abs(solved[0].x[theta]).max()
-                yield weights.scenario(self._centre + step / 100)
+                yield Candidate(weights.scenario(self._centre + step / 100), guess=True)
                 if self.ceiling > stated:
                     yield from self._bound_slopes()
                     return
@@ -205,11 +213,8 @@ class Gauge:
         """A node's LP, and the node less what its reduced costs rule out. None if it is closed."""
         choices = self._weights.choices
         ends = choices.matrix * node.lower, choices.matrix * node.upper
-        over, under = (
-            np.minimum(*ends).sum(axis=1) - choices.side,
-            choices.side - np.maximum(*ends).sum(axis=1),
-        )
-        if np.maximum(over, under * choices.equal).max(initial=0.0) > SHRUNK:
+        least, most = np.minimum(*ends).sum(axis=1), np.maximum(*ends).sum(axis=1)
+        if (passed(choices.side.clip(least, most) - choices.side, choices.equal) > SHRUNK).any():
             return None
         self._lp.set_bounds(self._chosen, node.lower, node.upper)
         if (solved := self._solve(-1 - self.shrunk)) is None:
@@ -233,7 +238,7 @@ class Gauge:
         children.append(Node(node.lower, node.upper * ~chosen, kind))
         return [*children, Node(node.lower + chosen, node.upper * (chosen | ~own), kind)]
 
-    def _vertices(self, node: Node) -> Iterator[Floats]:
+    def _vertices(self, node: Node) -> Iterator[Candidate]:
         """Those of a node in which only fractional groups are left."""
         choices, free = self._weights.choices, node.lower < node.upper
         side = choices.side - choices.matrix @ node.lower
@@ -245,4 +250,4 @@ class Gauge:
         for point in face.points:
             full = node.lower.copy()
             full[free] = point
-            yield self._scenario(full)
+            yield Candidate(self._scenario(full))

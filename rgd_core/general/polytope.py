@@ -57,16 +57,21 @@ def polytope(
     matrix: Floats, side: Floats, equal: Bools, box: Floats, run: Run[Any], most: float
 ) -> Polytope:
     """{v | matrix · v ≤ side, or = where `equal`} within a box [2, n]."""
-    (lower, upper), size = box, box.shape[1]
-    if size >= most:
+    lower, upper = box
+    free = upper - lower > TOLERANCE
+    if (size := int(free.sum())) >= most:
         raise TooManyVertices
-    width = np.where(upper - lower > TOLERANCE, upper - lower, 1.0)
-    corners = np.vstack([np.diag((size + 1) * width), np.zeros(size)])
-    shape = Polytope(lower + corners, ~np.eye(size + 1, dtype=bool))
-    normals = np.vstack([matrix, -matrix[equal], np.eye(size)])
-    sides = np.concatenate([side, -side[equal], upper])
+    # A simplex around the box. A variable that cannot move is tight everywhere.
+    axes = np.eye(len(free))[free]
+    corners = np.vstack([(size + 1) * (upper - lower) * axes, 0 * lower])
+    tight = np.pad(
+        ~np.eye(size + 1, dtype=bool), ((0, 0), (0, len(free) - size)), constant_values=1
+    )
+    shape = Polytope(lower + corners, tight)
+    normals = np.vstack([matrix, -matrix[equal], axes])
+    sides = np.concatenate([side, -side[equal], upper[free]])
     # Equations and long rows go first, since they keep the shapes on the way small.
-    flat = np.concatenate([equal, equal[equal], upper - lower <= TOLERANCE])
+    flat = np.concatenate([equal, equal[equal], np.zeros(size, dtype=bool)])
     for k in np.lexsort((-np.count_nonzero(normals, axis=1), ~flat)):
         shape = shape.cut(normals[k], sides[k], run, most)
     return Polytope(shape.points.clip(lower, upper), shape.tight)

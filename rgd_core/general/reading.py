@@ -10,6 +10,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.network import Port
 from pyomo.repn import generate_standard_repn
 
 from rgd_core.arrays import Floats
@@ -21,8 +22,17 @@ Pyomo = Any  # a model, a component or an expression: Pyomo has no types
 FIRST, SECOND, UNCERTAIN = range(3)
 INFINITE = 1e20  # as the solvers read it
 _READ = (pyo.Block, pyo.Var, pyo.Constraint, pyo.Objective)
-_INERT = (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Expression, pyo.Suffix)
-_INERT += (pyo.BuildAction, pyo.BuildCheck)  # type: ignore[assignment]
+_INERT = (
+    pyo.Set,
+    pyo.RangeSet,
+    pyo.SetOf,
+    pyo.Param,
+    pyo.Expression,
+    pyo.Suffix,
+    pyo.BuildAction,
+    pyo.BuildCheck,
+    Port,
+)
 
 
 class Problem(NamedTuple):
@@ -85,7 +95,7 @@ class Reading:
 
     def _refuse_other_components(self) -> None:
         for component in self._model.component_objects(active=True):
-            if component.ctype not in (*_READ, *_INERT) and component.ctype.__name__ != "Port":
+            if component.ctype not in _READ and not issubclass(component.ctype, _INERT):
                 kind = component.ctype.__name__
                 cause = f"a {kind} is not taken; state it as linear constraints"
                 raise self._fault(component.name, cause)

@@ -109,7 +109,7 @@ def _solved(form: Form, run: Run[Values]) -> tuple[Result, Values | None]:
     def method() -> Status:
         nonlocal proof
         algorithm = Algorithm(form, run)
-        proof = algorithm.means.name
+        proof = algorithm.strategy.name
         own, scenarios = algorithm.form, algorithm.master.scenarios
         algorithm.resume(run.resume["scenarios"] if run.resume else ())
         run.save = lambda: {"scenarios": np.array(scenarios) * own.phi.unit}

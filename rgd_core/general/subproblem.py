@@ -2,105 +2,35 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.errors import InputError, some
-from rgd_core.general.envelopes import Envelopes, Outline, Part
-from rgd_core.general.form import Block, passed
+from rgd_core.general.envelopes import Envelopes, Part
+from rgd_core.general.form import passed
 from rgd_core.general.gauge import Gauge
-from rgd_core.general.polytope import TooManyVertices
 from rgd_core.general.recourse import TOLERANCE, Recourse, Stage
-from rgd_core.general.uncertainty import UncertaintySet
-from rgd_core.general.weights import Weights, weights
+from rgd_core.general.strategy import Strategy
 from rgd_core.run import Run
 
-FEW = 500  # vertices, which are cheap enough to be tried in every iteration
-MANY = 20_000  # of one block, where the deviations would be a poor thing to branch on
 STARTS = 6  # of the ascent in random directions, and as many more from the latest scenarios
 RESTARTS = 40  # of the ascent, near the worst scenario, before a long proof
 NODES = 1_000  # of a proof, before a coarser one gets its turn
 
 
-class Means:
-    """How a model's worst case is proven: by `outlines` of its blocks, or else by the gauge."""
-
-    def __init__(self, phi: UncertaintySet) -> None:
-        self.phi, self.random = phi, np.random.default_rng(0)
-        form, everything = phi.form, np.arange(len(phi.form.phi))
-        self.blocks: list[Block] = [form.whole] if len(form.y) else []
-        self.outlines: list[Outline] | None = None
-        with suppress(TooManyVertices):
-            shape = phi.vertices(everything, FEW)
-            self.outlines = [Outline(everything, everything, shape) for _ in self.blocks]
-            self._check_integers(shape.points)
-            return
-        if form.phi.integer.any():
-            own = self.weights
-            corners = np.vstack([own.origin, own.moves.T.toarray() + own.origin])
-            self._check_integers(
-                corners + np.nan
-                if own.choices.fractional or (own.choices.share < 1).any()
-                else corners
-            )
-        moved = sum(len(block.phi) > 0 for block in form.blocks)
-        most = MANY if moved > 1 or self.weights.choices.fractional > 1 else FEW
-        with suppress(TooManyVertices):
-            self.outlines = [self._outline(block, moved, most) for block in form.blocks]
-            self.blocks = form.blocks
-
-    @cached_property
-    def weights(self) -> Weights:
-        """Φ as the gauge branches on it."""
-        return weights(self.phi)
-
-    @property
-    def name(self) -> str:
-        """What a result calls it."""
-        return "deviations" if self.outlines is None else "vertices"
-
-    @property
-    def cheap(self) -> bool:
-        """Whether a proof takes little longer than the search does."""
-        sizes = [len(outline.shape.points) for outline in self.outlines or ()]
-        return self.outlines is not None and sum(sizes) <= FEW
-
-    def _outline(self, block: Block, moved: int, most: int) -> Outline:
-        variables = self.phi.around(block.phi)
-        if moved == 1 and len(block.phi):
-            variables = np.union1d(variables, self.phi.rows.matrix.indices)
-        shape = self.phi.vertices(variables, most)
-        return Outline(variables, np.searchsorted(variables, block.phi), shape)
-
-    def _check_integers(self, points: Floats) -> None:
-        """The worst case lies at a vertex, so integers change nothing if every vertex is whole."""
-        phi = self.phi.form.phi
-        values = points * phi.unit
-        if len(
-            broken := np.flatnonzero(phi.integer & ~(abs(values - values.round()) < 1e-7).all(0))
-        ):
-            raise InputError(
-                f"{self.phi.form.name}: {some([phi.names[k] for k in broken])}: is integer, but Φ "
-                "must be a polytope, and this one is not known to have whole vertices"
-            )
-
-
 class Subproblem:
     """One decision, with the scenarios found in which it is `short`, or else the `worst`."""
 
-    def __init__(self, means: Means, x: Floats, run: Run[Any]) -> None:
-        self._means, self._phi, self._run = means, means.phi, run
-        self.x, self.stage = x, Stage(means.phi.form, x, run)
-        self._recourses = [Recourse(self.stage, block) for block in means.blocks]
-        pairs = zip(self._recourses, means.outlines or (), strict=False)
+    def __init__(self, strategy: Strategy, x: Floats, run: Run[Any]) -> None:
+        self._strategy, self._phi, self._run = strategy, strategy.phi, run
+        self.x, self.stage = x, Stage(strategy.phi.form, x, run)
+        self._recourses = [Recourse(self.stage, block) for block in strategy.blocks]
+        pairs = zip(self._recourses, strategy.outlines or (), strict=False)
         self._parts = [Part(*pair) for pair in pairs]
         self.short: list[Floats] = []
         self.worst, self.cost = self._phi.start(), -math.inf
-        self.y = np.zeros(len(means.phi.form.y))  # in the worst scenario
+        self.y = np.zeros(len(strategy.phi.form.y))  # in the worst scenario
         self._swing = 0.0  # of the cost across Φ, at the steepest slope met
 
     def search(self, known: list[Floats]) -> None:
@@ -109,9 +39,9 @@ class Subproblem:
             self._check_static()
             self._check_parts(brief=True)
         size = len(self.worst)
-        random, D = self._means.random, self.stage.D
-        directions = random.normal(size=(STARTS * (not self._means.cheap), size))
-        if self._means.outlines is None:  # as `_check_parts` does, for some of the rows
+        random, D = self._strategy.random, self.stage.D
+        directions = random.normal(size=(STARTS * (not self._strategy.cheap), size))
+        if self._strategy.outlines is None:  # as `_check_parts` does, for some of the rows
             pushes = D[random.permutation(np.flatnonzero(np.diff(D.indptr)))[:STARTS]].toarray()
             directions = np.vstack([pushes, -pushes, directions])
         with self._run.phase("worst case"):
@@ -127,7 +57,7 @@ class Subproblem:
         It ends early at a scenario that is short, or that costs more than `stop`. Where a proof is
         long, those with the `coarse` gaps take turns with it. With finite `nodes`, only they run.
         """
-        if self._means.outlines is None:
+        if self._strategy.outlines is None:
             yield from self._by_deviations(gap, stop, list(coarse), nodes)
             return
         with self._run.phase("feasibility"):  # Step 3
@@ -139,8 +69,7 @@ class Subproblem:
         while envelopes.bound > self.cost + gap and self.cost <= stop and not self.short:
             if not (scenarios := list(envelopes.step())):
                 return
-            if self._respond(*scenarios)[:2] > (False, self.cost):
-                self._climb(*scenarios)
+            self._try(*scenarios)
             yield max(envelopes.bound, self.cost)
 
     def least(self) -> float:
@@ -201,6 +130,11 @@ class Subproblem:
             elif value > self.cost:
                 self.worst, self.cost, self.y = scenario, value, y
 
+    def _try(self, point: Floats) -> None:
+        """Climb from a point only if it is worse than any known."""
+        if self._respond(point)[:2] > (False, self.cost):
+            self._climb(point)
+
     def _by_deviations(
         self, gap: float, stop: float, coarse: list[float], nodes: float
     ) -> Iterator[float]:
@@ -209,7 +143,7 @@ class Subproblem:
         def advance(own: float, steps: int) -> bool:
             """Go on with the proof for a gap, and say whether it is complete."""
             if own not in proofs:
-                parts = self.stage, self._recourses[0], self._means.weights
+                parts = self.stage, self._recourses[0], self._strategy.weights
                 proofs[own] = Gauge(*parts, self.cost + own)
             proof = proofs[own]
             for _ in range(steps):
@@ -219,10 +153,11 @@ class Subproblem:
                     proof.ceiling = self.cost + own
                 proof.shrunk = min(proof.shrunk, own / 4 / (self._swing or 1.0))
                 try:
-                    if (point := next(proof.steps)) is not None:
-                        self._climb(point)
+                    step = next(proof.steps)
                 except StopIteration:
                     return True
+                if step is not None:
+                    (self._climb if step.guess else self._try)(step.point)
             return False
 
         def bound(own: float) -> float:
@@ -232,7 +167,7 @@ class Subproblem:
         if nodes == math.inf:  # a worse scenario is far quicker to find than the proof to repeat
             for _ in range(RESTARTS):
                 if not self.short and self.cost <= stop:
-                    noise = self._means.random.lognormal(sigma=0.4, size=len(self.worst))
+                    noise = self._strategy.random.lognormal(sigma=0.4, size=len(self.worst))
                     self._climb(self._phi.support(self._respond(self.worst)[2] * noise)[0])
         turn = NODES
         while not self.short and self.cost <= stop:

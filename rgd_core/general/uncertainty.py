@@ -26,6 +26,7 @@ class UncertaintySet:
         self._columns = self._lp.add_columns(len(phi), lower=phi.lower, upper=phi.upper)
         self.rows = rows_in_units(form.Phi, np.ones(len(phi)))
         self.rows.add_to(self._lp, self._columns)
+        self._shapes: dict[tuple[bytes, ...], Polytope] = {}  # periods often have the same
         self.box = self._extent() if box is None else box  # [2, φ] the lowest and the highest
 
     def support(self, direction: Floats) -> tuple[Floats, float]:
@@ -75,7 +76,10 @@ class UncertaintySet:
         matrix = np.vstack([own[used].toarray(), -own[twice].toarray()])
         side = np.concatenate([(rows.side - low)[used], (high - rows.side)[twice]])
         equal = np.concatenate([exact[used], exact[twice]])
-        return polytope(matrix, side, equal, self.box[:, variables], self._run, most)
+        parts = matrix, side, equal, self.box[:, variables]
+        if (key := tuple(part.tobytes() for part in parts)) not in self._shapes:
+            self._shapes[key] = polytope(*parts, self._run, most)
+        return self._shapes[key]
 
     def _extent(self) -> Floats:
         form, lp = self.form, self._lp

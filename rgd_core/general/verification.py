@@ -10,11 +10,12 @@ import numpy as np
 from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
 from rgd_core.errors import PrecisionError, TimeLimitError, some
+from rgd_core.first_stage.check import TOLERANCE
 from rgd_core.general.algorithm import checked, coarse_gaps
 from rgd_core.general.form import Form
-from rgd_core.general.recourse import TOLERANCE
 from rgd_core.general.solving import Values
-from rgd_core.general.subproblem import Means, Subproblem
+from rgd_core.general.strategy import Strategy
+from rgd_core.general.subproblem import Subproblem
 from rgd_core.run import Run
 from rgd_core.running import new_run
 
@@ -56,7 +57,7 @@ def verify_form(form: Form, x: Floats, run: Run[Any], claim: float = -math.inf) 
     verdict = Verdict(None)
     with clock.watching():
         try:
-            for verdict in _verdicts(Means(checked(form, run)), x, run):
+            for verdict in _verdicts(Strategy(checked(form, run)), x, run):
                 if verdict.total_cost is not None and verdict.total_cost <= claim:
                     break
         except TimeLimitError:
@@ -66,14 +67,14 @@ def verify_form(form: Form, x: Floats, run: Run[Any], claim: float = -math.inf) 
     return verdict
 
 
-def _verdicts(means: Means, given: Floats, run: Run[Any]) -> Iterator[Verdict]:
-    form = means.phi.form
+def _verdicts(strategy: Strategy, given: Floats, run: Run[Any]) -> Iterator[Verdict]:
+    form = strategy.phi.form
     x = given / form.x.unit
     if broken := _violations(form, x):
         yield Verdict(False, broken)
         return
-    subproblem, first = Subproblem(means, x, run), form.first_stage_cost(x)
-    subproblem.search([means.phi.start()])
+    subproblem, first = Subproblem(strategy, x, run), form.first_stage_cost(x)
+    subproblem.search([strategy.phi.start()])
 
     def verdict(bound: float | None) -> Verdict:
         if subproblem.short:

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks import location
 from rgd_core import Run
-from rgd_core.general import copies, solve, subproblem, verify
+from rgd_core.general import copies, solve, strategy, subproblem, verify
 from rgd_core.general.algorithm import checked
 from rgd_core.general.polytope import polytope
 from rgd_core.general.reading import Problem, Reading
@@ -26,7 +26,7 @@ MEANS = {"vertices": (500, 20_000), "blocks": (0, 20_000), "deviations": (0, 0)}
 def means(request, monkeypatch):
     """Small models take the means of large ones."""
     for name, value in zip(("FEW", "MANY"), MEANS[request.param], strict=True):
-        monkeypatch.setattr(subproblem, name, value)
+        monkeypatch.setattr(strategy, name, value)
     if request.param != "vertices":
         monkeypatch.setattr(copies, "WIDE", 0)
         monkeypatch.setattr(copies, "LEAST_WIDE", 0)
@@ -77,8 +77,8 @@ def test_random_models_on_gurobi(seed, solver, means):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_any_first_stage_is_audited_as_by_the_brute_force(seed, monkeypatch):
-    monkeypatch.setattr(subproblem, "FEW", 0)
-    monkeypatch.setattr(subproblem, "MANY", 0)
+    monkeypatch.setattr(strategy, "FEW", 0)
+    monkeypatch.setattr(strategy, "MANY", 0)
     # With no ascent to guess the worst case, the proof alone must come upon it.
     monkeypatch.setattr(subproblem, "STARTS", 0)
     monkeypatch.setattr(subproblem, "RESTARTS", 0)
@@ -98,8 +98,8 @@ def test_branching_on_deviations_meets_every_vertex(share, equal, monkeypatch):
     if equal:  # every vertex of the budget's face then uses all of the capacity
         data = replace(data, deviation=np.full(6, 70.0))
     everywhere = solve(*location.model(data), gap=1e-7)
-    for name in ("FEW", "STARTS", "RESTARTS"):
-        monkeypatch.setattr(subproblem, name, 0)
+    for module, name in ((strategy, "FEW"), (subproblem, "STARTS"), (subproblem, "RESTARTS")):
+        monkeypatch.setattr(module, name, 0)
     found = solve(*location.model(data), gap=1e-6)
     assert (everywhere.proof, found.proof) == ("vertices", "deviations")
     assert found.status == "optimal"

@@ -5,7 +5,7 @@ import pytest
 
 import rgd
 from rgd.general import dispatch_model, solve
-from rgd_core.general import subproblem
+from rgd_core.general import algorithm, strategy
 from tests import oracle
 from tests.support import DATA
 
@@ -15,7 +15,7 @@ NAMES = sorted(path.name for kind in ("tiny", "fleet") for path in DATA.glob(f"{
 @pytest.mark.parametrize("name", NAMES)
 def test_an_export_costs_what_mapping_finds_at_that_accuracy(name):
     case = rgd.load_case(DATA / name)
-    tuned = rgd.solve(case, gap=1e-5)
+    tuned = rgd.solve(case, gap=1e-6)
     found = solve(*dispatch_model(case, tuned.decision.accuracy), gap=1e-5)
     assert found.status == "optimal"
     assert found.total_cost == pytest.approx(tuned.total_cost, rel=2e-5)
@@ -38,9 +38,8 @@ def test_a_store_with_foresight_is_proven_alike_by_vertices_and_by_a_rule(monkey
     exact = solve(m, [*second_stage, m.out], uncertain, gap=1e-6)
     assert exact.total_cost < oracle.optimum_at(case, [0.5] * len(m.agents))[0] - 1
 
-    for name in ("FEW", "MANY", "NODES"):  # no proof of MP's own decision gets anywhere
-        monkeypatch.setattr(subproblem, name, 0)
-    monkeypatch.setattr("rgd_core.general.algorithm.NODES", 0)
+    for module, name in ((strategy, "FEW"), (strategy, "MANY"), (algorithm, "NODES")):
+        monkeypatch.setattr(module, name, 0)  # so that no coarse proof gets anywhere
     ruled = solve(m, [*second_stage, m.out], uncertain, gap=0.05)
     assert ruled.status == "optimal" and "affine rule" in ruled.phases
     assert ruled.lower_bound <= exact.total_cost <= ruled.total_cost * (1 + 1e-6)

@@ -142,6 +142,17 @@ def test_a_stage_may_be_empty():
     assert solve(m, [m.x, m.y], [m.d]).total_cost == pytest.approx(6)
 
 
+@pytest.mark.parametrize("budget", [0, 1, 2.5])
+def test_hundreds_of_uncertain_variables_under_one_budget(budget):
+    m, many = pyo.ConcreteModel(), range(520 if budget == 0 else 120)
+    m.x, m.y, m.g = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, None)), pyo.Var(many, bounds=(0, 1))
+    m.budget = pyo.Constraint(expr=sum(m.g.values()) <= budget)
+    m.meet = pyo.Constraint(expr=m.x + m.y >= 1 + sum(k * m.g[k] for k in many))
+    m.cost = pyo.Objective(expr=m.x + 2 * m.y)
+    worst = {0: 0, 1: 119, 2.5: 119 + 118 + 117 / 2}[budget]
+    assert solve(m, [m.y], [m.g], gap=1e-6).total_cost == pytest.approx(1 + 2 * worst, rel=1e-6)
+
+
 def test_a_fixed_variable_keeps_a_row_out_of_the_set():
     m = newsvendor()
     m.cover = pyo.Constraint(expr=m.d <= m.x)
