@@ -44,12 +44,11 @@ def random_set(kind, random, more):
         G = np.block([[one, -one], [-one, -one], [0 * one, one], [0 * one[:1], np.ones((1, n))]])
         return G, np.concatenate([np.zeros(2 * n), np.ones(n), [random.choice([1, 1.5, 2])]]), n
     sides = [random.integers(1, n) if kind == "budget" else random.uniform(0.5, n)]
-    if kind == "two budgets":
-        one, rows = (
-            np.eye(n := 4),
-            np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]]),
-        )
-        sides = np.repeat(random.choice([1, 1.3, 1.6], 2), 2)
+    if kind == "two budgets":  # over the rows and the columns of a table
+        wide = 2 + more // 2
+        one = np.eye(n := 2 * wide)
+        rows = np.vstack([np.eye(2).repeat(wide, axis=1), np.tile(np.eye(wide), 2)])
+        sides = np.repeat(random.choice([1, 1.3, 1.6], 2), [2, wide])
     if kind == "dense":
         rows = random.normal(size=(3, n)).round(2)
         sides = rows.sum(axis=1) / 2 + random.uniform(0.1, 1, 3)

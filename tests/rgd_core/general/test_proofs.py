@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
-from rgd_core.general import strategy, subproblem, verify
+from rgd_core.general import gauge, strategy, subproblem, verify
 from tests.random_models import SETS, random_set
 
 SEEDS = range(12 + int(os.environ.get("RGD_SWEEP", "0")))
@@ -54,6 +54,7 @@ def test_the_highest_of_many_peaks_is_found(seed, blocks, proof, monkeypatch):
     monkeypatch.setattr(strategy, "MANY", 20_000 * (proof == "blocks"))
     monkeypatch.setattr(subproblem, "STARTS", 0)
     monkeypatch.setattr(subproblem, "RESTARTS", 0)
+    monkeypatch.setattr(gauge, "PAUSE", 10**9)
     m, worst = largest_pieces(seed, blocks)
     verdict = verify(m, [m.y], [m.phi])
     assert verdict.robust
