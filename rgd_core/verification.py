@@ -78,7 +78,7 @@ def audit(
     verdict: Verdict | ModelVerdict
     if isinstance(solution, Result):
         x = np.fromiter((solution.decision or {}).values(), float)
-        verdict = verify_form(solution.form, x, run, claimed)
+        verdict = verify_form(solution.form, x, run, claimed + margin)
     else:
         verdict = Verifier(solution.case, cast(Decision, decision), run).verdict(claimed)
     if verdict.robust is False:

@@ -27,7 +27,8 @@ Offer = Callable[[Subproblem, float], None]
 ABSOLUTE_GAP = 1e-7  # in the form's unit of money
 BRIEF = 50_000  # nodes times columns, of a solve of MP after a new scenario
 MASTER_NODES = 250  # of any other. They double with each iteration that finds none
-RULES = 5  # affine rules that are sought, at most
+POOR = 0.1  # a gap that coarse proofs leave, above which an affine rule is sought
+RULES = 5  # times at most
 STALLED = "the solver's tolerances keep the bounds from closing any further"
 TOO_FAR_APART = "the model's figures lie too far apart for the solver's precision"
 
@@ -128,30 +129,38 @@ class Algorithm:
         if not subproblem.short:
             with run.phase("worst case"):
                 self._prove(subproblem, self._finest(proposal.value), cut, offer)
-        if run.decision is None and not subproblem.short and self.strategy.outlines is None:
-            with run.phase("affine rule"), suppress(PrecisionError):
-                self._offer_rule(proposal.x, offer)
         return subproblem.short or ([subproblem.worst] if subproblem.cost > cut else [])
 
     def _prove(self, subproblem: Subproblem, finest: float, cut: float, offer: Offer) -> None:
         """In full if the decision may close the gap, and else only as far as is cheap."""
         run, money, cheap = self.run, self.form.money, self.strategy.cheap
         first, found = self.form.first_stage_cost(subproblem.x), subproblem.cost
+        total, nodes = first + found, NODES << self._effort
+        self._estimate, size = min(self._estimate, total), max(abs(total), abs(found))
+
+        def excess() -> float:
+            """Of the best proven cost over this decision's."""
+            return math.inf if run.upper_bound is None else run.upper_bound / money - total
+
+        def prove(gap: float, stop: float, levels: int | None, nodes: float) -> None:
+            coarse = coarse_gaps(size, finest, excess())[:levels]
+            for bound in subproblem.prove(gap, stop, coarse, nodes):
+                offer(subproblem, (first + bound) * money)
+
         lower = -math.inf if run.lower_bound is None else run.lower_bound / money
-        upper = math.inf if run.upper_bound is None else run.upper_bound / money
         closing = lower + 3 * finest - first  # the worst cost that would close the gap
-        self._estimate = min(self._estimate, first + found)
-        coarse = coarse_gaps(max(abs(first + found), abs(found)), finest, upper - first - found)
-        if found <= closing or (self._thorough and found <= cut):
-            stop = math.inf if cheap else max(closing, cut)
-            bounds = subproblem.prove(finest / 2, stop, coarse, math.inf)
-        elif cheap or found <= cut or upper == math.inf:
-            gap = self.tolerance(first + found)
-            bounds = subproblem.prove(gap, math.inf, coarse[:2], NODES << self._effort)
-        else:
+        full = found <= closing or (self._thorough and found <= cut)
+        if not (full or cheap or found <= cut or run.upper_bound is None):
             return
-        for bound in bounds:
-            offer(subproblem, (first + bound) * money)
+        if self.strategy.outlines is None and excess() > POOR * size:
+            prove(finest, math.inf, 3, nodes)
+            if not subproblem.short and excess() > POOR * size:
+                with run.phase("affine rule"), suppress(PrecisionError):
+                    self._offer_rule(subproblem.x, offer)
+        elif not full:
+            prove(self.tolerance(total), math.inf, 2, nodes)
+        if full and not run.closed:
+            prove(finest / 2, math.inf if cheap else max(closing, cut), None, math.inf)
 
     def _offer_rule(self, x: Floats, offer: Offer) -> None:
         """The best decision with an affine rule and the integers of x, once for each of those."""
@@ -184,9 +193,5 @@ class Algorithm:
     def why_infeasible(self) -> str:
         """MP relaxes the problem, so the model is infeasible if MP is."""
         count, rows = len(self.master.scenarios), self.master.conflict()
-        text = (
-            f"no first stage serves the {count} scenarios found"
-            if count > 1
-            else "no first stage serves even one scenario"
-        )
-        return text + (f"; held by {some(rows)}" if rows else "")
+        served = f"the {count} scenarios found" if count > 1 else "even one scenario"
+        return f"no first stage serves {served}" + (f"; held by {some(rows)}" if rows else "")

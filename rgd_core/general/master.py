@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.errors import UnboundedError, some
+from rgd_core.errors import PrecisionError, UnboundedError, some
 from rgd_core.general.copies import Copies
 from rgd_core.general.form import Form, Rows, Variables
+from rgd_core.general.recourse import TOLERANCE
 from rgd_core.general.scaling import implied_bounds, rows_in_units
 from rgd_core.general.tree import Tree
 from rgd_core.lp import Bound, Model, Result
@@ -95,9 +96,10 @@ class Master:
         except UnboundedError:
             box = self._lp.bounds(self._x)
             self._lp.set_bounds(self._x, *np.where(np.isinf(box), [[-FAR], [FAR]], box))
-            tree, self._tree = self._new_tree(), self._new_tree()
+            tree = self._new_tree()
             tree.solve(*limits, math.inf, lambda _: None)
             self._lp.set_bounds(self._x, *box)
+            self._tree = self._new_tree()
             far = np.abs(tree.best.x[self._x]) > FAR / 2 if tree.best else np.isinf(box).any(axis=0)
             bound, self.lacks = -math.inf, self._name(self._x[far])
         if (best := tree.best) is None:
@@ -105,6 +107,9 @@ class Master:
         self._copies.keep(np.pad(best.x, (0, len(self._lp.costs) - len(best.x))))
         x = best.x[self._x].clip(self._form.x.lower, self._form.x.upper)
         x = np.where(self._form.x.integer, x.round(), x)
+        rows = self._form.X
+        if len(broken := np.flatnonzero(rows.excess(x) > TOLERANCE + 1e-12 * np.abs(rows.side))):
+            raise PrecisionError(f"MP's solution breaks {some([rows.names[k] for k in broken])}")
         parts = best.value + constant, best.x[self._zeta].item(), best.x[self._further]
         return bound + constant, Proposal(x, *parts, tree.finished)
 

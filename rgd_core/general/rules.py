@@ -85,9 +85,8 @@ def _pattern(form: Form, weights: Weights, on_y: Matrix) -> tuple[Bools, Bools] 
     while True:
         wider = links.T @ varies > 0
         moved = direct | (links @ wider > 0)
-        if moved.sum() > (LARGEST if adapts is None else AMPLE) or (
-            adapts is not None and (wider == adapts).all()
-        ):
+        settled = adapts is not None and (wider == adapts).all()
+        if settled or moved.sum() > (LARGEST if adapts is None else AMPLE):
             break
         adapts, varies = wider, moved
     return None if adapts is None else (adapts, np.pad(varies, ((0, 1), (0, 0)), constant_values=1))

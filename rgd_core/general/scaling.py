@@ -46,8 +46,7 @@ def scaled(form: Form, reach: Floats) -> Form:
     x, y, size = form.x, form.y, len(form.x) + len(form.y)
     lower, upper = np.concatenate([x.lower, y.lower]), np.concatenate([x.upper, y.upper])
     free = ~np.concatenate([x.integer, y.integer])  # an integer's coefficients may be big-Ms
-    first = Matrix(form.X.matrix @ sparse.eye_array(len(x), size))
-    both = Matrix(sparse.vstack([first, form.Y.matrix[:, :size]]) * free)
+    both = Matrix(_all_rows(form)[:, :size] * free)
     row, column = np.ones(both.shape[0]), np.ones(size)
     for _ in range(PASSES):  # Ruiz's equilibration
         now = Matrix(both * column / row[:, None])
@@ -65,10 +64,11 @@ def scaled(form: Form, reach: Floats) -> Form:
     column, row = np.where(free, column * quantity, 1.0), row * quantity
 
     units = np.concatenate([column, phi, column[form.products[0]] * phi[form.products[1]]])
-    alone = [
-        largest(Matrix(rows.matrix * units[: rows.matrix.shape[1]]), 1) for rows in (form.X, form.Y)
-    ]
-    row = np.where(plain, power_of_two(np.concatenate(alone)), row)
+    # A row with no continuous x or y follows its smallest entry, since its largest may be a big-M.
+    every = abs(Matrix(_all_rows(form) * units))
+    most, every.data = largest(every, 1), 1 / every.data
+    smallest = 1 / np.maximum(largest(every, 1), 1e-300)
+    row = np.where(plain, power_of_two(np.clip(smallest, 1e-6 * most, most)), row)
     cost = form.cost * units
     money = power_of_two(
         np.array(max(_finite(_quartile(cost)), 1e-6 * np.abs(cost).max(initial=0)))
@@ -89,9 +89,7 @@ def scaled(form: Form, reach: Floats) -> Form:
 
 def implied_bounds(form: Form, box: Floats) -> Floats:
     """[2, x and y] Bounds that every robust x and its y obey, with φ in a box [2, φ]."""
-    size = len(form.cost)
-    first = Matrix(form.X.matrix @ sparse.eye_array(len(form.x), size))
-    matrix = Matrix(sparse.vstack([first, form.Y.matrix]))
+    matrix = _all_rows(form)
     side = np.concatenate([form.X.side, form.Y.side])
     equal = np.concatenate([form.X.equal, form.Y.equal])
     entries = sparse.coo_array(sparse.vstack([matrix, -matrix[equal]]))
@@ -114,6 +112,12 @@ def implied_bounds(form: Form, box: Floats) -> Floats:
             used = sign & (opens == open_) & (column < bounds.shape[1])
             tighten.at(bounds[end], column[used], room[used] / a[used])
     return bounds
+
+
+def _all_rows(form: Form) -> Matrix:
+    """Those of 𝒳 and then of 𝒴, over every column."""
+    first = form.X.matrix @ sparse.eye_array(len(form.x), len(form.cost))
+    return Matrix(sparse.vstack([first, form.Y.matrix]))
 
 
 def _quartile(values: Floats) -> float:

@@ -1,6 +1,6 @@
 """Branch and bound for MP, in which every bound is recomputed from an LP's multipliers.
 
-MP only gains rows, so a node's bound holds for good, and one tree serves every iteration.
+MP only gains rows, so a node's bound holds for good, and a search can go on in a later iteration.
 """
 
 import heapq
@@ -20,10 +20,8 @@ Relax = Callable[[], tuple[Result, Bound] | None]  # solves the LP within its pr
 
 WHOLE = 1e-7  # a fraction below this is tried as a whole number
 DIVE = 200  # nodes, after which the search returns to the lowest bound
-HEURISTIC_AT, HEURISTIC_NODES = (
-    1_000,
-    200,
-)  # when the solver is asked for a solution, and for how long
+HEURISTIC_AT = 1_000  # nodes, after which the solver is asked for a solution
+HEURISTIC_NODES = 200  # that it may take
 
 
 @dataclass(frozen=True, eq=False)

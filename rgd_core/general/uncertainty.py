@@ -103,5 +103,7 @@ class UncertaintySet:
                 raise InputError(f"{form.name}: the uncertainty set is unbounded: {cause}")
             if value > sign * box[end, k]:  # its last digits are the proof's margin
                 box[end, k] = sign * float(f"{value:.13e}")
+        # What the rows hold at zero comes out within the proofs' margins of it.
+        box[:, tied & (np.abs(box).max(axis=0) < 1e-13 * np.abs(box).max())] = 0.0
         box[1] = box.max(axis=0)
         return box

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,10 @@ from rgd_core.errors import PrecisionError, TimeLimitError, some
 from rgd_core.first_stage.check import TOLERANCE
 from rgd_core.general.algorithm import checked, coarse_gaps
 from rgd_core.general.form import Form
+from rgd_core.general.rules import by_affine_rule
 from rgd_core.general.solving import Values
 from rgd_core.general.strategy import Strategy
-from rgd_core.general.subproblem import Subproblem
+from rgd_core.general.subproblem import NODES, Subproblem
 from rgd_core.run import Run
 from rgd_core.running import new_run
 
@@ -69,36 +72,54 @@ def verify_form(form: Form, x: Floats, run: Run[Any], claim: float = -math.inf) 
 
 def _verdicts(strategy: Strategy, given: Floats, run: Run[Any]) -> Iterator[Verdict]:
     form = strategy.phi.form
-    x = given / form.x.unit
-    if broken := _violations(form, x):
+    x = np.where(form.x.integer, given.round(), given / form.x.unit)
+    if broken := _violations(form, x, given):
         yield Verdict(False, broken)
         return
     subproblem, first = Subproblem(strategy, x, run), form.first_stage_cost(x)
     subproblem.search([strategy.phi.start()])
 
-    def verdict(bound: float | None) -> Verdict:
+    def verdict(bound: float) -> Verdict:
         if subproblem.short:
             scenario = subproblem.short[0]
             cause = f"in a scenario, no second stage meets {some(subproblem.broken(scenario))}"
             return Verdict(False, (cause,), form.phi.named(scenario))
-        most = None if bound is None else (first + bound) * form.money
-        least = (first + subproblem.least()) * form.money
-        return Verdict(
-            None if bound is None else True, (), form.phi.named(subproblem.worst), most, least
-        )
+        worst, least = form.phi.named(subproblem.worst), (first + subproblem.least()) * form.money
+        if bound == math.inf:
+            return Verdict(None, (), worst, None, least)
+        return Verdict(True, (), worst, (first + bound) * form.money, least)
 
-    yield verdict(None)
+    yield verdict(math.inf)
     if not subproblem.short:
-        total = first + subproblem.cost
-        gap = max(run.gap * abs(total), run.absolute_gap / form.money) / 2
-        coarse = coarse_gaps(max(abs(total), abs(subproblem.cost)), gap)
-        yield from map(verdict, subproblem.prove(gap, math.inf, coarse, math.inf))
+        yield from map(verdict, accumulate(_bounds(strategy, subproblem, first, run), min))
     if subproblem.short:
-        yield verdict(None)
+        yield verdict(math.inf)
 
 
-def _violations(form: Form, x: Floats) -> tuple[str, ...]:
-    """What a first stage breaks of 𝒳."""
+def _bounds(
+    strategy: Strategy, subproblem: Subproblem, first: float, run: Run[Any]
+) -> Iterator[float]:
+    """On the worst cost. Before a long proof by deviations come short ones, and an affine rule."""
+    form, x, total = strategy.phi.form, subproblem.x, first + subproblem.cost
+    gap = max(run.gap * abs(total), run.absolute_gap / form.money) / 2
+    coarse, bound = coarse_gaps(max(abs(total), abs(subproblem.cost)), gap), math.inf
+    if strategy.outlines is None:
+        for gaps in ([gap], coarse):
+            for bound in subproblem.prove(gap, math.inf, gaps, NODES):
+                yield bound
+            if subproblem.short or bound < subproblem.cost + 1.5 * gap:
+                return
+        with suppress(PrecisionError):
+            if found := by_affine_rule(form, strategy.weights, x, np.ones(len(x), bool), run):
+                yield (bound := min(bound, max(found[1], subproblem.cost)))
+        if bound < subproblem.cost + 1.5 * gap:
+            return
+    finer = [own for own in coarse if subproblem.cost + own < bound]
+    yield from subproblem.prove(gap, math.inf, finer, math.inf)
+
+
+def _violations(form: Form, x: Floats, given: Floats) -> tuple[str, ...]:
+    """What a first stage breaks of 𝒳, with its integers rounded so that no big-M leaks."""
     own, rows = form.x, form.X
     outside, excess = np.maximum(own.lower - x, x - own.upper), rows.excess(x)
     return (
@@ -107,8 +128,8 @@ def _violations(form: Form, x: Floats) -> tuple[str, ...]:
             for k in np.flatnonzero(outside > TOLERANCE)
         ),
         *(
-            f"{own.names[k]} is {x[k]:.9g}, which is not a whole number"
-            for k in np.flatnonzero(own.integer & (np.abs(x - x.round()) > TOLERANCE))
+            f"{own.names[k]} is {given[k]:.9g}, which is not a whole number"
+            for k in np.flatnonzero(own.integer & (np.abs(x - given) > TOLERANCE))
         ),
         *(
             f"{rows.names[k]} is missed by {excess[k] * rows.unit[k]:.6g}"

@@ -336,15 +336,20 @@ class Model:
     ) -> tuple[Result, Bound] | None:
         """An LP's optimum with its `proven` bound, or None if a ray proves that there is none.
 
-        Multipliers drift over many warm starts, so those that prove nothing are found anew.
+        It is solved again from cold if the multipliers have drifted too far to prove anything, or
+        if a big-M turns a bound's tolerance into a broken row.
         """
 
         def attempt(first: int) -> tuple[Result, Bound] | None:
             found = self.solve(seconds, proves=lambda ray: self.refutes(ray, within), first=first)
             return (found, self.proven(found.duals, within)) if found else None
 
-        solved = attempt(WARM)
-        return attempt(COLD) if solved and len(solved[1].missing) else solved
+        if (solved := attempt(WARM)) is None:
+            return None
+        x, axis = solved[0].x, self._columns
+        beyond = np.abs(x.clip(axis.lower, axis.upper) - x) * (axis.position >= 0)
+        leaks = (beyond * self._sizes()).max() > 10 * FEASIBILITY
+        return attempt(COLD) if leaks or len(solved[1].missing) else solved
 
     def refutes(self, ray: Floats, within: Floats | None = None) -> bool:
         """Whether a Farkas ray proves that there is no solution."""

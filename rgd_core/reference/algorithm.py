@@ -85,10 +85,8 @@ class Dispatch:
         run, curve = self._run, Fixed(self._case, self._accuracy)
         failed = "the penalised master's schedule is not feasible and robust at its real accuracy"
         again = run.message = f"{failed}, so the schedule was solved again at that accuracy"
-        if (
-            self._algorithm.iterate(lambda: self._propose(curve), self._offer, False)
-            == "infeasible"
-        ):
+        status = self._algorithm.iterate(lambda: self._propose(curve), self._offer, proves=False)
+        if status == "infeasible":
             run.message = f"{failed}, and no other is"
         elif run.message == STALLED:
             run.message = again

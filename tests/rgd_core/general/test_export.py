@@ -5,7 +5,7 @@ import pytest
 
 import rgd
 from rgd.general import dispatch_model, solve
-from rgd_core.general import algorithm, strategy
+from rgd_core.general import algorithm, strategy, verification
 from tests import oracle
 from tests.support import DATA
 
@@ -43,6 +43,9 @@ def test_a_store_with_foresight_is_proven_alike_by_vertices_and_by_a_rule(monkey
     ruled = solve(m, [*second_stage, m.out], uncertain, gap=0.05)
     assert ruled.status == "optimal" and "affine rule" in ruled.phases
     assert ruled.lower_bound <= exact.total_cost <= ruled.total_cost * (1 + 1e-6)
+    monkeypatch.setattr(verification, "NODES", 0)
+    claim = rgd.general.verify(m, [*second_stage, m.out], uncertain, gap=0.1)
+    assert claim.total_cost == pytest.approx(ruled.total_cost)
     monkeypatch.undo()
     audit = rgd.general.verify(m, [*second_stage, m.out], uncertain)
     assert audit.robust and audit.attained_cost <= ruled.total_cost

@@ -189,9 +189,22 @@ def test_a_big_m_in_the_model_leaks_nothing():
     assert found.status == "optimal" and found.total_cost == pytest.approx(OPTIMUM)
 
 
-def test_a_master_that_only_later_scenarios_bound_is_solved():
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("limited", ["d", "x"])
+def test_a_big_m_hides_no_broken_row(limited, solver):
+    m = newsvendor()
+    m.covered = pyo.Var(within=pyo.Binary)
+    m.cover = pyo.Constraint(expr=m.component(limited) - 2.5 <= 1e9 * m.covered)
+    m.cost.expr += m.covered
+    assert solve(m, [m.y], [m.d], solver=solver).total_cost == pytest.approx(7)
+    m.covered.set_value(1e-7, skip_validation=True)
+    assert "cover" in verify(m, [m.y], [m.d]).violations[0]
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers], ids=str)
+def test_a_master_that_only_later_scenarios_bound_is_solved(domain):
     m = pyo.ConcreteModel()
-    m.x, m.d = pyo.Var(), pyo.Var(bounds=(-1, 2))
+    m.x, m.d = pyo.Var(within=domain), pyo.Var(bounds=(-1, 2))
     m.cost = pyo.Objective(expr=m.d * (m.x - 1) + 3)
     found = solve(m, [], [m.d], gap=1e-6)
     assert (found.status, m.x.value) == ("optimal", pytest.approx(1))
