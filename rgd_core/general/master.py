@@ -39,6 +39,7 @@ class Master:
         self.lacks: str | None = None  # the bound for want of which the latest solve proved none
         self._form, self._run, self._lp = form, run, Model(run.solver, run.threads)
         lp, x = self._lp, form.x
+        lp.may_be_unbounded = True
         self._x = lp.add_columns(len(x), cost=form.f, lower=x.lower, upper=x.upper)  # (24a)
         self._zeta = lp.add_columns(1, cost=1.0, lower=-math.inf)
         self._X = form.X.add_to(lp, self._x)  # (24b)

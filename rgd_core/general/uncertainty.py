@@ -90,6 +90,7 @@ class UncertaintySet:
             involved = [self.rows.names[k] for k in np.flatnonzero(lp.signed(lp.ray))]
             cause = f"no scenario within the variables' bounds meets {some(involved)}"
             raise InputError(f"{form.name}: the uncertainty set is empty: {cause}")
+        lp.may_be_unbounded = True
         tied = np.isin(self._columns, self.rows.matrix.indices)
         for end, k in np.argwhere(tied | np.isinf(box)).tolist():
             sign = 1 - 2 * end

@@ -124,6 +124,7 @@ class Model:
         self._backend = _backend(solver, threads)
         self._backend.tune(largest < math.inf, steepest)
         self._integer = False
+        self.may_be_unbounded = False  # else that counts as a failure of the solver
         self._rows, self._columns = _Axis(), _Axis()
         self._row_scale: Floats = np.zeros(0)
         none = np.zeros(0, dtype=np.int64)
@@ -255,7 +256,7 @@ class Model:
                 found = backend.result(self._integer)
                 duals = found.duals if self._integer else self._duals(found.duals)
                 return Result(found.value, found.bound, self._columns.spread(found.x), duals)
-        if outcome == "unbounded":
+        if outcome == "unbounded" and self.may_be_unbounded:
             raise UnboundedError(f"{self._solver} found an LP unbounded, also from cold")
         handle, path = tempfile.mkstemp(prefix="rgd-failed-", suffix=".mps")
         os.close(handle)

@@ -8,10 +8,11 @@ import pytest
 
 import rgd
 from tests.rgd_core.io.helpers import assert_same
-from tests.support import DATA
+from tests.support import DATA, long
 from tests.support import rgd as command
 
 
+@long
 def test_the_job_fleet_shows_what_predictions_are_worth_with_and_without_each(tmp_path):
     command("run", "fleet", "--out", tmp_path, "--ranks", 2, check=True)
     solves = rgd.load_results(tmp_path).solves

@@ -9,7 +9,7 @@ from rgd_core.io.decisions import as_decision
 from tests import precise
 from tests.agreement import ROUNDING, SOLVERS
 from tests.ranges import is_closed
-from tests.support import DATA, slow
+from tests.support import DATA, long
 
 NUMBERS = DATA / "numbers"
 GAP = 1e-5
@@ -71,7 +71,7 @@ def test_an_optimum_of_zero_closes_the_absolute_gap(solver):
     assert solution.lower_bound <= oracle.optimum_at(decision.accuracy)[0] + 1e-6
 
 
-@slow
+@long
 def test_allowing_shedding_does_not_stall_a_mid_size_case(solver):
     try:
         solution = solved("stall-mid-size", solver, gap=1e-4)
