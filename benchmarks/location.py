@@ -1,4 +1,4 @@
-"""Location and transport with a budget set, drawn as by Zeng and Zhao (2013, section 4.3)."""
+"""Location and transport with a budget set: the model of Zeng and Zhao, on synthetic data."""
 
 from dataclasses import dataclass
 from typing import Any
