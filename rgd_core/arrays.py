@@ -33,6 +33,11 @@ def summed(values: Floats, group: Ints, groups: int) -> Floats:
     return total.T
 
 
+def power_of_two(sizes: ArrayLike) -> Floats:
+    """The nearest to each size, and 1 for 0. Scaling by it loses no digit."""
+    return np.exp2(np.round(np.log2(np.where(np.greater(sizes, 0), sizes, 1.0))))
+
+
 def finite_array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
     """Finite numbers in a shape, where None is any length."""
     wanted = f"[{', '.join('any' if size is None else str(size) for size in shape)}]"

@@ -26,8 +26,9 @@ def sections(joined: Joined) -> Iterator[Section]:
     trials = _sized_trials(joined)
     own = sorted((t for t in joined.every if t.best.is_model), key=lambda t: t.best.size)
     blocks = list(models.blocks(own, ["" if t.solved else _obstacle(t)[1] for t in own]))
+    reached = [_reach(own, "", "model")] if own else []
     if not trials:
-        yield Section("Scalability", blocks, [_reach(own, "", "model")] if own else [])
+        yield Section("Scalability", blocks, reached)
         return
     ladders = grouped(sorted(trials, key=lambda t: t.best.size), lambda t: t.variant)
     pivot = _pivot(trials)
@@ -37,7 +38,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         for variant, ladder in list(ladders.items())[:3]
         if len(ladder) > 1
     ]
-    findings += [_reach(own, "", "model")] if own else []
+    findings += reached
     yield Section("Scalability", present([pivot, steps, *growth.blocks(trials), *blocks]), findings)
 
 

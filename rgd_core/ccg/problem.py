@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, power_of_two
 from rgd_core.case import Case
 from rgd_core.constraints import FLOW
 from rgd_core.decision import Decision
@@ -84,7 +84,7 @@ class Problem:
 def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
     """Scale a case, whose redispatch LP may be given."""
     lp, network = lp or redispatch(case), case.network
-    power: Floats = np.exp2(np.round(np.log2(island_scales(case) / PEAK)))
+    power = power_of_two(island_scales(case) / PEAK)
     price = max(typical_price(case), case.highest_price / PRICE_RANGE)
     money = float(power.max()) * 2.0 ** round(math.log2(price * case.period_hours))
     bus = power[network.island]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rgd_core.arrays import power_of_two
 from rgd_core.case import Case
 from rgd_core.constraints import FLOW
 from rgd_core.first_stage.blocks import Block, Sums
@@ -16,7 +17,7 @@ def constraint_blocks(case: Case) -> Iterator[Block]:
         bounds = np.array([sums.max, sums.min])
         side, row = np.isfinite(bounds).nonzero()
         largest = max(np.abs(part).max(initial=0.0) for part in (sums.weight, sums.on_lines))
-        unit = (1 - 2 * side) * np.exp2(np.round(np.log2(largest or 1.0)))
+        unit = (1 - 2 * side) * power_of_two(largest)
         rows = sums.periods[row], sums.column[row], sums.weight[row] / unit[:, None]
         upper, owners = (bounds[side, row] - sums.constant[row]) / unit, [sums.name] * len(sums.min)
         yield Block("constraint", owners, sums, False, row, *rows, upper, np.isfinite(upper), unit)

@@ -7,7 +7,6 @@ blocks, its polytopes are then split until the mixtures are real scenarios (Falk
 
 import heapq
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,8 +45,9 @@ class Part:
         """
         variables, own = self.outline.variables, self.outline.own
         while True:
-            points, pushes = self.shape.points, self.recourse.D @ self.shape.points[:, own].T
+            points = self.shape.points
             if brief:
+                pushes = self.recourse.D @ points[:, own].T
                 points = points[np.union1d(pushes.argmax(axis=1), pushes.argmin(axis=1))]
             if not (short := next((r for r in map(self.at, points) if r.short), None)):
                 return None
@@ -78,10 +78,10 @@ class Envelopes:
         """On the cost of every scenario."""
         return max(self._settled, -self._open[0][0] if self._open else -np.inf)
 
-    def step(self) -> Iterator[Floats]:
-        """Split the node with the highest bound. Yields the scenario of its LP, unless all ends."""
+    def step(self) -> Floats | None:
+        """Split the node with the highest bound, if one is left, and give its LP's scenario."""
         if not self._open:
-            return
+            return None
         bound, _, box, shapes = heapq.heappop(self._open)
         self._lp.set_bounds(self._phi, *box)
         for mixture, shape in zip(self._mixtures, shapes, strict=True):
@@ -101,7 +101,7 @@ class Envelopes:
                 half[end, j] = scenario[j]
                 own[k] = shapes[k].cut(sign * (variables == j), sign * scenario[j], self._run)
                 heapq.heappush(self._open, (bound, -next(self._order), half, own))
-        yield scenario.clip(*self._box)
+        return scenario.clip(self._box[0], self._box[1])
 
 
 class _Mixture:

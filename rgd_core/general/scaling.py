@@ -9,15 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, power_of_two
 from rgd_core.general.form import Form, Matrix, Rows, Variables
 
 PASSES = 6
-
-
-def power_of_two(sizes: Floats) -> Floats:
-    """The nearest, and 1 for a size of 0."""
-    return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
 
 
 def largest(matrix: Matrix, axis: int) -> Floats:

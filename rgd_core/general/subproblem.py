@@ -67,9 +67,9 @@ class Subproblem:
             return
         envelopes = Envelopes(self.stage, self._phi, self._parts)  # Step 4
         while envelopes.bound > self.cost + gap and self.cost <= stop and not self.short:
-            if not (scenarios := list(envelopes.step())):
+            if (scenario := envelopes.step()) is None:
                 return
-            self._try(*scenarios)
+            self._try(scenario)
             yield max(envelopes.bound, self.cost)
 
     def least(self) -> float:
