@@ -17,7 +17,8 @@ def bus_positions(buses: int, start: Ints, end: Ints) -> Floats:
 
     Pivot MDS (Brandes and Pich) gives a start, and stress majorisation improves it.
     """
-    graph = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(buses, buses))
+    ends = start.astype(np.int32), end.astype(np.int32)  # SciPy 1.14's dijkstra takes no others
+    graph = sparse.csr_array((np.ones(len(start)), ends), shape=(buses, buses))
 
     def hops(sources: Ints) -> Floats:
         found: Floats = dijkstra(graph, directed=False, indices=sources, unweighted=True)
