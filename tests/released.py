@@ -1,8 +1,9 @@
-"""The public surface as data. With a release first on PYTHONPATH, this prints what it offered:
+"""The public surface as data. This prints what the checkout of a release offered:
 
-python tests/released.py RELEASE > tests/data/released.json
+PYTHONPATH=CHECKOUT/src:. python -m tests.released CHECKOUT > tests/data/released-COMMIT.json
 """
 
+import csv
 import dataclasses
 import inspect
 import json
@@ -13,7 +14,12 @@ from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-PACKAGES = ["", ".io", ".io.importers", ".io.matpower", ".evaluation", ".synthetic"]
+import h5py
+
+from tests import histories
+
+CORE = ["", ".io", ".io.importers", ".io.matpower", ".evaluation", ".synthetic", ".general"]
+PACKAGES = ["rgd", "rgd.general", *(f"rgd_core{package}" for package in CORE)]
 UNCERTAINTY = "best_linear_predictor deviation half_width lemma3_budget payment Budgets Band"
 JSON_COMMANDS = {
     "solve": ["bus5"],
@@ -21,7 +27,12 @@ JSON_COMMANDS = {
     "evaluate": ["bus5", "solve.json", "--scenarios", "10"],
     "value": ["bus5", "--agents", "1"],
     "check": ["bus5"],
+    "fit": ["bus5", "--history", "past", "--out", "fitted"],
 }
+FILE_COMMANDS = [
+    ["run", "smoke", "--out", "run"],
+    ["solve", "bus5-fleet", "--gap", "0.05", "--out", "solve"],
+]
 
 
 def parameters(function):
@@ -39,7 +50,7 @@ def names():
     found = {
         f"rgd_core.uncertainty:{name}": getattr(uncertainty, name) for name in UNCERTAINTY.split()
     }
-    for module in (import_module(f"rgd_core{package}") for package in PACKAGES):
+    for module in map(import_module, PACKAGES):
         found |= {f"{module.__name__}:{name}": getattr(module, name) for name in module.__all__}
     case = load_case("bus5")
     verdict = verify(case, Decision(0 * case.agents.min.clip(0), *[0.0 * case.commitment] * 3))
@@ -66,6 +77,12 @@ def flags(command, path="rgd"):
     return found
 
 
+def harness(arguments, folder):
+    """What a command prints."""
+    command = [sys.executable, "-m", "harness", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout
+
+
 def json_keys():
     """The keys of what each command prints, nested ones too."""
 
@@ -75,12 +92,31 @@ def json_keys():
 
     found = {}
     with TemporaryDirectory() as folder:
+        histories.saved(Path(folder, "past"), histories.frames(histories.simulated(0, 30)))
         for name, arguments in JSON_COMMANDS.items():
-            command = [sys.executable, "-m", "harness", name, *arguments, "--json"]
-            text = subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout
+            text = harness([name, *arguments, "--json"], folder)
             Path(folder, f"{name}.json").write_bytes(text)
             found[name] = list(keys(json.loads(text)))
     return found
+
+
+def file_keys():
+    """The columns of the tables that a run and a solve write, and the paths in results.h5."""
+    keys = {}
+    with TemporaryDirectory() as folder:
+        for arguments in FILE_COMMANDS:
+            harness(arguments, folder)
+        for path in sorted(Path(folder).glob("*/*.csv")):
+            header = path.read_text(encoding="utf-8-sig").splitlines()[0]
+            keys[path.relative_to(folder).as_posix()] = next(csv.reader([header]))
+        with h5py.File(Path(folder, "run", "results.h5")) as file:
+            paths = [f"@{key}" for key in file.attrs]
+            file.visititems(
+                lambda name, node: paths.extend([name, *(f"{name}@{key}" for key in node.attrs)])
+            )
+    by_id = r"^(cases|solves|evaluations)/[^/@]+"
+    keys["run/results.h5"] = sorted({re.sub(by_id, r"\1/ID", path) for path in paths})
+    return keys
 
 
 def examples(page):
@@ -105,8 +141,9 @@ if __name__ == "__main__":
     }
     surface = {
         "names": names(),
-        "flags": flags(get_command(import_module("harness.cli").app)),
+        "flags": flags(get_command(import_module("rgd.harness.cli").app)),
         "json": json_keys(),
+        "files": file_keys(),
         "examples": {name: own for name, own in pages.items() if any(own.values())},
     }
     print(
