@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.constraints import QUANTITIES, Constraints
 from rgd_core.errors import InputError
-from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Links, Storage
+from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Links, Spill, Storage
 from rgd_core.fleet import Generators as Generators
 from rgd_core.network import Network
-from rgd_core.quantities import LEFT_OUT, Quantity, Series, complete, later_columns, used
+from rgd_core.quantities import LEFT_OUT, Quantity, Series, complete, joined, later_columns, used
 from rgd_core.views import Viewable
 
 _FRAMES = "rgd_core.io.folders.frames"  # found by name, as in `views.py`
@@ -23,6 +23,7 @@ FORMAT_2 = (
     *("start_hour", "time_correlation", "agent_correlation"),
     *("cost_curves", "availability", "links", "storage", "constraints"),
 )
+FORMAT_3 = ("spill",)
 # Hours count as a whole number of periods within this share, so 0.0833 serves for five minutes.
 HOURS_ROUNDING = 5e-4
 SHORTFALL_FACTOR = 10  # times the highest price, by default
@@ -100,6 +101,7 @@ class Case(Viewable):
     start_hour: float | None = None  # the time of day at which period 1 starts, for a history
     time_correlation: float | None = None  # of drawn errors, from one period to the next
     agent_correlation: float | None = None  # and between any two agents; None for 0
+    spill: Spill | None = None
 
     def __repr__(self) -> str:
         sizes = map(
@@ -150,8 +152,8 @@ class Case(Viewable):
 
     @property
     def extensions(self) -> list[str]:
-        """The keys, columns and tables of format 2 that the case uses."""
-        own = [name for name in FORMAT_2 if getattr(self, name) is not None]
+        """The keys, columns and tables of formats 2 and 3 that the case uses."""
+        own = [name for name in (*FORMAT_2, *FORMAT_3) if getattr(self, name) is not None]
         if self.period_hours == 1:
             own.remove("period_hours")
         own += [name for name in AGENT_COLUMNS if used(self.agents, name)]
@@ -237,7 +239,23 @@ class Case(Viewable):
             for field in fields(agents)
             if (value := getattr(agents, field.name)) is not None
         }
-        return replace(self, agents=replace(agents, **kept), demand=demand, injection=injection)
+        case = self._without_spill_from(count)
+        return replace(case, agents=replace(agents, **kept), demand=demand, injection=injection)
+
+    def _without_spill_from(self, count: int) -> "Case":
+        """Limit the spill of each agent after the first `count` by its forecast, in X."""
+        if (spill := self.spill) is None:
+            return self
+        constraints = self.constraints
+        stays = spill.agent < count
+        for j, i in zip(spill.generator[~stays], spill.agent[~stays], strict=True):
+            name = f"forecast of {self.agents.names[i]}"
+            while constraints and name in constraints.names:
+                name += "'"
+            limit = Constraints.least_output(name, j, -np.maximum(self.agents.forecast[:, i], 0))
+            constraints = joined(constraints, limit) if constraints else limit
+        left = Spill(spill.generator[stays], spill.agent[stays]) if stays.any() else None
+        return replace(self, spill=left, constraints=constraints)
 
     def with_commitment(self, commitment: ArrayLike | None = None) -> "Case":
         """The same case with every θ [T, J] fixed: as given, or as `commitment` has it now."""

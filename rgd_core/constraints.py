@@ -28,6 +28,25 @@ class Constraints:
     min: Annotated[Floats, Quantity(empty=-np.inf, optional=True)]  # of the sum that holds it
     max: Annotated[Floats, Quantity(empty=np.inf, optional=True)]
 
+    @staticmethod
+    def least_output(name: str, generator: int, least: Floats) -> "Constraints":
+        """Keep a generator's p − r⁻ at or above `least` [T], in MW: a P^min for each period."""
+        quantity = np.tile(
+            [QUANTITIES.index("output"), QUANTITIES.index("reserve_down")], len(least)
+        )
+        period = np.repeat(np.arange(1.0, len(least) + 1), 2)
+        return Constraints(
+            names=(name,) * len(period),
+            quantity=quantity,
+            element=np.full(len(period), generator),
+            each_period=np.ones(len(period), dtype=bool),
+            coefficient=np.tile([1.0, -1.0], len(least)),
+            first_period=period,
+            last_period=period.copy(),
+            min=np.repeat(least, 2) + 0.0,
+            max=np.full(len(period), np.inf),
+        )
+
     def by_name(self) -> dict[str, Ints]:
         """The terms of each constraint."""
         terms: dict[str, list[int]] = {}

@@ -1,4 +1,4 @@
-"""What the operator schedules: generators with their cost curves, stores, and DC links."""
+"""What the operator schedules: generators with their cost curves, stores, spill, and DC links."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -104,6 +104,18 @@ class Storage:
         gain = np.minimum(-own * self.efficiency_in, -own / self.efficiency_out)  # g(q)
         levels: Floats = self.energy_initial + hours * np.cumsum(gain, axis=0)
         return levels
+
+
+@dataclass(frozen=True, eq=False)
+class Spill:
+    """The generators whose negative output is a renewable agent's spill. Every array is [F].
+
+    The agent's net output, which is its power less this spill and less its curtailment, is never
+    negative: neither a day ahead, nor after any regulation.
+    """
+
+    generator: Ints  # index into Generators.names
+    agent: Ints  # index into Agents.names
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
     minimise    cost · y
     subject to  0 ≤ y ≤ capacity(x, u)                     reserves, curtailment, shedding
-                −limit ≤ activity(x, u) + matrix · y ≤ limit   power balance, line limits
+                −limit ≤ activity(x, u) + matrix · y ≤ limit   balance, lines, farms' net output
 
 Only the capacities and the activity change with the period, the decision and the scenario.
 So one vector of row prices gives a cut on the cost that is valid for all of them.
@@ -16,10 +16,13 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
 from rgd_core.decision import Decision
-from rgd_core.scales import typical_price
-from rgd_core.uncertainty import sheddable
+from rgd_core.scales import island_scales, typical_price
+from rgd_core.uncertainty import half_width, sheddable
 
 CHUNK = 256  # buses whose shift factors are solved for at once
+# A net output may pass its agent's highest power by so many times its island's peak. Even a
+# scenario far outside the set then meets the balance first, and the limit costs few digits.
+HEADROOM = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +30,16 @@ class Redispatch:
     """The LP's N columns and M rows.
 
     Columns: p⁺ and p⁻ of each generator, curtailment or shedding of the `flexible` agents, and
-    shedding at the `shed_buses`. Rows: each island's balance, then the `lines` with a limit.
+    shedding at the `shed_buses`. Rows: each island's balance, the `lines` with a limit, and the
+    net output of each agent that has a spill. That lies from 0 to twice a limit which it never
+    reaches, so its row holds it less that limit, and is two-sided like a line's.
     """
 
     cost: Floats  # [N] $ for one MW through the period
     matrix: Floats  # [M, N]
     limit: Floats  # [M] MW; 0 for a balance
     islands: int
-    lines: Ints  # [M − islands] index into Network.lines
+    lines: Ints  # index into Network.lines
     generators: int
     by_agent: Floats  # [M, I] activity for one MW of u
     by_link: Floats  # [M, K] and for one MW on a DC link
@@ -50,6 +55,11 @@ class Redispatch:
     def by_output(self) -> Floats:
         """[M, J] Activity for one MW of p."""
         return self.matrix[:, : self.generators]
+
+    @property
+    def line_rows(self) -> slice:
+        """The rows of the `lines`. Those after them are net outputs."""
+        return slice(self.islands, self.islands + len(self.lines))
 
     @cached_property
     def by_agent_size(self) -> Floats:
@@ -92,7 +102,9 @@ def row_names(case: Case, lp: Redispatch) -> list[str]:
     firsts = np.unique(network.island, return_index=True)[1]
     islands = [f"power balance of the island of bus {network.buses[bus]}" for bus in firsts]
     lines = [f"limit of line {network.lines[line]}" for line in lp.lines]
-    return (islands if lp.islands > 1 else ["power balance"]) + lines
+    farms = [case.agents.names[i] for i in case.spill.agent] if case.spill else []
+    net_outputs = [f"floor of 0 on the net output of {name}" for name in farms]
+    return (islands if lp.islands > 1 else ["power balance"]) + lines + net_outputs
 
 
 def column_names(case: Case, lp: Redispatch) -> list[tuple[str, str]]:
@@ -140,7 +152,7 @@ def redispatch(case: Case) -> Redispatch:
     sent, received = (fill(np.empty((rows, len(end))), end) for end in ends)
     net = case.injection - case.demand
     flexible_cost = np.where(agents.renewable[flexible], case.curtailment_cost, shedding)
-    return Redispatch(
+    lp = Redispatch(
         cost=case.period_hours
         * np.concatenate(
             [units.up_cost, units.down_cost, flexible_cost, np.full(len(shed_buses), shedding)]
@@ -161,4 +173,32 @@ def redispatch(case: Case) -> Redispatch:
             [np.arange(len(member)), network.island[network.from_bus[lines]]]
         ),
         column_island=network.island[buses],
+    )
+    return _with_net_outputs(case, lp)
+
+
+def _with_net_outputs(case: Case, lp: Redispatch) -> Redispatch:
+    """The LP with a row for each spilled agent: u + p + p⁺ − p⁻ − curtailment ≥ 0."""
+    if (spill := case.spill) is None:
+        return lp
+    agents = case.agents
+    by_agent = (spill.agent[:, None] == np.arange(len(agents.names))).astype(float)
+    by_output = (spill.generator[:, None] == np.arange(lp.generators)).astype(float)
+    by_shedding = np.zeros((len(by_agent), len(lp.shed_buses)))
+    by_column = np.hstack([by_output, -by_output, -by_agent[:, lp.flexible], by_shedding])
+
+    spread = half_width(case, np.zeros(len(agents.names)))
+    spread += np.abs(agents.prediction_offset) * np.sqrt(agents.variance)
+    highest = (np.maximum(agents.forecast, agents.calibrated) + spread).max(axis=0)
+    highest = np.maximum(np.clip(highest, agents.min, agents.max), 0.0)[spill.agent]
+    island = case.network.island[agents.bus[spill.agent]]
+    limit = (highest + HEADROOM * island_scales(case)[island]) / 2
+    return replace(
+        lp,
+        matrix=np.asfortranarray(np.vstack([lp.matrix, by_column])),
+        limit=np.append(lp.limit, limit),
+        by_agent=np.vstack([lp.by_agent, by_agent]),
+        by_link=np.pad(lp.by_link, ((0, len(limit)), (0, 0))),
+        fixed=np.hstack([lp.fixed, np.tile(-limit, (case.periods, 1))]),
+        row_island=np.append(lp.row_island, island),
     )

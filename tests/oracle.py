@@ -354,9 +354,16 @@ class Program:
             rows += [(sent, np.tile(np.minimum(links.limit, links.max), T))]
             rows += [(-sent, np.tile(np.minimum(links.limit, -links.min), T))]
         self.less = sparse.vstack([left for left, _ in rows])
+        # What each spilled farm holds back in each state. Its power limits that, in `solve`.
+        self.farms = case.spill.agent if case.spill else np.zeros(0, dtype=int)
+        sinks = np.eye(J)[case.spill.generator if case.spill else self.farms]
+        curtailed = np.eye(width)[2 * J + self.farms]
+        regulated = sinks @ (np.eye(J, width) - np.eye(J, width, J))
+        held_back = kron(each, curtailed - regulated) @ state - kron(when, sinks) @ output
         self.bound = np.concatenate([np.ravel(b) + np.zeros(left.shape[0]) for left, b in rows])
         finite = np.flatnonzero(np.isfinite(self.bound))
-        self.less, self.bound = sparse.csr_array(self.less)[finite], self.bound[finite]
+        self.less = sparse.vstack([sparse.csr_array(self.less)[finite], held_back], format="csr")
+        self.bound = np.pad(self.bound[finite], (0, held_back.shape[0]))
         prices = hours * np.array([units.cost, units.reserve_up_cost, units.reserve_down_cost])
         curved = np.isin(range(J), case.cost_curves.generator if case.cost_curves else [])
         prices[0, curved], self.cost = 0, hours * np.tile(curved, T) @ fuel
@@ -386,7 +393,9 @@ class Program:
             )
         if (bounds[:, 0] > bounds[:, 1]).any():
             return math.inf, None
-        program = self.cost, self.less, self.bound / unit + slack, self.equal, right / unit, bounds
+        available = power[:, self.farms].ravel()
+        most = self.bound + np.pad(available, (len(self.bound) - len(available), 0))
+        program = self.cost, self.less, most / unit + slack, self.equal, right / unit, bounds
         result = linprog(*program)
         if result.status not in (0, 2):
             result = linprog(*program, method="highs-ipm", options={"presolve": False})

@@ -7,7 +7,7 @@ import numpy as np
 from rgd.harness.store.records import Fields, Record, digest
 from rgd_core.case import FORMAT_2, Agents, Case
 from rgd_core.constraints import Constraints
-from rgd_core.fleet import CostCurves, Generators, Links, Storage
+from rgd_core.fleet import CostCurves, Generators, Links, Spill, Storage
 from rgd_core.network import Network
 from rgd_core.quantities import later_columns, used
 
@@ -19,6 +19,7 @@ PARTS = {
     "cost_curves": CostCurves,
     "links": Links,
     "storage": Storage,
+    "spill": Spill,
 }
 
 

@@ -24,6 +24,7 @@ from rgd_core.errors import PrecisionError
 from rgd_core.evaluation.period import PeriodLP
 from rgd_core.evaluation.sampling import Sampling, draw
 from rgd_core.first_stage.stage import first_stage_cost
+from rgd_core.fleet import Spill
 from rgd_core.redispatch import redispatch
 from rgd_core.run import Run
 from rgd_core.simplex import solve_lazily
@@ -86,6 +87,10 @@ class SampleAverage:
         self._case, self._lp, self._run = case, redispatch(case), run
         problem = scaled(case.with_max_accuracy(0.0), run, self._lp)
         self.master = Master(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
+        if spill := case.spill:
+            scenarios = scenarios.copy()
+            scenarios[..., spill.agent] = np.maximum(scenarios[..., spill.agent], 0.0)
+            self._cover_spill(spill, scenarios.min(axis=0))
         order = np.argsort(scenarios @ case.agents.sign, axis=0, kind="stable")
         self._scenarios = np.take_along_axis(scenarios, order[..., None], axis=0)
         count, groups = len(scenarios), min(GROUPS, len(scenarios))
@@ -102,6 +107,13 @@ class SampleAverage:
         self._costs = self.master.model.add_columns(
             len(self._share), cost=self._share, lower=self._floor
         )
+
+    def _cover_spill(self, spill: Spill, lowest: Floats) -> None:
+        """No slack makes up for spill that a farm lacks, so p + r⁺ ≥ −u at its `lowest` [T, I]."""
+        master = self.master
+        least = -(lowest / master.problem.agent_power)[:, spill.agent].ravel()
+        terms = [(part[:, spill.generator].ravel(), 1.0) for part in (master.output, master.up)]
+        master.valid_rows.append(master.model.add_rows(len(least), *terms, lower=least))
 
     def converge(self, relaxed: bool) -> bool:
         """Cut until the master's value is its solution's cost. Says whether it has a solution."""

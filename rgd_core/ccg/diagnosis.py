@@ -131,9 +131,9 @@ class ElasticMaster(RobustMaster):
             periods, rows, *result.x[np.array(slacks)], strict=True
         ):
             if short + long > TOLERANCE:
-                kind = (
-                    "overload" if row >= lp.islands else "shortage" if short > long else "surplus"
-                )
+                kind = "shortage" if short > long else "surplus"
+                if row >= lp.islands:  # a farm that spills more than it has takes up a surplus
+                    kind = "overload" if row < lp.line_rows.stop else "surplus"
                 missing = (short + long) * self.problem.power[lp.row_island[row]]
                 cause = self._cause(point, period, f"day-ahead {kind}", missing, prices[period], 0)
                 causes.append(cause)
@@ -192,13 +192,9 @@ class ElasticMaster(RobustMaster):
                 self.problem.budgets
             )[0]
             balance = self.duals.prices[dual[0], : lp.islands].sum()
-            kind = (
-                "overload"
-                if prices[lp.islands :].any()
-                else "shortage"
-                if balance > 0
-                else "surplus"
-            )
+            kind = "shortage" if balance > 0 else "surplus"
+            if prices[lp.line_rows].any():
+                kind = "overload"
             causes.append(
                 self._cause(
                     point,
@@ -222,14 +218,16 @@ class ElasticMaster(RobustMaster):
         phi: Floats | float,
     ) -> Cause:
         problem, case, lp = self.problem, self.problem.case, self.problem.lp
-        lines = lp.lines[np.abs(prices[lp.islands :]) > 1e-9]
+        lines = lp.lines[np.abs(prices[lp.line_rows]) > 1e-9]
+        farms = case.spill.agent[np.abs(prices[lp.line_rows.stop :]) > 1e-9] if case.spill else ()
+        net_outputs = [f"net output of {case.agents.names[i]}" for i in farms]
         power = point.stage.band.at(np.broadcast_to(phi, point.stage.band.centre.shape))[period]
         return Cause(
             period=int(period) + 1,
             kind=kind,
             missing_mw=float(missing),
             lines=tuple(case.network.lines[line] for line in lines),
-            limits=self._binding(point, period),
+            limits=(*net_outputs, *self._binding(point, period)),
             scenario=dict(
                 zip(case.agents.names, (power * problem.agent_power).tolist(), strict=True)
             ),

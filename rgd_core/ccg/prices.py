@@ -79,11 +79,9 @@ def _slopes(case: Case, master: Master, rows: Floats) -> tuple[Floats, Floats, t
 
     def by_bus(weight: Floats, lp_rows: np.ndarray) -> Floats:
         """[..., B] Weights on the redispatch's rows, as weights on an injection at each bus."""
-        used = weight[:, lp.islands :].any(axis=0)
-        factors = network.line_factors(lp.lines[lp_rows[lp.islands :][used] - lp.islands])
-        spread: Floats = (
-            weight[:, : lp.islands] @ member + weight[:, lp.islands :][:, used] @ factors
-        )
+        used = weight.any(axis=0) & (lp_rows >= lp.islands) & (lp_rows < lp.line_rows.stop)
+        factors = network.line_factors(lp.lines[lp_rows[used] - lp.islands])
+        spread: Floats = weight[:, : lp.islands] @ member + weight[:, used] @ factors
         return spread
 
     energy, constraints = by_bus(rows[master.activity_rows], np.arange(len(lp.limit))), []

@@ -6,7 +6,7 @@ from rgd_core.arrays import Floats, summed
 from rgd_core.case import Case
 from rgd_core.decision import Decision
 from rgd_core.errors import SolverError
-from rgd_core.evaluation.period import PeriodLP, solve_singly
+from rgd_core.evaluation.period import PeriodLP, least_power, solve_singly
 from rgd_core.redispatch import Redispatch
 from rgd_core.simplex import solve_lazily
 
@@ -16,6 +16,8 @@ def actions(
 ) -> dict[str, Floats]:
     """MW in each period at a power [T, I]: by generator, by agent, twice by bus, and by line."""
     buses, agents = len(case.network.buses), case.agents
+    given = power
+    power = np.maximum(given, least_power(case, decision))
     y, open_ = np.zeros((case.periods, len(lp.cost) + 2 * buses)), np.arange(case.periods)
     for slack in (False, True):
         if len(open_):
@@ -37,8 +39,11 @@ def actions(
     )
     net = case.net_injection(power - dropped) + shed + missing - surplus
     net += decision.injection(case) + summed(up - down, case.generators.bus, buses)
+    regulation = up - down
+    if spill := case.spill:
+        regulation[:, spill.generator] += (power - given)[:, spill.agent]
     return {
-        "regulation": up - down,
+        "regulation": regulation,
         "curtailment": dropped,
         "shedding": shed,
         "shortfall": missing - surplus,

@@ -31,11 +31,24 @@ class PeriodLP(SecondStage):
         self.measures = np.array([self.program.cost, energy][: 1 + slack])
 
 
+def least_power(case: Case, decision: Decision) -> Floats:
+    """[T, I] The spill that is left with all of its up reserve in use, MW; −inf with no spill.
+
+    A farm with less power than this delivers nothing, since it cannot spill what it does not have.
+    That is the redispatch at this power, so a scenario is raised to it before it is solved.
+    """
+    least = np.full(case.agents.forecast.shape, -np.inf)
+    if spill := case.spill:
+        least[:, spill.agent] = -(decision.output + decision.reserve_up)[:, spill.generator]
+    return least
+
+
 def _with_slack(case: Case, lp: Redispatch) -> Redispatch:
     """The LP with an injection of either sign at every bus, at the price of a shortfall."""
     network, price = case.network, case.shortfall_price
     balance = network.island == np.arange(lp.islands)[:, None]
     injection = np.vstack([balance, network.shift_factors(np.arange(len(network.buses)))[lp.lines]])
+    injection = np.pad(injection, ((0, len(lp.limit) - len(injection)), (0, 0)))  # net outputs
     added = 2 * len(network.buses)
     return replace(
         lp,

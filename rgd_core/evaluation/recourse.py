@@ -13,7 +13,7 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.case import Case
 from rgd_core.decision import Decision
 from rgd_core.errors import InputError, SolverError
-from rgd_core.evaluation.period import PeriodLP, solve_singly
+from rgd_core.evaluation.period import PeriodLP, least_power, solve_singly
 from rgd_core.evaluation.regions import (
     INFEASIBLE,
     UNSOLVED,
@@ -161,6 +161,8 @@ class Recourse:
 
         With `learn`, later calls start from the regions that this one finds.
         """
+        if self._case.spill:
+            powers = map(np.maximum, powers, least_power(self._case, self._decision)[..., None])
         groups = _groups(enumerate(powers), lambda p: p[1].size + p[1].shape[1], SCENARIO_BUDGET)
         return reduce(np.add, map(partial(self._periods, learn=learn), groups))
 

@@ -23,8 +23,8 @@ def can_bind(case: Case, lp: Redispatch, t: int, u: tuple[Floats, Floats]) -> Bo
     low = np.concatenate([case.generators.p_min * on, served.min(axis=0), 0 * shed])
     room = np.concatenate([case.p_max[t] * on, served.max(axis=0), shed]) - low
     by_bus = np.hstack([lp.by_output, lp.by_agent * sign, lp.matrix[:, lp.flexible_columns.stop :]])
-    islands, factors = by_bus[: lp.islands] != 0, by_bus[lp.islands :]
-    fixed, factors = lp.fixed[t, lp.islands :], np.vstack([factors, -factors])
+    islands, factors = by_bus[: lp.islands] != 0, by_bus[lp.line_rows]
+    fixed, factors = lp.fixed[t, lp.line_rows], np.vstack([factors, -factors])
     flow = np.concatenate([fixed, -fixed]) + factors @ low
     for k in np.flatnonzero(islands.any(axis=1)):
         here = islands[k]
@@ -33,7 +33,7 @@ def can_bind(case: Case, lp: Redispatch, t: int, u: tuple[Floats, Floats]) -> Bo
         left = -lp.fixed[t, k] - low[here].sum() - (sizes.cumsum(axis=1) - sizes)
         best = np.take_along_axis(factors[:, here], order, axis=1)
         flow += (best * left.clip(0, sizes)).sum(axis=1)
-    binds: Bools = flow.reshape(2, -1) > lp.limit[lp.islands :]
+    binds: Bools = flow.reshape(2, -1) > lp.limit[lp.line_rows]
     return binds
 
 

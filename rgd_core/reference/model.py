@@ -60,6 +60,7 @@ def state(case: Case, run: Run[Any], limits: Bools | None = None) -> Problem:
     f = _first_stage(m, case, run)
     _uncertainty_set(m, case)
     g = _second_stage(m, case)
+    _net_outputs(m, case)
     _network(m, case, run, limits)
     m.cost = pyo.Objective(expr=f + pyo.quicksum(m.payment.values()) + g)  # (14a)
     second = [m.regulation_up, m.regulation_down, m.curtailment, m.shedding]
@@ -140,6 +141,21 @@ def _second_stage(m: Pyomo, case: Case) -> Pyomo:
     ]
     parts = m.regulation_up, m.regulation_down, m.curtailment, m.shedding
     return dot(case.period_hours * np.array(prices), [y for part in parts for y in part.values()])
+
+
+def _net_outputs(m: Pyomo, case: Case) -> None:
+    """An agent that has a spill never consumes, a day ahead or in real time."""
+    if (spill := case.spill) is None:
+        return
+    m.scheduled_net_output = pyo.Constraint(pyo.Any)
+    m.net_output = pyo.Constraint(pyo.Any)
+    for j, i in zip(spill.generator, spill.agent, strict=True):
+        unit = case.generators.names[j]
+        farm = case.agents.names[i]
+        for t in m.periods:
+            m.scheduled_net_output[t, farm] = m.centre[t, farm] + m.output[t, unit] >= 0
+            regulated = m.output[t, unit] + m.regulation_up[t, unit] - m.regulation_down[t, unit]
+            m.net_output[t, farm] = m.power[t, farm] + regulated - m.curtailment[t, farm] >= 0
 
 
 def _network(m: Pyomo, case: Case, run: Run[Any], limits: Bools | None) -> None:

@@ -24,7 +24,8 @@ class Duals:
         lp = self._lp = problem.lp
         self._known: dict[bytes, int] = {}
         self.rows: Ints = np.arange(lp.islands)  # [R] the balances, then lines
-        self._place = np.concatenate([self.rows, np.full(len(lp.lines), -1)])  # [M] among those
+        self._place = np.full(len(lp.limit), -1)  # [M] among those
+        self._place[self.rows] = self.rows
         self._matrix = lp.matrix[self.rows]
         self.prices: Floats = np.zeros((0, lp.islands))  # [K, R]
         self.is_ray: Bools = np.zeros(0, dtype=bool)  # [K]

@@ -34,7 +34,7 @@ def accuracy_hours_fault(case: Case) -> str | None:
 
 def fleet_faults(case: Case) -> Iterator[Fault]:
     """For a case whose every value is in its own range."""
-    for rules in (_curves, _availability, _initial_state, _stores, _links):
+    for rules in (_curves, _availability, _initial_state, _stores, _spill, _links):
         yield from rules(case)
 
 
@@ -127,6 +127,29 @@ def _stores(case: Case) -> Iterator[Fault]:
         elif final > highest[n] * (1 + ROUNDING):
             cause = f"{final:.12g} cannot be reached: charging whenever it is on, {name} ends at"
             yield Fault("storage", n, "energy_final", f"{cause} {highest[n]:.6g} MWh")
+
+
+def _spill(case: Case) -> Iterator[Fault]:
+    if (spill := case.spill) is None:
+        return
+    units, agents, buses = case.generators, case.agents, case.network.buses
+    for row, (j, i) in enumerate(zip(spill.generator.tolist(), spill.agent.tolist(), strict=True)):
+        unit = shown(units.names[j])
+        farm = shown(agents.names[i])
+        if j in spill.generator[:row]:
+            yield Fault("spill", row, "generator", f"{unit} is repeated")
+        elif units.p_max[j] > 0:
+            cause = f"{unit} has a p_max of {units.p_max[j]:.12g}; spill is a negative output"
+            yield Fault("spill", row, "generator", cause)
+        elif case.storage and j in case.storage.generator:
+            yield Fault("spill", row, "generator", f"{unit} is a store")
+        if i in spill.agent[:row]:
+            yield Fault("spill", row, "agent", f"{farm} is repeated")
+        elif not agents.renewable[i]:
+            yield Fault("spill", row, "agent", f"{farm} is a load; only a renewable is spilled")
+        elif agents.bus[i] != units.bus[j]:
+            places = f"{shown(buses[agents.bus[i]])}, but {unit} at {shown(buses[units.bus[j]])}"
+            yield Fault("spill", row, "agent", f"{farm} is at bus {places}")
 
 
 def _links(case: Case) -> Iterator[Fault]:

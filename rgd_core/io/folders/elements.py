@@ -12,7 +12,7 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.case import AGENT_COLUMNS, Agents
 from rgd_core.constraints import FLOW, QUANTITIES, SCOPES, Constraints
 from rgd_core.errors import InputError, suggestion
-from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Storage
+from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Spill, Storage
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import Layout, column_key
 from rgd_core.io.tables.names import Names, fold, natural, plain
@@ -50,6 +50,7 @@ CONSTRAINTS = replace(
 )
 COST_CURVES = replace(_layout(CostCurves, "points", limits.ROWS, "generator"), unique=False)
 STORAGE = _layout(Storage, "stores", limits.GENERATORS, "generator")
+SPILL = _layout(Spill, "spills", limits.AGENTS, "generator", "agent")
 LINKS = _layout(Links, "links", limits.LINKS, "name", "from_bus", "to_bus")
 
 SWITCHES = {"true": 1.0, "false": 0.0}
@@ -183,6 +184,13 @@ def read_by_generator(table: Table, kind: type[Owned], units: Names | None) -> O
     """A table whose rows each name a generator."""
     values = read_elements(table, kind)
     return kind(indices(table, "generator", units), **values) if table.rows else None
+
+
+def read_spill(table: Table, units: Names | None, agents: Names | None) -> Spill | None:
+    """The generators and agents of spill.csv."""
+    read_elements(table, Spill)
+    spill = Spill(indices(table, "generator", units), indices(table, "agent", agents))
+    return spill if table.rows else None
 
 
 def read_agents(table: Table, buses: Names | None) -> dict[str, np.ndarray]:

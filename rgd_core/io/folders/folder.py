@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
-from rgd_core.case import FORMAT_2
+from rgd_core.case import FORMAT_2, FORMAT_3
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.tables.findings import Findings
 from rgd_core.io.tables.header import Layout
@@ -19,7 +19,7 @@ BUILT_IN = Path(__file__).parents[2] / "cases"
 TABLES = (
     *("buses", "lines", "generators", "agents", "forecast", "prediction", "actual", "variance"),
     *("demand", "injection", "commitment"),
-    *("constraints", "cost_curves", "availability", "links", "storage"),
+    *("constraints", "cost_curves", "availability", "links", "storage", "spill"),
 )
 GRID_SUFFIXES = (".m", ".mat", ".raw")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -70,11 +70,13 @@ def find_tables(
 ) -> dict[str, Path]:
     """Each table's file. Many are optional, so one that is almost named right is pointed out."""
     tables: dict[str, Path] = {}
-    known = [stem for stem in stems if version > 1 or stem not in FORMAT_2]
+    since = dict.fromkeys(FORMAT_2, 2) | dict.fromkeys(FORMAT_3, 3)
+    known = [stem for stem in stems if version >= since.get(stem, 1)]
     for path in _files(folder):
         stem = path.stem.lower() * (path.suffix.lower() in _TABLE_SUFFIXES)
         if stem in stems and stem not in known:
-            findings.note(path, "is not read in format 1; set format = 2 in case.toml to use it")
+            advice = f"set format = {since[stem]} in case.toml to use it"
+            findings.note(path, f"is not read in format {version}; {advice}")
         elif stem in known and tables.setdefault(stem, path) != path:
             findings.fault(path, f"{tables[stem].name} is the same table; keep one of them")
     absent = [stem for stem in known if stem not in tables]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Floats
 from rgd_core.case import Agents, Case
-from rgd_core.errors import InputError, log_warnings
+from rgd_core.errors import WARNING, InputError, log_warnings, some
 from rgd_core.fleet import Generators
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.fleet import read_fleet, settled
@@ -25,6 +26,10 @@ from rgd_core.io.tables.series import SERIES, Series, common_periods, read_serie
 from rgd_core.io.tables.table import Reader, Table
 
 START = re.compile(r"Period 1 (?:starts at|is the snapshot \S+) ([0-2][0-9]):([0-5][0-9])")
+_UNLISTED_SPILL = (
+    f"{WARNING}A farm can be spilled a day ahead and curtailed again in real time, so that it "
+    "consumes power, and a schedule can pass that no grid could run. Nothing ties these to a farm: "
+)
 _DEFAULTS = {"variance": "keep agents.csv's variance", "commitment": "are always on"}
 
 
@@ -99,6 +104,9 @@ def read_case(folder: Folder, settings: dict[str, Any], unfitted: bool = False) 
     owners = buses, unit_names, elements.names_in("agent", agent_table)
     series = _read_series(folder, *owners, committable, settings.get("period_hours"))
     fleet = read_fleet(folder, buses, unit_names, grid.links if grid else None)
+    if table := folder.open("spill", elements.SPILL):
+        with findings.reading(table.path):
+            fleet["spill"] = elements.read_spill(table, *owners[1:])
     periods = common_periods(list(series.values()))
     if agent_table and agents:
         _check_variance(folder, agent_table, agents["variance"], series.get("variance"))
@@ -168,8 +176,28 @@ def read_case(folder: Folder, settings: dict[str, Any], unfitted: bool = False) 
         if minutes := round(60 * periods.start_hour):
             notes = (*notes, f"Period 1 starts at {minutes // 60:02}:{minutes % 60:02}.")
     case = settled(folder, case, series)
-    notes = tuple(dict.fromkeys((*notes, *findings.notes)))
-    return None if findings.faults else replace(case, notes=notes)
+    if findings.faults:
+        return None
+    notes = tuple(note for note in notes if not note.startswith(_UNLISTED_SPILL))
+    return replace(case, notes=tuple(dict.fromkeys((*notes, *findings.notes, *_spill_notes(case)))))
+
+
+def _spill_notes(case: Case) -> list[str]:
+    """A warning of the sinks that an importer named after a farm, where nothing ties them to it."""
+    units, agents = case.generators, case.agents
+    unlisted = (units.p_min < 0) & (units.p_max <= 0)
+    unlisted &= np.isin(units.bus, agents.bus[agents.renewable])
+    if case.spill:
+        unlisted[case.spill.generator] = False
+    limited = case.constraints.names if case.constraints else ()
+    farms = {f"spill {name}" for name in agents.names}
+    names = [
+        name
+        for name in compress(units.names, unlisted)
+        if name in farms or (name.startswith("spill-") and f"least {name}" not in limited)
+    ]
+    advice = "Import the case again, or list each with its agent in spill.csv, under format = 3."
+    return [f"{_UNLISTED_SPILL}{some(names)}. {advice}"] if names else []
 
 
 def _read_series(

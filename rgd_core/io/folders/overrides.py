@@ -92,6 +92,7 @@ def _with_cell(case: Case, key: str, value: object) -> Case:
     table, _, rest = key.partition(".")
     (name, _, column), tables = rest.rpartition("."), parts(case)
     tables.pop("cost_curves", None)  # whose rows have no names of their own
+    tables.pop("spill", None)  # which holds no figure
     if table not in tables:
         raise InputError(f"the case has no such table of elements; {suggestion(table, tables)}")
     if not name:

@@ -15,15 +15,15 @@ from rgd_core.io.tables.names import clean, defect
 from rgd_core.io.tables.numerals import finite_number
 from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 
-FORMAT = 2  # the latest
+FORMAT = 3  # the latest
 READING_KEYS = ("network", "encoding", "decimal")  # these change how the other files are read
 MULTIPLES = ("variance_multiple", "prediction_cost_multiple")  # overrides that scale a case's own
 REMOVABLE = ("commitment", "storage", "links", "foresight")  # by the override `without`
 
 
 def _format(value: object) -> int:
-    if (version := finite_number(value)) not in (1, FORMAT):
-        raise ValueError(f"must be 1 or {FORMAT}, not {shown(value)}")
+    if (version := finite_number(value)) not in range(1, FORMAT + 1):
+        raise ValueError(f"must be 1, 2 or {FORMAT}, not {shown(value)}")
     return int(version)
 
 

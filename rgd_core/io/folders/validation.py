@@ -30,7 +30,7 @@ def parts(case: Case) -> dict[str, tuple[Any, Sequence[str]]]:
     for key in ("links", "constraints"):
         found |= {key: (part, part.names)} if (part := getattr(case, key)) else {}
     names = dict(enumerate(case.generators.names))
-    for key in ("cost_curves", "storage"):
+    for key in ("cost_curves", "storage", "spill"):
         if part := getattr(case, key):
             found[key] = part, [names.get(j, str(j)) for j in np.ravel(part.generator).tolist()]
     return found
@@ -87,7 +87,7 @@ def _malformed(case: Case) -> Iterator[str]:
 
 
 _MAY_BE_NONE = ("actual", "original_max_accuracy")
-_INDICES = ("bus", "from_bus", "to_bus", "quantity", "element", "generator")
+_INDICES = ("bus", "from_bus", "to_bus", "quantity", "element", "generator", "agent")
 
 
 def _wrong_values(case: Case) -> Iterator[str]:
@@ -119,6 +119,9 @@ def _wrong_values(case: Case) -> Iterator[str]:
         if "generator" in vars(part):
             outside = ~np.isin(vars(part)["generator"], range(len(case.generators.names)))
             yield from cells(table, "generator", outside, "is not the index of a generator")
+    if spill := case.spill:
+        outside = ~np.isin(spill.agent, range(len(case.agents.names)))
+        yield from cells("spill", "agent", outside, "is not the index of an agent")
     on, variance = case.commitment, case.agents.variance
     yield from cells("commitment", "commitment", (on != 0) & (on != 1), "must be 0 or 1")
     tiny = (variance > 0) & (variance < LEAST_VARIANCE)

@@ -13,7 +13,7 @@ import numpy as np
 import tomli_w
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.case import FORMAT_3, Case
 from rgd_core.constraints import FLOW, QUANTITIES, SCOPES
 from rgd_core.errors import InputError
 from rgd_core.io.folders import elements
@@ -80,7 +80,8 @@ def case_settings(case: Case) -> dict[str, Any]:
 
 def _settings(case: Case) -> str:
     """In the lowest format that holds the case."""
-    return tomli_w.dumps({"format": 2 if case.extensions else 1} | case_settings(case))
+    version = max((3 if name in FORMAT_3 else 2 for name in case.extensions), default=1)
+    return tomli_w.dumps({"format": version} | case_settings(case))
 
 
 def csv_text(columns: Columns) -> str:
@@ -158,6 +159,9 @@ def case_tables(case: Case, everything: bool = False) -> dict[str, Columns]:
     for stem, layout in (("cost_curves", elements.COST_CURVES), ("storage", elements.STORAGE)):
         if part := getattr(case, stem):
             tables[stem] = table(layout, part, generator=generators(part.generator))
+    if spill := case.spill:
+        farms = [agents.names[i] for i in spill.agent]
+        tables["spill"] = [("generator", generators(spill.generator)), ("agent", farms)]
     if links := case.links:
         ends = {"from_bus": buses(links.from_bus), "to_bus": buses(links.to_bus)}
         tables["links"] = table(elements.LINKS, links, name=links.names, **ends)

@@ -12,7 +12,7 @@ from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.case import Agents, Case
 from rgd_core.errors import WARNING, InputError, log_warnings, suggestion
-from rgd_core.fleet import Generators, Links, Storage
+from rgd_core.fleet import Generators, Links, Spill, Storage
 from rgd_core.grid import CostFunction, Grid, Units
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.importers.curves import with_cost_curves
@@ -137,7 +137,8 @@ def _case(
 
     demand = summed(drawn * ~uncertain, load_bus, len(places))
     case = _with_fleet(grid, demand, fleet, unit_bus, notes, seed)
-    case = replace(case, agents=agents, links=joined, period_hours=hours)
+    spill = Spill(np.flatnonzero(plants), np.arange(plants.sum())) if plants.any() else None
+    case = replace(case, agents=agents, links=joined, period_hours=hours, spill=spill)
     extra: list[str] = []
     for limit in _limits(network, fleet, hours, extra):
         case = case.with_constraint(limit.pop("name"), **limit)

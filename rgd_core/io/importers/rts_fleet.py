@@ -11,7 +11,8 @@ from rgd_core.synthetic.rounding import significant
 THERMAL = ("NUCLEAR", "STEAM", "CC", "CT")
 SPILL_NOTE = (
     "The model's schedule must take all forecast power, so generators named spill-BUS, with "
-    "negative output, let it curtail at the curtailment cost."
+    "negative output, let it curtail at the curtailment cost. None spills more than its plant "
+    "gives, and an agent's spill can be taken back in real time at no cost."
 )
 NOTES = (
     "Like thermal units at a bus are one generator, at their mean incremental cost. Regulation "
@@ -61,10 +62,10 @@ def committed(thermal: pd.DataFrame, net_demand: Floats, rise: Floats) -> Bools:
 
 
 def generators(
-    thermal: pd.DataFrame, spill: "pd.Series[float]", buses: "pd.Index[int]", curtailment: float
+    thermal: pd.DataFrame, spill: pd.DataFrame, buses: "pd.Index[int]", curtailment: float
 ) -> Generators:
-    """A table's units, and a sink at each bus of `spill` for up to so many MW."""
-    sink, none = spill.to_numpy(float), np.zeros(len(spill))
+    """A table's units, and then the sinks, whose table has a `bus`, a `size` and an `agent`."""
+    sink, none = spill["size"].to_numpy(float), np.zeros(len(spill))
     cost = significant(thermal["cost"])
     ramp = 60 * thermal["Ramp Rate MW/Min"].to_numpy(float)
 
@@ -72,8 +73,8 @@ def generators(
         return significant(np.append(of_units, of_sinks), 6)
 
     return Generators(
-        names=(*thermal["GEN UID"], *(f"spill-{bus}" for bus in spill.index)),
-        bus=np.array([buses.get_loc(bus) for bus in (*thermal["Bus ID"], *spill.index)]),
+        names=(*thermal["GEN UID"], *spill.index),
+        bus=np.array([buses.get_loc(bus) for bus in (*thermal["Bus ID"], *spill["bus"])]),
         p_min=both(thermal["PMin MW"], -sink),
         p_max=both(thermal["PMax MW"], none),
         cost=both(cost, none - curtailment),
@@ -81,7 +82,7 @@ def generators(
         down_cost=both(0.1 * cost, none),
         reserve_up_cost=both(0.1 * cost, none),
         reserve_down_cost=both(0.05 * cost, none),
-        reserve_up_max=both(ramp / 2, none),
+        reserve_up_max=both(ramp / 2, sink * (spill["agent"].to_numpy() >= 0)),
         reserve_down_max=both(ramp / 2, none),
         ramp_up=both(ramp, sink),
         ramp_down=both(ramp, sink),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,15 @@ import pandas as pd
 
 from rgd_core.arrays import Floats
 from rgd_core.case import Agents, Case
+from rgd_core.constraints import Constraints
 from rgd_core.errors import InputError
 from rgd_core.fitting.fit import fit_history
+from rgd_core.fleet import Spill
 from rgd_core.history import History
 from rgd_core.io.importers import rts_fleet, rts_published
 from rgd_core.io.importers.rts_data import RtsData, data_folder, read_rts
 from rgd_core.network import Network
+from rgd_core.quantities import joined
 from rgd_core.synthetic.rounding import significant
 from rgd_core.uncertainty import band, budgets, payment
 
@@ -192,7 +196,7 @@ def _case(
         max=high,
     )
     thermal = rts_fleet.thermal_table(data.units)
-    spill = plants[plants["Unit Type"].isin(["WIND", "PV"])].groupby("Bus ID")["PMax MW"].sum()
+    spill, spillable = _sinks(data.day_ahead.loc[hours[-24:]], plants, sites)
     generators = rts_fleet.generators(thermal, spill, buses.index, _CURTAILMENT_COST)
     case = Case(
         name="rts-gmlc",
@@ -211,9 +215,42 @@ def _case(
     if published:
         case = replace(case, notes=(*_NOTES, _VARIANCE_NOTE, *rts_published.NOTES))
         source = data.folder / "SourceData"
-        return rts_published.with_published_fleet(case, source, spill, buses.index), earlier
+        case = rts_published.with_published_fleet(case, source, spill, buses.index)
+        return _with_spill_limits(case, spill, spillable), earlier
     net = (case.demand - case.injection).sum(axis=1) - agents.forecast @ agents.sign
     original = band(case, np.zeros(len(sites)))
     rise = budgets(case).support(np.where(renewable, original.below, original.above))
     running = np.append(rts_fleet.committed(thermal, net, rise), np.ones(len(spill), dtype=bool))
-    return replace(case, commitment=np.tile(running, (24, 1))), earlier
+    case = replace(case, commitment=np.tile(running, (24, 1)))
+    return _with_spill_limits(case, spill, spillable), earlier
+
+
+def _sinks(
+    series: pd.DataFrame, plants: pd.DataFrame, sites: pd.DataFrame
+) -> tuple[pd.DataFrame, Floats]:
+    """A sink for the wind or the solar plants of each bus, and [hours, sinks] their power.
+
+    The table has each one's `bus`, its `size` in MW, and the index of its `agent` or −1.
+    """
+    agent = {site: i for i, site in enumerate(zip(sites["bus"], sites["kind"], strict=True))}
+    rows = {}
+    power = []
+    spilled = plants[plants["Unit Type"].isin(["WIND", "PV"])]
+    for (bus, kind), members in spilled.groupby(["Bus ID", "Unit Type"]):
+        name = f"spill-{bus}-{kind}" if f"spill-{bus}" in rows else f"spill-{bus}"
+        rows[name] = (bus, members["PMax MW"].sum(), agent.get((bus, kind), -1))
+        power.append(series[members["GEN UID"]].sum(axis=1))
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["bus", "size", "agent"])
+    return table, np.transpose(power).round(3)
+
+
+def _with_spill_limits(case: Case, sinks: pd.DataFrame, power: Floats) -> Case:
+    """Tie each sink to its agent, or else limit it by its plants' fixed power [hours, sinks]."""
+    generator = len(case.generators.names) - len(sinks) + np.arange(len(sinks))
+    agent = sinks["agent"].to_numpy()
+    limits = [
+        Constraints.least_output(f"least {sinks.index[k]}", generator[k], -power[:, k])
+        for k in np.flatnonzero(agent < 0).tolist()
+    ]
+    spill = Spill(generator[agent >= 0], agent[agent >= 0])
+    return replace(case, spill=spill, constraints=reduce(joined, limits) if limits else None)

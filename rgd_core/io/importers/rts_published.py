@@ -27,9 +27,9 @@ NOTES = (
 
 
 def with_published_fleet(
-    case: Case, folder: Path, spill: "pd.Series[float]", buses: "pd.Index[int]"
+    case: Case, folder: Path, spill: pd.DataFrame, buses: "pd.Index[int]"
 ) -> Case:
-    """The case with this fleet in place of its own, and a sink at each bus of `spill`."""
+    """The case with this fleet in place of its own, and the sinks of `spill` last."""
     units, volumes, lines = (source_table(folder / name, FLEET_COLUMNS) for name in FLEET_COLUMNS)
     thermal, stores = rts_fleet.priced_units(units), units[units["Unit Type"] == "STORAGE"]
     priced = stores.assign(cost=thermal["cost"].median(), **{"PMin MW": -stores["Pump Load MW"]})

@@ -52,7 +52,9 @@ def test_every_reference_case_reads_as_plain_csv_does():
         header, *rows = rows_of(path.parent / "demand.csv")
         columns = [case.network.buses.index(bus) for bus in header[1:]]
         assert (case.demand[:, columns] == np.array(rows, dtype=float)[:, 1:]).all()
-        assert list(case.notes) == settings.get("notes", [])
+        notes = [note for note in case.notes if "consumes power" not in note]
+        assert notes == settings.get("notes", [])
+        assert (len(notes) < len(case.notes)) == case.name.startswith("rts-")
 
 
 def test_optional_keys_columns_and_files(folder):
@@ -167,7 +169,7 @@ FAULTS = [
     ("demand.csv", "3,98", "3,1_0", "row 4, column '2': '1_0' is not a number"),
 ]
 FURTHER_FAULTS = [
-    ("case.toml", "format = 1", "format = 3", "format 3 is newer than this rgd reads"),
+    ("case.toml", "format = 1", "format = 4", "format 4 is newer than this rgd reads"),
     ("case.toml", "delta = 0.9", "delta = 0,9", "not valid TOML"),
     ("lines.csv", "l5,1,3", "l5,NaN,3", "row 6, column 'from_bus': unknown bus 'NaN'"),
     ("lines.csv", "0.13,83", "0,13,", "row 2: has more cells"),

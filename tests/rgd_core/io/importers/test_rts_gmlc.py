@@ -45,6 +45,19 @@ def test_series_and_variances_are_those_of_the_files(case):
     assert case.demand.sum(1) + agents.forecast @ ~agents.renewable == pytest.approx(load, abs=0.05)
 
 
+@pytest.mark.parametrize("published", [False, True])
+def test_no_sink_takes_more_than_its_plant_gives(published):
+    case = rts_gmlc_case(day="2020-02-10", published=published)
+    units, limits = case.generators.names, case.constraints
+    ties = zip(case.spill.generator, case.spill.agent, strict=True)
+    tied = {units[j]: case.agents.names[i] for j, i in ties}
+    assert tied["spill-303"] == "wind-303" and len(tied) == case.agents.renewable.sum()
+    limited = {units[j] for j in limits.element}
+    assert limited == {name for name in units if name.startswith("spill-")} - tied.keys()
+    least = limits.sums(limits.by_name()["least spill-320"], 24)[1]
+    assert least == pytest.approx(-column("DAY_AHEAD_pv", "320_PV_1")[40], abs=1e-3)
+
+
 def test_night_has_no_variance_and_other_hours_have_a_floor(case):
     solar = case.agents.names.index("solar-314")
     variance = case.agents.variance[:, solar]
