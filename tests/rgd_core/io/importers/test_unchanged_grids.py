@@ -99,7 +99,6 @@ def test_solve_shows_such_a_warning_for_an_import_and_for_the_key_network(tmp_pa
     assert "Zonal reserve" in read_matpower(tmp_path / "a.mat").summary()["warnings"][0]
 
 
-@needs("powerio")
 def test_a_raw_file_with_a_three_winding_transformer_and_a_dc_line(tmp_path):
     grid = read_matpower(FILES / "grid.raw")
     assert grid.demand.tolist() == [0, 0, 100, 20, 0] and grid.shunt[1] == 2
@@ -112,7 +111,6 @@ def test_a_raw_file_with_a_three_winding_transformer_and_a_dc_line(tmp_path):
     assert rgd.solve(case := rgd.load_case(tmp_path)).decision and case.links.limit == [25]
 
 
-@needs("powerio")
 def test_a_section_that_the_reader_skips_is_a_warning_and_a_cut_file_is_refused(tmp_path):
     text, path = (FILES / "grid.raw").read_text(), tmp_path / "grid.raw"
     path.write_text(text.replace("0 / END OF VSC", "'V',1,0.7\n1,1,1\n3,2,1\n0 / END OF VSC"))
@@ -137,7 +135,6 @@ def test_a_random_grid_has_the_same_flows_as_a_raw_file(tmp_path, seed):
     assert flows == pytest.approx(np.sort(bus_angle_flows(matrices)), abs=1e-6)
 
 
-@needs("powerio")
 def test_an_edited_raw_file_gives_a_grid_or_our_error(tmp_path):
     random, cells, read = Random(0), (FILES / "grid.raw").read_text().split(","), 0
     for _ in range(150):
