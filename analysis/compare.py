@@ -5,16 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from rgd.analysis.data.claims import claimed_floor, covers, crosses
 from rgd.analysis.data.hardware import hardware_warnings
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import Solve
 from rgd.analysis.data.results import Campaign, open_campaigns
-from rgd.analysis.data.trials import Trial, grouped, join
+from rgd.analysis.data.trials import Trial, join
 from rgd.analysis.statistics import median
 from rgd.analysis.text import count, duration, number, one_line
 
-TOLERANCE = 1e-6  # relative: what the solvers' own tolerances allow bounds to cross by
-# Methods whose lower bound holds for every decision. Another's may be for a restricted problem.
-EXACT_METHODS = ("mapping", "mapping-kkt")
 # The least slowdown that counts, as a share and in seconds: with repeats, and without any.
 MEASURED_NOISE, ASSUMED_NOISE = (0.25, 0.1), (1.0, 1.0)
 
@@ -79,19 +78,12 @@ def _match(earlier: list[Trial], later: list[Trial]) -> dict[Trial, Trial | None
     return {trial: counterpart(trial) for trial in earlier}
 
 
-def _floor(solve: Solve) -> float:
-    """Its lower bound. Infeasibility is a lower bound of infinity."""
-    if solve.status == "infeasible":
-        return math.inf
-    return solve.lower_bound if math.isfinite(solve.lower_bound) else -math.inf
-
-
-def _bounds(trial: Trial, rival: Trial) -> bool:
+def _bounds(claim: Solve, decision: Solve) -> bool:
     """Whether one's lower bound holds for the other's decision, on the same case."""
-    same = trial.best.method == rival.best.method
-    if trial.robust and rival.robust:
-        return same or trial.best.method in EXACT_METHODS
-    return same and trial.best.options == rival.best.options
+    if claim.robust or decision.robust:
+        return covers(vars(claim), vars(decision))
+    # A method that is not robust has a problem of its own, which it may draw at random.
+    return all(getattr(claim, k) == getattr(decision, k) for k in ("method", "options", "seed"))
 
 
 def _contradictions(earlier: list[Trial], later: list[Trial]) -> Iterator[str]:
@@ -101,18 +93,22 @@ def _contradictions(earlier: list[Trial], later: list[Trial]) -> Iterator[str]:
     ):
         by_case = grouped(bounded, lambda trial: trial.best.case_id)
         for trial in bounding:
-            floor = max((_floor(s) for s in trial.repeats if s.trusted), default=-math.inf)
-            costs = [
+            standing = [solve for solve in trial.repeats if solve.trusted]
+            if not standing:
+                continue
+            claim = max(standing, key=lambda solve: claimed_floor(vars(solve)))
+            cheaper = [
                 (solve.total_cost, rival.variant)
-                for rival in by_case.get(trial.best.case_id, [])
+                for rival in by_case.get(claim.case_id, [])
                 for solve in rival.repeats
-                if solve.decided and _bounds(trial, rival)
+                if solve.decided and _bounds(claim, solve) and crosses(vars(claim), vars(solve))
             ]
-            cost, variant = min(costs, default=(math.inf, ""))
-            if floor > cost + TOLERANCE * max(abs(cost), 1.0):
-                claim = "is infeasible" if floor == math.inf else f"has lower bound {floor:.10g}"
+            if cheaper:
+                cost, variant = min(cheaper)
+                floor = claimed_floor(vars(claim))
+                said = "is infeasible" if floor == math.inf else f"has lower bound {floor:.10g}"
                 yield (
-                    f"contradiction: {trial.label}: the {side} solve {claim}, but the {other} "
+                    f"contradiction: {trial.label}: the {side} solve {said}, but the {other} "
                     f"results hold a decision of {variant} that costs at most {cost:.10g}"
                 )
 

@@ -1,6 +1,5 @@
 """`rgd run` on rank 0: plan the job, claim the folder, do what is missing, and report."""
 
-import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,12 +15,13 @@ from rgd.harness.execution.ranks import Team
 from rgd.harness.execution.worker import Order
 from rgd.harness.plan.job import default_folder, load_job
 from rgd.harness.plan.planner import make_plan
+from rgd.harness.results.archive import put_by
 from rgd.harness.results.assembly import assemble
 from rgd.harness.results.report import report
 from rgd.harness.store.claim import claim, live_runs
 from rgd.harness.store.folder import Ledger, Store
 from rgd.harness.store.provenance import describe_software, describe_world
-from rgd.harness.store.records import DamagedError, Record, digest, write_record
+from rgd.harness.store.records import DamagedError, Record, write_record
 from rgd.harness.store.tasks import Plan, Shard, Task
 from rgd_core.errors import WARNING, WriteError, labelled
 
@@ -72,7 +72,7 @@ def lead(request: Request, team: Team) -> Exit:
         if request.shard and live_runs(store):
             say("Other shards are still running, and the last of them writes the report.")
         else:
-            report([store.folder], store.folder, team.helpers)
+            progress.faults += report([store.folder], store.folder, team.helpers).refuted
     except WriteError as error:
         say(f"error: {error}. {SAVED}")
         return Exit.FAILED
@@ -117,11 +117,7 @@ def _is_current(store: Store, plan: Plan) -> bool:
         assemble(store, earlier, archive)
     else:
         # Results that were copied here without their store could never be built again.
-        archive = store.folder / "earlier" / digest(time.time())
-        for name in ("results.h5", "solves.csv", "evaluations.csv"):
-            if (store.folder / name).exists():
-                with suppress(FileNotFoundError):  # another shard has moved it
-                    os.renames(store.folder / name, archive / name)
+        archive = put_by(store.folder, store.folder / "earlier")
     if archive.exists():
         say(f"The job, a case or the code has changed. The earlier results are in {archive}")
     return False

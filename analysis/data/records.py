@@ -6,8 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-NO_PURCHASE = "no-purchase"
+NO_PURCHASE = ("no-purchase", "rgd_core.ccg.loop:no_purchase")  # by its name, and by its path
 NO_FORESIGHT = "forecast"  # the `around` of trials, which solve anew for each scenario
+
+
+def buys(method: str) -> bool:
+    """Whether a method may buy predictions."""
+    return method not in NO_PURCHASE
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,9 @@ class Solve:
     first_stage: int  # variables of a Pyomo model; −1 for a dispatch case
     second_stage: int
     uncertain: int
+    seed: int
+    code: str  # a digest of the code that it ran
+    absolute_gap: float
 
     @property
     def is_model(self) -> bool:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import Run, Task
 from rgd.analysis.data.results import Campaign
-from rgd.analysis.data.trials import grouped
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,8 @@ def _scenarios(campaign: Campaign) -> int:
 def _solves(campaign: Campaign) -> Counter[Hashable]:
     distinct = {solve.id: solve for solve in campaign.solves}.values()
     return Counter(
-        (s.case_id, s.method, s.solver, s.options, s.target_gap, s.threads) for s in distinct
+        (s.case_id, s.method, s.code, s.solver, s.options, s.target_gap, s.threads)
+        for s in distinct
     )
 
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from rgd.analysis.data.names import describe, grouped
 from rgd.analysis.data.records import Solve
-from rgd.analysis.data.trials import Joined, Trial, describe, grouped
+from rgd.analysis.data.trials import Joined, Trial
 
 PROBABILITIES = "delta_xi"  # δ and ξ, moved together
 

@@ -1,38 +1,17 @@
-"""Join campaigns: gather the repeats of each trial, and give trials names that tell them apart."""
+"""Join campaigns: gather the repeats of each trial."""
 
-import json
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
-from rgd.analysis.data.records import NO_PURCHASE, Solve
+from rgd.analysis.data.names import VariantNames, case_names, find_variants, grouped
+from rgd.analysis.data.records import Solve, buys
 from rgd.analysis.data.references import certain_costs, find_references
 from rgd.analysis.data.results import Campaign, Group
 from rgd.analysis.statistics import gap_share, median
-from rgd.analysis.text import count, percent, setting
-
-Item = TypeVar("Item")
-Key = TypeVar("Key", bound=Hashable)
-
-SYMBOLS = {
-    "delta_xi": "δ = ξ",
-    "prediction_cost": "m",
-    "delta": "δ",
-    "xi": "ξ",
-    "variance_multiple": "variance multiple",
-    "prediction_cost_multiple": "multiple of m",
-}
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    """Items by key, both in the order in which they came."""
-    groups: dict[Key, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return groups
+from rgd.analysis.text import percent, setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +28,7 @@ class Trial:
     reference: bool  # whether it is solved only to give another's cost with no uncertainty
     certain_cost: float  # an upper bound on its case's cost with no uncertainty, or NaN
     robust: bool  # else its costs and bounds are of the method's own problem
+    name: str  # the variant as findings name it: without an option that only lengthens its trace
 
     @cached_property
     def label(self) -> str:
@@ -58,7 +38,7 @@ class Trial:
     @cached_property
     def buys(self) -> bool:
         """Whether the method may buy predictions."""
-        return self.best.method != NO_PURCHASE
+        return buys(self.best.method)
 
     @cached_property
     def solved(self) -> bool:
@@ -134,46 +114,6 @@ class Joined:
         return [s for s in campaign.solves if s not in self.references and not s.is_model]
 
 
-def describe(settings: Mapping[str, object]) -> list[str]:
-    """`m = 1,000`, for each override or option."""
-    return [
-        f"{SYMBOLS.get(key, key)} = {setting(value) if isinstance(value, int | float) else value}"
-        for key, value in settings.items()
-    ]
-
-
-def _variant(solve: Solve) -> tuple[str, str, str, int]:
-    return solve.method, solve.solver, solve.options, solve.threads
-
-
-def _variant_names(
-    solves: list[Solve], not_robust: set[str]
-) -> dict[tuple[str, str, str, int], str]:
-    variants = {_variant(solve) for solve in solves}
-    solvers, threads = ({variant[k] for variant in variants} for k in (1, 3))
-    names = {}
-    for variant in variants:
-        method, solver, options, cores = variant
-        extras = [solver] * (len(solvers) > 1) + describe(json.loads(options or "{}"))
-        extras += [f"{cores} threads"] * (len(threads) > 1 and cores > 1)
-        extras += ["not robust"] * (method in not_robust)
-        names[variant] = f"{method} ({', '.join(extras)})" if extras else method
-    return names
-
-
-def _case_names(solves: list[Solve]) -> dict[str, str]:
-    sizes = {
-        name: {s.agents for s in rows} for name, rows in grouped(solves, lambda s: s.case).items()
-    }
-    names = {}
-    for case_id, rows in grouped(solves, lambda solve: solve.case_id).items():
-        plainest = min(rows, key=lambda solve: len(solve.overrides))
-        agents = [count(plainest.agents, "agent")] * (len(sizes[plainest.case] - {-1}) > 1)
-        names[case_id] = ", ".join([plainest.case, *agents, *describe(plainest.settings)])
-    uses = Counter(names.values())
-    return {key: name if uses[name] == 1 else f"{name} #{key[:6]}" for key, name in names.items()}
-
-
 def _progress(solve: Solve) -> tuple[bool, ...]:
     return solve.solved, solve.decided, solve.trusted, solve.status != "missing"
 
@@ -181,8 +121,9 @@ def _progress(solve: Solve) -> tuple[bool, ...]:
 def join(campaigns: Sequence[Campaign]) -> Joined:
     """The trials of one or more campaigns."""
     source = {solve: campaign for campaign in campaigns for solve in campaign.solves}
-    not_robust = {solve.method for solve in source if not solve.robust}  # a failure cannot tell
-    cases, variants = _case_names(list(source)), _variant_names(list(source), not_robust)
+    cases = case_names(list(source))
+    variants = find_variants(list(source))
+    names = VariantNames(variants, source)
     references = frozenset(s for campaign in campaigns for s in find_references(campaign.solves))
     certain = {
         solve.case_id: cost
@@ -192,7 +133,7 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
     }
 
     trials = []
-    for (case_id, variant), alike in grouped(source, lambda s: (s.case_id, _variant(s))).items():
+    for (case_id, variant), alike in grouped(source, lambda s: (s.case_id, variants[s])).items():
         # NaN is not equal to itself, so a missing limit is compared as text.
         by_limits = grouped(alike, lambda solve: (solve.target_gap, str(solve.time_limit)))
         gaps = Counter(gap for gap, _ in by_limits)
@@ -205,7 +146,7 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
             trials.append(
                 Trial(
                     case=cases[case_id],
-                    variant=variants[variant],
+                    variant=names.name(variant),
                     rows=rows,
                     repeats=repeats,
                     best=best,
@@ -213,7 +154,8 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
                     detail=detail,
                     reference=references.issuperset(rows),
                     certain_cost=certain.get(case_id, math.nan),
-                    robust=best.method not in not_robust,
+                    robust=names.is_robust(variant),
+                    name=names.name(variant, tracing=False),
                 )
             )
     trial_of = {solve.id: trial for trial in trials for solve in trial.rows}

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.data.names import grouped
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import SHOWN_ROWS, Column, Plot, Section, Table
 from rgd.analysis.render.style import BLACK, BLUE, COLOURS, GREEN, GREY, VERMILION

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rgd.analysis.data.trials import Trial, describe, grouped
+from rgd.analysis.data.names import describe, grouped
+from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.document import Column, Section, Table
 from rgd.analysis.sections.common import METHOD, PREDICTIONS, interval, shortfall_price, synthetic
 from rgd.analysis.statistics import over_days

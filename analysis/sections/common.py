@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.data.names import grouped
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.document import Column
 from rgd.analysis.render.style import series
 from rgd.analysis.text import UNKNOWN, money, percent, setting

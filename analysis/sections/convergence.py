@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.data.names import grouped
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLACK, BLUE, GREY, VERMILION

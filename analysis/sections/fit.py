@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rgd.analysis.data.trials import grouped
+from rgd.analysis.data.names import grouped
 from rgd.analysis.render.canvas import NARROW, Canvas, fitted
 from rgd.analysis.render.document import Column, Listing, Plot, Section, Table
 from rgd.analysis.render.style import BLUE, GREY, VERMILION, series

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from rgd.analysis.data.trials import Joined, Trial, describe, grouped
+from rgd.analysis.data.names import describe, grouped
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLACK, BLUE

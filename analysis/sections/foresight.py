@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import NO_FORESIGHT
 from rgd.analysis.data.sweeps import find_sweeps
 from rgd.analysis.data.tests import Test, finished_tests
-from rgd.analysis.data.trials import Joined, grouped
+from rgd.analysis.data.trials import Joined
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLUE, GREY, VERMILION

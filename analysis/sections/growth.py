@@ -6,7 +6,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from rgd.analysis.data.trials import Trial, describe, grouped
+from rgd.analysis.data.names import describe, grouped
+from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
 from rgd.analysis.render.document import Block, Column, Plot, Table
 from rgd.analysis.render.style import BLACK, series

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.data.names import grouped
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import COLOURS, FAINT
@@ -200,6 +201,7 @@ def _finding(found: list[Contest]) -> Iterator[str]:
             variant: shifted_geometric_mean(times, SHIFT)
             for variant, times in zip(contest.variants, contest.charged().T, strict=True)
             if all(t.buys and t.robust and t.best.status != "uncertified" for t in trials[variant])
+            and not any(s.audit == "failed" for t in trials[variant] for s in t.repeats)
         }
         if len(means) > 1 and any(trial.solved for v in means for trial in trials[v]):
             scores = (

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import NO_FORESIGHT, Evaluation
 from rgd.analysis.data.results import Group
 from rgd.analysis.data.tests import finished_tests
-from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
 from rgd.analysis.render.style import DASHES

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import Solve
-from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.document import Column, Listing, Record, Section, Table, present
 from rgd.analysis.sections.common import CASE, GAP_SHARE, METHOD, OUTCOME, identity
 from rgd.analysis.text import count, listing, money, number, one_line, percent, setting
@@ -41,7 +42,7 @@ def _warnings(joined: Joined, solves: list[tuple[Trial, Solve]]) -> Iterator[str
     yield from named([t for t, s in solves if s.status == "failed"], "failed")
     yield from named(
         [t for t, s in solves if s.audit == "failed"],
-        "failed the audit, so that the costs claimed are not used",
+        "failed the audit, so that nothing claimed is used",
     )
     yield from named(
         [t for t, s in solves if s.audit == "undecided"],
@@ -133,18 +134,19 @@ def _exceptions(solves: list[tuple[Trial, Solve]]) -> Table | None:
 
 
 def _untested(joined: Joined) -> Table | None:
-    rows = [
-        identity(joined.trial_of[evaluation.solve])
-        | {
-            "outcome": "not run" if evaluation.status == "missing" else evaluation.status,
-            "distribution": evaluation.distribution,
-            "multiple": evaluation.multiple,
-            "remark": evaluation.message,
-        }
-        for campaign in joined.campaigns
-        for evaluation in campaign.evaluations
-        if evaluation.status != "done"
-    ]
+    rows = []
+    for campaign in joined.campaigns:
+        false = {solve.id for solve in campaign.solves if solve.audit == "failed"}
+        for evaluation in campaign.evaluations:
+            if evaluation.status != "done":
+                outcome = "not run" if evaluation.status == "missing" else evaluation.status
+                ending = {"outcome": outcome, "remark": evaluation.message}
+            elif evaluation.solve in false:
+                ending = {"outcome": "not used", "remark": "its solve failed the audit"}
+            else:
+                continue
+            draws = {"distribution": evaluation.distribution, "multiple": evaluation.multiple}
+            rows.append(identity(joined.trial_of[evaluation.solve]) | draws | ending)
     columns = [CASE, METHOD, Column("Distribution", "distribution")]
     columns += [
         Column("Multiple", "multiple", setting),

@@ -6,9 +6,10 @@ from itertools import accumulate
 from typing import Any
 
 from rgd.analysis.data.hardware import hardware_warnings
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import Task
 from rgd.analysis.data.scaling import RunGroup, run_groups, strong_series, weak_series, whole_groups
-from rgd.analysis.data.trials import Joined, grouped
+from rgd.analysis.data.trials import Joined
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Block, Column, Plot, Section, Table
 from rgd.analysis.render.style import BLACK, BLUE, GREY, ORANGE, VERMILION

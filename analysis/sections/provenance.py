@@ -7,8 +7,9 @@ from functools import cache
 from typing import Any
 
 from rgd.analysis.data.hardware import software_warnings
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import Task
-from rgd.analysis.data.trials import Joined, grouped
+from rgd.analysis.data.trials import Joined
 from rgd.analysis.render.document import Column, Section, Table
 from rgd.analysis.text import moment, number, setting
 

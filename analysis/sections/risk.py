@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.sweeps import PROBABILITIES, find_sweeps
 from rgd.analysis.data.tests import Test, finished_tests
-from rgd.analysis.data.trials import Joined, grouped
+from rgd.analysis.data.trials import Joined
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table
 from rgd.analysis.sections.common import CURVES, FEATURED, METHOD, interval, looks, shortfall_price

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from rgd.analysis.data.trials import Joined, Trial, grouped
+from rgd.analysis.data.names import grouped
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.document import Column, Section, Table, present
 from rgd.analysis.sections import growth, models
 from rgd.analysis.sections.common import (

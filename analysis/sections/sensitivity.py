@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
+from rgd.analysis.data.names import SYMBOLS
 from rgd.analysis.data.sweeps import PROBABILITIES, Sweep, find_sweeps
-from rgd.analysis.data.trials import SYMBOLS, Joined, Trial
+from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table
 from rgd.analysis.render.style import BLACK, GREY, series

@@ -114,7 +114,7 @@ def report(
     from rgd.harness.results import report as reporting
 
     first = folders[0].parent if folders[0].is_file() else folders[0]
-    print(reporting.report(folders, (out or first).absolute()))
+    print(reporting.report(folders, (out or first).absolute()).page)
 
 
 def compare(

@@ -49,9 +49,10 @@ def audited(task: Solve, solution: Solution | Result, threads: int) -> Fields:
     """The verdict on a solution's claims, and its cost at the actual values."""
     start = clock.now()
     verdict = _audit(task, solution, threads)
+    found: Fields = {"absolute_gap": solution.absolute_gap}
     if solution.decision is None and verdict.passed:
-        return {}
-    found: Fields = {
+        return found
+    found |= {
         "audit": {True: "passed", False: "failed", None: "undecided"}[verdict.passed],
         "audit_message": verdict.message,
         "audit_seconds": clock.now() - start,

@@ -154,7 +154,8 @@ class _Planner:
         """Add every repeat of a solve, and return the row of the first."""
         table, case_id = section.table, where["case_id"]
         setting = setting | {"options": _options_of(method, table.method, setting["options"])}
-        content = digest(case_id, method, setting, section.seed, self._version(method, setting))
+        code = self._version(method, setting)
+        content = digest(case_id, method, setting, section.seed, code)
         if method == METHOD:
             size, words = where["second_stage"] * (1 + where["uncertain"]), [where["case"]]
         else:
@@ -169,6 +170,7 @@ class _Planner:
             "target_gap": setting["gap"],
             "time_limit": setting["time_limit"],
             "threads": setting["threads"],
+            "code": code,
         }
         rows = []
         for repeat in range(table.repeats):

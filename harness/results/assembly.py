@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 from rgd.harness.console import say
 from rgd.harness.execution.audit import band_arrays
 from rgd.harness.results import hdf, index
+from rgd.harness.results.archive import protect
+from rgd.harness.results.index import TRACE
+from rgd.harness.results.recovery import RecoveringStore, recovering
 from rgd.harness.store.cases import join_case
 from rgd.harness.store.claim import damaged_runs, read_runs
 from rgd.harness.store.folder import Entry, Ledger, Store
@@ -27,25 +30,30 @@ from rgd_core.files import aside
 from rgd_core.io.tables.names import escape
 from rgd_core.uncertainty import budgets, payment_scale
 
-TRACE = ("iteration", "seconds", "lower_bound", "upper_bound", "master_value")
-
 
 def assemble(store: Store, plan: Plan, folder: Path) -> Path:
-    """Write the three files, each in one step, and return the path of results.h5."""
+    """Write the three files, each in one step, and return the path of results.h5.
+
+    No result is lost. What the store lacks is taken from the results.h5 beside it, and files that
+    hold yet others are moved to `earlier/`.
+    """
     path = folder / "results.h5"
     with aside(path) as draft:
         folder.mkdir(parents=True, exist_ok=True)
-        with hdf.create(draft) as file:
-            tables, version = _fill(file.id, store, plan)
+        with recovering(store, plan) as source, hdf.create(draft) as file:
+            tables, version = _fill(file.id, source, plan)
             complete = all(task["state"] != "missing" for task in tables["tasks"])
-            facts = {"job": hdf.clean(plan.name), "seed": plan.seed, "complete": complete}
-            file.attrs.update(facts, format=version, written=time.time())
+            facts: Fields = {"job": plan.name, "seed": plan.seed, "complete": complete}
+            hdf.add_attributes(file.id, facts | {"format": version, "written": time.time()})
+        protect(folder, store.folder / "earlier", tables)
     for name in ("solves", "evaluations"):
         _write_csv(folder / f"{name}.csv", index.TABLES[name], tables[name])
     return path
 
 
-def _fill(root: hdf.Group, store: Store, plan: Plan) -> tuple[dict[str, list[Fields]], int]:
+def _fill(
+    root: hdf.Group, store: RecoveringStore, plan: Plan
+) -> tuple[dict[str, list[Fields]], int]:
     """Write one task at a time, to save memory. Returns the index, and the format that it needs."""
     ledger = Ledger(store)
     cases = _add_cases(hdf.add_group(root, "cases"), store, plan, ledger.damage)
@@ -68,14 +76,16 @@ def _fill(root: hdf.Group, store: Store, plan: Plan) -> tuple[dict[str, list[Fie
             outcomes[owner] = unfinished or _add_evaluation(evaluations, owner, entries)
     for damage in ledger.damage:
         say(f"warning: {damage}, which is left out until the same `rgd run` command fixes it")
-    for warning in damaged_runs(store):
+    for warning in filter(None, [store.warning(), *damaged_runs(store)]):
         say(warning)
+    runs = store.earlier_runs() | {run["id"]: run for run in read_runs(store)}
     tables = {
         "solves": [outcomes[row["id"]] | row for row in plan.solves],
         "evaluations": [outcomes[row["id"]] | row for row in plan.evaluations],
         "tasks": tasks,
-        "runs": index.run_rows(read_runs(store), tasks),
+        "runs": index.run_rows(sorted(runs.values(), key=lambda run: run["started"]), tasks),
     }
+    index.mark_refuted(tables["solves"])
     parent = hdf.add_group(root, "index")
     for name, rows in tables.items():
         columns = {key: _column(rows, key, kind) for key, kind in index.TABLES[name].items()}

@@ -1,6 +1,7 @@
 """Writing many small HDF5 objects, through h5py's low-level calls, which cost much less."""
 
 import io
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -12,11 +13,12 @@ import numpy as np
 from h5py import h5a, h5d, h5g, h5p, h5s, h5t
 from numpy.typing import NDArray
 
+from rgd.analysis.data.checksums import SUFFIX, text_checksum
+
 Group = Any  # h5py.h5g.GroupID
 
 TEXT = h5py.string_dtype()
-_UNTIMED = h5p.create(h5p.DATASET_CREATE)
-_UNTIMED.set_obj_track_times(False)
+CHUNK_VALUES = 2**17  # about as many as fill the cache in which a reader holds a chunk
 
 
 class _Sink:
@@ -54,7 +56,8 @@ def create(path: Path) -> Iterator[Any]:
     """A new h5py.File that takes no lock. HDF5 itself would crash the process on a full disk."""
     with open(path, "w+b", buffering=0) as raw:
         sink = _Sink(raw)
-        with h5py.File(sink, "w", libver=("v108", "v108")) as file:
+        # From the format of HDF5 1.10 on, all metadata has checksums, the chunks' index too.
+        with h5py.File(sink, "w", libver=("v110", "v110")) as file:
             yield file
     if sink.refusal:
         raise sink.refusal
@@ -81,6 +84,21 @@ def _types(kind: np.dtype[Any]) -> tuple[Any, Any]:
     return h5t.py_create(kind, logical=True), h5t.py_create(kind)
 
 
+@lru_cache(maxsize=256)
+def _properties(shape: tuple[int, ...], numeric: bool) -> Any:
+    """How a dataset is stored. Numbers get checksums, which HDF5 keeps for each chunk."""
+    properties = h5p.create(h5p.DATASET_CREATE)
+    properties.set_obj_track_times(False)
+    if numeric and shape and all(shape):
+        rows = max(CHUNK_VALUES // math.prod(shape[1:]), 1)
+        properties.set_chunk((min(rows, shape[0]), *shape[1:]))
+        # Fletcher's checksum passes a chunk that has turned to zeros, as in a copy that was cut
+        # short. Deflate refuses it, and at level 0 costs hardly any time.
+        properties.set_deflate(0)
+        properties.set_fletcher32()
+    return properties
+
+
 def add_group(parent: Group, name: str) -> Group:
     """Make a group."""
     return h5g.create(parent, name.encode())
@@ -90,8 +108,11 @@ def add_arrays(group: Group, arrays: dict[str, NDArray[Any]]) -> None:
     """Make a dataset of each array."""
     for name, array in arrays.items():
         stored, held = _types(array.dtype)
-        dataset = h5d.create(group, name.encode(), stored, _space(array.shape), dcpl=_UNTIMED)
+        properties = _properties(array.shape, array.dtype != object)
+        dataset = h5d.create(group, name.encode(), stored, _space(array.shape), dcpl=properties)
         dataset.write(h5s.ALL, h5s.ALL, np.ascontiguousarray(array), held)
+        if array.dtype == object:
+            add_attributes(dataset, {"text" + SUFFIX: text_checksum(array)})
 
 
 def add_attributes(group: Group, values: dict[str, str | float | None]) -> None:
@@ -99,6 +120,7 @@ def add_attributes(group: Group, values: dict[str, str | float | None]) -> None:
     for name, value in values.items():
         if isinstance(value, str):
             array = np.array(clean(value), dtype=TEXT)
+            add_attributes(group, {name + SUFFIX: text_checksum([clean(value)])})
         else:
             array = np.array(np.nan if value is None else value)
         stored, held = _types(array.dtype)

@@ -3,12 +3,15 @@
 import json
 from collections import Counter
 
+from rgd.analysis.data.claims import refutations
 from rgd.harness.store.folder import Entry
 from rgd.harness.store.records import Fields
 from rgd_core.decision import relative_gap
 from rgd_core.evaluation import Evaluation
 
 Columns = dict[str, type]
+
+TRACE = ("iteration", "seconds", "lower_bound", "upper_bound", "master_value")
 
 
 def _columns(text: str) -> Columns:
@@ -27,6 +30,7 @@ TABLES = {
         in_original_band_share:f buses:i lines:i generators:i periods:i phases run host cpu
         cpu_seconds:f peak_memory_mb:f id case_id commitment_cost:f robust:b
         in_space_budget_share:f in_time_budget_share:f first_stage:i second_stage:i uncertain:i
+        seed:i code absolute_gap:f
     """),
     "evaluations": _columns("""
         case method distribution multiple:f scenarios:i mean_cost:f mean_cost_low:f
@@ -56,16 +60,23 @@ def task_row(entry: Entry) -> Fields:
 def solve_outcome(entry: Entry) -> Fields:
     """The columns of /index/solves that the plan cannot know."""
     if entry.state == "missing":
-        return {"status": "missing", "robust": True}
+        return {"status": "missing", "robust": True, "seed": entry.task.seed}
     row = {name: value for name, value in entry.fields.items() if name in TABLES["solves"]}
     trace = entry.fields["trace"]
     row |= {"iterations": len(trace), "phases": json.dumps(row.get("phases", {}))}
+    row["seed"] = entry.task.seed
     row.setdefault("robust", True)
     if entry.state == "failed":
         lower, upper = trace[-1][2:4] if trace else (None, None)
         row |= {"status": "failed", "lower_bound": lower, "total_cost": upper}
         row["gap"] = relative_gap(lower, upper)
     return row
+
+
+def mark_refuted(solves: list[Fields]) -> None:
+    """Fail the audit of each row of /index/solves that another's audited decision refutes."""
+    for place, message in refutations(solves).items():
+        solves[place] |= {"audit": "failed", "audit_message": message}
 
 
 def unfinished_outcome(chunks: list[Entry]) -> Fields | None:

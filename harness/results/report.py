@@ -9,25 +9,54 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import h5py
 
 from rgd.analysis import compare as analysis
-from rgd.analysis.data.results import FORMAT
+from rgd.analysis.data.claims import REFUTED
+from rgd.analysis.data.results import FORMAT, open_campaigns
+from rgd.harness.console import say
 from rgd.harness.results.assembly import assemble
+from rgd.harness.results.status import abridged
 from rgd.harness.store.folder import Store
-from rgd_core.errors import refuse_newer
+from rgd.harness.store.tasks import Plan
+from rgd_core.errors import InputError, refuse_newer
 
 
-def report(sources: Sequence[Path], out: Path, helpers: Sequence[Executor] = ()) -> Path:
-    """Bring each folder's results up to date, and write one report on them all."""
+class Report(NamedTuple):
+    """What `report` has written, and found."""
+
+    page: Path
+    refuted: int  # solves whose claims another's audited decision refutes
+
+
+def report(sources: Sequence[Path], out: Path, helpers: Sequence[Executor] = ()) -> Report:
+    """Bring each folder's results up to date, name what is refuted, and write one report."""
     for helper in helpers:  # they load Matplotlib meanwhile
         helper.submit(_load_report)
     _load_report()
     from rgd.analysis.report import write_report
 
     with results_files(sources, rebuild=True) as files:
-        return write_report(files, out, helpers)
+        refuted = _refuted(files)
+        for line in abridged(refuted):
+            say(line)
+        return Report(write_report(files, out, helpers), len(refuted))
+
+
+def _refuted(files: Sequence[Path]) -> list[str]:
+    lines = []
+    with open_campaigns(files) as campaigns:
+        for campaign in campaigns:
+            where = f"{campaign.label}: " * (len(campaigns) > 1)
+            labels = {task.id: task.label for task in campaign.tasks}
+            lines += [
+                f"{where}{labels.get(solve.id, solve.method)}: AUDIT FAILED: {solve.audit_message}"
+                for solve in {solve.id: solve for solve in campaign.solves}.values()
+                if solve.audit_message.startswith(REFUTED)
+            ]
+    return lines
 
 
 def _load_report() -> None:
@@ -52,11 +81,16 @@ def results_files(sources: Sequence[Path], rebuild: bool) -> Iterator[list[Path]
 
 def _file(source: Path, rebuild: bool, scratch: Path) -> Path:
     store, path = Store(source), source if source.is_file() else source / "results.h5"
-    if path.is_file() and not os.path.exists(store.plan_path):
-        return path  # copied here without its store
-    plan, version = store.read_plan(), _format(path)
-    refuse_newer(path, version, FORMAT)
-    if not rebuild and version is not None and path.stat().st_mtime > _changed(store):
+    try:
+        plan = store.read_plan()
+    except InputError as error:
+        if not path.is_file():
+            raise
+        if os.path.exists(store.plan_path):  # else it was copied here without its store
+            say(f"warning: {error}. Until then, {path} is read as it is")
+        return path
+    refuse_newer(path, _format(path), FORMAT)
+    if not rebuild and _is_current(path, store, plan):
         return path
     writable = os.access(source, os.W_OK)
     return assemble(store, plan, source if writable else scratch / source.resolve().name)
@@ -64,9 +98,29 @@ def _file(source: Path, rebuild: bool, scratch: Path) -> Path:
 
 def _format(path: Path) -> int | None:
     """The format of a results.h5, if there is one that opens."""
-    with suppress(OSError, KeyError, ValueError), h5py.File(path, locking=False) as file:
+    unreadable = OSError, KeyError, RuntimeError, ValueError
+    with suppress(*unreadable), h5py.File(path, locking=False) as file:
         return int(file.attrs["format"])
     return None
+
+
+def _is_current(path: Path, store: Store, plan: Plan) -> bool:
+    """Whether a results.h5 has a sound index, and all that the store has.
+
+    The times of files are not enough to tell, since a copy gives them new ones.
+    """
+    try:
+        with open_campaigns([path]) as [campaign]:
+            states = {task.id: task.state for task in campaign.tasks}
+    except InputError:
+        return False
+    done, failed = store.list("done"), store.list("failed")
+    return (
+        list(states) == [task.id for task in plan.tasks]
+        and all(states[key] == "done" for key in done & states.keys())
+        and all(states[key] != "missing" for key in failed & states.keys())
+        and path.stat().st_mtime > _changed(store)
+    )
 
 
 def _changed(store: Store) -> float:

@@ -1,51 +1,104 @@
-"""`rgd status`: how far a campaign has come, read from its store without NumPy or HDF5."""
+"""`rgd status`: how far a campaign has come, read from its store.
+
+NumPy and HDF5 are loaded only where the store lacks something that a results.h5 may hold.
+"""
 
 import time
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
+from rgd.analysis.data.claims import refutations
 from rgd.analysis.text import count
 from rgd.harness.execution.progress import MOST_FAULTS, outcome
 from rgd.harness.store.claim import damaged_runs, read_runs
-from rgd.harness.store.folder import Ledger, Store
-from rgd.harness.store.records import Fields
-from rgd.harness.store.tasks import Solve
+from rgd.harness.store.folder import Entry, Ledger, Store
+from rgd.harness.store.records import Fields, Record
+from rgd.harness.store.tasks import Plan, Solve
+from rgd_core.errors import InputError
 
 
 def describe(folder: Path) -> list[str]:
     """The lines to print."""
-    store = Store(folder)
-    plan, ledger, saved = store.read_plan(), Ledger(store), store.list("partial")
-    states: Counter[str] = Counter()
-    verdicts: Counter[str] = Counter()
-    faults, restartable = [], 0
-    for entry in map(ledger.look, plan.tasks):
-        states[entry.state] += 1
-        restartable += entry.state != "done" and entry.task.id in saved
-        if entry.state == "done" and isinstance(entry.task, Solve):
-            verdicts[entry.fields["status"]] += 1
-        if entry.faulty:
-            faults.append(outcome(entry))
-    others = (f", {states[s]:,} {s}" for s in ("failed", "skipped", "missing") if states[s])
-    lines = [f"{plan.name}: {states['done']:,} of {len(plan.tasks):,} tasks done{''.join(others)}"]
-    if verdicts:
-        lines.append(f"Solves: {', '.join(f'{n:,} {verdict}' for verdict, n in verdicts.items())}")
-    if restartable:
+    store, file = Store(folder), folder / "results.h5"
+    try:
+        plan = store.read_plan()
+    except InputError as error:
+        if not file.is_file():
+            raise
+        return [*_describe_file(file), *[f"warning: {error}"] * store.plan_path.exists()]
+    entries, warnings = _survey(store, plan)
+    unfinished = any(entry.state in ("missing", "failed") for entry in entries)
+    if unfinished and file.is_file():
+        from rgd.harness.results.recovery import recovering
+
+        with recovering(store, plan) as source:
+            entries, _ = _survey(source, plan)
+            warnings += filter(None, [source.warning()])
+    verdicts = (
+        "failed audit" if entry.faulty else entry.fields["status"]
+        for entry in entries
+        if entry.state == "done" and isinstance(entry.task, Solve)
+    )
+    lines = _counts(plan.name, (entry.state for entry in entries), verdicts)
+    saved = store.list("partial")
+    if restartable := sum(entry.state != "done" and entry.task.id in saved for entry in entries):
         lines.append(f"Unfinished solves with saved progress: {restartable:,}")
     runs = [run for run in read_runs(store) if run["plan"] == plan.id]
-    live = any(run["state"] == "running" for run in runs)
     latest = {run["shard"]: run for run in runs}
-    lines += _first([_describe_run(run) for run in latest.values()])
-    lines += _first(faults) + _first([f"warning: {damage}" for damage in ledger.damage])
-    lines += _first(damaged_runs(store))
-    if not live and (states["missing"] or states["failed"]):
+    lines += abridged([_describe_run(run) for run in latest.values()])
+    lines += abridged([outcome(entry) for entry in entries if entry.faulty])
+    lines += abridged(warnings) + abridged(damaged_runs(store))
+    if unfinished and not any(run["state"] == "running" for run in runs):
         lines.append("The same `rgd run` command does what is missing, and retries failures.")
     return lines
 
 
-def _first(lines: list[str]) -> list[str]:
+def abridged(lines: list[str]) -> list[str]:
+    """The first lines, and how many more there are."""
     more = len(lines) - MOST_FAULTS
     return lines[:MOST_FAULTS] + [f"... and {more:,} more"] * (more > 0)
+
+
+def _survey(store: Store, plan: Plan) -> tuple[list[Entry], list[str]]:
+    """Each task without its arrays, refuted ones as failing their audit; and what is damaged."""
+    ledger = Ledger(store)
+    entries = [replace(e, record=Record(e.fields)) for e in map(ledger.look, plan.tasks)]
+    claims = {
+        place: entry.fields | {"case_id": entry.task.case_id, "method": entry.task.method}
+        for place, entry in enumerate(entries)
+        if entry.state == "done" and isinstance(entry.task, Solve)
+    }
+    places = list(claims)
+    for order, message in refutations(list(claims.values())).items():
+        entry = entries[places[order]]
+        failed = entry.record.updated(audit="failed", audit_message=message)
+        entries[places[order]] = replace(entry, record=failed)
+    return entries, [f"warning: {damage}" for damage in ledger.damage]
+
+
+def _describe_file(path: Path) -> list[str]:
+    """Of a results.h5 with no plan beside it."""
+    from rgd.analysis.data.results import open_campaigns
+
+    with open_campaigns([path]) as [campaign]:
+        solves = {solve.id: solve for solve in campaign.solves}.values()
+        verdicts = (
+            "failed audit" if solve.audit == "failed" else solve.status
+            for solve in solves
+            if solve.status not in ("missing", "failed")
+        )
+        return _counts(campaign.job, (task.state for task in campaign.tasks), verdicts)
+
+
+def _counts(job: str, task_states: Iterable[str], solve_verdicts: Iterable[str]) -> list[str]:
+    states, verdicts = Counter(task_states), Counter(solve_verdicts)
+    others = (f", {states[s]:,} {s}" for s in ("failed", "skipped", "missing") if states[s])
+    lines = [f"{job}: {states['done']:,} of {states.total():,} tasks done{''.join(others)}"]
+    if verdicts:
+        lines.append(f"Solves: {', '.join(f'{n:,} {verdict}' for verdict, n in verdicts.items())}")
+    return lines
 
 
 def _describe_run(run: Fields) -> str:

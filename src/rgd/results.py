@@ -9,29 +9,29 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from rgd.analysis.data.results import Group, column, open_campaigns
-from rgd.harness.results.assembly import TRACE
-from rgd.harness.results.index import TABLES
+from rgd.analysis.data.results import Campaign, Group, column, open_campaigns
+from rgd.harness.results.index import TABLES, TRACE
 from rgd.harness.results.report import results_files
-from rgd.harness.store.cases import PARTS, build_case
-from rgd.harness.store.models import ROWS, VARIABLES, build_model, is_model
+from rgd.harness.store.cases import build_case
+from rgd.harness.store.models import build_model, is_model
 from rgd.harness.store.solutions import build_decision, model_decision
 from rgd_core import InputError, Solution
 from rgd_core.decision import Step
 from rgd_core.evaluation import Evaluation
 from rgd_core.general.solving import Result
 
-# Of a case or a model.
-GROUPS = (*PARTS, *VARIABLES, *ROWS)
-ARRAYS = ("demand", "injection", "commitment", "availability", "notes", "cost", "products")
+
+@contextmanager
+def _campaign(path: Path) -> Iterator[Campaign]:
+    with results_files([path], rebuild=False) as files, open_campaigns(files) as [campaign]:
+        yield campaign
 
 
 @contextmanager
 def _root(path: Path) -> Iterator[Group]:
-    with results_files([path], rebuild=False) as files, open_campaigns(files) as [campaign]:
+    with _campaign(path) as campaign:
         yield campaign.root
 
 
@@ -62,8 +62,7 @@ class Results:
             raise InputError(f"{self.path}: solve {id} has no result: {cause}")
         with _root(self.path) as root:
             stored = root.group(f"solves/{id}")
-            own = stored.group("decision") if "decision" in stored else None
-            arrays = {name: own[name] for name in own.node} if own else {}
+            arrays = stored.group("decision").arrays() if "decision" in stored else {}
             steps = _trace(stored).reindex(columns=TRACE).itertuples(index=False)
             flat = _by_path(stored.group("case"))
         keys = ("solver", "status", "total_cost", "lower_bound", "seconds")
@@ -97,11 +96,14 @@ class Results:
 
 def load_results(folder: str | Path) -> Results:
     """What has finished in a results folder, or in a results.h5 on its own."""
-    with _root(path := Path(folder).absolute()) as root:
+    with _campaign(path := Path(folder).absolute()) as campaign:
+        root = campaign.root
         tables = {
             name: pd.DataFrame({key: column(root.group(f"index/{name}"), key) for key in columns})
             for name, columns in TABLES.items()
         }
+    for key in ("audit", "audit_message"):  # an older file has not marked its refuted claims
+        tables["solves"][key] = [getattr(solve, key) for solve in campaign.solves]
     return Results(path, **tables)
 
 
@@ -120,8 +122,5 @@ def _trace(solve: Group) -> pd.DataFrame:
 
 
 def _by_path(group: Group) -> dict[str, Any]:
-    flat = {key: _known(np.asarray(value).item()) for key, value in group.node.attrs.items()}
-    paths = [f"{part}/{key}" for part in GROUPS if part in group for key in group.node[part]]
-    for path in (*paths, *(name for name in ARRAYS if name in group)):
-        flat[path] = tuple(values) if (values := group[path]).dtype == object else values
-    return flat
+    flat = {key: _known(value) for key, value in group.attributes().items()}
+    return flat | {k: tuple(v) if v.dtype == object else v for k, v in group.arrays().items()}

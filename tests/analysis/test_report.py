@@ -94,7 +94,7 @@ def test_findings_come_from_the_results(contents, index):
 
 
 def test_a_saving_is_not_measured_against_a_poor_decision(results, index, tmp_path):
-    bought = base_solve(index) | {"total_cost": 100.0}
+    bought = base_solve(index) | {"total_cost": 100.0, "lower_bound": 99.0}
     plain = next(row for row in index["solves"] if row["method"] == "no-purchase")
     plain |= {"status": "time_limit", "lower_bound": 125.0, "total_cost": 900.0}
     found = Contents(write_index(results, tmp_path / "a", only(index, [bought, plain])))

@@ -1,0 +1,163 @@
+"""Results that a store has lost, read back from the results.h5 beside it.
+
+A folder may be half copied, or a file of its store damaged. Its results.h5 may then be the only
+place that holds a finished task, so whatever reads the store reads that file too.
+"""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+
+from rgd.analysis.data.results import Group, column, open_file
+from rgd.harness.results.index import TABLES, TRACE
+from rgd.harness.store.folder import Shelf, Store
+from rgd.harness.store.models import is_model
+from rgd.harness.store.records import DamagedError, Fields, Record
+from rgd.harness.store.solutions import DECISION
+from rgd.harness.store.tasks import Chunk, Plan
+from rgd_core.errors import InputError
+
+DERIVED = ("notes", "payment_scale", "original")  # in a case's group, but not in its tables
+
+
+def read_table(root: Group, name: str) -> dict[str, Fields]:
+    """The rows of a table of the index by their ids, with None for an unknown number."""
+    table = root.group(f"index/{name}")
+    columns = [map(_known, column(table, key).tolist()) for key in TABLES[name]]
+    rows = (dict(zip(TABLES[name], values, strict=True)) for values in zip(*columns, strict=True))
+    return {row["id"]: row for row in rows}
+
+
+def _known(value: object) -> object:
+    unknown = math.isnan(value) if isinstance(value, float) else value == -1
+    return None if unknown else value
+
+
+class ResultsFile:
+    """Turns what a results.h5 holds of a plan back into the store's records."""
+
+    def __init__(self, root: Group, plan: Plan) -> None:
+        self._root = root
+        self._plan = plan
+        self._tasks = {task.id: task for task in plan.tasks}
+        self.index = {name: read_table(root, name) for name in TABLES}
+
+    def rows(self, state: str) -> dict[str, Fields]:
+        """The rows of /index/tasks that are in a state, and from which a record can be made."""
+        # The file has no costs of an evaluation that lacks a chunk.
+        partial = {key for key, row in self.index["evaluations"].items() if row["status"] != "done"}
+        return {
+            key: row
+            for key, row in self.index["tasks"].items()
+            if key in self._tasks and row["state"] == state
+            if state != "done" or row["owner"] not in partial
+        }
+
+    def task(self, key: str) -> Record:
+        """The record of a task that is done or has failed."""
+        task, row = self._tasks[key], self.index["tasks"][key]
+        if not isinstance(task, Chunk):
+            return self._solve(key)
+        if row["state"] == "failed":
+            return Record(row)
+        evaluation = self.index["evaluations"][task.owner]
+        share = (task.stop - task.start) / evaluation["scenarios"]
+        summary = {
+            "basis": [self._solve(need).fields["decision"] for need in task.needs],
+            "seconds": share * evaluation["seconds"],
+        }
+        arrays = self._root.group(f"evaluations/{task.owner}").arrays()
+        return Record.of(row | summary, {k: v[task.start : task.stop] for k, v in arrays.items()})
+
+    def tables(self, key: str) -> Record:
+        """The tables of a case or a model, by their digest."""
+        for case_id, keys in self._plan.cases.items():
+            if keys["tables"] == key and f"cases/{case_id}" in self._root:
+                arrays = self._root.group(f"cases/{case_id}").arrays()
+                given = {k: v for k, v in arrays.items() if k.partition("/")[0] not in DERIVED}
+                names = {k: v.tolist() for k, v in given.items() if v.dtype == object}
+                numbers = {k: v for k, v in given.items() if k not in names}
+                if not is_model(keys) and "agents/actual" not in given:
+                    names["agents/actual"] = None
+                return Record.of(names, numbers)
+        raise FileNotFoundError(key)
+
+    def _solve(self, key: str) -> Record:
+        row = self.index["solves"][key]
+        arrays = self._root.group(f"solves/{key}").arrays()
+        unknown = [math.nan] * row["iterations"]
+        trace = [list(arrays.get(f"trace/{name}", unknown)) for name in TRACE]
+        paths = {name: f"decision/{name}" for name in (*DECISION, "first_stage")}
+        decision = {name: arrays[path] for name, path in paths.items() if path in arrays}
+        summary = {
+            "message": row["message"],
+            "phases": json.loads(row["phases"] or "{}"),
+            "trace": [list(map(_known, step)) for step in zip(*trace, strict=True)],
+            "decision": Record.of({}, decision).digest if decision else None,
+        }
+        stored = {path: array for path, array in arrays.items() if path.startswith("decision/")}
+        return Record.of(row | self.index["tasks"][key] | summary, stored)
+
+
+@dataclass(frozen=True)
+class RecoveringStore(Store):
+    """A store that answers from a results.h5 where it has no sound record of its own."""
+
+    file: ResultsFile | None
+    recovered: set[str] = field(default_factory=set)  # the keys that came from the file
+    _kept: dict[str, set[str]] = field(default_factory=dict)  # the file's tasks, by shelf
+
+    def __post_init__(self) -> None:
+        if self.file is None:
+            return
+        done = self.file.rows("done")
+        for key in done.keys() & self.list("failed"):  # the later of the two attempts stands
+            failure = self.get("failed", key)
+            if failure and failure.fields["finished"] >= done[key]["finished"]:
+                del done[key]
+        self._kept.update(done=set(done), failed=set(self.file.rows("failed")))
+
+    def list(self, shelf: Shelf) -> set[str]:
+        """The keys on a shelf, or in the file."""
+        return super().list(shelf) | self._kept.get(shelf, set())
+
+    def read(self, shelf: Shelf, key: str) -> Record:
+        """The store's record, else the file's. With neither, the store's error is raised."""
+        try:
+            return super().read(shelf, key)
+        except (FileNotFoundError, InputError) as error:
+            if self.file is None or not (shelf == "cases" or key in self._kept.get(shelf, ())):
+                raise
+            try:
+                record = self.file.tables(key) if shelf == "cases" else self.file.task(key)
+            except FileNotFoundError:
+                raise error from None
+            except InputError as damage:
+                raise DamagedError(str(damage)) from None
+        self.recovered.add(key)
+        return record
+
+    def earlier_runs(self) -> dict[str, Fields]:
+        """The file's rows of /index/runs."""
+        return self.file.index["runs"] if self.file else {}
+
+    def warning(self) -> str | None:
+        """What was taken from the file so far, if anything."""
+        if not self.recovered:
+            return None
+        return (
+            f"warning: {self.folder / 'store'} lacks {len(self.recovered):,} of its files, or has "
+            "them damaged; what they held is taken from results.h5"
+        )
+
+
+@contextmanager
+def recovering(store: Store, plan: Plan) -> Iterator[RecoveringStore]:
+    """The store, with its folder's results.h5 behind it if that can be read."""
+    with ExitStack() as stack:
+        file = None
+        with suppress(InputError):
+            file = ResultsFile(stack.enter_context(open_file(store.folder / "results.h5")), plan)
+        yield RecoveringStore(store.folder, file)
