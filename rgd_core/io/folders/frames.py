@@ -19,8 +19,8 @@ from rgd_core.io.folders.validation import validate
 from rgd_core.io.folders.writing import case_settings, case_tables
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.header import Layout, column_key
+from rgd_core.io.tables.headings import index_heading, read_heading
 from rgd_core.io.tables.names import Names, escape
-from rgd_core.io.tables.stamps import read_heading
 from rgd_core.io.tables.table import Reader, Table, read_table
 from rgd_core.quantities import joined
 
@@ -180,7 +180,8 @@ class _Frames(Folder):
             if not all(kind == np.float64 for kind in frame.dtypes):
                 frame = frame.astype(object).map(_cell)
             frame = frame.rename(columns=_cell, index=_cell)
-            text = frame.to_csv(index=indexed, index_label=key, lineterminator="\n")
+            label = index_heading(frame.index.name, key)
+            text = frame.to_csv(index=indexed, index_label=label, lineterminator="\n")
             places = [shown(label) for label in labels.map(_plain).tolist()]
             table = read_table({"": text}, Path(stem), layout, names, self.reader, places)
             return self.opened.setdefault(stem, table)

@@ -173,8 +173,7 @@ def read_case(folder: Folder, settings: dict[str, Any], unfitted: bool = False) 
             )
             findings.fault(folder.settings, f"key 'start_hour': {cause}")
         notes = tuple(note for note in notes if not START.match(note))
-        if minutes := round(60 * periods.start_hour):
-            notes = (*notes, f"Period 1 starts at {minutes // 60:02}:{minutes % 60:02}.")
+        notes = (*notes, *periods.start_notes)
     case = settled(folder, case, series)
     if findings.faults:
         return None

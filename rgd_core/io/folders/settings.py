@@ -140,10 +140,10 @@ def read_settings(
     return complete_settings(table, overrides, str(path), findings)
 
 
-def read_reading_keys(path: Path, findings: Findings) -> dict[str, Any]:
-    """A file that may only say how the tables beside it are written."""
+def read_reading_keys(path: Path, findings: Findings, more: Checks) -> dict[str, Any]:
+    """A file that may only say how the tables beside it are written, also by `more` keys."""
     with findings.reading(path):
-        checks = {key: _KEYS[key] for key in ("encoding", "decimal")}
+        checks = {key: _KEYS[key] for key in ("encoding", "decimal")} | more
         return _checked(_parse(path, {}, findings, ()), checks, str(path), findings)
     return {}
 

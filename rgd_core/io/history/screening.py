@@ -8,7 +8,8 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats
 from rgd_core.case import Case
 from rgd_core.errors import some
-from rgd_core.io.history.timeline import Timeline, moment
+from rgd_core.io.history.rows import moment
+from rgd_core.io.history.timeline import Timeline
 from rgd_core.io.tables.table import Table
 
 CODES = (999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0)  # of either sign, for a missing value
@@ -52,10 +53,11 @@ def without_stuck_runs(actual: Timeline, forecast: Timeline, case: Case) -> Time
         first = np.flatnonzero(np.diff(own, prepend=np.nan) != 0)
         length = np.diff(first, append=len(own))
         # Only where the forecast says otherwise does a run hide an error.
-        hours = np.add.reduceat(np.abs(own - expected) > 0, first, dtype=int) * actual.step / 60
+        minutes = actual.lengths[there, i]
+        hours = np.add.reduceat(minutes * (np.abs(own - expected) > 0), first) / 60
         at_limit = (own[first] == 0) | (own[first] <= own.min()) | (own[first] >= own.max())
         # Coarsely rounded values repeat by chance.
-        usual = ~at_limit & (length * actual.step < 60 * STUCK_HOURS)
+        usual = ~at_limit & (np.add.reduceat(minutes, first) < 60 * STUCK_HOURS)
         again = max(1 - usual.sum() / max(length[usual].sum(), 1), 1e-9) if usual.any() else 1e-9
         unlikely = (length - 1) * math.log(again) < math.log(BY_CHANCE / len(own))
         stuck = unlikely & (hours >= np.where(at_limit, STUCK_AT_LIMIT_HOURS, STUCK_HOURS))

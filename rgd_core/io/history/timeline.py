@@ -1,164 +1,214 @@
 """One table of a history, as a value for each time and agent. Times are in minutes."""
 
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass
 
 import numpy as np
 
 from rgd_core import limits
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import InputError, some
+from rgd_core.io.history.issues import Deadline, counted_issues
+from rgd_core.io.history.rows import Rows, moment
 from rgd_core.io.tables import clocks
-from rgd_core.io.tables.header import Layout
-from rgd_core.io.tables.names import Names
-from rgd_core.io.tables.numbers import Column, read_numbers
-from rgd_core.io.tables.periods import common_steps
-from rgd_core.io.tables.series import read_owners
 from rgd_core.io.tables.stamps import DAY
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.times import Times, read_times
 
-LAYOUT = Layout("periods", limits.HISTORY, ("period",), periods=limits.HISTORY)
-GAPS = dict.fromkeys(("", "-", "n/e", "n/a", "#n/a", "na", "nan", "null", "none"), np.nan)
+# Of the rows. If more are off the grid, the table has another grid, and no few slips.
+MOST_STRAYS = 0.05
 
 
-def moment(minutes: int | np.integer) -> str:
-    """A time, for a message."""
-    return (datetime.min + timedelta(minutes=int(minutes) - DAY)).isoformat(" ", "minutes")
+@dataclass(frozen=True)
+class Days:
+    """How a case cuts time into its days and periods."""
+
+    period: int
+    origin: int  # the start of one of them
+    length: int  # a horizon takes up whole days
+
+    def start_of(self, wall: Ints) -> Ints:
+        """[R] The start of the day in which each time lies."""
+        return wall - (wall - self.origin) % self.length
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """N distinct times in order, at which periods of `step` minutes start."""
+    """N distinct times in order, at which periods start."""
 
     table: Table
-    step: int
-    wall: Ints  # [N] as the clock showed them
-    offset: Ints | None  # [N] from UTC, where the table says
+    wall: Ints  # [N] as the clock of the case's day showed them
+    lengths: Ints  # [N, I] of each value's period
     values: Floats  # [N, I] MW, or NaN
 
-    def in_zone_of(self, other: "Timeline") -> "Timeline":
-        """On another table's clock. An hour that this clock shows twice counts the first time."""
-        wall, offset, name = self.wall, self.offset, other.table.path.name
-        if offset is None or other.offset is None:
-            if (offset is None) != (other.offset is None):
-                text = f"only one of it and {name} states a time zone, so times pair as written"
-                self.table.findings.warn(self.table.path, text)
-        else:
-            near = np.searchsorted(other.wall - other.offset, wall - offset, side="right") - 1
-            wall = wall - offset + other.offset[np.maximum(near, 0)]
-            if (wall != self.wall).any():
-                self.table.findings.note(self.table.path, f"is read in the time zone of {name}")
-            elif len(changes := np.flatnonzero(np.diff(offset)) + 1):
-                days = some([moment(time)[:10] for time in wall[changes]])
-                text = f"the clocks change on {days}; a repeated hour counts once"
-                self.table.findings.note(self.table.path, text)
-        wall, first = np.unique(wall, return_index=True)
-        return replace(self, wall=wall, offset=None, values=self.values[first])
 
-
-def read_timeline(table: Table, agents: Names, complete: bool, period: int, start: int) -> Timeline:
-    """For a case whose periods have a length and a first start, in minutes."""
-    faults = len(table.findings.faults)
-    positions, owner = read_owners(table, agents, complete, strict=False)
-    group = np.unique(owner[:, 0], return_inverse=True)[1] if len(owner) > 1 else None
-    times = _times(table, np.zeros(len(table.rows), np.int64) if group is None else group, period)
-    wall, offset, step = _starts(table, times, period, start)
-    values = read_numbers(table, [Column(k, "MW", GAPS) for k in positions], step / 60)
-    if len(table.findings.faults) > faults:
-        raise table.findings.failure()
-
-    # A day of 25 numbered hours would run into the next.
-    late = (times.time >= DAY) & times.counted
-    passed = wall if offset is None else wall - offset
-    moments, first, index = np.unique(passed[~late], return_index=True, return_inverse=True)
-    if len(moments) * len(agents.names) > limits.CELLS:
+def timeline(rows: Rows, agents: int, days: Days, deadline: Deadline | None) -> Timeline:
+    """A table's values by time. Forecasts and predictions have a `deadline`."""
+    table = rows.table
+    kept = _short_enough(rows, days.period) & ~rows.overrun
+    wall, on_grid = _on_grid(rows, days.origin, kept)
+    kept &= on_grid
+    second = _second_pass(rows, wall, kept)
+    kept &= ~second
+    moments = np.unique(wall[kept])
+    if len(moments) * agents > limits.CELLS:
         raise InputError(f"{table.path}: spans more than the limit of {limits.CELLS:,} cells")
-    rows, owner = np.flatnonzero(~late), np.broadcast_to(owner, values.shape)[~late]
-    there = (owner >= 0) & ~np.isnan(values[rows])
-    row = np.broadcast_to(rows[:, None], there.shape)[there]
-    cell, given = (index[:, None] * len(agents.names) + owner)[there], values[rows][there]
-    spread = np.full((len(moments), len(agents.names)), np.nan)
-    spread.ravel()[cell] = given
-    twice = _settle_repeats(table, times, spread, cell, given, row, wall, step)
-    changes = [*wall[twice], *wall[late] - DAY]
-    if offset is None and len(skips := moments[:-1][np.diff(moments) == step + 60] + step):
-        changes += [*skips[clocks.short_days(skips // DAY * DAY, None)]]
-    if days := sorted({moment(time)[:10] for time in changes}):
-        text = f"the clocks change on {some(days)}; a skipped or repeated hour is left out"
+    if not len(moments):
+        raise InputError(f"{table.path}: none of its rows is at a period of the case")
+
+    there = kept[:, None] & (rows.owner >= 0) & ~np.isnan(rows.values)
+    row = np.nonzero(there)[0]
+    cell = np.searchsorted(moments, wall)[row] * agents + rows.owner[there]
+    given = rows.values[there]
+    zoned = rows.starts.offset is not None and rows.times.zone is None
+    if rows.issued:
+        # The two passes of a repeated hour are no sign of several issues.
+        shared = np.bincount(cell, minlength=1)[cell] > 1
+        shared[shared] = zoned | ~_in_repeated_hour(rows, wall, row[shared])
+        several = _disagree(cell[shared], given[shared])
+        counts = counted_issues(rows, row, cell, several, deadline)
+        row, cell, given = row[counts], cell[counts], given[counts]
+    values = np.full((len(moments), agents), np.nan)
+    values.ravel()[cell] = given
+    lengths = np.zeros(values.shape, np.int64)
+    lengths.ravel()[cell] = rows.lengths[row]
+    twice = _settle_repeats(rows, wall, values, cell, given, row, zoned)
+
+    changes = [*wall[twice], *wall[rows.overrun] - DAY]
+    if rows.starts.offset is None:
+        steps = lengths.max(axis=1)[:-1]
+        skips = (moments[:-1] + steps)[np.diff(moments) == steps + 60]
+        changes += [*skips[clocks.short_days(skips // DAY * DAY, None)]] if len(skips) else []
+        if second.any():
+            dates = some(sorted({moment(time)[:10] for time in wall[second]}))
+            text = f"the clocks change on {dates}; a repeated hour counts once"
+            table.findings.note(table.path, text)
+    if dates := some(sorted({moment(time)[:10] for time in changes})):
+        text = f"the clocks change on {dates}; a skipped or repeated hour is left out"
         table.findings.note(table.path, text)
-    return Timeline(
-        table, step, wall[rows[first]], None if offset is None else offset[rows[first]], spread
+    _note_steps(table, moments, lengths, days.period)
+    return Timeline(table, moments, lengths, values)
+
+
+def _short_enough(rows: Rows, period: int) -> Bools:
+    """[R] The rows whose periods make up the case's. A longer one hides the errors within it."""
+    fits: Bools = period % rows.lengths == 0
+    if not fits.all():
+        wall = rows.starts.wall[~fits]
+        text = (
+            f"{len(wall):,} rows from {moment(wall.min())} to {moment(wall.max())} are left out: "
+            f"their periods of {some(np.unique(rows.lengths[~fits]).tolist())} minutes do not "
+            f"make up the case's {period}"
+        )
+        rows.table.findings.warn(rows.table.path, text)
+    return fits
+
+
+def _on_grid(rows: Rows, origin: int, kept: Bools) -> tuple[Ints, Bools]:
+    """[R] The starts, with a stray one moved to the nearest; and False where that one is taken."""
+    table = rows.table
+    wall = rows.starts.wall
+    past = (wall - origin) % rows.lengths
+    stray = kept & (past > 0)
+    if not stray.any():
+        return wall, ~stray
+    first = int(stray.argmax())
+    column = rows.times.columns[-1]
+    cause = (
+        f"{moment(wall[first])} is not a whole number of {rows.lengths[first]}-minute steps from "
+        "the start of the case's day"
     )
-
-
-def _times(table: Table, group: Ints, period: int) -> Times:
-    found = read_times(table, group, None)
-    if found and found[0].doubt < 0:  # numbered periods whose length nothing states
-        found = read_times(table, group, period / 60)
-    if not found:
+    if stray.sum() > max(MOST_STRAYS * len(wall), 1):
+        table.fault(first, column, f"{cause}, nor are {stray.sum() - 1:,} more of its times")
         raise table.findings.failure()
-    times = found[0]
-    if not (dated := {way: days for way, days in times.days.items() if way[0] == "dated"}):
-        raise InputError(
-            f"{table.path}: column {table.column(times.columns[0])}: a history needs dates, as in "
-            "2024-01-15 13:00"
-        )
-    return replace(times, days=dated)
+
+    def slots(starts: Ints) -> Ints:
+        return starts * (int(rows.group.max()) + 1) + rows.group
+
+    def is_free(starts: Ints) -> Bools:
+        return ~np.isin(slots(starts), slots(wall)[~stray])
+
+    before = wall - past
+    after = before + rows.lengths
+    halfway = 2 * past == rows.lengths
+    nearest = np.where((2 * past > rows.lengths) | (halfway & ~is_free(before)), after, before)
+    moved = stray & is_free(nearest)
+    # Of two different strays near one free start, neither is known to be its value.
+    claims = np.unique([slots(nearest)[moved], wall[moved]], axis=1)[0]
+    moved &= ~np.isin(slots(nearest), claims[1:][np.diff(claims) == 0])
+    for which, taken in ((moved, True), (stray & ~moved, False)):
+        if which.any():
+            row = int(which.argmax())
+            fate = f"is taken as {moment(nearest[row])}" if taken else "is left out"
+            more = f", and {which.sum() - 1:,} more rows likewise" * int(which.sum() > 1)
+            place = f"{table.row(row)}, column {table.column(column)}"
+            grid = f"is off the grid of {rows.lengths[row]} minutes"
+            table.findings.warn(
+                table.path, f"{place}: {moment(wall[row])} {grid}, and {fate}{more}"
+            )
+    return np.where(moved, nearest, wall), ~stray | moved
 
 
-def _starts(table: Table, times: Times, period: int, start: int) -> tuple[Ints, Ints | None, int]:
-    """[R] Each row's start on the clock and its offset from UTC; and the step."""
-    # 01/02/2024 is read in the way that keeps the days closest together.
-    wall, column = min(map(times.wall, times.days), key=np.ptp), times.columns[-1]
-    step = times.length or next(iter(common_steps(wall)), DAY)
-    step = period if step >= DAY and not times.length else step
-    if period % step:
-        raise InputError(
-            f"{table.path}: column {table.column(column)}: its periods are {step} minutes, which "
-            f"do not make up the case's {period}"
-        )
-    # Where stamps may be starts or ends, they are ends only if the day then starts at midnight.
-    earlier, first = {by for by in times.earlier(step) if by >= 0}, int(times.time.min())
-    wall = wall - (first if first in earlier else min(earlier))
-    for row in np.flatnonzero((wall - start) % step).tolist():
-        cause = f"is not a whole number of {step}-minute steps from the start of the case's day"
-        table.fault(row, column, f"{moment(wall[row])} {cause}")
-    offset = times.offset
-    if times.zone:
-        offset = clocks.offsets(wall, times.zone)[0]
-    return wall, offset, step
+def _second_pass(rows: Rows, wall: Ints, kept: Bools) -> Bools:
+    """[R] The rows of a repeated hour that a mark or an offset shows to be the later."""
+    second = np.zeros(len(wall), dtype=bool)
+    if (offset := rows.starts.offset) is None:
+        return second if rows.times.again is None else rows.times.again
+    starts, place = np.unique(wall, return_inverse=True)
+    easternmost = np.full(len(starts), offset.min())
+    np.maximum.at(easternmost, place[kept], offset[kept])
+    second |= kept & (offset < easternmost[place])
+    return second
+
+
+def _in_repeated_hour(rows: Rows, wall: Ints, row: Ints) -> Bools:
+    """[V] Whether those rows are, at either end, in an hour that some clock shows twice."""
+    repeated = np.zeros(len(row), dtype=bool)
+    for shift in (0, 1, -1) if len(row) else ():
+        repeated |= clocks.repeated(wall[row] + shift * rows.lengths[row], rows.times.zone)
+    return repeated
+
+
+def _disagree(cell: Ints, given: Floats) -> bool:
+    """Whether some cell is given two different values."""
+    _, first, place = np.unique(cell, return_index=True, return_inverse=True)
+    return bool((given != given[first][place]).any())
 
 
 def _settle_repeats(
-    table: Table,
-    times: Times,
-    spread: Floats,
-    cell: Ints,
-    given: Floats,
-    row: Ints,
-    wall: Ints,
-    step: int,
+    rows: Rows, wall: Ints, values: Floats, cell: Ints, given: Floats, row: Ints, zoned: bool
 ) -> Ints:
     """Settle the cells that several rows give, and return the rows of a repeated hour.
 
     Equal values count once. Different ones are left out if the clocks changed, and else are faults.
     """
+    table = rows.table
     repeated = np.bincount(cell, minlength=1)[cell] > 1
     cell, given, row = cell[repeated], given[repeated], row[repeated]
-    clash = np.isin(cell, cell[spread.ravel()[cell] != given])
+    clash = np.isin(cell, cell[values.ravel()[cell] != given])
     if len(same := np.setdiff1d(row[~clash], row[clash])):
         count = len(np.unique(wall[same]))
         text = f"{count:,} of its times are repeated with the same values, and count once"
         table.findings.note(table.path, f"{text}; the first is in {table.row(same[0])}")
-    spread.ravel()[cell[clash]] = np.nan
+    values.ravel()[cell[clash]] = np.nan
     cell, row = cell[clash], row[clash]
-    changed = np.zeros(len(row), dtype=bool)
-    for shift in (0, step, -step) if len(row) and times.offset is None else ():  # at either end
-        changed |= clocks.repeated(wall[row] + shift, times.zone)
+    changed = np.zeros(len(row), dtype=bool) if zoned else _in_repeated_hour(rows, wall, row)
     _, first, place = np.unique(cell, return_index=True, return_inverse=True)
     pairs = np.unique([row[~changed], row[first][place][~changed]], axis=1)
     for later, earlier in pairs[:, pairs[0] != pairs[1]].T.tolist():
         cause = f"is repeated from {table.row(earlier)} with other values; keep one of the two"
-        table.fault(later, times.columns[-1], f"{moment(wall[later])} {cause}")
+        table.fault(later, rows.times.columns[-1], f"{moment(wall[later])} {cause}")
     return row[changed]
+
+
+def _note_steps(table: Table, wall: Ints, lengths: Ints, period: int) -> None:
+    shortest = np.where(lengths > 0, lengths, period + 1).min(axis=1)
+    wall = wall[shortest <= period]
+    shortest = shortest[shortest <= period]
+    changes = [
+        f"from {shortest[k]} to {shortest[k + 1]} minutes at {moment(wall[k + 1])}"
+        for k in np.flatnonzero(np.diff(shortest))
+    ]
+    if changes:
+        table.findings.note(table.path, f"its step changes {some(changes, 3)}")
+    if steps := some(np.unique(shortest[shortest < period]).tolist()):
+        text = f"its periods of {steps} minutes are averaged over the case's {period}"
+        table.findings.note(table.path, text)

@@ -1,7 +1,7 @@
 """Local times that skip or repeat an hour, on a day on which the clocks change."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -27,9 +27,25 @@ def offsets(wall: Ints, zone: tzinfo) -> Ints:
     return found
 
 
+def offsets_at(utc: Ints, zone: tzinfo) -> Ints:
+    """[R] A zone's minutes from UTC, at times that are given in UTC."""
+    times, row = np.unique(utc.clip(_FIRST, _LAST), return_inverse=True)
+    origin = datetime.min.replace(tzinfo=UTC)
+    moments = (origin + timedelta(minutes=time - DAY) for time in times.tolist())
+    east = [moment.astimezone(zone).utcoffset() for moment in moments]
+    minutes: Ints = np.array(east, "timedelta64[m]").astype(np.int64)[row]
+    return minutes
+
+
 def repeated(wall: Ints, zone: tzinfo | None) -> Bools:
     """[R] The times that the clocks show twice, in a zone or in any that is known."""
-    twice: Bools = np.any([np.greater(*offsets(wall, one)) for one in _known(zone)], axis=0)
+    twice = np.zeros(len(wall), dtype=bool)
+    days, day = np.unique(wall // DAY, return_inverse=True)
+    for one in _known(zone):
+        # Only a day with two offsets is looked at time by time, which is slow.
+        changes = offsets(days * DAY - 1, one)[0] > offsets((days + 1) * DAY, one)[1]
+        if (near := changes[day]).any():
+            twice[near] |= np.greater(*offsets(wall[near], one))
     return twice
 
 
@@ -45,14 +61,13 @@ def _known(zone: tzinfo | None) -> list[tzinfo]:
 
 
 def unbroken(
-    midnight: Ints, time: Ints, group: Ints, step: int, counted: bool, zone: tzinfo | None
+    midnight: Ints, time: Ints, again: Bools | None, step: int, counted: bool, zone: tzinfo | None
 ) -> Iterator[tuple[Ints, Bools]]:
     """[R] For each change of the clocks that may explain some rows: their UTC, and which exist.
 
-    Of two rows of a group that have the same time, the rows' order says which is the earlier.
+    `again` [R] is the second pass of a repeated hour, if that can be told.
     """
     wall = midnight + time
-    again = _again(wall, group)
     for one in _known(zone):
         if np.ptp(offsets(np.arange(wall.min() - DAY, wall.max() + 2 * DAY, DAY)[:400], one)) == 0:
             continue
@@ -64,7 +79,7 @@ def unbroken(
             yield wall - offsets(midnight, one)[0], np.ones(len(wall), dtype=bool)
 
 
-def _again(wall: Ints, group: Ints) -> Bools | None:
+def second_pass(wall: Ints, group: Ints) -> Bools | None:
     """[R] The later of two rows with the same time. None if their order does not show which."""
     rows = np.arange(len(wall)) * (1 if wall[0] <= wall[-1] else -1)
     order, again = np.lexsort((rows, wall, group)), np.zeros(len(wall), dtype=bool)

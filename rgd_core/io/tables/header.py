@@ -11,8 +11,9 @@ from pathlib import Path
 from rgd_core import limits
 from rgd_core.errors import InputError
 from rgd_core.io.tables.findings import shown
+from rgd_core.io.tables.headings import Heading, heading_over_times, read_heading
 from rgd_core.io.tables.names import Names, clean, fold
-from rgd_core.io.tables.stamps import Heading, is_time, read_heading
+from rgd_core.io.tables.stamps import is_time, is_time_in_digits
 from rgd_core.io.tables.units import read_unit, split_heading
 
 _MOST_TITLE_ROWS = 100
@@ -114,16 +115,15 @@ def _find_columns(header: Header, layout: Layout) -> None:
 def _find_series(header: Header, below: list[str], stem: str, names: Names | None) -> int:
     """The columns of a table by period. Returns how many of them name something."""
     cells, columns, named = header.cells, header.columns, 0
-    header.times.update(
-        {columns["period"]: Heading(frozenset({"period"}))} if "period" in columns else {}
-    )
+    if "period" in columns:
+        header.times[columns["period"]] = heading_over_times("period")
     first, rest = dict(enumerate(map(clean, below))), {}
     for k, cell in enumerate(cells):
         if k in columns.values():
             continue
         owner, unit = owner_of(cell, names)
-        if owner is None and (heading := read_heading(cell) or is_time(first.get(k, ""))):
-            header.times[k] = Heading() if heading is True else heading
+        if owner is None and (heading := _time_heading(cell, first.get(k, ""))):
+            header.times[k] = heading
         elif cell:
             named += owner is not None
             header.units.update({k: unit} if unit else {})
@@ -138,13 +138,33 @@ def _find_series(header: Header, below: list[str], stem: str, names: Names | Non
         columns.setdefault("unit", k)
     if all("flag" in heading.says for heading in header.times.values()):
         header.times.clear()
-        if named and cells[0].lower() in ("", "unnamed: 0"):  # an index, as pandas writes it
-            header.times[0] = Heading()
+    # Under an unknown heading, digits are a time unless another column gives one in the usual way.
+    usual = (k for k, heading in header.times.items() if heading.role != "issue")
+    if named and all(is_time_in_digits(first.get(k, "")) for k in usual):
+        for k in sorted(rest.keys() - columns.values()):
+            if is_time_in_digits(first.get(k, "")):
+                header.times[k] = Heading()
+    if (
+        not header.times and named and cells[0].lower() in ("", "unnamed: 0")
+    ):  # an index, as pandas writes it
+        header.times[0] = Heading()
     if header.times:
         columns.setdefault(
             "period", next(k for k, h in header.times.items() if "flag" not in h.says)
         )
     return named
+
+
+def _time_heading(cell: str, first: str) -> Heading | None:
+    """A column's heading, if that or its first cell shows it to hold times."""
+    if heading := read_heading(cell):
+        return heading
+    if is_time(first):
+        return heading_over_times(cell)
+    if is_time_in_digits(first):
+        heading = heading_over_times(cell)
+        return heading if heading.says or heading.role or heading.zone else None
+    return None
 
 
 def _best(text: str, path: Path, layout: Layout, names: Names | None) -> Header | None:

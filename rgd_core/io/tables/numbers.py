@@ -12,13 +12,15 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats
-from rgd_core.errors import InputError
+from rgd_core.errors import InputError, some
 from rgd_core.io.tables import units
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.numerals import Numerals
 from rgd_core.io.tables.table import Table
 
 _WORD = "w"  # in place of a mark
+# What pandas, R, MATLAB, spreadsheets and databases write for an empty cell.
+NO_VALUE = ("nan", "na", "<na>", "n/a", "#n/a", "null", "none")
 NEARER = 1000**0.5  # a number so many times another is nearer to a thousand times that one
 
 
@@ -31,8 +33,10 @@ class Column:
     words: Mapping[str, float] = field(default_factory=dict)  # other cells' values, such as ''
 
 
-def read_numbers(table: Table, columns: Sequence[Column], hours: float | None = None) -> Floats:
-    """[R, C] With `hours`, a column in MW may hold the energy in periods of that length."""
+def read_numbers(
+    table: Table, columns: Sequence[Column], hours: float | Floats | None = None
+) -> Floats:
+    """[R, C] With `hours`, one or [R], a column in MW may hold the energy in such periods."""
     shape = (len(table.rows), len(columns))
     if shape[0] * shape[1] > limits.CELLS:
         raise InputError(f"{table.path}: spans more than the limit of {limits.CELLS:,} cells")
@@ -71,8 +75,13 @@ def _plain(table: Table, positions: Sequence[int], gaps: bool) -> Floats:
 class _Cells:
     """Reads cell by cell, and learns from the clear ones what such as 1.050 mean."""
 
-    def __init__(self, table: Table, columns: Sequence[Column], hours: float | None) -> None:
-        self._table, self._columns, self._hours = table, columns, hours
+    def __init__(
+        self, table: Table, columns: Sequence[Column], hours: float | Floats | None
+    ) -> None:
+        self._table = table
+        self._columns = columns
+        self._hours = hours
+        self._no_value: dict[int, tuple[str, list[int]]] = {}  # by column: such as NaN, and where
         self._numerals = [Numerals() for _ in columns]
         self._own: dict[int, dict[str, array[int]]] = {}  # rows, by their column and their unit
         self._worded = np.zeros((1, len(columns)), dtype=bool)  # cells that hold no figure
@@ -86,6 +95,9 @@ class _Cells:
                 value, mark, unit = np.nan, None, ""
                 if index not in skipped:
                     cell = cells[k].strip() if (k := column.position) < len(cells) else ""
+                    if cell.lower() in NO_VALUE and self._stands_for_empty(cell, column):
+                        self._no_value.setdefault(c, (cell, []))[1].append(index)
+                        cell = ""
                     try:
                         value, mark, unit = _value(cell, column.words, self._numerals[c])
                     except ValueError as error:
@@ -96,6 +108,7 @@ class _Cells:
                     self._own.setdefault(c, {}).setdefault(unit, array("q")).append(index)
                 read.append(value)
                 marks.append(ord(mark or " "))
+        self._report_no_value()
         values = np.frombuffer(read).reshape(len(table.rows), len(self._columns))
         marked = np.frombuffer(marks, "S1").reshape(values.shape)
         self._worded = marked == _WORD.encode()
@@ -110,6 +123,21 @@ class _Cells:
                 sizes = largest[c], by_unit[self._columns[c].unit]
                 self._settle(values[:, c], doubtful[:, c], c, mark, seen, sizes)
         return values
+
+    def _stands_for_empty(self, cell: str, column: Column) -> bool:
+        """In a file, such as NaN may stand wherever a cell may be empty. pandas has its own."""
+        in_file = self._table.places is None
+        return in_file and "" in column.words and cell.lower() not in column.words
+
+    def _report_no_value(self) -> None:
+        """A failed lookup leaves NaN too, so it is a warning unless the column is optional."""
+        table = self._table
+        optional = {table.header.columns.get(key) for key in table.layout.optional}
+        for c, (cell, rows) in self._no_value.items():
+            position = self._columns[c].position
+            record = table.findings.note if position in optional else table.findings.warn
+            place = f"{some([table.row(row) for row in rows], 3)}, column {table.column(position)}"
+            record(table.path, f"{place}: {shown(cell)} is read as an empty cell")
 
     def _settle(
         self,
@@ -168,14 +196,22 @@ class _Cells:
             for unit, rows in own.items():
                 own_size = size if _is_currency(unit) else sizes[unit]
                 values[rows, c] = values[rows, c] * own_size.numerator / own_size.denominator
+                self._per_hour(values[:, c], rows, stated if _is_currency(unit) else unit)
                 bare[rows] = False
             values[bare, c] = values[bare, c] * size.numerator / size.denominator
+            self._per_hour(values[:, c], bare, stated)
             if not stated and bare.any() and set(sizes.values()) - {1}:
                 cause = "has no unit, but other cells of its column have one; give it one too"
                 self._table.fault(int(bare.argmax()), column.position, cause)
             if column.unit == units.IMPEDANCE and len({stated, *own} - {None}) > 1:
                 self._table.fault(None, column.position, "has several units; give all in one")
         return values
+
+    def _per_hour(self, values: Floats, rows: "Bools | array[int]", given: str | None) -> None:
+        """Where periods differ in length, `_factor` leaves energy as it is, to be divided here."""
+        unit = units.read_unit(given or "")
+        if isinstance(self._hours, np.ndarray) and unit and unit.powers == units.ENERGY:
+            values[rows] /= self._hours[rows]
 
     def _factor(self, given: str, column: Column, index: int | None) -> Fraction:
         table, unit = self._table, units.read_unit(given)
@@ -184,7 +220,8 @@ class _Cells:
             table.findings.warn(table.path, cause)
             return Fraction(1)
         try:
-            size = units.factor(given, column.unit, self._hours)
+            hours = 1.0 if isinstance(self._hours, np.ndarray) else self._hours
+            size = units.factor(given, column.unit, hours)
             if unit and unit.currency:
                 table.findings.currencies.setdefault(unit.currency, table.path.name)
                 first, place = next(iter(table.findings.currencies.items()))

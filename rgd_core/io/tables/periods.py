@@ -1,6 +1,6 @@
 """A table's periods: whole numbers, or times at even steps, in any order."""
 
-from collections import Counter
+import re
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
@@ -10,13 +10,16 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Bools, Ints
 from rgd_core.io.tables import clocks
+from rgd_core.io.tables.choosing import read_times
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.stamps import DAY, Kind, Way, contrary
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.times import Times, read_times
+from rgd_core.io.tables.times import Times, common_steps
 
 CLOCK_HINT = "; if the clocks changed, keep the rows in order or add UTC offsets"
+IN_UTC = re.compile(r"Period 1 starts at \S+ UTC\.")  # among the `start_notes`
 _EAST = range(-12 * 60, 14 * 60 + 1, 15)  # the offsets from UTC that exist
+_SEVERAL = 3  # equal steps in a row that are no accident
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,21 @@ class Periods:
     starts: frozenset[tuple[Way, int]]
     offset: int | None  # of that start from UTC
     hours: float | None  # the length of a period, if the table gives it
+    beside_utc: bool = False  # whether the table also gives them in UTC
 
     @property
     def start_hour(self) -> float | None:
         """The time of day at which the first period starts, if the table gives times."""
         minutes = {start % DAY for _, start in self.starts}
         return None if self.kind == "number" else max(minutes) * (0 not in minutes) / 60
+
+    @property
+    def start_notes(self) -> list[str]:
+        """What a case must remember of that start for a history to be cut to its day."""
+        minutes = round(60 * (self.start_hour or 0))
+        in_utc = self.offset == 0 and not self.beside_utc
+        note = f"Period 1 starts at {minutes // 60:02}:{minutes % 60:02}{' UTC' * in_utc}."
+        return [note] if minutes or in_utc else []
 
     def apart(self, other: "Periods") -> int | None:
         """0 if these are the same periods, and None if they are not. Numbers pair off in order.
@@ -54,6 +66,11 @@ class Periods:
             gaps = {gap % DAY - days * DAY for gap in gaps for days in (0, 1)}
         if self.offset is not None and other.offset is not None:
             return 0 if self.offset - other.offset in gaps else None
+        if 0 not in gaps and (
+            (self.beside_utc and self.offset in gaps)
+            or (other.beside_utc and -(other.offset or 0) in gaps)
+        ):
+            return 0  # the table with no zone has the other's times in UTC
         if 0 in gaps or 0 not in (self.offset, other.offset):
             return 0 if 0 in gaps else None
         east = gaps if other.offset == 0 else {-gap for gap in gaps}
@@ -68,9 +85,13 @@ def read_periods(table: Table, group: Ints, hours: float | None) -> Periods | No
 
     Rows of one `group` [R] are of different periods. `hours` is their length, if it is known.
     """
-    if not (found := read_times(table, group, hours)):
+    if not (reading := read_times(table, group, hours)):
         return None
-    times, *others = found
+    times = reading.times
+    if reading.issued and _has_several_issues(times, reading.issued, group):
+        cause = "has several issues for one period; keep the one that the decision rests on"
+        table.fault(None, reading.issued.columns[-1], cause)
+        return None
     ways, minutes, there, step = _timeline(table, times, group)
     moments, first, index = np.unique(minutes[there], return_index=True, return_inverse=True)
     if len(moments) > table.layout.periods:
@@ -81,8 +102,9 @@ def read_periods(table: Table, group: Ints, hours: float | None) -> Periods | No
         return None
     place = np.full(len(group), -1)
     place[there] = index
-    for other in (other for other in others if set(other.columns).isdisjoint(times.columns)):
-        _check_order(table, times, other, first)
+    for other in reading.others:
+        if set(other.columns).isdisjoint(times.columns):
+            _check_order(table, times, other, first)
     walls = {way: int(times.wall(way)[first[0]]) for way in ways}
     if kind == "number":
         return Periods(labels, place, kind, frozenset(walls.items()), None, None)
@@ -92,7 +114,15 @@ def read_periods(table: Table, group: Ints, hours: float | None) -> Periods | No
     if times.zone:
         offset = int(clocks.offsets(np.array([walls[ways[0]]]), times.zone)[0, 0])
     stated = times.length or (len(labels) > 1 and times.doubt >= 0)
-    return Periods(labels, place, kind, starts, offset, step / 60 if stated else None)
+    length = step / 60 if stated else None
+    return Periods(labels, place, kind, starts, offset, length, times.beside_utc)
+
+
+def _has_several_issues(times: Times, issued: Times, group: Ints) -> bool:
+    """Whether more periods come with two issues than a change of the clocks could explain."""
+    periods = np.unique([group, times.likeliest], axis=1).shape[1]
+    issues = np.unique([group, times.likeliest, issued.likeliest], axis=1).shape[1]
+    return bool(2 * issues >= 3 * periods)
 
 
 def _timeline(table: Table, times: Times, group: Ints) -> tuple[list[Way], Ints, Bools, int]:
@@ -110,12 +140,6 @@ def _timeline(table: Table, times: Times, group: Ints) -> tuple[list[Way], Ints,
         if changed := _across_changes(table, times, times.days[way], group, step):
             return [way], *changed, step
     return ways, minutes[best], there, step
-
-
-def common_steps(minutes: Ints) -> list[int]:
-    """The distinct steps from one period to the next, the commonest first."""
-    steps = Counter(np.diff(np.unique(minutes)).tolist())
-    return sorted(steps, key=lambda step: (-steps[step], step))
 
 
 def _past_midnight(table: Table, minutes: Ints, group: Ints, step: int) -> tuple[Ints, int]:
@@ -147,8 +171,9 @@ def _across_changes(
         return None
     if len(np.unique(wall)) > table.layout.periods:
         raise table.too_many_periods()
+    again = clocks.second_pass(wall, group) if times.again is None else times.again
     for utc, there in clocks.unbroken(
-        days * DAY, times.time, group, step, times.counted, times.zone
+        days * DAY, times.time, again, step, times.counted, times.zone
     ):
         if (blank == ~there).all() and is_run(utc, there):
             order = np.flatnonzero(there)[np.argsort(utc[there])]
@@ -169,6 +194,13 @@ def _is_even(
     labels: tuple[str, ...],
 ) -> bool:
     column = times.columns[-1]
+    if kind != "number" and (change := _change_of_step(moves)) is not None:
+        cause = (
+            f"the step changes from {moves[0]} to {moves[change]} minutes at "
+            f"{shown(labels[change])}; give every period of a case the same length"
+        )
+        table.fault(rows[change], column, cause)
+        return False
     for k in np.flatnonzero(moves != step).tolist():
         cause = f"{shown(labels[k + 1])} comes {moves[k]} minutes after {shown(labels[k])}"
         if kind == "number":
@@ -194,6 +226,13 @@ def _is_even(
     else:
         return bool((moves == step).all())
     return False
+
+
+def _change_of_step(moves: Ints) -> int | None:
+    """Where several steps of one length give way to several of another."""
+    firsts = np.flatnonzero(np.diff(moves, prepend=0))
+    counts = np.diff(firsts, append=len(moves))
+    return int(firsts[1]) if len(firsts) > 1 and counts[:2].min() >= _SEVERAL else None
 
 
 def _check_order(table: Table, times: Times, other: Times, rows: Ints) -> None:

@@ -1,37 +1,16 @@
-"""Time as one heading or one cell states it."""
+"""Time as one cell states it."""
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone, tzinfo
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import lru_cache
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 from rgd_core.io.tables.names import fold
 
 DAY = 24 * 60  # minutes, in which all times here are
 
-# What each word of a heading says. A heading is about time only if it has no other word.
-_WORDS = {
-    "time": "time stamp date dt snapshot mtu datum uhrzeit zeit punkt stempel fecha",
-    "year": "year jahr",
-    "month": "month monat",
-    "day": "day tag",
-    "hour": "hour hr he stunde hora heure",
-    "minute": "minute",
-    "period": "period step index",
-    "short": "interval settlement quarter half",  # periods that need not be hours
-    "start": "start starting begin beginning from von anfang beginn",
-    "end": "end ending ended to bis ende",
-    "flag": "flag dst repeated",
-    "": "delivery opr oper operating trading trade market local valid of number no id unnamed 0 "
-    "cest mesz eest west bst ept est edt cpt cst cdt ppt pst pdt et pt aest",
-}
-_MEANING = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
-_WORD = re.compile("|".join(sorted(_MEANING, key=len, reverse=True)))
-_ZONES = {"cet": "Berlin", "mez": "Berlin", "eet": "Helsinki", "wet": "Lisbon"}
-_ZONE = re.compile(r"(?:utc|gmt) ?(?:([+-])([01]?[0-9]):?([0-5][0-9])?)?|" + "|".join(_ZONES))
 # Hours east of Greenwich, of the abbreviations that have one usual meaning.
 _OFFSETS = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2}
 _OFFSETS |= {"eest": 3, "edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
@@ -47,19 +26,25 @@ _DATES = (
     *("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y"),
 )
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30).toordinal()
+_UNIX_EPOCH = datetime(1970, 1, 1).toordinal()
+# Ten digits of seconds, which span 2001 to 2286, and then any milli-, micro- or nanoseconds.
+_UNIX = re.compile(r"([1-9][0-9]{9})(?:[0-9]{3}){0,3}(?:\.[0-9]+)?")
+# 2025013118, 202501311800 and 20250131T180000Z.
+_COMPACT = re.compile(
+    r"((?:19|20)[0-9]{6})[t _-]?([01][0-9]|2[0-4])(?:([0-5][0-9])([0-5][0-9])?)?(z|[+-][0-9:]+)?"
+)
+_BARE_HOUR = re.compile(r"([0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4})[t ]([01]?[0-9]|2[0-4])(z)?")
+_HOUR_ENDING = re.compile(r"^he ?(?=[0-9]{1,2}[x*]?$)")  # as in HE01
+# The hour that autumn repeats: 02X, 2* and 2B, or 2B:15 and 02:15 B. Its first pass may have an A.
+_MARK = re.compile(
+    r"(?:^|(?<=[ t]))(0?[0-4]) ?([abx*])(?=$|:)|(?<![0-9])(0?[0-4](?::[0-5][0-9]){1,2}) ?([abx*])$"
+)
 
 Kind = Literal["number", "clock", "dated"]
 Way = tuple[Kind, str]  # to read a cell; for a date, with its format and its first separator
 NUMBER: Way = ("number", "")
 CLOCK: Way = ("clock", "")
-
-
-@dataclass(frozen=True)
-class Heading:
-    """What the heading of a column of times says."""
-
-    says: frozenset[str] = frozenset()  # the keys of `_WORDS`
-    zone: tzinfo | None = None
+UNIX: Way = ("dated", "unix")
 
 
 @dataclass(frozen=True)
@@ -70,26 +55,11 @@ class Stamp:
     time: int = 0  # from midnight
     offset: int | None = None  # from UTC
     abbreviated: bool = False  # whether a zone's name gave the offset
+    again: bool = False  # whether it is marked as the second pass of a repeated hour
 
 
-def read_heading(cell: str) -> Heading | None:
-    """None unless it is about time, as `Time (UTC)`, `HourEnding` and `Datum von` are."""
-    if len(cell) > 60:
-        return None
-    text, zone = fold(cell), None
-    if found := _ZONE.search(text):
-        east = timedelta(minutes=_offset(*found.groups()))
-        zone = ZoneInfo(f"Europe/{_ZONES[found[0]]}") if found[0] in _ZONES else timezone(east)
-    text = re.sub(r"[\W_]", "", _ZONE.sub("", text))
-    if "".join(words := _WORD.findall(text)) != text:
-        return None
-    says = frozenset(map(_MEANING.__getitem__, words)) - {""} | (
-        {"end"} if "he" in words else set()
-    )
-    return Heading(says, zone) if says or zone else None
-
-
-def _offset(sign: str | None, hours: str | None, minutes: str | None) -> int:
+def minutes_east(sign: str | None, hours: str | None, minutes: str | None) -> int:
+    """An offset from UTC, from its parts as they are written."""
     return (60 * int(hours or 0) + int(minutes or 0)) * (-1 if sign == "-" else 1)
 
 
@@ -108,7 +78,30 @@ def _days(date: str) -> dict[Way, int]:
 
 def read_stamp(cell: str) -> Stamp:
     """A cell that is no time has no `days`."""
-    text = fold(cell)
+    text = _HOUR_ENDING.sub("", fold(cell))
+    if not (mark := _MARK.search(text)):
+        return _unmarked(text)
+    hour = mark[1] or mark[3]
+    stamp = _unmarked(text[: mark.start()] + hour + text[mark.end() :])
+    return replace(stamp, again=(mark[2] or mark[4]) != "a")
+
+
+def read_unix(cell: str) -> Stamp | None:
+    """A Unix time, in seconds or in any of their thousandths."""
+    if not (digits := _UNIX.fullmatch(fold(cell))):
+        return None
+    day, time = divmod(round(int(digits[1]) / 60), DAY)
+    return Stamp({UNIX: _UNIX_EPOCH + day}, time, offset=0)
+
+
+def _unmarked(text: str) -> Stamp:
+    if (compact := _COMPACT.fullmatch(text)) and _days(compact[1]):
+        date, hour, minute, second, zone = compact.groups()
+        text = f"{date} {hour}:{minute or '00'}:{second or '00'}{zone or ''}"
+    elif bare := _BARE_HOUR.fullmatch(text):
+        text = f"{bare[1]} {bare[2]}:00{bare[3] or ''}"
+    elif unix := read_unix(text):
+        return unix
     if re.fullmatch(r"[0-9]{5}[.,][0-9]+", text):  # a spreadsheet's serial date
         day, time = divmod(round(float(text.replace(",", ".")) * DAY), DAY)
         return Stamp({("dated", ""): _SPREADSHEET_EPOCH + day}, time)
@@ -119,7 +112,7 @@ def read_stamp(cell: str) -> Stamp:
         return Stamp(_days(text))
     hour = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
     time = 60 * hour + int(found[2]) + round(float(found[3] or 0) / 60)
-    offset = _offset(*found.groups()[5:8]) if found[5] or found[6] else None
+    offset = minutes_east(*found.groups()[5:8]) if found[5] or found[6] else None
     if found[9] in _OFFSETS:
         offset = 60 * _OFFSETS[found[9]]
     date = text[: -len(found[0])].removesuffix("t").strip(" ,")
@@ -128,8 +121,10 @@ def read_stamp(cell: str) -> Stamp:
 
 def read_interval(cell: str) -> tuple[Stamp, Stamp] | None:
     """The ends of `15.01.2024 00:00 - 15.01.2024 01:00`, `01:00-02:00` or `01 - 02`."""
-    if hours := re.fullmatch(r"([0-2][0-9]) ?[-–] ?([0-2][0-9])", cell):
-        return Stamp({CLOCK: 0}, 60 * int(hours[1])), Stamp({CLOCK: 0}, 60 * int(hours[2]))
+    if hours := re.fullmatch(r"([0-2][0-9])([ABab]?) ?[-–] ?([0-2][0-9])([ABab]?)", cell):
+        again = (hours[2] or hours[4]).lower() == "b"
+        start = Stamp({CLOCK: 0}, 60 * int(hours[1]), again=again)
+        return start, Stamp({CLOCK: 0}, 60 * int(hours[3]))
     for dash in _DASH.finditer(cell) if cell.count(":") > 1 and len(cell) < 100 else ():
         halves = cell[: dash.start()], cell[dash.end() :]
         if all(":" in half for half in halves):
@@ -144,6 +139,13 @@ def is_time(cell: str) -> bool:
     if not re.search(r"[0-9][-/:. ].*[-/:. ]|[0-9]:[0-9]", cell):
         return False
     return bool(read_stamp(cell).days or read_interval(cell))
+
+
+def is_time_in_digits(cell: str) -> bool:
+    """Whether a cell is a Unix time or a date with no separators, which a number may be too."""
+    if not re.match(r"[0-9]{8}", cell):
+        return False
+    return any(kind == "dated" for kind, _ in read_stamp(cell).days)
 
 
 def contrary(one: Way, other: Way) -> bool:

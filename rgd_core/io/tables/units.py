@@ -9,6 +9,7 @@ from functools import lru_cache
 from rgd_core.io.tables.findings import shown
 
 SHARE, IMPEDANCE = "a share", "an impedance"  # what columns with no unit of the model's may hold
+ENERGY = (0, 1, 1)  # the `powers` of MWh
 
 _CURRENCIES = {"$": "$", "usd": "$", "us$": "$", "€": "€", "eur": "€", "£": "£", "gbp": "£"}
 _CURRENCIES |= {code: code.upper() for code in ("chf", "dkk", "nok", "sek", "aud", "cad", "cny")}

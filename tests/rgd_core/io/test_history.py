@@ -170,7 +170,7 @@ def test_the_days_follow_the_cases_own_start_and_length():
     [
         ("wind2", "wnd2", "column 'wind2': the column is missing"),
         ("01-02 03:00:00,", "01-02 03:00:00,x", "row 29, column 'wind1': 'x"),
-        ("01-02 03:00:00", "01-02 03:07:00", "row 29, column 'time': 2024-01-02 03:07 is not"),
+        (":00:00,", ":07:00,", "row 2, column 'time': 2024-01-01 00:07 is not a whole number"),
         ("2024-01-02 03:00:00", "soon", "row 29, column 'time': 'soon' is not"),
         ("2024-", "2023-", "no period of the case has both a forecast and an actual value"),
     ],

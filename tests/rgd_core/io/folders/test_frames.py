@@ -56,7 +56,7 @@ def test_series_are_matched_by_label_and_may_have_timestamps(case):
     for key in ("forecast", "prediction", "actual", "demand", "injection", "commitment"):
         frames[key].index = pd.date_range("2024-01-31 18:00", periods=3, freq="h", tz="UTC")
     frames["forecast"] = frames["forecast"].iloc[::-1, ::-1]
-    noted = replace(case, notes=("Period 1 starts at 18:00.",))
+    noted = replace(case, notes=("Period 1 starts at 18:00 UTC.",))
     np.testing.assert_equal(plain(rgd.Case.from_frames(**frames)), plain(noted))
 
 

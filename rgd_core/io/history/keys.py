@@ -1,0 +1,114 @@
+"""The keys of history.toml, which say how the times of a history are to be read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cache, partial
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from rgd_core.errors import InputError, suggestion
+from rgd_core.io.folders.settings import Checks
+from rgd_core.io.tables.choosing import Choice
+from rgd_core.io.tables.findings import shown
+from rgd_core.io.tables.header import column_key
+from rgd_core.io.tables.numerals import finite_number
+from rgd_core.io.tables.table import Table
+
+TABLES = ("forecast", "actual", "prediction")
+_COLUMN_KEYS = ("time_column", "issue_column")
+_LONGEST_LEAD = 24 * 366  # hours
+
+
+def _columns(value: object) -> tuple[str, ...]:
+    headings = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(heading, str) for heading in headings):
+        raise ValueError(f"must be a heading in quotation marks, or a list, not {shown(value)}")
+    return tuple(column_key(str(heading)) for heading in headings)
+
+
+def _side(value: object) -> object:
+    if value not in ("start", "end"):
+        raise ValueError(f'must be "start" or "end", not {shown(value)}')
+    return value
+
+
+def _lead(value: object) -> float:
+    if not 0 <= (hours := finite_number(value)) <= _LONGEST_LEAD:
+        raise ValueError(f"must be from 0 to {_LONGEST_LEAD:,}, not {hours:.12g}")
+    return hours
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
+def _zone(value: object) -> tzinfo:
+    if not (name := _zone_names().get(str(value).lower())):
+        raise ValueError(f'{shown(value)} is not a time zone, such as "Europe/Berlin" or "UTC"')
+    return ZoneInfo(name)
+
+
+def checked(checks: Checks, keys: object) -> dict[str, Any]:
+    """A table of keys, with each value checked. Raises ValueError."""
+    if not isinstance(keys, Mapping):
+        raise ValueError(f"must be a table of keys, not {shown(keys)}")
+    valid = {}
+    for key, value in keys.items():
+        if key not in checks:
+            raise ValueError(f"unknown key {shown(key)}; {suggestion(str(key)[:60], checks)}")
+        try:
+            valid[key] = checks[key](value)
+        except ValueError as error:
+            raise ValueError(f"key '{key}': {error}") from None
+    return valid
+
+
+_OF_A_TABLE: Checks = dict.fromkeys(_COLUMN_KEYS, _columns)
+_OF_A_TABLE |= {"stamps": _side, "lead_hours": _lead}
+CHECKS: Checks = _OF_A_TABLE | {"time_zone": _zone}
+CHECKS |= dict.fromkeys(TABLES, partial(checked, _OF_A_TABLE))
+
+
+@dataclass(frozen=True)
+class Keys:
+    """A history's valid keys. Those under a table's name come before those for all tables."""
+
+    source: str  # what a message calls their place
+    given: Mapping[str, Any]
+
+    @property
+    def time_zone(self) -> tzinfo | None:
+        """That of the case's day."""
+        return self.given.get("time_zone")
+
+    def lead_hours(self, stem: str) -> float | None:
+        """How long before its day starts a table's values must have been issued."""
+        return self._of(stem).get("lead_hours")
+
+    def choice(self, stem: str) -> Choice:
+        """What they say of a table's columns."""
+        keys = self._of(stem)
+        return Choice(
+            keys.get("time_column", ()),
+            keys.get("issue_column", ()),
+            keys.get("stamps"),
+            self.source,
+        )
+
+    def check_columns(self, tables: Mapping[str, Table]) -> None:
+        """Refuse a heading that none of the tables for which it is given has over its times."""
+        scopes = [(self.given, list(tables.values()))]
+        scopes += [(self.given.get(stem, {}), [table]) for stem, table in tables.items()]
+        for keys, within in scopes:
+            known = {column_key(t.header.cells[k]): None for t in within for k in t.times}
+            for key in _COLUMN_KEYS:
+                for heading in (h for h in keys.get(key, ()) if h not in known):
+                    raise InputError(
+                        f"{self.source}: key '{key}': no column of times is headed "
+                        f"{shown(heading)}; {suggestion(heading[:60], known)}"
+                    )
+
+    def _of(self, stem: str) -> dict[str, Any]:
+        return {**self.given, **self.given.get(stem, {})}
