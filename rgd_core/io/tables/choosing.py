@@ -105,8 +105,10 @@ def read_times(
     return Reading(_with_side(table, times, choice), _issue(issues, times, table, choice), others)
 
 
-def _is_named(table: Table, times: Times, keys: tuple[str, ...]) -> bool:
-    return any(column_key(table.header.cells[k]) in keys for k in times.columns)
+def _named_columns(table: Table, times: Times, keys: tuple[str, ...]) -> int:
+    """How many of its columns the user has named."""
+    columns = times.columns + times.end_columns
+    return sum(column_key(table.header.cells[k]) in keys for k in columns)
 
 
 def _read_columns(table: Table, choice: Choice) -> dict[int, Times | None]:
@@ -159,13 +161,13 @@ def _blame_unread(table: Table, read: dict[int, Times | None], times: Times, row
 
 def _issue_columns(table: Table, columns: list[Times], choice: Choice, rows: int) -> list[Times]:
     """Those that the user or their headings say are times of issue."""
-    named = [c for c in columns if _is_named(table, c, choice.issue_column)]
+    named = [c for c in columns if _named_columns(table, c, choice.issue_column)]
     headed = [
         c
         for c in columns
         if c.heading.role == "issue"
         and c not in named
-        and not _is_named(table, c, choice.time_column)
+        and not _named_columns(table, c, choice.time_column)
     ]
     rest = [c for c in columns if c not in named and c not in headed]
     if not headed or not (alone := _stands_alone(headed, rest, rows)):
@@ -208,7 +210,8 @@ def _choose(table: Table, dated: list[Times], choice: Choice) -> tuple[Times, li
         first, second = sorted((one, other), key=dated.index)
         return compare(first, second, measured)
 
-    named = [times for times in dated if _is_named(table, times, choice.time_column)]
+    counts = [_named_columns(table, times, choice.time_column) for times in dated]
+    named = [times for times, count in zip(dated, counts, strict=True) if count == max(counts) > 0]
     taken, *rivals = named or dated
     for rival in rivals:
         taken = verdict.taken if (verdict := verdict_on(taken, rival)) else taken
@@ -252,7 +255,7 @@ def _issue(issues: list[Times], times: Times, table: Table, choice: Choice) -> T
 
     def doubts(issue: Times) -> tuple[bool, ...]:
         return (
-            not _is_named(table, issue, choice.issue_column),
+            not _named_columns(table, issue, choice.issue_column),
             issue.distinct == 1,
             (issue.east is None) != (times.east is None),
         )
@@ -282,7 +285,7 @@ def _with_side(table: Table, times: Times, choice: Choice) -> Times:
 
 
 def _note_ignored(table: Table, read: dict[int, Times | None], used: list[Times]) -> None:
-    for k in sorted(read.keys() - {k for times in used for k in times.columns}):
+    for k in sorted(read.keys() - {k for times in used for k in times.columns + times.end_columns}):
         column = read[k]
         text = f"the column {table.column(k)} is ignored"
         if not column and any(map(_LIKE_A_TIME.search, table.times[k])):

@@ -115,7 +115,8 @@ def _with_ends(table: Table, stamps: list[Times]) -> list[Times]:
         if not starts:
             continue
         start = min(starts, key=lambda stamp: not stamp.says("start"))
-        kept[kept.index(start)] = replace(start, lengths=lengths_between(start.time, end.time))
+        lengths = lengths_between(start.time, end.time)
+        kept[kept.index(start)] = replace(start, lengths=lengths, end_columns=end.columns)
         kept.remove(end)
         text = f"its periods start at {start.named(table)}, and end at {end.named(table)}"
         table.findings.note(table.path, text)

@@ -36,6 +36,7 @@ _COMPACT = re.compile(
 _BARE_HOUR = re.compile(r"([0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4})[t ]([01]?[0-9]|2[0-4])(z)?")
 _HOUR_ENDING = re.compile(r"^he ?(?=[0-9]{1,2}[x*]?$)")  # as in HE01
 # The hour that autumn repeats: 02X, 2* and 2B, or 2B:15 and 02:15 B. Its first pass may have an A.
+_MARKS = frozenset("abx*")
 _MARK = re.compile(
     r"(?:^|(?<=[ t]))(0?[0-4]) ?([abx*])(?=$|:)|(?<![0-9])(0?[0-4](?::[0-5][0-9]){1,2}) ?([abx*])$"
 )
@@ -79,7 +80,7 @@ def _days(date: str) -> dict[Way, int]:
 def read_stamp(cell: str) -> Stamp:
     """A cell that is no time has no `days`."""
     text = _HOUR_ENDING.sub("", fold(cell))
-    if not (mark := _MARK.search(text)):
+    if _MARKS.isdisjoint(text) or not (mark := _MARK.search(text)):
         return _unmarked(text)
     hour = mark[1] or mark[3]
     stamp = _unmarked(text[: mark.start()] + hour + text[mark.end() :])
@@ -88,7 +89,7 @@ def read_stamp(cell: str) -> Stamp:
 
 def read_unix(cell: str) -> Stamp | None:
     """A Unix time, in seconds or in any of their thousandths."""
-    if not (digits := _UNIX.fullmatch(fold(cell))):
+    if not (digits := _UNIX.fullmatch(cell)):
         return None
     day, time = divmod(round(int(digits[1]) / 60), DAY)
     return Stamp({UNIX: _UNIX_EPOCH + day}, time, offset=0)

@@ -40,6 +40,7 @@ class Times:
     doubt: int = 0  # by how much earlier the periods may start, as where hour 1 may be 0:00
     again: Bools | None = None  # [R] the second pass of a repeated hour, where cells mark it
     beside_utc: bool = False  # whether a column in UTC gave the offsets
+    end_columns: tuple[int, ...] = ()  # that gave the lengths
 
     @property
     def kind(self) -> Kind:

@@ -203,7 +203,7 @@ def test_every_form_gives_the_same_days_in_any_order_and_with_no_warning(form, t
         tables["actual"] = tables["actual"].sample(frac=1, random_state=0)
     history, notes = load(tmp_path, **tables)
     assert_true(history)
-    assert "WARNING" not in notes
+    assert "WARNING" not in notes and "_ept' is ignored" not in notes
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -334,6 +334,15 @@ def test_two_columns_that_nothing_tells_apart_are_refused_until_one_is_chosen(tm
     assert "those of 'b', and not of 'a', as time_column says" in notes
     frames = {"forecast": forecast, "settings": {"time_column": "b"}}
     assert_true(rgd.load_history(all_written(plain) | frames, CASE))
+
+
+def test_a_date_and_an_hour_are_chosen_together(tmp_path):
+    def form(start, end):
+        days = {"day": text(start, "%Y-%m-%d"), "next": text(start + 24 * HOUR, "%Y-%m-%d")}
+        return days | {"hour": start.hour}
+
+    forecast = written(CLEAN["forecast"], form)
+    assert_true(load(tmp_path, 'time_column = ["day", "hour"]', forecast=forecast)[0])
 
 
 def test_a_time_of_issue_alone_is_a_warning(tmp_path):
