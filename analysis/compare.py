@@ -11,7 +11,7 @@ from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import Solve
 from rgd.analysis.data.results import Campaign, open_campaigns
 from rgd.analysis.data.trials import Trial, join
-from rgd.analysis.statistics import median
+from rgd.analysis.statistics import estimate, median
 from rgd.analysis.text import count, duration, number, one_line
 
 # The least slowdown that counts, as a share and in seconds: with repeats, and without any.
@@ -192,8 +192,16 @@ def _timing_summary(times: list[Times]) -> Iterator[str]:
     if not times:
         return
     logs = [math.log(max(median(new), 1e-9) / max(median(old), 1e-9)) for old, new in times]
-    ratio = math.exp(sum(logs) / len(logs))
-    yield f"Time, new / old: {number(ratio)} in geometric mean over {count(len(times), 'trial')}."
+    logarithm = estimate(logs)
+    ratio = number(math.exp(logarithm.mean))
+    if len(times) == 1:
+        yield f"Time, new / old: {ratio} in the one trial."
+    else:
+        low, high = map(number, logarithm.ratio_interval)
+        yield (
+            f"Time, new / old: {ratio} in geometric mean over {count(len(times), 'trial')} "
+            f"(95% interval {low} to {high})."
+        )
     if single := sum(min(map(len, pair)) < 2 for pair in times):
         yield (
             f"note: without repeats the noise is unknown, so in {count(single, 'trial')} "

@@ -3,48 +3,189 @@
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
-from rgd_core.arrays import Floats
-from rgd_core.statistics import clopper_pearson, ratio_margin, student_margin
+from rgd_core.arrays import Bools, Floats
+from rgd_core.statistics import CONFIDENCE, CVAR_LEVEL, clopper_pearson, cvar_terms
 
 Values = Sequence[float] | Floats
+
+QUANTILE = (1 + CONFIDENCE) / 2
+NORMAL = float(ndtri(QUANTILE))  # a margin in standard errors, for a large sample
+POWER = 0.8  # the customary chance with which a planned sample is to show a difference
+ROUNDING = 1e-9  # of a cost, below which a difference is only the solvers' rounding
+DRAWS_A_TAIL_VALUE = round(1 / (1 - CVAR_LEVEL))
+HIGHEST_LAG = 0.95  # a correlation from day to day of 1 would leave no independent day
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean, and half the width of its confidence interval."""
+    """A figure from a sample, with half the width of its confidence interval."""
 
     mean: float
-    margin: float
+    margin: float  # NaN if the sample is too small to have one
+    error: float  # the standard error
+    draws: int
+    fewest_draws: int = 2  # that give an interval
+
+    def __abs__(self) -> "Estimate":
+        return replace(self, mean=abs(self.mean))
+
+    def plus(self, amount: float) -> "Estimate":
+        """The same figure with a known amount added."""
+        return replace(self, mean=self.mean + amount)
+
+    def times(self, factor: float) -> "Estimate":
+        """The same figure times a known factor."""
+        size = abs(factor)
+        return replace(
+            self, mean=self.mean * factor, margin=self.margin * size, error=self.error * size
+        )
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The ends of the interval."""
+        return self.mean - self.margin, self.mean + self.margin
+
+    @property
+    def ratio_interval(self) -> tuple[float, float]:
+        """The interval of a ratio, of which this is the logarithm."""
+        with np.errstate(over="ignore"):
+            low, high = np.exp(self.limits).tolist()
+        return low, high
 
     @property
     def significant(self) -> bool:
         """Whether the interval leaves out zero."""
         return abs(self.mean) > self.margin
 
+    @property
+    def nil(self) -> bool:
+        """Whether it is zero in every draw, so that more draws would settle nothing."""
+        return self.mean == 0 and self.margin == 0
 
-def estimate(sample: Floats) -> Estimate:
-    """Student's interval for a mean. Of differences on the same scenarios, it is the paired one."""
-    return Estimate(float(sample.mean()) if len(sample) else math.nan, student_margin(sample))
+    @property
+    def draws_needed(self) -> float:
+        """The draws that would settle its sign with the chance `POWER`, if the mean is right."""
+        if self.mean == 0:
+            return math.inf
+        errors = NORMAL + float(ndtri(POWER))
+        # A small sample's interval is wider than its standard error says, so this is a floor.
+        return self.draws * max((errors * self.error / self.mean) ** 2, 2.0)
+
+
+ABSENT = Estimate(math.nan, math.nan, math.nan, 0)
+
+
+@dataclass(frozen=True)
+class Share:
+    """The share of draws in which something happened, with Clopper and Pearson's interval."""
+
+    observed: float
+    low: float
+    high: float
+
+
+def share_of(happened: Bools) -> Share:
+    """The share of the draws that are marked."""
+    hits = int(happened.sum())
+    return Share(hits / len(happened), *clopper_pearson(hits, len(happened)))
+
+
+def _student(mean: float, error: float, freedom: float, draws: int) -> Estimate:
+    return Estimate(mean, float(stdtrit(freedom, QUANTILE)) * error, error, draws)
+
+
+def estimate(sample: Values) -> Estimate:
+    """A mean, with Student's interval."""
+    draws = len(sample)
+    if draws < 2:
+        return Estimate(float(sample[0]) if draws else math.nan, math.nan, math.nan, draws)
+    error = float(np.std(sample, ddof=1)) / math.sqrt(draws)
+    return _student(float(np.mean(sample)), error, draws - 1, draws)
+
+
+def excess(first: Values, second: Values) -> Floats:
+    """One cost less another, draw by draw. A difference that is only rounding is 0."""
+    apart: Floats = np.subtract(first, second)
+    return np.where(np.abs(apart) <= ROUNDING * np.abs(first), 0.0, apart)
+
+
+def difference(first: Values, second: Values) -> Estimate:
+    """One mean less another on the same draws, with the paired interval."""
+    return estimate(excess(first, second))
+
+
+def unpaired_difference(first: Values, second: Values) -> Estimate:
+    """One mean less another of independent samples, with Welch's interval."""
+    means = estimate(first), estimate(second)
+    error = math.hypot(*(mean.error for mean in means))
+    freedom = 1.0
+    if error > 0:
+        freedom = 1 / sum((mean.error / error) ** 4 / (mean.draws - 1) for mean in means)
+    return _student(means[0].mean - means[1].mean, error, freedom, min(len(first), len(second)))
+
+
+def tail_mean(cost: Floats) -> Estimate:
+    """The CVaR."""
+    return _of_tail(cvar_terms(cost))
+
+
+def tail_difference(first: Floats, second: Floats) -> Estimate:
+    """One CVaR less another on the same draws, with the paired interval."""
+    return _of_tail(excess(cvar_terms(first), cvar_terms(second)))
+
+
+def _of_tail(terms: Floats) -> Estimate:
+    """The mean of a CVaR's terms. Only the tail's values vary, so they count the freedom.
+
+    The terms are strongly skewed, so the margin grows by the first term of the Edgeworth
+    expansion of Student's statistic.
+    """
+    plain = replace(estimate(terms), fewest_draws=2 * DRAWS_A_TAIL_VALUE)
+    if plain.draws < plain.fewest_draws:
+        return replace(plain, margin=math.nan)
+    errors = float(stdtrit(plain.draws // DRAWS_A_TAIL_VALUE - 1, QUANTILE))
+    if (spread := terms.std()) > 0:
+        skewness = abs(float(np.mean(((terms - plain.mean) / spread) ** 3)))
+        errors += skewness * (2 * NORMAL**2 + 1) / (6 * math.sqrt(plain.draws))
+    return replace(plain, margin=errors * plain.error)
+
+
+def share_difference(first: Bools, second: Bools) -> Estimate:
+    """One share less another on the same draws, with Bonett and Price's paired interval.
+
+    That adds one draw of each kind in which the two differ, so it holds where few or none do. It
+    is widened to lie evenly about the observed difference.
+    """
+    draws = len(first)
+    gained = int((first & ~second).sum())
+    lost = int((second & ~first).sum())
+    observed = (gained - lost) / draws
+    centre = (gained - lost) / (draws + 2)
+    error = math.sqrt(((gained + lost + 2) / (draws + 2) - centre**2) / (draws + 2))
+    return Estimate(observed, NORMAL * error + abs(observed - centre), error, draws)
 
 
 def over_days(sample: Values) -> Estimate:
-    """The same for days in order, which may resemble the day before."""
-    values = np.asarray(sample, dtype=float)
-    return Estimate(float(values.mean()), float(ratio_margin(values, np.ones(len(values)))))
+    """A mean over days in order, which may resemble the day before.
 
-
-def shortfall_shares(short: int, scenarios: int) -> dict[str, float]:
-    """The share of scenarios that fall short and its interval, as the CSV files name them."""
-    low, high = clopper_pearson(short, scenarios)
-    return {
-        "shortfall_share": short / scenarios,
-        "shortfall_share_low": low,
-        "shortfall_share_high": high,
-    }
+    They count as fewer independent days, as in a first-order autoregression, in the standard
+    error and in the degrees of freedom.
+    """
+    plain = estimate(sample)
+    if not plain.error > 0:
+        return plain
+    off = np.asarray(sample) - plain.mean
+    lag = float(off[1:] @ off[:-1] / (off @ off))
+    lag += (1 + 4 * lag) / plain.draws  # a sample's is too low by about this
+    lag = min(max(lag, 0.0), HIGHEST_LAG)
+    independent = max(plain.draws * (1 - lag) / (1 + lag), 2.0)
+    error = plain.error * math.sqrt(plain.draws / independent)
+    return _student(plain.mean, error, independent - 1, plain.draws)
 
 
 def median(values: Values) -> float:
@@ -64,9 +205,13 @@ def performance_ratios(seconds: Floats) -> Floats:
     return ratios
 
 
-def growth_exponent(size: Values, seconds: Values) -> float:
-    """The least-squares k in time ∝ size^k."""
-    return float(np.polyfit(np.log(size), np.log(seconds), 1)[0])
+def growth_exponent(size: Values, seconds: Values) -> Estimate:
+    """The least-squares k in time ∝ size^k, from three sizes or more, with Student's interval."""
+    x, y = (np.log(values) - np.log(values).mean() for values in (size, seconds))
+    slope = float(x @ y / (x @ x))
+    freedom = len(x) - 2
+    error = math.sqrt(((y - slope * x) ** 2).sum() / freedom / (x @ x))
+    return _student(slope, error, freedom, len(x))
 
 
 def gap_share(lower: float, upper: float, certain: float) -> float:

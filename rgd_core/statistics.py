@@ -45,6 +45,14 @@ def clopper_pearson(hits: int, count: int) -> list[float]:
 
 def cvar(cost: Floats) -> float:
     """The mean of the costliest share 1 − level, in Rockafellar and Uryasev's form."""
+    return float(cvar_terms(cost).mean())
+
+
+def cvar_terms(cost: Floats) -> Floats:
+    """VaR + (cost − VaR)⁺ / (1 − level) for each scenario.
+
+    Their mean is the CVaR. It is least at this VaR, so an error in the VaR has no effect of first
+    order, and the terms' spread gives the CVaR's standard error.
+    """
     threshold = float(np.quantile(cost, CVAR_LEVEL, method="inverted_cdf"))
-    excess = float((cost[cost > threshold] - threshold).sum())
-    return threshold + excess / (len(cost) * (1 - CVAR_LEVEL))
+    return threshold + np.maximum(cost - threshold, 0.0) / (1 - CVAR_LEVEL)

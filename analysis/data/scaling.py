@@ -94,7 +94,9 @@ def weak_series(whole: list[RunGroup]) -> list[list[RunGroup]]:
 
     def load(group: RunGroup, scaled: tuple[bool, bool]) -> Hashable:
         campaign = group.campaign
-        kinds = frozenset((s.size, s.method, s.solver, s.target_gap) for s in campaign.solves)
+        kinds = frozenset(
+            (s.size, s.method, s.code, s.solver, s.target_gap) for s in campaign.solves
+        )
         amounts = (_solves(campaign).total(), _scenarios(campaign))
         return kinds, *(
             Fraction(n, group.ranks if s else 1) for n, s in zip(amounts, scaled, strict=True)

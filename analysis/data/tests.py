@@ -7,6 +7,7 @@ from typing import Any
 from rgd.analysis.data.records import NO_FORESIGHT, Evaluation, Solve
 from rgd.analysis.data.results import Campaign, Group
 from rgd.analysis.data.trials import Joined, Trial
+from rgd.analysis.statistics import Estimate, Share, estimate, share_of, tail_mean
 from rgd_core.arrays import Bools, Floats
 
 
@@ -46,6 +47,21 @@ class Test:
     def short(self) -> Bools:
         """[S] The scenarios that fall short."""
         return self.shortfall_mwh > 0
+
+    @cached_property
+    def mean(self) -> Estimate:
+        """The mean cost."""
+        return estimate(self.cost)
+
+    @cached_property
+    def cvar(self) -> Estimate:
+        """The mean cost of the costliest scenarios."""
+        return tail_mean(self.cost)
+
+    @cached_property
+    def shortfalls(self) -> Share:
+        """The share of the scenarios that fall short."""
+        return share_of(self.short)
 
 
 def finished_tests(joined: Joined) -> list[Test]:

@@ -93,6 +93,13 @@ class Canvas:
         if label:
             self.key(label, **look)
 
+    def ranges(self, axes: Axes, at: Any, ends: Any, colour: str, *, across: bool = False) -> None:
+        """A thin bar between each pair of ends, upright or `across`, all as one artist."""
+        places = [value for place in at for value in (place, place, math.nan)]
+        spans = [value for pair in ends for value in (*pair, math.nan)]
+        x, y = (spans, places) if across else (places, spans)
+        axes.plot(x, y, color=colour, linewidth=0.5, alpha=0.7)
+
     def key(self, label: str, **look: Any) -> None:
         """A legend entry: a patch if the look has a face colour, else a line."""
         look = {name: value for name, value in look.items() if name != "drawstyle"}

@@ -8,7 +8,7 @@ from typing import Any
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.text import UNKNOWN, money, opening
 
-Record = Mapping[str, Any]  # a row of a CSV file: text, numbers, and NaN or None for unknown
+Record = Mapping[str, Any]  # a row of a CSV file: text, numbers, statistics, and NaN or None
 
 LONG_CELL = 36  # characters, past which text wraps
 SHOWN_ROWS = 100  # on the page and in LaTeX; the CSV file has every row

@@ -5,19 +5,49 @@ import io
 import math
 import textwrap
 
-from rgd.analysis.render.document import LONG_CELL, Table
+from rgd.analysis.render.document import LONG_CELL, Record, Table
+from rgd.analysis.statistics import Estimate, Share
 from rgd.analysis.text import latex, spreadsheet
+
+# A margin follows these figures at once. Others come last, so that no released column moves.
+MARGIN_BESIDE = (
+    "mean_cost",
+    "difference",
+    "saving",
+    "worst_case_saving",
+    "bias",
+    "prediction_bias",
+    "accuracy",
+)
 
 
 def as_csv(table: Table) -> str:
     """Every row, with numbers in full and unknown ones empty."""
     records = table.rows if table.records is None else table.records
-    keys = list({key: None for record in records for key in record})
+    records = [_flattened(record) for record in records]
+    keys = sorted({key: None for record in records for key in record}, key=_comes_last)
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(spreadsheet, keys))
     writer.writerows([_cell(record.get(key)) for key in keys] for record in records)
     return buffer.getvalue()
+
+
+def _flattened(record: Record) -> Record:
+    """A record's columns, with a statistic's interval in columns of its own."""
+    columns: dict[str, object] = {}
+    for key, value in record.items():
+        if isinstance(value, Estimate):
+            columns |= {key: value.mean, f"{key}_margin": value.margin}
+        elif isinstance(value, Share):
+            columns |= {key: value.observed, f"{key}_low": value.low, f"{key}_high": value.high}
+        else:
+            columns[key] = value
+    return columns
+
+
+def _comes_last(key: str) -> bool:
+    return key.endswith("_margin") and key.removesuffix("_margin") not in MARGIN_BESIDE
 
 
 def _cell(value: object) -> object:

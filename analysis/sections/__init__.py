@@ -8,6 +8,7 @@ from rgd.analysis.sections import (
     foresight,
     lemma3,
     methods,
+    misses,
     out_of_sample,
     outcomes,
     parallel,
@@ -22,6 +23,7 @@ SECTIONS = tuple(
     for module in (
         outcomes,
         dispatch,
+        misses,
         fleet,
         sensitivity,
         convergence,

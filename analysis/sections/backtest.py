@@ -20,8 +20,9 @@ from rgd.analysis.sections.common import (
     shortfall_price,
     synthetic,
 )
-from rgd.analysis.statistics import Estimate, over_days
-from rgd.analysis.text import count, dollars, listing, money, number, percent, setting
+from rgd.analysis.sections.verdicts import effect, in_dollars, in_points, tally
+from rgd.analysis.statistics import Estimate, excess, over_days
+from rgd.analysis.text import count, listing, money, number, percent, setting
 
 SIDES = ("with", "without")
 DRAWN = 31  # days
@@ -45,20 +46,21 @@ def sections(joined: Joined) -> Iterator[Section]:
             math.isfinite(trial.best.realised_cost) for own in series for trial in own
         ):
             tested[key] = series
-    rest = f"Of {len(tested):,} back-tests, {FEATURED} are shown; solves.csv has them all."
     names = arms.names(list(tested))
-    for key, series in list(tested.items())[:FEATURED]:
-        days = [_day(trials) for trials in series]
-        complete = [d for d in days if math.isfinite(sum(d[f"realised_cost_{s}"] for s in SIDES))]
+    days_of = {key: [_day(trials) for trials in series] for key, series in tested.items()}
+    for order, (key, days) in enumerate(list(days_of.items())[:FEATURED], 1):
+        complete = _complete(days)
         total = _total(complete) if complete else None
         figure = _figure if len(complete) <= DRAWN else _running_total
-        made = synthetic(series[0][0], PREDICTIONS)
+        made = synthetic(tested[key][0][0], PREDICTIONS)
         opening = f"With {'synthetic' if made else 'the given'} predictions"
+        findings = [_finding(opening, days, total)]
+        if order == FEATURED < len(tested):
+            findings.append(_on_all(list(days_of.values())))
         yield Section(
             "Back-test" + f": {names[key]}" * bool(names[key]),
             [_table(days, total), *([figure(complete)] if len(complete) > 1 else [])],
-            [_finding(opening, days, complete, total)],
-            intro=rest * (len(tested) > FEATURED),
+            findings,
         )
     for keys in list(grouped(tested, lambda key: key[1]).values())[:FEATURED]:
         yield from arms.sections({names[key]: studies[key] for key in keys})
@@ -74,6 +76,10 @@ def _day(trials: list[Trial]) -> dict[str, Any]:
         day |= {f"{part}_{side}": cost for part, cost in arms.parts(trial).items()}
     day["shortfall_price"] = shortfall_price(trials[0])
     return day
+
+
+def _complete(days: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [day for day in days if math.isfinite(sum(day[f"realised_cost_{s}"] for s in SIDES))]
 
 
 def _proven(day: dict[str, Any]) -> bool:
@@ -162,41 +168,40 @@ def _running_total(days: list[dict[str, Any]]) -> Plot:
     return Plot("backtest", "What purchases saved, added up over the days", note, canvas)
 
 
-def _change(saved: Estimate, cost: str, base: float) -> str:
-    mean, margin = saved.mean, saved.margin
-    asides = [percent(abs(mean / base))] if base else []
-    if math.isfinite(margin):
-        asides.append(
-            f"95% interval {dollars(abs(mean) - margin)} to {dollars(abs(mean) + margin)}"
-        )
-        asides += ["not significant"] * (not saved.significant)
-    aside = f" ({'; '.join(asides)})" * bool(asides)
-    return f"{'lower' if mean >= 0 else 'raise'} the {cost} by {dollars(abs(mean))} a day{aside}"
+def _change(days: list[dict[str, Any]], key: str) -> Estimate:
+    """With purchases less without, day by day."""
+    return over_days(excess(*([day[f"{key}_{side}"] for day in days] for side in SIDES)))
 
 
-def _finding(
-    opening: str,
-    days: list[dict[str, Any]],
-    complete: list[dict[str, Any]],
-    total: dict[str, Any] | None,
-) -> str:
-    def change(key: str, cost: str) -> str:
-        assert total
-        base = total[f"{key}_without"] / len(complete)
-        return _change(over_days(_savings(complete, key)), cost, base)
+def _effect(days: list[dict[str, Any]], key: str, cost: str) -> str:
+    change = _change(days, key)
+    base = float(np.mean([day[f"{key}_without"] for day in days]))
+    share = f", or {percent(abs(change.mean / base))}" if base and change.significant else ""
+    return effect(cost, change, "day", lambda amount: f"{in_dollars(amount)} a day") + share
 
+
+def _on_all(backtests: list[list[dict[str, Any]]]) -> str:
+    changes = [_change(_complete(days), "realised_cost") for days in backtests]
+    return (
+        f"Of all {len(backtests):,} back-tests, the realised cost with purchases is "
+        f"{tally(changes)}. The first {FEATURED} are shown, and solves.csv has them all."
+    )
+
+
+def _finding(opening: str, days: list[dict[str, Any]], total: dict[str, Any] | None) -> str:
+    complete = _complete(days)
     text = "No case has a result both with and without purchases."
     if total:
-        saved = {part: float(np.mean(_savings(complete, part))) for part in arms.PARTS}
-        whole = abs(total["realised_cost_with"]) / len(complete)
-        parts = [f"{dollars(v, whole)} on {k}" for k, v in saved.items() if math.isfinite(v)]
+        saved = {part: _change(complete, part).times(-1) for part in arms.PARTS}
+        parts = [f"{in_dollars(v)} on {k}" for k, v in saved.items() if math.isfinite(v.margin)]
         prices = sorted({day["shortfall_price"] for day in complete})
         price = " to ".join(dict.fromkeys(map(setting, (prices[0], prices[-1]))))
         price = f"{price} $/MWh" if math.isfinite(prices[0]) else "the default price"
+        split = f"; by part, with 95% intervals, the saving is {listing(parts, 5)}" * bool(parts)
         text = (
-            f"{opening}, over {len(complete):,} of {count(len(days), 'day')}, purchases "
-            f"{change('realised_cost', 'realised cost')}: they save {listing(parts, 5)}, with "
-            f"shortfall at {price}. They {change('total_cost', 'worst-case cost')}."
+            f"{opening}, over {len(complete):,} of {count(len(days), 'day')} and with shortfall "
+            f"at {price}, buying {_effect(complete, 'realised_cost', 'the realised cost')}{split}. "
+            f"It {_effect(complete, 'total_cost', 'the worst-case cost')}."
         )
     if unproven := sum(not _proven(day) for day in complete):
         text += (
@@ -205,7 +210,8 @@ def _finding(
     if total and math.isfinite(total["in_band_share_with"]):
         text += (
             f" The actual values lie in the interval {percent(total['in_band_share_with'])} of the "
-            f"time with purchases, and {percent(total['in_band_share_without'])} without."
+            f"time with purchases, and {percent(total['in_band_share_without'])} without: "
+            f"buying {effect('that share', _change(complete, 'in_band_share'), 'day', in_points)}."
         )
     for side in SIDES:
         if infeasible := sum(day[f"outcome_{side}"] == "infeasible" for day in days):

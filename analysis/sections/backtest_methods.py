@@ -10,9 +10,17 @@ import numpy as np
 from rgd.analysis.data.names import describe, grouped
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.document import Column, Section, Table
-from rgd.analysis.sections.common import METHOD, PREDICTIONS, interval, shortfall_price, synthetic
-from rgd.analysis.statistics import over_days
-from rgd.analysis.text import count, dollars, money, number, percent, setting
+from rgd.analysis.sections.common import (
+    METHOD,
+    NAMED,
+    PREDICTIONS,
+    shortfall_price,
+    some_of,
+    synthetic,
+)
+from rgd.analysis.sections.verdicts import beside, figure, interval, points, share_range
+from rgd.analysis.statistics import excess, over_days, share_of
+from rgd.analysis.text import count, dollars, money, setting
 
 PARTS = ("energy", "reserve", "payments", "redispatch", "shortfall")
 COVERAGE = {
@@ -60,23 +68,22 @@ def sections(studies: Mapping[str, list[Trial]]) -> Iterator[Section]:
             known = (t for t in own if t.best.decided and math.isfinite(t.best.realised_cost))
             name = f"{method} [{study}]" if study else method
             arms[name] = {day[trial.best.case_id]: trial for trial in known}
-    first = next(iter(arms.values()))
+    first = next((days for days in arms.values() if days), {})
     common = [key for key in first if all(key in days for days in arms.values() if days)]
     if len(arms) <= 2 or not common:
         return
     rows = [_row(name, days, common, first) for name, days in arms.items()]
     base, *others = (row for row in rows if row["days"])
-    against = "; ".join(
-        f"{row['method']} ${interval((abs(row['difference']), row['difference_margin']))} "
-        + ("more" if row["difference"] >= 0 else "less")
-        for row in others[:8]
-    )
+    named = {row["method"]: next(iter(arms[row["method"]].values())) for row in (base, *others)}
+    plain = {arm: arm.replace(trial.variant, trial.name, 1) for arm, trial in named.items()}
+    clauses = [f"{plain[row['method']]} {beside(row['difference'], 'day')}" for row in others]
     made = synthetic(first[common[0]], PREDICTIONS)
     finding = (
         f"On the {count(len(common), 'day')} that every method decided"
-        f"{', with synthetic predictions' * made}, {base['method']} costs "
-        f"{dollars(base['realised_cost'])} a day at the actual values; {against}."
+        f"{', with synthetic predictions' * made}, {plain[base['method']]} costs "
+        f"{dollars(base['realised_cost'])} a day at the actual values"
     )
+    finding = "; ".join([finding, *some_of(clauses, NAMED, "method")]) + "."
     yield Section("Back-test of every method", _tables(rows, len(common)), [finding])
 
 
@@ -89,37 +96,40 @@ def _row(
     trials, every = [days[key] for key in common], list(days.values())
     for key in COVERAGE if trials[0].robust else ():
         shares = [share for trial in every if (share := getattr(trial.best, key)) >= 0]
-        row[key] = float(np.mean(shares)) if shares else None
+        row[key] = over_days(shares)
     realised = np.array([trial.best.realised_cost for trial in trials])
     split = np.mean([list(parts(trial).values()) for trial in trials], axis=0).tolist()
     row |= dict(zip(PARTS, split, strict=True))
     row |= {"total_cost": np.mean([t.cost for t in trials]), "realised_cost": realised.mean()}
     if days is not first:
-        above = over_days(realised - [first[key].best.realised_cost for key in common])
-        row |= {"difference": above.mean, "difference_margin": above.margin}
+        reference = [first[key].best.realised_cost for key in common]
+        row["difference"] = over_days(excess(realised, reference))
     short = np.array([trial.best.realised_shortfall_mwh for trial in every])
-    return row | {"shortfall_share": (short > 0).mean(), "shortfall_mwh": short.mean()}
+    row |= {"shortfall_share": (short > 0).mean(), "shortfall_mwh": over_days(short)}
+    return row | {"days_short": share_of(short > 0)}
 
 
 def _tables(records: list[dict[str, Any]], common: int) -> list[Table]:
-    rows = [r | {"above": (r.get("difference"), r.get("difference_margin"))} for r in records]
     costs = [
         *(METHOD, Column("Worst case", "total_cost", money)),
-        *(Column("Realised", "realised_cost", money), Column("Above the first", "above", interval)),
+        *(
+            Column("Realised", "realised_cost", money),
+            Column("Above the first", "difference", interval),
+        ),
         *(Column(part.capitalize(), part, money) for part in PARTS),
     ]
     risks = [
         *(METHOD, Column("Days decided", "days", setting)),
-        *(Column(title, key, lambda share: percent(share, 3)) for key, title in COVERAGE.items()),
-        Column("Days with a shortfall", "shortfall_share", percent),
-        Column("Mean shortfall (MWh)", "shortfall_mwh", number),
+        *(Column(f"{title} (%)", key, points) for key, title in COVERAGE.items()),
+        Column("Days with a shortfall", "days_short", share_range),
+        Column("Mean shortfall (MWh)", "shortfall_mwh", figure),
     ]
     notes = (
         f"Over the {count(common, 'day')} that every method decided, with paired 95% intervals. "
         "The last five columns add up to the realised cost.",
-        "Each method over all the days that it decided.",
+        "Each method over all the days that it decided, with 95% intervals.",
     )
     return [
-        Table("backtest-costs", "Mean cost of a day ($)", notes[0], costs, rows, records),
-        Table("backtest-coverage", "Coverage and shortfalls", notes[1], risks, rows, records),
+        Table("backtest-costs", "Mean cost of a day ($)", notes[0], costs, records),
+        Table("backtest-coverage", "Coverage and shortfalls", notes[1], risks, records),
     ]

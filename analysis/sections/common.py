@@ -2,17 +2,21 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rgd.analysis.data.names import grouped
+from rgd.analysis.data.tests import Test
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.document import Column
 from rgd.analysis.render.style import series
-from rgd.analysis.text import UNKNOWN, money, percent, setting
+from rgd.analysis.sections.verdicts import share_range
+from rgd.analysis.text import count, percent, setting
 
 CURVES = 14  # methods that one figure can tell apart
 FEATURED = 3  # cases that get figures of their own
+NAMED = 6  # methods in one finding
+CVAR_NOTE = "CVaR is the mean of the costliest 5%, and has no interval from fewer than 40 draws."
 
 CASE, METHOD = Column("Case", "case"), Column("Method", "method")
 OUTCOME = Column("Outcome", "outcome")
@@ -51,15 +55,46 @@ def gap_share_note(trials: Sequence[Trial]) -> str:
     return note * any(math.isfinite(trial.gap_share) for trial in trials)
 
 
-def interval(pair: tuple[float, float | None]) -> str:
-    """A sum of money, and half the width of its confidence interval."""
-    mean, margin = pair
-    if margin is None:
-        return UNKNOWN
-    if not margin >= 0:
-        return money(mean)
-    decimals = 0 if margin >= 10 or abs(mean) >= 1e4 else 2
-    return f"{mean:z,.{decimals}f} ± {margin:,.{max(decimals, int(margin < 1))}f}".replace("-", "−")
+def first_few(findings: Sequence[str], noun: str) -> list[str]:
+    """The first findings of a kind, and how many the section has beyond them."""
+    rest = len(findings) - FEATURED
+    if rest <= 1:
+        return list(findings)
+    return [*findings[:FEATURED], f"The section has {count(rest, 'more ' + noun)}."]
+
+
+def some_of(clauses: Sequence[str], most: int, noun: str) -> list[str]:
+    """The first clauses of a finding, and how many the tables have beyond them."""
+    rest = len(clauses) - most
+    return [*clauses[:most], *[f"the tables have {count(rest, 'more ' + noun)}"] * (rest > 0)]
+
+
+def highest_shortfalls(places: Mapping[Test, str], noun: str, draw: str) -> str:
+    """Each method's highest share of shortfalls in any of some tests, with where that is."""
+    scope = (
+        f"In the {count(len(places), noun)} of the campaign"
+        if len(places) > 1
+        else f"In the {noun}"
+    )
+    by_risk = sorted(places, key=lambda test: -test.shortfalls.observed)
+    if not by_risk[0].shortfalls.observed:
+        return f"{scope}, no {draw} falls short."
+    clauses = [
+        f"{share_range(test.shortfalls)} for {name}" + f", {places[test]}" * bool(test.short.any())
+        for name, (test, *_) in grouped(by_risk, lambda test: test.name).items()
+    ]
+    return f"{scope}, shortfalls reach {'; '.join(some_of(clauses, NAMED, 'method'))}."
+
+
+def timed_name(trial: Trial) -> str:
+    """A method in a finding on its time, which a longer trace lengthens."""
+    return trial.name + " with an upper bound at each iteration" * (trial.name != trial.variant)
+
+
+def proven_excess(first: Trial, second: Trial) -> tuple[float, float]:
+    """The least and the most by which one optimum can lie above another, or NaN if unknown."""
+    floors = [t.best.lower_bound if t.best.trusted else math.nan for t in (first, second)]
+    return floors[0] - second.cost, first.cost - floors[1]
 
 
 def synthetic(trial: Trial, what: str = "") -> bool:

@@ -11,7 +11,16 @@ from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLACK, BLUE, GREY, VERMILION
 from rgd.analysis.render.ticks import whole
-from rgd.analysis.sections.common import CASE, METHOD, featured, identity, per_variant, preference
+from rgd.analysis.sections.common import (
+    CASE,
+    METHOD,
+    featured,
+    first_few,
+    identity,
+    per_variant,
+    preference,
+)
+from rgd.analysis.statistics import ROUNDING
 from rgd.analysis.text import count, dollars, money, number, percent, setting
 
 PANELS = 12
@@ -61,7 +70,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         blocks.append(Plot("convergence", "Bounds by iteration", note, panels(drawn, titles)))
     if blocks:
         table = _table([*(trial for duel in duels for trial in duel), *drawn])
-        findings = [text for duel in duels[:1] for text in _finding(duel)][:2]
+        findings = first_few([text for duel in duels for text in _finding(duel)], "comparison")
         yield Section("Convergence", present([*blocks, table]), findings)
 
 
@@ -129,13 +138,16 @@ def _finding(trials: list[Trial]) -> Iterator[str]:
             continue
         ending = "no robust decision"
         if trial.best.decided:
-            excess = trial.cost - exact.cost
-            share = f" ({percent(abs(excess / exact.cost))})" if exact.cost else ""
-            ending = f"a decision that costs {dollars(abs(excess))}{share} "
-            ending += "more" if excess >= 0 else "less"
+            least = trial.cost - exact.cost
+            most = trial.cost - exact.best.lower_bound
+            ending = "a decision whose cost the bounds do not tell from the optimum"
+            if least > ROUNDING * abs(exact.cost):
+                share = f" ({percent(least / abs(exact.cost))})" if exact.cost else ""
+                ending = f"a decision whose proven cost is {dollars(least)}{share} to "
+                ending += f"{dollars(most)} above the optimum"
         yield (
-            f"On {exact.case}, {exact.variant} proves its optimum in "
-            f"{count(exact.best.iterations, 'iteration')}, while {trial.variant} stops after "
+            f"On {exact.case}, {exact.name} proves its optimum in "
+            f"{count(exact.best.iterations, 'iteration')}, while {trial.name} stops after "
             f"{trial.best.iterations:,} with no proof and {ending}."
         )
 

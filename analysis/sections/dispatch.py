@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.document import Column, Listing, Section, Table, present
 from rgd.analysis.sections import dispatch_figures as figures
@@ -13,8 +14,8 @@ from rgd.analysis.sections.common import (
     SYNTHETIC,
     featured,
     identity,
-    per_variant,
     preference,
+    proven_excess,
     synthetic,
 )
 from rgd.analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
@@ -29,7 +30,9 @@ def sections(joined: Joined) -> Iterator[Section]:
         hours = figures.period_hours(chosen.data)
         length = f" of {setting(60 * hours)} minutes" * (hours != 1)
         blocks = [
-            _costs(per_variant(trials)),
+            _costs(
+                [min(own, key=preference) for own in grouped(trials, lambda t: t.name).values()]
+            ),
             _purchases(chosen),
             figures.forecasts(chosen.data) if "agents/actual" in chosen.data else None,
             figures.bands(chosen),
@@ -48,22 +51,24 @@ def sections(joined: Joined) -> Iterator[Section]:
             [_finding(chosen, trials) + SYNTHETIC * synthetic(chosen)],
             intro=f"{count(best.buses, 'bus', 'buses')}, {count(best.generators, 'generator')}, "
             f"{count(best.agents, 'agent')} and {count(best.periods, 'period')}{length}. "
-            f"The figures show the decision of {chosen.variant} ({chosen.outcome}).",
+            f"The figures show the decision of {chosen.name} ({chosen.outcome}).",
         )
 
 
 def _finding(chosen: Trial, trials: list[Trial]) -> str:
     best = chosen.best
     if not chosen.robust:
-        return f"The cost of {chosen.variant} is {dollars(best.total_cost)} by its own measure."
+        return f"The cost of {chosen.name} is {dollars(best.total_cost)} by its own measure."
     proof = (
         f"proven within {percent(rounded_up(best.gap))} of the optimum"
         if best.gap > 0
         else "proven optimal"
     )
+    if not chosen.buys:
+        proof += " among decisions that buy nothing"
     if not best.gap >= 0:
         proof = "with no proof of how far from the optimum"
-    text = f"The worst-case cost with {chosen.variant} is {dollars(best.total_cost)}, {proof}."
+    text = f"The worst-case cost with {chosen.name} is {dollars(best.total_cost)}, {proof}."
     plain = min((t for t in trials if not t.buys and t.best.trusted), key=preference, default=None)
     if not chosen.buys:
         return text
@@ -80,7 +85,10 @@ def _finding(chosen: Trial, trials: list[Trial]) -> str:
             )
             saving = base - best.total_cost
             share = f" ({percent(saving / abs(base))})" if base else ""
-            return f"{text} {bought} lower it {by} {dollars(saving)}{share}, net of their price."
+            text += f" {bought} lower it {by} {dollars(saving)}{share}, net of their price."
+            least, most = proven_excess(plain, chosen)
+            limits = f" The bounds put that saving between {dollars(least)} and {dollars(most)}."
+            return text + limits * math.isfinite(most)
         return f"{text} {bought} bring no proven saving: buying none costs {dollars(plain.cost)}."
     return f"{text} Of that, {dollars(best.payments)} pays for predictions."
 
@@ -100,7 +108,9 @@ def _costs(trials: list[Trial]) -> Table:
         del parts["commitment_cost"]
     keys = [*parts, "realised_shortfall_mwh"]
     rows = [
-        identity(trial) | {key: getattr(trial.best, key) for key in keys if trial.best.trusted}
+        identity(trial)
+        | {"method": trial.name + trial.detail}
+        | {key: getattr(trial.best, key) for key in keys if trial.best.trusted}
         for trial in trials
     ]
     columns = [METHOD, OUTCOME, *(Column(title, key, money) for key, title in parts.items())]

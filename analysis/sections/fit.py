@@ -43,9 +43,13 @@ def _percent(share: float | None) -> str:
     return percent(math.nan if share is None else share, 3)
 
 
+def _margin(share: float | None) -> str:
+    return "" if share is None else f" ± {percent(share)}"
+
+
 def _on_coverage(found: dict[str, Any]) -> str:
     held = {
-        (row["set"], row["limit"]): _percent(row["observed"])
+        (row["set"], row["limit"]): _percent(row["observed"]) + _margin(row["margin"])
         for row in found["coverage"]
         if (row["delta"], row["xi"], row["bought"]) == (found["delta"], found["xi"], False)
     }
@@ -59,7 +63,7 @@ def _on_coverage(found: dict[str, Any]) -> str:
         f"over agents and {number(found['budget_time'])} over periods. On days left out, those "
         f"held {shares(FITTED)} of the time, and {held[FITTED, LIMITS[3]]} of the days lay wholly "
         f"inside the set. Lemma 3's ±{number(found['lemma3']['width'])} σ and its budgets held "
-        f"{shares(LEMMA_3)}."
+        f"{shares(LEMMA_3)}. Intervals are for 95% confidence."
     )
 
 
@@ -181,7 +185,10 @@ def _predictions(found: dict[str, Any]) -> list[Section]:
         "share of the error's variance that it removes on days left out."
     )
     sold = sorted((row for row in rows if row["max_accuracy"]), key=lambda r: -r["max_accuracy"])
-    reached = listing(f"{row['max_accuracy']:.2f} for {row['agent']}" for row in sold)
+    reached = listing(
+        f"{row['max_accuracy']:.2f} ± {number(row['accuracy_margin'], 1)} for {row['agent']}"
+        for row in sold
+    )
     finding = f"The predictions reach an accuracy of {reached}." * bool(sold)
     if useless := [row["agent"] for row in rows if not row["max_accuracy"]]:
         finding += f" Those of {listing(useless)} do not measurably improve on the forecast."

@@ -9,7 +9,7 @@ from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLACK, BLUE
-from rgd.analysis.sections.common import FEATURED, SYNTHETIC, preference, synthetic
+from rgd.analysis.sections.common import FEATURED, SYNTHETIC, preference, proven_excess, synthetic
 from rgd.analysis.text import dollars, listing, money
 
 
@@ -27,21 +27,23 @@ def sections(joined: Joined) -> Iterator[Section]:
         rows = [_row(*pair) for pair in fleets.items() if len({t.buys for t in pair[1]}) == 2]
         if len(rows) > 1:
             found.append((", ".join([name, *others]), rows, SYNTHETIC * synthetic(trials[0])))
-    for name, rows, caveat in found[:FEATURED]:
+    for order, (name, rows, caveat) in enumerate(found[:FEATURED], 1):
         known = [row for row in rows if math.isfinite(row["worth"])]
-        worth = listing([f"{dollars(row['worth'])} {row['fleet']}" for row in known], 8)
-        findings = (
-            [f"On {name}, predictions save {worth}, net of their price.{caveat}"] if known else []
-        )
+        worth = "; ".join(map(_saving, known))
+        findings = [f"On {name}, net of their price, predictions {worth}.{caveat}"] * bool(known)
         if needed := [row["fleet"] for row in rows if row["needed"]]:
             findings.append(f"On {name}, no robust decision does without them {listing(needed)}.")
+        if order == FEATURED < len(found):
+            findings.append(
+                f"These are {FEATURED} of {len(found):,} cases; solves.csv has them all."
+            )
         blocks = present([_table(name, rows), _figure(known) if known else None])
         yield Section(f"What predictions are worth on {name}", blocks, findings)
 
 
 def _row(without: str, trials: list[Trial]) -> dict[str, Any]:
     buying, plain = (min((t for t in trials if t.buys == k), key=preference) for k in (True, False))
-    lower = [t.best.lower_bound if t.best.trusted else math.nan for t in (buying, plain)]
+    least, most = proven_excess(plain, buying)
     parts = without.replace(",", " ").replace("foresight", "").split()
     return {
         "fleet": f"without {' or '.join(parts)}" if parts else "with the whole fleet",
@@ -49,11 +51,20 @@ def _row(without: str, trials: list[Trial]) -> dict[str, Any]:
         "total_cost_without": plain.cost,
         "payments": buying.best.payments if buying.best.decided else math.nan,
         "worth": max(plain.cost - buying.cost, 0.0),
-        "worth_lower": max(lower[1] - buying.cost, 0.0),
-        "worth_upper": max(plain.cost - lower[0], 0.0),
+        "worth_lower": max(least, 0.0),
+        "worth_upper": max(most, 0.0),
         "outcome": listing(dict.fromkeys([buying.outcome, plain.outcome])),
         "needed": buying.best.decided and plain.outcome == "infeasible",
     }
+
+
+def _saving(row: dict[str, Any]) -> str:
+    least, most = row["worth_lower"], row["worth_upper"]
+    if not least > 0:
+        ceiling = f" (at most {dollars(most)})" * math.isfinite(most)
+        return f"bring no proven saving {row['fleet']}{ceiling}"
+    limits = f"{dollars(least)} to {dollars(most)}" if most >= 0 else f"at least {dollars(least)}"
+    return f"save {dollars(row['worth'])} {row['fleet']} (proven: {limits})"
 
 
 def _table(name: str, rows: list[dict[str, Any]]) -> Table:

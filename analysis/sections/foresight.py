@@ -15,12 +15,36 @@ from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLUE, GREY, VERMILION
 from rgd.analysis.render.ticks import logarithmic
-from rgd.analysis.sections.common import CASE, FEATURED, METHOD, interval, shortfall_price
+from rgd.analysis.sections.common import (
+    CASE,
+    CVAR_NOTE,
+    METHOD,
+    first_few,
+    highest_shortfalls,
+    shortfall_price,
+)
 from rgd.analysis.sections.dispatch_figures import mean_accuracy
 from rgd.analysis.sections.sensitivity import AXES
-from rgd.analysis.statistics import estimate, shortfall_shares
-from rgd.analysis.text import count, dollars, money, number, percent, setting
-from rgd_core.statistics import cvar
+from rgd.analysis.sections.verdicts import (
+    effect,
+    figure,
+    in_dollars,
+    in_points,
+    interval,
+    points,
+    share_range,
+    tally,
+    unsettled,
+)
+from rgd.analysis.statistics import (
+    ABSENT,
+    Estimate,
+    difference,
+    estimate,
+    share_difference,
+    tail_difference,
+)
+from rgd.analysis.text import count, dollars, money, percent, setting
 
 Record = dict[str, Any]
 
@@ -34,8 +58,9 @@ def sections(joined: Joined) -> Iterator[Section]:
     for paired in grouped(tests, lambda test: test.evaluation.pairing).values():
         nothing = next((test for test in paired if not test.trial.buys), None)
         records |= {test: _record(test, nothing) for test in paired}
-    contracts = [t for t, record in records.items() if record["accuracy"] and "saving" in record]
-    by_case = grouped(contracts, lambda test: (test.trial.best.case, test.trial.best.size))
+    contracts = [test for test, record in records.items() if "break_even" in record]
+    by_case = grouped(contracts, lambda test: (test.solve.case, test.solve.size))
+    plainest = [_finding(test, records[test]) for test in map(_plainest, by_case.values())]
     narrowed = sum(record["narrowed"] for record in records.values())
     warning = (
         f"In {count(narrowed, 'trial')}, no schedule was found for the whole set, so a narrower "
@@ -45,15 +70,12 @@ def sections(joined: Joined) -> Iterator[Section]:
         "Without foresight",
         present(
             [
-                _table(list(records.values())),
+                *_tables(list(records.values())),
                 _prices([records[t] for t in contracts]),
                 *_figures(joined, records),
             ]
         ),
-        [
-            _finding(test, records[test])
-            for test in map(_plainest, list(by_case.values())[:FEATURED])
-        ],
+        [*_on_all(records, contracts), *first_few(plainest, "case")],
         [warning] * bool(narrowed),
         "The accuracy is contracted before any prediction is known. Each trial then draws the "
         "outcome around the forecast, and a prediction of just that accuracy. It solves the "
@@ -69,115 +91,144 @@ def _plainest(tests: list[Test]) -> Test:
 
 
 def _record(test: Test, nothing: Test | None) -> Record:
-    e, trial, stored = test.evaluation, test.trial, test.stored
-    cost, short = stored["cost"], stored["shortfall_mwh"]
-    mean, accuracy = estimate(cost), mean_accuracy(trial.stored)
+    e = test.evaluation
+    accuracy = mean_accuracy(test.source.root.group(f"solves/{e.solve}"))
+    paid = test.solve.payments
     record: Record = {
-        "case": trial.case.replace(", without = foresight", ""),
+        "case": test.trial.case.replace(", without = foresight", ""),
         "distribution": e.distribution,
         "multiple": e.multiple,
-        "method": trial.variant + trial.detail,
+        "method": test.method,
         "trials": e.scenarios,
         "accuracy": float(accuracy.mean()) if len(accuracy) else 0.0,
-        "payments": trial.best.payments,
-        "mean_cost": mean.mean,
-        "mean_cost_margin": mean.margin,
-        "cvar": cvar(cost),
-        **shortfall_shares(int((short > 0).sum()), len(short)),
-        "shortfall_mwh": float(short.mean()),
-        "narrowed": int(stored["narrowed"].sum()),
+        "payments": paid,
+        "mean_cost": test.mean,
+        "cvar": test.cvar,
+        "shortfall_share": test.shortfalls,
+        "shortfall_mwh": estimate(test.shortfall_mwh),
+        "narrowed": int(test.stored["narrowed"].sum()),
     }
     if nothing is None or nothing is test:
         return record
-    saving, paid = estimate(nothing.stored["cost"] - cost), trial.best.payments
-    bounded = nothing.stored["planned_cost"] - stored["planned_cost"]
-    worst = estimate(bounded[np.isfinite(bounded) & trial.robust])
-    record |= {"saving": saving.mean, "saving_margin": saving.margin}
-    record |= {"cvar_saving": cvar(nothing.stored["cost"]) - record["cvar"]}
-    record |= {"worst_case_saving": worst.mean, "worst_case_saving_margin": worst.margin}
-    record |= {"shortfall_share_of_nothing": float((nothing.stored["shortfall_mwh"] > 0).mean())}
+    planned = np.array([nothing.stored["planned_cost"], test.stored["planned_cost"]])
+    proven = np.isfinite(planned).all(axis=0) & test.trial.robust
+    record |= {
+        "saving": difference(nothing.cost, test.cost),
+        "cvar_saving": tail_difference(nothing.cost, test.cost),
+        "worst_case_saving": difference(*planned[:, proven]),
+        "shortfall_share_of_nothing": nothing.shortfalls.observed,
+    }
     if record["accuracy"]:
-        record |= {"break_even": saving.mean + paid, "worst_case_break_even": worst.mean + paid}
-        record["break_even_multiple"] = max(record["break_even"], 0) / paid if paid else math.nan
-    return record
+        record["break_even"] = record["saving"].plus(paid)
+        record["worst_case_break_even"] = record["worst_case_saving"].plus(paid)
+        record["break_even_multiple"] = record["break_even"].times(1 / paid) if paid else ABSENT
+    return record | {"shortfall_difference": share_difference(test.short, nothing.short)}
+
+
+def _on_all(records: dict[Test, Record], contracts: list[Test]) -> Iterator[str]:
+    """What a finding on one contract and its twin that buys nothing leaves out."""
+    if len(contracts) > 1:
+        mean, tail = (
+            tally([records[test][key].times(-1) for test in contracts])
+            for key in ("saving", "cvar_saving")
+        )
+        yield (
+            f"In all {len(contracts):,} tests of a contract against buying nothing, its mean cost "
+            f"is {mean}; its CVaR is {tail}."
+        )
+    if len(records) > 2 or not contracts:
+        places = {
+            test: f"on {r['case']} with {r['distribution']} errors × {setting(r['multiple'])}"
+            for test, r in records.items()
+        }
+        yield highest_shortfalls(places, "test", "trial")
+
+
+def _on_shortfalls(test: Test, r: Record) -> str:
+    if not (test.shortfalls.observed or r["shortfall_share_of_nothing"]):
+        return f"With it and without, {share_range(test.shortfalls)} of the trials fall short"
+    return (
+        f"With shortfall at {setting(shortfall_price(test.trial))} $/MWh, "
+        f"{percent(test.shortfalls.observed)} of the trials fall short against "
+        f"{percent(r['shortfall_share_of_nothing'])}: it "
+        f"{effect('that share', r['shortfall_difference'], 'trial', in_points)}"
+    )
 
 
 def _finding(test: Test, r: Record) -> str:
-    margin = r["saving_margin"]
-    change = f"{'lowers' if r['saving'] >= 0 else 'raises'} the mean cost by "
-    change += f"${interval((abs(r['saving']), margin))}"
-    if not abs(r["saving"]) > margin:
-        change += ", which is not significant"
     text = (
-        f"In {count(r['trials'], 'synthetic trial')} on {r['case']}, "
-        f"{r['method']} contracts predictions for {dollars(r['payments'])}. Against buying "
-        f"nothing, that {change}. It {'lowers' if r['cvar_saving'] >= 0 else 'raises'} the CVaR by "
-        f"{dollars(abs(r['cvar_saving']), r['cvar'])}, and {percent(r['shortfall_share'])} of the "
-        f"trials fall short against {percent(r['shortfall_share_of_nothing'])}, at "
-        f"{setting(shortfall_price(test.trial))} $/MWh. "
+        f"In {count(r['trials'], 'synthetic trial')} on {r['case']}, {test.name} contracts "
+        f"predictions for {dollars(r['payments'])}. Against buying nothing, that "
+        f"{effect('the mean cost', r['saving'].times(-1), 'trial')}. It "
+        f"{effect('the CVaR', r['cvar_saving'].times(-1), 'trial')}. "
+        f"{_on_shortfalls(test, r)}. On average "
+        f"{_on_price(r['break_even'], 'stops paying at a price of')}"
     )
-    if r["break_even"] > 0:
-        text += f"On average it stops paying at a price of ${interval((r['break_even'], margin))}"
-        text += f", or {number(r['break_even_multiple'])} times the payment" * (r["payments"] > 0)
-    else:
-        text += "On average it would not pay even if it were free"
-    if math.isfinite(worst := r["worst_case_break_even"]):
-        text += f"; in the worst case it pays up to {dollars(worst)}"
+    if r["payments"] > 0 and r["break_even"].limits[0] > 0:
+        text += f", or {figure(r['break_even_multiple'])} times the payment"
+    if r["worst_case_break_even"].draws:
+        text += f"; in the worst case {_on_price(r['worst_case_break_even'], 'pays up to')}"
     return text + "."
 
 
-def _shown(records: list[Record]) -> tuple[list[Column], list[Record]]:
-    """The columns that tell the rows apart, and the rows with their intervals."""
+def _on_price(break_even: Estimate, pays: str) -> str:
+    if break_even.nil:
+        return "it would save nothing if it were free"
+    if not break_even.significant:
+        return f"the sign of its break-even price is not settled {unsettled(break_even, 'trial')}"
+    price = in_dollars(break_even)
+    if break_even.mean > 0:
+        return f"it {pays} {price}"
+    return f"it would not pay even if it were free, with a break-even price of {price}"
+
+
+def _keys(records: list[Record]) -> list[Column]:
+    """The columns that tell the rows apart."""
     varying = [key for key in ("distribution", "multiple") if len({r[key] for r in records}) > 1]
     columns = [Column(k.capitalize(), k, setting if k == "multiple" else None) for k in varying]
-    pairs = {"mean_cost": "mean_cost", "saving": "saving", "break_even": "saving"}
-    pairs |= {"worst_case_break_even": "worst_case_saving"}
-    rows = [
-        r
-        | {
-            key: (r.get(key), r.get(f"{own}_margin") if key in r else None)
-            for key, own in pairs.items()
-        }
-        | {"narrowed": r["narrowed"] or None}
-        for r in records
-    ]
-    return [CASE, *columns, METHOD], rows
+    return [CASE, *columns, METHOD]
 
 
-def _table(records: list[Record]) -> Table:
-    columns, rows = _shown(records)
-    columns += [
-        *(Column("Mean ($)", "mean_cost", interval), Column("Saving ($)", "saving", interval)),
-        *(Column("CVaR ($)", "cvar", money), Column("Shortfalls", "shortfall_share", percent)),
-        Column("Mean shortfall (MWh)", "shortfall_mwh", number),
-        Column("Narrowed", "narrowed", setting),
+def _tables(records: list[Record]) -> Iterator[Table]:
+    costs = [
+        Column("Mean ($)", "mean_cost", interval),
+        Column("Saving ($)", "saving", interval),
+        Column("CVaR ($)", "cvar", interval),
+        Column("Saving in CVaR ($)", "cvar_saving", interval),
     ]
     note = (
         "Costs are totals, with payments and priced shortfalls. A saving is against no-purchase, "
-        "trial by trial. Intervals are for 95% confidence, and CVaR is the mean of the costliest "
-        "5%."
+        f"trial by trial. Intervals are for 95% confidence. {CVAR_NOTE}"
     )
-    return Table("trials", "The trials", note, columns, rows, records)
+    yield Table("trials", "The trials", note, [*_keys(records), *costs], records)
+    risks = [
+        Column("Shortfalls", "shortfall_share", share_range),
+        Column("Above no-purchase (points)", "shortfall_difference", points),
+        Column("Mean shortfall (MWh)", "shortfall_mwh", figure),
+        Column("Narrowed", "narrowed", lambda trials: setting(trials or math.nan)),
+    ]
+    note = "Intervals are for 95% confidence, and that of a difference is paired, trial by trial."
+    title = "Shortfalls in the trials"
+    yield Table("trials-shortfalls", title, note, [*_keys(records), *risks], records)
 
 
 def _prices(records: list[Record]) -> Table | None:
     if not records:
         return None
-    columns, rows = _shown(records)
-    columns += [
+    columns = [
+        *_keys(records),
         Column("Mean accuracy", "accuracy", "{:.3f}".format),
         Column("Payments ($)", "payments", money),
         Column("Break-even ($)", "break_even", interval),
-        Column("Over the payments", "break_even_multiple", number),
+        Column("Over the payments", "break_even_multiple", figure),
         Column("In the worst case ($)", "worst_case_break_even", interval),
     ]
     note = (
         "The break-even price is the payment at which a contract for that accuracy saves nothing "
-        "on average. The last column is the same for the trials' proven worst-case costs."
+        "on average. The last column is the same for the trials' proven worst-case costs. "
+        "Intervals are for 95% confidence."
     )
-    return Table(
-        "break-even", "The price at which predictions stop paying", note, columns, rows, records
-    )
+    return Table("break-even", "The price at which predictions stop paying", note, columns, records)
 
 
 def _figures(joined: Joined, records: dict[Test, Record]) -> Iterator[Plot]:
@@ -197,7 +248,7 @@ def _figures(joined: Joined, records: dict[Test, Record]) -> Iterator[Plot]:
             if positive := [value for value in values if value > 0]:
                 floor = 10.0 ** math.floor(math.log10(positive[0]))
                 logarithmic(axes.xaxis, floor=floor if values[0] == 0 else None)
-            mean, margin = np.array([[r[key], r[f"{key}_margin"]] for r in shown]).T
+            mean, margin = np.array([[r[key].mean, r[key].margin] for r in shown]).T
             axes.axhline(0, color=GREY, linewidth=0.6)
             axes.fill_between(values, mean - margin, mean + margin, facecolor=colour, alpha=0.2)
             canvas.line(axes, values, mean, color=colour, marker="o")

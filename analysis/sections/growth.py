@@ -12,6 +12,7 @@ from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
 from rgd.analysis.render.document import Block, Column, Plot, Table
 from rgd.analysis.render.style import BLACK, series
 from rgd.analysis.render.ticks import at_values, logarithmic
+from rgd.analysis.sections.verdicts import figure
 from rgd.analysis.statistics import growth_exponent
 from rgd.analysis.text import count, setting
 
@@ -145,8 +146,9 @@ def blocks(trials: list[Trial]) -> Iterator[Block]:
             Column("At", "line"),
             Column("Points", "points", setting),
         ]
-        columns.append(Column("Exponent k", "exponent", "{:z.2f}".format))
+        columns.append(Column("Exponent k", "exponent", figure))
         note = (
-            "The least-squares k where time grows as size to the power k, over solved cases only."
+            "The least-squares k where time grows as size to the power k, over solved cases only, "
+            "with its 95% interval."
         )
         yield Table("growth", "Growth exponents", note, columns, fits, folded=True)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,18 +20,32 @@ from rgd.analysis.sections.common import (
     CURVES,
     GAP_SHARE,
     METHOD,
+    NAMED,
     OUTCOME,
+    first_few,
     gap_share_note,
     identity,
     looks,
     sized,
+    some_of,
+    timed_name,
 )
-from rgd.analysis.statistics import median, performance_ratios, shifted_geometric_mean
+from rgd.analysis.sections.verdicts import ratio_range, to_settle
+from rgd.analysis.statistics import (
+    ABSENT,
+    Estimate,
+    difference,
+    median,
+    performance_ratios,
+    shifted_geometric_mean,
+    unpaired_difference,
+)
 from rgd.analysis.text import count, duration, listing, money, number, percent, setting
 from rgd_core.arrays import Floats
 
 SHIFT = 1.0  # seconds
 PENALTY = 10  # times the longest solve, for an unsolved repeat where there is no time limit
+SHORTEST = 1e-6  # seconds, so that every ratio of times is finite
 BARS = 16
 CONTESTS = 4  # with a performance profile
 
@@ -42,6 +57,7 @@ class Contest:
     variants: tuple[str, ...]
     problems: list[dict[str, Trial]]
 
+    @cached_property
     def charged(self) -> Floats:
         """[problems, variants] The shifted geometric mean of repeats, unsolved ones charged."""
         trials = [[problem[variant] for variant in self.variants] for problem in self.problems]
@@ -56,6 +72,20 @@ class Contest:
                 times = [solve.seconds if solve.solved else charge for solve in ran]
                 table[p, v] = shifted_geometric_mean(times, SHIFT)
         return table
+
+    def log_ratio(self, variant: str, reference: str) -> Estimate:
+        """The logarithm of one method's time over another's.
+
+        It is paired over the problems. With only one, its interval is over the solved repeats.
+        """
+        if len(self.problems) > 1:
+            columns = [self.variants.index(name) for name in (variant, reference)]
+            return difference(*np.log(np.maximum(self.charged[:, columns].T, SHORTEST)))
+        trials = [self.problems[0][name] for name in (variant, reference)]
+        if not all(trial.solved for trial in trials):
+            return ABSENT
+        times = ([max(solve.seconds, SHORTEST) for solve in trial.timed] for trial in trials)
+        return unpaired_difference(*map(np.log, times))
 
 
 def contests(trials: list[Trial]) -> list[Contest]:
@@ -84,7 +114,8 @@ def sections(joined: Joined) -> Iterator[Section]:
         return
     found = contests(studied)
     blocks = [*_phases(trials), _profiles(found), _means(found), _times(joined.trials)]
-    yield Section("Timings", present(blocks), list(_finding(found)))
+    findings = [text for contest in found for text in _finding(contest)]
+    yield Section("Timings", present(blocks), first_few(findings, "comparison"))
 
 
 def _phases(trials: list[Trial]) -> Iterator[Plot | Table]:
@@ -132,7 +163,7 @@ def _profiles(found: list[Contest]) -> Plot | None:
     for contest in drawn:
         seconds = [
             [
-                max(t.seconds, 1e-6) if t.solved else math.inf
+                max(t.seconds, SHORTEST) if t.solved else math.inf
                 for t in map(problem.__getitem__, contest.variants)
             ]
             for problem in contest.problems
@@ -165,7 +196,8 @@ def _means(found: list[Contest]) -> Table:
     rows = []
     for contest in found:
         among = listing(contest.variants, 6) if len(found) > 1 else ""
-        for variant, times in zip(contest.variants, contest.charged().T, strict=True):
+        for variant, times in zip(contest.variants, contest.charged.T, strict=True):
+            first = contest.variants[0]
             trials = [problem[variant] for problem in contest.problems]
             rows.append(
                 {
@@ -175,6 +207,7 @@ def _means(found: list[Contest]) -> Table:
                     "solved": sum(trial.solved for trial in trials),
                     "median_seconds": median([trial.seconds for trial in trials]),
                     "shifted_geometric_mean": shifted_geometric_mean(times, SHIFT),
+                    "log_ratio": ABSENT if variant == first else contest.log_ratio(variant, first),
                 }
             )
     columns = [
@@ -182,35 +215,60 @@ def _means(found: list[Contest]) -> Table:
         *(Column("Problems", "problems", setting), Column("Solved", "solved", setting)),
         Column("Median time (s)", "median_seconds", number),
         Column("Shifted geometric mean (s)", "shifted_geometric_mean", number),
+        Column("Time over the first's", "log_ratio", ratio_range),
     ]
     note = (
         f"The shift is {SHIFT:g} s. Solved means a proof of the optimum or of infeasibility. "
         f"A time-out, a failure, a failed audit or an uncertified result is charged the time "
-        f"limit, or without one {PENALTY} times the longest solve."
+        f"limit, or without one {PENALTY} times the longest solve. A ratio is a geometric mean "
+        "with no shift, and has its 95% interval over the problems, or over one problem's repeats."
     )
     return Table(
         "geometric-means", "Shifted geometric means", note + _fairness(found), columns, rows
     )
 
 
-def _finding(found: list[Contest]) -> Iterator[str]:
-    """Only of methods that all prove the same optimum."""
-    for contest in found:
-        trials = {v: [problem[v] for problem in contest.problems] for v in contest.variants}
-        means = {
-            variant: shifted_geometric_mean(times, SHIFT)
-            for variant, times in zip(contest.variants, contest.charged().T, strict=True)
-            if all(t.buys and t.robust and t.best.status != "uncertified" for t in trials[variant])
-            and not any(s.audit == "failed" for t in trials[variant] for s in t.repeats)
-        }
-        if len(means) > 1 and any(trial.solved for v in means for trial in trials[v]):
-            scores = (
-                f"{duration(means[v])} for {v} ({sum(t.solved for t in trials[v]):,} solved)"
-                for v in sorted(means, key=means.__getitem__)
-            )
-            over = count(len(contest.problems), "problem")
-            yield f"Over {over}, the shifted geometric mean time is {listing(scores)}."
-            return
+def _finding(contest: Contest) -> Iterator[str]:
+    """Only of methods that all prove the same optimum, and made no false claim."""
+    trials = {v: [problem[v] for problem in contest.problems] for v in contest.variants}
+    rivals = {
+        variant: own
+        for variant, own in trials.items()
+        if all(t.buys and t.robust and t.best.status != "uncertified" for t in own)
+        and not any(solve.audit == "failed" for t in own for solve in t.repeats)
+        and (own[0].name == variant or own[0].name not in trials)
+    }
+    if len(rivals) < 2 or not any(trial.solved for own in rivals.values() for trial in own):
+        return
+    names = {variant: timed_name(own[0]) for variant, own in rivals.items()}
+    first, *others = rivals
+    if len(contest.problems) > 1:
+        draw = "problem"
+        opening = f"Over {count(len(contest.problems), draw)}, the shifted geometric mean time is"
+        means = dict(zip(contest.variants, contest.charged.T, strict=True))
+        scores = [
+            f"{duration(shifted_geometric_mean(means[v], SHIFT))} for {names[v]} "
+            f"({sum(trial.solved for trial in own):,} solved)"
+            for v, own in rivals.items()
+        ]
+    else:
+        draw = "repeat"
+        opening = f"On {rivals[first][0].case}, the time is"
+        scores = [
+            f"{duration(trial.seconds)} for {names[v]}" + f" ({trial.outcome})" * (not trial.solved)
+            for v, (trial,) in rivals.items()
+        ]
+    ratios = {names[variant]: contest.log_ratio(variant, first) for variant in others}
+    clauses = [_on_ratio(name, ratio, draw) for name, ratio in ratios.items() if ratio.draws]
+    against = f" Against {names[first]}, {'; '.join(some_of(clauses, NAMED, 'method'))}."
+    yield f"{opening} {listing(scores, NAMED)}." + against * bool(clauses)
+
+
+def _on_ratio(name: str, logarithm: Estimate, draw: str) -> str:
+    if logarithm.significant:
+        return f"{name} takes {ratio_range(logarithm)} times as long"
+    ratio = f"a ratio of {ratio_range(logarithm)}; " * (logarithm.margin >= 0)
+    return f"the time of {name} is not told apart: {ratio}{to_settle(logarithm, draw)}"
 
 
 def _times(trials: list[Trial]) -> Table:

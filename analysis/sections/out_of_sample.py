@@ -1,95 +1,86 @@
 """Decisions on drawn scenarios (the paper's V-D), with paired intervals between methods."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import NO_FORESIGHT, Evaluation
-from rgd.analysis.data.results import Group
-from rgd.analysis.data.tests import finished_tests
-from rgd.analysis.data.trials import Joined, Trial
+from rgd.analysis.data.records import NO_FORESIGHT
+from rgd.analysis.data.tests import Test, finished_tests
+from rgd.analysis.data.trials import Joined
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
 from rgd.analysis.render.style import DASHES
-from rgd.analysis.sections.common import CASE, CURVES, FEATURED, METHOD, interval, looks
-from rgd.analysis.statistics import Estimate, estimate, shortfall_shares
-from rgd.analysis.text import count, dollars, listing, money, percent, setting
+from rgd.analysis.sections.common import (
+    CASE,
+    CURVES,
+    CVAR_NOTE,
+    FEATURED,
+    METHOD,
+    NAMED,
+    first_few,
+    highest_shortfalls,
+    looks,
+    some_of,
+)
+from rgd.analysis.sections.verdicts import (
+    beside,
+    in_dollars,
+    interval,
+    points,
+    share_range,
+    tally,
+)
+from rgd.analysis.statistics import ABSENT, difference, estimate, share_difference, tail_difference
+from rgd.analysis.text import count, setting
 from rgd_core.arrays import Floats
-from rgd_core.statistics import cvar
 
 DISTRIBUTION = Column("Distribution", "distribution")
 PIVOT = 8  # multiples that fit side by side
 
-
-@dataclass(frozen=True)
-class Test:
-    """One evaluation's statistics."""
-
-    trial: Trial
-    evaluation: Evaluation
-    stored: Group
-    mean: Estimate
-    cvar: float
-    shortfalls: int
-    served: float  # the mean without the shortfalls
-    reference: Trial | None  # the table's first method, if this is another on the same scenarios
-    difference: Estimate | None  # this less the reference
-
-    @property
-    def method(self) -> str:
-        """The method, flagged if its claim failed."""
-        flag = " (failed audit)" * (self.trial.best.audit == "failed")
-        return self.trial.variant + self.trial.detail + flag
+Studies = dict[str, list[Test]]  # the tests of one design, by its name
 
 
 def sections(joined: Joined) -> Iterator[Section]:
-    """Tables over all tests, and figures for the first few cases."""
-    tests = list(_tests(joined))
-    if not tests:
+    """Tables and findings over all tests, and figures for the first few cases."""
+    fixed = (test for test in finished_tests(joined) if test.evaluation.around != NO_FORESIGHT)
+    references: dict[Test, Test] = {}  # the table's first method, on the same scenarios
+    for paired in grouped(fixed, lambda test: test.evaluation.pairing).values():
+        paired.sort(key=lambda test: test.evaluation.solve != test.evaluation.spread_solve)
+        references |= dict.fromkeys(paired, paired[0])
+    if not references:
         return
 
     def design(test: Test) -> tuple[Any, ...]:
         e = test.evaluation
         return joined.trial_of[e.spread_solve], e.around, e.seed, e.scenarios
 
-    designs = grouped(tests, design)
-    names = _names(list(designs))
-    studies = dict(zip(names, designs.values(), strict=True))
-    records = [_record(name, test) for name, study in studies.items() for test in study]
-    blocks: list[Block] = [*_means(records, len(studies) > 1), _details(records, len(studies) > 1)]
+    designs = grouped(references, design)
+    studies = dict(zip(_names(list(designs)), designs.values(), strict=True))
+    rows = {
+        test: _row(name, test, references[test]) for name, own in studies.items() for test in own
+    }
+    several = len(studies) > 1
+    blocks: list[Block] = [*_means(list(rows.values()), several)]
+    blocks += _details(list(rows.values()), several)
     for name, study in list(studies.items())[:FEATURED]:
         if len({test.method for test in study}) <= CURVES:
             blocks += [*_trends(name, study), _distributions(name, study)]
-    first = tests[0].evaluation
-    around = {"actual": "the actual values", "centre": "the centre of each interval"}
+    spread, around, _, scenarios = next(iter(designs))
+    centres = {"actual": "the actual values", "centre": "the centre of each interval"}
     intro = (
-        f"Each decision is redispatched optimally in {count(first.scenarios, 'scenario')} drawn "
-        f"around {around.get(first.around, first.around)}, with a multiple of the standard "
-        f"deviation that {next(iter(designs))[0].variant} leaves. "
-    ) * (len(studies) == 1) + (
+        f"Each decision is redispatched optimally in {count(scenarios, 'scenario')} drawn "
+        f"around {centres.get(around, around)}, with a multiple of the standard "
+        f"deviation that {spread.name} leaves. "
+    ) * (not several) + (
         "Costs are totals. A scenario with no feasible redispatch is a shortfall: its missing "
         "energy is priced, and counts in the mean."
     )
-    yield Section("Out of sample", blocks, [_finding(*next(iter(studies.items())))], intro=intro)
-
-
-def _tests(joined: Joined) -> Iterator[Test]:
-    fixed = (test for test in finished_tests(joined) if test.evaluation.around != NO_FORESIGHT)
-    for paired in grouped(fixed, lambda test: test.evaluation.pairing).values():
-        base: tuple[Trial, Floats] | None = None
-        for test in sorted(paired, key=lambda t: t.evaluation.solve != t.evaluation.spread_solve):
-            trial, e, stored = test.trial, test.evaluation, test.stored
-            cost, short = stored["cost"], stored["shortfall_mwh"] > 0
-            yield Test(
-                *(trial, e, stored, estimate(cost), cvar(cost), int(short.sum())),
-                served=estimate(cost[~short]).mean,
-                reference=base[0] if base else None,
-                difference=estimate(cost - base[1]) if base else None,
-            )
-            base = base or (trial, cost)
+    findings = [_on_shortfalls(studies), *_on_all_costs(rows, references)]
+    findings += first_few([_on_study(*pair, rows) for pair in studies.items()], "design")
+    yield Section("Out of sample", blocks, findings, intro=intro)
 
 
 def _names(designs: list[tuple[Any, ...]]) -> list[str]:
@@ -109,22 +100,22 @@ def _names(designs: list[tuple[Any, ...]]) -> list[str]:
     ]
 
 
-def _record(name: str, test: Test) -> Record:
-    e, difference = test.evaluation, test.difference
+def _row(name: str, test: Test, reference: Test) -> Record:
+    e, paired = test.evaluation, test is not reference
     return {
         "case": name,
         "distribution": e.distribution,
         "multiple": e.multiple,
         "method": test.method,
         "scenarios": e.scenarios,
-        "mean_cost": test.mean.mean,
-        "mean_cost_margin": test.mean.margin,
-        "reference": test.reference and test.reference.variant,
-        "difference": difference and difference.mean,
-        "difference_margin": difference and difference.margin,
+        "mean_cost": test.mean,
+        "reference": reference.trial.variant if paired else None,
+        "difference": difference(test.cost, reference.cost) if paired else ABSENT,
         "cvar": test.cvar,
-        **shortfall_shares(test.shortfalls, e.scenarios),
-        "mean_cost_served": test.served,
+        "shortfall_share": test.shortfalls,
+        "mean_cost_served": estimate(test.cost[~test.short]),
+        "cvar_difference": tail_difference(test.cost, reference.cost) if paired else ABSENT,
+        "shortfall_difference": share_difference(test.short, reference.short) if paired else ABSENT,
     }
 
 
@@ -134,12 +125,11 @@ def _means(records: list[Record], several: bool) -> Iterator[Table]:
         return
     lines = grouped(records, lambda r: (r["case"], r["distribution"], r["method"]))
     rows = [
-        {**line[0], **{str(r["multiple"]): (r["mean_cost"], r["mean_cost_margin"]) for r in line}}
-        for line in lines.values()
+        {**line[0], **{str(r["multiple"]): r["mean_cost"] for r in line}} for line in lines.values()
     ]
     columns = [*[CASE] * several, DISTRIBUTION, METHOD]
     columns += [Column(f"× {setting(m)}", str(m), interval) for m in multiples]
-    keys = ("case", "distribution", "method", "multiple", "mean_cost", "mean_cost_margin")
+    keys = ("case", "distribution", "method", "multiple", "mean_cost")
     yield Table(
         "out-of-sample",
         "Mean total cost ($) by multiple of the standard deviation",
@@ -150,32 +140,26 @@ def _means(records: list[Record], several: bool) -> Iterator[Table]:
     )
 
 
-def _details(records: list[Record], several: bool) -> Table:
-    rows = [
-        {
-            **r,
-            "mean": (r["mean_cost"], r["mean_cost_margin"]),
-            "paired": (r["difference"], r["difference_margin"]),
-        }
-        for r in records
-    ]
-    references = {record["reference"] for record in records} - {None}
+def _details(rows: list[Record], several: bool) -> Iterator[Table]:
+    references = {row["reference"] for row in rows} - {None}
     against = references.pop() if len(references) == 1 else "the first method"
-    columns = [
-        *(*[CASE] * several, DISTRIBUTION, Column("Multiple", "multiple", setting), METHOD),
-        *(
-            Column("Mean ($)", "mean", interval),
-            Column(f"Above {against} ($)", "paired", interval),
-        ),
-        *(Column("CVaR ($)", "cvar", money), Column("Shortfalls", "shortfall_share", percent)),
-        Column("Mean if served ($)", "mean_cost_served", money),
+    keys = [*[CASE] * several, DISTRIBUTION, Column("Multiple", "multiple", setting), METHOD]
+    paired = "Intervals are for 95% confidence; those of differences are paired, by scenario."
+    means = [
+        Column("Mean ($)", "mean_cost", interval),
+        Column(f"Above {against} ($)", "difference", interval),
+        Column("Mean if served ($)", "mean_cost_served", interval),
     ]
-    note = (
-        "Intervals are for 95% confidence; those of differences are paired, scenario by scenario. "
-        "CVaR is the mean of the costliest 5%. The last column leaves out the shortfalls."
-    )
-    title = "Paired differences, tail costs and shortfalls"
-    return Table("out-of-sample-details", title, note, columns, rows, records)
+    note = f"{paired} The last column leaves out the shortfalls."
+    yield Table("out-of-sample-details", "Paired differences", note, [*keys, *means], rows)
+    tails = [
+        Column("CVaR ($)", "cvar", interval),
+        Column(f"Above {against} ($)", "cvar_difference", interval),
+        Column("Shortfalls", "shortfall_share", share_range),
+        Column(f"Above {against} (points)", "shortfall_difference", points),
+    ]
+    note = f"{paired} {CVAR_NOTE}"
+    yield Table("out-of-sample-tails", "Tail costs and shortfalls", note, [*keys, *tails], rows)
 
 
 def _trends(name: str, study: list[Test]) -> Iterator[Plot]:
@@ -194,21 +178,26 @@ def _trends(name: str, study: list[Test]) -> Iterator[Plot]:
     for (method, kind), tests in grouped(
         ordered, lambda t: (t.method, t.evaluation.distribution)
     ).items():
-        points = sorted(
-            (e.multiple, t.mean.mean, t.cvar, 100 * t.shortfalls / e.scenarios)
-            for t in tests
-            for e in [t.evaluation]
+        tests.sort(key=lambda test: test.evaluation.multiple)
+        multiples = [test.evaluation.multiple for test in tests]
+        curves = np.array(  # [panel, multiple, the value and the ends of its interval]
+            [
+                [(test.mean.mean, *test.mean.limits) for test in tests],
+                [(test.cvar.mean, *test.cvar.limits) for test in tests],
+                [100 * np.array(astuple(test.shortfalls)) for test in tests],
+            ]
         )
-        multiples, *curves = zip(*points, strict=True)
         # Later methods are drawn thinner, so that those with equal costs all show.
         thin = 0.7 ** min(methods.index(method), 2) if len(methods) > 2 else 0.7
         style = look[method] | {"markersize": 2 + 3 * thin, "linewidth": 0.4 + 1.2 * thin}
         style |= {"linestyle": DASHES[1], "mfc": "white"} if kinds.index(kind) else {}
         for axes, curve in zip(panels, curves, strict=True):
-            canvas.line(axes, multiples, curve, f"{method}, {kind}", **style)
+            canvas.line(axes, multiples, curve[:, 0], f"{method}, {kind}", **style)
+            canvas.ranges(axes, multiples, curve[:, 1:], look[method]["color"])
     top = max(panels[2].get_ylim()[1], 1.0)
     panels[2].set_ylim(-0.05 * top, top)
-    yield Plot("out-of-sample", f"{name} as the errors grow", "Shortfalls are priced in.", canvas)
+    note = "Shortfalls are priced in. Bars are 95% confidence intervals."
+    yield Plot("out-of-sample", f"{name} as the errors grow", note, canvas)
 
 
 def _distributions(name: str, study: list[Test]) -> Plot:
@@ -219,7 +208,7 @@ def _distributions(name: str, study: list[Test]) -> Plot:
     look = looks([test.method for test in study], marker=False)
     canvas = Canvas(min(len(draws), 2), height=1.3)
     for (kind, multiple), tests in draws.items():
-        costs = [(test.method, test.stored["cost"]) for test in tests]
+        costs = [(test.method, test.cost) for test in tests]
         histograms(canvas, f"{kind} × {setting(multiple)}", costs, look)
     note = "Each axis ends where at most 0.5% of any method's scenarios lie beyond it."
     return Plot("cost-distributions", f"Distributions of the cost on {name}", note, canvas)
@@ -242,25 +231,40 @@ def histograms(
     axes.set_ylim(bottom=0)
 
 
-def _finding(name: str, study: list[Test]) -> str:
-    """At the draws nearest to the model's own assumption, and then over all of them."""
+def _draws(test: Test) -> str:
+    return f"{test.evaluation.distribution} errors × {setting(test.evaluation.multiple)}"
+
+
+def _on_study(name: str, study: list[Test], rows: dict[Test, Record]) -> str:
+    """At the draws nearest to the model's own assumption."""
     first = min(study, key=lambda test: abs(test.evaluation.multiple - 1))
-    e = first.evaluation
-    text = (
-        f"On {name}, with {e.distribution} errors × {setting(e.multiple)}, {first.method} "
-        f"averages {dollars(first.mean.mean)}"
-    )
-    for test in [t for t in study if t.evaluation.pairing == e.pairing][1:4]:
-        if (gap := test.difference) and gap.significant:
-            side = "more" if gap.mean > 0 else "less"
-            text += f"; {test.method} averages ${interval((abs(gap.mean), gap.margin))} {side}"
-        else:
-            text += f"; {test.method} shows no significant difference"
-    worst = {
-        method: max(test.shortfalls / test.evaluation.scenarios for test in tests)
-        for method, tests in grouped(study, lambda test: test.method).items()
+    others = [
+        f"{test.name} {beside(rows[test]['difference'], 'scenario')}"
+        for test in study
+        if test.evaluation.pairing == first.evaluation.pairing and test.name != first.name
+    ]
+    opening = f"On {name}, with {_draws(first)}, {first.name} averages {in_dollars(first.mean)}"
+    return "; ".join([opening, *some_of(others, NAMED, "method")]) + "."
+
+
+def _on_all_costs(rows: dict[Test, Record], references: dict[Test, Test]) -> list[str]:
+    """Each method against its table's first, over every test."""
+    findings = []
+    for (name, first), tests in grouped(rows, lambda t: (t.name, references[t].name)).items():
+        if name != first and len(tests) > 1:
+            mean, tail = (
+                tally([rows[test][key] for test in tests])
+                for key in ("difference", "cvar_difference")
+            )
+            findings.append(
+                f"In all {len(tests):,} tests of {name} against {first}, its mean cost is {mean}; "
+                f"its CVaR is {tail}."
+            )
+    return first_few(findings, "method")
+
+
+def _on_shortfalls(studies: Studies) -> str:
+    places = {
+        test: f"on {name} with {_draws(test)}" for name, own in studies.items() for test in own
     }
-    if not any(worst.values()):
-        return f"{text}. No scenario falls short."
-    shares = listing(f"{percent(share)} for {method}" for method, share in worst.items())
-    return f"{text}. In the hardest test, shortfalls reach {shares}."
+    return highest_shortfalls(places, "test", "scenario")

@@ -1,5 +1,6 @@
 """How every solve and evaluation ended, with all that did not end well in plain sight."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -19,7 +20,9 @@ def sections(joined: Joined) -> Iterator[Section]:
     outcomes = Counter(solve.outcome for _, solve in solves)
     tally = listing((f"{amount:,} {outcome}" for outcome, amount in outcomes.most_common()), 9)
     finding = f"{count(len(solves), 'solve')}: {tally}." if solves else "The job has no solves."
-    audits = Counter(solve.audit for _, solve in solves if solve.audit)
+    audits = Counter(
+        solve.audit for _, solve in solves if solve.audit and math.isfinite(solve.total_cost)
+    )
     if audits["passed"]:
         finding += (
             f" The audit confirms {audits['passed']:,} of {count(audits.total(), 'decision')}."

@@ -1,9 +1,12 @@
 """What each rank did, and strong and weak scaling over campaigns that differ in ranks."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
+
+import numpy as np
 
 from rgd.analysis.data.hardware import hardware_warnings
 from rgd.analysis.data.names import grouped
@@ -14,7 +17,7 @@ from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Block, Column, Plot, Section, Table
 from rgd.analysis.render.style import BLACK, BLUE, GREY, ORANGE, VERMILION
 from rgd.analysis.render.ticks import at_values, logarithmic, whole
-from rgd.analysis.statistics import median
+from rgd.analysis.statistics import median, unpaired_difference
 from rgd.analysis.text import count, duration, listing, moment, number, percent, setting
 
 TIMELINES = 6
@@ -130,6 +133,9 @@ def _scaling(series: list[RunGroup], kind: str) -> list[dict[str, Any]]:
     rows = []
     for ranks, group in by_ranks.items():
         speedup = seconds[base] / seconds[ranks] * (ranks / base if kind == "weak" else 1)
+        walls = (np.log([one.seconds for one in by_ranks[n]]) for n in (base, ranks))
+        spread = unpaired_difference(*walls).margin if ranks != base else math.nan
+        efficiency = speedup * base / ranks
         crowded = any(run.oversubscribed for one in group for run in one.runs.values())
         rows.append(
             {
@@ -137,8 +143,10 @@ def _scaling(series: list[RunGroup], kind: str) -> list[dict[str, Any]]:
                 "results": listing(s.campaign.label for s in group),
                 "seconds": seconds[ranks],
                 "speedup": speedup,
-                "efficiency": speedup * base / ranks,
+                "efficiency": efficiency,
                 "remark": "oversubscribed" * crowded,
+                "efficiency_low": efficiency * math.exp(-spread),
+                "efficiency_high": efficiency * math.exp(spread),
             }
         )
     return rows
@@ -168,7 +176,10 @@ def _scaling_blocks(rows: list[dict[str, Any]], kind: str) -> list[Block]:
     columns = [
         *(Column("Ranks", "ranks", setting), Column("Results", "results")),
         *(Column("Wall time (s)", "seconds", number), Column(speedup, "speedup", number)),
-        *(Column("Efficiency", "efficiency", percent), Column("Remark", "remark")),
+        Column("Efficiency", "efficiency", percent),
+        Column("95% interval, from", "efficiency_low", percent),
+        Column("To", "efficiency_high", percent),
+        Column("Remark", "remark"),
     ]
     work = "The same work" if kind == "strong" else "Work in proportion to the ranks"
     note = f"{work}, against {count(ranks[0], 'rank')}. Wall times leave out the report."
@@ -183,9 +194,14 @@ def _finding(rows: list[dict[str, Any]], kind: str) -> str:
         if kind == "strong"
         else f"{setting(last['ranks'] / first['ranks'])} times the work"
     )
+    low, high = last["efficiency_low"], last["efficiency_high"]
+    spread = f"its 95% interval is {percent(low)} to {percent(high)}"
+    if math.isnan(low):
+        spread = "an interval takes at least 2 runs at each number of ranks"
     return (
         f"{kind.capitalize()} scaling: {count(first['ranks'], 'rank')} took "
         f"{duration(first['seconds'])}, "
         f"and {last['ranks']:,} took {duration(last['seconds'])} for {work}, an efficiency of "
-        f"{percent(last['efficiency'])}{', on oversubscribed cores' * bool(last['remark'])}."
+        f"{percent(last['efficiency'])}{', on oversubscribed cores' * bool(last['remark'])}; "
+        f"{spread}."
     )

@@ -14,8 +14,10 @@ from rgd.analysis.sections.common import (
     METHOD,
     OUTCOME,
     SIZE,
+    first_few,
     gap_share_note,
     sized,
+    timed_name,
 )
 from rgd.analysis.text import count, duration, listing, number, opening, percent, setting
 
@@ -34,11 +36,12 @@ def sections(joined: Joined) -> Iterator[Section]:
     ladders = grouped(sorted(trials, key=lambda t: t.best.size), lambda t: t.variant)
     pivot = _pivot(trials)
     steps = _steps([trial for ladder in ladders.values() for trial in ladder], pivot is None)
-    findings = [
-        _reach(ladder, f" by {variant}" * (len(ladders) > 1))
-        for variant, ladder in list(ladders.items())[:3]
+    climbs = [
+        _reach(ladder, f" by {timed_name(ladder[0])}" * (len(ladders) > 1))
+        for ladder in ladders.values()
         if len(ladder) > 1
     ]
+    findings = first_few(climbs, "method")
     findings += reached
     yield Section("Scalability", present([pivot, steps, *growth.blocks(trials), *blocks]), findings)
 

@@ -15,7 +15,15 @@ from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table
 from rgd.analysis.render.style import BLACK, GREY, series
 from rgd.analysis.render.ticks import logarithmic
-from rgd.analysis.sections.common import CASE, METHOD, OUTCOME, identity, preference
+from rgd.analysis.sections.common import (
+    CASE,
+    METHOD,
+    OUTCOME,
+    first_few,
+    identity,
+    preference,
+    proven_excess,
+)
 from rgd.analysis.sections.dispatch_figures import mean_accuracy, shown_agents
 from rgd.analysis.text import dollars, listing, money, setting
 
@@ -41,7 +49,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         yield Section(
             "Sensitivity",
             [*(_figure(sweep) for sweep in drawn), _table(sweeps)],
-            [_finding(sweep) for sweep in drawn[:3]],
+            first_few([_finding(sweep) for sweep in sweeps if _leader(sweep)], "sweep"),
             intro=rest * (len(drawn) < len(sweeps)),
         )
 
@@ -64,6 +72,18 @@ def _where(chosen: list[float], among: list[float]) -> str:
     return f"at {listing(map(setting, chosen))}"
 
 
+def _change(first: Trial, last: Trial) -> str:
+    """What the bounds prove of the change in the optimum."""
+    least, most = proven_excess(last, first)
+    if least > 0 or most < 0:
+        smaller, larger = (least, most) if least > 0 else (-most, -least)
+        size = f"at least {dollars(smaller)}"
+        if math.isfinite(larger):
+            size = f"{dollars(smaller)} to {dollars(larger)}"
+        return f", a proven {'rise' if least > 0 else 'fall'} of {size}"
+    return ", which the bounds do not tell apart"
+
+
 def _finding(sweep: Sweep) -> str:
     leader = _leader(sweep)
     values, trials = list(leader), list(leader.values())
@@ -72,15 +92,17 @@ def _finding(sweep: Sweep) -> str:
         clauses = [
             f"as {_name(sweep)} goes from {setting(values[0])} to "
             f"{setting(values[-1])}, the worst-case cost goes from {dollars(trials[0].cost)} to "
-            f"{dollars(trials[-1].cost)}"
+            f"{dollars(trials[-1].cost)}{_change(trials[0], trials[-1])}"
         ]
     # Free predictions are taken without a payment.
     unpaid = [v for v, t in leader.items() if t.buys and t.best.payments == 0]
     if idle := [v for v in unpaid if not leader[v].stored["decision/accuracy"].any()]:
         clauses.append(f"nothing is bought {_where(idle, values)}")
-    for variant, curve in sweep.curves.items():
+    for curve in sweep.curves.values():
         if infeasible := [v for v, trial in curve.items() if trial.outcome == "infeasible"]:
-            clauses.append(f"{variant} is infeasible {_where(infeasible, list(curve))}")
+            clauses.append(
+                f"{curve[infeasible[0]].name} is infeasible {_where(infeasible, list(curve))}"
+            )
     return f"On {sweep.case}, {'; '.join(clauses)}."
 
 

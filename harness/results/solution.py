@@ -9,7 +9,7 @@ from rgd.analysis.data.trials import join
 from rgd.analysis.render.document import Column, Section, Table, present
 from rgd.analysis.render.style import house_style
 from rgd.analysis.report import write_page
-from rgd.analysis.sections import convergence, dispatch, network_figures, outcomes
+from rgd.analysis.sections import convergence, dispatch, misses, network_figures, outcomes
 from rgd.analysis.text import dollars, number, setting
 from rgd.harness.results.single import as_campaign
 from rgd_core import InputError, Solution, SolverError, clock
@@ -61,7 +61,11 @@ def write_solution(solution: Solution, folder: str | Path, *, rules: bool = Fals
         write_file(folder / f"{name}.csv", csv_text([(str(k), v) for k, v in columns]))
     with as_campaign(case, solution) as campaign, house_style():
         joined = join([campaign])
-        sections = [*outcomes.sections(joined), *dispatch.sections(joined)]
+        sections = [
+            *outcomes.sections(joined),
+            *dispatch.sections(joined),
+            *misses.sections(joined),
+        ]
         sections += [_grid(joined.trials[0].data, frames, warnings)] if frames else []
         sections += convergence.sections(joined)
         return write_page(sections, folder, case.name, f"a solve by {solution.method}")

@@ -160,7 +160,7 @@ def test_a_climb_says_where_it_stops_and_why(results, index, tmp_path):
     ):
         assert words in found.findings
     assert [r["buses"] for r in found.tables["scalability"].rows] == [30, 60, 120, 300, 900, 2000]
-    assert found.tables["growth"].rows[0]["exponent"] == pytest.approx(2)
+    assert found.tables["growth"].rows[0]["exponent"].mean == pytest.approx(2)
 
 
 def test_joined_jobs_of_one_size_each_make_a_scalability_table(results, index, tmp_path):

@@ -1,0 +1,108 @@
+"""Estimates in words. A difference gets a verdict only where its interval leaves out zero."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from rgd.analysis.statistics import Estimate, Share
+from rgd.analysis.text import UNKNOWN, count, listing, money, number, percent, rounded_up
+
+Show = Callable[[Estimate], str]
+
+MOST_DRAWS = 10**7  # beyond which a count of draws is of no use to anyone
+NEGLIGIBLE = 1e-6  # of a figure: a smaller margin is only rounding
+
+
+def interval(estimate: Estimate) -> str:
+    """A sum of money, and half the width of its confidence interval."""
+    mean, margin = estimate.mean, estimate.margin
+    if not margin >= 0:
+        return money(mean) + " ± ?" * math.isfinite(mean)
+    decimals = 0 if margin >= 10 or abs(mean) >= 1e4 else 2
+    if estimate.significant and abs(mean) < 0.05:  # it would read as 0.00
+        return figure(estimate)
+    return f"{mean:z,.{decimals}f} ± {margin:,.{max(decimals, int(margin < 1))}f}".replace("-", "−")
+
+
+def in_dollars(estimate: Estimate) -> str:
+    """The same in a sentence."""
+    text = interval(estimate)
+    return f"−${text[1:]}" if text.startswith("−") else f"${text}"
+
+
+def figure(estimate: Estimate) -> str:
+    """Any number and half the width of its confidence interval, to two digits of the latter."""
+    mean, margin = estimate.mean, estimate.margin
+    if not margin >= 0:
+        return number(mean) + " ± ?" * math.isfinite(mean)
+    if margin <= NEGLIGIBLE * abs(mean):
+        return f"{number(mean)} ± 0"
+    decimals = max(1 - math.floor(math.log10(margin)), 0)
+    return f"{mean:z,.{decimals}f} ± {margin:,.{decimals}f}".replace("-", "−")
+
+
+def points(estimate: Estimate) -> str:
+    """A share, or a difference between two, in percent but without the sign."""
+    return figure(estimate.times(100))
+
+
+def in_points(estimate: Estimate) -> str:
+    """A difference between two shares, in a sentence."""
+    return f"{points(estimate)} percentage points"
+
+
+def share_range(share: Share) -> str:
+    """A share with its interval: `4.5% (2.1% to 8.4%)`."""
+    return f"{percent(share.observed)} ({percent(share.low)} to {percent(share.high)})"
+
+
+def ratio_range(logarithm: Estimate) -> str:
+    """A ratio with its interval, from those of its logarithm. Without an interval it is unknown."""
+    if not logarithm.margin >= 0:
+        return UNKNOWN
+    low, high = logarithm.ratio_interval
+    return f"{number(math.exp(logarithm.mean))} ({number(low)} to {number(high)})"
+
+
+def to_settle(difference: Estimate, draw: str) -> str:
+    """What it would take to settle a difference. `draw` is the noun for one of its draws."""
+    if math.isnan(difference.margin):
+        return f"an interval takes at least {count(difference.fewest_draws, draw)}"
+    if difference.draws_needed > MOST_DRAWS:
+        return f"no practical number of {draw}s would settle it"
+    return f"about {count(round(rounded_up(difference.draws_needed)), draw)} would settle it"
+
+
+def unsettled(difference: Estimate, draw: str, show: Show = in_dollars) -> str:
+    """The aside on a difference that has no verdict."""
+    if math.isnan(difference.margin):
+        return f"({to_settle(difference, draw)})"
+    return f"({'+' * (difference.mean > 0)}{show(difference)}; {to_settle(difference, draw)})"
+
+
+def effect(quantity: str, change: Estimate, draw: str, show: Show = in_dollars) -> str:
+    """What something does to a quantity, as in `lowers the mean cost by $12 ± 3`."""
+    if change.nil:
+        return f"leaves {quantity} unchanged"
+    if not change.significant:
+        return f"has no settled effect on {quantity} {unsettled(change, draw, show)}"
+    return f"{'raises' if change.mean > 0 else 'lowers'} {quantity} by {show(abs(change))}"
+
+
+def beside(excess: Estimate, draw: str) -> str:
+    """A mean cost beside another that was just named, as in `averages $12 ± 3 more`."""
+    if excess.nil:
+        return "averages the same"
+    if not excess.significant:
+        return f"cannot be told from it {unsettled(excess, draw)}"
+    return f"averages {in_dollars(abs(excess))} {'more' if excess.mean > 0 else 'less'}"
+
+
+def tally(changes: Sequence[Estimate]) -> str:
+    """How many differences fall on each side, as in `lower in 3 and not settled in 1`."""
+    counts = {
+        "lower": sum(change.significant and change.mean < 0 for change in changes),
+        "higher": sum(change.significant and change.mean > 0 for change in changes),
+        "the same": sum(change.nil for change in changes),
+    }
+    counts["not settled"] = len(changes) - sum(counts.values())
+    return listing(f"{side} in {amount:,}" for side, amount in counts.items() if amount)
