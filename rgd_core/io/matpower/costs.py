@@ -32,10 +32,7 @@ def read_costs(
         curve = _function(
             bool(piecewise[row]), terms, p_min[j] == p_max[j], gencost["STARTUP"][row]
         )
-        # With no finite range, the slope at the finite end (or at 0) stands for the curve.
-        ends = [p for p in (p_min[j], p_max[j]) if np.isfinite(p)] or [0.0]
-        slope = _piecewise if curve.piecewise else _polynomial
-        cost[j], straight, at_zero = slope(curve.terms, ends[0], ends[-1])
+        cost[j], straight, at_zero = mean_slope(curve, p_min[j], p_max[j])
         if idle[j] and not (abs(cost[j]) <= LARGEST and abs(at_zero) <= LARGEST):
             curve, cost[j], at_zero = CostFunction(False, terms[:0], 0.0), 0.0, 0.0
         functions.append(curve)
@@ -52,6 +49,13 @@ def read_costs(
     return tuple(functions), cost, notes
 
 
+def mean_slope(curve: CostFunction, p_min: float, p_max: float) -> tuple[float, bool, float]:
+    """The mean slope in $/MWh, whether the curve is straight, and its value at 0 MW."""
+    # With no finite range, the slope at the finite end (or at 0) stands for the curve.
+    ends = [p for p in (p_min, p_max) if np.isfinite(p)] or [0.0]
+    return (_piecewise if curve.piecewise else _polynomial)(curve.terms, ends[0], ends[-1])
+
+
 def _function(piecewise: bool, terms: Floats, fixed: bool, start_cost: float) -> CostFunction:
     """A repeated point counts once, and one point is the cost of an output that is `fixed`."""
     if piecewise:
@@ -63,7 +67,6 @@ def _function(piecewise: bool, terms: Floats, fixed: bool, start_cost: float) ->
 
 
 def _polynomial(terms: Floats, low: float, high: float) -> tuple[float, bool, float]:
-    """The mean slope, whether the curve is straight, and its value at 0 MW."""
     # Horner's rule for the divided difference, which is the derivative where low = high.
     value = slope = 0.0
     for term in terms:
@@ -73,7 +76,7 @@ def _polynomial(terms: Floats, low: float, high: float) -> tuple[float, bool, fl
 
 
 def _piecewise(terms: Floats, low: float, high: float) -> tuple[float, bool, float]:
-    """The same for points (MW, $/h). The first and last segments extend without end."""
+    """The terms are points (MW, $/h). The first and last segments extend without end."""
     power, dollars = terms[::2], terms[1::2]
     if len(power) < 2 or not (np.diff(power) > 0).all():
         return np.nan, True, 0.0
