@@ -10,15 +10,16 @@ from textwrap import shorten
 from rgd.analysis.text import count
 from rgd.harness.console import Exit, say
 from rgd.harness.execution.dispatch import Backlog, dispatch
+from rgd.harness.execution.orders import Order
 from rgd.harness.execution.progress import Progress
 from rgd.harness.execution.ranks import Team
-from rgd.harness.execution.worker import Order
 from rgd.harness.plan.job import default_folder, load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.results.archive import put_by
 from rgd.harness.results.assembly import assemble
 from rgd.harness.results.report import report
 from rgd.harness.store.claim import claim, live_runs
+from rgd.harness.store.code import method_sources
 from rgd.harness.store.folder import Ledger, Store
 from rgd.harness.store.provenance import describe_software, describe_world
 from rgd.harness.store.records import DamagedError, Record, write_record
@@ -43,6 +44,7 @@ def lead(request: Request, team: Team) -> Exit:
     """Run a campaign. A fault in the input is raised before the folder is touched."""
     job = load_job(request.job, request.cases)
     plan, tables = make_plan(job)
+    sources = {name: method_sources(name) for name in {task.method for task in plan.tasks} if name}
     store = Store((request.out or default_folder(job.name)).absolute())
     store.create()
     tasks = request.shard.select(plan.tasks) if request.shard else plan.tasks
@@ -52,7 +54,8 @@ def lead(request: Request, team: Team) -> Exit:
         with claim(store, plan.id, request.shard, facts) as run:
 
             def order_for(task: Task) -> Order:
-                return Order(task, plan.cases[task.case_id], store, run["id"], software, folders)
+                case, code = plan.cases[task.case_id], sources.get(task.method, {})
+                return Order(task, case, store, run["id"], software, folders, code)
 
             folders, run["state"] = job.folders, "stopped"
             _install(store, plan, tables)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Generic
 
 from typing_extensions import TypeVar
@@ -14,22 +13,16 @@ from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
 from rgd_core.decision import Cause, Decision, Step
 from rgd_core.errors import MemoryLimitError, SolverError, TimeLimitError
+from rgd_core.processes import MemoryMeter, Offspring
 
 State = Mapping[str, Floats]  # a method's saved cuts or scenarios: plain arrays by name
 
 # Bounds may cross by this share through the solvers' tolerances. More is a fault.
 CROSSING = 1e-6
-STATUS = Path("/proc/self/status")
-MEMORY_INTERVAL = 0.05  # seconds between two looks at it
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Choice = TypeVar("Choice", default=Decision)  # what a decision is
-
-
-def resident_mb() -> float:
-    """The memory that this process holds, on Linux."""
-    return int(STATUS.read_text().partition("VmRSS:")[2].split()[0]) / 1024
 
 
 @dataclass(eq=False)
@@ -43,7 +36,7 @@ class Run(Generic[Choice]):
     options: Mapping[str, float] = field(default_factory=dict)  # the method's own settings
     resume: State | None = None  # what an interrupted solve of this case had saved
     on_step: Callable[["Run[Choice]"], None] | None = None
-    memory_limit: float = math.inf  # MB, of the whole process
+    memory_limit: float = math.inf  # MB, of the whole process and of those that the method starts
     absolute_gap: float = 0.0  # $
 
     # A method that is not robust sets this first. Its costs and bounds are then its own problem's.
@@ -60,7 +53,11 @@ class Run(Generic[Choice]):
     save: Callable[[], State] | None = field(default=None, init=False)
     _start: float = field(default_factory=clock.now, init=False)
     _timed: float = field(default=0.0, init=False)
-    _looked: float = field(default=-math.inf, init=False)
+    _meter: MemoryMeter | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        if self.memory_limit < math.inf:
+            self._meter = MemoryMeter(Offspring().with_this_process)
 
     @property
     def seconds(self) -> float:
@@ -72,10 +69,8 @@ class Run(Generic[Choice]):
         now = self.seconds
         if now >= self.time_limit or clock.stop.is_set():
             raise TimeLimitError
-        if self.memory_limit < math.inf and now > self._looked + MEMORY_INTERVAL:
-            if resident_mb() > self.memory_limit:
-                raise MemoryLimitError
-            self._looked = now
+        if self._meter and self._meter.above(self.memory_limit):
+            raise MemoryLimitError
         return self.time_limit - now
 
     @property

@@ -1,6 +1,8 @@
 """The start and the end of any solve: its settings, and its status at a limit."""
 
+import gc
 import math
+import sys
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
@@ -8,8 +10,10 @@ from typing import Any
 from rgd_core import clock
 from rgd_core.decision import Status
 from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, suggestion
+from rgd_core.guards import copies_ended, memory_held
 from rgd_core.lp import solver_version
-from rgd_core.run import STATUS, Run
+from rgd_core.processes import STATUS
+from rgd_core.run import Run
 
 MEMORY_LIMIT = "the memory limit"  # how the message of a solve that it stopped begins
 SOLVERS = ("highs", "gurobi")
@@ -42,11 +46,23 @@ def new_run(
     return Run(solver, max(gap, SMALLEST_GAP), limit, threads, memory_limit=most)
 
 
+def release_gurobi() -> None:
+    """Give back this process's licence token, if it has taken one."""
+    backend = sys.modules.get("rgd_core.lp.gurobi")
+    if backend and backend.environment.cache_info().currsize:
+        gc.collect()  # an environment lives as long as any of its models
+        backend.environment().dispose()
+        backend.environment.cache_clear()
+
+
 def within_limits(run: Run[Any], method: Callable[[], Status], ours: bool = True) -> Status:
     """The method's status, or that of the limit which stopped it."""
     try:
         with clock.watching():
-            return method()
+            if ours:
+                return method()
+            with memory_held(run.memory_limit), copies_ended():
+                return method()
     except MemoryLimitError:
         cause = f"{MEMORY_LIMIT} was reached at {run.memory_limit:g} MB"
         return _stopped(run, "uncertified", cause)

@@ -27,6 +27,12 @@ def rgd(*arguments, timeout=300, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
 
 
+def resident_mb():
+    """The memory that this process holds."""
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
 def run_examples(examples, folder):
     """Run the script and the commands that `released.examples` found on a page."""
     (folder / "python").mkdir()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rgd.harness.console import Exit, printable
+from rgd.harness.execution.processes import let_copies_be_stopped
 from rgd_core import clock
 from rgd_core.errors import InputError, labelled
 
@@ -84,6 +85,7 @@ def stoppable() -> Iterator[None]:
         os.write(2, b"Stopping with what is proven so far; once more to quit at once.\n")
 
     handlers, output = {number: signal(number, stop) for number in (SIGINT, SIGTERM)}, os.dup(1)
+    let_copies_be_stopped()
     os.dup2(2, 1)
     try:
         with clock.watching():

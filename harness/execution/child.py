@@ -1,68 +1,167 @@
-"""The worker child: it does one rank's tasks, and may die trying.
+"""A worker's template, and the process that it forks for each task. See `isolation.py`.
 
-It must never import `mpi4py.MPI`.
+The template must stay safe to fork. It runs no solver and no BLAS, takes no Gurobi licence,
+imports no user's module and never imports `mpi4py.MPI`. It does not even read the orders.
 """
 
 import faulthandler
-import resource
+import gc
+import os
 import signal
+import socket
 import sys
+import time
 import traceback
-from multiprocessing.connection import Connection
+from contextlib import suppress
+from importlib import import_module
 
-from rgd.harness.execution.processes import STOP_SIGNALS, die_with_parent
-from rgd.harness.execution.worker import Message, Order
-from rgd_core import clock
+import numpy as np
+from scipy.linalg import blas
+
+from rgd.harness.execution.channel import Channel
+from rgd.harness.execution.isolation import END_TASK, PRINT_STACK, Ending
+from rgd.harness.execution.orders import Message, Order, Reply
+from rgd.harness.execution.perform import perform
+from rgd.harness.execution.processes import (
+    STOP_SIGNALS,
+    adopt_orphans,
+    die_with_parent,
+    let_copies_be_stopped,
+)
+from rgd_core import clock, processes, running
 from rgd_core.errors import InputError, SolverError
+from rgd_core.methods import BUILT_IN, find_method
+
+# What a task would otherwise import for itself, some of it on its method's clock.
+PRELOADED = ("rgd_core.lp.highs",)
+NOT_PRELOADED = ("mapping-kkt",)  # its Pyomo would count in the memory of every task
+THREADED_SIZE = 256  # of matrices whose product OpenBLAS shares among its threads
+REAPING = 0.001  # seconds between looks at processes that were killed
 
 
-def _cpu_seconds() -> float:
-    """Of this process and of the programs that a method has run."""
-    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
-
-
-def serve(pipe: Connection) -> None:
-    """Do the orders that come down the pipe, until it closes."""
-    from rgd.harness.execution.perform import perform
+def do_task(channel: Channel) -> None:
+    """In a task's process: do the one order that comes, and say how it goes."""
+    order: Order = channel.receive()
+    own_pid = os.getpid()
+    os.register_at_fork(after_in_child=channel.close)
+    let_copies_be_stopped()
+    if order.threads > 1:
+        _start_blas_threads()
 
     def tell(message: Message, content: object) -> None:
-        pipe.send((message, content))
+        if os.getpid() == own_pid:  # and not a copy that the method has forked
+            channel.send(Reply(order.task.id, message, content))
 
+    try:
+        with clock.watching():
+            outcome = perform(order, tell)
+    except (Exception, SystemExit) as error:
+        ours = isinstance(error, InputError | SolverError)
+        message = str(error) if ours else f"{type(error).__name__}: {error}"
+        outcome = "error", {"message": message, "traceback": traceback.format_exc()}
+    running.release_gurobi()
+    tell(*outcome)
+
+
+def _start_blas_threads() -> None:
+    """A fork leaves none. OpenBLAS 0.3.30 deadlocks if an LU factorisation must start them."""
+    matrix = np.ones((THREADED_SIZE, THREADED_SIZE))
+    np.matmul(matrix, matrix)
+    blas.dgemm(1.0, matrix, matrix)  # SciPy has a BLAS of its own
+
+
+def _fork_task(control: Channel, channel: int, log: int) -> int:
+    """Start a task's process on these descriptors, and return its id."""
+    template = os.getpid()
+    if pid := os.fork():
+        os.close(channel)
+        os.close(log)
+        return pid
+    try:
+        signal.signal(END_TASK, signal.SIG_DFL)
+        die_with_parent(template, signal.SIGKILL)
+        os.setpgid(0, 0)
+        control.close()
+        os.dup2(log, sys.stdout.fileno())
+        os.dup2(log, sys.stderr.fileno())
+        os.close(log)
+        do_task(Channel(socket.socket(fileno=channel)))
+        os._exit(0)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(1)  # it must never come back to the template's loop
+
+
+def _kill_task(pid: int) -> None:
+    """Kill all that is below the template. Without /proc, the task's process group must do."""
+    processes.kill(processes.with_descendants(processes.children(os.getpid())))
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, signal.SIGKILL)
+
+
+def _see_out(pid: int) -> Ending:
+    """Wait for a task's process, kill what it leaves, and add up what they all used."""
+    code = None
+    cpu_seconds = largest_kib = 0.0
     while True:
         try:
-            order: Order = pipe.recv()
-        except EOFError:
-            return
-        sys.path.extend(folder for folder in order.folders if folder not in sys.path)
-        start = _cpu_seconds()
-        try:
-            with clock.watching():
-                record = perform(order, tell)
-        except (Exception, SystemExit) as error:
-            ours = isinstance(error, InputError | SolverError)
-            failure = {
-                "message": str(error) if ours else f"{type(error).__name__}: {error}",
-                "traceback": traceback.format_exc(),
-                "cpu_seconds": _cpu_seconds() - start,
-            }
-            tell("error", failure)
-        else:
-            tell("done", record.updated(cpu_seconds=_cpu_seconds() - start))
+            ended, status, usage = os.wait4(-1, 0 if code is None else os.WNOHANG)
+        except ChildProcessError:
+            largest_mb = largest_kib * 1024 / 1e6 if sys.platform == "linux" else 0.0
+            return Ending(code, cpu_seconds, largest_mb)
+        if not ended:
+            _kill_task(pid)
+            time.sleep(REAPING)
+            continue
+        cpu_seconds += usage.ru_utime + usage.ru_stime
+        largest_kib = max(largest_kib, usage.ru_maxrss)
+        if ended == pid:
+            code = os.waitstatus_to_exitcode(status)
+            _kill_task(pid)
+
+
+def _serve_one(control: Channel, descriptors: list[int]) -> None:
+    pid = _fork_task(control, *descriptors)
+    signal.signal(END_TASK, lambda *_: _kill_task(pid))
+    try:
+        control.send(pid)
+    except OSError:  # the rank has died
+        _kill_task(pid)
+    ending = _see_out(pid)
+    signal.signal(END_TASK, signal.SIG_IGN)
+    control.send(ending)
+
+
+def _load() -> None:
+    for module in PRELOADED:
+        import_module(module)
+    for name in BUILT_IN.keys() - NOT_PRELOADED:
+        find_method(name)
+    gc.collect()
+    gc.freeze()  # or a task's collections would visit, and so copy, every page of the template
 
 
 def main() -> None:
-    """The arguments are the pipe's descriptor and the parent's process id."""
-    descriptor, parent = map(int, sys.argv[1:])
-    die_with_parent(parent, signal.SIGKILL)
+    """The arguments are the channel's descriptor and the rank's process id."""
+    descriptor, rank = map(int, sys.argv[1:])
+    # SIGKILL would leave it no time to end a task's processes.
+    die_with_parent(rank, END_TASK)
+    adopt_orphans()
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # an ignored child leaves nothing to wait for
     # SLURM signals every process of a step, but it is for the rank to stop us. The signals have
     # been blocked since the start. Unlike SIG_IGN, a handler is not passed on to a method's tools.
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: None)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [*STOP_SIGNALS, END_TASK])
     faulthandler.enable()
-    faulthandler.register(signal.SIGUSR2)
-    serve(Connection(descriptor))
+    faulthandler.register(PRINT_STACK)
+    processes.watched_from_outside.set()
+    _load()
+    control = Channel(socket.socket(fileno=descriptor))
+    with suppress(ConnectionError):
+        while descriptors := socket.recv_fds(control.socket, 1, 2)[1]:
+            _serve_one(control, descriptors)
 
 
 if __name__ == "__main__":

@@ -8,10 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
+from rgd.harness.execution.orders import Order
 from rgd.harness.execution.processes import signalled
 from rgd.harness.execution.progress import Progress
 from rgd.harness.execution.ranks import Send
-from rgd.harness.execution.worker import Order
 from rgd.harness.store.folder import Entry, Ledger
 from rgd.harness.store.tasks import Chunk, Task
 
@@ -83,10 +83,14 @@ def dispatch(
         except Empty:
             progress.waiting([order.task for _, order in busy.values()])
             continue
-        idle.append(busy.pop(future)[0])
+        send, order = busy.pop(future)
+        idle.append(send)
         if error := future.exception():
             errors.append(error)
-        elif (entry := future.result()).state == "missing":
+        elif (entry := future.result()).task.id != order.task.id:
+            mixed = f"a rank was sent '{order.task.label}', and answered for '{entry.task.label}'"
+            errors.append(RuntimeError(mixed))
+        elif entry.state == "missing":
             interrupted = True
         else:
             backlog.finish(entry)

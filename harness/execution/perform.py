@@ -1,18 +1,20 @@
-"""The work of a task, as the worker child does it. It reads the store, and writes nothing."""
+"""The work of a task, as its own process does it. It reads the store, and writes nothing."""
 
 import random
+import sys
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rgd.harness.execution.audit import audited, costed
-from rgd.harness.execution.worker import Message, Order
+from rgd.harness.execution.orders import Message, Order
 from rgd.harness.store.cases import build_case, by_path, join_case
 from rgd.harness.store.folder import Store
 from rgd.harness.store.models import build_model, is_model
+from rgd.harness.store.modules import import_from
 from rgd.harness.store.records import Record
 from rgd.harness.store.solutions import pack, step_row, stored_decision, unpack, unpack_result
 from rgd.harness.store.tasks import Chunk, Solve
@@ -23,7 +25,7 @@ from rgd_core.general import solving as general
 from rgd_core.general.form import Form
 from rgd_core.general.solving import Result
 from rgd_core.io.decisions import as_decision, check_accuracy
-from rgd_core.methods import conclude, find_method
+from rgd_core.methods import BUILT_IN, conclude, find_method
 from rgd_core.running import MEMORY_LIMIT
 from rgd_core.trials import run_trials
 
@@ -33,40 +35,43 @@ Ended = Solution | Result  # of a case, or of a model
 SAVE_INTERVAL = 1.0  # the least seconds between two checkpoints
 SAVE_SHARE = 0.01  # the most of a solve's time that they may take
 MEMORY_SHARE = 0.85  # of a task's limit, at which a solve stops with its best so far
+# An evaluation gets an audit's time for every so many scenarios. It takes far less.
+SCENARIOS_AN_AUDIT = 100
+LEAST_SCENARIOS = 1000  # any chunk may have to solve so many, from which its regions are learnt
 
 
-def perform(order: Order, tell: Tell) -> Record:
-    """Do a task, and tell the worker how it goes."""
-    task, tables = order.task, _tables(order.store, order.case["tables"])
+def perform(order: Order, tell: Tell) -> tuple[Message, object]:
+    """Do a task, tell the worker how it goes, and return the last message."""
+    sys.path.extend(folder for folder in order.folders if folder not in sys.path)
+    import_from(order.sources)
+    task, tables = order.task, order.store.read("cases", order.case["tables"])
     if isinstance(task, Chunk):
-        return _evaluate(order.store, task, join_case(order.case, tables))
+        return "done", _evaluate(order.store, task, join_case(order.case, tables), tell)
 
     def subject() -> Case | Form:  # new each time, so that nothing a method does sways the audit
         flat = by_path(order.case, tables)
         return build_model(flat) if is_model(order.case) else build_case(flat)
 
-    solved = order.store.get("partial", task.id)
+    solved = order.solved or order.store.get("partial", task.id)
+    users_code_ran = False
     if solved is None or not solved.fields["ended"]:
         solved = _solve(task, subject(), order.threads, solved, tell)
+        users_code_ran = task.method not in (*BUILT_IN, general.METHOD)
     solution = _unpack(subject(), task, solved)
-    if isinstance(solution, Result):
-        tell("solved", solved)
-        return solved.updated(**audited(task, solution, order.threads))
-    case = solution.case
-    try:
-        if solution.decision:
-            check_accuracy(case, "accuracy", as_decision(solution, case).accuracy)
-    except InputError as error:
-        fault = f"the decision is malformed: {error}"
-        return Record(solved.fields).updated(decision=None, audit="failed", audit_message=fault)
-    solved = costed(solution, solved)
+    if isinstance(solution, Solution):
+        try:
+            if solution.decision:
+                accuracy = as_decision(solution, solution.case).accuracy
+                check_accuracy(solution.case, "accuracy", accuracy)
+        except InputError as error:
+            fault = f"the decision is malformed: {error}"
+            refuted = {"decision": None, "audit": "failed", "audit_message": fault}
+            return "done", Record(solved.fields).updated(**refuted)
+        solved = costed(solution, solved)
+    if users_code_ran and solution.decision:
+        return "unaudited", solved  # what the method patched or left running must not sway it
     tell("solved", solved)
-    return solved.updated(**audited(task, solution, order.threads))
-
-
-@lru_cache(maxsize=2)
-def _tables(store: Store, key: str) -> Record:
-    return store.read("cases", key)
+    return "done", solved.updated(**audited(task, solution, order.threads))
 
 
 def _unpack(case: Case | Form, task: Solve, record: Record) -> Ended:
@@ -153,22 +158,21 @@ def _joined(earlier: Ended | None, later: Ended) -> Ended:
     )
 
 
-def _evaluate(store: Store, task: Chunk, case: Case) -> Record:
+def _evaluate(store: Store, task: Chunk, case: Case, tell: Tell) -> Record:
+    if task.method:
+        find_method(task.method)  # importing is not solving
+    audits = max(task.stop - task.start, LEAST_SCENARIOS) / SCENARIOS_AN_AUDIT
+    tell("stage", ("the evaluation", task.audit_limit and audits * task.audit_limit))
     tested, first = (store.read("done", key) for key in task.needs)
-    errors = _tables(store, task.errors).array("errors") if task.errors else None
+    errors = store.read("cases", task.errors).array("errors") if task.errors else None
     around = "centre" if task.contract else task.around
     sampling = Sampling(task.distribution, task.multiple, around, task.seed, errors)
     start = clock.now()
     if task.contract:
-        own = Solve(**task.contract)
-
-        def again(told: Case) -> Solution:
-            _seed(own.seed)
-            keys = ("method", "solver", "gap", "time_limit", "options")
-            return solve(told, **{key: getattr(own, key) for key in keys})
-
+        contract = Solve(**task.contract)
+        again = partial(_solve_trial, contract, tell)
         trials = range(task.start, task.stop)
-        arrays = run_trials(unpack(case, own, tested), again, sampling, trials)
+        arrays = run_trials(unpack(case, contract, tested), again, sampling, trials)
     else:
         decision, spread = stored_decision(tested), stored_decision(first).accuracy
         span = task.start, task.stop
@@ -182,7 +186,16 @@ def _evaluate(store: Store, task: Chunk, case: Case) -> Record:
     return Record.of(summary, arrays)
 
 
+def _solve_trial(contract: Solve, tell: Tell, told: Case) -> Solution:
+    _seed(contract.seed)
+    keys = ("method", "solver", "gap", "time_limit", "options")
+    tell("stage", ("a trial's solve", contract.time_limit))
+    solution = solve(told, **{key: getattr(contract, key) for key in keys})
+    tell("stage", ("a trial's redispatch", contract.audit_limit))
+    return solution
+
+
 def _seed(seed: int) -> None:
-    """A method that draws from the global generators must not depend on the solves before it."""
+    """A method that draws from the global generators must draw the same in every run."""
     random.seed(seed)
     np.random.seed(seed % 2**32)

@@ -19,8 +19,9 @@ from rgd.harness.cluster.launch import (
     refuse_foreign_launcher,
 )
 from rgd.harness.console import Exit
+from rgd.harness.execution.orders import Order
 from rgd.harness.execution.processes import die_with_parent, listen_for_stop, signalled
-from rgd.harness.execution.worker import Order, Worker
+from rgd.harness.execution.worker import Worker
 from rgd.harness.store.folder import Entry
 from rgd.harness.store.provenance import Seat, describe_world
 from rgd_core.errors import InputError
@@ -82,7 +83,7 @@ def on_ranks(lead: Callable[[Team], int]) -> int:
     try:
         seats: list[Seat] = world.allgather(Seat.here(world.rank))
         _worker = Worker(seats[world.rank], seats[world.rank].share(seats))
-        # Where cores are short, a child that may never get a task would only slow the others.
+        # Where cores are short, a template that may never get a task would only slow the others.
         if world.rank and not describe_world(seats)["oversubscribed"]:
             _worker.prepare()
         # All of rank 0's work is inside this block, where the others sleep. In a collective call

@@ -1,40 +1,24 @@
-"""A rank's worker: it hands a task to its child, watches from outside, and stores the outcome."""
+"""A rank's worker: it gives a task a process, watches from outside, and stores the outcome."""
 
 import math
 import time
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, cast
 
-from rgd.harness.execution.processes import Child, signalled
-from rgd.harness.store.folder import Entry, Store
+from rgd.harness.execution.isolation import Surroundings, TaskProcess, Template
+from rgd.harness.execution.orders import Order, Reply
+from rgd.harness.execution.processes import signalled
+from rgd.harness.store.folder import Entry
 from rgd.harness.store.provenance import Seat
 from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.tasks import Solve, Task
 from rgd_core import clock
 
-# What the child says. A solve is "started", makes each "step", saves a "partial" now and then,
-# and is "solved" before its audit. Every task ends as "done" or with an "error".
-Message = Literal["started", "step", "partial", "solved", "done", "error"]
-
 POLL = 0.05  # seconds between looks at the clock and at memory
 STOP_POLL = 0.5  # and between looks at the shared file system
-GRACE = 10.0  # seconds past a time limit, besides a tenth of it, before the child is killed
-START_UP = 300.0  # for the child's imports, from a slow file system
-BLOATED = 400.0  # MB that a child may keep between tasks
-
-
-@dataclass(frozen=True)
-class Order:
-    """A task, and all that a rank needs for it besides the store."""
-
-    task: Task
-    case: Fields
-    store: Store
-    run: str
-    software: Fields
-    folders: list[str]  # where a method's module may be
-    threads: int = 1
+GRACE = 10.0  # seconds past a time limit, besides a tenth of it, before a task is killed
+START_UP = 300.0  # for imports, from a slow file system
+TRACEBACK_CHARACTERS = 8000  # of the log, which stand for the traceback of a killed task
 
 
 def _deadline(limit: float | None) -> float:
@@ -43,30 +27,58 @@ def _deadline(limit: float | None) -> float:
 
 @dataclass
 class _Attempt:
-    """What has been heard of the task in hand."""
+    """What has been heard of the task in hand, and what its processes have used."""
 
     order: Order
     deadline: float = math.inf
+    stage: str = "it"  # what the deadline is for, as a message names it
     zero: float | None = None  # the moment at which the solve's own clock read 0
     trace: list[list[Any]] = field(default_factory=list)
     resumed: bool = False
     solved: Record | None = None
     unsaved: bool = False  # whether `solved` is only in memory
-    peak: float | None = None
-    answered: bool = False  # whether the child has ended the task, and can take another
+    outcome: Entry | None = None
+    started: float = math.inf
+    cpu_seconds: float | None = None
+    peak_mb: float = 0.0
+    printed: str = ""
 
-    def failure(self, cause: str, **details: object) -> Entry:
-        """The task as failed, with what it had shown."""
+    def fail(self, cause: str, **details: object) -> None:
+        """End the task as failed, with what it had shown."""
         if self.solved and cause != "crash":
             # A retry would end the same way, and the method's result is not at fault.
             verdict = {"audit": "undecided", "audit_message": details["message"]}
-            return Entry(self.order.task, "done", self.solved.updated(**verdict))
+            self.outcome = Entry(self.order.task, "done", self.solved.updated(**verdict))
+            return
         known: Fields = {"trace": self.trace, "resumed": self.resumed}
         if self.solved:
             known = {key: self.solved.fields[key] for key in ("trace", "resumed", "seconds")}
         elif self.zero is not None:
             known["seconds"] = clock.now() - self.zero
-        return Entry(self.order.task, "failed", Record(known | {"cause": cause} | details))
+        self.outcome = Entry(self.order.task, "failed", Record(known | {"cause": cause} | details))
+
+    def check_memory(self, process: TaskProcess) -> None:
+        """Fail if the task's processes have passed its limit."""
+        self.peak_mb = max(self.peak_mb, process.peak_mb)
+        limit = self.order.task.memory_limit
+        if limit and self.peak_mb > limit:
+            used = f"it used {self.peak_mb:.0f} MB, and memory_limit is {limit:g}"
+            self.fail("memory", message=used)
+
+    def take_solved(self, record: Record) -> None:
+        """From here on, only the audit can fail."""
+        self.solved = record
+        self.unsaved = True
+
+    def save_solved(self) -> None:
+        """Keep a solve whose audit has not ended, so that only the audit is done again."""
+        if self.solved and self.unsaved:
+            self.order.store.write("partial", self.order.task.id, self.solved)
+            self.unsaved = False
+
+
+def _missing(task: Task) -> Entry:
+    return Entry(task, "missing", Record({}))
 
 
 class Worker:
@@ -75,46 +87,52 @@ class Worker:
     def __init__(self, seat: Seat, share: int) -> None:
         self._seat = seat.describe()
         self._share = share
-        self._child: Child | None = None
+        self._surroundings = Surroundings.here()
+        self._template: Template | None = None
 
-    def prepare(self, threads: int = 1) -> Child:
-        """A live child. Called early, its imports overlap with the planning."""
-        child = self._child
-        if child is None or child.threads != threads or child.process.poll() is not None:
+    def prepare(self, threads: int = 1) -> Template:
+        """A live template. Called early, its imports overlap with the planning."""
+        template = self._template
+        if template is None or template.threads != threads or not template.alive:
             self.close()
-            child = self._child = Child(threads)
-        return child
+            template = self._template = Template(threads, self._surroundings)
+        return template
 
     def close(self) -> None:
-        """End the child."""
-        if self._child:
-            self._child.kill()
-            self._child = None
+        """End the template."""
+        if self._template:
+            self._template.close()
+            self._template = None
 
     def perform(self, order: Order) -> Entry:
         """Do a task and put it on disk. It is `missing` if the run was stopped first."""
-        task, store = order.task, order.store
+        task = order.task
         if signalled():
-            return Entry(task, "missing", Record({}))
+            return _missing(task)
         threads = min(task.threads, self._share) if isinstance(task, Solve) else 1
-        child, started = self.prepare(threads), time.time()
         attempt = _Attempt(replace(order, threads=threads))
-        try:
-            with clock.watching():
-                entry = _watch(child, attempt)
-        except BaseException:
-            self.close()
-            raise
-        printed = child.take_log()
-        if not attempt.answered or _bloated(child, attempt):
-            self.close()
-        if entry.state == "missing":
-            _save_solved(attempt)
-            return entry
-        facts = order.software | self._seat | {"run": order.run, "threads": threads}
-        facts |= {"started": started, "finished": time.time(), "peak_memory_mb": attempt.peak}
+        with clock.watching():
+            while attempt.outcome is None:  # twice, where the audit has a process of its own
+                _run_process(self.prepare(threads), attempt)
+        if attempt.outcome.state == "missing":
+            attempt.save_solved()
+            return attempt.outcome
+        return self._store(attempt, attempt.outcome)
+
+    def _store(self, attempt: _Attempt, entry: Entry) -> Entry:
+        order = attempt.order
+        task, store = order.task, order.store
+        facts = order.software | self._seat
+        facts |= {
+            "run": order.run,
+            "threads": order.threads,
+            "started": attempt.started,
+            "finished": time.time(),
+            "cpu_seconds": attempt.cpu_seconds,
+            "peak_memory_mb": attempt.peak_mb or None,
+        }
         if entry.state == "failed" and "traceback" not in entry.fields:
-            facts["traceback"] = printed[-8000:]
+            facts["traceback"] = attempt.printed[-TRACEBACK_CHARACTERS:]
         record = entry.record.updated(**facts)
         if entry.state == "done":
             store.write("done", task.id, record)
@@ -122,76 +140,93 @@ class Worker:
             store.discard("partial", task.id)
         else:
             store.write("failed", task.id, record)
-            _save_solved(attempt)
+            attempt.save_solved()
             # Only a crash may have come from outside. Else the saved state leads to the same end.
             if entry.fields["cause"] != "crash":
                 store.discard("partial", task.id)
-        if printed:
-            store.write_log(task.id, printed)
+        if attempt.printed:
+            store.write_log(task.id, attempt.printed)
+        else:
+            store.discard("logs", f"{task.id}.txt")  # of an earlier try
         return Entry(task, entry.state, Record(record.fields | {"trace": None}))
 
 
-def _bloated(child: Child, attempt: _Attempt) -> bool:
-    """Whether what a task left in memory would count against the next."""
-    most = min(BLOATED, 0.8 * (attempt.order.task.memory_limit or math.inf))
-    return (attempt.peak or 0.0) > most and (child.memory("VmRSS") or 0.0) > most
+def _run_process(template: Template, attempt: _Attempt) -> None:
+    """Do what is left of a task in a fresh process. When this returns, nothing of it lives."""
+    process = TaskProcess(template, replace(attempt.order, solved=attempt.solved))
+    try:
+        unaudited = _watch(process, attempt)
+    finally:
+        attempt.printed += process.close()
+    attempt.started = min(attempt.started, process.started)
+    if (cpu_seconds := process.end().cpu_seconds) is not None:
+        attempt.cpu_seconds = (attempt.cpu_seconds or 0.0) + cpu_seconds
+    attempt.peak_mb = max(attempt.peak_mb, process.peak_mb)
+    # The kernel has now told of peaks that fell between two looks.
+    if attempt.outcome is None or attempt.outcome.state == "done":
+        attempt.check_memory(process)
+    if unaudited and attempt.outcome is None:
+        attempt.take_solved(unaudited)
 
 
-def _save_solved(attempt: _Attempt) -> None:
-    """Keep a solve whose audit has not ended, so that only the audit is done again."""
-    if attempt.solved and attempt.unsaved:
-        attempt.order.store.write("partial", attempt.order.task.id, attempt.solved)
-        attempt.unsaved = False
-
-
-def _watch(child: Child, attempt: _Attempt) -> Entry:
+def _watch(process: TaskProcess, attempt: _Attempt) -> Record | None:
+    """Follow a process until the task has an outcome, or return the solve that it hands on."""
     order, task = attempt.order, attempt.order.task
-    if isinstance(task, Solve):
-        attempt.deadline = _deadline(task.time_limit) + START_UP
-    child.reset_peak()
-    with suppress(OSError):  # a dead child shows below
-        child.pipe.send(order)
+    attempt.deadline = _deadline(task.time_limit) + START_UP
     glanced = clock.now()
     while True:
         try:
-            message, content = child.receive(POLL) or (None, None)
-        except (EOFError, OSError):
-            return attempt.failure("crash", message=f"the worker process {child.ending()}")
-        if task.memory_limit or message in (None, "done", "error"):
-            attempt.peak = child.memory("VmHWM") or attempt.peak
-        if task.memory_limit and (attempt.peak or 0.0) > task.memory_limit:
-            used = f"it used {attempt.peak:.0f} MB, and memory_limit is {task.memory_limit:g}"
-            return attempt.failure("memory", message=used)
-        if message and (entry := _hear(attempt, message, content)):
-            return entry
+            reply = process.receive(POLL)
+        except EOFError:
+            ending = process.exit() or "closed its channel"
+            attempt.fail("crash", message=f"the worker process {ending}")
+            return None
+        if reply is not None and not (isinstance(reply, Reply) and reply.task == task.id):
+            attempt.fail("crash", message="the worker process sent a reply that is not this task's")
+            return None
+        process.measure()
+        attempt.check_memory(process)
+        if reply and not attempt.outcome:
+            if reply.message == "unaudited":
+                return cast(Record, reply.content)
+            _hear(attempt, reply)
+        if attempt.outcome:
+            return None
         if (now := clock.now()) > attempt.deadline:
-            child.print_stack()
-            return attempt.failure("deadline", message="it ran past its time limit and was killed")
+            process.print_stack()
+            late = f"{attempt.stage} ran past its time limit and was killed"
+            attempt.fail("deadline", message=late)
+            return None
         stop = signalled()
         if now - glanced >= STOP_POLL:
-            glanced, stop = now, stop or order.store.stop_path(order.run).exists()
-            _save_solved(attempt)
+            glanced = now
+            stop = stop or order.store.stop_path(order.run).exists()
+            attempt.save_solved()
         if stop:
-            return Entry(task, "missing", Record({}))
+            attempt.outcome = _missing(task)
+            return None
 
 
-def _hear(attempt: _Attempt, message: Message, content: Any) -> Entry | None:
-    """Take in one message. Returns the task's outcome if this was the last."""
-    task, attempt.answered = attempt.order.task, message in ("done", "error")
-    match message:
-        case "started" if isinstance(task, Solve):
+def _hear(attempt: _Attempt, reply: Reply) -> None:
+    """Take in one message."""
+    task, content = attempt.order.task, reply.content
+    match reply.message:
+        case "started":
             attempt.trace, spent = content
-            attempt.zero, attempt.resumed = clock.now() - spent, spent > 0
+            attempt.zero = clock.now() - spent
+            attempt.resumed = spent > 0
             attempt.deadline = _deadline(task.time_limit and task.time_limit - spent)
         case "step":
             attempt.trace.append(content)
         case "partial":
             attempt.order.store.write("partial", task.id, content)
-        case "solved" if isinstance(task, Solve):
-            attempt.solved, attempt.unsaved = content, True
+        case "solved":
+            attempt.take_solved(content)
             attempt.deadline = _deadline(task.audit_limit)
+        case "stage":
+            attempt.stage, limit = content
+            attempt.deadline = _deadline(limit)
         case "done":
-            return Entry(task, "done", content)
+            attempt.outcome = Entry(task, "done", content)
         case "error":
-            return attempt.failure("error", **content)
-    return None
+            attempt.fail("error", **content)

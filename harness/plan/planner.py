@@ -20,6 +20,7 @@ from rgd_core.general.solving import METHOD
 from rgd_core.history import History
 from rgd_core.lp import solver_version
 from rgd_core.methods import BUILT_IN, OPTIONS, check_case, check_settings
+from rgd_core.running import release_gurobi
 
 # Roughly how much longer than `mapping` a method takes. It only orders the tasks.
 EFFORT = {"mapping-kkt": 100.0, "traditional": 30.0, "no-purchase": 0.5, "deterministic": 0.1}
@@ -37,7 +38,7 @@ def make_plan(job: Job) -> tuple[Plan, dict[str, Record]]:
         except InputError as error:
             faults += [f"{section.place}: {line}" for line in str(error).splitlines()]
     if any("gurobi" in section.table.solver for section in job.sections) and not faults:
-        _release_gurobi()
+        release_gurobi()  # checking the solver took a token, and the workers need them all
     if faults:
         raise InputError("\n".join(faults))
     solves, evaluations = list(planner.solve_rows.values()), list(planner.test_rows.values())
@@ -75,14 +76,6 @@ def _options_of(method: str, methods: list[str], options: Fields) -> Fields:
         for key, value in options.items()
         if has(method, key) or not any(has(other, key) for other in methods)
     }
-
-
-def _release_gurobi() -> None:
-    """Give back the licence token that checking the solver took. The workers need them all."""
-    from rgd_core.lp.gurobi import environment
-
-    environment().dispose()
-    environment.cache_clear()
 
 
 class _Planner:
@@ -238,6 +231,7 @@ class _Planner:
                         start=start,
                         stop=stop,
                         contract=vars(solve) if trials else None,
+                        time_limit=solve.time_limit,
                         **own,
                     )
                     self.chunks.setdefault(chunk.id, chunk)

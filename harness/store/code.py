@@ -13,9 +13,11 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import cache_from_source, find_spec, resolve_name
 from pathlib import Path
 
+from rgd.harness.store.modules import Sources
 from rgd.harness.store.provenance import CORE
 from rgd.harness.store.records import digest
 from rgd_core.errors import InputError
+from rgd_core.general.solving import METHOD
 from rgd_core.methods import find_method, method_path
 
 _OURS = ("rgd", "rgd_core")
@@ -39,11 +41,36 @@ def method_version(method: str) -> str:
 
 
 def users_code(module: str) -> dict[str, str]:
-    """A digest of each module that one imports, directly or not, or its library's version.
+    """A digest of each module that one imports, directly or not, or its library's version."""
+    versions = {}
+    for name, path, source in _imported(module):
+        if source is None:
+            library = name.partition(".")[0]
+            versions[library] = _versions(library)
+        else:
+            versions[name] = hashlib.sha256(source).hexdigest()
+            if path.suffix == ".py":
+                _drop_stale_bytecode(path)
+    return dict(sorted(versions.items()))
+
+
+def method_sources(method: str) -> Sources:
+    """The modules that a method imports, but for ours and those that are installed."""
+    if method == METHOD:
+        return {}
+    module = method_path(method).partition(":")[0]
+    return {
+        name: (str(path), source)
+        for name, path, source in _imported(module)
+        if source is not None and path.suffix == ".py" and not _is_installed(path)
+    }
+
+
+def _imported(module: str) -> Iterator[tuple[str, Path, bytes | None]]:
+    """The name, path and text of each module that one imports. A library's has no text.
 
     The imports are read from the source, so those within functions count too.
     """
-    found: dict[str, str] = {}
     waiting, seen = [module], set[str]()
     while waiting:
         name = waiting.pop()
@@ -56,14 +83,13 @@ def users_code(module: str) -> dict[str, str]:
             continue
         path = Path(spec.origin)
         if _is_installed(path) and top != module.partition(".")[0]:
-            found[top] = _versions(top)
+            yield name, path, None
             continue
         with suppress(OSError, SyntaxError, ValueError):
-            found[name] = hashlib.sha256(source := path.read_bytes()).hexdigest()
+            source = path.read_bytes()
+            yield name, path, source
             if path.suffix == ".py":
-                _drop_stale_bytecode(path)
                 waiting += _imports(ast.parse(source), spec.parent or "", path.parent)
-    return dict(sorted(found.items()))
 
 
 def _spec(name: str) -> ModuleSpec | None:

@@ -6,6 +6,12 @@ from typing import ClassVar
 
 from rgd.harness.store.records import Fields, Record
 
+SHORTEST_AUDIT = 60.0  # seconds that an audit gets, however short its solve's time limit
+
+
+def _audit_limit(time_limit: float | None) -> float | None:
+    return time_limit and max(time_limit, SHORTEST_AUDIT)
+
 
 @dataclass(frozen=True)
 class Solve:
@@ -33,7 +39,7 @@ class Solve:
     @property
     def audit_limit(self) -> float | None:
         """The seconds that its audit may take."""
-        return self.time_limit and max(self.time_limit, 60.0)
+        return _audit_limit(self.time_limit)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -65,6 +71,17 @@ class Chunk:
         None  # the digest of a history's errors, which the store has with the cases
     )
     contract: Fields | None = None  # for trials: the `Solve`, whose method each trial runs again
+    time_limit: float | None = None  # of its solve
+
+    @property
+    def method(self) -> str:
+        """The method that its trials run, or nothing."""
+        return str(self.contract["method"]) if self.contract else ""
+
+    @property
+    def audit_limit(self) -> float | None:
+        """The seconds that its solve's audit may take, by which its own work is measured too."""
+        return _audit_limit(self.time_limit)
 
     @property
     def needs(self) -> tuple[str, ...]:

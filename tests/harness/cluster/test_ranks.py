@@ -62,7 +62,8 @@ def test_waiting_ranks_do_not_spin_and_children_hold_no_mpi(study):
             # Load can only lower this share.
             assert max(used) / (time.monotonic() - start) < 0.5
             loaded = ["libmpi" in Path(f"/proc/{pid}/maps").read_text() for pid in ranks + children]
-            assert loaded == [True, True, False, False]
+            assert len(children) > len(ranks)  # a template for each, and the task that is held
+            assert loaded == [True, True] + [False] * len(children)
         finally:
             process.terminate()
 

@@ -8,10 +8,9 @@ import pytest
 from rgd_core import InputError, load_case, solve, verify
 from rgd_core.ccg import search
 from rgd_core.ccg.subproblem import periods, vertices
-from rgd_core.run import resident_mb
 from tests import oracle
 from tests.random_cases import random_case
-from tests.support import DATA
+from tests.support import DATA, resident_mb
 
 
 def test_at_the_time_limit_the_best_decision_and_both_bounds_remain():
