@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 STATUS = Path("/proc/self/status")
-MEMORY_INTERVAL = 0.05  # the least seconds between two readings of memory
+MEMORY_INTERVAL = 0.05  # seconds between two readings of memory
 READING_SHARE = 0.1  # the most of a core that they may take; gigabytes are slow to read
 CLEANING_UP = 0.5  # seconds for a method or a process that is interrupted
 
@@ -114,19 +114,22 @@ class MemoryMeter:
 
     def __init__(self, members: Callable[[], list[int]]) -> None:
         self._members = members
+        self._held = 0.0
         self._due = -math.inf
 
     def above(self, level: float) -> float | None:
-        """Their MB, if a reading is due and finds more than this."""
-        if time.monotonic() < self._due:
-            return None
-        start = time.thread_time()
-        held = self._read(level)
-        if held > level:  # a process that ends during a reading leaves its pages to be met again
-            held = min(held, self._read(level))
-        cost = time.thread_time() - start
-        self._due = time.monotonic() + max(MEMORY_INTERVAL, cost / READING_SHARE)
-        return held if held > level else None
+        """Their MB at the latest reading, if that is more than this. The level must not fall."""
+        if time.monotonic() >= self._due:
+            start = time.thread_time()
+            self._held = self._read(level)
+            if self._held > level:
+                # A process that ends during a reading leaves its pages to be counted again.
+                self._held = min(self._held, self._read(level))
+            pause = (time.thread_time() - start) / READING_SHARE
+            if self._held <= level:  # else memory may be freed at once, and that must show
+                pause = max(pause, MEMORY_INTERVAL)
+            self._due = time.monotonic() + pause
+        return self._held if self._held > level else None
 
     def _read(self, level: float) -> float:
         """Their MB, or an upper bound that is within the level."""

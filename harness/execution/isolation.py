@@ -52,14 +52,17 @@ class Ending:
 class Surroundings:
     """What every task starts in. Take them before a user's module is imported."""
 
-    folder: str
+    folder: str | None  # None if it has been deleted
     variables: dict[str, str]
 
     @classmethod
     def here(cls) -> "Surroundings":
         """This process's working directory and environment."""
         variables = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_PREFIXES)}
-        return cls(os.getcwd(), variables)
+        try:
+            return cls(os.getcwd(), variables)
+        except FileNotFoundError:
+            return cls(None, variables)
 
 
 def _new_log() -> IO[bytes]:
@@ -85,6 +88,7 @@ class Template:
         ours, theirs = socket.socketpair()
         self.channel = Channel(ours)
         self.log = _new_log()
+        self._last_seen: list[int] = []
         arguments = (str(theirs.fileno()), str(os.getpid()))
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
@@ -108,15 +112,22 @@ class Template:
         return self.process.poll() is None
 
     def below(self) -> list[int]:
-        """The processes of the task in hand."""
-        return processes.with_descendants(processes.children(self.process.pid))
+        """The processes of the task in hand. If the template was killed, those that it had."""
+        pids = processes.with_descendants(processes.children(self.process.pid))
+        if pids and self.alive:
+            self._last_seen = pids
+        return self._last_seen
+
+    def task_ended(self) -> None:
+        """Forget the processes of that task, whose ids may now go to others."""
+        self._last_seen = []
 
     def kill(self) -> None:
         """End it, with all that is below it."""
-        if self.alive:
-            processes.kill(self.below())
-            self.process.kill()
-            self.process.wait()
+        processes.kill(processes.with_descendants(self.below()))
+        self.task_ended()
+        self.process.kill()
+        self.process.wait()
 
     def close(self) -> None:
         """End it, and free its files."""
@@ -181,6 +192,7 @@ class TaskProcess:
         if self._ending is None:
             self._template.kill()
             self._ending = Ending(None)
+        self._template.task_ended()
         self.peak_mb = max(self.peak_mb, self._ending.largest_mb)
         return self._ending
 
@@ -196,6 +208,7 @@ class TaskProcess:
             self._ending = self._ending or self._template.channel.receive(seconds)
         except EOFError:  # the template was killed, and the task's process with it
             self._ending = Ending(self._template.process.wait())
+            self._template.kill()
             if self._pid is not None:
                 with suppress(ProcessLookupError, PermissionError):
                     os.killpg(self._pid, signal.SIGKILL)

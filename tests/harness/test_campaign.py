@@ -36,6 +36,10 @@ def mpirun(ranks, *command):
     return subprocess.run(list(arguments), capture_output=True, text=True, timeout=300)
 
 
+def parent(pid):
+    return int(Path(f"/proc/{pid}/stat").read_text().split()[3])
+
+
 def test_costs_do_not_depend_on_ranks_or_chunks(tmp_path):
     outs = [tmp_path / f"on-{ranks}" for ranks in (1, 2, 3)]
     # A folder of this name beside a job must not be imported in place of ours.
@@ -82,7 +86,7 @@ def test_a_signal_saves_the_solves_in_hand_and_they_resume(tmp_path, number):
     with gated_run(tmp_path, "--ranks", "2", waiting=2) as (run, children):
         if number == signal.SIGUSR1:
             # Only the other rank hears it, and rank 0 must stop too.
-            ranks = [int(Path(f"/proc/{pid}/stat").read_text().split()[3]) for pid in children]
+            ranks = [parent(parent(pid)) for pid in children]  # each through its template
             (other,) = (
                 r for r in ranks if b"PMI_RANK=1" in Path(f"/proc/{r}/environ").read_bytes()
             )

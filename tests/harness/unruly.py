@@ -247,6 +247,15 @@ def dawdles(case, run):
     return answer(case, run)
 
 
+def loses_its_template(case, run):
+    """As if the system, out of memory, had chosen the template."""
+    daemon = int(subprocess.check_output("setsid sleep 600 >/dev/null & echo $!", shell=True))
+    note("loses_its_template", f"{os.getpid()} {daemon}")
+    time.sleep(1)
+    os.kill(os.getppid(), signal.SIGKILL)
+    time.sleep(600)
+
+
 def waits_with_a_daemon(case, run):
     daemon = int(subprocess.check_output("setsid sleep 600 >/dev/null & echo $!", shell=True))
     note("waits_with_a_daemon", f"{os.getpid()} {os.getppid()} {daemon}")

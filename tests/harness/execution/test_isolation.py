@@ -187,6 +187,14 @@ def test_an_evaluation_has_a_deadline(tmp_path, monkeypatch):
     assert message == "the evaluation ran past its time limit and was killed"
 
 
+def test_a_killed_template_costs_one_task_and_leaves_nothing(tmp_path):
+    job = unruly_job(tmp_path, methods("loses_its_template", "answer"))
+    assert run_here(job, tmp_path / "out") == 1
+    lost, later = index(tmp_path / "out", "solves").itertuples()
+    assert "killed by signal 9" in lost.message and later.audit == "passed"
+    wait_until(lambda: not any(map(alive, pids(tmp_path, "loses_its_template"))), 30)
+
+
 def test_an_edit_during_a_run_reaches_no_task(tmp_path):
     (tmp_path / "edits_itself.py").write_text(
         "from pathlib import Path\n"
