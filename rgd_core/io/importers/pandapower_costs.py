@@ -78,6 +78,8 @@ def cost_warnings(
     last = {
         name: max((index for table, index in units if table == name), default=-1) for name in PRICED
     }
+    if net.dcline.in_service.any():  # rundcopp numbers the ends of DC lines after every gen
+        last["gen"] = max(net.gen.index, default=0) + 1
     idle = [element for element in costs if element not in units]
     warned = {
         "The poly_cost or pwl_cost of a DC line is left out": [

@@ -138,7 +138,8 @@ def _convert(net: Any) -> tuple[Any, dict[str, Any]]:
     """A network of the modelled tables alone, and its matrices under the options of rundcopp."""
     pandapower = import_module("pandapower")
     converted = pandapower.create_empty_network(sn_mva=net.sn_mva, add_stdtypes=False)
-    for name in TABLES.keys() & net.keys() - {"poly_cost", "pwl_cost", "dcline"}:
+    # Networks from before pandapower 3 have their taps' impedances in `characteristic`.
+    for name in {*TABLES, "characteristic"} & net.keys() - {"poly_cost", "pwl_cost", "dcline"}:
         idle_rows_count = name in ("bus", "line", "trafo", "trafo3w")  # as switches name them
         converted[name] = (net[name] if idle_rows_count else in_service(net[name])).copy()
     # pandapower can fail on these limits of voltage, which no DC flow depends on.
