@@ -55,7 +55,7 @@ def _best_reading(text: str) -> _Reading:
     place = f"line {reader.contrary[0]}"
     if _misfit(by_comments) < _misfit(by_order):
         note = f"The sections are not in PSS/E's order, and from {place} their comments name them."
-        return _or_raise(by_comments, note)
+        return _or_raise(by_comments, WARNING + note)
     if _misfit(by_order) < _misfit(by_comments):
         note = f"{WARNING}The comment on {place} names another section than is read there."
         return _or_raise(by_order, note)
