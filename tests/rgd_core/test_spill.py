@@ -124,8 +124,9 @@ def test_verify_and_the_evaluation_agree_with_the_brute_force(seed):
     accuracy = case.agents.max_accuracy.clip(max=0.7)
     if untied := oracle.optimum_at(replace(case, spill=None), accuracy)[1]:
         assert_verify_agrees(case, untied, "highs")
-    if decision := oracle.optimum_at(case, accuracy)[1]:
-        assert_verify_agrees(case, decision, "highs")
+    cost, decision = oracle.optimum_at(case, accuracy)
+    if decision:
+        assert rgd.verify(case, decision).total_cost == pytest.approx(cost, rel=2e-6)
         low, centre, high = oracle.band(case, accuracy)
         reach = min(1, *oracle.budgets(case)) / 2
         shares = np.random.default_rng(seed).uniform(-reach, reach, (6, *centre.shape))

@@ -1,10 +1,9 @@
-"""A PyPSA network's components as arrays, with an account of each attribute that is not used."""
+"""A PyPSA network from memory or from its files, and the snapshots that are taken of it."""
 
 import logging
 import warnings
-from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,8 @@ import numpy as np
 import pandas as pd
 
 from rgd_core import limits
-from rgd_core.arrays import Bools, Floats
-from rgd_core.errors import WARNING, InputError, optional_module, some
-
-# Inputs that no dispatch depends on, or that PyPSA has worked into the per-unit impedances.
-_HARMLESS = (
-    "name type carrier control q_set weight length terrain_factor num_parallel build_year lifetime "
-    "capital_cost overnight_cost discount_rate fom_cost x r g b model tap_ratio tap_side "
-    "tap_position v_ang_min"
-)
-_SIZES = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
-_MOST = {"Bus": limits.BUSES, "Line": limits.LINES, "Generator": limits.GENERATORS}
+from rgd_core.case import HOURS_ROUNDING
+from rgd_core.errors import WARNING, InputError, optional_module
 
 
 def load_network(source: Any, name: str) -> Any:
@@ -69,81 +59,67 @@ def _check_size(path: Path, name: str) -> None:
                 raise InputError(f"{name}: holds more than the limit of {limits.CELLS:,} values")
 
 
-@dataclass
-class Component:
-    """The N active elements of one kind, in T snapshots. It records what has been asked for."""
+@dataclass(frozen=True)
+class Horizon:
+    """The T snapshots that become periods."""
 
-    network: Any
-    kind: str
     snapshots: Any
-    notes: list[str]
-    _read: set[str] = field(default_factory=set)
+    hours: float  # of each
+    solved: Any  # those just before them that hold PyPSA's own results, if any do
 
-    def __post_init__(self) -> None:
-        self._own = self.network.components[self.kind]
-        table = self._own.static
-        self.table: pd.DataFrame = table[table["active"]] if "active" in table else table
-        self.names: list[str] = [str(name) for name in self.table.index]
-        most = min(_MOST.get(self.kind, limits.LINES), limits.CELLS // len(self.snapshots))
-        if len(self.names) > most:
-            cause = f"in {len(self.snapshots):,} snapshots the limit is {most:,}"
-            raise InputError(f"{self.kind}: has {len(self.names):,} rows, and {cause}")
 
-    def text(self, key: str) -> list[str]:
-        """[N] A column of names."""
-        self._read.add(key)
-        return [str(value) for value in self.table[key]]
+def horizon(network: Any, first: int, periods: int | None, notes: list[str]) -> Horizon:
+    """So many snapshots from the `first`, which counts from 1. Adds to the notes."""
+    if network.snapshots.nlevels > 1 or getattr(network, "has_scenarios", False):
+        raise InputError("has investment periods or scenarios; give a network with one of them")
+    total = len(network.snapshots)
+    count = total - first + 1 if periods is None else periods
+    if not (first >= 1 and 1 <= count <= min(total - first + 1, limits.PERIODS)):
+        cause = f"it has {total:,}, and a case may have {limits.PERIODS:,} periods"
+        raise InputError(f"{count:,} snapshots from number {first:,} cannot be taken: {cause}")
+    snapshots = network.snapshots[first - 1 : first - 1 + count]
+    notes.append(f"Period 1 is the snapshot {snapshots[0]}.")
+    hours = _hours(network.snapshot_weightings.loc[snapshots], notes)
+    return Horizon(snapshots, hours, _solved(network, network.snapshots[: first - 1], notes))
 
-    def series(self, key: str, default: float = np.nan) -> Floats:
-        """[T, N] An attribute, with a default for a PyPSA that does not have it."""
-        self._read.add(key)
-        static = self.table.get(key, pd.Series(default, self.table.index)).to_numpy(float)
-        values, varying = np.tile(static, (len(self.snapshots), 1)), self._own.dynamic.get(key)
-        if varying is not None and len(own := self.table.index.intersection(varying.columns)):
-            values[:, self.table.index.get_indexer(own)] = varying.loc[self.snapshots, own]
-        return values
 
-    def constant(self, key: str, default: float = np.nan, take: str = "mean") -> Floats:
-        """[N] An attribute that the model holds at one value: the `mean`, `min` or `max`."""
-        values = pd.DataFrame(self.series(key, default))
-        varies = (values.nunique(dropna=False) > 1).to_numpy()
-        self.warn(varies, f"{key} varies, and is held at its {take}")
-        return np.where(varies, values.agg(take), values.iloc[0])
+def _hours(weightings: pd.DataFrame, notes: list[str]) -> float:
+    hours = float(weightings["objective"].iloc[0])
+    if not limits.SHORTEST_PERIOD * (1 - HOURS_ROUNDING) <= 60 * hours < limits.MAGNITUDE:
+        cause = f"a period lasts at least {limits.SHORTEST_PERIOD} minutes"
+        raise InputError(f"snapshot_weightings: the objective's is {hours:g} h, but {cause}")
+    if (weightings["objective"] != hours).any():
+        raise InputError("snapshot_weightings: the objective's differ, but periods have one length")
+    for key in weightings.columns[(weightings != hours).any()]:
+        notes.append(f"{WARNING}The snapshot_weightings of {key} are taken as the objective's.")
+    if isinstance(weightings.index, pd.DatetimeIndex):
+        steps = (weightings.index[1:] - weightings.index[:-1]) / pd.Timedelta(hours=1)
+        if not np.allclose(steps, hours):
+            text = f"A period is {hours:g} h, the snapshots' weighting, but that is not their step."
+            notes.append(f"{WARNING}{text}")
+    return hours
 
-    def size(self) -> Floats:
-        """[N] The nominal power or energy. One that PyPSA may extend is held."""
-        key = _SIZES.get(self.kind, "p_nom")
-        self._read.update(f"{key}_{suffix}" for suffix in ("min", "max", "mod", "set"))
-        free, given = self.constant(f"{key}_extendable") > 0, self.constant(key)
-        taken = f"{key}_opt" if self.network.is_solved else key
-        self.warn(free, f"{key} is extendable, and is held at {taken}")
-        return np.where(free, self.constant(taken), given)
 
-    def warn(self, some_of: Bools, text: str) -> None:
-        """Name the elements to which something applies that may change the answer."""
-        if some_of.any():
-            self.notes.append(f"{WARNING}{self.kind}: {text}: {self._named(some_of)}.")
-
-    def refuse(self, some_of: Bools, text: str) -> None:
-        """Raise for what cannot be modelled."""
-        if some_of.any():
-            raise InputError(f"{self.kind} {self._named(some_of)}: {text}")
-
-    def warn_of_the_rest(self) -> None:
-        """Every input that was not asked for, and that differs from its default."""
-        for key, differs in self._unread():
-            self.warn(differs, f"{key} is left out")
-        for key, curves in getattr(self._own, "piecewise", {}).items():
-            names = list(curves.columns.get_level_values(0)) if curves.size else []
-            self.warn(self.table.index.isin(names), f"the piecewise curve of {key} is left out")
-
-    def _unread(self) -> Iterator[tuple[str, Bools]]:
-        known = {"active", *self._read, *_HARMLESS.split()}
-        for key, about in self._own.defaults.iterrows() if self.names else ():
-            if key not in known and about["status"].startswith("Input") and about["typ"] is not str:
-                values, default = self.series(key), float(about["default"])
-                same = (values == default) | (np.isnan(values) & np.isnan(default))
-                yield key, ~same.all(axis=0)
-
-    def _named(self, some_of: Bools) -> str:
-        return some([self.names[k] for k in np.flatnonzero(some_of)], 5)
+def _solved(network: Any, earlier: Any, notes: list[str]) -> Any:
+    """The unbroken run of solved snapshots with which the `earlier` ones end."""
+    if not len(earlier):
+        return earlier
+    # PyPSA fills the results of an unsolved snapshot with zeros. A solved one has power or no load.
+    tables = [
+        network.components[kind].dynamic["p"] for kind in ("Generator", "StorageUnit", "Store")
+    ]
+    results = pd.concat(tables, axis=1).reindex(network.snapshots).fillna(0.0)
+    has_results = bool(results.any(axis=None))
+    active = network.components["Load"].static["active"]
+    demand = network.get_switchable_as_dense("Load", "p_set", earlier).loc[:, active]
+    solved = results.loc[earlier].any(axis=1) | (has_results & ~demand.any(axis=1))
+    run = earlier[np.flatnonzero(~solved.to_numpy()).max(initial=-1) + 1 :]
+    if len(run):
+        notes.append(f"The state before period 1 is PyPSA's result for the snapshot {run[-1]}.")
+        return run
+    notes.append(
+        f"{WARNING * has_results}The snapshot {earlier[-1]} is not solved, so up_time_before, "
+        "down_time_before, p_init, state_of_charge_initial and e_initial give the state before "
+        "period 1."
+    )
+    return run

@@ -1,123 +1,129 @@
-"""PyPSA's generators, storage units and stores as one table of generators."""
+"""PyPSA's generators, storage units and stores as one table of generators, and its case."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rgd_core.arrays import Floats
-from rgd_core.io.importers.pypsa_data import Component
+from rgd_core.arrays import Bools, Floats
+from rgd_core.case import Case
+from rgd_core.fleet import Generators, Storage
+from rgd_core.grid import CostFunction, Grid, Units
+from rgd_core.io.importers.curves import with_cost_curves
+from rgd_core.io.importers.pypsa_components import Component, distinct, scaled
+from rgd_core.network import Network
+from rgd_core.quantities import quantities
+from rgd_core.synthetic.unchanged import unchanged_case
+
+ROUNDING = 1e-9  # the share by which a `p_set` may pass a limit that is itself a product
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """J generators. Their table has the case's own columns, and NaN for an empty cell."""
+    """J generators. Their table has the case's own columns, with NaN for an empty cell, and:
 
-    table: pd.DataFrame  # also `carrier`, `efficiency`, `quadratic`, `total_min` and `total_max`
-    least: Floats  # [T, J] MW
-    most: Floats
+    - `plant`: the name in PyPSA, which a plant's modules share;
+    - `carrier`, and the MWh of it that one MWh of output counts for in a global constraint of
+      the type `primary_energy` or `operational_limit`. That is NaN where it is not linear;
+    - `quadratic` in $/MW²h, and `discharge_only` where the cost applies to that alone;
+    - `total_min` and `total_max`: the plant's energy over the horizon, MWh;
+    - `size`: the nominal power, MW;
+    - for a spill, `taken`: its agent's forecast summed over the periods, MW; and `may_spill_all`.
+    """
+
+    table: pd.DataFrame
+    least: Floats  # [T, J] MW; `p_min` is at most this
+    most: Floats  # and `p_max` at least this
+    setpoint: Floats  # [T, J] the output that a committable plant must give, or NaN
+
+    @staticmethod
+    def of(component: Component, columns: dict[str, Any], least: Floats, most: Floats) -> "Fleet":
+        """One generator for each element."""
+        defaults = {
+            "plant": component.names,
+            "carrier": component.text("carrier"),
+            "p_min": least.min(axis=0),
+            "p_max": most.max(axis=0),
+        }
+        table = pd.DataFrame(defaults | columns, pd.Index(component.names, dtype=object))
+        return Fleet(table, least, most, np.full(least.shape, np.nan))
+
+    def followed_by(self, other: "Fleet", kind: str) -> "Fleet":
+        """Both fleets. A name that is taken already gets the other's `kind` before it."""
+        if other.table.empty:
+            return self
+        names = distinct(other.table.index, [*self.table.index, *self.table["plant"]], kind)
+        return Fleet(
+            pd.concat([self.table, other.table.set_axis(names).assign(plant=names)]),
+            np.hstack([self.least, other.least]),
+            np.hstack([self.most, other.most]),
+            np.hstack([self.setpoint, other.setpoint]),
+        )
+
+    def column(self, key: str, empty: float = np.nan) -> Floats:
+        """[J] A column of numbers, with a value for its empty cells."""
+        given = self.table.get(key, pd.Series(np.nan, self.table.index)).to_numpy(float)
+        return np.where(np.isnan(given), empty, given)
 
 
-def read_fleet(generators: Component, units: Component, stores: Component, hours: float) -> Fleet:
-    """A name that two components share gets the second one's kind before it."""
-    parts = _generators(generators, hours), _storage_units(units, hours), _stores(stores, hours)
-    names = dict.fromkeys(generators.names)
-    for own in (units, stores):
-        names |= dict.fromkeys(f"{own.kind} {n}" if n in names else n for n in own.names)
-    table = pd.concat([pd.DataFrame(columns) for columns, _, _ in parts if len(columns["bus"])])
-    least, most = np.hstack([p[1] for p in parts]), np.hstack([p[2] for p in parts])
-    return Fleet(table.set_axis(list(names)), least, most)
+def output_range(component: Component, size: Floats) -> tuple[Floats, Floats]:
+    """[T, N] The least and the most output, before any `p_set`."""
+    least = scaled(size, component.series("p_min_pu", infinite=True))
+    most = scaled(size, component.series("p_max_pu", infinite=True))
+    endless = ((least == np.inf) | (most == -np.inf)).any(axis=0)
+    component.refuse(endless, "p_nom, p_min_pu and p_max_pu require an infinite output")
+    return least, most
 
 
-Part = tuple[dict[str, Floats | list[str]], Floats, Floats]
+def outside(setpoint: Floats, least: Floats, most: Floats) -> Bools:
+    """[T, N] Where a `p_set` is given, and passes a limit."""
+    margin = ROUNDING * np.abs(setpoint)
+    return (setpoint + margin < least) | (setpoint - margin > most)
 
 
-def _range(own: Component, size: Floats) -> tuple[Floats, Floats]:
-    fixed = own.series("p_set")
-    with np.errstate(invalid="ignore"):  # an infinite size times 0
-        shares = [own.series(key) for key in ("p_min_pu", "p_max_pu")]
-        least, most = (np.where(share == 0, 0.0, size * share) for share in shares)
-    return np.where(np.isnan(fixed), least, fixed), np.where(np.isnan(fixed), most, fixed)
+def at_setpoint(setpoint: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+    """[T, N] A range that is closed to the `p_set`, wherever there is one."""
+    free = np.isnan(setpoint)
+    return np.where(free, least, setpoint), np.where(free, most, setpoint)
 
 
-def _generators(own: Component, hours: float) -> Part:
-    # A sign such as 0.001 gives a generator another unit of power.
-    sign, chosen = own.constant("sign"), own.constant("committable") > 0
-    own.refuse(sign <= 0, "sign must be above 0; give a consumer a negative p_min_pu instead")
-    size = own.size()
-    (least, most), size = (sign * side for side in _range(own, size)), sign * size
-    up, down = own.constant("up_time_before"), own.constant("down_time_before")
-    committed = {
-        "committable": np.ones(len(size)),
-        "start_cost": own.constant("start_up_cost"),
-        "no_load_cost": own.constant("stand_by_cost"),
-        "min_up": hours * own.constant("min_up_time"),
-        "min_down": hours * own.constant("min_down_time"),
-        "initial_hours": np.where(down > 0, -hours * down, np.where(up > 0, hours * up, -1e6)),
-        "ramp_start": size * own.constant("ramp_limit_start_up"),
-        "ramp_stop": size * own.constant("ramp_limit_shut_down"),
+def fleet_case(network: Network, demand: Floats, fleet: Fleet, notes: list[str], seed: int) -> Case:
+    """A case with no agents, whose prices of reserve and regulation are generated."""
+    table = fleet.table
+    p_min, p_max, cost = (fleet.column(key) for key in ("p_min", "p_max", "cost"))
+    shapes = cost, fleet.column("quadratic", 0.0), fleet.column("discharge_only", 0.0)
+    functions = tuple(map(_cost_function, *shapes))
+    units = Units(
+        tuple(table.index), table["bus"].to_numpy(np.int64), p_min, p_max, cost, functions
+    )
+    peak, none = np.abs(demand).max(axis=0), np.zeros(len(network.buses))
+    grid = Grid("pypsa", network, units, peak, none, none[:0], notes=tuple(dict.fromkeys(notes)))
+    case = with_cost_curves(unchanged_case(grid, len(demand), seed), grid)
+
+    def column(kind: type, key: str) -> Floats:
+        return fleet.column(key, quantities(kind)[key].empty or 0.0)
+
+    given: dict[str, Any] = {
+        key: column(Generators, key) for key in table if key in quantities(Generators)
     }
-    was_off = chosen & ((down > 0) | (up <= 0))
-    own.refuse(chosen & (np.ptp(least, axis=0) > 0), "is committable, but its least output varies")
-    columns: dict[str, Floats | list[str]] = {
-        "bus": own.text("bus"),
-        "carrier": own.text("carrier"),
-        "size": size,
-        "efficiency": own.constant("efficiency") * sign,
-        "cost": own.constant("marginal_cost") / sign,
-        "quadratic": own.constant("marginal_cost_quadratic") / sign**2,
-        "total_min": own.constant("e_sum_min", -np.inf) * sign,
-        "total_max": own.constant("e_sum_max", np.inf) * sign,
-        "ramp_up": size * own.constant("ramp_limit_up", take="min") / hours,
-        "ramp_down": size * own.constant("ramp_limit_down", take="min") / hours,
-        "initial_output": np.where(was_off, np.nan, sign * own.constant("p_init")),
-        **{key: np.where(chosen, value, np.nan) for key, value in committed.items()},
-    }
-    return columns, least, most
+    # A least output above `p_min` limits only the schedule, so no reserve may go below that.
+    given["reserve_down_max"] = case.generators.reserve_down_max * (fleet.least == p_min).all(
+        axis=0
+    )
+    stores = np.flatnonzero(~np.isnan(fleet.column("energy_max")))
+    levels = [column(Storage, key)[stores] for key in quantities(Storage)]
+    varies = (fleet.most != p_max).any(axis=0)
+    return replace(
+        case,
+        generators=replace(case.generators, **given),
+        demand=demand,
+        availability=np.where(varies, fleet.most, np.inf) if varies.any() else None,
+        storage=Storage(stores, *levels) if len(stores) else None,
+    )
 
 
-def _storage_units(own: Component, hours: float) -> Part:
-    size, cyclic = own.size(), own.constant("cyclic_state_of_charge") > 0
-    least, most = _range(own, size)
-    energy, inflow = size * own.constant("max_hours"), hours * own.series("inflow").sum(axis=0)
-    initial = np.minimum(own.constant("state_of_charge_initial"), energy)
-    out, charges = own.constant("efficiency_dispatch"), least.min(axis=0) < 0
-    own.warn(cyclic & charges, "a cyclic one starts at its state_of_charge_initial, and ends there")
-    own.warn((inflow > 0) & charges, "inflow is left out")
-    own.warn((inflow > 0) & ~charges, "only the total of its inflow limits one that cannot charge")
-    store = {
-        "energy_max": energy,
-        "energy_initial": initial,
-        "energy_final": initial * cyclic,
-        "efficiency_in": own.constant("efficiency_store"),
-        "efficiency_out": out,
-    }
-    columns: dict[str, Floats | list[str]] = {
-        "bus": own.text("bus"),
-        "carrier": own.text("carrier"),
-        "cost": own.constant("marginal_cost"),
-        "discharge_only": np.ones(len(size)),  # to which the cost applies
-        "total_max": np.where(charges, np.inf, (initial * ~cyclic + inflow) * out),
-        **{key: np.where(charges, value, np.nan) for key, value in store.items()},
-    }
-    return columns, least, most
-
-
-def _stores(own: Component, hours: float) -> Part:
-    size, cyclic = own.size(), own.constant("e_cyclic") > 0
-    low, high = own.constant("e_min_pu", take="max"), own.constant("e_max_pu", take="min")
-    own.refuse(~np.isfinite(size) | (low > high), "needs a finite e_nom, and a range of levels")
-    own.warn(cyclic, "a cyclic one starts at its e_initial, and ends there")
-    energy, given = size * (high - low), own.constant("e_initial") - size * low
-    initial = given.clip(0, energy)
-    own.warn((given != initial) & ~cyclic, "e_initial is moved into the range of its levels")
-    store = {"energy_max": energy, "energy_initial": initial, "energy_final": initial * cyclic}
-    store |= dict.fromkeys(("efficiency_in", "efficiency_out"), np.ones(len(size)))
-    columns: dict[str, Floats | list[str]] = {
-        "bus": own.text("bus"),
-        "carrier": own.text("carrier"),
-        "cost": own.constant("marginal_cost"),
-        **{key: np.where(energy > 0, value, np.nan) for key, value in store.items()},
-    }
-    most = np.tile(energy / hours, (len(own.snapshots), 1))
-    return columns, -most, most
+def _cost_function(cost: float, quadratic: float, discharge_only: float) -> CostFunction:
+    if discharge_only and cost:
+        return CostFunction(True, np.array([-1, 0, 0, 0, 1, cost], float), 0.0)
+    return CostFunction(False, np.array([quadratic, cost, 0], float), 0.0)

@@ -4,6 +4,7 @@ RGD_SWEEP=N adds N more random networks. RGD_PYPSA_EXAMPLES names a folder of Py
 """
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -122,7 +123,7 @@ def test_files_and_memory_give_one_case_whose_agents_can_sell(tmp_path):
         ("generators", "coal", "p_nom_extendable", True, "is held at p_nom: coal"),
         ("links", "u", "efficiency", 0.97, "the losses are left out: u"),
         ("links", "u", "marginal_cost", 2, "marginal_cost is left out: u"),
-        ("lines", "2", "v_ang_max", 20, "v_ang_max is left out"),
+        ("transformers", "t", "v_ang_max", 20, "v_ang_max is left out"),
         ("global_constraints", "co2", "type", "tech_capacity_expansion_limit", "co2 is left out"),
     ],
 )
@@ -158,3 +159,118 @@ def test_the_users_own_network_is_left_as_it_was():
     before = network.lines.copy()
     rgd.pypsa_case(network)
     pd.testing.assert_frame_equal(network.lines, before)
+
+
+def town(load=(100, 60, 120), **plant):
+    """One bus with a generator at 50 $/MWh, and perhaps another `plant`."""
+    n = pypsa.Network()
+    n.set_snapshots(range(len(load)))
+    n.add("Bus", "a")
+    n.add("Load", "town", bus="a", p_set=list(load))
+    n.add("Generator", "dear", bus="a", p_nom=500, marginal_cost=50)
+    if plant:
+        n.add("Generator", "plant", bus="a", **plant)
+    return n
+
+
+def warnings_of(case):
+    return [note for note in case.notes if note.startswith("WARNING")]
+
+
+COMMITTED = {"p_nom": 200, "committable": True}
+
+
+@pytest.mark.parametrize(
+    ("plant", "options", "cost"),
+    [
+        # Two modules, then one beside 10 MW of the dear generator, then three.
+        (COMMITTED | {"p_nom_mod": 50, "p_min_pu": 0.8, "marginal_cost": 10}, {}, 2700 + 500),
+        (COMMITTED | {"p_set": 40, "marginal_cost": 90}, {}, 120 * 90 + 160 * 50),
+        (COMMITTED | {"p_set": [np.nan, 0, 30], "p_min_pu": 0.1}, {}, 150 * 50),
+        ({"p_nom": np.inf, "marginal_cost": 5}, {"agents": "loads", "error": 0}, 280 * 5),
+        # From 200 MW it falls to 100 MW at the most, which is all that it has today.
+        (
+            {
+                "p_nom": 200,
+                "p_max_pu": 0.5,
+                "p_init": 200,
+                "ramp_limit_down": 0.5,
+                "marginal_cost": 70,
+            },
+            {},
+            100 * 70 + 180 * 50,
+        ),
+    ],
+    ids=["modules", "p_set", "p_set by snapshot", "infinite p_nom", "p_init above the limit"],
+)
+def test_costs_worked_by_hand(plant, options, cost):
+    case = rgd.pypsa_case(town(**plant), **options)
+    assert not warnings_of(case)
+    assert rgd.solve(case, gap=1e-7).total_cost == pytest.approx(cost)
+
+
+def test_flows_follow_r_unless_the_carrier_is_ac():
+    n = town(load=[100])
+    n.add("Bus", ["b", "c"])
+    n.add("Generator", "cheap", bus="b", p_nom=500, marginal_cost=10)
+    ends = {"bus0": list("bcb"), "bus1": list("caa"), "s_nom": [200, 200, 40]}
+    n.add("Line", list("123"), **ends, x=1, r=[1, 1, 4])
+    # The direct line takes two thirds of the flow by x, and one third by r.
+    assert rgd.solve(rgd.pypsa_case(n), gap=1e-7).total_cost == pytest.approx(60 * 10 + 40 * 50)
+    n.buses["carrier"] = "electricity"
+    case = rgd.pypsa_case(n)
+    assert "carrier is neither AC nor DC" in warnings_of(case)[0]
+    assert rgd.solve(case, gap=1e-7).total_cost == pytest.approx(100 * 10)
+    n.lines["r"] = 0.0
+    with pytest.raises(rgd.InputError, match="r does where the buses' carrier is not AC"):
+        rgd.pypsa_case(n)
+
+
+def test_a_later_snapshot_starts_from_pypsas_result_before_it(tmp_path):
+    times = {"p_min_pu": 0.2, "min_up_time": 3, "up_time_before": 0, "start_up_cost": 10}
+    n = town((10, 150, 90, 60, 60), **COMMITTED, **times, marginal_cost=60)
+    n.generators.loc["dear", ["p_nom", "ramp_limit_up"]] = 80, 1
+    n.add("Store", "tank", bus="a", e_nom=30, e_initial=30, e_min_pu=0.5)
+    assert "is not solved" in " ".join(rgd.pypsa_case(n, first=3).notes)
+    n.optimize(n.snapshots[:2], log_to_console=False)
+    n.export_to_netcdf(tmp_path / "half.nc")
+    for source in (n, tmp_path / "half.nc"):
+        case = rgd.pypsa_case(source, first=3)
+        assert case.generators.initial_hours[1] == 1
+        assert case.generators.initial_output[:2] == pytest.approx(n.generators_t.p.iloc[1])
+        assert case.storage.energy_initial + 15 == pytest.approx([n.stores_t.e.iloc[1, 0]])
+    # The plant owes two hours at 40 MW, and the tank is at its lowest.
+    assert rgd.solve(case, gap=1e-7).total_cost == pytest.approx(80 * 60 + 130 * 50)
+    unsolved = rgd.pypsa_case(n, first=4)
+    assert "The snapshot 2 is not solved" in warnings_of(unsolved)[0]
+    assert unsolved.generators.initial_hours[1] < 0
+
+
+@pytest.mark.parametrize("kind", ["Bus", "Carrier", "Generator", "GlobalConstraint"])
+def test_an_input_of_a_later_pypsa_is_a_warning(kind):
+    network = random_network(0)
+    part = network.components[kind]
+    like = network.components["Generator"].defaults.loc[["p_max_pu", "control"]]
+    later = pd.concat([part.defaults, like.set_axis(["fatigue", "regime"])])
+    part.ctype = replace(part.ctype, defaults=later)
+    part.static[["fatigue", "regime"]] = 1.0, "PQ"
+    assert not warnings_of(rgd.pypsa_case(network))
+    name = part.static.index[0]
+    part.static.loc[name, "regime"] = "other"
+    part.dynamic["fatigue"] = pd.DataFrame({name: np.linspace(1, 2, 6)}, network.snapshots)
+    assert warnings_of(rgd.pypsa_case(network)) == [
+        f"WARNING: {kind}: {key} is left out: {name}." for key in ("fatigue", "regime")
+    ]
+
+
+def test_a_battery_is_warned_of_where_wasting_power_plainly_pays():
+    n = town(p_nom=50, marginal_cost=-5)
+    n.add("StorageUnit", "battery", bus="a", p_nom=50, efficiency_store=0.9)
+    assert "efficiency_store" in warnings_of(rgd.pypsa_case(n))[0]
+
+
+@pytest.mark.parametrize(("load", "status"), [(110.0, "infeasible"), (185.0, "optimal")])
+def test_an_imported_farm_never_consumes(load, status):
+    n = town((load, load), p_nom=100, p_min_pu=1, marginal_cost=10)
+    n.add("Generator", "wind", bus="a", p_nom=200, p_max_pu=[0.5, 0.4])
+    assert rgd.solve(rgd.pypsa_case(n, agents=["wind", "town"])).status == status

@@ -1,0 +1,112 @@
+"""PyPSA's lines and transformers as a network, and its links as DC links."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats
+from rgd_core.errors import InputError, some
+from rgd_core.fleet import Links
+from rgd_core.io.importers.pypsa_components import Component, distinct, scaled
+from rgd_core.network import Network
+
+LEAST_EFFICIENCY = 0.9  # of a link that is taken as lossless
+
+
+def read_network(buses: Component, lines: Component, transformers: Component) -> Network:
+    """The lines, and then the transformers."""
+    branches = (lines, transformers)
+    names = [*lines.names, *distinct(transformers.names, lines.names, transformers.kind)]
+    start, end = (
+        np.concatenate([part.bus(key, buses.names) for part in branches])
+        for key in ("bus0", "bus1")
+    )
+    degrees = np.append(np.zeros(len(lines.names)), transformers.constant("phase_shift"))
+    limit = np.concatenate([_limit(part) for part in branches])
+    unknown = np.zeros(len(names))
+    network = Network(
+        tuple(buses.names), tuple(names), start, end, unknown, limit, np.radians(degrees)
+    )
+
+    alternating = np.split(_alternating(buses, network)[start], [len(lines.names)])
+    impedance = np.concatenate([*map(_impedance, branches, alternating)])
+    shifts_itself = (start == end) & (degrees != 0)
+    transformers.refuse(shifts_itself[len(lines.names) :], "has a phase_shift, but bus0 is bus1")
+    network = replace(network, reactance=impedance).without_self_loops()
+    try:
+        network.flows(np.zeros(len(buses.names)))
+    except InputError:
+        suspects = some([names[k] for k in np.flatnonzero(impedance <= 0)])
+        raise InputError(
+            f"Line or Transformer {suspects}: the flows are not determined, since x sums to zero "
+            "around a loop, or r does where the buses' carrier is not AC"
+        ) from None
+    return network
+
+
+def _alternating(buses: Component, network: Network) -> Bools:
+    """[B] Where flows follow x and not r. PyPSA goes by the carrier of each island's first bus."""
+    carrier, island = np.array(buses.text("carrier")), network.island
+    leading = carrier[np.unique(island, return_index=True)[1]][island]
+    joined = np.bincount(island)[island] > 1
+    buses.warn(carrier != leading, "the carrier is taken as that of the sub-network's first bus")
+    text = "the carrier is neither AC nor DC, so flows follow r and not x, as in PyPSA"
+    buses.warn(joined & ~np.isin(leading, ("AC", "DC")), text)
+    alternating: Bools = leading == "AC"
+    return alternating
+
+
+def _impedance(branches: Component, alternating: Bools) -> Floats:
+    impedance = np.where(alternating, branches.table["x_pu_eff"], branches.table["r_pu_eff"])
+    base = "s_nom" if branches.kind == "Transformer" else "the v_nom of bus0"
+    branches.refuse(~np.isfinite(impedance), f"x, r and {base} give no impedance per unit")
+    return impedance
+
+
+def _limit(branches: Component) -> Floats:
+    """[N] MW, from the rating and from the largest angle between the ends."""
+    share = branches.constant("s_max_pu", take="min", infinite=True)
+    branches.refuse(share < 0, "s_max_pu must not be negative")
+    angle = np.radians(branches.constant("v_ang_max", infinite=True))
+    limited = np.isfinite(angle)
+    if branches.kind == "Line":
+        limited &= np.array(branches.text("carrier"), object) == "AC"
+    else:
+        shifted = branches.series("phase_shift").any(axis=0)
+        branches.warn(limited & shifted, "v_ang_max is left out, since there is a phase_shift")
+        limited &= ~shifted
+    with np.errstate(divide="ignore", invalid="ignore"):
+        by_angle = np.where(limited, angle / branches.table["x_pu_eff"].to_numpy(float), np.inf)
+    branches.refuse(by_angle < 0, "v_ang_max and x leave no flow")
+    return np.fmin(scaled(branches.size(), share), by_angle)
+
+
+def read_links(links: Component, buses: Component) -> Links | None:
+    """The links, whose limits may still be infinite."""
+    ports = links.table.filter(regex=r"^bus([2-9]|\d\d+)$").fillna("")
+    for key in ports:
+        links.refuse((ports[key] != "").to_numpy(), f"has more than two buses, with its {key}")
+    start, end = (links.bus(key, buses.names) for key in ("bus0", "bus1"))
+    links.refuse(start == end, "bus0 is bus1")
+    efficiency = links.constant("efficiency")
+    wide = (efficiency < LEAST_EFFICIENCY) | (efficiency > 1)
+    links.refuse(
+        wide, f"a DC link has no losses, so its efficiency must be {LEAST_EFFICIENCY} to 1"
+    )
+    links.warn(efficiency < 1, "its efficiency is taken as 1, so the losses are left out")
+
+    size = links.size()
+    least = scaled(size, links.constant("p_min_pu", take="max"))
+    most = scaled(size, links.constant("p_max_pu", take="min"))
+    links.refuse(least > most, "the highest p_min_pu is above the lowest p_max_pu")
+    links.refuse((least == np.inf) | (most == -np.inf), "p_nom is infinite, and so is its flow")
+    setpoint = links.series("p_set")
+    steady = (setpoint == setpoint[0]).all(axis=0)
+    links.warn(~steady & ~np.isnan(setpoint).all(axis=0), "p_set varies, and is left out")
+    outside = (setpoint[0] < least) | (setpoint[0] > most)
+    links.refuse(steady & outside, "p_set lies outside what p_nom, p_min_pu and p_max_pu allow")
+    least, most = (np.where(steady, setpoint[0], side) for side in (least, most))
+
+    limit = np.maximum(np.abs(least), np.abs(most))
+    narrower = np.where(least > -limit, least, -np.inf), np.where(most < limit, most, np.inf)
+    return Links(tuple(links.names), start, end, limit, *narrower) if links.names else None
