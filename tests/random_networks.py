@@ -11,6 +11,7 @@ import pypsa
 
 SNAPSHOTS = 5
 LINE_TYPE, TRANSFORMER_TYPE = "Al/St 240/40 4-bundle 380.0", "160 MVA 380/110 kV"
+TYPE_USERS = {"LineType": ("Line", "1"), "TransformerType": ("Transformer", "s")}
 INF = math.inf
 
 
@@ -32,9 +33,9 @@ def _plain_network(seed):
         "r": rng.uniform(1, 3, 4),
         "s_nom": rng.uniform(50, 110, 4),
     }
-    n.add("Line", list("1234"), **ends, **sizes, type=[LINE_TYPE, "", "", ""], length=60)
+    n.add("Line", list("1234"), **ends, **sizes, length=60)
     ends = {"bus0": list("bc"), "bus1": list("de")}
-    n.add("Transformer", list("st"), **ends, x=0.1, r=0.01, s_nom=90, type=[TRANSFORMER_TYPE, ""])
+    n.add("Transformer", list("st"), **ends, x=0.1, r=0.01, s_nom=90)
     n.add("Link", "cable", bus0="a", bus1="e", p_nom=25, p_min_pu=-1)
     n.add("ShuntImpedance", "coil", bus="d")
     n.add("Shape", "border")
@@ -70,6 +71,9 @@ def network_with(seed, changes):
     n = deepcopy(_plain_network(seed % 12))
     for kind, key, element, value in changes:
         part = n.components[kind]
+        if kind in TYPE_USERS:
+            user, name = TYPE_USERS[kind]
+            n.components[user].static.loc[name, "type"] = element
         if element not in part.static.index:
             n.add(kind, element, bus0="a", bus1="c", p_nom=10)
         if isinstance(value, dict):

@@ -27,7 +27,8 @@ from tests.random_networks import (  # noqa: E402
     network_with,
 )
 
-BATCH = 16
+SWEEP = int(os.environ.get("RGD_SWEEP", "0"))
+BATCH = 48 if SWEEP else 16  # draws that share one model of PyPSA's, and our options
 OUR_NAMES = re.compile(r"column '|\b(p_min|p_max|initial_\w+|ramp_up|ramp_down|energy_\w+)\b")
 # These warnings come with the right cost, so they excuse nothing.
 EXACT = re.compile("gives way to the solved|neither AC nor DC")
@@ -121,7 +122,7 @@ def random_draw(seed):
     return seed, list({change[:3]: change for change in changes}.values()), agents
 
 
-@pytest.mark.parametrize("batch", range(1 + int(os.environ.get("RGD_SWEEP", "0"))))
+@pytest.mark.parametrize("batch", range(1 + SWEEP))
 def test_inputs_and_options_in_combination(batch):
     rng = np.random.default_rng([batch, 2])
     first = 1 if batch % 2 else int(rng.integers(2, SNAPSHOTS))
@@ -133,11 +134,11 @@ def test_inputs_and_options_in_combination(batch):
 
 
 @long
-@pytest.mark.parametrize("batch", range(9))
+@pytest.mark.parametrize("batch", range(3))
 def test_each_input_alone(batch):
     rng = np.random.default_rng(batch)
-    changes = [draw_change(rng, *pair) for pair in inputs()[batch::9]]
-    compare([(3 * k + batch % 3, [change], []) for k, change in enumerate(changes)])
+    changes = [draw_change(rng, *pair) for pair in inputs()[batch::3]]
+    compare([(3 * k + batch, [change], []) for k, change in enumerate(changes)])
 
 
 def test_the_idle_inputs_all_together_give_pypsas_cost():
