@@ -11,6 +11,8 @@ from rgd_core.io.importers.pypsa_fleet import Fleet, at_setpoint, output_range, 
 
 LONG = 1e6  # hours off, for a generator that has never run
 WHOLE = 1e-6  # by how much PyPSA lets a number of modules miss a whole one
+NOISE = 1e-6  # MW; a solver's result below this is 0
+INTEGRALITY = 1e-4  # by how much a solver's status may miss a whole number
 # For a rise and for a fall: PyPSA's limit while running, and at a switch; then our columns.
 _RAMPS = (
     ("ramp_limit_up", "ramp_limit_start_up", "ramp_up", "ramp_start"),
@@ -32,8 +34,11 @@ def read_generators(plants: Component, buses: Component) -> Fleet:
     hours_on = _initial_hours(plants, modules, committable)
     running = np.array([(hours > 0).sum() for hours in hours_on])
 
-    before = plants.results("p")[-1] if len(plants.horizon.solved) else plants.constant("p_init")
-    before = np.where(committable & (running == 0), np.nan, sign * before)
+    before = np.where(committable & (running == 0), np.nan, sign * _initial_output(plants))
+    # To lower `p_min` that far takes a constraint, which would also hold while the plant is off.
+    unreachable = committable & (before < 0) & (least > 0).any(axis=0)
+    plants.warn(unreachable, "a negative p_init is taken as 0, since p_min_pu is above 0")
+    before = np.where(unreachable, 0.0, before)
     quadratic = plants.constant("marginal_cost_quadratic") / sign**2
     plants.warn(quadratic != 0, "marginal_cost_quadratic is approximated by straight segments")
     total_min = sign * plants.constant("e_sum_min", -np.inf, infinite=True)
@@ -55,9 +60,10 @@ def read_generators(plants: Component, buses: Component) -> Fleet:
     }
     fleet = replace(Fleet.of(plants, columns, least, most), setpoint=setpoint)
     fleet = _in_modules(fleet, modules, running)
-    table, before = fleet.table, fleet.column("initial_output")
+    table = fleet.table
     table["initial_hours"] = np.where(table["committable"] > 0, np.concatenate(hours_on), np.nan)
-    table["initial_output"] = before = np.where(table["initial_hours"] < 0, np.nan, before)
+    before = np.where(table["initial_hours"] < 0, np.nan, fleet.column("initial_output"))
+    table["initial_output"] = before
     # The output before period 1 may lie outside today's range, which then holds by period.
     table["p_min"] = np.where(before < table["p_min"].clip(upper=0), before, table["p_min"])
     table["p_max"] = np.fmax(table[["p_min", "p_max"]].max(axis=1), before)
@@ -81,6 +87,15 @@ def _ranges(
     plants.refuse(wrong, "p_set lies outside what p_nom, p_min_pu and p_max_pu allow")
     least, most = at_setpoint(np.where(committable, np.nan, setpoint), least, most)
     return least, most, np.where(committable, setpoint, np.nan)
+
+
+def _initial_output(plants: Component) -> Floats:
+    """[N] PyPSA's result for the snapshot before period 1 if there is one, and else `p_init`."""
+    given = plants.constant("p_init")
+    if not len(plants.horizon.solved):
+        return given
+    solved: Floats = plants.results("p")[-1]
+    return np.where(np.abs(solved) < NOISE, 0.0, solved)
 
 
 def _primary_energy(plants: Component) -> Floats:
@@ -169,7 +184,7 @@ def _initial_hours(plants: Component, modules: Ints, committable: Bools) -> list
     """
     up, down = plants.constant("up_time_before"), plants.constant("down_time_before")
     status = plants.results("status") * committable
-    fractional = (np.abs(status - status.round()) > 100 * WHOLE).any(axis=0)
+    fractional = (np.abs(status - status.round()) > INTEGRALITY).any(axis=0)
     plants.warn(fractional, "the solved status before period 1 is not whole, and is rounded")
     ago = np.arange(len(status), 0, -1)
     states = []

@@ -28,7 +28,7 @@ def read_storage_units(units: Component, buses: Component, waste_can_pay: bool) 
     units.refuse(charges & np.isinf(energy), "needs a finite p_nom and max_hours")
     cyclic = units.constant("cyclic_state_of_charge") > 0
     initial = _initial_level(
-        units, "state_of_charge_initial", "state_of_charge", 0 * energy, energy
+        units, "state_of_charge_initial", "state_of_charge", np.zeros(len(size)), energy
     )
     text = "cyclic_state_of_charge: a cyclic one starts at its initial level, and ends there"
     units.warn(cyclic & charges, text)
