@@ -10,13 +10,14 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import InputError
 from rgd_core.io.history.steps import row_lengths
 from rgd_core.io.tables import clocks
-from rgd_core.io.tables.choosing import Choice, Reading, read_times
+from rgd_core.io.tables.choosing import Reading, read_times
 from rgd_core.io.tables.header import Layout
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.numbers import NO_VALUE, Column, read_numbers
 from rgd_core.io.tables.series import read_owners
 from rgd_core.io.tables.stamps import DAY
 from rgd_core.io.tables.table import Table
+from rgd_core.io.tables.time_columns import Choice
 from rgd_core.io.tables.times import Times, commonest
 
 LAYOUT = Layout("rows", limits.ROWS, ("period",), periods=limits.HISTORY)
@@ -76,6 +77,8 @@ def read_rows(table: Table, agents: Names, complete: bool, period: int, choice: 
     values = read_numbers(table, [Column(k, "MW", GAPS) for k in positions], hours)
     if len(table.findings.faults) > faults:
         raise table.findings.failure()
+    if complete and np.isnan(values).all():
+        raise InputError(f"{table.path}: has times, but every value is empty")
     issued = _issued(table, reading.issued, times) if reading.issued else None
     owner = np.broadcast_to(owner, values.shape)
     return Rows(table, times, reading.issued, starts, issued, lengths, group, owner, values)
@@ -104,6 +107,10 @@ def _starts(table: Table, times: Times, lengths: Ints, choice: Choice) -> Moment
     at_midnight = (times.time == DAY).any() and not times.counted and earliest in lengths
     unsaid = not (times.says("start", "end") or times.length or times.counted)
     if times.ends or (at_midnight and choice.stamps != "start"):
+        if times.offset is not None:
+            utc = wall - times.offset
+            offset = _offsets_until(utc, times.offset)
+            return Moments(utc + offset - lengths, offset)
         wall = wall - lengths
     elif times.doubt == earliest > 0:
         wall = wall - times.doubt
@@ -118,6 +125,17 @@ def _starts(table: Table, times: Times, lengths: Ints, choice: Choice) -> Moment
         return Moments(wall, times.offset)
     before, after = clocks.offsets(wall, times.zone)
     return Moments(wall, before if times.again is None else np.where(times.again, after, before))
+
+
+def _offsets_until(utc: Ints, offset: Ints) -> Ints:
+    """[R] A period that ends just as the clocks change was on the old clock, whatever its stamp."""
+    instants, first, place = np.unique(utc, return_index=True, return_inverse=True)
+    offsets = offset[first]
+    new = np.flatnonzero(np.diff(offsets)) + 1
+    if len(new):
+        new = new[clocks.changes_at(instants[new], offsets[new - 1])]
+        offsets[new] = offsets[new - 1]
+    return offsets[place]
 
 
 def _issued(table: Table, issue: Times, times: Times) -> Moments:

@@ -37,6 +37,17 @@ def offsets_at(utc: Ints, zone: tzinfo) -> Ints:
     return minutes
 
 
+def changes_at(utc: Ints, offset: Ints) -> Bools:
+    """[R] Whether a clock with that offset until then may change at just that time in UTC."""
+    changes = np.zeros(len(utc), dtype=bool)
+    for zone in _known(None):
+        # Europe changes all at once, and other regions zone by zone at one local time.
+        at_once = str(zone).startswith("Europe")
+        instant = utc if at_once else utc + offset - offsets_at(utc - DAY, zone)
+        changes |= offsets_at(instant - 1, zone) != offsets_at(instant, zone)
+    return changes
+
+
 def repeated(wall: Ints, zone: tzinfo | None) -> Bools:
     """[R] The times that the clocks show twice, in a zone or in any that is known."""
     twice = np.zeros(len(wall), dtype=bool)

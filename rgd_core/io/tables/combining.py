@@ -39,7 +39,7 @@ def combined(table: Table, columns: list[Times], hours: float | None, rows: int)
         stamps += _on_dates(dates, clocks or within)
     elif any(column.says("end") for column in dated) and any(d.says("start") for d in dates):
         stamps += [date for date in dates if date.says("start", "end")]
-    elif any(2 * stamp.distinct > rows for stamp in stamps):
+    elif any(stamp.tells_apart(rows) for stamp in stamps):
         # Beside stamps, numbers may count anything, unless their heading names a market's periods.
         with suppress(InputError):
             stamps += _numbered(table, dates, [n for n in numbers if n.says("short")], hours)

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from rgd_core.arrays import Bools, Ints
+from rgd_core.io.tables import clocks
 from rgd_core.io.tables.stamps import DAY, Way
 from rgd_core.io.tables.times import Times, commonest
 
@@ -70,6 +71,8 @@ def on_local_clock(utc: Times, local: Times) -> tuple[Times, Bools]:
     order = np.flatnonzero(agree)[np.argsort(instant[agree], kind="stable")]
     before = np.searchsorted(instant[order], instant, side="right") - 1
     east = east[order[np.maximum(before, 0)]]
+    if local.counted:
+        east = _changed_in_time(instant, east)
     days = local.days[local_way]
     ends = utc.ends or (local.ends and not utc.says("start") and not utc.length)
     times = Times(
@@ -83,6 +86,20 @@ def on_local_clock(utc: Times, local: Times) -> tuple[Times, Bools]:
         beside_utc=True,
     )
     return times, ~agree
+
+
+def _changed_in_time(utc: Ints, east: Ints) -> Ints:
+    """[R] Periods that are counted from midnight show a change of the clocks only the day after."""
+    instants, first, place = np.unique(utc, return_index=True, return_inverse=True)
+    offsets = east[first]
+    shown_at = np.flatnonzero(np.diff(offsets)) + 1
+    # Clocks change twice a year, so more changes than one a month are something else.
+    for shown in shown_at if len(shown_at) <= 1 + np.ptp(instants) // (30 * DAY) else ():
+        day = np.flatnonzero((instants <= instants[shown]) & (instants > instants[shown] - DAY))
+        changes = day[clocks.changes_at(instants[day], np.full(len(day), offsets[shown - 1]))]
+        if len(changes):
+            offsets[changes[-1] : shown] = offsets[shown]
+    return offsets[place]
 
 
 def _ways(first: Times, second: Times) -> tuple[Way, Way]:

@@ -101,6 +101,10 @@ class Times:
             return {step}
         return {0, self.doubt, step if (self.time == DAY).any() and not self.counted else 0}
 
+    def tells_apart(self, rows: int) -> bool:
+        """Whether most of a series' rows have a time of their own."""
+        return 2 * self.distinct > rows
+
     def says(self, *parts: str) -> bool:
         """Whether the heading names one of these."""
         return not self.heading.says.isdisjoint(parts)

@@ -188,6 +188,7 @@ def test_what_is_no_history_is_refused(tmp_path):
     assert "no such folder" in refusal(tmp_path / "none")
     assert "actual.csv: the file is missing" in refusal(tmp_path)
     assert "did you mean 'actual'" in refusal(tables | {"actuals": tables["actual"]})
+    assert "every value is empty" in refusal(tables | {"actual": np.nan * tables["actual"]})
     assert "needs dates" in refusal(tables | {"actual": tables["actual"].reset_index(drop=True)})
     assert "120 minutes, which do not make up" in refusal(
         tables | {"actual": tables["actual"][::2]}

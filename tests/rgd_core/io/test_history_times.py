@@ -1,6 +1,11 @@
-"""One synthetic history, written as operators export theirs, always gives the same days."""
+"""One synthetic history, written as operators export theirs, always gives the same days.
 
+RGD_SWEEP=N adds N more random mixtures of the forms.
+"""
+
+import os
 from dataclasses import replace
+from random import Random
 
 import numpy as np
 import pandas as pd
@@ -111,6 +116,8 @@ STAMPS = {
         "LASTCHANGED": text(day_before(s, 12.53)),
         "DATETIME": text(e),
     },
+    "AEMO beside a copy": lambda s, e: {"timestamp": text(e), "SETTLEMENTDATE": text(e)},
+    "AEMO beside a start": lambda s, e: {"SETTLEMENTDATE": text(e), "time": text(s)},
     "NYISO's ends": lambda s, e: {"RTD End Time Stamp": text(e, "%m/%d/%Y %H:%M:%S")},
     "last minutes": lambda s, e: {"Interval End": text(e - HOUR / 60)},
     "start and end": lambda s, e: {"end": text(e), "start": text(s)},
@@ -151,7 +158,7 @@ HOURLY = {
     },
     "EIA": lambda s, e: {
         "Data Date": text(s, "%m/%d/%Y"),
-        "Hour Number": s.hour + 1,
+        "Hour Number": (s - s.normalize()) // HOUR + 1,
         "Local Time at End of Hour": text(e, US),
         "UTC Time at End of Hour": utc(e, US),
     },
@@ -159,7 +166,7 @@ HOURLY = {
         "publishTime": utc(day_before(s, 8), "%Y-%m-%dT%H:%M:%SZ"),
         "startTime": utc(s, "%Y-%m-%dT%H:%M:%SZ"),
         "settlementDate": text(s, "%Y-%m-%d"),
-        "settlementPeriod": s.hour + 1,
+        "settlementPeriod": (s - s.normalize()) // HOUR + 1,
     },
     "midnight for 24:00": lambda s, e: {"Date": text(s, "%Y-%m-%d"), "HE": text(e, "%H:%M")},
     "HE01": lambda s, e: {"Date": text(s, "%Y-%m-%d"), "Hour": (s.hour + 1).map("HE{:02}".format)},
@@ -303,6 +310,14 @@ def test_an_issue_in_utc_is_held_against_the_local_day(tmp_path):
     assert "issued later are left out" in refusal(tmp_path, forecast=forecast)
 
 
+def test_an_issue_is_known_only_once_it_is_published(tmp_path):
+    forecast = issues(plain, "publish_time", early=(9,), late=(25,))
+    forecast.insert(0, "run_time", pd.DatetimeIndex(forecast["publish_time"]) - 4 * HOUR)
+    assert_true(load(tmp_path, forecast=forecast)[0])
+    history, _ = load(tmp_path, 'issue_column = "run_time"', forecast=forecast)
+    assert_allclose(history.forecast, TRUTH.actual, atol=1e-4)
+
+
 def test_a_day_with_only_late_issues_is_missing(tmp_path):
     forecast = issues(plain, "issued", early=(9,))
     forecast = forecast[forecast["issued"] != "2025-06-04 09:00"]
@@ -439,7 +454,9 @@ def test_an_offset_as_long_as_a_period_is_no_end(form, zone, tmp_path):
 
 
 @pytest.mark.parametrize("start", ["2025-03-05", "2025-10-29"])
-@pytest.mark.parametrize("form", ["PJM", "PJM's forecast", "gridstatus", "gridstatus.io", "CAISO"])
+@pytest.mark.parametrize(
+    "form", ["PJM", "PJM's forecast", "gridstatus.io", "CAISO", "SPP", "EIA", "Elexon"]
+)
 def test_two_clocks_stay_in_step_when_one_changes(form, start, tmp_path):
     clean = frames(TRUTH, start, ZONE)
     history, notes = load(tmp_path, **all_written(FORMS[form], clean))
@@ -447,6 +464,18 @@ def test_two_clocks_stay_in_step_when_one_changes(form, start, tmp_path):
     expected = local[~local.index.duplicated()].reindex(pd.date_range(start, periods=216, freq="h"))
     assert_allclose(history.actual[:9].reshape(-1, 5), expected)
     assert "the clocks change on" in notes and "WARNING" not in notes
+
+
+@pytest.mark.parametrize("start", ["2025-03-26", "2025-10-22"])
+@pytest.mark.parametrize("clock", ["old", "new"])
+def test_an_end_at_the_change_of_the_clocks_may_be_on_either(clock, start, tmp_path):
+    def form(start, end):
+        on_old_clock = text(start.tz_localize(None) + HOUR) + text(start, "%z")
+        return {"end": on_old_clock if clock == "old" else end.astype(str)}
+
+    clean = frames(TRUTH, start, "Europe/Berlin")
+    history, _ = load(tmp_path, **all_written(form, clean))
+    assert_allclose(history.actual, rgd.load_history(clean, CASE).actual)
 
 
 # The hour that autumn repeats.
@@ -576,6 +605,38 @@ def test_a_further_stamp_off_the_grid_is_left_out(at, tmp_path):
     history, notes = load(tmp_path, actual=actual)
     assert_true(history)
     assert "2025-06-03 05:07 is off the grid of 60 minutes, and is left out" in notes
+
+
+CHANGES = {
+    ZONE: ("2025-03-05", "2025-10-29"),
+    "Europe/Berlin": ("2025-03-26", "2025-10-22"),
+    "Europe/London": ("2025-03-26", "2025-10-22"),
+    "Australia/Adelaide": ("2025-04-02", "2025-10-01"),
+}
+
+
+@pytest.mark.parametrize("seed", range(30 + int(os.environ.get("RGD_SWEEP", "0"))))
+def test_any_mixture_of_forms_steps_and_clocks_misplaces_no_value(seed, tmp_path):
+    random = Random(seed)
+    zone = random.choice(list(CHANGES))
+    start = random.choice(CHANGES[zone])
+    clean = frames(TRUTH, start, zone)
+    tables = {}
+    for stem, frame in clean.items():
+        form = STAMPS[random.choice(list(STAMPS))]
+        table = changing(frame, form, random.randrange(14, 226), random.random() < 0.5)
+        tables[stem] = table.iloc[:: random.choice([1, -1]), :: random.choice([1, -1])]
+    history, _ = load(tmp_path, **tables)
+    hours = pd.date_range(start, periods=216, freq="h")
+    for stem, frame in clean.items():
+        local = frame.tz_localize(None)
+        values = getattr(history, stem)[:9].reshape(-1, 5)
+        given = ~np.isnan(values).any(axis=1) & hours.isin(local.index)
+        # Ends with no offset do not show which pass of a repeated hour they close.
+        passes = (local[~local.index.duplicated(keep)].reindex(hours) for keep in ("first", "last"))
+        right = [np.isclose(values, one).all(axis=1) for one in passes]
+        assert np.any(right, axis=0)[given].all()
+        assert given.sum() >= 214  # but for the hours at the change of the clocks
 
 
 # Starts and ends.
