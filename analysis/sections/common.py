@@ -25,7 +25,7 @@ GAP_SHARE = Column("Gap / cost of uncertainty", "gap_share", percent)
 PREDICTIONS = "predictions are|series"  # in a note that calls them synthetic
 SYNTHETIC = " Parts of this case are synthetic, as its assumptions say."
 
-_BUILT_IN = (
+BUILT_IN = (
     "mapping",
     "traditional",
     "no-purchase",
@@ -113,11 +113,9 @@ def shortfall_price(trial: Trial) -> float:
 def looks(variants: Sequence[str], *, marker: bool = True) -> dict[str, dict[str, Any]]:
     """A look for each method. A built-in one has the same in every figure."""
     plain = {name: re.sub(r" \(.*not robust\)$", "", name) for name in variants}
-    first = {own: name for name, own in reversed(plain.items()) if own in _BUILT_IN}
-    places = {name: _BUILT_IN.index(own) for own, name in first.items()}
-    free = (
-        place for place in range(len(variants) + len(_BUILT_IN)) if place not in places.values()
-    )
+    first = {own: name for name, own in reversed(plain.items()) if own in BUILT_IN}
+    places = {name: BUILT_IN.index(own) for own, name in first.items()}
+    free = (place for place in range(len(variants) + len(BUILT_IN)) if place not in places.values())
     return {
         name: series(places[name] if name in places else next(free), marker=marker)
         for name in dict.fromkeys(variants)

@@ -20,8 +20,9 @@ from rgd.analysis.sections.common import (
     per_variant,
     preference,
 )
+from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.statistics import ROUNDING
-from rgd.analysis.text import count, dollars, money, number, percent, setting
+from rgd.analysis.text import count, money, number, percent, setting
 
 PANELS = 12
 MASTER = "Master's value (not a bound)"
@@ -143,8 +144,8 @@ def _finding(trials: list[Trial]) -> Iterator[str]:
             ending = "a decision whose cost the bounds do not tell from the optimum"
             if least > ROUNDING * abs(exact.cost):
                 share = f" ({percent(least / abs(exact.cost))})" if exact.cost else ""
-                ending = f"a decision whose proven cost is {dollars(least)}{share} to "
-                ending += f"{dollars(most)} above the optimum"
+                excess = proven_range(least, most) + share
+                ending = f"a decision whose proven cost is {excess} above the optimum"
         yield (
             f"On {exact.case}, {exact.name} proves its optimum in "
             f"{count(exact.best.iterations, 'iteration')}, while {trial.name} stops after "

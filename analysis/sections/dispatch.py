@@ -18,6 +18,7 @@ from rgd.analysis.sections.common import (
     proven_excess,
     synthetic,
 )
+from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
 
 
@@ -87,7 +88,7 @@ def _finding(chosen: Trial, trials: list[Trial]) -> str:
             share = f" ({percent(saving / abs(base))})" if base else ""
             text += f" {bought} lower it {by} {dollars(saving)}{share}, net of their price."
             least, most = proven_excess(plain, chosen)
-            limits = f" The bounds put that saving between {dollars(least)} and {dollars(most)}."
+            limits = f" The bounds put that saving at {proven_range(least, most)}."
             return text + limits * math.isfinite(most)
         return f"{text} {bought} bring no proven saving: buying none costs {dollars(plain.cost)}."
     return f"{text} Of that, {dollars(best.payments)} pays for predictions."

@@ -10,6 +10,7 @@ from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLACK, BLUE
 from rgd.analysis.sections.common import FEATURED, SYNTHETIC, preference, proven_excess, synthetic
+from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import dollars, listing, money
 
 
@@ -63,8 +64,7 @@ def _saving(row: dict[str, Any]) -> str:
     if not least > 0:
         ceiling = f" (at most {dollars(most)})" * math.isfinite(most)
         return f"bring no proven saving {row['fleet']}{ceiling}"
-    limits = f"{dollars(least)} to {dollars(most)}" if most >= 0 else f"at least {dollars(least)}"
-    return f"save {dollars(row['worth'])} {row['fleet']} (proven: {limits})"
+    return f"save {dollars(row['worth'])} {row['fleet']} (proven: {proven_range(least, most)})"
 
 
 def _table(name: str, rows: list[dict[str, Any]]) -> Table:

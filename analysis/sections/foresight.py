@@ -16,6 +16,7 @@ from rgd.analysis.render.document import Column, Plot, Section, Table, present
 from rgd.analysis.render.style import BLUE, GREY, VERMILION
 from rgd.analysis.render.ticks import logarithmic
 from rgd.analysis.sections.common import (
+    BUILT_IN,
     CASE,
     CVAR_NOTE,
     METHOD,
@@ -167,7 +168,8 @@ def _finding(test: Test, r: Record) -> str:
     if r["payments"] > 0 and r["break_even"].limits[0] > 0:
         text += f", or {figure(r['break_even_multiple'])} times the payment"
     if r["worst_case_break_even"].draws:
-        text += f"; in the worst case {_on_price(r['worst_case_break_even'], 'pays up to')}"
+        own = ", by its own claims, which no trial audits," * (test.solve.method not in BUILT_IN)
+        text += f"; in the worst case{own} {_on_price(r['worst_case_break_even'], 'pays up to')}"
     return text + "."
 
 
@@ -225,8 +227,8 @@ def _prices(records: list[Record]) -> Table | None:
     ]
     note = (
         "The break-even price is the payment at which a contract for that accuracy saves nothing "
-        "on average. The last column is the same for the trials' proven worst-case costs. "
-        "Intervals are for 95% confidence."
+        "on average. The last column is the same for the worst-case costs that the trials' "
+        "solves give, which are not audited. Intervals are for 95% confidence."
     )
     return Table("break-even", "The price at which predictions stop paying", note, columns, records)
 

@@ -16,6 +16,7 @@ from rgd.analysis.text import count, number, percent, setting
 # which matters where a low δ makes the interval narrow.
 HALF_WIDTHS = 1.5
 DEVIATIONS = 5.0
+BOUGHT = 1e-3  # a smaller accuracy is a solver's rounding of none
 ROUNDING = 1e-9  # of the actual value, below which a distance from the centre is none
 
 
@@ -55,7 +56,9 @@ def _misses(trial: Trial) -> Iterator[Miss]:
     accuracy = np.broadcast_to(decision["accuracy"], actual.shape)
     half_width = decision["half_width"]
     error = np.abs(actual - decision["centre"])
-    far = (accuracy > 0) & (variance > 0) & (error > ROUNDING * np.maximum(np.abs(actual), 1.0))
+    far = (
+        (accuracy >= BOUGHT) & (variance > 0) & (error > ROUNDING * np.maximum(np.abs(actual), 1.0))
+    )
     far &= error > HALF_WIDTHS * half_width
     far &= error > DEVIATIONS * np.sqrt(variance * (1 - accuracy))
     if not far.any():

@@ -4,11 +4,12 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from rgd.analysis.data.claims import RELATIVE_PRECISION
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import Solve
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.document import Column, Listing, Record, Section, Table, present
-from rgd.analysis.sections.common import CASE, GAP_SHARE, METHOD, OUTCOME, identity
+from rgd.analysis.sections.common import CASE, FEATURED, GAP_SHARE, METHOD, OUTCOME, identity
 from rgd.analysis.text import count, listing, money, number, one_line, percent, setting
 
 TRACEBACKS = 10
@@ -55,6 +56,7 @@ def _warnings(joined: Joined, solves: list[tuple[Trial, Solve]]) -> Iterator[str
     yield from named(
         [t for t, s in solves if s.resumed], "resumed from saved work, marked † in times"
     )
+    yield from _unsteady(joined.every)
     for campaign in joined.campaigns:
         if failed := sum(evaluation.status == "failed" for evaluation in campaign.evaluations):
             yield f"{count(failed, 'evaluation')} failed in {campaign.label}."
@@ -64,6 +66,22 @@ def _warnings(joined: Joined, solves: list[tuple[Trial, Solve]]) -> Iterator[str
                 f"{count(len(campaign.tasks), 'task')} "
                 f"not run yet. The same rgd run command does what is missing."
             )
+
+
+def _unsteady(trials: list[Trial]) -> Iterator[str]:
+    """Of repeats whose costs lie further apart than their gap allows."""
+    spans = []
+    for trial in trials:
+        costs = [solve.total_cost for solve in trial.repeats if solve.decided]
+        allowed = max(trial.best.target_gap, RELATIVE_PRECISION) * max(map(abs, costs), default=0)
+        if costs and max(costs) - min(costs) > allowed:
+            spans.append(f"{trial.label}, from {money(min(costs))} to {money(max(costs))}")
+    if spans:
+        more = f"; and {len(spans) - FEATURED:,} more" * (len(spans) > FEATURED)
+        yield (
+            "Repeats end at different costs, and the first of those that got furthest is shown: "
+            f"{'; '.join(spans[:FEATURED])}{more}."
+        )
 
 
 def _by_study(joined: Joined) -> Table:

@@ -39,7 +39,7 @@ def sections(joined: Joined) -> Iterator[Section]:
     climbs = [
         _reach(ladder, f" by {timed_name(ladder[0])}" * (len(ladders) > 1))
         for ladder in ladders.values()
-        if len(ladder) > 1
+        if len(ladder) > 1 and any(trial.best.audit != "failed" for trial in ladder)
     ]
     findings = first_few(climbs, "method")
     findings += reached
@@ -93,6 +93,8 @@ def _obstacle(trial: Trial) -> tuple[str, str]:
 
 def _stop(trial: Trial) -> str:
     ending, reason = _obstacle(trial)
+    if any(solve.audit == "failed" for solve in trial.repeats):
+        reason = ""  # it would quote the false claim
     why = f": {opening(reason, 200).rstrip('.')}" if reason else ""
     return f"{trial.case} ({_dimensions(trial)}), which {ending}{why}."
 

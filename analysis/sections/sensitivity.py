@@ -25,6 +25,7 @@ from rgd.analysis.sections.common import (
     proven_excess,
 )
 from rgd.analysis.sections.dispatch_figures import mean_accuracy, shown_agents
+from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import dollars, listing, money, setting
 
 DRAWN, POINTS = 9, 40  # sweeps with a figure, and points on each agent's curve
@@ -75,12 +76,10 @@ def _where(chosen: list[float], among: list[float]) -> str:
 def _change(first: Trial, last: Trial) -> str:
     """What the bounds prove of the change in the optimum."""
     least, most = proven_excess(last, first)
-    if least > 0 or most < 0:
-        smaller, larger = (least, most) if least > 0 else (-most, -least)
-        size = f"at least {dollars(smaller)}"
-        if math.isfinite(larger):
-            size = f"{dollars(smaller)} to {dollars(larger)}"
-        return f", a proven {'rise' if least > 0 else 'fall'} of {size}"
+    if least > 0:
+        return f", a proven rise of {proven_range(least, most)}"
+    if most < 0:
+        return f", a proven fall of {proven_range(-most, -least)}"
     return ", which the bounds do not tell apart"
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from rgd.analysis.statistics import Estimate, Share
-from rgd.analysis.text import UNKNOWN, count, listing, money, number, percent, rounded_up
+from rgd.analysis.text import UNKNOWN, count, dollars, listing, money, number, percent, rounded_up
 
 Show = Callable[[Estimate], str]
 
@@ -27,6 +27,13 @@ def in_dollars(estimate: Estimate) -> str:
     """The same in a sentence."""
     text = interval(estimate)
     return f"−${text[1:]}" if text.startswith("−") else f"${text}"
+
+
+def proven_range(least: float, most: float) -> str:
+    """The limits that bounds put on a sum of money, of which the upper may be unknown."""
+    if not math.isfinite(most):
+        return f"at least {dollars(least)}"
+    return " to ".join(dict.fromkeys([dollars(least), dollars(most)]))
 
 
 def figure(estimate: Estimate) -> str:

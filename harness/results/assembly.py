@@ -4,6 +4,7 @@ import csv
 import math
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -40,15 +41,31 @@ def assemble(store: Store, plan: Plan, folder: Path) -> Path:
     path = folder / "results.h5"
     with aside(path) as draft:
         folder.mkdir(parents=True, exist_ok=True)
-        with recovering(store, plan) as source, hdf.create(draft) as file:
-            tables, version = _fill(file.id, source, plan)
-            complete = all(task["state"] != "missing" for task in tables["tasks"])
-            facts: Fields = {"job": plan.name, "seed": plan.seed, "complete": complete}
-            hdf.add_attributes(file.id, facts | {"format": version, "written": time.time()})
+        while True:
+            before = _identity(path)
+            tables = _write_results(store, plan, draft)
+            if _identity(path) == before:  # else another process has written later results
+                break
         protect(folder, store.folder / "earlier", tables)
     for name in ("solves", "evaluations"):
         _write_csv(folder / f"{name}.csv", index.TABLES[name], tables[name])
     return path
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    with suppress(FileNotFoundError):
+        state = path.stat()
+        return state.st_ino, state.st_mtime_ns
+    return None
+
+
+def _write_results(store: Store, plan: Plan, path: Path) -> dict[str, list[Fields]]:
+    with recovering(store, plan) as source, hdf.create(path) as file:
+        tables, version = _fill(file.id, source, plan)
+        complete = all(task["state"] != "missing" for task in tables["tasks"])
+        facts: Fields = {"job": plan.name, "seed": plan.seed, "complete": complete}
+        hdf.add_attributes(file.id, facts | {"format": version, "written": time.time()})
+    return tables
 
 
 def _fill(

@@ -3,7 +3,9 @@
 import json
 import math
 
+import numpy as np
 import pytest
+from scipy import stats
 
 from rgd.analysis.report import write_report
 from tests.analysis.helpers import Contents, base_solve, exported, only, unfinished, write_index
@@ -182,3 +184,24 @@ def test_the_page_does_not_grow_with_the_tasks(campaign, tmp_path):
     assert page.stat().st_size < 400_000
     assert len(exported(tmp_path, "tasks")) == 3000
     assert "The first 100 of 3,000 rows" in page.read_text("utf-8")
+
+
+def test_repeats_that_end_at_different_costs_are_warned_of(results, index, tmp_path):
+    row = base_solve(index)
+    dearer = row | {"total_cost": 1.1 * row["total_cost"], "status": "time_limit"}
+    files = [
+        write_index(results, tmp_path / k, only(index, [r])) for k, r in [("a", dearer), ("b", row)]
+    ]
+    report = Contents(*files)
+    assert f"from {row['total_cost']:,.0f} to {dearer['total_cost']:,.0f}" in report.warnings
+    assert report.tables["solves"].records[0]["total_cost"] == row["total_cost"]
+
+
+def test_an_efficiency_has_an_interval_from_repeated_runs(campaign):
+    walls = [(1, 8.0), (2, 5.0), (1, 8.4), (2, 5.5)]
+    files = [campaign(f"{k}", [1.0] * 4, ranks=n, wall=wall) for k, (n, wall) in enumerate(walls)]
+    assert "an interval takes at least 2 runs" in Contents(*files[:2]).findings
+    row = Contents(*files).tables["strong-scaling"].rows[1]
+    test = stats.ttest_ind(np.log([8.0, 8.4]), np.log([5.0, 5.5]), equal_var=False)
+    expected = np.exp(test.confidence_interval()) / 2
+    assert [row["efficiency_low"], row["efficiency_high"]] == pytest.approx(expected, rel=2e-3)

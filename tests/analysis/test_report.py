@@ -184,3 +184,11 @@ def test_a_file_that_cannot_be_read_is_named(results, tmp_path, damage):
             del file["solves"]
     with pytest.raises(InputError, match=f"{path}: {'format 4 is newer' * (damage == 'newer')}"):
         write_report([path], tmp_path)
+
+
+def test_a_change_within_the_gaps_of_a_sweep_gets_no_verdict(results, index, tmp_path):
+    points = [s for s in index["solves"] if s["method"] == "mapping" and "_cost" in s["overrides"]]
+    assert "a proven rise of" in Contents(results).findings
+    rows = [s | {"lower_bound": 99.0, "total_cost": 100 + k / 4} for k, s in enumerate(points)]
+    found = Contents(write_index(results, tmp_path / "a", only(index, rows)))
+    assert "from $100.00 to $100.50, which the bounds do not tell apart" in found.findings
