@@ -27,6 +27,10 @@ class PrecisionError(SolverError):
     """The case's figures lie too far apart for a proof in floating point."""
 
 
+class Unproven(PrecisionError):
+    """A proof cannot be completed. The message says what it lacks."""
+
+
 class UnboundedError(PrecisionError):
     """A solver found an LP unbounded, also from cold."""
 

@@ -16,9 +16,9 @@ from rgd_core.general.verification import Verdict as ModelVerdict
 from rgd_core.general.verification import verify_form
 from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.io.folders.validation import validate
-from rgd_core.methods import check_settings
 from rgd_core.redispatch import redispatch
 from rgd_core.run import CROSSING, Run
+from rgd_core.running import new_run
 from rgd_core.solution import Solution
 
 __all__ = ["Audit", "Verdict", "audit", "verify"]
@@ -42,8 +42,7 @@ def verify(
     With no `gap` it is 1e-6, but a long search ends once the cost that a solve claimed is proven.
     """
     validate(case)
-    check_settings("mapping", solver, GAP if gap is None else gap, time_limit, {})
-    run = Run(solver, GAP if gap is None else gap, time_limit or math.inf, threads)
+    run = new_run(solver, GAP if gap is None else gap, time_limit, threads, None)
     decision = as_decision(decision, case)
     claim = decision.certificate.total_cost if decision.certificate and gap is None else None
     with clock.watching():

@@ -21,22 +21,29 @@ def is_model(keys: Mapping[str, Any]) -> bool:
     return keys.get("kind") == "model"
 
 
+def _stored(kind: type[Variables | Rows]) -> list[str]:
+    """The fields of a part, but for those that only a scaled model has."""
+    return [field.name for field in fields(kind) if field.name not in ("unit", "origin")]
+
+
 def split_model(form: Form) -> tuple[str, Fields, Record]:
     """As `split_case`, for a model in its user's units."""
     names, arrays = {}, {"cost": form.cost, "products": form.products}
     for group, attribute in (VARIABLES | ROWS).items():
-        for key, value in vars(getattr(form, attribute)).items():
+        part = getattr(form, attribute)
+        for key in _stored(type(part)):
+            value = getattr(part, key)
             if key == "names":
                 names[f"{group}/names"] = value
             elif key == "matrix":
-                data, *places = (np.asarray(getattr(value, part)) for part in _SPARSE)
+                data, *places = (np.asarray(getattr(value, name)) for name in _SPARSE)
                 parts = data, *(place.astype(np.int64) for place in places)
-                arrays |= {f"{group}/{part}": a for part, a in zip(_SPARSE, parts, strict=True)}
-            elif key != "unit":
+                arrays |= {f"{group}/{name}": a for name, a in zip(_SPARSE, parts, strict=True)}
+            else:
                 arrays[f"{group}/{key}"] = value
     tables = Record.of(names, arrays)
     keys = {key: getattr(form, key) for key in SCALARS}
-    keys |= {"kind": "model", "notes": [], "tables": tables.digest}
+    keys |= {"kind": "model", "notes": list(form.notes), "tables": tables.digest}
     return digest(keys), keys, tables
 
 
@@ -45,10 +52,10 @@ def build_model(flat: Fields) -> Form:
     parts: Fields = {key: flat[key] for key in (*SCALARS, "cost", "products")}
     for group, attribute in (VARIABLES | ROWS).items():
         kind = Variables if group in VARIABLES else Rows
-        own: Fields = {field.name: flat.get(f"{group}/{field.name}") for field in fields(kind)}
+        own: Fields = {key: flat.get(f"{group}/{key}") for key in _stored(kind)}
         own["unit"] = np.ones(len(flat[f"{group}/names"]))
         if kind is Rows:
             *entries, shape = (flat[f"{group}/{part}"] for part in _SPARSE)
             own["matrix"] = Matrix(tuple(entries), shape=tuple(shape))
         parts[attribute] = kind(**own)
-    return Form(**parts)
+    return Form(**parts, notes=tuple(flat.get("notes", ())))

@@ -1,7 +1,7 @@
 """Algorithm 1, the mapping-based C&CG, with the paper's step and equation numbers."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.decision import Status
-from rgd_core.errors import InputError, PrecisionError, some
+from rgd_core.errors import InputError, PrecisionError, Unproven, some
+from rgd_core.general.extent import extent
 from rgd_core.general.form import Form
-from rgd_core.general.gauge import Unproven
 from rgd_core.general.master import Master, Proposal
+from rgd_core.general.original import Original
 from rgd_core.general.recourse import refuse_unbounded
 from rgd_core.general.rules import by_affine_rule
-from rgd_core.general.scaling import scaled
+from rgd_core.general.scaling import least_cost_term, priced, to_hold
 from rgd_core.general.strategy import Strategy
 from rgd_core.general.subproblem import NODES, Subproblem
 from rgd_core.general.uncertainty import UncertaintySet
@@ -24,7 +25,7 @@ from rgd_core.run import Run
 # Takes a robust decision, and a proven bound on its worst-case cost in the user's unit.
 Offer = Callable[[Subproblem, float], None]
 
-ABSOLUTE_GAP = 1e-7  # in the form's unit of money
+ABSOLUTE_GAP = 1e-7  # of the cost's smallest term, so that no penalty can widen it
 BRIEF = 50_000  # nodes times columns, of a solve of MP after a new scenario
 MASTER_NODES = 250  # of any other. They double with each iteration that finds none
 POOR = 0.1  # a gap that coarse proofs leave, above which an affine rule is sought
@@ -33,13 +34,23 @@ STALLED = "the solver's tolerances keep the bounds from closing any further"
 TOO_FAR_APART = "the model's figures lie too far apart for the solver's precision"
 
 
-def checked(given: Form, run: Run[Any]) -> UncertaintySet:
-    """A model's set, with the model in its own units. Refuses one that has no optimum to seek."""
-    box = UncertaintySet(given, run).box
-    form = scaled(given, box[1] - box[0])
-    refuse_unbounded(form, run)
-    run.absolute_gap = run.absolute_gap or ABSOLUTE_GAP * form.money
-    return UncertaintySet(form, run, box / form.phi.unit)
+def checked(given: Form, run: Run[Any]) -> Original:
+    """A model with the extent of its set. Refuses one that has no optimum to seek."""
+    original = Original(given, extent(given, run))
+    refuse_unbounded(priced(original.scaled, to_hold(original.scaled)[0]), run)
+    run.absolute_gap = run.absolute_gap or ABSOLUTE_GAP * least_cost_term(original.scaled)
+    return original
+
+
+def scaled_sets(original: Original, run: Run[Any]) -> Iterator[UncertaintySet]:
+    """The model for the LPs, in each of the ways to try in turn. Most models have one."""
+    for held in to_hold(original.scaled):
+        yield UncertaintySet(original, priced(original.scaled, held), run)
+
+
+def explained(error: PrecisionError) -> str:
+    """Why a proof ended."""
+    return str(error) if isinstance(error, Unproven) else f"{TOO_FAR_APART}: {error}"
 
 
 def coarse_gaps(size: float, finest: float, widest: float = math.inf) -> list[float]:
@@ -50,14 +61,14 @@ def coarse_gaps(size: float, finest: float, widest: float = math.inf) -> list[fl
 class Algorithm:
     """One solve. Money is in the form's unit here, and in the user's on the run."""
 
-    def __init__(self, given: Form, run: Run[Any]) -> None:
+    def __init__(self, phi: UncertaintySet, run: Run[Any]) -> None:
         """Step 1."""
+        self.run = run
+        self.form = phi.form
         with run.phase("setup"):
-            self.run, self.strategy = run, Strategy(checked(given, run))
-            self.form = self.strategy.phi.form
-            self.master = Master(self.form, self.strategy.phi.box, run)
-            # With no scenario, ζ would be unbounded.
-            self.master.add([self.strategy.phi.start()])
+            self.strategy = Strategy(phi)
+            self.master = Master(phi, run)
+            self.master.add([phi.start()])  # with no scenario, ζ would be unbounded
         self._ruled = set[bytes]()  # the integers for which an affine rule was sought
         self._effort = 0  # iterations in a row that found no scenario
         self._estimate = math.inf  # the least total that the search for a worst case has found
@@ -65,11 +76,12 @@ class Algorithm:
 
     def resume(self, scenarios: Iterable[Floats]) -> None:
         """Start from the scenarios of an earlier solve, in the user's units."""
-        unit = self.form.phi.unit
+        phi = self.form.phi
         for scenario in scenarios:
-            if np.shape(scenario) != unit.shape or not self.strategy.phi.holds(scenario / unit):
+            fits = np.shape(scenario) == (len(phi),)
+            if not (fits and self.strategy.phi.holds(phi.from_user(scenario))):
                 raise InputError(f"{self.form.name}: resume holds a scenario of another model")
-            self.master.add([scenario / unit])
+            self.master.add([phi.from_user(scenario)])
 
     def iterate(
         self, propose: Callable[[], Proposal | None], offer: Offer, proves: bool = True
@@ -99,7 +111,7 @@ class Algorithm:
                         raise Unproven(self._lack() or STALLED)
                     self._thorough = True
         except PrecisionError as error:
-            run.message = str(error) if isinstance(error, Unproven) else f"{TOO_FAR_APART}: {error}"
+            run.message = explained(error)
             return "optimal" if run.closed else "uncertified"
 
     def propose(self, share: float = 1.0, nodes: int | None = None) -> Proposal | None:
@@ -134,7 +146,7 @@ class Algorithm:
     def _prove(self, subproblem: Subproblem, finest: float, cut: float, offer: Offer) -> None:
         """In full if the decision may close the gap, and else only as far as is cheap."""
         run, money, cheap = self.run, self.form.money, self.strategy.cheap
-        first, found = self.form.first_stage_cost(subproblem.x), subproblem.cost
+        first, found = subproblem.stage.first_cost, subproblem.cost
         total, nodes = first + found, NODES << self._effort
         self._estimate, size = min(self._estimate, total), max(abs(total), abs(found))
 
@@ -167,12 +179,12 @@ class Algorithm:
         form, held = self.form, self.master.held
         if (key := x[held].tobytes()) not in self._ruled and len(self._ruled) < RULES:
             self._ruled.add(key)
-            if found := by_affine_rule(form, self.strategy.weights, x, held, self.run):
+            if found := by_affine_rule(self.strategy.phi, self.strategy.weights, x, held, self.run):
                 subproblem = Subproblem(self.strategy, found[0], self.run)
                 subproblem.search(self.master.scenarios)
                 if not subproblem.short:
                     cost = max(found[1], subproblem.cost)
-                    offer(subproblem, (form.first_stage_cost(found[0]) + cost) * form.money)
+                    offer(subproblem, (subproblem.stage.first_cost + cost) * form.money)
 
     def tolerance(self, value: float) -> float:
         """How near each part of an iteration must come: a quarter of the gap that seems left."""

@@ -36,6 +36,8 @@ class Copies:
         self._blocks = [form.static, *form.blocks]
         self._copies: dict[tuple[int, bytes], _Copy] = {}  # by block and its φ
         self._waiting: list[_Copy] = []
+        self._cuts: list[int] = []  # each scenario's row (24c)
+        self._rows = np.zeros((0, len(form.Y.side)), dtype=np.int64)  # [K, 𝒴] its rows (24d)
         self._wanted = form.y.lower != 0  # the y that a new copy starts with
         self._sizes = np.maximum(largest(form.matrices[1], 0), np.abs(form.c))
         for block in self._blocks:
@@ -46,15 +48,37 @@ class Copies:
         form, own = self._form, []
         A, side, price, constant = form.at_scenario(phi)  # (24e)
         y = np.full(len(form.y), -1)
+        rows = np.full(len(side), -1)
         for k, block in enumerate(self._blocks):
             if (key := (k, (phi[block.phi].round(12) + 0.0).tobytes())) not in self._copies:
                 self._copies[key] = self._copy(block, A, side)
             own.append(self._copies[key])
             y[block.y] = own[-1].columns
+            rows[block.rows] = own[-1].rows
         terms = (self._x[None], price), (y[y >= 0][None], form.c[y >= 0]), (self._zeta, -1.0)
         [cut] = self._lp.add_rows(1, *terms, upper=-constant).tolist()  # (24c)
         for copy in own:
             copy.cuts.append(cut)
+        self._cuts.append(cut)
+        self._rows = np.vstack([self._rows, rows])
+
+    def multipliers(self, duals: Floats) -> tuple[Floats, Floats]:
+        """Each scenario's weight [K] and multipliers [K, rows of 𝒴], from the LP's signed duals.
+
+        Scenarios share the multipliers of a common copy by their weights. If none has any weight,
+        one takes them all.
+        """
+        weights = -duals[self._cuts]
+        rows = self._rows
+        by_row = np.broadcast_to(weights[:, None], rows.shape)
+        total = np.bincount(rows.ravel(), by_row.ravel(), len(duals))[rows]
+        scenario = np.arange(len(weights))[:, None]
+        taker = np.zeros(len(duals), dtype=np.int64)
+        taker[rows] = scenario
+        share = np.where(
+            total > 0, by_row / np.where(total > 0, total, 1.0), taker[rows] == scenario
+        )
+        return weights, -duals[rows] * share
 
     def price(self, duals: Floats) -> bool:
         """Add the y for which some multipliers prove nothing. Returns whether there were any."""

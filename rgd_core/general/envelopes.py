@@ -66,9 +66,11 @@ class Envelopes:
 
     def __init__(self, stage: Stage, phi: UncertaintySet, parts: list[Part]) -> None:
         self._run, self._parts, self._box = stage.run, parts, phi.box
+        self._set = phi
+        self._price = stage.price
         self._lp = lp = Model(stage.run.solver)
         self._phi = lp.add_columns(len(stage.price), cost=-stage.price)
-        phi.rows.add_to(lp, self._phi)
+        self._rows = phi.rows.add_to(lp, self._phi)
         self._mixtures = [_Mixture(lp, self._phi, part) for part in parts]
         self._order, self._settled = itertools.count(), -np.inf
         self._open = [(-np.inf, 0, phi.box, [part.shape for part in parts])]
@@ -87,7 +89,8 @@ class Envelopes:
         for mixture, shape in zip(self._mixtures, shapes, strict=True):
             mixture.restrict(shape, box)
         found = self._lp.optimum(self._run.remaining())
-        bound, scenario = max(bound, self._lp.proven(found.duals).value), found.x[self._phi]
+        bound = max(bound, -self._most(found.duals, box))
+        scenario = found.x[self._phi]
         spread = np.zeros((len(self._parts) + 1, len(scenario)))
         for row, mixture in zip(spread, self._mixtures, strict=False):
             row[mixture.part.recourse.block.phi] = mixture.spread(found)
@@ -102,6 +105,19 @@ class Envelopes:
                 own[k] = shapes[k].cut(sign * (variables == j), sign * scenario[j], self._run)
                 heapq.heappush(self._open, (bound, -next(self._order), half, own))
         return scenario.clip(self._box[0], self._box[1])
+
+    def _most(self, duals: Floats, box: Floats) -> float:
+        """A bound on the cost within a box, from the checked costs and the user's own set.
+
+        For any slope, a plane lies above a block's cost at its vertices, and so between them.
+        """
+        direction = self._price.copy()
+        heights = 0.0
+        for mixture in self._mixtures:
+            slope, height = mixture.plane(duals)
+            direction[mixture.part.outline.variables] += slope
+            heights += height
+        return heights + self._set.most(direction, duals[self._rows], box)
 
 
 class _Mixture:
@@ -140,6 +156,13 @@ class _Mixture:
         inside = ((lower <= self._points) & (self._points <= upper)).all(axis=1)
         changed = inside != lp.bounds(self._columns)[1]
         lp.set_bounds(self._columns[changed], 0.0, inside[changed])
+
+    def plane(self, duals: Floats) -> tuple[Floats, float]:
+        """The slope that some duals give, and the height at which no point on offer lies above."""
+        slope = -duals[self._mean]
+        offered = self._lp.bounds(self._columns)[1] > 0
+        costs = -self._lp.costs[self._columns[offered]]
+        return slope, float((costs - self._points[offered] @ slope).max())
 
     def spread(self, found: Result) -> Floats:
         """For each φ of the block, its share of a bound on how far the mixture overstates."""

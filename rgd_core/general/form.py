@@ -7,7 +7,7 @@ The products x ⊗ φ are the mapping (23): u = u^e + u^h φ, with u^e and u^h i
 The cost may have terms in φ and in the products too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,14 +29,28 @@ class Variables:
     lower: Floats
     upper: Floats
     integer: Bools
-    unit: Floats  # the user's value, for a value of 1 here
+    unit: Floats  # the user's change, for a change of 1 here
+    origin: Floats | float = 0.0  # the user's value, for a value of 0 here
 
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def reach(self) -> Floats:
+        """The larger of each one's two bounds, without its sign."""
+        return np.maximum(np.abs(self.lower), np.abs(self.upper))
+
+    def to_user(self, values: Floats) -> Floats:
+        """Values in the user's units."""
+        return self.origin + self.unit * values
+
+    def from_user(self, values: Floats) -> Floats:
+        """The reverse."""
+        return (values - self.origin) / self.unit
+
     def named(self, values: Floats) -> dict[str, float]:
         """Values by name, in the user's units."""
-        return dict(zip(self.names, (values * self.unit + 0.0).tolist(), strict=True))
+        return dict(zip(self.names, (self.to_user(values) + 0.0).tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +62,26 @@ class Rows:
     side: Floats
     equal: Bools
     unit: Floats  # of the user's row, for 1 here
+
+    @cached_property
+    def absolute(self) -> Matrix:
+        """The matrix without its signs."""
+        return abs(self.matrix)
+
+    @cached_property
+    def transposed(self) -> Matrix:
+        """[columns, rows] The matrix, for sums of rows."""
+        return Matrix(self.matrix.T)
+
+    @cached_property
+    def absolute_transposed(self) -> Matrix:
+        """The same without its signs."""
+        return abs(self.transposed)
+
+    def only(self, rows: Ints) -> "Rows":
+        """Some of them."""
+        names = tuple(self.names[k] for k in rows.tolist())
+        return Rows(names, self.matrix[rows], self.side[rows], self.equal[rows], self.unit[rows])
 
     def add_to(self, model: Model, columns: Ints) -> Ints:
         """Put them in an LP."""
@@ -107,6 +141,8 @@ class Form:
     constant: float
     money: float = 1.0  # the user's cost, for a cost of 1 here
     negated: bool = False  # whether the user's objective is maximised
+    held: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # x and y, at 0 for a cost
+    notes: tuple[str, ...] = ()  # what its user should know of how it was read
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -132,6 +168,33 @@ class Form:
     def first_stage_cost(self, x: Floats) -> float:
         """f(x)."""
         return float(self.f @ x) + self.constant
+
+    def extended(self, variables: Variables, rows: Rows) -> "Form":
+        """A user's form with further first-stage variables, and rows over the old and the new."""
+        old = len(self.x)
+        new = len(variables)
+        x = Variables(
+            self.x.names + variables.names,
+            np.append(self.x.lower, variables.lower),
+            np.append(self.x.upper, variables.upper),
+            np.append(self.x.integer, variables.integer),
+            np.ones(old + new),
+        )
+        first = beside(self.X.matrix, Matrix((len(self.X.side), new)))
+        X = Rows(
+            self.X.names + rows.names,
+            Matrix(sparse.vstack([first, rows.matrix])),
+            np.append(self.X.side, rows.side),
+            np.append(self.X.equal, rows.equal),
+            np.append(self.X.unit, rows.unit),
+        )
+        second = beside(self.matrices[0], Matrix((len(self.Y.side), new)), *self.matrices[1:])
+        cost = np.insert(self.cost, old, np.zeros(new))
+        return replace(self, x=x, X=X, Y=replace(self.Y, matrix=second), cost=cost)
+
+    def stacked(self, x: Floats, y: Floats, phi: Floats) -> Floats:
+        """A value for every column: x, y, φ and their products."""
+        return np.concatenate([x, y, phi, x[self.products[0]] * phi[self.products[1]]])
 
     def at_decision(self, x: Floats) -> tuple[Matrix, Floats, Floats]:
         """For a given x: the rows' matrix on φ, their sides, and the cost of φ."""
@@ -179,6 +242,14 @@ class Form:
         _, _, D, E = self.matrices
         ones = np.ones(self.products.shape[1])
         return Matrix(abs(D) + abs(E) @ self._mapping(ones, self.products[1], len(self.phi)))
+
+    @cached_property
+    def reads(self) -> Bools:
+        """Whether the second stage or the cost depends on each φ."""
+        priced: Bools = self.cost[self.spans[2]] != 0
+        priced[self.products[1]] = True
+        priced[self.moved_by.indices] = True
+        return priced
 
     @staticmethod
     def _mapping(factor: Floats, column: Ints, size: int) -> Matrix:

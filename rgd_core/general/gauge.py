@@ -17,24 +17,22 @@ import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Bools, Floats, Ints, summed
-from rgd_core.errors import PrecisionError
+from rgd_core.errors import PrecisionError, Unproven
 from rgd_core.general.form import Matrix, add_rows, beside, passed
 from rgd_core.general.polytope import TooManyVertices, polytope
 from rgd_core.general.recourse import Recourse, Stage
 from rgd_core.general.weights import Weights
 from rgd_core.lp import Bound, Model, Result
+from rgd_core.lp.backend import FEASIBILITY
 
 SHRUNK = 1e-8  # the most by which the gauge may pass 1
 STEEP = 1e5  # a θ this large is taken for unbounded
+AMPLE = 1e7  # the most slack that counts, so that 1e15 for "no limit" is no entry. K only shrinks
 TIGHT = 1.03  # a face is only just served if this multiple of its centre is short
 COLUMNS = 8  # of y, that join the LP at a time
 PAUSE = 25  # nodes between two guesses at the worst case
 FACE = 200_000  # vertices of a face on which only fractional weights are left
 OPEN, WHOLE, FRACTIONAL = range(3)  # what a node says of a group's weights
-
-
-class Unproven(PrecisionError):
-    """A proof cannot be completed. The message says what it lacks."""
 
 
 class Candidate(NamedTuple):
@@ -123,6 +121,7 @@ class Gauge:
         lp, self._y = self._lp, response.y
         slack = (whole.side - whole.B @ self._y - whole.D @ centre).clip(0) * ~whole.equal
         slack = np.append(slack, max(self.ceiling - response.value - float(price @ centre), 0.0))
+        slack = slack.clip(max=AMPLE)
         self._pi = lp.add_columns(len(slack), lower=np.append(np.where(whole.equal, -np.inf, 0), 0))
         self._norm = lp.add_rows(1, (self._pi[None], slack), upper=1.0)
         self._by_y = beside(whole.B.T, whole.c[:, None])
@@ -132,7 +131,9 @@ class Gauge:
         self._theta = lp.add_columns(size, lower=-2 * STEEP, upper=2 * STEEP)
         across = lp.add_columns(len(flat), lower=-np.inf)
         slopes = beside(weights.moves.T @ self._by_phi, -sparse.eye_array(size), flat.T)
-        lp.add_matrix(slopes, np.concatenate([self._pi, self._theta, across]), 0.0, 0.0)
+        columns = np.concatenate([self._pi, self._theta, across])
+        self._slope_rows = lp.add_matrix(slopes, columns, 0.0, 0.0)
+        self._y_rows = np.full(len(self._y), -1)  # (20b), for the y that are admitted
         lp.add_matrix(Matrix(flat), self._theta, 0.0, 0.0)
         self._rises, self._falls = self._y < whole.upper, self._y > whole.lower
         self._admit(np.flatnonzero(self._rises & self._falls))
@@ -142,11 +143,13 @@ class Gauge:
         lp, whole, y = self._lp, self._whole, self._y[columns]
         rises, falls = self._rises[columns], self._falls[columns]
         sides = np.where(rises, 0.0, -np.inf), np.where(falls, 0.0, np.inf)
-        rows = lp.add_matrix(self._by_y[columns], self._pi, *sides)
+        rows = self._y_rows[columns] = lp.add_matrix(self._by_y[columns], self._pi, *sides)
         for sign, room in ((-1.0, y - whole.lower[columns]), (1.0, whole.upper[columns] - y)):
             own = (room > 0) & np.isfinite(room)
             count = int(own.sum())
-            lp.add_columns(count, (rows[own], sign), (self._norm.repeat(count), room[own]))
+            lp.add_columns(
+                count, (rows[own], sign), (self._norm.repeat(count), room[own].clip(max=AMPLE))
+            )
         self._rises[columns] = self._falls[columns] = False
 
     def _solve(self, enough: float = math.inf) -> tuple[Result, Bound] | None:
@@ -154,16 +157,42 @@ class Gauge:
         lp = self._lp
         while solved := lp.solve_and_prove(self._run.remaining()):
             found, bound = solved
-            if bound.value >= enough:
+            if bound.value >= enough and (bound := self._checked(found, bound)).value >= enough:
                 self.excess = max(self.excess, -1 - bound.value)
                 return None
             rate = self._by_y @ found.x[self._pi]
             gain = np.maximum(-rate * self._rises, rate * self._falls)
             wanted = np.flatnonzero(gain > 1e-9)
             if not len(wanted):
-                return solved
+                return found, bound
             self._admit(wanted[np.argsort(-gain[wanted])[:COLUMNS]])
         return None
+
+    def _checked(self, optimum: Result, bound: Bound) -> Bound:
+        """A bound whose duals hold on the user's model: the LP's, or that of its larger duals."""
+        try:
+            self._require_served(optimum.duals)
+        except Unproven:
+            duals = np.where(np.abs(optimum.duals) > FEASIBILITY, optimum.duals, 0.0)
+            self._require_served(duals)
+            return self._lp.proven(duals)
+        return bound
+
+    def _require_served(self, duals: Floats) -> None:
+        """Raise `Unproven` unless the duals of a bound hold on the user's model.
+
+        They are a weight t and steps in λ and y. Their claim is that K holds λ₀ + step / t, with
+        the second stage y₀ + step / t. The rest of the bound is about the weights λ alone.
+        """
+        duals = self._lp.signed(duals)
+        weights = self._weights
+        step = duals[self._slope_rows]
+        self._whole.require_served(
+            start=(self._y, weights.scenario(self._centre)),
+            step=(np.where(self._y_rows >= 0, duals[self._y_rows], 0.0), weights.moves @ step),
+            weight=-duals[self._norm].item(),
+            ceiling=self.ceiling,
+        )
 
     def _bound_slopes(self) -> Iterator[Candidate | None]:
         self._state_multipliers()
@@ -172,7 +201,8 @@ class Gauge:
         for end, j in np.ndindex(self._ends.shape):
             sign = 1 - 2 * end
             lp.set_costs(theta, sign * (theta == theta[j]))
-            solved = self._solve()
+            if solved := self._solve():
+                solved = solved[0], self._checked(*solved)
             if solved is None or solved[1].value < -STEEP < solved[0].value:
                 raise PrecisionError("the multipliers prove no bound on a slope")
             if solved[1].value < -STEEP:
@@ -223,6 +253,9 @@ class Gauge:
         rate = bound.reduced[self._chosen] * (node.kind == WHOLE)
         lower = np.where(bound.value - rate >= -1, node.upper, node.lower)
         upper = np.where(bound.value + rate >= -1, node.lower, node.upper)
+        fixes = (lower > node.lower).any() or (upper < node.upper).any()
+        if fixes and self._checked(found, bound) is not bound:
+            return found, node
         return None if (lower > upper).any() else (found, Node(lower, upper, node.kind))
 
     def _children(self, node: Node, j: int) -> list[Node]:

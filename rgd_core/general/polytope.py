@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.run import Run
 
 TOLERANCE = 1e-9  # within which a point lies on a facet, for coordinates that range over about 1
@@ -22,8 +22,11 @@ class Polytope:
 
     points: Floats  # [V, n]
     tight: Bools  # [V, inequalities]
+    rows: Ints  # [inequalities] the row that each stands for, or −1
 
-    def cut(self, normal: Floats, side: float, run: Run[Any], most: float = np.inf) -> "Polytope":
+    def cut(
+        self, normal: Floats, side: float, run: Run[Any], most: float = np.inf, row: int = -1
+    ) -> "Polytope":
         """The part with normal · point ≤ side. New vertices lie on the edges that it crosses."""
         excess = self.points @ normal - side
         tolerance = TOLERANCE * np.abs(normal).max(initial=0.0) + 1e-14 * abs(side)
@@ -43,14 +46,17 @@ class Polytope:
                 # Two vertices share an edge if no third is tight wherever both are.
                 edge = (common.astype(np.float32) @ (1 - ones).T == 0).sum(axis=1) == 2
                 a, b = a[edge], b[edge]
-                share = (excess[b] / (excess[b] - excess[a]))[:, None]
-                points.append(self.points[b] + share * (self.points[a] - self.points[b]))
+                # Each end has its own share, since 1 less the other's would lose a small one.
+                beyond, within = excess[a, None], -excess[b, None]
+                crossing = beyond * self.points[b] + within * self.points[a]
+                points.append(crossing / (beyond + within))
                 tight.append(common[edge])
                 if (count := count + len(a)) > most:
                     raise TooManyVertices
         on_facet = np.ones(count, dtype=bool)
         on_facet[: kept.sum()] = excess[kept] >= -tolerance
-        return Polytope(np.vstack(points), np.column_stack([np.vstack(tight), on_facet]))
+        incidence = np.column_stack([np.vstack(tight), on_facet])
+        return Polytope(np.vstack(points), incidence, np.append(self.rows, row))
 
 
 def polytope(
@@ -67,11 +73,12 @@ def polytope(
     tight = np.pad(
         ~np.eye(size + 1, dtype=bool), ((0, 0), (0, len(free) - size)), constant_values=1
     )
-    shape = Polytope(lower + corners, tight)
+    shape = Polytope(lower + corners, tight, np.full(tight.shape[1], -1))
     normals = np.vstack([matrix, -matrix[equal], axes])
     sides = np.concatenate([side, -side[equal], upper[free]])
     # Equations and long rows go first, since they keep the shapes on the way small.
     flat = np.concatenate([equal, equal[equal], np.zeros(size, dtype=bool)])
+    rows = np.concatenate([np.arange(len(side)), np.flatnonzero(equal), np.full(size, -1)])
     for k in np.lexsort((-np.count_nonzero(normals, axis=1), ~flat)):
-        shape = shape.cut(normals[k], sides[k], run, most)
-    return Polytope(shape.points.clip(lower, upper), shape.tight)
+        shape = shape.cut(normals[k], sides[k], run, most, rows[k])
+    return Polytope(shape.points.clip(lower, upper), shape.tight, shape.rows)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from pyomo.network import Port
 from pyomo.repn import generate_standard_repn
 
 from rgd_core.arrays import Floats
-from rgd_core.errors import InputError, some
+from rgd_core.errors import InputError, log_warnings, some
+from rgd_core.general.fixed import fixed_uncertain, refuse_rows_in_doubt
 from rgd_core.general.form import Form, Matrix, Rows, Variables
 from rgd_core.run import Run
 
@@ -60,7 +62,11 @@ class Reading:
         self._role = {id(v): role for role, part in enumerate(self.variables) for v in part}
         self._column = _columns(*self.variables)
         self._products: dict[tuple[int, int], int] = {}
-        self.form = self._form()
+        self._in_doubt: dict[str, str] = {}  # rows of uncertain and fixed variables, and one fixed
+        form = self._form()
+        refuse_rows_in_doubt(form, self._in_doubt, self._run)
+        self.form = replace(form, notes=fixed_uncertain(form, self._fixed_uncertain()))
+        log_warnings(self.form.notes)
 
     def values(self) -> Floats:
         """The first stage that the model's variables hold. One that plays no part may lack it."""
@@ -89,6 +95,11 @@ class Reading:
             pairs = zip(terms.linear_vars, terms.linear_coefs, strict=True)
             rows.add("", {column[id(v)]: a for v, a in pairs}, terms.constant, lower, upper)
         return self._described(own, FIRST), rows.built(0, len(column))
+
+    def _fixed_uncertain(self) -> list[str]:
+        """The uncertain variables that are fixed, though their bounds allow more."""
+        fixed = (variable for variable in self.variables[UNCERTAIN] if variable.fixed)
+        return [v.name for v in fixed if v.bounds != (v.value, v.value)]
 
     def _fault(self, name: str, cause: str) -> InputError:
         return InputError(f"{self.name}: {name}: {cause}")
@@ -165,9 +176,14 @@ class Reading:
             terms, constant, roles = self._terms(name, body)
             if any(side is not None and math.isnan(side) for side in (lower, upper)):
                 raise self._fault(name, "one of its sides is not a number")
+            role = FIRST if roles <= {FIRST} else SECOND
             if roles == {UNCERTAIN}:  # a variable that is fixed, or multiplied by 0, is named too
-                roles = {self._role.get(id(variable)) for variable in identify_variables(body)}
-            role = UNCERTAIN if roles == {UNCERTAIN} else FIRST if roles <= {FIRST} else SECOND
+                named = identify_variables(constraint.expr)
+                others = [v for v in named if self._role.get(id(v)) != UNCERTAIN]
+                if not others:
+                    role = UNCERTAIN
+                elif all(variable.fixed for variable in others):
+                    self._in_doubt[name] = others[0].name
             rows[role].add(name, terms, constant, lower, upper)
 
         objectives = list(self._model.component_data_objects(pyo.Objective, active=True))
@@ -205,7 +221,7 @@ class Reading:
                 column = self._product(name, *sorted(pair, key=lambda v: self._role[id(v)]))
                 terms[column] = terms.get(column, 0.0) + float(a)
         if not all(abs(number) < INFINITE for number in (found.constant, *terms.values())):
-            raise self._fault(name, "it holds a coefficient that is not a finite number")
+            raise self._fault(name, "it holds a coefficient that is not a number below 1e20")
         return terms, float(found.constant), {self._role[id(variable)] for variable in named}
 
     def _product(self, name: str, one: Pyomo, other: Pyomo) -> int:

@@ -9,8 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Floats
-from rgd_core.errors import InputError, PrecisionError, some
+from rgd_core.errors import InputError, PrecisionError, Unproven, some
+from rgd_core.general.duality import CANCELLED
 from rgd_core.general.form import Block, Form, Matrix, add_rows, beside, passed
+from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.lp import Model, Result
 from rgd_core.run import Run
 
@@ -30,11 +32,27 @@ class Response:
 
 
 class Stage:
-    """The second stage at one decision: By + Dφ ≤ side, at the cost cᵀy + price · φ."""
+    """The second stage at one decision: By + Dφ ≤ side, at the cost cᵀy + price · φ.
 
-    def __init__(self, form: Form, x: Floats, run: Run[Any]) -> None:
-        self.form, self.run = form, run
-        self.D, self.side, self.price = form.at_decision(x)
+    Its costs are the user's own, and only counted in the form's unit of money.
+    """
+
+    def __init__(self, phi: UncertaintySet, x: Floats, run: Run[Any]) -> None:
+        self.form = form = phi.form
+        self.original = phi.original
+        self.run = run
+        self.D, self.side, _ = form.at_decision(x)
+        self.user_x = form.x.to_user(x)
+        written = self.original.form
+        price = written.at_decision(self.user_x)[2]
+        self.price = price * form.phi.unit * (phi.box[0] < phi.box[1]) / form.money
+        at_origin = written.first_stage_cost(self.user_x) + np.sum(price * form.phi.origin)
+        self.first_cost = float(at_origin) / form.money  # f(x), and the price of φ's origin
+
+    def user_point(self, y: Floats, phi: Floats) -> Floats:
+        """The user's value for every column."""
+        form = self.form
+        return form.stacked(self.user_x, form.y.to_user(y), form.phi.to_user(phi))
 
 
 class Recourse:
@@ -53,6 +71,8 @@ class Recourse:
         )
         self._known: dict[bytes, Response] = {}
         self._slopes = Matrix(-self.D.T)
+        self._stage = stage
+        self.check = stage.original.second_stage.only(block.rows)
 
     def at(self, phi: Floats) -> Response:
         """The response to the block's own φ."""
@@ -77,12 +97,57 @@ class Recourse:
             if (over := self._passed(found, phi)).max() > TOLERANCE:
                 raise PrecisionError("the second stage cannot be solved within its tolerance")
         charge = over @ np.maximum(np.abs(found.duals), self._highest)
-        return self._response(found, float(self.c @ self._clipped(found) + charge), short=False)
+        cost = self._checked_cost(self._clipped(found), phi)
+        return self._response(found, cost + float(charge), short=False)
 
-    def least(self, phi: Floats) -> float:
-        """A proven lower bound on the cost in a scenario that is not short."""
-        response = self._solve(phi)
-        return min(self._lp.proven(response.duals).value, response.value)
+    def _checked_cost(self, y: Floats, phi: Floats) -> float:
+        """cᵀy on the user's model. Raises `Unproven` unless y meets the block's rows there."""
+        form = self._stage.form
+        all_y = np.zeros(len(form.y))
+        all_y[self.block.y] = y
+        all_phi = np.zeros(len(form.phi))
+        all_phi[self.block.phi] = phi
+        point = self._stage.user_point(all_y, all_phi)
+        self.check.require(point, "the second stage")
+        return float(self._stage.original.form.c @ point[form.spans[1]]) / form.money
+
+    def require_served(
+        self,
+        start: tuple[Floats, Floats],
+        step: tuple[Floats, Floats],
+        weight: float,
+        ceiling: float,
+    ) -> None:
+        """Raise `Unproven` unless start + step / weight meets the user's rows, within a cost.
+
+        Both are a y and a φ of the whole second stage. All is multiplied by the weight, since
+        that is 0 for a direction in which the second stage has no end.
+        """
+        stage = self._stage
+        form = stage.form
+        room = np.array([self.lower, self.upper]) - start[0]
+        room[np.isfinite(room)] *= weight
+        y_step = form.y.unit * step[0].clip(*room)
+        move = form.stacked(stage.user_x, y_step, form.phi.unit * step[1])
+        move[form.spans[0]] = 0.0
+        point = stage.user_point(*start)
+        rows = self.check.rows
+        excess = passed(weight * (rows.matrix @ point - rows.side) + rows.matrix @ move, rows.equal)
+        gross = weight * self.check.gross(point) + rows.absolute @ np.abs(move)
+        self.check.require_at(np.arange(len(excess)), excess, gross, "a proof's second stage")
+
+        c = stage.original.form.c / form.money
+        terms = np.concatenate(
+            [
+                weight * c * point[form.spans[1]],
+                weight * stage.price * start[1],
+                c * y_step,
+                stage.price * step[1],
+                [-weight * ceiling],
+            ]
+        )
+        if terms.sum() > CANCELLED * (np.abs(terms).sum() + 1):
+            raise Unproven("a proof's second stage costs more than it claims")
 
     def _response(self, found: Result, value: float, short: bool) -> Response:
         slope = self._slopes @ found.duals
@@ -111,7 +176,7 @@ class Recourse:
 
 
 def refuse_unbounded(form: Form, run: Run[Any]) -> None:
-    """Refuse a second stage whose cost falls without end wherever it is feasible."""
+    """Refuse a scaled second stage whose cost falls without end wherever it is feasible."""
     ends = -1.0 * np.isinf(form.y.lower), 1.0 * np.isinf(form.y.upper)
     if not (form.c * np.where(form.c > 0, *ends)).any():
         return

@@ -10,9 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Bools, Floats
+from rgd_core.errors import Unproven
 from rgd_core.general.form import Form, Matrix, add_rows, beside, passed
-from rgd_core.general.recourse import TOLERANCE
+from rgd_core.general.recourse import TOLERANCE, Stage
 from rgd_core.general.scaling import largest
+from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.general.weights import Weights
 from rgd_core.lp import Model
 from rgd_core.lp.model import INTERIOR
@@ -22,12 +24,14 @@ AMPLE, LARGEST = 20_000, 100_000  # rows of the LP: up to which the rule widens,
 
 
 def by_affine_rule(
-    form: Form, weights: Weights, x: Floats, held: Bools, run: Run[Any]
+    phi: UncertaintySet, weights: Weights, x: Floats, held: Bools, run: Run[Any]
 ) -> tuple[Floats, float] | None:
     """A decision that agrees with x where `held`, and a proven bound on its worst-case ζ.
 
-    None if no rule is found, or if the LP would be too large.
+    None if no rule is found, or if the LP would be too large. Raises `Unproven` if the rule does
+    not hold on the user's model.
     """
+    form = phi.form
     on_y, equal = _on_y(form)
     count, size, rows = len(equal), len(weights.group), np.flatnonzero(~equal)
     if (pattern := _pattern(form, weights, on_y)) is None:
@@ -69,7 +73,60 @@ def by_affine_rule(
     if max(over.max(), form.X.excess(values[: len(x)]).max(initial=0.0)) > TOLERANCE:
         return None
     charge = over.sum() * max(np.abs(form.c).max(initial=0.0), np.abs(found.duals).max(), 1.0)
-    return values[: len(x)], float(values[len(x)] + charge)
+    x, _, rule, flat_prices = np.split(values, np.cumsum([len(x), 1, (1 + size) * len(form.y)]))
+    prices = np.zeros((len(limits), count))
+    prices[:, rows] = flat_prices.reshape(len(limits), -1)
+    stage = Stage(phi, x, run)
+    cost = _checked_cost(stage, weights, rule.reshape(1 + size, -1), by_limit.T, prices)
+    return x, cost + charge
+
+
+def _checked_cost(
+    stage: Stage, weights: Weights, rule: Floats, by_limit: Floats, prices: Floats
+) -> float:
+    """A rule's worst-case ζ on the user's model. Raises `Unproven` if it may break a row there.
+
+    `rule` [1 + N, y] is y₀ and its change along each weight. `by_limit` [limits, 1 + N] has each
+    limit on the weights as its side and its negated row, and `prices` [limits, rows] its duals.
+    """
+    form = stage.form
+    original = stage.original
+    original.first_stage.require(stage.user_x, "the affine rule's decision")
+    moves = weights.moves.T.toarray()
+    start = stage.user_point(rule[0], weights.origin)
+    steps = [
+        form.stacked(stage.user_x, y * form.y.unit, move * form.phi.unit)
+        for y, move in zip(rule[1:], moves, strict=True)
+    ]
+    points = np.vstack([start, *steps]).T  # [columns, 1 + N]
+    points[form.spans[0], 1:] = 0.0
+    allowance = (by_limit.T @ prices).T  # [rows, 1 + N], in the form's units
+
+    def highest(values: Floats, equal: Bools) -> Floats:
+        """Of rows that are affine in the weights, none of which is above 1."""
+        passes = passed(values, equal[:, None])
+        most: Floats = passes[:, 0] + passes[:, 1:].clip(0).sum(axis=1)
+        return most
+
+    check = original.second_stage
+    rows = np.arange(len(form.Y.side))
+    values = check.rows.matrix @ points + allowance[rows] * form.Y.unit[:, None]
+    values[:, 0] -= check.rows.side
+    gross = check.gross(np.abs(points).sum(axis=1))
+    check.require_at(rows, highest(values, form.Y.equal), gross, "the affine rule")
+
+    y = points[form.spans[1]]
+    limited = np.append(np.isfinite(form.y.upper), np.isfinite(form.y.lower))
+    units = np.tile(form.y.unit, 2)[limited, None]
+    values = np.vstack([y, -y])[limited] + allowance[len(rows) : -1] * units
+    values[:, 0] -= np.append(original.form.y.upper, -original.form.y.lower)[limited]
+    size = np.tile(np.abs(y).sum(axis=1) + original.usual[form.spans[1]], 2)[limited]
+    if (highest(values, np.zeros(len(values), dtype=bool)) > TOLERANCE * size).any():
+        raise Unproven("the affine rule breaks a bound on the model as it was written")
+
+    scenarios = np.vstack([weights.origin, moves])
+    cost = original.form.c @ y / form.money + scenarios @ stage.price + allowance[-1]
+    return float(highest(cost[None], np.array([False])).item())
 
 
 def _pattern(form: Form, weights: Weights, on_y: Matrix) -> tuple[Bools, Bools] | None:

@@ -4,15 +4,20 @@ Every unit is a power of two, so no digit is lost. Every tolerance is relative t
 the smaller of the model's figures, so that a bound of 1e9 which stands for "none" loosens nothing.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from rgd_core.arrays import Floats, power_of_two
-from rgd_core.general.form import Form, Matrix, Rows, Variables
+from rgd_core.arrays import Floats, Ints, power_of_two
+from rgd_core.general.form import Form, Matrix, Rows, Variables, beside
 
+NONE = np.zeros(0, dtype=np.int64)
 PASSES = 6
+SPREAD = 1e6  # the most that an entry may be, in its row's or the cost's unit
+PROHIBITIVE = 1e8  # times a usual cost: beside it, that is below the solver's tolerance
+CANCELLED_SIDE = 1e-14  # of a side, if no more is left of it once φ is counted from elsewhere
 
 
 def largest(matrix: Matrix, axis: int) -> Floats:
@@ -20,6 +25,44 @@ def largest(matrix: Matrix, axis: int) -> Floats:
     entries, sizes = sparse.coo_array(matrix), np.zeros(matrix.shape[1 - axis])
     np.maximum.at(sizes, entries.coords[1 - axis], np.abs(entries.data))
     return sizes
+
+
+def smallest(matrix: Matrix, axis: int) -> Floats:
+    """The smallest size but 0 in each row (axis 1) or column (axis 0), or 0."""
+    inverse = abs(matrix)
+    inverse.eliminate_zeros()
+    inverse.data = 1 / inverse.data
+    most = largest(inverse, axis)
+    return 1 / np.where(most > 0, most, np.inf)
+
+
+def sizes(
+    matrix: Matrix,
+    side: Floats,
+    known: Floats,
+    limits: Floats,
+    of_shares: Callable[[Matrix, int], Floats] = largest,
+) -> Floats:
+    """A usual size for each variable whose size is not `known`, in whatever units the rows are.
+
+    It is that at which the variable matches the largest known term of a row, and the least of those
+    over its rows, up to its limit. With `of_shares=smallest` it is the most. Sizes spread from row
+    to row.
+    """
+    size = known.copy()
+    usable = np.isfinite(limits) & (limits > 0)
+    for fallback in (np.where(usable, limits, np.nan), 1.0):
+        while np.isnan(size).any():
+            terms = np.maximum(largest(Matrix(matrix * np.nan_to_num(size)), 1), np.abs(side))
+            shares = of_shares(Matrix(matrix / np.where(terms > 0, terms, np.inf)[:, None]), 0)
+            reached = np.isnan(size) & (shares > 0)
+            if not reached.any():
+                break
+            size[reached] = np.minimum(
+                1 / shares[reached], np.where(usable, limits, np.inf)[reached]
+            )
+        size = np.where(np.isnan(size), fallback, size)
+    return size
 
 
 def in_units(variables: Variables, unit: Floats) -> Variables:
@@ -36,12 +79,17 @@ def rows_in_units(rows: Rows, columns: Floats, unit: Floats | None = None) -> Ro
     return replace(rows, matrix=matrix, side=rows.side / unit, unit=rows.unit * unit)
 
 
-def scaled(form: Form, reach: Floats) -> Form:
-    """A form in its own units, given how far each φ ranges."""
+def scaled(given: Form, box: Floats) -> Form:
+    """A form whose quantities are in its own units, given the extent [2, φ] of its set.
+
+    Its money is still the user's: see `priced`.
+    """
+    form = _near_zero(given, box)
+    reach = box[1] - box[0]
     x, y, size = form.x, form.y, len(form.x) + len(form.y)
     lower, upper = np.concatenate([x.lower, y.lower]), np.concatenate([x.upper, y.upper])
     free = ~np.concatenate([x.integer, y.integer])  # an integer's coefficients may be big-Ms
-    both = Matrix(_all_rows(form)[:, :size] * free)
+    both = Matrix(all_rows(form)[:, :size] * free)
     row, column = np.ones(both.shape[0]), np.ones(size)
     for _ in range(PASSES):  # Ruiz's equilibration
         now = Matrix(both * column / row[:, None])
@@ -60,13 +108,9 @@ def scaled(form: Form, reach: Floats) -> Form:
 
     units = np.concatenate([column, phi, column[form.products[0]] * phi[form.products[1]]])
     # A row with no continuous x or y follows its smallest entry, since its largest may be a big-M.
-    every = abs(Matrix(_all_rows(form) * units))
-    most, every.data = largest(every, 1), 1 / every.data
-    smallest = 1 / np.maximum(largest(every, 1), 1e-300)
-    row = np.where(plain, power_of_two(np.clip(smallest, 1e-6 * most, most)), row)
-    cost = form.cost * units
-    money = power_of_two(
-        np.array(max(_finite(_quartile(cost)), 1e-6 * np.abs(cost).max(initial=0)))
+    every = Matrix(all_rows(form) * units)
+    row = np.where(
+        plain, power_of_two(np.maximum(smallest(every, 1), largest(every, 1) / SPREAD)), row
     )
     return replace(
         form,
@@ -76,15 +120,78 @@ def scaled(form: Form, reach: Floats) -> Form:
         X=rows_in_units(form.X, column[: len(x)], row[: len(form.X.side)]),
         Y=rows_in_units(form.Y, units, row[len(form.X.side) :]),
         Phi=rows_in_units(form.Phi, phi),
-        cost=cost / money,
-        constant=float(form.constant / money),
-        money=float(money),
+        cost=form.cost * units,
     )
+
+
+def _near_zero(form: Form, box: Floats) -> Form:
+    """The same with each φ counted from near its range, and a pinned one in no row at all."""
+    width = box[1] - box[0]
+    moves = width > 0
+    step = power_of_two(width)
+    nearest = np.clip(0.0, box[0], box[1])
+    origin = np.where(moves, step * np.trunc(nearest / step), nearest)
+    on_x, side, slope, constant = form.at_scenario(origin)
+    kept = form.stacked(np.ones(len(form.x)), np.ones(len(form.y)), 1.0 * moves)
+    on_all = beside(on_x, form.Y.matrix[:, len(form.x) :])
+    cost = np.append(form.f + slope, form.cost[len(form.x) :])
+    set_side = form.Phi.side - form.Phi.matrix @ origin
+    names_any = form.Phi.absolute @ moves > 0
+    return replace(
+        form,
+        phi=replace(form.phi, lower=box[0] - origin, upper=box[1] - origin, origin=origin),
+        Y=_shifted(form.Y, Matrix(on_all * kept), side),
+        Phi=_shifted(form.Phi, Matrix(form.Phi.matrix * moves), set_side * names_any),
+        cost=cost * kept,
+        constant=form.constant + constant,
+    )
+
+
+def _shifted(rows: Rows, matrix: Matrix, side: Floats) -> Rows:
+    matrix.eliminate_zeros()
+    cancelled = np.abs(side) <= CANCELLED_SIDE * np.abs(rows.side)
+    return replace(rows, matrix=matrix, side=np.where(cancelled, 0.0, side))
+
+
+def to_hold(form: Form) -> list[Ints]:
+    """The choices of x and y to hold at 0 for their cost, in the order to try them.
+
+    No LP can weigh a penalty of 1e14 against a price of 1. So it is first solved without what is
+    far dearer than most, then with everything, and last without what is far dearer than any.
+    """
+    cost = form.cost[: len(form.x) + len(form.y)]
+    lower = np.append(form.x.lower, form.y.lower)
+    upper = np.append(form.x.upper, form.y.upper)
+    cheapest_at_zero = np.where(cost > 0, lower, upper) == 0
+    choices = {}
+    for usual in (_quartile(form.cost), np.inf, _least(form.cost)):
+        held = np.flatnonzero(cheapest_at_zero & (np.abs(cost) > PROHIBITIVE * usual))
+        choices[held.tobytes()] = held
+    return list(choices.values())
+
+
+def priced(form: Form, held: Ints = NONE) -> Form:
+    """A `scaled` form in its own unit of money, with some x and y held at 0."""
+    cost = form.cost.copy()
+    cost[held] = 0.0
+    is_held = np.isin(np.arange(len(form.x) + len(form.y)), held)
+    money = float(power_of_two(max(_finite(_quartile(cost)), np.abs(cost).max(initial=0) / SPREAD)))
+    x, y = (
+        replace(part, lower=np.where(zero, 0.0, part.lower), upper=np.where(zero, 0.0, part.upper))
+        for part, zero in zip((form.x, form.y), np.split(is_held, [len(form.x)]), strict=True)
+    )
+    constant = form.constant / money
+    return replace(form, x=x, y=y, cost=cost / money, constant=constant, money=money, held=held)
+
+
+def least_cost_term(form: Form) -> float:
+    """The smallest term of a `scaled` form's cost, for one unit of its variable."""
+    return _finite(_least(np.append(form.cost, form.constant)))
 
 
 def implied_bounds(form: Form, box: Floats) -> Floats:
     """[2, x and y] Bounds that every robust x and its y obey, with φ in a box [2, φ]."""
-    matrix = _all_rows(form)
+    matrix = all_rows(form)
     side = np.concatenate([form.X.side, form.Y.side])
     equal = np.concatenate([form.X.equal, form.Y.equal])
     entries = sparse.coo_array(sparse.vstack([matrix, -matrix[equal]]))
@@ -109,7 +216,7 @@ def implied_bounds(form: Form, box: Floats) -> Floats:
     return bounds
 
 
-def _all_rows(form: Form) -> Matrix:
+def all_rows(form: Form) -> Matrix:
     """Those of 𝒳 and then of 𝒴, over every column."""
     first = form.X.matrix @ sparse.eye_array(len(form.x), len(form.cost))
     return Matrix(sparse.vstack([first, form.Y.matrix]))
@@ -118,6 +225,10 @@ def _all_rows(form: Form) -> Matrix:
 def _quartile(values: Floats) -> float:
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return float(np.quantile(sizes, 0.25, method="lower")) if len(sizes) else np.inf
+
+
+def _least(values: Floats) -> float:
+    return float(np.abs(values[values != 0]).min(initial=np.inf))
 
 
 def _finite(size: float, otherwise: float = 1.0) -> float:

@@ -1,6 +1,6 @@
 """`solve` for a Pyomo model, and what it returns."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -8,9 +8,11 @@ import numpy as np
 
 from rgd_core import defaults
 from rgd_core.decision import Status, Step, relative_gap
-from rgd_core.general.algorithm import Algorithm
+from rgd_core.errors import WARNING, PrecisionError
+from rgd_core.general.algorithm import Algorithm, checked, explained, scaled_sets
 from rgd_core.general.form import Form
 from rgd_core.general.subproblem import Subproblem
+from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.run import Run, State
 from rgd_core.running import new_run, within_limits
 
@@ -33,7 +35,7 @@ class Result:
     worst_case: Values | None = field(repr=False)  # the costliest scenario found
     trace: tuple[Step, ...] = field(repr=False)
     phases: dict[str, float] = field(repr=False)  # seconds by phase
-    message: str | None = None  # why it is infeasible or uncertified
+    message: str | None = None  # why it is infeasible or uncertified, and how to read its bounds
     absolute_gap: float = field(default=0.0, repr=False)  # bounds this close count as having met
     proof: str | None = None  # how worst cases are proven: by "vertices" or by "deviations"
     robust: ClassVar[bool] = True  # as a `Solution` says
@@ -106,30 +108,51 @@ def _solved(form: Form, run: Run[Values]) -> tuple[Result, Values | None]:
     second: Values | None = None
     proof: str | None = None
 
-    def method() -> Status:
+    def attempt(phi: UncertaintySet) -> Status:
         nonlocal proof
-        algorithm = Algorithm(form, run)
+        algorithm = Algorithm(phi, run)
         proof = algorithm.strategy.name
-        own, scenarios = algorithm.form, algorithm.master.scenarios
+        scaled = algorithm.form
         algorithm.resume(run.resume["scenarios"] if run.resume else ())
-        run.save = lambda: {"scenarios": np.array(scenarios) * own.phi.unit}
+        run.save = lambda: {"scenarios": scaled.phi.to_user(np.array(algorithm.master.scenarios))}
 
         def offer(subproblem: Subproblem, cost: float) -> None:
             nonlocal second
-            decision = own.x.named(subproblem.x)
-            run.offer(decision, cost, subproblem.worst * own.phi.unit)
+            decision = scaled.x.named(subproblem.x)
+            run.offer(decision, cost, phi.checked(subproblem.worst))
             if run.decision is decision:
-                second = own.y.named(subproblem.y)
+                second = scaled.y.named(subproblem.y)
 
         status = algorithm.iterate(algorithm.propose, offer)
         if status == "infeasible":
             run.message = algorithm.why_infeasible()
         return status
 
+    def method() -> Status:
+        try:
+            with run.phase("setup"):
+                original = checked(form, run)
+            for phi in scaled_sets(original, run):
+                run.message = None
+                if (status := attempt(phi)) != "uncertified":
+                    return status
+        except PrecisionError as error:
+            run.message = explained(error)
+        return "uncertified"
+
     status = within_limits(run, method)
-    if form.negated:
-        run.message = f"{run.message}; {NEGATED}" if run.message else NEGATED
+    run.message = "; ".join(filter(None, [run.message, *_remarks(form, run, status)])) or None
     return replace(conclude(form, run, status), proof=proof), second
+
+
+def _remarks(form: Form, run: Run[Values], status: Status) -> Iterator[str]:
+    """What a reader of the bounds must know."""
+    gap = relative_gap(run.lower_bound, run.upper_bound)
+    if status == "optimal" and (gap is None or gap > run.gap):
+        yield f"the cost is near 0, so the bounds meet to an absolute {run.absolute_gap:.3g}"
+    if form.negated:
+        yield NEGATED
+    yield from (note.removeprefix(WARNING) for note in form.notes)
 
 
 def conclude(form: Form, run: Run[Values], status: Status) -> Result:

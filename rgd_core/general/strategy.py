@@ -67,7 +67,7 @@ class Strategy:
     def _refuse_integers(self, vertices: Floats) -> None:
         """The worst case lies at a vertex, so integers change nothing if every vertex is whole."""
         phi = self.phi.form.phi
-        values = vertices * phi.unit
+        values = phi.to_user(vertices)
         whole = (np.abs(values - values.round()) < 1e-7).all(axis=0)
         if names := [phi.names[k] for k in np.flatnonzero(phi.integer & ~whole)]:
             raise InputError(

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Floats
+from rgd_core.errors import Unproven
+from rgd_core.general.duality import Multipliers, least_cost, without_noise
 from rgd_core.general.envelopes import Envelopes, Part
-from rgd_core.general.form import passed
 from rgd_core.general.gauge import Gauge
 from rgd_core.general.recourse import TOLERANCE, Recourse, Stage
 from rgd_core.general.strategy import Strategy
@@ -24,7 +25,7 @@ class Subproblem:
 
     def __init__(self, strategy: Strategy, x: Floats, run: Run[Any]) -> None:
         self._strategy, self._phi, self._run = strategy, strategy.phi, run
-        self.x, self.stage = x, Stage(strategy.phi.form, x, run)
+        self.x, self.stage = x, Stage(strategy.phi, x, run)
         self._recourses = [Recourse(self.stage, block) for block in strategy.blocks]
         pairs = zip(self._recourses, strategy.outlines or (), strict=False)
         self._parts = [Part(*pair) for pair in pairs]
@@ -45,7 +46,7 @@ class Subproblem:
             pushes = D[random.permutation(np.flatnonzero(np.diff(D.indptr)))[:STARTS]].toarray()
             directions = np.vstack([pushes, -pushes, directions])
         with self._run.phase("worst case"):
-            for start in (*known[-1 - STARTS :], *(self._phi.support(d)[0] for d in directions)):
+            for start in (*known[-1 - STARTS :], *(self._phi.furthest(d) for d in directions)):
                 if not self.short:
                     self._climb(start)
 
@@ -73,25 +74,60 @@ class Subproblem:
             yield max(envelopes.bound, self.cost)
 
     def least(self) -> float:
-        """A proven lower bound on the cost of the worst scenario found."""
-        costs = (recourse.least(self.worst[recourse.block.phi]) for recourse in self._recourses)
-        return float(self.stage.price @ self.worst) + sum(costs)
+        """A proven lower bound on the total cost in the worst scenario, in the user's money."""
+        duals = np.zeros(len(self.stage.side))
+        for recourse in self._recourses:
+            duals[recourse.block.rows] = recourse.at(self.worst[recourse.block.phi]).duals
+        return self._least(self.worst, duals, 1.0)
 
     def broken(self, scenario: Floats) -> list[str]:
-        """The rows that cannot all hold in a short scenario."""
-        rows, stage = self.stage.form.Y, self.stage
-        static, excess = stage.form.static.rows, stage.D @ scenario - stage.side
-        found = static[passed(excess, rows.equal)[static] > TOLERANCE].tolist()
+        """The rows that cannot all hold in a short scenario. Raises `Unproven` without a proof."""
+        form = self.stage.form
+        static = form.static.rows
+        point = self.stage.user_point(np.zeros(len(form.y)), scenario)
+        check = self.stage.original.second_stage
+        excess = check.rows.excess(point)
+        allowed = check.allowed(point, TOLERANCE * form.Y.unit)
+        rows = static[(excess > allowed)[static]].tolist()
         for recourse in self._recourses:
             if (response := recourse.at(scenario[recourse.block.phi])).short:
-                found += recourse.block.rows[np.abs(response.duals) > 1e-9].tolist()
-        return list(dict.fromkeys(rows.names[k] for k in found))
+                duals = np.zeros(len(self.stage.side))
+                duals[recourse.block.rows] = response.duals
+                if self._least(scenario, duals, 0.0) == math.inf:
+                    rows += np.flatnonzero(np.abs(duals) > 1e-9).tolist()
+        if not rows:
+            raise Unproven("a scenario seems to have no second stage, but that cannot be proven")
+        return list(dict.fromkeys(form.Y.names[k] for k in rows))
+
+    def _least(self, scenario: Floats, duals: Floats, weight: float) -> float:
+        """What the duals of one scenario prove of this decision, on the user's model."""
+        form = self.stage.form
+        original = self.stage.original
+        bounds = original.bounds.copy()
+        bounds[:, : len(form.x)] = self.stage.user_x
+        multipliers = Multipliers(
+            scenarios=self._phi.checked(scenario)[None],
+            weights=np.array([weight]),
+            second_stage=-without_noise(duals)[None] * form.money / form.Y.unit,
+            first_stage=np.zeros(len(form.X.side)),
+        )
+        held_y = form.held[form.held >= len(form.x)]
+        return least_cost(original.form, bounds, multipliers, held_y).bound
 
     def _check_static(self) -> None:
-        stage, rows = self.stage, self.stage.form.static.rows
+        """Each row with no y, in the scenario that pushes it the hardest, as the user wrote it."""
+        stage = self.stage
+        rows = stage.form.static.rows
+        check = stage.original.second_stage
+        no_y = np.zeros(len(stage.form.y))
         for sign, k in [(1, k) for k in rows] + [(-1, k) for k in rows[stage.form.Y.equal[rows]]]:
-            scenario, most = self._phi.support(sign * stage.D[[k]].toarray()[0])
-            if most > sign * stage.side[k] + TOLERANCE:
+            direction = sign * stage.D[[k]].toarray()[0]
+            scenario, most = self._phi.support(direction)
+            point = stage.user_point(no_y, scenario)
+            row = check.only(np.array([k]))
+            unit = stage.form.Y.unit[k]
+            excess = row.rows.excess(point).item() + (most - direction @ scenario) * unit
+            if excess > row.allowed(point, TOLERANCE * unit).item():
                 self.short.append(scenario)
 
     def _check_parts(self, brief: bool) -> None:
@@ -120,7 +156,7 @@ class Subproblem:
         """
         best, slope = (False, -math.inf), self._respond(start)[2]
         while True:
-            scenario = self._phi.support(slope)[0]
+            scenario = self._phi.furthest(slope)
             short, value, slope, y = self._respond(scenario)
             if (short, value - 1e-12 * abs(value)) <= best:
                 return
@@ -134,6 +170,12 @@ class Subproblem:
         """Climb from a point only if it is worse than any known."""
         if self._respond(point)[:2] > (False, self.cost):
             self._climb(point)
+
+    def _cover(self, point: Floats, within: float) -> None:
+        """Know a scenario as bad as a point that a proof leaves to us, or raise `Unproven`."""
+        self._try(point)
+        if not self.short and self._respond(point)[:2] > (False, self.cost + within):
+            raise Unproven("a point of the set is worse than any vertex that the solver finds")
 
     def _by_deviations(
         self, gap: float, stop: float, coarse: list[float], nodes: float
@@ -156,8 +198,10 @@ class Subproblem:
                     step = next(proof.steps)
                 except StopIteration:
                     return True
-                if step is not None:
-                    (self._climb if step.guess else self._try)(step.point)
+                if step is not None and step.guess:
+                    self._climb(step.point)
+                elif step is not None:
+                    self._cover(step.point, own / 2)
             return False
 
         def bound(own: float) -> float:
@@ -168,7 +212,7 @@ class Subproblem:
             for _ in range(RESTARTS):
                 if not self.short and self.cost <= stop:
                     noise = self._strategy.random.lognormal(sigma=0.4, size=len(self.worst))
-                    self._climb(self._phi.support(self._respond(self.worst)[2] * noise)[0])
+                    self._climb(self._phi.furthest(self._respond(self.worst)[2] * noise))
         turn = NODES
         while not self.short and self.cost <= stop:
             if nodes == math.inf and advance(gap, 4 * turn):

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.lp import Bound, Model, Result
+from rgd_core.lp import Model, Result
 from rgd_core.run import Run
 
-Relax = Callable[[], tuple[Result, Bound] | None]  # solves the LP within its present bounds
+# Solves the LP within its present bounds: its optimum, if it has one, and a proven bound.
+Relax = Callable[[], tuple[Result | None, float]]
 
 WHOLE = 1e-7  # a fraction below this is tried as a whole number
 DIVE = 200  # nodes, after which the search returns to the lowest bound
@@ -44,7 +45,6 @@ class Tree:
         self._rise, self._seen = np.zeros((2, len(integers))), np.zeros((2, len(integers)))
         self.best: Result | None = None
         self.finished = True  # whether the latest `solve` reached its gap, or can go no further
-        self.missing: Ints = integers[:0]  # columns for want of whose bounds a proof last failed
         if (self._root[0] <= self._root[1]).all():
             self._push(Node(-math.inf))
 
@@ -115,8 +115,8 @@ class Tree:
     def _try(self, values: Floats) -> None:
         """The best solution with the integers held at the nearest whole numbers."""
         self._lp.set_bounds(self._integers, values.round(), values.round())
-        if solved := self._relax():
-            self._keep(solved[0])
+        if optimum := self._relax()[0]:
+            self._keep(optimum)
 
     def _keep(self, found: Result) -> None:
         if self.best is None or found.value < self.best.value:
@@ -129,12 +129,11 @@ class Tree:
         for variable, end, value in node.branches:
             box[end, variable] = value
         self._lp.set_bounds(self._integers, *box)
-        if (solved := self._relax()) is None:
-            return math.inf, []
-        found, proof = solved
-        bound, values = max(node.bound, proof.value), found.x[self._integers].clip(*box)
-        if len(proof.missing):
-            self.missing = proof.missing
+        found, proven = self._relax()
+        bound = max(node.bound, proven)
+        if found is None:
+            return bound, []
+        values = found.x[self._integers].clip(*box)
         if node.origin:
             (variable, end, _), (distance, before) = node.branches[-1], node.origin
             self._rise[end, variable] += max(found.value - before, 0.0) / max(distance, 1e-3)
@@ -144,7 +143,8 @@ class Tree:
             self._keep(found)
         elif fractional.max() < WHOLE:
             self._try(values)
-        if bound >= self._cutoff or not fractional.any():
+        # Where the proof lags behind the LP, it would lag in every child too.
+        if max(bound, found.value - self._gap(found.value)) >= self._cutoff or not fractional.any():
             return bound, []
         # Pseudo-costs (Bénichou et al., 1971). A branch that was never taken counts as the mean.
         mean = self._rise.sum() / max(self._seen.sum(), 1) or 1.0

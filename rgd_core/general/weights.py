@@ -122,8 +122,13 @@ def weights(phi: UncertaintySet) -> Weights:
         parts.append(Matrix(place @ Matrix((points[1:] - points[0]).T)))
         group += [k] * (len(points) - 1)
     moves, groups = beside(*parts), np.array(group, dtype=np.int64)
-    joined, side = (matrix @ moves).toarray(), rows.side[joining] - matrix @ origin
-    joined[np.abs(joined) < TOLERANCE] = 0.0
+    # The rows that join the groups are the user's own, so a proof covers the user's set.
+    written = phi.original.form.Phi.only(np.flatnonzero(joining))
+    unit = rows.unit[joining]
+    in_units = Matrix(written.matrix * phi.form.phi.unit / unit[:, None])
+    side = (written.side - written.matrix @ phi.form.phi.to_user(origin)) / unit
+    joined = (in_units @ moves).toarray()
+    joined[np.abs(joined) < TOLERANCE * (abs(in_units) @ abs(moves)).toarray()] = 0.0
     most = np.zeros((len(label), len(side)))
     np.maximum.at(most, groups, joined.T)
     binds = joined.any(axis=1) & (equal | (most.sum(axis=0) > side + TOLERANCE))

@@ -151,7 +151,12 @@ class Gurobi:
         return Result(model.ObjVal, model.ObjVal, x, np.array(model.getAttr("Pi", self._rows)))
 
     def ray(self) -> Floats | None:
-        return -np.array(self._model.getAttr("FarkasDual", self._rows))
+        import gurobipy
+
+        try:
+            return -np.array(self._model.getAttr("FarkasDual", self._rows))
+        except gurobipy.GurobiError:  # as after the barrier method
+            return None
 
     def write(self, path: str) -> str:
         self._model.write(path)

@@ -14,11 +14,9 @@ from scipy import sparse
 from rgd_core import clock
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import InputError, PrecisionError, TimeLimitError, UnboundedError
-from rgd_core.lp import waiting
-from rgd_core.lp.backend import FEASIBILITY, Backend, Entries, Positions, Result
-
-# Columns or rows [count, ...] with their coefficients. The two broadcast together.
-Terms = tuple[Ints, ArrayLike]
+from rgd_core.lp import copies, waiting
+from rgd_core.lp.axes import Axis, Terms, compressed, filled, packed
+from rgd_core.lp.backend import FEASIBILITY, Backend, Result
 
 __all__ = ["Bound", "Model", "Result", "Terms", "solver_version"]
 
@@ -55,61 +53,6 @@ def _backend(solver: str, threads: int) -> Backend:
     raise InputError(f"unknown solver '{solver}'; choose from highs, gurobi")
 
 
-def _filled(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    filled = np.empty(shape)
-    filled[...] = values
-    return filled.ravel()
-
-
-def _packed(count: int, terms: tuple[Terms, ...]) -> tuple[Ints, Ints, Floats]:
-    """The nonzero entries of new rows or columns, in order: which of them, where, and what."""
-    indices, values = [np.empty((count, 0), np.int64)], [np.empty((count, 0))]
-    for index, value in terms:
-        shape = np.broadcast_shapes(index.shape, np.shape(value))
-        spread = np.empty(shape, np.int64)
-        spread[...] = index
-        indices.append(spread.reshape(count, -1))
-        values.append(_filled(value, shape).reshape(count, -1))
-    index, value = np.hstack(indices), np.hstack(values)
-    kept = np.abs(value) > 1e-14
-    return kept.nonzero()[0], index[kept], value[kept]
-
-
-def _entries(count: int, owner: Ints, position: Positions, value: Floats) -> Entries:
-    return Entries(np.searchsorted(owner, np.arange(count)).astype(np.int32), position, value)
-
-
-class _Axis:
-    """The rows or the columns. Each keeps its number when others are dropped."""
-
-    def __init__(self) -> None:
-        self.lower: Floats = np.zeros(0)
-        self.upper: Floats = np.zeros(0)
-        self.position: Positions = np.zeros(0, dtype=np.int32)  # in the solver; −1 once dropped
-        self.held = 0
-
-    def extend(self, lower: Floats, upper: Floats) -> Ints:
-        first, count = len(self.position), len(lower)
-        self.lower = np.concatenate([self.lower, lower])
-        self.upper = np.concatenate([self.upper, upper])
-        new = np.arange(self.held, self.held + count, dtype=np.int32)
-        self.position, self.held = np.concatenate([self.position, new]), self.held + count
-        return np.arange(first, first + count)
-
-    def drop(self, numbers: Ints) -> Positions:
-        gone = np.unique(self.position[numbers])
-        self.position[numbers] = -1
-        self.held -= len(gone)
-        self.position[self.position >= 0] = np.arange(self.held)
-        return gone
-
-    def spread(self, values: Floats) -> Floats:
-        """The solver's values by number, with 0 for what was dropped."""
-        if self.held == len(self.position) or not len(values):
-            return values
-        return np.where(self.position >= 0, values[self.position], 0.0)
-
-
 class Model:
     """A minimisation. It keeps its own copy of the data, from which it proves bounds.
 
@@ -125,7 +68,7 @@ class Model:
         self._backend.tune(largest < math.inf, steepest)
         self._integer = False
         self.may_be_unbounded = False  # else that counts as a failure of the solver
-        self._rows, self._columns = _Axis(), _Axis()
+        self._rows, self._columns = Axis(), Axis()
         self._row_scale: Floats = np.zeros(0)
         none = np.zeros(0, dtype=np.int64)
         self._matrix: list[tuple[Ints, Ints, Floats]] = [(none, none, np.zeros(0))]
@@ -155,9 +98,9 @@ class Model:
         shape = (shape,) if isinstance(shape, int) else shape
         if not (count := math.prod(shape)):
             return np.zeros(shape, dtype=np.int64)
-        owner, row, value = _packed(count, terms)
-        costs, bounds = _filled(cost, shape), (_filled(lower, shape), _filled(upper, shape))
-        entries = _entries(count, owner, self._rows.position[row], value * self._row_scale[row])
+        owner, row, value = packed(count, terms)
+        costs, bounds = filled(cost, shape), (filled(lower, shape), filled(upper, shape))
+        entries = compressed(count, owner, self._rows.position[row], value * self._row_scale[row])
         self._backend.add_columns(costs, *bounds, entries)
         self.costs, new = np.concatenate([self.costs, costs]), self._columns.extend(*bounds)
         self._matrix.append((row, new[owner], value))
@@ -174,8 +117,8 @@ class Model:
         shape = (shape,) if isinstance(shape, int) else shape
         if not (count := math.prod(shape)):
             return np.zeros(shape, dtype=np.int64)
-        sides = _filled(lower, shape), _filled(upper, shape)
-        return self._add_rows(*_packed(count, terms), *sides).reshape(shape)
+        sides = filled(lower, shape), filled(upper, shape)
+        return self._add_rows(*packed(count, terms), *sides).reshape(shape)
 
     def add_matrix(
         self, matrix: sparse.csr_array, columns: Ints, lower: ArrayLike, upper: ArrayLike
@@ -185,7 +128,7 @@ class Model:
             return np.zeros(0, dtype=np.int64)
         owner, kept = np.repeat(np.arange(count), np.diff(matrix.indptr)), matrix.data != 0
         entries = owner[kept], columns[matrix.indices[kept]], matrix.data[kept]
-        return self._add_rows(*entries, _filled(lower, (count,)), _filled(upper, (count,)))
+        return self._add_rows(*entries, filled(lower, (count,)), filled(upper, (count,)))
 
     def _add_rows(
         self, owner: Ints, column: Ints, value: Floats, low: Floats, high: Floats
@@ -194,7 +137,7 @@ class Model:
         if (large := np.abs(value) > self._largest).any():
             excess = np.ceil(np.log2(np.abs(value[large]) / self._largest))
             np.minimum.at(scale, owner[large], 0.5**excess)
-        entries = _entries(count, owner, self._columns.position[column], value * scale[owner])
+        entries = compressed(count, owner, self._columns.position[column], value * scale[owner])
         self._backend.add_rows(low * scale, high * scale, entries)
         self._row_scale = np.concatenate([self._row_scale, scale])
         new = self._rows.extend(low, high)
@@ -240,17 +183,21 @@ class Model:
         """The optimum, to an absolute gap for a MILP, or None if there is no solution.
 
         With `proves`, the solver's word for that is not taken unless its Farkas ray passes.
+        Bounds that cross need none.
         A MILP that runs out of time returns what it has; `x` is empty if that is only a bound.
         """
+        if not self._columns.held:
+            return self._without_columns()
         deadline, backend = clock.now() + seconds, self._backend
         for attempt in range(first, ATTEMPTS):
             outcome = waiting.run(backend, deadline, gap, attempt)
             if outcome == "time_limit" and not self._integer:
                 raise TimeLimitError
+            if outcome in ("infeasible", "failed") and self._is_crossed():
+                self.ray = np.zeros(self.rows)
+                return None
             if outcome == "infeasible":
-                if proves is None:
-                    return None
-                if (ray := backend.ray()) is not None and proves(self._duals(ray)):
+                if proves is None or self._proven_infeasible(proves, deadline):
                     return None
             elif outcome not in ("failed", "unbounded"):
                 found = backend.result(self._integer)
@@ -263,29 +210,54 @@ class Model:
         status = f"'{backend.write(path)}'" + " but no proof of that" * (outcome == "infeasible")
         raise PrecisionError(f"{self._solver} stopped with {status}, also from cold; see {path}")
 
+    def _without_columns(self) -> Result | None:
+        """Neither solver gives a verdict here. Every row's value is 0."""
+        rows = self._rows
+        missed = np.select([rows.lower > FEASIBILITY, rows.upper < -FEASIBILITY], [1.0, -1.0], 0.0)
+        self.ray = np.where(rows.position >= 0, missed, 0.0)
+        if self.ray.any():
+            return None
+        return Result(0.0, 0.0, np.zeros(len(self.costs)), np.zeros(self.rows))
+
+    def _is_crossed(self) -> bool:
+        """Whether a lower bound is above its upper one, which needs no ray to prove."""
+        axes = self._columns, self._rows
+        return any(((axis.lower > axis.upper) & (axis.position >= 0)).any() for axis in axes)
+
+    def _proven_infeasible(self, proves: Callable[[Floats], bool], deadline: float) -> bool:
+        """Whether the solver's ray passes. If it has none, an LP of our own gives one."""
+        if (ray := self._backend.ray()) is not None:
+            self.ray = self._duals(ray)
+        elif (ray := copies.farkas_ray(self._contents(), self._empty(), deadline)) is not None:
+            self.ray = self._rows.spread(ray)
+        return ray is not None and proves(self.ray)
+
     def rounded(self, columns: Ints, gap: float, nodes: int, seconds: float) -> Floats | None:
         """Whole values for some columns, from a short MILP search on a copy. It proves nothing."""
-        backend, rows, held = _backend(self._solver, 1), self._rows, self._columns
-        there, none = held.position >= 0, np.zeros(0, dtype=np.int64)
-        empty = _entries(held.held, none, none.astype(np.int32), np.zeros(0))
-        backend.add_columns(self.costs[there], held.lower[there], held.upper[there], empty)
+        positions = self._columns.position[columns]
+        deadline = clock.now() + seconds
+        return copies.whole_values(self._contents(), self._empty(), positions, gap, nodes, deadline)
+
+    def _empty(self) -> Backend:
+        return _backend(self._solver, 1)
+
+    def _contents(self) -> copies.Contents:
+        rows = self._rows
+        columns = self._columns
         row, column, value = self._nonzeros()
-        order, there = np.argsort(row, kind="stable"), rows.position >= 0
-        entries = rows.position[row[order]].astype(np.int64), held.position[column[order]]
-        backend.add_rows(
-            rows.lower[there], rows.upper[there], _entries(rows.held, *entries, value[order])
+        places = rows.position[row], columns.position[column]
+        return copies.Contents(
+            costs=self.costs[columns.position >= 0],
+            bounds=np.array([columns.lower, columns.upper])[:, columns.position >= 0],
+            matrix=sparse.csr_array((value, places), shape=(rows.held, columns.held)),
+            sides=np.array([rows.lower, rows.upper])[:, rows.position >= 0],
         )
-        backend.set_integer(held.position[columns])
-        backend.limit_search(nodes, 1e-6)
-        if waiting.run(backend, clock.now() + seconds, gap, 0) not in ("optimal", "time_limit"):
-            return None
-        x = backend.result(integer=True).x
-        return x[held.position[columns]].round() + 0.0 if len(x) else None
 
     def optimum(self, seconds: float = math.inf) -> Result:
         """`solve`, for an LP that is feasible by construction."""
         result = self.solve(seconds, proves=lambda _: False)
-        assert result is not None
+        if result is None:
+            raise PrecisionError("an LP that should have a solution has bounds that contradict")
         return result
 
     def signed(self, duals: Floats) -> Floats:
@@ -349,12 +321,11 @@ class Model:
             return None
         x, axis = solved[0].x, self._columns
         beyond = np.abs(x.clip(axis.lower, axis.upper) - x) * (axis.position >= 0)
-        leaks = (beyond * self._sizes()).max() > 10 * FEASIBILITY
+        leaks = (beyond * self._sizes()).max(initial=0.0) > 10 * FEASIBILITY
         return attempt(COLD) if leaks or len(solved[1].missing) else solved
 
     def refutes(self, ray: Floats, within: Floats | None = None) -> bool:
         """Whether a Farkas ray proves that there is no solution."""
-        self.ray = ray
         return self.proven(ray, within, ray=True).value > 0
 
     def _duals(self, values: Floats) -> Floats:

@@ -12,12 +12,13 @@ from rgd_core.case import Case
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.verifier import Verifier
 from rgd_core.decision import VARIABLES, Decision, Status
-from rgd_core.errors import InputError
-from rgd_core.general.algorithm import STALLED, Algorithm
-from rgd_core.general.gauge import Unproven
+from rgd_core.errors import InputError, Unproven
+from rgd_core.general.algorithm import STALLED, Algorithm, checked
 from rgd_core.general.master import Proposal
 from rgd_core.general.reading import FIRST, Pyomo, Reading
+from rgd_core.general.scaling import priced
 from rgd_core.general.subproblem import Subproblem
+from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.reference.accuracy import Enclosed, Fixed, Penalised
 from rgd_core.reference.lines import needed_limits
 from rgd_core.reference.model import state, values
@@ -48,7 +49,9 @@ class Dispatch:
             list(m.curtailment), rule=lambda m, *k: m.centre[k] - reach * m.below[k] >= 0
         )
         self._reading = Reading(problem, run)
-        self._algorithm = algorithm = Algorithm(self._reading.form, run)  # Step 1
+        original = checked(self._reading.form, run)
+        phi = UncertaintySet(original, priced(original.scaled), run)
+        self._algorithm = algorithm = Algorithm(phi, run)  # Step 1
         self._accuracy = np.zeros(len(case.agents.names))  # of the latest proposal
         earlier = run.resume["scenarios"] if run.resume else ()
         algorithm.resume([np.concatenate([phi.clip(0), -phi.clip(max=0)], None) for phi in earlier])
@@ -147,6 +150,6 @@ class Dispatch:
     def _phi(self, scenario: Floats) -> Floats:
         """[T, I] φ⁺ − φ⁻."""
         shape = 2, *self._case.agents.forecast.shape
-        plus, minus = (scenario * self._algorithm.form.phi.unit).reshape(shape)
+        plus, minus = self._algorithm.form.phi.to_user(scenario).reshape(shape)
         phi: Floats = plus - minus
         return phi

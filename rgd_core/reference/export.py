@@ -1,6 +1,7 @@
 """A case as a Pyomo model, for a user to extend."""
 
 import numpy as np
+import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from rgd_core.case import Case
@@ -28,4 +29,10 @@ def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:
     problem = state(case, Run())
     for variable, value in at_accuracy(problem.model, case, tau):
         variable.fix(value)
+    # With this in it, a row that only agents and fixed variables move is no part of the set.
+    model = problem.model
+    model.zero = pyo.Var(bounds=(0, 0), initialize=0)
+    for bus in {case.network.buses[b] for b in case.agents.bus}:
+        for period in model.periods:
+            model.injection[period, bus].expr += model.zero
     return problem

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rgd_core import SolverError, load_case, simplex, solve
-from rgd_core.lp import Model, gurobi
+from rgd_core.lp import Model, copies, gurobi
 from tests.support import DATA, rgd
 
 both_solvers = pytest.mark.parametrize("solver", ["highs", "gurobi"])
@@ -91,6 +91,70 @@ def test_only_infeasibility_is_called_infeasible(solver, tmp_path, monkeypatch):
     assert [path.stat().st_size > 0 for path in tmp_path.glob("*.mps")] == [True]
     model.add_rows(1, (x[None], [1.0, 1.0]), upper=-1.0)
     assert model.solve() is None
+
+
+@both_solvers
+def test_an_lp_with_no_columns_has_the_value_0_or_a_ray(solver):
+    model = Model(solver)
+    assert model.optimum().value == 0
+    x = model.add_columns(1, cost=1.0, lower=2.0)
+    model.add_rows(2, (x.repeat(2), 1.0), upper=[3.0, 0.0])
+    model.drop(x[:0], x)
+    optimum, bound = model.solve_and_prove(10)
+    assert (optimum.value, bound.value) == (0, 0)
+    assert (optimum.x.tolist(), optimum.duals.tolist()) == ([0], [0, 0])
+    model.add_rows(1, lower=1.0)
+    assert model.solve_and_prove(10) is None
+    assert model.refutes(model.ray) and model.ray.tolist() == [0, 0, 1]
+
+
+@both_solvers
+def test_an_lp_with_no_rows_rests_at_its_bounds(solver):
+    model = Model(solver)
+    model.add_columns(2, cost=[1.0, -1.0], lower=1.0, upper=3.0)
+    optimum, bound = model.solve_and_prove(10)
+    assert (optimum.value, bound.value) == pytest.approx((-2, -2))
+
+
+@both_solvers
+@pytest.mark.parametrize("first", range(4))
+@pytest.mark.parametrize("entry", [0.0, 1.0])
+def test_an_infeasible_lp_has_a_ray_by_every_algorithm(solver, first, entry):
+    model = Model(solver)
+    x = model.add_columns(2, cost=1.0, upper=1.0)
+    model.add_rows(1, (x[None], entry), lower=3.0)
+    assert model.solve(proves=model.refutes, first=first) is None
+    assert model.ray[0] > 0
+
+
+@both_solvers
+def test_our_own_ray_proves_infeasibility_and_nothing_else(solver):
+    rng = np.random.default_rng(5)
+    verdicts = set()
+    for _ in range(20):
+        matrix, side = rng.normal(size=(5, 3)), rng.normal(size=5)
+        model = Model(solver)
+        x = model.add_columns(3, lower=-1.0, upper=1.0)
+        model.add_rows(5, (x[None], matrix), upper=side)
+        ray = copies.farkas_ray(model._contents(), model._empty(), np.inf)
+        feasible = linprog(np.zeros(3), matrix, side, bounds=(-1, 1)).success
+        assert model.refutes(ray) != feasible
+        verdicts.add(feasible)
+    assert verdicts == {True, False}
+
+
+@both_solvers
+@pytest.mark.parametrize("rows", [0, 1])
+def test_crossed_bounds_are_infeasible_until_they_are_mended(solver, rows):
+    model = Model(solver)
+    x = model.add_columns(2, cost=1.0, upper=1.0)
+    model.add_rows(rows, (x[None], 1.0), upper=9.0)
+    model.set_bounds(x[:1], 2.0, 1.0)
+    assert model.solve() is None and model.solve_and_prove(10) is None
+    with pytest.raises(SolverError, match="bounds that contradict"):
+        model.optimum()
+    model.set_bounds(x[:1], 2.0, 3.0)
+    assert model.optimum().value == pytest.approx(2)
 
 
 def test_gurobi_keeps_one_environment():

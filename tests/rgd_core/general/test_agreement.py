@@ -10,9 +10,10 @@ import pytest
 from benchmarks import location
 from rgd_core import Run
 from rgd_core.general import copies, solve, strategy, subproblem, verify
-from rgd_core.general.algorithm import checked
+from rgd_core.general.algorithm import checked, scaled_sets
 from rgd_core.general.polytope import polytope
 from rgd_core.general.reading import Problem, Reading
+from rgd_core.general.recourse import Stage
 from rgd_core.general.rules import by_affine_rule
 from rgd_core.general.weights import weights
 from tests import random_models as models
@@ -110,11 +111,11 @@ def test_an_affine_rule_bounds_its_decision():
     bounded = 0
     for seed in SEEDS:
         (arrays, optimum), run = known(seed), Run()
-        phi = checked(Reading(Problem(*models.pyomo_model(arrays))).form, run)
+        [phi] = scaled_sets(checked(Reading(Problem(*models.pyomo_model(arrays))).form, run), run)
         form, x = phi.form, np.append(arrays.x_max, 0) / phi.form.x.unit
-        if found := by_affine_rule(form, weights(phi), x, form.x.integer, run):
+        if found := by_affine_rule(phi, weights(phi), x, form.x.integer, run):
             cost = models.worst_cost(arrays, (found[0] * form.x.unit)[:-1])
-            bound = (form.first_stage_cost(found[0]) + found[1]) * form.money
+            bound = (Stage(phi, found[0], run).first_cost + found[1]) * form.money
             assert optimum - 1e-7 <= cost <= bound + 1e-7
             bounded += 1
     assert bounded >= 8

@@ -153,14 +153,6 @@ def test_hundreds_of_uncertain_variables_under_one_budget(budget):
     assert solve(m, [m.y], [m.g], gap=1e-6).total_cost == pytest.approx(1 + 2 * worst, rel=1e-6)
 
 
-def test_a_fixed_variable_keeps_a_row_out_of_the_set():
-    m = newsvendor()
-    m.cover = pyo.Constraint(expr=m.d <= m.x)
-    m.x.fix(2)
-    found = solve(m, [m.y], [m.d])
-    assert found.status == "infeasible" and "cover" in found.message
-
-
 def test_a_maximised_objective_is_negated_and_says_so():
     m = newsvendor()
     m.cost.set_value(10 - m.cost.expr)

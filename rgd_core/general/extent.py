@@ -1,0 +1,161 @@
+"""How far each φ ranges. Each end is found by an LP, and proven on the user's own rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats, power_of_two
+from rgd_core.errors import InputError, PrecisionError, UnboundedError, some
+from rgd_core.general.duality import CANCELLED, Sum, least_over_set, without_noise
+from rgd_core.general.form import Form, Matrix
+from rgd_core.general.scaling import largest, rows_in_units, sizes, smallest
+from rgd_core.lp import Model
+from rgd_core.run import Run
+
+NOISE = 1e-13  # of a proof's terms. A smaller end is 0, and a narrower range is a point
+NEGLIGIBLE = 1e-7  # of the widest move in a row: the solver's tolerance would hide it anyway
+MISJUDGED = 1e3  # times its unit, beyond which or below whose inverse a size is sought again
+
+
+def extent(form: Form, run: Run[Any]) -> Floats:
+    """[2, φ] The lowest and the highest values. They are equal for a variable that need not move.
+
+    Raises
+    ------
+    InputError
+        If the set is empty or unbounded.
+    """
+    search = _Search(form, run)
+    if len(form.Phi.side):
+        search.in_ever_better_units()
+    for end, variable in np.argwhere(np.isinf(search.box)).tolist():
+        cause = f"nothing bounds {form.phi.names[variable]} from {('below', 'above')[end]}"
+        raise InputError(f"{form.name}: the uncertainty set is unbounded: {cause}")
+    return _without_idle(form, search.pinned_box())
+
+
+def _without_idle(form: Form, box: Floats) -> Floats:
+    """The box, with each φ that only loosens the set's rows at the end where it does so the most.
+
+    That changes nothing for the φ that are read. In `g ≤ t`, with t up to 1e15 for "no limit",
+    all of g's range would be within an LP's tolerance.
+    """
+    rows = form.Phi
+    box = box.copy()
+    counted = np.ones(len(form.phi), dtype=bool)  # a row with one of these alone is a bound
+    while True:
+        moves = box[0] < box[1]
+        joining = rows.only(np.flatnonzero(rows.absolute.sign() @ counted > 1))
+        both_ways = joining.absolute_transposed @ joining.equal > 0
+        rises = joining.transposed.maximum(0).sum(axis=1) > 0
+        falls = joining.transposed.minimum(0).sum(axis=1) < 0
+        idle = moves & ~form.reads & ~form.phi.integer & ~both_ways & (rises != falls)
+        box[:, idle] = np.where(rises, box[0], box[1])[idle]
+        if (counted == moves & ~idle).all():
+            return box
+        counted = moves & ~idle
+
+
+class _Search:
+    """The box so far, which holds Φ whatever the units of the LPs were."""
+
+    def __init__(self, form: Form, run: Run[Any]) -> None:
+        self._form = form
+        self._run = run
+        self.box = np.array([form.phi.lower, form.phi.upper])
+        self._noise = np.zeros_like(self.box)  # of each end; a user's own bound has none
+        rows = form.Phi
+        for row in np.flatnonzero(np.diff(rows.matrix.indptr) == 1).tolist():
+            variable = int(rows.matrix.indices[rows.matrix.indptr[row]])
+            entry = rows.matrix.data[rows.matrix.indptr[row]]
+            value = rows.side[row] / entry
+            for end in (0, 1) if rows.equal[row] else (int(entry > 0),):
+                self._tighten(end, variable, value, abs(value))
+
+    def in_ever_better_units(self) -> None:
+        """Narrow the box until its sizes are those that the LP was given."""
+        failure = None
+        for unit in self._units():
+            try:
+                self._narrow(unit)
+            except PrecisionError as error:
+                failure = error
+                continue
+            failure = None
+            size = np.abs(self.box).max(axis=0) / unit
+            if ((size == 0) | ((size > 1 / MISJUDGED) & (size < MISJUDGED))).all():
+                return
+        if failure and np.isinf(self.box).any():
+            raise failure
+
+    def pinned_box(self) -> Floats:
+        """The box, with each range that is only rounding closed to a point."""
+        lower, upper = np.where(np.abs(self.box) <= self._noise, 0.0, self.box)
+        width = np.maximum(upper - lower, 0.0)
+        pinned = width <= self._noise.sum(axis=0)
+        # Beside 1e15, a range of 40 looks like rounding. To close it would pin its row's others.
+        while (released := pinned & self._matters(width, pinned)).any():
+            pinned &= ~released
+        value = np.where(self._noise[0] <= self._noise[1], lower, upper)
+        value = value.clip(self._form.phi.lower, self._form.phi.upper)
+        return np.where(pinned, value, [lower, upper])
+
+    def _tighten(self, end: int, variable: int, value: float, gross: float) -> None:
+        """Take a proven end, if it is nearer. `gross` is the size of its proof's terms."""
+        if value < self.box[1, variable] if end else value > self.box[0, variable]:
+            self.box[end, variable] = value
+            self._noise[end, variable] = NOISE * gross
+
+    def _matters(self, width: Floats, pinned: Bools) -> Bools:
+        """Whether each range counts, in some row, beside those of the variables that can move."""
+        moves = Matrix(self._form.Phi.absolute * width)
+        widest = largest(Matrix(moves * ~pinned), axis=1)
+        shares = Matrix(moves / np.where(widest > 0, widest, np.inf)[:, None])
+        return largest(shares, axis=0) > NEGLIGIBLE
+
+    def _units(self) -> Iterator[Floats]:
+        """The box so far, and where it is open the least or the most that the rows suggest.
+
+        A side of 1e15 for "no limit" misleads the one, and one of 1e-17 for 0 the other.
+        """
+        rows = self._form.Phi
+        unknown = np.full(len(self._form.phi), np.nan)
+        limits = np.abs(self.box).max(axis=0)
+        least = sizes(rows.matrix, rows.side, unknown, limits)
+        yield power_of_two(least)
+        most = sizes(rows.matrix, rows.side, unknown, limits, of_shares=smallest)
+        for otherwise in (least, most, 1.0):
+            size = np.abs(self.box).max(axis=0)
+            known = np.isfinite(size) & (size > self._noise.sum(axis=0))
+            yield power_of_two(np.where(known, size, otherwise))
+
+    def _narrow(self, unit: Floats) -> None:
+        phi = self._form.phi
+        rows = rows_in_units(self._form.Phi, unit)
+        lp = Model(self._run.solver)
+        columns = lp.add_columns(len(phi), lower=phi.lower / unit, upper=phi.upper / unit)
+        rows.add_to(lp, columns)
+
+        def least(direction: Floats, duals: Floats, box: Floats) -> Sum:
+            multipliers = -without_noise(duals) / rows.unit
+            return least_over_set(self._form.Phi, box, direction, multipliers, CANCELLED)
+
+        def refutes(ray: Floats) -> bool:
+            return least(np.zeros(len(phi)), ray, np.array([phi.lower, phi.upper])).is_positive
+
+        if lp.solve(self._run.remaining(), proves=refutes) is None:
+            involved = dict.fromkeys(rows.names[k] for k in np.flatnonzero(lp.signed(lp.ray)))
+            cause = f"no scenario within the variables' bounds meets {some(list(involved))}"
+            raise InputError(f"{self._form.name}: the uncertainty set is empty: {cause}")
+        lp.may_be_unbounded = True
+        for variable in np.unique(rows.matrix.indices).tolist():
+            for end, sign in enumerate((1.0, -1.0)):
+                direction = sign * (columns == variable)
+                lp.set_costs(columns, direction)
+                try:
+                    duals = lp.optimum(self._run.remaining()).duals
+                except UnboundedError:
+                    continue
+                bound = least(direction, duals * unit[variable], self.box)
+                self._tighten(end, variable, sign * bound.value, bound.gross)

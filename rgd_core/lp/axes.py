@@ -1,0 +1,67 @@
+"""The numbering of an LP's rows and columns, and the packing of their entries."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rgd_core.arrays import Floats, Ints
+from rgd_core.lp.backend import Entries, Positions
+
+# Columns or rows [count, ...] with their coefficients. The two broadcast together.
+Terms = tuple[Ints, ArrayLike]
+
+
+def filled(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Values broadcast to a shape, in one line."""
+    array = np.empty(shape)
+    array[...] = values
+    return array.ravel()
+
+
+def packed(count: int, terms: tuple[Terms, ...]) -> tuple[Ints, Ints, Floats]:
+    """The nonzero entries of new rows or columns, in order: which of them, where, and what."""
+    indices, values = [np.empty((count, 0), np.int64)], [np.empty((count, 0))]
+    for index, value in terms:
+        shape = np.broadcast_shapes(index.shape, np.shape(value))
+        spread = np.empty(shape, np.int64)
+        spread[...] = index
+        indices.append(spread.reshape(count, -1))
+        values.append(filled(value, shape).reshape(count, -1))
+    index, value = np.hstack(indices), np.hstack(values)
+    kept = np.abs(value) > 1e-14
+    return kept.nonzero()[0], index[kept], value[kept]
+
+
+def compressed(count: int, owner: Ints, position: Positions, value: Floats) -> Entries:
+    """Packed entries as a solver takes them."""
+    return Entries(np.searchsorted(owner, np.arange(count)).astype(np.int32), position, value)
+
+
+class Axis:
+    """The rows or the columns. Each keeps its number when others are dropped."""
+
+    def __init__(self) -> None:
+        self.lower: Floats = np.zeros(0)
+        self.upper: Floats = np.zeros(0)
+        self.position: Positions = np.zeros(0, dtype=np.int32)  # in the solver; −1 once dropped
+        self.held = 0
+
+    def extend(self, lower: Floats, upper: Floats) -> Ints:
+        first, count = len(self.position), len(lower)
+        self.lower = np.concatenate([self.lower, lower])
+        self.upper = np.concatenate([self.upper, upper])
+        new = np.arange(self.held, self.held + count, dtype=np.int32)
+        self.position, self.held = np.concatenate([self.position, new]), self.held + count
+        return np.arange(first, first + count)
+
+    def drop(self, numbers: Ints) -> Positions:
+        gone = np.unique(self.position[numbers])
+        self.position[numbers] = -1
+        self.held -= len(gone)
+        self.position[self.position >= 0] = np.arange(self.held)
+        return gone
+
+    def spread(self, values: Floats) -> Floats:
+        """The solver's values by number, with 0 for what was dropped."""
+        if self.held == len(self.position) or not len(values):
+            return values
+        return np.where(self.position >= 0, values[self.position], 0.0)

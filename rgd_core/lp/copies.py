@@ -1,0 +1,64 @@
+"""Work on a copy of an LP, which leaves the model and its basis as they are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rgd_core.arrays import Floats
+from rgd_core.errors import TimeLimitError
+from rgd_core.lp import waiting
+from rgd_core.lp.backend import Backend, Entries, Positions
+
+WHOLE = 1e-6  # within which a search for whole values takes a number as one
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """An LP as its solver holds it, without what was dropped."""
+
+    costs: Floats
+    bounds: Floats  # [2, columns]
+    matrix: sparse.csr_array
+    sides: Floats  # [2, rows]
+
+    def load(self, backend: Backend) -> None:
+        """Put it in an empty solver."""
+        none = np.zeros(0, dtype=np.int32)
+        in_no_row = Entries(np.zeros(len(self.costs), dtype=np.int32), none, np.zeros(0))
+        backend.add_columns(self.costs, self.bounds[0], self.bounds[1], in_no_row)
+        matrix = self.matrix
+        entries = Entries(
+            matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        )
+        backend.add_rows(self.sides[0], self.sides[1], entries)
+
+
+def whole_values(
+    lp: Contents, backend: Backend, columns: Positions, gap: float, nodes: int, deadline: float
+) -> Floats | None:
+    """Whole values for some columns, from a short MILP search. It proves nothing."""
+    lp.load(backend)
+    backend.set_integer(columns)
+    backend.limit_search(nodes, WHOLE)
+    if waiting.run(backend, deadline, gap, 0) not in ("optimal", "time_limit"):
+        return None
+    x = backend.result(integer=True).x
+    return x[columns].round() + 0.0 if len(x) else None
+
+
+def farkas_ray(lp: Contents, backend: Backend, deadline: float) -> Floats | None:
+    """The duals of the least sum by which the rows must be passed: a ray, if that is above 0."""
+    count = lp.matrix.shape[0]
+    one = sparse.eye_array(count)
+    elastic = Contents(
+        costs=np.append(0 * lp.costs, np.ones(2 * count)),
+        bounds=np.hstack([lp.bounds, np.tile([[0.0], [np.inf]], 2 * count)]),
+        matrix=sparse.csr_array(sparse.hstack([lp.matrix, one, -one])),
+        sides=lp.sides,
+    )
+    elastic.load(backend)
+    outcome = waiting.run(backend, deadline, 0.0, 0)
+    if outcome == "time_limit":
+        raise TimeLimitError
+    return backend.result(integer=False).duals if outcome == "optimal" else None
