@@ -143,10 +143,8 @@ def _on_x(form: Form, by_column: Floats, scenarios: Floats) -> Floats:
     """[x] The scenarios' coefficients [K, columns] added up, with the mapping (24e)."""
     of_x, of_phi = form.products
     products = (by_column[:, form.spans[3]] * scenarios[:, of_phi]).sum(axis=0)
-    total: Floats = by_column[:, form.spans[0]].sum(axis=0) + np.bincount(
-        of_x, products, len(form.x)
-    )
-    return total
+    plain = by_column[:, form.spans[0]].sum(axis=0)
+    return np.asarray(plain + np.bincount(of_x, products, len(form.x)), dtype=np.float64)
 
 
 def _raised(form: Form, weights: Floats, held: Ints, on_x: Floats, on_y: Floats) -> Floats:
