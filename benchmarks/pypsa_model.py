@@ -74,7 +74,6 @@ def _add_generators(network: Any, case: Case) -> None:
         {
             "bus": np.array(case.network.buses)[units.bus],
             "p_nom": size,
-            "p_min_pu": units.p_min / size,
             "marginal_cost": units.cost.astype(float),
             "ramp_limit_up": hours * units.ramp_up / size,
             "ramp_limit_down": hours * units.ramp_down / size,
@@ -96,7 +95,19 @@ def _add_generators(network: Any, case: Case) -> None:
     table.loc[first.index, "stand_by_cost"] += first.intercept
     table = table.drop(network.storage_units.index)
     most = pd.DataFrame(case.p_max / size, network.snapshots, units.names)[table.index]
-    network.add("Generator", table.index, p_max_pu=most, **table)
+    least = pd.DataFrame(_least_outputs(case) / size, network.snapshots, units.names)[table.index]
+    network.add("Generator", table.index, p_min_pu=least, p_max_pu=most, **table)
+
+
+def _least_outputs(case: Case) -> np.ndarray:
+    """[T, J] `p_min`, raised by the constraints that keep a spill within its plant's forecast."""
+    least = np.tile(case.generators.p_min.astype(float), (case.periods, 1))
+    limits = case.first_agents(0).constraints
+    for name, terms in limits.by_name().items() if limits else ():
+        if name.startswith(("least spill", "forecast of")):
+            j = limits.element[terms[0]]
+            least[:, j] = np.maximum(least[:, j], limits.sums(terms, case.periods)[1])
+    return least
 
 
 def _chords(case: Case) -> pd.DataFrame:
