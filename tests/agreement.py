@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rgd_core import verify
+from rgd_core import solve, verify
 from rgd_core.constraints import QUANTITIES
 from rgd_core.frames import decision_frames
 from tests import oracle
@@ -72,6 +72,24 @@ def assert_optimal(solution, gap, searched):
     assert solution.gap <= gap * (1 + 1e-9)
     least = min(searched, assert_decision_holds(solution))
     assert solution.lower_bound <= least + ROUNDING * abs(least)
+
+
+def assert_traditional_agrees(case, solver, without_purchases, may_fail=False):
+    """`traditional` has a robust decision wherever the oracle has one with nothing bought.
+
+    With nothing for sale its set is fixed, so it is exact. With purchases its master `may_fail`,
+    since a fixed scenario can lie outside the set, but none of the cases in CI does that.
+    """
+    fixed = solve(case.with_max_accuracy(0), method="traditional", solver=solver, gap=1e-4)
+    cost = assert_decision_holds(fixed) if fixed.decision else math.inf
+    assert cost == pytest.approx(without_purchases, rel=2e-4), fixed.message
+    solution = solve(case, method="traditional", solver=solver)
+    assert (solution.status, solution.lower_bound) == ("uncertified", None)
+    if solution.decision:
+        assert assert_decision_holds(solution) == pytest.approx(solution.total_cost, rel=1e-3)
+    else:
+        assert "has no solution" in solution.message
+        assert may_fail or without_purchases == math.inf
 
 
 def assert_verify_agrees(case, decision, solver):

@@ -38,7 +38,7 @@ def test_every_name_is_there_and_every_call_still_binds(then):
     for name, parameters in then["names"].items():
         if parameters is not None:
             kept = [[key, kind] for key, kind, _ in now[name]]
-            positional = [[key, kind] for key, kind, _ in parameters if kind != "KEYWORD_ONLY"]
+            positional = [[key, kind] for key, kind, _ in parameters if "POSITIONAL" in kind]
             assert kept[: len(positional)] == positional, name
             defaults = {key: default for key, _, default in now[name]}
             for key, _, default in parameters:

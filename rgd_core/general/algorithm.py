@@ -16,7 +16,7 @@ from rgd_core.general.master import Master, Proposal
 from rgd_core.general.original import Original
 from rgd_core.general.recourse import refuse_unbounded
 from rgd_core.general.rules import by_affine_rule
-from rgd_core.general.scaling import least_cost_term, priced, to_hold
+from rgd_core.general.scaling import least_cost_term, priced, prohibitive_costs
 from rgd_core.general.strategy import Strategy
 from rgd_core.general.subproblem import NODES, Subproblem
 from rgd_core.general.uncertainty import UncertaintySet
@@ -37,14 +37,14 @@ TOO_FAR_APART = "the model's figures lie too far apart for the solver's precisio
 def checked(given: Form, run: Run[Any]) -> Original:
     """A model with the extent of its set. Refuses one that has no optimum to seek."""
     original = Original(given, extent(given, run))
-    refuse_unbounded(priced(original.scaled, to_hold(original.scaled)[0]), run)
+    refuse_unbounded(priced(original.scaled, prohibitive_costs(original.scaled)[0]), run)
     run.absolute_gap = run.absolute_gap or ABSOLUTE_GAP * least_cost_term(original.scaled)
     return original
 
 
 def scaled_sets(original: Original, run: Run[Any]) -> Iterator[UncertaintySet]:
     """The model for the LPs, in each of the ways to try in turn. Most models have one."""
-    for held in to_hold(original.scaled):
+    for held in prohibitive_costs(original.scaled):
         yield UncertaintySet(original, priced(original.scaled, held), run)
 
 
@@ -76,12 +76,16 @@ class Algorithm:
 
     def resume(self, scenarios: Iterable[Floats]) -> None:
         """Start from the scenarios of an earlier solve, in the user's units."""
-        phi = self.form.phi
-        for scenario in scenarios:
-            fits = np.shape(scenario) == (len(phi),)
-            if not (fits and self.strategy.phi.holds(phi.from_user(scenario))):
-                raise InputError(f"{self.form.name}: resume holds a scenario of another model")
-            self.master.add([phi.from_user(scenario)])
+        phi = self.strategy.phi
+        counts = phi.original.form.reads | (phi.box[0] < phi.box[1])
+        foreign = InputError(f"{self.form.name}: resume holds a scenario of another model")
+        for given in scenarios:
+            if np.shape(given) != counts.shape:
+                raise foreign
+            scenario = self.form.phi.from_user(given) * counts
+            if not phi.holds(scenario):
+                raise foreign
+            self.master.add([scenario])
 
     def iterate(
         self, propose: Callable[[], Proposal | None], offer: Offer, proves: bool = True

@@ -69,7 +69,7 @@ def least_over_set(
     return Sum(float(terms.sum()), float(np.abs(terms).sum()))
 
 
-def least_cost(form: Form, bounds: Floats, multipliers: Multipliers, held: Ints) -> Proof:
+def least_cost(form: Form, bounds: Floats, multipliers: Multipliers, prohibitive: Ints) -> Proof:
     """A lower bound on the cost of every decision that serves some scenarios.
 
     The rows are added up by their multipliers, with each scenario's cost by its weight. The least
@@ -83,7 +83,7 @@ def least_cost(form: Form, bounds: Floats, multipliers: Multipliers, held: Ints)
         Bounds that the decision and its second stages obey.
     multipliers : Multipliers
         Any will do. Those of the wrong sign count as 0.
-    held : array of int
+    prohibitive : array of int
         The x and y that the LP held at 0 for their high cost. Weights are raised until the
         multipliers prove that none of them is worth using.
 
@@ -100,9 +100,9 @@ def least_cost(form: Form, bounds: Floats, multipliers: Multipliers, held: Ints)
 
     by_rows = (form.Y.transposed @ on_second.T).T  # [K, columns]
     first_by_rows = form.X.transposed @ on_first
-    if len(held):
+    if len(prohibitive):
         on_x = first_by_rows + _on_x(form, by_rows, scenarios)
-        weights = _raised(form, weights, held, on_x, by_rows[:, y])
+        weights = _raised(form, weights, prohibitive, on_x, by_rows[:, y])
     reduced = by_rows + weights[:, None] * form.cost
     gross = (form.Y.absolute_transposed @ np.abs(on_second).T).T
     gross += weights[:, None] * np.abs(form.cost)
@@ -143,16 +143,17 @@ def _on_x(form: Form, by_column: Floats, scenarios: Floats) -> Floats:
     """[x] The scenarios' coefficients [K, columns] added up, with the mapping (24e)."""
     of_x, of_phi = form.products
     products = (by_column[:, form.spans[3]] * scenarios[:, of_phi]).sum(axis=0)
-    plain = by_column[:, form.spans[0]].sum(axis=0)
-    return np.asarray(plain + np.bincount(of_x, products, len(form.x)), dtype=np.float64)
+    total: Floats = by_column[:, form.spans[0]].sum(axis=0)
+    np.add.at(total, of_x, products)
+    return total
 
 
-def _raised(form: Form, weights: Floats, held: Ints, on_x: Floats, on_y: Floats) -> Floats:
+def _raised(form: Form, weights: Floats, prohibitive: Ints, on_x: Floats, on_y: Floats) -> Floats:
     """The least weights, from these up, at which each held variable's cost outweighs its rows."""
-    held_x = held[held < len(form.x)]
-    held_y = held[held >= len(form.x)] - len(form.x)
+    held_x = prohibitive[prohibitive < len(form.x)]
+    held_y = prohibitive[prohibitive >= len(form.x)] - len(form.x)
     needed = (-on_y[:, held_y] / form.c[held_y]).max(axis=1, initial=0.0)
-    weights = np.maximum(weights, needed)
+    raised: Floats = np.maximum(weights, needed)
     needed_in_all = (-on_x[held_x] / form.f[held_x]).max(initial=0.0)
-    weights[weights.argmax()] += max(needed_in_all - weights.sum(), 0.0)
-    return weights
+    raised[raised.argmax()] += max(needed_in_all - raised.sum(), 0.0)
+    return raised

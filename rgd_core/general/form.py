@@ -141,7 +141,9 @@ class Form:
     constant: float
     money: float = 1.0  # the user's cost, for a cost of 1 here
     negated: bool = False  # whether the user's objective is maximised
-    held: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # x and y, at 0 for a cost
+    prohibitive: Ints = field(
+        default_factory=lambda: np.zeros(0, np.int64)
+    )  # x and y, at 0 for a cost
     notes: tuple[str, ...] = ()  # what its user should know of how it was read
 
     @cached_property

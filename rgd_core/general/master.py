@@ -165,7 +165,7 @@ class Master:
             second_stage=on_second[used] * form.money / form.Y.unit,
             first_stage=on_first * form.money / np.append(form.X.unit, self._further_unit),
         )
-        held = form.held + len(self._further) * (form.held >= len(form.x))
+        held = form.prohibitive + len(self._further) * (form.prohibitive >= len(form.x))
         proof = least_cost(written, self._node_bounds(), multipliers, held)
         if proof.missing.any():
             names = written.x.names + written.y.names
@@ -176,7 +176,9 @@ class Master:
         """[2, x, further and y] The user's bounds, with those of the node in hand on integers."""
         x = self._form.x
         of_x, of_y = np.split(self._phi.original.bounds.copy(), [len(x)], axis=1)
-        branched = np.setdiff1d(np.flatnonzero(x.integer), self._form.held, assume_unique=True)
+        branched = np.setdiff1d(
+            np.flatnonzero(x.integer), self._form.prohibitive, assume_unique=True
+        )
         lower, upper = self._lp.bounds(self._x[branched])
         of_x[0, branched] = np.maximum(of_x[0, branched], lower)
         of_x[1, branched] = np.minimum(of_x[1, branched], upper)

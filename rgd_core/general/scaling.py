@@ -153,7 +153,7 @@ def _shifted(rows: Rows, matrix: Matrix, side: Floats) -> Rows:
     return replace(rows, matrix=matrix, side=np.where(cancelled, 0.0, side))
 
 
-def to_hold(form: Form) -> list[Ints]:
+def prohibitive_costs(form: Form) -> list[Ints]:
     """The choices of x and y to hold at 0 for their cost, in the order to try them.
 
     No LP can weigh a penalty of 1e14 against a price of 1. So it is first solved without what is
@@ -170,18 +170,20 @@ def to_hold(form: Form) -> list[Ints]:
     return list(choices.values())
 
 
-def priced(form: Form, held: Ints = NONE) -> Form:
+def priced(form: Form, prohibitive: Ints = NONE) -> Form:
     """A `scaled` form in its own unit of money, with some x and y held at 0."""
     cost = form.cost.copy()
-    cost[held] = 0.0
-    is_held = np.isin(np.arange(len(form.x) + len(form.y)), held)
+    cost[prohibitive] = 0.0
+    is_held = np.isin(np.arange(len(form.x) + len(form.y)), prohibitive)
     money = float(power_of_two(max(_finite(_quartile(cost)), np.abs(cost).max(initial=0) / SPREAD)))
     x, y = (
         replace(part, lower=np.where(zero, 0.0, part.lower), upper=np.where(zero, 0.0, part.upper))
         for part, zero in zip((form.x, form.y), np.split(is_held, [len(form.x)]), strict=True)
     )
     constant = form.constant / money
-    return replace(form, x=x, y=y, cost=cost / money, constant=constant, money=money, held=held)
+    return replace(
+        form, x=x, y=y, cost=cost / money, constant=constant, money=money, prohibitive=prohibitive
+    )
 
 
 def least_cost_term(form: Form) -> float:

@@ -111,7 +111,7 @@ class Subproblem:
             second_stage=-without_noise(duals)[None] * form.money / form.Y.unit,
             first_stage=np.zeros(len(form.X.side)),
         )
-        held_y = form.held[form.held >= len(form.x)]
+        held_y = form.prohibitive[form.prohibitive >= len(form.x)]
         return least_cost(original.form, bounds, multipliers, held_y).bound
 
     def _check_static(self) -> None:

@@ -15,8 +15,8 @@ from rgd_core import solve
 from tests import oracle
 from tests.agreement import (
     GUROBI,
-    assert_decision_holds,
     assert_optimal,
+    assert_traditional_agrees,
     assert_verify_agrees,
     feasible_case,
 )
@@ -77,10 +77,9 @@ def test_no_purchase(name, solver):
 
 
 def test_traditional(name, solver):
-    solution = solve(case_of(name), method="traditional", solver=solver)
-    assert (solution.status, solution.lower_bound) == ("uncertified", None)
-    if solution.decision:
-        assert assert_decision_holds(solution) == pytest.approx(solution.total_cost, rel=1e-3)
+    case = case_of(name)
+    cost, _ = oracle.optimum_at(case, np.zeros(len(case.agents.names)))
+    assert_traditional_agrees(case, solver, cost, may_fail=name in MIXED[1:])
 
 
 def test_verify(name, solver):

@@ -19,14 +19,16 @@ from tests.agreement import (
     ROUNDING,
     assert_decision_holds,
     assert_optimal,
+    assert_traditional_agrees,
     assert_verify_agrees,
 )
 from tests.random_fleets import FLEET, random_fleet
 
 GAP = 1e-5
 # In 129, a generator with no power available would sell reserve if it could.
-SEEDS = [*range(8), 129, *range(200, 200 + int(os.environ.get("RGD_SWEEP", "0")))]
-NAMES = [*FLEET, *SEEDS]
+SEEDS = [*range(8), 129]
+SWEPT = range(200, 200 + int(os.environ.get("RGD_SWEEP", "0")))
+NAMES = [*FLEET, *SEEDS, *SWEPT]
 
 pytestmark = pytest.mark.parametrize("name", NAMES)
 
@@ -88,11 +90,10 @@ def test_the_papers_methods_take_a_case_or_refuse_it_by_name(name, method):
         with pytest.raises(InputError, match=f"'{method}' does not take {' or '.join(named)};"):
             solve(case, method=method)
         return
-    solution = solve(case, method=method, gap=1e-3)
     if method == "mapping-kkt":
-        assert_optimal(solution, 1e-3, bought(name)[1])
-    elif solution.decision:
-        assert assert_decision_holds(solution) == pytest.approx(solution.total_cost, rel=1e-3)
+        assert_optimal(solve(case, method=method, gap=1e-3), 1e-3, bought(name)[1])
+    else:
+        assert_traditional_agrees(case, "highs", optimum_at(name, 0)[0], may_fail=name in SWEPT)
 
 
 def test_verify_and_evaluate(name):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from rgd_core import load_case, solve, verify
+from rgd_core import InputError, load_case, solve, verify
 from rgd_core.verification import audit
 from tests import oracle
 from tests.support import DATA
@@ -67,3 +67,10 @@ def test_the_audit_flags_each_false_claim(solution):
         {"status": "infeasible"},
     ):
         assert audit(replace(solution, **lie)).passed is False
+
+
+@pytest.mark.parametrize("threads", [-3, 0, 1.5, "2"])
+def test_threads_are_checked_as_in_a_solve(threads):
+    case = load_case(DATA / "tiny-short")
+    with pytest.raises(InputError, match="threads must be a whole number, 1 or more"):
+        verify(case, solve(case), threads=threads)

@@ -64,7 +64,8 @@ def test_prices_lie_between_the_differences_on_either_side(name):
     case = CASES[name]()
     solution = rgd.solve(case, gap=1e-7)
     if isinstance(name, int) and solution.status == "infeasible":
-        pytest.skip("the random constraints cannot be met")
+        assert oracle.optimum(case, grid=3, polish=8)[0] == np.inf
+        pytest.skip("the brute force cannot meet the random constraints either")
     frames, accuracy = solution.to_frames(), solution.decision.accuracy
     cost, step = oracle.optimum_at(case, accuracy)[0], 1e-3 * case.generators.p_max.max()
     slack = frames["costs"].cost["price_tolerance"] + 1e-8 * abs(cost)

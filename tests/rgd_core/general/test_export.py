@@ -21,6 +21,18 @@ def test_an_export_costs_what_mapping_finds_at_that_accuracy(name):
     assert found.total_cost == pytest.approx(tuned.total_cost, rel=2e-5)
 
 
+def test_an_export_with_its_schedule_fixed_keeps_the_network_out_of_the_set():
+    case = rgd.load_case(DATA / "tiny-short")
+    model, _, uncertain = dispatch_model(case)
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.parent_component().name.startswith(("regulation", "curtailment", "shedding")):
+            variable.fix(0)
+    model.output.fix(0)
+    model.scheduled_balance.deactivate()
+    model.curtailment_limit.deactivate()
+    assert solve(model, [], uncertain).status == "infeasible"
+
+
 def test_an_accuracy_that_cannot_be_bought_is_refused():
     case = rgd.load_case(DATA / "tiny-short").with_max_accuracy(0.5)
     for accuracy, message in ((0.6, "outside 0 to 0.5"), ([0.1] * 7, "accuracy"), (-1, "between")):
