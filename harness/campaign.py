@@ -44,7 +44,8 @@ def lead(request: Request, team: Team) -> Exit:
     """Run a campaign. A fault in the input is raised before the folder is touched."""
     job = load_job(request.job, request.cases)
     plan, tables = make_plan(job)
-    sources = {name: method_sources(name) for name in {task.method for task in plan.tasks} if name}
+    methods = {task.method for task in plan.tasks if task.method}
+    sources = {method: method_sources(method) for method in methods}
     store = Store((request.out or default_folder(job.name)).absolute())
     store.create()
     tasks = request.shard.select(plan.tasks) if request.shard else plan.tasks
@@ -54,7 +55,8 @@ def lead(request: Request, team: Team) -> Exit:
         with claim(store, plan.id, request.shard, facts) as run:
 
             def order_for(task: Task) -> Order:
-                case, code = plan.cases[task.case_id], sources.get(task.method, {})
+                case = plan.cases[task.case_id]
+                code = sources.get(task.method, {})
                 return Order(task, case, store, run["id"], software, folders, code)
 
             folders, run["state"] = job.folders, "stopped"

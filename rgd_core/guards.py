@@ -1,4 +1,4 @@
-"""What a solve does about a user's method that forks, or that never asks for its limits."""
+"""What is done about a user's code that forks, and a method that never asks for its limits."""
 
 import math
 import os
@@ -18,7 +18,7 @@ from rgd_core.errors import MemoryLimitError
 def copies_ended() -> Iterator[None]:
     """A forked copy of this process that leaves the block ends there, as at a script's end.
 
-    It would otherwise go on as the caller, and give the solve's result a second time.
+    It would otherwise go on as the caller, and give its result a second time.
     """
     original = os.getpid()
     try:

@@ -10,6 +10,7 @@ from rgd_core import defaults
 from rgd_core.case import Case
 from rgd_core.decision import Status
 from rgd_core.errors import InputError, suggestion
+from rgd_core.guards import copies_ended
 from rgd_core.io.folders.validation import validate
 from rgd_core.run import Run, State
 from rgd_core.running import check_limits, new_run, within_limits
@@ -56,7 +57,8 @@ def method_path(name: str) -> str:
 def find_method(name: str) -> Method:
     """Import a method."""
     try:
-        method: Method = resolve_name(method_path(name))
+        with copies_ended():
+            method: Method = resolve_name(method_path(name))
     except InputError:
         raise
     except (ImportError, AttributeError, ValueError) as error:

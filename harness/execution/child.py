@@ -33,7 +33,7 @@ from rgd_core.errors import InputError, SolverError
 from rgd_core.methods import BUILT_IN, find_method
 
 # What a task would otherwise import for itself, some of it on its method's clock.
-PRELOADED = ("rgd_core.lp.highs",)
+PRELOADED = ("rgd_core.lp.highs", "rgd.core")
 NOT_PRELOADED = ("mapping-kkt",)  # its Pyomo would count in the memory of every task
 THREADED_SIZE = 256  # of matrices whose product OpenBLAS shares among its threads
 REAPING = 0.001  # seconds between looks at processes that were killed

@@ -21,6 +21,7 @@ from rgd_core.fitting.fit import fit_history
 from rgd_core.general.algorithm import checked
 from rgd_core.general.form import Form
 from rgd_core.general.solving import METHOD
+from rgd_core.guards import copies_ended
 from rgd_core.history import History
 from rgd_core.io import adjust, load_history
 from rgd_core.io.folders.folder import BUILT_IN
@@ -154,12 +155,14 @@ def _make(name: str, arguments: Fields, folder: Path) -> Case | Form:
         given["path"] = str(beside(folder, path) or folder / path)
     try:
         users_code(name.partition(":")[0])  # so that no stale bytecode of it is run
-        function = resolve_name(name)
+        with copies_ended():
+            function = resolve_name(name)
         known = inspect.signature(function).parameters
         if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in known.values()):
             for key in given.keys() - known:
                 raise InputError(f"{name} has no argument '{key}'; {suggestion(key, known)}")
-        case = function(**given)
+        with copies_ended():
+            case = function(**given)
     except InputError:
         raise
     except Exception as error:  # the function may be the user's own, and so are its arguments

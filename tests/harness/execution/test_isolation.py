@@ -19,7 +19,7 @@ from rgd.harness.store.folder import Entry, Ledger, Store
 from rgd.harness.store.records import Record
 from rgd_core import load_case, solve
 from tests.harness.helpers import alive, array, index, run_here, wait_until, write_job
-from tests.support import BIN, ROOT
+from tests.support import BIN, ROOT, rgd
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds processes in /proc")
 
@@ -193,6 +193,21 @@ def test_a_killed_template_costs_one_task_and_leaves_nothing(tmp_path):
     lost, later = index(tmp_path / "out", "solves").itertuples()
     assert "killed by signal 9" in lost.message and later.audit == "passed"
     wait_until(lambda: not any(map(alive, pids(tmp_path, "loses_its_template"))), 30)
+
+
+def test_a_copy_that_is_forked_while_the_job_is_planned_runs_no_campaign(tmp_path):
+    (tmp_path / "forks_early.py").write_text(
+        "import os, rgd\n"
+        "if os.fork(): os.wait()\n"
+        "def case():\n"
+        "    if os.fork(): os.wait()\n"
+        "    return rgd.load_case('bus5', agents=1)\n"
+        "def method(case, run): return 'uncertified'\n"
+    )
+    job = write_job(tmp_path, 'case = { make = "forks_early:case" }\nmethod = "forks_early:method"')
+    done = rgd("run", job, "--out", tmp_path / "out", timeout=120)
+    assert (done.returncode, done.stdout) == (0, f"{tmp_path / 'out' / 'report.html'}\n")
+    assert index(tmp_path / "out", "runs").state.tolist() == ["finished"]
 
 
 def test_an_edit_during_a_run_reaches_no_task(tmp_path):
