@@ -173,8 +173,8 @@ def share_difference(first: Bools, second: Bools) -> Estimate:
 def over_days(sample: Values) -> Estimate:
     """A mean over days in order, which may resemble the day before.
 
-    They count as fewer independent days, as in a first-order autoregression, in the standard
-    error and in the degrees of freedom.
+    They count as fewer independent days, as in a first-order autoregression. The degrees of
+    freedom are Satterthwaite's, for a variance and a correlation that are both estimated.
     """
     plain = estimate(sample)
     if not plain.error > 0:
@@ -185,7 +185,8 @@ def over_days(sample: Values) -> Estimate:
     lag = min(max(lag, 0.0), HIGHEST_LAG)
     independent = max(plain.draws * (1 - lag) / (1 + lag), 2.0)
     error = plain.error * math.sqrt(plain.draws / independent)
-    return _student(plain.mean, error, independent - 1, plain.draws)
+    freedom = max(plain.draws * (1 - lag) / (3 + lag), 1.0)
+    return _student(plain.mean, error, freedom, plain.draws)
 
 
 def median(values: Values) -> float:

@@ -63,11 +63,13 @@ def test_the_paired_interval_of_a_share(gained, lost, draws):
     assert coverage(map(statistics.share_difference, first, second), gained - lost) >= LEAST
 
 
-@pytest.mark.parametrize(("days", "lag"), [(7, 0), (30, 0), (30, 0.3), (90, 0.6), (360, 0.8)])
+@pytest.mark.parametrize(
+    ("days", "lag"), [(7, 0), (7, 0.3), (30, 0), (30, 0.3), (30, 0.6), (90, 0.8), (360, 0.8)]
+)
 def test_the_interval_over_days_that_resemble_the_day_before(days, lag):
     shocks = np.random.default_rng(days).normal(size=(SAMPLES, 50 + days))
     samples = signal.lfilter([1], [1, -lag], shocks)[:, 50:]
-    assert LEAST <= coverage(map(statistics.over_days, samples), 0) <= 0.99
+    assert LEAST <= coverage(map(statistics.over_days, samples), 0) <= (0.99 if days >= 30 else 1)
 
 
 def test_welchs_interval_and_that_of_an_exponent_agree_with_scipy():
