@@ -65,7 +65,7 @@ class Horizon:
 
     snapshots: Any
     hours: float  # of each
-    solved: Any  # those just before them that hold PyPSA's own results, if any do
+    solved: Any  # all before them, if PyPSA has results for the last of those
 
 
 def horizon(network: Any, first: int, periods: int | None, notes: list[str]) -> Horizon:
@@ -101,25 +101,24 @@ def _hours(weightings: pd.DataFrame, notes: list[str]) -> float:
 
 
 def _solved(network: Any, earlier: Any, notes: list[str]) -> Any:
-    """The unbroken run of solved snapshots with which the `earlier` ones end."""
+    """The `earlier` snapshots if the last of them is solved, and else none."""
     if not len(earlier):
         return earlier
     # PyPSA fills the results of an unsolved snapshot with zeros. A solved one has power or no load.
     tables = [
         network.components[kind].dynamic["p"] for kind in ("Generator", "StorageUnit", "Store")
     ]
+    tables.append(network.components["Generator"].dynamic["status"])
     results = pd.concat(tables, axis=1).reindex(network.snapshots).fillna(0.0)
     has_results = bool(results.any(axis=None))
     active = network.components["Load"].static["active"]
-    demand = network.get_switchable_as_dense("Load", "p_set", earlier).loc[:, active]
-    solved = results.loc[earlier].any(axis=1) | (has_results & ~demand.any(axis=1))
-    run = earlier[np.flatnonzero(~solved.to_numpy()).max(initial=-1) + 1 :]
-    if len(run):
-        notes.append(f"The state before period 1 is PyPSA's result for the snapshot {run[-1]}.")
-        return run
+    demand = network.get_switchable_as_dense("Load", "p_set", earlier[-1:]).loc[:, active]
+    if results.loc[earlier[-1:]].any(axis=None) or (has_results and not demand.any(axis=None)):
+        notes.append(f"The state before period 1 is PyPSA's result for the snapshot {earlier[-1]}.")
+        return earlier
     notes.append(
         f"{WARNING * has_results}The snapshot {earlier[-1]} is not solved, so up_time_before, "
         "down_time_before, p_init, state_of_charge_initial and e_initial give the state before "
         "period 1."
     )
-    return run
+    return earlier[:0]

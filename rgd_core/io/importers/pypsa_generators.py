@@ -92,7 +92,7 @@ def _ranges(
 def _initial_output(plants: Component) -> Floats:
     """[N] PyPSA's result for the snapshot before period 1 if there is one, and else `p_init`."""
     given = plants.constant("p_init")
-    if not len(plants.horizon.solved):
+    if not (len(plants.horizon.solved) and plants.has_series("p").any()):
         return given
     solved: Floats = plants.results("p")[-1]
     return np.where(np.abs(solved) < NOISE, 0.0, solved)
@@ -176,6 +176,18 @@ def _module_counts(plants: Component, nominal: Floats, committable: Bools) -> In
     return modules
 
 
+def _solved_status(plants: Component, committable: Bools) -> Floats:
+    """[solved snapshots, N] How many modules of each committable plant were on."""
+    status = np.nan_to_num(plants.results("status"))
+    if len(status) and not plants.has_series("status").any():
+        text = "with no status in the results, p replaces up_time_before and down_time_before"
+        plants.warn(committable, text)
+        status = 1.0 * (np.abs(plants.results("p")) > NOISE)
+    fractional = (np.abs(status - status.round()) > INTEGRALITY).any(axis=0)
+    plants.warn(committable & fractional, "the solved status is not whole, and is rounded")
+    return status.round() * committable
+
+
 def _initial_hours(plants: Component, modules: Ints, committable: Bools) -> list[Floats]:
     """For each plant, how long each module has been on (above 0) or off before period 1.
 
@@ -183,14 +195,12 @@ def _initial_hours(plants: Component, modules: Ints, committable: Bools) -> list
     snapshot. The module that has run longest stops first, and the one that rested longest starts.
     """
     up, down = plants.constant("up_time_before"), plants.constant("down_time_before")
-    status = plants.results("status") * committable
-    fractional = (np.abs(status - status.round()) > INTEGRALITY).any(axis=0)
-    plants.warn(fractional, "the solved status before period 1 is not whole, and is rounded")
+    status = _solved_status(plants, committable)
     ago = np.arange(len(status), 0, -1)
     states = []
     for k, count in enumerate(modules.tolist()):
         was_on = int(down[k] <= 0 < up[k])
-        running = np.append(was_on, np.nan_to_num(status[:, k]).round().clip(0, count)).astype(int)
+        running = np.append(was_on, status[:, k].clip(0, count)).astype(int)
         change = np.diff(running)
         starts = [up[k] + len(status)] * was_on + [*np.repeat(ago, change.clip(0))]
         stops = [down[k] + len(status)] * int(down[k] > 0) + [*np.repeat(ago, (-change).clip(0))]

@@ -246,6 +246,17 @@ def test_a_later_snapshot_starts_from_pypsas_result_before_it(tmp_path):
     assert unsolved.generators.initial_hours[1] < 0
 
 
+def test_a_state_that_is_given_in_part_is_completed():
+    n = town(**COMMITTED, p_init=70, ramp_limit_up=1)
+    n.generators_t["status"] = pd.DataFrame({"plant": [0.0, 1, 0]}, n.snapshots)
+    units = rgd.pypsa_case(n, first=3).generators
+    assert (units.initial_hours[1], units.initial_output[1]) == (1, 70)
+    n = town(**COMMITTED)
+    n.generators_t["p"] = pd.DataFrame({"dear": [100.0, 60, 0], "plant": 0.0}, n.snapshots)
+    case = rgd.pypsa_case(n, first=3)
+    assert case.generators.initial_hours[1] == -2 and "no status" in warnings_of(case)[0]
+
+
 @pytest.mark.parametrize("kind", ["Bus", "Carrier", "Generator", "GlobalConstraint"])
 def test_an_input_of_a_later_pypsa_is_a_warning(kind):
     network = random_network(0)
