@@ -10,6 +10,10 @@ from rgd_core.errors import InputError, suggestion
 from rgd_core.io.importers.pypsa_components import Component, Mask, distinct
 from rgd_core.io.importers.pypsa_fleet import Fleet
 
+_RENEWABLES = (
+    "(an active generator with a series of p_max_pu, which is not committable, and does not "
+    "consume by its p_min_pu or p_set)"
+)
 _LEFT_OUT = {
     "ramp_up": "ramp_limit_up",
     "ramp_down": "ramp_limit_down",
@@ -40,7 +44,8 @@ def choose_agents(
         if not (named := (names == word) | (carriers == word) | groups.get(word, False)).any():
             known = dict.fromkeys([*groups, *filter(None, carriers), *names])
             known.pop(word, None)
-            raise InputError(f"agents: there is no '{word}'; {suggestion(word, known)}")
+            meant = _RENEWABLES if word == "renewables" else "among the active generators and loads"
+            raise InputError(f"agents: there is no '{word}' {meant}; {suggestion(word, known)}")
         chosen |= named
     farms = chosen[:count]
     text = "is committable, or consumes by its p_min_pu or p_set, so it can be no agent"

@@ -166,6 +166,7 @@ def _module_counts(plants: Component, nominal: Floats, committable: Bools) -> In
     plants.refuse(broken, "p_nom is not a multiple of p_nom_mod")
     modules = np.maximum(np.ceil(count - WHOLE), 1).astype(np.int64)
 
+    plants.warn(count == 0, "p_nom holds no module of p_nom_mod, and is taken as one of no size")
     several = modules > 1
     plants.note(several, "each module of p_nom_mod is a generator, with its number after the name")
     text = "each module of p_nom_mod keeps min_down_time, where PyPSA lets only one run"
@@ -182,7 +183,7 @@ def _solved_status(plants: Component, committable: Bools) -> Floats:
     if len(status) and not plants.has_series("status").any():
         text = "with no status in the results, p replaces up_time_before and down_time_before"
         plants.warn(committable, text)
-        status = 1.0 * (np.abs(plants.results("p")) > NOISE)
+        status = np.where(np.abs(plants.results("p")) > NOISE, 1.0, 0.0)
     fractional = (np.abs(status - status.round()) > INTEGRALITY).any(axis=0)
     plants.warn(committable & fractional, "the solved status is not whole, and is rounded")
     return status.round() * committable

@@ -9,6 +9,7 @@ from rgd_core.io.importers.pypsa_fleet import ROUNDING, Fleet, at_setpoint, outp
 from rgd_core.quantities import quantities
 
 LEAST_EFFICIENCY = quantities(Storage)["efficiency_in"].least
+_RANGES = {"StorageUnit": "p_nom and max_hours", "Store": "e_nom, e_min_pu and e_max_pu"}
 
 
 def read_storage_units(units: Component, buses: Component, waste_can_pay: bool) -> Fleet:
@@ -117,5 +118,5 @@ def _initial_level(stores: Component, key: str, result: str, low: Floats, high: 
         level = np.where(np.isnan(solved), level, solved)
     inside: Floats = level.clip(low, high)
     moved = np.abs(inside - level) > ROUNDING * np.maximum(np.abs(level), 1.0)
-    stores.warn(moved, f"{key} is moved into the range of its levels")
+    stores.warn(moved, f"{key} is moved into the range that {_RANGES[stores.kind]} give")
     return inside
