@@ -255,7 +255,8 @@ def _links(net: Any, position: dict[int, int], ample: float) -> tuple[Links | No
     unlimited = ~(numbers(table, "max_p_mw") < UNLIMITED)
     most = numbers(table, "max_p_mw").mask(unlimited, least.clip(lower=0) + ample)
     warned = {
-        "A DC line whose from_bus or to_bus is not supplied is left out": ~supplied,
+        "A DC line whose from_bus or to_bus is not in_service or not supplied is left out, where "
+        "rundcopp may keep its other end": ~supplied,
         "As in rundcopp, a DC line with a p_mw of 0 carries power only from to_bus to from_bus": (
             kept & ~forward & ~(numbers(table, "p_mw") < 0) & (least >= 0)
         ),

@@ -209,6 +209,13 @@ def test_a_fault_is_told_in_pandapower_s_names(table, column, value, said):
         rgd.pandapower_case(net)
 
 
+def test_a_dc_line_to_a_bus_that_is_out_of_service_carries_nothing():
+    net = triangle()
+    pp.create_dcline(net, 0, pp.create_bus(net, 110, in_service=False), 5, 0, 0, 1, 1, max_p_mw=30)
+    cost, (warning,) = cost_and_warnings(net)
+    assert cost == pytest.approx(2600) and "in_service" in warning and "dcline 0" in warning
+
+
 def test_a_piecewise_cost_with_a_gap_is_refused():
     net = triangle()
     pp.create_pwl_cost(net, flexible_load(net), "load", [[0, 5, 1], [6, 9, 2]])
