@@ -80,7 +80,7 @@ def overhead(folder: Path) -> Table:
         rows.append([command, f"{base[0]:.2f}", *(f"{1000 * seconds:.2f}" for seconds in each)])
     header = ["command", "10 tasks, s"]
     header += [f"{n}: {clock} ms a task" for n in ("1,000", "10,000") for clock in ("wall", "CPU")]
-    note = "Empty solves on one rank. Target: under 5 ms, and no more at 10,000 than at 1,000."
+    note = "Empty solves on one rank. Target: no more at 10,000 than at 1,000."
     return Table("The harness's own time", header, rows, note)
 
 

@@ -44,7 +44,7 @@ def generate_case(
         takes = np.where(np.isfinite(grid.units.p_min), -grid.units.p_min, 0).clip(0)
         peak = np.bincount(grid.units.bus, _DISPATCHABLE_SHARE * takes, len(peak)).astype(float)
     if (agents or add_generators) and not (peak > 1e-9).any():
-        raise InputError(f"{grid.name}: no bus has any demand (Pd) to generate series from")
+        raise InputError(f"{grid.name}: no bus has any demand to generate series from")
     if add_generators:
         added = fleet.with_added_units(placing, replace(grid, demand=peak), add_generators)
         grid = replace(grid, units=added)
