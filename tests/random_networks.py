@@ -69,7 +69,9 @@ class Change(NamedTuple):
 def network_with(seed, changes):
     """One of a dozen networks that have every kind of component and import with no warning."""
     n = deepcopy(_plain_network(seed % 12))
-    for kind, key, element, value in changes:
+    # PyPSA adds no curve to an element that is extendable already.
+    curves_first = sorted(changes, key=lambda change: not isinstance(change.value, dict))
+    for kind, key, element, value in curves_first:
         part = n.components[kind]
         if kind in TYPE_USERS:
             user, name = TYPE_USERS[kind]
