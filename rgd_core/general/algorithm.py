@@ -16,7 +16,7 @@ from rgd_core.general.master import Master, Proposal
 from rgd_core.general.original import Original
 from rgd_core.general.recourse import refuse_unbounded
 from rgd_core.general.rules import by_affine_rule
-from rgd_core.general.scaling import least_cost_term, priced, prohibitive_costs
+from rgd_core.general.scaling import least_cost_term, priced
 from rgd_core.general.strategy import Strategy
 from rgd_core.general.subproblem import NODES, Subproblem
 from rgd_core.general.uncertainty import UncertaintySet
@@ -37,14 +37,14 @@ TOO_FAR_APART = "the model's figures lie too far apart for the solver's precisio
 def checked(given: Form, run: Run[Any]) -> Original:
     """A model with the extent of its set. Refuses one that has no optimum to seek."""
     original = Original(given, extent(given, run))
-    refuse_unbounded(priced(original.scaled, prohibitive_costs(original.scaled)[0]), run)
+    refuse_unbounded(priced(original.scaled, original.prohibitive[0]), run)
     run.absolute_gap = run.absolute_gap or ABSOLUTE_GAP * least_cost_term(original.scaled)
     return original
 
 
 def scaled_sets(original: Original, run: Run[Any]) -> Iterator[UncertaintySet]:
     """The model for the LPs, in each of the ways to try in turn. Most models have one."""
-    for held in prohibitive_costs(original.scaled):
+    for held in original.prohibitive:
         yield UncertaintySet(original, priced(original.scaled, held), run)
 
 

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from rgd_core.arrays import Bools, Floats, power_of_two
 from rgd_core.errors import InputError, PrecisionError, UnboundedError, some
 from rgd_core.general.duality import CANCELLED, Sum, least_over_set, without_noise
 from rgd_core.general.form import Form, Matrix
-from rgd_core.general.scaling import largest, rows_in_units, sizes, smallest
+from rgd_core.general.scaling import rows_in_units
+from rgd_core.general.sizes import largest, sizes, smallest
 from rgd_core.lp import Model
 from rgd_core.run import Run
 
@@ -91,12 +93,15 @@ class _Search:
 
     def pinned_box(self) -> Floats:
         """The box, with each range that is only rounding closed to a point."""
-        lower, upper = np.where(np.abs(self.box) <= self._noise, 0.0, self.box)
-        width = np.maximum(upper - lower, 0.0)
+        width = np.maximum(self.box[1] - self.box[0], 0.0)
         pinned = width <= self._noise.sum(axis=0)
-        # Beside 1e15, a range of 40 looks like rounding. To close it would pin its row's others.
+        # Beside 1e15, a range of 40 looks like rounding. It is closed only where it is harmless.
         while (released := pinned & self._matters(width, pinned)).any():
             pinned &= ~released
+        near_zero = np.abs(self.box) <= np.minimum(
+            self._noise, np.where(pinned, np.inf, NEGLIGIBLE * width)
+        )
+        lower, upper = np.where(near_zero, 0.0, self.box)
         value = np.where(self._noise[0] <= self._noise[1], lower, upper)
         value = value.clip(self._form.phi.lower, self._form.phi.upper)
         return np.where(pinned, value, [lower, upper])
@@ -108,11 +113,17 @@ class _Search:
             self._noise[end, variable] = NOISE * gross
 
     def _matters(self, width: Floats, pinned: Bools) -> Bools:
-        """Whether each range counts, in some row, beside those of the variables that can move."""
-        moves = Matrix(self._form.Phi.absolute * width)
-        widest = largest(Matrix(moves * ~pinned), axis=1)
-        shares = Matrix(moves / np.where(widest > 0, widest, np.inf)[:, None])
-        return largest(shares, axis=0) > NEGLIGIBLE
+        """Whether each range counts beside its own bounds, or in some row.
+
+        A row's measure is the widest move of a φ that is not pinned. In 𝒴, its side counts too.
+        """
+        form = self._form
+        moves = Matrix(Matrix(sparse.vstack([form.Phi.absolute, abs(form.matrices[2])])) * width)
+        sides = np.append(np.zeros(len(form.Phi.side)), np.abs(form.Y.side))
+        measure = np.maximum(largest(Matrix(moves * ~pinned), axis=1), sides)
+        shares = Matrix(moves / np.where(measure > 0, measure, np.inf)[:, None])
+        in_rows = largest(shares, axis=0) > NEGLIGIBLE
+        return in_rows | (width > NEGLIGIBLE * (form.phi.upper - form.phi.lower))
 
     def _units(self) -> Iterator[Floats]:
         """The box so far, and where it is open the least or the most that the rows suggest.

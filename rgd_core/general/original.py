@@ -13,7 +13,8 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import Unproven
 from rgd_core.general.duality import CONTRADICTION
 from rgd_core.general.form import Form, Matrix, Rows
-from rgd_core.general.scaling import all_rows, implied_bounds, scaled, sizes, smallest
+from rgd_core.general.scaling import prohibitive_costs, scaled
+from rgd_core.general.sizes import all_rows, implied_bounds, sizes, smallest
 
 TOLERANCE = 1e-7  # by which a row may be passed, as a share of its terms
 
@@ -81,6 +82,11 @@ class Original:
     def bounds(self) -> Floats:
         """[2, x and y] Bounds that every robust decision and its second stages obey."""
         return implied_bounds(self.form, self.box)
+
+    @cached_property
+    def prohibitive(self) -> list[Ints]:
+        """The choices of x and y to hold at 0 for their cost, in the order to try them."""
+        return prohibitive_costs(self.scaled, self.bounds)
 
     @cached_property
     def usual(self) -> Floats:

@@ -13,7 +13,7 @@ from rgd_core.arrays import Bools, Floats
 from rgd_core.errors import Unproven
 from rgd_core.general.form import Form, Matrix, add_rows, beside, passed
 from rgd_core.general.recourse import TOLERANCE, Stage
-from rgd_core.general.scaling import largest
+from rgd_core.general.sizes import largest
 from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.general.weights import Weights
 from rgd_core.lp import Model

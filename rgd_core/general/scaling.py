@@ -1,68 +1,22 @@
-"""The units in which a model is solved, and the bounds that its rows imply.
+"""The units in which a model is solved.
 
 Every unit is a power of two, so no digit is lost. Every tolerance is relative to them. They follow
 the smaller of the model's figures, so that a bound of 1e9 which stands for "none" loosens nothing.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from rgd_core.arrays import Floats, Ints, power_of_two
 from rgd_core.general.form import Form, Matrix, Rows, Variables, beside
+from rgd_core.general.sizes import all_rows, largest, smallest
 
 NONE = np.zeros(0, dtype=np.int64)
-PASSES = 6
+PASSES = 6  # of the equilibration, each of which halves what is left in orders of magnitude
 SPREAD = 1e6  # the most that an entry may be, in its row's or the cost's unit
 PROHIBITIVE = 1e8  # times a usual cost: beside it, that is below the solver's tolerance
 CANCELLED_SIDE = 1e-14  # of a side, if no more is left of it once φ is counted from elsewhere
-
-
-def largest(matrix: Matrix, axis: int) -> Floats:
-    """The largest size in each row (axis 1) or column (axis 0), or 0."""
-    entries, sizes = sparse.coo_array(matrix), np.zeros(matrix.shape[1 - axis])
-    np.maximum.at(sizes, entries.coords[1 - axis], np.abs(entries.data))
-    return sizes
-
-
-def smallest(matrix: Matrix, axis: int) -> Floats:
-    """The smallest size but 0 in each row (axis 1) or column (axis 0), or 0."""
-    inverse = abs(matrix)
-    inverse.eliminate_zeros()
-    inverse.data = 1 / inverse.data
-    most = largest(inverse, axis)
-    return 1 / np.where(most > 0, most, np.inf)
-
-
-def sizes(
-    matrix: Matrix,
-    side: Floats,
-    known: Floats,
-    limits: Floats,
-    of_shares: Callable[[Matrix, int], Floats] = largest,
-) -> Floats:
-    """A usual size for each variable whose size is not `known`, in whatever units the rows are.
-
-    It is that at which the variable matches the largest known term of a row, and the least of those
-    over its rows, up to its limit. With `of_shares=smallest` it is the most. Sizes spread from row
-    to row.
-    """
-    size = known.copy()
-    usable = np.isfinite(limits) & (limits > 0)
-    for fallback in (np.where(usable, limits, np.nan), 1.0):
-        while np.isnan(size).any():
-            terms = np.maximum(largest(Matrix(matrix * np.nan_to_num(size)), 1), np.abs(side))
-            shares = of_shares(Matrix(matrix / np.where(terms > 0, terms, np.inf)[:, None]), 0)
-            reached = np.isnan(size) & (shares > 0)
-            if not reached.any():
-                break
-            size[reached] = np.minimum(
-                1 / shares[reached], np.where(usable, limits, np.inf)[reached]
-            )
-        size = np.where(np.isnan(size), fallback, size)
-    return size
 
 
 def in_units(variables: Variables, unit: Floats) -> Variables:
@@ -153,16 +107,15 @@ def _shifted(rows: Rows, matrix: Matrix, side: Floats) -> Rows:
     return replace(rows, matrix=matrix, side=np.where(cancelled, 0.0, side))
 
 
-def prohibitive_costs(form: Form) -> list[Ints]:
+def prohibitive_costs(form: Form, bounds: Floats) -> list[Ints]:
     """The choices of x and y to hold at 0 for their cost, in the order to try them.
 
     No LP can weigh a penalty of 1e14 against a price of 1. So it is first solved without what is
     far dearer than most, then with everything, and last without what is far dearer than any.
+    Only a variable whose cheaper bound [2, x and y] is 0 can be held.
     """
     cost = form.cost[: len(form.x) + len(form.y)]
-    lower = np.append(form.x.lower, form.y.lower)
-    upper = np.append(form.x.upper, form.y.upper)
-    cheapest_at_zero = np.where(cost > 0, lower, upper) == 0
+    cheapest_at_zero = np.where(cost > 0, bounds[0], bounds[1]) == 0
     choices = {}
     for usual in (_quartile(form.cost), np.inf, _least(form.cost)):
         held = np.flatnonzero(cheapest_at_zero & (np.abs(cost) > PROHIBITIVE * usual))
@@ -189,39 +142,6 @@ def priced(form: Form, prohibitive: Ints = NONE) -> Form:
 def least_cost_term(form: Form) -> float:
     """The smallest term of a `scaled` form's cost, for one unit of its variable."""
     return _finite(_least(np.append(form.cost, form.constant)))
-
-
-def implied_bounds(form: Form, box: Floats) -> Floats:
-    """[2, x and y] Bounds that every robust x and its y obey, with φ in a box [2, φ]."""
-    matrix = all_rows(form)
-    side = np.concatenate([form.X.side, form.Y.side])
-    equal = np.concatenate([form.X.equal, form.Y.equal])
-    entries = sparse.coo_array(sparse.vstack([matrix, -matrix[equal]]))
-    (row, column), a, side = entries.coords, entries.data, np.concatenate([side, -side[equal]])
-    own = [
-        np.concatenate([getattr(form.x, end), getattr(form.y, end)]) for end in ("lower", "upper")
-    ]
-    bounds = np.array(own)
-    for _ in range(PASSES):
-        factors = np.abs(bounds).max(axis=0)[form.products[0]]
-        products = factors * np.maximum(np.abs(box).max(axis=0), 1e-300)[form.products[1]]
-        ends = np.hstack([bounds, box, [-products, products]])
-        least = a * ends[(a < 0).astype(int), column]
-        open_, known = np.isinf(least), np.nan_to_num(least, neginf=0.0)
-        total, gross, opens = (
-            np.bincount(row, w, len(side))[row] for w in (known, abs(known), open_)
-        )
-        room = side[row] - total + known + 1e-12 * (gross + np.abs(side[row]))
-        for end, sign, tighten in ((0, a < 0, np.maximum), (1, a > 0, np.minimum)):
-            used = sign & (opens == open_) & (column < bounds.shape[1])
-            tighten.at(bounds[end], column[used], room[used] / a[used])
-    return bounds
-
-
-def all_rows(form: Form) -> Matrix:
-    """Those of 𝒳 and then of 𝒴, over every column."""
-    first = form.X.matrix @ sparse.eye_array(len(form.x), len(form.cost))
-    return Matrix(sparse.vstack([first, form.Y.matrix]))
 
 
 def _quartile(values: Floats) -> float:

@@ -66,7 +66,7 @@ TABLES = {
         modelled=_RANGE,
         no_effect=(
             (AC, f"q_mvar sn_mva {_REACTIVE_RANGE} const_z_p_percent const_i_p_percent"),
-            (AC, "const_z_q_percent const_i_q_percent"),
+            (AC, "const_z_q_percent const_i_q_percent const_z_percent const_i_percent"),
         ),
     ),
     "sgen": Columns(

@@ -71,6 +71,19 @@ def test_a_narrow_range_far_from_zero_still_moves_its_row(nominal):
     assert_optimal(solve(m, [m.spot], [m.demand, m.far], gap=1e-6), 50)
 
 
+@pytest.mark.parametrize("bounded", [True, False])
+@pytest.mark.parametrize("nominal", [1e9, 1e13, 1e15])
+def test_a_range_left_over_from_huge_figures_is_not_taken_for_rounding(nominal, bounded):
+    m = ahead_or_spot()
+    m.share = pyo.Var(bounds=(0, 1 if bounded else None))
+    m.base = pyo.Var(bounds=(nominal, nominal))
+    m.total = pyo.Constraint(expr=m.base + 40 * m.share <= nominal + 20)
+    m.cover.set_value(m.ahead + m.spot >= 10 + 40 * m.share)
+    result = solve(m, [m.spot], [m.share, m.base], gap=1e-6)
+    assert result.lower_bound <= 60 <= result.total_cost * (1 + 1e-9)
+    assert result.status == "optimal" or nominal > 1e9
+
+
 def test_ranges_in_mixed_units_are_bounded():
     m = pyo.ConcreteModel()
     m.u = u = pyo.Var(range(4))
@@ -102,7 +115,8 @@ def test_a_huge_cost_is_paid_only_where_nothing_else_serves(capacity):
     m = ahead_or_spot()
     m.ahead.setub(capacity)
     m.spot.setub(5)
-    m.slack = pyo.Var(within=pyo.NonNegativeReals)
+    m.slack = pyo.Var()
+    m.sign = pyo.Constraint(expr=m.slack >= 0)
     m.cover.set_value(m.ahead + m.spot + m.slack >= m.demand)
     m.cost.expr += 1e14 * m.slack
     roles = [m.spot, m.slack], [m.demand]
