@@ -15,7 +15,7 @@ from rgd.analysis.data.claims import refutations
 from rgd.analysis.data.records import Evaluation, Run, Solve, Task
 from rgd_core.errors import InputError, refuse_newer
 
-FORMAT = 3  # the latest; a file has the lowest that its cases and models need
+FORMAT = 4  # the latest; a file has the lowest that its cases and models need
 # The columns that an older file lacks, and what stands for them. Its seed is the job's.
 ADDED: dict[str, object] = {"robust": True, "code": ""}
 ADDED |= dict.fromkeys(

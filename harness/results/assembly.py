@@ -25,7 +25,7 @@ from rgd.harness.store.folder import Entry, Ledger, Store
 from rgd.harness.store.models import SCALARS, is_model
 from rgd.harness.store.records import DamagedError, Fields, Record
 from rgd.harness.store.tasks import Plan, Solve
-from rgd_core.case import FORMAT_2
+from rgd_core.case import FORMAT_2, FORMAT_3, Case
 from rgd_core.evaluation import Evaluation
 from rgd_core.files import aside
 from rgd_core.io.tables.names import escape
@@ -170,7 +170,14 @@ def _add_variants(
             hdf.add_arrays(hdf.add_group(group, "original"), original)
         else:
             hdf.add_link(group, "original", parent, f"{owner}/original")
-        yield key, 2 if case.extensions else 1
+        yield key, _format_for(case)
+
+
+def _format_for(case: Case) -> int:
+    """The lowest format of results.h5 whose readers know all that a case has."""
+    if set(case.extensions) & set(FORMAT_3):
+        return 4
+    return 2 if case.extensions else 1
 
 
 def _add_tables(group: hdf.Group, tables: Record) -> None:

@@ -9,6 +9,7 @@ import shutil
 from dataclasses import replace
 from functools import cache
 
+import h5py
 import numpy as np
 import pytest
 
@@ -211,6 +212,15 @@ def test_spill_survives_folders_frames_and_a_campaign(tmp_path):
     assert sorted(results.solves["status"]) == ["infeasible", "optimal"]
     for key in results.solves["id"]:
         assert_same(results.solution(key).case.spill, case.spill)
+    with h5py.File(tmp_path / "out" / "results.h5") as file:
+        assert file.attrs["format"] == 4
+
+
+def test_results_of_format_4_load_with_their_spill():
+    results = rgd.load_results(DATA / "results-4.h5")
+    solution = results.solution(results.solves["id"][0])
+    assert_same(solution.case, rgd.load_case(DATA / "case-format-3"))
+    assert rgd.verify(solution.case, solution).total_cost == pytest.approx(solution.total_cost)
 
 
 JOB = """
