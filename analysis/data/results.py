@@ -87,10 +87,17 @@ class Group:
             names = [name for name in self.node.attrs if not name.endswith(SUFFIX)]
         return {name: self.attribute(name) for name in names}
 
+    def names(self) -> list[str]:
+        """Those of its members. HDF5 before 2.0 can crash if it sorts them in a damaged file."""
+        names: list[bytes] = []
+        with _reading(self.path):
+            self.node.id.links.iterate(names.append, order=h5py.h5.ITER_NATIVE)
+            return sorted(name.decode() for name in names)
+
     def arrays(self) -> dict[str, Any]:
         """Every array in it and in its groups, by path. A solve's link to its case is left out."""
         with _reading(self.path):
-            members = {name: self.node[name] for name in self.node if name != "case"}
+            members = {name: self.node[name] for name in self.names() if name != "case"}
         arrays: dict[str, Any] = {}
         for name, member in members.items():
             if isinstance(member, h5py.Group):

@@ -1,6 +1,7 @@
 """Gurobi, through gurobipy, with one environment a process."""
 
 import math
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -16,8 +17,9 @@ from rgd_core.lp.backend import FEASIBILITY, Entries, Outcome, Positions, Result
 if TYPE_CHECKING:
     import gurobipy
 
+_INTERRUPTED = 11
 _OUTCOMES: dict[int, Outcome] = {2: "optimal", 3: "infeasible", 5: "unbounded"}
-_OUTCOMES |= dict.fromkeys((8, 9, 11), "time_limit")  # of nodes or of time, or interrupted
+_OUTCOMES |= dict.fromkeys((8, 9, _INTERRUPTED), "time_limit")  # 8 is the limit on nodes
 _SIZE_LIMIT_EXCEEDED = 10010
 
 Item = TypeVar("Item")
@@ -71,6 +73,7 @@ class Gurobi:
         env = environment()
         import gurobipy
 
+        self._interrupted = False  # by us
         self._column = gurobipy.Column
         self._model = gurobipy.Model(env=env)
         self._columns: list[gurobipy.Var] = []
@@ -124,6 +127,7 @@ class Gurobi:
         return False  # in the main thread, gurobipy takes Ctrl-C for itself
 
     def interrupt(self) -> None:
+        self._interrupted = True
         self._model.terminate()
 
     def delete(self, rows: Positions, columns: Positions) -> None:
@@ -139,6 +143,9 @@ class Gurobi:
             self._model.reset()
         with explained():
             self._model.optimize()
+        if self._model.Status == _INTERRUPTED and not self._interrupted:
+            signal.raise_signal(signal.SIGINT)  # gurobipy 13 keeps Ctrl-C to itself in any thread
+        self._interrupted = False
         return _OUTCOMES.get(self._model.Status, "failed")
 
     def result(self, integer: bool) -> Result:

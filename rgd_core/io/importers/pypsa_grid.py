@@ -1,6 +1,7 @@
 """PyPSA's lines and transformers as a network, and its links as DC links."""
 
 from dataclasses import replace
+from importlib.metadata import version
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rgd_core.io.importers.pypsa_components import Component, distinct, scaled
 from rgd_core.network import Network
 
 LEAST_EFFICIENCY = 0.9  # of a link that is taken as lossless
+OPTIMISED_SINCE = {"phase_shift": (1, 3), "v_ang_max": (1, 4)}  # by PyPSA's version
 
 
 def read_network(buses: Component, lines: Component, transformers: Component) -> Network:
@@ -22,6 +24,7 @@ def read_network(buses: Component, lines: Component, transformers: Component) ->
         for key in ("bus0", "bus1")
     )
     degrees = np.append(np.zeros(len(lines.names)), transformers.constant("phase_shift"))
+    _warn_of_older_pypsa(lines, transformers)
     limit = np.concatenate([_limit(part) for part in branches])
     unknown = np.zeros(len(names))
     network = Network(
@@ -61,6 +64,19 @@ def _impedance(branches: Component, alternating: Bools) -> Floats:
     base = "s_nom" if branches.kind == "Transformer" else "the v_nom of bus0"
     branches.refuse(~np.isfinite(impedance), f"x, r and {base} give no impedance per unit")
     return impedance
+
+
+def _warn_of_older_pypsa(lines: Component, transformers: Component) -> None:
+    """Name what PyPSA's tables state, and the optimisation of this version does not apply."""
+    installed = tuple(int(part) for part in version("pypsa").split(".")[:2])
+    for part, key, neutral in (
+        (transformers, "phase_shift", 0.0),
+        (transformers, "v_ang_max", np.inf),
+        (lines, "v_ang_max", np.inf),
+    ):
+        if installed < OPTIMISED_SINCE[key]:
+            given = (part.series(key, infinite=True) != neutral).any(axis=0)
+            part.warn(given, f"{key} counts, where this version of PyPSA optimises without it")
 
 
 def _limit(branches: Component) -> Floats:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.version import Version
 
 import rgd
 from tests.grids import differences
@@ -17,6 +18,7 @@ from tests.support import rgd as command
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
+SHIFTS = Version(pypsa.__version__) >= Version("1.3")  # whether its optimisation shifts phases
 
 
 def random_network(seed, hours=1.0):
@@ -34,7 +36,7 @@ def random_network(seed, hours=1.0):
     ends = {"bus0": list("abcdxyz"), "bus1": list("bcaeyzx")}
     sizes = {"x": rng.uniform(5, 30, 7), "r": rng.uniform(1, 3, 7), "s_max_pu": 0.8}
     n.add("Line", list("1234567"), **ends, **sizes, s_nom=rng.uniform(60, 160, 7))
-    shifts = {"tap_ratio": [1, 1.05], "phase_shift": [0, rng.uniform(-1, 1)]}
+    shifts = {"tap_ratio": [1, 1.05], "phase_shift": [0, rng.uniform(-1, 1) * SHIFTS]}
     n.add("Transformer", ["1", "t"], bus0=list("bc"), bus1=list("de"), x=0.1, s_nom=200, **shifts)
     ends = {"bus0": list("ayz"), "bus1": list("xeb")}
     n.add("Link", list("uvw"), **ends, p_nom=40, p_min_pu=[-1, 0, -0.5])
@@ -77,6 +79,20 @@ def test_costs_and_flows_are_pypsas(seed):
     agents = {"agents": ["renewables", "town"], "error": 0} if seed % 2 else {}
     case = assert_same_dispatch(random_network(seed, [1.0, 0.25, 3.0][seed % 3]), **agents)
     assert not [note for note in case.notes if note.startswith("WARNING")]
+
+
+def test_a_phase_shift_that_this_pypsa_optimises_without_is_a_warning():
+    network = random_network(0)
+    network.transformers.loc["t", "phase_shift"] = 0.5
+    case = rgd.pypsa_case(network)
+    network.optimize(log_to_console=False, mip_rel_gap=0)
+    theirs = np.hstack([network.lines_t.p0, network.transformers_t.p0])
+    grid = case.network
+    at = np.eye(len(grid.buses))
+    same = np.allclose(
+        grid.flows(theirs @ (at[grid.from_bus] - at[grid.to_bus])), theirs, atol=1e-4
+    )
+    assert same != any("phase_shift counts" in warning for warning in warnings_of(case))
 
 
 @pytest.mark.parametrize("name", ["ac-dc-meshed", "storage-hvdc"])
@@ -123,7 +139,13 @@ def test_files_and_memory_give_one_case_whose_agents_can_sell(tmp_path):
         ("generators", "coal", "p_nom_extendable", True, "is held at p_nom: coal"),
         ("links", "u", "efficiency", 0.97, "the losses are left out: u"),
         ("links", "u", "marginal_cost", 2, "marginal_cost is left out: u"),
-        ("transformers", "t", "v_ang_max", 20, "v_ang_max is left out"),
+        (
+            "transformers",
+            "t",
+            "v_ang_max",
+            20,
+            f"v_ang_max {'is left out' if SHIFTS else 'counts'}",
+        ),
         ("global_constraints", "co2", "type", "tech_capacity_expansion_limit", "co2 is left out"),
     ],
 )

@@ -15,7 +15,7 @@ import rgd
 from rgd_core.io.importers.pypsa_attributes import IDLE_COMPONENTS, IDLE_INPUTS
 from tests.support import long
 
-pytest.importorskip("pypsa")
+pytest.importorskip("pypsa", "1.4")  # an earlier one cannot build the model of every draw
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 from tests.pypsa_costs import pypsa_costs  # noqa: E402
