@@ -1,9 +1,13 @@
 """No false claim about a random model, however it is written.
 
-RGD_SWEEP=N adds N more, which may also end `uncertified`.
+RGD_SWEEP=N adds N more, which may also end `uncertified`. To count the outcomes of N seeds:
+
+    python -m tests.rgd_core.general.test_disguises N [SOLVER]
 """
 
 import os
+import sys
+from collections import Counter
 from contextlib import contextmanager
 
 import numpy as np
@@ -87,3 +91,11 @@ def test_the_seeds_hold_every_disguise_of_models_with_and_without_an_optimum():
     drawn = [disguised(seed) for seed in QUICK]
     seen = {(kind, model.optimum is None) for model in drawn for kind in model.kinds}
     assert len(seen) == 2 * len(DISGUISES)
+
+
+if __name__ == "__main__":
+    counts = Counter()
+    for seed in range(int(sys.argv[1])):
+        status, robust, _ = outcome(seed, *sys.argv[2:])
+        counts.update([status, f"robust: {robust}"])
+    print(dict(counts))
