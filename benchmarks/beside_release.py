@@ -17,7 +17,7 @@ from benchmarks.report import SHARE_NOTE, Row, Table, announce, figure, percent,
 from benchmarks.solving import closed, money, timed_solve
 from rgd.analysis.statistics import gap_share
 from rgd_core import Case, Solution, verify
-from rgd_core.decision import relative_gap
+from rgd_core.data.decision import relative_gap
 from rgd_core.io import adjust
 
 FEEDERS = tuple(f"xie-{buses}-{agents}" for buses in (33, 69, 123) for agents in (4, 8, 12, 16))

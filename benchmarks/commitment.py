@@ -8,7 +8,7 @@ from benchmarks.pypsa_model import solve_in_pypsa
 from benchmarks.report import Table, announce, figure, percent, tabulate, verdict
 from benchmarks.solving import closed, money, timed_solve
 from rgd_core.io.importers import rts_gmlc_case
-from rgd_core.verification import audit
+from rgd_core.solving.verification import audit
 
 DAYS = ("2020-01-20", "2020-04-15", "2020-07-06", "2020-10-12")
 GAPS = (0.01, 0.005)

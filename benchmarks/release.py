@@ -17,9 +17,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from benchmarks.measure import Measurement, measure
-from rgd_core.case import Agents, Case, Generators
-from rgd_core.methods import solve
-from rgd_core.network import Network
+from rgd_core.data.case import Agents, Case, Generators
+from rgd_core.data.network import Network
+from rgd_core.solving.methods import solve
 
 COMMIT = "08da3dd"
 LIMIT = 60.0  # seconds for a solve

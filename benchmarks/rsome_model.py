@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from rsome import ro
 
-from rgd_core.case import Case
-from rgd_core.redispatch import redispatch
+from rgd_core.data.case import Case
+from rgd_core.data.scales import power_scale
 from rgd_core.reference.lines import can_bind
-from rgd_core.scales import power_scale
+from rgd_core.second_stage.redispatch import redispatch
 from rgd_core.uncertainty import band, budgets, highest_accuracy, payment
 
 

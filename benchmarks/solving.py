@@ -9,7 +9,7 @@ from benchmarks.lean import lean_solve, uncached
 from benchmarks.measure import RUNS, Measurement, measure
 from benchmarks.report import Table, announce, figure, percent, tabulate, verdict
 from rgd_core import Case, Solution
-from rgd_core.methods import method_path
+from rgd_core.solving.methods import method_path
 
 RSOME_CASES = ("xie-5", "xie-33-4", "mesh-30-8")
 RSOME_LIMIT = 15.0  # seconds, on the built-in cases

@@ -1,10 +1,10 @@
-from .case import Case as Case
-from .decision import Decision as Decision
+from .data.case import Case as Case
+from .data.decision import Decision as Decision
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .evaluation import evaluate as evaluate
 from .io import load_case as load_case
-from .methods import solve as solve
-from .run import Run as Run
-from .solution import Solution as Solution
-from .verification import verify as verify
+from .runtime.run import Run as Run
+from .solving.methods import solve as solve
+from .solving.solution import Solution as Solution
+from .solving.verification import verify as verify

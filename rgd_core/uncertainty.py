@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Agents, Case
+from rgd_core.data.case import Agents, Case
 
 # A paid prediction costs infinitely much at τ = 1, so the model stops just short of it.
 HIGHEST_PAID_ACCURACY = 1 - 1e-10

@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rgd_core.case import Agents, Case
-from rgd_core.fleet import CostCurves, Generators, Storage
-from rgd_core.grid import Grid, Units
+from rgd_core.data.case import Agents, Case
+from rgd_core.data.fleet import CostCurves, Generators, Storage
+from rgd_core.data.grid import Grid, Units
+from rgd_core.data.network import Network
 from rgd_core.io import write_case
 from rgd_core.io.importers.packages import grid_file, package_folder
 from rgd_core.io.matpower import read_matpower
-from rgd_core.network import Network
 from rgd_core.synthetic import generate_case, profiles
 from rgd_core.synthetic.participation import participation
 from rgd_core.synthetic.rounding import significant

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from rgd_core import solve, verify
-from rgd_core.constraints import QUANTITIES
-from rgd_core.frames import decision_frames
+from rgd_core.data.constraints import QUANTITIES
+from rgd_core.solving.frames import decision_frames
 from tests import oracle
 from tests.random_cases import random_case
 from tests.support import DATA

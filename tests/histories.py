@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rgd_core import load_case
-from rgd_core.history import History
+from rgd_core.data.history import History
 
 HOURS = np.arange(24)
 # [T, I] The true σ of bus5's five agents: flat, two daily waves, a step, and none at night.

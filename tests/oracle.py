@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog, minimize
 
-from rgd_core.decision import Decision
+from rgd_core.data.decision import Decision
 
 # A solver's decision may miss a constraint by this share of the largest generator.
 TOLERANCE = 1e-6

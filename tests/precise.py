@@ -11,7 +11,7 @@ from functools import wraps
 
 import numpy as np
 
-from rgd_core.decision import Decision
+from rgd_core.data.decision import Decision
 from tests import oracle
 
 # Shares of an island's own peak power, by which each of its limits may be passed.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rgd_core.case import Agents, Case, Generators
-from rgd_core.network import Network
+from rgd_core.data.case import Agents, Case, Generators
+from rgd_core.data.network import Network
 from tests.precise import island_peaks
 
 

@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from rgd_core.solution import Solution
-from rgd_core.verification import Verdict
+from rgd_core.solving.solution import Solution
+from rgd_core.solving.verification import Verdict
 from tests import oracle, precise, ranges
 from tests.random_cases import DEGENERACIES, FAR, FEATURES, random_case, random_features
 

@@ -18,7 +18,7 @@ from rgd_core.errors import InputError, labelled
 
 if TYPE_CHECKING:
     from rgd_core import Case
-    from rgd_core.history import History
+    from rgd_core.data.history import History
 
 
 CaseArgument = Annotated[

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from rgd.analysis.text import count
-from rgd_core.decision import Step, relative_gap
-from rgd_core.run import Run
-from rgd_core.solution import Solution
+from rgd_core.data.decision import Step, relative_gap
+from rgd_core.runtime.run import Run
+from rgd_core.solving.solution import Solution
 from rgd_core.uncertainty import half_width, payment
 
 if TYPE_CHECKING:
-    from rgd_core.value import Value
-    from rgd_core.verification import Verdict
+    from rgd_core.solving.value import Value
+    from rgd_core.solving.verification import Verdict
 
 
 def money(value: float | None) -> str:

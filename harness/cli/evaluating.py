@@ -64,7 +64,7 @@ def evaluate(
     from rgd.harness.cli import display
     from rgd_core.first_stage.check import violations
     from rgd_core.io import load_decision, load_scenarios
-    from rgd_core.redispatch import redispatch
+    from rgd_core.second_stage.redispatch import redispatch
 
     flags: dict[str, Any] = {
         "scenarios": scenarios,

@@ -158,7 +158,7 @@ def value(
     """Show what each prediction is worth. That is the cost of doing without it."""
     import rgd_core
     from rgd.harness.cli import display
-    from rgd_core.value import values
+    from rgd_core.solving.value import values
 
     run = partial(rgd_core.solve, solver=solver, gap=gap, time_limit=time_limit)
     loaded, found = open_case(case, agents, settings), {}

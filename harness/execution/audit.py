@@ -11,9 +11,9 @@ from rgd_core.arrays import Floats
 from rgd_core.evaluation import realised
 from rgd_core.first_stage.storage import states_of_charge
 from rgd_core.general.solving import Result
-from rgd_core.run import CROSSING
+from rgd_core.runtime.run import CROSSING
+from rgd_core.solving.verification import Audit, audit
 from rgd_core.uncertainty import band, budgets, half_width, payment
-from rgd_core.verification import Audit, audit
 
 
 def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:

@@ -28,9 +28,11 @@ from rgd.harness.execution.processes import (
     die_with_parent,
     let_copies_be_stopped,
 )
-from rgd_core import clock, processes, running
+from rgd_core import clock
 from rgd_core.errors import InputError, SolverError
-from rgd_core.methods import BUILT_IN, find_method
+from rgd_core.runtime import processes
+from rgd_core.runtime.settings import release_gurobi
+from rgd_core.solving.methods import BUILT_IN, find_method
 
 # What a task would otherwise import for itself, some of it on its method's clock.
 PRELOADED = ("rgd_core.lp.highs", "rgd.core")
@@ -59,7 +61,7 @@ def do_task(channel: Channel) -> None:
         ours = isinstance(error, InputError | SolverError)
         message = str(error) if ours else f"{type(error).__name__}: {error}"
         outcome = "error", {"message": message, "traceback": traceback.format_exc()}
-    running.release_gurobi()
+    release_gurobi()
     tell(*outcome)
 
 

@@ -19,7 +19,7 @@ from typing import IO, Any
 
 from rgd.harness.execution.channel import Channel
 from rgd.harness.execution.processes import STOP_SIGNALS, THREAD_VARIABLES
-from rgd_core import processes
+from rgd_core.runtime import processes
 
 END_TASK = signal.SIGHUP  # has the template kill all that is below it
 PRINT_STACK = signal.SIGUSR2  # has a task's process log where it is, even from within a solver

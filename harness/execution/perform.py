@@ -19,15 +19,15 @@ from rgd.harness.store.records import Record
 from rgd.harness.store.solutions import pack, step_row, stored_decision, unpack, unpack_result
 from rgd.harness.store.tasks import Chunk, Solve
 from rgd_core import Case, InputError, Run, Solution, clock, solve
-from rgd_core.decision import Step
+from rgd_core.data.decision import Step
 from rgd_core.evaluation import Sampling, scenario_costs
 from rgd_core.general import solving as general
 from rgd_core.general.form import Form
 from rgd_core.general.solving import Result
 from rgd_core.io.decisions import as_decision, check_accuracy
-from rgd_core.methods import BUILT_IN, conclude, find_method
-from rgd_core.running import MEMORY_LIMIT
-from rgd_core.trials import run_trials
+from rgd_core.runtime.settings import MEMORY_LIMIT
+from rgd_core.solving.methods import BUILT_IN, conclude, find_method
+from rgd_core.solving.trials import run_trials
 
 Tell = Callable[[Message, object], None]
 Ended = Solution | Result  # of a case, or of a model

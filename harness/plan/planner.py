@@ -14,13 +14,13 @@ from rgd.harness.store.models import VARIABLES, split_model
 from rgd.harness.store.records import Fields, Record, digest
 from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core import Case, InputError, defaults
+from rgd_core.data.history import History
 from rgd_core.evaluation import Sampling
 from rgd_core.general.form import Form
 from rgd_core.general.solving import METHOD
-from rgd_core.history import History
 from rgd_core.lp import solver_version
-from rgd_core.methods import BUILT_IN, OPTIONS, check_case, check_settings
-from rgd_core.running import release_gurobi
+from rgd_core.runtime.settings import release_gurobi
+from rgd_core.solving.methods import BUILT_IN, OPTIONS, check_case, check_settings
 
 # Roughly how much longer than `mapping` a method takes. It only orders the tasks.
 EFFORT = {"mapping-kkt": 100.0, "traditional": 30.0, "no-purchase": 0.5, "deterministic": 0.1}

@@ -16,16 +16,16 @@ from rgd.harness.plan.job import Section, Table, beside, points
 from rgd.harness.store.code import users_code
 from rgd.harness.store.records import Fields
 from rgd_core import Case, InputError, Run, load_case
+from rgd_core.data.history import History
 from rgd_core.errors import WARNING, some, suggestion
 from rgd_core.fitting.fit import fit_history
 from rgd_core.general.algorithm import checked
 from rgd_core.general.form import Form
 from rgd_core.general.solving import METHOD
-from rgd_core.guards import copies_ended
-from rgd_core.history import History
 from rgd_core.io import adjust, load_history
 from rgd_core.io.folders.folder import BUILT_IN
 from rgd_core.io.folders.settings import READING_KEYS
+from rgd_core.runtime.guards import copies_ended
 from rgd_core.uncertainty import prediction_costs
 
 MULTIPLE = "prediction_cost_multiple"

@@ -25,7 +25,7 @@ from rgd.harness.store.folder import Entry, Ledger, Store
 from rgd.harness.store.models import SCALARS, is_model
 from rgd.harness.store.records import DamagedError, Fields, Record
 from rgd.harness.store.tasks import Plan, Solve
-from rgd_core.case import FORMAT_2, FORMAT_3, Case
+from rgd_core.data.case import FORMAT_2, FORMAT_3, Case
 from rgd_core.evaluation import Evaluation
 from rgd_core.files import aside
 from rgd_core.io.tables.names import escape

@@ -15,8 +15,8 @@ from rgd.harness.results.single import as_campaign
 from rgd_core import InputError, Solution, SolverError, clock
 from rgd_core.errors import WriteError
 from rgd_core.files import write_file
-from rgd_core.frames import Frames
 from rgd_core.io.folders.writing import csv_text
+from rgd_core.solving.frames import Frames
 
 _OURS = re.compile(
     r"report\.html|(output|reserve_(up|down)(_price)?|flow|loading|agents|interval_\w+|price|costs"

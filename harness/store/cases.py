@@ -5,11 +5,11 @@ from dataclasses import fields
 import numpy as np
 
 from rgd.harness.store.records import Fields, Record, digest
-from rgd_core.case import FORMAT_2, Agents, Case
-from rgd_core.constraints import Constraints
-from rgd_core.fleet import CostCurves, Generators, Links, Spill, Storage
-from rgd_core.network import Network
-from rgd_core.quantities import later_columns, used
+from rgd_core.data.case import FORMAT_2, Agents, Case
+from rgd_core.data.constraints import Constraints
+from rgd_core.data.fleet import CostCurves, Generators, Links, Spill, Storage
+from rgd_core.data.network import Network
+from rgd_core.data.quantities import later_columns, used
 
 PARTS = {
     "network": Network,

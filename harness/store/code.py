@@ -18,7 +18,7 @@ from rgd.harness.store.provenance import CORE
 from rgd.harness.store.records import digest
 from rgd_core.errors import InputError
 from rgd_core.general.solving import METHOD
-from rgd_core.methods import find_method, method_path
+from rgd_core.solving.methods import find_method, method_path
 
 _OURS = ("rgd", "rgd_core")
 _IMPORTERS = ("import_module", "__import__", "resolve_name")

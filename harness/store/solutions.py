@@ -9,8 +9,8 @@ from rgd.harness.store.records import Record
 from rgd.harness.store.tasks import Solve
 from rgd_core import Case, Decision, Solution
 from rgd_core.arrays import Floats
-from rgd_core.certificate import Certificate
-from rgd_core.decision import VARIABLES, Step
+from rgd_core.data.certificate import Certificate
+from rgd_core.data.decision import VARIABLES, Step
 from rgd_core.general.form import Form
 from rgd_core.general.solving import Result
 

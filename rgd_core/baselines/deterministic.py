@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from rgd_core.arrays import Floats, summed
-from rgd_core.case import Case
 from rgd_core.ccg.loop import mapping
-from rgd_core.constraints import QUANTITIES, Constraints
-from rgd_core.decision import Status
-from rgd_core.quantities import joined
-from rgd_core.run import Run
+from rgd_core.data.case import Case
+from rgd_core.data.constraints import QUANTITIES, Constraints
+from rgd_core.data.decision import Status
+from rgd_core.data.quantities import joined
+from rgd_core.runtime.run import Run
 from rgd_core.uncertainty import certain
 
 

@@ -11,23 +11,23 @@ import math
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.loop import TOO_FAR_APART
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.problem import scaled
-from rgd_core.ccg.tree import Node
-from rgd_core.decision import Decision, Status
+from rgd_core.ccg.search.tree import Node
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision, Status
+from rgd_core.data.fleet import Spill
 from rgd_core.errors import PrecisionError
 from rgd_core.evaluation.period import PeriodLP
 from rgd_core.evaluation.sampling import Sampling, draw
 from rgd_core.first_stage.stage import first_stage_cost
-from rgd_core.fleet import Spill
-from rgd_core.redispatch import redispatch
-from rgd_core.run import Run
-from rgd_core.simplex import solve_lazily
+from rgd_core.runtime.run import Run
+from rgd_core.second_stage.redispatch import redispatch
+from rgd_core.second_stage.simplex import solve_lazily
 from rgd_core.uncertainty import certain
 
 SCENARIOS = 100

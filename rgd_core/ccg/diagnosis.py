@@ -7,7 +7,6 @@ missing, and the duals name the lines and the generators' limits that keep them 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves, only
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.duals import Duals
@@ -15,13 +14,14 @@ from rgd_core.ccg.master.integers import Branch
 from rgd_core.ccg.master.robust import RobustMaster
 from rgd_core.ccg.problem import TOLERANCE, Problem, scaled
 from rgd_core.ccg.proof import Proof
+from rgd_core.ccg.search.tree import sides
 from rgd_core.ccg.subproblem.periods import PATIENCE
-from rgd_core.ccg.tree import sides
-from rgd_core.decision import Cause
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Cause
 from rgd_core.errors import PrecisionError, TimeLimitError
 from rgd_core.first_stage.blocks import Block
 from rgd_core.lp.model import Terms
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 ROUNDS = 60
 NODES = 200  # of the search for a commitment, once one is known

@@ -2,17 +2,17 @@
 
 import math
 
-from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import only
-from rgd_core.ccg.branching import Branching
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.bounding import BoundingMaster
-from rgd_core.ccg.search import Search
-from rgd_core.ccg.tree import Node
-from rgd_core.decision import Status
+from rgd_core.ccg.search.branching import Branching
+from rgd_core.ccg.search.state import Search
+from rgd_core.ccg.search.tree import Node
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Status
 from rgd_core.errors import PrecisionError
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 TOO_FAR_APART = "the case's figures lie too far apart for the solver's precision"
 

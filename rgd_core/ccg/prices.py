@@ -11,17 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import only
-from rgd_core.ccg.branching import Branching
 from rgd_core.ccg.loop import explore, solve_master
 from rgd_core.ccg.master.base import Master
-from rgd_core.ccg.search import Search
-from rgd_core.ccg.tree import Node
-from rgd_core.decision import Decision
+from rgd_core.ccg.search.branching import Branching
+from rgd_core.ccg.search.state import Search
+from rgd_core.ccg.search.tree import Node
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
+from rgd_core.data.scales import absolute_gap
 from rgd_core.errors import PrecisionError, SolverError, TimeLimitError
-from rgd_core.run import Run
-from rgd_core.scales import absolute_gap
+from rgd_core.runtime.run import Run
 
 FINE_GAP = 1e-6
 FINE_WORK = 10_000  # master rows solved

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from rgd_core.arrays import Floats, power_of_two
-from rgd_core.case import Case
-from rgd_core.constraints import FLOW
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.constraints import FLOW
+from rgd_core.data.decision import Decision
+from rgd_core.data.quantities import rescaled
+from rgd_core.data.scales import island_scales, typical_price
 from rgd_core.first_stage.stage import FirstStage, first_stage
 from rgd_core.lp import Model
-from rgd_core.quantities import rescaled
-from rgd_core.redispatch import Redispatch, redispatch
-from rgd_core.run import Run
-from rgd_core.scales import island_scales, typical_price
+from rgd_core.runtime.run import Run
+from rgd_core.second_stage.redispatch import Redispatch, redispatch
 from rgd_core.uncertainty import Budgets, budgets, prediction_costs
 
 # In scaled power, of which each island's peak is about 16.

@@ -14,10 +14,10 @@ from rgd_core.ccg.subproblem.periods import Examined, above, examine
 from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
-from rgd_core.certificate import Certificate, Rule
+from rgd_core.data.certificate import Certificate, Rule
 from rgd_core.first_stage.check import TOLERANCE, passed_limits
 from rgd_core.first_stage.stage import first_stage_cost
-from rgd_core.redispatch import column_names
+from rgd_core.second_stage.redispatch import column_names
 
 
 class Proof:

@@ -13,7 +13,7 @@ from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.pieces import Price
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import Aim
-from rgd_core.decision import Decision
+from rgd_core.data.decision import Decision
 from rgd_core.uncertainty import highest_accuracy
 
 BATCH = 6  # periods that are refined before the gap is looked at

@@ -7,12 +7,12 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.problem import TOLERANCE, Problem
 from rgd_core.ccg.subproblem.pieces import largest_by_period
-from rgd_core.decision import Decision
+from rgd_core.data.decision import Decision
 from rgd_core.first_stage.blocks import Block
 from rgd_core.first_stage.generators import bounds
 from rgd_core.first_stage.stage import FirstStage
 from rgd_core.lp.model import Model, Terms
-from rgd_core.redispatch import Redispatch
+from rgd_core.second_stage.redispatch import Redispatch
 
 LINES = 30  # day-ahead line limits for a period in a round
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
 from rgd_core.ccg.affine.check import Checked, check
 from rgd_core.ccg.affine.sweep import rules_for, setting
 from rgd_core.ccg.problem import PEAK, scaled
@@ -18,13 +17,14 @@ from rgd_core.ccg.subproblem.periods import PATIENCE
 from rgd_core.ccg.subproblem.pieces import Price, largest_by_period
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import Aim
-from rgd_core.certificate import Certificate
-from rgd_core.decision import Decision, by_name, relative_gap
+from rgd_core.data.case import Case
+from rgd_core.data.certificate import Certificate
+from rgd_core.data.decision import Decision, by_name, relative_gap
+from rgd_core.data.scales import absolute_gap, island_scales
 from rgd_core.errors import TimeLimitError
 from rgd_core.first_stage.check import TOLERANCE, violations
-from rgd_core.redispatch import redispatch, row_names
-from rgd_core.run import Run
-from rgd_core.scales import absolute_gap, island_scales
+from rgd_core.runtime.run import Run
+from rgd_core.second_stage.redispatch import redispatch, row_names
 from rgd_core.uncertainty import band
 
 NODES = 100  # of the search for the worst day, once a solve's claim is proven

@@ -3,12 +3,12 @@
 import numpy as np
 
 from rgd_core.arrays import Floats, summed
-from rgd_core.case import Case
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
 from rgd_core.errors import SolverError
 from rgd_core.evaluation.period import PeriodLP, least_power, solve_singly
-from rgd_core.redispatch import Redispatch
-from rgd_core.simplex import solve_lazily
+from rgd_core.second_stage.redispatch import Redispatch
+from rgd_core.second_stage.simplex import solve_lazily
 
 
 def actions(

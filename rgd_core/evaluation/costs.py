@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from rgd_core import defaults, limits
 from rgd_core.arrays import Floats, finite_array
-from rgd_core.case import Case
-from rgd_core.decision import VARIABLES, Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import VARIABLES, Decision
+from rgd_core.data.scales import power_scale
 from rgd_core.errors import InputError
 from rgd_core.evaluation.recourse import Recourse
 from rgd_core.evaluation.sampling import PILOT, Sampling, blocks, clipped, draw_block, moments
@@ -20,7 +21,6 @@ from rgd_core.io.decisions import DecisionSource, as_decision, check_accuracy
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.history.loading import HistorySource, load_history
 from rgd_core.lp import solver_version
-from rgd_core.scales import power_scale
 from rgd_core.uncertainty import payment
 
 # Of the case's size: the noise that a solver may leave on a reserve of zero, and the power at

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
+from rgd_core.data.scales import power_scale
 from rgd_core.lp import Model
-from rgd_core.redispatch import Redispatch
-from rgd_core.scales import power_scale
-from rgd_core.second_stage import SecondStage
+from rgd_core.second_stage.period import SecondStage
+from rgd_core.second_stage.redispatch import Redispatch
 
 TOLERANCE = 1e-8  # of the case's size: by how much a bound may be passed
 UNBOUNDED = 1e30  # the simplex multiplies capacities by zero, so it cannot take infinity

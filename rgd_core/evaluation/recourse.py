@@ -10,8 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.case import Case
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
 from rgd_core.errors import InputError, SolverError
 from rgd_core.evaluation.period import PeriodLP, least_power, solve_singly
 from rgd_core.evaluation.regions import (
@@ -25,8 +25,8 @@ from rgd_core.evaluation.regions import (
     ray_regions,
     stacked,
 )
-from rgd_core.redispatch import redispatch
-from rgd_core.simplex import Solved, solve_lazily
+from rgd_core.second_stage.redispatch import redispatch
+from rgd_core.second_stage.simplex import Solved, solve_lazily
 
 Item = TypeVar("Item")
 

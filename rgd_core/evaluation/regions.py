@@ -7,8 +7,8 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.evaluation.period import PeriodLP
-from rgd_core.second_stage import Affine
-from rgd_core.simplex import States
+from rgd_core.second_stage.period import Affine
+from rgd_core.second_stage.simplex import States
 
 UNSOLVED, INFEASIBLE = -np.inf, np.inf  # stand in for a scenario's cost
 STACK_ROWS = 48  # inequalities that are tested together, before solved scenarios are set aside

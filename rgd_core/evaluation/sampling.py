@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.errors import InputError, suggestion
 from rgd_core.uncertainty import band, deviation
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rgd_core.arrays import Floats
+from rgd_core.data.views import Viewable
 from rgd_core.statistics import CONFIDENCE, CVAR_LEVEL, clopper_pearson, cvar, student_margin
-from rgd_core.views import Viewable
 
 if TYPE_CHECKING:
     import pandas as pd

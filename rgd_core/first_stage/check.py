@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
-from rgd_core.decision import VARIABLES, Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import VARIABLES, Decision
+from rgd_core.data.scales import island_scales
 from rgd_core.first_stage.commitment import early_switches
 from rgd_core.first_stage.stage import FirstStage, first_stage
-from rgd_core.redispatch import Redispatch, row_names
-from rgd_core.scales import island_scales
+from rgd_core.second_stage.redispatch import Redispatch, row_names
 from rgd_core.uncertainty import band, highest_accuracy
 
 # A limit may be passed by this share of its island's peak power, as solvers' own answers do.

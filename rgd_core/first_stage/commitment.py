@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.first_stage.blocks import Block
 from rgd_core.first_stage.statement import Expression, Statement
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.first_stage.blocks import Block
 from rgd_core.first_stage.commitment import Status
 from rgd_core.first_stage.statement import Expression, Statement

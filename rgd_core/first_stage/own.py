@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rgd_core.arrays import power_of_two
-from rgd_core.case import Case
-from rgd_core.constraints import FLOW
+from rgd_core.data.case import Case
+from rgd_core.data.constraints import FLOW
+from rgd_core.data.scales import island_scales
 from rgd_core.first_stage.blocks import Block, Sums
-from rgd_core.scales import island_scales
 
 
 def constraint_blocks(case: Case) -> Iterator[Block]:

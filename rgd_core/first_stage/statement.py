@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.case import Case
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
 from rgd_core.first_stage.blocks import Block
 
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
 from rgd_core.first_stage.blocks import Block
 from rgd_core.first_stage.statement import Expression, Statement
 

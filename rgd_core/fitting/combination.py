@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.history import History
+from rgd_core.data.history import History
 from rgd_core.statistics import ratio_margin
 
 LEAST_DAYS = 7

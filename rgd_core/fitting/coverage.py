@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.history import History
 from rgd_core.fitting.estimate import estimate
 from rgd_core.fitting.sizes import Outcomes, Sizes, fit_sizes, lemma3_sizes
-from rgd_core.history import History
 from rgd_core.statistics import ratio_margin
 
 FOLDS = 5

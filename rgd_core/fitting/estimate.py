@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.history import History
 from rgd_core.fitting.combination import Combination, combine
 from rgd_core.fitting.sizes import Outcomes
 from rgd_core.fitting.variance import Variance, fit_variance
-from rgd_core.history import History
 
 
 @dataclass(frozen=True, eq=False)

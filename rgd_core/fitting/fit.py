@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.history import History
+from rgd_core.data.views import Viewable
 from rgd_core.errors import WARNING, InputError, some, sorted_notes
 from rgd_core.fitting import remarks
 from rgd_core.fitting.combination import LEAST_DAYS
 from rgd_core.fitting.coverage import Coverage, cross_validate
 from rgd_core.fitting.estimate import Estimate, estimate
 from rgd_core.fitting.sizes import Sizes, fit_sizes, lemma3_sizes
-from rgd_core.history import History
 from rgd_core.synthetic.rounding import significant
-from rgd_core.views import Viewable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.errors import WARNING, some
 from rgd_core.fitting.combination import HIGHEST, LEAST_DAYS, Combination
 from rgd_core.fitting.coverage import FITTED, Coverage

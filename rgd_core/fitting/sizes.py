@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Agents
+from rgd_core.data.case import Agents
 from rgd_core.uncertainty import cut_band, lemma3_budget, lemma3_width
 
 FAR = 1e3  # |φ| where an interval has no room, so that sums stay finite

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.decision import Status
+from rgd_core.data.decision import Status
 from rgd_core.errors import InputError, PrecisionError, Unproven, some
 from rgd_core.general.extent import extent
 from rgd_core.general.form import Form
@@ -20,7 +20,7 @@ from rgd_core.general.scaling import least_cost_term, priced
 from rgd_core.general.strategy import Strategy
 from rgd_core.general.subproblem import NODES, Subproblem
 from rgd_core.general.uncertainty import UncertaintySet
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 # Takes a robust decision, and a proven bound on its worst-case cost in the user's unit.
 Offer = Callable[[Subproblem, float], None]

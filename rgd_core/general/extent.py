@@ -13,7 +13,7 @@ from rgd_core.general.form import Form, Matrix
 from rgd_core.general.scaling import rows_in_units
 from rgd_core.general.sizes import largest, sizes, smallest
 from rgd_core.lp import Model
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 NOISE = 1e-13  # of a proof's terms. A smaller end is 0, and a narrower range is a point
 NEGLIGIBLE = 1e-7  # of the widest move in a row: the solver's tolerance would hide it anyway

@@ -10,7 +10,7 @@ from rgd_core.general.extent import extent
 from rgd_core.general.form import Form
 from rgd_core.general.original import Original
 from rgd_core.general.uncertainty import UncertaintySet
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 
 def fixed_uncertain(form: Form, names: Sequence[str]) -> tuple[str, ...]:

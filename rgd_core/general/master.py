@@ -17,7 +17,7 @@ from rgd_core.general.scaling import rows_in_units
 from rgd_core.general.tree import Tree
 from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.lp import Model, Result
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 FAR = 1e5  # how far an unbounded MP is followed, for a decision whose worst case may bound it
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 TOLERANCE = 1e-9  # within which a point lies on a facet, for coordinates that range over about 1
 CHUNK = 2**22  # entries of a product of incidence matrices

@@ -18,7 +18,7 @@ from rgd_core.arrays import Floats
 from rgd_core.errors import InputError, log_warnings, some
 from rgd_core.general.fixed import fixed_uncertain, refuse_rows_in_doubt
 from rgd_core.general.form import Form, Matrix, Rows, Variables
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 Pyomo = Any  # a model, a component or an expression: Pyomo has no types
 FIRST, SECOND, UNCERTAIN = range(3)

@@ -14,7 +14,7 @@ from rgd_core.general.duality import CANCELLED
 from rgd_core.general.form import Block, Form, Matrix, add_rows, beside, passed
 from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.lp import Model, Result
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 TOLERANCE = 1e-7  # by which a row may be passed, in the form's units
 REMEMBERED = 2_000_000  # numbers in a block's responses

@@ -18,7 +18,7 @@ from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.general.weights import Weights
 from rgd_core.lp import Model
 from rgd_core.lp.model import INTERIOR
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 AMPLE, LARGEST = 20_000, 100_000  # rows of the LP: up to which the rule widens, and at most
 

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rgd_core import defaults
-from rgd_core.decision import Status, Step, relative_gap
+from rgd_core.data.decision import Status, Step, relative_gap
 from rgd_core.errors import WARNING, PrecisionError
 from rgd_core.general.algorithm import Algorithm, checked, explained, scaled_sets
 from rgd_core.general.form import Form
 from rgd_core.general.subproblem import Subproblem
 from rgd_core.general.uncertainty import UncertaintySet
-from rgd_core.run import Run, State
-from rgd_core.running import new_run, within_limits
+from rgd_core.runtime.run import Run, State
+from rgd_core.runtime.settings import new_run, within_limits
 
 Values = dict[str, float]  # by the variable's name
 METHOD = "general"  # its name in the results of a job

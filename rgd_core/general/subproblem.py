@@ -13,7 +13,7 @@ from rgd_core.general.envelopes import Envelopes, Part
 from rgd_core.general.gauge import Gauge
 from rgd_core.general.recourse import TOLERANCE, Recourse, Stage
 from rgd_core.general.strategy import Strategy
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 STARTS = 6  # of the ascent in random directions, and as many more from the latest scenarios
 RESTARTS = 40  # of the ascent, near the worst scenario, before a long proof

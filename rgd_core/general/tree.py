@@ -14,7 +14,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.lp import Model, Result
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 # Solves the LP within its present bounds: its optimum, if it has one, and a proven bound.
 Relax = Callable[[], tuple[Result | None, float]]

@@ -11,7 +11,7 @@ from rgd_core.general.original import Original
 from rgd_core.general.polytope import Polytope, polytope
 from rgd_core.lp import Model
 from rgd_core.lp.backend import FEASIBILITY
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 SHORT = 3  # variables in a row that only defines one of them, such as ψ ≥ φ
 

@@ -21,8 +21,8 @@ from rgd_core.general.solving import Values
 from rgd_core.general.strategy import Strategy
 from rgd_core.general.subproblem import NODES, Subproblem
 from rgd_core.general.uncertainty import UncertaintySet
-from rgd_core.run import Run
-from rgd_core.running import new_run
+from rgd_core.runtime.run import Run
+from rgd_core.runtime.settings import new_run
 
 
 @dataclass(frozen=True, eq=False)

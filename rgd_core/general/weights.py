@@ -19,7 +19,7 @@ from rgd_core.general.form import Matrix, add_rows, beside, components
 from rgd_core.general.polytope import TOLERANCE
 from rgd_core.general.uncertainty import SHORT, UncertaintySet
 from rgd_core.lp import Model
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 GROUP = 4  # variables at most
 

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Floats, finite_array
-from rgd_core.case import Case
-from rgd_core.certificate import Certificate
-from rgd_core.decision import VARIABLES, Decision
+from rgd_core.data.case import Case
+from rgd_core.data.certificate import Certificate
+from rgd_core.data.decision import VARIABLES, Decision
 from rgd_core.errors import InputError, refuse_newer
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names, clean

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.errors import labelled
 from rgd_core.io.tables.findings import Findings
 from rgd_core.io.tables.names import Names

@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.verifier import Verifier
-from rgd_core.decision import VARIABLES, Decision, Status
+from rgd_core.data.case import Case
+from rgd_core.data.decision import VARIABLES, Decision, Status
 from rgd_core.errors import InputError, Unproven
 from rgd_core.general.algorithm import STALLED, Algorithm, checked
 from rgd_core.general.master import Proposal
@@ -22,7 +22,7 @@ from rgd_core.general.uncertainty import UncertaintySet
 from rgd_core.reference.accuracy import Enclosed, Fixed, Penalised
 from rgd_core.reference.lines import needed_limits
 from rgd_core.reference.model import state, values
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 from rgd_core.uncertainty import band, budgets
 
 

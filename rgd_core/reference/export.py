@@ -4,14 +4,14 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.errors import InputError
 from rgd_core.first_stage.check import wrong_accuracies
 from rgd_core.general.reading import Problem
 from rgd_core.io.decisions import check_accuracy
 from rgd_core.io.folders.validation import validate
 from rgd_core.reference.model import at_accuracy, state
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 
 def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:

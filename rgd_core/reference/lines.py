@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
-from rgd_core.redispatch import Redispatch, redispatch
-from rgd_core.run import Run
+from rgd_core.data.case import Case
+from rgd_core.runtime.run import Run
+from rgd_core.second_stage.redispatch import Redispatch, redispatch
 from rgd_core.uncertainty import half_width
 
 

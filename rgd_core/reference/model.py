@@ -12,11 +12,11 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
-from rgd_core.decision import VARIABLES
+from rgd_core.data.case import Case
+from rgd_core.data.decision import VARIABLES
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.general.reading import Problem, Pyomo
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 from rgd_core.uncertainty import band, budgets, payment, sheddable
 
 SIDES = ("centre", "above", "below")  # u^e, and u^h on either side of it

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.case import Agents
-from rgd_core.network import Network
+from rgd_core.data.case import Agents
+from rgd_core.data.network import Network
 from rgd_core.synthetic import profiles
 from rgd_core.synthetic.rounding import significant
 

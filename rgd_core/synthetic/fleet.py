@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
-from rgd_core.fleet import Generators
-from rgd_core.grid import Grid, Units
+from rgd_core.data.case import Case
+from rgd_core.data.fleet import Generators
+from rgd_core.data.grid import Grid, Units
 from rgd_core.synthetic.participation import Participation, net_demand
 from rgd_core.synthetic.rounding import significant
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from rgd_core import defaults, limits
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.grid import Grid
 from rgd_core.errors import InputError
-from rgd_core.grid import Grid
 from rgd_core.synthetic import fleet, profiles
 from rgd_core.synthetic.agents import is_renewable, make_agents, place_agents, unit_series
 from rgd_core.synthetic.participation import net_demand, participation

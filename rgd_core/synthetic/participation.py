@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats, summed
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.lp import Model
 from rgd_core.uncertainty import budgets, half_width
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.synthetic.participation import Participation, flows, merit_order
 from rgd_core.synthetic.rounding import significant
 

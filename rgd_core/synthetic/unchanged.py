@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rgd_core.case import Case
-from rgd_core.grid import Grid
+from rgd_core.data.case import Case
+from rgd_core.data.grid import Grid
 from rgd_core.synthetic import fleet, profiles
 from rgd_core.synthetic.agents import make_agents
 from rgd_core.synthetic.rounding import significant

@@ -23,8 +23,8 @@ from rgd_core.evaluation import Evaluation
 from rgd_core.fitting.fit import Fit, fit_history
 from rgd_core.io import load_decision, load_history, load_scenarios, write_case
 from rgd_core.io.history.loading import HistorySource
-from rgd_core.value import Value, values
-from rgd_core.verification import Verdict
+from rgd_core.solving.value import Value, values
+from rgd_core.solving.verification import Verdict
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,9 +22,9 @@ from rgd_core import Case, InputError, Solution
 from rgd_core.errors import suggestion
 from rgd_core.evaluation import Evaluation
 from rgd_core.fitting.fit import Fit
-from rgd_core.frames import day_ahead_flows, loading
 from rgd_core.io.decisions import as_decision
 from rgd_core.io.folders.validation import validate
+from rgd_core.solving.frames import day_ahead_flows, loading
 
 _OF_SOME = {  # figures of a solution, and what a case lacks that has none
     "commitment": (fleet_figures.commitment, "every generator is always on"),

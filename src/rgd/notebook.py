@@ -9,9 +9,9 @@ from rgd.analysis.text import count, money, number, percent
 from rgd_core import Case, InputError, Solution
 from rgd_core.evaluation import Evaluation
 from rgd_core.fitting.fit import Fit
-from rgd_core.frames import agents_frame
 from rgd_core.io.folders.review import summary
 from rgd_core.io.folders.validation import validate
+from rgd_core.solving.frames import agents_frame
 
 ROWS = 20
 

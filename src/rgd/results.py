@@ -18,7 +18,7 @@ from rgd.harness.store.cases import build_case
 from rgd.harness.store.models import build_model, is_model
 from rgd.harness.store.solutions import build_decision, model_decision
 from rgd_core import InputError, Solution
-from rgd_core.decision import Step
+from rgd_core.data.decision import Step
 from rgd_core.evaluation import Evaluation
 from rgd_core.general.solving import Result
 

@@ -15,7 +15,7 @@ from benchmarks.measure import measure
 from benchmarks.release import release_folder, released_solve
 from benchmarks.report import Table
 from rgd_core import Case, load_case, solve
-from rgd_core.decision import Step
+from rgd_core.data.decision import Step
 from tests.support import DATA, ROOT
 
 

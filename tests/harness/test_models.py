@@ -13,7 +13,7 @@ from rgd.harness.plan.job import load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.store.solutions import unpack_result
 from rgd_core.general.reading import Problem, Reading
-from rgd_core.verification import audit
+from rgd_core.solving.verification import audit
 from tests.harness.helpers import MODEL_COSTS, model_job
 from tests.location import OPTIMUM, location
 from tests.support import DATA

@@ -111,7 +111,7 @@ def litters(case, run):
     KEPT.append(megabytes(150))
     os.chdir("/")
     os.environ["LITTER"] = "1"
-    rgd_core.verification.Verifier = None
+    rgd_core.solving.verification.Verifier = None
     np.seterr(all="raise")
     threading.Thread(target=_spin).start()
     note("litters", subprocess.Popen(["sleep", "600"]).pid)
@@ -127,7 +127,7 @@ def looks_around(case, run):
         "kept": len(KEPT),
         "folder": os.getcwd(),
         "variable": os.environ.get("LITTER"),
-        "patched": rgd_core.verification.Verifier is None,
+        "patched": rgd_core.solving.verification.Verifier is None,
         "errors": np.geterr(),
         "threads": sum("_spin" in thread.name for thread in threading.enumerate()),
         "processes": [pid for pid in pids if Path("/proc", pid).exists()],

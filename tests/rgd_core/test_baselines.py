@@ -9,7 +9,7 @@ from scipy import sparse, stats
 
 import rgd
 from rgd_core.evaluation import Sampling, draw
-from rgd_core.verification import audit
+from rgd_core.solving.verification import audit
 from tests import oracle
 from tests.random_cases import random_case, random_features
 from tests.random_fleets import random_fleet

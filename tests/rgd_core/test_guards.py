@@ -25,7 +25,7 @@ HOGS = [
 SCRIPT = """
 import json, os, subprocess, sys
 import rgd, unruly
-from rgd_core.processes import children, peak_mb, with_descendants
+from rgd_core.runtime.processes import children, peak_mb, with_descendants
 
 bystander = subprocess.Popen(unruly._tool(300, "print(flush=True); input()"), stdin=-1, stdout=-1)
 bystander.stdout.readline()

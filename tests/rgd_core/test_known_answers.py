@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from rgd_core import load_case, solve, verify
-from rgd_core.verification import audit
+from rgd_core.solving.verification import audit
 from tests.support import DATA, REFERENCE, needs_reference
 
 ROUNDING = 2e-6  # of the brackets, which are printed to seven digits

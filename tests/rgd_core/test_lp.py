@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from rgd_core import SolverError, load_case, simplex, solve
+from rgd_core import SolverError, load_case, solve
 from rgd_core.lp import Model, copies, gurobi
+from rgd_core.second_stage import simplex
 from tests.support import DATA, rgd
 
 both_solvers = pytest.mark.parametrize("solver", ["highs", "gurobi"])

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from rgd_core.network import Network
+from rgd_core.data.network import Network
 
 
 def exact_flows(grid, injection):

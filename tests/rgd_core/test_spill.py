@@ -14,11 +14,11 @@ import numpy as np
 import pytest
 
 import rgd
-from rgd_core.decision import Decision
-from rgd_core.fleet import Spill
-from rgd_core.frames import scenario_frames
+from rgd_core.data.decision import Decision
+from rgd_core.data.fleet import Spill
+from rgd_core.data.quantities import joined
 from rgd_core.io import write_case
-from rgd_core.quantities import joined
+from rgd_core.solving.frames import scenario_frames
 from tests import oracle
 from tests.agreement import assert_decision_holds, assert_optimal, assert_verify_agrees
 from tests.random_cases import random_case, random_features

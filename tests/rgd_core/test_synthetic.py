@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rgd_core import solve
-from rgd_core.decision import Decision
+from rgd_core.data.decision import Decision
 from rgd_core.errors import InputError
 from rgd_core.io import load_case, write_case
 from rgd_core.io.importers import matpower_case

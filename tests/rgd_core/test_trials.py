@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import rgd
 from rgd_core.evaluation import Sampling, draw
 from rgd_core.evaluation.sampling import draw_predictions, draw_range
-from rgd_core.trials import run_trials
+from rgd_core.solving.trials import run_trials
 from tests import oracle
 from tests.histories import ACCURACY, bus5, frames, simulated
 from tests.support import DATA

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from rgd_core import InputError, load_case, solve, verify
-from rgd_core.verification import audit
+from rgd_core.solving.verification import audit
 from tests import oracle
 from tests.support import DATA
 

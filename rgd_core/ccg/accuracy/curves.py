@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.uncertainty import Band, half_width, highest_accuracy, payment_rates
 
 Array = TypeVar("Array", Floats, Ints)

@@ -7,7 +7,7 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.ccg.problem import ROUNDING, Problem
 from rgd_core.ccg.subproblem.pieces import Pieces
-from rgd_core.certificate import Rule
+from rgd_core.data.certificate import Rule
 from rgd_core.uncertainty import Band
 
 

@@ -13,7 +13,7 @@ from rgd_core.ccg.affine.check import Checked
 from rgd_core.ccg.affine.supports import Supports
 from rgd_core.ccg.problem import TOLERANCE
 from rgd_core.ccg.schedule import Schedule
-from rgd_core.certificate import Rule
+from rgd_core.data.certificate import Rule
 from rgd_core.uncertainty import Band
 
 LINES = 12  # added in a round

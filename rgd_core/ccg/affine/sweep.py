@@ -15,7 +15,7 @@ from rgd_core.ccg.affine.check import Checked
 from rgd_core.ccg.affine.groups import group_agents
 from rgd_core.ccg.affine.window import Setting, Window
 from rgd_core.ccg.problem import Problem
-from rgd_core.decision import Decision
+from rgd_core.data.decision import Decision
 from rgd_core.errors import SolverError, SolverUnavailableError
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.uncertainty import band

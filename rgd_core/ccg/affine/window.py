@@ -11,7 +11,7 @@ from rgd_core.ccg.affine.check import Checked, check
 from rgd_core.ccg.affine.shares import Shares
 from rgd_core.ccg.problem import TOLERANCE, Problem
 from rgd_core.ccg.schedule import Schedule
-from rgd_core.decision import Decision
+from rgd_core.data.decision import Decision
 from rgd_core.first_stage.stage import FirstStage
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms

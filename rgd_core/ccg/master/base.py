@@ -13,7 +13,7 @@ from rgd_core.ccg.master.integers import Integers
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.decision import Decision
+from rgd_core.data.decision import Decision
 from rgd_core.first_stage.blocks import Block
 from rgd_core.lp import Result
 from rgd_core.lp.model import Terms

@@ -10,7 +10,7 @@ from rgd_core.ccg.master.scenarios import ScenarioSet
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
-from rgd_core.decision import relative_gap
+from rgd_core.data.decision import relative_gap
 
 
 class ExactMaster(BoundingMaster):

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.case import Case
 from rgd_core.ccg.problem import TOLERANCE
 from rgd_core.ccg.schedule import Schedule
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
 from rgd_core.first_stage.storage import levels
 
 Branch = tuple[int, int, float]  # an integer variable, 0 for its lower or 1 its upper bound, and it

@@ -20,7 +20,7 @@ from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.pieces import Price, excess_budget, largest_by_period
 from rgd_core.ccg.subproblem.rounding import Scenarios, ShareOut, round_mixture, share_out_each
 from rgd_core.ccg.subproblem.worst_case import Aim, climb, costliest
-from rgd_core.run import State
+from rgd_core.runtime.run import State
 
 
 class PricedMaster(BoundingMaster):

@@ -7,8 +7,8 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.subproblem.pieces import Pieces
 from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.second_stage import Affine
-from rgd_core.simplex import States
+from rgd_core.second_stage.period import Affine
+from rgd_core.second_stage.simplex import States
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from rgd_core.ccg.subproblem.regions import Enumeration, Level
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.vertices import at_vertices
 from rgd_core.errors import PrecisionError
-from rgd_core.simplex import PIVOT, States
+from rgd_core.second_stage.simplex import PIVOT, States
 
 # In tableau entries for one period. A second's work is about ten million.
 GLANCE = 2e5  # with all periods together

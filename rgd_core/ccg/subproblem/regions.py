@@ -16,7 +16,7 @@ from rgd_core.ccg.subproblem.bases import Found, Regions
 from rgd_core.ccg.subproblem.emptiness import proven_empty
 from rgd_core.ccg.subproblem.pieces import Price
 from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.simplex import BASIC, UPPER, States
+from rgd_core.second_stage.simplex import BASIC, UPPER, States
 
 BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache
 MEMORY = 500_000_000  # bytes for the bases that were met, and their pieces

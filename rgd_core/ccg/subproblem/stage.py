@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rgd_core import simplex
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.problem import Problem
 from rgd_core.ccg.subproblem.pieces import Pieces, largest_by_period
-from rgd_core.decision import Decision
-from rgd_core.second_stage import SecondStage
+from rgd_core.data.decision import Decision
+from rgd_core.second_stage import simplex
+from rgd_core.second_stage.period import SecondStage
 from rgd_core.uncertainty import Band
 
 FEW_ROWS = 40  # with more, the simplex is given a row only when it is violated

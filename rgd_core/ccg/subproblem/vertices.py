@@ -15,7 +15,7 @@ from rgd_core.arrays import Floats, Ints, first_of_each
 from rgd_core.ccg.subproblem.bases import Found, Regions
 from rgd_core.ccg.subproblem.pieces import Pieces
 from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.simplex import States
+from rgd_core.second_stage.simplex import States
 from rgd_core.uncertainty import Budgets
 
 MOST = 400_000  # vertices of one period

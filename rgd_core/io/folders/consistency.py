@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core.case import HOURS_ROUNDING, Case
+from rgd_core.data.case import HOURS_ROUNDING, Case
+from rgd_core.data.quantities import used
 from rgd_core.first_stage.commitment import early_switches, was_on
 from rgd_core.io.tables.findings import shown
-from rgd_core.quantities import used
 
 ROUNDING = 1e-9  # the share by which a curve may miss convexity, p_min or p_max
 _STATE = ("initial_hours", "initial_output", "min_up", "min_down")

@@ -9,18 +9,18 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
-from rgd_core.case import AGENT_COLUMNS, Agents
-from rgd_core.constraints import FLOW, QUANTITIES, SCOPES, Constraints
+from rgd_core.data.case import AGENT_COLUMNS, Agents
+from rgd_core.data.constraints import FLOW, QUANTITIES, SCOPES, Constraints
+from rgd_core.data.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Spill, Storage
+from rgd_core.data.network import Network
+from rgd_core.data.quantities import out_of_range, quantities
 from rgd_core.errors import InputError, suggestion
-from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Spill, Storage
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import Layout, column_key
 from rgd_core.io.tables.names import Names, fold, natural, plain
 from rgd_core.io.tables.numbers import Column, read_numbers
 from rgd_core.io.tables.table import Table
 from rgd_core.io.tables.units import IMPEDANCE, SHARE, split_heading
-from rgd_core.network import Network
-from rgd_core.quantities import out_of_range, quantities
 
 Owned = TypeVar("Owned", CostCurves, Storage)
 

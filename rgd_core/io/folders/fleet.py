@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.fleet import CostCurves, Links, Storage
+from rgd_core.data.quantities import joined
 from rgd_core.errors import some
-from rgd_core.fleet import CostCurves, Links, Storage
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
 from rgd_core.io.folders.folder import Folder
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import Series
-from rgd_core.quantities import joined
 
 
 def read_fleet(

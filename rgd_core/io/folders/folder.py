@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
-from rgd_core.case import FORMAT_2, FORMAT_3
+from rgd_core.data.case import FORMAT_2, FORMAT_3
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.tables.findings import Findings
 from rgd_core.io.tables.header import Layout

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.quantities import joined
 from rgd_core.errors import InputError, log_warnings, some, suggestion
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import TABLES, Folder
@@ -22,7 +23,6 @@ from rgd_core.io.tables.header import Layout, column_key
 from rgd_core.io.tables.headings import index_heading, read_heading
 from rgd_core.io.tables.names import Names, escape
 from rgd_core.io.tables.table import Reader, Table, read_table
-from rgd_core.quantities import joined
 
 _UNLIMITED = ("limit", "ramp_up", "ramp_down")  # in which a gap lifts a limit of the grid
 

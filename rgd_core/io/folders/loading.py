@@ -11,9 +11,9 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Floats
-from rgd_core.case import Agents, Case
+from rgd_core.data.case import Agents, Case
+from rgd_core.data.fleet import Generators
 from rgd_core.errors import WARNING, InputError, log_warnings, some
-from rgd_core.fleet import Generators
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.fleet import read_fleet, settled
 from rgd_core.io.folders.folder import Folder, Spellings, find_settings, find_tables

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from rgd_core import limits
+from rgd_core.data.grid import Grid
+from rgd_core.data.network import Network
 from rgd_core.errors import WARNING, InputError
-from rgd_core.grid import Grid
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import Folder
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.names import Names, fold
 from rgd_core.io.tables.table import Table
-from rgd_core.network import Network
 
 _ENDS = ("from_bus", "to_bus")
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core import limits
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.quantities import quantities
 from rgd_core.errors import InputError, suggestion
 from rgd_core.first_stage.commitment import owed, was_on
 from rgd_core.io.folders.settings import READING_KEYS, idle_probabilities, read_overrides
@@ -14,7 +15,6 @@ from rgd_core.io.folders.validation import parts, validate
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names, clean
 from rgd_core.io.tables.numerals import finite_number
-from rgd_core.quantities import quantities
 
 
 def adjust(

@@ -8,7 +8,7 @@ import numpy as np
 
 from rgd_core import uncertainty
 from rgd_core.arrays import Bools, summed
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.errors import some, sorted_notes
 from rgd_core.first_stage.generators import widest_bounds
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rgd_core import limits
-from rgd_core.case import FORMAT_2, HOURS_ROUNDING
+from rgd_core.data.case import FORMAT_2, HOURS_ROUNDING
 from rgd_core.errors import WARNING, InputError, refuse_newer, suggestion
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import clean, defect

@@ -8,13 +8,13 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Bools
-from rgd_core.case import Case
-from rgd_core.constraints import FLOW, QUANTITIES
+from rgd_core.data.case import Case
+from rgd_core.data.constraints import FLOW, QUANTITIES
+from rgd_core.data.quantities import out_of_range, quantities
 from rgd_core.errors import InputError
 from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
 from rgd_core.io.folders.settings import check_keys
 from rgd_core.io.tables.findings import Findings, shown
-from rgd_core.quantities import out_of_range, quantities
 
 LEAST_VARIANCE = 1e-100  # the payment divides by it
 BY_GENERATOR = ("commitment", "availability")  # tables by period

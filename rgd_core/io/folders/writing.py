@@ -13,8 +13,9 @@ import numpy as np
 import tomli_w
 
 from rgd_core.arrays import Floats
-from rgd_core.case import FORMAT_3, Case
-from rgd_core.constraints import FLOW, QUANTITIES, SCOPES
+from rgd_core.data.case import FORMAT_3, Case
+from rgd_core.data.constraints import FLOW, QUANTITIES, SCOPES
+from rgd_core.data.quantities import used
 from rgd_core.errors import InputError
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import case_files
@@ -22,7 +23,6 @@ from rgd_core.io.folders.validation import validate
 from rgd_core.io.tables.header import Layout
 from rgd_core.io.tables.names import escape
 from rgd_core.io.tables.numerals import written
-from rgd_core.quantities import used
 
 Columns = list[tuple[str, Any]]  # of a table, each with its heading; the first is its index
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.history import History
 from rgd_core.errors import WARNING, InputError, log_warnings, some
-from rgd_core.history import History
 from rgd_core.io.folders.folder import Folder, find_tables
 from rgd_core.io.folders.loading import start_hour
 from rgd_core.io.folders.settings import read_reading_keys

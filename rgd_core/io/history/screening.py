@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.errors import some
 from rgd_core.io.history.rows import moment
 from rgd_core.io.history.timeline import Timeline

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.fleet import CostCurves
+from rgd_core.data.grid import CostFunction, Grid
 from rgd_core.errors import some
-from rgd_core.fleet import CostCurves
-from rgd_core.grid import CostFunction, Grid
 
 ERROR = 1e-3  # of a polynomial's largest cost, that its chords may lie above it
 MOST_SEGMENTS = 32

@@ -12,9 +12,10 @@ import numpy as np
 
 import rgd_core
 from rgd_core.arrays import Floats
-from rgd_core.case import Agents, Case
+from rgd_core.data.case import Agents, Case
+from rgd_core.data.fleet import Generators
+from rgd_core.data.network import Network
 from rgd_core.errors import InputError
-from rgd_core.fleet import Generators
 from rgd_core.io import load_case
 from rgd_core.io.matpower import read_matpower
 from rgd_core.io.matpower.matfile import read_matrices
@@ -22,7 +23,6 @@ from rgd_core.io.matpower.script import Script
 from rgd_core.io.matpower.tokens import statements
 from rgd_core.io.matpower.values import Matrix, Workspace, scalar
 from rgd_core.io.tables.text import read_bytes, read_text
-from rgd_core.network import Network
 from rgd_core.synthetic.rounding import significant
 
 _COMMIT = "d4129b5"

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from rgd_core import defaults
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.grid import Grid
 from rgd_core.errors import InputError, log_warnings
-from rgd_core.grid import Grid
 from rgd_core.io.importers.curves import with_cost_curves
 from rgd_core.io.importers.packages import grid_file
 from rgd_core.io.matpower import read_matpower

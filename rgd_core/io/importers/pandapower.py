@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rgd_core import limits
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.errors import InputError, log_warnings, optional_module, suggestion
 from rgd_core.io.importers.matpower import case_on
 from rgd_core.io.importers.pandapower_costs import approximations

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from rgd_core import limits
-from rgd_core.case import Case
+from rgd_core.data.case import Case
+from rgd_core.data.grid import CostFunction, Grid
 from rgd_core.errors import WARNING, InputError, some
-from rgd_core.grid import CostFunction, Grid
 
 Element = tuple[str, int]  # a table's name and an index
 CONSUMERS = ("load", "storage")  # whose positive power is a generator's negative output

@@ -9,9 +9,10 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
+from rgd_core.data.fleet import Links
+from rgd_core.data.grid import CostFunction, Grid, Units
+from rgd_core.data.network import Network
 from rgd_core.errors import WARNING, InputError, some
-from rgd_core.fleet import Links
-from rgd_core.grid import CostFunction, Grid, Units
 from rgd_core.io.importers import pandapower_costs as pricing
 from rgd_core.io.importers.pandapower_checks import (
     FLEXIBLE,
@@ -28,7 +29,6 @@ from rgd_core.io.matpower import flow
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.costs import mean_slope
 from rgd_core.io.matpower.table import Table
-from rgd_core.network import Network
 
 UNLIMITED = 1e8  # MW; pandapower writes 1e9 for no limit
 UNRATED = 1e10  # MW, from which rundcopp takes a rating as none

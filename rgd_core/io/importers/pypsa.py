@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Floats, summed
-from rgd_core.case import Agents, Case
+from rgd_core.data.case import Agents, Case
+from rgd_core.data.fleet import Links, Spill
+from rgd_core.data.network import Network
 from rgd_core.errors import InputError, log_warnings
-from rgd_core.fleet import Links, Spill
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.importers.pypsa_agents import choose_agents, make_agents, with_spill
 from rgd_core.io.importers.pypsa_components import Component, components
@@ -20,7 +21,6 @@ from rgd_core.io.importers.pypsa_generators import read_generators
 from rgd_core.io.importers.pypsa_grid import read_links, read_network
 from rgd_core.io.importers.pypsa_limits import read_limits, with_limits
 from rgd_core.io.importers.pypsa_stores import read_storage_units, read_stores
-from rgd_core.network import Network
 from rgd_core.synthetic.rounding import significant
 
 # The standard deviations by which an agent is taken to move, in the stand-in for an infinite

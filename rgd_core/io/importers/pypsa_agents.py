@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.case import Agents
+from rgd_core.data.case import Agents
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.importers.pypsa_components import Component, Mask, distinct
 from rgd_core.io.importers.pypsa_fleet import Fleet

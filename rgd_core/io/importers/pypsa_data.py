@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rgd_core import limits
-from rgd_core.case import HOURS_ROUNDING
+from rgd_core.data.case import HOURS_ROUNDING
 from rgd_core.errors import WARNING, InputError, optional_module
 
 

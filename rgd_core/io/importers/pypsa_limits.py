@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.io.importers.pypsa_components import Component, distinct
 from rgd_core.io.importers.pypsa_fleet import Fleet
 

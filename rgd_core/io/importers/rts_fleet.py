@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.fleet import Generators
+from rgd_core.data.fleet import Generators
 from rgd_core.synthetic.rounding import significant
 
 THERMAL = ("NUCLEAR", "STEAM", "CC", "CT")

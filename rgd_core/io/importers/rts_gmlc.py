@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Agents, Case
-from rgd_core.constraints import Constraints
+from rgd_core.data.case import Agents, Case
+from rgd_core.data.constraints import Constraints
+from rgd_core.data.fleet import Spill
+from rgd_core.data.history import History
+from rgd_core.data.network import Network
+from rgd_core.data.quantities import joined
 from rgd_core.errors import InputError
 from rgd_core.fitting.fit import fit_history
-from rgd_core.fleet import Spill
-from rgd_core.history import History
 from rgd_core.io.importers import rts_fleet, rts_published
 from rgd_core.io.importers.rts_data import RtsData, data_folder, read_rts
-from rgd_core.network import Network
-from rgd_core.quantities import joined
 from rgd_core.synthetic.rounding import significant
 from rgd_core.uncertainty import band, budgets, payment
 

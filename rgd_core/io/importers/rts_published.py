@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
-from rgd_core.fleet import Links, Storage
+from rgd_core.data.case import Case
+from rgd_core.data.fleet import Links, Storage
 from rgd_core.io.importers import rts_fleet
 from rgd_core.io.importers.curves import as_curves
 from rgd_core.io.importers.rts_data import FLEET_COLUMNS, source_table

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.grid import CostFunction
+from rgd_core.data.grid import CostFunction
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.table import LARGEST, Table
 

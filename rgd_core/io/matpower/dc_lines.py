@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from rgd_core import limits
+from rgd_core.data.fleet import Links
+from rgd_core.data.grid import Grid
 from rgd_core.errors import WARNING
-from rgd_core.fleet import Links
-from rgd_core.grid import Grid
 from rgd_core.io.matpower.table import LARGEST
 from rgd_core.io.matpower.values import Matrix
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.network import Network
+from rgd_core.data.network import Network
 
 # How fit a bus is to be its island's slack.
 REFERENCE, REGULATED, GENERATING, OTHER = range(4)

@@ -7,8 +7,9 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.data.grid import NO_DC_LINES, Grid, Units
+from rgd_core.data.network import Network
 from rgd_core.errors import InputError
-from rgd_core.grid import NO_DC_LINES, Grid, Units
 from rgd_core.io.matpower import flow
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.costs import read_costs
@@ -17,7 +18,6 @@ from rgd_core.io.matpower.source import read_fields
 from rgd_core.io.matpower.table import LARGEST, Table
 from rgd_core.io.matpower.unused import unused_columns
 from rgd_core.io.matpower.values import Matrix
-from rgd_core.network import Network
 
 # Each matrix's last column that is read, and its most rows. Reactive costs double gencost's.
 _SHAPES = {

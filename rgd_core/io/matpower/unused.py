@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rgd_core.arrays import Bools
+from rgd_core.data.network import Network
 from rgd_core.errors import WARNING, some
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.table import Table
 from rgd_core.io.matpower.values import Matrix
-from rgd_core.network import Network
 
 # Names and places, and what MATPOWER adds to a solved case.
 _HARMLESS = re.compile(

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from rgd_core import evaluate, load_case
-from rgd_core.decision import by_name
+from rgd_core.data.decision import by_name
 from tests import oracle
 from tests.support import DATA, rgd
 

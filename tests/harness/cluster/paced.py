@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from rgd_core.methods import find_method
+from rgd_core.solving.methods import find_method
 
 FOLDER = Path(__file__).parent
 

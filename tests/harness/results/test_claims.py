@@ -10,7 +10,7 @@ import pytest
 import rgd
 from rgd.analysis.data.claims import refutations
 from rgd.harness.results.status import describe
-from rgd_core.methods import BUILT_IN
+from rgd_core.solving.methods import BUILT_IN
 from tests.analysis.helpers import Contents, read_index, write_index
 from tests.harness.helpers import index, model_job, run_here, write_job
 from tests.support import DATA

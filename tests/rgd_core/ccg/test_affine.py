@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from rgd_core import load_case, solve, verify
-from rgd_core.scales import power_scale
+from rgd_core.data.scales import power_scale
 from tests import oracle, rules
 from tests.random_cases import random_case, random_features
 from tests.support import DATA, REFERENCE, needs_reference, rgd

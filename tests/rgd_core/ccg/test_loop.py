@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rgd_core import InputError, load_case, solve, verify
-from rgd_core.ccg import search
+from rgd_core.ccg.search import state as search
 from rgd_core.ccg.subproblem import periods, vertices
 from tests import oracle
 from tests.random_cases import random_case

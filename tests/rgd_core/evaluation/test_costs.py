@@ -8,10 +8,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.plain_lp import evaluate_plainly
-from rgd_core import Decision, InputError, SolverError, evaluate, load_case, simplex, solve, verify
+from rgd_core import Decision, InputError, SolverError, evaluate, load_case, solve, verify
+from rgd_core.data.scales import power_scale
 from rgd_core.evaluation import Evaluation, Sampling, draw, realised, recourse, scenario_costs
 from rgd_core.first_stage.stage import first_stage_cost
-from rgd_core.scales import power_scale
+from rgd_core.second_stage import simplex
 from rgd_core.uncertainty import band
 from tests import oracle
 from tests.random_cases import DEGENERACIES, FEATURES, random_case, random_features

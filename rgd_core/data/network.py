@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spannin
 from scipy.sparse.linalg import SuperLU, splu
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.data.quantities import Quantity
 from rgd_core.errors import InputError
-from rgd_core.quantities import Quantity
 
 ANGLE_RANGE = 1e7  # of the reactances. Flows from bus angles lose as many digits as it has
 

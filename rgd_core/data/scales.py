@@ -3,7 +3,7 @@
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 
 ABSOLUTE_GAP = 1e-8  # of the cost of the peak power, all day, at the typical price
 ROUNDING = 1e-14  # or at the highest price, below which floating point loses a cost

@@ -9,19 +9,19 @@ import numpy as np
 
 from rgd_core import defaults
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
-from rgd_core.decision import Cause, Decision, Status, Step, by_name, relative_gap
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Cause, Decision, Status, Step, by_name, relative_gap
+from rgd_core.data.scales import absolute_gap
+from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError
 from rgd_core.first_stage.stage import first_stage_costs
 from rgd_core.io.decisions import as_decision
-from rgd_core.run import Run
-from rgd_core.scales import absolute_gap
+from rgd_core.runtime.run import Run
 from rgd_core.uncertainty import payment
-from rgd_core.views import Viewable
 
 if TYPE_CHECKING:
     from rgd_core.ccg.prices import Prices
-    from rgd_core.frames import Frames
+    from rgd_core.solving.frames import Frames
 
 PRICING_SECONDS = 60.0  # or twice the solve's, if that is more
 
@@ -121,7 +121,7 @@ class Solution(Viewable):
         """
         import pandas as pd
 
-        from rgd_core import frames
+        from rgd_core.solving import frames
 
         case, decision = self.solved_case(), as_decision(self, self.case)
         found, priced = (

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.data.fleet import Links
+from rgd_core.data.network import Network
 from rgd_core.errors import InputError, sorted_notes
-from rgd_core.fleet import Links
-from rgd_core.network import Network
 
 NO_DC_LINES = "DC lines, left out as in MATPOWER's rundcpf"
 

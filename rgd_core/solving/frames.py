@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
 from rgd_core.ccg.prices import Prices
-from rgd_core.decision import VARIABLES, Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import VARIABLES, Decision
 from rgd_core.evaluation.actions import actions
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.first_stage.storage import states_of_charge
-from rgd_core.redispatch import redispatch
+from rgd_core.second_stage.redispatch import redispatch
 from rgd_core.uncertainty import band, half_width, payment
 
 Frames = dict[str, pd.DataFrame]

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.case import Case
+from rgd_core.data.case import Case
 from rgd_core.errors import InputError, some
 
 

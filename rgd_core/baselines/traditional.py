@@ -9,18 +9,18 @@ import math
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves, Domain, only
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.scenarios import ScenarioSet
 from rgd_core.ccg.problem import TOLERANCE, scaled
 from rgd_core.ccg.proof import Proof
+from rgd_core.ccg.search.tree import Tree
 from rgd_core.ccg.subproblem.pieces import Pieces
 from rgd_core.ccg.subproblem.worst_case import Aim, worst_case
-from rgd_core.ccg.tree import Tree
-from rgd_core.decision import Status
-from rgd_core.run import Run
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Status
+from rgd_core.runtime.run import Run
 
 ITERATIONS = 300  # it has no guarantee of ending
 SHARE = 0.2  # of the gap, for the master and for the subproblem

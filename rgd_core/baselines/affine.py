@@ -6,17 +6,17 @@ rules are then chosen together, in one LP where that is small, and else period b
 
 import math
 
-from rgd_core.case import Case
 from rgd_core.ccg.affine.sweep import fits_jointly, setting, solve_window
-from rgd_core.ccg.branching import Branching
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.loop import TOO_FAR_APART, solve_master
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.repair import offer, proven, repair
-from rgd_core.ccg.search import GROUPS, Search
-from rgd_core.decision import Status
+from rgd_core.ccg.search.branching import Branching
+from rgd_core.ccg.search.state import GROUPS, Search
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Status
 from rgd_core.errors import PrecisionError
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 
 def affine(case: Case, run: Run) -> Status:

@@ -7,15 +7,15 @@ from pkgutil import resolve_name
 from typing import get_args
 
 from rgd_core import defaults
-from rgd_core.case import Case
-from rgd_core.decision import Status
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Status
+from rgd_core.data.scales import absolute_gap
 from rgd_core.errors import InputError, suggestion
-from rgd_core.guards import copies_ended
 from rgd_core.io.folders.validation import validate
-from rgd_core.run import Run, State
-from rgd_core.running import check_limits, new_run, within_limits
-from rgd_core.scales import absolute_gap
-from rgd_core.solution import Solution
+from rgd_core.runtime.guards import copies_ended
+from rgd_core.runtime.run import Run, State
+from rgd_core.runtime.settings import check_limits, new_run, within_limits
+from rgd_core.solving.solution import Solution
 
 # A method reports decisions and bounds to the run as it finds them, and returns its verdict.
 Method = Callable[[Case, Run], Status]
@@ -23,9 +23,9 @@ Method = Callable[[Case, Run], Status]
 BUILT_IN = {
     "mapping": "rgd_core.ccg.loop:mapping",
     "mapping-kkt": "rgd_core.reference.algorithm:mapping_kkt",
-    "traditional": "rgd_core.ccg.traditional:traditional",
+    "traditional": "rgd_core.baselines.traditional:traditional",
     "no-purchase": "rgd_core.ccg.loop:no_purchase",
-    "affine": "rgd_core.ccg.baseline:affine",
+    "affine": "rgd_core.baselines.affine:affine",
     "deterministic": "rgd_core.baselines.deterministic:deterministic",
     "stochastic": "rgd_core.baselines.stochastic:stochastic",
 }

@@ -7,19 +7,19 @@ from typing import cast
 import numpy as np
 
 from rgd_core import clock, defaults
-from rgd_core.case import Case
 from rgd_core.ccg.verifier import Verdict, Verifier
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
 from rgd_core.first_stage.check import violations
 from rgd_core.general.solving import Result
 from rgd_core.general.verification import Verdict as ModelVerdict
 from rgd_core.general.verification import verify_form
 from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.io.folders.validation import validate
-from rgd_core.redispatch import redispatch
-from rgd_core.run import CROSSING, Run
-from rgd_core.running import new_run
-from rgd_core.solution import Solution
+from rgd_core.runtime.run import CROSSING, Run
+from rgd_core.runtime.settings import new_run
+from rgd_core.second_stage.redispatch import redispatch
+from rgd_core.solving.solution import Solution
 
 __all__ = ["Audit", "Verdict", "audit", "verify"]
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn, cast
 
-from rgd_core import processes
 from rgd_core.errors import MemoryLimitError
+from rgd_core.runtime import processes
 
 
 @contextmanager

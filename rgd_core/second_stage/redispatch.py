@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.case import Case
-from rgd_core.decision import Decision
-from rgd_core.scales import island_scales, typical_price
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
+from rgd_core.data.scales import island_scales, typical_price
 from rgd_core.uncertainty import half_width, sheddable
 
 CHUNK = 256  # buses whose shift factors are solved for at once

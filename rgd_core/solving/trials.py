@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
-from rgd_core.decision import Decision
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
 from rgd_core.errors import SolverError
 from rgd_core.evaluation import Sampling, evaluate, scenario_costs
 from rgd_core.evaluation.sampling import draw_predictions, draw_range
-from rgd_core.solution import Solution
+from rgd_core.solving.solution import Solution
 from rgd_core.uncertainty import contracted, payment
 
 # For each trial: the total cost in $; the energy missing; the cost that its schedule's solve gave,

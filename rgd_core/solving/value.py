@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgd_core.case import Case
-from rgd_core.decision import Status
-from rgd_core.solution import Solution
+from rgd_core.data.case import Case
+from rgd_core.data.decision import Status
+from rgd_core.solving.solution import Solution
 from rgd_core.uncertainty import payment
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.quantities import LEFT_OUT, Price, Quantity, complete, later_columns
+from rgd_core.data.quantities import LEFT_OUT, Price, Quantity, complete, later_columns
 
 
 def _optional(unit: str | None, empty: float, **rules: Any) -> Quantity:

@@ -11,9 +11,9 @@ from typing_extensions import TypeVar
 
 from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
-from rgd_core.decision import Cause, Decision, Step
+from rgd_core.data.decision import Cause, Decision, Step
 from rgd_core.errors import MemoryLimitError, SolverError, TimeLimitError
-from rgd_core.processes import MemoryMeter, Offspring
+from rgd_core.runtime.processes import MemoryMeter, Offspring
 
 State = Mapping[str, Floats]  # a method's saved cuts or scenarios: plain arrays by name
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rgd_core.arrays import Bools, Floats, summed
-from rgd_core.case import Case
-from rgd_core.certificate import Certificate
+from rgd_core.data.case import Case
+from rgd_core.data.certificate import Certificate
 from rgd_core.errors import some
 
 Status = Literal["optimal", "infeasible", "time_limit", "uncertified"]

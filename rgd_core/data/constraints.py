@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.quantities import Quantity
+from rgd_core.data.quantities import Quantity
 
 QUANTITIES = ("output", "reserve_up", "reserve_down", "flow")
 FLOW = QUANTITIES.index("flow")

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.case import Case
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.bounding import BoundingMaster
@@ -15,10 +14,11 @@ from rgd_core.ccg.master.priced import PricedMaster
 from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.repair import complete, offer, refine, repair
+from rgd_core.ccg.search.tree import Node, Tree
 from rgd_core.ccg.subproblem.periods import GLANCE, PATIENCE
-from rgd_core.ccg.tree import Node, Tree
+from rgd_core.data.case import Case
 from rgd_core.errors import InputError, PrecisionError
-from rgd_core.run import Run
+from rgd_core.runtime.run import Run
 
 SHARE = 0.05  # of the gap, for each of the inner tolerances
 # Master rows solved before a quick decision is sought. Work, unlike time, is the same on every run.

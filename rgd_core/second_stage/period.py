@@ -6,11 +6,11 @@ critical region, where that redispatch keeps its bounds.
 
 import numpy as np
 
-from rgd_core import simplex
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.decision import Decision
-from rgd_core.redispatch import Redispatch
-from rgd_core.simplex import BASIC, LOWER, UPPER, Bases, States
+from rgd_core.data.decision import Decision
+from rgd_core.second_stage import simplex
+from rgd_core.second_stage.redispatch import Redispatch
+from rgd_core.second_stage.simplex import BASIC, LOWER, UPPER, Bases, States
 
 NO_ROOM = 1e-13  # a smaller capacity is rounding error
 

@@ -8,12 +8,12 @@ from numbers import Integral, Real
 from typing import Any
 
 from rgd_core import clock
-from rgd_core.decision import Status
+from rgd_core.data.decision import Status
 from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, suggestion
-from rgd_core.guards import copies_ended, memory_held
 from rgd_core.lp import solver_version
-from rgd_core.processes import STATUS
-from rgd_core.run import Run
+from rgd_core.runtime.guards import copies_ended, memory_held
+from rgd_core.runtime.processes import STATUS
+from rgd_core.runtime.run import Run
 
 MEMORY_LIMIT = "the memory limit"  # how the message of a solve that it stopped begins
 SOLVERS = ("highs", "gurobi")

@@ -10,9 +10,9 @@ from rgd_core.ccg.accuracy.curves import only
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.bounding import BoundingMaster
 from rgd_core.ccg.master.integers import WHOLE, Branch
-from rgd_core.ccg.search import Search
-from rgd_core.ccg.tree import Node, sides
-from rgd_core.run import State
+from rgd_core.ccg.search.state import Search
+from rgd_core.ccg.search.tree import Node, sides
+from rgd_core.runtime.run import State
 
 LOOKED_AT, TRIED = 12, 3  # of the largest fractions, and of those with no pseudo-cost yet
 PAUSE = 10  # nodes between the first two searches for a commitment; the pauses then double

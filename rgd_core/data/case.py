@@ -9,13 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Bools, Floats, Ints, summed
-from rgd_core.constraints import QUANTITIES, Constraints
+from rgd_core.data.constraints import QUANTITIES, Constraints
+from rgd_core.data.fleet import UNIT_COLUMNS, CostCurves, Links, Spill, Storage
+from rgd_core.data.fleet import Generators as Generators
+from rgd_core.data.network import Network
+from rgd_core.data.quantities import (
+    LEFT_OUT,
+    Quantity,
+    Series,
+    complete,
+    joined,
+    later_columns,
+    used,
+)
+from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError
-from rgd_core.fleet import UNIT_COLUMNS, CostCurves, Links, Spill, Storage
-from rgd_core.fleet import Generators as Generators
-from rgd_core.network import Network
-from rgd_core.quantities import LEFT_OUT, Quantity, Series, complete, joined, later_columns, used
-from rgd_core.views import Viewable
 
 _FRAMES = "rgd_core.io.folders.frames"  # found by name, as in `views.py`
 FORMAT_2 = (

@@ -1,0 +1,1 @@
+"""The second stage Y(x, u)."""

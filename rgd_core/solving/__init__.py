@@ -1,0 +1,1 @@
+"""The entry points: `solve`, `verify` and `value`, and what they return."""
