@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 # A quick function runs again, until it has had this many runs or this much time.
 RUNS = 5
@@ -34,26 +34,16 @@ def measure(
     imports: tuple[str, ...] = (),
     limit: float | None = None,
     runs: int = RUNS,
-    first_on_path: Path | None = None,
 ) -> Measurement:
-    """Run a picklable function. `imports` are not timed; past `limit` s, raise TimeoutError.
-
-    The process takes its modules from the folder `first_on_path` before any other.
-    """
+    """Run a picklable function. `imports` are not timed; past `limit` s, raise TimeoutError."""
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
     child = context.Process(target=_child, args=(function, imports, runs, writer))
-    path = sys.path.copy()  # a spawned process starts from its parent's
-    try:
-        if first_on_path:
-            sys.path.insert(0, str(first_on_path))
-        child.start()
-    finally:
-        sys.path[:] = path
+    child.start()
     writer.close()
     done: list[Measurement] = []
     try:
-        reader.recv()
+        reader.recv()  # the imports are done
         while _wants_more(done, runs):
             if not reader.poll(limit):
                 raise TimeoutError(f"a measured process ran for over {limit} s")
@@ -95,13 +85,26 @@ def _peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def time_command(*arguments: object, allowed: tuple[int, ...] = (0,)) -> tuple[float, float]:
-    """The wall and CPU seconds of an rgd command, which must end with an allowed exit code."""
-    # Not at the top: the release's process loads this module, and must load no current code.
+class CommandTime(NamedTuple):
+    """The seconds that a command took."""
+
+    wall: float
+    cpu: float
+
+
+def time_command(*arguments: object, allowed: tuple[int, ...] = (0,)) -> CommandTime:
+    """Time an rgd command, which must end with an allowed exit code."""
+    # Not at the top: a measured process loads this module, and the harness would add to its memory.
     from rgd.harness.cluster.launch import RGD
 
-    start, before = time.perf_counter(), os.times()
+    cpu_before = _children_cpu_seconds()
+    start = time.perf_counter()
     done = subprocess.run([*RGD, *map(str, arguments)], capture_output=True, text=True)
     if done.returncode not in allowed:
         raise RuntimeError(f"rgd {arguments[0]} exited with {done.returncode}:\n{done.stderr}")
-    return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
+    return CommandTime(time.perf_counter() - start, _children_cpu_seconds() - cpu_before)
+
+
+def _children_cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system

@@ -15,12 +15,13 @@ SHARE_NOTE = (
     " what the uncertainty costs. The lower bound stands for the optimum and an upper bound for"
     " the cost with zero variance, so the share is never understated."
 )
+UNKNOWN = "–"  # the cell of a figure that is not known
 
 Row = dict[str, object]  # cells by their column's name
 
 
 @dataclass(frozen=True)
-class Table:
+class MarkdownTable:
     """Measured figures. The note says how they were measured, and what the target is."""
 
     title: str
@@ -40,10 +41,12 @@ class Table:
         return "\n\n".join([*parts, self.note]).rstrip() + "\n"
 
 
-def tabulate(title: str, rows: Sequence[Row], note: str) -> Table:
+def tabulate(title: str, rows: Sequence[Row], note: str) -> MarkdownTable:
     """A table of rows that all have the same columns."""
     header = list(rows[0]) if rows else []
-    return Table(title, header, [[row[name] for name in header] for row in rows], note.strip())
+    return MarkdownTable(
+        title, header, [[row[name] for name in header] for row in rows], note.strip()
+    )
 
 
 def announce(row: Row) -> Row:
@@ -59,7 +62,7 @@ def _cell(value: object) -> str:
 def figure(value: float | None, unit: str = "") -> str:
     """Three significant digits and no exponent, or a dash for what is unknown."""
     if value is None or math.isnan(value):
-        return "–"
+        return UNKNOWN
     return f"{value:,.0f}{unit}" if abs(value) >= 100 else f"{value:.3g}{unit}"
 
 
@@ -68,12 +71,17 @@ def percent(share: float | None) -> str:
     return figure(None if share is None else round(100 * share, 4), "%")
 
 
+def money(value: float | None) -> str:
+    """A cost to the cent, or a dash for what is unknown."""
+    return UNKNOWN if value is None else f"{value:,.2f}"
+
+
 def verdict(met: bool) -> str:
     """Whether a target holds."""
     return "met" if met else "**missed**"
 
 
-def hardware() -> Table:
+def hardware() -> MarkdownTable:
     """The machine and the versions. The load shows whether the machine was quiet."""
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -85,12 +93,13 @@ def hardware() -> Table:
         ("Load before the start", f"{os.getloadavg()[0]:.2f}"),
     ]
     note = "Times are wall times on one thread, unless a table says otherwise."
-    return Table("Hardware", ("Item", "Value"), rows, note)
+    return MarkdownTable("Hardware", ("Item", "Value"), rows, note)
 
 
 def _processor() -> str:
     info = Path("/proc/cpuinfo")
-    for line in info.read_text().splitlines() if info.exists() else ():
+    lines = info.read_text().splitlines() if info.exists() else []
+    for line in lines:
         if line.startswith("model name"):
             return line.partition(":")[2].strip()
     return platform.processor() or "unknown"

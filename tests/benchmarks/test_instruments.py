@@ -4,17 +4,19 @@ import os
 import subprocess
 import sys
 import time
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from benchmarks.beside_release import identical, reached
-from benchmarks.measure import measure
-from benchmarks.release import release_folder, released_solve
-from benchmarks.report import Table
-from rgd_core import Case, load_case, solve
+from benchmarks.measure import Measurement, measure
+from benchmarks.report import MarkdownTable
+from benchmarks.sections.general import time_range
+from benchmarks.sections.threads import identical
+from benchmarks.solves import reached
+from rgd_core import load_case, solve
 from rgd_core.data.decision import Step
 from tests.support import DATA, ROOT
 
@@ -34,7 +36,7 @@ def test_a_process_that_hangs_or_fails_gives_no_figure():
 
 
 def test_a_table_is_markdown():
-    table = Table("Title", ("a", "b"), [("x|y", 1)], "Note.")
+    table = MarkdownTable("Title", ("a", "b"), [("x|y", 1)], "Note.")
     assert (
         table.markdown() == "## Title\n\n| a    | b   |\n| ---- | --- |\n| x\\|y | 1   |\n\nNote.\n"
     )
@@ -60,21 +62,11 @@ def test_a_pattern_that_matches_no_case_is_refused():
     assert "no case matches 'case301*'; choose from case300_ieee-16" in done.stderr
 
 
-def test_the_release_solves_a_case_that_has_gained_a_field(tmp_path):
-    if not (folder := release_folder()):
-        pytest.skip("git has no released commit here")
-
-    @dataclass(frozen=True, eq=False)
-    class Later(Case):
-        novelty: int = 1
-
-    case = load_case(DATA / "tiny-short")
-    later = Later(**{field.name: getattr(case, field.name) for field in fields(case)})
-    released = released_solve(folder, later).value
-    assert released.total_cost == pytest.approx(solve(case).total_cost, rel=2e-3)
-    # A folder without the code falls back on today's, which must not pass for the release.
-    with pytest.raises(RuntimeError, match="failed"):
-        released_solve(tmp_path, case)
+def test_the_range_of_times_counts_the_solves_that_miss_the_gap():
+    statuses = {3.0: "optimal", 120.0: "time_limit", 1.25: "optimal"}
+    runs = [Measurement(SimpleNamespace(status=s), t, 1.0) for t, s in statuses.items()]
+    expected = "a solve takes 1.25 to 120 s, and 3 s in the median; 2 of 3 reach the gap"
+    assert time_range(runs) == expected
 
 
 def test_milestones_come_from_the_trace_and_answers_are_compared_to_the_bit():

@@ -12,7 +12,7 @@ from tests.support import DATA
 
 pytest.importorskip("rsome")
 
-from benchmarks.rsome_model import solve_affine
+from benchmarks.baselines.rsome_model import solve_affine
 
 
 def held_at(case, accuracy):

@@ -35,7 +35,7 @@ BESIDE_PYPSA = {
 
 @pytest.mark.parametrize("name", BESIDE_PYPSA)
 def test_without_uncertainty_the_cost_is_pypsas(name):
-    from benchmarks.pypsa_model import solve_in_pypsa
+    from benchmarks.baselines.pypsa_model import solve_in_pypsa
 
     seed, features = BESIDE_PYPSA[name]
     case = many_generators(seed, **features).first_agents(0)

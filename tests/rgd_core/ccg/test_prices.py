@@ -99,7 +99,7 @@ def test_a_small_case_has_settled_prices_at_the_default_gap():
 
 @pytest.mark.filterwarnings("ignore")
 def test_without_uncertainty_prices_flows_and_a_cap_equal_pypsa():
-    from benchmarks.pypsa_model import as_network
+    from benchmarks.baselines.pypsa_model import as_network
 
     case = rgd.load_case(
         "bus5", agents=0, overrides={"generators.g2.ramp_up": 45.3, "lines.l6.limit": 150}

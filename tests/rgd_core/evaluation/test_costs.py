@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.plain_lp import evaluate_plainly
+from benchmarks.baselines.plain_lp import evaluate_plainly
 from rgd_core import Decision, InputError, SolverError, evaluate, load_case, solve, verify
 from rgd_core.data.scales import power_scale
 from rgd_core.evaluation import Evaluation, Sampling, draw, realised, recourse, scenario_costs

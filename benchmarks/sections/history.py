@@ -14,9 +14,9 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import rgd
-from benchmarks.commands import campaign
 from benchmarks.measure import measure
-from benchmarks.report import Table, figure, verdict
+from benchmarks.report import MarkdownTable, figure, verdict
+from benchmarks.sections.commands import campaign
 
 AGENTS, DAYS = 100, 366
 # The command, in a process that says at its end how much memory it held at most.
@@ -45,7 +45,7 @@ def _from_frames(case: rgd.Case, tables: dict[str, pd.DataFrame]) -> object:
     return rgd.fit(case, tables).to_dict()
 
 
-def fit() -> Iterator[Table]:
+def fit() -> Iterator[MarkdownTable]:
     """A year of hours for 100 agents, with predictions."""
     case = rgd.matpower_case(grid="pglib:case300_ieee", agents=AGENTS)
     tables = _tables(case.agents.names)
@@ -69,10 +69,10 @@ def fit() -> Iterator[Table]:
         }.items()
     ]
     note = f"{DAYS} synthetic days of {AGENTS} agents. The target is about 10 s and 500 MB."
-    yield Table("A fit", ("Call", "Seconds", "Peak MB", "Target"), rows, note)
+    yield MarkdownTable("A fit", ("Call", "Seconds", "Peak MB", "Target"), rows, note)
 
 
-def _job(job: str, target: float) -> Iterator[Table]:
+def _job(job: str, target: float) -> Iterator[MarkdownTable]:
     with campaign(job, ranks=2) as (seconds, results):
         outcomes = Counter(solve.outcome for solve in results.solves)
         peak = float(np.nanmax([task.peak_memory_mb for task in results.tasks]))
@@ -80,7 +80,9 @@ def _job(job: str, target: float) -> Iterator[Table]:
     solves = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())
     row = [solves, f"{trials:,}", figure(seconds), figure(peak), verdict(seconds <= target)]
     note = f"`rgd run {job} --ranks 2`, with its report. The target is {target:,g} s."
-    yield Table(f"The job {job}", ("Solves", "Trials", "Seconds", "Peak MB", "Target"), [row], note)
+    yield MarkdownTable(
+        f"The job {job}", ("Solves", "Trials", "Seconds", "Peak MB", "Target"), [row], note
+    )
 
 
 trials = partial(_job, "trials", 70)

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import h5py
 
 from benchmarks.measure import time_command
-from benchmarks.report import Table
+from benchmarks.report import MarkdownTable
 
 # A method that does nothing leaves only the harness to be timed.
 EMPTY_METHOD = """
@@ -59,7 +59,7 @@ def _costs(out: Path) -> list[str]:
     return costs
 
 
-def overhead(folder: Path) -> Table:
+def overhead(folder: Path) -> MarkdownTable:
     """Each command's time for every task after the first ten."""
     times = {}
     for count in (10, 1_000, 10_000):
@@ -81,10 +81,10 @@ def overhead(folder: Path) -> Table:
     header = ["command", "10 tasks, s"]
     header += [f"{n}: {clock} ms a task" for n in ("1,000", "10,000") for clock in ("wall", "CPU")]
     note = "Empty solves on one rank. Target: no more at 10,000 than at 1,000."
-    return Table("The harness's own time", header, rows, note)
+    return MarkdownTable("The harness's own time", header, rows, note)
 
 
-def dispatch(folder: Path) -> Table:
+def dispatch(folder: Path) -> MarkdownTable:
     """How fast empty tasks go through, which the coordinator can therefore sustain."""
     job, rows = _job(folder, EMPTY_JOB, 10_000), []
     for ranks in (2, 4):
@@ -93,10 +93,10 @@ def dispatch(folder: Path) -> Table:
         rows.append([ranks, f"{rate:,.0f}", f"{rate / 2:,.0f}"])
     header = ["ranks", "tasks a second", "ranks fed with 1 s tasks (estimate)"]
     note = "The estimate loads the coordinator to half of the measured rate."
-    return Table("Dispatch", header, rows, note)
+    return MarkdownTable("Dispatch", header, rows, note)
 
 
-def scaling(folder: Path) -> Table:
+def scaling(folder: Path) -> MarkdownTable:
     """One campaign of over a minute on 1, 2 and 32 ranks."""
     time_command("run", _job(folder, FEEDERS_JOB, 2), "--out", folder / "trial")
     with h5py.File(folder / "trial" / "results.h5", locking=False) as file:
@@ -120,10 +120,12 @@ def scaling(folder: Path) -> Table:
     ]
     header = ["ranks", "whole command, s", "speed-up", "speed-up of the tasks alone"]
     header += ["CPU of the tasks, s", "costs"]
-    return Table("Ranks", header, rows, f"On {os.cpu_count()} cores. Target: 1.8 on two ranks.")
+    return MarkdownTable(
+        "Ranks", header, rows, f"On {os.cpu_count()} cores. Target: 1.8 on two ranks."
+    )
 
 
-def tables() -> Iterator[Table]:
+def tables() -> Iterator[MarkdownTable]:
     """Every table of this benchmark."""
     with TemporaryDirectory() as name:
         folder = Path(name)

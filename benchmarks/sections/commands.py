@@ -14,14 +14,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.measure import time_command
-from benchmarks.report import SHARE_NOTE, Table, figure, percent, tabulate, verdict
+from benchmarks.report import SHARE_NOTE, MarkdownTable, figure, percent, tabulate, verdict
 from rgd.analysis.data.results import Campaign, open_campaigns
 from rgd.analysis.data.trials import join
 
 STARTS = 9
 
 
-def start_up() -> Iterator[Table]:
+def start_up() -> Iterator[MarkdownTable]:
     """`rgd --help`, `rgd status` and `import rgd`."""
     with TemporaryDirectory() as out:
         time_command("run", "smoke", "--out", out)
@@ -35,10 +35,10 @@ def start_up() -> Iterator[Table]:
         time = statistics.median(timeit.repeat(start, number=1, repeat=STARTS))
         rows.append([f"`{code}`", figure(time), verdict(time <= 0.3) * (code == "import rgd")])
     note = f"The median of {STARTS} starts, with the interpreter's own. The target is 0.3 s."
-    yield Table("Start-up", ("Command", "Seconds", "Target"), rows, note)
+    yield MarkdownTable("Start-up", ("Command", "Seconds", "Target"), rows, note)
 
 
-def paper() -> Iterator[Table]:
+def paper() -> Iterator[MarkdownTable]:
     """What `make run` does after the install."""
     with campaign("paper", ranks=2) as (seconds, results):
         solves = results.solves
@@ -50,10 +50,12 @@ def paper() -> Iterator[Table]:
         "`rgd run paper --ranks 2`, with its report. The target is five minutes, and 500 MB for"
         " the process that does a rank's tasks."
     )
-    yield Table("The paper's campaign", ("Solves", "Seconds", "Peak MB", "Target"), [row], note)
+    yield MarkdownTable(
+        "The paper's campaign", ("Solves", "Seconds", "Peak MB", "Target"), [row], note
+    )
 
 
-def frontier(job: str = "frontier") -> Iterator[Table]:
+def frontier(job: str = "frontier") -> Iterator[MarkdownTable]:
     """The job `frontier`, for up to ten minutes a case."""
     with campaign(job, ranks=1) as (_, results):
         trials = [trial for trial in join([results]).trials if not trial.reference]

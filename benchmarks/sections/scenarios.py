@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.baselines.plain_lp import evaluate_plainly
 from benchmarks.cases import available
 from benchmarks.measure import measure
-from benchmarks.plain_lp import evaluate_plainly
-from benchmarks.report import Table, figure, verdict
+from benchmarks.report import MarkdownTable, figure, verdict
 from rgd_core import Case, Decision, evaluate, solve
 from rgd_core.evaluation import Evaluation, Sampling, draw
 
@@ -30,7 +30,7 @@ def _plainly(case: Case, decision: Decision, multiple: float, count: int) -> Eva
     return evaluate_plainly(case, decision, drawn)
 
 
-def scenarios() -> Iterator[Table]:
+def scenarios() -> Iterator[MarkdownTable]:
     """10,000 scenarios, beside one warm-started HiGHS LP a scenario and period."""
     cases, skipped = available(["xie-5", "mesh-118-16"])
     rows = []
@@ -52,7 +52,7 @@ def scenarios() -> Iterator[Table]:
         " difference is the largest between two costs of a scenario, as a share. A starred time is"
         " scaled up from a tenth of the scenarios."
     )
-    yield Table(
+    yield MarkdownTable(
         f"{SCENARIOS:,} scenarios",
         (*header, "Difference", "Peak MB", "Target"),
         rows,

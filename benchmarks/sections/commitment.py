@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import partial
 
+from benchmarks.baselines.pypsa_model import solve_in_pypsa
 from benchmarks.measure import measure
-from benchmarks.pypsa_model import solve_in_pypsa
-from benchmarks.report import Table, announce, figure, percent, tabulate, verdict
-from benchmarks.solving import closed, money, timed_solve
+from benchmarks.report import MarkdownTable, announce, figure, money, percent, tabulate, verdict
+from benchmarks.solves import closed, timed_solve
 from rgd_core.io.importers import rts_gmlc_case
 from rgd_core.solving.verification import audit
 
@@ -15,7 +15,7 @@ GAPS = (0.01, 0.005)
 LIMIT, MEMORY = 300.0, 2000.0  # seconds and MB
 
 
-def commitment() -> Iterator[Table]:
+def commitment() -> Iterator[MarkdownTable]:
     """The robust solve with purchases, and the same day without uncertainty in both tools."""
     robust, certain = [], []
     for day in DAYS:

@@ -5,22 +5,22 @@ from functools import partial
 
 from benchmarks.cases import available, with_periods
 from benchmarks.measure import measure
-from benchmarks.report import Table, figure
-from benchmarks.scenarios import decided
-from benchmarks.solving import timed_solve
+from benchmarks.report import MarkdownTable, figure
+from benchmarks.sections.scenarios import decided
+from benchmarks.solves import timed_solve
 from rgd_core import evaluate
 
 COUNTS = (10_000, 100_000, 1_000_000)
 STORED_BYTES = 16  # a scenario's cost and its shortfall
 
 
-def growth() -> Iterator[Table]:
+def growth() -> Iterator[MarkdownTable]:
     """Ten times the scenarios, and ten times the periods."""
     yield _more_scenarios()
     yield _more_periods()
 
 
-def _more_scenarios() -> Table:
+def _more_scenarios() -> MarkdownTable:
     cases, skipped = available(["bus5", "mesh-118-16"])
     rows = []
     for name, case in cases.items():
@@ -33,10 +33,10 @@ def _more_scenarios() -> Table:
             before = run.seconds
     header = ("Case", "Scenarios", "Seconds", "Growth", "Peak MB", "Stored costs, MB")
     note = "Time should grow at most tenfold, and memory only by the stored costs."
-    return Table("Ten times the scenarios", header, rows, note + skipped)
+    return MarkdownTable("Ten times the scenarios", header, rows, note + skipped)
 
 
-def _more_periods() -> Table:
+def _more_periods() -> MarkdownTable:
     cases, skipped = available(["bus5", "bus33", "mesh-30-8"])
     rows = []
     for name, day in cases.items():
@@ -70,4 +70,4 @@ def _more_periods() -> Table:
         "A solve to 1e-3 within 60 s, and 10,000 scenarios. The long case runs the day forwards and"
         " backwards in turn, with Lemma 3's temporal budget for its length."
     )
-    return Table("Ten times the periods", header, rows, note + skipped)
+    return MarkdownTable("Ten times the periods", header, rows, note + skipped)
