@@ -14,7 +14,7 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
 from rgd_core.evaluation import Evaluation
-from rgd_core.first_stage.stage import first_stage_cost
+from rgd_core.first_stage.costs import first_stage_cost
 from rgd_core.uncertainty import sheddable
 
 

@@ -24,7 +24,7 @@ from rgd_core.data.fleet import Spill
 from rgd_core.errors import PrecisionError
 from rgd_core.evaluation.period import PeriodLP
 from rgd_core.evaluation.sampling import Sampling, draw
-from rgd_core.first_stage.stage import first_stage_cost
+from rgd_core.first_stage.costs import first_stage_cost
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.redispatch import redispatch
 from rgd_core.second_stage.simplex import solve_lazily

@@ -16,7 +16,7 @@ from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
 from rgd_core.data.certificate import Certificate, Rule
 from rgd_core.first_stage.check import TOLERANCE, passed_limits
-from rgd_core.first_stage.stage import first_stage_cost
+from rgd_core.first_stage.costs import first_stage_cost
 from rgd_core.second_stage.redispatch import column_names
 
 

@@ -16,7 +16,7 @@ from rgd_core.errors import InputError
 from rgd_core.evaluation.recourse import Recourse
 from rgd_core.evaluation.sampling import PILOT, Sampling, blocks, clipped, draw_block, moments
 from rgd_core.evaluation.summary import Evaluation
-from rgd_core.first_stage.stage import first_stage_cost
+from rgd_core.first_stage.costs import first_stage_cost
 from rgd_core.io.decisions import DecisionSource, as_decision, check_accuracy
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.history.loading import HistorySource, load_history

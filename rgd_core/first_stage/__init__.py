@@ -1,6 +1,20 @@
-"""The first stage, stated once: its variables with their bounds and costs, and blocks of rows.
+"""The first stage X and its cost f(x), stated once as named blocks of columns and rows.
 
-A row's columns index x = (p, r⁺, r⁻, u^e, further variables), each flattened by period. The links'
-flows are the first of those. The day-ahead balance (15a) and line limits (15f) are the rows of
-`Redispatch`, at u^e and with nothing redispatched.
+`stage.first_stage(case)` returns them. A block of columns is a `Variable`, and a block of rows is a
+`Block`, whose entries index the vector x of all variables and of the intervals' centres u^e.
+
+=========  ===========================  =========================================================
+Paper      Name                         Stated in
+=========  ===========================  =========================================================
+(14a)      the variables' `cost`        `costs.first_stage_costs`
+(15a)      balance                      the second stage's rows, at u^e with nothing redispatched
+(15b)      `reserve_up_max`,            `generators.add_reserve_limits`, where θ is chosen;
+           `reserve_down_max`           else the bounds of `reserve_up` and `reserve_down`
+(15c)      `p_max`, `p_min`             `generators.add_output_limits`
+(15d)      `ramp_up`                    `generators.add_ramp_limits`
+(15e)      `ramp_down`                  `generators.add_ramp_limits`
+(15f)      line limits                  as (15a)
+=========  ===========================  =========================================================
+
+Beyond the paper are `commitment`, `storage`, the cost curves in `costs`, and `user_constraints`.
 """

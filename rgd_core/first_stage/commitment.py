@@ -6,17 +6,18 @@ commitments. Starts and stops are whole numbers wherever θ is.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Case
-from rgd_core.first_stage.blocks import Block
-from rgd_core.first_stage.statement import Expression, Statement
+from rgd_core.first_stage.blocks import ColumnKind, RowKind
+from rgd_core.first_stage.statement import Expression, Owners, Statement
 
 
 @dataclass(frozen=True, eq=False)
-class Status:
+class Commitment:
     """[T, J] Variables for the generators whose θ is chosen, and constants for the others."""
 
     on: Expression  # θ
@@ -24,15 +25,22 @@ class Status:
     stop: Expression  # 1 in the first period off
 
 
+class Switches(NamedTuple):
+    """[T, J] The first periods on, and the first periods off."""
+
+    starts: Bools
+    stops: Bools
+
+
 def was_on(case: Case) -> Bools:
     """[J] θ before period 1."""
     return case.generators.initial_hours > 0
 
 
-def switches(case: Case, on: Bools) -> tuple[Bools, Bools]:
-    """[T, J] The starts and the stops of a commitment."""
+def switches(case: Case, on: Bools) -> Switches:
+    """The starts and the stops of a commitment [T, J]."""
     before = np.vstack([was_on(case), on[:-1]])
-    return on & ~before, before & ~on
+    return Switches(starts=on & ~before, stops=before & ~on)
 
 
 def owed(case: Case) -> Bools:
@@ -45,50 +53,106 @@ def owed(case: Case) -> Bools:
 
 def early_switches(case: Case, on: Bools) -> Iterator[tuple[int, int, str]]:
     """Each period and generator that switches before its minimum time is over, and the cause."""
-    units, (starts, stops) = case.generators, switches(case, on)
-    initial, bound = np.abs(units.initial_hours), owed(case)
-    latest: dict[int, int] = {}
+    units = case.generators
+    starts, stops = switches(case, on)
+    keeps_initial_state = owed(case)
+    last_switch: dict[int, int] = {}
     for t, j in np.argwhere(starts | stops).tolist():
         does, state, key = ("starts", "off", "min_down") if on[t, j] else ("stops", "on", "min_up")
-        least, first = getattr(units, key)[j], j not in latest
-        if bound[t, j] if first else t - latest[j] < case.periods_in(least):
-            hours = (t - latest.get(j, 0)) * case.period_hours + (initial[j] if first else 0)
-            counting = ", counting initial_hours" * first
-            yield t, j, f"{does} after {hours:g} h {state}{counting}, but its {key} is {least:g}"
-        latest[j] = t
+        least = getattr(units, key)[j]
+        if j in last_switch:
+            too_early = t - last_switch[j] < case.periods_in(least)
+            hours = (t - last_switch[j]) * case.period_hours
+        else:
+            too_early = keeps_initial_state[t, j]
+            hours = t * case.period_hours + abs(units.initial_hours[j])
+            state += ", counting initial_hours"
+        if too_early:
+            yield t, j, f"{does} after {hours:g} h {state}, but its {key} is {least:g}"
+        last_switch[j] = t
 
 
-def status(model: Statement, running_cost: Floats) -> Status:
-    """Add the variables, for a cost [J] in $ of each period on."""
-    case, start_cost = model.case, model.case.generators.start_cost
-    chosen, given = case.chosen, case.commitment > 0
-    own, (starts, stops) = np.flatnonzero(chosen), switches(case, given)
-    if (fixed := ((given * running_cost + starts * start_cost) * ~chosen).sum(axis=1)).any():
-        model.variable("fixed cost", ("",), lambda _: 1.0, (1, 1), fixed[:, None])
-    if not len(own):
-        return Status(*(Expression(part.astype(float)) for part in (given, starts, stops)))
-    bounds = (owed(case) & was_on(case))[:, own], (~owed(case) | was_on(case))[:, own]
-    on = model.variable(
-        "commitment", own, lambda x: x.on(case)[:, own], bounds, running_cost[own], integer=True
+def add_commitment(model: Statement, running_cost: Floats) -> Commitment:
+    """Add θ with its starts and stops, for a cost [J] in $ of each period on."""
+    case = model.case
+    given = case.commitment > 0
+    given_starts, given_stops = switches(case, given)
+    _add_fixed_cost(model, given * running_cost + given_starts * case.generators.start_cost)
+    chosen = np.flatnonzero(case.chosen)
+    if not len(chosen):
+        return Commitment(
+            on=Expression(given.astype(float)),
+            start=Expression(given_starts.astype(float)),
+            stop=Expression(given_stops.astype(float)),
+        )
+    owners = model.generators(chosen)
+    on = model.add_variable(
+        "commitment",
+        owners,
+        ColumnKind(unit="", integer=True),
+        value=lambda decision: decision.on(case)[:, chosen],
+        lower=(owed(case) & was_on(case))[:, chosen],
+        upper=(~owed(case) | was_on(case))[:, chosen],
+        cost=running_cost[chosen],
     )
-    start = model.variable(
-        "start", own, lambda x: switches(case, x.on(case))[0][:, own], (0, 1), start_cost[own]
+    start = model.add_variable(
+        "start",
+        owners,
+        ColumnKind(unit=""),
+        value=lambda decision: switches(case, decision.on(case)).starts[:, chosen],
+        upper=1,
+        cost=case.generators.start_cost[chosen],
     )
-    stop = model.variable("stop", own, lambda x: switches(case, x.on(case))[1][:, own], (0, 1))
-    pairs = (on, given), (start, starts), (stop, stops)
-    return Status(*(part.replacing(values.astype(float), chosen) for part, values in pairs))
+    stop = model.add_variable(
+        "stop",
+        owners,
+        ColumnKind(unit=""),
+        value=lambda decision: switches(case, decision.on(case)).stops[:, chosen],
+        upper=1,
+    )
+    return Commitment(
+        on=on.replacing(given.astype(float), case.chosen),
+        start=start.replacing(given_starts.astype(float), case.chosen),
+        stop=stop.replacing(given_stops.astype(float), case.chosen),
+    )
 
 
-def minimum_times(model: Statement, state: Status) -> Iterator[Block]:
+def _add_fixed_cost(model: Statement, cost: Floats) -> None:
+    """What the generators with a given θ cost [T, J], as the price of a column that is always 1."""
+    by_period = (cost * ~model.case.chosen).sum(axis=1, keepdims=True)
+    if by_period.any():
+        nobody = Owners(names=("",), bus=np.zeros(1, dtype=np.int64))
+        model.add_variable(
+            "fixed_cost",
+            nobody,
+            ColumnKind(unit=""),
+            value=lambda _: 1.0,
+            lower=1,
+            upper=1,
+            cost=by_period,
+        )
+
+
+def add_minimum_times(model: Statement, commitment: Commitment) -> None:
     """A generator that has started within `min_up` is on, and one that has stopped is off."""
     case = model.case
-    if not len(own := np.flatnonzero(case.chosen)):
+    chosen = np.flatnonzero(case.chosen)
+    if not len(chosen):
         return
-    on, start, stop = state.on[own], state.start[own], state.stop[own]
-    change = on - on.earlier(1, was_on(case)[own]) - start + stop
-    yield model.limit("", change, own, joins=(-1, 0), equal=True)
-    for key, switch, excess in (("min_up", start, on * -1), ("min_down", stop, on - 1)):
-        length = np.maximum(case.periods_in(getattr(case.generators, key)[own]), 1)
+    on = commitment.on[chosen]
+    start = commitment.start[chosen]
+    stop = commitment.stop[chosen]
+    change = on - on.earlier(1, was_on(case)[chosen]) - start + stop
+    model.add_rows("switching", change, generators=chosen, looks_back=1, equal=True)
+
+    def add_minimum_time(name: str, hours: Floats, switch: Expression, stays: Expression) -> None:
+        """The switches within so many hours sum to at most `stays`."""
+        length = np.maximum(case.periods_in(hours[chosen]), 1)
+        excess = -stays
         for back in range(length.max()):
             excess += switch.earlier(back) * (back < length)
-        yield model.limit(f"{key} of", excess, own, joins=(1 - length.max(), 0))
+        kind = RowKind(f"{name} of", holds_when_off=True)
+        model.add_rows(name, excess, kind, generators=chosen, looks_back=length.max() - 1)
+
+    add_minimum_time("min_up", case.generators.min_up, start, stays=on)
+    add_minimum_time("min_down", case.generators.min_down, stop, stays=-on + 1)

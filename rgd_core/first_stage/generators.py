@@ -1,138 +1,212 @@
-"""The generators' limits (15b) to (15e), and their cost curves."""
+"""The generators' variables p, r⁺ and r⁻, and their limits (15b) to (15e)."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Case
-from rgd_core.first_stage.blocks import Block
-from rgd_core.first_stage.commitment import Status
-from rgd_core.first_stage.statement import Expression, Statement
+from rgd_core.first_stage.blocks import ColumnKind, RowKind
+from rgd_core.first_stage.commitment import Commitment
+from rgd_core.first_stage.costs import schedule_prices
+from rgd_core.first_stage.statement import Expression, Owners, Statement
 
 
-def bounds(case: Case, on: Floats | Bools) -> tuple[Floats, Floats]:
-    """[3, T, J] Of p, r⁺ and r⁻ at a commitment. A generator that is off has none of them."""
+class ScheduleBounds(NamedTuple):
+    """[T, J] The bounds of p, r⁺ and r⁻, in MW. A reserve's lower bound is 0."""
+
+    p_min: Floats
+    p_max: Floats
+    reserve_up_max: Floats
+    reserve_down_max: Floats
+
+
+def schedule_bounds(case: Case, on: Floats | Bools) -> ScheduleBounds:
+    """The bounds at a commitment [T, J]. A generator that is off has no output and no reserve."""
     units = case.generators
-    lower = np.stack([units.p_min * on, 0.0 * on, 0.0 * on])
-    return lower, np.stack(
-        [case.p_max * on, units.reserve_up_max * on, units.reserve_down_max * on]
+    return ScheduleBounds(
+        p_min=units.p_min * on,
+        p_max=case.p_max * on,
+        reserve_up_max=units.reserve_up_max * on,
+        reserve_down_max=units.reserve_down_max * on,
     )
 
 
+def widest_schedule_bounds(case: Case) -> ScheduleBounds:
+    """The bounds over every commitment that may be chosen."""
+    given = schedule_bounds(case, case.commitment)
+    return given._replace(
+        p_min=np.where(case.chosen, np.minimum(given.p_min, 0), given.p_min),
+        p_max=np.where(case.chosen, np.maximum(given.p_max, 0), given.p_max),
+    )
+
+
+# OLD
+def bounds(case: Case, on: Floats | Bools) -> tuple[Floats, Floats]:
+    given = schedule_bounds(case, on)
+    return np.stack([given.p_min, 0.0 * on, 0.0 * on]), np.stack(given[1:])
+
+
 def widest_bounds(case: Case) -> tuple[Floats, Floats]:
-    """The same over every commitment that may be chosen."""
-    lower, upper = bounds(case, case.commitment)
-    np.minimum(lower, 0, out=lower, where=case.chosen)
-    np.maximum(upper, 0, out=upper, where=case.chosen)
-    return lower, upper
+    given = widest_schedule_bounds(case)
+    return np.stack([given.p_min, 0 * given.p_max, 0 * given.p_max]), np.stack(given[1:])
 
 
-def reserve_limits(model: Statement, state: Status) -> Iterator[Block]:
-    """(15b), where θ is chosen. For the other generators it is a bound."""
-    case, units = model.case, model.case.generators
-    own = np.flatnonzero(case.chosen)
-    for key, reserve in (("reserve_up_max", model.up), ("reserve_down_max", model.down)):
-        if len(own):
-            most = getattr(units, key)
-            tighter = (most > 0) & (most < case.p_max - units.p_min)
-            yield model.limit(f"{key} of", (reserve - state.on * most)[own], own, tighter[:, own])
+# END
 
 
-def output_limits(model: Statement, state: Status) -> Iterator[Block]:
-    """(15c): P^min θ ≤ p − r⁻ and p + r⁺ ≤ P^max θ."""
-    case, units = model.case, model.case.generators
-    up, down = case.chosen | (bounds(case, case.commitment)[1][1:] > 0)
-    yield model.limit("p_max of", model.high - state.on * case.p_max, needed=up)
-    yield model.limit("p_min of", state.on * units.p_min - model.low, needed=down)
+def add_schedule(model: Statement) -> None:
+    """Add p, r⁺ and r⁻, with their terms of f(x) in (14a). Their bounds are (15b) at a given θ."""
+    case = model.case
+    owners = Owners(case.generators.names, case.generators.bus)
+    widest = widest_schedule_bounds(case)
+    prices = schedule_prices(case)
+    model.add_variable(
+        "output",
+        owners,
+        _schedule_kind(lower_title="p_min of", upper_title="p_max of"),
+        value=lambda decision: decision.output,
+        lower=widest.p_min,
+        upper=widest.p_max,
+        cost=prices.output,
+    )
+    model.add_variable(
+        "reserve_up",
+        owners,
+        _schedule_kind(upper_title="reserve_up_max of"),
+        value=lambda decision: decision.reserve_up,
+        upper=widest.reserve_up_max,
+        cost=prices.reserve_up,
+    )
+    model.add_variable(
+        "reserve_down",
+        owners,
+        _schedule_kind(upper_title="reserve_down_max of"),
+        value=lambda decision: decision.reserve_down,
+        upper=widest.reserve_down_max,
+        cost=prices.reserve_down,
+    )
 
 
-def ramp_limits(model: Statement, state: Status) -> Iterator[Block]:
-    """(15d) and (15e), under any use of the reserves.
+def _schedule_kind(upper_title: str, lower_title: str = "") -> ColumnKind:
+    return ColumnKind(
+        primary=True, lower_title=lower_title, upper_title=upper_title, holds_when_off=False
+    )
+
+
+def add_reserve_limits(model: Statement, commitment: Commitment) -> None:
+    """(15b): r⁺ ≤ R⁺ θ and r⁻ ≤ R⁻ θ, for the generators whose θ is chosen."""
+    case = model.case
+    units = case.generators
+    chosen = np.flatnonzero(case.chosen)
+    if not len(chosen):
+        return
+    for name, reserve, most in (
+        ("reserve_up_max", model["reserve_up"], units.reserve_up_max),
+        ("reserve_down_max", model["reserve_down"], units.reserve_down_max),
+    ):
+        excess = reserve - commitment.on * most
+        tighter_than_15c = (most > 0) & (most < case.p_max - units.p_min)
+        model.add_rows(
+            name,
+            excess[chosen],
+            RowKind(f"{name} of", equation="15b"),
+            generators=chosen,
+            needed=tighter_than_15c[:, chosen],
+        )
+
+
+def add_output_limits(model: Statement, commitment: Commitment) -> None:
+    """(15c): p + r⁺ ≤ P^max θ and P^min θ ≤ p − r⁻.
+
+    The bounds of p imply a row where θ is given and there is no such reserve.
+    """
+    case = model.case
+    given = schedule_bounds(case, case.commitment)
+    model.add_rows(
+        "p_max",
+        model.highest_output - commitment.on * case.p_max,
+        RowKind("p_max of", equation="15c"),
+        needed=case.chosen | (given.reserve_up_max > 0),
+    )
+    model.add_rows(
+        "p_min",
+        commitment.on * case.generators.p_min - model.lowest_output,
+        RowKind("p_min of", equation="15c"),
+        needed=case.chosen | (given.reserve_down_max > 0),
+    )
+
+
+def add_ramp_limits(model: Statement, commitment: Commitment) -> None:
+    """(15d) and (15e): the rise and the fall from one period to the next, under any use of reserve.
 
     With θ whole these are the paper's rows. With θ relaxed they are tighter, as in Damcı-Kurt,
     Küçükyavuz, Rajan and Atamtürk (2016).
     """
-    case, units, (on, start, stop) = model.case, model.case.generators, vars(state).values()
-    initial = units.initial_output
-    known, before = ~np.isnan(initial), np.nan_to_num(initial)
-    where, runs = np.vstack([known, np.ones_like(case.commitment[1:])]) > 0, case.commitment > 0
-    runs = runs | np.vstack([known, runs[:-1]])
-    p_min, p_max = np.broadcast_to(units.p_min, where.shape), case.p_max
-    was_min, was_max = np.vstack([before, p_min[1:]]), np.vstack([before, p_max[:-1]])
-    span = np.maximum(units.p_max, 0) - np.minimum(units.p_min, 0)
-    rise, fall = (np.minimum(case.period_hours * r, span) for r in (units.ramp_up, units.ramp_down))
+    case = model.case
+    units = case.generators
+    on, start, stop = commitment.on, commitment.start, commitment.stop
+    highest, lowest = model.highest_output, model.lowest_output
 
-    first = np.minimum(units.ramp_start, p_max)
-    allowed = on * rise + start * (first - rise) - stop * np.maximum(was_min, -rise)
-    excess = model.high - model.low.earlier(1, before) - allowed
-    needed = runs & (rise < np.maximum(p_max, 0) - was_min)
-    yield model.limit("ramp_up of", excess, None, needed, where, (-1, 0))
+    # Period 1 has a row only where the output before it is known.
+    initial_is_known = ~np.isnan(units.initial_output)
+    initial = np.nan_to_num(units.initial_output)
+    has_row = np.ones(case.commitment.shape, dtype=bool)
+    has_row[0] = initial_is_known
+    may_be_on = case.commitment > 0
+    on_now_or_before = may_be_on | np.vstack([initial_is_known, may_be_on[:-1]])
 
-    last = np.minimum(units.ramp_stop, was_max)
-    allowed = on * fall - start * (fall + np.maximum(p_min, -fall)) + stop * last
-    excess = model.high.earlier(1, before) - model.low - allowed
-    needed = runs & (fall < np.maximum(was_max, 0) - p_min)
-    needed[0] |= last[0] < before
-    yield model.limit("ramp_down of", excess, None, needed, where, (-1, 0))
+    p_min, p_max = np.broadcast_to(units.p_min, has_row.shape), case.p_max
+    p_min_before = np.vstack([initial, p_min[1:]])
+    p_max_before = np.vstack([initial, p_max[:-1]])
+    span = np.maximum(units.p_max, 0) - np.minimum(units.p_min, 0)  # no ramp can be larger
+
+    rise = np.minimum(case.period_hours * units.ramp_up, span)
+    at_start = np.minimum(units.ramp_start, p_max)
+    allowed = on * rise + start * (at_start - rise) - stop * np.maximum(p_min_before, -rise)
+    model.add_rows(
+        "ramp_up",
+        highest - lowest.earlier(1, initial) - allowed,
+        RowKind("ramp_up of", equation="15d", tightens_output_limits=True),
+        needed=on_now_or_before & (rise < np.maximum(p_max, 0) - p_min_before),
+        where=has_row,
+        looks_back=1,
+    )
+
+    fall = np.minimum(case.period_hours * units.ramp_down, span)
+    at_stop = np.minimum(units.ramp_stop, p_max_before)
+    allowed = on * fall - start * (fall + np.maximum(p_min, -fall)) + stop * at_stop
+    needed = on_now_or_before & (fall < np.maximum(p_max_before, 0) - p_min)
+    needed[0] |= at_stop[0] < initial  # it runs too high to stop in period 1
+    model.add_rows(
+        "ramp_down",
+        highest.earlier(1, initial) - lowest - allowed,
+        RowKind("ramp_down of", equation="15e", tightens_output_limits=True),
+        needed=needed,
+        where=has_row,
+        looks_back=1,
+    )
 
 
-def start_and_stop_limits(model: Statement, state: Status) -> Iterator[Block]:
-    """p + r⁺ in the first and in the last period on.
+def add_start_and_stop_limits(model: Statement, commitment: Commitment) -> None:
+    """The most p + r⁺ in the first and in the last period on.
 
     A generator that must run for two periods cannot do both in one, so one row holds both limits
     (Gentile, Morales-España and Ramos, 2017).
     """
-    case, units = model.case, model.case.generators
+    case = model.case
+    units = case.generators
     if np.isinf([units.ramp_start, units.ramp_stop]).all():
         return
-    first, last = (
-        np.maximum(case.p_max - getattr(units, k), 0) for k in ("ramp_start", "ramp_stop")
-    )
-    joint = case.chosen & (case.periods_in(units.min_up) > 1)
-    over, stops = model.high - state.on * case.p_max, state.stop.earlier(-1) * last
-    starts = state.start * first + stops * joint
-    for name, less, alone in (("ramp_start of", starts, True), ("ramp_stop of", stops, ~joint)):
-        acts = np.any([less.constant, *(weight for _, weight in less.terms)], axis=0)
-        yield model.limit(name, over + less, where=acts & alone)
+    above_p_max = model.highest_output - commitment.on * case.p_max
+    lost_at_start = commitment.start * np.maximum(case.p_max - units.ramp_start, 0)
+    lost_at_stop = commitment.stop.earlier(-1) * np.maximum(case.p_max - units.ramp_stop, 0)
+    one_row = case.chosen & (case.periods_in(units.min_up) > 1)
 
+    def add_limit(name: str, lost: Expression, applies: Bools | bool) -> None:
+        is_nonzero = np.any([lost.constant, *(term.weight for term in lost.terms)], axis=0)
+        kind = RowKind(f"{name} of", tightens_output_limits=True)
+        model.add_rows(name, above_p_max + lost, kind, where=is_nonzero & applies)
 
-def first_segments(case: Case) -> tuple[Floats, Floats]:
-    """[J] The slope and the intercept of each generator's cheapest output: $/MWh, and $ an hour."""
-    slope, intercept = case.generators.cost.astype(float), np.zeros(len(case.generators.names))
-    if curves := case.cost_curves:
-        part = curves.segments
-        owner, point = part.generator[part.rank == 0], part.point[part.rank == 0]
-        slope[curves.generator], intercept[curves.generator] = 0.0, curves.cost
-        slope[owner] = part.slope[part.rank == 0]
-        intercept[owner] = curves.cost[point] - slope[owner] * curves.output[point]
-    return slope, intercept
-
-
-def cost_curves(model: Statement, state: Status) -> Iterator[Block]:
-    """Output beyond a curve's first segment fills the later ones, the cheapest first."""
-    case, curves = model.case, model.case.cost_curves
-    if curves is None or not (later := (part := curves.segments).rank > 0).any():
-        return
-    owner, rank, start = part.generator[later], part.rank[later], part.start[later]
-    last = np.append(owner[1:] != owner[:-1], True)
-    # A curve may end a rounding error short of P^max.
-    length = np.where(last, np.maximum(case.generators.p_max[owner] - start, 0), part.length[later])
-    used = model.variable(
-        "segment",
-        owner,
-        lambda x: (
-            np.clip(x.output[:, owner] - start, 0, np.where(last, np.inf, length))
-            * x.on(case)[:, owner]
-        ),
-        (0, length),
-        case.period_hours * (part.slope[later] - first_segments(case)[0][owner]),
-    )
-    head, count = np.flatnonzero(rank == 1), rank[last]
-    excess = model.output[owner[head]] - state.on[owner[head]] * start[head]
-    for k in range(count.max()):
-        excess -= used[head + k * (k < count)] * (k < count)
-    yield model.limit("", excess, owner[head])
-    if (own := case.chosen[owner]).any():
-        room: Expression = state.on[owner[own]] * length[own]
-        yield model.limit("", used[own] - room, owner[own])
+    add_limit("ramp_start", lost_at_start + lost_at_stop * one_row, applies=True)
+    add_limit("ramp_stop", lost_at_stop, applies=~one_row)

@@ -1,40 +1,193 @@
 """The set X and the cost f(x) of a case, and their parts in some of its periods."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Decision
-from rgd_core.first_stage import commitment, generators, storage
-from rgd_core.first_stage.blocks import Block
-from rgd_core.first_stage.own import constraint_blocks
-from rgd_core.first_stage.statement import Statement, Variable
-from rgd_core.uncertainty import payment
+from rgd_core.data.decision import VARIABLES, Decision
+from rgd_core.first_stage import commitment, costs, generators, storage
+from rgd_core.first_stage.blocks import Block, ColumnKind, Variable
+from rgd_core.first_stage.costs import first_stage_cost as first_stage_cost  # OLD
+from rgd_core.first_stage.costs import first_stage_costs as first_stage_costs  # OLD
+from rgd_core.first_stage.statement import Owners, Statement
+from rgd_core.first_stage.user_constraints import add_user_constraints
+
+
+def first_stage(case: Case) -> "FirstStage":
+    """State X and f(x). A new kind of variable or of limit is one more line here."""
+    model = Statement(case)
+    generators.add_schedule(model)
+    centre = model.allocate(len(case.agents.names))
+    _add_links(model)
+    theta = commitment.add_commitment(model, costs.running_cost(case))
+    generators.add_output_limits(model, theta)  # (15c)
+    generators.add_reserve_limits(model, theta)  # (15b)
+    generators.add_ramp_limits(model, theta)  # (15d), (15e)
+    generators.add_start_and_stop_limits(model, theta)
+    costs.add_cost_curves(model, theta)
+    commitment.add_minimum_times(model, theta)
+    storage.add_energy_limits(model)
+    add_user_constraints(model, centre)
+    return FirstStage(model.columns, model.rows, centre)
+
+
+def _add_links(model: Statement) -> None:
+    case = model.case
+    if not (case.links and case.links.names):
+        return
+    least, most = case.links.range
+    model.add_variable(
+        "link_flow",
+        Owners(case.links.names, case.links.from_bus),
+        ColumnKind(primary=True, lower_title="limit of link", upper_title="limit of link"),
+        value=lambda decision: decision.flows(case),
+        lower=least,
+        upper=most,
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class FirstStage:
-    """The set X and the cost f(x), in some consecutive periods."""
+    """The set X and the cost f(x), in some consecutive periods, but for (15a) and (15f).
 
-    lower: Floats  # [3, T, J] of p, r⁺ and r⁻
-    upper: Floats
-    cost: Floats  # [3, 1, J]
-    agents: int
-    variables: dict[str, Variable]
-    blocks: tuple[Block, ...]  # the output limits first
+    `columns` always has `output`, `reserve_up` and `reserve_down`. It has another variable, such as
+    `link_flow` or `commitment`, only if the case needs it.
+    """
+
+    columns: Mapping[str, Variable]
+    rows: Mapping[str, Block]
+    centre: Ints  # [T, I] the places of u^e in x, which follows from the accuracy
+    # OLD
+    variables: dict[str, Variable] = None  # type: ignore[assignment]
+    blocks: tuple[Block, ...] = None  # type: ignore[assignment]
+    lower: Floats = field(init=False)
+    upper: Floats = field(init=False)
+    cost: Floats = field(init=False)
+
+    def __post_init__(self) -> None:
+        old: dict[str, Any] = vars(self)
+        if self.blocks == ():
+            old.update(columns={name: self.columns[name] for name in VARIABLES}, rows={})
+        for key in ("lower", "upper", "cost"):
+            old[key] = np.array([getattr(self.columns[name], key) for name in VARIABLES])
+        old["columns"] = dict(self.columns) | {
+            name: replace(self.columns[name], lower=self.lower[k], upper=self.upper[k])
+            for k, name in enumerate(VARIABLES)
+        }
+        old["variables"] = {k: v for k, v in self.columns.items() if k not in VARIABLES}
+        old["blocks"] = tuple(self.rows.values())
+
+    @property
+    def agents(self) -> int:
+        return int(self.centre.shape[1])
 
     @property
     def first_variable(self) -> int:
-        """Where the `variables` start in x."""
-        return self.lower.size + len(self.lower[0]) * self.agents
+        return self.lower.size + self.centre.size
 
-    def vector(self, decision: Decision, centre: Floats) -> Floats:
-        """x, for a whole decision and the centre [T, I] of its uncertainty intervals."""
-        more = (np.full(v.column.shape, v.value(decision), float) for v in self.variables.values())
-        return np.concatenate([decision.schedule, centre, *more], None)
+    # END
+
+    @cached_property
+    def size(self) -> int:
+        """The length of x."""
+        return self.centre.size + sum(variable.column.size for variable in self.columns.values())
+
+    @property
+    def extends_paper(self) -> bool:
+        """Whether it has a variable beyond p, r⁺ and r⁻, or a constraint of the user's."""
+        more_variables = self.columns.keys() > set(VARIABLES)
+        return more_variables or any(block.sums for block in self.rows.values())
+
+    def vector(self, decision: Decision, centre: Floats, only_primary: bool = False) -> Floats:
+        """x, for a decision and the centres [T, I] of its uncertainty intervals.
+
+        With `only_primary` the other variables are 0, and the decision's θ need not be whole.
+        """
+        x = np.zeros(self.size)
+        x[self.centre] = centre
+        for variable in self.columns.values():
+            if variable.kind.primary or not only_primary:
+                x[variable.column] = variable.value(decision)
+        return x
+
+    def by_place(self, values: Mapping[str, Ints]) -> Ints:
+        """[size] Each variable's numbers [T, n], such as its columns in an LP, and 0 for u^e."""
+        laid_out = np.zeros(self.size, dtype=np.int64)
+        for name, variable in self.columns.items():
+            laid_out[variable.column] = values[name]
+        return laid_out
+
+    def centre_terms(self, block: Block) -> tuple[Bools, Ints, Ints]:
+        """[R, W] Which of a block's terms are in u^e, and the period and the agent of each."""
+        place = block.column - (self.centre[0, 0] if self.centre.size else 0)
+        in_centre = (place >= 0) & (place < self.centre.size)
+        period, agent = np.divmod(place[in_centre], self.centre.shape[1])
+        return in_centre, period, agent
+
+    def initial_rows(self, case: Case) -> Iterator[tuple[Block, Bools]]:
+        """The rows that an LP needs from the start. Any other can wait until it is violated."""
+        is_auxiliary = np.zeros(self.size, dtype=bool)
+        for variable in self.columns.values():
+            is_auxiliary[variable.column] = not variable.kind.primary
+        if not is_auxiliary.any():
+            return
+        for block in self.rows.values():
+            yield block, np.asarray((is_auxiliary[block.column] & (block.weight != 0)).any(axis=1))
+        if "commitment" in self.columns:
+            # These alone keep reserve from a generator that is off, also where its limit is 0.
+            for block in (self.rows["p_max"], self.rows["p_min"]):
+                yield block, case.chosen[block.owner]
+
+    def decision(
+        self, case: Case, accuracy: Floats, values: Mapping[str, Floats], tolerance: float
+    ) -> Decision:
+        """Read a solver's values of the variables. No reserve gains from its `tolerance`."""
+        fields: dict[str, Any] = {
+            name: values[name].clip(variable.lower, variable.upper)
+            for name, variable in self.columns.items()
+            if variable.kind.primary and name not in VARIABLES
+        }
+        limits = generators.ScheduleBounds(
+            p_min=self.columns["output"].lower,
+            p_max=self.columns["output"].upper,
+            reserve_up_max=self.columns["reserve_up"].upper,
+            reserve_down_max=self.columns["reserve_down"].upper,
+        )
+        if "commitment" in self.columns:
+            on = case.commitment.astype(float)
+            on[:, case.chosen] = values["commitment"].clip(0, 1)
+            limits = generators.schedule_bounds(case, on)
+            fields["commitment"] = on > 0.5
+
+        def reserve(given: Floats, room: Floats, most: Floats) -> Floats:
+            within_room = np.where(given < room + tolerance, np.minimum(given, room), given)
+            return np.clip(within_room, 0, most)
+
+        output = np.clip(values["output"], limits.p_min, limits.p_max)
+        up = reserve(values["reserve_up"], limits.p_max - output, limits.reserve_up_max)
+        down = reserve(values["reserve_down"], output - limits.p_min, limits.reserve_down_max)
+        return Decision(accuracy, output, up, down, **fields)
+
+    def schedule_only(self) -> "FirstStage":
+        """p, r⁺ and r⁻ with their bounds, and no rows: for an LP that holds the decision fixed."""
+        return FirstStage({name: self.columns[name] for name in VARIABLES}, {}, self.centre)
+
+    @property
+    def crossing(self) -> float:
+        """By how much a lower bound of p is above its upper one, as `within` can leave it."""
+        output = self.columns["output"]
+        return float((output.lower - output.upper).max(initial=0.0))
+
+    def uncrossed(self) -> "FirstStage":
+        """The same, with any such lower bound moved down to its upper one."""
+        output = self.columns["output"]
+        output = replace(output, lower=np.minimum(output.lower, output.upper))
+        return FirstStage({**self.columns, "output": output}, self.rows, self.centre)
 
     def within(self, periods: slice, x: Floats, beside: Sequence[int] = ()) -> "FirstStage":
         """Some periods of a stage with no θ to choose, with the others and u^e held at x.
@@ -42,94 +195,55 @@ class FirstStage:
         A ramp to those becomes a bound. The periods `beside` change at the same time, and share
         the slack of a user's constraint that joins them.
         """
-        lower, upper = self.lower[:, periods].copy(), self.upper[:, periods].copy()
-        place, whole = np.full(len(x), -1), np.arange(self.lower.size).reshape(self.lower.shape)
-        place[whole[:, periods]] = np.arange(lower.size).reshape(lower.shape)
-        variables, size = {}, lower.size + lower.shape[1] * self.agents
-        for name, variable in self.variables.items():
-            part = variables[name] = variable.during(periods, size, x)
-            place[variable.column[periods]], size = part.column, size + part.column.size
-        blocks = []
-        for block in self.blocks:
-            first, last = block.periods.T
-            block = block[(first < periods.stop) & (last >= periods.start)]
-            column = place[block.column]
-            bound = block.upper - (block.weight * x[block.column] * (column < 0)).sum(axis=1)
-            weight = block.weight * (column >= 0)
-            kept = np.asarray(weight.any(axis=1))
-            if block.sums:
-                rivals = np.diff(np.searchsorted(beside, block.periods + np.array([0, 1])))[:, 0]
-                bound += block.excess(x) * (1 - 1 / np.maximum(rivals, 1))
-            elif block.name.startswith("ramp"):
-                outputs = (weight != 0) & (column < lower[0].size)
-                kept = outputs.sum(axis=1) > 1
-                row, term = (outputs & ~kept[:, None]).nonzero()
-                rises, output = weight[row, term] > 0, column[row, term]
-                np.minimum.at(upper.ravel(), output[rises], bound[row[rises]])
-                np.maximum.at(lower.ravel(), output[~rises], -bound[row[~rises]])
-            own = replace(block, column=column, weight=weight, upper=bound)
-            blocks.append(own if kept.all() else own[kept])
-        for k, bound in enumerate((upper[0], -lower[0])):
-            blocks[k] = replace(blocks[k], upper=bound.ravel())
-        return FirstStage(lower, upper, self.cost, self.agents, variables, tuple(blocks))
+        inside = np.zeros(self.size, dtype=bool)
+        inside[self.centre[periods]] = True
+        for variable in self.columns.values():
+            inside[variable.column[periods]] = True
+        place = np.full(self.size, -1)  # of each entry of x in the new one, or −1 if it is held
+        place[inside] = np.arange(np.count_nonzero(inside))
+        centre = place[self.centre[periods]]
+        place[self.centre[periods]] = -1
+
+        columns = {name: whole.during(periods, place, x) for name, whole in self.columns.items()}
+        output = columns["output"]
+        output = replace(output, lower=output.lower.copy(), upper=output.upper.copy())
+        rows = {}
+        for name, whole_block in self.rows.items():
+            block = _rows_within(whole_block, periods, place, x, beside)
+            if block.kind.tightens_output_limits:
+                kept = _tighten_bounds(output, block)
+            else:
+                kept = np.asarray(block.weight.any(axis=1))
+            rows[name] = block if kept.all() else block[kept]
+        rows["p_max"] = replace(rows["p_max"], upper=output.upper.ravel())
+        rows["p_min"] = replace(rows["p_min"], upper=-output.lower.ravel())
+        return FirstStage({**columns, "output": output}, rows, centre)
 
 
-def first_stage(case: Case) -> FirstStage:
-    """A new limit is one more block here."""
-    model, units, hours = Statement(case), case.generators, case.period_hours
-    if links := case.links:
-        model.variable(
-            "link_flow",
-            links.names,
-            lambda x: x.flows(case),
-            links.range,
-            0,
-            ("limit of link",) * 2,
-        )
-    intercept = generators.first_segments(case)[1]
-    state = commitment.status(model, hours * (intercept + units.no_load_cost))
-    blocks = (
-        *generators.output_limits(model, state),
-        *generators.reserve_limits(model, state),
-        *generators.ramp_limits(model, state),
-        *generators.start_and_stop_limits(model, state),
-        *generators.cost_curves(model, state),
-        *commitment.minimum_times(model, state),
-        *storage.energy_limits(model),
-        *constraint_blocks(case),
-    )
-    lower, upper = generators.widest_bounds(case)
-    return FirstStage(lower, upper, _prices(case), len(case.agents.names), model.variables, blocks)
+def _rows_within(
+    block: Block, periods: slice, place: Ints, x: Floats, beside: Sequence[int]
+) -> Block:
+    """The rows that touch some periods, with the terms that have no `place` moved to the right."""
+    first, last = block.periods.T
+    block = block[(first < periods.stop) & (last >= periods.start)]
+    column = place[block.column]
+    is_held = column < 0
+    upper = block.upper - (block.weight * x[block.column] * is_held).sum(axis=1)
+    if block.sums:
+        first, last = block.periods.T
+        sharing = np.searchsorted(beside, last, side="right") - np.searchsorted(beside, first)
+        upper += block.excess(x) * (1 - 1 / np.maximum(sharing, 1))
+    return replace(block, column=column, weight=block.weight * ~is_held, upper=upper)
 
 
-def _prices(case: Case) -> Floats:
-    """[3, 1, J] Of p on a curve's first segment, and of r⁺ and r⁻, for one period."""
-    units, slope = case.generators, generators.first_segments(case)[0]
-    hourly: Floats = np.stack([slope, units.reserve_up_cost, units.reserve_down_cost])
-    return case.period_hours * hourly[:, None]
-
-
-def first_stage_costs(case: Case, decision: Decision) -> dict[str, float]:
-    """(14a): f(x) as `energy` and `reserve`, and Σ C as `payments`, in $.
-
-    A case with start or no-load costs has their sum as `commitment`.
-    """
-    units, hours, on = case.generators, case.period_hours, decision.on(case)
-    intercept = generators.first_segments(case)[1]
-    energy, up, down = (_prices(case) * decision.schedule).sum(axis=(1, 2)).tolist()
-    if curves := case.cost_curves:
-        part = curves.segments
-        steeper = np.diff(part.slope, prepend=0.0) * (part.rank > 0)
-        beyond = np.maximum(decision.output[:, part.generator] - part.start, 0)
-        energy += hours * float(((beyond * on[:, part.generator]) @ steeper + on @ intercept).sum())
-    costs = {"energy": energy, "reserve": up + down}
-    idle, start = units.no_load_cost, units.start_cost
-    if idle.any() or start.any():
-        starts = commitment.switches(case, on)[0]
-        costs["commitment"] = float((hours * on @ idle + starts @ start).sum())
-    return costs | {"payments": float(payment(case, decision.accuracy).sum())}
-
-
-def first_stage_cost(case: Case, decision: Decision) -> float:
-    """f(x) + Σ C, in $."""
-    return sum(first_stage_costs(case, decision).values())
+def _tighten_bounds(output: Variable, block: Block) -> Bools:
+    """Turn the rows that hold one p into its bounds, in place. Returns those that hold more."""
+    place = block.column - (output.column[0, 0] if output.column.size else 0)
+    is_output = (block.weight != 0) & (place >= 0) & (place < output.column.size)
+    holds_more: Bools = is_output.sum(axis=1) > 1
+    row, term = (is_output & ~holds_more[:, None]).nonzero()
+    from_above = block.weight[row, term] > 0
+    entry = place[row, term]
+    np.minimum.at(output.upper.ravel(), entry[from_above], block.upper[row[from_above]])
+    np.maximum.at(output.lower.ravel(), entry[~from_above], -block.upper[row[~from_above]])
+    return holds_more

@@ -1,7 +1,8 @@
 """The terms in which the first stage is written: variables, and linear expressions in them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,17 @@ from numpy.typing import ArrayLike
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
-from rgd_core.first_stage.blocks import Block
+from rgd_core.first_stage.blocks import Block, ColumnKind, RowKind, Variable
+
+AUXILIARY = ColumnKind()  # a variable that no user sees
+DEFINITION = RowKind()  # rows that only define a variable
+
+
+class Term(NamedTuple):
+    """[T, n] weight · x[column]."""
+
+    column: Ints
+    weight: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,126 +28,163 @@ class Expression:
     """[T, n] constant + Σ weight · x[column], over the terms. No two terms share a column."""
 
     constant: Floats
-    terms: tuple[tuple[Ints, Floats], ...] = ()
+    terms: tuple[Term, ...] = ()
 
     @staticmethod
     def of(column: Ints) -> "Expression":
         """Some entries of x."""
-        return Expression(np.zeros(column.shape), ((column, np.ones(column.shape)),))
+        return Expression(np.zeros(column.shape), (Term(column, np.ones(column.shape)),))
 
     def __add__(self, other: "Expression | ArrayLike") -> "Expression":
         if isinstance(other, Expression):
             return Expression(self.constant + other.constant, self.terms + other.terms)
         return Expression(self.constant + np.asarray(other), self.terms)
 
+    def __neg__(self) -> "Expression":
+        return self * -1
+
     def __sub__(self, other: "Expression | ArrayLike") -> "Expression":
-        return self + (other * -1 if isinstance(other, Expression) else np.negative(other))
+        return self + (-other if isinstance(other, Expression) else np.negative(other))
 
     def __mul__(self, factor: ArrayLike) -> "Expression":
-        by = np.asarray(factor)
-        return Expression(self.constant * by, tuple((c, w * by) for c, w in self.terms))
+        factor = np.asarray(factor)
+        terms = tuple(Term(column, weight * factor) for column, weight in self.terms)
+        return Expression(self.constant * factor, terms)
 
-    def __getitem__(self, some: Ints | Bools) -> "Expression":
-        terms = tuple((column[:, some], weight[:, some]) for column, weight in self.terms)
-        return Expression(self.constant[:, some], terms)
+    def __getitem__(self, owners: Ints | Bools) -> "Expression":
+        terms = tuple(Term(column[:, owners], weight[:, owners]) for column, weight in self.terms)
+        return Expression(self.constant[:, owners], terms)
 
     def earlier(self, periods: int = 1, outside: ArrayLike = 0.0) -> "Expression":
         """Its value so many periods before, or after if negative, with one for beyond the day."""
         source = np.arange(len(self.constant)) - periods
         inside = ((source >= 0) & (source < len(source)))[:, None]
         source %= len(source)
-        terms = tuple((column[source], weight[source] * inside) for column, weight in self.terms)
+        terms = tuple(
+            Term(column[source], weight[source] * inside) for column, weight in self.terms
+        )
         return Expression(np.where(inside, self.constant[source], outside), terms)
 
-    def replacing(self, given: Floats, some: Bools) -> "Expression":
-        """Given values [T, J], with this expression in place of some of them."""
-        place = np.maximum(np.cumsum(some) - 1, 0)
-        return self[place] * some + given * ~some if some.any() else Expression(given)
+    def replacing(self, given: Floats, owners: Bools) -> "Expression":
+        """Given values [T, J], with this expression in place of those of some owners."""
+        if not owners.any():
+            return Expression(given)
+        place = np.maximum(np.cumsum(owners) - 1, 0)
+        return self[place] * owners + given * ~owners
 
 
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """Further columns of x. Every array is [T, n]."""
+class Owners(NamedTuple):
+    """[n] The elements that a variable belongs to."""
 
-    column: Ints
-    lower: Floats
-    upper: Floats
-    cost: Floats
-    value: Callable[[Decision], ArrayLike]  # what a whole decision implies
-    owners: tuple[str, ...]
-    limits: tuple[str, str] = ("", "")  # what its bounds are called, where a user sets them
-    unit: str = "MW"
-    integer: bool = False
-
-    def during(self, periods: slice, first: int, x: Floats) -> "Variable":
-        """In some periods, numbered from `first`. An integer is held at x."""
-        held = x[self.column[periods]]
-        lower, upper = (held, held) if self.integer else (self.lower[periods], self.upper[periods])
-        column = first + np.arange(held.size).reshape(held.shape)
-        return replace(self, column=column, lower=lower, upper=upper, cost=self.cost[periods])
+    names: tuple[str, ...]
+    bus: Ints
 
 
 class Statement:
-    """The first stage of a case, while it is written."""
+    """The first stage of a case, while it is written. Blocks reach a solver in the order added."""
 
     def __init__(self, case: Case) -> None:
-        schedule = np.arange(3 * case.commitment.size).reshape(3, *case.commitment.shape)
-        self.case, self._size = case, schedule.size + case.agents.forecast.size
-        self.output, self.up, self.down = map(Expression.of, schedule)
-        self.high, self.low = self.output + self.up, self.output - self.down
-        self.variables: dict[str, Variable] = {}
+        self.case = case
+        self.columns: dict[str, Variable] = {}
+        self.rows: dict[str, Block] = {}
+        self._size = 0
 
-    def variable(
+    def __getitem__(self, name: str) -> Expression:
+        return Expression.of(self.columns[name].column)
+
+    @property
+    def highest_output(self) -> Expression:
+        """[T, J] p + r⁺."""
+        return self["output"] + self["reserve_up"]
+
+    @property
+    def lowest_output(self) -> Expression:
+        """[T, J] p − r⁻."""
+        return self["output"] - self["reserve_down"]
+
+    def generators(self, which: Ints) -> Owners:
+        """Some generators, as the owners of a variable."""
+        units = self.case.generators
+        return Owners(tuple(units.names[j] for j in which), units.bus[which])
+
+    def allocate(self, count: int) -> Ints:
+        """[T, count] New places in x."""
+        first = self._size
+        self._size += self.case.periods * count
+        return np.arange(first, self._size).reshape(self.case.periods, count)
+
+    def add_variable(
         self,
         name: str,
-        owners: Ints | tuple[str, ...],
+        owners: Owners,
+        kind: ColumnKind = AUXILIARY,
+        *,
         value: Callable[[Decision], ArrayLike],
-        bounds: tuple[ArrayLike, ArrayLike],
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike,
         cost: ArrayLike = 0.0,
-        limits: tuple[str, str] = ("", ""),
-        unit: str = "MW",
-        integer: bool = False,
     ) -> Expression:
-        """A column for each period and each owner, which is a name or a generator."""
-        shape, first = (self.case.periods, len(owners)), self._size
-        self._size += shape[0] * shape[1]
-        column = np.arange(first, self._size).reshape(shape)
-        if len(owners):
-            if not isinstance(owners, tuple):
-                owners = tuple(self.case.generators.names[j] for j in owners)
-            lower, upper, costs = (np.full(shape, part, float) for part in (*bounds, cost))
-            self.variables[name] = Variable(
-                column, lower, upper, costs, value, owners, limits, unit, integer
-            )
+        """Add a column for each period and owner. `value` is what a decision implies for them."""
+        assert name not in self.columns
+        column = self.allocate(len(owners.names))
+        self.columns[name] = Variable(
+            kind=kind,
+            owners=owners.names,
+            bus=owners.bus,
+            column=column,
+            lower=np.full(column.shape, lower, float),
+            upper=np.full(column.shape, upper, float),
+            cost=np.full(column.shape, cost, float),
+            value=value,
+        )
         return Expression.of(column)
 
-    def limit(
+    def add_rows(
         self,
         name: str,
         excess: Expression,
+        kind: RowKind = DEFINITION,
+        *,
         generators: Ints | None = None,
         needed: Bools | bool = True,
         where: Bools | bool = True,
-        joins: tuple[int, int] = (0, 0),
+        looks_back: int = 0,
         equal: bool = False,
-    ) -> Block:
-        """Rows `excess ≤ 0`, or `= 0`, that join the periods from t + joins[0] to t + joins[1]."""
-        names, shape = self.case.generators.names, excess.constant.shape
+    ) -> None:
+        """Add the rows `excess ≤ 0`, one for each period and generator.
+
+        Parameters
+        ----------
+        generators
+            [n] Whose rows they are, if not every generator's.
+        needed
+            [T, n] False for a row that is checked, but that no solver needs.
+        where
+            [T, n] False where there is no row.
+        looks_back
+            How many earlier periods a row holds.
+        equal
+            Whether the rows are `excess = 0`.
+        """
+        shape = excess.constant.shape
         kept = np.broadcast_to(where, shape)
         period, owner = kept.nonzero()
-        column, weight = (
-            np.stack([term[k][kept] for term in excess.terms], axis=1) for k in (0, 1)
+        block = Block(
+            kind=kind,
+            owners=self.case.generators.names,
+            sums=None,
+            equal=equal,
+            owner=owner if generators is None else generators[owner],
+            periods=np.column_stack([np.maximum(period - looks_back, 0), period]),
+            column=np.stack([term.column[kept] for term in excess.terms], axis=1),
+            weight=np.stack([term.weight[kept] for term in excess.terms], axis=1),
+            upper=0.0 - excess.constant[kept],  # which is never −0
+            needed=np.broadcast_to(needed, shape)[kept],
+            divisor=np.ones(len(owner)),
         )
-        return Block(
-            name,
-            names,
-            None,
-            equal,
-            owner if generators is None else generators[owner],
-            np.clip(period[:, None] + joins, 0, shape[0] - 1),
-            column,
-            weight,
-            0.0 - excess.constant[kept],
-            np.broadcast_to(needed, shape)[kept],
-            np.ones(len(owner)),
-        )
+        self.add_block(name, block)
+
+    def add_block(self, name: str, block: Block) -> None:
+        """Add rows that are written out already."""
+        assert name not in self.rows
+        self.rows[name] = block

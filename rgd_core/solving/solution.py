@@ -14,7 +14,7 @@ from rgd_core.data.decision import Cause, Decision, Status, Step, by_name, relat
 from rgd_core.data.scales import absolute_gap
 from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError
-from rgd_core.first_stage.stage import first_stage_costs
+from rgd_core.first_stage.costs import first_stage_costs
 from rgd_core.io.decisions import as_decision
 from rgd_core.runtime.run import Run
 from rgd_core.uncertainty import payment

@@ -10,7 +10,7 @@ from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.subproblem import periods, regions, vertices
 from rgd_core.ccg.subproblem.pieces import Pieces
 from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.first_stage.stage import first_stage_cost
+from rgd_core.first_stage.costs import first_stage_cost
 from rgd_core.uncertainty import Budgets, band
 from tests import oracle
 from tests.random_cases import random_case, random_features

@@ -11,7 +11,7 @@ from benchmarks.baselines.plain_lp import evaluate_plainly
 from rgd_core import Decision, InputError, SolverError, evaluate, load_case, solve, verify
 from rgd_core.data.scales import power_scale
 from rgd_core.evaluation import Evaluation, Sampling, draw, realised, recourse, scenario_costs
-from rgd_core.first_stage.stage import first_stage_cost
+from rgd_core.first_stage.costs import first_stage_cost
 from rgd_core.second_stage import simplex
 from rgd_core.uncertainty import band
 from tests import oracle
