@@ -31,7 +31,7 @@ def exact(data: Location) -> Result:
 
 
 def _timed(data: Location) -> Measurement:
-    return measure(partial(exact, data), imports=("rgd_core.general.reading",), runs=1)
+    return measure(partial(exact, data), imports=("rgd_core.general.reading.reader",), runs=1)
 
 
 def beside_rules() -> Iterator[MarkdownTable]:

@@ -22,7 +22,7 @@ from rgd_core import Case, InputError, Run, Solution, clock, solve
 from rgd_core.data.decision import Step
 from rgd_core.evaluation import Sampling, scenario_costs
 from rgd_core.general import solving as general
-from rgd_core.general.form import Form
+from rgd_core.general.model.form import Form
 from rgd_core.general.solving import Result
 from rgd_core.io.decisions import as_decision, check_accuracy
 from rgd_core.runtime.settings import MEMORY_LIMIT

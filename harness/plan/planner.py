@@ -16,7 +16,7 @@ from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core import Case, InputError, defaults
 from rgd_core.data.history import History
 from rgd_core.evaluation import Sampling
-from rgd_core.general.form import Form
+from rgd_core.general.model.form import Form
 from rgd_core.general.solving import METHOD
 from rgd_core.lp import solver_version
 from rgd_core.runtime.settings import release_gurobi

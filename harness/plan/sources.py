@@ -19,8 +19,8 @@ from rgd_core import Case, InputError, Run, load_case
 from rgd_core.data.history import History
 from rgd_core.errors import WARNING, some, suggestion
 from rgd_core.fitting.fit import fit_history
-from rgd_core.general.algorithm import checked
-from rgd_core.general.form import Form
+from rgd_core.general.model.form import Form
+from rgd_core.general.preparation import checked
 from rgd_core.general.solving import METHOD
 from rgd_core.io import adjust, load_history
 from rgd_core.io.folders.folder import BUILT_IN
@@ -174,8 +174,9 @@ def _make(name: str, arguments: Fields, folder: Path) -> Case | Form:
             f"make = '{name}' returned a {type(case).__name__}, not a Case or "
             "(model, second_stage, uncertain)"
         )
-    from rgd_core.general.reading import Problem, Reading  # Pyomo is slow to load
+    from rgd_core.general.reading.problem import Problem  # Pyomo is slow to load
+    from rgd_core.general.reading.reader import ModelReading
 
-    form = Reading(Problem(*case), unnamed=name.rpartition(":")[2]).form
+    form = ModelReading(Problem(*case), unnamed=name.rpartition(":")[2]).form
     checked(form, Run())
     return form

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rgd.harness.store.records import Fields, Record, digest
-from rgd_core.general.form import Form, Matrix, Rows, Variables
+from rgd_core.general.model.form import Form, Matrix, SparseRows, Variables
 
 # By their names in results.h5, and in the form.
 VARIABLES = {"first_stage": "x", "second_stage": "y", "uncertain": "phi"}
@@ -21,7 +21,7 @@ def is_model(keys: Mapping[str, Any]) -> bool:
     return keys.get("kind") == "model"
 
 
-def _stored(kind: type[Variables | Rows]) -> list[str]:
+def _stored(kind: type[Variables | SparseRows]) -> list[str]:
     """The fields of a part, but for those that only a scaled model has."""
     return [field.name for field in fields(kind) if field.name not in ("unit", "origin")]
 
@@ -51,10 +51,10 @@ def build_model(flat: Fields) -> Form:
     """A model from its keys and arrays, by their paths in results.h5."""
     parts: Fields = {key: flat[key] for key in (*SCALARS, "cost", "products")}
     for group, attribute in (VARIABLES | ROWS).items():
-        kind = Variables if group in VARIABLES else Rows
+        kind = Variables if group in VARIABLES else SparseRows
         own: Fields = {key: flat.get(f"{group}/{key}") for key in _stored(kind)}
         own["unit"] = np.ones(len(flat[f"{group}/names"]))
-        if kind is Rows:
+        if kind is SparseRows:
             *entries, shape = (flat[f"{group}/{part}"] for part in _SPARSE)
             own["matrix"] = Matrix(tuple(entries), shape=tuple(shape))
         parts[attribute] = kind(**own)

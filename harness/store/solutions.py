@@ -11,7 +11,7 @@ from rgd_core import Case, Decision, Solution
 from rgd_core.arrays import Floats
 from rgd_core.data.certificate import Certificate
 from rgd_core.data.decision import VARIABLES, Step
-from rgd_core.general.form import Form
+from rgd_core.general.model.form import Form
 from rgd_core.general.solving import Result
 
 DECISION = ("accuracy", *VARIABLES, "commitment", "link_flow")

@@ -1,7 +1,7 @@
 """Algorithm 1, the mapping-based C&CG, with the paper's step and equation numbers."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -10,16 +10,12 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.data.decision import Status
 from rgd_core.errors import InputError, PrecisionError, Unproven, some
-from rgd_core.general.extent import extent
-from rgd_core.general.form import Form
-from rgd_core.general.master import Master, Proposal
-from rgd_core.general.original import Original
-from rgd_core.general.recourse import refuse_unbounded
-from rgd_core.general.rules import by_affine_rule
-from rgd_core.general.scaling import least_cost_term, priced
-from rgd_core.general.strategy import Strategy
-from rgd_core.general.subproblem import NODES, Subproblem
-from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.general.master.problem import Master, Proposal
+from rgd_core.general.preparation import explained
+from rgd_core.general.subproblem.affine_rule import by_affine_rule
+from rgd_core.general.subproblem.strategy import Strategy
+from rgd_core.general.subproblem.worst_case import NODES, Subproblem
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.runtime.run import Run
 
 # Takes a robust decision, and a proven bound on its worst-case cost in the user's unit.
@@ -31,26 +27,6 @@ MASTER_NODES = 250  # of any other. They double with each iteration that finds n
 POOR = 0.1  # a gap that coarse proofs leave, above which an affine rule is sought
 RULES = 5  # times at most
 STALLED = "the solver's tolerances keep the bounds from closing any further"
-TOO_FAR_APART = "the model's figures lie too far apart for the solver's precision"
-
-
-def checked(given: Form, run: Run[Any]) -> Original:
-    """A model with the extent of its set. Refuses one that has no optimum to seek."""
-    original = Original(given, extent(given, run))
-    refuse_unbounded(priced(original.scaled, original.prohibitive[0]), run)
-    run.absolute_gap = run.absolute_gap or ABSOLUTE_GAP * least_cost_term(original.scaled)
-    return original
-
-
-def scaled_sets(original: Original, run: Run[Any]) -> Iterator[UncertaintySet]:
-    """The model for the LPs, in each of the ways to try in turn. Most models have one."""
-    for held in original.prohibitive:
-        yield UncertaintySet(original, priced(original.scaled, held), run)
-
-
-def explained(error: PrecisionError) -> str:
-    """Why a proof ended."""
-    return str(error) if isinstance(error, Unproven) else f"{TOO_FAR_APART}: {error}"
 
 
 def coarse_gaps(size: float, finest: float, widest: float = math.inf) -> list[float]:

@@ -9,10 +9,11 @@ import numpy as np
 from rgd_core import defaults
 from rgd_core.data.decision import Status, Step, relative_gap
 from rgd_core.errors import WARNING, PrecisionError
-from rgd_core.general.algorithm import Algorithm, checked, explained, scaled_sets
-from rgd_core.general.form import Form
-from rgd_core.general.subproblem import Subproblem
-from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.general.algorithm import Algorithm
+from rgd_core.general.model.form import Form
+from rgd_core.general.preparation import checked, explained, scaled_sets
+from rgd_core.general.subproblem.worst_case import Subproblem
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.runtime.run import Run, State
 from rgd_core.runtime.settings import new_run, within_limits
 
@@ -70,17 +71,19 @@ def solve(
     set Φ. Variables in neither list are the first stage. Afterwards the model holds the decision,
     the worst case found, and the second stage there. The other arguments are as in `rgd.solve`.
     """
-    from rgd_core.general.reading import FIRST, SECOND, UNCERTAIN, Problem, Reading
+    from rgd_core.general.reading.problem import Problem
+    from rgd_core.general.reading.reader import ModelReading
+    from rgd_core.general.reading.variables import Role
 
     run: Run[Values] = new_run(solver, gap, time_limit, threads, memory_limit)
     run.resume, run.on_step = resume, on_step
     with run.phase("setup"):
-        reading = Reading(Problem(model, second_stage, uncertain))
+        reading = ModelReading(Problem(model, second_stage, uncertain))
     result, second = _solved(reading.form, run)
     for role, values in (
-        (FIRST, result.decision),
-        (SECOND, second),
-        (UNCERTAIN, result.worst_case),
+        (Role.FIRST, result.decision),
+        (Role.SECOND, second),
+        (Role.UNCERTAIN, result.worst_case),
     ):
         if values is not None:
             reading.store(role, values)

@@ -12,15 +12,16 @@ from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
 from rgd_core.errors import WARNING, PrecisionError, TimeLimitError, some
 from rgd_core.first_stage.check import TOLERANCE
-from rgd_core.general.algorithm import checked, coarse_gaps, explained, scaled_sets
-from rgd_core.general.duality import CONTRADICTION
-from rgd_core.general.form import Form
-from rgd_core.general.original import Original
-from rgd_core.general.rules import by_affine_rule
+from rgd_core.general.algorithm import coarse_gaps
+from rgd_core.general.model.duality import CONTRADICTION
+from rgd_core.general.model.form import Form
+from rgd_core.general.model.written import WrittenModel
+from rgd_core.general.preparation import checked, explained, scaled_sets
 from rgd_core.general.solving import Values
-from rgd_core.general.strategy import Strategy
-from rgd_core.general.subproblem import NODES, Subproblem
-from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.general.subproblem.affine_rule import by_affine_rule
+from rgd_core.general.subproblem.strategy import Strategy
+from rgd_core.general.subproblem.worst_case import NODES, Subproblem
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.runtime.run import Run
 from rgd_core.runtime.settings import new_run
 
@@ -50,10 +51,11 @@ def verify(
 
     The model is not changed.
     """
-    from rgd_core.general.reading import Problem, Reading
+    from rgd_core.general.reading.problem import Problem
+    from rgd_core.general.reading.reader import ModelReading
 
     run = new_run(solver, gap, time_limit, 1, None)
-    reading = Reading(Problem(model, second_stage, uncertain))
+    reading = ModelReading(Problem(model, second_stage, uncertain))
     return verify_form(reading.form, reading.values(), run)
 
 
@@ -74,7 +76,7 @@ def verify_form(form: Form, x: Floats, run: Run[Any], claim: float = -math.inf) 
     return replace(verdict, message="; ".join(filter(None, notes)) or None)
 
 
-def _in_each_scaling(original: Original, x: Floats, run: Run[Any]) -> Iterator[Verdict]:
+def _in_each_scaling(original: WrittenModel, x: Floats, run: Run[Any]) -> Iterator[Verdict]:
     """Ever more of the proof. Where one way to scale the model fails, the next takes over."""
     for phi in scaled_sets(original, run):
         try:

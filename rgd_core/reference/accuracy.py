@@ -13,7 +13,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
-from rgd_core.general.reading import Pyomo
+from rgd_core.general.reading.problem import Pyomo
 from rgd_core.reference.model import SIDES, at_accuracy, dot, values
 from rgd_core.uncertainty import band, half_width, highest_accuracy, payment, payment_scale
 

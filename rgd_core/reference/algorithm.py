@@ -13,12 +13,15 @@ from rgd_core.ccg.verifier import Verifier
 from rgd_core.data.case import Case
 from rgd_core.data.decision import VARIABLES, Decision, Status
 from rgd_core.errors import InputError, Unproven
-from rgd_core.general.algorithm import STALLED, Algorithm, checked
-from rgd_core.general.master import Proposal
-from rgd_core.general.reading import FIRST, Pyomo, Reading
-from rgd_core.general.scaling import priced
-from rgd_core.general.subproblem import Subproblem
-from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.general.algorithm import STALLED, Algorithm
+from rgd_core.general.master.problem import Proposal
+from rgd_core.general.model.scaling import priced
+from rgd_core.general.preparation import checked
+from rgd_core.general.reading.problem import Pyomo
+from rgd_core.general.reading.reader import ModelReading
+from rgd_core.general.reading.variables import Role
+from rgd_core.general.subproblem.worst_case import Subproblem
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.reference.accuracy import Enclosed, Fixed, Penalised
 from rgd_core.reference.lines import needed_limits
 from rgd_core.reference.model import state, values
@@ -48,7 +51,7 @@ class Dispatch:
         m.above_zero = pyo.Constraint(
             list(m.curtailment), rule=lambda m, *k: m.centre[k] - reach * m.below[k] >= 0
         )
-        self._reading = Reading(problem, run)
+        self._reading = ModelReading(problem, run)
         original = checked(self._reading.form, run)
         phi = UncertaintySet(original, priced(original.scaled), run)
         self._algorithm = algorithm = Algorithm(phi, run)  # Step 1
@@ -129,7 +132,7 @@ class Dispatch:
         self._algorithm.master.restrict(*self._reading.addition(self._model.curve))
 
     def _store(self, proposal: Proposal) -> None:
-        self._reading.store(FIRST, self._algorithm.form.x.named(proposal.x))
+        self._reading.store(Role.FIRST, self._algorithm.form.x.named(proposal.x))
         further = self._model.curve.component_data_objects(pyo.Var)
         for variable, value in zip(further, proposal.further.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
@@ -143,7 +146,7 @@ class Dispatch:
         return Decision(self._accuracy, output, up, down)
 
     def _offer(self, subproblem: Subproblem, cost: float) -> None:
-        self._reading.store(FIRST, self._algorithm.form.x.named(subproblem.x))
+        self._reading.store(Role.FIRST, self._algorithm.form.x.named(subproblem.x))
         worst = band(self._case, self._accuracy).at(self._phi(subproblem.worst))
         self._run.offer(self._decision(), cost, worst)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from rgd_core.data.case import Case
 from rgd_core.errors import InputError
 from rgd_core.first_stage.check import wrong_accuracies
-from rgd_core.general.reading import Problem
+from rgd_core.general.reading.problem import Problem
 from rgd_core.io.decisions import check_accuracy
 from rgd_core.io.folders.validation import validate
 from rgd_core.reference.model import at_accuracy, state

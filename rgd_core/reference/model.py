@@ -15,7 +15,7 @@ from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Case
 from rgd_core.data.decision import VARIABLES
 from rgd_core.first_stage.stage import first_stage
-from rgd_core.general.reading import Problem, Pyomo
+from rgd_core.general.reading.problem import Problem, Pyomo
 from rgd_core.runtime.run import Run
 from rgd_core.uncertainty import band, budgets, payment, sheddable
 

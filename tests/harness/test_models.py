@@ -12,7 +12,8 @@ from rgd.harness.execution.perform import _solve
 from rgd.harness.plan.job import load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.store.solutions import unpack_result
-from rgd_core.general.reading import Problem, Reading
+from rgd_core.general.reading.problem import Problem
+from rgd_core.general.reading.reader import ModelReading
 from rgd_core.solving.verification import audit
 from tests.harness.helpers import MODEL_COSTS, model_job
 from tests.location import OPTIMUM, location
@@ -58,7 +59,7 @@ def test_results_of_format_3_load_and_false_claims_in_them_would_fail():
 def test_an_interrupted_solve_goes_on_from_its_scenarios(tmp_path, monkeypatch):
     monkeypatch.setattr("rgd.harness.execution.perform.SAVE_INTERVAL", 0.0)
     task, told = make_plan(load_job(model_job(tmp_path)))[0].tasks[0], []
-    form = Reading(Problem(*location())).form
+    form = ModelReading(Problem(*location())).form
     _solve(task, form, 1, None, lambda kind, value: told.append((kind, value)))
     saved = next(value for kind, value in told if kind == "partial")
     record = _solve(task, form, 1, saved, lambda *_: None)

@@ -9,13 +9,17 @@ import pytest
 
 from benchmarks import location
 from rgd_core import Run
-from rgd_core.general import copies, solve, strategy, subproblem, verify
-from rgd_core.general.algorithm import checked, scaled_sets
-from rgd_core.general.polytope import polytope
-from rgd_core.general.reading import Problem, Reading
-from rgd_core.general.recourse import Stage
-from rgd_core.general.rules import by_affine_rule
-from rgd_core.general.weights import weights
+from rgd_core.general import solve, verify
+from rgd_core.general.master import copies
+from rgd_core.general.preparation import checked, scaled_sets
+from rgd_core.general.reading.problem import Problem
+from rgd_core.general.reading.reader import ModelReading
+from rgd_core.general.subproblem import strategy
+from rgd_core.general.subproblem import worst_case as subproblem
+from rgd_core.general.subproblem.affine_rule import by_affine_rule
+from rgd_core.general.subproblem.recourse import Stage
+from rgd_core.general.uncertainty.polytope import polytope
+from rgd_core.general.uncertainty.weights import weights
 from tests import random_models as models
 from tests.agreement import GUROBI
 
@@ -111,7 +115,9 @@ def test_an_affine_rule_bounds_its_decision():
     bounded = 0
     for seed in SEEDS:
         (arrays, optimum), run = known(seed), Run()
-        [phi] = scaled_sets(checked(Reading(Problem(*models.pyomo_model(arrays))).form, run), run)
+        [phi] = scaled_sets(
+            checked(ModelReading(Problem(*models.pyomo_model(arrays))).form, run), run
+        )
         form, x = phi.form, np.append(arrays.x_max, 0) / phi.form.x.unit
         if found := by_affine_rule(phi, weights(phi), x, form.x.integer, run):
             cost = models.worst_cost(arrays, (found[0] * form.x.unit)[:-1])

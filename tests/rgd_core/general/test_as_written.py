@@ -9,7 +9,9 @@ import pytest
 
 from benchmarks import location as sites
 from rgd import InputError
-from rgd_core.general import original, solve, strategy, verify
+from rgd_core.general import solve, verify
+from rgd_core.general.model import written as original
+from rgd_core.general.subproblem import strategy
 from tests.agreement import SOLVERS
 from tests.location import DEMAND, OPTIMUM, location
 

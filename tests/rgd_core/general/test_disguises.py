@@ -13,7 +13,8 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from rgd_core.general import solve, strategy, verify
+from rgd_core.general import solve, verify
+from rgd_core.general.subproblem import strategy
 from tests.agreement import SOLVERS
 from tests.disguises import DISGUISES, disguised
 

@@ -5,7 +5,8 @@ import pytest
 
 import rgd
 from rgd.general import dispatch_model, solve
-from rgd_core.general import algorithm, strategy, verification
+from rgd_core.general import algorithm, verification
+from rgd_core.general.subproblem import strategy
 from tests import oracle
 from tests.support import DATA
 

@@ -12,7 +12,9 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
-from rgd_core.general import gauge, strategy, subproblem, verify
+from rgd_core.general import verify
+from rgd_core.general.subproblem import gauge, strategy
+from rgd_core.general.subproblem import worst_case as subproblem
 from tests.random_models import SETS, random_set
 
 SEEDS = range(12 + int(os.environ.get("RGD_SWEEP", "0")))

@@ -7,11 +7,11 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.errors import InputError, some
-from rgd_core.general.envelopes import Outline
-from rgd_core.general.form import Block
-from rgd_core.general.polytope import TooManyVertices
-from rgd_core.general.uncertainty import UncertaintySet
-from rgd_core.general.weights import Weights, weights
+from rgd_core.general.model.form import Block
+from rgd_core.general.subproblem.envelopes import Outline
+from rgd_core.general.uncertainty.polytope import TooManyVertices
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
+from rgd_core.general.uncertainty.weights import Weights, weights
 
 FEW = 500  # vertices, which are cheap enough to be tried in every iteration
 MANY = 20_000  # of one block, where the deviations would be a poor thing to branch on

@@ -11,10 +11,10 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import Unproven
-from rgd_core.general.duality import CONTRADICTION
-from rgd_core.general.form import Form, Matrix, Rows
-from rgd_core.general.scaling import prohibitive_costs, scaled
-from rgd_core.general.sizes import all_rows, implied_bounds, sizes, smallest
+from rgd_core.general.model.duality import CONTRADICTION
+from rgd_core.general.model.form import Form, Matrix, SparseRows
+from rgd_core.general.model.scaling import prohibitive_costs, scaled
+from rgd_core.general.model.sizes import all_rows, implied_bounds, sizes, smallest
 
 TOLERANCE = 1e-7  # by which a row may be passed, as a share of its terms
 
@@ -23,11 +23,11 @@ TOLERANCE = 1e-7  # by which a row may be passed, as a share of its terms
 class Check:
     """Rows of the user's, and how far a point may pass them."""
 
-    rows: Rows
+    rows: SparseRows
     floor: Floats  # a row's smallest term at its variables' usual sizes, for where all are near 0
 
     @classmethod
-    def of(cls, rows: Rows, usual: Floats) -> "Check":
+    def of(cls, rows: SparseRows, usual: Floats) -> "Check":
         """For variables of these usual sizes."""
         return cls(rows, smallest(Matrix(rows.matrix * usual), axis=1))
 
@@ -67,7 +67,7 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False)
-class Original:
+class WrittenModel:
     """A form in its user's units, with a proven box [2, φ] around its set."""
 
     form: Form

@@ -11,11 +11,11 @@ from scipy import sparse
 
 from rgd_core.arrays import Bools, Floats
 from rgd_core.errors import Unproven
-from rgd_core.general.form import Form, Matrix, add_rows, beside, passed
-from rgd_core.general.recourse import TOLERANCE, Stage
-from rgd_core.general.sizes import largest
-from rgd_core.general.uncertainty import UncertaintySet
-from rgd_core.general.weights import Weights
+from rgd_core.general.model.form import Form, Matrix, add_rows, beside, passed
+from rgd_core.general.model.sizes import largest
+from rgd_core.general.subproblem.recourse import TOLERANCE, Stage
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
+from rgd_core.general.uncertainty.weights import Weights
 from rgd_core.lp import Model
 from rgd_core.lp.model import INTERIOR
 from rgd_core.runtime.run import Run

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.general.form import Form, Rows
+from rgd_core.general.model.form import Form, SparseRows
 
 # A reduced cost counts as 0 below this share of the terms that make it up. The bound is then exact
 # for a model whose coefficients differ from the user's by no more than that share.
@@ -59,7 +59,7 @@ def without_noise(duals: Floats) -> Floats:
 
 
 def least_over_set(
-    rows: Rows, box: Floats, direction: Floats, multipliers: Floats, cancelled: float = 0.0
+    rows: SparseRows, box: Floats, direction: Floats, multipliers: Floats, cancelled: float = 0.0
 ) -> Sum:
     """A lower bound on direction · φ, over the points of a box [2, φ] that meet some rows."""
     multipliers = _signed(rows, multipliers)
@@ -128,7 +128,7 @@ def least_cost(form: Form, bounds: Floats, multipliers: Multipliers, prohibitive
     return Proof((total.value - ROUNDING * total.gross) / weight, missing)
 
 
-def _signed(rows: Rows, multipliers: Floats) -> Floats:
+def _signed(rows: SparseRows, multipliers: Floats) -> Floats:
     return np.where(rows.equal, multipliers, np.maximum(multipliers, 0.0))
 
 

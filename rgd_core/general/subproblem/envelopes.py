@@ -13,9 +13,9 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints, row_keys
 from rgd_core.errors import PrecisionError
-from rgd_core.general.polytope import Polytope
-from rgd_core.general.recourse import Recourse, Response, Stage
-from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.general.subproblem.recourse import Recourse, Response, Stage
+from rgd_core.general.uncertainty.polytope import Polytope
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.lp import Model, Result
 
 

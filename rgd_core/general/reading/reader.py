@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,12 +16,12 @@ from pyomo.repn import generate_standard_repn
 
 from rgd_core.arrays import Floats
 from rgd_core.errors import InputError, log_warnings, some
-from rgd_core.general.fixed import fixed_uncertain, refuse_rows_in_doubt
-from rgd_core.general.form import Form, Matrix, Rows, Variables
+from rgd_core.general.model.form import Form, Matrix, SparseRows, Variables
+from rgd_core.general.reading.fixed import fixed_uncertain, refuse_rows_in_doubt
+from rgd_core.general.reading.problem import Problem, Pyomo
+from rgd_core.general.reading.variables import Role
 from rgd_core.runtime.run import Run
 
-Pyomo = Any  # a model, a component or an expression: Pyomo has no types
-FIRST, SECOND, UNCERTAIN = range(3)
 INFINITE = 1e20  # as the solvers read it
 _READ = (pyo.Block, pyo.Var, pyo.Constraint, pyo.Objective)
 _INERT = (
@@ -37,15 +37,7 @@ _INERT = (
 )
 
 
-class Problem(NamedTuple):
-    """A Pyomo model with the roles of its variables: the first three arguments of `solve`."""
-
-    model: Pyomo
-    second_stage: Iterable[Pyomo]
-    uncertain: Iterable[Pyomo]
-
-
-class Reading:
+class ModelReading:
     """A model's variables by role, and its `form`. The model is not changed."""
 
     def __init__(
@@ -72,7 +64,7 @@ class Reading:
         """The first stage that the model's variables hold. One that plays no part may lack it."""
         form = self.form
         used = {*form.X.matrix.indices, *form.Y.matrix.indices, *form.products[0]}
-        values = np.array([variable.value for variable in self.variables[FIRST]], dtype=float)
+        values = np.array([variable.value for variable in self.variables[Role.FIRST]], dtype=float)
         unknown = ~np.isfinite(values)
         if names := [form.x.names[k] for k in np.flatnonzero(unknown) if k in used or form.f[k]]:
             raise InputError(f"{self.name}: the first stage has no value for {some(names)}")
@@ -84,21 +76,21 @@ class Reading:
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
 
-    def addition(self, block: Pyomo) -> tuple[Variables, Rows]:
+    def addition(self, block: Pyomo) -> tuple[Variables, SparseRows]:
         """A block that has since been added to the first stage. Its rows run over x and its own."""
         own = list(block.component_data_objects(pyo.Var))
-        column, rows = _columns(self.variables[FIRST], own), _RowList()
+        column, rows = _columns(self.variables[Role.FIRST], own), _RowList()
         for constraint in block.component_data_objects(pyo.Constraint, active=True):
             self._run.remaining()
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             terms = generate_standard_repn(body, quadratic=False)
             pairs = zip(terms.linear_vars, terms.linear_coefs, strict=True)
             rows.add("", {column[id(v)]: a for v, a in pairs}, terms.constant, lower, upper)
-        return self._described(own, FIRST), rows.built(0, len(column))
+        return self._described(own, Role.FIRST), rows.built(0, len(column))
 
     def _fixed_uncertain(self) -> list[str]:
         """The uncertain variables that are fixed, though their bounds allow more."""
-        fixed = (variable for variable in self.variables[UNCERTAIN] if variable.fixed)
+        fixed = (variable for variable in self.variables[Role.UNCERTAIN] if variable.fixed)
         return [v.name for v in fixed if v.bounds != (v.value, v.value)]
 
     def _fault(self, name: str, cause: str) -> InputError:
@@ -114,13 +106,15 @@ class Reading:
     def _by_role(self, problem: Problem) -> list[list[Pyomo]]:
         own = {id(v): v for v in self._model.component_data_objects(pyo.Var, active=None)}
         roles: dict[int, int] = {}
-        for role, key in ((SECOND, "second_stage"), (UNCERTAIN, "uncertain")):
+        for role, key in ((Role.SECOND, "second_stage"), (Role.UNCERTAIN, "uncertain")):
             for variable in self._listed(getattr(problem, key), key):
                 if id(variable) not in own:
                     raise self._fault(variable.name, f"is in {key}, but belongs to another model")
                 if roles.setdefault(id(variable), role) != role:
                     raise self._fault(variable.name, "is both in second_stage and in uncertain")
-        return [[v for key, v in own.items() if roles.get(key, FIRST) == role] for role in range(3)]
+        return [
+            [v for key, v in own.items() if roles.get(key, Role.FIRST) == role] for role in range(3)
+        ]
 
     def _listed(self, given: Pyomo, key: str) -> Iterator[Pyomo]:
         if isinstance(given, VarData):
@@ -145,7 +139,7 @@ class Reading:
             name, whole = variable.name, not (variable.fixed or variable.is_continuous())
             if whole and not variable.is_integer():
                 raise self._fault(name, "its domain is neither an interval nor the integers")
-            if whole and role == SECOND:
+            if whole and role == Role.SECOND:
                 raise self._fault(name, "is integer, but the second stage must be an LP")
             if variable.fixed and variable.value is None:
                 raise self._fault(name, "is fixed, but has no value")
@@ -155,7 +149,7 @@ class Reading:
                 raise self._fault(name, f"its bounds cannot be read: {error}") from None
             low, high = _sides(low, high)
             if not low <= high or math.inf in (low, -high):
-                empty = ", so Φ is empty" * (role == UNCERTAIN)
+                empty = ", so Φ is empty" * (role == Role.UNCERTAIN)
                 raise self._fault(name, f"no value lies between {low:g} and {high:g}{empty}")
             names.append(name)
             bounds.append((low, high))
@@ -176,12 +170,14 @@ class Reading:
             terms, constant, roles = self._terms(name, body)
             if any(side is not None and math.isnan(side) for side in (lower, upper)):
                 raise self._fault(name, "one of its sides is not a number")
-            role = FIRST if roles <= {FIRST} else SECOND
-            if roles == {UNCERTAIN}:  # a variable that is fixed, or multiplied by 0, is named too
+            role = Role.FIRST if roles <= {Role.FIRST} else Role.SECOND
+            if roles == {
+                Role.UNCERTAIN
+            }:  # a variable that is fixed, or multiplied by 0, is named too
                 named = identify_variables(constraint.expr)
-                others = [v for v in named if self._role.get(id(v)) != UNCERTAIN]
+                others = [v for v in named if self._role.get(id(v)) != Role.UNCERTAIN]
                 if not others:
-                    role = UNCERTAIN
+                    role = Role.UNCERTAIN
                 elif all(variable.fixed for variable in others):
                     self._in_doubt[name] = others[0].name
             rows[role].add(name, terms, constant, lower, upper)
@@ -226,11 +222,11 @@ class Reading:
 
     def _product(self, name: str, one: Pyomo, other: Pyomo) -> int:
         roles, term = (self._role[id(one)], self._role[id(other)]), f"{one.name} * {other.name}"
-        if roles == (SECOND, UNCERTAIN):
+        if roles == (Role.SECOND, Role.UNCERTAIN):
             raise self._fault(
                 name, f"{term} gives a second-stage variable an uncertain coefficient"
             )
-        if roles != (FIRST, UNCERTAIN):
+        if roles != (Role.FIRST, Role.UNCERTAIN):
             hint = "only a first-stage and an uncertain variable may be multiplied"
             raise self._fault(name, f"the term {term} is not linear; {hint}")
         pair = self._column[id(one)], self._column[id(other)]
@@ -266,9 +262,11 @@ class _RowList:
                 self._values += (sign * a for a in terms.values())
                 self._starts.append(len(self._columns))
 
-    def built(self, first: int, size: int) -> Rows:
+    def built(self, first: int, size: int) -> SparseRows:
         columns, count = np.array(self._columns, dtype=np.int64) - first, len(self._rows)
         matrix = Matrix((np.array(self._values), columns, self._starts), shape=(count, size))
         matrix.eliminate_zeros()
         names, side, equal = zip(*self._rows, strict=True) if count else ((), (), ())
-        return Rows(names, matrix, np.array(side, float), np.array(equal, bool), np.ones(count))
+        return SparseRows(
+            names, matrix, np.array(side, float), np.array(equal, bool), np.ones(count)
+        )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Floats
-from rgd_core.general.form import Form, Matrix
+from rgd_core.general.model.form import Form, Matrix
 
 PASSES = 6  # rows along which a bound is handed on
 

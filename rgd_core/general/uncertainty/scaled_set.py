@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.general.duality import ROUNDING, least_over_set
-from rgd_core.general.form import Form, Matrix, Rows, passed
-from rgd_core.general.original import Original
-from rgd_core.general.polytope import Polytope, polytope
+from rgd_core.general.model.duality import ROUNDING, least_over_set
+from rgd_core.general.model.form import Form, Matrix, SparseRows, passed
+from rgd_core.general.model.written import WrittenModel
+from rgd_core.general.uncertainty.polytope import Polytope, polytope
 from rgd_core.lp import Model
 from rgd_core.lp.backend import FEASIBILITY
 from rgd_core.runtime.run import Run
@@ -27,7 +27,7 @@ class Projection(NamedTuple):
 class UncertaintySet:
     """Φ of a scaled `form`, beside the `original`. Scenarios are in the form's units."""
 
-    def __init__(self, original: Original, form: Form, run: Run[Any]) -> None:
+    def __init__(self, original: WrittenModel, form: Form, run: Run[Any]) -> None:
         self.original = original
         self.form = form
         self.rows = form.Phi
@@ -95,7 +95,7 @@ class UncertaintySet:
         rows = np.append(used, twice)
         sign = np.repeat([1.0, -1.0], [len(used), len(twice)])
 
-        def projected(of: Rows, box: Floats) -> Projection:
+        def projected(of: SparseRows, box: Floats) -> Projection:
             signed = Matrix(of.matrix[rows] * sign[:, None])
             rest = Matrix(signed * others)
             least = rest.maximum(0) @ box[0] + rest.minimum(0) @ box[1]

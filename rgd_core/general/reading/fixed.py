@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from rgd_core.errors import WARNING, InputError, PrecisionError, some
-from rgd_core.general.extent import extent
-from rgd_core.general.form import Form
-from rgd_core.general.original import Original
-from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.general.model.form import Form
+from rgd_core.general.model.written import WrittenModel
+from rgd_core.general.uncertainty.extent import extent
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.runtime.run import Run
 
 
@@ -43,7 +43,7 @@ def refuse_rows_in_doubt(form: Form, fixed_in: Mapping[str, str], run: Run[Any])
     if not rows:
         return
     try:
-        original = Original(form, extent(form, run))
+        original = WrittenModel(form, extent(form, run))
         phi = UncertaintySet(original, original.scaled, run)
         rows = [row for row in rows if not _holds_everywhere(phi, row)]
     except (InputError, PrecisionError):  # as where the set needs these rows to be bounded

@@ -18,10 +18,10 @@ from scipy import sparse
 
 from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.errors import PrecisionError, Unproven
-from rgd_core.general.form import Matrix, add_rows, beside, passed
-from rgd_core.general.polytope import TooManyVertices, polytope
-from rgd_core.general.recourse import Recourse, Stage
-from rgd_core.general.weights import Weights
+from rgd_core.general.model.form import Matrix, add_rows, beside, passed
+from rgd_core.general.subproblem.recourse import Recourse, Stage
+from rgd_core.general.uncertainty.polytope import TooManyVertices, polytope
+from rgd_core.general.uncertainty.weights import Weights
 from rgd_core.lp import Bound, Model, Result
 from rgd_core.lp.backend import FEASIBILITY
 

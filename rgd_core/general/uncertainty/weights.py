@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.general.form import Matrix, add_rows, beside, components
-from rgd_core.general.polytope import TOLERANCE
-from rgd_core.general.uncertainty import SHORT, UncertaintySet
+from rgd_core.general.model.form import Matrix, add_rows, beside, components
+from rgd_core.general.uncertainty.polytope import TOLERANCE
+from rgd_core.general.uncertainty.scaled_set import SHORT, UncertaintySet
 from rgd_core.lp import Model
 from rgd_core.runtime.run import Run
 

@@ -54,7 +54,7 @@ class Variables:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class SparseRows:
     """matrix · v ≤ side, or = where `equal`."""
 
     names: tuple[str, ...]
@@ -78,10 +78,12 @@ class Rows:
         """The same without its signs."""
         return abs(self.transposed)
 
-    def only(self, rows: Ints) -> "Rows":
+    def only(self, rows: Ints) -> "SparseRows":
         """Some of them."""
         names = tuple(self.names[k] for k in rows.tolist())
-        return Rows(names, self.matrix[rows], self.side[rows], self.equal[rows], self.unit[rows])
+        return SparseRows(
+            names, self.matrix[rows], self.side[rows], self.equal[rows], self.unit[rows]
+        )
 
     def add_to(self, model: Model, columns: Ints) -> Ints:
         """Put them in an LP."""
@@ -134,9 +136,9 @@ class Form:
     y: Variables
     phi: Variables
     products: Ints  # [2, P] the x and the φ of each
-    X: Rows  # over x
-    Y: Rows
-    Phi: Rows  # over φ
+    X: SparseRows  # over x
+    Y: SparseRows
+    Phi: SparseRows  # over φ
     cost: Floats
     constant: float
     money: float = 1.0  # the user's cost, for a cost of 1 here
@@ -171,7 +173,7 @@ class Form:
         """f(x)."""
         return float(self.f @ x) + self.constant
 
-    def extended(self, variables: Variables, rows: Rows) -> "Form":
+    def extended(self, variables: Variables, rows: SparseRows) -> "Form":
         """A user's form with further first-stage variables, and rows over the old and the new."""
         old = len(self.x)
         new = len(variables)
@@ -183,7 +185,7 @@ class Form:
             np.ones(old + new),
         )
         first = beside(self.X.matrix, Matrix((len(self.X.side), new)))
-        X = Rows(
+        X = SparseRows(
             self.X.names + rows.names,
             Matrix(sparse.vstack([first, rows.matrix])),
             np.append(self.X.side, rows.side),

@@ -9,13 +9,13 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import PrecisionError, UnboundedError, some
-from rgd_core.general.copies import Copies
-from rgd_core.general.duality import Multipliers, least_cost, without_noise
-from rgd_core.general.form import Rows, Variables
-from rgd_core.general.recourse import TOLERANCE
-from rgd_core.general.scaling import rows_in_units
-from rgd_core.general.tree import Tree
-from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.general.master.copies import Copies
+from rgd_core.general.master.tree import Tree
+from rgd_core.general.model.duality import Multipliers, least_cost, without_noise
+from rgd_core.general.model.form import SparseRows, Variables
+from rgd_core.general.model.scaling import rows_in_units
+from rgd_core.general.subproblem.recourse import TOLERANCE
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.lp import Model, Result
 from rgd_core.runtime.run import Run
 
@@ -79,7 +79,7 @@ class Master:
         """The number of its columns."""
         return len(self._lp.costs)
 
-    def restrict(self, variables: Variables, rows: Rows) -> None:
+    def restrict(self, variables: Variables, rows: SparseRows) -> None:
         """Add variables and rows to the first stage, in place of those of the last call."""
         lp, x = self._lp, self._form.x
         lp.drop(self._further_rows, self._further)

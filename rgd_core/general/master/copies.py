@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.general.form import Block, Form, Matrix, add_rows, beside
-from rgd_core.general.sizes import largest
+from rgd_core.general.model.form import Block, Form, Matrix, add_rows, beside
+from rgd_core.general.model.sizes import largest
 from rgd_core.lp import Model
 from rgd_core.lp.model import ROUNDING
 

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from rgd_core.arrays import Bools, Floats, power_of_two
 from rgd_core.errors import InputError, PrecisionError, UnboundedError, some
-from rgd_core.general.duality import CANCELLED, Sum, least_over_set, without_noise
-from rgd_core.general.form import Form, Matrix
-from rgd_core.general.scaling import rows_in_units
-from rgd_core.general.sizes import largest, sizes, smallest
+from rgd_core.general.model.duality import CANCELLED, Sum, least_over_set, without_noise
+from rgd_core.general.model.form import Form, Matrix
+from rgd_core.general.model.scaling import rows_in_units
+from rgd_core.general.model.sizes import largest, sizes, smallest
 from rgd_core.lp import Model
 from rgd_core.runtime.run import Run
 

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Floats
-from rgd_core.errors import InputError, PrecisionError, Unproven, some
-from rgd_core.general.duality import CANCELLED
-from rgd_core.general.form import Block, Form, Matrix, add_rows, beside, passed
-from rgd_core.general.uncertainty import UncertaintySet
+from rgd_core.errors import PrecisionError, Unproven
+from rgd_core.general.model.duality import CANCELLED
+from rgd_core.general.model.form import Block, Matrix, add_rows, beside, passed
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.lp import Model, Result
 from rgd_core.runtime.run import Run
 
@@ -173,16 +173,3 @@ class Recourse:
         matrix = beside(self._both, -one, one[:, self.equal])
         add_rows(lp, matrix, np.concatenate([y, phi, s]), self.side, self.equal)
         return lp
-
-
-def refuse_unbounded(form: Form, run: Run[Any]) -> None:
-    """Refuse a scaled second stage whose cost falls without end wherever it is feasible."""
-    ends = -1.0 * np.isinf(form.y.lower), 1.0 * np.isinf(form.y.upper)
-    if not (form.c * np.where(form.c > 0, *ends)).any():
-        return
-    lp = Model(run.solver)
-    y = lp.add_columns(len(form.y), cost=form.c, lower=ends[0], upper=ends[1])
-    add_rows(lp, form.matrices[1], y, 0 * form.Y.side, form.Y.equal)
-    if (ray := lp.optimum(run.remaining())).value < -1e-6:
-        names = some([form.y.names[k] for k in np.flatnonzero(form.c * ray.x < -1e-9)])
-        raise InputError(f"{form.name}: the second stage is unbounded: nothing limits {names}")

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints, power_of_two
-from rgd_core.general.form import Form, Matrix, Rows, Variables, beside
-from rgd_core.general.sizes import all_rows, largest, smallest
+from rgd_core.general.model.form import Form, Matrix, SparseRows, Variables, beside
+from rgd_core.general.model.sizes import all_rows, largest, smallest
 
 NONE = np.zeros(0, dtype=np.int64)
 PASSES = 6  # of the equilibration, each of which halves what is left in orders of magnitude
@@ -25,7 +25,7 @@ def in_units(variables: Variables, unit: Floats) -> Variables:
     return replace(variables, lower=lower, upper=upper, unit=variables.unit * unit)
 
 
-def rows_in_units(rows: Rows, columns: Floats, unit: Floats | None = None) -> Rows:
+def rows_in_units(rows: SparseRows, columns: Floats, unit: Floats | None = None) -> SparseRows:
     """The same rows over columns in these units. By default a row's largest entry is its unit."""
     matrix = Matrix(rows.matrix * columns)
     unit = power_of_two(largest(matrix, 1)) if unit is None else unit
@@ -101,7 +101,7 @@ def _near_zero(form: Form, box: Floats) -> Form:
     )
 
 
-def _shifted(rows: Rows, matrix: Matrix, side: Floats) -> Rows:
+def _shifted(rows: SparseRows, matrix: Matrix, side: Floats) -> SparseRows:
     matrix.eliminate_zeros()
     cancelled = np.abs(side) <= CANCELLED_SIDE * np.abs(rows.side)
     return replace(rows, matrix=matrix, side=np.where(cancelled, 0.0, side))

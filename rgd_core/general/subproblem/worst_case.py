@@ -8,11 +8,11 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.errors import Unproven
-from rgd_core.general.duality import Multipliers, least_cost, without_noise
-from rgd_core.general.envelopes import Envelopes, Part
-from rgd_core.general.gauge import Gauge
-from rgd_core.general.recourse import TOLERANCE, Recourse, Stage
-from rgd_core.general.strategy import Strategy
+from rgd_core.general.model.duality import Multipliers, least_cost, without_noise
+from rgd_core.general.subproblem.envelopes import Envelopes, Part
+from rgd_core.general.subproblem.gauge import Gauge
+from rgd_core.general.subproblem.recourse import TOLERANCE, Recourse, Stage
+from rgd_core.general.subproblem.strategy import Strategy
 from rgd_core.runtime.run import Run
 
 STARTS = 6  # of the ascent in random directions, and as many more from the latest scenarios
