@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rgd
-from rgd_core.io.importers.pandapower_columns import MODELLED_ENTRIES, NO_EFFECT_ENTRIES, TABLES
+from rgd_core.io.importers.pandapower.columns import MODELLED_ENTRIES, NO_EFFECT_ENTRIES, TABLES
 from tests.grids import differences
 
 pp = pytest.importorskip("pandapower", reason="runs apart, on the pandas that pandapower needs")

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import rgd
-from rgd_core.io.importers.pypsa_attributes import IDLE_COMPONENTS, IDLE_INPUTS
+from rgd_core.io.importers.pypsa.attributes import IDLE_COMPONENTS, IDLE_INPUTS
 from tests.support import long
 
 pytest.importorskip("pypsa", "1.4")  # an earlier one cannot build the model of every draw

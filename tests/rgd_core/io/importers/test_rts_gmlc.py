@@ -12,8 +12,9 @@ import pytest
 from rgd_core import load_case, solve, verify
 from rgd_core.errors import InputError
 from rgd_core.io import write_case
-from rgd_core.io.importers import rts_gmlc, rts_gmlc_case
-from rgd_core.io.importers.rts_data import data_folder, hourly, read_rts, source_table
+from rgd_core.io.importers import rts_gmlc_case
+from rgd_core.io.importers.rts_gmlc import case as rts_gmlc
+from rgd_core.io.importers.rts_gmlc.data import data_folder, hourly, read_rts, source_table
 from rgd_core.uncertainty import payment
 from tests.grids import differences, needs
 

@@ -13,8 +13,8 @@ from rgd_core.data.fleet import Links
 from rgd_core.data.grid import CostFunction, Grid, Units
 from rgd_core.data.network import Network
 from rgd_core.errors import WARNING, InputError, some
-from rgd_core.io.importers import pandapower_costs as pricing
-from rgd_core.io.importers.pandapower_checks import (
+from rgd_core.io.importers.pandapower import costs as pricing
+from rgd_core.io.importers.pandapower.checks import (
     FLEXIBLE,
     flags,
     in_service,
@@ -23,8 +23,8 @@ from rgd_core.io.importers.pandapower_checks import (
     numbers,
     refuse_faults,
 )
-from rgd_core.io.importers.pandapower_columns import TABLES
-from rgd_core.io.importers.pandapower_costs import Element
+from rgd_core.io.importers.pandapower.columns import TABLES
+from rgd_core.io.importers.pandapower.costs import Element
 from rgd_core.io.matpower import flow
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.costs import mean_slope

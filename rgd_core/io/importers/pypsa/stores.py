@@ -5,8 +5,8 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats
 from rgd_core.data.fleet import Storage
 from rgd_core.data.quantities import quantities
-from rgd_core.io.importers.pypsa_components import Component, scaled
-from rgd_core.io.importers.pypsa_fleet import ROUNDING, Fleet, at_setpoint, output_range, outside
+from rgd_core.io.importers.pypsa.components import Component, scaled
+from rgd_core.io.importers.pypsa.fleet import ROUNDING, Fleet, at_setpoint, output_range, outside
 
 LEAST_EFFICIENCY = quantities(Storage)["efficiency_in"].least
 _RANGES = {"StorageUnit": "p_nom and max_hours", "Store": "e_nom, e_min_pu and e_max_pu"}

@@ -9,9 +9,9 @@ import pandas as pd
 from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
 from rgd_core.data.fleet import Links, Storage
-from rgd_core.io.importers import rts_fleet
 from rgd_core.io.importers.curves import as_curves
-from rgd_core.io.importers.rts_data import FLEET_COLUMNS, source_table
+from rgd_core.io.importers.rts_gmlc import fleet as rts_fleet
+from rgd_core.io.importers.rts_gmlc.data import FLEET_COLUMNS, source_table
 from rgd_core.synthetic.rounding import significant
 
 NOTES = (

@@ -13,8 +13,8 @@ from rgd_core import limits
 from rgd_core.data.case import Case
 from rgd_core.errors import InputError, log_warnings, optional_module, suggestion
 from rgd_core.io.importers.matpower import case_on
-from rgd_core.io.importers.pandapower_costs import approximations
-from rgd_core.io.importers.pandapower_grid import as_grid
+from rgd_core.io.importers.pandapower.costs import approximations
+from rgd_core.io.importers.pandapower.grid import as_grid
 from rgd_core.io.tables.text import read_text
 
 

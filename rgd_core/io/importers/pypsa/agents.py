@@ -7,8 +7,8 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Agents
 from rgd_core.errors import InputError, suggestion
-from rgd_core.io.importers.pypsa_components import Component, Mask, distinct
-from rgd_core.io.importers.pypsa_fleet import Fleet
+from rgd_core.io.importers.pypsa.components import Component, Mask, distinct
+from rgd_core.io.importers.pypsa.fleet import Fleet
 
 _RENEWABLES = (
     "(an active generator with a series of p_max_pu, which is not committable, and does not "

@@ -17,8 +17,9 @@ from rgd_core.data.network import Network
 from rgd_core.data.quantities import joined
 from rgd_core.errors import InputError
 from rgd_core.fitting.fit import fit_history
-from rgd_core.io.importers import rts_fleet, rts_published
-from rgd_core.io.importers.rts_data import RtsData, data_folder, read_rts
+from rgd_core.io.importers.rts_gmlc import fleet as rts_fleet
+from rgd_core.io.importers.rts_gmlc import published as rts_published
+from rgd_core.io.importers.rts_gmlc.data import RtsData, data_folder, read_rts
 from rgd_core.synthetic.rounding import significant
 from rgd_core.uncertainty import band, budgets, payment
 

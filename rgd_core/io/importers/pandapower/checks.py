@@ -8,7 +8,7 @@ import pandas as pd
 
 from rgd_core import limits
 from rgd_core.errors import WARNING, InputError, some
-from rgd_core.io.importers.pandapower_columns import MODELLED_ENTRIES, NO_EFFECT_ENTRIES, TABLES
+from rgd_core.io.importers.pandapower.columns import MODELLED_ENTRIES, NO_EFFECT_ENTRIES, TABLES
 
 _MOST_FAULTS = 50
 _MOST_NAMES = 200  # of columns or tables in a warning, which should name them all

@@ -9,7 +9,7 @@ from rgd_core.arrays import Bools, Floats
 from rgd_core.data.fleet import Links
 from rgd_core.data.network import Network
 from rgd_core.errors import InputError, some
-from rgd_core.io.importers.pypsa_components import Component, distinct, scaled
+from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
 
 LEAST_EFFICIENCY = 0.9  # of a link that is taken as lossless
 OPTIMISED_SINCE = {"phase_shift": (1, 3), "v_ang_max": (1, 4)}  # by PyPSA's version

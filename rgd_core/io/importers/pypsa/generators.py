@@ -6,8 +6,8 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.io.importers.pypsa_components import Component, distinct, scaled
-from rgd_core.io.importers.pypsa_fleet import Fleet, at_setpoint, output_range, outside
+from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
+from rgd_core.io.importers.pypsa.fleet import Fleet, at_setpoint, output_range, outside
 
 LONG = 1e6  # hours off, for a generator that has never run
 WHOLE = 1e-6  # by how much PyPSA lets a number of modules miss a whole one

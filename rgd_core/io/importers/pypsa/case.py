@@ -13,14 +13,14 @@ from rgd_core.data.fleet import Links, Spill
 from rgd_core.data.network import Network
 from rgd_core.errors import InputError, log_warnings
 from rgd_core.io.folders.validation import validate
-from rgd_core.io.importers.pypsa_agents import choose_agents, make_agents, with_spill
-from rgd_core.io.importers.pypsa_components import Component, components
-from rgd_core.io.importers.pypsa_data import horizon, load_network
-from rgd_core.io.importers.pypsa_fleet import Fleet, fleet_case
-from rgd_core.io.importers.pypsa_generators import read_generators
-from rgd_core.io.importers.pypsa_grid import read_links, read_network
-from rgd_core.io.importers.pypsa_limits import read_limits, with_limits
-from rgd_core.io.importers.pypsa_stores import read_storage_units, read_stores
+from rgd_core.io.importers.pypsa.agents import choose_agents, make_agents, with_spill
+from rgd_core.io.importers.pypsa.components import Component, components
+from rgd_core.io.importers.pypsa.fleet import Fleet, fleet_case
+from rgd_core.io.importers.pypsa.generators import read_generators
+from rgd_core.io.importers.pypsa.grid import read_links, read_network
+from rgd_core.io.importers.pypsa.limits import read_limits, with_limits
+from rgd_core.io.importers.pypsa.loading import horizon, load_network
+from rgd_core.io.importers.pypsa.stores import read_storage_units, read_stores
 from rgd_core.synthetic.rounding import significant
 
 # The standard deviations by which an agent is taken to move, in the stand-in for an infinite

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Case
-from rgd_core.io.importers.pypsa_components import Component, distinct
-from rgd_core.io.importers.pypsa_fleet import Fleet
+from rgd_core.io.importers.pypsa.components import Component, distinct
+from rgd_core.io.importers.pypsa.fleet import Fleet
 
 Limit = dict[str, Any]  # the arguments of `Case.with_constraint`
 _MODELLED = ("primary_energy", "operational_limit")

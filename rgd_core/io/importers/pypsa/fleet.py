@@ -13,7 +13,7 @@ from rgd_core.data.grid import CostFunction, Grid, Units
 from rgd_core.data.network import Network
 from rgd_core.data.quantities import quantities
 from rgd_core.io.importers.curves import with_cost_curves
-from rgd_core.io.importers.pypsa_components import Component, distinct, scaled
+from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
 from rgd_core.synthetic.unchanged import unchanged_case
 
 ROUNDING = 1e-9  # the share by which a `p_set` may pass a limit that is itself a product

@@ -9,8 +9,8 @@ import pandas as pd
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import WARNING, InputError, some
-from rgd_core.io.importers.pypsa_attributes import IDLE_COMPONENTS, IDLE_INPUTS
-from rgd_core.io.importers.pypsa_data import Horizon
+from rgd_core.io.importers.pypsa.attributes import IDLE_COMPONENTS, IDLE_INPUTS
+from rgd_core.io.importers.pypsa.loading import Horizon
 
 Mask = Bools | np.bool_  # [N] some of the elements, as NumPy's reductions are typed
 

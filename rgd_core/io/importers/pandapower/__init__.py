@@ -1,0 +1,5 @@
+"""Cases from pandapower networks."""
+
+from rgd_core.io.importers.pandapower.case import pandapower_case
+
+__all__ = ["pandapower_case"]
