@@ -18,9 +18,9 @@ from rgd_core.data.case import Case
 from rgd_core.data.certificate import Certificate
 from rgd_core.data.decision import VARIABLES, Decision
 from rgd_core.errors import InputError, refuse_newer
+from rgd_core.io.tables.cells.numerals import finite_number
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names, clean
-from rgd_core.io.tables.numerals import finite_number
 from rgd_core.io.tables.text import read_json
 
 FORMAT = 1

@@ -15,12 +15,12 @@ from rgd_core.data.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Spi
 from rgd_core.data.network import Network
 from rgd_core.data.quantities import out_of_range, quantities
 from rgd_core.errors import InputError, suggestion
+from rgd_core.io.tables.cells.units import IMPEDANCE, SHARE, split_heading
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import Layout, column_key
 from rgd_core.io.tables.names import Names, fold, natural, plain
 from rgd_core.io.tables.numbers import Column, read_numbers
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.units import IMPEDANCE, SHARE, split_heading
 
 Owned = TypeVar("Owned", CostCurves, Storage)
 

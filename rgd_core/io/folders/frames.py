@@ -18,9 +18,9 @@ from rgd_core.io.folders.loading import read_case
 from rgd_core.io.folders.settings import FORMAT, READING_KEYS, complete_settings
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.folders.writing import case_settings, case_tables
+from rgd_core.io.tables.cells.headings import index_heading, read_heading
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.header import Layout, column_key
-from rgd_core.io.tables.headings import index_heading, read_heading
 from rgd_core.io.tables.names import Names, escape
 from rgd_core.io.tables.table import Reader, Table, read_table
 

@@ -12,9 +12,9 @@ from rgd_core.errors import InputError, suggestion
 from rgd_core.first_stage.commitment import owed, was_on
 from rgd_core.io.folders.settings import READING_KEYS, idle_probabilities, read_overrides
 from rgd_core.io.folders.validation import parts, validate
+from rgd_core.io.tables.cells.numerals import finite_number
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names, clean
-from rgd_core.io.tables.numerals import finite_number
 
 
 def adjust(

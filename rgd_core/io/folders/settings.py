@@ -10,9 +10,9 @@ from typing import Any
 from rgd_core import limits
 from rgd_core.data.case import FORMAT_2, HOURS_ROUNDING
 from rgd_core.errors import WARNING, InputError, refuse_newer, suggestion
+from rgd_core.io.tables.cells.numerals import finite_number
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import clean, defect
-from rgd_core.io.tables.numerals import finite_number
 from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 
 FORMAT = 3  # the latest

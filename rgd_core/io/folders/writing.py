@@ -20,9 +20,9 @@ from rgd_core.errors import InputError
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import case_files
 from rgd_core.io.folders.validation import validate
+from rgd_core.io.tables.cells.numerals import written
 from rgd_core.io.tables.header import Layout
 from rgd_core.io.tables.names import escape
-from rgd_core.io.tables.numerals import written
 
 Columns = list[tuple[str, Any]]  # of a table, each with its heading; the first is its index
 

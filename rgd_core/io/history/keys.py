@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.folders.settings import Checks
+from rgd_core.io.tables.cells.numerals import finite_number
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import column_key
-from rgd_core.io.tables.numerals import finite_number
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.time_columns import Choice
+from rgd_core.io.tables.times.roles import Choice
 
 TABLES = ("forecast", "actual", "prediction")
 _COLUMN_KEYS = ("time_column", "issue_column")

@@ -22,11 +22,11 @@ from rgd_core.io.history.keys import CHECKS, TABLES, Keys, checked
 from rgd_core.io.history.rows import LAYOUT, Rows, moment, read_rows
 from rgd_core.io.history.timeline import Days, Timeline, timeline
 from rgd_core.io.history.zones import on_one_clock
+from rgd_core.io.tables.cells.stamps import DAY
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names
-from rgd_core.io.tables.periods import IN_UTC
-from rgd_core.io.tables.stamps import DAY
 from rgd_core.io.tables.table import Reader
+from rgd_core.io.tables.times.periods import IN_UTC
 
 SETTINGS = "history.toml"
 ROUNDING = 1e-12  # relative; a mean of a few floats is off by far less, and no meter is as exact

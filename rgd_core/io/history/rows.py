@@ -9,16 +9,16 @@ from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import InputError
 from rgd_core.io.history.steps import row_lengths
-from rgd_core.io.tables import clocks
-from rgd_core.io.tables.choosing import Reading, read_times
+from rgd_core.io.tables.cells.stamps import DAY
 from rgd_core.io.tables.header import Layout
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.numbers import NO_VALUE, Column, read_numbers
 from rgd_core.io.tables.series import read_owners
-from rgd_core.io.tables.stamps import DAY
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.time_columns import Choice
-from rgd_core.io.tables.times import Times, commonest
+from rgd_core.io.tables.times import clocks
+from rgd_core.io.tables.times.choosing import Reading, read_times
+from rgd_core.io.tables.times.roles import Choice
+from rgd_core.io.tables.times.statement import Times, commonest
 
 LAYOUT = Layout("rows", limits.ROWS, ("period",), periods=limits.HISTORY)
 GAPS = dict.fromkeys(("", "-", "n/e", *NO_VALUE), np.nan)

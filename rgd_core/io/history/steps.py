@@ -3,9 +3,9 @@
 import numpy as np
 
 from rgd_core.arrays import Bools, Ints
-from rgd_core.io.tables import clocks
-from rgd_core.io.tables.stamps import DAY
-from rgd_core.io.tables.times import Times, commonest
+from rgd_core.io.tables.cells.stamps import DAY
+from rgd_core.io.tables.times import clocks
+from rgd_core.io.tables.times.statement import Times, commonest
 
 # One stray stamp makes at most two equal steps, so three in a row show a step of the table's.
 SHOWS_A_STEP = 3

@@ -9,9 +9,9 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import InputError, some
 from rgd_core.io.history.issues import Deadline, counted_issues
 from rgd_core.io.history.rows import Rows, moment
-from rgd_core.io.tables import clocks
-from rgd_core.io.tables.stamps import DAY
+from rgd_core.io.tables.cells.stamps import DAY
 from rgd_core.io.tables.table import Table
+from rgd_core.io.tables.times import clocks
 
 # Of the rows. If more are off the grid, the table has another grid, and no few slips.
 MOST_STRAYS = 0.05

@@ -11,8 +11,8 @@ from rgd_core.arrays import Ints
 from rgd_core.errors import some
 from rgd_core.io.history.keys import Keys
 from rgd_core.io.history.rows import Moments, Rows, moment
-from rgd_core.io.tables import clocks
-from rgd_core.io.tables.stamps import UNIX
+from rgd_core.io.tables.cells.stamps import UNIX
+from rgd_core.io.tables.times import clocks
 
 Clock = Callable[[Ints], Ints]  # its offset from UTC, at times that are given in UTC
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from rgd_core import limits
 from rgd_core.errors import InputError
+from rgd_core.io.tables.cells.headings import Heading, heading_over_times, read_heading
+from rgd_core.io.tables.cells.stamps import is_time, is_time_in_digits
+from rgd_core.io.tables.cells.units import read_unit, split_heading
 from rgd_core.io.tables.findings import shown
-from rgd_core.io.tables.headings import Heading, heading_over_times, read_heading
 from rgd_core.io.tables.names import Names, clean, fold
-from rgd_core.io.tables.stamps import is_time, is_time_in_digits
-from rgd_core.io.tables.units import read_unit, split_heading
 
 _MOST_TITLE_ROWS = 100
 _MOST_COLUMNS = limits.BUSES + 100

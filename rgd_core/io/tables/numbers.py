@@ -13,9 +13,9 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats
 from rgd_core.errors import InputError, some
-from rgd_core.io.tables import units
+from rgd_core.io.tables.cells import units
+from rgd_core.io.tables.cells.numerals import Numerals
 from rgd_core.io.tables.findings import shown
-from rgd_core.io.tables.numerals import Numerals
 from rgd_core.io.tables.table import Table
 
 _WORD = "w"  # in place of a mark

@@ -14,8 +14,8 @@ from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import Layout, owner_of
 from rgd_core.io.tables.names import Names, fold, natural
 from rgd_core.io.tables.numbers import Column, read_numbers
-from rgd_core.io.tables.periods import CLOCK_HINT, Periods, read_periods
 from rgd_core.io.tables.table import Table
+from rgd_core.io.tables.times.periods import CLOCK_HINT, Periods, read_periods
 
 SERIES = Layout("periods", limits.PERIODS, ("period",))
 SCENARIOS = Layout("rows", limits.ROWS, ("scenario", "period"))

@@ -15,12 +15,12 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats
 from rgd_core.errors import InputError
+from rgd_core.io.tables.cells.numerals import is_number
+from rgd_core.io.tables.cells.units import read_unit, split_cell
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.header import Header, Layout, find_header, records
 from rgd_core.io.tables.names import Names, clean, defect
-from rgd_core.io.tables.numerals import is_number
 from rgd_core.io.tables.text import decode, read_bytes
-from rgd_core.io.tables.units import read_unit, split_cell
 
 
 @dataclass

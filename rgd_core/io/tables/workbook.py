@@ -12,7 +12,7 @@ from typing import Any
 
 from rgd_core import limits
 from rgd_core.errors import InputError
-from rgd_core.io.tables.numerals import written
+from rgd_core.io.tables.cells.numerals import written
 
 # Real workbooks unpack to between 5 and 30 times their size.
 _LARGEST_RATIO, _HARMLESS_BYTES = 100, 2**22

@@ -9,12 +9,12 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Bools, Ints
-from rgd_core.io.tables import clocks
-from rgd_core.io.tables.choosing import read_times
+from rgd_core.io.tables.cells.stamps import DAY, Kind, Way, contrary
 from rgd_core.io.tables.findings import shown
-from rgd_core.io.tables.stamps import DAY, Kind, Way, contrary
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.times import Times, common_steps
+from rgd_core.io.tables.times import clocks
+from rgd_core.io.tables.times.choosing import read_times
+from rgd_core.io.tables.times.statement import Times, common_steps
 
 CLOCK_HINT = "; if the clocks changed, keep the rows in order or add UTC offsets"
 IN_UTC = re.compile(r"Period 1 starts at \S+ UTC\.")  # among the `start_notes`

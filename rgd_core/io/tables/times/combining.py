@@ -9,10 +9,10 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Ints
 from rgd_core.errors import InputError
-from rgd_core.io.tables.headings import Heading
-from rgd_core.io.tables.stamps import CLOCK, DAY, Kind, Way, read_stamp
+from rgd_core.io.tables.cells.headings import Heading
+from rgd_core.io.tables.cells.stamps import CLOCK, DAY, Kind, Way, read_stamp
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.times import Times, commonest, lengths_between
+from rgd_core.io.tables.times.statement import Times, commonest, lengths_between
 
 _NO_LENGTH = "the length of its periods is not stated; give timestamps, or period_hours"
 _CALENDAR = ("year", "month", "day")

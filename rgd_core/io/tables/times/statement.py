@@ -8,10 +8,8 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Bools, Ints
-from rgd_core.io.tables import clocks
-from rgd_core.io.tables.findings import shown
-from rgd_core.io.tables.headings import Heading
-from rgd_core.io.tables.stamps import (
+from rgd_core.io.tables.cells.headings import Heading
+from rgd_core.io.tables.cells.stamps import (
     CLOCK,
     DAY,
     NUMBER,
@@ -23,7 +21,9 @@ from rgd_core.io.tables.stamps import (
     read_stamp,
     read_unix,
 )
+from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.table import Table
+from rgd_core.io.tables.times import clocks
 
 
 @dataclass(frozen=True, eq=False)

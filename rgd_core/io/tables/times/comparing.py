@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 
 from rgd_core.arrays import Bools, Ints
-from rgd_core.io.tables import clocks
-from rgd_core.io.tables.stamps import DAY, Way
-from rgd_core.io.tables.times import Times, commonest
+from rgd_core.io.tables.cells.stamps import DAY, Way
+from rgd_core.io.tables.times import clocks
+from rgd_core.io.tables.times.statement import Times, commonest
 
 _FARTHEST_ZONE = 14 * 60  # from UTC
 _ZONE_GRAIN = 15  # every offset from UTC is a multiple of it

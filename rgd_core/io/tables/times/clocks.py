@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rgd_core.arrays import Bools, Ints
-from rgd_core.io.tables.stamps import DAY
+from rgd_core.io.tables.cells.stamps import DAY
 
 # Between them, these have the dates and hours of the changes in nearly every power system.
 _ZONES = (

@@ -6,8 +6,9 @@ import numpy as np
 
 from rgd_core.arrays import Ints
 from rgd_core.errors import InputError, some
-from rgd_core.io.tables.combining import check_hourly, combined
-from rgd_core.io.tables.comparing import (
+from rgd_core.io.tables.table import Table
+from rgd_core.io.tables.times.combining import check_hourly, combined
+from rgd_core.io.tables.times.comparing import (
     Relation,
     Verdict,
     compare,
@@ -15,8 +16,7 @@ from rgd_core.io.tables.comparing import (
     is_utc,
     on_local_clock,
 )
-from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.time_columns import (
+from rgd_core.io.tables.times.roles import (
     Choice,
     as_aemo_means,
     blame_unread,
@@ -26,7 +26,7 @@ from rgd_core.io.tables.time_columns import (
     read_columns,
     with_side,
 )
-from rgd_core.io.tables.times import Times
+from rgd_core.io.tables.times.statement import Times
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from datetime import UTC
 from typing import Literal
 
 from rgd_core.errors import InputError
-from rgd_core.io.tables.comparing import is_like_an_issue
+from rgd_core.io.tables.cells.headings import Heading, is_aemo_end
 from rgd_core.io.tables.findings import shown
 from rgd_core.io.tables.header import column_key
-from rgd_core.io.tables.headings import Heading, is_aemo_end
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.times import Times, mostly_readable, read_column
+from rgd_core.io.tables.times.comparing import is_like_an_issue
+from rgd_core.io.tables.times.statement import Times, mostly_readable, read_column
 
 _LEAD = re.compile(r"(?<![a-z])(lead|horizon|step)(time|s)?(?![a-z])", re.IGNORECASE)
 _LIKE_A_TIME = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/.][0-9]{1,2}[-/.][0-9]")

@@ -6,8 +6,8 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Literal
 from zoneinfo import ZoneInfo
 
+from rgd_core.io.tables.cells.stamps import minutes_east
 from rgd_core.io.tables.names import fold
-from rgd_core.io.tables.stamps import minutes_east
 
 # What each word of a heading says about the cells below it.
 _WORDS = {
