@@ -61,7 +61,7 @@ def run(
     def lead(team: Team) -> int:
         from rgd.harness import campaign  # only rank 0 needs it, and NumPy with it
 
-        code = campaign.lead(campaign.Request(job, out, part, cases or (), started), team)
+        code = campaign.lead(campaign.RunRequest(job, out, part, cases or (), started), team)
         if path := os.environ.get("RGD_EXIT_FILE"):  # for a batch script, which srun may mislead
             with suppress(OSError):
                 Path(path).write_text(str(int(code)))

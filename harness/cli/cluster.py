@@ -71,7 +71,7 @@ def submit(
     """Run a campaign through SLURM, then its report. Prints the job's id."""
     from rgd.harness.cluster.batch import Request, report_script, run_script
     from rgd.harness.cluster.sites import load_site
-    from rgd.harness.plan.job import default_folder, load_job
+    from rgd.harness.jobfile.reading import default_folder, load_job
     from rgd.harness.plan.planner import make_plan
 
     site = load_site(site_name or "default")

@@ -70,6 +70,8 @@ def solve(
     """Solve one case."""
     import rgd_core
     from rgd.harness.cli import display
+    from rgd.harness.results.drawing import collect_garbage_rarely
+    from rgd.harness.results.solution import earlier_files, write_solution
     from rgd_core.io.decisions import as_decision
 
     if rules and not (as_json or out):
@@ -77,9 +79,7 @@ def solve(
     numbers = {key: _number(key, value) for key, value in assignments("--option", options).items()}
     loaded = open_case(case, agents, settings)
     if out:
-        from rgd.harness.results.solution import earlier_files, write_solution
-
-        earlier_files(out)
+        earlier_files(out)  # a folder that cannot be used is refused before the solve
     with stoppable(), display.bounds_closing() as on_step:
         solution = rgd_core.solve(
             loaded,
@@ -101,7 +101,9 @@ def solve(
             display.show_solution(solution)
     finally:
         if out:
-            say(f"Wrote {write_solution(solution, out, rules=rules)}, with the tables beside it.")
+            collect_garbage_rarely()
+            page = write_solution(solution, out, rules=rules)
+            say(f"Wrote {page}, with the tables beside it.")
     if solution.status == "infeasible":
         raise typer.Exit(Exit.NOT_ROBUST)
     if solution.status == "time_limit" or solution.decision is None:

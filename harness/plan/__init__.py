@@ -1,1 +1,1 @@
-"""From a job file to its tasks."""
+"""From a job to its tasks."""

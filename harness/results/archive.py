@@ -9,14 +9,14 @@ from pathlib import Path
 
 from rgd.analysis.data.results import open_file
 from rgd.harness.console import say
+from rgd.harness.results.index import CSV_TABLES
 from rgd.harness.results.recovery import read_table
 from rgd.harness.store.records import Fields, digest
 from rgd_core.errors import InputError
 
-TABLES = ("solves", "evaluations")
-FILES = ("results.h5", *(f"{name}.csv" for name in TABLES))
+FILES = ("results.h5", *(f"{name}.csv" for name in CSV_TABLES))
 
-Results = set[tuple[str, str]]  # each one's id, and for a solve the run that did it
+ResultKeys = set[tuple[str, str]]  # each one's id, and for a solve the run that did it
 
 
 def put_by(folder: Path, earlier: Path) -> Path:
@@ -32,38 +32,41 @@ def put_by(folder: Path, earlier: Path) -> Path:
 
 def protect(folder: Path, earlier: Path, tables: dict[str, list[Fields]]) -> None:
     """Put a folder's files by, if replacing them with these tables could lose a result."""
-    rows = [row for name in TABLES for row in tables[name]]
+    rows = [row for name in CSV_TABLES for row in tables[name]]
     complete = all(row["status"] != "missing" for row in rows)
     kept = _finished(rows)
     for path in (folder / name for name in FILES if (folder / name).exists()):
-        if (held := _held(path)) is None:
-            cause = "" if complete else "cannot be read, and may hold"
+        held = _held(path)
+        if held is None and not complete:
+            cause = "cannot be read, and may hold"
+        elif held is not None and _is_only_copy(held - kept, earlier, path):
+            cause = "holds"
         else:
-            cause = "holds" if _is_only_copy(held - kept, earlier, path) else ""
-        if cause:
-            archive = put_by(folder, earlier)
-            say(f"warning: {path} {cause} results that the store lacks; it is kept in {archive}")
-            return
+            continue
+        archive = put_by(folder, earlier)
+        say(f"warning: {path} {cause} results that the store lacks; it is kept in {archive}")
+        return
 
 
-def _is_only_copy(results: Results, earlier: Path, path: Path) -> bool:
+def _is_only_copy(results: ResultKeys, earlier: Path, path: Path) -> bool:
     for other in earlier.glob(f"*/{path.name}"):
         if results and other != path:
             results = results - (_held(other) or set())
     return bool(results)
 
 
-def _finished(rows: Iterable[Fields]) -> Results:
+def _finished(rows: Iterable[Fields]) -> ResultKeys:
     ended = (row for row in rows if row["status"] not in ("missing", "skipped", "failed"))
     return {(row["id"], row.get("run") or "") for row in ended}
 
 
-def _held(path: Path) -> Results | None:
+def _held(path: Path) -> ResultKeys | None:
     """The results in one of the three files, unless it cannot be read."""
     with suppress(InputError, OSError, KeyError, UnicodeError, csv.Error):
         if path.suffix == ".csv":
             with open(path, encoding="utf-8-sig", newline="") as file:
                 return _finished(csv.DictReader(file))
         with open_file(path) as root:
-            return _finished(row for name in TABLES for row in read_table(root, name).values())
+            tables = [read_table(root, name) for name in CSV_TABLES]
+            return _finished(row for table in tables for row in table.values())
     return None

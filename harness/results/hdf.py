@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rgd.analysis.data.checksums import SUFFIX, text_checksum
 
-Group = Any  # h5py.h5g.GroupID
+GroupId = Any  # h5py.h5g.GroupID
 
 TEXT = h5py.string_dtype()
 CHUNK_VALUES = 2**17  # about as many as fill the cache in which a reader holds a chunk
@@ -99,23 +99,23 @@ def _properties(shape: tuple[int, ...], numeric: bool) -> Any:
     return properties
 
 
-def add_group(parent: Group, name: str) -> Group:
+def add_group(parent: GroupId, name: str) -> GroupId:
     """Make a group."""
     return h5g.create(parent, name.encode())
 
 
-def add_arrays(group: Group, arrays: dict[str, NDArray[Any]]) -> None:
+def add_arrays(group: GroupId, arrays: Mapping[str, NDArray[Any]]) -> None:
     """Make a dataset of each array."""
     for name, array in arrays.items():
-        stored, held = _types(array.dtype)
+        on_file, in_memory = _types(array.dtype)
         properties = _properties(array.shape, array.dtype != object)
-        dataset = h5d.create(group, name.encode(), stored, _space(array.shape), dcpl=properties)
-        dataset.write(h5s.ALL, h5s.ALL, np.ascontiguousarray(array), held)
+        dataset = h5d.create(group, name.encode(), on_file, _space(array.shape), dcpl=properties)
+        dataset.write(h5s.ALL, h5s.ALL, np.ascontiguousarray(array), in_memory)
         if array.dtype == object:
             add_attributes(dataset, {"text" + SUFFIX: text_checksum(array)})
 
 
-def add_attributes(group: Group, values: dict[str, str | float | None]) -> None:
+def add_attributes(group: GroupId, values: dict[str, str | float | None]) -> None:
     """Make scalar attributes. None is stored as NaN."""
     for name, value in values.items():
         if isinstance(value, str):
@@ -123,10 +123,10 @@ def add_attributes(group: Group, values: dict[str, str | float | None]) -> None:
             add_attributes(group, {name + SUFFIX: text_checksum([clean(value)])})
         else:
             array = np.array(np.nan if value is None else value)
-        stored, held = _types(array.dtype)
-        h5a.create(group, clean(name).encode(), stored, _space(())).write(array, held)
+        on_file, in_memory = _types(array.dtype)
+        h5a.create(group, clean(name).encode(), on_file, _space(())).write(array, in_memory)
 
 
-def add_link(group: Group, name: str, target: Group, path: str) -> None:
+def add_link(group: GroupId, name: str, target: GroupId, path: str) -> None:
     """Give an object that is stored already another name."""
     group.links.create_hard(name.encode(), target, path.encode())

@@ -1,6 +1,7 @@
 """The four tables of results.h5: their columns, and a row for each thing in a store."""
 
 import json
+import math
 from collections import Counter
 
 from rgd.analysis.data.claims import refutations
@@ -9,13 +10,15 @@ from rgd.harness.store.records import Fields
 from rgd_core.data.decision import relative_gap
 from rgd_core.evaluation import Evaluation
 
-Columns = dict[str, type]
+ColumnTypes = dict[str, type]
 
 TRACE = ("iteration", "seconds", "lower_bound", "upper_bound", "master_value")
+CSV_TABLES = ("solves", "evaluations")  # those that are also written as CSV files
+UNKNOWN = {str: "", int: -1, float: math.nan, bool: False}  # what stands for None in a column
 
 
-def _columns(text: str) -> Columns:
-    """Names in order, each followed by its type unless it is text."""
+def _columns(text: str) -> ColumnTypes:
+    """Names in order. `:i`, `:f` or `:b` marks an integer, a float or a boolean; else text."""
     kinds = {"": str, "i": int, "f": float, "b": bool}
     pairs = (word.partition(":") for word in text.split())
     return {name: kinds[kind] for name, _, kind in pairs}
@@ -63,11 +66,13 @@ def solve_outcome(entry: Entry) -> Fields:
         return {"status": "missing", "robust": True, "seed": entry.task.seed}
     row = {name: value for name, value in entry.fields.items() if name in TABLES["solves"]}
     trace = entry.fields["trace"]
-    row |= {"iterations": len(trace), "phases": json.dumps(row.get("phases", {}))}
+    row["iterations"] = len(trace)
+    row["phases"] = json.dumps(row.get("phases", {}))
     row["seed"] = entry.task.seed
     row.setdefault("robust", True)
     if entry.state == "failed":
-        lower, upper = trace[-1][2:4] if trace else (None, None)
+        last = dict(zip(TRACE, trace[-1], strict=False)) if trace else {}
+        lower, upper = last.get("lower_bound"), last.get("upper_bound")
         row |= {"status": "failed", "lower_bound": lower, "total_cost": upper}
         row["gap"] = relative_gap(lower, upper)
     return row
@@ -80,7 +85,7 @@ def mark_refuted(solves: list[Fields]) -> None:
 
 
 def unfinished_outcome(chunks: list[Entry]) -> Fields | None:
-    """The status of an evaluation that lacks a chunk."""
+    """The status of an evaluation that lacks a chunk: the gravest of its chunks' states."""
     for state in ("skipped", "failed", "missing"):
         for chunk in chunks:
             if chunk.state == state:
@@ -90,10 +95,10 @@ def unfinished_outcome(chunks: list[Entry]) -> Fields | None:
 
 def evaluation_outcome(chunks: list[Entry], evaluation: Evaluation) -> Fields:
     """The columns of /index/evaluations that the plan cannot know."""
-    found = evaluation.to_dict()
-    low, high = found["mean_cost_interval"] or (None, None)
+    statistics = evaluation.to_dict()
+    low, high = statistics["mean_cost_interval"] or (None, None)
     keys = ("mean_cost", "cvar", "shortfall_share", "mean_cost_served")
-    return {key: found[key] for key in keys} | {
+    return {key: statistics[key] for key in keys} | {
         "status": "done",
         "mean_cost_low": low,
         "mean_cost_high": high,

@@ -6,16 +6,15 @@ place that holds a finished task, so whatever reads the store reads that file to
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 
 from rgd.analysis.data.results import Group, column, open_file
-from rgd.harness.results.index import TABLES, TRACE
+from rgd.harness.instances.kinds import kind_of
+from rgd.harness.results.index import TABLES, TRACE, UNKNOWN
 from rgd.harness.store.folder import Shelf, Store
-from rgd.harness.store.models import is_model
 from rgd.harness.store.records import DamagedError, Fields, Record
-from rgd.harness.store.solutions import DECISION
 from rgd.harness.store.tasks import Chunk, Plan
 from rgd_core.errors import InputError
 
@@ -31,7 +30,7 @@ def read_table(root: Group, name: str) -> dict[str, Fields]:
 
 
 def _known(value: object) -> object:
-    unknown = math.isnan(value) if isinstance(value, float) else value == -1
+    unknown = math.isnan(value) if isinstance(value, float) else value == UNKNOWN[int]
     return None if unknown else value
 
 
@@ -47,17 +46,19 @@ class ResultsFile:
     def rows(self, state: str) -> dict[str, Fields]:
         """The rows of /index/tasks that are in a state, and from which a record can be made."""
         # The file has no costs of an evaluation that lacks a chunk.
-        partial = {key for key, row in self.index["evaluations"].items() if row["status"] != "done"}
+        evaluations = self.index["evaluations"].items()
+        unfinished = {key for key, row in evaluations if row["status"] != "done"}
         return {
             key: row
             for key, row in self.index["tasks"].items()
             if key in self._tasks and row["state"] == state
-            if state != "done" or row["owner"] not in partial
+            if state != "done" or row["owner"] not in unfinished
         }
 
     def task(self, key: str) -> Record:
         """The record of a task that is done or has failed."""
-        task, row = self._tasks[key], self.index["tasks"][key]
+        task = self._tasks[key]
+        row = self.index["tasks"][key]
         if not isinstance(task, Chunk):
             return self._solve(key)
         if row["state"] == "failed":
@@ -79,8 +80,6 @@ class ResultsFile:
                 given = {k: v for k, v in arrays.items() if k.partition("/")[0] not in DERIVED}
                 names = {k: v.tolist() for k, v in given.items() if v.dtype == object}
                 numbers = {k: v for k, v in given.items() if k not in names}
-                if not is_model(keys) and "agents/actual" not in given:
-                    names["agents/actual"] = None
                 return Record.of(names, numbers)
         raise FileNotFoundError(key)
 
@@ -89,13 +88,12 @@ class ResultsFile:
         arrays = self._root.group(f"solves/{key}").arrays()
         unknown = [math.nan] * row["iterations"]
         trace = [list(arrays.get(f"trace/{name}", unknown)) for name in TRACE]
-        paths = {name: f"decision/{name}" for name in (*DECISION, "first_stage")}
-        decision = {name: arrays[path] for name, path in paths.items() if path in arrays}
+        kind = kind_of(self._plan.cases[self._tasks[key].case_id])
         summary = {
             "message": row["message"],
             "phases": json.loads(row["phases"] or "{}"),
             "trace": [list(map(_known, step)) for step in zip(*trace, strict=True)],
-            "decision": Record.of({}, decision).digest if decision else None,
+            "decision": kind.decision_digest(arrays),
         }
         stored = {path: array for path, array in arrays.items() if path.startswith("decision/")}
         return Record.of(row | self.index["tasks"][key] | summary, stored)
@@ -107,7 +105,7 @@ class RecoveringStore(Store):
 
     file: ResultsFile | None
     recovered: set[str] = field(default_factory=set)  # the keys that came from the file
-    _kept: dict[str, set[str]] = field(default_factory=dict)  # the file's tasks, by shelf
+    _in_file: dict[str, set[str]] = field(default_factory=dict)  # its tasks, by shelf
 
     def __post_init__(self) -> None:
         if self.file is None:
@@ -117,18 +115,19 @@ class RecoveringStore(Store):
             failure = self.get("failed", key)
             if failure and failure.fields["finished"] >= done[key]["finished"]:
                 del done[key]
-        self._kept.update(done=set(done), failed=set(self.file.rows("failed")))
+        self._in_file.update(done=set(done), failed=set(self.file.rows("failed")))
 
     def list(self, shelf: Shelf) -> set[str]:
         """The keys on a shelf, or in the file."""
-        return super().list(shelf) | self._kept.get(shelf, set())
+        return super().list(shelf) | self._in_file.get(shelf, set())
 
     def read(self, shelf: Shelf, key: str) -> Record:
         """The store's record, else the file's. With neither, the store's error is raised."""
         try:
             return super().read(shelf, key)
         except (FileNotFoundError, InputError) as error:
-            if self.file is None or not (shelf == "cases" or key in self._kept.get(shelf, ())):
+            file_may_have_it = shelf == "cases" or key in self._in_file.get(shelf, ())
+            if self.file is None or not file_may_have_it:
                 raise
             try:
                 record = self.file.tables(key) if shelf == "cases" else self.file.task(key)
@@ -143,14 +142,14 @@ class RecoveringStore(Store):
         """The file's rows of /index/runs."""
         return self.file.index["runs"] if self.file else {}
 
-    def warning(self) -> str | None:
-        """What was taken from the file so far, if anything."""
+    def warnings(self) -> Sequence[str]:
+        """A line on what was taken from the file so far, if anything was."""
         if not self.recovered:
-            return None
-        return (
+            return []
+        return [
             f"warning: {self.folder / 'store'} lacks {len(self.recovered):,} of its files, or has "
             "them damaged; what they held is taken from results.h5"
-        )
+        ]
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """From results folders to the analysis: `rgd report` and `rgd compare`."""
 
-import atexit
-import gc
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -18,20 +16,21 @@ from rgd.analysis.data.claims import REFUTED
 from rgd.analysis.data.results import FORMAT, open_campaigns
 from rgd.harness.console import say
 from rgd.harness.results.assembly import assemble
+from rgd.harness.results.drawing import collect_garbage_rarely
 from rgd.harness.results.status import abridged
 from rgd.harness.store.folder import Store
 from rgd.harness.store.tasks import Plan
 from rgd_core.errors import InputError, refuse_newer
 
 
-class Report(NamedTuple):
+class WrittenReport(NamedTuple):
     """What `report` has written, and found."""
 
     page: Path
     refuted: int  # solves whose claims another's audited decision refutes
 
 
-def report(sources: Sequence[Path], out: Path, helpers: Sequence[Executor] = ()) -> Report:
+def report(sources: Sequence[Path], out: Path, helpers: Sequence[Executor] = ()) -> WrittenReport:
     """Bring each folder's results up to date, name what is refuted, and write one report."""
     for helper in helpers:  # they load Matplotlib meanwhile
         helper.submit(_load_report)
@@ -42,14 +41,14 @@ def report(sources: Sequence[Path], out: Path, helpers: Sequence[Executor] = ())
         refuted = _refuted(files)
         for line in abridged(refuted):
             say(line)
-        return Report(write_report(files, out, helpers), len(refuted))
+        return WrittenReport(write_report(files, out, helpers), len(refuted))
 
 
 def _refuted(files: Sequence[Path]) -> list[str]:
     lines = []
     with open_campaigns(files) as campaigns:
         for campaign in campaigns:
-            where = f"{campaign.label}: " * (len(campaigns) > 1)
+            where = f"{campaign.label}: " if len(campaigns) > 1 else ""
             labels = {task.id: task.label for task in campaign.tasks}
             lines += [
                 f"{where}{labels.get(solve.id, solve.method)}: AUDIT FAILED: {solve.audit_message}"
@@ -60,9 +59,7 @@ def _refuted(files: Sequence[Path]) -> list[str]:
 
 
 def _load_report() -> None:
-    """Figures hold many live objects, which it is slow and useless to search for garbage."""
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    collect_garbage_rarely()
     import_module("rgd.analysis.report")
 
 
@@ -76,11 +73,16 @@ def compare(old: Path, new: Path) -> analysis.Comparison:
 def results_files(sources: Sequence[Path], rebuild: bool) -> Iterator[list[Path]]:
     """A results.h5 for each folder, that holds all that has finished there."""
     with TemporaryDirectory() as scratch:
-        yield [_file(s, rebuild, Path(scratch, str(k))) for k, s in enumerate(sources)]
+        yield [
+            _results_file(source, rebuild, Path(scratch, str(number)))
+            for number, source in enumerate(sources)
+        ]
 
 
-def _file(source: Path, rebuild: bool, scratch: Path) -> Path:
-    store, path = Store(source), source if source.is_file() else source / "results.h5"
+def _results_file(source: Path, rebuild: bool, scratch: Path) -> Path:
+    """The folder's own file, or one in `scratch` if that is stale and cannot be replaced."""
+    store = Store(source)
+    path = source if source.is_file() else source / "results.h5"
     try:
         plan = store.read_plan()
     except InputError as error:
@@ -114,16 +116,17 @@ def _is_current(path: Path, store: Store, plan: Plan) -> bool:
             states = {task.id: task.state for task in campaign.tasks}
     except InputError:
         return False
-    done, failed = store.list("done"), store.list("failed")
+    done = store.list("done")
+    failed = store.list("failed")
     return (
         list(states) == [task.id for task in plan.tasks]
         and all(states[key] == "done" for key in done & states.keys())
         and all(states[key] != "missing" for key in failed & states.keys())
-        and path.stat().st_mtime > _changed(store)
+        and path.stat().st_mtime > _last_change(store)
     )
 
 
-def _changed(store: Store) -> float:
+def _last_change(store: Store) -> float:
     """When a task or a run last ended."""
     paths = (store.plan_path, store.path("done"), store.path("failed"), store.path("runs"))
     return max(path.stat().st_mtime for path in paths if path.exists())

@@ -21,13 +21,17 @@ from rgd_core.errors import InputError
 
 def describe(folder: Path) -> list[str]:
     """The lines to print."""
-    store, file = Store(folder), folder / "results.h5"
+    store = Store(folder)
+    file = folder / "results.h5"
     try:
         plan = store.read_plan()
     except InputError as error:
         if not file.is_file():
             raise
-        return [*_describe_file(file), *[f"warning: {error}"] * store.plan_path.exists()]
+        lines = _describe_file(file)
+        if store.plan_path.exists():  # else it was copied here without its store
+            lines.append(f"warning: {error}")
+        return lines
     entries, warnings = _survey(store, plan)
     unfinished = any(entry.state in ("missing", "failed") for entry in entries)
     if unfinished and file.is_file():
@@ -35,7 +39,7 @@ def describe(folder: Path) -> list[str]:
 
         with recovering(store, plan) as source:
             entries, _ = _survey(source, plan)
-            warnings += filter(None, [source.warning()])
+            warnings += source.warnings()
     verdicts = (
         "failed audit" if entry.faulty else entry.fields["status"]
         for entry in entries
@@ -43,13 +47,15 @@ def describe(folder: Path) -> list[str]:
     )
     lines = _counts(plan.name, (entry.state for entry in entries), verdicts)
     saved = store.list("partial")
-    if restartable := sum(entry.state != "done" and entry.task.id in saved for entry in entries):
+    restartable = sum(entry.state != "done" and entry.task.id in saved for entry in entries)
+    if restartable:
         lines.append(f"Unfinished solves with saved progress: {restartable:,}")
     runs = [run for run in read_runs(store) if run["plan"] == plan.id]
     latest = {run["shard"]: run for run in runs}
     lines += abridged([_describe_run(run) for run in latest.values()])
     lines += abridged([outcome(entry) for entry in entries if entry.faulty])
-    lines += abridged(warnings) + abridged(damaged_runs(store))
+    lines += abridged(warnings)
+    lines += abridged(damaged_runs(store))
     if unfinished and not any(run["state"] == "running" for run in runs):
         lines.append("The same `rgd run` command does what is missing, and retries failures.")
     return lines
@@ -57,25 +63,25 @@ def describe(folder: Path) -> list[str]:
 
 def abridged(lines: list[str]) -> list[str]:
     """The first lines, and how many more there are."""
-    more = len(lines) - MOST_FAULTS
-    return lines[:MOST_FAULTS] + [f"... and {more:,} more"] * (more > 0)
+    if len(lines) <= MOST_FAULTS:
+        return lines
+    return [*lines[:MOST_FAULTS], f"... and {len(lines) - MOST_FAULTS:,} more"]
 
 
 def _survey(store: Store, plan: Plan) -> tuple[list[Entry], list[str]]:
     """Each task without its arrays, refuted ones as failing their audit; and what is damaged."""
     ledger = Ledger(store)
-    entries = [replace(e, record=Record(e.fields)) for e in map(ledger.look, plan.tasks)]
-    claims = {
-        place: entry.fields | {"case_id": entry.task.case_id, "method": entry.task.method}
-        for place, entry in enumerate(entries)
-        if entry.state == "done" and isinstance(entry.task, Solve)
+    entries = {
+        entry.task.id: replace(entry, record=Record(entry.fields))
+        for entry in map(ledger.look, plan.tasks)
     }
-    places = list(claims)
-    for order, message in refutations(list(claims.values())).items():
-        entry = entries[places[order]]
-        failed = entry.record.updated(audit="failed", audit_message=message)
-        entries[places[order]] = replace(entry, record=failed)
-    return entries, [f"warning: {damage}" for damage in ledger.damage]
+    solves = [e for e in entries.values() if e.state == "done" and isinstance(e.task, Solve)]
+    claims = [e.fields | {"case_id": e.task.case_id, "method": e.task.method} for e in solves]
+    for place, message in refutations(claims).items():
+        refuted = solves[place]
+        record = refuted.record.updated(audit="failed", audit_message=message)
+        entries[refuted.task.id] = replace(refuted, record=record)
+    return list(entries.values()), [f"warning: {damage}" for damage in ledger.damage]
 
 
 def _describe_file(path: Path) -> list[str]:
@@ -93,7 +99,8 @@ def _describe_file(path: Path) -> list[str]:
 
 
 def _counts(job: str, task_states: Iterable[str], solve_verdicts: Iterable[str]) -> list[str]:
-    states, verdicts = Counter(task_states), Counter(solve_verdicts)
+    states = Counter(task_states)
+    verdicts = Counter(solve_verdicts)
     others = (f", {states[s]:,} {s}" for s in ("failed", "skipped", "missing") if states[s])
     lines = [f"{job}: {states['done']:,} of {states.total():,} tasks done{''.join(others)}"]
     if verdicts:

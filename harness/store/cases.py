@@ -1,6 +1,7 @@
 """Cases as the store keeps them. The points of a sweep differ in keys, and share their tables."""
 
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -25,26 +26,34 @@ PARTS = {
 
 def split_case(case: Case) -> tuple[str, Fields, Record]:
     """The case's id; its keys, with the digest of its tables; and those tables."""
-    keys, names, arrays = {}, {}, {}
+    keys: Fields = {}
+    columns: Fields = {}  # by their paths in results.h5
     for field in fields(case):
         value = getattr(case, field.name)
         if field.name in PARTS:
-            for column in fields(value) if value else ():
-                data, path = getattr(value, column.name), f"{field.name}/{column.name}"
-                if column.name in later_columns(type(value)) and not used(value, column.name):
-                    continue  # so that a new optional field changes no id
-                if isinstance(data, np.ndarray):
-                    arrays[path] = data
-                elif data is not column.default:
-                    names[path] = data
+            if value:
+                columns |= {f"{field.name}/{name}": data for name, data in _columns(value).items()}
         elif isinstance(value, np.ndarray):
-            arrays[field.name] = value
+            columns[field.name] = value
         elif field.name not in FORMAT_2 or value != field.default:
             keys[field.name] = float(value) if isinstance(value, int) else value
+    arrays = {path: data for path, data in columns.items() if isinstance(data, np.ndarray)}
+    names = {path: data for path, data in columns.items() if path not in arrays}
     tables = Record.of(names, arrays)
     keys["tables"] = tables.digest
     # Notes may name files, and moving a folder changes no result.
     return digest(keys | {"notes": None}), keys, tables
+
+
+def _columns(part: Any) -> Fields:
+    """The fields of a part that are in use. So a new optional field changes no case's id."""
+    columns = {}
+    for field in fields(part):
+        data = getattr(part, field.name)
+        unused = field.name in later_columns(type(part)) and not used(part, field.name)
+        if not unused and (isinstance(data, np.ndarray) or data is not field.default):
+            columns[field.name] = data
+    return columns
 
 
 def join_case(keys: Fields, tables: Record) -> Case:
@@ -62,6 +71,7 @@ def by_path(keys: Fields, tables: Record) -> Fields:
 
 def build_case(flat: Fields) -> Case:
     """A case from its keys and arrays, by their paths in results.h5."""
+    flat = {"agents/actual": None} | flat  # results.h5 has no dataset for it, and it has no default
     for part, kind in PARTS.items():
         paths = {field.name: f"{part}/{field.name}" for field in fields(kind)}
         given = {name: flat[path] for name, path in paths.items() if path in flat}

@@ -12,32 +12,42 @@ from importlib import metadata
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import cache_from_source, find_spec, resolve_name
 from pathlib import Path
+from types import ModuleType
 
 from rgd.harness.store.modules import Sources
 from rgd.harness.store.provenance import CORE
 from rgd.harness.store.records import digest
 from rgd_core.errors import InputError
-from rgd_core.general.solving import METHOD
 from rgd_core.solving.methods import find_method, method_path
 
 _OURS = ("rgd", "rgd_core")
-_IMPORTERS = ("import_module", "__import__", "resolve_name")
+_IMPORTERS = ("import_module", "__import__", "resolve_name")  # functions that import by name
 
 
 def method_version(method: str) -> str:
     """A digest of the code that a method runs."""
-    imported = users_code(method_path(method).partition(":")[0])
+    module = _module_of(method)
+    imported = users_code(module)  # first, so that no stale bytecode of it is run
     try:
         find_method(method)
     except InputError:
         raise
     except (Exception, SystemExit) as error:  # importing runs the user's code
         raise InputError(f"method '{method}' cannot be loaded: {error!r}") from None
-    module = sys.modules[method_path(method).partition(":")[0].partition(".")[0]]
-    roots = getattr(module, "__path__", None) or filter(None, [getattr(module, "__file__", None)])
-    own = [_source_digest(Path(root).resolve()) for root in (CORE, *roots)]
-    # Importing it may have put further folders on the path.
-    return digest(own, imported and users_code(method_path(method).partition(":")[0]))
+    if imported:  # importing it may have put further folders on the path
+        imported = users_code(module)
+    roots = [CORE, *_roots(sys.modules[module.partition(".")[0]])]
+    return digest([_source_digest(root) for root in roots], imported)
+
+
+def _module_of(method: str) -> str:
+    return method_path(method).partition(":")[0]
+
+
+def _roots(module: ModuleType) -> list[Path]:
+    """The folders of a package, or the file of a plain module."""
+    places = getattr(module, "__path__", None) or [getattr(module, "__file__", None)]
+    return [Path(place).resolve() for place in places if place]
 
 
 def users_code(module: str) -> dict[str, str]:
@@ -56,12 +66,9 @@ def users_code(module: str) -> dict[str, str]:
 
 def method_sources(method: str) -> Sources:
     """The modules that a method imports, but for ours and those that are installed."""
-    if method == METHOD:
-        return {}
-    module = method_path(method).partition(":")[0]
     return {
         name: (str(path), source)
-        for name, path, source in _imported(module)
+        for name, path, source in _imported(_module_of(method))
         if source is not None and path.suffix == ".py" and not _is_installed(path)
     }
 
@@ -71,15 +78,18 @@ def _imported(module: str) -> Iterator[tuple[str, Path, bytes | None]]:
 
     The imports are read from the source, so those within functions count too.
     """
-    waiting, seen = [module], set[str]()
+    waiting = [module]
+    seen: set[str] = set()
     while waiting:
         name = waiting.pop()
         top = name.partition(".")[0]
         if name in seen or top in (*_OURS, *sys.stdlib_module_names):
             continue
         seen.add(name)
-        waiting += filter(None, [name.rpartition(".")[0]])
-        if not (spec := _spec(name)) or not spec.has_location or not spec.origin:
+        if "." in name:
+            waiting.append(name.rpartition(".")[0])
+        spec = _spec(name)
+        if not spec or not spec.has_location or not spec.origin:
             continue
         path = Path(spec.origin)
         if _is_installed(path) and top != module.partition(".")[0]:
@@ -98,12 +108,14 @@ def _spec(name: str) -> ModuleSpec | None:
     with suppress(ImportError, ValueError, KeyError, AttributeError):
         if not parent:
             return find_spec(name)
-        if (above := _spec(parent)) and above.submodule_search_locations:
+        above = _spec(parent)
+        if above and above.submodule_search_locations:
             return PathFinder.find_spec(name, list(above.submodule_search_locations))
     return None
 
 
 def _imports(tree: ast.AST, package: str, folder: Path) -> Iterator[str]:
+    """The names that a module's source may import. It lies in `package`, at `folder`."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -112,9 +124,8 @@ def _imports(tree: ast.AST, package: str, folder: Path) -> Iterator[str]:
                 base = resolve_name("." * node.level + (node.module or ""), package)
                 yield from (f"{base}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
-            given = (
-                node.args[0].value if node.args and isinstance(node.args[0], ast.Constant) else None
-            )
+            first = node.args[0] if node.args else None
+            given = first.value if isinstance(first, ast.Constant) else None
             if isinstance(given, str) and not given.startswith("."):
                 yield given.partition(":")[0]
             else:  # it may be any module beside this one

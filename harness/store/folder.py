@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from rgd.harness.store.records import DamagedError, Fields, Record, read_record, write_record
-from rgd.harness.store.tasks import Plan, Solve, Task
+from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core.errors import InputError
 from rgd_core.files import write_file
 
@@ -19,11 +19,11 @@ Shelf = Literal[
     "done",  # by task
     "failed",  # by task: its last failure, until it succeeds
     "partial",  # by solve: where an interrupted one restarts
-    "logs",  # by task: what it printed
+    "logs",  # by task: what it printed; and the notes of the job's cases
     "cases",  # by content: a case's names and arrays, or a history's errors
     "runs",  # one for each `rgd run`: its provenance, and its claim on the folder
 ]
-State = Literal["done", "failed", "skipped", "missing"]
+TaskState = Literal["done", "failed", "skipped", "missing"]
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,11 @@ class Store:
         with suppress(FileNotFoundError):
             os.unlink(os.path.join(self.folder, "store", shelf, key))
 
-    def write_log(self, key: str, text: str) -> None:
-        """Keep what a task printed, as plain text."""
-        write_file(self.path("logs", f"{key}.txt"), text)
+    def write_log(self, key: str, text: str) -> Path:
+        """Keep plain text, such as what a task printed."""
+        path = self.path("logs", f"{key}.txt")
+        write_file(path, text)
+        return path
 
     def stop_path(self, run: str) -> Path:
         """A file here asks every rank of a run to stop, also those that no signal reached."""
@@ -102,8 +104,13 @@ class Entry:
     """Where one task stands."""
 
     task: Task
-    state: State
+    state: TaskState
     record: Record  # with no more than a message, if the task is skipped or missing
+
+    @classmethod
+    def missing(cls, task: Task) -> "Entry":
+        """A task that is still to do."""
+        return cls(task, "missing", Record({}))
 
     @property
     def fields(self) -> Fields:
@@ -117,7 +124,10 @@ class Entry:
 
 
 class Ledger:
-    """Reads each task's state from a store. Look at a solve before the chunks that need it."""
+    """Reads each task's state from a store. Look at a solve before the chunks that need it.
+
+    With `retry`, a task that has failed counts as missing.
+    """
 
     def __init__(self, store: Store, retry: bool = False) -> None:
         self.store = store
@@ -126,24 +136,27 @@ class Ledger:
             "done": store.list("done"),
             "failed": set() if retry else store.list("failed"),
         }
-        self._solves: dict[str, tuple[State, str | None]] = {}  # the state, the decision's digest
+        # Of each solve that was looked at: its state, and its decision's digest.
+        self._solves: dict[str, tuple[TaskState, str | None]] = {}
 
     def look(self, task: Task) -> Entry:
         """Where a task stands on disk."""
-        needed = [self._solves[need] for need in task.needs]
-        for (state, decision), whose in zip(needed, _WHOSE, strict=False):
+        decisions = []
+        for need in task.needs:
+            state, decision = self._solves[need]
             if state == "missing":
-                return Entry(task, "missing", Record({}))
+                return Entry.missing(task)
             if decision is None:
                 cause = "failed" if state == "failed" else "gave no decision"
-                return Entry(task, "skipped", Record({"message": f"{whose} {cause}"}))
+                return Entry(task, "skipped", Record({"message": f"{_role(task, need)} {cause}"}))
+            decisions.append(decision)
         entry = self._read(task)
         # A solve that was lost and done again may have come to another decision.
-        if entry.state == "done" and entry.fields.get("basis", []) != [d for _, d in needed]:
-            entry = Entry(task, "missing", Record({}))
+        if entry.state == "done" and entry.fields.get("basis", []) != decisions:
+            entry = Entry.missing(task)
         # A solve that stopped for memory is done again once it is given more.
         if (task.memory_limit or math.inf) > entry.fields.get("stopped_at_memory_limit", math.inf):
-            entry = Entry(task, "missing", Record({}))
+            entry = Entry.missing(task)
         self.note(entry)
         return entry
 
@@ -161,7 +174,11 @@ class Ledger:
                     continue  # a live run has just retried it
                 except DamagedError as error:
                     self.damage.append(f"{error}; it held {task.label}")
-        return Entry(task, "missing", Record({}))
+        return Entry.missing(task)
 
 
-_WHOSE = ("its solve", "the table's first method, which sets the spread,")
+def _role(task: Task, need: str) -> str:
+    """How a message names a solve that a task needs."""
+    if isinstance(task, Chunk) and need != task.solve:
+        return "the table's first method, which sets the spread,"
+    return "its solve"

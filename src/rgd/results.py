@@ -12,13 +12,11 @@ from typing import Any
 import pandas as pd
 
 from rgd.analysis.data.results import Campaign, Group, column, open_campaigns
+from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results.index import TABLES, TRACE
 from rgd.harness.results.report import results_files
-from rgd.harness.store.cases import build_case
-from rgd.harness.store.models import build_model, is_model
-from rgd.harness.store.solutions import build_decision, model_decision
+from rgd.harness.store.records import Fields, Record
 from rgd_core import InputError, Solution
-from rgd_core.data.decision import Step
 from rgd_core.evaluation import Evaluation
 from rgd_core.general.solving import Result
 
@@ -37,7 +35,40 @@ def _root(path: Path) -> Iterator[Group]:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """The four tables of results.h5. Arrays are read when they are asked for."""
+    """A campaign's results: the four tables of results.h5, and the way to its arrays.
+
+    `run` and `load_results` return it. Arrays are read from `path` when they are asked for. In the
+    tables money is in $ and time in seconds. An unknown number is NaN, an unknown count −1, and
+    unknown text empty. docs/results.md explains each column.
+
+    Attributes
+    ----------
+    path : Path
+        The results folder, or the results.h5, that was read.
+    solves : pandas.DataFrame
+        A row for each solve that the job asks for, with its `id`, `case`, `method`, `status`,
+        `total_cost`, `lower_bound`, `seconds` and the verdict of its `audit`, among others. A
+        solve that two studies share has a row in each.
+    evaluations : pandas.DataFrame
+        A row for each out-of-sample test, with its `id`, the id of its `solve`, and statistics
+        such as `mean_cost`, `cvar` and `shortfall_share`.
+    tasks : pandas.DataFrame
+        A row for each solve and each chunk of scenarios: its `state`, where it ran, what it used,
+        and the `message` and `traceback` of a failure.
+    runs : pandas.DataFrame
+        A row for each start of the campaign that did any of those tasks.
+
+    Examples
+    --------
+    >>> import rgd
+    >>> table = {"case": "bus5", "agents": 1, "evaluate": {"scenarios": 100}}
+    >>> results = rgd.run({"solve": table}, out="study")
+    >>> solution = results.solution(results.solves["id"][0])
+    >>> solution.status, solution.decision.output.shape
+    ('optimal', (24, 3))
+    >>> results.evaluation(results.evaluations["id"][0]).cost.shape
+    (100,)
+    """
 
     path: Path
     solves: pd.DataFrame = field(repr=False)
@@ -47,7 +78,14 @@ class Results:
 
     @cached_property
     def traces(self) -> pd.DataFrame:
-        """Every solve's bounds, with a row for each `id` and `iteration`."""
+        """Every solve's bounds, iteration by iteration.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `id` and `iteration`, with the `seconds` since the solve began, and the
+            `lower_bound`, `upper_bound` and `master_value` in $. What is not known is NaN.
+        """
         with _root(self.path) as root:
             keys = [key for key in self.solves["id"].unique() if f"solves/{key}" in root]
             parts = [_trace(root.group(f"solves/{key}")).assign(id=key) for key in keys]
@@ -55,37 +93,58 @@ class Results:
         return whole.reindex(columns=["id", *TRACE])
 
     def solution(self, id: str) -> Solution | Result:
-        """A solve by its `id`, with its case or its model, as `solve` returned it."""
+        """A solve, as `solve` returned it.
+
+        Parameters
+        ----------
+        id : str
+            From the column `id` of `solves`.
+
+        Returns
+        -------
+        Solution or rgd.general.Result
+            A `Solution` with its case, or for a Pyomo model a `Result`. The decision comes without
+            its certificate, which results.h5 does not keep.
+
+        Raises
+        ------
+        InputError
+            If there is no such solve, or it has not run, or it or its audit has failed.
+        """
         row = _row(self.solves, id, "solves")
         if row["status"] in ("failed", "missing") or row["audit"] == "failed":
             cause = row["audit_message"] or row["message"] or "it has not run"
             raise InputError(f"{self.path}: solve {id} has no result: {cause}")
         with _root(self.path) as root:
             stored = root.group(f"solves/{id}")
-            arrays = stored.group("decision").arrays() if "decision" in stored else {}
-            steps = _trace(stored).reindex(columns=TRACE).itertuples(index=False)
+            record = _solve_record(row, stored)
             flat = _by_path(stored.group("case"))
-        keys = ("solver", "status", "total_cost", "lower_bound", "seconds")
-        shared: dict[str, Any] = {key: _known(row[key]) for key in keys}
-        shared |= {
-            "trace": tuple(Step(*map(_known, step)) for step in steps),
-            "phases": json.loads(row["phases"] or "{}"),
-            "message": row["message"] or None,
-        }
-        if is_model(flat):
-            form = build_model(flat)
-            return Result(form, **model_decision(form, arrays), **shared)
-        return Solution(
-            case=build_case({"agents/actual": None} | flat),
-            decision=build_decision(arrays) if arrays else None,
-            worst_case=arrays.get("worst_case"),
-            **{key: _known(row[key]) for key in ("method", "target_gap", "robust")},
-            **shared,
+        instance = kind_of(flat).build(flat)
+        answer: Solution | Result = instance.unpack(
+            record, row["method"], row["solver"], row["target_gap"]
         )
+        return answer
 
     def evaluation(self, id: str) -> Evaluation:
-        """An out-of-sample test by its `id`, with every scenario's cost."""
-        if (status := _row(self.evaluations, id, "evaluations")["status"]) != "done":
+        """An out-of-sample test, as `evaluate` returns it.
+
+        Parameters
+        ----------
+        id : str
+            From the column `id` of `evaluations`.
+
+        Returns
+        -------
+        Evaluation
+            With every scenario's cost in $ and shortfall in MWh, each of shape (scenarios,).
+
+        Raises
+        ------
+        InputError
+            If there is no such test, or it is not done.
+        """
+        status = _row(self.evaluations, id, "evaluations")["status"]
+        if status != "done":
             raise InputError(f"{self.path}: evaluation {id} is {status}")
         with _root(self.path) as root:
             return Evaluation(*(root[f"evaluations/{id}/{f.name}"] for f in fields(Evaluation)))
@@ -95,8 +154,37 @@ class Results:
 
 
 def load_results(folder: str | Path) -> Results:
-    """What has finished in a results folder, or in a results.h5 on its own."""
-    with _campaign(path := Path(folder).absolute()) as campaign:
+    """Load what has finished of a campaign, during its run or after.
+
+    If the folder's store holds more than its results.h5, that file and the CSV files are brought
+    up to date first. A folder that cannot be written is left as it is.
+
+    Parameters
+    ----------
+    folder : str or Path
+        A results folder, or a results.h5 on its own, of this version of rgd or an earlier one.
+
+    Returns
+    -------
+    Results
+        Its tables. A solve that has not ended has the status "missing".
+
+    Raises
+    ------
+    InputError
+        If no run has started there, or results.h5 is damaged and has no store beside it, or it is
+        of a newer format.
+
+    Examples
+    --------
+    >>> import rgd
+    >>> _ = rgd.run({"solve": {"case": "bus5", "agents": 1}}, out="study")
+    >>> results = rgd.load_results("study")
+    >>> results.solves[["case", "method", "status", "audit"]].values.tolist()
+    [['bus5', 'mapping', 'optimal', 'passed']]
+    """
+    path = Path(folder).absolute()
+    with _campaign(path) as campaign:
         root = campaign.root
         tables = {
             name: pd.DataFrame({key: column(root.group(f"index/{name}"), key) for key in columns})
@@ -108,19 +196,38 @@ def load_results(folder: str | Path) -> Results:
 
 
 def _row(table: pd.DataFrame, key: str, name: str) -> dict[Any, Any]:
-    if not isinstance(key, str) or not (rows := table[table["id"] == key].to_dict("records")):
+    """The first row of a table that has an id, with None for NaN."""
+    rows = table[table["id"] == key].to_dict("records") if isinstance(key, str) else []
+    if not rows:
         raise InputError(f"{key!r:.60} is not in the column 'id' of {name}")
-    return rows[0]
+    return {heading: _known(value) for heading, value in rows[0].items()}
 
 
 def _known(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
+def _solve_record(row: Fields, solve: Group) -> Record:
+    """A solve's row and group, as the record from which the store would restore it."""
+    arrays = solve.group("decision").arrays() if "decision" in solve else {}
+    steps = _trace(solve).reindex(columns=TRACE).itertuples(index=False)
+    summary = {
+        key: row[key] for key in ("status", "total_cost", "lower_bound", "seconds", "robust")
+    }
+    summary |= {
+        "decision": bool(arrays),
+        "trace": [list(map(_known, step)) for step in steps],
+        "phases": json.loads(row["phases"] or "{}"),
+        "message": row["message"] or None,
+    }
+    return Record.of(summary, {f"decision/{name}": array for name, array in arrays.items()})
+
+
 def _trace(solve: Group) -> pd.DataFrame:
     return pd.DataFrame({key: solve[f"trace/{key}"] for key in TRACE if f"trace/{key}" in solve})
 
 
-def _by_path(group: Group) -> dict[str, Any]:
+def _by_path(group: Group) -> Fields:
+    """The attributes, names and arrays of a case or a model."""
     flat = {key: _known(value) for key, value in group.attributes().items()}
     return flat | {k: tuple(v) if v.dtype == object else v for k, v in group.arrays().items()}

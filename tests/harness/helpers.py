@@ -10,7 +10,7 @@ from unittest.mock import patch
 import h5py
 import pandas as pd
 
-from rgd.harness.campaign import Request, lead
+from rgd.harness.campaign import RunRequest, lead
 from rgd.harness.execution.ranks import on_ranks
 from tests.support import BIN, DATA, ROOT
 
@@ -42,7 +42,7 @@ def model_job(folder, *lines):
 
 def run_here(job, out, shard=None, cases=()):
     """`rgd run` on one rank in this process, with a real child but without drawing the report."""
-    request = Request(str(job), out, shard, cases, time.time())
+    request = RunRequest(str(job), out, shard, cases, time.time())
     with patch("rgd.analysis.report.write_report"):
         return on_ranks(lambda team: lead(request, team))
 

@@ -9,11 +9,9 @@ import pytest
 import rgd
 from rgd.analysis.compare import compare
 from rgd.harness.execution.perform import _solve
-from rgd.harness.plan.job import load_job
+from rgd.harness.instances.model import ModelInstance
+from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
-from rgd.harness.store.solutions import unpack_result
-from rgd_core.general.reading.problem import Problem
-from rgd_core.general.reading.reader import ModelReading
 from rgd_core.solving.verification import audit
 from tests.harness.helpers import MODEL_COSTS, model_job
 from tests.location import OPTIMUM, location
@@ -59,12 +57,13 @@ def test_results_of_format_3_load_and_false_claims_in_them_would_fail():
 def test_an_interrupted_solve_goes_on_from_its_scenarios(tmp_path, monkeypatch):
     monkeypatch.setattr("rgd.harness.execution.perform.SAVE_INTERVAL", 0.0)
     task, told = make_plan(load_job(model_job(tmp_path)))[0].tasks[0], []
-    form = ModelReading(Problem(*location())).form
-    _solve(task, form, 1, None, lambda kind, value: told.append((kind, value)))
+    model = ModelInstance.read(*location(), "location")
+    _solve(task, model, 1, None, lambda kind, value: told.append((kind, value)))
     saved = next(value for kind, value in told if kind == "partial")
-    record = _solve(task, form, 1, saved, lambda *_: None)
+    record = _solve(task, model, 1, saved, lambda *_: None)
     assert record.fields["resumed"]
-    assert unpack_result(form, task, record).total_cost == pytest.approx(OPTIMUM)
+    result = model.unpack(record, task.method, task.solver, task.gap)
+    assert result.total_cost == pytest.approx(OPTIMUM)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import rgd
-from rgd.harness.plan.job import load_job
+from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
 from tests.analysis.helpers import Contents, exported
 from tests.harness.helpers import array, run_here, write_job

@@ -4,6 +4,7 @@ import json
 import shutil
 import signal
 import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -106,3 +107,9 @@ def test_out_never_writes_over_a_case(tmp_path):
     done = rgd("solve", folder, "--out", folder)
     assert (done.returncode, "name another folder" in done.stderr) == (2, True)
     assert (folder / "agents.csv").read_bytes() == (DATA / "tiny-all" / "agents.csv").read_bytes()
+
+
+def test_a_solve_does_not_wait_for_what_draws_its_report():
+    code = "import sys, rgd.harness.results.solution; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"matplotlib", "pandas", "h5py"}.isdisjoint(loaded)

@@ -13,7 +13,7 @@ import pytest
 from rgd.harness.execution import perform, worker
 from rgd.harness.execution.dispatch import Backlog, dispatch
 from rgd.harness.execution.progress import Progress
-from rgd.harness.plan.job import load_job
+from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.store.folder import Entry, Ledger, Store
 from rgd.harness.store.records import Record

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rgd
-from rgd.harness.plan.job import load_job
+from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.store.code import users_code
 from tests.support import DATA

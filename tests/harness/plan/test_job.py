@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rgd.harness.plan.job import BUILT_IN, default_folder, load_job
+from rgd.harness.jobfile.reading import BUILT_IN, default_folder, load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.store.tasks import Chunk, Plan, Shard
 from rgd_core import InputError

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from rgd.harness.plan.job import load_job
+from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
 from tests.support import DATA
 

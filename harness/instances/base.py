@@ -1,0 +1,197 @@
+"""All that the harness asks of a problem, from the job's table to its rows of results."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+
+from rgd.harness.jobfile.reading import JobSection
+from rgd.harness.jobfile.schema import SolveTable
+from rgd.harness.store.records import Fields, Record
+from rgd.harness.store.tasks import Solve
+from rgd_core import Case, Run, Solution, clock
+from rgd_core.arrays import Floats
+from rgd_core.data.decision import Status, Step
+from rgd_core.data.history import History
+from rgd_core.general.solving import Result
+from rgd_core.runtime.run import CROSSING
+from rgd_core.solving.verification import Audit, audit
+
+# What a solve returns. Both have the same status, bounds, trace and times.
+Answer = TypeVar("Answer", bound=Solution | Result)
+
+
+@dataclass(frozen=True)
+class Variant:
+    """An instance as one point of a job's table leaves it."""
+
+    instance: "Instance[Any]"
+    overrides: Fields  # what tells it from the table's other points
+    history: History | None = None  # the days that its tests may resample
+
+
+@dataclass(frozen=True)
+class GroupContents:
+    """What /cases/ID of results.h5 holds besides the instance's tables."""
+
+    format: int  # the lowest format of results.h5 whose readers know all of it
+    attributes: Fields
+    texts: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    arrays: Mapping[str, Floats] = field(default_factory=dict)
+    subgroups: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+
+
+class Instance(ABC, Generic[Answer]):
+    """One problem to solve."""
+
+    # The arrays that make up a decision, in the order in which they enter its digest.
+    DECISION_ARRAYS: ClassVar[tuple[str, ...]]
+
+    # Planning
+
+    @abstractmethod
+    def variants(self, section: JobSection, arguments: Fields) -> Iterator[Variant]:
+        """What a job's table makes of it. `arguments` are those with which it was loaded."""
+
+    @abstractmethod
+    def methods(self, table: SolveTable) -> list[str]:
+        """The methods that a table runs on it. Raises InputError if one cannot take it."""
+
+    @staticmethod
+    @abstractmethod
+    def code_of(method: str) -> str:
+        """The method, as `rgd.solve` knows it, on whose code a solve's result depends."""
+
+    @abstractmethod
+    def columns(self) -> Fields:
+        """Its name and its sizes, as columns of /index/solves."""
+
+    @abstractmethod
+    def label(self, method: str) -> str:
+        """How a line of progress names a solve of it."""
+
+    @abstractmethod
+    def weight(self) -> float:
+        """A guess at the length of a solve, which only orders and shares out the tasks."""
+
+    @abstractmethod
+    def case_to_test(self) -> Case:
+        """What an out-of-sample test draws its scenarios for."""
+
+    # Storing the instance
+
+    @abstractmethod
+    def split(self) -> tuple[str, Fields, Record]:
+        """Its digest; its keys, with the digest of its tables; and those tables."""
+
+    @classmethod
+    @abstractmethod
+    def build(cls, flat: Fields) -> Self:
+        """The inverse of `split`, from the keys and tables by their paths in results.h5."""
+
+    @staticmethod
+    @abstractmethod
+    def groups(variants: Sequence[Fields], tables: Record) -> Iterator[GroupContents]:
+        """What results.h5 holds of each of some instances, given by keys, that share tables."""
+
+    # Solving and auditing
+
+    @abstractmethod
+    def load_method(self, task: Solve) -> Callable[..., Answer]:
+        """The call that solves it, given the limits of `rgd.solve`. Importing is not solving."""
+
+    @abstractmethod
+    def conclude(self, task: Solve, run: Run[Any], status: Status) -> Answer:
+        """The answer that a run has reached so far."""
+
+    @abstractmethod
+    def check(self, answer: Answer) -> None:
+        """Raise InputError if the decision is malformed, as that of a user's method may be."""
+
+    @abstractmethod
+    def with_measures(self, answer: Answer, record: Record) -> Record:
+        """The answer's record, with the columns and arrays that follow from its decision."""
+
+    def audit(self, task: Solve, answer: Answer, threads: int) -> Fields:
+        """The columns that give the verdict on an answer's claims."""
+        start = clock.now()
+        verdict = _verdict(task, answer, threads)
+        columns: Fields = {"absolute_gap": answer.absolute_gap}
+        if answer.decision is None and verdict.passed:
+            return columns
+        columns |= {
+            "audit": {True: "passed", False: "failed", None: "undecided"}[verdict.passed],
+            "audit_message": verdict.message,
+            "audit_seconds": clock.now() - start,
+        }
+        if columns["audit"] != "failed":
+            columns |= self._realised(answer)
+        return columns
+
+    @abstractmethod
+    def _realised(self, answer: Answer) -> Fields:
+        """The columns that give the decision's cost at the actual values, if there are any."""
+
+    # Storing an answer
+
+    def pack(self, answer: Answer, resumed: bool, state: Mapping[str, Floats] | None) -> Record:
+        """An answer as a record. With a method's saved state, it is one that has not ended."""
+        arrays = {f"state/{name}": np.asarray(array) for name, array in (state or {}).items()}
+        arrays |= self._answer_arrays(answer)
+        summary = {
+            "ended": state is None,
+            "status": answer.status,
+            "message": answer.message and str(answer.message),
+            "total_cost": answer.total_cost,
+            "lower_bound": answer.lower_bound,
+            "gap": answer.gap,
+            "seconds": answer.seconds,
+            "resumed": resumed,
+            "robust": answer.robust,
+            "phases": {str(name): float(seconds) for name, seconds in answer.phases.items()},
+            "trace": [step_row(step) for step in answer.trace],
+            "decision": self.decision_digest(arrays),
+        }
+        return Record.of(summary | self._answer_fields(answer), arrays)
+
+    @classmethod
+    def decision_digest(cls, arrays: Mapping[str, Floats]) -> str | None:
+        """What tells one decision from another, given a record's arrays. None if it has none."""
+        paths = {name: f"decision/{name}" for name in cls.DECISION_ARRAYS}
+        decision = {name: arrays[path] for name, path in paths.items() if path in arrays}
+        return Record.of({}, decision).digest if decision else None
+
+    @abstractmethod
+    def unpack(self, record: Record, method: str, solver: str, gap: float) -> Answer:
+        """The inverse of `pack`, given what was asked of the solve."""
+
+    @abstractmethod
+    def _answer_arrays(self, answer: Answer) -> dict[str, Floats]:
+        """The decision, its proof and its worst case, by their paths in the record."""
+
+    @abstractmethod
+    def _answer_fields(self, answer: Answer) -> Fields:
+        """The fields of the record that only this kind of instance has."""
+
+
+def step_row(step: Step) -> list[float | None]:
+    """A step of a trace, as JSON holds it."""
+    master = None if step.master_value is None else float(step.master_value)
+    return [step.iteration, step.seconds, step.lower_bound, step.upper_bound, master]
+
+
+def common_arguments(record: Record) -> Fields:
+    """The arguments that every kind of answer takes from its record."""
+    names = ("status", "total_cost", "lower_bound", "seconds", "phases", "message")
+    trace = tuple(Step(*row) for row in record.fields["trace"])
+    return {name: record.fields[name] for name in names} | {"trace": trace}
+
+
+def _verdict(task: Solve, answer: Solution | Result, threads: int) -> Audit:
+    difference = (answer.total_cost or 0.0) - (answer.lower_bound or 0.0)
+    gap_is_open = difference > answer.absolute_gap and (answer.gap or 0.0) > task.gap + CROSSING
+    if answer.status == "optimal" and gap_is_open:
+        return Audit(False, f"it claims an optimum at a gap of {answer.gap:.3g}, not {task.gap:g}")
+    return audit(answer, time_limit=task.audit_limit, threads=threads)

@@ -1,0 +1,163 @@
+"""A dispatch case as an instance."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from rgd.harness.instances.base import GroupContents, Instance, Variant, common_arguments
+from rgd.harness.instances.measures import (
+    band_arrays,
+    decision_measures,
+    derived_arrays,
+    realised_measures,
+)
+from rgd.harness.instances.sweeps import swept_cases
+from rgd.harness.jobfile.reading import JobSection
+from rgd.harness.jobfile.schema import SolveTable
+from rgd.harness.store.cases import build_case, join_case, split_case
+from rgd.harness.store.records import Fields, Record
+from rgd.harness.store.solutions import CERTIFICATE, DECISION, _floats, stored_decision
+from rgd.harness.store.tasks import Solve
+from rgd_core import Case, InputError, Run, Solution, solve
+from rgd_core.arrays import Floats
+from rgd_core.data.case import FORMAT_2, FORMAT_3
+from rgd_core.data.decision import Status
+from rgd_core.general.solving import METHOD
+from rgd_core.io.decisions import as_decision, check_accuracy
+from rgd_core.solving.methods import check_case, conclude, find_method
+from rgd_core.uncertainty import budgets, payment_scale
+
+
+@dataclass(frozen=True)
+class CaseInstance(Instance[Solution]):
+    """A case, which any method of `rgd.solve` may solve."""
+
+    case: Case
+
+    DECISION_ARRAYS = DECISION
+
+    def variants(self, section: JobSection, arguments: Fields) -> Iterator[Variant]:
+        for case, overrides, history in swept_cases(self.case, section):
+            yield Variant(CaseInstance(case), overrides, history)
+
+    def methods(self, table: SolveTable) -> list[str]:
+        if METHOD in table.methods:
+            raise InputError(
+                f"method '{METHOD}' is for Pyomo models, and {self.case.name} is a case"
+            )
+        for method in table.methods:
+            check_case(method, self.case)
+        return table.methods
+
+    @staticmethod
+    def code_of(method: str) -> str:
+        return method
+
+    def columns(self) -> Fields:
+        case = self.case
+        return {
+            "case": case.name,
+            "buses": len(case.network.buses),
+            "lines": len(case.network.lines),
+            "generators": len(case.generators.names),
+            "agents": len(case.agents.names),
+            "periods": case.periods,
+        }
+
+    def label(self, method: str) -> str:
+        return f"{self.case.name}, {len(self.case.agents.names)} agents, {method}"
+
+    def weight(self) -> float:
+        agents = len(self.case.agents.names)
+        lines = len(self.case.network.lines)
+        return self.case.periods * (1 + agents) ** 2 * math.sqrt(1 + lines)
+
+    def case_to_test(self) -> Case:
+        return self.case
+
+    def split(self) -> tuple[str, Fields, Record]:
+        return split_case(self.case)
+
+    @classmethod
+    def build(cls, flat: Fields) -> Self:
+        return cls(build_case(flat))
+
+    @staticmethod
+    def groups(variants: Sequence[Fields], tables: Record) -> Iterator[GroupContents]:
+        # The keys of format 2 are stored only where they are set, so none may come from the first.
+        plain = join_case({k: v for k, v in variants[0].items() if k not in FORMAT_2}, tables)
+        for keys in variants:
+            scalars = {k: v for k, v in keys.items() if k not in ("tables", "notes")}
+            case = replace(plain, **scalars)
+            budget = budgets(case)
+            in_force = {
+                "gamma_space": budget.space,
+                "gamma_time": budget.time,
+                "shortfall_price": case.shortfall_price,
+            }
+            yield GroupContents(
+                format=_results_format(case),
+                attributes=scalars | in_force,
+                texts={"notes": keys["notes"]},
+                arrays={"payment_scale": payment_scale(case)},
+                subgroups={"original": band_arrays(case, np.zeros(len(case.agents.names)))},
+            )
+
+    def load_method(self, task: Solve) -> Callable[..., Solution]:
+        find_method(task.method)
+        return partial(solve, self.case, method=task.method, options=task.options)
+
+    def conclude(self, task: Solve, run: Run[Any], status: Status) -> Solution:
+        return conclude(self.case, task.method, run, status)
+
+    def check(self, answer: Solution) -> None:
+        if answer.decision:
+            check_accuracy(self.case, "accuracy", as_decision(answer, self.case).accuracy)
+
+    def with_measures(self, answer: Solution, record: Record) -> Record:
+        if answer.decision is None or answer.total_cost is None:
+            return record
+        derived = derived_arrays(self.case, answer.decision)
+        arrays = record.arrays() | {f"decision/{name}": array for name, array in derived.items()}
+        return Record.of(record.fields | decision_measures(answer), arrays)
+
+    def _realised(self, answer: Solution) -> Fields:
+        return realised_measures(answer)
+
+    def unpack(self, record: Record, method: str, solver: str, gap: float) -> Solution:
+        return Solution(
+            case=self.case,
+            method=method,
+            solver=solver,
+            target_gap=gap,
+            decision=stored_decision(record) if record.fields["decision"] else None,
+            worst_case=record.arrays("decision/").get("worst_case"),
+            robust=record.fields.get("robust", True),
+            **common_arguments(record),
+        )
+
+    def _answer_arrays(self, answer: Solution) -> dict[str, Floats]:
+        arrays: dict[str, Floats] = {}
+        if answer.decision:
+            if certificate := answer.decision.certificate:
+                arrays |= {
+                    f"certificate/{k}": v for k, v in _floats(certificate, CERTIFICATE).items()
+                }
+            arrays |= {f"decision/{k}": v for k, v in _floats(answer.decision, DECISION).items()}
+        if answer.worst_case is not None:
+            arrays["decision/worst_case"] = np.asarray(answer.worst_case, dtype=np.float64)
+        return arrays
+
+    def _answer_fields(self, answer: Solution) -> Fields:
+        return {}
+
+
+def _results_format(case: Case) -> int:
+    """The lowest format of results.h5 whose readers know all that a case has."""
+    if set(case.extensions) & set(FORMAT_3):
+        return 4
+    return 2 if case.extensions else 1

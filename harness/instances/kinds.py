@@ -1,0 +1,28 @@
+"""The one place that tells a dispatch case from a Pyomo model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rgd.harness.instances.base import Instance
+from rgd.harness.instances.case import CaseInstance
+from rgd.harness.instances.model import ModelInstance
+from rgd.harness.store.models import MODEL_KIND
+from rgd_core import Case, InputError
+
+
+def instance_from(made: object, function: str) -> Instance[Any]:
+    """What a job's `make = "module:function"` has returned."""
+    if isinstance(made, Case):
+        return CaseInstance(made)
+    if isinstance(made, tuple) and len(made) == 3:
+        model, second_stage, uncertain = made
+        return ModelInstance.read(model, second_stage, uncertain, function.rpartition(":")[2])
+    raise InputError(
+        f"make = '{function}' returned a {type(made).__name__}, not a Case or "
+        "(model, second_stage, uncertain)"
+    )
+
+
+def kind_of(keys: Mapping[str, Any]) -> type[Instance[Any]]:
+    """The class of a stored instance, by its keys in a plan or its attributes in results.h5."""
+    return ModelInstance if keys.get("kind") == MODEL_KIND else CaseInstance

@@ -1,0 +1,87 @@
+"""What results.h5 shows of a dispatch decision. It is worked out after the timed solve."""
+
+import math
+
+import numpy as np
+
+from rgd.harness.store.records import Fields
+from rgd_core import Case, Decision, Solution
+from rgd_core.arrays import Floats
+from rgd_core.evaluation import realised
+from rgd_core.first_stage.storage import states_of_charge
+from rgd_core.uncertainty import band, budgets, half_width, payment
+
+# A value that lies on the edge of its interval or its budget counts as inside, up to this rounding.
+EDGE_ROUNDING = 1e-9
+
+
+def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
+    """The interval at an accuracy, as results.h5 holds it: each [T, I], in MW."""
+    edges = band(case, accuracy)
+    return {
+        "centre": edges.centre,
+        "lower": edges.centre - edges.below,
+        "upper": edges.centre + edges.above,
+        "half_width": half_width(case, accuracy),
+    }
+
+
+def derived_arrays(case: Case, decision: Decision) -> dict[str, Floats]:
+    """A decision's intervals, payments and states of charge."""
+    arrays = band_arrays(case, decision.accuracy)
+    arrays["payment"] = payment(case, decision.accuracy)
+    return arrays | states_of_charge(case, decision)
+
+
+def decision_measures(solution: Solution) -> Fields:
+    """The columns of /index/solves that give its costs, and how much of the truth its set holds."""
+    case = solution.case
+    costs = solution.costs
+    if solution.decision is None or costs is None:
+        return {}
+    columns = {part if part == "payments" else f"{part}_cost": cost for part, cost in costs.items()}
+    actual = case.agents.actual
+    if actual is not None:
+        accuracy = solution.decision.accuracy
+        columns["in_band_share"] = _share_inside(case, actual, accuracy)
+        columns["in_original_band_share"] = _share_inside(case, actual, np.zeros_like(accuracy))
+        columns |= _shares_within_budgets(case, actual, accuracy)
+    return columns
+
+
+def realised_measures(solution: Solution) -> Fields:
+    """The columns that give the decision's cost at the actual values, where both are known."""
+    if solution.decision is None or solution.case.agents.actual is None:
+        return {}
+    outcome = realised(solution.case, solution.decision)
+    return {
+        "realised_cost": outcome.cost.item(),
+        "realised_shortfall_mwh": outcome.shortfall_mwh.item(),
+    }
+
+
+def _share_inside(case: Case, actual: Floats, accuracy: Floats) -> float:
+    """The share of the uncertain values that lie in their intervals."""
+    edges = band_arrays(case, accuracy)
+    slack = EDGE_ROUNDING * np.maximum(np.abs(actual), 1.0)
+    inside = (edges["lower"] - slack <= actual) & (actual <= edges["upper"] + slack)
+    uncertain = case.agents.variance > 0
+    return float(inside[uncertain].mean()) if uncertain.any() else math.nan
+
+
+def _shares_within_budgets(case: Case, actual: Floats, accuracy: Floats) -> Fields:
+    """The shares of the periods and of the agents whose Σ |φ| is within its budget."""
+    uncertain = case.agents.variance > 0
+    if not uncertain.any():
+        return {}
+    deviation = np.where(uncertain, band(case, accuracy).size(actual), 0.0)  # [T, I] |φ|
+
+    def share(limit: float, axis: int) -> float:
+        within = deviation.sum(axis=axis) <= limit + EDGE_ROUNDING
+        return float(within[uncertain.any(axis=axis)].mean())
+
+    budget = budgets(case)
+    return {
+        "in_space_budget_share": share(budget.space, axis=1),
+        "in_time_budget_share": share(budget.time, axis=0),
+    }
