@@ -1,1 +1,1 @@
-"""Methods that are not robust, to compare with. They buy nothing, and minimise their own cost."""
+"""Methods to compare with: affine rules, the traditional C&CG, and two that are not robust."""

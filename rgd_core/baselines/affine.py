@@ -5,34 +5,40 @@ rules are then chosen together, in one LP where that is small, and else period b
 """
 
 import math
+from collections.abc import Iterator
 
-from rgd_core.ccg.affine.sweep import fits_jointly, setting, solve_window
+from rgd_core.arrays import Floats
+from rgd_core.ccg.assembly import new_search
 from rgd_core.ccg.diagnosis import explain_infeasibility
-from rgd_core.ccg.loop import TOO_FAR_APART, solve_master
-from rgd_core.ccg.master.base import Point
-from rgd_core.ccg.repair import offer, proven, repair
-from rgd_core.ccg.search.branching import Branching
-from rgd_core.ccg.search.state import GROUPS, Search
+from rgd_core.ccg.heuristics.repair import GROUPS, repair, repair_jointly
+from rgd_core.ccg.master.interface import Point
+from rgd_core.ccg.search.candidates import at_real_accuracy
+from rgd_core.ccg.search.state import Search
+from rgd_core.ccg.search.tree import Node
+from rgd_core.ccg.status import imprecision
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Status
 from rgd_core.errors import PrecisionError
 from rgd_core.runtime.run import Run
 
+# The finest rules come twice, since a sweep by periods gains from the last one's schedule and λ.
+ROUNDS = (*GROUPS, GROUPS[-1])
+
 
 def affine(case: Case, run: Run) -> Status:
     """It is `optimal` only if its cost is within the gap of the true optimum's lower bound."""
-    with run.phase("setup"):
-        search = Search(case, run)
+    search = new_search(case, run)
     try:
-        points = _commitments(search)
+        points = _ever_cheaper_points(search)
         if search.tree.bound == math.inf:
             explain_infeasibility(case, run)
             return "infeasible"
         for point in reversed(points):
-            if _choose_rules(search, point):
+            _choose_rules(search, point)
+            if run.decision:
                 break
     except PrecisionError as error:
-        run.message = f"{TOO_FAR_APART}: {error}"
+        run.message = imprecision(error)
     if run.closed:
         run.message = None
         return "optimal"
@@ -44,66 +50,89 @@ def affine(case: Case, run: Run) -> Status:
     return "uncertified"
 
 
-def _commitments(search: Search) -> list[Point]:
-    """The master's solutions with whole integer variables, each cheaper than the one before."""
-    master, tree, branching, found = search.priced, search.tree, Branching(search), list[Point]()
+def _ever_cheaper_points(search: Search) -> list[Point]:
+    """The master's whole points that were the best so far. None of them goes through FC or SP."""
+    bounds = search.bounds
+    has_binaries = search.master.integers.binaries > 0
+    points = []
+    for whole in _whole_points(search):
+        point = _with_all_cuts(search, whole) if has_binaries else whole
+        if point is None or point.value >= bounds.unproven:
+            continue
+        bounds.unproven = point.value
+        points.append(point)
+        if has_binaries:  # the search may be long, so each gets a quick rule
+            price = _budget_price(search, point)
+            if proof := repair(search.problem, point.decision, price, GROUPS[0], bounds.within):
+                bounds.offer(proof, price)
+    return points
+
+
+def _whole_points(search: Search) -> Iterator[Point]:
+    """A branch-and-bound on the integer variables alone."""
+    tree = search.tree
+    tree.push(Node(search.choices.domain))
     while node := tree.pop():
-        point = solve_master(search, master, node) if search.is_open(node) else None
-        branching.observe(node, point)
-        if point:
-            search.improve_bound(master, node, point, before_split=False)
-        if point and point.fractions.any() and point.value < search.cutoff:
-            tree.branch(node, point, branching.choose(master, node, point)[0])
-            for near in branching.commitments(master, node, point):
-                _keep(search, near, found)
+        if not search.is_open(node):
+            tree.settle(node.bound)
+            continue
+        point = search.solve_master(node)
+        if point is None:
+            continue
+        search.take_best_bound(node, point)
+        if point.is_whole:
+            tree.settle(node.bound)
+            yield point
+        elif point.value >= search.bounds.cutoff:
+            tree.settle(node.bound)
         else:
-            tree.settle(node.bound if point or not search.is_open(node) else math.inf)
-            if point and not point.fractions.any():
-                _keep(search, point, found)
-    return found
+            selection = search.pseudo_costs.select(search.master, node, point)
+            tree.branch(node, point, selection.variable)
+            for heuristic in search.heuristics:
+                yield from heuristic.after_branching(point, node.domain, node.branches)
 
 
-def _keep(search: Search, point: Point | None, found: list[Point]) -> None:
-    """Add a point if it is the best so far. The search may be long, so it gets a quick rule."""
-    master = search.priced
-    if point and master.integers.binaries:
-        master.integers.hold(point.decision)
-        while point and master.refine(point, search.within):
-            point = master.solve(master.hull.domain, quick=True)
-    if point and point.value < search.unproven:
-        search.unproven = point.value
-        found.append(point)
-        if master.integers.binaries:
-            price = master.price(point).use
-            with search.run.phase("affine rule"):
-                if proof := repair(search.problem, point.decision, price, GROUPS[0], search.within):
-                    offer(proof, price)
+def _with_all_cuts(search: Search, whole: Point) -> Point | None:
+    """The master's solution at a point's commitment, once cheap means find no more cuts."""
+    master = search.master
+    search.fix_commitment(whole)
+    point: Point | None = whole
+    while point and master.refine(point, search.bounds.within):
+        point = master.solve(master.domain, quick=True)
+    return point
 
 
-def _choose_rules(search: Search, point: Point) -> bool:
-    """At a point's commitment. Says whether any rule was found."""
-    problem, run, master = search.problem, search.run, search.priced
-    if master.integers.binaries:
-        master.integers.hold(point.decision)
-        point = master.solve(master.curves.domain, quick=True) or point
-    point = search.polished(master, point)
-    point = master.solve_near(point) or point
-    decision, price, best = point.decision, master.price(point).use, math.inf
-    for groups in (*GROUPS, GROUPS[-1]):
-        if run.closed:
+def _choose_rules(search: Search, point: Point) -> None:
+    """Offer ever finer rules at a point's commitment, and at a real accuracy near its own."""
+    problem = search.problem
+    within = search.bounds.within
+    if search.master.integers.binaries:
+        search.fix_commitment(point)
+        point = search.master.solve(search.choices.domain, quick=True) or point
+    point = search.polished(point)
+    point = at_real_accuracy(search, point) or point
+    decision = point.decision
+    price = _budget_price(search, point)
+    best = math.inf
+    for groups in ROUNDS:
+        if search.bounds.closed:
             break
-        with run.phase("affine rule"):
-            given, day = setting(problem, decision, price, groups, search.within), None
-            if fits_jointly(given) and not point.stage.below_zero():
-                day = solve_window(given, decision, slice(0, problem.case.periods))
-            ruled = day and (decision.patched(slice(None), day[0]), dict(enumerate(day[1])))
-            proof = proven(given, ruled) if ruled else None
-            proof = proof or repair(problem, decision, price, groups, search.within, insist=True)
+        joint = None
+        if not point.stage.below_zero():
+            joint = repair_jointly(problem, decision, price, groups, within)
+        proof = joint or repair(problem, decision, price, groups, within, insist=True)
         if proof is None:
             continue
-        cost, price = offer(proof, price)
-        run.step()
-        if groups >= len(price) and (day or cost > best - search.within):
+        cost, price = search.bounds.offer(proof, price)
+        problem.run.step()
+        is_finest = groups >= len(problem.case.agents.names)
+        if is_finest and (joint or cost > best - within):
             break
-        decision, best = proof.stage.decision, min(best, cost)
-    return run.decision is not None
+        decision = proof.stage.decision
+        best = min(best, cost)
+
+
+def _budget_price(search: Search, point: Point) -> Floats:
+    price = search.master.budget_price(point)
+    assert price is not None  # this method never leaves the priced master
+    return price

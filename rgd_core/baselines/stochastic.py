@@ -13,11 +13,11 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.diagnosis import explain_infeasibility
-from rgd_core.ccg.loop import TOO_FAR_APART
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.interface import Lagrangian
 from rgd_core.ccg.problem import scaled
-from rgd_core.ccg.search.tree import Node
+from rgd_core.ccg.status import imprecision
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision, Status
 from rgd_core.data.fleet import Spill
@@ -48,7 +48,7 @@ def stochastic(case: Case, run: Run) -> Status:
     try:
         return _search(case, average, run)
     except PrecisionError as error:
-        run.message = f"{TOO_FAR_APART}: {error}"
+        run.message = imprecision(error)
         return "optimal" if run.closed else "uncertified"
 
 
@@ -203,6 +203,6 @@ class SampleAverage:
             total = np.bincount(place, -signed[rows], len(left))
             factor = np.minimum(left / np.maximum(total, 1e-300), 1.0)
             multipliers.rows[rows], left = signed[rows] * factor[place], left - total * factor
-        node = Node(master.curves.domain)
-        node.relax(master.curves, master.lagrangian(multipliers, master.model.costs), self.within)
-        return node.bound + float(left @ self._floor)
+        parts, curves = master.lagrangian(multipliers, master.model.costs), master.curves
+        bound = Lagrangian(parts.rest, parts.worth).over(curves, curves.domain, self.within)
+        return bound + float(left @ self._floor)

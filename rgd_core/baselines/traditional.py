@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.accuracy.curves import Curves, Domain, only
+from rgd_core.ccg.accuracy.choice import Domain, only
+from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.scenarios import ScenarioSet
 from rgd_core.ccg.problem import TOLERANCE, scaled
 from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.search.tree import Tree
+from rgd_core.ccg.search.tree import Node, Tree
 from rgd_core.ccg.subproblem.pieces import Pieces
 from rgd_core.ccg.subproblem.worst_case import Aim, worst_case
 from rgd_core.data.case import Case
@@ -84,13 +85,15 @@ def _subproblems(case: Case, point: Point) -> Floats | None:
 
 def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
     """The master's best point with a real accuracy, by a global search."""
-    tree, share = Tree(master.curves.domain), SHARE * master.problem.run.gap
+    tree, share = Tree(master.curves), SHARE * master.problem.run.gap
     best, cutoff = None, math.inf
+    tree.push(Node(master.curves.domain))
 
     def converge(domain: Domain) -> tuple[Point | None, float]:
         while point := master.solve(domain):
             within = share * abs(point.value) / 4
-            bound, grew = master.hull.generate(point.result, within)
+            pricing = master.hull.generate(point.result, within)
+            bound, grew = pricing.least, pricing.added
             with master.problem.run.phase("cuts"):
                 if not (scenarios.tighten(point, within) | master.first_stage_cuts(point) | grew):
                     return point, bound
@@ -100,9 +103,9 @@ def _solve_master(master: Master, scenarios: ScenarioSet) -> Point | None:
         point, node.bound = converge(node.domain)
         if point is None or node.bound >= cutoff:
             continue
-        real = converge(only(point.mixture.angle))[0] if point.mixture.error.any() else point
+        real = converge(only(point.mixture.position))[0] if point.mixture.error.any() else point
         if real and (best is None or real.value < best.value):
             best, cutoff = real, real.value - share * abs(real.value)
         if node.bound < cutoff and point.mixture.error.any():
-            tree.split(node, master.curves, point.mixture)
+            tree.split(node, point.mixture)
     return best

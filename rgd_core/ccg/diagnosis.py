@@ -7,14 +7,14 @@ missing, and the duals name the lines and the generators' limits that keep them 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.accuracy.curves import Curves, only
+from rgd_core.ccg.accuracy.choice import only
+from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.integers import Branch
 from rgd_core.ccg.master.robust import RobustMaster
 from rgd_core.ccg.problem import TOLERANCE, Problem, scaled
 from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.search.tree import sides
 from rgd_core.ccg.subproblem.periods import PATIENCE
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Cause
@@ -52,7 +52,7 @@ def _causes(problem: Problem) -> tuple[Cause, ...]:
     master = ElasticMaster(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
     if (point := master.nearest()) is not None:
         master.integers.hold(point.decision)
-        point = master.converge(only(point.mixture.angle))
+        point = master.converge(only(point.mixture.position))
     if point is None:
         return ()
     causes = [*master.day_ahead(point), *master.bands(point), *master.redispatch(point)]
@@ -68,7 +68,7 @@ class ElasticMaster(RobustMaster):
         self._eased: list[tuple[Block, Ints]] = []  # with their slacks
         super().__init__(problem, curves, duals)
         self.model.set_costs(np.concatenate([self.schedule, *self.variables.values()], None), 0.0)
-        self.hull.charge(0.0)
+        self.hull.weigh_payments(0.0)
         self.model.add_columns(len(self.band_rows), (self.band_rows, 1.0), cost=1.0)
 
     def shortfall_columns(self) -> Ints:
@@ -96,7 +96,7 @@ class ElasticMaster(RobustMaster):
             if (point := self.solve(domain)) is None:
                 break
             self.probe(point)
-            grew = self.hull.generate(point.result, max(1e-3 * point.value, 1e-9))[1]
+            grew = self.hull.generate(point.result, max(1e-3 * point.value, 1e-9)).added
             if self.feasibility_cuts(point) | self.first_stage_cuts(point) | grew:
                 continue
             if not self.learn_rays(point, Proof(point.stage).examine(PATIENCE).short):
@@ -117,8 +117,9 @@ class ElasticMaster(RobustMaster):
             variable = int(
                 (np.minimum(point.fractions, 1 - point.fractions) * self.integers.size).argmax()
             )
-            ways = sorted(sides(point, variable), key=lambda side: -side[1])
-            waiting += [(*branches, branch) for branch, _ in ways]
+            value = float(point.result.x[self.integers.columns[variable]])
+            ways = [(variable, 1, value // 1), (variable, 0, value // 1 + 1)]
+            waiting += [(*branches, way) for way in (ways if value % 1 >= 0.5 else ways[::-1])]
         return best
 
     def day_ahead(self, point: Point) -> list[Cause]:

@@ -4,18 +4,19 @@ The bound is a Lagrangian, so it holds for any demand with the same multipliers.
 demand is therefore a subgradient of the optimum, to within the bound's own distance from it.
 """
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.accuracy.curves import only
-from rgd_core.ccg.loop import explore, solve_master
+from rgd_core.ccg.accuracy.choice import only
+from rgd_core.ccg.assembly import new_search
+from rgd_core.ccg.heuristics.early_decisions import EarlyDecisions
+from rgd_core.ccg.loop import algorithm_1
 from rgd_core.ccg.master.base import Master
-from rgd_core.ccg.search.branching import Branching
-from rgd_core.ccg.search.state import Search
+from rgd_core.ccg.master.interface import Branch
+from rgd_core.ccg.search.explore import explore
 from rgd_core.ccg.search.tree import Node
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
@@ -43,32 +44,32 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
     Prices settle later than costs, so a solve goes on towards `FINE_GAP` while that is cheap.
     """
     enough, run.gap, run.absolute_gap = run.gap, min(run.gap, FINE_GAP), absolute_gap(case)
-    search = Search(case.with_commitment(decision.on(case)), run)
-    modes = search.priced.integers.of(search.problem.in_megawatts(decision, -1))
+    # A decision is known, so none is needed early.
+    search = new_search(case.with_commitment(decision.on(case)), run, without=[EarlyDecisions])
+    modes = search.master.binaries_of(search.problem.in_megawatts(decision, -1))
 
     def make_do(run: Run) -> None:
         if search.work > FINE_WORK:
             run.gap = enough
 
     run.on_step = make_do
-    search.tree.pop()
-    held = tuple((k, side, mode) for k, mode in enumerate(modes) for side in (0, 1))
-    node = Node(only(search.curves.angle(decision.accuracy)), branches=held)
+    held = tuple(Branch(k, mode, mode) for k, mode in enumerate(modes))
+    node = Node(only(search.choices.position(decision.accuracy)), branches=held)
     cause = "no schedule is robust at the decision's accuracy"
     try:
         with suppress(TimeLimitError):
-            search.rule_due = math.inf  # a decision is known
-            if point := solve_master(search, search.priced, node):
-                search.improve_bound(search.priced, node, point, before_split=False)
+            if point := search.solve_master(node):
+                search.take_best_bound(node, point)
                 run.offer(decision, total_cost)
                 if not run.closed:
-                    explore(search, Branching(search), node)
+                    algorithm_1(search, explore(search, node))
     except PrecisionError as error:
         cause = str(error)
-    if search.best is None or run.lower_bound is None:
+    if search.lagrangian is None or run.lower_bound is None:
         raise SolverError(f"there are no prices: {'time ran out' if run.spent else cause}")
     tolerance = min(total_cost, run.upper_bound or total_cost) - run.lower_bound
-    return Prices(*_slopes(case, *search.best), max(tolerance, 0.0))
+    assert isinstance(search.lagrangian.multipliers, tuple)
+    return Prices(*_slopes(case, *search.lagrangian.multipliers), max(tolerance, 0.0))
 
 
 def _slopes(case: Case, master: Master, rows: Floats) -> tuple[Floats, Floats, tuple[Floats, ...]]:

@@ -1,1 +1,1 @@
-"""Accuracy in the master problems: each agent's curve in τ, and the convex hull of its points."""
+"""What each agent may choose to sell: the interface, its curve in τ, and that curve in an LP."""

@@ -6,8 +6,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.accuracy.curves import Curves, Domain, Linear, only
-from rgd_core.ccg.accuracy.hull import Hull, Mixture
+from rgd_core.ccg.accuracy.choice import Domain, Mixture, only
+from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.accuracy.hull import Hull
+from rgd_core.ccg.accuracy.intervals import Linear
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.integers import Integers
 from rgd_core.ccg.problem import Problem
@@ -89,20 +91,20 @@ class Master(Schedule):
         if result is None:
             return None
         mixture = self.hull.mixture(result)
-        decision = self.decision(self.curves.accuracy(mixture.angle), result.x)
+        decision = self.decision(self.curves.accuracy(mixture.position), result.x)
         return Point(result, mixture, decision, self)
 
     def solve_near(self, near: Point) -> Point | None:
         """The solution at one real accuracy near a mixture, if one is found."""
         if not near.mixture.error.any():
             return near
-        if point := self.solve(only(near.mixture.angle), quick=True):
+        if point := self.solve(only(near.mixture.position), quick=True):
             return point
         # Feasibility pins some accuracies. Fix one agent at a time, and let the others make up.
         domain, point = self.curves.domain, near
         while point and (mixture := point.mixture).error.any():
             agent = mixture.error.argmax()
-            angle, spread = mixture.angle[agent], mixture.spread[agent]
+            angle, spread = mixture.position[agent], mixture.spread[agent]
             for trial in (angle, angle + 8 * spread**2, angle + spread, angle - spread):
                 domain = domain.copy()
                 domain[agent] = np.clip(trial, *self.curves.domain[agent])
@@ -120,23 +122,23 @@ class Master(Schedule):
         """Of a solver's duals, those on the constraints that every robust decision keeps."""
         rows, valid = np.zeros(len(signed)), np.concatenate(self.valid_rows)
         rows[valid] = signed[valid]
-        return Multipliers(rows, np.zeros(self.curves.used.shape))
+        return Multipliers(rows, np.zeros(self.curves.intervals.used.shape))
 
     def lagrangian(self, multipliers: Multipliers, costs: Floats) -> Lagrangian:
         """The bound that some multipliers prove, over the variables' own bounds."""
         counts, flows = self.integers.columns[self.integers.binaries :], self.flow[self.flow >= 0]
         boxed = np.concatenate([self.schedule, *self.variables.values(), counts, flows], None)
         rest, reduced = self.model.lagrangian(multipliers.rows, costs, boxed)
-        worth = (reduced[self.hull.features] + multipliers.worth) * self.curves.used
+        worth = (reduced[self.hull.features] + multipliers.worth) * self.curves.intervals.used
         return Lagrangian(rest, worth, multipliers.rows)
 
     def add_block(self, block: Block, *terms: Terms) -> Ints:
         """A flow in a user's constraint depends on u^e, which here moves with the accuracy."""
-        centre, place = self.curves.centre, block.column - self.schedule.size
+        centre, place = self.curves.intervals.centre, block.column - self.schedule.size
         if (moving := (place >= 0) & (place < centre.offset.size)).any():
             row, given = moving.nonzero()[0], block.weight[moving]
             t, i = np.divmod(place[moving], self.first_stage.agents)
-            weight = np.zeros((len(place), self.curves.used.size))
+            weight = np.zeros((len(place), self.curves.intervals.used.size))
             at = row[:, None], centre.feature[t, i]
             np.add.at(weight, at, given[:, None] * centre.factor[t, i])
             upper = block.upper - np.bincount(row, given * centre.offset[t, i], len(place))
@@ -146,7 +148,7 @@ class Master(Schedule):
         return super().add_block(block, *terms)
 
     def centre(self, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
-        return self.terms(self.curves.centre, period, weight)
+        return self.terms(self.curves.intervals.centre, period, weight)
 
     def terms(self, quantity: Linear, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
         """Σ_i weight[p, i] · quantity[period[p], i], as terms and a constant [P]."""
@@ -156,7 +158,7 @@ class Master(Schedule):
 
     def half_widths(self, period: Ints, slope: Floats) -> tuple[Ints, Floats]:
         """[P, I] The feature of the half-width on the side of each sign, and its factor."""
-        above, below = self.curves.above, self.curves.below
+        above, below = self.curves.intervals.above, self.curves.intervals.below
         feature = np.where(slope > 0, above.feature[period, :, 0], below.feature[period, :, 0])
         return feature, above.factor[period, :, 0]
 
@@ -195,8 +197,8 @@ class Master(Schedule):
         signed = self.model.signed(ray / (np.abs(ray).max(initial=0.0) or 1.0))
         bound = self.lagrangian(self.multipliers(signed), 0 * self.model.costs)
         # The search along the curves need be no finer than the margin that a rough one shows.
-        best = bound.rest + self.curves.minimise(bound.worth, domain, np.inf, pay=0.0)[1].sum()
+        best = bound.rest + self.curves.least_cost(bound.worth, domain, np.inf, 0.0).cost.sum()
         if best <= 0:
             return False
-        floor = self.curves.minimise(bound.worth, domain, best / (4 * len(domain) + 1), pay=0.0)[2]
+        floor = self.curves.least_cost(bound.worth, domain, best / (4 * len(domain) + 1), 0.0).floor
         return bool(bound.rest + floor.sum() > 1e-12)

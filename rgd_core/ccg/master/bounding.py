@@ -40,7 +40,7 @@ class BoundingMaster(RobustMaster):
         with self.problem.run.phase("cuts"):
             cut = self.separate(point, within) | self.first_stage_cuts(point)
         with self.problem.run.phase("accuracy"):
-            grew = self.hull.generate(point.result, within)[1] or cut
+            grew = self.hull.generate(point.result, within).added or cut
         if cut:
             self.drop_idle(point)
         return grew

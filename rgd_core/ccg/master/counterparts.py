@@ -58,7 +58,7 @@ class Counterparts:
     def __init__(self, master: Master) -> None:
         self._master = master
         self._counterparts: dict[tuple[int, int], Counterpart] = {}  # by dual and kind of period
-        lp, above = master.problem.lp, master.curves.above
+        lp, above = master.problem.lp, master.curves.intervals.above
         marks = np.hstack([above.feature[..., 0], above.factor[..., 0], lp.can_flex])
         kinds: dict[bytes, int] = {}
         self._kind = [kinds.setdefault(mark.tobytes(), len(kinds)) for mark in marks]

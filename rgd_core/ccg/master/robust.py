@@ -164,8 +164,10 @@ class RobustMaster(Master):
 
     def _curtailment_bound(self) -> Ints:
         """0 ≤ p^c ≤ u has a solution only if a renewable's whole interval is at or above zero."""
-        period, agent = self.curves.may_be_negative.nonzero()
+        period, agent = self.curves.intervals.may_be_negative.nonzero()
         pick = np.eye(self.first_stage.agents)[agent]
         centre, offset = self.centre(period, pick)
-        below, _ = self.terms(self.curves.below, period, -self.problem.budgets.reach * pick)
+        below, _ = self.terms(
+            self.curves.intervals.below, period, -self.problem.budgets.reach * pick
+        )
         return self.model.add_rows(len(period), centre, below, lower=-offset)

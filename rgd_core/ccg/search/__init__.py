@@ -1,1 +1,1 @@
-"""The global search over accuracy and commitment."""
+"""The global search that solves MP: a branch-and-bound over accuracy and commitment."""

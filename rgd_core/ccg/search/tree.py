@@ -1,17 +1,40 @@
-"""The global search: domains of τ and bounds on the integer variables, the lowest bound first."""
+"""The nodes of the search, the lowest bound first, and the two ways to divide one."""
 
 import heapq
 import itertools
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from rgd_core.arrays import Floats
-from rgd_core.ccg.accuracy.curves import Curves, Domain
-from rgd_core.ccg.accuracy.hull import Mixture
-from rgd_core.ccg.master.base import Lagrangian, Point
-from rgd_core.ccg.master.integers import Branch
+from rgd_core.ccg.accuracy.choice import Choices, Domain, Mixture
+from rgd_core.ccg.master.interface import Branch, Lagrangian, Point
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """One side of a branch on an integer variable, at a parent's point."""
+
+    branch: Branch
+    is_up: bool
+    distance: float  # by which it moves the variable
+    parent_value: float
+
+
+def roundings(point: Point, variable: int) -> tuple[Rounding, Rounding]:
+    """Down and up."""
+    value = float(point.integers[variable])
+    down = Rounding(Branch(variable, upper=math.floor(value)), False, value % 1, point.value)
+    up = Rounding(Branch(variable, lower=math.ceil(value)), True, 1 - value % 1, point.value)
+    return down, up
+
+
+@dataclass(frozen=True, eq=False)
+class NodeBound:
+    """A Lagrangian's minimum over a node's domain."""
+
+    prices: Floats  # [C, F]
+    floors: Floats  # [C] each choice's part of it
+    value: float
 
 
 @dataclass(eq=False)
@@ -21,86 +44,70 @@ class Node:
     domain: Domain
     bound: float = -math.inf
     branches: tuple[Branch, ...] = ()
-    # Until it is solved: how far the last branch moves its variable, and the parent's value.
-    origin: tuple[float, float] | None = None
-    # The latest relaxation: its features' worth, each curve's floor, and the bound that they give.
-    _latest: tuple[Floats, Floats, float] | None = None
+    origin: Rounding | None = None  # that made it, until it is solved
+    latest: NodeBound | None = None
 
-    def relax(self, curves: Curves, relaxation: Lagrangian, within: float) -> None:
-        """Raise the bound to a relaxation's minimum over the domain."""
-        floor = curves.minimise(relaxation.worth, self.domain, within / max(len(self.domain), 1))[2]
-        bound = relaxation.rest + float(floor.sum())
-        self.bound, self._latest = max(self.bound, bound), (relaxation.worth, floor, bound)
+    def raise_bound(self, choices: Choices, lagrangian: Lagrangian, within: float) -> None:
+        """Take a Lagrangian's minimum over the domain, if that is higher."""
+        floors = lagrangian.floors(choices, self.domain, within)
+        value = lagrangian.constant + float(floors.sum())
+        self.latest = NodeBound(lagrangian.prices, floors, value)
+        self.bound = max(self.bound, value)
 
-    def trimmed(self, curves: Curves, ceiling: float) -> Domain:
-        """The domain without the ends in which the latest relaxation is above a ceiling."""
-        if self._latest is None or ceiling == math.inf:
+    def narrowed(self, choices: Choices, ceiling: float) -> Domain:
+        """The domain without the ends in which the latest Lagrangian is above a ceiling."""
+        latest = self.latest
+        if latest is None or ceiling == math.inf:
             return self.domain
-        worth, floor, bound = self._latest
-        return curves.narrow(worth, self.domain, floor + ceiling - bound)
-
-
-def sides(point: Point, variable: int) -> list[tuple[Branch, float]]:
-    """The branches below and above a point's value of an integer variable, with their distances."""
-    value = float(point.result.x[point.master.integers.columns[variable]])
-    return [
-        ((variable, 1, math.floor(value)), value % 1),
-        ((variable, 0, math.ceil(value)), 1 - value % 1),
-    ]
+        return choices.narrow(latest.prices, self.domain, latest.floors + ceiling - latest.value)
 
 
 class Tree:
-    """The open nodes. Domains that were set aside keep their bounds in `settled`."""
+    """The open nodes, and the least bound of all that was set aside."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, choices: Choices) -> None:
+        self._choices = choices
         self._order = itertools.count()
         self._open: list[tuple[float, int, Node]] = []
-        self.settled = math.inf
-        self.push(Node(domain))
+        self._settled = math.inf
 
     def push(self, node: Node) -> None:
-        """Open a node."""
+        """Open a node. Among equal bounds the newest goes first, which dives."""
         heapq.heappush(self._open, (node.bound, -next(self._order), node))
 
     def pop(self) -> Node | None:
         """The open node with the lowest bound."""
-        return heapq.heappop(self._open)[2] if self._open else None
+        if not self._open:
+            return None
+        _, _, node = heapq.heappop(self._open)
+        return node
 
     def settle(self, bound: float) -> None:
         """Set aside a domain in which nothing costs less than a bound."""
-        self.settled = min(self.settled, bound)
+        self._settled = min(self._settled, bound)
 
     @property
     def next_bound(self) -> float:
         """The bound of the node that `pop` would give."""
-        return self._open[0][0] if self._open else math.inf
+        if not self._open:
+            return math.inf
+        bound, _, _ = self._open[0]
+        return bound
 
     @property
     def bound(self) -> float:
         """The lowest bound outside the node in hand."""
-        return min(self.settled, self.next_bound)
+        return min(self._settled, self.next_bound)
 
-    def split(
-        self, node: Node, curves: Curves, mixture: Mixture, ceiling: float = math.inf
-    ) -> None:
-        """Split the curve whose mixed interval is furthest from a real one.
-
-        Accuracies that cannot cost less than the ceiling are set aside.
-        """
-        agent = mixture.error.argmax()
-        trimmed = node.trimmed(curves, ceiling)
-        if (trimmed != node.domain).any():
+    def split(self, node: Node, mixture: Mixture, ceiling: float = math.inf) -> None:
+        """Divide a node's accuracies. Those that cannot cost less than a ceiling are set aside."""
+        narrowed = node.narrowed(self._choices, ceiling)
+        if (narrowed != node.domain).any():
             self.settle(ceiling)
-        low, high = trimmed[agent]
-        split = np.clip(mixture.angle[agent], 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
-        for side in (0, 1):
-            domain = trimmed.copy()
-            domain[agent, side] = split
+        for domain in self._choices.split(narrowed, mixture):
             self.push(Node(domain, node.bound, node.branches))
 
     def branch(self, node: Node, point: Point, variable: int) -> None:
         """Replace a node by those in which an integer variable is rounded down and up."""
-        for branch, distance in sides(point, variable):
-            self.push(
-                Node(node.domain, node.bound, (*node.branches, branch), (distance, point.value))
-            )
+        for rounding in roundings(point, variable):
+            self.push(Node(node.domain, node.bound, (*node.branches, rounding.branch), rounding))

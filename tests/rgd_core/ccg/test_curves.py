@@ -19,7 +19,10 @@ def test_features_give_the_band_and_the_payment(seed):
     case, curves = curves_of(seed)
     for angle in np.random.default_rng(seed).uniform(0, 1.5, (10, 3)):
         accuracy = curves.accuracy(angle)
-        ours, true = curves.band(curves.features(np.arange(3), angle)), band(case, accuracy)
+        ours, true = (
+            curves.band(curves.intervals.features(np.arange(3), angle)),
+            band(case, accuracy),
+        )
         for name in ("centre", "above", "below"):
             assert getattr(ours, name) == pytest.approx(getattr(true, name), abs=1e-9)
         assert curves.payment(np.arange(3), angle) == pytest.approx(payment(case, accuracy))
@@ -30,11 +33,12 @@ def test_no_point_of_a_fine_grid_is_below_the_floor(seed):
     _, curves = curves_of(seed)
     agents, rng = np.arange(3)[:, None], np.random.default_rng(seed)
     grid = curves.domain[:, 1:] * np.linspace(0, 1, 20_001)
-    features, paid = curves.features(agents, grid), curves.payment(agents, grid)
+    features, paid = curves.intervals.features(agents, grid), curves.payment(agents, grid)
     for within in (10.0, 1e-3, 1e-6):
-        weights = rng.normal(0, 100, curves.used.shape) * curves.used
+        weights = rng.normal(0, 100, curves.intervals.used.shape) * curves.intervals.used
         values = paid + np.einsum("ipf,if->ip", features, weights)
-        _, best, floor = curves.minimise(weights, curves.domain, within)
+        least = curves.least_cost(weights, curves.domain, within)
+        best, floor = least.cost, least.floor
         assert (floor <= values.min(axis=1) + 1e-9).all()
         assert (best - floor <= within).all()
         ceiling = best + 5.0

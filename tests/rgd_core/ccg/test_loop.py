@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rgd_core import InputError, load_case, solve, verify
-from rgd_core.ccg.search import state as search
+from rgd_core.ccg.heuristics import early_decisions, rising_effort
 from rgd_core.ccg.subproblem import periods, vertices
 from tests import oracle
 from tests.random_cases import random_case
@@ -92,14 +92,14 @@ def test_on_request_every_iteration_proves_an_upper_bound(method):
 def test_threads_give_the_same_answer(method, most_vertices, monkeypatch):
     monkeypatch.setattr(periods, "GLANCE", 0)
     monkeypatch.setattr(vertices, "MOST", most_vertices)
-    monkeypatch.setattr(search, "EARLY_WORK", 1000)
+    monkeypatch.setattr(early_decisions, "FIRST_WORK", 1000)
     case = load_case("bus33", agents=8)
     one, three = (solve(case, method=method, threads=n).to_dict(rules=True) for n in (1, 3))
     assert one | {"seconds": 0} == three | {"seconds": 0}
 
 
 def test_a_long_enumeration_is_put_off_and_then_finished(monkeypatch):
-    monkeypatch.setattr(search, "PATIENCE", 300)
+    monkeypatch.setattr(rising_effort, "PATIENCE", 300)
     monkeypatch.setattr(vertices, "MOST", 0)
     solution = solve(load_case(DATA / "tiny-congested"), gap=1e-4)
     assert (solution.status, "affine rule" in solution.phases) == ("optimal", True)

@@ -1,0 +1,88 @@
+"""An agent's choice of prediction, as the tree sees it.
+
+There are C choices: one for each agent, or with `accuracy_hours` for each agent and block of
+periods. A choice takes a *position* on a line of its own. That fixes its payment and its F
+*features*, in which the agent's interval is linear. A master may mix several positions, and the
+tree splits a choice's positions until the mixture is a real one.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Floats
+from rgd_core.uncertainty import Band
+
+Domain = Floats  # [C, 2] the lowest and highest position of each choice
+
+
+def only(position: Floats) -> Domain:
+    """The domain that holds one position for each choice."""
+    return np.column_stack([position, position])
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """What a master chose: for each choice, a convex combination of positions."""
+
+    features: Floats  # [C, F]
+    position: Floats  # [C] the one real position that gives the same half-width
+    spread: Floats  # [C] the standard deviation of the mixed positions
+    error: Floats  # [C] how far the interval is from that real position's, or 0 within tolerance
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the interval is that of one real accuracy."""
+        return not self.error.any()
+
+    @property
+    def furthest(self) -> int:
+        """The choice whose interval is furthest from a real one."""
+        return int(self.error.argmax())
+
+
+@dataclass(frozen=True, eq=False)
+class LeastCost:
+    """For each choice, the minimum of payment + prices · features over a domain."""
+
+    position: Floats  # [C] the best that was found
+    cost: Floats  # [C] at that position
+    floor: Floats  # [C] proven: no position in the domain costs less
+
+
+class Choices(ABC):
+    """The choices of all agents. `prices` [C, F] are on their features."""
+
+    domain: Domain  # every position that can be bought
+
+    @abstractmethod
+    def least_cost(
+        self, prices: Floats, domain: Domain, within: float, payment_weight: float = 1.0
+    ) -> LeastCost:
+        """Minimise each choice's cost, until its floor is `within` its best cost."""
+
+    @abstractmethod
+    def narrow(self, prices: Floats, domain: Domain, ceiling: Floats) -> Domain:
+        """A domain without the ends in which a choice's cost is proven above its `ceiling` [C]."""
+
+    @abstractmethod
+    def split(self, domain: Domain, mixture: Mixture) -> Sequence[Domain]:
+        """Smaller domains that cover a domain, and in which the mixture cannot stay as it is."""
+
+    @abstractmethod
+    def roundings(self, mixture: Mixture, choice: int) -> Sequence[float]:
+        """Real positions to try in place of one choice's mixture, the likeliest first."""
+
+    @abstractmethod
+    def band(self, features: Floats) -> Band:
+        """The agents' intervals at features [C, F], which may be a mixture's."""
+
+    @abstractmethod
+    def accuracy(self, position: Floats) -> Floats:
+        """τ, as a decision holds it, at the positions [C]."""
+
+    @abstractmethod
+    def position(self, accuracy: Floats) -> Floats:
+        """The reverse of `accuracy`."""

@@ -1,0 +1,1 @@
+"""Plug-ins that make the search quicker. Without them it is slower, and still right."""
