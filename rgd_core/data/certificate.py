@@ -5,6 +5,8 @@ from typing import Any
 
 from rgd_core.arrays import Floats, Ints
 
+EXACT_PROOF = -1  # the group of every agent in a period that has no affine rule
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
@@ -21,34 +23,51 @@ class Rule:
     def to_dict(self, agents: tuple[str, ...]) -> dict[str, Any]:
         """The rule as JSON holds it, with no zeros."""
 
-        def nonzero(values: Floats) -> dict[str, float]:
-            return {name: v for name, v in zip(agents, values.tolist(), strict=True) if v}
+        def nonzero(shares: Floats) -> dict[str, float]:
+            return {name: mw for name, mw in zip(agents, shares.tolist(), strict=True) if mw}
 
         actions = [
-            {"action": action, "of": name, "constant": constant}
-            | {"above": nonzero(above), "below": nonzero(below)}
-            for (action, name), constant, above, below in zip(
-                self.names, self.constant.tolist(), self.above, self.below, strict=True
-            )
+            {
+                "action": action,
+                "of": owner,
+                "constant": self.constant[k].item(),
+                "above": nonzero(self.above[k]),
+                "below": nonzero(self.below[k]),
+            }
+            for k, (action, owner) in enumerate(self.names)
         ]
         return {"period": self.period + 1, "actions": actions}
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Hints for a proof. `verify` checks whatever it takes from them."""
+    """Hints for a proof. `verify` checks whatever it takes from them.
 
-    total_cost: float  # the bound that was proven, $
-    budget_price: Floats  # [I] λ, $ for one unit of an agent's temporal budget
-    groups: Ints  # [T, I] those of each period's rule, or −1 where the proof was exact
-    rules: tuple[Rule, ...] = ()  # none once the decision has been saved
+    Attributes
+    ----------
+    total_cost : float
+        The bound that was proven, in $.
+    budget_price : ndarray [I]
+        λ, in $ for one unit of each agent's temporal budget.
+    groups : ndarray of int [T, I]
+        Each agent's group in each period's affine rule, or −1 where the proof was exact.
+    rules : tuple of Rule
+        The affine rules themselves. There are none once the decision has been saved.
+    """
+
+    total_cost: float
+    budget_price: Floats
+    groups: Ints
+    rules: tuple[Rule, ...] = ()
 
     def to_dict(self, agents: tuple[str, ...], rules: bool = False) -> dict[str, Any]:
-        """The certificate as JSON holds it."""
-        found: dict[str, Any] = {
+        """The certificate as JSON holds it, by the agents' names, and with its `rules` if asked."""
+        hints: dict[str, Any] = {
             "total_cost": self.total_cost,
             "budget_price": dict(zip(agents, self.budget_price.tolist(), strict=True)),
         }
-        if (self.groups >= 0).any():
-            found["groups"] = dict(zip(agents, self.groups.T.tolist(), strict=True))
-        return found | ({"rules": [rule.to_dict(agents) for rule in self.rules]} if rules else {})
+        if (self.groups > EXACT_PROOF).any():
+            hints["groups"] = dict(zip(agents, self.groups.T.tolist(), strict=True))
+        if rules:
+            hints["rules"] = [rule.to_dict(agents) for rule in self.rules]
+        return hints

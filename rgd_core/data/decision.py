@@ -1,7 +1,7 @@
 """A day-ahead decision, and what a solve says about it."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,66 +9,214 @@ from numpy.typing import NDArray
 from rgd_core.arrays import Bools, Floats, summed
 from rgd_core.data.case import Case
 from rgd_core.data.certificate import Certificate
+from rgd_core.data.decision_fields import AGENTS, GENERATORS, LINKS, DecisionField
+from rgd_core.data.quantities import declarations
 from rgd_core.errors import some
 
 Status = Literal["optimal", "infeasible", "time_limit", "uncertified"]
-VARIABLES = ("output", "reserve_up", "reserve_down")
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """The first stage, in the case's order of agents and generators."""
+    """A day-ahead decision: the first stage x, and the accuracy that is bought.
 
-    accuracy: Floats  # τ: [I], or [T, I] in a case with `accuracy_hours`
-    output: Floats  # [T, J] p, MW
-    reserve_up: Floats  # [T, J] r⁺, MW
-    reserve_down: Floats  # [T, J] r⁻, MW
-    certificate: Certificate | None = field(default=None, repr=False)  # how a solve proved it
-    commitment: Bools | None = None  # [T, J] θ; None for the case's
-    link_flow: Floats | None = None  # [T, K] MW from each link's `from_bus`; None for no flow
+    Arrays are in the case's order, for T periods, I agents, J generators and K DC links.
+
+    Attributes
+    ----------
+    accuracy : ndarray [I], or [T, I] in a case with `accuracy_hours`
+        τ, from 0 to 1.
+    output : ndarray [T, J]
+        p, in MW.
+    reserve_up, reserve_down : ndarray [T, J]
+        r⁺ and r⁻, in MW.
+    certificate : Certificate or None
+        How a solve proved the decision. It only makes `verify` quicker.
+    commitment : ndarray of bool [T, J], or None
+        θ. None stands for the case's.
+    link_flow : ndarray [T, K], or None
+        MW from each link's `from_bus`. None stands for no flow.
+
+    Examples
+    --------
+    Take a solution's decision, and drop its upward reserve.
+
+    >>> from dataclasses import replace
+    >>> import rgd
+    >>> case = rgd.load_case("bus5")
+    >>> decision = rgd.solve(case).decision
+    >>> decision.output.shape
+    (24, 3)
+    >>> rgd.verify(case, replace(decision, reserve_up=0 * decision.reserve_up)).robust
+    False
+    """
+
+    # The JSON and its reader, the store, the tables and the scaling follow from these declarations.
+    accuracy: Annotated[Floats, DecisionField("τ", "", AGENTS, by_block=True)]
+    output: Annotated[Floats, DecisionField("p", "MW", GENERATORS)]
+    reserve_up: Annotated[Floats, DecisionField("r⁺", "MW", GENERATORS)]
+    reserve_down: Annotated[Floats, DecisionField("r⁻", "MW", GENERATORS)]
+    certificate: Certificate | None = field(default=None, repr=False)
+    commitment: Annotated[
+        Bools | None,
+        DecisionField(
+            "θ",
+            "",
+            GENERATORS,
+            optional=True,
+            default=lambda case: case.commitment,
+            chosen=lambda case: case.chosen,
+            switch=True,
+        ),
+    ] = None
+    link_flow: Annotated[Floats | None, DecisionField("f", "MW", LINKS, optional=True)] = None
 
     @property
     def schedule(self) -> Floats:
-        """[3, T, J] The `VARIABLES`."""
+        """[3, T, J] `output`, `reserve_up` and `reserve_down` in one new array, in MW."""
         return np.array([self.output, self.reserve_up, self.reserve_down])
 
     @property
     def mean_accuracy(self) -> Floats:
-        """[I] τ over the periods."""
+        """[I] Each agent's τ, as a mean over the periods."""
         mean: Floats = np.atleast_2d(self.accuracy).mean(axis=0)
         return mean
 
+    def values(self, name: str, case: Case) -> NDArray[Any]:
+        """A field by its name, with what None stands for filled in.
+
+        Parameters
+        ----------
+        name : str
+            Any field but `certificate`.
+        case : Case
+            The case that the decision is for.
+
+        Returns
+        -------
+        ndarray
+            In the field's shape and unit. `commitment` is given as integers.
+        """
+        declared = FIELDS[name]
+        values: NDArray[Any] | None = getattr(self, name)
+        if values is None:
+            values = declared.default_values(case)
+        return (values > 0).astype(int) if declared.switch else values
+
     def on(self, case: Case) -> Bools:
-        """[T, J] θ."""
+        """The commitment θ: the decision's own, or else the case's.
+
+        Parameters
+        ----------
+        case : Case
+            The case that the decision is for.
+
+        Returns
+        -------
+        ndarray of bool [T, J]
+        """
         return (case.commitment if self.commitment is None else self.commitment) > 0
 
     def flows(self, case: Case) -> Floats:
-        """[T, K] The links' flows, MW."""
-        shape = len(self.output), len(case.links.names) if case.links else 0
-        return np.zeros(shape) if self.link_flow is None else self.link_flow
+        """The DC links' flows, which are 0 if the decision has none.
+
+        Parameters
+        ----------
+        case : Case
+            The case that the decision is for.
+
+        Returns
+        -------
+        ndarray [T, K]
+            MW from each link's `from_bus`.
+        """
+        if self.link_flow is not None:
+            return self.link_flow
+        return np.zeros((len(self.output), len(case.links.names) if case.links else 0))
 
     def injection(self, case: Case) -> Floats:
-        """[T, B] What the generators and the links are scheduled to inject, MW."""
-        buses, flow = len(case.network.buses), self.flows(case)
+        """What the generators and the DC links are scheduled to inject.
+
+        Parameters
+        ----------
+        case : Case
+            The case that the decision is for.
+
+        Returns
+        -------
+        ndarray [T, B]
+            MW at each bus.
+        """
+        buses = len(case.network.buses)
         total = summed(self.output, case.generators.bus, buses)
         if links := case.links:
+            flow = self.flows(case)
             total += summed(flow, links.to_bus, buses) - summed(flow, links.from_bus, buses)
         return total
 
     def during(self, periods: slice) -> "Decision":
-        """The schedule and the flows of some periods."""
-        flow = None if self.link_flow is None else self.link_flow[periods]
-        output, up, down = self.schedule[:, periods]
-        return Decision(self.accuracy, output, up, down, link_flow=flow)
+        """The part of the decision in some periods.
+
+        Parameters
+        ----------
+        periods : slice
+            Counted from 0.
+
+        Returns
+        -------
+        Decision
+            With the fields in MW cut to those periods, the whole `accuracy`, and nothing else.
+        """
+        part = {name: power[periods] for name, power in self._powers().items()}
+        return Decision(self.accuracy, **part)
 
     def patched(self, periods: slice, part: "Decision") -> "Decision":
-        """The same decision, with what `during` gives for some periods replaced."""
-        schedule, flow = self.schedule, self.link_flow
-        schedule[:, periods] = part.schedule
-        if flow is not None:
-            flow = flow.copy()
-            flow[periods] = part.link_flow
-        return replace(self, **dict(zip(VARIABLES, schedule, strict=True)), link_flow=flow)
+        """The same decision, with its fields in MW replaced in some periods.
+
+        Parameters
+        ----------
+        periods : slice
+            Counted from 0.
+        part : Decision
+            For those periods, as `during` gives it.
+
+        Returns
+        -------
+        Decision
+        """
+        powers: dict[str, Any] = {name: power.copy() for name, power in self._powers().items()}
+        for name, power in powers.items():
+            power[periods] = getattr(part, name)
+        return replace(self, **powers)
+
+    def scaled(self, case: Case, factor: Floats) -> "Decision":
+        """The same decision in other units of power.
+
+        Parameters
+        ----------
+        case : Case
+            The case that the decision is for.
+        factor : ndarray [B]
+            By which the power of each element at a bus is multiplied.
+
+        Returns
+        -------
+        Decision
+            With no certificate.
+        """
+        powers = {
+            name: power * factor[FIELDS[name].buses(case)] for name, power in self._powers().items()
+        }
+        return replace(self, certificate=None, **powers)
+
+    def _powers(self) -> dict[str, Any]:
+        """The fields in MW that are not None."""
+        given = {name: getattr(self, name) for name in FIELDS if FIELDS[name].is_power}
+        return {name: power for name, power in given.items() if power is not None}
+
+
+FIELDS = declarations(Decision, DecisionField)
+VARIABLES = ("output", "reserve_up", "reserve_down")  # the paper's x = (p, r⁺, r⁻)
 
 
 def relative_gap(lower: float | None, upper: float | None) -> float | None:
@@ -87,33 +235,65 @@ def by_name(names: tuple[str, ...], values: NDArray[Any] | None) -> dict[str, An
 
 @dataclass(frozen=True)
 class Step:
-    """One iteration of a trace. The bounds are the best proven so far, or None."""
+    """One iteration of a solve's trace.
+
+    Attributes
+    ----------
+    iteration : int
+        Counted from 1.
+    seconds : float
+        Since the solve started.
+    lower_bound, upper_bound : float or None
+        The best that are proven so far, in $.
+    master_value : float or None
+        The objective of a master that proves no bound, in $.
+    """
 
     iteration: int
     seconds: float
     lower_bound: float | None
     upper_bound: float | None
-    master_value: float | None = None  # of a master that proves no bound
+    master_value: float | None = None
 
 
 @dataclass(frozen=True)
 class Cause:
-    """One shortfall of the schedule that comes nearest to serving an infeasible case."""
+    """One shortfall of the schedule that comes nearest to serving an infeasible case.
 
-    period: int  # from 1
-    kind: str  # day-ahead or real-time shortage, surplus or overload; band below zero; constraint
-    missing_mw: float  # for a constraint, in its own unit
-    lines: tuple[str, ...]  # whose limits are in the way
-    limits: tuple[str, ...]  # the generators' limits and the user's constraints in the way
-    scenario: dict[str, float]  # the agents' MW in that period
+    Attributes
+    ----------
+    period : int
+        Counted from 1.
+    kind : str
+        A `day-ahead` or `real-time` `shortage`, `surplus` or `overload`; `band below zero`; or
+        `constraint`.
+    missing_mw : float
+        In MW, or for a constraint in its own unit.
+    lines : tuple of str
+        The lines whose limits are in the way.
+    limits : tuple of str
+        The generators' limits and the user's constraints that are in the way. For the kind
+        `constraint`, the first is the one that is missed.
+    scenario : dict of str to float
+        The agents' MW in that period.
+    """
+
+    period: int
+    kind: str
+    missing_mw: float
+    lines: tuple[str, ...]
+    limits: tuple[str, ...]
+    scenario: dict[str, float]
 
     def __str__(self) -> str:
-        text = f"period {self.period}: {self.kind} of {self.missing_mw:.6g} MW"
         if self.kind == "constraint":
-            text = f"from period {self.period}: {self.limits[0]} is missed by {self.missing_mw:.6g}"
+            missed, *limits = self.limits
+            text = f"from period {self.period}: {missed} is missed by {self.missing_mw:.6g}"
+        else:
+            limits = list(self.limits)
+            text = f"period {self.period}: {self.kind} of {self.missing_mw:.6g} MW"
         if self.scenario:
-            text += (
-                f" with {some([f'{name} at {mw:.6g}' for name, mw in self.scenario.items()])} MW"
-            )
-        held = [*(f"line {line}" for line in self.lines), *self.limits[self.kind == "constraint" :]]
-        return f"{text}; held by {some(held)}" if held else text
+            powers = [f"{name} at {mw:.6g}" for name, mw in self.scenario.items()]
+            text += f" with {some(powers)} MW"
+        in_the_way = [f"line {line}" for line in self.lines] + limits
+        return f"{text}; held by {some(in_the_way)}" if in_the_way else text

@@ -25,10 +25,11 @@ UNITS = {
 }
 
 Part = TypeVar("Part")
+Declaration = TypeVar("Declaration")
 LEFT_OUT: Any = None  # the default of a column, which `complete` fills
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Quantity:
     """What an array of a case holds."""
 
@@ -42,25 +43,42 @@ class Quantity:
     least: float = -math.inf
     switch: bool = False  # whether it must be 0 or 1
 
+    def __repr__(self) -> str:
+        """Short, since `help` prints it in the signature of each class that declares one."""
+        return f"Quantity({self.unit!r})"
+
 
 Price = Annotated[Floats, Quantity("$/MWh")]
 Series = Annotated[Floats, Quantity("MW", series=True)]
 
 
+def declarations(kind: Any, of: type[Declaration]) -> dict[str, Declaration]:
+    """What the fields of a dataclass declare with `Annotated`, by name and in order."""
+    return {
+        field.name: declared
+        for field in fields(kind)
+        for declared in getattr(field.type, "__metadata__", ())
+        if isinstance(declared, of)
+    }
+
+
 def quantities(kind: Any) -> dict[str, Quantity]:
     """The fields of a dataclass that declare one."""
-    return _declared(kind)
+    return _quantities(kind)  # `cache` would hide the argument's type
 
 
 @cache
-def _declared(kind: Any) -> dict[str, Quantity]:
-    return {f.name: f.type.__metadata__[0] for f in fields(kind) if hasattr(f.type, "__metadata__")}
+def _quantities(kind: Any) -> dict[str, Quantity]:
+    return declarations(kind, Quantity)
 
 
 def used(part: object, name: str) -> bool:
     """Whether an optional column has a cell that is not empty."""
-    values, empty = getattr(part, name), quantities(type(part))[name].empty
-    return not np.all(values != values if empty != empty else values == empty)
+    values = getattr(part, name)
+    empty = quantities(type(part))[name].empty
+    if empty is not None and math.isnan(empty):
+        return not np.all(values != values)  # unlike `isnan`, this takes values of any type
+    return not np.all(values == empty)
 
 
 def complete(part: object, rows: int) -> None:
@@ -75,24 +93,28 @@ def later_columns(kind: Any) -> list[str]:
     """The columns of a part that may be `LEFT_OUT`."""
     declared = quantities(kind)
     return [
-        f.name
-        for f in fields(kind)
-        if f.default is LEFT_OUT and f.name in declared and not declared[f.name].series
+        field.name
+        for field in fields(kind)
+        if field.default is LEFT_OUT and field.name in declared and not declared[field.name].series
     ]
 
 
 def joined(first: Part, second: Part) -> Part:
-    """The rows of one part and then another's, where the first field holds their names."""
+    """The rows of one part, and then another's."""
     kind: Any = type(first)
-    names, *columns = ((getattr(first, f.name), getattr(second, f.name)) for f in fields(kind))
-    whole: Part = kind(names[0] + names[1], *map(np.concatenate, columns))
+    columns = {}
+    for field in fields(kind):
+        top, bottom = getattr(first, field.name), getattr(second, field.name)
+        is_names = not isinstance(top, np.ndarray)
+        columns[field.name] = top + bottom if is_names else np.concatenate([top, bottom])
+    whole: Part = kind(**columns)
     return whole
 
 
 def out_of_range(kind: type, values: Mapping[str, Floats]) -> Iterator[tuple[str, Bools, str]]:
     """For each rule on these fields: the field, where its values break the rule, and the cause."""
-    for name in values:
-        quantity, given = quantities(kind)[name], values[name]
+    for name, given in values.items():
+        quantity = quantities(kind)[name]
         if not quantity.signed:
             yield name, given < 0, "must not be negative"
         if quantity.most < math.inf:
@@ -101,17 +123,19 @@ def out_of_range(kind: type, values: Mapping[str, Floats]) -> Iterator[tuple[str
             yield name, given < quantity.least, f"must be at least {quantity.least:g}"
         if quantity.switch:
             yield name, ~np.isin(given, (0, 1)) & ~np.isnan(given), "must be 0 or 1"
-        limit = values.get(quantity.below or "")
-        if limit is not None and (wrong := given > limit).any():
-            for value in sorted(set(limit[wrong].tolist())):
-                yield name, wrong & (limit == value), f"is above {quantity.below}, {value:.12g}"
+        if quantity.below is not None and quantity.below in values:
+            limit = values[quantity.below]
+            above = given > limit
+            for value in sorted(set(limit[above].tolist())):
+                yield name, above & (limit == value), f"is above {quantity.below}, {value:.12g}"
 
 
 def rescaled(part: Part, power: Floats, money: float) -> Part:
     """A part of a case in other units: `power` MW for each of its elements, and `money` $."""
     changed = {}
     for name, quantity in quantities(type(part)).items():
-        if quantity.unit and (values := getattr(part, name)) is not None:
+        values = getattr(part, name)
+        if quantity.unit and values is not None:
             dollars, megawatts = UNITS[quantity.unit]
             changed[name] = values / (money**dollars * power**megawatts)
     return replace(part, **changed)  # type: ignore[type-var]

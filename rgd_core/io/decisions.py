@@ -5,18 +5,18 @@ Only its form is checked here. Whether the values keep the constraints is for `v
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rgd_core.arrays import Floats, finite_array
 from rgd_core.data.case import Case
-from rgd_core.data.certificate import Certificate
-from rgd_core.data.decision import VARIABLES, Decision
+from rgd_core.data.certificate import EXACT_PROOF, Certificate
+from rgd_core.data.decision import FIELDS, VARIABLES, Decision
 from rgd_core.errors import InputError, refuse_newer
 from rgd_core.io.tables.cells.numerals import finite_number
 from rgd_core.io.tables.findings import Findings, shown
@@ -47,41 +47,38 @@ def as_decision(source: DecisionSource, case: Case) -> Decision:
         source = source.decision
     if not isinstance(source, Decision):
         return load_decision(source, case)
-    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(VARIABLES, case.commitment.shape)
-    if source.commitment is not None:
-        shapes["commitment"] = case.commitment.shape
-    if source.link_flow is not None:
-        shapes["link_flow"] = case.periods, len(_links(case).names)
-    accuracy = _accuracy(case, "accuracy", source.accuracy)
-    arrays: dict[str, Any] = {k: finite_array(k, getattr(source, k), shapes[k]) for k in shapes}
-    if "commitment" in arrays:
-        for place in _not_switches(case, arrays["commitment"]):
-            raise InputError(place)
-        arrays["commitment"] = arrays["commitment"] > 0
-    return replace(source, accuracy=accuracy, **arrays)
+    arrays: dict[str, Any] = {
+        name: _in_shape(case, name, getattr(source, name), label=name)
+        for name, declared in FIELDS.items()
+        if not declared.optional or getattr(source, name) is not None
+    }
+    for name, values in arrays.items():
+        if FIELDS[name].switch:
+            for fault in _not_switches(case, name, values):
+                raise InputError(fault)
+            arrays[name] = values > 0
+    return replace(source, **arrays)
 
 
-def _links(case: Case) -> Names:
-    return Names("link", case.links.names if case.links else ())
+def _in_shape(case: Case, name: str, values: ArrayLike, label: str) -> Floats:
+    """A field's values. In a field by block, one number stands for all of an owner's periods."""
+    shape = FIELDS[name].shape(case)
+    if FIELDS[name].by_block:
+        with suppress(InputError):
+            return finite_array(label, values, shape[-1:]) + np.zeros(shape)
+    return finite_array(label, values, shape)
 
 
-def _accuracy(case: Case, name: str, values: ArrayLike) -> Floats:
-    """In the case's shape. One number for an agent stands for all of its periods."""
-    shape = case.accuracy_shape
-    with suppress(InputError):
-        return finite_array(name, values, shape[-1:]) + np.zeros(shape)
-    return finite_array(name, values, shape)
-
-
-def _not_switches(case: Case, on: Floats) -> Iterator[str]:
-    for t, j in np.argwhere((on != 0) & (on != 1)).tolist():
-        place = f"commitment, {shown(case.generators.names[j])}, period {t + 1}"
-        yield f"{place}: must be 0 or 1, not {on[t, j]:.12g}"
+def _not_switches(case: Case, name: str, values: Floats) -> Iterator[str]:
+    owners = FIELDS[name].names(case)
+    for t, k in np.argwhere((values != 0) & (values != 1)).tolist():
+        place = f"{name}, {shown(owners[k])}, period {t + 1}"
+        yield f"{place}: must be 0 or 1, not {values[t, k]:.12g}"
 
 
 def check_accuracy(case: Case, name: str, values: ArrayLike) -> Floats:
-    """Accuracies from 0 to 1, in the case's shape."""
-    accuracy = _accuracy(case, name, values)
+    """Accuracies from 0 to 1, in the case's shape. `name` is what a message calls them."""
+    accuracy = _in_shape(case, "accuracy", values, label=name)
     for place in np.argwhere((accuracy < 0) | (accuracy > 1)):
         agent = case.agents.names[place[-1]]
         raise InputError(f"{name}: {agent}: {accuracy[*place]} is not between 0 and 1")
@@ -89,64 +86,173 @@ def check_accuracy(case: Case, name: str, values: ArrayLike) -> Floats:
 
 
 def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decision:
-    """The decision in a JSON file or a mapping, in the case's order."""
-    agents, units = Names("agent", case.agents.names), Names("generator", case.generators.names)
+    """Read a decision from its JSON, or from tables.
+
+    Parameters
+    ----------
+    source : str, Path or mapping
+        A JSON file as `rgd solve --json` prints it, the same as a dictionary, or the tables of
+        `Solution.to_frames`. It needs `accuracy`, `output`, `reserve_up` and `reserve_down`, each
+        by the name of its agent or generator. `commitment`, `link_flow` and `certificate` are read
+        if they are there.
+    case : Case
+        The case whose names and periods the decision has.
+
+    Returns
+    -------
+    Decision
+        In the case's order. Whether it keeps the limits is for `verify` to say.
+
+    Raises
+    ------
+    InputError
+        With a line for each name that is unknown or missing, and each value that is no number.
+
+    Examples
+    --------
+    >>> import rgd
+    >>> case = rgd.load_case("bus5")
+    >>> printed = rgd.solve(case).to_dict()
+    >>> printed["output"]["g1"][0] = 500
+    >>> float(rgd.load_decision(printed, case).output[0, 0])
+    500.0
+    """
     file = "decision" if isinstance(source, Mapping) else str(source)
     findings = Findings()
     with findings.reading(file):
-        data = (
-            source
-            if isinstance(source, Mapping)
-            else read_json(source, [*agents.names, *units.names, *_links(case).names])
-        )
-        if not isinstance(data, Mapping):
-            raise InputError(f"{file}: expected an object with accuracy, {', '.join(VARIABLES)}")
-        refuse_newer(file, data.get("format"), FORMAT)
-        if "accuracy" not in data and "accuracy" in getattr(data.get("agents"), "columns", ()):
-            data = {**data, "accuracy": data["agents"]["accuracy"]}  # as `to_frames` holds it
-        if all(key in data and data[key] is None for key in VARIABLES):
-            raise InputError(
-                f"{file}: holds no decision; its status is {shown(data.get('status'))}"
-            )
-        by_period = case.periods if case.accuracy_hours else None
-        accuracy = _by_name(data, "accuracy", agents, by_period, file, findings, spread=True)
-        output, up, down = (
-            _by_name(data, key, units, case.periods, file, findings) for key in VARIABLES
-        )
-        on, flow = None, None
-        if data.get("commitment") is not None:
-            given = np.where(case.chosen, np.nan, case.commitment)
-            on = _by_name(data, "commitment", units, case.periods, file, findings, given)
-            for fault in _not_switches(case, np.nan_to_num(on)):
-                findings.fault(file, fault)
-        if data.get("link_flow") is not None:
-            flow = _by_name(data, "link_flow", _links(case), case.periods, file, findings)
+        reader = _Reader(_contents(source, case, file), file, findings)
+        arrays: dict[str, Any] = {name: reader.field(case, name) for name in FIELDS}
         if not findings.faults:
-            hints = _certificate(data.get("certificate"), case)
-            own = (
-                None if on is None or not (case.chosen | (on != case.commitment)).any() else on > 0
-            )
-            accuracy = accuracy.reshape(case.accuracy_shape)
-            return Decision(accuracy, output, up, down, hints, own, flow if case.links else None)
+            return Decision(certificate=_certificate(reader.data, case), **arrays)
     raise findings.failure()
 
 
-def _certificate(data: object, case: Case) -> Certificate | None:
-    """A solve's hints for a proof. No verdict rests on them, so faulty ones are left out."""
+def _contents(source: str | Path | Mapping[str, Any], case: Case, file: str) -> Mapping[str, Any]:
+    """The keys of a source that holds a decision."""
+    data: object = source
+    if not isinstance(source, Mapping):
+        kinds = {declared.owners: declared.names(case) for declared in FIELDS.values()}
+        data = read_json(source, [name for names in kinds.values() for name in names])
     if not isinstance(data, Mapping):
+        required = [name for name, declared in FIELDS.items() if not declared.optional]
+        raise InputError(f"{file}: expected an object with {', '.join(required)}")
+    refuse_newer(file, data.get("format"), FORMAT)
+    if all(key in data and data[key] is None for key in VARIABLES):
+        raise InputError(f"{file}: holds no decision; its status is {shown(data.get('status'))}")
+    if "accuracy" not in data and "accuracy" in getattr(data.get("agents"), "columns", ()):
+        return {**data, "accuracy": data["agents"]["accuracy"]}  # as `to_frames` holds it
+    return data
+
+
+def _certificate(data: Mapping[str, Any], case: Case) -> Certificate | None:
+    """A solve's hints for a proof. No verdict rests on them, so faulty ones are left out."""
+    hints = data.get("certificate")
+    if not isinstance(hints, Mapping):
         return None
-    agents, findings = Names("agent", case.agents.names), Findings()
+    agents = Names("agent", case.agents.names)
+    reader = _Reader(hints, "", Findings())
     try:
-        cost = finite_number(data.get("total_cost"))
-        price = _by_name(data, "budget_price", agents, None, "", findings)[0]
-        groups = np.full(case.agents.forecast.shape, -1.0)
-        if "groups" in data:
-            groups = _by_name(data, "groups", agents, case.periods, "", findings)
+        cost = finite_number(hints.get("total_cost"))
+        price = reader.by_name("budget_price", agents, periods=None)[0]
+        groups = np.full(case.agents.forecast.shape, float(EXACT_PROOF))
+        if "groups" in hints:
+            groups = reader.by_name("groups", agents, case.periods)
     except ValueError:
         return None
-    if findings.faults or not np.isin(groups, np.arange(-1, len(price))).all():
+    if reader.findings.faults or not np.isin(groups, [EXACT_PROOF, *range(len(price))]).all():
         return None
     return Certificate(cost, price, groups.astype(np.int64))
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Reads the arrays under the keys of a JSON object, and notes every fault."""
+
+    data: Mapping[str, Any]
+    file: str
+    findings: Findings
+
+    def field(self, case: Case, name: str) -> NDArray[Any] | None:
+        """A field of the decision. An optional one is None if it says no more than the case."""
+        declared = FIELDS[name]
+        if declared.optional and self.data.get(name) is None:
+            return None
+        chosen = declared.chosen_owners(case)
+        default = declared.default_values(case)
+        values = self.by_name(
+            name,
+            Names(declared.owners.kind, declared.names(case)),
+            case.periods if declared.is_by_period(case) else None,
+            default=np.where(chosen, np.nan, default),
+            spread=declared.by_block,
+            switch=declared.switch,
+        ).reshape(declared.shape(case))
+        if declared.switch:
+            for fault in _not_switches(case, name, np.nan_to_num(values)):
+                self.findings.fault(self.file, fault)
+        if declared.optional and not chosen.any() and (values == default).all():
+            return None
+        return values > 0 if declared.switch else values
+
+    def by_name(
+        self,
+        key: str,
+        names: Names,
+        periods: int | None,
+        default: Floats | float = np.nan,
+        spread: bool = False,
+        switch: bool = False,
+    ) -> Floats:
+        """[T, N] An object from names to lists, or with no periods [1, N] from names to numbers.
+
+        A name may be left out if its `default` is not NaN. With `spread`, a number stands for a
+        list. With `switch`, true and false are numbers.
+        """
+        values = np.full((periods or 1, len(names.names)), default)
+        entries = _from_pandas(self.data.get(key), f"{self.file}: {key}")
+        if key not in self.data:
+            self._fault(key, "the key is missing")
+            return values
+        if not isinstance(entries, Mapping):
+            self._fault(key, f"expected an object by {names.kind} name, not {shown(entries)}")
+            return values
+        seen: set[int] = set()
+        for name, entry in entries.items():
+            index = names.find(clean(str(name)))
+            if index is None:
+                self._fault(key, names.unknown(str(name)))
+                continue
+            place = f"{key}, {shown(name)}"
+            if index in seen:
+                self._fault(place, f"the {names.kind} is repeated")
+            seen.add(index)
+            for t, cell in enumerate(self._cells(place, entry, periods, spread)):
+                number = int(cell) if switch and isinstance(cell, bool) else cell
+                try:
+                    values[t, index] = finite_number(number)
+                except ValueError as error:
+                    self._fault(f"{place}, period {t + 1}" if periods else place, str(error))
+        has_default = np.flatnonzero(~np.isnan(values[0])).tolist()
+        for name in names.absent(seen.union(has_default)):
+            self._fault(key, f"the {names.kind} {shown(name)} is missing")
+        return values
+
+    def _cells(self, place: str, entry: object, periods: int | None, spread: bool) -> list[object]:
+        """One name's value for each period, or none if there are not as many."""
+        if isinstance(entry, np.ndarray):
+            entry = entry.tolist()
+        if not periods:
+            return [entry]
+        if spread and isinstance(entry, Real):
+            return [entry] * periods
+        if isinstance(entry, list | tuple) and len(entry) == periods:
+            return list(entry)
+        given = len(entry) if isinstance(entry, list | tuple) else shown(entry)
+        self._fault(place, f"expected {periods} values, one a period, not {given}")
+        return []
+
+    def _fault(self, place: str, cause: str) -> None:
+        self.findings.fault(self.file, f"{place}: {cause}")
 
 
 def _from_pandas(entries: Any, place: str) -> object:
@@ -155,54 +261,8 @@ def _from_pandas(entries: Any, place: str) -> object:
         return entries
     if not entries.axes[-1].is_unique:
         raise InputError(f"{place}: a name is repeated")
-    if entries.ndim == 2 and not entries.index.is_monotonic_increasing:
+    if entries.ndim != 2:
+        return entries.to_dict()
+    if not entries.index.is_monotonic_increasing:
         raise InputError(f"{place}: the periods are not in order")
-    return entries.to_dict(**{"orient": "list"} if entries.ndim == 2 else {})
-
-
-def _by_name(
-    data: Mapping[str, Any],
-    key: str,
-    names: Names,
-    periods: int | None,
-    file: str,
-    findings: Findings,
-    default: Floats | None = None,
-    spread: bool = False,
-) -> Floats:
-    """[T, N] An object from names to lists, or [1, N] from names to single numbers.
-
-    A name may be left out if its `default` is not NaN. With `spread`, a number stands for a list.
-    """
-    values = np.full((periods or 1, len(names.names)), np.nan if default is None else default)
-    entries = _from_pandas(data.get(key), f"{file}: {key}")
-    if not isinstance(entries, Mapping):
-        cause = f"expected an object by {names.kind} name, not {shown(entries)}"
-        findings.fault(file, f"{key}: {cause if key in data else 'the key is missing'}")
-        return values
-    found: set[int] = set()
-    for name, entry in entries.items():
-        place, index = f"{key}, {shown(name)}", names.find(clean(str(name)))
-        if index is None:
-            findings.fault(file, f"{key}: {names.unknown(str(name))}")
-            continue
-        if index in found:
-            findings.fault(file, f"{place}: the {names.kind} is repeated")
-        found.add(index)
-        entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
-        if periods and spread and isinstance(entry, Real):
-            entry = [entry] * periods
-        if periods and not (isinstance(entry, list | tuple) and len(entry) == periods):
-            given = len(entry) if isinstance(entry, list | tuple) else shown(entry)
-            findings.fault(file, f"{place}: expected {periods} values, one a period, not {given}")
-            continue
-        for t, value in enumerate(entry if periods else [entry]):
-            try:
-                values[t, index] = finite_number(
-                    int(value) if isinstance(value, bool) and key == "commitment" else value
-                )
-            except ValueError as error:
-                findings.fault(file, f"{place}{f', period {t + 1}' if periods else ''}: {error}")
-    for name in names.absent(found | set(np.flatnonzero(~np.isnan(values[0])))):
-        findings.fault(file, f"{key}: the {names.kind} {shown(name)} is missing")
-    return values
+    return entries.to_dict(orient="list")

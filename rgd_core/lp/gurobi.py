@@ -1,5 +1,6 @@
 """Gurobi, through gurobipy, with one environment a process."""
 
+import gc
 import math
 import signal
 from collections.abc import Iterator
@@ -59,6 +60,14 @@ def environment() -> "gurobipy.Env":
                 f"Gurobi has no usable licence ({str(error).strip()}): set GRB_LICENSE_FILE to a "
                 "valid one, or use --solver highs"
             ) from None
+
+
+def release_licence() -> None:
+    """Give back this process's token, if it has taken one."""
+    if environment.cache_info().currsize:
+        gc.collect()  # an environment lives as long as any of its models
+        environment().dispose()
+        environment.cache_clear()
 
 
 def _without(items: list[Item], positions: Positions) -> list[Item]:

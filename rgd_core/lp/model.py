@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from rgd_core.errors import InputError, PrecisionError, TimeLimitError, Unbounde
 from rgd_core.lp import copies, waiting
 from rgd_core.lp.axes import Axis, Terms, compressed, filled, packed
 from rgd_core.lp.backend import FEASIBILITY, Backend, Result
+from rgd_core.solver_table import SOLVERS
 
 __all__ = ["Bound", "Model", "Result", "Terms", "solver_version"]
 
@@ -42,15 +44,11 @@ def solver_version(solver: str) -> str:
 
 
 def _backend(solver: str, threads: int) -> Backend:
-    if solver == "highs":
-        from rgd_core.lp.highs import Highs
-
-        return Highs(threads)
-    if solver == "gurobi":
-        from rgd_core.lp.gurobi import Gurobi
-
-        return Gurobi(threads)
-    raise InputError(f"unknown solver '{solver}'; choose from highs, gurobi")
+    if solver not in SOLVERS:
+        raise InputError(f"unknown solver '{solver}'; choose from {', '.join(SOLVERS)}")
+    entry = SOLVERS[solver]
+    backend: Backend = getattr(import_module(entry.module), entry.backend)(threads)
+    return backend
 
 
 class Model:

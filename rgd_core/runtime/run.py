@@ -14,6 +14,7 @@ from rgd_core.arrays import Floats
 from rgd_core.data.decision import Cause, Decision, Step
 from rgd_core.errors import MemoryLimitError, SolverError, TimeLimitError
 from rgd_core.runtime.processes import MemoryMeter, Offspring
+from rgd_core.solver_table import SOLVERS
 
 State = Mapping[str, Floats]  # a method's saved cuts or scenarios: plain arrays by name
 
@@ -84,8 +85,7 @@ class Run(Generic[Choice]):
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """A function of each item, side by side on the run's threads."""
-        # A Gurobi environment serves one thread, and a process has one environment.
-        if self.threads < 2 or len(items) < 2 or self.solver == "gurobi":
+        if self.threads < 2 or len(items) < 2 or not SOLVERS[self.solver].concurrent:
             return [function(item) for item in items]
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(function, items))

@@ -1,8 +1,6 @@
 """The start and the end of any solve: its settings, and its status at a limit."""
 
-import gc
 import math
-import sys
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
@@ -14,10 +12,12 @@ from rgd_core.lp import solver_version
 from rgd_core.runtime.guards import copies_ended, memory_held
 from rgd_core.runtime.processes import STATUS
 from rgd_core.runtime.run import Run
+from rgd_core.solver_table import SOLVERS, release_licences
 
 MEMORY_LIMIT = "the memory limit"  # how the message of a solve that it stopped begins
-SOLVERS = ("highs", "gurobi")
 SMALLEST_GAP = 1e-7  # the solvers' own tolerance
+
+release_gurobi = release_licences  # OLD
 
 
 def check_limits(solver: str, gap: float, time_limit: float | None) -> None:
@@ -42,21 +42,20 @@ def new_run(
     if memory_limit and not STATUS.exists():
         raise InputError("the memory limit needs /proc, where memory is read")
     solver_version(solver)  # loads the solver, or says why it cannot, before the clock starts
-    limit, most = time_limit or math.inf, memory_limit or math.inf
-    return Run(solver, max(gap, SMALLEST_GAP), limit, threads, memory_limit=most)
-
-
-def release_gurobi() -> None:
-    """Give back this process's licence token, if it has taken one."""
-    backend = sys.modules.get("rgd_core.lp.gurobi")
-    if backend and backend.environment.cache_info().currsize:
-        gc.collect()  # an environment lives as long as any of its models
-        backend.environment().dispose()
-        backend.environment.cache_clear()
+    return Run(
+        solver=solver,
+        gap=max(gap, SMALLEST_GAP),
+        time_limit=time_limit or math.inf,
+        threads=threads,
+        memory_limit=memory_limit or math.inf,
+    )
 
 
 def within_limits(run: Run[Any], method: Callable[[], Status], ours: bool = True) -> Status:
-    """The method's status, or that of the limit which stopped it."""
+    """The method's status, or that of the limit which stopped it.
+
+    A method that is not `ours` may fork, or never ask for its limits, and is guarded against both.
+    """
     try:
         with clock.watching():
             if ours:
@@ -80,10 +79,9 @@ def _stopped(run: Run[Any], status: Status, cause: str) -> Status:
     if run.closed:
         return "optimal"
     if run.decision is None:
+        reached = "proven robust" if run.robust else "found"
         why = f": {run.message}" if run.message else ""
-        run.message = (
-            f"{cause} before any decision was {'proven robust' if run.robust else 'found'}{why}"
-        )
+        run.message = f"{cause} before any decision was {reached}{why}"
     elif status != "time_limit":
         run.message = cause
     return status

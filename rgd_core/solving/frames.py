@@ -1,6 +1,7 @@
 """A decision as labelled tables. docs/solutions.md says what each holds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from rgd_core.arrays import Floats
 from rgd_core.ccg.prices import Prices
 from rgd_core.data.case import Case
-from rgd_core.data.decision import VARIABLES, Decision
+from rgd_core.data.decision import FIELDS, VARIABLES, Decision, Step
 from rgd_core.evaluation.actions import actions
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.first_stage.storage import states_of_charge
@@ -19,6 +20,7 @@ Frames = dict[str, pd.DataFrame]
 
 
 def _by_period(values: Floats, kind: str, names: Sequence[str]) -> pd.DataFrame:
+    """A table with a column for each element of a kind. Adding 0 turns −0.0 into 0.0."""
     periods = pd.RangeIndex(1, len(values) + 1, name="period")
     return pd.DataFrame(values + 0.0, periods, pd.Index(names, name=kind))
 
@@ -38,46 +40,46 @@ def loading(case: Case, flow: Floats) -> Floats:
 
 def agents_frame(case: Case, decision: Decision) -> pd.DataFrame:
     """What is bought from whom."""
-    agents, accuracy = case.agents, decision.accuracy
+    agents = case.agents
     columns = {
         "kind": np.where(agents.renewable, "renewable", "load"),
         "bus": [case.network.buses[bus] for bus in agents.bus],
         "accuracy": decision.mean_accuracy,
-        "payment": payment(case, accuracy),
-        "original_half_width": half_width(case, 0 * accuracy).mean(axis=0),
-        "half_width": half_width(case, accuracy).mean(axis=0),
+        "payment": payment(case, decision.accuracy),
+        "original_half_width": half_width(case, 0 * decision.accuracy).mean(axis=0),
+        "half_width": half_width(case, decision.accuracy).mean(axis=0),
     }
     return pd.DataFrame(columns, pd.Index(agents.names, name="name"))
 
 
 def decision_frames(case: Case, decision: Decision) -> Frames:
     """The schedule, its flows, the purchases and the uncertainty intervals."""
-    edges, flow = band(case, decision.accuracy), day_ahead_flows(case, decision)
-    schedule = zip(VARIABLES, decision.schedule, strict=True)
-    frames = {name: _by_period(part, "generator", case.generators.names) for name, part in schedule}
-    for name, part in (("flow", flow), ("loading", loading(case, flow))):
-        frames[name] = _by_period(part, "line", case.network.lines)
-    frames |= _fleet_frames(case, decision)
+    fields = _field_frames(case, decision)
+    frames = {name: fields.pop(name) for name in VARIABLES}
+    flow = day_ahead_flows(case, decision)
+    frames["flow"] = _by_period(flow, "line", case.network.lines)
+    frames["loading"] = _by_period(loading(case, flow), "line", case.network.lines)
+    frames |= {name: frame for name, frame in fields.items() if FIELDS[name].optional}
+    if case.storage:
+        stores = [case.generators.names[j] for j in case.storage.generator]
+        for name, levels in states_of_charge(case, decision).items():
+            frames[name] = _by_period(levels, "generator", stores)
+    frames |= fields  # the accuracy, where it is by period
     frames["agents"] = agents_frame(case, decision)
+    edges = band(case, decision.accuracy)
     for name, side in (("lower", -edges.below), ("centre", 0.0), ("upper", edges.above)):
         frames[f"interval_{name}"] = _by_period(edges.centre + side, "agent", case.agents.names)
     return frames
 
 
-def _fleet_frames(case: Case, decision: Decision) -> Frames:
-    """The commitment, and what only some cases have."""
-    names = case.generators.names
-    frames = {
-        "commitment": _by_period(decision.on(case).astype(float), "generator", names).astype(int)
-    }
-    if case.links:
-        frames["link_flow"] = _by_period(decision.flows(case), "link", case.links.names)
-    if case.storage:
-        stores = [names[j] for j in case.storage.generator]
-        for name, levels in states_of_charge(case, decision).items():
-            frames[name] = _by_period(levels, "generator", stores)
-    if case.accuracy_hours:
-        frames["accuracy"] = _by_period(decision.accuracy, "agent", case.agents.names)
+def _field_frames(case: Case, decision: Decision) -> Frames:
+    """Each field of the decision that has owners in this case, and a row for each period."""
+    frames = {}
+    for name, declared in FIELDS.items():
+        if declared.applies_to(case) and declared.is_by_period(case):
+            values = decision.values(name, case)
+            frame = _by_period(values, declared.owners.kind, declared.names(case))
+            frames[name] = frame.astype(int) if declared.switch else frame
     return frames
 
 
@@ -107,12 +109,29 @@ def price_frames(case: Case, prices: Prices) -> Frames:
 
 def constraints_frame(case: Case, decision: Decision, prices: Prices | None) -> pd.DataFrame:
     """A row for each sum of the user's constraints, of which the case has at least one."""
-    stage, parts = first_stage(case), []
+    stage = first_stage(case)
     x = stage.vector(decision, band(case, decision.accuracy).centre)
-    for k, sums in enumerate(block.sums for block in stage.blocks if block.sums):
+    parts = []
+    for k, sums in enumerate(block.sums for block in stage.rows.values() if block.sums):
         first, last = sums.periods.T + 1
-        columns = {"first_period": first, "last_period": last, "value": sums.values(x)}
-        columns |= {"min": sums.min, "max": sums.max}
-        columns |= {"price": prices.constraints[k] + 0.0} if prices else {}
+        columns = {
+            "first_period": first,
+            "last_period": last,
+            "value": sums.values(x),
+            "min": sums.min,
+            "max": sums.max,
+        }
+        if prices:
+            columns["price"] = prices.constraints[k] + 0.0
         parts.append(pd.DataFrame(columns, pd.Index([sums.name] * len(first), name="name")))
     return pd.concat(parts)
+
+
+def costs_frame(costs: Mapping[str, float | None]) -> pd.DataFrame:
+    """A row for each part of the cost and each bound, in $."""
+    return pd.Series(costs, dtype=float, name="cost").rename_axis("name").to_frame()
+
+
+def trace_frame(trace: Sequence[Step]) -> pd.DataFrame:
+    """A row for each iteration."""
+    return pd.DataFrame(map(asdict, trace)).set_index("iteration").astype(float)
