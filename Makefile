@@ -6,7 +6,7 @@ BIN := .venv/bin
 PANDAPOWER := .venv/pandapower
 INSTALL := PYTHONWARNINGS="ignore:Editable installation" $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: install run test lint bench oldest clean
+.PHONY: install run test lint docs bench oldest clean
 
 install: .venv/installed
 
@@ -16,7 +16,7 @@ install: .venv/installed
 	@touch $@
 
 .venv/installed-dev: .venv/installed constraints-pandapower.txt
-	$(INSTALL) ".[mpich,gurobi,dev]"
+	$(INSTALL) ".[mpich,gurobi,dev,docs]"
 	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target $(PANDAPOWER) -r constraints-pandapower.txt
 	@touch $@
 
@@ -33,6 +33,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A warning, such as a broken link or a formula that does not parse, is an error.
+docs: .venv/installed-dev
+	rm -rf build/docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/docs/html --doctree-dir build/docs/doctrees
+	@echo build/docs/html/index.html
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -11,7 +11,7 @@ from pathlib import Path
 import h5py
 import pytest
 
-from tests.released import examples
+from tests import manual
 from tests.support import ROOT, long, slow
 
 
@@ -124,7 +124,7 @@ def check_the_tutorial_and_a_constraint(environment):
     tutorial = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
     for name, code in (
         ("analysis.py", tutorial),
-        ("harness.py", examples(ROOT / "docs" / "constraints.md")["python"]),
+        ("harness.py", manual.blocks(ROOT / "docs" / "constraints.md")[0].text),
     ):
         assert len(code.splitlines()) < 20
         (environment.work / name).write_text(code, encoding="utf-8")

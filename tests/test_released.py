@@ -7,8 +7,8 @@ import pytest
 from typer.main import get_command
 
 from rgd.harness.cli import app
-from tests import released
-from tests.support import DATA, ROOT, run_examples
+from tests import manual, released
+from tests.support import DATA, run_examples
 
 RELEASES = {
     path.stem.removeprefix("released-"): json.loads(path.read_text(encoding="utf-8"))
@@ -23,12 +23,17 @@ json_keys = cache(released.json_keys)
 
 def outdated_examples():
     """Those of the released manuals that today's, which `test_docs.py` runs, no longer has."""
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    today = [released.examples(page) for page in pages]
+    scripts = [manual.script(page) for page in manual.PAGES]
+    sessions = [set(manual.commands(page)) for page in manual.PAGES]
     for commit, then in RELEASES.items():
         for page, examples in then["examples"].items():
-            if examples not in today:
-                yield pytest.param(examples, id=f"{commit}-{page}")
+            outdated = dict(examples)
+            if any(script.startswith(examples["python"]) for script in scripts):
+                outdated["python"] = ""
+            if any(session.issuperset(examples["console"]) for session in sessions):
+                outdated["console"] = []
+            if any(outdated.values()):
+                yield pytest.param(outdated, id=f"{commit}-{page}")
 
 
 @each_release

@@ -1,18 +1,17 @@
-"""The example of docs/methods.md, as another package: benchmarked, and flagged when it lies."""
+"""The example of docs/own-method.md, as another package: benchmarked, and flagged when it lies."""
 
 import csv
 import os
-import re
 
+from tests import manual
 from tests.support import DATA, ROOT, rgd
 
 
-def test_a_campaign_runs_other_packages_methods_and_flags_a_false_claim(tmp_path, monkeypatch):
+def test_a_campaign_runs_other_packages_methods_and_flags_a_false_claim(tmp_path):
     site = tmp_path / "site-packages"
     (metadata := site / "mine-1.0.dist-info").mkdir(parents=True)
-    page = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(site)
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    example = manual.files(ROOT / "docs" / "own-method.md")["mine.py"]
+    (site / "mine.py").write_text(example, encoding="utf-8")
     (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
     (metadata / "entry_points.txt").write_text("[rgd.methods]\ncapped = mine:capped\n")
     (tmp_path / "job.toml").write_text(
