@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rgd.harness.store.records import Fields, Record, digest
-from rgd_core.general.model.form import Form, Matrix, SparseRows, Variables
+from rgd_core.general.model.form import Form
+from rgd_core.general.model.rows import Matrix, SparseRows, Variables
 
 MODEL_KIND = "model"  # the key `kind` of a model. A case has no such key.
 # By their names in results.h5, and in the form.

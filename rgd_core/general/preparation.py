@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from rgd_core.errors import InputError, PrecisionError, Unproven, some
-from rgd_core.general.model.form import Form, add_rows
+from rgd_core.general.model.form import Form
+from rgd_core.general.model.rows import add_rows
 from rgd_core.general.model.scaling import least_cost_term, priced
 from rgd_core.general.model.written import WrittenModel
 from rgd_core.general.uncertainty.extent import extent
@@ -51,7 +52,7 @@ def _refuse_unbounded(form: Form, run: Run[Any]) -> None:
         return
     lp = Model(run.solver)
     y = lp.add_columns(len(form.y), cost=form.c, lower=lower, upper=upper)
-    add_rows(lp, form.matrices[1], y, 0 * form.Y.side, form.Y.equal)
+    add_rows(lp, form.B, y, 0 * form.Y.side, form.Y.equal)
     ray = lp.optimum(run.remaining())
     if ray.value < -FALLING_COST:
         names = some([form.y.names[k] for k in np.flatnonzero(form.c * ray.x < -FALLING_TERM)])

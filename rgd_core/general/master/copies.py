@@ -9,57 +9,80 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
-from rgd_core.general.model.form import Block, Form, Matrix, add_rows, beside
+from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.general.model.form import AffineRows, Form, RecourseBlock
+from rgd_core.general.model.rows import Matrix, add_rows, beside, point_key
 from rgd_core.general.model.sizes import largest
 from rgd_core.lp import Model
 from rgd_core.lp.model import ROUNDING
 
-WIDE = 4  # columns for each row
-LEAST_WIDE = 200  # columns
+# Columns are generated in a block that has at least so many for each row, and so many in all.
+WIDE_RATIO = 4
+WIDE_COLUMNS = 200
+ABSENT = -1  # the column of a y that has not joined the LP
 
 
 @dataclass(eq=False)
 class _Copy:
-    block: Block
+    """One block of the second stage in the LP."""
+
+    block: RecourseBlock
     by_y: Matrix  # [y, rows] Bᵀ
     rows: Ints  # of the LP
-    columns: Ints  # of the LP, or −1
-    cuts: list[int] = field(default_factory=list)  # the rows (24c) that count its cost
+    columns: Ints  # of the LP, or ABSENT
+    cost_rows: list[int] = field(default_factory=list)  # the rows (24c) that count its cost
+
+    @property
+    def present(self) -> Bools:
+        """Whether each y has joined the LP."""
+        return np.asarray(self.columns != ABSENT)
 
 
 class Copies:
     """What the scenarios add to an LP that has the columns x and ζ."""
 
     def __init__(self, form: Form, lp: Model, x: Ints, zeta: Ints) -> None:
-        self._form, self._lp, self._x, self._zeta = form, lp, x, zeta
+        self._form = form
+        self._lp = lp
+        self._x = x
+        self._zeta = zeta
         self._blocks = [form.static, *form.blocks]
         self._copies: dict[tuple[int, bytes], _Copy] = {}  # by block and its φ
-        self._waiting: list[_Copy] = []
-        self._cuts: list[int] = []  # each scenario's row (24c)
+        self._partial: list[_Copy] = []  # those that started without some y
+        self._cost_rows: list[int] = []  # each scenario's row (24c)
         self._rows = np.zeros((0, len(form.Y.side)), dtype=np.int64)  # [K, 𝒴] its rows (24d)
-        self._wanted = form.y.lower != 0  # the y that a new copy starts with
-        self._sizes = np.maximum(largest(form.matrices[1], 0), np.abs(form.c))
+        self._largest_entry = np.maximum(largest(form.B, 0), np.abs(form.c))  # [y]
+        self._starting = form.y.lower != 0  # the y that a new copy starts with
         for block in self._blocks:
-            self._wanted[block.y] |= len(block.y) < max(WIDE * len(block.rows), LEAST_WIDE)
+            if len(block.y) < max(WIDE_RATIO * len(block.rows), WIDE_COLUMNS):
+                self._starting[block.y] = True
 
     def add(self, phi: Floats) -> None:
         """The copies for a scenario, and its bound on ζ."""
-        form, own = self._form, []
-        A, side, price, constant = form.at_scenario(phi)  # (24e)
-        y = np.full(len(form.y), -1)
-        rows = np.full(len(side), -1)
+        form = self._form
+        in_scenario = form.at_scenario(phi)  # (24e)
+        copies = []
+        y = np.full(len(form.y), ABSENT)
+        rows = np.full(len(form.Y.side), ABSENT)
         for k, block in enumerate(self._blocks):
-            if (key := (k, (phi[block.phi].round(12) + 0.0).tobytes())) not in self._copies:
-                self._copies[key] = self._copy(block, A, side)
-            own.append(self._copies[key])
-            y[block.y] = own[-1].columns
-            rows[block.rows] = own[-1].rows
-        terms = (self._x[None], price), (y[y >= 0][None], form.c[y >= 0]), (self._zeta, -1.0)
-        [cut] = self._lp.add_rows(1, *terms, upper=-constant).tolist()  # (24c)
-        for copy in own:
-            copy.cuts.append(cut)
-        self._cuts.append(cut)
+            key = k, point_key(phi[block.phi])
+            if key not in self._copies:
+                self._copies[key] = self._new_copy(block, in_scenario)
+            copy = self._copies[key]
+            copies.append(copy)
+            y[block.y] = copy.columns
+            rows[block.rows] = copy.rows
+        present = y != ABSENT
+        [cost_row] = self._lp.add_rows(  # (24c)
+            1,
+            (self._x[None], in_scenario.price),
+            (y[present][None], form.c[present]),
+            (self._zeta, -1.0),
+            upper=-in_scenario.constant,
+        ).tolist()
+        for copy in copies:
+            copy.cost_rows.append(cost_row)
+        self._cost_rows.append(cost_row)
         self._rows = np.vstack([self._rows, rows])
 
     def multipliers(self, duals: Floats) -> tuple[Floats, Floats]:
@@ -68,60 +91,74 @@ class Copies:
         Scenarios share the multipliers of a common copy by their weights. If none has any weight,
         one takes them all.
         """
-        weights = -duals[self._cuts]
+        weights = -duals[self._cost_rows]
         rows = self._rows
         by_row = np.broadcast_to(weights[:, None], rows.shape)
         total = np.bincount(rows.ravel(), by_row.ravel(), len(duals))[rows]
         scenario = np.arange(len(weights))[:, None]
         taker = np.zeros(len(duals), dtype=np.int64)
         taker[rows] = scenario
-        share = np.where(
-            total > 0, by_row / np.where(total > 0, total, 1.0), taker[rows] == scenario
-        )
+        by_weight = by_row / np.where(total > 0, total, 1.0)
+        share = np.where(total > 0, by_weight, taker[rows] == scenario)
         return weights, -duals[rows] * share
 
-    def price(self, duals: Floats) -> bool:
+    def generate_columns(self, duals: Floats) -> bool:
         """Add the y for which some multipliers prove nothing. Returns whether there were any."""
-        form, lp, before = self._form, self._lp, len(self._lp.costs)
-        signed = lp.signed(duals) if self._waiting else duals
+        if not self._partial:
+            return False
+        form = self._form
+        lp = self._lp
+        columns_before = len(lp.costs)
+        signed = lp.signed(duals)
         noise = ROUNDING * np.abs(signed).max(initial=0.0)
-        for copy in self._waiting:
+        for copy in self._partial:
             y = copy.block.y
-            gain = copy.by_y @ signed[copy.rows] + form.c[y] * signed[copy.cuts].sum()
-            new = np.flatnonzero((copy.columns < 0) & (gain > noise * self._sizes[y]))
-            if len(new := new[np.argsort(-gain[new])[: 1 + len(copy.rows)]]):
-                in_rows = copy.rows[None], copy.by_y[new].toarray()
-                in_cuts = np.array([copy.cuts]), form.c[y[new], None]
-                upper = form.y.upper[y[new]]
-                copy.columns[new] = lp.add_columns(len(new), in_rows, in_cuts, upper=upper)
-        return len(lp.costs) > before
+            gain = copy.by_y @ signed[copy.rows] + form.c[y] * signed[copy.cost_rows].sum()
+            gaining = np.flatnonzero(~copy.present & (gain > noise * self._largest_entry[y]))
+            new = gaining[np.argsort(-gain[gaining])[: 1 + len(copy.rows)]]  # as a basis holds
+            if len(new):
+                copy.columns[new] = lp.add_columns(
+                    len(new),
+                    (copy.rows[None], copy.by_y[new].toarray()),
+                    (np.array([copy.cost_rows]), form.c[y[new], None]),
+                    upper=form.y.upper[y[new]],
+                )
+        return len(lp.costs) > columns_before
 
     def keep(self, solution: Floats) -> None:
         """Have later copies start with the y that a solution uses."""
-        for copy in self._waiting:
-            held = copy.columns >= 0
-            self._wanted[copy.block.y[held][solution[copy.columns[held]] != 0]] = True
+        for copy in self._partial:
+            used = solution[copy.columns[copy.present]] != 0
+            self._starting[copy.block.y[copy.present][used]] = True
 
     def columns(self) -> Iterator[tuple[Ints, Ints]]:
         """Columns of the LP, and the y that they stand for."""
         for copy in self._copies.values():
-            yield copy.columns[copy.columns >= 0], copy.block.y[copy.columns >= 0]
+            yield copy.columns[copy.present], copy.block.y[copy.present]
 
     def rows(self) -> Iterator[tuple[Ints, Ints]]:
         """Rows of the LP, and those of 𝒴 that they stand for."""
-        return ((copy.rows, copy.block.rows) for copy in self._copies.values())
+        for copy in self._copies.values():
+            yield copy.rows, copy.block.rows
 
-    def _copy(self, block: Block, A: Matrix, side: Floats) -> _Copy:
+    def _new_copy(self, block: RecourseBlock, in_scenario: AffineRows) -> _Copy:
         """(24d) for one block."""
-        form, lp, held = self._form, self._lp, self._wanted[block.y]
-        B, y, columns = (
-            form.matrices[1][block.rows][:, block.y],
-            block.y[held],
-            -np.ones_like(block.y),
+        form = self._form
+        starting = self._starting[block.y]
+        y = block.y[starting]
+        B = form.B[block.rows][:, block.y]
+        columns = np.full_like(block.y, ABSENT)
+        columns[starting] = self._lp.add_columns(
+            len(y), lower=form.y.lower[y], upper=form.y.upper[y]
         )
-        columns[held] = lp.add_columns(len(y), lower=form.y.lower[y], upper=form.y.upper[y])
-        matrix, own = beside(A[block.rows], B[:, held]), np.append(self._x, columns[held])
-        rows = add_rows(lp, matrix, own, side[block.rows], form.Y.equal[block.rows])
+        rows = add_rows(
+            self._lp,
+            beside(in_scenario.matrix[block.rows], B[:, starting]),
+            np.append(self._x, columns[starting]),
+            in_scenario.side[block.rows],
+            form.Y.equal[block.rows],
+        )
         copy = _Copy(block, Matrix(B.T), rows, columns)
-        self._waiting += [copy] * (not held.all())
+        if not starting.all():
+            self._partial.append(copy)
         return copy

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.general.model.form import Form, SparseRows
+from rgd_core.general.model.form import Form
+from rgd_core.general.model.rows import LOWER, UPPER, SparseRows
 
 # A reduced cost counts as 0 below this share of the terms that make it up. The bound is then exact
 # for a model whose coefficients differ from the user's by no more than that share.
 CANCELLED = 1e-10
-ROUNDING = 1e-15  # of a sum, as a share of its terms
-NOISE = 1e-13  # of the largest dual, below which a solver resolves none
+SUM_ROUNDING = 1e-15  # of a sum, as a share of its terms
+DUAL_NOISE = 1e-13  # of the largest dual, below which a solver resolves none
 CONTRADICTION = 1e-12  # the least share of its terms by which a sum of rows must fail
 
 
@@ -33,7 +34,7 @@ class Sum(NamedTuple):
         return self.value > CONTRADICTION * self.gross
 
 
-class Proof(NamedTuple):
+class DualBound(NamedTuple):
     """A lower bound, and the x and y for want of whose bounds it is −∞."""
 
     bound: float
@@ -41,7 +42,7 @@ class Proof(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Multipliers:
+class MasterMultipliers:
     """Those of MP (24), or of a Farkas ray, which has no weights."""
 
     scenarios: Floats  # [K, φ]
@@ -55,7 +56,7 @@ def without_noise(duals: Floats) -> Floats:
 
     Any multipliers prove a bound, but one of 1e-17 on an unbounded variable's row proves −∞.
     """
-    return np.where(np.abs(duals) > NOISE * np.abs(duals).max(initial=0.0), duals, 0.0)
+    return np.where(np.abs(duals) > DUAL_NOISE * np.abs(duals).max(initial=0.0), duals, 0.0)
 
 
 def least_over_set(
@@ -69,7 +70,9 @@ def least_over_set(
     return Sum(float(terms.sum()), float(np.abs(terms).sum()))
 
 
-def least_cost(form: Form, bounds: Floats, multipliers: Multipliers, prohibitive: Ints) -> Proof:
+def least_cost(
+    form: Form, bounds: Floats, multipliers: MasterMultipliers, prohibitive: Ints
+) -> DualBound:
     """A lower bound on the cost of every decision that serves some scenarios.
 
     The rows are added up by their multipliers, with each scenario's cost by its weight. The least
@@ -81,41 +84,41 @@ def least_cost(form: Form, bounds: Floats, multipliers: Multipliers, prohibitive
         The model as its user wrote it.
     bounds : array [2, x and y]
         Bounds that the decision and its second stages obey.
-    multipliers : Multipliers
+    multipliers : MasterMultipliers
         Any will do. Those of the wrong sign count as 0.
     prohibitive : array of int
         The x and y that the LP held at 0 for their high cost. Weights are raised until the
-        multipliers prove that none of them is worth using.
+        multipliers prove that using any of them gains nothing.
 
     Returns
     -------
-    Proof
+    DualBound
         Its bound is ∞ if no decision serves the scenarios.
     """
     on_first = _signed(form.X, multipliers.first_stage)
     on_second = _signed(form.Y, multipliers.second_stage)
     weights = np.maximum(multipliers.weights, 0.0)
     scenarios = multipliers.scenarios
-    x, y, phi, _ = form.spans
+    spans = form.spans
 
     by_rows = (form.Y.transposed @ on_second.T).T  # [K, columns]
     first_by_rows = form.X.transposed @ on_first
     if len(prohibitive):
         on_x = first_by_rows + _on_x(form, by_rows, scenarios)
-        weights = _raised(form, weights, prohibitive, on_x, by_rows[:, y])
+        weights = _raised(form, weights, prohibitive, on_x, by_rows[:, spans.y])
     reduced = by_rows + weights[:, None] * form.cost
     gross = (form.Y.absolute_transposed @ np.abs(on_second).T).T
     gross += weights[:, None] * np.abs(form.cost)
     reduced_x = first_by_rows + _on_x(form, reduced, scenarios)
     gross_x = form.X.absolute_transposed @ np.abs(on_first) + _on_x(form, gross, abs(scenarios))
 
-    of_x = _least_terms(reduced_x, CANCELLED * gross_x, bounds[:, x])
-    of_y = _least_terms(reduced[:, y], CANCELLED * gross[:, y], bounds[:, y])
+    of_x = _least_terms(reduced_x, CANCELLED * gross_x, bounds[:, spans.x])
+    of_y = _least_terms(reduced[:, spans.y], CANCELLED * gross[:, spans.y], bounds[:, spans.y])
     weight = float(weights.sum())
     parts = (
         of_x,
         of_y,
-        reduced[:, phi] * scenarios,
+        reduced[:, spans.phi] * scenarios,
         -on_first * form.X.side,
         -on_second * form.Y.side,
         [weight * form.constant],
@@ -124,27 +127,27 @@ def least_cost(form: Form, bounds: Floats, multipliers: Multipliers, prohibitive
     total = Sum(float(terms.sum()), float(np.abs(terms).sum()))
     missing = np.append(np.isinf(of_x), np.isinf(of_y).any(axis=0))
     if weight == 0:
-        return Proof(math.inf if total.is_positive else -math.inf, missing)
-    return Proof((total.value - ROUNDING * total.gross) / weight, missing)
+        return DualBound(math.inf if total.is_positive else -math.inf, missing)
+    return DualBound((total.value - SUM_ROUNDING * total.gross) / weight, missing)
 
 
 def _signed(rows: SparseRows, multipliers: Floats) -> Floats:
+    """The multipliers, with 0 for a negative one on an inequality."""
     return np.where(rows.equal, multipliers, np.maximum(multipliers, 0.0))
 
 
 def _least_terms(reduced: Floats, noise: Floats, bounds: Floats) -> Floats:
     """Each reduced cost times the bound at which it costs the least."""
-    end = np.where(reduced > 0, bounds[0], bounds[1])
+    end = np.where(reduced > 0, bounds[LOWER], bounds[UPPER])
     terms: Floats = reduced * np.where(np.abs(reduced) > noise, end, 0.0)
     return terms
 
 
 def _on_x(form: Form, by_column: Floats, scenarios: Floats) -> Floats:
     """[x] The scenarios' coefficients [K, columns] added up, with the mapping (24e)."""
-    of_x, of_phi = form.products
-    products = (by_column[:, form.spans[3]] * scenarios[:, of_phi]).sum(axis=0)
-    total: Floats = by_column[:, form.spans[0]].sum(axis=0)
-    np.add.at(total, of_x, products)
+    products = (by_column[:, form.spans.products] * scenarios[:, form.product_phi]).sum(axis=0)
+    total: Floats = by_column[:, form.spans.x].sum(axis=0)
+    np.add.at(total, form.product_x, products)
     return total
 
 

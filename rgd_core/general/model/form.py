@@ -9,117 +9,46 @@ The cost may have terms in φ and in the products too.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.lp import Model
-
-Matrix = sparse.csr_array
-
-
-@dataclass(frozen=True, eq=False)
-class Variables:
-    """The first stage, the second stage or the uncertain variables."""
-
-    names: tuple[str, ...]
-    lower: Floats
-    upper: Floats
-    integer: Bools
-    unit: Floats  # the user's change, for a change of 1 here
-    origin: Floats | float = 0.0  # the user's value, for a value of 0 here
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    @property
-    def reach(self) -> Floats:
-        """The larger of each one's two bounds, without its sign."""
-        return np.maximum(np.abs(self.lower), np.abs(self.upper))
-
-    def to_user(self, values: Floats) -> Floats:
-        """Values in the user's units."""
-        return self.origin + self.unit * values
-
-    def from_user(self, values: Floats) -> Floats:
-        """The reverse."""
-        return (values - self.origin) / self.unit
-
-    def named(self, values: Floats) -> dict[str, float]:
-        """Values by name, in the user's units."""
-        return dict(zip(self.names, (self.to_user(values) + 0.0).tolist(), strict=True))
+from rgd_core.general.model.rows import (
+    Matrix,
+    SparseRows,
+    Variables,
+    beside,
+    components,
+    row_lengths,
+)
 
 
-@dataclass(frozen=True, eq=False)
-class SparseRows:
-    """matrix · v ≤ side, or = where `equal`."""
+class Spans(NamedTuple):
+    """Where each kind of variable stands among a form's columns."""
 
-    names: tuple[str, ...]
+    x: slice
+    y: slice
+    phi: slice
+    products: slice
+
+
+class AffineRows(NamedTuple):
+    """The second stage with x or φ given, in terms of the other, v.
+
+    Its rows are By + matrix · v ≤ side, and its cost is cᵀy + price · v + constant.
+    """
+
     matrix: Matrix
     side: Floats
-    equal: Bools
-    unit: Floats  # of the user's row, for 1 here
-
-    @cached_property
-    def absolute(self) -> Matrix:
-        """The matrix without its signs."""
-        return abs(self.matrix)
-
-    @cached_property
-    def transposed(self) -> Matrix:
-        """[columns, rows] The matrix, for sums of rows."""
-        return Matrix(self.matrix.T)
-
-    @cached_property
-    def absolute_transposed(self) -> Matrix:
-        """The same without its signs."""
-        return abs(self.transposed)
-
-    def only(self, rows: Ints) -> "SparseRows":
-        """Some of them."""
-        names = tuple(self.names[k] for k in rows.tolist())
-        return SparseRows(
-            names, self.matrix[rows], self.side[rows], self.equal[rows], self.unit[rows]
-        )
-
-    def add_to(self, model: Model, columns: Ints) -> Ints:
-        """Put them in an LP."""
-        return add_rows(model, self.matrix, columns, self.side, self.equal)
-
-    def excess(self, values: Floats) -> Floats:
-        """By how much each is passed."""
-        return passed(self.matrix @ values - self.side, self.equal)
-
-
-def passed(excess: Floats, equal: Bools) -> Floats:
-    """By how much rows are passed, given their left sides less their right."""
-    return np.where(equal, np.abs(excess), excess)
-
-
-def add_rows(model: Model, matrix: Matrix, columns: Ints, side: Floats, equal: Bools) -> Ints:
-    """Put matrix · columns ≤ side in an LP, as equations where `equal`."""
-    return model.add_matrix(matrix, columns, np.where(equal, side, -np.inf), side)
-
-
-def components(links: Matrix) -> Ints:
-    """A label for each row and then each column, equal where nonzeros join them."""
-    both: Any = [[None, links], [links.T, None]]
-    labels: Ints = connected_components(sparse.block_array(both), directed=False)[1].astype(
-        np.int64
-    )
-    return labels
-
-
-def beside(*matrices: Any) -> Matrix:
-    """Matrices from left to right."""
-    return Matrix(sparse.hstack([Matrix(matrix) for matrix in matrices], format="csr"))
+    price: Floats
+    constant: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class RecourseBlock:
     """Rows of the second stage that share no y and no φ with the others."""
 
     rows: Ints
@@ -143,31 +72,55 @@ class Form:
     constant: float
     money: float = 1.0  # the user's cost, for a cost of 1 here
     negated: bool = False  # whether the user's objective is maximised
-    prohibitive: Ints = field(
-        default_factory=lambda: np.zeros(0, np.int64)
-    )  # x and y, at 0 for a cost
+    # The places among x and y of the variables that are held at 0 for their cost.
+    prohibitive: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     notes: tuple[str, ...] = ()  # what its user should know of how it was read
 
     @cached_property
-    def spans(self) -> list[slice]:
+    def spans(self) -> Spans:
         """Where x, y, φ and the products stand among the columns."""
-        ends = np.cumsum([0, len(self.x), len(self.y), len(self.phi), self.products.shape[1]])
-        return [slice(*ends[k : k + 2].tolist()) for k in range(4)]
+        ends = accumulate([0, len(self.x), len(self.y), len(self.phi), self.products.shape[1]])
+        return Spans(*(slice(start, stop) for start, stop in pairwise(ends)))
 
     @cached_property
-    def matrices(self) -> list[Matrix]:
-        """A, B, D and E."""
-        return [self.Y.matrix[:, span] for span in self.spans]
+    def A(self) -> Matrix:
+        """[𝒴, x]"""
+        return self.Y.matrix[:, self.spans.x]
+
+    @cached_property
+    def B(self) -> Matrix:
+        """[𝒴, y]"""
+        return self.Y.matrix[:, self.spans.y]
+
+    @cached_property
+    def D(self) -> Matrix:
+        """[𝒴, φ]"""
+        return self.Y.matrix[:, self.spans.phi]
+
+    @cached_property
+    def E(self) -> Matrix:
+        """[𝒴, P]"""
+        return self.Y.matrix[:, self.spans.products]
 
     @property
     def f(self) -> Floats:
         """The cost of x."""
-        return self.cost[self.spans[0]]
+        return self.cost[self.spans.x]
 
     @property
     def c(self) -> Floats:
         """The cost of y."""
-        return self.cost[self.spans[1]]
+        return self.cost[self.spans.y]
+
+    @cached_property
+    def product_x(self) -> Ints:
+        """[P] The x in each product."""
+        return np.asarray(self.products[0])
+
+    @cached_property
+    def product_phi(self) -> Ints:
+        """[P] The φ in each product."""
+        return np.asarray(self.products[1])
 
     def first_stage_cost(self, x: Floats) -> float:
         """f(x)."""
@@ -192,69 +145,76 @@ class Form:
             np.append(self.X.equal, rows.equal),
             np.append(self.X.unit, rows.unit),
         )
-        second = beside(self.matrices[0], Matrix((len(self.Y.side), new)), *self.matrices[1:])
+        second = beside(self.A, Matrix((len(self.Y.side), new)), self.B, self.D, self.E)
         cost = np.insert(self.cost, old, np.zeros(new))
         return replace(self, x=x, X=X, Y=replace(self.Y, matrix=second), cost=cost)
 
     def stacked(self, x: Floats, y: Floats, phi: Floats) -> Floats:
         """A value for every column: x, y, φ and their products."""
-        return np.concatenate([x, y, phi, x[self.products[0]] * phi[self.products[1]]])
+        return np.concatenate([x, y, phi, x[self.product_x] * phi[self.product_phi]])
 
-    def at_decision(self, x: Floats) -> tuple[Matrix, Floats, Floats]:
-        """For a given x: the rows' matrix on φ, their sides, and the cost of φ."""
-        A, _, D, E = self.matrices
-        mapping = self._mapping(x[self.products[0]], self.products[1], len(self.phi))
-        cost = self.cost[self.spans[2]] + self.cost[self.spans[3]] @ mapping
-        return D + E @ mapping, self.Y.side - A @ x, cost
+    def at_decision(self, x: Floats) -> AffineRows:
+        """The second stage in terms of φ, for a given x."""
+        mapping = _one_entry_a_row(x[self.product_x], self.product_phi, len(self.phi))
+        return AffineRows(
+            matrix=self.D + self.E @ mapping,
+            side=self.Y.side - self.A @ x,
+            price=self.cost[self.spans.phi] + self.cost[self.spans.products] @ mapping,
+        )
 
-    def at_scenario(self, phi: Floats) -> tuple[Matrix, Floats, Floats, float]:
-        """For a given φ: the rows' matrix on x, their sides, and ζ's slope in x and constant."""
-        A, _, D, E = self.matrices
-        mapping = self._mapping(phi[self.products[1]], self.products[0], len(self.x))
-        cost = self.cost[self.spans[3]] @ mapping, float(self.cost[self.spans[2]] @ phi)
-        return A + E @ mapping, self.Y.side - D @ phi, *cost
+    def at_scenario(self, phi: Floats) -> AffineRows:
+        """The second stage in terms of x, for a given φ. Its cost leaves out f(x)."""
+        mapping = _one_entry_a_row(phi[self.product_phi], self.product_x, len(self.x))
+        return AffineRows(
+            matrix=self.A + self.E @ mapping,
+            side=self.Y.side - self.D @ phi,
+            price=self.cost[self.spans.products] @ mapping,
+            constant=float(self.cost[self.spans.phi] @ phi),
+        )
 
     @cached_property
-    def static(self) -> Block:
+    def static(self) -> RecourseBlock:
         """The rows with no y, which x must meet in every scenario as it is."""
-        rows = np.flatnonzero(np.diff(self.matrices[1].indptr) == 0)
-        return Block(rows, rows[:0], np.unique(self.moved_by[rows].indices).astype(np.int64))
+        rows = np.flatnonzero(row_lengths(self.B) == 0)
+        phi = np.unique(self.moved_by[rows].indices).astype(np.int64)
+        return RecourseBlock(rows, np.zeros(0, np.int64), phi)
 
     @cached_property
-    def whole(self) -> Block:
+    def whole(self) -> RecourseBlock:
         """All other rows as one block, over all of φ."""
         rows = np.setdiff1d(np.arange(len(self.Y.side)), self.static.rows)
-        return Block(rows, np.arange(len(self.y)), np.arange(len(self.phi)))
+        return RecourseBlock(rows, np.arange(len(self.y)), np.arange(len(self.phi)))
 
     @cached_property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[RecourseBlock]:
         """The independent parts of `whole`. Those that no φ moves are joined as one."""
         rows = self.whole.rows
-        links = beside(self.matrices[1], self.moved_by)[rows]
-
-        row, y, phi = np.split(components(links), np.cumsum([len(rows), len(self.y)]))
-        moved = np.intersect1d(row, phi)
-        labels = [np.where(np.isin(part, moved), part, -1) for part in (row, y)]
+        labels = components(beside(self.B, self.moved_by)[rows])
+        of_row, of_y, of_phi = np.split(labels, np.cumsum([len(rows), len(self.y)]))
+        moved = np.intersect1d(of_row, of_phi)
+        of_row = np.where(np.isin(of_row, moved), of_row, -1)
+        of_y = np.where(np.isin(of_y, moved), of_y, -1)
         return [
-            Block(rows[labels[0] == k], np.flatnonzero(labels[1] == k), np.flatnonzero(phi == k))
-            for k in np.unique(labels[1])
+            RecourseBlock(rows[of_row == k], np.flatnonzero(of_y == k), np.flatnonzero(of_phi == k))
+            for k in np.unique(of_y)
         ]
 
     @cached_property
     def moved_by(self) -> Matrix:
-        """Nonzero where a row depends on a φ at some x."""
-        _, _, D, E = self.matrices
-        ones = np.ones(self.products.shape[1])
-        return Matrix(abs(D) + abs(E) @ self._mapping(ones, self.products[1], len(self.phi)))
+        """[𝒴, φ] Nonzero where a row depends on a φ at some x."""
+        ones = np.ones(len(self.product_phi))
+        mapping = _one_entry_a_row(ones, self.product_phi, len(self.phi))
+        return Matrix(abs(self.D) + abs(self.E) @ mapping)
 
     @cached_property
     def reads(self) -> Bools:
-        """Whether the second stage or the cost depends on each φ."""
-        priced: Bools = self.cost[self.spans[2]] != 0
-        priced[self.products[1]] = True
-        priced[self.moved_by.indices] = True
-        return priced
+        """[φ] Whether the second stage or the cost depends on each."""
+        is_read: Bools = self.cost[self.spans.phi] != 0
+        is_read[self.product_phi] = True
+        is_read[self.moved_by.indices] = True
+        return is_read
 
-    @staticmethod
-    def _mapping(factor: Floats, column: Ints, size: int) -> Matrix:
-        return Matrix((factor, (np.arange(len(column)), column)), shape=(len(column), size))
+
+def _one_entry_a_row(values: Floats, columns: Ints, size: int) -> Matrix:
+    """[P, size] With one factor of each product given, this maps the other to the products."""
+    return Matrix((values, (np.arange(len(columns)), columns)), shape=(len(columns), size))

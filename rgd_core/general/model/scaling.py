@@ -8,15 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints, power_of_two
-from rgd_core.general.model.form import Form, Matrix, SparseRows, Variables, beside
+from rgd_core.arrays import Bools, Floats, Ints, power_of_two
+from rgd_core.general.model.form import Form
+from rgd_core.general.model.rows import LOWER, UPPER, Matrix, SparseRows, Variables, beside
 from rgd_core.general.model.sizes import all_rows, largest, smallest
 
-NONE = np.zeros(0, dtype=np.int64)
-PASSES = 6  # of the equilibration, each of which halves what is left in orders of magnitude
-SPREAD = 1e6  # the most that an entry may be, in its row's or the cost's unit
+SCALED_ROW_TOLERANCE = 1e-7  # by which a row may be passed in these units: ten times the solvers'
+EQUILIBRATION_PASSES = 6  # each of which halves what is left in orders of magnitude
+LARGEST_ENTRY = 1e6  # in its row's or the cost's unit
+SMALLEST_QUANTITY = 1e-4  # of the second stage's usual figure, so that a tiny one sets no unit
 PROHIBITIVE = 1e8  # times a usual cost: beside it, that is below the solver's tolerance
 CANCELLED_SIDE = 1e-14  # of a side, if no more is left of it once φ is counted from elsewhere
+NONE_HELD = np.zeros(0, dtype=np.int64)
 
 
 def in_units(variables: Variables, unit: Floats) -> Variables:
@@ -28,7 +31,8 @@ def in_units(variables: Variables, unit: Floats) -> Variables:
 def rows_in_units(rows: SparseRows, columns: Floats, unit: Floats | None = None) -> SparseRows:
     """The same rows over columns in these units. By default a row's largest entry is its unit."""
     matrix = Matrix(rows.matrix * columns)
-    unit = power_of_two(largest(matrix, 1)) if unit is None else unit
+    if unit is None:
+        unit = power_of_two(largest(matrix, 1))
     matrix = Matrix(matrix / unit[:, None])
     return replace(rows, matrix=matrix, side=rows.side / unit, unit=rows.unit * unit)
 
@@ -39,65 +43,79 @@ def scaled(given: Form, box: Floats) -> Form:
     Its money is still the user's: see `priced`.
     """
     form = _near_zero(given, box)
-    reach = box[1] - box[0]
-    x, y, size = form.x, form.y, len(form.x) + len(form.y)
-    lower, upper = np.concatenate([x.lower, y.lower]), np.concatenate([x.upper, y.upper])
-    free = ~np.concatenate([x.integer, y.integer])  # an integer's coefficients may be big-Ms
-    both = Matrix(all_rows(form)[:, :size] * free)
-    row, column = np.ones(both.shape[0]), np.ones(size)
-    for _ in range(PASSES):  # Ruiz's equilibration
-        now = Matrix(both * column / row[:, None])
-        row *= power_of_two(np.sqrt(largest(now, 1)))
-        column /= power_of_two(np.sqrt(largest(now, 0)))
+    width = box[UPPER] - box[LOWER]
+    # The integers keep the unit 1, and set no other: their coefficients may be big-Ms.
+    continuous = ~np.concatenate([form.x.integer, form.y.integer])
+    on_continuous = Matrix(all_rows(form)[:, : len(continuous)] * continuous)
+    has_continuous = largest(on_continuous, 1) != 0
+    row_unit, column_unit = _equilibrated(on_continuous)
 
     # One factor is left free, and sets the size of the quantities.
-    phi, plain = power_of_two(reach), largest(both, 1) == 0
-    sides = np.concatenate([form.X.side, form.Y.side]) / row * ~plain
-    moves = Matrix(form.matrices[2] * reach / row[len(form.X.side) :, None]).data
-    ends = np.concatenate([lower, upper])[np.tile(free, 2)] / np.tile(column[free], 2)
-    own = np.concatenate([moves, sides[len(form.X.side) :]])
+    sides = np.concatenate([form.X.side, form.Y.side]) / row_unit * has_continuous
+    first_rows = len(form.X.side)
+    moves = Matrix(form.D * width / row_unit[first_rows:, None]).data
+    bounds = np.array(
+        [np.append(form.x.lower, form.y.lower), np.append(form.x.upper, form.y.upper)]
+    )
+    ends = (bounds / column_unit)[:, continuous]
     least = min(_quartile(moves), _quartile(sides), _quartile(ends))
-    quantity = power_of_two(np.array(max(_finite(least), 1e-4 * _finite(_quartile(own), 0.0))))
-    column, row = np.where(free, column * quantity, 1.0), row * quantity
+    of_second_stage = _quartile(np.concatenate([moves, sides[first_rows:]]))
+    size = max(_finite(least), SMALLEST_QUANTITY * _finite(of_second_stage, 0.0))
+    quantity = power_of_two(np.array(size))
+    column_unit = np.where(continuous, column_unit * quantity, 1.0)
+    row_unit = row_unit * quantity
 
-    units = np.concatenate([column, phi, column[form.products[0]] * phi[form.products[1]]])
+    x_unit, y_unit = np.split(column_unit, [len(form.x)])
+    phi_unit = power_of_two(width)
+    units = form.stacked(x_unit, y_unit, phi_unit)
     # A row with no continuous x or y follows its smallest entry, since its largest may be a big-M.
     every = Matrix(all_rows(form) * units)
-    row = np.where(
-        plain, power_of_two(np.maximum(smallest(every, 1), largest(every, 1) / SPREAD)), row
-    )
+    by_smallest = power_of_two(np.maximum(smallest(every, 1), largest(every, 1) / LARGEST_ENTRY))
+    row_unit = np.where(has_continuous, row_unit, by_smallest)
     return replace(
         form,
-        x=in_units(x, column[: len(x)]),
-        y=in_units(y, column[len(x) :]),
-        phi=in_units(form.phi, phi),
-        X=rows_in_units(form.X, column[: len(x)], row[: len(form.X.side)]),
-        Y=rows_in_units(form.Y, units, row[len(form.X.side) :]),
-        Phi=rows_in_units(form.Phi, phi),
+        x=in_units(form.x, x_unit),
+        y=in_units(form.y, y_unit),
+        phi=in_units(form.phi, phi_unit),
+        X=rows_in_units(form.X, x_unit, row_unit[:first_rows]),
+        Y=rows_in_units(form.Y, units, row_unit[first_rows:]),
+        Phi=rows_in_units(form.Phi, phi_unit),
         cost=form.cost * units,
     )
 
 
+def _equilibrated(matrix: Matrix) -> tuple[Floats, Floats]:
+    """Units of the rows and of the columns in which each has a largest entry near 1 (Ruiz)."""
+    row_unit = np.ones(matrix.shape[0])
+    column_unit = np.ones(matrix.shape[1])
+    for _ in range(EQUILIBRATION_PASSES):
+        so_far = Matrix(matrix * column_unit / row_unit[:, None])
+        row_unit *= power_of_two(np.sqrt(largest(so_far, 1)))
+        column_unit /= power_of_two(np.sqrt(largest(so_far, 0)))
+    return row_unit, column_unit
+
+
 def _near_zero(form: Form, box: Floats) -> Form:
     """The same with each φ counted from near its range, and a pinned one in no row at all."""
-    width = box[1] - box[0]
+    lower, upper = box
+    width = upper - lower
     moves = width > 0
     step = power_of_two(width)
-    nearest = np.clip(0.0, box[0], box[1])
+    nearest = np.clip(0.0, lower, upper)
     origin = np.where(moves, step * np.trunc(nearest / step), nearest)
-    on_x, side, slope, constant = form.at_scenario(origin)
+    at_origin = form.at_scenario(origin)
     kept = form.stacked(np.ones(len(form.x)), np.ones(len(form.y)), 1.0 * moves)
-    on_all = beside(on_x, form.Y.matrix[:, len(form.x) :])
-    cost = np.append(form.f + slope, form.cost[len(form.x) :])
+    on_all = beside(at_origin.matrix, form.Y.matrix[:, len(form.x) :])
+    cost = np.append(form.f + at_origin.price, form.cost[len(form.x) :])
     set_side = form.Phi.side - form.Phi.matrix @ origin
     names_any = form.Phi.absolute @ moves > 0
     return replace(
         form,
-        phi=replace(form.phi, lower=box[0] - origin, upper=box[1] - origin, origin=origin),
-        Y=_shifted(form.Y, Matrix(on_all * kept), side),
+        phi=replace(form.phi, lower=lower - origin, upper=upper - origin, origin=origin),
+        Y=_shifted(form.Y, Matrix(on_all * kept), at_origin.side),
         Phi=_shifted(form.Phi, Matrix(form.Phi.matrix * moves), set_side * names_any),
         cost=cost * kept,
-        constant=form.constant + constant,
+        constant=form.constant + at_origin.constant,
     )
 
 
@@ -115,28 +133,35 @@ def prohibitive_costs(form: Form, bounds: Floats) -> list[Ints]:
     Only a variable whose cheaper bound [2, x and y] is 0 can be held.
     """
     cost = form.cost[: len(form.x) + len(form.y)]
-    cheapest_at_zero = np.where(cost > 0, bounds[0], bounds[1]) == 0
-    choices = {}
+    cheapest_at_zero = np.where(cost > 0, bounds[LOWER], bounds[UPPER]) == 0
+    distinct = {}
     for usual in (_quartile(form.cost), np.inf, _least(form.cost)):
         held = np.flatnonzero(cheapest_at_zero & (np.abs(cost) > PROHIBITIVE * usual))
-        choices[held.tobytes()] = held
-    return list(choices.values())
+        distinct[held.tobytes()] = held
+    return list(distinct.values())
 
 
-def priced(form: Form, prohibitive: Ints = NONE) -> Form:
+def priced(form: Form, prohibitive: Ints = NONE_HELD) -> Form:
     """A `scaled` form in its own unit of money, with some x and y held at 0."""
     cost = form.cost.copy()
     cost[prohibitive] = 0.0
+    usual = max(_finite(_quartile(cost)), np.abs(cost).max(initial=0) / LARGEST_ENTRY)
+    money = float(power_of_two(usual))
     is_held = np.isin(np.arange(len(form.x) + len(form.y)), prohibitive)
-    money = float(power_of_two(max(_finite(_quartile(cost)), np.abs(cost).max(initial=0) / SPREAD)))
-    x, y = (
-        replace(part, lower=np.where(zero, 0.0, part.lower), upper=np.where(zero, 0.0, part.upper))
-        for part, zero in zip((form.x, form.y), np.split(is_held, [len(form.x)]), strict=True)
-    )
-    constant = form.constant / money
     return replace(
-        form, x=x, y=y, cost=cost / money, constant=constant, money=money, prohibitive=prohibitive
+        form,
+        x=_at_zero(form.x, is_held[form.spans.x]),
+        y=_at_zero(form.y, is_held[form.spans.y]),
+        cost=cost / money,
+        constant=form.constant / money,
+        money=money,
+        prohibitive=prohibitive,
     )
+
+
+def _at_zero(variables: Variables, is_held: Bools) -> Variables:
+    lower, upper = np.where(is_held, 0.0, [variables.lower, variables.upper])
+    return replace(variables, lower=lower, upper=upper)
 
 
 def least_cost_term(form: Form) -> float:
@@ -145,6 +170,7 @@ def least_cost_term(form: Form) -> float:
 
 
 def _quartile(values: Floats) -> float:
+    """The lower quartile of the sizes that are neither 0 nor infinite, or ∞ if there is none."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return float(np.quantile(sizes, 0.25, method="lower")) if len(sizes) else np.inf
 

@@ -6,16 +6,20 @@ import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Floats
-from rgd_core.general.model.form import Form, Matrix
+from rgd_core.general.model.form import Form
+from rgd_core.general.model.rows import LOWER, UPPER, Matrix
 
-PASSES = 6  # rows along which a bound is handed on
+PROPAGATION_PASSES = 6  # rows along which a bound is handed on
+BOUND_MARGIN = 1e-12  # of a row's terms, by which rounding could make an implied bound too tight
+TINY = 1e-300  # stands for 0 in a product with an infinite bound, which would be NaN
 
 
 def largest(matrix: Matrix, axis: int) -> Floats:
     """The largest size in each row (axis 1) or column (axis 0), or 0."""
-    entries, sizes = sparse.coo_array(matrix), np.zeros(matrix.shape[1 - axis])
-    np.maximum.at(sizes, entries.coords[1 - axis], np.abs(entries.data))
-    return sizes
+    entries = sparse.coo_array(matrix)
+    most = np.zeros(matrix.shape[1 - axis])
+    np.maximum.at(most, entries.coords[1 - axis], np.abs(entries.data))
+    return most
 
 
 def smallest(matrix: Matrix, axis: int) -> Floats:
@@ -27,14 +31,14 @@ def smallest(matrix: Matrix, axis: int) -> Floats:
     return 1 / np.where(most > 0, most, np.inf)
 
 
-def sizes(
+def usual_sizes(
     matrix: Matrix,
     side: Floats,
     known: Floats,
     limits: Floats,
     of_shares: Callable[[Matrix, int], Floats] = largest,
 ) -> Floats:
-    """A usual size for each variable whose size is not `known`, in whatever units the rows are.
+    """A usual size for each variable whose `known` size is NaN, in whatever units the rows are.
 
     It is that at which the variable matches the largest known term of a row, and the least of those
     over its rows, up to its limit. With `of_shares=smallest` it is the most. Sizes spread from row
@@ -55,29 +59,40 @@ def sizes(
 
 
 def implied_bounds(form: Form, box: Floats) -> Floats:
-    """[2, x and y] Bounds that every robust x and its y obey, with φ in a box [2, φ]."""
+    """[2, x and y] Bounds that every robust x and its y obey, with φ in a box [2, φ].
+
+    A term of a row is at most the side less the least values of the row's other terms.
+    """
     matrix = all_rows(form)
     side = np.concatenate([form.X.side, form.Y.side])
     equal = np.concatenate([form.X.equal, form.Y.equal])
     entries = sparse.coo_array(sparse.vstack([matrix, -matrix[equal]]))
-    (row, column), a, side = entries.coords, entries.data, np.concatenate([side, -side[equal]])
-    own = [
-        np.concatenate([getattr(form.x, end), getattr(form.y, end)]) for end in ("lower", "upper")
-    ]
-    bounds = np.array(own)
-    for _ in range(PASSES):
-        factors = np.abs(bounds).max(axis=0)[form.products[0]]
-        products = factors * np.maximum(np.abs(box).max(axis=0), 1e-300)[form.products[1]]
+    side = np.concatenate([side, -side[equal]])
+    row, column = entries.coords
+    coefficient = entries.data
+
+    def over_its_row(values: Floats) -> Floats:
+        """For each entry, the sum of some values over the entries of its row."""
+        return np.asarray(np.bincount(row, values, len(side))[row], dtype=float)
+
+    bounds = np.array(
+        [np.append(form.x.lower, form.y.lower), np.append(form.x.upper, form.y.upper)]
+    )
+    largest_phi = np.maximum(np.abs(box).max(axis=0), TINY)
+    for _ in range(PROPAGATION_PASSES):
+        products = np.abs(bounds).max(axis=0)[form.product_x] * largest_phi[form.product_phi]
         ends = np.hstack([bounds, box, [-products, products]])
-        least = a * ends[(a < 0).astype(int), column]
-        open_, known = np.isinf(least), np.nan_to_num(least, neginf=0.0)
-        total, gross, opens = (
-            np.bincount(row, w, len(side))[row] for w in (known, abs(known), open_)
-        )
-        room = side[row] - total + known + 1e-12 * (gross + np.abs(side[row]))
-        for end, sign, tighten in ((0, a < 0, np.maximum), (1, a > 0, np.minimum)):
-            used = sign & (opens == open_) & (column < bounds.shape[1])
-            tighten.at(bounds[end], column[used], room[used] / a[used])
+        least = coefficient * ends[np.where(coefficient < 0, UPPER, LOWER), column]
+        unbounded = 1.0 * np.isinf(least)
+        finite = np.nan_to_num(least, neginf=0.0)
+        margin = BOUND_MARGIN * (over_its_row(abs(finite)) + np.abs(side[row]))
+        room = side[row] - over_its_row(finite) + finite + margin
+        others_are_bounded = over_its_row(unbounded) == unbounded
+        usable = others_are_bounded & (column < bounds.shape[1])
+        below = usable & (coefficient < 0)
+        np.maximum.at(bounds[LOWER], column[below], room[below] / coefficient[below])
+        above = usable & (coefficient > 0)
+        np.minimum.at(bounds[UPPER], column[above], room[above] / coefficient[above])
     return bounds
 
 

@@ -12,28 +12,29 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import Unproven
 from rgd_core.general.model.duality import CONTRADICTION
-from rgd_core.general.model.form import Form, Matrix, SparseRows
+from rgd_core.general.model.form import Form
+from rgd_core.general.model.rows import LOWER, UPPER, Matrix, SparseRows
 from rgd_core.general.model.scaling import prohibitive_costs, scaled
-from rgd_core.general.model.sizes import all_rows, implied_bounds, sizes, smallest
+from rgd_core.general.model.sizes import all_rows, implied_bounds, smallest, usual_sizes
 
-TOLERANCE = 1e-7  # by which a row may be passed, as a share of its terms
+WRITTEN_ROW_TOLERANCE = 1e-7  # by which a row may be passed, as a share of its terms
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class RowCheck:
     """Rows of the user's, and how far a point may pass them."""
 
     rows: SparseRows
     floor: Floats  # a row's smallest term at its variables' usual sizes, for where all are near 0
 
     @classmethod
-    def of(cls, rows: SparseRows, usual: Floats) -> "Check":
+    def of(cls, rows: SparseRows, usual: Floats) -> "RowCheck":
         """For variables of these usual sizes."""
         return cls(rows, smallest(Matrix(rows.matrix * usual), axis=1))
 
-    def only(self, rows: Ints) -> "Check":
+    def only(self, rows: Ints) -> "RowCheck":
         """The same for some of the rows."""
-        return Check(self.rows.only(rows), self.floor[rows])
+        return RowCheck(self.rows.only(rows), self.floor[rows])
 
     def gross(self, values: Floats) -> Floats:
         """Each row's terms at a point and its side, added up without their signs."""
@@ -41,11 +42,15 @@ class Check:
         return gross
 
     def allowed(
-        self, values: Floats, most: Floats | float = np.inf, tolerance: float = TOLERANCE
+        self,
+        values: Floats,
+        most: Floats | float = np.inf,
+        tolerance: float = WRITTEN_ROW_TOLERANCE,
     ) -> Floats:
         """By how much a point may pass each row: by no more than `most`, but for rounding."""
         gross = self.gross(values)
-        return np.maximum(np.minimum(tolerance * (gross + self.floor), most), CONTRADICTION * gross)
+        negligible = np.minimum(tolerance * (gross + self.floor), most)
+        return np.maximum(negligible, CONTRADICTION * gross)
 
     def broken(self, values: Floats, most: Floats | float = np.inf) -> Ints:
         """The rows that a point passes by more than that."""
@@ -54,12 +59,14 @@ class Check:
     def require(self, values: Floats, what: str) -> None:
         """Raise `Unproven` unless a point meets every row."""
         excess = self.rows.excess(values)
-        if not (excess <= TOLERANCE * self.floor).all():
+        if not (excess <= WRITTEN_ROW_TOLERANCE * self.floor).all():
             self.require_at(np.arange(len(excess)), excess, self.gross(values), what)
 
     def require_at(self, rows: Ints, excess: Floats, gross: Floats, what: str) -> None:
         """Raise `Unproven` unless some excesses of some rows are negligible beside their terms."""
-        for k in np.flatnonzero(~(excess <= TOLERANCE * (gross + self.floor[rows]))):
+        met = excess <= WRITTEN_ROW_TOLERANCE * (gross + self.floor[rows])  # false for a NaN
+        if not met.all():
+            k = np.flatnonzero(~met)[0]
             raise Unproven(
                 f"{what} misses {self.rows.names[rows[k]]} by {excess[k]:.3g} on the model as it "
                 "was written, whose figures lie too far apart for the solver's precision"
@@ -92,26 +99,27 @@ class WrittenModel:
     def usual(self) -> Floats:
         """The size that the user's own figures suggest for each x, y, φ and product."""
         form = self.form
-        width = self.box[1] - self.box[0]
-        of_phi = np.where(width > 0, width, np.abs(self.box[0]))
+        # NaN stands for a size or a limit that is not known.
+        width = self.box[UPPER] - self.box[LOWER]
+        of_phi = np.where(width > 0, width, np.abs(self.box[LOWER]))
         of_x = np.where(form.x.integer, 1.0, np.nan)
         known = form.stacked(of_x, np.full(len(form.y), np.nan), of_phi)
-        limits = form.stacked(form.x.reach, form.y.reach, np.full(len(form.phi), np.nan))
+        limits = form.stacked(form.x.magnitude, form.y.magnitude, np.full(len(form.phi), np.nan))
         side = np.append(form.X.side, form.Y.side)
-        size = sizes(all_rows(form), side, known, limits)
-        return form.stacked(size[form.spans[0]], size[form.spans[1]], of_phi)
+        size = usual_sizes(all_rows(form), side, known, limits)
+        return form.stacked(size[form.spans.x], size[form.spans.y], of_phi)
 
     @cached_property
-    def first_stage(self) -> Check:
+    def first_stage(self) -> RowCheck:
         """𝒳, over x."""
-        return Check.of(self.form.X, self.usual[self.form.spans[0]])
+        return RowCheck.of(self.form.X, self.usual[self.form.spans.x])
 
     @cached_property
-    def second_stage(self) -> Check:
+    def second_stage(self) -> RowCheck:
         """𝒴, over `Form.stacked`."""
-        return Check.of(self.form.Y, self.usual)
+        return RowCheck.of(self.form.Y, self.usual)
 
     @cached_property
-    def uncertainty_set(self) -> Check:
+    def uncertainty_set(self) -> RowCheck:
         """Φ, over φ."""
-        return Check.of(self.form.Phi, self.usual[self.form.spans[2]])
+        return RowCheck.of(self.form.Phi, self.usual[self.form.spans.phi])

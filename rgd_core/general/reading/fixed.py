@@ -43,8 +43,8 @@ def refuse_rows_in_doubt(form: Form, fixed_in: Mapping[str, str], run: Run[Any])
     if not rows:
         return
     try:
-        original = WrittenModel(form, extent(form, run))
-        phi = UncertaintySet(original, original.scaled, run)
+        written = WrittenModel(form, extent(form, run))
+        phi = UncertaintySet(written, written.scaled, run)
         rows = [row for row in rows if not _holds_everywhere(phi, row)]
     except (InputError, PrecisionError):  # as where the set needs these rows to be bounded
         pass
@@ -60,10 +60,12 @@ def refuse_rows_in_doubt(form: Form, fixed_in: Mapping[str, str], run: Run[Any])
 
 
 def _holds_everywhere(phi: UncertaintySet, row: int) -> bool:
+    """Whether a row of 𝒴 that names only φ is proven to hold all over Φ."""
     form = phi.form
-    check = phi.original.second_stage.only(np.array([row]))
-    on_phi = check.rows.matrix[:, form.spans[2]].toarray()[0] * form.phi.unit
-    for sign in (1, -1) if form.Y.equal[row] else (1,):
+    check = phi.written.second_stage.only(np.array([row]))
+    on_phi = check.rows.matrix[:, form.spans.phi].toarray()[0] * form.phi.unit
+    signs = (1, -1) if form.Y.equal[row] else (1,)
+    for sign in signs:
         scenario, most = phi.support(sign * on_phi)
         values = form.phi.to_user(scenario)
         point = form.stacked(np.zeros(len(form.x)), np.zeros(len(form.y)), values)

@@ -14,12 +14,11 @@ from rgd_core.general.master import copies
 from rgd_core.general.preparation import checked, scaled_sets
 from rgd_core.general.reading.problem import Problem
 from rgd_core.general.reading.reader import ModelReading
-from rgd_core.general.subproblem import strategy
-from rgd_core.general.subproblem import worst_case as subproblem
+from rgd_core.general.subproblem import ascent, strategy
 from rgd_core.general.subproblem.affine_rule import by_affine_rule
-from rgd_core.general.subproblem.recourse import Stage
+from rgd_core.general.subproblem.recourse import StageAtDecision
 from rgd_core.general.uncertainty.polytope import polytope
-from rgd_core.general.uncertainty.weights import weights
+from rgd_core.general.uncertainty.weights import as_weights
 from tests import random_models as models
 from tests.agreement import GUROBI
 
@@ -30,11 +29,11 @@ MEANS = {"vertices": (500, 20_000), "blocks": (0, 20_000), "deviations": (0, 0)}
 @pytest.fixture(params=MEANS)
 def means(request, monkeypatch):
     """Small models take the means of large ones."""
-    for name, value in zip(("FEW", "MANY"), MEANS[request.param], strict=True):
+    for name, value in zip(("FEW_VERTICES", "MANY_VERTICES"), MEANS[request.param], strict=True):
         monkeypatch.setattr(strategy, name, value)
     if request.param != "vertices":
-        monkeypatch.setattr(copies, "WIDE", 0)
-        monkeypatch.setattr(copies, "LEAST_WIDE", 0)
+        monkeypatch.setattr(copies, "WIDE_RATIO", 0)
+        monkeypatch.setattr(copies, "WIDE_COLUMNS", 0)
 
 
 @cache
@@ -47,15 +46,15 @@ def assert_agrees(seed, solver="highs", orders=0):
     arrays, optimum = known(seed)
     given, money = models.in_other_units(arrays, seed, orders)
     problem = models.pyomo_model(given)
-    found = solve(*problem, gap=1e-6, solver=solver)
+    result = solve(*problem, gap=1e-6, solver=solver)
     if optimum is None:
-        assert (found.status, found.total_cost, found.decision) == ("infeasible", None, None)
+        assert (result.status, result.total_cost, result.decision) == ("infeasible", None, None)
         return
     cost = models.worst_cost(arrays, np.array([v.value for v in problem[0].x.values()]))
-    assert found.status == "optimal"
-    assert found.lower_bound / money - 1e-8 <= optimum <= cost + 1e-8
-    assert cost <= found.total_cost / money + 1e-8
-    assert found.total_cost / money == pytest.approx(optimum, rel=2e-6, abs=2e-6)
+    assert result.status == "optimal"
+    assert result.lower_bound / money - 1e-8 <= optimum <= cost + 1e-8
+    assert cost <= result.total_cost / money + 1e-8
+    assert result.total_cost / money == pytest.approx(optimum, rel=2e-6, abs=2e-6)
     verdict = verify(*problem, solver=solver)
     assert verdict.robust
     assert verdict.attained_cost / money - 1e-8 <= cost <= verdict.total_cost / money + 1e-8
@@ -82,11 +81,11 @@ def test_random_models_on_gurobi(seed, solver, means):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_any_first_stage_is_audited_as_by_the_brute_force(seed, monkeypatch):
-    monkeypatch.setattr(strategy, "FEW", 0)
-    monkeypatch.setattr(strategy, "MANY", 0)
+    monkeypatch.setattr(strategy, "FEW_VERTICES", 0)
+    monkeypatch.setattr(strategy, "MANY_VERTICES", 0)
     # With no ascent to guess the worst case, the proof alone must come upon it.
-    monkeypatch.setattr(subproblem, "STARTS", 0)
-    monkeypatch.setattr(subproblem, "RESTARTS", 0)
+    monkeypatch.setattr(ascent, "STARTS", 0)
+    monkeypatch.setattr(ascent, "RESTARTS", 0)
     arrays = known(seed)[0]
     problem, x = models.pyomo_model(arrays), arrays.x_max.copy()
     problem[0].x.set_values(dict(enumerate(x)))
@@ -103,25 +102,27 @@ def test_branching_on_deviations_meets_every_vertex(share, equal, monkeypatch):
     if equal:  # every vertex of the budget's face then uses all of the capacity
         data = replace(data, deviation=np.full(6, 70.0))
     everywhere = solve(*location.model(data), gap=1e-7)
-    for module, name in ((strategy, "FEW"), (subproblem, "STARTS"), (subproblem, "RESTARTS")):
+    for module, name in ((strategy, "FEW_VERTICES"), (ascent, "STARTS"), (ascent, "RESTARTS")):
         monkeypatch.setattr(module, name, 0)
-    found = solve(*location.model(data), gap=1e-6)
-    assert (everywhere.proof, found.proof) == ("vertices", "deviations")
-    assert found.status == "optimal"
-    assert found.total_cost == pytest.approx(everywhere.total_cost, rel=1e-6)
+    result = solve(*location.model(data), gap=1e-6)
+    assert (everywhere.proof, result.proof) == ("vertices", "deviations")
+    assert result.status == "optimal"
+    assert result.total_cost == pytest.approx(everywhere.total_cost, rel=1e-6)
 
 
 def test_an_affine_rule_bounds_its_decision():
     bounded = 0
     for seed in SEEDS:
-        (arrays, optimum), run = known(seed), Run()
+        arrays, optimum = known(seed)
+        run = Run()
         [phi] = scaled_sets(
             checked(ModelReading(Problem(*models.pyomo_model(arrays))).form, run), run
         )
-        form, x = phi.form, np.append(arrays.x_max, 0) / phi.form.x.unit
-        if found := by_affine_rule(phi, weights(phi), x, form.x.integer, run):
-            cost = models.worst_cost(arrays, (found[0] * form.x.unit)[:-1])
-            bound = (Stage(phi, found[0], run).first_cost + found[1]) * form.money
+        form = phi.form
+        x = np.append(arrays.x_max, 0) / form.x.unit
+        if rule := by_affine_rule(phi, as_weights(phi), x, form.x.integer, run):
+            cost = models.worst_cost(arrays, (rule.x * form.x.unit)[:-1])
+            bound = (StageAtDecision(phi, rule.x, run).first_cost + rule.zeta) * form.money
             assert optimum - 1e-7 <= cost <= bound + 1e-7
             bounded += 1
     assert bounded >= 8
@@ -131,7 +132,7 @@ def test_an_affine_rule_bounds_its_decision():
 def test_vertices_are_those_at_which_rows_meet(seed):
     arrays = models.random_arrays(seed)
     box = np.outer([-2.0, 2.0], np.ones(arrays.G.shape[1]))
-    found = polytope(arrays.G, arrays.h, np.zeros(len(arrays.h), bool), box, Run(), np.inf).points
+    points = polytope(arrays.G, arrays.h, np.zeros(len(arrays.h), bool), box, Run(), np.inf).points
     expected = models.vertices(arrays.G, arrays.h)
-    assert len(found) == len(expected)
-    assert np.abs(found[:, None] - expected).max(axis=2).min(axis=0).max() < 1e-9
+    assert len(points) == len(expected)
+    assert np.abs(points[:, None] - expected).max(axis=2).min(axis=0).max() < 1e-9

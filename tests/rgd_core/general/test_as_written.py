@@ -10,7 +10,7 @@ import pytest
 from benchmarks import location as sites
 from rgd import InputError
 from rgd_core.general import solve, verify
-from rgd_core.general.model import written as original
+from rgd_core.general.model import written
 from rgd_core.general.subproblem import strategy
 from tests.agreement import SOLVERS
 from tests.location import DEMAND, OPTIMUM, location
@@ -229,10 +229,10 @@ def optimum_of(name):
 @pytest.mark.parametrize("fault", SPOILED)
 def test_a_fault_in_the_scaled_copy_gives_no_false_claim(fault, name, most, monkeypatch):
     optimum = optimum_of(name)
-    scaled = original.scaled
-    monkeypatch.setattr(original, "scaled", lambda *given: SPOILED[fault](scaled(*given)))
-    monkeypatch.setattr(strategy, "FEW", most)
-    monkeypatch.setattr(strategy, "MANY", most)
+    scaled = written.scaled
+    monkeypatch.setattr(written, "scaled", lambda *given: SPOILED[fault](scaled(*given)))
+    monkeypatch.setattr(strategy, "FEW_VERTICES", most)
+    monkeypatch.setattr(strategy, "MANY_VERTICES", most)
     problem = MODELS[name]()
     result = solve(*problem, gap=1e-6)
     monkeypatch.undo()

@@ -27,7 +27,9 @@ QUICK = range(72)
 @contextmanager
 def means_of(seed):
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in zip(("FEW", "MANY"), MEANS[seed // 24 % 3], strict=True):
+        for name, value in zip(
+            ("FEW_VERTICES", "MANY_VERTICES"), MEANS[seed // 24 % 3], strict=True
+        ):
             patch.setattr(strategy, name, value)
         yield
 

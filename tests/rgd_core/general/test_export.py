@@ -5,7 +5,7 @@ import pytest
 
 import rgd
 from rgd.general import dispatch_model, solve
-from rgd_core.general import algorithm, verification
+from rgd_core.general import bounding, verification
 from rgd_core.general.subproblem import strategy
 from tests import oracle
 from tests.support import DATA
@@ -17,9 +17,9 @@ NAMES = sorted(path.name for kind in ("tiny", "fleet") for path in DATA.glob(f"{
 def test_an_export_costs_what_mapping_finds_at_that_accuracy(name):
     case = rgd.load_case(DATA / name)
     tuned = rgd.solve(case, gap=1e-6)
-    found = solve(*dispatch_model(case, tuned.decision.accuracy), gap=1e-5)
-    assert found.status == "optimal"
-    assert found.total_cost == pytest.approx(tuned.total_cost, rel=2e-5)
+    result = solve(*dispatch_model(case, tuned.decision.accuracy), gap=1e-5)
+    assert result.status == "optimal"
+    assert result.total_cost == pytest.approx(tuned.total_cost, rel=2e-5)
 
 
 def test_an_export_with_its_schedule_fixed_keeps_the_network_out_of_the_set():
@@ -51,12 +51,16 @@ def test_a_store_with_foresight_is_proven_alike_by_vertices_and_by_a_rule(monkey
     exact = solve(m, [*second_stage, m.out], uncertain, gap=1e-6)
     assert exact.total_cost < oracle.optimum_at(case, [0.5] * len(m.agents))[0] - 1
 
-    for module, name in ((strategy, "FEW"), (strategy, "MANY"), (algorithm, "NODES")):
+    for module, name in (
+        (strategy, "FEW_VERTICES"),
+        (strategy, "MANY_VERTICES"),
+        (bounding, "PROOF_NODES"),
+    ):
         monkeypatch.setattr(module, name, 0)  # so that no coarse proof gets anywhere
     ruled = solve(m, [*second_stage, m.out], uncertain, gap=0.05)
     assert ruled.status == "optimal" and "affine rule" in ruled.phases
     assert ruled.lower_bound <= exact.total_cost <= ruled.total_cost * (1 + 1e-6)
-    monkeypatch.setattr(verification, "NODES", 0)
+    monkeypatch.setattr(verification, "PROOF_NODES", 0)
     claim = rgd.general.verify(m, [*second_stage, m.out], uncertain, gap=0.1)
     assert claim.total_cost == pytest.approx(ruled.total_cost)
     monkeypatch.undo()

@@ -13,8 +13,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rgd_core.general import verify
-from rgd_core.general.subproblem import gauge, strategy
-from rgd_core.general.subproblem import worst_case as subproblem
+from rgd_core.general.subproblem import ascent, gauge, strategy
 from tests.random_models import SETS, random_set
 
 SEEDS = range(12 + int(os.environ.get("RGD_SWEEP", "0")))
@@ -52,11 +51,11 @@ def largest_pieces(seed, blocks):
 @pytest.mark.parametrize(("blocks", "proof"), [(1, "deviations"), (2, "deviations"), (2, "blocks")])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_highest_of_many_peaks_is_found(seed, blocks, proof, monkeypatch):
-    monkeypatch.setattr(strategy, "FEW", 0)
-    monkeypatch.setattr(strategy, "MANY", 20_000 * (proof == "blocks"))
-    monkeypatch.setattr(subproblem, "STARTS", 0)
-    monkeypatch.setattr(subproblem, "RESTARTS", 0)
-    monkeypatch.setattr(gauge, "PAUSE", 10**9)
+    monkeypatch.setattr(strategy, "FEW_VERTICES", 0)
+    monkeypatch.setattr(strategy, "MANY_VERTICES", 20_000 * (proof == "blocks"))
+    monkeypatch.setattr(ascent, "STARTS", 0)
+    monkeypatch.setattr(ascent, "RESTARTS", 0)
+    monkeypatch.setattr(gauge, "GUESS_EVERY", 10**9)
     m, worst = largest_pieces(seed, blocks)
     verdict = verify(m, [m.y], [m.phi])
     assert verdict.robust

@@ -34,19 +34,19 @@ def newsvendor():
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_zeng_and_zhao(solver):
     m, *roles = location()
-    found = rgd.general.solve(m, *roles, gap=1e-6, solver=solver)
-    assert (found.status, found.message) == ("optimal", None)
-    assert found.lower_bound <= OPTIMUM + 1e-6 and found.gap <= 1e-6
-    assert found.total_cost == pytest.approx(OPTIMUM, rel=1e-6)
+    result = rgd.general.solve(m, *roles, gap=1e-6, solver=solver)
+    assert (result.status, result.message) == ("optimal", None)
+    assert result.lower_bound <= OPTIMUM + 1e-6 and result.gap <= 1e-6
+    assert result.total_cost == pytest.approx(OPTIMUM, rel=1e-6)
     assert [m.open[i].value for i in m.open] == [1, 0, 1]
-    assert found.decision["size[0]"] == m.size[0].value
+    assert result.decision["size[0]"] == m.size[0].value
     # The model holds the worst case and its second stage too, so it is feasible at that cost.
-    assert found.worst_case == {g.name: g.value for g in m.g.values()}
+    assert result.worst_case == {g.name: g.value for g in m.g.values()}
     assert pyo.value(m.cost) == pytest.approx(OPTIMUM)
     assert min(row.slack() for row in m.component_data_objects(pyo.Constraint)) > -1e-6
-    assert (found.trace[-1].lower_bound, found.trace[-1].upper_bound) == (
-        found.lower_bound,
-        found.total_cost,
+    assert (result.trace[-1].lower_bound, result.trace[-1].upper_bound) == (
+        result.lower_bound,
+        result.total_cost,
     )
 
 
@@ -157,8 +157,8 @@ def test_a_maximised_objective_is_negated_and_says_so():
     m = newsvendor()
     m.cost.set_value(10 - m.cost.expr)
     m.cost.sense = pyo.maximize
-    found = solve(m, [m.y], [m.d])
-    assert found.total_cost == pytest.approx(-4) and "maximised" in found.message
+    result = solve(m, [m.y], [m.d])
+    assert result.total_cost == pytest.approx(-4) and "maximised" in result.message
 
 
 def test_integer_scenarios_are_taken_only_where_they_change_nothing():
@@ -177,8 +177,8 @@ def test_a_big_m_in_the_model_leaks_nothing():
     for i in m.built:
         m.built[i] = m.size[i] <= 1e9 * m.open[i]
     m.ship.setub(1e12)
-    found = solve(m, *roles, gap=1e-6)
-    assert found.status == "optimal" and found.total_cost == pytest.approx(OPTIMUM)
+    result = solve(m, *roles, gap=1e-6)
+    assert result.status == "optimal" and result.total_cost == pytest.approx(OPTIMUM)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -198,20 +198,20 @@ def test_a_master_that_only_later_scenarios_bound_is_solved(domain):
     m = pyo.ConcreteModel()
     m.x, m.d = pyo.Var(within=domain), pyo.Var(bounds=(-1, 2))
     m.cost = pyo.Objective(expr=m.d * (m.x - 1) + 3)
-    found = solve(m, [], [m.d], gap=1e-6)
-    assert (found.status, m.x.value) == ("optimal", pytest.approx(1))
+    result = solve(m, [], [m.d], gap=1e-6)
+    assert (result.status, m.x.value) == ("optimal", pytest.approx(1))
     m.d.setlb(1)
-    found = solve(m, [], [m.d])
-    assert (found.status, found.lower_bound) == ("uncertified", None)
-    assert found.message.endswith("for want of bounds on x")
+    result = solve(m, [], [m.d])
+    assert (result.status, result.lower_bound) == ("uncertified", None)
+    assert result.message.endswith("for want of bounds on x")
 
 
 def test_an_infeasible_model_keeps_its_values_and_names_its_rows():
     m, *roles = location(deviation=1000)
     m.size[0].value = 7
-    found = solve(m, *roles)
-    assert (found.status, found.lower_bound, m.size[0].value) == ("infeasible", None, 7)
-    assert "built[0]" in found.message and "demand[0]" in found.message
+    result = solve(m, *roles)
+    assert (result.status, result.lower_bound, m.size[0].value) == ("infeasible", None, 7)
+    assert "built[0]" in result.message and "demand[0]" in result.message
 
 
 def test_progress_limits_and_resumption():
