@@ -16,7 +16,7 @@ from rgd.harness.instances.kinds import kind_of
 from rgd.harness.jobfile.reading import default_folder, load_job
 from rgd.harness.plan.notes import notes_in_brief, notes_in_full, plan_notes
 from rgd.harness.plan.planner import make_plan
-from rgd.harness.results.archive import put_by
+from rgd.harness.results.archive import set_aside
 from rgd.harness.results.assembly import assemble
 from rgd.harness.results.report import report
 from rgd.harness.store.claim import claim, live_runs
@@ -54,7 +54,7 @@ def lead(request: RunRequest, team: Team) -> Exit:
     progress = Progress(len(tasks))
     software = describe_software(team.mpi)
     folders = job.folders
-    facts = describe_world(team.seats) | {"started": request.started}
+    facts = describe_world(team.placements) | {"started": request.started}
     try:
         with claim(store, plan.id, request.shard, facts) as run:
 
@@ -70,10 +70,9 @@ def lead(request: RunRequest, team: Team) -> Exit:
             for damage in ledger.damage:
                 say(f"warning: {damage}, which is done again")
             _show_notes(store, plan)
-            say(f"{plan.name} on {count(len(team.seats), 'rank')}, {progress.summary()}")
-            cleared = dispatch(backlog, team.slots, order_for, progress, store.stop_path(run["id"]))
-            if cleared:
-                run["state"] = "finished"
+            say(f"{plan.name} on {count(len(team.placements), 'rank')}, {progress.summary()}")
+            stop_file = store.stop_path(run["id"])
+            run["state"] = dispatch(backlog, team.slots, order_for, progress, stop_file)
         say(f"{progress.summary()}, after {time.time() - request.started:.1f} s")
         if run["state"] == "stopped":
             say(f"Stopped. {SAVED} `rgd report` shows what there is so far.")
@@ -127,7 +126,7 @@ def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:
 
 
 def _replace_plan(store: Store, plan: Plan) -> None:
-    """Write the plan, unless the folder holds it already. Other results are put by first."""
+    """Write the plan, unless the folder holds it already. Other results are set aside first."""
     archive = None
     if store.plan_path.exists():
         try:
@@ -141,7 +140,7 @@ def _replace_plan(store: Store, plan: Plan) -> None:
             assemble(store, earlier, archive)
     else:
         # Results that were copied here without their store could never be built again.
-        archive = put_by(store.folder, store.folder / "earlier")
+        archive = set_aside(store.folder, store.folder / "earlier")
     if archive and archive.exists():
         say(f"The job, a case or the code has changed. The earlier results are in {archive}")
     write_record(store.plan_path, plan.to_record())

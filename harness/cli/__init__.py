@@ -62,7 +62,8 @@ class _Output(io.TextIOWrapper):
 
     def write(self, text: str) -> int:
         try:
-            if count := super().write(text):  # Typer probes with nothing, and hides any error
+            count = super().write(text)
+            if count:  # Typer probes with nothing, and hides any error
                 self.flush()
         except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())  # or it fails again at exit
@@ -74,7 +75,8 @@ class _Output(io.TextIOWrapper):
 
 def main() -> None:
     """Run a command, and turn our own errors into a message and an exit code."""
-    if isinstance(given := sys.stdout, io.TextIOWrapper):
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        given = sys.stdout  # held, since a wrapper closes its buffer when it is collected
         # Names may be in any script, and terminals not.
         sys.stdout = _Output(given.buffer, given.encoding, "backslashreplace")
     logging.getLogger("rgd_core.notes").disabled = True  # each command prints its case's notes

@@ -56,7 +56,8 @@ def run(
     from rgd.harness.execution.ranks import Team, on_ranks, start_ranks
 
     forget_shells_step()
-    part, started = _shard(shard), time.time()
+    part = _shard(shard)
+    started = time.time()
 
     def lead(team: Team) -> int:
         from rgd.harness import campaign  # only rank 0 needs it, and NumPy with it
@@ -73,9 +74,13 @@ def run(
         )
     if ranks is None or ranks == launched_size():
         raise typer.Exit(on_ranks(lead))
-    flags = [("out", out), ("shard", shard), *(("case", case) for case in cases or ())]
-    given = (f"--{flag}={value}" for flag, value in flags if value is not None)
-    code = start_ranks(ranks, ["run", *given, "--", job])
+    flags = []
+    if out is not None:
+        flags.append(f"--out={out}")
+    if shard is not None:
+        flags.append(f"--shard={shard}")
+    flags += [f"--case={case}" for case in cases or ()]
+    code = start_ranks(ranks, ["run", *flags, "--", job])
     if code in list(Exit):
         raise typer.Exit(code)
     if signalled():  # while the ranks were starting up, which kills them

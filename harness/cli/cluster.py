@@ -13,7 +13,7 @@ from rgd.harness.console import Exit, say
 from rgd_core.errors import InputError
 
 if TYPE_CHECKING:
-    from rgd.harness.cluster.batch import Request
+    from rgd.harness.cluster.batch import Submission
     from rgd.harness.cluster.submit import JobState
 
 SiteOption = Annotated[
@@ -69,7 +69,7 @@ def submit(
     ] = False,
 ) -> None:
     """Run a campaign through SLURM, then its report. Prints the job's id."""
-    from rgd.harness.cluster.batch import Request, report_script, run_script
+    from rgd.harness.cluster.batch import Submission, report_script, run_script
     from rgd.harness.cluster.sites import load_site
     from rgd.harness.jobfile.reading import default_folder, load_job
     from rgd.harness.plan.planner import make_plan
@@ -85,7 +85,7 @@ def submit(
     # A fault in a case is better found now than after a day in the queue.
     job = load_job(source, cases or ())
     plan, _ = make_plan(job)
-    request = Request(
+    request = Submission(
         name=job.name,
         out=(out or default_folder(job.name)).absolute(),
         arguments=(
@@ -99,14 +99,15 @@ def submit(
         shards=array,
         requeues=requeues,
     )
-    run, report = run_script(request), report_script(request)
+    run = run_script(request)
+    report = report_script(request)
     if dry_run:
         print(f"{run}\n\n# The report follows, with `sbatch --dependency=afterany:ID`:\n#")
         print("\n".join(f"#   {line}".rstrip() for line in report.splitlines()))
         return
-    jobs = _queue(request, run, report)
+    run_job, report_job = _queue(request, run, report)
     if wait:
-        raise typer.Exit(_wait(request, jobs))
+        raise typer.Exit(_wait(request, run_job, report_job))
 
 
 def _anchored(source: str) -> str:
@@ -114,34 +115,36 @@ def _anchored(source: str) -> str:
     return str(Path(source).absolute()) if os.path.exists(source) else source
 
 
-def _queue(request: "Request", run: str, report: str) -> list[str]:
-    """Submit the run and chain its report. Returns their ids."""
+def _queue(request: "Submission", run: str, report: str) -> tuple[str, str | None]:
+    """Submit the run and chain its report. Returns their ids, the second None if it was refused."""
     from rgd.harness.cluster.submit import submit
 
     job = submit(run, request.folder / "run.sbatch")
     print(job, flush=True)
-    size = f"{request.ranks} rank{'s' * (request.ranks > 1)}"
-    size = f"{request.shards} shards of {size}" if request.shards else size
+    size = "1 rank" if request.ranks == 1 else f"{request.ranks} ranks"
+    if request.shards:
+        size = f"{request.shards} shards of {size}"
     say(f"Submitted batch job {job}, with {size}. Its script and log are in {request.folder}")
     folder = shlex.quote(str(request.out))
     try:
-        jobs = [job, submit(report, request.folder / "report.sbatch", after=job)]
+        report_job = submit(report, request.folder / "report.sbatch", after=job)
     except InputError as error:
         say(f"warning: the report's job was refused; use `rgd report {folder}` later\n{error}")
-        return [job]
-    say(f"Job {jobs[1]} then writes the report. `rgd status {folder}` shows progress.")
-    return jobs
+        return job, None
+    say(f"Job {report_job} then writes the report. `rgd status {folder}` shows progress.")
+    return job, report_job
 
 
-def _wait(request: "Request", jobs: list[str]) -> Exit:
+def _wait(request: "Submission", run_job: str, report_job: str | None) -> Exit:
     from rgd.harness.cluster.submit import follow
 
+    jobs = [run_job, report_job] if report_job else [run_job]
     try:
         seen = follow(jobs, lambda job, now: say(f"job {job}: {now.state.lower()}"))
     except KeyboardInterrupt:
         say(f"The jobs go on. `scancel {' '.join(jobs)}` ends them.")
         return Exit.STOPPED
-    report = seen.pop(jobs[-1], None) if len(jobs) > 1 else None
+    report = seen.pop(report_job, None) if report_job else None
     endings = {_ending(job) for job in seen.values()} or {Exit.STOPPED}
     if report and report.state != "COMPLETED":
         say("The report's job did not finish.")
@@ -151,7 +154,7 @@ def _wait(request: "Request", jobs: list[str]) -> Exit:
         endings = {_ending(report)}
     if endings != {Exit.DONE}:
         say(f"Not everything was done. The logs are in {request.folder}")
-    return min(endings, key=(Exit.BAD_INPUT, Exit.STOPPED, Exit.FAILED, Exit.DONE).index)
+    return max(endings, key=GRAVITY.__getitem__)
 
 
 def _ending(job: "JobState") -> Exit:
@@ -171,9 +174,11 @@ def doctor(site_name: SiteOption = None) -> None:
     site = load_site(site_name or "default")
     os.environ.update(site_environment(site))
     failed = False
-    for finding in examine(site, needs_slurm=site_name is not None):
-        line = f"{finding.level:<5} {finding.topic:<9} {finding.text}"
-        whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-        print(textwrap.fill(line, 80, subsequent_indent=" " * 16, **whole), flush=True)
-        failed |= finding.level == "FAIL"
+    # Paths and commands stay whole, so that they can be copied.
+    wrapper = textwrap.TextWrapper(
+        80, subsequent_indent=" " * 16, break_long_words=False, break_on_hyphens=False
+    )
+    for check in examine(site, needs_slurm=site_name is not None):
+        print(wrapper.fill(f"{check.level:<5} {check.topic:<9} {check.text}"), flush=True)
+        failed |= check.level == "FAIL"
     raise typer.Exit(Exit.FAILED if failed else Exit.DONE)

@@ -1,4 +1,4 @@
-"""What several commands share: exit codes, arguments and JSON output."""
+"""What several commands share: arguments, opening a case, stopping, and JSON output."""
 
 import json
 import os
@@ -41,11 +41,13 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.
 
 def assignments(flag: str, pairs: list[str] | None) -> dict[str, str]:
     """Split the KEY=VALUE arguments of a flag."""
+    values = {}
     for pair in pairs or ():
-        if "=" not in pair:
+        key, equals, value = pair.partition("=")
+        if not equals:
             raise InputError(f"{flag} {pair}: expected KEY=VALUE")
-    split = (pair.partition("=") for pair in pairs or ())
-    return {key.strip(): value.strip() for key, _, value in split}
+        values[key.strip()] = value.strip()
+    return values
 
 
 def open_case(source: str, agents: int | None, settings: list[str] | None) -> "Case":
@@ -84,7 +86,8 @@ def stoppable() -> Iterator[None]:
         clock.stop.set()
         os.write(2, b"Stopping with what is proven so far; once more to quit at once.\n")
 
-    handlers, output = {number: signal(number, stop) for number in (SIGINT, SIGTERM)}, os.dup(1)
+    handlers = {number: signal(number, stop) for number in (SIGINT, SIGTERM)}
+    output = os.dup(1)
     let_copies_be_stopped()
     os.dup2(2, 1)
     try:
@@ -94,8 +97,9 @@ def stoppable() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(output, 1)
         os.close(output)
-        for number, handler in () if clock.stop.is_set() else handlers.items():
-            signal(number, handler)
+        if not clock.stop.is_set():  # else a second signal must still quit at once
+            for number, handler in handlers.items():
+                signal(number, handler)
 
 
 def print_json(result: Mapping[str, object]) -> None:

@@ -1,12 +1,14 @@
 """Solutions and verdicts, for a person at a terminal."""
 
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from rgd.analysis.text import count
+from rgd_core import Case, Decision
 from rgd_core.data.decision import Step, relative_gap
 from rgd_core.runtime.run import Run
 from rgd_core.solving.solution import Solution
@@ -15,6 +17,11 @@ from rgd_core.uncertainty import half_width, payment
 if TYPE_CHECKING:
     from rgd_core.solving.value import Value
     from rgd_core.solving.verification import Verdict
+
+PIPED_WIDTH = 200  # characters, so that a table in a file or a pipe is not folded
+FIRST_STEPS = 20  # iterations that are all shown
+STEP_INTERVAL = 1.0  # seconds between the lines of later ones
+STEP_HEADER = "iteration   seconds      lower bound      upper bound       gap"
 
 
 def money(value: float | None) -> str:
@@ -38,47 +45,49 @@ def show_table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
         table.add_column(title, justify="right" if position else "left", overflow="fold")
     for row in rows:
         table.add_row(*row)
+    width = None if sys.stdout.isatty() else PIPED_WIDTH
     print()
-    Console(
-        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200
-    ).print(table)
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
 
 
 @contextmanager
 def bounds_closing() -> Iterator[Callable[[Run], None]]:
-    """Show iterations on standard error."""
-    shown = Step(0, -math.inf, None, None)
+    """Show iterations on standard error. It yields a solve's `on_step`."""
+    shown: Step | None = None
     running: Run | None = None
 
     def show(step: Step) -> None:
         nonlocal shown
-        if not shown.iteration:
-            print(
-                "iteration   seconds      lower bound      upper bound       gap",
-                file=sys.stderr,
-            )
-        gap = percent(relative_gap(step.lower_bound, step.upper_bound))
-        bounds = f"{money(step.lower_bound):>16} {money(step.upper_bound):>16} {gap:>9}"
-        master = (
-            "" if step.master_value is None else f"  master {money(step.master_value)}, no bound"
-        )
-        print(f"{step.iteration:>9} {step.seconds:>9.2f} {bounds}{master}", file=sys.stderr)
+        if shown is None:
+            print(STEP_HEADER, file=sys.stderr)
+        print(_step_line(step), file=sys.stderr)
         shown = step
 
     def on_step(run: Run) -> None:
         nonlocal running
-        running, last = run, run.trace[-1]
-        if last.iteration <= 20 or last.seconds > shown.seconds + 1:
-            show(last)
+        running = run
+        step = run.trace[-1]
+        is_due = shown is None or step.seconds > shown.seconds + STEP_INTERVAL
+        if is_due or step.iteration <= FIRST_STEPS:
+            show(step)
 
     yield on_step
     if running and running.trace[-1] is not shown:
         show(running.trace[-1])
 
 
+def _step_line(step: Step) -> str:
+    gap = percent(relative_gap(step.lower_bound, step.upper_bound))
+    bounds = f"{money(step.lower_bound):>16} {money(step.upper_bound):>16}"
+    line = f"{step.iteration:>9} {step.seconds:>9.2f} {bounds} {gap:>9}"
+    if step.master_value is not None:
+        line += f"  master {money(step.master_value)}, no bound"
+    return line
+
+
 def show_solution(solution: Solution) -> None:
     """The verdict, the costs, and what is bought from whom."""
-    case, decision, total = solution.case, solution.decision, solution.total_cost
+    case = solution.case
     print(
         f"{case.name}: {solution.status.replace('_', ' ')} after {solution.iterations} iterations "
         f"and {solution.seconds:.2f} s ({solution.method}, {solution.solver})"
@@ -87,48 +96,54 @@ def show_solution(solution: Solution) -> None:
         print(solution.message)
     if not solution.robust:
         print("This method is not robust: its status and its costs are of its own problem.")
-    if decision is None or (parts := solution.costs) is None:
+    costs = solution.costs
+    if solution.decision is None or costs is None:
         if solution.status != "infeasible":
-            print(f"No {'robust ' * solution.robust}decision was found.", end=" ")
-            print(f"Lower bound: {money(solution.lower_bound)}")
+            sought = "robust decision" if solution.robust else "decision"
+            print(f"No {sought} was found. Lower bound: {money(solution.lower_bound)}")
         return
-    costs = {
+    _show_costs(solution, costs)
+    if case.agents.names:
+        _show_purchases(case, solution.decision)
+
+
+def _show_costs(solution: Solution, parts: Mapping[str, float]) -> None:
+    costs: dict[str, float | None] = {
         "Day-ahead energy": parts["energy"],
         "Reserve": parts["reserve"],
-        **({"Starts and no-load": parts["commitment"]} if "commitment" in parts else {}),
-        "Predictions": parts["payments"],
-        "Worst-case redispatch, at most" if solution.robust else "Redispatch": parts["redispatch"],
-        "Total, at most" if solution.robust else "Total": total,
-        "Lower bound on the optimum": solution.lower_bound,
     }
-    show_table(
-        ("Cost", "$"),
-        [*((name, money(cost)) for name, cost in costs.items()), ("Gap", percent(solution.gap))],
-    )
-    agents, accuracy = case.agents, decision.accuracy
-    if agents.names:
-        before, after = (half_width(case, tau).mean(axis=0) for tau in (0 * accuracy, accuracy))
-        mean = decision.mean_accuracy
-        columns = (agents.names, agents.renewable, mean, payment(case, accuracy), before, after)
-        show_table(
-            (
-                "Agent",
-                "Kind",
-                "Mean accuracy" if accuracy.ndim > 1 else "Accuracy",
-                "Payment $",
-                "Mean half-width MW",
-            ),
-            (
-                (
-                    name,
-                    "renewable" if renewable else "load",
-                    f"{tau:.4f}",
-                    money(paid),
-                    f"{old:.4g} -> {new:.4g}",
-                )
-                for name, renewable, tau, paid, old, new in zip(*columns, strict=True)
-            ),
+    if "commitment" in parts:
+        costs["Starts and no-load"] = parts["commitment"]
+    costs["Predictions"] = parts["payments"]
+    if solution.robust:
+        costs["Worst-case redispatch, at most"] = parts["redispatch"]
+        costs["Total, at most"] = solution.total_cost
+    else:
+        costs["Redispatch"] = parts["redispatch"]
+        costs["Total"] = solution.total_cost
+    costs["Lower bound on the optimum"] = solution.lower_bound
+    rows = [(name, money(cost)) for name, cost in costs.items()]
+    show_table(("Cost", "$"), [*rows, ("Gap", percent(solution.gap))])
+
+
+def _show_purchases(case: Case, decision: Decision) -> None:
+    accuracy = decision.accuracy
+    mean_accuracy = decision.mean_accuracy
+    payments = payment(case, accuracy)
+    width_before = half_width(case, np.zeros_like(accuracy)).mean(axis=0)
+    width_after = half_width(case, accuracy).mean(axis=0)
+    rows = [
+        (
+            name,
+            "renewable" if case.agents.renewable[i] else "load",
+            f"{mean_accuracy[i]:.4f}",
+            money(payments[i]),
+            f"{width_before[i]:.4g} -> {width_after[i]:.4g}",
         )
+        for i, name in enumerate(case.agents.names)
+    ]
+    accuracy_title = "Mean accuracy" if accuracy.ndim > 1 else "Accuracy"
+    show_table(("Agent", "Kind", accuracy_title, "Payment $", "Mean half-width MW"), rows)
 
 
 def show_verdict(verdict: "Verdict") -> None:
@@ -160,35 +175,31 @@ def show_values(base: Solution, values: "Mapping[str, Value]") -> None:
     print("\nThe loss is net of the payment saved. A smaller --gap narrows its range.")
 
 
-def show_fit(found: Mapping[str, Any]) -> None:
-    """The size of the fitted set beside Lemma 3's, and each agent's figures."""
-
-    def shown(value: float | None, form: str = ".3g") -> str:
-        return "-" if value is None else f"{value:z{form}}"
-
-    print(f"{found['case']}: fitted on {count(found['days'], 'day')}, {found['span']}")
-    own = {
+def show_fit(facts: Mapping[str, Any]) -> None:
+    """The size of the fitted set beside Lemma 3's, and each agent's figures, from `Fit.to_dict`."""
+    print(f"{facts['case']}: fitted on {count(facts['days'], 'day')}, {facts['span']}")
+    coverage = {  # at the case's own levels, with nothing bought
         (row["set"], row["limit"]): row
-        for row in found["coverage"]
-        if (row["delta"], row["xi"], row["bought"]) == (found["delta"], found["xi"], False)
+        for row in facts["coverage"]
+        if (row["delta"], row["xi"], row["bought"]) == (facts["delta"], facts["xi"], False)
     }
     limits = {
         "interval": "width",
         "spatial budget": "budget_space",
         "temporal budget": "budget_time",
     }
-    show_table(
-        ("Limit", "Promised", "Fitted", "Held", "Lemma 3", "Held"),
+    sizes = [
         (
-            (
-                limit.capitalize(),
-                shown(own["fitted", limit]["promised"], ".1%"),
-                *(shown(found[key]), shown(own["fitted", limit]["observed"], ".1%")),
-                *(shown(found["lemma3"][key]), shown(own["Lemma 3", limit]["observed"], ".1%")),
-            )
-            for limit, key in limits.items()
-        ),
-    )
+            limit.capitalize(),
+            _figure(coverage["fitted", limit]["promised"], ".1%"),
+            _figure(facts[key]),
+            _figure(coverage["fitted", limit]["observed"], ".1%"),
+            _figure(facts["lemma3"][key]),
+            _figure(coverage["Lemma 3", limit]["observed"], ".1%"),
+        )
+        for limit, key in limits.items()
+    ]
+    show_table(("Limit", "Promised", "Fitted", "Held", "Lemma 3", "Held"), sizes)
     columns = {
         "deviation": "Deviation MW",
         "bias": "Bias MW",
@@ -196,9 +207,13 @@ def show_fit(found: Mapping[str, Any]) -> None:
         "prediction_bias": "Prediction's bias",
         "max_accuracy": "Accuracy",
     }
-    agents = found["agents"].items()
-    rows = ((name, *(shown(figures.get(key)) for key in columns)) for name, figures in agents)
+    agents = facts["agents"].items()
+    rows = ((name, *(_figure(figures.get(key)) for key in columns)) for name, figures in agents)
     show_table(("Agent", *columns.values()), rows)
+
+
+def _figure(value: float | None, form: str = ".3g") -> str:
+    return "-" if value is None else f"{value:z{form}}"
 
 
 def show_evaluation(name: str, result: Mapping[str, Any]) -> None:

@@ -47,13 +47,13 @@ def fit(
     if os.path.exists(out / "report.html"):
         raise InputError(f"{out / 'report.html'}: already exists, and is not overwritten")
     case = load_case(source, agents=agents, overrides=assignments("--set", settings), unfitted=True)
-    found = fit_history(case, load_history(history, case).before(None, days))
-    write_case(found.case, out)
+    fitted = fit_history(case, load_history(history, case).before(None, days))
+    write_case(fitted.case, out)
     with house_style():
-        page = write_page(sections(found), out, case.name, "a fit to its history")
-    facts = found.to_dict()
+        page = write_page(sections(fitted), out, case.name, "a fit to its history")
+    facts = fitted.to_dict()
     # The fitted intervals may have faults of their own, such as reaching below zero.
-    of_case = summary(found.case)
+    of_case = summary(fitted.case)
     for kind in ("note", "warning"):
         others = (text for text in of_case[f"{kind}s"] if not text.startswith(MARK))
         for text in (*others, *facts[f"{kind}s"]):

@@ -57,14 +57,17 @@ def matpower(
     """A MATPOWER grid, with or without synthetic agents."""
     from rgd_core.io.importers import matpower_case
 
-    sizes: dict[str, Any] = {
-        "agents": agents,
-        "periods": periods,
-        "seed": seed,
-        "add_generators": add_generators,
-    }
-    kept = {"keep_limits": keep_limits, "cost_curves": not linear_costs, "dc_lines": True}
-    case = matpower_case(grid=source, path=None, daily_shape=daily_shape, **(sizes | kept))
+    case = matpower_case(
+        grid=source,
+        agents=agents,
+        periods=periods,
+        seed=seed,
+        add_generators=add_generators,
+        keep_limits=keep_limits,
+        cost_curves=not linear_costs,
+        dc_lines=True,
+        daily_shape=daily_shape,
+    )
     _write({out: _with_held_demand(case)})
 
 

@@ -163,27 +163,25 @@ def value(
     from rgd_core.solving.value import values
 
     run = partial(rgd_core.solve, solver=solver, gap=gap, time_limit=time_limit)
-    loaded, found = open_case(case, agents, settings), {}
+    loaded = open_case(case, agents, settings)
+    by_agent = {}
     with stoppable():
         base = run(loaded)
-        for name, worth in values(base, run) if base.decision else ():
-            found[name] = worth
-            print(f"valued {len(found)} of {len(base.case.agents.names)}", file=sys.stderr)
+        if base.decision:
+            for name, agents_value in values(base, run):
+                by_agent[name] = agents_value
+                print(f"valued {len(by_agent)} of {len(base.case.agents.names)}", file=sys.stderr)
     if as_json:
-        whole, keys = (
-            base.to_dict(),
-            ("case", "status", "total_cost", "lower_bound", "gap", "message"),
-        )
-        by_agent = {name: asdict(worth) for name, worth in found.items()}
-        print_json({**{key: whole[key] for key in keys}, "agents": by_agent})
+        whole = base.to_dict()
+        keys = ("case", "status", "total_cost", "lower_bound", "gap", "message")
+        figures = {name: asdict(agents_value) for name, agents_value in by_agent.items()}
+        print_json({key: whole[key] for key in keys} | {"agents": figures})
     else:
-        display.show_values(base, found)
+        display.show_values(base, by_agent)
     if base.status == "infeasible":
         raise typer.Exit(Exit.NOT_ROBUST)
-    if {base.status, *(worth.status_without for worth in found.values())} - {
-        "optimal",
-        "infeasible",
-    }:
+    statuses = {base.status, *(agents_value.status_without for agents_value in by_agent.values())}
+    if not statuses <= {"optimal", "infeasible"}:
         raise typer.Exit(Exit.STOPPED)
 
 

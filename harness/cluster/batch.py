@@ -1,5 +1,6 @@
 """The batch scripts of a campaign, from the templates in slurm/."""
 
+import math
 import re
 import shlex
 from collections.abc import Mapping
@@ -37,7 +38,7 @@ RESERVED = {
 
 
 @dataclass(frozen=True)
-class Request:
+class Submission:
     """One submission. In an array, the nodes and ranks are each shard's."""
 
     name: str
@@ -56,16 +57,17 @@ class Request:
         return self.out / "slurm"
 
 
-def run_script(request: Request) -> str:
+def run_script(request: Submission) -> str:
     """The script that runs the campaign, and requeues itself while work is left."""
-    site, seconds = request.site, time_limit(request.site.time)
+    site = request.site
+    seconds = time_limit(site.time)
     # SLURM may warn a minute early, and a short job must still have time to work.
     warning = site.warning if seconds is None else min(site.warning, max(seconds // 4, 1))
     options = {
         "nodes": request.nodes,
         "ntasks": request.ranks,
         "cpus-per-task": request.cpus,
-        "array": request.shards and f"0-{request.shards - 1}",
+        "array": f"0-{request.shards - 1}" if request.shards else None,
         "time": site.time,
         "signal": f"B:USR1@{warning}",
         "requeue": "",
@@ -92,10 +94,10 @@ def run_script(request: Request) -> str:
     )
 
 
-def report_script(request: Request) -> str:
+def report_script(request: Submission) -> str:
     """The script that writes the report of whatever the run has finished."""
     seconds = time_limit(request.site.time)
-    time = None if seconds is None else f"{-(-min(seconds, REPORT_SECONDS) // 60)}:00"
+    time = None if seconds is None else f"{math.ceil(min(seconds, REPORT_SECONDS) / 60)}:00"
     options = {"nodes": 1, "ntasks": 1, "time": time}
     command = _words([*RGD, "report", str(request.out)])
     return _render("report", request, options, log="report-%j.log", command=command)
@@ -118,10 +120,12 @@ def time_limit(text: str | None) -> int | None:
             f"time {text!r}: expected MINUTES, MINUTES:SECONDS, HOURS:MINUTES:SECONDS"
             " or DAYS-HOURS[:MINUTES[:SECONDS]]"
         )
-    days, fields = match[1], [int(field) for field in match[2].split(":")]
+    days = match[1]
+    fields = [int(field) for field in match[2].split(":")]
     units = (3600, 60, 1) if days or len(fields) == 3 else (60, 1)
     seconds = sum(field * unit for field, unit in zip(fields, units, strict=False))
-    return 86400 * int(days or 0) + seconds or None
+    seconds += 86400 * int(days or 0)
+    return seconds or None  # to SLURM, 0 is no limit
 
 
 def site_options(site: Site) -> dict[str, object]:
@@ -132,14 +136,15 @@ def site_options(site: Site) -> dict[str, object]:
         match = re.fullmatch(r"--([a-z][a-z-]*)(?:=(.+))?", option, re.DOTALL)
         if not match:
             raise InputError(f"sbatch option {option!r}: expected --NAME or --NAME=VALUE")
-        if match[1] in RESERVED:
-            raise InputError(f"sbatch option --{match[1]} is rgd's own: {RESERVED[match[1]]}")
-        options[match[1]] = match[2] or ""
+        name, value = match.groups()
+        if name in RESERVED:
+            raise InputError(f"sbatch option --{name} is rgd's own: {RESERVED[name]}")
+        options[name] = value or ""
     return options
 
 
 def _render(
-    kind: str, request: Request, options: Mapping[str, object], log: str, **values: object
+    kind: str, request: Submission, options: Mapping[str, object], log: str, **values: object
 ) -> str:
     if "\\" in str(request.folder):
         raise InputError(f"{request.out}: SLURM cannot write a log to a path with a backslash")
@@ -150,7 +155,7 @@ def _render(
         **options,
         "output": f"{str(request.folder).replace('%', '%%')}/{log}",
     }
-    directives = [_directive(*option) for option in options.items() if option[1] is not None]
+    directives = [_directive(key, value) for key, value in options.items() if value is not None]
     templates = Environment(
         loader=FileSystemLoader(SLURM_FILES / "templates"),
         undefined=StrictUndefined,

@@ -18,14 +18,14 @@ from rgd_core.errors import InputError, SolverError
 # A note is something absent that rgd can do without. A failure is something broken.
 Level = Literal["ok", "note", "FAIL"]
 
-SECONDS = 60  # for one probe
-WHEEL_LICENCE_SIZE = 2000  # variables
+PROBE_SECONDS = 60  # after which a launcher or a command of SLURM counts as hanging
+WHEEL_LICENCE_SIZE = 2000  # the most variables that the licence in Gurobi's wheel allows
 # One write for each rank, so that the launcher cannot mix their lines.
 _HELLO = "import os; from mpi4py import MPI; os.write(1, b'world of %d\\n' % MPI.COMM_WORLD.size)"
 
 
 @dataclass(frozen=True)
-class Finding:
+class Check:
     """What one check saw, and what to do about it."""
 
     topic: str
@@ -33,35 +33,35 @@ class Finding:
     text: str
 
 
-def examine(site: Site, needs_slurm: bool) -> Iterator[Finding]:
-    """Every finding, as it is made. Without `needs_slurm`, having no cluster is only a note."""
+def examine(site: Site, needs_slurm: bool) -> Iterator[Check]:
+    """Every check, as it is made. Without `needs_slurm`, having no cluster is only a note."""
     library = None
     try:
         library = mpi_library()
     except InputError as error:
-        yield Finding("MPI", "FAIL" if "MPI4PY_LIBMPI" in os.environ else "note", str(error))
+        yield Check("MPI", "FAIL" if "MPI4PY_LIBMPI" in os.environ else "note", str(error))
     else:
-        yield Finding("MPI", "ok", f"{library.name}, from {library.path}")
+        yield Check("MPI", "ok", f"{library.name}, from {library.path}")
         yield from _launcher(library, site)
     yield _solver("highs")
     yield _solver("gurobi")
     yield from _cluster(site, library, "FAIL" if needs_slurm else "note")
 
 
-def _launcher(library: Library, site: Site) -> Iterator[Finding]:
+def _launcher(library: Library, site: Site) -> Iterator[Check]:
     try:
         mpiexec = find_mpiexec(library)
     except InputError as error:
-        yield Finding("launcher", "FAIL" if site.launcher == "mpiexec" else "note", str(error))
+        yield Check("launcher", "FAIL" if site.launcher == "mpiexec" else "note", str(error))
         return
     if fault := _world_fault(mpiexec_prefix(library, 2)):
         fix = "docs/cluster.md shows how to choose another MPI"
-        yield Finding("launcher", "FAIL", f"{mpiexec} {fault}; {fix}")
+        yield Check("launcher", "FAIL", f"{mpiexec} {fault}; {fix}")
         return
-    yield Finding("launcher", "ok", f"{mpiexec} joins two ranks into one world")
+    yield Check("launcher", "ok", f"{mpiexec} joins two ranks into one world")
     other = shutil.which("mpirun")
     if other and Path(other).parent != mpiexec.parent and _world_fault([other, "-n", "2"]):
-        yield Finding(
+        yield Check(
             "launcher",
             "note",
             f"{other}, the mpirun on PATH, does not work with {library.name}:"
@@ -77,10 +77,10 @@ def _world_fault(launcher: list[str]) -> str | None:
         command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, errors="replace"
     ) as probe:
         try:
-            output, errors = probe.communicate(timeout=SECONDS)
+            output, errors = probe.communicate(timeout=PROBE_SECONDS)
         except subprocess.TimeoutExpired:
             probe.terminate()  # and not kill: a launcher must live to end its ranks
-            return f"did not start two ranks in {SECONDS} s"
+            return f"did not start two ranks in {PROBE_SECONDS} s"
     lines = output.splitlines()
     if lines.count("world of 2") == 2:
         return None
@@ -90,7 +90,7 @@ def _world_fault(launcher: list[str]) -> str | None:
     return f"fails: {said[:400] or f'exit code {probe.returncode}'}"
 
 
-def _solver(name: str) -> Finding:
+def _solver(name: str) -> Check:
     from rgd_core.lp import Model, solver_version
 
     def solves(variables: int) -> bool:
@@ -104,54 +104,56 @@ def _solver(name: str) -> Finding:
         if not solves(2):
             raise SolverError("a test model gets a wrong answer")
     except InputError as error:
-        return Finding(name, "note", str(error))
+        return Check(name, "note", str(error))
     except (ImportError, SolverError) as error:
         package = "highspy" if name == "highs" else "gurobipy"
-        return Finding(name, "FAIL", f"{error}: pip install --force-reinstall {package}")
+        return Check(name, "FAIL", f"{error}: pip install --force-reinstall {package}")
     try:
         solves(WHEEL_LICENCE_SIZE + 1)
     except InputError as error:
-        return Finding(name, "note", f"{version} solves a small model, but not a large: {error}")
-    return Finding(name, "ok", f"{version} solves a test model")
+        return Check(name, "note", f"{version} solves a small model, but not a large: {error}")
+    return Check(name, "ok", f"{version} solves a test model")
 
 
-def _cluster(site: Site, library: Library | None, absent: Level) -> Iterator[Finding]:
+def _cluster(site: Site, library: Library | None, absent: Level) -> Iterator[Check]:
     try:
-        version = slurm("sbatch", "--version", timeout=SECONDS).strip()
-        partitions = slurm("sinfo", "--noheader", "--format=%P", timeout=SECONDS).split()
+        version = slurm("sbatch", "--version", timeout=PROBE_SECONDS).strip()
+        partitions = slurm("sinfo", "--noheader", "--format=%P", timeout=PROBE_SECONDS).split()
     except InputError as error:
         cause = str(error).splitlines()[-1]
-        yield Finding("SLURM", absent, f"only `rgd submit` needs it, and cannot work here: {cause}")
+        yield Check("SLURM", absent, f"only `rgd submit` needs it, and cannot work here: {cause}")
         return
-    yield Finding("SLURM", "ok", f"{version}, with the partitions {', '.join(partitions)}")
+    yield Check("SLURM", "ok", f"{version}, with the partitions {', '.join(partitions)}")
 
-    options = {**site_options(site), **({"time": site.time} if site.time else {})}
+    options = site_options(site)
+    if site.time:
+        options["time"] = site.time
     flags = [f"--{name}={value}" if value else f"--{name}" for name, value in options.items()]
     try:
-        slurm("sbatch", "--test-only", *flags, "--wrap=true", timeout=SECONDS)
+        slurm("sbatch", "--test-only", *flags, "--wrap=true", timeout=PROBE_SECONDS)
     except InputError as error:
         fix = "set account, partition and time in a site profile"
-        yield Finding("sbatch", "FAIL", f"{' '.join(str(error).split())}; {fix}")
+        yield Check("sbatch", "FAIL", f"{' '.join(str(error).split())}; {fix}")
         return
-    yield Finding("sbatch", "ok", f"accepts a job with {' '.join(flags) or 'no options'}")
+    yield Check("sbatch", "ok", f"accepts a job with {' '.join(flags) or 'no options'}")
     if library and site.launcher == "srun":
         yield _srun(site.mpi or library.srun_type, flags)
 
 
-def _srun(kind: str, flags: list[str]) -> Finding:
+def _srun(kind: str, flags: list[str]) -> Check:
     fix = "set `mpi` in a site profile to a type of `srun --mpi=list`, or use --site mpiexec"
     launcher = ["srun", f"--mpi={kind}"]
     if "SLURM_JOB_ID" in os.environ:
         nodes = 1 if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1" else 2
         launcher += ["--overlap", "--overcommit", f"--nodes={nodes}", "--ntasks=2"]
         if fault := _world_fault(launcher):
-            return Finding("srun", "FAIL", f"--mpi={kind} {fault}; {fix}")
-        return Finding("srun", "ok", f"--mpi={kind} joins two ranks into one world")
+            return Check("srun", "FAIL", f"--mpi={kind} {fault}; {fix}")
+        return Check("srun", "ok", f"--mpi={kind} joins two ranks into one world")
     try:
         # `--mpi=list` also shows types whose library is missing. This loads the plugin.
         shared = [flag for flag in flags if flag.startswith(("--account", "--partition", "--time"))]
-        slurm(*launcher, "--test-only", *shared, "true", timeout=SECONDS)
+        slurm(*launcher, "--test-only", *shared, "true", timeout=PROBE_SECONDS)
     except InputError as error:
         if "mpi" in str(error).lower():
-            return Finding("srun", "FAIL", f"--mpi={kind} cannot be loaded; {fix}")
-    return Finding("srun", "ok", f"has --mpi={kind}; `salloc --nodes=2 rgd doctor` tries it")
+            return Check("srun", "FAIL", f"--mpi={kind} cannot be loaded; {fix}")
+    return Check("srun", "ok", f"has --mpi={kind}; `salloc --nodes=2 rgd doctor` tries it")

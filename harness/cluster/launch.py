@@ -18,7 +18,8 @@ from rgd_core.errors import InputError
 # named `rgd` in the working directory from being imported in our place.
 RGD = (sys.executable, "-P", "-m", "rgd")
 
-# SLURM_NTASKS is no guide: it is also set in a batch script, where one process runs.
+# The first that is set counts, since mpiexec may itself run in a SLURM step. SLURM_NTASKS is no
+# guide: it is also set in a batch script, where one process runs.
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 _DESCRIBE = """
@@ -55,31 +56,46 @@ def forget_shells_step() -> None:
 
     In `srun -n2 --pty bash` one task lives, and a job that is submitted there inherits them too.
     """
-    task, given = os.environ.get("SLURM_TASK_PID", ""), os.environ
-    if not task.isdecimal() or given.keys() & {"MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE"}:
+    task = os.environ.get("SLURM_TASK_PID", "")
+    started_by_mpiexec = os.environ.keys() & {"MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE"}
+    if not task.isdecimal() or started_by_mpiexec:
         return
-    batch = interactive = False
-    with suppress(OSError):
-        keeper = Path(f"/proc/{task}/stat").read_text().rpartition(")")[2].split()[1]
-        batch = b".batch]" in Path(f"/proc/{keeper}/cmdline").read_bytes()
-    with suppress(OSError):
-        at_terminal = os.readlink(f"/proc/{task}/fd/0").startswith("/dev/pts/")
-        interactive = at_terminal and "SLURM_PTY_PORT" in given and int(task) != os.getpid()
-    for name in list(given) if batch or interactive else ():
-        if name == "SLURM_STEP_NUM_TASKS" or name.startswith(("PMI_", "PMIX_")):
-            del given[name]
+    interactive = _is_interactive_shell(task)
+    if interactive or _is_batch_script(task):
+        for name in list(os.environ):
+            if name == "SLURM_STEP_NUM_TASKS" or name.startswith(("PMI_", "PMIX_")):
+                del os.environ[name]
     if interactive:  # whose step holds the CPUs that mpiexec would wait for
-        given.setdefault("SLURM_OVERLAP", "1")
+        os.environ.setdefault("SLURM_OVERLAP", "1")
 
 
-def _claims() -> dict[str, int]:
+def _is_batch_script(pid: str) -> bool:
+    """Whether a process is the script of a batch job, which its slurmstepd says in its title."""
+    try:
+        parent = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1]
+        return b".batch]" in Path(f"/proc/{parent}/cmdline").read_bytes()
+    except OSError:
+        return False
+
+
+def _is_interactive_shell(pid: str) -> bool:
+    """Whether a process other than this one is the task of `srun --pty`."""
+    try:
+        at_terminal = os.readlink(f"/proc/{pid}/fd/0").startswith("/dev/pts/")
+    except OSError:
+        return False
+    return at_terminal and "SLURM_PTY_PORT" in os.environ and int(pid) != os.getpid()
+
+
+def _claimed_sizes() -> dict[str, int]:
+    """The variables that claim several processes, the most trustworthy first."""
     values = {name: os.environ.get(name, "") for name in SIZE_VARIABLES}
     return {name: int(text) for name, text in values.items() if text.isdecimal() and int(text) > 1}
 
 
 def launched_size() -> int:
     """How many processes a launcher says that it started, or 1."""
-    return next(iter(_claims().values()), 1)
+    return next(iter(_claimed_sizes().values()), 1)
 
 
 def refuse_copies(world_size: int) -> None:
@@ -87,14 +103,14 @@ def refuse_copies(world_size: int) -> None:
 
     Other differences are normal: mpiexec runs its own helpers, one a node, as a SLURM step.
     """
-    claims = _claims()
+    claims = _claimed_sizes()
     if world_size > 1 or not claims:
         return
     variable, count = next(iter(claims.items()))
     library = mpi_library()
     raise InputError(
         f"the launcher started {count} processes ({variable}={count}), but to {library.name}"
-        f" each is rank 0 of 1, so each would run the whole job. {_mend(library)}"
+        f" each is rank 0 of 1, so each would run the whole job. {_remedy(library)}"
     )
 
 
@@ -112,11 +128,11 @@ def refuse_foreign_launcher() -> None:
     if not library.open_mpi and any(library.path.parent in wheel.parents for wheel in wheels):
         raise InputError(
             f"the launcher speaks PMIx, and {library.name} from the mpich wheel does not."
-            f" {_mend(library)} To use the launcher's own MPI, see docs/cluster.md."
+            f" {_remedy(library)} To use the launcher's own MPI, see docs/cluster.md."
         )
 
 
-def _mend(library: Library) -> str:
+def _remedy(library: Library) -> str:
     if "SLURM_STEP_NUM_TASKS" in os.environ and "OMPI_COMM_WORLD_SIZE" not in os.environ:
         return (
             f"Start the ranks with `srun --mpi={library.srun_type} --kill-on-bad-exit=1`"
@@ -150,9 +166,9 @@ def find_mpiexec(library: Library) -> Path:
     names = ("mpiexec", "mpiexec.openmpi" if library.open_mpi else "mpiexec.mpich")
     for folder in search.split(os.pathsep):
         for name in names:
-            found = shutil.which(name, path=folder)
-            if found and _is_open_mpi(found) == library.open_mpi:
-                return Path(found)
+            mpiexec = shutil.which(name, path=folder)
+            if mpiexec and _is_open_mpi(mpiexec) == library.open_mpi:
+                return Path(mpiexec)
     raise InputError(
         f"no mpiexec of {library.name} was found beside {library.path} or on PATH. Load that"
         f" MPI's module, or start the ranks with `srun --mpi={library.srun_type}`."

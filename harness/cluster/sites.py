@@ -54,7 +54,8 @@ def load_site(source: str) -> Site:
     except ValidationError as error:
         faults = []
         for fault in error.errors():
-            key, cause = str(fault["loc"][0]), fault["msg"][0].lower() + fault["msg"][1:]
+            key = str(fault["loc"][0])
+            cause = fault["msg"][0].lower() + fault["msg"][1:]
             if fault["type"] == "extra_forbidden":
                 cause = f"unknown key; {suggestion(key, Site.model_fields)}"
             faults.append(f"{path}: '{key}': {cause}")
@@ -73,5 +74,6 @@ def site_environment(site: Site) -> dict[str, str]:
     if shell.returncode:
         cause = shell.stderr.decode(errors="replace").strip()
         raise InputError(f"the site's modules and setup fail on this machine: {cause}")
-    pairs = (os.fsdecode(entry).partition("=") for entry in shell.stdout.split(b"\0")[1:-1])
+    entries = shell.stdout.split(b"\0")[1:-1]  # after what the shell printed; each ends in a NUL
+    pairs = (os.fsdecode(entry).partition("=") for entry in entries)
     return {name: value for name, _, value in pairs}

@@ -11,13 +11,25 @@ from pathlib import Path
 
 from rgd_core.errors import InputError
 
-# Those in which a job has ended, as squeue prints them.
+# The states in which a job has ended, as squeue prints them.
 ENDINGS = {
-    *("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "PREEMPTED", "DEADLINE"),
-    *("NODE_FAIL", "BOOT_FAIL", "OUT_OF_MEMORY"),
+    "COMPLETED",
+    "FAILED",
+    "CANCELLED",
+    "TIMEOUT",
+    "PREEMPTED",
+    "DEADLINE",
+    "NODE_FAIL",
+    "BOOT_FAIL",
+    "OUT_OF_MEMORY",
 }
-LONGEST_PAUSE = 20.0  # seconds between questions, well within the time that SLURM keeps a job
-PATIENCE = 30  # questions in a row that a busy or restarting controller may leave unanswered
+# The seconds between questions grow with the time waited, to spare the controller.
+SHORTEST_PAUSE = 0.5
+PAUSE_SHARE = 0.05
+LONGEST_PAUSE = 20.0  # well within the time that SLURM keeps a job that has ended
+MOST_UNANSWERED = 30  # questions in a row that a busy or restarting controller may leave unanswered
+# Variables that describe the job in which we run; those among them that are the user's settings;
+# and those that would change how a job is submitted.
 _OF_A_JOB = ("SLURM_", "SLURMD_", "SRUN_DEBUG", "PMI_", "PMIX_")
 _SETTINGS = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_MPI_TYPE")
 _RESERVED = ("SBATCH_ARRAY_INX", "SBATCH_WAIT", "SBATCH_NO_REQUEUE", "SBATCH_ERROR")
@@ -33,12 +45,12 @@ class JobState:
 
 def _environment() -> dict[str, str]:
     """Ours, without what would filter an answer, or make a job other than the one asked for."""
-    own = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SINFO_"))}
-    if "SLURM_JOB_ID" in own:  # what describes this job would be taken for the new one's
-        own = {k: v for k, v in own.items() if k in _SETTINGS or not k.startswith(_OF_A_JOB)}
-    if "SBATCH_CLUSTERS" in own:
-        own["SLURM_CLUSTERS"] = own["SBATCH_CLUSTERS"]
-    return {name: value for name, value in own.items() if name not in _RESERVED}
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SINFO_"))}
+    if "SLURM_JOB_ID" in kept:  # what describes this job would be taken for the new one's
+        kept = {k: v for k, v in kept.items() if k in _SETTINGS or not k.startswith(_OF_A_JOB)}
+    if "SBATCH_CLUSTERS" in kept:
+        kept["SLURM_CLUSTERS"] = kept["SBATCH_CLUSTERS"]
+    return {name: value for name, value in kept.items() if name not in _RESERVED}
 
 
 def slurm(*command: str, timeout: float = 120) -> str:
@@ -71,7 +83,8 @@ def submit(script: str, path: Path, after: str | None = None) -> str:
     # SBATCH_ variables override a script's own options, but not those of the command line.
     head = takewhile(lambda line: line.startswith("#"), script.splitlines())
     flags = [shlex.split(line)[1] for line in head if line.startswith("#SBATCH ")]
-    flags += [f"--dependency=afterany:{after}"] if after else []
+    if after:
+        flags.append(f"--dependency=afterany:{after}")
     # A site's own messages may come first, and the id may be followed by ";CLUSTER".
     return slurm("sbatch", "--parsable", *flags, str(path)).split()[-1].partition(";")[0]
 
@@ -79,15 +92,16 @@ def submit(script: str, path: Path, after: str | None = None) -> str:
 def follow(jobs: list[str], on_change: Callable[[str, JobState], None]) -> dict[str, JobState]:
     """Wait until these jobs have ended. Returns each, or each array task, as last seen."""
     seen: dict[str, JobState] = {}
-    start, unanswered = time.monotonic(), 0
+    start = time.monotonic()
+    unanswered = 0
     while True:
         try:
             current = job_states(jobs)
         except InputError:
             unanswered += 1
-            if unanswered == PATIENCE:
+            if unanswered == MOST_UNANSWERED:
                 raise
-            time.sleep(min(2.0**unanswered / 2, LONGEST_PAUSE))
+            time.sleep(min(SHORTEST_PAUSE * 2**unanswered, LONGEST_PAUSE))
             continue
         unanswered = 0
         for job, state in current.items():
@@ -96,7 +110,8 @@ def follow(jobs: list[str], on_change: Callable[[str, JobState], None]) -> dict[
         seen |= current
         if all(job.state in ENDINGS for job in current.values()):
             return seen
-        time.sleep(min(0.5 + (time.monotonic() - start) / 20, LONGEST_PAUSE))
+        waited = time.monotonic() - start
+        time.sleep(min(SHORTEST_PAUSE + PAUSE_SHARE * waited, LONGEST_PAUSE))
 
 
 def job_states(jobs: list[str]) -> dict[str, JobState]:
@@ -104,13 +119,16 @@ def job_states(jobs: list[str]) -> dict[str, JobState]:
     question = ("squeue", "--noheader", "--array", "--all", "--states=all")
     fields = "--Format=JobArrayID:40,State:40,exit_code"
     table = _if_known(*question, f"--jobs={','.join(jobs)}", fields) or ""
-    rows = [
-        row for row in map(str.split, table.splitlines()) if len(row) == 3 and row[2][0].isdigit()
-    ]
-    for job in set(jobs) - {row[0].partition("_")[0] for row in rows}:
+    states = {}
+    for line in table.splitlines():
+        match line.split():
+            case [job, state, code] if code[0].isdigit():  # and not a message of the site's
+                states[job] = JobState(state, _exit_code(code))
+    listed = {job.partition("_")[0] for job in states}  # an array's task is JOB_INDEX
+    for job in set(jobs) - listed:
         if _if_known("scontrol", "show", "job", job) is not None:
             raise InputError(f"squeue does not list job {job}, which the controller knows")
-    return {row[0]: JobState(row[1], _exit_code(row[2])) for row in rows}
+    return states
 
 
 def _if_known(*command: str) -> str | None:

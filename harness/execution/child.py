@@ -38,20 +38,20 @@ from rgd_core.solving.methods import BUILT_IN, find_method
 PRELOADED = ("rgd_core.lp.highs", "rgd.core")
 NOT_PRELOADED = ("mapping-kkt",)  # its Pyomo would count in the memory of every task
 THREADED_SIZE = 256  # of matrices whose product OpenBLAS shares among its threads
-REAPING = 0.001  # seconds between looks at processes that were killed
+REAP_POLL = 0.001  # seconds between looks at processes that were killed
 
 
 def do_task(channel: Channel) -> None:
     """In a task's process: do the one order that comes, and say how it goes."""
     order: Order = channel.receive()
-    own_pid = os.getpid()
+    task_pid = os.getpid()
     os.register_at_fork(after_in_child=channel.close)
     let_copies_be_stopped()
     if order.threads > 1:
         _start_blas_threads()
 
     def tell(message: Message, content: object) -> None:
-        if os.getpid() == own_pid:  # and not a copy that the method has forked
+        if os.getpid() == task_pid:  # and not a copy that the method has forked
             channel.send(Reply(order.task.id, message, content))
 
     try:
@@ -75,7 +75,8 @@ def _start_blas_threads() -> None:
 def _fork_task(control: Channel, channel: int, log: int) -> int:
     """Start a task's process on these descriptors, and return its id."""
     template = os.getpid()
-    if pid := os.fork():
+    pid = os.fork()
+    if pid:
         os.close(channel)
         os.close(log)
         return pid
@@ -102,10 +103,11 @@ def _kill_task(pid: int) -> None:
         os.killpg(pid, signal.SIGKILL)
 
 
-def _see_out(pid: int) -> Ending:
+def _reap(pid: int) -> Ending:
     """Wait for a task's process, kill what it leaves, and add up what they all used."""
     code = None
-    cpu_seconds = largest_kib = 0.0
+    cpu_seconds = 0.0
+    largest_kib = 0.0
     while True:
         try:
             ended, status, usage = os.wait4(-1, 0 if code is None else os.WNOHANG)
@@ -114,7 +116,7 @@ def _see_out(pid: int) -> Ending:
             return Ending(code, cpu_seconds, largest_mb)
         if not ended:
             _kill_task(pid)
-            time.sleep(REAPING)
+            time.sleep(REAP_POLL)
             continue
         cpu_seconds += usage.ru_utime + usage.ru_stime
         largest_kib = max(largest_kib, usage.ru_maxrss)
@@ -130,12 +132,12 @@ def _serve_one(control: Channel, descriptors: list[int]) -> None:
         control.send(pid)
     except OSError:  # the rank has died
         _kill_task(pid)
-    ending = _see_out(pid)
+    ending = _reap(pid)
     signal.signal(END_TASK, signal.SIG_IGN)
     control.send(ending)
 
 
-def _load() -> None:
+def _preload() -> None:
     for module in PRELOADED:
         import_module(module)
     for name in BUILT_IN.keys() - NOT_PRELOADED:
@@ -159,10 +161,14 @@ def main() -> None:
     faulthandler.enable()
     faulthandler.register(PRINT_STACK)
     processes.watched_from_outside.set()
-    _load()
+    _preload()
     control = Channel(socket.socket(fileno=descriptor))
     with suppress(ConnectionError):
-        while descriptors := socket.recv_fds(control.socket, 1, 2)[1]:
+        while True:
+            # A task is asked for with one byte, and the descriptors of its channel and its log.
+            _, descriptors, _, _ = socket.recv_fds(control.socket, 1, 2)
+            if not descriptors:
+                return
             _serve_one(control, descriptors)
 
 

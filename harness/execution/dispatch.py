@@ -7,6 +7,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from typing import Literal
 
 from rgd.harness.execution.orders import Order
 from rgd.harness.execution.processes import signalled
@@ -16,12 +17,18 @@ from rgd.harness.store.folder import Entry, Ledger
 from rgd.harness.store.tasks import Chunk, Task
 
 
+POLL = 0.1  # seconds between looks for a signal, while no task ends
+
+
 class Backlog:
     """The tasks that are not on disk yet. It reports those that are, as it meets them."""
 
     def __init__(self, tasks: list[Task], ledger: Ledger, progress: Progress) -> None:
-        self._ledger, self._progress = ledger, progress
+        self._ledger = ledger
+        self._progress = progress
+        # A heap by whether it is a chunk, minus its weight, and its position in the plan.
         self._ready: list[tuple[bool, float, int, Task]] = []
+        # By the solve that they wait for, with their positions.
         self._waiting: defaultdict[str, list[tuple[int, Task]]] = defaultdict(list)
         self._open: set[str] = set()  # tasks that are ready or under way
         for position, task in enumerate(tasks):
@@ -43,13 +50,16 @@ class Backlog:
             self._admit(position, task)
 
     def _admit(self, position: int, task: Task) -> None:
-        if need := next((need for need in task.needs if need in self._open), None):
-            self._waiting[need].append((position, task))
-        elif (entry := self._ledger.look(task)).state == "missing":
+        for need in task.needs:
+            if need in self._open:
+                self._waiting[need].append((position, task))
+                return
+        entry = self._ledger.look(task)
+        if entry.state == "missing":
             self._open.add(task.id)
             heapq.heappush(self._ready, (isinstance(task, Chunk), -task.weight, position, task))
         else:
-            self._progress.found(entry)
+            self._progress.count(entry)
 
 
 def dispatch(
@@ -58,15 +68,16 @@ def dispatch(
     order_for: Callable[[Task], Order],
     progress: Progress,
     stop_file: Path,
-) -> bool:
-    """Keep every rank busy, and return whether the backlog was cleared.
+) -> Literal["finished", "stopped"]:
+    """Keep every rank busy until the backlog is cleared, and return how the run ended.
 
     After a signal or an error, the ranks are told to stop and are waited for.
     """
     idle = slots[::-1]
     busy: dict[Future[Entry], tuple[Send, Order]] = {}
     ended: SimpleQueue[Future[Entry]] = SimpleQueue()
-    stopping = interrupted = False
+    stopping = False
+    interrupted = False  # whether a rank has given a task back undone
     errors: list[BaseException] = []
     while busy or (backlog and not stopping):
         if not stopping and (signalled() or interrupted or errors):
@@ -74,12 +85,13 @@ def dispatch(
             with suppress(OSError):
                 stop_file.touch()
         while idle and backlog and not stopping:
-            send, order = idle.pop(), order_for(backlog.pop())
+            send = idle.pop()
+            order = order_for(backlog.pop())
             future = send(order)
             busy[future] = (send, order)
             future.add_done_callback(ended.put)
         try:
-            future = ended.get(timeout=0.1)
+            future = ended.get(timeout=POLL)
         except Empty:
             progress.waiting([order.task for _, order in busy.values()])
             continue
@@ -87,7 +99,9 @@ def dispatch(
         idle.append(send)
         if error := future.exception():
             errors.append(error)
-        elif (entry := future.result()).task.id != order.task.id:
+            continue
+        entry = future.result()
+        if entry.task.id != order.task.id:
             mixed = f"a rank was sent '{order.task.label}', and answered for '{entry.task.label}'"
             errors.append(RuntimeError(mixed))
         elif entry.state == "missing":
@@ -98,4 +112,4 @@ def dispatch(
         stop_file.unlink()
     if errors:
         raise errors[0]
-    return not (interrupted or backlog)
+    return "stopped" if interrupted or backlog else "finished"

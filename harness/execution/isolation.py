@@ -23,9 +23,10 @@ from rgd_core.runtime import processes
 
 END_TASK = signal.SIGHUP  # has the template kill all that is below it
 PRINT_STACK = signal.SIGUSR2  # has a task's process log where it is, even from within a solver
-KILLING = 60.0  # seconds for killed processes to go; one that waits for a lost disk never does
-EXITING = 1.0  # seconds for a process to exit by itself, once its channel has closed
-LOG_BYTES = 2**20
+KILL_WAIT = 60.0  # seconds for killed processes to go; one that waits for a lost disk never does
+EXIT_WAIT = 1.0  # seconds for a process to exit by itself, once its channel has closed
+STACK_WAIT = 0.2  # seconds for a process to log its stack, before it is killed
+LOG_BYTES = 2**20  # of the end of what a task printed, which are kept
 
 # With these, a method that imports MPI would try to join the rank's world.
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_")
@@ -178,17 +179,17 @@ class TaskProcess:
         if self._pid is not None:
             with suppress(ProcessLookupError):
                 os.kill(self._pid, PRINT_STACK)
-            time.sleep(0.2)
+            time.sleep(STACK_WAIT)
 
     def exit(self) -> Ending | None:
         """How it ended, if it does so by itself in a moment."""
-        return self._await_ending(EXITING)
+        return self._await_ending(EXIT_WAIT)
 
     def end(self) -> Ending:
         """Kill whatever is left of it, and wait until that is gone."""
         if self._ending is None and self._pid is not None:
             self._template.process.send_signal(END_TASK)
-            self._await_ending(KILLING)
+            self._await_ending(KILL_WAIT)
         if self._ending is None:
             self._template.kill()
             self._ending = Ending(None)

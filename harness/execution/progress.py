@@ -6,31 +6,47 @@ from collections import Counter
 from rgd.analysis.text import count
 from rgd.harness.console import say
 from rgd.harness.store.folder import Entry
+from rgd.harness.store.records import Fields
 from rgd.harness.store.tasks import Solve, Task
 
-FEW = 200  # up to this many tasks, every solve gets a line
-BRISK = 2.0  # otherwise, the seconds between lines
-QUIET = 15.0  # the seconds of silence after which the tasks in hand are named
+FEW_TASKS = 200  # up to this many, every solve gets a line
+LINE_INTERVAL = 2.0  # otherwise, the seconds between lines
+# The seconds of silence after which the tasks in hand are named. They grow while none ends.
+FIRST_SILENCE = 15.0
+SILENCE_GROWTH = 1.5
+LONGEST_SILENCE = 600.0
+MOST_NAMED = 3  # of the tasks in hand
 MOST_FAULTS = 20  # lines; `rgd status` and the report have the rest
+LINE_LENGTH = 500  # characters, since a method's message may be of any length
 
 
 def outcome(entry: Entry) -> str:
     """One line on how a task ended."""
-    fields = entry.fields
     if entry.state == "failed":
-        text = f"FAILED: {fields['message']}"
+        text = f"FAILED: {entry.fields['message']}"
     elif entry.faulty:
-        text = f"AUDIT FAILED: {fields['audit_message']}"
+        text = f"AUDIT FAILED: {entry.fields['audit_message']}"
     elif isinstance(entry.task, Solve):
-        cost = "" if fields["total_cost"] is None else f", ${fields['total_cost']:,.2f}"
-        text = f"{fields['status']}{cost}, {fields['seconds']:.2f} s"
-        text += ", not robust" * (not fields.get("robust", True))
-        text += ", resumed" * fields["resumed"]
-        if fields.get("audit") == "undecided":
-            text += f"; audit undecided: {fields['audit_message']}"
+        text = _solve_outcome(entry.fields)
     else:
         text = "done"
-    return f"{entry.task.label}: {text}".partition("\n")[0][:500]
+    first_line = f"{entry.task.label}: {text}".partition("\n")[0]
+    return first_line[:LINE_LENGTH]
+
+
+def _solve_outcome(fields: Fields) -> str:
+    parts = [fields["status"]]
+    if fields["total_cost"] is not None:
+        parts.append(f"${fields['total_cost']:,.2f}")
+    parts.append(f"{fields['seconds']:.2f} s")
+    if not fields.get("robust", True):
+        parts.append("not robust")
+    if fields["resumed"]:
+        parts.append("resumed")
+    text = ", ".join(parts)
+    if fields.get("audit") == "undecided":
+        text += f"; audit undecided: {fields['audit_message']}"
+    return text
 
 
 class Progress:
@@ -40,30 +56,35 @@ class Progress:
         self.total = total
         self.states: Counter[str] = Counter()
         self.faults = 0
-        self._start = self._said = time.monotonic()
-        self._quiet = QUIET
+        self._start = time.monotonic()
+        self._last_line = self._start
+        self._allowed_silence = FIRST_SILENCE
 
-    def found(self, entry: Entry) -> None:
-        """Count a task that needs no work."""
+    def count(self, entry: Entry) -> None:
+        """Count a task that needs no more work, and show it only if it is faulty."""
         self.states[entry.state] += 1
-        self.faults += entry.faulty
-        if entry.faulty and self.faults <= MOST_FAULTS:
-            self._say(outcome(entry))
+        if entry.faulty:
+            self.faults += 1
+            if self.faults <= MOST_FAULTS:
+                self._say(outcome(entry))
 
     def finished(self, entry: Entry) -> None:
         """Count a task that this run did."""
-        self.found(entry)
-        listed = self.total <= FEW and isinstance(entry.task, Solve)
-        if not entry.faulty and (listed or time.monotonic() - self._said >= BRISK):
+        self.count(entry)
+        listed = self.total <= FEW_TASKS and isinstance(entry.task, Solve)
+        if not entry.faulty and (listed or self._silence >= LINE_INTERVAL):
             self._say(outcome(entry))
 
     def waiting(self, tasks: list[Task]) -> None:
         """Name the tasks in hand, ever more rarely while none ends."""
-        if tasks and time.monotonic() - self._said >= self._quiet:
-            quiet = self._quiet
-            more = f"; and {len(tasks) - 3} more" if len(tasks) > 3 else ""
-            self._say(f"working on {'; '.join(task.label for task in tasks[:3])}{more}")
-            self._quiet = min(1.5 * quiet, 600.0)
+        if not tasks or self._silence < self._allowed_silence:
+            return
+        next_silence = min(SILENCE_GROWTH * self._allowed_silence, LONGEST_SILENCE)
+        labels = [task.label for task in tasks[:MOST_NAMED]]
+        if len(tasks) > MOST_NAMED:
+            labels.append(f"and {len(tasks) - MOST_NAMED} more")
+        self._say(f"working on {'; '.join(labels)}")
+        self._allowed_silence = next_silence
 
     def summary(self) -> str:
         """The counts so far."""
@@ -73,7 +94,13 @@ class Progress:
             parts.append(f"{refuted:,} refuted by the audit")
         return f"{count(self.total, 'task')}: {', '.join(parts) or 'nothing to do'}"
 
+    @property
+    def _silence(self) -> float:
+        return time.monotonic() - self._last_line
+
     def _say(self, text: str) -> None:
-        self._said, self._quiet = time.monotonic(), QUIET
-        done = f"{self.states.total():>{len(str(self.total))}}/{self.total}"
-        say(f"[{done}, {self._said - self._start:.0f} s] {text}")
+        self._last_line = time.monotonic()
+        self._allowed_silence = FIRST_SILENCE
+        width = len(str(self.total))
+        seconds = self._last_line - self._start
+        say(f"[{self.states.total():>{width}}/{self.total}, {seconds:.0f} s] {text}")

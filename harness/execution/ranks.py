@@ -23,7 +23,7 @@ from rgd.harness.execution.orders import Order
 from rgd.harness.execution.processes import die_with_parent, listen_for_stop, signalled
 from rgd.harness.execution.worker import Worker
 from rgd.harness.store.folder import Entry
-from rgd.harness.store.provenance import Seat, describe_world
+from rgd.harness.store.provenance import Placement, describe_world
 from rgd_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,6 +35,9 @@ Send = Callable[[Order], "Future[Entry]"]
 _RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID")
 
 HELPERS = 3  # more would spend longer loading Matplotlib than drawing
+SIGNAL_POLL = 0.1  # seconds between looks for a signal to pass on to mpiexec
+SIGNAL_INTERVAL = 1.0  # seconds between its repeats, until the ranks have stopped
+OUTPUT_WAIT = 0.5  # seconds before an abort, at which a launcher drops what it has not passed on
 
 _worker: Worker  # this process's; mpi4py.futures sends a function by name, with no state
 
@@ -43,7 +46,7 @@ _worker: Worker  # this process's; mpi4py.futures sends a function by name, with
 class Team:
     """The ranks, as rank 0 sees them."""
 
-    seats: list[Seat]
+    placements: list[Placement]
     slots: list[Send]  # one for each rank; each takes one task at a time
     mpi: str | None  # the library's name and version
     helpers: list[Executor]  # for work besides the tasks: each stands for an idle rank
@@ -71,26 +74,28 @@ def on_ranks(lead: Callable[[Team], int]) -> int:
     a launcher may kill the rest when one rank fails.
     """
     global _worker
-    if (world := _world()) is None:
-        seat = Seat.here(0)
-        _worker = Worker(seat, seat.share([seat]))
-        return _lead_with(lead, [seat], None, None)
+    world = _world()
+    if world is None:
+        placement = Placement.here(0)
+        _worker = Worker(placement, placement.share([placement]))
+        return _lead_with(lead, [placement], None, None)
     from mpi4py import MPI
     from mpi4py.futures import MPICommExecutor
 
     name, version = MPI.get_vendor()
-    library, code = f"{name} {'.'.join(map(str, version))}", 0
+    library = f"{name} {'.'.join(map(str, version))}"
+    code = 0
     try:
-        seats: list[Seat] = world.allgather(Seat.here(world.rank))
-        _worker = Worker(seats[world.rank], seats[world.rank].share(seats))
+        placements: list[Placement] = world.allgather(Placement.here(world.rank))
+        _worker = Worker(placements[world.rank], placements[world.rank].share(placements))
         # Where cores are short, a template that may never get a task would only slow the others.
-        if world.rank and not describe_world(seats)["oversubscribed"]:
+        if world.rank and not describe_world(placements)["oversubscribed"]:
             _worker.prepare()
         # All of rank 0's work is inside this block, where the others sleep. In a collective call
         # they would spin.
         with MPICommExecutor(world) as remote:
             if remote is not None:
-                code = _lead_or_abort(lead, seats, cast(Executor, remote), library)
+                code = _lead_or_abort(lead, placements, cast(Executor, remote), library)
         _worker.close()
         refused = world.bcast(code == Exit.BAD_INPUT)
     except BaseException:
@@ -99,10 +104,10 @@ def on_ranks(lead: Callable[[Team], int]) -> int:
 
 
 def _lead_or_abort(
-    lead: Callable[[Team], int], seats: list[Seat], remote: Executor, mpi: str
+    lead: Callable[[Team], int], placements: list[Placement], remote: Executor, mpi: str
 ) -> int:
     try:
-        return _lead_with(lead, seats, remote, mpi)
+        return _lead_with(lead, placements, remote, mpi)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr, flush=True)
         return Exit.BAD_INPUT
@@ -115,23 +120,24 @@ def _abort() -> NoReturn:
     from mpi4py import MPI
 
     print(traceback.format_exc(), file=sys.stderr, flush=True)
-    time.sleep(0.5)  # a launcher drops the output that it has not passed on yet
+    time.sleep(OUTPUT_WAIT)
     MPI.COMM_WORLD.Abort(1)
 
 
 def _lead_with(
-    lead: Callable[[Team], int], seats: list[Seat], remote: Executor | None, mpi: str | None
+    lead: Callable[[Team], int], placements: list[Placement], remote: Executor | None, mpi: str | None
 ) -> int:
     local = ThreadPoolExecutor(1)
     local.submit(_worker.prepare)
     slots: list[Send] = [lambda order: local.submit(_perform, order)]
-    if remote is not None:
-        slots += [lambda order: remote.submit(_perform, order)] * (len(seats) - 1)
     helpers = []
-    if remote is not None and not describe_world(seats)["oversubscribed"]:
-        helpers = [remote] * min(len(seats) - 1, HELPERS)
+    if remote is not None:
+        other_ranks = len(placements) - 1
+        slots += [lambda order: remote.submit(_perform, order)] * other_ranks
+        if not describe_world(placements)["oversubscribed"]:
+            helpers = [remote] * min(other_ranks, HELPERS)
     try:
-        return lead(Team(seats, slots, mpi, helpers))
+        return lead(Team(placements, slots, mpi, helpers))
     finally:
         local.submit(_worker.close)
         local.shutdown()
@@ -143,7 +149,8 @@ def _perform(order: Order) -> Entry:
 
 def start_ranks(count: int, arguments: list[str]) -> int:
     """Run `rgd ARGUMENTS` under mpiexec, and return its exit code, or minus the signal's number."""
-    command, parent = mpiexec_command(count, arguments), os.getpid()
+    command = mpiexec_command(count, arguments)
+    parent = os.getpid()
 
     def prepare() -> None:
         die_with_parent(parent, signal.SIGKILL)
@@ -157,5 +164,5 @@ def start_ranks(count: int, arguments: list[str]) -> int:
             if signalled():
                 launcher.send_signal(signal.SIGUSR1)
             with suppress(subprocess.TimeoutExpired):
-                launcher.wait(1.0 if signalled() else 0.1)
+                launcher.wait(SIGNAL_INTERVAL if signalled() else SIGNAL_POLL)
     return launcher.returncode

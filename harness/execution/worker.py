@@ -9,20 +9,24 @@ from rgd.harness.execution.isolation import Surroundings, TaskProcess, Template
 from rgd.harness.execution.orders import Order, Reply
 from rgd.harness.execution.processes import signalled
 from rgd.harness.store.folder import Entry
-from rgd.harness.store.provenance import Seat
+from rgd.harness.store.provenance import Placement
 from rgd.harness.store.records import Fields, Record
-from rgd.harness.store.tasks import Solve, Task
+from rgd.harness.store.tasks import Solve
 from rgd_core import clock
 
 POLL = 0.05  # seconds between looks at the clock and at memory
 STOP_POLL = 0.5  # and between looks at the shared file system
-GRACE = 10.0  # seconds past a time limit, besides a tenth of it, before a task is killed
-START_UP = 300.0  # for imports, from a slow file system
+# A task is killed once it has run past its time limit by a share of it, and by so many seconds.
+GRACE_SHARE = 0.1
+GRACE = 10.0
+START_UP = 300.0  # seconds for imports, from a slow file system
 TRACEBACK_CHARACTERS = 8000  # of the log, which stand for the traceback of a killed task
 
 
 def _deadline(limit: float | None) -> float:
-    return math.inf if limit is None else clock.now() + 1.1 * max(limit, 0.0) + GRACE
+    if limit is None:
+        return math.inf
+    return clock.now() + (1 + GRACE_SHARE) * max(limit, 0.0) + GRACE
 
 
 @dataclass
@@ -32,7 +36,7 @@ class _Attempt:
     order: Order
     deadline: float = math.inf
     stage: str = "it"  # what the deadline is for, as a message names it
-    zero: float | None = None  # the moment at which the solve's own clock read 0
+    clock_start: float | None = None  # the moment at which the solve's own clock read 0
     trace: list[list[Any]] = field(default_factory=list)
     resumed: bool = False
     solved: Record | None = None
@@ -53,8 +57,8 @@ class _Attempt:
         known: Fields = {"trace": self.trace, "resumed": self.resumed}
         if self.solved:
             known = {key: self.solved.fields[key] for key in ("trace", "resumed", "seconds")}
-        elif self.zero is not None:
-            known["seconds"] = clock.now() - self.zero
+        elif self.clock_start is not None:
+            known["seconds"] = clock.now() - self.clock_start
         self.outcome = Entry(self.order.task, "failed", Record(known | {"cause": cause} | details))
 
     def check_memory(self, process: TaskProcess) -> None:
@@ -77,15 +81,11 @@ class _Attempt:
             self.unsaved = False
 
 
-def _missing(task: Task) -> Entry:
-    return Entry(task, "missing", Record({}))
-
-
 class Worker:
-    """One for each rank. Use it from one thread."""
+    """One for each rank, which may use a `share` of so many threads. Use it from one thread."""
 
-    def __init__(self, seat: Seat, share: int) -> None:
-        self._seat = seat.describe()
+    def __init__(self, placement: Placement, share: int) -> None:
+        self._placement = placement.describe()
         self._share = share
         self._surroundings = Surroundings.here()
         self._template: Template | None = None
@@ -95,7 +95,8 @@ class Worker:
         template = self._template
         if template is None or template.threads != threads or not template.alive:
             self.close()
-            template = self._template = Template(threads, self._surroundings)
+            template = Template(threads, self._surroundings)
+            self._template = template
         return template
 
     def close(self) -> None:
@@ -108,7 +109,7 @@ class Worker:
         """Do a task and put it on disk. It is `missing` if the run was stopped first."""
         task = order.task
         if signalled():
-            return _missing(task)
+            return Entry.missing(task)
         threads = min(task.threads, self._share) if isinstance(task, Solve) else 1
         attempt = _Attempt(replace(order, threads=threads))
         with clock.watching():
@@ -120,9 +121,11 @@ class Worker:
         return self._store(attempt, attempt.outcome)
 
     def _store(self, attempt: _Attempt, entry: Entry) -> Entry:
+        """Put an outcome on disk, and return it without the arrays and the trace."""
         order = attempt.order
-        task, store = order.task, order.store
-        facts = order.software | self._seat
+        task = order.task
+        store = order.store
+        facts = order.software | self._placement
         facts |= {
             "run": order.run,
             "threads": order.threads,
@@ -159,7 +162,8 @@ def _run_process(template: Template, attempt: _Attempt) -> None:
     finally:
         attempt.printed += process.close()
     attempt.started = min(attempt.started, process.started)
-    if (cpu_seconds := process.end().cpu_seconds) is not None:
+    cpu_seconds = process.end().cpu_seconds
+    if cpu_seconds is not None:
         attempt.cpu_seconds = (attempt.cpu_seconds or 0.0) + cpu_seconds
     attempt.peak_mb = max(attempt.peak_mb, process.peak_mb)
     # The kernel has now told of peaks that fell between two looks.
@@ -171,9 +175,10 @@ def _run_process(template: Template, attempt: _Attempt) -> None:
 
 def _watch(process: TaskProcess, attempt: _Attempt) -> Record | None:
     """Follow a process until the task has an outcome, or return the solve that it hands on."""
-    order, task = attempt.order, attempt.order.task
+    order = attempt.order
+    task = order.task
     attempt.deadline = _deadline(task.time_limit) + START_UP
-    glanced = clock.now()
+    last_stop_poll = clock.now()
     while True:
         try:
             reply = process.receive(POLL)
@@ -189,33 +194,35 @@ def _watch(process: TaskProcess, attempt: _Attempt) -> Record | None:
         if reply and not attempt.outcome:
             if reply.message == "unaudited":
                 return cast(Record, reply.content)
-            _hear(attempt, reply)
+            _take_reply(attempt, reply)
         if attempt.outcome:
             return None
-        if (now := clock.now()) > attempt.deadline:
+        now = clock.now()
+        if now > attempt.deadline:
             process.print_stack()
             late = f"{attempt.stage} ran past its time limit and was killed"
             attempt.fail("deadline", message=late)
             return None
         stop = signalled()
-        if now - glanced >= STOP_POLL:
-            glanced = now
+        if now - last_stop_poll >= STOP_POLL:
+            last_stop_poll = now
             stop = stop or order.store.stop_path(order.run).exists()
             attempt.save_solved()
         if stop:
-            attempt.outcome = _missing(task)
+            attempt.outcome = Entry.missing(task)
             return None
 
 
-def _hear(attempt: _Attempt, reply: Reply) -> None:
+def _take_reply(attempt: _Attempt, reply: Reply) -> None:
     """Take in one message."""
-    task, content = attempt.order.task, reply.content
+    task = attempt.order.task
+    content = reply.content
     match reply.message:
         case "started":
             attempt.trace, spent = content
-            attempt.zero = clock.now() - spent
+            attempt.clock_start = clock.now() - spent
             attempt.resumed = spent > 0
-            attempt.deadline = _deadline(task.time_limit and task.time_limit - spent)
+            attempt.deadline = _deadline(task.time_limit - spent if task.time_limit else None)
         case "step":
             attempt.trace.append(content)
         case "partial":

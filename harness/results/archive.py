@@ -19,7 +19,7 @@ FILES = ("results.h5", *(f"{name}.csv" for name in CSV_TABLES))
 ResultKeys = set[tuple[str, str]]  # each one's id, and for a solve the run that did it
 
 
-def put_by(folder: Path, earlier: Path) -> Path:
+def set_aside(folder: Path, earlier: Path) -> Path:
     """Move a folder's three files of results to a new folder in `earlier`, which is returned."""
     archive = earlier / digest(time.time(), os.getpid())
     for name in FILES:
@@ -31,7 +31,7 @@ def put_by(folder: Path, earlier: Path) -> Path:
 
 
 def protect(folder: Path, earlier: Path, tables: dict[str, list[Fields]]) -> None:
-    """Put a folder's files by, if replacing them with these tables could lose a result."""
+    """Set a folder's files aside, if replacing them with these tables could lose a result."""
     rows = [row for name in CSV_TABLES for row in tables[name]]
     complete = all(row["status"] != "missing" for row in rows)
     kept = _finished(rows)
@@ -43,7 +43,7 @@ def protect(folder: Path, earlier: Path, tables: dict[str, list[Fields]]) -> Non
             cause = "holds"
         else:
             continue
-        archive = put_by(folder, earlier)
+        archive = set_aside(folder, earlier)
         say(f"warning: {path} {cause} results that the store lacks; it is kept in {archive}")
         return
 

@@ -12,7 +12,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain
 from pathlib import Path
 
 from rgd.harness.store.folder import Store
@@ -22,36 +21,46 @@ from rgd.harness.store.tasks import Shard
 from rgd_core.errors import InputError, WriteError
 
 HEARTBEAT = 2.0  # seconds
-PATIENCE = 15.0  # a run on another host that shows no heartbeat while we watch this long is dead
-GLANCE = 3 * HEARTBEAT  # the same where a run is only to be shown
-FRESH = 30.0  # one whose last heartbeat is this near our clock's time is shown without watching
+# A run on another host counts as dead if it shows no heartbeat in so many seconds of watching.
+WATCH_TO_CLAIM = 15.0  # before its folder is taken over, so a slow file system must not mislead
+WATCH_TO_SHOW = 3 * HEARTBEAT  # where it is only to be shown, and someone is waiting
+RECENT_HEARTBEAT = 30.0  # seconds from our clock's time, within which it is shown without watching
+CLAIM_ATTEMPTS = 4  # two runs that start together may both step back, but hardly every time
+LONGEST_BACK_OFF = 0.3  # seconds between two attempts, drawn at random to break the tie
 
 
 def read_runs(store: Store) -> list[Fields]:
     """Every run's record, oldest first. One that never ended is `running` or `killed`."""
     runs = _recorded(store)
-    far = [run for run in runs if run["state"] == "running" and not _is_local(run)]
-    doubtful = [run for run in far if abs(time.time() - run["finished"]) > FRESH]
-    beating = list(_beating(store, doubtful, GLANCE))
-    return [
-        run | {"state": "killed"} if run in doubtful and run not in beating else run for run in runs
-    ]
+    remote = [run for run in runs if run["state"] == "running" and not _is_local(run)]
+    doubtful = [run for run in remote if abs(time.time() - run["finished"]) > RECENT_HEARTBEAT]
+    beating = {run["id"] for run in _beating(store, doubtful, WATCH_TO_SHOW)}
+    for run in doubtful:
+        if run["id"] not in beating:
+            run["state"] = "killed"
+    return runs
 
 
 def _recorded(store: Store) -> list[Fields]:
-    """The same, with a run on another host `running` unless a later one has seen it dead."""
+    """The same, with a run on another host `running` unless a later one has seen it dead.
+
+    The `finished` of a run that never ended is its last heartbeat.
+    """
     runs: list[Fields] = []
     for key in store.list("runs"):
         with suppress(FileNotFoundError):
             touched = store.path("runs", key).stat().st_mtime
             if record := store.get("runs", key):
-                going = record.fields["state"] == "running"
-                runs.append(record.fields | ({"finished": touched} if going else {}))
-    silent = {(key, last) for run in runs for key, last in run.get("outlived", {}).items()}
-    for run in (run for run in runs if run["state"] == "running"):
-        gone = _is_local(run) and _birth(run["pid"]) != run["birth"]
-        if gone or (run["id"], run["finished"]) in silent:
-            run["state"] = "killed"
+                run = dict(record.fields)
+                if run["state"] == "running":
+                    run["finished"] = touched
+                runs.append(run)
+    seen_dead = {(key, last) for run in runs for key, last in run.get("outlived", {}).items()}
+    for run in runs:
+        if run["state"] == "running":
+            gone = _is_local(run) and _birth(run["pid"]) != run["birth"]
+            if gone or (run["id"], run["finished"]) in seen_dead:
+                run["state"] = "killed"
     return sorted(runs, key=lambda run: run["started"])
 
 
@@ -85,8 +94,8 @@ def claim(store: Store, plan_id: str, shard: Shard | None, facts: Fields) -> Ite
         "slurm": slurm_ids(),
     }
     released = threading.Event()
-    beat = (store.path("runs", run["id"]), released)
-    threading.Thread(target=_beat, args=beat, daemon=True).start()
+    record_path = store.path("runs", run["id"])
+    threading.Thread(target=_beat, args=(record_path, released), daemon=True).start()
     try:
         _enter(store, run)
         try:
@@ -101,22 +110,23 @@ def claim(store: Store, plan_id: str, shard: Shard | None, facts: Fields) -> Ite
 
 
 def _enter(store: Store, run: Fields) -> None:
-    rival: Fields = {}
-    for _ in range(4):
+    """Put the run's record in the folder. Raises InputError if a live run is in its way."""
+    rival = None
+    for _ in range(CLAIM_ATTEMPTS):
         store.write("runs", run["id"], Record(run))
         others = [other for other in _recorded(store) if other["state"] == "running"]
         rivals = [other for other in others if _conflict(run, other)]
-        if not (
-            rival := next(chain(filter(_is_local, rivals), _beating(store, rivals, PATIENCE)), {})
-        ):
-            dead = (o for o in others if o in rivals or _requeued(o["slurm"], run["slurm"]))
-            if outlived := {other["id"]: other["finished"] for other in dead}:
-                run["outlived"] = outlived
+        rival = _first_alive(store, rivals)
+        if rival is None:
+            dead = [o for o in others if o in rivals or _requeued(o["slurm"], run["slurm"])]
+            if dead:  # so that nobody has to watch them again
+                run["outlived"] = {other["id"]: other["finished"] for other in dead}
                 store.write("runs", run["id"], Record(run))
             return
         store.discard("runs", run["id"])
         # The other may have seen us and stepped back too.
-        time.sleep(random.uniform(0.0, 0.3))
+        time.sleep(random.uniform(0.0, LONGEST_BACK_OFF))
+    assert rival is not None
     job = f", SLURM job {rival['slurm']['job_id']}" if "job_id" in rival["slurm"] else ""
     raise InputError(
         f"{store.folder}: another run is using this folder (process {rival['pid']} on "
@@ -124,11 +134,21 @@ def _enter(store: Store, run: Fields) -> None:
     )
 
 
+def _first_alive(store: Store, running: list[Fields]) -> Fields | None:
+    """One of some runs that is alive. A local one is, since its process was looked up."""
+    for run in running:
+        if _is_local(run):
+            return run
+    return next(_beating(store, running, WATCH_TO_CLAIM), None)
+
+
 def _conflict(run: Fields, other: Fields) -> bool:
+    """Whether two runs cannot share a folder. Different shards of one plan can."""
     if other["id"] == run["id"] or _requeued(other["slurm"], run["slurm"]):
         return False
-    (mine, _, count), (theirs, _, their_count) = (r["shard"].partition("/") for r in (run, other))
-    siblings = run["plan"] == other["plan"] and count == their_count and mine != theirs
+    index, _, count = run["shard"].partition("/")
+    other_index, _, other_count = other["shard"].partition("/")
+    siblings = run["plan"] == other["plan"] and count == other_count and index != other_index
     return not siblings
 
 
@@ -166,10 +186,13 @@ def _machine() -> str:
 def _birth(pid: int) -> str | None:
     """When a live process started, which tells it from a later one with the same id."""
     try:
-        state, *rest = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        stat = Path(f"/proc/{pid}/stat").read_text()
     except OSError:
         return None
-    return None if state in "ZX" else rest[18]
+    after_name = stat.rpartition(")")[2].split()  # fields 3 and later of proc(5)
+    state = after_name[0]
+    start_time = after_name[19]
+    return None if state in ("Z", "X") else start_time  # a zombie, or dead
 
 
 def _beat(path: Path, released: threading.Event) -> None:

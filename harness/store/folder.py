@@ -15,6 +15,7 @@ from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core.errors import InputError
 from rgd_core.files import write_file
 
+# The folders of the store.
 Shelf = Literal[
     "done",  # by task
     "failed",  # by task: its last failure, until it succeeds

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
-from itertools import groupby
 from pathlib import Path
 
 import rgd_core
@@ -29,7 +28,7 @@ CORE = Path(rgd_core.__file__).resolve().parent
 
 
 @dataclass(frozen=True)
-class Seat:
+class Placement:
     """Where one rank runs."""
 
     rank: int
@@ -38,36 +37,46 @@ class Seat:
     cores: tuple[int, ...]  # its affinity
 
     @classmethod
-    def here(cls, rank: int) -> "Seat":
-        """This process's seat."""
-        known = hasattr(os, "sched_getaffinity")
-        cores = os.sched_getaffinity(0) if known else range(os.cpu_count() or 1)
+    def here(cls, rank: int) -> "Placement":
+        """This process's placement."""
+        has_affinity = hasattr(os, "sched_getaffinity")
+        cores = os.sched_getaffinity(0) if has_affinity else range(os.cpu_count() or 1)
         return cls(rank, socket.gethostname(), _cpu_model(), tuple(sorted(cores)))
 
-    def share(self, seats: Iterable["Seat"]) -> int:
+    def share(self, placements: Iterable["Placement"]) -> int:
         """The threads that this rank may use: its cores, split with the ranks that share them."""
-        mine = set(self.cores)
-        rivals = sum(seat.host == self.host and not mine.isdisjoint(seat.cores) for seat in seats)
-        share = max(1, len(mine) // rivals)
+        cores = set(self.cores)
+        neighbours = [other for other in placements if other.host == self.host]
+        sharing = sum(not cores.isdisjoint(other.cores) for other in neighbours)  # itself too
+        share = max(1, len(cores) // sharing)
         granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
         return min(share, int(granted)) if granted.isdecimal() and int(granted) else share
 
     def describe(self) -> Fields:
         """Its columns of /index/tasks."""
-        groups = groupby(enumerate(self.cores), lambda pair: pair[1] - pair[0])
-        spans = ([core for _, core in group] for _, group in groups)
-        text = ",".join(f"{s[0]}-{s[-1]}" if len(s) > 1 else f"{s[0]}" for s in spans)
-        return {"rank": self.rank, "host": self.host, "cpu": self.cpu, "affinity": text}
+        affinity = _as_ranges(self.cores)
+        return {"rank": self.rank, "host": self.host, "cpu": self.cpu, "affinity": affinity}
 
 
-def describe_world(seats: list[Seat]) -> Fields:
+def _as_ranges(cores: tuple[int, ...]) -> str:
+    """Rising numbers as Linux lists them, such as 8-9,11."""
+    spans: list[list[int]] = []
+    for core in cores:
+        if spans and core == spans[-1][-1] + 1:
+            spans[-1].append(core)
+        else:
+            spans.append([core])
+    return ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else f"{span[0]}" for span in spans)
+
+
+def describe_world(placements: list[Placement]) -> Fields:
     """The columns of /index/runs that say how large a run was."""
-    hosts: dict[str, list[Seat]] = {}
-    for seat in seats:
-        hosts.setdefault(seat.host, []).append(seat)
-    cores = {host: len({core for seat in hosts[host] for core in seat.cores}) for host in hosts}
+    hosts: dict[str, list[Placement]] = {}
+    for placement in placements:
+        hosts.setdefault(placement.host, []).append(placement)
+    cores = {host: len({core for placement in hosts[host] for core in placement.cores}) for host in hosts}
     return {
-        "ranks": len(seats),
+        "ranks": len(placements),
         "hosts": len(hosts),
         "cores": sum(cores.values()),
         "oversubscribed": any(len(hosts[host]) > cores[host] for host in hosts),
@@ -82,7 +91,9 @@ def slurm_ids() -> dict[str, str]:
 
 def describe_software(mpi: str | None) -> Fields:
     """The columns of /index/tasks that all ranks of a run have in common."""
-    versions = {"python": platform.python_version()} | ({"mpi": mpi} if mpi else {})
+    versions = {"python": platform.python_version()}
+    if mpi:
+        versions["mpi"] = mpi
     for package in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)

@@ -52,13 +52,14 @@ class Record:
         """Copies of the arrays whose names start with a prefix, by the rest of the name."""
         import numpy as np
 
-        found, offset = {}, 0
+        arrays = {}
+        offset = 0
         for name, kind, shape in self.layout:
             array = np.frombuffer(self.payload, kind, math.prod(shape), offset)
             offset += array.nbytes
             if name.startswith(prefix):
-                found[name.removeprefix(prefix)] = array.reshape(shape).copy()
-        return found
+                arrays[name.removeprefix(prefix)] = array.reshape(shape).copy()
+        return arrays
 
     def array(self, name: str) -> "NDArray[Any]":
         """A copy of one array."""

@@ -10,7 +10,7 @@ SHORTEST_AUDIT = 60.0  # seconds that an audit gets, however short its solve's t
 
 
 def _audit_limit(time_limit: float | None) -> float | None:
-    return time_limit and max(time_limit, SHORTEST_AUDIT)
+    return max(time_limit, SHORTEST_AUDIT) if time_limit else None
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,7 @@ class Chunk:
     around: str
     start: int
     stop: int
-    errors: str | None = (
-        None  # the digest of a history's errors, which the store has with the cases
-    )
+    errors: str | None = None  # the digest of a history's errors, which lie with the cases
     contract: Fields | None = None  # for trials: the `Solve`, whose method each trial runs again
     time_limit: float | None = None  # of its solve
 
@@ -99,7 +97,7 @@ class Plan:
     id: str  # of the content, so equal for every shard and resumption of one job
     name: str
     seed: int
-    cases: dict[str, Fields]  # by id: see `cases.split_case`
+    cases: dict[str, Fields]  # by id: the keys that `Instance.split` gives
     solves: list[Fields]  # the columns of /index/solves that are known before the run
     evaluations: list[Fields]  # the same for /index/evaluations
     tasks: list[Task]  # all solves, then all chunks
@@ -131,25 +129,32 @@ class Shard:
 
     def select(self, tasks: list[Task]) -> list[Task]:
         """This part's tasks. Those that need one another stay together, so no shard waits."""
-        leader = {task.id: task.id for task in tasks}
-
-        def find(key: str) -> str:
-            while leader[key] != key:
-                leader[key] = leader[leader[key]]
-                key = leader[key]
-            return key
-
-        for task in tasks:
-            for need in task.needs:
-                leader[find(task.id)] = find(need)
+        groups = _connected(tasks)
         weights: dict[str, float] = {}
         for task in tasks:
-            group = find(task.id)
+            group = groups[task.id]
             weights[group] = weights.get(group, 0.0) + task.weight
         # The heaviest group that is left goes to the lightest shard.
         loads = [(0.0, index) for index in range(min(self.count, len(weights)))]
-        place = {}
+        shard_of = {}
         for group in sorted(weights, key=lambda group: -weights[group]):
-            load, place[group] = loads[0]
-            heapq.heapreplace(loads, (load + weights[group], place[group]))
-        return [task for task in tasks if place[find(task.id)] == self.index]
+            load, lightest = loads[0]
+            shard_of[group] = lightest
+            heapq.heapreplace(loads, (load + weights[group], lightest))
+        return [task for task in tasks if shard_of[groups[task.id]] == self.index]
+
+
+def _connected(tasks: list[Task]) -> dict[str, str]:
+    """For each task's id, one id that it shares with all that `needs` joins it to (union-find)."""
+    parent = {task.id: task.id for task in tasks}
+
+    def root(key: str) -> str:
+        while parent[key] != key:
+            parent[key] = parent[parent[key]]
+            key = parent[key]
+        return key
+
+    for task in tasks:
+        for need in task.needs:
+            parent[root(task.id)] = root(need)
+    return {task.id: root(task.id) for task in tasks}

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rgd.harness.cluster.batch import Request, report_script, run_script, time_limit
+from rgd.harness.cluster.batch import Submission, report_script, run_script, time_limit
 from rgd.harness.cluster.sites import SLURM_FILES, Site, load_site, site_environment
 from rgd_core.errors import InputError
 from tests.support import DATA, rgd
@@ -17,7 +17,7 @@ from tests.support import DATA, rgd
 
 def request(out="/results", **options):
     site = Site(**{"mpi": "pmi2"} | options.pop("site", {}))
-    return Request("job", Path(out), ("smoke",), site, **options)
+    return Submission("job", Path(out), ("smoke",), site, **options)
 
 
 def directives(script):
@@ -143,7 +143,7 @@ def test_any_profile_gives_a_script_or_our_own_error(tmp_path_factory, table):
     path = tmp_path_factory.getbasetemp() / "any-site.toml"
     path.write_text("".join(f"{key} = {value}\n" for key, value in table.items()))
     with suppress(InputError):
-        script = run_script(Request("job", Path("/results"), ("smoke",), load_site(str(path))))
+        script = run_script(Submission("job", Path("/results"), ("smoke",), load_site(str(path))))
         assert all(option.startswith("--") for option in directives(script))
 
 

@@ -15,7 +15,7 @@ from rgd.harness.store import claim as claims
 from rgd.harness.store import records
 from rgd.harness.store.cases import PARTS, join_case, split_case
 from rgd.harness.store.folder import Store
-from rgd.harness.store.provenance import Seat, describe_world
+from rgd.harness.store.provenance import Placement, describe_world
 from rgd.harness.store.records import DamagedError, Record, read_record, write_record
 from rgd.harness.store.tasks import Shard
 from rgd_core import InputError, load_case
@@ -136,7 +136,7 @@ def test_a_run_on_another_host_blocks_only_while_its_heart_beats(store, monkeypa
     finally:
         stop.set()
         heart.join()
-    monkeypatch.setattr(claims, "PATIENCE", 0.3)
+    monkeypatch.setattr(claims, "WATCH_TO_CLAIM", 0.3)
     with hold(store) as run:
         assert run["id"] in store.list("runs")
 
@@ -159,7 +159,7 @@ def test_a_host_whose_clock_differs_is_alive_while_its_heart_beats(store, monkey
     finally:
         stop.set()
         heart.join()
-    for name in ("PATIENCE", "GLANCE"):
+    for name in ("WATCH_TO_CLAIM", "WATCH_TO_SHOW"):
         monkeypatch.setattr(claims, name, 0.3)
     assert not claims.live_runs(store)
     with hold(store) as run:
@@ -181,9 +181,9 @@ def test_a_requeued_job_does_not_wait_for_its_former_self(store, monkeypatch):
 def test_ranks_split_the_cores_that_they_share(monkeypatch):
     monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
     cores = [("a", range(8)), ("a", range(8)), ("a", (8, 9, 11)), ("b", (0,)), ("b", (0,))]
-    seats = [Seat(rank, host, "", tuple(mine)) for rank, (host, mine) in enumerate(cores)]
-    assert [seat.share(seats) for seat in seats] == [4, 4, 3, 1, 1]
-    assert seats[2].describe()["affinity"] == "8-9,11"
-    assert describe_world(seats) == {"ranks": 5, "hosts": 2, "cores": 12, "oversubscribed": True}
+    placements = [Placement(rank, host, "", tuple(mine)) for rank, (host, mine) in enumerate(cores)]
+    assert [placement.share(placements) for placement in placements] == [4, 4, 3, 1, 1]
+    assert placements[2].describe()["affinity"] == "8-9,11"
+    assert describe_world(placements) == {"ranks": 5, "hosts": 2, "cores": 12, "oversubscribed": True}
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
-    assert seats[0].share(seats) == 2
+    assert placements[0].share(placements) == 2
