@@ -10,7 +10,7 @@ from rgd.analysis.text import count
 from rgd.harness.console import Exit, printable, say
 from rgd.harness.execution.dispatch import Backlog, dispatch
 from rgd.harness.execution.orders import Order
-from rgd.harness.execution.progress import Progress
+from rgd.harness.execution.progress import RunProgress
 from rgd.harness.execution.ranks import Team
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.jobfile.reading import default_folder, load_job
@@ -51,7 +51,7 @@ def lead(request: RunRequest, team: Team) -> Exit:
     store = Store((request.out or default_folder(job.name)).absolute())
     store.create()
     tasks = request.shard.select(plan.tasks) if request.shard else plan.tasks
-    progress = Progress(len(tasks))
+    progress = RunProgress(len(tasks))
     software = describe_software(team.mpi)
     folders = job.folders
     facts = describe_world(team.placements) | {"started": request.started}

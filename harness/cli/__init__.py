@@ -76,7 +76,7 @@ class _Output(io.TextIOWrapper):
 def main() -> None:
     """Run a command, and turn our own errors into a message and an exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        given = sys.stdout  # held, since a wrapper closes its buffer when it is collected
+        given = sys.stdout
         # Names may be in any script, and terminals not.
         sys.stdout = _Output(given.buffer, given.encoding, "backslashreplace")
     logging.getLogger("rgd_core.notes").disabled = True  # each command prints its case's notes

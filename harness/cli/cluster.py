@@ -4,7 +4,7 @@ import os
 import shlex
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,6 +15,9 @@ from rgd_core.errors import InputError
 if TYPE_CHECKING:
     from rgd.harness.cluster.batch import Submission
     from rgd.harness.cluster.submit import JobState
+
+# Of shards that end differently, the gravest gives the exit code.
+GRAVITY = {Exit.DONE: 0, Exit.FAILED: 1, Exit.STOPPED: 2, Exit.BAD_INPUT: 3}
 
 SiteOption = Annotated[
     str | None,

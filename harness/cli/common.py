@@ -15,6 +15,7 @@ from rgd.harness.console import Exit, printable
 from rgd.harness.execution.processes import let_copies_be_stopped
 from rgd_core import clock
 from rgd_core.errors import InputError, labelled
+from rgd_core.solver_table import SOLVERS
 
 if TYPE_CHECKING:
     from rgd_core import Case
@@ -35,6 +36,9 @@ SetOption = Annotated[
         help="Override a key of case.toml, variance_multiple, or one cell, such as "
         "generators.g1.cost.",
     ),
+]
+SolverOption = Annotated[
+    str, typer.Option("--solver", metavar="S", help=f"{' or '.join(SOLVERS)}.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 

@@ -13,6 +13,7 @@ from rgd.harness.cli.common import (
     CaseArgument,
     JsonOption,
     SetOption,
+    SolverOption,
     assignments,
     open_case,
     print_json,
@@ -21,8 +22,8 @@ from rgd.harness.cli.common import (
 from rgd.harness.console import Exit, say
 from rgd_core import defaults
 from rgd_core.errors import InputError
+from rgd_core.method_table import METHODS
 
-SolverOption = Annotated[str, typer.Option("--solver", metavar="S", help="highs or gurobi.")]
 GapOption = Annotated[float, typer.Option("--gap", metavar="G", help="(upper - lower) / |upper|.")]
 TimeOption = Annotated[
     float | None,
@@ -40,8 +41,7 @@ def solve(
         typer.Option(
             "--method",
             metavar="M",
-            help="mapping, no-purchase, affine, mapping-kkt, traditional, deterministic, "
-            "stochastic, or your own module:function.",
+            help=f"{', '.join(METHODS)}, or your own module:function.",
         ),
     ] = defaults.METHOD,
     solver: SolverOption = defaults.SOLVER,

@@ -14,18 +14,19 @@ from rgd.harness.cluster.launch import Library, find_mpiexec, mpi_library, mpiex
 from rgd.harness.cluster.sites import Site
 from rgd.harness.cluster.submit import slurm
 from rgd_core.errors import InputError, SolverError
+from rgd_core.solver_table import SOLVERS
 
 # A note is something absent that rgd can do without. A failure is something broken.
 Level = Literal["ok", "note", "FAIL"]
 
 PROBE_SECONDS = 60  # after which a launcher or a command of SLURM counts as hanging
-WHEEL_LICENCE_SIZE = 2000  # the most variables that the licence in Gurobi's wheel allows
+WHEEL_LICENCE_SIZE = 2000  # the most variables that the trial licence in a solver's wheel allows
 # One write for each rank, so that the launcher cannot mix their lines.
 _HELLO = "import os; from mpi4py import MPI; os.write(1, b'world of %d\\n' % MPI.COMM_WORLD.size)"
 
 
 @dataclass(frozen=True)
-class Check:
+class CheckResult:
     """What one check saw, and what to do about it."""
 
     topic: str
@@ -33,35 +34,34 @@ class Check:
     text: str
 
 
-def examine(site: Site, needs_slurm: bool) -> Iterator[Check]:
+def examine(site: Site, needs_slurm: bool) -> Iterator[CheckResult]:
     """Every check, as it is made. Without `needs_slurm`, having no cluster is only a note."""
     library = None
     try:
         library = mpi_library()
     except InputError as error:
-        yield Check("MPI", "FAIL" if "MPI4PY_LIBMPI" in os.environ else "note", str(error))
+        yield CheckResult("MPI", "FAIL" if "MPI4PY_LIBMPI" in os.environ else "note", str(error))
     else:
-        yield Check("MPI", "ok", f"{library.name}, from {library.path}")
+        yield CheckResult("MPI", "ok", f"{library.name}, from {library.path}")
         yield from _launcher(library, site)
-    yield _solver("highs")
-    yield _solver("gurobi")
+    yield from map(_solver, SOLVERS)
     yield from _cluster(site, library, "FAIL" if needs_slurm else "note")
 
 
-def _launcher(library: Library, site: Site) -> Iterator[Check]:
+def _launcher(library: Library, site: Site) -> Iterator[CheckResult]:
     try:
         mpiexec = find_mpiexec(library)
     except InputError as error:
-        yield Check("launcher", "FAIL" if site.launcher == "mpiexec" else "note", str(error))
+        yield CheckResult("launcher", "FAIL" if site.launcher == "mpiexec" else "note", str(error))
         return
     if fault := _world_fault(mpiexec_prefix(library, 2)):
         fix = "docs/cluster.md shows how to choose another MPI"
-        yield Check("launcher", "FAIL", f"{mpiexec} {fault}; {fix}")
+        yield CheckResult("launcher", "FAIL", f"{mpiexec} {fault}; {fix}")
         return
-    yield Check("launcher", "ok", f"{mpiexec} joins two ranks into one world")
+    yield CheckResult("launcher", "ok", f"{mpiexec} joins two ranks into one world")
     other = shutil.which("mpirun")
     if other and Path(other).parent != mpiexec.parent and _world_fault([other, "-n", "2"]):
-        yield Check(
+        yield CheckResult(
             "launcher",
             "note",
             f"{other}, the mpirun on PATH, does not work with {library.name}:"
@@ -90,7 +90,7 @@ def _world_fault(launcher: list[str]) -> str | None:
     return f"fails: {said[:400] or f'exit code {probe.returncode}'}"
 
 
-def _solver(name: str) -> Check:
+def _solver(name: str) -> CheckResult:
     from rgd_core.lp import Model, solver_version
 
     def solves(variables: int) -> bool:
@@ -104,26 +104,30 @@ def _solver(name: str) -> Check:
         if not solves(2):
             raise SolverError("a test model gets a wrong answer")
     except InputError as error:
-        return Check(name, "note", str(error))
+        return CheckResult(name, "note", str(error))
     except (ImportError, SolverError) as error:
-        package = "highspy" if name == "highs" else "gurobipy"
-        return Check(name, "FAIL", f"{error}: pip install --force-reinstall {package}")
+        package = SOLVERS[name].package
+        return CheckResult(name, "FAIL", f"{error}: pip install --force-reinstall {package}")
     try:
         solves(WHEEL_LICENCE_SIZE + 1)
     except InputError as error:
-        return Check(name, "note", f"{version} solves a small model, but not a large: {error}")
-    return Check(name, "ok", f"{version} solves a test model")
+        return CheckResult(
+            name, "note", f"{version} solves a small model, but not a large: {error}"
+        )
+    return CheckResult(name, "ok", f"{version} solves a test model")
 
 
-def _cluster(site: Site, library: Library | None, absent: Level) -> Iterator[Check]:
+def _cluster(site: Site, library: Library | None, absent: Level) -> Iterator[CheckResult]:
     try:
         version = slurm("sbatch", "--version", timeout=PROBE_SECONDS).strip()
         partitions = slurm("sinfo", "--noheader", "--format=%P", timeout=PROBE_SECONDS).split()
     except InputError as error:
         cause = str(error).splitlines()[-1]
-        yield Check("SLURM", absent, f"only `rgd submit` needs it, and cannot work here: {cause}")
+        yield CheckResult(
+            "SLURM", absent, f"only `rgd submit` needs it, and cannot work here: {cause}"
+        )
         return
-    yield Check("SLURM", "ok", f"{version}, with the partitions {', '.join(partitions)}")
+    yield CheckResult("SLURM", "ok", f"{version}, with the partitions {', '.join(partitions)}")
 
     options = site_options(site)
     if site.time:
@@ -133,27 +137,27 @@ def _cluster(site: Site, library: Library | None, absent: Level) -> Iterator[Che
         slurm("sbatch", "--test-only", *flags, "--wrap=true", timeout=PROBE_SECONDS)
     except InputError as error:
         fix = "set account, partition and time in a site profile"
-        yield Check("sbatch", "FAIL", f"{' '.join(str(error).split())}; {fix}")
+        yield CheckResult("sbatch", "FAIL", f"{' '.join(str(error).split())}; {fix}")
         return
-    yield Check("sbatch", "ok", f"accepts a job with {' '.join(flags) or 'no options'}")
+    yield CheckResult("sbatch", "ok", f"accepts a job with {' '.join(flags) or 'no options'}")
     if library and site.launcher == "srun":
         yield _srun(site.mpi or library.srun_type, flags)
 
 
-def _srun(kind: str, flags: list[str]) -> Check:
+def _srun(kind: str, flags: list[str]) -> CheckResult:
     fix = "set `mpi` in a site profile to a type of `srun --mpi=list`, or use --site mpiexec"
     launcher = ["srun", f"--mpi={kind}"]
     if "SLURM_JOB_ID" in os.environ:
         nodes = 1 if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1" else 2
         launcher += ["--overlap", "--overcommit", f"--nodes={nodes}", "--ntasks=2"]
         if fault := _world_fault(launcher):
-            return Check("srun", "FAIL", f"--mpi={kind} {fault}; {fix}")
-        return Check("srun", "ok", f"--mpi={kind} joins two ranks into one world")
+            return CheckResult("srun", "FAIL", f"--mpi={kind} {fault}; {fix}")
+        return CheckResult("srun", "ok", f"--mpi={kind} joins two ranks into one world")
     try:
         # `--mpi=list` also shows types whose library is missing. This loads the plugin.
         shared = [flag for flag in flags if flag.startswith(("--account", "--partition", "--time"))]
         slurm(*launcher, "--test-only", *shared, "true", timeout=PROBE_SECONDS)
     except InputError as error:
         if "mpi" in str(error).lower():
-            return Check("srun", "FAIL", f"--mpi={kind} cannot be loaded; {fix}")
-    return Check("srun", "ok", f"has --mpi={kind}; `salloc --nodes=2 rgd doctor` tries it")
+            return CheckResult("srun", "FAIL", f"--mpi={kind} cannot be loaded; {fix}")
+    return CheckResult("srun", "ok", f"has --mpi={kind}; `salloc --nodes=2 rgd doctor` tries it")

@@ -1,6 +1,6 @@
 """A worker's template, and the process that it forks for each task. See `isolation.py`.
 
-The template must stay safe to fork. It runs no solver and no BLAS, takes no Gurobi licence,
+The template must stay safe to fork. It runs no solver and no BLAS, takes no licence token,
 imports no user's module and never imports `mpi4py.MPI`. It does not even read the orders.
 """
 
@@ -30,13 +30,11 @@ from rgd.harness.execution.processes import (
 )
 from rgd_core import clock
 from rgd_core.errors import InputError, SolverError
+from rgd_core.method_table import METHODS
 from rgd_core.runtime import processes
-from rgd_core.runtime.settings import release_gurobi
-from rgd_core.solving.methods import BUILT_IN, find_method
+from rgd_core.solver_table import SOLVERS, release_licences
+from rgd_core.solving.methods import find_method
 
-# What a task would otherwise import for itself, some of it on its method's clock.
-PRELOADED = ("rgd_core.lp.highs", "rgd.core")
-NOT_PRELOADED = ("mapping-kkt",)  # its Pyomo would count in the memory of every task
 THREADED_SIZE = 256  # of matrices whose product OpenBLAS shares among its threads
 REAP_POLL = 0.001  # seconds between looks at processes that were killed
 
@@ -61,7 +59,7 @@ def do_task(channel: Channel) -> None:
         ours = isinstance(error, InputError | SolverError)
         message = str(error) if ours else f"{type(error).__name__}: {error}"
         outcome = "error", {"message": message, "traceback": traceback.format_exc()}
-    release_gurobi()
+    release_licences()
     tell(*outcome)
 
 
@@ -138,10 +136,14 @@ def _serve_one(control: Channel, descriptors: list[int]) -> None:
 
 
 def _preload() -> None:
-    for module in PRELOADED:
-        import_module(module)
-    for name in BUILT_IN.keys() - NOT_PRELOADED:
-        find_method(name)
+    """Import what each task would otherwise import for itself, some of it on its method's clock."""
+    for solver in SOLVERS.values():
+        if not solver.licensed:  # else it may not be installed
+            import_module(solver.module)
+    import_module("rgd.core")
+    for method in METHODS.values():
+        if not method.uses_pyomo:  # which would count in the memory of every task
+            find_method(method.name)
     gc.collect()
     gc.freeze()  # or a task's collections would visit, and so copy, every page of the template
 

@@ -11,11 +11,10 @@ from typing import Literal
 
 from rgd.harness.execution.orders import Order
 from rgd.harness.execution.processes import signalled
-from rgd.harness.execution.progress import Progress
+from rgd.harness.execution.progress import RunProgress
 from rgd.harness.execution.ranks import Send
 from rgd.harness.store.folder import Entry, Ledger
 from rgd.harness.store.tasks import Chunk, Task
-
 
 POLL = 0.1  # seconds between looks for a signal, while no task ends
 
@@ -23,7 +22,7 @@ POLL = 0.1  # seconds between looks for a signal, while no task ends
 class Backlog:
     """The tasks that are not on disk yet. It reports those that are, as it meets them."""
 
-    def __init__(self, tasks: list[Task], ledger: Ledger, progress: Progress) -> None:
+    def __init__(self, tasks: list[Task], ledger: Ledger, progress: RunProgress) -> None:
         self._ledger = ledger
         self._progress = progress
         # A heap by whether it is a chunk, minus its weight, and its position in the plan.
@@ -66,7 +65,7 @@ def dispatch(
     backlog: Backlog,
     slots: list[Send],
     order_for: Callable[[Task], Order],
-    progress: Progress,
+    progress: RunProgress,
     stop_file: Path,
 ) -> Literal["finished", "stopped"]:
     """Keep every rank busy until the backlog is cleared, and return how the run ended.

@@ -21,8 +21,9 @@ from rgd.harness.store.solutions import stored_decision
 from rgd.harness.store.tasks import Chunk, Solve
 from rgd_core import Case, InputError, Run, Solution, clock, solve
 from rgd_core.evaluation import Sampling, scenario_costs
+from rgd_core.method_table import METHODS
 from rgd_core.runtime.settings import MEMORY_LIMIT
-from rgd_core.solving.methods import BUILT_IN, find_method
+from rgd_core.solving.methods import find_method
 from rgd_core.solving.trials import run_trials
 
 Tell = Callable[[Message, object], None]
@@ -54,7 +55,7 @@ def _solve_and_audit(
     users_code_ran = False
     if solved is None or not solved.fields["ended"]:
         solved = _solve(task, kind.build(by_path(order.case, tables)), order.threads, solved, tell)
-        users_code_ran = kind.code_of(task.method) not in BUILT_IN
+        users_code_ran = kind.code_of(task.method) not in METHODS
     # Built anew, so that nothing that the method did to its copy sways the audit.
     instance = kind.build(by_path(order.case, tables))
     answer = instance.unpack(solved, task.method, task.solver, task.gap)

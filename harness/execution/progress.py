@@ -49,7 +49,7 @@ def _solve_outcome(fields: Fields) -> str:
     return text
 
 
-class Progress:
+class RunProgress:
     """Counts tasks as they end, and shows enough of them."""
 
     def __init__(self, total: int) -> None:

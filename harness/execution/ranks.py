@@ -125,7 +125,10 @@ def _abort() -> NoReturn:
 
 
 def _lead_with(
-    lead: Callable[[Team], int], placements: list[Placement], remote: Executor | None, mpi: str | None
+    lead: Callable[[Team], int],
+    placements: list[Placement],
+    remote: Executor | None,
+    mpi: str | None,
 ) -> int:
     local = ThreadPoolExecutor(1)
     local.submit(_worker.prepare)

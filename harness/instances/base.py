@@ -24,7 +24,7 @@ Answer = TypeVar("Answer", bound=Solution | Result)
 
 
 @dataclass(frozen=True)
-class Variant:
+class SweepPoint:
     """An instance as one point of a job's table leaves it."""
 
     instance: "Instance[Any]"
@@ -52,7 +52,7 @@ class Instance(ABC, Generic[Answer]):
     # Planning
 
     @abstractmethod
-    def variants(self, section: JobSection, arguments: Fields) -> Iterator[Variant]:
+    def sweep(self, section: JobSection, arguments: Fields) -> Iterator[SweepPoint]:
         """What a job's table makes of it. `arguments` are those with which it was loaded."""
 
     @abstractmethod

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rgd.harness.instances.base import GroupContents, Instance, Variant, common_arguments
+from rgd.harness.instances.base import GroupContents, Instance, SweepPoint, common_arguments
 from rgd.harness.instances.measures import (
     band_arrays,
     decision_measures,
@@ -20,7 +20,7 @@ from rgd.harness.jobfile.reading import JobSection
 from rgd.harness.jobfile.schema import SolveTable
 from rgd.harness.store.cases import build_case, join_case, split_case
 from rgd.harness.store.records import Fields, Record
-from rgd.harness.store.solutions import CERTIFICATE, DECISION, _floats, stored_decision
+from rgd.harness.store.solutions import DECISION, decision_arrays, stored_decision
 from rgd.harness.store.tasks import Solve
 from rgd_core import Case, InputError, Run, Solution, solve
 from rgd_core.arrays import Floats
@@ -40,9 +40,9 @@ class CaseInstance(Instance[Solution]):
 
     DECISION_ARRAYS = DECISION
 
-    def variants(self, section: JobSection, arguments: Fields) -> Iterator[Variant]:
+    def sweep(self, section: JobSection, arguments: Fields) -> Iterator[SweepPoint]:
         for case, overrides, history in swept_cases(self.case, section):
-            yield Variant(CaseInstance(case), overrides, history)
+            yield SweepPoint(CaseInstance(case), overrides, history)
 
     def methods(self, table: SolveTable) -> list[str]:
         if METHOD in table.methods:
@@ -141,13 +141,7 @@ class CaseInstance(Instance[Solution]):
         )
 
     def _answer_arrays(self, answer: Solution) -> dict[str, Floats]:
-        arrays: dict[str, Floats] = {}
-        if answer.decision:
-            if certificate := answer.decision.certificate:
-                arrays |= {
-                    f"certificate/{k}": v for k, v in _floats(certificate, CERTIFICATE).items()
-                }
-            arrays |= {f"decision/{k}": v for k, v in _floats(answer.decision, DECISION).items()}
+        arrays = decision_arrays(answer.decision) if answer.decision else {}
         if answer.worst_case is not None:
             arrays["decision/worst_case"] = np.asarray(answer.worst_case, dtype=np.float64)
         return arrays

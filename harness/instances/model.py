@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rgd.harness.instances.base import GroupContents, Instance, Variant, common_arguments
+from rgd.harness.instances.base import GroupContents, Instance, SweepPoint, common_arguments
 from rgd.harness.jobfile.reading import JobSection
 from rgd.harness.jobfile.schema import SolveTable
 from rgd.harness.store.models import SCALARS, VARIABLES, build_model, split_model
@@ -45,14 +45,14 @@ class ModelInstance(Instance[Result]):
         checked(form, Run())
         return cls(form)
 
-    def variants(self, section: JobSection, arguments: Fields) -> Iterator[Variant]:
+    def sweep(self, section: JobSection, arguments: Fields) -> Iterator[SweepPoint]:
         table = section.table
         refused = table.model_fields_set - MODEL_KEYS
         if table.method == [METHOD]:
             refused -= {"method"}
         if refused:
             raise _not_for_models(min(refused))
-        yield Variant(self, arguments)
+        yield SweepPoint(self, arguments)
 
     def methods(self, table: SolveTable) -> list[str]:
         return [METHOD]

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from rgd_core import defaults, limits
+from rgd_core.method_table import NO_PURCHASE
 
 FORMAT = 1
 MOST_THREADS = 4096  # more than any node has, so a larger number is a slip
@@ -133,7 +134,7 @@ class SolveTable(_Strict):
     @property
     def methods(self) -> list[str]:
         """Trials are paired against buying nothing, so they include it."""
-        baseline = ["no-purchase"] if self.trials else []
+        baseline = [NO_PURCHASE] if self.trials else []
         return list(dict.fromkeys([*self.method, *baseline]))
 
     @property

@@ -7,21 +7,20 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from rgd.harness.instances.base import Instance, Variant
+from rgd.harness.instances.base import Instance, SweepPoint
 from rgd.harness.jobfile.reading import Job, JobSection, under
 from rgd.harness.jobfile.schema import Evaluate, SolveTable, Trials, points
-from rgd.harness.plan.sources import section_variants
+from rgd.harness.plan.sources import section_points
 from rgd.harness.store.code import method_version
 from rgd.harness.store.records import Fields, Record, digest
 from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core import InputError
 from rgd_core.evaluation import Sampling
 from rgd_core.lp import solver_version
-from rgd_core.runtime.settings import release_gurobi
-from rgd_core.solving.methods import BUILT_IN, OPTIONS, check_settings
+from rgd_core.method_table import METHODS
+from rgd_core.solver_table import release_licences
+from rgd_core.solving.methods import check_settings
 
-# Roughly how much longer than `mapping` a method takes. It only orders the tasks.
-EFFORT = {"mapping-kkt": 100.0, "traditional": 30.0, "no-purchase": 0.5, "deterministic": 0.1}
 SCENARIOS_A_SOLVE = 1e5  # about so many are evaluated in a solve's time; it only orders the tasks
 # The columns that an evaluation's row repeats from its solve's.
 REPEATED_COLUMNS = ("study", "table", "case", "case_id", "overrides", "agents", "method", "solver")
@@ -39,8 +38,7 @@ def make_plan(job: Job) -> tuple[Plan, dict[str, Record]]:
             faults += [f"{section.place}: {line}" for line in str(error).splitlines()]
     if faults:
         raise InputError("\n".join(faults))
-    if any("gurobi" in section.table.solver for section in job.sections):
-        release_gurobi()  # checking the solver took a token, and the workers need them all
+    release_licences()  # checking a solver may have taken a token, and the workers need them all
     solves = list(planner.solve_rows.values())
     evaluations = list(planner.evaluation_rows.values())
     tasks: list[Task] = [*planner.solves.values(), *planner.chunks.values()]
@@ -67,7 +65,7 @@ def _options_of(method: str, methods: list[str], options: Fields) -> Fields:
     """A table's options go to those of its methods that have them. One that none has is a fault."""
 
     def has(name: str, key: str) -> bool:
-        return name not in BUILT_IN or key in OPTIONS.get(name, ())
+        return name not in METHODS or key in METHODS[name].options
 
     return {
         key: value
@@ -95,23 +93,23 @@ class _Planner:
         if table.memory_limit and not Path("/proc/self/status").exists():
             raise InputError("memory_limit: this system has no /proc, where memory is read")
         settings = _settings(table)
-        for variant in section_variants(section):
-            instance = variant.instance
-            where = {"study": section.study, "table": index} | self._add_instance(variant)
+        for point in section_points(section):
+            instance = point.instance
+            where = {"study": section.study, "table": index} | self._add_instance(point)
             methods = instance.methods(table)
             for setting in settings:
                 rows = [self._add_solve(section, instance, where, m, setting) for m in methods]
                 if table.test:
                     with under("trials" if table.trials else "evaluate"):
-                        self._add_tests(table.test, variant, rows)
+                        self._add_tests(table.test, point, rows)
 
-    def _add_instance(self, variant: Variant) -> Fields:
+    def _add_instance(self, point: SweepPoint) -> Fields:
         """Keep an instance, and return the columns of /index/solves that describe it."""
-        case_id, keys, tables = variant.instance.split()
+        case_id, keys, tables = point.instance.split()
         self.cases.setdefault(case_id, keys)
         self.tables.setdefault(keys["tables"], tables)
-        overrides = json.dumps(variant.overrides, ensure_ascii=False, default=str)
-        return {"case_id": case_id, "overrides": overrides} | variant.instance.columns()
+        overrides = json.dumps(point.overrides, ensure_ascii=False, default=str)
+        return {"case_id": case_id, "overrides": overrides} | point.instance.columns()
 
     def _version(self, method: str, setting: Fields) -> str:
         """Check a method and its settings, and name the code that will run."""
@@ -150,12 +148,13 @@ class _Planner:
             "threads": setting["threads"],
             "code": code,
         }
+        effort = METHODS[method].effort if method in METHODS else 1.0
         rows = []
         for repeat in range(table.repeats):
             task = Solve(
                 id=digest(content, repeat),
                 label=", ".join([*words, f"repeat {repeat}"] if repeat else words),
-                weight=instance.weight() * EFFORT.get(method, 1.0),
+                weight=instance.weight() * effort,
                 case_id=where["case_id"],
                 memory_limit=table.memory_limit,
                 seed=section.seed,
@@ -168,19 +167,19 @@ class _Planner:
             rows.append(row)
         return rows[0]
 
-    def _add_tests(self, test: Evaluate, variant: Variant, rows: list[Fields]) -> None:
+    def _add_tests(self, test: Evaluate, point: SweepPoint, rows: list[Fields]) -> None:
         """Add the evaluations of solves that differ only in their method.
 
         They all meet the same scenarios, whose spread the table's first method sets.
         """
         first = self.solves[rows[0]["id"]]
-        case = variant.instance.case_to_test()
+        case = point.instance.case_to_test()
         trials = isinstance(test, Trials)
         axes = (test.distribution, test.multiple, test.around, test.scenarios)
         for distribution, multiple, around, count in product(*axes):
             errors = None
-            if variant.history and distribution == "history":
-                errors = variant.history.whole_days()
+            if point.history and distribution == "history":
+                errors = point.history.whole_days()
             # Trials need it too, for its checks.
             sampling = Sampling(
                 distribution, multiple, None if trials else around, first.seed, errors

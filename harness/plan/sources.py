@@ -7,7 +7,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from rgd.harness.instances.base import Instance, Variant
+from rgd.harness.instances.base import Instance, SweepPoint
 from rgd.harness.instances.case import CaseInstance
 from rgd.harness.instances.kinds import instance_from
 from rgd.harness.jobfile.reading import JobSection, beside, under
@@ -21,7 +21,7 @@ from rgd_core.io.folders.settings import READING_KEYS
 from rgd_core.runtime.guards import copies_ended
 
 
-def section_variants(section: JobSection) -> Iterator[Variant]:
+def section_points(section: JobSection) -> Iterator[SweepPoint]:
     """Each instance of a table, as it is solved."""
     _check_keys(section.table)
     for source in section.table.case:
@@ -31,7 +31,7 @@ def section_variants(section: JobSection) -> Iterator[Variant]:
                     instance = _make(source.make, arguments, section.folder)
                 else:
                     instance = _load(arguments["name"], section)
-            yield from instance.variants(section, arguments)
+            yield from instance.sweep(section, arguments)
 
 
 def _check_keys(table: SolveTable) -> None:

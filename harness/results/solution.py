@@ -9,18 +9,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rgd_core import InputError, Solution, SolverError, clock
+from rgd_core.data.decision import FIELDS
 from rgd_core.errors import WriteError
 from rgd_core.files import write_file
+from rgd_core.first_stage.storage import LEVEL_TABLES
 from rgd_core.io.folders.writing import csv_text
 
 if TYPE_CHECKING:
     from rgd_core.solving.frames import Frames
 
-_OURS = re.compile(
-    r"report\.html|(output|reserve_(up|down)(_price)?|flow|loading|agents|interval_\w+|price|costs"
-    r"|commitment|link_flow|state_of_charge(_lowest|_highest)?|accuracy"
-    r"|trace|constraints|(worst_case|actual)(_(regulation|curtailment|shedding|shortfall|flow))?)\.csv"
+# The names that a table of `Solution.to_frames` may have, as regular expressions.
+_TABLES = (
+    *FIELDS,
+    *LEVEL_TABLES.values(),
+    r"flow|loading|agents|interval_\w+|costs|trace|constraints",
+    r"price|reserve_(up|down)_price",
+    r"(worst_case|actual)(_(regulation|curtailment|shedding|shortfall|flow))?",
 )
+_OURS = re.compile(rf"report\.html|({'|'.join(_TABLES)})\.csv")
 _OF_A_CASE_OR_CAMPAIGN = ("case.toml", "results.h5", "store")
 
 

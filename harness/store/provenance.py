@@ -13,8 +13,10 @@ from pathlib import Path
 
 import rgd_core
 from rgd.harness.store.records import Fields
+from rgd_core.solver_table import SOLVERS
 
-PACKAGES = ("rgd", "numpy", "scipy", "highspy", "gurobipy", "pyomo", "mpi4py", "h5py")
+_SOLVER_PACKAGES = [solver.package for solver in SOLVERS.values()]
+PACKAGES = ("rgd", "numpy", "scipy", *_SOLVER_PACKAGES, "pyomo", "mpi4py", "h5py")
 SLURM_IDS = (
     "SLURM_JOB_ID",
     "SLURM_STEP_ID",
@@ -74,7 +76,9 @@ def describe_world(placements: list[Placement]) -> Fields:
     hosts: dict[str, list[Placement]] = {}
     for placement in placements:
         hosts.setdefault(placement.host, []).append(placement)
-    cores = {host: len({core for placement in hosts[host] for core in placement.cores}) for host in hosts}
+    cores = {
+        host: len({core for placement in hosts[host] for core in placement.cores}) for host in hosts
+    }
     return {
         "ranks": len(placements),
         "hosts": len(hosts),

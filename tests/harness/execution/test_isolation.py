@@ -12,7 +12,7 @@ import pytest
 
 from rgd.harness.execution import perform, worker
 from rgd.harness.execution.dispatch import Backlog, dispatch
-from rgd.harness.execution.progress import Progress
+from rgd.harness.execution.progress import RunProgress
 from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.store.folder import Entry, Ledger, Store
@@ -100,7 +100,7 @@ def test_a_reply_that_names_another_task_is_not_stored(folder):
 
 def test_the_coordinator_refuses_an_answer_for_another_task(tmp_path):
     tasks = make_plan(load_job(write_job(tmp_path, "repeats = 2")))[0].tasks
-    progress = Progress(2)
+    progress = RunProgress(2)
     backlog = Backlog(tasks, Ledger(Store(tmp_path)), progress)
 
     def send(_):

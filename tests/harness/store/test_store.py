@@ -184,6 +184,11 @@ def test_ranks_split_the_cores_that_they_share(monkeypatch):
     placements = [Placement(rank, host, "", tuple(mine)) for rank, (host, mine) in enumerate(cores)]
     assert [placement.share(placements) for placement in placements] == [4, 4, 3, 1, 1]
     assert placements[2].describe()["affinity"] == "8-9,11"
-    assert describe_world(placements) == {"ranks": 5, "hosts": 2, "cores": 12, "oversubscribed": True}
+    assert describe_world(placements) == {
+        "ranks": 5,
+        "hosts": 2,
+        "cores": 12,
+        "oversubscribed": True,
+    }
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
     assert placements[0].share(placements) == 2
