@@ -52,3 +52,10 @@ def finite_array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) ->
         place = np.argwhere(~finite)[0].tolist()
         raise InputError(f"{name}: the entry at {place} is not a finite number")
     return array
+
+
+def largest_in_groups(group: Ints, value: Floats, count: int = 1) -> Ints:
+    """The positions of each group's `count` largest values, in order of group, such as a period."""
+    order = np.lexsort((-value, group))
+    rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+    return order[rank < count]

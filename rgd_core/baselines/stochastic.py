@@ -7,10 +7,11 @@ sorted by their net injection into a few groups, and each group's mean cost gets
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.master.base import Master, Point
@@ -27,7 +28,7 @@ from rgd_core.evaluation.sampling import Sampling, draw
 from rgd_core.first_stage.costs import first_stage_cost
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.redispatch import redispatch
-from rgd_core.second_stage.simplex import solve_lazily
+from rgd_core.second_stage.cuts import Cuts
 from rgd_core.uncertainty import certain
 
 SCENARIOS = 100
@@ -80,6 +81,19 @@ def _search(case: Case, average: "SampleAverage", run: Run) -> Status:
     return "uncertified"
 
 
+class GroupMeans(NamedTuple):
+    """Over each of G groups of a period's scenarios, in MW and $: the cost, and the mean cut.
+
+    That is cost ≥ constant − prices · day-ahead activity + by_reserve · reserves.
+    """
+
+    cost: Floats  # [G]
+    rows: Ints  # [m] of the second stage
+    prices: Floats  # [G, m]
+    by_reserve: Floats  # [G, R]
+    constant: Floats  # [G]
+
+
 class SampleAverage:
     """The master, in its own units, and the redispatch of the scenarios [S, T, I], in MW."""
 
@@ -95,14 +109,15 @@ class SampleAverage:
         self._scenarios = np.take_along_axis(scenarios, order[..., None], axis=0)
         count, groups = len(scenarios), min(GROUPS, len(scenarios))
         self._group = np.arange(count) * groups // count
-        self._watched = self._lp.limit == 0
+        self._watched: Bools | None = None  # the rows that the last redispatch needed
         self._rows: list[Ints] = []  # [2, K] each cut's row, and the place of its cost
         self.within = 0.0  # a share of the gap, in the master's units
         # Only a negative price can make a redispatch cost less than nothing.
-        _, up, down = self.master.first_stage.upper * problem.unit_power
+        columns, variables = self._lp.columns, self.master.first_stage.columns
+        most = {name: variables[name].upper * problem.unit_power for name in columns.fields}
         top = np.maximum(scenarios.max(axis=0), 0.0)
-        room = self._lp.capacity(Decision(np.zeros(0), up, up, down), top)
-        self._floor = np.repeat(room @ np.minimum(self._lp.cost, 0) / problem.money, groups)
+        room = columns.capacity_with(most, top)
+        self._floor = np.repeat(room @ np.minimum(columns.cost, 0) / problem.money, groups)
         self._share = np.tile(np.bincount(self._group) / count, case.periods)
         self._costs = self.master.model.add_columns(
             len(self._share), cost=self._share, lower=self._floor
@@ -112,7 +127,8 @@ class SampleAverage:
         """No slack makes up for spill that a farm lacks, so p + r⁺ ≥ −u at its `lowest` [T, I]."""
         master = self.master
         least = -(lowest / master.problem.agent_power)[:, spill.agent].ravel()
-        terms = [(part[:, spill.generator].ravel(), 1.0) for part in (master.output, master.up)]
+        parts = master.variables["output"], master.variables["reserve_up"]
+        terms = [(part[:, spill.generator].ravel(), 1.0) for part in parts]
         master.valid_rows.append(master.model.add_rows(len(least), *terms, lower=least))
 
     def converge(self, relaxed: bool) -> bool:
@@ -137,62 +153,64 @@ class SampleAverage:
     def _cut(self, point: Point, decision: Decision) -> tuple[float, bool]:
         """The mean cost of the redispatch in $, and whether any group's called for a cut."""
         master, problem = self.master, self.master.problem
-        stage = PeriodLP(self._case, self._lp, decision, slack=True)
-        cost, prices, relief, constant = self._redispatch(stage)
-        cost, floor = cost / problem.money, point.result.x[self._costs]
-        short = self._share * (cost - floor)
+        means = self._redispatch(ScenarioLP(self._case, self._lp, decision, slack=True))
+        cost = means.cost / problem.money
+        short = self._share * (cost - point.result.x[self._costs])
         if short.sum() > self.within:
             new = np.flatnonzero(short > self.within / (2 * len(short)))
-            period, lp = new // (len(short) // self._case.periods), self._lp
-            # The day-ahead balance makes the islands' activity 0, so only lines appear.
-            lines = lp.islands + np.flatnonzero(prices[new, lp.islands :].any(axis=0))
-            on_lines = prices[np.ix_(new, lines)] * problem.power[lp.row_island[lines]]
-            cut, line = on_lines.nonzero()
-            master.flows(period[cut], lines[line])
+            period = new // (len(short) // self._case.periods)
+            prices = means.prices[new] * problem.power[self._lp.rows(means.rows).island]
+            by_reserve = means.by_reserve[new] * problem.column_power[self._lp.columns.reserved]
             rows = master.model.add_rows(
                 len(new),
-                (master.flow[period[:, None], lines], -on_lines / problem.money),
-                (
-                    np.hstack([master.up, master.down])[period],
-                    relief[new] * np.tile(problem.unit_power, 2) / problem.money,
-                ),
+                master.priced_activities(period, means.rows, prices / problem.money),
+                (master.reserves[period], by_reserve / problem.money),
                 (self._costs[new], -1.0),
-                upper=-constant[new] / problem.money,
+                upper=-means.constant[new] / problem.money,
             )
             self._rows.append(np.array([rows, new]))
         return float(self._share @ cost) * problem.money, bool(short.sum() > self.within)
 
-    def _redispatch(self, stage: PeriodLP) -> list[Floats]:
-        """The means of each period's groups: the cost, and a cut's prices, relief and constant.
-
-        By weak duality, cost ≥ constant − prices · day-ahead activity + relief · (r⁺, r⁻).
-        """
-        lp, (count, periods, _) = stage.lp, self._scenarios.shape
-        agents, own, groups = self._case.agents, len(self._lp.cost), self._group[-1] + 1
-        centre, reserves = np.clip(agents.forecast, agents.min, agents.max), 2 * lp.generators
-        sums = np.zeros((periods * groups, 1 + len(lp.limit) + reserves + 1))
-        parts = math.ceil(count * periods * sum(lp.matrix.shape) / BATCH)
-        for part in np.array_split(np.arange(count * periods), min(parts, count * periods)):
+    def _redispatch(self, stage: ScenarioLP) -> GroupMeans:
+        """Solve every scenario, a batch at a time."""
+        count, periods, _ = self._scenarios.shape
+        agents = self._case.agents
+        centre = np.clip(agents.forecast, agents.min, agents.max)
+        groups = len(self._share)
+        cost = np.zeros(groups)
+        constant = np.zeros(groups)
+        by_reserve = np.zeros((groups, len(stage.lp.columns.reserved)))
+        prices = np.zeros((groups, 0))
+        if self._watched is not None:
+            stage.watched = self._watched
+        batches = math.ceil(count * periods * sum(stage.lp.matrix.shape) / BATCH)
+        for batch in np.array_split(np.arange(count * periods), min(batches, count * periods)):
             self._run.remaining()
-            period, scenario = np.divmod(part, count)
+            period, scenario = np.divmod(batch, count)
             power = self._scenarios[scenario, period]
-            solved = solve_lazily(stage.program, *stage.bounds(period, power), self._watched)
-            cost = solved.values @ stage.program.cost
-            # A slack has no upper limit, so no price at a bus may be above its own.
-            priced = solved.prices.any(axis=0)
-            worth = solved.prices[:, priced] @ lp.matrix[priced]
-            most = worth[:, own:].max(axis=1, keepdims=True)
-            shrink = np.where(most > lp.cost[-1], lp.cost[-1] / np.maximum(most, 1e-300), 1.0)
-            prices = solved.prices * shrink
-            relief = np.minimum(lp.cost[:own] - worth[:, :own] * shrink, 0.0)
-            room = np.maximum(power[:, lp.flexible], 0) * lp.can_flex[period]
-            room = np.hstack([room, self._lp.shed_max[period]])
-            constant = (relief[:, reserves:] * room).sum(axis=1) - np.abs(prices) @ lp.limit
-            constant -= ((prices @ lp.by_agent) * (power - centre[period])).sum(axis=1)
-            found = np.column_stack([cost, prices, relief[:, :reserves], constant])
-            np.add.at(sums, period * groups + self._group[scenario], found)
-        means = sums / (self._share * count)[:, None]
-        return [means[:, 0], *np.split(means[:, 1:-1], [len(lp.limit)], axis=1), means[:, -1]]
+            solved = stage.solve(period, power)
+            priced = np.flatnonzero(solved.prices.any(axis=0))
+            rows = stage.lp.rows(stage.rows.numbers[priced])
+            cuts = Cuts.of(rows, solved.prices[:, priced], is_ray=False)
+            at_scenario = cuts.constant(period)
+            at_scenario += (cuts.by_capacity(period) * np.maximum(power, 0)).sum(axis=1)
+            at_scenario += (cuts.by_activity * (power - centre[period])).sum(axis=1)
+
+            group = period * (groups // periods) + self._group[scenario]
+            np.add.at(cost, group, solved.y @ stage.program.cost)
+            np.add.at(constant, group, at_scenario)
+            np.add.at(by_reserve, group, cuts.by_reserve())
+            prices = np.pad(prices, ((0, 0), (0, len(stage.rows) - prices.shape[1])))
+            np.add.at(prices, np.ix_(group, priced), cuts.prices)
+        self._watched = stage.watched[: len(self._lp.limited)]
+        size = self._share * count
+        return GroupMeans(
+            cost / size,
+            stage.rows.numbers,
+            prices / size[:, None],
+            by_reserve / size[:, None],
+            constant / size,
+        )
 
     def _bound(self, point: Point) -> float:
         """From the master's duals, with no group's cuts weighing more than its probability."""

@@ -17,11 +17,13 @@ from rgd_core.ccg.problem import TOLERANCE, Problem, scaled
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.periods import PATIENCE
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Cause
+from rgd_core.data.decision import VARIABLES, Cause
 from rgd_core.errors import PrecisionError, TimeLimitError
 from rgd_core.first_stage.blocks import Block
 from rgd_core.lp.model import Terms
 from rgd_core.runtime.run import Run
+from rgd_core.second_stage.redispatch import Rows
+from rgd_core.second_stage.rows import LineFlows
 
 ROUNDS = 60
 NODES = 200  # of the search for a commitment, once one is known
@@ -67,19 +69,19 @@ class ElasticMaster(RobustMaster):
         self._day_ahead: list[Ints] = []  # [P, 5] period, LP row, master row, two slacks
         self._eased: list[tuple[Block, Ints]] = []  # with their slacks
         super().__init__(problem, curves, duals)
-        self.model.set_costs(np.concatenate([self.schedule, *self.variables.values()], None), 0.0)
+        self.model.set_costs(np.concatenate(list(self.variables.values()), None), 0.0)
         self.hull.weigh_payments(0.0)
         self.model.add_columns(len(self.band_rows), (self.band_rows, 1.0), cost=1.0)
 
     def shortfall_columns(self) -> Ints:
         return self.model.add_columns(self.problem.case.periods, cost=1.0)
 
-    def add_activity(self, period: Ints, row: Ints, *terms: Terms) -> Ints:
+    def add_activity(self, period: Ints, rows: Rows, *terms: Terms) -> Ints:
         # A dearer slack here, since one MW of it can relieve both sides of the redispatch.
-        slack = self.model.add_columns((len(row), 2), cost=3.0)
-        rows = super().add_activity(period, row, *terms, (slack, [1.0, -1.0]))
-        self._day_ahead.append(np.column_stack([period, row, rows, slack]))
-        return rows
+        slack = self.model.add_columns((len(rows), 2), cost=3.0)
+        added = super().add_activity(period, rows, *terms, (slack, [1.0, -1.0]))
+        self._day_ahead.append(np.column_stack([period, rows.numbers, added, slack]))
+        return added
 
     def add_block(self, block: Block, *terms: Terms) -> Ints:
         if not (block.sums or block.name.startswith("energy")):
@@ -124,20 +126,19 @@ class ElasticMaster(RobustMaster):
 
     def day_ahead(self, point: Point) -> list[Cause]:
         """Balances and line limits that fail at the centre of the interval."""
-        lp, result, causes = self.problem.lp, point.result, []
+        lp = self.problem.lp
         periods, rows, master_rows, *slacks = np.vstack(self._day_ahead).T
-        prices = np.zeros(lp.fixed.shape)
-        prices[periods, rows] = result.duals[master_rows]
-        for period, row, short, long in zip(
-            periods, rows, *result.x[np.array(slacks)], strict=True
-        ):
-            if short + long > TOLERANCE:
-                kind = "shortage" if short > long else "surplus"
-                if row >= lp.islands:  # a farm that spills more than it has takes up a surplus
-                    kind = "overload" if row < lp.line_rows.stop else "surplus"
-                missing = (short + long) * self.problem.power[lp.row_island[row]]
-                cause = self._cause(point, period, f"day-ahead {kind}", missing, prices[period], 0)
-                causes.append(cause)
+        short, long = point.result.x[np.array(slacks)]
+        priced = np.abs(point.result.duals[master_rows]) > 1e-9
+        missing = (short + long) * self.problem.power[lp.rows(rows).island]
+        causes = []
+        for k in np.flatnonzero(short + long > TOLERANCE):
+            kind = lp.block_of(rows[k])[0].symptom
+            if lp.is_balance(rows[k]):
+                kind = "shortage" if short[k] > long[k] else "surplus"
+            in_the_way = rows[priced & (periods == periods[k])]
+            kind = f"day-ahead {kind}"
+            causes.append(self._cause(point, periods[k], kind, missing[k], in_the_way, 0))
         return causes
 
     def constraints(self, point: Point) -> list[Cause]:
@@ -186,27 +187,20 @@ class ElasticMaster(RobustMaster):
         for period in np.flatnonzero(result.x[self.shortfall] > TOLERANCE).tolist():
             rows = {k: cut.row for (k, t), cut in self.cuts.items() if t == period}
             weight = -result.duals[list(rows.values())]
-            prices = np.zeros(len(lp.limit))
-            prices[self.duals.rows] = weight @ np.abs(self.duals.prices[list(rows)])
+            cuts = self.duals.cuts
+            prices = weight @ np.abs(cuts.prices[list(rows)])
             dual = np.array([list(rows)[weight.argmax()]])
-            phi = self.duals.pieces(point.stage, dual, np.array([period])).summit(
-                self.problem.budgets
-            )[0]
-            balance = self.duals.prices[dual[0], : lp.islands].sum()
-            kind = "shortage" if balance > 0 else "surplus"
-            if prices[lp.line_rows].any():
+            piece = self.duals.pieces(point.stage, dual, np.array([period]))
+            phi = piece.summit(self.problem.budgets)[0]
+            is_balance = lp.is_balance(cuts.rows.numbers)
+            kind = "shortage" if cuts.prices[dual[0], is_balance].sum() > 0 else "surplus"
+            limits = cuts.rows.numbers[(prices != 0) & ~is_balance]
+            if any(lp.block_of(row)[0].symptom == "overload" for row in limits):
                 kind = "overload"
-            causes.append(
-                self._cause(
-                    point,
-                    period,
-                    f"real-time {kind}",
-                    result.x[self.shortfall[period]]
-                    * self.problem.power[lp.row_island[prices.argmax()]],
-                    prices,
-                    phi,
-                )
-            )
+            unit = self.problem.power[cuts.rows.island[prices.argmax()]]
+            missing = result.x[self.shortfall[period]] * unit
+            in_the_way = cuts.rows.numbers[prices > 1e-9]
+            causes.append(self._cause(point, period, f"real-time {kind}", missing, in_the_way, phi))
         return causes
 
     def _cause(
@@ -215,20 +209,24 @@ class ElasticMaster(RobustMaster):
         period: int,
         kind: str,
         missing: float,
-        prices: Floats,
+        rows: Ints,
         phi: Floats | float,
     ) -> Cause:
         problem, case, lp = self.problem, self.problem.case, self.problem.lp
-        lines = lp.lines[np.abs(prices[lp.line_rows]) > 1e-9]
-        farms = case.spill.agent[np.abs(prices[lp.line_rows.stop :]) > 1e-9] if case.spill else ()
-        net_outputs = [f"net output of {case.agents.names[i]}" for i in farms]
+        lines = []
+        obstacles = []
+        for block, row in map(lp.block_of, np.sort(rows[~lp.is_balance(rows)])):
+            if isinstance(block, LineFlows):
+                lines.append(block.owner(row))
+            else:
+                obstacles.append(block.obstacle(row))
         power = point.stage.band.at(np.broadcast_to(phi, point.stage.band.centre.shape))[period]
         return Cause(
             period=int(period) + 1,
             kind=kind,
             missing_mw=float(missing),
-            lines=tuple(case.network.lines[line] for line in lines),
-            limits=(*net_outputs, *self._binding(point, period)),
+            lines=tuple(lines),
+            limits=(*obstacles, *self._binding(point, period)),
             scenario=dict(
                 zip(case.agents.names, (power * problem.agent_power).tolist(), strict=True)
             ),
@@ -238,7 +236,7 @@ class ElasticMaster(RobustMaster):
         """The first stage's limits in a period whose easing would shrink the slacks."""
         duals, case = point.result.duals, self.problem.case
         rates = self.model.reduced_costs(duals)
-        reduced = rates[self.schedule[:, period]]
+        reduced = rates[[self.variables[name][period] for name in VARIABLES]]
 
         def label(name: str, j: int) -> str:
             return f"{name if on[j] else 'commitment of'} {units[j]}"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.accuracy.choice import only
 from rgd_core.ccg.assembly import new_search
 from rgd_core.ccg.heuristics.early_decisions import EarlyDecisions
@@ -23,6 +23,7 @@ from rgd_core.data.decision import Decision
 from rgd_core.data.scales import absolute_gap
 from rgd_core.errors import PrecisionError, SolverError, TimeLimitError
 from rgd_core.runtime.run import Run
+from rgd_core.second_stage.cuts import relief
 
 FINE_GAP = 1e-6
 FINE_WORK = 10_000  # master rows solved
@@ -74,18 +75,20 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
 
 def _slopes(case: Case, master: Master, rows: Floats) -> tuple[Floats, Floats, tuple[Floats, ...]]:
     """The Lagrangian's slopes, through the right sides of the rows and their multipliers."""
-    problem, lp, duals, network = master.problem, master.lp, master.duals, case.network
+    problem, lp, cuts, network = master.problem, master.lp, master.duals.cuts, case.network
     rows = np.pad(rows, (0, master.model.rows + 1 - len(rows)))  # −1 is a row that was never made
-    member = network.island == np.arange(lp.islands)[:, None]
 
-    def by_bus(weight: Floats, lp_rows: np.ndarray) -> Floats:
-        """[..., B] Weights on the redispatch's rows, as weights on an injection at each bus."""
-        used = weight.any(axis=0) & (lp_rows >= lp.islands) & (lp_rows < lp.line_rows.stop)
-        factors = network.line_factors(lp.lines[lp_rows[used] - lp.islands])
-        spread: Floats = weight[:, : lp.islands] @ member + weight[:, used] @ factors
-        return spread
+    def by_bus(weight: Floats, numbers: Ints) -> Floats:
+        """[K, B] Weights on the redispatch's rows, as weights on an injection at each bus."""
+        used = weight.any(axis=0)
+        return weight[:, used] @ lp.rows(numbers[used]).bus_factors
 
-    energy, constraints = by_bus(rows[master.activity_rows], np.arange(len(lp.limit))), []
+    period, number, row = master.activity_rows.items()
+    numbers, place = np.unique(number, return_inverse=True)
+    on_activity = np.zeros((case.periods, len(numbers)))
+    on_activity[period, place] = rows[row]
+    energy = by_bus(on_activity, numbers)
+    constraints = []
     for block, own in master.block_rows.items():
         if sums := block.sums:
             price = np.bincount(block.owner, rows[own] / block.unit, len(sums.min))
@@ -97,7 +100,9 @@ def _slopes(case: Case, master: Master, rows: Floats) -> tuple[Floats, Floats, t
     row, dual, period = np.hstack(master.cut_rows)
     weight, dual, period = (part[rows[row] != 0] for part in (-rows[row], dual, period))
     in_period = weight * (period == np.arange(case.periods)[:, None])
-    reserve = -in_period @ duals.relief[dual, : 2 * lp.generators]
+    by_column = -in_period @ cuts.relief[dual] / problem.column_power
+    by_block = lp.columns.by_block(case, by_column)
+    by_field = {block.reserve: by_block[block.name] for block in lp.columns.blocks}
     power = problem.power[network.island]
     if case.shedding_cost is not None:  # more demand is also more that can be shed
         cost = (
@@ -105,10 +110,10 @@ def _slopes(case: Case, master: Master, rows: Floats) -> tuple[Floats, Floats, t
             * case.period_hours
             * power
             / problem.money
-            * ~duals.is_ray[dual, None]
+            * ~cuts.is_ray[dual, None]
         )
-        relief = np.minimum(cost - by_bus(duals.prices[dual], duals.rows), 0.0)
-        energy += in_period @ relief * (case.demand >= 0)
-    reserve = np.array(np.hsplit(reserve, 2)) / problem.unit_power
+        earned = by_bus(cuts.prices[dual], cuts.rows.numbers)
+        energy += in_period @ relief(cost, earned, cuts.prices[dual]) * (case.demand >= 0)
+    reserve = np.array([by_field["reserve_up"], by_field["reserve_down"]])
     money = problem.money / case.period_hours
     return energy * money / power, reserve * money, tuple(constraints)

@@ -15,27 +15,29 @@ from rgd_core.data.scales import island_scales, typical_price
 from rgd_core.first_stage.stage import FirstStage, first_stage
 from rgd_core.lp import Model
 from rgd_core.runtime.run import Run
-from rgd_core.second_stage.redispatch import Redispatch, redispatch
+from rgd_core.second_stage.redispatch import Redispatch
+from rgd_core.second_stage.statement import redispatch
 from rgd_core.uncertainty import Budgets, budgets, prediction_costs
 
-# In scaled power, of which each island's peak is about 16.
+# Each island's peak power, in its own unit. The three below are in that unit too.
 PEAK = 16
-TOLERANCE = 1e-7  # ten times the LP solvers' own
-ROUNDING = 1e-12  # floating point cannot tell a smaller excess from none
-PRICE_RANGE = 1e7  # no scaled price is higher
+POWER_TOLERANCE = 1e-7  # ten times the LP solvers' own
+POWER_ROUNDING = 1e-12  # floating point cannot tell a smaller excess from none
+NEGLIGIBLE_COST = 1e-9  # what a redispatch may gain by passing a bound, in the unit of money
+PRICE_RANGE = 1e7  # no scaled price is higher, so that its product with a tolerance stays below 1
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class ScaledProblem:
     """Each island has its own unit of power. Scales are powers of two, and lose no digit."""
 
-    case: Case  # scaled; the prices of curtailment and shedding are in `lp.cost` alone
+    case: Case  # scaled; the prices of curtailment and shedding are in `lp` alone
     lp: Redispatch
     budgets: Budgets
     power: Floats  # [islands] MW in one unit
     money: float  # $ in one unit
     run: Run
-    allowance: float = TOLERANCE  # a smaller shortfall counts as served, and is charged for
+    allowance: float = POWER_TOLERANCE  # a smaller shortfall counts as served, and is charged for
 
     @cached_property
     def first_stage(self) -> FirstStage:
@@ -45,12 +47,12 @@ class Problem:
     @cached_property
     def highest_price(self) -> float:
         """Of any redispatch."""
-        return float(np.abs(self.lp.cost).max(initial=0.0))
+        return float(np.abs(self.lp.columns.cost).max(initial=0.0))
 
     @cached_property
     def precision(self) -> float:
         """By how much a redispatch may pass a bound: too little to matter at the highest price."""
-        return max(1e-9 / max(self.highest_price, 1.0), ROUNDING)
+        return max(NEGLIGIBLE_COST / max(self.highest_price, 1.0), POWER_ROUNDING)
 
     @cached_property
     def agent_power(self) -> Floats:
@@ -60,7 +62,12 @@ class Problem:
     @cached_property
     def unit_power(self) -> Floats:
         """[J] MW in one unit of p."""
-        return self.power[self.lp.column_island[: self.lp.generators]]
+        return self.power[self.case.network.island[self.case.generators.bus]]
+
+    @cached_property
+    def column_power(self) -> Floats:
+        """[N] MW in one unit of y."""
+        return self.power[self.lp.columns.island]
 
     @cached_property
     def link_power(self) -> Floats:
@@ -81,37 +88,39 @@ class Problem:
         return Model(self.run.solver, largest=PEAK, steepest=steepest)
 
 
-def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> Problem:
+def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> ScaledProblem:
     """Scale a case, whose redispatch LP may be given."""
-    lp, network = lp or redispatch(case), case.network
+    lp = lp or redispatch(case)
     power = power_of_two(island_scales(case) / PEAK)
     price = max(typical_price(case), case.highest_price / PRICE_RANGE)
     money = float(power.max()) * 2.0 ** round(math.log2(price * case.period_hours))
-    bus = power[network.island]
+    scaled_case = _scaled_case(case, power[case.network.island], money)
+    return ScaledProblem(scaled_case, lp.scaled(power, money), budgets(case), power, money, run)
 
-    units, agents = case.generators, case.agents
-    curves, stores, links = case.cost_curves, case.storage, case.links
-    agents = replace(agents, prediction_cost=prediction_costs(case))
+
+def _scaled_case(case: Case, by_bus: Floats, money: float) -> Case:
+    """With `by_bus` [B] MW in one unit of power at each bus."""
+    by_generator = by_bus[case.generators.bus]
+    by_line = by_bus[case.network.from_bus]
+    agents = replace(case.agents, prediction_cost=prediction_costs(case))
     small = replace(
-        rescaled(replace(case, availability=None), bus, money),
-        availability=None if case.availability is None else case.availability / bus[units.bus],
-        cost_curves=curves and rescaled(curves, bus[units.bus[curves.generator]], money),
-        storage=stores and rescaled(stores, bus[units.bus[stores.generator]], money),
-        links=links and rescaled(links, bus[links.from_bus], money),
-        network=rescaled(network, bus[network.from_bus], money),
-        generators=rescaled(units, bus[units.bus], money),
-        agents=rescaled(agents, bus[agents.bus], money),
+        rescaled(replace(case, availability=None), by_bus, money),
+        network=rescaled(case.network, by_line, money),
+        generators=rescaled(case.generators, by_generator, money),
+        agents=rescaled(agents, by_bus[agents.bus], money),
     )
-    if own := case.constraints:
-        at = np.append(units.bus, network.from_bus)[
-            own.element + len(units.bus) * (own.quantity == FLOW)
-        ]
-        small = replace(small, constraints=rescaled(own, bus[at], money))
-    lp = replace(
-        lp,
-        cost=lp.cost * power[lp.column_island] / money,
-        limit=lp.limit / power[lp.row_island],
-        fixed=lp.fixed / power[lp.row_island],
-        shed_max=lp.shed_max / bus[lp.shed_buses],
-    )
-    return Problem(small, lp, budgets(case), power, money, run)
+    if case.availability is not None:
+        small = replace(small, availability=case.availability / by_generator)
+    if curves := case.cost_curves:
+        small = replace(small, cost_curves=rescaled(curves, by_generator[curves.generator], money))
+    if stores := case.storage:
+        small = replace(small, storage=rescaled(stores, by_generator[stores.generator], money))
+    if links := case.links:
+        small = replace(small, links=rescaled(links, by_bus[links.from_bus], money))
+    if terms := case.constraints:
+        on_line = terms.quantity == FLOW
+        by_term = np.empty(len(on_line))
+        by_term[on_line] = by_line[terms.element[on_line]]
+        by_term[~on_line] = by_generator[terms.element[~on_line]]
+        small = replace(small, constraints=rescaled(terms, by_term, money))
+    return small

@@ -7,34 +7,36 @@ from functools import partial
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.affine.check import Checked
-from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.subproblem.periods import Examined, above, examine
-from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
+from rgd_core.arrays import Floats, Ints, largest_in_groups
+from rgd_core.ccg.affine.check import CheckedRule
+from rgd_core.ccg.subproblem.periods import NO_PERIODS, Examined, examine, pieces_above
+from rgd_core.ccg.subproblem.pieces import Pieces, Price
 from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
+from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase, worst_case
 from rgd_core.data.certificate import Certificate, Rule
 from rgd_core.first_stage.check import TOLERANCE, passed_limits
 from rgd_core.first_stage.costs import first_stage_cost
-from rgd_core.second_stage.redispatch import column_names
+
+# Nodes of a first search for the worst day, which shows how low a bound is worth proving.
+TRIAL_NODES = 100
 
 
 class Proof:
     """What is known of each period: all its regions, its vertices, a rule, or a shortfall."""
 
-    def __init__(self, stage: Stage, rules: Mapping[int, Checked] | None = None) -> None:
-        self.stage, self.rules = stage, dict(rules or {})
+    def __init__(self, stage: Stage, rules: Mapping[int, CheckedRule] | None = None) -> None:
+        self.stage = stage
+        self.rules = dict(rules or {})  # by period
         self.parts: list[Examined] = []
-        self.cut_short = False  # whether more patience would have lowered the latest bound
-        self._higher: list[Examined] = []  # more pieces of periods proven at their vertices
+        self.cut_short = False  # whether a higher work limit would have lowered the latest bound
+        self._near_peaks: list[Examined] = []  # more pieces of periods proven at their vertices
 
-    def examine(self, patience: float, periods: Ints | None = None) -> "Proof":
-        """Try the exact means on some periods. Where one succeeds, it replaces the rule."""
-        for part in examine(self.stage, patience, periods):
+    def examine(self, work_limit: float, periods: Ints | None = None) -> "Proof":
+        """FC: try the exact means on some periods. Where one succeeds, it replaces the rule."""
+        for part in examine(self.stage, work_limit, periods):
             self.parts.append(part)
-            for t in part.proven.tolist():
-                self.rules.pop(t, None)
+            for period in part.proven.tolist():
+                self.rules.pop(period, None)
         return self
 
     @property
@@ -50,13 +52,10 @@ class Proof:
     @property
     def open(self) -> Ints:
         """The periods with no proof."""
-        return np.setdiff1d(self.stage.periods, [*self._exact, *self.rules])
+        exact = np.concatenate([NO_PERIODS, *(part.proven for part in self.parts)])
+        return np.setdiff1d(self.stage.periods, [*exact, *self.rules])
 
-    @property
-    def _exact(self) -> Ints:
-        return np.concatenate([self.stage.periods[:0], *(part.proven for part in self.parts)])
-
-    def changed(self, stage: Stage, rules: Mapping[int, Checked]) -> "Proof":
+    def changed(self, stage: Stage, rules: Mapping[int, CheckedRule]) -> "Proof":
         """The proof of a decision that differs only in the periods of these rules."""
         proof = Proof(stage, rules)
         proof.parts = self.parts
@@ -64,92 +63,129 @@ class Proof:
 
     def strongest(self, price: Price | None, count: int) -> Iterator[tuple[Ints, Floats]]:
         """Rows, and prices on them: the duals of each period's highest pieces."""
-        for part in (*self.parts, *self._higher):
+        for part in (*self.parts, *self._near_peaks):
             peak = part.pieces.peak(self.stage.problem.budgets, price)
-            yield part.stage.rows, part.prices[largest_by_period(part.pieces.period, peak, count)]
+            highest = largest_in_groups(part.pieces.period, peak, count)
+            yield part.stage.rows.numbers, part.prices[highest]
 
     def pieces(self) -> Pieces:
         """Each period's pieces, with tolerances charged. No period may be open."""
-        found = [checked.cost for checked in self.rules.values()]
-        for part in (*self.parts, *self._higher):
-            periods = part.stage.periods if part in self._higher else part.proven
-            kept = part.pieces[np.isin(part.pieces.period, np.setdiff1d(periods, list(self.rules)))]
-            found.append(replace(kept, intercept=kept.intercept + part.charge))
-        return Pieces.joined(found)
+        pieces = [checked.cost for checked in self.rules.values()]
+        pieces += [self._charged(part, part.proven) for part in self.parts]
+        pieces += [self._charged(part, part.stage.periods) for part in self._near_peaks]
+        return Pieces.joined(pieces)
 
-    def worst_case(self, aim: Aim, patience: float, start: Price | None = None) -> WorstCase:
-        """A bound on the redispatch cost, and the scenarios that cost most by the pieces.
+    def _charged(self, part: Examined, periods: Ints) -> Pieces:
+        without_rule = np.setdiff1d(periods, list(self.rules))
+        pieces = part.pieces[np.isin(part.pieces.period, without_rule)]
+        return replace(pieces, intercept=pieces.intercept + part.charge)
 
-        Vertices prove only the bound at a linear price λ. To go Δ below that, the pieces within Δ
-        of their period's peak are enumerated: a day that meets any other is Δ below it already.
+    def worst_case(
+        self, stop: StoppingRule, work_limit: float, start: Price | None = None
+    ) -> WorstCase:
+        """SP: a bound on the redispatch cost, and the scenarios that cost most by the pieces.
+
+        Rules and vertices prove only the bound at a linear price λ.
         """
-        problem, run = self.stage.problem, self.stage.problem.run
-        cornered = [part for part in self.parts if part.corners is not None]
-        self._higher, self.cut_short = [], False
-        with run.phase("worst case"):
+        problem = self.stage.problem
+        by_vertices = [part for part in self.parts if part.vertex_bases is not None]
+        self._near_peaks = []
+        self.cut_short = False
+        with problem.run.phase("worst case"):
             pieces = self.pieces()
-            if not (cornered or self.rules):
-                return worst_case(problem, pieces, aim, start)
-            linear = start and Price(start.use)
-            priced = worst_case(problem, pieces, replace(aim, nodes=0), linear, rounded=False)
-            if self.rules or priced.bound <= aim.enough(problem, priced.cost[0]) or not patience:
+            if not (by_vertices or self.rules):
+                return worst_case(problem, pieces, stop, start)
+            linear = None if start is None else Price(start.use)
+            priced = worst_case(problem, pieces, replace(stop, nodes=0), linear, rounded=False)
+            if self.rules or not work_limit or priced.bound <= stop.enough(problem, priced.cost[0]):
                 return priced
-            hoped = worst_case(problem, pieces, replace(aim, nodes=min(aim.nodes, 100)), start)
-        priced = replace(priced, phi=hoped.phi, cost=hoped.cost)
+            briefly = replace(stop, nodes=min(stop.nodes, TRIAL_NODES))
+            trial = worst_case(problem, pieces, briefly, start)
+        return self._below_priced_bound(stop, work_limit, by_vertices, pieces, priced, trial)
+
+    def _below_priced_bound(
+        self,
+        stop: StoppingRule,
+        work_limit: float,
+        by_vertices: list[Examined],
+        pieces: Pieces,
+        priced: WorstCase,
+        trial: WorstCase,
+    ) -> WorstCase:
+        """To go Δ below the priced bound, enumerate the pieces within Δ of their period's peak.
+
+        A day that meets any other piece is Δ below that bound already. The `trial` lacks some
+        pieces, so its scenarios are real but its bound is only a hope.
+        """
+        problem = self.stage.problem
+        run = problem.run
+        priced = replace(priced, phi=trial.phi, cost=trial.cost)
         top = pieces.priced_bound(problem.budgets, priced.price)
-        floor = aim.enough(problem, hoped.cost[0])
-        floor = floor if aim.nodes > 100 else max(floor, hoped.bound)
-        if floor >= top or run.spent:
+        goal = stop.enough(problem, trial.cost[0])
+        if stop.nodes <= TRIAL_NODES:  # no longer search would get below the trial's bound
+            goal = max(goal, trial.bound)
+        if goal >= top or run.spent:
             return priced
         with run.phase("regions"):
-            higher = run.map(partial(_near_peak, priced.price, top - floor, patience), cornered)
-        self._higher = [part for part in higher if part]
-        if len(self._higher) < len(cornered):
+            parts = run.map(partial(_near_peak, priced.price, top - goal, work_limit), by_vertices)
+        self._near_peaks = [part for part in parts if part]
+        if len(self._near_peaks) < len(by_vertices):
             self.cut_short = True
             return priced
         with run.phase("worst case"):
-            found = worst_case(problem, self.pieces(), replace(aim, goal=floor), hoped.price)
-        best = found if found.cost[0] >= hoped.cost[0] else hoped
-        return WorstCase(best.phi, best.cost, min(top, max(floor, found.bound)), priced.price)
+            final = worst_case(problem, self.pieces(), replace(stop, goal=goal), trial.price)
+        costliest = final if final.cost[0] >= trial.cost[0] else trial
+        bound = min(top, max(goal, final.bound))
+        return WorstCase(costliest.phi, costliest.cost, bound, priced.price)
 
     def offer(self, bound: float, price: Price, phi: Floats) -> float:
         """Report the decision to the run, in the case's own units. Returns its scaled cost."""
-        stage, problem = self.stage, self.stage.problem
-        # Rules are chosen a few periods at a time, which cannot keep every constraint of a user's.
-        if problem.case.constraints or problem.first_stage.variables:
-            x = problem.first_stage.vector(stage.decision, stage.band.centre)
-            if any(passed_limits(problem.case, problem.first_stage, x, TOLERANCE / 2)):
-                return math.inf
-        total, upper = (self.first_stage + bound) * problem.money, problem.run.upper_bound
-        if upper is None or total < upper:
-            groups = np.full(phi.shape, -1)
-            for t, checked in self.rules.items():
-                groups[t] = checked.rule.groups
-            rules = _in_megawatts(problem, [self.rules[t].rule for t in sorted(self.rules)])
-            certificate = Certificate(total, price.use * problem.money, groups, rules)
-            decision = problem.in_megawatts(stage.decision)
-            worst = stage.band.at(phi) * problem.agent_power
-            problem.run.offer(replace(decision, certificate=certificate), total, worst)
-            problem.run.message = None
+        problem = self.stage.problem
+        run = problem.run
+        if not self._keeps_first_stage():
+            return math.inf
+        total = (self.first_stage + bound) * problem.money
+        if run.upper_bound is None or total < run.upper_bound:
+            decision = problem.in_megawatts(self.stage.decision)
+            decision = replace(decision, certificate=self._certificate(total, price))
+            run.offer(decision, total, self.stage.band.at(phi) * problem.agent_power)
+            run.message = None
         return total / problem.money
+
+    def _keeps_first_stage(self) -> bool:
+        """Rules are chosen a few periods at a time, which cannot keep every limit that joins them.
+
+        Half of the audit's tolerance leaves room for the rounding of a saved decision.
+        """
+        problem = self.stage.problem
+        if not problem.first_stage.extends_paper:
+            return True
+        x = problem.first_stage.vector(self.stage.decision, self.stage.band.centre)
+        return not any(passed_limits(problem.case, problem.first_stage, x, TOLERANCE / 2))
+
+    def _certificate(self, total_cost: float, price: Price) -> Certificate:
+        problem = self.stage.problem
+        names = problem.lp.columns.names(problem.case) if self.rules else []
+        groups = np.full(self.stage.band.centre.shape, -1)
+        rules = []
+        for period in sorted(self.rules):
+            rule = scale_rule(self.rules[period].rule, problem.column_power)
+            rules.append(replace(rule, names=tuple(names[column] for column in rule.columns)))
+            groups[period] = rule.groups
+        return Certificate(total_cost, price.use * problem.money, groups, tuple(rules))
 
 
 def scale_rule(rule: Rule, factor: Floats) -> Rule:
     """A rule with each column's power multiplied by its entry of `factor` [N]."""
-    own = factor[rule.columns]
-    above, below = rule.above * own[:, None], rule.below * own[:, None]
-    return replace(rule, constant=rule.constant * own, above=above, below=below)
-
-
-def _in_megawatts(problem: Problem, rules: list[Rule]) -> tuple[Rule, ...]:
-    names = column_names(problem.case, problem.lp) if rules else []
-    power = problem.power[problem.lp.column_island]
-    return tuple(
-        replace(scale_rule(rule, power), names=tuple(names[n] for n in rule.columns))
-        for rule in rules
+    factor = factor[rule.columns]
+    return replace(
+        rule,
+        constant=rule.constant * factor,
+        above=rule.above * factor[:, None],
+        below=rule.below * factor[:, None],
     )
 
 
-def _near_peak(price: Price, depth: float, patience: float, part: Examined) -> Examined | None:
+def _near_peak(price: Price, depth: float, work_limit: float, part: Examined) -> Examined | None:
     peak = part.pieces.peak(part.stage.problem.budgets, price).max()
-    return above(part, price, peak - depth, patience)
+    return pieces_above(part, price, peak - depth, work_limit)

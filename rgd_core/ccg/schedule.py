@@ -4,40 +4,74 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.problem import TOLERANCE, Problem
-from rgd_core.ccg.subproblem.pieces import largest_by_period
+from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups
+from rgd_core.ccg.problem import POWER_TOLERANCE, ScaledProblem
 from rgd_core.data.decision import Decision
 from rgd_core.first_stage.blocks import Block
-from rgd_core.first_stage.generators import bounds
 from rgd_core.first_stage.stage import FirstStage
 from rgd_core.lp.model import Model, Terms
-from rgd_core.second_stage.redispatch import Redispatch
+from rgd_core.second_stage.redispatch import Redispatch, Rows
 
-LINES = 30  # day-ahead line limits for a period in a round
+LIMITS_A_ROUND = 30  # day-ahead limits for a period; the worst few usually settle the rest
+VIOLATION = POWER_TOLERANCE / 10  # the LP solvers' own tolerance, within which a row holds
+
+
+class ByPeriodAndRow:
+    """A number for some pairs of a period and a row of the second stage, and −1 for the others."""
+
+    def __init__(self, lp: Redispatch) -> None:
+        self._rows = lp.row_count
+        # Sorted, and ended by a key above all others, so that a search always finds a place.
+        self._keys: Ints = np.array([np.iinfo(np.int64).max])
+        self._values: Ints = np.array([-1])
+
+    def __getitem__(self, pair: tuple[Ints, Ints]) -> Ints:
+        period, row = pair
+        keys = period * self._rows + row
+        place = np.searchsorted(self._keys, keys)
+        return np.where(self._keys[place] == keys, self._values[place], -1)
+
+    def missing(self, period: Ints, row: Ints) -> tuple[Ints, Ints]:
+        """Those of some pairs that have no number: each once, and in order."""
+        keys = (period * self._rows + row)[self[period, row] < 0]
+        return np.divmod(np.unique(keys), self._rows)
+
+    def add(self, period: Ints, row: Ints, values: Ints) -> None:
+        """Give numbers to pairs that have none."""
+        keys = np.append(self._keys, period * self._rows + row)
+        order = np.argsort(keys, kind="stable")
+        self._keys = keys[order]
+        self._values = np.append(self._values, values)[order]
+
+    def items(self) -> tuple[Ints, Ints, Ints]:
+        """The periods, the rows and their numbers."""
+        period, row = np.divmod(self._keys[:-1], self._rows)
+        return period, row, self._values[:-1]
 
 
 class Schedule(ABC):
     """min f(x) over X, in the periods that `lp` and `first_stage` cover."""
 
-    def __init__(self, problem: Problem, lp: Redispatch, stage: FirstStage, model: Model) -> None:
-        self.problem, self.lp, self.first_stage, self.model = problem, lp, stage, model
-        self.schedule = model.add_columns(
-            stage.lower.shape, cost=stage.cost, lower=stage.lower, upper=stage.upper
-        )
-        self.output, self.up, self.down = self.schedule
+    def __init__(
+        self, problem: ScaledProblem, lp: Redispatch, stage: FirstStage, model: Model
+    ) -> None:
+        self.problem = problem
+        self.lp = lp
+        self.first_stage = stage
+        self.model = model
+        # The model's columns [T, n], by the name of their variable.
         self.variables = {
             name: model.add_columns(v.column.shape, cost=v.cost, lower=v.lower, upper=v.upper)
-            for name, v in stage.variables.items()
+            for name, v in stage.columns.items()
         }
-        self.link_flow = self.variables.get("link_flow", self.output[:, :0])
-        centre = np.zeros(stage.first_variable - self.schedule.size, dtype=np.int64)
-        # The model's column for each entry of x, but for those of u^e.
-        self.columns = np.concatenate([self.schedule, centre, *self.variables.values()], None)
-        self.flow = np.full(lp.fixed.shape, -1)  # [T, M] columns, made when needed
-        self.activity_rows = self.flow.copy()  # [T, M] and the rows of balances and those flows
+        self.output = self.variables["output"]
+        self.reserves = lp.columns.reserves(self.variables)  # [T, R]
+        self.columns = stage.by_place(self.variables)  # for each entry of x
+        # A row of the second stage gets a column for its day-ahead activity when that is needed.
+        self.activity_columns = ByPeriodAndRow(lp)
+        self.activity_rows = ByPeriodAndRow(lp)  # the rows that define those, and the balances
         # For each block, the model's row for each of its own, or −1 if that is not yet needed.
-        self.block_rows = {block: np.full(len(block.upper), -1) for block in stage.blocks}
+        self.block_rows = {block: np.full(len(block.upper), -1) for block in stage.rows.values()}
         self.valid_rows: list[Ints] = []  # those that every robust decision keeps as they stand
 
     @abstractmethod
@@ -45,83 +79,82 @@ class Schedule(ABC):
         """Σ_i weight[p, i] · u^e[period[p], i], as terms and a constant [P]."""
 
     def decision(self, accuracy: Floats, x: Floats) -> Decision:
-        """Read a solution. No reserve gains from the solver's tolerance."""
-        lower, upper, given = self.first_stage.lower, self.first_stage.upper, x[self.schedule]
-        case, on, flow = self.problem.case, None, None
-        if "commitment" in self.variables:
-            on = case.commitment.astype(float)
-            on[:, case.chosen] = x[self.variables["commitment"]].clip(0, 1)
-            lower, upper = bounds(case, on)
-        if links := self.first_stage.variables.get("link_flow"):
-            flow = x[self.link_flow].clip(links.lower, links.upper)
-        output, reserve = np.clip(given[0], lower[0], upper[0]), given[1:]
-        room = np.array([upper[0] - output, output - lower[0]])
-        reserve = np.where(reserve < room + TOLERANCE / 10, np.minimum(reserve, room), reserve)
-        up, down = np.clip(reserve, 0, upper[1:])
-        return Decision(accuracy, output, up, down, None, on if on is None else on > 0.5, flow)
+        """Read a solution."""
+        values = {name: x[columns] for name, columns in self.variables.items()}
+        return self.first_stage.decision(self.problem.case, accuracy, values, VIOLATION)
 
     def add_first_rows(self) -> None:
         """Equation (15a) for each island, and the rows that hold the further variables."""
-        period, row = np.ones((len(self.output), self.lp.islands)).nonzero()
-        self.add_activity(period, row)
-        for block in self.block_rows if self.variables else ():
-            further = (block.column >= self.first_stage.first_variable) & (block.weight != 0)
-            if not block.sums:
-                self.impose(block, further.any(axis=1))
-        # These alone keep reserve from a generator that is off, also where its limit is 0.
-        for block in self.first_stage.blocks[:2] if "commitment" in self.variables else ():
-            self.impose(block, self.problem.case.chosen[block.owner])
+        period, island = np.indices((len(self.output), len(self.lp.balances))).reshape(2, -1)
+        self.add_activity(period, self.lp.rows(self.lp.balances[island]))
+        for block, wanted in self.first_stage.initial_rows(self.problem.case):
+            self.impose(block, wanted)
 
     def impose(self, block: Block, wanted: Bools) -> None:
         """Add some rows of a block, if they are needed and not yet there."""
         rows = self.block_rows[block]
-        if (new := wanted & block.needed & (rows < 0)).any():
+        new = wanted & block.needed & (rows < 0)
+        if new.any():
             rows[new] = self.add_block(block[new])
             self.valid_rows.append(rows[new])
 
     def add_violated_limits(self, decision: Decision, centre: Floats, activity: Floats) -> bool:
-        """Add the limits of X that a decision breaks. Says whether there were any."""
-        # The only further variables that a row still to be added can hold are the links' flows.
-        lp, before, x = self.lp, self.model.rows, np.zeros(len(self.columns))
-        known = np.concatenate([decision.schedule, centre, decision.flows(self.problem.case)], None)
-        x[: len(known)] = known
+        """Add the limits of X that a decision breaks. Says whether there were any.
+
+        `activity` [T, Q] is that of the second stage's held rows, at the `centre` [T, I].
+        """
+        rows_before = self.model.rows
+        x = self.first_stage.vector(decision, centre, only_primary=True)
         for block, rows in self.block_rows.items():
-            # A limit that binds in one period is likely to in others.
-            if len(owners := block.owner[(block.excess(x) > TOLERANCE / 10) & (rows < 0)]):
-                self.impose(
-                    block, np.bincount(owners, minlength=len(block.owners))[block.owner] > 0
-                )
-        over = np.abs(activity) - lp.limit
-        broken = (over > TOLERANCE / 10) & (self.flow < 0)
-        broken[:, : lp.islands] = False
-        period, row = broken.nonzero()
-        worst = largest_by_period(period, over[broken] / (lp.limit[row] + TOLERANCE), LINES)
-        self.flows(period[worst], row[worst])
-        return self.model.rows > before
+            owners = block.owner[(block.excess(x) > VIOLATION) & (rows < 0)]
+            if len(owners):  # a limit that binds in one period is likely to in others
+                self.impose(block, np.isin(block.owner, owners))
 
-    def flows(self, period: Ints, row: Ints) -> Ints:
-        """The columns of lines' day-ahead flows. Making one also imposes its limit."""
-        if (missing := self.flow[period, row] < 0).any():
-            width = self.lp.limit.size
-            at, line = np.divmod(np.unique(period[missing] * width + row[missing]), width)
-            limit = self.lp.limit[line]
-            self.flow[at, line] = self.model.add_columns(len(limit), lower=-limit, upper=limit)
-            self.add_activity(at, line, (self.flow[at, line], -1.0))
-        return self.flow[period, row]
+        period, row, excess = self.lp.violations(activity, VIOLATION, LIMITS_A_ROUND)
+        new = (self.activity_columns[period, row] < 0) & ~self.lp.is_balance(row)
+        period = period[new]
+        row = row[new]
+        overload = excess[new] / (self.lp.rows(row).limit + POWER_TOLERANCE)
+        worst = largest_in_groups(period, overload, LIMITS_A_ROUND)
+        self.activities(period[worst], row[worst])
+        return self.model.rows > rows_before
 
-    def add_activity(self, period: Ints, row: Ints, *terms: Terms) -> Ints:
-        """Rows `activity + terms = 0`."""
-        lp = self.lp
-        centre, offset = self.centre(period, lp.by_agent[row])
-        side = -lp.fixed[period, row] - offset
-        own = (self.output[period], lp.by_output[row]), (self.link_flow[period], lp.by_link[row])
-        rows = self.model.add_rows(len(row), *own, centre, *terms, lower=side, upper=side)
-        self.activity_rows[period, row] = rows
-        self.valid_rows.append(rows)
-        return rows
+    def activities(self, period: Ints, row: Ints) -> Ints:
+        """The columns of rows' day-ahead activities. Making one also imposes its limit (15f)."""
+        new_period, new_row = self.activity_columns.missing(period, row)
+        if len(new_row):
+            rows = self.lp.rows(new_row)
+            columns = self.model.add_columns(len(rows), lower=-rows.limit, upper=rows.limit)
+            self.activity_columns.add(new_period, new_row, columns)
+            self.add_activity(new_period, rows, (columns, -1.0))
+        return self.activity_columns[period, row]
+
+    def priced_activities(self, period: Ints, rows: Ints, prices: Floats) -> Terms:
+        """A cut's term −π · activity, a day ahead, for P periods with prices [P, len(rows)].
+
+        The day-ahead balance makes the islands' activity 0, so only the other rows appear.
+        """
+        priced = np.flatnonzero(prices.any(axis=0) & ~self.lp.is_balance(rows))
+        prices = prices[:, priced]
+        cut, place = prices.nonzero()
+        columns = np.full(prices.shape, -1)
+        columns[cut, place] = self.activities(period[cut], rows[priced[place]])
+        return columns, -prices
+
+    def add_activity(self, period: Ints, rows: Rows, *terms: Terms) -> Ints:
+        """Rows `activity + terms = 0`, for rows of the second stage in a period each."""
+        centre, offset = self.centre(period, rows.by_agent)
+        side = -rows.fixed(period) - offset
+        scheduled = [(self.variables[name][period], slope) for name, slope in rows.by_schedule()]
+        added = self.model.add_rows(len(rows), *scheduled, centre, *terms, lower=side, upper=side)
+        self.activity_rows.add(period, rows.numbers, added)
+        self.valid_rows.append(added)
+        return added
 
     def add_block(self, block: Block, *terms: Terms) -> Ints:
         """Rows of the first stage, with more terms. None of their columns is in u^e."""
-        own = self.columns[block.column], block.weight
+        scheduled = self.columns[block.column], block.weight
         lower = block.upper if block.equal else -np.inf
-        return self.model.add_rows(len(block.upper), own, *terms, lower=lower, upper=block.upper)
+        return self.model.add_rows(
+            len(block.upper), scheduled, *terms, lower=lower, upper=block.upper
+        )

@@ -3,20 +3,20 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rgd_core.arrays import Floats
-from rgd_core.ccg.affine.check import Checked, check
-from rgd_core.ccg.affine.sweep import rules_for, setting
+from rgd_core.arrays import Floats, Ints, largest_in_groups
+from rgd_core.ccg.affine.check import CheckedRule, check
+from rgd_core.ccg.affine.sweep import rule_setting, rules_for
 from rgd_core.ccg.problem import PEAK, scaled
 from rgd_core.ccg.proof import Proof, scale_rule
 from rgd_core.ccg.subproblem.ascent import attained
-from rgd_core.ccg.subproblem.periods import PATIENCE
-from rgd_core.ccg.subproblem.pieces import Price, largest_by_period
-from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.ccg.subproblem.worst_case import Aim
+from rgd_core.ccg.subproblem.periods import PERIOD_WORK
+from rgd_core.ccg.subproblem.pieces import Price
+from rgd_core.ccg.subproblem.stage import NegativePower, Stage
+from rgd_core.ccg.subproblem.worst_case import StoppingRule
 from rgd_core.data.case import Case
 from rgd_core.data.certificate import Certificate
 from rgd_core.data.decision import Decision, by_name, relative_gap
@@ -24,26 +24,54 @@ from rgd_core.data.scales import absolute_gap, island_scales
 from rgd_core.errors import TimeLimitError
 from rgd_core.first_stage.check import TOLERANCE, violations
 from rgd_core.runtime.run import Run
-from rgd_core.second_stage.redispatch import redispatch, row_names
+from rgd_core.second_stage.statement import redispatch
 from rgd_core.uncertainty import band
 
-NODES = 100  # of the search for the worst day, once a solve's claim is proven
-GROUPS = (8, 1024)  # of the rules that are tried on a decision with no certificate
+NODES = 100  # of a search for the worst day that has a work limit; most end at the root
+SEARCH_SHARE = 0.9  # of the gap, for that search; the rest covers the charges for tolerances
+CLAIM_ROUNDING = 1e-7  # a claimed cost is proven if the bound is above it by no more than this share
+# Rules that are tried on a decision with no certificate: with few groups, then with one an agent.
+GROUPS = (8, 1024)
+RULE_SAVING = 1e-5  # of the first stage's cost: such a rule is not improved for less
+PRICED = 1e-9  # a row with a smaller share of a ray is not named as a cause
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """What `verify` found. What is unknown is None."""
+    """What `verify` found about a decision. What is unknown is None.
+
+    Attributes
+    ----------
+    case : Case
+        The case that the decision was checked on.
+    robust : bool or None
+        Whether the decision keeps every first-stage limit, and has a redispatch in every scenario
+        of the uncertainty set. None if time ran out first.
+    violations : tuple of str
+        If it is not robust, each limit that it breaks, with the period and the MW.
+    worst_case : ndarray of shape (T, I), or None
+        The agents' power in MW: in the costliest scenario found, or in one with no redispatch.
+    total_cost : float or None
+        A proven bound in $: no scenario of the set costs more.
+    attained_cost : float or None
+        What `worst_case` costs, in $. The true worst case lies between the two.
+    """
 
     case: Case = field(repr=False)
-    robust: bool | None  # None if time ran out first
+    robust: bool | None
     violations: tuple[str, ...] = ()
-    worst_case: Floats | None = field(default=None, repr=False)  # [T, I] MW
-    total_cost: float | None = None  # no scenario costs more, $
-    attained_cost: float | None = None  # `worst_case` costs this much, $
+    worst_case: Floats | None = field(default=None, repr=False)
+    total_cost: float | None = None
+    attained_cost: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """What `rgd verify --json` prints."""
+        """What `rgd verify --json` prints.
+
+        Returns
+        -------
+        dict
+            The attributes, with the case by its name, and `worst_case` as a list for each agent.
+        """
         return {
             "case": self.case.name,
             "robust": self.robust,
@@ -58,56 +86,62 @@ class Verifier:
     """One decision's proof, and the best verdict so far."""
 
     def __init__(self, case: Case, decision: Decision, run: Run) -> None:
-        self._case, self._decision, self._run = case, decision, run
+        self._case = case
+        self._decision = decision
+        self._run = run
         self._best = Verdict(case, None)
         run.absolute_gap = absolute_gap(case)
 
     def verdict(self, claim: float | None) -> Verdict:
         """Close the run's gap. With a claimed cost, go only a little further than proving that."""
         with suppress(TimeLimitError):
-            proof = self._start()
-            while proof and not self._bound(proof, claim, PATIENCE):
-                # The exact means get all the time that they need, first where there is no proof.
-                periods = proof.open if len(proof.open) else sorted(proof.rules)
-                if not self._enumerate(proof, list(periods)) or not len(periods):
-                    if not proof.short:
-                        self._bound(proof, claim, math.inf)
-                    return self._best
-            if proof and not self._is_closed:
-                self._bound(proof, None, PATIENCE)
+            if proof := self._start():
+                self._finish(proof, claim)
         return self._best
+
+    def _finish(self, proof: Proof, claim: float | None) -> None:
+        while not self._bound(proof, claim, PERIOD_WORK):
+            # The exact means get all the time that they need, first where there is no proof.
+            periods = proof.open.tolist() or sorted(proof.rules)
+            if not periods or not self._enumerate(proof, periods):
+                if not proof.short:
+                    self._bound(proof, claim, math.inf)
+                return
+        if not self._is_closed:
+            self._bound(proof, None, PERIOD_WORK)
 
     @property
     def _is_closed(self) -> bool:
-        most, least = self._best.total_cost, self._best.attained_cost
-        if most is None or least is None:
+        upper = self._best.total_cost
+        lower = self._best.attained_cost
+        if upper is None or lower is None:
             return False
-        gap = relative_gap(least, most)
-        return most - least <= self._run.absolute_gap or (gap is not None and gap <= self._run.gap)
+        gap = relative_gap(lower, upper)
+        return upper - lower <= self._run.absolute_gap or (gap is not None and gap <= self._run.gap)
 
     def _start(self) -> Proof | None:
-        """The first stage, then each period by the means that is quick, or that the solve used."""
-        case, decision, lp = self._case, self._decision, redispatch(self._case)
-        if broken := violations(case, lp, decision):
+        """The first stage, then each period by the means that is quick, or that the solve used.
+
+        None if that shows the decision not to be robust.
+        """
+        case = self._case
+        lp = redispatch(case)
+        if broken := violations(case, lp, self._decision):
             self._best = Verdict(case, False, tuple(broken))
             return None
         problem = scaled(case, self._run, lp)
-        allowance = TOLERANCE * float((island_scales(case) / problem.power).min(initial=2 * PEAK))
-        problem = replace(problem, allowance=allowance)
-        decision = replace(decision, accuracy=np.minimum(decision.accuracy, 1.0))
-        edges = band(problem.case, decision.accuracy)
-        stage = Stage(problem, problem.in_megawatts(decision, -1), edges)
+        # The audit's tolerance is a share of an island's peak, which is near PEAK in these units.
+        smallest_peak = float((island_scales(case) / problem.power).min(initial=2 * PEAK))
+        problem = replace(problem, allowance=TOLERANCE * smallest_peak)
+        decision = replace(self._decision, accuracy=np.minimum(self._decision.accuracy, 1.0))
+        intervals = band(problem.case, decision.accuracy)
+        stage = Stage(problem, problem.in_megawatts(decision, -1), intervals)
         if negative := stage.below_zero():
-            period, agent, phi = negative
-            power = stage.band.at(phi) * problem.agent_power
-            cause = (
-                f"the interval of {case.agents.names[agent]} reaches {power[period, agent]:.6g} MW"
-            )
-            self._best = Verdict(case, False, (f"period {period + 1}: {cause}, below zero",), power)
+            self._best = _negative_verdict(case, stage, negative)
             return None
-        proof = Proof(stage).examine(PATIENCE)
+        proof = Proof(stage).examine(PERIOD_WORK)
         if proof.short:
-            self._best = _shortfall(case, proof)
+            self._best = _shortfall_verdict(case, proof)
             return None
         if len(proof.open):
             _find_rules(proof, decision.certificate)
@@ -115,39 +149,44 @@ class Verifier:
 
     def _enumerate(self, proof: Proof, periods: list[int]) -> bool:
         """Prove periods exactly, until one is short or outgrows the memory. Says if none did."""
-        for t in periods:
-            proof.examine(math.inf, np.array([t]))
+        for period in periods:
+            proof.examine(math.inf, np.array([period]))
             if proof.short:
-                self._best = _shortfall(self._case, proof)
-            if proof.short or t in proof.open or t in proof.rules:
+                self._best = _shortfall_verdict(self._case, proof)
+            if proof.short or period in proof.open or period in proof.rules:
                 return False
         return True
 
-    def _bound(self, proof: Proof, claim: float | None, patience: float) -> bool:
+    def _bound(self, proof: Proof, claim: float | None, work_limit: float) -> bool:
         """Keep the best of the bounds so far. Says whether they are what was asked for."""
-        certificate = self._decision.certificate
         if len(proof.open):
             return False
-        problem, first_stage = proof.stage.problem, proof.first_stage
-        margin = 0.0 if claim is None else 1e-7 * abs(claim) + self._run.absolute_gap
-        goal = -math.inf if claim is None else (claim + margin / 2) / problem.money - first_stage
-        aim = Aim(
-            0.9 * self._run.gap, first_stage, goal, NODES if patience < math.inf else math.inf
-        )
-        start = Price(_price(proof, certificate))
-        worst = proof.worst_case(aim, patience, start)
+        problem = proof.stage.problem
+        first_stage = proof.first_stage
+        goal = accepted = -math.inf
+        if claim is not None:
+            margin = CLAIM_ROUNDING * abs(claim) + self._run.absolute_gap
+            accepted = claim + margin
+            goal = (claim + margin / 2) / problem.money - first_stage
+        nodes = NODES if work_limit < math.inf else math.inf
+        stop = StoppingRule(SEARCH_SHARE * self._run.gap, first_stage, goal, nodes)
+        start = Price(_budget_price(proof, self._decision.certificate))
+        worst = proof.worst_case(stop, work_limit, start)
         phi, cost = attained(proof.stage, worst, explore=bool(proof.rules))
-        most = float(first_stage + worst.bound) * problem.money
+
+        best = self._best
         reached = (first_stage + cost) * problem.money
-        best, power = self._best, proof.stage.band.at(phi) * problem.agent_power
         if reached > (-math.inf if best.attained_cost is None else best.attained_cost):
+            power = proof.stage.band.at(phi) * problem.agent_power
             best = replace(best, worst_case=power, attained_cost=reached)
-        most = most if best.total_cost is None else min(most, best.total_cost)
-        self._best = replace(best, robust=True, total_cost=max(most, best.attained_cost or most))
-        return self._is_closed or (claim is not None and most <= claim + margin)
+        upper = float(first_stage + worst.bound) * problem.money
+        if best.total_cost is not None:
+            upper = min(upper, best.total_cost)
+        self._best = replace(best, robust=True, total_cost=max(upper, best.attained_cost or upper))
+        return self._is_closed or upper <= accepted
 
 
-def _price(proof: Proof, certificate: Certificate | None) -> Floats:
+def _budget_price(proof: Proof, certificate: Certificate | None) -> Floats:
     """[I] The λ with which a solve proved the decision, if it is known."""
     none = np.zeros(proof.stage.band.centre.shape[1])
     if certificate is None or certificate.budget_price.shape != none.shape:
@@ -157,55 +196,74 @@ def _price(proof: Proof, certificate: Certificate | None) -> Floats:
 
 def _find_rules(proof: Proof, certificate: Certificate | None) -> None:
     """Give the open periods the rules that a solve found, or find them again, or find others."""
-    stage, problem = proof.stage, proof.stage.problem
-    price = _price(proof, certificate)
-    within = problem.run.absolute_gap / problem.money
-    if certificate and certificate.groups.shape == stage.band.centre.shape:
+    problem = proof.stage.problem
+    decision = proof.stage.decision
+    price = _budget_price(proof, certificate)
+    if certificate and certificate.groups.shape == proof.stage.band.centre.shape:
         proof.rules.update(_carried_rules(proof, certificate))
-        periods = proof.open[(certificate.groups[proof.open] >= 0).all(axis=1)]
-        given = setting(problem, stage.decision, price, len(price), within)
-        proof.rules.update(
-            rules_for(replace(given, groups=certificate.groups), stage.decision, periods)
-        )
-        if not np.isin(proof.open, periods).any():  # the solve proved the rest exactly
+        had_rules = proof.open[(certificate.groups[proof.open] >= 0).all(axis=1)]
+        within = problem.run.absolute_gap / problem.money
+        setting = rule_setting(problem, decision, price, len(price), within)
+        setting = replace(setting, groups=certificate.groups)
+        proof.rules.update(rules_for(setting, decision, had_rules))
+        if not np.isin(proof.open, had_rules).any():  # the solve proved the rest exactly
             return
     for groups in GROUPS:
         if len(proof.open):
-            given = setting(problem, stage.decision, price, groups, 1e-5 * abs(proof.first_stage))
-            proof.rules.update(rules_for(given, stage.decision, proof.open))
+            within = RULE_SAVING * abs(proof.first_stage)
+            setting = rule_setting(problem, decision, price, groups, within)
+            proof.rules.update(rules_for(setting, decision, proof.open))
 
 
-def _carried_rules(proof: Proof, certificate: Certificate) -> dict[int, Checked]:
+def _carried_rules(proof: Proof, certificate: Certificate) -> dict[int, CheckedRule]:
     """Those of a certificate's rules that serve this case and decision."""
-    stage, problem, lp = proof.stage, proof.stage.problem, proof.stage.problem.lp
-    found = {}
-    for rule in certificate.rules:
-        if (t := rule.period) in proof.open and (rule.columns < len(lp.cost)).all():
-            rule = scale_rule(rule, 1 / problem.power[lp.column_island])
-            checked = check(
-                problem, stage.band, rule, stage.full_activity[t], stage.full_capacity[t]
-            )
+    stage = proof.stage
+    problem = stage.problem
+    serving = {}
+    for saved in certificate.rules:
+        t = saved.period
+        if t in proof.open and (saved.columns < len(problem.lp.columns)).all():
+            rule = scale_rule(saved, 1 / problem.column_power)
+            checked = check(problem, stage.band, rule, stage.held_activity[t], stage.full_capacity[t])
             if checked.excess <= problem.allowance:
-                found[t] = checked
-    return found
+                serving[t] = checked
+    return serving
 
 
-def _shortfall(case: Case, proof: Proof) -> Verdict:
+def _negative_verdict(case: Case, stage: Stage, negative: NegativePower) -> Verdict:
+    power = stage.band.at(negative.phi) * stage.problem.agent_power
+    lowest = power[negative.period, negative.agent]
+    cause = f"the interval of {case.agents.names[negative.agent]} reaches {lowest:.6g} MW"
+    return Verdict(case, False, (f"period {negative.period + 1}: {cause}, below zero",), power)
+
+
+class _Shortfall(NamedTuple):
+    """A period's largest."""
+
+    missing: float  # MW
+    rows: Ints  # that its ray combines
+    phi: Floats  # [I]
+
+
+def _shortfall_verdict(case: Case, proof: Proof) -> Verdict:
     """Name the rows that a ray combines, in each period that has one."""
-    problem, edges = proof.stage.problem, proof.stage.band
-    names, found = row_names(case, problem.lp), {}
+    problem = proof.stage.problem
+    shortfalls = {}
     for part in proof.short:
         peak = part.shortfalls.peak(problem.budgets)
-        summit = part.shortfalls.summit(problem.budgets)
-        for k in largest_by_period(part.shortfalls.period, peak):
-            rows = part.stage.rows[np.abs(part.rays[k]) > 1e-9]
-            missing = peak[k] * problem.power[problem.lp.row_island[rows[0]]]
-            found[int(part.shortfalls.period[k])] = (missing, rows, summit[k])
+        phi = part.shortfalls.maximiser(problem.budgets)
+        for ray in largest_in_groups(part.shortfalls.period, peak):
+            combined = np.abs(part.rays[ray]) > PRICED
+            missing = peak[ray] * problem.power[part.stage.rows.island[combined][0]]
+            rows = part.stage.rows.numbers[combined]
+            shortfalls[int(part.shortfalls.period[ray])] = _Shortfall(missing, rows, phi[ray])
     broken = tuple(
-        f"period {t + 1}: in some scenario no redispatch within the reserves keeps the "
-        f"{' and the '.join(names[row] for row in rows)}; {missing:.6g} MW are missing"
-        for t, (missing, rows, _) in sorted(found.items())
+        f"period {period + 1}: in some scenario no redispatch within the reserves keeps the "
+        f"{' and the '.join(map(problem.lp.label, shortfall.rows))}; "
+        f"{shortfall.missing:.6g} MW are missing"
+        for period, shortfall in sorted(shortfalls.items())
     )
-    phi, worst = np.zeros(edges.centre.shape), max(found, key=lambda t: found[t][0])
-    phi[worst] = found[worst][2]
-    return Verdict(case, False, broken, edges.at(phi) * problem.agent_power)
+    worst = max(shortfalls, key=lambda period: shortfalls[period].missing)
+    day = np.zeros(proof.stage.band.centre.shape)
+    day[worst] = shortfalls[worst].phi
+    return Verdict(case, False, broken, proof.stage.band.at(day) * problem.agent_power)

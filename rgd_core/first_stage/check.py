@@ -4,17 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, largest_in_groups
 from rgd_core.data.case import Case
 from rgd_core.data.decision import VARIABLES, Decision
 from rgd_core.data.scales import island_scales
 from rgd_core.first_stage.commitment import early_switches
 from rgd_core.first_stage.stage import FirstStage, first_stage
-from rgd_core.second_stage.redispatch import Redispatch, row_names
+from rgd_core.second_stage.redispatch import Redispatch
 from rgd_core.uncertainty import band, highest_accuracy
 
 # A limit may be passed by this share of its island's peak power, as solvers' own answers do.
 TOLERANCE = 1e-6
+LAZY_ROWS_NAMED = 10  # the worst of each period, since millions may be broken
 
 
 def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
@@ -25,9 +26,17 @@ def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
     stage = first_stage(case.with_commitment(on))
     centre = band(case, np.minimum(decision.accuracy, 1.0)).centre
     found += passed_limits(case, stage, stage.vector(decision, centre))
-    over, allowed = np.abs(lp.activity(decision, centre)) - lp.limit, island_scales(case)
-    names = row_names(case, lp)
-    return [*found, *_passed(over, names, "the day-ahead", TOLERANCE * allowed[lp.row_island])]
+    return [*found, *_day_ahead_violations(case, lp, lp.activity(decision, centre))]
+
+
+def _day_ahead_violations(case: Case, lp: Redispatch, activity: Floats) -> Iterator[str]:
+    """(15a) and (15f): the rows of the second stage, at the activity [T, Q] of the schedule."""
+    allowed = TOLERANCE * island_scales(case)
+    period, row, excess = lp.violations(activity, float(allowed.min()), LAZY_ROWS_NAMED)
+    broken = np.flatnonzero(~(excess <= allowed[lp.rows(row).island]))
+    for worst in broken[largest_in_groups(row[broken], excess[broken])]:
+        limit = f"the day-ahead {lp.label(row[worst])}"
+        yield f"period {period[worst] + 1}: {limit} is broken by {excess[worst]:.6g} MW"
 
 
 def passed_limits(

@@ -1,96 +1,108 @@
-"""The second stage at one decision: the LPs that the C&CG proves and the evaluation samples.
+"""The second stage at one decision: the LPs that the C&CG proves and the evaluation samples."""
 
-A basis makes the redispatch affine in the agents' deviation d = u − centre. It is optimal in its
-critical region, where that redispatch keeps its bounds.
-"""
+from copy import copy
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Floats, Ints
 from rgd_core.data.decision import Decision
 from rgd_core.second_stage import simplex
+from rgd_core.second_stage.cuts import Cuts
 from rgd_core.second_stage.redispatch import Redispatch
-from rgd_core.second_stage.simplex import BASIC, LOWER, UPPER, Bases, States
 
 NO_ROOM = 1e-13  # a smaller capacity is rounding error
+# The simplex ignores the price of a column with no capacity. One that has some in other scenarios
+# is given this much, so that the basis serves there too.
+TRACE_OF_CAPACITY = 1e-30
+# Lazy rows that are added for one point in a round. The worst few usually settle the rest.
+LAZY_ROWS_A_POINT = 3
 
 
 class SecondStage:
-    """Each period's LP as a function of d, in m of its rows and n of its columns.
+    """Each period's LP as a function of the deviation d = u − centre, in m rows and n columns.
 
     `top` [T, I] is the most that each agent can give. `select` must be called first.
     """
 
     def __init__(self, lp: Redispatch, decision: Decision, centre: Floats, top: Floats) -> None:
         self.lp = lp
-        self.full_activity = lp.activity(decision, centre)  # [T, M]
-        self.full_capacity = lp.capacity(decision, centre)  # [T, N]
-        room = lp.capacity(decision, top)
+        self.held_activity = lp.activity(decision, centre)  # [T, Q] at d = 0
+        self.full_capacity = lp.columns.capacity(decision, centre)  # [T, N] at d = 0
+        room = lp.columns.capacity(decision, top)
         self.full_room = np.where(room < NO_ROOM, 0.0, room)  # [T, N] the largest capacity
+        self.widening = 0.0  # of every row's limit
+        # Whether the lazy rows that are left out are proven to hold. Else `solve` checks them.
+        self.has_all_rows = not lp.lazy_blocks
 
-    def select(
-        self, rows: Ints, columns: Ints, tolerance: float, widening: float = 0, least: float = 1
-    ) -> None:
-        """Keep some rows, with their limits widened, and some columns."""
-        lp, self.rows, self.columns = self.lp, rows, columns
-        self.room = self.full_room[:, columns]
-        matrix, limit = lp.matrix[np.ix_(rows, columns)], lp.limit[rows] + widening
-        self.program = simplex.Program(lp.cost[columns], matrix, limit, tolerance, least)
-        self.activity = self.full_activity[:, rows]  # [T, m] at d = 0
+    def select(self, rows: Ints, columns: Ints, tolerance: float, least_cost: float = 1.0) -> None:
+        """Keep some rows and columns. The last two arguments are those of `simplex.Program`."""
+        self.columns = columns
+        self.rows = self.lp.rows(rows, columns)
+        self.program = simplex.Program(
+            self.lp.columns.cost[columns],
+            self.rows.matrix,
+            self.rows.limit + self.widening,
+            tolerance,
+            least_cost,
+        )
+        self.room = self.full_room[:, columns]  # [T, n]
+        self.activity = self.rows.of(self.held_activity)  # [T, m] at d = 0
         self.capacity = self.full_capacity[:, columns] * (self.room > 0)  # [T, n] at d = 0
-        self.by_agent = lp.by_agent[rows]  # [m, I]
-        self.follows = lp.follows(columns)  # [n, I] the change in capacity with d, if there is room
+        self.follows = self.lp.columns.follows(columns)  # [n, I] capacity by d, if there is room
+        # [m] The rows that the simplex starts with. It is given each other when that is violated.
+        self.watched = self.program.limit == 0
+
+    def copy(self) -> Self:
+        """A stage whose solves leave this one as it is."""
+        other = copy(self)
+        other.watched = self.watched.copy()
+        return other
 
     def bounds(self, period: Ints, deviation: Floats) -> tuple[Floats, Floats]:
         """The capacities [K, n] and activities [K, m] at K points."""
-        # The simplex ignores the price of a column with no room, and a basis must serve elsewhere.
-        capacity = np.maximum(self.capacity[period] + deviation @ self.follows.T, 1e-30)
-        activity = self.activity[period] + deviation @ self.by_agent.T
-        return capacity * (self.room[period] > 0), activity
+        capacity = self.capacity[period] + deviation @ self.follows.T
+        capacity = np.maximum(capacity, TRACE_OF_CAPACITY) * (self.room[period] > 0)
+        return capacity, self.activity[period] + deviation @ self.rows.by_agent.T
 
-    def floors(self, period: Ints, prices: Floats, rays: bool) -> tuple[Floats, Floats]:
-        """What weak duality proves from prices [K, m], at d = 0 and as slopes [K, I].
+    def solve(
+        self, period: Ints, deviation: Floats, tolerance: float | None = None
+    ) -> simplex.Solved:
+        """Redispatch at K points, perhaps with another tolerance. This may append to `rows`."""
+        while True:
+            program = self.program
+            if tolerance is not None:
+                program = replace(program, tolerance=tolerance)
+            solved = simplex.solve_watching(program, *self.bounds(period, deviation), self.watched)
+            served = solved.feasible
+            if not self.add_violated_rows(
+                period[served], deviation[served], solved.y[served], program.tolerance
+            ):
+                return solved
 
-        That is a floor on Q_t, or for rays on the violation of the limits (Farkas's lemma).
-        """
-        relief = np.minimum(self.program.cost * (not rays) - prices @ self.program.matrix, 0.0)
-        relief *= self.room[period] > 0
-        value = (relief * self.capacity[period]).sum(axis=1)
-        value -= (prices * self.activity[period]).sum(axis=1)
-        value -= np.abs(prices) @ self.lp.limit[self.rows]
-        return value, relief @ self.follows - prices @ self.by_agent
+    def add_violated_rows(
+        self, period: Ints, deviation: Floats, y: Floats, tolerance: float
+    ) -> bool:
+        """Append the lazy rows that redispatches y [K, n] violate. Says whether there were any."""
+        if self.has_all_rows or not len(period):
+            return False
+        lp = self.lp
+        activity = self.held_activity[period] + deviation @ lp.by_agent.T
+        activity += y @ lp.held.in_columns(self.columns).T
+        violated = lp.lazy_violations(activity, tolerance + self.widening, LAZY_ROWS_A_POINT)
+        new = np.setdiff1d(violated.row, self.rows.numbers)
+        if not len(new):
+            return False
+        watched = np.append(self.watched, np.ones(len(new), dtype=bool))
+        rows = np.append(self.rows.numbers, new)
+        self.select(rows, self.columns, self.program.tolerance, self.program.least_cost)
+        self.watched = watched
+        return True
 
-
-class Affine:
-    """The redispatch of K bases, each in its own period, as a function of d."""
-
-    def __init__(self, stage: SecondStage, period: Ints, state: States) -> None:
-        program, self._stage = stage.program, stage
-        self.bases = bases = Bases(program, state)
-        values = bases.values(stage.capacity[period], stage.activity[period])
-        self._y, rows = np.split(values, [len(program.cost)], axis=1)
-        flexible = stage.follows.any(axis=1)
-        follows = (stage.room[period] > 0) & flexible  # [K, n]
-        self._moving = (bases.at_upper & follows) @ stage.follows  # [K, I] dropped in full
-        dropped = program.matrix[:, flexible] @ stage.follows[flexible]
-        direct = stage.by_agent + dropped * self._moving[:, None, :]
-        self._by_column = by_column = -bases.inverse @ direct[bases.each, bases.rows]  # [K, W, I]
-        by_row = direct + program.matrix.T[bases.columns].transpose(0, 2, 1) @ by_column
-
-        basic, each = bases.columns, bases.each
-        y, capacity = self._y[each, basic], stage.capacity[period[:, None], basic]
-        gaining = by_column - stage.follows[basic] * follows[each, basic, None]
-        inactive = state[:, len(program.cost) :] == BASIC
-        numbers = np.broadcast_to(len(program.cost) + np.arange(rows.shape[1]), rows.shape)
-        # Where `is_basic`, a `variable` passes its bound on a `side` by excess + side · push · d.
-        self.bounds: tuple[tuple[int, Ints, Bools, Floats, Floats], ...] = (
-            (LOWER, basic, bases.used, -y, by_column),
-            (UPPER, basic, bases.used, y - capacity, gaining),
-            (LOWER, numbers, inactive, -rows - program.limit, by_row),
-            (UPPER, numbers, inactive, rows - program.limit, by_row),
-        )
-
-    def total(self, weight: Floats) -> tuple[Floats, Floats]:
-        """weight · y for weights [n], such as the costs: [K] at d = 0, and its slopes [K, I]."""
-        slope = np.einsum("kc,kci->ki", weight[self.bases.columns], self._by_column)
-        return self._y @ weight, slope + self._moving * (weight @ self._stage.follows)
+    def cuts_at_centre(self, period: Ints, prices: Floats, rays: bool) -> tuple[Floats, Floats]:
+        """The cuts of prices [K, m], each in its own period: at d = 0, and their slopes [K, I]."""
+        cuts = Cuts.of(self.rows, prices, rays)
+        # A column with no room has no capacity in any scenario, so it adds nothing to a slope.
+        cuts = replace(cuts, relief=cuts.relief * (self.room[period] > 0))
+        return cuts.values(self.activity[period], self.capacity[period]), cuts.by_power(period)

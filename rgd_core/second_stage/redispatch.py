@@ -1,204 +1,277 @@
-"""The second stage Y(x, u) of one period, as the data of a small LP.
+"""The blocks of the second stage, put together as the data of one period's LP."""
 
-    minimise    cost · y
-    subject to  0 ≤ y ≤ capacity(x, u)                     reserves, curtailment, shedding
-                −limit ≤ activity(x, u) + matrix · y ≤ limit   balance, lines, farms' net output
-
-Only the capacities and the activity change with the period, the decision and the scenario.
-So one vector of row prices gives a cut on the cost that is valid for all of them.
-"""
-
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
-from rgd_core.data.scales import island_scales, typical_price
-from rgd_core.uncertainty import half_width, sheddable
+from rgd_core.second_stage.columns import Columns
+from rgd_core.second_stage.lazy import LazyBlock
+from rgd_core.second_stage.rows import Balances, NamedRows, RowBlock
 
-CHUNK = 256  # buses whose shift factors are solved for at once
-# A net output may pass its agent's highest power by so many times its island's peak. Even a
-# scenario far outside the set then meets the balance first, and the limit costs few digits.
-HEADROOM = 8
+EVERY = slice(None)
+# Numbers in one array over lazy rows that are written out to be checked: 8 MB.
+CHECKED_ENTRIES = 1_000_000
+
+# For some rows, the least and the most that their activity can be in each of K cases: [K, n].
+Ranges = Callable[["Rows"], tuple[Floats, Floats]]
+
+
+class Violations(NamedTuple):
+    """Rows that pass their limits, each at one of K points."""
+
+    point: Ints
+    row: Ints
+    excess: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Redispatch:
-    """The LP's N columns and M rows.
+    """The LP. Its Q held rows have the first numbers, and the lazy rows the rest.
 
-    Columns: p⁺ and p⁻ of each generator, curtailment or shedding of the `flexible` agents, and
-    shedding at the `shed_buses`. Rows: each island's balance, the `lines` with a limit, and the
-    net output of each agent that has a spill. That lies from 0 to twice a limit which it never
-    reaches, so its row holds it less that limit, and is two-sided like a line's.
+    The tables here are those of the held rows. `rows` gives the same for any rows.
     """
 
-    cost: Floats  # [N] $ for one MW through the period
-    matrix: Floats  # [M, N]
-    limit: Floats  # [M] MW; 0 for a balance
-    islands: int
-    lines: Ints  # index into Network.lines
-    generators: int
-    by_agent: Floats  # [M, I] activity for one MW of u
-    by_link: Floats  # [M, K] and for one MW on a DC link
-    fixed: Floats  # [T, M] activity of fixed demand, fixed injections and phase shifters
-    flexible: Ints  # agents that can be curtailed or shed in some period
-    can_flex: Bools  # [T, len(flexible)] and in which
-    shed_buses: Ints
-    shed_max: Floats  # [T, len(shed_buses)] MW
-    row_island: Ints  # [M]
-    column_island: Ints  # [N]
-
-    @property
-    def by_output(self) -> Floats:
-        """[M, J] Activity for one MW of p."""
-        return self.matrix[:, : self.generators]
-
-    @property
-    def line_rows(self) -> slice:
-        """The rows of the `lines`. Those after them are net outputs."""
-        return slice(self.islands, self.islands + len(self.lines))
+    columns: Columns
+    held_blocks: tuple[RowBlock, ...]
+    lazy_blocks: tuple[LazyBlock, ...]  # each one's `measured` is among the held blocks
+    matrix: Floats  # [Q, N] activity for one MW of a column
+    by_output: Floats  # [Q, J] for one MW of p
+    by_agent: Floats  # [Q, I] of u
+    by_link: Floats  # [Q, K] and on a DC link
+    fixed: Floats  # [T, Q] activity of fixed demand, fixed injections and phase shifters
+    limit: Floats  # [Q]
+    island: Ints  # [Q]
+    power: Floats  # [islands] MW in one unit of power
 
     @cached_property
-    def by_agent_size(self) -> Floats:
-        """[M, I] |by_agent|."""
-        return np.abs(self.by_agent)
+    def spans(self) -> dict[NamedRows, range]:
+        """The numbers of each block's rows."""
+        spans: dict[NamedRows, range] = {}
+        first = 0
+        blocks: tuple[RowBlock | LazyBlock, ...] = (*self.held_blocks, *self.lazy_blocks)
+        for block in blocks:
+            spans[block] = range(first, first + len(block))
+            first += len(block)
+        return spans
 
-    @property
-    def flexible_columns(self) -> slice:
-        """The columns whose capacity is an agent's u."""
-        first = 2 * self.generators
-        return slice(first, first + len(self.flexible))
+    @cached_property
+    def row_count(self) -> int:
+        """Held and lazy."""
+        return sum(map(len, self.spans.values()))
+
+    @cached_property
+    def balances(self) -> Ints:
+        """[islands] The row of each island's balance."""
+        (block,) = (block for block in self.held_blocks if isinstance(block, Balances))
+        return np.array(self.spans[block])
+
+    def is_balance(self, rows: Ints) -> Bools:
+        """Of the shape of `rows`."""
+        return (rows >= self.balances[0]) & (rows <= self.balances[-1])
+
+    def is_lazy(self, rows: Ints) -> Bools:
+        """Of the shape of `rows`."""
+        return rows >= len(self.limit)
+
+    @cached_property
+    def limited(self) -> Ints:
+        """The held rows, but for those that are only measured."""
+        return np.flatnonzero(np.isfinite(self.limit))
+
+    def block_of(self, row: int) -> tuple[NamedRows, int]:
+        """A row's block, and its place there."""
+        return next((b, row - span.start) for b, span in self.spans.items() if int(row) in span)
+
+    def label(self, row: int) -> str:
+        """Such as `limit of line l1`."""
+        block, place = self.block_of(row)
+        return block.label(place)
+
+    def activity(self, decision: Decision, power: Floats) -> Floats:
+        """[T, Q] At a decision and u [T, I], with nothing redispatched."""
+        activity = self.fixed + decision.output @ self.by_output.T + power @ self.by_agent.T
+        if decision.link_flow is None:
+            return activity
+        return activity + decision.link_flow @ self.by_link.T
+
+    @cached_property
+    def held(self) -> "Rows":
+        """All the held rows."""
+        return Rows(self, EVERY)
+
+    def rows(self, numbers: Ints, columns: Ints | slice = EVERY) -> "Rows":
+        """Some rows of any blocks, written out."""
+        return Rows(self, numbers, columns)
+
+    def suspects(
+        self, ranges: Ranges, width: int, columns: Ints | slice = EVERY
+    ) -> Iterator["Rows"]:
+        """The lazy rows that may pass their limits, some at a time. The others are proven not to.
+
+        `width` is how many numbers the caller will keep for each row.
+        """
+        at_once = max(CHECKED_ENTRIES // max(width, 1), 1)
+        for block in self.lazy_blocks:
+            measured = self.rows(np.array(self.spans[block.measured], dtype=np.int64), columns)
+            megawatts = self.power[measured.island]
+            low, high = ranges(measured)
+            waiting = np.zeros(0, dtype=np.int64)
+            for places in block.screen(low * megawatts, high * megawatts):
+                waiting = np.append(waiting, self.spans[block].start + places)
+                while len(waiting) >= at_once:
+                    yield self.rows(waiting[:at_once], columns)
+                    waiting = waiting[at_once:]
+            if len(waiting):
+                yield self.rows(waiting, columns)
+
+    def lazy_violations(self, activity: Floats, tolerance: float, most: int) -> Violations:
+        """The lazy rows that points pass by more than a tolerance: the `most` worst of each point.
+
+        `activity` [K, Q] is that of the held rows.
+        """
+        none = np.zeros(0, dtype=np.int64)
+        worst = Violations(none, none, np.zeros(0))
+        for rows in self.suspects(lambda rows: (rows.of(activity),) * 2, len(activity)):
+            excess = np.abs(rows.of(activity)) - rows.limit
+            point, place = (excess > tolerance).nonzero()
+            more = Violations(point, rows.numbers[place], excess[point, place])
+            point, row, excess = map(np.concatenate, zip(worst, more, strict=True))
+            kept = largest_in_groups(point, excess, most)
+            worst = Violations(point[kept], row[kept], excess[kept])
+        return worst
+
+    def violations(self, activity: Floats, tolerance: float, most: int) -> Violations:
+        """Every held row that points pass by more than a tolerance, then `lazy_violations`."""
+        excess = np.abs(activity) - self.limit
+        point, row = (~(excess <= tolerance)).nonzero()  # NaN counts too
+        held = Violations(point, row, excess[point, row])
+        if not self.lazy_blocks:
+            return held
+        lazy = self.lazy_violations(activity, tolerance, most)
+        return Violations(*map(np.concatenate, zip(held, lazy, strict=True)))
 
     def during(self, periods: slice) -> "Redispatch":
         """The same LP in some periods."""
-        series = self.fixed[periods], self.can_flex[periods], self.shed_max[periods]
-        return replace(self, fixed=series[0], can_flex=series[1], shed_max=series[2])
+        return replace(self, columns=self.columns.during(periods), fixed=self.fixed[periods])
 
-    def follows(self, columns: Ints) -> Floats:
-        """[len(columns), I] 1 where a column's capacity is an agent's u."""
-        agent = np.full(len(self.cost), -1)
-        agent[self.flexible_columns] = self.flexible
-        follows: Floats = (agent[columns, None] == np.arange(self.by_agent.shape[1])).astype(float)
-        return follows
-
-    def activity(self, decision: Decision, power: Floats) -> Floats:
-        """[T, M] Each island's surplus and each line's flow at a decision and u [T, I], MW."""
-        activity = self.fixed + decision.output @ self.by_output.T + power @ self.by_agent.T
-        flow = decision.link_flow
-        return activity if flow is None else activity + flow @ self.by_link.T
-
-    def capacity(self, decision: Decision, power: Floats) -> Floats:
-        """[T, N] The columns' upper bounds at u [T, I], MW."""
-        flexible = power[:, self.flexible] * self.can_flex
-        return np.hstack([decision.reserve_up, decision.reserve_down, flexible, self.shed_max])
+    def scaled(self, power: Floats, money: float) -> "Redispatch":
+        """The same LP with `power` [islands] MW and `money` $ in one unit."""
+        return replace(
+            self,
+            columns=self.columns.scaled(power, money),
+            fixed=self.fixed / power[self.island],
+            limit=self.limit / power[self.island],
+            power=self.power * power,
+        )
 
 
-def row_names(case: Case, lp: Redispatch) -> list[str]:
-    """What each row limits."""
-    network = case.network
-    firsts = np.unique(network.island, return_index=True)[1]
-    islands = [f"power balance of the island of bus {network.buses[bus]}" for bus in firsts]
-    lines = [f"limit of line {network.lines[line]}" for line in lp.lines]
-    farms = [case.agents.names[i] for i in case.spill.agent] if case.spill else []
-    net_outputs = [f"floor of 0 on the net output of {name}" for name in farms]
-    return (islands if lp.islands > 1 else ["power balance"]) + lines + net_outputs
+class Rows:
+    """m rows of the LP, held or lazy, in n of its columns. Each table is made when it is read."""
 
+    def __init__(self, lp: Redispatch, numbers: Ints | slice, columns: Ints | slice = EVERY) -> None:
+        self.lp = lp
+        self.columns = columns
+        # These rows are the held rows `_terms`, or the sums of those with `_weights` [m, terms].
+        self._terms = numbers
+        self._weights: sparse.csr_array | None = None
+        self.numbers: Ints = np.arange(len(lp.limit)) if isinstance(numbers, slice) else numbers
+        if lp.lazy_blocks and lp.is_lazy(self.numbers).any():
+            self._write_out()
+        else:
+            self.limit: Floats = lp.limit[numbers]  # [m]
+            self.island: Ints = lp.island[numbers]  # [m]
 
-def column_names(case: Case, lp: Redispatch) -> list[tuple[str, str]]:
-    """What each column does, and to which generator, agent or bus."""
-    agents, ways = case.agents, ("regulation_up", "regulation_down")
-    return [
-        *((way, name) for way in ways for name in case.generators.names),
-        *(
-            ("curtailment" if agents.renewable[i] else "agent_shedding", agents.names[i])
-            for i in lp.flexible
-        ),
-        *(("bus_shedding", case.network.buses[bus]) for bus in lp.shed_buses),
-    ]
+    def _write_out(self) -> None:
+        lp = self.lp
+        self.limit = np.empty(len(self))
+        self.island = np.empty(len(self), dtype=np.int64)
+        place = np.flatnonzero(~lp.is_lazy(self.numbers))
+        self.limit[place] = lp.limit[self.numbers[place]]
+        self.island[place] = lp.island[self.numbers[place]]
+        entries = [(place, self.numbers[place], np.ones(len(place)))]
+        for block in lp.lazy_blocks:
+            place, rows = self._within(block)
+            terms, weights = block.terms(rows)
+            terms = terms + lp.spans[block.measured].start
+            island = lp.island[terms[:, 0]]
+            if (lp.island[terms] != island[:, None]).any():
+                raise ValueError(f"a row of the block '{block.name}' joins two islands")
+            self.island[place] = island
+            self.limit[place] = block.limit(rows) / lp.power[island]
+            entries.append((np.repeat(place, terms.shape[1]), terms.ravel(), weights.ravel()))
+        place, terms, weights = map(np.concatenate, zip(*entries, strict=True))
+        self._terms, term = np.unique(terms, return_inverse=True)
+        shape = len(self), len(self._terms)
+        self._weights = sparse.csr_array((weights, (place, term)), shape=shape)
 
+    def _within(self, block: NamedRows) -> tuple[Ints, Ints]:
+        """The places here of a block's rows, and their places in the block."""
+        span = self.lp.spans[block]
+        place = np.flatnonzero((self.numbers >= span.start) & (self.numbers < span.stop))
+        return place, self.numbers[place] - span.start
 
-def redispatch(case: Case) -> Redispatch:
-    """Build the LP of a case."""
-    network, units, agents = case.network, case.generators, case.agents
-    lines = np.flatnonzero(np.isfinite(network.limit))
-    member = (network.island == np.arange(network.island.max() + 1)[:, None]).astype(float)
+    def __len__(self) -> int:
+        return len(self.numbers)
 
-    # A shift factor is taken for rounding error only if it cannot matter at the highest price.
-    least = np.clip(1e-8 * typical_price(case) / (case.highest_price or 1.0), 1e-15, 1e-10)
+    def _summed(self, by_term: Floats) -> Floats:
+        return by_term if self._weights is None else self._weights @ by_term
 
-    def fill(block: Floats, buses: Ints) -> Floats:
-        block[: len(member)] = member[:, buses]
-        for first in range(0, len(buses), CHUNK):
-            part = slice(first, first + CHUNK)
-            block[len(member) :, part] = network.shift_factors(buses[part], least)[lines]
-        return block
+    def of(self, activity: Floats) -> Floats:
+        """[K, m] These rows' activity, from that of the held rows [K, Q]."""
+        return self._summed(activity[:, self._terms].T).T
 
-    shedding = case.shedding_cost or 0.0
-    can_flex = agents.renewable | sheddable(case)
-    flexible = np.flatnonzero(can_flex.any(axis=0))
-    shed_buses = np.flatnonzero((case.demand > 0).any(axis=0) & (case.shedding_cost is not None))
-    buses = np.concatenate([units.bus, units.bus, agents.bus[flexible], shed_buses])
-    rows, count = len(member) + len(lines), len(units.bus)
-    by_agent = fill(np.empty((rows, len(agents.bus))), agents.bus) * agents.sign
-    matrix = np.empty((rows, len(buses)), order="F")
-    up, down, dropped, shed = np.split(matrix, np.cumsum([count, count, len(flexible)]), axis=1)
-    np.negative(fill(up, units.bus), out=down)
-    dropped[:] = -by_agent[:, flexible]
-    fill(shed, shed_buses)
-    ends = (case.links.from_bus, case.links.to_bus) if case.links else (lines[:0], lines[:0])
-    sent, received = (fill(np.empty((rows, len(end))), end) for end in ends)
-    net = case.injection - case.demand
-    flexible_cost = np.where(agents.renewable[flexible], case.curtailment_cost, shedding)
-    lp = Redispatch(
-        cost=case.period_hours
-        * np.concatenate(
-            [units.up_cost, units.down_cost, flexible_cost, np.full(len(shed_buses), shedding)]
-        ),
-        matrix=matrix,
-        limit=np.concatenate([np.zeros(len(member)), network.limit[lines]]),
-        islands=len(member),
-        lines=lines,
-        generators=count,
-        by_agent=by_agent,
-        by_link=received - sent,
-        fixed=np.hstack([net @ member.T, network.flows(net)[:, lines]]),
-        flexible=flexible,
-        can_flex=can_flex[:, flexible],
-        shed_buses=shed_buses,
-        shed_max=np.maximum(case.demand[:, shed_buses], 0.0),
-        row_island=np.concatenate(
-            [np.arange(len(member)), network.island[network.from_bus[lines]]]
-        ),
-        column_island=network.island[buses],
-    )
-    return _with_net_outputs(case, lp)
+    def in_columns(self, columns: Ints | slice) -> Floats:
+        """[m, len(columns)] The activity for one MW of any columns."""
+        if isinstance(self._terms, slice) or isinstance(columns, slice):
+            return self._summed(self.lp.matrix[self._terms, columns])
+        return self._summed(self.lp.matrix[np.ix_(self._terms, columns)])
 
+    @cached_property
+    def matrix(self) -> Floats:
+        """[m, n] The same for this part's own columns."""
+        return self.in_columns(self.columns)
 
-def _with_net_outputs(case: Case, lp: Redispatch) -> Redispatch:
-    """The LP with a row for each spilled agent: u + p + p⁺ − p⁻ − curtailment ≥ 0."""
-    if (spill := case.spill) is None:
-        return lp
-    agents = case.agents
-    by_agent = (spill.agent[:, None] == np.arange(len(agents.names))).astype(float)
-    by_output = (spill.generator[:, None] == np.arange(lp.generators)).astype(float)
-    by_shedding = np.zeros((len(by_agent), len(lp.shed_buses)))
-    by_column = np.hstack([by_output, -by_output, -by_agent[:, lp.flexible], by_shedding])
+    @cached_property
+    def by_agent(self) -> Floats:
+        """[m, I] The activity for one MW of u."""
+        return self._summed(self.lp.by_agent[self._terms])
 
-    spread = half_width(case, np.zeros(len(agents.names)))
-    spread += np.abs(agents.prediction_offset) * np.sqrt(agents.variance)
-    highest = (np.maximum(agents.forecast, agents.calibrated) + spread).max(axis=0)
-    highest = np.maximum(np.clip(highest, agents.min, agents.max), 0.0)[spill.agent]
-    island = case.network.island[agents.bus[spill.agent]]
-    limit = (highest + HEADROOM * island_scales(case)[island]) / 2
-    return replace(
-        lp,
-        matrix=np.asfortranarray(np.vstack([lp.matrix, by_column])),
-        limit=np.append(lp.limit, limit),
-        by_agent=np.vstack([lp.by_agent, by_agent]),
-        by_link=np.pad(lp.by_link, ((0, len(limit)), (0, 0))),
-        fixed=np.hstack([lp.fixed, np.tile(-limit, (case.periods, 1))]),
-        row_island=np.append(lp.row_island, island),
-    )
+    @cached_property
+    def by_agent_size(self) -> Floats:
+        """[m, I] |by_agent|."""
+        return np.abs(self.by_agent)
+
+    def by_schedule(self) -> Iterator[tuple[str, Floats]]:
+        """The first stage's variables that move these rows, each with its slopes [m, any]."""
+        yield "output", self._summed(self.lp.by_output[self._terms])
+        if self.lp.by_link.shape[1]:
+            yield "link_flow", self._summed(self.lp.by_link[self._terms])
+
+    def fixed(self, period: Ints) -> Floats:
+        """[m] The fixed part of each row's activity, in a period of its own."""
+        if self._weights is None:
+            return self.lp.fixed[period, self.numbers]
+        return self.of(self.lp.fixed)[period, np.arange(len(self))]
+
+    def as_stated(self, read: Callable[[RowBlock, Ints], Floats]) -> Floats:
+        """[m, any] What `read` gives for some rows of a held block, such as their `bus_factors`."""
+        terms = np.arange(len(self.lp.limit))[self._terms]
+        parts = []
+        places = []
+        for block in self.lp.held_blocks:
+            span = self.lp.spans[block]
+            places.append(np.flatnonzero((terms >= span.start) & (terms < span.stop)))
+            parts.append(read(block, terms[places[-1]] - span.start))
+        return self._summed(np.vstack(parts)[np.argsort(np.concatenate(places))])
+
+    @property
+    def bus_factors(self) -> Floats:
+        """[m, B] The activity for one MW injected at each bus."""
+        return self.as_stated(lambda block, rows: block.bus_factors(rows))

@@ -3,11 +3,13 @@
     minimise cost · y  subject to  0 ≤ y ≤ capacity,  −limit ≤ activity + matrix · y ≤ limit
 
 A basis is the state of each of the N columns and M rows. Few rows are active, so each basis is
-inverted afresh from that small block, and no error builds up from one pivot to the next.
+inverted afresh from that small block, and no error builds up from one pivot to the next. No library
+solves thousands of LPs in one array operation, and shows their bases.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +21,10 @@ States = NDArray[np.int8]  # [K, N + M]
 LOWER, BASIC, UPPER = -1, 0, 1
 
 PERTURBATION = 1e-9  # of a column's cost; it only breaks ties, and never enters a result
-PIVOT = 1e-8  # a smaller entry of the tableau is rounding error
+LEAST_PIVOT = 1e-8  # a smaller entry of the tableau is rounding error
+ILL_CONDITIONED = 1e3  # an inverse with a larger entry leaves a residual that counts
+# Pivots allowed: so many, and so many more for each column. An LP takes a few, so more is cycling.
+PIVOTS, PIVOTS_A_COLUMN = 200, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,7 @@ class Program:
     cost: Floats  # [N]
     matrix: Floats  # [M, N]
     limit: Floats  # [M]
-    tolerance: float  # MW by which a bound may be passed
+    tolerance: float  # by which a bound may be passed
     least_cost: float = 1.0  # a cheaper column is perturbed as if it cost this much
 
     @cached_property
@@ -47,19 +52,30 @@ class Program:
         return np.tile(state, (count, 1))
 
 
+class Pivots(NamedTuple):
+    """The outcome of P pivots."""
+
+    state: States  # the new bases
+    direction: Floats  # [P, M] in which their prices moved
+    is_ray: Bools  # [P] no variable could enter, so the direction proves infeasibility
+
+
 class Bases:
     """K bases, inverted. The active block is padded with an identity to the largest size, W."""
 
     def __init__(self, program: Program, state: States) -> None:
-        self.program, self.state = program, state
+        self.program = program
+        self.state = state
         count = len(program.cost)
-        basic, active = state[:, :count] == BASIC, state[:, count:] != BASIC
+        basic = state[:, :count] == BASIC
+        active = state[:, count:] != BASIC
         size = basic.sum(axis=1)
-        self.used: Bools = np.arange(size.max(initial=0)) < size[:, None]  # [K, W]
+        self.used: Bools = np.arange(size.max(initial=0)) < size[:, None]  # [K, W] not padding
         self.columns: Ints = np.zeros(self.used.shape, dtype=np.int64)  # [K, W] basic
+        self.columns[self.used] = basic.nonzero()[1]
         self.rows: Ints = np.zeros(self.used.shape, dtype=np.int64)  # [K, W] active
-        self.columns[self.used], self.rows[self.used] = basic.nonzero()[1], active.nonzero()[1]
-        self.each: Ints = np.arange(len(state))[:, None]
+        self.rows[self.used] = active.nonzero()[1]
+        self.each: Ints = np.arange(len(state))[:, None]  # to index by basis beside those
         inside = self.used[:, :, None] & self.used[:, None, :]
         block = program.matrix[self.rows[:, :, None], self.columns[:, None, :]]
         try:
@@ -90,8 +106,8 @@ class Bases:
         program = self.program
         y = capacity * self.at_upper
         target = self.state[:, y.shape[1] :] * program.limit - activity
-        # A second pass takes out the residual that an ill-conditioned basis leaves.
-        for _ in range(1 + (np.abs(self.inverse).max(initial=0.0) > 1e3)):
+        passes = 2 if np.abs(self.inverse).max(initial=0.0) > ILL_CONDITIONED else 1
+        for _ in range(passes):
             residual = (target - y @ program.matrix.T)[self.each, self.rows]
             basic = np.einsum("kcr,kr->kc", self.inverse, residual)
             y[self.used.nonzero()[0], self.columns[self.used]] += basic[self.used]
@@ -99,49 +115,61 @@ class Bases:
 
     def pivot(
         self, which: Ints, leaving: Ints, side: Ints, room: Floats, excess: Floats | None = None
-    ) -> tuple[States, Floats, Bools]:
-        """Move variables that passed a bound (`side` is LOWER or UPPER) out of bases `which`.
+    ) -> Pivots:
+        """Move variables that passed a bound out of their bases.
 
-        `room` [P, N] is each column's range, and one with none never enters. Given the `excess`
-        over the bound, columns too small to cover it change bounds in the same step. Returns the
-        new bases, the directions in which their prices moved, and whether no variable could
-        enter; such a direction is a ray, which proves infeasibility.
+        Parameters
+        ----------
+        which, leaving, side
+            [P] The basis, its variable, and the bound that it passed: LOWER or UPPER.
+        room
+            [P, N] Each column's range. One with none never enters.
+        excess
+            [P] By how much. If it is given, columns too small to cover it flip to their other
+            bounds in the same step (the long-step ratio test).
         """
-        program, each = self.program, np.arange(len(which))
-        count = len(program.cost)
-        is_row = leaving >= count
-        row = np.where(is_row, leaving - count, 0)
-        columns = self.columns[which]
-        unit = np.where(is_row[:, None], program.matrix[row[:, None], columns], 0.0)
-        unit += columns == leaving[:, None]
-        ray = -self.by_row(np.einsum("kc,kcr->kr", unit, self.inverse[which]), which)
-        ray[each[is_row], row[is_row]] = 1.0
-        ray *= -side[:, None]
+        program = self.program
+        each = np.arange(len(which))
+        direction = self._direction(which, leaving, side)
 
-        # Along the ray, each reduced cost falls towards zero at this rate.
+        # Along the direction, each reduced cost falls towards zero at this rate.
         state = self.state[which]
         prices = self.prices(program.perturbed)[which]
         reduced = -state * np.hstack([program.perturbed - prices @ program.matrix, prices])
-        rate = -state * np.hstack([ray @ program.matrix, -ray])
-        span = np.hstack([room, np.broadcast_to(2 * program.limit, ray.shape)])
-        floor = PIVOT * np.maximum(np.abs(ray).max(axis=1, keepdims=True), 1.0)
-        able = (rate > floor) & (span > 0)
-        ratio = np.where(able, np.maximum(reduced, 0.0) / np.where(able, rate, 1.0), np.inf)
-        stuck = ~able.any(axis=1)
+        rate = -state * np.hstack([direction @ program.matrix, -direction])
+        span = np.hstack([room, np.broadcast_to(2 * program.limit, direction.shape)])
+        least = LEAST_PIVOT * np.maximum(np.abs(direction).max(axis=1, keepdims=True), 1.0)
+        eligible = (rate > least) & (span > 0)
+        ratio = np.where(eligible, np.maximum(reduced, 0.0) / np.where(eligible, rate, 1.0), np.inf)
+        is_ray = ~eligible.any(axis=1)
 
         if excess is None:
             entering = ratio.argmin(axis=1)
         else:
             order = ratio.argsort(axis=1)
-            covered = np.where(able, rate * span, 0.0)[each[:, None], order].cumsum(axis=1)
-            short = (covered < excess[:, None] - program.tolerance).sum(axis=1)
-            stuck |= short == order.shape[1]
-            entering = order[each, np.minimum(short, order.shape[1] - 1)]
-            passed, rank = (np.arange(order.shape[1]) < short[:, None]).nonzero()
-            state[passed, order[passed, rank]] *= -1
+            variables = order.shape[1]
+            covered = np.where(eligible, rate * span, 0.0)[each[:, None], order].cumsum(axis=1)
+            flips = (covered < excess[:, None] - program.tolerance).sum(axis=1)
+            is_ray |= flips == variables
+            entering = order[each, np.minimum(flips, variables - 1)]
+            basis, rank = (np.arange(variables) < flips[:, None]).nonzero()
+            state[basis, order[basis, rank]] *= -1
         state[each, entering] = BASIC
         state[each, leaving] = side
-        return state, ray, stuck
+        return Pivots(state, direction, is_ray)
+
+    def _direction(self, which: Ints, leaving: Ints, side: Ints) -> Floats:
+        """[P, M] The change in prices that moves no basic reduced cost but the leaving one's."""
+        count = len(self.program.cost)
+        is_row = leaving >= count
+        row = np.where(is_row, leaving - count, 0)
+        columns = self.columns[which]
+        unit = np.where(is_row[:, None], self.program.matrix[row[:, None], columns], 0.0)
+        unit += columns == leaving[:, None]
+        direction = -self.by_row(np.einsum("kc,kcr->kr", unit, self.inverse[which]), which)
+        direction[is_row, row[is_row]] = 1.0
+        direction *= -side[:, None]
+        return direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +178,14 @@ class Solved:
 
     state: States  # the last basis, which is dual feasible in any case
     feasible: Bools  # [K]
-    values: Floats  # [K, N + M] where feasible
+    y: Floats  # [K, N] where feasible
     prices: Floats  # [K, M] the dual solution where feasible, and a ray elsewhere
+
+    @staticmethod
+    def blank(state: States, capacity: Floats, activity: Floats) -> "Solved":
+        """To be filled in."""
+        feasible = np.ones(len(state), dtype=bool)
+        return Solved(state, feasible, np.zeros(capacity.shape), np.zeros(activity.shape))
 
 
 def solve(
@@ -163,58 +197,56 @@ def solve(
     """
     total, count = capacity.shape
     state = program.start(total) if state is None else state.copy()
-    solved = Solved(
-        state, np.ones(total, dtype=bool), np.zeros(state.shape), np.zeros(activity.shape)
-    )
+    solved = Solved.blank(state, capacity, activity)
     limit = np.broadcast_to(program.limit, activity.shape)
-    lower, upper = np.hstack([np.zeros(capacity.shape), -limit]), np.hstack([capacity, limit])
-    open_ = np.arange(total)
-    for _ in range(200 + 20 * count):
-        bases = Bases(program, state[open_])
-        values = bases.values(capacity[open_], activity[open_])
-        over = np.maximum(values - upper[open_], lower[open_] - values)
-        over *= state[open_] == BASIC
-        leaving = over.argmax(axis=1)
-        excess = over.max(axis=1)
-        done = excess <= program.tolerance
-        if done.any():
-            solved.values[open_[done]] = values[done]
-            solved.prices[open_[done]] = bases.prices(program.cost)[done]
-        which = np.flatnonzero(~done)
-        open_, leaving, excess = open_[which], leaving[which], excess[which]
-        if not len(open_):
+    lower = np.hstack([np.zeros(capacity.shape), -limit])
+    upper = np.hstack([capacity, limit])
+    unsolved = np.arange(total)
+    for _ in range(PIVOTS + PIVOTS_A_COLUMN * count):
+        bases = Bases(program, state[unsolved])
+        values = bases.values(capacity[unsolved], activity[unsolved])
+        excess = np.maximum(values - upper[unsolved], lower[unsolved] - values)
+        excess *= state[unsolved] == BASIC
+        optimal = excess.max(axis=1) <= program.tolerance
+        if optimal.any():
+            solved.y[unsolved[optimal]] = values[optimal, :count]
+            solved.prices[unsolved[optimal]] = bases.prices(program.cost)[optimal]
+        which = np.flatnonzero(~optimal)
+        unsolved = unsolved[which]
+        if not len(unsolved):
             return solved
-        side = np.where(values[which, leaving] > upper[open_, leaving], UPPER, LOWER)
-        after, ray, stuck = bases.pivot(which, leaving, side, capacity[open_], excess)
-        state[open_[~stuck]] = after[~stuck]
-        solved.feasible[open_[stuck]] = False
-        solved.prices[open_[stuck]] = ray[stuck]
-        open_ = open_[~stuck]
+        leaving = excess.argmax(axis=1)[which]
+        side = np.where(values[which, leaving] > upper[unsolved, leaving], UPPER, LOWER)
+        after, direction, is_ray = bases.pivot(
+            which, leaving, side, capacity[unsolved], excess[which, leaving]
+        )
+        solved.feasible[unsolved[is_ray]] = False
+        solved.prices[unsolved[is_ray]] = direction[is_ray]
+        unsolved = unsolved[~is_ray]
+        state[unsolved] = after[~is_ray]
     raise PrecisionError("the redispatch simplex did not converge")
 
 
-def solve_lazily(program: Program, capacity: Floats, activity: Floats, watched: Bools) -> Solved:
-    """`solve` on the `watched` rows [M], to which each row that matters is added.
-
-    The `values` are those of the columns alone.
-    """
+def solve_watching(program: Program, capacity: Floats, activity: Floats, watched: Bools) -> Solved:
+    """`solve` on the `watched` rows [M], to which each row that is violated is added."""
+    if watched.all():
+        return solve(program, capacity, activity)
     total, count = capacity.shape
     state = program.start(total)
-    solved = Solved(
-        state, np.ones(total, dtype=bool), np.zeros((total, count)), np.zeros(activity.shape)
-    )
-    open_ = np.arange(total)
-    while len(open_):
+    solved = Solved.blank(state, capacity, activity)
+    unsolved = np.arange(total)
+    while len(unsolved):
         rows = np.flatnonzero(watched)
-        seen = np.ix_(open_, np.concatenate([np.arange(count), count + rows]))
+        seen = np.ix_(unsolved, np.concatenate([np.arange(count), count + rows]))
         smaller = replace(program, matrix=program.matrix[rows], limit=program.limit[rows])
-        part = solve(smaller, capacity[open_], activity[np.ix_(open_, rows)], state[seen])
-        y = part.values[:, :count]
-        state[seen], solved.feasible[open_], solved.values[open_] = part.state, part.feasible, y
-        solved.prices[np.ix_(open_, rows)] = part.prices
-        excess = np.abs(activity[open_] + y @ program.matrix.T) - program.limit
+        part = solve(smaller, capacity[unsolved], activity[np.ix_(unsolved, rows)], state[seen])
+        state[seen] = part.state
+        solved.feasible[unsolved] = part.feasible
+        solved.y[unsolved] = part.y
+        solved.prices[np.ix_(unsolved, rows)] = part.prices
+        excess = np.abs(activity[unsolved] + part.y @ program.matrix.T) - program.limit
         excess[:, rows] = 0.0
-        again = part.feasible & (excess.max(axis=1) > program.tolerance)
-        watched[excess[again].argmax(axis=1)] = True
-        open_ = open_[again]
+        violated = part.feasible & (excess.max(axis=1) > program.tolerance)
+        watched[excess[violated].argmax(axis=1)] = True
+        unsolved = unsolved[violated]
     return solved

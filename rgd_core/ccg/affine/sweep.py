@@ -5,109 +5,128 @@ split the slack of any constraint that they share. So they can be solved side by
 answer does not depend on the number of threads.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.affine.check import Checked
+from rgd_core.ccg.affine.check import CheckedRule
 from rgd_core.ccg.affine.groups import group_agents
-from rgd_core.ccg.affine.window import Setting, Window
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.affine.window import RuleSetting, Window, WindowSolution
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.data.decision import Decision
 from rgd_core.errors import SolverError, SolverUnavailableError
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.uncertainty import band
 
-WINDOW = 5  # periods that are solved together, if the whole day is too large
-JOINT = 1_200  # periods times groups times generators, up to which the whole day may be
+# Periods on either side that are solved with one that has no rule alone: at first, and to insist.
+NEIGHBOURS, MORE_NEIGHBOURS = 1, 2
+# Periods times groups times generators, up to which one LP for the whole day is quick enough.
+JOINT_SIZE = 1_200
 
-Ruled = tuple[Decision, dict[int, Checked]]  # with the rules by period
+
+class RuledDecision(NamedTuple):
+    """A decision, and proven rules for some of its periods."""
+
+    decision: Decision
+    rules: dict[int, CheckedRule]
+
+    def patched(self, periods: slice, part: WindowSolution) -> "RuledDecision":
+        """The same with a window's solution put in."""
+        rules = {checked.rule.period: checked for checked in part.rules}
+        return RuledDecision(self.decision.patched(periods, part.decision), self.rules | rules)
 
 
-def setting(
-    problem: Problem, decision: Decision, price: Floats, groups: int, within: float
-) -> Setting:
+def rule_setting(
+    problem: ScaledProblem, decision: Decision, price: Floats, groups: int, within: float
+) -> RuleSetting:
     """For rules with up to this many groups, which may leave a saving of `within` in the day."""
-    edges = band(problem.case, decision.accuracy)
-    activity = problem.lp.activity(decision, edges.centre)
-    width = np.maximum(edges.above, edges.below)
-    grouped = [group_agents(problem, *pair, groups) for pair in zip(activity, width, strict=True)]
+    intervals = band(problem.case, decision.accuracy)
+    activity = problem.lp.activity(decision, intervals.centre)
+    width = np.maximum(intervals.above, intervals.below)
+    periods = problem.case.periods
+    grouped = [group_agents(problem, activity[t], width[t], groups) for t in range(periods)]
     stage = problem.first_stage
     if problem.case.chosen.any():
         stage = first_stage(problem.case.with_commitment(decision.commitment))
-    return Setting(problem, stage, edges, np.array(grouped), price, within / len(width))
+    return RuleSetting(problem, stage, intervals, np.array(grouped), price, within / periods)
 
 
-def fits_jointly(given: Setting) -> bool:
+def fits_jointly(setting: RuleSetting) -> bool:
     """Whether one LP for the whole day is small enough."""
-    size = (given.groups.max(axis=1, initial=0) + 1).sum() * given.problem.lp.generators
-    return bool(size <= JOINT)
+    groups = (setting.groups.max(axis=1, initial=0) + 1).sum()
+    return bool(groups * len(setting.problem.case.generators.names) <= JOINT_SIZE)
 
 
-def sweep(given: Setting, decision: Decision, periods: Ints, insist: bool) -> Ruled | None:
+def sweep(
+    setting: RuleSetting, decision: Decision, periods: Ints, insist: bool
+) -> RuledDecision | None:
     """Rules for some periods, whose output and reserves may change.
 
     The other periods must keep their limits already. Where the ramps leave a period no rule, its
     neighbours are solved with it, and they too get rules. To `insist` is to try longer windows.
     """
-    total, rules = given.problem.case.periods, dict[int, Checked]()
-    for parity in (0, 1):
-        decision, found_rules = side_by_side(given, decision, periods[periods % 2 == parity])
-        rules |= found_rules
-    longest = (total if fits_jointly(given) else WINDOW) if insist else 3
-    for t in periods.tolist():
-        reach, window = 1, slice(t, t + 1)
-        while t not in rules:
-            wider = slice(max(t - reach, 0), min(t + reach + 1, total))
-            if wider == window or wider.stop - wider.start > longest:
-                return None
-            reach, window = 2 * reach if reach < 2 else total, wider
-            if found := solve_window(given, decision, window):
-                decision = _merged(decision, rules, window, found)
-    return decision, rules
+    even = side_by_side(setting, decision, periods[periods % 2 == 0])
+    odd = side_by_side(setting, even.decision, periods[periods % 2 == 1])
+    ruled = RuledDecision(odd.decision, even.rules | odd.rules)
+    for period in periods.tolist():
+        if period in ruled.rules:
+            continue
+        for window in _wider_windows(setting, period, insist):
+            if solution := solve_window(setting, ruled.decision, window):
+                ruled = ruled.patched(window, solution)
+                break
+        else:
+            return None
+    return ruled
 
 
-def side_by_side(given: Setting, decision: Decision, periods: Ints) -> Ruled:
+def _wider_windows(setting: RuleSetting, period: int, insist: bool) -> Iterator[slice]:
+    """Ever longer ones around a period, as far as they stay quick."""
+    day = setting.problem.case.periods
+    longest = 1 + 2 * NEIGHBOURS
+    if insist:
+        longest = day if fits_jointly(setting) else 1 + 2 * MORE_NEIGHBOURS
+    window = slice(period, period + 1)
+    for neighbours in (NEIGHBOURS, MORE_NEIGHBOURS, day):
+        wider = slice(max(period - neighbours, 0), min(period + neighbours + 1, day))
+        if wider == window or wider.stop - wider.start > longest:
+            return
+        window = wider
+        yield window
+
+
+def side_by_side(setting: RuleSetting, decision: Decision, periods: Ints) -> RuledDecision:
     """Rules for those that admit one, of some periods of which no two are neighbours."""
-    windows, rules = [slice(t, t + 1) for t in periods.tolist()], dict[int, Checked]()
-    solve = partial(solve_window, given, decision, beside=periods.tolist())
-    solved = given.problem.run.map(solve, windows)
-    for window, found in zip(windows, solved, strict=True):
-        if found:
-            decision = _merged(decision, rules, window, found)
-    return decision, rules
+    windows = [slice(t, t + 1) for t in periods.tolist()]
+    solve = partial(solve_window, setting, decision, beside=periods.tolist())
+    ruled = RuledDecision(decision, {})
+    for window, solution in zip(windows, setting.problem.run.map(solve, windows), strict=True):
+        if solution:
+            ruled = ruled.patched(window, solution)
+    return ruled
 
 
-def rules_for(given: Setting, decision: Decision, periods: Ints) -> dict[int, Checked]:
+def rules_for(setting: RuleSetting, decision: Decision, periods: Ints) -> dict[int, CheckedRule]:
     """Rules for a decision as it stands, in those of some periods that admit one."""
     windows = [slice(t, t + 1) for t in periods.tolist()]
-    solved = given.problem.run.map(partial(solve_window, given, decision, fixed=True), windows)
-    return {one.rule.period: one for found in solved if found for one in found[1]}
+    solve = partial(solve_window, setting, decision, fixed=True)
+    solutions = [solution for solution in setting.problem.run.map(solve, windows) if solution]
+    return {checked.rule.period: checked for solution in solutions for checked in solution.rules}
 
 
 def solve_window(
-    given: Setting,
+    setting: RuleSetting,
     decision: Decision,
     periods: slice,
     fixed: bool = False,
     beside: Sequence[int] = (),
-) -> tuple[Decision, list[Checked]] | None:
+) -> WindowSolution | None:
     """One LP. A rule is only ever one way to a proof, so an LP that fails gives none."""
     try:
-        return Window(given, decision, periods, fixed, beside).solve()
+        return Window(setting, decision, periods, fixed, beside).solve()
     except (SolverError, SolverUnavailableError) as error:
-        given.problem.run.message = f"the LP of an affine rule failed: {error}"
+        setting.problem.run.message = f"the LP of an affine rule failed: {error}"
         return None
-
-
-def _merged(
-    decision: Decision,
-    rules: dict[int, Checked],
-    periods: slice,
-    found: tuple[Decision, list[Checked]],
-) -> Decision:
-    """The decision with a window's part put in. Its rules go into `rules`."""
-    rules.update((one.rule.period, one) for one in found[1])
-    return decision.patched(periods, found[0])

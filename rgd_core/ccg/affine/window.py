@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.affine.check import Checked, check
+from rgd_core.ccg.affine.check import CheckedRule, check
 from rgd_core.ccg.affine.shares import Shares
-from rgd_core.ccg.problem import TOLERANCE, Problem
+from rgd_core.ccg.problem import POWER_TOLERANCE, ScaledProblem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.data.decision import Decision
 from rgd_core.first_stage.stage import FirstStage
@@ -17,14 +18,16 @@ from rgd_core.lp import Result
 from rgd_core.lp.model import Terms
 from rgd_core.uncertainty import Band
 
-GAIN = 4  # times `within`, that new columns must save for more to be sought
+LEAST_SAVING = 4  # times `within`, that new columns must save for more to be sought
+NEARLY_BINDING = 1e-3  # a row within this share of its limit is likely to bind, so it starts in
+CROSSING = POWER_TOLERANCE / 2  # bounds that cross by less do so through the solver's tolerance
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class RuleSetting:
     """What every window of a sweep shares."""
 
-    problem: Problem
+    problem: ScaledProblem
     first_stage: FirstStage  # at the decision's commitment
     band: Band  # at the decision's accuracy
     groups: Ints  # [T, I]
@@ -32,98 +35,145 @@ class Setting:
     within: float  # a smaller saving in a period is not sought
 
 
+class WindowSolution(NamedTuple):
+    """A window's part of a decision, and the proven rule of each of its periods."""
+
+    decision: Decision
+    rules: list[CheckedRule]
+
+
 class Window(Schedule):
-    """Limits are held against the periods outside. With `fixed`, the whole decision is kept."""
+    """Limits are held against the periods outside, as they are in the decision `around`.
+
+    With `fixed`, the whole decision is kept. The periods `beside` change at the same time.
+    """
 
     def __init__(
-        self, setting: Setting, around: Decision, periods: slice, fixed: bool, beside: Sequence[int]
+        self,
+        setting: RuleSetting,
+        around: Decision,
+        periods: slice,
+        fixed: bool,
+        beside: Sequence[int],
     ) -> None:
-        problem, band = setting.problem, setting.band
-        whole = setting.first_stage
-        stage = whole.within(periods, whole.vector(around, band.centre), beside)
-        stage = replace(stage, variables={}, blocks=()) if fixed else stage
-        lower, upper = stage.lower, stage.upper
-        self._contradicts = not fixed and bool((lower > upper + TOLERANCE / 2).any())
-        np.minimum(lower, upper, out=lower)
-        super().__init__(problem, problem.lp.during(periods), stage, problem.model(steepest=True))
-        self._setting, self._fixed, self._centre = setting, fixed, band.centre[periods]
-        self._given = around.during(periods)
-        if len(self.output) == problem.case.periods:
-            price = self.model.add_columns(len(setting.price), cost=problem.budgets.time)
-        else:
-            price = self.model.add_columns(
-                len(setting.price), lower=setting.price, upper=setting.price
-            )
-        self._activity = self.lp.activity(self._given, self._centre)
+        problem = setting.problem
+        x = setting.first_stage.vector(around, setting.band.centre)
+        stage = setting.first_stage.within(periods, x, beside)
         if fixed:
-            self.model.set_bounds(self.schedule, self._given.schedule, self._given.schedule)
+            stage = stage.schedule_only()
+        self._contradicts = not fixed and stage.crossing > CROSSING
+        lp = problem.lp.during(periods)
+        super().__init__(problem, lp, stage.uncrossed(), problem.model(steepest=True))
+        self._setting = setting
+        self._fixed = fixed
+        self._centre = setting.band.centre[periods]
+        self._given = around.during(periods)
+        self._activity = lp.activity(self._given, self._centre)
+
+        price = self._add_price()
+        if fixed:
+            self._hold_schedule()
         else:
             self.add_first_rows()
-            self.flows(*self._binding())
-        held = self.lp.capacity(self._given, self._centre)[:, : 2 * self.lp.generators] > TOLERANCE
-        self._periods: list[Shares] = []
+            self._add_binding_rows()
+        self._shares: list[Shares] = []
+        reserves = lp.columns.capacity(self._given, self._centre)[:, lp.columns.reserved]
         for place, t in enumerate(range(periods.start, periods.stop)):
-            self._periods.append(shares := Shares(self, place, t, band, setting.groups[t], price))
-            columns = np.flatnonzero(held[place])
-            shares.add_columns(columns, shares.natural(columns))
-        widest = Decision(around.accuracy, *np.minimum(upper, upper[0] - lower[0]))
-        top = self._centre + problem.budgets.reach * band.above[periods]
-        self._room = self.lp.capacity(self._given if fixed else widest, top)
+            shares = Shares(self, place, t, setting.band, setting.groups[t], price)
+            shares.add_natural_columns(lp.columns.reserved[reserves[place] > POWER_TOLERANCE])
+            self._shares.append(shares)
+        top = self._centre + problem.budgets.reach * setting.band.above[periods]
+        self._room = lp.columns.capacity(self._given, top) if fixed else self._widest_room(top)
+
+    def _add_price(self) -> Ints:
+        """The columns of λ."""
+        price = self._setting.price
+        if len(self._centre) == self.problem.case.periods:
+            return self.model.add_columns(len(price), cost=self.problem.budgets.time)
+        return self.model.add_columns(len(price), lower=price, upper=price)
+
+    def _hold_schedule(self) -> None:
+        for name, variable in self.first_stage.columns.items():
+            value = variable.value(self._given)
+            self.model.set_bounds(self.variables[name], value, value)
+
+    def _add_binding_rows(self) -> None:
+        """The rows that the given decision loads to their limits."""
+        period, row = (np.abs(self._activity) > self.lp.limit * (1 - NEARLY_BINDING)).nonzero()
+        is_limit = ~self.lp.is_balance(row)
+        self.activities(period[is_limit], row[is_limit])
+
+    def _widest_room(self, top: Floats) -> Floats:
+        """[T, N] The capacities if each generator held all the reserve that it can."""
+        columns = self.lp.columns
+        variables = self.first_stage.columns
+        output_range = variables["output"].upper - variables["output"].lower
+        widest = {name: np.minimum(variables[name].upper, output_range) for name in columns.fields}
+        return columns.capacity_with(widest, top)
 
     def centre(self, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
-        return (self.output[period, :0], 0.0), (weight * self._centre[period]).sum(axis=1)
+        no_terms = self.output[period, :0], 0.0
+        return no_terms, (weight * self._centre[period]).sum(axis=1)
 
-    def flows(self, period: Ints, row: Ints) -> Ints:
+    def activities(self, period: Ints, row: Ints) -> Ints:
         if not self._fixed:
-            return super().flows(period, row)
-        flow = self._activity[period, row]
-        return self.model.add_columns(len(row), lower=flow, upper=flow)
+            return super().activities(period, row)
+        activity = self.lp.rows(row).of(self._activity)[period, np.arange(len(row))]
+        return self.model.add_columns(len(row), lower=activity, upper=activity)
 
-    def solve(self) -> tuple[Decision, list[Checked]] | None:
-        """The window's part of a decision with its proven rules, if any are found."""
-        run, within = self.problem.run, self._setting.within * len(self._periods)
-        best, value = None, math.inf
-        while not self._contradicts and (result := self.model.solve(run.remaining())):
+    def solve(self) -> WindowSolution | None:
+        """Add violated rows until the rules are proven, then columns for as long as they save."""
+        if self._contradicts:
+            return None
+        least_saving = LEAST_SAVING * (self._setting.within * len(self._shares))
+        best = None
+        last_value = math.inf
+        while result := self.model.solve(self.problem.run.remaining()):
             decision = self._given if self._fixed else self.decision(self._given.accuracy, result.x)
-            change = decision.output - self._given.output
-            moved = np.flatnonzero(change.any(axis=0))
-            activity = self._activity + change[:, moved] @ self.lp.by_output[:, moved].T
-            if (case := self.problem.case).links:
-                activity += (decision.flows(case) - self._given.flows(case)) @ self.lp.by_link.T
-            checked = self._check(result, decision, activity)
-            grew = [s.separate(c, result.x) for s, c in zip(self._periods, checked, strict=True)]
-            grew.append(
-                not self._fixed and self.add_violated_limits(decision, self._centre, activity)
-            )
-            if any(grew):
+            activity = self._activity_at(decision)
+            rules = self._check(result, decision, activity)
+            if self._separate(result, decision, activity, rules):
                 continue
-            if max(one.excess for one in checked) <= self.problem.allowance:
-                best = decision, checked
-                if result.value > value - GAIN * within:
+            if max(rule.excess for rule in rules) <= self.problem.allowance:
+                best = WindowSolution(decision, rules)
+                if result.value > last_value - least_saving:
                     break
-            value = result.value
+            last_value = result.value
             if not self._generate(result):
                 break
         return best
 
-    def _binding(self) -> tuple[Ints, Ints]:
-        """The lines that the given decision loads to their limits."""
-        near = np.abs(self._activity) > self.lp.limit * (1 - 1e-3)
-        near[:, : self.lp.islands] = False
-        period, row = near.nonzero()
-        return period, row
+    def _activity_at(self, decision: Decision) -> Floats:
+        """[T, Q] From the given decision's, since few generators move on a large grid."""
+        case = self.problem.case
+        change = decision.output - self._given.output
+        moved = np.flatnonzero(change.any(axis=0))
+        activity = self._activity + change[:, moved] @ self.lp.by_output[:, moved].T
+        if case.links:
+            activity += (decision.flows(case) - self._given.flows(case)) @ self.lp.by_link.T
+        return activity
 
-    def _check(self, result: Result, decision: Decision, activity: Floats) -> list[Checked]:
-        capacity, band = self.lp.capacity(decision, self._centre), self._setting.band
+    def _check(self, result: Result, decision: Decision, activity: Floats) -> list[CheckedRule]:
+        capacity = self.lp.columns.capacity(decision, self._centre)
+        band = self._setting.band
         return [
             check(self.problem, band, shares.rule(result.x), activity[place], capacity[place])
-            for place, shares in enumerate(self._periods)
+            for place, shares in enumerate(self._shares)
         ]
+
+    def _separate(
+        self, result: Result, decision: Decision, activity: Floats, rules: list[CheckedRule]
+    ) -> bool:
+        grew = False
+        for shares, rule in zip(self._shares, rules, strict=True):
+            grew |= shares.separate(rule, result.x)
+        if not self._fixed:
+            grew |= self.add_violated_limits(decision, self._centre, activity)
+        return grew
 
     def _generate(self, result: Result) -> bool:
         reduced = self.model.reduced_costs(result.duals)
-        grew = [
-            shares.generate(result.duals, reduced, room, self._setting.within)
-            for shares, room in zip(self._periods, self._room, strict=True)
-        ]
-        return any(grew)
+        grew = False
+        for shares, room in zip(self._shares, self._room, strict=True):
+            grew |= shares.generate(result.duals, reduced, room, self._setting.within)
+        return grew

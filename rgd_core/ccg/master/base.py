@@ -115,7 +115,7 @@ class Master(Schedule):
     def first_stage_cuts(self, point: Point) -> bool:
         """Add the limits of X that a point breaks. Says whether there were any."""
         return self.add_violated_limits(
-            point.decision, point.stage.band.centre, point.stage.full_activity
+            point.decision, point.stage.band.centre, point.stage.held_activity
         )
 
     def multipliers(self, signed: Floats) -> Multipliers:
@@ -126,22 +126,23 @@ class Master(Schedule):
 
     def lagrangian(self, multipliers: Multipliers, costs: Floats) -> Lagrangian:
         """The bound that some multipliers prove, over the variables' own bounds."""
-        counts, flows = self.integers.columns[self.integers.binaries :], self.flow[self.flow >= 0]
-        boxed = np.concatenate([self.schedule, *self.variables.values(), counts, flows], None)
+        counts = self.integers.columns[self.integers.binaries :]
+        *_, activities = self.activity_columns.items()
+        boxed = np.concatenate([*self.variables.values(), counts, activities], None)
         rest, reduced = self.model.lagrangian(multipliers.rows, costs, boxed)
         worth = (reduced[self.hull.features] + multipliers.worth) * self.curves.intervals.used
         return Lagrangian(rest, worth, multipliers.rows)
 
     def add_block(self, block: Block, *terms: Terms) -> Ints:
         """A flow in a user's constraint depends on u^e, which here moves with the accuracy."""
-        centre, place = self.curves.intervals.centre, block.column - self.schedule.size
-        if (moving := (place >= 0) & (place < centre.offset.size)).any():
+        centre = self.curves.intervals.centre
+        moving, t, i = self.first_stage.centre_terms(block)
+        if moving.any():
             row, given = moving.nonzero()[0], block.weight[moving]
-            t, i = np.divmod(place[moving], self.first_stage.agents)
-            weight = np.zeros((len(place), self.curves.intervals.used.size))
+            weight = np.zeros((len(moving), self.curves.intervals.used.size))
             at = row[:, None], centre.feature[t, i]
             np.add.at(weight, at, given[:, None] * centre.factor[t, i])
-            upper = block.upper - np.bincount(row, given * centre.offset[t, i], len(place))
+            upper = block.upper - np.bincount(row, given * centre.offset[t, i], len(moving))
             column, own = block.column * ~moving, block.weight * ~moving
             block = replace(block, column=column, weight=own, upper=upper)
             terms = (*terms, (self.hull.features.reshape(1, -1), weight))
@@ -166,25 +167,21 @@ class Master(Schedule):
         self, dual: Ints, period: Ints, *terms: Terms, power: Floats | None = None
     ) -> Ints:
         """Rows `cut + terms ≤ 0`, with each cut at the interval's centre, or at a fixed power."""
-        lp, duals = self.lp, self.duals
-        prices, relief = duals.prices[dual], duals.relief[dual]
-        # The day-ahead balance makes the islands' activity 0, so only lines appear.
-        lines = lp.islands + np.flatnonzero(prices[:, lp.islands :].any(axis=0))
-        cut, line = prices[:, lines].nonzero()
-        self.flows(period[cut], duals.rows[lines[line]])
-        weight = duals.by_capacity(dual, period)
-        constant = -np.abs(prices) @ lp.limit[duals.rows]
-        constant += (relief[:, lp.flexible_columns.stop :] * lp.shed_max[period]).sum(axis=1)
+        cuts = self.duals.cuts
+        activities = self.priced_activities(period, cuts.rows.numbers, cuts.prices[dual])
+        by_centre = cuts.by_capacity(period, dual)
+        constant = cuts.constant(period, dual)
         if power is not None:
-            slope = duals.by_power(dual, period)
-            weight, constant = weight - slope, constant + (slope * power).sum(axis=1)
-        centre, offset = self.centre(period, weight)
-        reserves = np.hstack([self.up, self.down])[period]
-        offered = np.hstack(list(self.first_stage.upper[1:, period])) > 0
+            slope = cuts.by_power(period, dual)
+            by_centre = by_centre - slope
+            constant = constant + (slope * power).sum(axis=1)
+        centre, offset = self.centre(period, by_centre)
+        most = {name: variable.upper for name, variable in self.first_stage.columns.items()}
+        offered = self.lp.columns.reserves(most)[period] > 0
         rows = self.model.add_rows(
             len(dual),
-            (self.flow[period[:, None], duals.rows[lines]], -prices[:, lines]),
-            (reserves, relief[:, : reserves.shape[1]] * offered),
+            activities,
+            (self.reserves[period], cuts.by_reserve(dual) * offered),
             centre,
             *terms,
             upper=-constant - offset,

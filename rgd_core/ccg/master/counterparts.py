@@ -59,7 +59,7 @@ class Counterparts:
         self._master = master
         self._counterparts: dict[tuple[int, int], Counterpart] = {}  # by dual and kind of period
         lp, above = master.problem.lp, master.curves.intervals.above
-        marks = np.hstack([above.feature[..., 0], above.factor[..., 0], lp.can_flex])
+        marks = np.hstack([above.feature[..., 0], above.factor[..., 0], lp.columns.droppable])
         kinds: dict[bytes, int] = {}
         self._kind = [kinds.setdefault(mark.tobytes(), len(kinds)) for mark in marks]
         self.price: Ints | None = None  # [2, I] the columns of λ and μ, in a master that has them
@@ -105,7 +105,7 @@ class Counterparts:
         keys = [(k, self._kind[t]) for k, t in zip(dual.tolist(), period.tolist(), strict=True)]
         if fresh := {key: place for place, key in enumerate(keys) if key not in self._counterparts}:
             at = list(fresh.values())
-            slope = master.duals.by_power(dual[at], period[at])
+            slope = master.duals.cuts.by_power(period[at], dual[at])
             feature, factor = master.half_widths(period[at], slope)
             columns, priced = master.model.add_columns(len(at)), ~master.duals.is_ray[dual[at]]
             made = map(Counterpart, columns.tolist(), feature, slope * factor, priced.tolist())

@@ -114,8 +114,8 @@ class PricedMaster(BoundingMaster):
         dual, period = np.array(list(self.cuts)).T
         used, place = np.unique(dual, return_inverse=True)
         return {
-            "rows": self.duals.rows.astype(float),
-            "prices": self.duals.prices[used],
+            "rows": self.duals.cuts.rows.numbers.astype(float),
+            "prices": self.duals.cuts.prices[used],
             "is_ray": self.duals.is_ray[used].astype(float),
             "cuts": np.column_stack([place, period]).astype(float),
             "sizes": np.array([cut.counterpart.latest for cut in self.cuts.values()]),

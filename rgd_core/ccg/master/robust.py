@@ -59,7 +59,7 @@ class RobustMaster(Master):
         self.valid_rows.append(self.band_rows)
         self.shortfall = self.shortfall_columns()
         periods = problem.case.periods
-        rays = np.repeat(np.arange(1, 1 + 2 * problem.lp.islands), periods)
+        rays = np.repeat(duals.imbalance_rays, periods)
         self.add_robust_cuts(rays, np.arange(len(rays)) % periods, ceiling=self.shortfall)
 
     def shortfall_columns(self) -> Ints | None:
@@ -106,7 +106,7 @@ class RobustMaster(Master):
     def learn_rays(self, point: Point, short: list[Examined]) -> bool:
         """Add the cuts of the rays that FC found. Says whether any is new."""
         for part in short:
-            self.duals.add(part.stage.rows, part.rays, True)
+            self.duals.add(part.stage.rows.numbers, part.rays, True)
         return self.feasibility_cuts(point, 2 * CUTS)
 
     def probe(self, point: Point, price: Price | None = None) -> None:

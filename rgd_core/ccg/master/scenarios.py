@@ -30,7 +30,7 @@ class ScenarioSet:
         self._known: set[tuple[int, int]] = set()
         self._sums: Ints = np.zeros(0, dtype=np.int64)  # [S] rows
         self._cuts: Ints = np.zeros((2, 0), dtype=np.int64)  # optimality cuts: rows and places
-        self._floor = -np.inf if (lp.cost < 0).any() else 0.0
+        self._floor = -np.inf if (lp.columns.cost < 0).any() else 0.0
         self.zeta = master.model.add_columns(1, cost=1.0)  # at 0 until the first scenario
 
     def add(self, points: Floats, point: Point) -> bool:
@@ -98,7 +98,7 @@ class ScenarioSet:
         else:
             stage = Stage(stage.problem, stage.decision, stage.band, anywhere=True)
             solved = stage.solve_tolerantly(period, at - stage.band.centre[period])
-        dual = self._master.duals.add(stage.rows, solved.prices, ~solved.feasible)
+        dual = self._master.duals.add(stage.rows.numbers, solved.prices, ~solved.feasible)
         return dual, stage.cost(solved)
 
     def _add_cuts(self, dual: Ints, place: Ints) -> bool:
@@ -113,7 +113,7 @@ class ScenarioSet:
         if self._mapped:  # u = u^e(τ) + u^h(τ) · φ, in which only φ is fixed
             feature, factor = master.half_widths(period, at)
             width = master.hull.features.ravel()[feature]
-            slope = master.duals.by_power(dual, period)
+            slope = master.duals.cuts.by_power(period, dual)
             rows = master.add_cuts(dual, period, cost, (width, slope * factor * at))
         else:
             rows = master.add_cuts(dual, period, cost, power=at)

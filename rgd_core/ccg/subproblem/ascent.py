@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from rgd_core.arrays import Floats
-from rgd_core.ccg.subproblem.pieces import Pieces, largest_by_period
-from rgd_core.ccg.subproblem.rounding import ShareOut
+from rgd_core.arrays import Floats, largest_in_groups
+from rgd_core.ccg.subproblem.pieces import Pieces
+from rgd_core.ccg.subproblem.rounding import BudgetAllocation
 from rgd_core.ccg.subproblem.stage import Stage
-from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, climb, worst_case
+from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase, climb, worst_case
 
+# Only the attained cost rests on these, and no bound. An ascent mostly ends in two or three rounds.
 ROUNDS = 4
 STARTS = 6  # for a period in a round
+LEAST_RISE = 1e-12  # a smaller one is rounding error
+ROUGH_GAP = 1e-3  # to which the worst day of the explored pieces is sought
 
 
 def attained(stage: Stage, worst: WorstCase, explore: bool) -> tuple[Floats, float]:
@@ -17,30 +20,40 @@ def attained(stage: Stage, worst: WorstCase, explore: bool) -> tuple[Floats, flo
 
     A rule's own worst case may be cheap under the best redispatch, so `explore` looks further.
     """
-    period, phi = stage.periods, _explored(stage, worst) if explore else worst.phi[0]
-    share_out, best, cost = ShareOut(stage.problem), phi, -np.inf
+    period = stage.periods
+    phi = _explored(stage, worst) if explore else worst.phi[0]
+    allocate = BudgetAllocation(stage.problem)
+    costliest = phi
+    highest_cost = -np.inf
     for _ in range(ROUNDS):
         solved = stage.solve_tolerantly(period, stage.deviation(period, phi))
-        if not cost + 1e-12 < (total := float(stage.cost(solved).sum())) < np.inf:
+        cost = float(stage.cost(solved).sum())
+        if not highest_cost + LEAST_RISE < cost < np.inf:
             break
-        best, cost = phi, total
-        phi = climb(share_out, stage.cuts(period, solved.prices, rays=False), phi[None])[0][0]
-    return best, cost
+        costliest = phi
+        highest_cost = cost
+        scenarios, _ = climb(allocate, stage.cuts(period, solved.prices, rays=False), phi[None])
+        phi = scenarios[0]
+    return costliest, highest_cost
 
 
 def _explored(stage: Stage, worst: WorstCase) -> Floats:
     """The worst case of the pieces met on ascents from each overload, at the budget's price."""
-    problem, (period, phi), found = stage.problem, stage.overloads(), []
-    period, phi = np.append(period, stage.periods), np.vstack([phi, worst.phi[0]])
+    problem = stage.problem
+    period, phi = stage.overloads()
+    period = np.append(period, stage.periods)
+    phi = np.vstack([phi, worst.phi[0]])
+    met = []
     for _ in range(ROUNDS):
         problem.run.remaining()
         solved = stage.solve_tolerantly(period, stage.deviation(period, phi))
-        prices = solved.prices * solved.feasible[:, None]
-        found.append(pieces := stage.cuts(period, prices, rays=False))
+        pieces = stage.cuts(period, solved.prices * solved.feasible[:, None], rays=False)
+        met.append(pieces)
         pieces = pieces[pieces.distinct()]
         peak = pieces.peak(problem.budgets, worst.price)
-        pieces = pieces[largest_by_period(pieces.period, peak, STARTS)]
-        period, phi = pieces.period, pieces.summit(problem.budgets, worst.price)
-    aim = Aim(1e-3, 0.0, nodes=0)
-    day: Floats = worst_case(problem, Pieces.joined(found), aim, worst.price, rounded=False).phi[0]
+        pieces = pieces[largest_in_groups(pieces.period, peak, STARTS)]
+        period = pieces.period
+        phi = pieces.maximiser(problem.budgets, worst.price)
+    stop = StoppingRule(ROUGH_GAP, first_stage=0.0, nodes=0)
+    day: Floats = worst_case(problem, Pieces.joined(met), stop, worst.price, rounded=False).phi[0]
     return day

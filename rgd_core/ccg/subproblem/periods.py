@@ -1,25 +1,30 @@
 """FC: each period's exact proof, by critical regions or by vertices, whichever is cheaper."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.problem import ROUNDING, Problem
-from rgd_core.ccg.subproblem.bases import Found
-from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
-from rgd_core.ccg.subproblem.regions import Enumeration, Level
+from rgd_core.arrays import Floats, Ints, largest_in_groups
+from rgd_core.ccg.problem import POWER_ROUNDING, ScaledProblem
+from rgd_core.ccg.subproblem.bases import DualSolutions
+from rgd_core.ccg.subproblem.pieces import Pieces, Price
+from rgd_core.ccg.subproblem.regions import Enumeration, LevelSet
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.vertices import at_vertices
 from rgd_core.errors import PrecisionError
-from rgd_core.second_stage.simplex import PIVOT, States
+from rgd_core.second_stage.simplex import LEAST_PIVOT, PERTURBATION, States
 
-# In tableau entries for one period. A second's work is about ten million.
-GLANCE = 2e5  # with all periods together
-PATIENCE = 1e6  # at first, with one period alone
-RAY_BATCHES = 3  # after the first ray, so that several are found at once
-RAYS = 30  # kept for a period
+# Limits on the work for one period, in entries of tableaus. A second's work is about ten million.
+BRIEF_WORK = 2e5  # with all periods together
+PERIOD_WORK = 1e6  # at first, with one period alone
+RAY_BATCHES = 3  # of bases after a period's first ray, so that several are found at once
+RAYS = 30  # kept for a period; a master takes only the few that it violates most
+# A wider limit must clear the violation that called for it with room to spare, and grow fast
+# enough to reach the allowance in a few tries.
+WIDENING_MARGIN, WIDENING_GROWTH = 1.5, 4
+NO_PERIODS: Ints = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,135 +32,180 @@ class Examined:
     """What is known of some periods. Prices and rays are on the rows of `stage`."""
 
     stage: Stage  # with the columns and the limits that were used
-    pieces: Pieces  # of the cost; in a period that is `whole`, Q_t is the highest of them
+    pieces: Pieces  # of the cost; in a period that is `enumerated`, Q_t is the highest of them
     prices: Floats
     shortfalls: Pieces  # violations along rays, each above the allowance somewhere in Φ_t
     rays: Floats
-    whole: Ints  # the periods whose every region is known
-    corners: States | None = None  # instead, a basis for each vertex of its one period
+    enumerated: Ints  # the periods whose every region is known
+    largest_violation: float  # along any ray, also within the allowance; −inf if none was met
+    vertex_bases: States | None = None  # a basis for each vertex, where those prove its one period
 
     @property
     def charge(self) -> float:
         """For each period: the highest price, times the power by which a limit may be passed."""
         problem = self.stage.problem
-        return (problem.precision - ROUNDING + self.stage.widening) * problem.highest_price
+        return (problem.precision - POWER_ROUNDING + self.stage.widening) * problem.highest_price
 
     @property
     def proven(self) -> Ints:
         """The periods in which every scenario has a redispatch."""
-        return self.whole if self.corners is None else self.stage.periods
+        return self.enumerated if self.vertex_bases is None else self.stage.periods
+
+    @property
+    def met_a_ray(self) -> bool:
+        """Whether some point had no redispatch, if only by rounding."""
+        return self.largest_violation > -math.inf
 
 
-def examine(stage: Stage, patience: float, periods: Ints | None = None) -> list[Examined]:
+def examine(stage: Stage, work_limit: float, periods: Ints | None = None) -> list[Examined]:
     """Prove each period, or find it short, or give it up.
 
     Periods with few regions are done together. Shedding is left out where it is not needed, since
     it makes every line a candidate to bind.
     """
-    run, glance = stage.problem.run, min(GLANCE, patience)
+    run = stage.problem.run
+    brief = min(BRIEF_WORK, work_limit)
     periods = stage.periods if periods is None else periods
     with run.phase("regions"):
-        first, faint = _enumerate(stage.part(periods, shedding=False), glance)
-        found, shedding = [first], periods
+        first = _enumerate(stage.part(periods, shedding=False), brief)
+        parts = [first]
+        with_shedding = periods
         if stage.can_shed:
-            found[0], shedding = _without_shedding(found[0])
-            if len(shedding):
-                found.append(_enumerate(stage.part(shedding), glance)[0])
-        elif not len(first.shortfalls) and (widening := _wider(stage.problem, 0.0, faint)):
-            part = stage.part(np.setdiff1d(periods, first.whole), widening=widening)
-            found.append(_enumerate(part, glance)[0])
-        settled = np.concatenate([np.append(part.whole, part.shortfalls.period) for part in found])
-        rest = np.setdiff1d(periods, settled).tolist()
-        return found + run.map(lambda t: _one_period(stage, patience, t, t in shedding), rest)
+            still_valid, with_shedding = _valid_with_shedding(first)
+            parts = [still_valid]
+            if len(with_shedding):
+                parts.append(_enumerate(stage.part(with_shedding), brief))
+        elif not len(first.shortfalls) and (widening := _next_widening(stage.problem, first)):
+            unproven = np.setdiff1d(periods, first.enumerated)
+            parts.append(_enumerate(stage.part(unproven, widening=widening), brief))
+
+        def alone(period: int) -> Examined:
+            return _one_period(stage, work_limit, period, period in with_shedding)
+
+        settled = [np.append(part.enumerated, part.shortfalls.period) for part in parts]
+        return parts + run.map(alone, np.setdiff1d(periods, np.concatenate(settled)).tolist())
 
 
-def above(examined: Examined, price: Price, height: float, patience: float) -> Examined | None:
-    """A period proven at its vertices, with every piece that passes a height at a price."""
-    stage, budgets = examined.stage, examined.stage.problem.budgets
-    assert examined.corners is not None
-    height -= 1e-8 * (1 + abs(height))  # the costs' perturbation
-    starts = examined.corners[examined.pieces.peak(budgets, price) >= height]
-    enumeration = Enumeration(stage, patience, Level(price, height, starts))
-    found = [
-        Found(examined.pieces, examined.prices, stage.periods[:0], examined.rays),
-        *enumeration,
-    ]
-    return None if enumeration.given_up.any() else _examined(stage, found, stage.periods[:0])[0]
+def pieces_above(
+    examined: Examined, price: Price, height: float, work_limit: float
+) -> Examined | None:
+    """A period proven at its vertices, with every piece that passes a height at a price.
+
+    None if that takes more than the work limit.
+    """
+    stage = examined.stage
+    assert examined.vertex_bases is not None
+    height -= 10 * PERTURBATION * (1 + abs(height))  # bases are optimal for perturbed costs
+    starts = examined.vertex_bases[examined.pieces.peak(stage.problem.budgets, price) >= height]
+    enumeration = Enumeration(stage, work_limit, LevelSet(price, height, starts))
+    known = DualSolutions(examined.pieces, examined.prices, NO_PERIODS, examined.rays)
+    batches = [known, *enumeration]
+    return None if enumeration.given_up.any() else _examined(stage, batches, NO_PERIODS)
 
 
-def _one_period(stage: Stage, patience: float, period: int, shedding: bool) -> Examined:
+def _one_period(stage: Stage, work_limit: float, period: int, shedding: bool) -> Examined:
     """Shedding comes in if it is needed. Limits are widened if a shortfall is to be tolerated."""
-    problem, widening = stage.problem, 0.0
+    widening = 0.0
     while True:
         part = stage.part(np.array([period]), shedding, widening)
-        if cornered := at_vertices(part):
-            found, faint = _examined(part, [cornered[0]], part.periods[:0], distinct=False)
-            found = found if len(cornered[0].rays) else replace(found, corners=cornered[1])
-        else:
-            found, faint = _enumerate(part, patience)
-        short = len(found.shortfalls) > 0
-        if not shedding and (short or faint > -math.inf or part.would_shed(found.prices)):
+        examined = _by_vertices(part) or _enumerate(part, work_limit)
+        if not shedding and (examined.met_a_ray or part.would_shed(examined.prices)):
             shedding = True
-        elif short or faint == -math.inf:
-            return found
-        elif not (widening := _wider(problem, widening, faint)):
+        elif len(examined.shortfalls) or not examined.met_a_ray:
+            return examined
+        elif not (widening := _next_widening(stage.problem, examined)):
             raise PrecisionError(
                 f"period {period + 1}: the redispatch is too ill-conditioned to be checked; "
                 "are some reactances far smaller than the others?"
             )
 
 
-def _wider(problem: Problem, widening: float, faint: float) -> float:
-    """The next widening of the limits, after rays whose largest violation is `faint`; or 0.
+def _by_vertices(stage: Stage) -> Examined | None:
+    """A stage's one period, unless it has too many vertices or rows."""
+    if not stage.has_all_rows or (at_each := at_vertices(stage)) is None:
+        return None
+    solutions, bases = at_each
+    examined = _examined(stage, [solutions], NO_PERIODS, distinct=False)
+    return examined if examined.met_a_ray else replace(examined, vertex_bases=bases)
+
+
+def _next_widening(problem: ScaledProblem, examined: Examined) -> float:
+    """Wider limits, with which rays that show no real shortfall may go away; or 0 for none.
 
     A ray that shows no shortfall is rounding error, unless reactances lie very far apart. Then a
     redispatch may exist through shift factors too small to pivot on, at a price above any charge.
     """
-    if faint == -math.inf or widening >= problem.allowance:
+    widening = examined.stage.widening
+    violation = examined.largest_violation
+    if not examined.met_a_ray or widening >= problem.allowance:
         return 0.0
-    sizes = np.abs(reactance := problem.case.network.reactance)[reactance != 0]
-    if faint <= 0 and sizes.min(initial=np.inf) < PIVOT * sizes.max(initial=0.0):
+    reactance = np.abs(problem.case.network.reactance)
+    smallest = reactance[reactance != 0].min(initial=np.inf)
+    if violation <= 0 and smallest < LEAST_PIVOT * reactance.max(initial=0.0):
         return 0.0
-    return min(max(1.5 * faint, 4 * widening, problem.precision), problem.allowance)
+    wanted = max(WIDENING_MARGIN * violation, WIDENING_GROWTH * widening, problem.precision)
+    return min(wanted, problem.allowance)
 
 
-def _without_shedding(found: Examined) -> tuple[Examined, Ints]:
+def _valid_with_shedding(examined: Examined) -> tuple[Examined, Ints]:
     """What still holds when shedding is allowed, and the periods that are seen to need it."""
-    stage, prices, period = found.stage, found.prices, found.pieces.period
-    pays = [t for t in stage.periods if stage.would_shed(prices[period == t])]
-    needed = np.union1d(np.array(pays, dtype=np.int64), found.shortfalls.period)
-    whole = np.setdiff1d(found.whole, needed)
-    kept, none = np.isin(period, whole), (found.shortfalls[period[:0]], found.rays[:0])
-    return Examined(stage, found.pieces[kept], prices[kept], *none, whole), needed
+    stage = examined.stage
+    period = examined.pieces.period
+    pays = [t for t in stage.periods if stage.would_shed(examined.prices[period == t])]
+    needed = np.union1d(np.array(pays, dtype=np.int64), examined.shortfalls.period)
+    enumerated = np.setdiff1d(examined.enumerated, needed)
+    kept = np.isin(period, enumerated)
+    valid = Examined(
+        stage,
+        examined.pieces[kept],
+        examined.prices[kept],
+        shortfalls=examined.shortfalls[NO_PERIODS],
+        rays=examined.rays[:0],
+        enumerated=enumerated,
+        largest_violation=-math.inf,
+    )
+    return valid, needed
 
 
-def _enumerate(stage: Stage, patience: float) -> tuple[Examined, float]:
-    """Enumerate the regions. A period is left soon after its first ray."""
-    enumeration, found = Enumeration(stage, patience), []
-    since = np.zeros(len(enumeration.given_up))
+def _enumerate(stage: Stage, work_limit: float) -> Examined:
+    """Enumerate the regions. A period is left soon after its first ray.
+
+    A stage that lacks some rows can show a shortfall, but prove nothing.
+    """
+    enumeration = Enumeration(stage, work_limit if stage.has_all_rows else 0)
+    batches = []
+    since_ray = np.zeros(len(enumeration.given_up))  # batches, by period
     for batch in enumeration:
-        found.append(batch)
-        since[since > 0] += 1
-        since[batch.ray_period] = np.maximum(since[batch.ray_period], 1)
-        enumeration.given_up |= since > RAY_BATCHES
-    clear = ~enumeration.given_up & (since == 0)
-    return _examined(stage, found, stage.periods[clear[stage.periods]])
+        batches.append(batch)
+        since_ray[since_ray > 0] += 1
+        since_ray[batch.ray_period] = np.maximum(since_ray[batch.ray_period], 1)
+        enumeration.given_up |= since_ray > RAY_BATCHES
+    finished = ~enumeration.given_up & (since_ray == 0) & stage.has_all_rows
+    return _examined(stage, batches, stage.periods[finished[stage.periods]])
 
 
 def _examined(
-    stage: Stage, found: list[Found], whole: Ints, distinct: bool = True
-) -> tuple[Examined, float]:
-    """Also returns the largest violation along any ray, or −inf if none was met.
-
-    Violations are worked out afresh by weak duality, so no shortfall rests on the pivoting.
-    """
-    problem, pieces = stage.problem, Pieces.joined([part.pieces for part in found])
-    prices, rays = np.vstack([f.prices for f in found]), np.vstack([f.rays for f in found])
+    stage: Stage, batches: Sequence[DualSolutions], enumerated: Ints, distinct: bool = True
+) -> Examined:
+    """Violations are worked out afresh by weak duality, so no shortfall rests on the pivoting."""
+    problem = stage.problem
+    pieces = Pieces.joined([batch.pieces for batch in batches])
+    prices = np.vstack([batch.prices for batch in batches])
     kept = pieces.distinct() if distinct else np.arange(len(pieces))
-    rays = rays / np.abs(rays).max(axis=1, keepdims=True, initial=1e-300)
-    shortfalls = stage.cuts(np.concatenate([part.ray_period for part in found]), rays, rays=True)
-    peak = shortfalls.peak(problem.budgets)
-    worst = largest_by_period(shortfalls.period, peak, RAYS)
+
+    rays = np.vstack([batch.rays for batch in batches])
+    rays = rays / np.abs(rays).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
+    ray_period = np.concatenate([batch.ray_period for batch in batches])
+    violations = stage.cuts(ray_period, rays, rays=True)
+    peak = violations.peak(problem.budgets)
+    worst = largest_in_groups(ray_period, peak, RAYS)
     worst = worst[peak[worst] > problem.allowance]
-    examined = Examined(stage, pieces[kept], prices[kept], shortfalls[worst], rays[worst], whole)
-    return examined, float(peak.max(initial=-math.inf))
+    return Examined(
+        stage,
+        pieces[kept],
+        prices[kept],
+        shortfalls=violations[worst],
+        rays=rays[worst],
+        enumerated=enumerated,
+        largest_violation=float(peak.max(initial=-math.inf)),
+    )

@@ -1,11 +1,15 @@
 """Affine functions of one period's φ, and their maxima over Φ_t at a price on Γ_T."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints, first_of_each
+from rgd_core.arrays import Bools, Floats, Ints, first_of_each, largest_in_groups
 from rgd_core.uncertainty import Budgets
+
+SLOPE_DIGITS = 13  # slopes that agree to so many decimals differ by rounding alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +50,7 @@ class Pieces:
         return Pieces(self.period[which], self.intercept[which], self.slope[which])
 
     @staticmethod
-    def joined(parts: "list[Pieces]") -> "Pieces":
+    def joined(parts: Sequence["Pieces"]) -> "Pieces":
         """All of several sets."""
         return Pieces(
             np.concatenate([part.period for part in parts]),
@@ -57,46 +61,53 @@ class Pieces:
     def distinct(self) -> Ints:
         """Of pieces with one period and slope, the highest."""
         order = np.argsort(-self.intercept, kind="stable")
-        return order[first_of_each(np.column_stack([self.period, np.round(self.slope, 13)])[order])]
+        marks = np.column_stack([self.period, np.round(self.slope, SLOPE_DIGITS)])
+        return order[first_of_each(marks[order])]
 
     def peak(self, budgets: Budgets, price: Price | None = None) -> Floats:
         """[K] The maximum over Φ_t of each piece, less the price of |φ|."""
-        gain = np.abs(self.slope) - (price.use if price else 0.0)
+        gain = self._gain(price)
         if price is None or price.excess is None:
             return self.intercept + budgets.support(np.maximum(gain, 0))
-        rate, length, _ = _segments(budgets, gain, price.excess)
-        peak: Floats = self.intercept + (rate * length).sum(axis=1)
+        spent = _spend_budget(budgets, gain, price.excess)
+        peak: Floats = self.intercept + (spent.rate * spent.length).sum(axis=1)
         return peak
 
-    def summit(self, budgets: Budgets, price: Price | None = None) -> Floats:
+    def maximiser(self, budgets: Budgets, price: Price | None = None) -> Floats:
         """[K, I] The φ at which `peak` is reached."""
-        gain = np.abs(self.slope) - (price.use if price else 0.0)
+        gain = self._gain(price)
         if price is None or price.excess is None:
             return budgets.maximiser(gain) * np.sign(self.slope) * (gain > 0)
-        _, length, order = _segments(budgets, gain, price.excess)
-        size = np.empty_like(length)
-        np.put_along_axis(size, order, length, axis=1)
-        summit: Floats = np.add(*np.split(size, 2, axis=1)) * np.sign(self.slope)
-        return summit
+        spent = _spend_budget(budgets, gain, price.excess)
+        by_segment = np.empty_like(spent.length)
+        np.put_along_axis(by_segment, spent.order, spent.length, axis=1)
+        up_to_remainder, beyond = np.split(by_segment, 2, axis=1)
+        phi: Floats = (up_to_remainder + beyond) * np.sign(self.slope)
+        return phi
 
     def priced_bound(self, budgets: Budgets, price: Price) -> float:
         """What no day costs more than, if each period's cost is at most its highest piece."""
         peak = self.peak(budgets, price)
-        return price.total(budgets) + float(peak[largest_by_period(self.period, peak)].sum())
+        return price.total(budgets) + float(peak[largest_in_groups(self.period, peak)].sum())
+
+    def _gain(self, price: Price | None) -> Floats:
+        """[K, I] For one unit of |φ_i|, net of λ."""
+        return np.abs(self.slope) - (price.use if price else 0.0)
 
 
-def _segments(budgets: Budgets, gain: Floats, excess: Floats) -> tuple[Floats, Floats, Ints]:
-    """Γ_S, spent on each agent's |φ| below and above the remainder: rates, lengths and order."""
-    rate = np.hstack([gain, gain - excess])
+class _Spent(NamedTuple):
+    """[K, 2 I] Segments of |φ|, the most gainful first."""
+
+    rate: Floats
+    length: Floats  # that is used
+    order: Ints  # each agent's segment up to the remainder, then each one's beyond it
+
+
+def _spend_budget(budgets: Budgets, gain: Floats, excess_price: Floats) -> _Spent:
+    """The fractional knapsack that spends Γ_S, where |φ| beyond the remainder also pays μ."""
+    rate = np.hstack([gain, gain - excess_price])
     order = np.argsort(-rate, axis=1, kind="stable")
     rate = np.take_along_axis(rate, order, axis=1)
     length = np.where(order < gain.shape[1], budgets.remainder, budgets.reach - budgets.remainder)
     length = np.clip(budgets.space - np.cumsum(length, axis=1) + length, 0.0, length)
-    return rate, length * (rate > 0), order
-
-
-def largest_by_period(period: Ints, value: Floats, count: int = 1) -> Ints:
-    """The positions of each period's `count` largest values, in order of period."""
-    order = np.lexsort((-value, period))
-    rank = np.arange(len(order)) - np.searchsorted(period[order], period[order])
-    return order[rank < count]
+    return _Spent(rate, length * (rate > 0), order)

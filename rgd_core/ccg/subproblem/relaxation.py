@@ -6,17 +6,23 @@ duals are a price, and the bound is then worked out from that price by a sort.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints, row_keys
-from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.subproblem.pieces import Pieces, Price, excess_budget, largest_by_period
+from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups, row_keys
+from rgd_core.ccg.problem import ScaledProblem
+from rgd_core.ccg.subproblem.pieces import Pieces, Price, excess_budget
+
+COLUMNS_A_PERIOD = 2  # that each trial price adds
+# The LP's price jumps about, so a second is tried: these shares of it and of the best so far.
+LP_SHARE, BEST_SHARE = 0.3, 0.7
+LEAST_WEIGHT = 1e-9  # a smaller one is the solver's noise
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
-    """A proven bound with its price, and the mixture that comes nearest to it."""
+class PricedMixture:
+    """A proven bound with its price, and the mixture of C points that comes nearest to it."""
 
     bound: float
     price: Price
@@ -25,19 +31,30 @@ class Relaxed:
     size: Floats  # [C, I] |φ|
 
 
-class Relaxation:
+class _Trial(NamedTuple):
+    """A price's bound, and the columns that attain it."""
+
+    bound: float
+    price: Price
+    piece: Ints
+    size: Floats
+
+
+class BudgetRelaxation:
     """One LP for all subsets of some pieces. If `rounded`, the price has its second part."""
 
-    def __init__(self, problem: Problem, pieces: Pieces, rounded: bool) -> None:
-        self._problem, self._pieces, budgets = problem, pieces, problem.budgets
+    def __init__(self, problem: ScaledProblem, pieces: Pieces, rounded: bool) -> None:
+        self._budgets = budgets = problem.budgets
+        self._pieces = pieces
         self._model = model = problem.model()
-        agents = pieces.slope.shape[1]
-        self._one = model.add_rows(problem.case.periods, lower=1.0, upper=1.0)
-        self._use = model.add_rows(agents, upper=budgets.time)
         self._rounded = rounded and budgets.remainder > 0
-        self._excess = model.add_rows(agents * self._rounded, upper=excess_budget(budgets))
+        agents = pieces.slope.shape[1]
+        self._convexity_rows = model.add_rows(problem.case.periods, lower=1.0, upper=1.0)
+        self._use_rows = model.add_rows(agents, upper=budgets.time)
+        rounded_agents = agents if self._rounded else 0
+        self._excess_rows = model.add_rows(rounded_agents, upper=excess_budget(budgets))
         self._piece: Ints = np.zeros(0, dtype=np.int64)  # of each column
-        self._size: Floats = np.zeros((0, agents))
+        self._size: Floats = np.zeros((0, agents))  # and its |φ|
         self._allowed: Bools = np.ones(len(pieces), dtype=bool)
         self._known: set[bytes] = set()
 
@@ -48,64 +65,75 @@ class Relaxation:
         within: float,
         enough: float = -math.inf,
         share: float = 0,
-    ) -> Relaxed:
+    ) -> PricedMixture:
         """Lower the bound on some pieces to `enough`, or to `within` the best price's.
 
         It also stops when no more than a `share` of the way to `enough` can be gained.
         """
-        model, budgets = self._model, self._problem.budgets
-        changed = np.flatnonzero((allowed != self._allowed)[self._piece])
-        model.set_bounds(changed, 0.0, np.where(allowed[self._piece[changed]], np.inf, 0.0))
-        self._allowed, numbers = allowed, np.flatnonzero(allowed)
+        numbers = self._restrict(allowed)
         pieces = self._pieces[numbers]
-        idle = numbers[largest_by_period(pieces.period, pieces.intercept)]
-        self._add(idle, np.zeros((len(idle), self._size.shape[1])))
-        bound, best, trials, result = math.inf, start, [start], None
+        # The day with no deviation keeps the LP feasible.
+        at_centre = numbers[largest_in_groups(pieces.period, pieces.intercept)]
+        self._add(at_centre, np.zeros((len(at_centre), self._size.shape[1])))
+        best = self._try(start, pieces, numbers)
+        self._add(best.piece, best.size)
         while True:
-            new = []
-            for price in trials:
-                peak = pieces.peak(budgets, price)
-                top = largest_by_period(pieces.period, peak, 2)
-                total = price.total(budgets) + peak[top][_firsts(pieces.period[top])].sum()
-                if total < bound:
-                    bound, best = float(total), price
-                new.append((numbers[top], np.abs(pieces[top].summit(budgets, price))))
-            slack = max(within, share and share * (bound - enough))
-            done = result is not None and (bound <= enough or bound + result.value <= slack)
-            if result and (done or not self._add(*map(np.concatenate, zip(*new, strict=True)))):
-                used = np.flatnonzero(result.x > 1e-9)
-                return Relaxed(bound, best, self._piece[used], result.x[used], self._size[used])
-            if not result:
-                self._add(*new[0])
-            result = model.optimum()
-            trials = self._trials(np.maximum(-result.duals, 0.0), best)
+            result = self._model.optimum()
+            prices = self._next_prices(np.maximum(-result.duals, 0.0), best.price)
+            trials = [self._try(price, pieces, numbers) for price in prices]
+            best = min([best, *trials], key=lambda trial: trial.bound)
+            slack = max(within, share * (best.bound - enough)) if share else within
+            # The LP minimises the negative cost, so −value is what no price's bound can go below.
+            close_enough = best.bound <= enough or best.bound + result.value <= slack
+            piece = np.concatenate([trial.piece for trial in trials])
+            size = np.concatenate([trial.size for trial in trials])
+            if close_enough or not self._add(piece, size):
+                used = np.flatnonzero(result.x > LEAST_WEIGHT)
+                return PricedMixture(
+                    best.bound, best.price, self._piece[used], result.x[used], self._size[used]
+                )
 
-    def _trials(self, duals: Floats, best: Price) -> list[Price]:
-        """The LP's price, which jumps about, and one that stays nearer the best so far."""
-        use, excess = duals[self._use], duals[self._excess] if self._rounded else None
-        near = (
-            None
-            if excess is None
-            else 0.3 * excess + 0.7 * (0 if best.excess is None else best.excess)
-        )
-        return [Price(use, excess), Price(0.3 * use + 0.7 * best.use, near)]
+    def _restrict(self, allowed: Bools) -> Ints:
+        """Hold the columns of the other pieces at 0. Returns the numbers of the allowed ones."""
+        changed = np.flatnonzero((allowed != self._allowed)[self._piece])
+        self._model.set_bounds(changed, 0.0, np.where(allowed[self._piece[changed]], np.inf, 0.0))
+        self._allowed = allowed
+        return np.flatnonzero(allowed)
+
+    def _try(self, price: Price, pieces: Pieces, numbers: Ints) -> _Trial:
+        peak = pieces.peak(self._budgets, price)
+        top = largest_in_groups(pieces.period, peak, COLUMNS_A_PERIOD)
+        is_highest = np.diff(pieces.period[top], prepend=-1) > 0
+        bound = price.total(self._budgets) + peak[top][is_highest].sum()
+        size = np.abs(pieces[top].maximiser(self._budgets, price))
+        return _Trial(float(bound), price, numbers[top], size)
+
+    def _next_prices(self, duals: Floats, best: Price) -> tuple[Price, Price]:
+        """The LP's price, and one that stays nearer the best so far."""
+        use = duals[self._use_rows]
+        smoothed_use = LP_SHARE * use + BEST_SHARE * best.use
+        if not self._rounded:
+            return Price(use), Price(smoothed_use)
+        excess = duals[self._excess_rows]
+        best_excess = 0.0 if best.excess is None else best.excess
+        return Price(use, excess), Price(smoothed_use, LP_SHARE * excess + BEST_SHARE * best_excess)
 
     def _add(self, piece: Ints, size: Floats) -> bool:
+        """Columns for pieces [P] at |φ| [P, I]. Says whether any is new."""
         keys = row_keys(np.column_stack([piece, size]))
         new = list({key: k for k, key in enumerate(keys) if key not in self._known}.values())
         self._known.update(keys)
-        piece, size, pieces = piece[new], size[new], self._pieces[piece[new]]
-        excess = np.maximum(size - self._problem.budgets.remainder, 0.0)[:, : len(self._excess)]
+        piece = piece[new]
+        size = size[new]
+        pieces = self._pieces[piece]
+        excess = np.maximum(size - self._budgets.remainder, 0.0)[:, : len(self._excess_rows)]
         self._model.add_columns(
             len(new),
-            (self._one[pieces.period], 1.0),
-            (self._use[None], size),
-            (self._excess[None], excess),
+            (self._convexity_rows[pieces.period], 1.0),
+            (self._use_rows[None], size),
+            (self._excess_rows[None], excess),
             cost=-pieces.intercept - (np.abs(pieces.slope) * size).sum(axis=1),
         )
-        self._piece, self._size = np.append(self._piece, piece), np.vstack([self._size, size])
+        self._piece = np.append(self._piece, piece)
+        self._size = np.vstack([self._size, size])
         return bool(new)
-
-
-def _firsts(period: Ints) -> Bools:
-    return np.diff(period, prepend=-1) > 0

@@ -10,15 +10,21 @@ from functools import cached_property
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.lp import Model
+from rgd_core.uncertainty import Budgets
 
-CHAIN = 48  # scenarios that share one warm LP
+# Any scenarios in Φ give a valid bound, so these only decide how good it is, and how quick.
+WEIGHT_DIGITS = 12  # beyond so many decimals, a weight is the solver's noise
+TIE_BREAK = 1e-9  # a price of |φ| where λ is 0, and the share by which a charge is above the mean
+STRETCHES = 3  # rounds in which |φ| is stretched to Γ_T and cut back to Γ_S
+LEAST_USE = 1e-6  # an agent that uses less of Γ_T is not stretched to all of it
+CHAIN = 48  # scenarios that share one warm LP, and so one thread
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
-    """A distribution over S points of Φ."""
+class Distribution:
+    """Over S points of Φ."""
 
     probability: Floats  # [S]
     choice: Ints  # [S, T] each period's piece
@@ -26,40 +32,51 @@ class Scenarios:
 
 
 def round_mixture(
-    problem: Problem, period: Ints, weight: Floats, size: Floats, price: Floats
-) -> Scenarios:
+    problem: ScaledProblem, period: Ints, weight: Floats, size: Floats, price: Floats
+) -> Distribution:
     """Round a mixture of K pieces, whose `weight` sums to 1 in each period, with `size` [K, I].
 
-    Each period's pieces lie round a circle, the hungriest for budget first. Each circle starts
-    where the last one's hungry pieces end, so one spoke through all meets its fair share of them.
+    This is systematic sampling. Each period's pieces lie round a circle of length 1, in falling
+    order of their charge λ · |φ|. Each circle starts where the last one's dear pieces end, so a
+    position on all the circles meets its fair share of those.
     """
-    budgets, periods = problem.budgets, problem.case.periods
-    used = np.flatnonzero(weight > 1e-12)
-    hunger = size[used] @ (price + 1e-9)
-    order = np.lexsort((-hunger, period[used]))
-    used, hunger, at = used[order], hunger[order], period[used][order]
-    share = weight[used] / np.bincount(at, weight[used])[at]
+    periods = np.arange(problem.case.periods)
+    used = np.flatnonzero(weight > 10.0**-WEIGHT_DIGITS)
+    charge = size[used] @ (price + TIE_BREAK)
+    order = np.lexsort((-charge, period[used]))
+    used = used[order]
+    charge = charge[order]
+    period = period[used]
+
+    share = weight[used] / np.bincount(period, weight[used])[period]
     ends = np.cumsum(share)  # period t fills (t, t + 1]
-    mean = np.bincount(at, share * hunger)
-    hungry = np.bincount(at, share * (hunger > mean[at] * (1 + 1e-9)))
-    start = np.cumsum(hungry) - hungry
-    cuts = np.unique(np.round(np.concatenate([[0.0, 1.0], (ends + start[at]) % 1]), 12))
-    spokes = (cuts[1:] + cuts[:-1]) / 2
-    found = np.searchsorted(ends, (spokes[:, None] - start) % 1 + np.arange(periods))
-    first = np.searchsorted(at, np.arange(periods + 1))
-    choice = used[np.clip(found, first[:-1], first[1:] - 1)]
+    mean_charge = np.bincount(period, share * charge)
+    dear_share = np.bincount(period, share * (charge > mean_charge[period] * (1 + TIE_BREAK)))
+    start = np.cumsum(dear_share) - dear_share
 
-    fitted = size[choice]
-    for _ in range(3):
-        stretch = budgets.time / np.maximum(fitted.sum(axis=1, keepdims=True), 1e-6)
-        fitted = budgets.inside(fitted * stretch)
-    return Scenarios(np.diff(cuts), choice, budgets.inside(fitted, day=True))
+    # Between two neighbouring edges, every position meets the same pieces.
+    edges = np.concatenate([[0.0, 1.0], (ends + start[period]) % 1])
+    edges = np.unique(np.round(edges, WEIGHT_DIGITS))
+    positions = (edges[1:] + edges[:-1]) / 2
+    met = np.searchsorted(ends, (positions[:, None] - start) % 1 + periods)
+    first = np.searchsorted(period, periods)
+    last = np.searchsorted(period, periods, side="right") - 1
+    choice = used[np.clip(met, first, last)]
+    return Distribution(np.diff(edges), choice, _fitted(problem.budgets, size[choice]))
 
 
-class ShareOut:
+def _fitted(budgets: Budgets, size: Floats) -> Floats:
+    """|φ| [S, T, I], made to use as much of Γ_T as it can inside Φ."""
+    for _ in range(STRETCHES):
+        use = np.maximum(size.sum(axis=1, keepdims=True), LEAST_USE)
+        size = budgets.inside(size * (budgets.time / use))
+    return budgets.inside(size, day=True)
+
+
+class BudgetAllocation:
     """The transportation LP that shares out both budgets, given each period's piece."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ScaledProblem) -> None:
         self._problem = problem
         self.price: Floats = np.zeros(len(problem.case.agents.names))  # λ, of the latest call
 
@@ -78,20 +95,25 @@ class ShareOut:
 
     @cached_property
     def _model(self) -> tuple[Model, Ints, Ints]:
-        model, budgets = self._problem.model(), self._problem.budgets
-        size = model.add_columns(self._problem.case.agents.forecast.shape, upper=budgets.reach)
-        model.add_rows(size.shape[0], (size, 1.0), upper=budgets.space)
-        return model, size, model.add_rows(size.shape[1], (size.T, 1.0), upper=budgets.time)
+        """The LP, its columns [T, I], and the rows of Γ_T."""
+        model = self._problem.model()
+        budgets = self._problem.budgets
+        periods, agents = self._problem.case.agents.forecast.shape
+        size = model.add_columns((periods, agents), upper=budgets.reach)
+        model.add_rows(periods, (size, 1.0), upper=budgets.space)
+        time_rows = model.add_rows(agents, (size.T, 1.0), upper=budgets.time)
+        return model, size, time_rows
 
 
-def share_out_each(problem: Problem, gains: Floats) -> Floats:
-    """[S, T, I] `ShareOut` for each scenario. The chains do not depend on the threads."""
+def allocate_each(problem: ScaledProblem, gains: Floats) -> Floats:
+    """[S, T, I] `BudgetAllocation` for each scenario. The chains do not depend on the threads."""
 
     def chain(part: Floats) -> Floats:
-        share_out, sizes = ShareOut(problem), []
+        allocate = BudgetAllocation(problem)
+        sizes = []
         for gain in part:
             problem.run.remaining()
-            sizes.append(share_out(gain))
+            sizes.append(allocate(gain))
         return np.array(sizes)
 
     parts = np.array_split(gains, 1 + len(gains) // CHAIN)

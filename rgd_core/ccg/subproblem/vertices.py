@@ -12,75 +12,87 @@ from itertools import combinations, pairwise, product
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints, first_of_each
-from rgd_core.ccg.subproblem.bases import Found, Regions
+from rgd_core.ccg.subproblem.bases import CriticalRegions, DualSolutions
 from rgd_core.ccg.subproblem.pieces import Pieces
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.second_stage.simplex import States
 from rgd_core.uncertainty import Budgets
 
-MOST = 400_000  # vertices of one period
-SAMPLE = 48  # of them, solved in a round
+MOST_VERTICES = 400_000  # of one period; their table then takes some 50 MB
+SAMPLE = 48  # of them are solved in a round, and their regions tried on the rest
 
 
 def vertex_count(budgets: Budgets, agents: int) -> int:
     """How many vertices the lifted set has."""
     shares = budgets.shares(agents)
-    whole, used = (
-        int((shares == budgets.reach).sum()) * (budgets.reach > 0),
-        int((shares > 0).sum()),
-    )
-    count: int = sum(math.comb(agents, k) * 2**k for k in range(whole + 1))
-    return count + (used > whole) * math.comb(agents, used) * used * int(2**used)
+    moving = int((shares > 0).sum())
+    at_reach = int(((shares == budgets.reach) & (shares > 0)).sum())
+    count: int = sum(math.comb(agents, k) * 2**k for k in range(at_reach + 1))
+    if moving > at_reach:  # one more agent, any of those that move, takes what is left of Γ_S
+        count += math.comb(agents, moving) * moving * 2**moving
+    return count
 
 
 @lru_cache(maxsize=4)
 def vertices(budgets: Budgets, agents: int) -> Floats:
-    """[V, I] Up to as many agents at ±reach as Γ_S allows, and then one at what is left."""
+    """[V, I] Up to as many agents at ±reach as Γ_S allows, and then one at what is left.
+
+    They are shuffled, so that any run of them is a fair sample.
+    """
     shares = budgets.shares(agents)[::-1]
-    found = [np.zeros((1, agents))]
-    for k in range(1, (shares > 0).sum() + 1):
-        sizes = np.unique([np.roll(shares[:k], shift) for shift in range(k)], axis=0)
-        values = (sizes[:, None] * np.array(list(product((1, -1), repeat=k)))).reshape(-1, k)
-        places = np.eye(agents)[np.array(list(combinations(range(agents), k)))]
-        found.append((values @ places).reshape(-1, agents))
-    every = np.vstack(found)
+    parts = [np.zeros((1, agents))]
+    for moving in range(1, (shares > 0).sum() + 1):
+        sizes = np.unique([np.roll(shares[:moving], shift) for shift in range(moving)], axis=0)
+        signs = np.array(list(product((1, -1), repeat=moving)))
+        values = (sizes[:, None] * signs).reshape(-1, moving)
+        places = np.eye(agents)[np.array(list(combinations(range(agents), moving)))]
+        parts.append((values @ places).reshape(-1, agents))
+    every = np.vstack(parts)
     return every[np.random.default_rng(0).permutation(len(every))]
 
 
-def at_vertices(stage: Stage) -> tuple[Found, States] | None:
+def at_vertices(stage: Stage) -> tuple[DualSolutions, States] | None:
     """A basis for every vertex of a stage's one period, or some rays. None for too many."""
-    (t,), budgets, band = stage.periods, stage.problem.budgets, stage.band
-    uncertain = np.flatnonzero(band.above[t] + band.below[t] > 0)
-    if vertex_count(budgets, len(uncertain)) > MOST:
+    (t,) = stage.periods
+    budgets = stage.problem.budgets
+    above = stage.band.above[t]
+    below = stage.band.below[t]
+    uncertain = np.flatnonzero(above + below > 0)
+    if vertex_count(budgets, len(uncertain)) > MOST_VERTICES:
         return None
     phi = vertices(budgets, len(uncertain))
-    open_ = phi * np.where(phi > 0, band.above[t, uncertain], band.below[t, uncertain])
-    pieces, prices, states = [], [], []
+    uncovered = phi * np.where(phi > 0, above[uncertain], below[uncertain])
+    pieces = []
+    prices = []
+    states = []
     while True:
         stage.problem.run.remaining()
-        sample, open_ = open_[:SAMPLE], open_[SAMPLE:]
-        period, deviation = np.full(len(sample), t), np.zeros((len(sample), band.centre.shape[1]))
+        sample, uncovered = np.split(uncovered, [SAMPLE])
+        period = np.full(len(sample), t)
+        deviation = np.zeros((len(sample), len(above)))
         deviation[:, uncertain] = sample
         solved = stage.solve(period, deviation)
         state = solved.state[first_of_each(solved.state.astype(float))]
-        regions = Regions(stage, period[: len(state)], state)
+        regions = CriticalRegions(stage, period[: len(state)], state)
         pieces.append(regions.pieces)
         prices.append(regions.bases.prices(stage.program.cost))
         states.append(state)
         rays = solved.prices[~solved.feasible]
         if not len(rays):
-            open_ = _outside(regions, uncertain, open_, stage.program.tolerance)
-        if len(rays) or not len(open_):
-            found = Found(Pieces.joined(pieces), np.vstack(prices), period[: len(rays)], rays)
-            return found, np.vstack(states)
+            uncovered = _outside(regions, uncertain, uncovered, stage.program.tolerance)
+        if len(rays) or not len(uncovered):
+            ray_period = period[: len(rays)]
+            solutions = DualSolutions(Pieces.joined(pieces), np.vstack(prices), ray_period, rays)
+            return solutions, np.vstack(states)
 
 
-def _outside(regions: Regions, agents: Ints, points: Floats, tolerance: float) -> Floats:
+def _outside(regions: CriticalRegions, agents: Ints, points: Floats, tolerance: float) -> Floats:
     """The deviations [V, len(agents)] that lie in none of the regions."""
     facets = regions.facets
     ends = np.searchsorted(facets.basis, np.arange(len(regions.pieces) + 1))
-    push, points = facets.push[:, agents], points.T
+    slope = facets.slope[:, agents]
+    by_agent = points.T
     for first, last in pairwise(ends):
-        passed = push[first:last] @ points > tolerance - facets.excess[first:last, None]
-        points = points.compress(passed.any(axis=0), axis=1)
-    return points.T
+        passed = slope[first:last] @ by_agent > tolerance - facets.excess[first:last, None]
+        by_agent = by_agent.compress(passed.any(axis=0), axis=1)
+    return by_agent.T

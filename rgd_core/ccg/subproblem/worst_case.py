@@ -8,21 +8,28 @@ where that is too loose. Each of its bounds is such a sort, and none is a solver
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.ccg.problem import Problem
-from rgd_core.ccg.subproblem.pieces import Pieces, Price, largest_by_period
-from rgd_core.ccg.subproblem.relaxation import Relaxation, Relaxed
-from rgd_core.ccg.subproblem.rounding import ShareOut, round_mixture
+from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups
+from rgd_core.ccg.problem import ScaledProblem
+from rgd_core.ccg.subproblem.pieces import Pieces, Price
+from rgd_core.ccg.subproblem.relaxation import BudgetRelaxation, PricedMixture
+from rgd_core.ccg.subproblem.rounding import BudgetAllocation, round_mixture
 
-CLIMBS = 4  # rounded scenarios that are improved
+SCENARIOS = 4  # rounded ones that are improved by `climb`, and the costliest that are kept
+SLACK_OF_ABSOLUTE_GAP = 1 / 8  # the rest is left to the master and the accuracy
+RELAXATION_SLACK = 1 / 10  # of the slack: how far from its best price a relaxation may stop
+# A node is split once its relaxation can gain no more than this share of the way to the goal.
+TAILING_OFF = 0.1
+LEAST_RISE = 1e-12  # of a scenario's cost; a smaller one is rounding error
+DOMINANCE_ROUNDING = 1e-13  # a piece may be higher by this much, and still count as dominated
+RIVALS = 200  # a piece is compared with so many of its period's highest, to keep that work linear
 
 
 @dataclass(frozen=True)
-class Aim:
+class StoppingRule:
     """When a bound on the redispatch cost is low enough, and how long to try."""
 
     gap: float  # above the costliest scenario, relative to the total cost
@@ -30,12 +37,12 @@ class Aim:
     goal: float = -math.inf  # a bound that will do, whatever the scenarios cost
     nodes: float = math.inf  # of the branch-and-bound
 
-    def slack(self, problem: Problem, cost: float) -> float:
+    def slack(self, problem: ScaledProblem, cost: float) -> float:
         """The gap, as a cost."""
-        floor = problem.run.absolute_gap / problem.money / 8
+        floor = problem.run.absolute_gap / problem.money * SLACK_OF_ABSOLUTE_GAP
         return max(self.gap * abs(self.first_stage + cost), floor)
 
-    def enough(self, problem: Problem, cost: float) -> float:
+    def enough(self, problem: ScaledProblem, cost: float) -> float:
         """The bound that will do, once a scenario costs this much."""
         return max(self.goal, cost + self.slack(problem, cost))
 
@@ -51,148 +58,202 @@ class WorstCase:
 
 
 def worst_case(
-    problem: Problem, pieces: Pieces, aim: Aim, start: Price | None = None, rounded: bool = True
+    problem: ScaledProblem,
+    pieces: Pieces,
+    stop: StoppingRule,
+    start: Price | None = None,
+    rounded: bool = True,
 ) -> WorstCase:
-    """The bounds in hand when the aim is met, or when its nodes or the time run out."""
-    pieces, budgets, share_out = pieces[pieces.distinct()], problem.budgets, ShareOut(problem)
+    """SP: the bounds in hand when the rule is met, or when its nodes or the time run out.
+
+    `start` is a first price. If `rounded`, prices also use the budget's mixed-integer rounding.
+    """
+    budgets = problem.budgets
+    pieces = pieces[pieces.distinct()]
+    allocate = BudgetAllocation(problem)
     start = start or Price(np.zeros(pieces.slope.shape[1]))
-    if len(pieces) == problem.case.periods:
-        phi, cost = climb(share_out, pieces, np.zeros((1, len(pieces), len(start.use))))
-        price = Price(share_out.price)
+    if len(pieces) == problem.case.periods:  # the cost is linear, so one LP gives the worst day
+        phi, cost = climb(allocate, pieces, np.zeros((1, *pieces.slope.shape)))
+        price = Price(allocate.price)
         return WorstCase(phi, cost, max(pieces.priced_bound(budgets, price), cost[0]), price)
-    relaxation, every = Relaxation(problem, pieces, rounded), np.ones(len(pieces), dtype=bool)
-    within = aim.slack(problem, pieces.priced_bound(budgets, start)) / 10
-    root = relaxation.solve(every, start, within, aim.goal)
+
+    within = stop.slack(problem, pieces.priced_bound(budgets, start)) * RELAXATION_SLACK
+    every = np.ones(len(pieces), dtype=bool)
+    root = BudgetRelaxation(problem, pieces, rounded).solve(every, start, within, stop.goal)
     mixed = pieces[root.piece]
     days = round_mixture(problem, mixed.period, root.weight, root.size, root.price.use)
-    starts = costliest(mixed, days.size * np.sign(mixed.slope)[days.choice], CLIMBS)
-    found = WorstCase(*climb(share_out, pieces, starts), root.bound, root.price)
-    if aim.nodes and found.bound > aim.enough(problem, found.cost[0]):
-        found = _Search(problem, pieces, aim, found, share_out).run()
-    return replace(found, bound=max(found.bound, found.cost[0]))
+    starts = costliest(mixed, days.size * np.sign(mixed.slope)[days.choice], SCENARIOS)
+    phi, cost = climb(allocate, pieces, starts)
+    worst = WorstCase(phi, cost, root.bound, root.price)
+    if stop.nodes and worst.bound > stop.enough(problem, cost[0]):
+        worst = _BranchAndBound(problem, pieces, stop, worst, allocate).run()
+    return replace(worst, bound=max(worst.bound, worst.cost[0]))
 
 
 def costliest(pieces: Pieces, phi: Floats, count: int) -> Floats:
     """The scenarios among φ [S, T, I] that `climb` should start from."""
     cost = np.zeros(len(phi))
     for t in range(phi.shape[1]):
-        at = pieces.period == t
-        cost += (pieces.intercept[at] + phi[:, t] @ pieces.slope[at].T).max(axis=1)
+        in_period = pieces[pieces.period == t]
+        cost += (in_period.intercept + phi[:, t] @ in_period.slope.T).max(axis=1)
     return phi[np.argsort(-cost)[:count]]
 
 
-def climb(share_out: ShareOut, pieces: Pieces, starts: Floats) -> tuple[Floats, Floats]:
+def climb(allocate: BudgetAllocation, pieces: Pieces, starts: Floats) -> tuple[Floats, Floats]:
     """From each φ [S, T, I], take the best pieces for φ and the best φ for those, in turn.
 
     Returns the scenarios and their costs, the costliest first.
     """
-    ends, costs = [], []
-    for phi in starts:
-        cost, chosen = -math.inf, None
-        while True:
-            # With unequal half-widths this only ranks the pieces. The cost below is exact.
-            value = pieces.intercept + (pieces.slope * phi[pieces.period]).sum(axis=1)
-            chosen, before = largest_by_period(pieces.period, value), chosen
-            if before is not None and (chosen == before).all():
-                break
-            best = pieces[chosen]
-            size = share_out(np.abs(best.slope))
-            better = best.intercept.sum() + (np.abs(best.slope) * size).sum()
-            if better <= cost + 1e-12 * abs(better):
-                break
-            phi, cost = size * np.sign(best.slope), better
-        ends.append(phi)
-        costs.append(cost)
+    ends = [_local_maximum(allocate, pieces, phi) for phi in starts]
+    scenarios = np.array([phi for phi, _ in ends])
+    costs = np.array([cost for _, cost in ends])
     order = np.argsort(costs)[::-1]
-    return np.array(ends)[order], np.array(costs)[order]
+    return scenarios[order], costs[order]
 
 
-class _Search:
-    """The branch-and-bound. A node is the pieces that are still allowed."""
+def _local_maximum(allocate: BudgetAllocation, pieces: Pieces, phi: Floats) -> tuple[Floats, float]:
+    cost = -math.inf
+    last_choice: Ints | None = None
+    while True:
+        # With unequal half-widths this only ranks the pieces. The cost below is exact.
+        value = pieces.intercept + (pieces.slope * phi[pieces.period]).sum(axis=1)
+        choice = largest_in_groups(pieces.period, value)
+        if last_choice is not None and (choice == last_choice).all():
+            return phi, cost
+        last_choice = choice
+        chosen = pieces[choice]
+        size = allocate(np.abs(chosen.slope))
+        new_cost = chosen.intercept.sum() + (np.abs(chosen.slope) * size).sum()
+        if new_cost <= cost + LEAST_RISE * abs(new_cost):
+            return phi, cost
+        phi = size * np.sign(chosen.slope)
+        cost = new_cost
+
+
+@dataclass(frozen=True, order=True)
+class _Subset:
+    """A node: the pieces that are still allowed. The highest bound sorts first, then the oldest."""
+
+    negative_bound: float
+    number: int
+    allowed: Bools = field(compare=False)
+    price: Price = field(compare=False)  # its parent's
+
+
+class _BranchAndBound:
+    """Over each period's choice of a piece."""
 
     def __init__(
-        self, problem: Problem, pieces: Pieces, aim: Aim, root: WorstCase, share_out: ShareOut
+        self,
+        problem: ScaledProblem,
+        pieces: Pieces,
+        stop: StoppingRule,
+        root: WorstCase,
+        allocate: BudgetAllocation,
     ) -> None:
-        self._problem, self._aim, self._best, self._share_out = problem, aim, root, share_out
+        self._problem = problem
+        self._stop = stop
+        self._best = root
+        self._allocate = allocate
         self._settled = -math.inf  # the highest bound that was set aside
         self._pieces = pieces
-        every = np.ones(len(pieces), dtype=bool)
-        self._pieces = _undominated(pieces[self._useful(every, root.bound, root.price)])
-        self._relaxation = Relaxation(problem, self._pieces, rounded=True)
+        useful = self._useful(np.ones(len(pieces), dtype=bool), root.bound, root.price)
+        self._pieces = _undominated(pieces[useful])
+        self._relaxation = BudgetRelaxation(problem, self._pieces, rounded=True)
 
     @property
     def _enough(self) -> float:
-        return self._aim.enough(self._problem, self._best.cost[0])
+        return self._stop.enough(self._problem, self._best.cost[0])
 
     def run(self) -> WorstCase:
         """Take the node with the highest bound, until that is low enough."""
-        order, run = itertools.count(), self._problem.run
+        numbers = itertools.count()
         every = np.ones(len(self._pieces), dtype=bool)
-        open_ = [(-self._best.bound, next(order), every, self._best.price)]
-        for node in itertools.count():
-            if not open_ or -open_[0][0] <= self._enough or node >= self._aim.nodes or run.spent:
+        waiting = [_Subset(-self._best.bound, next(numbers), every, self._best.price)]
+        solved = 0
+        while waiting and -waiting[0].negative_bound > self._enough:
+            if solved >= self._stop.nodes or self._problem.run.spent:
                 break
-            key, _, allowed, price = heapq.heappop(open_)
-            within = self._aim.slack(self._problem, self._best.cost[0]) / 10
-            relaxed = self._relaxation.solve(allowed, price, within, self._enough, share=0.1)
-            bound = min(relaxed.bound, -key)
+            node = heapq.heappop(waiting)
+            solved += 1
+            within = self._stop.slack(self._problem, self._best.cost[0]) * RELAXATION_SLACK
+            mixture = self._relaxation.solve(
+                node.allowed, node.price, within, self._enough, TAILING_OFF
+            )
+            bound = min(mixture.bound, -node.negative_bound)
             if bound > self._enough:
-                self._try(relaxed)
-            if bound > self._enough and (halves := self._halves(allowed, relaxed)):
-                for half in halves:
-                    heapq.heappush(open_, (-bound, next(order), half, relaxed.price))
-            else:
+                self._round(mixture)
+            children = self._children(node.allowed, mixture) if bound > self._enough else []
+            for allowed in children:
+                heapq.heappush(waiting, _Subset(-bound, next(numbers), allowed, mixture.price))
+            if not children:
                 self._settled = max(self._settled, bound)
-        return replace(self._best, bound=max(self._settled, -open_[0][0] if open_ else -math.inf))
+        still_open = -waiting[0].negative_bound if waiting else -math.inf
+        return replace(self._best, bound=max(self._settled, still_open))
 
-    def _try(self, relaxed: Relaxed) -> None:
+    def _weights(self, mixture: PricedMixture) -> Floats:
+        """Of every piece."""
+        return np.bincount(mixture.piece, mixture.weight, len(self._pieces)).astype(float)
+
+    def _round(self, mixture: PricedMixture) -> None:
         """Take each period's heaviest piece, and keep the scenario if it is the costliest yet."""
-        weight = np.bincount(relaxed.piece, relaxed.weight, len(self._pieces))
-        chosen = self._pieces[largest_by_period(self._pieces.period, weight.astype(float))]
-        start = self._share_out(np.abs(chosen.slope)) * np.sign(chosen.slope)
-        if chosen.intercept.sum() + (chosen.slope * start).sum() > self._best.cost[0]:
-            phi, cost = climb(self._share_out, self._pieces, start[None])
-            best = self._best
-            if cost[0] > best.cost[0]:
-                phi, cost = np.concatenate([phi, best.phi]), np.concatenate([cost, best.cost])
-                self._best = replace(best, phi=phi[:CLIMBS], cost=cost[:CLIMBS])
+        best = self._best
+        chosen = self._pieces[largest_in_groups(self._pieces.period, self._weights(mixture))]
+        start = self._allocate(np.abs(chosen.slope)) * np.sign(chosen.slope)
+        if chosen.intercept.sum() + (chosen.slope * start).sum() <= best.cost[0]:
+            return
+        phi, cost = climb(self._allocate, self._pieces, start[None])
+        if cost[0] > best.cost[0]:
+            self._best = replace(
+                best,
+                phi=np.concatenate([phi, best.phi])[:SCENARIOS],
+                cost=np.concatenate([cost, best.cost])[:SCENARIOS],
+            )
 
     def _useful(self, allowed: Bools, bound: float, price: Price) -> Bools:
         """The allowed pieces, less those that keep any day that uses them low enough."""
         numbers = np.flatnonzero(allowed)
         pieces = self._pieces[numbers]
         peak = pieces.peak(self._problem.budgets, price)
-        own = bound - (peak[largest_by_period(pieces.period, peak)][pieces.period] - peak)
-        low = own <= self._enough
-        self._settled = max(self._settled, own[low].max(initial=-math.inf))
+        period_peak = peak[largest_in_groups(pieces.period, peak)]
+        bound_if_chosen = bound - (period_peak[pieces.period] - peak)
+        low = bound_if_chosen <= self._enough
+        self._settled = max(self._settled, bound_if_chosen[low].max(initial=-math.inf))
         useful = allowed.copy()
         useful[numbers[low]] = False
         return useful
 
-    def _halves(self, allowed: Bools, relaxed: Relaxed) -> list[Bools]:
+    def _children(self, allowed: Bools, mixture: PricedMixture) -> list[Bools]:
         """Part the period whose mixed pieces differ most. A node with none mixed is solved."""
-        pieces, gain = self._pieces, np.abs(self._pieces.slope)
-        weight = np.bincount(relaxed.piece, relaxed.weight, len(pieces)).astype(float)
-        heaviest, mixed = largest_by_period(pieces.period, weight), np.flatnonzero(weight)
-        mixed = np.setdiff1d(mixed, heaviest)
-        useful = self._useful(allowed, relaxed.bound, relaxed.price)
+        period = self._pieces.period
+        gain = np.abs(self._pieces.slope)
+        weight = self._weights(mixture)
+        heaviest = largest_in_groups(period, weight)
+        mixed = np.setdiff1d(np.flatnonzero(weight), heaviest)
+        useful = self._useful(allowed, mixture.bound, mixture.price)
         if not len(mixed):
             return [useful] if (useful != allowed).any() else []
-        apart = np.abs(gain[mixed] - gain[heaviest[pieces.period[mixed]]]).sum(axis=1)
-        other = mixed[(weight[mixed] * apart).argmax()]
-        one, at = heaviest[pieces.period[other]], pieces.period == pieces.period[other]
-        near = ((gain - gain[one]) ** 2).sum(axis=1) <= ((gain - gain[other]) ** 2).sum(axis=1)
-        near[other] = False
-        return [useful & (side | ~at) for side in (near, ~near) if (useful & side & at).any()]
+
+        distance = np.abs(gain[mixed] - gain[heaviest[period[mixed]]]).sum(axis=1)
+        second = mixed[(weight[mixed] * distance).argmax()]
+        first = heaviest[period[second]]
+        in_period = period == period[second]
+        to_first = ((gain - gain[first]) ** 2).sum(axis=1)
+        to_second = ((gain - gain[second]) ** 2).sum(axis=1)
+        with_first = to_first <= to_second
+        with_first[second] = False
+        sides = [side for side in (with_first, ~with_first) if (useful & side & in_period).any()]
+        return [useful & (side | ~in_period) for side in sides]
 
 
 def _undominated(pieces: Pieces) -> Pieces:
     """Drop each piece that another of its period matches in the intercept and in every gain."""
     merit = np.column_stack([pieces.intercept, np.abs(pieces.slope)])
     kept: dict[int, list[int]] = {}
-    for k in np.argsort(-merit.sum(axis=1)).tolist():
-        rivals = kept.setdefault(int(pieces.period[k]), [])
-        if not (merit[rivals[:200]] >= merit[k] - 1e-13).all(axis=1).any():
-            rivals.append(k)
+    for piece in np.argsort(-merit.sum(axis=1)).tolist():
+        rivals = kept.setdefault(int(pieces.period[piece]), [])
+        dominated = (merit[rivals[:RIVALS]] >= merit[piece] - DOMINANCE_ROUNDING).all(axis=1)
+        if not dominated.any():
+            rivals.append(piece)
     order: Ints = np.concatenate(list(kept.values()))
     return pieces[order]
