@@ -16,8 +16,8 @@ from rsome import ro
 
 from rgd_core.data.case import Case
 from rgd_core.data.scales import power_scale
-from rgd_core.reference.lines import can_bind
-from rgd_core.second_stage.redispatch import redispatch
+from rgd_core.reference.limits import can_bind
+from rgd_core.second_stage.statement import redispatch
 from rgd_core.uncertainty import band, budgets, highest_accuracy, payment
 
 
@@ -34,7 +34,7 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
     unit = power_scale(case) / 100  # MW, and as many $, so that prices keep their values
     centre, above, below = (side / unit for side in (real.centre, real.above, real.below))
     on = case.commitment / unit
-    J, I = len(units.names), len(tau)  # noqa: E741
+    I = len(tau)  # noqa: E741
 
     model = cast(Any, ro).Model()  # RSOME declares types, but has none
     phis, psis = (model.rvar((1 if by_hand else case.periods, I)) for _ in range(2))
@@ -56,20 +56,23 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
         phi, psi = (phis[0], psis[0]) if by_hand else (phis[t], psis[t])
         u = centre[t] + (above + below)[t] / 2 * phi + (above - below)[t] / 2 * psi
         u_range = centre[t] - gamma.reach * below[t], centre[t] + gamma.reach * above[t]
-        binds = can_bind(case, lp, t, (u_range[0] * unit, u_range[1] * unit))
-        backwards, rows = np.hstack([np.ones((2, lp.islands), dtype=bool), binds]).nonzero()
+        backwards, rows = can_bind(case, lp, t, u_range[0] * unit, u_range[1] * unit)
         sign = 1 - 2 * backwards
         A, B, D = (sign[:, None] * part[rows] for part in (lp.by_output, lp.matrix, lp.by_agent))
         q = (lp.limit[rows] - sign * lp.fixed[t, rows]) / unit
         model.st(A @ p[t] + D @ centre[t] <= q)
 
         # y's ceiling, as a matrix on (r⁺, r⁻, u) and a constant. What cannot move gets no rule.
-        moving = np.concatenate([on[t], on[t], lp.can_flex[t], lp.shed_max[t]]) > 0
-        on_up, on_down, _, on_demand = np.split(
-            np.eye(len(lp.cost))[moving], [J, 2 * J, lp.flexible_columns.stop], axis=1
+        columns = lp.columns
+        moving = (
+            columns.capacity_with(dict.fromkeys(columns.fields, on), np.ones_like(centre))[t] > 0
         )
-        on_u = lp.follows(np.flatnonzero(moving))
-        ceiling = on_up @ up[t] + on_down @ down[t] + on_u @ u + on_demand @ lp.shed_max[t] / unit
+        picked = np.eye(len(columns))[moving]
+        on_up, on_down = (
+            picked[:, columns.spans[name]] for name in ("regulation_up", "regulation_down")
+        )
+        on_u = columns.follows(np.flatnonzero(moving))
+        ceiling = on_up @ up[t] + on_down @ down[t] + on_u @ u + columns.fixed[t, moving] / unit
         y = model.ldr(int(moving.sum()))
         y.adapt(phi)
         y.adapt(psi)
@@ -81,9 +84,9 @@ def solve_affine(case: Case, accuracy: ArrayLike = 0.9, *, by_hand: bool = False
         ):
             model.st(constraint.forall(period))
         if by_hand:
-            model.st((lp.cost[moving] @ y - price @ psi <= worst[t]).forall(period))
+            model.st((lp.columns.cost[moving] @ y - price @ psi <= worst[t]).forall(period))
         else:
-            cost = cost + lp.cost[moving] @ y
+            cost = cost + lp.columns.cost[moving] @ y
 
     if by_hand:
         model.min(cost + worst.sum() + gamma.time * price.sum())

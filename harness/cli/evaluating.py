@@ -65,7 +65,7 @@ def evaluate(
     from rgd.harness.cli import display
     from rgd_core.first_stage.check import violations
     from rgd_core.io import load_decision, load_scenarios
-    from rgd_core.second_stage.redispatch import redispatch
+    from rgd_core.second_stage.statement import redispatch
 
     flags: dict[str, Any] = {
         "scenarios": scenarios,

@@ -23,12 +23,12 @@ from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision, Status
 from rgd_core.data.fleet import Spill
 from rgd_core.errors import PrecisionError
-from rgd_core.evaluation.period import PeriodLP
+from rgd_core.evaluation.period import ScenarioLP
 from rgd_core.evaluation.sampling import Sampling, draw
 from rgd_core.first_stage.costs import first_stage_cost
 from rgd_core.runtime.run import Run
-from rgd_core.second_stage.redispatch import redispatch
 from rgd_core.second_stage.cuts import Cuts
+from rgd_core.second_stage.statement import redispatch
 from rgd_core.uncertainty import certain
 
 SCENARIOS = 100

@@ -14,11 +14,11 @@ from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.base import Master, Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.scenarios import ScenarioSet
-from rgd_core.ccg.problem import TOLERANCE, scaled
+from rgd_core.ccg.problem import POWER_TOLERANCE, scaled
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.search.tree import Node, Tree
 from rgd_core.ccg.subproblem.pieces import Pieces
-from rgd_core.ccg.subproblem.worst_case import Aim, worst_case
+from rgd_core.ccg.subproblem.worst_case import StoppingRule, worst_case
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Status
 from rgd_core.runtime.run import Run
@@ -51,7 +51,7 @@ def traditional(case: Case, run: Run) -> Status:
         if value >= run.cutoff:
             run.message = "its master reached the upper bound, which proves no optimum"
             break
-        if (power[:, case.agents.renewable] < -TOLERANCE).any():
+        if (power[:, case.agents.renewable] < -POWER_TOLERANCE).any():
             run.message = (
                 "a fixed scenario has a renewable below zero, so its master has no solution"
             )
@@ -75,10 +75,10 @@ def _subproblems(case: Case, point: Point) -> Floats | None:
         served = Pieces(periods, np.zeros(case.periods), np.zeros(stage.band.centre.shape))
         pieces = Pieces.joined([*(part.shortfalls for part in proof.short), served])
         with problem.run.phase("worst case"):
-            return stage.band.at(worst_case(problem, pieces, Aim(SHARE / 10, 0.0)).phi[0])
+            return stage.band.at(worst_case(problem, pieces, StoppingRule(SHARE / 10, 0.0)).phi[0])
     if len(proof.open):
         return None
-    worst = proof.worst_case(Aim(SHARE * problem.run.gap, proof.first_stage), math.inf)
+    worst = proof.worst_case(StoppingRule(SHARE * problem.run.gap, proof.first_stage), math.inf)
     proof.offer(worst.bound, worst.price, worst.phi[0])
     return stage.band.at(worst.phi[0])
 

@@ -13,9 +13,9 @@ from rgd_core.ccg.master.base import Point
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.integers import Branch
 from rgd_core.ccg.master.robust import RobustMaster
-from rgd_core.ccg.problem import TOLERANCE, Problem, scaled
+from rgd_core.ccg.problem import POWER_TOLERANCE, ScaledProblem, scaled
 from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.subproblem.periods import PATIENCE
+from rgd_core.ccg.subproblem.periods import PERIOD_WORK
 from rgd_core.data.case import Case
 from rgd_core.data.decision import VARIABLES, Cause
 from rgd_core.errors import PrecisionError, TimeLimitError
@@ -50,7 +50,7 @@ def explain_infeasibility(case: Case, run: Run) -> None:
     run.message = "\n".join(lines)
 
 
-def _causes(problem: Problem) -> tuple[Cause, ...]:
+def _causes(problem: ScaledProblem) -> tuple[Cause, ...]:
     master = ElasticMaster(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
     if (point := master.nearest()) is not None:
         master.integers.hold(point.decision)
@@ -65,7 +65,7 @@ def _causes(problem: Problem) -> tuple[Cause, ...]:
 class ElasticMaster(RobustMaster):
     """The robust feasible set with slacks, and no other cost."""
 
-    def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
+    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
         self._day_ahead: list[Ints] = []  # [P, 5] period, LP row, master row, two slacks
         self._eased: list[tuple[Block, Ints]] = []  # with their slacks
         super().__init__(problem, curves, duals)
@@ -101,7 +101,7 @@ class ElasticMaster(RobustMaster):
             grew = self.hull.generate(point.result, max(1e-3 * point.value, 1e-9)).added
             if self.feasibility_cuts(point) | self.first_stage_cuts(point) | grew:
                 continue
-            if not self.learn_rays(point, Proof(point.stage).examine(PATIENCE).short):
+            if not self.learn_rays(point, Proof(point.stage).examine(PERIOD_WORK).short):
                 break
         return point and self.solve(domain)
 
@@ -132,7 +132,7 @@ class ElasticMaster(RobustMaster):
         priced = np.abs(point.result.duals[master_rows]) > 1e-9
         missing = (short + long) * self.problem.power[lp.rows(rows).island]
         causes = []
-        for k in np.flatnonzero(short + long > TOLERANCE):
+        for k in np.flatnonzero(short + long > POWER_TOLERANCE):
             kind = lp.block_of(rows[k])[0].symptom
             if lp.is_balance(rows[k]):
                 kind = "shortage" if short[k] > long[k] else "surplus"
@@ -155,7 +155,7 @@ class ElasticMaster(RobustMaster):
                 scenario={},
             )
             for block, slack in self._eased
-            for k in np.flatnonzero(point.result.x[slack] > TOLERANCE).tolist()
+            for k in np.flatnonzero(point.result.x[slack] > POWER_TOLERANCE).tolist()
         ]
 
     def _unit(self, block: Block, row: int) -> float:
@@ -177,21 +177,21 @@ class ElasticMaster(RobustMaster):
                 (),
                 {names[i]: float(lowest[t, i] * power[i])},
             )
-            for t, i in zip(*(lowest < -TOLERANCE).nonzero(), strict=True)
+            for t, i in zip(*(lowest < -POWER_TOLERANCE).nonzero(), strict=True)
         ]
 
     def redispatch(self, point: Point) -> list[Cause]:
         """Periods in which some scenario has no redispatch."""
         assert self.shortfall is not None
         lp, result, causes = self.problem.lp, point.result, []
-        for period in np.flatnonzero(result.x[self.shortfall] > TOLERANCE).tolist():
+        for period in np.flatnonzero(result.x[self.shortfall] > POWER_TOLERANCE).tolist():
             rows = {k: cut.row for (k, t), cut in self.cuts.items() if t == period}
             weight = -result.duals[list(rows.values())]
             cuts = self.duals.cuts
             prices = weight @ np.abs(cuts.prices[list(rows)])
             dual = np.array([list(rows)[weight.argmax()]])
             piece = self.duals.pieces(point.stage, dual, np.array([period]))
-            phi = piece.summit(self.problem.budgets)[0]
+            phi = piece.maximiser(self.problem.budgets)[0]
             is_balance = lp.is_balance(cuts.rows.numbers)
             kind = "shortage" if cuts.prices[dual[0], is_balance].sum() > 0 else "surplus"
             limits = cuts.rows.numbers[(prices != 0) & ~is_balance]

@@ -29,7 +29,7 @@ from rgd_core.uncertainty import band
 
 NODES = 100  # of a search for the worst day that has a work limit; most end at the root
 SEARCH_SHARE = 0.9  # of the gap, for that search; the rest covers the charges for tolerances
-CLAIM_ROUNDING = 1e-7  # a claimed cost is proven if the bound is above it by no more than this share
+CLAIM_ROUNDING = 1e-7  # a bound above a claimed cost by a smaller share still proves it
 # Rules that are tried on a decision with no certificate: with few groups, then with one an agent.
 GROUPS = (8, 1024)
 RULE_SAVING = 1e-5  # of the first stage's cost: such a rule is not improved for less
@@ -224,7 +224,9 @@ def _carried_rules(proof: Proof, certificate: Certificate) -> dict[int, CheckedR
         t = saved.period
         if t in proof.open and (saved.columns < len(problem.lp.columns)).all():
             rule = scale_rule(saved, 1 / problem.column_power)
-            checked = check(problem, stage.band, rule, stage.held_activity[t], stage.full_capacity[t])
+            checked = check(
+                problem, stage.band, rule, stage.held_activity[t], stage.full_capacity[t]
+            )
             if checked.excess <= problem.allowance:
                 serving[t] = checked
     return serving

@@ -30,7 +30,7 @@ class ScenarioLP(SecondStage):
         # [V, n] What is reported of a solution: its cost, then its slack if any, in MWh.
         measures = [self.program.cost]
         if slack:
-            measures.append(case.period_hours * is_slack)
+            measures.append(np.where(is_slack, case.period_hours, 0.0))
         self.measures = np.array(measures)
 
     def solve_singly(self, period: Ints, power: Floats, solver: str) -> Floats:

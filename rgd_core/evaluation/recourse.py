@@ -68,7 +68,9 @@ class PeriodResults:
             if len(unsolved) == len(self.outside):  # spares a copy of them all
                 values = self.values[:] = stack.measures(self.power)
             else:
-                values = self.values[:, unsolved] = stack.measures(self.power.take(unsolved, axis=1))
+                values = self.values[:, unsolved] = stack.measures(
+                    self.power.take(unsolved, axis=1)
+                )
             unsolved = unsolved[values[0] == UNSOLVED]
 
 

@@ -14,7 +14,8 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
 from rgd_core.general.reading.problem import Pyomo
-from rgd_core.reference.model import SIDES, at_accuracy, dot, values
+from rgd_core.reference.model import SIDES, at_accuracy
+from rgd_core.reference.terms import dot, values
 from rgd_core.uncertainty import band, half_width, highest_accuracy, payment, payment_scale
 
 GRID = 30  # points in the printed linearisation, as in the authors' data

@@ -23,9 +23,11 @@ from rgd_core.general.reading.variables import Role
 from rgd_core.general.subproblem.worst_case import Subproblem
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.reference.accuracy import Enclosed, Fixed, Penalised
-from rgd_core.reference.lines import needed_limits
-from rgd_core.reference.model import state, values
+from rgd_core.reference.limits import needed_limits
+from rgd_core.reference.model import state
+from rgd_core.reference.terms import values
 from rgd_core.runtime.run import Run
+from rgd_core.second_stage.statement import redispatch
 from rgd_core.uncertainty import band, budgets
 
 
@@ -44,7 +46,8 @@ class Dispatch:
 
     def __init__(self, case: Case, run: Run) -> None:
         self._case, self._run = case, run
-        problem = state(case, run, needed_limits(case, run))
+        lp = redispatch(case)
+        problem = state(case, run, lp, needed_limits(case, lp, run))
         self._model = m = problem.model
         # Robust feasibility implies this, through 0 ≤ p^c ≤ u, and MP need not learn it.
         reach = budgets(case).reach

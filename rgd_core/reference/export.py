@@ -10,27 +10,59 @@ from rgd_core.first_stage.check import wrong_accuracies
 from rgd_core.general.reading.problem import Problem
 from rgd_core.io.decisions import check_accuracy
 from rgd_core.io.folders.validation import validate
+from rgd_core.reference.limits import all_limits
 from rgd_core.reference.model import at_accuracy, state
 from rgd_core.runtime.run import Run
+from rgd_core.second_stage.statement import redispatch
 
 
 def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:
-    """A case at a given accuracy: its Pyomo model, its second stage and its uncertain variables.
+    """Write a case at a given accuracy as a Pyomo model, to extend and solve with `rgd.general`.
 
-    The accuracy is one number for all agents, or shaped like a decision's.
+    Every component is indexed by the period, from 1, and then by a name. Power is in MW, and money
+    in $. A term that is added to the expression `injection[t, bus]` enters the real-time balance
+    and every line's flow.
+
+    Parameters
+    ----------
+    case : Case
+        The case to write out.
+    accuracy : float or array_like, default 0
+        The accuracy τ that is bought and paid for: one number for all agents, or an array shaped
+        like a decision's.
+
+    Returns
+    -------
+    Problem
+        A named tuple of the model, its second-stage variables and its uncertain variables. These
+        are the first three arguments of `rgd.general.solve`.
+
+    Raises
+    ------
+    InputError
+        If the case is not valid, or the accuracy cannot be bought.
+
+    Examples
+    --------
+    >>> import rgd
+    >>> model, second_stage, uncertain = rgd.general.dispatch_model(rgd.load_case("bus5"), 0.9)
+    >>> [variable.name for variable in second_stage]
+    ['regulation_up', 'regulation_down', 'curtailment', 'shedding']
+    >>> model.output[1, "g1"].name
+    'output[1,g1]'
     """
     validate(case)
-    shape = case.agents.forecast.shape[not case.accuracy_hours :]
-    tau = check_accuracy(
-        case, "accuracy", np.full(shape, accuracy) if np.isscalar(accuracy) else accuracy
-    )
+    if np.isscalar(accuracy):
+        accuracy = np.full(case.accuracy_shape, accuracy)
+    tau = check_accuracy(case, "accuracy", accuracy)
     if wrong := list(wrong_accuracies(case, tau)):
         raise InputError("\n".join(f"{case.name}: {fault}" for fault in wrong))
-    problem = state(case, Run())
-    for variable, value in at_accuracy(problem.model, case, tau):
+    lp = redispatch(case)
+    problem = state(case, Run(), lp, all_limits(case, lp))
+    model = problem.model
+    for variable, value in at_accuracy(model, case, tau):
         variable.fix(value)
     # With this in it, a row that only agents and fixed variables move is no part of the set.
-    model = problem.model
     model.zero = pyo.Var(bounds=(0, 0), initialize=0)
     for bus in {case.network.buses[b] for b in case.agents.bus}:
         for period in model.periods:

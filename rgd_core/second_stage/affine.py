@@ -52,7 +52,9 @@ class AffineRedispatch:
         rows = np.broadcast_to(count + np.arange(activity.shape[1]), activity.shape)
         self.column_bounds = (
             BasicBounds(LOWER, basic, bases.used, -y, self._basic_slopes),
-            BasicBounds(UPPER, basic, bases.used, y - capacity, self._basic_slopes - capacity_slopes),
+            BasicBounds(
+                UPPER, basic, bases.used, y - capacity, self._basic_slopes - capacity_slopes
+            ),
         )
         self.row_bounds = (
             BasicBounds(LOWER, rows, inactive, -activity - program.limit, row_slopes),

@@ -59,6 +59,15 @@ class ColumnBlock:
     def __len__(self) -> int:
         return len(self.element)
 
+    def exists(self, periods: int) -> Bools:
+        """[T, n] Where a column can have any capacity."""
+        exists = np.full((periods, len(self)), self.reserve is not None)
+        if self.fixed is not None:
+            exists |= self.fixed > 0
+        if self.follows is not None:
+            exists |= self.follows
+        return exists
+
 
 def regulation_up(case: Case) -> ColumnBlock:
     """(16a): 0 ≤ p⁺ ≤ r⁺."""

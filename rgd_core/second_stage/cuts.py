@@ -10,7 +10,6 @@ on the solver that proposed it.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -41,6 +40,8 @@ class Cuts:
     prices: Floats  # [K, m] π
     is_ray: Bools  # [K]
     relief: Floats  # [K, n]
+    by_activity: Floats  # [K, I] the part of the slopes in u that comes from the rows
+    by_dropping: Floats  # [K, I] and from an agent's capacity, in the periods where that is its u
 
     @staticmethod
     def of(rows: Rows, prices: Floats, is_ray: Bools | bool) -> "Cuts":
@@ -56,7 +57,11 @@ class Cuts:
             shrink = ratio.min(axis=1, keepdims=True)
             prices = prices * shrink
             earned = np.where(unbounded, cost, earned * shrink)
-        return Cuts(rows, prices, is_ray, relief(cost, earned, prices))
+        by_column = relief(cost, earned, prices)
+        agent = columns.agent[rows.columns]
+        by_dropping = np.zeros((len(prices), columns.agents))
+        by_dropping[:, agent[agent >= 0]] = by_column[:, agent >= 0]
+        return Cuts(rows, prices, is_ray, by_column, -prices @ rows.by_agent, by_dropping)
 
     def __len__(self) -> int:
         return len(self.prices)
@@ -70,6 +75,8 @@ class Cuts:
             np.vstack([prices, later.prices]),
             np.concatenate([self.is_ray, later.is_ray]),
             np.vstack([self.relief, later.relief]),
+            np.vstack([self.by_activity, later.by_activity]),
+            np.vstack([self.by_dropping, later.by_dropping]),
         )
 
     def values(self, activity: Floats, capacity: Floats) -> Floats:
@@ -101,21 +108,8 @@ class Cuts:
 
     def by_capacity(self, period: Ints, which: Which = EVERY) -> Floats:
         """[P, I] The part of the slopes in u that comes from curtailment and shedding."""
-        return self._by_dropping[which] * self.rows.lp.columns.droppable[period]
+        return self.by_dropping[which] * self.rows.lp.columns.droppable[period]
 
     def by_power(self, period: Ints, which: Which = EVERY) -> Floats:
         """[P, I] The whole slopes in u."""
         return self.by_capacity(period, which) + self.by_activity[which]
-
-    @cached_property
-    def by_activity(self) -> Floats:
-        """[K, I] The part of the slopes in u that comes from the rows."""
-        return -self.prices @ self.rows.by_agent
-
-    @cached_property
-    def _by_dropping(self) -> Floats:
-        columns = self.rows.lp.columns
-        agent = columns.agent[self.rows.columns]
-        by_dropping = np.zeros((len(self), columns.agents))
-        by_dropping[:, agent[agent >= 0]] = self.relief[:, agent >= 0]
-        return by_dropping

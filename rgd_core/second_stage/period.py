@@ -104,5 +104,6 @@ class SecondStage:
         """The cuts of prices [K, m], each in its own period: at d = 0, and their slopes [K, I]."""
         cuts = Cuts.of(self.rows, prices, rays)
         # A column with no room has no capacity in any scenario, so it adds nothing to a slope.
-        cuts = replace(cuts, relief=cuts.relief * (self.room[period] > 0))
-        return cuts.values(self.activity[period], self.capacity[period]), cuts.by_power(period)
+        has_room = (self.room[period] > 0) @ self.follows
+        slopes = cuts.by_capacity(period) * has_room + cuts.by_activity
+        return cuts.values(self.activity[period], self.capacity[period]), slopes

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups
-from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
 from rgd_core.second_stage.columns import Columns
 from rgd_core.second_stage.lazy import LazyBlock
@@ -29,6 +28,14 @@ class Violations(NamedTuple):
     point: Ints
     row: Ints
     excess: Floats
+
+    def joined(self, other: "Violations") -> "Violations":
+        """These, and then some others."""
+        return Violations(
+            np.append(self.point, other.point),
+            np.append(self.row, other.row),
+            np.append(self.excess, other.excess),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,12 @@ class Redispatch:
             first += len(block)
         return spans
 
+    @property
+    def blocks(self) -> list[NamedRows]:
+        """Those that limit something, and are not only measured."""
+        measured = [block.measured for block in self.lazy_blocks]
+        return [block for block in self.spans if block not in measured]
+
     @cached_property
     def row_count(self) -> int:
         """Held and lazy."""
@@ -74,7 +87,8 @@ class Redispatch:
 
     def is_balance(self, rows: Ints) -> Bools:
         """Of the shape of `rows`."""
-        return (rows >= self.balances[0]) & (rows <= self.balances[-1])
+        inside: Bools = (rows >= self.balances[0]) & (rows <= self.balances[-1])
+        return inside
 
     def is_lazy(self, rows: Ints) -> Bools:
         """Of the shape of `rows`."""
@@ -141,10 +155,9 @@ class Redispatch:
         for rows in self.suspects(lambda rows: (rows.of(activity),) * 2, len(activity)):
             excess = np.abs(rows.of(activity)) - rows.limit
             point, place = (excess > tolerance).nonzero()
-            more = Violations(point, rows.numbers[place], excess[point, place])
-            point, row, excess = map(np.concatenate, zip(worst, more, strict=True))
-            kept = largest_in_groups(point, excess, most)
-            worst = Violations(point[kept], row[kept], excess[kept])
+            every = worst.joined(Violations(point, rows.numbers[place], excess[point, place]))
+            kept = largest_in_groups(every.point, every.excess, most)
+            worst = Violations(every.point[kept], every.row[kept], every.excess[kept])
         return worst
 
     def violations(self, activity: Floats, tolerance: float, most: int) -> Violations:
@@ -154,8 +167,7 @@ class Redispatch:
         held = Violations(point, row, excess[point, row])
         if not self.lazy_blocks:
             return held
-        lazy = self.lazy_violations(activity, tolerance, most)
-        return Violations(*map(np.concatenate, zip(held, lazy, strict=True)))
+        return held.joined(self.lazy_violations(activity, tolerance, most))
 
     def during(self, periods: slice) -> "Redispatch":
         """The same LP in some periods."""
@@ -175,7 +187,9 @@ class Redispatch:
 class Rows:
     """m rows of the LP, held or lazy, in n of its columns. Each table is made when it is read."""
 
-    def __init__(self, lp: Redispatch, numbers: Ints | slice, columns: Ints | slice = EVERY) -> None:
+    def __init__(
+        self, lp: Redispatch, numbers: Ints | slice, columns: Ints | slice = EVERY
+    ) -> None:
         self.lp = lp
         self.columns = columns
         # These rows are the held rows `_terms`, or the sums of those with `_weights` [m, terms].

@@ -19,9 +19,10 @@ ROW_BLOCKS: tuple[Callable[[Case], RowBlock | LazyBlock], ...] = (Balances, line
 
 def redispatch(case: Case) -> Redispatch:
     """The LP of a case, in MW and $."""
-    blocks = [block for make in ROW_BLOCKS if len(block := make(case))]
-    lazy = tuple(block for block in blocks if isinstance(block, LazyBlock))
-    held = tuple(block.measured if isinstance(block, LazyBlock) else block for block in blocks)
+    blocks = [make(case) for make in ROW_BLOCKS]
+    lazy = tuple(block for block in blocks if isinstance(block, LazyBlock) and len(block))
+    held = tuple(block for block in blocks if isinstance(block, RowBlock))
+    held += tuple(block.measured for block in lazy)
     columns = Columns.of(case, tuple(make(case) for make in COLUMN_BLOCKS))
 
     by_agent = _at_buses(held, case.agents.bus) * case.agents.sign

@@ -13,7 +13,7 @@ from rgd_core.data.decision import FIELDS, VARIABLES, Decision, Step
 from rgd_core.evaluation.actions import actions
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.first_stage.storage import states_of_charge
-from rgd_core.second_stage.redispatch import redispatch
+from rgd_core.second_stage.statement import redispatch
 from rgd_core.uncertainty import band, half_width, payment
 
 Frames = dict[str, pd.DataFrame]

@@ -18,7 +18,7 @@ from rgd_core.io.decisions import DecisionSource, as_decision
 from rgd_core.io.folders.validation import validate
 from rgd_core.runtime.run import CROSSING, Run
 from rgd_core.runtime.settings import new_run
-from rgd_core.second_stage.redispatch import redispatch
+from rgd_core.second_stage.statement import redispatch
 from rgd_core.solving.solution import Solution
 
 __all__ = ["Audit", "Verdict", "audit", "verify"]

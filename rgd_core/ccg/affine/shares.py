@@ -179,7 +179,9 @@ class Shares:
         by_injection = sign[:, None] * rows.by_agent * self._sign
         offset = -NEED[:, None] * by_injection[:, None]
         day_ahead = self._schedule.activities(np.full(len(row), self._place), row)
-        limits = self._add_limits(sign[:, None] * rows.matrix, offset, (day_ahead, sign), rows.limit)
+        limits = self._add_limits(
+            sign[:, None] * rows.matrix, offset, (day_ahead, sign), rows.limit
+        )
         pairs = zip(side.tolist(), row.tolist(), strict=True)
         self._row_limit.update(zip(pairs, limits.tolist(), strict=True))
         passing = (self._limit_rows[-len(row) :], -1.0)
@@ -204,7 +206,9 @@ class Shares:
         total = model.add_columns((count, *self._deviates.shape), lower=-np.inf)
         weights = (factors[:, None, None, columns] * (share >= 0)).reshape(total.size, len(columns))
         shares = np.broadcast_to(share, (count, *share.shape)).reshape(weights.shape)
-        sums = model.add_rows(total.size, (shares, weights), (total.ravel(), -1.0), lower=0, upper=0)
+        sums = model.add_rows(
+            total.size, (shares, weights), (total.ravel(), -1.0), lower=0, upper=0
+        )
 
         limits, support = self._supports.add(offset, charged)
         constants = (self._constant[None, columns], factors[:, columns])
@@ -221,7 +225,10 @@ class Shares:
         """Each new column's constant, and the limit that keeps it within its capacity."""
         self._constant[columns] = self._model.add_columns(
             len(columns),
-            (self._constant_balance[self._columns.island[columns]], self._columns.injection[columns]),
+            (
+                self._constant_balance[self._columns.island[columns]],
+                self._columns.injection[columns],
+            ),
             (self._limit_rows[None], self._factors[:, columns].T),
         )
         by_injection = self._columns.follows(columns) * self._droppable * self._sign

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.affine.sweep import fits_jointly, setting, side_by_side, solve_window, sweep
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.affine.sweep import fits_jointly, rule_setting, side_by_side, solve_window, sweep
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.data.decision import Decision
@@ -22,7 +22,7 @@ NARROWINGS = (0.5, 0.1)  # of the half-widths: a smaller set is dearer, but like
 
 
 def repair(
-    problem: Problem,
+    problem: ScaledProblem,
     near: Decision,
     price: Floats,
     groups: int,
@@ -39,7 +39,7 @@ def repair(
     with problem.run.phase("affine rule"):
         for accuracy in accuracies:
             start = replace(near, accuracy=accuracy)
-            given = setting(problem, start, price, groups, within)
+            given = rule_setting(problem, start, price, groups, within)
             if Stage(problem, start, given.band).below_zero():
                 continue
             if ruled := sweep(given, start, np.arange(problem.case.periods), insist):
@@ -49,12 +49,12 @@ def repair(
 
 
 def repair_jointly(
-    problem: Problem, near: Decision, price: Floats, groups: int, within: float
+    problem: ScaledProblem, near: Decision, price: Floats, groups: int, within: float
 ) -> Proof | None:
     """The best schedule and rules for the whole day, if one LP for them is small enough."""
     day = slice(0, problem.case.periods)
     with problem.run.phase("affine rule"):
-        given = setting(problem, near, price, groups, within)
+        given = rule_setting(problem, near, price, groups, within)
         solved = solve_window(given, near, day) if fits_jointly(given) else None
         if solved is None:
             return None
@@ -67,7 +67,7 @@ def complete(proof: Proof, price: Floats, groups: int, within: float) -> Proof |
     """Give a rule to each period that the exact means left open, at a point that keeps X."""
     problem = proof.stage.problem
     with problem.run.phase("affine rule"):
-        given = setting(problem, proof.stage.decision, price, groups, within)
+        given = rule_setting(problem, proof.stage.decision, price, groups, within)
         ruled = sweep(given, proof.stage.decision, proof.open, insist=True)
         if ruled is None:
             return None
@@ -78,7 +78,7 @@ def complete(proof: Proof, price: Floats, groups: int, within: float) -> Proof |
 def refine(proof: Proof, price: Floats, groups: int, within: float) -> Iterator[Proof]:
     """Ever cheaper decisions, as a few periods at a time get a rule with more groups."""
     problem = proof.stage.problem
-    given = setting(problem, proof.stage.decision, price, groups, within)
+    given = rule_setting(problem, proof.stage.decision, price, groups, within)
     ruled = np.array(sorted(proof.rules), dtype=np.int64)
     for parity in (0, 1):
         periods = ruled[ruled % 2 == parity]
@@ -90,7 +90,7 @@ def refine(proof: Proof, price: Floats, groups: int, within: float) -> Iterator[
             yield proof
 
 
-def _higher_accuracies(problem: Problem, accuracy: Floats, tried: Floats) -> list[Floats]:
+def _higher_accuracies(problem: ScaledProblem, accuracy: Floats, tried: Floats) -> list[Floats]:
     """Those that narrow the intervals, which go as √(1 − τ), as far as they can be bought."""
     highest = highest_accuracy(problem.case)
     higher = []

@@ -10,7 +10,7 @@ from rgd_core.ccg.heuristics.interface import Heuristic, Verdict, View
 from rgd_core.ccg.heuristics.repair import GROUPS, complete, refine
 from rgd_core.ccg.master.interface import Point
 from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.subproblem.periods import PATIENCE
+from rgd_core.ccg.subproblem.periods import PERIOD_WORK
 
 GROWTH = 8  # of the limit on work, so that all earlier attempts cost a seventh of the last
 SAME_POINT = 4  # times `within`: a point that is no cheaper than that needs no rules of its own
@@ -29,7 +29,7 @@ class RisingEffort(Heuristic):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        view.effort.work_limit = PATIENCE
+        view.effort.work_limit = PERIOD_WORK
         self._attempts = 0
         self._open_periods = math.inf  # when the work was last raised
         self._ruled: RuledPoint | None = None

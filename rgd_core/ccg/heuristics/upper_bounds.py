@@ -3,7 +3,7 @@
 from rgd_core.ccg.heuristics.interface import Heuristic, View
 from rgd_core.ccg.heuristics.repair import GROUPS, repair
 from rgd_core.ccg.master.interface import Point
-from rgd_core.ccg.subproblem.periods import GLANCE
+from rgd_core.ccg.subproblem.periods import BRIEF_WORK
 
 
 class UpperBounds(Heuristic):
@@ -22,4 +22,4 @@ class UpperBounds(Heuristic):
         within = view.progress.within
         proof = repair(point.problem, point.decision, price, GROUPS[0], within, insist=True)
         if proof:
-            view.offer(proof.examine(GLANCE), price, ends_iteration=False)
+            view.offer(proof.examine(BRIEF_WORK), price, ends_iteration=False)

@@ -12,7 +12,7 @@ from rgd_core.ccg.accuracy.hull import Hull
 from rgd_core.ccg.accuracy.intervals import Linear
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.integers import Integers
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.data.decision import Decision
@@ -70,7 +70,7 @@ class Multipliers:
 class Master(Schedule):
     """min f(x) + Σ C over X. Subclasses add the second stage."""
 
-    def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
+    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
         model = problem.model(steepest=bool(problem.case.chosen.any()))
         super().__init__(problem, problem.lp, problem.first_stage, model)
         self.curves, self.duals = curves, duals

@@ -20,7 +20,7 @@ from rgd_core.ccg.master.interface import (
     SubproblemResult,
 )
 from rgd_core.ccg.master.priced import PricedMaster
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.worst_case import WorstCase
 from rgd_core.data.decision import Decision
@@ -28,7 +28,7 @@ from rgd_core.errors import PrecisionError
 from rgd_core.runtime.run import State
 
 
-def priced_master(problem: Problem, curves: Curves, saved: State | None) -> Master:
+def priced_master(problem: ScaledProblem, curves: Curves, saved: State | None) -> Master:
     """The master with which a search begins."""
     master = PricedMaster(problem, curves, Duals(problem))
     if saved:

@@ -107,7 +107,7 @@ class Counterparts:
             at = list(fresh.values())
             slope = master.duals.cuts.by_power(period[at], dual[at])
             feature, factor = master.half_widths(period[at], slope)
-            columns, priced = master.model.add_columns(len(at)), ~master.duals.is_ray[dual[at]]
+            columns, priced = master.model.add_columns(len(at)), ~master.duals.cuts.is_ray[dual[at]]
             made = map(Counterpart, columns.tolist(), feature, slope * factor, priced.tolist())
             self._counterparts.update(zip(fresh, made, strict=True))
         return [self._counterparts[key] for key in keys]

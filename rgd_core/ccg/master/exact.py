@@ -7,16 +7,16 @@ from rgd_core.ccg.master.base import Lagrangian, Point
 from rgd_core.ccg.master.bounding import BoundingMaster, Priced
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.scenarios import ScenarioSet
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase, worst_case
+from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase, worst_case
 from rgd_core.data.decision import relative_gap
 
 
 class ExactMaster(BoundingMaster):
     """Every row holds for the true problem, so its Lagrangian is a lower bound as it stands."""
 
-    def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
+    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)
         self.scenarios = ScenarioSet(self, mapped=True)
 
@@ -28,7 +28,7 @@ class ExactMaster(BoundingMaster):
         first_stage = point.value - point.result.x[self.scenarios.zeta[0]]
         with self.problem.run.phase("worst case"):
             found = worst_case(
-                self.problem, pieces, Aim(self.problem.run.gap, first_stage, nodes=0)
+                self.problem, pieces, StoppingRule(self.problem.run.gap, first_stage, nodes=0)
             )
         return self._add_violated(found, point, within)
 
@@ -36,7 +36,7 @@ class ExactMaster(BoundingMaster):
         # While the bounds are far apart, a rough worst case narrows them as well as an exact one.
         run = self.problem.run
         apart = relative_gap(point.value * self.problem.money, run.upper_bound) or 0.0
-        found = proof.worst_case(Aim(max(run.gap, apart) / 2, proof.first_stage), patience)
+        found = proof.worst_case(StoppingRule(max(run.gap, apart) / 2, proof.first_stage), patience)
         upper = (proof.first_stage + found.bound) * self.problem.money
         closer = apart > run.gap and run.upper_bound is not None and upper < run.upper_bound
         final = not (self._add_violated(found, point, within) or closer)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.problem import TOLERANCE
+from rgd_core.ccg.problem import POWER_TOLERANCE
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
@@ -78,7 +78,9 @@ class Integers:
             over = levels(schedule.problem.case, decision, "highest") - stores.energy_max
             low = (decision.output - decision.reserve_down)[:, stores.generator[stores.lossy]]
             wastes = x[schedule.variables["discharge"]] > np.maximum(low, 0) + 1e-12
-            fraction[self.modes] *= (wastes & (over.max(axis=0)[stores.lossy] > TOLERANCE)).ravel()
+            fraction[self.modes] *= (
+                wastes & (over.max(axis=0)[stores.lossy] > POWER_TOLERANCE)
+            ).ravel()
         return fraction
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats
 from rgd_core.ccg.accuracy.choice import Choices, Domain, Mixture
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import WorstCase
@@ -47,7 +47,7 @@ class IntegerVariables:
 class Point:
     """A master's solution. It may mix accuracies, and its integer variables may be fractional."""
 
-    problem: Problem
+    problem: ScaledProblem
     choices: Choices
     value: float  # the master's objective, which guides the search and proves nothing
     decision: Decision  # (x, τ), scaled

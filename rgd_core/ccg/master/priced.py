@@ -9,24 +9,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Floats, Ints, largest_in_groups
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.base import Lagrangian, Point
 from rgd_core.ccg.master.bounding import BoundingMaster, Priced
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.robust import CUTS, Weighted
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.subproblem.pieces import Price, excess_budget, largest_by_period
-from rgd_core.ccg.subproblem.rounding import Scenarios, ShareOut, round_mixture, share_out_each
-from rgd_core.ccg.subproblem.worst_case import Aim, climb, costliest
+from rgd_core.ccg.subproblem.pieces import Price, excess_budget
+from rgd_core.ccg.subproblem.rounding import (
+    BudgetAllocation,
+    Distribution,
+    allocate_each,
+    round_mixture,
+)
+from rgd_core.ccg.subproblem.worst_case import StoppingRule, climb, costliest
 from rgd_core.runtime.run import State
 
 
 class PricedMaster(BoundingMaster):
     """Small, quick to converge, and within a fraction of a percent of the exact master."""
 
-    def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
+    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)
         periods, budgets, model = problem.case.periods, problem.budgets, self.model
         self._price = self.counterparts.price = model.add_columns(  # λ and μ
@@ -78,9 +83,9 @@ class PricedMaster(BoundingMaster):
             with problem.run.phase("worst case"):
                 start = costliest(pieces, self.scenarios(point, best=False), 1)
                 return Priced(
-                    bound, price, climb(ShareOut(problem), pieces, start)[0][0], not learned
+                    bound, price, climb(BudgetAllocation(problem), pieces, start)[0][0], not learned
                 )
-        aim = Aim(0.0, proof.first_stage, goal=bound + within / 4, nodes=0)
+        aim = StoppingRule(0.0, proof.first_stage, goal=bound + within / 4, nodes=0)
         found = proof.worst_case(aim, 0 if learned else patience, price)
         learned = learned or (
             found.bound > claimed + 2 * within and self.learn(point, proof, within)
@@ -116,7 +121,7 @@ class PricedMaster(BoundingMaster):
         return {
             "rows": self.duals.cuts.rows.numbers.astype(float),
             "prices": self.duals.cuts.prices[used],
-            "is_ray": self.duals.is_ray[used].astype(float),
+            "is_ray": self.duals.cuts.is_ray[used].astype(float),
             "cuts": np.column_stack([place, period]).astype(float),
             "sizes": np.array([cut.counterpart.latest for cut in self.cuts.values()]),
         }
@@ -126,7 +131,7 @@ class PricedMaster(BoundingMaster):
         place, period = state["cuts"].astype(np.int64).T
         rows = state.get("rows", np.arange(state["prices"].shape[1])).astype(np.int64)
         dual = self.duals.add(rows, state["prices"], state["is_ray"] > 0)[place]
-        ray, size = self.duals.is_ray[dual], self.problem.budgets.maximiser(state["sizes"])
+        ray, size = self.duals.cuts.is_ray[dual], self.problem.budgets.maximiser(state["sizes"])
         self.add_robust_cuts(dual[ray], period[ray], size[ray])
         self.optimality_cuts(dual[~ray], period[~ray], size[~ray])
 
@@ -135,19 +140,19 @@ class PricedMaster(BoundingMaster):
         dual, pieces = self.duals.everywhere(point.stage, rays=False)
         excess = pieces.peak(budgets, price) - point.result.x[self.ceiling][pieces.period]
         self.duals.retire(dual, pieces.period, excess)
-        if np.maximum(excess[largest_by_period(pieces.period, excess)], 0).sum() <= within:
+        if np.maximum(excess[largest_in_groups(pieces.period, excess)], 0).sum() <= within:
             return False
-        best = largest_by_period(pieces.period, excess, CUTS)
+        best = largest_in_groups(pieces.period, excess, CUTS)
         best = best[excess[best] > within / (4 * len(self.ceiling))]
-        size = np.abs(pieces[best].summit(budgets, price))
+        size = np.abs(pieces[best].maximiser(budgets, price))
         return self.optimality_cuts(dual[best], pieces.period[best], size)
 
-    def _round(self, point: Point, signed: Floats, best: bool) -> tuple[Weighted, Scenarios]:
+    def _round(self, point: Point, signed: Floats, best: bool) -> tuple[Weighted, Distribution]:
         """The optimality cuts that have a weight, and scenarios that use them with that weight."""
         problem, cuts = self.problem, self.weighted(signed, rays=False)
         rounded = round_mixture(problem, cuts.period, cuts.weight, cuts.size, self.price(point).use)
         if best:
             widths = point.mixture.features.ravel()[cuts.feature]
             gains = (np.abs(cuts.slope) * widths)[rounded.choice]
-            rounded = replace(rounded, size=share_out_each(problem, gains))
+            rounded = replace(rounded, size=allocate_each(problem, gains))
         return cuts, rounded

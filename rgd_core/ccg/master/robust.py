@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Floats, Ints, largest_in_groups
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.base import Master, Multipliers, Point
 from rgd_core.ccg.master.counterparts import Counterpart, Counterparts
 from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.problem import TOLERANCE, Problem
+from rgd_core.ccg.problem import POWER_TOLERANCE, ScaledProblem
 from rgd_core.ccg.subproblem.periods import Examined
-from rgd_core.ccg.subproblem.pieces import Price, largest_by_period
+from rgd_core.ccg.subproblem.pieces import Price
 from rgd_core.lp.model import Terms
 
 CUTS = 3  # of each kind for a period in a round
@@ -50,7 +50,7 @@ class Weighted:
 class RobustMaster(Master):
     """A master over X ∩ X̃_R."""
 
-    def __init__(self, problem: Problem, curves: Curves, duals: Duals) -> None:
+    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
         super().__init__(problem, curves, duals)
         self.cuts: dict[tuple[int, int], Cut] = {}  # by dual and period
         self._drops: Counter[tuple[int, int]] = Counter()
@@ -98,9 +98,9 @@ class RobustMaster(Master):
         self.duals.retire(dual, pieces.period, peak)
         if self.shortfall is not None:
             peak -= point.result.x[self.shortfall[pieces.period]]
-        best = largest_by_period(pieces.period, peak, count)
-        best = best[peak[best] > TOLERANCE / 4]
-        size = np.abs(pieces[best].summit(budgets))
+        best = largest_in_groups(pieces.period, peak, count)
+        best = best[peak[best] > POWER_TOLERANCE / 4]
+        size = np.abs(pieces[best].maximiser(budgets))
         return self.add_robust_cuts(dual[best], pieces.period[best], size, self.shortfall)
 
     def learn_rays(self, point: Point, short: list[Examined]) -> bool:
@@ -115,8 +115,8 @@ class RobustMaster(Master):
         starts = [stage.overloads()]
         for rays, charge in ((True, None), (False, price)):
             pieces = self.duals.everywhere(stage, rays)[1]
-            pieces = pieces[largest_by_period(pieces.period, pieces.peak(budgets, charge), CUTS)]
-            starts.append((pieces.period, pieces.summit(budgets, charge)))
+            pieces = pieces[largest_in_groups(pieces.period, pieces.peak(budgets, charge), CUTS)]
+            starts.append((pieces.period, pieces.maximiser(budgets, charge)))
         period, phi = map(np.concatenate, zip(*starts, strict=True))
         self.duals.probe(stage, period, phi)
 
@@ -144,7 +144,7 @@ class RobustMaster(Master):
 
     def weighted(self, signed: Floats, rays: bool) -> Weighted:
         """The feasibility cuts or the optimality cuts that have a weight."""
-        is_ray, agents = self.duals.is_ray.tolist(), self.first_stage.agents
+        is_ray, agents = self.duals.cuts.is_ray.tolist(), self.first_stage.agents
         used = [
             (t, cut) for (k, t), cut in self.cuts.items() if is_ray[k] == rays and signed[cut.row]
         ]

@@ -108,7 +108,7 @@ class ScenarioSet:
             return False
         self._known.update(pairs)
         dual, place = dual[new], place[new]
-        period, at, is_ray = self._period[place], self._at[place], master.duals.is_ray[dual]
+        period, at, is_ray = self._period[place], self._at[place], master.duals.cuts.is_ray[dual]
         cost: Terms = (self._costs[place], -1.0 * ~is_ray)
         if self._mapped:  # u = u^e(τ) + u^h(τ) · φ, in which only φ is fixed
             feature, factor = master.half_widths(period, at)

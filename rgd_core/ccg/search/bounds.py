@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from rgd_core.arrays import Floats
 from rgd_core.ccg.master.interface import Point
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.pieces import Price
-from rgd_core.ccg.subproblem.worst_case import Aim, WorstCase
+from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase
 from rgd_core.data.decision import Decision
 
 # Of the gap, for each inner step: the cuts, the accuracies, the rules and SP. Together they must
@@ -29,7 +29,7 @@ class Offer(NamedTuple):
 class Bounds:
     """The search's one way to the bounds of the run."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ScaledProblem) -> None:
         self._problem = problem
         self._run = problem.run
         self.magnitude = 1.0  # the order of the costs
@@ -96,7 +96,7 @@ class Bounds:
         With `ends_iteration`, a decision that lowers UB is an iteration of its own.
         """
         before = self._run.upper_bound
-        aim = Aim(PRICE_GAP * self._run.gap, proof.first_stage, nodes=0)
+        aim = StoppingRule(PRICE_GAP * self._run.gap, proof.first_stage, nodes=0)
         worst = proof.worst_case(aim, 0, Price(price))
         cost = proof.offer(worst.bound, worst.price, worst.phi[0])
         if ends_iteration and self._run.upper_bound != before:

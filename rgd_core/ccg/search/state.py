@@ -8,7 +8,7 @@ from rgd_core.arrays import Floats
 from rgd_core.ccg.accuracy.choice import Choices
 from rgd_core.ccg.heuristics.interface import Effort, Heuristic, View
 from rgd_core.ccg.master.interface import Lagrangian, Master, Point
-from rgd_core.ccg.problem import Problem
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.search.bounds import Bounds
 from rgd_core.ccg.search.branching import PseudoCosts
@@ -27,7 +27,7 @@ class Search:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ScaledProblem,
         choices: Choices,
         master: Master,
         heuristics: Sequence[Callable[[View], Heuristic]],

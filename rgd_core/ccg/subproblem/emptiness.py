@@ -62,7 +62,7 @@ def _lowest(budgets: Budgets, excess: Floats, slope: Floats) -> Floats:
 
 @dataclass
 class _Tableaus:
-    """Those of the LPs that are still open, with V variables: ψ, then a slack for each of C rows."""
+    """Of the LPs that are still open, with V variables: ψ, then a slack for each of C rows."""
 
     number: Ints  # [K] of each LP
     entries: Floats  # [K, C, V]
@@ -91,7 +91,7 @@ class _Tableaus:
 
 
 def _weights(matrix: Floats, right_side: Floats, budgets: Budgets) -> Floats:
-    """[K, C] Duals of min Σψ with matrix · ψ ≤ right_side and 0 ≤ ψ ≤ reach, by the dual simplex."""
+    """[K, C] Duals of min Σψ with matrix · ψ ≤ right_side and 0 ≤ ψ ≤ reach, by dual simplex."""
     total, rows, count = matrix.shape
     span = np.concatenate([np.full(count, budgets.reach), np.full(rows, SLACK_RANGE)])
     cost = np.concatenate([1 + TIE_BREAK * np.cos(np.arange(count)), np.zeros(rows)])

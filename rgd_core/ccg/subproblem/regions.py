@@ -152,7 +152,9 @@ class Enumeration:
         too_low = regions.pieces.peak(budgets, level_set.price) < level_set.height
         kept = ~too_low[facets.basis]
         high = np.flatnonzero(~too_low)
-        rise = self._lifted(period[high], regions.cost_slope[high]) - np.tile(level_set.price.use, 2)
+        rise = self._lifted(period[high], regions.cost_slope[high]) - np.tile(
+            level_set.price.use, 2
+        )
         below_height = level_set.height - regions.pieces.intercept[high]
         return too_low | proven_empty(
             budgets,

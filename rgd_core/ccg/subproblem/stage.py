@@ -171,7 +171,7 @@ class Stage(SecondStage):
         return activity - swing, activity + swing
 
     def _overloads(self, rows: Rows, skipped: Bools | bool = False) -> Pieces:
-        """By how much rows pass their limits on either side, where a box around Φ_t says they may."""
+        """By how much rows pass either limit, where a box around Φ_t says that they may."""
         activity = rows.of(self.held_activity)
         swing = self.problem.budgets.reach * self._width @ rows.by_agent_size.T
         excess = np.stack([activity, -activity]) - (rows.limit + self.widening)

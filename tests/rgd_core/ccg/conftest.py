@@ -13,7 +13,7 @@ def no_exact_means(monkeypatch):
     def block():
         with monkeypatch.context() as patch:
             patch.setattr(regions, "MEMORY", 1)
-            patch.setattr(vertices, "MOST", 0)
+            patch.setattr(vertices, "MOST_VERTICES", 0)
             yield
 
     return block

@@ -90,8 +90,8 @@ def test_on_request_every_iteration_proves_an_upper_bound(method):
 @pytest.mark.parametrize("method", ["mapping", "affine"])
 @pytest.mark.parametrize("most_vertices", [0, vertices.MOST])
 def test_threads_give_the_same_answer(method, most_vertices, monkeypatch):
-    monkeypatch.setattr(periods, "GLANCE", 0)
-    monkeypatch.setattr(vertices, "MOST", most_vertices)
+    monkeypatch.setattr(periods, "BRIEF_WORK", 0)
+    monkeypatch.setattr(vertices, "MOST_VERTICES", most_vertices)
     monkeypatch.setattr(early_decisions, "FIRST_WORK", 1000)
     case = load_case("bus33", agents=8)
     one, three = (solve(case, method=method, threads=n).to_dict(rules=True) for n in (1, 3))
@@ -99,8 +99,8 @@ def test_threads_give_the_same_answer(method, most_vertices, monkeypatch):
 
 
 def test_a_long_enumeration_is_put_off_and_then_finished(monkeypatch):
-    monkeypatch.setattr(rising_effort, "PATIENCE", 300)
-    monkeypatch.setattr(vertices, "MOST", 0)
+    monkeypatch.setattr(rising_effort, "PERIOD_WORK", 300)
+    monkeypatch.setattr(vertices, "MOST_VERTICES", 0)
     solution = solve(load_case(DATA / "tiny-congested"), gap=1e-4)
     assert (solution.status, "affine rule" in solution.phases) == ("optimal", True)
     assert solution.total_cost == pytest.approx(22362.87, rel=1e-4)

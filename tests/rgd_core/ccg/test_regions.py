@@ -48,9 +48,9 @@ def test_the_pieces_give_the_plain_lps_cost_at_random_vertices(solution):
 @pytest.fixture(params=["regions", "vertices"])
 def means(request, monkeypatch):
     if request.param == "regions":
-        monkeypatch.setattr(vertices, "MOST", 0)
+        monkeypatch.setattr(vertices, "MOST_VERTICES", 0)
     else:
-        monkeypatch.setattr(periods, "GLANCE", 0)
+        monkeypatch.setattr(periods, "BRIEF_WORK", 0)
 
 
 @pytest.mark.parametrize(("space", "time"), [(0, 2), (0.4, 2), (1, 2), (2.5, 9), (2, 0.7), (9, 9)])
