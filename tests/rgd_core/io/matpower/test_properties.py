@@ -78,6 +78,7 @@ def test_edited_text_gives_a_case_or_our_error(edit, tmp_path):
     assert 0 < read < COUNT
 
 
+@pytest.mark.usefixtures("forked_mat_reader")
 @pytest.mark.parametrize("packed", [False, True])
 def test_damaged_mat_files_give_a_grid_or_our_error(packed, tmp_path):
     rng, path = random.Random(2), tmp_path / "case.mat"

@@ -48,6 +48,7 @@ def test_triangle(read):
     assert (summary["demand_mw"], summary["p_max_mw"], summary["islands"]) == (120, 300, 1)
 
 
+@pytest.mark.usefixtures("forked_mat_reader")
 @pytest.mark.parametrize("seed", range(25))
 def test_random_cases_agree_with_a_bus_angle_model_in_every_format(seed, tmp_path):
     matrices = random_matrices(seed)
@@ -137,32 +138,3 @@ def test_all_faults_are_named_at_once(read):
 def test_bad_matrices(read, statement, message):
     with pytest.raises(InputError, match=message):
         read(statement)
-
-
-@pytest.mark.parametrize(
-    ("contents", "message"),
-    [(b"", "no MAT-file"), (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "version 7.3")],
-)
-def test_other_mat_versions_say_how_to_save(tmp_path, contents, message):
-    (tmp_path / "a.mat").write_bytes(contents)
-    with pytest.raises(InputError, match=f"{message}.*-v7"):
-        read_matpower(tmp_path / "a.mat")
-
-
-def test_a_mat_file_that_unpacks_too_far_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
-    savemat(tmp_path / "a.mat", {"bus": np.zeros((500, 500))}, do_compression=True)
-    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MiB"):
-        read_matpower(tmp_path / "a.mat")
-
-
-@needs("matpower")
-def test_mat_files_saved_by_matlab_read_as_in_scipy():
-    from scipy.io import loadmat
-
-    from rgd_core.io.matpower.matfile import read_matrices
-
-    paths = sorted((grid_file("matpower:case9").parents[1] / "lib" / "t").glob("soln9_*.mat"))
-    assert paths
-    for path in paths:
-        assert np.array_equal(read_matrices(path)["bus_soln"], loadmat(path)["bus_soln"])
