@@ -49,7 +49,8 @@ def main() -> int:
         ]
         for step in steps:
             print("$", *step, flush=True)
-            if code := subprocess.run(step, cwd=ROOT).returncode:
+            code = subprocess.run(step, cwd=ROOT).returncode
+            if code:
                 return code
     return 0
 

@@ -47,7 +47,9 @@ FLEETS = {
         ("65", 0.5, 29), ("76", 0.6, 36), ("93", 0.4, 19), ("108", 0.4, 44),
     ],
 }  # fmt: skip
+BARAN_WU_FILES = {"bus33": "case33bw", "bus69": "case69"}  # in MATPOWER
 CONDUCTORS = np.array([0.5, 1.0, 2.0, 4.0, 6.0])  # MW
+CONDUCTOR_MARGIN = 1.1  # times the largest flow, so that a conductor's rating does not bind
 OHMS = 12.66**2 / 10  # in one per unit of Baran and Wu's feeders: 12.66 kV on 10 MVA
 
 
@@ -55,7 +57,8 @@ def bus5(rng: np.random.Generator) -> Case:
     """The paper's benchmark, with our own series, fixed demand, reserve prices and line limits."""
     network = read_matpower(grid_file("matpower:case5")).network
     network = replace(network, limit=np.array([500, np.inf, np.inf, np.inf, np.inf, 240]))
-    p_max, cost = np.array([700.0, 700, 800]), np.array([35.0, 30, 25])
+    p_max = np.array([700.0, 700, 800])
+    cost = np.array([35.0, 30, 25])
     generators = Generators(
         names=("g1", "g2", "g3"),
         bus=np.array([2, 3, 4]),
@@ -125,35 +128,53 @@ def with_fleet(case: Case) -> Case:
             *("committable", "start_cost", "min_up", "min_down", "initial_hours"),
         ],
     )
-    own = {key: table[key].to_numpy(float) for key in table.columns[2:]}
-    reserve, ramp, cost, ones = (
-        own.pop("reserve"),
-        own.pop("ramp"),
-        own["cost"],
-        np.ones(len(table)),
-    )
+    column = {key: table[key].to_numpy(float) for key in table.columns.drop(["name", "bus"])}
+    count = len(table)
     generators = Generators(
         names=tuple(table["name"]),
         bus=table["bus"].to_numpy(),
-        up_cost=np.where(cost > 0, cost + 3, 30),
-        down_cost=0 * ones,
-        reserve_up_cost=2 * ones,
-        reserve_down_cost=ones,
-        reserve_up_max=reserve,
-        reserve_down_max=reserve,
-        ramp_up=ramp,
-        ramp_down=ramp,
-        **own,
+        p_min=column["p_min"],
+        p_max=column["p_max"],
+        cost=column["cost"],
+        up_cost=np.where(column["cost"] > 0, column["cost"] + 3, 30),
+        down_cost=np.zeros(count),
+        reserve_up_cost=np.full(count, 2.0),
+        reserve_down_cost=np.ones(count),
+        reserve_up_max=column["reserve"],
+        reserve_down_max=column["reserve"],
+        ramp_up=column["ramp"],
+        ramp_down=column["ramp"],
+        committable=column["committable"],
+        start_cost=column["start_cost"],
+        min_up=column["min_up"],
+        min_down=column["min_down"],
+        initial_hours=column["initial_hours"],
     )
-    # Each unit's curve has two segments, at 90% and 110% of its cost.
-    output = np.linspace(own["p_min"], own["p_max"], 3).T[:-1]
-    heat = np.cumsum(np.diff(output, prepend=0) * [1.2, 0.9, 1.1], axis=1) * cost[:-1, None]
-    curves = CostCurves(np.arange(len(output)).repeat(3), output.ravel(), heat.ravel().round(2))
-    store = Storage(np.array([len(table) - 1]), *np.array([[400, 200, 200, 0.92, 0.92]]).T)
-    on = np.ones((PERIODS, len(table)), dtype=bool)
-    fleet = {"generators": generators, "commitment": on, "cost_curves": curves, "storage": store}
-    notes = ("The fleet, the demand and the agents' series are synthetic.",)
-    return replace(case, name="bus5-fleet", delta=0.9, xi=0.9, notes=notes, **fleet)
+    battery = generators.names.index("battery")
+    thermal = np.delete(np.arange(count), battery)
+    # A unit pays 120% of its cost up to `p_min`, and then 90% and 110% on two equal segments.
+    output = np.linspace(generators.p_min, generators.p_max, 3).T[thermal]
+    weighted_output = np.cumsum(np.diff(output, prepend=0) * [1.2, 0.9, 1.1], axis=1)
+    dollars = (weighted_output * generators.cost[thermal, None]).round(2)
+    storage = Storage(
+        generator=np.array([battery]),
+        energy_max=np.array([400.0]),
+        energy_initial=np.array([200.0]),
+        energy_final=np.array([200.0]),
+        efficiency_in=np.array([0.92]),
+        efficiency_out=np.array([0.92]),
+    )
+    return replace(
+        case,
+        name="bus5-fleet",
+        generators=generators,
+        commitment=np.ones((PERIODS, count), dtype=bool),
+        cost_curves=CostCurves(thermal.repeat(3), output.ravel(), dollars.ravel()),
+        storage=storage,
+        delta=0.9,
+        xi=0.9,
+        notes=("The fleet, the demand and the agents' series are synthetic.",),
+    )
 
 
 def baran_wu(file: str) -> tuple[Network, np.ndarray]:
@@ -193,11 +214,11 @@ def ieee123() -> tuple[Network, np.ndarray]:
 
 def feeder(name: str, network: Network, demand: np.ndarray) -> Case:
     """A feeder with our generators and 16 generated agents."""
-    at, size, cost = zip(*FLEETS[name], strict=True)
+    buses, size, cost = zip(*FLEETS[name], strict=True)
     p_max = np.array(size)
     units = Units(
-        names=("substation", *(f"g{k}" for k in range(1, len(at)))),
-        bus=np.array([network.buses.index(bus) for bus in at]),
+        names=("substation", *(f"g{k}" for k in range(1, len(buses)))),
+        bus=np.array([network.buses.index(bus) for bus in buses]),
         p_min=np.append(0, significant(0.1 * p_max[1:])),
         p_max=p_max,
         cost=np.array(cost, dtype=float),
@@ -205,22 +226,23 @@ def feeder(name: str, network: Network, demand: np.ndarray) -> Case:
     grid = Grid(name, network, units, demand, np.zeros_like(demand), np.zeros(len(network.lines)))
     case = generate_case(grid, agents=16, periods=PERIODS, seed=SEEDS[name])
     # The lines that the generator left without a limit get the smallest conductor that will do.
-    rating = CONDUCTORS[np.searchsorted(CONDUCTORS, 1.1 * participation(case).loading)]
+    rating = CONDUCTORS[np.searchsorted(CONDUCTORS, CONDUCTOR_MARGIN * participation(case).loading)]
     limit = np.where(np.isinf(case.network.limit), rating, case.network.limit)
-    return replace(case, network=replace(network, limit=limit))
+    return replace(case, network=replace(network, limit=limit), notes=())
 
 
 def make(name: str, folder: Path) -> None:
-    """Write one case, in place of an earlier one."""
-    if name.startswith("bus5"):
-        case, peak = bus5(np.random.default_rng(SEEDS[name])), None
-        case = with_fleet(case) if name == "bus5-fleet" else case
-    else:
-        files = {"bus33": "case33bw", "bus69": "case69"}
-        network, peak = baran_wu(files[name]) if name in files else ieee123()
+    """Write one case, in place of an earlier one, and a feeder's peak loads beside it."""
+    peak = None
+    if name in FLEETS:
+        network, peak = baran_wu(BARAN_WU_FILES[name]) if name in BARAN_WU_FILES else ieee123()
         case = feeder(name, network, peak)
+    else:
+        case = bus5(np.random.default_rng(SEEDS[name]))
+        if name == "bus5-fleet":
+            case = with_fleet(case)
     shutil.rmtree(folder / name, ignore_errors=True)
-    write_case(case if name == "bus5-fleet" else replace(case, notes=()), folder / name)
+    write_case(case, folder / name)
     settings = folder / name / "case.toml"
     credit = textwrap.fill(
         f"{SOURCES[name]} {OURS}", 100, initial_indent="# ", subsequent_indent="# "

@@ -4,9 +4,10 @@ That is conformal prediction, with the day as the unit that is left out.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,13 @@ from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Agents
 from rgd_core.uncertainty import cut_band, lemma3_budget, lemma3_width
 
-FAR = 1e3  # |φ| where an interval has no room, so that sums stay finite
+_LARGEST_SIZE = 1e3  # |φ| where an interval has no room, so that sums stay finite
+_TINY = 1e-100  # in place of a deviation or a width of 0, which are divided by
+_COUNT_ROUNDING = 1e-9  # a count that passes a whole number by less is not rounded up
+_LEVEL_ROUNDING = 1e-12  # a level that passes 1 by less is 1
+# The scatter of misses shows only where several days have one, so a lower level may have to do.
+_LEAST_DAYS_WITH_MISS = 3
+_WIDEST_TAIL = 0.25  # of the values; misses beyond it would say little about the extremes
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,97 +36,128 @@ class Outcomes:
     @cached_property
     def counted(self) -> Bools:
         """The values that are known, and uncertain or in error."""
-        off = self.actual - self.centre
-        counted: Bools = ~np.isnan(off) & ((self.deviation > 0) | (off != 0))
+        error = self.actual - self.centre
+        counted: Bools = ~np.isnan(error) & ((self.deviation > 0) | (error != 0))
         return counted
 
     @cached_property
     def scores(self) -> Floats:
         """|η| in standard deviations, or NaN."""
-        off = np.abs(self.actual - self.centre)
-        return np.where(self.counted, off / np.maximum(self.deviation, 1e-100), np.nan)
-
-    @cached_property
-    def _sizes(self) -> Floats:
-        """[2, D, T, I] |φ| at a width of 1 with no `min` and `max`, and with those alone."""
-        cut = cut_band(self.agents, self.centre, np.full(1, np.inf)).size(self.actual)
-        return np.where(self.counted, [self.scores, np.minimum(cut, FAR)], 0.0)
-
-    @cached_property
-    def _scales(self) -> list[Floats]:
-        """Of the two sums. One that lacks under half of its values is scaled up."""
-        due = (self.deviation > 0) | self.counted
-        counts = ((self.counted.sum(axis=axis), due.sum(axis=axis)) for axis in (2, 1))
-        return [np.where(2 * n > wanted, wanted / np.maximum(n, 1), np.nan) for n, wanted in counts]
+        error = np.abs(self.actual - self.centre)
+        return np.where(self.counted, error / np.maximum(self.deviation, _TINY), np.nan)
 
     def sums(self, width: float) -> tuple[Floats, Floats]:
         """Σ_i |φ| [D, T] and Σ_t |φ| [D, I] at a width, or NaN."""
-        plain, cut = self._sizes
-        size = np.clip(plain / max(width, 1e-100), cut, FAR)
-        return size.sum(axis=2) * self._scales[0], size.sum(axis=1) * self._scales[1]
+        uncut = np.where(self.counted, self.scores, 0.0) / max(width, _TINY)
+        size = np.clip(uncut, self._least_size, _LARGEST_SIZE)
+        over_agents, over_periods = self._scales
+        return size.sum(axis=2) * over_agents, size.sum(axis=1) * over_periods
+
+    @cached_property
+    def _least_size(self) -> Floats:
+        """|φ| at an infinite width, where only `min` and `max` end the interval."""
+        size = cut_band(self.agents, self.centre, np.full(1, np.inf)).size(self.actual)
+        return np.where(self.counted, np.minimum(size, _LARGEST_SIZE), 0.0)
+
+    @cached_property
+    def _scales(self) -> tuple[Floats, Floats]:
+        """Of the two sums. One that lacks under half of its values is scaled up, or else NaN."""
+        due = (self.deviation > 0) | self.counted
+
+        def scale(axis: int) -> Floats:
+            present = self.counted.sum(axis=axis)
+            wanted = due.sum(axis=axis)
+            return np.where(2 * present > wanted, wanted / np.maximum(present, 1), np.nan)
+
+        return scale(axis=2), scale(axis=1)
 
 
 @dataclass(frozen=True)
-class Sizes:
+class SetSize:
     """The size of a set."""
 
     width: float
     budget_space: float
     budget_time: float
     # For each of the three that the history is too short to show, about how many days it needs.
-    short: dict[str, int] = field(default_factory=dict)
+    days_needed: dict[str, int] = field(default_factory=dict)
 
 
-def lemma3_sizes(periods: int, agents: int, delta: float, xi: float) -> Sizes:
+class Quantile(NamedTuple):
+    """A quantile, which is only the largest value seen if the days are too few."""
+
+    value: float
+    days_needed: int  # 0 if they are enough
+
+
+def lemma3_sizes(periods: int, agents: int, delta: float, xi: float) -> SetSize:
     """The paper's."""
-    space, time = (lemma3_budget(count, delta, xi) for count in (agents, periods))
-    return Sizes(lemma3_width(delta), space, time)
+    return SetSize(
+        width=lemma3_width(delta),
+        budget_space=lemma3_budget(agents, delta, xi),
+        budget_time=lemma3_budget(periods, delta, xi),
+    )
 
 
-def fit_sizes(views: Sequence[Outcomes], delta: float, xi: float) -> Sizes:
+def fit_sizes(views: Collection[Outcomes], delta: float, xi: float) -> SetSize:
     """The least that hold δ and ξ in each view, such as with nothing bought and with everything.
 
     Where the days are too few for a quantile, it is the largest value seen, or Lemma 3's if more.
     """
-    _, periods, agents = views[0].actual.shape
-    paper, short = lemma3_sizes(periods, agents, delta, xi), {}
-
-    def least(key: str, samples: Sequence[Floats], level: float, unit: float = 1.0) -> float:
-        found = [quantile(sample.reshape(len(sample), -1), level) for sample in samples]
-        size = max(value for value, _ in found)
-        if needed := max(days for _, days in found):
-            short[key], size = needed, max(size, getattr(paper, key) * unit)
-        return min(size, FAR)
-
-    width = least("width", [view.scores for view in views], delta)
-    space, time = zip(*(view.sums(width) for view in views), strict=True)
-    unit = paper.width / (width or paper.width)
-    budgets = least("budget_space", space, xi, unit), least("budget_time", time, xi, unit)
-    return Sizes(width, *budgets, short)
+    _, periods, agents = next(iter(views)).actual.shape
+    paper = lemma3_sizes(periods, agents, delta, xi)
+    width = _holding([view.scores for view in views], delta, paper.width)
+    space_sums, time_sums = zip(*(view.sums(width.value) for view in views), strict=True)
+    # A budget counts in widths, so Lemma 3's are converted to this one.
+    conversion = paper.width / width.value if width.value else 1.0
+    space = _holding(space_sums, xi, paper.budget_space * conversion)
+    time = _holding(time_sums, xi, paper.budget_time * conversion)
+    sizes = {"width": width, "budget_space": space, "budget_time": time}
+    days_needed = {key: size.days_needed for key, size in sizes.items() if size.days_needed}
+    return SetSize(width.value, space.value, time.value, days_needed)
 
 
-def quantile(sample: Floats, level: float) -> tuple[float, int]:
+def _holding(samples: Sequence[Floats], level: float, fallback: float) -> Quantile:
+    """The largest quantile of the samples [D, ...]; at least `fallback` if the days are too few."""
+    quantiles = [quantile(sample.reshape(len(sample), -1), level) for sample in samples]
+    size = max(each.value for each in quantiles)
+    days_needed = max(each.days_needed for each in quantiles)
+    if days_needed:
+        size = max(size, fallback)
+    return Quantile(min(size, _LARGEST_SIZE), days_needed)
+
+
+def quantile(sample: Floats, level: float) -> Quantile:
     """What a new day's values stay within with a probability, from D days' [D, n] with gaps.
 
-    Also 0, or the days that it would take if these are too few. A day's values are correlated,
-    so they count for as many independent ones as would scatter alike from day to day (Kish's
-    effective sample size), and the level is raised by 1 / that number.
+    A day's values are correlated, so they count for as many independent ones as would scatter
+    alike from day to day (Kish's effective sample size), and the level is raised by 1 / that
+    number.
     """
     known = ~np.isnan(sample)
-    values, sizes = np.sort(sample[known]), known.sum(axis=1)
-    if not (total := len(values)):
-        return 0.0, 2 * len(sample)
+    values = np.sort(sample[known])
+    total = len(values)
+    if not total:
+        return Quantile(0.0, days_needed=2 * len(sample))
+    per_day = known.sum(axis=1)
+    days = int((per_day > 0).sum())
 
-    def at(share: float) -> float:
-        return float(values[min(math.ceil(share * total - 1e-9), total) - 1])
+    def empirical(share: float) -> float:
+        rank = min(math.ceil(share * total - _COUNT_ROUNDING), total)
+        return float(values[rank - 1])
 
-    # The scatter shows only where several days have a miss, so a lower level may have to do.
-    tail, days = 1 - level, int((sizes > 0).sum())
-    while np.count_nonzero(misses := (sample > at(1 - tail)).sum(axis=1)) < 3 and tail < 0.25:
+    tail = 1 - level
+    while True:
+        misses = (sample > empirical(1 - tail)).sum(axis=1)
+        if np.count_nonzero(misses) >= _LEAST_DAYS_WITH_MISS or tail >= _WIDEST_TAIL:
+            break
         tail *= 2
     share = misses.sum() / total
-    scatter = ((misses - share * sizes) ** 2).sum() / total**2 * days / max(days - 1, 1)
+    # The variance of that share, with each day as one cluster.
+    scatter = ((misses - share * per_day) ** 2).sum() / total**2 * days / max(days - 1, 1)
     effective = float(np.clip(share * (1 - share) / scatter, days, total)) if scatter else total
     raised = level * (1 + 1 / effective)
-    needed = math.ceil(days * level / (1 - level) / effective - 1e-9)
-    return at(raised), needed * (raised > 1 + 1e-12)
+    if raised <= 1 + _LEVEL_ROUNDING:
+        return Quantile(empirical(raised), days_needed=0)
+    days_needed = math.ceil(days * level / (1 - level) / effective - _COUNT_ROUNDING)
+    return Quantile(empirical(raised), days_needed)

@@ -7,8 +7,11 @@ import numpy as np
 from rgd_core.arrays import Floats
 
 # Of a Gaussian kernel over the time of day, in hours: from no smoothing to one variance for all.
-BANDWIDTHS = (0.0, 0.5, 1.0, 2.0, 4.0, np.inf)
-FLOOR = 0.05  # the least σ above zero, as a share of the agent's largest
+_BANDWIDTHS = (0.0, 0.5, 1.0, 2.0, 4.0, np.inf)
+# The least σ above zero, as a share of the agent's largest. Under it, one ordinary error at dawn
+# would count as so many σ that it set the width.
+_LEAST_DEVIATION = 0.05
+_TINY = 1e-9  # in place of a bandwidth or a count of 0, which are divided by
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,39 +26,54 @@ class Variance:
 def fit_variance(errors: Floats, hours: float) -> Variance:
     """From errors [D, T, I] with gaps, in periods of so many hours.
 
-    Each agent takes the bandwidth with the highest Gaussian likelihood of the days left out.
+    Each agent takes the bandwidth with the highest Gaussian likelihood of the days left out. A
+    slot is a time of day, which the periods of a horizon of several days share.
     """
+    _, periods, agents = errors.shape
     per_day = round(24 / hours)
-    slot = np.arange(errors.shape[1]) % per_day
+    slot = np.arange(periods) % per_day
     slots = np.arange(slot.max() + 1)
+    slots_apart = np.abs(slots[:, None] - slots)
+    hours_apart = hours * np.minimum(slots_apart, per_day - slots_apart)
 
     def by_slot(values: Floats) -> Floats:
+        """[D, slots, I] The sums."""
         return np.stack([values[:, k::per_day].sum(axis=1) for k in slots], axis=1)
 
-    square = by_slot(np.nan_to_num(errors) ** 2)
-    erring = (square > 0).sum(axis=0)  # days
-    count = by_slot(1.0 * ~np.isnan(errors)) * (erring > 0)
-    others_err = erring > (square > 0)
-    apart = np.abs(slots[:, None] - slots)
-    apart = hours * np.minimum(apart, per_day - apart)
+    squares = by_slot(np.nan_to_num(errors) ** 2)
+    days_with_error = (squares > 0).sum(axis=0)
+    uncertain = days_with_error > 0  # [slots, I]
+    uncertain_on_other_days = days_with_error - (squares > 0) > 0  # [D, slots, I]
+    counts = by_slot(np.where(np.isnan(errors), 0.0, 1.0)) * uncertain
 
-    best, chosen = np.full(errors.shape[2], np.inf), np.zeros(errors.shape[2])
-    fitted, left_out = np.zeros(square.shape[1:]), np.zeros(square.shape)
-    for bandwidth in BANDWIDTHS:
-        kernel = np.exp(-((apart / (bandwidth or 1e-9)) ** 2) / 2)
-        top, bottom = kernel @ square, kernel @ count
-        whole = _ratio(top.sum(axis=0), bottom.sum(axis=0)) * (erring > 0)
-        floor = FLOOR**2 * whole.max(axis=0)
-        rest = _ratio(top.sum(axis=0) - top, bottom.sum(axis=0) - bottom) * others_err
-        rest = np.maximum(rest, floor) * (erring > 0)
-        safe = np.where(rest > 0, rest, 1.0)
-        loss = ((square / safe + count * np.log(safe)) * others_err).sum(axis=(0, 1))
-        better = loss < best
-        best[better], chosen[better] = loss[better], bandwidth
-        fitted[:, better] = (np.maximum(whole, floor) * (erring > 0))[:, better]
-        left_out[..., better] = rest[..., better]
+    least_loss = np.full(agents, np.inf)
+    chosen = np.zeros(agents)
+    fitted = np.zeros(squares.shape[1:])
+    left_out = np.zeros(squares.shape)
+    for bandwidth in _BANDWIDTHS:
+        kernel = np.exp(-((hours_apart / max(bandwidth, _TINY)) ** 2) / 2)
+        smoothed_squares = kernel @ squares
+        smoothed_counts = kernel @ counts
+        all_squares = smoothed_squares.sum(axis=0)
+        all_counts = smoothed_counts.sum(axis=0)
+        of_all = _mean(all_squares, all_counts) * uncertain
+        of_others = _mean(all_squares - smoothed_squares, all_counts - smoothed_counts)
+        floor = _LEAST_DEVIATION**2 * of_all.max(axis=0)
+        of_all = np.maximum(of_all, floor) * uncertain
+        of_others = np.maximum(of_others * uncertain_on_other_days, floor) * uncertain
+
+        # Twice the negative log-likelihood, but for a constant.
+        positive = np.where(of_others > 0, of_others, 1.0)
+        losses = squares / positive + counts * np.log(positive)
+        loss = (losses * uncertain_on_other_days).sum(axis=(0, 1))
+        better = loss < least_loss
+        least_loss[better] = loss[better]
+        chosen[better] = bandwidth
+        fitted[:, better] = of_all[:, better]
+        left_out[..., better] = of_others[..., better]
     return Variance(fitted[slot], left_out[:, slot], chosen)
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.maximum(top, 0.0) / np.maximum(bottom, 1e-9)
+def _mean(total: Floats, count: Floats) -> Floats:
+    """Both may be differences, which rounding can take below 0."""
+    return np.maximum(total, 0.0) / np.maximum(count, _TINY)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgd_core.arrays import Floats, summed
+from rgd_core.arrays import Floats, Ints, summed
 from rgd_core.data.case import Case
 from rgd_core.lp import Model
 from rgd_core.uncertainty import budgets, half_width
@@ -16,6 +16,9 @@ from rgd_core.uncertainty import budgets, half_width
 _HEADROOM = 0.97  # the share of a rating that the schedule tries to stay within
 _OVERLOAD_WEIGHT = 1000.0  # of one MW of overload, against one MW of moved output
 _MOST_FACTORS = 1_000_000  # in the LP; overloads beyond its rows are met by raising limits
+_LINES_PER_ROUND = 50  # added to the LP at once, since relieving the worst often relieves the rest
+_NEGLIGIBLE_OVERLOAD = 1e-9  # MW
+_TINY = 1e-300  # MW of range, in place of 0 where an island's generators cannot move
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +39,14 @@ class Participation:
 
 def net_demand(case: Case) -> tuple[Floats, Floats]:
     """[T, islands] What the generators must supply at the forecasts, and how far it can swing."""
-    island, agents = case.network.island, case.agents
+    island = case.network.island
+    agents = case.agents
     islands = int(island.max()) + 1
     width = half_width(case, np.zeros(len(agents.names)))
     swing = np.zeros((case.periods, islands))
     for k in np.unique(island[agents.bus]):
         swing[:, k] = budgets(case).support(width[:, island[agents.bus] == k])
-    return -summed(case.net_injection(case.agents.forecast), island, islands), swing
+    return -summed(case.net_injection(agents.forecast), island, islands), swing
 
 
 def flows(case: Case, output: Floats) -> Floats:
@@ -53,7 +57,8 @@ def flows(case: Case, output: Floats) -> Floats:
 
 def merit_order(case: Case) -> Floats:
     """[T, J] The cheapest schedule at the forecasts, if there were no lines, ramps or reserves."""
-    units, net = case.generators, net_demand(case)[0]
+    units = case.generators
+    net, _ = net_demand(case)
     island = case.network.island[units.bus]
     missing = net - np.bincount(island, units.p_min, net.shape[1])
     output = np.empty((case.periods, len(units.names)))
@@ -65,23 +70,40 @@ def merit_order(case: Case) -> Floats:
 
 
 def participation(case: Case) -> Participation:
-    """The rule, for a case whose islands' generators span their net demand and its swing."""
-    units, network = case.generators, case.network
-    island, span = network.island[units.bus], units.p_max - units.p_min
+    """Find a robust schedule under participation factors, and what it needs.
+
+    Parameters
+    ----------
+    case : Case
+        In each island, its generators must span the net demand and the swing of the agents. Its
+        ramps and its limits on reserve are not heeded.
+
+    Returns
+    -------
+    Participation
+        Of the schedules under this rule, one that overloads the lines least.
+    """
+    units = case.generators
+    island = case.network.island[units.bus]
+    span = units.p_max - units.p_min
+    share = span / np.maximum(np.bincount(island, span)[island], _TINY)
     net, swing = net_demand(case)
-    share = span / np.maximum(np.bincount(island, span)[island], 1e-300)
     reserve = share * swing[:, island]
-    even = units.p_min + share * (net - np.bincount(island, units.p_min, net.shape[1]))[:, island]
+    above_minimum = net - np.bincount(island, units.p_min, net.shape[1])
+    even = units.p_min + share * above_minimum[:, island]
     margin = _flow_swing(case, share)
-    room = np.maximum(_HEADROOM * network.limit - margin, 0)
+    room = np.maximum(_HEADROOM * case.network.limit - margin, 0)
     output = _relieved(case, even, reserve, room)
-    return Participation(output, reserve, (np.abs(flows(case, output)) + margin).max(axis=0))
+    loading = (np.abs(flows(case, output)) + margin).max(axis=0)
+    return Participation(output, reserve, loading)
 
 
 def _flow_swing(case: Case, share: Floats) -> Floats:
     """[T, L] The most that a scenario and the generators' answer to it add to each flow."""
-    network, agents = case.network, case.agents
+    network = case.network
+    agents = case.agents
     by_bus = np.bincount(case.generators.bus, share, len(network.buses))
+    # [I, B] One MW from each agent, which the generators of its island give way to.
     moved = -by_bus * (network.island[agents.bus, None] == network.island)
     moved[np.arange(len(moved)), agents.bus] += 1
     gain = np.abs(network.flows(moved) - network.flows(np.zeros_like(by_bus))).T
@@ -91,37 +113,70 @@ def _flow_swing(case: Case, share: Floats) -> Floats:
 
 def _relieved(case: Case, even: Floats, reserve: Floats, room: Floats) -> Floats:
     """[T, J] The schedule nearest to `even` of those that least exceed the flows `room` [T, L]."""
-    units, network = case.generators, case.network
-    count, island = len(units.names), network.island[units.bus]
-    model = Model("highs")
-    up, down = model.add_columns((2, count), cost=1.0)
-    for k in np.unique(island):
-        model.add_rows(1, (up[island == k], 1.0), (down[island == k], -1.0), lower=0, upper=0)
-    watched = changes = np.zeros(0, dtype=np.int64)  # lines, and the columns of their flow changes
-    base = flows(case, even)
-    circulating = network.flows(np.zeros(len(network.buses)))
+    units = case.generators
+    relief = _Relief(case)
+    base_flow = flows(case, even)
     output = even.copy()
     for t in range(case.periods):
-        low, high = units.p_min + reserve[t], units.p_max - reserve[t]
-        model.set_bounds(up, 0, np.maximum(high - even[t], 0))
-        model.set_bounds(down, 0, np.maximum(even[t] - low, 0))
-        while True:
-            start, free = base[t, watched], room[t, watched]
-            model.set_bounds(changes, -free - start, free - start)
-            solution = model.optimum().x
-            moved = solution[up] - solution[down]
-            change = network.flows(summed(moved[None], units.bus, len(network.buses))[0])
-            change -= circulating
-            excess = np.abs(base[t] + change) - room[t]
-            excess[watched] = 0
-            worst = np.argsort(-excess)[: min(50, _MOST_FACTORS // count - len(watched))]
-            if not len(new := worst[excess[worst] > 1e-9]):
-                break
-            factors = network.line_factors(new)[:, units.bus]
-            allowed = model.add_columns((len(new), 1))
-            overload = model.add_columns((len(new), 2), cost=_OVERLOAD_WEIGHT)
-            terms = (up, factors), (down, -factors), (allowed, -1.0), (overload, [-1.0, 1.0])
-            model.add_rows(len(new), *terms, lower=0, upper=0)
-            watched, changes = np.append(watched, new), np.append(changes, allowed)
-        output[t] += moved
+        most_up = np.maximum(units.p_max - reserve[t] - even[t], 0)
+        most_down = np.maximum(even[t] - (units.p_min + reserve[t]), 0)
+        output[t] += relief.change(base_flow[t], room[t], most_up, most_down)
     return output
+
+
+class _Relief:
+    """The LP that moves output to relieve lines. It gets a line's row once that is overloaded."""
+
+    def __init__(self, case: Case) -> None:
+        self._network = case.network
+        self._bus = case.generators.bus
+        self._model = Model("highs")
+        self._up, self._down = self._model.add_columns((2, len(self._bus)), cost=1.0)
+        island = self._network.island[self._bus]
+        for k in np.unique(island):
+            balance = (self._up[island == k], 1.0), (self._down[island == k], -1.0)
+            self._model.add_rows(1, *balance, lower=0, upper=0)
+        self._lines = np.zeros(0, dtype=np.int64)  # those that have a row
+        self._allowed = np.zeros(0, dtype=np.int64)  # the columns of their free changes of flow
+        self._circulating = self._network.flows(np.zeros(len(self._network.buses)))
+
+    def change(self, base_flow: Floats, room: Floats, most_up: Floats, most_down: Floats) -> Floats:
+        """[J] MW by which each generator moves in one period, whose flows [L] are given."""
+        self._model.set_bounds(self._up, 0, most_up)
+        self._model.set_bounds(self._down, 0, most_down)
+        while True:
+            start = base_flow[self._lines]
+            limit = room[self._lines]
+            self._model.set_bounds(self._allowed, -limit - start, limit - start)
+            solution = self._model.optimum().x
+            moved: Floats = solution[self._up] - solution[self._down]
+            injection = summed(moved[None], self._bus, len(self._network.buses))[0]
+            flow_change = self._network.flows(injection) - self._circulating
+            overloaded = self._most_overloaded(np.abs(base_flow + flow_change) - room)
+            if not len(overloaded):
+                return moved
+            self._add_rows(overloaded)
+
+    def _most_overloaded(self, excess: Floats) -> Ints:
+        """Of the lines that have no row, as many as the LP can take."""
+        excess[self._lines] = 0
+        free_rows = _MOST_FACTORS // len(self._bus) - len(self._lines)
+        worst = np.argsort(-excess)[: min(_LINES_PER_ROUND, free_rows)]
+        return worst[excess[worst] > _NEGLIGIBLE_OVERLOAD]
+
+    def _add_rows(self, lines: Ints) -> None:
+        """A line's change of flow is an allowed part, plus an overload in either direction."""
+        factors = self._network.line_factors(lines)[:, self._bus]
+        allowed = self._model.add_columns((len(lines), 1))
+        overload = self._model.add_columns((len(lines), 2), cost=_OVERLOAD_WEIGHT)
+        self._model.add_rows(
+            len(lines),
+            (self._up, factors),
+            (self._down, -factors),
+            (allowed, -1.0),
+            (overload, [-1.0, 1.0]),
+            lower=0,
+            upper=0,
+        )
+        self._lines = np.append(self._lines, lines)
+        self._allowed = np.append(self._allowed, allowed)

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from rgd_core.arrays import Floats
 
-LARGEST_ERROR = 3.0  # standard deviations
+LARGEST_ERROR = 3.0  # standard deviations, so that what happens lies inside a generated case's set
 
 
 def noise(rng: Generator, periods: int, count: int, memory: float) -> Floats:
@@ -18,7 +18,7 @@ def noise(rng: Generator, periods: int, count: int, memory: float) -> Floats:
 
 def errors(rng: Generator, periods: int, count: int) -> Floats:
     """[T, count] Forecast errors, in standard deviations."""
-    return np.clip(noise(rng, periods, count, 0.4), -LARGEST_ERROR, LARGEST_ERROR)
+    return np.clip(noise(rng, periods, count, memory=0.4), -LARGEST_ERROR, LARGEST_ERROR)
 
 
 def load(rng: Generator, periods: int, count: int) -> Floats:
@@ -26,14 +26,15 @@ def load(rng: Generator, periods: int, count: int) -> Floats:
     day = np.arange(24)[:, None] + 0.5
 
     def peak(hour: float, width: float) -> Floats:
-        bell: Floats = np.exp(-0.5 * (((day - hour + 12) % 24 - 12) / width) ** 2)
+        hours_away = (day - hour + 12) % 24 - 12  # the shorter way round the clock
+        bell: Floats = np.exp(-0.5 * (hours_away / width) ** 2)
         return bell
 
     homes = 0.55 + 0.2 * peak(8, 1.8) + 0.14 * peak(13, 3) + 0.44 * peak(19.5, 2.6)
     offices = 0.55 + 0.33 * peak(10.5, 2.6) + 0.37 * peak(16, 3.2)
     mix = rng.uniform(0.25, 0.9, count)
     shape = mix * homes + (1 - mix) * offices
-    weather = 1 - 0.03 * np.abs(noise(rng, periods, 1, 0.95))
+    weather = 1 - 0.03 * np.abs(noise(rng, periods, 1, memory=0.95))
     share: Floats = (shape / shape.max(axis=0))[np.arange(periods) % 24] * weather
     return share
 
@@ -52,5 +53,6 @@ def sun(rng: Generator, periods: int, count: int) -> Floats:
     """[T, count] Solar power as a share of its rating, from 06:00 to 19:00, under thin cloud."""
     hours = np.arange(periods)[:, None] % 24 + 0.5
     clear = np.sin(np.pi * np.clip((hours - 6) / 13, 0, 1)) ** 1.3
-    share: Floats = np.round(clear * (0.85 + 0.1 * np.tanh(noise(rng, periods, count, 0.9))), 9)
+    through_cloud = 0.85 + 0.1 * np.tanh(noise(rng, periods, count, memory=0.9))
+    share: Floats = np.round(clear * through_cloud, 9)  # sin π is not quite 0
     return share

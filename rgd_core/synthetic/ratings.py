@@ -4,38 +4,45 @@ from dataclasses import replace
 
 import numpy as np
 
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
+from rgd_core.data.network import Network
 from rgd_core.synthetic.participation import Participation, flows, merit_order
 from rgd_core.synthetic.rounding import significant
 
+# Times the rule's largest flow. A limit under the first is too close to trust to a solver's
+# tolerance, and is raised to the second.
+_LEAST_MARGIN = 1.001
+_RAISED_MARGIN = 1.03
+_LEAST_OVERLOAD = 1.05  # times a lowered limit, that the merit order must send for it to matter
+_NEGLIGIBLE_FLOW = 1e-6  # of the largest flow
+# How many limits are lowered: a few, and one more for every so many lines.
+_LEAST_LOWERED = 3
+_LINES_PER_LOWERED = 100
+_MOST_LOWERED = 10
 
-def rate_lines(case: Case, factors: Participation) -> Case:
+
+def rate_lines(case: Case, rule: Participation) -> Case:
     """Raise the limits that the rule exceeds, and lower a few if the merit order exceeds none."""
     network = case.network
-    enough = significant(1.03 * factors.loading, 3, np.ceil)
-    limit = np.where(1.001 * factors.loading > network.limit, enough, network.limit)
-    cheapest = flows(case, merit_order(case))
-    wanted = np.abs(cheapest).max(axis=0)
-    if not (wanted > limit).any() and np.ptp(case.generators.cost) > 0:
-        lower = significant((2 * enough + wanted) / 3, 3, np.ceil)
-        cut = np.where(wanted > 1.05 * lower, wanted - lower, 0)
-        # Lines in series carry the same change of schedule, and one limit does for them all.
-        moved = significant(np.abs(cheapest - flows(case, factors.output)).sum(axis=0), 6)
-        order = np.argsort(-cut, kind="stable")
-        order = order[np.sort(np.unique(moved[order], return_index=True)[1])]
-        chosen = order[cut[order] > 1e-6 * wanted.max(initial=0)][: min(3 + len(limit) // 100, 10)]
-        limit[chosen] = lower[chosen]
+    enough = significant(_RAISED_MARGIN * rule.loading, 3, np.ceil)
+    limit = np.where(_LEAST_MARGIN * rule.loading > network.limit, enough, network.limit)
+    merit_flow = flows(case, merit_order(case))
+    merit_loading = np.abs(merit_flow).max(axis=0)
+    if not (merit_loading > limit).any() and np.ptp(case.generators.cost) > 0:
+        # A third of the way from what the rule needs to what the merit order would take.
+        lowered = significant((2 * enough + merit_loading) / 3, 3, np.ceil)
+        chosen = _lines_to_lower(merit_loading, lowered, merit_flow - flows(case, rule.output))
+        limit[chosen] = lowered[chosen]
 
-    def changes(what: str, sign: int) -> list[str]:
-        changed = np.flatnonzero(sign * limit > sign * network.limit)
-        listed = (f"{network.lines[k]} {_mw(network.limit[k])} to {limit[k]:g}" for k in changed)
-        return [f"{what} ({len(changed)}), in MW: {', '.join(listed)}."] if len(changed) else []
-
-    notes = [
-        *changes("Line limits raised to make the case feasible", 1),
-        *changes("Line limits lowered to make the case congested", -1),
-    ]
-    if overloaded := np.count_nonzero(wanted > limit):
+    notes = []
+    for what, changed in (
+        ("Line limits raised to make the case feasible", limit > network.limit),
+        ("Line limits lowered to make the case congested", limit < network.limit),
+    ):
+        if changed.any():
+            notes.append(f"{what} ({changed.sum()}), in MW: {_changes(network, limit, changed)}.")
+    if overloaded := np.count_nonzero(merit_loading > limit):
         notes.append(f"Lines that the merit order would overload: {overloaded}.")
     else:
         notes.append(
@@ -45,5 +52,27 @@ def rate_lines(case: Case, factors: Participation) -> Case:
     return replace(case, network=replace(network, limit=limit), notes=(*case.notes, *notes))
 
 
-def _mw(limit: float) -> str:
-    return f"{limit:g}" if np.isfinite(limit) else "none"
+def _lines_to_lower(merit_loading: Floats, lowered: Floats, flow_change: Floats) -> Ints:
+    """Those whose `lowered` limit the merit order would overload most.
+
+    `flow_change` [T, L] is the merit order's flow less the rule's.
+    """
+    overload = np.where(merit_loading > _LEAST_OVERLOAD * lowered, merit_loading - lowered, 0)
+    order = np.argsort(-overload, kind="stable")
+    # Lines in series carry the same change of schedule, and one limit does for them all.
+    total_change = significant(np.abs(flow_change).sum(axis=0), 6)
+    _, first_in_series = np.unique(total_change[order], return_index=True)
+    order = order[np.sort(first_in_series)]
+    order = order[overload[order] > _NEGLIGIBLE_FLOW * merit_loading.max(initial=0)]
+    count = min(_LEAST_LOWERED + len(lowered) // _LINES_PER_LOWERED, _MOST_LOWERED)
+    chosen: Ints = order[:count]
+    return chosen
+
+
+def _changes(network: Network, limit: Floats, changed: Bools) -> str:
+    """Each of these lines, with its old and its new limit."""
+    changes = []
+    for k in np.flatnonzero(changed):
+        old = f"{network.limit[k]:g}" if np.isfinite(network.limit[k]) else "none"
+        changes.append(f"{network.lines[k]} {old} to {limit[k]:g}")
+    return ", ".join(changes)
