@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import rgd_core
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Agents, Case
 from rgd_core.data.fleet import Generators
 from rgd_core.data.network import Network
@@ -47,16 +47,43 @@ _PARAMETERS = {
     "J_index", "Ipro", "d_mean", "d_real", "sigma_2D", "PD", "Sbranch",
 }  # fmt: skip
 _BASE_MW = 100  # of the 5-bus script, which is per unit; the feeders' are in MW
+_FEEDERS = (33, 69, 123)  # by their buses
+_FEEDER_AGENTS = (4, 8, 12, 16)
+# Enough digits to keep the data, and few enough to drop the rounding of a change of units.
+_DIGITS = 12
+_SERIES_DIGITS = 10
 
 
 def information_valuation_cases(clone: str | Path) -> list[Case]:
-    """xie-5, and xie-BUSES-AGENTS for 33, 69 and 123 buses with 4, 8, 12 and 16 agents."""
+    """Make the cases of the paper by Xie, Pinson, Xu and Chen, from the authors' repository.
+
+    Parameters
+    ----------
+    clone : str or Path
+        The folder of a clone of github.com/xieruijx/Information-Valuation, at commit d4129b5.
+        None of its scripts is run.
+
+    Returns
+    -------
+    list of Case
+        `xie-5`, and then `xie-BUSES-AGENTS` for 33, 69 and 123 buses with 4, 8, 12 and 16 agents.
+
+    Raises
+    ------
+    InputError
+        If a file is missing, or is not of that commit.
+    """
     clone = Path(clone)
     _check(clone)
-    cases = [_case(clone, "xie-5", 5, *_grid(clone, 5))]
-    for buses in (33, 69, 123):
+    network, peak = _grid(clone, 5)
+    parameters = _parameters(clone, network, peak, _series(clone, "d_real_5"), agents=5)
+    cases = [_case("xie-5", network, parameters, count=5)]
+    for buses in _FEEDERS:
         network, peak = _grid(clone, buses)
-        cases += [_case(clone, f"xie-{buses}-{n}", n, network, peak) for n in (4, 8, 12, 16)]
+        series = _series(clone, f"d_mean{buses}_24") | _series(clone, f"d_real{buses}_24")
+        for count in _FEEDER_AGENTS:
+            parameters = _parameters(clone, network, peak, series, count)
+            cases.append(_case(f"xie-{buses}-{count}", network, parameters, count))
     return cases
 
 
@@ -95,19 +122,24 @@ def _grid(clone: Path, buses: int) -> tuple[Network, Floats]:
     return network, np.array([peak[int(bus)] for bus in network.buses])
 
 
-def _parameters(clone: Path, network: Network, peak: Floats, agents: int) -> dict[str, Floats]:
+def _series(clone: Path, stem: str) -> dict[str, Matrix | None]:
+    return read_matrices(clone / f"{stem}.mat")
+
+
+def _parameters(
+    clone: Path, network: Network, peak: Floats, series: dict[str, Matrix | None], agents: int
+) -> dict[str, Floats]:
     """The named parameters of a system's script, for so many agents."""
-    buses, branches = len(network.buses), np.zeros((len(network.lines), 1))
-    series = ["d_real_5"] if buses == 5 else [f"d_mean{buses}_24", f"d_real{buses}_24"]
+    buses = len(network.buses)
+    branches = np.zeros((len(network.lines), 1))
     # What the skipped statements would have loaded. Of the branch columns only the size is used.
     given: dict[str, Matrix | None] = {
         "Num_j": scalar(agents),
         "mpc.bus": np.column_stack([np.zeros((buses, 2)), peak[_by_number(network)]]),
         "BR_X": branches,
         "Gbranch": branches,
+        **series,
     }
-    for stem in series:
-        given |= read_matrices(clone / f"{stem}.mat")
     script = Script(Workspace(given))
     source = read_text(clone / f"set_param_initial_{buses}.m")
     script.apply(tokens for tokens in statements(source) if tokens[0].text in _PARAMETERS)
@@ -119,70 +151,84 @@ def _by_number(network: Network) -> list[int]:
     return [network.buses.index(str(k + 1)) for k in range(len(network.buses))]
 
 
-def _case(clone: Path, name: str, count: int, network: Network, peak: Floats) -> Case:
-    found = _parameters(clone, network, peak, count)
-    buses, index = len(network.buses), np.array(_by_number(network))
-    base = _BASE_MW if buses == 5 else 1
+def _column(matrix: Floats, scale: float = 1) -> Floats:
+    """Prices are repeated for each period, so the first column holds them."""
+    return significant(matrix[:, 0] * scale, _DIGITS)
 
-    def column(key: str, scale: float = 1) -> Floats:
-        """Prices are repeated for each period, so the first column holds them."""
-        return significant(found[key][:, 0] * scale, 12)
 
-    # The scripts count consumption as positive. The 5-bus case's negative series are wind farms.
-    # The feeders' intervals reach below zero, which a renewable's may not, so they stay (negative)
-    # loads. The 123-bus system is infeasible from 8 agents on, unless its series are consumption.
-    renewable = np.logical_and(found["d_mean"][:count].max(axis=1) < 0, buses == 5)
-    towards_demand = np.where(renewable, -1.0, 1.0)
-    scale = base * (-towards_demand if buses == 123 else towards_demand)
-    forecast, actual = (
-        significant(found[key][:count].T * scale, 10) for key in ("d_mean", "d_real")
-    )
-    at = column("Ipro").astype(int)
-    numbers = np.where(renewable, renewable.cumsum(), (~renewable).cumsum())
-    names = [f"{'wind' if wind else 'load'}{k}" for wind, k in zip(renewable, numbers, strict=True)]
-    agents = Agents(
-        names=tuple(names if buses == 5 else (f"a{bus}" for bus in at)),
-        bus=index[at - 1],
-        renewable=renewable,
-        variance=np.tile(column("sigma_2D", base**2), (len(forecast), 1)),
-        forecast=forecast,
-        prediction=actual,
-        actual=actual,
-        prediction_cost=np.full(count, np.nan),
-        prediction_offset=found["m_sigma"].item() * towards_demand,
-        max_accuracy=np.ones(count),
-        min=np.full(count, -np.inf),
-        max=np.full(count, np.inf),
-    )
-    generators = Generators(
-        names=tuple(f"g{j + 1}" for j in range(len(found["Igen"]))),
-        bus=index[column("Igen").astype(int) - 1],
-        p_min=column("p_min", base),
-        p_max=column("p_max", base),
-        cost=column("rho"),
-        up_cost=column("rhop"),
-        down_cost=column("rhon"),
-        reserve_up_cost=column("gammap"),
-        reserve_down_cost=column("gamman"),
-        reserve_up_max=column("r_max", base),
-        reserve_down_max=column("r_max", base),
-        ramp_up=column("R_max", base),
-        ramp_down=column("R_max", base),
-    )
-    demand = np.zeros((len(forecast), buses))
-    demand[:, index] = significant(found["PD"].T * base, 12)
+def _case(name: str, network: Network, parameters: dict[str, Floats], count: int) -> Case:
+    """A system with its first so many agents."""
+    bus_index = np.array(_by_number(network))
+    base = _BASE_MW if len(bus_index) == 5 else 1
+    agents = _agents(parameters, count, bus_index, base)
+    generators = _generators(parameters, bus_index, base)
+    periods = len(agents.forecast)
+    demand = np.zeros((periods, len(bus_index)))
+    demand[:, bus_index] = significant(parameters["PD"].T * base, _DIGITS)
     lines = tuple(f"l{k + 1}" for k in range(len(network.lines)))
     return Case(
         name=name,
-        network=replace(network, lines=lines, limit=column("Sbranch", base)),
+        network=replace(network, lines=lines, limit=_column(parameters["Sbranch"], base)),
         generators=generators,
         agents=agents,
         demand=demand,
         injection=np.zeros_like(demand),
-        commitment=np.ones((len(forecast), len(generators.names)), dtype=bool),
-        delta=found["delta"].item(),
-        xi=found["xi"].item(),
+        commitment=np.ones((periods, len(generators.names)), dtype=bool),
+        delta=parameters["delta"].item(),
+        xi=parameters["xi"].item(),
         # Per unit, money counts in units of `base` dollars and variance in `base`² MW².
-        prediction_cost=column("m_C", base**3).item(),
-        curtailment_cost=found["penalty_curtailment"].item(),
+        prediction_cost=_column(parameters["m_C"], base**3).item(),
+        curtailment_cost=parameters["penalty_curtailment"].item(),
+    )
+
+
+def _agents(parameters: dict[str, Floats], count: int, bus_index: Ints, base: float) -> Agents:
+    buses = len(bus_index)
+    bus_numbers = _column(parameters["Ipro"]).astype(int)
+    # The scripts count consumption as positive. The 5-bus case's negative series are wind farms.
+    # The feeders' intervals reach below zero, which a renewable's may not, so they stay (negative)
+    # loads. The 123-bus system is infeasible from 8 agents on, unless its series are consumption.
+    if buses == 5:
+        renewable = parameters["d_mean"][:count].max(axis=1) < 0
+        kinds = ["wind" if wind else "load" for wind in renewable]
+        names = [f"{kind}{kinds[: i + 1].count(kind)}" for i, kind in enumerate(kinds)]
+    else:
+        renewable = np.zeros(count, dtype=bool)
+        names = [f"a{number}" for number in bus_numbers]
+    towards_demand = np.where(renewable, -1.0, 1.0)
+    scale = base * (-towards_demand if buses == 123 else towards_demand)
+    forecast = significant(parameters["d_mean"][:count].T * scale, _SERIES_DIGITS)
+    actual = significant(parameters["d_real"][:count].T * scale, _SERIES_DIGITS)
+    return Agents(
+        names=tuple(names),
+        bus=bus_index[bus_numbers - 1],
+        renewable=renewable,
+        variance=np.tile(_column(parameters["sigma_2D"], base**2), (len(forecast), 1)),
+        forecast=forecast,
+        prediction=actual,
+        actual=actual,
+        prediction_cost=np.full(count, np.nan),
+        prediction_offset=parameters["m_sigma"].item() * towards_demand,
+        max_accuracy=np.ones(count),
+        min=np.full(count, -np.inf),
+        max=np.full(count, np.inf),
+    )
+
+
+def _generators(parameters: dict[str, Floats], bus_index: Ints, base: float) -> Generators:
+    bus_numbers = _column(parameters["Igen"]).astype(int)
+    return Generators(
+        names=tuple(f"g{j + 1}" for j in range(len(bus_numbers))),
+        bus=bus_index[bus_numbers - 1],
+        p_min=_column(parameters["p_min"], base),
+        p_max=_column(parameters["p_max"], base),
+        cost=_column(parameters["rho"]),
+        up_cost=_column(parameters["rhop"]),
+        down_cost=_column(parameters["rhon"]),
+        reserve_up_cost=_column(parameters["gammap"]),
+        reserve_down_cost=_column(parameters["gamman"]),
+        reserve_up_max=_column(parameters["r_max"], base),
+        reserve_down_max=_column(parameters["r_max"], base),
+        ramp_up=_column(parameters["R_max"], base),
+        ramp_down=_column(parameters["R_max"], base),
     )

@@ -2,6 +2,7 @@
 
 
 def _numbered(*runs: tuple[int, str]) -> dict[str, int]:
+    """Each run is its first number, and the names that count up from it."""
     return {name: first + k for first, names in runs for k, name in enumerate(names.split())}
 
 
@@ -24,4 +25,6 @@ INDEX_FUNCTIONS = {
     ),
     "idx_cost": _numbered((1, "PW_LINEAR POLYNOMIAL"), (1, "MODEL STARTUP SHUTDOWN NCOST COST")),
 }
+# Each column's number, counted from 1, and each code of a bus's type or a cost's model.
 NUMBER = {name: number for names in INDEX_FUNCTIONS.values() for name, number in names.items()}
+BUS_TYPES = tuple(NUMBER[name] for name in ("PQ", "PV", "REF", "NONE"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rgd_core.io.matpower.tokens import ScriptError, Token
+from rgd_core.io.matpower.tokens import CLOSER, ScriptError, Token
 from rgd_core.io.matpower.values import (
     CONSTANTS,
     FUNCTIONS,
@@ -16,19 +16,18 @@ from rgd_core.io.matpower.values import (
     scalar,
 )
 
+_LOOSEST_FIRST = ("||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / .* ./")
 _PRECEDENCE = {
     symbol: level
-    for level, symbols in enumerate(
-        ["||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / .* ./"], 1
-    )
+    for level, symbols in enumerate(_LOOSEST_FIRST, start=1)
     for symbol in symbols.split()
 }
 _END = Token("end", "", 0)
 
 
 @dataclass
-class Expression:
-    """A cursor over one statement's tokens."""
+class Evaluator:
+    """A cursor over one statement's tokens, which evaluates them as it takes them."""
 
     tokens: list[Token]
     workspace: Workspace
@@ -39,7 +38,8 @@ class Expression:
     @property
     def line(self) -> int:
         """The line of the token last taken."""
-        return self.tokens[max(min(self.position, len(self.tokens)) - 1, 0)].line
+        taken = min(self.position, len(self.tokens))
+        return self.tokens[max(taken - 1, 0)].line
 
     def peek(self, ahead: int = 0) -> Token:
         """A token not yet taken."""
@@ -48,7 +48,8 @@ class Expression:
 
     def accept(self, *symbols: str) -> str:
         """Take the next token if it is one of these symbols; else give ''."""
-        if (text := self.peek().text) not in symbols:
+        text = self.peek().text
+        if text not in symbols:
             return ""
         self.position += 1
         return text
@@ -67,28 +68,41 @@ class Expression:
 
     def indices(self, indexed: Matrix | None) -> list[Index]:
         """The arguments after an opening parenthesis, of a matrix or (None) of a function."""
-        outer, self._in_matrix = self._in_matrix, False
-        found: list[Index] = []
-        while not found or self.accept(","):
-            if self.peek().text == ":" and self.peek(1).text in (",", ")"):
-                self.position += 1
-                found.append(None)
-            elif indexed is None:
-                found.append(self._value())
-            else:
-                whole = not found and 1 in indexed.shape and self._is_last_argument()
-                self._extents.append(indexed.size if whole else indexed.shape[bool(found)])
-                found.append(self._value())
-                self._extents.pop()
+        outer = self._in_matrix
+        self._in_matrix = False
+        arguments = [self._argument(indexed, first=True)]
+        while self.accept(","):
+            arguments.append(self._argument(indexed, first=False))
         self.expect(")")
         self._in_matrix = outer
-        return found
+        return arguments
+
+    def _argument(self, indexed: Matrix | None, *, first: bool) -> Index:
+        if self.peek().text == ":" and self.peek(1).text in (",", ")"):
+            self.position += 1
+            return None
+        if indexed is None:
+            return self._value()
+        rows, columns = indexed.shape
+        if not first:
+            self._extents.append(columns)
+        elif 1 in indexed.shape and self._is_last_argument():  # a vector's only index
+            self._extents.append(indexed.size)
+        else:
+            self._extents.append(rows)
+        value = self._value()
+        self._extents.pop()
+        return value
 
     def _is_last_argument(self) -> bool:
-        depth = ahead = 0
+        depth = 0
+        ahead = 0
         while depth or self.peek(ahead).text not in (",", ")"):
             text = self.peek(ahead).text
-            depth += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+            if text in CLOSER:
+                depth += 1
+            elif text in CLOSER.values():
+                depth -= 1
             ahead += 1
         return self.peek(ahead).text == ")"
 
@@ -100,8 +114,13 @@ class Expression:
         return Refusal(f"{token.text[:40]!r} is not understood here")
 
     def _value(self, lowest: int = 1) -> Matrix:
+        """An expression of the binary operators whose precedence is at least `lowest`."""
         left = self._signed(powers=True)
-        while (level := _PRECEDENCE.get(symbol := self.peek().text, 0)) >= lowest:
+        while True:
+            symbol = self.peek().text
+            level = _PRECEDENCE.get(symbol, 0)
+            if level < lowest:
+                break
             # In [1 -2] the sign starts an element; in [1 - 2] and [1-2] it subtracts.
             if self._starts_element() and symbol in ("+", "-") and not self.peek(1).spaced:
                 break
@@ -129,7 +148,7 @@ class Expression:
                 value = value.T
             else:
                 value = self.workspace.binary(symbol, value, self._signed(powers=False))
-        for sign in reversed(signs):
+        for sign in reversed(signs):  # −x is 0 − x, and ~x is 0 == x
             value = self.workspace.binary("==" if sign == "~" else sign, scalar(0), value)
         return value
 
@@ -142,16 +161,20 @@ class Expression:
             return scalar(float(token.text.lower().replace("d", "e")))
         if token.kind == "name":
             return self._named(token.text)
-        outer, self._in_matrix = self._in_matrix, token.text == "["
+        outer = self._in_matrix
+        self._in_matrix = token.text == "["
         value = self._matrix() if self._in_matrix else self._value()
-        self.expect("]" if token.text == "[" else ")")
+        self.expect(CLOSER[token.text])
         self._in_matrix = outer
         return value
 
     def _named(self, name: str) -> Matrix:
-        called = not self._starts_element() and self.accept("(")
+        called = self.peek().text == "(" and not self._starts_element()
+        if called:
+            self.position += 1
         if name in self.workspace.variables:
-            if (value := self.workspace.variables[name]) is None:
+            value = self.workspace.variables[name]
+            if value is None:
                 raise Refusal(f"{name} is not a matrix of numbers")
             return self.workspace.read(value, self.indices(value)) if called else value
         if called and name in FUNCTIONS:
@@ -168,16 +191,19 @@ class Expression:
         raise Refusal(f"{name[:60]!r} is not a variable, nor a function that rgd applies")
 
     def _matrix(self) -> Matrix:
-        rows: list[tuple[int, Matrix]] = []
+        rows: list[tuple[int, Matrix]] = []  # each with its line
         while (token := self.peek()).text != "]":
             if token.row is not None:
                 self.position += 1
                 rows.append((token.line, np.frombuffer(token.row)[None]))
-            elif not self.accept(";") and (row := self._row()).size:
-                rows.append((token.line, row))
-        if len(widths := Counter(row.shape[1] for _, row in rows)) > 1:
-            usual = widths.most_common(1)[0][0]
-            line, row = next(item for item in rows if item[1].shape[1] != usual)
+            elif not self.accept(";"):
+                row = self._row()
+                if row.size:
+                    rows.append((token.line, row))
+        widths = Counter(row.shape[1] for _, row in rows)
+        if len(widths) > 1:
+            [(usual, _)] = widths.most_common(1)
+            line, row = next((line, row) for line, row in rows if row.shape[1] != usual)
             raise ScriptError(f"this row has {row.shape[1]} numbers, and others have {usual}", line)
         return self.workspace.join([row for _, row in rows], axis=0)
 

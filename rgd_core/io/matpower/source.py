@@ -12,54 +12,83 @@ from rgd_core.io.matpower.unused import EXTENSIONS, unused_fields
 from rgd_core.io.matpower.values import Matrix
 from rgd_core.io.tables.text import read_text
 
-_FIELDS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost", "dcline", "dclinecost")
+_POWER_FLOW_FIELDS = ("baseMVA", "bus", "gen", "branch")
+_FIELDS = (*_POWER_FLOW_FIELDS, "areas", "gencost", "dcline", "dclinecost")
+# A case of version 1 is a function whose outputs are known by their place.
+_OUTPUTS = (*_POWER_FLOW_FIELDS, "areas", "gencost")
+_OUTPUTS_WITHOUT_AREAS = (*_POWER_FLOW_FIELDS, "gencost")
+_LISTED_LINES = 10  # in a note
+_LISTED_CASES = 5  # in an error
+# Outside a struct, a variable may be a script's own. Only these names are distinctive enough.
+_LOOSE_EXTENSIONS = {
+    name for names in EXTENSIONS.values() for name in names.split() if len(name) > 2
+}
 
 
 def read_fields(path: Path) -> tuple[dict[str, Matrix | None], list[str]]:
     """The case's fields by name, and notes on the other fields and on statements."""
-    if path.suffix.lower() == ".raw":
+    suffix = path.suffix.lower()
+    if suffix == ".raw":
         return read_raw(path)
-    if path.suffix.lower() == ".mat":
+    if suffix == ".mat":
         variables = read_matrices(path)
-        return _fields(variables, _names(path, variables, ()))
+        return _fields(variables, _variable_names(path, variables, outputs=()))
+    return _read_script(path)
+
+
+def _read_script(path: Path) -> tuple[dict[str, Matrix | None], list[str]]:
     # Only comments and names can be other than ASCII, and neither is used: any code page will do.
-    script, text = Script(), read_text(path)
+    text = read_text(path)
+    script = Script()
     try:
         script.apply(statements(text))
     except ScriptError as error:
         raise InputError(f"{path}: {error}") from None
     variables = script.workspace.variables
-    names = _names(path, variables, script.outputs)
-    lines = [str(line) for line, name in script.changes if name in names.values()]
-    listed = ", ".join(lines[:10]) + (", ..." if len(lines) > 10 else "")
-    notes = [f"Statements that change the matrices were applied, on lines: {listed}."] * bool(lines)
-    fields, others = _fields(variables, names)
-    return fields, [*notes, *others]
+    names = _variable_names(path, variables, script.outputs)
+    fields, notes = _fields(variables, names)
+    if lines := [str(line) for line, name in script.changes if name in names.values()]:
+        listed = ", ".join(lines[:_LISTED_LINES])
+        if len(lines) > _LISTED_LINES:
+            listed += ", ..."
+        notes.insert(0, f"Statements that change the matrices were applied, on lines: {listed}.")
+    return fields, notes
 
 
-def _names(path: Path, variables: Mapping[str, object], outputs: tuple[str, ...]) -> dict[str, str]:
+def _variable_names(
+    path: Path, variables: Mapping[str, object], outputs: tuple[str, ...]
+) -> dict[str, str]:
     """The variable that holds each field: in a struct, or in version 1 on its own."""
-    if len(outputs) >= 4:
-        order = _FIELDS[:6] if len(outputs) != 5 else (*_FIELDS[:4], "gencost")
-        return dict(zip(order, outputs, strict=False))
-    structs = list(outputs[:1]) or [key[:-4] for key in variables if key.endswith(".bus")]
+    if len(outputs) == len(_OUTPUTS_WITHOUT_AREAS):
+        return dict(zip(_OUTPUTS_WITHOUT_AREAS, outputs, strict=True))
+    if len(outputs) >= len(_POWER_FLOW_FIELDS):
+        return dict(zip(_OUTPUTS, outputs, strict=False))
+    if outputs:
+        structs = [outputs[0]]
+    else:
+        structs = [name.removesuffix(".bus") for name in variables if name.endswith(".bus")]
+    if not structs:
+        return {field: field for field in _FIELDS}
     if len(structs) > 1 and "mpc" not in structs:
-        raise InputError(f"{path}: holds several cases ({', '.join(structs[:5])}); name one mpc")
-    prefix = "" if not structs else "mpc." if "mpc" in structs else f"{structs[0]}."
-    return {field: prefix + field for field in _FIELDS}
+        listed = ", ".join(structs[:_LISTED_CASES])
+        raise InputError(f"{path}: holds several cases ({listed}); name one mpc")
+    struct = "mpc" if "mpc" in structs else structs[0]
+    return {field: f"{struct}.{field}" for field in _FIELDS}
 
 
 def _fields(
     variables: Mapping[str, Matrix | None], names: Mapping[str, str]
 ) -> tuple[dict[str, Matrix | None], list[str]]:
-    prefix, read = "".join(names["bus"].rpartition(".")[:2]), set(names.values())
-    others = {
-        name.removeprefix(prefix): value
-        for name, value in variables.items()
-        if name.startswith(prefix) and name not in read
-    }
-    if not prefix:  # then a variable may be a script's own, unless its name is a known one
-        known = {name for names in EXTENSIONS.values() for name in names.split() if len(name) > 2}
-        others = {name: value for name, value in others.items() if name in known}
+    """The fields that are there, and warnings on the others of their struct."""
     fields = {field: variables[name] for field, name in names.items() if name in variables}
+    unread = {name: value for name, value in variables.items() if name not in names.values()}
+    struct, _, _ = names["bus"].rpartition(".")
+    if struct:
+        others = {
+            name.removeprefix(f"{struct}."): value
+            for name, value in unread.items()
+            if name.startswith(f"{struct}.")
+        }
+    else:
+        others = {name: value for name, value in unread.items() if name in _LOOSE_EXTENSIONS}
     return fields, list(unused_fields(others))

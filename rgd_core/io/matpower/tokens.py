@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 # Several times what a public case of 82,000 buses needs. A row of plain numbers is one token.
 MAX_NUMBERS = 20_000_000
 MAX_TOKENS = 1_000_000
-MAX_DEPTH = 30
+_MAX_DEPTH = 30  # of brackets, each level of which takes several frames of Python's stack
+_LONGEST_PLAIN_ROW = 100_000  # characters; a longer line is scanned, so that its tokens count
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?)
@@ -21,7 +22,7 @@ _TOKEN = re.compile(
 _SPACE = re.compile(r"\s*")
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _PLAIN_ROW = re.compile(r"(?!,)((?:[-+0-9.eE \t]++|,(?![ \t]*+,)|Inf|NaN)++);?[ \t]*+(?:%.*)?")
-_CLOSER = {"(": ")", "[": "]", "{": "}"}
+CLOSER = {"(": ")", "[": "]", "{": "}"}  # of each opening bracket
 
 
 class ScriptError(Exception):
@@ -44,28 +45,34 @@ class Token:
 
 @dataclass
 class _Scanner:
-    tokens: list[Token] = field(default_factory=list)
-    brackets: list[Token] = field(default_factory=list)
-    continued: bool = False
-    count: int = 0
-    numbers: int = 0
+    """Takes a file line by line."""
+
+    tokens: list[Token] = field(default_factory=list)  # of the unfinished statement
+    brackets: list[Token] = field(default_factory=list)  # those that are open
+    continued: bool = False  # the last line ended in `...`
+    token_count: int = 0
+    number_count: int = 0  # in plain rows
 
     def add(self, token: Token) -> None:
         self.tokens.append(token)
-        self.count += 1
-        self.numbers += len(token.row or ())
-        if self.count > MAX_TOKENS or self.numbers > MAX_NUMBERS:
+        self.token_count += 1
+        if token.row is not None:
+            self.number_count += len(token.row)
+        if self.token_count > MAX_TOKENS or self.number_count > MAX_NUMBERS:
             raise ScriptError(
                 f"the file is too large: the limits are {MAX_NUMBERS:,} plain numbers, and "
                 f"{MAX_TOKENS:,} rows, words and symbols",
                 token.line,
             )
 
-    def plain_row(self, text: str, line: int) -> bool:
+    def take_plain_row(self, text: str, line: int) -> bool:
         """Take a line that is one row of numbers in a single step: nearly every line is."""
         if self.continued or not self.brackets or self.brackets[-1].text != "[":
             return False
-        if len(text) > 100_000 or not (match := _PLAIN_ROW.fullmatch(text)):
+        if len(text) > _LONGEST_PLAIN_ROW:
+            return False
+        match = _PLAIN_ROW.fullmatch(text)
+        if not match:
             return False
         try:
             row = array("d", map(float, match[1].replace(",", " ").split()))
@@ -76,13 +83,16 @@ class _Scanner:
         return True
 
     def _after_value(self) -> bool:
-        return bool(self.tokens) and (
-            self.tokens[-1].kind != "symbol" or self.tokens[-1].text in (")", "]", "}", "'")
-        )
+        """Whether a quote here transposes, and does not start a text."""
+        if not self.tokens:
+            return False
+        last = self.tokens[-1]
+        return last.kind != "symbol" or last.text in (")", "]", "}", "'")
 
     def scan(self, text: str, line: int) -> Iterator[list[Token]]:
         """Take one line, and give each statement that ends on it."""
-        self.continued, position = False, 0
+        self.continued = False
+        position = 0
         while (space := _SPACE.match(text, position)) and space.end() < len(text):
             start = space.end()
             spaced = start > position or start == 0
@@ -109,33 +119,37 @@ class _Scanner:
             self.add(Token("symbol", ";", line))
 
     def _nest(self, token: Token) -> None:
-        if token.text in _CLOSER:
+        if token.text in CLOSER:
             self.brackets.append(token)
-            if len(self.brackets) > MAX_DEPTH:
-                raise ScriptError(f"brackets are nested more than {MAX_DEPTH} deep", token.line)
-        elif token.text in _CLOSER.values() and (
-            not self.brackets or _CLOSER[self.brackets.pop().text] != token.text
-        ):
-            raise ScriptError(f"'{token.text}' closes no matching bracket", token.line)
+            if len(self.brackets) > _MAX_DEPTH:
+                raise ScriptError(f"brackets are nested more than {_MAX_DEPTH} deep", token.line)
+        elif token.text in CLOSER.values():
+            if not self.brackets or CLOSER[self.brackets[-1].text] != token.text:
+                raise ScriptError(f"'{token.text}' closes no matching bracket", token.line)
+            self.brackets.pop()
 
     def flush(self) -> Iterator[list[Token]]:
-        statement, self.tokens = self.tokens, []
+        """End the statement, and give it unless it is empty."""
+        statement = self.tokens
+        self.tokens = []
         if statement:
             yield statement
 
 
 def statements(source: str) -> Iterator[list[Token]]:
     """Each statement, with balanced brackets and without comments."""
-    scanner, comments = _Scanner(), 0
+    scanner = _Scanner()
+    open_comments = 0  # block comments nest
     for line, match in enumerate(_LINE.finditer(source), 1):
         text = match[1].strip()
         if line > MAX_TOKENS:
             raise ScriptError(f"the file has more than {MAX_TOKENS:,} lines", line)
         if text in ("%{", "#{"):
-            comments += 1
-        elif comments:
-            comments -= text in ("%}", "#}")
-        elif text[:1] not in ("%", "#") and not scanner.plain_row(text, line):
+            open_comments += 1
+        elif open_comments:
+            if text in ("%}", "#}"):
+                open_comments -= 1
+        elif not text.startswith(("%", "#")) and not scanner.take_plain_row(text, line):
             yield from scanner.scan(text, line)
     if scanner.brackets:
         opener = scanner.brackets[0]

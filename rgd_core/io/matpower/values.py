@@ -13,6 +13,8 @@ from rgd_core.io.matpower.tokens import MAX_NUMBERS
 Matrix = NDArray[Any]  # two dimensions, of floats or of booleans
 Index = Matrix | None  # None is a bare colon
 
+_MAX_WORK = 4 * MAX_NUMBERS  # numbers in all: enough to convert the largest case's units
+_RANGE_ROUNDING = 1e-10  # of a step, so that 0:0.1:0.3 reaches its end
 CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _ELEMENTWISE: dict[str, Callable[[Matrix], Matrix]] = {
     "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log,
@@ -20,7 +22,8 @@ _ELEMENTWISE: dict[str, Callable[[Matrix], Matrix]] = {
     "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
     "isinf": np.isinf, "isnan": np.isnan,
 }  # fmt: skip
-FUNCTIONS = (*_ELEMENTWISE, "ones", "zeros", "size", "length", "find")
+_FILLS = {"ones": 1.0, "zeros": 0.0}
+FUNCTIONS = (*_ELEMENTWISE, *_FILLS, "size", "length", "find")
 _BINARY: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
     "+": np.add, "-": np.subtract,
     "*": np.multiply, "/": np.divide, "^": np.power,
@@ -55,12 +58,12 @@ class Workspace:
     """Variables by dotted name, such as `mpc.bus`. Text and cell arrays are kept as None."""
 
     variables: dict[str, Matrix | None] = field(default_factory=dict)
-    work: float = 0
+    work: float = 0  # the numbers that have been computed
 
     def spend(self, numbers: float) -> None:
         """Count numbers before they are made, so that no file takes long or fills the memory."""
         self.work += numbers
-        if not (numbers <= MAX_NUMBERS and self.work <= 4 * MAX_NUMBERS):
+        if not (numbers <= MAX_NUMBERS and self.work <= _MAX_WORK):
             raise Refusal(f"the file computes more than the limit of {MAX_NUMBERS:,} numbers")
 
     def _zeros(self, rows: int, columns: int) -> Matrix:
@@ -87,8 +90,12 @@ class Workspace:
 
     def range(self, first: Matrix, step: Matrix, last: Matrix) -> Matrix:
         """`first:step:last`."""
-        start, stride = _number(first), _number(step)
-        count = max(np.floor((_number(last) - start) / stride + 1e-10) + 1, 0) if stride else 0
+        start = _number(first)
+        stride = _number(step)
+        count = 0.0
+        if stride:
+            steps = np.floor((_number(last) - start) / stride + _RANGE_ROUNDING)
+            count = max(steps + 1, 0)
         self.spend(count)
         return start + stride * np.arange(count, dtype=float)[None]
 
@@ -98,11 +105,12 @@ class Workspace:
         match name, arguments:
             case _, [value] if name in _ELEMENTWISE:
                 return _ELEMENTWISE[name](value.astype(float))
-            case _, [size] if name in ("ones", "zeros") and size.shape == (1, 2):
+            case _, [size] if name in _FILLS and size.shape == (1, 2):
                 return self.call(name, [size[:, :1], size[:, 1:]])
-            case _, [_] | [_, _] if name in ("ones", "zeros"):
-                rows, columns = (max(int(_number(arguments[k])), 0) for k in (0, -1))
-                return self._zeros(rows, columns) + (name == "ones")
+            case _, [_] | [_, _] if name in _FILLS:
+                rows = max(int(_number(arguments[0])), 0)
+                columns = max(int(_number(arguments[-1])), 0)
+                return self._zeros(rows, columns) + _FILLS[name]
             case "size", [value]:
                 return np.array([value.shape], dtype=float)
             case "size", [value, axis] if _number(axis) in (1, 2):
@@ -110,8 +118,8 @@ class Workspace:
             case "length", [value]:
                 return scalar(max(value.shape) if value.size else 0)
             case "find", [value]:
-                found = np.flatnonzero(value.T) + 1.0
-                return found[None] if len(value) == 1 else found[:, None]
+                places = np.flatnonzero(value.T) + 1.0
+                return places[None] if len(value) == 1 else places[:, None]
         raise Refusal(f"{name} is not applied with these arguments")
 
     def join(self, parts: Sequence[Matrix], axis: int) -> Matrix:
@@ -123,41 +131,41 @@ class Workspace:
         return np.concatenate(parts, axis=axis) if parts else np.zeros((0, 0))
 
     def _positions(self, index: Index, size: int, *, grow: bool = False) -> Ints:
+        """What an index selects along one axis, counted from 0."""
         self.spend(size if index is None else index.size)
         if index is None:
             return np.arange(size)
         flat = np.flatnonzero(index.T) + 1 if index.dtype == bool else index.T.ravel()
         highest = MAX_NUMBERS if grow else size
-        if (bad := (flat < 1) | (flat > highest) | (flat != np.floor(flat))).any():
+        bad = (flat < 1) | (flat > highest) | (flat != np.floor(flat))
+        if bad.any():
             raise Refusal(f"index {flat[bad][0]:g} is not a whole number from 1 to {highest:,}")
         return flat.astype(np.int64) - 1
 
     def read(self, value: Matrix, indices: Sequence[Index]) -> Matrix:
         """`value(indices)`."""
-        rows, columns = (
-            self._positions(index, size)
-            for index, size in zip(_two_indices(value, indices), value.shape, strict=True)
-        )
+        row_index, column_index = _two_indices(value, indices)
+        rows = self._positions(row_index, value.shape[0])
+        columns = self._positions(column_index, value.shape[1])
         self.spend(len(rows) * len(columns))
         part = value[np.ix_(rows, columns)]
         return part.reshape(-1, 1) if len(indices) == 1 and indices[0] is None else part
 
     def write(self, value: Matrix, indices: Sequence[Index], new: Matrix) -> Matrix:
         """A copy of `value` after `value(indices) = new`, grown with zeros where needed."""
-        rows, columns = (
-            self._positions(index, size, grow=True)
-            for index, size in zip(_two_indices(value, indices), value.shape, strict=True)
-        )
+        height, width = value.shape
+        row_index, column_index = _two_indices(value, indices)
+        rows = self._positions(row_index, height, grow=True)
+        columns = self._positions(column_index, width, grow=True)
         shape = (len(rows), len(columns))
         self.spend(len(rows) * len(columns))
         if 1 in shape and 1 in new.shape and new.size == shape[0] * shape[1]:
             new = new.reshape(shape)
         if new.size != 1 and new.shape != shape:
             raise Refusal(f"a {_size(new)} does not fit into {shape[0]}×{shape[1]} places")
-        height, width = value.shape
-        result = self._zeros(
-            max(height, int(rows.max(initial=-1)) + 1), max(width, int(columns.max(initial=-1)) + 1)
-        )
+        new_height = max(height, int(rows.max(initial=-1)) + 1)
+        new_width = max(width, int(columns.max(initial=-1)) + 1)
+        result = self._zeros(new_height, new_width)
         result[:height, :width] = value
         result[np.ix_(rows, columns)] = new
         return result.astype(bool) if value.dtype == new.dtype == bool else result
@@ -173,6 +181,7 @@ class Workspace:
 
 
 def _two_indices(value: Matrix, indices: Sequence[Index]) -> Sequence[Index]:
+    """Those of the rows and of the columns. A vector may be given one."""
     if len(indices) == 2:
         return indices
     if len(indices) != 1 or 1 not in value.shape:

@@ -28,12 +28,20 @@ class Columns:
 
     @property
     def known(self) -> set[str]:
+        """Every column that is accounted for."""
         unused = (words for _, words in (*self.no_effect, *_IN_ANY_TABLE))
         words = " ".join(["in_service", self.required, self.modelled, self.left_out, *unused])
         return set(words.split())
 
 
-LABEL, AC, LOSS, FAULT, SLACK, STEPS, STUDY = NoEffect
+LABEL = NoEffect.LABEL
+AC = NoEffect.AC
+LOSS = NoEffect.LOSS
+FAULT = NoEffect.FAULT
+SLACK = NoEffect.SLACK
+STEPS = NoEffect.STEPS
+STUDY = NoEffect.STUDY
+
 _IN_ANY_TABLE = (
     (LABEL, "name type std_type zone geo coords description"),
     # What pandapower's converters from PowerFactory and CIM add.

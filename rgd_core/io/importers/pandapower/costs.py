@@ -16,12 +16,19 @@ from rgd_core.errors import WARNING, InputError, some
 Element = tuple[str, int]  # a table's name and an index
 CONSUMERS = ("load", "storage")  # whose positive power is a generator's negative output
 PRICED = ("ext_grid", "gen", "sgen", *CONSUMERS)
-FREE = CostFunction(False, np.zeros(2), 0.0)
+FREE = CostFunction(False, np.zeros(2), 0.0)  # where others have a cost
 UNIT_PRICE = CostFunction(False, np.array([1.0, 0.0]), 0.0)  # where a network has no costs
-NOTABLE_ERROR = 2.5e-3  # of the cost; chords stay below it unless limits lie far above the demand
+_NOTABLE_ERROR = 2.5e-3  # of the cost; chords stay below it unless limits lie far above the demand
+_SLOPE_ROUNDING = 1e-9  # slopes that differ by a smaller share are equal
+
+
+def has_costs(net: Any) -> bool:
+    """Whether any cost is stated, even of reactive power."""
+    return bool(len(net.poly_cost) or len(net.pwl_cost))
 
 
 def label(element: Element) -> str:
+    """Its name in the case, and in messages."""
     return f"{element[0]} {element[1]}"
 
 
@@ -36,7 +43,8 @@ def read_costs(net: Any) -> dict[Element, CostFunction]:
             try:
                 if element in costs:
                     raise InputError(f"{label(element)} has an earlier cost; keep only one")
-                costs[element] = read(row, -1 if row["et"] in CONSUMERS else 1)
+                sign = -1 if row["et"] in CONSUMERS else 1
+                costs[element] = read(row, sign)
             except InputError as error:
                 raise InputError(f"{name} {index}: {error}") from None
     return costs
@@ -64,18 +72,21 @@ def _piecewise(row: dict[str, Any], sign: int) -> CostFunction:
     # The outer segments may reach to infinity, so a point 1 MW along each stands for it.
     power = np.array([breaks[0] - 1, *breaks, breaks[-1] + 1])
     dollars = slope[0] * power[0] + np.cumsum([0, *(slope * np.diff(power))])
-    return CostFunction(True, np.column_stack([sign * power, dollars])[::sign].ravel(), 0.0)
+    points = np.column_stack([sign * power, dollars])
+    if sign < 0:  # so that the output still rises
+        points = points[::-1]
+    return CostFunction(True, points.ravel(), 0.0)
 
 
 def cost_warnings(
     net: Any, costs: dict[Element, CostFunction], units: Collection[Element], fixed: list[Element]
 ) -> Iterator[str]:
     """Costs that are left out, and those that `rundcopp` takes otherwise than they are stated."""
-    if not len(net.poly_cost) + len(net.pwl_cost):
+    if not has_costs(net):
         yield f"{WARNING}The network has no costs. As in pandapower, all power costs $1/MWh."
     used = {element: cost for element, cost in costs.items() if element in units}
     polynomials = {element: cost.terms for element, cost in used.items() if not cost.piecewise}
-    last = {
+    last = {  # the highest index that is dispatched, in each table
         name: max((index for table, index in units if table == name), default=-1) for name in PRICED
     }
     if net.dcline.in_service.any():  # rundcopp numbers the ends of DC lines after every gen
@@ -122,23 +133,29 @@ def approximations(case: Case, grid: Grid) -> Iterator[str]:
     units = case.generators
     functions = dict(zip(grid.units.names, grid.units.functions, strict=True))
     room = (units.p_max - units.p_min).sum()
+    # The cost is typical of a dispatch in which every unit uses the same share of its range.
     share = np.clip((grid.demand.sum() - units.p_min.sum()) / (room or 1.0), 0, 1)
-    nonconvex, chord_errors, typical_cost = [], {}, 0.0
+    typical_cost = 0.0
+    nonconvex = []
+    chord_errors = {}
     for j, name in enumerate(units.names):
-        function, low, high = functions[name], units.p_min[j], units.p_max[j]
+        function = functions[name]
+        low, high = units.p_min[j], units.p_max[j]
         typical_cost += abs(function(np.array([low + share * (high - low)]))[0])
         if _is_nonconvex(function, low, high):
             nonconvex.append(name)
         elif not function.piecewise and function.terms[:-2].any() and case.cost_curves:
             points = np.sort(case.cost_curves.output[case.cost_curves.generator == j])
+            # A chord of length h lies at most c₂ h² / 4 above the parabola c₂ p².
             chord_errors[name] = function.terms[0] * np.diff(points).max(initial=0) ** 2 / 4
     if nonconvex:
         yield (
             f"{WARNING}A cost that is not convex, by its pwl_cost points or a negative "
             f"cp2_eur_per_mw2, became its convex hull: {some(nonconvex)}."
         )
-    if (error := sum(chord_errors.values())) > NOTABLE_ERROR * typical_cost:
-        worst = sorted(chord_errors, key=chord_errors.__getitem__, reverse=True)
+    error = sum(chord_errors.values())
+    if error > _NOTABLE_ERROR * typical_cost:
+        worst = sorted(chord_errors, key=lambda name: chord_errors[name], reverse=True)
         yield (
             f"{WARNING}The chords for cp2_eur_per_mw2 may add up to {error:.3g} $ an hour. They "
             f"are closer where min_p_mw and max_p_mw are: {some(worst)}."
@@ -150,7 +167,8 @@ def _is_nonconvex(function: CostFunction, low: float, high: float) -> bool:
     if not function.piecewise:
         return bool(low < high and (function.terms[:-2] < 0).any())
     slopes = np.diff(function.terms[1::2]) / np.diff(function.terms[::2])
-    falls = (np.diff(slopes) < 0) & ~np.isclose(slopes[1:], slopes[:-1], rtol=1e-9, atol=0)
+    level = np.isclose(slopes[1:], slopes[:-1], rtol=_SLOPE_ROUNDING, atol=0)
+    falls = (np.diff(slopes) < 0) & ~level
     return bool((falls & (low < function.breaks) & (function.breaks < high)).any())
 
 

@@ -8,62 +8,76 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Agents
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.importers.pypsa.components import Component, Mask, distinct
-from rgd_core.io.importers.pypsa.fleet import Fleet
+from rgd_core.io.importers.pypsa.fleet import FleetTable
 
 _RENEWABLES = (
     "(an active generator with a series of p_max_pu, which is not committable, and does not "
     "consume by its p_min_pu or p_set)"
 )
-_LEFT_OUT = {
-    "ramp_up": "ramp_limit_up",
-    "ramp_down": "ramp_limit_down",
-    "quadratic": "marginal_cost_quadratic",
-}
 
 
 def choose_agents(
-    wanted: Sequence[str], fleet: Fleet, generators: Component, loads: Component
+    wanted: Sequence[str], fleet: FleetTable, generators: Component, loads: Component
 ) -> tuple[Bools, Bools]:
-    """[J] and [loads] Those that become agents."""
+    """Those that become agents: [J] of the fleet, and [N] of the loads."""
     plant = fleet.table["plant"]
 
     def of_plants(rows: Mask) -> Bools:
+        """The Generators that these rows of the fleet stand for."""
         return np.isin(generators.names, plant.to_numpy()[rows])
 
+    unfit = of_plants((fleet.column("committable") > 0) | (fleet.least < 0).any(axis=0))
+    renewable = generators.has_series("p_max_pu") & ~unfit
+    farms, uncertain_loads = _named(wanted, generators, loads, renewable)
+    text = "is committable, or consumes by its p_min_pu or p_set, so it can be no agent"
+    generators.refuse(farms & unfit, text)
+    unlimited = of_plants(np.isinf(fleet.most).any(axis=0))
+    generators.refuse(farms & unlimited, "an agent needs a finite p_nom and p_max_pu")
+    left_out = {
+        "ramp_limit_up": np.isfinite(fleet.column("ramp_up")),
+        "ramp_limit_down": np.isfinite(fleet.column("ramp_down")),
+        "marginal_cost_quadratic": fleet.column("quadratic") != 0,
+    }
+    for key, given in left_out.items():
+        generators.warn(farms & of_plants(given), f"an agent's {key} is left out")
+    farm_names = [generators.names[k] for k in np.flatnonzero(farms)]
+    return plant.isin(farm_names).to_numpy(), uncertain_loads
+
+
+def _named(
+    wanted: Sequence[str], generators: Component, loads: Component, renewable: Bools
+) -> tuple[Bools, Bools]:
+    """The Generators and the Loads that the words name, each by its name, carrier or group."""
     count = len(generators.names)
     carriers = np.array([*generators.text("carrier"), *loads.text("carrier")], object)
     names = np.array([*generators.names, *loads.names], object)
-    unfit = of_plants((fleet.column("committable") > 0) | (fleet.least < 0).any(axis=0))
-    varies = generators.has_series("p_max_pu")
     groups = {
-        "renewables": np.pad(varies & ~unfit, (0, len(loads.names))),
+        "renewables": np.pad(renewable, (0, len(loads.names))),
         "loads": np.arange(len(names)) >= count,
     }
     chosen = np.zeros(len(names), dtype=bool)
     for word in wanted:
-        if not (named := (names == word) | (carriers == word) | groups.get(word, False)).any():
+        named = (names == word) | (carriers == word) | groups.get(word, False)
+        if not named.any():
             known = dict.fromkeys([*groups, *filter(None, carriers), *names])
             known.pop(word, None)
             meant = _RENEWABLES if word == "renewables" else "among the active generators and loads"
             raise InputError(f"agents: there is no '{word}' {meant}; {suggestion(word, known)}")
         chosen |= named
-    farms = chosen[:count]
-    text = "is committable, or consumes by its p_min_pu or p_set, so it can be no agent"
-    generators.refuse(farms & unfit, text)
-    endless = of_plants(np.isinf(fleet.most).any(axis=0))
-    generators.refuse(farms & endless, "an agent needs a finite p_nom and p_max_pu")
-    for column, key in _LEFT_OUT.items():
-        values = fleet.column(column)
-        given = values != 0 if column == "quadratic" else np.isfinite(values)
-        generators.warn(farms & of_plants(given), f"an agent's {key} is left out")
-    return plant.isin(names[:count][farms]).to_numpy(), chosen[count:]
+    return chosen[:count], chosen[count:]
 
 
 def make_agents(
-    fleet: Fleet, farms: Bools, loads: Sequence[str], load_bus: Ints, demand: Floats, error: float
+    fleet: FleetTable,
+    farms: Bools,
+    loads: Sequence[str],
+    load_bus: Ints,
+    demand: Floats,
+    error: float,
 ) -> Agents:
     """Some generators, and then the loads with these buses and this demand [T, loads]."""
-    table, available = fleet.table[farms], fleet.most[:, farms]
+    table = fleet.table[farms]
+    available = fleet.most[:, farms]
     forecast = np.hstack([available, demand])
     count = forecast.shape[1]
     rating = np.maximum(available.max(axis=0), fleet.column("size")[farms])
@@ -83,7 +97,7 @@ def make_agents(
     )
 
 
-def with_spill(fleet: Fleet, farms: Bools) -> Fleet:
+def with_spill(fleet: FleetTable, farms: Bools) -> FleetTable:
     """The schedule must take an agent's forecast, so its generator spills what is not wanted."""
     table = fleet.table.copy()
     taken = np.where(farms, fleet.most, 0.0)
@@ -97,5 +111,5 @@ def with_spill(fleet: Fleet, farms: Bools) -> Fleet:
     table.loc[farms, "p_max"] = 0.0
     table.loc[farms, "plant"] = names[farms]
     table["taken"] = taken.sum(axis=0)
-    table["may_spill_all"] = 1.0 * (farms & ~fleet.least.any(axis=0))
-    return Fleet(table.set_axis(names), least, fleet.most - taken, fleet.setpoint)
+    table["may_spill_all"] = (farms & ~fleet.least.any(axis=0)).astype(float)
+    return FleetTable(table.set_axis(names), least, fleet.most - taken, fleet.setpoint)

@@ -8,24 +8,21 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Floats, summed
-from rgd_core.data.case import Agents, Case
-from rgd_core.data.fleet import Links, Spill
+from rgd_core.data.case import Case
+from rgd_core.data.fleet import Spill
 from rgd_core.data.network import Network
 from rgd_core.errors import InputError, log_warnings
 from rgd_core.io.folders.validation import validate
+from rgd_core.io.importers.libraries import case_name
 from rgd_core.io.importers.pypsa.agents import choose_agents, make_agents, with_spill
 from rgd_core.io.importers.pypsa.components import Component, components
-from rgd_core.io.importers.pypsa.fleet import Fleet, fleet_case
+from rgd_core.io.importers.pypsa.fleet import FleetTable, fleet_case
 from rgd_core.io.importers.pypsa.generators import read_generators
 from rgd_core.io.importers.pypsa.grid import read_links, read_network
 from rgd_core.io.importers.pypsa.limits import read_limits, with_limits
 from rgd_core.io.importers.pypsa.loading import horizon, load_network
+from rgd_core.io.importers.pypsa.stand_ins import finite_fleet, finite_links, largest_power
 from rgd_core.io.importers.pypsa.stores import read_storage_units, read_stores
-from rgd_core.synthetic.rounding import significant
-
-# The standard deviations by which an agent is taken to move, in the stand-in for an infinite
-# limit. An imported case's intervals reach 4.5.
-DEVIATIONS = 5
 
 
 def pypsa_case(
@@ -40,19 +37,25 @@ def pypsa_case(
 ) -> Case:
     """Make a case of a PyPSA network's dispatch problem.
 
+    This needs the extra `pypsa`. The case has no predictions, so nothing is for sale.
+
     Parameters
     ----------
-    network, path
-        A network, its netCDF file or its folder of CSV files. Give one of the two.
-    agents
-        The generators and loads to make uncertain: by name, by carrier, or all `renewables` or
-        all `loads`.
-    error
+    network : pypsa.Network, optional
+        The network, which is not changed.
+    path : str or Path, optional
+        Its netCDF file, or its folder of CSV files. Give one of `network` and `path`.
+    agents : str or sequence of str, optional
+        The generators and loads to make uncertain. Each is a name, a carrier, ``"loads"``, or
+        ``"renewables"`` for the generators with a series of `p_max_pu`. By default none is.
+    error : float, default 0.1
         An agent's standard deviation, as a share of its forecast.
-    first, periods
-        The first snapshot to take, counted from 1, and how many. If PyPSA has solved the snapshot
-        before it, the case starts from that result.
-    seed
+    first : int, default 1
+        The first snapshot to take, counted from 1. If PyPSA has solved the one before it, the
+        case starts from that result.
+    periods : int, optional
+        How many snapshots to take. By default, all from `first` on.
+    seed : int, default 0
         For the prices of reserve and regulation, which a network does not have.
 
     Returns
@@ -63,7 +66,23 @@ def pypsa_case(
     Raises
     ------
     InputError
-        If the network cannot be read, or holds something that cannot be modelled.
+        If PyPSA is not installed, or the network cannot be read, or it holds something that
+        cannot be modelled.
+
+    Examples
+    --------
+    >>> import pypsa
+    >>> import rgd
+    >>> network = pypsa.Network(name="village", snapshots=range(2))
+    >>> _ = network.add("Bus", "centre")
+    >>> _ = network.add("Load", "homes", bus="centre", p_set=[60, 80])
+    >>> _ = network.add("Generator", "gas", bus="centre", p_nom=100, marginal_cost=40)
+    >>> _ = network.add("Generator", "wind", bus="centre", p_nom=50, p_max_pu=[0.6, 0.4])
+    >>> case = rgd.pypsa_case(network, agents="renewables")
+    >>> case.agents.names, case.agents.forecast.round(3).tolist()
+    (('wind',), [[30.0], [20.0]])
+    >>> case.generators.names
+    ('gas', 'spill wind')
     """
     source = network if path is None else path
     name = str(source) if isinstance(source, str | Path) else "the PyPSA network"
@@ -79,7 +98,8 @@ def pypsa_case(
     except InputError as fault:
         raise InputError(f"{name}: {fault}") from None
     stem = Path(source).stem if isinstance(source, str | Path) else loaded.name or "pypsa"
-    validate(case := replace(case, name=" ".join(str(stem).split())[:100]))
+    case = replace(case, name=case_name(stem))
+    validate(case)
     log_warnings(case.notes)
     return case
 
@@ -94,7 +114,10 @@ def _calculate_impedances(network: Any) -> None:
 def _case(
     parts: dict[str, Component], wanted: Sequence[str], error: float, seed: int, notes: list[str]
 ) -> Case:
-    buses, generators, loads = parts["Bus"], parts["Generator"], parts["Load"]
+    """`parts` are the components by their kind, which add to the `notes` as they are read."""
+    buses = parts["Bus"]
+    generators = parts["Generator"]
+    loads = parts["Load"]
     if processes := parts.get("Process"):
         everyone = np.ones(len(processes.names), dtype=bool)
         processes.refuse(everyone, "processes convert energy, and rgd models one carrier")
@@ -115,9 +138,10 @@ def _case(
         )
     demand = summed(drawn * ~uncertain, load_bus, len(buses.names))
     fleet = with_spill(fleet, farms)
-    largest = _largest_power(fleet, agents, demand, links)
-    fleet = _finite_fleet(fleet, largest, generators, parts["StorageUnit"])
-    links = links and _finite_links(links, largest, network, parts["Link"])
+    largest = largest_power(fleet, agents, demand, links)
+    fleet = finite_fleet(fleet, largest, generators, parts["StorageUnit"])
+    if links:
+        links = finite_links(links, largest, network, parts["Link"])
     limits = read_limits(fleet, parts["GlobalConstraint"])
     for part in parts.values():
         part.warn_of_the_rest()
@@ -132,7 +156,7 @@ def _case(
     return with_limits(case, limits)
 
 
-def _fleet(parts: dict[str, Component], network: Network, demand: Floats) -> Fleet:
+def _fleet(parts: dict[str, Component], network: Network, demand: Floats) -> FleetTable:
     """The generators, the storage units and the stores, for all demand [T, B]."""
     buses = parts["Bus"]
     generators = read_generators(parts["Generator"], buses)
@@ -148,37 +172,3 @@ def _fleet(parts: dict[str, Component], network: Network, demand: Floats) -> Fle
     )
     units = read_storage_units(parts["StorageUnit"], buses, bool(waste_can_pay))
     return generators.followed_by(units, "StorageUnit").followed_by(stores, "Store")
-
-
-def _largest_power(fleet: Fleet, agents: Agents, demand: Floats, links: Links | None) -> float:
-    """Twice the sum of all finite power, which one infinite limit can never be asked for. MW."""
-    uncertain = np.abs(agents.forecast) + DEVIATIONS * np.sqrt(agents.variance)
-    series = [np.abs(part) for part in (demand, uncertain, fleet.least, fleet.most)]
-    figures = [np.where(np.isfinite(part), part, 0.0).max(axis=0) for part in series]
-    figures += [fleet.column("initial_output"), *(links.range if links else ())]
-    total = np.abs(np.nan_to_num(np.concatenate(figures), posinf=0.0, neginf=0.0)).sum()
-    return float(significant(2 * total or 1.0, 2, np.ceil))
-
-
-def _finite_fleet(fleet: Fleet, largest: float, *sources: Component) -> Fleet:
-    """The fleet with a stand-in for each infinite limit."""
-    gives, takes = np.isinf(fleet.most).any(axis=0), np.isinf(fleet.least).any(axis=0)
-    # One that gives without limit may feed another that takes without limit.
-    may_bind = gives.any() and takes.any() and (gives | takes).sum() > 1
-    for source in sources:
-        endless = np.isin(source.names, fleet.table["plant"].to_numpy()[gives | takes])
-        remark = source.warn if may_bind else source.note
-        remark(endless, f"an infinite p_nom, p_min_pu or p_max_pu is held at {largest:g} MW")
-    table = fleet.table.copy()
-    table[["p_min", "p_max"]] = table[["p_min", "p_max"]].clip(-largest, largest)
-    least, most = np.clip([fleet.least, fleet.most], -largest, largest)
-    return replace(fleet, table=table, least=least, most=most)
-
-
-def _finite_links(links: Links, largest: float, network: Network, source: Component) -> Links:
-    """The links with a stand-in for each infinite limit. Power may also circle through lines."""
-    rated = np.isfinite(network.limit)
-    largest = float(significant(largest + network.limit[rated].sum(), 2, np.ceil))
-    remark = source.note if rated.all() else source.warn
-    remark(np.isinf(links.limit), f"an infinite p_nom is held at {largest:g} MW")
-    return replace(links, limit=np.minimum(links.limit, largest))

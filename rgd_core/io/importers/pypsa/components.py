@@ -10,15 +10,16 @@ from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import WARNING, InputError, some
 from rgd_core.io.importers.pypsa.attributes import IDLE_COMPONENTS, IDLE_INPUTS
-from rgd_core.io.importers.pypsa.loading import Horizon
+from rgd_core.io.importers.pypsa.loading import Snapshots
 
 Mask = Bools | np.bool_  # [N] some of the elements, as NumPy's reductions are typed
 
-_SIZES = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
-_MOST = {"Bus": limits.BUSES, "Line": limits.LINES, "Generator": limits.GENERATORS}
+_SIZES = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}  # the others have a p_nom
+_MOST_ROWS = {"Bus": limits.BUSES, "Line": limits.LINES, "Generator": limits.GENERATORS}
+_LISTED_NAMES = 5  # in a message
 
 
-def components(network: Any, horizon: Horizon, notes: list[str]) -> dict[str, "Component"]:
+def components(network: Any, horizon: Snapshots, notes: list[str]) -> dict[str, "Component"]:
     """Every kind of component that this PyPSA has, by its name, but for the idle ones."""
     kinds = [part.name for part in network.components.values()]
     return {
@@ -49,7 +50,7 @@ def distinct(names: Iterable[str], taken: Iterable[str], prefix: str) -> list[st
 class Component:
     """The N active elements of one kind, in T snapshots. It records what has been asked for."""
 
-    def __init__(self, network: Any, kind: str, horizon: Horizon, notes: list[str]) -> None:
+    def __init__(self, network: Any, kind: str, horizon: Snapshots, notes: list[str]) -> None:
         self.network = network
         self.kind = kind
         self.horizon = horizon
@@ -60,7 +61,7 @@ class Component:
         self.table: pd.DataFrame = table[table["active"]] if "active" in table else table
         self.names = [str(name) for name in self.table.index]
         periods = len(horizon.snapshots)
-        most = min(_MOST.get(kind, limits.LINES), limits.CELLS // periods)
+        most = min(_MOST_ROWS.get(kind, limits.LINES), limits.CELLS // periods)
         if len(self.names) > most:
             cause = f"in {periods:,} snapshots the limit is {most:,}"
             raise InputError(f"{kind}: has {len(self.names):,} rows, and {cause}")
@@ -129,29 +130,29 @@ class Component:
         key = _SIZES.get(self.kind, "p_nom")
         extendable = self.constant(f"{key}_extendable") > 0
         size = self.constant(key, infinite=True)
-        required = self.constant(f"{key}_set")
+        is_set = ~np.isnan(self.constant(f"{key}_set"))
         optimum = f"{key}_opt" if self.network.is_solved else key
-        for some_of, source in ((np.isnan(required), optimum), (~np.isnan(required), f"{key}_set")):
-            text = f"{key}_extendable and the capital costs are left out, and {key} is held at"
-            self.warn(extendable & some_of, f"{text} {source}")
-            size = np.where(extendable & some_of, self.constant(source, infinite=True), size)
-        self.warn(~extendable & ~np.isnan(required), f"{key}_set is left out")
+        text = f"{key}_extendable and the capital costs are left out, and {key} is held at"
+        for held, source in ((extendable & ~is_set, optimum), (extendable & is_set, f"{key}_set")):
+            self.warn(held, f"{text} {source}")
+            size = np.where(held, self.constant(source, infinite=True), size)
+        self.warn(~extendable & is_set, f"{key}_set is left out")
         self.refuse(size < 0, f"{key} must not be negative")
         return size
 
-    def warn(self, some_of: Mask, text: str) -> None:
+    def warn(self, which: Mask, text: str) -> None:
         """Name the elements to which something applies that may change the answer."""
-        self.note(some_of, text, WARNING)
+        self.note(which, text, WARNING)
 
-    def note(self, some_of: Mask, text: str, prefix: str = "") -> None:
+    def note(self, which: Mask, text: str, prefix: str = "") -> None:
         """Name the elements to which something applies."""
-        if some_of.any():
-            self._notes.append(f"{prefix}{self.kind}: {text}: {self._named(some_of)}.")
+        if which.any():
+            self._notes.append(f"{prefix}{self.kind}: {text}: {self._named(which)}.")
 
-    def refuse(self, some_of: Mask, text: str) -> None:
+    def refuse(self, which: Mask, text: str) -> None:
         """Raise for what cannot be modelled."""
-        if some_of.any():
-            raise InputError(f"{self.kind} {self._named(some_of)}: {text}")
+        if which.any():
+            raise InputError(f"{self.kind} {self._named(which)}: {text}")
 
     def warn_of_the_rest(self) -> None:
         """Every input that is neither read nor idle, and that differs from its default."""
@@ -164,9 +165,12 @@ class Component:
                 self.warn(curved, f"the piecewise curve of {key} is left out")
 
     def _unread(self, known: set[str]) -> Iterator[tuple[str, Mask]]:
+        """Each input that is not `known`, with the elements at which it is not its default."""
+        if not self.names:
+            return
         defaults = self._source.defaults
         inputs = defaults[defaults["status"].str.strip() != "Output"]
-        for key, about in inputs.iterrows() if self.names else ():
+        for key, about in inputs.iterrows():
             if key in known:
                 continue
             if about["typ"] in (float, int, bool):
@@ -191,8 +195,8 @@ class Component:
             raise InputError(f"{self.kind}: {key} is not a number ({error})") from None
         return values
 
-    def _named(self, some_of: Mask) -> str:
-        return some([self.names[k] for k in np.flatnonzero(some_of)], 5)
+    def _named(self, which: Mask) -> str:
+        return some([self.names[k] for k in np.flatnonzero(which)], _LISTED_NAMES)
 
 
 def _same(values: Floats, other: Floats | float) -> Bools:

@@ -16,11 +16,11 @@ from rgd_core.io.importers.curves import with_cost_curves
 from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
 from rgd_core.synthetic.unchanged import unchanged_case
 
-ROUNDING = 1e-9  # the share by which a `p_set` may pass a limit that is itself a product
+LIMIT_ROUNDING = 1e-9  # the share by which a value may pass a limit that is itself a product
 
 
 @dataclass(frozen=True)
-class Fleet:
+class FleetTable:
     """J generators. Their table has the case's own columns, with NaN for an empty cell, and:
 
     - `plant`: the name in PyPSA, which a plant's modules share;
@@ -38,7 +38,9 @@ class Fleet:
     setpoint: Floats  # [T, J] the output that a committable plant must give, or NaN
 
     @staticmethod
-    def of(component: Component, columns: dict[str, Any], least: Floats, most: Floats) -> "Fleet":
+    def of(
+        component: Component, columns: dict[str, Any], least: Floats, most: Floats
+    ) -> "FleetTable":
         """One generator for each element."""
         defaults = {
             "plant": component.names,
@@ -47,14 +49,14 @@ class Fleet:
             "p_max": most.max(axis=0),
         }
         table = pd.DataFrame(defaults | columns, pd.Index(component.names, dtype=object))
-        return Fleet(table, least, most, np.full(least.shape, np.nan))
+        return FleetTable(table, least, most, np.full(least.shape, np.nan))
 
-    def followed_by(self, other: "Fleet", kind: str) -> "Fleet":
+    def followed_by(self, other: "FleetTable", kind: str) -> "FleetTable":
         """Both fleets. A name that is taken already gets the other's `kind` before it."""
         if other.table.empty:
             return self
         names = distinct(other.table.index, [*self.table.index, *self.table["plant"]], kind)
-        return Fleet(
+        return FleetTable(
             pd.concat([self.table, other.table.set_axis(names).assign(plant=names)]),
             np.hstack([self.least, other.least]),
             np.hstack([self.most, other.most]),
@@ -71,14 +73,14 @@ def output_range(component: Component, size: Floats) -> tuple[Floats, Floats]:
     """[T, N] The least and the most output, before any `p_set`."""
     least = scaled(size, component.series("p_min_pu", infinite=True))
     most = scaled(size, component.series("p_max_pu", infinite=True))
-    endless = ((least == np.inf) | (most == -np.inf)).any(axis=0)
-    component.refuse(endless, "p_nom, p_min_pu and p_max_pu require an infinite output")
+    infinite = ((least == np.inf) | (most == -np.inf)).any(axis=0)
+    component.refuse(infinite, "p_nom, p_min_pu and p_max_pu require an infinite output")
     return least, most
 
 
 def outside(setpoint: Floats, least: Floats, most: Floats) -> Bools:
     """[T, N] Where a `p_set` is given, and passes a limit."""
-    margin = ROUNDING * np.abs(setpoint)
+    margin = LIMIT_ROUNDING * np.abs(setpoint)
     return (setpoint + margin < least) | (setpoint - margin > most)
 
 
@@ -88,42 +90,65 @@ def at_setpoint(setpoint: Floats, least: Floats, most: Floats) -> tuple[Floats, 
     return np.where(free, least, setpoint), np.where(free, most, setpoint)
 
 
-def fleet_case(network: Network, demand: Floats, fleet: Fleet, notes: list[str], seed: int) -> Case:
+def fleet_case(
+    network: Network, demand: Floats, fleet: FleetTable, notes: list[str], seed: int
+) -> Case:
     """A case with no agents, whose prices of reserve and regulation are generated."""
-    table = fleet.table
-    p_min, p_max, cost = (fleet.column(key) for key in ("p_min", "p_max", "cost"))
-    shapes = cost, fleet.column("quadratic", 0.0), fleet.column("discharge_only", 0.0)
-    functions = tuple(map(_cost_function, *shapes))
-    units = Units(
-        tuple(table.index), table["bus"].to_numpy(np.int64), p_min, p_max, cost, functions
+    grid = Grid(
+        name="pypsa",
+        network=network,
+        units=_units(fleet),
+        demand=np.abs(demand).max(axis=0),
+        shunt=np.zeros(len(network.buses)),
+        base_flow=np.zeros(0),
+        notes=tuple(dict.fromkeys(notes)),
     )
-    peak, none = np.abs(demand).max(axis=0), np.zeros(len(network.buses))
-    grid = Grid("pypsa", network, units, peak, none, none[:0], notes=tuple(dict.fromkeys(notes)))
     case = with_cost_curves(unchanged_case(grid, len(demand), seed), grid)
 
-    def column(kind: type, key: str) -> Floats:
-        return fleet.column(key, quantities(kind)[key].empty or 0.0)
-
-    given: dict[str, Any] = {
-        key: column(Generators, key) for key in table if key in quantities(Generators)
-    }
+    stated = [key for key in fleet.table if key in quantities(Generators)]
+    columns: dict[str, Any] = {key: _field(fleet, Generators, key) for key in stated}
     # A least output above `p_min` limits only the schedule, so no reserve may go below that.
-    given["reserve_down_max"] = case.generators.reserve_down_max * (fleet.least == p_min).all(
-        axis=0
-    )
-    stores = np.flatnonzero(~np.isnan(fleet.column("energy_max")))
-    levels = [column(Storage, key)[stores] for key in quantities(Storage)]
-    varies = (fleet.most != p_max).any(axis=0)
+    reaches_p_min = (fleet.least == grid.units.p_min).all(axis=0)
+    columns["reserve_down_max"] = case.generators.reserve_down_max * reaches_p_min
+    varies = (fleet.most != grid.units.p_max).any(axis=0)
     return replace(
         case,
-        generators=replace(case.generators, **given),
+        generators=replace(case.generators, **columns),
         demand=demand,
         availability=np.where(varies, fleet.most, np.inf) if varies.any() else None,
-        storage=Storage(stores, *levels) if len(stores) else None,
+        storage=_storage(fleet),
     )
+
+
+def _field(fleet: FleetTable, kind: type, key: object) -> Floats:
+    """[J] A column as the field of `Generators` or `Storage`, with its value for an empty cell."""
+    return fleet.column(str(key), quantities(kind)[str(key)].empty or 0.0)
+
+
+def _units(fleet: FleetTable) -> Units:
+    cost = fleet.column("cost")
+    quadratic = fleet.column("quadratic", 0.0)
+    discharge_only = fleet.column("discharge_only", 0.0)
+    return Units(
+        names=tuple(fleet.table.index),
+        bus=fleet.table["bus"].to_numpy(np.int64),
+        p_min=fleet.column("p_min"),
+        p_max=fleet.column("p_max"),
+        cost=cost,
+        functions=tuple(map(_cost_function, cost, quadratic, discharge_only)),
+    )
+
+
+def _storage(fleet: FleetTable) -> Storage | None:
+    stores = np.flatnonzero(~np.isnan(fleet.column("energy_max")))
+    if not len(stores):
+        return None
+    columns = {key: _field(fleet, Storage, key)[stores] for key in quantities(Storage)}
+    return Storage(generator=stores, **columns)
 
 
 def _cost_function(cost: float, quadratic: float, discharge_only: float) -> CostFunction:
     if discharge_only and cost:
-        return CostFunction(True, np.array([-1, 0, 0, 0, 1, cost], float), 0.0)
+        points = np.array([(-1, 0), (0, 0), (1, cost)], float)  # (MW, $ an hour)
+        return CostFunction(True, points.ravel(), 0.0)
     return CostFunction(False, np.array([quadratic, cost, 0], float), 0.0)

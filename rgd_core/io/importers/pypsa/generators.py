@@ -1,28 +1,37 @@
 """PyPSA's generators, with their commitment, their modules and their state before period 1."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
-from rgd_core.io.importers.pypsa.fleet import Fleet, at_setpoint, output_range, outside
+from rgd_core.io.importers.pypsa.fleet import FleetTable, at_setpoint, output_range, outside
+from rgd_core.io.importers.pypsa.initial_state import initial_hours, initial_output
 
-LONG = 1e6  # hours off, for a generator that has never run
-WHOLE = 1e-6  # by how much PyPSA lets a number of modules miss a whole one
-NOISE = 1e-6  # MW; a solver's result below this is 0
-INTEGRALITY = 1e-4  # by how much a solver's status may miss a whole number
-# For a rise and for a fall: PyPSA's limit while running, and at a switch; then our columns.
+
+class _Ramp(NamedTuple):
+    """The limits on a rise, or on a fall: PyPSA's inputs, and the case's columns."""
+
+    running_input: str
+    switching_input: str  # at a start, or at a stop
+    running_column: str
+    switching_column: str
+
+
 _RAMPS = (
-    ("ramp_limit_up", "ramp_limit_start_up", "ramp_up", "ramp_start"),
-    ("ramp_limit_down", "ramp_limit_shut_down", "ramp_down", "ramp_stop"),
+    _Ramp("ramp_limit_up", "ramp_limit_start_up", "ramp_up", "ramp_start"),
+    _Ramp("ramp_limit_down", "ramp_limit_shut_down", "ramp_down", "ramp_stop"),
 )
+_MODULE_ROUNDING = 1e-6  # by how much PyPSA lets a number of modules miss a whole one
+_NEGLIGIBLE_OUTPUT = 1e-6  # of a plant's size; a least output that differs by less gets no warning
 # The columns in MW that a plant's modules share equally.
 _SHARED = ("size", "p_min", "p_max", "ramp_up", "ramp_down", "ramp_start", "ramp_stop")
 
 
-def read_generators(plants: Component, buses: Component) -> Fleet:
+def read_generators(plants: Component, buses: Component) -> FleetTable:
     """One generator for each plant, or for each module of a committable one."""
     sign = plants.constant("sign")  # such as 0.001, which gives it another unit of power
     plants.refuse(sign <= 0, "sign must be above 0; give a consumer a negative p_min_pu instead")
@@ -31,10 +40,10 @@ def read_generators(plants: Component, buses: Component) -> Fleet:
     size = sign * nominal
     least, most, setpoint = _ranges(plants, size, sign, committable)
     modules = _module_counts(plants, nominal, committable)
-    hours_on = _initial_hours(plants, modules, committable)
+    hours_on = initial_hours(plants, modules, committable)
     running = np.array([(hours > 0).sum() for hours in hours_on])
 
-    before = np.where(committable & (running == 0), np.nan, sign * _initial_output(plants))
+    before = np.where(committable & (running == 0), np.nan, sign * initial_output(plants))
     # To lower `p_min` that far takes a constraint, which would also hold while the plant is off.
     unreachable = committable & (before < 0) & (least > 0).any(axis=0)
     plants.warn(unreachable, "a negative p_init is taken as 0, since p_min_pu is above 0")
@@ -58,16 +67,20 @@ def read_generators(plants: Component, buses: Component) -> Fleet:
         **_ramps(plants, size, np.vstack([least, most, before]), committable),
         **_commitment(plants, committable),
     }
-    fleet = replace(Fleet.of(plants, columns, least, most), setpoint=setpoint)
-    fleet = _in_modules(fleet, modules, running)
-    table = fleet.table
-    table["initial_hours"] = np.where(table["committable"] > 0, np.concatenate(hours_on), np.nan)
+    fleet = replace(FleetTable.of(plants, columns, least, most), setpoint=setpoint)
+    return _with_initial_state(_in_modules(fleet, modules, running), np.concatenate(hours_on))
+
+
+def _with_initial_state(fleet: FleetTable, hours_on: Floats) -> FleetTable:
+    """For the hours [J] that each generator has been on (above 0) or off before period 1."""
+    table = fleet.table.copy()
+    table["initial_hours"] = np.where(table["committable"] > 0, hours_on, np.nan)
     before = np.where(table["initial_hours"] < 0, np.nan, fleet.column("initial_output"))
     table["initial_output"] = before
     # The output before period 1 may lie outside today's range, which then holds by period.
     table["p_min"] = np.where(before < table["p_min"].clip(upper=0), before, table["p_min"])
     table["p_max"] = np.fmax(table[["p_min", "p_max"]].max(axis=1), before)
-    return fleet
+    return replace(fleet, table=table)
 
 
 def _ranges(
@@ -89,21 +102,11 @@ def _ranges(
     return least, most, np.where(committable, setpoint, np.nan)
 
 
-def _initial_output(plants: Component) -> Floats:
-    """[N] PyPSA's result for the snapshot before period 1 if there is one, and else `p_init`."""
-    given = plants.constant("p_init")
-    if not (len(plants.horizon.solved) and plants.has_series("p").any()):
-        return given
-    solved: Floats = plants.results("p")[-1]
-    return np.where(np.abs(solved) < NOISE, 0.0, solved)
-
-
 def _primary_energy(plants: Component) -> Floats:
     """[N] What one MWh of output takes."""
-    capped = (
-        plants.network.components["GlobalConstraint"].static["type"] == "primary_energy"
-    ).any()
-    efficiency = plants.constant("efficiency", matters=bool(capped))
+    constraint_types = plants.network.components["GlobalConstraint"].static["type"]
+    capped = bool((constraint_types == "primary_energy").any())
+    efficiency = plants.constant("efficiency", matters=capped)
     with np.errstate(divide="ignore"):
         return 1 / efficiency
 
@@ -132,25 +135,28 @@ def _ramps(
     highest = np.nanmax(outputs, axis=0)
     wide = np.maximum(highest, 0) - np.minimum(lowest, 0) > size
     columns = {}
-    for steady_key, switch_key, steady_column, switch_column in _RAMPS:
-        steady = plants.constant(steady_key, take="min", infinite=True)
-        switch = plants.constant(switch_key, infinite=True)
-        plants.refuse(steady < 0, f"{steady_key} must not be negative")
-        plants.refuse(committable & (switch < 0), f"{switch_key} must not be negative")
+    for ramp in _RAMPS:
+        running = plants.constant(ramp.running_input, take="min", infinite=True)
+        switching = plants.constant(ramp.switching_input, infinite=True)
+        plants.refuse(running < 0, f"{ramp.running_input} must not be negative")
+        plants.refuse(committable & (switching < 0), f"{ramp.switching_input} must not be negative")
         # Where one of the two is given, PyPSA takes the other as 1. Only a wide range meets that.
-        limited = ~(np.isnan(steady) & np.isnan(switch))
-        shares = np.where(np.isnan([steady, switch]), 1.0, [steady, switch])
-        in_force = ~np.isnan([steady, switch]) | (limited & wide)
-        steady_mw, switch_mw = np.where(in_force, scaled(size, shares), np.nan)
-        columns[steady_column] = steady_mw / plants.horizon.hours
-        columns[switch_column] = np.where(committable, switch_mw, np.nan)
+        given = ~np.isnan([running, switching])
+        limited = given.any(axis=0)
+        shares = np.where(given, [running, switching], 1.0)
+        in_force = given | (limited & wide)
+        running_mw, switching_mw = np.where(in_force, scaled(size, shares), np.nan)
+        columns[ramp.running_column] = running_mw / plants.horizon.hours
+        columns[ramp.switching_column] = np.where(committable, switching_mw, np.nan)
         # PyPSA's row for a start sets a least output at a stop, and conversely.
+        running_share, switching_share = shares
         with np.errstate(invalid="ignore"):
-            floor = scaled(size, shares[1] - shares[0])
+            floor = scaled(size, switching_share - running_share)
         plants.warn(
-            committable & limited & (floor > lowest + WHOLE * size),
-            f"{switch_key}, which is 1 if not given, exceeds p_min_pu plus {steady_key}. PyPSA "
-            "then requires more output next to a start or a stop, and that is left out",
+            committable & limited & (floor > lowest + _NEGLIGIBLE_OUTPUT * size),
+            f"{ramp.switching_input}, which is 1 if not given, exceeds p_min_pu plus "
+            f"{ramp.running_input}. PyPSA then requires more output next to a start or a stop, "
+            "and that is left out",
         )
     return columns
 
@@ -162,56 +168,25 @@ def _module_counts(plants: Component, nominal: Floats, committable: Bools) -> In
     count = np.where(modular, nominal / np.where(modular, module, 1.0), 1.0)
     if count.sum() > min(limits.GENERATORS, limits.CELLS // len(plants.horizon.snapshots)):
         plants.refuse(modular, "p_nom and p_nom_mod give more modules than a case may have")
-    broken = (np.abs(count - count.round()) > WHOLE) & (plants.constant("p_nom_extendable") == 0)
-    plants.refuse(broken, "p_nom is not a multiple of p_nom_mod")
-    modules = np.maximum(np.ceil(count - WHOLE), 1).astype(np.int64)
+    fractional = np.abs(count - count.round()) > _MODULE_ROUNDING
+    fixed_size = plants.constant("p_nom_extendable") == 0
+    plants.refuse(fractional & fixed_size, "p_nom is not a multiple of p_nom_mod")
+    modules = np.maximum(np.ceil(count - _MODULE_ROUNDING), 1).astype(np.int64)
 
     plants.warn(count == 0, "p_nom holds no module of p_nom_mod, and is taken as one of no size")
     several = modules > 1
     plants.note(several, "each module of p_nom_mod is a generator, with its number after the name")
     text = "each module of p_nom_mod keeps min_down_time, where PyPSA lets only one run"
     plants.warn(several & (plants.constant("min_down_time") > 0), text)
-    for key in (key for keys in _RAMPS for key in keys[:2]):
-        text = f"{key} is a share of p_nom_mod for each module, where PyPSA takes it of p_nom"
-        plants.warn(several & ~np.isnan(plants.series(key, infinite=True)).all(axis=0), text)
+    for ramp in _RAMPS:
+        for key in (ramp.running_input, ramp.switching_input):
+            given = ~np.isnan(plants.series(key, infinite=True)).all(axis=0)
+            text = f"{key} is a share of p_nom_mod for each module, where PyPSA takes it of p_nom"
+            plants.warn(several & given, text)
     return modules
 
 
-def _solved_status(plants: Component, committable: Bools) -> Floats:
-    """[solved snapshots, N] How many modules of each committable plant were on."""
-    status = np.nan_to_num(plants.results("status"))
-    if len(status) and not plants.has_series("status").any():
-        text = "with no status in the results, p replaces up_time_before and down_time_before"
-        plants.warn(committable, text)
-        status = np.where(np.abs(plants.results("p")) > NOISE, 1.0, 0.0)
-    fractional = (np.abs(status - status.round()) > INTEGRALITY).any(axis=0)
-    plants.warn(committable & fractional, "the solved status is not whole, and is rounded")
-    return status.round() * committable
-
-
-def _initial_hours(plants: Component, modules: Ints, committable: Bools) -> list[Floats]:
-    """For each plant, how long each module has been on (above 0) or off before period 1.
-
-    `up_time_before` and `down_time_before` speak of one module, and of the time before any solved
-    snapshot. The module that has run longest stops first, and the one that rested longest starts.
-    """
-    up, down = plants.constant("up_time_before"), plants.constant("down_time_before")
-    status = _solved_status(plants, committable)
-    ago = np.arange(len(status), 0, -1)
-    states = []
-    for k, count in enumerate(modules.tolist()):
-        was_on = int(down[k] <= 0 < up[k])
-        running = np.append(was_on, status[:, k].clip(0, count)).astype(int)
-        change = np.diff(running)
-        starts = [up[k] + len(status)] * was_on + [*np.repeat(ago, change.clip(0))]
-        stops = [down[k] + len(status)] * int(down[k] > 0) + [*np.repeat(ago, (-change).clip(0))]
-        on = plants.horizon.hours * np.array(starts[::-1][: running[-1]])
-        off = plants.horizon.hours * np.array(stops[::-1][: count - running[-1]])
-        states.append(np.concatenate([on, -off, np.full(count - len(on) - len(off), -LONG)]))
-    return states
-
-
-def _in_modules(fleet: Fleet, modules: Ints, running: Ints) -> Fleet:
+def _in_modules(fleet: FleetTable, modules: Ints, running: Ints) -> FleetTable:
     """Split each plant, of whose modules some were `running` before period 1."""
     plant = np.repeat(np.arange(len(modules)), modules)
     count = modules[plant]
@@ -223,5 +198,6 @@ def _in_modules(fleet: Fleet, modules: Ints, running: Ints) -> Fleet:
     numbered = (table["plant"] + " " + number.astype(str))[count > 1]
     names = table.index.to_numpy(copy=True)
     names[count > 1] = distinct(numbered, fleet.table.index, "module")
-    least, most = (side[:, plant] / count for side in (fleet.least, fleet.most))
-    return Fleet(table.set_axis(names), least, most, fleet.setpoint[:, plant])
+    least = fleet.least[:, plant] / count
+    most = fleet.most[:, plant] / count
+    return FleetTable(table.set_axis(names), least, most, fleet.setpoint[:, plant])

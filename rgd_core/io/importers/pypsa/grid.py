@@ -10,31 +10,37 @@ from rgd_core.data.fleet import Links
 from rgd_core.data.network import Network
 from rgd_core.errors import InputError, some
 from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
+from rgd_core.io.matpower.dc_lines import links_within
 
-LEAST_EFFICIENCY = 0.9  # of a link that is taken as lossless
-OPTIMISED_SINCE = {"phase_shift": (1, 3), "v_ang_max": (1, 4)}  # by PyPSA's version
+_LEAST_LINK_EFFICIENCY = 0.9  # one that loses more is likely a converter, and no DC line
+_OPTIMISED_SINCE = {"phase_shift": (1, 3), "v_ang_max": (1, 4)}  # by PyPSA's version
 
 
 def read_network(buses: Component, lines: Component, transformers: Component) -> Network:
     """The lines, and then the transformers."""
     branches = (lines, transformers)
     names = [*lines.names, *distinct(transformers.names, lines.names, transformers.kind)]
-    start, end = (
-        np.concatenate([part.bus(key, buses.names) for part in branches])
-        for key in ("bus0", "bus1")
-    )
+    start = np.concatenate([part.bus("bus0", buses.names) for part in branches])
+    end = np.concatenate([part.bus("bus1", buses.names) for part in branches])
     degrees = np.append(np.zeros(len(lines.names)), transformers.constant("phase_shift"))
     _warn_of_older_pypsa(lines, transformers)
-    limit = np.concatenate([_limit(part) for part in branches])
-    unknown = np.zeros(len(names))
     network = Network(
-        tuple(buses.names), tuple(names), start, end, unknown, limit, np.radians(degrees)
+        buses=tuple(buses.names),
+        lines=tuple(names),
+        from_bus=start,
+        to_bus=end,
+        reactance=np.zeros(len(names)),  # it depends on the islands, which the network finds
+        limit=np.concatenate([_limit(part) for part in branches]),
+        shift=np.radians(degrees),
     )
 
-    alternating = np.split(_alternating(buses, network)[start], [len(lines.names)])
-    impedance = np.concatenate([*map(_impedance, branches, alternating)])
+    is_line = np.arange(len(names)) < len(lines.names)
+    alternating = _alternating(buses, network)[start]
+    impedance = np.append(
+        _impedance(lines, alternating[is_line]), _impedance(transformers, alternating[~is_line])
+    )
     shifts_itself = (start == end) & (degrees != 0)
-    transformers.refuse(shifts_itself[len(lines.names) :], "has a phase_shift, but bus0 is bus1")
+    transformers.refuse(shifts_itself[~is_line], "has a phase_shift, but bus0 is bus1")
     network = replace(network, reactance=impedance).without_self_loops()
     try:
         network.flows(np.zeros(len(buses.names)))
@@ -49,8 +55,10 @@ def read_network(buses: Component, lines: Component, transformers: Component) ->
 
 def _alternating(buses: Component, network: Network) -> Bools:
     """[B] Where flows follow x and not r. PyPSA goes by the carrier of each island's first bus."""
-    carrier, island = np.array(buses.text("carrier")), network.island
-    leading = carrier[np.unique(island, return_index=True)[1]][island]
+    carrier = np.array(buses.text("carrier"))
+    island = network.island
+    _, first_bus = np.unique(island, return_index=True)
+    leading = carrier[first_bus[island]]
     joined = np.bincount(island)[island] > 1
     buses.warn(carrier != leading, "the carrier is taken as that of the sub-network's first bus")
     text = "the carrier is neither AC nor DC, so flows follow r and not x, as in PyPSA"
@@ -74,7 +82,7 @@ def _warn_of_older_pypsa(lines: Component, transformers: Component) -> None:
         (transformers, "v_ang_max", np.inf),
         (lines, "v_ang_max", np.inf),
     ):
-        if installed < OPTIMISED_SINCE[key]:
+        if installed < _OPTIMISED_SINCE[key]:
             given = (part.series(key, infinite=True) != neutral).any(axis=0)
             part.warn(given, f"{key} counts, where this version of PyPSA optimises without it")
 
@@ -102,12 +110,13 @@ def read_links(links: Component, buses: Component) -> Links | None:
     ports = links.table.filter(regex=r"^bus([2-9]|\d\d+)$").fillna("")
     for key in ports:
         links.refuse((ports[key] != "").to_numpy(), f"has more than two buses, with its {key}")
-    start, end = (links.bus(key, buses.names) for key in ("bus0", "bus1"))
+    start = links.bus("bus0", buses.names)
+    end = links.bus("bus1", buses.names)
     links.refuse(start == end, "bus0 is bus1")
     efficiency = links.constant("efficiency")
-    wide = (efficiency < LEAST_EFFICIENCY) | (efficiency > 1)
     links.refuse(
-        wide, f"a DC link has no losses, so its efficiency must be {LEAST_EFFICIENCY} to 1"
+        (efficiency < _LEAST_LINK_EFFICIENCY) | (efficiency > 1),
+        f"a DC link has no losses, so its efficiency must be {_LEAST_LINK_EFFICIENCY} to 1",
     )
     links.warn(efficiency < 1, "its efficiency is taken as 1, so the losses are left out")
 
@@ -121,8 +130,6 @@ def read_links(links: Component, buses: Component) -> Links | None:
     links.warn(~steady & ~np.isnan(setpoint).all(axis=0), "p_set varies, and is left out")
     outside = (setpoint[0] < least) | (setpoint[0] > most)
     links.refuse(steady & outside, "p_set lies outside what p_nom, p_min_pu and p_max_pu allow")
-    least, most = (np.where(steady, setpoint[0], side) for side in (least, most))
-
-    limit = np.maximum(np.abs(least), np.abs(most))
-    narrower = np.where(least > -limit, least, -np.inf), np.where(most < limit, most, np.inf)
-    return Links(tuple(links.names), start, end, limit, *narrower) if links.names else None
+    least = np.where(steady, setpoint[0], least)
+    most = np.where(steady, setpoint[0], most)
+    return links_within(links.names, start, end, least, most) if links.names else None

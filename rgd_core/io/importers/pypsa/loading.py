@@ -1,7 +1,5 @@
 """A PyPSA network from memory or from its files, and the snapshots that are taken of it."""
 
-import logging
-import warnings
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +11,7 @@ import pandas as pd
 from rgd_core import limits
 from rgd_core.data.case import HOURS_ROUNDING
 from rgd_core.errors import WARNING, InputError, optional_module
+from rgd_core.io.importers.libraries import quietly_calling
 
 
 def load_network(source: Any, name: str) -> Any:
@@ -23,32 +22,27 @@ def load_network(source: Any, name: str) -> Any:
     if not isinstance(source, str | Path):
         raise InputError(f"{name}: expected a pypsa.Network or a path, not {type(source).__name__}")
     path = Path(source)
-    if not ((path / "buses.csv").is_file() or (path.is_file() and path.suffix.lower() == ".nc")):
+    if (path / "buses.csv").is_file():
+        files = list(path.glob("*.csv"))
+    elif path.is_file() and path.suffix.lower() == ".nc":
+        files = [path]
+    else:
         raise InputError(f"{name}: is neither a .nc file nor a folder with PyPSA's buses.csv")
-    for file in path.glob("*.csv") if path.is_dir() else [path]:
+    for file in files:
         if file.stat().st_size > limits.FILE_BYTES:
             raise InputError(f"{file}: is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
-    logger = logging.getLogger("pypsa")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            _check_size(path, name)
-            # Else PyPSA asks the internet for its latest version.
-            with pypsa.option_context("general.allow_network_requests", False):
-                return pypsa.Network(path)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # PyPSA lets every kind of error out of a damaged file
-        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
-        raise InputError(f"{name}: PyPSA cannot read it ({cause})") from None
-    finally:
-        logger.setLevel(level)
+    with quietly_calling("pypsa", f"{name}: PyPSA cannot read it"):
+        _check_size(path, name)
+        # Else PyPSA asks the internet for its latest version.
+        with pypsa.option_context("general.allow_network_requests", False):
+            return pypsa.Network(path)
 
 
 def _copy(network: Any) -> Any:
     """Reading adds columns to a network. A solver's model cannot be copied, and is left out."""
-    return deepcopy(network, {id(model): None} if (model := vars(network).get("_model")) else {})
+    model = getattr(network, "_model", None)
+    already_copied: dict[int, Any] = {id(model): None} if model else {}
+    return deepcopy(network, already_copied)
 
 
 def _check_size(path: Path, name: str) -> None:
@@ -60,30 +54,32 @@ def _check_size(path: Path, name: str) -> None:
 
 
 @dataclass(frozen=True)
-class Horizon:
+class Snapshots:
     """The T snapshots that become periods."""
 
-    snapshots: Any
+    snapshots: Any  # as PyPSA's index
     hours: float  # of each
     solved: Any  # all before them, if PyPSA has results for the last of those
 
 
-def horizon(network: Any, first: int, periods: int | None, notes: list[str]) -> Horizon:
+def horizon(network: Any, first: int, periods: int | None, notes: list[str]) -> Snapshots:
     """So many snapshots from the `first`, which counts from 1. Adds to the notes."""
     if network.snapshots.nlevels > 1 or getattr(network, "has_scenarios", False):
         raise InputError("has investment periods or scenarios; give a network with one of them")
     total = len(network.snapshots)
-    count = total - first + 1 if periods is None else periods
-    if not (first >= 1 and 1 <= count <= min(total - first + 1, limits.PERIODS)):
+    remaining = total - first + 1
+    count = remaining if periods is None else periods
+    if not (first >= 1 and 1 <= count <= min(remaining, limits.PERIODS)):
         cause = f"it has {total:,}, and a case may have {limits.PERIODS:,} periods"
         raise InputError(f"{count:,} snapshots from number {first:,} cannot be taken: {cause}")
     snapshots = network.snapshots[first - 1 : first - 1 + count]
     notes.append(f"Period 1 is the snapshot {snapshots[0]}.")
     hours = _hours(network.snapshot_weightings.loc[snapshots], notes)
-    return Horizon(snapshots, hours, _solved(network, network.snapshots[: first - 1], notes))
+    return Snapshots(snapshots, hours, _solved(network, network.snapshots[: first - 1], notes))
 
 
 def _hours(weightings: pd.DataFrame, notes: list[str]) -> float:
+    """The length of a period."""
     hours = float(weightings["objective"].iloc[0])
     if not limits.SHORTEST_PERIOD * (1 - HOURS_ROUNDING) <= 60 * hours < limits.MAGNITUDE:
         cause = f"a period lasts at least {limits.SHORTEST_PERIOD} minutes"
@@ -116,9 +112,9 @@ def _solved(network: Any, earlier: Any, notes: list[str]) -> Any:
     if results.loc[earlier[-1:]].any(axis=None) or (has_results and not demand.any(axis=None)):
         notes.append(f"The state before period 1 is PyPSA's result for the snapshot {earlier[-1]}.")
         return earlier
-    notes.append(
-        f"{WARNING * has_results}The snapshot {earlier[-1]} is not solved, so up_time_before, "
-        "down_time_before, p_init, state_of_charge_initial and e_initial give the state before "
-        "period 1."
+    note = (
+        f"The snapshot {earlier[-1]} is not solved, so up_time_before, down_time_before, p_init, "
+        "state_of_charge_initial and e_initial give the state before period 1."
     )
+    notes.append(WARNING + note if has_results else note)
     return earlier[:0]

@@ -6,14 +6,24 @@ from rgd_core.arrays import Bools, Floats
 from rgd_core.data.fleet import Storage
 from rgd_core.data.quantities import quantities
 from rgd_core.io.importers.pypsa.components import Component, scaled
-from rgd_core.io.importers.pypsa.fleet import ROUNDING, Fleet, at_setpoint, output_range, outside
+from rgd_core.io.importers.pypsa.fleet import (
+    LIMIT_ROUNDING,
+    FleetTable,
+    at_setpoint,
+    output_range,
+    outside,
+)
 
-LEAST_EFFICIENCY = quantities(Storage)["efficiency_in"].least
+_LEAST_EFFICIENCY = quantities(Storage)["efficiency_in"].least
+# The inputs that give the range of each kind's level.
 _RANGES = {"StorageUnit": "p_nom and max_hours", "Store": "e_nom, e_min_pu and e_max_pu"}
 
 
-def read_storage_units(units: Component, buses: Component, waste_can_pay: bool) -> Fleet:
-    """One that cannot charge is a generator with a limit on its energy."""
+def read_storage_units(units: Component, buses: Component, waste_can_pay: bool) -> FleetTable:
+    """One that cannot charge is a generator with a limit on its energy.
+
+    `waste_can_pay` says that a price may fall below zero, so that PyPSA might waste power.
+    """
     size = units.size()
     least, most = output_range(units, size)
     one_sided = ((least > 0) | (most < 0)).any(axis=0)
@@ -37,7 +47,7 @@ def read_storage_units(units: Component, buses: Component, waste_can_pay: bool) 
     fed = inflow.any(axis=0)
     units.warn(fed & charges, "inflow is left out")
     units.warn(fed & ~charges, "only the total of its inflow limits one that cannot charge")
-    supply = initial * ~cyclic + units.horizon.hours * inflow.sum(axis=0)
+    supply = initial * ~cyclic + units.horizon.hours * inflow.sum(axis=0)  # MWh
 
     inward = _efficiency(units, "efficiency_store", charges)
     outward = _efficiency(units, "efficiency_dispatch", charges)
@@ -56,8 +66,9 @@ def read_storage_units(units: Component, buses: Component, waste_can_pay: bool) 
         "efficiency_out": outward,
     }
     # A global constraint counts by how much the level falls.
+    nonlinear = lossy | fed | (outward == 0)
     with np.errstate(divide="ignore"):
-        drawn = np.where(cyclic, 0.0, np.where(lossy | fed | (outward == 0), np.nan, 1 / outward))
+        drawn = np.select([cyclic, nonlinear], [0.0, np.nan], 1 / outward)
     columns = {
         "bus": units.bus("bus", buses.names),
         "p_min": p_min,
@@ -68,17 +79,17 @@ def read_storage_units(units: Component, buses: Component, waste_can_pay: bool) 
         "operational_limit": drawn,
         **{key: np.where(charges, value, np.nan) for key, value in store.items()},
     }
-    return Fleet.of(units, columns, *at_setpoint(setpoint, least, most))
+    return FleetTable.of(units, columns, *at_setpoint(setpoint, least, most))
 
 
 def _efficiency(units: Component, key: str, charges: Bools) -> Floats:
     efficiency = units.constant(key)
-    wrong = (efficiency < LEAST_EFFICIENCY) | (efficiency > 1)
-    units.refuse(wrong & (charges | (efficiency < 0)), f"{key} must be {LEAST_EFFICIENCY} to 1")
+    wrong = (efficiency < _LEAST_EFFICIENCY) | (efficiency > 1)
+    units.refuse(wrong & (charges | (efficiency < 0)), f"{key} must be {_LEAST_EFFICIENCY} to 1")
     return efficiency
 
 
-def read_stores(stores: Component, buses: Component) -> Fleet:
+def read_stores(stores: Component, buses: Component) -> FleetTable:
     """A store has no limit on its power, so it may fill or empty in one period."""
     size = stores.size()
     stores.refuse(np.isinf(size), "needs a finite e_nom")
@@ -95,17 +106,23 @@ def read_stores(stores: Component, buses: Component) -> Fleet:
     setpoint = stores.series("p_set")
     wrong = outside(setpoint, -most, most).any(axis=0)
     stores.refuse(wrong, "p_set moves more energy than e_nom, e_min_pu and e_max_pu allow")
-    store = {"energy_max": energy, "energy_initial": initial, "energy_final": initial * cyclic}
-    store |= dict.fromkeys(("efficiency_in", "efficiency_out"), np.ones(len(size)))
+    store = {
+        "energy_max": energy,
+        "energy_initial": initial,
+        "energy_final": initial * cyclic,
+        "efficiency_in": np.ones(len(size)),
+        "efficiency_out": np.ones(len(size)),
+    }
+    drawn = np.where(cyclic, 0.0, 1.0)  # a global constraint counts by how much the level falls
     columns = {
         "bus": stores.bus("bus", buses.names),
         "p_min": np.fmin(-power, np.fmin.reduce(setpoint)),
         "cost": stores.constant("marginal_cost"),
-        "primary_energy": 1.0 * ~cyclic,
-        "operational_limit": 1.0 * ~cyclic,
+        "primary_energy": drawn,
+        "operational_limit": drawn,
         **{key: np.where(energy > 0, value, np.nan) for key, value in store.items()},
     }
-    return Fleet.of(stores, columns, *at_setpoint(setpoint, -most, most))
+    return FleetTable.of(stores, columns, *at_setpoint(setpoint, -most, most))
 
 
 def _initial_level(stores: Component, key: str, result: str, low: Floats, high: Floats) -> Floats:
@@ -117,6 +134,6 @@ def _initial_level(stores: Component, key: str, result: str, low: Floats, high: 
         stores.warn(differs, f"{key} gives way to the solved {result} of the snapshot before")
         level = np.where(np.isnan(solved), level, solved)
     inside: Floats = level.clip(low, high)
-    moved = np.abs(inside - level) > ROUNDING * np.maximum(np.abs(level), 1.0)
+    moved = np.abs(inside - level) > LIMIT_ROUNDING * np.maximum(np.abs(level), 1.0)
     stores.warn(moved, f"{key} is moved into the range that {_RANGES[stores.kind]} give")
     return inside

@@ -6,13 +6,17 @@ from functools import lru_cache
 from io import BytesIO
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from rgd_core.errors import InputError
 from rgd_core.io.importers.packages import package_folder
 from rgd_core.io.tables.text import read_bytes
 
-_SERIES = ("wind", "pv", "rtpv")
+HOURS = 24  # in a day, and so the periods of a case
+MW_DECIMALS = 3  # to which power is rounded, so that a case's tables can be read
+_LARGEST = 1e9  # no figure of this data comes near
+_UNCERTAIN = ("wind", "pv", "rtpv")
 # Hydro follows its day-ahead schedule exactly. The real-time load is the day-ahead load times
 # 0.920, 0.998 and 0.994 in the three areas, which is no forecast error.
 _CERTAIN = ("regional_load", "hydro")
@@ -73,11 +77,18 @@ def read_rts(folder: Path) -> RtsData:
             raise InputError(f"{folder / 'timeseries_data_files'}: holds no {name}")
         return hourly(files[name])
 
-    day_ahead = pd.concat([series(f"day_ahead_{k}.csv") for k in (*_SERIES, *_CERTAIN)], axis=1)
-    real_time = pd.concat([series(f"real_time_{k}.csv") for k in _SERIES], axis=1)
+    kinds = (*_UNCERTAIN, *_CERTAIN)
+    day_ahead = pd.concat([series(f"day_ahead_{kind}.csv") for kind in kinds], axis=1)
+    real_time = pd.concat([series(f"real_time_{kind}.csv") for kind in _UNCERTAIN], axis=1)
     real_time = real_time.join(day_ahead.drop(columns=real_time.columns, errors="ignore"))
-    buses, branches, units = (source_table(folder / "SourceData" / name) for name in _COLUMNS)
-    return RtsData(folder, buses, branches, units, day_ahead, real_time)
+    return RtsData(
+        folder=folder,
+        buses=source_table(folder / "SourceData" / "bus.csv"),
+        branches=source_table(folder / "SourceData" / "branch.csv"),
+        units=source_table(folder / "SourceData" / "gen.csv"),
+        day_ahead=day_ahead,
+        real_time=real_time,
+    )
 
 
 def _table(path: Path) -> pd.DataFrame:
@@ -95,7 +106,7 @@ def _numbers(path: Path, table: pd.DataFrame, columns: Sequence[str]) -> pd.Data
     if table.empty:
         raise InputError(f"{path}: has no rows")
     numbers: pd.DataFrame = table[list(columns)].apply(pd.to_numeric, errors="coerce")
-    rows, places = (~(numbers.abs() < 1e9)).to_numpy().nonzero()
+    rows, places = np.nonzero(~(numbers.abs() < _LARGEST).to_numpy())
     if len(rows):
         raise InputError(f"{path}: row {rows[0] + 2}, column {columns[places[0]]}: is no number")
     return numbers
@@ -117,6 +128,6 @@ def hourly(path: Path) -> pd.DataFrame:
     whole = (numbers.groupby(days)["Period"].nunique() == steps).all()
     if days.isna().any() or not whole or numbers["Period"].min() != 1:
         raise InputError(f"{path}: a date is wrong, or a day lacks some of its {steps} periods")
-    hours = days + pd.to_timedelta((numbers["Period"] - 1) * 24 // steps, unit="h")
+    hours = days + pd.to_timedelta((numbers["Period"] - 1) * HOURS // steps, unit="h")
     means: pd.DataFrame = numbers.drop(columns=[*_DATE, "Period"]).groupby(hours).mean()
     return means

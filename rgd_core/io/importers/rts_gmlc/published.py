@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.fleet import Links, Storage
-from rgd_core.io.importers.curves import as_curves
-from rgd_core.io.importers.rts_gmlc import fleet as rts_fleet
+from rgd_core.io.importers.curves import Curve, as_curves
 from rgd_core.io.importers.rts_gmlc.data import FLEET_COLUMNS, source_table
+from rgd_core.io.importers.rts_gmlc.fleet import INCREMENTAL_RATES, POINTS, generators, priced_units
 from rgd_core.synthetic.rounding import significant
 
-NOTES = (
+PUBLISHED_NOTES = (
     "Each thermal unit is committable, with RTS-GMLC's limits, ramp, minimum up and down times, "
     "heat-rate curve and cost of a cold start. The store and the DC line are as published, and the "
     "store loses as much in charging as in discharging. The concentrating solar plant is left out.",
@@ -22,51 +22,77 @@ NOTES = (
     "store must end where it starts. Regulation up costs 110% of a unit's mean incremental cost "
     "and down 10%; reserve up costs 10% and down 5%; reserves are limited to half an hour's ramp. "
     "The store takes these prices from the median thermal unit.",
-    rts_fleet.SPILL_NOTE,
 )
 
 
 def with_published_fleet(
-    case: Case, folder: Path, spill: pd.DataFrame, buses: "pd.Index[int]"
+    case: Case, folder: Path, spills: pd.DataFrame, buses: "pd.Index[int]"
 ) -> Case:
-    """The case with this fleet in place of its own, and the sinks of `spill` last."""
-    units, volumes, lines = (source_table(folder / name, FLEET_COLUMNS) for name in FLEET_COLUMNS)
-    thermal, stores = rts_fleet.priced_units(units), units[units["Unit Type"] == "STORAGE"]
-    priced = stores.assign(cost=thermal["cost"].median(), **{"PMin MW": -stores["Pump Load MW"]})
-    fleet = rts_fleet.generators(pd.concat([thermal, priced]), spill, buses, case.curtailment_cost)
-    own = len(thermal) + np.arange(len(stores))
+    """The case with the thermal units, the stores and then the spills, in place of its fleet."""
+    units = source_table(folder / "gen.csv", FLEET_COLUMNS)
+    volumes = source_table(folder / "storage.csv", FLEET_COLUMNS)
+    dc_lines = source_table(folder / "dc_branch.csv", FLEET_COLUMNS)
+    thermal = priced_units(units)
+    stores = units[units["Unit Type"] == "STORAGE"].copy()
+    stores["PMin MW"] = -stores["Pump Load MW"]
+    stores["cost"] = thermal["cost"].median()  # only to price their reserve and regulation
+    fleet = generators(pd.concat([thermal, stores]), spills, buses, case.curtailment_cost)
+    store_index = len(thermal) + np.arange(len(stores))
+    cost = fleet.cost.copy()
+    cost[store_index] = 0.0
 
-    def column(values: "pd.Series[float] | Floats") -> Floats:
+    def of_thermal(values: "pd.Series[float] | Floats") -> Floats:
+        """[J] With 0 for the other generators."""
         return np.pad(significant(values, 8), (0, len(fleet.names) - len(thermal)))
 
-    fuel = thermal["Fuel Price $/MMBTU"]
-    volume = volumes[volumes["position"] == "head"].set_index("GEN UID").loc[stores["GEN UID"]]
-    most, initial = (1000 * volume[key].to_numpy(float) for key in FLEET_COLUMNS["storage.csv"])
-    one_way = significant(np.sqrt(stores["Storage Roundtrip Efficiency"] / 100), 6)
-    start, end = (np.array([*map(buses.get_loc, lines[key])]) for key in ("From Bus", "To Bus"))
+    start_fuel = thermal["Fuel Price $/MMBTU"] * thermal["Start Heat Cold MBTU"]
     return replace(
         case,
         generators=replace(
             fleet,
-            cost=np.where(np.isin(range(len(fleet.names)), own), 0.0, fleet.cost),
-            committable=column(np.ones(len(thermal))),
-            start_cost=column(
-                fuel * thermal["Start Heat Cold MBTU"] + thermal["Non Fuel Start Cost $"]
-            ),
-            min_up=column(thermal["Min Up Time Hr"]),
-            min_down=column(thermal["Min Down Time Hr"]),
+            cost=cost,
+            committable=of_thermal(np.ones(len(thermal))),
+            start_cost=of_thermal(start_fuel + thermal["Non Fuel Start Cost $"]),
+            min_up=of_thermal(thermal["Min Up Time Hr"]),
+            min_down=of_thermal(thermal["Min Down Time Hr"]),
         ),
         commitment=np.ones((case.periods, len(fleet.names)), dtype=bool),
+        storage=_storage(stores, volumes, store_index),
+        links=_links(dc_lines, buses),
         cost_curves=as_curves({j: _curve(thermal.iloc[j]) for j in range(len(thermal))}),
-        storage=Storage(own, most, initial, initial, one_way, one_way) if len(own) else None,
-        links=Links(tuple(lines["UID"]), start, end, lines["MW Load"].to_numpy(float)),
     )
 
 
-def _curve(unit: "pd.Series[float]") -> tuple[Floats, Floats]:
-    """MW and $ an hour, from the mean heat rate at the first point and the incremental ones."""
-    share = unit[[f"Output_pct_{k}" for k in range(5)]].dropna().to_numpy(float)
+def _storage(stores: pd.DataFrame, volumes: pd.DataFrame, generator: Ints) -> Storage | None:
+    upper_reservoirs = volumes[volumes["position"] == "head"]
+    volume = upper_reservoirs.set_index("GEN UID").loc[stores["GEN UID"]]
+    if stores.empty:
+        return None
+    initial = 1000 * volume["Initial Volume GWh"].to_numpy(float)
+    one_way = significant(np.sqrt(stores["Storage Roundtrip Efficiency"] / 100), 6)
+    return Storage(
+        generator=generator,
+        energy_max=1000 * volume["Max Volume GWh"].to_numpy(float),
+        energy_initial=initial,
+        energy_final=initial,
+        efficiency_in=one_way,
+        efficiency_out=one_way,
+    )
+
+
+def _links(dc_lines: pd.DataFrame, buses: "pd.Index[int]") -> Links:
+    return Links(
+        from_bus=np.array([buses.get_loc(bus) for bus in dc_lines["From Bus"]]),
+        to_bus=np.array([buses.get_loc(bus) for bus in dc_lines["To Bus"]]),
+        names=tuple(dc_lines["UID"]),
+        limit=dc_lines["MW Load"].to_numpy(float),
+    )
+
+
+def _curve(unit: "pd.Series[float]") -> Curve:
+    """From the mean heat rate at the first point, and the incremental ones after it."""
+    share = unit[POINTS].dropna().to_numpy(float)
     output = significant(share * unit["PMax MW"], 6)
-    rates = unit[["HR_avg_0", *(f"HR_incr_{k}" for k in range(1, len(share)))]].to_numpy(float)
+    rates = unit[["HR_avg_0", *INCREMENTAL_RATES[: len(share) - 1]]].to_numpy(float)
     heat = np.cumsum(np.diff(output, prepend=0.0) * rates) / 1000  # MMBTU an hour
-    return output, significant(heat * unit["Fuel Price $/MMBTU"] + output * unit["VOM"], 14)
+    return Curve(output, significant(heat * unit["Fuel Price $/MMBTU"] + output * unit["VOM"], 14))

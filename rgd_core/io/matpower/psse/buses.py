@@ -4,18 +4,18 @@ import numpy as np
 
 from rgd_core.errors import InputError
 from rgd_core.io.matpower.columns import NUMBER
-from rgd_core.io.matpower.psse.records import Record
-from rgd_core.io.matpower.psse.sections import Raw
+from rgd_core.io.matpower.psse.records import RawRecord
+from rgd_core.io.matpower.psse.sections import RawFile
 from rgd_core.io.matpower.values import Matrix
 
 
 class Buses:
     """Finds the bus that a record's field names."""
 
-    def __init__(self, records: list[Record]) -> None:
+    def __init__(self, records: list[RawRecord]) -> None:
         if not records:
             raise InputError("has no bus data")
-        self._records: dict[float, Record] = {}
+        self._records: dict[float, RawRecord] = {}
         for record in records:
             if record["I"] < 0 or not record["I"].is_integer():
                 raise record.fault("I is not a positive whole number")
@@ -26,20 +26,21 @@ class Buses:
     def __contains__(self, number: float) -> bool:
         return number in self._records
 
-    def record(self, device: Record, name: str) -> Record:
-        """A minus sign only marks the end at which a branch is metered."""
-        if abs(device[name]) not in self._records:
+    def record(self, device: RawRecord, name: str) -> RawRecord:
+        """The bus in the device's field of that name."""
+        number = abs(device[name])  # a minus sign only marks the end at which a branch is metered
+        if number not in self._records:
             raise device.fault(f"{name} is {device[name]:.15g}, which is not a bus")
-        return self._records[abs(device[name])]
+        return self._records[number]
 
-    def number(self, device: Record, name: str) -> float:
+    def number(self, device: RawRecord, name: str) -> float:
         return self.record(device, name)["I"]
 
-    def is_live(self, device: Record, name: str) -> bool:
+    def is_live(self, device: RawRecord, name: str) -> bool:
         return self.record(device, name)["IDE"] != NUMBER["NONE"]
 
 
-def bus_matrix(raw: Raw, buses: Buses) -> Matrix:
+def bus_matrix(raw: RawFile, buses: Buses) -> Matrix:
     """MATPOWER's matrix, with all demand and conductance at nominal voltage."""
     demand = {bus["I"]: 0.0 for bus in raw["bus"]}
     shunt = demand.copy()
@@ -67,7 +68,9 @@ def bus_matrix(raw: Raw, buses: Buses) -> Matrix:
 
 def matrix(**columns: list[float]) -> Matrix:
     """These of MATPOWER's columns, with zeros between them."""
-    values = np.zeros((len(next(iter(columns.values()))), max(map(NUMBER.__getitem__, columns))))
+    height = max(len(column) for column in columns.values())
+    width = max(NUMBER[name] for name in columns)
+    values = np.zeros((height, width))
     for name, column in columns.items():
         values[:, NUMBER[name] - 1] = column
     return values

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.io.matpower.psse.records import Record, as_number
-from rgd_core.io.matpower.table import LARGEST
+from rgd_core.io.matpower.case_matrix import LARGEST
+from rgd_core.io.matpower.psse.records import RawRecord, as_number
 
-_RATIOS = (0.5, 1.5)  # PSS/E takes a table that reaches beyond these to be one of angles
+# PSS/E takes a table that reaches beyond these to be one of angles.
+_LOWEST_RATIO = 0.5
+_HIGHEST_RATIO = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Correction:
 
     @property
     def by_angle(self) -> bool:
-        return bool(self.points[0] < _RATIOS[0] or self.points[-1] > _RATIOS[1])
+        return bool(self.points[0] < _LOWEST_RATIO or self.points[-1] > _HIGHEST_RATIO)
 
     def factor(self, at: float) -> complex:
         real = np.interp(at, self.points, self.real)
@@ -33,7 +35,7 @@ class Correction:
         return bool(len(self.points) and rising and (self.real > 0).all())
 
 
-def read_correction(table: Record, revision: int) -> Correction:
+def read_correction(table: RawRecord, revision: int) -> Correction:
     """Factors are real up to revision 33, and complex from 34."""
     values = []
     for text in table.rest:
@@ -43,7 +45,8 @@ def read_correction(table: Record, revision: int) -> Correction:
         values.append(value)
     pairs = _points(values, 2)
     triples = _points(values, 3)
-    fits_pairs = pairs.is_valid and (revision < 34 or not any(values[2 * len(pairs.points) :]))
+    beyond_pairs = values[2 * len(pairs.points) :]
+    fits_pairs = pairs.is_valid and (revision < 34 or not any(beyond_pairs))
     fits_triples = triples.is_valid and revision >= 34
     ends_as_triples = len(values) % 3 == 0 and not any(values[-3:])
     if fits_pairs and fits_triples and not ends_as_triples:
@@ -58,7 +61,10 @@ def read_correction(table: Record, revision: int) -> Correction:
 
 
 def _points(values: list[float], width: int) -> Correction:
-    """The points before the first whose factor is 0."""
-    padded = np.append(values, np.zeros(width + -len(values) % width)).reshape(-1, width)
-    rows = padded[: np.argmin(padded[:, 1:].any(axis=1))]
-    return Correction(rows[:, 0], rows[:, 1], rows[:, 2:].sum(axis=1))
+    """The points of `width` values each, before the first whose factor is 0."""
+    missing = -len(values) % width  # from the last point
+    rows = np.append(values, np.zeros(missing + width)).reshape(-1, width)  # the last is all 0
+    has_factor = rows[:, 1:].any(axis=1)
+    rows = rows[: np.argmin(has_factor)]
+    imaginary = rows[:, 2] if width == 3 else np.zeros(len(rows))
+    return Correction(rows[:, 0], rows[:, 1], imaginary)

@@ -93,27 +93,33 @@ _FIELDS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class FieldLayout:
     """The fields of one kind of line."""
 
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # in their order
     texts: frozenset[str]  # the others are numbers
     defaults: dict[str, str]
-    open_ended: bool
+    open_ended: bool  # further fields may follow
 
 
 @cache
-def layout(kind: str, revision: int, suffix: str = "") -> Layout:
+def layout(kind: str, revision: int, suffix: str = "") -> FieldLayout:
     """`suffix` is the number of a winding, or the letter of a converter."""
     since = max(first for first in _FIELDS[kind] if first <= revision)
     words = _FIELDS[kind][since].replace("#", suffix).split()
-    fields = [word.partition("=") for word in words if word != "..."]
-    return Layout(
-        names=tuple(name.lstrip("'") for name, _, _ in fields),
-        texts=frozenset(name[1:] for name, _, _ in fields if name.startswith("'")),
-        defaults={name.lstrip("'"): default for name, _, default in fields if default},
-        open_ended="..." in words,
-    )
+    names = []
+    texts = set()
+    defaults = {}
+    for word in words:
+        if word == "...":
+            continue
+        name, _, default = word.removeprefix("'").partition("=")
+        names.append(name)
+        if word.startswith("'"):
+            texts.add(name)
+        if default:
+            defaults[name] = default
+    return FieldLayout(tuple(names), frozenset(texts), defaults, open_ended="..." in words)
 
 
 def sections(revision: int = REVISIONS[-1]) -> list[str]:

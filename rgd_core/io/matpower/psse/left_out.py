@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from rgd_core.errors import WARNING
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.psse.buses import Buses
-from rgd_core.io.matpower.psse.records import Record, warning_on
-from rgd_core.io.matpower.psse.sections import Raw
+from rgd_core.io.matpower.psse.records import RawRecord, warning_on
+from rgd_core.io.matpower.psse.sections import RawFile
 from rgd_core.io.matpower.psse.transformers import SHIFTING_CODES
 
 
-def left_out(raw: Raw, buses: Buses) -> Iterator[str]:
+def left_out(raw: RawFile, buses: Buses) -> Iterator[str]:
     """Only of devices that are in service."""
     if raw.case["IC"]:
         yield f"{WARNING}IC is not 0, so the file only adds to another case, which is left out."
@@ -25,15 +25,16 @@ def left_out(raw: Raw, buses: Buses) -> Iterator[str]:
     yield from _of_other_sections(raw, buses)
 
 
-def _repeated(raw: Raw) -> Iterator[Record]:
+def _repeated(raw: RawFile) -> Iterator[RawRecord]:
     for section in ("load", "fixed shunt", "generator", "branch", "transformer"):
-        first: dict[str, Record] = {}
+        first: dict[str, RawRecord] = {}
         for record in raw[section]:
-            if first.setdefault(record.label, record) is not record:
+            earliest = first.setdefault(record.label, record)
+            if earliest is not record:
                 yield record
 
 
-def _of_generators(raw: Raw, buses: Buses) -> Iterator[str]:
+def _of_generators(raw: RawFile, buses: Buses) -> Iterator[str]:
     running = [unit for unit in raw["generator"] if unit["STAT"] and buses.is_live(unit, "I")]
     yield from warning_on(
         (unit for unit in running if buses.record(unit, "I")["IDE"] == NUMBER["PQ"]),
@@ -54,18 +55,15 @@ def _of_generators(raw: Raw, buses: Buses) -> Iterator[str]:
     )
 
 
-def _of_branches(raw: Raw) -> Iterator[str]:
+def _of_branches(raw: RawFile) -> Iterator[str]:
     transformers = [record for record in raw["transformer"] if record["STAT"]]
+    # Of two windings, only the first has ratings and a control.
     windings = [(record, k) for record in transformers for k in ("123" if record["K"] else "1")]
-    rated = [
-        *((record, record.ratings()) for record in raw["branch"] if record["ST"]),
-        *(
-            (record, record.ratings())
-            for record in raw["system switching device"]
-            if record["STAT"]
-        ),
-        *((record, record.ratings(k)) for record, k in windings),
-    ]
+    rated = [(line, line.ratings()) for line in raw["branch"] if line["ST"]]
+    for switch in raw["system switching device"]:
+        if switch["STAT"]:
+            rated.append((switch, switch.ratings()))
+    rated += [(record, record.ratings(k)) for record, k in windings]
     yield from warning_on(
         (record for record, ratings in rated if not ratings[0] and any(ratings)),
         "Branches whose first rating (RATEA or RATE1) is 0 have no limit, despite their others",
@@ -80,7 +78,7 @@ def _of_branches(raw: Raw) -> Iterator[str]:
     )
 
 
-def _of_other_sections(raw: Raw, buses: Buses) -> Iterator[str]:
+def _of_other_sections(raw: RawFile, buses: Buses) -> Iterator[str]:
     links = [line for line in raw["two-terminal DC line"] if line["MDC"]]
     machines = [unit for unit in raw["induction machine"] if unit["STAT"]]
     warned = {

@@ -10,8 +10,8 @@ from rgd_core.io.matpower import dc_lines
 from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.psse.buses import Buses, bus_matrix, matrix
 from rgd_core.io.matpower.psse.left_out import left_out
-from rgd_core.io.matpower.psse.records import Record
-from rgd_core.io.matpower.psse.sections import Raw, SectionReader, split_text
+from rgd_core.io.matpower.psse.records import RawRecord
+from rgd_core.io.matpower.psse.sections import RawFile, SectionReader, split_text
 from rgd_core.io.matpower.psse.transformers import Branch, Transformers
 from rgd_core.io.matpower.values import Matrix
 from rgd_core.io.tables.text import read_text
@@ -19,14 +19,21 @@ from rgd_core.io.tables.text import read_text
 _CURRENT_CONTROL = 2  # the MDC at which a DC line's SETVL is in amperes
 
 
-class _Reading(NamedTuple):
+class _Misfit(NamedTuple):
+    """How badly a file fits one way of dividing it. The first count weighs more."""
+
+    overlong_records: float
+    contrary_comments: float
+
+
+class _Division(NamedTuple):
     """What one way of dividing the file into sections gives."""
 
     fields: dict[str, Matrix]
     notes: list[str]
-    misfit: tuple[float, float]  # records that are too long, then comments against the order
+    misfit: _Misfit
 
-    def agrees_with(self, other: "_Reading") -> bool:
+    def agrees_with(self, other: "_Division") -> bool:
         same = all(np.array_equal(self.fields[key], other.fields[key]) for key in self.fields)
         return same and self.notes == other.notes
 
@@ -41,7 +48,7 @@ def read_raw(path: Path) -> tuple[dict[str, Matrix | None], list[str]]:
     return dict(reading.fields), reading.notes
 
 
-def _best_reading(text: str) -> _Reading:
+def _best_reading(text: str) -> _Division:
     """PSS/E knows a section by its place. Some writers omit sections, and name them in comments.
 
     Where the two disagree, the file is read both ways, and its records must fit one of them better.
@@ -67,25 +74,26 @@ def _best_reading(text: str) -> _Reading:
     return _or_raise(by_order)
 
 
-def _attempt(reader: SectionReader) -> _Reading | InputError:
+def _attempt(reader: SectionReader) -> _Division | InputError:
     try:
         raw = reader.read()
-        return _Reading(*_convert(raw), misfit=(len(raw.overlong), len(reader.contrary)))
+        fields, notes = _convert(raw)
     except InputError as error:
         return error
+    return _Division(fields, notes, _Misfit(len(raw.overlong), len(reader.contrary)))
 
 
-def _misfit(reading: _Reading | InputError) -> tuple[float, float]:
-    return (np.inf, np.inf) if isinstance(reading, InputError) else reading.misfit
+def _misfit(reading: _Division | InputError) -> _Misfit:
+    return _Misfit(np.inf, np.inf) if isinstance(reading, InputError) else reading.misfit
 
 
-def _or_raise(reading: _Reading | InputError, *notes: str) -> _Reading:
+def _or_raise(reading: _Division | InputError, *notes: str) -> _Division:
     if isinstance(reading, InputError):
         raise reading
     return reading._replace(notes=[*notes, *reading.notes])
 
 
-def _convert(raw: Raw) -> tuple[dict[str, Matrix], list[str]]:
+def _convert(raw: RawFile) -> tuple[dict[str, Matrix], list[str]]:
     if raw.overlong and "REV" not in raw.case.given:
         cause = (
             f"has too many fields for revision {raw.revision}, and line {raw.case.line} has no REV"
@@ -100,18 +108,18 @@ def _convert(raw: Raw) -> tuple[dict[str, Matrix], list[str]]:
         *(_line(record, buses, "STAT") for record in raw["system switching device"]),
     ]
     three_winding = [record for record in raw["transformer"] if record["K"]]
-    stars = np.zeros((len(three_winding), bus.shape[1]))
-    stars[:, 0] = bus[:, 0].max() + 1 + np.arange(len(stars))
-    for star, record in zip(stars, three_winding, strict=True):
-        star[1] = NUMBER["PQ"] if record["STAT"] else NUMBER["NONE"]
-        branches += transformers.three_winding(record, star[0])
+    first_star = bus[:, NUMBER["BUS_I"] - 1].max() + 1
+    stars = np.zeros((len(three_winding), bus.shape[1]))  # a new bus within each
+    for k, record in enumerate(three_winding):
+        stars[k, NUMBER["BUS_I"] - 1] = first_star + k
+        stars[k, NUMBER["BUS_TYPE"] - 1] = NUMBER["PQ"] if record["STAT"] else NUMBER["NONE"]
+        branches += transformers.three_winding(record, first_star + k)
+    branch_columns = {key: [getattr(row, key) for row in branches] for key in Branch._fields}
     fields = {
         "baseMVA": np.array([[raw.case["SBASE"]]]),
         "bus": np.vstack([bus, stars]),
         "gen": _generators(raw["generator"], buses),
-        "branch": matrix(
-            **{key: [getattr(row, key) for row in branches] for key in Branch._fields}
-        ),
+        "branch": matrix(**branch_columns),
         "dcline": _dc_lines(raw["two-terminal DC line"], buses),
     }
     notes = [*raw.notes, *transformers.warnings(), *left_out(raw, buses)]
@@ -120,14 +128,15 @@ def _convert(raw: Raw) -> tuple[dict[str, Matrix], list[str]]:
     return fields, notes
 
 
-def _line(record: Record, buses: Buses, status: str) -> Branch:
-    ends = [buses.number(record, end) for end in "IJ"]
+def _line(record: RawRecord, buses: Buses, status: str) -> Branch:
+    """A branch or a switching device. `status` is the name of its field for that."""
+    start, end = buses.number(record, "I"), buses.number(record, "J")
     if not record[status]:
-        return Branch(ends[0], ends[1], 0.0, 0.0, False)
-    return Branch(ends[0], ends[1], record["X"], record.ratings()[0], True)
+        return Branch(start, end)
+    return Branch(start, end, BR_X=record["X"], RATE_A=record.ratings()[0], BR_STATUS=True)
 
 
-def _generators(units: list[Record], buses: Buses) -> Matrix:
+def _generators(units: list[RawRecord], buses: Buses) -> Matrix:
     least = [unit.get("PB", infinite=True) or 0.0 for unit in units]
     most = [unit.get("PT", infinite=True) or 0.0 for unit in units]
     for unit, low, high in zip(units, least, most, strict=True):
@@ -143,8 +152,8 @@ def _generators(units: list[Record], buses: Buses) -> Matrix:
     )
 
 
-def _dc_lines(lines: list[Record], buses: Buses) -> Matrix:
-    table = np.zeros((len(lines), dc_lines.LOSS0 + 2))
+def _dc_lines(lines: list[RawRecord], buses: Buses) -> Matrix:
+    table = np.zeros((len(lines), dc_lines.LOSS1 + 1))
     for row, line in zip(table, lines, strict=True):
         row[dc_lines.F_BUS] = buses.number(line, "IPR")
         row[dc_lines.T_BUS] = buses.number(line, "IPI")
@@ -156,7 +165,7 @@ def _dc_lines(lines: list[Record], buses: Buses) -> Matrix:
     return table
 
 
-def _scheduled_power(line: Record) -> float:
+def _scheduled_power(line: RawRecord) -> float:
     """MW at the rectifier. A negative SETVL is the power that reaches the inverter."""
     setting = line["SETVL"]
     if line["MDC"] == _CURRENT_CONTROL:

@@ -6,41 +6,41 @@ from functools import cached_property
 
 from rgd_core.errors import WARNING, InputError
 from rgd_core.io.matpower.psse.layout import REVISIONS, announced_section, layout, sections
-from rgd_core.io.matpower.psse.records import Line, Record, as_number, split_line
+from rgd_core.io.matpower.psse.records import RawLine, RawRecord, as_number, split_line
 
 _TITLES = 2  # lines of free text after the first
 _NOT_RAW = "is no PSS/E RAW file, or is cut short before the end of its transformer data"
 
 
 @dataclass
-class Raw:
+class RawFile:
     """A file's records by section."""
 
-    case: Record
+    case: RawRecord
     revision: int
-    records: defaultdict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+    records: defaultdict[str, list[RawRecord]] = field(default_factory=lambda: defaultdict(list))
     notes: list[str] = field(default_factory=list)
 
-    def __getitem__(self, section: str) -> list[Record]:
+    def __getitem__(self, section: str) -> list[RawRecord]:
         return self.records[section]
 
     @property
-    def overlong(self) -> list[Record]:
+    def overlong(self) -> list[RawRecord]:
         """The records with more fields than their revision has."""
         return [
             record for records in self.records.values() for record in records if record.overlong
         ]
 
 
-def split_text(text: str) -> tuple[Record, list[Line]]:
+def split_text(text: str) -> tuple[RawRecord, list[RawLine]]:
     """The case's own record, and the lines of data up to `Q`."""
     rows = deque(enumerate(text.split("\n"), start=1))
-    while rows and rows[0][1].lstrip()[:1] in ("", "@"):
+    while rows and _is_blank_or_comment(rows[0][1]):
         rows.popleft()
     if len(rows) <= _TITLES:
         raise InputError(_NOT_RAW)
     first = split_line(*rows.popleft())
-    case = Record("case identification", first.number)
+    case = RawRecord("case identification", first.number)
     case.add(first, layout("case", REVISIONS[0]))
     if case["REV"] not in REVISIONS:
         cause = f"revision {case['REV']:g} is not read; save the case as one of 32 to 35"
@@ -56,6 +56,10 @@ def split_text(text: str) -> tuple[Record, list[Line]]:
     return case, lines
 
 
+def _is_blank_or_comment(row: str) -> bool:
+    return not row.strip() or row.lstrip().startswith("@")
+
+
 class SectionReader:
     """One pass over the lines. A section ends at a record whose first field is 0.
 
@@ -63,14 +67,14 @@ class SectionReader:
     record name the next one. `contrary` has the lines whose comments are against the order.
     """
 
-    def __init__(self, case: Record, lines: list[Line], by_comments: bool) -> None:
+    def __init__(self, case: RawRecord, lines: list[RawLine], by_comments: bool) -> None:
         self.contrary: list[int] = []
         self._lines = deque(lines)
         self._by_comments = by_comments
-        self._raw = Raw(case, int(case["REV"]))
+        self._raw = RawFile(case, int(case["REV"]))
         self._branch_revision = self._raw.revision
 
-    def read(self) -> Raw:
+    def read(self) -> RawFile:
         self._skip_system_wide_data()
         section: str | None = "bus"
         while (line := self._next()) and not line.is_quit:
@@ -89,12 +93,12 @@ class SectionReader:
             self._check_end(section)
         return self._raw
 
-    def _peek(self) -> Line | None:
+    def _peek(self) -> RawLine | None:
         while self._lines and not self._lines[0].fields:
             self._lines.popleft()
         return self._lines[0] if self._lines else None
 
-    def _next(self) -> Line | None:
+    def _next(self) -> RawLine | None:
         return self._lines.popleft() if self._peek() else None
 
     def _skip_system_wide_data(self) -> None:
@@ -106,8 +110,10 @@ class SectionReader:
         if line and line.is_terminator:
             self._next()
 
-    def _following(self, section: str | None, terminator: Line) -> str | None:
-        later = sections()[sections().index(section) + 1 :] if section else []
+    def _following(self, section: str | None, terminator: RawLine) -> str | None:
+        """The section after a terminator, or None after the last."""
+        every = sections()
+        later = every[every.index(section) + 1 :] if section else []
         in_order = next((name for name in later if name in sections(self._raw.revision)), None)
         announced = announced_section(terminator.comment)
         if announced in (None, in_order):
@@ -124,8 +130,8 @@ class SectionReader:
             cause = f"The file ends in its {section} data with no Q, so it may be cut short"
             self._raw.notes.append(f"{WARNING}{cause}.")
 
-    def _record(self, section: str, line: Line) -> Record:
-        record = Record(section, line.number)
+    def _record(self, section: str, line: RawLine) -> RawRecord:
+        record = RawRecord(section, line.number)
         revision = self._revision_of_branch(line) if section == "branch" else self._raw.revision
         record.add(line, layout(section, revision))
         if section == "transformer":
@@ -141,11 +147,11 @@ class SectionReader:
             self._add_points(record)
         return record
 
-    def _revision_of_branch(self, line: Line) -> int:
+    def _revision_of_branch(self, line: RawLine) -> int:
         """Some writers state revision 34, but still put RATEA where it has a name."""
-        at_name = line.fields[layout("branch", 34).names.index("NAME") :][:1]
-        old_width = len(line.fields) <= len(layout("branch", 33).names)
-        if self._branch_revision >= 34 and old_width and as_number("".join(at_name)) is not None:
+        place = layout("branch", 34).names.index("NAME")
+        old_width = place < len(line.fields) <= len(layout("branch", 33).names)
+        if self._branch_revision >= 34 and old_width and as_number(line.fields[place]) is not None:
             self._branch_revision = 33
             self._raw.notes.append(
                 f"{WARNING}The branch on line {line.number} has a number for its NAME, so from "
@@ -153,22 +159,22 @@ class SectionReader:
             )
         return self._branch_revision
 
-    def _continuation(self, record: Record) -> Line:
+    def _continuation(self, record: RawRecord) -> RawLine:
         line = self._next()
         if line is None or line.is_quit or (line.is_terminator and len(line.fields) == 1):
             raise record.fault("the record is cut short")
         return line
 
-    def _skip(self, record: Record, count: int) -> None:
+    def _skip(self, record: RawRecord, count: int) -> None:
         for _ in range(count):
             self._continuation(record)
 
-    def _add_windings(self, record: Record) -> None:
+    def _add_windings(self, record: RawRecord) -> None:
         record.add(self._continuation(record), layout("impedances", self._raw.revision))
         windings = "123" if record["K"] else "12"
         for done, winding in enumerate(windings):
             # An empty line is a winding with every default, unless the windings follow it anyway.
-            empty = self._lines and not self._lines[0].fields
+            empty = bool(self._lines) and not self._lines[0].fields
             if empty and not self._windings_follow(len(windings) - done):
                 line = self._lines.popleft()
             else:
@@ -195,7 +201,7 @@ class SectionReader:
     def _bus_numbers(self) -> set[float]:
         return {bus["I"] for bus in self._raw["bus"]}
 
-    def _add_points(self, record: Record) -> None:
+    def _add_points(self, record: RawRecord) -> None:
         """From revision 34 a table's triples run over several lines, up to one of zeros."""
         while [as_number(text) for text in record.rest[-3:]] != [0, 0, 0]:
             line = self._peek()

@@ -7,21 +7,31 @@ from typing import NamedTuple
 
 from rgd_core.io.matpower.psse.buses import Buses
 from rgd_core.io.matpower.psse.corrections import read_correction
-from rgd_core.io.matpower.psse.records import Record, warning_on
-from rgd_core.io.matpower.psse.sections import Raw
+from rgd_core.io.matpower.psse.records import RawRecord, warning_on
+from rgd_core.io.matpower.psse.sections import RawFile
 
 _WINDING_OUT = {4: "1", 2: "2", 3: "3"}  # by the STAT of a three-winding transformer
 SHIFTING_CODES = (3, 5)  # of COD, for control of the active power
 
 
+# The units of impedances (CZ) and of voltages (CW).
+_UNIT_CODES = (1, 2, 3)
+_CZ_SYSTEM_BASE = 1  # per unit on the system's base, where 2 is on the winding's
+_CZ_LOAD_LOSS = 3  # R is the load loss in watts, and X the size of the impedance
+_CW_BUS_BASE = 1  # per unit of the bus's base voltage
+_CW_KILOVOLTS = 2
+_CW_NOMINAL = 3  # per unit of the winding's nominal voltage
+_BUS_FIELD = {"1": "I", "2": "J", "3": "K"}  # of each winding
+
+
 class Branch(NamedTuple):
-    """A row of MATPOWER's branch matrix. The fields are named as its columns."""
+    """A row of MATPOWER's branch matrix, by the names of its columns. By default it is open."""
 
     F_BUS: float
     T_BUS: float
-    BR_X: float
-    RATE_A: float
-    BR_STATUS: bool
+    BR_X: float = 0.0
+    RATE_A: float = 0.0
+    BR_STATUS: bool = False
     TAP: float = 0.0
     SHIFT: float = 0.0
 
@@ -29,45 +39,47 @@ class Branch(NamedTuple):
 class Transformers:
     """Converts a file's transformers, and keeps what must be said of their correction tables."""
 
-    def __init__(self, raw: Raw, buses: Buses) -> None:
+    def __init__(self, raw: RawFile, buses: Buses) -> None:
         self._raw = raw
         self._buses = buses
         self._tables = {table["I"]: table for table in raw["impedance correction"]}
-        self._doubts: defaultdict[str, list[Record]] = defaultdict(list)
+        self._doubts: defaultdict[str, list[RawRecord]] = defaultdict(list)
 
-    def two_winding(self, record: Record) -> Branch:
+    def two_winding(self, record: RawRecord) -> Branch:
         """The impedance lies between two ratios, so both scale the reactance."""
-        ends = [self._buses.number(record, name) for name in "IJ"]
+        start, end = self._buses.number(record, "I"), self._buses.number(record, "J")
         if not record["STAT"]:
-            return Branch(ends[0], ends[1], 0.0, 0.0, False)
+            return Branch(start, end)
         impedance = self._impedance(record, "1-2") * self._factor(record, "1")
-        second = self._ratio(record, "2")
+        second_ratio = self._ratio(record, "2")
         return Branch(
-            F_BUS=ends[0],
-            T_BUS=ends[1],
-            BR_X=impedance.imag * second**2,
+            F_BUS=start,
+            T_BUS=end,
+            BR_X=impedance.imag * second_ratio**2,
             RATE_A=record.ratings("1")[0],
             BR_STATUS=True,
-            TAP=self._ratio(record, "1") / second,
+            TAP=self._ratio(record, "1") / second_ratio,
             SHIFT=record["ANG1"],
         )
 
-    def three_winding(self, record: Record, star: float) -> list[Branch]:
+    def three_winding(self, record: RawRecord, star: float) -> list[Branch]:
         """A line from each winding's bus to the bus `star`."""
         ends = [self._buses.number(record, name) for name in "IJK"]
         status = record.code("STAT", range(5))
         if not status:
-            return [Branch(end, star, 0.0, 0.0, False) for end in ends]
+            return [Branch(end, star) for end in ends]
         between = [self._impedance(record, pair) for pair in ("1-2", "2-3", "3-1")]
         factors = [self._factor(record, winding) for winding in "123"]
         if record.code("ZCOD", range(2)):  # the tables then correct the impedances between buses
             between = [z * factor for z, factor in zip(between, factors, strict=True)]
             factors = [1, 1, 1]
+        # From delta to star: Z1 = (Z12 + Z23 + Z31) / 2 − Z23, and so on in turn.
+        to_star = [sum(between) / 2 - between[(k + 1) % 3] for k in range(3)]
         return [
             Branch(
                 F_BUS=ends[k],
                 T_BUS=star,
-                BR_X=((sum(between) / 2 - between[(k + 1) % 3]) * factors[k]).imag,
+                BR_X=(to_star[k] * factors[k]).imag,
                 RATE_A=record.ratings(winding)[0],
                 BR_STATUS=_WINDING_OUT.get(status) != winding,
                 TAP=self._ratio(record, winding),
@@ -80,51 +92,51 @@ class Transformers:
         for what, records in self._doubts.items():
             yield from warning_on(records, f"Transformers {what}")
 
-    def _units(self, record: Record, code: str) -> float:
-        if record[code] in (1, 2, 3):
+    def _units(self, record: RawRecord, code: str) -> float:
+        if record[code] in _UNIT_CODES:
             return record[code]
         self._doubts[f"whose {code} is not 1, 2 or 3 are read as if it were 1"].append(record)
         return 1
 
-    def _impedance(self, record: Record, pair: str) -> complex:
+    def _impedance(self, record: RawRecord, pair: str) -> complex:
         """Per unit on the system's base."""
         resistance = record[f"R{pair}"]
         reactance = record[f"X{pair}"]
         units = self._units(record, "CZ")
-        if units == 1:
+        if units == _CZ_SYSTEM_BASE:
             return complex(resistance, reactance)
         system_base = self._raw.case["SBASE"]
         base = record.get(f"SBASE{pair}") or system_base
         if base < 0:
             raise record.fault(f"SBASE{pair} is {base:g}, and must be positive")
-        if units == 3:  # R is the load loss in watts, and X the size of the impedance
+        if units == _CZ_LOAD_LOSS:
             resistance /= 1e6 * base
             if abs(resistance) > abs(reactance):
                 raise record.fault(f"with CZ = 3, the loss R{pair} is more than X{pair} allows")
             reactance = math.copysign(math.sqrt(reactance**2 - resistance**2), reactance)
         return complex(resistance, reactance) * system_base / base
 
-    def _ratio(self, record: Record, winding: str) -> float:
+    def _ratio(self, record: RawRecord, winding: str) -> float:
         """Per unit of the base voltage of the winding's bus."""
         units = self._units(record, "CW")
         voltage = record.get(f"WINDV{winding}")
         nominal = record[f"NOMV{winding}"]
-        if voltage is None and units == 2:
+        if voltage is None and units == _CW_KILOVOLTS:
             return 1.0
         ratio = 1.0 if voltage is None else voltage
         if not ratio > 0:
             self._doubts["whose WINDV is not positive have a ratio of 1"].append(record)
             return 1.0
-        if units == 1 or (units == 3 and not nominal):
+        if units == _CW_BUS_BASE or (units == _CW_NOMINAL and not nominal):
             return ratio
-        base_kv = self._buses.record(record, "IJK"[int(winding) - 1])["BASKV"]
+        base_kv = self._buses.record(record, _BUS_FIELD[winding])["BASKV"]
         if not base_kv > 0:
             what = "whose CW needs a BASKV that their bus lacks have WINDV for their ratio"
             self._doubts[what].append(record)
             return ratio
-        return ratio / base_kv if units == 2 else ratio * nominal / base_kv
+        return ratio / base_kv if units == _CW_KILOVOLTS else ratio * nominal / base_kv
 
-    def _factor(self, record: Record, winding: str) -> complex:
+    def _factor(self, record: RawRecord, winding: str) -> complex:
         """That of the winding's impedance correction table, at its present angle or ratio."""
         number = record[f"TAB{winding}"]
         if not number:

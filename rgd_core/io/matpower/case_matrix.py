@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
+from rgd_core.errors import InputError
 from rgd_core.io.matpower.columns import NUMBER
 
-_SHOWN = 5
+MOST_FAULTS = 50  # in one error
+_LISTED_ROWS = 5  # with the same fault
 LARGEST = 1e15  # no figure of a grid comes near, and products of such figures stay finite
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """`table["PD"]` is a column. Faults gather in a list that the case's tables share."""
+class CaseMatrix:
+    """`bus["PD"]` is a column. Faults gather in a list that the case's matrices share."""
 
     name: str
     values: Floats  # [rows, columns]
@@ -28,19 +30,21 @@ class Table:
     def refuse(self, bad: Bools, column: str, cause: str) -> None:
         """Record a fault in the first few bad rows."""
         rows = np.flatnonzero(bad)
-        for row in rows[:_SHOWN]:
+        for row in rows[:_LISTED_ROWS]:
             self.faults.append(
                 f"{self.name} row {row + 1}, column {NUMBER[column]} ({column}): "
                 f"{self[column][row]:.15g} {cause}"
             )
-        if len(rows) > _SHOWN:
-            self.faults[-1] += f" (and {len(rows) - _SHOWN} more rows)"
+        if len(rows) > _LISTED_ROWS:
+            self.faults[-1] += f" (and {len(rows) - _LISTED_ROWS} more rows)"
 
-    def require_numbers(
-        self, columns: str, rows: Bools | bool = True, *, or_infinite: float = 0
-    ) -> None:
-        """These columns hold ordinary numbers, or an infinity of the given sign."""
-        for column in columns.split():
-            values = self[column]
-            fine = (np.abs(values) <= LARGEST) | (np.sign(values) * or_infinite > 0)
-            self.refuse(rows & ~fine, column, f"is not a number between ±{LARGEST:g}")
+    def require_numbers(self, column: str, rows: Bools | bool = True) -> None:
+        """Refuse NaN and what is all but infinite, in these rows or in all."""
+        ordinary = np.abs(self[column]) <= LARGEST
+        self.refuse(rows & ~ordinary, column, f"is not a number between ±{LARGEST:g}")
+
+
+def raise_faults(faults: list[str]) -> None:
+    """Raise an `InputError` with a line for each of the first faults, if there are any."""
+    if faults:
+        raise InputError("\n".join(faults[:MOST_FAULTS]))
