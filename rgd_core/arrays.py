@@ -12,9 +12,8 @@ Bools = NDArray[np.bool_]
 
 def row_keys(rows: NDArray[np.float64] | NDArray[np.uint8]) -> list[bytes]:
     """Each row's bytes, for a set or a dictionary. Adding 0 makes −0.0 equal to 0.0."""
-    keys: list[bytes] = (
-        np.ascontiguousarray(rows + 0).view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()
-    )
+    whole_row = f"V{rows.shape[1] * rows.itemsize}"
+    keys: list[bytes] = np.ascontiguousarray(rows + 0).view(whole_row).ravel().tolist()
     return keys
 
 
@@ -46,9 +45,10 @@ def finite_array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) ->
     except (TypeError, ValueError) as error:
         raise InputError(f"{name}: expected numbers in the shape {wanted}: {error}") from None
     sizes = zip(shape, array.shape, strict=False)
-    if array.ndim != len(shape) or any(size not in (None, found) for size, found in sizes):
+    if array.ndim != len(shape) or any(size not in (None, given) for size, given in sizes):
         raise InputError(f"{name}: the case needs the shape {wanted}, not {list(array.shape)}")
-    if not (finite := np.isfinite(array)).all():
+    finite = np.isfinite(array)
+    if not finite.all():
         place = np.argwhere(~finite)[0].tolist()
         raise InputError(f"{name}: the entry at {place} is not a finite number")
     return array

@@ -18,14 +18,25 @@ class _Watch:
     """A thread that looks at the clock often. Only a suspension keeps it away for long."""
 
     def __init__(self) -> None:
-        self.paused, self.users = 0.0, 0
-        self.lock, self.seen = threading.RLock(), (0.0, 0.0)
+        self.lock = threading.RLock()
+        self.users = 0  # the blocks of `watching` that are open
+        self.paused = 0.0  # seconds, in all
+        self._wall = 0.0  # at the latest look
+        self._cpu = 0.0
+
+    def mark(self, wall: float) -> None:
+        """Count the next silence from this moment."""
+        self._wall = wall
+        self._cpu = time.process_time()
 
     def look(self) -> float:
+        """The time without pauses, after counting any since the latest look."""
         with self.lock:
             wall = time.perf_counter()
-            if self.users and (silence := wall - self.seen[0]) > TICK / 2:
-                busy, self.seen = time.process_time() - self.seen[1], (wall, time.process_time())
+            silence = wall - self._wall
+            if self.users and silence > TICK / 2:
+                busy = time.process_time() - self._cpu
+                self.mark(wall)
                 if silence > PAUSE and busy < BUSY * silence:
                     self.paused += silence - max(busy, TICK)
             return wall - self.paused
@@ -39,7 +50,9 @@ _watch = _Watch()
 
 
 def _forget_threads() -> None:
-    _watch.lock, _watch.users = threading.RLock(), 0
+    """A forked child has none of its parent's threads, one of which may have held the lock."""
+    _watch.lock = threading.RLock()
+    _watch.users = 0
 
 
 if hasattr(os, "register_at_fork"):
@@ -63,7 +76,7 @@ def watching() -> Iterator[None]:
     done = threading.Event()
     with _watch.lock:
         if not _watch.users:
-            _watch.seen = time.perf_counter(), time.process_time()
+            _watch.mark(time.perf_counter())
         _watch.users += 1
     threading.Thread(target=_watch.tick, args=(done,), daemon=True).start()
     try:

@@ -1,5 +1,8 @@
 """The defaults that Python, the commands and job files have in common."""
 
-METHOD, SOLVER, GAP = "mapping", "highs", 1e-3
+METHOD = "mapping"
+SOLVER = "highs"
+GAP = 1e-3
 SCENARIOS = 10_000  # of an evaluation
-AGENTS, PERIODS = 8, 24  # of a synthetic case
+AGENTS = 8  # of a synthetic case
+PERIODS = 24  # of a synthetic case

@@ -9,10 +9,25 @@ from typing import Any
 from rgd_core import limits
 
 WARNING = "WARNING: "  # how a case's note begins if what it names may change the answer
+CHOICES_SHOWN = 20  # in a message, which should stay a few lines long
 
 
 class InputError(ValueError):
-    """Bad input. Each line of the message is one fault: the file, the place and the cause."""
+    """Bad input: a case, a decision, a job or a setting that cannot be used.
+
+    Each line of the message is one fault, with the file, the place and the cause. A solver that is
+    not installed or not licensed raises it too. An infeasible case does not: that is a solution's
+    `status`. The command line exits with 2.
+
+    Examples
+    --------
+    >>> import rgd
+    >>> try:
+    ...     rgd.solve(rgd.load_case("bus5"), method="maping")
+    ... except rgd.InputError as error:
+    ...     print(error)
+    unknown method 'maping'; did you mean 'mapping'?
+    """
 
 
 class SolverUnavailableError(InputError):
@@ -20,7 +35,11 @@ class SolverUnavailableError(InputError):
 
 
 class SolverError(RuntimeError):
-    """A solver gave neither an optimum nor a proof of infeasibility."""
+    """A solver gave neither an optimum nor a proof of infeasibility.
+
+    The usual cause is a case whose figures lie too far apart for floating point. Where an LP
+    failed, the message names a file that holds it. The command line exits with 1.
+    """
 
 
 class PrecisionError(SolverError):
@@ -76,9 +95,9 @@ def labelled(note: str) -> str:
 
 def sorted_notes(notes: Iterable[str], warnings: Iterable[str] = ()) -> dict[str, list[str]]:
     """The `notes`, and the `warnings` among them with any others, as `rgd check` lists them."""
-    own = list(notes)
-    warned = [note.removeprefix(WARNING) for note in own if note.startswith(WARNING)]
-    plain = [note for note in own if not note.startswith(WARNING)]
+    notes = list(notes)
+    warned = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    plain = [note for note in notes if not note.startswith(WARNING)]
     return {"notes": plain, "warnings": [*warned, *warnings]}
 
 
@@ -93,4 +112,5 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     names = list(known)
     if near := get_close_matches(word.lower(), names, n=1):
         return f"did you mean '{near[0]}'?"
-    return f"choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}"
+    more = ", ..." if len(names) > CHOICES_SHOWN else ""
+    return f"choose from {', '.join(names[:CHOICES_SHOWN])}{more}"

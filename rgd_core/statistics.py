@@ -9,11 +9,13 @@ from rgd_core.arrays import Floats
 
 CONFIDENCE = 0.95
 CVAR_LEVEL = 0.95
+HIGHEST_AUTOCORRELATION = 0.95  # since at 1 a margin would be infinite
 
 
 def student_margin(sample: Floats) -> float:
     """Half the width of Student's confidence interval for the mean, or NaN for one value."""
-    if (count := len(sample)) < 2:
+    count = len(sample)
+    if count < 2:
         return math.nan
     return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * sample.std(ddof=1)) / math.sqrt(count)
 
@@ -24,12 +26,14 @@ def ratio_margin(top: Floats, bottom: Floats) -> Floats:
     Days that resemble the day before count for less, as in a first-order autoregression. Days
     whose `bottom` is 0 do not count.
     """
-    count, total = (bottom != 0).sum(axis=0), bottom.sum(axis=0)
+    count = (bottom != 0).sum(axis=0)
+    total = bottom.sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        off = top - bottom * top.sum(axis=0) / total
-        square = (off**2).sum(axis=0)
-        lag = np.clip(np.nan_to_num((off[1:] * off[:-1]).sum(axis=0) / square), 0, 0.95)
-        error = np.sqrt(square * count / (count - 1) * (1 + lag) / (1 - lag)) / total
+        residual = top - bottom * top.sum(axis=0) / total
+        squares = (residual**2).sum(axis=0)
+        rho = np.nan_to_num((residual[1:] * residual[:-1]).sum(axis=0) / squares)
+        rho = np.clip(rho, 0, HIGHEST_AUTOCORRELATION)
+        error = np.sqrt(squares * count / (count - 1) * (1 + rho) / (1 - rho)) / total
         margin: Floats = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error
     return margin
 

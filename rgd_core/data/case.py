@@ -1,31 +1,24 @@
 """A case: the grid, its generators, its agents and one day's series."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from pkgutil import resolve_name
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Bools, Floats, Ints, summed
-from rgd_core.data.constraints import QUANTITIES, Constraints
-from rgd_core.data.fleet import UNIT_COLUMNS, CostCurves, Links, Spill, Storage
-from rgd_core.data.fleet import Generators as Generators
+from rgd_core.data.agents import AGENT_COLUMNS, Agents, first_of
+from rgd_core.data.constraints import Constraints
+from rgd_core.data.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Spill, Storage
 from rgd_core.data.network import Network
-from rgd_core.data.quantities import (
-    LEFT_OUT,
-    Quantity,
-    Series,
-    complete,
-    joined,
-    later_columns,
-    used,
-)
+from rgd_core.data.quantities import LEFT_OUT, Quantity, Series, joined, used
 from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError
 
-_FRAMES = "rgd_core.io.folders.frames"  # found by name, as in `views.py`
+__all__ = ["AGENT_COLUMNS", "Agents", "Case", "Generators"]
+
+# The fields that each format of a case folder adds.
 FORMAT_2 = (
     *("period_hours", "accuracy_hours", "width"),
     *("start_hour", "time_correlation", "agent_correlation"),
@@ -34,100 +27,163 @@ FORMAT_2 = (
 FORMAT_3 = ("spill",)
 # Hours count as a whole number of periods within this share, so 0.0833 serves for five minutes.
 HOURS_ROUNDING = 5e-4
-SHORTFALL_FACTOR = 10  # times the highest price, by default
-
-
-@dataclass(frozen=True, eq=False)
-class Agents:
-    """The renewables and loads whose power is uncertain, and who sell predictions."""
-
-    names: tuple[str, ...]
-    bus: Ints  # [I] index into Network.buses
-    renewable: Bools  # [I] else a load
-    variance: Annotated[Floats, Quantity("MW²", signed=False, series=True)]  # [T, I] σ²
-    forecast: Series  # [T, I] ū
-    prediction: Series  # [T, I] as the agent states it
-    actual: Annotated[Floats | None, Quantity("MW", series=True)]  # [T, I] what happened
-    # [I] The agent's own m, or NaN for the case's; and an offset, in deviations of its error.
-    prediction_cost: Annotated[Floats, Quantity("$·MW²", False, empty=np.nan, optional=True)]
-    prediction_offset: Annotated[Floats, Quantity(empty=0.0, optional=True)]
-    max_accuracy: Annotated[Floats, Quantity(signed=False, most=1, empty=1.0, optional=True)]
-    min: Annotated[Floats, Quantity("MW", below="max", empty=-np.inf, optional=True)]  # [I]
-    max: Annotated[Floats, Quantity("MW", empty=np.inf, optional=True)]
-    original_max_accuracy: Floats | None = None  # [I] before `Case.with_max_accuracy` narrowed it
-    # [I] What turns the agent's own prediction into one that Lemma 1 may weigh by its accuracy.
-    prediction_bias: Annotated[Floats, Quantity("MW", empty=0.0, optional=True)] = LEFT_OUT
-    prediction_scale: Annotated[Floats, Quantity(empty=1.0, optional=True)] = LEFT_OUT
-
-    def __post_init__(self) -> None:
-        complete(self, len(self.names))
-
-    @property
-    def calibrated(self) -> Floats:
-        """[T, I] u^pre: the prediction without its bias, and scaled about the forecast, MW."""
-        unbiased = self.prediction - self.prediction_bias
-        return unbiased + (self.prediction_scale - 1) * (unbiased - self.forecast)
-
-    @property
-    def sign(self) -> Floats:
-        """[I] What one MW of the agent injects: 1 for a renewable, −1 for a load."""
-        return np.where(self.renewable, 1.0, -1.0)
-
-
-AGENT_COLUMNS = later_columns(Agents)
+SHORTFALL_FACTOR = 10  # times the highest price, so that any redispatch is cheaper than a shortfall
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case(Viewable):
-    """One instance of the problem. Every function that takes one checks it."""
+    """One instance of the problem, with T periods, B buses, J generators and I agents.
+
+    Get one from `load_case`, `Case.from_frames` or an importer. It is frozen: the `with_` methods
+    and `dataclasses.replace` give a changed copy. Every function that takes a case checks it.
+
+    Attributes
+    ----------
+    name : str
+        Shown in tables and reports.
+    network : Network
+        The buses and lines.
+    generators : Generators
+        What the operator schedules.
+    agents : Agents
+        The uncertain renewables and loads, who sell predictions.
+    demand : ndarray [T, B]
+        Fixed demand in MW. Its positive entries can be shed.
+    injection : ndarray [T, B]
+        Fixed injection in MW, which is never curtailed or shed. Shunts are negative.
+    commitment : ndarray of bool [T, J]
+        θ. It is all on for a generator whose θ is `chosen`.
+    delta, xi : float
+        δ and ξ: the least chance that a power lies in its interval, and that a budget holds.
+    prediction_cost : float
+        m for one hour, in $·MW².
+    curtailment_cost : float
+        ρ^c, in $/MWh.
+    budget_space, budget_time : float or None
+        Γ_S and Γ_T. None stands for Lemma 3's.
+    shortfall_cost : float or None
+        $/MWh missing, out of sample only. None stands for ten times the `highest_price`.
+    shedding_cost : float or None
+        $/MWh of load shed. None forbids shedding.
+    notes : tuple of str
+        What the reader approximated or assumed.
+    constraints : Constraints or None
+        The user's own limits on the first stage; see `with_constraint`.
+    period_hours : float
+        h, the length of a period.
+    accuracy_hours : float or None
+        The length of a block with its own τ. None stands for one block in all.
+    width : float or None
+        The half-width u^h in standard deviations. None stands for Lemma 3's.
+    cost_curves : CostCurves or None
+        Convex curves, which replace some generators' `cost`.
+    availability : ndarray [T, J], or None
+        P^max by period in MW, or inf where the generator's `p_max` holds.
+    links : Links or None
+        The DC links.
+    storage : Storage or None
+        The generators that are stores.
+    start_hour : float or None
+        The time of day at which period 1 starts, for a history.
+    time_correlation, agent_correlation : float or None
+        Of drawn errors: from one period to the next, and between any two agents. None stands for 0.
+    spill : Spill or None
+        The generators that stand for a renewable's spill.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> import rgd
+    >>> case = rgd.load_case("bus5")
+    >>> case
+    <Case 'bus5': 5 buses, 3 generators, 5 agents, 24 periods>
+    >>> replace(case, delta=0.9).first_agents(2).agents.names
+    ('wind1', 'wind2')
+    """
 
     name: str
     network: Network
     generators: Generators
     agents: Agents
-    demand: Series  # [T, B] fixed demand; its positive entries can be shed
-    injection: Series  # [T, B] fixed injection, never curtailed or shed; shunts are negative
-    commitment: Bools  # [T, J] θ; all on for a generator whose θ is `chosen`
-    delta: float  # δ
-    xi: float  # ξ
-    prediction_cost: float  # m, $·MW² for one hour
-    curtailment_cost: float  # ρ^c, $/MWh
-    budget_space: float | None = None  # Γ_S; None for Lemma 3's
-    budget_time: float | None = None  # Γ_T; None for Lemma 3's
-    shortfall_cost: float | None = None  # $/MWh, out of sample only; None for the default
-    shedding_cost: float | None = None  # $/MWh; None forbids shedding
-    notes: tuple[str, ...] = ()  # what the reader approximated or assumed
-    constraints: Constraints | None = None  # the user's own, on the first stage
-    period_hours: float = 1.0  # h
-    accuracy_hours: float | None = None  # of each block with its own τ; None for one in all
-    width: float | None = None  # u^h in standard deviations; None for Lemma 3's
+    demand: Series
+    injection: Series
+    commitment: Bools
+    delta: float
+    xi: float
+    prediction_cost: float
+    curtailment_cost: float
+    budget_space: float | None = None
+    budget_time: float | None = None
+    shortfall_cost: float | None = None
+    shedding_cost: float | None = None
+    notes: tuple[str, ...] = ()
+    constraints: Constraints | None = None
+    period_hours: float = 1.0
+    accuracy_hours: float | None = None
+    width: float | None = None
     cost_curves: CostCurves | None = None
-    # [T, J] P^max by period, or inf where `p_max` holds.
     availability: Annotated[Floats | None, Quantity("MW", empty=np.inf, series=True)] = None
     links: Links | None = None
     storage: Storage | None = None
-    start_hour: float | None = None  # the time of day at which period 1 starts, for a history
-    time_correlation: float | None = None  # of drawn errors, from one period to the next
-    agent_correlation: float | None = None  # and between any two agents; None for 0
+    start_hour: float | None = None
+    time_correlation: float | None = None
+    agent_correlation: float | None = None
     spill: Spill | None = None
 
     def __repr__(self) -> str:
-        sizes = map(
-            len, (self.network.buses, self.generators.names, self.agents.names, self.demand)
-        )
-        return "<Case {!r}: {} buses, {} generators, {} agents, {} periods>".format(
-            self.name, *sizes
+        return (
+            f"<Case {self.name!r}: {len(self.network.buses)} buses, "
+            f"{len(self.generators.names)} generators, {len(self.agents.names)} agents, "
+            f"{self.periods} periods>"
         )
 
+    # The next three import the readers of tables, which lie above this package: see `views.py`.
+
     def to_frames(self) -> dict[str, Any]:
-        """A DataFrame for each table, indexed by name or period, and the `settings` as a dict."""
-        return dict(resolve_name(f"{_FRAMES}:to_frames")(self))
+        """The case as tables, with the names and the columns of a case folder's files.
+
+        Returns
+        -------
+        dict
+            A new DataFrame for each table, indexed by name or by period, and under `settings` a
+            dictionary with the keys of case.toml.
+        """
+        from rgd_core.io.folders.frames import to_frames
+
+        return to_frames(self)
 
     @staticmethod
     def from_frames(*, settings: Mapping[str, object] | None = None, **frames: object) -> "Case":
-        """The reverse of `to_frames`. Each table is checked as its file would be."""
-        case: Case = resolve_name(f"{_FRAMES}:from_frames")(settings, frames)
-        return case
+        """A case from tables: the reverse of `to_frames`.
+
+        Parameters
+        ----------
+        settings : mapping
+            The keys of case.toml.
+        **frames : DataFrame
+            Each table, by the name of its file. A `name` or `period` column does as well as an
+            index, NaN is an empty cell, and optional tables may be left out.
+
+        Returns
+        -------
+        Case
+
+        Raises
+        ------
+        InputError
+            With a line for each fault, which names its table, row and column.
+
+        Examples
+        --------
+        >>> import rgd
+        >>> frames = rgd.load_case("bus5").to_frames()
+        >>> frames["lines"].loc["l6", "limit"] = 300
+        >>> float(rgd.Case.from_frames(**frames).network.limit[5])
+        300.0
+        """
+        from rgd_core.io.folders.frames import from_frames
+
+        return from_frames(settings, frames)
 
     def with_constraint(
         self,
@@ -144,37 +200,91 @@ class Case(Viewable):
     ) -> "Case":
         """The same case with one more linear limit on the day-ahead schedule.
 
-        Each quantity takes coefficients by name, a list of names, or one coefficient for all
-        generators. The sum is limited in each period, or in total. `periods` count from 1. With the
-        scope `period`, `min` and `max` may have a value for each of them.
+        Parameters
+        ----------
+        name : str
+            What tables and messages call it.
+        scope : {"total", "period"}
+            Whether the sum is limited over all periods, or in each.
+        output, reserve_up, reserve_down, flow : optional
+            The terms, for generators and for lines: coefficients by name, as a dictionary or a
+            Series; a name or a list of names, each with coefficient 1; or one coefficient for all
+            generators. A term is its coefficient times MW, whatever the length of a period.
+        min, max : float or sequence of float, optional
+            One or both. With the scope `period`, each may have a value for every period.
+        periods : sequence of int, optional
+            Those that count, from 1. By default all.
+
+        Returns
+        -------
+        Case
+
+        Raises
+        ------
+        InputError
+            If a name is unknown or taken, or the limits contradict each other.
+
+        Examples
+        --------
+        >>> import rgd
+        >>> case = rgd.load_case("bus5")
+        >>> capped = case.with_constraint("fuel", scope="total", output="g2", max=12000)
+        >>> round(float(rgd.solve(capped).decision.output[:, 1].sum()))
+        12000
         """
-        terms = dict(zip(QUANTITIES, (output, reserve_up, reserve_down, flow), strict=True))
-        add = resolve_name(f"{_FRAMES}:with_constraint")
-        case: Case = add(self, name, scope, terms, {"min": min, "max": max}, periods)
-        return case
+        from rgd_core.io.folders.frames import with_constraint
+
+        terms = {
+            "output": output,
+            "reserve_up": reserve_up,
+            "reserve_down": reserve_down,
+            "flow": flow,
+        }
+        return with_constraint(self, name, scope, terms, {"min": min, "max": max}, periods)
 
     @property
     def periods(self) -> int:
-        """T."""
+        """T, the number of periods."""
         return len(self.demand)
 
     @property
     def extensions(self) -> list[str]:
-        """The keys, columns and tables of formats 2 and 3 that the case uses."""
-        own = [name for name in (*FORMAT_2, *FORMAT_3) if getattr(self, name) is not None]
+        """The names of the keys, columns and tables of formats 2 and 3 that the case uses."""
+        names = [name for name in (*FORMAT_2, *FORMAT_3) if getattr(self, name) is not None]
         if self.period_hours == 1:
-            own.remove("period_hours")
-        own += [name for name in AGENT_COLUMNS if used(self.agents, name)]
-        return own + [name for name in UNIT_COLUMNS if used(self.generators, name)]
+            names.remove("period_hours")
+        names += [name for name in AGENT_COLUMNS if used(self.agents, name)]
+        return names + [name for name in UNIT_COLUMNS if used(self.generators, name)]
 
     def periods_in(self, hours: ArrayLike) -> Ints:
-        """How many periods it takes to cover some hours, up to the horizon's T."""
+        """How many periods it takes to cover some hours.
+
+        Parameters
+        ----------
+        hours : array_like
+            In any shape.
+
+        Returns
+        -------
+        ndarray of int
+            In the same shape, from 0 to T.
+        """
         count = np.clip(np.divide(hours, self.period_hours), 0, self.periods)
-        near = np.abs(count - np.round(count)) <= HOURS_ROUNDING * np.maximum(count, 1)
-        return np.where(near, np.round(count), np.ceil(count)).astype(np.int64)
+        is_whole = np.abs(count - np.round(count)) <= HOURS_ROUNDING * np.maximum(count, 1)
+        return np.where(is_whole, np.round(count), np.ceil(count)).astype(np.int64)
 
     def has_periods_of(self, hours: float) -> bool:
-        """Whether h is so many hours, up to rounding."""
+        """Whether a period has a given length, up to rounding.
+
+        Parameters
+        ----------
+        hours : float
+            The length.
+
+        Returns
+        -------
+        bool
+        """
         return abs(self.period_hours - hours) <= HOURS_ROUNDING * hours
 
     @property
@@ -185,8 +295,9 @@ class Case(Viewable):
 
     @property
     def accuracy_shape(self) -> tuple[int, ...]:
-        """That of τ in a decision: [I], or [T, I] with `accuracy_hours`."""
-        return self.agents.forecast.shape[self.accuracy_hours is None :]
+        """The shape of τ in a decision: [I], or [T, I] with `accuracy_hours`."""
+        periods, agents = self.agents.forecast.shape
+        return (agents,) if self.accuracy_hours is None else (periods, agents)
 
     @property
     def chosen(self) -> Bools:
@@ -196,59 +307,84 @@ class Case(Viewable):
 
     @property
     def p_max(self) -> Floats:
-        """[T, J] P^max in each period, MW."""
+        """[T, J] P^max in each period, in MW."""
         rated = np.broadcast_to(self.generators.p_max, self.commitment.shape)
         return rated if self.availability is None else np.minimum(rated, self.availability)
 
     @property
     def mean_cost(self) -> Floats:
-        """[J] Each generator's `cost`, or the mean slope of its curve, $/MWh."""
-        if (curves := self.cost_curves) is None:
+        """[J] Each generator's `cost`, or the mean slope of its curve, in $/MWh."""
+        if self.cost_curves is None:
             return self.generators.cost
-        part, cost = curves.segments, self.generators.cost.astype(float)
-        cost[curves.generator] = 0.0
-        share = part.length / np.bincount(part.generator, part.length)[part.generator]
-        np.add.at(cost, part.generator, share * part.slope)
+        segments = self.cost_curves.segments
+        cost = self.generators.cost.astype(float)
+        cost[self.cost_curves.generator] = 0.0
+        curve_length = np.bincount(segments.generator, segments.length)
+        share = segments.length / curve_length[segments.generator]
+        np.add.at(cost, segments.generator, share * segments.slope)
         return cost
 
     @property
     def highest_price(self) -> float:
-        """The highest price per MWh in the case."""
+        """The highest price in the case, in $/MWh."""
         units = self.generators
         prices = [*self.mean_cost, *units.up_cost, *units.down_cost, self.curtailment_cost]
-        prices += [*self.cost_curves.segments.slope] if self.cost_curves else []
+        if self.cost_curves:
+            prices.extend(self.cost_curves.segments.slope)
         return float(max(*np.abs(prices), self.shedding_cost or 0.0))
 
     @property
     def shortfall_price(self) -> float:
-        """`shortfall_cost`, or its default, $/MWh."""
-        own = self.shortfall_cost
-        return SHORTFALL_FACTOR * self.highest_price if own is None else own
+        """`shortfall_cost`, or its default, in $/MWh."""
+        if self.shortfall_cost is None:
+            return SHORTFALL_FACTOR * self.highest_price
+        return self.shortfall_cost
 
     def net_injection(self, power: Floats) -> Floats:
-        """[T, B] What all but the generators inject, with the agents at a power [T, I], MW."""
+        """What all but the generators and the links inject.
+
+        Parameters
+        ----------
+        power : ndarray [T, I]
+            The agents' MW.
+
+        Returns
+        -------
+        ndarray [T, B]
+            MW at each bus.
+        """
         uncertain = summed(power * self.agents.sign, self.agents.bus, len(self.network.buses))
         return self.injection - self.demand + uncertain
 
     def first_agents(self, count: int) -> "Case":
-        """Keep the first agents. The rest become fixed at their forecast."""
+        """The same case with only its first agents. The rest become fixed at their forecast.
+
+        Parameters
+        ----------
+        count : int
+            How many to keep.
+
+        Returns
+        -------
+        Case
+
+        Raises
+        ------
+        InputError
+            If the case has fewer.
+        """
         agents = self.agents
         if not 0 <= count <= len(agents.names):
             raise InputError(
                 f"{self.name}: agents: {count} asked for, but the case has {len(agents.names)}"
             )
-        demand, injection = self.demand.copy(), self.injection.copy()
+        demand = self.demand.copy()
+        injection = self.injection.copy()
         for i in range(count, len(agents.names)):
-            (injection if agents.renewable[i] else demand)[:, agents.bus[i]] += agents.forecast[
-                :, i
-            ]
-        kept: dict[str, Any] = {
-            field.name: value[..., :count] if isinstance(value, np.ndarray) else value[:count]
-            for field in fields(agents)
-            if (value := getattr(agents, field.name)) is not None
-        }
+            fixed = injection if agents.renewable[i] else demand
+            fixed[:, agents.bus[i]] += agents.forecast[:, i]
         case = self._without_spill_from(count)
-        return replace(case, agents=replace(agents, **kept), demand=demand, injection=injection)
+        return replace(case, agents=first_of(agents, count), demand=demand, injection=injection)
 
     def _without_spill_from(self, count: int) -> "Case":
         """Limit the spill of each agent after the first `count` by its forecast, in X."""
@@ -266,15 +402,36 @@ class Case(Viewable):
         return replace(self, spill=left, constraints=constraints)
 
     def with_commitment(self, commitment: ArrayLike | None = None) -> "Case":
-        """The same case with every θ [T, J] fixed: as given, or as `commitment` has it now."""
+        """The same case with every θ fixed, so that there is nothing to commit.
+
+        Parameters
+        ----------
+        commitment : array_like [T, J], optional
+            By default the case's own, in which a generator whose θ is `chosen` is always on.
+
+        Returns
+        -------
+        Case
+        """
         on = self.commitment if commitment is None else np.asarray(commitment)
-        return replace(
-            self, commitment=on, generators=replace(self.generators, committable=LEFT_OUT)
-        )
+        generators = replace(self.generators, committable=LEFT_OUT)
+        return replace(self, commitment=on, generators=generators)
 
     def with_predictions(self, prediction: Floats, actual: Floats | None = None) -> "Case":
-        """The same case with other predictions [T, I], which are taken as they are."""
-        plain = replace(
+        """The same case with other predictions, which have no offset, bias or scale.
+
+        Parameters
+        ----------
+        prediction : ndarray [T, I]
+            In MW.
+        actual : ndarray [T, I], optional
+            What then happens, in MW. The case's own is dropped.
+
+        Returns
+        -------
+        Case
+        """
+        agents = replace(
             self.agents,
             prediction=prediction,
             actual=actual,
@@ -282,17 +439,25 @@ class Case(Viewable):
             prediction_bias=LEFT_OUT,
             prediction_scale=LEFT_OUT,
         )
-        return replace(self, agents=plain)
+        return replace(self, agents=agents)
 
     def with_max_accuracy(self, limit: Floats | float) -> "Case":
-        """The same case with accuracy held at or below a limit, one for all or one an agent.
+        """The same case with less for sale.
 
-        The same loads can be shed, so a decision costs the same in both cases.
+        Parameters
+        ----------
+        limit : float or ndarray [I]
+            The most accuracy that may be bought, from 0 to 1: for all, or for each agent.
+
+        Returns
+        -------
+        Case
+            In which the same loads can be shed, so a decision costs the same in both cases.
         """
-        agents, original = self.agents, self.agents.original_max_accuracy
-        narrowed = replace(
-            agents,
-            max_accuracy=np.minimum(agents.max_accuracy, limit),
-            original_max_accuracy=agents.max_accuracy if original is None else original,
+        original = self.agents.original_max_accuracy
+        agents = replace(
+            self.agents,
+            max_accuracy=np.minimum(self.agents.max_accuracy, limit),
+            original_max_accuracy=self.agents.max_accuracy if original is None else original,
         )
-        return replace(self, agents=narrowed)
+        return replace(self, agents=agents)

@@ -16,16 +16,36 @@ SCOPES = ("total", "period")
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """K terms. Those of one name are summed, in each period or over all, and the sum is limited."""
+    """K terms. Those of one name are summed, in each period or over all, and the sum is limited.
+
+    `Case.with_constraint` is the easy way to add some. Every array is [K].
+
+    Attributes
+    ----------
+    names : tuple of str
+        The constraint that each term belongs to.
+    quantity : ndarray of int
+        0 for output, 1 for reserve up, 2 for reserve down, and 3 for a line's flow.
+    element : ndarray of int
+        The index of a generator, or for a flow of a line.
+    each_period : ndarray of bool
+        Whether the sum is limited in each period, and not in total.
+    coefficient : ndarray
+        For one MW in one period.
+    first_period, last_period : ndarray
+        In which the term counts, from 1. The last may be inf.
+    min, max : ndarray
+        Of the sum that holds the term, or infinite.
+    """
 
     names: tuple[str, ...]
     quantity: Ints  # index into QUANTITIES
-    element: Ints  # index of a generator, or for a flow of a line
-    each_period: Bools  # else the sum is a total over the periods
+    element: Ints
+    each_period: Bools
     coefficient: Annotated[Floats, Quantity("1/MW", empty=1.0, optional=True)]
-    first_period: Annotated[Floats, Quantity(empty=1.0, optional=True)]  # in which the term counts
+    first_period: Annotated[Floats, Quantity(empty=1.0, optional=True)]
     last_period: Annotated[Floats, Quantity(empty=np.inf, optional=True)]
-    min: Annotated[Floats, Quantity(empty=-np.inf, optional=True)]  # of the sum that holds it
+    min: Annotated[Floats, Quantity(empty=-np.inf, optional=True)]
     max: Annotated[Floats, Quantity(empty=np.inf, optional=True)]
 
     @staticmethod
@@ -52,7 +72,7 @@ class Constraints:
         terms: dict[str, list[int]] = {}
         for k, name in enumerate(self.names):
             terms.setdefault(name, []).append(k)
-        return {name: np.array(own) for name, own in terms.items()}
+        return {name: np.array(rows) for name, rows in terms.items()}
 
     def counts(self, terms: Ints, periods: int) -> Bools:
         """[T, len(terms)] The periods in which each term counts."""
@@ -65,30 +85,37 @@ class Constraints:
         each = self.each_period[terms[0]]
         holds = self.counts(terms, periods) if each else np.ones((1, len(terms)), dtype=bool)
         least = np.where(holds, self.min[terms], -np.inf).max(axis=1)
-        return holds, least, np.where(holds, self.max[terms], np.inf).min(axis=1)
+        most = np.where(holds, self.max[terms], np.inf).min(axis=1)
+        return holds, least, most
 
     def faults(self, periods: int) -> Iterator[tuple[int, str, str]]:
         """Each term that contradicts the horizon or its constraint: its row, column and cause."""
-        first, last = (
-            self.first_period,
-            np.where(self.last_period == np.inf, periods, self.last_period),
-        )
+        first = self.first_period
+        last = np.where(self.last_period == np.inf, periods, self.last_period)
         for key, given in (("first_period", first), ("last_period", last)):
             for k in np.flatnonzero(~np.isin(given, np.arange(1, periods + 1))).tolist():
                 yield k, key, f"{given[k]:.12g} is not a period from 1 to {periods}"
         for k in np.flatnonzero((first > last) & (first <= periods)).tolist():
             yield k, "first_period", f"{first[k]:g} is after last_period, {last[k]:g}"
         for terms in self.by_name().values():
-            for k in terms[self.each_period[terms] != self.each_period[terms[0]]][:1].tolist():
-                yield k, "scope", "differs from that of the constraint's first row"
-            holds, least, most = self.sums(terms, periods)
-            for key, bound in (("min", least), ("max", most)):
-                given = getattr(self, key)[terms]
-                for r, k in np.argwhere(holds & np.isfinite(given) & (given != bound[:, None]))[:1]:
-                    cause = f"{given[k]:.12g} differs from {bound[r]:.12g} in another of its rows"
-                    yield int(terms[k]), key, cause
-            for r in np.flatnonzero(least > most)[:1]:
-                k = terms[(holds[r] & (self.min[terms] == least[r])).argmax()]
-                yield int(k), "min", f"{least[r]:.12g} is above max, {most[r]:.12g}"
-            if np.isinf([self.min[terms], self.max[terms]]).all():
-                yield int(terms[0]), "max", "the constraint has neither a min nor a max"
+            yield from self._contradictions(terms, periods)
+
+    def _contradictions(self, terms: Ints, periods: int) -> Iterator[tuple[int, str, str]]:
+        """The first fault of each kind among one constraint's terms."""
+        other_scope = self.each_period[terms] != self.each_period[terms[0]]
+        if other_scope.any():
+            cause = "differs from that of the constraint's first row"
+            yield int(terms[other_scope.argmax()]), "scope", cause
+        holds, least, most = self.sums(terms, periods)
+        for key, given, bound in (("min", self.min[terms], least), ("max", self.max[terms], most)):
+            differs = holds & np.isfinite(given) & (given != bound[:, None])
+            if differs.any():
+                r, k = np.argwhere(differs)[0]
+                cause = f"{given[k]:.12g} differs from {bound[r]:.12g} in another of its rows"
+                yield int(terms[k]), key, cause
+        if (least > most).any():
+            r = (least > most).argmax()
+            k = (holds[r] & (self.min[terms] == least[r])).argmax()
+            yield int(terms[k]), "min", f"{least[r]:.12g} is above max, {most[r]:.12g}"
+        if np.isinf([self.min[terms], self.max[terms]]).all():
+            yield int(terms[0]), "max", "the constraint has neither a min nor a max"

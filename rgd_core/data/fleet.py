@@ -15,30 +15,60 @@ def _optional(unit: str | None, empty: float, **rules: Any) -> Quantity:
 
 @dataclass(frozen=True, eq=False)
 class Generators:
-    """The controllable generators. Every array is [J]."""
+    """The J controllable generators. Every array is [J].
+
+    Attributes
+    ----------
+    names : tuple of str
+        In the order of every array.
+    bus : ndarray of int
+        Index into `Network.buses`.
+    p_min, p_max : ndarray
+        P^min and P^max, in MW.
+    cost : ndarray
+        ρ, for day-ahead output, in $/MWh.
+    up_cost, down_cost : ndarray
+        ρ⁺ and ρ⁻, for regulation in real time, in $/MWh.
+    reserve_up_cost, reserve_down_cost : ndarray
+        γ⁺ and γ⁻, in $/MW for an hour.
+    reserve_up_max, reserve_down_max : ndarray
+        R⁺ and R⁻, in MW.
+    ramp_up, ramp_down : ndarray
+        𝓡⁺ and 𝓡⁻, in MW an hour, or inf for no limit.
+    committable : ndarray
+        1 where a solve may choose θ. By default 0.
+    start_cost, no_load_cost : ndarray
+        In $ a start, and in $ an hour on. By default 0.
+    min_up, min_down : ndarray
+        The least hours on after a start, and off after a stop. By default 0.
+    initial_hours : ndarray
+        For how long it has been on (above 0) or off (below 0) before period 1. By default inf.
+    initial_output : ndarray
+        Its MW before period 1. By default NaN, so that no ramp limits period 1.
+    ramp_start, ramp_stop : ndarray
+        The most p + r⁺ in the first and in the last period on, in MW. By default inf.
+    """
 
     names: tuple[str, ...]
-    bus: Ints  # index into Network.buses
-    p_min: Annotated[Floats, Quantity("MW", below="p_max")]  # P^min
-    p_max: Annotated[Floats, Quantity("MW")]  # P^max
-    cost: Price  # ρ
-    up_cost: Price  # ρ⁺
-    down_cost: Price  # ρ⁻
-    reserve_up_cost: Price  # γ⁺
-    reserve_down_cost: Price  # γ⁻
-    reserve_up_max: Annotated[Floats, Quantity("MW", signed=False)]  # R⁺
-    reserve_down_max: Annotated[Floats, Quantity("MW", signed=False)]  # R⁻
-    ramp_up: Annotated[Floats, Quantity("MW/h", signed=False, empty=np.inf)]  # 𝓡⁺
-    ramp_down: Annotated[Floats, Quantity("MW/h", signed=False, empty=np.inf)]  # 𝓡⁻
+    bus: Ints
+    p_min: Annotated[Floats, Quantity("MW", below="p_max")]
+    p_max: Annotated[Floats, Quantity("MW")]
+    cost: Price
+    up_cost: Price
+    down_cost: Price
+    reserve_up_cost: Price
+    reserve_down_cost: Price
+    reserve_up_max: Annotated[Floats, Quantity("MW", signed=False)]
+    reserve_down_max: Annotated[Floats, Quantity("MW", signed=False)]
+    ramp_up: Annotated[Floats, Quantity("MW/h", signed=False, empty=np.inf)]
+    ramp_down: Annotated[Floats, Quantity("MW/h", signed=False, empty=np.inf)]
     committable: Annotated[Floats, _optional(None, 0.0, switch=True)] = LEFT_OUT
     start_cost: Annotated[Floats, _optional("$", 0.0, signed=False)] = LEFT_OUT
     no_load_cost: Annotated[Floats, _optional("$/h", 0.0)] = LEFT_OUT
     min_up: Annotated[Floats, _optional("h", 0.0, signed=False)] = LEFT_OUT
     min_down: Annotated[Floats, _optional("h", 0.0, signed=False)] = LEFT_OUT
-    # For how long it has been on (above 0) or off (below 0) before period 1, and at what output.
     initial_hours: Annotated[Floats, _optional("h", np.inf)] = LEFT_OUT
     initial_output: Annotated[Floats, _optional("MW", np.nan, below="p_max")] = LEFT_OUT
-    # The most p + r⁺ in the first and in the last period on.
     ramp_start: Annotated[Floats, _optional("MW", np.inf, signed=False)] = LEFT_OUT
     ramp_stop: Annotated[Floats, _optional("MW", np.inf, signed=False)] = LEFT_OUT
 
@@ -64,19 +94,30 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class CostCurves:
-    """K points of convex curves, in any order. A generator's curve replaces its `cost`."""
+    """K points of convex curves, in any order. A generator's curve replaces its `cost`.
 
-    generator: Ints  # index into Generators.names
+    Attributes
+    ----------
+    generator : ndarray of int [K]
+        Index into `Generators.names`.
+    output : ndarray [K]
+        In MW.
+    cost : ndarray [K]
+        At that output, in $ an hour.
+    """
+
+    generator: Ints
     output: Annotated[Floats, Quantity("MW")]
     cost: Annotated[Floats, Quantity("$/h")]
 
     @property
     def segments(self) -> Segments:
-        """Between neighbouring points."""
+        """The straight parts between neighbouring points."""
         order = np.lexsort((self.output, self.generator))
         joined = np.diff(self.generator[order]) == 0
         left, right = order[:-1][joined], order[1:][joined]
-        owner, length = self.generator[left], self.output[right] - self.output[left]
+        owner = self.generator[left]
+        length = self.output[right] - self.output[left]
         rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
         slope = (self.cost[right] - self.cost[left]) / np.where(length > 0, length, np.nan)
         return Segments(owner, rank, self.output[left], length, slope, right)
@@ -84,24 +125,51 @@ class CostCurves:
 
 @dataclass(frozen=True, eq=False)
 class Storage:
-    """The generators that are stores. Every array is [N]."""
+    """The N generators that are stores, whose negative output charges them. Every array is [N].
 
-    generator: Ints  # index into Generators.names
+    Attributes
+    ----------
+    generator : ndarray of int
+        Index into `Generators.names`.
+    energy_max : ndarray
+        The capacity, in MWh.
+    energy_initial : ndarray
+        The level before period 1, in MWh.
+    energy_final : ndarray
+        The least scheduled level after the last period, in MWh.
+    efficiency_in, efficiency_out : ndarray
+        Of charging and of discharging, from 0.01 to 1.
+    """
+
+    generator: Ints
     energy_max: Annotated[Floats, Quantity("MWh", signed=False)]
     energy_initial: Annotated[Floats, Quantity("MWh", signed=False, below="energy_max")]
-    energy_final: Annotated[Floats, Quantity("MWh", False, below="energy_max", empty=0.0)]
+    energy_final: Annotated[Floats, Quantity("MWh", signed=False, below="energy_max", empty=0.0)]
     efficiency_in: Annotated[Floats, Quantity(least=0.01, most=1)]
     efficiency_out: Annotated[Floats, Quantity(least=0.01, most=1)]
 
     @property
     def lossy(self) -> Bools:
-        """Those that could waste energy, if they could charge and discharge at once."""
+        """[N] Those that could waste energy, if they could charge and discharge at once."""
         return self.efficiency_in * self.efficiency_out < 1
 
     def levels(self, output: Floats, hours: float) -> Floats:
-        """[T, N] MWh at the end of each period, at the generators' net output [T, J]."""
-        own = output[:, self.generator]
-        gain = np.minimum(-own * self.efficiency_in, -own / self.efficiency_out)  # g(q)
+        """The stores' levels under a schedule.
+
+        Parameters
+        ----------
+        output : ndarray [T, J]
+            Every generator's net output, in MW.
+        hours : float
+            The length of a period.
+
+        Returns
+        -------
+        ndarray [T, N]
+            MWh at the end of each period.
+        """
+        intake = -output[:, self.generator]
+        gain = np.minimum(intake * self.efficiency_in, intake / self.efficiency_out)  # g(q)
         levels: Floats = self.energy_initial + hours * np.cumsum(gain, axis=0)
         return levels
 
@@ -112,21 +180,39 @@ class Spill:
 
     The agent's net output, which is its power less this spill and less its curtailment, is never
     negative: neither a day ahead, nor after any regulation.
+
+    Attributes
+    ----------
+    generator : ndarray of int
+        Index into `Generators.names`.
+    agent : ndarray of int
+        Index into `Agents.names`.
     """
 
-    generator: Ints  # index into Generators.names
-    agent: Ints  # index into Agents.names
+    generator: Ints
+    agent: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Lossless DC links, whose flows are scheduled a day ahead. Every array is [K]."""
+    """Lossless DC links, whose flows are scheduled a day ahead. Every array is [K].
+
+    Attributes
+    ----------
+    names : tuple of str
+        In the order of every array.
+    from_bus, to_bus : ndarray of int
+        Index into `Network.buses`. A positive flow runs from the one to the other.
+    limit : ndarray
+        In MW, in either direction.
+    min, max : ndarray
+        A narrower range for the flow, in MW. By default they are infinite.
+    """
 
     names: tuple[str, ...]
-    from_bus: Ints  # index into Network.buses
+    from_bus: Ints
     to_bus: Ints
-    limit: Annotated[Floats, Quantity("MW", signed=False)]  # in either direction
-    # A narrower range for the flow from `from_bus`.
+    limit: Annotated[Floats, Quantity("MW", signed=False)]
     min: Annotated[Floats, _optional("MW", -np.inf, below="max")] = LEFT_OUT
     max: Annotated[Floats, _optional("MW", np.inf)] = LEFT_OUT
 
@@ -135,5 +221,5 @@ class Links:
 
     @property
     def range(self) -> tuple[Floats, Floats]:
-        """The least and the most flow, MW."""
+        """[K] The least and the most flow, in MW."""
         return np.maximum(self.min, -self.limit), np.minimum(self.max, self.limit)

@@ -31,40 +31,90 @@ class CostFunction:
             return np.polyval(self.terms, power) + np.zeros(len(power))
         points, dollars = self.terms[::2], self.terms[1::2]
         k = np.searchsorted(self.breaks, power)
-        return dollars[k] + (np.diff(dollars) / np.diff(points))[k] * (power - points[k])
+        slope = np.diff(dollars) / np.diff(points)
+        return dollars[k] + slope[k] * (power - points[k])
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The generators in service, named g1, g2, ... by their row. Every array is [J]."""
+    """A grid's J generators in service, named g1, g2, ... by their row.
+
+    Attributes
+    ----------
+    names : tuple of str
+        In the order of every array.
+    bus : ndarray of int [J]
+        Index into `Network.buses`.
+    p_min, p_max : ndarray [J]
+        In MW. They may be infinite.
+    cost : ndarray [J]
+        The cost curve's mean slope in $/MWh, or NaN if the file has no costs.
+    functions : tuple of CostFunction
+        Those curves.
+    """
 
     names: tuple[str, ...]
-    bus: Ints  # index into Network.buses
-    p_min: Floats  # MW; may be −inf
-    p_max: Floats  # MW; may be inf
-    cost: Floats  # $/MWh, the cost curve's mean slope; NaN if the file has no costs
-    functions: tuple[CostFunction, ...] = ()  # those curves
+    bus: Ints
+    p_min: Floats
+    p_max: Floats
+    cost: Floats
+    functions: tuple[CostFunction, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The part of a grid that is in service. Lines are named l1, l2, ... by their row."""
+    """The part of a grid that is in service. Lines are named l1, l2, ... by their row.
+
+    Attributes
+    ----------
+    name : str
+        The grid's name.
+    network : Network
+        Its B buses and L lines.
+    units : Units
+        Its generators.
+    demand : ndarray [B]
+        Pd, in MW.
+    shunt : ndarray [B]
+        Gs, the MW that shunts draw at nominal voltage.
+    base_flow : ndarray [L]
+        MW at the file's own dispatch.
+    isolated : int
+        The number of buses of type 4, which the network leaves out.
+    notes, cost_notes : tuple of str
+        What was converted, approximated or left out: of the network, and of the generators' costs.
+    links : Links or None
+        The DC lines in service, named dc1, dc2, ... by their row.
+    link_notes, link_faults : tuple of str
+        What of them was approximated, and what is at fault. These count only where they are used.
+    """
 
     name: str
     network: Network
     units: Units
-    demand: Floats  # [B] Pd, MW
-    shunt: Floats  # [B] Gs, the MW that shunts draw at nominal voltage
-    base_flow: Floats  # [L] MW at the file's own dispatch
-    isolated: int = 0  # buses of type 4, which the network leaves out
-    notes: tuple[str, ...] = ()  # what was converted, approximated or left out of the network
-    cost_notes: tuple[str, ...] = ()  # the same for the generators' costs
-    links: Links | None = None  # the DC lines in service, named dc1, dc2, ... by their row
-    link_notes: tuple[str, ...] = ()  # what of them was approximated
-    link_faults: tuple[str, ...] = ()  # which count only where the DC lines are used
+    demand: Floats
+    shunt: Floats
+    base_flow: Floats
+    isolated: int = 0
+    notes: tuple[str, ...] = ()
+    cost_notes: tuple[str, ...] = ()
+    links: Links | None = None
+    link_notes: tuple[str, ...] = ()
+    link_faults: tuple[str, ...] = ()
 
     def notes_with_links(self) -> list[str]:
-        """`notes`, for a case that takes the DC lines. Raises `InputError` if they are at fault."""
+        """The notes for a case that takes the DC lines.
+
+        Returns
+        -------
+        list of str
+            `notes`, with `link_notes` in place of the one which says that they are left out.
+
+        Raises
+        ------
+        InputError
+            If the DC lines are at fault.
+        """
         if self.link_faults:
             raise InputError("\n".join(self.link_faults))
         return [
@@ -73,7 +123,14 @@ class Grid:
         ]
 
     def summary(self) -> dict[str, object]:
-        """What `rgd check FILE --json` prints."""
+        """What `rgd check FILE --json` prints.
+
+        Returns
+        -------
+        dict
+            The counts `buses`, `lines`, `generators` and `islands`; `demand_mw`, `shunt_mw`,
+            `p_max_mw` and each line's `base_flow`; and the `notes` and `warnings`.
+        """
         capacity = float(self.units.p_max.sum())
         return {
             "buses": len(self.network.buses) + self.isolated,

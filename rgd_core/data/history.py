@@ -12,16 +12,36 @@ from rgd_core.errors import InputError, some
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """D days in order. Series are [D, T, I] in MW, and NaN where a value is missing."""
+    """The agents' D past days, in order, as `load_history` gives them.
 
-    name: str  # what a message calls it
+    Indexing it by days, as in ``history[-30:]``, gives a shorter one.
+
+    Attributes
+    ----------
+    name : str
+        What a message calls it.
+    agents : tuple of str
+        The I agents' names, in the case's order.
+    days : ndarray of int [D]
+        The ordinal of the date on which each day starts.
+    forecast, actual : ndarray [D, T, I]
+        The operator's forecasts and what happened, in MW. A missing value is NaN.
+    prediction : ndarray [D, T, I], or None
+        The agents' own predictions, likewise.
+    notes : tuple of str
+        What the reader left out or assumed.
+    start : int
+        Of each day, in minutes after midnight.
+    """
+
+    name: str
     agents: tuple[str, ...] = field(repr=False)
-    days: Ints = field(repr=False)  # [D] the ordinal of the date on which each starts
+    days: Ints = field(repr=False)
     forecast: Floats = field(repr=False)
     actual: Floats = field(repr=False)
     prediction: Floats | None = field(default=None, repr=False)
-    notes: tuple[str, ...] = field(default=(), repr=False)  # what the reader left out or assumed
-    start: int = field(default=0, repr=False)  # of each day, in minutes after midnight
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    start: int = field(default=0, repr=False)
 
     def __getitem__(self, days: Bools | Ints | slice) -> "History":
         return replace(
@@ -39,7 +59,7 @@ class History:
 
     @property
     def errors(self) -> Floats:
-        """[D, T, I] The actual value less the forecast."""
+        """[D, T, I] The actual value less the forecast, in MW."""
         return self.actual - self.forecast
 
     def check(self, case: Case) -> None:
@@ -54,12 +74,14 @@ class History:
         if count is not None and not (isinstance(count, int) and count >= 1):
             raise InputError(f"days must be a whole number, 1 or more, not {count!r}")
         stop = int(np.searchsorted(self.days, day.toordinal())) if day else len(self.days)
-        return self[max(stop - (count or stop), 0) : stop]
+        first = 0 if count is None else max(stop - count, 0)
+        return self[first:stop]
 
     def whole_days(self) -> Floats:
         """[K, T, I] The errors of the days on which none is missing."""
         errors = self.errors
-        if not (whole := ~np.isnan(errors).any(axis=(1, 2))).any():
+        whole = ~np.isnan(errors).any(axis=(1, 2))
+        if not whole.any():
             raise InputError(f"{self.name}: no day has every value, so none can be resampled")
         kept: Floats = errors[whole]
         return kept
@@ -74,7 +96,8 @@ class History:
         one = self[self.days == day.toordinal()]
         if not len(one.days):
             raise InputError(f"{self.name}: has no day {day}")
-        if (gaps := np.isnan(one.errors[0]).any(axis=0)).any():
+        gaps = np.isnan(one.errors[0]).any(axis=0)
+        if gaps.any():
             names = some([self.agents[i] for i in np.flatnonzero(gaps)])
             raise InputError(f"{self.name}: {day} lacks a forecast or an actual value of {names}")
         forecast = one.forecast[0]

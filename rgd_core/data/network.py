@@ -3,63 +3,128 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from rgd_core.arrays import Floats, Ints
+from rgd_core.data.loops import fundamental_loops
 from rgd_core.data.quantities import Quantity
 from rgd_core.errors import InputError
 
 ANGLE_RANGE = 1e7  # of the reactances. Flows from bus angles lose as many digits as it has
+SMALLEST_FACTOR = 1e-10  # a smaller shift factor is rounding, and would only make rows dense
+
+
+class VoltageLaw(NamedTuple):
+    """Kirchhoff's voltage law: a row for each line with the buses' angles, or for each loop.
+
+    The rows of loops are denser, but keep every digit of the flows.
+    """
+
+    with_angles: bool
+    lines: Any  # sparse [rows, L]: each line's direction in a row
+    unit: Floats  # [rows] the reactance by which each is divided
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Buses and lines, with reactance · flow = angle[from] − angle[to] − shift on each line."""
+    """B buses and L lines, with reactance · flow = angle[from] − angle[to] − shift on each line.
+
+    Attributes
+    ----------
+    buses, lines : tuple of str
+        Their names.
+    from_bus, to_bus : ndarray of int [L]
+        Index into `buses`. A positive flow runs from the one to the other.
+    reactance : ndarray [L]
+        In any one unit, tap ratio included. It may be zero or negative.
+    limit : ndarray [L]
+        F in MW, in either direction, or inf for none.
+    shift : ndarray [L]
+        The phase shift in reactance · MW: radians · baseMVA for a per-unit reactance.
+    """
 
     buses: tuple[str, ...]
     lines: tuple[str, ...]
-    from_bus: Ints  # [L] index into buses
-    to_bus: Ints  # [L]
-    reactance: Annotated[Floats, Quantity()]  # [L] in any one unit, tap ratio included
-    limit: Annotated[Floats, Quantity("MW", signed=False, empty=np.inf)]  # [L] F
-    # [L] The phase shift in reactance · MW: radians · baseMVA for a per-unit reactance.
+    from_bus: Ints
+    to_bus: Ints
+    reactance: Annotated[Floats, Quantity()]
+    limit: Annotated[Floats, Quantity("MW", signed=False, empty=np.inf)]
     shift: Annotated[Floats, Quantity("MW", empty=0.0, optional=True)]
 
     @cached_property
     def island(self) -> Ints:
         """[B] The island of each bus, counted from 0. Each island balances alone."""
         size = len(self.buses)
-        links = (np.ones(len(self.lines)), (self.from_bus, self.to_bus))
-        graph = sparse.csr_array(links, shape=(size, size))
+        edges = (np.ones(len(self.lines)), (self.from_bus, self.to_bus))
+        graph = sparse.csr_array(edges, shape=(size, size))
         return connected_components(graph, directed=False)[1].astype(np.int64)
 
     def without_self_loops(self) -> "Network":
-        """A line from a bus to itself carries nothing to any other."""
+        """The network without any line from a bus to itself, which carries nothing to another.
+
+        Returns
+        -------
+        Network
+        """
         kept = self.from_bus != self.to_bus
-        arrays = self.from_bus, self.to_bus, self.reactance, self.limit, self.shift
-        return Network(self.buses, tuple(compress(self.lines, kept)), *(a[kept] for a in arrays))
+        return Network(
+            buses=self.buses,
+            lines=tuple(compress(self.lines, kept)),
+            from_bus=self.from_bus[kept],
+            to_bus=self.to_bus[kept],
+            reactance=self.reactance[kept],
+            limit=self.limit[kept],
+            shift=self.shift[kept],
+        )
 
     def flows(self, injection: Floats) -> Floats:
-        """[..., L] MW from `from_bus` to `to_bus`, for net injections [..., B].
+        """The DC power flow.
 
-        The first bus of each island takes up that island's imbalance.
+        Parameters
+        ----------
+        injection : ndarray [..., B]
+            Net MW at each bus. The first bus of each island takes up that island's imbalance.
+
+        Returns
+        -------
+        ndarray [..., L]
+            MW from `from_bus` to `to_bus`.
+
+        Raises
+        ------
+        InputError
+            If the reactances around a loop sum to zero, so that the flows are not determined.
         """
         if not self.lines:
             return np.zeros((*injection.shape[:-1], 0))
-        columns = injection.reshape(-1, len(self.buses)).T[self._free]
-        _, signs, unit = self._voltage_law
-        shift = np.repeat((-(signs @ self.shift) / unit)[:, None], columns.shape[1], axis=1)
+        columns = injection.reshape(-1, len(self.buses)).T[self._balanced_buses]
+        law = self._voltage_law
+        shift = np.repeat((-(law.lines @ self.shift) / law.unit)[:, None], columns.shape[1], axis=1)
         solved = self._factors.solve(np.vstack([shift, columns]))
         return solved[: len(self.lines)].T.reshape(*injection.shape[:-1], len(self.lines))
 
-    def shift_factors(self, buses: Ints, least: float = 1e-10) -> Floats:
-        """[L, len(buses)] π: each line's MW for one MW from a bus to its island's first."""
+    def shift_factors(self, buses: Ints, least: float = SMALLEST_FACTOR) -> Floats:
+        """The paper's π, for every line and some buses.
+
+        Parameters
+        ----------
+        buses : ndarray of int [n]
+            Index into `Network.buses`.
+        least : float, default 1e-10
+            A smaller factor is set to 0.
+
+        Returns
+        -------
+        ndarray [L, n]
+            Each line's MW for one MW sent from a bus to the first of its island.
+        """
         distinct, back = np.unique(buses, return_inverse=True)
+        # The last row injects nothing, and so gives what the phase shifters cause.
         injection = np.zeros((len(distinct) + 1, len(self.buses)))
         injection[np.arange(len(distinct)), distinct] = 1.0
         flows = self.flows(injection)
@@ -68,77 +133,67 @@ class Network:
         return factors
 
     def line_factors(self, lines: Ints) -> Floats:
-        """[len(lines), B] The same π for a few lines and every bus, at one solve a line."""
+        """The same π for some lines and every bus, at one solve a line.
+
+        Parameters
+        ----------
+        lines : ndarray of int [n]
+            Index into `Network.lines`.
+
+        Returns
+        -------
+        ndarray [n, B]
+        """
         factors = np.zeros((len(lines), len(self.buses)))
         if len(lines):
             picked = np.zeros((self._factors.shape[0], len(lines)))
             picked[lines, np.arange(len(lines))] = 1.0
             solved = self._factors.solve(picked, "T")  # type: ignore[call-overload]
-            factors[:, self._free] = solved[len(solved) - len(self._free) :].T
-        factors[np.abs(factors) < 1e-10] = 0.0
+            factors[:, self._balanced_buses] = solved[len(self._voltage_law.unit) :].T
+        factors[np.abs(factors) < SMALLEST_FACTOR] = 0.0
         return factors
 
+    def refresh(self) -> None:
+        """Forget what was worked out from the lines, if they have since been changed in place."""
+        cached = vars(self)  # where `cached_property` keeps its values
+        lines = [array.tobytes() for array in (self.from_bus, self.to_bus, self.reactance)]
+        if cached.get("_lines") != lines:
+            for key in ("island", "_balanced_buses", "_voltage_law", "_factors"):
+                cached.pop(key, None)
+            cached["_lines"] = lines
+
     @cached_property
-    def _free(self) -> Ints:
+    def _balanced_buses(self) -> Ints:
         """The buses that must balance: all but the first of each island."""
         first = np.unique(self.island, return_index=True)[1]
         return np.setdiff1d(np.arange(len(self.buses)), first)
 
     @cached_property
-    def _voltage_law(self) -> tuple[bool, Any, Floats]:
-        """Whether it is stated with angles; the lines in each of its rows; and each row's unit."""
-        sizes = np.abs(self.reactance[self.reactance != 0] if self.reactance.any() else np.ones(1))
+    def _voltage_law(self) -> VoltageLaw:
+        sizes = np.abs(self.reactance[self.reactance != 0]) if self.reactance.any() else np.ones(1)
         if sizes.max() > ANGLE_RANGE * sizes.min():
-            return False, *self._loops()
+            ends = np.stack([self.from_bus, self.to_bus])
+            roots = np.setdiff1d(np.arange(len(self.buses)), self._balanced_buses)
+            loops, largest = fundamental_loops(ends, self.reactance, len(self.buses), roots)
+            return VoltageLaw(with_angles=False, lines=loops, unit=largest)
         count = len(self.lines)
-        return True, sparse.eye_array(count, format="csr"), np.full(count, np.median(sizes))
-
-    def _loops(self) -> tuple[Any, Floats]:
-        """[loops, L] Each line's direction in a loop; and [loops] the largest reactance there.
-
-        Each line outside a spanning tree of least reactance closes one loop, and has its largest.
-        These rows are denser than those with angles, but keep every digit of the flows.
-        """
-        size, count = len(self.buses), len(self.lines)
-        order = np.argsort(np.abs(self.reactance), kind="stable")
-        pairs = np.sort([self.from_bus[order], self.to_bus[order]], axis=0)
-        rank = np.unique(pairs[0] * size + pairs[1], return_index=True)[1]  # of parallel lines, one
-        graph = sparse.csr_array((rank + 1.0, pairs[:, rank].astype(np.int32)), shape=(size, size))
-        tree = minimum_spanning_tree(graph)
-        roots, branches = (
-            np.setdiff1d(np.arange(size), self._free),
-            order[tree.data.astype(int) - 1],
-        )
-        depth = dijkstra(tree, directed=False, indices=roots, unweighted=True, min_only=True)
-        ends = np.stack([self.from_bus, self.to_bus])
-        lower = depth[ends].argmax(axis=0)  # [L] which end is further from the root
-        upward = np.zeros(size, dtype=np.int64)
-        upward[ends[lower[branches], branches]] = branches
-
-        chords = np.setdiff1d(np.arange(count), branches)
-        loop, at = np.arange(len(chords)), ends[:, chords]
-        entries = [(np.ones(len(chords)), loop, chords)]
-        while len(loop := loop[at[0, loop] != at[1, loop]]):  # both ends climb until they meet
-            side = depth[at[:, loop]].argmax(axis=0)
-            line = upward[at[side, loop]]
-            entries.append((np.where(side == lower[line], -1.0, 1.0), loop, line))
-            at[side, loop] = ends[1 - lower[line], line]
-        sign, loop, line = map(np.concatenate, zip(*entries, strict=True))
-        largest = np.where(self.reactance == 0, 1.0, np.abs(self.reactance))[chords]
-        return sparse.csr_array((sign, (loop, line)), shape=(len(chords), count)), largest
+        each_line = sparse.eye_array(count, format="csr")
+        return VoltageLaw(with_angles=True, lines=each_line, unit=np.full(count, np.median(sizes)))
 
     @cached_property
     def _factors(self) -> "SuperLU[np.float64]":
         """Kirchhoff's voltage law, then his current law. No reactance is ever divided by."""
-        count, (angles, lines, unit) = len(self.lines), self._voltage_law
+        count = len(self.lines)
+        law = self._voltage_law
         ends = (np.tile(np.arange(count), 2), np.concatenate([self.from_bus, self.to_bus]))
         signs = np.repeat([1.0, -1.0], count)
-        incidence = sparse.csc_array((signs, ends), shape=(count, len(self.buses)))[:, self._free]
-        drop = sparse.coo_array(lines @ sparse.diags_array(self.reactance))
-        drop.data = drop.data / unit[drop.row]
-        blocks: Any = (
-            [[drop, -incidence], [incidence.T, None]] if angles else [[drop], [incidence.T]]
-        )
+        every_bus = sparse.csc_array((signs, ends), shape=(count, len(self.buses)))
+        incidence = every_bus[:, self._balanced_buses]
+        drop = sparse.coo_array(law.lines @ sparse.diags_array(self.reactance))
+        drop.data = drop.data / law.unit[drop.row]
+        blocks: Any = [[drop], [incidence.T]]
+        if law.with_angles:
+            blocks = [[drop, -incidence], [incidence.T, None]]
         system = sparse.block_array(blocks, format="csc")
         try:
             return splu(system)
@@ -148,14 +203,6 @@ class Network:
                 "the line flows are not determined, because the reactances around a loop sum to "
                 f"zero; look at these lines: {suspects}"
             ) from None
-
-    def refresh(self) -> None:
-        """Forget what was worked out from the lines, if they have since been changed in place."""
-        lines = [array.tobytes() for array in (self.from_bus, self.to_bus, self.reactance)]
-        if vars(self).get("_lines") != lines:
-            for key in ("island", "_free", "_voltage_law", "_factors"):
-                vars(self).pop(key, None)
-            vars(self)["_lines"] = lines
 
     def __getstate__(self) -> dict[str, object]:
         """A factorisation cannot be sent to another process, which makes its own."""

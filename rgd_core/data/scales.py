@@ -5,8 +5,10 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
 
-ABSOLUTE_GAP = 1e-8  # of the cost of the peak power, all day, at the typical price
-ROUNDING = 1e-14  # or at the highest price, below which floating point loses a cost
+# The absolute gap is the cost of the peak power, all day, at the higher of two prices.
+TYPICAL_PRICE_SHARE = 1e-8  # the LP solvers' own tolerance
+HIGHEST_PRICE_SHARE = 1e-14  # below which floating point loses a cost
+REGULATION_DIVISOR = 100  # reserve is a small part of the power, so its price counts for less
 
 
 def power_scale(case: Case) -> float:
@@ -19,13 +21,14 @@ def island_scales(case: Case) -> Floats:
 
     Islands that DC links join all take the largest of theirs.
     """
-    gross, island = _gross_power(case), case.network.island
-    peak: Floats = np.max([np.bincount(island, period) for period in gross], axis=0)
+    island = case.network.island
+    peak: Floats = np.max([np.bincount(island, period) for period in _gross_power(case)], axis=0)
     if links := case.links:
         ends = island[[links.from_bus, links.to_bus]]
         while np.ptp(peak[ends], axis=0).any():
             np.maximum.at(peak, ends, peak[ends[::-1]])
-    return np.where(peak > 0, peak, peak[peak > 0].min() if peak.any() else 1.0)
+    smallest = peak[peak > 0].min() if peak.any() else 1.0
+    return np.where(peak > 0, peak, smallest)
 
 
 def typical_price(case: Case) -> float:
@@ -34,25 +37,30 @@ def typical_price(case: Case) -> float:
     A hundredth of the same mean for reserve and regulation counts if it is higher. Unlike a
     median, neither is swayed by tie-breaking prices or by a dear unit of last resort.
     """
-    units, cost = case.generators, case.mean_cost
+    units = case.generators
+    cost = case.mean_cost
     regulation = np.abs([units.up_cost, units.reserve_up_cost]).sum(axis=0)
-    peak, means = power_scale(case), []
-    for price in (np.abs(cost), regulation / 100):
+    peak = power_scale(case)
+    means = []
+    for price in (np.abs(cost), regulation / REGULATION_DIVISOR):
         order = np.argsort(price)
         served = np.minimum(np.cumsum(np.maximum(units.p_max[order], 0.0)), peak)
         means.append(float(np.diff(served, prepend=0.0) @ price[order]) / peak)
+    if max(means):
+        return max(means)
     prices = np.abs([*cost, *units.up_cost, *units.down_cost, case.curtailment_cost])
-    return max(means) or (float(np.median(prices[prices > 0])) if prices.any() else 1.0)
+    return float(np.median(prices[prices > 0])) if prices.any() else 1.0
 
 
 def absolute_gap(case: Case) -> float:
     """Bounds this close count as having met, in $. It matters near a total cost of zero."""
-    price = max(ABSOLUTE_GAP * typical_price(case), ROUNDING * case.highest_price)
+    price = max(TYPICAL_PRICE_SHARE * typical_price(case), HIGHEST_PRICE_SHARE * case.highest_price)
     return case.periods * case.period_hours * power_scale(case) * price
 
 
 def _gross_power(case: Case) -> Floats:
     """[T, B] Fixed demand and injection, and each agent's forecast plus one deviation."""
-    agents, gross = case.agents, np.abs(case.demand) + np.abs(case.injection)
+    agents = case.agents
+    gross = np.abs(case.demand) + np.abs(case.injection)
     np.add.at(gross.T, agents.bus, (np.abs(agents.forecast) + np.sqrt(agents.variance)).T)
     return gross

@@ -1,22 +1,52 @@
-"""Methods that belong on a model's objects, but whose code lies in the packages above it.
+"""Methods that belong on the model's objects, but whose code lies in the packages above it.
 
-They find that code by name when they are called, so the model imports no reader and no figure.
+Each imports that code when it is called, so that loading the model loads no figure. `Case` reaches
+the readers of tables in the same way. These are the only imports that run upwards, and the
+contracts in pyproject.toml list them as exceptions.
 """
 
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Viewable:
-    """Something that plots itself, and shows in a notebook."""
+    """A case, a solution, an evaluation or a fit: it plots itself, and shows in a notebook."""
 
     def plot(self, kind: str | None = None, *, period: int | None = None) -> "Figure":
-        """One of the report's figures. `period`, from 1, is for the kind `network`."""
-        figure: Figure = resolve_name("rgd.figures:plot")(self, kind, period)
-        return figure
+        """Draw one of the report's figures.
+
+        Parameters
+        ----------
+        kind : str, optional
+            By default the first of these:
+
+            - of a case: `network`, `forecasts`;
+            - of a solution: `schedule`, `prices`, `network`, `intervals`, `widths`, `forecasts`,
+              `convergence`, and where the case has them `commitment`, `state_of_charge`,
+              `link_flow` and `accuracy`;
+            - of an evaluation: `costs`;
+            - of a fit: `coverage`, `deviations`, `correlation`.
+        period : int, optional
+            For a solution's `network`: the period whose loading is shown, from 1. By default each
+            line's highest.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Ready to show, or to save with `savefig`.
+
+        Raises
+        ------
+        InputError
+            If the kind is unknown, or there is nothing of that kind to draw.
+        """
+        from rgd.figures import plot
+
+        return plot(cast(Any, self), kind, period)
 
     def _repr_html_(self) -> str:
-        return str(resolve_name("rgd.notebook:html")(self))
+        from rgd.notebook import html
+
+        return html(cast(Any, self))

@@ -27,7 +27,7 @@ FORMAT = 1
 
 
 @runtime_checkable
-class Solved(Protocol):
+class HasDecision(Protocol):
     """A `Solution`."""
 
     @property
@@ -36,12 +36,12 @@ class Solved(Protocol):
     def decision(self) -> Decision | None: ...
 
 
-DecisionSource = Decision | Solved | Mapping[str, Any] | str | Path
+DecisionSource = Decision | HasDecision | Mapping[str, Any] | str | Path
 
 
 def as_decision(source: DecisionSource, case: Case) -> Decision:
     """A decision, in whichever form it was given."""
-    if isinstance(source, Solved):
+    if isinstance(source, HasDecision):
         if source.decision is None:
             raise InputError(f"{case.name}: the solve ended '{source.status}', with no decision")
         source = source.decision
@@ -120,7 +120,7 @@ def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decisio
     file = "decision" if isinstance(source, Mapping) else str(source)
     findings = Findings()
     with findings.reading(file):
-        reader = _Reader(_contents(source, case, file), file, findings)
+        reader = _ArrayReader(_contents(source, case, file), file, findings)
         arrays: dict[str, Any] = {name: reader.field(case, name) for name in FIELDS}
         if not findings.faults:
             return Decision(certificate=_certificate(reader.data, case), **arrays)
@@ -150,7 +150,7 @@ def _certificate(data: Mapping[str, Any], case: Case) -> Certificate | None:
     if not isinstance(hints, Mapping):
         return None
     agents = Names("agent", case.agents.names)
-    reader = _Reader(hints, "", Findings())
+    reader = _ArrayReader(hints, "", Findings())
     try:
         cost = finite_number(hints.get("total_cost"))
         price = reader.by_name("budget_price", agents, periods=None)[0]
@@ -165,7 +165,7 @@ def _certificate(data: Mapping[str, Any], case: Case) -> Certificate | None:
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _ArrayReader:
     """Reads the arrays under the keys of a JSON object, and notes every fault."""
 
     data: Mapping[str, Any]

@@ -1,5 +1,8 @@
-"""One small, incremental LP and MILP interface, with HiGHS or Gurobi behind it."""
+"""One small, incremental LP and MILP interface, with a solver of `solver_table.py` behind it."""
 
-from rgd_core.lp.model import Bound, Model, Result, solver_version
+from rgd_core.lp.backend import Attempt
+from rgd_core.lp.model import Bound, LpResult, Model, solver_version
 
-__all__ = ["Bound", "Model", "Result", "solver_version"]
+__all__ = ["Attempt", "Bound", "LpResult", "Model", "solver_version"]
+__all__ += ["Result"]  # OLD
+Result = LpResult  # OLD

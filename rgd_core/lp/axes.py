@@ -9,6 +9,8 @@ from rgd_core.lp.backend import Entries, Positions
 # Columns or rows [count, ...] with their coefficients. The two broadcast together.
 Terms = tuple[Ints, ArrayLike]
 
+SMALLEST_ENTRY = 1e-14  # a smaller one is rounding, in a model scaled to about 1
+
 
 def filled(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """Values broadcast to a shape, in one line."""
@@ -19,7 +21,8 @@ def filled(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
 
 def packed(count: int, terms: tuple[Terms, ...]) -> tuple[Ints, Ints, Floats]:
     """The nonzero entries of new rows or columns, in order: which of them, where, and what."""
-    indices, values = [np.empty((count, 0), np.int64)], [np.empty((count, 0))]
+    indices = [np.empty((count, 0), np.int64)]
+    values = [np.empty((count, 0))]
     for index, value in terms:
         shape = np.broadcast_shapes(index.shape, np.shape(value))
         spread = np.empty(shape, np.int64)
@@ -27,7 +30,7 @@ def packed(count: int, terms: tuple[Terms, ...]) -> tuple[Ints, Ints, Floats]:
         indices.append(spread.reshape(count, -1))
         values.append(filled(value, shape).reshape(count, -1))
     index, value = np.hstack(indices), np.hstack(values)
-    kept = np.abs(value) > 1e-14
+    kept = np.abs(value) > SMALLEST_ENTRY
     return kept.nonzero()[0], index[kept], value[kept]
 
 
@@ -43,17 +46,21 @@ class Axis:
         self.lower: Floats = np.zeros(0)
         self.upper: Floats = np.zeros(0)
         self.position: Positions = np.zeros(0, dtype=np.int32)  # in the solver; −1 once dropped
-        self.held = 0
+        self.held = 0  # how many the solver holds
 
     def extend(self, lower: Floats, upper: Floats) -> Ints:
-        first, count = len(self.position), len(lower)
+        """Add some with these bounds, and return their numbers."""
+        first = len(self.position)
+        count = len(lower)
         self.lower = np.concatenate([self.lower, lower])
         self.upper = np.concatenate([self.upper, upper])
         new = np.arange(self.held, self.held + count, dtype=np.int32)
-        self.position, self.held = np.concatenate([self.position, new]), self.held + count
+        self.position = np.concatenate([self.position, new])
+        self.held += count
         return np.arange(first, first + count)
 
     def drop(self, numbers: Ints) -> Positions:
+        """Drop some, and return the positions that they had."""
         gone = np.unique(self.position[numbers])
         self.position[numbers] = -1
         self.held -= len(gone)

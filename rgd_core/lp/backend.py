@@ -1,6 +1,7 @@
 """What a solver must offer."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Literal, Protocol
 
 import numpy as np
@@ -14,6 +15,15 @@ Outcome = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
 FEASIBILITY = 1e-8  # primal and dual, on models scaled to about 1
 
 
+class Attempt(IntEnum):
+    """The ways to solve an LP, in the order in which they are tried. All but one start cold."""
+
+    WARM = 0  # the dual simplex, from the last basis
+    COLD = 1  # the dual simplex
+    PRIMAL = 2  # the primal simplex
+    INTERIOR = 3  # an interior-point method
+
+
 @dataclass(frozen=True)
 class Entries:
     """A compressed block of new rows or columns."""
@@ -24,7 +34,7 @@ class Entries:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class LpResult:
     """A solution of a minimisation, as the solver gives it. `Model.lagrangian` proves bounds."""
 
     value: float
@@ -56,10 +66,10 @@ class Backend(Protocol):
 
     def delete(self, rows: Positions, columns: Positions) -> None: ...
 
-    def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
-        """Attempt 0 starts from the last basis. Later ones start cold, by other algorithms."""
+    def run(self, seconds: float, gap: float, attempt: Attempt) -> Outcome:
+        """Solve for at most so many seconds. The gap is absolute, and for a MILP."""
 
-    def result(self, integer: bool) -> Result: ...
+    def result(self, integer: bool) -> LpResult: ...
     def ray(self) -> Floats | None:
         """Multipliers, signed like duals, by which the solver called the last LP infeasible."""
 

@@ -8,9 +8,9 @@ from scipy import sparse
 from rgd_core.arrays import Floats
 from rgd_core.errors import TimeLimitError
 from rgd_core.lp import waiting
-from rgd_core.lp.backend import Backend, Entries, Positions
+from rgd_core.lp.backend import Attempt, Backend, Entries, Positions
 
-WHOLE = 1e-6  # within which a search for whole values takes a number as one
+INTEGRALITY = 1e-6  # looser than `FEASIBILITY`, since a search for whole values proves nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,8 @@ def whole_values(
     """Whole values for some columns, from a short MILP search. It proves nothing."""
     lp.load(backend)
     backend.set_integer(columns)
-    backend.limit_search(nodes, WHOLE)
-    if waiting.run(backend, deadline, gap, 0) not in ("optimal", "time_limit"):
+    backend.limit_search(nodes, INTEGRALITY)
+    if waiting.run(backend, deadline, gap, Attempt.WARM) not in ("optimal", "time_limit"):
         return None
     x = backend.result(integer=True).x
     return x[columns].round() + 0.0 if len(x) else None
@@ -58,7 +58,7 @@ def farkas_ray(lp: Contents, backend: Backend, deadline: float) -> Floats | None
         sides=lp.sides,
     )
     elastic.load(backend)
-    outcome = waiting.run(backend, deadline, 0.0, 0)
+    outcome = waiting.run(backend, deadline, 0.0, Attempt.WARM)
     if outcome == "time_limit":
         raise TimeLimitError
     return backend.result(integer=False).duals if outcome == "optimal" else None

@@ -13,15 +13,25 @@ from scipy import sparse
 
 from rgd_core.arrays import Floats
 from rgd_core.errors import SolverError, SolverUnavailableError
-from rgd_core.lp.backend import FEASIBILITY, Entries, Outcome, Positions, Result
+from rgd_core.lp.backend import FEASIBILITY, Attempt, Entries, LpResult, Outcome, Positions
 
 if TYPE_CHECKING:
     import gurobipy
 
+# Gurobi's own numbers, which are spelt out because gurobipy may be missing.
 _INTERRUPTED = 11
-_OUTCOMES: dict[int, Outcome] = {2: "optimal", 3: "infeasible", 5: "unbounded"}
-_OUTCOMES |= dict.fromkeys((8, 9, _INTERRUPTED), "time_limit")  # 8 is the limit on nodes
+_OUTCOMES: dict[int, Outcome] = {
+    2: "optimal",
+    3: "infeasible",
+    5: "unbounded",
+    8: "time_limit",  # of nodes
+    9: "time_limit",
+    _INTERRUPTED: "time_limit",
+}
 _SIZE_LIMIT_EXCEEDED = 10010
+_METHODS = {Attempt.WARM: 1, Attempt.COLD: 1, Attempt.PRIMAL: 0, Attempt.INTERIOR: 2}
+_MOST_CAREFUL = 3  # of NumericFocus
+_NO_TIME_LIMIT = 1e99
 
 Item = TypeVar("Item")
 
@@ -130,7 +140,8 @@ class Gurobi:
         self._model.setAttr("VType", self._at(columns), ["I"] * len(columns))
 
     def limit_search(self, nodes: int, tolerance: float) -> None:
-        self._model.Params.NodeLimit, self._model.Params.IntFeasTol = nodes, tolerance
+        self._model.Params.NodeLimit = nodes
+        self._model.Params.IntFeasTol = tolerance
 
     def is_brief(self) -> bool:
         return False  # in the main thread, gurobipy takes Ctrl-C for itself
@@ -141,14 +152,16 @@ class Gurobi:
 
     def delete(self, rows: Positions, columns: Positions) -> None:
         self._model.remove([*self._at(columns), *(self._rows[row] for row in rows)])
-        self._rows, self._columns = _without(self._rows, rows), _without(self._columns, columns)
+        self._rows = _without(self._rows, rows)
+        self._columns = _without(self._columns, columns)
 
-    def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
+    def run(self, seconds: float, gap: float, attempt: Attempt) -> Outcome:
         settings = self._model.Params
-        settings.TimeLimit, settings.MIPGapAbs = min(seconds, 1e99), gap
-        settings.Method = (1, 1, 0, 2)[attempt]  # dual simplex, primal simplex, barrier
-        settings.NumericFocus = 3 if attempt else 0
-        if attempt:
+        settings.TimeLimit = min(seconds, _NO_TIME_LIMIT)
+        settings.MIPGapAbs = gap
+        settings.Method = _METHODS[attempt]
+        settings.NumericFocus = 0 if attempt == Attempt.WARM else _MOST_CAREFUL
+        if attempt != Attempt.WARM:
             self._model.reset()
         with explained():
             self._model.optimize()
@@ -157,14 +170,15 @@ class Gurobi:
         self._interrupted = False
         return _OUTCOMES.get(self._model.Status, "failed")
 
-    def result(self, integer: bool) -> Result:
-        model, none = self._model, np.zeros(0)
+    def result(self, integer: bool) -> LpResult:
+        model = self._model
+        none = np.zeros(0)
         if integer and not model.SolCount:
-            return Result(math.inf, model.ObjBound, none, none)
+            return LpResult(math.inf, model.ObjBound, none, none)
         x = np.array(model.getAttr("X", self._columns))
         if integer:
-            return Result(model.ObjVal, model.ObjBound, x, none)
-        return Result(model.ObjVal, model.ObjVal, x, np.array(model.getAttr("Pi", self._rows)))
+            return LpResult(model.ObjVal, model.ObjBound, x, none)
+        return LpResult(model.ObjVal, model.ObjVal, x, np.array(model.getAttr("Pi", self._rows)))
 
     def ray(self) -> Floats | None:
         import gurobipy

@@ -7,7 +7,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.errors import SolverError
-from rgd_core.lp.backend import FEASIBILITY, Entries, Outcome, Positions, Result
+from rgd_core.lp.backend import FEASIBILITY, Attempt, Entries, LpResult, Outcome, Positions
 
 _OUTCOMES: dict[highspy.HighsModelStatus, Outcome] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
@@ -16,13 +16,21 @@ _OUTCOMES: dict[highspy.HighsModelStatus, Outcome] = {
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
     highspy.HighsModelStatus.kSolutionLimit: "time_limit",  # of nodes
 }
-BRIEF = 20_000  # nonzeros, below which an LP takes well under a second
-_RETRIES: tuple[dict[str, str | int], ...] = (
-    {},
-    {"presolve": "on"},
-    {"simplex_strategy": 4},  # primal
-    {"presolve": "on", "solver": "ipm"},
-)
+BRIEF_NONZEROS = 20_000  # below which an LP takes well under a second
+
+# HiGHS's numbers for the values of its options.
+_DUAL_SIMPLEX = 1
+_PRIMAL_SIMPLEX = 4
+_DEVEX = 1
+_STEEPEST_EDGE = 2
+_NO_SCALING = 0
+
+_RETRIES: dict[Attempt, dict[str, str | int]] = {
+    Attempt.WARM: {},
+    Attempt.COLD: {"presolve": "on"},
+    Attempt.PRIMAL: {"simplex_strategy": _PRIMAL_SIMPLEX},
+    Attempt.INTERIOR: {"presolve": "on", "solver": "ipm"},
+}
 
 
 class Highs:
@@ -44,15 +52,15 @@ class Highs:
             mip_feasibility_tolerance=FEASIBILITY,
             mip_rel_gap=0.0,
             small_matrix_value=1e-12,
-            simplex_dual_edge_weight_strategy=1,  # Devex: exact weights cost more than they save
+            simplex_dual_edge_weight_strategy=_DEVEX,  # exact weights cost more than they save
         )
 
     def tune(self, scaled: bool, steepest: bool) -> None:
         # A solve from cold starts afresh, with HiGHS's own scaling.
         if scaled:
-            self._set(simplex_scale_strategy=0)
+            self._set(simplex_scale_strategy=_NO_SCALING)
         if steepest:
-            self._set(simplex_dual_edge_weight_strategy=2)
+            self._set(simplex_dual_edge_weight_strategy=_STEEPEST_EDGE)
 
     def version(self) -> str:
         return self._highs.version()
@@ -81,7 +89,7 @@ class Highs:
         self._set(mip_max_nodes=nodes, mip_feasibility_tolerance=tolerance)
 
     def is_brief(self) -> bool:
-        return not self._integer and self._highs.getNumNz() < BRIEF
+        return not self._integer and self._highs.getNumNz() < BRIEF_NONZEROS
 
     def interrupt(self) -> None:
         self._set(time_limit=0.0)  # which costs nothing, where a callback would at every pivot
@@ -90,36 +98,38 @@ class Highs:
         self._check(self._highs.deleteRows(len(rows), rows))
         self._check(self._highs.deleteCols(len(columns), columns))
 
-    def run(self, seconds: float, gap: float, attempt: int) -> Outcome:
-        if attempt:
+    def run(self, seconds: float, gap: float, attempt: Attempt) -> Outcome:
+        if attempt != Attempt.WARM:
             # Clearing the solver is not enough, since it keeps the scaling of the first few rows.
             model = self._highs.getLp()
             self._start()
             self._check(self._highs.passModel(model))
             # A pool with another thread count, left by another model, also makes a run fail.
             self._highs.resetGlobalScheduler(True)
-        highs, retry = self._highs, {} if self._integer else _RETRIES[attempt]
+        highs = self._highs
+        retry = {} if self._integer else _RETRIES[attempt]
         # An LP's clock runs on from one solve to the next, and a MILP's starts again.
         spent = 0.0 if self._integer else highs.getRunTime()
         self._set(time_limit=spent + seconds, mip_abs_gap=gap, **retry)
         highs.run()
         outcome = _OUTCOMES.get(highs.getModelStatus(), "failed")
         if retry:
-            self._set(presolve="off", solver="choose", simplex_strategy=1)
+            self._set(presolve="off", solver="choose", simplex_strategy=_DUAL_SIMPLEX)
         return outcome
 
-    def result(self, integer: bool) -> Result:
-        solution, value = self._highs.getSolution(), self._highs.getObjectiveValue()
+    def result(self, integer: bool) -> LpResult:
+        solution = self._highs.getSolution()
+        value = self._highs.getObjectiveValue()
         if not integer:
-            return Result(value, value, np.array(solution.col_value), np.array(solution.row_dual))
+            return LpResult(value, value, np.array(solution.col_value), np.array(solution.row_dual))
         bound = self._highs.getInfo().mip_dual_bound
         if not solution.value_valid:
-            return Result(math.inf, bound, np.zeros(0), np.zeros(0))
-        return Result(value, bound, np.array(solution.col_value), np.zeros(0))
+            return LpResult(math.inf, bound, np.zeros(0), np.zeros(0))
+        return LpResult(value, bound, np.array(solution.col_value), np.zeros(0))
 
     def ray(self) -> Floats | None:
-        _, found, ray = self._highs.getDualRay()  # type: ignore[attr-defined]
-        return np.array(ray) if found else None
+        _, has_ray, ray = self._highs.getDualRay()  # type: ignore[attr-defined]
+        return np.array(ray) if has_ray else None
 
     def write(self, path: str) -> str:
         status = self._highs.modelStatusToString(self._highs.getModelStatus())

@@ -5,23 +5,28 @@ from concurrent.futures import Future, wait
 
 from rgd_core import clock
 from rgd_core.errors import TimeLimitError
-from rgd_core.lp.backend import Backend, Outcome
+from rgd_core.lp.backend import Attempt, Backend, Outcome
 
-POLL, GRACE = 0.05, 0.3  # seconds; the second is for a solver to answer an interruption
+POLL = 0.05  # seconds between two looks at `clock.stop`
+GRACE = 0.3  # seconds for a solver to answer an interruption
+SHORTEST_RUN = 1e-3  # seconds, since a solver refuses a time limit below 0
 
 
-def run(backend: Backend, deadline: float, gap: float, attempt: int) -> Outcome:
+def run(backend: Backend, deadline: float, gap: float, attempt: Attempt) -> Outcome:
     """`Backend.run`, until a moment of `clock.now`."""
     while True:
-        paused, seconds = clock.paused(), max(deadline - clock.now(), 1e-3)
-        arguments = seconds, gap, attempt
-        outcome = backend.run(*arguments) if backend.is_brief() else _aside(backend, *arguments)
+        paused = clock.paused()
+        seconds = max(deadline - clock.now(), SHORTEST_RUN)
+        if backend.is_brief():
+            outcome = backend.run(seconds, gap, attempt)
+        else:
+            outcome = _in_thread(backend, seconds, gap, attempt)
         # A solver's own clock counts a suspension too.
         if outcome != "time_limit" or clock.paused() == paused or clock.stop.is_set():
             return outcome
 
 
-def _aside(backend: Backend, seconds: float, gap: float, attempt: int) -> Outcome:
+def _in_thread(backend: Backend, seconds: float, gap: float, attempt: Attempt) -> Outcome:
     """In another thread, since Python handles signals only in this one."""
     future: Future[Outcome] = Future()
 

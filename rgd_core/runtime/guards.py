@@ -73,7 +73,8 @@ def _interrupted_above(limit: float, offspring: processes.Offspring) -> Iterator
         yield
         return
     meter = processes.MemoryMeter(offspring.with_this_process)
-    over, done = threading.Event(), threading.Event()
+    over = threading.Event()  # the limit is passed
+    done = threading.Event()  # the block has ended
 
     def interrupt(*_: object) -> None:
         if over.is_set() and not done.is_set():

@@ -85,9 +85,9 @@ class Offspring:
         """End them as Ctrl-C would, so that they free any lock, and kill those that stay."""
         pids = self.pids()
         for number in (signal.SIGINT, signal.SIGKILL):
-            kill(filter(peak_mb, pids), number)
-            patience = time.monotonic() + CLEANING_UP
-            while any(map(peak_mb, pids)) and time.monotonic() < patience:
+            kill(filter(_is_alive, pids), number)
+            deadline = time.monotonic() + CLEANING_UP
+            while any(map(_is_alive, pids)) and time.monotonic() < deadline:
                 time.sleep(MEMORY_INTERVAL)
 
     def with_this_process(self) -> list[int]:
@@ -107,6 +107,10 @@ def _figures(pid: int, file: str) -> Figures:
 def peak_mb(pid: int) -> float:
     """The most memory that a process has held, or 0 once it has ended."""
     return _figures(pid, "status").get("VmHWM", 0.0)
+
+
+def _is_alive(pid: int) -> bool:
+    return peak_mb(pid) > 0
 
 
 class MemoryMeter:
@@ -166,4 +170,5 @@ def _share_of_data(pid: int, status: Figures) -> float:
         return shares["Pss_Anon"] + shares["Pss_Shmem"]
     if "Pss" in shares:  # before Linux 5.3
         return shares["Pss"]
-    return status["VmRSS"] if peak_mb(pid) else 0.0  # it keeps its pages secret, or has just ended
+    # It keeps its pages secret, or has just ended.
+    return status["VmRSS"] if _is_alive(pid) else 0.0

@@ -31,37 +31,45 @@ def run_trials(
 
     Trial k has the same outcome under every contract, however the trials are shared out.
     """
-    case, decision, solver = contract.case, contract.decision, contract.solver
+    case = contract.case
+    decision = contract.decision
     assert decision is not None and contract.total_cost is not None
-    accuracy, sampling = decision.accuracy, replace(sampling, around="centre")
-    figures = np.zeros((len(FIGURES), len(trials)))
+    accuracy = decision.accuracy
+    sampling = replace(sampling, around="centre")
+    figures = {name: np.zeros(len(trials)) for name in FIGURES}
     if not (accuracy * case.agents.variance).any():  # no prediction changes the schedule
-        costs = scenario_costs(case, decision, sampling, trials.start, trials.stop, solver=solver)
-        figures[:2], figures[2] = (costs.cost, costs.shortfall_mwh), contract.total_cost
-        return dict(zip(FIGURES, figures, strict=True))
+        costs = scenario_costs(
+            case, decision, sampling, trials.start, trials.stop, solver=contract.solver
+        )
+        figures["cost"][:] = costs.cost
+        figures["shortfall_mwh"][:] = costs.shortfall_mwh
+        figures["planned_cost"][:] = contract.total_cost
+        return figures
     paid = float(payment(case, accuracy).sum())
     outcomes = draw_range(case, 0 * accuracy, sampling, trials)
     predictions = draw_predictions(case, accuracy, sampling, trials, outcomes)
     for k, (outcome, prediction) in enumerate(zip(outcomes, predictions, strict=True)):
-        told = contracted(case.with_predictions(prediction), accuracy)
-        schedule, planned = _schedule(told, solve, trials[k])
-        schedule = schedule or replace(decision, accuracy=0 * accuracy)
-        costs = evaluate(told, schedule, scenarios=outcome[None], solver=solver)
-        figures[:3, k] = costs.cost[0] + paid, costs.shortfall_mwh[0], planned + paid
-    figures[3] = np.isnan(figures[2])
-    return dict(zip(FIGURES, figures, strict=True))
+        informed = contracted(case.with_predictions(prediction), accuracy)
+        schedule, planned = _schedule(informed, solve, trials[k])
+        if schedule is None:
+            schedule = replace(decision, accuracy=0 * accuracy)
+        costs = evaluate(informed, schedule, scenarios=outcome[None], solver=contract.solver)
+        figures["cost"][k] = costs.cost[0] + paid
+        figures["shortfall_mwh"][k] = costs.shortfall_mwh[0]
+        figures["planned_cost"][k] = planned + paid
+        figures["narrowed"][k] = np.isnan(planned)
+    return figures
 
 
 def _schedule(
-    told: Case, solve: Callable[[Case], Solution], trial: int
+    informed: Case, solve: Callable[[Case], Solution], trial: int
 ) -> tuple[Decision | None, float]:
-    """For the whole set with its cost, or else for the widest that has one."""
+    """For the whole set with its cost, or else for the widest that has one, with NaN."""
     for share in NARROWINGS:
-        found = solve(
-            replace(told, agents=replace(told.agents, variance=share**2 * told.agents.variance))
-        )
-        if found.decision and found.total_cost is not None:
-            return found.decision, found.total_cost if share == 1 else np.nan
-        if found.status == "time_limit":  # a narrower set would make the result depend on speed
-            raise SolverError(f"trial {trial}: {found.message}")
+        agents = replace(informed.agents, variance=share**2 * informed.agents.variance)
+        solution = solve(replace(informed, agents=agents))
+        if solution.decision and solution.total_cost is not None:
+            return solution.decision, solution.total_cost if share == 1 else np.nan
+        if solution.status == "time_limit":  # a narrower set would make the result depend on speed
+            raise SolverError(f"trial {trial}: {solution.message}")
     return None, np.nan

@@ -1,4 +1,4 @@
-"""What each agent's prediction is worth: the rise in the optimum when it cannot be bought."""
+"""The value of each agent's prediction: the rise in the optimum when it cannot be bought."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -25,19 +25,30 @@ class Value:
 
 def values(base: Solution, solve: Callable[[Case], Solution]) -> Iterator[tuple[str, Value]]:
     """Each agent's value, against a solution that has a decision, by one more solve each."""
-    case, decision, upper, lower = base.case, base.decision, base.total_cost, base.lower_bound
-    assert decision is not None and upper is not None
-    paid, accuracy = payment(case, decision.accuracy), decision.mean_accuracy
+    case = base.case
+    assert base.decision is not None
+    paid = payment(case, base.decision.accuracy)
+    accuracy = base.decision.mean_accuracy
     for i, name in enumerate(case.agents.names):
         without = base  # whose decision and bounds also hold without an agent that sells nothing
         if accuracy[i] > 0:
-            without = solve(case.with_max_accuracy(np.arange(len(paid)) != i))
-        loss = least = most = None
+            limit = np.ones(len(accuracy))
+            limit[i] = 0.0
+            without = solve(case.with_max_accuracy(limit))
+        loss_lower = None
         if without.status != "infeasible":
-            # Fewer choices never lower the optimum.
-            least = 0.0 if without.lower_bound is None else max(without.lower_bound - upper, 0.0)
-        if without.total_cost is not None:
-            loss = max(without.total_cost - upper, 0.0)
-            most = None if lower is None else max(without.total_cost - lower, 0.0)
-        bought = float(accuracy[i]), float(paid[i])
-        yield name, Value(*bought, without.status, loss, least, most)
+            loss_lower = _rise(base.total_cost, without.lower_bound) or 0.0
+        value = Value(
+            accuracy=float(accuracy[i]),
+            payment=float(paid[i]),
+            status_without=without.status,
+            loss=_rise(base.total_cost, without.total_cost),
+            loss_lower=loss_lower,
+            loss_upper=_rise(base.lower_bound, without.total_cost),
+        )
+        yield name, value
+
+
+def _rise(before: float | None, after: float | None) -> float | None:
+    """In a cost, if both are known. Fewer choices never lower the optimum."""
+    return None if before is None or after is None else max(after - before, 0.0)

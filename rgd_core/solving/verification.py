@@ -23,7 +23,8 @@ from rgd_core.solving.solution import Solution
 
 __all__ = ["Audit", "Verdict", "audit", "verify"]
 
-GAP = 1e-6
+VERIFY_GAP = 1e-6  # ten times the smallest that the solvers' tolerances allow
+SMALLEST_COST = 1e-3  # $, of which an audit's margin is taken where the cost is nearer to 0
 
 
 def verify(
@@ -35,14 +36,61 @@ def verify(
     time_limit: float | None = None,
     threads: int = 1,
 ) -> Verdict:
-    """Check every first-stage limit and every scenario of the set, then find the worst one.
+    """Check whether any decision is robust, and find its worst case.
 
-    The decision may also be its JSON, as a mapping or a file. `total_cost` and `attained_cost`
-    end within the relative `gap` of each other, unless the time limit in seconds comes first.
-    With no `gap` it is 1e-6, but a long search ends once the cost that a solve claimed is proven.
+    It checks every limit of the first stage, and every scenario of the set at the decision's
+    accuracy. A limit may be passed by 1e-6 of its island's peak power. Nothing is taken on trust
+    from the solve that made the decision.
+
+    Parameters
+    ----------
+    case : Case
+        What the decision is for.
+    decision : Solution, Decision, mapping, str or Path
+        A mapping is the dictionary of a solution's JSON, or the tables of `Solution.to_frames`. A
+        path is that of such a JSON file.
+    solver : {"highs", "gurobi"}, default "highs"
+        The LP and MILP solver.
+    gap : float, optional
+        The relative distance within which `total_cost` and `attained_cost` end. With none it aims
+        at 1e-6, but ends a long search once it has proven the cost that a solve claimed.
+    time_limit : float, optional
+        In seconds. If it comes first, the two costs are further apart, or `robust` is None.
+    threads : int, default 1
+        On how many threads periods are worked side by side.
+
+    Returns
+    -------
+    Verdict
+        With `robust`, and the `violations` if it is not. `worst_case` [T, I] is the costliest
+        scenario found, in MW, and `attained_cost` its cost. No scenario costs more than
+        `total_cost`. Both are in $, and include the first stage.
+
+    Raises
+    ------
+    InputError
+        If the case or a setting is at fault, or the decision has other names or shapes than the
+        case. A decision that breaks a limit is no error.
+    SolverError
+        If the solver fails.
+
+    Examples
+    --------
+    >>> import rgd
+    >>> case = rgd.load_case("bus5")
+    >>> solution = rgd.solve(case)
+    >>> rgd.verify(case, solution).robust
+    True
+
+    Edit the schedule in pandas, and check it again:
+
+    >>> frames = solution.to_frames(prices=False)
+    >>> frames["output"].loc[19, "g1"] -= 50
+    >>> rgd.verify(case, frames).robust
+    False
     """
     validate(case)
-    run = new_run(solver, GAP if gap is None else gap, time_limit, threads, None)
+    run = new_run(solver, VERIFY_GAP if gap is None else gap, time_limit, threads, None)
     decision = as_decision(decision, case)
     claim = decision.certificate.total_cost if decision.certificate and gap is None else None
     with clock.watching():
@@ -61,7 +109,9 @@ def audit(
     solution: Solution | Result, *, time_limit: float | None = None, threads: int = 1
 ) -> Audit:
     """Check a solution's decision and bounds with `verify`, as finely as it takes to tell."""
-    claimed, lower, decision = solution.total_cost, solution.lower_bound, solution.decision
+    decision = solution.decision
+    claimed = solution.total_cost
+    lower = solution.lower_bound
     if solution.status == "optimal" and (decision is None or lower is None):
         return Audit(False, "it claims an optimum without a decision and a lower bound")
     if decision is None or claimed is None:
@@ -72,7 +122,7 @@ def audit(
         if broken := violations(solution.case, redispatch(solution.case), solution.decision):
             return Audit(False, f"the decision breaks a first-stage limit: {broken[0]}")
         return Audit(True, "the method is not robust, so only its first stage is checked")
-    margin = 2 * CROSSING * max(abs(claimed), 1e-3) + 2 * solution.absolute_gap
+    margin = 2 * CROSSING * max(abs(claimed), SMALLEST_COST) + 2 * solution.absolute_gap
     run: Run = Run(gap=CROSSING, time_limit=time_limit or math.inf, threads=threads)
     verdict: Verdict | ModelVerdict
     if isinstance(solution, Result):
@@ -82,7 +132,8 @@ def audit(
         verdict = Verifier(solution.case, cast(Decision, decision), run).verdict(claimed)
     if verdict.robust is False:
         return Audit(False, f"the decision is not robust: {verdict.violations[0]}")
-    if (most := verdict.total_cost) is None or (attained := verdict.attained_cost) is None:
+    attained, most = verdict.attained_cost, verdict.total_cost
+    if most is None or attained is None:
         return Audit(None, "the check ran out of time")
     if attained > claimed + margin:
         return Audit(False, f"a scenario costs {attained:.9g}, above the claimed {claimed:.9g}")

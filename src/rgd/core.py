@@ -55,14 +55,48 @@ __version__ = version("rgd")
 
 
 def fit(case: Case, history: HistorySource, *, days: int | None = None) -> Fit:
-    """Fit a case's uncertainty set to a history, or to its last so many `days`.
+    """Fit a case's uncertainty set to the agents' past forecast errors.
 
-    The history is a folder, or a dictionary of the DataFrames `forecast`, `actual` and optionally
-    `prediction`. The result's `case` is the fitted one.
+    Parameters
+    ----------
+    case : Case
+        Whose variances and budgets are to be found. Its `delta` and `xi` say how much the set must
+        cover. Its variances may be 0, or left out with ``load_case(..., unfitted=True)``.
+    history : str, Path, mapping or History
+        A folder with forecast.csv, actual.csv and optionally prediction.csv; a dictionary of the
+        DataFrames `forecast`, `actual` and optionally `prediction`, each with a row for each time
+        and a column of MW for each agent; or what `load_history` returned.
+    days : int, optional
+        Use only the last so many days.
+
+    Returns
+    -------
+    Fit
+        Whose `case` is the fitted one. Its warnings are logged.
+
+    Raises
+    ------
+    InputError
+        If the history is at fault, or too short.
+
+    Examples
+    --------
+    A year of errors with a standard deviation of 10 MW:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import rgd
+    >>> case = rgd.load_case("bus5")
+    >>> hours = pd.date_range("2024-01-01", periods=365 * 24, freq="h")
+    >>> forecast = pd.DataFrame(200.0, index=hours, columns=case.agents.names)
+    >>> actual = forecast + np.random.default_rng(0).normal(0, 10, forecast.shape)
+    >>> fitted = rgd.fit(case, {"forecast": forecast, "actual": actual}).case
+    >>> round(float(np.sqrt(fitted.agents.variance.mean())))
+    10
     """
-    found = fit_history(case, load_history(history, case).before(None, days))
-    log_warnings(found.remarks)
-    return found
+    fitted = fit_history(case, load_history(history, case).before(None, days))
+    log_warnings(fitted.remarks)
+    return fitted
 
 
 def value(
@@ -73,19 +107,59 @@ def value(
     time_limit: float | None = None,
     threads: int = 1,
 ) -> "pd.DataFrame":
-    """For each agent, what its prediction costs and what the operator would lose without it, in $.
+    """Find what each agent's prediction costs, and what the operator would lose without it.
 
-    It takes one solve, and one more for each agent that sells. The time limit is for each.
+    It solves the case, and again for each agent that sells, with that agent's accuracy held at 0.
+
+    Parameters
+    ----------
+    case : Case
+        What is solved.
+    solver : {"highs", "gurobi"}, default "highs"
+        The LP and MILP solver.
+    gap : float, default 0.001
+        The relative gap of each solve. A smaller one narrows `loss_lower` and `loss_upper`.
+    time_limit : float, optional
+        In seconds, for each solve.
+    threads : int, default 1
+        On how many threads periods are worked side by side.
+
+    Returns
+    -------
+    DataFrame
+        With a row for each agent, and NaN for what is unknown:
+
+        - `accuracy`: what is bought, as a mean over the periods;
+        - `payment`: for that, in $;
+        - `status_without`: `infeasible` if no robust decision does without the prediction;
+        - `loss`: the rise in total cost without it, in $, and so net of the payment saved;
+        - `loss_lower`, `loss_upper`: proven limits of the loss.
+
+        The losses do not add up to the whole saving, since one prediction can stand in for
+        another. Its `attrs` hold the `status`, `total_cost` and `lower_bound` of the first solve.
+
+    Raises
+    ------
+    InputError
+        If the case or a setting is at fault, or the first solve ends with no decision.
+
+    Examples
+    --------
+    >>> import rgd
+    >>> table = rgd.value(rgd.load_case("bus5"))
+    >>> table["loss"].nlargest(2).index.tolist()
+    ['load2', 'wind1']
     """
     import pandas as pd
 
-    run = partial(solve, solver=solver, gap=gap, time_limit=time_limit, threads=threads)
-    if (base := run(case)).decision is None:
+    solve_one = partial(solve, solver=solver, gap=gap, time_limit=time_limit, threads=threads)
+    base = solve_one(case)
+    if base.decision is None:
         raise InputError(
             f"{case.name}: the solve ended '{base.status}', with no decision: {base.message}"
         )
-    rows = [asdict(worth) for _, worth in values(base, run)]
-    names, columns = pd.Index(case.agents.names, name="name"), [f.name for f in fields(Value)]
-    frame = pd.DataFrame(rows, names, columns)
+    rows = [asdict(agent_value) for _, agent_value in values(base, solve_one)]
+    columns = [field.name for field in fields(Value)]
+    frame = pd.DataFrame(rows, pd.Index(case.agents.names, name="name"), columns)
     frame.attrs = {key: getattr(base, key) for key in ("status", "total_cost", "lower_bound")}
     return frame.astype({key: float for key in columns if key != "status_without"})
