@@ -15,7 +15,7 @@ CERTIFICATE = ("total_cost", "budget_price", "groups")
 
 def decision_arrays(decision: Decision) -> dict[str, Floats]:
     """A decision's certificate and its fields, by their paths in a record."""
-    arrays = {}
+    arrays: dict[str, Floats] = {}
     if decision.certificate:
         arrays |= _under("certificate", decision.certificate, CERTIFICATE)
     return arrays | _under("decision", decision, FIELDS)

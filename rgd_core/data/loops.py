@@ -45,7 +45,7 @@ def _spanning_tree(ends: Ints, reactance: Floats, buses: int) -> tuple[sparse.cs
     order = np.argsort(np.abs(reactance), kind="stable")
     pairs = np.sort(ends[:, order], axis=0)
     rank = np.unique(pairs[0] * buses + pairs[1], return_index=True)[1]  # of parallel lines, one
-    # A line's weight is its rank from 1, since 0 means no edge. So the tree's weights name its lines.
+    # A line weighs its rank from 1, since 0 means no edge. So the tree's weights name its lines.
     graph = sparse.csr_array((rank + 1.0, pairs[:, rank].astype(np.int32)), shape=(buses, buses))
     tree = minimum_spanning_tree(graph)
     return tree, order[tree.data.astype(int) - 1]

@@ -1,49 +1,32 @@
 """The improved uncertainty set (Lemmas 1 to 3), and what its accuracy costs.
 
 At an accuracy τ, agent i's power in period t is u = centre + half-width · φ, for any φ in the fixed
-set Φ. `band` gives the centres and the half-widths, `budgets` gives Φ, and `payment` the price of τ.
+set Φ. `band` gives the centres and half-widths, `budgets` gives Φ, and `payment` the price of τ.
 """
 
 from rgd_core.uncertainty.budget_set import Budgets, budgets, lemma3_budget
-from rgd_core.uncertainty.intervals import (
-    Band,
-    band,
-    best_linear_predictor,
-    certain,
-    contracted,
-    cut_band,
-    deviation,
-    half_width,
-    lemma3_width,
-)
-from rgd_core.uncertainty.payments import (
-    HIGHEST_PAID_ACCURACY,
-    highest_accuracy,
-    payment,
-    payment_rates,
-    payment_scale,
-    prediction_costs,
-)
-from rgd_core.uncertainty.shedding import sheddable
+from rgd_core.uncertainty.intervals import Band, band, best_linear_predictor, deviation, half_width
+from rgd_core.uncertainty.intervals import certain as certain
+from rgd_core.uncertainty.intervals import contracted as contracted
+from rgd_core.uncertainty.intervals import cut_band as cut_band
+from rgd_core.uncertainty.intervals import lemma3_width as lemma3_width
+from rgd_core.uncertainty.payments import HIGHEST_PAID_ACCURACY as HIGHEST_PAID_ACCURACY
+from rgd_core.uncertainty.payments import highest_accuracy as highest_accuracy
+from rgd_core.uncertainty.payments import payment
+from rgd_core.uncertainty.payments import payment_rates as payment_rates
+from rgd_core.uncertainty.payments import payment_scale as payment_scale
+from rgd_core.uncertainty.payments import prediction_costs as prediction_costs
+from rgd_core.uncertainty.shedding import sheddable as sheddable
 
+# The paper's formulas, which are public. The other names are for rgd's own use.
 __all__ = [
-    "HIGHEST_PAID_ACCURACY",
     "Band",
     "Budgets",
     "band",
     "best_linear_predictor",
     "budgets",
-    "certain",
-    "contracted",
-    "cut_band",
     "deviation",
     "half_width",
-    "highest_accuracy",
     "lemma3_budget",
-    "lemma3_width",
     "payment",
-    "payment_rates",
-    "payment_scale",
-    "prediction_costs",
-    "sheddable",
 ]
