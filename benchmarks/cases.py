@@ -79,7 +79,8 @@ def known_answer(name: str, solution: Solution) -> str:
 
 def with_periods(case: Case, count: int) -> Case:
     """The case's first periods. Past its last, the day runs backwards, so that no ramp jumps."""
-    order = np.pad(np.arange(case.periods), (0, max(count - case.periods, 0)), "symmetric")[:count]
+    added = max(count - case.periods, 0)
+    order = np.pad(np.arange(case.periods), (0, added), "symmetric")[:count]
     agents = case.agents
     series = replace(
         agents,

@@ -26,18 +26,26 @@ def draw(size: int, share: float, seed: int = 0) -> Location:
     """The budget is a share of the customers. The sites can meet every demand at its highest."""
     random = np.random.default_rng([size, seed])
     while True:
-        demand, capacity = random.uniform(10, 500, size), random.uniform(200, 700, size)
+        demand = random.uniform(10, 500, size)
+        capacity = random.uniform(200, 700, size)
         deviation = demand * random.uniform(0.1, 0.5, size)
         if capacity.sum() >= (demand + deviation).sum():
             break
-    costs = random.uniform(100, 1000, size), random.uniform(10, 100, size)
-    transport = random.uniform(1, 1000, (size, size))
-    return Location(demand, deviation, capacity, *costs, transport, round(share * size, 9))
+    return Location(
+        demand=demand,
+        deviation=deviation,
+        capacity=capacity,
+        fixed_cost=random.uniform(100, 1000, size),
+        capacity_cost=random.uniform(10, 100, size),
+        transport_cost=random.uniform(1, 1000, (size, size)),
+        budget=round(share * size, 9),
+    )
 
 
 def model(data: Location) -> tuple[Any, list[Any], list[Any]]:
     """The Pyomo model, its second stage and its uncertain variables. Recourse is not complete."""
-    m, places = pyo.ConcreteModel(f"location-{len(data.demand)}"), range(len(data.demand))
+    m = pyo.ConcreteModel(f"location-{len(data.demand)}")
+    places = range(len(data.demand))
     m.open = pyo.Var(places, within=pyo.Binary)
     m.size = pyo.Var(places, within=pyo.NonNegativeReals)
     m.ship = pyo.Var(places, places, within=pyo.NonNegativeReals)

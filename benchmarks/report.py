@@ -44,9 +44,8 @@ class MarkdownTable:
 def tabulate(title: str, rows: Sequence[Row], note: str) -> MarkdownTable:
     """A table of rows that all have the same columns."""
     header = list(rows[0]) if rows else []
-    return MarkdownTable(
-        title, header, [[row[name] for name in header] for row in rows], note.strip()
-    )
+    cells = [[row[name] for name in header] for row in rows]
+    return MarkdownTable(title, header, cells, note.strip())
 
 
 def announce(row: Row) -> Row:

@@ -17,12 +17,15 @@ import pandas as pd
 import pypsa
 
 from rgd_core import Case
+from rgd_core.arrays import Ints
+from rgd_core.data.constraints import QUANTITIES, Constraints
 
-LONG = 10_000  # periods
+LONG_AGO = 10_000  # periods, for a generator that has been on or off for ever
+NO_LIMIT = 1e6  # MW, as PyPSA takes no infinite rating
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PypsaOutcome:
     """What PyPSA found."""
 
     cost: float | None  # None if the case is infeasible
@@ -32,32 +35,44 @@ class Outcome:
 
 def as_network(case: Case) -> Any:
     """The case with its agents at their forecast. Its given commitment must be all on."""
-    frames, network = case.first_agents(0).to_frames(), pypsa.Network()
+    frames = case.first_agents(0).to_frames()
+    network = pypsa.Network()
     network.set_snapshots(frames["demand"].index.to_numpy())
     network.snapshot_weightings *= case.period_hours
     network.add("Bus", frames["buses"].index)
     load = (frames["demand"] - frames["injection"]).rename_axis(index=None, columns=None)
     network.add("Load", load.columns, bus=load.columns, p_set=load)
-    lines, buses = frames["lines"], np.array(case.network.buses)
-    ends = {"bus0": lines.from_bus, "bus1": lines.to_bus}
-    network.add("Line", lines.index, **ends, x=lines.reactance, s_nom=lines.limit.clip(upper=1e6))
+    lines = frames["lines"]
+    network.add(
+        "Line",
+        lines.index,
+        bus0=lines.from_bus,
+        bus1=lines.to_bus,
+        x=lines.reactance,
+        s_nom=lines.limit.clip(upper=NO_LIMIT),
+    )
+    buses = np.array(case.network.buses)
     if links := case.links:
-        ends, (least, most) = (
-            {"bus0": buses[links.from_bus], "bus1": buses[links.to_bus]},
-            links.range,
+        least, most = links.range
+        network.add(
+            "Link",
+            links.names,
+            bus0=buses[links.from_bus],
+            bus1=buses[links.to_bus],
+            p_nom=links.limit,
+            p_min_pu=least / links.limit,
+            p_max_pu=most / links.limit,
         )
-        shares = {"p_min_pu": least / links.limit, "p_max_pu": most / links.limit}
-        network.add("Link", links.names, **ends, p_nom=links.limit, **shares)
-    units, stores = case.generators, case.storage
-    if stores:
-        own = stores.generator
+    if stores := case.storage:
+        units = case.generators
+        power = units.p_max[stores.generator]
         network.add(
             "StorageUnit",
-            np.array(units.names)[own],
-            bus=buses[units.bus[own]],
-            p_nom=units.p_max[own],
-            p_min_pu=units.p_min[own] / units.p_max[own],
-            max_hours=stores.energy_max / units.p_max[own],
+            np.array(units.names)[stores.generator],
+            bus=buses[units.bus[stores.generator]],
+            p_nom=power,
+            p_min_pu=units.p_min[stores.generator] / power,
+            max_hours=stores.energy_max / power,
             state_of_charge_initial=stores.energy_initial,
             efficiency_store=stores.efficiency_in,
             efficiency_dispatch=stores.efficiency_out,
@@ -66,10 +81,16 @@ def as_network(case: Case) -> Any:
     return network
 
 
+def _whole_periods(periods: np.ndarray) -> np.ndarray:
+    """Rounded up, but not for a division's rounding."""
+    return np.ceil(periods - 1e-9).astype(int)
+
+
 def _add_generators(network: Any, case: Case) -> None:
-    units, hours = case.generators, case.period_hours
+    units = case.generators
+    hours = case.period_hours
     size = np.maximum(np.abs(units.p_max), np.abs(units.p_min))
-    before = np.ceil(np.abs(units.initial_hours / hours).clip(max=LONG) - 1e-9).astype(int)
+    before = _whole_periods(np.abs(units.initial_hours / hours).clip(max=LONG_AGO))
     table = pd.DataFrame(
         {
             "bus": np.array(case.network.buses)[units.bus],
@@ -80,8 +101,8 @@ def _add_generators(network: Any, case: Case) -> None:
             "committable": case.chosen,
             "start_up_cost": units.start_cost,
             "stand_by_cost": units.no_load_cost,
-            "min_up_time": np.ceil(units.min_up / hours - 1e-9).astype(int),
-            "min_down_time": np.ceil(units.min_down / hours - 1e-9).astype(int),
+            "min_up_time": _whole_periods(units.min_up / hours),
+            "min_down_time": _whole_periods(units.min_down / hours),
             "up_time_before": before * (units.initial_hours > 0),
             "down_time_before": before * (units.initial_hours < 0),
             "p_init": units.initial_output,
@@ -100,24 +121,40 @@ def _add_generators(network: Any, case: Case) -> None:
 
 
 def _least_outputs(case: Case) -> np.ndarray:
-    """[T, J] `p_min`, raised by the constraints that keep a spill within its plant's forecast."""
+    """[T, J] `p_min`, raised by the constraints that set a least output, as those on spill do."""
     least = np.tile(case.generators.p_min.astype(float), (case.periods, 1))
     limits = case.first_agents(0).constraints
-    for name, terms in limits.by_name().items() if limits else ():
-        if name.startswith(("least spill", "forecast of")):
+    if not limits:
+        return least
+    for terms in limits.by_name().values():
+        if _is_least_output(limits, terms):
             j = limits.element[terms[0]]
-            least[:, j] = np.maximum(least[:, j], limits.sums(terms, case.periods)[1])
+            _, floor, _ = limits.sums(terms, case.periods)
+            least[:, j] = np.maximum(least[:, j], floor)
     return least
+
+
+def _is_least_output(limits: Constraints, terms: Ints) -> bool:
+    """Whether a constraint is on p − r⁻ of one generator in each period."""
+    quantities = [QUANTITIES[k] for k in limits.quantity[terms]]
+    signed = set(zip(quantities, limits.coefficient[terms], strict=True))
+    return (
+        signed == {("output", 1.0), ("reserve_down", -1.0)}
+        and len(set(limits.element[terms])) == 1
+        and limits.each_period[terms].all()
+    )
 
 
 def _chords(case: Case) -> pd.DataFrame:
     """The line through each two neighbouring points of a curve."""
-    rows, curves = [], case.cost_curves
-    for j in np.unique(curves.generator) if curves else ():
-        own = np.flatnonzero(curves.generator == j)
-        output, cost = (
-            a[own[np.argsort(curves.output[own])]] for a in (curves.output, curves.cost)
-        )
+    rows = []
+    curves = case.cost_curves
+    generators = np.unique(curves.generator) if curves else ()
+    for j in generators:
+        points = np.flatnonzero(curves.generator == j)
+        points = points[np.argsort(curves.output[points])]
+        output = curves.output[points]
+        cost = curves.cost[points]
         for k, slope in enumerate(np.diff(cost) / np.diff(output)):
             rows.append((case.generators.names[j], k, slope, cost[k] - slope * output[k]))
     table = pd.DataFrame(rows, columns=["name", "segment", "slope", "intercept"])
@@ -125,16 +162,21 @@ def _chords(case: Case) -> pd.DataFrame:
 
 
 def _add_rows(network: Any, case: Case) -> None:
-    model, chords = network.model, _chords(case).set_index("name")
-    for committable, own in chords.groupby(network.generators.committable):
-        own = own - own.groupby("name").first().loc[own.index]
-        if (own := own[own.segment > 0]).empty:
+    """What a curve costs above its first segment, and the floor on each store's final level."""
+    model = network.model
+    for committable, chords in (
+        _chords(case).set_index("name").groupby(network.generators.committable)
+    ):
+        above_first = chords - chords.groupby("name").first().loc[chords.index]
+        steeper = above_first[above_first.segment > 0]
+        if steeper.empty:
             continue
-        axes = [network.snapshots, own.index.unique()]
+        axes = [network.snapshots, steeper.index.unique()]
         extra = model.add_variables(lower=0, coords=axes, name=f"steeper {committable}")
         model.objective += case.period_hours * extra.sum()
-        for _, part in own.groupby("segment"):
-            line, these = part.to_xarray(), {"name": part.index}
+        for _, segment in steeper.groupby("segment"):
+            line = segment.to_xarray()
+            these = {"name": segment.index}
             on = model["Generator-status"].sel(these) if committable else 1
             above = line.slope * model["Generator-p"].sel(these) + on * line.intercept
             model.add_constraints(extra.sel(these) >= above)
@@ -144,23 +186,26 @@ def _add_rows(network: Any, case: Case) -> None:
         model.add_constraints(level >= final)
 
 
-def solve_in_pypsa(case: Case, gap: float = 0.0, time_limit: float = 600.0) -> Outcome:
+def solve_in_pypsa(case: Case, gap: float = 0.0, time_limit: float = 600.0) -> PypsaOutcome:
     """Build the network and solve it, with HiGHS on one thread."""
     logging.disable(logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
         network = as_network(case)
         network.optimize.create_model()
         _add_rows(network, case)
-        start, options = time.perf_counter(), {"mip_rel_gap": gap, "time_limit": time_limit}
+        start = time.perf_counter()
         status, _ = network.optimize.solve_model(
-            io_api="direct", log_to_console=False, threads=1, **options
+            io_api="direct", log_to_console=False, threads=1, mip_rel_gap=gap, time_limit=time_limit
         )
     logging.disable(logging.NOTSET)
-    seconds, units = time.perf_counter() - start, network.generators
+    seconds = time.perf_counter() - start
     if status != "ok":
-        return Outcome(None, np.inf, seconds)
+        return PypsaOutcome(None, np.inf, seconds)
+    units = network.generators
     # PyPSA counts no stand-by cost for a generator that is always on.
     always = case.periods * case.period_hours * units.stand_by_cost[~units.committable].sum()
-    bound = network.model.solver_model.getInfo().mip_dual_bound
-    bound = bound if units.committable.any() else network.objective
-    return Outcome(network.objective + always, bound + always, seconds)
+    if units.committable.any():
+        bound = network.model.solver_model.getInfo().mip_dual_bound
+    else:
+        bound = network.objective
+    return PypsaOutcome(network.objective + always, bound + always, seconds)

@@ -18,41 +18,49 @@ from benchmarks.report import SHARE_NOTE, MarkdownTable, figure, percent, tabula
 from rgd.analysis.data.results import Campaign, open_campaigns
 from rgd.analysis.data.trials import join
 
-STARTS = 9
+STARTS = 9  # of each command, whose median is taken
+START_UP_TARGET = 0.3  # seconds
 
 
 def start_up() -> Iterator[MarkdownTable]:
     """`rgd --help`, `rgd status` and `import rgd`."""
+    rows = []
     with TemporaryDirectory() as out:
         time_command("run", "smoke", "--out", out)
-        times = {
-            arguments[0]: statistics.median(time_command(*arguments)[0] for _ in range(STARTS))
-            for arguments in (["--help"], ["status", out])
-        }
-    rows = [[f"`rgd {name}`", figure(time), verdict(time <= 0.3)] for name, time in times.items()]
-    for code in ("import rgd", "import rgd; rgd.solve", "import numpy, scipy.sparse.linalg"):
+        for command, *arguments in (["--help"], ["status", out]):
+            times = [time_command(command, *arguments).wall for _ in range(STARTS)]
+            seconds = statistics.median(times)
+            rows.append([f"`rgd {command}`", figure(seconds), verdict(seconds <= START_UP_TARGET)])
+    for code, has_target in (
+        ("import rgd", True),
+        ("import rgd; rgd.solve", False),
+        ("import numpy, scipy.sparse.linalg", False),
+    ):
         start = partial(subprocess.run, [sys.executable, "-c", code], check=True)
-        time = statistics.median(timeit.repeat(start, number=1, repeat=STARTS))
-        rows.append([f"`{code}`", figure(time), verdict(time <= 0.3) * (code == "import rgd")])
-    note = f"The median of {STARTS} starts, with the interpreter's own. The target is 0.3 s."
+        seconds = statistics.median(timeit.repeat(start, number=1, repeat=STARTS))
+        target = verdict(seconds <= START_UP_TARGET) if has_target else ""
+        rows.append([f"`{code}`", figure(seconds), target])
+    note = f"The median of {STARTS} starts, with the interpreter's own."
+    note += f" The target is {START_UP_TARGET} s."
     yield MarkdownTable("Start-up", ("Command", "Seconds", "Target"), rows, note)
 
 
 def paper() -> Iterator[MarkdownTable]:
     """What `make run` does after the install."""
     with campaign("paper", ranks=2) as (seconds, results):
-        solves = results.solves
-        peak = float(np.nanmax([task.peak_memory_mb for task in results.tasks]))
-    statuses = ", ".join(f"{n} {status}" for status, n in Counter(s.status for s in solves).items())
-    met = seconds <= 300 and peak <= 500 and all(s.status != "failed" for s in solves)
-    row = [statuses, figure(seconds), figure(peak), verdict(met)]
+        statuses = Counter(solve.status for solve in results.solves)
+        peak = peak_task_mb(results)
+    row = {
+        "Solves": ", ".join(f"{count} {status}" for status, count in statuses.items()),
+        "Seconds": figure(seconds),
+        "Peak MB": figure(peak),
+        "Target": verdict(seconds <= 300 and peak <= 500 and "failed" not in statuses),
+    }
     note = (
         "`rgd run paper --ranks 2`, with its report. The target is five minutes, and 500 MB for"
         " the process that does a rank's tasks."
     )
-    yield MarkdownTable(
-        "The paper's campaign", ("Solves", "Seconds", "Peak MB", "Target"), [row], note
-    )
+    yield tabulate("The paper's campaign", [row], note)
 
 
 def frontier(job: str = "frontier") -> Iterator[MarkdownTable]:
@@ -77,11 +85,16 @@ def frontier(job: str = "frontier") -> Iterator[MarkdownTable]:
     yield tabulate("The frontier", rows, f"`rgd run {job}`.{SHARE_NOTE}")
 
 
+def peak_task_mb(results: Campaign) -> float:
+    """The most memory that any task of a campaign took."""
+    return float(np.nanmax([task.peak_memory_mb for task in results.tasks]))
+
+
 @contextmanager
 def campaign(job: str, ranks: int) -> Iterator[tuple[float, Campaign]]:
     """A job's wall time, and its results."""
     with TemporaryDirectory() as out:
         # A failed task is a row of the table, and no reason to lose the others.
-        seconds, _ = time_command("run", job, "--out", out, "--ranks", ranks, allowed=(0, 1))
+        seconds = time_command("run", job, "--out", out, "--ranks", ranks, allowed=(0, 1)).wall
         with open_campaigns([Path(out, "results.h5")]) as [results]:
             yield seconds, results

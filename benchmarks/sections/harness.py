@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import h5py
 
 from benchmarks.measure import time_command
-from benchmarks.report import MarkdownTable
+from benchmarks.report import MarkdownTable, tabulate
 
 # A method that does nothing leaves only the harness to be timed.
 EMPTY_METHOD = """
@@ -30,6 +30,10 @@ repeats = {}
 [solve.evaluate]
 scenarios = 20000
 """
+FEW_TASKS = 10  # whose time is taken as a command's fixed cost
+MANY_TASKS = (1_000, 10_000)
+TRIAL_REPEATS = 2  # of the short run that finds how many repeats fill the time below
+SCALING_SECONDS = 65  # of the tasks on one rank, so that start-up and report count for little
 
 
 def _job(folder: Path, text: str, repeats: int) -> Path:
@@ -60,10 +64,11 @@ def _costs(out: Path) -> list[str]:
 
 
 def overhead(folder: Path) -> MarkdownTable:
-    """Each command's time for every task after the first ten."""
+    """Each command's time for every task after the first few."""
     times = {}
-    for count in (10, 1_000, 10_000):
-        job, out = _job(folder, EMPTY_JOB, count), folder / f"empty-{count}"
+    for count in (FEW_TASKS, *MANY_TASKS):
+        job = _job(folder, EMPTY_JOB, count)
+        out = folder / f"empty-{count}"
         times[count] = {
             "run, with its report": time_command("run", job, "--out", out),
             "resume, with its report": time_command("run", job, "--out", out),
@@ -71,25 +76,28 @@ def overhead(folder: Path) -> MarkdownTable:
             "status": time_command("status", out),
         }
     rows = []
-    for command, base in times[10].items():
-        each = [
-            (times[count][command][clock] - base[clock]) / (count - 10)
-            for count in (1_000, 10_000)
-            for clock in (0, 1)
-        ]
-        rows.append([command, f"{base[0]:.2f}", *(f"{1000 * seconds:.2f}" for seconds in each)])
-    header = ["command", "10 tasks, s"]
-    header += [f"{n}: {clock} ms a task" for n in ("1,000", "10,000") for clock in ("wall", "CPU")]
+    for command, fixed in times[FEW_TASKS].items():
+        row = {"command": command, f"{FEW_TASKS} tasks, s": f"{fixed.wall:.2f}"}
+        for count in MANY_TASKS:
+            whole = times[count][command]
+            wall_ms = 1000 * (whole.wall - fixed.wall) / (count - FEW_TASKS)
+            cpu_ms = 1000 * (whole.cpu - fixed.cpu) / (count - FEW_TASKS)
+            row[f"{count:,}: wall ms a task"] = f"{wall_ms:.2f}"
+            row[f"{count:,}: CPU ms a task"] = f"{cpu_ms:.2f}"
+        rows.append(row)
     note = "Empty solves on one rank. Target: no more at 10,000 than at 1,000."
-    return MarkdownTable("The harness's own time", header, rows, note)
+    return tabulate("The harness's own time", rows, note)
 
 
 def dispatch(folder: Path) -> MarkdownTable:
     """How fast empty tasks go through, which the coordinator can therefore sustain."""
-    job, rows = _job(folder, EMPTY_JOB, 10_000), []
+    count = max(MANY_TASKS)
+    job = _job(folder, EMPTY_JOB, count)
+    rows = []
     for ranks in (2, 4):
-        time_command("run", job, "--out", out := folder / f"dispatch-{ranks}", "--ranks", ranks)
-        rate = 10_000 / _busy_seconds(out)
+        out = folder / f"dispatch-{ranks}"
+        time_command("run", job, "--out", out, "--ranks", ranks)
+        rate = count / _busy_seconds(out)
         rows.append([ranks, f"{rate:,.0f}", f"{rate / 2:,.0f}"])
     header = ["ranks", "tasks a second", "ranks fed with 1 s tasks (estimate)"]
     note = "The estimate loads the coordinator to half of the measured rate."
@@ -98,31 +106,28 @@ def dispatch(folder: Path) -> MarkdownTable:
 
 def scaling(folder: Path) -> MarkdownTable:
     """One campaign of over a minute on 1, 2 and 32 ranks."""
-    time_command("run", _job(folder, FEEDERS_JOB, 2), "--out", folder / "trial")
+    time_command("run", _job(folder, FEEDERS_JOB, TRIAL_REPEATS), "--out", folder / "trial")
     with h5py.File(folder / "trial" / "results.h5", locking=False) as file:
         solves = file["index/solves"]
-        each = (solves["seconds"][:] + solves["audit_seconds"][:]).sum() / 2
-    job, runs = _job(folder, FEEDERS_JOB, math.ceil(65 / each)), {}
-    for ranks in (1, 2, 32):
-        out = folder / f"ranks-{ranks}"
-        runs[ranks] = (time_command("run", job, "--out", out, "--ranks", ranks)[0], out)
-    whole, first = runs[1]
+        each_repeat = (solves["seconds"][:] + solves["audit_seconds"][:]).sum() / TRIAL_REPEATS
+    job = _job(folder, FEEDERS_JOB, math.ceil(SCALING_SECONDS / each_repeat))
+    outs = {ranks: folder / f"ranks-{ranks}" for ranks in (1, 2, 32)}
+    seconds = {
+        ranks: time_command("run", job, "--out", out, "--ranks", ranks).wall
+        for ranks, out in outs.items()
+    }
     rows = [
-        [
-            ranks,
-            f"{seconds:.1f}",
-            f"{whole / seconds:.2f}",
-            f"{_busy_seconds(first) / _busy_seconds(out):.2f}",
-            f"{_cpu_seconds(out):.1f}",
-            "equal" if _costs(out) == _costs(first) else "DIFFERENT",
-        ]
-        for ranks, (seconds, out) in runs.items()
+        {
+            "ranks": ranks,
+            "whole command, s": f"{seconds[ranks]:.1f}",
+            "speed-up": f"{seconds[1] / seconds[ranks]:.2f}",
+            "speed-up of the tasks alone": f"{_busy_seconds(outs[1]) / _busy_seconds(out):.2f}",
+            "CPU of the tasks, s": f"{_cpu_seconds(out):.1f}",
+            "costs": "equal" if _costs(out) == _costs(outs[1]) else "DIFFERENT",
+        }
+        for ranks, out in outs.items()
     ]
-    header = ["ranks", "whole command, s", "speed-up", "speed-up of the tasks alone"]
-    header += ["CPU of the tasks, s", "costs"]
-    return MarkdownTable(
-        "Ranks", header, rows, f"On {os.cpu_count()} cores. Target: 1.8 on two ranks."
-    )
+    return tabulate("Ranks", rows, f"On {os.cpu_count()} cores. Target: 1.8 on two ranks.")
 
 
 def tables() -> Iterator[MarkdownTable]:

@@ -15,10 +15,11 @@ from scipy.signal import lfilter
 
 import rgd
 from benchmarks.measure import measure
-from benchmarks.report import MarkdownTable, figure, verdict
-from benchmarks.sections.commands import campaign
+from benchmarks.report import MarkdownTable, Row, figure, tabulate, verdict
+from benchmarks.sections.commands import campaign, peak_task_mb
 
-AGENTS, DAYS = 100, 366
+AGENTS = 100
+DAYS = 366
 # The command, in a process that says at its end how much memory it held at most.
 COMMAND = """
 import atexit, pathlib
@@ -31,7 +32,9 @@ main()
 
 def _tables(names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
     """Synthetic hours with correlated errors, in which one value in a thousand is missing."""
-    rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", periods=24 * DAYS, freq="h")
+    rng = np.random.default_rng(0)
+    times = pd.date_range("2024-01-01", periods=24 * DAYS, freq="h")
+    # Three autoregressive series. Each table is the one before it plus the next of them.
     errors = lfilter([0.6], [1, -0.8], rng.normal(size=(3, len(times), len(names))), axis=1)
     tables = np.cumsum(errors * [[[8]], [[4]], [[2]]], axis=0) + 40
     tables[rng.random(tables.shape) < 1e-3] = np.nan
@@ -59,31 +62,47 @@ def fit() -> Iterator[MarkdownTable]:
         done = subprocess.run(
             [sys.executable, "-c", COMMAND, *arguments], cwd=folder, capture_output=True, check=True
         )
-        whole = time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
+        command_seconds = time.perf_counter() - start
+    command_mb = int(done.stdout.split()[-1]) / 1024
     python = measure(partial(_from_frames, case, tables), runs=1)
     rows = [
-        [name, figure(seconds), figure(peak), verdict(seconds <= 12 and peak <= 500)]
-        for name, (seconds, peak) in {
-            "`rgd fit`, with its start and its report": whole,
-            "`rgd.fit` on DataFrames, with the coverage": (python.seconds, python.peak_mb),
-        }.items()
+        _fit_row("`rgd fit`, with its start and its report", command_seconds, command_mb),
+        _fit_row("`rgd.fit` on DataFrames, with the coverage", python.seconds, python.peak_mb),
     ]
     note = f"{DAYS} synthetic days of {AGENTS} agents. The target is about 10 s and 500 MB."
-    yield MarkdownTable("A fit", ("Call", "Seconds", "Peak MB", "Target"), rows, note)
+    yield tabulate("A fit", rows, note)
 
 
-def _job(job: str, target: float) -> Iterator[MarkdownTable]:
+def _fit_row(call: str, seconds: float, peak_mb: float) -> Row:
+    return {
+        "Call": call,
+        "Seconds": figure(seconds),
+        "Peak MB": figure(peak_mb),
+        "Target": verdict(seconds <= 12 and peak_mb <= 500),
+    }
+
+
+def trials() -> Iterator[MarkdownTable]:
+    """1,000 trials without foresight on bus5."""
+    yield _job("trials", target_seconds=70)
+
+
+def year() -> Iterator[MarkdownTable]:
+    """The back-test of RTS-GMLC's year."""
+    yield _job("backtest-year", target_seconds=3600)
+
+
+def _job(job: str, target_seconds: float) -> MarkdownTable:
     with campaign(job, ranks=2) as (seconds, results):
         outcomes = Counter(solve.outcome for solve in results.solves)
-        peak = float(np.nanmax([task.peak_memory_mb for task in results.tasks]))
-        trials = sum(test.scenarios for test in results.evaluations if test.status == "done")
-    solves = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())
-    row = [solves, f"{trials:,}", figure(seconds), figure(peak), verdict(seconds <= target)]
-    note = f"`rgd run {job} --ranks 2`, with its report. The target is {target:,g} s."
-    yield MarkdownTable(
-        f"The job {job}", ("Solves", "Trials", "Seconds", "Peak MB", "Target"), [row], note
-    )
-
-
-trials = partial(_job, "trials", 70)
-year = partial(_job, "backtest-year", 3600)
+        peak = peak_task_mb(results)
+        tested = sum(test.scenarios for test in results.evaluations if test.status == "done")
+    row = {
+        "Solves": ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items()),
+        "Trials": f"{tested:,}",
+        "Seconds": figure(seconds),
+        "Peak MB": figure(peak),
+        "Target": verdict(seconds <= target_seconds),
+    }
+    note = f"`rgd run {job} --ranks 2`, with its report. The target is {target_seconds:,g} s."
+    return tabulate(f"The job {job}", [row], note)

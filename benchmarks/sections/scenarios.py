@@ -8,13 +8,13 @@ import numpy as np
 from benchmarks.baselines.plain_lp import evaluate_plainly
 from benchmarks.cases import available
 from benchmarks.measure import measure
-from benchmarks.report import MarkdownTable, figure, verdict
+from benchmarks.report import MarkdownTable, Row, figure, tabulate, verdict
 from rgd_core import Case, Decision, evaluate, solve
 from rgd_core.evaluation import Evaluation, Sampling, draw
 
 SCENARIOS = 10_000
-# The multiple of the standard deviation, and how many scenarios the baseline solves at it.
-SETTINGS = ((1.0, SCENARIOS), (2.5, SCENARIOS // 10))
+# How many scenarios the baseline solves, by the multiple of the standard deviation.
+BASELINE_SCENARIOS = {1.0: SCENARIOS, 2.5: SCENARIOS // 10}
 
 
 def decided(case: Case) -> Decision:
@@ -33,28 +33,35 @@ def _plainly(case: Case, decision: Decision, multiple: float, count: int) -> Eva
 def scenarios() -> Iterator[MarkdownTable]:
     """10,000 scenarios, beside one warm-started HiGHS LP a scenario and period."""
     cases, skipped = available(["xie-5", "mesh-118-16"])
+    if not cases:
+        cases, _ = available(["bus5"])
     rows = []
-    for name, case in (cases or available(["bus5"])[0]).items():
+    for name, case in cases.items():
         decision = decided(case)
-        for multiple, count in SETTINGS:
-            ours = measure(partial(evaluate, case, decision, multiple=multiple))
-            plain = measure(partial(_plainly, case, decision, multiple, count))
-            baseline = plain.seconds * SCENARIOS / count
-            ratio = baseline / ours.seconds
-            share = ours.value.to_dict()["shortfall_share"]
-            difference = np.abs(ours.value.cost[:count] / plain.value.cost - 1).max()
-            times = [figure(ours.seconds), figure(baseline) + " *" * (count < SCENARIOS)]
-            outcome = [figure(ratio, "×"), f"{difference:.0e}", figure(ours.peak_mb)]
-            rows.append([name, multiple, f"{share:.1%}", *times, *outcome, verdict(ratio >= 100)])
-    header = ("Case", "Multiple", "Shortfalls", "Seconds", "Plain LPs, s", "Ratio")
+        for multiple in BASELINE_SCENARIOS:
+            rows.append({"Case": name, "Multiple": multiple, **_cells(case, decision, multiple)})
     note = (
         "Gaussian draws, with the drawing included on both sides. The target is 100×. The"
         " difference is the largest between two costs of a scenario, as a share. A starred time is"
         " scaled up from a tenth of the scenarios."
     )
-    yield MarkdownTable(
-        f"{SCENARIOS:,} scenarios",
-        (*header, "Difference", "Peak MB", "Target"),
-        rows,
-        note + skipped,
-    )
+    yield tabulate(f"{SCENARIOS:,} scenarios", rows, note + skipped)
+
+
+def _cells(case: Case, decision: Decision, multiple: float) -> Row:
+    count = BASELINE_SCENARIOS[multiple]
+    ours = measure(partial(evaluate, case, decision, multiple=multiple))
+    plain = measure(partial(_plainly, case, decision, multiple, count))
+    plain_seconds = plain.seconds * SCENARIOS / count
+    star = " *" if count < SCENARIOS else ""
+    ratio = plain_seconds / ours.seconds
+    difference = np.abs(ours.value.cost[:count] / plain.value.cost - 1).max()
+    return {
+        "Shortfalls": f"{ours.value.to_dict()['shortfall_share']:.1%}",
+        "Seconds": figure(ours.seconds),
+        "Plain LPs, s": figure(plain_seconds) + star,
+        "Ratio": figure(ratio, "×"),
+        "Difference": f"{difference:.0e}",
+        "Peak MB": figure(ours.peak_mb),
+        "Target": verdict(ratio >= 100),
+    }
