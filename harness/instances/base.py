@@ -122,7 +122,7 @@ class Instance(ABC, Generic[Answer]):
         if answer.decision is None and verdict.passed:
             return columns
         columns |= {
-            "audit": {True: "passed", False: "failed", None: "undecided"}[verdict.passed],
+            "audit": verdict.outcome,
             "audit_message": verdict.message,
             "audit_seconds": clock.now() - start,
         }
@@ -193,5 +193,7 @@ def _verdict(task: Solve, answer: Solution | Result, threads: int) -> Audit:
     difference = (answer.total_cost or 0.0) - (answer.lower_bound or 0.0)
     gap_is_open = difference > answer.absolute_gap and (answer.gap or 0.0) > task.gap + CROSSING
     if answer.status == "optimal" and gap_is_open:
-        return Audit(False, f"it claims an optimum at a gap of {answer.gap:.3g}, not {task.gap:g}")
+        return Audit(
+            "failed", f"it claims an optimum at a gap of {answer.gap:.3g}, not {task.gap:g}"
+        )
     return audit(answer, time_limit=task.audit_limit, threads=threads)

@@ -69,19 +69,9 @@ class ScaledProblem:
         """[N] MW in one unit of y."""
         return self.power[self.lp.columns.island]
 
-    @cached_property
-    def link_power(self) -> Floats:
-        """[K] MW in one unit of a link's flow."""
-        links = self.case.links
-        return self.power[self.case.network.island[links.from_bus]] if links else np.zeros(0)
-
     def in_megawatts(self, decision: Decision, exponent: int = 1) -> Decision:
         """A scaled decision in the case's own units, or the reverse with an exponent of −1."""
-        output, up, down = decision.schedule * self.unit_power**exponent
-        flow = (
-            None if decision.link_flow is None else decision.link_flow * self.link_power**exponent
-        )
-        return Decision(decision.accuracy, output, up, down, None, decision.commitment, flow)
+        return decision.scaled(self.case, self.power[self.case.network.island] ** exponent)
 
     def model(self, steepest: bool = False) -> Model:
         """An empty model in the run's solver. One thread each keeps every answer the same."""

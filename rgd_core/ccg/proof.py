@@ -14,7 +14,7 @@ from rgd_core.ccg.subproblem.pieces import Pieces, Price
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase, worst_case
 from rgd_core.data.certificate import Certificate, Rule
-from rgd_core.first_stage.check import TOLERANCE, passed_limits
+from rgd_core.first_stage.check import LIMIT_TOLERANCE, passed_limits
 from rgd_core.first_stage.costs import first_stage_cost
 
 # Nodes of a first search for the worst day, which shows how low a bound is worth proving.
@@ -161,7 +161,7 @@ class Proof:
         if not problem.first_stage.extends_paper:
             return True
         x = problem.first_stage.vector(self.stage.decision, self.stage.band.centre)
-        return not any(passed_limits(problem.case, problem.first_stage, x, TOLERANCE / 2))
+        return not any(passed_limits(problem.case, problem.first_stage, x, LIMIT_TOLERANCE / 2))
 
     def _certificate(self, total_cost: float, price: Price) -> Certificate:
         problem = self.stage.problem

@@ -22,7 +22,7 @@ from rgd_core.data.certificate import Certificate
 from rgd_core.data.decision import Decision, by_name, relative_gap
 from rgd_core.data.scales import absolute_gap, island_scales
 from rgd_core.errors import TimeLimitError
-from rgd_core.first_stage.check import TOLERANCE, violations
+from rgd_core.first_stage.check import LIMIT_TOLERANCE, violations
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.statement import redispatch
 from rgd_core.uncertainty import band
@@ -132,7 +132,7 @@ class Verifier:
         problem = scaled(case, self._run, lp)
         # The audit's tolerance is a share of an island's peak, which is near PEAK in these units.
         smallest_peak = float((island_scales(case) / problem.power).min(initial=2 * PEAK))
-        problem = replace(problem, allowance=TOLERANCE * smallest_peak)
+        problem = replace(problem, allowance=LIMIT_TOLERANCE * smallest_peak)
         decision = replace(self._decision, accuracy=np.minimum(self._decision.accuracy, 1.0))
         intervals = band(problem.case, decision.accuracy)
         stage = Stage(problem, problem.in_megawatts(decision, -1), intervals)

@@ -23,9 +23,9 @@ class Viewable:
             By default the first of these:
 
             - of a case: `network`, `forecasts`;
-            - of a solution: `schedule`, `prices`, `network`, `intervals`, `widths`, `forecasts`,
-              `convergence`, and where the case has them `commitment`, `state_of_charge`,
-              `link_flow` and `accuracy`;
+            - of a solution: `schedule`, `prices` (which takes another solve), `network`,
+              `intervals`, `widths`, `forecasts`, `convergence`, and where the case has them
+              `commitment`, `state_of_charge`, `link_flow` and `accuracy`;
             - of an evaluation: `costs`;
             - of a fit: `coverage`, `deviations`, `correlation`.
         period : int, optional
@@ -35,12 +35,18 @@ class Viewable:
         Returns
         -------
         matplotlib.figure.Figure
-            Ready to show, or to save with `savefig`.
+            It shows in a notebook, and `savefig` writes it. pyplot does not know of it.
 
         Raises
         ------
         InputError
-            If the kind is unknown, or there is nothing of that kind to draw.
+            If the kind or the period is unknown, or there is nothing of that kind to draw.
+
+        Examples
+        --------
+        >>> import rgd
+        >>> solution = rgd.solve(rgd.load_case("bus5", agents=1))
+        >>> solution.plot("network", period=19).savefig("evening.pdf")
         """
         from rgd.figures import plot
 

@@ -7,13 +7,14 @@
 Paper      Name                         Stated in
 =========  ===========================  =========================================================
 (14a)      the variables' `cost`        `costs.first_stage_costs`
-(15a)      balance                      the second stage's rows, at u^e with nothing redispatched
+(15a)      each island's balance        the second stage's rows, at u^e with nothing redispatched;
+                                        `check.passed_balances_and_lines` checks them
 (15b)      `reserve_up_max`,            `generators.add_reserve_limits`, where θ is chosen;
            `reserve_down_max`           else the bounds of `reserve_up` and `reserve_down`
 (15c)      `p_max`, `p_min`             `generators.add_output_limits`
 (15d)      `ramp_up`                    `generators.add_ramp_limits`
 (15e)      `ramp_down`                  `generators.add_ramp_limits`
-(15f)      line limits                  as (15a)
+(15f)      each line's limit            as (15a)
 =========  ===========================  =========================================================
 
 Beyond the paper are `commitment`, `storage`, the cost curves in `costs`, and `user_constraints`.

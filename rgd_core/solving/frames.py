@@ -87,24 +87,34 @@ def scenario_frames(
     case: Case, decision: Decision, scenarios: dict[str, Floats | None], solver: str
 ) -> Frames:
     """Each scenario that is known, and its optimal redispatch."""
-    lp, frames, buses = redispatch(case), {}, ("bus", case.network.buses)
-    agents, lines = ("agent", case.agents.names), ("line", case.network.lines)
-    labels = ("generator", case.generators.names), agents, buses, buses, lines
+    lp = redispatch(case)
+    generators = ("generator", case.generators.names)
+    agents = ("agent", case.agents.names)
+    buses = ("bus", case.network.buses)
+    owners = {
+        "regulation": generators,
+        "curtailment": agents,
+        "shedding": buses,
+        "shortfall": buses,
+        "flow": ("line", case.network.lines),
+    }
+    frames = {}
     for name, power in scenarios.items():
         if power is not None:
             frames[name] = _by_period(power, *agents)
-            done = actions(case, lp, decision, power, solver)
-            for (action, values), label in zip(done.items(), labels, strict=True):
-                frames[f"{name}_{action}"] = _by_period(values, *label)
+            for action, values in actions(case, lp, decision, power, solver).items():
+                frames[f"{name}_{action}"] = _by_period(values, *owners[action])
     return frames
 
 
 def price_frames(case: Case, prices: Prices) -> Frames:
     """Nodal and reserve prices."""
-    frames = {"price": _by_period(prices.energy, "bus", case.network.buses)}
-    for name, part in zip(VARIABLES[1:], prices.reserve, strict=True):
-        frames[f"{name}_price"] = _by_period(part, "generator", case.generators.names)
-    return frames
+    up, down = prices.reserve
+    return {
+        "price": _by_period(prices.energy, "bus", case.network.buses),
+        "reserve_up_price": _by_period(up, "generator", case.generators.names),
+        "reserve_down_price": _by_period(down, "generator", case.generators.names),
+    }
 
 
 def constraints_frame(case: Case, decision: Decision, prices: Prices | None) -> pd.DataFrame:

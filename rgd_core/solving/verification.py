@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
@@ -99,10 +99,15 @@ def verify(
 
 @dataclass(frozen=True)
 class Audit:
-    """Whether a method's claims hold. `passed` is None if time ran out first."""
+    """Whether a method's claims hold."""
 
-    passed: bool | None
+    outcome: Literal["passed", "failed", "undecided"]  # the last if time ran out first
     message: str = ""
+
+    @property
+    def passed(self) -> bool:
+        """Whether they are proven to hold."""
+        return self.outcome == "passed"
 
 
 def audit(
@@ -113,15 +118,15 @@ def audit(
     claimed = solution.total_cost
     lower = solution.lower_bound
     if solution.status == "optimal" and (decision is None or lower is None):
-        return Audit(False, "it claims an optimum without a decision and a lower bound")
+        return Audit("failed", "it claims an optimum without a decision and a lower bound")
     if decision is None or claimed is None:
-        return Audit(True, "there is no decision to check")
+        return Audit("passed", "there is no decision to check")
     if solution.status == "infeasible":
-        return Audit(False, "it claims infeasibility, but gives a decision")
+        return Audit("failed", "it claims infeasibility, but gives a decision")
     if isinstance(solution, Solution) and solution.decision and not solution.robust:
         if broken := violations(solution.case, redispatch(solution.case), solution.decision):
-            return Audit(False, f"the decision breaks a first-stage limit: {broken[0]}")
-        return Audit(True, "the method is not robust, so only its first stage is checked")
+            return Audit("failed", f"the decision breaks a first-stage limit: {broken[0]}")
+        return Audit("passed", "the method is not robust, so only its first stage is checked")
     margin = 2 * CROSSING * max(abs(claimed), SMALLEST_COST) + 2 * solution.absolute_gap
     run: Run = Run(gap=CROSSING, time_limit=time_limit or math.inf, threads=threads)
     verdict: Verdict | ModelVerdict
@@ -131,14 +136,14 @@ def audit(
     else:
         verdict = Verifier(solution.case, cast(Decision, decision), run).verdict(claimed)
     if verdict.robust is False:
-        return Audit(False, f"the decision is not robust: {verdict.violations[0]}")
+        return Audit("failed", f"the decision is not robust: {verdict.violations[0]}")
     attained, most = verdict.attained_cost, verdict.total_cost
     if most is None or attained is None:
-        return Audit(None, "the check ran out of time")
+        return Audit("undecided", "the check ran out of time")
     if attained > claimed + margin:
-        return Audit(False, f"a scenario costs {attained:.9g}, above the claimed {claimed:.9g}")
+        return Audit("failed", f"a scenario costs {attained:.9g}, above the claimed {claimed:.9g}")
     if lower is not None and most < lower - margin:
-        return Audit(False, f"the decision costs {most:.9g}, below the lower bound {lower:.9g}")
+        return Audit("failed", f"the decision costs {most:.9g}, below the lower bound {lower:.9g}")
     if most <= claimed + margin:
-        return Audit(True)
-    return Audit(None, "the check ran out of time")
+        return Audit("passed")
+    return Audit("undecided", "the check ran out of time")

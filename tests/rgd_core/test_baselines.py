@@ -127,7 +127,7 @@ def test_a_method_that_says_it_is_not_robust_is_audited_on_its_first_stage():
 
     assert verdict(thin, False).passed and "not robust" in verdict(thin, True).message
     broken = verdict(replace(thin, output=1.1 * thin.output), False)
-    assert broken.passed is False and "breaks a first-stage limit" in broken.message
+    assert broken.outcome == "failed" and "breaks a first-stage limit" in broken.message
 
 
 @pytest.mark.parametrize("options", [{"scenarios": 0}, {"scenarios": 2.5}, {"seed": -1}])

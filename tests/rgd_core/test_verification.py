@@ -66,7 +66,7 @@ def test_the_audit_flags_each_false_claim(solution):
         {"decision": None},
         {"status": "infeasible"},
     ):
-        assert audit(replace(solution, **lie)).passed is False
+        assert audit(replace(solution, **lie)).outcome == "failed"
 
 
 @pytest.mark.parametrize("threads", [-3, 0, 1.5, "2"])
