@@ -48,7 +48,7 @@ class IntegerNode:
     is_new: bool = False  # whether its LP is yet to show what the last branch gains
 
 
-class PseudoCosts:
+class IntegerPseudoCosts:
     """By how much branching on each integer has raised the LP (Bénichou et al., 1971)."""
 
     def __init__(self, integers: int) -> None:
@@ -86,7 +86,7 @@ class IntegerTree:
         self._root = np.array([np.ceil(lower - BOUND_ROUNDING), np.floor(upper + BOUND_ROUNDING)])
         self._leaves: list[tuple[float, int, IntegerNode]] = []  # a heap, by bound and then newest
         self._order = itertools.count()
-        self._pseudo_costs = PseudoCosts(len(integers))
+        self._pseudo_costs = IntegerPseudoCosts(len(integers))
         self.best: Result | None = None
         self.finished = True  # whether the latest `solve` reached its gap, or can go no further
         if (self._root[LOWER] <= self._root[UPPER]).all():

@@ -33,7 +33,7 @@ LARGEST_GROUP = 4  # variables, so that a group has few vertices
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class WeightChoices:
     """What is branched on: each is a share of one weight. They obey matrix · choices ≤ side."""
 
     weight: Ints
@@ -62,7 +62,7 @@ class Weights:
         return phi
 
     @cached_property
-    def choices(self) -> Choices:
+    def choices(self) -> WeightChoices:
         """The weights themselves; or under one budget Γ, each in full or at Γ's fraction."""
         size = len(self.group)
         whole = _has_whole_vertices(self.matrix, self.side, _members(self.group))
@@ -80,7 +80,7 @@ class Weights:
             most = np.array([budget // 1, 1.0])
             rows = _with_groups(self.group[weight], counts, most, self.equal.repeat(2))
             fractional = 0
-        return Choices(weight, share, self.group[weight], *rows, fractional)
+        return WeightChoices(weight, share, self.group[weight], *rows, fractional)
 
     @property
     def budget(self) -> float | None:

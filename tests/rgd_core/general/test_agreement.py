@@ -87,10 +87,12 @@ def test_any_first_stage_is_audited_as_by_the_brute_force(seed, monkeypatch):
     monkeypatch.setattr(ascent, "STARTS", 0)
     monkeypatch.setattr(ascent, "RESTARTS", 0)
     arrays = known(seed)[0]
-    problem, x = models.pyomo_model(arrays), arrays.x_max.copy()
+    problem = models.pyomo_model(arrays)
+    x = arrays.x_max.copy()
     problem[0].x.set_values(dict(enumerate(x)))
     problem[0].zero.value = 0
-    verdict, cost = verify(*problem), models.worst_cost(arrays, x)
+    verdict = verify(*problem)
+    cost = models.worst_cost(arrays, x)
     assert verdict.robust == (cost < np.inf)
     if verdict.robust:
         assert verdict.total_cost == pytest.approx(cost, rel=2e-6, abs=2e-6)

@@ -33,9 +33,11 @@ def largest_pieces(seed, blocks):
         return -linprog(-slope, G, h, bounds=(None, None)).fun
 
     # Every piece reaches nearly the same height, so a climb ends on whichever it meets first.
-    shifts = [[random.uniform(0, 0.02) - most(slope) for slope in own] for own in pieces]
+    shifts = [[random.uniform(0, 0.02) - most(slope) for slope in block] for block in pieces]
     m = pyo.ConcreteModel()
-    m.phi, m.y, m.rows = pyo.Var(range(len(owner))), pyo.Var(range(blocks)), pyo.ConstraintList()
+    m.phi = pyo.Var(range(len(owner)))
+    m.y = pyo.Var(range(blocks))
+    m.rows = pyo.ConstraintList()
     phi = np.array(list(m.phi.values()))
     for row, side in zip(G, h, strict=True):
         m.rows.add(row[row != 0] @ phi[row != 0] <= side)
@@ -44,7 +46,7 @@ def largest_pieces(seed, blocks):
             m.rows.add(m.y[b] >= slope[owner == b] @ phi[owner == b] + shift)
     m.cost = pyo.Objective(expr=10 + sum(m.y.values()))
     choices = product(*(zip(*pair, strict=True) for pair in zip(pieces, shifts, strict=True)))
-    costs = (most(sum(a for a, _ in own)) + sum(b for _, b in own) for own in choices)
+    costs = (most(sum(a for a, _ in chosen)) + sum(b for _, b in chosen) for chosen in choices)
     return m, 10 + max(costs)
 
 
@@ -52,7 +54,7 @@ def largest_pieces(seed, blocks):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_highest_of_many_peaks_is_found(seed, blocks, proof, monkeypatch):
     monkeypatch.setattr(strategy, "FEW_VERTICES", 0)
-    monkeypatch.setattr(strategy, "MANY_VERTICES", 20_000 * (proof == "blocks"))
+    monkeypatch.setattr(strategy, "MANY_VERTICES", 20_000 if proof == "blocks" else 0)
     monkeypatch.setattr(ascent, "STARTS", 0)
     monkeypatch.setattr(ascent, "RESTARTS", 0)
     monkeypatch.setattr(gauge, "GUESS_EVERY", 10**9)

@@ -25,7 +25,9 @@ def printed(model):
 def newsvendor():
     """Order at 2, and buy the rest of a demand from 1 to 3 at 5."""
     m = pyo.ConcreteModel()
-    m.x, m.y, m.d = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, None)), pyo.Var(bounds=(1, 3))
+    m.x = pyo.Var(bounds=(0, 10))
+    m.y = pyo.Var(bounds=(0, None))
+    m.d = pyo.Var(bounds=(1, 3))
     m.meet = pyo.Constraint(expr=m.x + m.y >= m.d)
     m.cost = pyo.Objective(expr=2 * m.x + 5 * m.y)
     return m
@@ -144,8 +146,11 @@ def test_a_stage_may_be_empty():
 
 @pytest.mark.parametrize("budget", [0, 1, 2.5])
 def test_hundreds_of_uncertain_variables_under_one_budget(budget):
-    m, many = pyo.ConcreteModel(), range(520 if budget == 0 else 120)
-    m.x, m.y, m.g = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, None)), pyo.Var(many, bounds=(0, 1))
+    m = pyo.ConcreteModel()
+    many = range(520 if budget == 0 else 120)
+    m.x = pyo.Var(bounds=(0, 1))
+    m.y = pyo.Var(bounds=(0, None))
+    m.g = pyo.Var(many, bounds=(0, 1))
     m.budget = pyo.Constraint(expr=sum(m.g.values()) <= budget)
     m.meet = pyo.Constraint(expr=m.x + m.y >= 1 + sum(k * m.g[k] for k in many))
     m.cost = pyo.Objective(expr=m.x + 2 * m.y)
@@ -196,7 +201,8 @@ def test_a_big_m_hides_no_broken_row(limited, solver):
 @pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers], ids=str)
 def test_a_master_that_only_later_scenarios_bound_is_solved(domain):
     m = pyo.ConcreteModel()
-    m.x, m.d = pyo.Var(within=domain), pyo.Var(bounds=(-1, 2))
+    m.x = pyo.Var(within=domain)
+    m.d = pyo.Var(bounds=(-1, 2))
     m.cost = pyo.Objective(expr=m.d * (m.x - 1) + 3)
     result = solve(m, [], [m.d], gap=1e-6)
     assert (result.status, m.x.value) == ("optimal", pytest.approx(1))
@@ -215,7 +221,8 @@ def test_an_infeasible_model_keeps_its_values_and_names_its_rows():
 
 
 def test_progress_limits_and_resumption():
-    saved, problem = [], location()
+    saved = []
+    problem = location()
     whole = solve(*problem, gap=1e-6, on_step=lambda run: saved.append(run.save()))
     assert len(saved) == whole.iterations
     assert solve(*problem, gap=1e-6, resume=saved[-1]).iterations < whole.iterations
@@ -240,7 +247,8 @@ def test_the_audit_of_a_given_first_stage():
         verify(m, *roles)
     m.open.set_values({0: 1, 1: 0, 2: 1})
     m.size.set_values({0: 255.2, 1: 0, 2: 516.8})  # as published
-    before, verdict = printed(m), verify(m, *roles)
+    before = printed(m)
+    verdict = verify(m, *roles)
     assert verdict.robust and printed(m) == before
     assert [verdict.attained_cost, verdict.total_cost] == pytest.approx([OPTIMUM] * 2)
     m.size[2].value = 516.7
