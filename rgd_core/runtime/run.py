@@ -257,6 +257,10 @@ class Run(Generic[Choice]):
         ----------
         name : str
             Under which the time is added up.
+
+        Returns
+        -------
+        context manager
         """
         start = clock.now()
         timed_before = self._timed
