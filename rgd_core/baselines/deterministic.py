@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from rgd_core.arrays import Floats, summed
+from rgd_core.arrays import Floats, Ints, summed
 from rgd_core.ccg.loop import mapping
 from rgd_core.data.case import Case
 from rgd_core.data.constraints import QUANTITIES, Constraints
@@ -18,13 +18,17 @@ from rgd_core.uncertainty import certain
 def deterministic(case: Case, run: Run) -> Status:
     """Its cost is that of the first stage, and of any redispatch at the forecast."""
     run.robust = False
-    plain, reserve = certain(case), requirement(case, **run.options)
-    rule = _constraints(case, np.array([reserve, np.minimum(reserve, _footroom(plain))]))
-    rules = joined(case.constraints, rule) if case.constraints else rule
+    at_forecast = certain(case)
+    up = requirement(case, **run.options)
+    down = np.minimum(up, _footroom(at_forecast))
+    constraints = joined(_rule(case, "reserve_up", up), _rule(case, "reserve_down", down))
+    if case.constraints:
+        constraints = joined(case.constraints, constraints)
     try:
-        return mapping(replace(plain, constraints=rules), run)
+        return mapping(replace(at_forecast, constraints=constraints), run)
     finally:  # what was proven is of the forecast alone
-        run.decision = run.decision and replace(run.decision, certificate=None)
+        if run.decision:
+            run.decision = replace(run.decision, certificate=None)
         run.worst_case = None
 
 
@@ -36,43 +40,51 @@ def requirement(
     That is so many standard deviations of the net demand's error, and shares of the forecast load
     and renewable power. By default, a Gaussian error stays within it with the probability δ.
     """
-    agents, island = case.agents, case.network.island
+    agents = case.agents
     if deviations is None:
         deviations = float(ndtri((1 + case.delta) / 2))
 
-    def total(values: Floats) -> Floats:
-        return summed(values, island[agents.bus], island.max() + 1)
+    def total(by_agent: Floats) -> Floats:
+        return _by_island(case, by_agent, agents.bus)
 
-    shared, power = case.agent_correlation or 0.0, np.maximum(agents.forecast, 0)
-    together = total(np.sqrt(agents.variance) * agents.sign) ** 2
-    variance = (1 - shared) * total(agents.variance) + shared * together
-    load = summed(np.maximum(case.demand, 0), island, island.max() + 1)
-    load += total(power * ~agents.renewable)
+    correlation = case.agent_correlation or 0.0
+    if_independent = total(agents.variance)
+    if_in_step = total(np.sqrt(agents.variance) * agents.sign) ** 2
+    variance = (1 - correlation) * if_independent + correlation * if_in_step
+    power = np.maximum(agents.forecast, 0)
+    load = _by_island(case, np.maximum(case.demand, 0)) + total(power * ~agents.renewable)
     margin = load_share * load + renewable_share * total(power * agents.renewable)
     return deviations * np.sqrt(variance) + margin
 
 
+def _by_island(case: Case, values: Floats, bus: Ints | None = None) -> Floats:
+    """[T, islands] The sums of values that lie at these buses, or one at each bus."""
+    island = case.network.island
+    return summed(values, island if bus is None else island[bus], island.max() + 1)
+
+
 def _footroom(case: Case) -> Floats:
     """[T, islands] The net demand above what must run. More reserve down would mean spilling."""
-    units, island = case.generators, case.network.island
-    least = np.maximum(units.p_min, 0) * (case.commitment > 0) * ~case.chosen
-    net = -summed(case.net_injection(case.agents.forecast), island, island.max() + 1)
-    return np.maximum(net - summed(least, island[units.bus], island.max() + 1), 0.0)
+    units = case.generators
+    must_run = np.maximum(units.p_min, 0) * (case.commitment > 0) * ~case.chosen
+    net_demand = -_by_island(case, case.net_injection(case.agents.forecast))
+    return np.maximum(net_demand - _by_island(case, must_run, units.bus), 0.0)
 
 
-def _constraints(case: Case, reserve: Floats) -> Constraints:
-    """For the reserve [2, T, islands] up and down."""
-    island, ways = case.network.island[case.generators.bus], ("reserve_up", "reserve_down")
-    way, unit, period = np.indices((2, len(island), case.periods)).reshape(3, -1)
-    place = [f" in island {k + 1}" * (reserve.shape[2] > 1) for k in island]
+def _rule(case: Case, quantity: str, reserve: Floats) -> Constraints:
+    """Each island's generators hold at least the reserve [T, islands]."""
+    island = case.network.island[case.generators.bus]
+    unit, period = np.indices((len(island), case.periods)).reshape(2, -1)
+    name = f"the rule for {quantity}"
+    has_islands = reserve.shape[1] > 1
     return Constraints(
-        names=tuple(f"the rule for {ways[k]}{place[j]}" for k, j in zip(way, unit, strict=True)),
-        quantity=QUANTITIES.index(ways[0]) + way,
+        names=tuple(f"{name} in island {k + 1}" if has_islands else name for k in island[unit]),
+        quantity=np.full(len(unit), QUANTITIES.index(quantity)),
         element=unit,
-        each_period=np.ones(len(way), dtype=bool),
-        coefficient=np.ones(len(way)),
+        each_period=np.ones(len(unit), dtype=bool),
+        coefficient=np.ones(len(unit)),
         first_period=period.astype(float) + 1,
         last_period=period.astype(float) + 1,
-        min=reserve[way, period, island[unit]],
-        max=np.full(len(way), np.inf),
+        min=reserve[period, island[unit]],
+        max=np.full(len(unit), np.inf),
     )

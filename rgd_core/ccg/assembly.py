@@ -9,11 +9,10 @@ from rgd_core.ccg.heuristics.interface import Heuristic
 from rgd_core.ccg.heuristics.polishing import Polishing
 from rgd_core.ccg.heuristics.rising_effort import RisingEffort
 from rgd_core.ccg.heuristics.upper_bounds import UpperBounds
-from rgd_core.ccg.master.composed import priced_master
+from rgd_core.ccg.master.robust import priced_master
 from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.search.state import Search
 from rgd_core.data.case import Case
-from rgd_core.errors import InputError
 from rgd_core.runtime.run import Run
 
 HEURISTICS: tuple[type[Heuristic], ...] = (EarlyDecisions, Polishing, RisingEffort, Commitments)
@@ -22,10 +21,7 @@ HEURISTICS: tuple[type[Heuristic], ...] = (EarlyDecisions, Polishing, RisingEffo
 def new_search(case: Case, run: Run, without: Sequence[type[Heuristic]] = ()) -> Search:
     """A search with no node yet. It resumes from the run's saved state, and can save its own."""
     heuristics = [heuristic for heuristic in HEURISTICS if heuristic not in without]
-    upper_bounds = run.options.get("upper_bounds", 0)
-    if upper_bounds not in (0, 1):
-        raise InputError(f"option upper_bounds must be 0 or 1, not {upper_bounds}")
-    if upper_bounds:
+    if run.options.get("upper_bounds"):
         heuristics.append(UpperBounds)
     with run.phase("setup"):
         problem = scaled(case, run)

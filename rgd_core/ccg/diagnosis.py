@@ -4,30 +4,23 @@ Every limit on power gets a slack, and their sum is minimised. The slacks that r
 missing, and the duals name the lines and the generators' limits that keep them from shrinking.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.accuracy.choice import only
-from rgd_core.ccg.accuracy.curves import Curves
-from rgd_core.ccg.master.base import Point
-from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.master.integers import Branch
-from rgd_core.ccg.master.robust import RobustMaster
-from rgd_core.ccg.problem import POWER_TOLERANCE, ScaledProblem, scaled
-from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.subproblem.periods import PERIOD_WORK
+from rgd_core.ccg.master.elastic import ElasticMaster
+from rgd_core.ccg.master.interface import Point
+from rgd_core.ccg.master.lp import solved
+from rgd_core.ccg.problem import POWER_TOLERANCE, scaled
 from rgd_core.data.case import Case
-from rgd_core.data.decision import VARIABLES, Cause
+from rgd_core.data.decision import Cause
 from rgd_core.errors import PrecisionError, TimeLimitError
-from rgd_core.first_stage.blocks import Block
-from rgd_core.lp.model import Terms
 from rgd_core.runtime.run import Run
-from rgd_core.second_stage.redispatch import Rows
 from rgd_core.second_stage.rows import LineFlows
 
-ROUNDS = 60
-NODES = 200  # of the search for a commitment, once one is known
 SHOWN = 5  # causes in the message
+SMALLEST_DUAL = 1e-9  # a limit with a smaller one, below the solver's tolerance, is not in the way
 
 
 def explain_infeasibility(case: Case, run: Run) -> None:
@@ -35,7 +28,9 @@ def explain_infeasibility(case: Case, run: Run) -> None:
     run.message = "No accuracy and no schedule serve every scenario."
     try:
         with run.phase("diagnosis"):
-            run.causes = _causes(scaled(case, run))
+            master = ElasticMaster(scaled(case, run))
+            point = master.nearest()
+            run.causes = Shortfalls(master, point).causes() if point else ()
     except (TimeLimitError, PrecisionError):
         run.message += " The search for the cause did not finish."
         return
@@ -50,169 +45,108 @@ def explain_infeasibility(case: Case, run: Run) -> None:
     run.message = "\n".join(lines)
 
 
-def _causes(problem: ScaledProblem) -> tuple[Cause, ...]:
-    master = ElasticMaster(problem, Curves(problem.case, problem.budgets.reach), Duals(problem))
-    if (point := master.nearest()) is not None:
-        master.integers.hold(point.decision)
-        point = master.converge(only(point.mixture.position))
-    if point is None:
-        return ()
-    causes = [*master.day_ahead(point), *master.bands(point), *master.redispatch(point)]
-    causes += master.constraints(point)
-    return tuple(sorted(causes, key=lambda cause: -cause.missing_mw))
+class Shortfalls:
+    """The slacks and the duals of an elastic master's point, read as causes."""
 
+    def __init__(self, master: ElasticMaster, point: Point) -> None:
+        self._master = master
+        self._point = point
+        self._problem = point.problem
+        self._x = solved(point).x
+        self._duals = solved(point).duals
+        self._reduced = master.lp.model.reduced_costs(self._duals)
 
-class ElasticMaster(RobustMaster):
-    """The robust feasible set with slacks, and no other cost."""
+    def causes(self) -> tuple[Cause, ...]:
+        """The largest first."""
+        causes = [*self._day_ahead(), *self._bands(), *self._real_time(), *self._targets()]
+        return tuple(sorted(causes, key=lambda cause: -cause.missing_mw))
 
-    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
-        self._day_ahead: list[Ints] = []  # [P, 5] period, LP row, master row, two slacks
-        self._eased: list[tuple[Block, Ints]] = []  # with their slacks
-        super().__init__(problem, curves, duals)
-        self.model.set_costs(np.concatenate(list(self.variables.values()), None), 0.0)
-        self.hull.weigh_payments(0.0)
-        self.model.add_columns(len(self.band_rows), (self.band_rows, 1.0), cost=1.0)
-
-    def shortfall_columns(self) -> Ints:
-        return self.model.add_columns(self.problem.case.periods, cost=1.0)
-
-    def add_activity(self, period: Ints, rows: Rows, *terms: Terms) -> Ints:
-        # A dearer slack here, since one MW of it can relieve both sides of the redispatch.
-        slack = self.model.add_columns((len(rows), 2), cost=3.0)
-        added = super().add_activity(period, rows, *terms, (slack, [1.0, -1.0]))
-        self._day_ahead.append(np.column_stack([period, rows.numbers, added, slack]))
-        return added
-
-    def add_block(self, block: Block, *terms: Terms) -> Ints:
-        if not (block.sums or block.name.startswith("energy")):
-            return super().add_block(block, *terms)
-        # Dearest of all, so that a constraint gives way only where no power would make up for it.
-        slack = self.model.add_columns(len(block.upper), cost=1e3)
-        self._eased.append((block, slack))
-        return super().add_block(block, *terms, (slack, -1.0))
-
-    def converge(self, domain: Floats) -> Point | None:
-        """Solve and add cuts for some rounds. With fewer cuts, the MW missing are understated."""
-        point = None
-        for _ in range(ROUNDS):
-            if (point := self.solve(domain)) is None:
-                break
-            self.probe(point)
-            grew = self.hull.generate(point.result, max(1e-3 * point.value, 1e-9)).added
-            if self.feasibility_cuts(point) | self.first_stage_cuts(point) | grew:
-                continue
-            if not self.learn_rays(point, Proof(point.stage).examine(PERIOD_WORK).short):
-                break
-        return point and self.solve(domain)
-
-    def nearest(self) -> Point | None:
-        """The least shortfall found with whole integer variables, by a short depth-first search."""
-        best, solved, waiting = None, 0, list[tuple[Branch, ...]]([()])
-        while waiting and (best is None or solved < NODES):
-            self.integers.restrict(branches := waiting.pop())
-            point, solved = self.converge(self.curves.domain), solved + 1
-            if point is None or (best and point.value >= 0.99 * best.value):
-                continue
-            if not point.fractions.any():
-                best = point
-                continue
-            variable = int(
-                (np.minimum(point.fractions, 1 - point.fractions) * self.integers.size).argmax()
-            )
-            value = float(point.result.x[self.integers.columns[variable]])
-            ways = [(variable, 1, value // 1), (variable, 0, value // 1 + 1)]
-            waiting += [(*branches, way) for way in (ways if value % 1 >= 0.5 else ways[::-1])]
-        return best
-
-    def day_ahead(self, point: Point) -> list[Cause]:
+    def _day_ahead(self) -> Iterator[Cause]:
         """Balances and line limits that fail at the centre of the interval."""
-        lp = self.problem.lp
-        periods, rows, master_rows, *slacks = np.vstack(self._day_ahead).T
-        short, long = point.result.x[np.array(slacks)]
-        priced = np.abs(point.result.duals[master_rows]) > 1e-9
-        missing = (short + long) * self.problem.power[lp.rows(rows).island]
-        causes = []
+        lp = self._problem.lp
+        slacks = self._master.slacks.activities
+        periods = np.concatenate([part.period for part in slacks])
+        rows = np.concatenate([part.row for part in slacks])
+        short = self._x[np.concatenate([part.short for part in slacks])]
+        long = self._x[np.concatenate([part.long for part in slacks])]
+        priced = np.abs(self._duals[self._master.lp.activity_rows[periods, rows]]) > SMALLEST_DUAL
+        missing = (short + long) * self._problem.power[lp.rows(rows).island]
         for k in np.flatnonzero(short + long > POWER_TOLERANCE):
-            kind = lp.block_of(rows[k])[0].symptom
+            block, _ = lp.block_of(rows[k])
+            kind = block.symptom
             if lp.is_balance(rows[k]):
                 kind = "shortage" if short[k] > long[k] else "surplus"
             in_the_way = rows[priced & (periods == periods[k])]
-            kind = f"day-ahead {kind}"
-            causes.append(self._cause(point, periods[k], kind, missing[k], in_the_way, 0))
-        return causes
+            yield self._cause(int(periods[k]), f"day-ahead {kind}", missing[k], in_the_way, 0.0)
 
-    def constraints(self, point: Point) -> list[Cause]:
-        """The user's constraints and the stores' final levels that the other limits rule out."""
-        return [
-            Cause(
-                period=int(block.periods[k, 0]) + 1,
-                kind="constraint",
-                missing_mw=float(point.result.x[slack[k]] * self._unit(block, k)),
-                lines=(),
-                limits=tuple(
-                    dict.fromkeys([block.label(k), *self._binding(point, block.periods[k, 0])])
-                ),
-                scenario={},
-            )
-            for block, slack in self._eased
-            for k in np.flatnonzero(point.result.x[slack] > POWER_TOLERANCE).tolist()
-        ]
-
-    def _unit(self, block: Block, row: int) -> float:
-        return float(
-            abs(block.unit[row]) if block.sums else self.problem.unit_power[block.owner[row]]
-        )
-
-    def bands(self, point: Point) -> list[Cause]:
+    def _bands(self) -> Iterator[Cause]:
         """Renewables whose interval reaches below zero."""
-        problem, band = self.problem, point.stage.band
-        lowest = (band.centre - problem.budgets.reach * band.below) * problem.case.agents.renewable
-        names, power = problem.case.agents.names, problem.agent_power
-        return [
-            Cause(
-                int(t) + 1,
-                "band below zero",
-                float(-lowest[t, i] * power[i]),
-                (),
-                (),
-                {names[i]: float(lowest[t, i] * power[i])},
+        problem = self._problem
+        agents = problem.case.agents
+        band = self._point.stage.band
+        lowest = (band.centre - problem.budgets.reach * band.below) * agents.renewable
+        for period, agent in np.argwhere(lowest < -POWER_TOLERANCE).tolist():
+            power = float(lowest[period, agent] * problem.agent_power[agent])
+            yield Cause(
+                period=period + 1,
+                kind="band below zero",
+                missing_mw=-power,
+                lines=(),
+                limits=(),
+                scenario={agents.names[agent]: power},
             )
-            for t, i in zip(*(lowest < -POWER_TOLERANCE).nonzero(), strict=True)
-        ]
 
-    def redispatch(self, point: Point) -> list[Cause]:
+    def _real_time(self) -> Iterator[Cause]:
         """Periods in which some scenario has no redispatch."""
-        assert self.shortfall is not None
-        lp, result, causes = self.problem.lp, point.result, []
-        for period in np.flatnonzero(result.x[self.shortfall] > POWER_TOLERANCE).tolist():
-            rows = {k: cut.row for (k, t), cut in self.cuts.items() if t == period}
-            weight = -result.duals[list(rows.values())]
-            cuts = self.duals.cuts
-            prices = weight @ np.abs(cuts.prices[list(rows)])
-            dual = np.array([list(rows)[weight.argmax()]])
-            piece = self.duals.pieces(point.stage, dual, np.array([period]))
-            phi = piece.maximiser(self.problem.budgets)[0]
-            is_balance = lp.is_balance(cuts.rows.numbers)
-            kind = "shortage" if cuts.prices[dual[0], is_balance].sum() > 0 else "surplus"
-            limits = cuts.rows.numbers[(prices != 0) & ~is_balance]
-            if any(lp.block_of(row)[0].symptom == "overload" for row in limits):
-                kind = "overload"
-            unit = self.problem.power[cuts.rows.island[prices.argmax()]]
-            missing = result.x[self.shortfall[period]] * unit
-            in_the_way = cuts.rows.numbers[prices > 1e-9]
-            causes.append(self._cause(point, period, f"real-time {kind}", missing, in_the_way, phi))
-        return causes
+        assert self._master.cuts.shortfall is not None
+        shortfall = self._x[self._master.cuts.shortfall]
+        for period in np.flatnonzero(shortfall > POWER_TOLERANCE).tolist():
+            yield self._no_redispatch(period, shortfall[period])
+
+    def _no_redispatch(self, period: int, shortfall: float) -> Cause:
+        """The ray with the most weight gives the scenario, and all give the rows in the way."""
+        lp = self._problem.lp
+        pool = self._master.lp.duals
+        cuts = self._master.cuts.cuts
+        rays = [ray for ray, its_period in cuts if its_period == period]
+        weight = -self._duals[[cuts[ray, period].row for ray in rays]]
+        heaviest = rays[weight.argmax()]
+        piece = pool.pieces(self._point.stage, np.array([heaviest]), np.array([period]))
+        (phi,) = piece.maximiser(self._problem.budgets)
+
+        rows = pool.cuts.rows
+        prices = weight @ np.abs(pool.cuts.prices[rays])
+        is_balance = lp.is_balance(rows.numbers)
+        kind = "shortage" if pool.cuts.prices[heaviest, is_balance].sum() > 0 else "surplus"
+        for block, _ in map(lp.block_of, rows.numbers[(prices != 0) & ~is_balance]):
+            if block.symptom == "overload":
+                kind = block.symptom
+        missing = shortfall * self._problem.power[rows.island[prices.argmax()]]
+        in_the_way = rows.numbers[prices > SMALLEST_DUAL]
+        return self._cause(period, f"real-time {kind}", missing, in_the_way, phi)
+
+    def _targets(self) -> Iterator[Cause]:
+        """The user's constraints and the stores' final levels that the other limits rule out."""
+        for block, columns in self._master.slacks.blocks:
+            slack = self._x[columns]
+            unit = np.abs(block.divisor) if block.sums else self._problem.unit_power[block.owner]
+            for row in np.flatnonzero(slack > POWER_TOLERANCE).tolist():
+                period, _ = block.periods[row].tolist()
+                yield Cause(
+                    period=period + 1,
+                    kind="constraint",
+                    missing_mw=float(slack[row] * unit[row]),
+                    lines=(),
+                    limits=tuple(dict.fromkeys([block.label(row), *self._binding(period)])),
+                    scenario={},
+                )
 
     def _cause(
-        self,
-        point: Point,
-        period: int,
-        kind: str,
-        missing: float,
-        rows: Ints,
-        phi: Floats | float,
+        self, period: int, kind: str, missing: float, rows: Ints, phi: Floats | float
     ) -> Cause:
-        problem, case, lp = self.problem, self.problem.case, self.problem.lp
+        """In a period's scenario φ, with some rows of the second stage in the way."""
+        problem = self._problem
+        lp = problem.lp
         lines = []
         obstacles = []
         for block, row in map(lp.block_of, np.sort(rows[~lp.is_balance(rows)])):
@@ -220,42 +154,53 @@ class ElasticMaster(RobustMaster):
                 lines.append(block.owner(row))
             else:
                 obstacles.append(block.obstacle(row))
-        power = point.stage.band.at(np.broadcast_to(phi, point.stage.band.centre.shape))[period]
+        band = self._point.stage.band
+        power = band.at(np.broadcast_to(phi, band.centre.shape))[period] * problem.agent_power
         return Cause(
-            period=int(period) + 1,
+            period=period + 1,
             kind=kind,
             missing_mw=float(missing),
             lines=tuple(lines),
-            limits=(*obstacles, *self._binding(point, period)),
-            scenario=dict(
-                zip(case.agents.names, (power * problem.agent_power).tolist(), strict=True)
-            ),
+            limits=(*obstacles, *self._binding(period)),
+            scenario=dict(zip(problem.case.agents.names, power.tolist(), strict=True)),
         )
 
-    def _binding(self, point: Point, period: int) -> tuple[str, ...]:
+    def _binding(self, period: int) -> tuple[str, ...]:
         """The first stage's limits in a period whose easing would shrink the slacks."""
-        duals, case = point.result.duals, self.problem.case
-        rates = self.model.reduced_costs(duals)
-        reduced = rates[[self.variables[name][period] for name in VARIABLES]]
+        return tuple(dict.fromkeys([*self._binding_rows(period), *self._binding_bounds(period)]))
 
-        def label(name: str, j: int) -> str:
-            return f"{name if on[j] else 'commitment of'} {units[j]}"
-
-        units, on, found = case.generators.names, point.decision.on(case)[period], []
-        for block, rows in self.block_rows.items():
+    def _binding_rows(self, period: int) -> Iterator[str]:
+        for block, rows in self._master.lp.block_rows.items():
+            if not block.kind.title:
+                continue
             first, last = block.periods.T
-            holds = (
-                (rows >= 0) & (first <= period) & (period <= last) & (np.abs(duals[rows]) > 1e-9)
-            )
-            for k in np.flatnonzero(holds & bool(block.name)).tolist():
-                own = block.sums or block.name.startswith("min")
-                found.append(block.label(k) if own else label(block.name, block.owner[k]))
-        for key, variable in self.first_stage.variables.items():
-            # A store's level in any period can hold it back in this one.
-            own_rates = rates[self.variables[key][np.s_[:] if variable.unit == "MWh" else [period]]]
-            for name, side in zip(variable.limits, (1, -1), strict=True):
-                holds = np.asarray((side * own_rates > 1e-9).any(axis=0)) & bool(name)
-                found += [f"{name} {variable.owners[k]}" for k in np.flatnonzero(holds)]
-        names = ("p_min of", "p_max of", "reserve_up_max of", "reserve_down_max of")
-        bounds = np.argwhere(np.vstack([reduced[0], -reduced]) > 1e-9)
-        return tuple(dict.fromkeys([*found, *(label(names[k], j) for k, j in bounds)]))
+            priced = (rows >= 0) & (np.abs(self._duals[rows]) > SMALLEST_DUAL)
+            for row in np.flatnonzero(priced & (first <= period) & (period <= last)).tolist():
+                if block.kind.holds_when_off:
+                    yield block.label(row)
+                else:
+                    yield self._limit_of_generator(block.kind.title, block.owner[row], period)
+
+    def _binding_bounds(self, period: int) -> Iterator[str]:
+        """A generator's plain limits come last, as they say the least."""
+        master = self._master.lp
+        variables = master.first_stage.columns
+        for name in sorted(variables, key=lambda name: not variables[name].kind.holds_when_off):
+            kind = variables[name].kind
+            reduced = self._reduced[master.variables[name]]
+            if not kind.accumulates:
+                reduced = reduced[[period]]
+            for title, gain in ((kind.lower_title, reduced), (kind.upper_title, -reduced)):
+                if not title:
+                    continue
+                for owner in np.flatnonzero((gain > SMALLEST_DUAL).any(axis=0)).tolist():
+                    if kind.holds_when_off:
+                        yield f"{title} {variables[name].owners[owner]}"
+                    else:
+                        yield self._limit_of_generator(title, owner, period)
+
+    def _limit_of_generator(self, title: str, generator: int, period: int) -> str:
+        """Where a generator is off, its commitment is what is in the way."""
+        case = self._problem.case
+        is_on = self._point.decision.on(case)[period, generator]
+        return f"{title if is_on else 'commitment of'} {case.generators.names[generator]}"

@@ -4,7 +4,6 @@ The bound is a Lagrangian, so it holds for any demand with the same multipliers.
 demand is therefore a subgradient of the optimum, to within the bound's own distance from it.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +13,10 @@ from rgd_core.ccg.accuracy.choice import only
 from rgd_core.ccg.assembly import new_search
 from rgd_core.ccg.heuristics.early_decisions import EarlyDecisions
 from rgd_core.ccg.loop import algorithm_1
-from rgd_core.ccg.master.base import Master
 from rgd_core.ccg.master.interface import Branch
+from rgd_core.ccg.master.lp import Multipliers
 from rgd_core.ccg.search.explore import explore
+from rgd_core.ccg.search.state import Search
 from rgd_core.ccg.search.tree import Node
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
@@ -25,95 +25,138 @@ from rgd_core.errors import PrecisionError, SolverError, TimeLimitError
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.cuts import relief
 
+# Prices settle later than costs, so a solve goes on towards this gap while that is cheap.
 FINE_GAP = 1e-6
 FINE_WORK = 10_000  # master rows solved
 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """Changes in the optimal worst-case cost, in $."""
+    """Changes in the optimal worst-case cost, at one accuracy and commitment.
 
-    energy: Floats  # [T, B] its rise for one more MWh of fixed demand
-    reserve: Floats  # [2, T, J] its fall for a free MW of up or down reserve, by the hour
-    constraints: tuple[Floats, ...]  # for each of a constraint's sums, its rise with the bound
-    tolerance: float  # the bound's distance from the optimum at this accuracy, at most
+    Attributes
+    ----------
+    energy : ndarray, shape (T, B)
+        Its rise for one more MWh of fixed demand at a bus, in $/MWh.
+    reserve : ndarray, shape (2, T, J)
+        Its fall for a free MW of a generator's reserve, up and then down, in $/MW an hour.
+    constraints : tuple of ndarray
+        For each of the user's constraints and each of its sums, its rise with the bound, in $ for
+        one unit of that sum.
+    tolerance : float
+        How far at most the bound that has these slopes lies from that optimum, in $.
+    """
+
+    energy: Floats
+    reserve: Floats
+    constraints: tuple[Floats, ...]
+    tolerance: float
 
 
 def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Prices:
-    """Solve at the decision's accuracy until the bound is within the run's gap, or time is up.
-
-    Prices settle later than costs, so a solve goes on towards `FINE_GAP` while that is cheap.
-    """
-    enough, run.gap, run.absolute_gap = run.gap, min(run.gap, FINE_GAP), absolute_gap(case)
+    """Solve at the decision's accuracy until the bound is within the run's gap, or time is up."""
+    enough = run.gap
+    run.gap = min(run.gap, FINE_GAP)
+    run.absolute_gap = absolute_gap(case)
     # A decision is known, so none is needed early.
     search = new_search(case.with_commitment(decision.on(case)), run, without=[EarlyDecisions])
-    modes = search.master.binaries_of(search.problem.in_megawatts(decision, -1))
 
     def make_do(run: Run) -> None:
         if search.work > FINE_WORK:
             run.gap = enough
 
     run.on_step = make_do
-    held = tuple(Branch(k, mode, mode) for k, mode in enumerate(modes))
-    node = Node(only(search.choices.position(decision.accuracy)), branches=held)
     cause = "no schedule is robust at the decision's accuracy"
     try:
-        with suppress(TimeLimitError):
-            if point := search.solve_master(node):
-                search.take_best_bound(node, point)
-                run.offer(decision, total_cost)
-                if not run.closed:
-                    algorithm_1(search, explore(search, node))
+        _solve_at(search, decision, total_cost)
+    except TimeLimitError:
+        pass  # any bound has slopes
     except PrecisionError as error:
         cause = str(error)
     if search.lagrangian is None or run.lower_bound is None:
         raise SolverError(f"there are no prices: {'time ran out' if run.spent else cause}")
+    multipliers = search.lagrangian.multipliers
+    assert isinstance(multipliers, Multipliers)
+    slopes = Slopes(case, multipliers)
     tolerance = min(total_cost, run.upper_bound or total_cost) - run.lower_bound
-    assert isinstance(search.lagrangian.multipliers, tuple)
-    return Prices(*_slopes(case, *search.lagrangian.multipliers), max(tolerance, 0.0))
+    return Prices(slopes.energy(), slopes.reserve(), slopes.constraints(), max(tolerance, 0.0))
 
 
-def _slopes(case: Case, master: Master, rows: Floats) -> tuple[Floats, Floats, tuple[Floats, ...]]:
-    """The Lagrangian's slopes, through the right sides of the rows and their multipliers."""
-    problem, lp, cuts, network = master.problem, master.lp, master.duals.cuts, case.network
-    rows = np.pad(rows, (0, master.model.rows + 1 - len(rows)))  # −1 is a row that was never made
+def _solve_at(search: Search, decision: Decision, total_cost: float) -> None:
+    """Algorithm 1 on the one node that holds a decision's accuracy and its stores' modes."""
+    modes = search.master.binaries_of(search.problem.in_megawatts(decision, -1))
+    held = tuple(Branch(variable, mode, mode) for variable, mode in enumerate(modes))
+    node = Node(only(search.choices.position(decision.accuracy)), branches=held)
+    point = search.solve_master(node)
+    if point is None:
+        return
+    search.take_best_bound(node, point)
+    # Only now, or the solve would stop at the first bound near this cost, whose prices are rough.
+    search.problem.run.offer(decision, total_cost)
+    if not search.bounds.closed:
+        algorithm_1(search, explore(search, node))
 
-    def by_bus(weight: Floats, numbers: Ints) -> Floats:
+
+class Slopes:
+    """A Lagrangian's slopes, through the right sides of the rows and their multipliers."""
+
+    def __init__(self, case: Case, multipliers: Multipliers) -> None:
+        self._case = case
+        self._master = master = multipliers.master
+        self._problem = master.problem
+        self._bus_power = master.problem.power[case.network.island]  # [B] MW in one unit
+        self._hourly_money = master.problem.money / case.period_hours
+        # Rows that came later have no multiplier, and nor has −1, a row that was never made.
+        self._rows = np.pad(multipliers.rows, (0, master.model.rows + 1 - len(multipliers.rows)))
+        row, dual, period = np.hstack(master.cut_rows)
+        used = self._rows[row] != 0
+        self._dual = dual[used]  # [K] of the cuts that have a weight
+        is_in_period = period[used] == np.arange(case.periods)[:, None]
+        self._cut_weight = -self._rows[row[used]] * is_in_period  # [T, K]
+        # For each of the user's constraints, the multipliers on its sums, in the user's unit.
+        self._on_sums = {
+            block.sums: np.bincount(
+                block.owner, self._rows[rows] / block.divisor, len(block.sums.min)
+            ).astype(float)
+            for block, rows in master.block_rows.items()
+            if block.sums
+        }
+
+    def energy(self) -> Floats:
+        """[T, B] A demand enters the day-ahead rows, a user's flows, and what can be shed."""
+        case = self._case
+        period, number, row = self._master.activity_rows.items()
+        numbers, place = np.unique(number, return_inverse=True)
+        on_activity = np.zeros((case.periods, len(numbers)))
+        on_activity[period, place] = self._rows[row]
+        energy = self._by_bus(on_activity, numbers)
+        for sums, price in self._on_sums.items():
+            by_period = np.full(case.periods, 0.0 if sums.each_period else price.item())
+            by_period[sums.periods[:, 0]] = price
+            energy += by_period[:, None] * sums.on_lines @ case.network.line_factors(sums.lines)
+        if case.shedding_cost is not None:
+            cuts = self._master.duals.cuts
+            prices = cuts.prices[self._dual]
+            cost = case.shedding_cost * case.period_hours * self._bus_power / self._problem.money
+            cost = cost * ~cuts.is_ray[self._dual, None]
+            earned = self._by_bus(prices, cuts.rows.numbers)
+            energy += self._cut_weight @ relief(cost, earned, prices) * (case.demand >= 0)
+        return energy * self._hourly_money / self._bus_power
+
+    def reserve(self) -> Floats:
+        """[2, T, J] A reserve is the capacity of a column of the redispatch, in each cut."""
+        columns = self._master.lp.columns
+        reliefs = self._master.duals.cuts.relief[self._dual]
+        by_column = -self._cut_weight @ reliefs / self._problem.column_power
+        by_block = columns.by_block(self._case, by_column)
+        by_field = {block.reserve: by_block[block.name] for block in columns.blocks}
+        return np.array([by_field["reserve_up"], by_field["reserve_down"]]) * self._hourly_money
+
+    def constraints(self) -> tuple[Floats, ...]:
+        """For each of the user's constraints, by sum."""
+        return tuple(price * self._problem.money for price in self._on_sums.values())
+
+    def _by_bus(self, weight: Floats, numbers: Ints) -> Floats:
         """[K, B] Weights on the redispatch's rows, as weights on an injection at each bus."""
         used = weight.any(axis=0)
-        return weight[:, used] @ lp.rows(numbers[used]).bus_factors
-
-    period, number, row = master.activity_rows.items()
-    numbers, place = np.unique(number, return_inverse=True)
-    on_activity = np.zeros((case.periods, len(numbers)))
-    on_activity[period, place] = rows[row]
-    energy = by_bus(on_activity, numbers)
-    constraints = []
-    for block, own in master.block_rows.items():
-        if sums := block.sums:
-            price = np.bincount(block.owner, rows[own] / block.unit, len(sums.min))
-            constraints.append(price.astype(float) * problem.money)
-            by_period = np.full(case.periods, 0.0 if sums.each_period else price[0])
-            by_period[sums.periods[:, 0]] = price
-            energy += by_period[:, None] * sums.on_lines @ network.line_factors(sums.lines)
-
-    row, dual, period = np.hstack(master.cut_rows)
-    weight, dual, period = (part[rows[row] != 0] for part in (-rows[row], dual, period))
-    in_period = weight * (period == np.arange(case.periods)[:, None])
-    by_column = -in_period @ cuts.relief[dual] / problem.column_power
-    by_block = lp.columns.by_block(case, by_column)
-    by_field = {block.reserve: by_block[block.name] for block in lp.columns.blocks}
-    power = problem.power[network.island]
-    if case.shedding_cost is not None:  # more demand is also more that can be shed
-        cost = (
-            case.shedding_cost
-            * case.period_hours
-            * power
-            / problem.money
-            * ~cuts.is_ray[dual, None]
-        )
-        earned = by_bus(cuts.prices[dual], cuts.rows.numbers)
-        energy += in_period @ relief(cost, earned, cuts.prices[dual]) * (case.demand >= 0)
-    reserve = np.array([by_field["reserve_up"], by_field["reserve_down"]])
-    money = problem.money / case.period_hours
-    return energy * money / power, reserve * money, tuple(constraints)
+        return weight[:, used] @ self._master.lp.rows(numbers[used]).bus_factors

@@ -72,7 +72,7 @@ class Choices(ABC):
         """Smaller domains that cover a domain, and in which the mixture cannot stay as it is."""
 
     @abstractmethod
-    def roundings(self, mixture: Mixture, choice: int) -> Sequence[float]:
+    def real_positions(self, mixture: Mixture, choice: int) -> Sequence[float]:
         """Real positions to try in place of one choice's mixture, the likeliest first."""
 
     @abstractmethod

@@ -84,7 +84,7 @@ class Curves(Choices):
         below[curve] = low, angle
         return above, below
 
-    def roundings(self, mixture: Mixture, choice: int) -> list[float]:
+    def real_positions(self, mixture: Mixture, choice: int) -> list[float]:
         angle = mixture.position[choice]
         spread = mixture.spread[choice]
         trials = [angle, angle + VARIANCES * spread**2, angle + spread, angle - spread]

@@ -1,1 +1,1 @@
-"""The master problems MP, and their cuts."""
+"""The master problem MP. Others see only `interface.py`; `robust.py` puts the parts together."""

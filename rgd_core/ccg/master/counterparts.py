@@ -12,10 +12,28 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.master.base import Master
+from rgd_core.ccg.master.lp import MasterLP
 from rgd_core.lp.model import Terms
 
 AGENTS_PER_VERTEX = 12  # completion takes a row an agent, so with many agents it waits longer
+
+
+@dataclass(frozen=True, eq=False)
+class PriceColumns:
+    """The columns [I] of a `Price`."""
+
+    use: Ints  # λ
+    excess: Ints  # μ
+
+
+@dataclass(eq=False)
+class Completion:
+    """The dual LP that makes a counterpart hold on all of Φ_t."""
+
+    w: int  # column
+    v: Ints  # [I] columns
+    total: int  # the row that sums them
+    levels: dict[float, Ints] = field(default_factory=dict)  # rows [I], by |φ| / reach
 
 
 @dataclass(eq=False)
@@ -27,42 +45,57 @@ class Counterpart:
     slope: Floats  # [I] a_i times the factor of h_i
     priced: bool  # that of a ray is not
     vertices: dict[bytes, int] = field(default_factory=dict)  # rows, by the bytes of |φ|
-    split: Ints | None = None  # once it is complete: the columns w and v
-    total: int = -1  # and the row that sums them
-    levels: list[tuple[float, Ints]] = field(default_factory=list)  # rows [I], at |φ| / reach
+    completion: Completion | None = None
 
     @property
     def latest(self) -> Floats:
         """[I] The |φ| of the newest vertex, or zeros if there is none."""
-        return np.frombuffer(next(reversed(self.vertices), bytes(8 * len(self.slope))))
+        if not self.vertices:
+            return np.zeros(len(self.slope))
+        return np.frombuffer(next(reversed(self.vertices)))
 
     @property
     def rows(self) -> list[int]:
         """All of its rows."""
-        complete = [self.total] * bool(self.levels)
-        return [*self.vertices.values(), *complete, *(k for _, rows in self.levels for k in rows)]
+        rows = list(self.vertices.values())
+        if self.completion:
+            rows.append(self.completion.total)
+            for at_level in self.completion.levels.values():
+                rows += at_level.tolist()
+        return rows
+
+    @property
+    def columns(self) -> list[int]:
+        """All of its columns."""
+        if self.completion is None:
+            return [self.column]
+        return [self.column, self.completion.w, *self.completion.v.tolist()]
 
     def usage(self, duals: Floats) -> Floats:
         """[I] The |φ| that a solution's duals put on this counterpart, times its cuts' weight."""
         usage = np.zeros(len(self.slope))
         for vertex, row in self.vertices.items():
             usage -= duals[row] * np.frombuffer(vertex)
-        for level, rows in self.levels:
-            usage -= level * duals[rows]
+        if self.completion:
+            for level, rows in self.completion.levels.items():
+                usage -= level * duals[rows]
         return usage
 
 
 class Counterparts:
     """The counterparts of one master."""
 
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: MasterLP) -> None:
         self._master = master
+        self._budgets = master.problem.budgets
         self._counterparts: dict[tuple[int, int], Counterpart] = {}  # by dual and kind of period
-        lp, above = master.problem.lp, master.curves.intervals.above
-        marks = np.hstack([above.feature[..., 0], above.factor[..., 0], lp.columns.droppable])
+        above = master.intervals.above
+        droppable = master.lp.columns.droppable
+        marks = np.hstack([above.feature[..., 0], above.factor[..., 0], droppable])
         kinds: dict[bytes, int] = {}
         self._kind = [kinds.setdefault(mark.tobytes(), len(kinds)) for mark in marks]
-        self.price: Ints | None = None  # [2, I] the columns of λ and μ, in a master that has them
+        self._most_vertices = len(master.problem.case.agents.names) // AGENTS_PER_VERTEX
+        self.price: PriceColumns | None = None  # in a master that prices the temporal budget
         self.rounded = False  # whether μ is in use
 
     def extend(
@@ -72,87 +105,97 @@ class Counterparts:
 
         Also says whether that took new rows.
         """
-        found = self._find(dual, period)
-        patience = self._master.first_stage.agents // AGENTS_PER_VERTEX
-        by_vertex, in_full = {}, []
-        for one, k in {one: k for k, one in enumerate(found)}.items():
-            if one.levels or (size is not None and size[k].tobytes() in one.vertices):
+        counterparts = self._find(dual, period)
+        last_place = {counterpart: place for place, counterpart in enumerate(counterparts)}
+        to_complete = []
+        new_vertices = {}
+        for counterpart, place in last_place.items():
+            vertex = None if size is None else size[place]
+            is_known = vertex is not None and vertex.tobytes() in counterpart.vertices
+            if counterpart.completion or is_known:
                 continue
-            if size is None or len(one.vertices) >= patience:
-                in_full.append(one)
+            if vertex is None or len(counterpart.vertices) >= self._most_vertices:
+                to_complete.append(counterpart)
             else:
-                by_vertex[one] = size[k]
-        if in_full:
-            self._complete(in_full)
-        if by_vertex:
-            self._add_vertices(list(by_vertex), np.array(list(by_vertex.values())))
-        return found, bool(in_full or by_vertex)
+                new_vertices[counterpart] = vertex
+        if to_complete:
+            self._complete(to_complete)
+        if new_vertices:
+            self._add_vertices(list(new_vertices), np.array(list(new_vertices.values())))
+        return counterparts, bool(to_complete or new_vertices)
 
     def round_budget(self) -> None:
         """Make the complete counterparts hold at any μ."""
         self.rounded = True
-        self._add_remainder([one for one in self._counterparts.values() if one.levels])
+        self._add_remainder([one for one in self._counterparts.values() if one.completion])
 
-    def keep(self, used: set[Counterpart]) -> tuple[list[int], list[int]]:
-        """Forget the others, and return their rows and columns."""
-        gone = [one for one in self._counterparts.values() if one not in used]
+    def keep(self, used: set[Counterpart]) -> list[Counterpart]:
+        """Forget the others, and return them."""
+        unused = [one for one in self._counterparts.values() if one not in used]
         self._counterparts = {key: one for key, one in self._counterparts.items() if one in used}
-        split = [k for one in gone if one.split is not None for k in one.split.tolist()]
-        return [row for one in gone for row in one.rows], [*(one.column for one in gone), *split]
+        return unused
 
     def _find(self, dual: Ints, period: Ints) -> list[Counterpart]:
+        """Each cut's counterpart. A new one has a column, and no rows yet."""
         master = self._master
         keys = [(k, self._kind[t]) for k, t in zip(dual.tolist(), period.tolist(), strict=True)]
-        if fresh := {key: place for place, key in enumerate(keys) if key not in self._counterparts}:
-            at = list(fresh.values())
-            slope = master.duals.cuts.by_power(period[at], dual[at])
-            feature, factor = master.half_widths(period[at], slope)
-            columns, priced = master.model.add_columns(len(at)), ~master.duals.cuts.is_ray[dual[at]]
+        new = {key: place for place, key in enumerate(keys) if key not in self._counterparts}
+        if new:
+            places = list(new.values())
+            slope = master.duals.cuts.by_power(period[places], dual[places])
+            feature, factor = master.intervals.half_widths(period[places], slope)
+            columns = master.model.add_columns(len(places))
+            priced = ~master.duals.cuts.is_ray[dual[places]]
             made = map(Counterpart, columns.tolist(), feature, slope * factor, priced.tolist())
-            self._counterparts.update(zip(fresh, made, strict=True))
+            self._counterparts.update(zip(new, made, strict=True))
         return [self._counterparts[key] for key in keys]
 
     def _gains(self, some: list[Counterpart], size: Floats | float, unit: float) -> list[Terms]:
         """[P, I] The terms of (|a_i| h_i − λ_i) · size − μ_i · (size − f)⁺, divided by a unit."""
         width = self._master.hull.features.ravel()[np.array([one.feature for one in some])]
         terms: list[Terms] = [(width, np.abs([one.slope for one in some]) * size / unit)]
-        if self.price is not None:
+        if self.price:
             priced = np.array([[one.priced] for one in some]) / unit
-            excess = np.maximum(size - self._master.problem.budgets.remainder, 0.0)
-            terms += [(self.price[:1], -priced * size), (self.price[1:], -priced * excess)]
+            excess = np.maximum(size - self._budgets.remainder, 0.0)
+            terms.append((self.price.use[None], -priced * size))
+            terms.append((self.price.excess[None], -priced * excess))
         return terms
 
     def _add_vertices(self, some: list[Counterpart], size: Floats) -> None:
-        own = (np.array([one.column for one in some]), -1.0)
-        rows = self._master.model.add_rows(len(some), own, *self._gains(some, size, 1), upper=0.0)
-        for one, vertex, row in zip(some, size, rows.tolist(), strict=True):
-            one.vertices[vertex.tobytes()] = row
+        columns = np.array([one.column for one in some])
+        gains = self._gains(some, size, 1)
+        rows = self._master.model.add_rows(len(some), (columns, -1.0), *gains, upper=0.0)
+        for counterpart, vertex, row in zip(some, size, rows.tolist(), strict=True):
+            counterpart.vertices[vertex.tobytes()] = row
 
     def _complete(self, some: list[Counterpart]) -> None:
-        model, budgets = self._master.model, self._master.problem.budgets
-        split = model.add_columns((len(some), 1 + len(some[0].slope)))
-        own = (np.array([one.column for one in some]), -1.0)
-        terms = own, (split[:, 0], budgets.space), (split[:, 1:], budgets.reach)
-        totals = model.add_rows(len(some), *terms, upper=0.0).tolist()
-        for one, columns, total in zip(some, split, totals, strict=True):
-            one.split, one.total = columns, total
+        model = self._master.model
+        duals = model.add_columns((len(some), 1 + len(some[0].slope)))
+        w, v = duals[:, 0], duals[:, 1:]
+        totals = model.add_rows(
+            len(some),
+            (np.array([one.column for one in some]), -1.0),
+            (w, self._budgets.space),
+            (v, self._budgets.reach),
+            upper=0.0,
+        )
+        for place, counterpart in enumerate(some):
+            counterpart.completion = Completion(int(w[place]), v[place], int(totals[place]))
         self._add_level(some, 1.0)
         if self.rounded:
             self._add_remainder(some)
 
     def _add_remainder(self, some: list[Counterpart]) -> None:
-        budgets = self._master.problem.budgets
         if priced := [one for one in some if one.priced]:
-            self._add_level(priced, budgets.remainder / budgets.reach)
+            self._add_level(priced, self._budgets.remainder / self._budgets.reach)
 
     def _add_level(self, some: list[Counterpart], level: float) -> None:
-        """Rows v_i ≥ (the gain at |φ| = level · reach) / reach − level · w."""
-        reach, split = (
-            self._master.problem.budgets.reach or 1.0,
-            np.array([one.split for one in some]),
-        )
-        v, w = split[:, 1:], np.broadcast_to(split[:, :1], split[:, 1:].shape)
+        """Rows v_i ≥ (the gain at |φ| = level · reach) / reach − level · w, for complete ones."""
+        reach = self._budgets.reach or 1.0
+        completions = [one.completion for one in some if one.completion]
+        v = np.array([completion.v for completion in completions])
+        w = np.broadcast_to([[completion.w] for completion in completions], v.shape)
         gains = self._gains(some, level * reach, reach)
         rows = self._master.model.add_rows(v.shape, (v, -1.0), (w, -level), *gains, upper=0.0)
-        for one, own in zip(some, rows, strict=True):
-            one.levels.append((level, own))
+        for completion, by_agent in zip(completions, rows, strict=True):
+            completion.levels[level] = by_agent

@@ -1,54 +1,67 @@
-"""The paper's master MP, over a growing set of mapped scenarios. It is exact at any gap."""
+"""ζ as in the paper's master (24): the costliest of a growing set of mapped scenarios."""
 
 import numpy as np
 
-from rgd_core.ccg.accuracy.curves import Curves
-from rgd_core.ccg.master.base import Lagrangian, Point
-from rgd_core.ccg.master.bounding import BoundingMaster, Priced
-from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.master.cost import WorstCaseCost
+from rgd_core.ccg.master.interface import Point, SubproblemResult
+from rgd_core.ccg.master.lp import MasterLP, Multipliers
+from rgd_core.ccg.master.robust_cuts import RobustCuts
 from rgd_core.ccg.master.scenarios import ScenarioSet
-from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase, worst_case
 from rgd_core.data.decision import relative_gap
 
+SUBPROBLEM_GAP = 0.5  # of the distance between the bounds, which each SP can then halve
+# φ is cut off at 14 decimals, so that a scenario found twice is known, and stays inside Φ.
+SCENARIO_STEPS = 1e14
 
-class ExactMaster(BoundingMaster):
-    """Every row holds for the true problem, so its Lagrangian is a lower bound as it stands."""
 
-    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
-        super().__init__(problem, curves, duals)
-        self.scenarios = ScenarioSet(self, mapped=True)
+class ScenarioCost(WorstCaseCost):
+    """Exact at any gap. Every row holds for the true problem, so its duals prove a bound."""
+
+    def __init__(self, master: MasterLP, cuts: RobustCuts) -> None:
+        self._master = master
+        self._cuts = cuts
+        self._problem = master.problem
+        self.scenarios = ScenarioSet(master, mapped=True)
 
     def separate(self, point: Point, within: float) -> bool:
-        self.probe(point)
-        if self.feasibility_cuts(point) | self.scenarios.tighten(point, within):
+        """Cuts for the scenarios in hand. If there are none, the worst case of the pool's cuts."""
+        self._cuts.probe(point)
+        added_rays = self._cuts.add_violated_rays(point)
+        added_costs = self.scenarios.tighten(point, within)
+        if added_rays or added_costs:
             return True
-        pieces = self.duals.everywhere(point.stage, rays=False)[1]
-        first_stage = point.value - point.result.x[self.scenarios.zeta[0]]
-        with self.problem.run.phase("worst case"):
-            found = worst_case(
-                self.problem, pieces, StoppingRule(self.problem.run.gap, first_stage, nodes=0)
-            )
-        return self._add_violated(found, point, within)
+        _, pieces = self._master.duals.everywhere(point.stage, rays=False)
+        first_stage = point.value - self.scenarios.zeta(point)
+        stop = StoppingRule(self._problem.run.gap, first_stage, nodes=0)
+        with self._problem.run.phase("worst case"):
+            worst = worst_case(self._problem, pieces, stop)
+        return self._add_violated(point, worst, within)
 
-    def worst_case(self, point: Point, proof: Proof, within: float, patience: float) -> Priced:
-        # While the bounds are far apart, a rough worst case narrows them as well as an exact one.
-        run = self.problem.run
-        apart = relative_gap(point.value * self.problem.money, run.upper_bound) or 0.0
-        found = proof.worst_case(StoppingRule(max(run.gap, apart) / 2, proof.first_stage), patience)
-        upper = (proof.first_stage + found.bound) * self.problem.money
-        closer = apart > run.gap and run.upper_bound is not None and upper < run.upper_bound
-        final = not (self._add_violated(found, point, within) or closer)
-        return Priced(found.bound, found.price, found.phi[0], final)
+    def subproblem(
+        self, point: Point, proof: Proof, within: float, work_limit: float
+    ) -> SubproblemResult:
+        """While the bounds are far apart, a rough worst case narrows them just as well."""
+        run = self._problem.run
+        money = self._problem.money
+        apart = relative_gap(point.value * money, run.upper_bound) or 0.0
+        stop = StoppingRule(SUBPROBLEM_GAP * max(run.gap, apart), proof.first_stage)
+        worst = proof.worst_case(stop, work_limit)
+        cost = (proof.first_stage + worst.bound) * money
+        lowers_bound = run.upper_bound is not None and cost < run.upper_bound
+        return SubproblemResult(worst, is_rough=apart > run.gap and lowers_bound)
 
-    def lower_bound(self, point: Point, best: bool) -> Lagrangian:
-        signed = self.model.signed(point.result.duals)
-        multipliers = self.multipliers(signed)
-        if not self.scenarios.weigh(signed, multipliers.rows):
-            return Lagrangian(-np.inf, multipliers.worth, multipliers.rows)
-        return self.lagrangian(multipliers, self.model.costs)
+    def add_scenario(
+        self, point: Point, proof: Proof, result: SubproblemResult, within: float
+    ) -> bool:
+        return self._add_violated(point, result.worst, within) or result.is_rough
 
-    def _add_violated(self, found: WorstCase, point: Point, within: float) -> bool:
-        violated = found.cost > point.result.x[self.scenarios.zeta] + within
-        return self.scenarios.add(np.trunc(found.phi[violated] * 1e14) / 1e14, point)
+    def multipliers(self, point: Point, best: bool) -> Multipliers | None:
+        signed = self._master.signed_duals(point)
+        multipliers = self._cuts.multipliers(signed)
+        return multipliers if self.scenarios.weigh(signed, multipliers) else None
+
+    def _add_violated(self, point: Point, worst: WorstCase, within: float) -> bool:
+        phi = worst.phi[worst.cost > self.scenarios.zeta(point) + within]
+        return self.scenarios.add(np.trunc(phi * SCENARIO_STEPS) / SCENARIO_STEPS, point)

@@ -4,96 +4,146 @@ A fraction of a generator moves easily to a like one, so branching on one θ gai
 number of like generators that are on in a period, or that start in the day, is whole too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.ccg.master.interface import WHOLE, Branch, IntegerVariables
 from rgd_core.ccg.problem import POWER_TOLERANCE
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
 from rgd_core.first_stage.storage import levels
 
-Branch = tuple[int, int, float]  # an integer variable, 0 for its lower or 1 its upper bound, and it
-
-WHOLE = 1e-8
-LIKENESS = (0.15, 0.7)  # generators are alike if their figures' logarithms differ by less
+# Generators are alike if their figures' logarithms differ by less: near twins, and one class.
+LIKENESS = (0.15, 0.7)
+LEAST_OUTPUT = 0.1  # of p_max, added to p_min, so that all small minima are alike
+NOT_ZERO = 1e-9  # added to a figure before its logarithm is taken
+# Times the generators' size. A count rules out more than one θ does, so it is branched on first.
+WEIGHT_OF_STARTS = 4
+WEIGHT_OF_RUNNING = 2
+WASTE_ROUNDING = 1e-12  # a discharge that is too high by less is rounding error
 
 
 class Integers:
-    """N variables, in the same order in every master. The first `binaries` fix the counts."""
+    """N variables, in the same order in every master: θ, then the modes, then the counts."""
 
     def __init__(self, schedule: Schedule) -> None:
-        case, model, variables = schedule.problem.case, schedule.model, schedule.variables
-        self._schedule, none = schedule, schedule.output[:, :0]
-        on, modes = variables.get("commitment", none), variables.get("charging", none)
-        self.modes, self.binaries = slice(on.size, on.size + modes.size), on.size + modes.size
-        units, chosen = case.generators, case.chosen
-        size = (np.abs(units.p_max) + np.abs(units.p_min))[chosen]
+        self._schedule = schedule
+        case = schedule.problem.case
+        periods = case.periods
+        none = np.zeros((periods, 0), dtype=np.int64)
+        on = schedule.variables.get("commitment", none)
+        modes = schedule.variables.get("charging", none)
+        self._on = slice(0, on.size)
+        self._modes = slice(on.size, on.size + modes.size)
+        self._counts = slice(on.size + modes.size, None)
+
+        units = case.generators
+        size = (np.abs(units.p_max) + np.abs(units.p_min))[case.chosen]
         stores = case.storage.generator[case.storage.lossy] if case.storage else none[0]
         columns = [on, modes]
-        sizes = [np.tile(size, len(on)), np.tile(-units.p_min[stores], len(on))]
+        power = [np.tile(size, periods), np.tile(-units.p_min[stores], periods)]
         for group in _groups(case):
-            members = [variables["start"][:, group].reshape(1, -1), on[:, group]]
-            for member, weight in zip(members[: 1 + (len(group) > 1)], (4, 2), strict=False):
-                count = model.add_columns(len(member), upper=member.shape[1])
-                rows = model.add_rows(len(count), (member, 1.0), (count, -1.0), lower=0, upper=0)
-                schedule.valid_rows.append(rows)
-                columns.append(count)
-                sizes.append(np.full(len(count), weight * size[group].mean()))
+            starts = schedule.variables["start"][:, group]
+            columns.append(self._add_counts(starts.reshape(1, -1)))
+            power.append(np.full(1, WEIGHT_OF_STARTS * size[group].mean()))
+            if len(group) > 1:
+                columns.append(self._add_counts(on[:, group]))
+                power.append(np.full(periods, WEIGHT_OF_RUNNING * size[group].mean()))
+
         self.columns: Ints = np.concatenate(columns, None)  # [N]
-        self.size: Floats = np.concatenate(sizes)  # [N] the power that one unit of each moves
-        self._widest = self._bounds = model.bounds(self.columns)
+        self.binaries: Ints = self.columns[: self._modes.stop]  # [B]
+        self.counts: Ints = self.columns[self._counts]
+        is_mode = np.arange(len(self.binaries)) >= self._modes.start
+        self.variables = IntegerVariables(np.concatenate(power), is_mode)
+        self._widest = schedule.model.bounds(self.columns)  # [2, N]
+        self._bounds = self._widest
 
     def restrict(self, branches: Sequence[Branch] = (), binaries: Floats | None = None) -> None:
-        """Take the bounds of some branches. `binaries` that are not NaN are held as well."""
-        bounds = self._widest.copy()
-        for variable, side, bound in branches:
-            bounds[side, variable] = bound
+        """Narrow the variables' own bounds to some branches, and to `binaries` that are not NaN."""
+        bounds = self._bounds_of(branches)
         if binaries is not None:
-            held = np.flatnonzero(~np.isnan(binaries))
-            bounds[:, held] = binaries[held]
-        changed, self._bounds = (bounds != self._bounds).any(axis=0), bounds
+            lower, upper = bounds[:, : len(binaries)]
+            np.fmax(lower, binaries, out=lower)
+            np.fmin(upper, binaries, out=upper)
+        changed = (bounds != self._bounds).any(axis=0)
+        self._bounds = bounds
         self._schedule.model.set_bounds(self.columns[changed], *bounds[:, changed])
 
-    def hold(self, decision: Decision) -> None:
-        """Fix the binaries at those of a whole decision."""
-        self.restrict(binaries=self.of(decision))
+    def change_of_minimum(self, reduced: Floats, branches: Sequence[Branch]) -> float:
+        """The change in min reduced · x, from the present bounds to those of some branches."""
+        rate = reduced[self.columns]
+        lower_moves, upper_moves = self._bounds_of(branches) - self._bounds
+        return float(rate @ np.where(rate > 0, lower_moves, upper_moves))
 
-    def of(self, decision: Decision) -> Floats:
-        """The binaries that a whole decision implies."""
-        variables = self._schedule.first_stage.variables.values()
-        return np.concatenate([[], *(v.value(decision) for v in variables if v.integer)], None)
+    def binaries_of(self, decision: Decision) -> Floats:
+        """[B] The binaries that a whole decision implies."""
+        x = np.zeros(len(self._schedule.model.costs))
+        for name, variable in self._schedule.first_stage.columns.items():
+            if variable.kind.integer:
+                x[self._schedule.variables[name]] = variable.value(decision)
+        return x[self.binaries]
+
+    def search_binaries(self, gap: float, nodes: int) -> Floats | None:
+        """[B] Whole binaries, if a MILP search of so many nodes finds any. It proves nothing."""
+        run = self._schedule.problem.run
+        with run.phase("commitment"):
+            return self._schedule.model.rounded(self.binaries, gap, nodes, run.remaining())
 
     def fractions(self, x: Floats, decision: Decision) -> Floats:
-        """[N] How far each lies above a whole number, or 0 where it need not be rounded.
-
-        A store's mode matters only where it wastes energy that the store would have no room for.
-        """
-        values, schedule = x[self.columns], self._schedule
+        """[N] How far each lies above a whole number, or 0 where it need not be rounded."""
+        values = x[self.columns]
         fraction = np.where(np.abs(values - values.round()) > WHOLE, values % 1, 0.0)
-        fraction[self.binaries :] *= fraction[: self.modes.start].any()
-        if (stores := schedule.problem.case.storage) and fraction[self.modes].any():
-            over = levels(schedule.problem.case, decision, "highest") - stores.energy_max
-            low = (decision.output - decision.reserve_down)[:, stores.generator[stores.lossy]]
-            wastes = x[schedule.variables["discharge"]] > np.maximum(low, 0) + 1e-12
-            fraction[self.modes] *= (
-                wastes & (over.max(axis=0)[stores.lossy] > POWER_TOLERANCE)
-            ).ravel()
+        if not fraction[self._on].any():
+            fraction[self._counts] = 0.0
+        if fraction[self._modes].any():
+            fraction[self._modes] *= self._mode_matters(x, decision).ravel()
         return fraction
 
+    def _mode_matters(self, x: Floats, decision: Decision) -> Bools:
+        """[T, lossy stores] Where a mode wastes energy that the store would have no room for."""
+        case = self._schedule.problem.case
+        stores = case.storage
+        assert stores is not None
+        excess = (levels(case, decision, "highest") - stores.energy_max).max(axis=0)
+        lowest = (decision.output - decision.reserve_down)[:, stores.generator[stores.lossy]]
+        discharge = x[self._schedule.variables["discharge"]]
+        wastes = discharge > np.maximum(lowest, 0) + WASTE_ROUNDING
+        matters: Bools = wastes & (excess[stores.lossy] > POWER_TOLERANCE)
+        return matters
 
-def _groups(case: Case) -> Iterator[Ints]:
+    def _bounds_of(self, branches: Sequence[Branch]) -> Floats:
+        bounds = self._widest.copy()
+        lower, upper = bounds
+        for branch in branches:
+            lower[branch.variable] = max(lower[branch.variable], branch.lower)
+            upper[branch.variable] = min(upper[branch.variable], branch.upper)
+        return bounds
+
+    def _add_counts(self, members: Ints) -> Ints:
+        """[K] Columns for the sums of some binaries [K, any]."""
+        model = self._schedule.model
+        counts = model.add_columns(len(members), upper=members.shape[1])
+        rows = model.add_rows(len(counts), (members, 1.0), (counts, -1.0), lower=0, upper=0)
+        self._schedule.valid_rows.append(rows)
+        return counts
+
+
+def _groups(case: Case) -> list[Ints]:
     """Places among the chosen generators: each alone, and sets of like ones."""
-    units, chosen = case.generators, case.chosen
-    size, start = np.abs(units.p_max[chosen]) + 1e-9, units.start_cost[chosen]
-    least = np.abs(units.p_min[chosen]) + size / 10
-    figures = np.log([size, least, start + size * np.abs(case.mean_cost[chosen]) + 1e-9]).T
-    found = {(j,): None for j in range(len(size))}
+    units = case.generators
+    chosen = case.chosen
+    size = np.abs(units.p_max[chosen]) + NOT_ZERO
+    least = np.abs(units.p_min[chosen]) + LEAST_OUTPUT * size
+    cost = units.start_cost[chosen] + size * np.abs(case.mean_cost[chosen]) + NOT_ZERO
+    figures = np.log([size, least, cost]).T
+    groups: list[tuple[int, ...]] = [(unit,) for unit in range(len(size))]
     for likeness in LIKENESS:
         left = np.argsort(-size, kind="stable")
         while len(left):
             alike = np.abs(figures[left] - figures[left[0]]).max(axis=1) < likeness
-            found[tuple(sorted(left[alike].tolist()))], left = None, left[~alike]
-    return map(np.array, found)
+            groups.append(tuple(sorted(left[alike].tolist())))
+            left = left[~alike]
+    return [np.array(group) for group in dict.fromkeys(groups)]

@@ -30,6 +30,16 @@ class Branch:
     upper: float = math.inf
 
 
+@dataclass(frozen=True)
+class Rounding:
+    """One side of a branch on an integer variable, at a parent's point."""
+
+    branch: Branch
+    is_up: bool
+    distance: float  # by which it moves the variable
+    parent_value: float
+
+
 @dataclass(frozen=True, eq=False)
 class IntegerVariables:
     """N variables, alike in every master. The B binaries come first, and fix the others."""
@@ -65,6 +75,13 @@ class Point:
     def distance_to_whole(self) -> Floats:
         """[N] For each integer variable."""
         return np.minimum(self.fractions, 1 - self.fractions)
+
+    def roundings(self, variable: int) -> tuple[Rounding, Rounding]:
+        """The branches below and above an integer variable's value."""
+        value = float(self.integers[variable])
+        down = Rounding(Branch(variable, upper=math.floor(value)), False, value % 1, self.value)
+        up = Rounding(Branch(variable, lower=math.ceil(value)), True, 1 - value % 1, self.value)
+        return down, up
 
     @cached_property
     def stage(self) -> Stage:
@@ -128,7 +145,7 @@ class Master(ABC):
 
     @abstractmethod
     def restrict(self, branches: Sequence[Branch] = (), binaries: Floats | None = None) -> None:
-        """Bound the integer variables from now on. `binaries` [B] that are not NaN are fixed."""
+        """Narrow the integer variables to some branches, and to `binaries` [B] that are not NaN."""
 
     @abstractmethod
     def solve(self, domain: Domain, quick: bool = False) -> Point | None:
@@ -139,8 +156,11 @@ class Master(ABC):
         """Add the cuts and the accuracies that cheap means find. Says whether there were any."""
 
     @abstractmethod
-    def lower_bound(self, point: Point, best: bool) -> Lagrangian:
-        """A bound on the true problem from a point's duals: a quick one, or the best."""
+    def lower_bound(self, point: Point, branches: Sequence[Branch], best: bool) -> Lagrangian:
+        """From a point's duals, a bound on the true problem within some branches: quick, or best.
+
+        It holds however the point was found, and whatever `restrict` was last given.
+        """
 
     # Steps 4 and 6
 

@@ -1,4 +1,4 @@
-"""The master that prices Γ_T: ζ = Γ_T Σλ + Σ_t η_t, with η_t ≥ Q_t(φ) − λ · |φ| on Φ_t.
+"""ζ with a price on Γ_T: ζ = Γ_T Σλ + Σ_t η_t, with η_t ≥ Q_t(φ) − λ · |φ| on Φ_t.
 
 With all its cuts this overstates the worst case, so its decisions are safe. Its duals are a
 mixture of scenarios that keeps the temporal budget on average. Rounded to scenarios that each keep
@@ -10,12 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints, largest_in_groups
-from rgd_core.ccg.accuracy.curves import Curves
-from rgd_core.ccg.master.base import Lagrangian, Point
-from rgd_core.ccg.master.bounding import BoundingMaster, Priced
-from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.master.robust import CUTS, Weighted
-from rgd_core.ccg.problem import ScaledProblem
+from rgd_core.ccg.master.cost import WorstCaseCost
+from rgd_core.ccg.master.counterparts import PriceColumns
+from rgd_core.ccg.master.interface import Point, SubproblemResult
+from rgd_core.ccg.master.lp import TINY, MasterLP, Multipliers, solved
+from rgd_core.ccg.master.robust_cuts import CUTS, RobustCuts, WeightedCuts
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.pieces import Price, excess_budget
 from rgd_core.ccg.subproblem.rounding import (
@@ -24,135 +23,171 @@ from rgd_core.ccg.subproblem.rounding import (
     allocate_each,
     round_mixture,
 )
-from rgd_core.ccg.subproblem.worst_case import StoppingRule, climb, costliest
+from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase, climb, costliest
 from rgd_core.runtime.run import State
 
+SMALLEST_REMAINDER = 1e-6  # a Γ_T that is nearer to whole periods gains nothing by rounding
+POOLED_PIECES = 10 * CUTS  # of a period, after a proof: the next rounds then need none
+# Times `within`. The cheap cuts leave that much, so a proof must show more to be worth a round.
+UNDERSTATEMENT = 2
+SUBPROBLEM_SHARE = 0.25  # of `within`, by which SP's bound may pass the priced one
+SMALLEST_CUT = 0.25  # of a period's share of `within`: a cut that is violated less is left out
 
-class PricedMaster(BoundingMaster):
+
+class PricedCost(WorstCaseCost):
     """Small, quick to converge, and within a fraction of a percent of the exact master."""
 
-    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
-        super().__init__(problem, curves, duals)
-        periods, budgets, model = problem.case.periods, problem.budgets, self.model
-        self._price = self.counterparts.price = model.add_columns(  # λ and μ
-            (2, self.first_stage.agents),
-            cost=[[budgets.time], [excess_budget(budgets)]],
-            upper=[[np.inf], [0.0]],
+    def __init__(self, master: MasterLP, cuts: RobustCuts) -> None:
+        self._master = master
+        self._cuts = cuts
+        self._duals = master.duals
+        self._problem = problem = master.problem
+        self._budgets = budgets = problem.budgets
+        agents = len(problem.case.agents.names)
+        periods = problem.case.periods
+        self._price = PriceColumns(
+            use=master.model.add_columns(agents, cost=budgets.time),
+            excess=master.model.add_columns(agents, cost=excess_budget(budgets), upper=0.0),
         )
-        self.ceiling = model.add_columns(periods, cost=1.0, lower=-np.inf)  # η
-        self.optimality_cuts(np.zeros(periods, dtype=np.int64), np.arange(periods))
+        cuts.counterparts.price = self._price
+        self._eta = master.model.add_columns(periods, cost=1.0, lower=-np.inf)
+        self._add_cuts(np.zeros(periods, dtype=np.int64), np.arange(periods))
 
     @property
-    def can_round(self) -> bool:
+    def can_round_budget(self) -> bool:
         """Whether `round_budget` would tighten the master."""
-        budgets = self.problem.budgets
-        binds = budgets.time < budgets.reach * self.problem.case.periods
-        return binds and budgets.remainder > 1e-6 and not self.counterparts.rounded
+        budgets = self._budgets
+        binds = budgets.time < budgets.reach * self._problem.case.periods
+        is_fractional = budgets.remainder > SMALLEST_REMAINDER
+        return binds and is_fractional and not self._cuts.counterparts.rounded
 
     def round_budget(self) -> None:
         """Price the rounded temporal budget too, which takes more rows and a longer proof."""
-        self.counterparts.round_budget()
-        self.model.set_bounds(self._price[1], 0.0, np.inf)
+        self._cuts.counterparts.round_budget()
+        self._master.model.set_bounds(self._price.excess, 0.0, np.inf)
 
     def price(self, point: Point) -> Price:
-        """The point's own."""
-        use, excess = np.maximum(point.result.x[self._price], 0.0)
-        return Price(use, excess if excess.any() else None)
-
-    def optimality_cuts(self, dual: Ints, period: Ints, size: Floats | None = None) -> bool:
-        """Add the cuts of some duals. Dual 0 gives way to one that lets scenarios use |φ|."""
-        dual = np.where(dual == 0, self.duals.cheapest, dual)
-        return self.add_robust_cuts(dual, period, size, self.ceiling)
+        """A point's λ and μ."""
+        x = solved(point).x
+        excess = np.maximum(x[self._price.excess], 0.0)
+        return Price(np.maximum(x[self._price.use], 0.0), excess if excess.any() else None)
 
     def separate(self, point: Point, within: float) -> bool:
-        self.probe(point, self.price(point))
-        return self.feasibility_cuts(point) | self._violated_cuts(point, within)
+        self._cuts.probe(point, self.price(point))
+        added_rays = self._cuts.add_violated_rays(point)
+        added_costs = self._add_violated_cuts(point, within)
+        return added_rays or added_costs
 
-    def learn(self, point: Point, proof: Proof, within: float) -> bool:
-        """Add the cuts of the costliest pieces that a proof met. Says whether any is new."""
-        for rows, prices in proof.strongest(self.price(point), 10 * CUTS):
-            self.duals.add(rows, prices, False)
-        return self._violated_cuts(point, within)
-
-    def worst_case(self, point: Point, proof: Proof, within: float, patience: float) -> Priced:
-        problem, price, pieces = self.problem, self.price(point), proof.pieces()
-        bound = pieces.priced_bound(problem.budgets, price)
-        claimed = price.total(problem.budgets) + point.result.x[self.ceiling].sum()
-        learned = bound > claimed + 2 * within and self.learn(point, proof, within)
+    def subproblem(
+        self, point: Point, proof: Proof, within: float, work_limit: float
+    ) -> SubproblemResult:
+        """The bound at the point's own price, which is all that this master can reach."""
+        price = self.price(point)
+        pieces = proof.pieces()
+        bound = pieces.priced_bound(self._budgets, price)
         if price.excess is None:
-            with problem.run.phase("worst case"):
+            with self._problem.run.phase("worst case"):
                 start = costliest(pieces, self.scenarios(point, best=False), 1)
-                return Priced(
-                    bound, price, climb(BudgetAllocation(problem), pieces, start)[0][0], not learned
-                )
-        aim = StoppingRule(0.0, proof.first_stage, goal=bound + within / 4, nodes=0)
-        found = proof.worst_case(aim, 0 if learned else patience, price)
-        learned = learned or (
-            found.bound > claimed + 2 * within and self.learn(point, proof, within)
-        )
-        return Priced(found.bound, found.price, found.phi[0], not learned)
+                phi, cost = climb(BudgetAllocation(self._problem), pieces, start)
+            return SubproblemResult(WorstCase(phi, cost, bound, price))
+        # A bound at a price μ may take more regions. They are not worth it if the pieces in hand
+        # already cut the point off, so those are added ahead of step 6.
+        is_cut_off = self._add_pieces(point, proof, bound, within)
+        goal = bound + SUBPROBLEM_SHARE * within
+        stop = StoppingRule(0.0, proof.first_stage, goal=goal, nodes=0)
+        worst = proof.worst_case(stop, 0 if is_cut_off else work_limit, price)
+        return SubproblemResult(worst, is_rough=is_cut_off)
 
-    def lower_bound(self, point: Point, best: bool) -> Lagrangian:
-        """The master's own Lagrangian, with the mixture replaced by the scenarios."""
-        signed = self.model.signed(point.result.duals)
-        multipliers, (cuts, rounded) = self.multipliers(signed), self._round(point, signed, best)
-        weight, usage = np.zeros(len(cuts.row)), np.zeros(cuts.size.shape)
-        np.add.at(weight, rounded.choice, rounded.probability[:, None])
-        np.add.at(usage, rounded.choice, rounded.probability[:, None, None] * rounded.size)
+    def add_scenario(
+        self, point: Point, proof: Proof, result: SubproblemResult, within: float
+    ) -> bool:
+        """A scenario enters as its periods' cuts, each of which then holds on all of Φ_t."""
+        return result.is_rough or self._add_pieces(point, proof, result.worst.bound, within)
+
+    def multipliers(self, point: Point, best: bool) -> Multipliers:
+        """The master's own, with the mixture replaced by the scenarios."""
+        signed = self._master.signed_duals(point)
+        multipliers = self._cuts.multipliers(signed)
+        cuts, scenarios = self._round(point, signed, best)
+        drawn = np.zeros(len(cuts.row))  # the probability that a scenario uses each cut
+        np.add.at(drawn, scenarios.choice, scenarios.probability[:, None])
+        usage = np.zeros(cuts.size.shape)
+        np.add.at(usage, scenarios.choice, scenarios.probability[:, None, None] * scenarios.size)
         # Rounding moves a weight by 1e-12 or so, which counts on a steep cut. What it lacks goes
         # to days on which that cut's period alone deviates.
-        exact = cuts.weight / np.bincount(cuts.period, cuts.weight)[cuts.period]
-        lacking = np.maximum(exact - weight, 0.0)
-        usage *= (np.minimum(exact / np.maximum(weight, 1e-300), 1.0) * (1 - lacking.sum()))[
-            :, None
-        ]
-        cuts.add_to(multipliers, exact, usage + lacking[:, None] * cuts.size)
-        return self.lagrangian(multipliers, self.model.costs)
+        weight = cuts.weight / np.bincount(cuts.period, cuts.weight)[cuts.period]
+        lacking = np.maximum(weight - drawn, 0.0)
+        kept = np.minimum(weight / np.maximum(drawn, TINY), 1.0) * (1 - lacking.sum())
+        cuts.add_to(multipliers, weight, usage * kept[:, None] + lacking[:, None] * cuts.size)
+        return multipliers
 
     def scenarios(self, point: Point, best: bool) -> Floats:
-        """[S, T, I] The rounded scenarios."""
-        cuts, rounded = self._round(point, self.model.signed(point.result.duals), best)
-        return rounded.size * np.sign(cuts.slope)[rounded.choice]
+        """[S, T, I] The scenarios φ to which a point's duals round."""
+        cuts, scenarios = self._round(point, self._master.signed_duals(point), best)
+        return scenarios.size * np.sign(cuts.slope)[scenarios.choice]
 
     def save(self) -> State:
         """The cuts, from which another master can start."""
-        dual, period = np.array(list(self.cuts)).T
+        pool = self._duals.cuts
+        dual, period = np.array(list(self._cuts.cuts)).T
         used, place = np.unique(dual, return_inverse=True)
         return {
-            "rows": self.duals.cuts.rows.numbers.astype(float),
-            "prices": self.duals.cuts.prices[used],
-            "is_ray": self.duals.cuts.is_ray[used].astype(float),
+            "rows": pool.rows.numbers.astype(float),
+            "prices": pool.prices[used],
+            "is_ray": pool.is_ray[used].astype(float),
             "cuts": np.column_stack([place, period]).astype(float),
-            "sizes": np.array([cut.counterpart.latest for cut in self.cuts.values()]),
+            "sizes": np.array([cut.counterpart.latest for cut in self._cuts.cuts.values()]),
         }
 
     def restore(self, state: State) -> None:
         """Add saved cuts. Any prices give a valid cut, so no bound rests on what was saved."""
         place, period = state["cuts"].astype(np.int64).T
         rows = state.get("rows", np.arange(state["prices"].shape[1])).astype(np.int64)
-        dual = self.duals.add(rows, state["prices"], state["is_ray"] > 0)[place]
-        ray, size = self.duals.cuts.is_ray[dual], self.problem.budgets.maximiser(state["sizes"])
-        self.add_robust_cuts(dual[ray], period[ray], size[ray])
-        self.optimality_cuts(dual[~ray], period[~ray], size[~ray])
+        dual = self._duals.add(rows, state["prices"], state["is_ray"] > 0)[place]
+        size = self._budgets.maximiser(state["sizes"])
+        is_ray = self._duals.cuts.is_ray[dual]
+        self._cuts.add(dual[is_ray], period[is_ray], size[is_ray])
+        self._add_cuts(dual[~is_ray], period[~is_ray], size[~is_ray])
 
-    def _violated_cuts(self, point: Point, within: float) -> bool:
-        budgets, price = self.problem.budgets, self.price(point)
-        dual, pieces = self.duals.everywhere(point.stage, rays=False)
-        excess = pieces.peak(budgets, price) - point.result.x[self.ceiling][pieces.period]
-        self.duals.retire(dual, pieces.period, excess)
-        if np.maximum(excess[largest_in_groups(pieces.period, excess)], 0).sum() <= within:
+    def _add_cuts(self, dual: Ints, period: Ints, size: Floats | None = None) -> bool:
+        """Add optimality cuts. Dual 0 gives way to one that lets scenarios use |φ|."""
+        dual = np.where(dual == 0, self._duals.cheapest, dual)
+        return self._cuts.add(dual, period, size, self._eta)
+
+    def _add_pieces(self, point: Point, proof: Proof, bound: float, within: float) -> bool:
+        """Add a proof's costliest pieces, if its bound is above ζ. Says whether any is new."""
+        price = self.price(point)
+        zeta = price.total(self._budgets) + solved(point).x[self._eta].sum()
+        if bound <= zeta + UNDERSTATEMENT * within:
             return False
-        best = largest_in_groups(pieces.period, excess, CUTS)
-        best = best[excess[best] > within / (4 * len(self.ceiling))]
-        size = np.abs(pieces[best].maximiser(budgets, price))
-        return self.optimality_cuts(dual[best], pieces.period[best], size)
+        for rows, prices in proof.strongest(price, POOLED_PIECES):
+            self._duals.add(rows, prices, False)
+        return self._add_violated_cuts(point, within)
 
-    def _round(self, point: Point, signed: Floats, best: bool) -> tuple[Weighted, Distribution]:
-        """The optimality cuts that have a weight, and scenarios that use them with that weight."""
-        problem, cuts = self.problem, self.weighted(signed, rays=False)
-        rounded = round_mixture(problem, cuts.period, cuts.weight, cuts.size, self.price(point).use)
+    def _add_violated_cuts(self, point: Point, within: float) -> bool:
+        """From the pool, unless the periods' worst violations sum to under `within`."""
+        price = self.price(point)
+        dual, pieces = self._duals.everywhere(point.stage, rays=False)
+        violation = pieces.peak(self._budgets, price) - solved(point).x[self._eta][pieces.period]
+        self._duals.retire(dual, pieces.period, violation)
+        by_period = violation[largest_in_groups(pieces.period, violation)]
+        if np.maximum(by_period, 0).sum() <= within:
+            return False
+        worst = largest_in_groups(pieces.period, violation, CUTS)
+        worst = worst[violation[worst] > SMALLEST_CUT * within / len(self._eta)]
+        size = np.abs(pieces[worst].maximiser(self._budgets, price))
+        return self._add_cuts(dual[worst], pieces.period[worst], size)
+
+    def _round(self, point: Point, signed: Floats, best: bool) -> tuple[WeightedCuts, Distribution]:
+        """The optimality cuts that have a weight, and scenarios that use them with that weight.
+
+        For the `best` bound, each scenario's |φ| is then chosen anew, for the cuts that it uses.
+        """
+        cuts = self._cuts.weighted(signed, rays=False)
+        price = self.price(point).use
+        scenarios = round_mixture(self._problem, cuts.period, cuts.weight, cuts.size, price)
         if best:
             widths = point.mixture.features.ravel()[cuts.feature]
-            gains = (np.abs(cuts.slope) * widths)[rounded.choice]
-            rounded = replace(rounded, size=allocate_each(problem, gains))
-        return cuts, rounded
+            gains = (np.abs(cuts.slope) * widths)[scenarios.choice]
+            scenarios = replace(scenarios, size=allocate_each(self._problem, gains))
+        return cuts, scenarios

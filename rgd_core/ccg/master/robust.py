@@ -1,173 +1,139 @@
-"""A master that keeps x robust feasible, with cuts that hold over all of Φ_t."""
+"""The masters of the default method, each of three parts.
 
-from collections import Counter
-from dataclasses import dataclass
+MasterLP        X, the accuracy, and f(x) + Σ C
+RobustCuts      a redispatch exists in every scenario
+WorstCaseCost   ζ: with a price on the temporal budget, or exactly by the paper's scenarios
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints, largest_in_groups
+from rgd_core.arrays import Floats
+from rgd_core.ccg.accuracy.choice import Domain
 from rgd_core.ccg.accuracy.curves import Curves
-from rgd_core.ccg.master.base import Master, Multipliers, Point
-from rgd_core.ccg.master.counterparts import Counterpart, Counterparts
-from rgd_core.ccg.master.duals import Duals
-from rgd_core.ccg.problem import POWER_TOLERANCE, ScaledProblem
-from rgd_core.ccg.subproblem.periods import Examined
-from rgd_core.ccg.subproblem.pieces import Price
-from rgd_core.lp.model import Terms
-
-CUTS = 3  # of each kind for a period in a round
-CROWDED = 4000  # rows, above which idle cuts are dropped
-IDLE = 2  # solutions in a row in which a cut has had no weight
-DROPS = 3  # of one cut. It then stays, so the master cannot go round in circles
-
-
-@dataclass(eq=False)
-class Cut:
-    """One dual's cut in one period."""
-
-    row: int
-    counterpart: Counterpart
-    idle: int = 0
+from rgd_core.ccg.master.cost import WorstCaseCost
+from rgd_core.ccg.master.exact import ScenarioCost
+from rgd_core.ccg.master.interface import Branch, Lagrangian, Master, Point, SubproblemResult
+from rgd_core.ccg.master.lp import MasterLP, solved
+from rgd_core.ccg.master.priced import PricedCost
+from rgd_core.ccg.master.robust_cuts import RobustCuts
+from rgd_core.ccg.problem import ScaledProblem
+from rgd_core.ccg.proof import Proof
+from rgd_core.data.decision import Decision
+from rgd_core.errors import PrecisionError
+from rgd_core.runtime.run import State
 
 
-@dataclass(frozen=True, eq=False)
-class Weighted:
-    """The K cuts that a solution's duals use."""
-
-    row: Ints
-    period: Ints
-    weight: Floats
-    size: Floats  # [K, I] the |φ| in Φ_t at which each is taken
-    slope: Floats  # [K, I] and `feature`, as in a `Counterpart`
-    feature: Ints
-
-    def add_to(self, multipliers: Multipliers, weight: Floats, usage: Floats) -> None:
-        """Count each cut with a weight, at |φ| = usage / weight."""
-        multipliers.rows[self.row] = -weight
-        np.add.at(multipliers.worth.ravel(), self.feature, np.abs(self.slope) * usage)
+def priced_master(problem: ScaledProblem, curves: Curves, saved: State | None) -> Master:
+    """The master with which a search begins, with the cuts of an earlier solve if there are any."""
+    lp = MasterLP(problem, curves)
+    cuts = RobustCuts(lp)
+    cost = PricedCost(lp, cuts)
+    if saved:
+        cost.restore(saved)
+    return RobustMaster(lp, cuts, cost, priced=cost)
 
 
 class RobustMaster(Master):
-    """A master over X ∩ X̃_R."""
+    """One LP. The exact master shares the priced one's curves and pool of duals."""
 
-    def __init__(self, problem: ScaledProblem, curves: Curves, duals: Duals) -> None:
-        super().__init__(problem, curves, duals)
-        self.cuts: dict[tuple[int, int], Cut] = {}  # by dual and period
-        self._drops: Counter[tuple[int, int]] = Counter()
-        self.counterparts = Counterparts(self)
-        self.band_rows = self._curtailment_bound()
-        self.valid_rows.append(self.band_rows)
-        self.shortfall = self.shortfall_columns()
-        periods = problem.case.periods
-        rays = np.repeat(duals.imbalance_rays, periods)
-        self.add_robust_cuts(rays, np.arange(len(rays)) % periods, ceiling=self.shortfall)
+    def __init__(
+        self, lp: MasterLP, cuts: RobustCuts, cost: WorstCaseCost, priced: PricedCost
+    ) -> None:
+        """`priced` is `cost` itself, or that of the master from which this one was made."""
+        self._lp = lp
+        self._cuts = cuts
+        self._cost = cost
+        self._priced = priced
+        self._run = lp.problem.run
+        self.integers = lp.integers.variables
 
-    def shortfall_columns(self) -> Ints | None:
-        """[T] Columns by which each period's feasibility cuts may be passed: none here."""
-        return None
+    @property
+    def is_exact(self) -> bool:
+        return self._cost is not self._priced
 
-    def add_robust_cuts(
-        self, dual: Ints, period: Ints, size: Floats | None = None, ceiling: Ints | None = None
+    @property
+    def domain(self) -> Domain:
+        return self._lp.hull.domain
+
+    @property
+    def size(self) -> int:
+        return self._lp.model.size
+
+    def restrict(self, branches: Sequence[Branch] = (), binaries: Floats | None = None) -> None:
+        self._lp.integers.restrict(branches, binaries)
+
+    def solve(self, domain: Domain, quick: bool = False) -> Point | None:
+        return self._lp.solve(domain, quick, self._cuts.multipliers)
+
+    def refine(self, point: Point, within: float) -> bool:
+        with self._run.phase("cuts"):
+            added_cuts = self._cost.separate(point, within)
+            added_limits = self._lp.add_broken_limits(point)
+        added_accuracies = self.add_accuracies(point, within)
+        if added_cuts or added_limits:
+            self._cuts.drop_idle(point)
+        return added_cuts or added_limits or added_accuracies
+
+    def lower_bound(self, point: Point, branches: Sequence[Branch], best: bool) -> Lagrangian:
+        multipliers = self._cost.multipliers(point, best)
+        if multipliers is None:
+            return Lagrangian(-math.inf, np.zeros(self._lp.intervals.used.shape))
+        return self._lp.lagrangian(multipliers, branches)
+
+    def subproblem(
+        self, point: Point, proof: Proof, within: float, work_limit: float
+    ) -> SubproblemResult:
+        return self._cost.subproblem(point, proof, within, work_limit)
+
+    def add_scenario(
+        self, point: Point, proof: Proof, result: SubproblemResult, within: float
     ) -> bool:
-        """Rows `cut − price of |φ| ≤ ceiling[t]`, at |φ| = `size` or on all of Φ_t.
+        return self._cost.add_scenario(point, proof, result, within)
 
-        Rays have no price. Says whether any row is new.
-        """
-        counterparts, grew = self.counterparts.extend(dual, period, size)
-        pairs = zip(dual.tolist(), period.tolist(), strict=True)
-        new = {
-            pair: one
-            for pair, one in zip(pairs, counterparts, strict=True)
-            if pair not in self.cuts
-        }
-        if not new:
-            return grew
-        dual, period = np.array(list(new)).T
-        terms: list[Terms] = [(np.array([one.column for one in new.values()]), 1.0)]
-        if ceiling is not None:
-            terms.append((ceiling[period], -1.0))
-        rows = self.add_cuts(dual, period, *terms).tolist()
-        self.cuts.update(zip(new, map(Cut, rows, new.values()), strict=True))
-        return True
+    def add_infeasible_scenario(self, point: Point, proof: Proof) -> None:
+        if not self._cuts.add_rays_of(point, proof):
+            raise PrecisionError("the master does not keep its own feasibility cuts")
 
-    def feasibility_cuts(self, point: Point, count: int = CUTS) -> bool:
-        """Add the pool's rays that the point violates."""
-        budgets = self.problem.budgets
-        dual, pieces = self.duals.everywhere(point.stage, rays=True)
-        peak = pieces.peak(budgets)
-        self.duals.retire(dual, pieces.period, peak)
-        if self.shortfall is not None:
-            peak -= point.result.x[self.shortfall[pieces.period]]
-        best = largest_in_groups(pieces.period, peak, count)
-        best = best[peak[best] > POWER_TOLERANCE / 4]
-        size = np.abs(pieces[best].maximiser(budgets))
-        return self.add_robust_cuts(dual[best], pieces.period[best], size, self.shortfall)
+    @property
+    def can_tighten(self) -> bool:
+        return not self.is_exact and self._priced.can_round_budget
 
-    def learn_rays(self, point: Point, short: list[Examined]) -> bool:
-        """Add the cuts of the rays that FC found. Says whether any is new."""
-        for part in short:
-            self.duals.add(part.stage.rows.numbers, part.rays, True)
-        return self.feasibility_cuts(point, 2 * CUTS)
+    def tighten(self) -> None:
+        self._priced.round_budget()
 
-    def probe(self, point: Point, price: Price | None = None) -> None:
-        """Pool the duals at likely worst points: overloads, and the known cuts' summits."""
-        budgets, stage = self.problem.budgets, point.stage
-        starts = [stage.overloads()]
-        for rays, charge in ((True, None), (False, price)):
-            pieces = self.duals.everywhere(stage, rays)[1]
-            pieces = pieces[largest_in_groups(pieces.period, pieces.peak(budgets, charge), CUTS)]
-            starts.append((pieces.period, pieces.maximiser(budgets, charge)))
-        period, phi = map(np.concatenate, zip(*starts, strict=True))
-        self.duals.probe(stage, period, phi)
+    def exact(self, point: Point) -> Master:
+        master, cost = self._exact
+        cost.scenarios.add(self._priced.scenarios(point, best=True), point)
+        return master
 
-    def drop_idle(self, point: Point) -> None:
-        """Keep a large master small, by dropping the cuts that have long had no weight."""
-        if self.model.size < CROWDED:
-            return
-        duals, gone = point.result.duals, []
-        for pair, cut in self.cuts.items():
-            cut.idle = cut.idle + 1 if cut.row < len(duals) and not duals[cut.row] else 0
-            if cut.idle >= IDLE and self._drops[pair] < DROPS:
-                gone.append(pair)
-        if len(gone) > len(self.cuts) // 10:
-            self._drops.update(gone)
-            rows = [self.cuts.pop(pair).row for pair in gone]
-            unused, columns = self.counterparts.keep(
-                {cut.counterpart for cut in self.cuts.values()}
-            )
-            self.model.drop(np.array([*rows, *unused]), np.array(columns, dtype=np.int64))
+    @cached_property
+    def _exact(self) -> tuple[Master, ScenarioCost]:
+        lp = MasterLP(self._lp.problem, self._lp.curves, self._lp.duals)
+        cuts = RobustCuts(lp)
+        cost = ScenarioCost(lp, cuts)
+        return RobustMaster(lp, cuts, cost, self._priced), cost
 
-    def multipliers(self, signed: Floats) -> Multipliers:
-        multipliers, rays = super().multipliers(signed), self.weighted(signed, rays=True)
-        rays.add_to(multipliers, rays.weight, rays.weight[:, None] * rays.size)
-        return multipliers
+    def add_accuracies(self, point: Point, within: float) -> bool:
+        with self._run.phase("accuracy"):
+            return self._lp.hull.generate(solved(point), within).added
 
-    def weighted(self, signed: Floats, rays: bool) -> Weighted:
-        """The feasibility cuts or the optimality cuts that have a weight."""
-        is_ray, agents = self.duals.cuts.is_ray.tolist(), self.first_stage.agents
-        used = [
-            (t, cut) for (k, t), cut in self.cuts.items() if is_ray[k] == rays and signed[cut.row]
-        ]
-        row = np.array([cut.row for _, cut in used], dtype=np.int64)
-        own = [cut.counterpart for _, cut in used]
-        usage = {counterpart: counterpart.usage(signed) for counterpart in set(own)}
-        column = np.array([counterpart.column for counterpart in own], dtype=np.int64)
-        shape, total = (len(used), agents), np.bincount(column, -signed[row])[column, None]
-        return Weighted(
-            row,
-            np.array([t for t, _ in used], dtype=np.int64),
-            -signed[row],
-            self.problem.budgets.inside(np.reshape([usage[one] for one in own], shape) / total),
-            np.reshape([one.slope for one in own], shape),
-            np.reshape([one.feature for one in own], shape).astype(np.int64),
-        )
+    def suggest_scenario(self, point: Point, phi: Floats) -> None:
+        inside = self._lp.problem.budgets.inside(np.abs(phi)) * np.sign(phi)
+        self._lp.duals.probe(point.stage, np.arange(len(phi)), inside)
 
-    def _curtailment_bound(self) -> Ints:
-        """0 ≤ p^c ≤ u has a solution only if a renewable's whole interval is at or above zero."""
-        period, agent = self.curves.intervals.may_be_negative.nonzero()
-        pick = np.eye(self.first_stage.agents)[agent]
-        centre, offset = self.centre(period, pick)
-        below, _ = self.terms(
-            self.curves.intervals.below, period, -self.problem.budgets.reach * pick
-        )
-        return self.model.add_rows(len(period), centre, below, lower=-offset)
+    def budget_price(self, point: Point) -> Floats | None:
+        return None if self.is_exact else self._priced.price(point).use
+
+    def binaries_of(self, decision: Decision) -> Floats:
+        return self._lp.integers.binaries_of(decision)
+
+    def search_binaries(self, domain: Domain, gap: float, nodes: int) -> Floats | None:
+        self._lp.hull.restrict(domain)
+        return self._lp.integers.search_binaries(gap, nodes)
+
+    def save(self) -> State:
+        return self._priced.save()

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgd_core.ccg.master.interface import Master, Point
+from rgd_core.ccg.master.interface import Master, Point, Rounding
 from rgd_core.ccg.search.bounds import Bounds
-from rgd_core.ccg.search.tree import Node, Rounding, roundings
+from rgd_core.ccg.search.tree import Node
 
 # Strong branching takes two solves a variable. So of the few that move the most power, it tries
 # only the first that have no pseudo-cost yet.
@@ -59,7 +59,7 @@ class PseudoCosts:
         untried = shortlist[(point.fractions[shortlist] > 0) & np.isnan(self._down[shortlist])]
         if_infeasible = min(self._bounds.cutoff, point.value + self._bounds.magnitude)
         for variable in untried[:STRONG_BRANCHES].tolist():
-            for rounding in roundings(point, variable):
+            for rounding in point.roundings(variable):
                 master.restrict((*node.branches, rounding.branch))
                 child = master.solve(node.domain, quick=True)
                 self._learn(rounding, child.value if child else if_infeasible)

@@ -83,7 +83,7 @@ def at_real_accuracy(search: Search, near: Point) -> Point | None:
     point = near
     while point and not point.mixture.is_real:
         choice = point.mixture.furthest
-        for position in search.choices.roundings(point.mixture, choice):
+        for position in search.choices.real_positions(point.mixture, choice):
             domain = domain.copy()
             domain[choice] = position
             point = search.master.solve(domain, quick=True)

@@ -13,6 +13,7 @@ from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.search.bounds import Bounds
 from rgd_core.ccg.search.branching import PseudoCosts
 from rgd_core.ccg.search.tree import Node, Tree
+from rgd_core.first_stage.check import violations
 from rgd_core.runtime.run import State
 
 BOUND_SHARE = 0.25  # of `within`, that the search along the curves may take off a bound
@@ -57,15 +58,17 @@ class Search:
 
     def solve_master(self, node: Node) -> Point | None:
         """MP at a node, with all the cuts that cheap means find. None proves it infeasible."""
-        self.master.restrict(node.branches)
-        while point := self.master.solve(node.domain):
+        while True:
+            self.master.restrict(node.branches)  # each time, as a heuristic may have changed them
+            point = self.master.solve(node.domain)
+            if point is None:
+                return None
             self._end_iteration(node, point)
             if not self.is_open(node) or self.can_wait(node):
                 break
             if not self.master.refine(point, self.bounds.within):
                 break
-        if point:
-            self.pseudo_costs.observe(node, point)
+        self.pseudo_costs.observe(node, point)
         return point
 
     def take_best_bound(self, node: Node, point: Point) -> None:
@@ -117,7 +120,7 @@ class Search:
         """Prove a bound from a point's duals. Each such bound is one iteration of the run."""
         before = node.bound
         with self.problem.run.phase("lower bound"):
-            lagrangian = self.master.lower_bound(point, best)
+            lagrangian = self.master.lower_bound(point, node.branches, best)
             node.raise_bound(self.choices, lagrangian, BOUND_SHARE * self.bounds.within)
         if node.bound > before:
             self.lagrangian = lagrangian
@@ -169,4 +172,7 @@ class SearchView(View):
         return self._search.polished(point)
 
     def offer(self, proof: Proof, price: Floats, ends_iteration: bool = True) -> None:
-        self._search.bounds.offer(proof, price, ends_iteration)
+        """A proof covers the redispatch. That the decision lies in X is checked here."""
+        problem = self._search.problem
+        if not violations(problem.case, problem.lp, proof.stage.decision):
+            self._search.bounds.offer(proof, price, ends_iteration)

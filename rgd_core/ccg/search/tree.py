@@ -7,25 +7,7 @@ from dataclasses import dataclass
 
 from rgd_core.arrays import Floats
 from rgd_core.ccg.accuracy.choice import Choices, Domain, Mixture
-from rgd_core.ccg.master.interface import Branch, Lagrangian, Point
-
-
-@dataclass(frozen=True)
-class Rounding:
-    """One side of a branch on an integer variable, at a parent's point."""
-
-    branch: Branch
-    is_up: bool
-    distance: float  # by which it moves the variable
-    parent_value: float
-
-
-def roundings(point: Point, variable: int) -> tuple[Rounding, Rounding]:
-    """Down and up."""
-    value = float(point.integers[variable])
-    down = Rounding(Branch(variable, upper=math.floor(value)), False, value % 1, point.value)
-    up = Rounding(Branch(variable, lower=math.ceil(value)), True, 1 - value % 1, point.value)
-    return down, up
+from rgd_core.ccg.master.interface import Branch, Lagrangian, Point, Rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,5 +91,5 @@ class Tree:
 
     def branch(self, node: Node, point: Point, variable: int) -> None:
         """Replace a node by those in which an integer variable is rounded down and up."""
-        for rounding in roundings(point, variable):
+        for rounding in point.roundings(variable):
             self.push(Node(node.domain, node.bound, (*node.branches, rounding.branch), rounding))
