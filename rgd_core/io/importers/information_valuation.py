@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.io import loadmat
 
 import rgd_core
 from rgd_core.arrays import Floats, Ints
@@ -18,7 +19,6 @@ from rgd_core.data.network import Network
 from rgd_core.errors import InputError
 from rgd_core.io import load_case
 from rgd_core.io.matpower import read_matpower
-from rgd_core.io.matpower.matfile import read_matrices
 from rgd_core.io.matpower.script import Script
 from rgd_core.io.matpower.tokens import statements
 from rgd_core.io.matpower.values import Matrix, Workspace, scalar
@@ -123,7 +123,9 @@ def _grid(clone: Path, buses: int) -> tuple[Network, Floats]:
 
 
 def _series(clone: Path, stem: str) -> dict[str, Matrix | None]:
-    return read_matrices(clone / f"{stem}.mat")
+    """The file is known by its hash, so it cannot be one that crashes SciPy."""
+    contents = loadmat(str(clone / f"{stem}.mat"), mat_dtype=True)
+    return {name: value for name, value in contents.items() if isinstance(value, np.ndarray)}
 
 
 def _parameters(

@@ -5,6 +5,7 @@ by name, or the text of an error.
 """
 
 import pickle
+import re
 import sys
 import warnings
 from contextlib import suppress
@@ -17,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 STARTED = b"\nrgd: SciPy is loaded\n"  # whatever ends the process after this is the file's fault
+_REPEAT_MARK = re.compile(r"^_\d+_")  # SciPy's, on a field whose name is repeated; the last counts
 # The memory that a sound file can need. At worst, an empty cell of 8 bytes becomes a whole array.
 _BYTES_PER_BYTE = 40
 _SPARE_BYTES = 64 * 2**20
@@ -82,7 +84,8 @@ def _flattened(contents: dict[str, Any]) -> dict[str, NDArray[Any] | None]:
         variables[name] = _real_matrix(value)
         if type(value) is np.ndarray and value.shape == (1, 1):
             for field in value.dtype.names or ():
-                variables[f"{name}.{field}"] = _real_matrix(value[field].item())
+                key = _REPEAT_MARK.sub("", field)
+                variables[f"{name}.{key}"] = _real_matrix(value[field].item())
     return variables
 
 

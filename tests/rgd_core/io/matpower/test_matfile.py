@@ -60,6 +60,12 @@ def test_text_whose_length_is_in_bytes_does_not_stop_the_reading(tmp_path):
     assert read_matrices(path)["mpc.baseMVA"] == 100
 
 
+@pytest.mark.usefixtures("forked_mat_reader")
+def test_of_fields_with_one_name_the_last_counts(tmp_path):
+    path = edited(tmp_path / "a.mat", {"mpc": {"bus": 1, "sub": 2}}, b"sub", b"bus")
+    assert read_matrices(path) == {"mpc": None, "mpc.bus": 2}
+
+
 def test_a_file_that_can_crash_scipy_is_refused_by_name(tmp_path):
     path = edited(tmp_path / "a.mat", {"bus": np.ones((1, 5))}, words(9, 40), words(14, 40))
     with pytest.raises(InputError, match=r"a\.mat: the MAT-file is damaged: SciPy"):
