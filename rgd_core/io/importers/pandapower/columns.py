@@ -17,7 +17,7 @@ class NoEffect(Enum):
 
 
 @dataclass(frozen=True)
-class Columns:
+class TableColumns:
     """One table's columns, as words."""
 
     required: str = ""  # modelled, and a number in every row that is in service
@@ -59,7 +59,7 @@ _WEATHER = (
     "conductor_outer_diameter_m air_temperature_degree_celsius solar_radiation_w_per_sq_m "
     "reference_temperature_degree_celsius solar_absorptivity r_theta_kelvin_per_mw mc_joule_per_m_k"
 )
-_ASYMMETRIC = Columns(
+_ASYMMETRIC = TableColumns(
     required="bus p_a_mw p_b_mw p_c_mw scaling",
     no_effect=(
         (AC, "q_a_mvar q_b_mvar q_c_mvar"),
@@ -68,8 +68,8 @@ _ASYMMETRIC = Columns(
 )
 
 TABLES = {
-    "bus": Columns(required="vn_kv", no_effect=((AC, "min_vm_pu max_vm_pu"),)),
-    "load": Columns(
+    "bus": TableColumns(required="vn_kv", no_effect=((AC, "min_vm_pu max_vm_pu"),)),
+    "load": TableColumns(
         required="bus p_mw scaling",
         modelled=_RANGE,
         no_effect=(
@@ -77,7 +77,7 @@ TABLES = {
             (AC, "const_z_q_percent const_i_q_percent const_z_percent const_i_percent"),
         ),
     ),
-    "sgen": Columns(
+    "sgen": TableColumns(
         required="bus p_mw scaling",
         modelled=_RANGE,
         no_effect=(
@@ -85,14 +85,14 @@ TABLES = {
             (FAULT, "sn_mva current_source k rx generator_type lrc_pu max_ik_ka kappa"),
         ),
     ),
-    "storage": Columns(
+    "storage": TableColumns(
         required="bus p_mw scaling",
         modelled=_RANGE,
         left_out="soc_percent min_e_mwh max_e_mwh",
         consequence="Storage has no energy limit, as in pandapower's power flow of one moment",
         no_effect=((AC, f"q_mvar sn_mva {_REACTIVE_RANGE}"),),
     ),
-    "gen": Columns(
+    "gen": TableColumns(
         required="bus p_mw scaling",
         modelled=f"{_RANGE} slack",
         no_effect=(
@@ -101,7 +101,7 @@ TABLES = {
             (SLACK, "slack_weight"),
         ),
     ),
-    "ext_grid": Columns(
+    "ext_grid": TableColumns(
         required="bus",
         modelled="min_p_mw max_p_mw",
         no_effect=(
@@ -110,29 +110,29 @@ TABLES = {
             (SLACK, "slack_weight va_degree"),
         ),
     ),
-    "motor": Columns(
+    "motor": TableColumns(
         required="bus pn_mech_mw loading_percent efficiency_percent scaling",
         no_effect=((AC, "cos_phi"), (FAULT, "cos_phi_n efficiency_n_percent lrc_pu vn_kv rx")),
     ),
     "asymmetric_load": _ASYMMETRIC,
     "asymmetric_sgen": _ASYMMETRIC,
-    "shunt": Columns(
+    "shunt": TableColumns(
         required="bus p_mw step",
         modelled="vn_kv id_characteristic_table step_dependency_table",
         no_effect=((AC, "q_mvar"), (STEPS, "max_step")),
     ),
-    "ward": Columns(required="bus ps_mw pz_mw", no_effect=((AC, "qs_mvar qz_mvar"),)),
-    "xward": Columns(
+    "ward": TableColumns(required="bus ps_mw pz_mw", no_effect=((AC, "qs_mvar qz_mvar"),)),
+    "xward": TableColumns(
         required="bus ps_mw pz_mw x_ohm",
         no_effect=((AC, "qs_mvar qz_mvar vm_pu"), (LOSS, "r_ohm"), (SLACK, "slack_weight")),
     ),
-    "switch": Columns(
+    "switch": TableColumns(
         required="bus element",
         modelled="et closed z_ohm",
         left_out="in_ka",
         consequence="A switch has no limit",
     ),
-    "line": Columns(
+    "line": TableColumns(
         required="from_bus to_bus length_km x_ohm_per_km parallel",
         modelled="max_i_ka df max_loading_percent",
         no_effect=(
@@ -141,7 +141,7 @@ TABLES = {
             (FAULT, "r0_ohm_per_km x0_ohm_per_km c0_nf_per_km g0_us_per_km endtemp_degree"),
         ),
     ),
-    "trafo": Columns(
+    "trafo": TableColumns(
         required="hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent pfe_kw i0_percent "
         "shift_degree parallel",
         modelled=f"{_TAP} {_TAP.replace('tap_', 'tap2_')} {_TAP_TABLE} df max_loading_percent "
@@ -152,7 +152,7 @@ TABLES = {
             (FAULT, "oltc power_station_unit xn_ohm rn_ohm pt_percent"),
         ),
     ),
-    "trafo3w": Columns(
+    "trafo3w": TableColumns(
         required="hv_bus mv_bus lv_bus sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv "
         "vk_hv_percent vk_mv_percent vk_lv_percent vkr_hv_percent vkr_mv_percent vkr_lv_percent "
         "pfe_kw i0_percent shift_mv_degree shift_lv_degree",
@@ -163,7 +163,7 @@ TABLES = {
             (FAULT, "vkr0_hv_percent vkr0_mv_percent vkr0_lv_percent"),
         ),
     ),
-    "impedance": Columns(
+    "impedance": TableColumns(
         required="from_bus to_bus xft_pu sn_mva",
         left_out="xtf_pu",
         consequence="An impedance has its xft_pu both ways",
@@ -173,7 +173,7 @@ TABLES = {
             (FAULT, "rft0_pu xft0_pu rtf0_pu xtf0_pu gf0_pu bf0_pu gt0_pu bt0_pu"),
         ),
     ),
-    "dcline": Columns(
+    "dcline": TableColumns(
         required="from_bus to_bus",
         modelled="p_mw min_p_mw max_p_mw",
         left_out="loss_percent loss_mw",
@@ -182,19 +182,19 @@ TABLES = {
             (AC, "vm_from_pu vm_to_pu min_q_from_mvar min_q_to_mvar max_q_from_mvar max_q_to_mvar"),
         ),
     ),
-    "poly_cost": Columns(
+    "poly_cost": TableColumns(
         required="element cp0_eur cp1_eur_per_mw cp2_eur_per_mw2",
         modelled="et",
         left_out="redispatch_up_eur_per_mw redispatch_down_eur_per_mw",
         consequence="The prices of regulation are generated",
         no_effect=((AC, "cq0_eur cq1_eur_per_mvar cq2_eur_per_mvar2"),),
     ),
-    "pwl_cost": Columns(required="element", modelled="et power_type points"),
-    "trafo_characteristic_table": Columns(
+    "pwl_cost": TableColumns(required="element", modelled="et power_type points"),
+    "trafo_characteristic_table": TableColumns(
         modelled="id_characteristic step voltage_ratio angle_deg vk_percent vkr_percent "
         "vk_hv_percent vkr_hv_percent vk_mv_percent vkr_mv_percent vk_lv_percent vkr_lv_percent"
     ),
-    "shunt_characteristic_table": Columns(
+    "shunt_characteristic_table": TableColumns(
         modelled="id_characteristic step p_mw", no_effect=((AC, "q_mvar"),)
     ),
 }

@@ -12,7 +12,7 @@ from rgd_core.io.matpower.psse.buses import Buses, bus_matrix, matrix
 from rgd_core.io.matpower.psse.left_out import left_out
 from rgd_core.io.matpower.psse.records import RawRecord
 from rgd_core.io.matpower.psse.sections import RawFile, SectionReader, split_text
-from rgd_core.io.matpower.psse.transformers import Branch, Transformers
+from rgd_core.io.matpower.psse.transformers import BranchRow, Transformers
 from rgd_core.io.matpower.values import Matrix
 from rgd_core.io.tables.text import read_text
 
@@ -114,7 +114,7 @@ def _convert(raw: RawFile) -> tuple[dict[str, Matrix], list[str]]:
         stars[k, NUMBER["BUS_I"] - 1] = first_star + k
         stars[k, NUMBER["BUS_TYPE"] - 1] = NUMBER["PQ"] if record["STAT"] else NUMBER["NONE"]
         branches += transformers.three_winding(record, first_star + k)
-    branch_columns = {key: [getattr(row, key) for row in branches] for key in Branch._fields}
+    branch_columns = {key: [getattr(row, key) for row in branches] for key in BranchRow._fields}
     fields = {
         "baseMVA": np.array([[raw.case["SBASE"]]]),
         "bus": np.vstack([bus, stars]),
@@ -128,12 +128,12 @@ def _convert(raw: RawFile) -> tuple[dict[str, Matrix], list[str]]:
     return fields, notes
 
 
-def _line(record: RawRecord, buses: Buses, status: str) -> Branch:
+def _line(record: RawRecord, buses: Buses, status: str) -> BranchRow:
     """A branch or a switching device. `status` is the name of its field for that."""
     start, end = buses.number(record, "I"), buses.number(record, "J")
     if not record[status]:
-        return Branch(start, end)
-    return Branch(start, end, BR_X=record["X"], RATE_A=record.ratings()[0], BR_STATUS=True)
+        return BranchRow(start, end)
+    return BranchRow(start, end, BR_X=record["X"], RATE_A=record.ratings()[0], BR_STATUS=True)
 
 
 def _generators(units: list[RawRecord], buses: Buses) -> Matrix:

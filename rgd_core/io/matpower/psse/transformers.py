@@ -24,7 +24,7 @@ _CW_NOMINAL = 3  # per unit of the winding's nominal voltage
 _BUS_FIELD = {"1": "I", "2": "J", "3": "K"}  # of each winding
 
 
-class Branch(NamedTuple):
+class BranchRow(NamedTuple):
     """A row of MATPOWER's branch matrix, by the names of its columns. By default it is open."""
 
     F_BUS: float
@@ -45,14 +45,14 @@ class Transformers:
         self._tables = {table["I"]: table for table in raw["impedance correction"]}
         self._doubts: defaultdict[str, list[RawRecord]] = defaultdict(list)
 
-    def two_winding(self, record: RawRecord) -> Branch:
+    def two_winding(self, record: RawRecord) -> BranchRow:
         """The impedance lies between two ratios, so both scale the reactance."""
         start, end = self._buses.number(record, "I"), self._buses.number(record, "J")
         if not record["STAT"]:
-            return Branch(start, end)
+            return BranchRow(start, end)
         impedance = self._impedance(record, "1-2") * self._factor(record, "1")
         second_ratio = self._ratio(record, "2")
-        return Branch(
+        return BranchRow(
             F_BUS=start,
             T_BUS=end,
             BR_X=impedance.imag * second_ratio**2,
@@ -62,12 +62,12 @@ class Transformers:
             SHIFT=record["ANG1"],
         )
 
-    def three_winding(self, record: RawRecord, star: float) -> list[Branch]:
+    def three_winding(self, record: RawRecord, star: float) -> list[BranchRow]:
         """A line from each winding's bus to the bus `star`."""
         ends = [self._buses.number(record, name) for name in "IJK"]
         status = record.code("STAT", range(5))
         if not status:
-            return [Branch(end, star) for end in ends]
+            return [BranchRow(end, star) for end in ends]
         between = [self._impedance(record, pair) for pair in ("1-2", "2-3", "3-1")]
         factors = [self._factor(record, winding) for winding in "123"]
         if record.code("ZCOD", range(2)):  # the tables then correct the impedances between buses
@@ -76,7 +76,7 @@ class Transformers:
         # From delta to star: Z1 = (Z12 + Z23 + Z31) / 2 − Z23, and so on in turn.
         to_star = [sum(between) / 2 - between[(k + 1) % 3] for k in range(3)]
         return [
-            Branch(
+            BranchRow(
                 F_BUS=ends[k],
                 T_BUS=star,
                 BR_X=(to_star[k] * factors[k]).imag,
