@@ -1,23 +1,53 @@
 """Compare two campaigns: contradicting bounds, lost solves, and slowdowns beyond the noise."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
+from typing import NamedTuple
 
+from rgd.analysis.data.campaign import Campaign
 from rgd.analysis.data.claims import claimed_floor, covers, crosses
 from rgd.analysis.data.hardware import hardware_warnings
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import Solve
-from rgd.analysis.data.results import Campaign, open_campaigns
+from rgd.analysis.data.records import SolveRow
+from rgd.analysis.data.results import open_campaigns
 from rgd.analysis.data.trials import Trial, join
 from rgd.analysis.statistics import estimate, median
 from rgd.analysis.text import count, duration, number, one_line
 
-# The least slowdown that counts, as a share and in seconds: with repeats, and without any.
-MEASURED_NOISE, ASSUMED_NOISE = (0.25, 0.1), (1.0, 1.0)
 
-Times = tuple[list[float], list[float]]  # the old and the new repeats
+class _Noise(NamedTuple):
+    """The most by which a time may rise by chance."""
+
+    share: float
+    seconds: float
+
+
+NOISE_WITH_REPEATS = _Noise(share=0.25, seconds=0.1)  # a few repeats understate their range
+NOISE_WITHOUT_REPEATS = _Noise(share=1.0, seconds=1.0)  # one time says nothing of its spread
+SHORTEST_MEDIAN = 1e-9  # seconds, so that every ratio of times is finite
+
+
+class _Times(NamedTuple):
+    """The seconds of one trial's repeats on each side."""
+
+    old: list[float]
+    new: list[float]
+
+    @property
+    def repeated(self) -> bool:
+        return len(self.old) > 1 and len(self.new) > 1
+
+
+class _Standing(IntEnum):
+    """How far a solve got."""
+
+    UNTRUSTED = 0
+    ENDED = 1
+    DECIDED = 2
+    SOLVED = 3
 
 
 @dataclass(frozen=True)
@@ -30,156 +60,196 @@ class Comparison:
 
 def compare(old: Path, new: Path) -> Comparison:
     """Compare two results.h5 files. Cases are matched by their data, and not by name."""
-    with open_campaigns([old]) as (before,), open_campaigns([new]) as (after,):
-        earlier, later = join([before]).every, join([after]).every
+    with open_campaigns([old]) as [before], open_campaigns([new]) as [after]:
+        earlier = join([before]).every
+        later = join([after]).every
     pairs = _match(earlier, later)
-    times = {
-        trial: both
-        for trial, match in pairs.items()
-        if match and all(both := (_times(trial), _times(match))) and _same_work(trial, match)
-    }
+    times = _comparable_times(pairs)
     regressions = [
-        *_contradictions(earlier, later),
+        *_contradictions(earlier, "old", later, "new"),
+        *_contradictions(later, "new", earlier, "old"),
         *_losses(pairs, later),
+        *_failed_audits(pairs, later),
         *_lost_evaluations(before, after),
         *_slowdowns(times),
     ]
+    verdict = count(len(regressions), "regression") if regressions else "No regressions"
     matched = sum(match is not None for match in pairs.values())
+    added = len(set(later) - set(pairs.values()))
     lines = [
         *regressions,
         *(f"warning: {warning}" for warning in hardware_warnings([before, after])),
         *_timing_summary(list(times.values())),
-        f"{count(len(regressions), 'regression') if regressions else 'No regressions'}: "
-        f"{matched:,} of {count(len(earlier), 'old trial')} matched; "
-        f"{len(set(later) - set(pairs.values())):,} only in the new results.",
+        f"{verdict}: {matched:,} of {count(len(earlier), 'old trial')} matched; "
+        f"{added:,} only in the new results.",
     ]
     return Comparison(bool(regressions), tuple(map(one_line, lines)))
 
 
 def _same_work(old: Trial, new: Trial) -> bool:
-    return (old.best.target_gap, old.best.threads) == (new.best.target_gap, new.best.threads)
+    return old.best.target_gap == new.best.target_gap and old.best.threads == new.best.threads
 
 
 def _match(earlier: list[Trial], later: list[Trial]) -> dict[Trial, Trial | None]:
     """Each old trial's counterpart: the same case and method, with the closest limits."""
 
-    def key(trial: Trial) -> tuple[str, ...]:
+    def key(trial: Trial) -> Hashable:
         return trial.best.case_id, trial.best.method, trial.best.solver, trial.best.options
 
-    def counterpart(old: Trial) -> Trial | None:
-        limit = str(old.best.time_limit)  # as text, since no limit is NaN
-        return max(
-            candidates.get(key(old), []),
-            key=lambda new: (_same_work(old, new), str(new.best.time_limit) == limit),
-            default=None,
-        )
-
     candidates = grouped(later, key)
+
+    def counterpart(old: Trial) -> Trial | None:
+        def likeness(new: Trial) -> tuple[bool, bool]:
+            same_limit = new.best.comparable_time_limit == old.best.comparable_time_limit
+            return _same_work(old, new), same_limit
+
+        return max(candidates.get(key(old), []), key=likeness, default=None)
+
     return {trial: counterpart(trial) for trial in earlier}
 
 
-def _bounds(claim: Solve, decision: Solve) -> bool:
-    """Whether one's lower bound holds for the other's decision, on the same case."""
+def _refutes(decision: SolveRow, claim: SolveRow) -> bool:
+    """Whether one solve's decision costs less than another says that any can, on the same case."""
     if claim.robust or decision.robust:
-        return covers(vars(claim), vars(decision))
-    # A method that is not robust has a problem of its own, which it may draw at random.
-    return all(getattr(claim, k) == getattr(decision, k) for k in ("method", "options", "seed"))
+        same_problem = covers(vars(claim), vars(decision))
+    else:
+        # A method that is not robust has a problem of its own, which it may draw at random.
+        same_problem = (
+            claim.method == decision.method
+            and claim.options == decision.options
+            and claim.seed == decision.seed
+        )
+    return decision.decided and same_problem and crosses(vars(claim), vars(decision))
 
 
-def _contradictions(earlier: list[Trial], later: list[Trial]) -> Iterator[str]:
-    for side, other, bounding, bounded in (
-        ("old", "new", earlier, later),
-        ("new", "old", later, earlier),
-    ):
-        by_case = grouped(bounded, lambda trial: trial.best.case_id)
-        for trial in bounding:
-            standing = [solve for solve in trial.repeats if solve.trusted]
-            if not standing:
-                continue
-            claim = max(standing, key=lambda solve: claimed_floor(vars(solve)))
-            cheaper = [
-                (solve.total_cost, rival.variant)
-                for rival in by_case.get(claim.case_id, [])
-                for solve in rival.repeats
-                if solve.decided and _bounds(claim, solve) and crosses(vars(claim), vars(solve))
-            ]
-            if cheaper:
-                cost, variant = min(cheaper)
-                floor = claimed_floor(vars(claim))
-                said = "is infeasible" if floor == math.inf else f"has lower bound {floor:.10g}"
-                yield (
-                    f"contradiction: {trial.label}: the {side} solve {said}, but the {other} "
-                    f"results hold a decision of {variant} that costs at most {cost:.10g}"
-                )
+def _contradictions(
+    claiming: list[Trial], claiming_side: str, deciding: list[Trial], deciding_side: str
+) -> Iterator[str]:
+    """The claims of one side that the other side's decisions refute."""
+    by_case = grouped(deciding, lambda trial: trial.best.case_id)
+    for trial in claiming:
+        trusted = [solve for solve in trial.repeats if solve.trusted]
+        if not trusted:
+            continue
+        claim = max(trusted, key=lambda solve: claimed_floor(vars(solve)))
+        cheaper = [
+            (solve.total_cost, rival.variant)
+            for rival in by_case.get(claim.case_id, [])
+            for solve in rival.repeats
+            if _refutes(solve, claim)
+        ]
+        if cheaper:
+            cost, variant = min(cheaper)
+            floor = claimed_floor(vars(claim))
+            said = "is infeasible" if floor == math.inf else f"has lower bound {floor:.10g}"
+            yield (
+                f"contradiction: {trial.label}: the {claiming_side} solve {said}, but the "
+                f"{deciding_side} results hold a decision of {variant} that costs at most "
+                f"{cost:.10g}"
+            )
 
 
-def _standing(trial: Trial) -> int:
-    """How far its worst repeat got."""
-    return min(3 if s.solved else 2 if s.decided else int(s.trusted) for s in trial.repeats)
+def _standing(solve: SolveRow) -> _Standing:
+    if solve.solved:
+        return _Standing.SOLVED
+    if solve.decided:
+        return _Standing.DECIDED
+    return _Standing.ENDED if solve.trusted else _Standing.UNTRUSTED
+
+
+def _worst_standing(trial: Trial) -> _Standing:
+    return min(map(_standing, trial.repeats))
 
 
 def _losses(pairs: dict[Trial, Trial | None], later: list[Trial]) -> Iterator[str]:
-    cases, names = {t.best.case_id for t in later}, {t.case for t in later}
+    new_ids = {trial.best.case_id for trial in later}
+    new_names = {trial.case for trial in later}
     for old, new in pairs.items():
-        if new is None and old.best.trusted:
-            edited = old.case in names and old.best.case_id not in cases
-            now = "the case's data has changed" if edited else "it is not in the new results"
-            yield f"lost: {old.label}: was {old.outcome}; {now}"
-        elif new and (_standing(new) < _standing(old) or (old.best.solved and not new.best.solved)):
-            bare = " with no decision" * (old.outcome == new.outcome)
-            yield f"lost: {old.label}: was {old.outcome}, is now {new.outcome}{bare}"
+        if new is None:
+            if old.best.trusted:
+                edited = old.case in new_names and old.best.case_id not in new_ids
+                cause = "the case's data has changed" if edited else "it is not in the new results"
+                yield f"lost: {old.label}: was {old.outcome}; {cause}"
+            continue
+        no_longer_solved = old.best.solved and not new.best.solved
+        if no_longer_solved or _worst_standing(new) < _worst_standing(old):
+            detail = " with no decision" if old.outcome == new.outcome else ""
+            yield f"lost: {old.label}: was {old.outcome}, is now {new.outcome}{detail}"
+
+
+def _failed_audits(pairs: dict[Trial, Trial | None], later: list[Trial]) -> Iterator[str]:
+    """Those of new solves, unless they already count as a loss."""
     counterpart = {new: old for old, new in pairs.items()}
     for trial in later:
         flagged = [solve for solve in trial.repeats if solve.audit == "failed"]
-        if flagged and (trial not in counterpart or not _standing(counterpart[trial])):
+        old = counterpart.get(trial)
+        if flagged and (old is None or _worst_standing(old) is _Standing.UNTRUSTED):
             yield f"contradiction: {trial.label}: fails its audit: {flagged[0].audit_message}"
 
 
+def _evaluation_statuses(campaign: Campaign) -> dict[tuple[str, str], str]:
+    """By the id of each evaluation's case, and its label."""
+    solves = {solve.id: solve for solve in campaign.solves}
+    statuses = {}
+    for row in campaign.evaluations:
+        solve = solves[row.solve]
+        label = f"{solve.case}, {solve.method}, {solve.solver}, {row.distribution}"
+        statuses[row.case_id, f"{label} × {row.multiple:g}"] = row.status
+    return statuses
+
+
 def _lost_evaluations(before: Campaign, after: Campaign) -> Iterator[str]:
-    def statuses(campaign: Campaign) -> dict[tuple[str, str], str]:
-        solves = {solve.id: solve for solve in campaign.solves}
-        return {
-            (
-                e.case_id,
-                f"{s.case}, {s.method}, {s.solver}, {e.distribution} × {e.multiple:g}",
-            ): e.status
-            for e in campaign.evaluations
-            for s in [solves[e.solve]]
-        }
-
-    old = statuses(before)
-    for key, status in statuses(after).items():
-        if status in ("failed", "missing") and old.get(key) == "done":
-            yield f"lost: {key[1]}: the evaluation was done, is now {status}"
+    old = _evaluation_statuses(before)
+    for (case_id, label), status in _evaluation_statuses(after).items():
+        if status in ("failed", "missing") and old.get((case_id, label)) == "done":
+            yield f"lost: {label}: the evaluation was done, is now {status}"
 
 
-def _times(trial: Trial) -> list[float]:
-    """Of the repeats that ran undisturbed to their own end."""
-    ended = (s for s in trial.repeats if s.trusted and s.status != "time_limit")
-    return [solve.seconds for solve in ended if not solve.resumed]
+def _undisturbed_times(trial: Trial) -> list[float]:
+    """Of the repeats that ran at one go to their own end."""
+    return [
+        solve.seconds
+        for solve in trial.repeats
+        if solve.trusted and solve.status != "time_limit" and not solve.resumed
+    ]
+
+
+def _comparable_times(pairs: dict[Trial, Trial | None]) -> dict[Trial, _Times]:
+    comparable = {}
+    for old, new in pairs.items():
+        if new is not None and _same_work(old, new):
+            times = _Times(_undisturbed_times(old), _undisturbed_times(new))
+            if times.old and times.new:
+                comparable[old] = times
+    return comparable
 
 
 def beyond_noise(old: Sequence[float], new: Sequence[float]) -> bool:
     """Whether even the fastest new repeat is clearly slower than the slowest old one."""
-    share, seconds = MEASURED_NOISE if min(len(old), len(new)) > 1 else ASSUMED_NOISE
-    return min(new) - max(old) > max(max(old) - min(old), share * median(old), seconds)
+    noise = NOISE_WITH_REPEATS if min(len(old), len(new)) > 1 else NOISE_WITHOUT_REPEATS
+    old_range = max(old) - min(old)
+    return min(new) - max(old) > max(old_range, noise.share * median(old), noise.seconds)
 
 
-def _slowdowns(times: dict[Trial, Times]) -> Iterator[str]:
+def _totals(times: list[_Times]) -> _Times:
+    """The sums of the fastest and of the slowest repeats; or, lacking repeats, of the medians."""
+    summaries = (min, max) if all(pair.repeated for pair in times) else (median,)
+    return _Times(
+        old=[sum(summary(pair.old) for pair in times) for summary in summaries],
+        new=[sum(summary(pair.new) for pair in times) for summary in summaries],
+    )
+
+
+def _slowdowns(times: dict[Trial, _Times]) -> Iterator[str]:
     slower = {trial.label: pair for trial, pair in times.items() if beyond_noise(*pair)}
     if not slower and len(times) > 1:
         # Many short solves can each slow down by too little to count. Their sums show it.
-        summaries = (
-            (min, max) if all(len(side) > 1 for p in times.values() for side in p) else (median,)
-        )
-        old, new = (
-            [sum(summary(pair[side]) for pair in times.values()) for summary in summaries]
-            for side in (0, 1)
-        )
-        if beyond_noise(old, new) and median(new) - median(old) > ASSUMED_NOISE[1]:
-            slower["all matched solves together"] = old, new
-    for label, (old, new) in slower.items():
-        yield f"slower: {label}: {_span(old)} before, {_span(new)} now"
+        totals = _totals(list(times.values()))
+        rise = median(totals.new) - median(totals.old)
+        if beyond_noise(*totals) and rise > NOISE_WITHOUT_REPEATS.seconds:
+            slower["all matched solves together"] = totals
+    for label, pair in slower.items():
+        yield f"slower: {label}: {_span(pair.old)} before, {_span(pair.new)} now"
 
 
 def _span(seconds: list[float]) -> str:
@@ -188,11 +258,16 @@ def _span(seconds: list[float]) -> str:
     return f"{number(min(seconds))} to {duration(max(seconds))}"
 
 
-def _timing_summary(times: list[Times]) -> Iterator[str]:
+def _log_ratio(times: _Times) -> float:
+    old = max(median(times.old), SHORTEST_MEDIAN)
+    new = max(median(times.new), SHORTEST_MEDIAN)
+    return math.log(new / old)
+
+
+def _timing_summary(times: list[_Times]) -> Iterator[str]:
     if not times:
         return
-    logs = [math.log(max(median(new), 1e-9) / max(median(old), 1e-9)) for old, new in times]
-    logarithm = estimate(logs)
+    logarithm = estimate([_log_ratio(pair) for pair in times])
     ratio = number(math.exp(logarithm.mean))
     if len(times) == 1:
         yield f"Time, new / old: {ratio} in the one trial."
@@ -202,8 +277,9 @@ def _timing_summary(times: list[Times]) -> Iterator[str]:
             f"Time, new / old: {ratio} in geometric mean over {count(len(times), 'trial')} "
             f"(95% interval {low} to {high})."
         )
-    if single := sum(min(map(len, pair)) < 2 for pair in times):
+    unrepeated = sum(not pair.repeated for pair in times)
+    if unrepeated:
         yield (
-            f"note: without repeats the noise is unknown, so in {count(single, 'trial')} "
+            f"note: without repeats the noise is unknown, so in {count(unrepeated, 'trial')} "
             f"only a doubling, by over a second, counts as slower"
         )

@@ -16,9 +16,12 @@ Values = Sequence[float] | Floats
 QUANTILE = (1 + CONFIDENCE) / 2
 NORMAL = float(ndtri(QUANTILE))  # a margin in standard errors, for a large sample
 POWER = 0.8  # the customary chance with which a planned sample is to show a difference
-ROUNDING = 1e-9  # of a cost, below which a difference is only the solvers' rounding
-DRAWS_A_TAIL_VALUE = round(1 / (1 - CVAR_LEVEL))
-HIGHEST_LAG = 0.95  # a correlation from day to day of 1 would leave no independent day
+COST_ROUNDING = 1e-9  # of a cost, below which a difference is only the solvers' rounding
+DRAWS_PER_TAIL_VALUE = round(1 / (1 - CVAR_LEVEL))
+HIGHEST_AUTOCORRELATION = 0.95  # from day to day; 1 would leave no independent day
+# A small sample's interval is wider than its standard error says, so at least this many times
+# its draws are asked for to settle a difference.
+LEAST_SAMPLE_GROWTH = 2.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class Estimate:
         )
 
     @property
+    def has_interval(self) -> bool:
+        """Whether the sample is large enough for one."""
+        return not math.isnan(self.margin)
+
+    @property
     def limits(self) -> tuple[float, float]:
         """The ends of the interval."""
         return self.mean - self.margin, self.mean + self.margin
@@ -63,7 +71,7 @@ class Estimate:
         return abs(self.mean) > self.margin
 
     @property
-    def nil(self) -> bool:
+    def always_zero(self) -> bool:
         """Whether it is zero in every draw, so that more draws would settle nothing."""
         return self.mean == 0 and self.margin == 0
 
@@ -73,8 +81,8 @@ class Estimate:
         if self.mean == 0:
             return math.inf
         errors = NORMAL + float(ndtri(POWER))
-        # A small sample's interval is wider than its standard error says, so this is a floor.
-        return self.draws * max((errors * self.error / self.mean) ** 2, 2.0)
+        growth = (errors * self.error / self.mean) ** 2
+        return self.draws * max(growth, LEAST_SAMPLE_GROWTH)
 
 
 ABSENT = Estimate(math.nan, math.nan, math.nan, 0)
@@ -111,7 +119,7 @@ def estimate(sample: Values) -> Estimate:
 def excess(first: Values, second: Values) -> Floats:
     """One cost less another, draw by draw. A difference that is only rounding is 0."""
     apart: Floats = np.subtract(first, second)
-    return np.where(np.abs(apart) <= ROUNDING * np.abs(first), 0.0, apart)
+    return np.where(np.abs(apart) <= COST_ROUNDING * np.abs(first), 0.0, apart)
 
 
 def difference(first: Values, second: Values) -> Estimate:
@@ -121,12 +129,13 @@ def difference(first: Values, second: Values) -> Estimate:
 
 def unpaired_difference(first: Values, second: Values) -> Estimate:
     """One mean less another of independent samples, with Welch's interval."""
-    means = estimate(first), estimate(second)
-    error = math.hypot(*(mean.error for mean in means))
+    one = estimate(first)
+    other = estimate(second)
+    error = math.hypot(one.error, other.error)
     freedom = 1.0
     if error > 0:
-        freedom = 1 / sum((mean.error / error) ** 4 / (mean.draws - 1) for mean in means)
-    return _student(means[0].mean - means[1].mean, error, freedom, min(len(first), len(second)))
+        freedom = 1 / sum((side.error / error) ** 4 / (side.draws - 1) for side in (one, other))
+    return _student(one.mean - other.mean, error, freedom, min(one.draws, other.draws))
 
 
 def tail_mean(cost: Floats) -> Estimate:
@@ -145,11 +154,12 @@ def _of_tail(terms: Floats) -> Estimate:
     The terms are strongly skewed, so the margin grows by the first term of the Edgeworth
     expansion of Student's statistic.
     """
-    plain = replace(estimate(terms), fewest_draws=2 * DRAWS_A_TAIL_VALUE)
+    plain = replace(estimate(terms), fewest_draws=2 * DRAWS_PER_TAIL_VALUE)
     if plain.draws < plain.fewest_draws:
         return replace(plain, margin=math.nan)
-    errors = float(stdtrit(plain.draws // DRAWS_A_TAIL_VALUE - 1, QUANTILE))
-    if (spread := terms.std()) > 0:
+    errors = float(stdtrit(plain.draws // DRAWS_PER_TAIL_VALUE - 1, QUANTILE))
+    spread = terms.std()
+    if spread > 0:
         skewness = abs(float(np.mean(((terms - plain.mean) / spread) ** 3)))
         errors += skewness * (2 * NORMAL**2 + 1) / (6 * math.sqrt(plain.draws))
     return replace(plain, margin=errors * plain.error)
@@ -179,19 +189,20 @@ def over_days(sample: Values) -> Estimate:
     plain = estimate(sample)
     if not plain.error > 0:
         return plain
-    off = np.asarray(sample) - plain.mean
-    lag = float(off[1:] @ off[:-1] / (off @ off))
-    lag += (1 + 4 * lag) / plain.draws  # a sample's is too low by about this
-    lag = min(max(lag, 0.0), HIGHEST_LAG)
-    independent = max(plain.draws * (1 - lag) / (1 + lag), 2.0)
-    error = plain.error * math.sqrt(plain.draws / independent)
-    freedom = max(plain.draws * (1 - lag) / (3 + lag), 1.0)
+    residuals = np.asarray(sample) - plain.mean
+    correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
+    correlation += (1 + 4 * correlation) / plain.draws  # a sample's is too low by about this
+    correlation = min(max(correlation, 0.0), HIGHEST_AUTOCORRELATION)
+    independent_days = max(plain.draws * (1 - correlation) / (1 + correlation), 2.0)
+    error = plain.error * math.sqrt(plain.draws / independent_days)
+    freedom = max(plain.draws * (1 - correlation) / (3 + correlation), 1.0)
     return _student(plain.mean, error, freedom, plain.draws)
 
 
 def median(values: Values) -> float:
     """The median of the known values."""
-    return statistics.median([value for value in values if not math.isnan(value)] or [math.nan])
+    known = [value for value in values if not math.isnan(value)]
+    return statistics.median(known) if known else math.nan
 
 
 def shifted_geometric_mean(seconds: Values, shift: float) -> float:
@@ -208,7 +219,8 @@ def performance_ratios(seconds: Floats) -> Floats:
 
 def growth_exponent(size: Values, seconds: Values) -> Estimate:
     """The least-squares k in time ∝ size^k, from three sizes or more, with Student's interval."""
-    x, y = (np.log(values) - np.log(values).mean() for values in (size, seconds))
+    x = np.log(size) - np.log(size).mean()
+    y = np.log(seconds) - np.log(seconds).mean()
     slope = float(x @ y / (x @ x))
     freedom = len(x) - 2
     error = math.sqrt(((y - slope * x) ** 2).sum() / freedom / (x @ x))

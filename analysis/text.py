@@ -4,9 +4,13 @@ import math
 import re
 import time
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 UNKNOWN = "–"
+WHOLE_DOLLARS = 1e4  # from this sum on, cents are only clutter
+PLAIN_EXPONENTS = range(-4, 12)  # beyond these, a row of zeros is harder to read than a power
+LEAST_SHARE = 1e-6  # a smaller share is within the solvers' precision
+FORMULA_STARTS = tuple("=+-@＝＋－＠")  # of a cell that a spreadsheet would evaluate
 
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
@@ -42,14 +46,16 @@ def one_line(text: str, limit: int | None = None) -> str:
         text = "".join(" " if _is_control(letter) else letter for letter in text)
     if limit is None or len(text) <= limit:
         return text
-    return f"{text[: limit // 2]}…{text[len(text) - (limit - 1) // 2 :]}"
+    head = text[: limit // 2]
+    tail = text[len(text) - (limit - 1) // 2 :]
+    return f"{head}…{tail}"
 
 
 def opening(text: str, limit: int) -> str:
     """The start of a message, on one line."""
-    text = one_line(
-        " · ".join(line.strip() for line in text.splitlines()) if "\n" in text else text
-    )
+    if "\n" in text:
+        text = " · ".join(line.strip() for line in text.splitlines())
+    text = one_line(text)
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
@@ -66,7 +72,7 @@ def latex(text: str) -> str:
         if match["power"]:
             return f"$^{{{match[0].translate(_PLAIN)}}}$"
         if match[0] == "-" and match.string.startswith("-", match.end()):
-            return "-{}"
+            return "-{}"  # two hyphens would join into a dash
         return _LATEX.get(match[0], match[0])
 
     return _TOKEN.sub(replace, one_line(text))
@@ -75,7 +81,12 @@ def latex(text: str) -> str:
 def spreadsheet(text: str) -> str:
     """A CSV cell that no spreadsheet takes for a formula."""
     text = one_line(text)
-    return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+    return "'" + text if text.lstrip().startswith(FORMULA_STARTS) else text
+
+
+def with_minus(text: str) -> str:
+    """A formatted number with the minus sign in place of the hyphen."""
+    return text.replace("-", "−")
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -84,15 +95,17 @@ def number(value: float, digits: int = 3) -> str:
         return UNKNOWN
     if value == 0:
         return "0"
-    exponent = math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}"))))
-    if -5 < exponent < 12:
-        return f"{value:,.{max(digits - 1 - exponent, 0)}f}".replace("-", "−")
-    return f"{value / 10**exponent:.{digits - 1}f}×{power(exponent)}".replace("-", "−")
+    rounded = float(f"{value:.{digits - 1}e}")
+    exponent = math.floor(math.log10(abs(rounded)))
+    if exponent in PLAIN_EXPONENTS:
+        decimals = max(digits - 1 - exponent, 0)
+        return with_minus(f"{value:,.{decimals}f}")
+    return with_minus(f"{value / 10**exponent:.{digits - 1}f}×{power(exponent)}")
 
 
 def setting(value: float) -> str:
     """A value that the user chose, with no padding zeros."""
-    return f"{value:,.10g}".replace("-", "−") if math.isfinite(value) else UNKNOWN
+    return with_minus(f"{value:,.10g}") if math.isfinite(value) else UNKNOWN
 
 
 def power(exponent: int) -> str:
@@ -101,15 +114,17 @@ def power(exponent: int) -> str:
 
 
 def money(value: float, beside: float = 0.0) -> str:
-    """Dollars without the sign: whole from 10,000 on, or beside such a sum; else to the cent."""
+    """Dollars without the sign: whole if the sum, or that `beside` it, is large; else in cents."""
     if not math.isfinite(value):
         return UNKNOWN
-    return f"{value:z,.{0 if max(abs(value), beside) >= 1e4 else 2}f}".replace("-", "−")
+    decimals = 0 if max(abs(value), beside) >= WHOLE_DOLLARS else 2
+    return with_minus(f"{value:z,.{decimals}f}")
 
 
-def dollars(value: float, beside: float = 0.0) -> str:
+def dollars(value: float) -> str:
     """Money in a sentence."""
-    return ("−$" if value < 0 else "$") + money(abs(value), beside)
+    sign = "−" if value < 0 else ""
+    return f"{sign}${money(abs(value))}"
 
 
 def percent(share: float, digits: int = 2) -> str:
@@ -118,10 +133,11 @@ def percent(share: float, digits: int = 2) -> str:
         return UNKNOWN
     if share == 1:
         return "100%"
-    if 0 < abs(share) < 1e-6:
-        return "<0.0001%"
+    if 0 < abs(share) < LEAST_SHARE:
+        return f"<{100 * LEAST_SHARE:g}%"
     if 0.9 < share < 1:
-        digits = min(max(digits, 1 - math.floor(math.log10(1 - share))), 8)
+        digits_below_one = 1 - math.floor(math.log10(1 - share))
+        digits = min(max(digits, digits_below_one), 8)
     return number(100 * share, digits) + "%"
 
 
@@ -145,7 +161,9 @@ def moment(seconds: float) -> str:
 
 def count(amount: int, noun: str, plural: str | None = None) -> str:
     """`1 solve`, `2 solves`."""
-    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+    if amount != 1:
+        noun = plural or noun + "s"
+    return f"{amount:,} {noun}"
 
 
 def listing(items: Iterable[str], limit: int = 4) -> str:
@@ -153,4 +171,13 @@ def listing(items: Iterable[str], limit: int = 4) -> str:
     names = list(items)
     if len(names) > limit:
         names = [*names[: limit - 1], f"{len(names) - limit + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    parts = [", ".join(names[:-1]), *names[-1:]]
+    return " and ".join(part for part in parts if part)
+
+
+def long_listing(items: Sequence[str], limit: int) -> str:
+    """`a; b; and 3 more`, for items that have commas of their own."""
+    text = "; ".join(items[:limit])
+    if len(items) > limit:
+        text += f"; and {len(items) - limit:,} more"
+    return text

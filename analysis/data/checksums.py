@@ -40,14 +40,23 @@ def check_heaps(path: Path) -> None:
 @lru_cache
 def _check_heaps(path: Path, _version: object) -> None:
     with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        end = 0
-        while 0 <= (start := data.find(_HEAP_SIGNATURE, end)) <= len(data) - _HEADER.size:
-            end = min(start + _HEADER.unpack_from(data, start)[1], len(data))
-            place = start + _HEADER.size
-            while place + _HEADER.size <= end:
-                number, size = _HEADER.unpack_from(data, place)
-                step = _HEADER.size + size + -size % _ALIGNMENT if number else size
-                if not 0 < step <= end - place:
-                    raise ValueError(f"the text at byte {place:,} is overwritten")
-                place += step
-            end = max(end, place)
+        start = data.find(_HEAP_SIGNATURE, 0)
+        while 0 <= start <= len(data) - _HEADER.size:
+            end = _check_heap(data, start)
+            start = data.find(_HEAP_SIGNATURE, end)
+
+
+def _check_heap(data: mmap.mmap, start: int) -> int:
+    """Walk over the objects of one heap, as HDF5 would, and return where it ends."""
+    _, heap_size = _HEADER.unpack_from(data, start)
+    end = min(start + heap_size, len(data))
+    place = start + _HEADER.size
+    while place + _HEADER.size <= end:
+        number, size = _HEADER.unpack_from(data, place)
+        padding = -size % _ALIGNMENT
+        # The size of the free space includes its header.
+        step = _HEADER.size + size + padding if number else size
+        if not 0 < step <= end - place:
+            raise ValueError(f"the text at byte {place:,} is overwritten")
+        place += step
+    return max(end, place)

@@ -9,23 +9,24 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rgd.analysis.data.records import buys
+from rgd.analysis.data.methods import buys
 
-Row = Mapping[str, Any]  # of /index/solves, where an unknown number is NaN, None or absent
+SolveColumns = Mapping[str, Any]  # of /index/solves, where an unknown number is NaN, None or absent
 
 # An audit passes a cost that is too low by 2e-6 of itself and two absolute gaps, and a lower
 # bound holds to one more of each. Only a bound that crosses by more than that is false.
 RELATIVE_PRECISION = 1e-6
 PRECISIONS = 3
+LEAST_COST = 1e-3  # $; the precision of a smaller cost is that of this one
 REFUTED = "refuted: "  # how the audit's message begins
 
 
-def _number(row: Row, key: str) -> float:
+def _number(row: SolveColumns, key: str) -> float:
     value = row.get(key)
     return math.nan if value is None else float(value)
 
 
-def claimed_floor(row: Row) -> float:
+def claimed_floor(row: SolveColumns) -> float:
     """The cost below which a solve says that there is no decision: infinite if it has none."""
     if row["status"] == "infeasible":
         return math.inf
@@ -33,17 +34,17 @@ def claimed_floor(row: Row) -> float:
     return bound if math.isfinite(bound) else -math.inf
 
 
-def crosses(claim: Row, decision: Row) -> bool:
+def crosses(claim: SolveColumns, decision: SolveColumns) -> bool:
     """Whether one solve's floor is above another's cost, by more than their precision."""
     cost = _number(decision, "total_cost")
     gaps = [_number(row, "absolute_gap") for row in (claim, decision)]
     # An older file has no absolute gap. The precision of a cost of $1 stands for it.
     absolute = max(filter(math.isfinite, gaps), default=RELATIVE_PRECISION)
-    precision = RELATIVE_PRECISION * max(abs(cost), 1e-3) + absolute
+    precision = RELATIVE_PRECISION * max(abs(cost), LEAST_COST) + absolute
     return claimed_floor(claim) > cost + PRECISIONS * precision
 
 
-def covers(claim: Row, decision: Row) -> bool:
+def covers(claim: SolveColumns, decision: SolveColumns) -> bool:
     """Whether one solve's floor holds for another's decision.
 
     The floor of no-purchase holds only where nothing is bought. Its decision is one of the whole
@@ -56,7 +57,7 @@ def covers(claim: Row, decision: Row) -> bool:
     )
 
 
-def refutations(rows: Sequence[Row]) -> dict[int, str]:
+def refutations(rows: Sequence[SolveColumns]) -> dict[int, str]:
     """The claims that an audited decision refutes.
 
     Parameters
@@ -70,8 +71,9 @@ def refutations(rows: Sequence[Row]) -> dict[int, str]:
         Why each refuted solve is false, by its place in `rows`. One that has failed already is
         left out.
     """
-    cheapest: dict[tuple[str, bool], Row] = {}
-    for row in sorted(filter(_is_evidence, rows), key=lambda r: (r["total_cost"], r["method"])):
+    cheapest: dict[tuple[str, bool], SolveColumns] = {}
+    audited = [row for row in rows if _is_evidence(row)]
+    for row in sorted(audited, key=lambda row: (row["total_cost"], row["method"])):
         cheapest.setdefault((row["case_id"], buys(row["method"])), row)
     messages = {}
     for place, row in enumerate(rows):
@@ -85,12 +87,12 @@ def refutations(rows: Sequence[Row]) -> dict[int, str]:
     return messages
 
 
-def _is_evidence(row: Row) -> bool:
+def _is_evidence(row: SolveColumns) -> bool:
     audited = row.get("audit") == "passed" and row.get("robust", True)
     return bool(audited) and math.isfinite(_number(row, "total_cost"))
 
 
-def _message(claim: Row, evidence: Row) -> str:
+def _message(claim: SolveColumns, evidence: SolveColumns) -> str:
     floor = claimed_floor(claim)
     claimed = "infeasibility" if floor == math.inf else f"a lower bound of {floor:.10g}"
     return (

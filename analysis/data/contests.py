@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rgd.analysis.data.names import grouped
+from rgd.analysis.data.records import Outcome
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.statistics import (
     ABSENT,
@@ -17,9 +18,9 @@ from rgd.analysis.statistics import (
 )
 from rgd_core.arrays import Floats
 
-SHIFT = 1.0  # seconds
-PENALTY = 10  # times the longest solve, for an unsolved repeat where there is no time limit
-SHORTEST = 1e-6  # seconds, so that every ratio of times is finite
+SHIFT_SECONDS = 1.0  # of the geometric mean, so that the noise in very short times does not rule it
+UNSOLVED_PENALTY = 10  # times the longest solve, where there is no time limit to charge
+SHORTEST_SECONDS = 1e-6  # so that every ratio of times is finite
 
 
 @dataclass(frozen=True)
@@ -27,23 +28,27 @@ class Contest:
     """Methods, and the problems that all of them ran. A problem is a case at a gap."""
 
     variants: tuple[str, ...]
-    problems: list[dict[str, Trial]]
+    problems: list[dict[str, Trial]]  # by variant, perhaps with others beside ours
+
+    def trials(self, variant: str) -> list[Trial]:
+        """One method's trial on each problem."""
+        return [problem[variant] for problem in self.problems]
 
     @cached_property
-    def charged(self) -> Floats:
-        """[problems, variants] The shifted geometric mean of repeats, unsolved ones charged."""
-        trials = [[problem[variant] for variant in self.variants] for problem in self.problems]
-        longest = max((s.seconds for row in trials for t in row for s in t.timed), default=SHIFT)
-        table = np.empty((len(trials), len(self.variants)))
-        for p, row in enumerate(trials):
-            limits = [t.best.time_limit for t in row if math.isfinite(t.best.time_limit)]
-            spent = (solve.seconds for trial in row for solve in trial.timed)
-            charge = max([max(limits, default=PENALTY * longest), *spent])
-            for v, trial in enumerate(row):
-                ran = [solve for solve in trial.repeats if solve.status != "missing"]
-                times = [solve.seconds if solve.solved else charge for solve in ran]
-                table[p, v] = shifted_geometric_mean(times, SHIFT)
-        return table
+    def charged(self) -> dict[str, Floats]:
+        """[problems] By variant, the shifted geometric mean of repeats, unsolved ones charged."""
+        rows = [[problem[variant] for variant in self.variants] for problem in self.problems]
+        times = (solve.seconds for row in rows for trial in row for solve in trial.timed)
+        longest = max(times, default=SHIFT_SECONDS)
+        charges = [_charge(row, longest) for row in rows]
+        return {
+            variant: np.array(list(map(_charged_mean, self.trials(variant), charges)))
+            for variant in self.variants
+        }
+
+    def mean_seconds(self, variant: str) -> float:
+        """The shifted geometric mean of one method's charged times."""
+        return shifted_geometric_mean(self.charged[variant], SHIFT_SECONDS)
 
     def log_ratio(self, variant: str, reference: str) -> Estimate:
         """The logarithm of one method's time over another's.
@@ -51,28 +56,48 @@ class Contest:
         It is paired over the problems. With only one, its interval is over the solved repeats.
         """
         if len(self.problems) > 1:
-            columns = [self.variants.index(name) for name in (variant, reference)]
-            return difference(*np.log(np.maximum(self.charged[:, columns].T, SHORTEST)))
-        trials = [self.problems[0][name] for name in (variant, reference)]
-        if not all(trial.solved for trial in trials):
+            return difference(_log(self.charged[variant]), _log(self.charged[reference]))
+        [problem] = self.problems
+        if not (problem[variant].solved and problem[reference].solved):
             return ABSENT
-        times = ([max(solve.seconds, SHORTEST) for solve in trial.timed] for trial in trials)
-        return unpaired_difference(*map(np.log, times))
+        return unpaired_difference(_log(problem[variant].times), _log(problem[reference].times))
 
 
-def contests(trials: list[Trial]) -> list[Contest]:
+def _log(seconds: Floats | list[float]) -> Floats:
+    logarithm: Floats = np.log(np.maximum(seconds, SHORTEST_SECONDS))
+    return logarithm
+
+
+def _charge(trials: list[Trial], longest: float) -> float:
+    """The time that an unsolved repeat of a problem counts as. No solve of it took longer."""
+    limits = [trial.best.time_limit for trial in trials if math.isfinite(trial.best.time_limit)]
+    limit = max(limits, default=UNSOLVED_PENALTY * longest)
+    spent = [seconds for trial in trials for seconds in trial.times]
+    return max([limit, *spent])
+
+
+def _charged_mean(trial: Trial, charge: float) -> float:
+    times = [solve.seconds if solve.solved else charge for solve in trial.repeats if solve.ran]
+    return shifted_geometric_mean(times, SHIFT_SECONDS)
+
+
+def find_contests(trials: list[Trial]) -> list[Contest]:
     """One for each set of methods that met on a problem, so that means are over like problems."""
-    ran = [trial for trial in trials if trial.outcome != "not run"]
-    problems = [
-        {trial.variant: trial for trial in sorted(group, key=lambda trial: trial.solved)}
-        for group in grouped(ran, lambda t: (t.best.case_id, t.best.target_gap)).values()
-    ]
-    order = {name: k for k, name in enumerate(dict.fromkeys(trial.variant for trial in ran))}
-    fields = dict.fromkeys(tuple(sorted(problem, key=order.__getitem__)) for problem in problems)
-    rivals = {variant for field in fields if len(field) > 1 for variant in field}
-    found = [
-        Contest(field, [problem for problem in problems if all(v in problem for v in field)])
-        for field in fields
-        if len(field) > 1 or field[0] not in rivals
-    ]
-    return sorted(found, key=lambda contest: -len(contest.problems))
+    ran = [trial for trial in trials if not trial.always(Outcome.NOT_RUN)]
+    problems = []
+    for alike in grouped(ran, lambda trial: (trial.best.case_id, trial.best.target_gap)).values():
+        # Of one method's trials at several time limits, a solved one comes last and stays.
+        by_progress = sorted(alike, key=lambda trial: trial.solved)
+        problems.append({trial.variant: trial for trial in by_progress})
+
+    in_job_order = dict.fromkeys(trial.variant for trial in ran)
+    method_sets = dict.fromkeys(
+        tuple(variant for variant in in_job_order if variant in problem) for problem in problems
+    )
+    with_rivals = {variant for variants in method_sets if len(variants) > 1 for variant in variants}
+    contests = []
+    for variants in method_sets:
+        if len(variants) > 1 or with_rivals.isdisjoint(variants):
+            common = [problem for problem in problems if problem.keys() >= set(variants)]
+            contests.append(Contest(variants, common))
+    return sorted(contests, key=lambda contest: -len(contest.problems))

@@ -3,11 +3,11 @@
 import json
 from collections.abc import Sequence
 
-from rgd.analysis.data.results import Campaign
+from rgd.analysis.data.campaign import Campaign
 from rgd.analysis.text import count, listing, percent
 
-# A campaign is starved if its tasks, over at least this many seconds, got less than this of a core.
-STARVED_SECONDS, STARVED_SHARE = 30.0, 0.6
+LEAST_CPU_SHARE = 0.6  # of their wall time: tasks that computed for less had to share their cores
+LEAST_WALL_SECONDS = 30.0  # over less, start-up and waiting for files can explain a low share
 
 
 def hardware_warnings(campaigns: Sequence[Campaign]) -> list[str]:
@@ -19,20 +19,20 @@ def hardware_warnings(campaigns: Sequence[Campaign]) -> list[str]:
             f"Timings come from different hardware, and cannot be compared as they are: "
             f"{listing(cpus)}."
         )
-    crowded = {
-        f"{campaign.label} had {count(run.ranks, 'rank')} on {count(run.cores, 'core')}": None
+    crowded = dict.fromkeys(
+        f"{campaign.label} had {count(run.ranks, 'rank')} on {count(run.cores, 'core')}"
         for campaign in campaigns
         for run in campaign.runs
         if run.oversubscribed
-    }
+    )
     if crowded:
         warnings.append(f"Cores were oversubscribed, which inflates times: {listing(crowded)}.")
     for campaign in campaigns:
-        tasks = [t for t in campaign.tasks if t.state == "done" and t.cpu_seconds >= 0]
-        wall = sum(task.finished - task.started for task in tasks)
+        tasks = [task for task in campaign.tasks if task.state == "done" and task.cpu_seconds >= 0]
+        wall = sum(task.seconds for task in tasks)
         used = sum(task.cpu_seconds for task in tasks)
         explained = any(run.oversubscribed for run in campaign.runs)
-        if wall >= STARVED_SECONDS and used < STARVED_SHARE * wall and not explained:
+        if wall >= LEAST_WALL_SECONDS and used < LEAST_CPU_SHARE * wall and not explained:
             warnings.append(
                 f"The tasks of {campaign.label} computed for only {percent(used / wall)} of their "
                 f"time. If the machine was busy with other work, their times are inflated."
@@ -43,9 +43,12 @@ def hardware_warnings(campaigns: Sequence[Campaign]) -> list[str]:
 def software_warnings(campaigns: Sequence[Campaign]) -> list[str]:
     """Packages or commits that differ between tasks."""
     seen: dict[str, set[str]] = {}
-    for versions, commit in {(t.versions, t.commit) for c in campaigns for t in c.tasks}:
-        for package, version in {**json.loads(versions or "{}"), "commit": commit[:12]}.items():
-            seen.setdefault(package, set()).update([str(version)] if version else [])
+    tasks = (task for campaign in campaigns for task in campaign.tasks)
+    for packages, commit in {(task.versions, task.commit) for task in tasks}:
+        versions = json.loads(packages or "{}") | {"commit": commit[:12]}
+        for package, version in versions.items():
+            if version:
+                seen.setdefault(package, set()).add(str(version))
     mixed = [
         f"{name} {' / '.join(sorted(seen[name]))}" for name in sorted(seen) if len(seen[name]) > 1
     ]

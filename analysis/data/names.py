@@ -5,23 +5,37 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from rgd.analysis.data.records import Solve
-from rgd.analysis.data.results import Campaign
+from rgd.analysis.data.campaign import Campaign
+from rgd.analysis.data.methods import tracing_option
+from rgd.analysis.data.records import SolveRow
 from rgd.analysis.text import count, setting
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
-SYMBOLS = {
-    "delta_xi": "δ = ξ",
-    "prediction_cost": "m",
-    "delta": "δ",
-    "xi": "ξ",
-    "variance_multiple": "variance multiple",
-    "prediction_cost_multiple": "multiple of m",
+PROBABILITIES = "delta_xi"  # stands for the overrides δ and ξ where they move together
+
+
+class OverrideWords(NamedTuple):
+    """What the report calls an override."""
+
+    symbol: str  # in tables and names
+    phrase: str  # in a sentence
+    axis: str  # in a figure
+
+
+OVERRIDE_WORDS = {
+    PROBABILITIES: OverrideWords("δ = ξ", "δ = ξ", "Probability δ = ξ"),
+    "delta": OverrideWords("δ", "δ", "Probability δ"),
+    "xi": OverrideWords("ξ", "ξ", "Probability ξ"),
+    "prediction_cost": OverrideWords("m", "m", "Prediction cost m ($·MW²)"),
+    "prediction_cost_multiple": OverrideWords(
+        "multiple of m", "the multiple of m", "Multiple of each agent's m"
+    ),
+    "variance_multiple": OverrideWords(
+        "variance multiple", "the variance multiple", "Multiple of the variance"
+    ),
 }
-# By method, the option that changes its trace and its time, and not what it solves.
-TRACING = dict.fromkeys(("mapping", "no-purchase"), "upper_bounds")
 
 
 class Variant(NamedTuple):
@@ -43,48 +57,67 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return groups
 
 
+def words_for(key: str) -> OverrideWords:
+    """The words for an override. One that has none goes by its key."""
+    return OVERRIDE_WORDS.get(key, OverrideWords(key, key, key))
+
+
 def describe(settings: Mapping[str, object]) -> list[str]:
     """`m = 1,000`, for each override or option."""
     return [
-        f"{SYMBOLS.get(key, key)} = {setting(value) if isinstance(value, int | float) else value}"
+        f"{words_for(key).symbol} = {setting(value) if isinstance(value, int | float) else value}"
         for key, value in settings.items()
     ]
 
 
-def case_names(solves: Sequence[Solve]) -> dict[str, str]:
+def case_names(solves: Sequence[SolveRow]) -> dict[str, str]:
     """A name for each case, by its id."""
-    sizes = {
-        name: {s.agents for s in rows} for name, rows in grouped(solves, lambda s: s.case).items()
+    agent_counts = {
+        name: {solve.agents for solve in namesakes if solve.agents >= 0}
+        for name, namesakes in grouped(solves, lambda solve: solve.case).items()
     }
     names = {}
     for case_id, rows in grouped(solves, lambda solve: solve.case_id).items():
         plainest = min(rows, key=lambda solve: len(solve.overrides))
-        agents = [count(plainest.agents, "agent")] * (len(sizes[plainest.case] - {-1}) > 1)
-        names[case_id] = ", ".join([plainest.case, *agents, *describe(plainest.settings)])
+        words = [plainest.case]
+        if len(agent_counts[plainest.case]) > 1:
+            words.append(count(plainest.agents, "agent"))
+        names[case_id] = ", ".join(words + describe(plainest.settings))
     uses = Counter(names.values())
-    return {key: name if uses[name] == 1 else f"{name} #{key[:6]}" for key, name in names.items()}
+    return {
+        case_id: name if uses[name] == 1 else f"{name} #{case_id[:6]}"
+        for case_id, name in names.items()
+    }
 
 
-def find_variants(solves: Sequence[Solve]) -> dict[Solve, Variant]:
+def _unseeded(solve: SolveRow) -> Variant:
+    return Variant(solve.method, solve.solver, solve.options, solve.threads, solve.code, None)
+
+
+def find_variants(solves: Sequence[SolveRow]) -> dict[SolveRow, Variant]:
     """The variant of each solve. Its seed counts if the method's results differ between seeds."""
-
-    def unseeded(solve: Solve) -> Variant:
-        return Variant(solve.method, solve.solver, solve.options, solve.threads, solve.code, None)
-
     # Where a time limit cut a solve short, its result differs whatever the seed.
     ended = (solve for solve in solves if solve.status not in ("missing", "time_limit", "failed"))
-    random = set()
-    for alike in grouped(ended, lambda s: (unseeded(s), s.case_id, s.target_gap)).values():
+    repeats = grouped(ended, lambda solve: (_unseeded(solve), solve.case_id, solve.target_gap))
+    randomised = set()
+    for (variant, _, _), alike in repeats.items():
         results = {(solve.outcome, f"{solve.total_cost:.9g}") for solve in alike}
-        if len(results) > 1 and len({solve.seed for solve in alike}) > 1:
-            random.add(unseeded(alike[0]))
-    return {s: v._replace(seed=s.seed) if (v := unseeded(s)) in random else v for s in solves}
+        seeds = {solve.seed for solve in alike}
+        if len(results) > 1 and len(seeds) > 1:
+            randomised.add(variant)
+    variants = {}
+    for solve in solves:
+        variant = _unseeded(solve)
+        variants[solve] = variant._replace(seed=solve.seed) if variant in randomised else variant
+    return variants
 
 
 class VariantNames:
     """Names the variants of joined campaigns."""
 
-    def __init__(self, variants: Mapping[Solve, Variant], source: Mapping[Solve, Campaign]) -> None:
+    def __init__(
+        self, variants: Mapping[SolveRow, Variant], source: Mapping[SolveRow, Campaign]
+    ) -> None:
         self._solvers = {variant.solver for variant in variants.values()}
         self._threads = {variant.threads for variant in variants.values()}
         # A solve that failed cannot tell whether its method is robust.
@@ -99,12 +132,15 @@ class VariantNames:
         return (variant.method, variant.code) not in self._not_robust
 
     def name(self, variant: Variant, *, tracing: bool = True) -> str:
-        """The method and what tells it from the others, with or without its `TRACING` option."""
+        """The method and what tells it from the others, with or without its `tracing_option`."""
         options = json.loads(variant.options or "{}")
         if not tracing:
-            options.pop(TRACING.get(variant.method), None)
+            options.pop(tracing_option(variant.method), None)
         origins = self._origins[variant.method, variant.solver]
-        extras = [variant.solver] * (len(self._solvers) > 1) + describe(options)
+        extras = []
+        if len(self._solvers) > 1:
+            extras.append(variant.solver)
+        extras += describe(options)
         if len(self._threads) > 1 and variant.threads > 1:
             extras.append(f"{variant.threads} threads")
         if len(origins) > 1:

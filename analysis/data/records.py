@@ -3,20 +3,47 @@
 import json
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-NO_PURCHASE = ("no-purchase", "rgd_core.ccg.loop:no_purchase")  # by its name, and by its path
 NO_FORESIGHT = "forecast"  # the `around` of trials, which solve anew for each scenario
 
 
-def buys(method: str) -> bool:
-    """Whether a method may buy predictions."""
-    return method not in NO_PURCHASE
+class Outcome(StrEnum):
+    """How a solve ended, in the report's words."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNCERTIFIED = "uncertified"
+    TIME_LIMIT = "time limit"
+    FAILED = "failed"
+    FAILED_AUDIT = "failed audit"
+    NOT_RUN = "not run"
+
+    @staticmethod
+    def of_status(status: str) -> "Outcome":
+        """The outcome of a solve whose audit has not failed."""
+        return _OUTCOME_OF_STATUS.get(status, Outcome.FAILED)
+
+    @property
+    def key(self) -> str:
+        """Its column in CSV files."""
+        return self.name.lower()
+
+
+_OUTCOME_OF_STATUS = {
+    "optimal": Outcome.OPTIMAL,
+    "infeasible": Outcome.INFEASIBLE,
+    "uncertified": Outcome.UNCERTIFIED,
+    "time_limit": Outcome.TIME_LIMIT,
+    "failed": Outcome.FAILED,
+    "missing": Outcome.NOT_RUN,
+}
 
 
 @dataclass(frozen=True, eq=False)
-class Solve:
+class SolveRow:
     """One solve that a job asked for, finished or not."""
 
     id: str
@@ -85,11 +112,21 @@ class Solve:
         return dict(json.loads(self.phases or "{}"))
 
     @property
-    def outcome(self) -> str:
-        """The status in words. A claim that fails its audit is not the status that it claims."""
+    def outcome(self) -> Outcome:
+        """How it ended. A claim that fails its audit is not the status that it claims."""
         if self.audit == "failed":
-            return "failed audit"
-        return "not run" if self.status == "missing" else self.status.replace("_", " ")
+            return Outcome.FAILED_AUDIT
+        return Outcome.of_status(self.status)
+
+    @property
+    def ran(self) -> bool:
+        """Whether it has been run, with whatever result."""
+        return self.status != "missing"
+
+    @property
+    def comparable_time_limit(self) -> float:
+        """Its time limit, with infinity for none: the stored NaN is not equal to itself."""
+        return math.inf if math.isnan(self.time_limit) else self.time_limit
 
     @property
     def trusted(self) -> bool:
@@ -116,7 +153,7 @@ class Solve:
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class EvaluationRow:
     """One out-of-sample test of one decision."""
 
     id: str
@@ -132,9 +169,14 @@ class Evaluation:
     status: str
     message: str
 
+    @property
+    def has_foresight(self) -> bool:
+        """Whether it tests one schedule, made for the given predictions. Else it holds trials."""
+        return self.around != NO_FORESIGHT
+
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class TaskRow:
     """A solve, or a chunk of an evaluation, with its provenance."""
 
     id: str
@@ -158,9 +200,14 @@ class Task:
     versions: str
     slurm: str
 
+    @property
+    def seconds(self) -> float:
+        """Its wall time."""
+        return self.finished - self.started
+
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class RunRow:
     """One `rgd run`."""
 
     id: str

@@ -2,42 +2,47 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
-from rgd.analysis.data.records import Solve
+from rgd.analysis.data.names import grouped
+from rgd.analysis.data.records import SolveRow
 
-MULTIPLE = "variance_multiple"
+VARIANCE_MULTIPLE = "variance_multiple"
 
 
-def _twin_key(solve: Solve) -> tuple[object, ...]:
+def _apart_from_variance(solve: SolveRow) -> Hashable:
     """What a solve has in common with the same solve at zero variance."""
-    rest = sorted((key, str(value)) for key, value in solve.settings.items() if key != MULTIPLE)
-    return solve.table, solve.case, solve.size, solve.generators, *rest
+    overrides = frozenset(
+        (key, str(value)) for key, value in solve.settings.items() if key != VARIANCE_MULTIPLE
+    )
+    return solve.table, solve.case, solve.size, solve.generators, overrides
 
 
-def find_references(solves: Sequence[Solve]) -> list[Solve]:
+def find_references(solves: Sequence[SolveRow]) -> list[SolveRow]:
     """The solves of one campaign with zero variance, in tables that also leave it as it is.
 
     Where a table has other multiples too, zero is a point of its sweep.
     """
     multiples = defaultdict(set)
     for solve in solves:
-        multiples[solve.table].add(solve.settings.get(MULTIPLE))
-    return [s for s in solves if s.settings.get(MULTIPLE) == 0 and multiples[s.table] == {None, 0}]
-
-
-def certain_costs(solves: Sequence[Solve]) -> dict[Solve, float]:
-    """An upper bound on the cost with no uncertainty, for each solve that has a reference."""
-    references = defaultdict(list)
-    for solve in find_references(solves):
-        references[_twin_key(solve)].append(solve)
-    return {
-        solve: min(
-            (twin.total_cost for twin in twins if twin.decided and twin.robust), default=math.nan
-        )
+        multiples[solve.table].add(solve.settings.get(VARIANCE_MULTIPLE))
+    return [
+        solve
         for solve in solves
-        if MULTIPLE not in solve.settings
-        and (twins := references.get(_twin_key(solve)))
+        if solve.settings.get(VARIANCE_MULTIPLE) == 0 and multiples[solve.table] == {None, 0}
+    ]
+
+
+def certain_costs(solves: Sequence[SolveRow]) -> dict[SolveRow, float]:
+    """An upper bound on the cost with no uncertainty, for each solve that has a reference."""
+    all_references = grouped(find_references(solves), _apart_from_variance)
+    costs = {}
+    for solve in solves:
+        if VARIANCE_MULTIPLE in solve.settings:
+            continue
+        references = all_references.get(_apart_from_variance(solve), [])
         # Different cases of one name and size cannot be told apart.
-        and len({twin.case_id for twin in twins}) == 1
-    }
+        if len({reference.case_id for reference in references}) == 1:
+            proven = (row.total_cost for row in references if row.decided and row.robust)
+            costs[solve] = min(proven, default=math.nan)
+    return costs

@@ -1,14 +1,14 @@
 """How campaigns used their ranks, and which of them can be compared for scaling."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
+from rgd.analysis.data.campaign import Campaign
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import Run, Task
-from rgd.analysis.data.results import Campaign
+from rgd.analysis.data.records import RunRow, TaskRow
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +16,11 @@ class RunGroup:
     """Runs that worked on a campaign at the same time: one run, or the shards of an array."""
 
     campaign: Campaign
-    runs: dict[str, Run]  # by id
+    runs: dict[str, RunRow]  # by id
 
     @property
     def started(self) -> float:
-        """A moment."""
+        """In seconds since 1970."""
         return min(run.started for run in self.runs.values())
 
     @property
@@ -29,25 +29,37 @@ class RunGroup:
         return max(run.finished for run in self.runs.values()) - self.started
 
     @property
-    def ranks(self) -> int:
+    def ranks_by_shard(self) -> dict[str, int]:
         """A shard that was started again counts once."""
-        return sum({run.shard: run.ranks for run in self.runs.values()}.values())
+        return {run.shard: run.ranks for run in self.runs.values()}
+
+    @property
+    def ranks(self) -> int:
+        """Of all its shards."""
+        return sum(self.ranks_by_shard.values())
+
+    @property
+    def oversubscribed(self) -> bool:
+        """Whether any run had more ranks than cores."""
+        return any(run.oversubscribed for run in self.runs.values())
 
     @cached_property
-    def tasks(self) -> list[Task]:
+    def tasks(self) -> list[TaskRow]:
         """Those that it ran."""
-        return [t for t in self.campaign.tasks if t.run in self.runs and t.finished >= t.started]
+        return [task for task in self.campaign.tasks if task.run in self.runs and task.seconds >= 0]
 
     @property
     def busy(self) -> float:
         """The share of the ranks' time that went into tasks."""
-        spent = sum(task.finished - task.started for task in self.tasks)
-        return spent / max(self.ranks * self.seconds, spent, 1e-9)
+        spent = sum(task.seconds for task in self.tasks)
+        if spent == 0:
+            return 0.0
+        return spent / max(self.ranks * self.seconds, spent)
 
 
 def run_groups(campaign: Campaign) -> list[RunGroup]:
     """Oldest first."""
-    groups: list[dict[str, Run]] = []
+    groups: list[dict[str, RunRow]] = []
     for run in sorted(campaign.runs, key=lambda run: run.started):
         if not groups or run.started >= max(other.finished for other in groups[-1].values()):
             groups.append({})
@@ -55,57 +67,68 @@ def run_groups(campaign: Campaign) -> list[RunGroup]:
     return [RunGroup(campaign, runs) for runs in groups]
 
 
-def whole_groups(campaigns: Sequence[Campaign]) -> list[RunGroup]:
+def uninterrupted_groups(campaigns: Sequence[Campaign]) -> list[RunGroup]:
     """Of the campaigns done at one go and without a failure: only their wall times compare."""
-    return [
-        found[0]
-        for campaign in campaigns
-        if len(found := run_groups(campaign)) == 1
-        and all(task.state in ("done", "skipped") for task in campaign.tasks)
-        and all(run.state == "finished" for run in campaign.runs)
+    uninterrupted = []
+    for campaign in campaigns:
+        groups = run_groups(campaign)
+        all_done = all(task.state in ("done", "skipped") for task in campaign.tasks)
+        all_finished = all(run.state == "finished" for run in campaign.runs)
+        if len(groups) == 1 and all_done and all_finished:
+            uninterrupted += groups
+    return uninterrupted
+
+
+def strong_series(groups: list[RunGroup]) -> list[list[RunGroup]]:
+    """The same work on different numbers of ranks."""
+
+    def work(group: RunGroup) -> Hashable:
+        return frozenset(_solves(group.campaign).items()), _scenarios(group.campaign)
+
+    return _series(groups, work)
+
+
+def weak_series(groups: list[RunGroup]) -> list[list[RunGroup]]:
+    """Work of the same kind in proportion to the ranks: solves, or scenarios, or both."""
+    with_scenarios = [group for group in groups if _scenarios(group.campaign)]
+    candidates = [
+        *_series(groups, partial(_load, solves_grow=True, scenarios_grow=True)),
+        *_series(groups, partial(_load, solves_grow=True, scenarios_grow=False)),
+        *_series(with_scenarios, partial(_load, solves_grow=False, scenarios_grow=True)),
     ]
+    distinct: list[list[RunGroup]] = []
+    for series in candidates:
+        if series not in distinct:
+            distinct.append(series)
+    return distinct
+
+
+def _series(groups: list[RunGroup], key: Callable[[RunGroup], Hashable]) -> list[list[RunGroup]]:
+    """The sets of groups that agree in a key, and differ in their ranks."""
+    alike = grouped(groups, key).values()
+    return [series for series in alike if len({group.ranks for group in series}) > 1]
+
+
+def _load(group: RunGroup, *, solves_grow: bool, scenarios_grow: bool) -> Hashable:
+    """The kinds and amounts of work. An amount that grows with the ranks is counted per rank."""
+    campaign = group.campaign
+    kinds = frozenset(
+        (solve.size, solve.method, solve.code, solve.solver, solve.target_gap)
+        for solve in campaign.solves
+    )
+    solves = Fraction(_solves(campaign).total(), group.ranks if solves_grow else 1)
+    scenarios = Fraction(_scenarios(campaign), group.ranks if scenarios_grow else 1)
+    return kinds, solves, scenarios
 
 
 def _scenarios(campaign: Campaign) -> int:
-    return sum({e.id: e.scenarios for e in campaign.evaluations if e.status == "done"}.values())
+    distinct = {row.id: row.scenarios for row in campaign.evaluations if row.status == "done"}
+    return sum(distinct.values())
 
 
 def _solves(campaign: Campaign) -> Counter[Hashable]:
-    distinct = {solve.id: solve for solve in campaign.solves}.values()
+    distinct = {row.id: row for row in campaign.solves}.values()
     return Counter(
-        (s.case_id, s.method, s.code, s.solver, s.options, s.target_gap, s.threads)
-        for s in distinct
+        (row.case_id, row.method, row.code, row.solver, row.options, row.target_gap, row.threads)
+        for row in distinct
     )
-
-
-def _series(groups: dict[Hashable, list[RunGroup]]) -> list[list[RunGroup]]:
-    return [group for group in groups.values() if len({group.ranks for group in group}) > 1]
-
-
-def strong_series(whole: list[RunGroup]) -> list[list[RunGroup]]:
-    """The same work on different numbers of ranks."""
-    return _series(
-        grouped(whole, lambda s: (frozenset(_solves(s.campaign).items()), _scenarios(s.campaign)))
-    )
-
-
-def weak_series(whole: list[RunGroup]) -> list[list[RunGroup]]:
-    """Work of the same kind in proportion to the ranks: solves, or scenarios, or both."""
-
-    def load(group: RunGroup, scaled: tuple[bool, bool]) -> Hashable:
-        campaign = group.campaign
-        kinds = frozenset(
-            (s.size, s.method, s.code, s.solver, s.target_gap) for s in campaign.solves
-        )
-        amounts = (_solves(campaign).total(), _scenarios(campaign))
-        return kinds, *(
-            Fraction(n, group.ranks if s else 1) for n, s in zip(amounts, scaled, strict=True)
-        )
-
-    found: list[list[RunGroup]] = []
-    for scaled in ((True, True), (True, False), (False, True)):
-        tested = [s for s in whole if scaled[0] or _scenarios(s.campaign)]
-        for series in _series(grouped(tested, lambda s: load(s, scaled))):  # noqa: B023
-            if series not in found:
-                found.append(series)
-    return found

@@ -1,13 +1,14 @@
 """Find the sweeps in a job: solves of one case that differ in one override."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from rgd.analysis.data.names import describe, grouped
-from rgd.analysis.data.records import Solve
+from rgd.analysis.data.names import PROBABILITIES, describe, grouped
+from rgd.analysis.data.records import SolveRow
 from rgd.analysis.data.trials import Joined, Trial
 
-PROBABILITIES = "delta_xi"  # δ and ξ, moved together
+SweepCurve = dict[float, Trial]  # one method's trials, by the parameter's value
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Sweep:
 
     key: str
     case: str  # with the overrides that stay fixed
-    curves: dict[str, dict[float, Trial]]  # by method, then by the parameter's value, rising
+    curves: dict[str, SweepCurve]  # by method; the values rise
 
     @property
     def values(self) -> list[float]:
@@ -26,43 +27,73 @@ class Sweep:
     @property
     def robust(self) -> "Sweep":
         """Without the methods that are not robust, which have no worst case."""
-        kept = {k: v for k, v in self.curves.items() if all(t.robust for t in v.values())}
-        return replace(self, curves=kept)
+        curves = {
+            variant: curve
+            for variant, curve in self.curves.items()
+            if all(trial.robust for trial in curve.values())
+        }
+        return replace(self, curves=curves)
 
 
-def _settings(solves: list[Solve]) -> list[dict[str, Any]]:
-    """Of one table's solves."""
-    settings = [solve.settings for solve in solves]
-    if any(each.get("delta") != each.get("xi") for each in settings):
-        return settings
-    return [
-        {PROBABILITIES if key == "delta" else key: each[key] for key in each if key != "xi"}
-        for each in settings
-    ]
+class _SweepKey(NamedTuple):
+    """What the points of one sweep share."""
+
+    parameter: str
+    case: str
+    size: tuple[int, int, int]
+    agents: int
+    target_gap: float
+    fixed: tuple[str, ...]  # the other overrides, in words
 
 
 def find_sweeps(joined: Joined) -> list[Sweep]:
     """Every sweep, in the job's order."""
-    found: dict[tuple[Any, ...], dict[str, dict[float, Trial]]] = {}
+    candidates: dict[_SweepKey, dict[str, SweepCurve]] = {}
+    for key, value, trial in _points(joined):
+        curve = candidates.setdefault(key, {}).setdefault(trial.variant, {})
+        if value not in curve or not curve[value].best.trusted:
+            curve[value] = trial
+
+    namesakes = grouped(candidates, lambda key: key.case)
+    sizes = {name: {key.size for key in keys} for name, keys in namesakes.items()}
+    sweeps = []
+    for key, curves in candidates.items():
+        if all(len(curve) == 1 for curve in curves.values()):
+            continue
+        words = [key.case]
+        if len(sizes[key.case]) > 1:
+            words.append(f"{key.agents} agents")
+        rising = {variant: dict(sorted(curve.items())) for variant, curve in curves.items()}
+        sweeps.append(Sweep(key.parameter, ", ".join([*words, *key.fixed]), rising))
+    return sweeps
+
+
+def _points(joined: Joined) -> Iterator[tuple[_SweepKey, float, Trial]]:
+    """Each solve as a point along each of its numeric overrides."""
+    for solve, overrides in _overrides(joined):
+        for parameter, value in overrides.items():
+            if not isinstance(value, int | float):
+                continue
+            others = {key: overrides[key] for key in overrides if key != parameter}
+            fixed = tuple(sorted(describe(others)))
+            key = _SweepKey(
+                parameter, solve.case, solve.size, solve.agents, solve.target_gap, fixed
+            )
+            yield key, float(value), joined.trial_of[solve.id]
+
+
+def _overrides(joined: Joined) -> Iterator[tuple[SolveRow, dict[str, Any]]]:
+    """Each solve's overrides. δ and ξ are one where they are equal throughout a table."""
     for campaign in joined.campaigns:
-        for solves in grouped(joined.studied(campaign), lambda solve: solve.table).values():
-            for solve, settings in zip(solves, _settings(solves), strict=True):
-                trial = joined.trial_of[solve.id]
-                for key, value in settings.items():
-                    if not isinstance(value, int | float):
-                        continue
-                    fixed = sorted(describe({k: v for k, v in settings.items() if k != key}))
-                    family = (key, solve.case, solve.size, solve.target_gap, *fixed)
-                    curve = found.setdefault(family, {}).setdefault(trial.variant, {})
-                    if value not in curve or not curve[value].best.trusted:
-                        curve[float(value)] = trial
-    sizes = grouped({(name, size) for _, name, size, *_ in found}, lambda pair: pair[0])
-    return [
-        Sweep(
-            key,
-            ", ".join([name, *[f"{size[1]} agents"] * (len(sizes[name]) > 1), *fixed]),
-            {variant: dict(sorted(curve.items())) for variant, curve in curves.items()},
-        )
-        for (key, name, size, _, *fixed), curves in found.items()
-        if any(len(curve) > 1 for curve in curves.values())
-    ]
+        for table in grouped(joined.studied(campaign), lambda solve: solve.table).values():
+            together = all(row.settings.get("delta") == row.settings.get("xi") for row in table)
+            for solve in table:
+                yield solve, _with_one_probability(solve.settings) if together else solve.settings
+
+
+def _with_one_probability(overrides: dict[str, Any]) -> dict[str, Any]:
+    return {
+        PROBABILITIES if key == "delta" else key: value
+        for key, value in overrides.items()
+        if key != "xi"
+    }

@@ -1,11 +1,11 @@
 """The finished out-of-sample tests of joined campaigns."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-from rgd.analysis.data.records import NO_FORESIGHT, Evaluation, Solve
-from rgd.analysis.data.results import Campaign, Group
+from rgd.analysis.data.campaign import Campaign
+from rgd.analysis.data.records import EvaluationRow, SolveRow
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.statistics import Estimate, Share, estimate, share_of, tail_mean
 from rgd_core.arrays import Bools, Floats
@@ -16,9 +16,8 @@ class Test:
     """One method's decision on some scenarios."""
 
     trial: Trial
-    evaluation: Evaluation
-    stored: Group
-    solve: Solve  # the very repeat whose decision was tested
+    evaluation: EvaluationRow
+    solve: SolveRow  # the very repeat whose decision was tested
     source: Campaign
 
     @property
@@ -31,17 +30,19 @@ class Test:
         """Its name in findings."""
         return self.trial.name + self.trial.detail
 
+    def by_scenario(self, name: str) -> Floats:
+        """[S] One of its stored arrays."""
+        return self.source.by_scenario(self.evaluation, name)
+
     @cached_property
     def cost(self) -> Floats:
         """[S] Each scenario's total cost."""
-        cost: Floats = self.stored["cost"]
-        return cost
+        return self.by_scenario("cost")
 
     @cached_property
     def shortfall_mwh(self) -> Floats:
         """[S] The energy that each scenario lacks."""
-        missing: Floats = self.stored["shortfall_mwh"]
-        return missing
+        return self.by_scenario("shortfall_mwh")
 
     @property
     def short(self) -> Bools:
@@ -66,15 +67,21 @@ class Test:
 
 def finished_tests(joined: Joined) -> list[Test]:
     """Those of solves that stand, each once: the same scenarios in another run add nothing."""
-    done: dict[tuple[Any, ...], Test] = {}
+    tests: dict[Hashable, Test] = {}
     for campaign in joined.campaigns:
         solves = {solve.id: solve for solve in campaign.solves}
-        for e in campaign.evaluations:
-            trial, spread = joined.trial_of[e.solve], joined.trial_of[e.spread_solve]
-            # Two histories, or two tables of trials, can differ in their pairing alone.
-            own = e.pairing if e.distribution == "history" or e.around == NO_FORESIGHT else None
-            key = spread, e.around, e.seed, e.scenarios, e.distribution, e.multiple, trial, own
-            if e.status == "done" and solves[e.solve].trusted and key not in done:
-                stored = campaign.root.group(f"evaluations/{e.id}")
-                done[key] = Test(trial, e, stored, solves[e.solve], campaign)
-    return list(done.values())
+        for evaluation in campaign.evaluations:
+            solve = solves[evaluation.solve]
+            if evaluation.status == "done" and solve.trusted:
+                trial = joined.trial_of[solve.id]
+                key = trial, _scenario_key(evaluation, joined)
+                tests.setdefault(key, Test(trial, evaluation, solve, campaign))
+    return list(tests.values())
+
+
+def _scenario_key(row: EvaluationRow, joined: Joined) -> Hashable:
+    """What two evaluations share if they draw the same scenarios."""
+    spread = joined.trial_of[row.spread_solve]
+    # Two histories, or two tables of trials, can differ in their pairing alone.
+    pairing = row.pairing if row.distribution == "history" or not row.has_foresight else None
+    return spread, row.around, row.seed, row.scenarios, row.distribution, row.multiple, pairing

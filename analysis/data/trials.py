@@ -1,15 +1,17 @@
 """Join campaigns: gather the repeats of each trial."""
 
+import json
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from rgd.analysis.data.campaign import Campaign, SolveArrays
+from rgd.analysis.data.methods import buys, tracing_option
 from rgd.analysis.data.names import VariantNames, case_names, find_variants, grouped
-from rgd.analysis.data.records import Solve, buys
+from rgd.analysis.data.records import Outcome, SolveRow
 from rgd.analysis.data.references import certain_costs, find_references
-from rgd.analysis.data.results import Campaign, Group
 from rgd.analysis.statistics import gap_share, median
 from rgd.analysis.text import percent, setting
 
@@ -20,9 +22,9 @@ class Trial:
 
     case: str  # the name, with whatever tells it from the other cases
     variant: str  # the method, with whatever tells it from the other variants
-    rows: list[Solve]  # every row that asks for it, in any study
-    repeats: list[Solve]  # each computation once
-    best: Solve  # the repeat that got furthest, which stands for the trial's costs
+    rows: list[SolveRow]  # every row that asks for it, in any study
+    repeats: list[SolveRow]  # each computation once
+    best: SolveRow  # the repeat that got furthest, which stands for the trial's costs
     source: Campaign  # where `best` is stored
     detail: str  # its gap or time limit, if that alone tells it from another trial
     reference: bool  # whether it is solved only to give another's cost with no uncertainty
@@ -43,24 +45,43 @@ class Trial:
     @cached_property
     def solved(self) -> bool:
         """Whether every repeat that ran was solved, and one did."""
-        return self.best.solved and all(s.solved or s.status == "missing" for s in self.repeats)
+        return self.best.solved and all(solve.solved for solve in self.repeats if solve.ran)
 
     @cached_property
     def cost(self) -> float:
         """The proven worst-case cost of its decision."""
         return self.best.total_cost if self.best.decided and self.robust else math.nan
 
+    @property
+    def lower_bound(self) -> float:
+        """Its lower bound, or NaN if that cannot be trusted."""
+        return self.best.lower_bound if self.best.trusted else math.nan
+
+    @cached_property
+    def shortfall_price(self) -> float:
+        """Of its case, in $/MWh, or NaN if an older file lacks it."""
+        return self.arrays.shortfall_price()
+
+    @property
+    def has_tracing_option(self) -> bool:
+        """Whether it sets the option that only lengthens its method's trace."""
+        return tracing_option(self.best.method) in json.loads(self.best.options or "{}")
+
     @cached_property
     def gap_share(self) -> float:
         """Its gap, as a share of what the uncertainty costs."""
         return gap_share(self.best.lower_bound, self.cost, self.certain_cost)
 
+    def always(self, outcome: Outcome) -> bool:
+        """Whether every repeat ended so."""
+        return all(solve.outcome is outcome for solve in self.repeats)
+
     @cached_property
     def outcome(self) -> str:
-        """How the repeats ended."""
+        """How the repeats ended, in words."""
         counts = Counter(solve.outcome for solve in self.repeats)
         if len(counts) == 1:
-            return self.best.outcome
+            return self.best.outcome.value
         return ", ".join(f"{amount} {outcome}" for outcome, amount in counts.most_common())
 
     @cached_property
@@ -69,15 +90,20 @@ class Trial:
         return any(solve.resumed for solve in self.repeats)
 
     @cached_property
-    def timed(self) -> list[Solve]:
+    def timed(self) -> list[SolveRow]:
         """The repeats that ran to an end, or else the failed ones: a crash is not a fast solve."""
         ran = [solve for solve in self.repeats if math.isfinite(solve.seconds)]
         return [solve for solve in ran if solve.status != "failed"] or ran
 
     @cached_property
+    def times(self) -> list[float]:
+        """The seconds of each timed repeat."""
+        return [solve.seconds for solve in self.timed]
+
+    @cached_property
     def seconds(self) -> float:
         """The median time."""
-        return median([solve.seconds for solve in self.timed])
+        return median(self.times)
 
     @cached_property
     def iterations(self) -> float:
@@ -85,14 +111,9 @@ class Trial:
         return median([solve.iterations for solve in self.timed if solve.iterations >= 0])
 
     @cached_property
-    def stored(self) -> Group:
-        """The trace and decision of `best`."""
-        return self.source.root.group(f"solves/{self.best.id}")
-
-    @cached_property
-    def data(self) -> Group:
-        """The case."""
-        return self.source.root.group(f"cases/{self.best.case_id}")
+    def arrays(self) -> SolveArrays:
+        """The case, decision and trace of `best`."""
+        return self.source.arrays(self.best)
 
 
 @dataclass(frozen=True)
@@ -102,20 +123,30 @@ class Joined:
     campaigns: Sequence[Campaign]
     every: list[Trial]
     trial_of: Mapping[str, Trial]  # by the id of any of its solves
-    references: frozenset[Solve]  # the rows that only give a cost with no uncertainty
+    references: frozenset[SolveRow]  # the rows that only give a cost with no uncertainty
 
     @cached_property
     def trials(self) -> list[Trial]:
         """Those on dispatch cases."""
         return [trial for trial in self.every if not trial.best.is_model]
 
-    def studied(self, campaign: Campaign) -> list[Solve]:
+    @cached_property
+    def studied_trials(self) -> list[Trial]:
+        """Those on dispatch cases, less the reference solves."""
+        return [trial for trial in self.trials if not trial.reference]
+
+    @cached_property
+    def tested_cases(self) -> set[str]:
+        """The ids of the cases that are tested out of sample."""
+        return {row.case_id for campaign in self.campaigns for row in campaign.evaluations}
+
+    def studied(self, campaign: Campaign) -> list[SolveRow]:
         """A campaign's solves of dispatch cases, less the reference solves."""
-        return [s for s in campaign.solves if s not in self.references and not s.is_model]
+        return [row for row in campaign.solves if row not in self.references and not row.is_model]
 
 
-def _progress(solve: Solve) -> tuple[bool, ...]:
-    return solve.solved, solve.decided, solve.trusted, solve.status != "missing"
+def _progress(solve: SolveRow) -> tuple[bool, ...]:
+    return solve.solved, solve.decided, solve.trusted, solve.ran
 
 
 def join(campaigns: Sequence[Campaign]) -> Joined:
@@ -124,7 +155,9 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
     cases = case_names(list(source))
     variants = find_variants(list(source))
     names = VariantNames(variants, source)
-    references = frozenset(s for campaign in campaigns for s in find_references(campaign.solves))
+    references = frozenset(
+        solve for campaign in campaigns for solve in find_references(campaign.solves)
+    )
     certain = {
         solve.case_id: cost
         for campaign in campaigns
@@ -133,13 +166,13 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
     }
 
     trials = []
-    for (case_id, variant), alike in grouped(source, lambda s: (s.case_id, variants[s])).items():
-        # NaN is not equal to itself, so a missing limit is compared as text.
-        by_limits = grouped(alike, lambda solve: (solve.target_gap, str(solve.time_limit)))
+    by_variant = grouped(source, lambda solve: (solve.case_id, variants[solve]))
+    for (case_id, variant), alike in by_variant.items():
+        by_limits = grouped(alike, lambda solve: (solve.target_gap, solve.comparable_time_limit))
         gaps = Counter(gap for gap, _ in by_limits)
         for (gap, _), rows in by_limits.items():
             best = max(rows, key=_progress)
-            detail = f", gap {percent(gap, 1)}" * (len(gaps) > 1)
+            detail = f", gap {percent(gap, 1)}" if len(gaps) > 1 else ""
             if gaps[gap] > 1 and math.isfinite(best.time_limit):
                 detail += f", limit {setting(best.time_limit)} s"
             repeats = list({(solve.id, solve.run): solve for solve in rows}.values())

@@ -1,1 +1,1 @@
-"""Figures, tables and pages, and their files."""
+"""What figures and tables are drawn on and made of, and their files."""

@@ -1,4 +1,4 @@
-"""A grid of panels under one legend, laid out from the widths of its labels."""
+"""One figure: a grid of panels under its legends."""
 
 import io
 import math
@@ -16,20 +16,27 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
-from matplotlib.ticker import MaxNLocator
 
-from rgd.analysis.render.fonts import COMMON_LETTERS, covering, slim_font, text_width
+from rgd.analysis.render import ticks
+from rgd.analysis.render.fonts import COMMON_LETTERS, covering, fitted, slim_font
+from rgd.analysis.render.layout import lay_out
 from rgd.analysis.render.style import FONT, house_style
-from rgd.analysis.render.ticks import PlainNumbers
-from rgd.analysis.text import one_line
+from rgd_core.arrays import Floats
 
-# Inches. Matplotlib's layout engines would double the time that a figure takes.
-PAGE = 7.16  # the text width of a two-column paper
+# Widths, in inches.
+PAGE = 7.16  # the text of a two-column paper
 NARROW = 4.6  # for a single panel
-TOP = 0.02
-LINE = 0.16
-EDGE = 0.16  # room for half of the last tick's label
-BELOW = 0.42  # ticks and label
+PANEL_MARGINS = 0.7  # of a column's width, which a label or a title cannot use
+BOLD_WIDTH = 1.15  # of bold text, over that of plain
+NOTEBOOK_DPI = 110  # a notebook gets twice these pixels, for sharp screens
+BAR_HALF_HEIGHT = 0.38  # of a row
+
+
+@dataclass(frozen=True)
+class Dollars:
+    """The label of an axis of money, whose unit moves to thousands or millions as needed."""
+
+    quantity: str
 
 
 @dataclass(frozen=True)
@@ -50,40 +57,48 @@ class StyledFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        self.savefig(picture := io.BytesIO(), format="png", dpi=220)
-        return picture.getvalue(), {"width": round(110 * self.get_figwidth())}
-
-
-def fitted(text: str, inches: float) -> str:
-    """Text on one line, shortened to a width."""
-    limit = min(len(text), 200)
-    while limit > 5 and text_width(one_line(text, limit)) > inches:
-        limit -= 1 + limit // 20
-    return one_line(text, limit)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=2 * NOTEBOOK_DPI)
+        return picture.getvalue(), {"width": round(NOTEBOOK_DPI * self.get_figwidth())}
 
 
 class Canvas:
-    """One figure. Panels fill its rows from the left."""
+    """One figure. Panels fill its rows from the left.
+
+    Parameters
+    ----------
+    columns
+        The panels in a row.
+    height
+        Of one panel, in inches.
+    width
+        Of the whole figure, in inches.
+    """
 
     def __init__(self, columns: int = 1, *, height: float = 1.7, width: float = PAGE) -> None:
         self.figure = StyledFigure()
-        self.columns, self.height, self.width = columns, height, width
+        self.columns = columns
+        self.height = height
+        self.width = width
         self.panels: list[Axes] = []
         self.legends: list[dict[str, Artist]] = [{}]
-        self._missing: set[str] = set()
+        self._money_axes: dict[Axis, str] = {}  # with their quantities
+        self._missing_letters: set[str] = set()
 
-    def panel(self, x: str, y: str, title: str = "") -> Axes:
-        """Add a panel. A label that ends in `($)` moves to thousands or millions as needed."""
+    def panel(self, x: str | Dollars, y: str | Dollars, title: str = "") -> Axes:
+        """Add a panel, with the labels of its axes."""
         axes = self.figure.add_axes((0, 0, 1, 1))
-        axes.set_xlabel(fitted(x, self.width / self.columns - 0.6))
-        axes.set_ylabel(y)
-        axes.set_title(fitted(title, (self.width / self.columns - 0.7) / 1.15))  # bold is wider
-        for axis, most in (
-            (axes.xaxis, 6 if self.columns < 3 else 4),
-            (axes.yaxis, 6 if self.height > 1.2 else 4),
-        ):
-            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
-            axis.set_major_formatter(PlainNumbers())
+        room = self.width / self.columns - PANEL_MARGINS
+        axes.set_title(fitted(title, room / BOLD_WIDTH))
+        if isinstance(x, str):
+            x = fitted(x, room + 0.1)  # being centred, it may reach into the margins
+        for axis, label in ((axes.xaxis, x), (axes.yaxis, y)):
+            if isinstance(label, Dollars):
+                self._money_axes[axis] = label.quantity
+            else:
+                axis.set_label_text(label)
+        for axis, most in self._tick_counts(axes):
+            ticks.linear(axis, most)
         self.panels.append(axes)
         return axes
 
@@ -93,6 +108,10 @@ class Canvas:
         if label:
             self.key(label, **look)
 
+    def steps(self, axes: Axes, edges: Floats, values: Floats, label: str, **look: Any) -> None:
+        """A line that holds each of the values [T] between two of the edges [T + 1]."""
+        self.line(axes, edges, np.append(values, values[-1]), label, drawstyle="steps-post", **look)
+
     def ranges(self, axes: Axes, at: Any, ends: Any, colour: str, *, across: bool = False) -> None:
         """A thin bar between each pair of ends, upright or `across`, all as one artist."""
         places = [value for place in at for value in (place, place, math.nan)]
@@ -100,17 +119,26 @@ class Canvas:
         x, y = (spans, places) if across else (places, spans)
         axes.plot(x, y, color=colour, linewidth=0.5, alpha=0.7)
 
+    def bars(self, axes: Axes, rows: Any, starts: Any, ends: Any, label: str, colour: str) -> None:
+        """Horizontal bars as one artist, since a patch for each is slow."""
+        corners = []
+        for row, start, end in zip(rows, starts, ends, strict=True):
+            low, high = row - BAR_HALF_HEIGHT, row + BAR_HALF_HEIGHT
+            corners.append([(start, low), (start, high), (end, high), (end, low)])
+        axes.add_collection(PolyCollection(corners, facecolor=colour))
+        self.key(label, facecolor=colour)
+
     def key(self, label: str, **look: Any) -> None:
         """A legend entry: a patch if the look has a face colour, else a line."""
-        look = {name: value for name, value in look.items() if name != "drawstyle"}
-        if label not in self.legends[-1]:
-            self.legends[-1][label] = (
-                Patch(**look) if "facecolor" in look else Line2D([], [], **look)
-            )
+        look.pop("drawstyle", None)
+        legend = self.legends[-1]
+        if label not in legend:
+            legend[label] = Patch(**look) if "facecolor" in look else Line2D([], [], **look)
 
     def new_legend_row(self) -> None:
         """Set the entries that follow apart from those so far."""
-        self.legends.append({})
+        if self.legends[-1]:
+            self.legends.append({})
 
     def name_rows(self, axes: Axes, names: Sequence[str]) -> None:
         """Make a panel's y axis a list, from the top down."""
@@ -120,28 +148,18 @@ class Canvas:
         axes.grid(axis="y", visible=False)
         axes.grid(axis="x")
 
-    def bars(self, axes: Axes, rows: Any, starts: Any, ends: Any, label: str, colour: str) -> None:
-        """Horizontal bars as one artist, since a patch for each is slow."""
-        corners = [
-            [(start, row - 0.38), (start, row + 0.38), (end, row + 0.38), (end, row - 0.38)]
-            for row, start, end in zip(rows, starts, ends, strict=True)
-        ]
-        axes.add_collection(PolyCollection(corners, facecolor=colour))
-        self.key(label, facecolor=colour)
-
     def finish(self) -> Figure:
         """Lay the figure out, once all is drawn."""
-        legends = self._legends()
-        self._arrange(TOP + sum(height for *_, height in legends))
-        top = 1 - TOP / self.figure.get_figheight()
-        for handles, labels, columns, height in legends:
-            self.figure.legend(
-                handles, labels, loc="upper center", bbox_to_anchor=(0.5, top), ncols=columns
-            )
-            top -= height / self.figure.get_figheight()
+        for axes in self.panels:
+            for axis, most in self._tick_counts(axes):
+                if axis.get_scale() != "linear":
+                    ticks.fit_logarithmic(axis, most)
+        for axis, quantity in self._money_axes.items():
+            axis.set_label_text(f"{quantity} ({ticks.choose_dollar_unit(axis)})")
+        lay_out(self.figure, self.panels, self.legends, self.columns, self.width, self.height)
         texts = list(self._texts())
         letters = {letter for text in texts for letter in text.get_text()}
-        families, self._missing = covering(letters - COMMON_LETTERS)
+        families, self._missing_letters = covering(letters - COMMON_LETTERS)
         if len(families) > 1:
             for text in texts:
                 text.set_fontfamily(families)
@@ -149,15 +167,21 @@ class Canvas:
 
     def render(self, name: str) -> Rendering:
         """The finished figure's files. `name` keeps its ids apart from other figures'."""
-        svg, pdf = io.StringIO(), io.BytesIO()
+        svg = io.StringIO()
         self.finish().savefig(svg, format="svg")
         texts = list(self._texts())
         if all(COMMON_LETTERS.issuperset(text.get_text()) for text in texts):
             for text in texts:
                 text.get_fontproperties().set_file(slim_font(str(text.get_fontweight())))
+        pdf = io.BytesIO()
         self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         inline = _inline(svg.getvalue(), name)
-        return Rendering(inline, pdf.getvalue(), self.width / PAGE, self._missing)
+        return Rendering(inline, pdf.getvalue(), self.width / PAGE, self._missing_letters)
+
+    def _tick_counts(self, axes: Axes) -> Iterator[tuple[Axis, int]]:
+        """Each axis of a panel, with about how many ticks it has room for."""
+        yield axes.xaxis, 6 if self.columns < 3 else 4
+        yield axes.yaxis, 6 if self.height > 1.2 else 4
 
     def _texts(self) -> Iterator[Text]:
         for legend in self.figure.legends:
@@ -166,58 +190,6 @@ class Canvas:
             yield from (child for child in axes.get_children() if isinstance(child, Text))
             for axis in (axes.xaxis, axes.yaxis):
                 yield from (axis.label, *axis.get_majorticklabels())
-
-    def _legends(self) -> list[tuple[list[Artist], list[str], int, float]]:
-        """Each legend's handles, labels, columns and height."""
-        legends = []
-        for keys in filter(None, self.legends):
-            # Before Matplotlib 3.10, a label that starts with an underscore is left out.
-            labels = [re.sub("^_", "\u200b_", fitted(key, self.width - 0.7)) for key in keys]
-            widths = [text_width(label) + 0.47 for label in labels]
-            for rows in range(1, len(labels) + 1):
-                columns = math.ceil(len(labels) / rows)
-                if sum(part.max() for part in np.array_split(widths, columns)) <= self.width:
-                    break
-            legends.append((list(keys.values()), labels, columns, rows * LINE + 0.03))
-        return legends
-
-    def _arrange(self, legend: float) -> None:
-        columns = min(self.columns, len(self.panels))
-        rows = math.ceil(len(self.panels) / columns)
-        above = 0.24 if any(axes.get_title("left") for axes in self.panels) else 0.08
-        row = above + self.height + BELOW
-        total = legend + rows * row
-        self.figure.set_size_inches(self.width, total)
-        margins = [0.0] * columns
-        for index, axes in enumerate(self.panels):
-            _choose_unit(axes.xaxis)
-            _choose_unit(axes.yaxis)
-            widest = max(map(text_width, _tick_labels(axes.yaxis)), default=0.0)
-            margin = widest + 0.14 + (LINE if axes.get_ylabel() else 0)
-            margins[index % columns] = max(margins[index % columns], margin)
-        width = (self.width - sum(margins)) / columns - EDGE
-        for index, axes in enumerate(self.panels):
-            down, across = divmod(index, columns)
-            left = sum(margins[: across + 1]) + across * (width + EDGE)
-            bottom = (rows - 1 - down) * row + BELOW
-            axes.set_position(
-                (left / self.width, bottom / total, width / self.width, self.height / total)
-            )
-            axes.xaxis.set_label_coords(0.5, -0.23 / self.height)
-            axes.yaxis.set_label_coords((LINE - margins[across]) / width, 0.5)
-
-
-def _tick_labels(axis: Axis) -> list[str]:
-    return axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
-
-
-def _choose_unit(axis: Axis) -> None:
-    label, formatter = axis.get_label_text(), axis.get_major_formatter()
-    if label.endswith("($)") and isinstance(formatter, PlainNumbers):
-        largest = max(map(abs, axis.get_view_interval()))
-        if largest >= 1e4:
-            formatter.unit, words = (1e6, "million") if largest >= 1e6 else (1e3, "thousand")
-            axis.set_label_text(f"{label.removesuffix('($)')}({words} $)")
 
 
 def _inline(svg: str, name: str) -> str:

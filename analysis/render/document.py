@@ -23,6 +23,11 @@ class Column:
     show: Callable[[Any], str] | None = None
     limit: int = 120  # characters of text
 
+    @property
+    def is_money(self) -> bool:
+        """Whether it holds sums of money, which have cents only if all in their row are small."""
+        return self.show is money
+
     def cell(self, record: Record, largest: float) -> str:
         """The text of one cell. `largest` is the largest sum of money in its row."""
         value = record.get(self.key)
@@ -30,7 +35,7 @@ class Column:
             return UNKNOWN if self.show else ""
         if self.show is None:
             return opening(str(value), self.limit)
-        return self.show(value) if self.show != money else money(value, largest)
+        return money(value, largest) if self.is_money else self.show(value)
 
 
 @dataclass(frozen=True)
@@ -48,12 +53,20 @@ class Table:
     def shown(self) -> tuple[list[Column], list[list[str]]]:
         """The columns that hold anything, and the first rows' cells."""
         rows = self.rows[:SHOWN_ROWS]
-        sums = [[row.get(c.key) for c in self.columns if c.show is money] for row in rows]
-        largest = [max((abs(v) for v in row if v and math.isfinite(v)), default=0) for row in sums]
-        cells = [(column, list(map(column.cell, rows, largest))) for column in self.columns]
-        kept = [(column, texts) for column, texts in cells if set(texts) - {"", UNKNOWN}]
-        by_row = zip(*(texts for _, texts in kept), strict=True)
-        return [column for column, _ in kept], [list(row) for row in by_row]
+        largest = [self._largest_sum(row) for row in rows]
+        columns = []
+        by_column = []
+        for column in self.columns:
+            cells = list(map(column.cell, rows, largest))
+            if set(cells) - {"", UNKNOWN}:
+                columns.append(column)
+                by_column.append(cells)
+        return columns, [list(cells) for cells in zip(*by_column, strict=True)]
+
+    def _largest_sum(self, row: Record) -> float:
+        sums = [row.get(column.key) for column in self.columns if column.is_money]
+        known = [value for value in sums if value is not None and math.isfinite(value)]
+        return float(max(map(abs, known), default=0.0))
 
 
 @dataclass(frozen=True)

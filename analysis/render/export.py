@@ -4,8 +4,9 @@ import csv
 import io
 import math
 import textwrap
+from collections.abc import Iterable
 
-from rgd.analysis.render.document import LONG_CELL, Record, Table
+from rgd.analysis.render.document import LONG_CELL, Column, Record, Table
 from rgd.analysis.statistics import Estimate, Share
 from rgd.analysis.text import latex, spreadsheet
 
@@ -19,13 +20,14 @@ MARGIN_BESIDE = (
     "prediction_bias",
     "accuracy",
 )
+NARROWEST_HEAD = 11  # characters; a title is broken into no shorter lines
 
 
 def as_csv(table: Table) -> str:
     """Every row, with numbers in full and unknown ones empty."""
     records = table.rows if table.records is None else table.records
     records = [_flattened(record) for record in records]
-    keys = sorted({key: None for record in records for key in record}, key=_comes_last)
+    keys = sorted(dict.fromkeys(key for record in records for key in record), key=_comes_last)
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(spreadsheet, keys))
@@ -65,19 +67,30 @@ def as_latex(table: Table) -> str:
     if len(rows) < len(table.rows):
         lines.append(f"% The first {len(rows)} of {len(table.rows)} rows.")
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    alignments = [
-        "r" if column.show else "p{5cm}" if width > LONG_CELL else "l"
-        for column, width in zip(columns, widths, strict=True)
-    ]
-    heads = map(_head, (column.title for column in columns), widths, alignments)
-    head, *body = (" & ".join(row) + r" \\" for row in [heads, *(map(latex, r) for r in rows)])
-    lines += [rf"\begin{{tabular}}{{{''.join(alignments)}}}", r"\toprule", head, r"\midrule", *body]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    alignments = "".join(map(_alignment, columns, widths))
+    lines += [rf"\begin{{tabular}}{{{alignments}}}", r"\toprule"]
+    lines += [_latex_row(map(_head, columns, widths)), r"\midrule"]
+    lines += [_latex_row(map(latex, row)) for row in rows]
+    lines += [r"\bottomrule", r"\end{tabular}", ""]
+    return "\n".join(lines)
 
 
-def _head(title: str, width: int, alignment: str) -> str:
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _alignment(column: Column, width: int) -> str:
+    """For a column whose longest cell has so many characters."""
+    if column.show:
+        return "r"
+    return "p{5cm}" if width > LONG_CELL else "l"
+
+
+def _head(column: Column, width: int) -> str:
     """A long title over short numbers is broken into lines, so that the table fits a page."""
-    parts = textwrap.wrap(title, max(width, 11), break_long_words=False, break_on_hyphens=False)
-    if alignment != "r" or len(parts) < 2:
-        return latex(title)
+    parts = textwrap.wrap(
+        column.title, max(width, NARROWEST_HEAD), break_long_words=False, break_on_hyphens=False
+    )
+    if not column.show or len(parts) < 2:
+        return latex(column.title)
     return r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(map(latex, parts)) + r"\end{tabular}"

@@ -12,8 +12,13 @@ from matplotlib.font_manager import FontProperties, findfont, fontManager, get_f
 from matplotlib.textpath import text_to_path
 
 from rgd.analysis.render.style import FONT, FONT_SIZE
+from rgd.analysis.text import one_line
 
 COMMON_LETTERS = frozenset(printable + "δξτσΓΣ−–±×·≥≤†…⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+POINTS_PER_INCH = 72
+REGULAR_WEIGHT = 400
+# The characters of a label: more never fit a page, and fewer would not tell names apart.
+LONGEST_LABEL, SHORTEST_LABEL = 200, 5
 
 
 @cache
@@ -27,7 +32,8 @@ def _scratch() -> Path:
 def slim_font(weight: str) -> Path:
     """Our font with the common letters alone.
 
-    Each PDF embeds its own cut of a font. Cutting the full one took most of a report's time.
+    Matplotlib embeds a subset of its font in each PDF, and reads all of the font to make it. From
+    the full font, the report of the job `paper` takes 1.5 times the CPU time.
     """
     options = subset.Options(legacy_kern=True, notdef_outline=True, glyph_names=True)
     options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
@@ -45,7 +51,16 @@ def slim_font(weight: str) -> Path:
 def text_width(text: str) -> float:
     """Inches, at the figures' size."""
     font = FontProperties(family=FONT, size=FONT_SIZE)
-    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
+    width, _, _ = text_to_path.get_text_width_height_descent(text, font, ismath=False)
+    return width / POINTS_PER_INCH
+
+
+def fitted(text: str, inches: float) -> str:
+    """Text on one line, shortened to a width."""
+    limit = min(len(text), LONGEST_LABEL)
+    while limit > SHORTEST_LABEL and text_width(one_line(text, limit)) > inches:
+        limit -= 1 + limit // 20
+    return one_line(text, limit)
 
 
 @cache
@@ -59,16 +74,19 @@ def _letters(path: str) -> frozenset[int]:
 
 def covering(letters: set[str]) -> tuple[list[str], set[str]]:
     """Our font, then installed ones for the letters that it lacks; and the letters left over."""
-    missing = set(map(ord, letters))
     families = [FONT]
-    if not missing or not (missing := missing - _letters(findfont(FontProperties(family=FONT)))):
-        return families, set()
-    for entry in sorted(
-        fontManager.ttflist, key=lambda entry: ("Sans" not in entry.name, entry.name)
-    ):
+    missing = set(map(ord, letters))
+    if missing:
+        missing -= _letters(findfont(FontProperties(family=FONT)))
+    sans_first = sorted(fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name))
+    for font in sans_first:
+        if not missing:
+            break
         # Last Resort has a box for every letter.
-        usable = entry.style == "normal" and entry.weight == 400 and "Last Resort" not in entry.name
-        if missing and usable and (found := missing & _letters(entry.fname)):
-            families.append(entry.name)
-            missing -= found
+        if font.style != "normal" or font.weight != REGULAR_WEIGHT or "Last Resort" in font.name:
+            continue
+        covered = missing & _letters(font.fname)
+        if covered:
+            families.append(font.name)
+            missing -= covered
     return families, set(map(chr, missing))

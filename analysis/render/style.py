@@ -11,23 +11,45 @@ import matplotlib
 FONT = "DejaVu Sans"  # ships with Matplotlib
 FONT_SIZE = 7.5  # points
 
-# Okabe and Ito's palette, less its yellow, which is too faint for a line.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#222222"),
-)
-GREY, FAINT = "#777777", "#BBBBBB"
+Look = dict[str, Any]  # Matplotlib's keywords for a line, a marker or a patch
+
+# Okabe and Ito's palette, less its yellow, which is too pale for a line.
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+BLACK = "#222222"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
+GREY = "#777777"
+LIGHT_GREY = "#BBBBBB"
 MARKERS = "os^DvPX"
-DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1.2, 1.2)))
+DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1.2, 1.2)))  # of a series
+DASHED = (0, (3, 1.5))  # of a line that goes with a solid one
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": FONT,
-    **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize"), FONT_SIZE),
-    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), FONT_SIZE),
-    **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color"), GREY),
-    **dict.fromkeys(("text.color", "xtick.labelcolor", "ytick.labelcolor"), BLACK),
-    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
-    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 2.5),
-    **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
+    "font.size": FONT_SIZE,
+    "axes.titlesize": FONT_SIZE,
+    "axes.labelsize": FONT_SIZE,
+    "xtick.labelsize": FONT_SIZE,
+    "ytick.labelsize": FONT_SIZE,
+    "legend.fontsize": FONT_SIZE,
+    "axes.edgecolor": GREY,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "text.color": BLACK,
+    "xtick.labelcolor": BLACK,
+    "ytick.labelcolor": BLACK,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
     "text.parse_math": False,  # a dollar sign is a dollar sign
     "axes.labelcolor": BLACK,
     "axes.titlelocation": "left",
@@ -71,7 +93,7 @@ def house_style() -> Iterator[None]:
             finder.setLevel(level)
 
 
-def series(index: int, *, marker: bool = True) -> dict[str, Any]:
+def series(index: int, *, marker: bool = True) -> Look:
     """The look of one line among several. It differs in shape too, for print in grey."""
     turn, place = divmod(index, len(COLOURS))
     if marker:

@@ -1,88 +1,103 @@
-"""Ticks in plain text: Matplotlib's own need its slow formula parser, and add offsets."""
+"""Which of Matplotlib's tickers an axis gets."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, Formatter, Locator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    FixedLocator,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+    ScalarFormatter,
+    SymmetricalLogLocator,
+)
 
 from rgd.analysis.text import power, setting
 
-
-class PlainNumbers(Formatter):
-    """Numbers in a unit, with as many decimals as tell them apart."""
-
-    def __init__(self, unit: float = 1.0) -> None:
-        self.unit = unit
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return self.format_ticks([x])[0]
-
-    def format_ticks(self, values: list[float]) -> list[str]:
-        scaled = np.array(values) / self.unit
-        slack = 1e-3 * float(np.diff(scaled).min()) if len(scaled) > 1 else 1e-9
-        exact = (d for d in range(12) if np.all(np.abs(scaled.round(d) - scaled) <= abs(slack)))
-        decimals = next(exact, 12)
-        return [f"{value:z,.{decimals}f}".replace("-", "−") for value in scaled]
+LEAST_TICK_SPACING = 1 / 9  # of an axis, for two labels not to touch
+LEAST_DECADES = 0.6  # a shorter logarithmic axis holds too few of the values 1, 2 and 5
+PLAIN_RANGE = (1e-5, 1e5)  # beyond it, a logarithmic axis has powers of ten, which are shorter
+ZERO_WIDTH = 0.6  # in decades, between 0 and the logarithmic part of an axis
 
 
-class Powers(Formatter):
-    """Labels for a logarithmic axis: plain where all are short, else powers of ten."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return self.format_ticks([x])[0]
-
-    def format_ticks(self, values: list[float]) -> list[str]:
-        plain = [setting(value) for value in values]
-        exponents = [math.log10(value) for value in values if value > 0]
-        if all(len(text) <= 6 for text in plain) or any(e != round(e) for e in exponents):
-            return plain
-        return [power(round(math.log10(value))) if value > 0 else "0" for value in values]
+def linear(axis: Axis, most: int) -> None:
+    """Round numbers, written in full with no offset."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
+    formatter = ScalarFormatter(useOffset=False)
+    formatter.set_scientific(False)
+    axis.set_major_formatter(formatter)
 
 
-class Decades(Locator):
-    """At most `most` round values of a logarithmic axis, and 0 if the axis reaches it."""
-
-    def __init__(self, most: int, floor: float = 0.0) -> None:
-        self.most, self.floor = most, floor
-
-    def __call__(self) -> Sequence[float]:
-        assert self.axis
-        low, high = sorted(self.axis.get_view_interval())
-        zero = [0.0] if low <= 0 else []
-        low = max(low, self.floor)
-        exponents = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-        for factors in ((1, 2, 5), (1, 3), (1,)):
-            candidates = (float(f"{f}e{e}") for e in exponents for f in factors)
-            ticks = [tick for tick in candidates if low <= tick <= high]
-            if len(ticks) <= self.most:
-                break
-        if len(ticks) < 3 and high < 10 * low and not zero:
-            linear = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
-            return [tick for tick in linear if low <= tick <= high]
-        return zero + ticks[:: math.ceil(len(ticks) / self.most) or 1]
+def whole(axis: Axis, most: int = 6) -> None:
+    """Ticks at whole numbers only."""
+    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
 
 
-def logarithmic(axis: Axis, *, most: int = 6, floor: float | None = None) -> None:
-    """Make an axis logarithmic. With a floor, 0 gets a place of its own below that value."""
+def choose_dollar_unit(axis: Axis) -> str:
+    """Write a linear axis in a unit that leaves at most four digits, and return the unit's name."""
+    largest = max(map(abs, axis.get_view_interval()))
+    if axis.get_scale() != "linear" or largest < 1e4:
+        return "$"
+    exponent, unit = (6, "million $") if largest >= 1e6 else (3, "thousand $")
+    formatter = ScalarFormatter(useOffset=False)
+    formatter.set_powerlimits((exponent, exponent))
+    axis.set_major_formatter(formatter)
+    axis.get_offset_text().set_visible(False)  # the label names the unit
+    return unit
+
+
+def logarithmic(axis: Axis, values: Sequence[float] = ()) -> None:
+    """Make an axis logarithmic. If 0 is the least of its `values`, it gets a place of its own."""
     set_scale = getattr(axis.axes, f"set_{axis.axis_name}scale")  # type: ignore[attr-defined]
-    if floor is None:
-        set_scale("log")
+    if values and min(values) == 0:
+        least = min(value for value in values if value > 0)
+        set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(least)), linscale=ZERO_WIDTH)
     else:
-        set_scale("symlog", linthresh=floor, linscale=0.6)
-    axis.set_major_locator(Decades(most, floor or 0.0))
-    axis.set_major_formatter(Powers())
+        set_scale("log")
     axis.set_minor_locator(NullLocator())
 
 
 def at_values(axis: Axis, values: Sequence[int]) -> None:
     """Put a logarithmic axis's ticks at the data's own values, if their labels have room."""
     steps = np.diff(np.log(values))
-    if len(steps) and steps.min() > steps.sum() / 9:
+    if len(steps) and steps.min() > LEAST_TICK_SPACING * steps.sum():
         axis.set_major_locator(FixedLocator(values))
 
 
-def whole(axis: Axis, most: int = 6) -> None:
-    """Ticks at whole numbers only."""
-    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
+def fit_logarithmic(axis: Axis, most: int) -> None:
+    """Give a logarithmic axis, once its range is known, about `most` ticks in plain text.
+
+    Matplotlib's own labels are formulas. We parse none, so that users' names stay text.
+    """
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "symlog":
+        low = axis.get_transform().linthresh  # type: ignore[attr-defined]
+    decades = math.log10(high / low)
+    densest_first = ([1.0, 2.0, 5.0], [1.0, 3.0])
+    factors = next((each for each in densest_first if len(each) * decades <= most), [1.0])
+
+    only_decades = False
+    if axis.get_scale() == "symlog":
+        # It rounds the threshold's logarithm down, and that of 1000 is just short of 3.
+        locator = SymmetricalLogLocator(subs=factors, linthresh=1.001 * low, base=10)
+        locator.set_params(numticks=most - 1)  # it rounds its stride down too
+        axis.set_major_locator(locator)
+        only_decades = len(factors) == 1
+    elif not isinstance(axis.get_major_locator(), FixedLocator):
+        if decades < LEAST_DECADES:
+            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+        else:
+            axis.set_major_locator(LogLocator(subs=factors, numticks=most + 2))
+            only_decades = len(factors) == 1
+
+    least_plain, most_plain = PLAIN_RANGE
+    in_powers = only_decades and (low <= least_plain or high >= most_plain)
+    show = _as_power if in_powers else setting
+    axis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
+
+
+def _as_power(value: float) -> str:
+    return power(round(math.log10(value))) if value > 0 else setting(value)

@@ -1,219 +1,231 @@
 """Several days, with and without purchases, against what happened."""
 
+import json
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from rgd.analysis.data.names import grouped
+from rgd.analysis.data.names import describe, grouped
+from rgd.analysis.data.records import Outcome
 from rgd.analysis.data.trials import Joined, Trial
-from rgd.analysis.render.canvas import Canvas
-from rgd.analysis.render.document import SHOWN_ROWS, Column, Plot, Section, Table
-from rgd.analysis.render.style import BLACK, BLUE, COLOURS, GREEN, GREY, VERMILION
-from rgd.analysis.sections import backtest_methods as arms
-from rgd.analysis.sections.common import (
-    CASE,
-    FEATURED,
-    PREDICTIONS,
-    preference,
-    shortfall_price,
-    synthetic,
-)
+from rgd.analysis.figures import savings
+from rgd.analysis.render.document import SHOWN_ROWS, Column, Plot, Record, Section, Table, present
+from rgd.analysis.sections import backtest_methods
+from rgd.analysis.sections.backtest_days import COST_PARTS, BacktestDay, change, totals
+from rgd.analysis.sections.common import CASE, has_synthetic_predictions
+from rgd.analysis.sections.featured import MOST_FEATURED, preferred_pair
 from rgd.analysis.sections.verdicts import effect, in_dollars, in_points, tally
-from rgd.analysis.statistics import Estimate, excess, over_days
 from rgd.analysis.text import count, listing, money, number, percent, setting
 
 SIDES = ("with", "without")
-DRAWN = 31  # days
-MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "total_cost": ("Worst case, {} ($)", money),
-    "realised_cost": ("Realised, {} ($)", money),
-    "in_band_share": ("In interval, {}", lambda share: percent(share, 3)),
-    "realised_shortfall_mwh": ("Shortfall, {} (MWh)", number),
-}
+MOST_DAY_ROWS = 31  # a month; more days are drawn as a running total, and their table is folded
+
+
+class _Study(NamedTuple):
+    """What the days of one back-test share."""
+
+    name: str
+    buses: int
+    overrides: str
 
 
 def sections(joined: Joined) -> Iterator[Section]:
     """For a study that solves several cases of one grid in both ways, with actual values."""
-    studied = [trial for trial in joined.trials if not trial.reference]
-    studies = grouped(studied, lambda t: (t.rows[0].study, t.best.buses, t.rows[0].overrides))
-    tested: dict[tuple[str, int, str], list[list[Trial]]] = {}
-    for key, trials in studies.items():
-        cases = grouped((t for t in trials if t.robust), lambda trial: trial.best.case_id).values()
-        series = [own for own in cases if len({trial.buys for trial in own}) == 2]
-        if len({own[0].best.case for own in series}) > 1 and any(
-            math.isfinite(trial.best.realised_cost) for own in series for trial in own
-        ):
-            tested[key] = series
-    names = arms.names(list(tested))
-    days_of = {key: [_day(trials) for trials in series] for key, series in tested.items()}
-    for order, (key, days) in enumerate(list(days_of.items())[:FEATURED], 1):
-        complete = _complete(days)
-        total = _total(complete) if complete else None
-        figure = _figure if len(complete) <= DRAWN else _running_total
-        made = synthetic(tested[key][0][0], PREDICTIONS)
-        opening = f"With {'synthetic' if made else 'the given'} predictions"
-        findings = [_finding(opening, days, total)]
-        if order == FEATURED < len(tested):
-            findings.append(_on_all(list(days_of.values())))
-        yield Section(
-            "Back-test" + f": {names[key]}" * bool(names[key]),
-            [_table(days, total), *([figure(complete)] if len(complete) > 1 else [])],
-            findings,
-        )
-    for keys in list(grouped(tested, lambda key: key[1]).values())[:FEATURED]:
-        yield from arms.sections({names[key]: studies[key] for key in keys})
+    studies = grouped(joined.studied_trials, _study_of)
+    backtests = {}
+    for study, trials in studies.items():
+        days = _days(trials)
+        if days:
+            backtests[study] = days
+    names = {study: _name(study, list(backtests)) for study in backtests}
+
+    for order, study in enumerate(list(backtests)[:MOST_FEATURED], 1):
+        days = backtests[study]
+        findings = [_finding(days)]
+        if order == MOST_FEATURED < len(backtests):
+            findings.append(_on_all(list(backtests.values())))
+        title = f"Back-test: {names[study]}" if names[study] else "Back-test"
+        yield Section(title, present([_table(days), _figure(_complete(days))]), findings)
+
+    by_grid = grouped(backtests, lambda study: study.buses)
+    for alike in list(by_grid.values())[:MOST_FEATURED]:
+        yield from backtest_methods.sections({names[study]: studies[study] for study in alike})
 
 
-def _day(trials: list[Trial]) -> dict[str, Any]:
-    day: dict[str, Any] = {"case": trials[0].case}
-    for side in SIDES:
-        trial = min((t for t in trials if t.buys == (side == "with")), key=preference)
-        day |= {f"method_{side}": trial.variant, f"outcome_{side}": trial.outcome}
-        for key in (*MEASURES, "payments"):
-            day[f"{key}_{side}"] = getattr(trial.best, key) if trial.best.decided else math.nan
-        day |= {f"{part}_{side}": cost for part, cost in arms.parts(trial).items()}
-    day["shortfall_price"] = shortfall_price(trials[0])
-    return day
+def _study_of(trial: Trial) -> _Study:
+    first_request = trial.rows[0]
+    return _Study(first_request.study, trial.best.buses, first_request.overrides)
 
 
-def _complete(days: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [day for day in days if math.isfinite(sum(day[f"realised_cost_{s}"] for s in SIDES))]
+def _days(trials: list[Trial]) -> list[BacktestDay]:
+    """A study's cases that are solved in both ways, or none if they are no back-test."""
+    robust = (trial for trial in trials if trial.robust)
+    days = []
+    any_realised = False
+    for on_one_case in grouped(robust, lambda trial: trial.best.case_id).values():
+        pair = preferred_pair(on_one_case)
+        if pair:
+            days.append(BacktestDay(*pair))
+            any_realised |= any(math.isfinite(trial.best.realised_cost) for trial in on_one_case)
+    several = len({day.buying.best.case for day in days}) > 1
+    return days if several and any_realised else []
 
 
-def _proven(day: dict[str, Any]) -> bool:
-    return all(day[f"outcome_{side}"] == "optimal" for side in SIDES)
+def _name(study: _Study, studies: Sequence[_Study]) -> str:
+    """What tells a back-test from the others."""
+    namesakes = [other for other in studies if other.name == study.name]
+    words = []
+    if len(namesakes) < len(studies):
+        words.append(study.name)
+    if len({other.buses for other in namesakes}) > 1:
+        words.append(count(study.buses, "bus", "buses"))
+    if len({other.overrides for other in namesakes}) > 1:
+        words += describe(json.loads(study.overrides or "{}")) or ["as given"]
+    return ", ".join(words)
 
 
-def _total(days: list[dict[str, Any]]) -> dict[str, Any]:
-    total: dict[str, Any] = {"case": f"All {len(days)} with both results"}
-    for key in (f"{key}_{side}" for key in (*MEASURES, "payments") for side in SIDES):
-        total[key] = sum(day[key] for day in days) / (len(days) if "share" in key else 1)
-    return total
+def _complete(days: list[BacktestDay]) -> list[BacktestDay]:
+    return [day for day in days if day.complete]
 
 
-def _table(days: list[dict[str, Any]], total: dict[str, Any] | None) -> Table:
-    rows = [
-        day
-        | {
-            "remark": "; ".join(
-                f"{side}: {day[f'outcome_{side}']}"
-                for side in SIDES
-                if day[f"outcome_{side}"] != "optimal"
-            )
-        }
-        for day in days
-    ]
-    short = any(day[f"realised_shortfall_mwh_{side}"] > 0 for day in days for side in SIDES)
-    columns = [
-        Column(title.format(side), f"{key}_{side}", show)
-        for key, (title, show) in MEASURES.items()
+def _remark(day: BacktestDay) -> str:
+    return "; ".join(
+        f"{side}: {trial.outcome}"
+        for side, trial in day.trials.items()
+        if not trial.always(Outcome.OPTIMAL)
+    )
+
+
+def _total_row(complete: list[BacktestDay]) -> Record:
+    with_purchases = totals([day.with_purchases for day in complete])
+    without_purchases = totals([day.without_purchases for day in complete])
+    return {
+        "case": f"All {len(complete)} with both results",
+        **{f"{key}_with": total for key, total in with_purchases.items()},
+        **{f"{key}_without": total for key, total in without_purchases.items()},
+    }
+
+
+def _table(days: list[BacktestDay]) -> Table:
+    records = [day.record() for day in days]
+    rows: list[Record] = [day.record() | {"remark": _remark(day)} for day in days]
+    columns = [CASE]
+    columns += [Column(f"Worst case, {side} ($)", f"total_cost_{side}", money) for side in SIDES]
+    columns += [Column(f"Realised, {side} ($)", f"realised_cost_{side}", money) for side in SIDES]
+    columns += [
+        Column(f"In interval, {side}", f"in_band_share_{side}", lambda share: percent(share, 3))
         for side in SIDES
-        if short or "shortfall" not in key
     ]
+    shortfalls = [
+        Column(f"Shortfall, {side} (MWh)", f"realised_shortfall_mwh_{side}", number)
+        for side in SIDES
+    ]
+    if any(row[column.key] > 0 for row in rows for column in shortfalls):
+        columns += shortfalls
+    columns.append(Column("Outcome", "remark"))
     note = (
         "Realised is the total cost at the actual values, with payments, and with any shortfall "
         "priced in. In interval is the share of actual values in the interval that the decision "
         "covers."
-    ) + " The row for all sums costs and averages shares." * bool(total)
-    return Table(
-        "backtest",
-        "With and without purchases",
-        note,
-        [CASE, *columns, Column("Outcome", "remark")],
-        [*rows[: SHOWN_ROWS - 1], total, *rows[SHOWN_ROWS - 1 :]] if total else rows,
-        days,
-        folded=len(days) > DRAWN,
     )
+    complete = _complete(days)
+    if complete:
+        rows.insert(SHOWN_ROWS - 1, _total_row(complete))  # last of those that are shown
+        note += " The row for all sums costs and averages shares."
+    title = "With and without purchases"
+    return Table("backtest", title, note, columns, rows, records, folded=len(days) > MOST_DAY_ROWS)
 
 
-def _figure(days: list[dict[str, Any]]) -> Plot:
-    canvas = Canvas(2, height=0.25 + 0.2 * len(days))
-    saving = canvas.panel("Saving from purchases ($)", "", "Costs")
-    inside = canvas.panel("Actual values in the interval (%)", "", "Coverage")
-    canvas.name_rows(saving, [day["case"] + " *" * (not _proven(day)) for day in days])
-    canvas.name_rows(inside, [""] * len(days))
-    places = range(len(days))
-    for key, label, colour, shift in (
-        ("total_cost", "Worst case", GREY, -0.19),
-        ("realised_cost", "Realised", VERMILION, 0.19),
-    ):
-        saved = [day[f"{key}_without"] - day[f"{key}_with"] for day in days]
-        saving.barh([place + shift for place in places], saved, 0.36, facecolor=colour)
-        canvas.key(label, facecolor=colour)
-    for side, colour, marker in zip(SIDES, (BLUE, GREEN), "o^", strict=True):
-        shares = [100 * day[f"in_band_share_{side}"] for day in days]
-        look = {"color": colour, "marker": marker, "markersize": 4.5, "linestyle": ""}
-        canvas.line(inside, shares, places, f"{side.capitalize()} purchases", **look)
-    note = "A negative saving is a loss. Savings are net of the payments."
-    if not all(map(_proven, days)):
-        note += " * A decision there is not proven optimal."
-    return Plot("backtest", "What purchases saved, case by case", note, canvas)
+def _figure(complete: list[BacktestDay]) -> Plot | None:
+    if len(complete) < 2:
+        return None
+    days = [
+        savings.DaySaving(
+            case=day.buying.case,
+            proven=day.proven,
+            worst_case=day.saving("total_cost"),
+            realised=day.saving("realised_cost"),
+            by_part={part: day.saving(part) for part in COST_PARTS},
+            coverage_with=day.with_purchases["in_band_share"],
+            coverage_without=day.without_purchases["in_band_share"],
+        )
+        for day in complete
+    ]
+    return savings.by_day(days) if len(days) <= MOST_DAY_ROWS else savings.running_total(days)
 
 
-def _savings(days: list[dict[str, Any]], key: str) -> list[float]:
-    return [day[f"{key}_without"] - day[f"{key}_with"] for day in days]
+def _effect(days: list[BacktestDay], key: str, cost: str) -> str:
+    rise = change(days, key)
+    text = effect(cost, rise, "day", lambda amount: f"{in_dollars(amount)} a day")
+    base = float(np.mean([day.without_purchases[key] for day in days]))
+    if base and rise.significant:
+        text += f", or {percent(abs(rise.mean / base))}"
+    return text
 
 
-def _running_total(days: list[dict[str, Any]]) -> Plot:
-    canvas = Canvas(height=2.0)
-    axes, order = canvas.panel("Day", "Saving so far ($)"), np.arange(1, len(days) + 1)
-    for part, colour in zip(arms.PARTS, COLOURS, strict=False):
-        if np.isfinite(saved := np.cumsum(_savings(days, part))).all():
-            canvas.line(axes, order, saved, part.capitalize(), color=colour, linewidth=0.9)
-    saved = np.cumsum(_savings(days, "realised_cost"))
-    canvas.line(axes, order, saved, "Realised total", color=BLACK, linewidth=1.6)
-    note = "The days with both results, in the job's order. A negative saving is a loss."
-    return Plot("backtest", "What purchases saved, added up over the days", note, canvas)
-
-
-def _change(days: list[dict[str, Any]], key: str) -> Estimate:
-    """With purchases less without, day by day."""
-    return over_days(excess(*([day[f"{key}_{side}"] for day in days] for side in SIDES)))
-
-
-def _effect(days: list[dict[str, Any]], key: str, cost: str) -> str:
-    change = _change(days, key)
-    base = float(np.mean([day[f"{key}_without"] for day in days]))
-    share = f", or {percent(abs(change.mean / base))}" if base and change.significant else ""
-    return effect(cost, change, "day", lambda amount: f"{in_dollars(amount)} a day") + share
-
-
-def _on_all(backtests: list[list[dict[str, Any]]]) -> str:
-    changes = [_change(_complete(days), "realised_cost") for days in backtests]
+def _on_all(backtests: list[list[BacktestDay]]) -> str:
+    changes = [change(_complete(days), "realised_cost") for days in backtests]
     return (
         f"Of all {len(backtests):,} back-tests, the realised cost with purchases is "
-        f"{tally(changes)}. The first {FEATURED} are shown, and solves.csv has them all."
+        f"{tally(changes)}. The first {MOST_FEATURED} are shown, and solves.csv has them all."
     )
 
 
-def _finding(opening: str, days: list[dict[str, Any]], total: dict[str, Any] | None) -> str:
+def _finding(days: list[BacktestDay]) -> str:
     complete = _complete(days)
-    text = "No case has a result both with and without purchases."
-    if total:
-        saved = {part: _change(complete, part).times(-1) for part in arms.PARTS}
-        parts = [f"{in_dollars(v)} on {k}" for k, v in saved.items() if math.isfinite(v.margin)]
-        prices = sorted({day["shortfall_price"] for day in complete})
-        price = " to ".join(dict.fromkeys(map(setting, (prices[0], prices[-1]))))
-        price = f"{price} $/MWh" if math.isfinite(prices[0]) else "the default price"
-        split = f"; by part, with 95% intervals, the saving is {listing(parts, 5)}" * bool(parts)
-        text = (
-            f"{opening}, over {len(complete):,} of {count(len(days), 'day')} and with shortfall "
-            f"at {price}, buying {_effect(complete, 'realised_cost', 'the realised cost')}{split}. "
-            f"It {_effect(complete, 'total_cost', 'the worst-case cost')}."
-        )
-    if unproven := sum(not _proven(day) for day in complete):
-        text += (
-            f" In {unproven:,} of them a decision is not proven optimal, which may distort this."
-        )
-    if total and math.isfinite(total["in_band_share_with"]):
-        text += (
-            f" The actual values lie in the interval {percent(total['in_band_share_with'])} of the "
-            f"time with purchases, and {percent(total['in_band_share_without'])} without: "
-            f"buying {effect('that share', _change(complete, 'in_band_share'), 'day', in_points)}."
-        )
+    if complete:
+        text = _on_costs(days, complete)
+        unproven = sum(not day.proven for day in complete)
+        if unproven:
+            text += (
+                f" In {unproven:,} of them a decision is not proven optimal, which may distort "
+                "this."
+            )
+        text += _on_coverage(complete)
+    else:
+        text = "No case has a result both with and without purchases."
     for side in SIDES:
-        if infeasible := sum(day[f"outcome_{side}"] == "infeasible" for day in days):
+        infeasible = sum(day.trials[side].always(Outcome.INFEASIBLE) for day in days)
+        if infeasible:
             text += f" Infeasible {side} purchases: {infeasible:,} of {len(days):,}."
     return text
+
+
+def _shortfall_prices(days: list[BacktestDay]) -> str:
+    prices = sorted({day.buying.shortfall_price for day in days})
+    if not math.isfinite(prices[0]):
+        return "the default price"
+    ends = dict.fromkeys([setting(prices[0]), setting(prices[-1])])
+    return f"{' to '.join(ends)} $/MWh"
+
+
+def _on_costs(days: list[BacktestDay], complete: list[BacktestDay]) -> str:
+    predictions = "synthetic" if has_synthetic_predictions(days[0].buying) else "the given"
+    text = (
+        f"With {predictions} predictions, over {len(complete):,} of {count(len(days), 'day')} and "
+        f"with shortfall at {_shortfall_prices(complete)}, buying "
+        f"{_effect(complete, 'realised_cost', 'the realised cost')}"
+    )
+    saved = {part: change(complete, part).times(-1) for part in COST_PARTS}
+    parts = [
+        f"{in_dollars(saving)} on {part}"
+        for part, saving in saved.items()
+        if math.isfinite(saving.margin)
+    ]
+    if parts:
+        text += f"; by part, with 95% intervals, the saving is {listing(parts, len(COST_PARTS))}"
+    return f"{text}. It {_effect(complete, 'total_cost', 'the worst-case cost')}."
+
+
+def _on_coverage(complete: list[BacktestDay]) -> str:
+    share_with = totals([day.with_purchases for day in complete])["in_band_share"]
+    share_without = totals([day.without_purchases for day in complete])["in_band_share"]
+    if not math.isfinite(share_with):
+        return ""
+    return (
+        f" The actual values lie in the interval {percent(share_with)} of the time with purchases, "
+        f"and {percent(share_without)} without: "
+        f"buying {effect('that share', change(complete, 'in_band_share'), 'day', in_points)}."
+    )

@@ -1,135 +1,139 @@
 """A back-test's methods and uncertainty sets side by side, on the days that all of them decided."""
 
-import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rgd.analysis.data.names import describe, grouped
+from rgd.analysis.data.names import grouped
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.document import Column, Section, Table
-from rgd.analysis.sections.common import (
-    METHOD,
-    NAMED,
-    PREDICTIONS,
-    shortfall_price,
-    some_of,
-    synthetic,
-)
-from rgd.analysis.sections.verdicts import beside, figure, interval, points, share_range
+from rgd.analysis.sections.backtest_days import COST_PARTS, realised_parts
+from rgd.analysis.sections.common import METHOD, first_methods, has_synthetic_predictions
+from rgd.analysis.sections.verdicts import beside, interval, points, share_range, with_margin
 from rgd.analysis.statistics import excess, over_days, share_of
 from rgd.analysis.text import count, dollars, money, setting
 
-PARTS = ("energy", "reserve", "payments", "redispatch", "shortfall")
-COVERAGE = {
+COVERAGE_TITLES = {
     "in_band_share": "In the interval",
     "in_space_budget_share": "In the spatial budget",
     "in_time_budget_share": "In the temporal budget",
 }
 
 
-def names(keys: Sequence[tuple[str, int, str]]) -> dict[tuple[str, int, str], str]:
-    """What tells each back-test from the others, by its study, its buses and its overrides."""
-    found = {}
-    for key in keys:
-        study, buses, overrides = key
-        alike = [other for other in keys if other[0] == study]
-        words = [study] * (len(alike) < len(keys))
-        words += [count(buses, "bus", "buses")] * (len({other[1] for other in alike}) > 1)
-        if len({other[2] for other in alike}) > 1:
-            words += describe(json.loads(overrides or "{}")) or ["as given"]
-        found[key] = ", ".join(words)
-    return found
+@dataclass(frozen=True, eq=False)
+class _MethodDays:
+    """One method in one study."""
 
-
-def parts(trial: Trial) -> dict[str, float]:
-    """The realised cost as its `PARTS`, in $. Energy includes starts and no load."""
-    best = trial.best
-    if not best.decided:
-        return dict.fromkeys(PARTS, math.nan)
-    short = best.realised_shortfall_mwh and best.realised_shortfall_mwh * shortfall_price(trial)
-    energy = best.energy_cost + float(np.nan_to_num(best.commitment_cost))
-    rest = best.realised_cost - energy - best.reserve_cost - best.payments - short
-    return dict(zip(PARTS, (energy, best.reserve_cost, best.payments, rest, short), strict=True))
+    label: str  # in tables
+    name: str  # in findings
+    days: dict[bytes, Trial]  # those that it decided, by their series
 
 
 def sections(studies: Mapping[str, list[Trial]]) -> Iterator[Section]:
     """If there is more to compare than buying and not buying. The first method is the reference."""
-    arms: dict[str, dict[bytes, Trial]] = {}
-    day: dict[str, bytes] = {}  # cases with other sets are the same day if their series agree
-    for study, trials in studies.items():
-        for method, own in grouped(trials, lambda t: t.variant + t.detail).items():
-            for trial in own:
-                if (key := trial.best.case_id) not in day:
-                    series = (f"agents/{name}" for name in ("forecast", "actual"))
-                    day[key] = b"".join(trial.data[k].tobytes() for k in series if k in trial.data)
-            known = (t for t in own if t.best.decided and math.isfinite(t.best.realised_cost))
-            name = f"{method} [{study}]" if study else method
-            arms[name] = {day[trial.best.case_id]: trial for trial in known}
-    first = next((days for days in arms.values() if days), {})
-    common = [key for key in first if all(key in days for days in arms.values() if days)]
-    if len(arms) <= 2 or not common:
+    methods = _methods(studies)
+    deciding = [method for method in methods if method.days]
+    if len(methods) <= 2 or not deciding:
         return
-    rows = [_row(name, days, common, first) for name, days in arms.items()]
-    base, *others = (row for row in rows if row["days"])
-    named = {row["method"]: next(iter(arms[row["method"]].values())) for row in (base, *others)}
-    plain = {arm: arm.replace(trial.variant, trial.name, 1) for arm, trial in named.items()}
-    clauses = [f"{plain[row['method']]} {beside(row['difference'], 'day')}" for row in others]
-    made = synthetic(first[common[0]], PREDICTIONS)
-    finding = (
-        f"On the {count(len(common), 'day')} that every method decided"
-        f"{', with synthetic predictions' * made}, {plain[base['method']]} costs "
-        f"{dollars(base['realised_cost'])} a day at the actual values"
-    )
-    finding = "; ".join([finding, *some_of(clauses, NAMED, "method")]) + "."
-    yield Section("Back-test of every method", _tables(rows, len(common)), [finding])
+    reference, *others = deciding
+    common = [day for day in reference.days if all(day in method.days for method in others)]
+    if not common:
+        return
+    records = {method: _record(method, common, reference) for method in methods}
+
+    opening = f"On the {count(len(common), 'day')} that every method decided"
+    if has_synthetic_predictions(reference.days[common[0]]):
+        opening += ", with synthetic predictions"
+    cost = dollars(records[reference]["realised_cost"])
+    opening += f", {reference.name} costs {cost} a day at the actual values"
+    clauses = [f"{method.name} {beside(records[method]['difference'], 'day')}" for method in others]
+    finding = "; ".join([opening, *first_methods(clauses)]) + "."
+    tables = _tables(list(records.values()), len(common))
+    yield Section("Back-test of every method", tables, [finding])
 
 
-def _row(
-    name: str, days: dict[bytes, Trial], common: list[bytes], first: dict[bytes, Trial]
-) -> dict[str, Any]:
-    row: dict[str, Any] = {"method": name, "days": len(days)}
-    if not days:
-        return row
-    trials, every = [days[key] for key in common], list(days.values())
-    for key in COVERAGE if trials[0].robust else ():
-        shares = [share for trial in every if (share := getattr(trial.best, key)) >= 0]
-        row[key] = over_days(shares)
-    realised = np.array([trial.best.realised_cost for trial in trials])
-    split = np.mean([list(parts(trial).values()) for trial in trials], axis=0).tolist()
-    row |= dict(zip(PARTS, split, strict=True))
-    row |= {"total_cost": np.mean([t.cost for t in trials]), "realised_cost": realised.mean()}
-    if days is not first:
-        reference = [first[key].best.realised_cost for key in common]
-        row["difference"] = over_days(excess(realised, reference))
-    short = np.array([trial.best.realised_shortfall_mwh for trial in every])
-    row |= {"shortfall_share": (short > 0).mean(), "shortfall_mwh": over_days(short)}
-    return row | {"days_short": share_of(short > 0)}
+def _methods(studies: Mapping[str, list[Trial]]) -> list[_MethodDays]:
+    day_of: dict[str, bytes] = {}  # by the id of a case
+    methods = []
+    for study, trials in studies.items():
+        suffix = f" [{study}]" if study else ""
+        for label, alike in grouped(trials, lambda trial: trial.variant + trial.detail).items():
+            days = {}
+            for trial in alike:
+                best = trial.best
+                if best.decided and math.isfinite(best.realised_cost):
+                    if best.case_id not in day_of:
+                        day_of[best.case_id] = _series(trial)
+                    days[day_of[best.case_id]] = trial
+            name = alike[0].name + alike[0].detail
+            methods.append(_MethodDays(label + suffix, name + suffix, days))
+    return methods
 
 
-def _tables(records: list[dict[str, Any]], common: int) -> list[Table]:
-    costs = [
-        *(METHOD, Column("Worst case", "total_cost", money)),
-        *(
+def _series(trial: Trial) -> bytes:
+    """Cases with different uncertainty sets are the same day if their series agree."""
+    agents = trial.arrays.agents()
+    actual = b"" if agents.actual is None else agents.actual.tobytes()
+    return agents.forecast.tobytes() + actual
+
+
+def _record(method: _MethodDays, common: list[bytes], reference: _MethodDays) -> dict[str, Any]:
+    """Costs over the common days; coverage and shortfalls over all of the method's own."""
+    record: dict[str, Any] = {"method": method.label, "days": len(method.days)}
+    if not method.days:
+        return record
+    on_common = [method.days[day] for day in common]
+    solves = [trial.best for trial in method.days.values()]
+    if on_common[0].robust:
+        for key in COVERAGE_TITLES:
+            shares = [getattr(solve, key) for solve in solves]
+            record[key] = over_days([share for share in shares if math.isfinite(share)])
+
+    parts = [list(realised_parts(trial).values()) for trial in on_common]
+    record |= dict(zip(COST_PARTS, np.mean(parts, axis=0).tolist(), strict=True))
+    realised = np.array([trial.best.realised_cost for trial in on_common])
+    record["total_cost"] = np.mean([trial.cost for trial in on_common])
+    record["realised_cost"] = realised.mean()
+    if method is not reference:
+        reference_costs = [reference.days[day].best.realised_cost for day in common]
+        record["difference"] = over_days(excess(realised, reference_costs))
+
+    shortfall = np.array([solve.realised_shortfall_mwh for solve in solves])
+    record["shortfall_share"] = (shortfall > 0).mean()
+    record["shortfall_mwh"] = over_days(shortfall)
+    record["days_short"] = share_of(shortfall > 0)
+    return record
+
+
+def _tables(records: list[dict[str, Any]], common_days: int) -> list[Table]:
+    costs = Table(
+        "backtest-costs",
+        "Mean cost of a day ($)",
+        f"Over the {count(common_days, 'day')} that every method decided, with paired 95% "
+        "intervals. The last five columns add up to the realised cost.",
+        [
+            METHOD,
+            Column("Worst case", "total_cost", money),
             Column("Realised", "realised_cost", money),
             Column("Above the first", "difference", interval),
-        ),
-        *(Column(part.capitalize(), part, money) for part in PARTS),
-    ]
-    risks = [
-        *(METHOD, Column("Days decided", "days", setting)),
-        *(Column(f"{title} (%)", key, points) for key, title in COVERAGE.items()),
-        Column("Days with a shortfall", "days_short", share_range),
-        Column("Mean shortfall (MWh)", "shortfall_mwh", figure),
-    ]
-    notes = (
-        f"Over the {count(common, 'day')} that every method decided, with paired 95% intervals. "
-        "The last five columns add up to the realised cost.",
-        "Each method over all the days that it decided, with 95% intervals.",
+            *(Column(part.capitalize(), part, money) for part in COST_PARTS),
+        ],
+        records,
     )
-    return [
-        Table("backtest-costs", "Mean cost of a day ($)", notes[0], costs, records),
-        Table("backtest-coverage", "Coverage and shortfalls", notes[1], risks, records),
-    ]
+    coverage = Table(
+        "backtest-coverage",
+        "Coverage and shortfalls",
+        "Each method over all the days that it decided, with 95% intervals.",
+        [
+            METHOD,
+            Column("Days decided", "days", setting),
+            *(Column(f"{title} (%)", key, points) for key, title in COVERAGE_TITLES.items()),
+            Column("Days with a shortfall", "days_short", share_range),
+            Column("Mean shortfall (MWh)", "shortfall_mwh", with_margin),
+        ],
+        records,
+    )
+    return [costs, coverage]

@@ -5,188 +5,216 @@ from collections.abc import Iterator
 
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.trials import Joined, Trial
+from rgd.analysis.figures import agents as agent_figures
+from rgd.analysis.figures import fleet as fleet_figures
+from rgd.analysis.plain import AgentData, CaseParameters, Horizon, Purchase
 from rgd.analysis.render.document import Column, Listing, Section, Table, present
-from rgd.analysis.sections import dispatch_figures as figures
-from rgd.analysis.sections import fleet_figures
-from rgd.analysis.sections.common import (
-    METHOD,
-    OUTCOME,
-    SYNTHETIC,
-    featured,
-    identity,
-    preference,
-    proven_excess,
-    synthetic,
-)
+from rgd.analysis.sections.common import METHOD, OUTCOME, identity, proven_excess, synthetic_caveat
+from rgd.analysis.sections.featured import featured, preferred
 from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
+
+MOST_OPEN_AGENTS = 20  # a longer table is folded, so that it does not push the figures away
+COST_TITLES = {
+    "energy_cost": "Energy ($)",
+    "reserve_cost": "Reserve ($)",
+    "commitment_cost": "Starts, no-load ($)",
+    "payments": "Payments ($)",
+    "redispatch_cost": "Worst redispatch ($)",
+    "total_cost": "Worst-case total ($)",
+    "lower_bound": "Lower bound ($)",
+    "realised_cost": "At actual values ($)",
+}
+GENERATOR_TITLES = {
+    "cost": "Cost ($/MWh)",
+    "p_min": "Min. (MW)",
+    "p_max": "Max. (MW)",
+    "reserve_up_max": "Reserve up (MW)",
+    "reserve_down_max": "Reserve down (MW)",
+    "ramp_up": "Ramp up (MW/h)",
+    "ramp_down": "Ramp down (MW/h)",
+    "start_cost": "Start ($)",
+    "min_up": "Min. up (h)",
+    "min_down": "Min. down (h)",
+}
 
 
 def sections(joined: Joined) -> Iterator[Section]:
     """A section for each featured case."""
     for trials in featured(joined):
-        chosen = min(trials, key=preference)
-        best = chosen.best
-        notes = "\n".join(map(one_line, chosen.data["notes"]))
-        hours = figures.period_hours(chosen.data)
-        length = f" of {setting(60 * hours)} minutes" * (hours != 1)
-        blocks = [
-            _costs(
-                [min(own, key=preference) for own in grouped(trials, lambda t: t.name).values()]
-            ),
-            _purchases(chosen),
-            figures.forecasts(chosen.data) if "agents/actual" in chosen.data else None,
-            figures.bands(chosen),
-            figures.widths(chosen),
-            fleet_figures.accuracies(chosen),
-            figures.schedule(chosen),
-            fleet_figures.commitment(chosen),
-            fleet_figures.state_of_charge(chosen),
-            fleet_figures.link_flows(chosen),
-            _generators(chosen),
-            Listing("What was assumed about this case", notes) if notes else None,
-        ]
-        yield Section(
-            f"Dispatch of {chosen.case}",
-            present(blocks),
-            [_finding(chosen, trials) + SYNTHETIC * synthetic(chosen)],
-            intro=f"{count(best.buses, 'bus', 'buses')}, {count(best.generators, 'generator')}, "
-            f"{count(best.agents, 'agent')} and {count(best.periods, 'period')}{length}. "
-            f"The figures show the decision of {chosen.name} ({chosen.outcome}).",
-        )
+        yield _section(trials)
 
 
-def _finding(chosen: Trial, trials: list[Trial]) -> str:
+def _section(trials: list[Trial]) -> Section:
+    chosen = preferred(trials)
+    agents = chosen.arrays.agents()
+    purchase = chosen.arrays.purchase()
+    schedule = chosen.arrays.schedule()
+    notes = "\n".join(map(one_line, chosen.arrays.notes()))
+    by_method = grouped(trials, lambda trial: trial.name)
+    blocks = [
+        _costs([preferred(alike) for alike in by_method.values()]),
+        _purchases(agents, purchase),
+        agent_figures.forecasts(agents) if agents.actual is not None else None,
+        agent_figures.intervals(agents, purchase),
+        agent_figures.widths(agents, purchase, optimal=chosen.best.solved) if chosen.buys else None,
+        agent_figures.accuracies(agents, purchase),
+        fleet_figures.reserves(schedule, agents, purchase),
+        fleet_figures.commitment(schedule),
+        fleet_figures.state_of_charge(schedule),
+        fleet_figures.link_flows(schedule),
+        _parameters(chosen.case, chosen.arrays.parameters()),
+        Listing("What was assumed about this case", notes) if notes else None,
+    ]
+    finding = _on_cost(chosen)
+    if chosen.robust and chosen.buys:
+        finding += " " + _on_purchases(chosen, purchase, trials)
+    return Section(
+        f"Dispatch of {chosen.case}",
+        present(blocks),
+        [finding + synthetic_caveat(chosen)],
+        intro=_intro(chosen, agents.horizon),
+    )
+
+
+def _intro(chosen: Trial, horizon: Horizon) -> str:
+    best = chosen.best
+    periods = count(best.periods, "period")
+    if horizon.period_hours != 1:
+        periods += f" of {setting(60 * horizon.period_hours)} minutes"
+    return (
+        f"{count(best.buses, 'bus', 'buses')}, {count(best.generators, 'generator')}, "
+        f"{count(best.agents, 'agent')} and {periods}. "
+        f"The figures show the decision of {chosen.name} ({chosen.outcome})."
+    )
+
+
+def _on_cost(chosen: Trial) -> str:
     best = chosen.best
     if not chosen.robust:
         return f"The cost of {chosen.name} is {dollars(best.total_cost)} by its own measure."
-    proof = (
-        f"proven within {percent(rounded_up(best.gap))} of the optimum"
-        if best.gap > 0
-        else "proven optimal"
-    )
-    if not chosen.buys:
-        proof += " among decisions that buy nothing"
-    if not best.gap >= 0:
+    if math.isnan(best.gap):
         proof = "with no proof of how far from the optimum"
-    text = f"The worst-case cost with {chosen.name} is {dollars(best.total_cost)}, {proof}."
-    plain = min((t for t in trials if not t.buys and t.best.trusted), key=preference, default=None)
-    if not chosen.buys:
-        return text
-    bought = f"Predictions for {dollars(best.payments)}" if best.payments else "Free predictions"
-    if not (chosen.stored["decision/accuracy"] > 0).any():
-        return f"{text} No prediction is bought."
-    if plain and plain.best.status == "infeasible":
-        return f"{text} {bought} make the case feasible: without them it has no robust dispatch."
-    if plain and plain.best.decided:
-        if plain.best.lower_bound > best.total_cost:
-            # Against a decision that is far from optimal, only the lower bound is fair.
-            base, by = (
-                (plain.cost, "by") if plain.best.solved else (plain.best.lower_bound, "by at least")
-            )
-            saving = base - best.total_cost
-            share = f" ({percent(saving / abs(base))})" if base else ""
-            text += f" {bought} lower it {by} {dollars(saving)}{share}, net of their price."
-            least, most = proven_excess(plain, chosen)
-            limits = f" The bounds put that saving at {proven_range(least, most)}."
-            return text + limits * math.isfinite(most)
-        return f"{text} {bought} bring no proven saving: buying none costs {dollars(plain.cost)}."
-    return f"{text} Of that, {dollars(best.payments)} pays for predictions."
+    else:
+        proof = "proven optimal"
+        if best.gap > 0:
+            proof = f"proven within {percent(rounded_up(best.gap))} of the optimum"
+        if not chosen.buys:
+            proof += " among decisions that buy nothing"
+    return f"The worst-case cost with {chosen.name} is {dollars(best.total_cost)}, {proof}."
+
+
+def _on_purchases(chosen: Trial, purchase: Purchase, trials: list[Trial]) -> str:
+    """What is paid, and what it saves against a trial that buys nothing, if there is one."""
+    if not (purchase.accuracy > 0).any():
+        return "No prediction is bought."
+    payments = chosen.best.payments
+    bought = f"Predictions for {dollars(payments)}" if payments else "Free predictions"
+    baselines = [trial for trial in trials if not trial.buys and trial.best.trusted]
+    if baselines:
+        baseline = preferred(baselines)
+        if baseline.best.status == "infeasible":
+            return f"{bought} make the case feasible: without them it has no robust dispatch."
+        if baseline.best.decided:
+            return f"{bought} {_on_saving(chosen, baseline)}"
+    return f"Of that, {dollars(payments)} pays for predictions."
+
+
+def _on_saving(chosen: Trial, baseline: Trial) -> str:
+    least, most = proven_excess(baseline, chosen)
+    if not least > 0:
+        return f"bring no proven saving: buying none costs {dollars(baseline.cost)}."
+    if baseline.best.solved:
+        base = baseline.cost
+        text = "lower it by"
+    else:  # against a decision that is far from optimal, only the lower bound is fair
+        base = baseline.lower_bound
+        text = "lower it by at least"
+    saving = base - chosen.cost
+    text += f" {dollars(saving)}"
+    if base:
+        text += f" ({percent(saving / abs(base))})"
+    text += ", net of their price."
+    if math.isfinite(most):
+        text += f" The bounds put that saving at {proven_range(least, most)}."
+    return text
 
 
 def _costs(trials: list[Trial]) -> Table:
-    parts = {
-        "energy_cost": "Energy ($)",
-        "reserve_cost": "Reserve ($)",
-        "commitment_cost": "Starts, no-load ($)",
-        "payments": "Payments ($)",
-        "redispatch_cost": "Worst redispatch ($)",
-        "total_cost": "Worst-case total ($)",
-        "lower_bound": "Lower bound ($)",
-        "realised_cost": "At actual values ($)",
-    }
+    titles = dict(COST_TITLES)
     if not any(math.isfinite(trial.best.commitment_cost) for trial in trials):
-        del parts["commitment_cost"]
-    keys = [*parts, "realised_shortfall_mwh"]
-    rows = [
-        identity(trial)
-        | {"method": trial.name + trial.detail}
-        | {key: getattr(trial.best, key) for key in keys if trial.best.trusted}
-        for trial in trials
-    ]
-    columns = [METHOD, OUTCOME, *(Column(title, key, money) for key, title in parts.items())]
+        del titles["commitment_cost"]
+    rows = []
+    for trial in trials:
+        row = identity(trial) | {"method": trial.name + trial.detail}
+        if trial.best.trusted:
+            row |= {key: getattr(trial.best, key) for key in (*titles, "realised_shortfall_mwh")}
+        rows.append(row)
+
+    columns = [METHOD, OUTCOME, *(Column(title, key, money) for key, title in titles.items())]
     note = "The worst-case total is a proven upper bound for that method's decision."
     if any(trial.best.realised_shortfall_mwh > 0 for trial in trials):
         columns.append(Column("Shortfall (MWh)", "realised_shortfall_mwh", number))
         note += " The cost at the actual values includes the price of the shortfall there."
-    if (best := min(trials, key=preference).best).in_band_share >= 0:
+    chosen = preferred(trials)
+    best = chosen.best
+    if math.isfinite(best.in_band_share):
         note += (
             f" Of the actual values, {percent(best.in_band_share)} lie in the improved intervals"
             f" and {percent(best.in_original_band_share)} in the original ones."
         )
     if not all(trial.robust for trial in trials):
         note += " For a method that is not robust, the costs and the bound are its own problem's."
-    if any(not trial.buys for trial in trials):
+    if not all(trial.buys for trial in trials):
         note += " The lower bound of no-purchase holds only for decisions that buy nothing."
-    return Table("costs", f"Costs of {trials[0].case}", note, columns, rows)
+    return Table("costs", f"Costs of {chosen.case}", note, columns, rows)
 
 
-def _purchases(trial: Trial) -> Table | None:
-    case, stored = trial.data, trial.stored
-    fields = {
-        "agent": case["agents/names"],
-        "kind": ["renewable" if flag else "load" for flag in case["agents/renewable"]],
-        "variance": case["agents/variance"].mean(axis=0),
-        "accuracy": figures.mean_accuracy(stored),
-        "payment": stored["decision/payment"],
-        "original_half_width": case["original/half_width"].mean(axis=0),
-        "half_width": stored["decision/half_width"].mean(axis=0),
+def _purchases(agents: AgentData, purchase: Purchase) -> Table | None:
+    if not agents.names:
+        return None
+    values = {
+        "agent": agents.names,
+        "kind": ["renewable" if renewable else "load" for renewable in agents.renewable],
+        "variance": agents.variance.mean(axis=0),
+        "accuracy": purchase.mean_accuracy,
+        "payment": purchase.payment,
+        "original_half_width": agents.original.half_width.mean(axis=0),
+        "half_width": purchase.improved.half_width.mean(axis=0),
     }
-    rows = [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+    rows = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
     columns = [
-        *(Column("Agent", "agent"), Column("Kind", "kind")),
+        Column("Agent", "agent"),
+        Column("Kind", "kind"),
         Column("Variance (MW²)", "variance", number),
         Column("Accuracy τ", "accuracy", "{:.4f}".format),
         Column("Payment ($)", "payment", money),
         Column("Original half-width (MW)", "original_half_width", number),
         Column("Improved half-width (MW)", "half_width", number),
     ]
-    note = "Variances, accuracies" if figures.by_block(stored) else "Variances"
+    note = "Variances, accuracies" if purchase.by_block else "Variances"
     note += " and half-widths are means over the periods."
-    table = Table(
-        "purchases", "What is bought from whom", note, columns, rows, folded=len(rows) > 20
-    )
-    return table if rows else None
+    folded = len(rows) > MOST_OPEN_AGENTS
+    return Table("purchases", "What is bought from whom", note, columns, rows, folded=folded)
 
 
-def _generators(trial: Trial) -> Table:
-    case = trial.data
-    titles = {
-        "cost": "Cost ($/MWh)",
-        "p_min": "Min. (MW)",
-        "p_max": "Max. (MW)",
-        "reserve_up_max": "Reserve up (MW)",
-        "reserve_down_max": "Reserve down (MW)",
-        "ramp_up": "Ramp up (MW/h)",
-        "ramp_down": "Ramp down (MW/h)",
-        "start_cost": "Start ($)",
-        "min_up": "Min. up (h)",
-        "min_down": "Min. down (h)",
-    }
-    titles = {key: title for key, title in titles.items() if f"generators/{key}" in case}
-    values = zip(*(case[f"generators/{key}"] for key in ("names", *titles)), strict=True)
-    rows = [dict(zip(("generator", *titles), row, strict=True)) for row in values]
-    for j in case["cost_curves/generator"] if "cost_curves" in case else ():
-        rows[j]["cost"] = None
-    columns = [
-        Column("Generator", "generator"),
-        *(Column(t, k, setting) for k, t in titles.items()),
-    ]
+def _parameters(case: str, parameters: CaseParameters) -> Table:
+    values = parameters.generator_columns
+    keys = [key for key in GENERATOR_TITLES if key in values]
+    rows = []
+    for j, name in enumerate(parameters.generators):
+        row: dict[str, object] = {"generator": name} | {key: values[key][j] for key in keys}
+        if j in parameters.with_cost_curve:
+            row["cost"] = None
+        rows.append(row)
+    columns = [Column("Generator", "generator")]
+    columns += [Column(GENERATOR_TITLES[key], key, setting) for key in keys]
     note = (
-        f"m = {setting(case.number('prediction_cost'))} $·MW², "
-        f"δ = {setting(case.number('delta'))}, "
-        f"ξ = {setting(case.number('xi'))}; budgets {number(case.number('gamma_space'))} over "
-        f"agents and {number(case.number('gamma_time'))} over periods; "
-        f"curtailment at {setting(case.number('curtailment_cost'))} $/MWh."
-    ) + " A generator with no cost here has a cost curve." * ("cost_curves" in case)
-    return Table("parameters", f"Parameters of {trial.case}", note, columns, rows, folded=True)
+        f"m = {setting(parameters.prediction_cost)} $·MW², δ = {setting(parameters.delta)}, "
+        f"ξ = {setting(parameters.xi)}; budgets {number(parameters.budget_space)} over agents and "
+        f"{number(parameters.budget_time)} over periods; "
+        f"curtailment at {setting(parameters.curtailment_cost)} $/MWh."
+    )
+    if parameters.with_cost_curve:
+        note += " A generator with no cost here has a cost curve."
+    return Table("parameters", f"Parameters of {case}", note, columns, rows, folded=True)

@@ -6,169 +6,152 @@ from typing import Any
 import numpy as np
 
 from rgd.analysis.data.names import grouped
-from rgd.analysis.render.canvas import NARROW, Canvas, fitted
+from rgd.analysis.figures import fit as figures
 from rgd.analysis.render.document import Column, Listing, Plot, Section, Table
-from rgd.analysis.render.style import BLUE, GREY, VERMILION, series
-from rgd.analysis.render.ticks import whole
 from rgd.analysis.text import count, listing, number, one_line, percent, setting
-from rgd_core.fitting.coverage import FITTED, FOLDS, LEMMA_3, LIMITS
+from rgd_core.fitting.coverage import FITTED, FOLDS, LEMMA_3
 from rgd_core.fitting.fit import Fit
 
-DRAWN, NAMED = 7, 12  # agents with a line, and with a name on the matrix
+# The values of `limit` in a fit's coverage. The last has no promise.
+PROMISED_LIMITS = ("interval", "spatial budget", "temporal budget")
+WHOLE_DAY = "whole day"
+
+FitSummary = dict[str, Any]  # what `Fit.to_dict` returns
 
 
 def sections(fit: Fit) -> list[Section]:
     """All of its page."""
-    found = fit.to_dict()
-    notes = Listing("What was noticed in the history", "\n".join(map(one_line, found["notes"])))
+    summary = fit.to_dict()
+    notes = Listing("What was noticed in the history", "\n".join(map(one_line, summary["notes"])))
     return [
         Section(
             "Coverage",
-            [coverage(fit), _coverage_table(found)],
-            [_on_coverage(found)],
-            found["warnings"],
-            f"The history has {count(found['days'], 'day')}, {found['span']}. It is cut into "
+            [coverage(fit), _coverage_table(summary)],
+            [_on_coverage(summary)],
+            summary["warnings"],
+            f"The history has {count(summary['days'], 'day')}, {summary['span']}. It is cut into "
             f"{FOLDS} stretches, and each is tested on a set fitted to the others alone.",
         ),
         Section(
             "Errors",
-            [_errors(found), deviations(fit), correlation(fit), notes],
-            [_on_errors(found)],
+            [_errors(summary), deviations(fit), correlation(fit), notes],
+            [_on_errors(summary)],
         ),
-        *_predictions(found),
+        *_predictions(summary),
     ]
+
+
+def coverage(fit: Fit) -> Plot:
+    """The figure of observed against promised coverage, at δ = ξ."""
+    rows = fit.to_dict()["coverage"]
+    rows = [row for row in rows if row["observed"] is not None and row["delta"] == row["xi"]]
+    by_curve = grouped(rows, lambda row: (row["limit"], row["set"], row["bought"]))
+    curves: dict[str, list[figures.CoverageCurve]] = {limit: [] for limit in PROMISED_LIMITS}
+    for (limit, set_name, bought), levels in by_curve.items():
+        if limit in curves:
+            curve = figures.CoverageCurve(
+                set_name,
+                is_fitted=set_name == FITTED,
+                bought=bought,
+                promised=np.array([row["promised"] for row in levels]),
+                observed=np.array([row["observed"] for row in levels]),
+                margin=np.array([row["margin"] or 0.0 for row in levels]),
+            )
+            curves[limit].append(curve)
+    return figures.coverage(curves)
+
+
+def deviations(fit: Fit) -> Plot:
+    """The figure of σ by period."""
+    return figures.deviations(fit.case.agents.names, fit.case.agents.variance)
+
+
+def correlation(fit: Fit) -> Plot:
+    """The figure of the agents' correlations."""
+    return figures.correlation(fit.case.agents.names, fit.to_frames()["correlation"].to_numpy())
 
 
 def _percent(share: float | None) -> str:
     return percent(math.nan if share is None else share, 3)
 
 
-def _margin(share: float | None) -> str:
-    return "" if share is None else f" ± {percent(share)}"
-
-
-def _on_coverage(found: dict[str, Any]) -> str:
-    held = {
-        (row["set"], row["limit"]): _percent(row["observed"]) + _margin(row["margin"])
-        for row in found["coverage"]
-        if (row["delta"], row["xi"], row["bought"]) == (found["delta"], found["xi"], False)
-    }
-
-    def shares(name: str) -> str:
-        return listing(held[name, limit] for limit in LIMITS[:3])
-
-    return (
-        f"At δ = {setting(found['delta'])} and ξ = {setting(found['xi'])}, the fitted set has "
-        f"intervals of ±{number(found['width'])} σ, and budgets of {number(found['budget_space'])} "
-        f"over agents and {number(found['budget_time'])} over periods. On days left out, those "
-        f"held {shares(FITTED)} of the time, and {held[FITTED, LIMITS[3]]} of the days lay wholly "
-        f"inside the set. Lemma 3's ±{number(found['lemma3']['width'])} σ and its budgets held "
-        f"{shares(LEMMA_3)}. Intervals are for 95% confidence."
-    )
-
-
-def _on_errors(found: dict[str, Any]) -> str:
-    return (
-        f"Errors correlate {found['time_correlation']:.2f} from one period to the next, and "
-        f"{found['agent_correlation']:.2f} between agents. Lemma 3 takes both as 0."
-    )
-
-
-def coverage(fit: Fit) -> Plot:
-    """Observed against promised, for each limit."""
-    canvas, rows = Canvas(3), [r for r in fit.to_dict()["coverage"] if r["observed"] is not None]
-    for limit in LIMITS[:3]:
-        axes = canvas.panel("Promised (%)", "Observed (%)", limit.capitalize())
-        own = [row for row in rows if row["limit"] == limit and row["delta"] == row["xi"]]
-        canvas.line(axes, [50, 100], [50, 100], "As promised", color=GREY, linewidth=0.6)
-        for (name, bought), points in grouped(own, lambda r: (r["set"], r["bought"])).items():
-            x, y, margin = (
-                100
-                * np.array(
-                    [[row["promised"], row["observed"], row["margin"] or 0.0] for row in points]
-                ).T
-            )
-            look: dict[str, Any] = {"color": BLUE if name == FITTED else VERMILION, "marker": "o"}
-            look |= {"linestyle": "--", "mfc": "white", "linewidth": 0.8} if bought else {}
-            label = f"{name.capitalize()}, {'all' if bought else 'nothing'} bought"
-            canvas.line(axes, x, y, label, **look)
-            if not bought:
-                edges = y - margin, np.minimum(y + margin, 100)
-                axes.fill_between(x, *edges, facecolor=look["color"], alpha=0.15)
-    note = "On days left out of the fit, at δ = ξ. Shading is the 95% confidence interval."
-    return Plot("coverage", "Promised against observed coverage", note, canvas)
-
-
-def deviations(fit: Fit) -> Plot:
-    """σ by period."""
-    agents, canvas = fit.case.agents, Canvas()
-    axes, periods = canvas.panel("Period", "Standard deviation (MW)"), np.arange(fit.case.periods)
-    whole(axes.xaxis, 12)
-    largest = np.sort(np.argsort(-agents.variance.sum(axis=0), kind="stable")[:DRAWN])
-    for order, i in enumerate(largest):
-        look = series(order, marker=len(periods) < 50)
-        canvas.line(axes, periods + 1, np.sqrt(agents.variance[:, i]), agents.names[i], **look)
-    axes.set_ylim(bottom=0)
-    note = f"The {DRAWN} largest of {len(agents.names):,} agents." * (len(agents.names) > DRAWN)
-    return Plot("deviations", "The forecast's error by time of day", note, canvas)
-
-
-def correlation(fit: Fit) -> Plot:
-    """Of each pair of agents."""
-    names, canvas = fit.case.agents.names, Canvas(height=2.6, width=NARROW)
-    axes, matrix = canvas.panel("", ""), fit.to_frames()["correlation"].to_numpy()
-    axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="none")
-    if len(names) <= NAMED:
-        canvas.name_rows(axes, [f"{fitted(name, 1.2)} ({i + 1})" for i, name in enumerate(names)])
-        axes.set_xticks(range(len(names)), [str(i + 1) for i in range(len(names))])
-        for row, column in np.argwhere(np.isfinite(matrix)):
-            value = matrix[row, column]
-            colour = "white" if abs(value) > 0.6 else "black"
-            axes.text(column, row, f"{value:z.2f}", ha="center", va="center", color=colour, size=6)
-    axes.grid(visible=False)
-    note = "From −1 in blue to 1 in red, with the agents in the case's order."
-    return Plot("correlation", "Correlation of the agents' errors", note, canvas)
-
-
-FIGURES = {figure.__name__: figure for figure in (coverage, deviations, correlation)}
-
-
-def _coverage_table(found: dict[str, Any]) -> Table:
-    records = found["coverage"]
-    rows = [
-        row | {"bought": "all" if row["bought"] else "nothing"}
-        for row in records
-        if (row["delta"], row["xi"]) == (found["delta"], found["xi"])
+def _at_fitted_level(summary: FitSummary) -> list[dict[str, Any]]:
+    """The rows of coverage at the case's own δ and ξ."""
+    return [
+        row
+        for row in summary["coverage"]
+        if row["delta"] == summary["delta"] and row["xi"] == summary["xi"]
     ]
-    columns = [Column(key.capitalize(), key) for key in ("set", "bought", "limit")]
-    columns += [Column(key.capitalize(), key, _percent) for key in ("promised", "observed")]
+
+
+def _on_coverage(summary: FitSummary) -> str:
+    held = {}
+    for row in _at_fitted_level(summary):
+        if not row["bought"]:
+            margin = "" if row["margin"] is None else f" ± {percent(row['margin'])}"
+            held[row["set"], row["limit"]] = _percent(row["observed"]) + margin
+
+    def shares(set_name: str) -> str:
+        return listing(held[set_name, limit] for limit in PROMISED_LIMITS)
+
+    return (
+        f"At δ = {setting(summary['delta'])} and ξ = {setting(summary['xi'])}, the fitted set has "
+        f"intervals of ±{number(summary['width'])} σ, and budgets of "
+        f"{number(summary['budget_space'])} over agents and {number(summary['budget_time'])} over "
+        f"periods. On days left out, those held {shares(FITTED)} of the time, and "
+        f"{held[FITTED, WHOLE_DAY]} of the days lay wholly inside the set. Lemma 3's "
+        f"±{number(summary['lemma3']['width'])} σ and its budgets held {shares(LEMMA_3)}. "
+        "Intervals are for 95% confidence."
+    )
+
+
+def _on_errors(summary: FitSummary) -> str:
+    return (
+        f"Errors correlate {summary['time_correlation']:.2f} from one period to the next, and "
+        f"{summary['agent_correlation']:.2f} between agents. Lemma 3 takes both as 0."
+    )
+
+
+def _coverage_table(summary: FitSummary) -> Table:
+    rows = [
+        row | {"bought": "all" if row["bought"] else "nothing"} for row in _at_fitted_level(summary)
+    ]
+    columns = [
+        Column("Set", "set"),
+        Column("Bought", "bought"),
+        Column("Limit", "limit"),
+        Column("Promised", "promised", _percent),
+        Column("Observed", "observed", _percent),
+        Column("± at 95%", "margin", percent),
+    ]
     note = (
         "An interval is tried for each agent and period, the spatial budget for each period, and "
         "the temporal one for each agent and day. Where min or max cuts an interval short, a "
         "deviation uses up the budgets faster, as it does in a solve. The CSV has other levels."
     )
-    columns.append(Column("± at 95%", "margin", percent))
-    return Table("coverage", "Coverage on days left out", note, columns, rows, records)
+    return Table("coverage", "Coverage on days left out", note, columns, rows, summary["coverage"])
 
 
-def _rows(found: dict[str, Any]) -> list[dict[str, Any]]:
-    return [{"agent": name} | figures for name, figures in found["agents"].items()]
+def _agent_rows(summary: FitSummary) -> list[dict[str, Any]]:
+    return [{"agent": name} | columns for name, columns in summary["agents"].items()]
 
 
-def _errors(found: dict[str, Any]) -> Table:
+def _errors(summary: FitSummary) -> Table:
     columns = [
-        *(Column("Agent", "agent"), Column("Days", "days", setting)),
+        Column("Agent", "agent"),
+        Column("Days", "days", setting),
         Column("Mean σ (MW)", "deviation", number),
-        *(Column("Bias (MW)", "bias", number), Column("± at 95%", "bias_margin", number)),
+        Column("Bias (MW)", "bias", number),
+        Column("± at 95%", "bias_margin", number),
         Column("Correlation in time", "time_correlation", "{:z.2f}".format),
         Column("In the interval", "coverage", _percent),
     ]
     note = "Bias is the forecast less the actual value. The last column is on days left out."
-    return Table("errors", "Each agent's forecast", note, columns, _rows(found))
+    return Table("errors", "Each agent's forecast", note, columns, _agent_rows(summary))
 
 
-def _predictions(found: dict[str, Any]) -> list[Section]:
-    rows = [row for row in _rows(found) if row.get("accuracy") is not None]
+def _predictions(summary: FitSummary) -> list[Section]:
+    rows = [row for row in _agent_rows(summary) if row.get("accuracy") is not None]
     if not rows:
         return []
     columns = [
@@ -184,13 +167,20 @@ def _predictions(found: dict[str, Any]) -> list[Section]:
         "The best predictor is forecast + weight × (prediction − bias − forecast). Accuracy is the "
         "share of the error's variance that it removes on days left out."
     )
-    sold = sorted((row for row in rows if row["max_accuracy"]), key=lambda r: -r["max_accuracy"])
-    reached = listing(
-        f"{row['max_accuracy']:.2f} ± {number(row['accuracy_margin'], 1)} for {row['agent']}"
-        for row in sold
-    )
-    finding = f"The predictions reach an accuracy of {reached}." * bool(sold)
-    if useless := [row["agent"] for row in rows if not row["max_accuracy"]]:
-        finding += f" Those of {listing(useless)} do not measurably improve on the forecast."
     table = Table("predictions", "Each agent's prediction", note, columns, rows)
-    return [Section("Predictions", [table], [finding.strip()])]
+    return [Section("Predictions", [table], [_on_predictions(rows)])]
+
+
+def _on_predictions(rows: list[dict[str, Any]]) -> str:
+    useful = [row for row in rows if row["max_accuracy"]]
+    useless = [row["agent"] for row in rows if not row["max_accuracy"]]
+    sentences = []
+    if useful:
+        reached = listing(
+            f"{row['max_accuracy']:.2f} ± {number(row['accuracy_margin'], 1)} for {row['agent']}"
+            for row in sorted(useful, key=lambda row: -row["max_accuracy"])
+        )
+        sentences.append(f"The predictions reach an accuracy of {reached}.")
+    if useless:
+        sentences.append(f"Those of {listing(useless)} do not measurably improve on the forecast.")
+    return " ".join(sentences)

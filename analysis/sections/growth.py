@@ -1,154 +1,154 @@
 """How time grows with agents, buses and periods."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
-
-from matplotlib.axes import Axes
 
 from rgd.analysis.data.names import describe, grouped
 from rgd.analysis.data.trials import Trial
-from rgd.analysis.render.canvas import NARROW, PAGE, Canvas
+from rgd.analysis.figures.timings import MOST_GROWTH_LINES, GrowthPanel, TimedSize, growth
 from rgd.analysis.render.document import Block, Column, Plot, Table
-from rgd.analysis.render.style import BLACK, series
-from rgd.analysis.render.ticks import at_values, logarithmic
-from rgd.analysis.sections.verdicts import figure
+from rgd.analysis.sections.verdicts import with_margin
 from rgd.analysis.statistics import growth_exponent
 from rgd.analysis.text import count, setting
 
-DIMENSIONS = {"agents": "agent", "buses": "bus", "periods": "period"}
-LINES = 7  # in one panel
+SINGULAR = {"agents": "agent", "buses": "bus", "periods": "period"}  # of each dimension
+FEWEST_SIZES = 3  # that show a trend, and give an exponent an interval
+# What the name of a line always says, even where all lines agree in it.
+_ALWAYS_NAMED = {"agents": "buses", "buses": "agents", "periods": "buses"}
+
+GrowthLines = dict[str, list[Trial]]  # by name, each in order of size
 
 
-def _lines(trials: list[Trial], along: str) -> dict[str, list[Trial]]:
+def lines_along(trials: list[Trial], dimension: str) -> GrowthLines:
     """Trials that differ in one dimension alone, named by what the lines differ in."""
 
-    def traits(trial: Trial) -> tuple[str, ...]:
-        sizes = {key: getattr(trial.best, key) for key in ("buses", "agents", "periods")}
-        return (
-            *(count(size, DIMENSIONS[key], key) for key, size in sizes.items() if key != along),
-            ", ".join(describe(trial.best.settings)),
-            trial.variant,
-            f"gap {setting(100 * trial.best.target_gap)}%",
-        )
+    def size(trial: Trial) -> int:
+        return int(getattr(trial.best, dimension))
 
-    alike = grouped(trials, traits)
-    varying = [k for k, seen in enumerate(zip(*alike, strict=True)) if k == 0 or len(set(seen)) > 1]
+    def sizes_differ(line: list[Trial]) -> bool:
+        return len(set(map(size, line))) == len(line)
+
+    traits = {trial: _traits(trial, dimension) for trial in trials}
     lines = {}
-    for key, group in alike.items():
-        name = ", ".join(key[k] for k in varying if key[k])
-        if len({getattr(trial.best, along) for trial in group}) == len(group):
-            lines[name] = group
+    named = {_ALWAYS_NAMED[dimension]} | _varying(list(traits.values()))
+    for alike in grouped(trials, lambda trial: tuple(traits[trial].values())).values():
+        name = ", ".join(text for key, text in traits[alike[0]].items() if key in named and text)
+        if sizes_differ(alike):
+            lines[name] = alike
             continue
         # Cases of the very same size are told apart by their names.
-        for case, same in grouped(group, lambda trial: trial.best.case).items():
-            if len({getattr(trial.best, along) for trial in same}) == len(same):
-                lines[f"{case}, {name}"] = same
+        for case, namesakes in grouped(alike, lambda trial: trial.best.case).items():
+            if sizes_differ(namesakes):
+                lines[f"{case}, {name}"] = namesakes
             else:
-                lines |= {trial.label: [trial] for trial in same}
-    return {
-        name: sorted(line, key=lambda trial: getattr(trial.best, along))
-        for name, line in lines.items()
+                lines |= {trial.label: [trial] for trial in namesakes}
+    return {name: sorted(line, key=size) for name, line in lines.items()}
+
+
+def _traits(trial: Trial, dimension: str) -> dict[str, str]:
+    """All that describes a trial but one dimension, in words."""
+    best = trial.best
+    sizes = {
+        key: count(getattr(best, key), SINGULAR[key], key)
+        for key in ("buses", "agents", "periods")
+        if key != dimension
+    }
+    return sizes | {
+        "overrides": ", ".join(describe(best.settings)),
+        "method": trial.variant,
+        "gap": f"gap {setting(100 * best.target_gap)}%",
     }
 
 
-def systems(trials: list[Trial]) -> dict[str, list[Trial]]:
-    """The trials of each system, by their number of agents."""
-    return _lines(trials, "agents")
+def _varying(traits: list[dict[str, str]]) -> set[str]:
+    return {key for each in traits for key in each if each[key] != traits[0][key]}
 
 
-def _draw(
-    canvas: Canvas, axes: Axes, x: list[int], line: list[Trial], label: str, look: dict[str, Any]
-) -> None:
-    """Medians joined by a line, the range of the repeats, and a cross where nothing was proven."""
-    canvas.line(axes, x, [t.seconds if t.solved else math.nan for t in line], label, **look)
-    if not all(trial.solved for trial in line):
-        axes.plot(x, [t.seconds for t in line], ":", color=look["color"], linewidth=0.7)
-    for size, trial in zip(x, line, strict=True):
-        times = [solve.seconds for solve in trial.timed]
-        if len(times) > 1:
-            axes.plot([size, size], [min(times), max(times)], color=look["color"], linewidth=0.7)
-        if not trial.solved:
-            axes.plot(size, trial.seconds, "x", color=look["color"], markersize=5)
+def _points(line: list[Trial], sizes: Sequence[int]) -> list[TimedSize]:
+    return [
+        TimedSize(size, trial.seconds, trial.times, trial.solved)
+        for trial, size in zip(line, sizes, strict=True)
+    ]
 
 
-def _axes(canvas: Canvas, label: str, sizes: set[int]) -> Axes:
-    axes = canvas.panel(label, "Time (s)")
-    logarithmic(axes.xaxis, most=5)
-    logarithmic(axes.yaxis)
-    at_values(axes.xaxis, sorted(sizes))
-    return axes
+def _dimension_panel(timed: list[Trial], dimension: str) -> GrowthPanel:
+    lines = {
+        name: _points(line, [getattr(trial.best, dimension) for trial in line])
+        for name, line in lines_along(timed, dimension).items()
+        if len(line) > 1
+    }
+    return GrowthPanel(dimension.capitalize(), lines, ticks_at_sizes=True)
 
 
-def _whole_size(
-    canvas: Canvas, label: str, timed: list[Trial], measure: Callable[[tuple[int, ...]], int]
-) -> None:
-    axes, ordered = _axes(canvas, label, set()), sorted(timed, key=lambda t: measure(t.best.size))
-    for order, (name, line) in enumerate(
-        list(grouped(ordered, lambda t: t.variant).items())[:LINES]
-    ):
-        _draw(canvas, axes, [measure(t.best.size) for t in line], line, name, series(order))
+def _whole_size_panel(
+    timed: list[Trial], label: str, measure: Callable[[tuple[int, ...]], int]
+) -> GrowthPanel:
+    """A line for each method, along a measure that combines the dimensions."""
+    ordered = sorted(timed, key=lambda trial: measure(trial.best.size))
+    lines = {
+        variant: _points(line, [measure(trial.best.size) for trial in line])
+        for variant, line in grouped(ordered, lambda trial: trial.variant).items()
+    }
+    return GrowthPanel(label, lines, ticks_at_sizes=False)
 
 
-def _note(canvas: Canvas, timed: list[Trial]) -> str:
-    if not all(trial.solved for trial in timed):
-        canvas.key("Stopped unsolved", color=BLACK, marker="x", markersize=5, linestyle="")
-    repeated = any(len(trial.timed) > 1 for trial in timed)
-    return (
-        "Both axes are logarithmic." + " Points are medians, and bars span the repeats." * repeated
-    )
+def _figure(
+    name: str, title: str, panels: list[GrowthPanel], timed: list[Trial], remark: str = ""
+) -> Plot:
+    canvas = growth(panels, any_unsolved=not all(trial.solved for trial in timed))
+    note = "Both axes are logarithmic."
+    if any(len(trial.timed) > 1 for trial in timed):
+        note += " Points are medians, and bars span the repeats."
+    return Plot(name, title, note + remark, canvas)
 
 
 def by_variables(trials: list[Trial]) -> Iterator[Block]:
     """For Pyomo models of several sizes."""
     timed = [trial for trial in trials if trial.seconds > 0]
     if len({sum(trial.best.size) for trial in timed}) > 1:
-        canvas = Canvas(1, height=1.9, width=NARROW)
-        _whole_size(canvas, "Variables", timed, sum)
-        yield Plot("model-growth", "Growth of the models' solve time", _note(canvas, timed), canvas)
+        panel = _whole_size_panel(timed, "Variables", sum)
+        yield _figure("model-growth", "Growth of the models' solve time", [panel], timed)
 
 
 def blocks(trials: list[Trial]) -> Iterator[Block]:
     """A panel for each dimension that varies alone; else one for the whole size."""
+    title = "Growth of the solve time"
     timed = [trial for trial in trials if trial.seconds > 0 and min(trial.best.size) > 0]
-    panels = {
-        along: lines
-        for along in DIMENSIONS
-        if (lines := {k: line for k, line in _lines(timed, along).items() if len(line) > 1})
-    }
-    if not panels and len({trial.best.size for trial in timed}) < 3:
-        return
-    canvas = Canvas(max(len(panels), 1), height=1.9, width=PAGE if len(panels) > 1 else NARROW)
-    fits, drawn = [], 0
-    for along, lines in panels.items():
-        sizes = {name: [getattr(t.best, along) for t in line] for name, line in lines.items()}
-        axes = _axes(canvas, along.capitalize(), {size for x in sizes.values() for size in x})
-        canvas.new_legend_row()
-        for name, line in list(lines.items())[:LINES]:
-            _draw(canvas, axes, sizes[name], line, name, series(drawn))
-            drawn += 1
-        for name, line in lines.items():
-            points = [(x, t.seconds) for x, t in zip(sizes[name], line, strict=True) if t.solved]
-            if len(points) > 2:
-                exponent = growth_exponent(*zip(*points, strict=True))
-                fits.append(
-                    {"along": along, "line": name, "points": len(points), "exponent": exponent}
-                )
+    candidates = {dimension: _dimension_panel(timed, dimension) for dimension in SINGULAR}
+    panels = {dimension: panel for dimension, panel in candidates.items() if panel.lines}
     if not panels:
-        _whole_size(canvas, "Buses × agents × periods", timed, math.prod)
-    note = _note(canvas, timed)
-    if any(len(lines) > LINES for lines in panels.values()):
-        note += f" A panel shows its first {LINES} lines."
-    yield Plot("growth", "Growth of the solve time", note, canvas)
-    if fits:
-        columns = [
-            Column("Growth with", "along"),
-            Column("At", "line"),
-            Column("Points", "points", setting),
-        ]
-        columns.append(Column("Exponent k", "exponent", figure))
-        note = (
-            "The least-squares k where time grows as size to the power k, over solved cases only, "
-            "with its 95% interval."
-        )
-        yield Table("growth", "Growth exponents", note, columns, fits, folded=True)
+        if len({trial.best.size for trial in timed}) >= FEWEST_SIZES:
+            panel = _whole_size_panel(timed, "Buses × agents × periods", math.prod)
+            yield _figure("growth", title, [panel], timed)
+        return
+    remark = ""
+    if any(len(panel.lines) > MOST_GROWTH_LINES for panel in panels.values()):
+        remark = f" A panel shows its first {MOST_GROWTH_LINES} lines."
+    yield _figure("growth", title, list(panels.values()), timed, remark)
+    exponents = [row for dimension in panels for row in _exponents(dimension, panels[dimension])]
+    if exponents:
+        yield _exponent_table(exponents)
+
+
+def _exponents(dimension: str, panel: GrowthPanel) -> Iterator[dict[str, Any]]:
+    for name, line in panel.lines.items():
+        sizes = [point.size for point in line if point.solved]
+        seconds = [point.seconds for point in line if point.solved]
+        if len(sizes) >= FEWEST_SIZES:
+            exponent = growth_exponent(sizes, seconds)
+            yield {"along": dimension, "line": name, "points": len(sizes), "exponent": exponent}
+
+
+def _exponent_table(rows: list[dict[str, Any]]) -> Table:
+    columns = [
+        Column("Growth with", "along"),
+        Column("At", "line"),
+        Column("Points", "points", setting),
+        Column("Exponent k", "exponent", with_margin),
+    ]
+    note = (
+        "The least-squares k where time grows as size to the power k, over solved cases only, "
+        "with its 95% interval."
+    )
+    return Table("growth", "Growth exponents", note, columns, rows, folded=True)

@@ -10,33 +10,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rgd.analysis.data.sweeps import PROBABILITIES, find_sweeps
+from rgd.analysis.data.names import PROBABILITIES
+from rgd.analysis.data.sweeps import find_sweeps
 from rgd.analysis.data.trials import Joined
-from rgd.analysis.render.canvas import Canvas
-from rgd.analysis.render.document import Column, Plot, Section, Table
-from rgd.analysis.render.style import BLACK, BLUE, VERMILION
+from rgd.analysis.figures import lemma3 as figures
+from rgd.analysis.render.document import Column, Section, Table
 from rgd.analysis.text import number, percent, rounded_up, setting
 from rgd_core.arrays import Floats
 from rgd_core.uncertainty import lemma3_budget
 
 AGENTS = (3, 5)  # the paper's
 DELTA = 0.95  # it only scales the budget
-LEVELS = np.linspace(0.05, 0.95, 19)
+TABLE_LEVELS = np.linspace(0.05, 0.95, 19)  # of ξ
+CURVE_LEVELS = np.linspace(0.001, 0.995, 400)
+TWO_POINT_SIZE = 1.0  # the a of the two-point distribution
+# The three-point sum reaches its own budget exactly, which this much rounding must not hide.
+BUDGET_ROUNDING = 1e-12
+
 budget = np.vectorize(lambda agents, xi: lemma3_budget(agents, DELTA, xi))
 
 
-def spike(agents: int, xi: float) -> float:
-    """The appendix's a for its three-point distribution; its two-point one has a = 1."""
+def three_point_size(agents: int, xi: float) -> float:
+    """The appendix's a for its three-point distribution."""
     return math.sqrt((1 + agents - agents * xi) / (agents * (1 - xi)))
 
 
 def exceedance(agents: int, size: float, gamma: Floats) -> Floats:
     """P(Σ v_i ≥ Γ) for each Γ, where `size` is a."""
-    chance, counts = 1 / size**2, np.arange(agents + 1)
+    chance = 1 / size**2
+    counts = np.arange(agents + 1)
     ways = np.array([math.comb(agents, k) for k in counts])
     weights = ways * chance**counts * (1 - chance) ** (agents - counts)
-    # The three-point sum reaches its own budget exactly, which rounding must not hide.
-    reached = counts * size * math.sqrt(1 - DELTA) >= gamma[..., None] * (1 - 1e-12)
+    reached = counts * size * math.sqrt(1 - DELTA) >= gamma[..., None] * (1 - BUDGET_ROUNDING)
     tail: Floats = reached @ weights
     return tail
 
@@ -46,49 +51,52 @@ def sections(joined: Joined) -> Iterator[Section]:
     swept = any(sweep.key in (PROBABILITIES, "delta", "xi") for sweep in find_sweeps(joined))
     if not (swept and any(trial.best.decided for trial in joined.trials)):
         return
-    canvas, rows = Canvas(2, height=1.9), []
-    dense = np.linspace(0.001, 0.995, 400)
-    for agents in AGENTS:
-        axes = canvas.panel("Budget Γ", "Probability that Σ v ≥ Γ", f"{agents} agents")
-        grid = np.linspace(1e-9, float(budget(agents, 0.95)), 600)
-        for xi in LEVELS[::2]:
-            tail = exceedance(agents, spike(agents, xi), grid)
-            canvas.line(axes, grid, tail, "Three-point distributions", color=BLUE, linewidth=0.5)
-        tail = exceedance(agents, 1.0, grid)
-        canvas.line(
-            axes, grid, tail, "Two-point distribution", color=BLACK, linestyle="--", linewidth=1
-        )
-        canvas.line(
-            axes, budget(agents, dense), 1 - dense, "Lemma 3's bound", color=VERMILION, linewidth=2
-        )
-        axes.set_xlim(0, grid[-1])
-        sizes = [1.0, *(spike(agents, xi) for xi in (*dense, *LEVELS))]
-        highest = np.max([exceedance(agents, a, budget(agents, LEVELS)) for a in sizes], axis=0)
-        rows += [
-            {"agents": agents, "xi": round(xi, 2), "budget": float(budget(agents, xi))}
-            | {"bound": round(1 - xi, 2), "highest": float(found)}
-            for xi, found in zip(LEVELS.tolist(), highest, strict=True)
-        ]
-    ratio = max(row["highest"] / row["bound"] for row in rows)
-    verdict = "The bound holds" if ratio <= 1 else "The bound is violated"
+    rows = [row for agents in AGENTS for row in _rows(agents)]
     columns = [
-        *(Column("Agents", "agents", setting), Column("ξ", "xi", setting)),
-        *(Column("Budget Γ", "budget", number), Column("Bound 1 − ξ", "bound", setting)),
+        Column("Agents", "agents", setting),
+        Column("ξ", "xi", setting),
+        Column("Budget Γ", "budget", number),
+        Column("Bound 1 − ξ", "bound", setting),
         Column("Highest probability", "highest", number),
     ]
-    note = (
-        f"Exact probabilities at δ = {DELTA}, where v is an agent's error over its half-width. "
-        f"The bound holds where no other curve passes above it."
-    )
+    title = "The bound against the test distributions"
+    table = Table("lemma3", title, "", columns, rows, folded=True)
+    ratio = max(row["highest"] / row["bound"] for row in rows)
+    verdict = "The bound holds" if ratio <= 1 else "The bound is violated"
     yield Section(
         "Lemma 3's bound",
-        [
-            Plot("lemma3", "The chance of passing the budget", note, canvas),
-            Table(
-                "lemma3", "The bound against the test distributions", "", columns, rows, folded=True
-            ),
-        ],
+        [figures.exceedances([_curves(agents) for agents in AGENTS], DELTA), table],
         intro=f"{verdict} for the test distributions of the paper's appendix: their chance of "
         f"passing the budget is at most {percent(rounded_up(ratio))} of what Lemma 3 allows, "
         f"for each ξ in the table.",
     )
+
+
+def _curves(agents: int) -> figures.Exceedances:
+    # From just above 0, which every sum reaches.
+    budgets = np.linspace(1e-9, float(budget(agents, TABLE_LEVELS.max())), 600)
+    sizes = [three_point_size(agents, xi) for xi in TABLE_LEVELS[::2]]
+    return figures.Exceedances(
+        agents,
+        budgets,
+        three_point=[exceedance(agents, size, budgets) for size in sizes],
+        two_point=exceedance(agents, TWO_POINT_SIZE, budgets),
+        bound_budgets=budget(agents, CURVE_LEVELS),
+        bound=1 - CURVE_LEVELS,
+    )
+
+
+def _rows(agents: int) -> Iterator[dict[str, float]]:
+    """At each ξ, the highest chance that any of the test distributions passes its budget."""
+    budgets = budget(agents, TABLE_LEVELS)
+    sizes = [three_point_size(agents, xi) for xi in (*CURVE_LEVELS, *TABLE_LEVELS)]
+    chances = [exceedance(agents, size, budgets) for size in (TWO_POINT_SIZE, *sizes)]
+    highest = np.max(chances, axis=0)
+    for place, xi in enumerate(TABLE_LEVELS.tolist()):
+        yield {
+            "agents": agents,
+            "xi": round(xi, 2),
+            "budget": float(budgets[place]),
+            "bound": round(1 - xi, 2),
+            "highest": float(highest[place]),
+        }

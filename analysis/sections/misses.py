@@ -6,18 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgd.analysis.data.names import grouped
 from rgd.analysis.data.trials import Joined, Trial
+from rgd.analysis.plain import AgentData
 from rgd.analysis.render.document import Column, Section, Table
-from rgd.analysis.sections.common import CASE, FEATURED, METHOD, identity
-from rgd.analysis.text import count, number, percent, setting
+from rgd.analysis.sections.common import CASE, METHOD, identity
+from rgd.analysis.sections.featured import MOST_FEATURED
+from rgd.analysis.text import count, long_listing, number, percent, setting
 
 # A miss lies beyond both: well outside the interval, and further out than chance takes an error,
 # which matters where a low δ makes the interval narrow.
-HALF_WIDTHS = 1.5
-DEVIATIONS = 5.0
-BOUGHT = 1e-3  # a smaller accuracy is a solver's rounding of none
-ROUNDING = 1e-9  # of the actual value, below which a distance from the centre is none
+MISS_HALF_WIDTHS = 1.5
+MISS_DEVIATIONS = 5.0
+LEAST_ACCURACY = 1e-3  # a smaller accuracy is a solver's rounding of none
+POWER_ROUNDING = 1e-9  # of the actual value, below which a distance from the centre is none
+MOST_OPEN_MISSES = 5  # a longer table is folded
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,13 @@ class Miss:
 
 def sections(joined: Joined) -> Iterator[Section]:
     """If a decision's bought interval is far from its case's actual values."""
-    missed = (t for t in joined.trials if t.best.decided and t.best.in_band_share < 1 and t.buys)
-    tested = {e.case_id for campaign in joined.campaigns for e in campaign.evaluations}
+    buying = (trial for trial in joined.trials if trial.buys and trial.best.decided)
+    missed = (trial for trial in buying if trial.best.in_band_share < 1)
 
     def urgency(miss: Miss) -> tuple[bool, int, float]:
         """A case that is tested comes first, and then one as it was given."""
         best = miss.trial.best
-        return best.case_id not in tested, len(best.settings), -miss.half_widths
+        return best.case_id not in joined.tested_cases, len(best.settings), -miss.half_widths
 
     misses = sorted((miss for trial in missed for miss in _misses(trial)), key=urgency)
     if misses:
@@ -51,43 +53,44 @@ def sections(joined: Joined) -> Iterator[Section]:
 
 
 def _misses(trial: Trial) -> Iterator[Miss]:
-    case, decision = trial.data, trial.stored.group("decision")
-    actual, variance = case["agents/actual"], case["agents/variance"]
-    accuracy = np.broadcast_to(decision["accuracy"], actual.shape)
-    half_width = decision["half_width"]
-    error = np.abs(actual - decision["centre"])
-    far = (
-        (accuracy >= BOUGHT) & (variance > 0) & (error > ROUNDING * np.maximum(np.abs(actual), 1.0))
-    )
-    far &= error > HALF_WIDTHS * half_width
-    far &= error > DEVIATIONS * np.sqrt(variance * (1 - accuracy))
-    if not far.any():
+    agents = trial.arrays.agents()
+    purchase = trial.arrays.purchase()
+    actual = agents.actual
+    if actual is None:
         return
+    accuracy = np.broadcast_to(purchase.accuracy, actual.shape)
+    half_width = purchase.improved.half_width
+    error = np.abs(actual - purchase.improved.centre)
+    uncertain = agents.variance > 0
+    far = uncertain & (accuracy >= LEAST_ACCURACY)
+    far &= error > POWER_ROUNDING * np.maximum(np.abs(actual), 1.0)
+    far &= error > MISS_HALF_WIDTHS * half_width
+    far &= error > MISS_DEVIATIONS * np.sqrt(agents.variance * (1 - accuracy))
     with np.errstate(divide="ignore", invalid="ignore"):
         distance = np.where(far, error / half_width, 0.0)
-    names = case["agents/names"]
-    impossible = (actual < case["agents/min"]) | (actual > case["agents/max"])
-    unforeseen = np.abs(actual - case["original/centre"]) > case["original/half_width"]
-    for agent in np.flatnonzero(far.any(axis=0)):
-        period = int(distance[:, agent].argmax())
-        uncertain = variance[:, agent] > 0
-        reached = 1 - float(np.mean(error[uncertain, agent] ** 2 / variance[uncertain, agent]))
-        if impossible[period, agent]:
-            cause = "the actual value lies outside the agent's min and max, so correct one of them"
-        elif unforeseen[period, agent]:
-            cause = (
-                "the interval with nothing bought misses it too, so the variance is too small, or "
-                "the day was unusual"
-            )
-        else:
-            removed = percent(reached) if reached > 0 else "none"
-            cause = (
-                "the prediction is less accurate than was bought. At the actual values it removes "
-                f"{removed} of the variance, so limit the agent's max_accuracy in agents.csv to "
-                "what it can reach, or let rgd fit do that"
-            )
-        bought = accuracy[period, agent]
-        yield Miss(trial, names[agent], period + 1, distance[period, agent], bought, reached, cause)
+    for i in np.flatnonzero(far.any(axis=0)).tolist():
+        t = int(distance[:, i].argmax())
+        periods = uncertain[:, i]
+        reached = 1 - float(np.mean(error[periods, i] ** 2 / agents.variance[periods, i]))
+        cause = _cause(agents, t, i, actual[t, i], reached)
+        yield Miss(trial, agents.names[i], t + 1, distance[t, i], accuracy[t, i], reached, cause)
+
+
+def _cause(agents: AgentData, t: int, i: int, actual: float, reached: float) -> str:
+    """Why agent i's actual value in period t lies outside, and the remedy."""
+    if not agents.min[i] <= actual <= agents.max[i]:
+        return "the actual value lies outside the agent's min and max, so correct one of them"
+    if abs(actual - agents.original.centre[t, i]) > agents.original.half_width[t, i]:
+        return (
+            "the interval with nothing bought misses it too, so the variance is too small, or "
+            "the day was unusual"
+        )
+    removed = percent(reached) if reached > 0 else "none"
+    return (
+        "the prediction is less accurate than was bought. At the actual values it removes "
+        f"{removed} of the variance, so limit the agent's max_accuracy in agents.csv to "
+        "what it can reach, or let rgd fit do that"
+    )
 
 
 def _accuracy(accuracy: float) -> str:
@@ -110,12 +113,12 @@ def _warning(misses: list[Miss]) -> str:
         f"{where} that {first.trial.name} bought at τ = {_accuracy(first.accuracy)}. The decision "
         f"does not cover it, and tests around it may fall short. The cause: {first.cause}."
     )
-    others = list(grouped(misses, lambda miss: miss.trial.case))[1:]
+    cases = dict.fromkeys(miss.trial.case for miss in misses)
+    others = [case for case in cases if case != first.trial.case]
     if others:
-        more = f"; and {len(others) - FEATURED:,} more" * (len(others) > FEATURED)
         text += (
             " Actual values lie far outside a bought interval on "
-            f"{count(len(others), 'other case')} too: {'; '.join(others[:FEATURED])}{more}."
+            f"{count(len(others), 'other case')} too: {long_listing(others, MOST_FEATURED)}."
         )
     return text
 
@@ -134,9 +137,10 @@ def _table(misses: list[Miss]) -> Table:
         Column("Cause", "cause", limit=300),
     ]
     note = (
-        f"Each agent's furthest actual value, where it lies more than {HALF_WIDTHS:g} half-widths "
-        f"and {DEVIATIONS:g} remaining standard deviations from the centre. The accuracy reached "
-        "is the share of the variance that the prediction removes at the actual values."
+        f"Each agent's furthest actual value, where it lies more than {MISS_HALF_WIDTHS:g} "
+        f"half-widths and {MISS_DEVIATIONS:g} remaining standard deviations from the centre. The "
+        "accuracy reached is the share of the variance that the prediction removes at the actual "
+        "values."
     )
     title = "Actual values far outside a bought interval"
-    return Table("misses", title, note, columns, rows, folded=len(rows) > 5)
+    return Table("misses", title, note, columns, rows, folded=len(rows) > MOST_OPEN_MISSES)

@@ -6,32 +6,38 @@ from typing import Any
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.document import Block, Column, Table
 from rgd.analysis.sections import growth
-from rgd.analysis.sections.common import METHOD, OUTCOME, identity
-from rgd.analysis.text import money, number, percent, setting
+from rgd.analysis.sections.climb import MEMORY, WHY_UNSOLVED, why_unsolved
+from rgd.analysis.sections.common import (
+    GAP,
+    ITERATIONS,
+    MARKED_TIME,
+    METHOD,
+    OUTCOME,
+    identity,
+    with_marked_time,
+)
+from rgd.analysis.text import money, setting
 
-SIZES = ("first_stage", "second_stage", "uncertain")
 
-
-def blocks(trials: list[Trial], reasons: list[str]) -> Iterator[Block]:
+def blocks(trials: list[Trial]) -> Iterator[Block]:
     """A row for each trial, with why it is unsolved, and the growth of the time."""
-    if not trials:
-        return
-    columns = [
-        Column("Model", "case"),
-        *[METHOD] * (len({trial.variant + trial.detail for trial in trials}) > 1),
-        *(Column(key.replace("_", " ").capitalize(), key, setting) for key in SIZES),
+    columns = [Column("Model", "case")]
+    if len({trial.variant + trial.detail for trial in trials}) > 1:
+        columns.append(METHOD)
+    columns += [
+        Column("First stage", "first_stage", setting),
+        Column("Second stage", "second_stage", setting),
+        Column("Uncertain", "uncertain", setting),
         OUTCOME,
         Column("Cost", "total_cost", money),
-        Column("Gap", "gap", percent),
-        Column("Time (s)", "time", str),
-        Column("Iterations", "iterations", setting),
-        Column("Memory (MB)", "peak_memory_mb", number),
-        Column("Why it stops", "why_unsolved", limit=300),
+        GAP,
+        MARKED_TIME,
+        ITERATIONS,
+        MEMORY,
+        WHY_UNSOLVED,
     ]
-    records: list[dict[str, Any]] = [
-        _record(t) | {"why_unsolved": why} for t, why in zip(trials, reasons, strict=True)
-    ]
-    rows = [r | {"time": number(r["seconds"]) + "†" * r["resumed"]} for r in records]
+    records = [_record(trial) for trial in trials]
+    rows = [with_marked_time(record) for record in records]
     note = (
         "Sizes count variables. The cost is a proven bound on the worst case, in the model's own "
         "unit. Times are medians over repeats; † marks a resumed solve."
@@ -42,9 +48,16 @@ def blocks(trials: list[Trial], reasons: list[str]) -> Iterator[Block]:
 
 def _record(trial: Trial) -> dict[str, Any]:
     best = trial.best
-    return (
-        identity(trial)
-        | {key: getattr(best, key) for key in (*SIZES, "target_gap", "peak_memory_mb")}
-        | {key: getattr(trial, key) for key in ("seconds", "iterations", "resumed")}
-        | {"total_cost": trial.cost, "gap": best.gap if best.trusted else None}
-    )
+    return identity(trial) | {
+        "first_stage": best.first_stage,
+        "second_stage": best.second_stage,
+        "uncertain": best.uncertain,
+        "target_gap": best.target_gap,
+        "peak_memory_mb": best.peak_memory_mb,
+        "seconds": trial.seconds,
+        "iterations": trial.iterations,
+        "resumed": trial.resumed,
+        "total_cost": trial.cost,
+        "gap": best.gap if best.trusted else None,
+        "why_unsolved": why_unsolved(trial),
+    }

@@ -1,113 +1,131 @@
 """Decisions on drawn scenarios (the paper's V-D), with paired intervals between methods."""
 
 from collections.abc import Iterator
-from dataclasses import astuple
-from typing import Any
-
-import numpy as np
+from typing import NamedTuple
 
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import NO_FORESIGHT
 from rgd.analysis.data.tests import Test, finished_tests
-from rgd.analysis.data.trials import Joined
-from rgd.analysis.render.canvas import Canvas
+from rgd.analysis.data.trials import Joined, Trial
+from rgd.analysis.figures import sampled
 from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
-from rgd.analysis.render.style import DASHES
+from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import (
     CASE,
-    CURVES,
     CVAR_NOTE,
-    FEATURED,
     METHOD,
-    NAMED,
+    MOST_CURVES,
+    MOST_PIVOT_COLUMNS,
     first_few,
+    first_methods,
     highest_shortfalls,
-    looks,
-    some_of,
+    method_looks,
 )
-from rgd.analysis.sections.verdicts import (
-    beside,
-    in_dollars,
-    interval,
-    points,
-    share_range,
-    tally,
-)
+from rgd.analysis.sections.featured import MOST_FEATURED
+from rgd.analysis.sections.verdicts import beside, in_dollars, interval, points, share_range, tally
 from rgd.analysis.statistics import ABSENT, difference, estimate, share_difference, tail_difference
 from rgd.analysis.text import count, setting
-from rgd_core.arrays import Floats
 
 DISTRIBUTION = Column("Distribution", "distribution")
-PIVOT = 8  # multiples that fit side by side
+CENTRES = {"actual": "the actual values", "centre": "the centre of each interval"}
+FEWEST_MULTIPLES = 3  # that show a trend
 
-Studies = dict[str, list[Test]]  # the tests of one design, by its name
+
+class _Design(NamedTuple):
+    """How scenarios are drawn, but for their distribution and its multiple."""
+
+    spread: Trial  # whose decision gives their standard deviation
+    around: str
+    seed: int
+    scenarios: int
 
 
 def sections(joined: Joined) -> Iterator[Section]:
     """Tables and findings over all tests, and figures for the first few cases."""
-    fixed = (test for test in finished_tests(joined) if test.evaluation.around != NO_FORESIGHT)
-    references: dict[Test, Test] = {}  # the table's first method, on the same scenarios
-    for paired in grouped(fixed, lambda test: test.evaluation.pairing).values():
-        paired.sort(key=lambda test: test.evaluation.solve != test.evaluation.spread_solve)
-        references |= dict.fromkeys(paired, paired[0])
+    references = _references(joined)
     if not references:
         return
-
-    def design(test: Test) -> tuple[Any, ...]:
-        e = test.evaluation
-        return joined.trial_of[e.spread_solve], e.around, e.seed, e.scenarios
-
-    designs = grouped(references, design)
-    studies = dict(zip(_names(list(designs)), designs.values(), strict=True))
-    rows = {
-        test: _row(name, test, references[test]) for name, own in studies.items() for test in own
+    designs = grouped(references, lambda test: _design(test, joined))
+    studies = {_name(design, list(designs)): tests for design, tests in designs.items()}
+    records = {
+        test: _record(name, test, references[test])
+        for name, tests in studies.items()
+        for test in tests
     }
-    several = len(studies) > 1
-    blocks: list[Block] = [*_means(list(rows.values()), several)]
-    blocks += _details(list(rows.values()), several)
-    for name, study in list(studies.items())[:FEATURED]:
-        if len({test.method for test in study}) <= CURVES:
-            blocks += [*_trends(name, study), _distributions(name, study)]
-    spread, around, _, scenarios = next(iter(designs))
-    centres = {"actual": "the actual values", "centre": "the centre of each interval"}
-    intro = (
-        f"Each decision is redispatched optimally in {count(scenarios, 'scenario')} drawn "
-        f"around {centres.get(around, around)}, with a multiple of the standard "
-        f"deviation that {spread.name} leaves. "
-    ) * (not several) + (
+    case_column = [CASE] if len(studies) > 1 else []
+    blocks: list[Block] = [
+        *_means(list(records.values()), case_column),
+        *_details(list(records.values()), case_column),
+    ]
+    for name, tests in list(studies.items())[:MOST_FEATURED]:
+        if len({test.method for test in tests}) <= MOST_CURVES:
+            blocks += [*_trends(name, tests), _distributions(name, tests)]
+
+    places = {
+        test: f"on {name} with {_draws(test)}" for name, tests in studies.items() for test in tests
+    }
+    on_studies = [_on_study(name, tests, records) for name, tests in studies.items()]
+    findings = [
+        highest_shortfalls(places, "scenario"),
+        *_on_all_costs(records, references),
+        *first_few(on_studies, "design"),
+    ]
+    yield Section("Out of sample", blocks, findings, intro=_intro(list(designs)))
+
+
+def _references(joined: Joined) -> dict[Test, Test]:
+    """For each test, that of its table's first method on the same scenarios, which leads them."""
+    tests = (test for test in finished_tests(joined) if test.evaluation.has_foresight)
+    references: dict[Test, Test] = {}
+    for paired in grouped(tests, lambda test: test.evaluation.pairing).values():
+        paired.sort(key=lambda test: test.evaluation.solve != test.evaluation.spread_solve)
+        references |= dict.fromkeys(paired, paired[0])
+    return references
+
+
+def _design(test: Test, joined: Joined) -> _Design:
+    row = test.evaluation
+    return _Design(joined.trial_of[row.spread_solve], row.around, row.seed, row.scenarios)
+
+
+def _name(design: _Design, designs: list[_Design]) -> str:
+    """The case, and whatever else tells a design from another on it."""
+    spread = design.spread
+    on_case = [other for other in designs if other.spread.case == spread.case]
+    words = [spread.case]
+    if any(other.spread is not spread for other in on_case):
+        words.append(f"spread of {spread.variant}{spread.detail}")
+    if any(other.around != design.around for other in on_case):
+        words.append(f"around {design.around}")
+    if any(other.seed != design.seed for other in on_case):
+        words.append(f"seed {design.seed}")
+    if any(other.scenarios != design.scenarios for other in on_case):
+        words.append(f"{design.scenarios:,} scenarios")
+    return ", ".join(words)
+
+
+def _intro(designs: list[_Design]) -> str:
+    on_costs = (
         "Costs are totals. A scenario with no feasible redispatch is a shortfall: its missing "
         "energy is priced, and counts in the mean."
     )
-    findings = [_on_shortfalls(studies), *_on_all_costs(rows, references)]
-    findings += first_few([_on_study(*pair, rows) for pair in studies.items()], "design")
-    yield Section("Out of sample", blocks, findings, intro=intro)
+    if len(designs) > 1:
+        return on_costs
+    [design] = designs
+    return (
+        f"Each decision is redispatched optimally in {count(design.scenarios, 'scenario')} drawn "
+        f"around {CENTRES.get(design.around, design.around)}, with a multiple of the standard "
+        f"deviation that {design.spread.name} leaves. {on_costs}"
+    )
 
 
-def _names(designs: list[tuple[Any, ...]]) -> list[str]:
-    """The case, and whatever else tells one design from another on it."""
-    words = ("spread of {0.variant}{0.detail}", "around {}", "seed {}", "{:,} scenarios")
-    alike = grouped(designs, lambda design: design[0].case)
-    return [
-        ", ".join(
-            [design[0].case]
-            + [
-                word.format(design[k])
-                for k, word in enumerate(words)
-                if any(other[k] != design[k] for other in alike[design[0].case])
-            ]
-        )
-        for design in designs
-    ]
-
-
-def _row(name: str, test: Test, reference: Test) -> Record:
-    e, paired = test.evaluation, test is not reference
+def _record(name: str, test: Test, reference: Test) -> Record:
+    paired = test is not reference
     return {
         "case": name,
-        "distribution": e.distribution,
-        "multiple": e.multiple,
+        "distribution": test.evaluation.distribution,
+        "multiple": test.evaluation.multiple,
         "method": test.method,
-        "scenarios": e.scenarios,
+        "scenarios": test.evaluation.scenarios,
         "mean_cost": test.mean,
         "reference": reference.trial.variant if paired else None,
         "difference": difference(test.cost, reference.cost) if paired else ABSENT,
@@ -119,16 +137,18 @@ def _row(name: str, test: Test, reference: Test) -> Record:
     }
 
 
-def _means(records: list[Record], several: bool) -> Iterator[Table]:
+def _means(records: list[Record], case_column: list[Column]) -> Iterator[Table]:
     multiples = sorted({record["multiple"] for record in records})
-    if not 1 < len(multiples) <= PIVOT:
+    if not 1 < len(multiples) <= MOST_PIVOT_COLUMNS:
         return
-    lines = grouped(records, lambda r: (r["case"], r["distribution"], r["method"]))
+    lines = grouped(records, lambda row: (row["case"], row["distribution"], row["method"]))
     rows = [
-        {**line[0], **{str(r["multiple"]): r["mean_cost"] for r in line}} for line in lines.values()
+        {"case": case, "distribution": distribution, "method": method}
+        | {str(record["multiple"]): record["mean_cost"] for record in line}
+        for (case, distribution, method), line in lines.items()
     ]
-    columns = [*[CASE] * several, DISTRIBUTION, METHOD]
-    columns += [Column(f"× {setting(m)}", str(m), interval) for m in multiples]
+    columns = [*case_column, DISTRIBUTION, METHOD]
+    columns += [Column(f"× {setting(multiple)}", str(multiple), interval) for multiple in multiples]
     keys = ("case", "distribution", "method", "multiple", "mean_cost")
     yield Table(
         "out-of-sample",
@@ -140,10 +160,10 @@ def _means(records: list[Record], several: bool) -> Iterator[Table]:
     )
 
 
-def _details(rows: list[Record], several: bool) -> Iterator[Table]:
+def _details(rows: list[Record], case_column: list[Column]) -> Iterator[Table]:
     references = {row["reference"] for row in rows} - {None}
     against = references.pop() if len(references) == 1 else "the first method"
-    keys = [*[CASE] * several, DISTRIBUTION, Column("Multiple", "multiple", setting), METHOD]
+    keys = [*case_column, DISTRIBUTION, Column("Multiple", "multiple", setting), METHOD]
     paired = "Intervals are for 95% confidence; those of differences are paired, by scenario."
     means = [
         Column("Mean ($)", "mean_cost", interval),
@@ -162,109 +182,70 @@ def _details(rows: list[Record], several: bool) -> Iterator[Table]:
     yield Table("out-of-sample-tails", "Tail costs and shortfalls", note, [*keys, *tails], rows)
 
 
-def _trends(name: str, study: list[Test]) -> Iterator[Plot]:
-    if len({test.evaluation.multiple for test in study}) < 3:
+def _looks(tests: list[Test], *, marker: bool) -> dict[str, Look]:
+    return method_looks(((test.method, test.trial) for test in tests), marker=marker)
+
+
+def _trends(name: str, tests: list[Test]) -> Iterator[Plot]:
+    if len({test.evaluation.multiple for test in tests}) < FEWEST_MULTIPLES:
         return
-    canvas, x = Canvas(3), "Multiple of the deviation"
-    panels = [
-        canvas.panel(x, "Cost ($)", "Mean"),
-        canvas.panel(x, "Cost ($)", "CVaR at 95%"),
-        canvas.panel(x, "Share of scenarios (%)", "Shortfalls"),
-    ]
-    kinds = list(dict.fromkeys(test.evaluation.distribution for test in study))
-    look = looks([test.method for test in study])
-    methods = list(look)
-    ordered = sorted(study, key=lambda test: methods.index(test.method))
-    for (method, kind), tests in grouped(
-        ordered, lambda t: (t.method, t.evaluation.distribution)
-    ).items():
-        tests.sort(key=lambda test: test.evaluation.multiple)
-        multiples = [test.evaluation.multiple for test in tests]
-        curves = np.array(  # [panel, multiple, the value and the ends of its interval]
-            [
-                [(test.mean.mean, *test.mean.limits) for test in tests],
-                [(test.cvar.mean, *test.cvar.limits) for test in tests],
-                [100 * np.array(astuple(test.shortfalls)) for test in tests],
-            ]
-        )
-        # Later methods are drawn thinner, so that those with equal costs all show.
-        thin = 0.7 ** min(methods.index(method), 2) if len(methods) > 2 else 0.7
-        style = look[method] | {"markersize": 2 + 3 * thin, "linewidth": 0.4 + 1.2 * thin}
-        style |= {"linestyle": DASHES[1], "mfc": "white"} if kinds.index(kind) else {}
-        for axes, curve in zip(panels, curves, strict=True):
-            canvas.line(axes, multiples, curve[:, 0], f"{method}, {kind}", **style)
-            canvas.ranges(axes, multiples, curve[:, 1:], look[method]["color"])
-    top = max(panels[2].get_ylim()[1], 1.0)
-    panels[2].set_ylim(-0.05 * top, top)
-    note = "Shortfalls are priced in. Bars are 95% confidence intervals."
-    yield Plot("out-of-sample", f"{name} as the errors grow", note, canvas)
+    curves = []
+    for method, of_method in grouped(tests, lambda test: test.method).items():
+        by_distribution = grouped(of_method, lambda test: test.evaluation.distribution)
+        for distribution, line in by_distribution.items():
+            line.sort(key=lambda test: test.evaluation.multiple)
+            curve = sampled.TrendCurve(
+                method,
+                distribution,
+                multiples=[test.evaluation.multiple for test in line],
+                means=[test.mean for test in line],
+                cvars=[test.cvar for test in line],
+                shortfalls=[test.shortfalls for test in line],
+            )
+            curves.append(curve)
+    first_distribution = tests[0].evaluation.distribution
+    yield sampled.trends(name, curves, _looks(tests, marker=True), solid=first_distribution)
 
 
-def _distributions(name: str, study: list[Test]) -> Plot:
-    multiples = {test.evaluation.multiple for test in study}
+def _distributions(name: str, tests: list[Test]) -> Plot:
+    """At the multiple nearest to 1, and at the largest."""
+    multiples = {test.evaluation.multiple for test in tests}
     shown = {min(multiples, key=lambda multiple: abs(multiple - 1)), max(multiples)}
-    chosen = [test for test in study if test.evaluation.multiple in shown]
-    draws = grouped(chosen, lambda t: (t.evaluation.distribution, t.evaluation.multiple))
-    look = looks([test.method for test in study], marker=False)
-    canvas = Canvas(min(len(draws), 2), height=1.3)
-    for (kind, multiple), tests in draws.items():
-        costs = [(test.method, test.cost) for test in tests]
-        histograms(canvas, f"{kind} × {setting(multiple)}", costs, look)
-    note = "Each axis ends where at most 0.5% of any method's scenarios lie beyond it."
-    return Plot("cost-distributions", f"Distributions of the cost on {name}", note, canvas)
-
-
-def histograms(
-    canvas: Canvas, title: str, costs: list[tuple[str, Floats]], looks: dict[str, dict[str, Any]]
-) -> None:
-    """A panel with the distribution of each method's costs."""
-    axes = canvas.panel("Total cost ($)", "Scenarios (%)", title)
-    low, high = min(c.min() for _, c in costs), max(np.quantile(c, 0.995) for _, c in costs)
-    pad = max(0.02 * (high - low), 1e-6 * abs(high), 1e-6)
-    edges = np.linspace(low - pad, high + pad, int(np.clip(2 * len(costs[0][1]) ** 0.5, 12, 140)))
-    for method, cost in costs:
-        share = np.repeat(100 * np.histogram(cost, edges)[0] / len(cost), 2)
-        steps, style = np.repeat(edges, 2)[1:-1], looks[method] | {"linewidth": 0.9}
-        near = np.convolve(share, np.ones(3), "same") > 0  # the outline drops to the axis
-        axes.fill_between(steps, share, facecolor=style["color"], alpha=0.25)
-        canvas.line(axes, steps, np.where(near, share, np.nan), method, **style)
-    axes.set_ylim(bottom=0)
+    panels: dict[str, list[sampled.MethodCost]] = {}
+    for test in tests:
+        row = test.evaluation
+        if row.multiple in shown:
+            title = f"{row.distribution} × {setting(row.multiple)}"
+            panels.setdefault(title, []).append((test.method, test.cost))
+    return sampled.distributions(name, panels, _looks(tests, marker=False))
 
 
 def _draws(test: Test) -> str:
     return f"{test.evaluation.distribution} errors × {setting(test.evaluation.multiple)}"
 
 
-def _on_study(name: str, study: list[Test], rows: dict[Test, Record]) -> str:
+def _on_study(name: str, tests: list[Test], records: dict[Test, Record]) -> str:
     """At the draws nearest to the model's own assumption."""
-    first = min(study, key=lambda test: abs(test.evaluation.multiple - 1))
+    first = min(tests, key=lambda test: abs(test.evaluation.multiple - 1))
     others = [
-        f"{test.name} {beside(rows[test]['difference'], 'scenario')}"
-        for test in study
+        f"{test.name} {beside(records[test]['difference'], 'scenario')}"
+        for test in tests
         if test.evaluation.pairing == first.evaluation.pairing and test.name != first.name
     ]
     opening = f"On {name}, with {_draws(first)}, {first.name} averages {in_dollars(first.mean)}"
-    return "; ".join([opening, *some_of(others, NAMED, "method")]) + "."
+    return "; ".join([opening, *first_methods(others)]) + "."
 
 
-def _on_all_costs(rows: dict[Test, Record], references: dict[Test, Test]) -> list[str]:
+def _on_all_costs(records: dict[Test, Record], references: dict[Test, Test]) -> list[str]:
     """Each method against its table's first, over every test."""
     findings = []
-    for (name, first), tests in grouped(rows, lambda t: (t.name, references[t].name)).items():
+    by_pair = grouped(records, lambda test: (test.name, references[test].name))
+    for (name, first), tests in by_pair.items():
         if name != first and len(tests) > 1:
-            mean, tail = (
-                tally([rows[test][key] for test in tests])
-                for key in ("difference", "cvar_difference")
-            )
+            mean = tally([records[test]["difference"] for test in tests])
+            cvar = tally([records[test]["cvar_difference"] for test in tests])
             findings.append(
                 f"In all {len(tests):,} tests of {name} against {first}, its mean cost is {mean}; "
-                f"its CVaR is {tail}."
+                f"its CVaR is {cvar}."
             )
     return first_few(findings, "method")
-
-
-def _on_shortfalls(studies: Studies) -> str:
-    places = {
-        test: f"on {name} with {_draws(test)}" for name, own in studies.items() for test in own
-    }
-    return highest_shortfalls(places, "test", "scenario")

@@ -2,65 +2,86 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from rgd.analysis.data.claims import RELATIVE_PRECISION
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import Solve
+from rgd.analysis.data.records import Outcome, SolveRow
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.render.document import Column, Listing, Record, Section, Table, present
-from rgd.analysis.sections.common import CASE, FEATURED, GAP_SHARE, METHOD, OUTCOME, identity
-from rgd.analysis.text import count, listing, money, number, one_line, percent, setting
+from rgd.analysis.sections.common import CASE, GAP, GAP_SHARE, METHOD, OUTCOME, identity
+from rgd.analysis.text import count, listing, long_listing, money, number, one_line, setting
 
-TRACEBACKS = 10
+# These keep the page short, however much has gone wrong.
+MOST_NAMED_SOLVES = 3  # in one warning
+MOST_OPEN_ROWS = 5  # a longer table of ordinary outcomes is folded
+MOST_TRACEBACKS = 10
+MOST_TRACEBACK_LINES = 200
+LONGEST_TRACEBACK_LINE = 1000
+
+WHY = Column("Why", "remark", limit=400)
+# The order of the table of exceptions.
+_URGENCY = {
+    Outcome.FAILED_AUDIT: 0,
+    Outcome.FAILED: 1,
+    Outcome.TIME_LIMIT: 2,
+    Outcome.OPTIMAL: 3,
+    Outcome.INFEASIBLE: 3,
+    Outcome.UNCERTIFIED: 3,
+    Outcome.NOT_RUN: 4,
+}
+# What a warning says of some solves, and which they are.
+_WARNINGS: dict[str, Callable[[SolveRow], bool]] = {
+    "failed": lambda solve: solve.status == "failed",
+    "failed the audit, so that nothing claimed is used": lambda solve: solve.audit == "failed",
+    "could not be audited in the time and memory allowed": lambda solve: solve.audit == "undecided",
+    "met the time limit": lambda solve: solve.status == "time_limit",
+    "resumed from saved work, marked † in times": lambda solve: solve.resumed,
+}
 
 
 def sections(joined: Joined) -> Iterator[Section]:
     """The first section of every report."""
-    solves = [(trial, solve) for trial in joined.every for solve in trial.repeats]
-    outcomes = Counter(solve.outcome for _, solve in solves)
-    tally = listing((f"{amount:,} {outcome}" for outcome, amount in outcomes.most_common()), 9)
-    finding = f"{count(len(solves), 'solve')}: {tally}." if solves else "The job has no solves."
-    audits = Counter(
-        solve.audit for _, solve in solves if solve.audit and math.isfinite(solve.total_cost)
-    )
-    if audits["passed"]:
-        finding += (
-            f" The audit confirms {audits['passed']:,} of {count(audits.total(), 'decision')}."
-        )
-    if partly := sum(solve.audit == "passed" and not solve.robust for _, solve in solves):
-        finding += (
-            f" In {partly:,}, by methods that are not robust, it checks the first stage only."
-        )
-    blocks = [_by_study(joined), _exceptions(solves), _untested(joined), *_tracebacks(joined)]
-    yield Section("Outcomes", present(blocks), [finding], list(_warnings(joined, solves)))
+    trial_of = {solve: trial for trial in joined.every for solve in trial.repeats}
+    solves = list(trial_of)
+    blocks = [
+        _by_study(joined, solves),
+        _exceptions(trial_of),
+        _untested(joined),
+        *_tracebacks(joined),
+    ]
+    yield Section("Outcomes", present(blocks), [_finding(solves)], [*_warnings(joined, trial_of)])
 
 
-def _warnings(joined: Joined, solves: list[tuple[Trial, Solve]]) -> Iterator[str]:
-    def named(chosen: list[Trial], what: str) -> Iterator[str]:
-        if chosen:
-            labels = list(dict.fromkeys(trial.label for trial in chosen))
-            more = f"; and {len(labels) - 3:,} more" if len(labels) > 3 else ""
-            yield f"{count(len(chosen), 'solve')} {what}: {'; '.join(labels[:3])}{more}."
+def _finding(solves: list[SolveRow]) -> str:
+    if not solves:
+        return "The job has no solves."
+    outcomes = Counter(solve.outcome for solve in solves)
+    amounts = (f"{amount:,} {outcome}" for outcome, amount in outcomes.most_common())
+    text = f"{count(len(solves), 'solve')}: {listing(amounts, len(Outcome))}."
+    audited = [solve for solve in solves if solve.audit and math.isfinite(solve.total_cost)]
+    passed = sum(solve.audit == "passed" for solve in audited)
+    if passed:
+        text += f" The audit confirms {passed:,} of {count(len(audited), 'decision')}."
+    partly = sum(solve.audit == "passed" and not solve.robust for solve in solves)
+    if partly:
+        text += f" In {partly:,}, by methods that are not robust, it checks the first stage only."
+    return text
 
-    yield from named([t for t, s in solves if s.status == "failed"], "failed")
-    yield from named(
-        [t for t, s in solves if s.audit == "failed"],
-        "failed the audit, so that nothing claimed is used",
-    )
-    yield from named(
-        [t for t, s in solves if s.audit == "undecided"],
-        "could not be audited in the time and memory allowed",
-    )
-    yield from named([t for t, s in solves if s.status == "time_limit"], "met the time limit")
-    yield from named(
-        [t for t, s in solves if s.resumed], "resumed from saved work, marked † in times"
-    )
+
+def _warnings(joined: Joined, trial_of: dict[SolveRow, Trial]) -> Iterator[str]:
+    for what, applies in _WARNINGS.items():
+        labels = [trial.label for solve, trial in trial_of.items() if applies(solve)]
+        if labels:
+            named = long_listing(list(dict.fromkeys(labels)), MOST_NAMED_SOLVES)
+            yield f"{count(len(labels), 'solve')} {what}: {named}."
     yield from _unsteady(joined.every)
     for campaign in joined.campaigns:
-        if failed := sum(evaluation.status == "failed" for evaluation in campaign.evaluations):
+        failed = sum(evaluation.status == "failed" for evaluation in campaign.evaluations)
+        if failed:
             yield f"{count(failed, 'evaluation')} failed in {campaign.label}."
-        if missing := sum(task.state == "missing" for task in campaign.tasks):
+        missing = sum(task.state == "missing" for task in campaign.tasks)
+        if missing:
             yield (
                 f"{campaign.label} is incomplete: {missing:,} of "
                 f"{count(len(campaign.tasks), 'task')} "
@@ -77,114 +98,117 @@ def _unsteady(trials: list[Trial]) -> Iterator[str]:
         if costs and max(costs) - min(costs) > allowed:
             spans.append(f"{trial.label}, from {money(min(costs))} to {money(max(costs))}")
     if spans:
-        more = f"; and {len(spans) - FEATURED:,} more" * (len(spans) > FEATURED)
         yield (
             "Repeats end at different costs, and the first of those that got furthest is shown: "
-            f"{'; '.join(spans[:FEATURED])}{more}."
+            f"{long_listing(spans, MOST_NAMED_SOLVES)}."
         )
 
 
-def _by_study(joined: Joined) -> Table:
-    ran = {solve for trial in joined.every for solve in trial.repeats}
+def _by_study(joined: Joined, computed: list[SolveRow]) -> Table:
     rows = []
     for campaign in joined.campaigns:
         for study, solves in grouped(campaign.solves, lambda solve: solve.study).items():
-            outcomes = Counter(solve.outcome.replace(" ", "_") for solve in solves)
+            outcomes = Counter(solve.outcome.key for solve in solves)
             rows.append(
                 {"results": campaign.label, "study": study, "solves": len(solves), **outcomes}
             )
-    kinds = (
-        "optimal",
-        "infeasible",
-        "uncertified",
-        "time limit",
-        "failed",
-        "failed audit",
-        "not run",
-    )
-    columns = [Column("Results", "results")] * (len(joined.campaigns) > 1)
+    columns = [Column("Results", "results")] if len(joined.campaigns) > 1 else []
     columns += [Column("Study", "study"), Column("Solves", "solves", setting)]
-    columns += [Column(kind.capitalize(), kind.replace(" ", "_"), setting) for kind in kinds]
+    columns += [Column(outcome.capitalize(), outcome.key, setting) for outcome in Outcome]
     note = "Optimal means that the proven bounds met the gap asked for."
-    if any(solve.outcome == "uncertified" for solve in ran):
+    if any(solve.outcome is Outcome.UNCERTIFIED for solve in computed):
         note += " An uncertified method proves no optimum."
-    if sum(len(campaign.solves) for campaign in joined.campaigns) > len(ran):
+    if sum(len(campaign.solves) for campaign in joined.campaigns) > len(computed):
         note += " A solve that is asked for twice was computed once, and counts here each time."
     return Table("outcomes", "Solves by study and outcome", note, columns, rows)
 
 
-def _remark(solve: Solve) -> str:
-    remarks = [solve.message]
+def _remark(solve: SolveRow) -> str:
+    remarks = [solve.message] if solve.message else []
     if solve.audit in ("failed", "undecided"):
         remarks.append(f"Audit {solve.audit}: {solve.audit_message}")
     if solve.resumed:
         remarks.append("Resumed from saved work.")
-    return " ".join(filter(None, remarks))
+    return " ".join(remarks)
 
 
-def _exceptions(solves: list[tuple[Trial, Solve]]) -> Table | None:
-    odd = [
-        (trial, solve)
-        for trial, solve in solves
-        if solve.outcome != "optimal" or solve.resumed or solve.audit == "undecided"
+def _exception(solve: SolveRow, trial: Trial) -> Record:
+    row = identity(trial)
+    row["outcome"] = solve.outcome.value
+    row["repeat"] = solve.repeat if len(trial.repeats) > 1 else None
+    if solve.trusted:
+        row["total_cost"] = solve.total_cost
+        row["gap"] = solve.gap
+    row["seconds"] = solve.seconds
+    row["remark"] = _remark(solve)
+    row["gap_share"] = trial.gap_share if solve is trial.best else None
+    return row
+
+
+def _exceptions(trial_of: dict[SolveRow, Trial]) -> Table | None:
+    unusual = [
+        solve
+        for solve in trial_of
+        if solve.outcome is not Outcome.OPTIMAL or solve.resumed or solve.audit == "undecided"
     ]
-    urgency = {"failed audit": 0, "failed": 1, "time limit": 2, "not run": 4}
-    odd.sort(key=lambda pair: urgency.get(pair[1].outcome, 3))
-    rows: list[Record] = [
-        identity(trial)
-        | {
-            "outcome": solve.outcome,
-            "repeat": solve.repeat if len(trial.repeats) > 1 else None,
-            **{key: getattr(solve, key) for key in ("total_cost", "gap") if solve.trusted},
-            "seconds": solve.seconds,
-            "remark": _remark(solve),
-            "gap_share": trial.gap_share if solve is trial.best else None,
-        }
-        for trial, solve in odd
-    ]
+    if not unusual:
+        return None
+    unusual.sort(key=lambda solve: _URGENCY[solve.outcome])
+    rows = [_exception(solve, trial_of[solve]) for solve in unusual]
     columns = [
-        *(CASE, METHOD, Column("Repeat", "repeat", setting), OUTCOME),
-        *(Column("Cost ($)", "total_cost", money), Column("Gap", "gap", percent), GAP_SHARE),
+        CASE,
+        METHOD,
+        Column("Repeat", "repeat", setting),
+        OUTCOME,
+        Column("Cost ($)", "total_cost", money),
+        GAP,
+        GAP_SHARE,
         Column("Time (s)", "seconds", number),
-        Column("Why", "remark", limit=400),
+        WHY,
     ]
     note = "An infeasible case and a solve at its time limit are results; a failure is not."
-    quiet = len(rows) > 5 and all(s.outcome in ("infeasible", "uncertified") for _, s in odd)
+    ordinary = all(solve.outcome in (Outcome.INFEASIBLE, Outcome.UNCERTIFIED) for solve in unusual)
+    folded = ordinary and len(rows) > MOST_OPEN_ROWS
     title = "Solves that did not simply end optimal"
-    return Table("exceptions", title, note, columns, rows, folded=quiet) if rows else None
+    return Table("exceptions", title, note, columns, rows, folded=folded)
 
 
 def _untested(joined: Joined) -> Table | None:
     rows = []
     for campaign in joined.campaigns:
-        false = {solve.id for solve in campaign.solves if solve.audit == "failed"}
+        failed_audits = {solve.id for solve in campaign.solves if solve.audit == "failed"}
         for evaluation in campaign.evaluations:
             if evaluation.status != "done":
                 outcome = "not run" if evaluation.status == "missing" else evaluation.status
                 ending = {"outcome": outcome, "remark": evaluation.message}
-            elif evaluation.solve in false:
+            elif evaluation.solve in failed_audits:
                 ending = {"outcome": "not used", "remark": "its solve failed the audit"}
             else:
                 continue
             draws = {"distribution": evaluation.distribution, "multiple": evaluation.multiple}
             rows.append(identity(joined.trial_of[evaluation.solve]) | draws | ending)
-    columns = [CASE, METHOD, Column("Distribution", "distribution")]
-    columns += [
+    if not rows:
+        return None
+    columns = [
+        CASE,
+        METHOD,
+        Column("Distribution", "distribution"),
         Column("Multiple", "multiple", setting),
         OUTCOME,
-        Column("Why", "remark", limit=400),
+        WHY,
     ]
-    title, note = (
-        "Evaluations without a result",
-        "No statistic is made from a part of the scenarios.",
-    )
-    return Table("untested", title, note, columns, rows, folded=len(rows) > 5) if rows else None
+    title = "Evaluations without a result"
+    note = "No statistic is made from a part of the scenarios."
+    return Table("untested", title, note, columns, rows, folded=len(rows) > MOST_OPEN_ROWS)
 
 
 def _tracebacks(joined: Joined) -> Iterator[Listing]:
-    failed = (task for c in joined.campaigns for task in c.tasks if task.state == "failed")
-    kinds = grouped(failed, lambda task: task.traceback or task.message)
-    for text, tasks in list(kinds.items())[:TRACEBACKS]:
-        others = f" and {len(tasks) - 1:,} more" if len(tasks) > 1 else ""
-        lines = "\n".join(one_line(line, 1000) for line in text.splitlines()[-200:])
-        yield Listing(f"Failure ({tasks[0].cause}): {one_line(tasks[0].label)}{others}", lines)
+    tasks = (task for campaign in joined.campaigns for task in campaign.tasks)
+    failed = (task for task in tasks if task.state == "failed")
+    by_text = grouped(failed, lambda task: task.traceback or task.message)
+    for text, (first, *others) in list(by_text.items())[:MOST_TRACEBACKS]:
+        title = f"Failure ({first.cause}): {one_line(first.label)}"
+        if others:
+            title += f" and {len(others):,} more"
+        lines = text.splitlines()[-MOST_TRACEBACK_LINES:]
+        yield Listing(title, "\n".join(one_line(line, LONGEST_TRACEBACK_LINE) for line in lines))

@@ -4,15 +4,18 @@ import json
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 from rgd.analysis.data.hardware import software_warnings
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import Task
+from rgd.analysis.data.records import TaskRow
 from rgd.analysis.data.trials import Joined
-from rgd.analysis.render.document import Column, Section, Table
+from rgd.analysis.render.document import Column, Record, Section, Table
 from rgd.analysis.text import moment, number, setting
 
+MOST_OPEN_MACHINES = 12  # a longer table is folded
+HOST = Column("Host", "host")
+THREADS = Column("Threads", "threads", setting)
+TASKS = Column("Tasks", "tasks", setting)
 USAGE = [
     Column("Wall time (s)", "seconds", number),
     Column("CPU time (s)", "cpu_seconds", number),
@@ -22,77 +25,91 @@ USAGE = [
 
 def sections(joined: Joined) -> Iterator[Section]:
     """Once any task has run."""
-    rows = [
+    tasks = [
         _record(campaign.label, task)
         for campaign in joined.campaigns
         for task in campaign.tasks
         if task.state in ("done", "failed")
     ]
-    if not rows:
-        return
-    machines = [
-        {"host": host, "cpu": cpu, "threads": threads, "tasks": len(tasks)}
-        | {key: sum(_known(tasks, key)) for key in ("seconds", "cpu_seconds")}
-        | {"peak_memory_mb": max(_known(tasks, "peak_memory_mb"), default=None)}
-        for (host, cpu, threads), tasks in grouped(
-            rows, lambda r: (r["host"], r["cpu"], r["threads"])
-        ).items()
-    ]
-    software = [
-        {"results": results, "commit": commit, "versions": versions, "tasks": len(tasks)}
-        for (results, commit, versions), tasks in grouped(
-            rows, lambda row: (row["results"], row["commit"], row["versions"])
-        ).items()
-    ]
-    host, threads = Column("Host", "host"), Column("Threads", "threads", setting)
-    tasks, results = Column("Tasks", "tasks", setting), Column("Results", "results")
-    each = [Column("Task", "task"), Column("State", "state"), host, Column("Rank", "rank", setting)]
-    blocks = [
-        Table(
-            "hardware",
-            "Hardware",
-            "Times are summed over the tasks; memory is the largest of any.",
-            [host, Column("Processor", "cpu"), threads, tasks, *USAGE],
-            machines,
-            folded=len(machines) > 12,
-        ),
-        Table(
-            "software",
-            "Software",
-            "",
-            [results, Column("Commit", "commit"), Column("Versions", "versions", limit=400), tasks],
-            software,
-        ),
-        Table(
-            "tasks",
-            "Every task",
-            "The CSV file adds each task's processor, cores, commit and versions.",
-            [*each, threads, *USAGE, Column("SLURM", "slurm")],
-            rows,
-            folded=True,
-        ),
-    ]
-    yield Section("Provenance", blocks, warnings=software_warnings(joined.campaigns))
+    if tasks:
+        blocks = [_hardware(tasks), _software(tasks), _tasks(tasks)]
+        yield Section("Provenance", blocks, warnings=software_warnings(joined.campaigns))
 
 
-def _known(rows: list[dict[str, Any]], key: str) -> list[float]:
+def _hardware(tasks: list[Record]) -> Table:
+    machines = grouped(tasks, lambda task: (task["host"], task["cpu"], task["threads"]))
+    rows = [
+        {
+            "host": host,
+            "cpu": cpu,
+            "threads": threads,
+            "tasks": len(on_machine),
+            "seconds": sum(_known(on_machine, "seconds")),
+            "cpu_seconds": sum(_known(on_machine, "cpu_seconds")),
+            "peak_memory_mb": max(_known(on_machine, "peak_memory_mb"), default=None),
+        }
+        for (host, cpu, threads), on_machine in machines.items()
+    ]
+    columns = [HOST, Column("Processor", "cpu"), THREADS, TASKS, *USAGE]
+    note = "Times are summed over the tasks; memory is the largest of any."
+    return Table("hardware", "Hardware", note, columns, rows, folded=len(rows) > MOST_OPEN_MACHINES)
+
+
+def _software(tasks: list[Record]) -> Table:
+    installations = grouped(tasks, lambda task: (task["results"], task["commit"], task["versions"]))
+    rows = [
+        {"results": results, "commit": commit, "versions": versions, "tasks": len(alike)}
+        for (results, commit, versions), alike in installations.items()
+    ]
+    columns = [
+        Column("Results", "results"),
+        Column("Commit", "commit"),
+        Column("Versions", "versions", limit=400),
+        TASKS,
+    ]
+    return Table("software", "Software", "", columns, rows)
+
+
+def _tasks(tasks: list[Record]) -> Table:
+    columns = [
+        Column("Task", "task"),
+        Column("State", "state"),
+        HOST,
+        Column("Rank", "rank", setting),
+        THREADS,
+        *USAGE,
+        Column("SLURM", "slurm"),
+    ]
+    note = "The CSV file adds each task's processor, cores, commit and versions."
+    return Table("tasks", "Every task", note, columns, tasks, folded=True)
+
+
+def _known(rows: list[Record], key: str) -> list[float]:
     return [row[key] for row in rows if math.isfinite(row[key])]
 
 
 @cache
 def _pairs(text: str) -> str:
+    """A JSON object as `name value, name value`."""
     return ", ".join(f"{name} {value}" for name, value in json.loads(text or "{}").items())
 
 
-def _record(results: str, task: Task) -> dict[str, Any]:
-    plain = ("state", "host", "rank", "cpu", "affinity", "threads", "cpu_seconds", "peak_memory_mb")
+def _record(results: str, task: TaskRow) -> Record:
     return {
         "results": results,
         "id": task.id,
         "task": task.label,
         "started": moment(task.started),
-        "seconds": task.finished - task.started,
-        **{key: getattr(task, key) for key in (*plain, "commit")},
+        "seconds": task.seconds,
+        "state": task.state,
+        "host": task.host,
+        "rank": task.rank,
+        "cpu": task.cpu,
+        "affinity": task.affinity,
+        "threads": task.threads,
+        "cpu_seconds": task.cpu_seconds,
+        "peak_memory_mb": task.peak_memory_mb,
+        "commit": task.commit,
         "versions": _pairs(task.versions),
         "slurm": _pairs(task.slurm),
     }

@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
-from rgd.analysis.data.names import grouped
-from rgd.analysis.data.sweeps import PROBABILITIES, find_sweeps
+from rgd.analysis.data.names import PROBABILITIES, grouped
+from rgd.analysis.data.sweeps import find_sweeps
 from rgd.analysis.data.tests import Test, finished_tests
 from rgd.analysis.data.trials import Joined
-from rgd.analysis.render.canvas import Canvas
+from rgd.analysis.figures import sampled
 from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
-from rgd.analysis.sections.common import CURVES, FEATURED, METHOD, looks, shortfall_price
+from rgd.analysis.sections.common import METHOD, MOST_CURVES, method_looks
+from rgd.analysis.sections.featured import MOST_FEATURED
 from rgd.analysis.sections.verdicts import (
     beside,
     effect,
@@ -24,7 +26,7 @@ from rgd.analysis.text import setting
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class RiskPoint:
     """One method at one δ."""
 
     delta: float
@@ -37,59 +39,74 @@ class Point:
     def unpriced(self) -> Estimate:
         """The mean cost, less the price of its shortfalls."""
         test = self.test
-        return estimate(test.cost - shortfall_price(test.trial) * test.shortfall_mwh)
+        return estimate(test.cost - test.trial.shortfall_price * test.shortfall_mwh)
 
-    def above(self, other: "Point") -> Estimate:
+    def above(self, other: "RiskPoint") -> Estimate:
         """Its mean cost less another's, draw by draw."""
         return difference(self.test.cost, other.test.cost)
 
 
+class _RiskStudy(NamedTuple):
+    """The points of one sweep that are tested on draws of one design."""
+
+    case: str
+    design: str
+    points: list[RiskPoint]
+
+
 def sections(joined: Joined) -> Iterator[Section]:
     """For a sweep of δ whose decisions are tested out of sample."""
-    by_trial = grouped(finished_tests(joined), lambda test: test.trial)
-    studies = []
-    for sweep in (s for s in find_sweeps(joined) if s.key in (PROBABILITIES, "delta")):
-        tested = [
-            Point(delta, test)
-            for curve in sweep.curves.values()
-            for delta, trial in curve.items()
-            for test in by_trial.get(trial, ())
-        ]
-        for design, points in grouped(tested, lambda point: _design(point.test)).items():
-            if len({point.delta for point in points}) > 1:
-                studies.append((sweep.case, design, points))
-    for order, (case, design, points) in enumerate(studies[:FEATURED], 1):
+    studies = list(_studies(joined))
+    for order, (case, design, points) in enumerate(studies[:MOST_FEATURED], 1):
         points_by_cost = sorted(points, key=lambda point: point.test.mean.mean)
-        price = setting(shortfall_price(points[0].test.trial))
+        price = setting(points[0].test.trial.shortfall_price)
         findings = [
             f"On {case}, with {design} and shortfall at {price} $/MWh, {_on_cost(points_by_cost)}"
             f"{_on_risk(points_by_cost)}"
         ]
-        if order == FEATURED < len(studies):
+        if order == MOST_FEATURED < len(studies):
             findings.append(
-                f"These are {FEATURED} of the {len(studies):,} studies of cost and risk; "
+                f"These are {MOST_FEATURED} of the {len(studies):,} studies of cost and risk; "
                 "evaluations.csv has them all."
             )
         blocks: list[Block] = [_figure(points, design), _table(points, points_by_cost[0])]
         yield Section(f"Cost and risk on {case}", blocks, findings)
 
 
+def _studies(joined: Joined) -> Iterator[_RiskStudy]:
+    tests_of = grouped(finished_tests(joined), lambda test: test.trial)
+    for sweep in find_sweeps(joined):
+        if sweep.key not in (PROBABILITIES, "delta"):
+            continue
+        tested = [
+            RiskPoint(delta, test)
+            for curve in sweep.curves.values()
+            for delta, trial in curve.items()
+            for test in tests_of.get(trial, ())
+        ]
+        for design, points in grouped(tested, lambda point: _design(point.test)).items():
+            if len({point.delta for point in points}) > 1:
+                yield _RiskStudy(sweep.case, design, points)
+
+
 def _design(test: Test) -> str:
-    e = test.evaluation
-    errors = "resampled" if e.distribution == "history" else e.distribution
-    return f"{e.scenarios:,} draws of {errors} errors × {setting(e.multiple)} around the {e.around}"
+    row = test.evaluation
+    errors = "resampled" if row.distribution == "history" else row.distribution
+    draws = f"{row.scenarios:,} draws of {errors} errors × {setting(row.multiple)}"
+    return f"{draws} around the {row.around}"
 
 
-def _on_cost(points_by_cost: list[Point]) -> str:
+def _on_cost(points_by_cost: list[RiskPoint]) -> str:
     """A point is the cheapest only if every other that differs from it is clearly dearer."""
     first, *others = points_by_cost
-    excess = {point: above for point in others if not (above := point.above(first)).nil}
+    excess = {point: point.above(first) for point in others}
+    excess = {point: above for point, above in excess.items() if not above.always_zero}
     rivals = [point for point in excess if not excess[point].significant]
     cost = in_dollars(first.test.mean)
     risk = f"{share_range(first.test.shortfalls)} of the days fall short"
     if not excess:
         return f"every point averages {cost}. With {first}, {risk}."
-    nearest = (rivals or list(excess))[0]
+    nearest = rivals[0] if rivals else next(iter(excess))
     comparison = f"{nearest} {beside(excess[nearest], 'draw')}"
     if rivals:
         return (
@@ -99,7 +116,7 @@ def _on_cost(points_by_cost: list[Point]) -> str:
     return f"the lowest mean cost is {cost}, by {first}, where {risk}. Next, {comparison}."
 
 
-def _on_risk(points_by_cost: list[Point]) -> str:
+def _on_risk(points_by_cost: list[RiskPoint]) -> str:
     first = points_by_cost[0]
     safest = min(points_by_cost, key=lambda point: point.test.shortfalls.observed)
     if safest is first:
@@ -112,34 +129,23 @@ def _on_risk(points_by_cost: list[Point]) -> str:
     )
 
 
-def _figure(points: list[Point], design: str) -> Plot:
-    canvas = Canvas(2, height=2.2)
-    curves = grouped(points, lambda point: point.test.method)
-    look = looks(list(curves)[:CURVES])
-    for priced, title in ((True, "Shortfalls priced in"), (False, "Left unpriced")):
-        axes = canvas.panel("Days with a shortfall (%)", "Mean cost ($)", title)
-        axes.set_xmargin(0.12)
-        for method in look:
-            curve, colour = curves[method], look[method]["color"]
-            shares = [point.test.shortfalls for point in curve]
-            means = [point.test.mean if priced else point.unpriced for point in curve]
-            risks = [100 * share.observed for share in shares]
-            costs = [mean.mean for mean in means]
-            canvas.line(axes, risks, costs, method, **look[method])
-            canvas.ranges(axes, risks, [mean.limits for mean in means], colour)
-            across = [(100 * share.low, 100 * share.high) for share in shares]
-            canvas.ranges(axes, costs, across, colour, across=True)
-            if (risks[0], costs[0]) != (risks[-1], costs[-1]):  # else δ plays no part in it
-                mark = {"color": colour, "size": 6, "textcoords": "offset points"}
-                axes.annotate(setting(curve[0].delta), (risks[0], costs[0]), (4, 2), **mark)
-    note = (
-        f"With {design}. A line runs from its lowest δ, which is marked, to its highest. A δ at "
-        "which a method has no decision is left out. Bars are 95% confidence intervals."
-    )
-    return Plot("risk", "Mean cost against the risk of a shortfall, along δ", note, canvas)
+def _figure(points: list[RiskPoint], design: str) -> Plot:
+    by_method = list(grouped(points, lambda point: point.test.method).items())[:MOST_CURVES]
+    curves = [
+        sampled.RiskCurve(
+            method,
+            lowest_delta=line[0].delta,
+            shortfalls=[point.test.shortfalls for point in line],
+            priced=[point.test.mean for point in line],
+            unpriced=[point.unpriced for point in line],
+        )
+        for method, line in by_method
+    ]
+    looks = method_looks((method, line[0].test.trial) for method, line in by_method)
+    return sampled.risk(curves, looks, design)
 
 
-def _table(points: list[Point], first: Point) -> Table:
+def _table(points: list[RiskPoint], first: RiskPoint) -> Table:
     columns = [
         METHOD,
         Column("δ", "delta", setting),

@@ -1,135 +1,94 @@
-"""Time against size (the paper's V-E), and where a climb through ever larger cases stops."""
+"""Time against size (the paper's V-E)."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 from rgd.analysis.data.names import grouped
+from rgd.analysis.data.records import Outcome, SolveRow
 from rgd.analysis.data.trials import Joined, Trial
-from rgd.analysis.render.document import Column, Section, Table, present
+from rgd.analysis.render.document import Block, Column, Section, Table
 from rgd.analysis.sections import growth, models
+from rgd.analysis.sections.climb import MEMORY, WHY_UNSOLVED, on_climb, why_unsolved
 from rgd.analysis.sections.common import (
     CASE,
+    GAP,
     GAP_SHARE,
+    ITERATIONS,
+    MARKED_TIME,
     METHOD,
+    MOST_PIVOT_COLUMNS,
     OUTCOME,
-    SIZE,
     first_few,
     gap_share_note,
+    resumed_mark,
     sized,
     timed_name,
+    with_marked_time,
 )
-from rgd.analysis.text import count, duration, listing, number, opening, percent, setting
-
-PIVOT = 8  # numbers of agents that fit side by side
+from rgd.analysis.text import count, duration, listing, setting
 
 
 def sections(joined: Joined) -> Iterator[Section]:
     """If a study holds cases of several sizes, or the job has Pyomo models."""
+    blocks: list[Block] = []
+    findings = []
     trials = _sized_trials(joined)
-    own = sorted((t for t in joined.every if t.best.is_model), key=lambda t: t.best.size)
-    blocks = list(models.blocks(own, ["" if t.solved else _obstacle(t)[1] for t in own]))
-    reached = [_reach(own, "", "model")] if own else []
-    if not trials:
-        yield Section("Scalability", blocks, reached)
-        return
-    ladders = grouped(sorted(trials, key=lambda t: t.best.size), lambda t: t.variant)
-    pivot = _pivot(trials)
-    steps = _steps([trial for ladder in ladders.values() for trial in ladder], pivot is None)
-    climbs = [
-        _reach(ladder, f" by {timed_name(ladder[0])}" * (len(ladders) > 1))
-        for ladder in ladders.values()
-        if len(ladder) > 1 and any(trial.best.audit != "failed" for trial in ladder)
-    ]
-    findings = first_few(climbs, "method")
-    findings += reached
-    yield Section("Scalability", present([pivot, steps, *growth.blocks(trials), *blocks]), findings)
+    if trials:
+        by_method = grouped(_by_size(trials), lambda trial: trial.variant)
+        blocks += _tables(trials, [trial for climb in by_method.values() for trial in climb])
+        blocks += growth.blocks(trials)
+        climbs = [
+            on_climb(climb, "case", timed_name(climb[0]) if len(by_method) > 1 else None)
+            for climb in by_method.values()
+            if len(climb) > 1 and any(trial.best.audit != "failed" for trial in climb)
+        ]
+        findings += first_few(climbs, "method")
+    on_models = _by_size([trial for trial in joined.every if trial.best.is_model])
+    if on_models:
+        blocks += models.blocks(on_models)
+        findings.append(on_climb(on_models, "model"))
+    if blocks:
+        yield Section("Scalability", blocks, findings)
+
+
+def _by_size(trials: list[Trial]) -> list[Trial]:
+    return sorted(trials, key=lambda trial: trial.best.size)
+
+
+def _several_sizes(solves: list[SolveRow]) -> bool:
+    return len({solve.size for solve in solves}) > 1
 
 
 def _sized_trials(joined: Joined) -> list[Trial]:
     """The trials of studies with several sizes, less the sweeps of a single size among them."""
-    solves = [(campaign, s) for campaign in joined.campaigns for s in joined.studied(campaign)]
-    tables = grouped(solves, lambda pair: (pair[0], pair[1].table)).values()
-    kept = [
-        solve
-        for table in tables
-        if len({s.size for _, s in table}) > 1 or len({s.overrides for _, s in table}) == 1
-        for _, solve in table
-    ]
-    studies = list(grouped(kept, lambda solve: solve.study).values())
-    for groups in (studies, [kept]):  # joined jobs may hold one size each
-        chosen = [s for group in groups if len({s.size for s in group}) > 1 for s in group]
-        if chosen or len(joined.campaigns) == 1:
-            break
+    candidates = []
+    for campaign in joined.campaigns:
+        for table in grouped(joined.studied(campaign), lambda solve: solve.table).values():
+            swept = len({solve.overrides for solve in table}) > 1
+            if _several_sizes(table) or not swept:
+                candidates += table
+    studies = grouped(candidates, lambda solve: solve.study).values()
+    chosen = [solve for study in studies if _several_sizes(study) for solve in study]
+    if not chosen and len(joined.campaigns) > 1 and _several_sizes(candidates):
+        chosen = candidates  # joined jobs may hold one size each
     return list(dict.fromkeys(joined.trial_of[solve.id] for solve in chosen))
 
 
-def _dimensions(trial: Trial) -> str:
-    if trial.best.is_model:
-        return f"{count(sum(trial.best.size), 'variable')}, {trial.best.uncertain:,} uncertain"
-    buses, agents, periods = trial.best.size
-    return f"{count(buses, 'bus', 'buses')}, {count(agents, 'agent')}, {count(periods, 'period')}"
-
-
-def _obstacle(trial: Trial) -> tuple[str, str]:
-    """How an unsolved trial ended, and why it got no further."""
-    solve = min(trial.repeats, key=lambda solve: (solve.solved, solve.status == "missing"))
-    if solve.audit == "failed":
-        return "failed its audit", solve.audit_message
-    if solve.status != "time_limit":
-        endings = {"missing": "has not been run", "failed": "failed"}
-        return endings.get(solve.status, "ended with no proof"), solve.message
-    reason = "no robust decision yet"
-    if solve.decided:
-        gap = f"a gap of {percent(solve.gap)}" if solve.gap >= 0 else "no lower bound"
-        reason = f"a robust decision, but {gap}"
-        if solve is trial.best and math.isfinite(trial.gap_share):
-            reason += f", or {percent(trial.gap_share)} of what the uncertainty costs"
-    if solve.phase_seconds and solve.seconds > 0:
-        phase, spent = max(solve.phase_seconds.items(), key=lambda pair: pair[1])
-        reason += f"; {percent(min(spent / solve.seconds, 1.0))} of the time in '{phase}'"
-    return f"met the time limit after {duration(solve.seconds)}", reason
-
-
-def _stop(trial: Trial) -> str:
-    ending, reason = _obstacle(trial)
-    if any(solve.audit == "failed" for solve in trial.repeats):
-        reason = ""  # it would quote the false claim
-    why = f": {opening(reason, 200).rstrip('.')}" if reason else ""
-    return f"{trial.case} ({_dimensions(trial)}), which {ending}{why}."
-
-
-def _reach(ladder: list[Trial], name: str, noun: str = "case") -> str:
-    """How far one method gets through trials in order of size, and why no further."""
-    solved = [trial for trial in ladder if trial.solved]
-    gaps = {trial.best.target_gap for trial in ladder}
-    aim = f"a gap of {setting(100 * gaps.pop())}%" if len(gaps) == 1 else "the gaps asked for"
-    text = f"Solved to {aim}{name}: {len(solved):,} of {count(len(ladder), noun)}"
-    if infeasible := sum(trial.best.status == "infeasible" for trial in solved):
-        text += f" ({infeasible:,} proven infeasible)"
-    if len(solved) > 1:
-        text += f", in {duration(sum(trial.seconds for trial in solved))} together"
-    text += "."
-    if solved:
-        largest = solved[-1]
-        text += f" The largest of them ({_dimensions(largest)}) takes {duration(largest.seconds)}."
-    unsolved = [trial for trial in ladder if not trial.solved]
-    if ran := [trial for trial in unsolved if trial.outcome != "not run"]:
-        text += f" The climb first stops at {_stop(ran[0])}"
-    if len(ran) > 1:
-        text += f" The largest unsolved is {_stop(ran[-1])}"
-    if len(ran) < len(unsolved):
-        text += f" Not run yet: {len(unsolved) - len(ran):,}."
-    return text
+def _tables(trials: list[Trial], by_method_and_size: list[Trial]) -> list[Table]:
+    """A grid of systems and agents if the trials fill one, and a list if it has more to say."""
+    pivot = _pivot(trials)
+    if pivot is None:
+        return [_list("scalability", by_method_and_size)]
+    if gap_share_note(trials) or not all(trial.solved for trial in trials):
+        return [pivot, _list("frontier", by_method_and_size)]
+    return [pivot]
 
 
 def _cell(trial: Trial) -> str:
-    if trial.outcome == "not run":
+    if not trial.best.trusted:
         return trial.outcome
-    text = f"{duration(trial.seconds)}{'†' * trial.resumed} / {setting(trial.iterations)}"
-    if trial.outcome == "optimal":
-        return text
-    return f"{text} ({trial.outcome})" if trial.best.trusted else trial.outcome
+    text = f"{duration(trial.seconds)}{resumed_mark(trial.resumed)} / {setting(trial.iterations)}"
+    return text if trial.always(Outcome.OPTIMAL) else f"{text} ({trial.outcome})"
 
 
 def _record(trial: Trial) -> dict[str, Any]:
@@ -141,59 +100,61 @@ def _record(trial: Trial) -> dict[str, Any]:
         "iterations": trial.iterations,
         "resumed": trial.resumed,
         "peak_memory_mb": trial.best.peak_memory_mb,
-        "why_unsolved": "" if trial.solved else _obstacle(trial)[1],
+        "why_unsolved": why_unsolved(trial),
         "gap_share": trial.gap_share,
     }
 
 
 def _system(traits: str, line: list[Trial]) -> str:
-    names = {trial.best.case for trial in line}
-    text = f"{traits}, {count(line[0].best.generators, 'generator')}"
-    return f"{name} ({text})" if len(names) == 1 and (name := names.pop()) not in text else text
+    """The name of a row, with that of its case if it has one and does not say it yet."""
+    first = line[0].best
+    text = f"{traits}, {count(first.generators, 'generator')}"
+    if all(trial.best.case == first.case for trial in line) and first.case not in text:
+        return f"{first.case} ({text})"
+    return text
 
 
 def _pivot(trials: list[Trial]) -> Table | None:
     """Systems down and agents across, if the trials fill most of such a grid."""
-    counts = sorted({trial.best.agents for trial in trials})
-    lines = growth.systems(trials)
-    if not 1 < len(counts) <= PIVOT or len(trials) <= len(lines) * len(counts) / 2:
+    agent_counts = sorted({trial.best.agents for trial in trials})
+    lines = growth.lines_along(trials, "agents")
+    cells = len(lines) * len(agent_counts)
+    if not 1 < len(agent_counts) <= MOST_PIVOT_COLUMNS or len(trials) <= cells / 2:
         return None
     rows = [
         {"system": _system(name, line)} | {str(trial.best.agents): trial for trial in line}
         for name, line in lines.items()
     ]
-    gaps = listing(f"{setting(100 * gap)}%" for gap in sorted({t.best.target_gap for t in trials}))
-    note = f"At a gap of {gaps}."
+    columns = [Column("System", "system")]
+    columns += [Column(count(agents, "agent"), str(agents), _cell) for agents in agent_counts]
+    gaps = sorted({trial.best.target_gap for trial in trials})
+    note = f"At a gap of {listing(f'{setting(100 * gap)}%' for gap in gaps)}."
     if any(len(trial.repeats) > 1 for trial in trials):
         note += " Medians over the repeats."
     if any(trial.resumed for trial in trials):
         note += " † Resumed from saved work."
-    columns = [
-        Column("System", "system"),
-        *(Column(count(n, "agent"), str(n), _cell) for n in counts),
-    ]
-    return Table(
-        "scalability", "Time / iterations", note, columns, rows, list(map(_record, trials))
-    )
+    records = [_record(trial) for trial in trials]
+    return Table("scalability", "Time / iterations", note, columns, rows, records)
 
 
-def _steps(trials: list[Trial], alone: bool) -> Table | None:
-    shares = gap_share_note(trials)
-    if not alone and not shares and all(trial.solved for trial in trials):
-        return None
-    records = list(map(_record, trials))
-    columns = [
-        *(CASE, *[METHOD] * (len({trial.variant for trial in trials}) > 1), *SIZE, OUTCOME),
-        *(Column("Gap", "gap", percent), GAP_SHARE, Column("Time (s)", "time", str)),
-        *(
-            Column("Iterations", "iterations", setting),
-            Column("Memory (MB)", "peak_memory_mb", number),
-        ),
-        Column("Why it stops", "why_unsolved", limit=300),
+def _list(name: str, trials: list[Trial]) -> Table:
+    columns = [CASE]
+    if len({trial.variant for trial in trials}) > 1:
+        columns.append(METHOD)
+    columns += [
+        Column("Buses", "buses", setting),
+        Column("Agents", "agents", setting),
+        Column("Periods", "periods", setting),
+        OUTCOME,
+        GAP,
+        GAP_SHARE,
+        MARKED_TIME,
+        ITERATIONS,
+        MEMORY,
+        WHY_UNSOLVED,
     ]
-    rows = [r | {"time": number(r["seconds"]) + "†" * r["resumed"]} for r in records]
+    records = [_record(trial) for trial in trials]
+    rows = [with_marked_time(record) for record in records]
     note = "The gap is the proven one. Times are medians over repeats; † marks a resumed solve."
-    name = "scalability" if alone else "frontier"
-    return Table(
-        name, "From the smallest case to the largest", note + shares, columns, rows, records
-    )
+    note += gap_share_note(trials)
+    return Table(name, "From the smallest case to the largest", note, columns, rows, records)

@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.measure import time_command
 from benchmarks.report import SHARE_NOTE, MarkdownTable, figure, percent, tabulate, verdict
-from rgd.analysis.data.results import Campaign, open_campaigns
+from rgd.analysis.data.results import StoredCampaign, open_campaigns
 from rgd.analysis.data.trials import join
 
 STARTS = 9  # of each command, whose median is taken
@@ -91,7 +91,7 @@ def peak_task_mb(results: Campaign) -> float:
 
 
 @contextmanager
-def campaign(job: str, ranks: int) -> Iterator[tuple[float, Campaign]]:
+def campaign(job: str, ranks: int) -> Iterator[tuple[float, StoredCampaign]]:
     """A job's wall time, and its results."""
     with TemporaryDirectory() as out:
         # A failed task is a row of the table, and no reason to lose the others.

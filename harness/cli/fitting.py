@@ -36,8 +36,8 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Fit a case's uncertainty to a history."""
+    from rgd.analysis.render.page import write_page
     from rgd.analysis.render.style import house_style
-    from rgd.analysis.report import write_page
     from rgd.analysis.sections.fit import sections
     from rgd.harness.cli import display
     from rgd_core.fitting.fit import MARK, fit_history

@@ -111,6 +111,8 @@ def _frames(solution: Solution) -> tuple["Frames", list[str]]:
 
 
 def _write_page(solution: Solution, frames: "Frames", warnings: list[str], folder: Path) -> Path:
-    from rgd.harness.results.single import write_solution_page
+    from rgd.analysis.solution_report import write_solution_page
+    from rgd.harness.instances.measures import decision_measures, realised_measures
 
-    return write_solution_page(solution, frames, warnings, folder)
+    measures = decision_measures(solution) | realised_measures(solution)
+    return write_solution_page(solution, measures, frames, warnings, folder)

@@ -1,23 +1,18 @@
 """`plot` of a case, a solution, an evaluation or a fit: the report's own figures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from rgd.analysis.data.results import Group
-from rgd.analysis.data.trials import Trial, join
-from rgd.analysis.render.canvas import NARROW, Canvas
+from rgd.analysis.data.in_memory import SolutionArrays, agents_of, grid_of, horizon_of
+from rgd.analysis.data.methods import buys
+from rgd.analysis.data.records import Outcome
+from rgd.analysis.figures import agents, convergence, fleet, grid, sampled
 from rgd.analysis.render.document import Plot
-from rgd.analysis.render.style import house_style, series
-from rgd.analysis.sections import (
-    convergence,
-    dispatch_figures,
-    fit,
-    fleet_figures,
-    network_figures,
-    out_of_sample,
-)
-from rgd.harness.results.single import as_campaign
+from rgd.analysis.render.style import house_style
+from rgd.analysis.sections import fit
 from rgd_core import Case, InputError, Solution
 from rgd_core.errors import suggestion
 from rgd_core.evaluation import Evaluation
@@ -26,86 +21,138 @@ from rgd_core.io.decisions import as_decision
 from rgd_core.io.folders.validation import validate
 from rgd_core.solving.frames import day_ahead_flows, loading
 
-_OF_SOME = {  # figures of a solution, and what a case lacks that has none
-    "commitment": (fleet_figures.commitment, "every generator is always on"),
-    "state_of_charge": (fleet_figures.state_of_charge, "the case has no store"),
-    "link_flow": (fleet_figures.link_flows, "the case has no DC link"),
-    "accuracy": (fleet_figures.accuracies, "the case has no accuracy_hours, or no agents"),
+NO_AGENTS = "the case has no agents"
+
+
+class _NothingToDrawError(Exception):
+    """Its message says what the case lacks."""
+
+
+def _required(figure: Plot | None, lack: str) -> Plot:
+    if figure is None:
+        raise _NothingToDrawError(lack)
+    return figure
+
+
+def _forecasts(case: Case) -> Plot:
+    return _required(agents.forecasts(agents_of(case)), NO_AGENTS)
+
+
+def _decided(solution: Solution) -> SolutionArrays:
+    """The plain data of a solution. Raises if it has no valid decision."""
+    as_decision(solution, solution.case)
+    return SolutionArrays(solution)
+
+
+def _schedule(solution: Solution) -> Plot:
+    arrays = _decided(solution)
+    return fleet.reserves(arrays.schedule(), arrays.agents(), arrays.purchase())
+
+
+def _prices(solution: Solution) -> Plot:
+    case = solution.case
+    frames = solution.to_frames()
+    if "price" not in frames:
+        raise _NothingToDrawError("a method that is not robust has no prices")
+    return grid.prices(horizon_of(case), case.network.buses, frames["price"].to_numpy())
+
+
+def _loading(solution: Solution, period: int | None = None) -> Plot:
+    case = solution.case
+    shares = loading(case, day_ahead_flows(case, as_decision(solution, case)))
+    if period is None:
+        return grid.network(grid_of(case), shares.max(axis=0), "at its highest")
+    if period not in range(1, case.periods + 1):
+        raise InputError(f"period must be from 1 to {case.periods}, not {period!r}")
+    return grid.network(grid_of(case), shares[int(period) - 1], f"in period {period}")
+
+
+def _intervals(solution: Solution) -> Plot:
+    arrays = _decided(solution)
+    return _required(agents.intervals(arrays.agents(), arrays.purchase()), NO_AGENTS)
+
+
+def _widths(solution: Solution) -> Plot:
+    arrays = _decided(solution)
+    figure = None
+    if buys(solution.method):
+        optimal = solution.status == "optimal"
+        figure = agents.widths(arrays.agents(), arrays.purchase(), optimal=optimal)
+    if solution.case.accuracy_hours:
+        return _required(figure, "an agent's accuracy changes with the period")
+    if not solution.case.agents.names:
+        return _required(figure, NO_AGENTS)
+    return _required(figure, "no prediction is for sale")
+
+
+def _convergence(solution: Solution) -> Plot:
+    outcome = Outcome.of_status(solution.status)
+    ending = None if outcome is Outcome.OPTIMAL else outcome
+    trace = SolutionArrays(solution).trace()
+    return convergence.cases([convergence.TracePanel(solution.case.name, trace, ending)])
+
+
+def _commitment(solution: Solution) -> Plot:
+    figure = fleet.commitment(_decided(solution).schedule())
+    return _required(figure, "every generator is always on")
+
+
+def _state_of_charge(solution: Solution) -> Plot:
+    return _required(fleet.state_of_charge(_decided(solution).schedule()), "the case has no store")
+
+
+def _link_flow(solution: Solution) -> Plot:
+    return _required(fleet.link_flows(_decided(solution).schedule()), "the case has no DC link")
+
+
+def _accuracy(solution: Solution) -> Plot:
+    arrays = _decided(solution)
+    figure = agents.accuracies(arrays.agents(), arrays.purchase())
+    return _required(figure, "the case has no accuracy_hours, or no agents")
+
+
+KINDS: dict[type, Mapping[str, Callable[[Any], Plot]]] = {
+    Case: {"network": lambda case: grid.network(grid_of(case)), "forecasts": _forecasts},
+    Solution: {
+        "schedule": _schedule,
+        "prices": _prices,
+        "network": _loading,
+        "intervals": _intervals,
+        "widths": _widths,
+        "forecasts": lambda solution: _forecasts(solution.case),
+        "convergence": _convergence,
+        "commitment": _commitment,
+        "state_of_charge": _state_of_charge,
+        "link_flow": _link_flow,
+        "accuracy": _accuracy,
+    },
+    Evaluation: {"costs": lambda evaluation: sampled.distribution(evaluation.cost)},
+    Fit: {"coverage": fit.coverage, "deviations": fit.deviations, "correlation": fit.correlation},
 }
-KINDS: dict[type, tuple[str, ...]] = {  # the first is the default
-    Case: ("network", "forecasts"),
-    Solution: (
-        "schedule",
-        "prices",
-        "network",
-        "intervals",
-        "widths",
-        "forecasts",
-        "convergence",
-        *_OF_SOME,
-    ),
-    Evaluation: ("costs",),
-    Fit: ("coverage", "deviations", "correlation"),
-}
+DEFAULT_KINDS = {Case: "network", Solution: "schedule", Evaluation: "costs", Fit: "coverage"}
 
 
 def plot(
     subject: Case | Solution | Evaluation | Fit, kind: str | None, period: int | None
 ) -> Figure:
-    """A Matplotlib figure that is ready to show or to save."""
-    kinds = next(kinds for own, kinds in KINDS.items() if isinstance(subject, own))
-    if (kind := kind or kinds[0]) not in kinds:
+    """The work of `subject.plot(kind, period=period)`, whose docstring describes it."""
+    subject_type = next(known for known in KINDS if isinstance(subject, known))
+    kinds = list(KINDS[subject_type])
+    kind = kind or DEFAULT_KINDS[subject_type]
+    if kind not in kinds:
         raise InputError(f"unknown plot '{kind}'; {suggestion(str(kind), kinds)}")
-    if period is not None and not (kind == "network" and isinstance(subject, Solution)):
-        raise InputError("period applies only to the plot 'network' of a solution")
-    with house_style():
-        if isinstance(subject, Fit):
-            return fit.FIGURES[kind](subject).canvas.finish()
-        if isinstance(subject, Evaluation):
-            canvas = Canvas(width=NARROW)
-            costs, look = [("", subject.cost)], {"": series(0, marker=False)}
-            out_of_sample.histograms(canvas, f"{len(subject.cost):,} scenarios", costs, look)
-            return canvas.finish()
-        case, solution = (
-            (subject, None) if isinstance(subject, Case) else (subject.solved_case(), subject)
-        )
+    draw = KINDS[subject_type][kind]
+    if period is not None:
+        if draw is not _loading:
+            raise InputError("period applies only to the plot 'network' of a solution")
+        draw = partial(_loading, period=period)
+    name = ""
+    if isinstance(subject, Case | Solution):
+        case = subject if isinstance(subject, Case) else subject.solved_case()
         validate(case)
-        with as_campaign(case, solution) as campaign:
-            if solution is None:
-                data = campaign.root.group(f"cases/{next(iter(campaign.root.node['cases']))}")
-                found = _of_case(data, kind)
-            elif kind == "convergence":
-                return convergence.panels(join([campaign]).trials, [case.name]).finish()
-            else:
-                found = _of_solution(solution, join([campaign]).trials[0], kind, period)
-        if found is None:
-            cause = "no prediction is for sale" if case.agents.names else "the case has no agents"
-            if kind == "widths" and case.accuracy_hours:
-                cause = "an agent's accuracy changes with the period"
-            cause = _OF_SOME[kind][1] if kind in _OF_SOME else cause
-            raise InputError(f"{case.name}: there is no plot '{kind}', since {cause}")
-        return found.canvas.finish()
-
-
-def _of_case(data: Group, kind: str) -> Plot | None:
-    return network_figures.network(data) if kind == "network" else dispatch_figures.forecasts(data)
-
-
-def _of_solution(solution: Solution, trial: Trial, kind: str, period: int | None) -> Plot | None:
-    case, decision = solution.case, as_decision(solution, solution.case)
-    if kind == "prices":
-        return network_figures.prices(trial.data, solution.to_frames()["price"].to_numpy())
-    if kind == "network":
-        shares = loading(case, day_ahead_flows(case, decision))
-        if period is None:
-            return network_figures.network(trial.data, shares.max(axis=0), "at its highest")
-        if period not in range(1, case.periods + 1):
-            raise InputError(f"period must be from 1 to {case.periods}, not {period!r}")
-        return network_figures.network(trial.data, shares[int(period) - 1], f"in period {period}")
-    others: dict[str, Callable[[Trial], Plot | None]] = {
-        "schedule": dispatch_figures.schedule,
-        "intervals": dispatch_figures.bands,
-        "widths": dispatch_figures.widths,
-        **{name: figure for name, (figure, _) in _OF_SOME.items()},
-    }
-    return others[kind](trial) if kind in others else _of_case(trial.data, kind)
+        name = case.name
+    with house_style():
+        try:
+            return draw(subject).canvas.finish()
+        except _NothingToDrawError as lack:
+            raise InputError(f"{name}: there is no plot '{kind}', since {lack}") from None

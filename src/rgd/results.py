@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from rgd.analysis.data.results import Campaign, Group, column, open_campaigns
+from rgd.analysis.data.results import Group, StoredCampaign, column, open_campaigns
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results.index import TABLES, TRACE
 from rgd.harness.results.report import results_files
@@ -22,7 +22,7 @@ from rgd_core.general.solving import Result
 
 
 @contextmanager
-def _campaign(path: Path) -> Iterator[Campaign]:
+def _campaign(path: Path) -> Iterator[StoredCampaign]:
     with results_files([path], rebuild=False) as files, open_campaigns(files) as [campaign]:
         yield campaign
 

@@ -49,7 +49,7 @@ def test_a_problem_that_nobody_solves_counts_for_nobody():
 @pytest.mark.parametrize("agents", lemma3.AGENTS)
 @pytest.mark.parametrize("xi", [0.1, 0.5, 0.95])
 def test_lemma_3_against_every_outcome(agents, xi):
-    a = lemma3.spike(agents, xi)
+    a = lemma3.three_point_size(agents, xi)
     p = agents * (1 - xi) / (2 * (1 + agents - agents * xi))  # as the appendix prints it
     budget = lemma3_budget(agents, lemma3.DELTA, xi)
     assert lemma3.budget(agents, xi) == pytest.approx(budget)

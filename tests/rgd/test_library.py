@@ -90,6 +90,11 @@ def test_a_wrong_plot_is_named(solution, kind, period, said):
         solution.plot(kind, period=period)
 
 
+def test_a_method_that_is_not_robust_has_no_plot_of_prices(solution):
+    with pytest.raises(rgd.InputError, match="no plot 'prices', since a method that is not robust"):
+        rgd.solve(solution.case, method="deterministic").plot("prices")
+
+
 @pytest.mark.parametrize("size", [{"agents": 0}, {"buses": 1, "periods": 1}, {"islands": True}])
 def test_a_report_on_an_unusual_case(size, tmp_path):
     solution = rgd.solve(feasible_case(0, **size))

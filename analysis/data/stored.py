@@ -1,0 +1,141 @@
+"""A solve's plain data, read from results.h5. docs/results.md describes the paths."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from rgd.analysis.data.groups import Group
+from rgd.analysis.data.records import SolveRow
+from rgd.analysis.plain import (
+    AgentData,
+    BoundTrace,
+    CaseParameters,
+    FleetSchedule,
+    Horizon,
+    Intervals,
+    LinkFlows,
+    Purchase,
+    StoreLevels,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSolve:
+    """The `SolveArrays` of a row of an open file."""
+
+    root: Group
+    row: SolveRow
+
+    @cached_property
+    def _case(self) -> Group:
+        return self.root.group(f"cases/{self.row.case_id}")
+
+    @cached_property
+    def _decision(self) -> Group:
+        return self.root.group(f"solves/{self.row.id}/decision")
+
+    def notes(self) -> list[str]:
+        return list(self._case["notes"])
+
+    def shortfall_price(self) -> float:
+        # An older file has it only if the case set it.
+        return self._case.number("shortfall_price", self._case.number("shortfall_cost", math.nan))
+
+    def parameters(self) -> CaseParameters:
+        case = self._case
+        columns = case.group("generators").arrays()
+        names = columns.pop("names")
+        curves = case["cost_curves/generator"].tolist() if "cost_curves" in case else []
+        return CaseParameters(
+            prediction_cost=case.number("prediction_cost"),
+            delta=case.number("delta"),
+            xi=case.number("xi"),
+            budget_space=case.number("gamma_space"),
+            budget_time=case.number("gamma_time"),
+            curtailment_cost=case.number("curtailment_cost"),
+            generators=list(names),
+            generator_columns=columns,
+            with_cost_curve=set(curves),
+        )
+
+    def agents(self) -> AgentData:
+        agents = self._case.group("agents")
+        forecast = agents["forecast"]
+        accuracy_hours = self._case.number("accuracy_hours", math.nan)
+        return AgentData(
+            horizon=self._horizon(len(forecast)),
+            names=list(agents["names"]),
+            renewable=agents["renewable"].astype(bool),
+            variance=agents["variance"],
+            forecast=forecast,
+            actual=agents.get("actual"),
+            min=agents["min"],
+            max=agents["max"],
+            max_accuracy=agents["max_accuracy"],
+            payment_scale=self._case["payment_scale"],
+            original=_intervals(self._case.group("original")),
+            accuracy_hours=None if math.isnan(accuracy_hours) else accuracy_hours,
+        )
+
+    def purchase(self) -> Purchase:
+        decision = self._decision
+        return Purchase(
+            accuracy=decision["accuracy"],
+            payment=decision["payment"],
+            improved=_intervals(decision),
+            worst_case=decision.get("worst_case"),
+        )
+
+    def schedule(self) -> FleetSchedule:
+        case = self._case
+        decision = self._decision
+        generators = list(case["generators/names"])
+        output = decision["output"]
+        chose_commitment = "commitment" in decision
+        commitment = decision["commitment"] if chose_commitment else case["commitment"]
+        links = None
+        if "link_flow" in decision and "links" in case:
+            links = LinkFlows(list(case["links/names"]), decision["link_flow"])
+        return FleetSchedule(
+            horizon=self._horizon(len(output)),
+            generators=generators,
+            p_max=case["generators/p_max"],
+            output=output,
+            reserve_up=decision["reserve_up"],
+            reserve_down=decision["reserve_down"],
+            on=commitment > 0,
+            chose_commitment=chose_commitment,
+            stores=self._stores(generators),
+            links=links,
+        )
+
+    def trace(self) -> BoundTrace:
+        trace = self.root.group(f"solves/{self.row.id}/trace")
+        return BoundTrace(
+            iteration=trace["iteration"],
+            seconds=trace["seconds"],
+            lower_bound=trace["lower_bound"],
+            upper_bound=trace["upper_bound"],
+            master_value=trace.get("master_value"),
+        )
+
+    def _horizon(self, periods: int) -> Horizon:
+        return Horizon(periods, self._case.number("period_hours", 1.0))
+
+    def _stores(self, generators: list[str]) -> StoreLevels | None:
+        decision = self._decision
+        if "state_of_charge" not in decision:
+            return None
+        storage = self._case.group("storage")
+        return StoreLevels(
+            names=[generators[j] for j in storage["generator"]],
+            capacity=storage["energy_max"],
+            initial=storage["energy_initial"],
+            scheduled=decision["state_of_charge"],
+            lowest=decision["state_of_charge_lowest"],
+            highest=decision["state_of_charge_highest"],
+        )
+
+
+def _intervals(group: Group) -> Intervals:
+    return Intervals(group["centre"], group["lower"], group["upper"], group["half_width"])

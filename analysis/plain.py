@@ -1,0 +1,144 @@
+"""The plain data of one solve, from which its figures and tables are made.
+
+`data/stored.py` reads it from results.h5, and `data/in_memory.py` takes it from a `Case` or a
+`Solution`. There are T periods, I agents, J generators, N stores, L lines and K links.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgd_core.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The periods of a case."""
+
+    periods: int  # T
+    period_hours: float  # h
+
+
+@dataclass(frozen=True, eq=False)
+class GridMap:
+    """What is connected to what. Numbers are places in `buses`."""
+
+    buses: Sequence[str]
+    lines: Sequence[str]
+    line_ends: Ints  # [L, 2]
+    link_ends: Ints  # [K, 2]
+    generator_buses: Ints
+    renewable_buses: Ints  # of the agents of each kind
+    load_buses: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """The agents' uncertainty intervals at one accuracy. Every array is [T, I], in MW."""
+
+    centre: Floats  # u^e
+    lower: Floats
+    upper: Floats
+    half_width: Floats  # u^h, before the agents' limits cut it short
+
+
+@dataclass(frozen=True, eq=False)
+class AgentData:
+    """What a case says of its agents, whatever is bought."""
+
+    horizon: Horizon
+    names: Sequence[str]
+    renewable: Bools  # [I] else a load
+    variance: Floats  # [T, I] σ², MW²
+    forecast: Floats  # [T, I] ū, MW
+    actual: Floats | None  # [T, I] what happened, MW
+    min: Floats  # [I] MW
+    max: Floats  # [I] MW
+    max_accuracy: Floats  # [I]
+    payment_scale: Floats  # [I] the payment at τ = 1/2, $
+    original: Intervals  # with nothing bought
+    accuracy_hours: float | None  # of each block with its own τ; None for one in all
+
+
+@dataclass(frozen=True, eq=False)
+class Purchase:
+    """The predictions that a decision buys, and the uncertainty that they leave."""
+
+    accuracy: Floats  # τ: [I], or [T, I] if it is bought by block
+    payment: Floats  # [I] $
+    improved: Intervals
+    worst_case: Floats | None  # [T, I] the costliest scenario found, MW
+
+    @property
+    def by_block(self) -> bool:
+        """Whether the accuracy changes with the period."""
+        return self.accuracy.ndim > 1
+
+    @property
+    def mean_accuracy(self) -> Floats:
+        """[I] τ over the periods."""
+        mean: Floats = np.atleast_2d(self.accuracy).mean(axis=0)
+        return mean
+
+
+@dataclass(frozen=True, eq=False)
+class StoreLevels:
+    """The stores' energy in MWh: [N] at the start, and [T, N] at the end of each period."""
+
+    names: Sequence[str]
+    capacity: Floats  # [N]
+    initial: Floats
+    scheduled: Floats
+    lowest: Floats  # under any use of the reserves
+    highest: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LinkFlows:
+    """The DC links' day-ahead flows."""
+
+    names: Sequence[str]
+    flow: Floats  # [T, K] MW from each link's first bus
+
+
+@dataclass(frozen=True, eq=False)
+class FleetSchedule:
+    """What a decision schedules a day ahead."""
+
+    horizon: Horizon
+    generators: Sequence[str]
+    p_max: Floats  # [J] MW
+    output: Floats  # [T, J] p, MW
+    reserve_up: Floats  # [T, J] r⁺, MW
+    reserve_down: Floats  # [T, J] r⁻, MW
+    on: Bools  # [T, J] θ
+    chose_commitment: bool  # else the case gives θ
+    stores: StoreLevels | None
+    links: LinkFlows | None
+
+
+@dataclass(frozen=True, eq=False)
+class BoundTrace:
+    """A solve's bounds. Every array has a value for each iteration, and NaN where unknown."""
+
+    iteration: Ints
+    seconds: Floats
+    lower_bound: Floats
+    upper_bound: Floats
+    master_value: Floats | None  # of a master that proves no bound
+
+
+@dataclass(frozen=True, eq=False)
+class CaseParameters:
+    """A case's settings, and its table of generators."""
+
+    prediction_cost: float  # m, $·MW²
+    delta: float
+    xi: float
+    budget_space: float  # Γ_S in force
+    budget_time: float  # Γ_T in force
+    curtailment_cost: float  # $/MWh
+    generators: Sequence[str]
+    generator_columns: dict[str, Floats]  # [J] each of generators.csv that the case uses
+    with_cost_curve: set[int]  # the generators whose curve replaces their `cost`
