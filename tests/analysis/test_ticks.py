@@ -1,6 +1,6 @@
 """The labels of an axis, over short and long ranges."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -33,21 +33,12 @@ def test_money_moves_to_a_larger_unit_with_no_offset():
     assert label == "Cost (thousand $)" and "50" in ticks
 
 
-@pytest.mark.parametrize("columns", [2, 3])
+POSITIVE = [[1.1, 1.3], [2.2, 9], [0.11, 3], [12, 900], [1e3, 9e4], [1e-7, 1e9]]
+WITH_ZERO = [[0, 1, 3], [0, 1e3, 1e9], [0, 1e-3, 1e4], [0, 1e3, 2e4]]  # sweeps, in two columns
+
+
 @pytest.mark.parametrize(
-    "values",
-    [
-        [1.1, 1.3],
-        [2.2, 9],
-        [0.11, 3],
-        [12, 900],
-        [1e3, 9e4],
-        [1e-7, 1e9],
-        [0, 1, 3],
-        [0, 1e3, 1e9],
-        [0, 1e-3, 1e4],
-        [0, 1e3, 2e4],
-    ],
+    ("values", "columns"), [*product(POSITIVE, [2, 3]), *product(WITH_ZERO, [2])]
 )
 def test_a_logarithmic_axis_has_a_few_plain_labels(values, columns):
     _, ticks = drawn(values, log=True, columns=columns)
