@@ -10,14 +10,48 @@ from rgd_core.data.case import Case
 from rgd_core.errors import labelled
 from rgd_core.io.tables.findings import Findings
 from rgd_core.io.tables.names import Names
+from rgd_core.io.tables.reader import Reader
 from rgd_core.io.tables.series import SCENARIOS, read_series
-from rgd_core.io.tables.table import Reader
 
 
 def load_scenarios(path: str | Path, case: Case) -> Floats:
-    """[S, T, I] The agents' power in each scenario of a file, MW, sorted by scenario.
+    """Read a file of scenarios: outcomes of the agents' power, on which to test a decision.
 
     What had to be assumed is logged as a warning.
+
+    Parameters
+    ----------
+    path : str or Path
+        A CSV file or a workbook, with the columns `scenario`, `period` and one for each agent, or
+        with `scenario`, `period`, `name` and `value`. Each scenario needs every period and agent.
+    case : Case
+        Gives the agents, and the number and the length of the periods.
+
+    Returns
+    -------
+    ndarray of shape [S, T, I]
+        Each agent's power in each scenario and period, in MW. Scenarios are sorted by name, with
+        s2 before s10, and agents are in the case's order.
+
+    Raises
+    ------
+    InputError
+        With a line for each fault, which names its row and column.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from rgd_core.io import load_case, load_scenarios
+    >>> case = load_case("bus5", agents=2)
+    >>> rows = ["scenario,period,wind1,wind2"]
+    >>> rows += [f"calm,{t},5,10" for t in range(1, 25)]
+    >>> rows += [f"windy,{t},80,95" for t in range(1, 25)]
+    >>> _ = Path("scenarios.csv").write_text("\\n".join(rows))
+    >>> scenarios = load_scenarios("scenarios.csv", case)
+    >>> scenarios.shape
+    (2, 24, 2)
+    >>> scenarios[1, 0].tolist()
+    [80.0, 95.0]
     """
     findings = Findings()
     agents = Names("agent", case.agents.names)
@@ -34,6 +68,7 @@ def load_scenarios(path: str | Path, case: Case) -> Floats:
         if not findings.faults:
             for note in findings.notes:
                 logging.getLogger(__name__).warning("%s", labelled(note))
-            shape = series.scenario.max() + 1, *case.agents.forecast.shape
-            return series.over(np.empty((shape[0] * shape[1], shape[2]))).reshape(shape)
+            count = series.scenario.max() + 1
+            values = series.over(np.empty((count * case.periods, len(agents.names))))
+            return values.reshape(count, case.periods, len(agents.names))
     raise findings.failure()

@@ -10,11 +10,15 @@ from rgd_core.data.quantities import used
 from rgd_core.first_stage.commitment import early_switches, was_on
 from rgd_core.io.tables.findings import shown
 
-ROUNDING = 1e-9  # the share by which a curve may miss convexity, p_min or p_max
-_STATE = ("initial_hours", "initial_output", "min_up", "min_down")
+# The share by which a curve may miss convexity, p_min or p_max, and a store its final energy.
+# It forgives figures that were written to ten digits.
+_WRITTEN_ROUNDING = 1e-9
+_FLOAT_ROUNDING = 1e-15  # relative; a few units in a float's last place
+_TINY = 1e-300  # in place of a divisor of 0
+_STATE_COLUMNS = ("initial_hours", "initial_output", "min_up", "min_down")
 
 
-class Fault(NamedTuple):
+class CellFault(NamedTuple):
     """A cell at fault. In a table by period, the row is a period and the column a generator."""
 
     table: str
@@ -32,131 +36,165 @@ def accuracy_hours_fault(case: Case) -> str | None:
     return f"key 'accuracy_hours': {cause}"
 
 
-def fleet_faults(case: Case) -> Iterator[Fault]:
+def fleet_faults(case: Case) -> Iterator[CellFault]:
     """For a case whose every value is in its own range."""
-    for rules in (_curves, _availability, _initial_state, _stores, _spill, _links):
+    for rules in (
+        _curve_shapes,
+        _curve_ends,
+        _availability,
+        _initial_state,
+        _stores,
+        _spill,
+        _links,
+    ):
         yield from rules(case)
 
 
-def _curves(case: Case) -> Iterator[Fault]:
-    if (curves := case.cost_curves) is None:
+def _curve_shapes(case: Case) -> Iterator[CellFault]:
+    """A cost curve has each output once, and is convex."""
+    curves = case.cost_curves
+    if curves is None:
         return
-    units, part = case.generators, curves.segments
-    for k in part.point[part.length == 0].tolist():
-        name = shown(units.names[curves.generator[k]])
-        yield Fault("cost_curves", k, "output", f"{curves.output[k]:.12g} is repeated for {name}")
+    names = case.generators.names
+    segments = curves.segments
+    for k in segments.point[segments.length == 0].tolist():
+        cause = f"{curves.output[k]:.12g} is repeated for {shown(names[curves.generator[k]])}"
+        yield CellFault("cost_curves", k, "output", cause)
     # The costs' own rounding counts too, since it is all that sets the slope of a short segment.
-    noise = ROUNDING * np.abs(part.slope) + 1e-15 * np.abs(curves.cost[part.point]) / (
-        part.length + 1e-300
-    )
-    falls = (part.rank[1:] > 0) & (np.diff(part.slope) < -noise[1:] - noise[:-1])
+    from_costs = _FLOAT_ROUNDING * np.abs(curves.cost[segments.point]) / (segments.length + _TINY)
+    noise = _WRITTEN_ROUNDING * np.abs(segments.slope) + from_costs
+    same_curve = segments.rank[1:] > 0
+    falls = same_curve & (np.diff(segments.slope) < -noise[1:] - noise[:-1])
     for s in np.flatnonzero(falls).tolist():
         cause = (
-            f"the curve of {shown(units.names[part.generator[s]])} is not convex: at "
-            f"{part.start[s + 1]:.12g} MW its slope falls from {part.slope[s]:.9g} to "
-            f"{part.slope[s + 1]:.9g} $/MWh"
+            f"the curve of {shown(names[segments.generator[s]])} is not convex: at "
+            f"{segments.start[s + 1]:.12g} MW its slope falls from {segments.slope[s]:.9g} to "
+            f"{segments.slope[s + 1]:.9g} $/MWh"
         )
-        yield Fault("cost_curves", int(part.point[s]), "cost", cause)
-    for key, side in (("p_min", 1), ("p_max", -1)):
-        order = np.lexsort((side * curves.output, curves.generator))
-        owner, first = np.unique(curves.generator[order], return_index=True)
-        end, needed = order[first], getattr(units, key)[owner]
-        for k in np.flatnonzero(side * (curves.output[end] - needed) > ROUNDING * np.abs(needed)):
+        yield CellFault("cost_curves", int(segments.point[s]), "cost", cause)
+
+
+def _curve_ends(case: Case) -> Iterator[CellFault]:
+    """A cost curve reaches from p_min to p_max."""
+    curves = case.cost_curves
+    if curves is None:
+        return
+    for key, verb, inward in (("p_min", "starts", 1), ("p_max", "ends", -1)):
+        order = np.lexsort((inward * curves.output, curves.generator))
+        owners, first = np.unique(curves.generator[order], return_index=True)
+        outermost = order[first]
+        limit = getattr(case.generators, key)[owners]
+        shortfall = inward * (curves.output[outermost] - limit)
+        for k in np.flatnonzero(shortfall > _WRITTEN_ROUNDING * np.abs(limit)):
             cause = (
-                f"the curve of {shown(units.names[owner[k]])} {'starts' if side > 0 else 'ends'} "
-                f"at {curves.output[end[k]]:.12g} MW, but its {key} is {needed[k]:.12g}"
+                f"the curve of {shown(case.generators.names[owners[k]])} {verb} "
+                f"at {curves.output[outermost[k]]:.12g} MW, but its {key} is {limit[k]:.12g}"
             )
-            yield Fault("cost_curves", int(end[k]), "output", cause)
+            yield CellFault("cost_curves", int(outermost[k]), "output", cause)
 
 
-def _availability(case: Case) -> Iterator[Fault]:
-    if (given := case.availability) is None:
+def _availability(case: Case) -> Iterator[CellFault]:
+    available = case.availability
+    if available is None:
         return
-    units, fixed_on = case.generators, (case.commitment > 0) & ~case.chosen
-    for t, j in np.argwhere(np.isfinite(given) & (given > units.p_max)).tolist():
-        cause = f"{given[t, j]:.12g} is above the generator's p_max, {units.p_max[j]:.12g}"
-        yield Fault("availability", t, j, cause)
-    for t, j in np.argwhere(fixed_on & (given < units.p_min)).tolist():
+    units = case.generators
+    fixed_on = (case.commitment > 0) & ~case.chosen
+    for t, j in np.argwhere(np.isfinite(available) & (available > units.p_max)).tolist():
+        cause = f"{available[t, j]:.12g} is above the generator's p_max, {units.p_max[j]:.12g}"
+        yield CellFault("availability", t, j, cause)
+    for t, j in np.argwhere(fixed_on & (available < units.p_min)).tolist():
         cause = (
-            f"{given[t, j]:.12g} is below p_min, {units.p_min[j]:.12g}, while the generator is on; "
-            "make it committable, or switch it off in commitment.csv"
+            f"{available[t, j]:.12g} is below p_min, {units.p_min[j]:.12g}, while the generator is "
+            "on; make it committable, or switch it off in commitment.csv"
         )
-        yield Fault("availability", t, j, cause)
+        yield CellFault("availability", t, j, cause)
 
 
-def _initial_state(case: Case) -> Iterator[Fault]:
-    units, on, fixed = case.generators, case.commitment > 0, ~case.chosen
-    if not any(used(units, key) for key in _STATE):
+def _initial_state(case: Case) -> Iterator[CellFault]:
+    units = case.generators
+    if not any(used(units, key) for key in _STATE_COLUMNS):
         return
-    hours, output, before = units.initial_hours, units.initial_output, was_on(case)
+    on = case.commitment > 0
+    fixed = ~case.chosen
+    hours = units.initial_hours
+    output = units.initial_output
     for j in np.flatnonzero(hours == 0).tolist():
         cause = "0 is neither on (above 0) nor off (below 0); leave it empty for long on"
-        yield Fault("generators", j, "initial_hours", cause)
+        yield CellFault("generators", j, "initial_hours", cause)
     for j in np.flatnonzero((hours < 0) & (np.abs(output) > 0)).tolist():
         cause = f"is {output[j]:.12g} MW, but initial_hours says that the generator is off"
-        yield Fault("generators", j, "initial_output", cause)
+        yield CellFault("generators", j, "initial_output", cause)
     for j in np.flatnonzero(output < np.minimum(units.p_min, 0)).tolist():
         cause = f"{output[j]:.12g} is below p_min, {units.p_min[j]:.12g}"
-        yield Fault("generators", j, "initial_output", cause)
-    last = units.ramp_stop
-    for j in np.flatnonzero(before & ~on[0] & (output > last)).tolist():
+        yield CellFault("generators", j, "initial_output", cause)
+    stops_at_once = was_on(case) & ~on[0]
+    for j in np.flatnonzero(stops_at_once & (output > units.ramp_stop)).tolist():
         cause = f"the generator stops from its initial_output, {output[j]:.12g}, but its ramp_stop"
-        yield Fault("commitment", 0, j, f"{cause} is {last[j]:.12g}")
+        yield CellFault("commitment", 0, j, f"{cause} is {units.ramp_stop[j]:.12g}")
     for t, j, cause in early_switches(case, on):
         if fixed[j] and on[:, j].all():
             cause = f"the generator is not committable, so it {cause}"
-            yield Fault("generators", j, "initial_hours", cause)
+            yield CellFault("generators", j, "initial_hours", cause)
         elif fixed[j]:
-            yield Fault("commitment", t, j, f"the generator {cause}")
+            yield CellFault("commitment", t, j, f"the generator {cause}")
 
 
-def _stores(case: Case) -> Iterator[Fault]:
-    if (stores := case.storage) is None:
+def _stores(case: Case) -> Iterator[CellFault]:
+    stores = case.storage
+    if stores is None:
         return
     units = case.generators
     highest = stores.levels(units.p_min * case.commitment, case.period_hours)[-1]
     for n, j in enumerate(stores.generator.tolist()):
-        name, final = shown(units.names[j]), stores.energy_final[n]
+        name = shown(units.names[j])
+        final = stores.energy_final[n]
         if j in stores.generator[:n]:
-            yield Fault("storage", n, "generator", f"{name} is repeated")
+            yield CellFault("storage", n, "generator", f"{name} is repeated")
         elif units.p_min[j] >= 0:
             cause = (
                 f"{name} has a p_min of {units.p_min[j]:.12g}; a store charges at a negative one"
             )
-            yield Fault("storage", n, "generator", cause)
-        elif final > highest[n] * (1 + ROUNDING):
+            yield CellFault("storage", n, "generator", cause)
+        elif final > highest[n] * (1 + _WRITTEN_ROUNDING):
             cause = f"{final:.12g} cannot be reached: charging whenever it is on, {name} ends at"
-            yield Fault("storage", n, "energy_final", f"{cause} {highest[n]:.6g} MWh")
+            yield CellFault("storage", n, "energy_final", f"{cause} {highest[n]:.6g} MWh")
 
 
-def _spill(case: Case) -> Iterator[Fault]:
-    if (spill := case.spill) is None:
+def _spill(case: Case) -> Iterator[CellFault]:
+    spill = case.spill
+    if spill is None:
         return
-    units, agents, buses = case.generators, case.agents, case.network.buses
+    units = case.generators
+    agents = case.agents
+    buses = case.network.buses
     for row, (j, i) in enumerate(zip(spill.generator.tolist(), spill.agent.tolist(), strict=True)):
         unit = shown(units.names[j])
         farm = shown(agents.names[i])
         if j in spill.generator[:row]:
-            yield Fault("spill", row, "generator", f"{unit} is repeated")
+            yield CellFault("spill", row, "generator", f"{unit} is repeated")
         elif units.p_max[j] > 0:
             cause = f"{unit} has a p_max of {units.p_max[j]:.12g}; spill is a negative output"
-            yield Fault("spill", row, "generator", cause)
+            yield CellFault("spill", row, "generator", cause)
         elif case.storage and j in case.storage.generator:
-            yield Fault("spill", row, "generator", f"{unit} is a store")
+            yield CellFault("spill", row, "generator", f"{unit} is a store")
         if i in spill.agent[:row]:
-            yield Fault("spill", row, "agent", f"{farm} is repeated")
+            yield CellFault("spill", row, "agent", f"{farm} is repeated")
         elif not agents.renewable[i]:
-            yield Fault("spill", row, "agent", f"{farm} is a load; only a renewable is spilled")
+            yield CellFault("spill", row, "agent", f"{farm} is a load; only a renewable is spilled")
         elif agents.bus[i] != units.bus[j]:
             places = f"{shown(buses[agents.bus[i]])}, but {unit} at {shown(buses[units.bus[j]])}"
-            yield Fault("spill", row, "agent", f"{farm} is at bus {places}")
+            yield CellFault("spill", row, "agent", f"{farm} is at bus {places}")
 
 
-def _links(case: Case) -> Iterator[Fault]:
-    if (links := case.links) is None:
+def _links(case: Case) -> Iterator[CellFault]:
+    links = case.links
+    if links is None:
         return
     for k in np.flatnonzero(links.from_bus == links.to_bus).tolist():
         bus = shown(case.network.buses[links.to_bus[k]])
-        yield Fault("links", k, "to_bus", f"the link starts and ends at bus {bus}")
-    for k in np.flatnonzero(np.greater(*links.range)).tolist():
-        yield Fault("links", k, "limit", f"{links.limit[k]:.12g} leaves no flow from min to max")
+        yield CellFault("links", k, "to_bus", f"the link starts and ends at bus {bus}")
+    lowest, highest = links.range
+    for k in np.flatnonzero(lowest > highest).tolist():
+        yield CellFault(
+            "links", k, "limit", f"{links.limit[k]:.12g} leaves no flow from min to max"
+        )

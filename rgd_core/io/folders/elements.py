@@ -10,32 +10,41 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import AGENT_COLUMNS, Agents
-from rgd_core.data.constraints import FLOW, QUANTITIES, SCOPES, Constraints
+from rgd_core.data.constraints import Constraints
 from rgd_core.data.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Spill, Storage
 from rgd_core.data.network import Network
 from rgd_core.data.quantities import out_of_range, quantities
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.tables.cells.units import IMPEDANCE, SHARE, split_heading
-from rgd_core.io.tables.findings import shown
-from rgd_core.io.tables.header import Layout, column_key
+from rgd_core.io.tables.findings import LONGEST_QUOTE, shown
+from rgd_core.io.tables.layout import Layout, column_key
 from rgd_core.io.tables.names import Names, fold, natural, plain
-from rgd_core.io.tables.numbers import Column, read_numbers
+from rgd_core.io.tables.numbers import NumberColumn, read_numbers
 from rgd_core.io.tables.table import Table
 
 Owned = TypeVar("Owned", CostCurves, Storage)
-
 
 _OTHER_UNITS = {"reactance": IMPEDANCE}
 
 
 def _layout(kind: type, rows: str, most: int, *labels: str, **more: float) -> Layout:
     """The columns of a part's table. `more` are required ones, with what their empty cells mean."""
-    own = {name: q for name, q in quantities(kind).items() if not q.series}
-    numbers = (*more, *(name for name, q in own.items() if not q.optional))
-    empty = more | {name: q.empty for name, q in own.items() if q.empty is not None}
-    units = {n: q.unit or (SHARE if q.most == 1 else None) for n, q in quantities(kind).items()}
-    optional = tuple(name for name in own if name not in numbers)
-    return Layout(rows, most, labels, numbers, optional, empty, units=units | _OTHER_UNITS)
+    numbers = list(more)
+    optional = []
+    empty = dict(more)
+    units: dict[str, str | None] = {}
+    for name, quantity in quantities(kind).items():
+        units[name] = quantity.unit or (SHARE if quantity.most == 1 else None)
+        if quantity.series:
+            continue
+        if quantity.optional:
+            optional.append(name)
+        else:
+            numbers.append(name)
+        if quantity.empty is not None:
+            empty[name] = quantity.empty
+    units |= _OTHER_UNITS
+    return Layout(rows, most, labels, tuple(numbers), tuple(optional), empty, units=units)
 
 
 BUSES = Layout("buses", limits.BUSES, ("name",))
@@ -54,7 +63,8 @@ SPILL = _layout(Spill, "spills", limits.AGENTS, "generator", "agent")
 LINKS = _layout(Links, "links", limits.LINKS, "name", "from_bus", "to_bus")
 
 SWITCHES = {"true": 1.0, "false": 0.0}
-_FORMAT_2 = {"generators": UNIT_COLUMNS, "agents": AGENT_COLUMNS}
+_FORMAT_2_COLUMNS = {GENERATORS.rows: UNIT_COLUMNS, AGENTS.rows: AGENT_COLUMNS}
+_MOST_IGNORED = 20  # columns in a note
 _KINDS = ("renewable", "load")
 # What programs write for a missing value, which must not become a bus of that name.
 _GAPS = ("", "nan", "inf", "n/a", "null", "#n/a", "#ref!", "#div/0!", "#value!", "#name?")
@@ -63,8 +73,11 @@ _TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "итог
 
 def generator_layout(version: int, curves: bool) -> Layout:
     """Format 1 has no optional columns. A generator with a cost curve needs no `cost`."""
-    empty = {**GENERATORS.empty, **({"cost": np.inf} if curves else {})}
-    return replace(GENERATORS, optional=GENERATORS.optional * (version > 1), empty=empty)
+    optional = GENERATORS.optional if version > 1 else ()
+    empty = dict(GENERATORS.empty)
+    if curves:
+        empty["cost"] = np.inf
+    return replace(GENERATORS, optional=optional, empty=empty)
 
 
 def agent_layout(version: int, unfitted: bool) -> Layout:
@@ -83,57 +96,86 @@ def labels(table: Table, key: str) -> list[str]:
 
 def names_in(kind: str, table: Table | None) -> Names | None:
     """A table's names, if all could be read."""
-    return Names(kind, labels(table, "name")) if table and all(labels(table, "name")) else None
+    if table and all(labels(table, "name")):
+        return Names(kind, labels(table, "name"))
+    return None
 
 
 def read_elements(table: Table, kind: type) -> dict[str, Floats]:
     """Check a table's names and columns, and give each of its layout's columns of numbers [R]."""
-    layout, columns = table.layout, table.header.columns
+    layout = table.layout
+    positions = table.header.columns
     _check_other_columns(table)
-    first: dict[str, int] = {}
-    for index, name in enumerate(labels(table, "name")):
-        if name and first.setdefault(name, index) != index and layout.unique:
-            cause = f"{shown(name)} is repeated from {table.row(first[name])}"
-            table.fault(index, "name", cause)
+    if layout.unique:
+        _check_names_differ(table)
+
     keys = (*layout.numbers, *layout.optional)
-    there = [key for key in keys if key in columns]
-    words = [{"": layout.empty[key]} if key in layout.empty else {} for key in there]
-    if "committable" in there:
-        words[there.index("committable")] |= SWITCHES
-    read = map(Column, map(columns.__getitem__, there), map(layout.units.get, there), words)
-    matrix = read_numbers(table, list(read))
-    values = {
-        key: np.full(len(table.rows), layout.empty[key] if key in layout.optional else np.nan)
-        for key in keys
-    } | dict(zip(there, matrix.T.copy(), strict=True))
+    present = [key for key in keys if key in positions]
+    columns = [
+        NumberColumn(positions[key], layout.units.get(key), _words(layout, key)) for key in present
+    ]
+    matrix = read_numbers(table, columns)
+    values = {}
+    for key in keys:
+        if key in positions:
+            values[key] = matrix[:, present.index(key)].copy()
+        else:  # a required column that is missing is already at fault
+            default = layout.empty[key] if key in layout.optional else np.nan
+            values[key] = np.full(len(table.rows), default)
+
     for key, wrong, cause in out_of_range(kind, values):
         table.refuse(wrong, key, values[key], cause)
-    if len(matrix) > 1 and layout.unique and fold(labels(table, "name")[-1]).rstrip(":") in _TOTALS:
-        finite = np.where(np.isfinite(matrix), matrix, 0.0)
-        sums = np.isclose(finite[-1], finite[:-1].sum(axis=0))
-        if (sums & (finite[-1] != 0)).any() and (len(matrix) > 2 or sums.all()):
-            table.fault(len(matrix) - 1, "name", "this is a row of totals; delete it")
+    if layout.unique and _ends_with_totals(labels(table, "name"), matrix):
+        table.fault(len(matrix) - 1, "name", "this is a row of totals; delete it")
     return values
+
+
+def _words(layout: Layout, key: str) -> dict[str, float]:
+    """What a column's cells may hold in place of a number, with their values."""
+    words = {"": layout.empty[key]} if key in layout.empty else {}
+    return words | SWITCHES if key == "committable" else words
+
+
+def _check_names_differ(table: Table) -> None:
+    first_rows: dict[str, int] = {}
+    for index, name in enumerate(labels(table, "name")):
+        first = first_rows.setdefault(name, index)
+        if name and first != index:
+            table.fault(index, "name", f"{shown(name)} is repeated from {table.row(first)}")
+
+
+def _ends_with_totals(names: list[str], values: Floats) -> bool:
+    """Whether the last row of `values` [R, C] is named as a total, and sums a column above it."""
+    if len(names) < 2 or fold(names[-1]).rstrip(":") not in _TOTALS:
+        return False
+    finite = np.where(np.isfinite(values), values, 0.0)
+    is_sum = np.isclose(finite[-1], finite[:-1].sum(axis=0))
+    if len(names) == 2 and not is_sum.all():  # two elements may well share some figures
+        return False
+    return bool((is_sum & (finite[-1] != 0)).any())
 
 
 def _check_other_columns(table: Table) -> None:
     """Users may keep columns of their own, but a misspelt one must not pass for such."""
-    layout, columns = table.layout, table.header.columns
-    absent = [key for key in (*layout.required, *layout.optional) if key not in columns]
+    layout = table.layout
+    columns = table.header.columns
+    absent = [key for key in layout.columns if key not in columns]
     ignored = []
     for position in table.others:
-        key = column_key(table.header.cells[position])
+        key = table.header.key(position)
         if key in columns:
             table.fault(None, position, "the column is repeated")
-        elif column_key(split_heading(key)[0]) in _FORMAT_2.get(layout.rows, ()):
+        elif column_key(split_heading(key)[0]) in _FORMAT_2_COLUMNS.get(layout.rows, ()):
             cause = "is not read in format 1; set format = 2 in case.toml to use it"
-            table.findings.note(table.path, f"the column {shown(key)} {cause}")
-        elif get_close_matches(key[:60], absent):
-            table.fault(None, position, f"unknown column; {suggestion(key[:60], absent)}")
+            table.note(f"the column {shown(key)} {cause}")
+        elif get_close_matches(key[:LONGEST_QUOTE], absent):
+            table.fault(
+                None, position, f"unknown column; {suggestion(key[:LONGEST_QUOTE], absent)}"
+            )
         else:
             ignored.append(shown(table.header.cells[position]))
     if ignored:
-        table.findings.note(table.path, f"ignored columns: {', '.join(ignored[:20])}")
+        table.note(f"ignored columns: {', '.join(ignored[:_MOST_IGNORED])}")
 
 
 def implied_buses(ends: Iterable[str]) -> tuple[str, ...]:
@@ -144,23 +186,27 @@ def implied_buses(ends: Iterable[str]) -> tuple[str, ...]:
 
 def indices(table: Table, key: str, names: Names | None) -> Ints:
     """[R] Each row's bus or generator. Without `names`, which are at fault, none is checked."""
-    found = np.zeros(len(table.rows), dtype=np.int64)
+    places = np.zeros(len(table.rows), dtype=np.int64)
     for index, name in enumerate(labels(table, key)):
         if names and name and index not in table.misaligned:
-            if (place := names.find(name)) is None:
+            place = names.find(name)
+            if place is None:
                 table.fault(index, key, names.unknown(name))
-            found[index] = -1 - index if place is None else place
-    return found
+                place = -1 - index  # unlike any other row's
+            places[index] = place
+    return places
 
 
 def read_lines(table: Table, buses: Names) -> Network:
     """The network of lines.csv."""
     values = read_elements(table, Network)
-    start, end = indices(table, "from_bus", buses), indices(table, "to_bus", buses)
+    start = indices(table, "from_bus", buses)
+    end = indices(table, "to_bus", buses)
     for index in np.flatnonzero((start == end) & (start >= 0)).tolist():
-        ends = labels(table, "from_bus")[index], labels(table, "to_bus")[index]
-        if all(ends) and index not in table.misaligned:
-            table.fault(index, "to_bus", f"the line starts and ends at bus {shown(ends[1])}")
+        from_bus = labels(table, "from_bus")[index]
+        to_bus = labels(table, "to_bus")[index]
+        if from_bus and to_bus and index not in table.misaligned:
+            table.fault(index, "to_bus", f"the line starts and ends at bus {shown(to_bus)}")
     return Network(tuple(buses.names), tuple(labels(table, "name")), start, end, **values)
 
 
@@ -169,70 +215,38 @@ def read_generators(table: Table, buses: Names | None) -> Generators:
     if not table.rows:
         raise InputError(f"{table.path}: has a header but no rows; a case needs a generator")
     values = read_elements(table, Generators)
-    names, bus = tuple(labels(table, "name")), indices(table, "bus", buses)
-    return Generators(names, bus, **values)
+    return Generators(tuple(labels(table, "name")), indices(table, "bus", buses), **values)
 
 
 def read_links(table: Table, buses: Names | None) -> Links | None:
     """The DC links of links.csv."""
-    values, names = read_elements(table, Links), tuple(labels(table, "name"))
-    start, end = indices(table, "from_bus", buses), indices(table, "to_bus", buses)
-    return Links(names, start, end, **values) if names else None
+    values = read_elements(table, Links)
+    start = indices(table, "from_bus", buses)
+    end = indices(table, "to_bus", buses)
+    return Links(tuple(labels(table, "name")), start, end, **values) if table.rows else None
 
 
-def read_by_generator(table: Table, kind: type[Owned], units: Names | None) -> Owned | None:
+def read_by_generator(table: Table, kind: type[Owned], generators: Names | None) -> Owned | None:
     """A table whose rows each name a generator."""
     values = read_elements(table, kind)
-    return kind(indices(table, "generator", units), **values) if table.rows else None
+    return kind(indices(table, "generator", generators), **values) if table.rows else None
 
 
-def read_spill(table: Table, units: Names | None, agents: Names | None) -> Spill | None:
+def read_spill(table: Table, generators: Names | None, agents: Names | None) -> Spill | None:
     """The generators and agents of spill.csv."""
     read_elements(table, Spill)
-    spill = Spill(indices(table, "generator", units), indices(table, "agent", agents))
+    spill = Spill(indices(table, "generator", generators), indices(table, "agent", agents))
     return spill if table.rows else None
 
 
 def read_agents(table: Table, buses: Names | None) -> dict[str, np.ndarray]:
     """The fields of `Agents` that agents.csv holds, each [I]. An empty variance is inf."""
     values = read_elements(table, Agents)
-    renewable = _choices(table, "kind", _KINDS) == 0
+    renewable = choices(table, "kind", _KINDS) == _KINDS.index("renewable")
     return {"bus": indices(table, "bus", buses), "renewable": renewable, **values}
 
 
-def read_constraints(table: Table, units: Names, lines: Names, periods: int) -> Constraints | None:
-    """The terms of constraints.csv. A row with no element stands for one of each generator."""
-    values, quantity = read_elements(table, Constraints), _choices(table, "quantity", QUANTITIES)
-    members: list[Sequence[int]] = []
-    for index, name in enumerate(labels(table, "element")):
-        names = lines if quantity[index] == FLOW else units
-        found = names.find(name)
-        members.append(range(len(units.names)) if found is None and not name else [found or 0])
-        if found is None and (name or names is lines) and quantity[index] >= 0:
-            cause = names.unknown(name) if name else "a flow needs the name of its line"
-            table.fault(index, "element", cause)
-    if (count := sum(map(len, members))) * periods > limits.CELLS:
-        raise InputError(
-            f"{table.path}: {periods:,} periods times {count:,} terms is more than the limit of "
-            f"{limits.CELLS:,}"
-        )
-    row = np.repeat(np.arange(len(members)), list(map(len, members)))
-    # As elsewhere, letter case and spacing do not tell two names apart.
-    first = {fold(name): name for name in reversed(labels(table, "name"))}
-    spelled = [first[fold(name)] for name in labels(table, "name")]
-    constraints = Constraints(
-        tuple(spelled[k] for k in row),
-        quantity[row],
-        np.array([k for own in members for k in own], dtype=np.int64),
-        _choices(table, "scope", SCOPES)[row] == SCOPES.index("period"),
-        **{key: column[row] for key, column in values.items()},
-    )
-    for k, key, cause in () if table.findings.faults else constraints.faults(periods):
-        table.fault(row[k], key, cause)
-    return constraints if count else None
-
-
-def _choices(table: Table, key: str, known: Sequence[str]) -> Ints:
+def choices(table: Table, key: str, known: Sequence[str]) -> Ints:
     """[R] Each row's place among the known words, or −1."""
     words = [column_key(word) for word in labels(table, key)]
     for index, word in enumerate(words):

@@ -1,6 +1,8 @@
 """The fleet's own tables in a case folder, and what they must agree on with the others."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,58 +10,121 @@ import numpy as np
 from rgd_core.data.case import Case
 from rgd_core.data.fleet import CostCurves, Links, Storage
 from rgd_core.data.quantities import joined
-from rgd_core.errors import some
+from rgd_core.errors import WARNING, some
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
 from rgd_core.io.folders.folder import Folder
+from rgd_core.io.folders.timing import Owner
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import Series
+from rgd_core.io.tables.table import Table
+
+_UNLISTED_SPILL = (
+    f"{WARNING}A farm can be spilled a day ahead and curtailed again in real time, so that it "
+    "consumes power, and a schedule can pass that no grid could run. Nothing ties these to a farm: "
+)
 
 
 def read_fleet(
-    folder: Folder, buses: Names | None, units: Names | None, of_grid: Links | None
+    folder: Folder, names: Mapping[Owner, Names | None], grid_links: Links | None
 ) -> dict[str, Any]:
-    """The case's `cost_curves`, `storage` and `links`. Those of a MATPOWER grid come last."""
-    parts: dict[str, Any] = {"links": of_grid}
+    """The case's `cost_curves`, `storage`, `links` and `spill`, where it has them."""
+    generators = names["generator"]
+    parts: dict[str, Any] = {"links": grid_links}
     if table := folder.open("cost_curves", elements.COST_CURVES):
         with folder.findings.reading(table.path):
-            parts["cost_curves"] = elements.read_by_generator(table, CostCurves, units)
+            parts["cost_curves"] = elements.read_by_generator(table, CostCurves, generators)
     if table := folder.open("storage", elements.STORAGE):
         with folder.findings.reading(table.path):
-            parts["storage"] = elements.read_by_generator(table, Storage, units)
+            parts["storage"] = elements.read_by_generator(table, Storage, generators)
     if table := folder.opened.get("links"):
         with folder.findings.reading(table.path):
-            own = elements.read_links(table, buses)
-            parts["links"] = joined(own, of_grid) if own and of_grid else own or of_grid
-            for k, name in enumerate(own.names if own and of_grid else ()):
-                if name in parts["links"].names[len(table.rows) :]:
-                    table.fault(k, "name", "a DC line of the MATPOWER file has that name")
+            parts["links"] = _all_links(table, names["bus"], grid_links)
+    if table := folder.open("spill", elements.SPILL):
+        with folder.findings.reading(table.path):
+            parts["spill"] = elements.read_spill(table, generators, names["agent"])
     return parts
 
 
-def settled(folder: Folder, case: Case, series: dict[str, Series]) -> Case:
+def _all_links(table: Table, buses: Names | None, grid_links: Links | None) -> Links | None:
+    """Those of the table, and then those of a MATPOWER grid."""
+    listed = elements.read_links(table, buses)
+    if not (listed and grid_links):
+        return listed or grid_links
+    for k, name in enumerate(listed.names):
+        if name in grid_links.names:
+            table.fault(k, "name", "a DC line of the MATPOWER file has that name")
+    return joined(listed, grid_links)
+
+
+def reconciled(folder: Folder, case: Case, series: dict[str, Series]) -> Case:
     """The case once its tables have been held against each other. Faults go to the findings."""
-    findings, units, table = folder.findings, case.generators, folder.opened["generators"]
-    listed = series["commitment"].owners if "commitment" in series else []
-    fixed = np.isin(np.arange(len(units.names)), listed) & (units.committable > 0)
-    if fixed.any():
-        names = some([units.names[j] for j in np.flatnonzero(fixed)])
-        findings.note(series["commitment"].table.path, f"fixes these, though committable: {names}")
-        units = replace(units, committable=units.committable * ~fixed)
-    if (unpriced := np.isinf(units.cost)).any():
-        mean = case.mean_cost
-        with findings.reading(table.path):
-            for j in np.flatnonzero(np.isinf(mean)).tolist():
-                table.fault(j, "cost", "is empty or infinite, and the generator has no cost curve")
-        units = replace(units, cost=np.where(unpriced, mean, units.cost))
-    case = replace(case, generators=units)
+    case = _with_costs_of_curves(folder, case)
+    if "commitment" in series:
+        case = _with_listed_fixed(case, series["commitment"])
     if case.availability is not None and np.isinf(case.availability).all():
         case = replace(case, availability=None)
     if cause := accuracy_hours_fault(case):
-        findings.fault(folder.settings, cause)
-    with findings.reading(folder.path):
+        folder.findings.fault(folder.settings, cause)
+    with folder.findings.reading(folder.path):
         for stem, row, column, cause in fleet_faults(case):
             if isinstance(column, int):
                 row, column = series[stem].cell(row, column)
             folder.opened[stem].fault(row, column, cause)
     return case
+
+
+def _with_listed_fixed(case: Case, commitment: Series) -> Case:
+    """A generator with a column in the table of commitments is no longer committable."""
+    generators = case.generators
+    listed = np.isin(np.arange(len(generators.names)), commitment.owners)
+    fixed = listed & (generators.committable > 0)
+    if not fixed.any():
+        return case
+    names = some(list(compress(generators.names, fixed)))
+    commitment.table.note(f"fixes these, though committable: {names}")
+    committable = np.where(fixed, 0.0, generators.committable)
+    return replace(case, generators=replace(generators, committable=committable))
+
+
+def _with_costs_of_curves(folder: Folder, case: Case) -> Case:
+    """A generator whose `cost` is empty takes the mean of its cost curve."""
+    generators = case.generators
+    unpriced = np.isinf(generators.cost)
+    if not unpriced.any():
+        return case
+    mean = case.mean_cost
+    table = folder.opened["generators"]
+    with folder.findings.reading(table.path):
+        for j in np.flatnonzero(np.isinf(mean)).tolist():
+            table.fault(j, "cost", "is empty or infinite, and the generator has no cost curve")
+    cost = np.where(unpriced, mean, generators.cost)
+    return replace(case, generators=replace(generators, cost=cost))
+
+
+def with_spill_warning(case: Case) -> Case:
+    """With a warning of the sinks that an importer named after a farm, but tied to none.
+
+    Only its name tells such a sink from a flexible load. A warning that was saved with the case
+    is dropped, since the case may have been mended.
+    """
+    generators = case.generators
+    agents = case.agents
+    sinks = (generators.p_min < 0) & (generators.p_max <= 0)
+    sinks &= np.isin(generators.bus, agents.bus[agents.renewable])
+    if case.spill:
+        sinks[case.spill.generator] = False
+    constraints = case.constraints.names if case.constraints else ()
+    after_farms = {f"spill {name}" for name in agents.names}
+    untied = [
+        name
+        for name in compress(generators.names, sinks)
+        if name in after_farms or (name.startswith("spill-") and f"least {name}" not in constraints)
+    ]
+    notes = tuple(note for note in case.notes if not note.startswith(_UNLISTED_SPILL))
+    if untied:
+        advice = (
+            "Import the case again, or list each with its agent in spill.csv, under format = 3."
+        )
+        notes = (*notes, f"{_UNLISTED_SPILL}{some(untied)}. {advice}")
+    return replace(case, notes=notes)

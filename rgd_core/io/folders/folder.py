@@ -9,10 +9,11 @@ from pathlib import Path
 
 from rgd_core.data.case import FORMAT_2, FORMAT_3
 from rgd_core.errors import InputError, suggestion
-from rgd_core.io.tables.findings import Findings
-from rgd_core.io.tables.header import Layout
+from rgd_core.io.tables.findings import LONGEST_QUOTE, Findings
+from rgd_core.io.tables.layout import Layout
 from rgd_core.io.tables.names import Names
-from rgd_core.io.tables.table import Reader, Table
+from rgd_core.io.tables.reader import Reader
+from rgd_core.io.tables.table import Table
 from rgd_core.io.tables.text import unicode_encoding
 
 BUILT_IN = Path(__file__).parents[2] / "cases"
@@ -24,6 +25,15 @@ TABLES = (
 GRID_SUFFIXES = (".m", ".mat", ".raw")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _UNREAD_SUFFIXES = ("", ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".gz", ".parquet")
+_NEAR_NAME = 0.7  # difflib's ratio from which a file's name passes for a slip, as `demands` does
+_OPENING_BYTES = 2**16  # of a file: enough for its header, or for a thousand names
+
+
+def first_format(feature: str) -> int:
+    """The format that brought a table or a key."""
+    if feature in FORMAT_3:
+        return 3
+    return 2 if feature in FORMAT_2 else 1
 
 
 def _files(folder: Path) -> list[Path]:
@@ -35,8 +45,8 @@ def _files(folder: Path) -> list[Path]:
 
 def _settings_in(folder: Path) -> Path | None:
     files = _files(folder) if os.path.isdir(folder) else []
-    found = [path for path in files if path.name.lower() == "case.toml"]
-    return found[-1] if found else None
+    spellings = [path for path in files if path.name.lower() == "case.toml"]
+    return max(spellings, default=None)  # lower case, if there are several
 
 
 def find_settings(source: str | Path) -> Path:
@@ -48,14 +58,14 @@ def find_settings(source: str | Path) -> Path:
         grid = path.suffix.lower() in GRID_SUFFIXES
         hint = "`rgd import matpower` makes one of a grid" if grid else "name its folder"
         raise InputError(f"{source}: is not a case folder or a case.toml; {hint}")
-    if found := _settings_in(path):
-        return found
+    if settings := _settings_in(path):
+        return settings
     built_in = {file.parent.name: file for file in sorted(BUILT_IN.glob("*/case.toml"))}
     if str(source) in built_in:
         return built_in[str(source)]
     if os.path.isdir(path):
         raise InputError(f"{path / 'case.toml'}: the file is missing; `rgd new` writes an example")
-    hint = suggestion(str(source)[:60], built_in)
+    hint = suggestion(str(source)[:LONGEST_QUOTE], built_in)
     raise InputError(f"{source}: no such case folder or built-in case; {hint}")
 
 
@@ -70,25 +80,34 @@ def find_tables(
 ) -> dict[str, Path]:
     """Each table's file. Many are optional, so one that is almost named right is pointed out."""
     tables: dict[str, Path] = {}
-    since = dict.fromkeys(FORMAT_2, 2) | dict.fromkeys(FORMAT_3, 3)
-    known = [stem for stem in stems if version >= since.get(stem, 1)]
-    for path in _files(folder):
-        stem = path.stem.lower() * (path.suffix.lower() in _TABLE_SUFFIXES)
-        if stem in stems and stem not in known:
-            advice = f"set format = {since[stem]} in case.toml to use it"
-            findings.note(path, f"is not read in format {version}; {advice}")
-        elif stem in known and tables.setdefault(stem, path) != path:
-            findings.fault(path, f"{tables[stem].name} is the same table; keep one of them")
-    absent = [stem for stem in known if stem not in tables]
-    for path in _files(folder):
-        stem, suffix = path.name.lower().partition(".")[0], path.suffix.lower()
-        if stem in absent and suffix in _UNREAD_SUFFIXES:
-            findings.fault(path, f"this kind of file is not read; save it as {stem}.csv or .xlsx")
-        elif path.stem.lower() in TABLES:
+    files = _files(folder)
+    for path in files:
+        stem = path.stem.lower()
+        if stem not in stems or path.suffix.lower() not in _TABLE_SUFFIXES:
             continue
-        elif suffix in _TABLE_SUFFIXES and (near := get_close_matches(stem, absent, 1, 0.7)):
-            findings.note(path, f"is not read; should it be {near[0]}{suffix}?")
+        if version < first_format(stem):
+            advice = f"set format = {first_format(stem)} in case.toml to use it"
+            findings.note(path, f"is not read in format {version}; {advice}")
+        elif stem in tables:
+            findings.fault(path, f"{tables[stem].name} is the same table; keep one of them")
+        else:
+            tables[stem] = path
+    absent = [stem for stem in stems if stem not in tables and version >= first_format(stem)]
+    for path in files:
+        _point_out_near_miss(path, absent, findings)
     return tables
+
+
+def _point_out_near_miss(path: Path, absent: list[str], findings: Findings) -> None:
+    """A file that may be meant as one of the `absent` tables."""
+    stem, _, _ = path.name.lower().partition(".")
+    suffix = path.suffix.lower()
+    if stem in absent and suffix in _UNREAD_SUFFIXES:
+        findings.fault(path, f"this kind of file is not read; save it as {stem}.csv or .xlsx")
+    elif suffix in _TABLE_SUFFIXES and path.stem.lower() not in TABLES:
+        near = get_close_matches(stem, absent, n=1, cutoff=_NEAR_NAME)
+        if near:
+            findings.note(path, f"is not read; should it be {near[0]}{suffix}?")
 
 
 @dataclass(frozen=True)
@@ -100,10 +119,14 @@ class Spellings:
     def __iter__(self) -> Iterator[str]:
         for path in filter(os.path.isfile, case_files(self.folder)):
             with suppress(OSError, UnicodeError), path.open("rb") as file:
-                start = file.read(2**16)
-                encoding = unicode_encoding(start)
-                whole_lines = start if len(start) < 2**16 else start.rpartition(b"\n")[0]
-                yield start.decode(encoding, "ignore") if encoding else whole_lines.decode()
+                opening = file.read(_OPENING_BYTES)
+                if encoding := unicode_encoding(opening):
+                    yield opening.decode(encoding, "ignore")
+                elif len(opening) < _OPENING_BYTES:
+                    yield opening.decode()
+                else:  # the last line may be cut within a character
+                    whole_lines, _, _ = opening.rpartition(b"\n")
+                    yield whole_lines.decode()
 
 
 @dataclass(frozen=True)
@@ -128,7 +151,8 @@ class Folder:
     def open(self, stem: str, layout: Layout, names: Names | None = None) -> Table | None:
         """A table, or None if it is absent or unreadable."""
         if stem in self.files:
-            with self.findings.reading(path := self.files[stem]):
+            path = self.files[stem]
+            with self.findings.reading(path):
                 if os.path.exists(path) and not os.path.isfile(path):
                     raise InputError(f"{path}: is not a regular file")
                 self.opened[stem] = self.reader.open(path, layout, names)

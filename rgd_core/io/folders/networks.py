@@ -23,8 +23,9 @@ def read_grid(folder: Folder, name: str) -> Grid | None:
     """A MATPOWER file, for its network, DC links and shunts. The other tables give all the rest."""
     from rgd_core.io.matpower import read_matpower
 
-    path, findings = folder.path / name, folder.findings
-    if not os.path.exists(path):
+    findings = folder.findings
+    path = folder.path / name
+    if not os.path.exists(path):  # it may be written as on Windows
         path = folder.path / name.replace("\\", "/")
     with findings.reading(path):
         if not os.path.isfile(path):
@@ -50,53 +51,71 @@ def read_grid(folder: Folder, name: str) -> Grid | None:
 def read_network(
     folder: Folder, sites: list[Table | None], links: Table | None
 ) -> tuple[Network | None, Names | None]:
-    """The buses are those of buses.csv, else those that lines and links join, else the only one."""
-    findings = folder.findings
-    listed, lines = folder.open("buses", elements.BUSES), folder.open("lines", elements.LINES)
-    buses = elements.names_in("bus", listed)
-    if listed:
-        with findings.reading(listed.path):
-            elements.read_elements(listed, Network)
-    if "lines" in folder.files and not lines:
+    """The network, and the buses that other tables may name. Each is None if it cannot be told.
+
+    The buses are those of buses.csv, else those that lines and links join, else the only one of
+    the `sites`: the tables of generators and agents.
+    """
+    bus_table = folder.open("buses", elements.BUSES)
+    line_table = folder.open("lines", elements.LINES)
+    buses = elements.names_in("bus", bus_table)
+    if bus_table:
+        with folder.findings.reading(bus_table.path):
+            elements.read_elements(bus_table, Network)
+    if "lines" in folder.files and not line_table:
         return None, buses
-    linked = [bus for key in _ENDS for bus in elements.labels(links, key)] if links else []
-    if lines and lines.rows:
-        ends = [bus for key in _ENDS for bus in elements.labels(lines, key)]
-        whole = {"from_bus", "to_bus"} <= lines.labels.keys() and "buses" not in folder.files
-        own = buses or Names("bus", elements.implied_buses([*ends, *_in_use(linked, sites, ends)]))
-        with findings.reading(lines.path):
-            if len(own.names) > limits.BUSES:
-                raise InputError(f"{lines.path}: more than the limit of {limits.BUSES:,} buses")
-            before = len(findings.faults)
-            network = elements.read_lines(lines, own)
-            if len(findings.faults) == before and not lines.misaligned and all(ends):
-                _check_flows(network, lines.path)
-            return network, own if whole else buses
-        return None, buses
-    if "buses" not in folder.files and linked:
-        buses = Names("bus", elements.implied_buses(linked))
+
+    site_buses = [bus for table in sites if table for bus in elements.labels(table, "bus")]
+    link_ends = _ends(links) if links else []
+    if line_table and line_table.rows:
+        return _with_lines(folder, line_table, buses, site_buses, link_ends)
+    if "buses" not in folder.files and link_ends:
+        buses = Names("bus", elements.implied_buses(link_ends))
     elif "buses" not in folder.files:
-        used = elements.implied_buses(
-            bus for table in sites if table for bus in elements.labels(table, "bus")
-        )
-        if len(used) > 1:
-            state = "has no lines" if lines else "the file is missing"
-            cause = (
-                f"{state}, but the case has more than one bus: {shown(used[0])}, {shown(used[1])}"
-            )
-            findings.fault(folder.files.get("lines", folder.path / "lines.csv"), cause)
-        buses = Names("bus", used) if len(used) == 1 or (all(sites) and not used) else None
+        buses = _only_bus(folder, site_buses, all_sites_read=all(sites))
     if buses is None:
         return None, None
-    none, empty = np.zeros(0, dtype=np.int64), np.zeros(0)
-    return Network(tuple(buses.names), (), none, none, empty, empty, empty), buses
+    no_buses = np.zeros(0, dtype=np.int64)
+    no_values = np.zeros(0)
+    network = Network(tuple(buses.names), (), no_buses, no_buses, no_values, no_values, no_values)
+    return network, buses
 
 
-def _in_use(linked: list[str], sites: list[Table | None], ends: list[str]) -> list[str]:
-    """The links' buses that something else names too. One that nothing does is likely mistyped."""
-    named = [*ends, *(bus for table in sites if table for bus in elements.labels(table, "bus"))]
-    count = Counter(map(fold, [*named, *linked]))
-    return [bus for bus in linked if count[fold(bus)] > 1]
+def _ends(table: Table) -> list[str]:
+    return [bus for key in _ENDS for bus in elements.labels(table, key)]
+
+
+def _with_lines(
+    folder: Folder, table: Table, listed: Names | None, site_buses: list[str], link_ends: list[str]
+) -> tuple[Network | None, Names | None]:
+    """`read_network`, where lines.csv has rows. `listed` are the buses of buses.csv."""
+    findings = folder.findings
+    ends = _ends(table)
+    # A link's bus that nothing else names is likely mistyped.
+    mentions = Counter(map(fold, [*ends, *site_buses, *link_ends]))
+    linked = [bus for bus in link_ends if mentions[fold(bus)] > 1]
+    buses = listed or Names("bus", elements.implied_buses([*ends, *linked]))
+    with findings.reading(table.path):
+        if len(buses.names) > limits.BUSES:
+            raise InputError(f"{table.path}: more than the limit of {limits.BUSES:,} buses")
+        earlier_faults = len(findings.faults)
+        network = elements.read_lines(table, buses)
+        if len(findings.faults) == earlier_faults and not table.misaligned and all(ends):
+            _check_flows(network, table.path)
+        names_every_bus = "buses" not in folder.files and all(key in table.labels for key in _ENDS)
+        return network, buses if names_every_bus else listed
+    return None, listed
+
+
+def _only_bus(folder: Folder, site_buses: list[str], all_sites_read: bool) -> Names | None:
+    """With no line or link, everything must be at one bus."""
+    buses = elements.implied_buses(site_buses)
+    if len(buses) > 1:
+        state = "has no lines" if "lines" in folder.files else "the file is missing"
+        cause = f"{state}, but the case has more than one bus: {shown(buses[0])}, {shown(buses[1])}"
+        folder.findings.fault(folder.files.get("lines", folder.path / "lines.csv"), cause)
+        return None
+    return Names("bus", buses) if buses or all_sites_read else None
 
 
 def _check_flows(network: Network, path: Path) -> None:

@@ -1,7 +1,8 @@
-"""`--set` and `--agents`: keys of case.toml, the variance multiple, and single cells of tables."""
+"""`--set` and `--agents`: keys of case.toml, the multiples, and single cells of tables."""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,12 @@ from rgd_core.data.case import Case
 from rgd_core.data.quantities import quantities
 from rgd_core.errors import InputError, suggestion
 from rgd_core.first_stage.commitment import owed, was_on
-from rgd_core.io.folders.settings import READING_KEYS, idle_probabilities, read_overrides
+from rgd_core.io.folders.settings import (
+    case_keys,
+    idle_probabilities,
+    read_overrides,
+    refuse_reading_keys,
+)
 from rgd_core.io.folders.validation import parts, validate
 from rgd_core.io.tables.cells.numerals import finite_number
 from rgd_core.io.tables.findings import Findings, shown
@@ -20,77 +26,141 @@ from rgd_core.io.tables.names import Names, clean
 def adjust(
     case: Case, *, agents: int | None = None, overrides: Mapping[str, object] | None = None
 ) -> Case:
-    """As `load_case`, for a case that is already in memory."""
+    """Change a case that is in memory, as `load_case` changes one that it reads.
+
+    Parameters
+    ----------
+    case : Case
+        It is left as it is.
+    agents : int, optional
+        Keep only the first so many agents. The others become fixed injections or demands at their
+        forecast.
+    overrides : mapping, optional
+        As for `load_case`, but for the keys that are about files: `network`, `encoding` and
+        `decimal`.
+
+    Returns
+    -------
+    Case
+        The changed case.
+
+    Raises
+    ------
+    InputError
+        With a line for each override that is at fault, or for each fault of the changed case.
+
+    Examples
+    --------
+    >>> from rgd_core.io import adjust, load_case
+    >>> case = load_case("bus5")
+    >>> changed = adjust(case, overrides={"delta": 0.9, "generators.g2.cost": 28})
+    >>> changed.delta, changed.generators.cost.tolist()
+    (0.9, [35.0, 28.0, 25.0])
+    >>> case.delta
+    0.95
+    """
     validate(case)
     findings = Findings()
-    keys, cells = split_overrides(overrides or {})
+    given, cells = split_overrides(overrides or {})
     for key, value in cells.items():
         try:
             case = _with_cell(case, key, value)
         except ValueError as error:
             findings.fault(f"{case.name}, as overridden", f"key {shown(key)}: {error}")
-    valid = read_overrides(keys, case.name, findings)
-    for key in valid.keys() & READING_KEYS:
-        findings.fault(case.name, f"key '{key}': can only be set for a case folder")
+    keys = read_overrides(given, case.name, findings)
+    refuse_reading_keys(keys, case.name, findings)
     if findings.faults:
         raise findings.failure()
-    if (multiple := valid.pop("variance_multiple", 1.0)) != 1:
-        case = replace(case, agents=replace(case.agents, variance=case.agents.variance * multiple))
-    for part in (without := valid.pop("without", ())):
-        case = _without(case, part)
-    valid.pop("format", None)
-    notes = valid.pop("notes", case.notes) or ()
-    if valid.get("period_hours", 1.0) is None:
-        valid["period_hours"] = 1.0
-    dearer = valid.pop("prediction_cost_multiple", 1.0)
-    given, case = case, replace(case, notes=notes, **valid)
-    case = replace(case, notes=(*case.notes, *idle_probabilities(vars(given), vars(case))))
-    if dearer != 1:
-        agents_m = replace(case.agents, prediction_cost=dearer * case.agents.prediction_cost)
-        own = float(f"{dearer * case.prediction_cost:.15g}")
-        case = replace(case, prediction_cost=own, agents=agents_m)
-    if (
-        cells
-        or without
-        or multiple != 1
-        or dearer > 1
-        or valid.keys() & {"period_hours", "accuracy_hours"}
-    ):
+
+    variance_multiple = keys.pop("variance_multiple", 1.0)
+    cost_multiple = keys.pop("prediction_cost_multiple", 1.0)
+    without = keys.pop("without", ())
+    if variance_multiple != 1:
+        variance = case.agents.variance * variance_multiple
+        case = replace(case, agents=replace(case.agents, variance=variance))
+    for feature in without:
+        case = _REMOVERS[feature](case)
+    case = _with_keys(case, keys)
+    if cost_multiple != 1:
+        case = _with_prediction_costs_times(case, cost_multiple)
+
+    # Any other key was checked alone, and has no bearing on the tables.
+    changes_periods = "period_hours" in keys or "accuracy_hours" in keys
+    if cells or without or variance_multiple != 1 or cost_multiple > 1 or changes_periods:
         validate(case)
     return case if agents is None else case.first_agents(agents)
-
-
-def _without(case: Case, part: str) -> Case:
-    """With committable generators on whenever they can be, the stores off, or no link.
-
-    Without foresight, each prediction is what the operator expects of it: the forecast.
-    """
-    if part == "foresight":
-        return case.with_predictions(case.agents.forecast)
-    if part == "commitment":
-        unable = (owed(case) & ~was_on(case)) | (case.p_max < case.generators.p_min)
-        return case.with_commitment((case.commitment > 0) & ~(case.chosen & unable))
-    if part == "storage" and (stores := case.storage):
-        units, on = case.generators, case.commitment.copy()
-        on[:, stores.generator] = False
-        off, hours = ~on.any(axis=0) & case.commitment.any(axis=0), units.initial_hours
-        # A store that the day does not start with cannot be held to a minimum time or a ramp.
-        state = np.where(off, -limits.MAGNITUDE, hours), np.where(off, np.nan, units.initial_output)
-        units = replace(units, initial_hours=state[0], initial_output=state[1])
-        return replace(case, storage=None, commitment=on, generators=units)
-    return replace(case, links=None) if part == "links" else case
 
 
 def split_overrides(given: Mapping[str, object]) -> tuple[dict[str, object], dict[str, object]]:
     """The keys, and the cells, which are written TABLE.NAME.COLUMN."""
     cells = {key: value for key, value in given.items() if "." in str(key)}
-    return {key: value for key, value in given.items() if key not in cells}, cells
+    keys = {key: value for key, value in given.items() if key not in cells}
+    return keys, cells
+
+
+def _with_keys(case: Case, keys: Mapping[str, Any]) -> Case:
+    """With valid keys of case.toml, of which None unsets one."""
+    fields = {key: value for key, value in keys.items() if key != "format"}
+    if "period_hours" in fields and fields["period_hours"] is None:
+        fields["period_hours"] = 1.0
+    notes = fields.pop("notes", case.notes) or ()
+    changed = replace(case, **fields)
+    warnings = idle_probabilities(case_keys(case), case_keys(changed))
+    return replace(changed, notes=(*notes, *warnings))
+
+
+def _with_prediction_costs_times(case: Case, multiple: float) -> Case:
+    """With m scaled, for the case and for each agent that has its own."""
+    agents = replace(case.agents, prediction_cost=multiple * case.agents.prediction_cost)
+    cost = float(f"{multiple * case.prediction_cost:.15g}")  # so that 3 times 0.1 shows as 0.3
+    return replace(case, prediction_cost=cost, agents=agents)
+
+
+def _without_commitment(case: Case) -> Case:
+    """With the committable generators on whenever they can be."""
+    must_stay_off = owed(case) & ~was_on(case)
+    unable = must_stay_off | (case.p_max < case.generators.p_min)
+    return case.with_commitment((case.commitment > 0) & ~(case.chosen & unable))
+
+
+def _without_storage(case: Case) -> Case:
+    """With the stores off."""
+    if not case.storage:
+        return case
+    on = case.commitment.copy()
+    on[:, case.storage.generator] = False
+    switched_off = case.commitment.any(axis=0) & ~on.any(axis=0)
+    # A store that the day does not start with cannot be held to a minimum time or a ramp.
+    generators = replace(
+        case.generators,
+        initial_hours=np.where(switched_off, -limits.MAGNITUDE, case.generators.initial_hours),
+        initial_output=np.where(switched_off, np.nan, case.generators.initial_output),
+    )
+    return replace(case, storage=None, commitment=on, generators=generators)
+
+
+def _without_links(case: Case) -> Case:
+    return replace(case, links=None)
+
+
+def _without_foresight(case: Case) -> Case:
+    """With each prediction as the operator expects it to be: the forecast."""
+    return case.with_predictions(case.agents.forecast)
+
+
+_REMOVERS = {
+    "commitment": _without_commitment,
+    "storage": _without_storage,
+    "links": _without_links,
+    "foresight": _without_foresight,
+}
 
 
 def _with_cell(case: Case, key: str, value: object) -> Case:
     """A variance is set in every period, and a constraint's column in all of its rows."""
     table, _, rest = key.partition(".")
-    (name, _, column), tables = rest.rpartition("."), parts(case)
+    name, _, column = rest.rpartition(".")
+    tables = parts(case)
     tables.pop("cost_curves", None)  # whose rows have no names of their own
     tables.pop("spill", None)  # which holds no figure
     if table not in tables:
@@ -99,19 +169,21 @@ def _with_cell(case: Case, key: str, value: object) -> Case:
         raise InputError(f"expected {table}.NAME.COLUMN")
     part, rows = tables[table]
     names = Names(table.removesuffix("s"), list(dict.fromkeys(rows)))
-    if (found := names.find(clean(name))) is None:
+    index = names.find(clean(name))
+    if index is None:
         raise InputError(names.unknown(name))
     columns = {k: q for k, q in quantities(type(part)).items() if k == "variance" or not q.series}
     if column not in columns:
         raise InputError(f"unknown column {shown(column)}; {suggestion(column, columns)}")
     if table == "generators":
-        _check_effect(case, found, column)
+        _check_effect(case, index, column)
+
     empty = columns[column].empty
     cleared = empty is not None and str(value).lower() in ("none", str(empty))
     values = getattr(part, column).astype(float)
-    values[..., np.array(rows) == names.names[found]] = empty if cleared else finite_number(value)
-    changed = replace(part, **{column: values})
-    return replace(case, **{"network" if table == "lines" else table: changed})
+    values[..., np.array(rows) == names.names[index]] = empty if cleared else finite_number(value)
+    field = "network" if table == "lines" else table
+    return replace(case, **{field: replace(part, **{column: values})})
 
 
 def _check_effect(case: Case, j: int, column: str) -> None:
@@ -120,6 +192,6 @@ def _check_effect(case: Case, j: int, column: str) -> None:
         raise InputError("has no effect, since cost_curves gives the generator's cost")
     if column == "committable" and not case.commitment[:, j].all():
         raise InputError("has no effect, since commitment fixes the generator")
-    given = case.availability
-    if column == "p_max" and given is not None and np.isfinite(given[:, j]).all():
+    available = case.availability
+    if column == "p_max" and available is not None and np.isfinite(available[:, j]).all():
         raise InputError("has no effect, since availability gives it in every period")

@@ -10,14 +10,25 @@ from rgd_core import uncertainty
 from rgd_core.arrays import Bools, summed
 from rgd_core.data.case import Case
 from rgd_core.errors import some, sorted_notes
-from rgd_core.first_stage.generators import widest_bounds
+from rgd_core.first_stage.generators import widest_schedule_bounds
+
+_POWER_ROUNDING = 1e-9  # in MW, and as a share of larger figures
+_STEEP_VARIANCE = (
+    1e-4  # of an agent's mean; at a hundredth of its deviation, a period sets the price
+)
 
 
 def summary(case: Case) -> dict[str, Any]:
     """What `rgd check CASE --json` prints."""
-    agents, budgets = case.agents, uncertainty.budgets(case)
+    agents = case.agents
+    budgets = uncertainty.budgets(case)
     demand = case.demand.sum(axis=1) + agents.forecast[:, ~agents.renewable].sum(axis=1)
-    finders = _network_warnings, _fleet_warnings, _agent_warnings, _balance_warnings
+    warnings = chain(
+        _network_warnings(case),
+        _fleet_warnings(case),
+        _agent_warnings(case),
+        _balance_warnings(case),
+    )
     return {
         "name": case.name,
         "buses": len(case.network.buses),
@@ -38,7 +49,7 @@ def summary(case: Case) -> dict[str, Any]:
         "p_max_mw": float(case.generators.p_max.sum()),
         "budget_space": budgets.space,
         "budget_time": budgets.time,
-        **sorted_notes(case.notes, chain(*(find(case) for find in finders))),
+        **sorted_notes(case.notes, warnings),
     }
 
 
@@ -50,7 +61,8 @@ def _named(names: Sequence[str], mask: Bools) -> str:
 def _periods(mask: Bools) -> str:
     """The periods along the first axis that are marked anywhere."""
     periods = (np.unique(np.nonzero(mask)[0]) + 1).tolist()
-    return f"period{'s' * (len(periods) > 1)} {some(periods)}"
+    noun = "periods" if len(periods) > 1 else "period"
+    return f"{noun} {some(periods)}"
 
 
 def _network_warnings(case: Case) -> Iterator[str]:
@@ -58,11 +70,12 @@ def _network_warnings(case: Case) -> Iterator[str]:
     sizes = np.bincount(network.island)
     if len(sizes) > 1:
         apart = _named(network.buses, network.island != sizes.argmax())
-        alone = "alone" + ", with its DC links" * bool(case.links)
+        alone = "alone, with its DC links" if case.links else "alone"
         yield (
             f"The network has {len(sizes)} islands, and each balances {alone}. Apart are: {apart}."
         )
-    if (closed := network.limit == 0).any():
+    closed = network.limit == 0
+    if closed.any():
         yield (
             f"A limit of 0 lets no power through {_named(network.lines, closed)}. "
             "Leave the cell empty for no limit."
@@ -71,10 +84,12 @@ def _network_warnings(case: Case) -> Iterator[str]:
 
 def _fleet_warnings(case: Case) -> Iterator[str]:
     units = case.generators
-    if (fixed := (units.committable > 0) & ~case.chosen).any():
+    fixed = (units.committable > 0) & ~case.chosen
+    if fixed.any():
         yield f"Though committable, these keep the given commitment: {_named(units.names, fixed)}."
     for key, action in (("ramp_start", "start"), ("ramp_stop", "stop")):
-        if (stuck := getattr(units, key) < units.p_min).any():
+        stuck = getattr(units, key) < units.p_min
+        if stuck.any():
             yield f"With {key} below p_min, these can never {action}: {_named(units.names, stuck)}."
 
 
@@ -82,7 +97,8 @@ def _agent_warnings(case: Case) -> Iterator[str]:
     agents = case.agents
     band = uncertainty.band(case, np.zeros(len(agents.names)))
     lowest = band.centre - uncertainty.budgets(case).reach * band.below
-    if (negative := agents.renewable & (lowest < -1e-9)).any():
+    negative = agents.renewable & (lowest < -_POWER_ROUNDING)
+    if negative.any():
         yield (
             f"With nothing bought, the interval of {_named(agents.names, negative)} "
             f"reaches below zero in {_periods(negative)}, down to "
@@ -96,13 +112,15 @@ def _agent_warnings(case: Case) -> Iterator[str]:
             f"{_periods(kept)}, where its interval reaches below zero at some accuracy. "
             "Set min = 0 in agents.csv if it never injects."
         )
-    if (outside := (agents.forecast < agents.min) | (agents.forecast > agents.max)).any():
+    outside = (agents.forecast < agents.min) | (agents.forecast > agents.max)
+    if outside.any():
         yield (
             f"The forecast of {_named(agents.names, outside)} lies outside min and "
             f"max in {_periods(outside)}, and is clipped."
         )
     least = np.where(agents.variance > 0, agents.variance, np.inf).min(axis=0)
-    steep = (least < 1e-4 * agents.variance.mean(axis=0)) & (uncertainty.payment_scale(case) > 0)
+    steep = least < _STEEP_VARIANCE * agents.variance.mean(axis=0)
+    steep &= uncertainty.payment_scale(case) > 0
     if steep.any():
         yield (
             f"A period with almost no variance sets the price of {_named(agents.names, steep)}, "
@@ -112,19 +130,24 @@ def _agent_warnings(case: Case) -> Iterator[str]:
 
 def _balance_warnings(case: Case) -> Iterator[str]:
     """Day-ahead output must meet the forecast net demand of each island, if nothing is bought."""
-    units, agents, islands = case.generators, case.agents, case.network.island
+    agents = case.agents
+    island = case.network.island
+    islands = island.max() + 1
     injected = case.net_injection(np.clip(agents.forecast, agents.min, agents.max))
-    net = -summed(injected, islands, islands.max() + 1)
-    island = islands[units.bus]
-    lower, upper = widest_bounds(case)
-    most, least = (summed(p[0], island, net.shape[1]) for p in (upper, lower))
+    net = -summed(injected, island, islands)
+    widest = widest_schedule_bounds(case)
+    most = summed(widest.p_max, island[case.generators.bus], islands)
+    least = summed(widest.p_min, island[case.generators.bus], islands)
     if links := case.links:
-        ends = islands[[links.from_bus, links.to_bus]]
-        joining = np.tile(links.limit * (ends[0] != ends[1]), 2)
-        room = np.bincount(ends.ravel(), joining, net.shape[1])
-        most, least = most + room, least - room
+        start = island[links.from_bus]
+        end = island[links.to_bus]
+        crossing = links.limit * (start != end)
+        exchange = np.bincount(start, crossing, islands) + np.bincount(end, crossing, islands)
+        most = most + exchange
+        least = least - exchange
     for excess, side in ((net - most, "above the p_max"), (least - net, "below the p_min")):
-        if (wrong := excess > 1e-9 * (1 + np.abs(net))).any():
+        wrong = excess > _POWER_ROUNDING * (1 + np.abs(net))
+        if wrong.any():
             yield (
                 f"The forecast net demand is up to {excess.max():.4g} MW {side} of the committed "
                 f"generators in {_periods(wrong)}, so no-purchase is infeasible."

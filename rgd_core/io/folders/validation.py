@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rgd_core import limits
-from rgd_core.arrays import Bools
+from rgd_core.arrays import Bools, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.constraints import FLOW, QUANTITIES
 from rgd_core.data.quantities import out_of_range, quantities
@@ -16,24 +16,39 @@ from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
 from rgd_core.io.folders.settings import check_keys
 from rgd_core.io.tables.findings import Findings, shown
 
-LEAST_VARIANCE = 1e-100  # the payment divides by it
-BY_GENERATOR = ("commitment", "availability")  # tables by period
+_LEAST_VARIANCE = 1e-100  # the payment divides by it
+_BY_GENERATOR = ("commitment", "availability")  # of the case's own tables by period
+_MAY_REPEAT_NAMES = ("constraints", "cost_curves")
+# Fields of a case's parts, by what they hold.
+_NAME_FIELDS = ("names", "buses", "lines")
+_BUS_FIELDS = ("bus", "from_bus", "to_bus")
+_INDEX_FIELDS = (*_BUS_FIELDS, "quantity", "element", "generator", "agent")
+_MAY_BE_NONE = ("actual", "original_max_accuracy")
 
 
-def parts(case: Case) -> dict[str, tuple[Any, Sequence[str]]]:
-    """Each table of elements by name: the part of the case that holds it, and its rows' names."""
-    found: dict[str, tuple[Any, Sequence[str]]] = {
-        "lines": (case.network, case.network.lines),
-        "generators": (case.generators, case.generators.names),
-        "agents": (case.agents, case.agents.names),
+class ElementTable(NamedTuple):
+    """The part of a case that holds a table of elements, and its rows' names."""
+
+    part: Any
+    names: Sequence[str]
+
+
+def parts(case: Case) -> dict[str, ElementTable]:
+    """Each table of elements that a case has, by name."""
+    tables = {
+        "lines": ElementTable(case.network, case.network.lines),
+        "generators": ElementTable(case.generators, case.generators.names),
+        "agents": ElementTable(case.agents, case.agents.names),
     }
     for key in ("links", "constraints"):
-        found |= {key: (part, part.names)} if (part := getattr(case, key)) else {}
-    names = dict(enumerate(case.generators.names))
+        if part := getattr(case, key):
+            tables[key] = ElementTable(part, part.names)
+    generators = dict(enumerate(case.generators.names))
     for key in ("cost_curves", "storage", "spill"):
         if part := getattr(case, key):
-            found[key] = part, [names.get(j, str(j)) for j in np.ravel(part.generator).tolist()]
-    return found
+            names = [generators.get(j, str(j)) for j in np.ravel(part.generator).tolist()]
+            tables[key] = ElementTable(part, names)
+    return tables
 
 
 def validate(case: Case) -> None:
@@ -42,97 +57,133 @@ def validate(case: Case) -> None:
         raise InputError(f"expected a Case, as load_case returns, not {shown(case)}")
     findings = Findings()
     with findings.reading(case.name):
-        check_keys({**vars(case), "network": None}, f"{case.name}: settings", findings)
+        check_keys(case, findings)
         for cause in list(_malformed(case)) or _wrong_values(case):
             findings.fault(case.name, cause)
-        for cause in () if findings.faults else _contradictions(case):
-            findings.fault(case.name, cause)
+        if not findings.faults:
+            for cause in _contradictions(case):
+                findings.fault(case.name, cause)
     if findings.faults:
         raise findings.failure()
     case.network.refresh()
 
 
 def _malformed(case: Case) -> Iterator[str]:
-    """Names and shapes, without which no value has a place."""
-    buses, tables = case.network.buses, parts(case)
+    """Faults in names and shapes, without which no value has a place."""
+    buses = case.network.buses
+    tables = parts(case)
     if np.ndim(case.demand) != 2 or not (case.periods and buses and case.generators.names):
         yield "a case needs a bus, a generator, and demand with a row for each period"
         return
-    for table, names in ({"buses": buses} | {k: names for k, (_, names) in tables.items()}).items():
-        if not all(isinstance(name, str) and name for name in names):
-            yield f"{table}: every name must be text"
-        elif len(set(names)) < len(names) and table not in ("constraints", "cost_curves"):
-            twice = next(name for k, name in enumerate(names) if name in names[:k])
-            yield f"{table}: row {shown(twice)}, column 'name': is repeated"
-    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
-        ("demand", "injection"), (case.periods, len(buses))
-    )
-    shapes["commitment"] = (case.periods, len(case.generators.names))
+    yield from _wrong_names("buses", buses)
+    for table, (_, names) in tables.items():
+        yield from _wrong_names(table, names)
+
+    by_bus = (case.periods, len(buses))
+    by_generator = (case.periods, len(case.generators.names))
+    yield from _wrong_array("demand", case.demand, by_bus)
+    yield from _wrong_array("injection", case.injection, by_bus)
+    yield from _wrong_array("commitment", case.commitment, by_generator)
     if case.availability is not None:
-        shapes["availability"] = shapes["commitment"]
-    arrays = [(key, getattr(case, key), shape, False) for key, shape in shapes.items()]
+        yield from _wrong_array("availability", case.availability, by_generator)
     for table, (part, names) in tables.items():
         declared = quantities(type(part))
         for key in (field.name for field in fields(part)):
-            value, series = getattr(part, key), key in declared and declared[key].series
-            if key in ("names", "buses", "lines") or (value is None and key in _MAY_BE_NONE):
+            value = getattr(part, key)
+            if key in _NAME_FIELDS or (value is None and key in _MAY_BE_NONE):
                 continue
-            place = key if series else f"{table}: column '{key}'"
-            arrays.append((place, value, (case.periods,) * series + (len(names),), key in _INDICES))
-    for place, value, shape, whole in arrays:
-        if not (isinstance(value, np.ndarray) and value.dtype.kind in ("iu" if whole else "biuf")):
-            yield f"{place}: must be a NumPy array of {'indices' if whole else 'numbers'}"
-        elif value.shape != shape:
-            yield f"{place}: the case needs the shape {list(shape)}, not {list(value.shape)}"
+            if key in declared and declared[key].series:
+                yield from _wrong_array(key, value, (case.periods, len(names)))
+            else:
+                place = f"{table}: column '{key}'"
+                yield from _wrong_array(place, value, (len(names),), indices=key in _INDEX_FIELDS)
 
 
-_MAY_BE_NONE = ("actual", "original_max_accuracy")
-_INDICES = ("bus", "from_bus", "to_bus", "quantity", "element", "generator", "agent")
+def _wrong_names(table: str, names: Sequence[str]) -> Iterator[str]:
+    if not all(isinstance(name, str) and name for name in names):
+        yield f"{table}: every name must be text"
+    elif len(set(names)) < len(names) and table not in _MAY_REPEAT_NAMES:
+        repeated = next(name for k, name in enumerate(names) if name in names[:k])
+        yield f"{table}: row {shown(repeated)}, column 'name': is repeated"
+
+
+def _wrong_array(
+    place: str, value: object, shape: tuple[int, ...], indices: bool = False
+) -> Iterator[str]:
+    kinds = "iu" if indices else "biuf"  # NumPy's codes for Booleans, integers and floats
+    if not (isinstance(value, np.ndarray) and value.dtype.kind in kinds):
+        yield f"{place}: must be a NumPy array of {'indices' if indices else 'numbers'}"
+    elif value.shape != shape:
+        yield f"{place}: the case needs the shape {list(shape)}, not {list(value.shape)}"
 
 
 def _wrong_values(case: Case) -> Iterator[str]:
-    buses, tables = case.network.buses, parts(case)
-
-    def cells(table: str, key: str, wrong: Bools, cause: str) -> Iterator[str]:
-        part, names = (case, case.generators.names) if key in BY_GENERATOR else owners[table]
-        for *period, k in np.argwhere(wrong).tolist() if wrong.any() else ():
+    """Faults in single values, for a case with the right shapes."""
+    # The case's own arrays are tables by period, most of them of the buses.
+    tables = parts(case) | {"buses": ElementTable(case, case.network.buses)}
+    for table, key, wrong, cause in _rules(case, tables):
+        if not wrong.any():
+            continue
+        part, names = tables[table]
+        if key in _BY_GENERATOR:
+            names = case.generators.names
+        for *period, k in np.argwhere(wrong).tolist():
             place = f"{table}: row {shown(names[k])}, column '{key}'"
             if period:
                 place = f"{key}: row {period[0] + 1}, column {shown(names[k])}"
             yield f"{place}: {getattr(part, key)[*period, k]:.12g} {cause}"
+    if terms := case.constraints:
+        for k, key, cause in terms.faults(case.periods):
+            yield f"constraints: row {shown(terms.names[k])}, column '{key}': {cause}"
 
-    owners = tables | {"buses": (case, buses)}
-    for table, (part, _) in owners.items():
-        declared = quantities(type(part))
-        values = {key: given for key in declared if (given := getattr(part, key)) is not None}
-        for key, given in values.items():
-            if (wrong := ~(np.abs(given) <= limits.MAGNITUDE)).any():
-                empty = declared[key].empty
-                wrong &= ~np.isnan(given) if empty != empty else given != empty
-                hint = f"; {empty} means none" if empty in (np.inf, -np.inf) else ""
-                yield from cells(table, key, wrong, f"is not a number within ±1e15{hint}")
-        for key, wrong, cause in out_of_range(type(part), values):
-            yield from cells(table, key, wrong, cause)
-        for key in vars(part).keys() & {"bus", "from_bus", "to_bus"}:
-            outside = (getattr(part, key) < 0) | (getattr(part, key) >= len(buses))
-            yield from cells(table, key, outside, "is not the index of a bus")
-        if "generator" in vars(part):
-            outside = ~np.isin(vars(part)["generator"], range(len(case.generators.names)))
-            yield from cells(table, "generator", outside, "is not the index of a generator")
-    if spill := case.spill:
-        outside = ~np.isin(spill.agent, range(len(case.agents.names)))
-        yield from cells("spill", "agent", outside, "is not the index of an agent")
-    on, variance = case.commitment, case.agents.variance
-    yield from cells("commitment", "commitment", (on != 0) & (on != 1), "must be 0 or 1")
-    tiny = (variance > 0) & (variance < LEAST_VARIANCE)
-    yield from cells("agents", "variance", tiny, f"is below {LEAST_VARIANCE:g}; write 0 for none")
-    if own := case.constraints:
-        sizes = np.where(own.quantity == FLOW, len(case.network.lines), len(case.generators.names))
-        for key, size in (("quantity", len(QUANTITIES)), ("element", sizes)):
-            outside = (getattr(own, key) < 0) | (getattr(own, key) >= size)
-            yield from cells("constraints", key, outside, "is not an index of one")
-        for k, key, cause in own.faults(case.periods):
-            yield f"constraints: row {shown(own.names[k])}, column '{key}': {cause}"
+
+def _rules(case: Case, tables: dict[str, ElementTable]) -> Iterator[tuple[str, str, Bools, str]]:
+    """For each rule on values: the table, the field, where the rule is broken, and the cause."""
+    generators = len(case.generators.names)
+    for table, (part, _) in tables.items():
+        for key, wrong, cause in _out_of_declared_range(part):
+            yield table, key, wrong, cause
+        for key in _BUS_FIELDS:
+            if hasattr(part, key):
+                wrong = _outside(getattr(part, key), len(case.network.buses))
+                yield table, key, wrong, "is not the index of a bus"
+        if hasattr(part, "generator"):
+            wrong = _outside(part.generator, generators)
+            yield table, "generator", wrong, "is not the index of a generator"
+    if case.spill:
+        wrong = _outside(case.spill.agent, len(case.agents.names))
+        yield "spill", "agent", wrong, "is not the index of an agent"
+    yield "buses", "commitment", (case.commitment != 0) & (case.commitment != 1), "must be 0 or 1"
+    tiny = (case.agents.variance > 0) & (case.agents.variance < _LEAST_VARIANCE)
+    yield "agents", "variance", tiny, f"is below {_LEAST_VARIANCE:g}; write 0 for none"
+    if terms := case.constraints:
+        elements = np.where(terms.quantity == FLOW, len(case.network.lines), generators)
+        cause = "is not an index of one"
+        yield "constraints", "quantity", _outside(terms.quantity, len(QUANTITIES)), cause
+        yield "constraints", "element", _outside(terms.element, elements), cause
+
+
+def _outside(indices: Ints, count: int | Ints) -> Bools:
+    return (indices < 0) | (indices >= count)
+
+
+def _out_of_declared_range(part: Any) -> Iterator[tuple[str, Bools, str]]:
+    """The same for one part's fields. Only an empty cell's value may be NaN or infinite."""
+    declared = quantities(type(part))
+    arrays = {key: getattr(part, key) for key in declared if getattr(part, key) is not None}
+    for key, values in arrays.items():
+        wrong = ~(np.abs(values) <= limits.MAGNITUDE)
+        if not wrong.any():
+            continue
+        cause = "is not a number within ±1e15"
+        empty = declared[key].empty
+        if empty is not None and np.isnan(empty):
+            wrong &= ~np.isnan(values)
+        elif empty is not None and np.isinf(empty):
+            wrong &= values != empty
+            cause += f"; {empty} means none"
+        yield key, wrong, cause
+    yield from out_of_range(type(part), arrays)
 
 
 def _contradictions(case: Case) -> Iterator[str]:
@@ -142,4 +193,4 @@ def _contradictions(case: Case) -> Iterator[str]:
         if isinstance(column, int):
             yield f"{table}: row {row + 1}, column {shown(case.generators.names[column])}: {cause}"
         else:
-            yield f"{table}: row {shown(parts(case)[table][1][row])}, column '{column}': {cause}"
+            yield f"{table}: row {shown(parts(case)[table].names[row])}, column '{column}': {cause}"

@@ -14,36 +14,54 @@ import tomli_w
 
 from rgd_core.arrays import Floats
 from rgd_core.data.case import FORMAT_3, Case
-from rgd_core.data.constraints import FLOW, QUANTITIES, SCOPES
+from rgd_core.data.constraints import FLOW, QUANTITIES
 from rgd_core.data.quantities import used
 from rgd_core.errors import InputError
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import case_files
+from rgd_core.io.folders.settings import NUMBER_KEYS
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.tables.cells.numerals import written
-from rgd_core.io.tables.header import Layout
+from rgd_core.io.tables.layout import Layout
 from rgd_core.io.tables.names import escape
 
 Columns = list[tuple[str, Any]]  # of a table, each with its heading; the first is its index
 
 _EXAMPLE = Path(__file__).parent / "example"
-_KEYS = (
-    *("delta", "xi", "prediction_cost", "curtailment_cost"),
-    *("budget_space", "budget_time", "shortfall_cost", "shedding_cost"),
-    *("period_hours", "accuracy_hours", "width"),
-    *("start_hour", "time_correlation", "agent_correlation"),
-)
 
 
 def write_case(case: Case, folder: str | Path) -> None:
     """Write a case so that `load_case` gives it back, to the last digit.
 
-    Optional files and columns are written only where needed. Nothing is ever overwritten.
-    A limit set by `Case.with_max_accuracy` becomes the written case's own `max_accuracy`.
+    The files are CSV in UTF-8 and a case.toml, in the lowest format that holds the case. Optional
+    files and columns are written only where needed. A limit set by `Case.with_max_accuracy`
+    becomes the written case's own `max_accuracy`.
+
+    Parameters
+    ----------
+    case : Case
+        It is checked first, as its files would be.
+    folder : str or Path
+        It is made if need be. It must hold no file of a case, since nothing is ever overwritten.
+
+    Raises
+    ------
+    InputError
+        If the case has a fault, or the folder holds a case or cannot be written. No file is left.
+
+    Examples
+    --------
+    >>> from rgd_core.io import load_case, write_case
+    >>> case = load_case("bus5", agents=2, overrides={"delta": 0.9})
+    >>> write_case(case, "two-farms")
+    >>> again = load_case("two-farms")
+    >>> again.delta, again.agents.names
+    (0.9, ('wind1', 'wind2'))
     """
     validate(case)
-    tables = {f"{stem}.csv": csv_text(columns) for stem, columns in case_tables(case).items()}
-    _create(Path(folder), tables | {"case.toml": _settings(case)})
+    files = {f"{stem}.csv": csv_text(columns) for stem, columns in case_tables(case).items()}
+    files["case.toml"] = tomli_w.dumps({"format": _lowest_format(case)} | case_settings(case))
+    _create(Path(folder), files)
 
 
 def write_example(folder: str | Path) -> None:
@@ -53,126 +71,186 @@ def write_example(folder: str | Path) -> None:
 
 def _create(folder: Path, files: Mapping[str, str]) -> None:
     """Write all of the files or none. One left from another case would become part of this one."""
-    if os.path.isdir(folder) and (taken := case_files(folder)):
+    taken = case_files(folder) if os.path.isdir(folder) else []
+    if taken:
         raise InputError(f"{taken[0]}: already exists, and is not overwritten; name a new folder")
-    written = []
+    created = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # case.toml comes last, so that a folder cut short by a kill is no case.
         for name in sorted(files, key=lambda name: name == "case.toml"):
             with (folder / name).open("x", encoding="utf-8", errors="replace", newline="") as file:
-                written.append(folder / name)
+                created.append(folder / name)
                 file.write(files[name])
     except OSError as error:
-        for path in written:
+        for path in created:
             with suppress(OSError):
                 path.unlink()
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
 
 
+def _lowest_format(case: Case) -> int:
+    if any(name in FORMAT_3 for name in case.extensions):
+        return 3
+    return 2 if case.extensions else 1
+
+
 def case_settings(case: Case) -> dict[str, Any]:
     """The keys of case.toml that the case sets."""
-    numbers = {key: float(value) for key in _KEYS if (value := getattr(case, key)) is not None}
+    settings: dict[str, Any] = {"name": case.name}
+    for key in NUMBER_KEYS:
+        value = getattr(case, key)
+        if value is not None:
+            settings[key] = float(value)
     if case.period_hours == 1:
-        del numbers["period_hours"]
-    return {"name": case.name, **numbers} | ({"notes": list(case.notes)} if case.notes else {})
-
-
-def _settings(case: Case) -> str:
-    """In the lowest format that holds the case."""
-    version = max((3 if name in FORMAT_3 else 2 for name in case.extensions), default=1)
-    return tomli_w.dumps({"format": version} | case_settings(case))
+        del settings["period_hours"]
+    if case.notes:
+        settings["notes"] = list(case.notes)
+    return settings
 
 
 def csv_text(columns: Columns) -> str:
     """A table with every digit, in which no spreadsheet runs a name."""
-
-    def cell(value: str | float) -> str:
-        if isinstance(value, str):
-            return escape(value)
-        return written(float(value) + 0.0) if math.isfinite(value) else ""
-
-    text, rows = io.StringIO(), zip(*([head, *values] for head, values in columns), strict=True)
-    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    text = io.StringIO()
+    rows = zip(*([heading, *values] for heading, values in columns), strict=True)
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return escape(value)
+    if not math.isfinite(value):
+        return ""
+    return written(float(value) + 0.0)  # adding 0 turns −0 into 0
 
 
 def case_tables(case: Case, everything: bool = False) -> dict[str, Columns]:
     """Each table. Unless `everything` is asked for, what only repeats a default is left out."""
-    network, units, agents = case.network, case.generators, case.agents
+    tables = _Tables(case, everything)
+    return tables.grid() | tables.agents() | tables.by_period() | tables.optional()
 
-    def buses(indices: Iterable[int]) -> list[str]:
-        return [network.buses[k] for k in indices]
 
-    def generators(indices: Iterable[int]) -> list[str]:
-        return [units.names[j] for j in indices]
+class _Tables:
+    """Turns the parts of a case into tables, by their file's name."""
 
-    def table(layout: Layout, source: object, **given: Sequence[str] | Floats) -> Columns:
-        columns = [(k, given[k] if k in given else getattr(source, k)) for k in layout.required]
-        for key in layout.optional:
-            if everything or used(source, key):
-                columns.append((key, getattr(source, key)))
-        return columns
+    def __init__(self, case: Case, everything: bool) -> None:
+        self._case = case
+        self._everything = everything
 
-    def series(names: Sequence[str], values: Floats) -> Columns:
-        return [("period", range(1, case.periods + 1)), *zip(names, values.T, strict=True)]
+    def grid(self) -> dict[str, Columns]:
+        """The buses, the lines and the generators."""
+        network = self._case.network
+        generators = self._case.generators
+        start = self._buses(network.from_bus)
+        end = self._buses(network.to_bus)
+        at_bus = self._buses(generators.bus)
+        tables: dict[str, Columns] = {}
+        implied = elements.implied_buses([*start, *end] or at_bus[:1])
+        if self._everything or self._case.links or implied != tuple(network.buses):
+            tables["buses"] = [("name", network.buses)]
+        tables["lines"] = self._elements(
+            elements.LINES, network, name=network.lines, from_bus=start, to_bus=end
+        )
+        tables["generators"] = self._elements(
+            elements.GENERATORS, generators, name=generators.names, bus=at_bus
+        )
+        return tables
 
-    start, end = buses(network.from_bus), buses(network.to_bus)
-    varies = (agents.variance != agents.variance[0]).any()
-    tables = {
-        "buses": [("name", network.buses)],
-        "lines": table(elements.LINES, network, name=network.lines, from_bus=start, to_bus=end),
-        "generators": table(elements.GENERATORS, units, name=units.names, bus=buses(units.bus)),
-        "agents": table(
+    def agents(self) -> dict[str, Columns]:
+        """The agents, and their tables by period."""
+        agents = self._case.agents
+        variance_varies = (agents.variance != agents.variance[0]).any()
+        variance = agents.variance.max(axis=0)
+        if variance_varies and self._everything:
+            # A figure that the table by period overrides would invite an edit with no effect.
+            variance = np.full(len(agents.names), np.nan)
+        columns = self._elements(
             elements.AGENTS,
             agents,
             name=agents.names,
-            bus=buses(agents.bus),
+            bus=self._buses(agents.bus),
             kind=["renewable" if renewable else "load" for renewable in agents.renewable],
-            # A figure that the table by period overrides would invite an edit with no effect.
-            variance=agents.variance.max(axis=0) * (np.nan if varies and everything else 1),
-        ),
-        "forecast": series(agents.names, agents.forecast),
-        "prediction": series(agents.names, agents.prediction),
-    }
-    same = (agents.prediction == agents.forecast).all()
-    if same and not agents.max_accuracy.any():  # as with no such table
-        del tables["prediction"]
-        tables["agents"] = [column for column in tables["agents"] if column[0] != "max_accuracy"]
-    implied = elements.implied_buses([*start, *end] or buses(units.bus[:1]))
-    if implied == tuple(network.buses) and not (everything or case.links):
-        del tables["buses"]
-    if agents.actual is not None:
-        tables["actual"] = series(agents.names, agents.actual)
-    if varies:
-        tables["variance"] = series(agents.names, agents.variance)
-    for stem, values in (("demand", case.demand), ("injection", case.injection)):
-        if len(some := np.flatnonzero(values.any(axis=0) | everything)):
-            tables[stem] = series(buses(some), values[:, some])
-    # A column fixes its generator. So a frame, whose `committable` may yet be set, has the fewest.
-    fixed = np.flatnonzero(~case.commitment.all(axis=0) if everything else ~case.chosen)
-    if everything or not case.commitment.all():
-        tables["commitment"] = series(generators(fixed), case.commitment[:, fixed].astype(float))
-    if (given := case.availability) is not None:
-        some = np.flatnonzero(np.isfinite(given).any(axis=0))
-        tables["availability"] = series(generators(some), given[:, some])
-    for stem, layout in (("cost_curves", elements.COST_CURVES), ("storage", elements.STORAGE)):
-        if part := getattr(case, stem):
-            tables[stem] = table(layout, part, generator=generators(part.generator))
-    if spill := case.spill:
-        farms = [agents.names[i] for i in spill.agent]
-        tables["spill"] = [("generator", generators(spill.generator)), ("agent", farms)]
-    if links := case.links:
-        ends = {"from_bus": buses(links.from_bus), "to_bus": buses(links.to_bus)}
-        tables["links"] = table(elements.LINKS, links, name=links.names, **ends)
-    if own := case.constraints:
-        terms = zip(own.quantity, own.element, strict=True)
-        tables["constraints"] = table(
-            elements.CONSTRAINTS,
-            own,
-            name=own.names,
-            scope=[SCOPES[int(each)] for each in own.each_period],
-            quantity=[QUANTITIES[k] for k in own.quantity],
-            element=[(network.lines if q == FLOW else units.names)[k] for q, k in terms],
+            variance=variance,
         )
-    return tables
+        tables = {"agents": columns, "forecast": self._series(agents.names, agents.forecast)}
+        if agents.max_accuracy.any() or (agents.prediction != agents.forecast).any():
+            tables["prediction"] = self._series(agents.names, agents.prediction)
+        else:  # having no such table says that nothing is for sale
+            tables["agents"] = [(key, values) for key, values in columns if key != "max_accuracy"]
+        if agents.actual is not None:
+            tables["actual"] = self._series(agents.names, agents.actual)
+        if variance_varies:
+            tables["variance"] = self._series(agents.names, agents.variance)
+        return tables
+
+    def by_period(self) -> dict[str, Columns]:
+        """The tables by period of the buses and of the generators."""
+        case = self._case
+        tables = {}
+        for stem, values in (("demand", case.demand), ("injection", case.injection)):
+            listed = np.flatnonzero(values.any(axis=0) | self._everything)
+            if len(listed):
+                tables[stem] = self._series(self._buses(listed), values[:, listed])
+        if self._everything or not case.commitment.all():
+            # A column fixes its generator. So a frame, whose `committable` may yet be set, lists
+            # only those that are ever off.
+            ever_off = ~case.commitment.all(axis=0)
+            listed = np.flatnonzero(ever_off if self._everything else ~case.chosen)
+            on = case.commitment[:, listed].astype(float)
+            tables["commitment"] = self._series(self._generators(listed), on)
+        if case.availability is not None:
+            listed = np.flatnonzero(np.isfinite(case.availability).any(axis=0))
+            available = case.availability[:, listed]
+            tables["availability"] = self._series(self._generators(listed), available)
+        return tables
+
+    def optional(self) -> dict[str, Columns]:
+        """The tables of elements that a case may lack."""
+        case = self._case
+        tables = {}
+        if curves := case.cost_curves:
+            owners = self._generators(curves.generator)
+            tables["cost_curves"] = self._elements(elements.COST_CURVES, curves, generator=owners)
+        if stores := case.storage:
+            owners = self._generators(stores.generator)
+            tables["storage"] = self._elements(elements.STORAGE, stores, generator=owners)
+        if spill := case.spill:
+            farms = [case.agents.names[i] for i in spill.agent]
+            tables["spill"] = [("generator", self._generators(spill.generator)), ("agent", farms)]
+        if links := case.links:
+            tables["links"] = self._elements(
+                elements.LINKS,
+                links,
+                name=links.names,
+                from_bus=self._buses(links.from_bus),
+                to_bus=self._buses(links.to_bus),
+            )
+        if terms := case.constraints:
+            tables["constraints"] = self._elements(
+                elements.CONSTRAINTS,
+                terms,
+                name=terms.names,
+                scope=["period" if each else "total" for each in terms.each_period],
+                quantity=[QUANTITIES[k] for k in terms.quantity],
+                element=[
+                    case.network.lines[k] if quantity == FLOW else case.generators.names[k]
+                    for quantity, k in zip(terms.quantity, terms.element, strict=True)
+                ],
+            )
+        return tables
+
+    def _buses(self, indices: Iterable[int]) -> list[str]:
+        return [self._case.network.buses[k] for k in indices]
+
+    def _generators(self, indices: Iterable[int]) -> list[str]:
+        return [self._case.generators.names[j] for j in indices]
+
+    def _elements(self, layout: Layout, part: object, **given: Sequence[str] | Floats) -> Columns:
+        """A layout's columns: those that are `given`, and else the part's fields of their names."""
+        optional = [key for key in layout.optional if self._everything or used(part, key)]
+        keys = [*layout.required, *optional]
+        return [(key, given[key] if key in given else getattr(part, key)) for key in keys]
+
+    def _series(self, names: Sequence[str], values: Floats) -> Columns:
+        return [("period", range(1, self._case.periods + 1)), *zip(names, values.T, strict=True)]

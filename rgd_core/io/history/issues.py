@@ -6,6 +6,7 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Ints
 from rgd_core.io.history.rows import Rows, moment
+from rgd_core.io.tables.cells.stamps import HOUR
 
 
 @dataclass(frozen=True)
@@ -34,41 +35,41 @@ def counted_issues(
     if deadline is None:
         if not several:
             return every
-        table.findings.note(table.path, f"of each value, the last issue by {column} counts")
+        table.note(f"of each value, the last issue by {column} counts")
         return _is_last(cell, issued, every)
 
-    ahead = deadline.day_starts[row] - issued
+    lead = deadline.day_starts[row] - issued
     if not several and deadline.lead_hours is None:
-        if len(late := np.unique(row[ahead < 0])):
-            text = (
+        # With nothing to choose from, a late time may be only that of an export.
+        late = np.unique(row[lead < 0])
+        if len(late):
+            table.warn(
                 f"by {column}, {len(late):,} rows were issued after their day began, the first at "
                 f"{moment(rows.issued.wall[late[0]])} in {table.row(late[0])}. They are used, but "
                 f"may err less than what a decision rests on; lead_hours = 0 in "
                 f"{deadline.settings} leaves them out"
             )
-            table.findings.warn(table.path, text)
         return every
 
-    in_time = (ahead > 0) & (ahead >= 60 * (deadline.lead_hours or 0))
+    in_time = (lead > 0) & (lead >= HOUR * (deadline.lead_hours or 0))
+    last_in_time = _is_last(cell, issued, in_time)
     when = f"at least {deadline.lead_hours:g} h before" if deadline.lead_hours else "before"
     text = f"of each value, the last issue by {column} {when} its day began counts"
-    if len(late := np.unique(row[~in_time])):
+    late = np.unique(row[~in_time])
+    if len(late):
         text += f"; {len(late):,} rows that were issued later are left out"
-    if deadline.lead_hours is None and _has_earlier(cell, issued, in_time):
+    has_earlier_issues = (in_time & ~last_in_time).any()
+    if deadline.lead_hours is None and has_earlier_issues:
         hint = f"if the decision is made earlier, set lead_hours in {deadline.settings}"
-        table.findings.warn(table.path, f"{text}; {hint}")
+        table.warn(f"{text}; {hint}", omits=len(late) > 0)
     else:
-        table.findings.note(table.path, text)
-    return _is_last(cell, issued, in_time) if several else in_time
+        table.note(text, omits=len(late) > 0)
+    return last_in_time if several else in_time
 
 
 def _is_last(cell: Ints, issued: Ints, among: Bools) -> Bools:
+    """[V] The values `among` some that are of their cell's last issue."""
     last = np.full(cell.max(initial=0) + 1, -1)
     np.maximum.at(last, cell[among], issued[among])
     is_last: Bools = among & (issued == last[cell])
     return is_last
-
-
-def _has_earlier(cell: Ints, issued: Ints, among: Bools) -> bool:
-    """Whether some cell has more than one issue among those values."""
-    return bool((among & ~_is_last(cell, issued, among)).any())

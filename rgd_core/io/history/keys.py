@@ -8,16 +8,16 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from rgd_core.errors import InputError, suggestion
-from rgd_core.io.folders.settings import Checks
-from rgd_core.io.tables.cells.numerals import finite_number
-from rgd_core.io.tables.findings import shown
-from rgd_core.io.tables.header import column_key
+from rgd_core.io.folders.checks import Checks, between, checked_keys
+from rgd_core.io.tables.findings import LONGEST_QUOTE, shown
+from rgd_core.io.tables.layout import column_key
 from rgd_core.io.tables.table import Table
 from rgd_core.io.tables.times.roles import Choice
 
-TABLES = ("forecast", "actual", "prediction")
+REQUIRED_TABLES = ("forecast", "actual")
+TABLES = (*REQUIRED_TABLES, "prediction")
 _COLUMN_KEYS = ("time_column", "issue_column")
-_LONGEST_LEAD = 24 * 366  # hours
+_LONGEST_LEAD = 24 * 366  # hours; more than a year ahead is a slip
 
 
 def _columns(value: object) -> tuple[str, ...]:
@@ -33,19 +33,14 @@ def _side(value: object) -> object:
     return value
 
 
-def _lead(value: object) -> float:
-    if not 0 <= (hours := finite_number(value)) <= _LONGEST_LEAD:
-        raise ValueError(f"must be from 0 to {_LONGEST_LEAD:,}, not {hours:.12g}")
-    return hours
-
-
 @cache
 def _zone_names() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones()}
 
 
 def _zone(value: object) -> tzinfo:
-    if not (name := _zone_names().get(str(value).lower())):
+    name = _zone_names().get(str(value).lower())
+    if not name:
         raise ValueError(f'{shown(value)} is not a time zone, such as "Europe/Berlin" or "UTC"')
     return ZoneInfo(name)
 
@@ -54,25 +49,21 @@ def checked(checks: Checks, keys: object) -> dict[str, Any]:
     """A table of keys, with each value checked. Raises ValueError."""
     if not isinstance(keys, Mapping):
         raise ValueError(f"must be a table of keys, not {shown(keys)}")
-    valid = {}
-    for key, value in keys.items():
-        if key not in checks:
-            raise ValueError(f"unknown key {shown(key)}; {suggestion(str(key)[:60], checks)}")
-        try:
-            valid[key] = checks[key](value)
-        except ValueError as error:
-            raise ValueError(f"key '{key}': {error}") from None
-    return valid
+    return checked_keys(keys, checks, _refuse)
+
+
+def _refuse(cause: str) -> None:
+    raise ValueError(cause) from None
 
 
 _OF_A_TABLE: Checks = dict.fromkeys(_COLUMN_KEYS, _columns)
-_OF_A_TABLE |= {"stamps": _side, "lead_hours": _lead}
+_OF_A_TABLE |= {"stamps": _side, "lead_hours": partial(between, 0, _LONGEST_LEAD)}
 CHECKS: Checks = _OF_A_TABLE | {"time_zone": _zone}
 CHECKS |= dict.fromkeys(TABLES, partial(checked, _OF_A_TABLE))
 
 
 @dataclass(frozen=True)
-class Keys:
+class HistoryKeys:
     """A history's valid keys. Those under a table's name come before those for all tables."""
 
     source: str  # what a message calls their place
@@ -91,23 +82,26 @@ class Keys:
         """What they say of a table's columns."""
         keys = self._of(stem)
         return Choice(
-            keys.get("time_column", ()),
-            keys.get("issue_column", ()),
-            keys.get("stamps"),
-            self.source,
+            time_column=keys.get("time_column", ()),
+            issue_column=keys.get("issue_column", ()),
+            stamps=keys.get("stamps"),
+            settings=self.source,
         )
 
     def check_columns(self, tables: Mapping[str, Table]) -> None:
         """Refuse a heading that none of the tables for which it is given has over its times."""
-        scopes = [(self.given, list(tables.values()))]
-        scopes += [(self.given.get(stem, {}), [table]) for stem, table in tables.items()]
-        for keys, within in scopes:
-            known = {column_key(t.header.cells[k]): None for t in within for k in t.times}
-            for key in _COLUMN_KEYS:
-                for heading in (h for h in keys.get(key, ()) if h not in known):
+        self._check_headings(self.given, list(tables.values()))
+        for stem, table in tables.items():
+            self._check_headings(self.given.get(stem, {}), [table])
+
+    def _check_headings(self, keys: Mapping[str, Any], tables: list[Table]) -> None:
+        known = dict.fromkeys(table.header.key(k) for table in tables for k in table.times)
+        for key in _COLUMN_KEYS:
+            for heading in keys.get(key, ()):
+                if heading not in known:
                     raise InputError(
                         f"{self.source}: key '{key}': no column of times is headed "
-                        f"{shown(heading)}; {suggestion(heading[:60], known)}"
+                        f"{shown(heading)}; {suggestion(heading[:LONGEST_QUOTE], known)}"
                     )
 
     def _of(self, stem: str) -> dict[str, Any]:

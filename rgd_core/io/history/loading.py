@@ -1,173 +1,180 @@
 """From a history's folder or DataFrames to its days."""
 
+import math
 import os
 from collections.abc import Mapping
-from datetime import date
 from pathlib import Path
 
-import numpy as np
-
-from rgd_core import limits
-from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.history import History
-from rgd_core.errors import WARNING, InputError, log_warnings, some
+from rgd_core.errors import InputError, log_warnings
 from rgd_core.io.folders.folder import Folder, find_tables
-from rgd_core.io.folders.loading import start_hour
 from rgd_core.io.folders.settings import read_reading_keys
+from rgd_core.io.folders.timing import start_hour
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.history import screening
+from rgd_core.io.history.days import cut_into_days
 from rgd_core.io.history.issues import Deadline
-from rgd_core.io.history.keys import CHECKS, TABLES, Keys, checked
-from rgd_core.io.history.rows import LAYOUT, Rows, moment, read_rows
-from rgd_core.io.history.timeline import Days, Timeline, timeline
+from rgd_core.io.history.keys import CHECKS, REQUIRED_TABLES, TABLES, HistoryKeys, checked
+from rgd_core.io.history.rows import LAYOUT, Rows, read_rows
+from rgd_core.io.history.timeline import Calendar, Timeline, timeline
 from rgd_core.io.history.zones import on_one_clock
-from rgd_core.io.tables.cells.stamps import DAY
+from rgd_core.io.tables.cells.stamps import DAY, HOUR
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names
-from rgd_core.io.tables.table import Reader
+from rgd_core.io.tables.reader import Reader
+from rgd_core.io.tables.times.choosing import MEASURED_TABLE
 from rgd_core.io.tables.times.periods import IN_UTC
 
 SETTINGS = "history.toml"
-ROUNDING = 1e-12  # relative; a mean of a few floats is off by far less, and no meter is as exact
 
 HistorySource = History | str | Path | Mapping[str, object]
 
 
 def load_history(source: HistorySource, case: Case) -> History:
-    """A folder, or DataFrames by name, with `forecast`, `actual` and optionally `prediction`.
+    """Read the agents' past forecasts and actual values, and cut each day to a case's periods.
 
-    Beside DataFrames, a dictionary `settings` may hold the keys of history.toml that are about
-    time. Each day is cut to the case's periods. What is left out or assumed is in the `notes`.
+    Shorter periods than the case's are averaged. Missing cells, codes such as −9999 and the values
+    of a stuck meter are left out. What is left out or assumed is in the history's `notes`, and
+    what may change the answer is also logged as a warning.
+
+    Parameters
+    ----------
+    source : str, Path, mapping or History
+        A folder with the tables `forecast`, `actual` and optionally `prediction`, and optionally a
+        history.toml. Or those tables as DataFrames by name, with any keys of history.toml that are
+        about time in a dictionary `settings`. Each table has dated times, and a column in MW for
+        each agent. A `History` is checked against the case, and returned.
+    case : Case
+        Gives the agents, the number and the length of the periods, and the hour at which a day
+        starts.
+
+    Returns
+    -------
+    History
+        The D days that have both a forecast and an actual value. Its series have the shape
+        [D, T, I], in MW, with NaN where a value is missing.
+
+    Raises
+    ------
+    InputError
+        With a line for each fault, which names its file, row and column.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from rgd_core.io import load_case, load_history
+    >>> case = load_case("bus5")
+    >>> times = pd.date_range("2024-01-15", periods=3 * 24, freq="h")
+    >>> three_days = np.tile(case.agents.forecast, (3, 1))
+    >>> forecast = pd.DataFrame(three_days, index=times, columns=case.agents.names)
+    >>> actual = forecast + np.random.default_rng(1).normal(size=forecast.shape)
+    >>> history = load_history({"forecast": forecast, "actual": actual}, case)
+    >>> history.span
+    '2024-01-15 to 2024-01-17'
+    >>> history.errors.shape
+    (3, 24, 5)
     """
     validate(case)
     if isinstance(source, History):
         source.check(case)
         return source
-    findings, name = Findings(), "history" if isinstance(source, Mapping) else str(source)
-    period, start = round(60 * case.period_hours), round(60 * start_hour(case)) % DAY
     if not case.agents.names:
         raise InputError(f"{case.name}: has no agents, so a history has nothing to say of it")
-    if DAY % period or not case.has_periods_of(period / 60):
+    period = round(HOUR * case.period_hours)
+    if DAY % period or not case.has_periods_of(period / HOUR):
         raise InputError(f"{case.name}: periods of {case.period_hours:g} h do not make up a day")
+
+    findings = Findings()
     agents = Names("agent", case.agents.names)
-    folder, keys = _folder(source, findings, agents)
+    folder, keys = _open(source, findings, agents)
     tables = _read_tables(folder, keys, agents, period)
     _stop_at_faults(findings)
 
-    tables = on_one_clock(tables, keys, any(map(IN_UTC.fullmatch, case.notes)))
-    first = int(tables["forecast"].starts.wall.min())
-    origin = (first - start) // DAY * DAY + start
-    grid = Days(period, origin, DAY * -(-case.periods * period // DAY))
-    lines = {}
-    for stem, rows in tables.items():
-        deadline = Deadline(grid.start_of(rows.starts.wall), keys.lead_hours(stem), keys.source)
-        with findings.reading(rows.table.path):
-            line = timeline(rows, len(agents.names), grid, None if stem == "actual" else deadline)
-            lines[stem] = screening.without_codes(line, case.agents.names)
+    case_in_utc = any(map(IN_UTC.fullmatch, case.notes))
+    tables = on_one_clock(tables, keys, case_in_utc)
+    calendar = _calendar(case, period, int(tables["forecast"].starts.wall.min()))
+    lines = _timelines(tables, keys, case, calendar)
     _stop_at_faults(findings)
 
     actual = screening.without_stuck_runs(lines["actual"], lines["forecast"], case)
     lines["actual"] = screening.within_limits(actual, case)
-    days, series = _days(lines, case, name, grid)
-    screening.compare(series[0], series[1], case, actual.table)
+    name = "history" if isinstance(source, Mapping) else str(source)
+    days, series = cut_into_days(lines, case, name, calendar)
+    screening.warn_of_mismatch(series["forecast"], series["actual"], case, actual.table)
     notes = tuple(dict.fromkeys(findings.notes))
     log_warnings(notes)
     return History(
-        name,
-        case.agents.names,
-        days,
-        notes=notes,
-        start=start,
-        **dict(zip(lines, series, strict=True)),
+        name, case.agents.names, days, notes=notes, start=calendar.origin % DAY, **series
     )
 
 
 def _stop_at_faults(findings: Findings) -> None:
+    """The readers' advice names a case's file of settings, and a history has its own."""
     if findings.faults:
         faults = dict.fromkeys(str(findings.failure()).splitlines())
         raise InputError("\n".join(faults).replace("in case.toml", f"in {SETTINGS}"))
 
 
-def _folder(source: object, findings: Findings, agents: Names) -> tuple[Folder, Keys]:
+def _open(source: object, findings: Findings, agents: Names) -> tuple[Folder, HistoryKeys]:
     if isinstance(source, Mapping):
-        from rgd_core.io.folders.frames import in_memory
+        from rgd_core.io.folders.memory import in_memory
 
         frames = {stem: frame for stem, frame in source.items() if stem != "settings"}
         try:
             keys = checked(CHECKS, source.get("settings", {}))
         except ValueError as error:
             raise InputError(f"settings: {error}") from None
-        return in_memory(frames, findings, TABLES), Keys("settings", keys)
+        return in_memory(frames, findings, TABLES), HistoryKeys("settings", keys)
+
     if not isinstance(source, str | Path):
         raise InputError(f"history: expected a folder, or DataFrames by name, not {shown(source)}")
-    if not os.path.isdir(path := Path(os.path.expanduser(source))):
+    path = Path(os.path.expanduser(source))
+    if not os.path.isdir(path):
         raise InputError(f"{source}: no such folder; a history has forecast.csv and actual.csv")
     has_settings = (path / SETTINGS).exists()
     keys = read_reading_keys(path / SETTINGS, findings, CHECKS) if has_settings else {}
     reader = Reader(findings, keys.get("encoding"), agents.names, keys.get("decimal"))
-    folder = Folder(path, find_tables(path, findings, 1, TABLES), reader, findings)
-    return folder, Keys(SETTINGS, keys)
+    files = find_tables(path, findings, version=1, stems=TABLES)
+    return Folder(path, files, reader, findings), HistoryKeys(SETTINGS, keys)
 
 
-def _read_tables(folder: Folder, keys: Keys, agents: Names, period: int) -> dict[str, Rows]:
-    folder.require(*TABLES[:2])
-    tables = {stem: table for stem in TABLES if (table := folder.open(stem, LAYOUT, agents))}
-    if len(tables) == len(folder.files):
+def _read_tables(folder: Folder, keys: HistoryKeys, agents: Names, period: int) -> dict[str, Rows]:
+    folder.require(*REQUIRED_TABLES)
+    tables = {}
+    for stem in TABLES:
+        if table := folder.open(stem, LAYOUT, agents):
+            tables[stem] = table
+    if len(tables) == len(folder.files):  # else a heading may be in a table that cannot be read
         with folder.findings.reading(keys.source):
             keys.check_columns(tables)
     rows = {}
     for stem, table in tables.items():
         with folder.findings.reading(table.path):
-            rows[stem] = read_rows(table, agents, stem != "prediction", period, keys.choice(stem))
+            complete = stem in REQUIRED_TABLES
+            rows[stem] = read_rows(table, agents, complete, period, keys.choice(stem))
     return rows
 
 
-def _days(
-    lines: Mapping[str, Timeline], case: Case, name: str, grid: Days
-) -> tuple[Ints, list[Floats]]:
-    """[D] The days with a forecast and an actual value, and each table's values [D, T, I]."""
-    period, origin, length = grid.period, grid.origin, grid.length
-    places = {stem: np.divmod(line.wall - origin, length) for stem, line in lines.items()}
-    found = np.intersect1d(places["forecast"][0], places["actual"][0])
-    if len(found) * case.agents.forecast.size > limits.CELLS:
-        raise InputError(f"{name}: spans more than the limit of {limits.CELLS:,} cells")
-    series = []
-    for stem, line in lines.items():
-        day, time = places[stem]
-        kept = np.isin(day, found) & (time < case.periods * period)
-        slot = np.searchsorted(found, day[kept]) * case.periods + time[kept] // period
-        # The mean of a period, from parts that must cover it.
-        total = np.zeros((len(found) * case.periods, len(case.agents.names)))
-        covered = np.zeros(total.shape, np.int64)
-        given = ~np.isnan(line.values[kept])
-        np.add.at(
-            total, slot, np.where(given, line.values[kept], 0) * (line.lengths[kept] / period)
-        )
-        np.add.at(covered, slot, given * line.lengths[kept])
-        total[covered != period] = np.nan
-        series.append(total.reshape(-1, *case.agents.forecast.shape))
-    # A time of day that never had an error must not get one from the averaging.
-    exact = np.isclose(series[1], series[0], rtol=ROUNDING, atol=0)
-    series[1][exact] = series[0][exact]
-    used = ~np.isnan(series[0] + series[1]).all(axis=(1, 2))
-    if not used.any():
-        spans = (f"{s} has {moment(v.wall[0])} to {moment(v.wall[-1])}" for s, v in lines.items())
-        cause = f"no period of the case has both a forecast and an actual value: {', '.join(spans)}"
-        notes = lines["forecast"].table.findings.notes
-        left_out = [note.removeprefix(WARNING) for note in notes if "left out" in note]
-        raise InputError("\n".join([f"{name}: {cause}", *left_out]))
-    starts, series = origin + length * found[used], [values[used] for values in series]
-    for line, values in zip(lines.values(), series, strict=True):
-        if len(gaps := np.argwhere(np.isnan(values))):
-            d, t, i = gaps[0]
-            first = f"{case.agents.names[i]} at {moment(starts[d] + period * t)}"
-            text = f"{len(gaps):,} of {values.size:,} values are missing or left out, from {first}"
-            line.table.findings.note(line.table.path, text)
-    every = np.concatenate([day[time < case.periods * period] for day, time in places.values()])
-    if len(absent := np.setdiff1d(np.arange(every.min(), every.max() + 1), found[used])):
-        dates = [date.fromordinal((origin + length * k) // DAY) for k in absent[:4].tolist()]
-        table, more = lines["actual"].table, ", ..." * (len(absent) > 4)
-        text = f"days that are missing from it or from the forecasts: {len(absent):,}"
-        table.findings.note(table.path, f"{text} ({some(dates)}{more})")
-    return starts // DAY, series
+def _calendar(case: Case, period: int, first: int) -> Calendar:
+    """The case's days, counted from the one that holds the `first` time."""
+    start = round(HOUR * start_hour(case))
+    origin = first - (first - start) % DAY
+    return Calendar(period, origin, day=DAY * math.ceil(case.periods * period / DAY))
+
+
+def _timelines(
+    tables: Mapping[str, Rows], keys: HistoryKeys, case: Case, calendar: Calendar
+) -> dict[str, Timeline]:
+    names = case.agents.names
+    lines = {}
+    for stem, rows in tables.items():
+        deadline = None
+        if stem != MEASURED_TABLE:
+            day_starts = calendar.start_of_day(rows.starts.wall)
+            deadline = Deadline(day_starts, keys.lead_hours(stem), keys.source)
+        with rows.table.findings.reading(rows.table.path):
+            line = timeline(rows, len(names), calendar, deadline)
+            lines[stem] = screening.without_codes(line, names)
+    return lines

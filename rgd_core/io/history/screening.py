@@ -5,70 +5,100 @@ from dataclasses import replace
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.errors import some
 from rgd_core.io.history.rows import moment
 from rgd_core.io.history.timeline import Timeline
+from rgd_core.io.tables.cells.stamps import HOUR
 from rgd_core.io.tables.table import Table
+from rgd_core.io.tables.times.spacing import last_at_or_before
 
-CODES = (999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0)  # of either sign, for a missing value
-SPIKE = 10.0  # times the size that 99% of an agent's values stay within
-STUCK_HOURS, STUCK_AT_LIMIT_HOURS = 6, 48  # a plant may well stay at zero or at its rating
-BY_CHANCE = 1e-3  # a run of equal values that is likelier than this is taken for real
-SHIFTED = 0.6  # of the squared error, if moving a table by a period or two leaves only so much
+_MISSING_CODES = (999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0)  # of either sign
+_CODE_RATIO = 2  # to an agent's largest other value; any nearer, and 999 may be real
+# A spike is so many times the size that nearly all of an agent's values stay within.
+_SPIKE_RATIO = 10.0
+_SPIKE_QUANTILE = 0.99
+
+_STUCK_HOURS = 6  # no weather or load is constant for so long
+_STUCK_AT_LIMIT_HOURS = 48  # but a plant may well stay at zero or at its rating
+_SHORTEST_STUCK_RUN = 3  # values; two long periods can simply be equal
+_BY_CHANCE = 1e-3  # a run of equal values that is likelier than this is taken for real
+_LEAST_REPEAT_CHANCE = 1e-9  # in place of 0, which has no logarithm
+
+_LARGEST_LAG = 2  # periods; a wrong zone or side of the stamps is usually off by one or two
+_SHIFTED_SHARE = 0.6  # of the squared error; a true forecast gains far less from a shift
+_PROPORTIONAL_SHARE = 1e-4  # of the squared error; a constant factor leaves only the rounding
+# A wrong prefix is a factor of 1000. The case's one day may be calm, so it may be far the smaller.
+_HISTORY_TOO_LARGE = 300
+_HISTORY_TOO_SMALL = 30
+_TINY = 1e-300  # in place of a divisor of 0
 
 
 def without_codes(line: Timeline, names: tuple[str, ...]) -> Timeline:
     """Leave out codes such as −9999, and point out other values that are far out."""
-    values, size = line.values.copy(), np.nan_to_num(np.abs(line.values))
-    coded = np.isin(size, CODES)
-    size *= ~coded
-    coded &= np.abs(values) > 2 * size.max(axis=0)
-    values[coded] = np.nan
-    far = np.zeros(values.shape, dtype=bool)
-    for i, own in enumerate(size.T):
-        if own.any():
-            far[:, i] = own > SPIKE * np.quantile(own[own > 0], 0.99, method="lower")
-    for found, verdict in (
-        (coded, "is taken for a missing value, as is any like it"),
-        (far, "is far beyond its other values, but is used; empty the cell if it is wrong"),
-    ):
-        for i in np.flatnonzero(found.any(axis=0)).tolist():
-            n = int(found[:, i].argmax())
-            place = f"{names[i]}: {line.values[n, i]:g} at {moment(line.wall[n])}"
-            line.table.findings.warn(line.table.path, f"{place} {verdict}")
-    return replace(line, values=values)
+    sizes = np.nan_to_num(np.abs(line.values))
+    like_a_code = np.isin(sizes, _MISSING_CODES)
+    other_sizes = np.where(like_a_code, 0.0, sizes)
+    coded = like_a_code & (sizes > _CODE_RATIO * other_sizes.max(axis=0))
+    spikes = np.zeros(sizes.shape, dtype=bool)
+    for i, size in enumerate(other_sizes.T):
+        if size.any():
+            usual = np.quantile(size[size > 0], _SPIKE_QUANTILE, method="lower")
+            spikes[:, i] = size > _SPIKE_RATIO * usual
+
+    def warn(cells: Bools, text: str) -> None:
+        for i in np.flatnonzero(cells.any(axis=0)).tolist():
+            n = int(cells[:, i].argmax())
+            line.table.warn(f"{names[i]}: {line.values[n, i]:g} at {moment(line.wall[n])} {text}")
+
+    warn(coded, "is taken for a missing value, as is any like it")
+    warn(spikes, "is far beyond its other values, but is used; empty the cell if it is wrong")
+    return replace(line, values=np.where(coded, np.nan, line.values))
 
 
 def without_stuck_runs(actual: Timeline, forecast: Timeline, case: Case) -> Timeline:
     """Leave out each long run of one value that is not simply the forecast."""
-    values, agents = actual.values.copy(), case.agents
-    row = np.maximum(np.searchsorted(forecast.wall, actual.wall, side="right") - 1, 0)
-    for i, name in enumerate(agents.names):
-        there = np.flatnonzero(~np.isnan(values[:, i]))
-        if not len(there):
+    values = actual.values.copy()
+    forecast_row = last_at_or_before(forecast.wall, actual.wall)
+    for i, name in enumerate(case.agents.names):
+        given = np.flatnonzero(~np.isnan(values[:, i]))
+        if not len(given):
             continue
-        own, expected = values[there, i], forecast.values[row[there], i]
-        first = np.flatnonzero(np.diff(own, prepend=np.nan) != 0)
-        length = np.diff(first, append=len(own))
-        # Only where the forecast says otherwise does a run hide an error.
-        minutes = actual.lengths[there, i]
-        hours = np.add.reduceat(minutes * (np.abs(own - expected) > 0), first) / 60
-        at_limit = (own[first] == 0) | (own[first] <= own.min()) | (own[first] >= own.max())
-        # Coarsely rounded values repeat by chance.
-        usual = ~at_limit & (np.add.reduceat(minutes, first) < 60 * STUCK_HOURS)
-        again = max(1 - usual.sum() / max(length[usual].sum(), 1), 1e-9) if usual.any() else 1e-9
-        unlikely = (length - 1) * math.log(again) < math.log(BY_CHANCE / len(own))
-        stuck = unlikely & (hours >= np.where(at_limit, STUCK_AT_LIMIT_HOURS, STUCK_HOURS))
-        if len(runs := np.flatnonzero(stuck & (length > 2))):
-            values[there[np.isin(np.repeat(np.arange(len(first)), length), runs)], i] = np.nan
-            start, stop = first[runs[0]], first[runs[0]] + length[runs[0]] - 1
-            when = " to ".join(map(moment, actual.wall[there[[start, stop]]]))
-            more = f", and in {len(runs) - 1:,} more runs" * (len(runs) > 1)
-            text = f"{name} is stuck at {own[start]:g} from {when}{more}; those values are left out"
-            actual.table.findings.warn(actual.table.path, text)
+        expected = forecast.values[forecast_row[given], i]
+        runs = [given[run] for run in _stuck(values[given, i], expected, actual.lengths[given, i])]
+        if not runs:
+            continue
+        first, last = runs[0][[0, -1]]
+        text = f"{name} is stuck at {values[first, i]:g} "
+        text += f"from {moment(actual.wall[first])} to {moment(actual.wall[last])}"
+        if len(runs) > 1:
+            text += f", and in {len(runs) - 1:,} more runs"
+        actual.table.warn(f"{text}; those values are left out", omits=True)
+        values[np.concatenate(runs), i] = np.nan
     return replace(actual, values=values)
+
+
+def _stuck(values: Floats, expected: Floats, minutes: Ints) -> list[slice]:
+    """The runs of one agent's `values` [N] that show a stuck meter. `minutes` [N] are lengths."""
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    counts = np.diff(starts, append=len(values))
+    level = values[starts]
+    at_limit = (level == 0) | (level == values.min()) | (level == values.max())
+    # Only where the forecast says otherwise does a run hide an error.
+    hiding = np.abs(values - expected) > 0
+    hours = np.add.reduceat(minutes * hiding, starts) / HOUR
+    long = hours >= np.where(at_limit, _STUCK_AT_LIMIT_HOURS, _STUCK_HOURS)
+
+    # Coarsely rounded values repeat by chance. The short runs show the chance p of one repeat,
+    # and N values then hold a run of n with a chance of about N p^(n − 1).
+    short = ~at_limit & (np.add.reduceat(minutes, starts) < HOUR * _STUCK_HOURS)
+    repeat_chance = 1 - short.sum() / counts[short].sum() if short.any() else 0.0
+    repeat_chance = max(repeat_chance, _LEAST_REPEAT_CHANCE)
+    unlikely = (counts - 1) * math.log(repeat_chance) < math.log(_BY_CHANCE / len(values))
+
+    stuck = np.flatnonzero(long & unlikely & (counts >= _SHORTEST_STUCK_RUN))
+    return [slice(starts[k], starts[k] + counts[k]) for k in stuck]
 
 
 def within_limits(actual: Timeline, case: Case) -> Timeline:
@@ -76,44 +106,67 @@ def within_limits(actual: Timeline, case: Case) -> Timeline:
     agents = case.agents
     values = np.clip(actual.values, agents.min, agents.max)
     beyond = np.nan_to_num(np.abs(values - actual.values))
-    if len(cut := np.flatnonzero(beyond.any(axis=0))):
+    cut = np.flatnonzero(beyond.any(axis=0))
+    if len(cut):
         which = some([f"{agents.names[i]} (by up to {beyond[:, i].max():.3g} MW)" for i in cut])
-        text = f"{(beyond > 0).sum():,} values pass the case's min or max, and are cut: {which}"
-        actual.table.findings.warn(actual.table.path, text)
+        count = (beyond > 0).sum()
+        actual.table.warn(f"{count:,} values pass the case's min or max, and are cut: {which}")
     return replace(actual, values=values)
 
 
-def compare(forecast: Floats, actual: Floats, case: Case, table: Table) -> None:
+def warn_of_mismatch(forecast: Floats, actual: Floats, case: Case, table: Table) -> None:
     """Warn of actual values [D, T, I] that seem shifted in time, derived, or in another unit."""
 
-    def warn(which: Bools, text: str) -> None:
-        if which.any():
-            names = some([case.agents.names[i] for i in np.flatnonzero(which)])
-            table.findings.warn(table.path, text.format(names))
+    def warn(agents: Bools, text: str) -> None:
+        if agents.any():
+            table.warn(text.format(some([case.agents.names[i] for i in np.flatnonzero(agents)])))
 
-    def mean(values: Floats) -> Floats:
-        means: Floats = np.nansum(values, (0, 1)) / np.maximum((values == values).sum((0, 1)), 1)
-        return means
-
-    for lag in (-2, -1, 1, 2) if case.periods > 4 else ():
-        plain, moved = (
-            (actual[:, 2 + k : case.periods - 2 + k] - forecast[:, 2:-2]) ** 2 for k in (0, lag)
-        )
-        side = "later" if lag > 0 else "earlier"
-        warn(
-            mean(moved + 0 * plain) < SHIFTED * mean(plain + 0 * moved),
-            f"the forecast of {{}} fits the values {abs(lag) * case.period_hours:g} h {side} far "
-            "better. Check the time zones, and whether stamps are starts or ends",
-        )
-    both = 0 * (actual + forecast)
-    ratio = mean(actual * forecast) / np.maximum(mean(forecast**2 + both), 1e-300)
+    for lag in range(-_LARGEST_LAG, _LARGEST_LAG + 1):
+        if lag != 0 and case.periods > 2 * _LARGEST_LAG:
+            side = "later" if lag > 0 else "earlier"
+            warn(
+                _fits_better_shifted(forecast, actual, lag),
+                f"the forecast of {{}} fits the values {abs(lag) * case.period_hours:g} h {side} "
+                "far better. Check the time zones, and whether stamps are starts or ends",
+            )
     warn(
-        mean((actual - ratio * forecast) ** 2) < 1e-4 * mean((actual - forecast) ** 2),
+        _is_proportional(forecast, actual),
         "the values of {} are its forecast times a constant, so they hold no forecast error",
     )
-    past = np.nan_to_num(np.abs(forecast)).max(axis=(0, 1))
-    own = np.abs(case.agents.forecast).max(axis=0)
     warn(
-        (np.minimum(past, own) > 0) & ((past > 300 * own) | (own > 30 * past)),
+        _differs_in_size(forecast, case),
         "the history of {} is of quite another size than the case's forecast; check the unit",
     )
+
+
+def _mean(values: Floats, where: Bools) -> Floats:
+    """[I] Over the days and periods `where` [D, T, I] holds, or 0 if there is none."""
+    means: Floats = np.where(where, values, 0.0).sum((0, 1)) / np.maximum(where.sum((0, 1)), 1)
+    return means
+
+
+def _fits_better_shifted(forecast: Floats, actual: Floats, lag: int) -> Bools:
+    """[I] Whether the forecast is much nearer to the actual values of `lag` periods later."""
+    start = _LARGEST_LAG
+    stop = forecast.shape[1] - _LARGEST_LAG
+    unshifted = (actual[:, start:stop] - forecast[:, start:stop]) ** 2
+    shifted = (actual[:, start + lag : stop + lag] - forecast[:, start:stop]) ** 2
+    both = ~np.isnan(unshifted + shifted)
+    return _mean(shifted, both) < _SHIFTED_SHARE * _mean(unshifted, both)
+
+
+def _is_proportional(forecast: Floats, actual: Floats) -> Bools:
+    """[I] Whether a factor, fitted by least squares, explains nearly all of the error."""
+    both = ~np.isnan(forecast + actual)
+    factor = _mean(actual * forecast, both) / np.maximum(_mean(forecast**2, both), _TINY)
+    unexplained = _mean((actual - factor * forecast) ** 2, both)
+    return unexplained < _PROPORTIONAL_SHARE * _mean((actual - forecast) ** 2, both)
+
+
+def _differs_in_size(forecast: Floats, case: Case) -> Bools:
+    """[I] Whether the peaks of the past forecasts and of the case's are too far apart."""
+    past = np.nan_to_num(np.abs(forecast)).max(axis=(0, 1))
+    present = np.abs(case.agents.forecast).max(axis=0)
+    apart = (past > _HISTORY_TOO_LARGE * present) | (present > _HISTORY_TOO_SMALL * past)
+    differs: Bools = apart & (past > 0) & (present > 0)
+    return differs

@@ -8,26 +8,24 @@ from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import InputError, some
 from rgd_core.io.history.issues import Deadline, counted_issues
-from rgd_core.io.history.rows import Rows, moment
-from rgd_core.io.tables.cells.stamps import DAY
+from rgd_core.io.history.rows import Rows, moment, note_clock_changes
+from rgd_core.io.history.strays import on_grid
+from rgd_core.io.tables.cells.stamps import DAY, HOUR
 from rgd_core.io.tables.table import Table
 from rgd_core.io.tables.times import clocks
 
-# Of the rows. If more are off the grid, the table has another grid, and no few slips.
-MOST_STRAYS = 0.05
-
 
 @dataclass(frozen=True)
-class Days:
+class Calendar:
     """How a case cuts time into its days and periods."""
 
     period: int
-    origin: int  # the start of one of them
-    length: int  # a horizon takes up whole days
+    origin: int  # the start of one of its days
+    day: int  # the length of one, which is several whole days for a longer horizon
 
-    def start_of(self, wall: Ints) -> Ints:
+    def start_of_day(self, wall: Ints) -> Ints:
         """[R] The start of the day in which each time lies."""
-        return wall - (wall - self.origin) % self.length
+        return wall - (wall - self.origin) % self.day
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,51 +38,59 @@ class Timeline:
     values: Floats  # [N, I] MW, or NaN
 
 
-def timeline(rows: Rows, agents: int, days: Days, deadline: Deadline | None) -> Timeline:
+@dataclass(frozen=True, eq=False)
+class _Entries:
+    """V values that a table gives. Several may be for one cell of the timeline."""
+
+    row: Ints  # [V] in the table
+    cell: Ints  # [V] in the timeline's `values`, flattened
+    value: Floats  # [V]
+
+    def __getitem__(self, which: Bools) -> "_Entries":
+        return _Entries(self.row[which], self.cell[which], self.value[which])
+
+    def sharing_a_cell(self) -> "_Entries":
+        """Those whose cell has another."""
+        return self[np.bincount(self.cell, minlength=1)[self.cell] > 1]
+
+    def first_of_cell(self) -> Ints:
+        """[V] The index of the first entry with the same cell."""
+        _, first, place = np.unique(self.cell, return_index=True, return_inverse=True)
+        return first[place]
+
+
+def timeline(rows: Rows, agents: int, calendar: Calendar, deadline: Deadline | None) -> Timeline:
     """A table's values by time. Forecasts and predictions have a `deadline`."""
     table = rows.table
-    kept = _short_enough(rows, days.period) & ~rows.overrun
-    wall, on_grid = _on_grid(rows, days.origin, kept)
-    kept &= on_grid
-    second = _second_pass(rows, wall, kept)
-    kept &= ~second
+    kept = _short_enough(rows, calendar.period) & ~rows.in_hour_25
+    wall, kept = on_grid(rows, calendar.origin, kept)
+    second_pass = _second_pass(rows, wall, kept)
+    kept &= ~second_pass
     moments = np.unique(wall[kept])
     if len(moments) * agents > limits.CELLS:
         raise InputError(f"{table.path}: spans more than the limit of {limits.CELLS:,} cells")
     if not len(moments):
         raise InputError(f"{table.path}: none of its rows is at a period of the case")
 
-    there = kept[:, None] & (rows.owner >= 0) & ~np.isnan(rows.values)
-    row = np.nonzero(there)[0]
-    cell = np.searchsorted(moments, wall)[row] * agents + rows.owner[there]
-    given = rows.values[there]
-    zoned = rows.starts.offset is not None and rows.times.zone is None
+    given = kept[:, None] & (rows.owner >= 0) & ~np.isnan(rows.values)
+    row, _ = np.nonzero(given)
+    cell = np.searchsorted(moments, wall)[row] * agents + rows.owner[given]
+    entries = _Entries(row, cell, rows.values[given])
     if rows.issued:
-        # The two passes of a repeated hour are no sign of several issues.
-        shared = np.bincount(cell, minlength=1)[cell] > 1
-        shared[shared] = zoned | ~_in_repeated_hour(rows, wall, row[shared])
-        several = _disagree(cell[shared], given[shared])
-        counts = counted_issues(rows, row, cell, several, deadline)
-        row, cell, given = row[counts], cell[counts], given[counts]
+        several = _has_several_issues(rows, wall, entries)
+        entries = entries[counted_issues(rows, row, cell, several, deadline)]
     values = np.full((len(moments), agents), np.nan)
-    values.ravel()[cell] = given
+    values.ravel()[entries.cell] = entries.value
     lengths = np.zeros(values.shape, np.int64)
-    lengths.ravel()[cell] = rows.lengths[row]
-    twice = _settle_repeats(rows, wall, values, cell, given, row, zoned)
+    lengths.ravel()[entries.cell] = rows.lengths[entries.row]
+    repeated_hour = _settle_repeats(rows, wall, values, entries.sharing_a_cell())
 
-    changes = [*wall[twice], *wall[rows.overrun] - DAY]
+    left_out = [*wall[repeated_hour], *(wall[rows.in_hour_25] - DAY)]
     if rows.starts.offset is None:
-        steps = lengths.max(axis=1)[:-1]
-        skips = (moments[:-1] + steps)[np.diff(moments) == steps + 60]
-        changes += [*skips[clocks.short_days(skips // DAY * DAY, None)]] if len(skips) else []
-        if second.any():
-            dates = some(sorted({moment(time)[:10] for time in wall[second]}))
-            text = f"the clocks change on {dates}; a repeated hour counts once"
-            table.findings.note(table.path, text)
-    if dates := some(sorted({moment(time)[:10] for time in changes})):
-        text = f"the clocks change on {dates}; a skipped or repeated hour is left out"
-        table.findings.note(table.path, text)
-    _note_steps(table, moments, lengths, days.period)
+        left_out += _skipped_hours(moments, lengths)
+        note_clock_changes(table, wall[second_pass])
+    note_clock_changes(table, left_out, omits=True)
+    _note_steps(table, moments, lengths, calendar.period)
     return Timeline(table, moments, lengths, values)
 
 
@@ -93,122 +99,92 @@ def _short_enough(rows: Rows, period: int) -> Bools:
     fits: Bools = period % rows.lengths == 0
     if not fits.all():
         wall = rows.starts.wall[~fits]
-        text = (
+        rows.table.warn(
             f"{len(wall):,} rows from {moment(wall.min())} to {moment(wall.max())} are left out: "
             f"their periods of {some(np.unique(rows.lengths[~fits]).tolist())} minutes do not "
-            f"make up the case's {period}"
+            f"make up the case's {period}",
+            omits=True,
         )
-        rows.table.findings.warn(rows.table.path, text)
     return fits
-
-
-def _on_grid(rows: Rows, origin: int, kept: Bools) -> tuple[Ints, Bools]:
-    """[R] The starts, with a stray one moved to the nearest; and False where that one is taken."""
-    table = rows.table
-    wall = rows.starts.wall
-    past = (wall - origin) % rows.lengths
-    stray = kept & (past > 0)
-    if not stray.any():
-        return wall, ~stray
-    first = int(stray.argmax())
-    column = rows.times.columns[-1]
-    cause = (
-        f"{moment(wall[first])} is not a whole number of {rows.lengths[first]}-minute steps from "
-        "the start of the case's day"
-    )
-    if stray.sum() > max(MOST_STRAYS * len(wall), 1):
-        table.fault(first, column, f"{cause}, nor are {stray.sum() - 1:,} more of its times")
-        raise table.findings.failure()
-
-    def slots(starts: Ints) -> Ints:
-        return starts * (int(rows.group.max()) + 1) + rows.group
-
-    def is_free(starts: Ints) -> Bools:
-        return ~np.isin(slots(starts), slots(wall)[~stray])
-
-    before = wall - past
-    after = before + rows.lengths
-    halfway = 2 * past == rows.lengths
-    nearest = np.where((2 * past > rows.lengths) | (halfway & ~is_free(before)), after, before)
-    moved = stray & is_free(nearest)
-    # Of two different strays near one free start, neither is known to be its value.
-    claims = np.unique([slots(nearest)[moved], wall[moved]], axis=1)[0]
-    moved &= ~np.isin(slots(nearest), claims[1:][np.diff(claims) == 0])
-    for which, taken in ((moved, True), (stray & ~moved, False)):
-        if which.any():
-            row = int(which.argmax())
-            fate = f"is taken as {moment(nearest[row])}" if taken else "is left out"
-            more = f", and {which.sum() - 1:,} more rows likewise" * int(which.sum() > 1)
-            place = f"{table.row(row)}, column {table.column(column)}"
-            grid = f"is off the grid of {rows.lengths[row]} minutes"
-            table.findings.warn(
-                table.path, f"{place}: {moment(wall[row])} {grid}, and {fate}{more}"
-            )
-    return np.where(moved, nearest, wall), ~stray | moved
 
 
 def _second_pass(rows: Rows, wall: Ints, kept: Bools) -> Bools:
     """[R] The rows of a repeated hour that a mark or an offset shows to be the later."""
-    second = np.zeros(len(wall), dtype=bool)
-    if (offset := rows.starts.offset) is None:
-        return second if rows.times.again is None else rows.times.again
+    offset = rows.starts.offset
+    if offset is None:
+        marked = rows.times.second_pass
+        return np.zeros(len(wall), dtype=bool) if marked is None else marked
+    # The first pass is still in summer time, which has the greater offset.
     starts, place = np.unique(wall, return_inverse=True)
-    easternmost = np.full(len(starts), offset.min())
-    np.maximum.at(easternmost, place[kept], offset[kept])
-    second |= kept & (offset < easternmost[place])
-    return second
+    greatest = np.full(len(starts), offset.min())
+    np.maximum.at(greatest, place[kept], offset[kept])
+    later: Bools = kept & (offset < greatest[place])
+    return later
 
 
-def _in_repeated_hour(rows: Rows, wall: Ints, row: Ints) -> Bools:
-    """[V] Whether those rows are, at either end, in an hour that some clock shows twice."""
+def _may_be_either_pass(rows: Rows, wall: Ints, row: Ints) -> Bools:
+    """[V] Whether those rows are, at either end, in an hour that some clock shows twice.
+
+    Where the cells give offsets, the two passes have been told apart.
+    """
     repeated = np.zeros(len(row), dtype=bool)
-    for shift in (0, 1, -1) if len(row) else ():
-        repeated |= clocks.repeated(wall[row] + shift * rows.lengths[row], rows.times.zone)
+    has_offsets = rows.starts.offset is not None and rows.times.zone is None
+    if len(row) and not has_offsets:
+        for shift in (0, 1, -1):
+            repeated |= clocks.repeated(wall[row] + shift * rows.lengths[row], rows.times.zone)
     return repeated
 
 
-def _disagree(cell: Ints, given: Floats) -> bool:
-    """Whether some cell is given two different values."""
-    _, first, place = np.unique(cell, return_index=True, return_inverse=True)
-    return bool((given != given[first][place]).any())
+def _has_several_issues(rows: Rows, wall: Ints, entries: _Entries) -> bool:
+    """Whether some cell is given two different values, and not by a repeated hour."""
+    shared = entries.sharing_a_cell()
+    shared = shared[~_may_be_either_pass(rows, wall, shared.row)]
+    return bool((shared.value != shared.value[shared.first_of_cell()]).any())
 
 
-def _settle_repeats(
-    rows: Rows, wall: Ints, values: Floats, cell: Ints, given: Floats, row: Ints, zoned: bool
-) -> Ints:
-    """Settle the cells that several rows give, and return the rows of a repeated hour.
+def _settle_repeats(rows: Rows, wall: Ints, values: Floats, shared: _Entries) -> Ints:
+    """Settle in `values` the cells that several rows give. Returns the rows of a repeated hour.
 
     Equal values count once. Different ones are left out if the clocks changed, and else are faults.
     """
     table = rows.table
-    repeated = np.bincount(cell, minlength=1)[cell] > 1
-    cell, given, row = cell[repeated], given[repeated], row[repeated]
-    clash = np.isin(cell, cell[values.ravel()[cell] != given])
-    if len(same := np.setdiff1d(row[~clash], row[clash])):
-        count = len(np.unique(wall[same]))
+    differs = values.ravel()[shared.cell] != shared.value
+    in_conflict = np.isin(shared.cell, shared.cell[differs])
+    conflicts = shared[in_conflict]
+    equal_rows = np.setdiff1d(shared.row[~in_conflict], conflicts.row)
+    if len(equal_rows):
+        count = len(np.unique(wall[equal_rows]))
         text = f"{count:,} of its times are repeated with the same values, and count once"
-        table.findings.note(table.path, f"{text}; the first is in {table.row(same[0])}")
-    values.ravel()[cell[clash]] = np.nan
-    cell, row = cell[clash], row[clash]
-    changed = np.zeros(len(row), dtype=bool) if zoned else _in_repeated_hour(rows, wall, row)
-    _, first, place = np.unique(cell, return_index=True, return_inverse=True)
-    pairs = np.unique([row[~changed], row[first][place][~changed]], axis=1)
-    for later, earlier in pairs[:, pairs[0] != pairs[1]].T.tolist():
+        table.note(f"{text}; the first is in {table.row(equal_rows[0])}")
+
+    values.ravel()[conflicts.cell] = np.nan
+    by_clocks = _may_be_either_pass(rows, wall, conflicts.row)
+    first_row = conflicts.row[conflicts.first_of_cell()]
+    at_fault = ~by_clocks & (conflicts.row != first_row)
+    pairs = np.unique([conflicts.row[at_fault], first_row[at_fault]], axis=1)
+    for later, earlier in pairs.T.tolist():
         cause = f"is repeated from {table.row(earlier)} with other values; keep one of the two"
         table.fault(later, rows.times.columns[-1], f"{moment(wall[later])} {cause}")
-    return row[changed]
+    return conflicts.row[by_clocks]
+
+
+def _skipped_hours(wall: Ints, lengths: Ints) -> list[int]:
+    """Where just an hour is missing from a timeline, on a day on which some clocks skip one."""
+    ends = (wall + lengths.max(axis=1))[:-1]
+    gaps = ends[wall[1:] == ends + HOUR]
+    return list(gaps[clocks.on_short_day(gaps)]) if len(gaps) else []
 
 
 def _note_steps(table: Table, wall: Ints, lengths: Ints, period: int) -> None:
-    shortest = np.where(lengths > 0, lengths, period + 1).min(axis=1)
-    wall = wall[shortest <= period]
-    shortest = shortest[shortest <= period]
+    has_values = (lengths > 0).any(axis=1)
+    wall = wall[has_values]
+    shortest = np.where(lengths > 0, lengths, period).min(axis=1)[has_values]
     changes = [
         f"from {shortest[k]} to {shortest[k + 1]} minutes at {moment(wall[k + 1])}"
         for k in np.flatnonzero(np.diff(shortest))
     ]
     if changes:
-        table.findings.note(table.path, f"its step changes {some(changes, 3)}")
-    if steps := some(np.unique(shortest[shortest < period]).tolist()):
-        text = f"its periods of {steps} minutes are averaged over the case's {period}"
-        table.findings.note(table.path, text)
+        table.note(f"its step changes {some(changes, 3)}")
+    shorter = np.unique(shortest[shortest < period]).tolist()
+    if shorter:
+        table.note(f"its periods of {some(shorter)} minutes are averaged over the case's {period}")

@@ -9,12 +9,16 @@ from pathlib import Path
 from rgd_core.errors import WARNING, InputError
 
 MOST_FAULTS = 100  # in one file; past this it is the wrong file, and reading on only takes time
+LONGEST_QUOTE = 60  # characters of a user's text in a message, or in a search for a near name
 
 
 def shown(value: object) -> str:
     """A user's value for a message: quoted, short, on one line and free of control codes."""
     text = repr(value)
-    return text if len(text) <= 60 else f"{text[:56]}...{text[-1]}"
+    if len(text) <= LONGEST_QUOTE:
+        return text
+    ending = f"...{text[-1]}"
+    return text[: LONGEST_QUOTE - len(ending)] + ending
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Findings:
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     currencies: dict[str, str] = field(default_factory=dict)  # each with the first file to name it
+    omissions: list[str] = field(default_factory=list)  # the notes that tell of values left out
     _counts: Counter[str] = field(default_factory=Counter)
 
     def fault(self, file: str | Path, cause: str) -> None:

@@ -8,11 +8,12 @@ from functools import cached_property
 
 from rgd_core import limits
 from rgd_core.errors import suggestion
-from rgd_core.io.tables.findings import shown
+from rgd_core.io.tables.findings import LONGEST_QUOTE, shown
 
 _FORMULA = re.compile(r"'*[=+\-@]")
-_WHOLE = re.compile(r"[0-9]{1,15}([.,]0+|([.,][0-9]{1,15})?[eE]\+[0-9]{1,2})")
+_FORMATTED_WHOLE = re.compile(r"[0-9]{1,15}([.,]0+|([.,][0-9]{1,15})?[eE]\+[0-9]{1,2})")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_MOST_CANDIDATES = 2000  # in a search for a near name, which compares them one by one
 
 
 def escape(name: str) -> str:
@@ -33,26 +34,37 @@ def defect(name: str) -> str | None:
         return "is empty"
     if len(name) > limits.NAME_LENGTH:
         return f"is longer than the limit of {limits.NAME_LENGTH:,} characters"
-    return f"{shown(name)} holds a control character" if _CONTROL.search(name) else None
+    if _CONTROL.search(name):
+        return f"{shown(name)} holds a control character"
+    return None
 
 
 def plain(name: str) -> str:
     """Undo a spreadsheet's number format: bus 2 may come back as 2.0 or 2E+00."""
-    if _WHOLE.fullmatch(name) and (number := float(name.replace(",", "."))).is_integer():
-        return str(int(number))
+    if _FORMATTED_WHOLE.fullmatch(name):
+        number = float(name.replace(",", "."))
+        if number.is_integer():
+            return str(int(number))
     return name
 
 
 def fold(name: str) -> str:
     """What all spellings of a name share, whatever their case, width and spacing."""
     folded = plain(" ".join(unicodedata.normalize("NFKC", name).casefold().split()))
-    return (folded.lstrip("0") or "0") if folded.isdecimal() else folded
+    if folded.isdecimal():
+        return folded.lstrip("0") or "0"
+    return folded
 
 
 def natural(name: str) -> tuple[list[tuple[int, str]], str]:
     """A sort key that puts bus2 before bus10."""
-    parts = re.split(r"([0-9]+)", name)
-    keys = [(len(p.lstrip("0")), p.lstrip("0")) if k % 2 else (0, p) for k, p in enumerate(parts)]
+    keys = []
+    for k, part in enumerate(re.split(r"([0-9]+)", name)):
+        if k % 2:  # digits, which compare by their count and then as text, however many they are
+            digits = part.lstrip("0")
+            keys.append((len(digits), digits))
+        else:
+            keys.append((0, part))
     return keys, name
 
 
@@ -65,10 +77,12 @@ class Names:
 
     @cached_property
     def _exact(self) -> dict[str, int]:
+        """The first position of each name."""
         return {name: k for k, name in reversed(list(enumerate(self.names))) if name}
 
     @cached_property
     def _folded(self) -> dict[str, int | None]:
+        """The same by `fold`, with None for a spelling that two names share."""
         index: dict[str, int | None] = {}
         for name, k in self._exact.items():
             index[fold(name)] = None if fold(name) in index else k
@@ -78,12 +92,13 @@ class Names:
         """The name's position."""
         return self._exact[name] if name in self._exact else self._folded.get(fold(name))
 
-    def absent(self, found: Container[int]) -> list[str]:
-        """The names whose positions were not found."""
-        return [name for name, k in reversed(self._exact.items()) if k not in found]
+    def absent(self, present: Container[int]) -> list[str]:
+        """The names whose positions are not among those."""
+        return [name for name, k in reversed(self._exact.items()) if k not in present]
 
     def unknown(self, name: str) -> str:
         """The message for a name that was not found."""
-        choices = [known[:60] for known in self.names[:2000] if not defect(known)]
-        hint = suggestion(name[:60], choices) if choices else "the case has none"
+        candidates = self.names[:_MOST_CANDIDATES]
+        choices = [known[:LONGEST_QUOTE] for known in candidates if not defect(known)]
+        hint = suggestion(name[:LONGEST_QUOTE], choices) if choices else "the case has none"
         return f"unknown {self.kind} {shown(name)}; {hint}"

@@ -15,7 +15,9 @@ from rgd_core.errors import InputError
 from rgd_core.io.tables.cells.numerals import written
 
 # Real workbooks unpack to between 5 and 30 times their size.
-_LARGEST_RATIO, _HARMLESS_BYTES = 100, 2**22
+_LARGEST_RATIO = 100
+_HARMLESS_BYTES = 2**22  # unpacked, at any ratio
+_FORMULA_TAG = re.compile(rb"<(\w{1,9}:)?f[ >]")
 
 
 def sheets(data: bytes, path: Path) -> dict[str, str]:
@@ -31,9 +33,8 @@ def sheets(data: bytes, path: Path) -> dict[str, str]:
         raise InputError(f"{path}: not a readable .xlsx workbook ({cause})") from None
 
 
-def _inspect(data: bytes, path: Path) -> bool:
-    """Refuse a workbook that would exhaust memory, and say whether it has formulas."""
-    formulas = False
+def _checked_parts(data: bytes, path: Path) -> Iterator[bytes]:
+    """Each file in the archive. Refuses a workbook that would exhaust memory."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         size = sum(part.file_size for part in parts)
@@ -54,27 +55,35 @@ def _inspect(data: bytes, path: Path) -> bool:
                 raise ValueError("a part is larger than it claims")
             if b"<!ENTITY" in content.replace(b"\0", b""):
                 raise ValueError("it declares XML entities")
-            formulas = formulas or re.search(rb"<(\w{1,9}:)?f[ >]", content) is not None
-    return formulas
+            yield content
 
 
 def _convert(data: bytes, path: Path) -> dict[str, str]:
-    formulas = _inspect(data, path)
+    has_formulas = False
+    for content in _checked_parts(data, path):
+        if not has_formulas and _FORMULA_TAG.search(content):
+            has_formulas = True
+
     from openpyxl import load_workbook
 
     def load(*, values: bool) -> Any:
         return load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
 
-    book, sources = load(values=True), load(values=False) if formulas else None
-    texts, cells, rows = {}, 0, 0
+    book = load(values=True)
+    sources = load(values=False) if has_formulas else None
+    texts = {}
+    cells = 0
+    rows = 0
     for sheet in book.worksheets:
         if sheet.sheet_state != "visible":
             continue
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        for row in _rows(sheet, sources and sources[sheet.title]):
+        source = None if sources is None else sources[sheet.title]
+        for row in _rows(sheet, source):
             writer.writerow(row)
-            cells, rows = cells + len(row), rows + 1
+            cells += len(row)
+            rows += 1
             if cells > limits.CELLS or rows > limits.ROWS or text.tell() > limits.FILE_BYTES:
                 raise InputError(
                     f"{path}: holds more than the limit of {limits.CELLS:,} cells, "
@@ -105,5 +114,6 @@ def _text(value: object) -> str:
     if isinstance(value, datetime) and value.year <= 1900:  # a time of day, from 24:00 on
         value = value - datetime(1899, 12, 31)
     if isinstance(value, timedelta):
-        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+        hours, minutes = divmod(round(value.total_seconds() / 60), 60)
+        return f"{hours}:{minutes:02}"
     return "" if value is None else str(value).replace("\r", "")

@@ -33,6 +33,12 @@ def append(path, text):
     path.write_text(path.read_text(encoding="utf-8") + text, encoding="utf-8")
 
 
+def rename_wind(folder, name, encoding, files=("agents", "forecast", "prediction", "actual")):
+    for path in folder.glob("*.csv"):
+        text = path.read_text().replace("wind", name)
+        path.write_bytes(text.encode(encoding if path.stem in files else "utf-8"))
+
+
 def save_workbook(path, **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)

@@ -45,7 +45,7 @@ _AEMO_ENDS = ("settlementdate", "intervaldatetime")
 # Others use these headings too, so they count only beside a column that is AEMO's alone.
 _AEMO_ENDS_IN_REPORTS = ("datetime", "periodid")
 _AEMO_COLUMNS = frozenset({"regionid", "duid", "lastchanged", "predispatchseqno"})
-_LONGEST = 60  # characters; a longer heading is a remark
+_LONGEST_HEADING = 60  # characters; a longer heading is a remark
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,15 @@ class Heading:
     local: bool = False  # whether it names local time
     understood: bool = False  # whether every word of it is known
 
+    @property
+    def is_flag(self) -> bool:
+        """Whether the column only marks rows, as `DST Flag` does, and gives no time."""
+        return "flag" in self.says
+
 
 def read_heading(cell: str) -> Heading | None:
     """None unless it is only about time, as `Time (UTC)`, `HourEnding` and `Datum von` are."""
-    if len(cell) > _LONGEST:
+    if len(cell) > _LONGEST_HEADING:
         return None
     text = fold(cell)
     words = _known_words(re.sub(r"[\W_]", "", _ZONE.sub("", text)))
@@ -75,13 +80,17 @@ def heading_over_times(cell: str) -> Heading:
     """What is known of any heading, such as `forecast_ending_utc`, over cells that are times."""
     if heading := read_heading(cell):
         return heading
-    text = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:_LONGEST]))
+    text = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:_LONGEST_HEADING]))
+    joined = text.replace("as of", "asof").replace("as_of", "asof")
     words: list[str] = []
     zone = None
-    for part in re.finditer(r"[^\W\d_]+", text.replace("as of", "asof").replace("as_of", "asof")):
-        if (known := _known_words(_ZONE.sub("", part[0]))) is not None:
-            words += known
-            zone = zone or (_zone(text[part.start() :]) if _ZONE.search(part[0]) else None)
+    for part in re.finditer(r"[^\W\d_]+", joined):
+        known = _known_words(_ZONE.sub("", part[0]))
+        if known is None:
+            continue
+        words += known
+        if zone is None and _ZONE.search(part[0]):
+            zone = _zone(text[part.start() :])  # with any offset that follows the word
     # Among unknown words these are no sign of an end, as in `time_to_deliver`.
     words = [word for word in words if word not in ("to", "he") or text.endswith(word)]
     return _heading(words, zone, understood=False)
@@ -92,9 +101,9 @@ def index_heading(name: object, key: str) -> str:
     if key != "period" or not isinstance(name, str):
         return key
     heading = heading_over_times(name)
-    telling = heading.role or heading.zone or heading.local or heading.says & {"start", "end"}
+    says_which = heading.role or heading.zone or heading.local or heading.says & {"start", "end"}
     marks_time = heading.says or heading.role == "issue"
-    return name if (telling and marks_time) or is_aemo_end(name, []) else key
+    return name if (says_which and marks_time) or is_aemo_end(name, []) else key
 
 
 def is_aemo_end(cell: str, beside: list[str]) -> bool:
@@ -106,12 +115,14 @@ def is_aemo_end(cell: str, beside: list[str]) -> bool:
 
 
 def _known_words(letters: str) -> list[str] | None:
+    """The known words that some letters consist of, or None if any letter is left over."""
     words = _WORD.findall(letters)
     return words if "".join(words) == letters else None
 
 
 def _zone(text: str) -> tzinfo | None:
-    if not (named := _ZONE.search(text)):
+    named = _ZONE.search(text)
+    if not named:
         return None
     if named[0] in _ZONES:
         return ZoneInfo(f"Europe/{_ZONES[named[0]]}")
@@ -119,10 +130,13 @@ def _zone(text: str) -> tzinfo | None:
 
 
 def _heading(words: list[str], zone: tzinfo | None, understood: bool) -> Heading:
-    meanings = {_MEANING[word] for word in words} | ({"end"} if "he" in words else set())
+    meanings = {_MEANING[word] for word in words}
+    if "he" in words:  # hour ending
+        meanings.add("end")
     role: Literal["issue", "target"] | None = None
     if "issue" in meanings:
         role = "issue"
     elif "target" in meanings:
         role = "target"
-    return Heading(frozenset(meanings & _WORDS.keys()), zone, role, "local" in meanings, understood)
+    says = frozenset(meanings & _WORDS.keys())
+    return Heading(says, zone, role, local="local" in meanings, understood=understood)

@@ -10,6 +10,7 @@ from rgd_core.io.tables.findings import shown
 
 # With either mark, 1.234 may be a little over one, or a little over a thousand.
 DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_ASCII_SIGNS = str.maketrans("−–－＋．，٫", "---+.,.")
 _PLAIN = re.compile(r"[+-]?(?=[.,]?[0-9])[0-9]*+([.,])?[0-9]*+(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(
     r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?"
@@ -20,8 +21,8 @@ _GROUPED = re.compile(
 class Numerals:
     """Reads cells, and keeps the marks that the clear ones use."""
 
-    decimal: set[str] = field(default_factory=set)
-    grouping: set[str] = field(default_factory=set)
+    decimal: set[str] = field(default_factory=set)  # as the comma in 0,125
+    grouping: set[str] = field(default_factory=set)  # as the point in 1.002,5
 
     def read(self, cell: str) -> tuple[float, str | None]:
         """The value and, if it is doubtful, its mark, taken as decimal. Raises ValueError."""
@@ -49,9 +50,15 @@ def written(value: float) -> str:
 
 def _ascii(cell: str) -> str:
     """Other scripts' digits, signs and spaces. Superscripts stay, since 10² is not 102."""
-    return "".join(
-        str(unicodedata.decimal(c)) if c.isdecimal() else " " if c.isspace() else c for c in cell
-    ).translate(str.maketrans("−–－＋．，٫", "---+.,."))
+    characters = []
+    for character in cell:
+        if character.isdecimal():
+            characters.append(str(unicodedata.decimal(character)))
+        elif character.isspace():
+            characters.append(" ")
+        else:
+            characters.append(character)
+    return "".join(characters).translate(_ASCII_SIGNS)
 
 
 def is_number(cell: str) -> bool:
@@ -69,7 +76,8 @@ def finite_number(value: object) -> float:
         if "," in value:
             raise ValueError(f"{shown(value)} is not a number; use a decimal point")
         value = float(value)
-    if isinstance(value, bool) or not isinstance(value, int | float | Real) or value != value:
+    is_nan = isinstance(value, Real) and value != value  # `math.isnan` overflows on a huge integer
+    if isinstance(value, bool) or not isinstance(value, int | float | Real) or is_nan:
         raise ValueError(f"{'null' if value is None else shown(value)} is not a number")
     if value < -limits.MAGNITUDE or not value <= limits.MAGNITUDE:
         raise ValueError(f"is beyond the limit of ±{limits.MAGNITUDE:g}")

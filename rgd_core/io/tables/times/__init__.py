@@ -5,6 +5,6 @@ A table may make several, such as UTC, local time and the time of issue. The ste
 
 - `reading` reads each column alone, and `roles` sets the times of issue aside.
 - `combining` and `numbered` join the columns into statements.
-- `choosing` takes one statement, by the rules in `comparing`.
+- `choosing` takes one statement, by the rules in `comparing` and the `gaps` between them.
 - `ordering` and `periods` make an unbroken run of it for a case. A history does that itself.
 """

@@ -1,36 +1,28 @@
-"""Which of a table's columns of time give its periods, and the note that says why."""
+"""Which of a table's statements of time gives its periods, and the note that says why."""
 
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rgd_core.arrays import Ints
 from rgd_core.errors import InputError, some
 from rgd_core.io.tables.table import Table
-from rgd_core.io.tables.times.combining import check_hourly, combined
-from rgd_core.io.tables.times.comparing import (
-    Relation,
-    Verdict,
-    compare,
-    is_like_an_issue,
-    is_utc,
-    on_local_clock,
-)
-from rgd_core.io.tables.times.roles import (
-    Choice,
-    as_aemo_means,
-    blame_unread,
-    columns_of_issue,
-    named_columns,
-    note_ignored,
-    read_columns,
-    with_side,
-)
+from rgd_core.io.tables.times.combining import combined
+from rgd_core.io.tables.times.comparing import Preference, Relation, compare
+from rgd_core.io.tables.times.gaps import on_local_clock
+from rgd_core.io.tables.times.numbered import check_hourly
+from rgd_core.io.tables.times.reading import Columns, blame_unread, read_columns
+from rgd_core.io.tables.times.roles import Choice, as_aemo_means, columns_of_issue, count_named
 from rgd_core.io.tables.times.statement import Times
+
+MEASURED_TABLE = "actual"  # whose values are issued after their periods
+_LIKE_A_TIME = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/.][0-9]{1,2}[-/.][0-9]")
 
 
 @dataclass(frozen=True)
-class Reading:
+class TableTimes:
     """All that a table says of time."""
 
     times: Times  # of the periods
@@ -40,7 +32,7 @@ class Reading:
 
 def read_times(
     table: Table, group: Ints, hours: float | None, choice: Choice | None = None
-) -> Reading | None:
+) -> TableTimes | None:
     """A table's times, or None after recording what is wrong with the columns that give them.
 
     Rows of one `group` [R] are of one series. `hours` is a period's length, if it is known.
@@ -48,25 +40,28 @@ def read_times(
     if not table.rows:
         raise InputError(f"{table.path}: has a header but no rows")
     choice = choice or Choice()
-    read = read_columns(table, choice)
-    if not (columns := [column for column in read.values() if column]):
+    by_position = read_columns(table, choice)
+    columns = [column for column in by_position.values() if column]
+    if not columns:
         return None
     if not choice.stamps:
         columns = [as_aemo_means(table, column) for column in columns]
+
     rows = int(np.bincount(group).max())
     issue_columns = columns_of_issue(table, columns, choice, rows)
+    period_columns = [column for column in columns if column not in issue_columns]
     issues = [t for t in combined(table, issue_columns, 1.0, rows) if t.kind == "dated"]
-    stated = combined(table, [c for c in columns if c not in issue_columns], hours, rows)
-    dated, undated = _candidates(stated, rows, bool(issues))
+    statements = combined(table, period_columns, hours, rows)
+    dated, undated = _candidates(statements, rows, has_issues=bool(issues))
     if dated:
-        times, unheaded = _choose(table, dated, choice)
-        issues += _apart_from(times, unheaded, read)
+        times, unheaded_issues = _choose(table, dated, choice)
+        issues += _without_borrowed_columns(unheaded_issues, times, by_position)
         others = [other for other in undated if other.tells_apart(rows)]
     elif undated:
         times, *others = undated
     else:
         raise InputError(f"{table.path}: no column gives the periods")
-    if blame_unread(table, read, times, rows):
+    if blame_unread(table, by_position, times, rows):
         return None
     if times.kind == "number" and not hours:
         check_hourly(table, times, columns)
@@ -74,101 +69,141 @@ def read_times(
     if issue_columns:
         names = some([column.named(table) for column in issue_columns])
         text = f"its periods are those of {times.named(table)}, and not of {names}"
-        table.findings.note(table.path, f"{text}, which says when the values were issued")
-    note_ignored(table, read, [times, *others, *dated, *issue_columns])
+        table.note(f"{text}, which says when the values were issued")
+    _note_ignored(table, by_position, [times, *others, *dated, *issue_columns])
     if choice.stamps and (times.counted or times.length):
-        table.findings.note(table.path, "has no lone stamps, so the key stamps does not apply")
+        table.note("has no lone stamps, so the key stamps does not apply")
     elif choice.stamps:
-        times = with_side(times, choice.stamps)
-    return Reading(times, _issue(issues, times, table, choice), others)
+        times = times.with_side(choice.stamps)
+    return TableTimes(times, _issue(table, issues, times, choice), others)
 
 
-def _candidates(stated: list[Times], rows: int, issued: bool) -> tuple[list[Times], list[Times]]:
+def _candidates(
+    statements: list[Times], rows: int, has_issues: bool
+) -> tuple[list[Times], list[Times]]:
     """The statements that may give the periods: those with dates, and the others, best first."""
-    dated = [times for times in stated if times.kind == "dated"]
-    undated = [times for times in stated if times.kind != "dated"]
+    dated = [times for times in statements if times.kind == "dated"]
+    undated = [times for times in statements if times.kind != "dated"]
     undated.sort(key=lambda times: (times.kind == "number", times.ends))
-    telling = [times for times in undated if times.tells_apart(rows)]
-    if telling and not any(times.tells_apart(rows) for times in dated):
+    distinct = [times for times in undated if times.tells_apart(rows)]
+    if distinct and not any(times.tells_apart(rows) for times in dated):
         # Beside numbered periods, a time that most rows share is that of an issue, or the like.
-        several_issues = issued or len(dated) > 1
-        if not several_issues or all(map(is_like_an_issue, dated)):
+        # But periods repeat too in a table of several issues.
+        may_have_several_issues = has_issues or len(dated) > 1
+        if not may_have_several_issues or all(times.is_spaced_like_issues for times in dated):
             dated = []
-    return dated, telling or undated
-
-
-def _apart_from(times: Times, issues: list[Times], read: dict[int, Times | None]) -> list[Times]:
-    """Times of issue, without any that only borrow the periods' date, or their hour."""
-    kept = []
-    for issue in (issue for issue in issues if issue.columns[0] not in times.columns):
-        date = read[issue.columns[0]]
-        kept.append(date if date and issue.columns[-1] in times.columns else issue)
-    return kept
+    return dated, distinct or undated
 
 
 def _choose(table: Table, dated: list[Times], choice: Choice) -> tuple[Times, list[Times]]:
     """The statement that gives the periods, and those that seem to be times of issue."""
     dated = sorted(dated, key=lambda times: times.columns)
-    measured = table.path.stem.lower() == "actual"
+    measured = table.path.stem.lower() == MEASURED_TABLE
 
-    def verdict_on(one: Times, other: Times) -> Verdict | None:
+    def between(one: Times, other: Times) -> Preference | None:
         first, second = sorted((one, other), key=dated.index)
         return compare(first, second, measured)
 
-    counts = [named_columns(table, times, choice.time_column) for times in dated]
-    named = [times for times, count in zip(dated, counts, strict=True) if count == max(counts) > 0]
+    named = _most_named(table, dated, choice)
     taken, *rivals = named or dated
     for rival in rivals:
-        taken = verdict.taken if (verdict := verdict_on(taken, rival)) else taken
+        if preference := between(taken, rival):
+            taken = preference.taken
 
     times = taken
     issues = []
-    for other in (other for other in dated if other is not taken):
-        verdict = verdict_on(taken, other)
-        agreed = verdict is not None and verdict.taken is taken
+    for other in dated:
+        if other is taken:
+            continue
+        preference = between(taken, other)
+        for_taken = preference if preference and preference.taken is taken else None
         text = f"its periods are those of {taken.named(table)}, and not of {other.named(table)}"
         if named and other not in named:
-            table.findings.note(table.path, f"{text}, as time_column says")
-        elif verdict is None or not agreed:
+            table.note(f"{text}, as time_column says")
+        elif not for_taken:
             raise InputError(
                 f"{table.path}: either {taken.named(table)} or {other.named(table)} may give the "
                 f"periods, and they differ; {choice.way_out(table, taken)}"
             )
-        elif verdict.sure:
-            table.findings.note(table.path, f"{text}, since {verdict.reason}")
+        elif for_taken.sure:
+            table.note(f"{text}, since {for_taken.reason}")
         else:
-            way_out = choice.way_out(table, other)
-            table.findings.warn(table.path, f"{text}, since {verdict.reason}; if not, {way_out}")
-        if verdict and agreed and verdict.relation is Relation.ISSUE:
+            table.warn(f"{text}, since {for_taken.reason}; if not, {choice.way_out(table, other)}")
+
+        if for_taken and for_taken.relation is Relation.ISSUE:
             issues.append(other)
-        elif verdict and verdict.relation is Relation.OTHER_CLOCK and is_utc(other):
-            times = times if times.beside_utc else _beside_utc(table, other, taken)
+        on_other_clock = preference is not None and preference.relation is Relation.OTHER_CLOCK
+        if on_other_clock and other.is_utc and not times.beside_utc:
+            times = _with_offsets_from(table, other, taken)
     return times, issues
 
 
-def _beside_utc(table: Table, utc: Times, local: Times) -> Times:
+def _most_named(table: Table, statements: list[Times], choice: Choice) -> list[Times]:
+    """Those with the most columns that `time_column` names, if any has one."""
+    counts = [count_named(table, times, choice.time_column) for times in statements]
+    most = max(counts)
+    if most == 0:
+        return []
+    return [times for times, count in zip(statements, counts, strict=True) if count == most]
+
+
+def _with_offsets_from(table: Table, utc: Times, local: Times) -> Times:
     times, disagree = on_local_clock(utc, local)
     if disagree.any() and not local.counted:
-        rows = some([table.row(row) for row in np.flatnonzero(disagree).tolist()], 3)
-        text = f"{local.named(table)} disagrees with {utc.named(table)} in {rows}, and UTC holds"
-        table.findings.warn(table.path, text)
+        rows = table.some_rows(np.flatnonzero(disagree).tolist())
+        columns = f"{local.named(table)} disagrees with {utc.named(table)}"
+        table.warn(f"{columns} in {rows}, and UTC holds")
     return times
 
 
-def _issue(issues: list[Times], times: Times, table: Table, choice: Choice) -> Times | None:
+def _without_borrowed_columns(issues: list[Times], times: Times, columns: Columns) -> list[Times]:
+    """Times of issue, less any on the periods' own date, and less the periods' own hour."""
+    kept = []
+    for issue in issues:
+        if issue.columns[0] in times.columns:
+            continue
+        date = columns[issue.columns[0]]
+        borrows_hour = issue.columns[-1] in times.columns
+        kept.append(date if date and borrows_hour else issue)
+    return kept
+
+
+def _note_ignored(table: Table, columns: Columns, used: list[Times]) -> None:
+    """Name the columns that were not `used`, but for those of plain numbers."""
+    positions = {k for times in used for k in times.columns + times.end_columns}
+    for k in sorted(columns.keys() - positions):
+        column = columns[k]
+        text = f"the column {table.column(k)} is ignored"
+        if not column and any(map(_LIKE_A_TIME.search, table.times[k])):
+            table.warn(f"{text}, as its times cannot be read")
+        elif not column or column.kind != "number":
+            table.note(text)
+
+
+class _IssueRank(NamedTuple):
+    """What speaks against a time of issue as the one that counts, the weightiest first."""
+
+    not_named: bool
+    constant: bool  # as the time of an export is
+    zoned_unlike_periods: bool
+    after_periods: bool
+    distance: float
+
+
+def _issue(table: Table, issues: list[Times], times: Times, choice: Choice) -> Times | None:
     """Of several times of issue: the user's, or else the latest that comes before the periods.
 
     A forecast that was run early and published late was not known until it was published.
     """
 
-    def doubts(issue: Times) -> tuple[float, ...]:
+    def rank(issue: Times) -> _IssueRank:
         lead = float(np.median(times.likeliest - issue.likeliest))
-        return (
-            not named_columns(table, issue, choice.issue_column),
-            issue.distinct == 1,
-            (issue.east is None) != (times.east is None),
-            lead < 0,
-            abs(lead),
+        return _IssueRank(
+            not_named=not count_named(table, issue, choice.issue_column),
+            constant=issue.distinct == 1,
+            zoned_unlike_periods=(issue.utc_offset is None) != (times.utc_offset is None),
+            after_periods=lead < 0,
+            distance=abs(lead),
         )
 
-    return min(issues, key=doubts, default=None)
+    return min(issues, key=rank, default=None)

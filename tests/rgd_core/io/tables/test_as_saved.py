@@ -15,10 +15,10 @@ from rgd_core.io.tables.text import read_json, read_text, read_toml
 from tests.random_cases import random_case, random_features
 from tests.rgd_core.io.helpers import (
     TINY,
-    append,
     assert_same,
     edit,
     faults,
+    rename_wind,
     rows_of,
     save_workbook,
 )
@@ -80,38 +80,6 @@ def test_the_order_of_the_lines_does_not_number_the_buses(folder):
     header, *rows = (folder / "lines.csv").read_text().splitlines()
     (folder / "lines.csv").write_text("\n".join([header, *rows[::-1]]).replace(",4,", ",4.0,"))
     assert load_case(folder).network.buses == ("1", "2", "3", "4")
-
-
-def rename_wind(folder, name, encoding, files=("agents", "forecast", "prediction", "actual")):
-    for path in folder.glob("*.csv"):
-        text = path.read_text().replace("wind", name)
-        path.write_bytes(text.encode(encoding if path.stem in files else "utf-8"))
-
-
-@pytest.mark.parametrize(
-    ("name", "page"),
-    [("Süd-Éolien", "cp1252"), ("Ветер 1", "cp1251"), ("西北风电", "gbk"), ("風力発電", "cp932")],
-)
-def test_a_code_page_that_alone_fits_is_used_and_noted(folder, name, page):
-    rename_wind(folder, name, page)
-    case = load_case(folder)
-    assert case.agents.names[0] == name
-    (note,) = case.notes
-    assert f"was read as {page}" in note
-
-
-@pytest.mark.parametrize(("name", "page"), [("풍력", "cp949"), ("Łódź", "cp1250")])
-def test_a_doubtful_code_page_is_refused_until_it_is_named(folder, name, page):
-    rename_wind(folder, name, page)
-    assert "agents.csv: line 2: the encoding is not UTF-8" in faults(folder)
-    append(folder / "case.toml", f'encoding = "{page}"\n')
-    assert load_case(folder).agents.names[0] == name
-
-
-@pytest.mark.parametrize(("name", "page"), [("풍력", "cp949"), ("Άνεμος", "cp1253")])
-def test_a_unicode_file_settles_the_code_page_of_another(folder, name, page):
-    rename_wind(folder, name, page, files=("agents",))
-    assert load_case(folder).agents.names[0] == name
 
 
 def test_accents_match_however_they_are_stored(folder):
