@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from rgd_core.ccg.assembly import new_search
 from rgd_core.ccg.proof import Proof
-from rgd_core.ccg.search.candidates import Candidate, Outcome, try_harder
+from rgd_core.ccg.search.candidates import Candidate, CandidateOutcome, try_harder
 from rgd_core.ccg.search.explore import solve_master_problem
 from rgd_core.ccg.search.state import Search
 from rgd_core.ccg.status import final_status
@@ -28,7 +28,7 @@ def algorithm_1(search: Search, master_problem: Iterable[Candidate]) -> None:
         proof = Proof(point.stage).examine(effort.work_limit)
         if proof.short:
             master.add_infeasible_scenario(point, proof)
-            candidate.outcome = Outcome.NOT_ROBUST
+            candidate.outcome = CandidateOutcome.NOT_ROBUST
             continue
         if len(proof.open):  # FC reached its limit before a verdict
             candidate.outcome = try_harder(search, point, proof)
@@ -44,11 +44,11 @@ def algorithm_1(search: Search, master_problem: Iterable[Candidate]) -> None:
 
         # Step 6: add the scenario u = u^e(τ) + u^h(τ) · φ* to MP, and go to step 2.
         if master.add_scenario(point, proof, result, bounds.within):
-            candidate.outcome = Outcome.IMPROVABLE
+            candidate.outcome = CandidateOutcome.IMPROVABLE
         elif proof.cut_short and bounds.is_loose(cost, point):  # SP reached its limit
             candidate.outcome = try_harder(search, point, proof)
         else:
-            candidate.outcome = Outcome.FINAL
+            candidate.outcome = CandidateOutcome.FINAL
 
 
 def mapping(case: Case, run: Run) -> Status:

@@ -9,7 +9,7 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.accuracy.choice import Domain, Mixture
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.errors import PrecisionError
-from rgd_core.lp import Model, Result
+from rgd_core.lp import LpResult, Model
 from rgd_core.lp.backend import FEASIBILITY
 
 # A weight never reaches this bound. Having one keeps the basis dual feasible as points are added.
@@ -85,7 +85,7 @@ class Hull:
         payments = self._curves.payment(self._curve, self._angle)
         self._model.set_costs(self._weights, weight * payments)
 
-    def mixture(self, result: Result) -> Mixture:
+    def mixture(self, result: LpResult) -> Mixture:
         """Read a solution."""
         count = len(self.domain)
         weight = np.maximum(result.x[self._weights], 0.0)
@@ -110,7 +110,7 @@ class Hull:
         total = np.bincount(curve, error.ravel(), count).astype(float)
         return Mixture(features, angle, spread, total * (differs & (spread > SAME_ANGLE)))
 
-    def generate(self, result: Result, within: float) -> Pricing:
+    def generate(self, result: LpResult, within: float) -> Pricing:
         """Add each curve's best point at the duals, unless all together save under `within`."""
         prices = result.duals[self._links] * self._used
         current = result.duals[self._convexity]  # the cost of each curve's mixture
@@ -123,13 +123,13 @@ class Hull:
         curve = np.flatnonzero(best.cost < current - share)
         return Pricing(least, added=self._add(curve, best.position[curve]))
 
-    def is_stretched(self, result: Result) -> bool:
+    def is_stretched(self, result: LpResult) -> bool:
         """Whether a solution has left the hull."""
         return bool(result.x[self._stretch].sum() > NO_STRETCH)
 
     def solve_inside(
         self, remaining: Callable[[], float], proves: Callable[[Floats], bool]
-    ) -> Result | None:
+    ) -> LpResult | None:
         """Generate points until the model has a solution in the hull, or is proven to have none.
 
         `remaining` gives the seconds left, and `proves` checks a Farkas ray.
@@ -152,7 +152,7 @@ class Hull:
 
     def _least_stretch(
         self, remaining: Callable[[], float], proves: Callable[[Floats], bool]
-    ) -> Result | None:
+    ) -> LpResult | None:
         """Phase 1 of the column generation, in which only the stretch has a cost."""
         model = self._model
         costs = model.costs.copy()

@@ -34,7 +34,7 @@ class Effort:
         return SUBPROBLEM_WORK * self.work_limit
 
 
-class Verdict(Enum):
+class Advice(Enum):
     """On a point whose proof fell short."""
 
     TRY_AGAIN = auto()
@@ -162,6 +162,6 @@ class Heuristic:
         """Whole points to prove, near a node's fractional one. Each is proven before the next."""
         return iter(())
 
-    def on_unfinished_proof(self, point: Point, proof: Proof) -> Verdict:
+    def on_unfinished_proof(self, point: Point, proof: Proof) -> Advice:
         """FC left periods open, or SP was cut short, at the limit on work or on memory."""
-        return Verdict.GIVE_UP
+        return Advice.GIVE_UP

@@ -6,7 +6,7 @@ Without this, FC enumerates every region of every period, however many there are
 import math
 from dataclasses import dataclass
 
-from rgd_core.ccg.heuristics.interface import Heuristic, Verdict, View
+from rgd_core.ccg.heuristics.interface import Advice, Heuristic, View
 from rgd_core.ccg.heuristics.repair import GROUPS, complete, refine
 from rgd_core.ccg.master.interface import Point
 from rgd_core.ccg.proof import Proof
@@ -34,18 +34,18 @@ class RisingEffort(Heuristic):
         self._open_periods = math.inf  # when the work was last raised
         self._ruled: RuledPoint | None = None
 
-    def on_unfinished_proof(self, point: Point, proof: Proof) -> Verdict:
+    def on_unfinished_proof(self, point: Point, proof: Proof) -> Advice:
         open_periods = len(proof.open)
         if open_periods:
             self._offer_rules(point, proof)
         self._attempts += 1
         if self._attempts > len(GROUPS) and open_periods >= self._open_periods:
-            return Verdict.GIVE_UP
+            return Advice.GIVE_UP
         # Finer rules are cheaper than more regions, so they get the second attempt to themselves.
         if self._attempts > 1 or not open_periods:
             self.view.effort.work_limit *= GROWTH
             self._open_periods = open_periods
-        return Verdict.TRY_AGAIN
+        return Advice.TRY_AGAIN
 
     def _offer_rules(self, point: Point, proof: Proof) -> None:
         """Give the open periods rules. At much the same point as before, make those finer."""

@@ -18,7 +18,7 @@ from rgd_core.ccg.master.slacks import Slacks
 from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.first_stage.blocks import Block
-from rgd_core.lp import Result
+from rgd_core.lp import LpResult
 from rgd_core.lp.model import Terms
 from rgd_core.second_stage.redispatch import Rows
 
@@ -26,9 +26,9 @@ FARKAS_MARGIN = 1e-12  # of a ray whose largest entry is 1; a smaller one may be
 TINY = 1e-300  # in place of a weight of 0, as a divisor
 
 
-def solved(point: Point) -> Result:
+def solved(point: Point) -> LpResult:
     """The LP's solution behind a point that a `MasterLP` made."""
-    assert isinstance(point.solution, Result)
+    assert isinstance(point.solution, LpResult)
     return point.solution
 
 

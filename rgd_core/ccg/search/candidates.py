@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from rgd_core.ccg.accuracy.choice import only
-from rgd_core.ccg.heuristics.interface import Verdict
+from rgd_core.ccg.heuristics.interface import Advice
 from rgd_core.ccg.master.interface import Point
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.search.state import Search
 
 
-class Outcome(Enum):
+class CandidateOutcome(Enum):
     """What steps 3 to 6 made of a candidate."""
 
     NOT_ROBUST = auto()  # FC found a scenario with no redispatch, which the master now holds
@@ -24,16 +24,16 @@ class Candidate:
     """A point with a real accuracy and commitment. The loop sets `outcome` before the next."""
 
     point: Point
-    outcome: Outcome = Outcome.FINAL
+    outcome: CandidateOutcome = CandidateOutcome.FINAL
 
 
-def candidates_near(search: Search, near: Point) -> Generator[Candidate, None, Outcome]:
+def candidates_near(search: Search, near: Point) -> Generator[Candidate, None, CandidateOutcome]:
     """Candidates at a whole point's commitment and one real accuracy, until one is robust.
 
     Returns IMPROVABLE if `near` is out of date, so that its node is worth solving again.
     """
     bounds = search.bounds
-    outcome = Outcome.FINAL
+    outcome = CandidateOutcome.FINAL
     if not bounds.may_improve(near):
         return outcome
     point = _first_candidate(search, near)
@@ -41,10 +41,14 @@ def candidates_near(search: Search, near: Point) -> Generator[Candidate, None, O
         if not search.master.refine(point, bounds.within):
             candidate = Candidate(point)
             yield candidate
-            if candidate.outcome is not Outcome.NOT_ROBUST:
+            if candidate.outcome is not CandidateOutcome.NOT_ROBUST:
                 search.has_passed_fc = True
-                return outcome if candidate.outcome is Outcome.FINAL else Outcome.IMPROVABLE
-        outcome = Outcome.IMPROVABLE
+                return (
+                    outcome
+                    if candidate.outcome is CandidateOutcome.FINAL
+                    else CandidateOutcome.IMPROVABLE
+                )
+        outcome = CandidateOutcome.IMPROVABLE
         search.note_point(point)
         point = search.master.solve(only(point.mixture.position), quick=True)
     return outcome
@@ -57,18 +61,18 @@ def last_candidates(search: Search, near: Point) -> Iterator[Candidate]:
         if not search.master.refine(point, search.bounds.within):
             candidate = Candidate(point)
             yield candidate
-            if candidate.outcome is not Outcome.NOT_ROBUST:
+            if candidate.outcome is not CandidateOutcome.NOT_ROBUST:
                 return
         point = search.master.solve(only(point.mixture.position), quick=True)
 
 
-def try_harder(search: Search, point: Point, proof: Proof) -> Outcome:
+def try_harder(search: Search, point: Point, proof: Proof) -> CandidateOutcome:
     """Ask the heuristics about a proof that fell short. If none can help, set its point aside."""
-    verdicts = [heuristic.on_unfinished_proof(point, proof) for heuristic in search.heuristics]
-    if Verdict.TRY_AGAIN in verdicts:
-        return Outcome.IMPROVABLE
+    advice = [heuristic.on_unfinished_proof(point, proof) for heuristic in search.heuristics]
+    if Advice.TRY_AGAIN in advice:
+        return CandidateOutcome.IMPROVABLE
     search.bounds.unproven = min(search.bounds.unproven, point.value)
-    return Outcome.FINAL
+    return CandidateOutcome.FINAL
 
 
 def at_real_accuracy(search: Search, near: Point) -> Point | None:

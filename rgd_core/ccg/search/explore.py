@@ -10,7 +10,12 @@ from enum import Enum, auto
 
 from rgd_core.ccg.accuracy.choice import only
 from rgd_core.ccg.master.interface import Point
-from rgd_core.ccg.search.candidates import Candidate, Outcome, candidates_near, last_candidates
+from rgd_core.ccg.search.candidates import (
+    Candidate,
+    CandidateOutcome,
+    candidates_near,
+    last_candidates,
+)
 from rgd_core.ccg.search.state import Search
 from rgd_core.ccg.search.tree import Node
 
@@ -64,7 +69,7 @@ def explore(search: Search, node: Node) -> Iterator[Candidate]:
 def _at_whole_point(search: Search, node: Node, point: Point) -> Generator[Candidate, None, Next]:
     """Have a decision near the point proven. If the node stays open, split its accuracies."""
     bounds = search.bounds
-    outcome = Outcome.FINAL
+    outcome = CandidateOutcome.FINAL
     if search.is_open(node):
         outcome = yield from candidates_near(search, point)
     # No scenario can lift a priced value that is itself too low, but a smaller domain can.
@@ -77,7 +82,7 @@ def _at_whole_point(search: Search, node: Node, point: Point) -> Generator[Candi
         if bounds.closed and search.effort.last_proof:
             yield from last_candidates(search, point)
         return Next.SETTLE
-    if outcome is Outcome.IMPROVABLE:
+    if outcome is CandidateOutcome.IMPROVABLE:
         return Next.SOLVE_AGAIN
     if should_split:
         _split(search, node, point)
