@@ -88,7 +88,7 @@ def test_on_request_every_iteration_proves_an_upper_bound(method):
 
 
 @pytest.mark.parametrize("method", ["mapping", "affine"])
-@pytest.mark.parametrize("most_vertices", [0, vertices.MOST])
+@pytest.mark.parametrize("most_vertices", [0, vertices.MOST_VERTICES])
 def test_threads_give_the_same_answer(method, most_vertices, monkeypatch):
     monkeypatch.setattr(periods, "BRIEF_WORK", 0)
     monkeypatch.setattr(vertices, "MOST_VERTICES", most_vertices)
