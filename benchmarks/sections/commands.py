@@ -85,7 +85,7 @@ def frontier(job: str = "frontier") -> Iterator[MarkdownTable]:
     yield tabulate("The frontier", rows, f"`rgd run {job}`.{SHARE_NOTE}")
 
 
-def peak_task_mb(results: Campaign) -> float:
+def peak_task_mb(results: StoredCampaign) -> float:
     """The most memory that any task of a campaign took."""
     return float(np.nanmax([task.peak_memory_mb for task in results.tasks]))
 
