@@ -229,6 +229,11 @@ def own_limits(case, quantities):
     return [(row, most) for row, most in sides if most < np.inf]
 
 
+def flow_sums(case):
+    """Weights [R, L] and limits [R] of sums of flows that hold in every state. A test sets them."""
+    return np.zeros((0, len(case.network.lines))), np.zeros(0)
+
+
 def chords(case, output, fuel):
     """Rows that hold the cost of output above each chord of its curve, and at 0 when off."""
     curves, count = case.cost_curves, len(case.generators.names)
@@ -349,6 +354,10 @@ class Program:
         ]
         flow = kron(sparse.eye_array(T, states), np.eye(L, width, width - L - B)) @ state
         rows += own_limits(case, [output, up, down, flow])
+        weights, limits = flow_sums(case)
+        if len(limits):
+            sums = kron(each, weights @ np.eye(L, width, width - L - B)) @ state
+            rows += [(sums, np.tile(limits, states)), (-sums, np.tile(limits, states))]
         rows += [*chords(case, output, fuel), *energy_limits(case, output, high, low, charging)]
         if links:
             rows += [(sent, np.tile(np.minimum(links.limit, links.max), T))]

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from rgd_core.second_stage.rows import NamedRows, RowBlock
 
 # Numbers in one working array of `screen`: few enough to stay in the processor's cache.
 SCREEN_ENTRIES = 2**17
+BOX_MARGIN = 0.1  # of its width, by which a box is widened so that later ones fall inside it
+
+
+class _ScreenedBox(NamedTuple):
+    """Ranges [Q] of the measured activities, and the rows that may pass their limits there."""
+
+    low: Floats
+    high: Floats
+    rows: Ints
 
 
 class LazyBlock(NamedRows):
@@ -20,6 +30,7 @@ class LazyBlock(NamedRows):
     """
 
     measured: RowBlock
+    _screened: _ScreenedBox | None = None
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -39,15 +50,35 @@ class LazyBlock(NamedRows):
         that is left out is proven to hold in all. With `low` equal to `high`, the others are just
         those that a point violates. A block may know a quicker way than to try each row.
         """
-        lowest = low.min(axis=0, keepdims=True)
-        highest = high.max(axis=0, keepdims=True)
         at_once = max(SCREEN_ENTRIES // len(low), 1)
+        # One box that holds every case rules out most rows, at a Kth of the work.
+        for suspects in self._in_box(low.min(axis=0), high.max(axis=0)):
+            for first in range(0, len(suspects), at_once):
+                yield self._may_pass(suspects[first : first + at_once], low, high)
+
+    def _in_box(self, low: Floats, high: Floats) -> Iterator[Ints]:
+        """At least the rows that may pass their limits in a box [Q].
+
+        A solve asks about much the same box again and again. So a larger one is screened, and its
+        few rows are kept to answer for any box inside it. No result depends on what is kept.
+        """
+        known = self._screened
+        if known and (known.low <= low).all() and (high <= known.high).all():
+            yield self._may_pass(known.rows, low[None], high[None])
+            return
+        wide_low = np.minimum(low, known.low) if known else low
+        wide_high = np.maximum(high, known.high) if known else high
+        margin = BOX_MARGIN * (wide_high - wide_low)
+        wide_low = np.minimum(wide_low, low - margin)
+        wide_high = np.maximum(wide_high, high + margin)
+        kept = np.zeros(0, dtype=np.int64)
         for first in range(0, len(self), SCREEN_ENTRIES):
             rows = np.arange(first, min(first + SCREEN_ENTRIES, len(self)))
-            # One range that covers every case rules out most rows, at a Kth of the work.
-            suspects = self._may_pass(rows, lowest, highest)
-            for start in range(0, len(suspects), at_once):
-                yield self._may_pass(suspects[start : start + at_once], low, high)
+            rows = self._may_pass(rows, wide_low[None], wide_high[None])
+            if len(kept) <= SCREEN_ENTRIES:
+                kept = np.append(kept, rows)
+            yield self._may_pass(rows, low[None], high[None])
+        self._screened = _ScreenedBox(wide_low, wide_high, kept) if len(kept) <= SCREEN_ENTRIES else None
 
     def _may_pass(self, rows: Ints, low: Floats, high: Floats) -> Ints:
         """By interval arithmetic."""
