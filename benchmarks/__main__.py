@@ -40,6 +40,7 @@ SECTIONS = {
     ),
     "large": Benchmark("solving:large", "118 and 123 buses to 1e-3"),
     "growth": Benchmark("growth:growth", "ten times the scenarios, and the periods"),
+    "lazy-rows": Benchmark("lazy_rows:lazy_rows", "a million further rows in the second stage"),
     "start-up": Benchmark("commands:start_up", "rgd --help, rgd status and import rgd"),
     "paper": Benchmark("commands:paper", "the campaign of make run"),
     "harness": Benchmark("harness:tables", "the cost of a task, and more ranks"),

@@ -19,8 +19,8 @@ from rgd_core.uncertainty import Band
 FEW_ROWS = 40  # with more, it pays to give the simplex a row only when it is violated
 OVERLOADS = 30  # rows of a period that are probed in a round, beside the balances
 # Lazy rows that an exact proof may hold. Each region's tableau has a line for every one, so with
-# more it would outgrow the memory, and the period is left to an affine rule.
-MOST_LAZY_ROWS = 5000
+# more an affine rule is far quicker, and the period is left to that.
+MOST_LAZY_ROWS = 1000
 
 
 class NegativePower(NamedTuple):

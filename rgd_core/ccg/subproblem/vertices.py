@@ -20,6 +20,7 @@ from rgd_core.uncertainty import Budgets
 
 MOST_VERTICES = 400_000  # of one period; their table then takes some 50 MB
 SAMPLE = 48  # of them are solved in a round, and their regions tried on the rest
+TABLE_ENTRIES = 500_000  # of facets by vertices that are tried at once, so as to stay in the cache
 
 
 def vertex_count(budgets: Budgets, agents: int) -> int:
@@ -91,8 +92,13 @@ def _outside(regions: CriticalRegions, agents: Ints, points: Floats, tolerance: 
     facets = regions.facets
     ends = np.searchsorted(facets.basis, np.arange(len(regions.pieces) + 1))
     slope = facets.slope[:, agents]
-    by_agent = points.T
-    for first, last in pairwise(ends):
-        passed = slope[first:last] @ by_agent > tolerance - facets.excess[first:last, None]
-        by_agent = by_agent.compress(passed.any(axis=0), axis=1)
-    return by_agent.T
+    margin = tolerance - facets.excess[:, None]
+    most_facets = int(np.diff(ends).max(initial=0))
+    parts = []
+    for part in np.array_split(points, 1 + len(points) * most_facets // TABLE_ENTRIES):
+        by_agent = part.T
+        for first, last in pairwise(ends):
+            passed = slope[first:last] @ by_agent > margin[first:last]
+            by_agent = by_agent.compress(passed.any(axis=0), axis=1)
+        parts.append(by_agent.T)
+    return np.concatenate(parts)
