@@ -9,14 +9,14 @@ from numbers import Integral, Real
 import numpy as np
 from scipy.special import ndtr
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.errors import InputError, suggestion
 from rgd_core.uncertainty import band, deviation
 
 DISTRIBUTIONS = ("gaussian", "uniform", "history")
 CENTRES = ("actual", "centre")
-LARGEST_MULTIPLE = 1000
+LARGEST_MULTIPLE = 1000  # a larger one is surely a slip, and would cost the LPs their precision
 
 # Scenarios are drawn and solved in fixed blocks, so that not even rounding depends on how a
 # range is cut. The first blocks are small, which keeps a small sample cheap.
@@ -26,13 +26,27 @@ FIRST_EDGES = (0, 100, PILOT)
 
 @dataclass(frozen=True)
 class Sampling:
-    """How scenarios are drawn."""
+    """How scenarios are drawn.
+
+    Attributes
+    ----------
+    distribution : {'gaussian', 'uniform', 'history'}
+        Of the errors.
+    multiple : float
+        Of the standard deviation ``σ · sqrt(1 − τ)``, from 0 to 1000.
+    around : {'actual', 'centre'} or None
+        The mean of the draws. None is the actual values where the case has them and the
+        distribution is not 'history', and else the centre of each uncertainty interval.
+    seed : int
+        Scenario k depends only on the seed and on k.
+    errors : ndarray of shape (K, T, I), or None
+        For the distribution 'history': the errors of its K whole days, in MW.
+    """
 
     distribution: str = "gaussian"
-    multiple: float = 1.0  # of the standard deviation σ · sqrt(1 − τ)
-    around: str | None = None  # None for the actual values where the case has them, else centre
+    multiple: float = 1.0
+    around: str | None = None
     seed: int = 0
-    # [K, T, I] For the distribution `history`: the errors of its whole days, MW.
     errors: Floats | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -52,20 +66,42 @@ class Sampling:
             raise InputError(f"seed must be a whole number, 0 or more, not {self.seed}")
 
     def centred_on(self, case: Case) -> str:
-        """`around`, with the default filled in for a case."""
+        """`around`, with the default filled in.
+
+        Parameters
+        ----------
+        case : Case
+            The case to draw for.
+
+        Returns
+        -------
+        {'actual', 'centre'}
+            The mean of the draws.
+
+        Raises
+        ------
+        InputError
+            If that is to be the actual values, and the case has none.
+        """
         if self.around == "actual" and case.agents.actual is None:
             raise InputError(
                 f"{case.name}: cannot draw around the actual values, because the case has no "
                 "actual.csv; draw around 'centre'"
             )
-        usual = case.agents.actual is not None and self.errors is None
-        return self.around or ("actual" if usual else "centre")
+        if self.around:
+            return self.around
+        return "actual" if case.agents.actual is not None and self.errors is None else "centre"
 
 
 def blocks(stop: int) -> Iterator[range]:
     """The fixed blocks that cover scenarios [0, stop)."""
     edges = [*FIRST_EDGES, *range(BLOCK, stop + BLOCK, BLOCK)]
     return (range(first, last) for first, last in pairwise(edges) if first < stop)
+
+
+def overlap(block: range, wanted: range) -> Ints:
+    """The scenarios that lie in both."""
+    return np.arange(max(wanted.start, block.start), min(wanted.stop, block.stop))
 
 
 def moments(case: Case, accuracy: Floats, sampling: Sampling) -> tuple[Floats, Floats]:
@@ -97,7 +133,8 @@ def draw_block(case: Case, accuracy: Floats, sampling: Sampling, block: range) -
     standard = _standard(case, sampling, generator, len(block))
     for mean, spread, power in zip(*moments(case, accuracy, sampling), standard, strict=True):
         if sampling.distribution == "uniform":  # on mean ± sqrt(3) deviations
-            mean, spread = mean - math.sqrt(3) * spread, math.sqrt(12) * spread
+            mean = mean - math.sqrt(3) * spread
+            spread = math.sqrt(12) * spread
         power *= spread[:, None]
         power += mean[:, None]
         yield clipped(case, power.T).T
@@ -107,9 +144,11 @@ def _standard(
     case: Case, sampling: Sampling, generator: np.random.Generator, count: int
 ) -> Iterator[Floats]:
     """[I, count] for each period: errors with a mean square of 1, or uniform ones from 0 to 1."""
-    shape, uniform = (len(case.agents.names), count), sampling.distribution == "uniform"
+    shape = len(case.agents.names), count
+    uniform = sampling.distribution == "uniform"
     if (errors := sampling.errors) is not None:
-        day, size = generator.integers(len(errors), size=count), np.sqrt((errors**2).mean(axis=0))
+        day = generator.integers(len(errors), size=count)
+        size = np.sqrt((errors**2).mean(axis=0))
         for t in range(case.periods):
             yield (errors[:, t] / np.where(size[t] > 0, size[t], 1.0)).T[:, day]
     elif case.time_correlation or case.agent_correlation:
@@ -124,24 +163,44 @@ def _correlated(
     case: Case, generator: np.random.Generator, shape: tuple[int, ...], shared: float
 ) -> Iterator[Floats]:
     """Gaussian errors [I, ...] for each period: autoregressive, with a factor common to agents."""
-    kept, now = case.time_correlation or 0.0, None
+    kept = case.time_correlation or 0.0
+    errors = None
     for _ in range(case.periods):
         new = math.sqrt(1 - shared) * generator.standard_normal(shape)
         new += math.sqrt(shared) * generator.standard_normal(shape[1:])
-        now = new if now is None else kept * now + math.sqrt(1 - kept**2) * new
-        yield now
+        errors = new if errors is None else kept * errors + math.sqrt(1 - kept**2) * new
+        yield errors
 
 
 def draw(case: Case, accuracy: Floats, sampling: Sampling, count: int) -> Floats:
-    """[count, T, I] The first scenarios that an evaluation at this accuracy meets, MW."""
+    """Draw the first scenarios that an evaluation meets.
+
+    Parameters
+    ----------
+    case : Case
+        The case to draw for.
+    accuracy : ndarray of shape (I,) or (T, I)
+        The accuracy τ, which sets the spread of the draws and the centre of each interval.
+    sampling : Sampling
+        How to draw.
+    count : int
+        How many scenarios.
+
+    Returns
+    -------
+    ndarray of shape (count, T, I)
+        The agents' power, in MW.
+    """
     return draw_range(case, accuracy, sampling, range(count))
 
 
 def draw_range(case: Case, accuracy: Floats, sampling: Sampling, wanted: range) -> Floats:
     """The same for any run of scenarios."""
     scenarios = np.empty((len(wanted), *case.agents.forecast.shape))
-    for block in (block for block in blocks(wanted.stop) if block.stop > wanted.start):
-        kept = np.arange(max(wanted.start, block.start), min(wanted.stop, block.stop))
+    for block in blocks(wanted.stop):
+        kept = overlap(block, wanted)
+        if not len(kept):
+            continue
         for period, power in enumerate(draw_block(case, accuracy, sampling, block)):
             scenarios[kept - wanted.start, period] = power.T[kept - block.start]
     return scenarios
@@ -157,7 +216,7 @@ def draw_predictions(
     """
     spread = moments(case, accuracy, sampling)[1] / np.sqrt(np.where(accuracy > 0, accuracy, 1.0))
     noise = np.empty(outcomes.shape)
-    for own, k in zip(noise, wanted, strict=True):
+    for day, k in zip(noise, wanted, strict=True):
         generator = np.random.default_rng(np.random.SeedSequence(sampling.seed, spawn_key=(k, 1)))
-        own[:] = list(_correlated(case, generator, own.shape[1:], 0.0))
+        day[:] = list(_correlated(case, generator, day.shape[1:], 0.0))
     return np.where(accuracy > 0, outcomes + spread * noise, case.agents.forecast)

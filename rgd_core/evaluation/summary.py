@@ -17,25 +17,52 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Viewable):
-    """The result of `evaluate`. Chunks are joined by concatenating their arrays."""
+    """The result of `evaluate`: what a decision costs in each of S scenarios.
 
-    cost: Floats  # [S] day-ahead, payments, redispatch and priced shortfall, $
-    shortfall_mwh: Floats  # [S] exactly 0 where every period has a feasible redispatch
+    Attributes
+    ----------
+    cost : ndarray of shape (S,)
+        The total in $: the day-ahead cost, the payments, the redispatch and the priced shortfall.
+    shortfall_mwh : ndarray of shape (S,)
+        The energy that is missing or left over, in MWh. It is exactly 0 where every period has a
+        feasible redispatch.
+    """
+
+    cost: Floats
+    shortfall_mwh: Floats
 
     def __repr__(self) -> str:
         return f"<Evaluation: {len(self.cost):,} scenarios, mean cost {self.cost.mean():,.2f}>"
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each scenario, counted from 0."""
+        """The attributes as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario, counted from 0, with the columns `cost` and `shortfall_mwh`.
+        """
         import pandas as pd
 
-        return pd.DataFrame(vars(self)).rename_axis("scenario")
+        return pd.DataFrame({"cost": self.cost, "shortfall_mwh": self.shortfall_mwh}).rename_axis(
+            "scenario"
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        """The statistics that `rgd evaluate --json` prints. What is unknown is None."""
-        cost, served = self.cost, self.shortfall_mwh == 0
-        count, short = len(cost), int((~served).sum())
-        mean, margin = float(cost.mean()), student_margin(cost)
+        """The statistics that `rgd evaluate --json` prints.
+
+        Returns
+        -------
+        dict
+            The cost's mean with its 95% interval, its spread, quantiles and CVaR, in $, and the
+            share of scenarios with a shortfall, with its interval. What is unknown is None.
+        """
+        cost = self.cost
+        served = self.shortfall_mwh == 0
+        count = len(cost)
+        short = int((~served).sum())
+        mean = float(cost.mean())
+        margin = student_margin(cost)
         spread = float(cost.std(ddof=1)) if count > 1 else None
         quantiles = np.quantile(cost, QUANTILES).tolist()
         return {

@@ -19,7 +19,12 @@ from rgd_core.reference.terms import dot, values
 from rgd_core.uncertainty import band, half_width, highest_accuracy, payment, payment_scale
 
 GRID = 30  # points in the printed linearisation, as in the authors' data
-FINEST = 1e-9  # radians between two breakpoints
+PENALTY_GRID = 0.25 ** np.arange(8)  # shares of a centre's range, ever finer towards no miss
+FIRST_TANGENTS = 12  # of an enclosure; each costs only rows
+FINEST = 1e-9  # radians between two breakpoints, below which they differ by rounding alone
+LEAST_WIDTH = 2e-5  # nearer to τ = 1, the payment's slope is too steep for a solver
+SMALL_ERROR = 1 / 10  # of the largest that a round mends; a smaller one waits for the next
+NEAR_END = 0.8  # of the way from a piece's middle to its end
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +50,17 @@ class Enclosed:
     """
 
     def __init__(self, case: Case) -> None:
-        self._case, self._highest = case, highest_accuracy(case)
+        self._case = case
+        self._highest = highest_accuracy(case)
         tops = np.arcsin(np.sqrt(self._highest))
         self._chords = [np.unique([0, top]) for top in tops]
-        self._tangents = [np.unique(np.linspace(0, top, 12)) for top in tops]
+        self._tangents = [np.unique(np.linspace(0, top, FIRST_TANGENTS)) for top in tops]
 
     def __call__(self, block: Pyomo) -> None:
-        self._block, agents = block, range(len(self._highest))
-        block.w, block.tau = pyo.Var(agents, bounds=(0, 1)), pyo.Var(agents, bounds=(0, 1))
+        self._block = block
+        agents = range(len(self._highest))
+        block.w = pyo.Var(agents, bounds=(0, 1))
+        block.tau = pyo.Var(agents, bounds=(0, 1))
         block.offset = pyo.Var(agents, within=pyo.NonNegativeReals)
         block.weight = pyo.VarList(bounds=(0, 1))
         block.switch = pyo.VarList(within=pyo.Binary)
@@ -71,7 +79,9 @@ class Enclosed:
 
         Returns whether any are new.
         """
-        case, block, tau = self._case, self._block, self.accuracy()
+        case = self._case
+        block = self._block
+        tau = self.accuracy()
         agents = case.agents
         # Each miss, roughly in $, and positive on the side of the chords.
         learned = np.abs(agents.calibrated - agents.forecast).sum(axis=0)
@@ -83,17 +93,21 @@ class Enclosed:
         errors = np.array([misses.max(axis=0), np.maximum(-misses.min(axis=0), owed)])
         largest = 0.0  # of the errors that a new point has fixed
         for side, i in sorted(np.ndindex(errors.shape), key=lambda k: -errors[k]):
-            if errors[side, i] <= largest / 10:
+            if errors[side, i] <= SMALL_ERROR * largest:
                 break
             points = (self._chords, self._tangents)[side]
             finer = _with_point(points[i], math.asin(math.sqrt(tau[i])))
             if len(finer) > len(points[i]):
-                points[i], largest = finer, max(largest, float(errors[side, i]))
+                points[i] = finer
+                largest = max(largest, float(errors[side, i]))
         return largest > 0
 
     def _enclose(self, block: Pyomo, i: int) -> None:
-        add, angles = block.ties.add, self._chords[i]
-        w, tau, offset = block.w[i], block.tau[i], block.offset[i]
+        add = block.ties.add
+        angles = self._chords[i]
+        w = block.w[i]
+        tau = block.tau[i]
+        offset = block.offset[i]
         cos, sin = np.cos(angles), np.sin(angles)
         offset.setub(math.sin(min(2 * angles[-1], math.pi / 2)) / 2)
         weights = [block.weight.add() for _ in angles]
@@ -108,24 +122,25 @@ class Enclosed:
             add(sum(weights[:k]) <= 1 - beyond)
 
         scale = float(payment_scale(self._case)[i])
+        paid = block.model().payment[self._case.agents.names[i]]
         for angle in self._tangents[i]:
             c, s = math.cos(angle), math.sin(angle)
             add(tau <= 1 + c**2 - 2 * c * w)
             add(s * offset + (c**2 - s**2) * (w - c) <= s**2 * c)
-            if c > 2e-5:  # nearer to τ = 1, the slope is too steep for a solver
-                add(
-                    block.model().payment[self._case.agents.names[i]]
-                    >= scale * (3 / c**2 - 1 - 2 / c**3 * w)
-                )
+            if c > LEAST_WIDTH:
+                add(paid >= scale * (3 / c**2 - 1 - 2 / c**3 * w))
 
     def _band(self, block: Pyomo, i: int) -> None:
         """(26) and u^h, cut short at `min` and `max`."""
-        case, m = self._case, block.model()
-        agents, widths = case.agents, half_width(case, 0 * self._highest)[:, i]
-        name, lowest, highest = agents.names[i], float(agents.min[i]), float(agents.max[i])
+        m = block.model()
+        agents = self._case.agents
+        widths = half_width(self._case, 0 * self._highest)[:, i]
+        name = agents.names[i]
+        lowest, highest = float(agents.min[i]), float(agents.max[i])
         for t, sigma in enumerate(np.sqrt(agents.variance[:, i])):
-            forecast, prediction = agents.forecast[t, i], agents.calibrated[t, i]
-            slopes = [(prediction - forecast) * (sigma > 0), agents.prediction_offset[i] * sigma]
+            forecast = agents.forecast[t, i]
+            learned = agents.calibrated[t, i] - forecast if sigma > 0 else 0.0
+            slopes = [learned, agents.prediction_offset[i] * sigma]
             centre = float(forecast) + dot(np.array(slopes), [block.tau[i], block.offset[i]])
             centre = -_least(block, -_least(block, centre, highest), -lowest)
             width = float(widths[t]) * block.w[i]
@@ -138,7 +153,7 @@ def _with_point(angles: Floats, angle: float) -> Floats:
     """One more point. Near an end of its piece, it hardly shortens it, so that is also halved."""
     right = min(max(int(np.searchsorted(angles, angle)), 1), len(angles) - 1)
     middle = (angles[right - 1] + angles[right]) / 2
-    near_end = abs(angle - middle) > 0.8 * (angles[right] - middle)
+    near_end = abs(angle - middle) > NEAR_END * (angles[right] - middle)
     for new in (angle, middle) if near_end else (angle,):
         if np.abs(angles - new).min() > FINEST:
             angles = np.union1d(angles, new)
@@ -152,7 +167,8 @@ def _least(block: Pyomo, term: Pyomo, cap: float) -> Pyomo:
     low, high = compute_bounds_on_expr(term)
     if high <= cap or low >= cap:
         return term if high <= cap else cap
-    least, capped = block.least.add(), block.switch.add()
+    least = block.least.add()
+    capped = block.switch.add()
     least.bounds = low, cap
     block.ties.add(least <= term)
     block.ties.add(least >= term - (high - cap) * capped)
@@ -168,12 +184,15 @@ class Penalised:
     """
 
     def __init__(self, case: Case, iota: float) -> None:
-        self._case, self._iota, self._highest = case, iota, highest_accuracy(case)
+        self._case = case
+        self._iota = iota
+        self._highest = highest_accuracy(case)
         narrowest = np.maximum(np.sqrt(1 - self._highest), (payment_scale(case) > 0) / GRID)
         self._w = np.linspace(1, narrowest, GRID)  # [GRID, I]
 
     def __call__(self, block: Pyomo) -> None:
-        case, m = self._case, block.model()
+        case = self._case
+        m = block.model()
         self._block = block
         bands = [band(case, 1 - w**2) for w in self._w]
         paid = np.array([payment(case, 1 - w**2) for w in self._w])
@@ -181,14 +200,15 @@ class Penalised:
         block.share = pyo.VarList(bounds=(0, 1))
         block.ties = pyo.ConstraintList()
         for i, name in enumerate(m.payment):
-            weights, penalty = [block.weight[n, i] for n in range(GRID)], []
+            weights = [block.weight[n, i] for n in range(GRID)]
+            penalty = []
             block.ties.add(sum(weights) == 1)
             for t in range(case.periods):
                 centre, above, below = (
                     np.array([getattr(b, side)[t, i] for b in bands]) for side in SIDES
                 )
                 # The grid of ũ^e − u^e(u^h), in which ℋ is a sum of squares.
-                misses = np.ptp(centre) * np.outer([-1, 1], 0.25 ** np.arange(8)).ravel()
+                misses = np.ptp(centre) * np.outer([-1, 1], PENALTY_GRID).ravel()
                 shares = [block.share.add() for _ in misses]
                 block.ties.add(sum(shares) <= 1)
                 penalty.append(dot(self._iota * misses**2, shares))

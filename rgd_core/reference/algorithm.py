@@ -1,8 +1,8 @@
 """`mapping-kkt`: the dispatch model handed to Algorithm 1, with the accuracy tied in for Step 2."""
 
-import math
 import sys
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +12,7 @@ from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.verifier import Verifier
 from rgd_core.data.case import Case
 from rgd_core.data.decision import VARIABLES, Decision, Status
-from rgd_core.errors import InputError, Unproven
+from rgd_core.errors import Unproven
 from rgd_core.general.algorithm import STALLED, Algorithm
 from rgd_core.general.master.problem import Proposal
 from rgd_core.general.model.scaling import priced
@@ -26,26 +26,29 @@ from rgd_core.reference.accuracy import Enclosed, Fixed, Penalised
 from rgd_core.reference.limits import needed_limits
 from rgd_core.reference.model import state
 from rgd_core.reference.terms import values
-from rgd_core.runtime.run import Run
+from rgd_core.runtime.run import Run, State
 from rgd_core.second_stage.statement import redispatch
 from rgd_core.uncertainty import band, budgets
+
+# Shares of the gap: for the check of the printed MP's decision, and for the enclosing MP's bound.
+VERIFY_SHARE = 0.25
+MASTER_SHARE = 0.25
 
 
 def mapping_kkt(case: Case, run: Run) -> Status:
     """The method `mapping-kkt`. Its option `penalty` is ι, in $/MW², and picks the printed MP."""
     iota = run.options.get("penalty")
-    if iota is not None and not 0 < iota < math.inf:
-        raise InputError(f"method 'mapping-kkt': option 'penalty' must be above 0, not {iota}")
     with run.phase("setup"):
-        dispatch = Dispatch(case, run)
-    return dispatch.exact() if iota is None else dispatch.as_printed(iota)
+        solve = KktSolve(case, run)
+    return solve.exact() if iota is None else solve.as_printed(iota)
 
 
-class Dispatch:
+class KktSolve:
     """One solve of a case."""
 
     def __init__(self, case: Case, run: Run) -> None:
-        self._case, self._run = case, run
+        self._case = case
+        self._run = run
         lp = redispatch(case)
         problem = state(case, run, lp, needed_limits(case, lp, run))
         self._model = m = problem.model
@@ -57,11 +60,14 @@ class Dispatch:
         self._reading = ModelReading(problem, run)
         original = checked(self._reading.form, run)
         phi = UncertaintySet(original, priced(original.scaled), run)
-        self._algorithm = algorithm = Algorithm(phi, run)  # Step 1
+        self._algorithm = Algorithm(phi, run)  # Step 1
         self._accuracy = np.zeros(len(case.agents.names))  # of the latest proposal
         earlier = run.resume["scenarios"] if run.resume else ()
-        algorithm.resume([np.concatenate([phi.clip(0), -phi.clip(max=0)], None) for phi in earlier])
-        run.save = lambda: {"scenarios": np.array([*map(self._phi, algorithm.master.scenarios)])}
+        self._algorithm.resume([_lifted(scenario) for scenario in earlier])
+        run.save = self._save
+
+    def _save(self) -> State:
+        return {"scenarios": np.array([self._phi(one) for one in self._algorithm.master.scenarios])}
 
     def exact(self) -> Status:
         """Iterate with an MP that gives both a lower bound and a real decision."""
@@ -73,14 +79,20 @@ class Dispatch:
 
     def as_printed(self, iota: float) -> Status:
         """Iterate on the penalised MP's interval, then check the decision at a real accuracy."""
-        run, curve, iterate = self._run, Penalised(self._case, iota), self._algorithm.iterate
-        if iterate(lambda: self._propose(curve), lambda *_: None, proves=False) == "infeasible":
+        run = self._run
+        curve = Penalised(self._case, iota)
+        status = self._algorithm.iterate(
+            lambda: self._propose(curve), lambda *_: None, proves=False
+        )
+        if status == "infeasible":
             run.message = "the penalised master is infeasible"
         elif run.message == STALLED:  # else the solver's precision gave out
-            self._accuracy, run.message = curve.accuracy(), None
+            run.message = None
+            self._accuracy = curve.accuracy()
+            decision = self._decision()
             with run.phase("verify"):
-                own: Run = Run(run.solver, run.gap / 4, run.remaining())
-                verdict = Verifier(self._case, decision := self._decision(), own).verdict(None)
+                audit: Run = Run(run.solver, VERIFY_SHARE * run.gap, run.remaining())
+                verdict = Verifier(self._case, decision, audit).verdict(None)
             if verdict.robust and verdict.total_cost is not None:
                 run.offer(decision, verdict.total_cost, verdict.worst_case)
                 run.message = "the penalised master proves no lower bound"
@@ -91,18 +103,21 @@ class Dispatch:
 
     def _reschedule(self) -> None:
         """Iterate on at one real accuracy, when the penalised MP's schedule fails there."""
-        run, curve = self._run, Fixed(self._case, self._accuracy)
+        run = self._run
+        curve = Fixed(self._case, self._accuracy)
         failed = "the penalised master's schedule is not feasible and robust at its real accuracy"
-        again = run.message = f"{failed}, so the schedule was solved again at that accuracy"
+        solved_again = f"{failed}, so the schedule was solved again at that accuracy"
+        run.message = solved_again
         status = self._algorithm.iterate(lambda: self._propose(curve), self._offer, proves=False)
         if status == "infeasible":
             run.message = f"{failed}, and no other is"
         elif run.message == STALLED:
-            run.message = again
+            run.message = solved_again
 
     def _bound_and_propose(self, curve: Enclosed) -> Proposal | None:
         """Refine the enclosure until MP's bound is near its value at a real accuracy."""
-        algorithm, run = self._algorithm, self._run
+        algorithm = self._algorithm
+        run = self._run
         paid = None  # in the enclosure's latest solution
         while True:
             # The last accuracy goes first, since a new scenario often leaves it good enough.
@@ -116,15 +131,18 @@ class Dispatch:
                     raise Unproven(STALLED)
                 return proposal
             self._tie(curve)
-            if (relaxed := algorithm.propose(share=0.25, nodes=sys.maxsize)) is None:
+            relaxed = algorithm.propose(share=MASTER_SHARE, nodes=sys.maxsize)
+            if relaxed is None:
                 return None
             self._store(relaxed)
-            self._accuracy, paid = curve.accuracy(), values(self._model.payment.values())
+            self._accuracy = curve.accuracy()
+            paid = values(self._model.payment.values())
 
     def _propose(self, curve: Callable[[Pyomo], None]) -> Proposal | None:
         """MP's solution with ties that make it an LP, whose value bounds nothing."""
         self._tie(curve)
-        if proposal := self._algorithm.master.solve(lambda _: 0.0, 1)[1]:
+        _, proposal = self._algorithm.master.solve(lambda _: 0.0, 1)
+        if proposal:
             self._store(proposal)
         return proposal
 
@@ -143,10 +161,10 @@ class Dispatch:
     def _decision(self) -> Decision:
         """The one that the model holds."""
         shape = self._case.commitment.shape
-        output, up, down = (
-            values(self._model.component(name).values()).reshape(shape) for name in VARIABLES
-        )
-        return Decision(self._accuracy, output, up, down)
+        fields: dict[str, Any] = {
+            name: values(self._model.component(name).values()).reshape(shape) for name in VARIABLES
+        }
+        return Decision(self._accuracy, **fields)
 
     def _offer(self, subproblem: Subproblem, cost: float) -> None:
         self._reading.store(Role.FIRST, self._algorithm.form.x.named(subproblem.x))
@@ -159,3 +177,8 @@ class Dispatch:
         plus, minus = self._algorithm.form.phi.to_user(scenario).reshape(shape)
         phi: Floats = plus - minus
         return phi
+
+
+def _lifted(phi: Floats) -> Floats:
+    """The reverse of `KktSolve._phi`: φ⁺, and then φ⁻."""
+    return np.concatenate([phi.clip(0), -phi.clip(max=0)], None)

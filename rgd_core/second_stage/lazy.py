@@ -78,7 +78,9 @@ class LazyBlock(NamedRows):
             if len(kept) <= SCREEN_ENTRIES:
                 kept = np.append(kept, rows)
             yield self._may_pass(rows, low[None], high[None])
-        self._screened = _ScreenedBox(wide_low, wide_high, kept) if len(kept) <= SCREEN_ENTRIES else None
+        self._screened = (
+            _ScreenedBox(wide_low, wide_high, kept) if len(kept) <= SCREEN_ENTRIES else None
+        )
 
     def _may_pass(self, rows: Ints, low: Floats, high: Floats) -> Ints:
         """By interval arithmetic."""

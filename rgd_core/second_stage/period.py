@@ -94,7 +94,7 @@ class SecondStage:
         new = np.setdiff1d(violated.row, self.rows.numbers)
         if not len(new):
             return False
-        watched = np.append(self.watched, np.ones(len(new), dtype=bool))
+        watched = np.pad(self.watched, (0, len(new)))
         rows = np.append(self.rows.numbers, new)
         self.select(rows, self.columns, self.program.tolerance, self.program.least_cost)
         self.watched = watched
