@@ -20,6 +20,7 @@ from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.second_stage.simplex import BASIC, UPPER, States
 
 BATCH_ENTRIES = 400_000  # of one batch's tableaus, so that they stay in the cache
+PIVOT_ENTRIES = 1_000_000  # of facets by variables in one pivot, which makes a dozen such arrays
 LEAST_BATCH = 4  # bases, however large their tableaus
 MEMORY = 500_000_000  # bytes for the bases that were met, and their pieces
 # What a basis costs beyond its tableau's own entries, as so many more rows and agents.
@@ -133,11 +134,20 @@ class Enumeration:
         kept = ~prunable[batch.period] | ~self._empty(batch.period, regions)
         facets = regions.facets[kept[regions.facets.basis]]
         period = batch.period[facets.basis]
-        beyond, direction, is_ray = regions.bases.pivot(
-            facets.basis, facets.variable, facets.side, stage.room[period]
-        )
+        variables = len(stage.columns) + len(stage.rows)
+        parts = 1 + len(period) * variables // PIVOT_ENTRIES
+        crossed = []
+        for some in np.array_split(np.arange(len(period)), parts):
+            beyond, direction, is_ray = regions.bases.pivot(
+                facets.basis[some],
+                facets.variable[some],
+                facets.side[some],
+                stage.room[period[some]],
+            )
+            crossed.append((beyond, direction[is_ray], is_ray))
+        beyond, rays, is_ray = map(np.concatenate, zip(*crossed, strict=True))
         prices = regions.bases.prices(stage.program.cost)[kept]
-        solutions = DualSolutions(regions.pieces[kept], prices, period[is_ray], direction[is_ray])
+        solutions = DualSolutions(regions.pieces[kept], prices, period[is_ray], rays)
         return solutions, _Waiting(period, beyond).pick(~is_ray)
 
     def _empty(self, period: Ints, regions: CriticalRegions) -> Bools:

@@ -100,7 +100,7 @@ def test_a_violation_names_its_row(kind, monkeypatch):
 
 @each_kind
 def test_a_diagnosis_names_its_row(kind, monkeypatch):
-    case, _, _ = limited(0)
+    case, _, _ = limited(2)
     lines = np.arange(len(case.network.lines)).repeat(2).reshape(-1, 2)
     add(monkeypatch, kind, Corridors(lines, np.ones(lines.shape), np.full(len(lines), 1e-3)))
     solution = rgd.solve(case)
