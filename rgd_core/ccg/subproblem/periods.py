@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from rgd_core.second_stage.simplex import LEAST_PIVOT, PERTURBATION, States
 # Limits on the work for one period, in entries of tableaus. A second's work is about ten million.
 BRIEF_WORK = 2e5  # with all periods together
 PERIOD_WORK = 1e6  # at first, with one period alone
+# Each region's tableau has a line for every lazy row that can bind. A period may hold so many for
+# each `PERIOD_WORK`, as with more an affine rule is quicker; and never more than fit the memory.
+LAZY_ROWS, MOST_LAZY_ROWS = 1000, 20_000
 RAY_BATCHES = 3  # of bases after a period's first ray, so that several are found at once
 RAYS = 30  # kept for a period; a master takes only the few that it violates most
 # A wider limit must clear the violation that called for it with room to spare, and grow fast
@@ -66,24 +70,29 @@ def examine(stage: Stage, work_limit: float, periods: Ints | None = None) -> lis
     run = stage.problem.run
     brief = min(BRIEF_WORK, work_limit)
     periods = stage.periods if periods is None else periods
+    part = partial(stage.part, most_lazy_rows=_most_lazy_rows(brief))
     with run.phase("regions"):
-        first = _enumerate(stage.part(periods, shedding=False), brief)
+        first = _enumerate(part(periods, shedding=False), brief)
         parts = [first]
         with_shedding = periods
         if stage.can_shed:
             still_valid, with_shedding = _valid_with_shedding(first)
             parts = [still_valid]
             if len(with_shedding):
-                parts.append(_enumerate(stage.part(with_shedding), brief))
+                parts.append(_enumerate(part(with_shedding), brief))
         elif not len(first.shortfalls) and (widening := _next_widening(stage.problem, first)):
             unproven = np.setdiff1d(periods, first.enumerated)
-            parts.append(_enumerate(stage.part(unproven, widening=widening), brief))
+            parts.append(_enumerate(part(unproven, widening=widening), brief))
 
         def alone(period: int) -> Examined:
             return _one_period(stage, work_limit, period, period in with_shedding)
 
-        settled = [np.append(part.enumerated, part.shortfalls.period) for part in parts]
+        settled = [np.append(one.enumerated, one.shortfalls.period) for one in parts]
         return parts + run.map(alone, np.setdiff1d(periods, np.concatenate(settled)).tolist())
+
+
+def _most_lazy_rows(work_limit: float) -> int:
+    return int(min(LAZY_ROWS * work_limit / PERIOD_WORK, MOST_LAZY_ROWS))
 
 
 def pieces_above(
@@ -107,7 +116,7 @@ def _one_period(stage: Stage, work_limit: float, period: int, shedding: bool) ->
     """Shedding comes in if it is needed. Limits are widened if a shortfall is to be tolerated."""
     widening = 0.0
     while True:
-        part = stage.part(np.array([period]), shedding, widening)
+        part = stage.part(np.array([period]), _most_lazy_rows(work_limit), shedding, widening)
         examined = _by_vertices(part) or _enumerate(part, work_limit)
         if not shedding and (examined.met_a_ray or part.would_shed(examined.prices)):
             shedding = True
@@ -168,11 +177,10 @@ def _valid_with_shedding(examined: Examined) -> tuple[Examined, Ints]:
 
 
 def _enumerate(stage: Stage, work_limit: float) -> Examined:
-    """Enumerate the regions. A period is left soon after its first ray.
-
-    A stage that lacks some rows can show a shortfall, but prove nothing.
-    """
-    enumeration = Enumeration(stage, work_limit if stage.has_all_rows else 0)
+    """Enumerate the regions. A period is left soon after its first ray."""
+    if not stage.has_all_rows:
+        return _probed(stage)
+    enumeration = Enumeration(stage, work_limit)
     batches = []
     since_ray = np.zeros(len(enumeration.given_up))  # batches, by period
     for batch in enumeration:
@@ -180,8 +188,22 @@ def _enumerate(stage: Stage, work_limit: float) -> Examined:
         since_ray[since_ray > 0] += 1
         since_ray[batch.ray_period] = np.maximum(since_ray[batch.ray_period], 1)
         enumeration.given_up |= since_ray > RAY_BATCHES
-    finished = ~enumeration.given_up & (since_ray == 0) & stage.has_all_rows
+    finished = ~enumeration.given_up & (since_ray == 0)
     return _examined(stage, batches, stage.periods[finished[stage.periods]])
+
+
+def _probed(stage: Stage) -> Examined:
+    """A stage that lacks some rows can prove nothing, but its worst overloads may be short."""
+    period, phi = stage.overloads()
+    wanted = np.isin(period, stage.periods)
+    period = period[wanted]
+    solved = stage.solve(period, stage.deviation(period, phi[wanted]))
+    served = solved.feasible
+    pieces = stage.cuts(period[served], solved.prices[served], rays=False)
+    solutions = DualSolutions(
+        pieces, solved.prices[served], period[~served], solved.prices[~served]
+    )
+    return _examined(stage, [solutions], NO_PERIODS)
 
 
 def _examined(

@@ -18,9 +18,6 @@ from rgd_core.uncertainty import Band
 
 FEW_ROWS = 40  # with more, it pays to give the simplex a row only when it is violated
 OVERLOADS = 30  # rows of a period that are probed in a round, beside the balances
-# Lazy rows that an exact proof may hold. Each region's tableau has a line for every one, so with
-# more an affine rule is far quicker, and the period is left to that.
-MOST_LAZY_ROWS = 1000
 
 
 class NegativePower(NamedTuple):
@@ -52,10 +49,12 @@ class Stage(SecondStage):
             rows = rows[self._screen(columns).can_bind(self.lp.rows(rows, columns))]
         self._select(rows, columns)
 
-    def part(self, periods: Ints, shedding: bool = True, widening: float = 0.0) -> "Stage":
+    def part(
+        self, periods: Ints, most_lazy_rows: int, shedding: bool = True, widening: float = 0.0
+    ) -> "Stage":
         """Some periods, perhaps without shedding or with wider limits, made ready for a proof.
 
-        It `has_all_rows` that can bind, unless too many lazy rows can.
+        It `has_all_rows` that can bind, unless more lazy rows can than it may hold.
         """
         same = len(periods) == len(self.periods) and not widening
         if same and (shedding or not self.can_shed) and self.has_all_rows:
@@ -69,7 +68,7 @@ class Stage(SecondStage):
         screen = part._screen(columns)
         held = self.rows.numbers[~self.lp.is_lazy(self.rows.numbers)]
         held = held[screen.can_bind(self.lp.rows(held, columns))]
-        lazy = screen.lazy_rows(MOST_LAZY_ROWS)
+        lazy = screen.lazy_rows(most_lazy_rows)
         part.has_all_rows = lazy is not None
         part._select(held if lazy is None else np.append(held, lazy), columns)
         return part

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import rgd
-from rgd_core.ccg.subproblem import stage, vertices
+from rgd_core.ccg.subproblem import periods, vertices
 from rgd_core.evaluation import Sampling, draw, regions
 from rgd_core.second_stage import redispatch, simplex, statement
 from tests import oracle
@@ -198,7 +198,7 @@ def test_every_means_of_proof_keeps_lazy_rows(seed, means, monkeypatch):
     monkeypatch.setattr(redispatch, "CHECKED_ENTRIES", 1)  # so that rows come one at a time
     monkeypatch.setattr(vertices, "MOST_VERTICES", 0)
     if means == "rules":
-        monkeypatch.setattr(stage, "MOST_LAZY_ROWS", 0)
+        monkeypatch.setattr(periods, "MOST_LAZY_ROWS", 0)
     solution = rgd.solve(case)
     assert_decision_holds(solution)
     assert solution.lower_bound <= oracle.optimum_at(case, accuracy(case))[0]
