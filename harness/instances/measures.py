@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from rgd.analysis.data.in_memory import intervals_of
 from rgd.harness.store.records import Fields
 from rgd_core import Case, Decision, Solution
 from rgd_core.arrays import Floats
 from rgd_core.evaluation import realised
 from rgd_core.first_stage.storage import states_of_charge
-from rgd_core.uncertainty import band, budgets, half_width, payment
+from rgd_core.uncertainty import band, budgets, payment
 
 # A value that lies on the edge of its interval or its budget counts as inside, up to this rounding.
 EDGE_ROUNDING = 1e-9
@@ -17,13 +18,7 @@ EDGE_ROUNDING = 1e-9
 
 def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
     """The interval at an accuracy, as results.h5 holds it: each [T, I], in MW."""
-    edges = band(case, accuracy)
-    return {
-        "centre": edges.centre,
-        "lower": edges.centre - edges.below,
-        "upper": edges.centre + edges.above,
-        "half_width": half_width(case, accuracy),
-    }
+    return dict(vars(intervals_of(case, accuracy)))
 
 
 def derived_arrays(case: Case, decision: Decision) -> dict[str, Floats]:

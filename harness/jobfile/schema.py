@@ -20,7 +20,8 @@ T = TypeVar("T")
 def _as_list(value: object) -> object:
     """One value is a list of it, and `{ from = DATE, to = DATE }` is a list of those days."""
     if isinstance(value, dict) and value.keys() == {"from", "to"}:
-        first, last = value["from"], value["to"]
+        first = value["from"]
+        last = value["to"]
         if type(first) is type(last) is datetime.date:
             count = min((last - first).days + 1, limits.TASKS + 1)
             return [first + datetime.timedelta(later) for later in range(count)]
