@@ -234,9 +234,10 @@ class Columns:
 
     def reserves(self, by_field: Mapping[str, NDArray[Entry]]) -> NDArray[Entry]:
         """[T, R] Of arrays [T, J] by the decision's fields, the entry of each `reserved` column."""
-        return np.hstack(
-            [by_field[block.reserve][:, block.element] for block in self.blocks if block.reserve]
-        )
+        parts = [
+            by_field[block.reserve][:, block.element] for block in self.blocks if block.reserve
+        ]
+        return np.concatenate(parts, axis=1)
 
     @cached_property
     def agent(self) -> Ints:

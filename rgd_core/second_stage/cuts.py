@@ -47,7 +47,7 @@ class Cuts:
     def of(rows: Rows, prices: Floats, is_ray: Bools | bool) -> "Cuts":
         """The cuts that some prices [K, m] give."""
         columns = rows.lp.columns
-        is_ray = np.broadcast_to(is_ray, len(prices))
+        is_ray = np.full(len(prices), is_ray)
         cost = columns.cost[rows.columns] * ~is_ray[:, None]
         earned = prices @ rows.matrix
         if (unbounded := columns.unbounded[rows.columns]).any():
@@ -72,11 +72,11 @@ class Cuts:
         prices = np.pad(self.prices, ((0, 0), (0, more_rows))) if more_rows else self.prices
         return Cuts(
             later.rows,
-            np.vstack([prices, later.prices]),
+            np.concatenate([prices, later.prices]),
             np.concatenate([self.is_ray, later.is_ray]),
-            np.vstack([self.relief, later.relief]),
-            np.vstack([self.by_activity, later.by_activity]),
-            np.vstack([self.by_dropping, later.by_dropping]),
+            np.concatenate([self.relief, later.relief]),
+            np.concatenate([self.by_activity, later.by_activity]),
+            np.concatenate([self.by_dropping, later.by_dropping]),
         )
 
     def values(self, activity: Floats, capacity: Floats) -> Floats:

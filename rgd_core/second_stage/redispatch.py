@@ -245,7 +245,7 @@ class Rows:
         """[m, len(columns)] The activity for one MW of any columns."""
         if isinstance(self._terms, slice) or isinstance(columns, slice):
             return self._summed(self.lp.matrix[self._terms, columns])
-        return self._summed(self.lp.matrix[np.ix_(self._terms, columns)])
+        return self._summed(self.lp.matrix[self._terms[:, None], columns])
 
     @cached_property
     def matrix(self) -> Floats:

@@ -8,7 +8,7 @@ solves thousands of LPs in one array operation, and shows their bases.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +40,8 @@ class Program:
     @cached_property
     def perturbed(self) -> Floats:
         """[N] Costs with no ties, so that each optimal basis is the only one."""
-        noise = np.random.default_rng(0).uniform(0.1, 1.0, len(self.cost))
         scale = np.maximum(np.abs(self.cost), self.least_cost)
-        perturbed: Floats = self.cost + PERTURBATION * scale * noise
+        perturbed: Floats = self.cost + PERTURBATION * scale * _noise(len(self.cost))
         return perturbed
 
     def start(self, count: int) -> States:
@@ -50,6 +49,12 @@ class Program:
         columns = np.where(self.perturbed < 0, UPPER, LOWER)
         state = np.concatenate([columns, np.full(len(self.limit), BASIC)]).astype(np.int8)
         return np.tile(state, (count, 1))
+
+
+@lru_cache(maxsize=64)
+def _noise(count: int) -> Floats:
+    """The same for every LP of a size. Seeding a generator takes as long as a pivot."""
+    return np.random.default_rng(0).uniform(0.1, 1.0, count)
 
 
 class Pivots(NamedTuple):
@@ -111,7 +116,7 @@ class Bases:
             residual = (target - y @ program.matrix.T)[self.each, self.rows]
             basic = np.einsum("kcr,kr->kc", self.inverse, residual)
             y[self.used.nonzero()[0], self.columns[self.used]] += basic[self.used]
-        return np.hstack([y, activity + y @ program.matrix.T])
+        return np.concatenate([y, activity + y @ program.matrix.T], axis=1)
 
     def pivot(
         self, which: Ints, leaving: Ints, side: Ints, room: Floats, excess: Floats | None = None
@@ -135,9 +140,11 @@ class Bases:
         # Along the direction, each reduced cost falls towards zero at this rate.
         state = self.state[which]
         prices = self.prices(program.perturbed)[which]
-        reduced = -state * np.hstack([program.perturbed - prices @ program.matrix, prices])
-        rate = -state * np.hstack([direction @ program.matrix, -direction])
-        span = np.hstack([room, np.broadcast_to(2 * program.limit, direction.shape)])
+        reduced = -state * np.concatenate(
+            [program.perturbed - prices @ program.matrix, prices], axis=1
+        )
+        rate = -state * np.concatenate([direction @ program.matrix, -direction], axis=1)
+        span = np.concatenate([room, np.broadcast_to(2 * program.limit, direction.shape)], axis=1)
         least = LEAST_PIVOT * np.maximum(np.abs(direction).max(axis=1, keepdims=True), 1.0)
         eligible = (rate > least) & (span > 0)
         ratio = np.where(eligible, np.maximum(reduced, 0.0) / np.where(eligible, rate, 1.0), np.inf)
@@ -199,8 +206,8 @@ def solve(
     state = program.start(total) if state is None else state.copy()
     solved = Solved.blank(state, capacity, activity)
     limit = np.broadcast_to(program.limit, activity.shape)
-    lower = np.hstack([np.zeros(capacity.shape), -limit])
-    upper = np.hstack([capacity, limit])
+    lower = np.concatenate([np.zeros(capacity.shape), -limit], axis=1)
+    upper = np.concatenate([capacity, limit], axis=1)
     unsolved = np.arange(total)
     for _ in range(PIVOTS + PIVOTS_A_COLUMN * count):
         bases = Bases(program, state[unsolved])

@@ -56,7 +56,8 @@ def proven_empty(
 
 def _lowest(budgets: Budgets, excess: Floats, slope: Floats) -> Floats:
     """[P] The minimum over Φ_t of excess + slope · (φ⁺, φ⁻)."""
-    above, below = np.split(slope, 2, axis=1)
+    agents = slope.shape[1] // 2
+    above, below = slope[:, :agents], slope[:, agents:]
     return excess - budgets.support(np.maximum(-np.minimum(above, below), 0.0))
 
 

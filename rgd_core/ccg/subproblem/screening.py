@@ -81,7 +81,8 @@ class RowScreen:
             if not len(columns):
                 continue
             sample = columns[:: 1 + len(columns) // MEDIAN_SAMPLE]
-            median = np.median(by_column[:, sample] * injection[sample], axis=1)
+            entries = np.sort(by_column[:, sample] * injection[sample], axis=1)
+            median = (entries[:, (len(sample) - 1) // 2] + entries[:, len(sample) // 2]) / 2
             median[is_balance] = 0.0
             by_column -= np.outer(median, injection)
             by_agent -= np.outer(median, self.balances.by_agent[island])

@@ -80,7 +80,7 @@ class Stage(SecondStage):
         return RowScreen(
             self.lp.rows(self.lp.balances, columns),
             self.held_activity[self.periods],
-            self.full_room[np.ix_(self.periods, columns)],
+            self.full_room[self.periods[:, None], columns],
             self._width[self.periods],
             self.problem.budgets,
         )
