@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from rgd.analysis.render.canvas import NARROW, Canvas, Dollars
 from rgd.analysis.render.document import Plot
@@ -16,6 +17,7 @@ SHOWN_QUANTILE = 0.995  # of the costs: a few shortfalls would squeeze the rest 
 LEAST_PADDING = 1e-6  # of a cost, or in $, so that equal costs still have an axis
 FEWEST_BINS, MOST_BINS = 12, 140
 THINNING = 0.7  # of each method's line against the one before, so that equal costs all show
+MARK_SIZE = (0.07, 0.04)  # of a panel's width and height, which the label of a δ takes
 
 MethodCost = tuple[str, Floats]  # a method's name, and its cost [S] in $
 
@@ -119,6 +121,7 @@ def risk(curves: Sequence[RiskCurve], looks: Mapping[str, Look], design: str) ->
     for priced, title in ((True, "Shortfalls priced in"), (False, "Left unpriced")):
         axes = canvas.panel("Days with a shortfall (%)", Dollars("Mean cost"), title)
         axes.set_xmargin(0.12)
+        starts = []
         for curve in curves:
             look = looks[curve.method]
             risks, risk_limits = _in_percent(curve.shortfalls)
@@ -128,13 +131,24 @@ def risk(curves: Sequence[RiskCurve], looks: Mapping[str, Look], design: str) ->
             canvas.ranges(axes, costs, risk_limits, look["color"], across=True)
             start, end = (risks[0], costs[0]), (risks[-1], costs[-1])
             if start != end:  # else δ plays no part in it
-                mark: Look = {"color": look["color"], "size": 6, "textcoords": "offset points"}
-                axes.annotate(setting(curve.lowest_delta), start, (4, 2), **mark)
+                starts.append((setting(curve.lowest_delta), start, look["color"]))
+        _mark_starts(axes, starts)
     note = (
         f"With {design}. A line runs from its lowest δ, which is marked, to its highest. A δ at "
         "which a method has no decision is left out. Bars are 95% confidence intervals."
     )
     return Plot("risk", "Mean cost against the risk of a shortfall, along δ", note, canvas)
+
+
+def _mark_starts(axes: Axes, starts: list[tuple[str, tuple[float, float], str]]) -> None:
+    """Write each text at its point, in its colour. Lines that start together share one."""
+    size = np.multiply(MARK_SIZE, [np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())])
+    written: list[tuple[str, tuple[float, float]]] = []
+    for text, point, colour in starts:
+        alike = (other for other_text, other in written if other_text == text)
+        if not any((np.abs(np.subtract(point, other)) < size).all() for other in alike):
+            axes.annotate(text, point, (4, 2), textcoords="offset points", color=colour, size=6)
+            written.append((text, point))
 
 
 def _with_limits(estimates: list[Estimate]) -> tuple[list[float], list[tuple[float, float]]]:

@@ -18,7 +18,7 @@ from matplotlib.ticker import (
 from rgd.analysis.text import power, setting
 
 LEAST_TICK_SPACING = 1 / 9  # of an axis, for two labels not to touch
-LEAST_DECADES = 0.6  # a shorter logarithmic axis holds too few of the values 1, 2 and 5
+LEAST_DECADES = 0.9  # a shorter logarithmic axis holds too few of the values 1, 2 and 5
 PLAIN_RANGE = (1e-5, 1e5)  # beyond it, a logarithmic axis has powers of ten, which are shorter
 ZERO_WIDTH = 0.6  # in decades, between 0 and the logarithmic part of an axis
 

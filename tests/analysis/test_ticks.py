@@ -33,7 +33,16 @@ def test_money_moves_to_a_larger_unit_with_no_offset():
     assert label == "Cost (thousand $)" and "50" in ticks
 
 
-POSITIVE = [[1.1, 1.3], [2.2, 9], [0.11, 3], [12, 900], [1e3, 9e4], [1e-7, 1e9]]
+POSITIVE = [
+    [1.1, 1.3],
+    [2.2, 9],
+    [0.09, 0.33],
+    [1100, 7000],
+    [0.11, 3],
+    [12, 900],
+    [1e3, 9e4],
+    [1e-7, 1e9],
+]
 WITH_ZERO = [[0, 1, 3], [0, 1e3, 1e9], [0, 1e-3, 1e4], [0, 1e3, 2e4]]  # sweeps, in two columns
 
 
