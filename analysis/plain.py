@@ -34,7 +34,7 @@ class GridMap:
 
 
 @dataclass(frozen=True, eq=False)
-class Intervals:
+class AgentIntervals:
     """The agents' uncertainty intervals at one accuracy. Every array is [T, I], in MW."""
 
     centre: Floats  # u^e
@@ -57,7 +57,7 @@ class AgentData:
     max: Floats  # [I] MW
     max_accuracy: Floats  # [I]
     payment_scale: Floats  # [I] the payment at τ = 1/2, $
-    original: Intervals  # with nothing bought
+    original: AgentIntervals  # with nothing bought
     accuracy_hours: float | None  # of each block with its own τ; None for one in all
 
 
@@ -67,7 +67,7 @@ class Purchase:
 
     accuracy: Floats  # τ: [I], or [T, I] if it is bought by block
     payment: Floats  # [I] $
-    improved: Intervals
+    improved: AgentIntervals
     worst_case: Floats | None  # [T, I] the costliest scenario found, MW
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 from rgd.analysis.data.in_memory import campaign_of, grid_of, horizon_of
 from rgd.analysis.data.trials import join
 from rgd.analysis.figures import grid
-from rgd.analysis.render.document import Block, Column, Section, Table
+from rgd.analysis.render.document import Block, Column, ReportTable, Section
 from rgd.analysis.render.page import write_page
 from rgd.analysis.render.style import house_style
 from rgd.analysis.sections import convergence, dispatch, misses, outcomes
@@ -70,7 +70,7 @@ def _network(case: Case, frames: Frames, warnings: Sequence[str]) -> Section:
     return Section("Network", blocks, findings, warnings)
 
 
-def _constraints(frames: Frames) -> Table:
+def _constraints(frames: Frames) -> ReportTable:
     columns = [
         Column("Constraint", "name"),
         Column("First period", "first_period", setting),
@@ -84,4 +84,4 @@ def _constraints(frames: Frames) -> Table:
     rows = [{str(key): value for key, value in record.items()} for record in records]
     note = "A shadow price is the rise in the optimal cost when the bound that holds rises by one."
     folded = len(rows) > MOST_OPEN_CONSTRAINTS
-    return Table("constraints", "Your constraints", note, columns, rows, folded=folded)
+    return ReportTable("constraints", "Your constraints", note, columns, rows, folded=folded)

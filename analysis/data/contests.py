@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import Outcome
+from rgd.analysis.data.records import SolveOutcome
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.statistics import (
     ABSENT,
@@ -83,7 +83,7 @@ def _charged_mean(trial: Trial, charge: float) -> float:
 
 def find_contests(trials: list[Trial]) -> list[Contest]:
     """One for each set of methods that met on a problem, so that means are over like problems."""
-    ran = [trial for trial in trials if not trial.always(Outcome.NOT_RUN)]
+    ran = [trial for trial in trials if not trial.always(SolveOutcome.NOT_RUN)]
     problems = []
     for alike in grouped(ran, lambda trial: (trial.best.case_id, trial.best.target_gap)).values():
         # Of one method's trials at several time limits, a solved one comes last and stays.

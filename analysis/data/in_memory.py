@@ -11,12 +11,12 @@ from rgd.analysis.data.campaign import Campaign, SolveArrays
 from rgd.analysis.data.records import EvaluationRow, SolveRow
 from rgd.analysis.plain import (
     AgentData,
+    AgentIntervals,
     BoundTrace,
     CaseParameters,
     FleetSchedule,
     GridMap,
     Horizon,
-    Intervals,
     LinkFlows,
     Purchase,
     StoreLevels,
@@ -54,10 +54,10 @@ def grid_of(case: Case) -> GridMap:
     )
 
 
-def intervals_of(case: Case, accuracy: Floats) -> Intervals:
+def intervals_of(case: Case, accuracy: Floats) -> AgentIntervals:
     """A case's intervals at an accuracy [I] or [T, I]."""
     edges = band(case, accuracy)
-    return Intervals(
+    return AgentIntervals(
         centre=edges.centre,
         lower=edges.centre - edges.below,
         upper=edges.centre + edges.above,

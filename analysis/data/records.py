@@ -10,7 +10,7 @@ from typing import Any
 NO_FORESIGHT = "forecast"  # the `around` of trials, which solve anew for each scenario
 
 
-class Outcome(StrEnum):
+class SolveOutcome(StrEnum):
     """How a solve ended, in the report's words."""
 
     OPTIMAL = "optimal"
@@ -22,9 +22,9 @@ class Outcome(StrEnum):
     NOT_RUN = "not run"
 
     @staticmethod
-    def of_status(status: str) -> "Outcome":
+    def of_status(status: str) -> "SolveOutcome":
         """The outcome of a solve whose audit has not failed."""
-        return _OUTCOME_OF_STATUS.get(status, Outcome.FAILED)
+        return _OUTCOME_OF_STATUS.get(status, SolveOutcome.FAILED)
 
     @property
     def key(self) -> str:
@@ -33,12 +33,12 @@ class Outcome(StrEnum):
 
 
 _OUTCOME_OF_STATUS = {
-    "optimal": Outcome.OPTIMAL,
-    "infeasible": Outcome.INFEASIBLE,
-    "uncertified": Outcome.UNCERTIFIED,
-    "time_limit": Outcome.TIME_LIMIT,
-    "failed": Outcome.FAILED,
-    "missing": Outcome.NOT_RUN,
+    "optimal": SolveOutcome.OPTIMAL,
+    "infeasible": SolveOutcome.INFEASIBLE,
+    "uncertified": SolveOutcome.UNCERTIFIED,
+    "time_limit": SolveOutcome.TIME_LIMIT,
+    "failed": SolveOutcome.FAILED,
+    "missing": SolveOutcome.NOT_RUN,
 }
 
 
@@ -112,11 +112,11 @@ class SolveRow:
         return dict(json.loads(self.phases or "{}"))
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> SolveOutcome:
         """How it ended. A claim that fails its audit is not the status that it claims."""
         if self.audit == "failed":
-            return Outcome.FAILED_AUDIT
-        return Outcome.of_status(self.status)
+            return SolveOutcome.FAILED_AUDIT
+        return SolveOutcome.of_status(self.status)
 
     @property
     def ran(self) -> bool:

@@ -8,11 +8,11 @@ from rgd.analysis.data.groups import Group
 from rgd.analysis.data.records import SolveRow
 from rgd.analysis.plain import (
     AgentData,
+    AgentIntervals,
     BoundTrace,
     CaseParameters,
     FleetSchedule,
     Horizon,
-    Intervals,
     LinkFlows,
     Purchase,
     StoreLevels,
@@ -137,5 +137,5 @@ class StoredSolve:
         )
 
 
-def _intervals(group: Group) -> Intervals:
-    return Intervals(group["centre"], group["lower"], group["upper"], group["half_width"])
+def _intervals(group: Group) -> AgentIntervals:
+    return AgentIntervals(group["centre"], group["lower"], group["upper"], group["half_width"])

@@ -10,7 +10,7 @@ from functools import cached_property
 from rgd.analysis.data.campaign import Campaign, SolveArrays
 from rgd.analysis.data.methods import buys, tracing_option
 from rgd.analysis.data.names import VariantNames, case_names, find_variants, grouped
-from rgd.analysis.data.records import Outcome, SolveRow
+from rgd.analysis.data.records import SolveOutcome, SolveRow
 from rgd.analysis.data.references import certain_costs, find_references
 from rgd.analysis.statistics import gap_share, median
 from rgd.analysis.text import percent, setting
@@ -72,7 +72,7 @@ class Trial:
         """Its gap, as a share of what the uncertainty costs."""
         return gap_share(self.best.lower_bound, self.cost, self.certain_cost)
 
-    def always(self, outcome: Outcome) -> bool:
+    def always(self, outcome: SolveOutcome) -> bool:
         """Whether every repeat ended so."""
         return all(solve.outcome is outcome for solve in self.repeats)
 

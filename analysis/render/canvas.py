@@ -92,7 +92,8 @@ class Canvas:
         axes.set_title(fitted(title, room / BOLD_WIDTH))
         if isinstance(x, str):
             x = fitted(x, room + 0.1)  # being centred, it may reach into the margins
-        for axis, label in ((axes.xaxis, x), (axes.yaxis, y)):
+        labels: dict[Axis, str | Dollars] = {axes.xaxis: x, axes.yaxis: y}
+        for axis, label in labels.items():
             if isinstance(label, Dollars):
                 self._money_axes[axis] = label.quantity
             else:

@@ -39,7 +39,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """A table. `name` is its file's, and never holds users' text."""
 
     name: str
@@ -87,7 +87,7 @@ class Listing:
     text: str
 
 
-Block = Table | Plot | Listing
+Block = ReportTable | Plot | Listing
 
 
 @dataclass(frozen=True)

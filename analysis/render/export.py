@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections.abc import Iterable
 
-from rgd.analysis.render.document import LONG_CELL, Column, Record, Table
+from rgd.analysis.render.document import LONG_CELL, Column, Record, ReportTable
 from rgd.analysis.statistics import Estimate, Share
 from rgd.analysis.text import latex, spreadsheet
 
@@ -23,7 +23,7 @@ MARGIN_BESIDE = (
 NARROWEST_HEAD = 11  # characters; a title is broken into no shorter lines
 
 
-def as_csv(table: Table) -> str:
+def as_csv(table: ReportTable) -> str:
     """Every row, with numbers in full and unknown ones empty."""
     records = table.rows if table.records is None else table.records
     records = [_flattened(record) for record in records]
@@ -60,7 +60,7 @@ def _cell(value: object) -> object:
     return value
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: ReportTable) -> str:
     """A booktabs `tabular`, with its caption above it as a comment."""
     columns, rows = table.shown()
     lines = [f"% {latex(table.title)}. {latex(table.note)}"]

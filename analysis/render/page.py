@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 
 from rgd.analysis.render.canvas import Rendering
-from rgd.analysis.render.document import LONG_CELL, Block, Listing, Plot, Section, Table
+from rgd.analysis.render.document import LONG_CELL, Block, Listing, Plot, ReportTable, Section
 from rgd.analysis.render.export import as_csv, as_latex
 from rgd.analysis.text import moment, one_line
 from rgd_core.files import write_file
@@ -98,7 +98,7 @@ class _Exports:
         }
         return view | {"columns": columns, "cells": cells, "links": links}
 
-    def _numbered(self, kind: str, block: Plot | Table) -> tuple[str, BlockView]:
+    def _numbered(self, kind: str, block: Plot | ReportTable) -> tuple[str, BlockView]:
         """The name of a block's files, and the start of its view."""
         self._numbers[kind] += 1
         self._uses[kind, block.name] += 1

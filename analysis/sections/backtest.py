@@ -8,10 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rgd.analysis.data.names import describe, grouped
-from rgd.analysis.data.records import Outcome
+from rgd.analysis.data.records import SolveOutcome
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import savings
-from rgd.analysis.render.document import SHOWN_ROWS, Column, Plot, Record, Section, Table, present
+from rgd.analysis.render.document import (
+    SHOWN_ROWS,
+    Column,
+    Plot,
+    Record,
+    ReportTable,
+    Section,
+    present,
+)
 from rgd.analysis.sections import backtest_methods
 from rgd.analysis.sections.backtest_days import COST_PARTS, BacktestDay, change, totals
 from rgd.analysis.sections.common import CASE, has_synthetic_predictions
@@ -94,7 +102,7 @@ def _remark(day: BacktestDay) -> str:
     return "; ".join(
         f"{side}: {trial.outcome}"
         for side, trial in day.trials.items()
-        if not trial.always(Outcome.OPTIMAL)
+        if not trial.always(SolveOutcome.OPTIMAL)
     )
 
 
@@ -108,7 +116,7 @@ def _total_row(complete: list[BacktestDay]) -> Record:
     }
 
 
-def _table(days: list[BacktestDay]) -> Table:
+def _table(days: list[BacktestDay]) -> ReportTable:
     records = [day.record() for day in days]
     rows: list[Record] = [day.record() | {"remark": _remark(day)} for day in days]
     columns = [CASE]
@@ -135,7 +143,9 @@ def _table(days: list[BacktestDay]) -> Table:
         rows.insert(SHOWN_ROWS - 1, _total_row(complete))  # last of those that are shown
         note += " The row for all sums costs and averages shares."
     title = "With and without purchases"
-    return Table("backtest", title, note, columns, rows, records, folded=len(days) > MOST_DAY_ROWS)
+    return ReportTable(
+        "backtest", title, note, columns, rows, records, folded=len(days) > MOST_DAY_ROWS
+    )
 
 
 def _figure(complete: list[BacktestDay]) -> Plot | None:
@@ -187,7 +197,7 @@ def _finding(days: list[BacktestDay]) -> str:
     else:
         text = "No case has a result both with and without purchases."
     for side in SIDES:
-        infeasible = sum(day.trials[side].always(Outcome.INFEASIBLE) for day in days)
+        infeasible = sum(day.trials[side].always(SolveOutcome.INFEASIBLE) for day in days)
         if infeasible:
             text += f" Infeasible {side} purchases: {infeasible:,} of {len(days):,}."
     return text

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from rgd.analysis.data.records import Outcome
+from rgd.analysis.data.records import SolveOutcome
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.statistics import Estimate, excess, over_days
 
@@ -71,7 +71,7 @@ class BacktestDay:
     @property
     def proven(self) -> bool:
         """Whether both decisions are optimal."""
-        return all(trial.always(Outcome.OPTIMAL) for trial in self.trials.values())
+        return all(trial.always(SolveOutcome.OPTIMAL) for trial in self.trials.values())
 
     def saving(self, key: str) -> float:
         """A figure without purchases less that with them."""

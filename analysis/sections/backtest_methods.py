@@ -9,7 +9,7 @@ import numpy as np
 
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.trials import Trial
-from rgd.analysis.render.document import Column, Section, Table
+from rgd.analysis.render.document import Column, ReportTable, Section
 from rgd.analysis.sections.backtest_days import COST_PARTS, realised_parts
 from rgd.analysis.sections.common import METHOD, first_methods, has_synthetic_predictions
 from rgd.analysis.sections.verdicts import beside, interval, points, share_range, with_margin
@@ -108,8 +108,8 @@ def _record(method: _MethodDays, common: list[bytes], reference: _MethodDays) ->
     return record
 
 
-def _tables(records: list[dict[str, Any]], common_days: int) -> list[Table]:
-    costs = Table(
+def _tables(records: list[dict[str, Any]], common_days: int) -> list[ReportTable]:
+    costs = ReportTable(
         "backtest-costs",
         "Mean cost of a day ($)",
         f"Over the {count(common_days, 'day')} that every method decided, with paired 95% "
@@ -123,7 +123,7 @@ def _tables(records: list[dict[str, Any]], common_days: int) -> list[Table]:
         ],
         records,
     )
-    coverage = Table(
+    coverage = ReportTable(
         "backtest-coverage",
         "Coverage and shortfalls",
         "Each method over all the days that it decided, with 95% intervals.",

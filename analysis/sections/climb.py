@@ -2,7 +2,7 @@
 
 import math
 
-from rgd.analysis.data.records import Outcome, SolveRow
+from rgd.analysis.data.records import SolveOutcome, SolveRow
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.document import Column
 from rgd.analysis.text import count, duration, number, opening, percent, setting
@@ -30,7 +30,7 @@ def on_climb(trials: list[Trial], noun: str, method: str | None = None) -> str:
         text += f" The largest of them ({_dimensions(largest)}) takes {duration(largest.seconds)}."
 
     unsolved = [trial for trial in trials if not trial.solved]
-    stopped = [trial for trial in unsolved if not trial.always(Outcome.NOT_RUN)]
+    stopped = [trial for trial in unsolved if not trial.always(SolveOutcome.NOT_RUN)]
     if stopped:
         text += f" The climb first stops at {_on_stop(stopped[0])}"
     if len(stopped) > 1:
@@ -45,9 +45,9 @@ def why_unsolved(trial: Trial) -> str:
     if trial.solved:
         return ""
     solve = _unsolved_repeat(trial)
-    if solve.outcome is Outcome.FAILED_AUDIT:
+    if solve.outcome is SolveOutcome.FAILED_AUDIT:
         return solve.audit_message
-    if solve.outcome is not Outcome.TIME_LIMIT:
+    if solve.outcome is not SolveOutcome.TIME_LIMIT:
         return solve.message
     reason = "no robust decision yet"
     if solve.decided:
@@ -69,10 +69,10 @@ def _unsolved_repeat(trial: Trial) -> SolveRow:
 
 def _ending(solve: SolveRow) -> str:
     endings = {
-        Outcome.FAILED_AUDIT: "failed its audit",
-        Outcome.FAILED: "failed",
-        Outcome.NOT_RUN: "has not been run",
-        Outcome.TIME_LIMIT: f"met the time limit after {duration(solve.seconds)}",
+        SolveOutcome.FAILED_AUDIT: "failed its audit",
+        SolveOutcome.FAILED: "failed",
+        SolveOutcome.NOT_RUN: "has not been run",
+        SolveOutcome.TIME_LIMIT: f"met the time limit after {duration(solve.seconds)}",
     }
     return endings.get(solve.outcome, "ended with no proof")
 

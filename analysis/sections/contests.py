@@ -8,7 +8,7 @@ import numpy as np
 from rgd.analysis.data.contests import SHIFT_SECONDS, SHORTEST_SECONDS, UNSOLVED_PENALTY, Contest
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.figures import timings as figures
-from rgd.analysis.render.document import Column, Plot, Table
+from rgd.analysis.render.document import Column, Plot, ReportTable
 from rgd.analysis.sections.common import (
     METHOD,
     MOST_CURVES,
@@ -59,7 +59,7 @@ def _fairness(contests: list[Contest]) -> str:
     return note
 
 
-def means(contests: list[Contest]) -> Table:
+def means(contests: list[Contest]) -> ReportTable:
     """Each method's mean time in each contest, against that of the job's first method."""
     rows = []
     for contest in contests:
@@ -95,7 +95,7 @@ def means(contests: list[Contest]) -> Table:
         "problem's repeats."
     )
     note += _fairness(contests)
-    return Table("geometric-means", "Shifted geometric means", note, columns, rows)
+    return ReportTable("geometric-means", "Shifted geometric means", note, columns, rows)
 
 
 def _rivals(contest: Contest) -> dict[str, list[Trial]]:

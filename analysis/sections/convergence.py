@@ -4,10 +4,10 @@ import math
 from collections.abc import Hashable, Iterator
 
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import Outcome
+from rgd.analysis.data.records import SolveOutcome
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import convergence as figures
-from rgd.analysis.render.document import Block, Column, Plot, Section, Table
+from rgd.analysis.render.document import Block, Column, Plot, ReportTable, Section
 from rgd.analysis.sections.common import CASE, METHOD, first_few, identity
 from rgd.analysis.sections.featured import featured, preference, preferred
 from rgd.analysis.sections.verdicts import proven_range
@@ -91,14 +91,14 @@ def _panel(trial: Trial, title: str) -> figures.TracePanel:
     return figures.TracePanel(
         title,
         trial.arrays.trace(),
-        ending=None if best.outcome is Outcome.OPTIMAL else best.outcome,
+        ending=None if best.outcome is SolveOutcome.OPTIMAL else best.outcome,
         in_dollars=not best.is_model,
     )
 
 
 def _methods_figure(trials: list[Trial]) -> Plot:
     exact = preferred(trials)
-    optimum = exact.cost if exact.best.outcome is Outcome.OPTIMAL else None
+    optimum = exact.cost if exact.best.outcome is SolveOutcome.OPTIMAL else None
     return figures.methods(exact.case, [_panel(trial, trial.variant) for trial in trials], optimum)
 
 
@@ -129,7 +129,7 @@ def _result(trial: Trial, exact: Trial) -> str:
     return f"a decision whose proven cost is {excess} above the optimum"
 
 
-def _table(trials: list[Trial]) -> Table:
+def _table(trials: list[Trial]) -> ReportTable:
     columns = [
         Column("Iteration", "iteration", setting),
         Column("Time (s)", "seconds", number),
@@ -142,4 +142,4 @@ def _table(trials: list[Trial]) -> Table:
         for step in zip(*(trace[key].tolist() for key in keys), strict=True):
             rows.append(identity(trial) | dict(zip(keys, step, strict=True)))
     title = "The iterations drawn above"
-    return Table("traces", title, "", [CASE, METHOD, *columns], rows, folded=True)
+    return ReportTable("traces", title, "", [CASE, METHOD, *columns], rows, folded=True)

@@ -8,7 +8,7 @@ from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import agents as agent_figures
 from rgd.analysis.figures import fleet as fleet_figures
 from rgd.analysis.plain import AgentData, CaseParameters, Horizon, Purchase
-from rgd.analysis.render.document import Column, Listing, Section, Table, present
+from rgd.analysis.render.document import Column, Listing, ReportTable, Section, present
 from rgd.analysis.sections.common import METHOD, OUTCOME, identity, proven_excess, synthetic_caveat
 from rgd.analysis.sections.featured import featured, preferred
 from rgd.analysis.sections.verdicts import proven_range
@@ -140,7 +140,7 @@ def _on_saving(chosen: Trial, baseline: Trial) -> str:
     return text
 
 
-def _costs(trials: list[Trial]) -> Table:
+def _costs(trials: list[Trial]) -> ReportTable:
     titles = dict(COST_TITLES)
     if not any(math.isfinite(trial.best.commitment_cost) for trial in trials):
         del titles["commitment_cost"]
@@ -167,10 +167,10 @@ def _costs(trials: list[Trial]) -> Table:
         note += " For a method that is not robust, the costs and the bound are its own problem's."
     if not all(trial.buys for trial in trials):
         note += " The lower bound of no-purchase holds only for decisions that buy nothing."
-    return Table("costs", f"Costs of {chosen.case}", note, columns, rows)
+    return ReportTable("costs", f"Costs of {chosen.case}", note, columns, rows)
 
 
-def _purchases(agents: AgentData, purchase: Purchase) -> Table | None:
+def _purchases(agents: AgentData, purchase: Purchase) -> ReportTable | None:
     if not agents.names:
         return None
     values = {
@@ -195,10 +195,10 @@ def _purchases(agents: AgentData, purchase: Purchase) -> Table | None:
     note = "Variances, accuracies" if purchase.by_block else "Variances"
     note += " and half-widths are means over the periods."
     folded = len(rows) > MOST_OPEN_AGENTS
-    return Table("purchases", "What is bought from whom", note, columns, rows, folded=folded)
+    return ReportTable("purchases", "What is bought from whom", note, columns, rows, folded=folded)
 
 
-def _parameters(case: str, parameters: CaseParameters) -> Table:
+def _parameters(case: str, parameters: CaseParameters) -> ReportTable:
     values = parameters.generator_columns
     keys = [key for key in GENERATOR_TITLES if key in values]
     rows = []
@@ -217,4 +217,4 @@ def _parameters(case: str, parameters: CaseParameters) -> Table:
     )
     if parameters.with_cost_curve:
         note += " A generator with no cost here has a cost curve."
-    return Table("parameters", f"Parameters of {case}", note, columns, rows, folded=True)
+    return ReportTable("parameters", f"Parameters of {case}", note, columns, rows, folded=True)

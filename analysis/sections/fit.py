@@ -7,7 +7,7 @@ import numpy as np
 
 from rgd.analysis.data.names import grouped
 from rgd.analysis.figures import fit as figures
-from rgd.analysis.render.document import Column, Listing, Plot, Section, Table
+from rgd.analysis.render.document import Column, Listing, Plot, ReportTable, Section
 from rgd.analysis.text import count, listing, number, one_line, percent, setting
 from rgd_core.fitting.coverage import FITTED, FOLDS, LEMMA_3
 from rgd_core.fitting.fit import Fit
@@ -112,7 +112,7 @@ def _on_errors(summary: FitSummary) -> str:
     )
 
 
-def _coverage_table(summary: FitSummary) -> Table:
+def _coverage_table(summary: FitSummary) -> ReportTable:
     rows = [
         row | {"bought": "all" if row["bought"] else "nothing"} for row in _at_fitted_level(summary)
     ]
@@ -129,14 +129,16 @@ def _coverage_table(summary: FitSummary) -> Table:
         "the temporal one for each agent and day. Where min or max cuts an interval short, a "
         "deviation uses up the budgets faster, as it does in a solve. The CSV has other levels."
     )
-    return Table("coverage", "Coverage on days left out", note, columns, rows, summary["coverage"])
+    return ReportTable(
+        "coverage", "Coverage on days left out", note, columns, rows, summary["coverage"]
+    )
 
 
 def _agent_rows(summary: FitSummary) -> list[dict[str, Any]]:
     return [{"agent": name} | columns for name, columns in summary["agents"].items()]
 
 
-def _errors(summary: FitSummary) -> Table:
+def _errors(summary: FitSummary) -> ReportTable:
     columns = [
         Column("Agent", "agent"),
         Column("Days", "days", setting),
@@ -147,7 +149,7 @@ def _errors(summary: FitSummary) -> Table:
         Column("In the interval", "coverage", _percent),
     ]
     note = "Bias is the forecast less the actual value. The last column is on days left out."
-    return Table("errors", "Each agent's forecast", note, columns, _agent_rows(summary))
+    return ReportTable("errors", "Each agent's forecast", note, columns, _agent_rows(summary))
 
 
 def _predictions(summary: FitSummary) -> list[Section]:
@@ -167,7 +169,7 @@ def _predictions(summary: FitSummary) -> list[Section]:
         "The best predictor is forecast + weight × (prediction − bias − forecast). Accuracy is the "
         "share of the error's variance that it removes on days left out."
     )
-    table = Table("predictions", "Each agent's prediction", note, columns, rows)
+    table = ReportTable("predictions", "Each agent's prediction", note, columns, rows)
     return [Section("Predictions", [table], [_on_predictions(rows)])]
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from rgd.analysis.data.names import describe, grouped
-from rgd.analysis.data.records import Outcome
+from rgd.analysis.data.records import SolveOutcome
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import savings
-from rgd.analysis.render.document import Block, Column, Section, Table
+from rgd.analysis.render.document import Block, Column, ReportTable, Section
 from rgd.analysis.sections.common import OUTCOME, proven_excess, synthetic_caveat
 from rgd.analysis.sections.featured import MOST_FEATURED, preferred_pair
 from rgd.analysis.sections.verdicts import proven_range
@@ -93,7 +93,7 @@ def _record(buying: Trial, not_buying: Trial) -> dict[str, Any]:
         "worth_lower": max(least, 0.0),
         "worth_upper": max(most, 0.0),
         "outcome": listing(dict.fromkeys([buying.outcome, not_buying.outcome])),
-        "needed": buying.best.decided and not_buying.always(Outcome.INFEASIBLE),
+        "needed": buying.best.decided and not_buying.always(SolveOutcome.INFEASIBLE),
     }
 
 
@@ -107,7 +107,7 @@ def _on_saving(row: savings.FleetSaving) -> str:
     return text
 
 
-def _table(study: _FleetStudy) -> Table:
+def _table(study: _FleetStudy) -> ReportTable:
     columns = [
         Column("Fleet", "fleet"),
         Column("Buying none ($)", "total_cost_without", money),
@@ -123,4 +123,4 @@ def _table(study: _FleetStudy) -> Table:
         "commitment every committable generator stays on, and without storage the stores are off."
     )
     title = f"Savings from predictions on {study.case}"
-    return Table("fleet", title, note, columns, study.records)
+    return ReportTable("fleet", title, note, columns, study.records)

@@ -11,7 +11,7 @@ from rgd.analysis.data.sweeps import find_sweeps
 from rgd.analysis.data.tests import Test, finished_tests
 from rgd.analysis.data.trials import Joined
 from rgd.analysis.figures import savings
-from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
+from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
 from rgd.analysis.sections import foresight_findings
 from rgd.analysis.sections.common import CASE, CVAR_NOTE, METHOD
 from rgd.analysis.sections.verdicts import interval, points, share_range, with_margin
@@ -101,7 +101,7 @@ def _key_columns(records: list[Record]) -> list[Column]:
     return [CASE, *varying, METHOD]
 
 
-def _tables(records: list[Record]) -> Iterator[Table]:
+def _tables(records: list[Record]) -> Iterator[ReportTable]:
     costs = [
         Column("Mean ($)", "mean_cost", interval),
         Column("Saving ($)", "saving", interval),
@@ -112,7 +112,7 @@ def _tables(records: list[Record]) -> Iterator[Table]:
         "Costs are totals, with payments and priced shortfalls. A saving is against no-purchase, "
         f"trial by trial. Intervals are for 95% confidence. {CVAR_NOTE}"
     )
-    yield Table("trials", "The trials", note, [*_key_columns(records), *costs], records)
+    yield ReportTable("trials", "The trials", note, [*_key_columns(records), *costs], records)
     risks = [
         Column("Shortfalls", "shortfall_share", share_range),
         Column("Above no-purchase (points)", "shortfall_difference", points),
@@ -121,10 +121,10 @@ def _tables(records: list[Record]) -> Iterator[Table]:
     ]
     note = "Intervals are for 95% confidence, and that of a difference is paired, trial by trial."
     title = "Shortfalls in the trials"
-    yield Table("trials-shortfalls", title, note, [*_key_columns(records), *risks], records)
+    yield ReportTable("trials-shortfalls", title, note, [*_key_columns(records), *risks], records)
 
 
-def _break_even_table(records: list[Record]) -> Table:
+def _break_even_table(records: list[Record]) -> ReportTable:
     columns = [
         *_key_columns(records),
         Column("Mean accuracy", "accuracy", "{:.3f}".format),
@@ -138,7 +138,9 @@ def _break_even_table(records: list[Record]) -> Table:
         "on average. The last column is the same for the worst-case costs that the trials' "
         "solves give, which are not audited. Intervals are for 95% confidence."
     )
-    return Table("break-even", "The price at which predictions stop paying", note, columns, records)
+    return ReportTable(
+        "break-even", "The price at which predictions stop paying", note, columns, records
+    )
 
 
 def _figures(joined: Joined, records: dict[Test, Record]) -> Iterator[Plot]:

@@ -7,7 +7,7 @@ from typing import Any
 from rgd.analysis.data.names import describe, grouped
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.figures.timings import MOST_GROWTH_LINES, GrowthPanel, TimedSize, growth
-from rgd.analysis.render.document import Block, Column, Plot, Table
+from rgd.analysis.render.document import Block, Column, Plot, ReportTable
 from rgd.analysis.sections.verdicts import with_margin
 from rgd.analysis.statistics import growth_exponent
 from rgd.analysis.text import count, setting
@@ -140,7 +140,7 @@ def _exponents(dimension: str, panel: GrowthPanel) -> Iterator[dict[str, Any]]:
             yield {"along": dimension, "line": name, "points": len(sizes), "exponent": exponent}
 
 
-def _exponent_table(rows: list[dict[str, Any]]) -> Table:
+def _exponent_table(rows: list[dict[str, Any]]) -> ReportTable:
     columns = [
         Column("Growth with", "along"),
         Column("At", "line"),
@@ -151,4 +151,4 @@ def _exponent_table(rows: list[dict[str, Any]]) -> Table:
         "The least-squares k where time grows as size to the power k, over solved cases only, "
         "with its 95% interval."
     )
-    return Table("growth", "Growth exponents", note, columns, rows, folded=True)
+    return ReportTable("growth", "Growth exponents", note, columns, rows, folded=True)

@@ -14,7 +14,7 @@ from rgd.analysis.data.names import PROBABILITIES
 from rgd.analysis.data.sweeps import find_sweeps
 from rgd.analysis.data.trials import Joined
 from rgd.analysis.figures import lemma3 as figures
-from rgd.analysis.render.document import Column, Section, Table
+from rgd.analysis.render.document import Column, ReportTable, Section
 from rgd.analysis.text import number, percent, rounded_up, setting
 from rgd_core.arrays import Floats
 from rgd_core.uncertainty import lemma3_budget
@@ -60,7 +60,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         Column("Highest probability", "highest", number),
     ]
     title = "The bound against the test distributions"
-    table = Table("lemma3", title, "", columns, rows, folded=True)
+    table = ReportTable("lemma3", title, "", columns, rows, folded=True)
     ratio = max(row["highest"] / row["bound"] for row in rows)
     verdict = "The bound holds" if ratio <= 1 else "The bound is violated"
     yield Section(

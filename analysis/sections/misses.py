@@ -8,7 +8,7 @@ import numpy as np
 
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.plain import AgentData
-from rgd.analysis.render.document import Column, Section, Table
+from rgd.analysis.render.document import Column, ReportTable, Section
 from rgd.analysis.sections.common import CASE, METHOD, identity
 from rgd.analysis.sections.featured import MOST_FEATURED
 from rgd.analysis.text import count, long_listing, number, percent, setting
@@ -123,7 +123,7 @@ def _warning(misses: list[Miss]) -> str:
     return text
 
 
-def _table(misses: list[Miss]) -> Table:
+def _table(misses: list[Miss]) -> ReportTable:
     keys = ("agent", "period", "half_widths", "accuracy", "reached", "cause")
     rows = [identity(miss.trial) | {key: getattr(miss, key) for key in keys} for miss in misses]
     columns = [
@@ -143,4 +143,4 @@ def _table(misses: list[Miss]) -> Table:
         "values."
     )
     title = "Actual values far outside a bought interval"
-    return Table("misses", title, note, columns, rows, folded=len(rows) > MOST_OPEN_MISSES)
+    return ReportTable("misses", title, note, columns, rows, folded=len(rows) > MOST_OPEN_MISSES)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rgd.analysis.data.trials import Trial
-from rgd.analysis.render.document import Block, Column, Table
+from rgd.analysis.render.document import Block, Column, ReportTable
 from rgd.analysis.sections import growth
 from rgd.analysis.sections.climb import MEMORY, WHY_UNSOLVED, why_unsolved
 from rgd.analysis.sections.common import (
@@ -42,7 +42,9 @@ def blocks(trials: list[Trial]) -> Iterator[Block]:
         "Sizes count variables. The cost is a proven bound on the worst case, in the model's own "
         "unit. Times are medians over repeats; † marks a resumed solve."
     )
-    yield Table("models", "Models, from the smallest to the largest", note, columns, rows, records)
+    yield ReportTable(
+        "models", "Models, from the smallest to the largest", note, columns, rows, records
+    )
     yield from growth.by_variables(trials)
 
 

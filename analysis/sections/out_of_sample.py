@@ -7,7 +7,7 @@ from rgd.analysis.data.names import grouped
 from rgd.analysis.data.tests import Test, finished_tests
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import sampled
-from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
+from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
 from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import (
     CASE,
@@ -137,7 +137,7 @@ def _record(name: str, test: Test, reference: Test) -> Record:
     }
 
 
-def _means(records: list[Record], case_column: list[Column]) -> Iterator[Table]:
+def _means(records: list[Record], case_column: list[Column]) -> Iterator[ReportTable]:
     multiples = sorted({record["multiple"] for record in records})
     if not 1 < len(multiples) <= MOST_PIVOT_COLUMNS:
         return
@@ -150,7 +150,7 @@ def _means(records: list[Record], case_column: list[Column]) -> Iterator[Table]:
     columns = [*case_column, DISTRIBUTION, METHOD]
     columns += [Column(f"× {setting(multiple)}", str(multiple), interval) for multiple in multiples]
     keys = ("case", "distribution", "method", "multiple", "mean_cost")
-    yield Table(
+    yield ReportTable(
         "out-of-sample",
         "Mean total cost ($) by multiple of the standard deviation",
         "With 95% confidence intervals.",
@@ -160,7 +160,7 @@ def _means(records: list[Record], case_column: list[Column]) -> Iterator[Table]:
     )
 
 
-def _details(rows: list[Record], case_column: list[Column]) -> Iterator[Table]:
+def _details(rows: list[Record], case_column: list[Column]) -> Iterator[ReportTable]:
     references = {row["reference"] for row in rows} - {None}
     against = references.pop() if len(references) == 1 else "the first method"
     keys = [*case_column, DISTRIBUTION, Column("Multiple", "multiple", setting), METHOD]
@@ -171,7 +171,7 @@ def _details(rows: list[Record], case_column: list[Column]) -> Iterator[Table]:
         Column("Mean if served ($)", "mean_cost_served", interval),
     ]
     note = f"{paired} The last column leaves out the shortfalls."
-    yield Table("out-of-sample-details", "Paired differences", note, [*keys, *means], rows)
+    yield ReportTable("out-of-sample-details", "Paired differences", note, [*keys, *means], rows)
     tails = [
         Column("CVaR ($)", "cvar", interval),
         Column(f"Above {against} ($)", "cvar_difference", interval),
@@ -179,7 +179,9 @@ def _details(rows: list[Record], case_column: list[Column]) -> Iterator[Table]:
         Column(f"Above {against} (points)", "shortfall_difference", points),
     ]
     note = f"{paired} {CVAR_NOTE}"
-    yield Table("out-of-sample-tails", "Tail costs and shortfalls", note, [*keys, *tails], rows)
+    yield ReportTable(
+        "out-of-sample-tails", "Tail costs and shortfalls", note, [*keys, *tails], rows
+    )
 
 
 def _looks(tests: list[Test], *, marker: bool) -> dict[str, Look]:

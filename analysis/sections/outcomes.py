@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 from rgd.analysis.data.claims import RELATIVE_PRECISION
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import Outcome, SolveRow
+from rgd.analysis.data.records import SolveOutcome, SolveRow
 from rgd.analysis.data.trials import Joined, Trial
-from rgd.analysis.render.document import Column, Listing, Record, Section, Table, present
+from rgd.analysis.render.document import Column, Listing, Record, ReportTable, Section, present
 from rgd.analysis.sections.common import CASE, GAP, GAP_SHARE, METHOD, OUTCOME, identity
 from rgd.analysis.text import count, listing, long_listing, money, number, one_line, setting
 
@@ -22,13 +22,13 @@ LONGEST_TRACEBACK_LINE = 1000
 WHY = Column("Why", "remark", limit=400)
 # The order of the table of exceptions.
 _URGENCY = {
-    Outcome.FAILED_AUDIT: 0,
-    Outcome.FAILED: 1,
-    Outcome.TIME_LIMIT: 2,
-    Outcome.OPTIMAL: 3,
-    Outcome.INFEASIBLE: 3,
-    Outcome.UNCERTIFIED: 3,
-    Outcome.NOT_RUN: 4,
+    SolveOutcome.FAILED_AUDIT: 0,
+    SolveOutcome.FAILED: 1,
+    SolveOutcome.TIME_LIMIT: 2,
+    SolveOutcome.OPTIMAL: 3,
+    SolveOutcome.INFEASIBLE: 3,
+    SolveOutcome.UNCERTIFIED: 3,
+    SolveOutcome.NOT_RUN: 4,
 }
 # What a warning says of some solves, and which they are.
 _WARNINGS: dict[str, Callable[[SolveRow], bool]] = {
@@ -58,7 +58,7 @@ def _finding(solves: list[SolveRow]) -> str:
         return "The job has no solves."
     outcomes = Counter(solve.outcome for solve in solves)
     amounts = (f"{amount:,} {outcome}" for outcome, amount in outcomes.most_common())
-    text = f"{count(len(solves), 'solve')}: {listing(amounts, len(Outcome))}."
+    text = f"{count(len(solves), 'solve')}: {listing(amounts, len(SolveOutcome))}."
     audited = [solve for solve in solves if solve.audit and math.isfinite(solve.total_cost)]
     passed = sum(solve.audit == "passed" for solve in audited)
     if passed:
@@ -104,7 +104,7 @@ def _unsteady(trials: list[Trial]) -> Iterator[str]:
         )
 
 
-def _by_study(joined: Joined, computed: list[SolveRow]) -> Table:
+def _by_study(joined: Joined, computed: list[SolveRow]) -> ReportTable:
     rows = []
     for campaign in joined.campaigns:
         for study, solves in grouped(campaign.solves, lambda solve: solve.study).items():
@@ -114,13 +114,13 @@ def _by_study(joined: Joined, computed: list[SolveRow]) -> Table:
             )
     columns = [Column("Results", "results")] if len(joined.campaigns) > 1 else []
     columns += [Column("Study", "study"), Column("Solves", "solves", setting)]
-    columns += [Column(outcome.capitalize(), outcome.key, setting) for outcome in Outcome]
+    columns += [Column(outcome.capitalize(), outcome.key, setting) for outcome in SolveOutcome]
     note = "Optimal means that the proven bounds met the gap asked for."
-    if any(solve.outcome is Outcome.UNCERTIFIED for solve in computed):
+    if any(solve.outcome is SolveOutcome.UNCERTIFIED for solve in computed):
         note += " An uncertified method proves no optimum."
     if sum(len(campaign.solves) for campaign in joined.campaigns) > len(computed):
         note += " A solve that is asked for twice was computed once, and counts here each time."
-    return Table("outcomes", "Solves by study and outcome", note, columns, rows)
+    return ReportTable("outcomes", "Solves by study and outcome", note, columns, rows)
 
 
 def _remark(solve: SolveRow) -> str:
@@ -145,11 +145,11 @@ def _exception(solve: SolveRow, trial: Trial) -> Record:
     return row
 
 
-def _exceptions(trial_of: dict[SolveRow, Trial]) -> Table | None:
+def _exceptions(trial_of: dict[SolveRow, Trial]) -> ReportTable | None:
     unusual = [
         solve
         for solve in trial_of
-        if solve.outcome is not Outcome.OPTIMAL or solve.resumed or solve.audit == "undecided"
+        if solve.outcome is not SolveOutcome.OPTIMAL or solve.resumed or solve.audit == "undecided"
     ]
     if not unusual:
         return None
@@ -167,13 +167,15 @@ def _exceptions(trial_of: dict[SolveRow, Trial]) -> Table | None:
         WHY,
     ]
     note = "An infeasible case and a solve at its time limit are results; a failure is not."
-    ordinary = all(solve.outcome in (Outcome.INFEASIBLE, Outcome.UNCERTIFIED) for solve in unusual)
+    ordinary = all(
+        solve.outcome in (SolveOutcome.INFEASIBLE, SolveOutcome.UNCERTIFIED) for solve in unusual
+    )
     folded = ordinary and len(rows) > MOST_OPEN_ROWS
     title = "Solves that did not simply end optimal"
-    return Table("exceptions", title, note, columns, rows, folded=folded)
+    return ReportTable("exceptions", title, note, columns, rows, folded=folded)
 
 
-def _untested(joined: Joined) -> Table | None:
+def _untested(joined: Joined) -> ReportTable | None:
     rows = []
     for campaign in joined.campaigns:
         failed_audits = {solve.id for solve in campaign.solves if solve.audit == "failed"}
@@ -199,7 +201,7 @@ def _untested(joined: Joined) -> Table | None:
     ]
     title = "Evaluations without a result"
     note = "No statistic is made from a part of the scenarios."
-    return Table("untested", title, note, columns, rows, folded=len(rows) > MOST_OPEN_ROWS)
+    return ReportTable("untested", title, note, columns, rows, folded=len(rows) > MOST_OPEN_ROWS)
 
 
 def _tracebacks(joined: Joined) -> Iterator[Listing]:

@@ -18,7 +18,7 @@ from rgd.analysis.data.scaling import (
 )
 from rgd.analysis.data.trials import Joined
 from rgd.analysis.figures import parallel as figures
-from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
+from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
 from rgd.analysis.statistics import median, unpaired_difference
 from rgd.analysis.text import count, duration, listing, moment, number, percent, setting
 
@@ -91,7 +91,7 @@ def _timelines(worked: list[RunGroup]) -> Plot:
     return Plot("timeline", "Timeline of each rank", note, canvas)
 
 
-def _runs(groups: list[RunGroup]) -> Table:
+def _runs(groups: list[RunGroup]) -> ReportTable:
     tasks_done = Counter(task.run for group in groups for task in group.tasks)
     rows = [
         {
@@ -120,7 +120,7 @@ def _runs(groups: list[RunGroup]) -> Table:
         Column("Wall time (s)", "seconds", number),
     ]
     note = "Each shard and each resumption is a run."
-    return Table("runs", "Runs", note, columns, rows, folded=len(rows) > MOST_OPEN_RUNS)
+    return ReportTable("runs", "Runs", note, columns, rows, folded=len(rows) > MOST_OPEN_RUNS)
 
 
 def _scaling(series: list[RunGroup], kind: _ScalingKind) -> dict[figures.ScalingPoint, Record]:
@@ -172,7 +172,7 @@ def _scaling_blocks(scaling: dict[figures.ScalingPoint, Record], kind: _ScalingK
     title = f"{kind.capitalize()} scaling"
     return [
         Plot(name, title, note, figures.scaling(list(scaling), speedup)),
-        Table(name, title, note, columns, list(scaling.values())),
+        ReportTable(name, title, note, columns, list(scaling.values())),
     ]
 
 

@@ -9,7 +9,7 @@ from rgd.analysis.data.hardware import software_warnings
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import TaskRow
 from rgd.analysis.data.trials import Joined
-from rgd.analysis.render.document import Column, Record, Section, Table
+from rgd.analysis.render.document import Column, Record, ReportTable, Section
 from rgd.analysis.text import moment, number, setting
 
 MOST_OPEN_MACHINES = 12  # a longer table is folded
@@ -36,7 +36,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         yield Section("Provenance", blocks, warnings=software_warnings(joined.campaigns))
 
 
-def _hardware(tasks: list[Record]) -> Table:
+def _hardware(tasks: list[Record]) -> ReportTable:
     machines = grouped(tasks, lambda task: (task["host"], task["cpu"], task["threads"]))
     rows = [
         {
@@ -52,10 +52,12 @@ def _hardware(tasks: list[Record]) -> Table:
     ]
     columns = [HOST, Column("Processor", "cpu"), THREADS, TASKS, *USAGE]
     note = "Times are summed over the tasks; memory is the largest of any."
-    return Table("hardware", "Hardware", note, columns, rows, folded=len(rows) > MOST_OPEN_MACHINES)
+    return ReportTable(
+        "hardware", "Hardware", note, columns, rows, folded=len(rows) > MOST_OPEN_MACHINES
+    )
 
 
-def _software(tasks: list[Record]) -> Table:
+def _software(tasks: list[Record]) -> ReportTable:
     installations = grouped(tasks, lambda task: (task["results"], task["commit"], task["versions"]))
     rows = [
         {"results": results, "commit": commit, "versions": versions, "tasks": len(alike)}
@@ -67,10 +69,10 @@ def _software(tasks: list[Record]) -> Table:
         Column("Versions", "versions", limit=400),
         TASKS,
     ]
-    return Table("software", "Software", "", columns, rows)
+    return ReportTable("software", "Software", "", columns, rows)
 
 
-def _tasks(tasks: list[Record]) -> Table:
+def _tasks(tasks: list[Record]) -> ReportTable:
     columns = [
         Column("Task", "task"),
         Column("State", "state"),
@@ -81,7 +83,7 @@ def _tasks(tasks: list[Record]) -> Table:
         Column("SLURM", "slurm"),
     ]
     note = "The CSV file adds each task's processor, cores, commit and versions."
-    return Table("tasks", "Every task", note, columns, tasks, folded=True)
+    return ReportTable("tasks", "Every task", note, columns, tasks, folded=True)
 
 
 def _known(rows: list[Record], key: str) -> list[float]:

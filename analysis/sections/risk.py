@@ -10,7 +10,7 @@ from rgd.analysis.data.sweeps import find_sweeps
 from rgd.analysis.data.tests import Test, finished_tests
 from rgd.analysis.data.trials import Joined
 from rgd.analysis.figures import sampled
-from rgd.analysis.render.document import Block, Column, Plot, Record, Section, Table
+from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
 from rgd.analysis.sections.common import METHOD, MOST_CURVES, method_looks
 from rgd.analysis.sections.featured import MOST_FEATURED
 from rgd.analysis.sections.verdicts import (
@@ -145,7 +145,7 @@ def _figure(points: list[RiskPoint], design: str) -> Plot:
     return sampled.risk(curves, looks, design)
 
 
-def _table(points: list[RiskPoint], first: RiskPoint) -> Table:
+def _table(points: list[RiskPoint], first: RiskPoint) -> ReportTable:
     columns = [
         METHOD,
         Column("δ", "delta", setting),
@@ -166,4 +166,4 @@ def _table(points: list[RiskPoint], first: RiskPoint) -> Table:
         for point in points
     ]
     note = f"With 95% confidence intervals. A difference is from {first}, draw by draw."
-    return Table("risk", "The points drawn above", note, columns, rows, folded=True)
+    return ReportTable("risk", "The points drawn above", note, columns, rows, folded=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import Outcome, SolveRow
+from rgd.analysis.data.records import SolveOutcome, SolveRow
 from rgd.analysis.data.trials import Joined, Trial
-from rgd.analysis.render.document import Block, Column, Section, Table
+from rgd.analysis.render.document import Block, Column, ReportTable, Section
 from rgd.analysis.sections import growth, models
 from rgd.analysis.sections.climb import MEMORY, WHY_UNSOLVED, on_climb, why_unsolved
 from rgd.analysis.sections.common import (
@@ -74,7 +74,7 @@ def _sized_trials(joined: Joined) -> list[Trial]:
     return list(dict.fromkeys(joined.trial_of[solve.id] for solve in chosen))
 
 
-def _tables(trials: list[Trial], by_method_and_size: list[Trial]) -> list[Table]:
+def _tables(trials: list[Trial], by_method_and_size: list[Trial]) -> list[ReportTable]:
     """A grid of systems and agents if the trials fill one, and a list if it has more to say."""
     pivot = _pivot(trials)
     if pivot is None:
@@ -88,7 +88,7 @@ def _cell(trial: Trial) -> str:
     if not trial.best.trusted:
         return trial.outcome
     text = f"{duration(trial.seconds)}{resumed_mark(trial.resumed)} / {setting(trial.iterations)}"
-    return text if trial.always(Outcome.OPTIMAL) else f"{text} ({trial.outcome})"
+    return text if trial.always(SolveOutcome.OPTIMAL) else f"{text} ({trial.outcome})"
 
 
 def _record(trial: Trial) -> dict[str, Any]:
@@ -114,7 +114,7 @@ def _system(traits: str, line: list[Trial]) -> str:
     return text
 
 
-def _pivot(trials: list[Trial]) -> Table | None:
+def _pivot(trials: list[Trial]) -> ReportTable | None:
     """Systems down and agents across, if the trials fill most of such a grid."""
     agent_counts = sorted({trial.best.agents for trial in trials})
     lines = growth.lines_along(trials, "agents")
@@ -134,10 +134,10 @@ def _pivot(trials: list[Trial]) -> Table | None:
     if any(trial.resumed for trial in trials):
         note += " † Resumed from saved work."
     records = [_record(trial) for trial in trials]
-    return Table("scalability", "Time / iterations", note, columns, rows, records)
+    return ReportTable("scalability", "Time / iterations", note, columns, rows, records)
 
 
-def _list(name: str, trials: list[Trial]) -> Table:
+def _list(name: str, trials: list[Trial]) -> ReportTable:
     columns = [CASE]
     if len({trial.variant for trial in trials}) > 1:
         columns.append(METHOD)
@@ -157,4 +157,4 @@ def _list(name: str, trials: list[Trial]) -> Table:
     rows = [with_marked_time(record) for record in records]
     note = "The gap is the proven one. Times are medians over repeats; † marks a resumed solve."
     note += gap_share_note(trials)
-    return Table(name, "From the smallest case to the largest", note, columns, rows, records)
+    return ReportTable(name, "From the smallest case to the largest", note, columns, rows, records)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from rgd.analysis.data.names import OVERRIDE_WORDS, words_for
-from rgd.analysis.data.records import Outcome
+from rgd.analysis.data.records import SolveOutcome
 from rgd.analysis.data.sweeps import Sweep, SweepCurve, find_sweeps
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import sweep as figures
 from rgd.analysis.figures.common import shown_agents, shown_agents_note
 from rgd.analysis.plain import AgentData
-from rgd.analysis.render.document import Column, Plot, Section, Table
+from rgd.analysis.render.document import Column, Plot, ReportTable, Section
 from rgd.analysis.sections.common import CASE, METHOD, OUTCOME, first_few, identity, proven_excess
 from rgd.analysis.sections.featured import preference
 from rgd.analysis.sections.verdicts import proven_range
@@ -88,7 +88,9 @@ def _finding(sweep: Sweep) -> str:
     if nothing_bought:
         clauses.append(f"nothing is bought {_where(nothing_bought, list(points))}")
     for curve in sweep.curves.values():
-        infeasible = [value for value, trial in curve.items() if trial.always(Outcome.INFEASIBLE)]
+        infeasible = [
+            value for value, trial in curve.items() if trial.always(SolveOutcome.INFEASIBLE)
+        ]
         if infeasible:
             method = curve[infeasible[0]].name
             clauses.append(f"{method} is infeasible {_where(infeasible, list(curve))}")
@@ -123,7 +125,7 @@ def _method_sweep(variant: str, curve: SweepCurve, *, is_main: bool) -> figures.
         cost=cost,
         less_payments=cost - payments if is_main and pays else None,
         decided=decided,
-        infeasible=np.array([trial.always(Outcome.INFEASIBLE) for trial in trials]),
+        infeasible=np.array([trial.always(SolveOutcome.INFEASIBLE) for trial in trials]),
     )
 
 
@@ -144,7 +146,7 @@ def _agent_sweep(variant: str, curve: SweepCurve, agents: AgentData) -> figures.
     return figures.AgentSweep(variant, names, values, payment, accuracy, width, original_width)
 
 
-def _table(sweeps: list[Sweep]) -> Table:
+def _table(sweeps: list[Sweep]) -> ReportTable:
     rows = [
         identity(trial)
         | {
@@ -172,4 +174,4 @@ def _table(sweeps: list[Sweep]) -> Table:
         Column("Payments ($)", "payments", money),
     ]
     note = "Costs are for the worst case. Operation is the total less the payments."
-    return Table("sweeps", "Every point of the sweeps", note, columns, rows, folded=True)
+    return ReportTable("sweeps", "Every point of the sweeps", note, columns, rows, folded=True)

@@ -8,7 +8,7 @@ from rgd.analysis.data.contests import find_contests
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import timings as figures
 from rgd.analysis.figures.timings import OTHER_PHASE
-from rgd.analysis.render.document import Block, Column, Section, Table, present
+from rgd.analysis.render.document import Block, Column, ReportTable, Section, present
 from rgd.analysis.sections import contests
 from rgd.analysis.sections.common import (
     CASE,
@@ -79,7 +79,9 @@ def _phases(timed: list[Trial]) -> Iterator[Block]:
     del named[OTHER_PHASE]
     columns = [CASE, METHOD]
     columns += [Column(phase, f"seconds: {phase}", number) for phase in [*named, OTHER_PHASE]]
-    yield Table("phases", "Seconds by phase", "Of the median repeat.", columns, rows, folded=True)
+    yield ReportTable(
+        "phases", "Seconds by phase", "Of the median repeat.", columns, rows, folded=True
+    )
 
 
 def _record(trial: Trial) -> dict[str, Any]:
@@ -106,7 +108,7 @@ def _shown(record: dict[str, Any]) -> dict[str, Any]:
     return row
 
 
-def _solves(trials: list[Trial]) -> Table:
+def _solves(trials: list[Trial]) -> ReportTable:
     columns = [
         CASE,
         METHOD,
@@ -129,4 +131,6 @@ def _solves(trials: list[Trial]) -> Table:
     records = [_record(trial) for trial in trials]
     rows = [_shown(record) for record in records]
     folded = len(rows) > MOST_OPEN_SOLVES and not repeated
-    return Table("solves", "Every case and method", note.strip(), columns, rows, records, folded)
+    return ReportTable(
+        "solves", "Every case and method", note.strip(), columns, rows, records, folded
+    )

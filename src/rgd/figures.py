@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rgd.analysis.data.in_memory import SolutionArrays, agents_of, grid_of, horizon_of
 from rgd.analysis.data.methods import buys
-from rgd.analysis.data.records import Outcome
+from rgd.analysis.data.records import SolveOutcome
 from rgd.analysis.figures import agents, convergence, fleet, grid, sampled
 from rgd.analysis.render.document import Plot
 from rgd.analysis.render.style import house_style
@@ -86,8 +86,8 @@ def _widths(solution: Solution) -> Plot:
 
 
 def _convergence(solution: Solution) -> Plot:
-    outcome = Outcome.of_status(solution.status)
-    ending = None if outcome is Outcome.OPTIMAL else outcome
+    outcome = SolveOutcome.of_status(solution.status)
+    ending = None if outcome is SolveOutcome.OPTIMAL else outcome
     trace = SolutionArrays(solution).trace()
     return convergence.cases([convergence.TracePanel(solution.case.name, trace, ending)])
 

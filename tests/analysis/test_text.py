@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from rgd.analysis import text
 from rgd.analysis.render.canvas import Canvas
-from rgd.analysis.render.document import Column, Table
+from rgd.analysis.render.document import Column, ReportTable
 from rgd.analysis.render.export import as_csv, as_latex
 from rgd.analysis.render.style import house_style
 
@@ -46,7 +46,7 @@ def test_shown(show, value, expected):
 @given(NAMES)
 def test_any_name_is_one_harmless_cell(name):
     columns = [Column(name, "name"), Column("Cost", "cost", text.money)]
-    table = Table(
+    table = ReportTable(
         "t", name, name, columns, [{"name": "x", "cost": 1.0}, {"name": name, "cost": -0.1}]
     )
     _, _, (cell, cost) = csv.reader(io.StringIO(as_csv(table)))
