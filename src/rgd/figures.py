@@ -10,6 +10,7 @@ from rgd.analysis.data.in_memory import SolutionArrays, agents_of, grid_of, hori
 from rgd.analysis.data.methods import buys
 from rgd.analysis.data.records import SolveOutcome
 from rgd.analysis.figures import agents, convergence, fleet, grid, sampled
+from rgd.analysis.plain import AgentData
 from rgd.analysis.render.document import Plot
 from rgd.analysis.render.style import house_style
 from rgd.analysis.sections import fit
@@ -34,8 +35,8 @@ def _required(figure: Plot | None, lack: str) -> Plot:
     return figure
 
 
-def _forecasts(case: Case) -> Plot:
-    return _required(agents.forecasts(agents_of(case)), NO_AGENTS)
+def _forecasts(data: AgentData) -> Plot:
+    return _required(agents.forecasts(data), NO_AGENTS)
 
 
 def _decided(solution: Solution) -> SolutionArrays:
@@ -112,14 +113,17 @@ def _accuracy(solution: Solution) -> Plot:
 
 
 KINDS: dict[type, Mapping[str, Callable[[Any], Plot]]] = {
-    Case: {"network": lambda case: grid.network(grid_of(case)), "forecasts": _forecasts},
+    Case: {
+        "network": lambda case: grid.network(grid_of(case)),
+        "forecasts": lambda case: _forecasts(agents_of(case)),
+    },
     Solution: {
         "schedule": _schedule,
         "prices": _prices,
         "network": _loading,
         "intervals": _intervals,
         "widths": _widths,
-        "forecasts": lambda solution: _forecasts(solution.case),
+        "forecasts": lambda solution: _forecasts(_decided(solution).agents()),
         "convergence": _convergence,
         "commitment": _commitment,
         "state_of_charge": _state_of_charge,
