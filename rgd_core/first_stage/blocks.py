@@ -51,21 +51,6 @@ class Variable:
             self, column=place[column], lower=lower, upper=upper, cost=self.cost[periods]
         )
 
-    # OLD
-    @property
-    def limits(self) -> tuple[str, str]:
-        return self.kind.lower_title, self.kind.upper_title
-
-    @property
-    def unit(self) -> str:
-        return self.kind.unit
-
-    @property
-    def integer(self) -> bool:
-        return self.kind.integer
-
-    # END
-
 
 @dataclass(frozen=True)
 class RowKind:
@@ -147,14 +132,3 @@ class Block:
             needed=self.needed[rows],
             divisor=self.divisor[rows],
         )
-
-    # OLD
-    @property
-    def name(self) -> str:
-        return self.kind.title
-
-    @property
-    def unit(self) -> Floats:
-        return self.divisor
-
-    # END

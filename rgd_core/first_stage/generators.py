@@ -41,20 +41,6 @@ def widest_schedule_bounds(case: Case) -> ScheduleBounds:
     )
 
 
-# OLD
-def bounds(case: Case, on: Floats | Bools) -> tuple[Floats, Floats]:
-    given = schedule_bounds(case, on)
-    return np.stack([given.p_min, 0.0 * on, 0.0 * on]), np.stack(given[1:])
-
-
-def widest_bounds(case: Case) -> tuple[Floats, Floats]:
-    given = widest_schedule_bounds(case)
-    return np.stack([given.p_min, 0 * given.p_max, 0 * given.p_max]), np.stack(given[1:])
-
-
-# END
-
-
 def add_schedule(model: Statement) -> None:
     """Add p, r⁺ and r⁻, with their terms of f(x) in (14a). Their bounds are (15b) at a given θ."""
     case = model.case

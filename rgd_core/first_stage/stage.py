@@ -1,7 +1,7 @@
 """The set X and the cost f(x) of a case, and their parts in some of its periods."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,6 @@ from rgd_core.data.case import Case
 from rgd_core.data.decision import VARIABLES, Decision
 from rgd_core.first_stage import commitment, costs, generators, storage
 from rgd_core.first_stage.blocks import Block, ColumnKind, Variable
-from rgd_core.first_stage.costs import first_stage_cost as first_stage_cost  # OLD
-from rgd_core.first_stage.costs import first_stage_costs as first_stage_costs  # OLD
 from rgd_core.first_stage.statement import Owners, Statement
 from rgd_core.first_stage.user_constraints import add_user_constraints
 
@@ -62,35 +60,6 @@ class FirstStage:
     columns: Mapping[str, Variable]
     rows: Mapping[str, Block]
     centre: Ints  # [T, I] the places of u^e in x, which follows from the accuracy
-    # OLD
-    variables: dict[str, Variable] = None  # type: ignore[assignment]
-    blocks: tuple[Block, ...] = None  # type: ignore[assignment]
-    lower: Floats = field(init=False)
-    upper: Floats = field(init=False)
-    cost: Floats = field(init=False)
-
-    def __post_init__(self) -> None:
-        old: dict[str, Any] = vars(self)
-        if self.blocks == ():
-            old.update(columns={name: self.columns[name] for name in VARIABLES}, rows={})
-        for key in ("lower", "upper", "cost"):
-            old[key] = np.array([getattr(self.columns[name], key) for name in VARIABLES])
-        old["columns"] = dict(self.columns) | {
-            name: replace(self.columns[name], lower=self.lower[k], upper=self.upper[k])
-            for k, name in enumerate(VARIABLES)
-        }
-        old["variables"] = {k: v for k, v in self.columns.items() if k not in VARIABLES}
-        old["blocks"] = tuple(self.rows.values())
-
-    @property
-    def agents(self) -> int:
-        return int(self.centre.shape[1])
-
-    @property
-    def first_variable(self) -> int:
-        return self.lower.size + self.centre.size
-
-    # END
 
     @cached_property
     def size(self) -> int:

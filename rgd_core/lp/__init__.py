@@ -4,5 +4,3 @@ from rgd_core.lp.backend import Attempt
 from rgd_core.lp.model import Bound, LpResult, Model, solver_version
 
 __all__ = ["Attempt", "Bound", "LpResult", "Model", "solver_version"]
-__all__ += ["Result"]  # OLD
-Result = LpResult  # OLD

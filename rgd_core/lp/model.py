@@ -17,14 +17,10 @@ from rgd_core.errors import InputError, PrecisionError, TimeLimitError, Unbounde
 from rgd_core.lp import copies, waiting
 from rgd_core.lp.axes import Terms, compressed, filled, packed
 from rgd_core.lp.backend import FEASIBILITY, Attempt, Backend, LpResult, Outcome
-from rgd_core.lp.stored import REDUCED_COST_ROUNDING as ROUNDING  # OLD
 from rgd_core.lp.stored import Bound, Nonzeros, StoredLp
 from rgd_core.solver_table import SOLVERS
 
 __all__ = ["Bound", "LpResult", "Model", "Terms", "solver_version"]
-__all__ += ["INTERIOR", "ROUNDING", "Result"]  # OLD
-Result = LpResult  # OLD
-INTERIOR = Attempt.INTERIOR  # OLD
 
 ROW_VIOLATION = 10 * FEASIBILITY  # more than a solver's tolerance on the row itself explains
 

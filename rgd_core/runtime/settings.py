@@ -12,12 +12,10 @@ from rgd_core.lp import solver_version
 from rgd_core.runtime.guards import copies_ended, memory_held
 from rgd_core.runtime.processes import STATUS
 from rgd_core.runtime.run import Run
-from rgd_core.solver_table import SOLVERS, release_licences
+from rgd_core.solver_table import SOLVERS
 
 MEMORY_LIMIT = "the memory limit"  # how the message of a solve that it stopped begins
 SMALLEST_GAP = 1e-7  # the solvers' own tolerance
-
-release_gurobi = release_licences  # OLD
 
 
 def check_limits(solver: str, gap: float, time_limit: float | None) -> None:

@@ -20,9 +20,6 @@ from rgd_core.solving.solution import Solution
 # A method reports decisions and bounds to the run as it finds them, and returns its verdict.
 Method = Callable[[Case, Run], Status]
 
-BUILT_IN = {name: entry.path for name, entry in METHODS.items()}  # OLD
-OPTIONS = {name: tuple(entry.options) for name, entry in METHODS.items()}  # OLD
-
 
 def solve(
     case: Case,

@@ -14,7 +14,7 @@ from rgd_core.ccg.problem import POWER_TOLERANCE, ScaledProblem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.data.decision import Decision
 from rgd_core.first_stage.stage import FirstStage
-from rgd_core.lp import Result
+from rgd_core.lp import LpResult
 from rgd_core.lp.model import Terms
 from rgd_core.uncertainty import Band
 
@@ -153,7 +153,7 @@ class Window(Schedule):
             activity += (decision.flows(case) - self._given.flows(case)) @ self.lp.by_link.T
         return activity
 
-    def _check(self, result: Result, decision: Decision, activity: Floats) -> list[CheckedRule]:
+    def _check(self, result: LpResult, decision: Decision, activity: Floats) -> list[CheckedRule]:
         capacity = self.lp.columns.capacity(decision, self._centre)
         band = self._setting.band
         return [
@@ -162,7 +162,7 @@ class Window(Schedule):
         ]
 
     def _separate(
-        self, result: Result, decision: Decision, activity: Floats, rules: list[CheckedRule]
+        self, result: LpResult, decision: Decision, activity: Floats, rules: list[CheckedRule]
     ) -> bool:
         grew = False
         for shares, rule in zip(self._shares, rules, strict=True):
@@ -171,7 +171,7 @@ class Window(Schedule):
             grew |= self.add_violated_limits(decision, self._centre, activity)
         return grew
 
-    def _generate(self, result: Result) -> bool:
+    def _generate(self, result: LpResult) -> bool:
         reduced = self.model.reduced_costs(result.duals)
         grew = False
         for shares, room in zip(self._shares, self._room, strict=True):

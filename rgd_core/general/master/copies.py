@@ -14,7 +14,7 @@ from rgd_core.general.model.form import AffineRows, Form, RecourseBlock
 from rgd_core.general.model.rows import Matrix, add_rows, beside, point_key
 from rgd_core.general.model.sizes import largest
 from rgd_core.lp import Model
-from rgd_core.lp.model import ROUNDING
+from rgd_core.lp.stored import REDUCED_COST_ROUNDING
 
 # Columns are generated in a block that has at least so many for each row, and so many in all.
 WIDE_RATIO = 4
@@ -110,7 +110,7 @@ class Copies:
         lp = self._lp
         columns_before = len(lp.costs)
         signed = lp.signed(duals)
-        noise = ROUNDING * np.abs(signed).max(initial=0.0)
+        noise = REDUCED_COST_ROUNDING * np.abs(signed).max(initial=0.0)
         for copy in self._partial:
             y = copy.block.y
             gain = copy.by_y @ signed[copy.rows] + form.c[y] * signed[copy.cost_rows].sum()

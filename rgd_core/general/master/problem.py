@@ -15,7 +15,7 @@ from rgd_core.general.model.duality import MasterMultipliers, least_cost, withou
 from rgd_core.general.model.rows import LOWER, UPPER, SparseRows, Variables
 from rgd_core.general.model.scaling import SCALED_ROW_TOLERANCE, rows_in_units
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
-from rgd_core.lp import Model, Result
+from rgd_core.lp import LpResult, Model
 from rgd_core.runtime.run import Run
 
 FARTHEST_X = (
@@ -164,7 +164,7 @@ class ScenarioMaster:
         self.lacks = some([self._form.x.names[k] for k in np.flatnonzero(unbounded)]) or None
         return tree
 
-    def _proposal(self, best: Result, final: bool) -> Proposal:
+    def _proposal(self, best: LpResult, final: bool) -> Proposal:
         """A solution of the LP, once it is seen to meet the user's 𝒳."""
         form = self._form
         self._copies.keep(np.pad(best.x, (0, self.size - len(best.x))))
@@ -185,7 +185,7 @@ class ScenarioMaster:
     def _new_tree(self) -> IntegerTree:
         return IntegerTree(self._lp, self._integers, self._relax, self._run)
 
-    def _relax(self) -> tuple[Result | None, float]:
+    def _relax(self) -> tuple[LpResult | None, float]:
         """The LP with every y that it needs, and the bound that its multipliers prove."""
         lp = self._lp
         while True:

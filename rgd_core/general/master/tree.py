@@ -14,11 +14,11 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.general.model.rows import LOWER, UPPER
-from rgd_core.lp import Model, Result
+from rgd_core.lp import LpResult, Model
 from rgd_core.runtime.run import Run
 
 # Solves the LP within its present bounds: its optimum, if it has one, and a proven bound.
-Relax = Callable[[], tuple[Result | None, float]]
+Relax = Callable[[], tuple[LpResult | None, float]]
 
 NEARLY_WHOLE = 1e-7  # a fraction below this is tried as a whole number
 BOUND_ROUNDING = 1e-9  # by which an integer's bound may miss a whole number and still allow it
@@ -87,7 +87,7 @@ class IntegerTree:
         self._leaves: list[tuple[float, int, IntegerNode]] = []  # a heap, by bound and then newest
         self._order = itertools.count()
         self._pseudo_costs = IntegerPseudoCosts(len(integers))
-        self.best: Result | None = None
+        self.best: LpResult | None = None
         self.finished = True  # whether the latest `solve` reached its gap, or can go no further
         if (self._root[LOWER] <= self._root[UPPER]).all():
             self._push(IntegerNode(-math.inf))
@@ -172,7 +172,7 @@ class IntegerTree:
         if optimum:
             self._keep(optimum)
 
-    def _keep(self, solution: Result) -> None:
+    def _keep(self, solution: LpResult) -> None:
         if self.best is None or solution.value < self.best.value:
             self.best = solution
             self._cutoff = min(self._cutoff, solution.value - self._gap(solution.value))

@@ -23,8 +23,7 @@ from rgd_core.general.model.written import WRITTEN_ROW_TOLERANCE
 from rgd_core.general.subproblem.recourse import StageAtDecision
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.general.uncertainty.weights import Weights
-from rgd_core.lp import Model
-from rgd_core.lp.model import INTERIOR
+from rgd_core.lp import Attempt, Model
 from rgd_core.runtime.run import Run
 
 WIDENING_ROWS = 20_000  # of the LP, up to which a y may adapt to ever more weights
@@ -87,7 +86,7 @@ def by_affine_rule(
     form.X.add_to(lp, columns)
     matrix = rows.matrix[rows.stated][:, rows.used]
     add_rows(lp, matrix, columns, rows.side[rows.stated], rows.equal[rows.stated])
-    optimum = lp.solve(run.remaining(), first=INTERIOR)
+    optimum = lp.solve(run.remaining(), first=Attempt.INTERIOR)
     if optimum is None:
         return None
 

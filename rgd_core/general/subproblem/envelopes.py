@@ -18,7 +18,7 @@ from rgd_core.general.model.rows import KEY_DECIMALS, LOWER, UPPER
 from rgd_core.general.subproblem.recourse import BlockLP, Response, StageAtDecision
 from rgd_core.general.uncertainty.polytope import ON_FACET, Polytope
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
-from rgd_core.lp import Model, Result
+from rgd_core.lp import LpResult, Model
 
 EXACT_MIXTURE = 1e-10  # one that overstates the cost by less counts as a real scenario
 LEAST_SHARE = 1e-12  # of a point in a mixture, below which it is the solver's rounding
@@ -210,7 +210,7 @@ class _VertexMixture:
         costs = -self._lp.costs[self._columns[offered]]
         return slope, float((costs - self._points[offered] @ slope).max())
 
-    def overstatement(self, optimum: Result) -> Floats:
+    def overstatement(self, optimum: LpResult) -> Floats:
         """For each φ of the block, its share of a bound on how far the mixture overstates."""
         share = optimum.x[self._columns]
         used = share > LEAST_SHARE

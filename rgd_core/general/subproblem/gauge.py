@@ -21,7 +21,7 @@ from rgd_core.general.subproblem.gauge_lp import STEEPEST, GaugeLP, InteriorPoin
 from rgd_core.general.subproblem.recourse import BlockLP, StageAtDecision
 from rgd_core.general.uncertainty.polytope import TooManyVertices, polytope
 from rgd_core.general.uncertainty.weights import Weights
-from rgd_core.lp import Result
+from rgd_core.lp import LpResult
 
 GAUGE_TOLERANCE = 1e-8  # the most by which the gauge may pass 1: the solvers' own tolerance
 ZERO_SLOPE = 1e-14  # a bound on θ below this is rounding
@@ -162,7 +162,7 @@ class Gauge:
 
     def _relax(
         self, lp: GaugeLP, chosen: Ints, node: DeviationNode
-    ) -> tuple[Result, DeviationNode] | None:
+    ) -> tuple[LpResult, DeviationNode] | None:
         """A node's LP, and the node less what its reduced costs rule out. None if it is closed."""
         if self._is_empty(node):
             return None

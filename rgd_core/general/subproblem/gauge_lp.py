@@ -14,7 +14,7 @@ from rgd_core.errors import Unproven
 from rgd_core.general.model.rows import LOWER, Matrix, add_rows, beside
 from rgd_core.general.subproblem.recourse import BlockLP, StageAtDecision, StagePoint
 from rgd_core.general.uncertainty.weights import Weights
-from rgd_core.lp import Bound, Model, Result
+from rgd_core.lp import Bound, LpResult, Model
 from rgd_core.lp.backend import FEASIBILITY
 
 STEEPEST = 1e5  # a θ this large is taken for unbounded
@@ -110,7 +110,7 @@ class GaugeLP:
         )
         return chosen, products
 
-    def solve(self, ceiling: float, enough: float = math.inf) -> tuple[Result, Bound] | None:
+    def solve(self, ceiling: float, enough: float = math.inf) -> tuple[LpResult, Bound] | None:
         """The LP's minimum with every y that it needs. None if it is proven to reach `enough`."""
         while solved := self.model.solve_and_prove(self._run.remaining()):
             optimum, bound = solved
@@ -127,7 +127,7 @@ class GaugeLP:
             self._admit(wanted[np.argsort(-gain[wanted])[:ADMITTED_AT_ONCE]])
         return None
 
-    def checked(self, optimum: Result, bound: Bound, ceiling: float) -> Bound:
+    def checked(self, optimum: LpResult, bound: Bound, ceiling: float) -> Bound:
         """A bound whose duals hold on the user's model: this one, or that of its larger duals."""
         try:
             self._require_served(optimum.duals, ceiling)

@@ -15,7 +15,7 @@ from rgd_core.general.model.form import RecourseBlock
 from rgd_core.general.model.rows import LOWER, UPPER, Matrix, add_rows, beside, passed, point_key
 from rgd_core.general.model.scaling import SCALED_ROW_TOLERANCE
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
-from rgd_core.lp import Model, Result
+from rgd_core.lp import LpResult, Model
 from rgd_core.runtime.run import Run
 
 CACHED_NUMBERS = 2_000_000  # in a block's responses, beyond which they are forgotten
@@ -175,15 +175,15 @@ class BlockLP:
         if terms.sum() > CANCELLED * (np.abs(terms).sum() + 1):
             raise Unproven("a proof's second stage costs more than it claims")
 
-    def _response(self, optimum: Result, value: float, infeasible: bool) -> Response:
+    def _response(self, optimum: LpResult, value: float, infeasible: bool) -> Response:
         slope = self._slopes @ optimum.duals
         return Response(float(value), slope, self._clipped(optimum), optimum.duals, infeasible)
 
-    def _clipped(self, optimum: Result) -> Floats:
+    def _clipped(self, optimum: LpResult) -> Floats:
         """A solution's y, within its bounds."""
         return np.minimum(np.maximum(optimum.x[self._y], self.lower), self.upper)
 
-    def _excess(self, optimum: Result, phi: Floats) -> Floats:
+    def _excess(self, optimum: LpResult, phi: Floats) -> Floats:
         """By how much that y passes each row, or 0."""
         excess = self._on_y_and_phi @ np.concatenate([self._clipped(optimum), phi]) - self.side
         return np.maximum(passed(excess, self.equal), 0.0)

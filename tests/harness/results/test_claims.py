@@ -10,7 +10,7 @@ import pytest
 import rgd
 from rgd.analysis.data.claims import refutations
 from rgd.harness.results.status import describe
-from rgd_core.solving.methods import BUILT_IN
+from rgd_core.method_table import METHODS as BUILT_IN
 from tests.analysis.helpers import Contents, read_index, write_index
 from tests.harness.helpers import index, model_job, run_here, write_job
 from tests.support import DATA
@@ -82,7 +82,7 @@ def test_a_false_claim_alone_fails_the_run_and_its_resumption(tmp_path):
 
 
 def test_no_honest_method_is_refuted(tmp_path):
-    methods = [*BUILT_IN, BUILT_IN["no-purchase"], "claimants:capped"]
+    methods = [*BUILT_IN, BUILT_IN["no-purchase"].path, "claimants:capped"]
     methods.remove("mapping-kkt")
     table = f"method = {methods}\ngap = [1e-6, 0.05]\nset = {{ delta = [0.8, 0.999] }}"
     exit_code, _ = run(tmp_path, "out", table)
