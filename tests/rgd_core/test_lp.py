@@ -206,6 +206,6 @@ def test_the_batched_simplex_gives_optima_duals_and_rays(seed):
         cut = relief @ capacity[k] - prices @ activity[k] - np.abs(prices) @ limit
         assert feasible == plain.success
         if feasible:
-            assert (cost @ solved.values[k, :8], cut) == pytest.approx([plain.fun] * 2, abs=1e-6)
+            assert (cost @ solved.y[k], cut) == pytest.approx([plain.fun] * 2, abs=1e-6)
         else:
             assert cut > 0
