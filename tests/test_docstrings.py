@@ -24,6 +24,9 @@ def exported():
             target = getattr(module, name)
             if inspect.isclass(target) or inspect.isroutine(target):
                 names.setdefault(target, f"{module.__name__}.{name}")
+    case = rgd.load_case("bus5")
+    for part in map(type, (case.network, case.generators, case.agents)):
+        names[part] = f"{part.__module__}.{part.__name__}"
     return {name: target for target, name in names.items()}
 
 
