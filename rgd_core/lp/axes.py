@@ -24,19 +24,20 @@ def packed(count: int, terms: tuple[Terms, ...]) -> tuple[Ints, Ints, Floats]:
     indices = [np.empty((count, 0), np.int64)]
     values = [np.empty((count, 0))]
     for index, value in terms:
-        shape = np.broadcast_shapes(index.shape, np.shape(value))
+        shape = np.broadcast(index, value).shape
         spread = np.empty(shape, np.int64)
         spread[...] = index
         indices.append(spread.reshape(count, -1))
         values.append(filled(value, shape).reshape(count, -1))
-    index, value = np.hstack(indices), np.hstack(values)
+    index = np.concatenate(indices, axis=1)
+    value = np.concatenate(values, axis=1)
     kept = np.abs(value) > SMALLEST_ENTRY
     return kept.nonzero()[0], index[kept], value[kept]
 
 
 def compressed(count: int, owner: Ints, position: Positions, value: Floats) -> Entries:
     """Packed entries as a solver takes them."""
-    return Entries(np.searchsorted(owner, np.arange(count)).astype(np.int32), position, value)
+    return Entries(owner.searchsorted(np.arange(count)).astype(np.int32), position, value)
 
 
 class Axis:

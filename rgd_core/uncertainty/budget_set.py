@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -101,7 +102,7 @@ class Budgets:
         ndarray [I]
             From the smallest to the largest.
         """
-        return np.clip(self.space - self.reach * np.arange(agents), 0, self.reach)[::-1].copy()
+        return _shares(self.space, self.reach, agents).copy()
 
     def support(self, gain: Floats) -> Floats:
         """The maximum of gain · size over Φ_t.
@@ -115,7 +116,7 @@ class Budgets:
         -------
         ndarray [...]
         """
-        return np.sort(gain, axis=-1) @ self.shares(gain.shape[-1])
+        return np.sort(gain, axis=-1) @ _shares(self.space, self.reach, gain.shape[-1])
 
     def maximiser(self, gain: Floats) -> Floats:
         """The sizes that attain `support`.
@@ -130,8 +131,15 @@ class Budgets:
         ndarray [..., I]
         """
         size = np.empty_like(gain)
-        np.put_along_axis(size, np.argsort(gain, axis=-1), self.shares(gain.shape[-1]), axis=-1)
+        shares = _shares(self.space, self.reach, gain.shape[-1])
+        np.put_along_axis(size, gain.argsort(axis=-1), shares, axis=-1)
         return size
+
+
+@lru_cache(maxsize=64)
+def _shares(space: float, reach: float, agents: int) -> Floats:
+    """Every support function needs these, and they take longer to make than a small sort."""
+    return np.clip(space - reach * np.arange(agents), 0, reach)[::-1].copy()
 
 
 def _within_budget(size: Floats, budget: float, axis: int) -> Floats:
