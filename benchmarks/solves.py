@@ -11,7 +11,7 @@ from benchmarks.measure import RUNS, Measurement, measure
 from benchmarks.report import UNKNOWN, Row, figure, money, percent
 from rgd.analysis.statistics import gap_share
 from rgd_core import Case, Solution, verify
-from rgd_core.data.decision import relative_gap
+from rgd_core.data.outcome import relative_gap
 from rgd_core.io import adjust
 from rgd_core.solving.methods import method_path
 

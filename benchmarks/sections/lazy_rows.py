@@ -15,7 +15,8 @@ from rgd_core.second_stage import statement
 from rgd_core.second_stage.lazy import LazyBlock
 from rgd_core.second_stage.rows import LineFlows
 
-GRID, AGENTS = "pglib:case118_ieee", 16
+GRID = "pglib:case118_ieee"
+AGENTS = 16
 ROWS = 1_000_000
 TIGHTNESS = 0.97  # of what the two lines' own limits imply, so a row binds only near both
 

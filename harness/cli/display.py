@@ -9,7 +9,7 @@ import numpy as np
 
 from rgd.analysis.text import count
 from rgd_core import Case, Decision
-from rgd_core.data.decision import Step, relative_gap
+from rgd_core.data.outcome import Step, relative_gap
 from rgd_core.runtime.run import Run
 from rgd_core.solving.solution import Solution
 from rgd_core.uncertainty import half_width, payment

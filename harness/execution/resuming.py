@@ -5,7 +5,7 @@ from typing import Any
 
 from rgd.harness.instances.base import Answer
 from rgd_core import Run
-from rgd_core.data.decision import Step
+from rgd_core.data.outcome import Step
 
 
 def continued_step(earlier: Answer | None, step: Step) -> Step:

@@ -13,8 +13,8 @@ from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.tasks import Solve
 from rgd_core import Case, Run, Solution, clock
 from rgd_core.arrays import Floats
-from rgd_core.data.decision import Status, Step
 from rgd_core.data.history import History
+from rgd_core.data.outcome import Status, Step
 from rgd_core.general.solving import Result
 from rgd_core.runtime.run import CROSSING
 from rgd_core.solving.verification import Audit, audit

@@ -25,7 +25,7 @@ from rgd.harness.store.tasks import Solve
 from rgd_core import Case, InputError, Run, Solution, solve
 from rgd_core.arrays import Floats
 from rgd_core.data.case import FORMAT_2, FORMAT_3
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.general.solving import METHOD
 from rgd_core.io.decisions import as_decision, check_accuracy
 from rgd_core.solving.methods import check_case, conclude, find_method

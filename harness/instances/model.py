@@ -15,7 +15,7 @@ from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.tasks import Solve
 from rgd_core import Case, InputError, Run, defaults
 from rgd_core.arrays import Floats
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.general.model.form import Form
 from rgd_core.general.preparation import checked
 from rgd_core.general.solving import METHOD, Result, conclude, solve_form

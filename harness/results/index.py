@@ -7,7 +7,7 @@ from collections import Counter
 from rgd.analysis.data.claims import refutations
 from rgd.harness.store.folder import Entry
 from rgd.harness.store.records import Fields
-from rgd_core.data.decision import relative_gap
+from rgd_core.data.outcome import relative_gap
 from rgd_core.evaluation import Evaluation
 
 ColumnTypes = dict[str, type]

@@ -17,7 +17,7 @@ from rgd_core.ccg.search.state import Search
 from rgd_core.ccg.search.tree import Node
 from rgd_core.ccg.status import imprecision
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.errors import PrecisionError
 from rgd_core.runtime.run import Run
 

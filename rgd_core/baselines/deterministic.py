@@ -9,7 +9,7 @@ from rgd_core.arrays import Floats, Ints, summed
 from rgd_core.ccg.loop import mapping
 from rgd_core.data.case import Case
 from rgd_core.data.constraints import QUANTITIES, Constraints
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.data.quantities import joined
 from rgd_core.runtime.run import Run
 from rgd_core.uncertainty import certain

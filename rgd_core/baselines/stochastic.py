@@ -16,8 +16,8 @@ from rgd_core.ccg.master.lp import TINY, MasterLP, solved
 from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.status import GAP_TOO_FINE, imprecision
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Status
 from rgd_core.data.fleet import Spill
+from rgd_core.data.outcome import Status
 from rgd_core.errors import PrecisionError
 from rgd_core.evaluation.sampling import Sampling, draw
 from rgd_core.first_stage.costs import first_stage_cost

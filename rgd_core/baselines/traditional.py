@@ -19,7 +19,7 @@ from rgd_core.ccg.search.tree import Node, Tree
 from rgd_core.ccg.subproblem.pieces import Pieces
 from rgd_core.ccg.subproblem.worst_case import StoppingRule, worst_case
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.runtime.run import Run
 
 ITERATIONS = 300  # it has no guarantee of ending

@@ -14,7 +14,7 @@ from rgd_core.ccg.master.interface import Point
 from rgd_core.ccg.master.lp import solved
 from rgd_core.ccg.problem import POWER_TOLERANCE, scaled
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Cause
+from rgd_core.data.outcome import Cause
 from rgd_core.errors import PrecisionError, TimeLimitError
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.rows import LineFlows

@@ -9,7 +9,7 @@ from rgd_core.ccg.search.explore import solve_master_problem
 from rgd_core.ccg.search.state import Search
 from rgd_core.ccg.status import final_status
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.errors import PrecisionError
 from rgd_core.runtime.run import Run
 

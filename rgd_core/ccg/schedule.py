@@ -34,7 +34,7 @@ class ByPeriodAndRow:
     def missing(self, period: Ints, row: Ints) -> tuple[Ints, Ints]:
         """Those of some pairs that have no number: each once, and in order."""
         keys = (period * self._rows + row)[self[period, row] < 0]
-        return np.divmod(np.unique(keys), self._rows)
+        return np.divmod(np.unique(keys) if len(keys) else keys, self._rows)
 
     def add(self, period: Ints, row: Ints, values: Ints) -> None:
         """Give numbers to pairs that have none."""
@@ -108,16 +108,22 @@ class Schedule(ABC):
         for block, rows in self.block_rows.items():
             owners = block.owner[(block.excess(x) > VIOLATION) & (rows < 0)]
             if len(owners):  # a limit that binds in one period is likely to in others
-                self.impose(block, np.isin(block.owner, owners))
+                is_violated = np.bincount(owners, minlength=len(block.owners)) > 0
+                self.impose(block, is_violated[block.owner])
 
+        self._add_violated_activities(activity)
+        return self.model.rows > rows_before
+
+    def _add_violated_activities(self, activity: Floats) -> None:
         period, row, excess = self.lp.violations(activity, VIOLATION, LIMITS_A_ROUND)
+        if not len(row):
+            return
         new = (self.activity_columns[period, row] < 0) & ~self.lp.is_balance(row)
         period = period[new]
         row = row[new]
         overload = excess[new] / (self.lp.rows(row).limit + POWER_TOLERANCE)
         worst = largest_in_groups(period, overload, LIMITS_A_ROUND)
         self.activities(period[worst], row[worst])
-        return self.model.rows > rows_before
 
     def activities(self, period: Ints, row: Ints) -> Ints:
         """The columns of rows' day-ahead activities. Making one also imposes its limit (15f)."""

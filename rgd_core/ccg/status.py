@@ -5,7 +5,7 @@ import math
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.search.state import Search
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.errors import PrecisionError
 
 GAP_TOO_FINE = "the solver's precision does not close the gap any further"

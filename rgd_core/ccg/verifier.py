@@ -19,7 +19,8 @@ from rgd_core.ccg.subproblem.stage import NegativePower, Stage
 from rgd_core.ccg.subproblem.worst_case import StoppingRule
 from rgd_core.data.case import Case
 from rgd_core.data.certificate import Certificate
-from rgd_core.data.decision import Decision, by_name, relative_gap
+from rgd_core.data.decision import Decision, by_name
+from rgd_core.data.outcome import relative_gap
 from rgd_core.data.scales import absolute_gap, island_scales
 from rgd_core.errors import TimeLimitError
 from rgd_core.first_stage.check import LIMIT_TOLERANCE, violations

@@ -30,10 +30,14 @@ Item = TypeVar("Item")
 
 # Scenarios of each period that the simplex solves in a round. The first few find the common bases,
 # and later rounds must look ever harder for the rare ones.
-FIRST_SAMPLE, SAMPLE_GROWTH, LARGEST_SAMPLE = 16, 4, 256
+FIRST_SAMPLE = 16
+SAMPLE_GROWTH = 4
+LARGEST_SAMPLE = 256
 
-# These bound the memory, in numbers: of scenarios, of one working array, and of kept regions.
-SCENARIO_BUDGET, WORK_BUDGET, REGION_BUDGET = 4_000_000, 500_000, 8_000_000
+# These bound the memory, in numbers.
+SCENARIO_BUDGET = 4_000_000  # of the scenarios in hand
+WORK_BUDGET = 500_000  # of one working array
+REGION_BUDGET = 8_000_000  # of the regions that are kept
 
 
 class PeriodScenarios(NamedTuple):

@@ -20,7 +20,8 @@ LARGEST_MULTIPLE = 1000  # a larger one is surely a slip, and would cost the LPs
 
 # Scenarios are drawn and solved in fixed blocks, so that not even rounding depends on how a
 # range is cut. The first blocks are small, which keeps a small sample cheap.
-BLOCK, PILOT = 10_000, 1000
+BLOCK = 10_000
+PILOT = 1000  # the scenarios whose regions every later block starts from
 FIRST_EDGES = (0, 100, PILOT)
 
 

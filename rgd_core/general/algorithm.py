@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.errors import InputError, PrecisionError, Unproven, some
 from rgd_core.general.bounding import Offer, UpperBounding
 from rgd_core.general.effort import IterationEffort

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rgd_core import defaults
-from rgd_core.data.decision import Status, Step, relative_gap
+from rgd_core.data.outcome import Status, Step, relative_gap
 from rgd_core.errors import WARNING, PrecisionError
 from rgd_core.general.algorithm import Algorithm
 from rgd_core.general.model.form import Form

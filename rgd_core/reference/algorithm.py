@@ -11,7 +11,8 @@ from rgd_core.arrays import Floats
 from rgd_core.ccg.diagnosis import explain_infeasibility
 from rgd_core.ccg.verifier import Verifier
 from rgd_core.data.case import Case
-from rgd_core.data.decision import VARIABLES, Decision, Status
+from rgd_core.data.decision import VARIABLES, Decision
+from rgd_core.data.outcome import Status
 from rgd_core.errors import Unproven
 from rgd_core.general.algorithm import STALLED, Algorithm
 from rgd_core.general.master.problem import Proposal

@@ -11,7 +11,8 @@ from typing_extensions import TypeVar
 
 from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
-from rgd_core.data.decision import Cause, Decision, Step
+from rgd_core.data.decision import Decision
+from rgd_core.data.outcome import Cause, Step
 from rgd_core.errors import MemoryLimitError, SolverError, TimeLimitError
 from rgd_core.runtime.processes import MemoryMeter, Offspring
 from rgd_core.solver_table import SOLVERS

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from rgd_core import clock
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.errors import InputError, MemoryLimitError, TimeLimitError, suggestion
 from rgd_core.lp import solver_version
 from rgd_core.runtime.guards import copies_ended, memory_held

@@ -9,7 +9,8 @@ import pandas as pd
 from rgd_core.arrays import Floats
 from rgd_core.ccg.prices import Prices
 from rgd_core.data.case import Case
-from rgd_core.data.decision import FIELDS, VARIABLES, Decision, Step
+from rgd_core.data.decision import FIELDS, VARIABLES, Decision
+from rgd_core.data.outcome import Step
 from rgd_core.evaluation.actions import actions
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.first_stage.storage import states_of_charge

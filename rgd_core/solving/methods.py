@@ -7,7 +7,7 @@ from typing import get_args
 
 from rgd_core import defaults
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.data.scales import absolute_gap
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.folders.validation import validate

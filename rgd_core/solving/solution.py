@@ -10,7 +10,8 @@ import numpy as np
 from rgd_core import defaults
 from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
-from rgd_core.data.decision import FIELDS, Cause, Decision, Status, Step, by_name, relative_gap
+from rgd_core.data.decision import FIELDS, Decision, by_name
+from rgd_core.data.outcome import Cause, Status, Step, relative_gap
 from rgd_core.data.scales import absolute_gap
 from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError

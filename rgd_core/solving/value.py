@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.data.case import Case
-from rgd_core.data.decision import Status
+from rgd_core.data.outcome import Status
 from rgd_core.solving.solution import Solution
 from rgd_core.uncertainty import payment
 

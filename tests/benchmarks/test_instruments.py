@@ -17,7 +17,7 @@ from benchmarks.sections.general import time_range
 from benchmarks.sections.threads import identical
 from benchmarks.solves import reached
 from rgd_core import load_case, solve
-from rgd_core.data.decision import Step
+from rgd_core.data.outcome import Step
 from tests.support import DATA, ROOT
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.accuracy.choice import Choices, Domain, LeastCost, Mixture
-from rgd_core.ccg.accuracy.intervals import AgentIntervals
+from rgd_core.ccg.accuracy.intervals import LinearIntervals
 from rgd_core.data.case import Case
 from rgd_core.uncertainty import Band, highest_accuracy, payment_rates
 
@@ -21,7 +21,7 @@ class Curves(Choices):
     """The curves of all agents, with searches along them that are proven between grid points."""
 
     def __init__(self, case: Case, reach: float) -> None:
-        self.intervals = intervals = AgentIntervals(case, reach)
+        self.intervals = intervals = LinearIntervals(case, reach)
         self.scale = intervals.folded(payment_rates(case)).sum(axis=0)  # [C] the payment at τ = 1/2
         self._by_period = len(case.accuracy_shape) > 1
         self._highest = intervals.by_curve(highest_accuracy(case))

@@ -43,7 +43,7 @@ class Linear:
         return value
 
 
-class AgentIntervals:
+class LinearIntervals:
     """The centre u^e and the half-widths u^h of all agents, in F features for each curve."""
 
     def __init__(self, case: Case, reach: float) -> None:

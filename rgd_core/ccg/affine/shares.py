@@ -22,7 +22,8 @@ COLUMNS_A_ROUND = 12
 VIOLATION = POWER_TOLERANCE / 20  # of a limit; well inside what a proof allows
 # A share may go unanswered and a row be passed, at a price, so that duals always exist. The first
 # costs this many times the dearest redispatch, as far as the solver's precision allows.
-PENALTY_FACTOR, HIGHEST_PENALTY = 1e3, 1e7
+PENALTY_FACTOR = 1e3
+HIGHEST_PENALTY = 1e7
 ROW_PENALTY_FACTOR = 10  # times that, since one MW more on a line can move many between its ends
 TINY = 1e-12  # keeps a division by a width of 0 finite
 

@@ -20,6 +20,7 @@ class Duals:
         lp = self._lp = problem.lp
         self._known: dict[bytes, int] = {}
         self._rows = balances = lp.rows(lp.balances)
+        self._places = {row: place for place, row in enumerate(lp.balances.tolist())}  # in those
         self.cuts = Cuts.of(balances, np.zeros((0, len(balances))), False)
         self._live: Bools = np.zeros((0, problem.case.periods), dtype=bool)  # [K, T]
 
@@ -41,7 +42,7 @@ class Duals:
 
     def add(self, rows: Ints, prices: Floats, is_ray: Bools | bool) -> Ints:
         """[P] The place in the pool of each dual, new or not, from its prices on some rows."""
-        is_ray = np.broadcast_to(is_ray, len(prices))
+        is_ray = np.full(len(prices), is_ray)
         size = np.abs(prices).max(axis=1, initial=0.0, keepdims=True)
         prices = np.where(np.abs(prices) > PRICE_ROUNDING * size, prices, 0.0)
         prices /= np.where(is_ray[:, None] & (size > 0), size, 1.0)
@@ -63,12 +64,10 @@ class Duals:
     def _on_pooled_rows(self, rows: Ints, prices: Floats) -> Floats:
         """[P, R] The same prices, once each row that has one is among the pool's."""
         priced = prices.any(axis=0)
-        rows = rows[priced]
-        new = rows[~np.isin(rows, self._rows.numbers)]
-        if len(new):
-            self._rows = self._lp.rows(np.append(self._rows.numbers, new))
-        order = np.argsort(self._rows.numbers)
-        place = order[np.searchsorted(self._rows.numbers, rows, sorter=order)]
+        places = self._places
+        place = [places.setdefault(row, len(places)) for row in rows[priced].tolist()]
+        if len(places) > len(self._rows):
+            self._rows = self._lp.rows(np.array(list(places)))
         spread = np.zeros((len(prices), len(self._rows)))
         spread[:, place] = prices[:, priced]
         return spread

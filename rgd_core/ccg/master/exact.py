@@ -9,7 +9,7 @@ from rgd_core.ccg.master.robust_cuts import RobustCuts
 from rgd_core.ccg.master.scenarios import ScenarioSet
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase, worst_case
-from rgd_core.data.decision import relative_gap
+from rgd_core.data.outcome import relative_gap
 
 SUBPROBLEM_GAP = 0.5  # of the distance between the bounds, which each SP can then halve
 # φ is cut off at 14 decimals, so that a scenario found twice is known, and stays inside Φ.

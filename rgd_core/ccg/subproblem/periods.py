@@ -22,12 +22,14 @@ BRIEF_WORK = 2e5  # with all periods together
 PERIOD_WORK = 1e6  # at first, with one period alone
 # Each region's tableau has a line for every lazy row that can bind. A period may hold so many for
 # each `PERIOD_WORK`, as with more an affine rule is quicker; and never more than fit the memory.
-LAZY_ROWS, MOST_LAZY_ROWS = 1000, 20_000
+LAZY_ROWS = 1000
+MOST_LAZY_ROWS = 20_000
 RAY_BATCHES = 3  # of bases after a period's first ray, so that several are found at once
 RAYS = 30  # kept for a period; a master takes only the few that it violates most
 # A wider limit must clear the violation that called for it with room to spare, and grow fast
 # enough to reach the allowance in a few tries.
-WIDENING_MARGIN, WIDENING_GROWTH = 1.5, 4
+WIDENING_MARGIN = 1.5
+WIDENING_GROWTH = 4
 NO_PERIODS: Ints = np.zeros(0, dtype=np.int64)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Bools, Ints
-from rgd_core.io.history.rows import Rows, moment
+from rgd_core.io.history.rows import HistoryRows, moment
 from rgd_core.io.tables.cells.stamps import HOUR
 
 
@@ -19,7 +19,7 @@ class Deadline:
 
 
 def counted_issues(
-    rows: Rows, row: Ints, cell: Ints, several: bool, deadline: Deadline | None
+    rows: HistoryRows, row: Ints, cell: Ints, several: bool, deadline: Deadline | None
 ) -> Bools:
     """[V] Which of V values count: for each `cell` [V], those of its last issue that was in time.
 

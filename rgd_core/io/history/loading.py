@@ -16,7 +16,7 @@ from rgd_core.io.history import screening
 from rgd_core.io.history.days import cut_into_days
 from rgd_core.io.history.issues import Deadline
 from rgd_core.io.history.keys import CHECKS, REQUIRED_TABLES, TABLES, HistoryKeys, checked
-from rgd_core.io.history.rows import LAYOUT, Rows, read_rows
+from rgd_core.io.history.rows import LAYOUT, HistoryRows, read_rows
 from rgd_core.io.history.timeline import Calendar, Timeline, timeline
 from rgd_core.io.history.zones import on_one_clock
 from rgd_core.io.tables.cells.stamps import DAY, HOUR
@@ -140,7 +140,9 @@ def _open(source: object, findings: Findings, agents: Names) -> tuple[Folder, Hi
     return Folder(path, files, reader, findings), HistoryKeys(SETTINGS, keys)
 
 
-def _read_tables(folder: Folder, keys: HistoryKeys, agents: Names, period: int) -> dict[str, Rows]:
+def _read_tables(
+    folder: Folder, keys: HistoryKeys, agents: Names, period: int
+) -> dict[str, HistoryRows]:
     folder.require(*REQUIRED_TABLES)
     tables = {}
     for stem in TABLES:
@@ -165,7 +167,7 @@ def _calendar(case: Case, period: int, first: int) -> Calendar:
 
 
 def _timelines(
-    tables: Mapping[str, Rows], keys: HistoryKeys, case: Case, calendar: Calendar
+    tables: Mapping[str, HistoryRows], keys: HistoryKeys, case: Case, calendar: Calendar
 ) -> dict[str, Timeline]:
     names = case.agents.names
     lines = {}

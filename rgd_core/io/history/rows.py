@@ -47,7 +47,7 @@ class Moments:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class HistoryRows:
     """R rows, each with C values."""
 
     table: Table
@@ -66,7 +66,9 @@ class Rows:
         return (self.times.time >= DAY) & self.times.counted
 
 
-def read_rows(table: Table, agents: Names, complete: bool, period: int, choice: Choice) -> Rows:
+def read_rows(
+    table: Table, agents: Names, complete: bool, period: int, choice: Choice
+) -> HistoryRows:
     """A table for a case whose periods are so many minutes. `complete` asks for every agent."""
     earlier_faults = len(table.findings.faults)
     positions, owner = read_owners(table, agents, complete, strict=False)
@@ -89,7 +91,7 @@ def read_rows(table: Table, agents: Names, complete: bool, period: int, choice: 
         raise InputError(f"{table.path}: has times, but every value is empty")
     issued = _issued(table, stated.issued, times) if stated.issued else None
     owner = np.broadcast_to(owner, values.shape)
-    return Rows(table, times, stated.issued, starts, issued, lengths, group, owner, values)
+    return HistoryRows(table, times, stated.issued, starts, issued, lengths, group, owner, values)
 
 
 def _dated_times(table: Table, group: Ints, period: int, choice: Choice) -> TableTimes:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from rgd_core.arrays import Bools, Ints
-from rgd_core.io.history.rows import Rows, moment
+from rgd_core.io.history.rows import HistoryRows, moment
 
 # Of the rows. If more are off the grid, the table has another grid, and no few slips.
 _MOST_STRAYS = 0.05
 
 
-def on_grid(rows: Rows, origin: int, kept: Bools) -> tuple[Ints, Bools]:
+def on_grid(rows: HistoryRows, origin: int, kept: Bools) -> tuple[Ints, Bools]:
     """[R] The starts with each stray moved to the nearest free one, and the rows still `kept`.
 
     `origin` is the start of one of the case's days. A stray with no free start is left out.
@@ -54,7 +54,7 @@ def on_grid(rows: Rows, origin: int, kept: Bools) -> tuple[Ints, Bools]:
     return np.where(moved, nearest, wall), kept & ~dropped
 
 
-def _warn(rows: Rows, strays: Bools, fate: str, *, omits: bool) -> None:
+def _warn(rows: HistoryRows, strays: Bools, fate: str, *, omits: bool) -> None:
     """Say what became of the first of some `strays` [R], and how many more there are."""
     table = rows.table
     row = int(strays.argmax())

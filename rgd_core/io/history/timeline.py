@@ -8,7 +8,7 @@ from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.errors import InputError, some
 from rgd_core.io.history.issues import Deadline, counted_issues
-from rgd_core.io.history.rows import Rows, moment, note_clock_changes
+from rgd_core.io.history.rows import HistoryRows, moment, note_clock_changes
 from rgd_core.io.history.strays import on_grid
 from rgd_core.io.tables.cells.stamps import DAY, HOUR
 from rgd_core.io.tables.table import Table
@@ -59,7 +59,9 @@ class _Entries:
         return first[place]
 
 
-def timeline(rows: Rows, agents: int, calendar: Calendar, deadline: Deadline | None) -> Timeline:
+def timeline(
+    rows: HistoryRows, agents: int, calendar: Calendar, deadline: Deadline | None
+) -> Timeline:
     """A table's values by time. Forecasts and predictions have a `deadline`."""
     table = rows.table
     kept = _short_enough(rows, calendar.period) & ~rows.in_hour_25
@@ -94,7 +96,7 @@ def timeline(rows: Rows, agents: int, calendar: Calendar, deadline: Deadline | N
     return Timeline(table, moments, lengths, values)
 
 
-def _short_enough(rows: Rows, period: int) -> Bools:
+def _short_enough(rows: HistoryRows, period: int) -> Bools:
     """[R] The rows whose periods make up the case's. A longer one hides the errors within it."""
     fits: Bools = period % rows.lengths == 0
     if not fits.all():
@@ -108,7 +110,7 @@ def _short_enough(rows: Rows, period: int) -> Bools:
     return fits
 
 
-def _second_pass(rows: Rows, wall: Ints, kept: Bools) -> Bools:
+def _second_pass(rows: HistoryRows, wall: Ints, kept: Bools) -> Bools:
     """[R] The rows of a repeated hour that a mark or an offset shows to be the later."""
     offset = rows.starts.offset
     if offset is None:
@@ -122,7 +124,7 @@ def _second_pass(rows: Rows, wall: Ints, kept: Bools) -> Bools:
     return later
 
 
-def _may_be_either_pass(rows: Rows, wall: Ints, row: Ints) -> Bools:
+def _may_be_either_pass(rows: HistoryRows, wall: Ints, row: Ints) -> Bools:
     """[V] Whether those rows are, at either end, in an hour that some clock shows twice.
 
     Where the cells give offsets, the two passes have been told apart.
@@ -135,14 +137,14 @@ def _may_be_either_pass(rows: Rows, wall: Ints, row: Ints) -> Bools:
     return repeated
 
 
-def _has_several_issues(rows: Rows, wall: Ints, entries: _Entries) -> bool:
+def _has_several_issues(rows: HistoryRows, wall: Ints, entries: _Entries) -> bool:
     """Whether some cell is given two different values, and not by a repeated hour."""
     shared = entries.sharing_a_cell()
     shared = shared[~_may_be_either_pass(rows, wall, shared.row)]
     return bool((shared.value != shared.value[shared.first_of_cell()]).any())
 
 
-def _settle_repeats(rows: Rows, wall: Ints, values: Floats, shared: _Entries) -> Ints:
+def _settle_repeats(rows: HistoryRows, wall: Ints, values: Floats, shared: _Entries) -> Ints:
     """Settle in `values` the cells that several rows give. Returns the rows of a repeated hour.
 
     Equal values count once. Different ones are left out if the clocks changed, and else are faults.

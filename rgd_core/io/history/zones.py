@@ -9,7 +9,7 @@ import numpy as np
 
 from rgd_core.arrays import Ints
 from rgd_core.io.history.keys import HistoryKeys
-from rgd_core.io.history.rows import Moments, Rows, note_clock_changes
+from rgd_core.io.history.rows import HistoryRows, Moments, note_clock_changes
 from rgd_core.io.tables.cells.stamps import UNIX
 from rgd_core.io.tables.times import clocks
 from rgd_core.io.tables.times.spacing import last_at_or_before
@@ -17,7 +17,9 @@ from rgd_core.io.tables.times.spacing import last_at_or_before
 _OffsetAt = Callable[[Ints], Ints]  # a clock, as its offset from UTC at times that are in UTC
 
 
-def on_one_clock(tables: dict[str, Rows], keys: HistoryKeys, case_in_utc: bool) -> dict[str, Rows]:
+def on_one_clock(
+    tables: dict[str, HistoryRows], keys: HistoryKeys, case_in_utc: bool
+) -> dict[str, HistoryRows]:
     """The tables on the clock that `time_zone` names, or else on that of one of them.
 
     That is the first to have local time beside UTC, and else the forecast's.
@@ -37,13 +39,13 @@ def on_one_clock(tables: dict[str, Rows], keys: HistoryKeys, case_in_utc: bool) 
     return {stem: _on_clock_of(reference, rows, keys) for stem, rows in tables.items()}
 
 
-def _in_zone(tables: dict[str, Rows], zone: tzinfo, why: str) -> dict[str, Rows]:
+def _in_zone(tables: dict[str, HistoryRows], zone: tzinfo, why: str) -> dict[str, HistoryRows]:
     clock = partial(clocks.offsets_at, zone=zone)
     note = f"is read in {zone}, as {why}"
     return {stem: _moved(rows, clock, note) for stem, rows in tables.items()}
 
 
-def _on_clock_of(reference: Rows, rows: Rows, keys: HistoryKeys) -> Rows:
+def _on_clock_of(reference: HistoryRows, rows: HistoryRows, keys: HistoryKeys) -> HistoryRows:
     name = reference.table.path.name
     has_zone = rows.starts.offset is not None
     reference_has_zone = reference.starts.offset is not None
@@ -58,7 +60,7 @@ def _on_clock_of(reference: Rows, rows: Rows, keys: HistoryKeys) -> Rows:
     return _as_written(rows, keys)
 
 
-def _clock_of(rows: Rows) -> _OffsetAt:
+def _clock_of(rows: HistoryRows) -> _OffsetAt:
     """The zone of a table's heading, or else the offset of its last row before each time."""
     if rows.times.zone:
         return partial(clocks.offsets_at, zone=rows.times.zone)
@@ -77,7 +79,9 @@ def _on(clock: _OffsetAt, moments: Moments) -> Moments:
     return Moments(utc + offset, offset)
 
 
-def _moved(rows: Rows, clock: _OffsetAt, note: str, is_own_clock: bool = False) -> Rows:
+def _moved(
+    rows: HistoryRows, clock: _OffsetAt, note: str, is_own_clock: bool = False
+) -> HistoryRows:
     """A table on a clock, with the `note` if that moves any value."""
     starts = rows.starts if is_own_clock else _on(clock, rows.starts)
     shift = starts.wall - rows.starts.wall
@@ -97,7 +101,7 @@ def _moved(rows: Rows, clock: _OffsetAt, note: str, is_own_clock: bool = False) 
     return replace(rows, starts=starts, issued=issued)
 
 
-def _as_written(rows: Rows, keys: HistoryKeys) -> Rows:
+def _as_written(rows: HistoryRows, keys: HistoryKeys) -> HistoryRows:
     """A table that cannot be moved. Its times of issue are still put on its own clock."""
     if rows.issued is None or rows.issued.offset is None:
         return rows
