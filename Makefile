@@ -26,7 +26,7 @@ run: install
 # The cluster's tests mostly wait, so they start early and have a third worker beside them.
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder
-	PYTHONPATH=$(CURDIR)/$(PANDAPOWER) $(BIN)/python -m pytest tests/rgd_core/io/importers/test_pandapower*.py
+	PYTHONPATH=$(CURDIR)/$(PANDAPOWER) $(BIN)/python -m pytest -n 2 tests/rgd_core/io/importers/test_pandapower*.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

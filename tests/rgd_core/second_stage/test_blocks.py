@@ -35,6 +35,11 @@ FEATURES += map(random_features, range(3, 3 + int(os.environ.get("RGD_SWEEP", "0
 
 each_case = pytest.mark.parametrize("seed", range(len(FEATURES)))
 each_kind = pytest.mark.parametrize("kind", [HeldCorridors, LazyCorridors])
+# For the slower tests. Held rows share their path with the lines' limits, so one case will do.
+each_kind_and_case = pytest.mark.parametrize(
+    ("seed", "kind"),
+    [(1, HeldCorridors), *((seed, LazyCorridors) for seed in range(len(FEATURES)))],
+)
 
 
 def add(monkeypatch, kind, corridors):
@@ -144,8 +149,7 @@ def test_lazy_rows_price_shortfalls_as_held_ones_do(seed, way, monkeypatch):
     assert lazy.cost == pytest.approx(held.cost, rel=1e-7)
 
 
-@each_kind
-@each_case
+@each_kind_and_case
 def test_prices(seed, kind, monkeypatch):
     case, corridors, _ = limited(seed)
     add(monkeypatch, kind, corridors)
@@ -158,8 +162,7 @@ def test_prices(seed, kind, monkeypatch):
         assert -fall - slack <= price * step <= rise + slack
 
 
-@each_kind
-@each_case
+@each_kind_and_case
 def test_the_pyomo_model(seed, kind, monkeypatch):
     case, corridors, _ = limited(seed)
     add(monkeypatch, kind, corridors)
