@@ -230,7 +230,7 @@ def test_what_submit_was_told_is_what_slurm_gets(cluster, study):
 
 
 @pytest.mark.parametrize("plain", [False, pytest.param(True, marks=long)])
-@slow
+@long
 def test_filters_timeouts_and_an_oom_kill_cost_no_requeue(cluster, study, local, plain):
     # The cluster has no cgroups, so srun's exit code after an OOM kill is imitated.
     oom = 'if [[ ! $SLURM_RESTART_COUNT ]]; then trap : USR1; "$real" "$@"; exit 1; fi'
@@ -257,7 +257,7 @@ def test_filters_timeouts_and_an_oom_kill_cost_no_requeue(cluster, study, local,
     study.assert_equals(local)
 
 
-@slow
+@long
 def test_a_suspended_solve_loses_no_time(cluster, study):
     table = f"case = '{DATA / 'tiny-all'}'\nmethod = 'paced:paced'\noptions = {{ hold = 1 }}"
     study.job.write_text(f"name = 'study'\n[[solve]]\n{table}\ntime_limit = 10\ngap = 1e-6")
@@ -274,7 +274,7 @@ def test_a_suspended_solve_loses_no_time(cluster, study):
 
 
 @pytest.mark.parametrize("mpi", ["none", "pmi2"])
-@slow
+@long
 def test_a_shell_of_a_two_task_step_can_run_and_submit(cluster, study, mpi):
     study.job.write_text(f"[[solve]]\ncase = '{DATA / 'tiny-short'}'")
     (study.folder / "own.sh").write_text(f"#!/bin/bash\n{RGD} run job.toml --out own")
