@@ -164,15 +164,18 @@ class Stage(SecondStage):
                 worst = self._worst_overloads(Pieces.joined([worst, more]))
         return worst.period, worst.maximiser(self.problem.budgets)
 
-    def _range_without_redispatch(self, rows: Rows) -> tuple[Floats, Floats]:
-        activity = rows.of(self.held_activity)
+    def _activity_and_swing(self, rows: Rows) -> tuple[Floats, Floats]:
+        """[T, m] At the centre, and the most that a box around Φ_t moves it."""
         swing = self.problem.budgets.reach * self._width @ rows.by_agent_size.T
+        return rows.of(self.held_activity), swing
+
+    def _range_without_redispatch(self, rows: Rows) -> tuple[Floats, Floats]:
+        activity, swing = self._activity_and_swing(rows)
         return activity - swing, activity + swing
 
     def _overloads(self, rows: Rows, skipped: Bools | bool = False) -> Pieces:
         """By how much rows pass either limit, where a box around Φ_t says that they may."""
-        activity = rows.of(self.held_activity)
-        swing = self.problem.budgets.reach * self._width @ rows.by_agent_size.T
+        activity, swing = self._activity_and_swing(rows)
         excess = np.stack([activity, -activity]) - (rows.limit + self.widening)
         side, period, row = ((excess + swing > 0) & ~np.asarray(skipped)).nonzero()
         per_deviation = rows.by_agent[row] * (1 - 2 * side[:, None])
