@@ -24,7 +24,7 @@ from rgd.harness.store.solutions import DECISION, decision_arrays, stored_decisi
 from rgd.harness.store.tasks import Solve
 from rgd_core import Case, InputError, Run, Solution, solve
 from rgd_core.arrays import Floats
-from rgd_core.data.case import FORMAT_2, FORMAT_3
+from rgd_core.data.case import FORMAT_2
 from rgd_core.data.outcome import Status
 from rgd_core.general.solving import METHOD
 from rgd_core.io.decisions import as_decision, check_accuracy
@@ -152,6 +152,6 @@ class CaseInstance(Instance[Solution]):
 
 def _results_format(case: Case) -> int:
     """The lowest format of results.h5 whose readers know all that a case has."""
-    if set(case.extensions) & set(FORMAT_3):
+    if case.lowest_format == 3:
         return 4
     return 2 if case.extensions else 1

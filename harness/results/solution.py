@@ -23,7 +23,7 @@ _TABLES = (
     *FIELDS,
     *LEVEL_TABLES.values(),
     r"flow|loading|agents|interval_\w+|costs|trace|constraints",
-    r"price|reserve_(up|down)_price",
+    r"price|(reserve_up|reserve_down|spinning_reserve)_price",
     r"(worst_case|actual)(_(regulation|curtailment|shedding|shortfall|flow))?",
 )
 _OURS = re.compile(rf"report\.html|({'|'.join(_TABLES)})\.csv")

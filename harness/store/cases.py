@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rgd.harness.store.records import Fields, Record, digest
-from rgd_core.data.case import FORMAT_2, Agents, Case
+from rgd_core.data.case import FORMAT_2, FORMAT_3, Agents, Case
 from rgd_core.data.constraints import Constraints
-from rgd_core.data.fleet import CostCurves, Generators, Links, Spill, Storage
+from rgd_core.data.fleet import CostCurves, Generators, Links, Spill, StartCosts, Storage
 from rgd_core.data.network import Network
 from rgd_core.data.quantities import later_columns, used
 
@@ -21,6 +21,7 @@ PARTS = {
     "links": Links,
     "storage": Storage,
     "spill": Spill,
+    "start_costs": StartCosts,
 }
 
 
@@ -35,7 +36,7 @@ def split_case(case: Case) -> tuple[str, Fields, Record]:
                 columns |= {f"{field.name}/{name}": data for name, data in _columns(value).items()}
         elif isinstance(value, np.ndarray):
             columns[field.name] = value
-        elif field.name not in FORMAT_2 or value != field.default:
+        elif field.name not in (*FORMAT_2, *FORMAT_3) or value != field.default:
             keys[field.name] = float(value) if isinstance(value, int) else value
     arrays = {path: data for path, data in columns.items() if isinstance(data, np.ndarray)}
     names = {path: data for path, data in columns.items() if path not in arrays}

@@ -45,12 +45,15 @@ class Prices:
         one unit of that sum.
     tolerance : float
         How far at most the bound that has these slopes lies from that optimum, in $.
+    spinning_reserve : ndarray, shape (T,), or None
+        Its rise for one more MW of that requirement, in $/MW an hour, if the case has one.
     """
 
     energy: Floats
     reserve: Floats
     constraints: tuple[Floats, ...]
     tolerance: float
+    spinning_reserve: Floats | None = None
 
 
 def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Prices:
@@ -79,7 +82,13 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
     assert isinstance(multipliers, Multipliers)
     slopes = Slopes(case, multipliers)
     tolerance = min(total_cost, run.upper_bound or total_cost) - run.lower_bound
-    return Prices(slopes.energy(), slopes.reserve(), slopes.constraints(), max(tolerance, 0.0))
+    return Prices(
+        slopes.energy(),
+        slopes.reserve(),
+        slopes.constraints(),
+        max(tolerance, 0.0),
+        slopes.spinning_reserve(),
+    )
 
 
 def _solve_at(search: Search, decision: Decision, total_cost: float) -> None:
@@ -151,6 +160,15 @@ class Slopes:
         by_block = columns.by_block(self._case, by_column)
         by_field = {block.reserve: by_block[block.name] for block in columns.blocks}
         return np.array([by_field["reserve_up"], by_field["reserve_down"]]) * self._hourly_money
+
+    def spinning_reserve(self) -> Floats | None:
+        """[T] The multipliers on its requirement."""
+        block = self._master.first_stage.rows.get("spinning_requirement")
+        if block is None:
+            return None
+        price = np.zeros(self._case.periods)
+        price[block.periods[:, 0]] = -self._rows[self._master.block_rows[block]]
+        return price * self._hourly_money / float(self._bus_power.max())
 
     def constraints(self) -> tuple[Floats, ...]:
         """For each of the user's constraints, by sum."""

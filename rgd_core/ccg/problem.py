@@ -103,6 +103,10 @@ def _scaled_case(case: Case, by_bus: Floats, money: float) -> Case:
         small = replace(small, availability=case.availability / by_generator)
     if curves := case.cost_curves:
         small = replace(small, cost_curves=rescaled(curves, by_generator[curves.generator], money))
+    if starts := case.start_costs:
+        small = replace(small, start_costs=rescaled(starts, by_generator[starts.generator], money))
+    if case.spinning_reserve is not None:  # under which all islands have one unit
+        small = replace(small, spinning_reserve=case.spinning_reserve / by_bus.max())
     if stores := case.storage:
         small = replace(small, storage=rescaled(stores, by_generator[stores.generator], money))
     if links := case.links:

@@ -10,7 +10,16 @@ from numpy.typing import ArrayLike
 from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.data.agents import AGENT_COLUMNS, Agents, first_of
 from rgd_core.data.constraints import Constraints
-from rgd_core.data.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Spill, Storage
+from rgd_core.data.fleet import (
+    SPINNING_COLUMNS,
+    UNIT_COLUMNS,
+    CostCurves,
+    Generators,
+    Links,
+    Spill,
+    StartCosts,
+    Storage,
+)
 from rgd_core.data.network import Network
 from rgd_core.data.quantities import LEFT_OUT, Quantity, Series, joined, used
 from rgd_core.data.views import Viewable
@@ -24,7 +33,7 @@ FORMAT_2 = (
     *("start_hour", "time_correlation", "agent_correlation"),
     *("cost_curves", "availability", "links", "storage", "constraints"),
 )
-FORMAT_3 = ("spill",)
+FORMAT_3 = ("spill", "start_costs", "spinning_reserve")
 # Hours count as a whole number of periods within this share, so 0.0833 serves for five minutes.
 HOURS_ROUNDING = 5e-4
 SHORTFALL_FACTOR = 10  # times the highest price, so that any redispatch is cheaper than a shortfall
@@ -89,6 +98,10 @@ class Case(Viewable):
         Of drawn errors: from one period to the next, and between any two agents. None stands for 0.
     spill : Spill or None
         The generators that stand for a renewable's spill.
+    start_costs : StartCosts or None
+        Costs of a start by the time off, which replace some generators' `start_cost`.
+    spinning_reserve : ndarray [T], or None
+        The least sum of the generators' spinning reserve, in MW.
 
     Examples
     --------
@@ -129,6 +142,8 @@ class Case(Viewable):
     time_correlation: float | None = None
     agent_correlation: float | None = None
     spill: Spill | None = None
+    start_costs: StartCosts | None = None
+    spinning_reserve: Floats | None = None
 
     def __repr__(self) -> str:
         return (
@@ -256,6 +271,13 @@ class Case(Viewable):
         names += [name for name in AGENT_COLUMNS if used(self.agents, name)]
         return names + [name for name in UNIT_COLUMNS if used(self.generators, name)]
 
+    @property
+    def lowest_format(self) -> int:
+        """The first format of a case folder that holds the case."""
+        if set(self.extensions) & {*FORMAT_3, *SPINNING_COLUMNS}:
+            return 3
+        return 2 if self.extensions else 1
+
     def periods_in(self, hours: ArrayLike) -> Ints:
         """How many periods it takes to cover some hours.
 
@@ -304,6 +326,19 @@ class Case(Viewable):
         """[J] The generators whose θ a solve chooses."""
         chosen: Bools = (self.generators.committable > 0) & self.commitment.all(axis=0)
         return chosen
+
+    @property
+    def uses_spinning_reserve(self) -> bool:
+        """Whether any is required, or paid for by a negative cost. Else a solve holds none."""
+        return self.spinning_reserve is not None or bool((self.generators.spinning_cost < 0).any())
+
+    @property
+    def may_spin(self) -> Bools:
+        """[J] The generators whose spinning reserve a solve chooses. A store holds none."""
+        allowed = (self.generators.spinning_max > 0) & self.uses_spinning_reserve
+        if self.storage:
+            allowed[self.storage.generator] = False
+        return allowed
 
     @property
     def p_max(self) -> Floats:

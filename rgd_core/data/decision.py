@@ -33,6 +33,8 @@ class Decision:
         θ. None stands for the case's.
     link_flow : ndarray [T, K], or None
         MW from each link's `from_bus`. None stands for no flow.
+    spinning_reserve : ndarray [T, J], or None
+        s, in MW, which is held for outages on top of r⁺. None stands for none.
 
     Examples
     --------
@@ -67,6 +69,10 @@ class Decision:
         ),
     ] = None
     link_flow: Annotated[Floats | None, DecisionField("f", "MW", LINKS, optional=True)] = None
+    spinning_reserve: Annotated[
+        Floats | None,
+        DecisionField("s", "MW", GENERATORS, optional=True, chosen=lambda case: case.may_spin),
+    ] = None
 
     @property
     def schedule(self) -> Floats:

@@ -47,6 +47,10 @@ class Generators:
         Its MW before period 1. By default NaN, so that no ramp limits period 1.
     ramp_start, ramp_stop : ndarray
         The most p + r⁺ in the first and in the last period on, in MW. By default inf.
+    spinning_cost : ndarray
+        Of spinning reserve, in $/MW for an hour. By default 0.
+    spinning_max : ndarray
+        The most spinning reserve, in MW. By default inf.
     """
 
     names: tuple[str, ...]
@@ -71,13 +75,16 @@ class Generators:
     initial_output: Annotated[Floats, _optional("MW", np.nan, below="p_max")] = LEFT_OUT
     ramp_start: Annotated[Floats, _optional("MW", np.inf, signed=False)] = LEFT_OUT
     ramp_stop: Annotated[Floats, _optional("MW", np.inf, signed=False)] = LEFT_OUT
+    spinning_cost: Annotated[Floats, _optional("$/MWh", 0.0)] = LEFT_OUT
+    spinning_max: Annotated[Floats, _optional("MW", np.inf, signed=False)] = LEFT_OUT
 
     def __post_init__(self) -> None:
         complete(self, len(self.names))
 
 
-# The columns of generators.csv that format 2 adds.
+# The columns of generators.csv that formats 2 and 3 add, and those of format 3.
 UNIT_COLUMNS = later_columns(Generators)
+SPINNING_COLUMNS = ("spinning_cost", "spinning_max")
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +128,25 @@ class CostCurves:
         rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
         slope = (self.cost[right] - self.cost[left]) / np.where(length > 0, length, np.nan)
         return Segments(owner, rank, self.output[left], length, slope, right)
+
+
+@dataclass(frozen=True, eq=False)
+class StartCosts:
+    """K costs of a start, in any order. A generator's rows replace its `start_cost`.
+
+    Attributes
+    ----------
+    generator : ndarray of int [K]
+        Index into `Generators.names`.
+    hours_off : ndarray [K]
+        The least time off from which the row holds. An earlier start costs the first row.
+    cost : ndarray [K]
+        In $ a start. It must not fall as the hours rise.
+    """
+
+    generator: Ints
+    hours_off: Annotated[Floats, Quantity("h", signed=False)]
+    cost: Annotated[Floats, Quantity("$", signed=False)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,10 +19,12 @@ def power_scale(case: Case) -> float:
 def island_scales(case: Case) -> Floats:
     """[islands] Each island's peak gross power, MW. One with none takes the smallest other's.
 
-    Islands that DC links join all take the largest of theirs.
+    Islands that DC links or a requirement of spinning reserve join all take the largest of theirs.
     """
     island = case.network.island
     peak: Floats = np.max([np.bincount(island, period) for period in _gross_power(case)], axis=0)
+    if case.spinning_reserve is not None and case.spinning_reserve.any():
+        peak[:] = peak.max()
     if links := case.links:
         ends = island[[links.from_bus, links.to_bus]]
         while np.ptp(peak[ends], axis=0).any():

@@ -232,6 +232,7 @@ def _checked(case: Case, source: DecisionSource, solver: str) -> Decision:
     _check_unit(case, "output", decision.output)
     _check_reserve(case, "reserve_up", decision.reserve_up)
     _check_reserve(case, "reserve_down", decision.reserve_down)
+    _check_reserve(case, "spinning_reserve", decision.values("spinning_reserve", case))
     return decision
 
 

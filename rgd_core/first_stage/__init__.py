@@ -17,5 +17,6 @@ Paper      Name                         Stated in
 (15f)      each line's limit            as (15a)
 =========  ===========================  =========================================================
 
-Beyond the paper are `commitment`, `storage`, the cost curves in `costs`, and `user_constraints`.
+Beyond the paper are `commitment`, `starts`, `spinning`, `storage`, the cost curves in `costs`, and
+`user_constraints`.
 """

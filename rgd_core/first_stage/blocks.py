@@ -67,7 +67,7 @@ class RowKind:
     elastic: bool = False
     # Whether it also limits a generator that is off. Else the commitment is what is in the way.
     holds_when_off: bool = False
-    # Whether a row limits p + r⁺ or p − r⁻ alone, once all other periods are held fixed.
+    # Whether a row limits p + r⁺ + s or p − r⁻ alone, once all other periods are held fixed.
     tightens_output_limits: bool = False
 
 

@@ -1,12 +1,13 @@
 """Whether a decision lies in X, and which limits it passes if not."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, largest_in_groups
 from rgd_core.data.case import Case
-from rgd_core.data.decision import VARIABLES, Decision
+from rgd_core.data.decision import Decision
 from rgd_core.data.scales import island_scales
 from rgd_core.first_stage.blocks import Block, Sums, Variable
 from rgd_core.first_stage.commitment import early_switches
@@ -18,6 +19,7 @@ from rgd_core.uncertainty import band, highest_accuracy
 LIMIT_TOLERANCE = 1e-6
 ACCURACY_ROUNDING = 1e-12  # what a τ may gain from being printed and read again
 LAZY_ROWS_NAMED = 10  # the worst of each period, since millions may be broken
+_RESERVES = ("reserve_up", "reserve_down", "spinning_reserve")
 
 
 def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
@@ -25,6 +27,9 @@ def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
     unbuyable = list(wrong_accuracies(case, decision.accuracy))
     if unbuyable:  # they have no interval at which to check the rest
         return unbuyable
+    if decision.spinning_reserve is not None and not case.uses_spinning_reserve:
+        # What is held must keep its limits, even if none is required.
+        case = replace(case, spinning_reserve=np.zeros(case.periods))
     on = decision.on(case)
     stage = first_stage(case.with_commitment(on))
     centre = band(case, np.minimum(decision.accuracy, 1.0)).centre
@@ -51,7 +56,7 @@ def passed_limits(
     """The bounds and the rows of a stage that x passes by more than a share of their size."""
     allowed = tolerance * island_scales(case)[case.network.island]  # [B]
     # The bounds of p need no check, since the rows `p_max` and `p_min` imply them.
-    for name in ("reserve_up", "reserve_down"):
+    for name in filter(stage.columns.__contains__, _RESERVES):
         reserve = stage.columns[name]
         outside = np.maximum(reserve.lower - x[reserve.column], x[reserve.column] - reserve.upper)
         yield from _passed(outside, allowed[reserve.bus], f"the range of {name} of", reserve.owners)
@@ -66,7 +71,7 @@ def passed_limits(
                 excess, by_generator, block.kind.title, block.owners, block.kind.unit
             )
     for name, variable in stage.columns.items():
-        if name not in VARIABLES:
+        if name not in ("output", *_RESERVES):
             yield from _passed_bounds(variable, x, allowed[variable.bus])
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Case
 from rgd_core.first_stage.blocks import ColumnKind, RowKind
+from rgd_core.first_stage.starts import coldest_start_prices, start_prices
 from rgd_core.first_stage.statement import Expression, Owners, Statement
 
 
@@ -77,7 +78,7 @@ def add_commitment(model: Statement, running_cost: Floats) -> Commitment:
     case = model.case
     given = case.commitment > 0
     given_starts, given_stops = switches(case, given)
-    _add_fixed_cost(model, given * running_cost + given_starts * case.generators.start_cost)
+    _add_fixed_cost(model, given * running_cost + given_starts * start_prices(case, given))
     chosen = np.flatnonzero(case.chosen)
     if not len(chosen):
         return Commitment(
@@ -101,7 +102,7 @@ def add_commitment(model: Statement, running_cost: Floats) -> Commitment:
         ColumnKind(unit=""),
         value=lambda decision: switches(case, decision.on(case)).starts[:, chosen],
         upper=1,
-        cost=case.generators.start_cost[chosen],
+        cost=coldest_start_prices(case)[:, chosen],
     )
     stop = model.add_variable(
         "stop",

@@ -8,6 +8,7 @@ from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
 from rgd_core.first_stage.commitment import Commitment, switches
+from rgd_core.first_stage.starts import start_prices
 from rgd_core.first_stage.statement import Statement
 from rgd_core.uncertainty import payment
 
@@ -89,13 +90,8 @@ def add_cost_curves(model: Statement, commitment: Commitment) -> None:
         cost=case.period_hours * dearer,
     )
 
-    second = np.flatnonzero(rank == 1)  # of each curve, whose further segments follow it
-    count = rank[is_last]
-    curved = owner[second]
-    excess = model["output"][curved] - commitment.on[curved] * start[second]
-    for k in range(count.max()):
-        exists = k < count
-        excess -= used[np.where(exists, second + k, second)] * exists
+    curved, beyond_first = used.summed(owner)
+    excess = model["output"][curved] - commitment.on[curved] * start[rank == 1] - beyond_first
     model.add_rows("segments_cover_output", excess, generators=curved)
 
     chosen = case.chosen[owner]
@@ -107,16 +103,21 @@ def add_cost_curves(model: Statement, commitment: Commitment) -> None:
 def first_stage_costs(case: Case, decision: Decision) -> dict[str, float]:
     """(14a): f(x) as `energy` and `reserve`, and Σ C as `payments`, in $.
 
-    A case with start or no-load costs has their sum as `commitment`.
+    `reserve` includes spinning reserve. A case with start or no-load costs has their sum as
+    `commitment`.
     """
     units = case.generators
     on = decision.on(case)
     by_variable = np.array(schedule_prices(case))[:, None] * decision.schedule
     energy, reserve_up, reserve_down = by_variable.sum(axis=(1, 2)).tolist()
     costs = {"energy": energy + _curves_cost(case, decision), "reserve": reserve_up + reserve_down}
-    if units.no_load_cost.any() or units.start_cost.any():
+    if decision.spinning_reserve is not None:
+        hourly = decision.spinning_reserve @ units.spinning_cost
+        costs["reserve"] += case.period_hours * float(hourly.sum())
+    if units.no_load_cost.any() or units.start_cost.any() or case.start_costs:
         no_load = case.period_hours * on @ units.no_load_cost
-        costs["commitment"] = float((no_load + switches(case, on).starts @ units.start_cost).sum())
+        starts = switches(case, on).starts * start_prices(case, on)
+        costs["commitment"] = float(no_load.sum() + starts.sum())
     costs["payments"] = float(payment(case, decision.accuracy).sum())
     return costs
 

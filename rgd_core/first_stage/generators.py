@@ -9,6 +9,7 @@ from rgd_core.data.case import Case
 from rgd_core.first_stage.blocks import ColumnKind, RowKind
 from rgd_core.first_stage.commitment import Commitment
 from rgd_core.first_stage.costs import schedule_prices
+from rgd_core.first_stage.spinning import most_spinning_reserve
 from rgd_core.first_stage.statement import Expression, Owners, Statement
 
 
@@ -81,17 +82,20 @@ def _schedule_kind(upper_title: str, lower_title: str = "") -> ColumnKind:
 
 
 def add_reserve_limits(model: Statement, commitment: Commitment) -> None:
-    """(15b): r⁺ ≤ R⁺ θ and r⁻ ≤ R⁻ θ, for the generators whose θ is chosen."""
+    """(15b): r⁺ ≤ R⁺ θ and r⁻ ≤ R⁻ θ, and the like for s, for the generators whose θ is chosen."""
     case = model.case
     units = case.generators
     chosen = np.flatnonzero(case.chosen)
     if not len(chosen):
         return
     for name, reserve, most in (
-        ("reserve_up_max", model["reserve_up"], units.reserve_up_max),
-        ("reserve_down_max", model["reserve_down"], units.reserve_down_max),
+        ("reserve_up_max", "reserve_up", units.reserve_up_max),
+        ("reserve_down_max", "reserve_down", units.reserve_down_max),
+        ("spinning_max", "spinning_reserve", most_spinning_reserve(case)),
     ):
-        excess = reserve - commitment.on * most
+        if reserve not in model.columns:
+            continue
+        excess = model[reserve] - commitment.on * most
         tighter_than_15c = (most > 0) & (most < case.p_max - units.p_min)
         model.add_rows(
             name,
@@ -103,7 +107,7 @@ def add_reserve_limits(model: Statement, commitment: Commitment) -> None:
 
 
 def add_output_limits(model: Statement, commitment: Commitment) -> None:
-    """(15c): p + r⁺ ≤ P^max θ and P^min θ ≤ p − r⁻.
+    """(15c): p + r⁺ + s ≤ P^max θ and P^min θ ≤ p − r⁻.
 
     The bounds of p imply a row where θ is given and there is no such reserve.
     """
@@ -111,9 +115,9 @@ def add_output_limits(model: Statement, commitment: Commitment) -> None:
     given = schedule_bounds(case, case.commitment)
     model.add_rows(
         "p_max",
-        model.highest_output - commitment.on * case.p_max,
+        model.output_in_outage - commitment.on * case.p_max,
         RowKind("p_max of", equation="15c"),
-        needed=case.chosen | (given.reserve_up_max > 0),
+        needed=case.chosen | (given.reserve_up_max > 0) | case.may_spin,
     )
     model.add_rows(
         "p_min",
@@ -127,7 +131,7 @@ def add_ramp_limits(model: Statement, commitment: Commitment) -> None:
     """(15d) and (15e): the rise and the fall from one period to the next, under any use of reserve.
 
     With θ whole these are the paper's rows. With θ relaxed they are tighter, as in Damcı-Kurt,
-    Küçükyavuz, Rajan and Atamtürk (2016).
+    Küçükyavuz, Rajan and Atamtürk (2016). Spinning reserve counts in the rise alone.
     """
     case = model.case
     units = case.generators
@@ -152,7 +156,7 @@ def add_ramp_limits(model: Statement, commitment: Commitment) -> None:
     allowed = on * rise + start * (at_start - rise) - stop * np.maximum(p_min_before, -rise)
     model.add_rows(
         "ramp_up",
-        highest - lowest.earlier(1, initial) - allowed,
+        model.output_in_outage - lowest.earlier(1, initial) - allowed,
         RowKind("ramp_up of", equation="15d", tightens_output_limits=True),
         needed=on_now_or_before & (rise < np.maximum(p_max, 0) - p_min_before),
         where=has_row,
@@ -167,7 +171,9 @@ def add_ramp_limits(model: Statement, commitment: Commitment) -> None:
     model.add_rows(
         "ramp_down",
         highest.earlier(1, initial) - lowest - allowed,
-        RowKind("ramp_down of", equation="15e", tightens_output_limits=True),
+        RowKind(
+            "ramp_down of", equation="15e", tightens_output_limits=not case.uses_spinning_reserve
+        ),
         needed=needed,
         where=has_row,
         looks_back=1,
@@ -175,7 +181,7 @@ def add_ramp_limits(model: Statement, commitment: Commitment) -> None:
 
 
 def add_start_and_stop_limits(model: Statement, commitment: Commitment) -> None:
-    """The most p + r⁺ in the first and in the last period on.
+    """The most p + r⁺ + s in the first and in the last period on.
 
     A generator that must run for two periods cannot do both in one, so one row holds both limits
     (Gentile, Morales-España and Ramos, 2017).
@@ -184,7 +190,7 @@ def add_start_and_stop_limits(model: Statement, commitment: Commitment) -> None:
     units = case.generators
     if np.isinf([units.ramp_start, units.ramp_stop]).all():
         return
-    above_p_max = model.highest_output - commitment.on * case.p_max
+    above_p_max = model.output_in_outage - commitment.on * case.p_max
     lost_at_start = commitment.start * np.maximum(case.p_max - units.ramp_start, 0)
     lost_at_stop = commitment.stop.earlier(-1) * np.maximum(case.p_max - units.ramp_stop, 0)
     one_row = case.chosen & (case.periods_in(units.min_up) > 1)

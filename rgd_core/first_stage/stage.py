@@ -10,7 +10,7 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.decision import VARIABLES, Decision
-from rgd_core.first_stage import commitment, costs, generators, storage
+from rgd_core.first_stage import commitment, costs, generators, spinning, starts, storage
 from rgd_core.first_stage.blocks import Block, ColumnKind, Variable
 from rgd_core.first_stage.statement import Owners, Statement
 from rgd_core.first_stage.user_constraints import add_user_constraints
@@ -22,6 +22,7 @@ def first_stage(case: Case) -> "FirstStage":
     generators.add_schedule(model)
     centre = model.allocate(len(case.agents.names))
     _add_links(model)
+    spinning.add_spinning_reserve(model)
     theta = commitment.add_commitment(model, costs.running_cost(case))
     generators.add_output_limits(model, theta)  # (15c)
     generators.add_reserve_limits(model, theta)  # (15b)
@@ -29,6 +30,7 @@ def first_stage(case: Case) -> "FirstStage":
     generators.add_start_and_stop_limits(model, theta)
     costs.add_cost_curves(model, theta)
     commitment.add_minimum_times(model, theta)
+    starts.add_restarts(model, theta.start, theta.stop)
     storage.add_energy_limits(model)
     add_user_constraints(model, centre)
     return FirstStage(model.columns, model.rows, centre)
@@ -100,6 +102,8 @@ class FirstStage:
 
     def initial_rows(self, case: Case) -> Iterator[tuple[Block, Bools]]:
         """The rows that an LP needs from the start. Any other can wait until it is violated."""
+        if requirement := self.rows.get("spinning_requirement"):
+            yield requirement, requirement.needed
         is_auxiliary = np.zeros(self.size, dtype=bool)
         for variable in self.columns.values():
             is_auxiliary[variable.column] = not variable.kind.primary
@@ -140,6 +144,8 @@ class FirstStage:
         output = np.clip(values["output"], limits.p_min, limits.p_max)
         up = reserve(values["reserve_up"], limits.p_max - output, limits.reserve_up_max)
         down = reserve(values["reserve_down"], output - limits.p_min, limits.reserve_down_max)
+        if (held := fields.get("spinning_reserve")) is not None:
+            fields["spinning_reserve"] = reserve(held, limits.p_max - output - up, held)
         return Decision(accuracy, output, up, down, **fields)
 
     def schedule_only(self) -> "FirstStage":

@@ -55,15 +55,25 @@ class Expression:
         terms = tuple(Term(column[:, owners], weight[:, owners]) for column, weight in self.terms)
         return Expression(self.constant[:, owners], terms)
 
-    def earlier(self, periods: int = 1, outside: ArrayLike = 0.0) -> "Expression":
+    def earlier(self, periods: int | Ints = 1, outside: ArrayLike = 0.0) -> "Expression":
         """Its value so many periods before, or after if negative, with one for beyond the day."""
-        source = np.arange(len(self.constant)) - periods
-        inside = ((source >= 0) & (source < len(source)))[:, None]
-        source %= len(source)
+        length, owners = self.constant.shape
+        period = np.arange(length)[:, None] - periods
+        inside = (period >= 0) & (period < length)
+        source = period % length, np.arange(owners)
         terms = tuple(
             Term(column[source], weight[source] * inside) for column, weight in self.terms
         )
         return Expression(np.where(inside, self.constant[source], outside), terms)
+
+    def summed(self, group: Ints) -> tuple[Ints, "Expression"]:
+        """For owners that are sorted by `group` [n]: the distinct groups, and each one's sum."""
+        groups, first, count = np.unique(group, return_index=True, return_counts=True)
+        total = self[first]
+        for k in range(1, count.max()):
+            exists = k < count
+            total += self[np.where(exists, first + k, first)] * exists
+        return groups, total
 
     def replacing(self, given: Floats, owners: Bools) -> "Expression":
         """Given values [T, J], with this expression in place of those of some owners."""
@@ -96,6 +106,13 @@ class Statement:
     def highest_output(self) -> Expression:
         """[T, J] p + r⁺."""
         return self["output"] + self["reserve_up"]
+
+    @property
+    def output_in_outage(self) -> Expression:
+        """[T, J] p + r⁺ + s."""
+        if "spinning_reserve" in self.columns:
+            return self.highest_output + self["spinning_reserve"]
+        return self.highest_output
 
     @property
     def lowest_output(self) -> Expression:

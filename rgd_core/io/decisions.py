@@ -93,8 +93,8 @@ def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decisio
     source : str, Path or mapping
         A JSON file as `rgd solve --json` prints it, the same as a dictionary, or the tables of
         `Solution.to_frames`. It needs `accuracy`, `output`, `reserve_up` and `reserve_down`, each
-        by the name of its agent or generator. `commitment`, `link_flow` and `certificate` are read
-        if they are there.
+        by the name of its agent or generator. `commitment`, `link_flow`, `spinning_reserve` and
+        `certificate` are read if they are there.
     case : Case
         The case whose names and periods the decision has.
 

@@ -162,8 +162,9 @@ class KktSolve:
     def _decision(self) -> Decision:
         """The one that the model holds."""
         shape = self._case.commitment.shape
+        names = (*VARIABLES, "spinning_reserve") if self._case.uses_spinning_reserve else VARIABLES
         fields: dict[str, Any] = {
-            name: values(self._model.component(name).values()).reshape(shape) for name in VARIABLES
+            name: values(self._model.component(name).values()).reshape(shape) for name in names
         }
         return Decision(self._accuracy, **fields)
 

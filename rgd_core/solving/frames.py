@@ -111,11 +111,15 @@ def scenario_frames(
 def price_frames(case: Case, prices: Prices) -> Frames:
     """Nodal and reserve prices."""
     up, down = prices.reserve
-    return {
+    frames = {
         "price": _by_period(prices.energy, "bus", case.network.buses),
         "reserve_up_price": _by_period(up, "generator", case.generators.names),
         "reserve_down_price": _by_period(down, "generator", case.generators.names),
     }
+    if prices.spinning_reserve is not None:
+        by_period = prices.spinning_reserve[:, None]
+        frames["spinning_reserve_price"] = _by_period(by_period, "requirement", ["price"])
+    return frames
 
 
 def constraints_frame(case: Case, decision: Decision, prices: Prices | None) -> pd.DataFrame:

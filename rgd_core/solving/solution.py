@@ -210,12 +210,14 @@ class Solution(Viewable):
         dict of str to DataFrame
             These have a row for each period, counted from 1, and are in MW unless it says so:
 
-            - by generator: `output`, `reserve_up`, `reserve_down`, and `commitment` as 0 or 1;
+            - by generator: `output`, `reserve_up`, `reserve_down`, `spinning_reserve`, and
+              `commitment` as 0 or 1;
             - by line: `flow`, and `loading` as a share of the limit;
             - by agent: `interval_lower`, `interval_centre`, `interval_upper`, `worst_case` and any
               `actual`. The last two come with their redispatch, such as `worst_case_flow`;
             - `price` by bus in $/MWh, and `reserve_up_price` and `reserve_down_price` by generator;
-            - where the case has them: `link_flow`, `state_of_charge` in MWh, and `accuracy`.
+            - where the case has them: `link_flow`, `state_of_charge` in MWh, `accuracy`, and
+              `spinning_reserve_price` in $/MW an hour.
 
             The others are `agents`, `costs` in $, `trace`, and any `constraints`.
 

@@ -17,7 +17,8 @@ from rgd_core.io.folders.constraints import read_constraints
 from rgd_core.io.folders.fleet import read_fleet, reconciled, with_spill_warning
 from rgd_core.io.folders.folder import Folder
 from rgd_core.io.folders.networks import read_grid, read_network
-from rgd_core.io.folders.timing import Owner, read_all_series, with_timestamps
+from rgd_core.io.folders.reserved import refuse_reserved_columns
+from rgd_core.io.folders.timing import REQUIREMENT, Owner, read_all_series, with_timestamps
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import Series, common_periods
 from rgd_core.io.tables.table import Table
@@ -89,10 +90,12 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
         "bus": buses,
         "generator": elements.names_in("generator", generator_table),
         "agent": elements.names_in("agent", agent_table),
+        "system": Names("column", [REQUIREMENT]),
     }
     committable = np.flatnonzero(generators.committable).tolist() if generators else []
     series = read_all_series(folder, names, committable, settings.get("period_hours"))
     optional = read_fleet(folder, names, grid.links if grid else None)
+    refuse_reserved_columns(folder, version)
     periods = common_periods(list(series.values()))
     if agent_table and agent_columns:
         _check_variance(folder, agent_table, agent_columns["variance"], series.get("variance"))
@@ -166,6 +169,9 @@ def _assemble(contents: _Contents, settings: Mapping[str, Any]) -> Case:
     availability = None
     if "availability" in contents.series:
         availability = contents.by_period("availability", generators, np.inf)
+    requirement = None
+    if "spinning_reserve" in contents.series:
+        requirement = contents.by_period("spinning_reserve", 1).ravel()
     return Case(
         network=contents.network,
         generators=contents.generators,
@@ -174,6 +180,7 @@ def _assemble(contents: _Contents, settings: Mapping[str, Any]) -> Case:
         injection=contents.by_period("injection", buses) - contents.shunt,
         commitment=contents.by_period("commitment", generators, 1.0) > 0,
         availability=availability,
+        spinning_reserve=requirement,
         **contents.optional,
         **keys,
     )

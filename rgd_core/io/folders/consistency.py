@@ -1,6 +1,7 @@
 """Rules that join several rows or tables of a case's fleet, for files and for cases in memory."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from rgd_core.io.tables.findings import shown
 
 # The share by which a curve may miss convexity, p_min or p_max, and a store its final energy.
 # It forgives figures that were written to ten digits.
-_WRITTEN_ROUNDING = 1e-9
+WRITTEN_ROUNDING = 1e-9
 _FLOAT_ROUNDING = 1e-15  # relative; a few units in a float's last place
 _TINY = 1e-300  # in place of a divisor of 0
 _STATE_COLUMNS = ("initial_hours", "initial_output", "min_up", "min_down")
@@ -41,6 +42,7 @@ def fleet_faults(case: Case) -> Iterator[CellFault]:
     for rules in (
         _curve_shapes,
         _curve_ends,
+        _start_costs,
         _availability,
         _initial_state,
         _stores,
@@ -62,7 +64,7 @@ def _curve_shapes(case: Case) -> Iterator[CellFault]:
         yield CellFault("cost_curves", k, "output", cause)
     # The costs' own rounding counts too, since it is all that sets the slope of a short segment.
     from_costs = _FLOAT_ROUNDING * np.abs(curves.cost[segments.point]) / (segments.length + _TINY)
-    noise = _WRITTEN_ROUNDING * np.abs(segments.slope) + from_costs
+    noise = WRITTEN_ROUNDING * np.abs(segments.slope) + from_costs
     same_curve = segments.rank[1:] > 0
     falls = same_curve & (np.diff(segments.slope) < -noise[1:] - noise[:-1])
     for s in np.flatnonzero(falls).tolist():
@@ -85,12 +87,33 @@ def _curve_ends(case: Case) -> Iterator[CellFault]:
         outermost = order[first]
         limit = getattr(case.generators, key)[owners]
         shortfall = inward * (curves.output[outermost] - limit)
-        for k in np.flatnonzero(shortfall > _WRITTEN_ROUNDING * np.abs(limit)):
+        for k in np.flatnonzero(shortfall > WRITTEN_ROUNDING * np.abs(limit)):
             cause = (
                 f"the curve of {shown(case.generators.names[owners[k]])} {verb} "
                 f"at {curves.output[outermost[k]]:.12g} MW, but its {key} is {limit[k]:.12g}"
             )
             yield CellFault("cost_curves", int(outermost[k]), "output", cause)
+
+
+def _start_costs(case: Case) -> Iterator[CellFault]:
+    """A generator has each time off once, and a longer one is no cheaper."""
+    table = case.start_costs
+    if table is None:
+        return
+    hours = table.hours_off
+    for warmer, row in pairwise(np.lexsort((hours, table.generator)).tolist()):
+        if table.generator[warmer] != table.generator[row]:
+            continue
+        name = shown(case.generators.names[table.generator[row]])
+        if hours[warmer] == hours[row]:
+            cause = f"{hours[row]:.12g} is repeated for {name}"
+            yield CellFault("start_costs", row, "hours_off", cause)
+        elif table.cost[row] < table.cost[warmer]:
+            cause = (
+                f"a start of {name} costs {table.cost[row]:.12g} after {hours[row]:.12g} h, but "
+                f"{table.cost[warmer]:.12g} after {hours[warmer]:.12g} h; costs must not fall"
+            )
+            yield CellFault("start_costs", row, "cost", cause)
 
 
 def _availability(case: Case) -> Iterator[CellFault]:
@@ -155,7 +178,7 @@ def _stores(case: Case) -> Iterator[CellFault]:
                 f"{name} has a p_min of {units.p_min[j]:.12g}; a store charges at a negative one"
             )
             yield CellFault("storage", n, "generator", cause)
-        elif final > highest[n] * (1 + _WRITTEN_ROUNDING):
+        elif final > highest[n] * (1 + WRITTEN_ROUNDING):
             cause = f"{final:.12g} cannot be reached: charging whenever it is on, {name} ends at"
             yield CellFault("storage", n, "energy_final", f"{cause} {highest[n]:.6g} MWh")
 

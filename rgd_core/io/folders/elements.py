@@ -11,7 +11,16 @@ from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import AGENT_COLUMNS, Agents
 from rgd_core.data.constraints import Constraints
-from rgd_core.data.fleet import UNIT_COLUMNS, CostCurves, Generators, Links, Spill, Storage
+from rgd_core.data.fleet import (
+    SPINNING_COLUMNS,
+    UNIT_COLUMNS,
+    CostCurves,
+    Generators,
+    Links,
+    Spill,
+    StartCosts,
+    Storage,
+)
 from rgd_core.data.network import Network
 from rgd_core.data.quantities import out_of_range, quantities
 from rgd_core.errors import InputError, suggestion
@@ -22,7 +31,7 @@ from rgd_core.io.tables.names import Names, fold, natural, plain
 from rgd_core.io.tables.numbers import NumberColumn, read_numbers
 from rgd_core.io.tables.table import Table
 
-Owned = TypeVar("Owned", CostCurves, Storage)
+Owned = TypeVar("Owned", CostCurves, StartCosts, Storage)
 
 _OTHER_UNITS = {"reactance": IMPEDANCE}
 
@@ -58,12 +67,17 @@ CONSTRAINTS = replace(
     unique=False,
 )
 COST_CURVES = replace(_layout(CostCurves, "points", limits.ROWS, "generator"), unique=False)
+START_COSTS = replace(_layout(StartCosts, "costs", limits.ROWS, "generator"), unique=False)
 STORAGE = _layout(Storage, "stores", limits.GENERATORS, "generator")
 SPILL = _layout(Spill, "spills", limits.AGENTS, "generator", "agent")
 LINKS = _layout(Links, "links", limits.LINKS, "name", "from_bus", "to_bus")
 
 SWITCHES = {"true": 1.0, "false": 0.0}
-_FORMAT_2_COLUMNS = {GENERATORS.rows: UNIT_COLUMNS, AGENTS.rows: AGENT_COLUMNS}
+# By table, the format that brought each of its later columns.
+_FIRST_FORMAT = {
+    GENERATORS.rows: dict.fromkeys(UNIT_COLUMNS, 2) | dict.fromkeys(SPINNING_COLUMNS, 3),
+    AGENTS.rows: dict.fromkeys(AGENT_COLUMNS, 2),
+}
 _MOST_IGNORED = 20  # columns in a note
 _KINDS = ("renewable", "load")
 # What programs write for a missing value, which must not become a bus of that name.
@@ -71,9 +85,14 @@ _GAPS = ("", "nan", "inf", "n/a", "null", "#n/a", "#ref!", "#div/0!", "#value!",
 _TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "итого", "合计", "合計")
 
 
+def _optional_in(layout: Layout, version: int) -> tuple[str, ...]:
+    first_format = _FIRST_FORMAT[layout.rows]
+    return tuple(key for key in layout.optional if version >= first_format.get(key, 1))
+
+
 def generator_layout(version: int, curves: bool) -> Layout:
-    """Format 1 has no optional columns. A generator with a cost curve needs no `cost`."""
-    optional = GENERATORS.optional if version > 1 else ()
+    """With the columns of a format. A generator with a cost curve needs no `cost`."""
+    optional = _optional_in(GENERATORS, version)
     empty = dict(GENERATORS.empty)
     if curves:
         empty["cost"] = np.inf
@@ -82,7 +101,7 @@ def generator_layout(version: int, curves: bool) -> Layout:
 
 def agent_layout(version: int, unfitted: bool) -> Layout:
     """Format 1 has no columns that calibrate a prediction. A case to fit needs no variance."""
-    known = tuple(key for key in AGENTS.optional if version > 1 or key not in AGENT_COLUMNS)
+    known = _optional_in(AGENTS, version)
     if unfitted:
         empty = {**AGENTS.empty, "variance": 0.0}
         return replace(AGENTS, numbers=(), optional=("variance", *known), empty=empty)
@@ -165,8 +184,9 @@ def _check_other_columns(table: Table) -> None:
         key = table.header.key(position)
         if key in columns:
             table.fault(None, position, "the column is repeated")
-        elif column_key(split_heading(key)[0]) in _FORMAT_2_COLUMNS.get(layout.rows, ()):
-            cause = "is not read in format 1; set format = 2 in case.toml to use it"
+        elif needed := _FIRST_FORMAT.get(layout.rows, {}).get(column_key(split_heading(key)[0])):
+            older = " or ".join(map(str, range(1, needed)))
+            cause = f"is not read in format {older}; set format = {needed} in case.toml to use it"
             table.note(f"the column {shown(key)} {cause}")
         elif get_close_matches(key[:LONGEST_QUOTE], absent):
             table.fault(

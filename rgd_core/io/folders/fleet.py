@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rgd_core.data.case import Case
-from rgd_core.data.fleet import CostCurves, Links, Storage
+from rgd_core.data.fleet import CostCurves, Links, StartCosts, Storage
 from rgd_core.data.quantities import joined
 from rgd_core.errors import WARNING, some
 from rgd_core.io.folders import elements
@@ -28,12 +28,15 @@ _UNLISTED_SPILL = (
 def read_fleet(
     folder: Folder, names: Mapping[Owner, Names | None], grid_links: Links | None
 ) -> dict[str, Any]:
-    """The case's `cost_curves`, `storage`, `links` and `spill`, where it has them."""
+    """The case's `cost_curves`, `start_costs`, `storage`, `links` and `spill`, if it has them."""
     generators = names["generator"]
     parts: dict[str, Any] = {"links": grid_links}
     if table := folder.open("cost_curves", elements.COST_CURVES):
         with folder.findings.reading(table.path):
             parts["cost_curves"] = elements.read_by_generator(table, CostCurves, generators)
+    if table := folder.open("start_costs", elements.START_COSTS):
+        with folder.findings.reading(table.path):
+            parts["start_costs"] = elements.read_by_generator(table, StartCosts, generators)
     if table := folder.open("storage", elements.STORAGE):
         with folder.findings.reading(table.path):
             parts["storage"] = elements.read_by_generator(table, Storage, generators)

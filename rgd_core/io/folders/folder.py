@@ -20,7 +20,8 @@ BUILT_IN = Path(__file__).parents[2] / "cases"
 TABLES = (
     *("buses", "lines", "generators", "agents", "forecast", "prediction", "actual", "variance"),
     *("demand", "injection", "commitment"),
-    *("constraints", "cost_curves", "availability", "links", "storage", "spill"),
+    *("constraints", "cost_curves", "availability", "links", "storage"),
+    *("spill", "start_costs", "spinning_reserve"),
 )
 GRID_SUFFIXES = (".m", ".mat", ".raw")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -71,7 +72,12 @@ def find_settings(source: str | Path) -> Path:
 
 def case_files(folder: Path) -> list[Path]:
     """The files in a folder that would be read as part of a case."""
-    names = {"case.toml", *(stem + suffix for stem in TABLES for suffix in _TABLE_SUFFIXES)}
+    return files_named(folder, TABLES, "case.toml")
+
+
+def files_named(folder: Path, stems: Sequence[str], *others: str) -> list[Path]:
+    """The files in a folder that hold some tables, or that have one of some other names."""
+    names = {*others, *(stem + suffix for stem in stems for suffix in _TABLE_SUFFIXES)}
     return [path for path in _files(folder) if path.name.lower() in names]
 
 

@@ -8,6 +8,7 @@ from rgd_core.errors import log_warnings
 from rgd_core.io.folders.assembly import read_case
 from rgd_core.io.folders.folder import Folder, Spellings, find_settings, find_tables
 from rgd_core.io.folders.overrides import adjust, split_overrides
+from rgd_core.io.folders.reserved import refuse_reserved_files
 from rgd_core.io.folders.settings import MULTIPLES, read_settings
 from rgd_core.io.tables.findings import Findings
 from rgd_core.io.tables.reader import Reader
@@ -80,6 +81,7 @@ def load_case(
     files = find_tables(path.parent, findings, settings.get("format", 1))
     folder = Folder(path.parent, files, Reader(findings, code_page, spellings, decimal), findings)
     with findings.reading(path.parent):
+        refuse_reserved_files(folder, settings.get("format", 1))
         if case := read_case(folder, settings, unfitted):
             log_warnings(case.notes)
             return adjust(case, agents=agents, overrides=adjustments)

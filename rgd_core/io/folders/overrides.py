@@ -162,6 +162,7 @@ def _with_cell(case: Case, key: str, value: object) -> Case:
     name, _, column = rest.rpartition(".")
     tables = parts(case)
     tables.pop("cost_curves", None)  # whose rows have no names of their own
+    tables.pop("start_costs", None)  # likewise
     tables.pop("spill", None)  # which holds no figure
     if table not in tables:
         raise InputError(f"the case has no such table of elements; {suggestion(table, tables)}")
@@ -190,6 +191,8 @@ def _check_effect(case: Case, j: int, column: str) -> None:
     """A generator's cell must not be set where another table takes its place."""
     if column == "cost" and case.cost_curves and j in case.cost_curves.generator:
         raise InputError("has no effect, since cost_curves gives the generator's cost")
+    if column == "start_cost" and case.start_costs and j in case.start_costs.generator:
+        raise InputError("has no effect, since start_costs gives the generator's start costs")
     if column == "committable" and not case.commitment[:, j].all():
         raise InputError("has no effect, since commitment fixes the generator")
     available = case.availability

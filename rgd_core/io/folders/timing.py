@@ -18,8 +18,9 @@ from rgd_core.io.tables.times.periods import Periods
 _START_NOTE = re.compile(r"Period 1 (?:starts at|is the snapshot \S+) ([0-2][0-9]):([0-5][0-9])")
 _HALF_A_MINUTE = 1 / 120  # in hours; timestamps are rounded to the minute
 _NAMES_LISTED = 5  # in a note
+REQUIREMENT = "requirement"  # the one column of a table that is about the whole system
 
-Owner = Literal["bus", "generator", "agent"]
+Owner = Literal["bus", "generator", "agent", "system"]
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ _TABLES = {
         "generator", unit=None, words=SWITCHES, default="are always on", switch=True
     ),
     "availability": _ByPeriod("generator", words={"": np.inf}),
+    "spinning_reserve": _ByPeriod("system", signed=False),
 }
 
 
@@ -68,6 +70,8 @@ def read_all_series(
             )
             all_series[stem] = series
             _check_range(series, kind)
+            if kind.owner == "system" and not series.owners:
+                table.fault(None, REQUIREMENT, "the column is missing")
             if kind.default and owners and folder.lists_all(stem):
                 exempt = committable if stem == "commitment" else []
                 _note_default(series, owners.absent({*series.owners, *exempt}), kind.default)

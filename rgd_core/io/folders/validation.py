@@ -18,7 +18,7 @@ from rgd_core.io.tables.findings import Findings, shown
 
 _LEAST_VARIANCE = 1e-100  # the payment divides by it
 _BY_GENERATOR = ("commitment", "availability")  # of the case's own tables by period
-_MAY_REPEAT_NAMES = ("constraints", "cost_curves")
+_MAY_REPEAT_NAMES = ("constraints", "cost_curves", "start_costs")
 # Fields of a case's parts, by what they hold.
 _NAME_FIELDS = ("names", "buses", "lines")
 _BUS_FIELDS = ("bus", "from_bus", "to_bus")
@@ -44,7 +44,7 @@ def parts(case: Case) -> dict[str, ElementTable]:
         if part := getattr(case, key):
             tables[key] = ElementTable(part, part.names)
     generators = dict(enumerate(case.generators.names))
-    for key in ("cost_curves", "storage", "spill"):
+    for key in ("cost_curves", "start_costs", "storage", "spill"):
         if part := getattr(case, key):
             names = [generators.get(j, str(j)) for j in np.ravel(part.generator).tolist()]
             tables[key] = ElementTable(part, names)
@@ -86,6 +86,8 @@ def _malformed(case: Case) -> Iterator[str]:
     yield from _wrong_array("commitment", case.commitment, by_generator)
     if case.availability is not None:
         yield from _wrong_array("availability", case.availability, by_generator)
+    if case.spinning_reserve is not None:
+        yield from _wrong_array("spinning_reserve", case.spinning_reserve, (case.periods,))
     for table, (part, names) in tables.items():
         declared = quantities(type(part))
         for key in (field.name for field in fields(part)):
@@ -132,6 +134,10 @@ def _wrong_values(case: Case) -> Iterator[str]:
             if period:
                 place = f"{key}: row {period[0] + 1}, column {shown(names[k])}"
             yield f"{place}: {getattr(part, key)[*period, k]:.12g} {cause}"
+    if (required := case.spinning_reserve) is not None:
+        for t in np.flatnonzero(~((required >= 0) & (required <= limits.MAGNITUDE))).tolist():
+            cause = f"{required[t]:.12g} is not a number from 0 to 1e15"
+            yield f"spinning_reserve: row {t + 1}, column 'requirement': {cause}"
     if terms := case.constraints:
         for k, key, cause in terms.faults(case.periods):
             yield f"constraints: row {shown(terms.names[k])}, column '{key}': {cause}"

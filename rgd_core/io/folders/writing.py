@@ -13,13 +13,14 @@ import numpy as np
 import tomli_w
 
 from rgd_core.arrays import Floats
-from rgd_core.data.case import FORMAT_3, Case
+from rgd_core.data.case import Case
 from rgd_core.data.constraints import FLOW, QUANTITIES
 from rgd_core.data.quantities import used
 from rgd_core.errors import InputError
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import case_files
 from rgd_core.io.folders.settings import NUMBER_KEYS
+from rgd_core.io.folders.timing import REQUIREMENT
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.tables.cells.numerals import written
 from rgd_core.io.tables.layout import Layout
@@ -60,7 +61,7 @@ def write_case(case: Case, folder: str | Path) -> None:
     """
     validate(case)
     files = {f"{stem}.csv": csv_text(columns) for stem, columns in case_tables(case).items()}
-    files["case.toml"] = tomli_w.dumps({"format": _lowest_format(case)} | case_settings(case))
+    files["case.toml"] = tomli_w.dumps({"format": case.lowest_format} | case_settings(case))
     _create(Path(folder), files)
 
 
@@ -87,12 +88,6 @@ def _create(folder: Path, files: Mapping[str, str]) -> None:
             with suppress(OSError):
                 path.unlink()
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
-
-
-def _lowest_format(case: Case) -> int:
-    if any(name in FORMAT_3 for name in case.extensions):
-        return 3
-    return 2 if case.extensions else 1
 
 
 def case_settings(case: Case) -> dict[str, Any]:
@@ -185,7 +180,7 @@ class _Tables:
         return tables
 
     def by_period(self) -> dict[str, Columns]:
-        """The tables by period of the buses and of the generators."""
+        """The tables by period of the buses, of the generators and of the whole system."""
         case = self._case
         tables = {}
         for stem, values in (("demand", case.demand), ("injection", case.injection)):
@@ -203,6 +198,8 @@ class _Tables:
             listed = np.flatnonzero(np.isfinite(case.availability).any(axis=0))
             available = case.availability[:, listed]
             tables["availability"] = self._series(self._generators(listed), available)
+        if case.spinning_reserve is not None:
+            tables["spinning_reserve"] = self._series([REQUIREMENT], case.spinning_reserve[:, None])
         return tables
 
     def optional(self) -> dict[str, Columns]:
@@ -212,6 +209,9 @@ class _Tables:
         if curves := case.cost_curves:
             owners = self._generators(curves.generator)
             tables["cost_curves"] = self._elements(elements.COST_CURVES, curves, generator=owners)
+        if starts := case.start_costs:
+            owners = self._generators(starts.generator)
+            tables["start_costs"] = self._elements(elements.START_COSTS, starts, generator=owners)
         if stores := case.storage:
             owners = self._generators(stores.generator)
             tables["storage"] = self._elements(elements.STORAGE, stores, generator=owners)
