@@ -1,4 +1,4 @@
-"""`rgd import`: case folders from other tools' grids, RTS-GMLC and the paper's own data."""
+"""`rgd import`: case folders from other tools' grids, benchmarks and the paper's data."""
 
 import shlex
 import textwrap
@@ -148,6 +148,23 @@ def _with_held_demand(case: "Case") -> "Case":
         "demand, which goes if they are deleted. For agents of your own, import with --agents 0."
     )
     return replace(case, notes=(*case.notes, note))
+
+
+@app.command("pglib-uc")
+def pglib_uc(
+    source: Annotated[
+        str, typer.Argument(metavar="FILE", help="A .json file, or pglib-uc:ferc/2015-01-01_hw.")
+    ],
+    out: Out,
+    agents: Annotated[
+        int, typer.Option(metavar="N", help="Agents to generate. With 0 the instance is unchanged.")
+    ] = 0,
+    seed: Seed = 0,
+) -> None:
+    """A unit commitment instance of PGLib-UC, with or without synthetic agents."""
+    from rgd_core.io.importers import pglib_uc_case
+
+    _write({out: pglib_uc_case(source, agents=agents, seed=seed)})
 
 
 @app.command("rts-gmlc")

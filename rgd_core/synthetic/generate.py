@@ -197,6 +197,12 @@ def _scaling_notes(factor: Floats) -> Iterator[str]:
         yield f"Demand was scaled by {value:g} at {buses} buses, to fit capacity."
 
 
+def check_whole(name: str, value: int, least: int, most: int) -> None:
+    """Refuse an argument that is no whole number in a range."""
+    if type(value) is not int or not least <= value <= most:
+        raise InputError(f"{name}: {value!r} is not a whole number from {least} to {most:,}")
+
+
 def _check(grid: Grid, agents: int, periods: int, seed: int, add_generators: int) -> None:
     for name, value, least, most in (
         ("agents", agents, 0, limits.AGENTS),
@@ -204,8 +210,7 @@ def _check(grid: Grid, agents: int, periods: int, seed: int, add_generators: int
         ("seed", seed, 0, 2**63 - 1),
         ("add_generators", add_generators, 0, limits.GENERATORS - len(grid.units.names)),
     ):
-        if type(value) is not int or not least <= value <= most:
-            raise InputError(f"{name}: {value!r} is not a whole number from {least} to {most:,}")
+        check_whole(name, value, least, most)
     size = len(grid.network.buses) + len(grid.network.lines) + len(grid.units.names)
     size += add_generators
     if max(size * agents, size * periods, agents * periods) > _MOST_FIGURES:

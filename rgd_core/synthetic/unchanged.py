@@ -37,7 +37,7 @@ def unchanged_case(grid: Grid, periods: int, seed: int, daily_shape: bool = Fals
         name=grid.name,
         network=grid.network.without_self_loops(),
         generators=generators,
-        agents=_no_agents(periods),
+        agents=no_agents(periods),
         demand=shape * grid.demand,
         injection=np.tile(0.0 - grid.shunt, (periods, 1)),  # never −0
         commitment=np.ones((periods, count), dtype=bool),
@@ -49,7 +49,8 @@ def unchanged_case(grid: Grid, periods: int, seed: int, daily_shape: bool = Fals
     )
 
 
-def _no_agents(periods: int) -> Agents:
+def no_agents(periods: int) -> Agents:
+    """For a case with no uncertainty."""
     empty = np.zeros((periods, 0))
     agents = make_agents(np.zeros(0, dtype=np.int64), AgentSeries(empty, empty, empty, empty))
     return replace(agents, actual=None)

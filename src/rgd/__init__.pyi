@@ -23,6 +23,7 @@ from .core import write_case as write_case
 from .harness.results.solution import write_solution as write_solution
 from .importers import matpower_case as matpower_case
 from .importers import pandapower_case as pandapower_case
+from .importers import pglib_uc_case as pglib_uc_case
 from .importers import pypsa_case as pypsa_case
 from .importers import rts_gmlc_case as rts_gmlc_case
 from .results import Results as Results

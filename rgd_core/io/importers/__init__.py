@@ -3,6 +3,7 @@
 from rgd_core.io.importers.information_valuation import information_valuation_cases
 from rgd_core.io.importers.matpower import matpower_case
 from rgd_core.io.importers.pandapower import pandapower_case
+from rgd_core.io.importers.pglib_uc import pglib_uc_case
 from rgd_core.io.importers.pypsa import pypsa_case
 from rgd_core.io.importers.rts_gmlc import rts_gmlc_case
 
@@ -10,6 +11,7 @@ __all__ = [
     "information_valuation_cases",
     "matpower_case",
     "pandapower_case",
+    "pglib_uc_case",
     "pypsa_case",
     "rts_gmlc_case",
 ]

@@ -90,7 +90,7 @@ def _approximated(function: CostFunction, low: float, high: float) -> _Approxima
     breaks = function.breaks[(low < function.breaks) & (function.breaks < high)]
     for count in range(1, _MOST_SEGMENTS + 1):
         output = np.unique([*np.linspace(low, high, count + 1), *breaks])
-        curve = _convex_hull(output, function(output))
+        curve = convex_hull(output, function(output))
         samples = np.append(output[:-1] + _SAMPLES * np.diff(output), high)
         exact = function(samples)
         largest = np.abs(exact).max()
@@ -101,7 +101,7 @@ def _approximated(function: CostFunction, low: float, high: float) -> _Approxima
     return _Approximation(curve, above=error.max(), below=-error.min())
 
 
-def _convex_hull(output: Floats, cost: Floats) -> Curve:
+def convex_hull(output: Floats, cost: Floats) -> Curve:
     """Of points in order of output, those at which the highest convex curve below them bends."""
     kept: list[int] = []
     for k in range(len(output)):
