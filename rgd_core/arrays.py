@@ -54,6 +54,12 @@ def finite_array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) ->
     return array
 
 
+def places_by_group(group: Ints, groups: int) -> list[Ints]:
+    """For each group, such as a period, the positions of its members in order."""
+    ends = np.cumsum(np.bincount(group, minlength=groups))
+    return np.split(np.argsort(group, kind="stable"), ends[:-1])
+
+
 def largest_in_groups(group: Ints, value: Floats, count: int = 1) -> Ints:
     """The positions of each group's `count` largest values, in order of group, such as a period."""
     order = np.lexsort((-value, group))

@@ -9,7 +9,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints, largest_in_groups
 from rgd_core.ccg.affine.check import CheckedRule
-from rgd_core.ccg.subproblem.periods import NO_PERIODS, Examined, examine, pieces_above
+from rgd_core.ccg.subproblem.periods import NO_PERIODS, Examined, RowPrices, examine, pieces_above
 from rgd_core.ccg.subproblem.pieces import Pieces, Price
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import StoppingRule, WorstCase, worst_case
@@ -61,12 +61,21 @@ class Proof:
         proof.parts = self.parts
         return proof
 
-    def strongest(self, price: Price | None, count: int) -> Iterator[tuple[Ints, Floats]]:
-        """Rows, and prices on them: the duals of each period's highest pieces."""
+    def strongest(self, price: Price | None, count: int) -> Iterator[RowPrices]:
+        """The duals of each period's highest pieces."""
         for part in (*self.parts, *self._near_peaks):
             peak = part.pieces.peak(self.stage.problem.budgets, price)
             highest = largest_in_groups(part.pieces.period, peak, count)
-            yield part.stage.rows.numbers, part.prices[highest]
+            period = part.pieces.period[highest]
+            yield RowPrices(part.stage.rows.numbers, part.prices[highest], period)
+
+    @property
+    def rays(self) -> list[RowPrices]:
+        """Those that show a scenario with no redispatch."""
+        return [
+            RowPrices(part.stage.rows.numbers, part.rays, part.shortfalls.period)
+            for part in self.short
+        ]
 
     def pieces(self) -> Pieces:
         """Each period's pieces, with tolerances charged. No period may be open."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.accuracy.choice import Domain
@@ -30,6 +31,21 @@ def solved(point: Point) -> LpResult:
     """The LP's solution behind a point that a `MasterLP` made."""
     assert isinstance(point.solution, LpResult)
     return point.solution
+
+
+def _summed_terms(rows: int, row: Ints, column: Ints, value: Floats) -> Terms:
+    """Entries that broadcast together, as terms [rows, any] in which no row has a column twice."""
+    row, column = np.broadcast_arrays(row, column)
+    matrix = sparse.csr_array(
+        (value.ravel(), (row.ravel(), column.ravel())), (rows, column.max() + 1)
+    )
+    lengths = np.diff(matrix.indptr)
+    is_entry = np.arange(lengths.max()) < lengths[:, None]
+    columns = np.zeros(is_entry.shape, dtype=np.int64)
+    values = np.zeros(is_entry.shape)
+    columns[is_entry] = matrix.indices
+    values[is_entry] = matrix.data
+    return columns, values
 
 
 @dataclass(eq=False)
@@ -120,11 +136,17 @@ class MasterLP(Schedule):
         constant += self.integers.change_of_minimum(reduced, branches)
         return Lagrangian(constant, self._feature_prices(multipliers, reduced), multipliers)
 
-    def terms(self, quantity: Linear, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
-        """Σ_i weight[p, i] · quantity[period[p], i], as terms and a constant [P]."""
-        columns = quantity.of(self.hull.features)[period]
-        constant = (weight * quantity.offset[period]).sum(axis=1)
-        return (columns, weight[..., None] * quantity.factor[period]), constant
+    def terms(
+        self, quantity: Linear, period: Ints, weight: Floats, agent: Ints | None = None
+    ) -> tuple[Terms, Floats]:
+        """Σ_i weight[p, i] · quantity[period[p], i], as terms and a constant [P].
+
+        With `agent` [P], each sum has only that agent, and `weight` is [P, 1].
+        """
+        place = period if agent is None else (period[:, None], agent[:, None])
+        columns = self.hull.features.ravel()[quantity.feature[place]]
+        constant = (weight * quantity.offset[place]).sum(axis=1)
+        return (columns, weight[..., None] * quantity.factor[place]), constant
 
     def centre(self, period: Ints, weight: Floats) -> tuple[Terms, Floats]:
         return self.terms(self.intervals.centre, period, weight)
@@ -141,20 +163,18 @@ class MasterLP(Schedule):
         in_centre, period, agent = self.first_stage.centre_terms(block)
         if not in_centre.any():
             return super().add_block(block, *terms)
-        centre = self.intervals.centre
         row, _ = in_centre.nonzero()
-        weight = block.weight[in_centre]
-        by_feature = np.zeros((len(in_centre), self.intervals.used.size))
-        places = row[:, None], centre.feature[period, agent]
-        np.add.at(by_feature, places, weight[:, None] * centre.factor[period, agent])
-        constant = np.bincount(row, weight * centre.offset[period, agent], len(in_centre))
+        weight = block.weight[in_centre][:, None]
+        (columns, factors), offset = self.terms(self.intervals.centre, period, weight, agent)
+        centre = _summed_terms(len(in_centre), row[:, None, None], columns, np.asarray(factors))
+        constant = np.bincount(row, offset, len(in_centre))
         rest = replace(
             block,
             column=block.column * ~in_centre,
             weight=block.weight * ~in_centre,
             upper=block.upper - constant,
         )
-        return super().add_block(rest, *terms, (self.hull.features.reshape(1, -1), by_feature))
+        return super().add_block(rest, *terms, centre)
 
     def add_cuts(
         self, dual: Ints, period: Ints, *terms: Terms, power: Floats | None = None

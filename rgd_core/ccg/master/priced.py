@@ -109,10 +109,10 @@ class PricedCost(WorstCaseCost):
         signed = self._master.signed_duals(point)
         multipliers = self._cuts.multipliers(signed)
         cuts, scenarios = self._round(point, signed, best)
-        drawn = np.zeros(len(cuts.row))  # the probability that a scenario uses each cut
-        np.add.at(drawn, scenarios.choice, scenarios.probability[:, None])
-        usage = np.zeros(cuts.size.shape)
-        np.add.at(usage, scenarios.choice, scenarios.probability[:, None, None] * scenarios.size)
+        drawn = scenarios.drawn.sum(axis=0)  # the probability that a scenario uses each cut
+        usage = scenarios.drawn.T @ scenarios.size.reshape(
+            scenarios.choice.size, cuts.size.shape[1]
+        )
         # Rounding moves a weight by 1e-12 or so, which counts on a steep cut. What it lacks goes
         # to days on which that cut's period alone deviates.
         weight = cuts.weight / np.bincount(cuts.period, cuts.weight)[cuts.period]
@@ -144,6 +144,7 @@ class PricedCost(WorstCaseCost):
         place, period = state["cuts"].astype(np.int64).T
         rows = state.get("rows", np.arange(state["prices"].shape[1])).astype(np.int64)
         dual = self._duals.add(rows, state["prices"], state["is_ray"] > 0)[place]
+        self._duals.try_around(dual, period)
         size = self._budgets.maximiser(state["sizes"])
         is_ray = self._duals.cuts.is_ray[dual]
         self._cuts.add(dual[is_ray], period[is_ray], size[is_ray])
@@ -160,8 +161,7 @@ class PricedCost(WorstCaseCost):
         zeta = price.total(self._budgets) + solved(point).x[self._eta].sum()
         if bound <= zeta + UNDERSTATEMENT * within:
             return False
-        for rows, prices in proof.strongest(price, POOLED_PIECES):
-            self._duals.add(rows, prices, False)
+        self._duals.add_found(list(proof.strongest(price, POOLED_PIECES)), is_ray=False)
         return self._add_violated_cuts(point, within)
 
     def _add_violated_cuts(self, point: Point, within: float) -> bool:

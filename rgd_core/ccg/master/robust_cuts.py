@@ -108,8 +108,7 @@ class RobustCuts:
 
     def add_rays_of(self, point: Point, proof: Proof) -> bool:
         """Add the cuts of the rays that FC found. Says whether any is new."""
-        for part in proof.short:
-            self._duals.add(part.stage.rows.numbers, part.rays, True)
+        self._duals.add_found(proof.rays, is_ray=True)
         return self.add_violated_rays(point, CUTS_AFTER_FC)
 
     def probe(self, point: Point, price: Price | None = None) -> None:
@@ -188,9 +187,11 @@ class RobustCuts:
         """0 ≤ p^c ≤ u has a solution only if a renewable's whole interval is at or above zero."""
         master = self._master
         period, agent = master.intervals.may_be_negative.nonzero()
-        pick = np.eye(len(master.problem.case.agents.names))[agent]
-        centre, offset = master.centre(period, pick)
-        below, _ = master.terms(master.intervals.below, period, -self._budgets.reach * pick)
+        weight = np.ones((len(period), 1))
+        centre, offset = master.terms(master.intervals.centre, period, weight, agent)
+        below, _ = master.terms(
+            master.intervals.below, period, -self._budgets.reach * weight, agent
+        )
         rows = master.model.add_rows(len(period), centre, below, lower=-offset)
         master.valid_rows.append(rows)
         return rows

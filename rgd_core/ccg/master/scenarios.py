@@ -11,6 +11,7 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints, row_keys
 from rgd_core.ccg.master.interface import Point
 from rgd_core.ccg.master.lp import TINY, MasterLP, Multipliers, solved
+from rgd_core.ccg.subproblem.periods import RowPrices
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.lp.model import Terms
 
@@ -127,7 +128,8 @@ class ScenarioSet:
             stage = Stage(point.problem, point.decision, point.stage.band, anywhere=True)
             deviation = self._values[slices] - stage.band.centre[period]
         redispatch = stage.solve_tolerantly(period, deviation)
-        dual = self._master.duals.add(stage.rows.numbers, redispatch.prices, ~redispatch.feasible)
+        prices = RowPrices(stage.rows.numbers, redispatch.prices, period)
+        dual = self._master.duals.add_found([prices], ~redispatch.feasible)
         return dual, stage.cost(redispatch)
 
     def _add_cuts(self, dual: Ints, slices: Ints) -> bool:

@@ -21,6 +21,9 @@ BOUND_SHARE = 0.25  # of `within`, that the search along the curves may take off
 # more for so many of those, up to a limit.
 SHIFT_FACTORS_PER_WORK = 1e5
 MOST_WORK_PER_ROW = 4
+# What the work is weighed against, such as a rule for each period, grows with the horizon too. So
+# the work on a longer horizon is counted for so many of its periods.
+COUNTED_PERIODS = 48
 
 
 class Search:
@@ -82,7 +85,8 @@ class Search:
         if price is not None:
             self.budget_price = price
         per_row = 1 + self.problem.lp.by_output.size / SHIFT_FACTORS_PER_WORK
-        self.work += self.master.size * min(per_row, MOST_WORK_PER_ROW)
+        counted = min(COUNTED_PERIODS / self.problem.case.periods, 1.0)
+        self.work += counted * self.master.size * min(per_row, MOST_WORK_PER_ROW)
         for heuristic in self.heuristics:
             heuristic.on_point(point)
 

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core.arrays import Floats, Ints, largest_in_groups
+from rgd_core.arrays import Floats, Ints, largest_in_groups, places_by_group
 from rgd_core.ccg.problem import POWER_ROUNDING, ScaledProblem
 from rgd_core.ccg.subproblem.bases import DualSolutions
 from rgd_core.ccg.subproblem.pieces import Pieces, Price
@@ -31,6 +32,30 @@ RAYS = 30  # kept for a period; a master takes only the few that it violates mos
 WIDENING_MARGIN = 1.5
 WIDENING_GROWTH = 4
 NO_PERIODS: Ints = np.zeros(0, dtype=np.int64)
+
+
+class RowPrices(NamedTuple):
+    """K dual solutions or rays, with the period in which each was found."""
+
+    rows: Ints  # [m]
+    prices: Floats  # [K, m]
+    period: Ints  # [K]
+
+    @staticmethod
+    def joined(parts: Sequence["RowPrices"]) -> "RowPrices":
+        """Those of several parts, on the rows that any of them prices."""
+        if len(parts) == 1:
+            return parts[0]
+        priced = [part.prices.any(axis=0) for part in parts]
+        rows = np.unique(np.concatenate([p.rows[m] for p, m in zip(parts, priced, strict=True)]))
+        period = np.concatenate([part.period for part in parts])
+        prices = np.zeros((len(period), len(rows)))
+        first = 0
+        for part, is_priced in zip(parts, priced, strict=True):
+            duals = slice(first, first + len(part.period))
+            prices[duals, np.searchsorted(rows, part.rows[is_priced])] = part.prices[:, is_priced]
+            first = duals.stop
+        return RowPrices(rows, prices, period)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +187,8 @@ def _valid_with_shedding(examined: Examined) -> tuple[Examined, Ints]:
     """What still holds when shedding is allowed, and the periods that are seen to need it."""
     stage = examined.stage
     period = examined.pieces.period
-    pays = [t for t in stage.periods if stage.would_shed(examined.prices[period == t])]
+    by_period = places_by_group(period, stage.problem.case.periods)
+    pays = [t for t in stage.periods if stage.would_shed(examined.prices[by_period[t]])]
     needed = np.union1d(np.array(pays, dtype=np.int64), examined.shortfalls.period)
     enumerated = np.setdiff1d(examined.enumerated, needed)
     kept = np.isin(period, enumerated)

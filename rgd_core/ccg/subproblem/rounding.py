@@ -2,12 +2,16 @@
 
 The mixture has weights on the pieces of each period, and a |φ| for each piece. The scenarios
 choose each piece with exactly its weight, and bend |φ| as little as they must.
+
+The budgets see only |φ|. So one scenario may draw several pieces in a period, each with the signs
+that suit it, and a long horizon needs no more scenarios than a short one.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.problem import ScaledProblem
@@ -19,6 +23,10 @@ WEIGHT_DIGITS = 12  # beyond so many decimals, a weight is the solver's noise
 TIE_BREAK = 1e-9  # a price of |φ| where λ is 0, and the share by which a charge is above the mean
 STRETCHES = 3  # rounds in which |φ| is stretched to Γ_T and cut back to Γ_S
 LEAST_USE = 1e-6  # an agent that uses less of Γ_T is not stretched to all of it
+# The scenarios' |φ| may have so many entries, unless that leaves fewer scenarios than the second
+# figure. With S of them, about one period in S draws a piece at a |φ| that was meant for another.
+SCENARIO_ENTRIES = 2**20
+FEWEST_SCENARIOS = 64
 CHAIN = 48  # scenarios that share one warm LP, and so one thread
 
 
@@ -26,9 +34,9 @@ CHAIN = 48  # scenarios that share one warm LP, and so one thread
 class Distribution:
     """Over S points of Φ."""
 
-    probability: Floats  # [S]
-    choice: Ints  # [S, T] each period's piece
+    choice: Ints  # [S, T] each period's piece, or the middle one of several
     size: Floats  # [S, T, I] |φ|
+    drawn: sparse.csr_array  # [S · T, K] the probability of a scenario with a piece in a period
 
 
 def round_mixture(
@@ -57,12 +65,27 @@ def round_mixture(
     # Between two neighbouring edges, every position meets the same pieces.
     edges = np.concatenate([[0.0, 1.0], (ends + start[period]) % 1])
     edges = np.unique(np.round(edges, WEIGHT_DIGITS))
+    most = max(SCENARIO_ENTRIES // max(len(periods) * size.shape[1], 1), FEWEST_SCENARIOS)
+    if len(edges) > most + 1:
+        edges = np.linspace(0.0, 1.0, most + 1)
     positions = (edges[1:] + edges[:-1]) / 2
-    met = np.searchsorted(ends, (positions[:, None] - start) % 1 + periods)
     first = np.searchsorted(period, periods)
     last = np.searchsorted(period, periods, side="right") - 1
-    choice = used[np.clip(met, first, last)]
-    return Distribution(np.diff(edges), choice, _fitted(problem.budgets, size[choice]))
+
+    def piece_at(place: Floats, t: Ints) -> Ints:
+        return used[np.clip(np.searchsorted(ends, place), first[t], last[t])]
+
+    met = np.asarray((positions[:, None] - start) % 1 + periods)
+    choice = piece_at(met, periods)
+    # Cut each period's circle at the ends of its pieces and of the scenarios.
+    cuts = np.concatenate([ends, (edges[:, None] - start) % 1 + periods, periods], axis=None)
+    cuts = np.sort(cuts)
+    middle: Floats = (cuts[1:] + cuts[:-1]) / 2
+    t = np.minimum(middle.astype(np.int64), periods[-1])
+    scenario = np.searchsorted(edges[1:-1], (middle + start[t]) % 1)
+    places = scenario * len(periods) + t, piece_at(middle, t)
+    drawn = sparse.csr_array((np.diff(cuts), places), shape=(choice.size, len(weight)))
+    return Distribution(choice, _fitted(problem.budgets, size[choice]), drawn)
 
 
 def _fitted(budgets: Budgets, size: Floats) -> Floats:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups
+from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups, places_by_group
 from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.subproblem.pieces import Pieces, Price
 from rgd_core.ccg.subproblem.relaxation import BudgetRelaxation, PricedMixture
@@ -93,8 +93,8 @@ def worst_case(
 def costliest(pieces: Pieces, phi: Floats, count: int) -> Floats:
     """The scenarios among φ [S, T, I] that `climb` should start from."""
     cost = np.zeros(len(phi))
-    for t in range(phi.shape[1]):
-        in_period = pieces[pieces.period == t]
+    for t, places in enumerate(places_by_group(pieces.period, phi.shape[1])):
+        in_period = pieces[places]
         cost += (in_period.intercept + phi[:, t] @ in_period.slope.T).max(axis=1)
     return phi[np.argsort(-cost)[:count]]
 
