@@ -80,7 +80,7 @@ def round_mixture(
     # Cut each period's circle at the ends of its pieces and of the scenarios.
     cuts = np.concatenate([ends, (edges[:, None] - start) % 1 + periods, periods], axis=None)
     cuts = np.sort(cuts)
-    middle: Floats = (cuts[1:] + cuts[:-1]) / 2
+    middle = np.asarray((cuts[1:] + cuts[:-1]) / 2, dtype=float)
     t = np.minimum(middle.astype(np.int64), periods[-1])
     scenario = np.searchsorted(edges[1:-1], (middle + start[t]) % 1)
     places = scenario * len(periods) + t, piece_at(middle, t)
