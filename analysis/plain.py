@@ -116,6 +116,7 @@ class FleetSchedule:
     chose_commitment: bool  # else the case gives θ
     stores: StoreLevels | None
     links: LinkFlows | None
+    spinning_reserve: Floats | None  # [T, J] s, MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,3 +143,4 @@ class CaseParameters:
     generators: Sequence[str]
     generator_columns: dict[str, Floats]  # [J] each of generators.csv that the case uses
     with_cost_curve: set[int]  # the generators whose curve replaces their `cost`
+    with_start_costs: set[int]  # and those whose costs by time off replace their `start_cost`

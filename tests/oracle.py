@@ -74,6 +74,22 @@ def _keeps_times(case, j, day):
     return True
 
 
+def cost_of_starts(case):
+    """What the starts of the case's commitment cost, each by the hours off before it."""
+    units, table, total = case.generators, case.start_costs, 0.0
+    for j, day in enumerate(case.commitment.T):
+        rows = zip(table.generator, table.hours_off, table.cost, strict=True) if table else ()
+        steps = sorted((hours, cost) for owner, hours, cost in rows if owner == j)
+        steps = steps or [(0, units.start_cost[j])]
+        off = max(-units.initial_hours[j], 0)
+        for on in day:
+            if on and off:
+                reached = [cost for hours, cost in steps if hours <= off + 1e-9]
+                total += reached[-1] if reached else steps[0][1]
+            off = 0 if on else off + case.period_hours
+    return total
+
+
 def _as_decided(case, decision):
     """The case at a decision's commitment, if it allows that and the blocks of its accuracy."""
     on = case.commitment if decision.commitment is None else decision.commitment
@@ -83,6 +99,8 @@ def _as_decided(case, decision):
         and (decision.accuracy != decision.accuracy[::length].repeat(length, 0)[: len(on)]).any()
     ):
         return None
+    if decision.spinning_reserve is not None and case.spinning_reserve is None:
+        case = replace(case, spinning_reserve=np.zeros(case.periods))
     allowed = any((on == other).all() for other in commitments(case))
     return replace(case, commitment=on) if allowed else None
 
@@ -279,9 +297,9 @@ class Program:
     """The LP. Its matrix is fixed, and the accuracy moves only bounds and right-hand sides.
 
     Columns: output, reserve up and reserve down; then a state of the grid for each period's
-    schedule and for each (period, φ_t); then the links' flows and the costs of output; then the
-    worst cost over signs for each distinct (period, |φ_t|); then ζ. A state is up, down, power
-    dropped by agents, shed, flows and angles.
+    schedule and for each (period, φ_t); then the links' flows, any spinning reserve and the costs
+    of output; then the worst cost over signs for each distinct (period, |φ_t|); then ζ. A state is
+    up, down, power dropped by agents, shed, flows and angles.
     """
 
     def __init__(self, case, period, phi, members, gift=(0, 0), charging=None):
@@ -310,11 +328,14 @@ class Program:
         links, hours = case.links, case.period_hours
         K, first_link = len(links.names) if links else 0, 3 * T * J + states * width
         self.links = slice(first_link, first_link + T * K)
-        size = self.links.stop + T * J + len(groups) + 1
+        self.spins = case.spinning_reserve is not None or (units.spinning_cost < 0).any()
+        self.spinning = slice(self.links.stop, self.links.stop + T * J * self.spins)
+        size = self.spinning.stop + T * J + len(groups) + 1
         columns = sparse.eye_array(size, format="csr")
         output, up, down = (columns[k * T * J : (k + 1) * T * J] for k in range(3))
         state, worst = columns[3 * T * J : first_link], columns[-len(groups) - 1 : -1]
-        sent, fuel = columns[self.links], columns[self.links.stop : self.links.stop + T * J]
+        sent, fuel = columns[self.links], columns[self.spinning.stop : self.spinning.stop + T * J]
+        spinning = columns[self.spinning] if self.spins else sparse.csr_array(output.shape)
         links_at = (
             at_bus[:, links.to_bus] - at_bus[:, links.from_bus] if links else np.zeros((B, 0))
         )
@@ -341,17 +362,23 @@ class Program:
         totals = np.eye(len(groups))[group_of.reshape(members.shape[:2])].sum(axis=1)
         free_up, free_down = (when @ (part + np.zeros((T, J))) for part in gift)
         rows = [
-            (high, on * most),
+            (high + spinning, on * most),
             (-low, on * -units.p_min),
-            (high[J:] - low[:-J], rise[1:]),
+            ((high + spinning)[J:] - low[:-J], rise[1:]),
             (high[:-J] - low[J:], fall[1:]),
-            (high[:J], np.where(known | ~was_on[0], before + rise[0], np.inf)),
+            ((high + spinning)[:J], np.where(known | ~was_on[0], before + rise[0], np.inf)),
             (-low[:J], np.where(known, fall[0] - before, np.inf)),
             (kron(each, np.eye(J, width)) @ state - kron(when, np.eye(J)) @ up, free_up),
             (kron(each, np.eye(J, width, J)) @ state - kron(when, np.eye(J)) @ down, free_down),
             (cost[groups.ravel()] - worst[group], 0),
             (sparse.csr_array(totals) @ worst - columns[[-1] * len(totals)], 0),
         ]
+        if self.spins:
+            is_store = np.isin(range(J), case.storage.generator if case.storage else [])
+            rows += [(-spinning, 0), (spinning, np.where(on & ~is_store, units.spinning_max, 0))]
+            rows += [((high + spinning)[:-J], np.where(on[1:], np.inf, units.ramp_stop))]
+        if case.spinning_reserve is not None:
+            rows += [(-kron(np.eye(T), np.ones((1, J))) @ spinning, -case.spinning_reserve)]
         flow = kron(sparse.eye_array(T, states), np.eye(L, width, width - L - B)) @ state
         rows += own_limits(case, [output, up, down, flow])
         weights, limits = flow_sums(case)
@@ -377,7 +404,8 @@ class Program:
         curved = np.isin(range(J), case.cost_curves.generator if case.cost_curves else [])
         prices[0, curved], self.cost = 0, hours * np.tile(curved, T) @ fuel
         self.cost[: 3 * T * J], self.cost[-1] = np.tile(prices, T).ravel(), 1
-        self.fixed = (hours * on * units.no_load_cost + (on & ~was_on) * units.start_cost).sum()
+        self.cost += hours * np.tile(units.spinning_cost, T) @ spinning
+        self.fixed = (hours * on * units.no_load_cost).sum() + cost_of_starts(case)
 
     def solve(self, accuracy, decision=None, scenario=None, tolerance=0):
         """The total cost and the decision, which may be given. So may u, in place of φ."""
@@ -397,9 +425,11 @@ class Program:
         slack = tolerance * 100
         bounds = self._bounds(power, decision) / unit + [-slack, slack]
         if decision is not None:
-            bounds[self.links] = (
-                np.reshape(0 if decision.link_flow is None else decision.link_flow, (-1, 1)) / unit
-            )
+            for place, given in (
+                (self.links, decision.link_flow),
+                (self.spinning, decision.spinning_reserve),
+            ):
+                bounds[place] = np.reshape(0 if given is None else given, (-1, 1)) / unit
         if (bounds[:, 0] > bounds[:, 1]).any():
             return math.inf, None
         available = power[:, self.farms].ravel()
@@ -413,7 +443,8 @@ class Program:
         assert result.status == 0, result.message
         first = (result.x[: 3 * case.commitment.size] * unit).reshape(3, T, -1)
         flow = result.x[self.links].reshape(T, -1) * unit if case.links else None
-        decision = Decision(accuracy.copy(), *first, link_flow=flow)
+        held = result.x[self.spinning].reshape(T, -1) * unit if self.spins else None
+        decision = Decision(accuracy.copy(), *first, link_flow=flow, spinning_reserve=held)
         return result.fun * unit + paid + self.fixed, decision
 
     def _bounds(self, power, decision):

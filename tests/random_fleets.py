@@ -1,4 +1,4 @@
-"""Seeded tiny cases that mix the features of format 2, small enough for `tests.oracle`."""
+"""Seeded tiny cases that mix the features of formats 2 and 3, small enough for `tests.oracle`."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.cases import with_periods
 from rgd_core import load_case
-from rgd_core.data.fleet import CostCurves, Generators, Links, Storage
+from rgd_core.data.fleet import CostCurves, Generators, Links, StartCosts, Storage
 from tests.random_cases import FEATURES, random_case, random_features
 
 
@@ -123,6 +123,7 @@ def storage(case, rng):
         "initial_output": np.nan,
         "ramp_start": np.inf,
         "ramp_stop": np.inf,
+        "spinning_max": np.inf,
     }
     figures = {k: np.append(v, store.get(k, 0)) for k, v in vars(units).items() if k != "names"}
     if rng.random() < 0.4:
@@ -146,6 +147,23 @@ def accuracy_blocks(case, rng):
 
 def width(case, rng):
     return replace(case, width=rng.uniform(1, 3))
+
+
+def start_costs(case, rng):
+    """Three steps for each of three generators, some of which fall between two periods."""
+    hours = np.sort([rng.choice([0, 1, 1.5, 2, 3, 6], 3, replace=False) for _ in range(3)])
+    cost = rng.uniform(0, 500, (3, 3)).cumsum(axis=1) * _mw(case)
+    order = rng.permutation(9)
+    figures = case.period_hours * np.array([hours, cost]).reshape(2, 9)
+    return replace(case, start_costs=StartCosts(order // 3, *figures[:, order]))
+
+
+def spinning_reserve(case, rng):
+    count, mw = len(case.generators.names), _mw(case)
+    most = np.where(rng.random(count) < 0.4, rng.uniform(0, 40, count) * mw, np.inf)
+    case = _units(case, spinning_cost=rng.choice([0, 1, 6, -0.5], count), spinning_max=most)
+    required = rng.uniform(10, 90, case.periods) * (rng.random(case.periods) < 0.9)
+    return replace(case, spinning_reserve=required * mw)
 
 
 FLEET = {

@@ -108,6 +108,7 @@ class SolutionArrays:
         unused = {name for name in later_columns(type(generators)) if not used(generators, name)}
         names = {column.name for column in fields(generators)} - unused - {"names"}
         curves = case.cost_curves.generator.tolist() if case.cost_curves else []
+        starts = case.start_costs.generator.tolist() if case.start_costs else []
         return CaseParameters(
             prediction_cost=case.prediction_cost,
             delta=case.delta,
@@ -118,6 +119,7 @@ class SolutionArrays:
             generators=generators.names,
             generator_columns={name: getattr(generators, name) for name in names},
             with_cost_curve=set(curves),
+            with_start_costs=set(starts),
         )
 
     def agents(self) -> AgentData:
@@ -151,6 +153,7 @@ class SolutionArrays:
             chose_commitment=decision.commitment is not None,
             stores=self._stores(),
             links=links,
+            spinning_reserve=decision.spinning_reserve,
         )
 
     def trace(self) -> BoundTrace:

@@ -20,7 +20,7 @@ from rgd.analysis.data.stored import StoredSolve
 from rgd_core.arrays import Floats
 from rgd_core.errors import InputError, refuse_newer
 
-FORMAT = 4  # the latest; a file has the lowest that its cases and models need
+FORMAT = 5  # the latest; a file has the lowest that its cases and models need
 # The columns that an older file lacks, and what stands for them.
 ADDED_COLUMNS: dict[str, object] = {
     "robust": True,

@@ -46,6 +46,7 @@ class StoredSolve:
         columns = case.group("generators").arrays()
         names = columns.pop("names")
         curves = case["cost_curves/generator"].tolist() if "cost_curves" in case else []
+        starts = case["start_costs/generator"].tolist() if "start_costs" in case else []
         return CaseParameters(
             prediction_cost=case.number("prediction_cost"),
             delta=case.number("delta"),
@@ -56,6 +57,7 @@ class StoredSolve:
             generators=list(names),
             generator_columns=columns,
             with_cost_curve=set(curves),
+            with_start_costs=set(starts),
         )
 
     def agents(self) -> AgentData:
@@ -107,6 +109,7 @@ class StoredSolve:
             chose_commitment=chose_commitment,
             stores=self._stores(generators),
             links=links,
+            spinning_reserve=decision.get("spinning_reserve"),
         )
 
     def trace(self) -> BoundTrace:

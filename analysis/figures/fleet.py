@@ -57,6 +57,23 @@ def reserves(schedule: FleetSchedule, agents: AgentData, purchase: Purchase) -> 
     return Plot("schedule", "The day-ahead schedule and its reserves", note, canvas)
 
 
+def spinning_reserve(schedule: FleetSchedule) -> Plot | None:
+    """The spinning reserve in all, and that of the generators that hold most."""
+    held = schedule.spinning_reserve
+    if held is None or not held.any():
+        return None
+    canvas = Canvas()
+    axes = time_panel(canvas, schedule.horizon, "Spinning reserve (MW)", "")
+    edges = period_edges(schedule.horizon)
+    canvas.steps(axes, edges, held.sum(axis=1), "All generators", color=BLACK)
+    for order, j in enumerate(largest(held.sum(axis=0))):
+        canvas.steps(axes, edges, held[:, j], schedule.generators[j], **series(order, marker=False))
+    note = "It is held for outages, on top of the upward reserve, and redispatch never uses it."
+    if len(schedule.generators) > MOST_SHOWN:
+        note += f" Shown apart are the {MOST_SHOWN} generators that hold most."
+    return Plot("spinning-reserve", "Spinning reserve", note, canvas)
+
+
 def _commitment_rows(schedule: FleetSchedule) -> list[int]:
     """The generators to chart, those longest on first. Of too many, the largest that switch."""
     on = schedule.on

@@ -36,6 +36,8 @@ GENERATOR_TITLES = {
     "start_cost": "Start ($)",
     "min_up": "Min. up (h)",
     "min_down": "Min. down (h)",
+    "spinning_cost": "Spinning ($/MWh)",
+    "spinning_max": "Spinning (MW)",
 }
 
 
@@ -60,6 +62,7 @@ def _section(trials: list[Trial]) -> Section:
         agent_figures.widths(agents, purchase, optimal=chosen.best.solved) if chosen.buys else None,
         agent_figures.accuracies(agents, purchase),
         fleet_figures.reserves(schedule, agents, purchase),
+        fleet_figures.spinning_reserve(schedule),
         fleet_figures.commitment(schedule),
         fleet_figures.state_of_charge(schedule),
         fleet_figures.link_flows(schedule),
@@ -206,6 +209,8 @@ def _parameters(case: str, parameters: CaseParameters) -> ReportTable:
         row: dict[str, object] = {"generator": name} | {key: values[key][j] for key in keys}
         if j in parameters.with_cost_curve:
             row["cost"] = None
+        if j in parameters.with_start_costs:
+            row["start_cost"] = None
         rows.append(row)
     columns = [Column("Generator", "generator")]
     columns += [Column(GENERATOR_TITLES[key], key, setting) for key in keys]
@@ -217,4 +222,6 @@ def _parameters(case: str, parameters: CaseParameters) -> ReportTable:
     )
     if parameters.with_cost_curve:
         note += " A generator with no cost here has a cost curve."
+    if parameters.with_start_costs:
+        note += " Start costs that depend on the time off are not shown."
     return ReportTable("parameters", f"Parameters of {case}", note, columns, rows, folded=True)

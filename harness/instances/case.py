@@ -152,6 +152,6 @@ class CaseInstance(Instance[Solution]):
 
 def _results_format(case: Case) -> int:
     """The lowest format of results.h5 whose readers know all that a case has."""
-    if case.lowest_format == 3:
-        return 4
-    return 2 if case.extensions else 1
+    if replace(case, spill=None).lowest_format == 3:
+        return 5
+    return 4 if case.spill else case.lowest_format

@@ -25,7 +25,7 @@ class Viewable:
             - of a case: `network`, `forecasts`;
             - of a solution: `schedule`, `prices` (which takes another solve), `network`,
               `intervals`, `widths`, `forecasts`, `convergence`, and where the case has them
-              `commitment`, `state_of_charge`, `link_flow` and `accuracy`;
+              `commitment`, `state_of_charge`, `link_flow`, `accuracy` and `spinning_reserve`;
             - of an evaluation: `costs`;
             - of a fit: `coverage`, `deviations`, `correlation`.
         period : int, optional

@@ -106,6 +106,10 @@ def _link_flow(solution: Solution) -> Plot:
     return _required(fleet.link_flows(_decided(solution).schedule()), "the case has no DC link")
 
 
+def _spinning_reserve(solution: Solution) -> Plot:
+    return _required(fleet.spinning_reserve(_decided(solution).schedule()), "none is held")
+
+
 def _accuracy(solution: Solution) -> Plot:
     arrays = _decided(solution)
     figure = agents.accuracies(arrays.agents(), arrays.purchase())
@@ -129,6 +133,7 @@ KINDS: dict[type, Mapping[str, Callable[[Any], Plot]]] = {
         "state_of_charge": _state_of_charge,
         "link_flow": _link_flow,
         "accuracy": _accuracy,
+        "spinning_reserve": _spinning_reserve,
     },
     Evaluation: {"costs": lambda evaluation: sampled.distribution(evaluation.cost)},
     Fit: {"coverage": fit.coverage, "deviations": fit.deviations, "correlation": fit.correlation},

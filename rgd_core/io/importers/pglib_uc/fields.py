@@ -45,10 +45,12 @@ class Fields:
         return int(number)
 
     def switch(self, key: str) -> bool:
-        """0 or 1."""
-        if self._data[key] not in (0, 1):
-            raise self.fault(key, f"must be 0 or 1, not {shown(self._data[key])}")
-        return bool(self._data[key])
+        """0 or 1, or false or true."""
+        given = self._data[key]
+        number = given if isinstance(given, bool) else self.number(key, signed=True)
+        if number not in (0, 1):
+            raise self.fault(key, f"must be 0 or 1, not {number:.12g}")
+        return bool(number)
 
     def series(self, key: str, periods: int, signed: bool = False) -> Floats:
         """[T] A number for each period."""
