@@ -58,12 +58,19 @@ def test_everything_plots_and_shows_with_names_as_text(solution):
     evaluation = rgd.evaluate(solution.case, solution, scenarios=50)
     case = rgd.load_case(DATA / "fleet-all", overrides={"accuracy_hours": 1})
     units = replace(case.generators, names=("base", "mid", NAME + "1", NAME))
+    case = replace(case, spinning_reserve=np.ones(case.periods))
     fleet = rgd.solve(replace(case, generators=units, links=replace(case.links, names=(NAME,))))
     for subject in (solution.case, solution, evaluation):
         assert NAME not in subject._repr_html_() and "<table" in subject._repr_html_()
         for kind in KINDS[type(subject)]:
             own = subject
-            if kind in ("commitment", "state_of_charge", "link_flow", "accuracy"):
+            if kind in (
+                "commitment",
+                "state_of_charge",
+                "link_flow",
+                "accuracy",
+                "spinning_reserve",
+            ):
                 with pytest.raises(rgd.InputError, match=f"no plot '{kind}', since"):
                     subject.plot(kind)
                 own = fleet
