@@ -162,6 +162,12 @@ class Master(ABC):
         It holds however the point was found, and whatever `restrict` was last given.
         """
 
+    def joint_bound(
+        self, point: Point, branches: Sequence[Branch], domain: Domain, within: float
+    ) -> Lagrangian | None:
+        """A dearer bound than the best, which is made for one domain, if this master has one."""
+        return None
+
     # Steps 4 and 6
 
     @abstractmethod

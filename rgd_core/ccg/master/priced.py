@@ -10,12 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints, largest_in_groups
+from rgd_core.ccg.accuracy.allocation import ScenarioGains, allocate_jointly
+from rgd_core.ccg.accuracy.choice import Domain
 from rgd_core.ccg.master.cost import WorstCaseCost
 from rgd_core.ccg.master.counterparts import PriceColumns
 from rgd_core.ccg.master.interface import Point, SubproblemResult
 from rgd_core.ccg.master.lp import TINY, MasterLP, Multipliers, solved
 from rgd_core.ccg.master.robust_cuts import CUTS, RobustCuts, WeightedCuts
 from rgd_core.ccg.proof import Proof
+from rgd_core.ccg.subproblem.balancing import balanced
 from rgd_core.ccg.subproblem.pieces import Price, excess_budget
 from rgd_core.ccg.subproblem.rounding import (
     BudgetAllocation,
@@ -31,6 +34,7 @@ POOLED_PIECES = 10 * CUTS  # of a period, after a proof: the next rounds then ne
 # Times `within`. The cheap cuts leave that much, so a proof must show more to be worth a round.
 UNDERSTATEMENT = 2
 SUBPROBLEM_SHARE = 0.25  # of `within`, by which SP's bound may pass the priced one
+JOINT_ENTRIES = 20_000  # nonzero |φ| in all scenarios, up to which one LP for them takes seconds
 SMALLEST_CUT = 0.25  # of a period's share of `within`: a cut that is violated less is left out
 
 
@@ -107,8 +111,30 @@ class PricedCost(WorstCaseCost):
     def multipliers(self, point: Point, best: bool) -> Multipliers:
         """The master's own, with the mixture replaced by the scenarios."""
         signed = self._master.signed_duals(point)
+        return self._multipliers_of(signed, *self._round(point, signed, best))
+
+    def joint_multipliers(self, point: Point, domain: Domain, within: float) -> Multipliers | None:
+        """The same with scenarios that are chosen together for a domain, unless too many."""
+        signed = self._master.signed_duals(point)
+        cuts, rounded = self._round(point, signed, best=False)
+        if np.count_nonzero(rounded.size) > JOINT_ENTRIES:
+            return None
+        price = self.price(point)
+        use = cuts.size * np.sqrt(price.use if price.excess is None else price.use + price.excess)
+        probability, choice = balanced(self._problem, rounded.probability, rounded.choice, use)
+        size = cuts.size[choice]
+        calm = Distribution.of(probability, choice, np.zeros_like(size), len(use))
+        prices = self._master.lagrangian(self._multipliers_of(signed, cuts, calm)).prices
+        gains = ScenarioGains(
+            probability, np.abs(cuts.slope)[choice], cuts.feature[choice], size > 0
+        )
+        size = allocate_jointly(self._problem, self._master.curves, domain, prices, gains, within)
+        return self._multipliers_of(signed, cuts, replace(calm, size=size))
+
+    def _multipliers_of(
+        self, signed: Floats, cuts: WeightedCuts, scenarios: Distribution
+    ) -> Multipliers:
         multipliers = self._cuts.multipliers(signed)
-        cuts, scenarios = self._round(point, signed, best)
         drawn = scenarios.drawn.sum(axis=0)  # the probability that a scenario uses each cut
         usage = scenarios.drawn.T @ scenarios.size.reshape(
             scenarios.choice.size, cuts.size.shape[1]

@@ -84,6 +84,14 @@ class RobustMaster(Master):
             return Lagrangian(-math.inf, np.zeros(self._lp.intervals.used.shape))
         return self._lp.lagrangian(multipliers, branches)
 
+    def joint_bound(
+        self, point: Point, branches: Sequence[Branch], domain: Domain, within: float
+    ) -> Lagrangian | None:
+        if self.is_exact:
+            return None
+        multipliers = self._priced.joint_multipliers(point, domain, within)
+        return self._lp.lagrangian(multipliers, branches) if multipliers else None
+
     def subproblem(
         self, point: Point, proof: Proof, within: float, work_limit: float
     ) -> SubproblemResult:

@@ -77,6 +77,8 @@ def _at_whole_point(search: Search, node: Node, point: Point) -> Generator[Candi
     should_split = not point.mixture.is_real and (search.master.is_exact or is_too_low)
     if not should_split or _is_worthwhile(search, point, point.value - node.bound):
         search.take_best_bound(node, point)
+    if outcome is CandidateOutcome.FINAL and not is_too_low:
+        search.take_joint_bound(node, point)
 
     if not search.is_open(node):
         if bounds.closed and search.effort.last_proof:

@@ -79,6 +79,15 @@ class Search:
         if self.is_open(node):
             self._take_bound(node, point, best=True)
 
+    def take_joint_bound(self, node: Node, point: Point) -> None:
+        """The same for the bound that is made for the node's domain, if the master has one."""
+        if not self.is_open(node):
+            return
+        with self.problem.run.phase("lower bound"):
+            joint = self.master.joint_bound(point, node.branches, node.domain, self.bounds.within)
+        if joint:
+            self._raise_bound(node, joint)
+
     def note_point(self, point: Point) -> None:
         """Count the work for a whole point that ends nothing, and show it to the heuristics."""
         price = self.master.budget_price(point)
@@ -121,10 +130,15 @@ class Search:
             self.note_point(point)
 
     def _take_bound(self, node: Node, point: Point, best: bool) -> None:
-        """Prove a bound from a point's duals. Each such bound is one iteration of the run."""
-        before = node.bound
+        """Prove a bound from a point's duals."""
         with self.problem.run.phase("lower bound"):
             lagrangian = self.master.lower_bound(point, node.branches, best)
+        self._raise_bound(node, lagrangian)
+
+    def _raise_bound(self, node: Node, lagrangian: Lagrangian) -> None:
+        """Each bound is one iteration of the run."""
+        before = node.bound
+        with self.problem.run.phase("lower bound"):
             node.raise_bound(self.choices, lagrangian, BOUND_SHARE * self.bounds.within)
         if node.bound > before:
             self.lagrangian = lagrangian

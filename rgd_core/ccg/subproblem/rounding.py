@@ -38,6 +38,19 @@ class Distribution:
     size: Floats  # [S, T, I] |φ|
     drawn: sparse.csr_array  # [S · T, K] the probability of a scenario with a piece in a period
 
+    @staticmethod
+    def of(probability: Floats, choice: Ints, size: Floats, pieces: int) -> "Distribution":
+        """Scenarios of these probabilities [S], each with one piece a period."""
+        places = np.arange(choice.size), choice.ravel()
+        drawn = np.repeat(probability, choice.shape[1]), places
+        return Distribution(choice, size, sparse.csr_array(drawn, shape=(choice.size, pieces)))
+
+    @property
+    def probability(self) -> Floats:
+        """[S] Of each scenario."""
+        probability: Floats = self.drawn.sum(axis=1).reshape(self.choice.shape).mean(axis=1)
+        return probability
+
 
 def round_mixture(
     problem: ScaledProblem, period: Ints, weight: Floats, size: Floats, price: Floats
