@@ -25,7 +25,8 @@ from tests.agreement import ROUNDING
 from tests.random_cases import DEGENERACIES, FAR, FEATURES, ORDINARY, random_case, random_features
 
 GAP = 1e-4
-TIME_LIMIT = 3.0
+FAR_SECONDS = 3.0  # a far case may give up, so a busy machine fails none
+ORDINARY_SECONDS = 300.0  # an ordinary one must solve, so this only ends a solve that never would
 WRONG = ("false", "crashed")
 GAVE_UP = ("uncertified", "time_limit", "refused")
 
@@ -69,7 +70,7 @@ def failures(seed, outcomes):
 
 def judge(seed, solver="highs"):
     """The outcomes of both methods, and of `verify` on good and spoilt decisions."""
-    trial = Trial(range_case(seed), solver)
+    trial = Trial(range_case(seed), solver, FAR_SECONDS if is_far(seed) else ORDINARY_SECONDS)
     outcomes = [_outcome(method, trial.solve, method) for method in ("no-purchase", "mapping")]
     for name, decision in trial.decisions(np.random.default_rng([seed, 3000])).items():
         found = _outcome("verify", trial.verify, decision, name == "mapping's")
@@ -95,7 +96,8 @@ def _above(value, limit):
 class Trial:
     """One case, with the oracle's optimum at each accuracy that has been tried."""
 
-    def __init__(self, case, solver="highs"):
+    def __init__(self, case, solver="highs", seconds=ORDINARY_SECONDS):
+        self.seconds = seconds
         self.case, self.solver, self.oracle = case, solver, precise.Precise(case)
         self.optimum_at = cache(self.oracle.optimum_at)
         self.found, self.solutions = [], {}
@@ -108,7 +110,7 @@ class Trial:
 
     def solve(self, method):
         case, top = self.case, self.case.agents.max_accuracy
-        solution = solve(case, method=method, solver=self.solver, gap=GAP, time_limit=TIME_LIMIT)
+        solution = solve(case, method=method, solver=self.solver, gap=GAP, time_limit=self.seconds)
         self.solutions[method] = solution
         decision, lower, upper = solution.decision, solution.lower_bound, solution.total_cost
         tried = [0 * top]
@@ -158,7 +160,7 @@ class Trial:
 
     def verify(self, decision, must_pass=False):
         """A decision that needs the tolerance may get either verdict, unless a solve gave it."""
-        verdict = verify(self.case, decision, solver=self.solver, time_limit=TIME_LIMIT)
+        verdict = verify(self.case, decision, solver=self.solver, time_limit=self.seconds)
         if verdict.robust is None:
             return "time_limit", "no verdict"
         if not verdict.robust:
