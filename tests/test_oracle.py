@@ -11,10 +11,15 @@ from rgd_core import load_case
 from tests import oracle
 from tests.agreement import KNOWN
 from tests.random_cases import FEATURES, random_case
-from tests.support import DATA
+from tests.support import DATA, long
+
+SLOW = ("tiny-budget-mapping", "tiny-congested-mapping")
 
 
-@pytest.mark.parametrize(("name", "method", "status", "lower", "upper"), KNOWN)
+@pytest.mark.parametrize(
+    ("name", "method", "status", "lower", "upper"),
+    [pytest.param(*row, marks=long if str(row) in SLOW else ()) for row in KNOWN],
+)
 def test_known_answers(name, method, status, lower, upper):
     case = load_case(DATA / name)
     case = case.with_max_accuracy(0) if method == "no-purchase" else case

@@ -105,7 +105,7 @@ def test_the_wheel_holds_every_file_of_the_packages_and_no_other(source, wheel):
 
 
 @slow
-def test_the_wheel_runs_alone_then_on_two_ranks_and_then_the_manual(wheel, environment):
+def test_the_wheel_runs_alone_and_then_on_two_ranks(wheel, environment):
     environment.install(wheel)
     assert environment.smoke() == 1
     # A machine may have an MPI of its own, which mpi4py then finds.
@@ -114,7 +114,6 @@ def test_the_wheel_runs_alone_then_on_two_ranks_and_then_the_manual(wheel, envir
         assert refused.returncode == 2 and "pip install mpich" in refused.stderr
     environment.install(f"{wheel}[mpich]")
     environment.check_two_ranks_and_submit()
-    check_the_tutorial_and_a_constraint(environment)
 
 
 def check_the_tutorial_and_a_constraint(environment):
@@ -132,7 +131,8 @@ def check_the_tutorial_and_a_constraint(environment):
 
 
 @long
-def test_a_git_url_runs_on_two_ranks(source, environment):
+def test_a_git_url_runs_on_two_ranks_and_then_the_manual(source, environment):
     # The pip that comes with Python 3.11 wants a host in the URL.
     environment.install(f"rgd[mpich] @ git+file://localhost{source}")
     environment.check_two_ranks_and_submit()
+    check_the_tutorial_and_a_constraint(environment)

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from tests.analysis.helpers import CASE, TOWN, WIND, read_index
-from tests.support import DATA, rgd
+from tests.support import DATA, rgd, shared_folder
 
 JOB = """
 name = "study <b>"
@@ -45,10 +45,7 @@ method = "broken:method"
 """
 
 
-@pytest.fixture(scope="session")
-def study(tmp_path_factory):
-    """The folder of a real campaign with every kind of study, one failure, and awkward names."""
-    folder = tmp_path_factory.mktemp("study")
+def run_study(folder):
     for name in ("tiny-short", "tiny-congested"):
         shutil.copytree(DATA / name, folder / name)
     odd = shutil.copytree(DATA / "tiny-budget", folder / "odd")
@@ -66,7 +63,12 @@ def study(tmp_path_factory):
     done = rgd("run", folder / "job.toml", "--out", folder / "out", "--ranks", 2)
     assert done.returncode == 1, done.stderr
     assert "Warning" not in done.stderr
-    return folder / "out"
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """The folder of a real campaign with every kind of study, one failure, and awkward names."""
+    return shared_folder(tmp_path_factory, "study", run_study) / "out"
 
 
 @pytest.fixture

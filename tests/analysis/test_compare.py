@@ -6,7 +6,7 @@ import pytest
 
 from rgd.analysis.compare import beyond_noise, compare
 from tests.analysis.helpers import base_solve, only, unfinished, write_index
-from tests.support import rgd
+from tests.support import rgd_here
 
 
 @pytest.fixture
@@ -37,10 +37,10 @@ def timed(row, *seconds):
 
 
 def test_the_command_passes_a_run_against_itself_and_fails_a_loss(study, index, tmp_path):
-    same = rgd("compare", study, study)
+    same = rgd_here("compare", study, study)
     assert same.returncode == 0 and "No regressions" in same.stdout
     index["evaluations"][0]["status"] = "failed"
-    worse = rgd("compare", study, write_index(study / "results.h5", tmp_path / "new", index))
+    worse = rgd_here("compare", study, write_index(study / "results.h5", tmp_path / "new", index))
     assert worse.returncode == 1 and "the evaluation was done, is now failed" in worse.stdout
 
 

@@ -20,7 +20,7 @@ from tests.harness.helpers import (
     wait_until,
     write_job,
 )
-from tests.support import BIN, rgd
+from tests.support import BIN, LONG, rgd, rgd_here
 
 TABLE = """
 method = ["mapping", "no-purchase"]
@@ -41,10 +41,11 @@ def parent(pid):
 
 
 def test_costs_do_not_depend_on_ranks_or_chunks(tmp_path):
-    outs = [tmp_path / f"on-{ranks}" for ranks in (1, 2, 3)]
+    counts = (1, 2, 3) if LONG else (1, 3)
+    outs = [tmp_path / f"on-{ranks}" for ranks in counts]
     # A folder of this name beside a job must not be imported in place of ours.
     (tmp_path / "analysis").mkdir()
-    for ranks, out in enumerate(outs, 1):
+    for ranks, out in zip(counts, outs, strict=True):
         job = write_job(tmp_path, TABLE.format(100 // ranks))
         done = mpirun(ranks, BIN / "rgd", "run", job, "--out", out)
         assert done.returncode == 0, done.stderr
@@ -54,10 +55,10 @@ def test_costs_do_not_depend_on_ranks_or_chunks(tmp_path):
         for key in index(outs[0], "evaluations").id:
             costs = (array(folder, f"evaluations/{key}/cost") for folder in (out, outs[0]))
             np.testing.assert_array_equal(*costs)
-    joined = rgd("report", *outs, "--out", tmp_path / "all")
+    joined = rgd_here("report", *outs, "--out", tmp_path / "all")
     assert joined.stdout == f"{tmp_path / 'all' / 'report.html'}\n", joined.stderr
     assert (tmp_path / "all" / "report.html").exists()
-    assert rgd("compare", outs[0], outs[0] / "results.h5").returncode == 0
+    assert rgd_here("compare", outs[0], outs[0] / "results.h5").returncode == 0
 
 
 def test_a_bad_job_ends_every_rank_with_2_before_any_work(tmp_path):
@@ -113,12 +114,12 @@ def test_a_live_run_holds_its_folder_and_a_killed_one_does_not(tmp_path):
     with gated_run(tmp_path) as (run, (child,)):
         second = rgd("run", job, "--out", out)
         assert second.returncode == 2 and f"process {run.pid}" in second.stderr
-        assert "1 of 2 tasks done, 1 missing" in (status := rgd("status", out).stdout)
+        assert "1 of 2 tasks done, 1 missing" in (status := rgd_here("status", out).stdout)
         assert "Run running" in status
-        assert rgd("report", out).returncode == 0
+        assert rgd_here("report", out).returncode == 0
         assert index(out, "solves").status.tolist() == ["uncertified", "missing"]
     wait_until(lambda: not alive(child))
-    assert "Run killed" in rgd("status", out).stdout
+    assert "Run killed" in rgd_here("status", out).stdout
     before = stamps(out)
     (tmp_path / "open").touch()
     assert run_here(job, out) == 0
@@ -162,5 +163,5 @@ def test_status_loads_nothing_heavy():
     ],
 )
 def test_bad_arguments_exit_with_2(tmp_path, arguments, expected):
-    done = rgd(*arguments, cwd=tmp_path)
+    done = rgd_here(*arguments, cwd=tmp_path)
     assert done.returncode == 2 and expected in done.stderr

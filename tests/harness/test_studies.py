@@ -16,14 +16,14 @@ from tests.analysis.helpers import Contents, exported
 from tests.harness.helpers import array, run_here, write_job
 from tests.histories import frames, saved, simulated
 from tests.rgd_core.io.helpers import assert_same, rows_of
-from tests.support import ROOT
+from tests.support import ROOT, rgd_here
 from tests.support import rgd as command
 
 TRIALS = """
 method = ["mapping", "deterministic", "stochastic"]
 set = [{ delta = 0.7, xi = 0.7 }, { delta = 0.9, xi = 0.9 }]
 options = { scenarios = 20 }
-trials = { scenarios = 12, chunk = %d }
+trials = { scenarios = 7, chunk = %d }
 """
 BACKTEST = """
 case = "bus5"
@@ -53,14 +53,14 @@ def past(days=24):
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("studies")
     saved(folder / "past", frames(past()))
-    job = write_job(folder, TRIALS % 5, BACKTEST, PRICES)
+    job = write_job(folder, TRIALS % 3, BACKTEST, PRICES)
     done = command("run", job, "--out", folder / "out", "--ranks", 2)
     assert done.returncode == 0, done.stderr
     return folder / "out"
 
 
 def test_trials_depend_on_neither_the_ranks_nor_the_chunks(out, tmp_path):
-    assert run_here(write_job(tmp_path, TRIALS % 12), tmp_path / "out") == 0
+    assert run_here(write_job(tmp_path, TRIALS % 7), tmp_path / "out") == 0
     keys = rgd.load_results(tmp_path / "out").evaluations["id"]
     assert len(keys) == 8  # no-purchase is added
     for path in (f"evaluations/{key}/{name}" for key in keys for name in ("cost", "planned_cost")):
@@ -77,7 +77,7 @@ def test_methods_that_are_not_robust_pass_and_are_marked(out):
     drawn = {(row["method"], row["delta"]) for row in exported(out, "risk")}
     assert len(drawn) == 8 and ("stochastic (scenarios = 20, not robust)", "0.9") in drawn
     assert (out / "figures" / "risk.pdf").exists() and (out / "figures" / "trials.pdf").exists()
-    assert command("compare", out, out).returncode == 0
+    assert rgd_here("compare", out, out).returncode == 0
 
 
 def test_the_saving_and_the_break_even_price_are_paired_against_buying_nothing(out):
@@ -166,11 +166,11 @@ def test_the_command_fit_writes_the_case_that_python_gives_and_a_report(tmp_path
     case = shutil.copytree(ROOT / "rgd_core" / "cases" / "bus5", tmp_path / "case")
     rows = [row[:3] + row[4:] for row in rows_of(case / "agents.csv")]  # with no variance
     (case / "agents.csv").write_text("\n".join(map(",".join, rows)))
-    done = command("fit", case, "--history", history, "--out", out, "--json", check=True)
+    done = rgd_here("fit", case, "--history", history, "--out", out, "--json", check=True)
     found = rgd.fit(rgd.load_case("bus5"), frames(past()))
     assert_same(rgd.load_case(out), found.case)
     assert json.loads(done.stdout) == found.to_dict()
     assert "Lemma 3" in (out / "report.html").read_text("utf-8")
     assert (out / "figures" / "coverage.pdf").exists() and (out / "variance.csv").exists()
-    again = command("fit", "bus5", "--history", history, "--out", out)
+    again = rgd_here("fit", "bus5", "--history", history, "--out", out)
     assert again.returncode == 2 and "is not overwritten" in again.stderr

@@ -8,9 +8,10 @@ import pytest
 from rgd_core import load_case, solve
 from rgd_core.uncertainty import half_width
 from tests.grids import differences, needs
-from tests.support import ROOT
+from tests.support import LONG, ROOT
 
 FEEDERS = {"bus33": (33, 4, 3.715), "bus69": (69, 8, 3.8021), "bus123": (123, 8, 3.49)}
+SIZES = (4, 8, 12, 16) if LONG else (4, 16)  # in agents
 
 
 @pytest.mark.parametrize("name", FEEDERS)
@@ -26,7 +27,7 @@ def test_feeders_are_the_standard_ones(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "agents"), [("bus5", 5), *((name, n) for name in FEEDERS for n in (4, 8, 12, 16))]
+    ("name", "agents"), [("bus5", 5), *((name, n) for name in FEEDERS for n in SIZES)]
 )
 def test_every_size_is_feasible_purchases_pay_and_lines_bind(name, agents):
     case = load_case(name, agents=agents)

@@ -22,7 +22,7 @@ from tests.agreement import (
     constrained_case,
 )
 from tests.random_cases import DEGENERACIES, FEATURES, random_features
-from tests.support import DATA
+from tests.support import DATA, LONG
 
 SAMPLE = DATA / "case-format-2"
 HEADER = "name,scope,quantity,element,coefficient,first_period,last_period,min,max"
@@ -33,7 +33,7 @@ def case_of(seed):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("seed", range(5 + int(os.environ.get("RGD_SWEEP", "0"))))
+@pytest.mark.parametrize("seed", range((5 if LONG else 3) + int(os.environ.get("RGD_SWEEP", "0"))))
 def test_the_bounds_stay_proofs(seed, solver):
     case = case_of(seed)
     solution = rgd.solve(case, solver=solver, gap=1e-5)

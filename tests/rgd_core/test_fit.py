@@ -14,13 +14,13 @@ from tests import oracle
 from tests.histories import ACCURACY, SIGMA, bus5, frames, simulated, standard
 from tests.random_cases import random_case
 from tests.rgd_core.io.helpers import assert_same
+from tests.support import long
 
 KINDS = {
     "independent": {},
     "correlated": {"time": 0.8, "shared": 0.4},
     "heavy-tailed": {"time": 0.8, "shared": 0.4, "tails": 5},
 }
-kinds = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 
 
 def held(case, days, bought=False):
@@ -36,7 +36,7 @@ def held(case, days, bought=False):
     return np.array([(v <= 1)[:, uncertain].mean(), *map(np.mean, sums)])
 
 
-@kinds
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 def test_the_variances_the_accuracy_and_the_correlations_are_recovered(kind):
     case = rgd.fit(bus5(), simulated(1, 1500, **kind)).case
     assert_allclose(np.sqrt(case.agents.variance), SIGMA, rtol=0.12 if "tails" in kind else 0.07)
@@ -48,9 +48,16 @@ def test_the_variances_the_accuracy_and_the_correlations_are_recovered(kind):
         assert case.agent_correlation == pytest.approx(kind.get("shared", 0), abs=0.02)
 
 
-@kinds
-@pytest.mark.parametrize("days", [14, 120])
-def test_coverage_on_fresh_days_is_what_was_promised(kind, days):
+@pytest.mark.parametrize(
+    ("name", "days"),
+    [
+        *((name, 14) for name in KINDS),
+        *(pytest.param(name, 120, marks=long) for name in ("independent", "correlated")),
+        ("heavy-tailed", 120),
+    ],
+)
+def test_coverage_on_fresh_days_is_what_was_promised(name, days):
+    kind = KINDS[name]
     case, fresh, promised = bus5(delta=0.9, xi=0.8), simulated(99, 2000, **kind), [0.9, 0.8, 0.8]
     plain, shares = [], []
     for history in (simulated(seed, days, **kind) for seed in range(20)):

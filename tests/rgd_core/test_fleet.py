@@ -17,14 +17,14 @@ from tests import oracle
 from tests.agreement import SOLVERS, feasible_case
 from tests.random_cases import random_features
 from tests.random_fleets import many_generators, random_fleet
-from tests.support import DATA
+from tests.support import DATA, LONG
 
 SHARED = ("committable", "cost_curves", "availability", "links", "storage")
 BESIDE_PYPSA = {
     "commitment": (0, {"committable": True}),
     "storage": (1, {"storage": True}),
     "links": (2, {"links": True}),
-    "quarter-hours": (3, {"hours": 0.25}),
+    **({"quarter-hours": (3, {"hours": 0.25})} if LONG else {}),
     "all": (4, {"hours": 0.25, **dict.fromkeys(SHARED, True)}),
     **{
         seed: (seed, {"hours": 0.5 ** (seed % 3), **random_features(seed, SHARED, 0.7)})
@@ -99,7 +99,7 @@ def test_quarters_cost_more_where_an_hours_share_of_the_time_budget_can_be_split
     assert hourly.total_cost < split.lower_bound < 1.03 * hourly.total_cost
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(3 if LONG else 1))
 def test_an_accuracy_for_each_period_costs_the_sum_of_the_periods_alone(seed):
     case = without_ramps(feasible_case(seed, periods=3))
     variance = case.agents.variance * np.array([[0.4], [1.0], [0.7]])

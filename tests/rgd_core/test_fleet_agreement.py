@@ -23,14 +23,23 @@ from tests.agreement import (
     assert_verify_agrees,
 )
 from tests.random_fleets import FLEET, random_fleet
+from tests.support import LONG
 
 GAP = 1e-5
 # In 129, a generator with no power available would sell reserve if it could.
-SEEDS = [*range(8), 129]
+SEEDS = [*(range(8) if LONG else range(3, 6)), 129]
 SWEPT = range(200, 200 + int(os.environ.get("RGD_SWEEP", "0")))
 NAMES = [*FLEET, *SEEDS, *SWEPT]
+ON_GUROBI = NAMES if LONG else ["committable", "storage", 3, *SWEPT]
 
-pytestmark = pytest.mark.parametrize("name", NAMES)
+each_case = pytest.mark.parametrize("name", NAMES)
+each_case_and_solver = pytest.mark.parametrize(
+    ("name", "solver"),
+    [
+        *((name, "highs") for name in NAMES),
+        *(pytest.param(name, "gurobi", marks=GUROBI.marks) for name in ON_GUROBI),
+    ],
+)
 
 
 @cache
@@ -58,7 +67,7 @@ def bought(name):
     return solution, min(own, optimum_at(name, 0)[0], optimum_at(name, 0.7)[0])
 
 
-@pytest.mark.parametrize("solver", ["highs", GUROBI])
+@each_case_and_solver
 def test_mapping_and_no_purchase(name, solver):
     case, (solution, least) = case_of(name), bought(name)
     assert_optimal(
@@ -69,7 +78,7 @@ def test_mapping_and_no_purchase(name, solver):
     assert plain.decision or plain.causes or "contradict" in plain.message
 
 
-@pytest.mark.parametrize("solver", ["highs", GUROBI])
+@each_case_and_solver
 def test_affine(name, solver):
     solution, least = solve(case_of(name), method="affine", solver=solver), bought(name)[1]
     if solution.status == "infeasible":
@@ -81,6 +90,7 @@ def test_affine(name, solver):
     assert solution.decision or name not in FLEET
 
 
+@each_case
 @pytest.mark.parametrize("method", ["mapping-kkt", "traditional"])
 def test_the_papers_methods_take_a_case_or_refuse_it_by_name(name, method):
     case = case_of(name)
@@ -96,6 +106,7 @@ def test_the_papers_methods_take_a_case_or_refuse_it_by_name(name, method):
         assert_traditional_agrees(case, "highs", optimum_at(name, 0)[0], may_fail=name in SWEPT)
 
 
+@each_case
 def test_verify_and_evaluate(name):
     case, decision = case_of(name), optimum_at(name, 0.7)[1]
     if decision is None:

@@ -7,9 +7,11 @@ import pytest
 
 from rgd_core import load_case, solve, verify
 from rgd_core.solving.verification import audit
-from tests.support import DATA, REFERENCE, needs_reference
+from tests.support import DATA, REFERENCE, long, needs_reference
 
 ROUNDING = 2e-6  # of the brackets, which are printed to seven digits
+# Each of these networks has other sizes that run every time.
+SLOW = {"xie-33-16", "xie-69-12", "xie-69-16", "xie-123-12", "mesh-118-32"}
 
 
 def rows(folder, tiny, name="expected.csv"):
@@ -17,7 +19,12 @@ def rows(folder, tiny, name="expected.csv"):
         return []
     with (folder / name).open() as file:
         found = [row for row in csv.DictReader(file) if row["case"].startswith("tiny") == tiny]
-    return [pytest.param(row, id=f"{row['case']}-{row['method']}") for row in found]
+    return [
+        pytest.param(
+            row, id=f"{row['case']}-{row['method']}", marks=long if row["case"] in SLOW else ()
+        )
+        for row in found
+    ]
 
 
 def check(folder, row, **settings):
@@ -43,7 +50,7 @@ def test_tiny(row, solver):
     check(DATA, row, gap=1e-4, solver=solver)
 
 
-@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+@pytest.mark.parametrize("solver", ["highs", pytest.param("gurobi", marks=long)])
 @pytest.mark.parametrize("row", rows(DATA, False, "expected-fleet.csv"))
 def test_fleet(row, solver):
     check(DATA, row, gap=1e-4, solver=solver)
@@ -55,6 +62,7 @@ def test_reference(row):
     check(REFERENCE / "cases", row, gap=1e-3)
 
 
+@long
 @needs_reference
 @pytest.mark.parametrize("row", [r for r in rows(REFERENCE / "cases", tiny=False) if "xie" in r.id])
 def test_reference_at_the_papers_gap(row):

@@ -9,6 +9,7 @@ import pytest
 
 from tests.agreement import GUROBI
 from tests.ranges import failures, judge, settings
+from tests.support import LONG
 
 SWEEP = range(1000, 1000 + int(os.environ.get("RGD_SWEEP", "0")))
 
@@ -16,7 +17,7 @@ SWEEP = range(1000, 1000 + int(os.environ.get("RGD_SWEEP", "0")))
 @pytest.mark.parametrize(
     ("seed", "solver"),
     [
-        *((seed, "highs") for seed in [*range(36), 120, 413, 699, 1439, *SWEEP]),
+        *((seed, "highs") for seed in [*range(36 if LONG else 16), 120, 413, 699, 1439, *SWEEP]),
         *(pytest.param(seed, "gurobi", marks=GUROBI.marks) for seed in [*range(8), *SWEEP]),
     ],
 )

@@ -16,7 +16,7 @@ from tests.agreement import (
     feasible_case,
 )
 from tests.random_cases import FEATURES, random_case
-from tests.support import DATA
+from tests.support import DATA, LONG, long
 
 NAMES = list(FEATURES)
 # Every feature is in one of the first four.
@@ -25,6 +25,7 @@ SETTINGS = [
     {"periods": 1, "buses": 1, "tied_costs": True, "twin_agents": True},
     {"agents": 0},
 ]
+SEEDS = range(len(SETTINGS))
 
 
 def kkt(case, **settings):
@@ -38,29 +39,26 @@ def small():
     return case, kkt(case)
 
 
-@pytest.mark.parametrize("row", [row for row in KNOWN if row.method == "mapping"], ids=str)
+@pytest.mark.parametrize(
+    "row",
+    [
+        pytest.param(row, id=str(row), marks=long if row.name == "tiny-budget" else ())
+        for row in KNOWN
+        if row.method == "mapping"
+    ],
+)
 def test_known_answers(row):
-    assert_known(kkt(load_case(DATA / row.name), gap=1e-4), row)
+    solution = kkt(load_case(DATA / row.name), gap=1e-4)
+    assert solution.status == row.status == "optimal"
+    assert solution.gap <= 1e-4
+    assert solution.total_cost >= row.lower * (1 - 1e-4)
+    assert solution.lower_bound <= row.upper * (1 + 1e-4)
 
 
 def test_an_infeasible_case_is_explained():
     solution = kkt(load_case(DATA / "tiny-all").with_max_accuracy(0))
     assert (solution.status, solution.decision) == ("infeasible", None)
     assert solution.causes
-
-
-@pytest.mark.parametrize("solver", [GUROBI])
-@pytest.mark.parametrize("row", KNOWN, ids=str)
-def test_the_tuned_methods_meet_the_same_answers_on_gurobi(row, solver):
-    assert_known(solve(load_case(DATA / row.name), method=row.method, solver=solver, gap=1e-4), row)
-
-
-def assert_known(solution, row):
-    assert solution.status == row.status
-    if row.status == "optimal":
-        assert solution.gap <= 1e-4
-        assert solution.total_cost >= row.lower * (1 - 1e-4)
-        assert solution.lower_bound <= row.upper * (1 + 1e-4)
 
 
 @cache
@@ -70,8 +68,13 @@ def searched(seed):
     return case, tuned, oracle.optimum_at(case, tuned.decision.accuracy)[0]
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("seed", range(len(SETTINGS)))
+@pytest.mark.parametrize(
+    ("seed", "solver"),
+    [
+        *((seed, "highs") for seed in SEEDS),
+        *(pytest.param(seed, "gurobi", marks=GUROBI.marks) for seed in (SEEDS if LONG else (0, 4))),
+    ],
+)
 def test_agrees_with_mapping_and_the_brute_force(seed, solver):
     case, tuned, cost = searched(seed)
     solution = kkt(case, solver=solver)

@@ -21,15 +21,16 @@ from rgd_core.io import write_case
 from rgd_core.solving.frames import scenario_frames
 from tests import oracle
 from tests.agreement import assert_decision_holds, assert_optimal, assert_verify_agrees
+from tests.harness.helpers import run_here
 from tests.random_cases import random_case, random_features
 from tests.rgd_core.io.helpers import assert_same, edit, faults
 from tests.rgd_core.test_baselines import extensive_form
-from tests.support import DATA
+from tests.support import DATA, LONG
 
 # 100 MW that must run, gas, a wind farm at 100 ± 44.7 MW, and a town at 185 ± 82.7 MW.
 SAMPLE = DATA / "case-format-3"
 GAP = 1e-5
-SEEDS = range(8 + int(os.environ.get("RGD_SWEEP", "0")))
+SEEDS = range((8 if LONG else 3) + int(os.environ.get("RGD_SWEEP", "0")))
 
 
 @cache
@@ -208,7 +209,8 @@ def test_spill_survives_folders_frames_and_a_campaign(tmp_path):
     assert "format = 1" in (tmp_path / "plain" / "case.toml").read_text()
     write_case(with_town(110.0), tmp_path / "small")
     (tmp_path / "job.toml").write_text(JOB)
-    results = rgd.run(tmp_path / "job.toml", out=tmp_path / "out")
+    assert run_here(tmp_path / "job.toml", tmp_path / "out") == 0
+    results = rgd.load_results(tmp_path / "out")
     assert sorted(results.solves["status"]) == ["infeasible", "optimal"]
     for key in results.solves["id"]:
         assert_same(results.solution(key).case.spill, case.spill)

@@ -7,7 +7,7 @@ import pytest
 from rgd_core import evaluate, load_case
 from rgd_core.data.decision import by_name
 from tests import oracle
-from tests.support import DATA, rgd
+from tests.support import DATA, rgd, rgd_here
 
 CASE = DATA / "tiny-congested"
 
@@ -48,7 +48,7 @@ def test_scenarios_from_a_file_give_a_table(tmp_path):
     rows = [f"day,{t + 1},{a},{b}" for t, (a, b) in enumerate(case.agents.actual)]
     file = tmp_path / "scenarios.csv"
     file.write_text("\n".join([",".join(["scenario", "period", *case.agents.names]), *rows]))
-    done = rgd("evaluate", CASE, path, "--from", file)
+    done = rgd_here("evaluate", CASE, path, "--from", file)
     assert done.returncode == 0, done.stderr
     mean = next(line for line in done.stdout.splitlines() if line.startswith("Mean cost"))
     assert mean.split()[-1] == f"{oracle.scenario_cost(case, decision, case.agents.actual):,.2f}"
@@ -60,7 +60,7 @@ def test_a_decision_that_breaks_the_first_stage_is_tested_with_a_warning(tmp_pat
     document = json.loads(path.read_text())
     document["reserve_up"]["g1"][0] = 1e4
     path.write_text(json.dumps(document))
-    done = rgd("evaluate", CASE, path, "--scenarios=10", "--json")
+    done = rgd_here("evaluate", CASE, path, "--scenarios=10", "--json")
     assert (done.returncode, json.loads(done.stdout)["scenarios"]) == (0, 10)
     assert "warning" in done.stderr and "g1" in done.stderr
 
@@ -75,6 +75,6 @@ def test_a_decision_that_breaks_the_first_stage_is_tested_with_a_warning(tmp_pat
     ],
 )
 def test_bad_flags_exit_with_2(tmp_path, flags, message):
-    done = rgd("evaluate", CASE, saved(load_case(CASE), tmp_path)[1], *flags)
+    done = rgd_here("evaluate", CASE, saved(load_case(CASE), tmp_path)[1], *flags)
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr and "Traceback" not in done.stderr

@@ -10,7 +10,7 @@ import pytest
 
 from tests.agreement import SOLVERS
 from tests.harness.helpers import wait_until
-from tests.support import BIN, DATA
+from tests.support import BIN, DATA, long
 
 ENDLESS = """
 from pathlib import Path
@@ -45,7 +45,7 @@ def start(folder, *options):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [pytest.param(signal.SIGINT, marks=long), signal.SIGTERM])
 def test_a_signal_gives_the_best_so_far_as_valid_json(tmp_path, solver, number):
     with start(tmp_path, "--solver", solver) as process:
         process.send_signal(number)

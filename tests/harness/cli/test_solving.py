@@ -11,7 +11,7 @@ import pytest
 
 from rgd_core import load_case, solve
 from tests import oracle
-from tests.support import BIN, DATA, rgd
+from tests.support import BIN, DATA, rgd, rgd_here
 
 
 def test_a_decision_is_printed_verified_and_rejected_when_cut(tmp_path):
@@ -24,23 +24,23 @@ def test_a_decision_is_printed_verified_and_rejected_when_cut(tmp_path):
     assert list(decision["payment"]) == list(decision["worst_case"]) == ["wind", "town"]
 
     file.write_text(done.stdout)
-    done = rgd("verify", case, file, "--json")
+    done = rgd_here("verify", case, file, "--json")
     assert (done.returncode, json.loads(done.stdout)["robust"]) == (0, True)
     assert json.loads(done.stdout)["total_cost"] == pytest.approx(14276.85, rel=1e-4)
 
     decision["reserve_up"] = {name: [0, 0, 0] for name in decision["reserve_up"]}
     file.write_text(json.dumps(decision))
-    done = rgd("verify", case, file)
+    done = rgd_here("verify", case, file)
     assert (done.returncode, "not robust" in done.stdout) == (3, True)
 
 
 def test_a_decision_of_format_1_still_verifies():
-    done = rgd("verify", DATA / "tiny-all", DATA / "decision-1.json")
+    done = rgd_here("verify", DATA / "tiny-all", DATA / "decision-1.json")
     assert (done.returncode, "10,951.8" in done.stdout) == (0, True)
 
 
 def test_the_table_says_what_is_bought_from_whom():
-    done = rgd("solve", "bus33", "--agents", "4", "--set", "variance_multiple=0.5")
+    done = rgd_here("solve", "bus33", "--agents", "4", "--set", "variance_multiple=0.5")
     assert done.returncode == 0
     assert all(
         word in done.stdout for word in ("Total", "Payment", *load_case("bus33").agents.names[:4])
@@ -48,14 +48,14 @@ def test_the_table_says_what_is_bought_from_whom():
 
 
 def test_an_infeasible_case_exits_with_3_and_its_causes():
-    done = rgd("solve", DATA / "tiny-all", "--method", "no-purchase", "--json")
+    done = rgd_here("solve", DATA / "tiny-all", "--method", "no-purchase", "--json")
     result = json.loads(done.stdout)
     assert (done.returncode, result["status"], result["total_cost"]) == (3, "infeasible", None)
     assert result["causes"][0]["missing_mw"] > 0
 
 
 def test_a_time_limit_exits_with_4():
-    done = rgd("solve", "bus123", "--time-limit", "1e-6", "--json")
+    done = rgd_here("solve", "bus123", "--time-limit", "1e-6", "--json")
     assert (done.returncode, json.loads(done.stdout)["status"]) == (4, "time_limit")
 
 
@@ -72,7 +72,7 @@ def test_an_interrupt_gives_what_is_proven():
 
 
 def test_the_range_of_a_predictions_value_holds_the_true_loss():
-    done = rgd("value", DATA / "tiny-budget", "--json")
+    done = rgd_here("value", DATA / "tiny-budget", "--json")
     town = json.loads(done.stdout)["agents"]["town"]
     case = load_case(DATA / "tiny-budget")
     loss = oracle.optimum(case.with_max_accuracy([1, 0]))[0] - 14276.85
@@ -81,30 +81,33 @@ def test_the_range_of_a_predictions_value_holds_the_true_loss():
 
 
 def test_a_prediction_that_cannot_be_done_without():
-    done = rgd("value", DATA / "tiny-all")
+    done = rgd_here("value", DATA / "tiny-all")
     assert (done.returncode, "no robust decision without it" in done.stdout) == (0, True)
 
 
 def test_out_writes_the_tables_and_replaces_only_its_own(tmp_path):
     case, out = DATA / "case-format-2", tmp_path / "out"
-    assert rgd("solve", case, "--out", out, "--set", "generators.g1.cost=19").returncode == 0
+    assert rgd_here("solve", case, "--out", out, "--set", "generators.g1.cost=19").returncode == 0
     expected = solve(load_case(case, overrides={"generators.g1.cost": 19})).to_frames()
     assert {path.stem for path in out.glob("*.csv")} == expected.keys()
     price = pd.read_csv(out / "price.csv")
     assert list(price.columns) == ["period", "1", "2", "3", "4"]
     assert price.set_index("period").to_numpy() == pytest.approx(expected["price"].to_numpy())
     assert "Shadow price" in (out / "report.html").read_text(encoding="utf-8")
-    assert rgd("verify", case, out / "decision.json").returncode == 0
+    assert rgd_here("verify", case, out / "decision.json").returncode == 0
 
     (out / "mine.csv").write_text("kept")
-    assert rgd("solve", DATA / "tiny-all", "--method", "no-purchase", "--out", out).returncode == 3
+    assert (
+        rgd_here("solve", DATA / "tiny-all", "--method", "no-purchase", "--out", out).returncode
+        == 3
+    )
     assert [path.name for path in out.glob("*.csv")] == ["mine.csv"]
     assert "infeasible" in (out / "report.html").read_text(encoding="utf-8")
 
 
 def test_out_never_writes_over_a_case(tmp_path):
     folder = shutil.copytree(DATA / "tiny-all", tmp_path / "case")
-    done = rgd("solve", folder, "--out", folder)
+    done = rgd_here("solve", folder, "--out", folder)
     assert (done.returncode, "name another folder" in done.stderr) == (2, True)
     assert (folder / "agents.csv").read_bytes() == (DATA / "tiny-all" / "agents.csv").read_bytes()
 

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.support import rgd
+from tests.support import rgd, shared_folder
 
 pytest.register_assert_rewrite("tests.harness.cluster.slurm", "tests.harness.cluster.study")
 
@@ -33,11 +33,14 @@ def study(tmp_path):
     return Study(tmp_path)
 
 
-@pytest.fixture(scope="session")
-def local(tmp_path_factory):
-    """The study, run undisturbed by one process."""
-    study = Study(tmp_path_factory.mktemp("local"))
+def run_locally(folder):
+    study = Study(folder)
     study.release()
     done = rgd("run", study.job, "--out", study.out)
     assert done.returncode == 0, done.stderr
-    return study
+
+
+@pytest.fixture(scope="session")
+def local(tmp_path_factory):
+    """The study, run undisturbed by one process."""
+    return Study(shared_folder(tmp_path_factory, "local", run_locally))

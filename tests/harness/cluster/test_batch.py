@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from rgd.harness.cluster.batch import Submission, report_script, run_script, time_limit
 from rgd.harness.cluster.sites import SLURM_FILES, Site, load_site, site_environment
 from rgd_core.errors import InputError
-from tests.support import DATA, rgd
+from tests.support import DATA, rgd, rgd_here
 
 
 def request(out="/results", **options):
@@ -61,8 +61,9 @@ def test_a_dry_run_prints_the_script_and_writes_nothing(job):
         ([], "sbatch is not on PATH"),
     ],
 )
-def test_a_submission_that_cannot_work_is_refused(job, options, message):
-    done = rgd("submit", job, *options, cwd=job.parent, env={"PATH": str(job.parent)})
+def test_a_submission_that_cannot_work_is_refused(job, options, message, monkeypatch):
+    monkeypatch.setenv("PATH", str(job.parent))
+    done = rgd_here("submit", job, *options, cwd=job.parent)
     assert (done.returncode, done.stdout) == (2, "")
     assert re.search(message, done.stderr)
     assert "Traceback" not in done.stderr

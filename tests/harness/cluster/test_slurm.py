@@ -160,7 +160,7 @@ def test_a_job_gets_its_threads_and_stays_cancelled(cluster, study):
     assert all(solved.affinity)
 
 
-@slow
+@long
 def test_a_killed_rank_ends_the_job_and_leaves_no_process(cluster, study):
     waiter, job = submit_and_follow(cluster, study, "--nodes=2")
     with waiter:
@@ -180,7 +180,7 @@ def test_a_killed_rank_ends_the_job_and_leaves_no_process(cluster, study):
     assert not any(map(alive, children))
 
 
-@slow
+@long
 def test_the_plain_script_works_as_it_is_and_requeues(cluster, study, local):
     path = {"PATH": f"{BIN}{os.pathsep}{cluster.env['PATH']}"}
     command = ["sbatch", "--parsable", PLAIN, "job.toml", "--out", "out"]

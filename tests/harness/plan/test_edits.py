@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +13,7 @@ import rgd
 from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
 from rgd.harness.store.code import users_code
-from tests.support import DATA
-from tests.support import rgd as command
+from tests.support import DATA, ROOT
 
 METHOD = """
 import rgd
@@ -21,6 +22,12 @@ def method(case, run):
     found = rgd.solve(case.with_max_accuracy(cap()))
     run.offer(found.decision, found.total_cost)
     return "uncertified"
+"""
+# A new interpreter, which may meet cached bytecode, but which draws no report.
+RUN = """
+from pathlib import Path
+from tests.harness.helpers import run_here
+raise SystemExit(run_here("job.toml", Path("results/job")))
 """
 
 
@@ -42,6 +49,7 @@ def test_an_edit_to_what_a_method_or_a_maker_imports_is_solved_again(tmp_path):
         "[[solve]]\ncase.make = 'maker:case'\nmethod = 'mine:method'"
     )
     caching = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    caching["PYTHONPATH"] = str(ROOT)
 
     def cost(**edits):
         for name, text in edits.items():  # of equal length, and as if within the same second
@@ -51,7 +59,10 @@ def test_an_edit_to_what_a_method_or_a_maker_imports_is_solved_again(tmp_path):
             os.utime(path, ns=(second + 9, second + 9))
             for cached in path.parent.glob(f"__pycache__/{path.stem}.*"):
                 os.utime(cached, ns=(second + 5, second + 5))
-        said = command("run", "job.toml", cwd=tmp_path, env=caching, check=True).stderr
+        command = [sys.executable, "-P", "-c", RUN]
+        done = subprocess.run(command, cwd=tmp_path, env=caching, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        said = done.stderr
         return rgd.load_results(tmp_path / "results/job").solves.total_cost[0], "1 missing" in said
 
     (first, _), (same, solved) = cost(), cost(plots="# unrelated")

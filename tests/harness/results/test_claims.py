@@ -143,8 +143,7 @@ def test_what_refutes_what(claim, evidence, refuted):
     assert list(refutations(rows)) == [0] * refuted
 
 
-@pytest.mark.parametrize("older", [False, True])
-def test_joined_runs_have_no_order_and_edited_code_is_no_repeat(tmp_path, older):
+def test_joined_runs_have_no_order_and_edited_code_is_no_repeat(tmp_path):
     table = 'method = ["mapping", "claimants:capped"]\nevaluate = { scenarios = 10 }'
     edited = METHODS.replace("0.05, 0.3", "0.01, 0.02")
     files = [
@@ -152,13 +151,18 @@ def test_joined_runs_have_no_order_and_edited_code_is_no_repeat(tmp_path, older)
         run(tmp_path, "edited", table, top="seed = 1", code=edited)[1],
         run(tmp_path, "three", table, top="seed = 3")[1],
     ]
-    if older:
-        files.pop()
-        for path in files:
-            with h5py.File(path, "r+") as file:
-                for name in ("seed", "code", "absolute_gap"):
-                    del file["index/solves"][name]
-    copy = shutil.copytree(tmp_path / "one", tmp_path / "twin") / "results.h5"
+    assert_joined_in_any_order(files, tmp_path / "twin")
+    older = files[:2]
+    for path in older:
+        with h5py.File(path, "r+") as file:
+            for name in ("seed", "code", "absolute_gap"):
+                del file["index/solves"][name]
+    shutil.rmtree(tmp_path / "twin")
+    assert_joined_in_any_order(older, tmp_path / "twin")
+
+
+def assert_joined_in_any_order(files, twin):
+    copy = shutil.copytree(files[0].parent, twin) / "results.h5"
     forward, backward = Contents(*files, copy), Contents(copy, *files[::-1])
     assert forward.findings == backward.findings
     assert repr(forward.tables) == repr(backward.tables)

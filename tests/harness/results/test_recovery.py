@@ -14,7 +14,7 @@ from rgd.harness.results.assembly import assemble
 from rgd.harness.results.status import describe
 from rgd.harness.store.folder import Store
 from tests.harness.helpers import index, run_here, write_job
-from tests.support import DATA, ROOT
+from tests.support import DATA, LONG, ROOT
 
 TABLES = (
     'method = ["mapping", "no-purchase"]\ngap = 0.02\nevaluate = { scenarios = 50, chunk = 20 }',
@@ -23,6 +23,7 @@ TABLES = (
     'case = { make = "location:location" }',
     'method = "faulty:method"',
 )
+PARTS = ("done/*", "cases/*", "runs/*", "failed/*", "*/*", "plan")  # of a store
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +63,13 @@ def spoil(path, how):
         path.write_bytes(path.read_bytes()[:40])
 
 
-@pytest.mark.parametrize("how", ["gone", "cut short"])
-@pytest.mark.parametrize("part", ["done/*", "cases/*", "runs/*", "failed/*", "*/*", "plan"])
+@pytest.mark.parametrize(
+    ("part", "how"),
+    [
+        *((part, "cut short") for part in PARTS),
+        *((part, "gone") for part in (PARTS if LONG else ["*/*", "plan"])),
+    ],
+)
 def test_what_the_store_lacks_is_taken_from_the_results_file(whole, out, part, how):
     for path in (out / "store").glob(part):
         spoil(path, how)

@@ -16,7 +16,7 @@ from rgd.harness.store.folder import Store
 from rgd.harness.store.tasks import Shard
 from rgd_core.evaluation import realised
 from tests.harness.helpers import array, index, run_here, stamps, write_job
-from tests.support import DATA, ROOT, rgd
+from tests.support import DATA, ROOT, rgd_here
 
 NAME = "=1+1 <b>/é"
 TABLE = f"""
@@ -167,7 +167,7 @@ def test_compare_sees_a_solve_that_failed_since_the_last_report(finished, copy):
     store, key = Store(out), index(out, "solves").id[0]
     store.write("failed", key, store.read("done", key).updated(cause="error", message="lost"))
     store.discard("done", key)
-    done = rgd("compare", finished / "out", out)
+    done = rgd_here("compare", finished / "out", out)
     assert done.returncode == 1 and "failed" in done.stdout
 
 

@@ -16,7 +16,7 @@ from rgd_core.second_stage import simplex
 from rgd_core.uncertainty import band
 from tests import oracle
 from tests.random_cases import DEGENERACIES, FEATURES, random_case, random_features
-from tests.support import DATA, REFERENCE, needs_reference
+from tests.support import DATA, REFERENCE, long, needs_reference
 
 SEEDS = int(os.environ.get("RGD_TEST_SEEDS", "30"))
 
@@ -82,7 +82,7 @@ def test_random_mixes_of_features(seed):
 
 
 @pytest.mark.parametrize("multiple", [1, 2.5])
-@pytest.mark.parametrize("name", ["xie-5", "xie-69-16", "mesh-118-16"])
+@pytest.mark.parametrize("name", ["xie-5", pytest.param("xie-69-16", marks=long), "mesh-118-16"])
 @needs_reference
 def test_reference_cases(name, multiple):
     case = load_case(REFERENCE / "cases" / name)

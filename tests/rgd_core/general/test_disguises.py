@@ -17,11 +17,12 @@ from rgd_core.general import solve, verify
 from rgd_core.general.subproblem import strategy
 from tests.agreement import SOLVERS
 from tests.disguises import DISGUISES, disguised
+from tests.support import LONG
 
 GAP = 1e-6
 ROUNDING = 2e-6  # the brute force's own solver passes a row by up to 1e-7
 MEANS = [(500, 20_000), (1, 20_000), (1, 1)]  # by vertices, by blocks, and by deviations
-QUICK = range(72)
+QUICK = range(72) if LONG else [*range(48), *range(58, 64)]  # from 48 on, by deviations
 
 
 @contextmanager

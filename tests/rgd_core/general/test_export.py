@@ -8,12 +8,14 @@ from rgd.general import dispatch_model, solve
 from rgd_core.general import bounding, verification
 from rgd_core.general.subproblem import strategy
 from tests import oracle
-from tests.support import DATA
+from tests.support import DATA, long
 
 NAMES = sorted(path.name for kind in ("tiny", "fleet") for path in DATA.glob(f"{kind}-*/"))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=long if name == "tiny-budget" else ()) for name in NAMES]
+)
 def test_an_export_costs_what_mapping_finds_at_that_accuracy(name):
     case = rgd.load_case(DATA / name)
     tuned = rgd.solve(case, gap=1e-6)

@@ -15,8 +15,9 @@ from scipy.optimize import linprog
 from rgd_core.general import verify
 from rgd_core.general.subproblem import ascent, gauge, strategy
 from tests.random_models import SETS, random_set
+from tests.support import LONG
 
-SEEDS = range(12 + int(os.environ.get("RGD_SWEEP", "0")))
+SEEDS = range(len(SETS) * (2 if LONG else 1) + int(os.environ.get("RGD_SWEEP", "0")))
 
 
 def largest_pieces(seed, blocks):

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 import rgd
 from tests.histories import bus5, frames, simulated
 from tests.rgd_core.io.helpers import edit, faults
+from tests.support import LONG
 
 CASE = bus5()
 TRUTH = simulated(1, 10, time=0.5)
@@ -615,7 +616,9 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(30 + int(os.environ.get("RGD_SWEEP", "0"))))
+@pytest.mark.parametrize(
+    "seed", range((30 if LONG else 12) + int(os.environ.get("RGD_SWEEP", "0")))
+)
 def test_any_mixture_of_forms_steps_and_clocks_misplaces_no_value(seed, tmp_path):
     random = Random(seed)
     zone = random.choice(list(CHANGES))

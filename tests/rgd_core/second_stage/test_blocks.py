@@ -7,6 +7,7 @@ import math
 import os
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -27,6 +28,7 @@ from tests.random_cases import random_features
 from tests.rgd_core.ccg.test_prices import changes
 from tests.rgd_core.second_stage.blocks import Corridors, HeldCorridors, LazyCorridors
 from tests.rgd_core.test_spill import spilled_case
+from tests.support import long
 
 GAP = 1e-6
 ACCURACY = 0.7
@@ -130,8 +132,14 @@ def test_evaluate(seed, kind, monkeypatch):
         assert shortfall > 0 or cost == pytest.approx(expected, rel=1e-6)
 
 
-@each_case
-@pytest.mark.parametrize("way", ["regions", "too many margins", "general solver"])
+@pytest.mark.parametrize(
+    ("seed", "way"),
+    [
+        *product(range(len(FEATURES)), ["regions", "too many margins"]),
+        (1, "general solver"),
+        *(pytest.param(seed, "general solver", marks=long) for seed in (0, 2)),
+    ],
+)
 def test_lazy_rows_price_shortfalls_as_held_ones_do(seed, way, monkeypatch):
     case, corridors, decision = limited(seed)
     if way == "too many margins":

@@ -9,19 +9,19 @@ from rgd_core.io.folders import review
 from rgd_core.io.folders.writing import write_example
 from tests.rgd_core.io.folders.test_loading import GRID
 from tests.rgd_core.io.helpers import TINY, edit
-from tests.support import rgd
+from tests.support import rgd, rgd_here
 
 
 def test_new_writes_a_valid_case_and_never_overwrites(tmp_path):
     folder = tmp_path / "my case"
-    assert rgd("new", folder).returncode == 0
-    summary = json.loads(rgd("check", folder, "--agents", 2, "--json").stdout)
+    assert rgd_here("new", folder).returncode == 0
+    summary = json.loads(rgd_here("check", folder, "--agents", 2, "--json").stdout)
     assert (summary["buses"], summary["agents"], summary["peak_demand_mw"]) == (3, 2, 274)
     assert summary["notes"] == summary["warnings"] == []
     edit(folder / "case.toml", '"example"', '"mine"')
-    again = rgd("new", folder)
+    again = rgd_here("new", folder)
     assert again.returncode == 2 and "already exists" in again.stderr
-    assert rgd("check", folder).stdout.startswith("mine: valid")
+    assert rgd_here("check", folder).stdout.startswith("mine: valid")
 
 
 def test_the_example_solves_and_buys(tmp_path):
@@ -41,7 +41,7 @@ def test_check_lists_faults_without_a_traceback(folder):
 
 def test_check_takes_a_bare_grid(tmp_path):
     (tmp_path / "grid.M").write_text(GRID)
-    summary = json.loads(rgd("check", tmp_path / "grid.M", "--json").stdout)
+    summary = json.loads(rgd_here("check", tmp_path / "grid.M", "--json").stdout)
     assert (summary["buses"], summary["demand_mw"]) == (4, 40)
     assert summary["base_flow"] == pytest.approx([45, 10, 10])
 

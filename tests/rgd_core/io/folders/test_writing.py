@@ -9,6 +9,7 @@ from rgd_core.io import write_case
 from rgd_core.io.tables.names import clean, defect
 from tests.random_cases import FEATURES, random_case, random_features
 from tests.rgd_core.io.helpers import TINY, assert_same, faults, rows_of
+from tests.support import LONG
 
 AWKWARD = ["=1+1", "'=a", "-x", "@b", "+1", "period", "Period", "time", "name", "#1", "```", "1.0"]
 AWKWARD += ["1", "01", "a;b", "a,b", 'say "x"', "a|b", "wind", "Wind", "风电", "nan", "Total"]
@@ -31,7 +32,7 @@ def test_any_case_comes_back_exactly(tmp_path, seed):
     assert_same(load_case(tmp_path), case, ignore=())
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@settings(max_examples=120 if LONG else 40, derandomize=True, deadline=None, database=None)
 @given(distinct(4), distinct(5), distinct(3), distinct(2), NAMES)
 def test_names_come_back_and_are_never_formulas(
     tmp_path_factory, buses, lines, units, agents, name

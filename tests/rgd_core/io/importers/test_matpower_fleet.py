@@ -8,7 +8,7 @@ import pytest
 from rgd_core import InputError, load_case, solve
 from rgd_core.io.importers import matpower_case
 from tests.grids import TRIANGLE, differences
-from tests.support import rgd
+from tests.support import rgd_here
 
 DC_LINE = "mpc.dcline = [10 7 1 0 0 0 0 1 1 -5 25 0 0 0 0 1 0; 20 7 0 0 0 0 0 1 1 0 9 0 0 0 0 0 0];"
 
@@ -69,7 +69,7 @@ def test_a_dc_line_in_service_becomes_a_link_with_its_range(made):
 def test_the_command_and_the_key_network_read_both(made, tmp_path):
     made(DC_LINE)
     for out, flags in (("curves", ()), ("slopes", ("--linear-costs",))):
-        rgd("import", "matpower", "grid.m", "--out", out, *flags, cwd=tmp_path, check=True)
+        rgd_here("import", "matpower", "grid.m", "--out", out, *flags, cwd=tmp_path, check=True)
     curves, slopes = (load_case(tmp_path / name) for name in ("curves", "slopes"))
     assert (curves.extensions, slopes.extensions) == (["cost_curves", "links"], ["links"])
     (tmp_path / "slopes" / "links.csv").unlink()

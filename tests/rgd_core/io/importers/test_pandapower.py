@@ -1,13 +1,15 @@
 """pandapower's example networks: without uncertainty, costs and flows are its own."""
 
 import re
+from copy import deepcopy
+from functools import cache
 
 import numpy as np
 import pytest
 
 import rgd
 from tests.grids import differences
-from tests.support import rgd as command
+from tests.support import rgd_here
 
 pp = pytest.importorskip("pandapower", reason="runs apart, on the pandas that pandapower needs")
 networks = pytest.importorskip("pandapower.networks")
@@ -76,9 +78,9 @@ def test_the_command_reads_json_and_names_what_it_leaves_out(tmp_path):
     pp.create_bus(net, 345)
     pp.control.ConstControl(net, "load", "p_mw", [0])
     pp.to_json(net, str(tmp_path / "net.json"))
-    command("import", "pandapower", "net.json", "--out", "case", cwd=tmp_path, check=True)
+    rgd_here("import", "pandapower", "net.json", "--out", "case", cwd=tmp_path, check=True)
     assert not differences(rgd.load_case(tmp_path / "case"), rgd.pandapower_case(net))
-    said = command("solve", "case", cwd=tmp_path, check=True).stderr
+    said = rgd_here("solve", "case", cwd=tmp_path, check=True).stderr
     assert "warning: Tables that are left out, with their rows: controller (1)" in said
     assert "warning: Buses that no external grid" in said
     assert rgd.solve(rgd.pandapower_case("pandapower:case30", agents=4, periods=3)).decision
@@ -98,6 +100,7 @@ def test_other_files_are_refused(tmp_path, name, text, said):
         rgd.pandapower_case(tmp_path / name)
 
 
+@cache
 def triangle():
     """Power costs 10 at bus 0, and 60 MW can reach bus 2. There it costs 50, and 100 are used."""
     net = pp.create_empty_network()
@@ -165,7 +168,7 @@ def cost_and_warnings(net):
     ],
 )
 def test_costs_worked_by_hand_and_their_warnings(change, added, said):
-    net = triangle()
+    net = deepcopy(triangle())
     change(net)
     cost, warnings = cost_and_warnings(net)
     assert cost == pytest.approx(60 * 10 + 40 * 50 + added)
@@ -185,7 +188,7 @@ def test_costs_worked_by_hand_and_their_warnings(change, added, said):
     ],
 )
 def test_an_approximation_is_warned_of(change, said):
-    net = triangle()
+    net = deepcopy(triangle())
     change(net)
     assert any(said in warning for warning in cost_and_warnings(net)[1])
 
@@ -203,21 +206,21 @@ def test_an_approximation_is_warned_of(change, said):
     ],
 )
 def test_a_fault_is_told_in_pandapower_s_names(table, column, value, said):
-    net = triangle()
+    net = deepcopy(triangle())
     net[table].loc[0, column] = value
     with pytest.raises(rgd.InputError, match=f"the pandapower network: .*{said}"):
         rgd.pandapower_case(net)
 
 
 def test_a_dc_line_to_a_bus_that_is_out_of_service_carries_nothing():
-    net = triangle()
+    net = deepcopy(triangle())
     pp.create_dcline(net, 0, pp.create_bus(net, 110, in_service=False), 5, 0, 0, 1, 1, max_p_mw=30)
     cost, (warning,) = cost_and_warnings(net)
     assert cost == pytest.approx(2600) and "in_service" in warning and "dcline 0" in warning
 
 
 def test_a_piecewise_cost_with_a_gap_is_refused():
-    net = triangle()
+    net = deepcopy(triangle())
     pp.create_pwl_cost(net, flexible_load(net), "load", [[0, 5, 1], [6, 9, 2]])
     with pytest.raises(rgd.InputError, match="pwl_cost 0: points must be"):
         rgd.pandapower_case(net)

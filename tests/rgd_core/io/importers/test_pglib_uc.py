@@ -13,8 +13,7 @@ import rgd
 from rgd_core.io.importers.packages import commitment_file
 from tests.pglib_model import Model, random_instance
 from tests.rgd_core.io.helpers import assert_same, faults
-from tests.support import long
-from tests.support import rgd as command
+from tests.support import long, rgd_here
 
 # 9 is infeasible. In 11 and 18, the downward ramp limits the output before a stop.
 SEEDS = [*range(1, 8), 9, 11, 18, *range(200, 200 + int(os.environ.get("RGD_SWEEP", "0")))]
@@ -133,7 +132,7 @@ def test_a_damaged_file_gets_an_error_with_the_unit_and_the_field(place, value, 
 
 def test_the_command_adds_agents_that_keep_the_net_demand(tmp_path):
     path = saved(random_instance(1), tmp_path)
-    done = command(
+    done = rgd_here(
         "import", "pglib-uc", path, "--out", tmp_path / "case", "--agents", 2, "--seed", 3
     )
     assert done.returncode == 0, done.stderr

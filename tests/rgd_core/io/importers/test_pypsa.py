@@ -14,11 +14,12 @@ from packaging.version import Version
 
 import rgd
 from tests.grids import differences
-from tests.support import rgd as command
+from tests.support import LONG, rgd_here
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
 SHIFTS = Version(pypsa.__version__) >= Version("1.3")  # whether its optimisation shifts phases
+SWEPT = range(3, 3 + int(os.environ.get("RGD_SWEEP", "0")))
 
 
 def random_network(seed, hours=1.0):
@@ -74,13 +75,14 @@ def assert_same_dispatch(network, **options):
     return case
 
 
-@pytest.mark.parametrize("seed", range(3 + int(os.environ.get("RGD_SWEEP", "0"))))
+@pytest.mark.parametrize("seed", [*(range(3) if LONG else [1]), *SWEPT])
 def test_costs_and_flows_are_pypsas(seed):
     agents = {"agents": ["renewables", "town"], "error": 0} if seed % 2 else {}
     case = assert_same_dispatch(random_network(seed, [1.0, 0.25, 3.0][seed % 3]), **agents)
     assert not [note for note in case.notes if note.startswith("WARNING")]
 
 
+@pytest.mark.skipif(SHIFTS and not LONG, reason="this PyPSA shifts phases; needs RGD_LONG_TESTS=1")
 def test_a_phase_shift_that_this_pypsa_optimises_without_is_a_warning():
     network = random_network(0)
     network.transformers.loc["t", "phase_shift"] = 0.5
@@ -121,7 +123,7 @@ def test_files_and_memory_give_one_case_whose_agents_can_sell(tmp_path):
     found = rgd.pypsa_case(tmp_path / "net", agents=["wind", "loads"], first=2, periods=4)
     assert found.agents.forecast == pytest.approx(expected.agents.forecast)
     flags = ("--agents", "wind", "--agents", "loads", "--first", 2, "--periods", 4)
-    done = command("import", "pypsa", "net.nc", "--out", "case", *flags, cwd=tmp_path, check=True)
+    done = rgd_here("import", "pypsa", "net.nc", "--out", "case", *flags, cwd=tmp_path, check=True)
     assert "SYNTHETIC" in done.stdout
     assert set(differences(rgd.load_case(tmp_path / "case"), expected)) <= {"name", "notes"}
     plain = rgd.solve(expected)

@@ -13,7 +13,7 @@ import pytest
 
 import rgd
 from rgd_core.io.importers.pypsa.attributes import IDLE_COMPONENTS, IDLE_INPUTS
-from tests.support import long
+from tests.support import LONG, long
 
 pytest.importorskip("pypsa", "1.4")  # an earlier one cannot build the model of every draw
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -28,7 +28,8 @@ from tests.random_networks import (  # noqa: E402
 )
 
 SWEEP = int(os.environ.get("RGD_SWEEP", "0"))
-BATCH = 48 if SWEEP else 16  # draws that share one model of PyPSA's, and our options
+# The draws that share one model of PyPSA's, and our options.
+BATCH = 48 if SWEEP else 16 if LONG else 6
 OUR_NAMES = re.compile(r"column '|\b(p_min|p_max|initial_\w+|ramp_up|ramp_down|energy_\w+)\b")
 # These warnings come with the right cost, so they excuse nothing.
 EXACT = re.compile("gives way to the solved|neither AC nor DC")

@@ -13,7 +13,7 @@ import rgd
 from rgd_core.io.importers.packages import grid_file
 from rgd_core.io.matpower import read_matpower
 from tests.grids import TRIANGLE, bus_angle_flows, needs, random_matrices, save
-from tests.support import DATA
+from tests.support import DATA, rgd_here
 from tests.support import rgd as command
 
 FILES = DATA / "files"
@@ -22,7 +22,7 @@ FILES = DATA / "files"
 @needs("matpower")
 def test_the_24_bus_rts_keeps_its_ratings_and_its_load_and_takes_a_farm(tmp_path):
     source = "matpower:case24_ieee_rts"
-    command("import", "matpower", source, "--agents", 0, "--out", tmp_path, check=True)
+    rgd_here("import", "matpower", source, "--agents", 0, "--out", tmp_path, check=True)
     case, grid = rgd.load_case(tmp_path), read_matpower(grid_file(source))
     assert (case.network.limit == grid.network.limit).all() and (case.demand == grid.demand).all()
     assert (case.generators.p_min == grid.units.p_min).all() and case.demand[0].sum() == 2850
@@ -36,7 +36,7 @@ def test_the_24_bus_rts_keeps_its_ratings_and_its_load_and_takes_a_farm(tmp_path
 
 def test_generated_load_agents_say_how_much_demand_they_hold(tmp_path):
     (tmp_path / "grid.m").write_text(TRIANGLE)
-    command("import", "matpower", "grid.m", "--agents", 2, "--out", "c", cwd=tmp_path, check=True)
+    rgd_here("import", "matpower", "grid.m", "--agents", 2, "--out", "c", cwd=tmp_path, check=True)
     assert (
         "of the demand, which goes if they are deleted" in rgd.load_case(tmp_path / "c").notes[-1]
     )
@@ -90,10 +90,10 @@ def test_solve_shows_such_a_warning_for_an_import_and_for_the_key_network(tmp_pa
     folder = shutil.copytree(FILES / "dcline", tmp_path / "own")
     with (folder / "grid.m").open("a") as file:
         file.write("\nmpc.if.map = [1 1];\n")
-    command("import", "matpower", folder / "grid.m", "--out", tmp_path / "made", "--agents", 0)
+    rgd_here("import", "matpower", folder / "grid.m", "--out", tmp_path / "made", "--agents", 0)
     for case in (folder, tmp_path / "made"):
         assert command("solve", case).stderr.count("Limits on interface flows") == 1
-        checked = json.loads(command("check", case, "--json").stdout)
+        checked = json.loads(rgd_here("check", case, "--json").stdout)
         assert any("interface flows" in warning for warning in checked["warnings"])
     savemat(tmp_path / "a.mat", {"mpc": random_matrices(0) | {"reserves": {"req": 5}}})
     assert "Zonal reserve" in read_matpower(tmp_path / "a.mat").summary()["warnings"][0]
@@ -106,7 +106,7 @@ def test_a_raw_file_with_a_three_winding_transformer_and_a_dc_line(tmp_path):
     assert grid.network.limit.tolist() == [150, 90, 120, 110, 40]
     # Round the loop: 0.1 f + 0.06 (f + 28) + 0.04 (f + 8) = 0.2 (92 − f).
     assert grid.base_flow == pytest.approx([41, 51, 69, -49, -20])
-    done = command("import", "psse", FILES / "grid.raw", "--out", tmp_path, check=True)
+    done = rgd_here("import", "psse", FILES / "grid.raw", "--out", tmp_path, check=True)
     assert "costs are generated" in done.stdout
     assert rgd.solve(case := rgd.load_case(tmp_path)).decision and case.links.limit == [25]
 

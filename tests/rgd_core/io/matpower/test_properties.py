@@ -11,6 +11,7 @@ from rgd_core.errors import InputError
 from rgd_core.io.matpower import read_matpower
 from rgd_core.synthetic import generate_case
 from tests.grids import TRIANGLE, random_matrices, save
+from tests.support import LONG
 
 COUNT = int(os.environ.get("RGD_FUZZ", "400"))
 WORDS = re.findall(
@@ -83,7 +84,7 @@ def test_edited_text_gives_a_case_or_our_error(edit, tmp_path):
 def test_damaged_mat_files_give_a_grid_or_our_error(packed, tmp_path):
     rng, path = random.Random(2), tmp_path / "case.mat"
     whole, refused = save(path, random_matrices(0), do_compression=packed).read_bytes(), 0
-    for _ in range(COUNT):
+    for _ in range(COUNT if LONG else COUNT // 4):  # each takes a process
         data = bytearray(whole)
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(120, rng.choice([450, len(data)]))
