@@ -82,6 +82,8 @@ def _dimensions(trial: Trial) -> str:
     if best.is_model:
         return f"{count(sum(best.size), 'variable')}, {best.uncertain:,} uncertain"
     buses = count(best.buses, "bus", "buses")
+    if best.generators > best.buses:
+        buses += f", {count(best.generators, 'generator')}"
     return f"{buses}, {count(best.agents, 'agent')}, {count(best.periods, 'period')}"
 
 

@@ -119,17 +119,21 @@ def proven_excess(first: Trial, second: Trial) -> tuple[float, float]:
     return first.lower_bound - second.cost, first.cost - second.lower_bound
 
 
+def synthetic_notes(trial: Trial) -> list[str]:
+    """The notes of its case that say what is synthetic."""
+    return [note for note in trial.arrays.notes() if _SYNTHETIC.search(note)]
+
+
 def synthetic_caveat(trial: Trial) -> str:
     """A sentence to end a finding on a case that is partly synthetic."""
-    if any(_SYNTHETIC.search(note) for note in trial.arrays.notes()):
+    if synthetic_notes(trial):
         return " Parts of this case are synthetic, as its assumptions say."
     return ""
 
 
 def has_synthetic_predictions(trial: Trial) -> bool:
     """Whether a note of its case says so."""
-    notes = trial.arrays.notes()
-    return any(_SYNTHETIC.search(note) and _ON_PREDICTIONS.search(note) for note in notes)
+    return any(_ON_PREDICTIONS.search(note) for note in synthetic_notes(trial))
 
 
 def method_looks(labelled: Iterable[tuple[str, Trial]], *, marker: bool = True) -> dict[str, Look]:

@@ -6,7 +6,7 @@ from typing import Any
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import SolveOutcome, SolveRow
 from rgd.analysis.data.trials import Joined, Trial
-from rgd.analysis.render.document import Block, Column, ReportTable, Section
+from rgd.analysis.render.document import Block, Column, Listing, ReportTable, Section
 from rgd.analysis.sections import growth, models
 from rgd.analysis.sections.climb import MEMORY, WHY_UNSOLVED, on_climb, why_unsolved
 from rgd.analysis.sections.common import (
@@ -22,10 +22,11 @@ from rgd.analysis.sections.common import (
     gap_share_note,
     resumed_mark,
     sized,
+    synthetic_notes,
     timed_name,
     with_marked_time,
 )
-from rgd.analysis.text import count, duration, listing, setting
+from rgd.analysis.text import count, duration, listing, one_line, setting
 
 
 def sections(joined: Joined) -> Iterator[Section]:
@@ -43,6 +44,9 @@ def sections(joined: Joined) -> Iterator[Section]:
             if len(climb) > 1 and any(trial.best.audit != "failed" for trial in climb)
         ]
         findings += first_few(climbs, "method")
+        if synthetic := _synthetic_cases(trials):
+            blocks.append(Listing("What is synthetic", synthetic))
+            findings.append("Some cases are partly synthetic, as that section lists.")
     on_models = _by_size([trial for trial in joined.every if trial.best.is_model])
     if on_models:
         blocks += models.blocks(on_models)
@@ -52,7 +56,24 @@ def sections(joined: Joined) -> Iterator[Section]:
 
 
 def _by_size(trials: list[Trial]) -> list[Trial]:
-    return sorted(trials, key=lambda trial: trial.best.size)
+    """A fleet on one bus is as large as a grid with a bus for each of its generators."""
+
+    def size(trial: Trial) -> tuple[int, ...]:
+        best = trial.best
+        return best.size if best.is_model else (max(best.buses, best.generators), *best.size[1:])
+
+    return sorted(trials, key=size)
+
+
+def _synthetic_cases(trials: list[Trial]) -> str:
+    """A paragraph for each set of cases whose notes agree on what is synthetic."""
+    ran = [trial for trial in _by_size(trials) if trial.best.ran]  # another's case may be lost
+    by_notes = grouped(ran, lambda trial: " ".join(synthetic_notes(trial)))
+    return "\n\n".join(
+        f"{', '.join(dict.fromkeys(trial.best.case for trial in alike))}:\n{one_line(notes)}"
+        for notes, alike in by_notes.items()
+        if notes
+    )
 
 
 def _several_sizes(solves: list[SolveRow]) -> bool:
@@ -143,6 +164,7 @@ def _list(name: str, trials: list[Trial]) -> ReportTable:
         columns.append(METHOD)
     columns += [
         Column("Buses", "buses", setting),
+        Column("Generators", "generators", setting),
         Column("Agents", "agents", setting),
         Column("Periods", "periods", setting),
         OUTCOME,
