@@ -1,6 +1,7 @@
 """Measure rgd beside its baselines, and print the figures as Markdown."""
 
 import argparse
+import math
 import os
 import sys
 import time
@@ -19,6 +20,7 @@ class Benchmark(NamedTuple):
     description: str
     by_default: bool = True
     cases: str | None = None  # what `--case` chooses from, if the function takes patterns
+    options: tuple[str, ...] = ()  # the other options that it takes, by name
 
 
 SECTIONS = {
@@ -55,6 +57,13 @@ SECTIONS = {
     "commitment": Benchmark(
         "commitment:commitment", "the same days as published, beside PyPSA", by_default=False
     ),
+    "fleets": Benchmark(
+        "fleets:fleets",
+        "PGLib-UC beside whole MILPs in HiGHS, and other large cases, for hours",
+        by_default=False,
+        cases="fleets:CASES",
+        options=("all_instances", "folders", "only", "gap", "limit"),
+    ),
     "threads": Benchmark(
         "threads:threads", "solves of a minute, on one thread and on two", cases="threads:CASES"
     ),
@@ -82,6 +91,9 @@ def main() -> int:
     for name in names:
         if name not in SECTIONS:
             parser.error(f"no section is named '{name}'; choose from {', '.join(SECTIONS)}")
+    for option in SECTIONS["fleets"].options:
+        if getattr(arguments, option) is not None and "fleets" not in names:
+            parser.error("--all, --folder, --only, --gap and --limit need the section fleets")
 
     # NumPy has not loaded yet, and every measured process inherits these.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
@@ -92,7 +104,7 @@ def main() -> int:
     for name in names:
         start = time.perf_counter()
         try:
-            for table in _tables(SECTIONS[name], arguments.case):
+            for table in _tables(SECTIONS[name], arguments):
                 print(table.markdown(), flush=True)
         except Exception as error:
             traceback.print_exc()
@@ -124,7 +136,31 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         help=f"in {', '.join(WITH_CASES)}: only these cases, as in 'case300*'; may be repeated",
     )
+    fleets = parser.add_argument_group("in fleets")
+    fleets.add_argument(
+        "--all",
+        dest="all_instances",
+        action="store_const",
+        const=True,
+        help="every instance of PGLib-UC, beside any cases that are named",
+    )
+    fleets.add_argument(
+        "--folder",
+        dest="folders",
+        metavar="DIR",
+        action="append",
+        help="a case folder, for rgd alone; may be repeated",
+    )
+    fleets.add_argument("--only", choices=("rgd", "peer"), help="measure one side")
+    fleets.add_argument("--gap", type=_positive, help="in place of each case's own, as in 0.001")
+    fleets.add_argument("--limit", type=_positive, metavar="S", help="CPU seconds for each solve")
     return parser
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a positive number, not {text}")
+    return float(text)
 
 
 def _check_patterns(
@@ -141,9 +177,10 @@ def _check_patterns(
             parser.error(f"no case matches '{pattern}'; choose from {', '.join(known)}")
 
 
-def _tables(section: Benchmark, patterns: Sequence[str]) -> Iterator[MarkdownTable]:
+def _tables(section: Benchmark, arguments: argparse.Namespace) -> Iterator[MarkdownTable]:
     function = _load(section.function)
-    return function(patterns) if section.cases else function()
+    options = {name: getattr(arguments, name) for name in section.options}
+    return function(arguments.case, **options) if section.cases else function(**options)
 
 
 def _load(name: str) -> Any:

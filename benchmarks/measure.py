@@ -6,6 +6,7 @@ import resource
 import statistics
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,6 +18,9 @@ from typing import Any, NamedTuple
 # A quick function runs again, until it has had this many runs or this much time.
 RUNS = 5
 ENOUGH_SECONDS = 2.0
+SHORTEST_WAIT = 0.01  # seconds, so that waiting takes no CPU time itself
+
+Timer = Callable[[], float]  # of wall time or of CPU time
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,12 @@ def measure(
     imports: tuple[str, ...] = (),
     limit: float | None = None,
     runs: int = RUNS,
+    timer: Timer = time.perf_counter,
 ) -> Measurement:
     """Run a picklable function. `imports` are not timed; past `limit` s, raise TimeoutError."""
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
-    child = context.Process(target=_child, args=(function, imports, runs, writer))
+    child = context.Process(target=_child, args=(function, imports, runs, timer, writer))
     child.start()
     writer.close()
     done: list[Measurement] = []
@@ -62,7 +67,11 @@ def _wants_more(runs: list[Measurement], most: int) -> bool:
 
 
 def _child(
-    function: Callable[[], object], imports: tuple[str, ...], most: int, writer: Connection
+    function: Callable[[], object],
+    imports: tuple[str, ...],
+    most: int,
+    timer: Timer,
+    writer: Connection,
 ) -> None:
     os.dup2(2, 1)  # a baseline's own output would end up in the tables
     for name in imports:
@@ -70,9 +79,9 @@ def _child(
     writer.send("ready")
     runs: list[Measurement] = []
     while _wants_more(runs, most):
-        start = time.perf_counter()
+        start = timer()
         value = function()
-        runs.append(Measurement(value, time.perf_counter() - start, _peak_mb()))
+        runs.append(Measurement(value, timer() - start, _peak_mb()))
         writer.send(runs[-1])
 
 
@@ -83,6 +92,15 @@ def _peak_mb() -> float:
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def wait_for_cpu(seconds: float, done: threading.Event) -> bool:
+    """Wait while another thread works, for so much CPU time at most. Returns whether it is done."""
+    end = time.process_time() + seconds
+    while (left := end - time.process_time()) > 0:
+        if done.wait(max(left, SHORTEST_WAIT)):
+            return True
+    return False
 
 
 class CommandTime(NamedTuple):

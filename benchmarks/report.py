@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-PACKAGES = ("rgd", "numpy", "scipy", "highspy", "pyomo", "rsome", "pypsa", "mpi4py")
+PACKAGES = ("rgd", "numpy", "scipy", "highspy", "pyomo", "rsome", "pypsa", "gridx-egret", "mpi4py")
 SHARE_NOTE = (
     " The share is (upper − lower) / (lower − the cost with zero variance): the gap as a share of"
     " what the uncertainty costs. The lower bound stands for the optimum and an upper bound for"

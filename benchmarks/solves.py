@@ -1,22 +1,30 @@
 """One measured solve of a case, and the cells that the sections make of it."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
-from benchmarks.lean import lean_solve, uncached
-from benchmarks.measure import RUNS, Measurement, measure
+from benchmarks.lean import cpu_solve, lean_solve, uncached
+from benchmarks.measure import RUNS, Measurement, Timer, measure
 from benchmarks.report import UNKNOWN, Row, figure, money, percent
 from rgd.analysis.statistics import gap_share
 from rgd_core import Case, Solution, verify
-from rgd_core.data.outcome import relative_gap
+from rgd_core.data.outcome import Step, relative_gap
 from rgd_core.io import adjust
 from rgd_core.solving.methods import method_path
 
 # `verify` closes its own bounds to 1e-6, and the solvers' tolerance is as much again.
 VERIFY_TOLERANCE = 2e-6
+WALL_PER_CPU_SECOND = 5  # the most that a shared machine is expected to need
+
+
+class Traced(Protocol):
+    """A solution, or what another tool found."""
+
+    trace: tuple[Step, ...]
 
 
 def timed_solve(
@@ -36,6 +44,20 @@ def timed_solve(
     return measure(task, imports=(module, "highspy"), limit=_hang_limit(time_limit), runs=runs)
 
 
+def cpu_timed(
+    task: Callable[[], object], imports: tuple[str, ...], cpu_limit: float
+) -> Measurement:
+    """One run of a task that keeps its own limit, in CPU seconds."""
+    limit = _hang_limit(WALL_PER_CPU_SECOND * cpu_limit)
+    return measure(task, imports=imports, limit=limit, runs=1, timer=time.process_time)
+
+
+def cpu_timed_solve(case: Case, gap: float, cpu_limit: float) -> Measurement:
+    """As `timed_solve`, with all its times in CPU seconds."""
+    task = partial(cpu_solve, uncached(case), gap, cpu_limit)
+    return cpu_timed(task, (method_path("mapping").partition(":")[0], "highspy"), cpu_limit)
+
+
 def _hang_limit(time_limit: float) -> float:
     """The seconds after which a call that has not kept its own limit counts as hung."""
     return 2 * time_limit + 30
@@ -46,7 +68,7 @@ def closed(solution: Solution) -> bool:
     return solution.status in ("optimal", "infeasible")
 
 
-def reached(solution: Solution | None, gap: float | None = None) -> float | None:
+def reached(solution: Traced | None, gap: float | None = None) -> float | None:
     """When the trace first shows a gap this small, or without one a decision, in seconds."""
     if solution is None:
         return None
@@ -123,14 +145,23 @@ def certain_cost(case: Case, limit: float) -> float | None:
 
 def verify_cells(solution: Solution | None, limit: float) -> Row:
     """What `verify` takes on a solution, and whether it proves the cost that is claimed."""
+    seconds, answer = timed_verify(solution, limit)
+    return {"Verify, s": figure(seconds), "Cost proven": answer}
+
+
+def timed_verify(
+    solution: Solution | None, limit: float, timer: Timer = time.perf_counter
+) -> tuple[float | None, str]:
+    """The seconds that `verify` takes, and the cell that says whether it proves the cost."""
     if solution is None or solution.decision is None or solution.total_cost is None:
-        return {"Verify, s": UNKNOWN, "Cost proven": UNKNOWN}
+        return None, UNKNOWN
     task = partial(verify, solution.case, solution, time_limit=limit)
-    attempt = SolveAttempt.of(measure, task, imports=("highspy",), limit=_hang_limit(limit))
+    attempt = SolveAttempt.of(
+        measure, task, imports=("highspy",), limit=_hang_limit(limit), timer=timer
+    )
     if attempt.run is None:
-        return {"Verify, s": UNKNOWN, "Cost proven": attempt.failure}
-    answer = _cost_proven(attempt.run.value, solution.total_cost)
-    return {"Verify, s": figure(attempt.run.seconds), "Cost proven": answer}
+        return None, attempt.failure
+    return attempt.run.seconds, _cost_proven(attempt.run.value, solution.total_cost)
 
 
 def _cost_proven(verdict: Any, claimed: float) -> str:

@@ -9,6 +9,8 @@ start or stop ramp exceeds p_min plus a period's ramp, since it then sets a leas
 import logging
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +18,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from rgd_core import Case
+from rgd_core import Case, InputError
 from rgd_core.arrays import Ints
 from rgd_core.data.constraints import QUANTITIES, Constraints
 
@@ -35,6 +37,10 @@ class PypsaOutcome:
 
 def as_network(case: Case) -> Any:
     """The case with its agents at their forecast. Its given commitment must be all on."""
+    if case.start_costs:
+        raise InputError(f"{case.name}: the PyPSA baseline has no start costs by time off")
+    if case.uses_spinning_reserve:
+        raise InputError(f"{case.name}: the PyPSA baseline has no spinning reserve")
     frames = case.first_agents(0).to_frames()
     network = pypsa.Network()
     network.set_snapshots(frames["demand"].index.to_numpy())
@@ -186,10 +192,19 @@ def _add_rows(network: Any, case: Case) -> None:
         model.add_constraints(level >= final)
 
 
+@contextmanager
+def _quiet() -> Iterator[None]:
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
 def solve_in_pypsa(case: Case, gap: float = 0.0, time_limit: float = 600.0) -> PypsaOutcome:
     """Build the network and solve it, with HiGHS on one thread."""
-    logging.disable(logging.WARNING)
-    with warnings.catch_warnings(action="ignore"):
+    with _quiet():
         network = as_network(case)
         network.optimize.create_model()
         _add_rows(network, case)
@@ -197,7 +212,6 @@ def solve_in_pypsa(case: Case, gap: float = 0.0, time_limit: float = 600.0) -> P
         status, _ = network.optimize.solve_model(
             io_api="direct", log_to_console=False, threads=1, mip_rel_gap=gap, time_limit=time_limit
         )
-    logging.disable(logging.NOTSET)
     seconds = time.perf_counter() - start
     if status != "ok":
         return PypsaOutcome(None, np.inf, seconds)

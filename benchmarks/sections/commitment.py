@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.baselines.pypsa_model import solve_in_pypsa
+from benchmarks.cases import PUBLISHED_DAYS
 from benchmarks.measure import measure
 from benchmarks.report import (
     MarkdownTable,
@@ -20,7 +21,6 @@ from rgd_core import Case
 from rgd_core.io.importers import rts_gmlc_case
 from rgd_core.solving.verification import audit
 
-DAYS = ("2020-01-20", "2020-04-15", "2020-07-06", "2020-10-12")
 GAPS = (0.01, 0.005)
 TIME_LIMIT = 300.0
 TARGET_MB = 2000.0
@@ -30,7 +30,7 @@ def commitment() -> Iterator[MarkdownTable]:
     """The robust solve with purchases, and the same day without uncertainty in both tools."""
     robust = []
     certain = []
-    for day in DAYS:
+    for day in PUBLISHED_DAYS:
         case = rts_gmlc_case(day=day, published=True)
         for gap in GAPS:
             setting = {"Day": day, "Asked": percent(gap)}
