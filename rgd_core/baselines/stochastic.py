@@ -21,6 +21,7 @@ from rgd_core.data.outcome import Status
 from rgd_core.errors import PrecisionError
 from rgd_core.evaluation.sampling import Sampling, draw
 from rgd_core.first_stage.costs import first_stage_cost
+from rgd_core.lp.copies import MilpSearch
 from rgd_core.runtime.run import Run
 from rgd_core.uncertainty import certain
 
@@ -114,7 +115,7 @@ class LShaped:
         tried = set()
         while self.has_binaries and not self._run.closed:
             integers.restrict()
-            binaries = integers.search_binaries(self._within, MILP_NODES)
+            binaries = integers.search_binaries(MilpSearch(self._within, MILP_NODES))
             if binaries is None or binaries.tobytes() in tried:
                 return
             tried.add(binaries.tobytes())

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.heuristics.commitments import Commitments
+from rgd_core.ccg.heuristics.diving import Diving
 from rgd_core.ccg.heuristics.early_decisions import EarlyDecisions
 from rgd_core.ccg.heuristics.interface import Heuristic
 from rgd_core.ccg.heuristics.polishing import Polishing
@@ -15,7 +16,13 @@ from rgd_core.ccg.search.state import Search
 from rgd_core.data.case import Case
 from rgd_core.runtime.run import Run
 
-HEURISTICS: tuple[type[Heuristic], ...] = (EarlyDecisions, Polishing, RisingEffort, Commitments)
+HEURISTICS: tuple[type[Heuristic], ...] = (
+    EarlyDecisions,
+    Polishing,
+    RisingEffort,
+    Diving,
+    Commitments,
+)
 
 
 def new_search(case: Case, run: Run, without: Sequence[type[Heuristic]] = ()) -> Search:

@@ -73,9 +73,11 @@ class ScaledProblem:
         """A scaled decision in the case's own units, or the reverse with an exponent of −1."""
         return decision.scaled(self.case, self.power[self.case.network.island] ** exponent)
 
-    def model(self, steepest: bool = False) -> Model:
+    def model(self, steepest: bool = False, changing_costs: bool = False) -> Model:
         """An empty model in the run's solver. One thread each keeps every answer the same."""
-        return Model(self.run.solver, largest=PEAK, steepest=steepest)
+        return Model(
+            self.run.solver, largest=PEAK, steepest=steepest, changing_costs=changing_costs
+        )
 
 
 def scaled(case: Case, run: Run, lp: Redispatch | None = None) -> ScaledProblem:

@@ -9,7 +9,8 @@ from rgd_core.ccg.problem import POWER_TOLERANCE, ScaledProblem
 from rgd_core.data.decision import Decision
 from rgd_core.first_stage.blocks import Block
 from rgd_core.first_stage.stage import FirstStage
-from rgd_core.lp.model import Model, Terms
+from rgd_core.lp import Lp
+from rgd_core.lp.model import Terms
 from rgd_core.second_stage.redispatch import Redispatch, Rows
 
 LIMITS_A_ROUND = 30  # day-ahead limits for a period; the worst few usually settle the rest
@@ -53,7 +54,7 @@ class Schedule(ABC):
     """min f(x) over X, in the periods that `lp` and `first_stage` cover."""
 
     def __init__(
-        self, problem: ScaledProblem, lp: Redispatch, stage: FirstStage, model: Model
+        self, problem: ScaledProblem, lp: Redispatch, stage: FirstStage, model: Lp
     ) -> None:
         self.problem = problem
         self.lp = lp
@@ -106,6 +107,8 @@ class Schedule(ABC):
         rows_before = self.model.rows
         x = self.first_stage.vector(decision, centre, only_primary=True)
         for block, rows in self.block_rows.items():
+            if not (block.needed & (rows < 0)).any():
+                continue
             owners = block.owner[(block.excess(x) > VIOLATION) & (rows < 0)]
             if len(owners):  # a limit that binds in one period is likely to in others
                 is_violated = np.bincount(owners, minlength=len(block.owners)) > 0

@@ -60,13 +60,11 @@ class Axis:
         self.held += count
         return np.arange(first, first + count)
 
-    def drop(self, numbers: Ints) -> Positions:
-        """Drop some, and return the positions that they had."""
-        gone = np.unique(self.position[numbers])
+    def drop(self, numbers: Ints) -> None:
+        """Drop some, and close the gaps in the positions."""
         self.position[numbers] = -1
-        self.held -= len(gone)
+        self.held = int(np.count_nonzero(self.position >= 0))
         self.position[self.position >= 0] = np.arange(self.held)
-        return gone
 
     def spread(self, values: Floats) -> Floats:
         """The solver's values by number, with 0 for what was dropped."""

@@ -38,7 +38,7 @@ class LpResult:
     """A solution of a minimisation, as the solver gives it. `Model.lagrangian` proves bounds."""
 
     value: float
-    bound: float  # below `value` only for a MILP
+    bound: float  # below `value` for a MILP, and for an LP whose sifting has not ended
     x: Floats
     duals: Floats  # by row: the change in value for a unit rise of its active bound; LP only
 
@@ -46,8 +46,8 @@ class LpResult:
 class Backend(Protocol):
     """One model inside one solver."""
 
-    def tune(self, scaled: bool, steepest: bool) -> None:
-        """Hints: the model needs no scaling; steepest-edge pricing will repay its cost."""
+    def tune(self, scaled: bool, steepest: bool, changing_costs: bool) -> None:
+        """Hints: no scaling is needed; steepest-edge pricing will pay; the primal simplex may."""
 
     def version(self) -> str: ...
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Entries) -> None: ...
@@ -55,8 +55,11 @@ class Backend(Protocol):
     def set_bounds(self, columns: Positions, lower: Floats, upper: Floats) -> None: ...
     def set_costs(self, columns: Positions, cost: Floats) -> None: ...
     def set_integer(self, columns: Positions) -> None: ...
-    def limit_search(self, nodes: int, tolerance: float) -> None:
-        """A MILP ends as at its time limit after so many nodes."""
+    def limit_search(self, nodes: int, target: float, tolerance: float) -> None:
+        """A MILP ends as at its time limit after so many nodes, or once it reaches a cost."""
+
+    def start_from(self, columns: Positions, values: Floats) -> None:
+        """Values of a MILP's integer columns, which the solver tries first."""
 
     def is_brief(self) -> bool:
         """Whether `run` may be called in the thread that handles signals."""

@@ -1,5 +1,6 @@
 """Work on a copy of an LP, which leaves the model and its basis as they are."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,14 +35,28 @@ class Contents:
         backend.add_rows(self.sides[0], self.sides[1], entries)
 
 
+@dataclass(frozen=True, eq=False)
+class MilpSearch:
+    """How far a search for whole values goes."""
+
+    gap: float  # absolute
+    nodes: int
+    target: float = -math.inf  # a cost that will do, whatever the gap
+    start: Floats | None = None  # whole values to improve on
+
+
 def whole_values(
-    lp: Contents, backend: Backend, columns: Positions, gap: float, nodes: int, deadline: float
+    lp: Contents, backend: Backend, columns: Positions, search: MilpSearch, deadline: float
 ) -> Floats | None:
     """Whole values for some columns, from a short MILP search. It proves nothing."""
     lp.load(backend)
     backend.set_integer(columns)
-    backend.limit_search(nodes, INTEGRALITY)
-    if waiting.run(backend, deadline, gap, Attempt.WARM) not in ("optimal", "time_limit"):
+    backend.limit_search(search.nodes, search.target, INTEGRALITY)
+    if search.start is not None:
+        lower, upper = lp.bounds[:, columns]
+        backend.start_from(columns, search.start.clip(lower, upper))
+    outcome = waiting.run(backend, deadline, search.gap, Attempt.WARM)
+    if outcome not in ("optimal", "time_limit"):
         return None
     x = backend.result(integer=True).x
     return x[columns].round() + 0.0 if len(x) else None

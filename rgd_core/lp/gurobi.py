@@ -27,6 +27,7 @@ _OUTCOMES: dict[int, Outcome] = {
     8: "time_limit",  # of nodes
     9: "time_limit",
     _INTERRUPTED: "time_limit",
+    15: "time_limit",  # a cost that will do
 }
 _SIZE_LIMIT_EXCEEDED = 10010
 _METHODS = {Attempt.WARM: 1, Attempt.COLD: 1, Attempt.PRIMAL: 0, Attempt.INTERIOR: 2}
@@ -104,7 +105,7 @@ class Gurobi:
         settings.DualReductions = 0  # tells infeasible from unbounded
         settings.InfUnbdInfo = 1
 
-    def tune(self, scaled: bool, steepest: bool) -> None:
+    def tune(self, scaled: bool, steepest: bool, changing_costs: bool) -> None:
         """Gurobi's own choices are kept."""
 
     def version(self) -> str:
@@ -139,9 +140,13 @@ class Gurobi:
     def set_integer(self, columns: Positions) -> None:
         self._model.setAttr("VType", self._at(columns), ["I"] * len(columns))
 
-    def limit_search(self, nodes: int, tolerance: float) -> None:
+    def limit_search(self, nodes: int, target: float, tolerance: float) -> None:
         self._model.Params.NodeLimit = nodes
+        self._model.Params.BestObjStop = target
         self._model.Params.IntFeasTol = tolerance
+
+    def start_from(self, columns: Positions, values: Floats) -> None:
+        self._model.setAttr("Start", self._at(columns), values.tolist())
 
     def is_brief(self) -> bool:
         return False  # in the main thread, gurobipy takes Ctrl-C for itself

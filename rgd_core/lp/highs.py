@@ -15,10 +15,12 @@ _OUTCOMES: dict[highspy.HighsModelStatus, Outcome] = {
     highspy.HighsModelStatus.kUnbounded: "unbounded",
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
     highspy.HighsModelStatus.kSolutionLimit: "time_limit",  # of nodes
+    highspy.HighsModelStatus.kObjectiveTarget: "time_limit",
 }
 BRIEF_NONZEROS = 20_000  # below which an LP takes well under a second
 
 # HiGHS's numbers for the values of its options.
+_EITHER_SIMPLEX = 0
 _DUAL_SIMPLEX = 1
 _PRIMAL_SIMPLEX = 4
 _DEVEX = 1
@@ -55,12 +57,14 @@ class Highs:
             simplex_dual_edge_weight_strategy=_DEVEX,  # exact weights cost more than they save
         )
 
-    def tune(self, scaled: bool, steepest: bool) -> None:
+    def tune(self, scaled: bool, steepest: bool, changing_costs: bool) -> None:
         # A solve from cold starts afresh, with HiGHS's own scaling.
         if scaled:
             self._set(simplex_scale_strategy=_NO_SCALING)
         if steepest:
             self._set(simplex_dual_edge_weight_strategy=_STEEPEST_EDGE)
+        if changing_costs:
+            self._set(simplex_strategy=_EITHER_SIMPLEX)
 
     def version(self) -> str:
         return self._highs.version()
@@ -85,8 +89,11 @@ class Highs:
         self._integer = True
         self._set(presolve="on")
 
-    def limit_search(self, nodes: int, tolerance: float) -> None:
-        self._set(mip_max_nodes=nodes, mip_feasibility_tolerance=tolerance)
+    def limit_search(self, nodes: int, target: float, tolerance: float) -> None:
+        self._set(mip_max_nodes=nodes, objective_target=target, mip_feasibility_tolerance=tolerance)
+
+    def start_from(self, columns: Positions, values: Floats) -> None:
+        self._check(self._highs.setSolution(len(columns), columns, values))
 
     def is_brief(self) -> bool:
         return not self._integer and self._highs.getNumNz() < BRIEF_NONZEROS

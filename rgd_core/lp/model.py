@@ -9,15 +9,15 @@ from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from rgd_core import clock
 from rgd_core.arrays import Floats, Ints
 from rgd_core.errors import InputError, PrecisionError, TimeLimitError, UnboundedError
 from rgd_core.lp import copies, waiting
-from rgd_core.lp.axes import Terms, compressed, filled, packed
+from rgd_core.lp.axes import Terms, compressed
 from rgd_core.lp.backend import FEASIBILITY, Attempt, Backend, LpResult, Outcome
-from rgd_core.lp.stored import Bound, Nonzeros, StoredLp
+from rgd_core.lp.growing import Lp
+from rgd_core.lp.stored import Bound, Nonzeros
 from rgd_core.solver_table import SOLVERS
 
 __all__ = ["Bound", "LpResult", "Model", "Terms", "solver_version"]
@@ -39,78 +39,44 @@ def _backend(solver: str, threads: int) -> Backend:
     return backend
 
 
-class Model(StoredLp):
+class Model(Lp):
     """A minimisation in a solver, with our own copy of its data, from which it proves bounds.
 
     The solver sees a row with an entry above `largest` divided by a power of two, and then
-    needs no scaling of its own. `steepest` asks for steepest-edge pricing.
+    needs no scaling of its own. `steepest` asks for steepest-edge pricing, and `changing_costs`
+    for the primal simplex wherever the last basis is still feasible.
     """
 
     def __init__(
-        self, solver: str, threads: int = 1, largest: float = math.inf, steepest: bool = False
+        self,
+        solver: str,
+        threads: int = 1,
+        largest: float = math.inf,
+        steepest: bool = False,
+        changing_costs: bool = False,
     ) -> None:
         super().__init__()
         self._solver = solver
         self._largest = largest
         self._backend = _backend(solver, threads)
-        self._backend.tune(scaled=largest < math.inf, steepest=steepest)
+        self._backend.tune(
+            scaled=largest < math.inf, steepest=steepest, changing_costs=changing_costs
+        )
         self._integer = False
         self._row_scale: Floats = np.zeros(0)
         self.may_be_unbounded = False  # else that counts as a failure of the solver
         self.ray: Floats = np.zeros(0)  # the latest that was checked
 
-    def add_columns(
-        self,
-        shape: int | tuple[int, ...],
-        *terms: Terms,
-        cost: ArrayLike = 0.0,
-        lower: ArrayLike = 0.0,
-        upper: ArrayLike = math.inf,
+    def append_columns(
+        self, nonzeros: Nonzeros, costs: Floats, lower: Floats, upper: Floats
     ) -> Ints:
-        """New columns, numbered in an array of the given shape. Terms name existing rows."""
-        shape = (shape,) if isinstance(shape, int) else shape
-        count = math.prod(shape)
-        if not count:
-            return np.zeros(shape, dtype=np.int64)
-        owner, row, value = packed(count, terms)
-        costs = filled(cost, shape)
-        lower, upper = filled(lower, shape), filled(upper, shape)
-        entries = compressed(count, owner, self._rows.position[row], value * self._row_scale[row])
+        row, column, value = nonzeros
+        scaled = value * self._row_scale[row]
+        entries = compressed(len(costs), column, self._rows.position[row], scaled)
         self._backend.add_columns(costs, lower, upper, entries)
-        self.costs = np.concatenate([self.costs, costs])
-        new = self._columns.extend(lower, upper)
-        self._matrix.append(Nonzeros(row, new[owner], value))
-        return new.reshape(shape)
+        return super().append_columns(nonzeros, costs, lower, upper)
 
-    def add_rows(
-        self,
-        shape: int | tuple[int, ...],
-        *terms: Terms,
-        lower: ArrayLike = -math.inf,
-        upper: ArrayLike = math.inf,
-    ) -> Ints:
-        """New rows: inequalities with one side, or equations. No row names a column twice."""
-        shape = (shape,) if isinstance(shape, int) else shape
-        count = math.prod(shape)
-        if not count:
-            return np.zeros(shape, dtype=np.int64)
-        entries = Nonzeros(*packed(count, terms))
-        return self._add_rows(entries, filled(lower, shape), filled(upper, shape)).reshape(shape)
-
-    def add_matrix(
-        self, matrix: sparse.csr_array, columns: Ints, lower: ArrayLike, upper: ArrayLike
-    ) -> Ints:
-        """The same from a sparse matrix, whose columns stand for the given ones."""
-        count = matrix.shape[0]
-        if not count:
-            return np.zeros(0, dtype=np.int64)
-        row = np.repeat(np.arange(count), np.diff(matrix.indptr))
-        kept = matrix.data != 0
-        entries = Nonzeros(row[kept], columns[matrix.indices[kept]], matrix.data[kept])
-        return self._add_rows(entries, filled(lower, (count,)), filled(upper, (count,)))
-
-    def _add_rows(self, nonzeros: Nonzeros, lower: Floats, upper: Floats) -> Ints:
-        """Rows that `nonzeros` counts from 0."""
+    def append_rows(self, nonzeros: Nonzeros, lower: Floats, upper: Floats) -> Ints:
         row, column, value = nonzeros
         scale = np.ones(len(lower))
         too_large = np.abs(value) > self._largest
@@ -120,28 +86,22 @@ class Model(StoredLp):
         entries = compressed(len(lower), row, self._columns.position[column], value * scale[row])
         self._backend.add_rows(lower * scale, upper * scale, entries)
         self._row_scale = np.concatenate([self._row_scale, scale])
-        new = self._rows.extend(lower, upper)
-        self._matrix.append(Nonzeros(new[row], column, value))
-        return new
+        return super().append_rows(nonzeros, lower, upper)
 
     def drop(self, rows: Ints, columns: Ints) -> None:
-        """Delete rows and columns. Their duals and values read as 0 from now on."""
-        self._backend.delete(self._rows.drop(rows), self._columns.drop(columns))
-        row, column, value = self._nonzeros()
-        kept = (self._rows.position[row] >= 0) & (self._columns.position[column] >= 0)
-        self._matrix = [Nonzeros(row[kept], column[kept], value[kept])]
+        positions = np.unique(self._rows.position[rows]), np.unique(self._columns.position[columns])
+        self._backend.delete(*positions)
+        super().drop(rows, columns)
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Change columns' bounds."""
         if columns.size:
+            super().set_bounds(columns, lower, upper)
             axis = self._columns
-            axis.lower[columns], axis.upper[columns] = lower, upper
             flat = columns.ravel()
             self._backend.set_bounds(axis.position[flat], axis.lower[flat], axis.upper[flat])
 
     def set_costs(self, columns: Ints, cost: ArrayLike) -> None:
-        """Change columns' costs."""
-        self.costs[columns] = cost
+        super().set_costs(columns, cost)
         held = columns[self._columns.position[columns] >= 0]
         self._backend.set_costs(self._columns.position[held], self.costs[held])
 
@@ -187,14 +147,9 @@ class Model(StoredLp):
                 return None
             if outcome == "infeasible" and (proves is None or self._ray_passes(proves, deadline)):
                 return None
+        if outcome == "failed" and proves and self._own_ray_passes(proves, deadline):
+            return None
         raise self._failure(outcome)
-
-    def optimum(self, seconds: float = math.inf) -> LpResult:
-        """`solve`, for an LP that is feasible by construction."""
-        result = self.solve(seconds, proves=lambda _: False)
-        if result is None:
-            raise PrecisionError("an LP that should have a solution has bounds that contradict")
-        return result
 
     def solve_and_prove(
         self, seconds: float, within: Floats | None = None
@@ -218,11 +173,11 @@ class Model(StoredLp):
         breaks_a_row = (beyond * self._column_sizes()).max(initial=0.0) > ROW_VIOLATION
         return solve_from(Attempt.COLD) if breaks_a_row or len(bound.missing) else solved
 
-    def rounded(self, columns: Ints, gap: float, nodes: int, seconds: float) -> Floats | None:
-        """Whole values for some columns, from a short MILP search on a copy. It proves nothing."""
+    def rounded(self, columns: Ints, search: copies.MilpSearch, seconds: float) -> Floats | None:
         positions = self._columns.position[columns]
-        deadline = clock.now() + seconds
-        return copies.whole_values(self._contents(), self._empty(), positions, gap, nodes, deadline)
+        return copies.whole_values(
+            self._contents(), self._empty(), positions, search, clock.now() + seconds
+        )
 
     def _result(self) -> LpResult:
         """The solver's, by our numbers and without the rows' scaling."""
@@ -248,6 +203,9 @@ class Model(StoredLp):
         if ray is not None:
             self.ray = self._duals(ray)
             return proves(self.ray)
+        return self._own_ray_passes(proves, deadline)
+
+    def _own_ray_passes(self, proves: Callable[[Floats], bool], deadline: float) -> bool:
         ray = copies.farkas_ray(self._contents(), self._empty(), deadline)
         if ray is None:
             return False

@@ -1,13 +1,14 @@
 """Our own copy of an LP's data, from which bounds are proven whatever a solver's tolerances."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.lp.axes import Axis
 from rgd_core.lp.backend import FEASIBILITY
 from rgd_core.lp.copies import Contents
@@ -36,6 +37,16 @@ class Nonzeros(NamedTuple):
     column: Ints
     value: Floats
 
+    @staticmethod
+    def joined(parts: Sequence["Nonzeros"]) -> "Nonzeros":
+        """One after another."""
+        rows, columns, values = zip(*parts, strict=True)
+        return Nonzeros(np.concatenate(rows), np.concatenate(columns), np.concatenate(values))
+
+    def at(self, which: Bools | Ints | slice) -> "Nonzeros":
+        """Some of them."""
+        return Nonzeros(self.row[which], self.column[which], self.value[which])
+
 
 class StoredLp:
     """min costs · x, with bounds on the rows and the columns. `Model` adds a solver to it."""
@@ -62,6 +73,18 @@ class StoredLp:
     def bounds(self, columns: Ints) -> Floats:
         """[2, ...] The columns' lower and upper bounds."""
         return np.array([self._columns.lower[columns], self._columns.upper[columns]])
+
+    def sides(self) -> Floats:
+        """[2, rows] The rows' lower and upper bounds."""
+        return np.array([self._rows.lower, self._rows.upper])
+
+    def undropped(self) -> tuple[Bools, Bools]:
+        """Which rows are left, and which columns."""
+        return self._rows.position >= 0, self._columns.position >= 0
+
+    def nonzeros_after(self, count: int) -> Nonzeros:
+        """The entries but for those that were added first."""
+        return self._nonzeros().at(slice(count, None))
 
     def signed(self, duals: Floats) -> Floats:
         """Multipliers for all rows, with 0 for any of the wrong sign, or for a later row."""
@@ -127,7 +150,7 @@ class StoredLp:
             costs=self.costs[columns.position >= 0],
             bounds=np.array([columns.lower, columns.upper])[:, columns.position >= 0],
             matrix=sparse.csr_array((value, places), shape=(rows.held, columns.held)),
-            sides=np.array([rows.lower, rows.upper])[:, rows.position >= 0],
+            sides=self.sides()[:, rows.position >= 0],
         )
 
     def _column_sizes(self) -> Floats:
@@ -141,5 +164,5 @@ class StoredLp:
 
     def _nonzeros(self) -> Nonzeros:
         if len(self._matrix) > 1:
-            self._matrix = [Nonzeros(*map(np.concatenate, zip(*self._matrix, strict=True)))]
+            self._matrix = [Nonzeros.joined(self._matrix)]
         return self._matrix[0]

@@ -9,7 +9,7 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.ccg.accuracy.choice import Domain, Mixture
 from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.errors import PrecisionError
-from rgd_core.lp import LpResult, Model
+from rgd_core.lp import Lp, LpResult
 from rgd_core.lp.backend import FEASIBILITY
 
 # A weight never reaches this bound. Having one keeps the basis dual feasible as points are added.
@@ -41,7 +41,7 @@ class Pricing:
 class Hull:
     """The convex hull of the curves, whose points are generated as the duals ask for them."""
 
-    def __init__(self, model: Model, curves: Curves) -> None:
+    def __init__(self, model: Lp, curves: Curves) -> None:
         self._model = model
         self._curves = curves
         self._used = used = curves.intervals.used
@@ -55,6 +55,7 @@ class Hull:
         # Solvers prove an optimum far more reliably than infeasibility, so the links can stretch.
         both_ways = np.tile(self._links[used], 2), np.repeat([1.0, -1.0], count)
         self._stretch = model.add_columns(2 * count, both_ways, cost=STRETCH_COST)
+        model.expect_unused(self._stretch)
         self._payment_weight = 1.0
         # For each point: its curve, its angle, and the column of its weight.
         self._curve: Ints = np.zeros(0, dtype=np.int64)

@@ -56,7 +56,8 @@ class Shares:
         sides = np.array([band.below[t], band.above[t]])
         self._width = np.where(agents.renewable, sides, sides[::-1])  # [2, I] by kind
         self._member = groups == np.arange(groups.max(initial=-1) + 1)[:, None]  # [G, I]
-        self._island = problem.case.network.island[agents.bus][self._member.argmax(axis=1)]  # [G]
+        _, first_member = np.unique(groups, return_index=True)
+        self._island = problem.case.network.island[agents.bus][first_member]  # [G]
         self._deviates = self._width @ self._member.T > 0  # [2, G]
         self._supports = Supports(self._model, problem.budgets, self._width, groups, price)
 

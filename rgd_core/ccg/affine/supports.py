@@ -9,7 +9,7 @@ added when they are violated.
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.lp import Model
+from rgd_core.lp import Lp
 from rgd_core.lp.model import Terms
 from rgd_core.uncertainty import Budgets
 
@@ -22,7 +22,7 @@ class Supports:
     """Those of one period's R limits, for G groups. An axis of 2 is for the `KINDS`."""
 
     def __init__(
-        self, model: Model, budgets: Budgets, width: Floats, groups: Ints, price: Ints
+        self, model: Lp, budgets: Budgets, width: Floats, groups: Ints, price: Ints
     ) -> None:
         self._model = model
         self._budgets = budgets

@@ -13,12 +13,14 @@ from rgd_core.arrays import Floats
 from rgd_core.ccg.accuracy.choice import Domain, only
 from rgd_core.ccg.heuristics.interface import Heuristic, View
 from rgd_core.ccg.master.interface import WHOLE, Branch, Point
+from rgd_core.lp.copies import MilpSearch
 
 PAUSE = 10  # nodes between the first two searches; the pauses then double
 ATTEMPTS = 5  # in one search, while no commitment serves
 MILP_NODES = 50  # a MILP solver finds most of its good solutions near the root
 MILP_GAP = 0.25  # of the solve's gap, so that a commitment that it accepts can close that
 FIRST_MILP_GAP = 0.01  # of the cost, at the root, where any decision is needed soon
+TARGET_MARGIN = 0.25  # of the gap, that cuts and a real accuracy may add to a MILP's cost
 SERVES = 0.5  # of the gap: a commitment serves if it is proven this near its master's value
 
 
@@ -36,6 +38,13 @@ class Commitments(Heuristic):
         if self.view.nodes < self._due:
             return
         self._due = 2 * self.view.nodes + PAUSE
+        yield from self._near(point, domain, branches)
+
+    def before_search(self, point: Point, domain: Domain) -> Iterator[Point]:
+        if not self.view.progress.best:
+            yield from self._near(point, only(point.mixture.position), ())
+
+    def _near(self, point: Point, domain: Domain, branches: Sequence[Branch]) -> Iterator[Point]:
         progress = self.view.progress
         is_mode = self.view.master.integers.is_mode
         held = self._agreed(point)
@@ -76,10 +85,15 @@ class Commitments(Heuristic):
             return saved
         progress = self.view.progress
         gap = MILP_GAP * progress.gap
-        if self.view.nodes == 0:
+        master = self.view.master
+        start = None
+        if best := progress.best:
+            start = master.binaries_of(best)
+        elif self.view.nodes == 0:
             gap = max(gap, FIRST_MILP_GAP * progress.magnitude)
-        self.view.master.restrict(branches, held)
-        return self.view.master.search_binaries(domain, gap, MILP_NODES)
+        master.restrict(branches, held)
+        target = progress.closing_cost - TARGET_MARGIN * progress.gap
+        return master.search_binaries(domain, MilpSearch(gap, MILP_NODES, target, start))
 
     def _solve_at(self, domain: Domain, binaries: Floats) -> Point | None:
         self.view.master.restrict(binaries=binaries)

@@ -15,6 +15,7 @@ from rgd_core.ccg.accuracy.choice import Domain
 from rgd_core.ccg.master.interface import Branch, IntegerVariables, Point
 from rgd_core.ccg.proof import Proof
 from rgd_core.data.decision import Decision
+from rgd_core.lp.copies import MilpSearch
 
 # Times the limit of FC. No affine rule stands in for an SP that is cut short, so it may go further.
 SUBPROBLEM_WORK = 8
@@ -26,6 +27,7 @@ class Effort:
 
     work_limit: float = math.inf  # on the exact proof of one period, in tableau entries
     best_bound_every: int | None = None  # iterations; otherwise only where the search needs it
+    early_rounds: tuple[int, ...] = ()  # of cuts, before each search for a first decision
     last_proof: bool = False  # whether to prove one more, polished point once the gap has closed
 
     @property
@@ -72,6 +74,10 @@ class Progress(Protocol):
     def cutoff(self) -> float:
         """The value from which a point cannot be better than the best decision by the gap."""
 
+    @property
+    def closing_cost(self) -> float:
+        """The cost of a decision that would close the gap on the lower bound as it stands."""
+
     def may_improve(self, point: Point) -> bool:
         """Whether a point, if it were proven, would lower the upper bound."""
 
@@ -97,7 +103,7 @@ class Solver(Protocol):
 
     def binaries_of(self, decision: Decision) -> Floats: ...
 
-    def search_binaries(self, domain: Domain, gap: float, nodes: int) -> Floats | None: ...
+    def search_binaries(self, domain: Domain, search: MilpSearch) -> Floats | None: ...
 
 
 class View(Protocol):
@@ -155,6 +161,10 @@ class Heuristic:
     def polish(self, point: Point) -> Point:
         """A better point to prove in place of this one."""
         return point
+
+    def before_search(self, point: Point, domain: Domain) -> Iterator[Point]:
+        """Whole points to prove, near an early fractional one, while there is no decision."""
+        return iter(())
 
     def after_branching(
         self, point: Point, domain: Domain, branches: Sequence[Branch]

@@ -15,6 +15,7 @@ from rgd_core.ccg.schedule import Schedule
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
 from rgd_core.first_stage.storage import levels
+from rgd_core.lp.copies import MilpSearch
 
 # Generators are alike if their figures' logarithms differ by less: near twins, and one class.
 LIKENESS = (0.15, 0.7)
@@ -43,23 +44,35 @@ class Integers:
         units = case.generators
         size = (np.abs(units.p_max) + np.abs(units.p_min))[case.chosen]
         stores = case.storage.generator[case.storage.lossy] if case.storage else none[0]
-        columns = [on, modes]
+        self.binaries: Ints = np.concatenate([on, modes], None)  # [B]
+        members = list(self.binaries[:, None])
         power = [np.tile(size, periods), np.tile(-units.p_min[stores], periods)]
         for group in _groups(case):
-            starts = schedule.variables["start"][:, group]
-            columns.append(self._add_counts(starts.reshape(1, -1)))
+            members.append(schedule.variables["start"][:, group].ravel())
             power.append(np.full(1, WEIGHT_OF_STARTS * size[group].mean()))
             if len(group) > 1:
-                columns.append(self._add_counts(on[:, group]))
+                members += list(on[:, group])
                 power.append(np.full(periods, WEIGHT_OF_RUNNING * size[group].mean()))
 
-        self.columns: Ints = np.concatenate(columns, None)  # [N]
-        self.binaries: Ints = self.columns[: self._modes.stop]  # [B]
-        self.counts: Ints = self.columns[self._counts]
         is_mode = np.arange(len(self.binaries)) >= self._modes.start
         self.variables = IntegerVariables(np.concatenate(power), is_mode)
-        self._widest = schedule.model.bounds(self.columns)  # [2, N]
-        self._bounds = self._widest
+        self._members = members  # the columns that each variable sums
+        self._summed = np.concatenate([self.binaries[:0], *members])
+        self._owner = np.repeat(np.arange(len(members)), [len(columns) for columns in members])
+        # [N] A count gets a column when it is first branched on, and has −1 until then.
+        self._columns = np.append(self.binaries, np.full(len(members) - len(self.binaries), -1))
+        self._widest = np.array([self._sums(ends) for ends in schedule.model.bounds(self._summed)])
+        self._bounds = self._widest  # [2, N]
+
+    @property
+    def counts(self) -> Ints:
+        """The columns of those counts that have one."""
+        counts = self._columns[self._counts]
+        return counts[counts >= 0]
+
+    def values(self, x: Floats) -> Floats:
+        """[N] In a solution."""
+        return self._sums(x[self._summed])
 
     def restrict(self, branches: Sequence[Branch] = (), binaries: Floats | None = None) -> None:
         """Narrow the variables' own bounds to some branches, and to `binaries` that are not NaN."""
@@ -70,11 +83,13 @@ class Integers:
             np.fmin(upper, binaries, out=upper)
         changed = (bounds != self._bounds).any(axis=0)
         self._bounds = bounds
-        self._schedule.model.set_bounds(self.columns[changed], *bounds[:, changed])
+        for count in np.flatnonzero(changed & (self._columns < 0)).tolist():
+            self._add_count(count)
+        self._schedule.model.set_bounds(self._columns[changed], *bounds[:, changed])
 
     def change_of_minimum(self, reduced: Floats, branches: Sequence[Branch]) -> float:
         """The change in min reduced · x, from the present bounds to those of some branches."""
-        rate = reduced[self.columns]
+        rate = np.where(self._columns >= 0, reduced[self._columns], 0.0)
         lower_moves, upper_moves = self._bounds_of(branches) - self._bounds
         return float(rate @ np.where(rate > 0, lower_moves, upper_moves))
 
@@ -86,15 +101,15 @@ class Integers:
                 x[self._schedule.variables[name]] = variable.value(decision)
         return x[self.binaries]
 
-    def search_binaries(self, gap: float, nodes: int) -> Floats | None:
-        """[B] Whole binaries, if a MILP search of so many nodes finds any. It proves nothing."""
+    def search_binaries(self, search: MilpSearch) -> Floats | None:
+        """[B] Whole binaries, if a MILP search finds any. It proves nothing."""
         run = self._schedule.problem.run
         with run.phase("commitment"):
-            return self._schedule.model.rounded(self.binaries, gap, nodes, run.remaining())
+            return self._schedule.model.rounded(self.binaries, search, run.remaining())
 
     def fractions(self, x: Floats, decision: Decision) -> Floats:
         """[N] How far each lies above a whole number, or 0 where it need not be rounded."""
-        values = x[self.columns]
+        values = self.values(x)
         fraction = np.where(np.abs(values - values.round()) > WHOLE, values % 1, 0.0)
         if not fraction[self._on].any():
             fraction[self._counts] = 0.0
@@ -122,13 +137,15 @@ class Integers:
             upper[branch.variable] = min(upper[branch.variable], branch.upper)
         return bounds
 
-    def _add_counts(self, members: Ints) -> Ints:
-        """[K] Columns for the sums of some binaries [K, any]."""
+    def _sums(self, of_members: Floats) -> Floats:
+        return np.bincount(self._owner, of_members, len(self._members)).astype(float)
+
+    def _add_count(self, count: int) -> None:
         model = self._schedule.model
-        counts = model.add_columns(len(members), upper=members.shape[1])
-        rows = model.add_rows(len(counts), (members, 1.0), (counts, -1.0), lower=0, upper=0)
-        self._schedule.valid_rows.append(rows)
-        return counts
+        column = model.add_columns(1)
+        row = model.add_rows(1, (self._members[count][None], 1.0), (column, -1.0), lower=0, upper=0)
+        self._columns[count] = column.item()
+        self._schedule.valid_rows.append(row)
 
 
 def _groups(case: Case) -> list[Ints]:

@@ -15,6 +15,7 @@ from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import WorstCase
 from rgd_core.data.decision import Decision
+from rgd_core.lp.copies import MilpSearch
 from rgd_core.runtime.run import State
 from rgd_core.uncertainty import band
 
@@ -220,8 +221,8 @@ class Master(ABC):
         """[B] The binaries that a whole decision implies."""
 
     @abstractmethod
-    def search_binaries(self, domain: Domain, gap: float, nodes: int) -> Floats | None:
-        """[B] Whole binaries, if a MILP search of so many nodes finds any."""
+    def search_binaries(self, domain: Domain, search: MilpSearch) -> Floats | None:
+        """[B] Whole binaries, if a MILP search finds any."""
 
     @abstractmethod
     def save(self) -> State:

@@ -15,12 +15,14 @@ from rgd_core.ccg.accuracy.intervals import Linear
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.integers import Integers
 from rgd_core.ccg.master.interface import Branch, Lagrangian, Point
+from rgd_core.ccg.master.large_fleets import is_large_fleet, merit_order_prices, sifted_model
 from rgd_core.ccg.master.slacks import Slacks
 from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.first_stage.blocks import Block
-from rgd_core.lp import LpResult
+from rgd_core.lp import Lp, LpResult
 from rgd_core.lp.model import Terms
+from rgd_core.lp.sifting.model import SiftedModel
 from rgd_core.second_stage.redispatch import Rows
 
 FARKAS_MARGIN = 1e-12  # of a ray whose largest entry is 1; a smaller one may be rounding
@@ -68,15 +70,26 @@ class MasterLP(Schedule):
         slacks: Slacks | None = None,
     ) -> None:
         """`curves` and `duals` are given where they are shared with another master."""
-        model = problem.model(steepest=bool(problem.case.chosen.any()))
+        if is_large_fleet(problem) and not slacks:
+            model: Lp = sifted_model(problem)
+        else:
+            model = problem.model(steepest=bool(problem.case.chosen.any()))
         super().__init__(problem, problem.lp, problem.first_stage, model)
+        self._slacks = slacks
+        if isinstance(model, SiftedModel):
+            for block in self.block_rows:
+                self.impose(block, ~np.full(len(block.upper), block.kind.joins_units))
+            model.separate()
         self.curves = Curves(problem.case, problem.budgets.reach) if curves is None else curves
         self.intervals = self.curves.intervals
         self.duals = Duals(problem) if duals is None else duals
         self.hull = Hull(model, self.curves)
         self.cut_rows: list[Ints] = []  # [3, P] each cut's row, dual and period
-        self._slacks = slacks
         self.add_first_rows()
+        if isinstance(model, SiftedModel):
+            periods = np.arange(problem.case.periods)[:, None]
+            balances = self.activity_rows[periods, problem.lp.balances]
+            model.expect_duals(balances, merit_order_prices(problem))
         self.integers = Integers(self)
 
     def solve(
@@ -84,16 +97,18 @@ class MasterLP(Schedule):
         domain: Domain,
         quick: bool = False,
         multipliers: Callable[[Floats], Multipliers] | None = None,
+        gap: float = 0.0,
     ) -> Point | None:
         """The optimum with accuracy in a domain. Unless `quick`, None proves that there is none.
 
-        A part whose rows can prove that, beyond `valid_rows`, gives its own `multipliers`.
+        A part whose rows can prove that, beyond `valid_rows`, gives its own `multipliers`. A
+        large fleet's LP may be left a `gap` above its optimum.
         """
         run = self.problem.run
         proves = partial(self._proves_infeasible, domain, multipliers or self.multipliers)
         with run.phase("master"):
             self.hull.restrict(domain)
-            result = self.model.solve(run.remaining(), proves=None if quick else proves)
+            result = self.model.solve(run.remaining(), gap, None if quick else proves)
             if result and self.hull.is_stretched(result):
                 result = None if quick else self.hull.solve_inside(run.remaining, proves)
         if result is None:
@@ -106,7 +121,7 @@ class MasterLP(Schedule):
             value=result.value,
             decision=decision,
             mixture=mixture,
-            integers=result.x[self.integers.columns],
+            integers=self.integers.values(result.x),
             fractions=self.integers.fractions(result.x, decision),
             solution=result,
         )
@@ -199,6 +214,7 @@ class MasterLP(Schedule):
             *terms,
             upper=-constant - offset,
         )
+        self.model.expect_duals(rows[~cuts.is_ray[dual]], 0.0, radius=1.0)  # a probability, negated
         self.cut_rows.append(np.array([rows, dual, period]))
         return rows
 

@@ -17,6 +17,7 @@ from rgd_core.ccg.accuracy.curves import Curves
 from rgd_core.ccg.master.cost import WorstCaseCost
 from rgd_core.ccg.master.exact import ScenarioCost
 from rgd_core.ccg.master.interface import Branch, Lagrangian, Master, Point, SubproblemResult
+from rgd_core.ccg.master.large_fleets import PricingTurns
 from rgd_core.ccg.master.lp import MasterLP, solved
 from rgd_core.ccg.master.priced import PricedCost
 from rgd_core.ccg.master.robust_cuts import RobustCuts
@@ -24,6 +25,7 @@ from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.data.decision import Decision
 from rgd_core.errors import PrecisionError
+from rgd_core.lp.copies import MilpSearch
 from rgd_core.runtime.run import State
 
 
@@ -49,6 +51,7 @@ class RobustMaster(Master):
         self._cost = cost
         self._priced = priced
         self._run = lp.problem.run
+        self._pricing = PricingTurns()
         self.integers = lp.integers.variables
 
     @property
@@ -67,7 +70,7 @@ class RobustMaster(Master):
         self._lp.integers.restrict(branches, binaries)
 
     def solve(self, domain: Domain, quick: bool = False) -> Point | None:
-        return self._lp.solve(domain, quick, self._cuts.multipliers)
+        return self._lp.solve(domain, quick, self._cuts.multipliers, self._pricing.gap(quick))
 
     def refine(self, point: Point, within: float) -> bool:
         with self._run.phase("cuts"):
@@ -76,7 +79,8 @@ class RobustMaster(Master):
         added_accuracies = self.add_accuracies(point, within)
         if added_cuts or added_limits:
             self._cuts.drop_idle(point)
-        return added_cuts or added_limits or added_accuracies
+        added = added_cuts or added_limits or added_accuracies
+        return self._pricing.is_due(solved(point), within, added) or added
 
     def lower_bound(self, point: Point, branches: Sequence[Branch], best: bool) -> Lagrangian:
         multipliers = self._cost.multipliers(point, best)
@@ -139,9 +143,9 @@ class RobustMaster(Master):
     def binaries_of(self, decision: Decision) -> Floats:
         return self._lp.integers.binaries_of(decision)
 
-    def search_binaries(self, domain: Domain, gap: float, nodes: int) -> Floats | None:
+    def search_binaries(self, domain: Domain, search: MilpSearch) -> Floats | None:
         self._lp.hull.restrict(domain)
-        return self._lp.integers.search_binaries(gap, nodes)
+        return self._lp.integers.search_binaries(search)
 
     def save(self) -> State:
         return self._priced.save()

@@ -68,6 +68,12 @@ class Bounds:
         """The bound at which a node cannot hold a decision that is better by the gap."""
         return min(self._run.cutoff / self._problem.money, self.unproven - self.gap)
 
+    @property
+    def closing_cost(self) -> float:
+        """The cost of a decision that would close the gap on LB as it stands."""
+        lower = self._run.lower_bound
+        return -math.inf if lower is None else lower / self._problem.money + self.gap
+
     def may_improve(self, point: Point) -> bool:
         """Whether a point, if it were proven, would lower UB."""
         upper = math.inf if self._run.upper_bound is None else self._run.upper_bound

@@ -37,10 +37,23 @@ class Next(Enum):
 
 def solve_master_problem(search: Search) -> Iterator[Candidate]:
     """Candidates (x, τ), while LB rises, until the gap is closed or no node is left."""
-    search.tree.push(Node(search.choices.domain))
+    root = Node(search.choices.domain)
+    yield from _first_candidates(search, root)
+    search.tree.push(root)
     while not search.bounds.closed and (node := search.tree.pop()):
         yield from explore(search, node)
         search.bounds.update_lower(search.tree.bound)
+
+
+def _first_candidates(search: Search, root: Node) -> Iterator[Candidate]:
+    """The heuristics' commitments, while the master still lacks most of its cuts."""
+    for rounds in search.effort.early_rounds:
+        point = None if search.bounds.best else search.solve_master(root, rounds)
+        if point is None or point.is_whole:
+            return
+        for heuristic in search.heuristics:
+            for whole in heuristic.before_search(point, root.domain):
+                yield from candidates_near(search, whole)
 
 
 def explore(search: Search, node: Node) -> Iterator[Candidate]:

@@ -1,5 +1,6 @@
 """The parts of one solve, and step 2 at one node: the master's point and its lower bound."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -59,9 +60,10 @@ class Search:
         is_far_above = self.tree.next_bound < node.bound - self.bounds.gap
         return is_far_above and not self.master.is_exact and self.is_open(node)
 
-    def solve_master(self, node: Node) -> Point | None:
-        """MP at a node, with all the cuts that cheap means find. None proves it infeasible."""
+    def solve_master(self, node: Node, rounds: float = math.inf) -> Point | None:
+        """MP at a node, with the cuts that cheap means find. None proves it infeasible."""
         while True:
+            rounds -= 1
             self.master.restrict(node.branches)  # each time, as a heuristic may have changed them
             point = self.master.solve(node.domain)
             if point is None:
@@ -69,7 +71,7 @@ class Search:
             self._end_iteration(node, point)
             if not self.is_open(node) or self.can_wait(node):
                 break
-            if not self.master.refine(point, self.bounds.within):
+            if not self.master.refine(point, self.bounds.within) or not rounds:
                 break
         self.pseudo_costs.observe(node, point)
         return point

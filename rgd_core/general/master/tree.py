@@ -15,6 +15,7 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints
 from rgd_core.general.model.rows import LOWER, UPPER
 from rgd_core.lp import LpResult, Model
+from rgd_core.lp.copies import MilpSearch
 from rgd_core.runtime.run import Run
 
 # Solves the LP within its present bounds: its optimum, if it has one, and a proven bound.
@@ -146,7 +147,9 @@ class IntegerTree:
         """For a good solution, from a short search of its own. That proves nothing."""
         self._lp.set_bounds(self._integers, *self._root)
         gap = self._gap(self.best.value) if self.best else math.inf
-        values = self._lp.rounded(self._integers, gap, HEURISTIC_NODES, self._run.remaining())
+        values = self._lp.rounded(
+            self._integers, MilpSearch(gap, HEURISTIC_NODES), self._run.remaining()
+        )
         if values is not None:
             self._try(values)
 

@@ -10,8 +10,9 @@ import pytest
 from rgd_core import load_case, solve
 from rgd_core.ccg import assembly
 from rgd_core.ccg.accuracy.choice import only
-from rgd_core.ccg.heuristics import early_decisions, rising_effort
+from rgd_core.ccg.heuristics import diving, early_decisions, rising_effort
 from rgd_core.ccg.heuristics.commitments import Commitments
+from rgd_core.ccg.heuristics.diving import Diving
 from rgd_core.ccg.heuristics.early_decisions import EarlyDecisions
 from rgd_core.ccg.heuristics.interface import Heuristic
 from rgd_core.ccg.heuristics.polishing import Polishing
@@ -29,6 +30,7 @@ ACTS_ON = {
     EarlyDecisions: "tiny-congested",
     Polishing: "tiny-budget",
     RisingEffort: "tiny-congested",
+    Diving: "fleet-commit",
     Commitments: "fleet-commit",
 }
 
@@ -56,6 +58,7 @@ def solve_with(monkeypatch):
             # A tiny case then counts as a long solve, with too many regions for a first proof.
             if EarlyDecisions in heuristics:
                 patch.setattr(early_decisions, "FIRST_WORK", 0)
+            patch.setattr(diving, "MANY_BINARIES", 1)
             patch.setattr(rising_effort, "PERIOD_WORK", 300)
             patch.setattr(vertices, "MOST_VERTICES", 0)
             solution = solve(case_of(name), gap=GAP, **settings)
@@ -88,7 +91,7 @@ def test_without_any_it_is_still_right(name, solve_with):
     assert not {"affine rule", "commitment"} & solve_with([], name).phases.keys()
 
 
-@pytest.mark.parametrize("heuristic", [EarlyDecisions, Commitments])
+@pytest.mark.parametrize("heuristic", [EarlyDecisions, Diving, Commitments])
 def test_the_first_decision_comes_sooner(heuristic, solve_with):
     name = ACTS_ON[heuristic]
     assert first_decision(solve_with([heuristic], name)) < first_decision(solve_with([], name))

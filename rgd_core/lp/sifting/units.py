@@ -1,0 +1,142 @@
+"""Each unit's best solution at given prices, from a small LP of its own rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from rgd_core import clock
+from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.errors import TimeLimitError
+from rgd_core.lp.backend import FEASIBILITY
+from rgd_core.lp.copies import Contents
+from rgd_core.lp.model import Model
+from rgd_core.lp.stored import Nonzeros, StoredLp
+
+# Units share an LP up to so many columns. A call to the solver then costs less than its pivots.
+BATCH = 1000
+LEAST_SAVING = FEASIBILITY  # of a unit; the solver's tolerance explains a smaller one
+
+
+class NoSolutionError(Exception):
+    """A unit's own rows and bounds contradict each other."""
+
+    def __init__(self, ray: Floats) -> None:
+        self.ray = ray  # on the rows of the whole LP
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The LP of a few units."""
+
+    rows: Ints
+    columns: Ints
+    model: Model
+
+
+class Units:
+    """The sets of columns that an LP's first R rows join, among its first N columns.
+
+    Attributes
+    ----------
+    matrix : sparse array [R, N]
+        Those rows.
+    of_column : ndarray [N]
+        Each column's unit. Fixed columns make up the last.
+    x, costs : ndarray [N]
+        Each unit's latest solution, and the costs at which it is the best.
+    duals : ndarray [R]
+        Of that solution.
+    """
+
+    def __init__(self, lp: Contents, new_model: Callable[[], Model]) -> None:
+        lower, upper = lp.bounds
+        varies = np.flatnonzero(lower < upper)
+        self.matrix = lp.matrix.tocsc()
+        self.costs = lp.costs
+        self.x: Floats = np.where(lower < upper, 0.0, lower)
+        self.duals: Floats = np.zeros(lp.matrix.shape[0])
+        sides = lp.sides - lp.matrix @ self.x
+        matrix = lp.matrix[:, varies]
+        count, of_row, of_varying = _components(matrix)
+        self.count: int = count + 1
+        self.of_column: Ints = np.full(len(lower), count)
+        self.of_column[varies] = of_varying
+
+        sizes = np.cumsum(np.bincount(of_varying, minlength=count))
+        _, batch = np.unique(sizes // BATCH, return_inverse=True)
+        self._batches = []
+        for rows, places in zip(_members(batch, of_row), _members(batch, of_varying), strict=True):
+            columns = varies[places]
+            model = new_model()
+            part = matrix[rows][:, places]
+            model.load(Contents(lp.costs[columns], lp.bounds[:, columns], part, sides[:, rows]))
+            self._batches.append(Batch(rows, columns, model))
+
+    def holding(self, columns: Bools) -> Ints:
+        """The units that hold any of some columns [N]."""
+        return np.flatnonzero(np.bincount(self.of_column[columns]))
+
+    def columns(self, units: Ints) -> Bools:
+        """[N] Those of some units."""
+        return np.isin(self.of_column, units, kind="table")
+
+    def joining(self, lp: StoredLp) -> Nonzeros:
+        """The entries of the units' columns in the LP's later rows."""
+        entries = lp.nonzeros_after(self.matrix.nnz)
+        return entries.at(entries.column < len(self.x))
+
+    def joining_rows(self, lp: StoredLp) -> Ints:
+        """The rows that have any of those entries."""
+        return np.flatnonzero(np.bincount(self.joining(lp).row))
+
+    def solve(
+        self, lp: StoredLp, prices: Floats, deadline: float, only: Ints | None = None
+    ) -> None:
+        """Solve all units, or some, at prices on the joining rows. May raise `NoSolutionError`."""
+        count = len(self.x)
+        row, column, value = self.joining(lp)
+        self.costs = lp.costs[:count] - np.bincount(column, value * lp.signed(prices)[row], count)
+        bounds = lp.bounds(np.arange(count))
+        wanted = np.ones(count, dtype=bool) if only is None else self.columns(only)
+        for batch in self._batches:
+            if only is not None and not wanted[batch.columns].any():
+                continue
+            model = batch.model
+            model.update(self.costs[batch.columns], bounds[:, batch.columns])
+            result = model.solve(deadline - clock.now(), proves=model.refutes)
+            if result is None:
+                ray = np.zeros(lp.rows)
+                ray[batch.rows] = model.ray
+                raise NoSolutionError(ray)
+            self.x[batch.columns] = result.x
+            self.duals[batch.rows] = result.duals
+            if clock.now() > deadline or clock.stop.is_set():
+                raise TimeLimitError
+
+    def with_duals(self, prices: Floats) -> Floats:
+        """Duals for all rows: those of the latest solutions, and prices on the joining rows."""
+        return np.append(self.duals, prices[len(self.duals) :])
+
+    def savings(self, x: Floats) -> Floats:
+        """By how much each unit's latest solution is cheaper than x [N], or 0."""
+        savings = np.bincount(self.of_column, self.costs * (x - self.x), self.count)
+        return np.where(savings > LEAST_SAVING, savings, 0.0)
+
+
+def _components(matrix: sparse.csr_array) -> tuple[int, Ints, Ints]:
+    """How many parts of a matrix share no row and no column, and each row's and column's part."""
+    rows, columns = matrix.shape
+    row, column = matrix.nonzero()
+    shape = rows + columns, rows + columns
+    graph = sparse.coo_array((np.ones(len(row)), (row, rows + column)), shape=shape)
+    count, part = connected_components(graph, directed=False)
+    return count, part[:rows].astype(np.int64), part[rows:].astype(np.int64)
+
+
+def _members(batch: Ints, unit: Ints) -> list[Ints]:
+    """For each batch, the places of its rows or columns, given each one's unit."""
+    ends = np.cumsum(np.bincount(batch[unit], minlength=batch.max(initial=-1) + 1))
+    return np.split(np.argsort(batch[unit], kind="stable"), ends[:-1])
