@@ -31,6 +31,7 @@ class Mixture:
     position: Floats  # [C] the one real position that gives the same half-width
     spread: Floats  # [C] the standard deviation of the mixed positions
     error: Floats  # [C] how far the interval is from that real position's, or 0 within tolerance
+    saving: Floats  # [C] what that real position would cost more, at the master's prices
 
     @property
     def is_real(self) -> bool:
@@ -41,6 +42,11 @@ class Mixture:
     def furthest(self) -> int:
         """The choice whose interval is furthest from a real one."""
         return int(self.error.argmax())
+
+    @property
+    def most_saving(self) -> int:
+        """The choice that saves most by being mixed, or if none saves, the `furthest`."""
+        return int(self.saving.argmax()) if self.saving.any() else self.furthest
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,8 +73,8 @@ class Curves(Choices):
         return np.column_stack([angle[curve, first], angle[curve, last]])
 
     def split(self, domain: Domain, mixture: Mixture) -> tuple[Domain, Domain]:
-        """At the mixture's own angle, on the curve where it is furthest from a real accuracy."""
-        curve = mixture.furthest
+        """At the mixture's own angle, on the curve that saves most by being mixed."""
+        curve = mixture.most_saving
         low, high = domain[curve]
         least = (1 - SMALLEST_PART) * low + SMALLEST_PART * high
         most = SMALLEST_PART * low + (1 - SMALLEST_PART) * high

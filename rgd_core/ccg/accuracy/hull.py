@@ -76,9 +76,14 @@ class Hull:
         changed = allowed != self._inside(self.domain)
         self.domain = domain
         self._model.set_bounds(self._weights[changed], 0.0, WEIGHT_BOUND * allowed[changed])
-        low, high = domain.T
-        ends = np.concatenate([low, np.where(high < STEEP_ANGLE, high, low)])
-        self._add(np.tile(np.arange(len(domain)), 2), ends)
+        self.add_points(domain[:, 0])
+        self.add_points(domain[:, 1])
+
+    def add_points(self, angle: Floats) -> None:
+        """Add a point to each curve, as near to an angle [C] as the domain allows, unless steep."""
+        angle = np.clip(angle, self.domain[:, 0], self.domain[:, 1])
+        curve = np.flatnonzero((angle < STEEP_ANGLE) | (angle == self.domain[:, 0]))
+        self._add(curve, angle[curve])
 
     def weigh_payments(self, weight: float) -> None:
         """Set the weight of payments in the objective."""
@@ -102,14 +107,20 @@ class Hull:
 
         intervals = self._curves.intervals
         features = result.x[self.features] * self._used
-        distance = np.abs(features - intervals.features(np.arange(count), angle))
+        real = intervals.features(np.arange(count), angle)
+        distance = np.abs(features - real)
         error = np.zeros(intervals.curve.shape)  # [T, I]
         for part in (intervals.centre, intervals.above, intervals.below):
             error += (np.abs(part.factor) * part.of(distance)).sum(axis=2)
         curve = intervals.curve.ravel()
         differs = np.bincount(curve, error.ravel() > SAME_INTERVAL, count) > 0
         total = np.bincount(curve, error.ravel(), count).astype(float)
-        return Mixture(features, angle, spread, total * (differs & (spread > SAME_ANGLE)))
+        is_mixed = differs & (spread > SAME_ANGLE)
+
+        real_cost = (result.duals[self._links] * self._used * real).sum(axis=1)
+        real_cost += self._payment_weight * self._curves.payment(np.arange(count), angle)
+        saving = np.maximum(real_cost - result.duals[self._convexity], 0.0)
+        return Mixture(features, angle, spread, total * is_mixed, saving * is_mixed)
 
     def generate(self, result: LpResult, within: float) -> Pricing:
         """Add each curve's best point at the duals, unless all together save under `within`."""

@@ -125,8 +125,9 @@ class PricedCost(WorstCaseCost):
         size = cuts.size[choice]
         calm = Distribution.of(probability, choice, np.zeros_like(size), len(use))
         prices = self._master.lagrangian(self._multipliers_of(signed, cuts, calm)).prices
+        slope = np.abs(cuts.slope)[choice]
         gains = ScenarioGains(
-            probability, np.abs(cuts.slope)[choice], cuts.feature[choice], size > 0
+            probability, slope, cuts.feature[choice], size, point.mixture.position
         )
         size = allocate_jointly(self._problem, self._master.curves, domain, prices, gains, within)
         return self._multipliers_of(signed, cuts, replace(calm, size=size))

@@ -98,4 +98,6 @@ def at_real_accuracy(search: Search, near: Point) -> Point | None:
 
 def _first_candidate(search: Search, near: Point) -> Point | None:
     search.fix_commitment(near)
+    if search.descent.suits(search.master, near):
+        return search.descent.point_near(search.master, near)
     return at_real_accuracy(search, search.polished(near))

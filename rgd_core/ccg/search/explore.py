@@ -85,12 +85,12 @@ def _at_whole_point(search: Search, node: Node, point: Point) -> Generator[Candi
     outcome = CandidateOutcome.FINAL
     if search.is_open(node):
         outcome = yield from candidates_near(search, point)
-    # No scenario can lift a priced value that is itself too low, but a smaller domain can.
-    is_too_low = point.value < bounds.cutoff
-    should_split = not point.mixture.is_real and (search.master.is_exact or is_too_low)
+    should_split = _should_split(search, point)
     if not should_split or _is_worthwhile(search, point, point.value - node.bound):
         search.take_best_bound(node, point)
-    if outcome is CandidateOutcome.FINAL and not is_too_low:
+    may_close_node = not should_split and point.value >= bounds.cutoff
+    is_far_below = should_split and node.bound < point.value - bounds.gap
+    if outcome is CandidateOutcome.FINAL and (may_close_node or is_far_below):
         search.take_joint_bound(node, point)
 
     if not search.is_open(node):
@@ -99,10 +99,21 @@ def _at_whole_point(search: Search, node: Node, point: Point) -> Generator[Candi
         return Next.SETTLE
     if outcome is CandidateOutcome.IMPROVABLE:
         return Next.SOLVE_AGAIN
-    if should_split:
+    if _should_split(search, point):
         _split(search, node, point)
         return Next.LEAVE
     return Next.SETTLE if search.master.is_exact else Next.USE_EXACT_MASTER
+
+
+def _should_split(search: Search, point: Point) -> bool:
+    """No scenario can lift a priced value that is itself too low, but a smaller domain can.
+
+    It may also make up for what a bound loses against that value, if the mixture saves enough.
+    """
+    if point.mixture.is_real:
+        return False
+    margin = min(search.rounding_loss, WORTHWHILE * point.mixture.saving.sum())
+    return search.master.is_exact or point.value < search.bounds.cutoff + max(margin, 0.0)
 
 
 def _at_fractional_point(

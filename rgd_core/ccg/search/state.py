@@ -13,6 +13,7 @@ from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.search.bounds import Bounds
 from rgd_core.ccg.search.branching import PseudoCosts
+from rgd_core.ccg.search.descent import Descent
 from rgd_core.ccg.search.tree import Node, Tree
 from rgd_core.first_stage.check import violations
 from rgd_core.runtime.run import State
@@ -44,6 +45,8 @@ class Search:
         self.bounds = Bounds(problem)
         self.tree = Tree(choices)
         self.pseudo_costs = PseudoCosts(len(master.integers.power), self.bounds)
+        self.descent = Descent(self.bounds)
+        self.rounding_loss = 0.0  # by which the latest joint bound fell short of its point's value
         self.lagrangian: Lagrangian | None = None  # the latest that raised a node's bound
         self.effort = Effort()
         self.work = 0.0
@@ -89,6 +92,7 @@ class Search:
             joint = self.master.joint_bound(point, node.branches, node.domain, self.bounds.within)
         if joint:
             self._raise_bound(node, joint)
+            self.rounding_loss = point.value - node.bound
 
     def note_point(self, point: Point) -> None:
         """Count the work for a whole point that ends nothing, and show it to the heuristics."""
