@@ -136,7 +136,7 @@ class _AffineModel:
         capacity = (
             picked[:, columns.spans["regulation_up"]] @ schedule.reserve_up[t]
             + picked[:, columns.spans["regulation_down"]] @ schedule.reserve_down[t]
-            + columns.follows(np.flatnonzero(moving)) @ u
+            + columns.follows(np.flatnonzero(moving)).slopes() @ u
             + columns.fixed[t, moving] / self.unit
         )
         y = self.model.ldr(int(moving.sum()))

@@ -85,7 +85,7 @@ class Proof:
         return Pieces.joined(pieces)
 
     def _charged(self, part: Examined, periods: Ints) -> Pieces:
-        without_rule = np.setdiff1d(periods, list(self.rules))
+        without_rule = [period for period in periods.tolist() if period not in self.rules]
         pieces = part.pieces[np.isin(part.pieces.period, without_rule)]
         return replace(pieces, intercept=pieces.intercept + part.charge)
 

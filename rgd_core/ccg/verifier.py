@@ -151,10 +151,12 @@ class Verifier:
     def _enumerate(self, proof: Proof, periods: list[int]) -> bool:
         """Prove periods exactly, until one is short or outgrows the memory. Says if none did."""
         for period in periods:
-            proof.examine(math.inf, np.array([period]))
-            if proof.short:
+            known = len(proof.parts)
+            parts = proof.examine(math.inf, np.array([period])).parts[known:]
+            if any(len(part.shortfalls) for part in parts):
                 self._best = _shortfall_verdict(self._case, proof)
-            if proof.short or period in proof.open or period in proof.rules:
+                return False
+            if not any(period in part.proven for part in parts):
                 return False
         return True
 
@@ -221,9 +223,11 @@ def _carried_rules(proof: Proof, certificate: Certificate) -> dict[int, CheckedR
     stage = proof.stage
     problem = stage.problem
     serving = {}
+    open_periods = set(proof.open.tolist())
     for saved in certificate.rules:
+        problem.run.remaining()
         t = saved.period
-        if t in proof.open and (saved.columns < len(problem.lp.columns)).all():
+        if t in open_periods and (saved.columns < len(problem.lp.columns)).all():
             rule = scale_rule(saved, 1 / problem.column_power)
             checked = check(
                 problem, stage.band, rule, stage.held_activity[t], stage.full_capacity[t]

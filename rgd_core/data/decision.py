@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rgd_core.arrays import Bools, Floats, summed
+from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.data.case import Case
 from rgd_core.data.certificate import Certificate
 from rgd_core.data.decision_fields import AGENTS, GENERATORS, LINKS, DecisionField
@@ -173,12 +173,12 @@ class Decision:
         part = {name: power[periods] for name, power in self._powers().items()}
         return Decision(self.accuracy, **part)
 
-    def patched(self, periods: slice, part: "Decision") -> "Decision":
+    def patched(self, periods: slice | Ints, part: "Decision") -> "Decision":
         """The same decision, with its fields in MW replaced in some periods.
 
         Parameters
         ----------
-        periods : slice
+        periods : slice or ndarray of int
             Counted from 0.
         part : Decision
             For those periods, as `during` gives it.

@@ -92,7 +92,7 @@ class RegionSolver:
         self._lp = lp
         self._within = within
         self._solver = solver
-        self._stacks: list[list[Stack]] = [[] for _ in lp.activity]  # by period
+        self._stacks: list[list[Stack]] = [[] for _ in lp.periods]  # by period
         self._kept = 0  # numbers in those stacks
 
     def solve(self, scenarios: list[PeriodScenarios], learn: bool) -> list[PeriodResults]:

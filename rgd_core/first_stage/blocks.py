@@ -118,7 +118,7 @@ class Block:
         excess: Floats = (self.weight * x[self.column]).sum(axis=1) - self.upper
         return excess
 
-    def __getitem__(self, rows: Bools) -> "Block":
+    def __getitem__(self, rows: Bools | Ints) -> "Block":
         return Block(
             kind=self.kind,
             owners=self.owners,

@@ -200,7 +200,7 @@ def _rows_within(
 ) -> Block:
     """The rows that touch some periods, with the terms that have no `place` moved to the right."""
     first, last = block.periods.T
-    block = block[(first < periods.stop) & (last >= periods.start)]
+    block = block[np.flatnonzero((first < periods.stop) & (last >= periods.start))]
     column = place[block.column]
     is_held = column < 0
     upper = block.upper - (block.weight * x[block.column] * is_held).sum(axis=1)

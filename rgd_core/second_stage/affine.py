@@ -32,22 +32,23 @@ class AffineRedispatch:
         self._stage = stage
         self._period = period
         self.bases = bases = Bases(program, state)
-        values = bases.values(stage.capacity[period], stage.activity[period])
+        capacities, at_centre = stage.at_centre(period)
+        values = bases.values(capacities, at_centre)
         self._y = values[:, :count]
         activity = values[:, count:]
 
         # A column that drops all of an agent's power moves with it. The basic columns make up for
         # whatever then reaches the active rows.
-        following = (stage.room[period] > 0) & stage.follows.any(axis=1)  # [K, n]
-        self._dropped = (bases.at_upper & following) @ stage.follows  # [K, I]
+        has_room = stage.room(period) > 0  # [K, n]
+        self._dropped = stage.follows.by_agent(bases.at_upper & has_room)  # [K, I]
         direct = self._direct_slopes(stage.rows)
         self._basic_slopes = -bases.inverse @ direct[bases.each, bases.rows]  # [K, W, I]
         row_slopes = direct + self._through_basis(stage.rows)
 
         basic = bases.columns
         y = self._y[bases.each, basic]
-        capacity = stage.capacity[period[:, None], basic]
-        capacity_slopes = stage.follows[basic] * following[bases.each, basic, None]
+        capacity = capacities[bases.each, basic]
+        capacity_slopes = stage.follows.slopes(basic) * has_room[bases.each, basic, None]
         inactive = state[:, count:] == BASIC
         rows = np.broadcast_to(count + np.arange(activity.shape[1]), activity.shape)
         self.column_bounds = (
@@ -64,18 +65,16 @@ class AffineRedispatch:
     def total(self, weight: Floats) -> tuple[Floats, Floats]:
         """weight · y for weights [n], such as the costs: [K] at d = 0, and its slopes [K, I]."""
         slope = np.einsum("kc,kci->ki", weight[self.bases.columns], self._basic_slopes)
-        return self._y @ weight, slope + self._dropped * (weight @ self._stage.follows)
+        return self._y @ weight, slope + self._dropped * self._stage.follows.by_agent(weight)
 
     def activity(self, rows: Rows) -> tuple[Floats, Floats]:
         """That of any rows in the stage's columns: [K, m] at d = 0, and its slopes [K, m, I]."""
-        level = rows.of(self._stage.held_activity)[self._period] + self._y @ rows.matrix.T
+        level = rows.of(self._stage.held_activity[self._period]) + self._y @ rows.matrix.T
         return level, self._direct_slopes(rows) + self._through_basis(rows)
 
     def _direct_slopes(self, rows: Rows) -> Floats:
         """[K, m, I] With the basic columns held still."""
-        follows = self._stage.follows
-        following = follows.any(axis=1)
-        by_dropping = rows.matrix[:, following] @ follows[following]
+        by_dropping = self._stage.follows.by_agent(rows.matrix)
         slopes: Floats = rows.by_agent + by_dropping * self._dropped[:, None, :]
         return slopes
 

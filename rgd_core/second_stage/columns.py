@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
+from rgd_core.second_stage.following import Following
 from rgd_core.uncertainty import sheddable
 
 # The capacity of a column that has none. The simplex multiplies by zero, so it cannot be infinite.
@@ -257,10 +258,9 @@ class Columns:
                 droppable[:, block.element] = block.follows
         return droppable
 
-    def follows(self, columns: Ints | slice) -> Floats:
-        """[n, I] The slope in u of some columns' capacities, wherever the agent is `droppable`."""
-        follows: Floats = (self.agent[columns, None] == np.arange(self.agents)).astype(float)
-        return follows
+    def follows(self, columns: Ints) -> Following:
+        """How some columns' capacities follow u, wherever the agent is `droppable`."""
+        return Following(self.agent[columns], self.agents)
 
     def capacity_without_reserves(self, power: Floats) -> Floats:
         """[T, N] What does not depend on the schedule, of the capacities at u [T, I], MW."""

@@ -18,6 +18,9 @@ NO_ROOM = 1e-13  # a smaller capacity is rounding error
 TRACE_OF_CAPACITY = 1e-30
 # Lazy rows that are added for one point in a round. The worst few usually settle the rest.
 LAZY_ROWS_A_POINT = 3
+SOLVED_ENTRIES = (
+    1_000_000  # of points by variables in one call of the simplex, which takes a second
+)
 
 
 class SecondStage:
@@ -28,6 +31,7 @@ class SecondStage:
 
     def __init__(self, lp: Redispatch, decision: Decision, centre: Floats, top: Floats) -> None:
         self.lp = lp
+        self.periods = np.arange(len(centre))  # in order; `select` makes its tables for these
         self.held_activity = lp.activity(decision, centre)  # [T, Q] at d = 0
         self.full_capacity = lp.columns.capacity(decision, centre)  # [T, N] at d = 0
         room = lp.columns.capacity(decision, top)
@@ -47,10 +51,10 @@ class SecondStage:
             tolerance,
             least_cost,
         )
-        self.room = self.full_room[:, columns]  # [T, n]
-        self.activity = self.rows.of(self.held_activity)  # [T, m] at d = 0
-        self.capacity = self.full_capacity[:, columns] * (self.room > 0)  # [T, n] at d = 0
-        self.follows = self.lp.columns.follows(columns)  # [n, I] capacity by d, if there is room
+        self._room = self.full_room[np.ix_(self.periods, columns)]
+        self._activity = self.rows.of(self.held_activity[self.periods])
+        self._capacity = self.full_capacity[np.ix_(self.periods, columns)] * (self._room > 0)
+        self.follows = self.lp.columns.follows(columns)  # capacity by d, if there is room
         # [m] The rows that the simplex starts with. It is given each other when that is violated.
         self.watched = self.program.limit == 0
 
@@ -60,11 +64,24 @@ class SecondStage:
         other.watched = self.watched.copy()
         return other
 
+    def room(self, period: Ints) -> Floats:
+        """[K, n] The largest capacities in some of the `periods`."""
+        return self._room[self.periods.searchsorted(period)]
+
+    def at_centre(self, period: Ints) -> tuple[Floats, Floats]:
+        """The capacities [K, n] and activities [K, m] at d = 0, in some of the `periods`."""
+        place = self.periods.searchsorted(period)
+        return self._capacity[place], self._activity[place]
+
+    def look_at_limits(self) -> None:
+        """Called between the parts of a long solve, which a subclass may end there."""
+
     def bounds(self, period: Ints, deviation: Floats) -> tuple[Floats, Floats]:
         """The capacities [K, n] and activities [K, m] at K points."""
-        capacity = self.capacity[period] + deviation @ self.follows.T
-        capacity = np.maximum(capacity, TRACE_OF_CAPACITY) * (self.room[period] > 0)
-        return capacity, self.activity[period] + deviation @ self.rows.by_agent.T
+        capacity, activity = self.at_centre(period)
+        capacity += self.follows.by_column(deviation)
+        capacity = np.maximum(capacity, TRACE_OF_CAPACITY) * (self.room(period) > 0)
+        return capacity, activity + deviation @ self.rows.by_agent.T
 
     def solve(
         self, period: Ints, deviation: Floats, tolerance: float | None = None
@@ -74,12 +91,26 @@ class SecondStage:
             program = self.program
             if tolerance is not None:
                 program = replace(program, tolerance=tolerance)
-            solved = simplex.solve_watching(program, *self.bounds(period, deviation), self.watched)
+            solved = self._solve_in_parts(program, period, deviation)
             served = solved.feasible
             if not self.add_violated_rows(
                 period[served], deviation[served], solved.y[served], program.tolerance
             ):
                 return solved
+
+    def _solve_in_parts(
+        self, program: simplex.Program, period: Ints, deviation: Floats
+    ) -> simplex.Solved:
+        at_once = max(SOLVED_ENTRIES // sum(program.matrix.shape), 1)
+        parts: list[simplex.Solved] = []
+        for first in range(0, max(len(period), 1), at_once):
+            if parts:
+                self.look_at_limits()
+            bounds = self.bounds(
+                period[first : first + at_once], deviation[first : first + at_once]
+            )
+            parts.append(simplex.solve_watching(program, *bounds, self.watched))
+        return simplex.Solved.joined(parts)
 
     def add_violated_rows(
         self, period: Ints, deviation: Floats, y: Floats, tolerance: float
@@ -104,6 +135,7 @@ class SecondStage:
         """The cuts of prices [K, m], each in its own period: at d = 0, and their slopes [K, I]."""
         cuts = Cuts.of(self.rows, prices, rays)
         # A column with no room has no capacity in any scenario, so it adds nothing to a slope.
-        has_room = (self.room[period] > 0) @ self.follows
+        has_room = self.follows.by_agent(self.room(period) > 0)
         slopes = cuts.by_capacity(period) * has_room + cuts.by_activity
-        return cuts.values(self.activity[period], self.capacity[period]), slopes
+        capacity, activity = self.at_centre(period)
+        return cuts.values(activity, capacity), slopes

@@ -112,10 +112,12 @@ class LineFlows(RowBlock):
         return self._network.line_factors(self.lines[rows])
 
     def fill(self, buses: Ints, factors: Floats) -> None:
-        for first in range(0, len(buses), BUSES_AT_ONCE):
-            part = slice(first, first + BUSES_AT_ONCE)
-            every_line = self._network.shift_factors(buses[part], self._least_factor)
-            factors[:, part] = every_line[self.lines]
+        distinct, place = np.unique(buses, return_inverse=True)
+        for first in range(0, len(distinct), BUSES_AT_ONCE):
+            part = distinct[first : first + BUSES_AT_ONCE]
+            every_line = self._network.shift_factors(part, self._least_factor)
+            at_part = (place >= first) & (place < first + len(part))
+            factors[:, at_part] = every_line[self.lines][:, place[at_part] - first]
 
     def activity(self, injection: Floats) -> Floats:
         return self._network.flows(injection)[:, self.lines]

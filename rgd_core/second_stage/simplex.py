@@ -7,6 +7,7 @@ inverted afresh from that small block, and no error builds up from one pivot to 
 solves thousands of LPs in one array operation, and shows their bases.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -193,6 +194,18 @@ class Solved:
         """To be filled in."""
         feasible = np.ones(len(state), dtype=bool)
         return Solved(state, feasible, np.zeros(capacity.shape), np.zeros(activity.shape))
+
+    @staticmethod
+    def joined(parts: Sequence["Solved"]) -> "Solved":
+        """Those of several calls, one after another."""
+        if len(parts) == 1:
+            return parts[0]
+        return Solved(
+            np.concatenate([part.state for part in parts]),
+            np.concatenate([part.feasible for part in parts]),
+            np.concatenate([part.y for part in parts]),
+            np.concatenate([part.prices for part in parts]),
+        )
 
 
 def solve(

@@ -47,7 +47,7 @@ def allocate_jointly(
     is_full = gains.size > (1 - AT_AN_END) * budgets.reach
     is_full &= (is_full.sum(axis=1, keepdims=True) + 1) * budgets.reach <= budgets.time
     moves = (gains.size > AT_AN_END * budgets.reach) & ~is_full
-    size = budgets.reach * is_full
+    size: Floats = np.where(is_full, budgets.reach, 0.0)
 
     model = problem.model(steepest=True)
     hull = Hull(model, curves)

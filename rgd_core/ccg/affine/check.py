@@ -40,7 +40,7 @@ def check(
     rows = np.concatenate([rows for rows, _ in passed])
     row_excess = np.hstack([excess for _, excess in passed])
 
-    follows = lp.columns.follows(rule.columns) * lp.columns.droppable[rule.period]
+    follows = lp.columns.follows(rule.columns).slopes() * lp.columns.droppable[rule.period]
     column_excess = applied.column_excess(capacity[rule.columns], follows)
 
     excess = np.concatenate([row_excess.max(axis=0), column_excess])

@@ -233,7 +233,7 @@ class Shares:
             ),
             (self._limit_rows[None], self._factors[:, columns].T),
         )
-        by_injection = self._columns.follows(columns) * self._droppable * self._sign
+        by_injection = self._columns.follows(columns).slopes() * self._droppable * self._sign
         limits, support = self._supports.add(NEED[:, None] * by_injection[:, None])
         self._column_limit[columns] = limits
         reserve = self._reserve[columns]

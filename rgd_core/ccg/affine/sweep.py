@@ -6,17 +6,18 @@ answer does not depend on the number of threads.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.affine.check import CheckedRule
 from rgd_core.ccg.affine.groups import group_agents
-from rgd_core.ccg.affine.window import RuleSetting, Window, WindowSolution
+from rgd_core.ccg.affine.window import RuleSetting, Surroundings, Window, WindowSolution
 from rgd_core.ccg.problem import ScaledProblem
-from rgd_core.data.decision import Decision
+from rgd_core.data.decision import FIELDS, Decision
 from rgd_core.errors import SolverError, SolverUnavailableError
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.uncertainty import band
@@ -33,10 +34,20 @@ class RuledDecision(NamedTuple):
     decision: Decision
     rules: dict[int, CheckedRule]
 
-    def patched(self, periods: slice, part: WindowSolution) -> "RuledDecision":
-        """The same with a window's solution put in."""
-        rules = {checked.rule.period: checked for checked in part.rules}
-        return RuledDecision(self.decision.patched(periods, part.decision), self.rules | rules)
+    def patched(self, parts: Sequence[WindowSolution]) -> "RuledDecision":
+        """The same with some windows' solutions put in."""
+        if not parts:
+            return self
+        rules = {checked.rule.period: checked for part in parts for checked in part.rules}
+        # One patch for all, as each copies the whole horizon.
+        first = parts[0].decision
+        fields: dict[str, Any] = {
+            name: np.concatenate([getattr(part.decision, name) for part in parts])
+            for name, field in FIELDS.items()
+            if field.is_power and getattr(first, name) is not None
+        }
+        decision = self.decision.patched(np.array(list(rules)), replace(first, **fields))
+        return RuledDecision(decision, self.rules | rules)
 
 
 def rule_setting(
@@ -47,7 +58,10 @@ def rule_setting(
     activity = problem.lp.activity(decision, intervals.centre)
     width = np.maximum(intervals.above, intervals.below)
     periods = problem.case.periods
-    grouped = [group_agents(problem, activity[t], width[t], groups) for t in range(periods)]
+    grouped = []
+    for t in range(periods):
+        problem.run.remaining()
+        grouped.append(group_agents(problem, activity[t], width[t], groups))
     stage = problem.first_stage
     if problem.case.chosen.any():
         stage = first_stage(problem.case.with_commitment(decision.commitment))
@@ -76,7 +90,7 @@ def sweep(
             continue
         for window in _wider_windows(setting, period, insist):
             if solution := solve_window(setting, ruled.decision, window):
-                ruled = ruled.patched(window, solution)
+                ruled = ruled.patched([solution])
                 break
         else:
             return None
@@ -100,33 +114,35 @@ def _wider_windows(setting: RuleSetting, period: int, insist: bool) -> Iterator[
 
 def side_by_side(setting: RuleSetting, decision: Decision, periods: Ints) -> RuledDecision:
     """Rules for those that admit one, of some periods of which no two are neighbours."""
-    windows = [slice(t, t + 1) for t in periods.tolist()]
-    solve = partial(solve_window, setting, decision, beside=periods.tolist())
-    ruled = RuledDecision(decision, {})
-    for window, solution in zip(windows, setting.problem.run.map(solve, windows), strict=True):
-        if solution:
-            ruled = ruled.patched(window, solution)
-    return ruled
+    around = Surroundings.of(setting, decision, periods.tolist())
+    return RuledDecision(decision, {}).patched(_solve_each(setting, around, periods, fixed=False))
 
 
 def rules_for(setting: RuleSetting, decision: Decision, periods: Ints) -> dict[int, CheckedRule]:
     """Rules for a decision as it stands, in those of some periods that admit one."""
-    windows = [slice(t, t + 1) for t in periods.tolist()]
-    solve = partial(solve_window, setting, decision, fixed=True)
-    solutions = [solution for solution in setting.problem.run.map(solve, windows) if solution]
+    solutions = _solve_each(setting, Surroundings.of(setting, decision), periods, fixed=True)
     return {checked.rule.period: checked for solution in solutions for checked in solution.rules}
 
 
-def solve_window(
-    setting: RuleSetting,
-    decision: Decision,
-    periods: slice,
-    fixed: bool = False,
-    beside: Sequence[int] = (),
+def solve_window(setting: RuleSetting, decision: Decision, periods: slice) -> WindowSolution | None:
+    """Rules for some consecutive periods, whose output and reserves may change."""
+    return _solve(setting, Surroundings.of(setting, decision), periods, fixed=False)
+
+
+def _solve_each(
+    setting: RuleSetting, around: Surroundings, periods: Ints, fixed: bool
+) -> list[WindowSolution]:
+    windows = [slice(t, t + 1) for t in periods.tolist()]
+    solutions = setting.problem.run.map(partial(_solve, setting, around, fixed=fixed), windows)
+    return [solution for solution in solutions if solution]
+
+
+def _solve(
+    setting: RuleSetting, around: Surroundings, periods: slice, fixed: bool
 ) -> WindowSolution | None:
     """One LP. A rule is only ever one way to a proof, so an LP that fails gives none."""
     try:
-        return Window(setting, decision, periods, fixed, beside).solve()
+        return Window(setting, around, periods, fixed).solve()
     except (SolverError, SolverUnavailableError) as error:
         setting.problem.run.message = f"the LP of an affine rule failed: {error}"
         return None

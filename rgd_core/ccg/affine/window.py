@@ -35,6 +35,20 @@ class RuleSetting:
     within: float  # a smaller saving in a period is not sought
 
 
+class Surroundings(NamedTuple):
+    """A decision, and what the windows that are solved side by side in it all need."""
+
+    decision: Decision
+    x: Floats  # the first stage's vector
+    beside: Sequence[int]  # the periods that change at the same time
+
+    @staticmethod
+    def of(setting: RuleSetting, decision: Decision, beside: Sequence[int] = ()) -> "Surroundings":
+        """For the rules of a setting."""
+        x = setting.first_stage.vector(decision, setting.band.centre)
+        return Surroundings(decision, x, beside)
+
+
 class WindowSolution(NamedTuple):
     """A window's part of a decision, and the proven rule of each of its periods."""
 
@@ -43,22 +57,16 @@ class WindowSolution(NamedTuple):
 
 
 class Window(Schedule):
-    """Limits are held against the periods outside, as they are in the decision `around`.
+    """Limits are held against the periods outside, as they are `around` it.
 
-    With `fixed`, the whole decision is kept. The periods `beside` change at the same time.
+    With `fixed`, the whole decision is kept.
     """
 
     def __init__(
-        self,
-        setting: RuleSetting,
-        around: Decision,
-        periods: slice,
-        fixed: bool,
-        beside: Sequence[int],
+        self, setting: RuleSetting, around: Surroundings, periods: slice, fixed: bool
     ) -> None:
         problem = setting.problem
-        x = setting.first_stage.vector(around, setting.band.centre)
-        stage = setting.first_stage.within(periods, x, beside)
+        stage = setting.first_stage.within(periods, around.x, around.beside)
         if fixed:
             stage = stage.schedule_only()
         self._contradicts = not fixed and stage.crossing > CROSSING
@@ -67,7 +75,7 @@ class Window(Schedule):
         self._setting = setting
         self._fixed = fixed
         self._centre = setting.band.centre[periods]
-        self._given = around.during(periods)
+        self._given = around.decision.during(periods)
         self._activity = lp.activity(self._given, self._centre)
 
         price = self._add_price()

@@ -85,8 +85,12 @@ class Search:
             self._take_bound(node, point, best=True)
 
     def take_joint_bound(self, node: Node, point: Point) -> None:
-        """The same for the bound that is made for the node's domain, if the master has one."""
-        if not self.is_open(node):
+        """The same for the bound that is made for the node's domain, if the master has one.
+
+        With one choice for each agent, what rounding does to the periods cancels out without it.
+        """
+        has_blocks = len(node.domain) > len(self.problem.case.agents.names)
+        if not (has_blocks and self.is_open(node)):
             return
         with self.problem.run.phase("lower bound"):
             joint = self.master.joint_bound(point, node.branches, node.domain, self.bounds.within)

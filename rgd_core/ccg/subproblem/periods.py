@@ -223,9 +223,7 @@ def _enumerate(stage: Stage, work_limit: float) -> Examined:
 def _probed(stage: Stage) -> Examined:
     """A stage that lacks some rows can prove nothing, but its worst overloads may be short."""
     period, phi = stage.overloads()
-    wanted = np.isin(period, stage.periods)
-    period = period[wanted]
-    solved = stage.solve(period, stage.deviation(period, phi[wanted]))
+    solved = stage.solve(period, stage.deviation(period, phi))
     served = solved.feasible
     pieces = stage.cuts(period[served], solved.prices[served], rays=False)
     solutions = DualSolutions(

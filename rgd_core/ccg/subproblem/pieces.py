@@ -10,6 +10,8 @@ from rgd_core.arrays import Bools, Floats, Ints, first_of_each, largest_in_group
 from rgd_core.uncertainty import Budgets
 
 SLOPE_DIGITS = 13  # slopes that agree to so many decimals differ by rounding alone
+DOMINANCE_ROUNDING = 1e-13  # a piece may be higher by this much, and still count as dominated
+RIVALS = 200  # a piece is compared with so many of its period's highest, to keep that work linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,18 @@ class Pieces:
         order = np.argsort(-self.intercept, kind="stable")
         marks = np.column_stack([self.period, np.round(self.slope, SLOPE_DIGITS)])
         return order[first_of_each(marks[order])]
+
+    def undominated(self) -> "Pieces":
+        """Without each piece that another of its period matches in intercept and in every gain."""
+        merit = np.column_stack([self.intercept, np.abs(self.slope)])
+        kept: dict[int, list[int]] = {}
+        for piece in np.argsort(-merit.sum(axis=1)).tolist():
+            rivals = kept.setdefault(int(self.period[piece]), [])
+            dominated = (merit[rivals[:RIVALS]] >= merit[piece] - DOMINANCE_ROUNDING).all(axis=1)
+            if not dominated.any():
+                rivals.append(piece)
+        order: Ints = np.concatenate(list(kept.values()))
+        return self[order]
 
     def peak(self, budgets: Budgets, price: Price | None = None) -> Floats:
         """[K] The maximum over Φ_t of each piece, less the price of |φ|."""

@@ -142,7 +142,7 @@ class Enumeration:
                 facets.basis[some],
                 facets.variable[some],
                 facets.side[some],
-                stage.room[period[some]],
+                stage.room(period[some]),
             )
             crossed.append((beyond, direction[is_ray], is_ray))
         beyond, rays, is_ray = map(np.concatenate, zip(*crossed, strict=True))

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.ccg.problem import ScaledProblem
+from rgd_core.errors import TimeLimitError
 from rgd_core.lp import Model
 from rgd_core.uncertainty import Budgets
 
@@ -117,7 +118,7 @@ class BudgetAllocation:
         self.price: Floats = np.zeros(len(problem.case.agents.names))  # λ, of the latest call
 
     def __call__(self, gain: Floats) -> Floats:
-        """[T, I] The |φ| in Φ that maximises gain · |φ|."""
+        """[T, I] The |φ| in Φ that maximises gain · |φ|, or past a limit, just one in Φ."""
         budgets = self._problem.budgets
         size = budgets.maximiser(gain)
         if (size.sum(axis=0) <= budgets.time).all():
@@ -125,7 +126,10 @@ class BudgetAllocation:
             return size
         model, columns, time_rows = self._model
         model.set_costs(columns, -gain)
-        result = model.optimum()
+        try:
+            result = model.optimum(self._problem.run.remaining())
+        except TimeLimitError:  # a search for the worst day then reports the bounds that it has
+            return budgets.inside(size, day=True)
         self.price = np.maximum(-result.duals[time_rows], 0.0)
         return budgets.inside(result.x[columns], day=True)
 

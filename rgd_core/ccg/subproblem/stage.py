@@ -1,7 +1,6 @@
 """The second stage over the uncertainty set, without the rows and columns that cannot act."""
 
 from copy import copy
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +41,6 @@ class Stage(SecondStage):
         self.band = band
         top = band.centre + problem.budgets.reach * band.above
         super().__init__(problem.lp, decision, band.centre, np.ones_like(top) if anywhere else top)
-        self.periods = np.arange(len(top))
         columns = self._columns_with_room()
         rows = self.lp.limited
         if not anywhere:
@@ -73,6 +71,9 @@ class Stage(SecondStage):
         part._select(held if lazy is None else np.append(held, lazy), columns)
         return part
 
+    def look_at_limits(self) -> None:
+        self.problem.run.remaining()
+
     def _columns_with_room(self) -> Ints:
         return np.flatnonzero(self.full_room[self.periods].any(axis=0))
 
@@ -81,7 +82,7 @@ class Stage(SecondStage):
             self.lp.rows(self.lp.balances, columns),
             self.held_activity[self.periods],
             self.full_room[self.periods[:, None], columns],
-            self._width[self.periods],
+            self._width(),
             self.problem.budgets,
         )
 
@@ -89,10 +90,9 @@ class Stage(SecondStage):
         self.select(rows, columns, self.problem.precision)
         self.watched = self.lp.is_balance(rows) | (len(rows) <= FEW_ROWS)
 
-    @cached_property
     def _width(self) -> Floats:
-        """[T, I] The wider side of each interval."""
-        return np.maximum(self.band.above, self.band.below)
+        """[P, I] The wider side of each interval, in the stage's own periods."""
+        return np.maximum(self.band.above[self.periods], self.band.below[self.periods])
 
     @property
     def can_shed(self) -> bool:
@@ -159,15 +159,15 @@ class Stage(SecondStage):
         """Periods and φ that pass a row's limit furthest, if nothing is redispatched."""
         worst = self._worst_overloads(self._overloads(self.rows))
         if not self.has_all_rows:
-            for rows in self.lp.suspects(self._range_without_redispatch, self._width.size):
+            for rows in self.lp.suspects(self._range_without_redispatch, self._width().size):
                 more = self._overloads(rows, skipped=np.isin(rows.numbers, self.rows.numbers))
                 worst = self._worst_overloads(Pieces.joined([worst, more]))
         return worst.period, worst.maximiser(self.problem.budgets)
 
     def _activity_and_swing(self, rows: Rows) -> tuple[Floats, Floats]:
-        """[T, m] At the centre, and the most that a box around Φ_t moves it."""
-        swing = self.problem.budgets.reach * self._width @ rows.by_agent_size.T
-        return rows.of(self.held_activity), swing
+        """[P, m] At the centre, and the most that a box around Φ_t moves it."""
+        swing = self.problem.budgets.reach * self._width() @ rows.by_agent_size.T
+        return rows.of(self.held_activity[self.periods]), swing
 
     def _range_without_redispatch(self, rows: Rows) -> tuple[Floats, Floats]:
         activity, swing = self._activity_and_swing(rows)
@@ -177,9 +177,10 @@ class Stage(SecondStage):
         """By how much rows pass either limit, where a box around Φ_t says that they may."""
         activity, swing = self._activity_and_swing(rows)
         excess = np.stack([activity, -activity]) - (rows.limit + self.widening)
-        side, period, row = ((excess + swing > 0) & ~np.asarray(skipped)).nonzero()
+        side, place, row = ((excess + swing > 0) & ~np.asarray(skipped)).nonzero()
+        period = self.periods[place]
         per_deviation = rows.by_agent[row] * (1 - 2 * side[:, None])
-        return Pieces(period, excess[side, period, row], self.slope(period, per_deviation))
+        return Pieces(period, excess[side, place, row], self.slope(period, per_deviation))
 
     def _worst_overloads(self, overloads: Pieces) -> Pieces:
         peak = overloads.peak(self.problem.budgets)

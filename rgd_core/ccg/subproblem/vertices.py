@@ -19,6 +19,7 @@ from rgd_core.second_stage.simplex import States
 from rgd_core.uncertainty import Budgets
 
 MOST_VERTICES = 400_000  # of one period; their table then takes some 50 MB
+MOST_ENTRIES = 30_000_000  # of that table, for when a small Γ_S leaves many agents few vertices
 SAMPLE = 48  # of them are solved in a round, and their regions tried on the rest
 TABLE_ENTRIES = 500_000  # of facets by vertices that are tried at once, so as to stay in the cache
 
@@ -32,6 +33,13 @@ def vertex_count(budgets: Budgets, agents: int) -> int:
     if moving > at_reach:  # one more agent, any of those that move, takes what is left of Γ_S
         count += math.comb(agents, moving) * moving * 2**moving
     return count
+
+
+def _too_many(budgets: Budgets, agents: int) -> bool:
+    """The signs of the agents that move often show that, and are far quicker to count."""
+    most = min(MOST_VERTICES, MOST_ENTRIES // max(agents, 1))
+    moving = int((budgets.shares(agents) > 0).sum())
+    return moving > most.bit_length() or vertex_count(budgets, agents) > most
 
 
 @lru_cache(maxsize=4)
@@ -59,7 +67,7 @@ def at_vertices(stage: Stage) -> tuple[DualSolutions, States] | None:
     above = stage.band.above[t]
     below = stage.band.below[t]
     uncertain = np.flatnonzero(above + below > 0)
-    if vertex_count(budgets, len(uncertain)) > MOST_VERTICES:
+    if _too_many(budgets, len(uncertain)):
         return None
     phi = vertices(budgets, len(uncertain))
     uncovered = phi * np.where(phi > 0, above[uncertain], below[uncertain])

@@ -1,8 +1,9 @@
 """The subproblem SP: the costliest φ in Φ, given the pieces of each period's cost.
 
 It chooses one piece a period and shares out the budgets. Any price on the temporal budget parts the
-periods, and bounds the worst case by a sort. A branch-and-bound splits a period's pieces in two
-where that is too loose. Each of its bounds is such a sort, and none is a solver's objective.
+periods, and bounds the worst case by a sort. Where that is too loose, a branch-and-bound limits
+how many periods take a kind of piece, or splits a period's pieces in two. Each of its bounds is
+such a sort, and none is a solver's objective.
 """
 
 import heapq
@@ -14,8 +15,9 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups, places_by_group
 from rgd_core.ccg.problem import ScaledProblem
+from rgd_core.ccg.subproblem.counts import Counts, kinds_of
 from rgd_core.ccg.subproblem.pieces import Pieces, Price
-from rgd_core.ccg.subproblem.relaxation import BudgetRelaxation, PricedMixture
+from rgd_core.ccg.subproblem.relaxation import GROUPS, BudgetRelaxation, PricedMixture
 from rgd_core.ccg.subproblem.rounding import BudgetAllocation, round_mixture
 
 SCENARIOS = 4  # rounded ones that are improved by `climb`, and the costliest that are kept
@@ -24,8 +26,6 @@ RELAXATION_SLACK = 1 / 10  # of the slack: how far from its best price a relaxat
 # A node is split once its relaxation can gain no more than this share of the way to the goal.
 TAILING_OFF = 0.1
 LEAST_RISE = 1e-12  # of a scenario's cost; a smaller one is rounding error
-DOMINANCE_ROUNDING = 1e-13  # a piece may be higher by this much, and still count as dominated
-RIVALS = 200  # a piece is compared with so many of its period's highest, to keep that work linear
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,11 @@ class StoppingRule:
     first_stage: float  # the rest of the total cost
     goal: float = -math.inf  # a bound that will do, whatever the scenarios cost
     nodes: float = math.inf  # of the branch-and-bound
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether the search may end short of its gap and its goal."""
+        return self.nodes < math.inf
 
     def slack(self, problem: ScaledProblem, cost: float) -> float:
         """The gap, as a cost."""
@@ -79,7 +84,8 @@ def worst_case(
 
     within = stop.slack(problem, pieces.priced_bound(budgets, start)) * RELAXATION_SLACK
     every = np.ones(len(pieces), dtype=bool)
-    root = BudgetRelaxation(problem, pieces, rounded).solve(every, start, within, stop.goal)
+    relaxation = BudgetRelaxation(problem, pieces, rounded, stop.is_brief)
+    root = relaxation.solve(every, start, within, stop.goal)
     mixed = pieces[root.piece]
     days = round_mixture(problem, mixed.period, root.weight, root.size, root.price.use)
     starts = costliest(mixed, days.size * np.sign(mixed.slope)[days.choice], SCENARIOS)
@@ -137,6 +143,7 @@ class _Subset:
     negative_bound: float
     number: int
     allowed: Bools = field(compare=False)
+    counts: Counts = field(compare=False)
     price: Price = field(compare=False)  # its parent's
 
 
@@ -158,8 +165,9 @@ class _BranchAndBound:
         self._settled = -math.inf  # the highest bound that was set aside
         self._pieces = pieces
         useful = self._useful(np.ones(len(pieces), dtype=bool), root.bound, root.price)
-        self._pieces = _undominated(pieces[useful])
-        self._relaxation = BudgetRelaxation(problem, self._pieces, rounded=True)
+        self._pieces = pieces[useful].undominated()
+        self._kinds = kinds_of(self._pieces, problem.budgets, root.price)
+        self._relaxation = BudgetRelaxation(problem, self._pieces, True, stop.is_brief, self._kinds)
 
     @property
     def _enough(self) -> float:
@@ -169,23 +177,27 @@ class _BranchAndBound:
         """Take the node with the highest bound, until that is low enough."""
         numbers = itertools.count()
         every = np.ones(len(self._pieces), dtype=bool)
-        waiting = [_Subset(-self._best.bound, next(numbers), every, self._best.price)]
+        periods = self._problem.case.periods
+        spacing = math.ceil(periods / GROUPS)  # between roundings, whose LP has no groups
+        counts = Counts.unlimited(self._kinds.shape[1], periods)
+        waiting = [_Subset(-self._best.bound, next(numbers), every, counts, self._best.price)]
         solved = 0
         while waiting and -waiting[0].negative_bound > self._enough:
-            if solved >= self._stop.nodes or self._problem.run.spent:
+            if solved >= self._stop.nodes or self._relaxation.is_spent:
                 break
             node = heapq.heappop(waiting)
             solved += 1
             within = self._stop.slack(self._problem, self._best.cost[0]) * RELAXATION_SLACK
             mixture = self._relaxation.solve(
-                node.allowed, node.price, within, self._enough, TAILING_OFF
+                node.allowed, node.price, within, self._enough, TAILING_OFF, node.counts
             )
             bound = min(mixture.bound, -node.negative_bound)
-            if bound > self._enough:
+            is_due = solved % spacing == 0 or len(np.unique(mixture.piece)) == periods
+            if bound > self._enough and is_due:
                 self._round(mixture)
             children = self._children(node.allowed, mixture) if bound > self._enough else []
-            for allowed in children:
-                heapq.heappush(waiting, _Subset(-bound, next(numbers), allowed, mixture.price))
+            for child in children:
+                heapq.heappush(waiting, _Subset(-bound, next(numbers), *child, mixture.price))
             if not children:
                 self._settled = max(self._settled, bound)
         still_open = -waiting[0].negative_bound if waiting else -math.inf
@@ -210,11 +222,16 @@ class _BranchAndBound:
                 cost=np.concatenate([cost, best.cost])[:SCENARIOS],
             )
 
-    def _useful(self, allowed: Bools, bound: float, price: Price) -> Bools:
-        """The allowed pieces, less those that keep any day that uses them low enough."""
+    def _useful(
+        self, allowed: Bools, bound: float, price: Price, charge: Floats | float = 0.0
+    ) -> Bools:
+        """The allowed pieces, less those that keep any day that uses them low enough.
+
+        `bound` is that at the price, with each allowed piece's `charge` for its counts.
+        """
         numbers = np.flatnonzero(allowed)
         pieces = self._pieces[numbers]
-        peak = pieces.peak(self._problem.budgets, price)
+        peak = pieces.peak(self._problem.budgets, price) - charge
         period_peak = peak[largest_in_groups(pieces.period, peak)]
         bound_if_chosen = bound - (period_peak[pieces.period] - peak)
         low = bound_if_chosen <= self._enough
@@ -223,16 +240,23 @@ class _BranchAndBound:
         useful[numbers[low]] = False
         return useful
 
-    def _children(self, allowed: Bools, mixture: PricedMixture) -> list[Bools]:
-        """Part the period whose mixed pieces differ most. A node with none mixed is solved."""
+    def _children(self, allowed: Bools, mixture: PricedMixture) -> list[tuple[Bools, Counts]]:
+        """Part a fractional count, or else the period whose mixed pieces differ most.
+
+        A node with none mixed is solved.
+        """
+        counts = mixture.counts
         period = self._pieces.period
         gain = np.abs(self._pieces.slope)
         weight = self._weights(mixture)
         heaviest = largest_in_groups(period, weight)
         mixed = np.setdiff1d(np.flatnonzero(weight), heaviest)
-        useful = self._useful(allowed, mixture.bound, mixture.price)
+        charge = self._kinds[allowed] @ counts.price
+        useful = self._useful(allowed, mixture.bound, mixture.price, charge)
         if not len(mixed):
-            return [useful] if (useful != allowed).any() else []
+            return [(useful, counts)] if (useful != allowed).any() else []
+        if divided := counts.divided(weight @ self._kinds):
+            return [(useful, side) for side in divided]
 
         distance = np.abs(gain[mixed] - gain[heaviest[period[mixed]]]).sum(axis=1)
         second = mixed[(weight[mixed] * distance).argmax()]
@@ -243,17 +267,4 @@ class _BranchAndBound:
         with_first = to_first <= to_second
         with_first[second] = False
         sides = [side for side in (with_first, ~with_first) if (useful & side & in_period).any()]
-        return [useful & (side | ~in_period) for side in sides]
-
-
-def _undominated(pieces: Pieces) -> Pieces:
-    """Drop each piece that another of its period matches in the intercept and in every gain."""
-    merit = np.column_stack([pieces.intercept, np.abs(pieces.slope)])
-    kept: dict[int, list[int]] = {}
-    for piece in np.argsort(-merit.sum(axis=1)).tolist():
-        rivals = kept.setdefault(int(pieces.period[piece]), [])
-        dominated = (merit[rivals[:RIVALS]] >= merit[piece] - DOMINANCE_ROUNDING).all(axis=1)
-        if not dominated.any():
-            rivals.append(piece)
-    order: Ints = np.concatenate(list(kept.values()))
-    return pieces[order]
+        return [(useful & (side | ~in_period), counts) for side in sides]
