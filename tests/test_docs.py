@@ -119,9 +119,9 @@ def test_every_source_path_that_a_page_names_exists(page, tracked):
 
 
 def test_every_flag_and_every_released_json_key_is_documented():
-    words = set(re.findall(r"--[\w-]+|\w+", "\n".join(map(text, PAGES))))
+    words = set(re.findall(r"[\w-]+", "\n".join(map(text, PAGES))))
     for command, flags in released.flags(get_command(app)).items():
-        assert {*command.split(), *flags} <= words | {"rts-gmlc", "information-valuation"}
+        assert {*command.split(), *flags} <= words
     for release in DATA.glob("released-*.json"):
         for keys in json.loads(text(release))["json"].values():
             assert {key for key in keys if "/" not in key} <= words

@@ -161,7 +161,7 @@ def pglib_uc(
     ] = 0,
     seed: Seed = 0,
 ) -> None:
-    """A unit commitment instance of PGLib-UC, with or without synthetic agents."""
+    """A unit commitment instance of PGLib-UC."""
     from rgd_core.io.importers import pglib_uc_case
 
     _write({out: pglib_uc_case(source, agents=agents, seed=seed)})

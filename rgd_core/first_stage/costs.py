@@ -10,6 +10,7 @@ from rgd_core.data.decision import Decision
 from rgd_core.first_stage.commitment import Commitment, switches
 from rgd_core.first_stage.starts import start_prices
 from rgd_core.first_stage.statement import Statement
+from rgd_core.first_stage.trajectories import out_of_reach
 from rgd_core.uncertainty import payment
 
 
@@ -91,12 +92,17 @@ def add_cost_curves(model: Statement, commitment: Commitment) -> None:
     )
 
     curved, beyond_first = used.summed(owner)
-    excess = model["output"][curved] - commitment.on[curved] * start[rank == 1] - beyond_first
+    first_end = start[rank == 1]
+    first = commitment.on[curved] * first_end
+    first -= out_of_reach(case, commitment, curved, -np.inf, first_end)
+    excess = model["output"][curved] - first - beyond_first
     model.add_rows("segments_cover_output", excess, generators=curved)
 
     chosen = case.chosen[owner]
     if chosen.any():
         room = commitment.on[owner[chosen]] * length[chosen]
+        end = start + length
+        room -= out_of_reach(case, commitment, owner[chosen], start[chosen], end[chosen])
         model.add_rows("segment_length", used[chosen] - room, generators=owner[chosen])
 
 

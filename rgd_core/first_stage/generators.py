@@ -11,6 +11,7 @@ from rgd_core.first_stage.commitment import Commitment
 from rgd_core.first_stage.costs import schedule_prices
 from rgd_core.first_stage.spinning import most_spinning_reserve
 from rgd_core.first_stage.statement import Expression, Owners, Statement
+from rgd_core.first_stage.trajectories import out_of_reach
 
 
 class ScheduleBounds(NamedTuple):
@@ -194,11 +195,13 @@ def add_start_and_stop_limits(model: Statement, commitment: Commitment) -> None:
     lost_at_start = commitment.start * np.maximum(case.p_max - units.ramp_start, 0)
     lost_at_stop = commitment.stop.earlier(-1) * np.maximum(case.p_max - units.ramp_stop, 0)
     one_row = case.chosen & (case.periods_in(units.min_up) > 1)
+    every = np.arange(len(units.names))
+    on_trajectory = out_of_reach(case, commitment, every, -np.inf, case.p_max, ~case.may_spin)
 
     def add_limit(name: str, lost: Expression, applies: Bools | bool) -> None:
         is_nonzero = np.any([lost.constant, *(term.weight for term in lost.terms)], axis=0)
         kind = RowKind(f"{name} of", tightens_output_limits=True)
         model.add_rows(name, above_p_max + lost, kind, where=is_nonzero & applies)
 
-    add_limit("ramp_start", lost_at_start + lost_at_stop * one_row, applies=True)
+    add_limit("ramp_start", lost_at_start * ~case.chosen + on_trajectory, applies=True)
     add_limit("ramp_stop", lost_at_stop, applies=~one_row)

@@ -94,6 +94,15 @@ class Highs:
 
     def start_from(self, columns: Positions, values: Floats) -> None:
         self._check(self._highs.setSolution(len(columns), columns, values))
+        # With a start to improve on, RINS alone finds as much as the rest, in a third of the time.
+        self._set(
+            mip_pscost_minreliable=0,
+            mip_allow_restart=False,
+            mip_detect_symmetry=False,
+            mip_heuristic_run_rens=False,
+            mip_heuristic_run_root_reduced_cost=False,
+            mip_heuristic_run_feasibility_jump=False,
+        )
 
     def is_brief(self) -> bool:
         return not self._integer and self._highs.getNumNz() < BRIEF_NONZEROS

@@ -94,7 +94,8 @@ class Hull:
     def mixture(self, result: LpResult) -> Mixture:
         """Read a solution."""
         count = len(self.domain)
-        weight = np.maximum(result.x[self._weights], 0.0)
+        # The solver's tolerance may leave a weight outside the domain, which no split would remove.
+        weight = np.maximum(result.x[self._weights], 0.0) * self._inside(self.domain)
         weight /= np.bincount(self._curve, weight, count)[self._curve]
 
         def mean(values: Floats) -> Floats:

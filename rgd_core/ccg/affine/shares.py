@@ -20,6 +20,7 @@ from rgd_core.uncertainty import Band
 ROWS_A_ROUND = 12
 COLUMNS_A_ROUND = 12
 VIOLATION = POWER_TOLERANCE / 20  # of a limit; well inside what a proof allows
+CLEAR_VIOLATION = 100 * POWER_TOLERANCE  # far outside it
 # A share may go unanswered and a row be passed, at a price, so that duals always exist. The first
 # costs this many times the dearest redispatch, as far as the solver's precision allows.
 PENALTY_FACTOR = 1e3
@@ -88,7 +89,8 @@ class Shares:
         self._share_balance = model.add_rows(need.shape, lower=need, upper=need)
         self._constant_balance = model.add_rows(len(self._lp.balances), lower=0.0, upper=0.0)
         cost = self._penalty * (self._width @ self._member.T).ravel()
-        model.add_columns(need.size, (self._share_balance.ravel(), need.ravel()), cost=cost)
+        unanswered = self._share_balance.ravel(), need.ravel()
+        self._penalised = model.add_columns(need.size, unanswered, cost=cost)
 
     def _add_cost(self) -> None:
         """η ≥ cost · y − λ · |φ|, over all of Φ_t."""
@@ -101,6 +103,10 @@ class Shares:
     def add_natural_columns(self, columns: Ints) -> None:
         """Let each of some columns answer the kind of imbalance that it relieves."""
         self._add_shares(columns, (self._columns.injection[columns] < 0).astype(np.int64))
+
+    def pays_penalty(self, x: Floats) -> bool:
+        """Whether a solution leaves a share unanswered or passes a row, and so is no rule."""
+        return bool(x[self._penalised].max(initial=0.0) > CLEAR_VIOLATION)
 
     def rule(self, x: Floats) -> Rule:
         """Read a solution."""
@@ -187,7 +193,8 @@ class Shares:
         pairs = zip(side.tolist(), row.tolist(), strict=True)
         self._row_limit.update(zip(pairs, limits.tolist(), strict=True))
         passing = (self._limit_rows[-len(row) :], -1.0)
-        self._model.add_columns(len(row), passing, cost=ROW_PENALTY_FACTOR * self._penalty)
+        slacks = self._model.add_columns(len(row), passing, cost=ROW_PENALTY_FACTOR * self._penalty)
+        self._penalised = np.append(self._penalised, slacks)
 
     def _add_limits(
         self,

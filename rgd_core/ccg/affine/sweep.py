@@ -75,13 +75,24 @@ def fits_jointly(setting: RuleSetting) -> bool:
 
 
 def sweep(
-    setting: RuleSetting, decision: Decision, periods: Ints, insist: bool
+    setting: RuleSetting,
+    decision: Decision,
+    periods: Ints,
+    insist: bool,
+    hard_periods: list[int] | None = None,
 ) -> RuledDecision | None:
     """Rules for some periods, whose output and reserves may change.
 
     The other periods must keep their limits already. Where the ramps leave a period no rule, its
     neighbours are solved with it, and they too get rules. To `insist` is to try longer windows.
+    A period that gets no rule joins `hard_periods`. Those are tried first, so as to fail soon.
     """
+    hard_periods = [] if hard_periods is None else hard_periods
+    for period in hard_periods:
+        windows = slice(period, period + 1), *_wider_windows(setting, period, insist)
+        if not any(solve_window(setting, decision, window) for window in windows):
+            return None
+    hard_periods.clear()
     even = side_by_side(setting, decision, periods[periods % 2 == 0])
     odd = side_by_side(setting, even.decision, periods[periods % 2 == 1])
     ruled = RuledDecision(odd.decision, even.rules | odd.rules)
@@ -93,6 +104,7 @@ def sweep(
                 ruled = ruled.patched([solution])
                 break
         else:
+            hard_periods.append(period)
             return None
     return ruled
 

@@ -137,6 +137,11 @@ class Window(Schedule):
         best = None
         last_value = math.inf
         while result := self.model.solve(self.problem.run.remaining()):
+            # More rows can only add to a penalty, so a window without a rule is given up soon.
+            if any(shares.pays_penalty(result.x) for shares in self._shares):
+                if self._generate(result):
+                    continue
+                break
             decision = self._given if self._fixed else self.decision(self._given.accuracy, result.x)
             activity = self._activity_at(decision)
             rules = self._check(result, decision, activity)

@@ -12,8 +12,7 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.ccg.accuracy.choice import Domain, only
 from rgd_core.ccg.heuristics.interface import Heuristic, View
-from rgd_core.ccg.master.interface import WHOLE, Branch, Point
-from rgd_core.lp.copies import MilpSearch
+from rgd_core.ccg.master.interface import WHOLE, Branch, MilpSearch, Point
 
 PAUSE = 10  # nodes between the first two searches; the pauses then double
 ATTEMPTS = 5  # in one search, while no commitment serves

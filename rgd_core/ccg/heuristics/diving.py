@@ -1,45 +1,141 @@
-"""A first commitment, long before the master has settled: round up, and solve again."""
+"""Commitments by rounding a few θ and solving again, until the point is whole.
 
-from collections.abc import Iterator
+The largest generators go first, so that smaller ones can still make up for them.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rgd_core.ccg.accuracy.choice import Domain, only
+from rgd_core.arrays import Floats
+from rgd_core.ccg.accuracy.choice import Domain
 from rgd_core.ccg.heuristics.interface import Heuristic, View
-from rgd_core.ccg.master.interface import WHOLE, Point
+from rgd_core.ccg.master.interface import WHOLE, Branch, Point
 
-MANY_BINARIES = 500  # with fewer, the tree soon has a decision of its own
-ROUNDS = (4, 8, 16)  # of cuts before each dive; a later one knows more of what must be served
+MANY_BINARIES = 500  # with fewer, the tree soon has good decisions of its own
+ROUNDS = (3, 8, 16)  # of cuts before each first dive; a later one knows more of what must be served
+LIKE_SIZE = 0.6  # of the largest fractional generator, from which others are rounded with it
+UP_FROM = (0.5, 0.65, 0.35)  # the least θ that is rounded up, in turn, so that the dives differ
+NOTABLE_RISE = 0.1  # of the gap; after a step that costs more, a large fleet is priced again
+PAUSE = 5  # nodes between the first two dives; the pauses then grow by half
 
 
 class Diving(Heuristic):
-    """More generators can hold more reserve, so rounding up fails only where demand is low."""
+    """A rough dive for a first decision, and careful ones from the tree's nodes now and then."""
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        if view.master.integers.binaries >= MANY_BINARIES:
-            view.effort.early_rounds = ROUNDS
+        self._is_worthwhile = view.master.integers.binaries >= MANY_BINARIES
+        if self._is_worthwhile:
+            # With no line to overload, the master's first cuts already make a point robust.
+            has_lines = bool(view.problem.case.network.lines)
+            view.effort.early_rounds = ROUNDS if has_lines else (0, *ROUNDS)
+        self._thresholds = itertools.cycle(UP_FROM)
+        self._due = 0.0  # nodes
 
     def before_search(self, point: Point, domain: Domain) -> Iterator[Point]:
-        master = self.view.master
-        # A commitment that just serves a mixture of accuracies may serve no real one.
-        real = only(point.mixture.position)
-        start = point if point.mixture.is_real else master.solve(real, quick=True)
-        whole = self._dive(start, real) if start else self._dive(point, domain)
+        whole = rounded_up(self.view, point, domain)
+        if whole is None:  # as where so many generators would give more than the demand
+            whole = Dive(self.view, point, domain, ()).by_size(UP_FROM[0])
         if whole:
             yield whole
 
-    def _dive(self, start: Point, domain: Domain) -> Point | None:
-        """Hold on what is partly on. A store takes the mode that its output implies."""
-        master = self.view.master
-        is_mode = master.integers.is_mode
-        held = np.full(len(is_mode), np.nan)
-        point: Point | None = start
-        while point and not point.is_whole:
-            is_partly_on = ~is_mode & (point.integers[: len(held)] > WHOLE)
-            is_wasteful = is_mode & (point.fractions[: len(held)] > 0)
-            held = np.where(is_wasteful, master.binaries_of(point.decision), held)
-            held[is_partly_on] = 1.0
-            master.restrict(binaries=held)
-            point = master.solve(domain, quick=True)
-        return point
+    def after_branching(
+        self, point: Point, domain: Domain, branches: Sequence[Branch]
+    ) -> Iterator[Point]:
+        view = self.view
+        if not self._is_worthwhile or view.nodes < self._due:
+            return
+        self._due = 1.5 * view.nodes + PAUSE
+        dive = Dive(view, point, domain, branches, NOTABLE_RISE * view.progress.gap)
+        if whole := dive.by_size(next(self._thresholds)):
+            yield whole
+
+
+def rounded_up(view: View, point: Point, domain: Domain) -> Point | None:
+    """A whole point with every generator on that is partly on, as more can hold more reserve."""
+    dive = Dive(view, point, domain, ())
+    while not dive.point.is_whole:
+        held = dive.with_implied_modes()
+        held[~view.master.integers.is_mode & (dive.binaries > WHOLE)] = 1.0
+        if not dive.hold([held]):
+            return None
+    return dive.point
+
+
+class Dive:
+    """A point, and the binaries [B] that are held on the way to it, with NaN for the others."""
+
+    def __init__(
+        self,
+        view: View,
+        point: Point,
+        domain: Domain,
+        branches: Sequence[Branch],
+        notable_rise: float = np.inf,
+    ) -> None:
+        self._master = view.master
+        self._progress = view.progress
+        self._domain = domain
+        self._branches = branches
+        self._notable_rise = notable_rise
+        self._is_mode = view.master.integers.is_mode
+        self._held = np.full(len(self._is_mode), np.nan)
+        self.point = point
+        # A commitment that just serves a mixture of accuracies may serve no real one. So they may
+        # only rise from here, which a whole commitment may need them to.
+        if not point.mixture.is_real:
+            self._domain = np.column_stack([point.mixture.position, domain[:, 1]])
+            if not self.hold([self._held]):
+                self._domain = domain
+
+    @property
+    def binaries(self) -> Floats:
+        """[B] At the point."""
+        return self.point.integers[: len(self._held)]
+
+    def with_implied_modes(self) -> Floats:
+        """What is held, and for each store that wastes energy the mode that its output implies."""
+        is_wasteful = self._is_mode & (self.point.fractions[: len(self._held)] > 0)
+        return np.where(is_wasteful, self._master.binaries_of(self.point.decision), self._held)
+
+    def by_size(self, up_from: float) -> Point | None:
+        """Go on to a whole point, unless none is found that may be better than the best."""
+        while not self.point.is_whole:
+            if not (self.hold(self.roundings(up_from)) and self._progress.may_improve(self.point)):
+                return None
+        return self.point
+
+    def roundings(self, up_from: float) -> list[Floats]:
+        """What to hold next, for the largest fractional generators: the likelier way first."""
+        values = self.binaries
+        is_fractional = ~self._is_mode & (self.point.fractions[: len(values)] > 0)
+        if not is_fractional.any():
+            return [self.with_implied_modes()]
+        size = np.where(self._is_mode, -1.0, self._master.integers.power[: len(values)])
+        largest = size[is_fractional].max()
+        is_like = size >= LIKE_SIZE * largest
+        # Or the fraction would only move to another generator, or to another period.
+        is_settled = (size > largest) | (is_like & (values > 1 - WHOLE))
+        held = np.where(is_settled, values.round(), self._held)
+
+        is_open = is_fractional & is_like
+        highest = values[is_open].max()
+        up = np.where(is_open & (values >= min(up_from, highest) - WHOLE), 1.0, held)
+        lowest = values[is_open].min()
+        down = np.where(is_open & (values <= max(up_from, lowest) + WHOLE), 0.0, held)
+        return [up, down] if highest >= up_from else [down, up]
+
+    def hold(self, trials: Sequence[Floats]) -> bool:
+        """Hold the first of some trials that has a solution. Says whether any has."""
+        for held in trials:
+            self._master.restrict(self._branches, held)
+            point = self._master.solve(self._domain, quick=True)
+            if point and point.value > self.point.value + self._notable_rise:
+                point = self._master.solve(self._domain, quick=True, gap=self._notable_rise)
+            if point:
+                self.point = point
+                self._held = held
+                return True
+        return False

@@ -1,13 +1,14 @@
 """On a long solve, a decision by affine rules now and then, so that a time limit leaves one."""
 
+from rgd_core.ccg.heuristics.diving import rounded_up
 from rgd_core.ccg.heuristics.interface import Heuristic, View
 from rgd_core.ccg.heuristics.repair import GROUPS, repair
 from rgd_core.ccg.master.interface import Point
 
 FIRST_WORK = 100_000  # master rows solved; a shorter solve proves one decision, at its end
 # The work grows by these factors between attempts, so they take a bounded share of the time.
-WAIT_WITHOUT_DECISION = 2
-WAIT_WITH_DECISION = 6
+WAIT_AFTER_FAILURE = 2
+WAIT_AFTER_SUCCESS = 3
 QUICK_ATTEMPTS = 2  # after these, a first decision is worth longer windows and dearer accuracies
 # With an upper bound in hand, a better lower bound may end the solve. But it is slow.
 BEST_BOUND_EVERY = 5
@@ -20,6 +21,7 @@ class EarlyDecisions(Heuristic):
         super().__init__(view)
         self._due = float(FIRST_WORK)
         self._attempts = 0
+        self._hard_periods: list[int] = []
 
     def on_point(self, point: Point) -> None:
         view = self.view
@@ -34,8 +36,11 @@ class EarlyDecisions(Heuristic):
         if not is_first and not view.master.integers.binaries:
             point = view.polished(point)
         price = view.budget_price
-        proof = repair(point.problem, point.decision, price, groups, view.progress.within, insist)
+        within = view.progress.within
+        whole = point if point.is_whole else rounded_up(view, point, view.master.domain)
+        proof = whole and repair(
+            view.problem, whole.decision, price, groups, within, insist, self._hard_periods
+        )
         if proof:
             view.offer(proof, price)
-        wait = WAIT_WITH_DECISION if view.progress.best else WAIT_WITHOUT_DECISION
-        self._due = view.work * wait
+        self._due = view.work * (WAIT_AFTER_SUCCESS if proof else WAIT_AFTER_FAILURE)

@@ -12,10 +12,10 @@ from typing import Protocol
 
 from rgd_core.arrays import Floats
 from rgd_core.ccg.accuracy.choice import Domain
-from rgd_core.ccg.master.interface import Branch, IntegerVariables, Point
+from rgd_core.ccg.master.interface import Branch, IntegerVariables, MilpSearch, Point
+from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.data.decision import Decision
-from rgd_core.lp.copies import MilpSearch
 
 # Times the limit of FC. No affine rule stands in for an SP that is cut short, so it may go further.
 SUBPROBLEM_WORK = 8
@@ -93,7 +93,7 @@ class Solver(Protocol):
 
     def restrict(self, branches: Sequence[Branch] = (), binaries: Floats | None = None) -> None: ...
 
-    def solve(self, domain: Domain, quick: bool = False) -> Point | None: ...
+    def solve(self, domain: Domain, quick: bool = False, gap: float = math.inf) -> Point | None: ...
 
     def add_accuracies(self, point: Point, within: float) -> bool: ...
 
@@ -108,6 +108,9 @@ class Solver(Protocol):
 
 class View(Protocol):
     """All that a heuristic sees of the search."""
+
+    @property
+    def problem(self) -> ScaledProblem: ...
 
     @property
     def progress(self) -> Progress: ...
@@ -156,7 +159,7 @@ class Heuristic:
         """The master has a whole point, whose lower bound is about to end an iteration."""
 
     def on_point(self, point: Point) -> None:
-        """The master has a whole point, and the search goes on."""
+        """The master has a point whose every θ is whole, and the search goes on."""
 
     def polish(self, point: Point) -> Point:
         """A better point to prove in place of this one."""

@@ -28,10 +28,12 @@ def repair(
     groups: int,
     within: float,
     insist: bool = False,
+    hard_periods: list[int] | None = None,
 ) -> Proof | None:
     """Give every period a rule, one period after another. `near` need keep no limit.
 
     To `insist` is to try longer windows, and while the run has no decision, higher accuracies.
+    `hard_periods` is as for `sweep`.
     """
     accuracies = [np.minimum(near.accuracy, highest_accuracy(problem.case))]
     if insist and problem.run.decision is None:
@@ -42,7 +44,7 @@ def repair(
             given = rule_setting(problem, start, price, groups, within)
             if Stage(problem, start, given.band).below_zero():
                 continue
-            if ruled := sweep(given, start, np.arange(problem.case.periods), insist):
+            if ruled := sweep(given, start, np.arange(problem.case.periods), insist, hard_periods):
                 decision, rules = ruled
                 return Proof(Stage(problem, decision, given.band), rules)
     return None

@@ -13,6 +13,8 @@ from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.periods import PERIOD_WORK
 
 GROWTH = 8  # of the limit on work, so that all earlier attempts cost a seventh of the last
+# By attempt, times `within`. Once each agent has a group, only smaller savings can improve a rule.
+SAVING_SOUGHT = (1.0, 1.0, 0.1, 0.03)
 SAME_POINT = 4  # times `within`: a point that is no cheaper than that needs no rules of its own
 
 
@@ -58,6 +60,7 @@ class RisingEffort(Heuristic):
                 self._ruled = RuledPoint(point.value, completed)
                 view.offer(completed, view.budget_price)
         elif self._attempts <= len(GROUPS):
+            within *= SAVING_SOUGHT[self._attempts]
             for finer in refine(earlier.proof, view.budget_price, groups, within):
                 self._ruled = RuledPoint(earlier.value, finer)
                 view.offer(finer, view.budget_price)

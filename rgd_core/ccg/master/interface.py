@@ -15,7 +15,7 @@ from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import WorstCase
 from rgd_core.data.decision import Decision
-from rgd_core.lp.copies import MilpSearch
+from rgd_core.lp.copies import MilpSearch as MilpSearch  # the heuristics know no `lp`
 from rgd_core.runtime.run import State
 from rgd_core.uncertainty import band
 
@@ -52,6 +52,10 @@ class IntegerVariables:
     def binaries(self) -> int:
         """B."""
         return len(self.is_mode)
+
+    def is_committed(self, point: "Point") -> bool:
+        """Whether every θ is whole at a point. A store's mode need not be."""
+        return not point.fractions[: self.binaries][~self.is_mode].any()
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,8 +153,11 @@ class Master(ABC):
         """Narrow the integer variables to some branches, and to `binaries` [B] that are not NaN."""
 
     @abstractmethod
-    def solve(self, domain: Domain, quick: bool = False) -> Point | None:
-        """The optimum with accuracy in a domain. Unless `quick`, None proves that there is none."""
+    def solve(self, domain: Domain, quick: bool = False, gap: float = math.inf) -> Point | None:
+        """The optimum with accuracy in a domain. Unless `quick`, None proves that there is none.
+
+        For a large fleet it may lie a `gap` above the optimum, which `refine` then makes up for.
+        """
 
     @abstractmethod
     def refine(self, point: Point, within: float) -> bool:

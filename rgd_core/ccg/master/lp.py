@@ -73,7 +73,7 @@ class MasterLP(Schedule):
         if is_large_fleet(problem) and not slacks:
             model: Lp = sifted_model(problem)
         else:
-            model = problem.model(steepest=bool(problem.case.chosen.any()))
+            model = problem.model()
         super().__init__(problem, problem.lp, problem.first_stage, model)
         self._slacks = slacks
         if isinstance(model, SiftedModel):

@@ -69,8 +69,9 @@ class RobustMaster(Master):
     def restrict(self, branches: Sequence[Branch] = (), binaries: Floats | None = None) -> None:
         self._lp.integers.restrict(branches, binaries)
 
-    def solve(self, domain: Domain, quick: bool = False) -> Point | None:
-        return self._lp.solve(domain, quick, self._cuts.multipliers, self._pricing.gap(quick))
+    def solve(self, domain: Domain, quick: bool = False, gap: float = math.inf) -> Point | None:
+        gap = min(gap, self._pricing.gap(quick))
+        return self._lp.solve(domain, quick, self._cuts.multipliers, gap)
 
     def refine(self, point: Point, within: float) -> bool:
         with self._run.phase("cuts"):

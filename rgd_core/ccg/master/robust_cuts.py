@@ -20,6 +20,7 @@ CUTS_AFTER_FC = 2 * CUTS  # FC is dear, so more of what it finds is taken
 RAY_VIOLATION = POWER_TOLERANCE / 4
 
 CROWDED = 4000  # rows, above which idle cuts are dropped
+MANY_CUTS = 20  # for a period. With fewer, the rows are a fleet's own, and cuts are dearer to find
 IDLE = 2  # solutions in a row in which a cut has had no weight
 DROPS = 3  # of one cut. It then stays, so the master cannot go round in circles
 WORTH_DROPPING = 10  # a drop disturbs the basis, so it waits until one cut in so many is idle
@@ -126,7 +127,8 @@ class RobustCuts:
     def drop_idle(self, point: Point) -> None:
         """Keep a large master small, by dropping the cuts that have long had no weight."""
         model = self._master.model
-        if model.size < CROWDED:
+        periods = self._master.problem.case.periods
+        if model.size < CROWDED or len(self.cuts) < MANY_CUTS * periods:
             return
         duals = solved(point).duals
         idle = []

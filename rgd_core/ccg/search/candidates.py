@@ -27,9 +27,12 @@ class Candidate:
     outcome: CandidateOutcome = CandidateOutcome.FINAL
 
 
-def candidates_near(search: Search, near: Point) -> Generator[Candidate, None, CandidateOutcome]:
+def candidates_near(
+    search: Search, near: Point, any_will_do: bool = False
+) -> Generator[Candidate, None, CandidateOutcome]:
     """Candidates at a whole point's commitment and one real accuracy, until one is robust.
 
+    If `any_will_do`, they also end once a heuristic has offered a decision.
     Returns IMPROVABLE if `near` is out of date, so that its node is worth solving again.
     """
     bounds = search.bounds
@@ -50,6 +53,8 @@ def candidates_near(search: Search, near: Point) -> Generator[Candidate, None, C
                 )
         outcome = CandidateOutcome.IMPROVABLE
         search.note_point(point)
+        if any_will_do and bounds.best:
+            break
         point = search.master.solve(only(point.mixture.position), quick=True)
     return outcome
 

@@ -22,6 +22,8 @@ from rgd_core.ccg.search.tree import Node
 # Of the gap. If a point's value is further above its bound, the inner tolerances take the rest,
 # and even a proof of that point may leave the gap open.
 WIDEST_OVERSTATEMENT = 0.9
+NOTABLE_LOSS = 0.25  # of the gap. Branching would take longer to win it back than the joint bound
+MANY_NODES = 20  # from which that loss is also worth a tighter master
 SMALLEST_USEFUL_RISE = 0.1  # of `within`: a branch that promises less only doubles the work
 WORTHWHILE = 0.5  # of the way from a point's value to the cutoff, for a step that takes time
 
@@ -53,7 +55,7 @@ def _first_candidates(search: Search, root: Node) -> Iterator[Candidate]:
             return
         for heuristic in search.heuristics:
             for whole in heuristic.before_search(point, root.domain):
-                yield from candidates_near(search, whole)
+                yield from candidates_near(search, whole, any_will_do=True)
 
 
 def explore(search: Search, node: Node) -> Iterator[Candidate]:
@@ -121,6 +123,8 @@ def _at_fractional_point(
 ) -> Generator[Candidate, None, Next]:
     """Divide the node, and have the heuristics' commitments proven."""
     search.take_best_bound(node, point)
+    if point.value - node.bound > NOTABLE_LOSS * search.bounds.gap:
+        search.take_joint_bound(node, point)
     if not search.is_open(node):
         return Next.SETTLE
     selection = search.pseudo_costs.select(search.master, node, point)
@@ -140,8 +144,10 @@ def _at_fractional_point(
 def _needs_tighter_master(search: Search, node: Node, point: Point) -> bool:
     """Whether the master can be tightened, and even its best bound is too far below its value."""
 
+    share = NOTABLE_LOSS if search.pseudo_costs.nodes >= MANY_NODES else WIDEST_OVERSTATEMENT
+
     def overstates() -> bool:
-        return point.value - node.bound > WIDEST_OVERSTATEMENT * search.bounds.gap
+        return point.value - node.bound > share * search.bounds.gap
 
     if not (search.master.can_tighten and overstates()):
         return False

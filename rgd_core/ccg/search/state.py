@@ -66,7 +66,6 @@ class Search:
     def solve_master(self, node: Node, rounds: float = math.inf) -> Point | None:
         """MP at a node, with the cuts that cheap means find. None proves it infeasible."""
         while True:
-            rounds -= 1
             self.master.restrict(node.branches)  # each time, as a heuristic may have changed them
             point = self.master.solve(node.domain)
             if point is None:
@@ -74,8 +73,9 @@ class Search:
             self._end_iteration(node, point)
             if not self.is_open(node) or self.can_wait(node):
                 break
-            if not self.master.refine(point, self.bounds.within) or not rounds:
+            if not rounds or not self.master.refine(point, self.bounds.within):
                 break
+            rounds -= 1
         self.pseudo_costs.observe(node, point)
         return point
 
@@ -87,10 +87,10 @@ class Search:
     def take_joint_bound(self, node: Node, point: Point) -> None:
         """The same for the bound that is made for the node's domain, if the master has one.
 
-        With one choice for each agent, what rounding does to the periods cancels out without it.
+        With one choice for each agent and no binaries, the exact master is as quick a way to it.
         """
         has_blocks = len(node.domain) > len(self.problem.case.agents.names)
-        if not (has_blocks and self.is_open(node)):
+        if not ((has_blocks or self.master.integers.binaries) and self.is_open(node)):
             return
         with self.problem.run.phase("lower bound"):
             joint = self.master.joint_bound(point, node.branches, node.domain, self.bounds.within)
@@ -99,7 +99,7 @@ class Search:
             self.rounding_loss = point.value - node.bound
 
     def note_point(self, point: Point) -> None:
-        """Count the work for a whole point that ends nothing, and show it to the heuristics."""
+        """Count the work for a point with whole θ that ends nothing, and show it to heuristics."""
         price = self.master.budget_price(point)
         if price is not None:
             self.budget_price = price
@@ -136,7 +136,7 @@ class Search:
         is_due = every is not None and len(self.problem.run.trace) % every == 0
         may_close_node = point.value >= self.bounds.cutoff
         self._take_bound(node, point, best=is_due or may_close_node)
-        if point.is_whole and self.is_open(node):
+        if self.master.integers.is_committed(point) and self.is_open(node):
             self.note_point(point)
 
     def _take_bound(self, node: Node, point: Point, best: bool) -> None:
@@ -161,6 +161,10 @@ class SearchView(View):
 
     def __init__(self, search: Search) -> None:
         self._search = search
+
+    @property
+    def problem(self) -> ScaledProblem:
+        return self._search.problem
 
     @property
     def progress(self) -> Bounds:

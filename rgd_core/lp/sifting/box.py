@@ -23,7 +23,7 @@ class Box:
     """A range for the dual of each row. Where no other is expected, it has `radius` around 0."""
 
     def __init__(self, radius: float) -> None:
-        self._first_radius = radius
+        self.first_radius = radius
         self.widest = math.inf  # of use
         self.centre: Floats = np.zeros(0)
         self.radius: Floats = np.zeros(0)
@@ -42,14 +42,14 @@ class Box:
         """Have a range of the usual radius for each of so many rows."""
         more = (0, count - len(self.centre))
         self.centre = np.pad(self.centre, more)
-        self._usual_radius = np.pad(self._usual_radius, more, constant_values=self._first_radius)
+        self._usual_radius = np.pad(self._usual_radius, more, constant_values=self.first_radius)
         self.radius = self._usual_radius.copy()
         self._last_step = 0.0
 
     def expect(self, rows: Ints, centre: ArrayLike, radius: float | None) -> None:
         """Centre some rows' ranges, and set their usual radius."""
         self.centre[rows] = centre
-        self._usual_radius[rows] = radius or self._first_radius
+        self._usual_radius[rows] = radius or self.first_radius
 
     def corners(self, lp: StoredLp) -> tuple[Floats, Floats]:
         """The prices at which the units give least to the rows, and most."""

@@ -78,7 +78,7 @@ def find_prices(
     restricted.follow(lp, free=np.zeros(len(units.x), dtype=bool))
     mixtures = Mixtures(lp, units, restricted)
     for corner in box.corners(lp):
-        units.solve(lp, corner, deadline)
+        units.solve_restless(lp, corner, deadline)
         mixtures.add(units.holding(units.x != restricted.origin))
     at_origin = float(lp.costs[: len(units.x)] @ restricted.origin)
     latest = deque([units.x.copy()], maxlen=REMEMBERED)
@@ -91,7 +91,7 @@ def find_prices(
             break
         duals = restricted.duals(result.duals)
         mixed = mixtures.solution(result.x)
-        units.solve(lp, duals, deadline)
+        units.solve_restless(lp, duals, deadline)
         latest.append(units.x.copy())
         savings = units.savings(mixed)
         promised = at_origin + result.value

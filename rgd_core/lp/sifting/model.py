@@ -4,12 +4,13 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rgd_core import clock
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.lp.backend import Attempt, LpResult
 from rgd_core.lp.copies import MilpSearch
 from rgd_core.lp.growing import Lp
@@ -25,12 +26,25 @@ from rgd_core.lp.sifting.working_set import WorkingSet, differing
 GROWTH = (3, 30)
 NOTABLE_SAVING = 1e-4
 WIDEST_BOX = 1e5  # times the highest cost: duals that are still held back are then nearly a ray
-QUICK_PRICINGS = 4  # for a heuristic, which takes it that there is no solution after so many
+# Times the radius, for small units. Only so many enter in a turn, which steadies the prices enough.
+SMALL_UNITS_RADIUS = 100
+# A heuristic takes it that there is no solution after so many pricings, or after so many at which
+# no unit offered any.
+QUICK_PRICINGS = 8
+QUICK_FAILURES = 2
 NEW_WORKING_SETS = 3  # in one solve. Then the set only grows, so that the solve must end
 # Mixtures find new prices sooner than columns do if so many are wrong, and if a unit has so many
 # free columns.
 MANY_PRICES = 10
 COLUMNS_A_UNIT = 8
+
+
+class Snapshot(NamedTuple):
+    """The box's centre, and a working set's free columns with its solution."""
+
+    centre: Floats
+    free: Bools
+    x: Floats
 
 
 class SiftedModel(Lp):
@@ -47,10 +61,13 @@ class SiftedModel(Lp):
         self._box = Box(radius)
         self._unused: Ints = np.zeros(0, dtype=np.int64)
         self._working: WorkingSet | None = None
+        self._before_heuristic: Snapshot | None = None
 
     def separate(self) -> None:
         """Split what has been added so far into units. Their columns' bounds may only narrow."""
         self._units = Units(self._contents(), self._new_model)
+        if self._units.are_small:
+            self._box.first_radius *= SMALL_UNITS_RADIUS
         self._box.widest = WIDEST_BOX * np.abs(self.costs).max(initial=1.0)
 
     @property
@@ -71,20 +88,27 @@ class SiftedModel(Lp):
         gap: float = 0.0,
         proves: Callable[[Floats], bool] | None = None,
     ) -> LpResult | None:
-        """With an infinite gap, any solution of a working set will do, once there is such a set."""
+        """With an infinite gap, any solution of a working set will do, once there is such a set.
+
+        A solve with a gap and without `proves` is a heuristic's, which may miss a solution.
+        """
         deadline = clock.now() + seconds
         if self._is_crossed():
             return None
-        is_content = gap == math.inf and self._working is not None
+        is_started = self._working is not None
         self._box.reset(self.rows)
+        is_heuristic = proves is None and gap > 0
+        is_unpriced = gap == math.inf and not self._units.are_small
+        self._follow_on(is_heuristic)
         centre = self._box.centre
         try:
             working = self._working_set(deadline)
-            if is_content:
-                result = self._any_solution(working, deadline)
-                self._box.centre = centre
-                if result or proves is None:
+            if is_started and (is_unpriced or is_heuristic):
+                if result := self._roughly(working, gap, deadline):
                     return result
+                self._box.centre = centre
+                if is_heuristic:
+                    return None
             return self._sift(working, gap, deadline)
         except NoSolutionError as error:
             self._box.centre = centre
@@ -123,14 +147,38 @@ class SiftedModel(Lp):
         self._working = WorkingSet(self, self._units, self._new_model, solutions)
         return self._working
 
-    def _any_solution(self, working: WorkingSet, deadline: float) -> LpResult | None:
-        """The best in the working set, which grows a few times if it has none."""
+    def _roughly(self, working: WorkingSet, gap: float, deadline: float) -> LpResult | None:
+        """The best in the working set. That grows a few times, while it has none or saves a gap."""
+        may_suffice = gap == math.inf and not self._units.are_small
+        if may_suffice and (result := working.solve(self._box, self._unused, deadline)):
+            return result
         self._box.radius *= GROWTH[0]
+        failures = 0
         for _ in range(QUICK_PRICINGS):
-            if result := working.solve(self._box, self._unused, deadline):
-                return result
-            self._take_turn(working, deadline)
+            priced, binding = self._take_turn(working, deadline, roughly=True)
+            saving = priced.value - priced.bound
+            is_settled = not len(binding) or saving <= NOTABLE_SAVING * abs(priced.value)
+            if is_settled and saving <= gap:
+                result = working.solve(self._box, self._unused, deadline)
+                failures += 1
+                if result or failures == QUICK_FAILURES:
+                    return result
+                self._box.radius *= GROWTH[0]
         return working.solve(self._box, self._unused, deadline)
+
+    def _follow_on(self, is_heuristic: bool) -> None:
+        """A heuristic's solves follow on from each other. Any other starts where they began."""
+        working = self._working
+        if is_heuristic and working and not self._before_heuristic:
+            centre = self._box.centre.copy()
+            self._before_heuristic = Snapshot(centre, working.free.copy(), working.x)
+        if is_heuristic or not (working and self._before_heuristic):
+            return
+        centre, free, x = self._before_heuristic
+        self._before_heuristic = None
+        self._box.centre = np.append(centre, self._box.centre[len(centre) :])
+        if working.far_exceeds(int(free.sum())):
+            self._restrict_to([x]).free = free
 
     def _sift(self, working: WorkingSet, gap: float, deadline: float) -> LpResult:
         latest: deque[Floats] = deque(maxlen=REMEMBERED)
@@ -159,23 +207,29 @@ class SiftedModel(Lp):
     def _needs_new_prices(self, working: WorkingSet, binding: Ints) -> bool:
         moving_units = len(self._units.holding(working.free))
         return (
-            working.far_exceeds(working.first_count)
+            working.far_exceeds(working.first_count, working.refused)
             and len(binding) >= MANY_PRICES
             and working.count >= COLUMNS_A_UNIT * moving_units
         )
 
-    def _take_turn(self, working: WorkingSet, deadline: float) -> tuple[LpResult, Ints]:
+    def _take_turn(
+        self, working: WorkingSet, deadline: float, roughly: bool = False
+    ) -> tuple[LpResult, Ints]:
         """Solve the working set in the box, and free what the units would change at its duals.
 
-        Returns that solution with its bound, and the rows whose duals the box held back.
+        Returns that solution with its bound, and the rows whose duals the box held back. Where it
+        held any, or if `roughly`, only the restless units are priced, and the bound is a guess.
         """
         solved = working.solve_in(self._box, deadline)
         if solved is None:  # the rows that hold no unit contradict each other
             raise NoSolutionError(np.zeros(self.rows))
         result, binding = solved
-        self._units.solve(self, result.duals, deadline)
+        if roughly or len(binding):
+            self._units.solve_restless(self, result.duals, deadline)
+        else:
+            self._units.solve(self, result.duals, deadline)
         savings = self._units.savings(working.x)
-        working.add(np.flatnonzero(savings))
+        working.add_best(savings)
 
         saving = float(savings.sum())
         growth = NOTABLE_SAVING * abs(result.value) / max(saving, LEAST_SAVING)

@@ -16,7 +16,9 @@ from rgd_core.lp.model import Model
 from rgd_core.lp.stored import Nonzeros, StoredLp
 
 # Units share an LP up to so many columns. A call to the solver then costs less than its pivots.
-BATCH = 1000
+BATCH = 500
+SMALL = 8  # columns, as of a generator in one period, which no ramp joins to the next
+SAME = FEASIBILITY / 100  # values that are nearer belong to the same solution
 LEAST_SAVING = FEASIBILITY  # of a unit; the solver's tolerance explains a smaller one
 
 
@@ -49,6 +51,8 @@ class Units:
         Each unit's latest solution, and the costs at which it is the best.
     duals : ndarray [R]
         Of that solution.
+    are_small : bool
+        Whether most columns lie in small units. Those are quick to price, and each adds little.
     """
 
     def __init__(self, lp: Contents, new_model: Callable[[], Model]) -> None:
@@ -58,6 +62,9 @@ class Units:
         self.costs = lp.costs
         self.x: Floats = np.where(lower < upper, 0.0, lower)
         self.duals: Floats = np.zeros(lp.matrix.shape[0])
+        # [2, N] The range of the costs at which each unit has had its solution, and its bounds.
+        self._costs_seen = np.tile([[np.inf], [-np.inf]], len(lower))
+        self._bounds = lp.bounds
         sides = lp.sides - lp.matrix @ self.x
         matrix = lp.matrix[:, varies]
         count, of_row, of_varying = _components(matrix)
@@ -65,8 +72,9 @@ class Units:
         self.of_column: Ints = np.full(len(lower), count)
         self.of_column[varies] = of_varying
 
-        sizes = np.cumsum(np.bincount(of_varying, minlength=count))
-        _, batch = np.unique(sizes // BATCH, return_inverse=True)
+        sizes = np.bincount(of_varying, minlength=count)
+        self.are_small = bool(2 * sizes[sizes <= SMALL].sum() > sizes.sum())
+        _, batch = np.unique(np.cumsum(sizes) // BATCH, return_inverse=True)
         self._batches = []
         for rows, places in zip(_members(batch, of_row), _members(batch, of_varying), strict=True):
             columns = varies[places]
@@ -92,29 +100,64 @@ class Units:
         """The rows that have any of those entries."""
         return np.flatnonzero(np.bincount(self.joining(lp).row))
 
-    def solve(
-        self, lp: StoredLp, prices: Floats, deadline: float, only: Ints | None = None
-    ) -> None:
-        """Solve all units, or some, at prices on the joining rows. May raise `NoSolutionError`."""
+    def solve(self, lp: StoredLp, prices: Floats, deadline: float) -> None:
+        """Solve every unit at prices on the joining rows. May raise `NoSolutionError`."""
+        bounds = self._take_over(lp, prices)
+        self._solve(np.ones(len(self.x), dtype=bool), bounds, lp.rows, deadline)
+
+    def solve_some(self, lp: StoredLp, prices: Floats, deadline: float, units: Ints) -> None:
+        """The same for some units."""
+        bounds = self._take_over(lp, prices)
+        self._solve(self.columns(units), bounds, lp.rows, deadline)
+
+    def solve_restless(self, lp: StoredLp, prices: Floats, deadline: float) -> None:
+        """The same, but for those that have kept their solution at costs on either side of these.
+
+        Most units are always on or always off. They are likely to stay so, but that is no proof.
+        """
+        lower, upper = bounds = self._take_over(lp, prices)
+        least_cost, most_cost = self._costs_seen
+        may_rise = (self.costs < least_cost) | (upper > self._bounds[1])
+        may_fall = (self.costs > most_cost) | (lower < self._bounds[0])
+        restless = (may_rise & (self.x < upper - SAME)) | (may_fall & (self.x > lower + SAME))
+        restless |= (self.x < lower - SAME) | (self.x > upper + SAME)
+        self._solve(restless, bounds, lp.rows, deadline)
+
+    def _take_over(self, lp: StoredLp, prices: Floats) -> Floats:
+        """Work out the costs, and return the bounds [2, N]."""
         count = len(self.x)
         row, column, value = self.joining(lp)
         self.costs = lp.costs[:count] - np.bincount(column, value * lp.signed(prices)[row], count)
-        bounds = lp.bounds(np.arange(count))
-        wanted = np.ones(count, dtype=bool) if only is None else self.columns(only)
-        for batch in self._batches:
-            if only is not None and not wanted[batch.columns].any():
-                continue
-            model = batch.model
-            model.update(self.costs[batch.columns], bounds[:, batch.columns])
-            result = model.solve(deadline - clock.now(), proves=model.refutes)
-            if result is None:
-                ray = np.zeros(lp.rows)
-                ray[batch.rows] = model.ray
-                raise NoSolutionError(ray)
-            self.x[batch.columns] = result.x
-            self.duals[batch.rows] = result.duals
-            if clock.now() > deadline or clock.stop.is_set():
-                raise TimeLimitError
+        return lp.bounds(np.arange(count))
+
+    def _solve(self, columns: Bools, bounds: Floats, rows: int, deadline: float) -> None:
+        """The batches that hold some columns [N], in an LP of so many rows."""
+        before = self.x.copy()
+        solved = np.zeros(len(before), dtype=bool)
+        try:
+            for batch in self._batches:
+                if columns[batch.columns].any() or not len(batch.columns):
+                    self._solve_batch(batch, bounds, rows, deadline)
+                    solved[batch.columns] = True
+        finally:
+            moved = self.columns(self.holding(np.abs(self.x - before) > SAME))
+            least, most = np.where(moved, self.costs, self._costs_seen)
+            seen = np.minimum(least, self.costs), np.maximum(most, self.costs)
+            self._costs_seen = np.where(solved, seen, self._costs_seen)
+            self._bounds = np.where(solved, bounds, self._bounds)
+
+    def _solve_batch(self, batch: Batch, bounds: Floats, rows: int, deadline: float) -> None:
+        if clock.now() > deadline or clock.stop.is_set():
+            raise TimeLimitError
+        model = batch.model
+        model.update(self.costs[batch.columns], bounds[:, batch.columns])
+        result = model.solve(deadline - clock.now(), proves=model.refutes)
+        if result is None:
+            ray = np.zeros(rows)
+            ray[batch.rows] = model.ray
+            raise NoSolutionError(ray)
+        self.x[batch.columns] = result.x
+        self.duals[batch.rows] = result.duals
 
     def with_duals(self, prices: Floats) -> Floats:
         """Duals for all rows: those of the latest solutions, and prices on the joining rows."""

@@ -8,16 +8,17 @@ import numpy as np
 
 from rgd_core import clock
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.lp.backend import FEASIBILITY, LpResult
+from rgd_core.lp.backend import LpResult
 from rgd_core.lp.copies import MilpSearch
 from rgd_core.lp.model import Model
 from rgd_core.lp.sifting.box import Box
 from rgd_core.lp.sifting.restricted import Restricted
-from rgd_core.lp.sifting.units import Units
+from rgd_core.lp.sifting.units import SAME, Units
 from rgd_core.lp.stored import StoredLp
 
-SAME = FEASIBILITY / 100  # values that are nearer belong to the same solution
 FEW_COLUMNS = 2000  # an LP with so many takes a few hundredths of a second
+# At wrong prices most units would move. Once the best few may, the prices no longer call the rest.
+COLUMNS_A_TURN = 2000
 
 
 def differing(solutions: Sequence[Floats]) -> Bools:
@@ -35,6 +36,8 @@ class WorkingSet:
         It only grows.
     x : ndarray [N]
         A solution of the units' own rows, which leaves the origin only where it is free.
+    refused : int
+        How many more columns the latest `add_best` was asked for.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class WorkingSet:
         self.free = differing(solutions)
         self.x = self._origin
         self.first_count = self.count
+        self.refused = 0
 
     @property
     def count(self) -> int:
@@ -63,9 +67,18 @@ class WorkingSet:
         """Of their LP."""
         return self._restricted.model.size
 
-    def far_exceeds(self, count: int) -> bool:
-        """Whether a set of so many columns would save much time."""
-        return self.count > 2 * count + FEW_COLUMNS
+    def far_exceeds(self, count: int, more: int = 0) -> bool:
+        """Whether a set of so many columns would save much time, against this one with `more`."""
+        return self.count + more > 2 * count + FEW_COLUMNS
+
+    def add_best(self, savings: Floats) -> None:
+        """`add` the units that save most, as far as one turn allows."""
+        is_new = differing([self._units.x, self._origin]) & ~self.free
+        new_columns = np.bincount(self._units.of_column[is_new], minlength=len(savings))
+        best = np.argsort(-savings, kind="stable")[: np.count_nonzero(savings)]
+        before = np.cumsum(new_columns[best]) - new_columns[best]
+        self.add(best[before < COLUMNS_A_TURN])
+        self.refused = int(new_columns[best[before >= COLUMNS_A_TURN]].sum())
 
     def add(self, units: Ints) -> None:
         """Free the columns in which some units' latest solutions leave the origin."""
@@ -77,7 +90,7 @@ class WorkingSet:
         lower, upper = self._lp.bounds(np.arange(len(self.x)))
         outside = units.holding((self.x < lower - SAME) | (self.x > upper + SAME))
         if len(outside):
-            units.solve(self._lp, prices, deadline, only=outside)
+            units.solve_some(self._lp, prices, deadline, outside)
             self.add(outside)
             self.x = np.where(units.columns(outside), units.x, self.x)
 

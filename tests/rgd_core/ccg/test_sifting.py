@@ -17,7 +17,7 @@ from rgd_core.ccg.prices import prices
 from rgd_core.lp import Model
 from rgd_core.lp.copies import MilpSearch
 from rgd_core.lp.sifting import model as sifting
-from rgd_core.lp.sifting import working_set
+from rgd_core.lp.sifting import units, working_set
 from rgd_core.runtime.run import Run
 from tests import oracle
 from tests.agreement import GUROBI, assert_optimal
@@ -33,6 +33,8 @@ def forced(monkeypatch):
     monkeypatch.setattr(large_fleets, "MANY_GENERATORS", 0)
     monkeypatch.setattr(diving, "MANY_BINARIES", 1)
     monkeypatch.setattr(working_set, "FEW_COLUMNS", -10)
+    monkeypatch.setattr(working_set, "COLUMNS_A_TURN", 8)
+    monkeypatch.setattr(units, "BATCH", 10)
     monkeypatch.setattr(sifting, "MANY_PRICES", 2)
     monkeypatch.setattr(sifting, "COLUMNS_A_UNIT", 0)
     pricings = []
@@ -70,7 +72,8 @@ def twins(seed, solver="highs"):
 
 
 @pytest.mark.parametrize("seed", [*range(6), *SWEPT])
-def test_a_sifted_lp_follows_the_whole_one_through_changes(seed, forced):
+def test_a_sifted_lp_follows_the_whole_one_through_changes(seed, forced, monkeypatch):
+    monkeypatch.setattr(units, "SMALL", SIZE * (seed % 2))
     (whole, sifted), columns, x = twins(seed)
     rng = np.random.default_rng([seed, 1])
     widest = whole.bounds(columns)
