@@ -87,7 +87,7 @@ class Dive:
         # only rise from here, which a whole commitment may need them to.
         if not point.mixture.is_real:
             self._domain = np.column_stack([point.mixture.position, domain[:, 1]])
-            if not self.hold([self._held]):
+            if not self._solve(self._held):
                 self._domain = domain
 
     @property
@@ -129,13 +129,16 @@ class Dive:
 
     def hold(self, trials: Sequence[Floats]) -> bool:
         """Hold the first of some trials that has a solution. Says whether any has."""
-        for held in trials:
-            self._master.restrict(self._branches, held)
-            point = self._master.solve(self._domain, quick=True)
-            if point and point.value > self.point.value + self._notable_rise:
-                point = self._master.solve(self._domain, quick=True, gap=self._notable_rise)
-            if point:
-                self.point = point
-                self._held = held
-                return True
-        return False
+        # The solver's tolerance can leave a held θ fractional, and holding it again would not end.
+        new = (held for held in trials if not np.array_equal(held, self._held, equal_nan=True))
+        return any(map(self._solve, new))
+
+    def _solve(self, held: Floats) -> bool:
+        self._master.restrict(self._branches, held)
+        point = self._master.solve(self._domain, quick=True)
+        if point and point.value > self.point.value + self._notable_rise:
+            point = self._master.solve(self._domain, quick=True, gap=self._notable_rise)
+        if point:
+            self.point = point
+            self._held = held
+        return point is not None

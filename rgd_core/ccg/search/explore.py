@@ -18,6 +18,7 @@ from rgd_core.ccg.search.candidates import (
 )
 from rgd_core.ccg.search.state import Search
 from rgd_core.ccg.search.tree import Node
+from rgd_core.errors import PrecisionError
 
 # Of the gap. If a point's value is further above its bound, the inner tolerances take the rest,
 # and even a proof of that point may leave the gap open.
@@ -25,6 +26,7 @@ WIDEST_OVERSTATEMENT = 0.9
 NOTABLE_LOSS = 0.25  # of the gap. Branching would take longer to win it back than the joint bound
 MANY_NODES = 20  # from which that loss is also worth a tighter master
 SMALLEST_USEFUL_RISE = 0.1  # of `within`: a branch that promises less only doubles the work
+MOST_FAILURES = 50  # of a node's LP. With more, the case's own figures are the likelier cause
 WORTHWHILE = 0.5  # of the way from a point's value to the cutoff, for a step that takes time
 
 
@@ -42,8 +44,16 @@ def solve_master_problem(search: Search) -> Iterator[Candidate]:
     root = Node(search.choices.domain)
     yield from _first_candidates(search, root)
     search.tree.push(root)
+    failures = 0
     while not search.bounds.closed and (node := search.tree.pop()):
-        yield from explore(search, node)
+        try:
+            yield from explore(search, node)
+        except PrecisionError:
+            # Fractions of θ can shrink from period to period, until no solver can tell them from 0.
+            failures += 1
+            binaries = search.master.integers.binaries
+            if failures > MOST_FAILURES or not search.tree.branch_unsolved(node, binaries):
+                raise
         search.bounds.update_lower(search.tree.bound)
 
 

@@ -93,3 +93,14 @@ class Tree:
         """Replace a node by those in which an integer variable is rounded down and up."""
         for rounding in point.roundings(variable):
             self.push(Node(node.domain, node.bound, (*node.branches, rounding.branch), rounding))
+
+    def branch_unsolved(self, node: Node, binaries: int) -> bool:
+        """The same without a point, on the first binary with no branch. Says if there is one."""
+        branched = {branch.variable for branch in node.branches}
+        variable = next((k for k in range(binaries) if k not in branched), None)
+        if variable is None:
+            return False
+        for value in (0, 1):
+            branch = Branch(variable, lower=value, upper=value)
+            self.push(Node(node.domain, node.bound, (*node.branches, branch)))
+        return True

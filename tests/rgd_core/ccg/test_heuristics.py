@@ -83,7 +83,10 @@ def bounds(solution):
 @pytest.mark.parametrize("heuristic", ALL)
 def test_the_solver_takes_another_path_without_each_and_is_still_right(heuristic, solve_with):
     name = ACTS_ON[heuristic]
-    assert bounds(solve_with(without(heuristic), name)) != bounds(solve_with(ALL, name))
+    # On so small a case, a dive leaves a MILP search nothing to find.
+    some = without(Diving) if heuristic is Commitments else ALL
+    others = [other for other in some if other is not heuristic]
+    assert bounds(solve_with(others, name)) != bounds(solve_with(some, name))
 
 
 @pytest.mark.parametrize("name", [*dict.fromkeys(ACTS_ON.values()), "tiny-nonconvex"])
@@ -95,6 +98,18 @@ def test_without_any_it_is_still_right(name, solve_with):
 def test_the_first_decision_comes_sooner(heuristic, solve_with):
     name = ACTS_ON[heuristic]
     assert first_decision(solve_with([heuristic], name)) < first_decision(solve_with([], name))
+
+
+def test_an_early_decision_does_not_wait_for_a_stores_modes(solve_with):
+    early, plain = (solve_with(some, "fleet-burn") for some in ([EarlyDecisions], []))
+    assert first_decision(early) < first_decision(plain)
+
+
+def test_a_dive_by_size_takes_over_where_rounding_up_fails(solve_with, monkeypatch):
+    monkeypatch.setattr(diving, "rounded_up", lambda *_: None)
+    monkeypatch.setattr(Diving, "after_branching", Heuristic.after_branching)
+    dived, plain = (solve_with(some, "fleet-commit") for some in ([Diving], []))
+    assert first_decision(dived) < first_decision(plain)
 
 
 def test_polishing_brings_the_accuracy_nearer_to_the_best(solve_with):

@@ -8,6 +8,9 @@ import pytest
 from scipy.optimize import linprog
 
 from rgd_core import Run, load_case, solve, verify
+from rgd_core.ccg.accuracy.choice import only
+from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.accuracy.hull import Hull
 from rgd_core.ccg.assembly import new_search
 from rgd_core.ccg.problem import scaled
 from rgd_core.ccg.subproblem import relaxation, rounding
@@ -54,6 +57,16 @@ def test_the_worst_day_is_the_costliest_choice_of_pieces(seed, monkeypatch):
         worst = worst_case(problem_with(4, 3, space, time), pieces, StoppingRule(1e-8, 1.0))
         assert worst.cost[0] == pytest.approx(expected, abs=1e-6)
         assert expected - 1e-9 <= worst.bound <= expected + 1e-6
+
+
+def test_a_fixed_accuracy_is_real_whatever_the_solvers_tolerance_leaves():
+    problem = scaled(load_case("bus5"), Run())
+    curves = Curves(problem.case, problem.budgets.reach)
+    model = problem.model()
+    hull = Hull(model, curves)
+    hull.restrict(only(np.full(len(curves.domain), 0.7)))
+    result = model.optimum()
+    assert hull.mixture(replace(result, x=result.x + 1e-8)).is_real
 
 
 def test_many_alike_periods_take_few_nodes():

@@ -16,7 +16,8 @@ from tests.rgd_core.io.helpers import assert_same, faults
 from tests.support import long, rgd_here
 
 # 9 is infeasible. In 11 and 18, the downward ramp limits the output before a stop.
-SEEDS = [*range(1, 8), 9, 11, 18, *range(200, 200 + int(os.environ.get("RGD_SWEEP", "0")))]
+SWEPT = range(300, 300 + int(os.environ.get("RGD_SWEEP", "0")))
+SEEDS = [*range(1, 8), 9, 11, 18, 101, 289, *SWEPT]  # HiGHS fails on a relaxation of 101 and of 289
 GAP = 1e-6
 
 
