@@ -16,44 +16,23 @@ from benchmarks.report import (
     tabulate,
     verdict,
 )
-from benchmarks.solves import closed, reached, timed_solve
+from benchmarks.solves import closed, timed_solve
 from rgd_core import Case
 from rgd_core.io.importers import rts_gmlc_case
-from rgd_core.solving.verification import audit
 
 GAPS = (0.01, 0.005)
 TIME_LIMIT = 300.0
-TARGET_MB = 2000.0
 
 
 def commitment() -> Iterator[MarkdownTable]:
-    """The robust solve with purchases, and the same day without uncertainty in both tools."""
-    robust = []
-    certain = []
+    """Each day without uncertainty, in both tools. The section `fleets` has the robust solves."""
+    rows = []
     for day in PUBLISHED_DAYS:
         case = rts_gmlc_case(day=day, published=True)
         for gap in GAPS:
-            setting = {"Day": day, "Asked": percent(gap)}
-            robust.append(announce(setting | _robust_cells(case, gap)))
-            certain.append(announce(setting | _certain_cells(case, gap)))
-    note = f"The target is {TIME_LIMIT:.0f} s and {TARGET_MB:,.0f} MB for a day."
-    yield tabulate("RTS-GMLC as published, with commitment and purchases", robust, note)
+            rows.append(announce({"Day": day, "Asked": percent(gap)} | _certain_cells(case, gap)))
     note = "The agents are at their forecast. Both times include building the model."
-    yield tabulate("The same days without uncertainty, beside PyPSA", certain, note)
-
-
-def _robust_cells(case: Case, gap: float) -> Row:
-    run = timed_solve(case, gap=gap, time_limit=TIME_LIMIT, runs=1)
-    solution = run.value
-    return {
-        "Gap": percent(solution.gap),
-        "Total cost": money(solution.total_cost),
-        "Seconds": figure(run.seconds),
-        "First decision, s": figure(reached(solution)),
-        "Peak MB": figure(run.peak_mb),
-        "Audit": "passed" if solution.decision and audit(solution).passed else "**failed**",
-        "Target": verdict(closed(solution) and run.peak_mb <= TARGET_MB),
-    }
+    yield tabulate("RTS-GMLC as published, without uncertainty, beside PyPSA", rows, note)
 
 
 def _certain_cells(case: Case, gap: float) -> Row:
