@@ -88,10 +88,8 @@ def sweep(
     A period that gets no rule joins `hard_periods`. Those are tried first, so as to fail soon.
     """
     hard_periods = [] if hard_periods is None else hard_periods
-    for period in hard_periods:
-        windows = slice(period, period + 1), *_wider_windows(setting, period, insist)
-        if not any(solve_window(setting, decision, window) for window in windows):
-            return None
+    if not all(_has_rule(setting, decision, period, insist) for period in hard_periods):
+        return None
     hard_periods.clear()
     even = side_by_side(setting, decision, periods[periods % 2 == 0])
     odd = side_by_side(setting, even.decision, periods[periods % 2 == 1])
@@ -107,6 +105,12 @@ def sweep(
             hard_periods.append(period)
             return None
     return ruled
+
+
+def _has_rule(setting: RuleSetting, decision: Decision, period: int, insist: bool) -> bool:
+    """Alone, or with its neighbours."""
+    windows = slice(period, period + 1), *_wider_windows(setting, period, insist)
+    return any(solve_window(setting, decision, window) for window in windows)
 
 
 def _wider_windows(setting: RuleSetting, period: int, insist: bool) -> Iterator[slice]:

@@ -88,6 +88,7 @@ class Commitments(Heuristic):
         start = None
         if best := progress.best:
             start = master.binaries_of(best)
+            branches = ()  # which may rule that start out
         elif self.view.nodes == 0:
             gap = max(gap, FIRST_MILP_GAP * progress.magnitude)
         master.restrict(branches, held)

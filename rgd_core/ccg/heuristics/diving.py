@@ -14,7 +14,7 @@ from rgd_core.ccg.heuristics.interface import Heuristic, View
 from rgd_core.ccg.master.interface import WHOLE, Branch, Point
 
 MANY_BINARIES = 500  # with fewer, the tree soon has good decisions of its own
-ROUNDS = (3, 8, 16)  # of cuts before each first dive; a later one knows more of what must be served
+ROUNDS = (2, 8, 16)  # of cuts before each first dive; a later one knows more of what must be served
 LIKE_SIZE = 0.6  # of the largest fractional generator, from which others are rounded with it
 UP_FROM = (0.5, 0.65, 0.35)  # the least θ that is rounded up, in turn, so that the dives differ
 NOTABLE_RISE = 0.1  # of the gap; after a step that costs more, a large fleet is priced again

@@ -43,4 +43,6 @@ class EarlyDecisions(Heuristic):
         )
         if proof:
             view.offer(proof, price)
-        self._due = view.work * (WAIT_AFTER_SUCCESS if proof else WAIT_AFTER_FAILURE)
+            self._due = view.work * WAIT_AFTER_SUCCESS
+        elif groups >= min(GROUPS[0], len(price)):  # else finer rules are tried at the next point
+            self._due = view.work * WAIT_AFTER_FAILURE

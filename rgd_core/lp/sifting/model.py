@@ -157,6 +157,9 @@ class SiftedModel(Lp):
         for _ in range(QUICK_PRICINGS):
             priced, binding = self._take_turn(working, deadline, roughly=True)
             saving = priced.value - priced.bound
+            is_solution = not (len(binding) or priced.x[self._unused].any())
+            if is_solution and saving <= gap and self._units.are_small:
+                return priced
             is_settled = not len(binding) or saving <= NOTABLE_SAVING * abs(priced.value)
             if is_settled and saving <= gap:
                 result = working.solve(self._box, self._unused, deadline)

@@ -13,11 +13,12 @@ import rgd
 from rgd_core.io.importers.packages import commitment_file
 from tests.pglib_model import Model, random_instance
 from tests.rgd_core.io.helpers import assert_same, faults
-from tests.support import long, rgd_here
+from tests.support import rgd_here
 
-# 9 is infeasible. In 11 and 18, the downward ramp limits the output before a stop.
 SWEPT = range(300, 300 + int(os.environ.get("RGD_SWEEP", "0")))
-SEEDS = [*range(1, 8), 9, 11, 18, 101, 289, *SWEPT]  # HiGHS fails on a relaxation of 101 and of 289
+# 9 is infeasible. In 11 and 18, the downward ramp limits the output before a stop. HiGHS fails on a
+# relaxation of 101 and of 289.
+SEEDS = [*range(1, 8), 9, 11, 18, 101, 289, *SWEPT]
 GAP = 1e-6
 
 
@@ -159,7 +160,6 @@ def test_a_published_instance_keeps_its_names_and_its_renewables_range():
     assert "did you mean 'rts_gmlc/2020-01-27'" in faults(source[:-1], load=rgd.pglib_uc_case)
 
 
-@long
 def test_a_published_instances_schedule_passes_the_audit():
     source = "pglib-uc:rts_gmlc/2020-07-06"
     solution = rgd.solve(rgd.pglib_uc_case(source), gap=0.01)
