@@ -6,9 +6,7 @@ from rgd_core.ccg.heuristics.repair import GROUPS, repair
 from rgd_core.ccg.master.interface import Point
 
 FIRST_WORK = 100_000  # master rows solved; a shorter solve proves one decision, at its end
-# The work grows by these factors between attempts, so they take a bounded share of the time.
-WAIT_AFTER_FAILURE = 2
-WAIT_AFTER_SUCCESS = 3
+WAIT = 2  # times the work until the next attempt, so that they take a bounded share of the time
 QUICK_ATTEMPTS = 2  # after these, a first decision is worth longer windows and dearer accuracies
 # With an upper bound in hand, a better lower bound may end the solve. But it is slow.
 BEST_BOUND_EVERY = 5
@@ -43,6 +41,5 @@ class EarlyDecisions(Heuristic):
         )
         if proof:
             view.offer(proof, price)
-            self._due = view.work * WAIT_AFTER_SUCCESS
-        elif groups >= min(GROUPS[0], len(price)):  # else finer rules are tried at the next point
-            self._due = view.work * WAIT_AFTER_FAILURE
+        if proof or groups >= min(GROUPS[0], len(price)):  # else the next point gets finer rules
+            self._due = view.work * WAIT
