@@ -21,23 +21,29 @@ LEAST_COST = 1e-3  # $; the precision of a smaller cost is that of this one
 REFUTED = "refuted: "  # how the audit's message begins
 
 
-def _number(row: SolveColumns, key: str) -> float:
+def number_in(row: SolveColumns, key: str) -> float:
+    """A column's value, or NaN."""
     value = row.get(key)
     return math.nan if value is None else float(value)
+
+
+def stands(row: SolveColumns) -> bool:
+    """Whether a solve ended normally, and no audit has found anything against it."""
+    return row["status"] not in ("failed", "missing") and row.get("audit") != "failed"
 
 
 def claimed_floor(row: SolveColumns) -> float:
     """The cost below which a solve says that there is no decision: infinite if it has none."""
     if row["status"] == "infeasible":
         return math.inf
-    bound = _number(row, "lower_bound")
+    bound = number_in(row, "lower_bound")
     return bound if math.isfinite(bound) else -math.inf
 
 
 def crosses(claim: SolveColumns, decision: SolveColumns) -> bool:
     """Whether one solve's floor is above another's cost, by more than their precision."""
-    cost = _number(decision, "total_cost")
-    gaps = [_number(row, "absolute_gap") for row in (claim, decision)]
+    cost = number_in(decision, "total_cost")
+    gaps = [number_in(row, "absolute_gap") for row in (claim, decision)]
     # An older file has no absolute gap. The precision of a cost of $1 stands for it.
     absolute = max(filter(math.isfinite, gaps), default=RELATIVE_PRECISION)
     precision = RELATIVE_PRECISION * max(abs(cost), LEAST_COST) + absolute
@@ -72,12 +78,12 @@ def refutations(rows: Sequence[SolveColumns]) -> dict[int, str]:
         left out.
     """
     cheapest: dict[tuple[str, bool], SolveColumns] = {}
-    audited = [row for row in rows if _is_evidence(row)]
+    audited = [row for row in rows if is_evidence(row) and row.get("robust", True)]
     for row in sorted(audited, key=lambda row: (row["total_cost"], row["method"])):
         cheapest.setdefault((row["case_id"], buys(row["method"])), row)
     messages = {}
     for place, row in enumerate(rows):
-        if row["status"] in ("failed", "missing") or row.get("audit") == "failed":
+        if not stands(row):
             continue
         for buying in (True, False):
             evidence = cheapest.get((row["case_id"], buying))
@@ -87,9 +93,9 @@ def refutations(rows: Sequence[SolveColumns]) -> dict[int, str]:
     return messages
 
 
-def _is_evidence(row: SolveColumns) -> bool:
-    audited = row.get("audit") == "passed" and row.get("robust", True)
-    return bool(audited) and math.isfinite(_number(row, "total_cost"))
+def is_evidence(row: SolveColumns) -> bool:
+    """Whether a solve has a decision, and its audit has passed."""
+    return row.get("audit") == "passed" and math.isfinite(number_in(row, "total_cost"))
 
 
 def _message(claim: SolveColumns, evidence: SolveColumns) -> str:

@@ -223,6 +223,7 @@ def campaign_of(solution: Solution, measures: Mapping[str, Any], label: str) -> 
         "iterations": solution.iterations,
         "seconds": solution.seconds,
         "robust": solution.robust,
+        "progress": solution.progress,
     }
     for column in fields(SolveRow):
         if columns.get(column.name) is None:

@@ -7,6 +7,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
+from rgd_core.data.outcome import Progress
+
 NO_FORESIGHT = "forecast"  # the `around` of trials, which solve anew for each scenario
 
 
@@ -95,6 +97,16 @@ class SolveRow:
     seed: int
     code: str  # a digest of the code that it ran
     absolute_gap: float
+    case_seed: int  # of a generated case, or −1
+    case_group: str  # what cases that differ only in that seed have in common, or nothing
+    progress: tuple[Progress, ...]
+    # From `quality.py`, against all the campaigns that are open together.
+    best_cost: float
+    best_bound: float
+    distance: float
+    first_decision_seconds: float
+    target_seconds: float
+    primal_integral: float
 
     @property
     def is_model(self) -> bool:
@@ -199,6 +211,11 @@ class TaskRow:
     commit: str
     versions: str
     slurm: str
+    node: str
+    memory_mb: float
+    os: str
+    blas: str
+    reference_seconds: str
 
     @property
     def seconds(self) -> float:
@@ -218,3 +235,4 @@ class RunRow:
     ranks: int
     cores: int
     oversubscribed: bool
+    report_seconds: float

@@ -4,6 +4,8 @@ import math
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, replace
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,12 +14,13 @@ import numpy as np
 
 from rgd.analysis.data.campaign import Campaign, SolveArrays
 from rgd.analysis.data.checksums import check_heaps
-from rgd.analysis.data.claims import refutations
 from rgd.analysis.data.groups import Group as Group
 from rgd.analysis.data.groups import reading
+from rgd.analysis.data.quality import Quality, set_against_each_other
 from rgd.analysis.data.records import EvaluationRow, RunRow, SolveRow, TaskRow
 from rgd.analysis.data.stored import StoredSolve
 from rgd_core.arrays import Floats
+from rgd_core.data.outcome import Progress
 from rgd_core.errors import InputError, refuse_newer
 
 FORMAT = 5  # the latest; a file has the lowest that its cases and models need
@@ -32,6 +35,15 @@ ADDED_COLUMNS: dict[str, object] = {
     "first_stage": -1,
     "second_stage": -1,
     "uncertain": -1,
+    "case_seed": -1,
+    "case_group": "",
+    **dict.fromkeys(Quality._fields, np.nan),
+    "node": "",
+    "memory_mb": np.nan,
+    "os": "",
+    "blas": "",
+    "reference_seconds": "",
+    "report_seconds": np.nan,
 }
 
 Row = TypeVar("Row", SolveRow, EvaluationRow, TaskRow, RunRow)
@@ -62,6 +74,26 @@ def column(table: Group, name: str) -> Any:
     return np.full(len(table["id"]), value, dtype=object if isinstance(value, str) else None)
 
 
+def read_progress(root: Group) -> dict[str, tuple[Progress, ...]]:
+    """Each solve's progress, by its id. In an older file its trace stands for it."""
+    if "progress" not in root:
+        return {
+            key: _points(root.group(f"solves/{key}/trace")) for key in root.group("solves").names()
+        }
+    table = root.group("progress")
+    by_id: dict[str, tuple[Progress, ...]] = {}
+    rows = zip(table["id"].tolist(), _points(table), strict=True)
+    for key, own in groupby(rows, itemgetter(0)):
+        by_id[key] = tuple(point for _, point in own)
+    return by_id
+
+
+def _points(table: Group) -> tuple[Progress, ...]:
+    seconds, *bounds = (table[name] for name in Progress._fields)
+    known = (np.where(np.isnan(bound), np.array(None), bound).tolist() for bound in bounds)
+    return tuple(map(Progress, seconds.tolist(), *known))
+
+
 @contextmanager
 def open_file(path: Path) -> Iterator[Group]:
     """The root of a results file. An error names the file if it is absent, damaged or newer."""
@@ -80,7 +112,8 @@ def open_campaigns(files: Sequence[Path]) -> Iterator[list[StoredCampaign]]:
     """Open results files, and set the claims of them all against each other.
 
     They come oldest first, in whatever order they are named. One that is named twice, or is a
-    copy of another, counts once. A solve that is refuted has failed its audit.
+    copy of another, counts once. A solve that is refuted has failed its audit, and each one's
+    quality is measured against the best that any of them knows.
     """
     if not files:
         raise InputError("no results file was given")
@@ -92,15 +125,19 @@ def open_campaigns(files: Sequence[Path]) -> Iterator[list[StoredCampaign]]:
         campaigns = _without_copies(sorted(opened, key=_age))
         campaigns = _with_distinct_labels(campaigns)
         campaigns = _with_codes(campaigns)
-        yield _with_refutations(campaigns)
+        # The rows are completed in place: nothing has seen them yet, and they may be very many.
+        set_against_each_other([vars(row) for campaign in campaigns for row in campaign.solves])
+        yield campaigns
 
 
 def _read(root: Group) -> StoredCampaign:
     with reading(root.path):
+        by_id = read_progress(root)
+        progress = [by_id.get(key, ()) for key in root["index/solves/id"]]
         return StoredCampaign(
             label=root.path.parent.name,
             job=root.attribute("job"),
-            solves=_rows(root, "solves", SolveRow),
+            solves=_rows(root, "solves", SolveRow, progress=progress),
             evaluations=_rows(root, "evaluations", EvaluationRow),
             tasks=_rows(root, "tasks", TaskRow),
             runs=_rows(root, "runs", RunRow),
@@ -108,9 +145,10 @@ def _read(root: Group) -> StoredCampaign:
         )
 
 
-def _rows(root: Group, name: str, kind: type[Row]) -> list[Row]:
+def _rows(root: Group, name: str, kind: type[Row], **given: list[Any]) -> list[Row]:
     table = root.group(f"index/{name}")
-    columns = (column(table, field.name).tolist() for field in fields(kind))
+    names = (field.name for field in fields(kind))
+    columns = (given[name] if name in given else column(table, name).tolist() for name in names)
     return [kind(*row) for row in zip(*columns, strict=True)]
 
 
@@ -170,15 +208,3 @@ def _with_codes(campaigns: list[StoredCampaign]) -> list[StoredCampaign]:
             solves.append(replace(solve, code=code) if code else solve)
         marked.append(replace(campaign, solves=solves))
     return marked
-
-
-def _with_refutations(campaigns: list[StoredCampaign]) -> list[StoredCampaign]:
-    solves = [solve for campaign in campaigns for solve in campaign.solves]
-    refuted = {
-        solves[place]: replace(solves[place], audit="failed", audit_message=message)
-        for place, message in refutations([vars(solve) for solve in solves]).items()
-    }
-    return [
-        replace(campaign, solves=[refuted.get(solve, solve) for solve in campaign.solves])
-        for campaign in campaigns
-    ]

@@ -153,6 +153,7 @@ def _solve_trial(contract: Solve, tell: Tell, case: Case) -> Solution:
         gap=contract.gap,
         time_limit=contract.time_limit,
         options=contract.options,
+        seed=contract.run_seed,
     )
     tell("stage", ("a trial's redispatch", contract.audit_limit))
     return solution

@@ -5,22 +5,22 @@ from typing import Any
 
 from rgd.harness.instances.base import Answer
 from rgd_core import Run
-from rgd_core.data.outcome import Step
+from rgd_core.data.outcome import Progress, Step
 
 
 def continued_step(earlier: Answer | None, step: Step) -> Step:
     """A step of a resumed solve, counted from the very start, with the best bounds of both."""
     if earlier is None:
         return step
-    lowers = [bound for bound in (earlier.lower_bound, step.lower_bound) if bound is not None]
-    uppers = [bound for bound in (earlier.total_cost, step.upper_bound) if bound is not None]
-    return replace(
-        step,
-        iteration=earlier.iterations + step.iteration,
-        seconds=earlier.seconds + step.seconds,
-        lower_bound=max(lowers, default=None),
-        upper_bound=min(uppers, default=None),
-    )
+    bounds = _continued(earlier, step)
+    return Step(earlier.iterations + step.iteration, *bounds, step.master_value)
+
+
+def _continued(earlier: Answer, later: Step | Progress) -> Progress:
+    lowers = [bound for bound in (earlier.lower_bound, later.lower_bound) if bound is not None]
+    uppers = [bound for bound in (earlier.total_cost, later.upper_bound) if bound is not None]
+    seconds = earlier.seconds + later.seconds
+    return Progress(seconds, max(lowers, default=None), min(uppers, default=None))
 
 
 def joined_answer(earlier: Answer | None, later: Answer) -> Answer:
@@ -46,5 +46,6 @@ def joined_answer(earlier: Answer | None, later: Answer) -> Answer:
         worst_case=worst_case,
         seconds=earlier.seconds + later.seconds,
         trace=(*earlier.trace, *(continued_step(earlier, step) for step in later.trace)),
+        progress=(*earlier.progress, *(_continued(earlier, point) for point in later.progress)),
         phases=phases,
     )

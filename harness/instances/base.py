@@ -1,5 +1,6 @@
 """All that the harness asks of a problem, from the job's table to its rows of results."""
 
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ from rgd.harness.store.tasks import Solve
 from rgd_core import Case, Run, Solution, clock
 from rgd_core.arrays import Floats
 from rgd_core.data.history import History
-from rgd_core.data.outcome import Status, Step
+from rgd_core.data.outcome import Progress, Status, Step
 from rgd_core.general.solving import Result
 from rgd_core.runtime.run import CROSSING
 from rgd_core.solving.verification import Audit, audit
@@ -30,6 +31,7 @@ class SweepPoint:
     instance: "Instance[Any]"
     overrides: Fields  # what tells it from the table's other points
     history: History | None = None  # the days that its tests may resample
+    day: datetime.date | None = None  # of the history, if its series come from there
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,7 @@ class Instance(ABC, Generic[Answer]):
             "robust": answer.robust,
             "phases": {str(name): float(seconds) for name, seconds in answer.phases.items()},
             "trace": [step_row(step) for step in answer.trace],
+            "progress": answer.progress,
             "decision": self.decision_digest(arrays),
         }
         return Record.of(summary | self._answer_fields(answer), arrays)
@@ -186,7 +189,16 @@ def common_arguments(record: Record) -> Fields:
     """The arguments that every kind of answer takes from its record."""
     names = ("status", "total_cost", "lower_bound", "seconds", "phases", "message")
     trace = tuple(Step(*row) for row in record.fields["trace"])
-    return {name: record.fields[name] for name in names} | {"trace": trace}
+    arguments = {name: record.fields[name] for name in names}
+    return arguments | {"trace": trace, "progress": stored_progress(record.fields)}
+
+
+def stored_progress(fields: Fields) -> tuple[Progress, ...]:
+    """A solve's progress. An older record has only its trace, and so has one of a failure."""
+    if "progress" in fields:
+        return tuple(Progress(*row) for row in fields["progress"])
+    steps = (Step(*row) for row in fields["trace"])
+    return tuple(Progress(step.seconds, step.lower_bound, step.upper_bound) for step in steps)
 
 
 def _verdict(task: Solve, answer: Solution | Result, threads: int) -> Audit:

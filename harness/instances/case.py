@@ -41,8 +41,8 @@ class CaseInstance(Instance[Solution]):
     DECISION_ARRAYS = DECISION
 
     def sweep(self, section: JobSection, arguments: Fields) -> Iterator[SweepPoint]:
-        for case, overrides, history in swept_cases(self.case, section):
-            yield SweepPoint(CaseInstance(case), overrides, history)
+        for case, overrides, history, day in swept_cases(self.case, section):
+            yield SweepPoint(CaseInstance(case), overrides, history, day)
 
     def methods(self, table: SolveTable) -> list[str]:
         if METHOD in table.methods:
@@ -109,7 +109,9 @@ class CaseInstance(Instance[Solution]):
 
     def load_method(self, task: Solve) -> Callable[..., Solution]:
         find_method(task.method)
-        return partial(solve, self.case, method=task.method, options=task.options)
+        return partial(
+            solve, self.case, method=task.method, options=task.options, seed=task.run_seed
+        )
 
     def conclude(self, task: Solve, run: Run[Any], status: Status) -> Solution:
         return conclude(self.case, task.method, run, status)

@@ -21,7 +21,8 @@ from rgd_core.general.preparation import checked
 from rgd_core.general.solving import METHOD, Result, conclude, solve_form
 
 # The keys of a `[[solve]]` table that apply to a model.
-MODEL_KEYS = {"study", "case", "solver", "gap", "time_limit", "threads", "memory_limit", "repeats"}
+MODEL_KEYS = {"study", "case", "solver", "gap", "time_limit", "threads", "memory_limit"}
+MODEL_KEYS |= {"seed", "repeats"}
 RESULTS_FORMAT = 3  # the first format of results.h5 that holds models
 
 

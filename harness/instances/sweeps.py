@@ -21,7 +21,8 @@ from rgd_core.uncertainty import prediction_costs
 PRICE_MULTIPLE = "prediction_cost_multiple"
 
 Day = datetime.date | None  # None is the case's own
-Swept = tuple[Case, Fields, History | None]  # with its `set`, and the days that it may resample
+# A case with its `set`, the days that it may resample, and its own day.
+Swept = tuple[Case, Fields, History | None, Day]
 
 
 def swept_cases(whole: Case, section: JobSection) -> Iterator[Swept]:
@@ -69,7 +70,8 @@ def _with_agents(whole: Case, section: JobSection, agents: int | None) -> Iterat
         if table.trials:
             overrides |= {"without": f"{overrides.get('without', '')} foresight".strip()}
         case = adjust(case, agents=agents, overrides=overrides)
-        yield replace(case, notes=(*case.notes, *notes)), _as_applied(case, overrides), earlier
+        case = replace(case, notes=(*case.notes, *notes))
+        yield case, _as_applied(case, overrides), earlier, day
 
 
 def _fitted(case: Case, overrides: Fields, history: History, earlier: History, day: Day) -> Case:

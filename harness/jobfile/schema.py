@@ -33,6 +33,7 @@ Axis = Annotated[list[T], Field(min_length=1), BeforeValidator(_as_list)]
 Count = Annotated[int, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Number = Annotated[float, Field(allow_inf_nan=False)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 def points(tables: list[dict[str, list[T]]]) -> Iterator[dict[str, T]]:
@@ -120,6 +121,7 @@ class SolveTable(_Strict):
     time_limit: Axis[Annotated[float, Field(gt=0)]] = [math.inf]
     threads: Axis[Annotated[Count, Field(le=MOST_THREADS)]] = [1]
     memory_limit: Annotated[Number, Field(gt=0)] | None = None
+    seed: Axis[Seed | None] = [None]
     repeats: Count = 1
     evaluate: Evaluate | None = None
     trials: Trials | None = None
@@ -142,7 +144,7 @@ class SolveTable(_Strict):
     def tasks(self) -> int:
         """How many tasks it comes to at most, counted without listing them."""
         axes = (self.agents, self.methods, self.solver, self.gap, self.time_limit, self.threads)
-        solves = math.prod(len(axis) for axis in axes) * len(self.day)
+        solves = math.prod(len(axis) for axis in axes) * len(self.day) * len(self.seed)
         solves *= _count_points([source.arguments for source in self.case])
         solves *= _count_points(self.set) * _count_points(self.options)
         test = self.test
@@ -158,7 +160,7 @@ class JobFile(_Strict):
 
     format: Count = FORMAT
     name: Name | None = None
-    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    seed: Seed | None = None
     include: Axis[Name] = []
     solve: Axis[SolveTable] = []
 

@@ -17,7 +17,7 @@ from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core import InputError
 from rgd_core.evaluation import Sampling
 from rgd_core.lp import solver_version
-from rgd_core.method_table import METHODS
+from rgd_core.method_table import METHODS, method_entry
 from rgd_core.solver_table import release_licences
 from rgd_core.solving.methods import check_settings
 
@@ -74,6 +74,17 @@ def _options_of(method: str, methods: list[str], options: Fields) -> Fields:
     }
 
 
+def _seeds(method: str, given: int | None, of_job: int) -> Fields:
+    """The fields of a `Solve` that set its random stream.
+
+    A built-in method that draws has a default seed of its own, which the job's leaves as it is.
+    """
+    seed = of_job if given is None else given
+    entry = method_entry(method)
+    keeps_its_own = given is None and entry is not None and "seed" in entry.options
+    return {"seed": seed, "run_seed": 0 if keeps_its_own else seed}
+
+
 class _Planner:
     """Collects rows and tasks. Work that is asked for twice is listed once."""
 
@@ -93,15 +104,19 @@ class _Planner:
         if table.memory_limit and not Path("/proc/self/status").exists():
             raise InputError("memory_limit: this system has no /proc, where memory is read")
         settings = _settings(table)
-        for point in section_points(section):
+        for point, seed_columns in section_points(section):
             instance = point.instance
             where = {"study": section.study, "table": index} | self._add_instance(point)
+            where |= seed_columns
             methods = instance.methods(table)
             for setting in settings:
-                rows = [self._add_solve(section, instance, where, m, setting) for m in methods]
+                rows = [
+                    self._add_solve(section, instance, where, method, setting, seed)
+                    for method, seed in product(methods, table.seed)
+                ]
                 if table.test:
                     with under("trials" if table.trials else "evaluate"):
-                        self._add_tests(table.test, point, rows)
+                        self._add_tests(table.test, section.seed, point, rows)
 
     def _add_instance(self, point: SweepPoint) -> Fields:
         """Keep an instance, and return the columns of /index/solves that describe it."""
@@ -130,15 +145,19 @@ class _Planner:
         where: Fields,
         method: str,
         setting: Fields,
+        seed: int | None,
     ) -> Fields:
         """Add every repeat of a solve, and return the row of the first."""
         table = section.table
         setting = setting | {"options": _options_of(method, table.method, setting["options"])}
         code = self._version(instance.code_of(method), setting)
-        content = digest(where["case_id"], method, setting, section.seed, code)
+        seeds = _seeds(method, seed, section.seed)
+        content = digest(where["case_id"], method, setting, seeds, code)
         words = [instance.label(method)]
         words += [f"{key} {value}" for key, value in json.loads(where["overrides"]).items()]
         words += [f"{key} {setting[key]}" for key in setting if len(getattr(table, key)) > 1]
+        if len(table.seed) > 1:
+            words.append(f"seed {seed}")
         columns = {
             "method": method,
             "solver": setting["solver"],
@@ -157,8 +176,8 @@ class _Planner:
                 weight=instance.weight() * effort,
                 case_id=where["case_id"],
                 memory_limit=table.memory_limit,
-                seed=section.seed,
                 method=method,
+                **seeds,
                 **setting,
             )
             row = {"id": task.id, **where, **columns, "repeat": repeat}
@@ -167,8 +186,8 @@ class _Planner:
             rows.append(row)
         return rows[0]
 
-    def _add_tests(self, test: Evaluate, point: SweepPoint, rows: list[Fields]) -> None:
-        """Add the evaluations of solves that differ only in their method.
+    def _add_tests(self, test: Evaluate, seed: int, point: SweepPoint, rows: list[Fields]) -> None:
+        """Add the evaluations of solves that differ only in their method and its seed.
 
         They all meet the same scenarios, whose spread the table's first method sets.
         """
@@ -181,15 +200,13 @@ class _Planner:
             if point.history and distribution == "history":
                 errors = point.history.whole_days()
             # Trials need it too, for its checks.
-            sampling = Sampling(
-                distribution, multiple, None if trials else around, first.seed, errors
-            )
+            sampling = Sampling(distribution, multiple, None if trials else around, seed, errors)
             draws: Fields = {
                 "spread_solve": first.id,
                 "distribution": distribution,
                 "multiple": multiple,
                 "around": around if trials else sampling.centred_on(case),
-                "seed": first.seed,
+                "seed": seed,
             }
             if errors is not None:
                 record = Record.of({}, {"errors": errors})

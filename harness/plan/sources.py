@@ -2,6 +2,7 @@
 
 import datetime
 import inspect
+import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from pkgutil import resolve_name
@@ -13,7 +14,7 @@ from rgd.harness.instances.kinds import instance_from
 from rgd.harness.jobfile.reading import JobSection, beside, under
 from rgd.harness.jobfile.schema import SolveTable, points
 from rgd.harness.store.code import users_code
-from rgd.harness.store.records import Fields
+from rgd.harness.store.records import Fields, digest
 from rgd_core import InputError, load_case
 from rgd_core.errors import suggestion
 from rgd_core.io.folders.folder import BUILT_IN
@@ -21,8 +22,8 @@ from rgd_core.io.folders.settings import READING_KEYS
 from rgd_core.runtime.guards import copies_ended
 
 
-def section_points(section: JobSection) -> Iterator[SweepPoint]:
-    """Each instance of a table, as it is solved."""
+def section_points(section: JobSection) -> Iterator[tuple[SweepPoint, Fields]]:
+    """Each instance of a table as it is solved, and the columns of its seed if it has one."""
     _check_keys(section.table)
     for source in section.table.case:
         for arguments in points([source.arguments]):
@@ -31,7 +32,26 @@ def section_points(section: JobSection) -> Iterator[SweepPoint]:
                     instance = _make(source.make, arguments, section.folder)
                 else:
                     instance = _load(arguments["name"], section)
-            yield from instance.sweep(section, arguments)
+            for point in instance.sweep(section, arguments):
+                yield point, _seed_columns(source.make, arguments, point, section.table)
+
+
+def _seed_columns(
+    make: str | None, arguments: Fields, point: SweepPoint, table: SolveTable
+) -> Fields:
+    """A generated case's seed, and a key that it shares with those that differ in nothing else."""
+    seed = arguments.get("seed")
+    if type(seed) is not int or not 0 <= seed < 2**63:
+        return {}
+    settings = [
+        {k: v for k, v in keys.items() if k != "seed"} for keys in (arguments, point.overrides)
+    ]
+    agents = point.instance.columns().get("agents")
+    recipe = [make, settings, agents, table.history, table.fit, point.day]
+    return {
+        "case_seed": seed,
+        "case_group": digest(json.dumps(recipe, sort_keys=True, default=str)),
+    }
 
 
 def _check_keys(table: SolveTable) -> None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 
+from rgd.analysis.data.quality import set_against_each_other
 from rgd.harness.console import say
 from rgd.harness.results import groups, hdf, index
 from rgd.harness.results.archive import protect
@@ -57,6 +58,7 @@ def _write_results(store: Store, plan: Plan, path: Path) -> Tables:
         _warn_of_damage(source, ledger)
         tables = _index_tables(source, plan, outcomes, tasks)
         groups.add_index(file.id, tables)
+        groups.add_progress(file.id, tables["solves"])
         attributes: Fields = {
             "job": plan.name,
             "seed": plan.seed,
@@ -137,7 +139,7 @@ def _index_tables(
         "tasks": tasks,
         "runs": index.run_rows(sorted(runs.values(), key=lambda run: run["started"]), tasks),
     }
-    index.mark_refuted(tables["solves"])
+    set_against_each_other(tables["solves"])
     return tables
 
 

@@ -10,6 +10,7 @@ from rgd.harness.results import hdf
 from rgd.harness.results.index import TABLES, TRACE, UNKNOWN
 from rgd.harness.store.folder import Entry
 from rgd.harness.store.records import Fields, Record
+from rgd_core.data.outcome import Progress
 from rgd_core.evaluation import Evaluation
 
 LONGEST_PHASE_NAME = 200  # a user's method names its phases, and HDF5 limits an attribute's name
@@ -98,6 +99,15 @@ def add_index(root: hdf.GroupId, tables: dict[str, list[Fields]]) -> None:
     for name, rows in tables.items():
         columns = {key: _column(rows, key, kind) for key, kind in TABLES[name].items()}
         hdf.add_arrays(hdf.add_group(parent, name), columns)
+
+
+def add_progress(root: hdf.GroupId, solves: list[Fields]) -> None:
+    """Write the progress of all solves as one table, which a report reads at one go."""
+    by_id = {row["id"]: row.get("progress", ()) for row in solves}
+    points = np.array([point for own in by_id.values() for point in own], dtype=np.float64)
+    columns = dict(zip(Progress._fields, points.reshape(-1, len(Progress._fields)).T, strict=True))
+    ids = hdf.texts(key for key, own in by_id.items() for _ in own)
+    hdf.add_arrays(hdf.add_group(root, "progress"), {"id": ids} | columns)
 
 
 def _column(rows: list[Fields], key: str, kind: type) -> NDArray[Any]:

@@ -4,7 +4,7 @@ import json
 import math
 from collections import Counter
 
-from rgd.analysis.data.claims import refutations
+from rgd.harness.instances.base import stored_progress
 from rgd.harness.store.folder import Entry
 from rgd.harness.store.records import Fields
 from rgd_core.data.outcome import relative_gap
@@ -33,7 +33,8 @@ TABLES = {
         in_original_band_share:f buses:i lines:i generators:i periods:i phases run host cpu
         cpu_seconds:f peak_memory_mb:f id case_id commitment_cost:f robust:b
         in_space_budget_share:f in_time_budget_share:f first_stage:i second_stage:i uncertain:i
-        seed:i code absolute_gap:f
+        seed:i code absolute_gap:f case_seed:i case_group best_cost:f best_bound:f distance:f
+        first_decision_seconds:f target_seconds:f primal_integral:f
     """),
     "evaluations": _columns("""
         case method distribution multiple:f scenarios:i mean_cost:f mean_cost_low:f
@@ -43,9 +44,11 @@ TABLES = {
     "tasks": _columns("""
         id kind owner label state cause message traceback run rank:i started:f finished:f
         cpu_seconds:f peak_memory_mb:f host cpu affinity threads:i commit versions slurm
+        node memory_mb:f os blas reference_seconds
     """),
     "runs": _columns("""
         id shard state started:f finished:f ranks:i hosts:i cores:i oversubscribed:b tasks:i
+        report_seconds:f
     """),
 }
 
@@ -69,6 +72,7 @@ def solve_outcome(entry: Entry) -> Fields:
     row["iterations"] = len(trace)
     row["phases"] = json.dumps(row.get("phases", {}))
     row["seed"] = entry.task.seed
+    row["progress"] = stored_progress(entry.fields)
     row.setdefault("robust", True)
     if entry.state == "failed":
         last = dict(zip(TRACE, trace[-1], strict=False)) if trace else {}
@@ -76,12 +80,6 @@ def solve_outcome(entry: Entry) -> Fields:
         row |= {"status": "failed", "lower_bound": lower, "total_cost": upper}
         row["gap"] = relative_gap(lower, upper)
     return row
-
-
-def mark_refuted(solves: list[Fields]) -> None:
-    """Fail the audit of each row of /index/solves that another's audited decision refutes."""
-    for place, message in refutations(solves).items():
-        solves[place] |= {"audit": "failed", "audit_message": message}
 
 
 def unfinished_outcome(chunks: list[Entry]) -> Fields | None:

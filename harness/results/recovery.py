@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 
-from rgd.analysis.data.results import Group, column, open_file
+from rgd.analysis.data.results import Group, column, open_file, read_progress
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results.index import TABLES, TRACE, UNKNOWN
 from rgd.harness.store.folder import Shelf, Store
@@ -42,6 +42,7 @@ class ResultsFile:
         self._plan = plan
         self._tasks = {task.id: task for task in plan.tasks}
         self.index = {name: read_table(root, name) for name in TABLES}
+        self._progress = read_progress(root)
 
     def rows(self, state: str) -> dict[str, Fields]:
         """The rows of /index/tasks that are in a state, and from which a record can be made."""
@@ -93,6 +94,7 @@ class ResultsFile:
             "message": row["message"],
             "phases": json.loads(row["phases"] or "{}"),
             "trace": [list(map(_known, step)) for step in zip(*trace, strict=True)],
+            "progress": self._progress.get(key, ()),
             "decision": kind.decision_digest(arrays),
         }
         stored = {path: array for path, array in arrays.items() if path.startswith("decision/")}

@@ -30,6 +30,7 @@ class Solve:
     time_limit: float | None
     threads: int
     options: dict[str, float]
+    run_seed: int = 0  # the method's `run.seed`, where `seed` is that of the global generators
 
     @property
     def owner(self) -> str:

@@ -36,7 +36,7 @@ def stochastic(case: Case, run: Run) -> Status:
     """Its cost is the mean over its own scenarios."""
     run.robust = False
     count = int(run.options.get("scenarios", SCENARIOS))
-    sampling = Sampling(around="centre", seed=int(run.options.get("seed", SEED)))
+    sampling = Sampling(around="centre", seed=int(run.options.get("seed", SEED + run.seed)))
     with run.phase("setup"):
         nothing_bought = np.zeros(len(case.agents.names))
         method = LShaped(case, Sample(case, draw(case, nothing_bought, sampling, count), run), run)

@@ -1,7 +1,7 @@
 """What a solve reports beside its decision: its status, its trace, and why a case is infeasible."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from rgd_core.errors import some
 
@@ -38,6 +38,22 @@ class Step:
     lower_bound: float | None
     upper_bound: float | None
     master_value: float | None = None
+
+
+class Progress(NamedTuple):
+    """The bounds of a solve, at a moment when one of them improved.
+
+    Attributes
+    ----------
+    seconds : float
+        Since the solve started.
+    lower_bound, upper_bound : float or None
+        The best that had been reported by then, in $.
+    """
+
+    seconds: float
+    lower_bound: float | None
+    upper_bound: float | None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rgd_core import defaults
-from rgd_core.data.outcome import Status, Step, relative_gap
+from rgd_core.data.outcome import Progress, Status, Step, relative_gap
 from rgd_core.errors import WARNING, PrecisionError
 from rgd_core.general.algorithm import Algorithm
 from rgd_core.general.model.form import Form
@@ -60,6 +60,8 @@ class Result:
         cost's smallest term.
     proof : {"vertices", "deviations"} or None
         How worst cases were proven. None if the solve ended before that was chosen.
+    progress : tuple of Progress
+        The time of each better decision and bound, also between iterations.
     robust : bool
         Always true, as a `Solution` says of a robust method.
     """
@@ -77,6 +79,7 @@ class Result:
     message: str | None = None
     absolute_gap: float = field(default=0.0, repr=False)
     proof: str | None = None
+    progress: tuple[Progress, ...] = field(default=(), repr=False)
     robust: ClassVar[bool] = True
 
     @property
@@ -284,6 +287,7 @@ def conclude(form: Form, run: Run[Values], status: Status) -> Result:
         total_cost=run.upper_bound,
         lower_bound=None if status == "infeasible" else run.lower_bound,
         trace=run.end_trace(),
+        progress=tuple(run.progress),
         seconds=run.seconds,
         decision=run.decision,
         worst_case=None if run.worst_case is None else form.phi.named(run.worst_case),

@@ -12,7 +12,7 @@ from typing_extensions import TypeVar
 from rgd_core import clock, defaults
 from rgd_core.arrays import Floats
 from rgd_core.data.decision import Decision
-from rgd_core.data.outcome import Cause, Step
+from rgd_core.data.outcome import Cause, Progress, Step
 from rgd_core.errors import MemoryLimitError, SolverError, TimeLimitError
 from rgd_core.runtime.processes import MemoryMeter, Offspring
 from rgd_core.solver_table import SOLVERS
@@ -23,6 +23,9 @@ State = Mapping[str, Floats]  # a method's saved cuts or scenarios: plain arrays
 CROSSING = 1e-6
 # The share of the gap that is left unused, so that rounding cannot put a closed gap above it.
 GAP_MARGIN = 1e-9
+# A tree may raise its bound thousands of times. Of the rises within this share of the time so
+# far, which no plot could tell apart, `progress` keeps the last.
+PROGRESS_RESOLUTION = 0.01
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -57,6 +60,8 @@ class Run(Generic[Choice]):
         In MB, or inf. It is for the whole process, with those that the method starts.
     absolute_gap : float
         Bounds this close count as having met, in $.
+    seed : int
+        Of the method's random stream, as in ``numpy.random.default_rng(run.seed)``.
     robust : bool
         A method that is not robust sets it to False first. Its costs and bounds are then those of
         its own problem.
@@ -72,6 +77,8 @@ class Run(Generic[Choice]):
         Set it to say what an infeasible case lacks.
     trace : list of Step
         The iterations so far.
+    progress : list of Progress
+        The time of each better decision and bound, also between iterations.
     phases : dict of str to float
         The seconds that `phase` has counted.
     save : callable or None
@@ -102,6 +109,7 @@ class Run(Generic[Choice]):
     on_step: Callable[["Run[Choice]"], None] | None = None
     memory_limit: float = math.inf
     absolute_gap: float = 0.0
+    seed: int = 0
 
     robust: bool = field(default=True, init=False)
     lower_bound: float | None = field(default=None, init=False)
@@ -111,6 +119,7 @@ class Run(Generic[Choice]):
     message: str | None = field(default=None, init=False)
     causes: tuple[Cause, ...] = field(default=(), init=False)
     trace: list[Step] = field(default_factory=list, init=False)
+    progress: list[Progress] = field(default_factory=list, init=False)
     phases: dict[str, float] = field(default_factory=dict, init=False)
     save: Callable[[], State] | None = field(default=None, init=False)
     _start: float = field(default_factory=clock.now, init=False)
@@ -196,10 +205,11 @@ class Run(Generic[Choice]):
         SolverError
             If it passes the upper bound by more than the solvers' tolerances.
         """
-        if math.isfinite(lower_bound):
-            best = lower_bound if self.lower_bound is None else max(lower_bound, self.lower_bound)
-            self.lower_bound = float(best)
+        is_better = self.lower_bound is None or lower_bound > self.lower_bound
+        if is_better and math.isfinite(lower_bound):
+            self.lower_bound = float(lower_bound)
             self._uncross()
+            self._note_progress()
 
     def offer(self, decision: Choice, total_cost: float, worst_case: Floats | None = None) -> None:
         """Report a robust decision. The cheapest is kept.
@@ -223,6 +233,7 @@ class Run(Generic[Choice]):
             self.decision = decision
             self.worst_case = worst_case
             self._uncross()
+            self._note_progress()
 
     def step(self, master_value: float | None = None) -> None:
         """End an iteration: add the bounds to the trace, and call `on_step`.
@@ -272,6 +283,15 @@ class Run(Generic[Choice]):
             seconds = clock.now() - start - in_inner_phases
             self.phases[name] = self.phases.get(name, 0.0) + seconds
             self._timed += seconds
+
+    def _note_progress(self) -> None:
+        now = Progress(self.seconds, self.lower_bound, self.upper_bound)
+        if len(self.progress) >= 2:
+            before, latest = self.progress[-2:]
+            same_decision = before.upper_bound == latest.upper_bound == now.upper_bound
+            if same_decision and now.seconds <= (1 + PROGRESS_RESOLUTION) * before.seconds:
+                self.progress.pop()
+        self.progress.append(now)
 
     def _uncross(self) -> None:
         lower, upper = self.lower_bound, self.upper_bound

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
+from numbers import Integral
 from pkgutil import resolve_name
 from typing import get_args
 
@@ -33,6 +34,7 @@ def solve(
     resume: State | None = None,
     on_step: Callable[[Run], None] | None = None,
     memory_limit: float | None = None,
+    seed: int = 0,
 ) -> Solution:
     """Choose the day-ahead schedule, and the predictions to buy, at the least worst-case cost.
 
@@ -85,6 +87,9 @@ def solve(
         Called with the `Run` after each iteration.
     memory_limit : float, optional
         In MB of resident memory, with Python and any processes that the method starts. Linux only.
+    seed : int, default 0
+        Of the method's random stream: `run.seed`. Of the built-in methods only ``stochastic`` has
+        one, unless its option ``seed`` fixes its scenarios.
 
     Returns
     -------
@@ -132,11 +137,14 @@ def solve(
     name = method if isinstance(method, str) else _name(method)
     check_settings(name, solver, gap, time_limit, options or {})
     check_case(name, case)
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
     function = find_method(method) if isinstance(method, str) else method
     run: Run = new_run(solver, gap, time_limit, threads, memory_limit)
     run.options = options or {}
     run.resume = resume
     run.on_step = on_step
+    run.seed = int(seed)
     run.absolute_gap = absolute_gap(case)
     status = within_limits(run, lambda: function(case, run), ours=name in METHODS)
     if not (isinstance(status, str) and status in get_args(Status)):
@@ -235,4 +243,5 @@ def conclude(case: Case, method: str, run: Run, status: Status) -> Solution:
         causes=run.causes,
         target_gap=run.gap,
         robust=bool(run.robust),
+        progress=tuple(run.progress),
     )

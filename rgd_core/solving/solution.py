@@ -11,7 +11,7 @@ from rgd_core import defaults
 from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
 from rgd_core.data.decision import FIELDS, Decision, by_name
-from rgd_core.data.outcome import Cause, Status, Step, relative_gap
+from rgd_core.data.outcome import Cause, Progress, Status, Step, relative_gap
 from rgd_core.data.scales import absolute_gap
 from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError
@@ -75,6 +75,8 @@ class Solution(Viewable):
     robust : bool
         False for a method that is not robust. The status, the cost and the bound are then those of
         the method's own problem.
+    progress : tuple of Progress
+        The time of each better decision and bound, also between iterations.
 
     Examples
     --------
@@ -101,6 +103,7 @@ class Solution(Viewable):
     causes: tuple[Cause, ...] = field(default=(), repr=False)
     target_gap: float = field(default=defaults.GAP, repr=False)
     robust: bool = True
+    progress: tuple[Progress, ...] = field(default=(), repr=False)
     _case_checksums: list[int] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -11,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from rgd.analysis.data.results import Group, StoredCampaign, column, open_campaigns
+from rgd.analysis.data.quality import Quality
+from rgd.analysis.data.results import Group, StoredCampaign, column, open_campaigns, read_progress
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results.index import TABLES, TRACE
 from rgd.harness.results.report import results_files
@@ -117,7 +118,7 @@ class Results:
             raise InputError(f"{self.path}: solve {id} has no result: {cause}")
         with _root(self.path) as root:
             stored = root.group(f"solves/{id}")
-            record = _solve_record(row, stored)
+            record = _solve_record(row, stored).updated(progress=read_progress(root).get(id, ()))
             flat = _by_path(stored.group("case"))
         instance = kind_of(flat).build(flat)
         answer: Solution | Result = instance.unpack(
@@ -190,7 +191,8 @@ def load_results(folder: str | Path) -> Results:
             name: pd.DataFrame({key: column(root.group(f"index/{name}"), key) for key in columns})
             for name, columns in TABLES.items()
         }
-    for key in ("audit", "audit_message"):  # an older file has not marked its refuted claims
+    # An older file has neither marked its refuted claims, nor rated its solves.
+    for key in ("audit", "audit_message", *Quality._fields):
         tables["solves"][key] = [getattr(solve, key) for solve in campaign.solves]
     return Results(path, **tables)
 
