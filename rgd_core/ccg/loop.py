@@ -58,6 +58,8 @@ def mapping(case: Case, run: Run) -> Status:
         algorithm_1(search, solve_master_problem(search))
     except PrecisionError as error:
         return final_status(case, search, error)
+    finally:
+        search.close()
     return final_status(case, search)
 
 

@@ -76,6 +76,8 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
         pass  # any bound has slopes
     except PrecisionError as error:
         cause = str(error)
+    finally:
+        search.close()
     if search.lagrangian is None or run.lower_bound is None:
         raise SolverError(f"there are no prices: {'time ran out' if run.spent else cause}")
     multipliers = search.lagrangian.multipliers

@@ -192,7 +192,6 @@ def add_start_and_stop_limits(model: Statement, commitment: Commitment) -> None:
     if np.isinf([units.ramp_start, units.ramp_stop]).all():
         return
     above_p_max = model.output_in_outage - commitment.on * case.p_max
-    lost_at_start = commitment.start * np.maximum(case.p_max - units.ramp_start, 0)
     lost_at_stop = commitment.stop.earlier(-1) * np.maximum(case.p_max - units.ramp_stop, 0)
     one_row = case.chosen & (case.periods_in(units.min_up) > 1)
     every = np.arange(len(units.names))
@@ -203,5 +202,5 @@ def add_start_and_stop_limits(model: Statement, commitment: Commitment) -> None:
         kind = RowKind(f"{name} of", tightens_output_limits=True)
         model.add_rows(name, above_p_max + lost, kind, where=is_nonzero & applies)
 
-    add_limit("ramp_start", lost_at_start * ~case.chosen + on_trajectory, applies=True)
+    add_limit("ramp_start", on_trajectory, applies=True)
     add_limit("ramp_stop", lost_at_stop, applies=~one_row)

@@ -23,13 +23,14 @@ def out_of_reach(
     high: Floats,
     ramps_down: Bools | bool = True,
 ) -> Expression:
-    """[T, n] How much of a range of output is ruled out, for some generators whose θ is chosen.
+    """[T, n] How much of a range of output is ruled out, for some generators.
 
     It counts no more starts and stops than the minimum up time has periods, so that at most one
-    of them happens. Unless it `ramps_down`, only the last period before a stop is limited.
+    of them happens. Unless it `ramps_down`, only the last period before a stop is limited. Where
+    θ is given it counts only the period of a start, as the minimum up time need not hold there.
     """
     units = case.generators
-    min_up = np.maximum(case.periods_in(units.min_up), 1)[generators] * case.chosen[generators]
+    min_up = np.maximum(case.periods_in(units.min_up) * case.chosen, 1)[generators]
     starts = commitment.start[generators]
     stops = commitment.stop[generators]
     highest_after_start = units.ramp_start[generators]

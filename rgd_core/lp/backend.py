@@ -61,6 +61,9 @@ class Backend(Protocol):
     def start_from(self, columns: Positions, values: Floats) -> None:
         """Values of a MILP's integer columns, which the solver tries first."""
 
+    def favour_improvement(self) -> None:
+        """A hint that a MILP search need only improve on its start."""
+
     def is_brief(self) -> bool:
         """Whether `run` may be called in the thread that handles signals."""
 

@@ -55,6 +55,7 @@ def whole_values(
     if search.start is not None:
         lower, upper = lp.bounds[:, columns]
         backend.start_from(columns, search.start.clip(lower, upper))
+        backend.favour_improvement()
     outcome = waiting.run(backend, deadline, search.gap, Attempt.WARM)
     if outcome not in ("optimal", "time_limit"):
         return None

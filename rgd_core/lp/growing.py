@@ -128,12 +128,19 @@ class Lp(StoredLp, ABC):
     def rounded(self, columns: Ints, search: MilpSearch, seconds: float) -> Floats | None:
         """Whole values for some columns, from a short MILP search on a copy. It proves nothing."""
 
+    def solve_quickly(self, seconds: float, gap: float) -> LpResult | None:
+        """`solve` for a heuristic, which would rather miss a solution than wait for it."""
+        return self.solve(seconds, gap)
+
     def optimum(self, seconds: float = math.inf) -> LpResult:
         """`solve`, for an LP that is feasible by construction."""
         result = self.solve(seconds, proves=lambda _: False)
         if result is None:
             raise PrecisionError("an LP that should have a solution has bounds that contradict")
         return result
+
+    def close(self) -> None:
+        """A hint that no solve will follow. The rows and columns can still be read."""
 
     def expect_duals(self, rows: Ints, near: ArrayLike, radius: float | None = None) -> None:
         """A hint at the range of some rows' duals. No result depends on it."""

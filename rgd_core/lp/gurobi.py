@@ -148,6 +148,9 @@ class Gurobi:
     def start_from(self, columns: Positions, values: Floats) -> None:
         self._model.setAttr("Start", self._at(columns), values.tolist())
 
+    def favour_improvement(self) -> None:
+        pass
+
     def is_brief(self) -> bool:
         return False  # in the main thread, gurobipy takes Ctrl-C for itself
 

@@ -94,7 +94,9 @@ class Highs:
 
     def start_from(self, columns: Positions, values: Floats) -> None:
         self._check(self._highs.setSolution(len(columns), columns, values))
-        # With a start to improve on, RINS alone finds as much as the rest, in a third of the time.
+
+    def favour_improvement(self) -> None:
+        # RINS alone finds as much as the rest: in 0.44 of the time on FERC, and 0.9 on RTS-GMLC.
         self._set(
             mip_pscost_minreliable=0,
             mip_allow_restart=False,

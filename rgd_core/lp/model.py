@@ -20,9 +20,19 @@ from rgd_core.lp.growing import Lp
 from rgd_core.lp.stored import Bound, Nonzeros
 from rgd_core.solver_table import SOLVERS
 
-__all__ = ["Bound", "LpResult", "Model", "Terms", "solver_version"]
+__all__ = ["Bound", "LpFailedError", "LpResult", "Model", "Terms", "solver_version"]
 
 ROW_VIOLATION = 10 * FEASIBILITY  # more than a solver's tolerance on the row itself explains
+
+
+class LpFailedError(PrecisionError):
+    """Every attempt at an LP has failed. It is saved at `path`, for a bug report."""
+
+    path: str
+
+    def dismiss(self) -> None:
+        """Delete that file, where the solve can go on without this LP."""
+        os.remove(self.path)
 
 
 @cache
@@ -221,7 +231,9 @@ class Model(Lp):
         status = f"'{self._backend.write(path)}'"
         if outcome == "infeasible":
             status += " but no proof of that"
-        return PrecisionError(f"{self._solver} stopped with {status}, also from cold; see {path}")
+        error = LpFailedError(f"{self._solver} stopped with {status}, also from cold; see {path}")
+        error.path = path
+        return error
 
     def _empty(self) -> Backend:
         return _backend(self._solver, 1)

@@ -50,6 +50,12 @@ class RuledDecision(NamedTuple):
         return RuledDecision(decision, self.rules | rules)
 
 
+class NoRule(NamedTuple):
+    """The period at which a sweep failed."""
+
+    period: int
+
+
 def rule_setting(
     problem: ScaledProblem, decision: Decision, price: Floats, groups: int, within: float
 ) -> RuleSetting:
@@ -75,42 +81,40 @@ def fits_jointly(setting: RuleSetting) -> bool:
 
 
 def sweep(
-    setting: RuleSetting,
-    decision: Decision,
-    periods: Ints,
-    insist: bool,
-    hard_periods: list[int] | None = None,
-) -> RuledDecision | None:
+    setting: RuleSetting, decision: Decision, periods: Ints, insist: bool
+) -> RuledDecision | NoRule:
     """Rules for some periods, whose output and reserves may change.
 
     The other periods must keep their limits already. Where the ramps leave a period no rule, its
     neighbours are solved with it, and they too get rules. To `insist` is to try longer windows.
-    A period that gets no rule joins `hard_periods`. Those are tried first, so as to fail soon.
     """
-    hard_periods = [] if hard_periods is None else hard_periods
-    if not all(_has_rule(setting, decision, period, insist) for period in hard_periods):
-        return None
-    hard_periods.clear()
     even = side_by_side(setting, decision, periods[periods % 2 == 0])
     odd = side_by_side(setting, even.decision, periods[periods % 2 == 1])
     ruled = RuledDecision(odd.decision, even.rules | odd.rules)
     for period in periods.tolist():
         if period in ruled.rules:
             continue
-        for window in _wider_windows(setting, period, insist):
-            if solution := solve_window(setting, ruled.decision, window):
-                ruled = ruled.patched([solution])
-                break
-        else:
-            hard_periods.append(period)
-            return None
+        solution = _with_neighbours(setting, ruled.decision, period, insist)
+        if solution is None:
+            return NoRule(period)
+        ruled = ruled.patched([solution])
     return ruled
 
 
-def _has_rule(setting: RuleSetting, decision: Decision, period: int, insist: bool) -> bool:
-    """Alone, or with its neighbours."""
-    windows = slice(period, period + 1), *_wider_windows(setting, period, insist)
-    return any(solve_window(setting, decision, window) for window in windows)
+def has_rule(setting: RuleSetting, decision: Decision, period: int, insist: bool) -> bool:
+    """Whether a period has one, alone or with its neighbours."""
+    alone = solve_window(setting, decision, slice(period, period + 1))
+    return bool(alone or _with_neighbours(setting, decision, period, insist))
+
+
+def _with_neighbours(
+    setting: RuleSetting, decision: Decision, period: int, insist: bool
+) -> WindowSolution | None:
+    """Rules for the shortest window around a period that admits them."""
+    for window in _wider_windows(setting, period, insist):
+        if solution := solve_window(setting, decision, window):
+            return solution
+    return None
 
 
 def _wider_windows(setting: RuleSetting, period: int, insist: bool) -> Iterator[slice]:

@@ -3,6 +3,7 @@
 The largest generators go first, so that smaller ones can still make up for them.
 """
 
+import copy
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -28,16 +29,15 @@ class Diving(Heuristic):
         super().__init__(view)
         self._is_worthwhile = view.master.integers.binaries >= MANY_BINARIES
         if self._is_worthwhile:
-            # With no line to overload, the master's first cuts already make a point robust.
-            has_lines = bool(view.problem.case.network.lines)
-            view.effort.early_rounds = ROUNDS if has_lines else (0, *ROUNDS)
+            view.effort.early_rounds = ROUNDS
         self._thresholds = itertools.cycle(UP_FROM)
         self._due = 0.0  # nodes
 
     def before_search(self, point: Point, domain: Domain) -> Iterator[Point]:
-        whole = rounded_up(self.view, point, domain)
+        dive = Dive(self.view, point, domain)
+        whole = copy.copy(dive).upwards()
         if whole is None:  # as where so many generators would give more than the demand
-            whole = Dive(self.view, point, domain, ()).by_size(UP_FROM[0])
+            whole = dive.by_size(UP_FROM[0])
         if whole:
             yield whole
 
@@ -53,17 +53,6 @@ class Diving(Heuristic):
             yield whole
 
 
-def rounded_up(view: View, point: Point, domain: Domain) -> Point | None:
-    """A whole point with every generator on that is partly on, as more can hold more reserve."""
-    dive = Dive(view, point, domain, ())
-    while not dive.point.is_whole:
-        held = dive.with_implied_modes()
-        held[~view.master.integers.is_mode & (dive.binaries > WHOLE)] = 1.0
-        if not dive.hold([held]):
-            return None
-    return dive.point
-
-
 class Dive:
     """A point, and the binaries [B] that are held on the way to it, with NaN for the others."""
 
@@ -72,7 +61,7 @@ class Dive:
         view: View,
         point: Point,
         domain: Domain,
-        branches: Sequence[Branch],
+        branches: Sequence[Branch] = (),
         notable_rise: float = np.inf,
     ) -> None:
         self._master = view.master
@@ -99,6 +88,15 @@ class Dive:
         """What is held, and for each store that wastes energy the mode that its output implies."""
         is_wasteful = self._is_mode & (self.point.fractions[: len(self._held)] > 0)
         return np.where(is_wasteful, self._master.binaries_of(self.point.decision), self._held)
+
+    def upwards(self) -> Point | None:
+        """Go on to a whole point with all on that is partly on, as more can hold more reserve."""
+        while not self.point.is_whole:
+            held = self.with_implied_modes()
+            held[~self._is_mode & (self.binaries > WHOLE)] = 1.0
+            if not self.hold([held]):
+                return None
+        return self.point
 
     def by_size(self, up_from: float) -> Point | None:
         """Go on to a whole point, unless none is found that may be better than the best."""
@@ -136,7 +134,7 @@ class Dive:
     def _solve(self, held: Floats) -> bool:
         self._master.restrict(self._branches, held)
         point = self._master.solve(self._domain, quick=True)
-        if point and point.value > self.point.value + self._notable_rise:
+        if point and point.is_rough and point.value > self.point.value + self._notable_rise:
             point = self._master.solve(self._domain, quick=True, gap=self._notable_rise)
         if point:
             self.point = point

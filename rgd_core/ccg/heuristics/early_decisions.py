@@ -1,8 +1,8 @@
 """On a long solve, a decision by affine rules now and then, so that a time limit leaves one."""
 
-from rgd_core.ccg.heuristics.diving import rounded_up
+from rgd_core.ccg.heuristics.diving import Dive
 from rgd_core.ccg.heuristics.interface import Heuristic, View
-from rgd_core.ccg.heuristics.repair import GROUPS, repair
+from rgd_core.ccg.heuristics.repair import GROUPS, repair_again
 from rgd_core.ccg.master.interface import Point
 
 FIRST_WORK = 100_000  # master rows solved; a shorter solve proves one decision, at its end
@@ -19,7 +19,7 @@ class EarlyDecisions(Heuristic):
         super().__init__(view)
         self._due = float(FIRST_WORK)
         self._attempts = 0
-        self._hard_periods: list[int] = []
+        self._hard_period: int | None = None
 
     def on_point(self, point: Point) -> None:
         view = self.view
@@ -35,10 +35,12 @@ class EarlyDecisions(Heuristic):
             point = view.polished(point)
         price = view.budget_price
         within = view.progress.within
-        whole = point if point.is_whole else rounded_up(view, point, view.master.domain)
-        proof = whole and repair(
-            view.problem, whole.decision, price, groups, within, insist, self._hard_periods
-        )
+        whole = point if point.is_whole else Dive(view, point, view.master.domain).upwards()
+        proof = None
+        if whole:
+            proof, self._hard_period = repair_again(
+                whole.problem, whole.decision, price, groups, within, insist, self._hard_period
+            )
         if proof:
             view.offer(proof, price)
         if proof or groups >= min(GROUPS[0], len(price)):  # else the next point gets finer rules

@@ -13,7 +13,6 @@ from typing import Protocol
 from rgd_core.arrays import Floats
 from rgd_core.ccg.accuracy.choice import Domain
 from rgd_core.ccg.master.interface import Branch, IntegerVariables, MilpSearch, Point
-from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.data.decision import Decision
 
@@ -108,9 +107,6 @@ class Solver(Protocol):
 
 class View(Protocol):
     """All that a heuristic sees of the search."""
-
-    @property
-    def problem(self) -> ScaledProblem: ...
 
     @property
     def progress(self) -> Progress: ...

@@ -5,11 +5,20 @@ This is no plug-in, but what three of them and the affine baseline share. It rep
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.affine.sweep import fits_jointly, rule_setting, side_by_side, solve_window, sweep
+from rgd_core.ccg.affine.sweep import (
+    NoRule,
+    fits_jointly,
+    has_rule,
+    rule_setting,
+    side_by_side,
+    solve_window,
+    sweep,
+)
 from rgd_core.ccg.problem import ScaledProblem
 from rgd_core.ccg.proof import Proof
 from rgd_core.ccg.subproblem.stage import Stage
@@ -21,6 +30,13 @@ BATCH = 6  # periods that are refined before the gap is looked at
 NARROWINGS = (0.5, 0.1)  # of the half-widths: a smaller set is dearer, but likelier to have a rule
 
 
+class Repair(NamedTuple):
+    """A proof, or the period that was in its way, if that is known."""
+
+    proof: Proof | None
+    hard_period: int | None
+
+
 def repair(
     problem: ScaledProblem,
     near: Decision,
@@ -28,13 +44,24 @@ def repair(
     groups: int,
     within: float,
     insist: bool = False,
-    hard_periods: list[int] | None = None,
 ) -> Proof | None:
     """Give every period a rule, one period after another. `near` need keep no limit.
 
     To `insist` is to try longer windows, and while the run has no decision, higher accuracies.
-    `hard_periods` is as for `sweep`.
     """
+    return repair_again(problem, near, price, groups, within, insist, hard_period=None).proof
+
+
+def repair_again(
+    problem: ScaledProblem,
+    near: Decision,
+    price: Floats,
+    groups: int,
+    within: float,
+    insist: bool,
+    hard_period: int | None,
+) -> Repair:
+    """The same, but the period at which an earlier repair failed goes first, so as to fail soon."""
     accuracies = [np.minimum(near.accuracy, highest_accuracy(problem.case))]
     if insist and problem.run.decision is None:
         accuracies += _higher_accuracies(problem, near.accuracy, accuracies[0])
@@ -44,10 +71,14 @@ def repair(
             given = rule_setting(problem, start, price, groups, within)
             if Stage(problem, start, given.band).below_zero():
                 continue
-            if ruled := sweep(given, start, np.arange(problem.case.periods), insist, hard_periods):
-                decision, rules = ruled
-                return Proof(Stage(problem, decision, given.band), rules)
-    return None
+            if hard_period is not None and not has_rule(given, start, hard_period, insist):
+                continue
+            ruled = sweep(given, start, np.arange(problem.case.periods), insist)
+            if not isinstance(ruled, NoRule):
+                stage = Stage(problem, ruled.decision, given.band)
+                return Repair(Proof(stage, ruled.rules), hard_period=None)
+            hard_period = ruled.period
+    return Repair(None, hard_period)
 
 
 def repair_jointly(
@@ -71,7 +102,7 @@ def complete(proof: Proof, price: Floats, groups: int, within: float) -> Proof |
     with problem.run.phase("affine rule"):
         given = rule_setting(problem, proof.stage.decision, price, groups, within)
         ruled = sweep(given, proof.stage.decision, proof.open, insist=True)
-        if ruled is None:
+        if isinstance(ruled, NoRule):
             return None
         decision, rules = ruled
         return proof.changed(Stage(problem, decision, given.band), rules)

@@ -16,6 +16,7 @@ from rgd_core.ccg.subproblem.stage import Stage
 from rgd_core.ccg.subproblem.worst_case import WorstCase
 from rgd_core.data.decision import Decision
 from rgd_core.lp.copies import MilpSearch as MilpSearch  # the heuristics know no `lp`
+from rgd_core.lp.model import LpFailedError as LpFailedError
 from rgd_core.runtime.run import State
 from rgd_core.uncertainty import band
 
@@ -70,6 +71,7 @@ class Point:
     integers: Floats  # [N] the values of the integer variables
     fractions: Floats  # [N] how far each lies above a whole number, or 0 if it need not be rounded
     solution: object  # for the master that made this point, and opaque to all others
+    is_rough: bool  # a solve to a finer gap may lower its value, as only in a large fleet
 
     @property
     def is_whole(self) -> bool:
@@ -156,7 +158,9 @@ class Master(ABC):
     def solve(self, domain: Domain, quick: bool = False, gap: float = math.inf) -> Point | None:
         """The optimum with accuracy in a domain. Unless `quick`, None proves that there is none.
 
-        For a large fleet it may lie a `gap` above the optimum, which `refine` then makes up for.
+        A large fleet's point may lie a `gap` above the optimum. Unless `quick`, `refine` then has a
+        later solve make up for that. A quick solve is for heuristics: nothing makes up for its gap,
+        and it may miss a solution, as where the solver fails.
         """
 
     @abstractmethod
@@ -234,3 +238,7 @@ class Master(ABC):
     @abstractmethod
     def save(self) -> State:
         """The cuts, from which another solve can start."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Free what the solver holds, for this master and its exact one. No solve may follow."""

@@ -1,6 +1,5 @@
 """A large fleet's master is solved by sifting: when, from which prices, and how far each time."""
 
-import gc
 import math
 from functools import partial
 
@@ -29,7 +28,6 @@ def is_large_fleet(problem: ScaledProblem) -> bool:
 
 def sifted_model(problem: ScaledProblem) -> SiftedModel:
     """An empty one, whose duals may at first move by the usual error of the merit order."""
-    gc.collect()  # an earlier solve's thousand LPs, which Python cannot see, may wait in a cycle
     level = float(np.abs(merit_order_prices(problem)).mean())
     new_model = partial(problem.model, steepest=True, changing_costs=True)
     return SiftedModel(new_model, radius=MERIT_ORDER_ERROR * max(level, LEAST_PRICE))

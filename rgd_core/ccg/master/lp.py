@@ -108,7 +108,10 @@ class MasterLP(Schedule):
         proves = partial(self._proves_infeasible, domain, multipliers or self.multipliers)
         with run.phase("master"):
             self.hull.restrict(domain)
-            result = self.model.solve(run.remaining(), gap, None if quick else proves)
+            if quick:
+                result = self.model.solve_quickly(run.remaining(), gap)
+            else:
+                result = self.model.solve(run.remaining(), gap, proves)
             if result and self.hull.is_stretched(result):
                 result = None if quick else self.hull.solve_inside(run.remaining, proves)
         if result is None:
@@ -124,6 +127,7 @@ class MasterLP(Schedule):
             integers=self.integers.values(result.x),
             fractions=self.integers.fractions(result.x, decision),
             solution=result,
+            is_rough=result.bound < result.value,
         )
 
     def add_broken_limits(self, point: Point) -> bool:

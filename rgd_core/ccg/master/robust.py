@@ -7,7 +7,6 @@ WorstCaseCost   ζ: with a price on the temporal budget, or exactly by the paper
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +25,7 @@ from rgd_core.ccg.proof import Proof
 from rgd_core.data.decision import Decision
 from rgd_core.errors import PrecisionError
 from rgd_core.lp.copies import MilpSearch
+from rgd_core.lp.model import LpFailedError
 from rgd_core.runtime.run import State
 
 
@@ -52,6 +52,7 @@ class RobustMaster(Master):
         self._priced = priced
         self._run = lp.problem.run
         self._pricing = PricingTurns()
+        self._exact: tuple[Master, ScenarioCost] | None = None
         self.integers = lp.integers.variables
 
     @property
@@ -71,7 +72,13 @@ class RobustMaster(Master):
 
     def solve(self, domain: Domain, quick: bool = False, gap: float = math.inf) -> Point | None:
         gap = min(gap, self._pricing.gap(quick))
-        return self._lp.solve(domain, quick, self._cuts.multipliers, gap)
+        try:
+            return self._lp.solve(domain, quick, self._cuts.multipliers, gap)
+        except LpFailedError as error:
+            if not quick:
+                raise
+            error.dismiss()
+            return None
 
     def refine(self, point: Point, within: float) -> bool:
         with self._run.phase("cuts"):
@@ -119,12 +126,12 @@ class RobustMaster(Master):
         self._priced.round_budget()
 
     def exact(self, point: Point) -> Master:
+        self._exact = self._exact or self._new_exact()
         master, cost = self._exact
         cost.scenarios.add(self._priced.scenarios(point, best=True), point)
         return master
 
-    @cached_property
-    def _exact(self) -> tuple[Master, ScenarioCost]:
+    def _new_exact(self) -> tuple[Master, ScenarioCost]:
         lp = MasterLP(self._lp.problem, self._lp.curves, self._lp.duals)
         cuts = RobustCuts(lp)
         cost = ScenarioCost(lp, cuts)
@@ -150,3 +157,9 @@ class RobustMaster(Master):
 
     def save(self) -> State:
         return self._priced.save()
+
+    def close(self) -> None:
+        self._lp.model.close()
+        if self._exact:
+            master, _ = self._exact
+            master.close()

@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 from enum import Enum, auto
 
 from rgd_core.ccg.accuracy.choice import only
-from rgd_core.ccg.master.interface import Point
+from rgd_core.ccg.master.interface import LpFailedError, Point
 from rgd_core.ccg.search.candidates import (
     Candidate,
     CandidateOutcome,
@@ -18,7 +18,6 @@ from rgd_core.ccg.search.candidates import (
 )
 from rgd_core.ccg.search.state import Search
 from rgd_core.ccg.search.tree import Node
-from rgd_core.errors import PrecisionError
 
 # Of the gap. If a point's value is further above its bound, the inner tolerances take the rest,
 # and even a proof of that point may leave the gap open.
@@ -48,18 +47,22 @@ def solve_master_problem(search: Search) -> Iterator[Candidate]:
     while not search.bounds.closed and (node := search.tree.pop()):
         try:
             yield from explore(search, node)
-        except PrecisionError:
+        except LpFailedError as error:  # never a heuristic's, whose quick solve gives None instead
             # Fractions of θ can shrink from period to period, until no solver can tell them from 0.
             failures += 1
             binaries = search.master.integers.binaries
             if failures > MOST_FAILURES or not search.tree.branch_unsolved(node, binaries):
                 raise
+            error.dismiss()
         search.bounds.update_lower(search.tree.bound)
 
 
 def _first_candidates(search: Search, root: Node) -> Iterator[Candidate]:
     """The heuristics' commitments, while the master still lacks most of its cuts."""
-    for rounds in search.effort.early_rounds:
+    early_rounds = search.effort.early_rounds
+    if early_rounds and not search.problem.case.network.lines:
+        early_rounds = (0, *early_rounds)  # with no line to overload, the first cuts are enough
+    for rounds in early_rounds:
         point = None if search.bounds.best else search.solve_master(root, rounds)
         if point is None or point.is_whole:
             return

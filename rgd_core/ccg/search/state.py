@@ -127,6 +127,10 @@ class Search:
             state["binaries"] = master.binaries_of(best)
         return state
 
+    def close(self) -> None:
+        """Free the solver's LPs now. Python cannot see their size, so it would be in no hurry."""
+        self.first_master.close()
+
     def _end_iteration(self, node: Node, point: Point) -> None:
         self.bounds.magnitude = abs(point.value)
         if point.is_whole:
@@ -161,10 +165,6 @@ class SearchView(View):
 
     def __init__(self, search: Search) -> None:
         self._search = search
-
-    @property
-    def problem(self) -> ScaledProblem:
-        return self._search.problem
 
     @property
     def progress(self) -> Bounds:

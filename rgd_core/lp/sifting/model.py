@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from rgd_core.lp.model import Model
 from rgd_core.lp.sifting.box import Box
 from rgd_core.lp.sifting.mixtures import REMEMBERED, find_prices
 from rgd_core.lp.sifting.restricted import Restricted
-from rgd_core.lp.sifting.units import LEAST_SAVING, NoSolutionError, Units
+from rgd_core.lp.sifting.units import LEAST_SAVING, SMALL, NoSolutionError, Units
 from rgd_core.lp.sifting.working_set import WorkingSet, differing
 
 # A range that holds a dual back grows by a factor between these: slowly while the units' new
@@ -33,10 +34,8 @@ SMALL_UNITS_RADIUS = 100
 QUICK_PRICINGS = 8
 QUICK_FAILURES = 2
 NEW_WORKING_SETS = 3  # in one solve. Then the set only grows, so that the solve must end
-# Mixtures find new prices sooner than columns do if so many are wrong, and if a unit has so many
-# free columns.
+# Mixtures find new prices sooner than columns do if so many are wrong, unless the units are small.
 MANY_PRICES = 10
-COLUMNS_A_UNIT = 8
 
 
 class Snapshot(NamedTuple):
@@ -88,33 +87,49 @@ class SiftedModel(Lp):
         gap: float = 0.0,
         proves: Callable[[Floats], bool] | None = None,
     ) -> LpResult | None:
-        """With an infinite gap, any solution of a working set will do, once there is such a set.
-
-        A solve with a gap and without `proves` is a heuristic's, which may miss a solution.
-        """
+        """With an infinite gap, any solution of a working set will do, once there is such a set."""
         deadline = clock.now() + seconds
         if self._is_crossed():
             return None
-        is_started = self._working is not None
+        may_stay_unpriced = self._working is not None and self._may_skip_pricing(gap)
         self._box.reset(self.rows)
-        is_heuristic = proves is None and gap > 0
-        is_unpriced = gap == math.inf and not self._units.are_small
-        self._follow_on(is_heuristic)
+        self._undo_heuristics()
         centre = self._box.centre
         try:
             working = self._working_set(deadline)
-            if is_started and (is_unpriced or is_heuristic):
+            if may_stay_unpriced:
                 if result := self._roughly(working, gap, deadline):
                     return result
                 self._box.centre = centre
-                if is_heuristic:
-                    return None
             return self._sift(working, gap, deadline)
         except NoSolutionError as error:
             self._box.centre = centre
             if proves is None or proves(error.ray):
                 return None
         return self._solve_whole(proves, deadline)
+
+    def solve_quickly(self, seconds: float, gap: float) -> LpResult | None:
+        """Quick solves follow on from each other. The next `solve` starts where they began."""
+        working = self._working
+        if working is None:
+            return self.solve(seconds, gap)
+        deadline = clock.now() + seconds
+        if self._is_crossed():
+            return None
+        self._box.reset(self.rows)
+        centre = self._box.centre
+        if not self._before_heuristic:
+            self._before_heuristic = Snapshot(centre.copy(), working.free.copy(), working.x)
+        with suppress(NoSolutionError):
+            if result := self._roughly(self._working_set(deadline), gap, deadline):
+                return result
+        self._box.centre = centre
+        return None
+
+    def close(self) -> None:
+        self._units.close()
+        self._working = None
+        self._box = Box(self._box.first_radius)  # which held the working set's LP
 
     def rounded(self, columns: Ints, search: MilpSearch, seconds: float) -> Floats | None:
         deadline = clock.now() + seconds
@@ -149,7 +164,7 @@ class SiftedModel(Lp):
 
     def _roughly(self, working: WorkingSet, gap: float, deadline: float) -> LpResult | None:
         """The best in the working set. That grows a few times, while it has none or saves a gap."""
-        may_suffice = gap == math.inf and not self._units.are_small
+        may_suffice = self._may_skip_pricing(gap)
         if may_suffice and (result := working.solve(self._box, self._unused, deadline)):
             return result
         self._box.radius *= GROWTH[0]
@@ -169,13 +184,14 @@ class SiftedModel(Lp):
                 self._box.radius *= GROWTH[0]
         return working.solve(self._box, self._unused, deadline)
 
-    def _follow_on(self, is_heuristic: bool) -> None:
-        """A heuristic's solves follow on from each other. Any other starts where they began."""
+    def _may_skip_pricing(self, gap: float) -> bool:
+        """Small units are priced whatever the gap: that is quick, and a working set lacks much."""
+        return gap == math.inf and not self._units.are_small
+
+    def _undo_heuristics(self) -> None:
+        """Go back to the prices and the working set from before the latest quick solves."""
         working = self._working
-        if is_heuristic and working and not self._before_heuristic:
-            centre = self._box.centre.copy()
-            self._before_heuristic = Snapshot(centre, working.free.copy(), working.x)
-        if is_heuristic or not (working and self._before_heuristic):
+        if not (working and self._before_heuristic):
             return
         centre, free, x = self._before_heuristic
         self._before_heuristic = None
@@ -212,7 +228,7 @@ class SiftedModel(Lp):
         return (
             working.far_exceeds(working.first_count, working.refused)
             and len(binding) >= MANY_PRICES
-            and working.count >= COLUMNS_A_UNIT * moving_units
+            and working.count >= SMALL * moving_units
         )
 
     def _take_turn(

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from rgd_core import clock
-from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints, places_by_group
 from rgd_core.errors import TimeLimitError
 from rgd_core.lp.backend import FEASIBILITY
 from rgd_core.lp.copies import Contents
@@ -74,14 +74,20 @@ class Units:
 
         sizes = np.bincount(of_varying, minlength=count)
         self.are_small = bool(2 * sizes[sizes <= SMALL].sum() > sizes.sum())
-        _, batch = np.unique(np.cumsum(sizes) // BATCH, return_inverse=True)
+        batches, batch = np.unique(np.cumsum(sizes) // BATCH, return_inverse=True)
+        rows_by_batch = places_by_group(batch[of_row], len(batches))
+        places_by_batch = places_by_group(batch[of_varying], len(batches))
         self._batches = []
-        for rows, places in zip(_members(batch, of_row), _members(batch, of_varying), strict=True):
+        for rows, places in zip(rows_by_batch, places_by_batch, strict=True):
             columns = varies[places]
             model = new_model()
             part = matrix[rows][:, places]
             model.load(Contents(lp.costs[columns], lp.bounds[:, columns], part, sides[:, rows]))
             self._batches.append(Batch(rows, columns, model))
+
+    def close(self) -> None:
+        """Free the units' LPs."""
+        self._batches.clear()
 
     def holding(self, columns: Bools) -> Ints:
         """The units that hold any of some columns [N]."""
@@ -177,9 +183,3 @@ def _components(matrix: sparse.csr_array) -> tuple[int, Ints, Ints]:
     graph = sparse.coo_array((np.ones(len(row)), (row, rows + column)), shape=shape)
     count, part = connected_components(graph, directed=False)
     return count, part[:rows].astype(np.int64), part[rows:].astype(np.int64)
-
-
-def _members(batch: Ints, unit: Ints) -> list[Ints]:
-    """For each batch, the places of its rows or columns, given each one's unit."""
-    ends = np.cumsum(np.bincount(batch[unit], minlength=batch.max(initial=-1) + 1))
-    return np.split(np.argsort(batch[unit], kind="stable"), ends[:-1])

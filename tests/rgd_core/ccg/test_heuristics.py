@@ -19,7 +19,9 @@ from rgd_core.ccg.heuristics.polishing import Polishing
 from rgd_core.ccg.heuristics.repair import repair
 from rgd_core.ccg.heuristics.rising_effort import RisingEffort
 from rgd_core.ccg.master.duals import Duals
+from rgd_core.ccg.search.tree import Tree
 from rgd_core.ccg.subproblem import vertices
+from rgd_core.lp import Model
 from tests import oracle
 from tests.agreement import assert_decision_holds, assert_optimal
 from tests.support import DATA, ROOT
@@ -31,7 +33,7 @@ ACTS_ON = {
     Polishing: "tiny-budget",
     RisingEffort: "tiny-congested",
     Diving: "fleet-commit",
-    Commitments: "fleet-commit",
+    Commitments: "fleet-all",
 }
 
 
@@ -83,10 +85,7 @@ def bounds(solution):
 @pytest.mark.parametrize("heuristic", ALL)
 def test_the_solver_takes_another_path_without_each_and_is_still_right(heuristic, solve_with):
     name = ACTS_ON[heuristic]
-    # On so small a case, a dive leaves a MILP search nothing to find.
-    some = without(Diving) if heuristic is Commitments else ALL
-    others = [other for other in some if other is not heuristic]
-    assert bounds(solve_with(others, name)) != bounds(solve_with(some, name))
+    assert bounds(solve_with(without(heuristic), name)) != bounds(solve_with(ALL, name))
 
 
 @pytest.mark.parametrize("name", [*dict.fromkeys(ACTS_ON.values()), "tiny-nonconvex"])
@@ -106,10 +105,30 @@ def test_an_early_decision_does_not_wait_for_a_stores_modes(solve_with):
 
 
 def test_a_dive_by_size_takes_over_where_rounding_up_fails(solve_with, monkeypatch):
-    monkeypatch.setattr(diving, "rounded_up", lambda *_: None)
+    monkeypatch.setattr(diving.Dive, "upwards", lambda *_: None)
     monkeypatch.setattr(Diving, "after_branching", Heuristic.after_branching)
     dived, plain = (solve_with(some, "fleet-commit") for some in ([Diving], []))
     assert first_decision(dived) < first_decision(plain)
+
+
+def test_a_heuristics_failed_lp_is_passed_over_and_leaves_no_file(
+    solve_with, monkeypatch, tmp_path
+):
+    failures = []
+
+    def fail_once(model, seconds, gap):
+        if not failures:
+            failures.append(model._failure("failed"))
+            raise failures[0]
+        return model.solve(seconds, gap)
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(Tree, "branch_unsolved", None)
+    brute_force("fleet-commit")
+    monkeypatch.setattr(Model, "solve_quickly", fail_once)
+    solve_with(ALL, "fleet-commit")
+    assert failures
+    assert not list(tmp_path.iterdir())
 
 
 def test_polishing_brings_the_accuracy_nearer_to_the_best(solve_with):

@@ -3,8 +3,12 @@
 RGD_SWEEP=N adds N more of each.
 """
 
+import gc
 import math
 import os
+import weakref
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +18,7 @@ from rgd_core import solve
 from rgd_core.ccg.heuristics import diving
 from rgd_core.ccg.master import large_fleets
 from rgd_core.ccg.prices import prices
+from rgd_core.errors import SolverError
 from rgd_core.lp import Model
 from rgd_core.lp.copies import MilpSearch
 from rgd_core.lp.sifting import model as sifting
@@ -25,6 +30,7 @@ from tests.random_fleets import many_generators, random_fleet
 
 SWEPT = range(100, 100 + int(os.environ.get("RGD_SWEEP", "0")))
 UNITS, SIZE, JOINING = 12, 5, 4
+FINE_GAP = 1e-7
 
 
 @pytest.fixture
@@ -36,7 +42,7 @@ def forced(monkeypatch):
     monkeypatch.setattr(working_set, "COLUMNS_A_TURN", 8)
     monkeypatch.setattr(units, "BATCH", 10)
     monkeypatch.setattr(sifting, "MANY_PRICES", 2)
-    monkeypatch.setattr(sifting, "COLUMNS_A_UNIT", 0)
+    monkeypatch.setattr(sifting, "SMALL", 0)
     pricings = []
     price = sifting.Units.solve
 
@@ -104,7 +110,7 @@ def test_a_sifted_lp_follows_the_whole_one_through_changes(seed, forced, monkeyp
 
         # With no pricing the solution is dearer, and its duals prove less, but nothing false.
         expected = whole.solve(proves=whole.refutes)
-        if rough := sifted.solve(gap=math.inf):
+        if rough := sifted.solve_quickly(math.inf, gap=math.inf):
             assert rough.value >= expected.value - 1e-6
             assert sifted.proven(rough.duals).value <= expected.value + 1e-6
 
@@ -135,19 +141,65 @@ def test_random_fleets_agree_with_the_brute_force(seed, forced):
     assert forced
 
 
-@pytest.mark.parametrize("seed", [0, *SWEPT[::10]])
-def test_a_larger_fleet_has_the_bounds_and_the_prices_of_the_whole_lp(seed, request):
+def test_a_solve_frees_its_units_lps_without_the_garbage_collector(forced, monkeypatch):
+    models = []
+    batch = units.Batch
+
+    def noted(rows, columns, model):
+        models.append(weakref.ref(model))
+        return batch(rows, columns, model)
+
+    monkeypatch.setattr(units, "Batch", noted)
+    gc.disable()
+    try:
+        solve(random_fleet(2, committable=True))
+        assert models
+        assert not any(model() for model in models)
+    finally:
+        gc.enable()
+
+
+def optimum_above(case, solution):
+    """A proven cost at a solution's accuracy and commitment, or inf if no schedule is robust."""
+    run = Run(gap=FINE_GAP)
+    too_high = 2 * solution.total_cost
+    with suppress(SolverError):
+        prices(case, solution.decision, too_high, run)
+    return run.upper_bound if (run.upper_bound or math.inf) < too_high else math.inf
+
+
+def costs_after_steps(case, solution, step):
+    """[2, T, B] That cost with a step less demand, and with a step more. NaN with no demand."""
+    costs = np.full((2, *case.demand.shape), np.nan)
+    for period, bus in np.argwhere(case.demand > 0):
+        for side, change in enumerate((-step, step)):
+            demand = case.demand.copy()
+            demand[period, bus] += change
+            costs[side, period, bus] = optimum_above(replace(case, demand=demand), solution)
+    return costs
+
+
+# In 200 and in 160, period 1 can serve no more demand, so its prices are not unique.
+@pytest.mark.parametrize("seed", [0, 200, *SWEPT[::10]])
+def test_a_larger_fleet_has_the_bounds_and_the_slopes_of_the_whole_lp(seed, request):
     case = many_generators(seed, units=10, periods=4, committable=True)
     whole = solve(case, gap=1e-3)
-    energy = prices(case, whole.decision, whole.total_cost, Run(gap=1e-6)).energy
+    step = 1.0  # MW
+    with_less, with_more = costs_after_steps(case, whole, step)
     forced = request.getfixturevalue("forced")
     sifted = solve(case, gap=1e-3)
     assert forced
     assert sifted.status == whole.status == "optimal"
     assert sifted.lower_bound <= whole.total_cost * (1 + 1e-9)
     assert whole.lower_bound <= sifted.total_cost * (1 + 1e-9)
-    if (
-        seed not in SWEPT
-    ):  # in some of those a decision is barely feasible, so prices are not unique
-        priced = prices(case, whole.decision, whole.total_cost, Run(gap=1e-6))
-        assert priced.energy == pytest.approx(energy, rel=1e-2)
+
+    # A price is a slope of the proven bound, which no cost at another demand may undercut.
+    run = Run(gap=FINE_GAP)
+    priced = prices(case, whole.decision, whole.total_cost, run)
+    assert priced.tolerance <= FINE_GAP * whole.total_cost
+    has_demand = case.demand > 0
+    price = priced.energy[has_demand]
+    least = (run.lower_bound - with_less[has_demand]) / step
+    most = (with_more[has_demand] - run.lower_bound) / step
+    assert (least - 1e-6 <= price).all() and (price <= most + 1e-6).all()
+    assert (most - least < 0.01 * np.abs(price)).any()  # else the differences say little

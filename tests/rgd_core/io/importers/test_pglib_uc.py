@@ -15,7 +15,7 @@ from tests.pglib_model import Model, random_instance
 from tests.rgd_core.io.helpers import assert_same, faults
 from tests.support import rgd_here
 
-SWEPT = range(300, 300 + int(os.environ.get("RGD_SWEEP", "0")))
+SWEPT = range(200, 200 + int(os.environ.get("RGD_SWEEP", "0")))
 # 9 is infeasible. In 11 and 18, the downward ramp limits the output before a stop. HiGHS fails on a
 # relaxation of 101 and of 289.
 SEEDS = [*range(1, 8), 9, 11, 18, 101, 289, *SWEPT]
@@ -29,12 +29,14 @@ def saved(instance, folder):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_instance_has_the_optimum_of_pglibs_model(seed, tmp_path):
+def test_a_random_instance_has_the_optimum_of_pglibs_model(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     instance = random_instance(seed)
     model = Model(instance)
     optimum = model.optimum()
     case = rgd.pglib_uc_case(saved(instance, tmp_path))
     solution = rgd.solve(case, gap=GAP)
+    assert not list(tmp_path.glob("*.mps"))  # of an LP that failed
     if optimum == math.inf:
         assert solution.status == "infeasible"
         return
