@@ -47,6 +47,10 @@ SECTIONS = {
     "start-up": Benchmark("commands:start_up", "rgd --help, rgd status and import rgd"),
     "paper": Benchmark("commands:paper", "the campaign of make run"),
     "harness": Benchmark("harness:tables", "the cost of a task, and more ranks"),
+    "coordinator": Benchmark("coordinator:tables", "the tasks that rank 0 can hand out"),
+    "long-campaign": Benchmark(
+        "coordinator:long_campaign", "the memory of 100,000 tasks, for 20 minutes", by_default=False
+    ),
     "fit": Benchmark("history:fit", "a year of hourly history for 100 agents"),
     "trials": Benchmark("history:trials", "1,000 trials without foresight on bus5"),
     "year": Benchmark(

@@ -7,26 +7,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rgd.analysis.text import count
+from rgd.harness.bundle.costs import compare_costs, read_costs
 from rgd.harness.console import Exit, printable, say
-from rgd.harness.execution.dispatch import Backlog, dispatch
+from rgd.harness.execution.backlog import Backlog
+from rgd.harness.execution.dispatch import dispatch
 from rgd.harness.execution.orders import Order
 from rgd.harness.execution.progress import RunProgress
 from rgd.harness.execution.ranks import Team
-from rgd.harness.instances.kinds import kind_of
-from rgd.harness.jobfile.reading import default_folder, load_job
 from rgd.harness.plan.notes import notes_in_brief, notes_in_full, plan_notes
-from rgd.harness.plan.planner import make_plan
+from rgd.harness.plan.planner import Planned
+from rgd.harness.preparation import prepare
 from rgd.harness.results.archive import set_aside
 from rgd.harness.results.assembly import assemble
 from rgd.harness.results.report import report
-from rgd.harness.store.claim import claim, live_runs
-from rgd.harness.store.code import method_sources
+from rgd.harness.store.claim import claim, live_runs, read_runs
 from rgd.harness.store.folder import Ledger, Store
-from rgd.harness.store.modules import Sources
+from rgd.harness.store.inputs import Inputs
 from rgd.harness.store.provenance import describe_software, describe_world
-from rgd.harness.store.records import DamagedError, Record, write_record
+from rgd.harness.store.records import DamagedError, Fields, Record, write_record
+from rgd.harness.store.scaling import read_study
 from rgd.harness.store.tasks import Plan, Shard, Task
-from rgd_core.errors import WriteError
+from rgd_core.errors import InputError, WriteError
 
 SAVED = "What has finished is saved, and the same command does the rest."
 DRAFT_LIFETIME = 3600.0  # seconds; a younger draft may be one that another shard is writing
@@ -41,38 +42,27 @@ class RunRequest:
     shard: Shard | None
     cases: Sequence[str]
     started: float  # seconds since 1970
+    work: int = 1
+    timed: bool = False
 
 
 def lead(request: RunRequest, team: Team) -> Exit:
-    """Run a campaign. A fault in the input is raised before the folder is touched."""
-    job = load_job(request.job, request.cases)
-    plan, tables = make_plan(job)
-    sources = _method_sources(plan)
-    store = Store((request.out or default_folder(job.name)).absolute())
-    store.create()
-    tasks = request.shard.select(plan.tasks) if request.shard else plan.tasks
-    progress = RunProgress(len(tasks))
-    software = describe_software(team.mpi)
-    folders = job.folders
-    facts = describe_world(team.placements) | {"started": request.started}
+    """Run a campaign. A fault in the input is raised before the folder's results are touched."""
+    prepared = prepare(request.job, request.out, request.cases, request.work)
+    store = prepared.store
+    if read_study(store.folder):
+        raise InputError(f"{store.folder}: holds a scaling study; a campaign needs another --out")
+    for remark in prepared.remarks:
+        say(remark)
     try:
-        with claim(store, plan.id, request.shard, facts) as run:
-
-            def order_for(task: Task) -> Order:
-                case = plan.cases[task.case_id]
-                code = sources.get(task.method, {})
-                return Order(task, case, store, run["id"], software, folders, code)
-
-            run["state"] = "stopped"  # unless it gets to the end
-            _install(store, plan, tables)
-            ledger = Ledger(store, retry=True)
-            backlog = Backlog(tasks, ledger, progress)
-            for damage in ledger.damage:
-                say(f"warning: {damage}, which is done again")
-            _show_notes(store, plan)
-            say(f"{plan.name} on {count(len(team.placements), 'rank')}, {progress.summary()}")
-            stop_file = store.stop_path(run["id"])
-            run["state"] = dispatch(backlog, team.slots, order_for, progress, stop_file)
+        if request.timed:
+            _set_aside_unless_whole(store, prepared.planned.plan)
+        store.create()
+        run, progress = _do_tasks(request, team, prepared.planned, store)
+        authors_costs = prepared.costs
+        del (
+            prepared
+        )  # the report reads the plan for itself, and a large one should not be held twice
         say(f"{progress.summary()}, after {time.time() - request.started:.1f} s")
         if run["state"] == "stopped":
             say(f"Stopped. {SAVED} `rgd report` shows what there is so far.")
@@ -81,7 +71,14 @@ def lead(request: RunRequest, team: Team) -> Exit:
         if request.shard and live_runs(store):
             say("Other shards are still running, and the last of them writes the report.")
         else:
+            start = time.monotonic()
             progress.faults += report([store.folder], store.folder, team.helpers).refuted
+            if request.timed:
+                store.write("reports", run["id"], Record({"seconds": time.monotonic() - start}))
+            if authors_costs is not None:
+                say(
+                    "\n".join(compare_costs(authors_costs, read_costs(store.folder / "results.h5")))
+                )
     except WriteError as error:
         say(f"error: {error}. {SAVED}")
         return Exit.FAILED
@@ -89,14 +86,52 @@ def lead(request: RunRequest, team: Team) -> Exit:
     return Exit.FAILED if progress.faults else Exit.DONE
 
 
-def _method_sources(plan: Plan) -> dict[str, Sources]:
-    """The user's modules that each method imports, as they are at the start of the run."""
-    sources = {}
-    for task in plan.tasks:
-        if task.method and task.method not in sources:
-            kind = kind_of(plan.cases[task.case_id])
-            sources[task.method] = method_sources(kind.code_of(task.method))
-    return sources
+def _do_tasks(
+    request: RunRequest, team: Team, planned: Planned, store: Store
+) -> tuple[Fields, RunProgress]:
+    """Claim the folder and do what it lacks. Returns the run's record, and its counts."""
+    plan = planned.plan
+    tasks = request.shard.select(plan.tasks) if request.shard else plan.tasks
+    progress = RunProgress(len(tasks))
+    software = describe_software(planned.inputs.software, team.mpi)
+    facts = describe_world(team.placements) | {"started": request.started}
+    with claim(store, plan.id, request.shard, facts) as run:
+
+        def order_for(task: Task) -> Order:
+            case = plan.cases[task.case_id]
+            own = planned.methods.get(task.method)
+            return Order(task, case, store, run["id"], software, planned.folders, own)
+
+        run["state"] = "stopped"  # unless it gets to the end
+        _install(store, planned)
+        ledger = Ledger(store, retry=True)
+        backlog = Backlog(tasks, ledger, progress, len(team.slots))
+        for damage in ledger.damage:
+            say(f"warning: {damage}, which is done again")
+        _show_notes(store, plan)
+        say(f"{plan.name} on {count(len(team.placements), 'rank')}, {progress.summary()}")
+        stop_file = store.stop_path(run["id"])
+        run["state"] = dispatch(backlog, team.slots, order_for, progress, stop_file)
+    return run, progress
+
+
+def _set_aside_unless_whole(store: Store, plan: Plan) -> None:
+    """A time counts only if one run did the whole job. Anything less moves to `earlier/`."""
+    if not store.plan_path.exists() or live_runs(store):  # the claim refuses a folder in use
+        return
+    whole = {
+        run["id"]
+        for run in read_runs(store)
+        if (run["plan"], run["state"]) == (plan.id, "finished")
+    }
+    entries = (entry for entry in map(Ledger(store).look, plan.tasks) if entry.state != "skipped")
+    runs = {entry.fields["run"] if entry.state == "done" else None for entry in entries}
+    if len(runs) == 1 and runs <= whole:
+        return
+    archive = set_aside(store.folder, store.folder / "earlier")
+    archive.mkdir(parents=True, exist_ok=True)
+    (store.folder / "store").rename(archive / "store")
+    say(f"The folder held no whole run of this job, so it starts anew. That one is in {archive}")
 
 
 def _show_notes(store: Store, plan: Plan) -> None:
@@ -111,9 +146,9 @@ def _show_notes(store: Store, plan: Plan) -> None:
         say(line)
 
 
-def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:
+def _install(store: Store, planned: Planned) -> None:
     """Make this the folder's current job."""
-    for key, record in tables.items():
+    for key, record in planned.tables.items():
         try:
             store.read("cases", key)
         except FileNotFoundError:
@@ -122,7 +157,11 @@ def _install(store: Store, plan: Plan, tables: dict[str, Record]) -> None:
             say(f"warning: {error}; it is written again")
             store.write("cases", key, record)
     _tidy(store)
-    _replace_plan(store, plan)
+    _replace_plan(store, planned.plan)
+    # While the files are the same, the versions stay those that did the work.
+    kept = store.get("inputs", planned.plan.id)
+    if kept is None or Inputs.from_record(kept).files != planned.inputs.files:
+        store.write("inputs", planned.plan.id, planned.inputs.to_record())
 
 
 def _replace_plan(store: Store, plan: Plan) -> None:
@@ -134,10 +173,11 @@ def _replace_plan(store: Store, plan: Plan) -> None:
         except DamagedError:
             say(f"warning: {store.plan_path} is damaged; it is written again")
         else:
-            if earlier.id == plan.id:
+            if earlier.id != plan.id:
+                archive = store.folder / "earlier" / earlier.id
+                assemble(store, earlier, archive)
+            elif earlier.tasks == plan.tasks:  # which a new memory_limit alone changes
                 return
-            archive = store.folder / "earlier" / earlier.id
-            assemble(store, earlier, archive)
     else:
         # Results that were copied here without their store could never be built again.
         archive = set_aside(store.folder, store.folder / "earlier")

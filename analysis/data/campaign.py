@@ -1,7 +1,7 @@
 """A campaign as the report sees it, whether it lies in a file or in memory."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from rgd.analysis.data.records import EvaluationRow, RunRow, SolveRow, TaskRow
@@ -44,6 +44,7 @@ class Campaign(ABC):
     evaluations: list[EvaluationRow]
     tasks: list[TaskRow]
     runs: list[RunRow]
+    is_whole: bool = field(default=True, kw_only=True)  # else a selection has left out some tasks
 
     @abstractmethod
     def arrays(self, solve: SolveRow) -> SolveArrays:

@@ -169,6 +169,7 @@ class EvaluationRow:
     """One out-of-sample test of one decision."""
 
     id: str
+    study: str
     solve: str
     pairing: str
     spread_solve: str
@@ -193,6 +194,7 @@ class TaskRow:
 
     id: str
     kind: str
+    owner: str
     label: str
     state: str
     cause: str

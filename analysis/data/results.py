@@ -24,6 +24,8 @@ from rgd_core.data.outcome import Progress
 from rgd_core.errors import InputError, refuse_newer
 
 FORMAT = 5  # the latest; a file has the lowest that its cases and models need
+JOINED = "campaigns"  # the group in which a joined file holds each of its runs whole
+SOURCE_COLUMN = "results"  # which a joined file adds to each table: the label of the row's run
 # The columns that an older file lacks, and what stands for them.
 ADDED_COLUMNS: dict[str, object] = {
     "robust": True,
@@ -66,7 +68,7 @@ class StoredCampaign(Campaign):
 def column(table: Group, name: str) -> Any:
     """A column of the index, also where an older file lacks it."""
     if name == "seed" and name not in table:
-        value = table.group("/").attribute("seed")  # the job's
+        value = Group(table.path, table.node.parent.parent).attribute("seed")  # the job's
     elif name in ADDED_COLUMNS and name not in table:
         value = ADDED_COLUMNS[name]
     else:
@@ -108,12 +110,13 @@ def open_file(path: Path) -> Iterator[Group]:
 
 
 @contextmanager
-def open_campaigns(files: Sequence[Path]) -> Iterator[list[StoredCampaign]]:
+def open_campaigns(files: Sequence[Path], apart: bool = False) -> Iterator[list[StoredCampaign]]:
     """Open results files, and set the claims of them all against each other.
 
     They come oldest first, in whatever order they are named. One that is named twice, or is a
     copy of another, counts once. A solve that is refuted has failed its audit, and each one's
-    quality is measured against the best that any of them knows.
+    quality is measured against the best that any of them knows. A joined file is one campaign,
+    or with `apart` one for each of its runs.
     """
     if not files:
         raise InputError("no results file was given")
@@ -121,7 +124,11 @@ def open_campaigns(files: Sequence[Path]) -> Iterator[list[StoredCampaign]]:
         opened = []
         for path in files:
             root = stack.enter_context(open_file(Path(path).absolute()))
-            opened.append(_read(root))
+            if apart and JOINED in root:
+                runs = [root.group(f"{JOINED}/{name}") for name in root.group(JOINED).names()]
+                opened += [_read(run, run.attribute("label")) for run in runs]
+            else:
+                opened.append(_read(root, root.path.parent.name))
         campaigns = _without_copies(sorted(opened, key=_age))
         campaigns = _with_distinct_labels(campaigns)
         campaigns = _with_codes(campaigns)
@@ -130,12 +137,12 @@ def open_campaigns(files: Sequence[Path]) -> Iterator[list[StoredCampaign]]:
         yield campaigns
 
 
-def _read(root: Group) -> StoredCampaign:
+def _read(root: Group, label: str) -> StoredCampaign:
     with reading(root.path):
         by_id = read_progress(root)
         progress = [by_id.get(key, ()) for key in root["index/solves/id"]]
         return StoredCampaign(
-            label=root.path.parent.name,
+            label=label,
             job=root.attribute("job"),
             solves=_rows(root, "solves", SolveRow, progress=progress),
             evaluations=_rows(root, "evaluations", EvaluationRow),

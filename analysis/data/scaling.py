@@ -1,14 +1,25 @@
 """How campaigns used their ranks, and which of them can be compared for scaling."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
+from typing import NamedTuple
 
 from rgd.analysis.data.campaign import Campaign
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import RunRow, TaskRow
+
+
+class TimeParts(NamedTuple):
+    """The seconds of the mean rank. The first three add up to the wall time."""
+
+    start_up: float  # before its first task
+    work: float  # in tasks, with their processes and audits
+    idling: float  # between its tasks, and after its last
+    report: float  # which follows; NaN if it was not timed
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +66,18 @@ class RunGroup:
         if spent == 0:
             return 0.0
         return spent / max(self.ranks * self.seconds, spent)
+
+    @property
+    def parts(self) -> TimeParts:
+        """Where its time went. A rank that got no task has started up with the first that did."""
+        by_rank = grouped(self.tasks, lambda task: (self.runs[task.run].shard, task.rank))
+        firsts = [min(task.started for task in tasks) - self.started for tasks in by_rank.values()]
+        unused = self.ranks - len(firsts)
+        start_up = (sum(firsts) + unused * min(firsts, default=self.seconds)) / self.ranks
+        work = sum(task.seconds for task in self.tasks) / self.ranks
+        reports = (run.report_seconds for run in self.runs.values())
+        report = max(filter(math.isfinite, reports), default=math.nan)
+        return TimeParts(start_up, work, max(self.seconds - start_up - work, 0.0), report)
 
 
 def run_groups(campaign: Campaign) -> list[RunGroup]:

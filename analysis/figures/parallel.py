@@ -1,8 +1,10 @@
 """What each rank did, and how the wall time scales with the ranks."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.style import BLACK, BLUE, GREY, ORANGE, VERMILION, Look
@@ -42,6 +44,7 @@ class ScalingPoint:
     speedup: float
     efficiency: float
     oversubscribed: bool
+    extremes: tuple[float, float]  # the speed-ups of its slowest and its fastest run
 
 
 def timelines(runs: Sequence[RankTimeline]) -> Canvas:
@@ -108,9 +111,27 @@ def scaling(points: Sequence[ScalingPoint], speedup_label: str) -> Canvas:
         at_values(axes.xaxis, ranks)
         canvas.line(axes, ranks, ideal, "Ideal", color=GREY, linestyle="--", linewidth=0.9)
         canvas.line(axes, ranks, measured, "Measured", color=BLUE, marker="o")
+        for point, value in zip(points, measured, strict=True):
+            span = [value * extreme / point.speedup for extreme in point.extremes]
+            axes.plot([point.ranks] * 2, span, color=BLUE, linewidth=0.9)
         if crowded:
             x, y = [ranks[k] for k in crowded], [measured[k] for k in crowded]
             canvas.line(axes, x, y, "Oversubscribed", **ring)
     logarithmic(speedup_axes.yaxis)
-    efficiency_axes.set_ylim(0, 1.08 * max(efficiencies))
+    highest = max(100 * point.efficiency * point.extremes[1] / point.speedup for point in points)
+    efficiency_axes.set_ylim(0, 1.08 * highest)
+    return canvas
+
+
+def time_parts(labels: Sequence[str], seconds: Mapping[str, Sequence[float]]) -> Canvas:
+    """A bar for each label, made of the seconds of each part. An unknown part is left out."""
+    canvas = Canvas(height=0.2 + 0.2 * len(labels))
+    axes = canvas.panel("Time (s)", "")
+    canvas.name_rows(axes, labels)
+    start = np.zeros(len(labels))
+    for part, colour in zip(seconds, (ORANGE, BLUE, GREY, VERMILION), strict=True):
+        end = start + np.nan_to_num(seconds[part])
+        canvas.bars(axes, range(len(labels)), start, end, part, colour)
+        start = end
+    axes.set_xlim(0, max(start.max(), SHORTEST_AXIS))
     return canvas

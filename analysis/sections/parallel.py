@@ -1,14 +1,8 @@
 """What each rank did, and strong and weak scaling over campaigns that differ in ranks."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
-from enum import StrEnum
 
-import numpy as np
-
-from rgd.analysis.data.hardware import hardware_warnings
-from rgd.analysis.data.names import grouped
 from rgd.analysis.data.scaling import (
     RunGroup,
     run_groups,
@@ -18,37 +12,33 @@ from rgd.analysis.data.scaling import (
 )
 from rgd.analysis.data.trials import Joined
 from rgd.analysis.figures import parallel as figures
-from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
-from rgd.analysis.statistics import median, unpaired_difference
-from rgd.analysis.text import count, duration, listing, moment, number, percent, setting
+from rgd.analysis.render.document import Block, Column, Plot, ReportTable, Section
+from rgd.analysis.sections.scaling import Scaling, ScalingKind
+from rgd.analysis.text import count, listing, moment, number, percent, setting
 
 MOST_TIMELINES = 6  # panels of one figure
 MOST_OPEN_RUNS = 12  # a longer table is folded
 
 
-class _ScalingKind(StrEnum):
-    STRONG = "strong"
-    WEAK = "weak"
-
-
 def sections(joined: Joined) -> Iterator[Section]:
-    """Once any task has run."""
-    groups = [group for campaign in joined.campaigns for group in run_groups(campaign)]
+    """Once any task has run. A run's times mean nothing without all of its tasks."""
+    whole = [campaign for campaign in joined.campaigns if campaign.is_whole]
+    groups = [group for campaign in whole for group in run_groups(campaign)]
     worked = [group for group in groups if group.tasks]
     if not worked:
         return
-    blocks: list[Block] = [_timelines(worked), _runs(groups)]
+    blocks: list[Block] = []
     findings = []
     compared = set()
-    uninterrupted = uninterrupted_groups(joined.campaigns)
+    uninterrupted = uninterrupted_groups(whole)
     for kind, all_series in (
-        (_ScalingKind.STRONG, strong_series(uninterrupted)),
-        (_ScalingKind.WEAK, weak_series(uninterrupted)),
+        (ScalingKind.STRONG, strong_series(uninterrupted)),
+        (ScalingKind.WEAK, weak_series(uninterrupted)),
     ):
         for series in all_series:
-            scaling = _scaling(series, kind)
-            blocks += _scaling_blocks(scaling, kind)
-            findings.append(_finding(scaling, kind))
+            scaling = Scaling(kind, series)
+            blocks += scaling.blocks()
+            findings.append(scaling.finding())
             compared |= {group.campaign for group in series}
     intro = ""
     apart = [campaign.label for campaign in joined.campaigns if campaign not in compared]
@@ -57,7 +47,8 @@ def sections(joined: Joined) -> Iterator[Section]:
             f"No scaling is shown for {listing(apart)}. It needs campaigns that each ran to the "
             f"end at one go, with the same work or with work in proportion to their ranks."
         )
-    yield Section("Parallel runs", blocks, findings, hardware_warnings(joined.campaigns), intro)
+    blocks += [*_timelines(worked), _runs(groups)]
+    yield Section("Parallel runs", blocks, findings, intro=intro)
 
 
 def _timeline(group: RunGroup) -> figures.RankTimeline:
@@ -80,15 +71,25 @@ def _timeline(group: RunGroup) -> figures.RankTimeline:
     return figures.RankTimeline(title, group.ranks, group.seconds, tasks)
 
 
-def _timelines(worked: list[RunGroup]) -> Plot:
-    shown = worked[-MOST_TIMELINES:]
+def _timelines(worked: list[RunGroup]) -> Iterator[Plot]:
+    """Of many runs, the last at each number of ranks. They split into several figures."""
+    shown = worked
+    if len(worked) > MOST_TIMELINES:
+        latest = list({group.ranks: group for group in worked}.values())
+        others = [group for group in worked if group not in latest]
+        chosen = latest + others[len(others) - max(MOST_TIMELINES - len(latest), 0) :]
+        shown = [group for group in worked if group in chosen]
     note = "White is start-up, planning and waiting. A solve's bar includes its audit."
     if any(len(group.runs) > 1 for group in shown):
         note += " The ranks of shards that ran together are numbered in one sequence."
     if len(shown) < len(worked):
-        note += f" Shown are the last {len(shown)} of {len(worked):,} runs."
-    canvas = figures.timelines([_timeline(group) for group in shown])
-    return Plot("timeline", "Timeline of each rank", note, canvas)
+        note += (
+            f" Shown are {len(shown)} of {len(worked):,} runs: the latest, and the last at each "
+            "number of ranks."
+        )
+    for first in range(0, len(shown), MOST_TIMELINES):
+        panels = [_timeline(group) for group in shown[first : first + MOST_TIMELINES]]
+        yield Plot("timeline", "Timeline of each rank", note, figures.timelines(panels))
 
 
 def _runs(groups: list[RunGroup]) -> ReportTable:
@@ -104,6 +105,7 @@ def _runs(groups: list[RunGroup]) -> ReportTable:
             "oversubscribed": "yes" if run.oversubscribed else "no",
             "tasks": tasks_done[run.id],
             "seconds": run.finished - run.started,
+            "report_seconds": run.report_seconds,
         }
         for group in groups
         for run in group.runs.values()
@@ -118,79 +120,7 @@ def _runs(groups: list[RunGroup]) -> ReportTable:
         Column("Cores", "cores", setting),
         Column("Tasks", "tasks", setting),
         Column("Wall time (s)", "seconds", number),
+        Column("Report (s)", "report_seconds", number),
     ]
     note = "Each shard and each resumption is a run."
     return ReportTable("runs", "Runs", note, columns, rows, folded=len(rows) > MOST_OPEN_RUNS)
-
-
-def _scaling(series: list[RunGroup], kind: _ScalingKind) -> dict[figures.ScalingPoint, Record]:
-    """Speed-up and efficiency against the fewest ranks, with the table's row for each point."""
-    by_ranks = grouped(sorted(series, key=lambda group: group.ranks), lambda group: group.ranks)
-    times = {ranks: [group.seconds for group in groups] for ranks, groups in by_ranks.items()}
-    fewest = min(by_ranks)
-    scaling: dict[figures.ScalingPoint, Record] = {}
-    for ranks, groups in by_ranks.items():
-        speedup = median(times[fewest]) / median(times[ranks])
-        if kind is _ScalingKind.WEAK:
-            speedup *= ranks / fewest  # the work grew by as much
-        efficiency = speedup * fewest / ranks
-        log_margin = math.nan
-        if ranks != fewest:
-            log_margin = unpaired_difference(np.log(times[fewest]), np.log(times[ranks])).margin
-        oversubscribed = any(group.oversubscribed for group in groups)
-        point = figures.ScalingPoint(ranks, speedup, efficiency, oversubscribed)
-        scaling[point] = {
-            "ranks": ranks,
-            "results": listing(group.campaign.label for group in groups),
-            "seconds": median(times[ranks]),
-            "speedup": speedup,
-            "efficiency": efficiency,
-            "remark": "oversubscribed" if oversubscribed else "",
-            "efficiency_low": efficiency * math.exp(-log_margin),
-            "efficiency_high": efficiency * math.exp(log_margin),
-        }
-    return scaling
-
-
-def _scaling_blocks(scaling: dict[figures.ScalingPoint, Record], kind: _ScalingKind) -> list[Block]:
-    strong = kind is _ScalingKind.STRONG
-    speedup = "Speed-up" if strong else "Scaled speed-up"
-    columns = [
-        Column("Ranks", "ranks", setting),
-        Column("Results", "results"),
-        Column("Wall time (s)", "seconds", number),
-        Column(speedup, "speedup", number),
-        Column("Efficiency", "efficiency", percent),
-        Column("95% interval, from", "efficiency_low", percent),
-        Column("To", "efficiency_high", percent),
-        Column("Remark", "remark"),
-    ]
-    work = "The same work" if strong else "Work in proportion to the ranks"
-    fewest = min(point.ranks for point in scaling)
-    note = f"{work}, against {count(fewest, 'rank')}. Wall times leave out the report."
-    name = f"{kind}-scaling"
-    title = f"{kind.capitalize()} scaling"
-    return [
-        Plot(name, title, note, figures.scaling(list(scaling), speedup)),
-        ReportTable(name, title, note, columns, list(scaling.values())),
-    ]
-
-
-def _finding(scaling: dict[figures.ScalingPoint, Record], kind: _ScalingKind) -> str:
-    fewest = min(scaling, key=lambda point: point.ranks)
-    most = max(scaling, key=lambda point: point.ranks)
-    work = "the same work"
-    if kind is _ScalingKind.WEAK:
-        work = f"{setting(most.ranks / fewest.ranks)} times the work"
-    text = (
-        f"{kind.capitalize()} scaling: {count(fewest.ranks, 'rank')} took "
-        f"{duration(scaling[fewest]['seconds'])}, and {most.ranks:,} took "
-        f"{duration(scaling[most]['seconds'])} for {work}, an efficiency of "
-        f"{percent(most.efficiency)}"
-    )
-    if most.oversubscribed:
-        text += ", on oversubscribed cores"
-    low, high = scaling[most]["efficiency_low"], scaling[most]["efficiency_high"]
-    if math.isnan(low):
-        return f"{text}; an interval takes at least 2 runs at each number of ranks."
-    return f"{text}; its 95% interval is {percent(low)} to {percent(high)}."

@@ -5,11 +5,12 @@ import math
 from collections.abc import Iterator
 from functools import cache
 
-from rgd.analysis.data.hardware import software_warnings
+from rgd.analysis.data.hardware import hardware_warnings, reference_times, software_warnings
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import TaskRow
 from rgd.analysis.data.trials import Joined
 from rgd.analysis.render.document import Column, Record, ReportTable, Section
+from rgd.analysis.statistics import median
 from rgd.analysis.text import moment, number, setting
 
 MOST_OPEN_MACHINES = 12  # a longer table is folded
@@ -32,8 +33,9 @@ def sections(joined: Joined) -> Iterator[Section]:
         if task.state in ("done", "failed")
     ]
     if tasks:
-        blocks = [_hardware(tasks), _software(tasks), _tasks(tasks)]
-        yield Section("Provenance", blocks, warnings=software_warnings(joined.campaigns))
+        blocks = [_hardware(tasks), _ranks(joined), _software(tasks), _tasks(tasks)]
+        warnings = hardware_warnings(joined.campaigns) + software_warnings(joined.campaigns)
+        yield Section("Provenance", blocks, warnings=warnings)
 
 
 def _hardware(tasks: list[Record]) -> ReportTable:
@@ -55,6 +57,51 @@ def _hardware(tasks: list[Record]) -> ReportTable:
     return ReportTable(
         "hardware", "Hardware", note, columns, rows, folded=len(rows) > MOST_OPEN_MACHINES
     )
+
+
+def _ranks(joined: Joined) -> ReportTable:
+    rows = []
+    for campaign in joined.campaigns:
+        ran = (task for task in campaign.tasks if task.state in ("done", "failed"))
+        by_rank = grouped(ran, lambda task: (task.run, task.rank))
+        rows += [_rank(campaign.label, by_rank[key]) for key in sorted(by_rank)]
+    columns = [Column("Results", "results")] if len(joined.campaigns) > 1 else []
+    columns += [
+        Column("Rank", "rank", setting),
+        Column("Node", "place"),
+        Column("System", "os"),
+        Column("BLAS", "blas"),
+        Column("Memory (GB)", "memory_gb", number),
+        Column("Reference (ms)", "reference_ms", number),
+        Column("Least", "reference_ms_min", number),
+        Column("Most", "reference_ms_max", number),
+    ]
+    note = (
+        "A row for each rank of each run. The memory is its node's. The reference is the median "
+        "time of one small LP, which each rank solves before its first task and now and then "
+        "between two. Its range shows how the machine's pace varied."
+    )
+    return ReportTable("ranks", "Ranks", note, columns, rows, folded=len(rows) > MOST_OPEN_MACHINES)
+
+
+def _rank(results: str, tasks: list[TaskRow]) -> Record:
+    task = tasks[0]
+    milliseconds = [1000 * seconds for seconds in reference_times(tasks)]
+    return {
+        "results": results,
+        "run": task.run,
+        "rank": task.rank,
+        "place": task.node or task.host,
+        "host": task.host,
+        "node": task.node,
+        "os": task.os,
+        "blas": task.blas,
+        "memory_gb": task.memory_mb / 1000,
+        "references": len(milliseconds),
+        "reference_ms": median(milliseconds),
+        "reference_ms_min": min(milliseconds, default=None),
+        "reference_ms_max": max(milliseconds, default=None),
+    }
 
 
 def _software(tasks: list[Record]) -> ReportTable:

@@ -36,13 +36,14 @@ TRIAL_REPEATS = 2  # of the short run that finds how many repeats fill the time 
 SCALING_SECONDS = 65  # of the tasks on one rank, so that start-up and report count for little
 
 
-def _job(folder: Path, text: str, repeats: int) -> Path:
+def write_job(folder: Path, text: str, repeats: int) -> Path:
+    """A job whose text has a place for its repeats."""
     path = folder / "job.toml"
     path.write_text(text.format(repeats))
     return path
 
 
-def _busy_seconds(out: Path) -> float:
+def busy_seconds(out: Path) -> float:
     """From the start of the first task to the end of the last."""
     with h5py.File(out / "results.h5", locking=False) as file:
         tasks = file["index/tasks"]
@@ -67,7 +68,7 @@ def overhead(folder: Path) -> MarkdownTable:
     """Each command's time for every task after the first few."""
     times = {}
     for count in (FEW_TASKS, *MANY_TASKS):
-        job = _job(folder, EMPTY_JOB, count)
+        job = write_job(folder, EMPTY_JOB, count)
         out = folder / f"empty-{count}"
         times[count] = {
             "run, with its report": time_command("run", job, "--out", out),
@@ -89,28 +90,13 @@ def overhead(folder: Path) -> MarkdownTable:
     return tabulate("The harness's own time", rows, note)
 
 
-def dispatch(folder: Path) -> MarkdownTable:
-    """How fast empty tasks go through, which the coordinator can therefore sustain."""
-    count = max(MANY_TASKS)
-    job = _job(folder, EMPTY_JOB, count)
-    rows = []
-    for ranks in (2, 4):
-        out = folder / f"dispatch-{ranks}"
-        time_command("run", job, "--out", out, "--ranks", ranks)
-        rate = count / _busy_seconds(out)
-        rows.append([ranks, f"{rate:,.0f}", f"{rate / 2:,.0f}"])
-    header = ["ranks", "tasks a second", "ranks fed with 1 s tasks (estimate)"]
-    note = "The estimate loads the coordinator to half of the measured rate."
-    return MarkdownTable("Dispatch", header, rows, note)
-
-
 def scaling(folder: Path) -> MarkdownTable:
     """One campaign of over a minute on 1, 2 and 32 ranks."""
-    time_command("run", _job(folder, FEEDERS_JOB, TRIAL_REPEATS), "--out", folder / "trial")
+    time_command("run", write_job(folder, FEEDERS_JOB, TRIAL_REPEATS), "--out", folder / "trial")
     with h5py.File(folder / "trial" / "results.h5", locking=False) as file:
         solves = file["index/solves"]
         each_repeat = (solves["seconds"][:] + solves["audit_seconds"][:]).sum() / TRIAL_REPEATS
-    job = _job(folder, FEEDERS_JOB, math.ceil(SCALING_SECONDS / each_repeat))
+    job = write_job(folder, FEEDERS_JOB, math.ceil(SCALING_SECONDS / each_repeat))
     outs = {ranks: folder / f"ranks-{ranks}" for ranks in (1, 2, 32)}
     seconds = {
         ranks: time_command("run", job, "--out", out, "--ranks", ranks).wall
@@ -121,7 +107,7 @@ def scaling(folder: Path) -> MarkdownTable:
             "ranks": ranks,
             "whole command, s": f"{seconds[ranks]:.1f}",
             "speed-up": f"{seconds[1] / seconds[ranks]:.2f}",
-            "speed-up of the tasks alone": f"{_busy_seconds(outs[1]) / _busy_seconds(out):.2f}",
+            "speed-up of the tasks alone": f"{busy_seconds(outs[1]) / busy_seconds(out):.2f}",
             "CPU of the tasks, s": f"{_cpu_seconds(out):.1f}",
             "costs": "equal" if _costs(out) == _costs(outs[1]) else "DIFFERENT",
         }
@@ -135,5 +121,5 @@ def tables() -> Iterator[MarkdownTable]:
     with TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "empty.py").write_text(EMPTY_METHOD)
-        for measure in (overhead, dispatch, scaling):
+        for measure in (overhead, scaling):
             yield measure(folder)

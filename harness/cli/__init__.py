@@ -8,7 +8,16 @@ from typing import Annotated
 
 import typer
 
-from rgd.harness.cli import campaign, cases, cluster, evaluating, fitting, importing, solving
+from rgd.harness.cli import (
+    campaign,
+    cases,
+    cluster,
+    evaluating,
+    fitting,
+    importing,
+    scaling,
+    solving,
+)
 from rgd.harness.console import Exit, say
 from rgd_core import clock
 from rgd_core.errors import InputError, SolverError, WriteError
@@ -48,9 +57,11 @@ app.command()(solving.value)
 app.command()(fitting.fit)
 app.command()(campaign.run)
 app.command()(cluster.submit)
+app.command()(scaling.scale)
 app.command()(campaign.status)
 app.command()(campaign.report)
 app.command()(campaign.compare)
+app.command()(campaign.bundle)
 app.add_typer(importing.app, name="import")
 app.command()(cases.check)
 app.command()(cases.new)

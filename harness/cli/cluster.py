@@ -3,18 +3,32 @@
 import os
 import shlex
 import textwrap
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rgd.analysis.text import count
 from rgd.harness.cli.campaign import CasesOption, JobArgument, OutOption
+from rgd.harness.cli.scaling import (
+    RepeatsOption,
+    WeakOption,
+    new_study,
+    rank_counts,
+    study_folder,
+    timed_flags,
+)
 from rgd.harness.console import Exit, say
 from rgd_core.errors import InputError
 
 if TYPE_CHECKING:
     from rgd.harness.cluster.batch import Submission
+    from rgd.harness.cluster.sites import Site
     from rgd.harness.cluster.submit import JobState
+    from rgd.harness.store.scaling import ScalingRun
+    from rgd.harness.store.tasks import Plan
 
 # Of shards that end differently, the gravest gives the exit code.
 GRAVITY = {Exit.DONE: 0, Exit.FAILED: 1, Exit.STOPPED: 2, Exit.BAD_INPUT: 3}
@@ -38,9 +52,11 @@ def submit(
         int | None, typer.Option(metavar="N", min=1, help="[default: as the ranks need]")
     ] = None,
     ranks: Annotated[
-        int | None,
+        str | None,
         typer.Option(
-            metavar="N", min=1, help="On all nodes.  [default: the site's ranks_per_node on each]"
+            metavar="N",
+            help="On all nodes; several, as 1,2,4, make a scaling study.  [default: the site's "
+            "ranks_per_node on each]",
         ),
     ] = None,
     cpus_per_task: Annotated[
@@ -70,47 +86,100 @@ def submit(
     wait: Annotated[
         bool, typer.Option("--wait", help="Wait for the report, and exit as the run did.")
     ] = False,
+    weak: WeakOption = False,
+    repeats: RepeatsOption = None,
 ) -> None:
     """Run a campaign through SLURM, then its report. Prints the job's id."""
-    from rgd.harness.cluster.batch import Submission, report_script, run_script
+    from rgd.harness.cluster.batch import Submission
     from rgd.harness.cluster.sites import load_site
-    from rgd.harness.jobfile.reading import default_folder, load_job
-    from rgd.harness.plan.planner import make_plan
 
     site = load_site(site_name or "default")
     given = {"time": time, "partition": partition, "account": account}
     changes = {key: value for key, value in given.items() if value is not None}
     site = site.model_copy(update={**changes, "sbatch": [*site.sbatch, *(sbatch or ())]})
-    ranks = ranks or (nodes or 1) * site.ranks_per_node
-    if nodes and ranks < nodes:
+    counts = rank_counts(ranks) if ranks is not None else ((nodes or 1) * site.ranks_per_node,)
+    if nodes and max(counts) < nodes:
         raise InputError(f"--ranks {ranks} counts all nodes' ranks, and is below --nodes {nodes}")
+    study = new_study(counts, repeats, weak) if len(counts) > 1 or weak or repeats else None
+    if study and array:
+        raise InputError("a scaling study times whole runs, and takes no --array")
 
-    # A fault in a case is better found now than after a day in the queue.
-    job = load_job(source, cases or ())
-    plan, _ = make_plan(job)
-    request = Submission(
-        name=job.name,
-        out=(out or default_folder(job.name)).absolute(),
+    work = max(run.work for run in study.runs) if study else 1
+    plan, folder = _checked(source, out, cases or [], work, site)
+    whole = Submission(
+        name=plan.name,
+        out=study_folder(folder, out) if study else folder,
         arguments=(
             source if os.path.isdir(source) else _anchored(source),
-            *(f"--case={_anchored(case)}" for case in job.cases),
+            *(f"--case={_anchored(case)}" for case in cases or ()),
         ),
         site=site,
         nodes=nodes,
-        ranks=ranks,
+        ranks=max(counts),
         cpus=cpus_per_task or max(row["threads"] for row in plan.solves),
         shards=array,
         requeues=requeues,
     )
-    run = run_script(request)
-    report = report_script(request)
+    runs = [whole]
+    if study:
+        study = replace(study, folder=whole.out)
+        runs = [_timed_run(whole, run) for run in study.runs]
+    scripts = _Scripts.of(whole, runs)
     if dry_run:
-        print(f"{run}\n\n# The report follows, with `sbatch --dependency=afterany:ID`:\n#")
-        print("\n".join(f"#   {line}".rstrip() for line in report.splitlines()))
+        print(scripts)
         return
-    run_job, report_job = _queue(request, run, report)
+    if study:
+        study.check_folder()
+        study.write()
+    run_jobs, report_job = _queue(scripts, len(plan.tasks))
     if wait:
-        raise typer.Exit(_wait(request, run_job, report_job))
+        raise typer.Exit(_wait(whole, run_jobs, report_job))
+
+
+def _checked(
+    source: str, out: Path | None, cases: list[str], work: int, site: "Site"
+) -> tuple["Plan", Path]:
+    """The plan and its folder. A fault is better found now than after a day in the queue."""
+    from rgd.harness.cluster.sites import site_environment
+    from rgd.harness.preparation import previewed
+
+    with suppress(InputError):  # the site's modules may bring a command's program
+        os.environ["PATH"] += os.pathsep + site_environment(site).get("PATH", "")
+    with previewed(source, out, cases, work) as prepared:
+        return prepared.planned.plan, prepared.store.folder
+
+
+def _timed_run(whole: "Submission", run: "ScalingRun") -> "Submission":
+    """One run of a scaling study. A second start would have to begin anew, so it gets none."""
+    return replace(
+        whole,
+        out=run.folder,
+        arguments=(*whole.arguments, *timed_flags(run)),
+        nodes=whole.nodes and min(whole.nodes, run.ranks),
+        ranks=run.ranks,
+        requeues=0,
+    )
+
+
+@dataclass(frozen=True)
+class _Scripts:
+    """The runs, which follow one another, and the report on them all."""
+
+    whole: "Submission"
+    runs: list[tuple["Submission", str]]
+    report: str
+
+    @classmethod
+    def of(cls, whole: "Submission", runs: list["Submission"]) -> "_Scripts":
+        from rgd.harness.cluster.batch import report_script, run_script
+
+        return cls(whole, [(run, run_script(run)) for run in runs], report_script(whole))
+
+    def __str__(self) -> str:
+        follows = "follows, with `sbatch --dependency=afterany:ID`:"
+        runs = f"\n\n# The next run {follows}\n".join(script for _, script in self.runs)
+        report = "\n".join(f"#   {line}".rstrip() for line in self.report.splitlines())
+        return f"{runs}\n\n# The report {follows}\n#\n{report}"
 
 
 def _anchored(source: str) -> str:
@@ -118,30 +187,38 @@ def _anchored(source: str) -> str:
     return str(Path(source).absolute()) if os.path.exists(source) else source
 
 
-def _queue(request: "Submission", run: str, report: str) -> tuple[str, str | None]:
-    """Submit the run and chain its report. Returns their ids, the second None if it was refused."""
+def _queue(scripts: _Scripts, tasks: int) -> tuple[list[str], str | None]:
+    """Submit the runs and chain the report. Returns their ids, the last None if it was refused."""
+    from rgd.harness.cluster.queue import Submitted
     from rgd.harness.cluster.submit import submit
 
-    job = submit(run, request.folder / "run.sbatch")
-    print(job, flush=True)
-    size = "1 rank" if request.ranks == 1 else f"{request.ranks} ranks"
-    if request.shards:
-        size = f"{request.shards} shards of {size}"
-    say(f"Submitted batch job {job}, with {size}. Its script and log are in {request.folder}")
-    folder = shlex.quote(str(request.out))
+    whole = scripts.whole
+    names: dict[str, str] = {}
+    for request, script in scripts.runs:
+        job = submit(script, request.folder / "run.sbatch", after=list(names)[-1:])
+        print(job, flush=True)
+        names[job] = request.job_name("run")
+        Submitted(whole.name, tasks, names).write(whole.out)
+        size = count(request.ranks, "rank")
+        if request.shards:
+            size = f"{request.shards} shards of {size}"
+        say(f"Submitted batch job {job}, with {size}. Its script and log are in {request.folder}")
+    run_jobs = list(names)
+    folder = shlex.quote(str(whole.out))
     try:
-        report_job = submit(report, request.folder / "report.sbatch", after=job)
+        report_job = submit(scripts.report, whole.folder / "report.sbatch", after=run_jobs)
     except InputError as error:
         say(f"warning: the report's job was refused; use `rgd report {folder}` later\n{error}")
-        return job, None
+        return run_jobs, None
+    Submitted(whole.name, tasks, names | {report_job: whole.job_name("report")}).write(whole.out)
     say(f"Job {report_job} then writes the report. `rgd status {folder}` shows progress.")
-    return job, report_job
+    return run_jobs, report_job
 
 
-def _wait(request: "Submission", run_job: str, report_job: str | None) -> Exit:
+def _wait(request: "Submission", run_jobs: list[str], report_job: str | None) -> Exit:
     from rgd.harness.cluster.submit import follow
 
-    jobs = [run_job, report_job] if report_job else [run_job]
+    jobs = [*run_jobs, report_job] if report_job else run_jobs
     try:
         seen = follow(jobs, lambda job, now: say(f"job {job}: {now.state.lower()}"))
     except KeyboardInterrupt:

@@ -56,6 +56,11 @@ class Submission:
         """Where the scripts and their logs are kept."""
         return self.out / "slurm"
 
+    def job_name(self, kind: str) -> str:
+        """What SLURM calls the job of a kind: `run` or `report`."""
+        name = re.sub(r"[^\w.-]+", "-", self.name).strip("-")[:40]
+        return f"rgd-{name}" if kind == "run" else f"rgd-{name}-{kind}"
+
 
 def run_script(request: Submission) -> str:
     """The script that runs the campaign, and requeues itself while work is left."""
@@ -148,9 +153,8 @@ def _render(
 ) -> str:
     if "\\" in str(request.folder):
         raise InputError(f"{request.out}: SLURM cannot write a log to a path with a backslash")
-    name = re.sub(r"[^\w.-]+", "-", request.name).strip("-")[:40]
     options = {
-        "job-name": f"rgd-{name}" if kind == "run" else f"rgd-{name}-{kind}",
+        "job-name": request.job_name(kind),
         **site_options(request.site),
         **options,
         "output": f"{str(request.folder).replace('%', '%%')}/{log}",

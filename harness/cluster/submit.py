@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -27,6 +27,7 @@ ENDINGS = {
 SHORTEST_PAUSE = 0.5
 PAUSE_SHARE = 0.05
 LONGEST_PAUSE = 20.0  # well within the time that SLURM keeps a job that has ended
+PATIENCE = 120.0  # seconds for one command, which retries by itself while the controller is busy
 MOST_UNANSWERED = 30  # questions in a row that a busy or restarting controller may leave unanswered
 # Variables that describe the job in which we run; those among them that are the user's settings;
 # and those that would change how a job is submitted.
@@ -53,7 +54,7 @@ def _environment() -> dict[str, str]:
     return {name: value for name, value in kept.items() if name not in _RESERVED}
 
 
-def slurm(*command: str, timeout: float = 120) -> str:
+def slurm(*command: str, timeout: float = PATIENCE) -> str:
     """Run a command of SLURM, and return what it prints."""
     try:
         done = subprocess.run(
@@ -73,8 +74,8 @@ def slurm(*command: str, timeout: float = 120) -> str:
     return done.stdout or done.stderr
 
 
-def submit(script: str, path: Path, after: str | None = None) -> str:
-    """Keep a script at `path` and submit it, to start once job `after` has ended in any way."""
+def submit(script: str, path: Path, after: Sequence[str] = ()) -> str:
+    """Keep a script at `path` and submit it, to start once the jobs `after` have ended anyhow."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(script, encoding="utf-8")
@@ -84,7 +85,7 @@ def submit(script: str, path: Path, after: str | None = None) -> str:
     head = takewhile(lambda line: line.startswith("#"), script.splitlines())
     flags = [shlex.split(line)[1] for line in head if line.startswith("#SBATCH ")]
     if after:
-        flags.append(f"--dependency=afterany:{after}")
+        flags.append(f"--dependency=afterany:{':'.join(after)}")
     # A site's own messages may come first, and the id may be followed by ";CLUSTER".
     return slurm("sbatch", "--parsable", *flags, str(path)).split()[-1].partition(";")[0]
 
@@ -116,9 +117,7 @@ def follow(jobs: list[str], on_change: Callable[[str, JobState], None]) -> dict[
 
 def job_states(jobs: list[str]) -> dict[str, JobState]:
     """Those of these jobs that the controller still knows. sacct fails where accounting is off."""
-    question = ("squeue", "--noheader", "--array", "--all", "--states=all")
-    fields = "--Format=JobArrayID:40,State:40,exit_code"
-    table = _if_known(*question, f"--jobs={','.join(jobs)}", fields) or ""
+    table = squeue(jobs, "JobArrayID:40,State:40,exit_code")
     states = {}
     for line in table.splitlines():
         match line.split():
@@ -131,10 +130,17 @@ def job_states(jobs: list[str]) -> dict[str, JobState]:
     return states
 
 
-def _if_known(*command: str) -> str | None:
+def squeue(jobs: list[str], fields: str, timeout: float = PATIENCE) -> str:
+    """A line for each of some jobs, or of their array tasks, that the controller still knows."""
+    question = ("squeue", "--noheader", "--array", "--all", "--states=all")
+    choice = (f"--jobs={','.join(jobs)}", f"--Format={fields}")
+    return _if_known(*question, *choice, timeout=timeout) or ""
+
+
+def _if_known(*command: str, timeout: float = PATIENCE) -> str | None:
     """None only if the controller says that it has forgotten the job."""
     try:
-        return slurm(*command)
+        return slurm(*command, timeout=timeout)
     except InputError as error:
         if "Invalid job id" in str(error):
             return None

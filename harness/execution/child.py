@@ -20,7 +20,7 @@ from scipy.linalg import blas
 
 from rgd.harness.execution.channel import Channel
 from rgd.harness.execution.isolation import END_TASK, PRINT_STACK, Ending
-from rgd.harness.execution.orders import Message, Order, Reply
+from rgd.harness.execution.orders import REFERENCE, Message, Reply
 from rgd.harness.execution.perform import perform
 from rgd.harness.execution.processes import (
     STOP_SIGNALS,
@@ -28,6 +28,7 @@ from rgd.harness.execution.processes import (
     die_with_parent,
     let_copies_be_stopped,
 )
+from rgd.harness.execution.reference import reference_solve
 from rgd_core import clock
 from rgd_core.errors import InputError, SolverError
 from rgd_core.method_table import METHODS
@@ -41,7 +42,10 @@ REAP_POLL = 0.001  # seconds between looks at processes that were killed
 
 def do_task(channel: Channel) -> None:
     """In a task's process: do the one order that comes, and say how it goes."""
-    order: Order = channel.receive()
+    order = channel.receive()
+    if order == REFERENCE:
+        channel.send(reference_solve())
+        return
     task_pid = os.getpid()
     os.register_at_fork(after_in_child=channel.close)
     let_copies_be_stopped()

@@ -1,7 +1,5 @@
-"""Handing out tasks as ranks fall idle: solves, longest first, then chunks of scenarios."""
+"""Handing out batches of tasks as ranks fall idle."""
 
-import heapq
-from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -9,56 +7,18 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Literal
 
-from rgd.harness.execution.orders import Order
+from rgd.harness.execution.backlog import Backlog
+from rgd.harness.execution.orders import Batch, Order, Receipt
 from rgd.harness.execution.processes import signalled
 from rgd.harness.execution.progress import RunProgress
 from rgd.harness.execution.ranks import Send
-from rgd.harness.store.folder import Entry, Ledger
-from rgd.harness.store.tasks import Chunk, Task
+from rgd.harness.store.folder import Entry
+from rgd.harness.store.records import Record
+from rgd.harness.store.tasks import Task
 
 POLL = 0.1  # seconds between looks for a signal, while no task ends
-
-
-class Backlog:
-    """The tasks that are not on disk yet. It reports those that are, as it meets them."""
-
-    def __init__(self, tasks: list[Task], ledger: Ledger, progress: RunProgress) -> None:
-        self._ledger = ledger
-        self._progress = progress
-        # A heap by whether it is a chunk, minus its weight, and its position in the plan.
-        self._ready: list[tuple[bool, float, int, Task]] = []
-        # By the solve that they wait for, with their positions.
-        self._waiting: defaultdict[str, list[tuple[int, Task]]] = defaultdict(list)
-        self._open: set[str] = set()  # tasks that are ready or under way
-        for position, task in enumerate(tasks):
-            self._admit(position, task)
-
-    def __bool__(self) -> bool:
-        return bool(self._ready)
-
-    def pop(self) -> Task:
-        """The task to start next."""
-        return heapq.heappop(self._ready)[-1]
-
-    def finish(self, entry: Entry) -> None:
-        """Take in a task that is now on disk, and release those that waited for it."""
-        self._ledger.note(entry)
-        self._progress.finished(entry)
-        self._open.remove(entry.task.id)
-        for position, task in self._waiting.pop(entry.task.id, ()):
-            self._admit(position, task)
-
-    def _admit(self, position: int, task: Task) -> None:
-        for need in task.needs:
-            if need in self._open:
-                self._waiting[need].append((position, task))
-                return
-        entry = self._ledger.look(task)
-        if entry.state == "missing":
-            self._open.add(task.id)
-            heapq.heappush(self._ready, (isinstance(task, Chunk), -task.weight, position, task))
-        else:
-            self._progress.count(entry)
+# A rank gives the rest of a batch back once it has taken so many times as long as was meant.
+BATCH_OVERRUN = 2.0
 
 
 def dispatch(
@@ -73,10 +33,10 @@ def dispatch(
     After a signal or an error, the ranks are told to stop and are waited for.
     """
     idle = slots[::-1]
-    busy: dict[Future[Entry], tuple[Send, Order]] = {}
-    ended: SimpleQueue[Future[Entry]] = SimpleQueue()
+    busy: dict[Future[list[Receipt]], tuple[Send, list[Task]]] = {}
+    ended: SimpleQueue[Future[list[Receipt]]] = SimpleQueue()
     stopping = False
-    interrupted = False  # whether a rank has given a task back undone
+    interrupted = False  # whether a rank has been stopped in a task
     errors: list[BaseException] = []
     while busy or (backlog and not stopping):
         if not stopping and (signalled() or interrupted or errors):
@@ -85,30 +45,40 @@ def dispatch(
                 stop_file.touch()
         while idle and backlog and not stopping:
             send = idle.pop()
-            order = order_for(backlog.pop())
-            future = send(order)
-            busy[future] = (send, order)
+            tasks = backlog.pop()
+            future = send(Batch(list(map(order_for, tasks)), BATCH_OVERRUN * backlog.batch_seconds))
+            busy[future] = (send, tasks)
             future.add_done_callback(ended.put)
         try:
             future = ended.get(timeout=POLL)
         except Empty:
-            progress.waiting([order.task for _, order in busy.values()])
+            progress.waiting(tasks[0] for _, tasks in busy.values())
             continue
-        send, order = busy.pop(future)
+        send, tasks = busy.pop(future)
         idle.append(send)
-        if error := future.exception():
+        if error := future.exception() or _mix_up(tasks, future.result()):
             errors.append(error)
-            continue
-        entry = future.result()
-        if entry.task.id != order.task.id:
-            mixed = f"a rank was sent '{order.task.label}', and answered for '{entry.task.label}'"
-            errors.append(RuntimeError(mixed))
-        elif entry.state == "missing":
-            interrupted = True
         else:
-            backlog.finish(entry)
+            take_receipts(backlog, tasks, future.result())
+            interrupted |= any(receipt.state == "missing" for receipt in future.result())
     with suppress(OSError):
         stop_file.unlink()
     if errors:
         raise errors[0]
     return "stopped" if interrupted or backlog else "finished"
+
+
+def _mix_up(tasks: list[Task], receipts: list[Receipt]) -> RuntimeError | None:
+    for task, receipt in zip(tasks, receipts, strict=False):
+        if receipt.task != task.id:
+            return RuntimeError(f"a rank was sent '{task.label}', and answered for {receipt.task}")
+    return None
+
+
+def take_receipts(backlog: Backlog, tasks: list[Task], receipts: list[Receipt]) -> None:
+    """Take in those of a batch's tasks that are on disk, and put the others back."""
+    stored = [receipt for receipt in receipts if receipt.state != "missing"]  # only the last is not
+    for task, receipt in zip(tasks, stored, strict=False):
+        backlog.finish(Entry(task, receipt.state, Record(receipt.fields)), receipt.seconds)
+    for task in tasks[len(stored) :]:
+        backlog.give_back(task)

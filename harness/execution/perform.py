@@ -3,6 +3,7 @@
 import random
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,14 +15,13 @@ from rgd.harness.instances.base import Answer, Instance, step_row
 from rgd.harness.instances.case import CaseInstance
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.store.cases import by_path, join_case
-from rgd.harness.store.folder import Store
 from rgd.harness.store.modules import import_from
 from rgd.harness.store.records import Record
 from rgd.harness.store.solutions import stored_decision
 from rgd.harness.store.tasks import Chunk, Solve
-from rgd_core import Case, InputError, Run, Solution, clock, solve
+from rgd_core import Case, InputError, Run, Solution, clock, solve, verify
+from rgd_core.data.outcome import Progress
 from rgd_core.evaluation import Sampling, scenario_costs
-from rgd_core.method_table import METHODS
 from rgd_core.runtime.settings import MEMORY_LIMIT
 from rgd_core.solving.methods import find_method
 from rgd_core.solving.trials import run_trials
@@ -40,10 +40,11 @@ LEAST_SCENARIOS = 1000  # any chunk may have to solve so many, from which its re
 def perform(order: Order, tell: Tell) -> tuple[Message, object]:
     """Do a task, tell the worker how it goes, and return the last message."""
     sys.path.extend(folder for folder in order.folders if folder not in sys.path)
-    import_from(order.sources)
+    if order.own:
+        import_from(order.own.sources)
     tables = order.store.read("cases", order.case["tables"])
     if isinstance(order.task, Chunk):
-        return "done", _evaluate(order.store, order.task, join_case(order.case, tables), tell)
+        return "done", _evaluate(order, order.task, join_case(order.case, tables), tell)
     return _solve_and_audit(order, order.task, tables, tell)
 
 
@@ -54,8 +55,8 @@ def _solve_and_audit(
     solved = order.solved or order.store.get("partial", task.id)
     users_code_ran = False
     if solved is None or not solved.fields["ended"]:
-        solved = _solve(task, kind.build(by_path(order.case, tables)), order.threads, solved, tell)
-        users_code_ran = kind.code_of(task.method) not in METHODS
+        solved = _solve(order, task, kind.build(by_path(order.case, tables)), solved, tell)
+        users_code_ran = order.own is not None
     # Built anew, so that nothing that the method did to its copy sways the audit.
     instance = kind.build(by_path(order.case, tables))
     answer = instance.unpack(solved, task.method, task.solver, task.gap)
@@ -69,14 +70,40 @@ def _solve_and_audit(
     if users_code_ran and answer.decision:
         return "unaudited", solved  # what the method patched or left running must not sway it
     tell("solved", solved)
+    if answer.decision and answer.total_cost is None:
+        solved, answer = _priced(task, solved, answer, order.threads)
+        if answer.total_cost is None:
+            return "done", solved
+        tell("solved", solved)
     return "done", solved.updated(**instance.audit(task, answer, order.threads))
 
 
+def _priced(task: Solve, solved: Record, answer: Solution, threads: int) -> tuple[Record, Solution]:
+    """Prove the cost of a command's decision that came without one, or say why it has none."""
+    assert answer.decision is not None
+    verdict = verify(answer.case, answer.decision, time_limit=task.audit_limit, threads=threads)
+    if verdict.robust is False:
+        fault = f"the decision is not robust: {verdict.violations[0]}"
+        return solved.updated(audit="failed", audit_message=fault), answer
+    if verdict.total_cost is None:
+        return solved.updated(audit="undecided", audit_message="the check ran out of time"), answer
+    at_the_end = Progress(answer.seconds, answer.lower_bound, verdict.total_cost)
+    answer = replace(
+        answer,
+        total_cost=verdict.total_cost,
+        worst_case=verdict.worst_case,
+        trace=(*answer.trace[:-1], replace(answer.trace[-1], upper_bound=verdict.total_cost)),
+        progress=(*answer.progress, at_the_end),
+    )
+    instance = CaseInstance(answer.case)
+    return instance.with_measures(answer, instance.pack(answer, False, None)), answer
+
+
 def _solve(
-    task: Solve, instance: Instance[Answer], threads: int, saved: Record | None, tell: Tell
+    order: Order, task: Solve, instance: Instance[Answer], saved: Record | None, tell: Tell
 ) -> Record:
     """The timed solve, from the start or from the checkpoint that was `saved`."""
-    method = instance.load_method(task)
+    method = instance.load_method(task, order.own, order.scratch)
     earlier = instance.unpack(saved, task.method, task.solver, task.gap) if saved else None
     resumed = earlier is not None
     spent = earlier.seconds if earlier else 0.0
@@ -98,7 +125,7 @@ def _solve(
         solver=task.solver,
         gap=task.gap,
         time_limit=max(task.time_limit - spent, SHORTEST_LIMIT) if task.time_limit else None,
-        threads=threads,
+        threads=order.threads,
         resume=saved.arrays("state/") if saved else None,
         on_step=on_step,
         memory_limit=MEMORY_SHARE * task.memory_limit if task.memory_limit else None,
@@ -109,9 +136,11 @@ def _solve(
     return record
 
 
-def _evaluate(store: Store, task: Chunk, case: Case, tell: Tell) -> Record:
-    if task.method:
-        find_method(task.method)  # importing is not solving
+def _evaluate(order: Order, task: Chunk, case: Case, tell: Tell) -> Record:
+    store = order.store
+    method = order.own.path if order.own else task.method
+    if method:
+        find_method(method)  # importing is not solving
     audits = max(task.stop - task.start, LEAST_SCENARIOS) / SCENARIOS_AN_AUDIT
     tell("stage", ("the evaluation", audits * task.audit_limit if task.audit_limit else None))
     tested = store.read("done", task.solve)
@@ -123,7 +152,7 @@ def _evaluate(store: Store, task: Chunk, case: Case, tell: Tell) -> Record:
     if task.contract:
         contract = Solve(**task.contract)
         solution = CaseInstance(case).unpack(tested, contract.method, contract.solver, contract.gap)
-        solve_again = partial(_solve_trial, contract, tell)
+        solve_again = partial(_solve_trial, replace(contract, method=method), tell)
         arrays = run_trials(solution, solve_again, sampling, range(task.start, task.stop))
     else:
         evaluation = scenario_costs(

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Iterable
 
 from rgd.analysis.text import count
 from rgd.harness.console import say
@@ -18,6 +19,13 @@ LONGEST_SILENCE = 600.0
 MOST_NAMED = 3  # of the tasks in hand
 MOST_FAULTS = 20  # lines; `rgd status` and the report have the rest
 LINE_LENGTH = 500  # characters, since a method's message may be of any length
+
+
+def abridged(lines: list[str]) -> list[str]:
+    """The first lines, and how many more there are."""
+    if len(lines) <= MOST_FAULTS:
+        return lines
+    return [*lines[:MOST_FAULTS], f"... and {len(lines) - MOST_FAULTS:,} more"]
 
 
 def outcome(entry: Entry) -> str:
@@ -75,9 +83,10 @@ class RunProgress:
         if not entry.faulty and (listed or self._silence >= LINE_INTERVAL):
             self._say(outcome(entry))
 
-    def waiting(self, tasks: list[Task]) -> None:
+    def waiting(self, in_hand: Iterable[Task]) -> None:
         """Name the tasks in hand, ever more rarely while none ends."""
-        if not tasks or self._silence < self._allowed_silence:
+        tasks = list(in_hand) if self._silence >= self._allowed_silence else []
+        if not tasks:
             return
         next_silence = min(SILENCE_GROWTH * self._allowed_silence, LONGEST_SILENCE)
         labels = [task.label for task in tasks[:MOST_NAMED]]

@@ -1,4 +1,4 @@
-"""Ranks: starting them, and giving rank 0 a way to send each a task."""
+"""Ranks: starting them, and giving rank 0 a way to send each its tasks."""
 
 import os
 import signal
@@ -19,17 +19,16 @@ from rgd.harness.cluster.launch import (
     refuse_foreign_launcher,
 )
 from rgd.harness.console import Exit
-from rgd.harness.execution.orders import Order
+from rgd.harness.execution.orders import Batch, Receipt
 from rgd.harness.execution.processes import die_with_parent, listen_for_stop, signalled
 from rgd.harness.execution.worker import Worker
-from rgd.harness.store.folder import Entry
 from rgd.harness.store.provenance import Placement, describe_world
 from rgd_core.errors import InputError
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-Send = Callable[[Order], "Future[Entry]"]
+Send = Callable[[Batch], "Future[list[Receipt]]"]
 
 # Launchers that speak PMIx or PALS give no size in the environment.
 _RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID")
@@ -47,7 +46,7 @@ class Team:
     """The ranks, as rank 0 sees them."""
 
     placements: list[Placement]
-    slots: list[Send]  # one for each rank; each takes one task at a time
+    slots: list[Send]  # one for each rank; each takes one batch at a time
     mpi: str | None  # the library's name and version
     helpers: list[Executor]  # for work besides the tasks: each stands for an idle rank
 
@@ -77,7 +76,7 @@ def on_ranks(lead: Callable[[Team], int]) -> int:
     world = _world()
     if world is None:
         placement = Placement.here(0)
-        _worker = Worker(placement, placement.share([placement]))
+        _worker = Worker(placement, [placement])
         return _lead_with(lead, [placement], None, None)
     from mpi4py import MPI
     from mpi4py.futures import MPICommExecutor
@@ -87,7 +86,7 @@ def on_ranks(lead: Callable[[Team], int]) -> int:
     code = 0
     try:
         placements: list[Placement] = world.allgather(Placement.here(world.rank))
-        _worker = Worker(placements[world.rank], placements[world.rank].share(placements))
+        _worker = Worker(placements[world.rank], placements, _clock_offset(world, placements))
         # Where cores are short, a template that may never get a task would only slow the others.
         if world.rank and not describe_world(placements)["oversubscribed"]:
             _worker.prepare()
@@ -101,6 +100,12 @@ def on_ranks(lead: Callable[[Team], int]) -> int:
     except BaseException:
         _abort()
     return Exit.BAD_INPUT if refused else code
+
+
+def _clock_offset(world: "Intracomm", placements: list[Placement]) -> float:
+    """How far rank 0's clock is ahead of this one's, so that all moments lie on one time line."""
+    offset: float = world.bcast(time.time()) - time.time()
+    return 0.0 if placements[world.rank].host == placements[0].host else offset
 
 
 def _lead_or_abort(
@@ -132,11 +137,11 @@ def _lead_with(
 ) -> int:
     local = ThreadPoolExecutor(1)
     local.submit(_worker.prepare)
-    slots: list[Send] = [lambda order: local.submit(_perform, order)]
+    slots: list[Send] = [lambda batch: local.submit(_perform, batch)]
     helpers = []
     if remote is not None:
         other_ranks = len(placements) - 1
-        slots += [lambda order: remote.submit(_perform, order)] * other_ranks
+        slots += [lambda batch: remote.submit(_perform, batch)] * other_ranks
         if not describe_world(placements)["oversubscribed"]:
             helpers = [remote] * min(other_ranks, HELPERS)
     try:
@@ -146,13 +151,17 @@ def _lead_with(
         local.shutdown()
 
 
-def _perform(order: Order) -> Entry:
-    return _worker.perform(order)
+def _perform(batch: Batch) -> list[Receipt]:
+    return _worker.perform(batch)
 
 
 def start_ranks(count: int, arguments: list[str]) -> int:
     """Run `rgd ARGUMENTS` under mpiexec, and return its exit code, or minus the signal's number."""
-    command = mpiexec_command(count, arguments)
+    return run_until_stopped(mpiexec_command(count, arguments))
+
+
+def run_until_stopped(command: list[str], stdout: int | None = None) -> int:
+    """Run a launcher or `rgd run`, pass on any request to stop, and return its exit code."""
     parent = os.getpid()
 
     def prepare() -> None:
@@ -161,7 +170,7 @@ def start_ranks(count: int, arguments: list[str]) -> int:
     # In a session of its own, mpiexec hears only from us. On SIGTERM or Ctrl-C it would kill
     # the ranks, where SIGUSR1 is passed on.
     with subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=prepare
+        command, stdin=subprocess.DEVNULL, stdout=stdout, start_new_session=True, preexec_fn=prepare
     ) as launcher:
         while launcher.returncode is None:
             if signalled():

@@ -4,12 +4,14 @@ import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
 from rgd.harness.jobfile.reading import JobSection
 from rgd.harness.jobfile.schema import SolveTable
+from rgd.harness.store.modules import OwnMethod
 from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.tasks import Solve
 from rgd_core import Case, Run, Solution, clock
@@ -101,8 +103,13 @@ class Instance(ABC, Generic[Answer]):
     # Solving and auditing
 
     @abstractmethod
-    def load_method(self, task: Solve) -> Callable[..., Answer]:
-        """The call that solves it, given the limits of `rgd.solve`. Importing is not solving."""
+    def load_method(
+        self, task: Solve, own: OwnMethod | None, scratch: Path
+    ) -> Callable[..., Answer]:
+        """The call that solves it, given the limits of `rgd.solve`.
+
+        Importing is not solving, and nor is writing a command's input to the folder `scratch`.
+        """
 
     @abstractmethod
     def conclude(self, task: Solve, run: Run[Any], status: Status) -> Answer:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from rgd.harness.instances.base import GroupContents, Instance, SweepPoint, common_arguments
+from rgd.harness.instances.command import CommandMethod
 from rgd.harness.instances.measures import (
     band_arrays,
     decision_measures,
@@ -19,6 +21,7 @@ from rgd.harness.instances.sweeps import swept_cases
 from rgd.harness.jobfile.reading import JobSection
 from rgd.harness.jobfile.schema import SolveTable
 from rgd.harness.store.cases import build_case, join_case, split_case
+from rgd.harness.store.modules import OwnMethod
 from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.solutions import DECISION, decision_arrays, stored_decision
 from rgd.harness.store.tasks import Solve
@@ -28,7 +31,7 @@ from rgd_core.data.case import FORMAT_2
 from rgd_core.data.outcome import Status
 from rgd_core.general.solving import METHOD
 from rgd_core.io.decisions import as_decision, check_accuracy
-from rgd_core.solving.methods import check_case, conclude, find_method
+from rgd_core.solving.methods import Method, check_case, conclude, find_method
 from rgd_core.uncertainty import budgets, payment_scale
 
 
@@ -107,11 +110,15 @@ class CaseInstance(Instance[Solution]):
                 subgroups={"original": band_arrays(case, np.zeros(len(case.agents.names)))},
             )
 
-    def load_method(self, task: Solve) -> Callable[..., Solution]:
-        find_method(task.method)
-        return partial(
-            solve, self.case, method=task.method, options=task.options, seed=task.run_seed
-        )
+    def load_method(
+        self, task: Solve, own: OwnMethod | None, scratch: Path
+    ) -> Callable[..., Solution]:
+        method: str | Method = own.path if own else task.method
+        if own and own.command:
+            method = CommandMethod(task.method, own, self.case, scratch)
+        else:
+            find_method(str(method))
+        return partial(solve, self.case, method=method, options=task.options, seed=task.run_seed)
 
     def conclude(self, task: Solve, run: Run[Any], status: Status) -> Solution:
         return conclude(self.case, task.method, run, status)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from rgd.harness.instances.base import GroupContents, Instance, SweepPoint, comm
 from rgd.harness.jobfile.reading import JobSection
 from rgd.harness.jobfile.schema import SolveTable
 from rgd.harness.store.models import SCALARS, VARIABLES, build_model, split_model
+from rgd.harness.store.modules import OwnMethod
 from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.tasks import Solve
 from rgd_core import Case, InputError, Run, defaults
@@ -87,7 +89,9 @@ class ModelInstance(Instance[Result]):
         for keys in variants:
             yield GroupContents(RESULTS_FORMAT, {name: keys[name] for name in ("kind", *SCALARS)})
 
-    def load_method(self, task: Solve) -> Callable[..., Result]:
+    def load_method(
+        self, task: Solve, own: OwnMethod | None, scratch: Path
+    ) -> Callable[..., Result]:
         return partial(solve_form, self.form)
 
     def conclude(self, task: Solve, run: Run[Any], status: Status) -> Result:

@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from glob import glob
 from pathlib import Path
+from typing import TypeVar
 from unicodedata import normalize
 
 from pydantic import BaseModel, ValidationError
@@ -21,9 +23,12 @@ from rgd.harness.jobfile.schema import (
 from rgd_core import limits
 from rgd_core.errors import InputError, refuse_newer, suggestion
 from rgd_core.io.tables.text import read_toml
+from rgd_core.method_table import METHODS
 
 BUILT_IN = Path(__file__).parents[1] / "jobs"
 MOST_KEY_FAULTS = 50  # lines of one message; a file with more is not a job
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -50,12 +55,23 @@ class JobSection:
 
 
 @dataclass(frozen=True)
+class Command:
+    """A method that is a program."""
+
+    words: tuple[str, ...]
+    folder: Path  # in which it runs
+
+
+@dataclass(frozen=True)
 class Job:
     """A job file, with the tables of the jobs that it includes before its own."""
 
     name: str
     seed: int
     sections: tuple[JobSection, ...]
+    paths: tuple[Path, ...]  # of its own file, and then of those that it includes
+    commands: dict[str, Command]  # by the method's name
+    files: dict[str, Path]  # what its keys `files` name, by the path from their job's folder
     cases: tuple[str, ...] = ()  # the user's own, which stand in every table
 
     @property
@@ -69,12 +85,18 @@ def default_folder(name: str) -> Path:
     return Path("results", re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "job")
 
 
-def load_job(source: str | Path, cases: Sequence[str] = ()) -> Job:
-    """Read a job file or a built-in job. `cases` take the place of those that it names."""
+def load_job(source: str | Path, cases: Sequence[str] = (), work: int = 1) -> Job:
+    """Read a job file or a built-in job.
+
+    `cases` take the place of those that it names, and `work` multiplies its repeats and scenarios.
+    """
     path = _find(str(source), Path())
     job = _read(path, None, ())
     if cases:
         job = _with_cases(job, cases)
+    if work > 1:
+        sections = (replace(each, table=each.table.multiplied(work)) for each in job.sections)
+        job = replace(job, sections=tuple(sections))
     _check_size(path, job.sections)
     return job
 
@@ -127,19 +149,61 @@ def _read(path: Path, seed: int | None, parents: tuple[Path, ...]) -> Job:
     name = normalize("NFC", file.name or path.stem)  # macOS keeps accents apart from letters
     seed = file.seed if seed is None else seed
     sections: list[JobSection] = []
+    paths = [path]
+    commands = _commands(path, file)
+    files = _files(path, file)
     for source in file.include:
         try:
             other = _find(source, path.parent)
         except InputError as error:
             raise InputError(f"{path}: include: {error}") from None
-        sections += _read(other, seed, (*parents, path.resolve())).sections
+        included = _read(other, seed, (*parents, path.resolve()))
+        sections += included.sections
+        paths += included.paths
+        commands = _merged(commands, included.commands, f"{path}: commands", other)
+        files = _merged(files, included.files, f"{path}: files", other)
         _check_size(path, sections)
     for number, table in enumerate(file.solve, 1):
         study = normalize("NFC", table.study or name)
         sections.append(JobSection(table, path, number, study, seed or 0))
     if not sections:
         raise InputError(f"{path}: the job has no [[solve]] table")
-    return Job(name, seed or 0, tuple(sections))
+    return Job(name, seed or 0, tuple(sections), tuple(dict.fromkeys(paths)), commands, files)
+
+
+def _commands(path: Path, file: JobFile) -> dict[str, Command]:
+    for name in file.commands:
+        if name in (*METHODS, "general") or ":" in name:
+            raise InputError(
+                f"{path}: commands: '{name}' is a built-in method or has a colon; rename it"
+            )
+    folder = path.parent.resolve()
+    return {name: Command(tuple(words), folder) for name, words in file.commands.items()}
+
+
+def _files(path: Path, file: JobFile) -> dict[str, Path]:
+    """Each file that a name or a pattern matches, and each within a folder that one does."""
+    folder = path.parent.resolve()
+    files: dict[str, Path] = {}
+    for pattern in file.files:
+        name = pattern.replace("\\", "/")
+        if name.startswith(("/", "~")) or ".." in name.split("/"):
+            raise InputError(f"{path}: files: '{pattern}' leaves the job's folder")
+        patterns = (name, f"{name}/**")
+        found = {one for each in patterns for one in glob(each, root_dir=folder, recursive=True)}
+        matches = [Path(one) for one in sorted(found) if (folder / one).is_file()]
+        if not matches:
+            raise InputError(f"{path}: files: no file in {folder} matches '{pattern}'")
+        kept = (match for match in matches if "__pycache__" not in match.parts)
+        files |= {match.as_posix(): folder / match for match in kept}
+    return files
+
+
+def _merged(ours: dict[str, T], theirs: dict[str, T], place: str, other: Path) -> dict[str, T]:
+    for name in ours.keys() & theirs.keys():
+        if ours[name] != theirs[name]:
+            raise InputError(f"{place}: '{name}' means something else in {other}")
+    return ours | theirs
 
 
 def _check_size(path: Path, sections: Sequence[JobSection]) -> None:
@@ -187,4 +251,5 @@ def _describe(fault: ErrorDetails) -> str:
             cause = "should be plain text"
         case _:
             cause = fault["msg"].removeprefix("Input ").removeprefix("String ")
+            cause = cause.removeprefix("Value error, ")
     return f"{place}{key or 'solve'}: {cause}, not {fault['input']!r:.60}"

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import shlex
 from collections.abc import Iterator
 from itertools import product
 from typing import Annotated, Any, Literal, TypeVar
@@ -140,6 +141,17 @@ class SolveTable(_Strict):
         baseline = [NO_PURCHASE] if self.trials else []
         return list(dict.fromkeys([*self.method, *baseline]))
 
+    def multiplied(self, work: int) -> "SolveTable":
+        """So many times the repeats, and so many times the scenarios in tasks of the same size."""
+        changes: dict[str, object] = {"repeats": work * self.repeats}
+        if test := self.test:
+            more = {
+                "scenarios": [work * count for count in test.scenarios],
+                "chunk": min(test.chunk, *test.scenarios),
+            }
+            changes["trials" if self.trials else "evaluate"] = test.model_copy(update=more)
+        return self.model_copy(update=changes)
+
     @property
     def tasks(self) -> int:
         """How many tasks it comes to at most, counted without listing them."""
@@ -155,6 +167,11 @@ class SolveTable(_Strict):
         return solves * (self.repeats + draws * chunks)
 
 
+def _words(command: object) -> object:
+    """A command may be one text, which is split as a shell would split it."""
+    return shlex.split(command) if isinstance(command, str) else command
+
+
 class JobFile(_Strict):
     """The top level of a job file."""
 
@@ -162,6 +179,8 @@ class JobFile(_Strict):
     name: Name | None = None
     seed: Seed | None = None
     include: Axis[Name] = []
+    commands: dict[Name, Annotated[list[Name], Field(min_length=1), BeforeValidator(_words)]] = {}
+    files: Axis[Name] = []
     solve: Axis[SolveTable] = []
 
 

@@ -5,31 +5,46 @@ import math
 import sys
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rgd.harness.instances.base import Instance, SweepPoint
 from rgd.harness.jobfile.reading import Job, JobSection, under
 from rgd.harness.jobfile.schema import Evaluate, SolveTable, Trials, points
+from rgd.harness.plan.methods import JobMethods
 from rgd.harness.plan.sources import section_points
-from rgd.harness.store.code import method_version
+from rgd.harness.store.inputs import JOB_FOLDER, Inputs
+from rgd.harness.store.modules import OwnMethod
 from rgd.harness.store.records import Fields, Record, digest
 from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
 from rgd_core import InputError
 from rgd_core.evaluation import Sampling
-from rgd_core.lp import solver_version
+from rgd_core.io.tables.text import read_bytes
 from rgd_core.method_table import METHODS, method_entry
 from rgd_core.solver_table import release_licences
-from rgd_core.solving.methods import check_settings
 
 SCENARIOS_A_SOLVE = 1e5  # about so many are evaluated in a solve's time; it only orders the tasks
 # The columns that an evaluation's row repeats from its solve's.
 REPEATED_COLUMNS = ("study", "table", "case", "case_id", "overrides", "agents", "method", "solver")
 
 
-def make_plan(job: Job) -> tuple[Plan, dict[str, Record]]:
-    """The plan, and the tables of its cases by digest. Raises every table's fault at once."""
+class Planned(NamedTuple):
+    """A plan, and all that its run needs besides."""
+
+    plan: Plan
+    tables: dict[str, Record]  # of its cases, by digest
+    methods: dict[str, OwnMethod]  # those that are not built in, by name
+    folders: list[str]  # where their modules may be
+    inputs: Inputs
+
+
+def make_plan(job: Job) -> Planned:
+    """Plan a job. Raises every table's fault at once."""
     sys.path.extend(folder for folder in job.folders if folder not in sys.path)
-    planner = _Planner()
+    methods = JobMethods(job.commands, job.files)
+    for number, path in enumerate(job.paths):
+        name = f"included-{number}/{path.name}" if number else path.name
+        methods.inputs.add(JOB_FOLDER, name, path, read_bytes(path))
+    planner = _Planner(methods)
     faults = []
     for index, section in enumerate(job.sections):
         try:
@@ -43,7 +58,8 @@ def make_plan(job: Job) -> tuple[Plan, dict[str, Record]]:
     evaluations = list(planner.evaluation_rows.values())
     tasks: list[Task] = [*planner.solves.values(), *planner.chunks.values()]
     key = digest(job.name, solves, evaluations, list(planner.chunks))
-    return Plan(key, job.name, job.seed, planner.cases, solves, evaluations, tasks), planner.tables
+    plan = Plan(key, job.name, job.seed, planner.cases, solves, evaluations, tasks, methods.codes)
+    return Planned(plan, planner.tables, methods.own, job.folders, methods.inputs)
 
 
 def _settings(table: SolveTable) -> list[Fields]:
@@ -88,7 +104,7 @@ def _seeds(method: str, given: int | None, of_job: int) -> Fields:
 class _Planner:
     """Collects rows and tasks. Work that is asked for twice is listed once."""
 
-    def __init__(self) -> None:
+    def __init__(self, methods: JobMethods) -> None:
         self.cases: dict[str, Fields] = {}
         self.tables: dict[str, Record] = {}
         self.solves: dict[str, Solve] = {}
@@ -96,7 +112,7 @@ class _Planner:
         # A task has a row for each study and `set` that asks for it.
         self.solve_rows: dict[tuple[str, str, str], Fields] = {}
         self.evaluation_rows: dict[tuple[str, str, str], Fields] = {}
-        self._versions: dict[tuple[str, str], str] = {}  # by method and solver
+        self._methods = methods
 
     def add(self, index: int, section: JobSection) -> None:
         """Expand one table."""
@@ -117,6 +133,9 @@ class _Planner:
                 if table.test:
                     with under("trials" if table.trials else "evaluate"):
                         self._add_tests(table.test, section.seed, point, rows)
+        for source in table.case:
+            if source.make:  # a bundle holds the cases, and shows how they were made
+                self._methods.keep_module(source.make.partition(":")[0])
 
     def _add_instance(self, point: SweepPoint) -> Fields:
         """Keep an instance, and return the columns of /index/solves that describe it."""
@@ -125,18 +144,6 @@ class _Planner:
         self.tables.setdefault(keys["tables"], tables)
         overrides = json.dumps(point.overrides, ensure_ascii=False, default=str)
         return {"case_id": case_id, "overrides": overrides} | point.instance.columns()
-
-    def _version(self, method: str, setting: Fields) -> str:
-        """Check a method and its settings, and name the code that will run."""
-        solver = setting["solver"]
-        is_new = (method, solver) not in self._versions
-        if is_new or setting["options"]:
-            check_settings(
-                method, solver, setting["gap"], setting["time_limit"], setting["options"]
-            )
-        if is_new:
-            self._versions[method, solver] = digest(method_version(method), solver_version(solver))
-        return self._versions[method, solver]
 
     def _add_solve(
         self,
@@ -150,7 +157,7 @@ class _Planner:
         """Add every repeat of a solve, and return the row of the first."""
         table = section.table
         setting = setting | {"options": _options_of(method, table.method, setting["options"])}
-        code = self._version(instance.code_of(method), setting)
+        code = self._methods.code(instance.code_of(method), setting)
         seeds = _seeds(method, seed, section.seed)
         content = digest(where["case_id"], method, setting, seeds, code)
         words = [instance.label(method)]
@@ -223,6 +230,8 @@ class _Planner:
         solve = self.solves[solve_row["id"]]
         key = digest(pairing, solve.id)
         if isinstance(test, Trials):
+            if solve.method in self._methods.inputs.commands:
+                raise InputError(f"'{solve.method}' is a command, and trials take only functions")
             draws = draws | {"spread_solve": solve.id}
             contract = vars(solve)
             scenario_weight = solve.weight

@@ -38,9 +38,14 @@ def assemble(store: Store, plan: Plan, folder: Path) -> Path:
             if _identity(path) == before:  # else another process has written later results
                 break
         protect(folder, store.folder / "earlier", tables)
-    for name in index.CSV_TABLES:
-        _write_csv(folder / f"{name}.csv", index.TABLES[name], tables[name])
+    write_csv_files(folder, tables, index.TABLES)
     return path
+
+
+def write_csv_files(folder: Path, tables: Tables, columns: dict[str, index.ColumnTypes]) -> None:
+    """Write those tables that users also get as CSV files."""
+    for name in index.CSV_TABLES:
+        _write_csv(folder / f"{name}.csv", columns[name], tables[name])
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
@@ -57,7 +62,7 @@ def _write_results(store: Store, plan: Plan, path: Path) -> Tables:
         outcomes, tasks = _add_tasks(file.id, _survey(ledger, plan, set(formats)))
         _warn_of_damage(source, ledger)
         tables = _index_tables(source, plan, outcomes, tasks)
-        groups.add_index(file.id, tables)
+        groups.add_index(file.id, tables, index.TABLES)
         groups.add_progress(file.id, tables["solves"])
         attributes: Fields = {
             "job": plan.name,
@@ -133,6 +138,9 @@ def _index_tables(
     store: RecoveringStore, plan: Plan, outcomes: dict[str, Fields], tasks: list[Fields]
 ) -> Tables:
     runs = store.earlier_runs() | {run["id"]: run for run in read_runs(store)}
+    for key in runs.keys() & store.list("reports"):
+        if timing := store.get("reports", key):
+            runs[key]["report_seconds"] = timing.fields["seconds"]
     tables = {
         "solves": [outcomes[row["id"]] | row for row in plan.solves],
         "evaluations": [outcomes[row["id"]] | row for row in plan.evaluations],

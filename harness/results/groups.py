@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results import hdf
-from rgd.harness.results.index import TABLES, TRACE, UNKNOWN
+from rgd.harness.results.index import TRACE, UNKNOWN, ColumnTypes
 from rgd.harness.store.folder import Entry
 from rgd.harness.store.records import Fields, Record
 from rgd_core.data.outcome import Progress
@@ -93,12 +93,15 @@ def add_evaluation(parent: hdf.GroupId, key: str, chunks: list[Entry]) -> Evalua
     return Evaluation(arrays["cost"], arrays["shortfall_mwh"])
 
 
-def add_index(root: hdf.GroupId, tables: dict[str, list[Fields]]) -> None:
+def add_index(
+    root: hdf.GroupId, tables: dict[str, list[Fields]], kinds: dict[str, ColumnTypes]
+) -> None:
     """Write the rows of each table, column by column."""
     parent = hdf.add_group(root, "index")
     for name, rows in tables.items():
-        columns = {key: _column(rows, key, kind) for key, kind in TABLES[name].items()}
-        hdf.add_arrays(hdf.add_group(parent, name), columns)
+        group = hdf.add_group(parent, name)
+        for key, kind in kinds[name].items():
+            hdf.add_arrays(group, {key: _column(rows, key, kind)})
 
 
 def add_progress(root: hdf.GroupId, solves: list[Fields]) -> None:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from rgd.analysis.data.checksums import SUFFIX, text_checksum
 
+File = Any  # h5py.File
 GroupId = Any  # h5py.h5g.GroupID
 
 TEXT = h5py.string_dtype()
@@ -52,7 +53,7 @@ class _Sink:
 
 
 @contextmanager
-def create(path: Path) -> Iterator[Any]:
+def create(path: Path) -> Iterator[File]:
     """A new h5py.File that takes no lock. HDF5 itself would crash the process on a full disk."""
     with open(path, "w+b", buffering=0) as raw:
         sink = _Sink(raw)

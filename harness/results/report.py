@@ -12,13 +12,17 @@ from typing import NamedTuple
 import h5py
 
 from rgd.analysis import compare as analysis
+from rgd.analysis.data.campaign import Campaign
 from rgd.analysis.data.claims import REFUTED
 from rgd.analysis.data.results import FORMAT, open_campaigns
+from rgd.analysis.data.selection import EVERYTHING, Selection
 from rgd.harness.console import say
+from rgd.harness.execution.progress import abridged
 from rgd.harness.results.assembly import assemble
 from rgd.harness.results.drawing import collect_garbage_rarely
-from rgd.harness.results.status import abridged
+from rgd.harness.results.joined import write_joined
 from rgd.harness.store.folder import Store
+from rgd.harness.store.scaling import read_study
 from rgd.harness.store.tasks import Plan
 from rgd_core.errors import InputError, refuse_newer
 
@@ -30,31 +34,54 @@ class WrittenReport(NamedTuple):
     refuted: int  # solves whose claims another's audited decision refutes
 
 
-def report(sources: Sequence[Path], out: Path, helpers: Sequence[Executor] = ()) -> WrittenReport:
-    """Bring each folder's results up to date, name what is refuted, and write one report."""
+def report(
+    sources: Sequence[Path],
+    out: Path,
+    helpers: Sequence[Executor] = (),
+    selection: Selection = EVERYTHING,
+) -> WrittenReport:
+    """Bring each folder's results up to date, name what is refuted, and write one report.
+
+    Several runs also get a joined results.h5, unless `out` is one of them.
+    """
     for helper in helpers:  # they load Matplotlib meanwhile
         helper.submit(_load_report)
     _load_report()
     from rgd.analysis.report import write_report
 
-    with results_files(sources, rebuild=True) as files:
-        refuted = _refuted(files)
+    runs = [run for source in sources for run in _runs_in(source)]
+    homes = {(run.parent if run.is_file() else run).resolve() for run in runs}
+    with results_files(runs, rebuild=True) as files, open_campaigns(files, apart=True) as campaigns:
+        refuted = _refuted(campaigns)
         for line in abridged(refuted):
             say(line)
-        return WrittenReport(write_report(files, out, helpers), len(refuted))
+        page = write_report(files, out, helpers, selection, campaigns)
+        if (len(runs) > 1 or runs != list(sources)) and out.resolve() not in homes:
+            write_joined(campaigns, out)
+    return WrittenReport(page, len(refuted))
 
 
-def _refuted(files: Sequence[Path]) -> list[str]:
+def _runs_in(source: Path) -> list[Path]:
+    """A scaling study's runs that have started, or else the source itself."""
+    study = read_study(source)
+    if study is None:
+        return [source]
+    started = [run.folder for run in study.runs if Store(run.folder).plan_path.exists()]
+    if not started and not (source / "results.h5").is_file():
+        raise InputError(f"{source}: no run has started here")
+    return started or [source]
+
+
+def _refuted(campaigns: Sequence[Campaign]) -> list[str]:
     lines = []
-    with open_campaigns(files) as campaigns:
-        for campaign in campaigns:
-            where = f"{campaign.label}: " if len(campaigns) > 1 else ""
-            labels = {task.id: task.label for task in campaign.tasks}
-            lines += [
-                f"{where}{labels.get(solve.id, solve.method)}: AUDIT FAILED: {solve.audit_message}"
-                for solve in {solve.id: solve for solve in campaign.solves}.values()
-                if solve.audit_message.startswith(REFUTED)
-            ]
+    for campaign in campaigns:
+        where = f"{campaign.label}: " if len(campaigns) > 1 else ""
+        labels = {task.id: task.label for task in campaign.tasks}
+        lines += [
+            f"{where}{labels.get(solve.id, solve.method)}: AUDIT FAILED: {solve.audit_message}"
+            for solve in {solve.id: solve for solve in campaign.solves}.values()
+            if solve.audit_message.startswith(REFUTED)
+        ]
     return lines
 
 

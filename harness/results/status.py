@@ -3,26 +3,69 @@
 NumPy and HDF5 are loaded only where the store lacks something that a results.h5 may hold.
 """
 
+import shutil
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from rgd.analysis.data.claims import refutations
-from rgd.analysis.text import count
-from rgd.harness.execution.progress import MOST_FAULTS, outcome
-from rgd.harness.store.claim import damaged_runs, read_runs
+from rgd.analysis.text import count, listing
+from rgd.harness.cluster.queue import Submitted, queued_jobs, read_submitted
+from rgd.harness.execution.progress import abridged, outcome
+from rgd.harness.results.running import describe_live
+from rgd.harness.store.claim import damaged_runs, live_runs, read_runs
 from rgd.harness.store.folder import Entry, Ledger, Store
 from rgd.harness.store.records import Fields, Record
+from rgd.harness.store.scaling import ScalingStudy, read_study
 from rgd.harness.store.tasks import Plan, Solve
 from rgd_core.errors import InputError
+
+# The seconds between two looks of `--watch` grow with the time watched, to spare SLURM's
+# controller. They are also many times as long as a look takes, to spare the file system.
+SHORTEST_PAUSE = 1.0
+PAUSE_SHARE = 0.02
+LONGEST_PAUSE = 10.0
+LOOKING_SHARE = 0.2
+
+
+class _Status(NamedTuple):
+    lines: list[str]
+    active: bool  # whether a run is alive, or a job is in the queue
 
 
 def describe(folder: Path) -> list[str]:
     """The lines to print."""
+    return _status(folder).lines
+
+
+def watched(folder: Path) -> Iterator[list[str]]:
+    """The same again and again, until nothing runs or is queued."""
+    start = time.monotonic()
+    while True:
+        before = time.monotonic()
+        status = _status(folder)
+        yield status.lines
+        if not status.active:
+            return
+        pause = min(SHORTEST_PAUSE + PAUSE_SHARE * (before - start), LONGEST_PAUSE)
+        time.sleep(max(pause, (time.monotonic() - before) / LOOKING_SHARE))
+
+
+def _status(folder: Path) -> _Status:
+    submitted = read_submitted(folder)
+    if study := read_study(folder):
+        return _of_study(study, _in_queue(submitted, []))
     store = Store(folder)
+    runs = read_runs(store)
+    queue = _in_queue(submitted, runs)
     file = folder / "results.h5"
+    if submitted and not store.plan_path.exists() and not file.is_file():
+        waiting = f"{submitted.job}: 0 of {count(submitted.tasks, 'task')} done"
+        ended = [] if queue.active else [f"No run has started. See the logs in {folder / 'slurm'}"]
+        return _Status([waiting, *queue.lines, *ended], queue.active)
     try:
         plan = store.read_plan()
     except InputError as error:
@@ -31,7 +74,51 @@ def describe(folder: Path) -> list[str]:
         lines = _describe_file(file)
         if store.plan_path.exists():  # else it was copied here without its store
             lines.append(f"warning: {error}")
-        return lines
+        return _Status(lines + queue.lines, queue.active)
+    return _of_campaign(store, plan, [run for run in runs if run["plan"] == plan.id], queue)
+
+
+def _in_queue(submitted: Submitted | None, runs: list[Fields]) -> _Status:
+    """The jobs that `rgd submit` sent last, and those of the latest runs, which may be requeued."""
+    ids = (run["slurm"] for run in {run["shard"]: run for run in runs}.values())
+    names = {
+        slurm.get("array_job_id", slurm["job_id"]): slurm.get("job_name", "")
+        for slurm in ids
+        if "job_id" in slurm
+    }
+    if submitted:
+        names |= submitted.names
+    try:
+        jobs = queued_jobs(names)
+    except InputError as error:
+        cause = str(error).splitlines()[-1]
+        line = f"SLURM job {listing(names)}: its state is unknown: {cause}"
+        return _Status([line], active=bool(shutil.which("squeue")))  # a controller may be busy
+    jobs.sort(key=lambda job: (job.has_ended, job.state != "RUNNING"))
+    return _Status(abridged(list(map(str, jobs))), not all(job.has_ended for job in jobs))
+
+
+def _of_study(study: ScalingStudy, queue: _Status) -> _Status:
+    """A line for each run, and all that is known of one that is alive."""
+    kind = "Weak" if study.weak else "Strong"
+    lines = [f"{kind} scaling in {count(len(study.runs), 'run')}", *queue.lines]
+    active = queue.active
+    for run in study.runs:
+        store = Store(run.folder)
+        if not store.plan_path.exists():
+            lines.append(f"{run.folder.name}: not started")
+            continue
+        status = _of_campaign(store, store.read_plan(), read_runs(store), _Status([], False))
+        first, *rest = status.lines
+        lines.append(f"{run.folder.name}: {first}")
+        if status.active:
+            active = True
+            lines += [f"  {line}" for line in rest]
+    return _Status(lines, active or bool(live_runs(study.leader)))
+
+
+def _of_campaign(store: Store, plan: Plan, runs: list[Fields], queue: _Status) -> _Status:
+    file = store.folder / "results.h5"
     entries, warnings = _survey(store, plan)
     unfinished = any(entry.state in ("missing", "failed") for entry in entries)
     if unfinished and file.is_file():
@@ -50,22 +137,19 @@ def describe(folder: Path) -> list[str]:
     restartable = sum(entry.state != "done" and entry.task.id in saved for entry in entries)
     if restartable:
         lines.append(f"Unfinished solves with saved progress: {restartable:,}")
-    runs = [run for run in read_runs(store) if run["plan"] == plan.id]
+    live = [run for run in runs if run["state"] == "running"]
+    lines += queue.lines
     latest = {run["shard"]: run for run in runs}
-    lines += abridged([_describe_run(run) for run in latest.values()])
+    lines += abridged([_describe_run(run, queue.active and not live) for run in latest.values()])
+    if live:
+        lines += describe_live(store, entries, live)
     lines += abridged([outcome(entry) for entry in entries if entry.faulty])
     lines += abridged(warnings)
     lines += abridged(damaged_runs(store))
-    if unfinished and not any(run["state"] == "running" for run in runs):
+    active = bool(live) or queue.active
+    if unfinished and not active:
         lines.append("The same `rgd run` command does what is missing, and retries failures.")
-    return lines
-
-
-def abridged(lines: list[str]) -> list[str]:
-    """The first lines, and how many more there are."""
-    if len(lines) <= MOST_FAULTS:
-        return lines
-    return [*lines[:MOST_FAULTS], f"... and {len(lines) - MOST_FAULTS:,} more"]
+    return _Status(lines, active)
 
 
 def _survey(store: Store, plan: Plan) -> tuple[list[Entry], list[str]]:
@@ -108,7 +192,7 @@ def _counts(job: str, task_states: Iterable[str], solve_verdicts: Iterable[str])
     return lines
 
 
-def _describe_run(run: Fields) -> str:
+def _describe_run(run: Fields, more_is_queued: bool) -> str:
     start = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(run["started"]))
     where = [count(run["ranks"], "rank"), f"led from {run['host']}"]
     if run["shard"]:
@@ -116,4 +200,5 @@ def _describe_run(run: Fields) -> str:
     if job := run["slurm"].get("job_id"):
         where.append(f"SLURM job {job}")
     seconds = max(run["finished"] - run["started"], 0.0)
-    return f"Run {run['state']}: {seconds:,.0f} s from {start}, {', '.join(where)}"
+    title = "The latest run" if more_is_queued else f"Run {run['state']}"
+    return f"{title}: {seconds:,.0f} s from {start}, {', '.join(where)}"

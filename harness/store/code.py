@@ -12,7 +12,6 @@ from importlib import metadata
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import cache_from_source, find_spec, resolve_name
 from pathlib import Path
-from types import ModuleType
 
 from rgd.harness.store.modules import Sources
 from rgd.harness.store.provenance import CORE
@@ -24,9 +23,14 @@ _OURS = ("rgd", "rgd_core")
 _IMPORTERS = ("import_module", "__import__", "resolve_name")  # functions that import by name
 
 
-def method_version(method: str) -> str:
-    """A digest of the code that a method runs."""
-    module = _module_of(method)
+def core_version() -> dict[str, str]:
+    """The version of our own part in any solve."""
+    return {"the source of rgd_core": _source_digest(CORE)}
+
+
+def method_version(method: str) -> dict[str, str]:
+    """The version of each part of the code that a method runs: a digest, or a release's number."""
+    module = method_path(method).partition(":")[0]
     imported = users_code(module)  # first, so that no stale bytecode of it is run
     try:
         find_method(method)
@@ -36,18 +40,31 @@ def method_version(method: str) -> str:
         raise InputError(f"method '{method}' cannot be loaded: {error!r}") from None
     if imported:  # importing it may have put further folders on the path
         imported = users_code(module)
-    roots = [CORE, *_roots(sys.modules[module.partition(".")[0]])]
-    return digest([_source_digest(root) for root in roots], imported)
+    parts = core_version() | {f"the module {name}": version for name, version in imported.items()}
+    top = module.partition(".")[0]
+    roots = _package_folders(top)
+    if roots and top != "rgd_core":
+        parts[f"the package {top}"] = digest([_source_digest(root) for root in roots])
+    return parts
 
 
-def _module_of(method: str) -> str:
-    return method_path(method).partition(":")[0]
+def _package_folders(name: str) -> list[Path]:
+    """Those of a package that is imported already. A plain module has none."""
+    places = getattr(sys.modules.get(name), "__path__", ())
+    return [Path(place).resolve() for place in places]
 
 
-def _roots(module: ModuleType) -> list[Path]:
-    """The folders of a package, or the file of a plain module."""
-    places = getattr(module, "__path__", None) or [getattr(module, "__file__", None)]
-    return [Path(place).resolve() for place in places if place]
+def package_files(module: str) -> dict[str, Path]:
+    """The code files of a user's module's package, by their paths from the folder above it."""
+    top = module.partition(".")[0]
+    if top in _OURS:
+        return {}
+    return {
+        f"{top}/{file.relative_to(root).as_posix()}": file
+        for root in _package_folders(top)
+        if not _is_installed(root)
+        for file in _code_files(root)
+    }
 
 
 def users_code(module: str) -> dict[str, str]:
@@ -64,13 +81,20 @@ def users_code(module: str) -> dict[str, str]:
     return dict(sorted(versions.items()))
 
 
-def method_sources(method: str) -> Sources:
-    """The modules that a method imports, but for ours and those that are installed."""
+def module_sources(module: str) -> Sources:
+    """A module and those that it imports, but for ours and those that are installed."""
     return {
         name: (str(path), source)
-        for name, path, source in _imported(_module_of(method))
+        for name, path, source in _imported(module)
         if source is not None and path.suffix == ".py" and not _is_installed(path)
     }
+
+
+def libraries(module: str) -> dict[str, str]:
+    """The version of each installed distribution that a module is in or imports, by its name."""
+    installed = (name for name, path, _ in _imported(module) if _is_installed(path))
+    owners = (owner for name in installed for owner in _owners().get(name.partition(".")[0], ()))
+    return {owner: metadata.version(owner) for owner in sorted(set(owners))}
 
 
 def _imported(module: str) -> Iterator[tuple[str, Path, bytes | None]]:
@@ -154,9 +178,13 @@ def _versions(package: str) -> str:
     return " ".join(metadata.version(name) for name in sorted(set(_owners().get(package, ()))))
 
 
+def _code_files(folder: Path) -> list[Path]:
+    return sorted([*folder.rglob("*.py"), *folder.rglob("*.so")])
+
+
 @cache
 def _source_digest(root: Path) -> str:
-    files = [root] if root.is_file() else sorted([*root.rglob("*.py"), *root.rglob("*.so")])
+    files = _code_files(root)
     # Readers and generators only make cases, and a case's data is in the key already.
     makers = {CORE / "io", CORE / "synthetic"}
     code = (file.read_bytes() for file in files if makers.isdisjoint(file.parents))

@@ -5,6 +5,7 @@ Every file has one writer and appears by a rename, so readers and writers need n
 
 import math
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,9 @@ Shelf = Literal[
     "logs",  # by task: what it printed; and the notes of the job's cases
     "cases",  # by content: a case's names and arrays, or a history's errors
     "runs",  # one for each `rgd run`: its provenance, and its claim on the folder
+    "reports",  # by timed run: how long its report took
+    "running",  # by task: how far one that is under way has come
+    "inputs",  # by plan: the job's files and the user's code, as they ran
 ]
 TaskState = Literal["done", "failed", "skipped", "missing"]
 
@@ -42,10 +46,10 @@ class Store:
         """Where a record is."""
         return self.folder.joinpath("store", shelf, key)
 
-    def create(self) -> None:
+    def create(self, shelves: Sequence[Shelf] = get_args(Shelf)) -> None:
         """Make the folders that do not exist yet."""
         try:
-            for shelf in get_args(Shelf):
+            for shelf in shelves:
                 self.path(shelf).mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self.folder}: cannot hold results: {error.strerror}") from None
@@ -54,7 +58,7 @@ class Store:
         """The keys on a shelf."""
         try:
             return {name for name in os.listdir(self.path(shelf)) if not name.startswith(".")}
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return set()
 
     def read(self, shelf: Shelf, key: str) -> Record:

@@ -1,4 +1,4 @@
-"""A user's modules as they were when a run began.
+"""A user's methods and modules as they were when a run began.
 
 Each task imports them anew. An edit during the run must not reach it, or its result would be
 stored under the key of other code.
@@ -6,11 +6,23 @@ stored under the key of other code.
 
 import sys
 from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
 
 Sources = dict[str, tuple[str, bytes]]  # each module's path and text, by its name
+
+
+@dataclass(frozen=True)
+class OwnMethod:
+    """A user's method as the run found it: a function, or else a command."""
+
+    path: str = ""  # `module:function`
+    sources: Sources = field(default_factory=dict)
+    command: tuple[str, ...] = ()
+    folder: str = ""  # in which the command runs
+    files: dict[str, str] = field(default_factory=dict)  # the command's, with their SHA-256
 
 
 class _KeptLoader(SourceFileLoader):

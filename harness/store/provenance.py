@@ -19,6 +19,7 @@ _SOLVER_PACKAGES = [solver.package for solver in SOLVERS.values()]
 PACKAGES = ("rgd", "numpy", "scipy", *_SOLVER_PACKAGES, "pyomo", "mpi4py", "h5py")
 SLURM_IDS = (
     "SLURM_JOB_ID",
+    "SLURM_JOB_NAME",
     "SLURM_STEP_ID",
     "SLURM_ARRAY_JOB_ID",
     "SLURM_ARRAY_TASK_ID",
@@ -37,13 +38,24 @@ class Placement:
     host: str
     cpu: str
     cores: tuple[int, ...]  # its affinity
+    node: str = ""  # as SLURM names it
+    memory_mb: float | None = None  # of its host
+    system: str = ""
 
     @classmethod
     def here(cls, rank: int) -> "Placement":
         """This process's placement."""
         has_affinity = hasattr(os, "sched_getaffinity")
         cores = os.sched_getaffinity(0) if has_affinity else range(os.cpu_count() or 1)
-        return cls(rank, socket.gethostname(), _cpu_model(), tuple(sorted(cores)))
+        return cls(
+            rank,
+            host=socket.gethostname(),
+            cpu=_cpu_model(),
+            cores=tuple(sorted(cores)),
+            node=os.environ.get("SLURMD_NODENAME", ""),
+            memory_mb=os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e6,
+            system=_system(),
+        )
 
     def share(self, placements: Iterable["Placement"]) -> int:
         """The threads that this rank may use: its cores, split with the ranks that share them."""
@@ -56,8 +68,15 @@ class Placement:
 
     def describe(self) -> Fields:
         """Its columns of /index/tasks."""
-        affinity = _as_ranges(self.cores)
-        return {"rank": self.rank, "host": self.host, "cpu": self.cpu, "affinity": affinity}
+        return {
+            "rank": self.rank,
+            "host": self.host,
+            "cpu": self.cpu,
+            "affinity": _as_ranges(self.cores),
+            "node": self.node,
+            "memory_mb": self.memory_mb,
+            "os": self.system,
+        }
 
 
 def _as_ranges(cores: tuple[int, ...]) -> str:
@@ -93,15 +112,22 @@ def slurm_ids() -> dict[str, str]:
     return {name.removeprefix("SLURM_").lower(): os.environ[name] for name in present}
 
 
-def describe_software(mpi: str | None) -> Fields:
-    """The columns of /index/tasks that all ranks of a run have in common."""
+def software_versions() -> dict[str, str]:
+    """Those of Python, of the packages that a solve may use, and our commit if that is known."""
     versions = {"python": platform.python_version()}
-    if mpi:
-        versions["mpi"] = mpi
     for package in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
-    return {"commit": _commit(), "versions": json.dumps(versions), "slurm": json.dumps(slurm_ids())}
+    if commit := _commit():
+        versions["commit"] = commit
+    return versions
+
+
+def describe_software(versions: dict[str, str], mpi: str | None) -> Fields:
+    """The columns of /index/tasks that all ranks of a run have in common."""
+    packages = versions | ({"mpi": mpi} if mpi else {})
+    commit = packages.pop("commit", "")
+    return {"commit": commit, "versions": json.dumps(packages), "slurm": json.dumps(slurm_ids())}
 
 
 def _commit() -> str:
@@ -118,6 +144,13 @@ def _commit() -> str:
         origin = json.loads(metadata.distribution("rgd").read_text("direct_url.json") or "{}")
         return str(origin.get("vcs_info", {}).get("commit_id", ""))
     return ""
+
+
+def _system() -> str:
+    kernel = f"{platform.system()} {platform.release()} {platform.machine()}"
+    with suppress(OSError):
+        return f"{platform.freedesktop_os_release()['PRETTY_NAME']}, {kernel}"
+    return kernel
 
 
 def _cpu_model() -> str:

@@ -89,6 +89,11 @@ def read_record(path: str | Path) -> Record:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return decoded(data, path)
+
+
+def decoded(data: bytes, path: str | Path) -> Record:
+    """Check and read the content of a file."""
     start = _SEAL.size + _SIZES.size
     checksum = zlib.crc32(memoryview(data)[_SEAL.size :])
     if len(data) < start or _SEAL.unpack_from(data) != (_MAGIC, checksum):
@@ -100,10 +105,16 @@ def read_record(path: str | Path) -> Record:
     return Record(fields, arrays, data[start + length :])
 
 
+def encoded(record: Record) -> list[bytes]:
+    """The content of a record's file, in parts."""
+    text = json.dumps([record.fields, record.layout], separators=(",", ":")).encode()
+    sizes = _SIZES.pack(FORMAT, len(text))
+    checksum = zlib.crc32(record.payload, zlib.crc32(text, zlib.crc32(sizes)))
+    return [_SEAL.pack(_MAGIC, checksum), sizes, text, record.payload]
+
+
 def write_record(path: Path, record: Record) -> None:
     """When this returns, the whole record is on disk. Until then, the path is as it was."""
-    text = json.dumps([record.fields, record.layout], separators=(",", ":")).encode()
-    head = _SIZES.pack(FORMAT, len(text)) + text
-    seal = _SEAL.pack(_MAGIC, zlib.crc32(record.payload, zlib.crc32(head)))
+    parts = encoded(record)
     with aside(path) as draft, open(draft, "wb") as file:
-        file.writelines([seal, head, record.payload])
+        file.writelines(parts)

@@ -1,7 +1,7 @@
 """A plan: the tasks that a job comes to, and the rows that they fill in the results."""
 
 import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from rgd.harness.store.records import Fields, Record
@@ -102,6 +102,8 @@ class Plan:
     solves: list[Fields]  # the columns of /index/solves that are known before the run
     evaluations: list[Fields]  # the same for /index/evaluations
     tasks: list[Task]  # all solves, then all chunks
+    # By a solve's `code`, the version of each part of it.
+    codes: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def to_record(self) -> Record:
         """As the store keeps it."""

@@ -14,7 +14,8 @@ import tomli_w
 
 from rgd.harness.cluster.launch import RGD
 from rgd.harness.console import Exit
-from rgd.harness.jobfile.reading import default_folder, load_job
+from rgd.harness.jobfile.reading import default_folder
+from rgd.harness.preparation import job_name
 from rgd.harness.store.cases import split_case
 from rgd.results import Results, load_results
 from rgd_core import Case, InputError, SolverError
@@ -41,10 +42,10 @@ def run(
     Parameters
     ----------
     job : str, Path or mapping
-        A job file, a built-in job such as "smoke", or a job file's keys, which docs/campaigns.md
-        lists. In a mapping, paths start from the working directory; a case may be a `Case`, which
-        is saved under `inputs/` in the results folder; and a method may be a function that other
-        processes can import from a module.
+        A job file, a bundle, a built-in job such as "smoke", or a job file's keys, which
+        docs/campaigns.md lists. In a mapping, paths start from the working directory; a case may
+        be a `Case`, which is saved under `inputs/` in the results folder; and a method may be a
+        function that other processes can import from a module. `commands` and `files` need a file.
     out : str or Path, optional
         The results folder. By default it is results/NAME, after the job's name.
     ranks : int, optional
@@ -81,7 +82,7 @@ def run(
     """
     if not (ranks is None or (isinstance(ranks, Integral) and ranks >= 1)):
         raise InputError(f"ranks must be a whole number, 1 or more, not {ranks!r}")
-    name = job.get("name", "job") if isinstance(job, Mapping) else load_job(job).name
+    name = job.get("name", "job") if isinstance(job, Mapping) else job_name(job)
     folder = Path(out or default_folder(str(name))).absolute()
     inputs = folder / "inputs"
     if isinstance(job, Mapping):
@@ -107,6 +108,8 @@ def run(
 
 
 def _write_job(job: Mapping[str, Any], inputs: Path) -> Path:
+    for key in job.keys() & {"commands", "files"}:
+        raise InputError(f"job: {key}: its paths start from a job's folder; write a job file")
     table = _plain(job, inputs)
     path = inputs / "job.toml"
     try:

@@ -12,7 +12,15 @@ from typing import Any
 import pandas as pd
 
 from rgd.analysis.data.quality import Quality
-from rgd.analysis.data.results import Group, StoredCampaign, column, open_campaigns, read_progress
+from rgd.analysis.data.results import (
+    JOINED,
+    SOURCE_COLUMN,
+    Group,
+    StoredCampaign,
+    column,
+    open_campaigns,
+    read_progress,
+)
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results.index import TABLES, TRACE
 from rgd.harness.results.report import results_files
@@ -191,6 +199,9 @@ def load_results(folder: str | Path) -> Results:
             name: pd.DataFrame({key: column(root.group(f"index/{name}"), key) for key in columns})
             for name, columns in TABLES.items()
         }
+        if JOINED in root:
+            for name, table in tables.items():
+                table[SOURCE_COLUMN] = root[f"index/{name}/{SOURCE_COLUMN}"]
     # An older file has neither marked its refuted claims, nor rated its solves.
     for key in ("audit", "audit_message", *Quality._fields):
         tables["solves"][key] = [getattr(solve, key) for solve in campaign.solves]

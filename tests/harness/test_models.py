@@ -8,10 +8,12 @@ import pytest
 
 import rgd
 from rgd.analysis.compare import compare
+from rgd.harness.execution.orders import Order
 from rgd.harness.execution.perform import _solve
 from rgd.harness.instances.model import ModelInstance
 from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
+from rgd.harness.store.folder import Store
 from rgd_core.solving.verification import audit
 from tests.harness.helpers import MODEL_COSTS, model_job
 from tests.location import OPTIMUM, location
@@ -58,9 +60,10 @@ def test_an_interrupted_solve_goes_on_from_its_scenarios(tmp_path, monkeypatch):
     monkeypatch.setattr("rgd.harness.execution.perform.SAVE_INTERVAL", 0.0)
     task, told = make_plan(load_job(model_job(tmp_path)))[0].tasks[0], []
     model = ModelInstance.read(*location(), "location")
-    _solve(task, model, 1, None, lambda kind, value: told.append((kind, value)))
+    order = Order(task, {}, Store(tmp_path), "run", {}, [])
+    _solve(order, task, model, None, lambda kind, value: told.append((kind, value)))
     saved = next(value for kind, value in told if kind == "partial")
-    record = _solve(task, model, 1, saved, lambda *_: None)
+    record = _solve(order, task, model, saved, lambda *_: None)
     assert record.fields["resumed"]
     result = model.unpack(record, task.method, task.solver, task.gap)
     assert result.total_cost == pytest.approx(OPTIMUM)

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from rgd.harness.execution import worker
+from rgd.harness.execution import attempt
 from rgd.harness.results.status import describe
 from tests.harness.helpers import (
     alive,
@@ -48,7 +48,7 @@ def folder(tmp_path_factory):
         methods("talkative") + "threads = 4096",
     ]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(worker, "GRACE", 3.0)
+        patch.setattr(attempt, "GRACE", 3.0)
         assert run_here(write_job(folder, *tables), folder / "out") == 1
     return folder
 
@@ -133,7 +133,9 @@ def test_a_failed_audit_alone_fails_the_run_every_time(tmp_path):
 
 
 def test_a_solve_outlives_an_audit_that_takes_too_long(tmp_path, monkeypatch):
-    monkeypatch.setattr(worker, "_deadline", lambda limit: 0.0 if limit == 60 else float("inf"))
+    monkeypatch.setattr(
+        attempt, "deadline_after", lambda limit: 0.0 if limit == 60 else float("inf")
+    )
     job = write_job(tmp_path, "gap = 0.05\ntime_limit = 50")
     assert run_here(job, tmp_path / "out") == 0
     (row,) = index(tmp_path / "out", "solves").itertuples()

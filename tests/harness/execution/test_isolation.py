@@ -10,13 +10,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from rgd.harness.execution import perform, worker
-from rgd.harness.execution.dispatch import Backlog, dispatch
+from rgd.harness.execution import attempt, perform
+from rgd.harness.execution.backlog import Backlog
+from rgd.harness.execution.dispatch import dispatch
+from rgd.harness.execution.orders import Receipt
 from rgd.harness.execution.progress import RunProgress
 from rgd.harness.jobfile.reading import load_job
 from rgd.harness.plan.planner import make_plan
-from rgd.harness.store.folder import Entry, Ledger, Store
-from rgd.harness.store.records import Record
+from rgd.harness.store.folder import Ledger, Store
 from rgd_core import load_case, solve
 from tests.harness.helpers import alive, array, index, run_here, wait_until, write_job
 from tests.support import BIN, ROOT, rgd
@@ -101,14 +102,14 @@ def test_a_reply_that_names_another_task_is_not_stored(folder):
 def test_the_coordinator_refuses_an_answer_for_another_task(tmp_path):
     tasks = make_plan(load_job(write_job(tmp_path, "repeats = 2")))[0].tasks
     progress = RunProgress(2)
-    backlog = Backlog(tasks, Ledger(Store(tmp_path)), progress)
+    backlog = Backlog(tasks, Ledger(Store(tmp_path)), progress, ranks=1)
 
     def send(_):
         future = Future()
-        future.set_result(Entry(tasks[1], "done", Record({})))
+        future.set_result([Receipt(tasks[1].id, "done", 0.0, {})])
         return future
 
-    with pytest.raises(RuntimeError, match=r"answered for .*repeat 1"):
+    with pytest.raises(RuntimeError, match=f"answered for {tasks[1].id}"):
         dispatch(backlog, [send], lambda task: SimpleNamespace(task=task), progress, tmp_path / "s")
     assert not progress.states
 
@@ -162,7 +163,7 @@ def test_each_log_is_plain_text_and_its_tasks_own(folder):
 
 
 def test_a_trial_is_killed_at_its_own_deadline_and_not_at_its_chunks(tmp_path, monkeypatch):
-    monkeypatch.setattr(worker, "GRACE", 2.0)
+    monkeypatch.setattr(attempt, "GRACE", 2.0)
     limit = "time_limit = 2\ntrials = { scenarios = 7 }"
     job = unruly_job(
         tmp_path,
@@ -180,7 +181,7 @@ def test_a_trial_is_killed_at_its_own_deadline_and_not_at_its_chunks(tmp_path, m
 
 def test_an_evaluation_has_a_deadline(tmp_path, monkeypatch):
     allowed = 60 * 20_000 / perform.SCENARIOS_AN_AUDIT
-    monkeypatch.setattr(worker, "_deadline", lambda limit: 0.0 if limit == allowed else 1e99)
+    monkeypatch.setattr(attempt, "deadline_after", lambda limit: 0.0 if limit == allowed else 1e99)
     job = write_job(tmp_path, "time_limit = 50\nevaluate = { scenarios = 20000, chunk = 20000 }")
     assert run_here(job, tmp_path / "out") == 1
     (message,) = index(tmp_path / "out", "tasks").query("state == 'failed'").message
