@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from rgd.analysis.data.campaign import Campaign
@@ -64,12 +65,14 @@ def compare(old: Path, new: Path) -> Comparison:
         earlier = join([before]).every
         later = join([after]).every
     pairs = _match(earlier, later)
-    times = _comparable_times(pairs)
+    seed_pairs = {old: _match_seeds(old, new) for old, new in pairs.items()}
+    like_pairs = {old: new for of_trial in seed_pairs.values() for old, new in of_trial.items()}
+    times = _comparable_times(like_pairs)
     regressions = [
         *_contradictions(earlier, "old", later, "new"),
         *_contradictions(later, "new", earlier, "old"),
-        *_losses(pairs, later),
-        *_failed_audits(pairs, later),
+        *_losses(like_pairs, later),
+        *_failed_audits(like_pairs, later),
         *_lost_evaluations(before, after),
         *_slowdowns(times),
     ]
@@ -79,7 +82,9 @@ def compare(old: Path, new: Path) -> Comparison:
     lines = [
         *regressions,
         *(f"warning: {warning}" for warning in hardware_warnings([before, after])),
-        *_timing_summary(list(times.values())),
+        *_timing_summary(
+            [[times[old] for old in seeds if old in times] for seeds in seed_pairs.values()]
+        ),
         f"{verdict}: {matched:,} of {count(len(earlier), 'old trial')} matched; "
         f"{added:,} only in the new results.",
     ]
@@ -108,34 +113,43 @@ def _match(earlier: list[Trial], later: list[Trial]) -> dict[Trial, Trial | None
     return {trial: counterpart(trial) for trial in earlier}
 
 
+def _match_seeds(old: Trial, new: Trial | None) -> dict[Trial, Trial | None]:
+    """Each seed against itself. Trials that share no seed are set against each other whole."""
+    if new is None:
+        return {old: None}
+    old_seeds = old.by_seed()
+    new_seeds = new.by_seed()
+    if old_seeds.keys().isdisjoint(new_seeds):
+        return {old: new}
+    return {trial: new_seeds.get(seed) for seed, trial in old_seeds.items()}
+
+
+def _own_problem(solve: SolveRow) -> Hashable:
+    """A method that is not robust has a problem of its own, which it may draw at random."""
+    return solve.case_id, None if solve.robust else (solve.method, solve.options, solve.seed)
+
+
 def _refutes(decision: SolveRow, claim: SolveRow) -> bool:
-    """Whether one solve's decision costs less than another says that any can, on the same case."""
-    if claim.robust or decision.robust:
-        same_problem = covers(vars(claim), vars(decision))
-    else:
-        # A method that is not robust has a problem of its own, which it may draw at random.
-        same_problem = (
-            claim.method == decision.method
-            and claim.options == decision.options
-            and claim.seed == decision.seed
-        )
-    return decision.decided and same_problem and crosses(vars(claim), vars(decision))
+    """Whether a decision costs less than a solve of its `_own_problem` says that any can."""
+    covered = not claim.robust or covers(vars(claim), vars(decision))
+    return covered and crosses(vars(claim), vars(decision))
 
 
 def _contradictions(
     claiming: list[Trial], claiming_side: str, deciding: list[Trial], deciding_side: str
 ) -> Iterator[str]:
     """The claims of one side that the other side's decisions refute."""
-    by_case = grouped(deciding, lambda trial: trial.best.case_id)
-    for trial in claiming:
-        trusted = [solve for solve in trial.repeats if solve.trusted]
-        if not trusted:
-            continue
-        claim = max(trusted, key=lambda solve: claimed_floor(vars(solve)))
+    cheapest: dict[Hashable, dict[str, SolveRow]] = {}  # by problem and variant
+    for trial in deciding:
+        decided = (solve for solve in trial.repeats if solve.decided)
+        for problem, solves in grouped(decided, _own_problem).items():
+            rivals = cheapest.setdefault(problem, {})
+            solves += [rivals[trial.variant]] if trial.variant in rivals else []
+            rivals[trial.variant] = min(solves, key=lambda solve: solve.total_cost)
+    for trial, claim in _boldest_claims(claiming):
         cheaper = [
-            (solve.total_cost, rival.variant)
-            for rival in by_case.get(claim.case_id, [])
-            for solve in rival.repeats
+            (solve.total_cost, variant)
+            for variant, solve in cheapest.get(_own_problem(claim), {}).items()
             if _refutes(solve, claim)
         ]
         if cheaper:
@@ -147,6 +161,14 @@ def _contradictions(
                 f"{deciding_side} results hold a decision of {variant} that costs at most "
                 f"{cost:.10g}"
             )
+
+
+def _boldest_claims(trials: list[Trial]) -> Iterator[tuple[Trial, SolveRow]]:
+    """Each trial's highest floor on each problem that its seeds solve."""
+    for trial in trials:
+        trusted = (solve for solve in trial.repeats if solve.trusted)
+        for claims in grouped(trusted, _own_problem).values():
+            yield trial, max(claims, key=lambda solve: claimed_floor(vars(solve)))
 
 
 def _standing(solve: SolveRow) -> _Standing:
@@ -179,37 +201,47 @@ def _losses(pairs: dict[Trial, Trial | None], later: list[Trial]) -> Iterator[st
 
 def _failed_audits(pairs: dict[Trial, Trial | None], later: list[Trial]) -> Iterator[str]:
     """Those of new solves, unless they already count as a loss."""
-    counterpart = {new: old for old, new in pairs.items()}
+    lost = {
+        solve
+        for old, new in pairs.items()
+        if new and _worst_standing(old) is not _Standing.UNTRUSTED
+        for solve in new.repeats
+    }
     for trial in later:
-        flagged = [solve for solve in trial.repeats if solve.audit == "failed"]
-        old = counterpart.get(trial)
-        if flagged and (old is None or _worst_standing(old) is _Standing.UNTRUSTED):
+        flagged = [row for row in trial.repeats if row.audit == "failed" and row not in lost]
+        if flagged:
             yield f"contradiction: {trial.label}: fails its audit: {flagged[0].audit_message}"
 
 
-def _evaluation_statuses(campaign: Campaign) -> dict[tuple[str, str], str]:
-    """By the id of each evaluation's case, and its label."""
+def _evaluation_statuses(campaign: Campaign) -> dict[tuple[str, str], dict[int, str]]:
+    """By the id of each evaluation's case and its label, and then by the seed of its solve."""
     solves = {solve.id: solve for solve in campaign.solves}
-    statuses = {}
+    statuses: dict[tuple[str, str], dict[int, str]] = {}
     for row in campaign.evaluations:
         solve = solves[row.solve]
         label = f"{solve.case}, {solve.method}, {solve.solver}, {row.distribution}"
-        statuses[row.case_id, f"{label} × {row.multiple:g}"] = row.status
+        by_seed = statuses.setdefault((row.case_id, f"{label} × {row.multiple:g}"), {})
+        by_seed[solve.seed] = row.status
     return statuses
 
 
 def _lost_evaluations(before: Campaign, after: Campaign) -> Iterator[str]:
-    old = _evaluation_statuses(before)
-    for (case_id, label), status in _evaluation_statuses(after).items():
-        if status in ("failed", "missing") and old.get((case_id, label)) == "done":
-            yield f"lost: {label}: the evaluation was done, is now {status}"
+    earlier = _evaluation_statuses(before)
+    for (case_id, label), new in _evaluation_statuses(after).items():
+        old = earlier.get((case_id, label), {})
+        if old.keys().isdisjoint(new) and set(old.values()) == {"done"}:
+            old = dict.fromkeys(new, "done")  # other seeds stand for them
+        for seed, status in new.items():
+            if status in ("failed", "missing") and old.get(seed) == "done":
+                which = f"{label}, seed {seed}" if len(new) > 1 else label
+                yield f"lost: {which}: the evaluation was done, is now {status}"
 
 
 def _undisturbed_times(trial: Trial) -> list[float]:
     """Of the repeats that ran at one go to their own end."""
     return [
         solve.seconds
-        for solve in trial.repeats
+        for solve in trial.clocked
         if solve.trusted and solve.status != "time_limit" and not solve.resumed
     ]
 
@@ -264,10 +296,12 @@ def _log_ratio(times: _Times) -> float:
     return math.log(new / old)
 
 
-def _timing_summary(times: list[_Times]) -> Iterator[str]:
+def _timing_summary(by_trial: list[list[_Times]]) -> Iterator[str]:
+    """The seeds of a trial count as one, by their geometric mean."""
+    times = [seeds for seeds in by_trial if seeds]
     if not times:
         return
-    logarithm = estimate([_log_ratio(pair) for pair in times])
+    logarithm = estimate([fmean(map(_log_ratio, seeds)) for seeds in times])
     ratio = number(math.exp(logarithm.mean))
     if len(times) == 1:
         yield f"Time, new / old: {ratio} in the one trial."
@@ -277,7 +311,7 @@ def _timing_summary(times: list[_Times]) -> Iterator[str]:
             f"Time, new / old: {ratio} in geometric mean over {count(len(times), 'trial')} "
             f"(95% interval {low} to {high})."
         )
-    unrepeated = sum(not pair.repeated for pair in times)
+    unrepeated = sum(not all(pair.repeated for pair in seeds) for seeds in times)
     if unrepeated:
         yield (
             f"note: without repeats the noise is unknown, so in {count(unrepeated, 'trial')} "

@@ -144,3 +144,13 @@ class CaseParameters:
     generator_columns: dict[str, Floats]  # [J] each of generators.csv that the case uses
     with_cost_curve: set[int]  # the generators whose curve replaces their `cost`
     with_start_costs: set[int]  # and those whose costs by time off replace their `start_cost`
+
+
+@dataclass(frozen=True, eq=False)
+class StepCurve:
+    """A figure that holds each of its values until the next step. Every array is [steps]."""
+
+    steps: Floats  # rising
+    values: Floats
+    before: float  # its value up to the first step
+    limits: tuple[Floats, Floats] | None = None  # of a range around the values

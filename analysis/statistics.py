@@ -1,4 +1,8 @@
-"""The statistics that the report and the comparison use. NaN stands for unknown."""
+"""The statistics that the report and the comparison use. NaN stands for unknown.
+
+A sample of draws is [S]. Where a method has a decision for each of K seeds it is [K, S]: a figure
+is then the mean over the seeds, and its interval allows for both the draws and the seeds.
+"""
 
 import math
 import statistics
@@ -30,9 +34,10 @@ class Estimate:
 
     mean: float
     margin: float  # NaN if the sample is too small to have one
-    error: float  # the standard error
+    error: float  # the standard error, from the draws
     draws: int
     fewest_draws: int = 2  # that give an interval
+    seed_margin: float = 0.0  # what would be left of the margin after any number of draws
 
     def __abs__(self) -> "Estimate":
         return replace(self, mean=abs(self.mean))
@@ -45,7 +50,11 @@ class Estimate:
         """The same figure times a known factor."""
         size = abs(factor)
         return replace(
-            self, mean=self.mean * factor, margin=self.margin * size, error=self.error * size
+            self,
+            mean=self.mean * factor,
+            margin=self.margin * size,
+            error=self.error * size,
+            seed_margin=self.seed_margin * size,
         )
 
     @property
@@ -78,10 +87,11 @@ class Estimate:
     @property
     def draws_needed(self) -> float:
         """The draws that would settle its sign with the chance `POWER`, if the mean is right."""
-        if self.mean == 0:
-            return math.inf
         errors = NORMAL + float(ndtri(POWER))
-        growth = (errors * self.error / self.mean) ** 2
+        allowed_variance = (self.mean / errors) ** 2 - (self.seed_margin / NORMAL) ** 2
+        if allowed_variance <= 0:
+            return math.inf
+        growth = self.error**2 / allowed_variance
         return self.draws * max(growth, LEAST_SAMPLE_GROWTH)
 
 
@@ -99,8 +109,70 @@ class Share:
 
 def share_of(happened: Bools) -> Share:
     """The share of the draws that are marked."""
-    hits = int(happened.sum())
-    return Share(hits / len(happened), *clopper_pearson(hits, len(happened)))
+    by_seed = np.atleast_2d(happened)
+    seeds, draws = by_seed.shape
+    hits = int(by_seed.sum()) / seeds
+    low, _ = clopper_pearson(math.floor(hits), draws)
+    _, high = clopper_pearson(math.ceil(hits), draws)
+    observed = hits / draws
+    if margin := _seed_margin(by_seed):
+        low = max(observed - math.hypot(observed - low, margin), 0.0)
+        high = min(observed + math.hypot(high - observed, margin), 1.0)
+    return Share(observed, low, high)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The mean of a figure over seeds, and its standard deviation."""
+
+    mean: float
+    deviation: float  # NaN from a single seed
+    known: int  # the seeds that have the figure
+    seeds: int
+
+
+@dataclass(frozen=True)
+class Distance(Spread):
+    """How far decisions are from the best that is known, as a share of their cost."""
+
+    to_bound: bool = True  # else no bound is known, and it is to the best cost
+
+
+def spread_of(values: Sequence[float]) -> Spread:
+    """Of a value for each seed, less the unknown ones."""
+    known = [value for value in values if math.isfinite(value)]
+    if len(known) < 2:
+        return Spread(known[0] if known else math.nan, math.nan, len(known), len(values))
+    if min(known) == max(known):  # their mean may be rounded, and would seem to have a spread
+        return Spread(known[0], 0.0, len(known), len(values))
+    mean = statistics.fmean(known)
+    variance = math.fsum((value - mean) ** 2 for value in known) / (len(known) - 1)
+    return Spread(mean, math.sqrt(variance), len(known), len(values))
+
+
+def _pooled(sample: Values | Bools) -> Floats:
+    """[S] Each draw's mean over the seeds."""
+    pooled: Floats = np.atleast_2d(sample).mean(axis=0)
+    return pooled
+
+
+def _seed_margin(sample: Values | Bools) -> float:
+    """Student's margin of the seeds' own means. One seed is taken as it is."""
+    by_seed = np.atleast_2d(sample)
+    if len(by_seed) < 2 or not by_seed.size:
+        return 0.0
+    means = by_seed.mean(axis=1)
+    return estimate(excess(means, np.full_like(means, means[0]))).margin
+
+
+def _with_seeds(over_draws: Estimate, *samples: Values | Bools) -> Estimate:
+    """Widen an interval by the seeds of the samples that it is from.
+
+    The margins add in squares, as in Banerjee's interval, which errs on the wide side.
+    """
+    seed_margin = math.hypot(*map(_seed_margin, samples))
+    margin = math.hypot(over_draws.margin, seed_margin)
+    return replace(over_draws, margin=margin, seed_margin=seed_margin)
 
 
 def _student(mean: float, error: float, freedom: float, draws: int) -> Estimate:
@@ -109,6 +181,8 @@ def _student(mean: float, error: float, freedom: float, draws: int) -> Estimate:
 
 def estimate(sample: Values) -> Estimate:
     """A mean, with Student's interval."""
+    if np.ndim(sample) > 1:
+        return _with_seeds(estimate(_pooled(sample)), sample)
     draws = len(sample)
     if draws < 2:
         return Estimate(float(sample[0]) if draws else math.nan, math.nan, math.nan, draws)
@@ -124,7 +198,7 @@ def excess(first: Values, second: Values) -> Floats:
 
 def difference(first: Values, second: Values) -> Estimate:
     """One mean less another on the same draws, with the paired interval."""
-    return estimate(excess(first, second))
+    return _with_seeds(estimate(excess(_pooled(first), _pooled(second))), first, second)
 
 
 def unpaired_difference(first: Values, second: Values) -> Estimate:
@@ -140,12 +214,19 @@ def unpaired_difference(first: Values, second: Values) -> Estimate:
 
 def tail_mean(cost: Floats) -> Estimate:
     """The CVaR."""
-    return _of_tail(cvar_terms(cost))
+    terms = _tail_terms(cost)
+    return _with_seeds(_of_tail(_pooled(terms)), terms)
 
 
 def tail_difference(first: Floats, second: Floats) -> Estimate:
     """One CVaR less another on the same draws, with the paired interval."""
-    return _of_tail(excess(cvar_terms(first), cvar_terms(second)))
+    terms = _tail_terms(first), _tail_terms(second)
+    return _with_seeds(_of_tail(excess(*map(_pooled, terms))), *terms)
+
+
+def _tail_terms(cost: Floats) -> Floats:
+    """[K, S] Each decision has a tail of its own."""
+    return np.array([cvar_terms(of_seed) for of_seed in np.atleast_2d(cost)])
 
 
 def _of_tail(terms: Floats) -> Estimate:
@@ -171,13 +252,15 @@ def share_difference(first: Bools, second: Bools) -> Estimate:
     That adds one draw of each kind in which the two differ, so it holds where few or none do. It
     is widened to lie evenly about the observed difference.
     """
-    draws = len(first)
-    gained = int((first & ~second).sum())
-    lost = int((second & ~first).sum())
+    apart = _pooled(first) - _pooled(second)
+    draws = len(apart)
+    gained = float(apart[apart > 0].sum())
+    lost = -float(apart[apart < 0].sum())
     observed = (gained - lost) / draws
     centre = (gained - lost) / (draws + 2)
     error = math.sqrt(((gained + lost + 2) / (draws + 2) - centre**2) / (draws + 2))
-    return Estimate(observed, NORMAL * error + abs(observed - centre), error, draws)
+    over_draws = Estimate(observed, NORMAL * error + abs(observed - centre), error, draws)
+    return _with_seeds(over_draws, first, second)
 
 
 def over_days(sample: Values) -> Estimate:
@@ -205,9 +288,9 @@ def median(values: Values) -> float:
     return statistics.median(known) if known else math.nan
 
 
-def shifted_geometric_mean(seconds: Values, shift: float) -> float:
+def shifted_geometric_mean(seconds: Values, shift: float, weights: Values | None = None) -> float:
     """exp(mean(log(t + shift))) − shift: neither the shortest nor the longest times rule it."""
-    return float(np.exp(np.log(np.asarray(seconds) + shift).mean()) - shift)
+    return float(np.exp(np.average(np.log(np.asarray(seconds) + shift), weights=weights)) - shift)
 
 
 def performance_ratios(seconds: Floats) -> Floats:
@@ -217,10 +300,10 @@ def performance_ratios(seconds: Floats) -> Floats:
     return ratios
 
 
-def growth_exponent(size: Values, seconds: Values) -> Estimate:
-    """The least-squares k in time ∝ size^k, from three sizes or more, with Student's interval."""
+def growth_exponent(size: Values, amount: Values) -> Estimate:
+    """The least-squares k in amount ∝ size^k, with Student's interval over independent cases."""
     x = np.log(size) - np.log(size).mean()
-    y = np.log(seconds) - np.log(seconds).mean()
+    y = np.log(amount) - np.log(amount).mean()
     slope = float(x @ y / (x @ x))
     freedom = len(x) - 2
     error = math.sqrt(((y - slope * x) ** 2).sum() / freedom / (x @ x))

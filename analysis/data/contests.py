@@ -8,6 +8,7 @@ import numpy as np
 
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import SolveOutcome
+from rgd.analysis.data.seeds import seed_medians
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.statistics import (
     ABSENT,
@@ -35,14 +36,18 @@ class Contest:
         return [problem[variant] for problem in self.problems]
 
     @cached_property
+    def charges(self) -> list[float]:
+        """For each problem, the time that a solve counts as if it never gets there."""
+        rows = [[problem[variant] for variant in self.variants] for problem in self.problems]
+        times = (seconds for row in rows for trial in row for seconds in trial.times)
+        longest = max(times, default=SHIFT_SECONDS)
+        return [_charge(row, longest) for row in rows]
+
+    @cached_property
     def charged(self) -> dict[str, Floats]:
         """[problems] By variant, the shifted geometric mean of repeats, unsolved ones charged."""
-        rows = [[problem[variant] for variant in self.variants] for problem in self.problems]
-        times = (solve.seconds for row in rows for trial in row for solve in trial.timed)
-        longest = max(times, default=SHIFT_SECONDS)
-        charges = [_charge(row, longest) for row in rows]
         return {
-            variant: np.array(list(map(_charged_mean, self.trials(variant), charges)))
+            variant: np.array(list(map(_charged_mean, self.trials(variant), self.charges)))
             for variant in self.variants
         }
 
@@ -53,14 +58,21 @@ class Contest:
     def log_ratio(self, variant: str, reference: str) -> Estimate:
         """The logarithm of one method's time over another's.
 
-        It is paired over the problems. With only one, its interval is over the solved repeats.
+        It is paired over the problems. With only one, its interval is over the solved repeats, or
+        over the seeds if there are several.
         """
         if len(self.problems) > 1:
             return difference(_log(self.charged[variant]), _log(self.charged[reference]))
         [problem] = self.problems
         if not (problem[variant].solved and problem[reference].solved):
             return ABSENT
-        return unpaired_difference(_log(problem[variant].times), _log(problem[reference].times))
+        return unpaired_difference(_log_times(problem[variant]), _log_times(problem[reference]))
+
+
+def _log_times(trial: Trial) -> Floats:
+    """Independent ones: the repeats of one seed share its luck."""
+    by_seed = seed_medians(trial, lambda solve: solve.seconds)
+    return _log(by_seed if len(by_seed) > 1 else trial.times)
 
 
 def _log(seconds: Floats | list[float]) -> Floats:
@@ -77,7 +89,7 @@ def _charge(trials: list[Trial], longest: float) -> float:
 
 
 def _charged_mean(trial: Trial, charge: float) -> float:
-    times = [solve.seconds if solve.solved else charge for solve in trial.repeats if solve.ran]
+    times = [solve.seconds if solve.solved else charge for solve in trial.clocked]
     return shifted_geometric_mean(times, SHIFT_SECONDS)
 
 
@@ -86,13 +98,15 @@ def find_contests(trials: list[Trial]) -> list[Contest]:
     ran = [trial for trial in trials if not trial.always(SolveOutcome.NOT_RUN)]
     problems = []
     for alike in grouped(ran, lambda trial: (trial.best.case_id, trial.best.target_gap)).values():
-        # Of one method's trials at several time limits, a solved one comes last and stays.
-        by_progress = sorted(alike, key=lambda trial: trial.solved)
+        # Of one method's trials at several time limits, the last stays: solved, and the longest.
+        by_progress = sorted(
+            alike, key=lambda trial: (trial.solved, trial.best.comparable_time_limit)
+        )
         problems.append({trial.variant: trial for trial in by_progress})
 
-    in_job_order = dict.fromkeys(trial.variant for trial in ran)
+    places = {variant: place for place, variant in enumerate(dict.fromkeys(t.variant for t in ran))}
     method_sets = dict.fromkeys(
-        tuple(variant for variant in in_job_order if variant in problem) for problem in problems
+        tuple(sorted(problem, key=places.__getitem__)) for problem in problems
     )
     with_rivals = {variant for variants in method_sets if len(variants) > 1 for variant in variants}
     contests = []

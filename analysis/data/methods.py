@@ -13,6 +13,12 @@ def buys(method: str) -> bool:
     return entry is None or entry.buys or not entry.robust
 
 
+def is_robust(method: str) -> bool:
+    """Whether a method may be robust. A user's own says so only as it runs."""
+    entry = method_entry(method)
+    return entry is None or entry.robust
+
+
 def is_built_in(method: str) -> bool:
     """Whether a method is one of ours, and not a user's."""
     return method_entry(method) is not None

@@ -1,12 +1,13 @@
 """Names for cases and methods, with whatever tells each from the others in a report."""
 
 import json
+import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
 from rgd.analysis.data.campaign import Campaign
-from rgd.analysis.data.methods import tracing_option
+from rgd.analysis.data.methods import is_robust, tracing_option
 from rgd.analysis.data.records import SolveRow
 from rgd.analysis.text import count, setting
 
@@ -39,14 +40,13 @@ OVERRIDE_WORDS = {
 
 
 class Variant(NamedTuple):
-    """What the solves of one case must share, beside their limits, to be repeats."""
+    """What the solves of one case must share, beside their limits, to be one trial."""
 
     method: str
     solver: str
     options: str
     threads: int
     code: str
-    seed: int | None  # only for a method whose results depend on it
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
@@ -70,58 +70,48 @@ def describe(settings: Mapping[str, object]) -> list[str]:
     ]
 
 
-def case_names(solves: Sequence[SolveRow]) -> dict[str, str]:
+def case_names(solves: Iterable[SolveRow]) -> dict[str, str]:
     """A name for each case, by its id."""
-    agent_counts = {
-        name: {solve.agents for solve in namesakes if solve.agents >= 0}
-        for name, namesakes in grouped(solves, lambda solve: solve.case).items()
-    }
-    names = {}
-    for case_id, rows in grouped(solves, lambda solve: solve.case_id).items():
-        plainest = min(rows, key=lambda solve: len(solve.overrides))
-        words = [plainest.case]
-        if len(agent_counts[plainest.case]) > 1:
-            words.append(count(plainest.agents, "agent"))
-        names[case_id] = ", ".join(words + describe(plainest.settings))
-    uses = Counter(names.values())
-    return {
-        case_id: name if uses[name] == 1 else f"{name} #{case_id[:6]}"
-        for case_id, name in names.items()
-    }
-
-
-def _unseeded(solve: SolveRow) -> Variant:
-    return Variant(solve.method, solve.solver, solve.options, solve.threads, solve.code, None)
-
-
-def find_variants(solves: Sequence[SolveRow]) -> dict[SolveRow, Variant]:
-    """The variant of each solve. Its seed counts if the method's results differ between seeds."""
-    # Where a time limit cut a solve short, its result differs whatever the seed.
-    ended = (solve for solve in solves if solve.status not in ("missing", "time_limit", "failed"))
-    repeats = grouped(ended, lambda solve: (_unseeded(solve), solve.case_id, solve.target_gap))
-    randomised = set()
-    for (variant, _, _), alike in repeats.items():
-        results = {(solve.outcome, f"{solve.total_cost:.9g}") for solve in alike}
-        seeds = {solve.seed for solve in alike}
-        if len(results) > 1 and len(seeds) > 1:
-            randomised.add(variant)
-    variants = {}
+    agent_counts: dict[str, set[int]] = {}
+    plainest: dict[str, SolveRow] = {}
     for solve in solves:
-        variant = _unseeded(solve)
-        variants[solve] = variant._replace(seed=solve.seed) if variant in randomised else variant
-    return variants
+        agent_counts.setdefault(solve.case, set()).add(solve.agents)
+        if len(solve.overrides) < len(plainest.setdefault(solve.case_id, solve).overrides):
+            plainest[solve.case_id] = solve
+    names = {}
+    for case_id, solve in plainest.items():
+        words = [solve.case]
+        if len(agent_counts[solve.case] - {-1}) > 1:
+            words.append(count(solve.agents, "agent"))
+        names[case_id] = ", ".join(words + describe(solve.settings))
+    seeds = {case_id: solve.case_seed for case_id, solve in plainest.items()}
+    names = _told_apart(names, lambda key: f", seed {seeds[key]}" if seeds[key] >= 0 else "")
+    return _told_apart(names, lambda key: f" #{key[:6]}")
+
+
+def _told_apart(names: dict[str, str], suffix: Callable[[str], str]) -> dict[str, str]:
+    uses = Counter(names.values())
+    return {key: name if uses[name] == 1 else name + suffix(key) for key, name in names.items()}
+
+
+def without_seed(solve: SolveRow) -> str:
+    """The name of a solve's case, less the seed that a generator has put at its end."""
+    return re.sub(f"[-_ ]seed[-_ ]?{solve.case_seed}$", "", solve.case)
+
+
+def variant_of(solve: SolveRow) -> Variant:
+    """Its method and settings. Its seed is no part of them."""
+    return Variant(solve.method, solve.solver, solve.options, solve.threads, solve.code)
 
 
 class VariantNames:
     """Names the variants of joined campaigns."""
 
-    def __init__(
-        self, variants: Mapping[SolveRow, Variant], source: Mapping[SolveRow, Campaign]
-    ) -> None:
-        self._solvers = {variant.solver for variant in variants.values()}
-        self._threads = {variant.threads for variant in variants.values()}
+    def __init__(self, source: Mapping[SolveRow, Campaign]) -> None:
+        self._solvers = {solve.solver for solve in source}
+        self._threads = {solve.threads for solve in source}
         # A solve that failed cannot tell whether its method is robust.
-        self._not_robust = {(solve.method, solve.code) for solve in variants if not solve.robust}
+        self._not_robust = {(solve.method, solve.code) for solve in source if not solve.robust}
         self._origins: dict[tuple[str, str], dict[str, str]] = {}  # the first run of each code
         for solve, campaign in source.items():
             origins = self._origins.setdefault((solve.method, solve.solver), {})
@@ -129,7 +119,7 @@ class VariantNames:
 
     def is_robust(self, variant: Variant) -> bool:
         """Whether its costs and bounds are those of the worst case."""
-        return (variant.method, variant.code) not in self._not_robust
+        return is_robust(variant.method) and (variant.method, variant.code) not in self._not_robust
 
     def name(self, variant: Variant, *, tracing: bool = True) -> str:
         """The method and what tells it from the others, with or without its `tracing_option`."""
@@ -145,8 +135,6 @@ class VariantNames:
             extras.append(f"{variant.threads} threads")
         if len(origins) > 1:
             extras.append(f"code of {origins[variant.code]}")
-        if variant.seed is not None:
-            extras.append(f"job's seed {variant.seed}")
         if not self.is_robust(variant):
             extras.append("not robust")
         return f"{variant.method} ({', '.join(extras)})" if extras else variant.method

@@ -15,7 +15,7 @@ def _apart_from_variance(solve: SolveRow) -> Hashable:
     overrides = frozenset(
         (key, str(value)) for key, value in solve.settings.items() if key != VARIANCE_MULTIPLE
     )
-    return solve.table, solve.case, solve.size, solve.generators, overrides
+    return solve.table, solve.case, solve.case_seed, solve.size, solve.generators, overrides
 
 
 def find_references(solves: Sequence[SolveRow]) -> list[SolveRow]:
@@ -36,6 +36,8 @@ def find_references(solves: Sequence[SolveRow]) -> list[SolveRow]:
 def certain_costs(solves: Sequence[SolveRow]) -> dict[SolveRow, float]:
     """An upper bound on the cost with no uncertainty, for each solve that has a reference."""
     all_references = grouped(find_references(solves), _apart_from_variance)
+    if not all_references:
+        return {}
     costs = {}
     for solve in solves:
         if VARIANCE_MULTIPLE in solve.settings:

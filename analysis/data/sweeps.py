@@ -40,6 +40,7 @@ class _SweepKey(NamedTuple):
 
     parameter: str
     case: str
+    case_seed: int
     size: tuple[int, int, int]
     agents: int
     target_gap: float
@@ -56,6 +57,7 @@ def find_sweeps(joined: Joined) -> list[Sweep]:
 
     namesakes = grouped(candidates, lambda key: key.case)
     sizes = {name: {key.size for key in keys} for name, keys in namesakes.items()}
+    seeds = {name: {key.case_seed for key in keys} for name, keys in namesakes.items()}
     sweeps = []
     for key, curves in candidates.items():
         if all(len(curve) == 1 for curve in curves.values()):
@@ -63,6 +65,8 @@ def find_sweeps(joined: Joined) -> list[Sweep]:
         words = [key.case]
         if len(sizes[key.case]) > 1:
             words.append(f"{key.agents} agents")
+        if len(seeds[key.case]) > 1 and key.case_seed >= 0:
+            words.append(f"seed {key.case_seed}")
         rising = {variant: dict(sorted(curve.items())) for variant, curve in curves.items()}
         sweeps.append(Sweep(key.parameter, ", ".join([*words, *key.fixed]), rising))
     return sweeps
@@ -76,9 +80,8 @@ def _points(joined: Joined) -> Iterator[tuple[_SweepKey, float, Trial]]:
                 continue
             others = {key: overrides[key] for key in overrides if key != parameter}
             fixed = tuple(sorted(describe(others)))
-            key = _SweepKey(
-                parameter, solve.case, solve.size, solve.agents, solve.target_gap, fixed
-            )
+            case = solve.case, solve.case_seed, solve.size, solve.agents
+            key = _SweepKey(parameter, *case, solve.target_gap, fixed)
             yield key, float(value), joined.trial_of[solve.id]
 
 
@@ -86,8 +89,11 @@ def _overrides(joined: Joined) -> Iterator[tuple[SolveRow, dict[str, Any]]]:
     """Each solve's overrides. δ and ξ are one where they are equal throughout a table."""
     for campaign in joined.campaigns:
         for table in grouped(joined.studied(campaign), lambda solve: solve.table).values():
-            together = all(row.settings.get("delta") == row.settings.get("xi") for row in table)
-            for solve in table:
+            # Seeds and repeats add no point.
+            points = {(joined.trial_of[row.id], row.case, row.overrides): row for row in table}
+            rows = points.values()
+            together = all(row.settings.get("delta") == row.settings.get("xi") for row in rows)
+            for solve in rows:
                 yield solve, _with_one_probability(solve.settings) if together else solve.settings
 
 

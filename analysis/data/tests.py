@@ -3,22 +3,50 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
-from rgd.analysis.data.campaign import Campaign
+import numpy as np
+
 from rgd.analysis.data.records import EvaluationRow, SolveRow
 from rgd.analysis.data.trials import Joined, Trial
-from rgd.analysis.statistics import Estimate, Share, estimate, share_of, tail_mean
+from rgd.analysis.statistics import (
+    Estimate,
+    Share,
+    Spread,
+    estimate,
+    share_of,
+    spread_of,
+    tail_mean,
+)
 from rgd_core.arrays import Bools, Floats
+
+
+class TestedSolve(NamedTuple):
+    """The very repeat whose decision was tested, and that evaluation."""
+
+    solve: SolveRow
+    evaluation: EvaluationRow
+
+
+class SpreadSource(NamedTuple):
+    """The solve whose decision sets the standard deviation of some scenarios."""
+
+    trial: Trial | None  # None if the report leaves its method out
+    seed: int | None
 
 
 @dataclass(frozen=True, eq=False)
 class Test:
-    """One method's decision on some scenarios."""
+    """One method on S scenarios, with a decision for each of K seeds."""
 
     trial: Trial
-    evaluation: EvaluationRow
-    solve: SolveRow  # the very repeat whose decision was tested
-    source: Campaign
+    seeds: list[TestedSolve]
+    spread: SpreadSource
+
+    @property
+    def evaluation(self) -> EvaluationRow:
+        """The first seed's, which says what the scenarios are."""
+        return self.seeds[0].evaluation
 
     @property
     def method(self) -> str:
@@ -31,28 +59,34 @@ class Test:
         return self.trial.name + self.trial.detail
 
     def by_scenario(self, name: str) -> Floats:
-        """[S] One of its stored arrays."""
-        return self.source.by_scenario(self.evaluation, name)
+        """[K, S] One of its stored arrays."""
+        sources = self.trial.sources
+        return np.array([sources[solve].by_scenario(row, name) for solve, row in self.seeds])
 
     @cached_property
     def cost(self) -> Floats:
-        """[S] Each scenario's total cost."""
+        """[K, S] Each scenario's total cost."""
         return self.by_scenario("cost")
 
     @cached_property
     def shortfall_mwh(self) -> Floats:
-        """[S] The energy that each scenario lacks."""
+        """[K, S] The energy that each scenario lacks."""
         return self.by_scenario("shortfall_mwh")
 
     @property
     def short(self) -> Bools:
-        """[S] The scenarios that fall short."""
+        """[K, S] The scenarios that fall short."""
         return self.shortfall_mwh > 0
 
     @cached_property
     def mean(self) -> Estimate:
         """The mean cost."""
         return estimate(self.cost)
+
+    @property
+    def mean_by_seed(self) -> Spread:
+        """Of each seed's mean cost."""
+        return spread_of(self.cost.mean(axis=1).tolist())
 
     @cached_property
     def cvar(self) -> Estimate:
@@ -67,21 +101,27 @@ class Test:
 
 def finished_tests(joined: Joined) -> list[Test]:
     """Those of solves that stand, each once: the same scenarios in another run add nothing."""
-    tests: dict[Hashable, Test] = {}
+    found: dict[tuple[Trial, SpreadSource, Hashable], dict[int, TestedSolve]] = {}
     for campaign in joined.campaigns:
-        solves = {solve.id: solve for solve in campaign.solves}
+        solves = {solve.id: solve for solve in campaign.solves} if campaign.evaluations else {}
         for evaluation in campaign.evaluations:
             solve = solves[evaluation.solve]
-            if evaluation.status == "done" and solve.trusted:
-                trial = joined.trial_of[solve.id]
-                key = trial, _scenario_key(evaluation, joined)
-                tests.setdefault(key, Test(trial, evaluation, solve, campaign))
-    return list(tests.values())
+            if evaluation.status != "done" or not solve.trusted:
+                continue
+            setter = solves.get(evaluation.spread_solve)
+            spread = SpreadSource(None, None)
+            if setter:
+                spread = SpreadSource(joined.trial_of[setter.id], setter.seed)
+            key = joined.trial_of[solve.id], spread, _draws(evaluation, spread)
+            found.setdefault(key, {}).setdefault(solve.seed, TestedSolve(solve, evaluation))
+    return [
+        Test(trial, list(seeds.values()), spread) for (trial, spread, _), seeds in found.items()
+    ]
 
 
-def _scenario_key(row: EvaluationRow, joined: Joined) -> Hashable:
-    """What two evaluations share if they draw the same scenarios."""
-    spread = joined.trial_of[row.spread_solve]
+def _draws(row: EvaluationRow, spread: SpreadSource) -> Hashable:
+    """What two evaluations of one spread share if they draw the same scenarios."""
     # Two histories, or two tables of trials, can differ in their pairing alone.
-    pairing = row.pairing if row.distribution == "history" or not row.has_foresight else None
-    return spread, row.around, row.seed, row.scenarios, row.distribution, row.multiple, pairing
+    by_pairing = row.distribution == "history" or not row.has_foresight or spread.trial is None
+    pairing = row.pairing if by_pairing else None
+    return row.around, row.seed, row.scenarios, row.distribution, row.multiple, pairing

@@ -1,15 +1,15 @@
-"""Join campaigns: gather the repeats of each trial."""
+"""Join campaigns: gather the seeds and the repeats of each trial."""
 
 import json
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rgd.analysis.data.campaign import Campaign, SolveArrays
 from rgd.analysis.data.methods import buys, tracing_option
-from rgd.analysis.data.names import VariantNames, case_names, find_variants, grouped
+from rgd.analysis.data.names import VariantNames, case_names, grouped, variant_of
 from rgd.analysis.data.records import SolveOutcome, SolveRow
 from rgd.analysis.data.references import certain_costs, find_references
 from rgd.analysis.statistics import gap_share, median
@@ -18,19 +18,49 @@ from rgd.analysis.text import percent, setting
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One method with its settings on one case, over all its repeats in all campaigns."""
+    """One method with its settings on one case, over all its seeds and repeats in all campaigns."""
 
     case: str  # the name, with whatever tells it from the other cases
     variant: str  # the method, with whatever tells it from the other variants
     rows: list[SolveRow]  # every row that asks for it, in any study
-    repeats: list[SolveRow]  # each computation once
-    best: SolveRow  # the repeat that got furthest, which stands for the trial's costs
-    source: Campaign  # where `best` is stored
+    sources: Mapping[SolveRow, Campaign]  # where each row is stored
+    oversubscribed_runs: frozenset[str]  # the ids of those with more ranks than cores
     detail: str  # its gap or time limit, if that alone tells it from another trial
     reference: bool  # whether it is solved only to give another's cost with no uncertainty
     certain_cost: float  # an upper bound on its case's cost with no uncertainty, or NaN
     robust: bool  # else its costs and bounds are of the method's own problem
     name: str  # the variant as findings name it: without an option that only lengthens its trace
+
+    @cached_property
+    def repeats(self) -> list[SolveRow]:
+        """Each computation once, of every seed."""
+        return [same[0] for same in grouped(self.rows, lambda row: (row.id, row.run)).values()]
+
+    @cached_property
+    def seeds(self) -> list[SolveRow]:
+        """For each seed that ran, the first of its repeats that got furthest."""
+        by_seed = grouped((solve for solve in self.repeats if solve.ran), lambda solve: solve.seed)
+        return [max(repeats, key=_progress) for repeats in by_seed.values()]
+
+    @cached_property
+    def best(self) -> SolveRow:
+        """The solve that stands for the trial: the furthest repeat of the median seed.
+
+        Seeds go by their cost, and those with no decision come last. Of two in the middle it is
+        the worse, so that the best seed never passes for the result.
+        """
+        ranked = sorted(self.seeds, key=_standing) or self.rows[:1]
+        return ranked[len(ranked) // 2]
+
+    def by_seed(self) -> dict[int, "Trial"]:
+        """A trial of each seed alone, with the seed in its label if there are several."""
+        by_seed = grouped(self.rows, lambda solve: solve.seed)
+        if len(by_seed) == 1:
+            return dict.fromkeys(by_seed, self)
+        return {
+            seed: replace(self, rows=rows, detail=f"{self.detail}, seed {seed}")
+            for seed, rows in by_seed.items()
+        }
 
     @cached_property
     def label(self) -> str:
@@ -45,7 +75,21 @@ class Trial:
     @cached_property
     def solved(self) -> bool:
         """Whether every repeat that ran was solved, and one did."""
-        return self.best.solved and all(solve.solved for solve in self.repeats if solve.ran)
+        return self.best.solved and all(solve.solved for solve in self._judged)
+
+    @cached_property
+    def completed(self) -> bool:
+        """Whether every repeat was solved, or came to its own end with a decision but no proof."""
+        return self.best.ran and all(
+            solve.solved or (solve.decided and solve.outcome is SolveOutcome.UNCERTIFIED)
+            for solve in self._judged
+        )
+
+    @property
+    def _judged(self) -> list[SolveRow]:
+        """A time-out says nothing against a method where its run's times are left out."""
+        ended = (solve for solve in self.repeats if solve.ran and solve.status != "time_limit")
+        return [*self.clocked, *ended]
 
     @cached_property
     def cost(self) -> float:
@@ -87,12 +131,23 @@ class Trial:
     @cached_property
     def resumed(self) -> bool:
         """Whether a time includes a restart."""
-        return any(solve.resumed for solve in self.repeats)
+        return any(solve.resumed for solve in self.clocked)
+
+    @cached_property
+    def clocked(self) -> list[SolveRow]:
+        """The repeats that ran with a core for each rank, or else all that ran."""
+        ran = [solve for solve in self.repeats if solve.ran]
+        return [solve for solve in ran if solve.run not in self.oversubscribed_runs] or ran
+
+    @property
+    def oversubscribed(self) -> bool:
+        """Whether its times are from runs with more ranks than cores, for want of others."""
+        return any(solve.run in self.oversubscribed_runs for solve in self.clocked[:1])
 
     @cached_property
     def timed(self) -> list[SolveRow]:
-        """The repeats that ran to an end, or else the failed ones: a crash is not a fast solve."""
-        ran = [solve for solve in self.repeats if math.isfinite(solve.seconds)]
+        """The clocked repeats that ended, or else the failed ones: a crash is not a fast solve."""
+        ran = [solve for solve in self.clocked if math.isfinite(solve.seconds)]
         return [solve for solve in ran if solve.status != "failed"] or ran
 
     @cached_property
@@ -110,10 +165,10 @@ class Trial:
         """The median number of iterations."""
         return median([solve.iterations for solve in self.timed if solve.iterations >= 0])
 
-    @cached_property
+    @property
     def arrays(self) -> SolveArrays:
         """The case, decision and trace of `best`."""
-        return self.source.arrays(self.best)
+        return self.sources[self.best].arrays(self.best)
 
 
 @dataclass(frozen=True)
@@ -149,12 +204,18 @@ def _progress(solve: SolveRow) -> tuple[bool, ...]:
     return solve.solved, solve.decided, solve.trusted, solve.ran
 
 
+def _standing(solve: SolveRow) -> tuple[float, bool, bool]:
+    return solve.total_cost if solve.decided else math.inf, not solve.solved, not solve.trusted
+
+
 def join(campaigns: Sequence[Campaign]) -> Joined:
     """The trials of one or more campaigns."""
     source = {solve: campaign for campaign in campaigns for solve in campaign.solves}
-    cases = case_names(list(source))
-    variants = find_variants(list(source))
-    names = VariantNames(variants, source)
+    cases = case_names(source)
+    names = VariantNames(source)
+    oversubscribed_runs = frozenset(
+        run.id for campaign in campaigns for run in campaign.runs if run.oversubscribed
+    )
     references = frozenset(
         solve for campaign in campaigns for solve in find_references(campaign.solves)
     )
@@ -166,24 +227,21 @@ def join(campaigns: Sequence[Campaign]) -> Joined:
     }
 
     trials = []
-    by_variant = grouped(source, lambda solve: (solve.case_id, variants[solve]))
+    by_variant = grouped(source, lambda solve: (solve.case_id, variant_of(solve)))
     for (case_id, variant), alike in by_variant.items():
         by_limits = grouped(alike, lambda solve: (solve.target_gap, solve.comparable_time_limit))
         gaps = Counter(gap for gap, _ in by_limits)
-        for (gap, _), rows in by_limits.items():
-            best = max(rows, key=_progress)
+        for (gap, limit), rows in by_limits.items():
             detail = f", gap {percent(gap, 1)}" if len(gaps) > 1 else ""
-            if gaps[gap] > 1 and math.isfinite(best.time_limit):
-                detail += f", limit {setting(best.time_limit)} s"
-            repeats = list({(solve.id, solve.run): solve for solve in rows}.values())
+            if gaps[gap] > 1 and math.isfinite(limit):
+                detail += f", limit {setting(limit)} s"
             trials.append(
                 Trial(
                     case=cases[case_id],
                     variant=names.name(variant),
                     rows=rows,
-                    repeats=repeats,
-                    best=best,
-                    source=source[best],
+                    sources=source,
+                    oversubscribed_runs=oversubscribed_runs,
                     detail=detail,
                     reference=references.issuperset(rows),
                     certain_cost=certain.get(case_id, math.nan),

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rgd.analysis.figures.panels import canvas_for
 from rgd.analysis.plain import BoundTrace
-from rgd.analysis.render.canvas import NARROW, PAGE, Canvas, Dollars
+from rgd.analysis.render.canvas import Canvas, Dollars
 from rgd.analysis.render.document import Plot
 from rgd.analysis.render.style import BLACK, BLUE, GREY, VERMILION, Look
 from rgd.analysis.render.ticks import whole
@@ -43,10 +44,9 @@ def cases(panels: Sequence[TracePanel], remark: str = "") -> Plot:
 def methods(case: str, panels: Sequence[TracePanel], optimum: float | None) -> Plot:
     """Solves of one case on one axis of cost, with the optimum if it is proven."""
     canvas = _draw(panels)
-    limits = [axes.get_ylim() for axes in canvas.panels if axes.lines] or [(0, 1)]
+    canvas.share_y()
     level: Look = {"color": BLACK, "linewidth": 0.5}
     for axes in canvas.panels:
-        axes.set_ylim(np.min(limits), np.max(limits))
         if optimum is not None:
             axes.axhline(optimum, zorder=1, **level)
             canvas.key("Optimum", **level)
@@ -65,12 +65,7 @@ def _note(panels: Sequence[TracePanel]) -> str:
 
 
 def _draw(panels: Sequence[TracePanel]) -> Canvas:
-    if len(panels) == 1:
-        canvas = Canvas(1, width=NARROW)
-    elif len(panels) in (2, 4):
-        canvas = Canvas(2, width=PAGE)
-    else:
-        canvas = Canvas(3, width=PAGE, height=1.7 if len(panels) == 3 else 1.05)
+    canvas = canvas_for(len(panels), height=1.7 if len(panels) <= 4 else 1.05)
     for panel in panels:
         x = f"Iteration ({panel.ending})" if panel.ending else "Iteration"
         axes = canvas.panel(x, Dollars("Cost") if panel.in_dollars else "Cost", panel.title)

@@ -19,7 +19,7 @@ FEWEST_BINS, MOST_BINS = 12, 140
 THINNING = 0.7  # of each method's line against the one before, so that equal costs all show
 MARK_SIZE = (0.07, 0.04)  # of a panel's width and height, which the label of a δ takes
 
-MethodCost = tuple[str, Floats]  # a method's name, and its cost [S] in $
+MethodCost = tuple[str, Floats]  # a method's name, and its costs in $, of all its seeds
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
+from rgd.analysis.figures.panels import MOST_LINES, in_parts
 from rgd.analysis.render.canvas import Canvas, Dollars
-from rgd.analysis.render.style import BLACK, DASHED, GREY, Look, series
+from rgd.analysis.render.style import DASHED, Look, series
 from rgd.analysis.render.ticks import logarithmic
 from rgd_core.arrays import Bools, Floats
 
-MOST_METHODS = 5  # that two greys and their markers tell apart
 MOST_MARKERS = 40  # on one line, so that they do not merge
 LOGARITHMIC_RATIO = 50  # of the largest value to the least, from which a linear axis hides some
 STRIP_HEIGHT = 0.08  # of a panel, for one method's points without a cost
@@ -20,11 +20,13 @@ STRIP_HEIGHT = 0.08  # of a panel, for one method's points without a cost
 
 @dataclass(frozen=True, eq=False)
 class MethodSweep:
-    """One method at V values of the parameter. Every array is [V]."""
+    """One method at V values of the parameter. An array is [V] unless it says."""
 
     method: str
+    look: Look
     values: Floats
     cost: Floats  # in the worst case, $; NaN without a decision
+    cost_limits: Floats  # [V, 2] over the seeds
     less_payments: Floats | None  # the same, if it is to be drawn
     decided: Bools
     infeasible: Bools
@@ -46,7 +48,7 @@ class AgentSweep:
 def sweep(
     parameter: str, methods: Sequence[MethodSweep], agents: AgentSweep | None
 ) -> tuple[Canvas, str]:
-    """A panel of costs and three of the agents; and what their caption must say."""
+    """Panels of costs and three of the agents; and what their caption must say."""
     canvas = Canvas(2, height=1.55)
     values = sorted({value for method in methods for value in method.values.tolist()})
 
@@ -58,12 +60,13 @@ def sweep(
         axes.update_datalim([(min(values), 0), (max(values), 0)], updatey=False)
         return axes
 
-    _costs(canvas, panel(Dollars("Worst-case cost"), "Costs"), methods[:MOST_METHODS])
+    for part in in_parts(methods, MOST_LINES):
+        _costs(canvas, panel(Dollars("Worst-case cost"), "Costs"), part)
     note = ""
     if not all(method.decided.all() for method in methods):
         note += "Marks in the strip at the top are points without a cost."
-    if len(methods) > MOST_METHODS:
-        note += f" Costs are shown for the first {MOST_METHODS} of {len(methods):,} methods."
+    if any(map(_varies, methods)):
+        note += " A point is the median seed's, and its bar spans the seeds."
     if agents is None:
         return canvas, note
 
@@ -72,7 +75,8 @@ def sweep(
     accuracy_axes = panel("Accuracy τ", "Accuracies")
     width_axes = panel("Mean width (MW)", "Widths of the intervals")
     for order, (i, name) in enumerate(agents.names.items()):
-        look = series(order) | {"markersize": 2.8, "linewidth": 1.0}
+        # Filled markers are left to the methods.
+        look = series(order) | {"markersize": 3.2, "linewidth": 1.0, "mfc": "white", "mew": 0.7}
         canvas.line(payment_axes, agents.values, agents.payment[:, i], name, **look)
         canvas.line(accuracy_axes, agents.values, agents.accuracy[:, i], name, **look)
         canvas.line(width_axes, agents.values, agents.width[:, i], name, **look)
@@ -86,14 +90,19 @@ def sweep(
     return canvas, note
 
 
+def _varies(curve: MethodSweep) -> bool:
+    return bool((np.diff(curve.cost_limits) > 0).any())
+
+
 def _costs(canvas: Canvas, axes: Axes, methods: Sequence[MethodSweep]) -> None:
     strips = 0
-    for order, curve in enumerate(methods):
-        # Colours are left to the agents.
-        look = series(order) | {"color": GREY if order % 2 else BLACK}
+    for curve in methods:
+        look = dict(curve.look)
         if len(curve.values) > MOST_MARKERS:
             look["marker"] = None
         canvas.line(axes, curve.values, curve.cost, curve.method, **look)
+        if _varies(curve):
+            canvas.ranges(axes, curve.values, curve.cost_limits, look["color"])
         if curve.less_payments is not None:
             dashed = look | {"linestyle": DASHED, "marker": None}
             label = f"{curve.method}, less payments"

@@ -141,6 +141,12 @@ class Canvas:
         if self.legends[-1]:
             self.legends.append({})
 
+    def share_y(self) -> None:
+        """Give all panels so far one range of y, which holds all that is drawn in them."""
+        limits = [axes.get_ylim() for axes in self.panels if axes.lines] or [(0, 1)]
+        for axes in self.panels:
+            axes.set_ylim(np.min(limits), np.max(limits))
+
     def name_rows(self, axes: Axes, names: Sequence[str]) -> None:
         """Make a panel's y axis a list, from the top down."""
         axes.set_yticks(range(len(names)), [fitted(name, 0.4 * self.width) for name in names])

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar, overload
 
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.text import UNKNOWN, money, opening
 
 Record = Mapping[str, Any]  # a row of a CSV file: text, numbers, statistics, and NaN or None
 
+Item = TypeVar("Item")
+
 LONG_CELL = 36  # characters, past which text wraps
+LONGEST_HEADING = 110  # characters, which fill the width of a page
 SHOWN_ROWS = 100  # on the page and in LaTeX; the CSV file has every row
 
 
@@ -39,6 +42,28 @@ class Column:
 
 
 @dataclass(frozen=True)
+class LazyRecords(Sequence[Record], Generic[Item]):
+    """A record for each item, made as it is read: a table may have one for each of many solves."""
+
+    items: Sequence[Item]
+    record: Callable[[Item], Record]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    @overload
+    def __getitem__(self, place: int) -> Record: ...
+
+    @overload
+    def __getitem__(self, place: slice) -> Sequence[Record]: ...
+
+    def __getitem__(self, place: int | slice) -> Record | Sequence[Record]:
+        if isinstance(place, slice):
+            return [self.record(item) for item in self.items[place]]
+        return self.record(self.items[place])
+
+
+@dataclass(frozen=True)
 class ReportTable:
     """A table. `name` is its file's, and never holds users' text."""
 
@@ -49,6 +74,18 @@ class ReportTable:
     rows: Sequence[Record]
     records: Sequence[Record] | None = None  # for the CSV file, where `rows` are a pivot of them
     folded: bool = False
+    heading: str | None = None  # the key whose values head blocks of rows
+
+    def headings(self) -> dict[int, str]:
+        """The heading of each block, by the place of its first row. A lone block has none."""
+        if self.heading is None or len({row[self.heading] for row in self.rows}) < 2:
+            return {}
+        texts = [row[self.heading] for row in self.rows[:SHOWN_ROWS]]
+        return {
+            place: opening(text, LONGEST_HEADING)
+            for place, text in enumerate(texts)
+            if place == 0 or text != texts[place - 1]
+        }
 
     def shown(self) -> tuple[list[Column], list[list[str]]]:
         """The columns that hold anything, and the first rows' cells."""

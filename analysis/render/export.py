@@ -1,13 +1,15 @@
 """Tables as CSV and LaTeX."""
 
+import codecs
 import csv
 import io
 import math
+import re
 import textwrap
 from collections.abc import Iterable
 
 from rgd.analysis.render.document import LONG_CELL, Column, Record, ReportTable
-from rgd.analysis.statistics import Estimate, Share
+from rgd.analysis.statistics import Distance, Estimate, Share, Spread
 from rgd.analysis.text import latex, spreadsheet
 
 # A margin follows these figures at once. Others come last, so that no released column moves.
@@ -20,18 +22,26 @@ MARGIN_BESIDE = (
     "prediction_bias",
     "accuracy",
 )
+# These came after the margins were released, and so they follow even those.
+AFTER_MARGINS = re.compile(
+    "(distance|mean_total_cost|mean_seconds|mean_cost_by_seed)(_sd|_seeds|_to)?"
+    "|seeds?|case_seed|cases|only_oversubscribed"
+)
 NARROWEST_HEAD = 11  # characters; a title is broken into no shorter lines
 
 
-def as_csv(table: ReportTable) -> str:
-    """Every row, with numbers in full and unknown ones empty."""
+def as_csv(table: ReportTable) -> bytes:
+    """Every row in UTF-8, with numbers in full and unknown ones empty."""
     records = table.rows if table.records is None else table.records
-    records = [_flattened(record) for record in records]
-    keys = sorted(dict.fromkeys(key for record in records for key in record), key=_comes_last)
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(spreadsheet, keys))
-    writer.writerows([_cell(record.get(key)) for key in keys] for record in records)
+    # They are flattened twice, since very many would not fit the memory all at once.
+    keys = dict.fromkeys(key for record in records for key in _flattened(record))
+    ordered = sorted(keys, key=_lateness)
+    buffer = io.BytesIO()
+    writer = csv.writer(codecs.getwriter("utf-8")(buffer), lineterminator="\n")
+    writer.writerow(map(spreadsheet, ordered))
+    writer.writerows(
+        [_cell(record.get(key)) for key in ordered] for record in map(_flattened, records)
+    )
     return buffer.getvalue()
 
 
@@ -43,13 +53,20 @@ def _flattened(record: Record) -> Record:
             columns |= {key: value.mean, f"{key}_margin": value.margin}
         elif isinstance(value, Share):
             columns |= {key: value.observed, f"{key}_low": value.low, f"{key}_high": value.high}
+        elif isinstance(value, Spread):
+            columns |= {key: value.mean, f"{key}_sd": value.deviation, f"{key}_seeds": value.known}
+            if isinstance(value, Distance):
+                reference = "bound" if value.to_bound else "cost"
+                columns[f"{key}_to"] = reference if value.known else None
         else:
             columns[key] = value
     return columns
 
 
-def _comes_last(key: str) -> bool:
-    return key.endswith("_margin") and key.removesuffix("_margin") not in MARGIN_BESIDE
+def _lateness(key: str) -> int:
+    if AFTER_MARGINS.fullmatch(key):
+        return 2
+    return int(key.endswith("_margin") and key.removesuffix("_margin") not in MARGIN_BESIDE)
 
 
 def _cell(value: object) -> object:
@@ -70,7 +87,14 @@ def as_latex(table: ReportTable) -> str:
     alignments = "".join(map(_alignment, columns, widths))
     lines += [rf"\begin{{tabular}}{{{alignments}}}", r"\toprule"]
     lines += [_latex_row(map(_head, columns, widths)), r"\midrule"]
-    lines += [_latex_row(map(latex, row)) for row in rows]
+    headings = table.headings()
+    for place, row in enumerate(rows):
+        if place in headings:
+            if place:
+                lines.append(r"\addlinespace")
+            heading = rf"\textit{{{latex(headings[place])}}}"
+            lines.append(_latex_row([rf"\multicolumn{{{len(columns)}}}{{l}}{{{heading}}}"]))
+        lines.append(_latex_row(map(latex, row)))
     lines += [r"\bottomrule", r"\end{tabular}", ""]
     return "\n".join(lines)
 

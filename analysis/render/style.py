@@ -25,7 +25,8 @@ COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
 GREY = "#777777"
 LIGHT_GREY = "#BBBBBB"
 MARKERS = "os^DvPX"
-DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1.2, 1.2)))  # of a series
+# Of a series.
+DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1.2, 1.2)), (0, (8, 2.5)))
 DASHED = (0, (3, 1.5))  # of a line that goes with a solid one
 
 _SETTINGS: dict[Any, Any] = {
@@ -98,5 +99,6 @@ def series(index: int, *, marker: bool = True) -> Look:
     turn, place = divmod(index, len(COLOURS))
     if marker:
         dashes = DASHES[turn % len(DASHES)]
-        return {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": dashes}
+        shape = MARKERS[(place + turn // len(DASHES)) % len(MARKERS)]
+        return {"color": COLOURS[place], "marker": shape, "linestyle": dashes}
     return {"color": COLOURS[place], "linestyle": DASHES[index % len(DASHES)]}

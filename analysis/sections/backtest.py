@@ -24,6 +24,7 @@ from rgd.analysis.sections import backtest_methods
 from rgd.analysis.sections.backtest_days import COST_PARTS, BacktestDay, change, totals
 from rgd.analysis.sections.common import CASE, has_synthetic_predictions
 from rgd.analysis.sections.featured import MOST_FEATURED, preferred_pair
+from rgd.analysis.sections.spreads import MEDIAN_SEED_NOTE, has_seeds, outcome_phrase
 from rgd.analysis.sections.verdicts import effect, in_dollars, in_points, tally
 from rgd.analysis.text import count, listing, money, number, percent, setting
 
@@ -77,7 +78,9 @@ def _days(trials: list[Trial]) -> list[BacktestDay]:
         if pair:
             days.append(BacktestDay(*pair))
             any_realised |= any(math.isfinite(trial.best.realised_cost) for trial in on_one_case)
-    several = len({day.buying.best.case for day in days}) > 1
+    # Cases that each have another number of agents are sizes, and not days.
+    by_agents = grouped((day.buying.best for day in days), lambda solve: solve.agents)
+    several = any(len({solve.case for solve in alike}) > 1 for alike in by_agents.values())
     return days if several and any_realised else []
 
 
@@ -100,7 +103,7 @@ def _complete(days: list[BacktestDay]) -> list[BacktestDay]:
 
 def _remark(day: BacktestDay) -> str:
     return "; ".join(
-        f"{side}: {trial.outcome}"
+        f"{side}: {outcome_phrase(trial)}"
         for side, trial in day.trials.items()
         if not trial.always(SolveOutcome.OPTIMAL)
     )
@@ -138,6 +141,8 @@ def _table(days: list[BacktestDay]) -> ReportTable:
         "priced in. In interval is the share of actual values in the interval that the decision "
         "covers."
     )
+    if has_seeds(trial for day in days for trial in day.trials.values()):
+        note += MEDIAN_SEED_NOTE
     complete = _complete(days)
     if complete:
         rows.insert(SHOWN_ROWS - 1, _total_row(complete))  # last of those that are shown

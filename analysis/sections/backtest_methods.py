@@ -2,16 +2,23 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rgd.analysis.data.names import grouped
+from rgd.analysis.data.seeds import distance_of
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.document import Column, ReportTable, Section
 from rgd.analysis.sections.backtest_days import COST_PARTS, realised_parts
 from rgd.analysis.sections.common import METHOD, first_methods, has_synthetic_predictions
+from rgd.analysis.sections.spreads import (
+    MEDIAN_SEED_NOTE,
+    distance_columns,
+    distance_note,
+    has_seeds,
+)
 from rgd.analysis.sections.verdicts import beside, interval, points, share_range, with_margin
 from rgd.analysis.statistics import excess, over_days, share_of
 from rgd.analysis.text import count, dollars, money, setting
@@ -51,7 +58,8 @@ def sections(studies: Mapping[str, list[Trial]]) -> Iterator[Section]:
     opening += f", {reference.name} costs {cost} a day at the actual values"
     clauses = [f"{method.name} {beside(records[method]['difference'], 'day')}" for method in others]
     finding = "; ".join([opening, *first_methods(clauses)]) + "."
-    tables = _tables(list(records.values()), len(common))
+    trials = [trial for method in methods for trial in method.days.values()]
+    tables = _tables(list(records.values()), len(common), trials)
     yield Section("Back-test of every method", tables, [finding])
 
 
@@ -105,18 +113,24 @@ def _record(method: _MethodDays, common: list[bytes], reference: _MethodDays) ->
     record["shortfall_share"] = (shortfall > 0).mean()
     record["shortfall_mwh"] = over_days(shortfall)
     record["days_short"] = share_of(shortfall > 0)
+    record["distance"] = replace(distance_of(on_common), deviation=math.nan)
     return record
 
 
-def _tables(records: list[dict[str, Any]], common_days: int) -> list[ReportTable]:
+def _tables(
+    records: list[dict[str, Any]], common_days: int, trials: list[Trial]
+) -> list[ReportTable]:
+    on_seeds = MEDIAN_SEED_NOTE if has_seeds(trials) else ""
     costs = ReportTable(
         "backtest-costs",
         "Mean cost of a day ($)",
         f"Over the {count(common_days, 'day')} that every method decided, with paired 95% "
-        "intervals. The last five columns add up to the realised cost.",
+        f"intervals. The last five columns add up to the realised cost.{distance_note(trials)}"
+        + on_seeds,
         [
             METHOD,
             Column("Worst case", "total_cost", money),
+            *distance_columns(trials),
             Column("Realised", "realised_cost", money),
             Column("Above the first", "difference", interval),
             *(Column(part.capitalize(), part, money) for part in COST_PARTS),
@@ -126,7 +140,7 @@ def _tables(records: list[dict[str, Any]], common_days: int) -> list[ReportTable
     coverage = ReportTable(
         "backtest-coverage",
         "Coverage and shortfalls",
-        "Each method over all the days that it decided, with 95% intervals.",
+        "Each method over all the days that it decided, with 95% intervals." + on_seeds,
         [
             METHOD,
             Column("Days decided", "days", setting),

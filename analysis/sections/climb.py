@@ -3,8 +3,10 @@
 import math
 
 from rgd.analysis.data.records import SolveOutcome, SolveRow
+from rgd.analysis.data.seeds import distance_of, distance_spread, is_unproven
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.document import Column
+from rgd.analysis.sections.spreads import distance_phrase
 from rgd.analysis.text import count, duration, number, opening, percent, setting
 
 MEMORY = Column("Memory (MB)", "peak_memory_mb", number)
@@ -14,6 +16,9 @@ LONGEST_REASON = 200  # characters, in a finding
 
 def on_climb(trials: list[Trial], noun: str, method: str | None = None) -> str:
     """The finding on one method's trials, in order of size. `noun` is what each solves."""
+    ran = [solve for trial in trials for solve in trial.seeds]
+    if ran and all(solve.outcome is SolveOutcome.UNCERTIFIED for solve in ran):
+        return _on_heuristic(trials, noun, method)
     solved = [trial for trial in trials if trial.solved]
     gaps = {trial.best.target_gap for trial in trials}
     aim = f"a gap of {setting(100 * gaps.pop())}%" if len(gaps) == 1 else "the gaps asked for"
@@ -35,8 +40,22 @@ def on_climb(trials: list[Trial], noun: str, method: str | None = None) -> str:
         text += f" The climb first stops at {_on_stop(stopped[0])}"
     if len(stopped) > 1:
         text += f" The largest unsolved is {_on_stop(stopped[-1])}"
+    if any(map(is_unproven, stopped)) and (phrase := distance_phrase(distance_of(stopped))):
+        text += f" Where it is unsolved, it ends {phrase}."
     if len(stopped) < len(unsolved):
         text += f" Not run yet: {len(unsolved) - len(stopped):,}."
+    return text
+
+
+def _on_heuristic(trials: list[Trial], noun: str, method: str | None) -> str:
+    """Of a method that came to its own end everywhere, with no proof."""
+    ran = [trial for trial in trials if trial.best.ran]
+    text = f"On {count(len(ran), noun)}, {method or ran[0].name} proves no optimum"
+    if phrase := distance_phrase(distance_of(ran)):
+        text += f", and ends {phrase}"
+    text += f". The largest ({_dimensions(ran[-1])}) takes {duration(ran[-1].seconds)}."
+    if len(ran) < len(trials):
+        text += f" Not run yet: {len(trials) - len(ran):,}."
     return text
 
 
@@ -53,6 +72,8 @@ def why_unsolved(trial: Trial) -> str:
     if solve.decided:
         gap = f"a gap of {percent(solve.gap)}" if solve.gap >= 0 else "no lower bound"
         reason = f"a robust decision, but {gap}"
+        if not solve.gap >= 0 and (phrase := distance_phrase(distance_spread([solve]))):
+            reason += f" ({phrase})"
         if solve is trial.best and math.isfinite(trial.gap_share):
             reason += f", or {percent(trial.gap_share)} of what the uncertainty costs"
     if solve.phase_seconds and solve.seconds > 0:

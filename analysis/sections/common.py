@@ -1,21 +1,19 @@
-"""What several sections share: columns, phrases, and each method's look."""
+"""What several sections share: columns and phrases."""
 
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import count as integers
 from typing import Any
 
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.tests import Test
 from rgd.analysis.data.trials import Trial
-from rgd.analysis.render.document import Column
-from rgd.analysis.render.style import COLOURS, Look, series
+from rgd.analysis.render.document import Column, Record
 from rgd.analysis.sections.featured import MOST_FEATURED
+from rgd.analysis.sections.spreads import SPREAD_NOTE, has_seeds, with_deviation
 from rgd.analysis.sections.verdicts import share_range
-from rgd.analysis.text import count, number, percent, setting
+from rgd.analysis.text import count, long_listing, percent, setting
 
-MOST_CURVES = 2 * len(COLOURS)  # methods that one figure can tell apart, by colour and dashes
 MOST_NAMED_METHODS = 6  # in one finding, which must stay readable
 MOST_PIVOT_COLUMNS = 8  # that fit side by side on the page
 CVAR_NOTE = "CVaR is the mean of the costliest 5%, and has no interval from fewer than 40 draws."
@@ -28,16 +26,6 @@ GAP_SHARE = Column("Gap / cost of uncertainty", "gap_share", percent)
 ITERATIONS = Column("Iterations", "iterations", setting)
 MARKED_TIME = Column("Time (s)", "time", str)  # of a record `with_marked_time`
 
-# The place in `series` of the methods that look the same in every figure. Others take a free one.
-_FIXED_LOOKS = {
-    "mapping": 0,
-    "traditional": 1,
-    "no-purchase": 2,
-    "mapping-kkt": 3,
-    "affine": 4,
-    "deterministic": 5,
-    "stochastic": 6,
-}
 # A stored case says what is synthetic only in the words of its notes.
 _SYNTHETIC = re.compile("synthetic|SYNTHETIC|GENERATED")
 _ON_PREDICTIONS = re.compile("predictions are|series")
@@ -54,14 +42,32 @@ def sized(trial: Trial) -> dict[str, Any]:
     return identity(trial) | {"buses": best.buses, "agents": best.agents, "periods": best.periods}
 
 
-def resumed_mark(resumed: bool) -> str:
-    """What follows a time that sums the parts of a resumed solve."""
-    return "†" if resumed else ""
+def time_marks(trials: Sequence[Trial]) -> str:
+    """What follows a time that sums a resumed solve's parts, or is from too many ranks."""
+    resumed = any(trial.resumed for trial in trials)
+    oversubscribed = any(trial.oversubscribed for trial in trials)
+    return "†" * resumed + "‡" * oversubscribed
 
 
-def with_marked_time(record: dict[str, Any]) -> dict[str, Any]:
-    """A record of `seconds` and `resumed`, with the text for the column MARKED_TIME."""
-    return record | {"time": number(record["seconds"]) + resumed_mark(record["resumed"])}
+def marks_note(trials: Sequence[Trial]) -> str:
+    """What the `time_marks` of some trials mean."""
+    meanings = {
+        "†": "A resumed solve, whose time sums its parts.",
+        "‡": "Timed only in a run with more ranks than cores.",
+    }
+    return "".join(f" {mark} {meanings[mark]}" for mark in time_marks(trials))
+
+
+def times_note(trials: Sequence[Trial]) -> str:
+    """What the column MARKED_TIME holds."""
+    repeated = any(len(trial.times) > len(trial.seeds) for trial in trials)
+    note = " A time is the median over repeats." if repeated else ""
+    return note + (SPREAD_NOTE if has_seeds(trials) else "") + marks_note(trials)
+
+
+def with_marked_time(record: Record, trial: Trial) -> dict[str, Any]:
+    """A record that ends with `over_seeds`, and the text for the column MARKED_TIME."""
+    return {**record, "time": with_deviation(record["mean_seconds"]) + time_marks([trial])}
 
 
 def gap_share_note(trials: Sequence[Trial]) -> str:
@@ -74,12 +80,12 @@ def gap_share_note(trials: Sequence[Trial]) -> str:
     )
 
 
-def first_few(findings: Sequence[str], noun: str) -> list[str]:
+def first_few(findings: Sequence[str], noun: str, most: int = MOST_FEATURED) -> list[str]:
     """The first findings of a kind, and how many the section has beyond them."""
-    rest = len(findings) - MOST_FEATURED
+    rest = len(findings) - most
     if rest <= 1:
         return list(findings)
-    return [*findings[:MOST_FEATURED], f"The section has {count(rest, 'more ' + noun)}."]
+    return [*findings[:most], f"The section has {count(rest, 'more ' + noun)}."]
 
 
 def first_methods(clauses: Sequence[str]) -> list[str]:
@@ -107,6 +113,28 @@ def highest_shortfalls(places: Mapping[Test, str], draw: str) -> str:
     return f"{scope}, shortfalls reach {'; '.join(first_methods(clauses))}."
 
 
+def seeds_intro(tests: Iterable[Test]) -> str:
+    """How the seeds of a method enter its tests, if any has several."""
+    if all(len(test.seeds) == 1 for test in tests):
+        return ""
+    return (
+        " The decisions of a method's seeds all meet the same draws. Its figures are means over "
+        "the seeds, and their intervals allow for both the seeds and the draws."
+    )
+
+
+def untested_seeds(tests: Iterable[Test]) -> list[str]:
+    """A warning, if the means of some tests lack a seed that has no decision."""
+    lacking = {}
+    for trial in dict.fromkeys(test.trial for test in tests):
+        if without := sum(not solve.decided for solve in trial.seeds):
+            lacking[trial] = f"{trial.label}, {without:,} of {len(trial.seeds):,}"
+    if not lacking:
+        return []
+    named = long_listing(list(lacking.values()), MOST_FEATURED)
+    return [f"Tests leave out the seeds that have no decision, which flatters a method: {named}."]
+
+
 def timed_name(trial: Trial) -> str:
     """A method in a finding on its time, which a longer trace lengthens."""
     if trial.has_tracing_option:
@@ -131,21 +159,11 @@ def synthetic_caveat(trial: Trial) -> str:
     return ""
 
 
+def any_synthetic(trials: Iterable[Trial]) -> bool:
+    """Whether the notes of any of their cases say that a part is."""
+    return any(synthetic_notes(trial) for trial in trials if not trial.best.is_model)
+
+
 def has_synthetic_predictions(trial: Trial) -> bool:
     """Whether a note of its case says so."""
     return any(_ON_PREDICTIONS.search(note) for note in synthetic_notes(trial))
-
-
-def method_looks(labelled: Iterable[tuple[str, Trial]], *, marker: bool = True) -> dict[str, Look]:
-    """A look for each label of a method. A fixed look goes to its method's shortest label."""
-    methods = {label: trial.best.method for label, trial in labelled}
-    places = {
-        min(labels, key=len): _FIXED_LOOKS[method]
-        for method, labels in grouped(methods, lambda label: methods[label]).items()
-        if method in _FIXED_LOOKS
-    }
-    free = (place for place in integers() if place not in places.values())
-    return {
-        label: series(places[label] if label in places else next(free), marker=marker)
-        for label in methods
-    }

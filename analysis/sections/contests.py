@@ -1,47 +1,53 @@
 """The methods' times against each other, on the problems that all of them ran."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rgd.analysis.data.contests import SHIFT_SECONDS, SHORTEST_SECONDS, UNSOLVED_PENALTY, Contest
+from rgd.analysis.data.seeds import distance_of
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.figures import timings as figures
+from rgd.analysis.figures.panels import MOST_LINES, MOST_STEP_PANELS, in_parts
 from rgd.analysis.render.document import Column, Plot, ReportTable
+from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import (
     METHOD,
-    MOST_CURVES,
     MOST_NAMED_METHODS,
     first_methods,
-    method_looks,
+    marks_note,
+    time_marks,
     timed_name,
 )
+from rgd.analysis.sections.spreads import distance_columns, distance_note, has_seeds, outcome_phrase
 from rgd.analysis.sections.verdicts import ratio_range, to_settle
-from rgd.analysis.statistics import ABSENT, Estimate, median
+from rgd.analysis.statistics import ABSENT, Estimate, median, performance_ratios
 from rgd.analysis.text import count, duration, listing, number, setting
 
-MOST_PROFILES = 4  # panels of one figure
 
-
-def profiles(contests: list[Contest]) -> Plot | None:
+def profiles(contests: list[Contest], looks: Mapping[str, Look]) -> Iterator[Plot]:
     """A performance profile for each contest of several methods on several problems."""
-    drawable = [
-        contest
-        for contest in contests
-        if 1 < len(contest.variants) <= MOST_CURVES and len(contest.problems) > 1
-    ]
-    drawn = drawable[:MOST_PROFILES]
-    if not drawn:
-        return None
+    drawn = [each for each in contests if len(each.variants) > 1 and len(each.problems) > 1]
     panels = []
-    labelled = []
     for contest in drawn:
         by_method = [contest.trials(variant) for variant in contest.variants]
         seconds = np.array([[_time_to_solve(trial) for trial in trials] for trials in by_method])
-        panels.append(figures.ProfileTimes(contest.variants, seconds.T))
-        labelled += [(trials[0].variant, trials[0]) for trials in by_method]
-    return figures.profiles(panels, method_looks(labelled, marker=False), _fairness(drawn))
+        ratios = performance_ratios(seconds.T)
+        for places in in_parts(range(len(by_method)), MOST_LINES):
+            methods = [contest.variants[place] for place in places]
+            panels.append(figures.ProfileTimes(methods, ratios[:, list(places)]))
+    remark = _fairness(drawn)
+    if any(trial.completed and not trial.solved for trial in _trials(drawn)):
+        remark += " A method that proves nothing solves nothing here; see its quality instead."
+    for part in in_parts(panels, MOST_STEP_PANELS):
+        yield figures.profiles(part, looks, remark)
+
+
+def _trials(contests: list[Contest]) -> list[Trial]:
+    return [trial for each in contests for name in each.variants for trial in each.trials(name)]
 
 
 def _time_to_solve(trial: Trial) -> float:
@@ -61,7 +67,8 @@ def _fairness(contests: list[Contest]) -> str:
 
 def means(contests: list[Contest]) -> ReportTable:
     """Each method's mean time in each contest, against that of the job's first method."""
-    rows = []
+    rows: list[dict[str, Any]] = []
+    marked = []
     for contest in contests:
         among = listing(contest.variants, MOST_NAMED_METHODS) if len(contests) > 1 else ""
         first = contest.variants[0]
@@ -76,13 +83,21 @@ def means(contests: list[Contest]) -> ReportTable:
                     "median_seconds": median([trial.seconds for trial in trials]),
                     "shifted_geometric_mean": contest.mean_seconds(variant),
                     "log_ratio": ABSENT if variant == first else contest.log_ratio(variant, first),
+                    # Over problems, its deviation would pass for that of seeds.
+                    "distance": replace(distance_of(trials), deviation=math.nan),
                 }
             )
+            shown = {
+                "method": variant + time_marks(trials),
+                "among": f"On the problems common to {among}",
+            }
+            marked.append(rows[-1] | shown)
+    every = _trials(contests)
     columns = [
         METHOD,
-        Column("On the problems common to", "among"),
         Column("Problems", "problems", setting),
         Column("Solved", "solved", setting),
+        *distance_columns(every),
         Column("Median time (s)", "median_seconds", number),
         Column("Shifted geometric mean (s)", "shifted_geometric_mean", number),
         Column("Time over the first's", "log_ratio", ratio_range),
@@ -92,10 +107,11 @@ def means(contests: list[Contest]) -> ReportTable:
         "infeasibility. A time-out, a failure, a failed audit or an uncertified result is charged "
         f"the time limit, or without one {UNSOLVED_PENALTY} times the longest solve. A ratio is a "
         "geometric mean with no shift, and has its 95% interval over the problems, or over one "
-        "problem's repeats."
+        "problem's seeds or repeats."
     )
-    note += _fairness(contests)
-    return ReportTable("geometric-means", "Shifted geometric means", note, columns, rows)
+    note += distance_note(every) + marks_note(every) + _fairness(contests)
+    title = "Shifted geometric means"
+    return ReportTable("geometric-means", title, note, columns, marked, rows, heading="among")
 
 
 def _rivals(contest: Contest) -> dict[str, list[Trial]]:
@@ -131,10 +147,10 @@ def findings(contest: Contest) -> Iterator[str]:
             seconds = contest.mean_seconds(variant)
             times.append(f"{duration(seconds)} for {names[variant]} ({solved:,} solved)")
     else:
-        draw = "repeat"
+        draw = "seed" if has_seeds(_trials([contest])) else "repeat"
         opening = f"On {rivals[first][0].case}, the time is"
         for variant, [trial] in rivals.items():
-            ending = "" if trial.solved else f" ({trial.outcome})"
+            ending = "" if trial.solved else f" ({outcome_phrase(trial)})"
             times.append(f"{duration(trial.seconds)} for {names[variant]}{ending}")
     text = f"{opening} {listing(times, MOST_NAMED_METHODS)}."
 

@@ -5,19 +5,21 @@ from collections.abc import Hashable, Iterator
 
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import SolveOutcome
+from rgd.analysis.data.seeds import distance_of, seeds_differ
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import convergence as figures
+from rgd.analysis.figures.panels import in_parts
 from rgd.analysis.render.document import Block, Column, Plot, ReportTable, Section
 from rgd.analysis.sections.common import CASE, METHOD, first_few, identity
 from rgd.analysis.sections.featured import featured, preference, preferred
+from rgd.analysis.sections.spreads import distance_phrase
 from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.statistics import COST_ROUNDING
 from rgd.analysis.text import count, money, number, percent, setting
 from rgd_core import defaults
 
-# The panels of one figure.
-MOST_METHODS = 6
-MOST_CASES = 12
+MOST_METHOD_PANELS = 6  # of one figure; further methods get another
+MOST_CASES = 12  # that get a panel, beside those on which methods are compared
 
 
 def sections(joined: Joined) -> Iterator[Section]:
@@ -34,7 +36,7 @@ def sections(joined: Joined) -> Iterator[Section]:
     slowest = sorted(others, key=lambda trial: -trial.seconds)[:MOST_CASES]
     drawn = [trial for trial in others if trial in slowest]
 
-    blocks: list[Block] = [_methods_figure(trials) for trials in comparisons]
+    blocks: list[Block] = [plot for trials in comparisons for plot in _methods_figures(trials)]
     if drawn:
         several_methods = len({trial.variant for trial in traced}) > 1
         panels = [
@@ -80,7 +82,7 @@ def _comparisons(joined: Joined, traced: list[Trial]) -> list[list[Trial]]:
         on_the_problem = (trial for trial in trials if trial.buys and trial.robust)
         by_variant = grouped(on_the_problem, lambda trial: trial.variant)
         if len(by_variant) > 1:
-            rivals[case_id] = [preferred(alike) for alike in by_variant.values()][:MOST_METHODS]
+            rivals[case_id] = [preferred(alike) for alike in by_variant.values()]
     featured_ids = [trials[0].best.case_id for trials in featured(joined)]
     comparisons = [rivals[case_id] for case_id in featured_ids if case_id in rivals]
     return comparisons or list(rivals.values())[:1]
@@ -89,17 +91,18 @@ def _comparisons(joined: Joined, traced: list[Trial]) -> list[list[Trial]]:
 def _panel(trial: Trial, title: str) -> figures.TracePanel:
     best = trial.best
     return figures.TracePanel(
-        title,
+        f"{title}, seed {best.seed}" if seeds_differ(trial) else title,
         trial.arrays.trace(),
         ending=None if best.outcome is SolveOutcome.OPTIMAL else best.outcome,
         in_dollars=not best.is_model,
     )
 
 
-def _methods_figure(trials: list[Trial]) -> Plot:
+def _methods_figures(trials: list[Trial]) -> Iterator[Plot]:
     exact = preferred(trials)
     optimum = exact.cost if exact.best.outcome is SolveOutcome.OPTIMAL else None
-    return figures.methods(exact.case, [_panel(trial, trial.variant) for trial in trials], optimum)
+    for part in in_parts(trials, MOST_METHOD_PANELS):
+        yield figures.methods(exact.case, [_panel(trial, trial.variant) for trial in part], optimum)
 
 
 def _findings(trials: list[Trial]) -> Iterator[str]:
@@ -117,6 +120,8 @@ def _findings(trials: list[Trial]) -> Iterator[str]:
 
 def _result(trial: Trial, exact: Trial) -> str:
     """What an uncertified method ends with."""
+    if seeds_differ(trial) and (phrase := distance_phrase(distance_of([trial]))):
+        return f"decisions that are {phrase}"
     if not trial.best.decided:
         return "no robust decision"
     least = trial.cost - exact.cost
@@ -126,7 +131,9 @@ def _result(trial: Trial, exact: Trial) -> str:
     excess = proven_range(least, most)
     if exact.cost:
         excess += f" ({percent(least / abs(exact.cost))})"
-    return f"a decision whose proven cost is {excess} above the optimum"
+    text = f"a decision whose proven cost is {excess} above the optimum"
+    phrase = distance_phrase(distance_of([trial]))
+    return f"{text}, and {phrase}" if phrase else text
 
 
 def _table(trials: list[Trial]) -> ReportTable:

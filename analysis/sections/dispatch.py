@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from rgd.analysis.data.names import grouped
+from rgd.analysis.data.seeds import cost_limits, cost_spread, distance_spread, seeds_differ
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import agents as agent_figures
 from rgd.analysis.figures import fleet as fleet_figures
@@ -11,6 +12,19 @@ from rgd.analysis.plain import AgentData, CaseParameters, Horizon, Purchase
 from rgd.analysis.render.document import Column, Listing, ReportTable, Section, present
 from rgd.analysis.sections.common import METHOD, OUTCOME, identity, proven_excess, synthetic_caveat
 from rgd.analysis.sections.featured import featured, preferred
+from rgd.analysis.sections.spreads import (
+    COST_OVER_SEEDS,
+    MEDIAN_SEED_NOTE,
+    SEEDS,
+    SPREAD_NOTE,
+    cost_cell,
+    distance_columns,
+    distance_note,
+    distance_phrase,
+    has_seeds,
+    outcome_phrase,
+    over_seeds,
+)
 from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
 
@@ -54,8 +68,10 @@ def _section(trials: list[Trial]) -> Section:
     schedule = chosen.arrays.schedule()
     notes = "\n".join(map(one_line, chosen.arrays.notes()))
     by_method = grouped(trials, lambda trial: trial.name)
+    shown = [preferred(alike) for alike in by_method.values()]
     blocks = [
-        _costs([preferred(alike) for alike in by_method.values()]),
+        _costs(shown),
+        _costs_over_seeds(shown),
         _purchases(agents, purchase),
         agent_figures.forecasts(agents) if agents.actual is not None else None,
         agent_figures.intervals(agents, purchase),
@@ -70,6 +86,11 @@ def _section(trials: list[Trial]) -> Section:
         Listing("What was assumed about this case", notes) if notes else None,
     ]
     finding = _on_cost(chosen)
+    if seeds_differ(chosen):
+        costs = cost_spread(chosen)
+        finding += (
+            f" That is the median of {costs.seeds:,} seeds, which average ${cost_cell(costs)}."
+        )
     if chosen.robust and chosen.buys:
         finding += " " + _on_purchases(chosen, purchase, trials)
     return Section(
@@ -85,10 +106,11 @@ def _intro(chosen: Trial, horizon: Horizon) -> str:
     periods = count(best.periods, "period")
     if horizon.period_hours != 1:
         periods += f" of {setting(60 * horizon.period_hours)} minutes"
+    whose = f"the median seed of {chosen.name}" if seeds_differ(chosen) else chosen.name
     return (
         f"{count(best.buses, 'bus', 'buses')}, {count(best.generators, 'generator')}, "
         f"{count(best.agents, 'agent')} and {periods}. "
-        f"The figures show the decision of {chosen.name} ({chosen.outcome})."
+        f"The figures show the decision of {whose} ({outcome_phrase(chosen)})."
     )
 
 
@@ -98,6 +120,8 @@ def _on_cost(chosen: Trial) -> str:
         return f"The cost of {chosen.name} is {dollars(best.total_cost)} by its own measure."
     if math.isnan(best.gap):
         proof = "with no proof of how far from the optimum"
+        if math.isfinite(best.best_bound):
+            proof = distance_phrase(distance_spread([best])) or proof
     else:
         proof = "proven optimal"
         if best.gap > 0:
@@ -152,13 +176,17 @@ def _costs(trials: list[Trial]) -> ReportTable:
         row = identity(trial) | {"method": trial.name + trial.detail}
         if trial.best.trusted:
             row |= {key: getattr(trial.best, key) for key in (*titles, "realised_shortfall_mwh")}
-        rows.append(row)
+        rows.append(row | {"distance": distance_spread([trial.best])})
 
     columns = [METHOD, OUTCOME, *(Column(title, key, money) for key, title in titles.items())]
     note = "The worst-case total is a proven upper bound for that method's decision."
     if any(trial.best.realised_shortfall_mwh > 0 for trial in trials):
         columns.append(Column("Shortfall (MWh)", "realised_shortfall_mwh", number))
         note += " The cost at the actual values includes the price of the shortfall there."
+    if has_seeds(trials):
+        note += MEDIAN_SEED_NOTE
+    columns += distance_columns(trials)
+    note += distance_note(trials)
     chosen = preferred(trials)
     best = chosen.best
     if math.isfinite(best.in_band_share):
@@ -171,6 +199,33 @@ def _costs(trials: list[Trial]) -> ReportTable:
     if not all(trial.buys for trial in trials):
         note += " The lower bound of no-purchase holds only for decisions that buy nothing."
     return ReportTable("costs", f"Costs of {chosen.case}", note, columns, rows)
+
+
+def _costs_over_seeds(trials: list[Trial]) -> ReportTable | None:
+    if not has_seeds(trials):
+        return None
+    rows = [
+        identity(trial)
+        | {"method": trial.name + trial.detail}
+        | dict(zip(("least_cost", "most_cost"), cost_limits(trial), strict=True))
+        | over_seeds(trial)
+        for trial in trials
+    ]
+    columns = [
+        METHOD,
+        SEEDS,
+        COST_OVER_SEEDS,
+        Column("Least ($)", "least_cost", money),
+        Column("Most ($)", "most_cost", money),
+        *distance_columns(trials),
+    ]
+    note = (
+        "Costs are worst-case totals, or a method's own if it is not robust."
+        + SPREAD_NOTE
+        + distance_note(trials)
+    )
+    title = f"Costs of {trials[0].case} over the seeds"
+    return ReportTable("costs-over-seeds", title, note, columns, rows)
 
 
 def _purchases(agents: AgentData, purchase: Purchase) -> ReportTable | None:

@@ -13,7 +13,7 @@ from rgd.analysis.data.trials import Joined
 from rgd.analysis.figures import savings
 from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
 from rgd.analysis.sections import foresight_findings
-from rgd.analysis.sections.common import CASE, CVAR_NOTE, METHOD
+from rgd.analysis.sections.common import CASE, CVAR_NOTE, METHOD, seeds_intro, untested_seeds
 from rgd.analysis.sections.verdicts import interval, points, share_range, with_margin
 from rgd.analysis.statistics import ABSENT, difference, estimate, share_difference, tail_difference
 from rgd.analysis.text import count, money, setting
@@ -36,7 +36,7 @@ def sections(joined: Joined) -> Iterator[Section]:
     if contracts:
         blocks.append(_break_even_table([records[test] for test in contracts]))
     blocks += _figures(joined, records)
-    warnings = []
+    warnings = untested_seeds(tests)
     narrowed = sum(record["narrowed"] for record in records.values())
     if narrowed:
         warnings.append(
@@ -50,14 +50,19 @@ def sections(joined: Joined) -> Iterator[Section]:
         warnings,
         "The accuracy is contracted before any prediction is known. Each trial then draws the "
         "outcome around the forecast, and a prediction of just that accuracy. It solves the "
-        "schedule for the prediction, and redispatches it. Outcomes and predictions are synthetic.",
+        "schedule for the prediction, and redispatches it. Outcomes and predictions are synthetic."
+        + seeds_intro(tests),
     )
 
 
 def _record(test: Test, baseline: Test | None) -> Record:
     """A test's figures, and those against the `baseline` that buys nothing on the same trials."""
     evaluation = test.evaluation
-    accuracy = test.source.arrays(test.solve).purchase().mean_accuracy
+    solves = [solve for solve, _ in test.seeds]
+    purchases = (test.trial.sources[solve].arrays(solve).purchase() for solve in solves)
+    accuracy = np.concatenate([purchase.mean_accuracy for purchase in purchases])
+    payments = np.array([[solve.payments] for solve in solves])  # [K, 1]
+    paid = float(payments.mean())
     [implied_override] = describe({"without": "foresight"})
     record: dict[str, Any] = {
         "case": test.trial.case.replace(f", {implied_override}", ""),
@@ -66,30 +71,34 @@ def _record(test: Test, baseline: Test | None) -> Record:
         "method": test.method,
         "trials": evaluation.scenarios,
         "accuracy": float(accuracy.mean()) if len(accuracy) else 0.0,
-        "payments": test.solve.payments,
+        "payments": paid,
         "mean_cost": test.mean,
         "cvar": test.cvar,
         "shortfall_share": test.shortfalls,
         "shortfall_mwh": estimate(test.shortfall_mwh),
         "narrowed": int(test.by_scenario("narrowed").sum()),
+        "seeds": len(solves),
+        "mean_cost_by_seed": test.mean_by_seed,
     }
     if baseline is None or baseline is test:
         return record
 
     planned = test.by_scenario("planned_cost")
     planned_baseline = baseline.by_scenario("planned_cost")
-    proven = np.isfinite(planned) & np.isfinite(planned_baseline) & test.trial.robust
+    proven = np.isfinite(np.vstack([planned, planned_baseline])).all(axis=0) & test.trial.robust
+    planned = planned[:, proven]
+    planned_baseline = planned_baseline[:, proven]
     saving = difference(baseline.cost, test.cost)
-    worst_case_saving = difference(planned_baseline[proven], planned[proven])
+    worst_case_saving = difference(planned_baseline, planned)
     record["saving"] = saving
     record["cvar_saving"] = tail_difference(baseline.cost, test.cost)
     record["worst_case_saving"] = worst_case_saving
     record["shortfall_share_of_nothing"] = baseline.shortfalls.observed
     if record["accuracy"]:
-        paid = test.solve.payments
-        record["break_even"] = saving.plus(paid)
-        record["worst_case_break_even"] = worst_case_saving.plus(paid)
-        record["break_even_multiple"] = saving.plus(paid).times(1 / paid) if paid else ABSENT
+        break_even = difference(baseline.cost, test.cost - payments)
+        record["break_even"] = break_even
+        record["worst_case_break_even"] = difference(planned_baseline, planned - payments)
+        record["break_even_multiple"] = break_even.times(1 / paid) if paid else ABSENT
     record["shortfall_difference"] = share_difference(test.short, baseline.short)
     return record
 

@@ -22,7 +22,7 @@ from rgd.analysis.text import count, dollars, percent, setting
 
 def findings(records: dict[Test, Record], contracts: list[Test]) -> list[str]:
     """Those on all tests, then one for each case. `contracts` are the tests that buy something."""
-    by_case = grouped(contracts, lambda test: (test.solve.case, test.solve.size))
+    by_case = grouped(contracts, lambda test: (test.trial.best.case, test.trial.best.size))
     plainest = [_plainest(tests) for tests in by_case.values()]
     on_cases = [_on_contract(test, records[test]) for test in plainest]
     return [*_on_all(records, contracts), *first_few(on_cases, "case")]
@@ -70,7 +70,7 @@ def _on_contract(test: Test, record: Record) -> str:
         text += f", or {with_margin(record['break_even_multiple'])} times the payment"
     if record["worst_case_break_even"].draws:
         text += "; in the worst case"
-        if not is_built_in(test.solve.method):
+        if not is_built_in(test.trial.best.method):
             text += ", by its own claims, which no trial audits,"
         text += f" {_on_price(record['worst_case_break_even'], 'pays up to')}"
     return text + "."

@@ -1,154 +1,209 @@
-"""How time grows with agents, buses and periods."""
+"""How time and memory grow with agents, buses and periods."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from rgd.analysis.data.names import describe, grouped
+import numpy as np
+
+from rgd.analysis.data.lines import SINGULAR, GrowthLine, lines_along, lines_by_method
+from rgd.analysis.data.names import grouped
+from rgd.analysis.data.seeds import Measure, Replicates, find_replicates, seed_medians
 from rgd.analysis.data.trials import Trial
-from rgd.analysis.figures.timings import MOST_GROWTH_LINES, GrowthPanel, TimedSize, growth
+from rgd.analysis.figures.growth import GrowthCurve, GrowthPanel, GrowthPoint, growth
+from rgd.analysis.figures.panels import MOST_LINES, in_parts
 from rgd.analysis.render.document import Block, Column, Plot, ReportTable
+from rgd.analysis.render.style import Look, series
 from rgd.analysis.sections.verdicts import with_margin
-from rgd.analysis.statistics import growth_exponent
-from rgd.analysis.text import count, setting
+from rgd.analysis.statistics import growth_exponent, median
+from rgd.analysis.text import setting
 
-SINGULAR = {"agents": "agent", "buses": "bus", "periods": "period"}  # of each dimension
 FEWEST_SIZES = 3  # that show a trend, and give an exponent an interval
-# What the name of a line always says, even where all lines agree in it.
-_ALWAYS_NAMED = {"agents": "buses", "buses": "agents", "periods": "buses"}
-
-GrowthLines = dict[str, list[Trial]]  # by name, each in order of size
-
-
-def lines_along(trials: list[Trial], dimension: str) -> GrowthLines:
-    """Trials that differ in one dimension alone, named by what the lines differ in."""
-
-    def size(trial: Trial) -> int:
-        return int(getattr(trial.best, dimension))
-
-    def sizes_differ(line: list[Trial]) -> bool:
-        return len(set(map(size, line))) == len(line)
-
-    traits = {trial: _traits(trial, dimension) for trial in trials}
-    lines = {}
-    named = {_ALWAYS_NAMED[dimension]} | _varying(list(traits.values()))
-    for alike in grouped(trials, lambda trial: tuple(traits[trial].values())).values():
-        name = ", ".join(text for key, text in traits[alike[0]].items() if key in named and text)
-        if sizes_differ(alike):
-            lines[name] = alike
-            continue
-        # Cases of the very same size are told apart by their names.
-        for case, namesakes in grouped(alike, lambda trial: trial.best.case).items():
-            if sizes_differ(namesakes):
-                lines[f"{case}, {name}"] = namesakes
-            else:
-                lines |= {trial.label: [trial] for trial in namesakes}
-    return {name: sorted(line, key=size) for name, line in lines.items()}
+MOST_PANELS = 9  # of one figure, which then fills two thirds of a page
+MOST_PANELS_WITH_LEGENDS = 3  # where each has a legend of its own above the figure
+# Nobody reads more panels than four figures hold. A line for each method then shows every solve.
+MOST_PANELS_IN_ALL = 4 * MOST_PANELS
 
 
-def _traits(trial: Trial, dimension: str) -> dict[str, str]:
-    """All that describes a trial but one dimension, in words."""
-    best = trial.best
-    sizes = {
-        key: count(getattr(best, key), SINGULAR[key], key)
-        for key in ("buses", "agents", "periods")
-        if key != dimension
-    }
-    return sizes | {
-        "overrides": ", ".join(describe(best.settings)),
-        "method": trial.variant,
-        "gap": f"gap {setting(100 * best.target_gap)}%",
-    }
+class Quantity(NamedTuple):
+    """What grows."""
+
+    name: str  # of its files
+    noun: str
+    axis: str
+    measure: Measure
+    least_rise: float  # the factor along a line, below which it gets no exponent
+    remark: str  # on its exponents
 
 
-def _varying(traits: list[dict[str, str]]) -> set[str]:
-    return {key for each in traits for key in each if each[key] != traits[0][key]}
+TIME = Quantity("growth", "solve time", "Time (s)", lambda solve: solve.seconds, 0.0, "")
+# Until the peak doubles, most of it is the interpreter's own, and no power of the size.
+MEMORY = Quantity(
+    "memory",
+    "peak memory",
+    "Peak memory (MB)",
+    lambda solve: solve.peak_memory_mb,
+    2.0,
+    " The peak includes the interpreter's own, so a line has an exponent only if it doubles.",
+)
+
+LinesByAxis = Mapping[str, Sequence[GrowthLine]]
 
 
-def _points(line: list[Trial], sizes: Sequence[int]) -> list[TimedSize]:
+def by_variables(trials: list[Trial], looks: Mapping[str, Look]) -> Iterator[Block]:
+    """For Pyomo models of several sizes."""
+    for quantity in (TIME, MEMORY):
+        cases = _measured(trials, quantity)
+        if len({sum(case.first.best.size) for case in cases}) > 1:
+            panels = _method_panels("Variables", lines_by_method(cases, sum), quantity, looks)
+            of_models = quantity._replace(
+                name=f"model-{quantity.name}", noun=f"models' {quantity.noun}"
+            )
+            yield from _figures(of_models, panels, cases, by_method=True)
+
+
+def blocks(trials: list[Trial], looks: Mapping[str, Look]) -> Iterator[Block]:
+    """For time and memory, panels for each dimension that varies alone; else for the whole size."""
+    for quantity in (TIME, MEMORY):
+        cases = _measured([trial for trial in trials if min(trial.best.size) > 0], quantity)
+        lines = {
+            dimension: [line for line in lines_along(cases, dimension) if len(line.by_size) > 1]
+            for dimension in SINGULAR
+        }
+        yield from _plots(cases, lines, quantity, looks)
+        exponents = list(_exponents(lines, quantity))
+        if exponents:
+            yield _exponent_table(exponents, quantity)
+
+
+def _measured(trials: list[Trial], quantity: Quantity) -> list[Replicates]:
+    return find_replicates(
+        trial for trial in trials if median(list(map(quantity.measure, trial.timed))) > 0
+    )
+
+
+def _plots(
+    cases: list[Replicates], lines: LinesByAxis, quantity: Quantity, looks: Mapping[str, Look]
+) -> Iterator[Plot]:
+    by_method = len({line.variant for along in lines.values() for line in along}) > 1
+    if by_method:
+        panels = [
+            panel
+            for dimension, along in lines.items()
+            for alike in grouped(along, lambda line: line.system).values()
+            for panel in _method_panels(dimension.capitalize(), alike, quantity, looks)
+        ]
+    else:
+        panels = list(_system_panels(lines, quantity))
+    if 0 < len(panels) <= MOST_PANELS_IN_ALL:
+        yield from _figures(quantity, panels, cases, by_method=by_method)
+    elif len({case.first.best.size for case in cases}) >= FEWEST_SIZES:
+        whole = lines_by_method(cases, math.prod)
+        panels = _method_panels("Buses × agents × periods", whole, quantity, looks)
+        yield from _figures(quantity, panels, cases, by_method=True)
+
+
+def _method_panels(
+    axis: str, lines: Sequence[GrowthLine], quantity: Quantity, looks: Mapping[str, Look]
+) -> list[GrowthPanel]:
+    """The methods on one system, or along the whole size."""
+    system = lines[0].system
+    curves = [
+        GrowthCurve(line.variant, looks[line.variant], _points(line, quantity)) for line in lines
+    ]
     return [
-        TimedSize(size, trial.seconds, trial.times, trial.solved)
-        for trial, size in zip(line, sizes, strict=True)
+        GrowthPanel(axis, system, part, ticks_at_sizes=bool(system))
+        for part in in_parts(curves, MOST_LINES)
     ]
 
 
-def _dimension_panel(timed: list[Trial], dimension: str) -> GrowthPanel:
-    lines = {
-        name: _points(line, [getattr(trial.best, dimension) for trial in line])
-        for name, line in lines_along(timed, dimension).items()
-        if len(line) > 1
-    }
-    return GrowthPanel(dimension.capitalize(), lines, ticks_at_sizes=True)
+def _system_panels(lines: LinesByAxis, quantity: Quantity) -> Iterator[GrowthPanel]:
+    """The systems of a method that is alone."""
+    drawn = 0
+    for dimension, along in lines.items():
+        curves = [
+            GrowthCurve(line.name, series(place), _points(line, quantity))
+            for place, line in enumerate(along, drawn)
+        ]
+        drawn += len(curves)
+        for part in in_parts(curves, MOST_LINES):
+            yield GrowthPanel(dimension.capitalize(), "", part, ticks_at_sizes=True)
 
 
-def _whole_size_panel(
-    timed: list[Trial], label: str, measure: Callable[[tuple[int, ...]], int]
-) -> GrowthPanel:
-    """A line for each method, along a measure that combines the dimensions."""
-    ordered = sorted(timed, key=lambda trial: measure(trial.best.size))
-    lines = {
-        variant: _points(line, [measure(trial.best.size) for trial in line])
-        for variant, line in grouped(ordered, lambda trial: trial.variant).items()
-    }
-    return GrowthPanel(label, lines, ticks_at_sizes=False)
+def _trials(cases: list[Replicates]) -> list[Trial]:
+    return [trial for case in cases for trial in case.trials]
 
 
-def _figure(
-    name: str, title: str, panels: list[GrowthPanel], timed: list[Trial], remark: str = ""
-) -> Plot:
-    canvas = growth(panels, any_unsolved=not all(trial.solved for trial in timed))
+def _points(line: GrowthLine, quantity: Quantity) -> list[GrowthPoint]:
+    points = []
+    for size, cases in line.by_size.items():
+        trials = _trials(cases)
+        values = [quantity.measure(solve) for trial in trials for solve in trial.timed]
+        limits = float(np.nanmin(values)), float(np.nanmax(values))
+        completed = all(trial.completed for trial in trials)
+        points.append(GrowthPoint(size, median(values), limits, completed))
+    return points
+
+
+def _figures(
+    quantity: Quantity, panels: list[GrowthPanel], cases: list[Replicates], *, by_method: bool
+) -> Iterator[Plot]:
+    trials = _trials(cases)
     note = "Both axes are logarithmic."
-    if any(len(trial.timed) > 1 for trial in timed):
-        note += " Points are medians, and bars span the repeats."
-    return Plot(name, title, note + remark, canvas)
+    points = (point for panel in panels for curve in panel.curves for point in curve.points)
+    if any(low < high for low, high in (point.limits for point in points)):
+        note += " A point is the median of all solves of that size, and its bar spans them."
+    if any(trial.completed and not trial.solved for trial in trials):
+        note += " A method that proves nothing is measured to its own end."
+    if any(trial.oversubscribed for trial in trials):
+        note += " Some solves ran only with more ranks than cores."
+    for part in in_parts(panels, MOST_PANELS if by_method else MOST_PANELS_WITH_LEGENDS):
+        canvas = growth(part, quantity.axis, same_lines=by_method)
+        yield Plot(quantity.name, f"Growth of the {quantity.noun}", note, canvas)
 
 
-def by_variables(trials: list[Trial]) -> Iterator[Block]:
-    """For Pyomo models of several sizes."""
-    timed = [trial for trial in trials if trial.seconds > 0]
-    if len({sum(trial.best.size) for trial in timed}) > 1:
-        panel = _whole_size_panel(timed, "Variables", sum)
-        yield _figure("model-growth", "Growth of the models' solve time", [panel], timed)
+def _geometric_mean(trial: Trial, quantity: Quantity) -> float:
+    """Over its seeds, which are no independent cases."""
+    values = [value for value in seed_medians(trial, quantity.measure) if value > 0]
+    return math.exp(math.fsum(map(math.log, values)) / len(values))
 
 
-def blocks(trials: list[Trial]) -> Iterator[Block]:
-    """A panel for each dimension that varies alone; else one for the whole size."""
-    title = "Growth of the solve time"
-    timed = [trial for trial in trials if trial.seconds > 0 and min(trial.best.size) > 0]
-    candidates = {dimension: _dimension_panel(timed, dimension) for dimension in SINGULAR}
-    panels = {dimension: panel for dimension, panel in candidates.items() if panel.lines}
-    if not panels:
-        if len({trial.best.size for trial in timed}) >= FEWEST_SIZES:
-            panel = _whole_size_panel(timed, "Buses × agents × periods", math.prod)
-            yield _figure("growth", title, [panel], timed)
-        return
-    remark = ""
-    if any(len(panel.lines) > MOST_GROWTH_LINES for panel in panels.values()):
-        remark = f" A panel shows its first {MOST_GROWTH_LINES} lines."
-    yield _figure("growth", title, list(panels.values()), timed, remark)
-    exponents = [row for dimension in panels for row in _exponents(dimension, panels[dimension])]
-    if exponents:
-        yield _exponent_table(exponents)
+def _exponents(lines: LinesByAxis, quantity: Quantity) -> Iterator[dict[str, Any]]:
+    """A size counts only if all its cases completed: the others would be the quicker ones."""
+    for dimension, along in lines.items():
+        for line in along:
+            by_size = {
+                size: [_geometric_mean(trial, quantity) for trial in _trials(cases)]
+                for size, cases in line.by_size.items()
+                if all(trial.completed for trial in _trials(cases))
+            }
+            medians = list(map(median, by_size.values()))
+            if len(by_size) < FEWEST_SIZES or medians[-1] < quantity.least_rise * medians[0]:
+                continue
+            sizes = [size for size, values in by_size.items() for _ in values]
+            amounts = [value for values in by_size.values() for value in values]
+            yield {
+                "along": dimension,
+                "line": line.name,
+                "points": len(by_size),
+                "exponent": growth_exponent(sizes, amounts),
+                "cases": len(sizes),
+            }
 
 
-def _exponents(dimension: str, panel: GrowthPanel) -> Iterator[dict[str, Any]]:
-    for name, line in panel.lines.items():
-        sizes = [point.size for point in line if point.solved]
-        seconds = [point.seconds for point in line if point.solved]
-        if len(sizes) >= FEWEST_SIZES:
-            exponent = growth_exponent(sizes, seconds)
-            yield {"along": dimension, "line": name, "points": len(sizes), "exponent": exponent}
-
-
-def _exponent_table(rows: list[dict[str, Any]]) -> ReportTable:
+def _exponent_table(rows: list[dict[str, Any]], quantity: Quantity) -> ReportTable:
     columns = [
         Column("Growth with", "along"),
         Column("At", "line"),
         Column("Points", "points", setting),
-        Column("Exponent k", "exponent", with_margin),
     ]
+    if any(row["cases"] > row["points"] for row in rows):
+        columns.append(Column("Cases", "cases", setting))
+    columns.append(Column("Exponent k", "exponent", with_margin))
     note = (
-        "The least-squares k where time grows as size to the power k, over solved cases only, "
-        "with its 95% interval."
+        f"The least-squares k where the {quantity.noun} grows as size to the power k, over the "
+        "sizes at which every solve completed. Its 95% interval is over the cases, and a method's "
+        f"seeds on one case count as one, by their geometric mean.{quantity.remark}"
     )
-    return ReportTable("growth", "Growth exponents", note, columns, rows, folded=True)
+    title = f"Growth exponents of the {quantity.noun}"
+    return ReportTable(quantity.name, title, note, columns, rows, folded=True)

@@ -1,10 +1,11 @@
 """The scalability of users' own Pyomo models, whose size is a number of variables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rgd.analysis.data.trials import Trial
-from rgd.analysis.render.document import Block, Column, ReportTable
+from rgd.analysis.render.document import Block, Column, LazyRecords, ReportTable
+from rgd.analysis.render.style import Look
 from rgd.analysis.sections import growth
 from rgd.analysis.sections.climb import MEMORY, WHY_UNSOLVED, why_unsolved
 from rgd.analysis.sections.common import (
@@ -14,13 +15,15 @@ from rgd.analysis.sections.common import (
     METHOD,
     OUTCOME,
     identity,
+    times_note,
     with_marked_time,
 )
+from rgd.analysis.sections.spreads import distance_columns, distance_note, over_seeds
 from rgd.analysis.text import money, setting
 
 
-def blocks(trials: list[Trial]) -> Iterator[Block]:
-    """A row for each trial, with why it is unsolved, and the growth of the time."""
+def blocks(trials: list[Trial], looks: Mapping[str, Look]) -> Iterator[Block]:
+    """A row for each trial, with why it is unsolved, and the growth of time and memory."""
     columns = [Column("Model", "case")]
     if len({trial.variant + trial.detail for trial in trials}) > 1:
         columns.append(METHOD)
@@ -31,21 +34,22 @@ def blocks(trials: list[Trial]) -> Iterator[Block]:
         OUTCOME,
         Column("Cost", "total_cost", money),
         GAP,
+        *distance_columns(trials),
         MARKED_TIME,
         ITERATIONS,
         MEMORY,
         WHY_UNSOLVED,
     ]
-    records = [_record(trial) for trial in trials]
-    rows = [with_marked_time(record) for record in records]
+    records = LazyRecords(trials, _record)
+    rows = LazyRecords(trials, lambda trial: with_marked_time(_record(trial), trial))
     note = (
         "Sizes count variables. The cost is a proven bound on the worst case, in the model's own "
-        "unit. Times are medians over repeats; † marks a resumed solve."
+        f"unit.{distance_note(trials)}{times_note(trials)}"
     )
     yield ReportTable(
         "models", "Models, from the smallest to the largest", note, columns, rows, records
     )
-    yield from growth.by_variables(trials)
+    yield from growth.by_variables(trials, looks)
 
 
 def _record(trial: Trial) -> dict[str, Any]:
@@ -62,4 +66,5 @@ def _record(trial: Trial) -> dict[str, Any]:
         "total_cost": trial.cost,
         "gap": best.gap if best.trusted else None,
         "why_unsolved": why_unsolved(trial),
+        **over_seeds(trial),
     }

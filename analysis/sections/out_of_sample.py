@@ -1,29 +1,32 @@
 """Decisions on drawn scenarios (the paper's V-D), with paired intervals between methods."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.tests import Test, finished_tests
-from rgd.analysis.data.trials import Joined, Trial
+from rgd.analysis.data.tests import SpreadSource, Test, finished_tests
+from rgd.analysis.data.trials import Joined
 from rgd.analysis.figures import sampled
+from rgd.analysis.figures.panels import MOST_CURVES, in_parts
 from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
 from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import (
     CASE,
     CVAR_NOTE,
     METHOD,
-    MOST_CURVES,
     MOST_PIVOT_COLUMNS,
     first_few,
     first_methods,
     highest_shortfalls,
-    method_looks,
+    seeds_intro,
+    untested_seeds,
 )
 from rgd.analysis.sections.featured import MOST_FEATURED
+from rgd.analysis.sections.looks import method_looks
+from rgd.analysis.sections.spreads import SEEDS
 from rgd.analysis.sections.verdicts import beside, in_dollars, interval, points, share_range, tally
 from rgd.analysis.statistics import ABSENT, difference, estimate, share_difference, tail_difference
-from rgd.analysis.text import count, setting
+from rgd.analysis.text import count, money, setting
 
 DISTRIBUTION = Column("Distribution", "distribution")
 CENTRES = {"actual": "the actual values", "centre": "the centre of each interval"}
@@ -33,7 +36,8 @@ FEWEST_MULTIPLES = 3  # that show a trend
 class _Design(NamedTuple):
     """How scenarios are drawn, but for their distribution and its multiple."""
 
-    spread: Trial  # whose decision gives their standard deviation
+    case: str
+    spread: SpreadSource
     around: str
     seed: int
     scenarios: int
@@ -44,8 +48,9 @@ def sections(joined: Joined) -> Iterator[Section]:
     references = _references(joined)
     if not references:
         return
-    designs = grouped(references, lambda test: _design(test, joined))
-    studies = {_name(design, list(designs)): tests for design, tests in designs.items()}
+    designs = grouped(references, _design)
+    on_case = grouped(designs, lambda design: design.case)
+    studies = {_name(design, on_case[design.case]): tests for design, tests in designs.items()}
     records = {
         test: _record(name, test, references[test])
         for name, tests in studies.items()
@@ -57,8 +62,11 @@ def sections(joined: Joined) -> Iterator[Section]:
         *_details(list(records.values()), case_column),
     ]
     for name, tests in list(studies.items())[:MOST_FEATURED]:
-        if len({test.method for test in tests}) <= MOST_CURVES:
-            blocks += [*_trends(name, tests), _distributions(name, tests)]
+        by_method = list(grouped(tests, lambda test: test.method).values())
+        for part in in_parts(by_method, MOST_CURVES):
+            shown = [test for of_method in part for test in of_method]
+            blocks += _trends(name, shown, _looks(joined, shown, marker=True))
+            blocks.append(_distributions(name, shown, _looks(joined, shown, marker=False)))
 
     places = {
         test: f"on {name} with {_draws(test)}" for name, tests in studies.items() for test in tests
@@ -69,7 +77,8 @@ def sections(joined: Joined) -> Iterator[Section]:
         *_on_all_costs(records, references),
         *first_few(on_studies, "design"),
     ]
-    yield Section("Out of sample", blocks, findings, intro=_intro(list(designs)))
+    intro = _intro(list(designs)) + seeds_intro(records)
+    yield Section("Out of sample", blocks, findings, untested_seeds(records), intro)
 
 
 def _references(joined: Joined) -> dict[Test, Test]:
@@ -77,23 +86,25 @@ def _references(joined: Joined) -> dict[Test, Test]:
     tests = (test for test in finished_tests(joined) if test.evaluation.has_foresight)
     references: dict[Test, Test] = {}
     for paired in grouped(tests, lambda test: test.evaluation.pairing).values():
-        paired.sort(key=lambda test: test.evaluation.solve != test.evaluation.spread_solve)
+        paired.sort(key=lambda test: test.trial is not test.spread.trial)
         references |= dict.fromkeys(paired, paired[0])
     return references
 
 
-def _design(test: Test, joined: Joined) -> _Design:
+def _design(test: Test) -> _Design:
     row = test.evaluation
-    return _Design(joined.trial_of[row.spread_solve], row.around, row.seed, row.scenarios)
+    return _Design(test.trial.case, test.spread, row.around, row.seed, row.scenarios)
 
 
-def _name(design: _Design, designs: list[_Design]) -> str:
+def _name(design: _Design, on_case: Sequence[_Design]) -> str:
     """The case, and whatever else tells a design from another on it."""
-    spread = design.spread
-    on_case = [other for other in designs if other.spread.case == spread.case]
-    words = [spread.case]
-    if any(other.spread is not spread for other in on_case):
-        words.append(f"spread of {spread.variant}{spread.detail}")
+    setter = design.spread.trial
+    words = [design.case]
+    if setter and any(other.spread.trial is not setter for other in on_case):
+        words.append(f"spread of {setter.variant}{setter.detail}")
+    rivals = (other for other in on_case if other.seed == design.seed)
+    if any(other.spread.trial is setter and other.spread != design.spread for other in rivals):
+        words.append(f"spread of seed {design.spread.seed}")
     if any(other.around != design.around for other in on_case):
         words.append(f"around {design.around}")
     if any(other.seed != design.seed for other in on_case):
@@ -111,10 +122,14 @@ def _intro(designs: list[_Design]) -> str:
     if len(designs) > 1:
         return on_costs
     [design] = designs
+    trial, seed = design.spread
+    setter = "the first method of the job's table"
+    if trial:
+        setter = f"{trial.name} with seed {seed}" if len(trial.seeds) > 1 else trial.name
     return (
         f"Each decision is redispatched optimally in {count(design.scenarios, 'scenario')} drawn "
         f"around {CENTRES.get(design.around, design.around)}, with a multiple of the standard "
-        f"deviation that {design.spread.name} leaves. {on_costs}"
+        f"deviation that {setter} leaves. {on_costs}"
     )
 
 
@@ -131,9 +146,11 @@ def _record(name: str, test: Test, reference: Test) -> Record:
         "difference": difference(test.cost, reference.cost) if paired else ABSENT,
         "cvar": test.cvar,
         "shortfall_share": test.shortfalls,
-        "mean_cost_served": estimate(test.cost[~test.short]),
+        "mean_cost_served": estimate(test.cost[:, ~test.short.any(axis=0)]),
         "cvar_difference": tail_difference(test.cost, reference.cost) if paired else ABSENT,
         "shortfall_difference": share_difference(test.short, reference.short) if paired else ABSENT,
+        "seeds": len(test.seeds),
+        "mean_cost_by_seed": test.mean_by_seed,
     }
 
 
@@ -170,7 +187,10 @@ def _details(rows: list[Record], case_column: list[Column]) -> Iterator[ReportTa
         Column(f"Above {against} ($)", "difference", interval),
         Column("Mean if served ($)", "mean_cost_served", interval),
     ]
-    note = f"{paired} The last column leaves out the shortfalls."
+    note = f"{paired} The mean if served leaves out the scenarios in which any seed falls short."
+    if any(row["seeds"] > 1 for row in rows):
+        deviation = Column("SD over seeds ($)", "mean_cost_by_seed", lambda s: money(s.deviation))
+        means += [SEEDS, deviation]
     yield ReportTable("out-of-sample-details", "Paired differences", note, [*keys, *means], rows)
     tails = [
         Column("CVaR ($)", "cvar", interval),
@@ -184,11 +204,12 @@ def _details(rows: list[Record], case_column: list[Column]) -> Iterator[ReportTa
     )
 
 
-def _looks(tests: list[Test], *, marker: bool) -> dict[str, Look]:
-    return method_looks(((test.method, test.trial) for test in tests), marker=marker)
+def _looks(joined: Joined, tests: list[Test], *, marker: bool) -> dict[str, Look]:
+    looks = method_looks(joined, marker=marker)
+    return {test.method: looks[test.trial.variant] for test in tests}
 
 
-def _trends(name: str, tests: list[Test]) -> Iterator[Plot]:
+def _trends(name: str, tests: list[Test], looks: Mapping[str, Look]) -> Iterator[Plot]:
     if len({test.evaluation.multiple for test in tests}) < FEWEST_MULTIPLES:
         return
     curves = []
@@ -206,10 +227,10 @@ def _trends(name: str, tests: list[Test]) -> Iterator[Plot]:
             )
             curves.append(curve)
     first_distribution = tests[0].evaluation.distribution
-    yield sampled.trends(name, curves, _looks(tests, marker=True), solid=first_distribution)
+    yield sampled.trends(name, curves, looks, solid=first_distribution)
 
 
-def _distributions(name: str, tests: list[Test]) -> Plot:
+def _distributions(name: str, tests: list[Test], looks: Mapping[str, Look]) -> Plot:
     """At the multiple nearest to 1, and at the largest."""
     multiples = {test.evaluation.multiple for test in tests}
     shown = {min(multiples, key=lambda multiple: abs(multiple - 1)), max(multiples)}
@@ -218,8 +239,8 @@ def _distributions(name: str, tests: list[Test]) -> Plot:
         row = test.evaluation
         if row.multiple in shown:
             title = f"{row.distribution} × {setting(row.multiple)}"
-            panels.setdefault(title, []).append((test.method, test.cost))
-    return sampled.distributions(name, panels, _looks(tests, marker=False))
+            panels.setdefault(title, []).append((test.method, test.cost.ravel()))
+    return sampled.distributions(name, panels, looks)
 
 
 def _draws(test: Test) -> str:

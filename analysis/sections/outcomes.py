@@ -7,9 +7,19 @@ from collections.abc import Callable, Iterator
 from rgd.analysis.data.claims import RELATIVE_PRECISION
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import SolveOutcome, SolveRow
+from rgd.analysis.data.seeds import distance_spread
 from rgd.analysis.data.trials import Joined, Trial
-from rgd.analysis.render.document import Column, Listing, Record, ReportTable, Section, present
+from rgd.analysis.render.document import (
+    Column,
+    LazyRecords,
+    Listing,
+    Record,
+    ReportTable,
+    Section,
+    present,
+)
 from rgd.analysis.sections.common import CASE, GAP, GAP_SHARE, METHOD, OUTCOME, identity
+from rgd.analysis.sections.spreads import DISTANCE, distance_note, has_seeds
 from rgd.analysis.text import count, listing, long_listing, money, number, one_line, setting
 
 # These keep the page short, however much has gone wrong.
@@ -50,7 +60,10 @@ def sections(joined: Joined) -> Iterator[Section]:
         _untested(joined),
         *_tracebacks(joined),
     ]
-    yield Section("Outcomes", present(blocks), [_finding(solves)], [*_warnings(joined, trial_of)])
+    finding = _finding(solves)
+    if has_seeds(joined.every):
+        finding += " Where one decision stands for several seeds, it is the median by cost."
+    yield Section("Outcomes", present(blocks), [finding], [*_warnings(joined, trial_of)])
 
 
 def _finding(solves: list[SolveRow]) -> str:
@@ -76,6 +89,7 @@ def _warnings(joined: Joined, trial_of: dict[SolveRow, Trial]) -> Iterator[str]:
             named = long_listing(list(dict.fromkeys(labels)), MOST_NAMED_SOLVES)
             yield f"{count(len(labels), 'solve')} {what}: {named}."
     yield from _unsteady(joined.every)
+    yield from _oversubscribed(joined.every)
     for campaign in joined.campaigns:
         failed = sum(evaluation.status == "failed" for evaluation in campaign.evaluations)
         if failed:
@@ -90,17 +104,34 @@ def _warnings(joined: Joined, trial_of: dict[SolveRow, Trial]) -> Iterator[str]:
 
 
 def _unsteady(trials: list[Trial]) -> Iterator[str]:
-    """Of repeats whose costs lie further apart than their gap allows."""
+    """Of repeats of one seed whose costs lie further apart than their gap allows."""
     spans = []
     for trial in trials:
-        costs = [solve.total_cost for solve in trial.repeats if solve.decided]
-        allowed = max(trial.best.target_gap, RELATIVE_PRECISION) * max(map(abs, costs), default=0)
-        if costs and max(costs) - min(costs) > allowed:
-            spans.append(f"{trial.label}, from {money(min(costs))} to {money(max(costs))}")
+        tolerance = max(trial.best.target_gap, RELATIVE_PRECISION)
+        decided = (solve for solve in trial.repeats if solve.decided)
+        for seed, repeats in grouped(decided, lambda solve: solve.seed).items():
+            costs = [solve.total_cost for solve in repeats]
+            if max(costs) - min(costs) > tolerance * max(map(abs, costs)):
+                label = f"{trial.label}, seed {seed}" if len(trial.seeds) > 1 else trial.label
+                spans.append(f"{label}, from {money(min(costs))} to {money(max(costs))}")
     if spans:
         yield (
             "Repeats end at different costs, and the first of those that got furthest is shown: "
             f"{long_listing(spans, MOST_NAMED_SOLVES)}."
+        )
+
+
+def _oversubscribed(trials: list[Trial]) -> Iterator[str]:
+    """Of the solves from runs with more ranks than cores."""
+    ran = sum(solve.ran for trial in trials for solve in trial.repeats)
+    left_out = ran - sum(len(trial.clocked) for trial in trials)
+    if left_out:
+        yield f"Times leave out {count(left_out, 'solve')} from runs with more ranks than cores."
+    labels = [trial.label for trial in trials if trial.oversubscribed]
+    if labels:
+        yield (
+            "Timed only with more ranks than cores, and marked ‡: "
+            f"{long_listing(labels, MOST_NAMED_SOLVES)}."
         )
 
 
@@ -135,13 +166,15 @@ def _remark(solve: SolveRow) -> str:
 def _exception(solve: SolveRow, trial: Trial) -> Record:
     row = identity(trial)
     row["outcome"] = solve.outcome.value
-    row["repeat"] = solve.repeat if len(trial.repeats) > 1 else None
+    row["repeat"] = solve.repeat if len(trial.repeats) > max(len(trial.seeds), 1) else None
     if solve.trusted:
         row["total_cost"] = solve.total_cost
         row["gap"] = solve.gap
     row["seconds"] = solve.seconds
     row["remark"] = _remark(solve)
     row["gap_share"] = trial.gap_share if solve is trial.best else None
+    row["seed"] = solve.seed if len(trial.seeds) > 1 else None
+    row["distance"] = distance_spread([solve])
     return row
 
 
@@ -154,19 +187,22 @@ def _exceptions(trial_of: dict[SolveRow, Trial]) -> ReportTable | None:
     if not unusual:
         return None
     unusual.sort(key=lambda solve: _URGENCY[solve.outcome])
-    rows = [_exception(solve, trial_of[solve]) for solve in unusual]
+    rows = LazyRecords(unusual, lambda solve: _exception(solve, trial_of[solve]))
     columns = [
         CASE,
         METHOD,
+        Column("Seed", "seed", str),
         Column("Repeat", "repeat", setting),
         OUTCOME,
         Column("Cost ($)", "total_cost", money),
         GAP,
         GAP_SHARE,
+        DISTANCE,
         Column("Time (s)", "seconds", number),
         WHY,
     ]
     note = "An infeasible case and a solve at its time limit are results; a failure is not."
+    note += distance_note(list(dict.fromkeys(trial_of[solve] for solve in unusual)))
     ordinary = all(
         solve.outcome in (SolveOutcome.INFEASIBLE, SolveOutcome.UNCERTIFIED) for solve in unusual
     )
@@ -179,6 +215,7 @@ def _untested(joined: Joined) -> ReportTable | None:
     rows = []
     for campaign in joined.campaigns:
         failed_audits = {solve.id for solve in campaign.solves if solve.audit == "failed"}
+        seeds = {solve.id: solve.seed for solve in campaign.solves}
         for evaluation in campaign.evaluations:
             if evaluation.status != "done":
                 outcome = "not run" if evaluation.status == "missing" else evaluation.status
@@ -188,12 +225,15 @@ def _untested(joined: Joined) -> ReportTable | None:
             else:
                 continue
             draws = {"distribution": evaluation.distribution, "multiple": evaluation.multiple}
-            rows.append(identity(joined.trial_of[evaluation.solve]) | draws | ending)
+            trial = joined.trial_of[evaluation.solve]
+            seed = seeds[evaluation.solve] if len(trial.seeds) > 1 else None
+            rows.append(identity(trial) | draws | ending | {"seed": seed})
     if not rows:
         return None
     columns = [
         CASE,
         METHOD,
+        Column("Seed", "seed", str),
         Column("Distribution", "distribution"),
         Column("Multiple", "multiple", setting),
         OUTCOME,

@@ -1,6 +1,6 @@
 """Mean cost against the risk of a shortfall, for every method along δ."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,9 +10,12 @@ from rgd.analysis.data.sweeps import find_sweeps
 from rgd.analysis.data.tests import Test, finished_tests
 from rgd.analysis.data.trials import Joined
 from rgd.analysis.figures import sampled
+from rgd.analysis.figures.panels import MOST_CURVES, in_parts
 from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
-from rgd.analysis.sections.common import METHOD, MOST_CURVES, method_looks
+from rgd.analysis.render.style import Look
+from rgd.analysis.sections.common import METHOD, seeds_intro
 from rgd.analysis.sections.featured import MOST_FEATURED
+from rgd.analysis.sections.looks import method_looks
 from rgd.analysis.sections.verdicts import (
     beside,
     effect,
@@ -69,8 +72,10 @@ def sections(joined: Joined) -> Iterator[Section]:
                 f"These are {MOST_FEATURED} of the {len(studies):,} studies of cost and risk; "
                 "evaluations.csv has them all."
             )
-        blocks: list[Block] = [_figure(points, design), _table(points, points_by_cost[0])]
-        yield Section(f"Cost and risk on {case}", blocks, findings)
+        blocks: list[Block] = [*_figures(points, design, method_looks(joined))]
+        blocks.append(_table(points, points_by_cost[0]))
+        intro = seeds_intro(point.test for point in points).strip()
+        yield Section(f"Cost and risk on {case}", blocks, findings, intro=intro)
 
 
 def _studies(joined: Joined) -> Iterator[_RiskStudy]:
@@ -129,8 +134,8 @@ def _on_risk(points_by_cost: list[RiskPoint]) -> str:
     )
 
 
-def _figure(points: list[RiskPoint], design: str) -> Plot:
-    by_method = list(grouped(points, lambda point: point.test.method).items())[:MOST_CURVES]
+def _figures(points: list[RiskPoint], design: str, looks: Mapping[str, Look]) -> Iterator[Plot]:
+    by_method = grouped(points, lambda point: point.test.method).items()
     curves = [
         sampled.RiskCurve(
             method,
@@ -141,8 +146,9 @@ def _figure(points: list[RiskPoint], design: str) -> Plot:
         )
         for method, line in by_method
     ]
-    looks = method_looks((method, line[0].test.trial) for method, line in by_method)
-    return sampled.risk(curves, looks, design)
+    labelled = {method: looks[line[0].test.trial.variant] for method, line in by_method}
+    for part in in_parts(curves, MOST_CURVES):
+        yield sampled.risk(part, labelled, design)
 
 
 def _table(points: list[RiskPoint], first: RiskPoint) -> ReportTable:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from rgd.analysis.data.names import grouped
-from rgd.analysis.data.records import SolveOutcome, SolveRow
+from rgd.analysis.data.records import SolveRow
 from rgd.analysis.data.trials import Joined, Trial
-from rgd.analysis.render.document import Block, Column, Listing, ReportTable, Section
-from rgd.analysis.sections import growth, models
+from rgd.analysis.render.document import Block, Column, LazyRecords, Listing, ReportTable, Section
+from rgd.analysis.sections import growth, models, pivot
 from rgd.analysis.sections.climb import MEMORY, WHY_UNSOLVED, on_climb, why_unsolved
 from rgd.analysis.sections.common import (
     CASE,
@@ -16,40 +16,45 @@ from rgd.analysis.sections.common import (
     ITERATIONS,
     MARKED_TIME,
     METHOD,
-    MOST_PIVOT_COLUMNS,
+    MOST_NAMED_METHODS,
     OUTCOME,
     first_few,
     gap_share_note,
-    resumed_mark,
     sized,
     synthetic_notes,
     timed_name,
+    times_note,
     with_marked_time,
 )
-from rgd.analysis.text import count, duration, listing, one_line, setting
+from rgd.analysis.sections.looks import method_looks
+from rgd.analysis.sections.spreads import distance_columns, distance_note, over_seeds
+from rgd.analysis.text import one_line, setting
+
+MOST_OPEN_CASES = 30  # a longer list is folded, if the grid of systems and agents is there too
 
 
 def sections(joined: Joined) -> Iterator[Section]:
     """If a study holds cases of several sizes, or the job has Pyomo models."""
     blocks: list[Block] = []
     findings = []
+    looks = method_looks(joined)
     trials = _sized_trials(joined)
     if trials:
         by_method = grouped(_by_size(trials), lambda trial: trial.variant)
         blocks += _tables(trials, [trial for climb in by_method.values() for trial in climb])
-        blocks += growth.blocks(trials)
+        blocks += growth.blocks(trials, looks)
         climbs = [
             on_climb(climb, "case", timed_name(climb[0]) if len(by_method) > 1 else None)
             for climb in by_method.values()
             if len(climb) > 1 and any(trial.best.audit != "failed" for trial in climb)
         ]
-        findings += first_few(climbs, "method")
+        findings += first_few(climbs, "method", MOST_NAMED_METHODS)
         if synthetic := _synthetic_cases(trials):
             blocks.append(Listing("What is synthetic", synthetic))
             findings.append("Some cases are partly synthetic, as that section lists.")
     on_models = _by_size([trial for trial in joined.every if trial.best.is_model])
     if on_models:
-        blocks += models.blocks(on_models)
+        blocks += models.blocks(on_models, looks)
         findings.append(on_climb(on_models, "model"))
     if blocks:
         yield Section("Scalability", blocks, findings)
@@ -68,7 +73,8 @@ def _by_size(trials: list[Trial]) -> list[Trial]:
 def _synthetic_cases(trials: list[Trial]) -> str:
     """A paragraph for each set of cases whose notes agree on what is synthetic."""
     ran = [trial for trial in _by_size(trials) if trial.best.ran]  # another's case may be lost
-    by_notes = grouped(ran, lambda trial: " ".join(synthetic_notes(trial)))
+    one_a_case = {trial.best.case_id: trial for trial in ran}.values()
+    by_notes = grouped(one_a_case, lambda trial: " ".join(synthetic_notes(trial)))
     return "\n\n".join(
         f"{', '.join(dict.fromkeys(trial.best.case for trial in alike))}:\n{one_line(notes)}"
         for notes, alike in by_notes.items()
@@ -97,19 +103,12 @@ def _sized_trials(joined: Joined) -> list[Trial]:
 
 def _tables(trials: list[Trial], by_method_and_size: list[Trial]) -> list[ReportTable]:
     """A grid of systems and agents if the trials fill one, and a list if it has more to say."""
-    pivot = _pivot(trials)
-    if pivot is None:
+    grid = pivot.systems_by_agents(trials, LazyRecords(trials, _record))
+    if grid is None:
         return [_list("scalability", by_method_and_size)]
     if gap_share_note(trials) or not all(trial.solved for trial in trials):
-        return [pivot, _list("frontier", by_method_and_size)]
-    return [pivot]
-
-
-def _cell(trial: Trial) -> str:
-    if not trial.best.trusted:
-        return trial.outcome
-    text = f"{duration(trial.seconds)}{resumed_mark(trial.resumed)} / {setting(trial.iterations)}"
-    return text if trial.always(SolveOutcome.OPTIMAL) else f"{text} ({trial.outcome})"
+        return [grid, _list("frontier", by_method_and_size, folded=len(trials) > MOST_OPEN_CASES)]
+    return [grid]
 
 
 def _record(trial: Trial) -> dict[str, Any]:
@@ -123,42 +122,11 @@ def _record(trial: Trial) -> dict[str, Any]:
         "peak_memory_mb": trial.best.peak_memory_mb,
         "why_unsolved": why_unsolved(trial),
         "gap_share": trial.gap_share,
+        **over_seeds(trial),
     }
 
 
-def _system(traits: str, line: list[Trial]) -> str:
-    """The name of a row, with that of its case if it has one and does not say it yet."""
-    first = line[0].best
-    text = f"{traits}, {count(first.generators, 'generator')}"
-    if all(trial.best.case == first.case for trial in line) and first.case not in text:
-        return f"{first.case} ({text})"
-    return text
-
-
-def _pivot(trials: list[Trial]) -> ReportTable | None:
-    """Systems down and agents across, if the trials fill most of such a grid."""
-    agent_counts = sorted({trial.best.agents for trial in trials})
-    lines = growth.lines_along(trials, "agents")
-    cells = len(lines) * len(agent_counts)
-    if not 1 < len(agent_counts) <= MOST_PIVOT_COLUMNS or len(trials) <= cells / 2:
-        return None
-    rows = [
-        {"system": _system(name, line)} | {str(trial.best.agents): trial for trial in line}
-        for name, line in lines.items()
-    ]
-    columns = [Column("System", "system")]
-    columns += [Column(count(agents, "agent"), str(agents), _cell) for agents in agent_counts]
-    gaps = sorted({trial.best.target_gap for trial in trials})
-    note = f"At a gap of {listing(f'{setting(100 * gap)}%' for gap in gaps)}."
-    if any(len(trial.repeats) > 1 for trial in trials):
-        note += " Medians over the repeats."
-    if any(trial.resumed for trial in trials):
-        note += " † Resumed from saved work."
-    records = [_record(trial) for trial in trials]
-    return ReportTable("scalability", "Time / iterations", note, columns, rows, records)
-
-
-def _list(name: str, trials: list[Trial]) -> ReportTable:
+def _list(name: str, trials: list[Trial], *, folded: bool = False) -> ReportTable:
     columns = [CASE]
     if len({trial.variant for trial in trials}) > 1:
         columns.append(METHOD)
@@ -170,13 +138,15 @@ def _list(name: str, trials: list[Trial]) -> ReportTable:
         OUTCOME,
         GAP,
         GAP_SHARE,
+        *distance_columns(trials),
         MARKED_TIME,
         ITERATIONS,
         MEMORY,
         WHY_UNSOLVED,
     ]
-    records = [_record(trial) for trial in trials]
-    rows = [with_marked_time(record) for record in records]
-    note = "The gap is the proven one. Times are medians over repeats; † marks a resumed solve."
-    note += gap_share_note(trials)
-    return ReportTable(name, "From the smallest case to the largest", note, columns, rows, records)
+    records = LazyRecords(trials, _record)
+    rows = LazyRecords(trials, lambda trial: with_marked_time(_record(trial), trial))
+    note = "The gap is the proven one."
+    note += distance_note(trials) + times_note(trials) + gap_share_note(trials)
+    title = "From the smallest case to the largest"
+    return ReportTable(name, title, note, columns, rows, records, folded)

@@ -1,19 +1,30 @@
 """Costs, payments, accuracies and widths along a parameter (the paper's V-B)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from rgd.analysis.data.names import OVERRIDE_WORDS, words_for
 from rgd.analysis.data.records import SolveOutcome
+from rgd.analysis.data.seeds import cost_limits, cost_spread, distance_of
 from rgd.analysis.data.sweeps import Sweep, SweepCurve, find_sweeps
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import sweep as figures
 from rgd.analysis.figures.common import shown_agents, shown_agents_note
 from rgd.analysis.plain import AgentData
 from rgd.analysis.render.document import Column, Plot, ReportTable, Section
+from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import CASE, METHOD, OUTCOME, first_few, identity, proven_excess
 from rgd.analysis.sections.featured import preference
+from rgd.analysis.sections.looks import method_looks
+from rgd.analysis.sections.spreads import (
+    COST_OVER_SEEDS,
+    MEDIAN_SEED_NOTE,
+    SPREAD_NOTE,
+    distance_columns,
+    distance_note,
+    has_seeds,
+)
 from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import dollars, listing, money, setting
 
@@ -28,12 +39,13 @@ def sections(joined: Joined) -> Iterator[Section]:
         return
     decided = [sweep for sweep in sweeps if _decided(_main_curve(sweep))]
     drawn = decided[:MOST_FIGURES]
+    looks = method_looks(joined)
     intro = ""
     if len(drawn) < len(sweeps):
         intro = f"Figures show {len(drawn)} of the {len(sweeps):,} sweeps; the table has them all."
     yield Section(
         "Sensitivity",
-        [*map(_figure, drawn), _table(sweeps)],
+        [*(_figure(sweep, looks) for sweep in drawn), _table(sweeps)],
         first_few([_finding(sweep) for sweep in decided], "sweep"),
         intro=intro,
     )
@@ -97,10 +109,10 @@ def _finding(sweep: Sweep) -> str:
     return f"On {sweep.case}, {'; '.join(clauses)}."
 
 
-def _figure(sweep: Sweep) -> Plot:
+def _figure(sweep: Sweep, looks: Mapping[str, Look]) -> Plot:
     main = _main_curve(sweep)
     methods = [
-        _method_sweep(variant, curve, is_main=curve is main)
+        _method_sweep(variant, looks[variant], curve, is_main=curve is main)
         for variant, curve in sweep.curves.items()
     ]
     first = next(iter(_decided(main).values()))
@@ -113,7 +125,9 @@ def _figure(sweep: Sweep) -> Plot:
     return Plot(f"sweep-{name}", f"{sweep.case} against {words.phrase}", note.strip(), canvas)
 
 
-def _method_sweep(variant: str, curve: SweepCurve, *, is_main: bool) -> figures.MethodSweep:
+def _method_sweep(
+    variant: str, look: Look, curve: SweepCurve, *, is_main: bool
+) -> figures.MethodSweep:
     trials = curve.values()
     cost = np.array([trial.cost for trial in trials])
     payments = np.array([trial.best.payments for trial in trials])
@@ -121,8 +135,10 @@ def _method_sweep(variant: str, curve: SweepCurve, *, is_main: bool) -> figures.
     pays = (payments[decided] > 0).any()
     return figures.MethodSweep(
         variant,
+        look,
         values=np.array(list(curve)),
         cost=cost,
+        cost_limits=np.array([cost_limits(trial) for trial in trials]),
         less_payments=cost - payments if is_main and pays else None,
         decided=decided,
         infeasible=np.array([trial.always(SolveOutcome.INFEASIBLE) for trial in trials]),
@@ -157,6 +173,8 @@ def _table(sweeps: list[Sweep]) -> ReportTable:
             "lower_bound": trial.lower_bound,
             "operation_cost": trial.cost - trial.best.payments,
             "payments": trial.best.payments if trial.best.decided else None,
+            "distance": distance_of([trial]),
+            "mean_total_cost": cost_spread(trial),
         }
         for sweep in sweeps
         for curve in sweep.curves.values()
@@ -174,4 +192,10 @@ def _table(sweeps: list[Sweep]) -> ReportTable:
         Column("Payments ($)", "payments", money),
     ]
     note = "Costs are for the worst case. Operation is the total less the payments."
+    trials = [t for sweep in sweeps for curve in sweep.curves.values() for t in curve.values()]
+    if has_seeds(trials):
+        columns.append(COST_OVER_SEEDS)
+        note += MEDIAN_SEED_NOTE + SPREAD_NOTE
+    columns += distance_columns(trials)
+    note += distance_note(trials)
     return ReportTable("sweeps", "Every point of the sweeps", note, columns, rows, folded=True)

@@ -8,7 +8,7 @@ from rgd.analysis.data.contests import find_contests
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import timings as figures
 from rgd.analysis.figures.timings import OTHER_PHASE
-from rgd.analysis.render.document import Block, Column, ReportTable, Section, present
+from rgd.analysis.render.document import Block, Column, LazyRecords, ReportTable, Section, present
 from rgd.analysis.sections import contests
 from rgd.analysis.sections.common import (
     CASE,
@@ -21,9 +21,19 @@ from rgd.analysis.sections.common import (
     first_few,
     gap_share_note,
     identity,
-    resumed_mark,
     sized,
+    time_marks,
+    times_note,
     with_marked_time,
+)
+from rgd.analysis.sections.looks import method_looks
+from rgd.analysis.sections.spreads import (
+    SEEDS,
+    cost_cell,
+    distance_columns,
+    distance_note,
+    has_seeds,
+    over_seeds,
 )
 from rgd.analysis.text import duration, money, number, setting
 
@@ -39,7 +49,7 @@ def sections(joined: Joined) -> Iterator[Section]:
     all_contests = find_contests(joined.studied_trials)
     blocks = [
         *_phases(timed),
-        contests.profiles(all_contests),
+        *contests.profiles(all_contests, method_looks(joined, marker=False)),
         contests.means(all_contests),
         _solves(joined.trials),
     ]
@@ -64,10 +74,7 @@ def _phases(timed: list[Trial]) -> Iterator[Block]:
     if not spent:
         return
     slowest = sorted(spent, key=lambda trial: -trial.seconds)[:MOST_PHASE_BARS]
-    labels = [
-        f"{trial.label}: {duration(trial.seconds)}{resumed_mark(trial.resumed)}"
-        for trial in slowest
-    ]
+    labels = [f"{trial.label}: {duration(trial.seconds)}{time_marks([trial])}" for trial in slowest]
     note = f"The {len(slowest)} slowest of {len(spent):,}." if len(slowest) < len(spent) else ""
     yield figures.phases(labels, [spent[trial] for trial in slowest], note)
 
@@ -98,38 +105,45 @@ def _record(trial: Trial) -> dict[str, Any]:
         "resumed": trial.resumed,
         "audit": best.audit,
         "gap_share": trial.gap_share,
+        **over_seeds(trial),
     }
 
 
-def _shown(record: dict[str, Any]) -> dict[str, Any]:
-    row = with_marked_time(record) | {"repeats": record["repeats"] or None}
+def _shown(trial: Trial) -> dict[str, Any]:
+    record = _record(trial)
+    row = with_marked_time(record, trial)
+    row |= {key: record[key] or None for key in ("repeats", "seeds")}
     if record["repeats"] > 1:
         row["range"] = f"{number(record['seconds_min'])}–{number(record['seconds_max'])}"
     return row
 
 
 def _solves(trials: list[Trial]) -> ReportTable:
+    seeded = has_seeds(trials)
+    cost = Column("Cost ($)", "total_cost", money)
     columns = [
         CASE,
         METHOD,
         OUTCOME,
-        Column("Cost ($)", "total_cost", money),
+        Column(cost.title, "mean_total_cost", cost_cell) if seeded else cost,
         Column("Lower bound ($)", "lower_bound", money),
         GAP,
         GAP_SHARE,
+        *distance_columns(trials),
         ITERATIONS,
         MARKED_TIME,
     ]
-    note = ""
-    repeated = any(len(trial.times) > 1 for trial in trials)
+    note = times_note(trials)
+    repeated = any(len(trial.times) > len(trial.seeds) for trial in trials)
     if repeated:
         columns += [Column("Range (s)", "range", str), Column("Repeats", "repeats", setting)]
-        note += "Times are medians, and the range is from the fastest repeat to the slowest. "
-    if any(trial.resumed for trial in trials):
-        note += "† marks a resumed solve, whose time sums its parts."
-    note += gap_share_note(trials)
-    records = [_record(trial) for trial in trials]
-    rows = [_shown(record) for record in records]
+        note += " The range is from the fastest repeat to the slowest."
+    if seeded:
+        columns.append(SEEDS)
+        note += " The lower bound and the gap are the median seed's."
+    note += distance_note(trials) + gap_share_note(trials)
+    records = LazyRecords(trials, _record)
+    rows = LazyRecords(trials, _shown)
     folded = len(rows) > MOST_OPEN_SOLVES and not repeated
     return ReportTable(
         "solves", "Every case and method", note.strip(), columns, rows, records, folded

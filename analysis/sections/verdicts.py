@@ -90,6 +90,8 @@ def to_settle(difference: Estimate, draw: str) -> str:
     if not difference.has_interval:
         return f"an interval takes at least {count(difference.fewest_draws, draw)}"
     if difference.draws_needed > MOST_DRAWS:
+        if difference.seed_margin:
+            return "it would take more seeds to settle it"
         return f"no practical number of {draw}s would settle it"
     return f"about {count(round(rounded_up(difference.draws_needed)), draw)} would settle it"
 

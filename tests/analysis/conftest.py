@@ -4,7 +4,9 @@ import shutil
 
 import pytest
 
+from rgd.analysis.data.results import open_campaigns
 from tests.analysis.helpers import CASE, TOWN, WIND, read_index
+from tests.analysis.invented import Inventor
 from tests.support import DATA, rgd, shared_folder
 
 JOB = """
@@ -79,3 +81,9 @@ def results(study):
 @pytest.fixture
 def index(results):
     return read_index(results)
+
+
+@pytest.fixture
+def invent(results):
+    with open_campaigns([results]) as [real]:
+        yield Inventor(real)

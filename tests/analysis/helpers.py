@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
@@ -72,16 +73,21 @@ def unfinished(row, status, **changes):
 class Contents:
     """A report's sections, without the cost of rendering its figures."""
 
-    def __init__(self, *files):
-        with open_campaigns(files) as campaigns, house_style():
-            self.sections = build_sections(join(campaigns))
+    def __init__(self, *files, campaigns=None):
+        with open_campaigns(files) if files else nullcontext(campaigns) as opened, house_style():
+            self.sections = build_sections(join(opened))
         self.findings = " ".join(text for s in self.sections for text in s.findings)
         self.warnings = " ".join(text for s in self.sections for text in s.warnings)
         blocks = [block for section in self.sections for block in section.blocks]
+        self.blocks = blocks
         self.tables = {block.name: block for block in blocks[::-1] if hasattr(block, "rows")}
         self.figures = {
             block.name: block.canvas for block in blocks[::-1] if hasattr(block, "canvas")
         }
+
+    def canvases(self, name):
+        """Of every figure of one kind."""
+        return [b.canvas for b in self.blocks if hasattr(b, "canvas") and b.name == name]
 
 
 def exported(folder, name):

@@ -107,3 +107,30 @@ def test_many_small_slowdowns_add_up(verdict, row):
     cases = [row | {"id": f"s{k}-", "case_id": f"c{k}"} for k in range(50)]
     old, new = ([r for case in cases for r in timed(case, s, s)] for s in (0.02, 0.08))
     assert "all matched solves together" in verdict(old, new)
+
+
+def seeds(row, *changes):
+    return [row | {"id": f"s{k}", "seed": k} | change for k, change in enumerate(changes)]
+
+
+def test_each_seed_is_set_against_itself(verdict, row):
+    failed = {"status": "failed"}
+    old = seeds(row, failed, {}, {"seconds": 1.0}, {"seconds": 50.0}, {})
+    new = seeds(row, {}, failed, {"seconds": 40.0}, {"seconds": 50.0})
+    lost, absent, slower = verdict(old, new).splitlines()
+    assert lost.endswith("seed 1: was optimal, is now failed")
+    assert absent.endswith("seed 4: was optimal; it is not in the new results")
+    assert slower.endswith("seed 2: 1.00 s before, 40.0 s now")
+
+
+@pytest.mark.parametrize(("status", "lost"), [("optimal", False), ("failed", True)])
+def test_a_run_with_another_seed_is_still_compared(verdict, row, status, lost):
+    assert ("lost" in verdict([row], [row | {"seed": 77, "status": status}])) == lost
+
+
+@pytest.mark.parametrize(("cost", "contradicts"), [(50.0, False), (40.0, True)])
+def test_each_seed_of_a_sampled_problem_has_its_own_bound(verdict, row, cost, contradicts):
+    row |= {"method": "stochastic", "robust": False}
+    old = seeds(row, {}, {"lower_bound": 50.0, "total_cost": 50.0})
+    new = seeds(row, {}, {"lower_bound": cost, "total_cost": cost})
+    assert ("contradiction" in verdict(old, new)) == contradicts

@@ -49,7 +49,7 @@ def test_any_name_is_one_harmless_cell(name):
     table = ReportTable(
         "t", name, name, columns, [{"name": "x", "cost": 1.0}, {"name": name, "cost": -0.1}]
     )
-    _, _, (cell, cost) = csv.reader(io.StringIO(as_csv(table)))
+    _, _, (cell, cost) = csv.reader(io.StringIO(as_csv(table).decode()))
     assert not cell.lstrip().startswith(tuple("=+-@")) and float(cost) == -0.1
     comment, _, _, head, _, _, row, *_ = as_latex(table).splitlines()
     assert comment.startswith("%")
