@@ -10,7 +10,7 @@ from rgd_core.data.decision import Decision
 from rgd_core.first_stage.commitment import Commitment, switches
 from rgd_core.first_stage.starts import start_prices
 from rgd_core.first_stage.statement import Statement
-from rgd_core.first_stage.trajectories import out_of_reach
+from rgd_core.first_stage.trajectories import highest_from_initial, out_of_reach
 from rgd_core.uncertainty import payment
 
 
@@ -92,7 +92,8 @@ def add_cost_curves(model: Statement, commitment: Commitment) -> None:
     )
 
     curved, beyond_first = used.summed(owner)
-    first_end = start[rank == 1]
+    highest = highest_from_initial(case)
+    first_end = np.minimum(start[rank == 1], highest[:, curved])
     first = commitment.on[curved] * first_end
     first -= out_of_reach(case, commitment, curved, -np.inf, first_end)
     excess = model["output"][curved] - first - beyond_first
@@ -100,9 +101,10 @@ def add_cost_curves(model: Statement, commitment: Commitment) -> None:
 
     chosen = case.chosen[owner]
     if chosen.any():
-        room = commitment.on[owner[chosen]] * length[chosen]
-        end = start + length
-        room -= out_of_reach(case, commitment, owner[chosen], start[chosen], end[chosen])
+        reachable = np.clip(highest[:, owner] - start, 0, length)[:, chosen]
+        end = start[chosen] + reachable
+        room = commitment.on[owner[chosen]] * reachable
+        room -= out_of_reach(case, commitment, owner[chosen], start[chosen], end)
         model.add_rows("segment_length", used[chosen] - room, generators=owner[chosen])
 
 

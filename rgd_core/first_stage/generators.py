@@ -1,5 +1,6 @@
 """The generators' variables p, r⁺ and r⁻, and their limits (15b) to (15e)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,11 @@ from rgd_core.first_stage.commitment import Commitment
 from rgd_core.first_stage.costs import schedule_prices
 from rgd_core.first_stage.spinning import most_spinning_reserve
 from rgd_core.first_stage.statement import Expression, Owners, Statement
-from rgd_core.first_stage.trajectories import out_of_reach
+from rgd_core.first_stage.trajectories import (
+    highest_from_initial,
+    out_of_reach,
+    out_of_reach_at_stop,
+)
 
 
 class ScheduleBounds(NamedTuple):
@@ -83,7 +88,10 @@ def _schedule_kind(upper_title: str, lower_title: str = "") -> ColumnKind:
 
 
 def add_reserve_limits(model: Statement, commitment: Commitment) -> None:
-    """(15b): r⁺ ≤ R⁺ θ and r⁻ ≤ R⁻ θ, and the like for s, for the generators whose θ is chosen."""
+    """(15b): r⁺ ≤ R⁺ θ and r⁻ ≤ R⁻ θ, and the like for s, for the generators whose θ is chosen.
+
+    A reserve must also fit between P^min and what is within reach, near a start or a stop.
+    """
     case = model.case
     units = case.generators
     chosen = np.flatnonzero(case.chosen)
@@ -96,15 +104,18 @@ def add_reserve_limits(model: Statement, commitment: Commitment) -> None:
     ):
         if reserve not in model.columns:
             continue
-        excess = model[reserve] - commitment.on * most
-        tighter_than_15c = (most > 0) & (most < case.p_max - units.p_min)
-        model.add_rows(
-            name,
-            excess[chosen],
-            RowKind(f"{name} of", equation="15b"),
-            generators=chosen,
-            needed=tighter_than_15c[:, chosen],
-        )
+        excess = (model[reserve] - commitment.on * most)[chosen]
+        p_min = units.p_min[chosen]
+        top = np.broadcast_to(units.p_min + most, case.p_max.shape)[:, chosen]
+        ramps_down = reserve != "spinning_reserve"
+        on_trajectory = out_of_reach(case, commitment, chosen, p_min, top, ramps_down)
+        at_stop = out_of_reach_at_stop(case, commitment, chosen, p_min, top)
+        tighter_than_15c = ((most > 0) & (most < case.p_max - units.p_min))[:, chosen]
+        kind = RowKind(f"{name} of", equation="15b")
+        add_limit = partial(model.add_rows, kind=kind, generators=chosen, needed=tighter_than_15c)
+        add_limit(name, excess + on_trajectory)
+        if at_stop.is_nonzero.any():
+            add_limit(f"{name}_at_stop", excess + at_stop, where=at_stop.is_nonzero)
 
 
 def add_output_limits(model: Statement, commitment: Commitment) -> None:
@@ -191,16 +202,15 @@ def add_start_and_stop_limits(model: Statement, commitment: Commitment) -> None:
     units = case.generators
     if np.isinf([units.ramp_start, units.ramp_stop]).all():
         return
-    above_p_max = model.output_in_outage - commitment.on * case.p_max
-    lost_at_stop = commitment.stop.earlier(-1) * np.maximum(case.p_max - units.ramp_stop, 0)
-    one_row = case.chosen & (case.periods_in(units.min_up) > 1)
+    highest = np.minimum(case.p_max, highest_from_initial(case))
+    above_highest = model.output_in_outage - commitment.on * highest
     every = np.arange(len(units.names))
-    on_trajectory = out_of_reach(case, commitment, every, -np.inf, case.p_max, ~case.may_spin)
+    on_trajectory = out_of_reach(case, commitment, every, -np.inf, highest, ~case.may_spin)
+    at_stop = out_of_reach_at_stop(case, commitment, every, -np.inf, highest)
 
-    def add_limit(name: str, lost: Expression, applies: Bools | bool) -> None:
-        is_nonzero = np.any([lost.constant, *(term.weight for term in lost.terms)], axis=0)
+    def add_limit(name: str, lost: Expression, where: Bools) -> None:
         kind = RowKind(f"{name} of", tightens_output_limits=True)
-        model.add_rows(name, above_p_max + lost, kind, where=is_nonzero & applies)
+        model.add_rows(name, above_highest + lost, kind, where=where)
 
-    add_limit("ramp_start", on_trajectory, applies=True)
-    add_limit("ramp_stop", lost_at_stop, applies=~one_row)
+    add_limit("ramp_start", on_trajectory, on_trajectory.is_nonzero | (highest < case.p_max))
+    add_limit("ramp_stop", at_stop, at_stop.is_nonzero)

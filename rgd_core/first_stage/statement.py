@@ -35,6 +35,12 @@ class Expression:
         """Some entries of x."""
         return Expression(np.zeros(column.shape), (Term(column, np.ones(column.shape)),))
 
+    @property
+    def is_nonzero(self) -> Bools:
+        """[T, n] Where it has a constant or a term."""
+        is_nonzero: Bools = np.any([self.constant, *(term.weight for term in self.terms)], axis=0)
+        return is_nonzero
+
     def __add__(self, other: "Expression | ArrayLike") -> "Expression":
         if isinstance(other, Expression):
             return Expression(self.constant + other.constant, self.terms + other.terms)

@@ -1,4 +1,4 @@
-"""The limits after a start and before a stop cut off no real schedule, and do cut off fractions.
+"""The limits near the initial state, a start or a stop cut off fractions, and no real schedule.
 
 RGD_SWEEP=N adds N fleets.
 """
@@ -27,17 +27,22 @@ def slow_fleet(seed):
     case = many_generators(seed, units=UNITS, periods=PERIODS, hours=hours, committable=True)
     units = case.generators
     up, down = rng.uniform(0.05, 0.4, (2, UNITS)) * units.p_max / hours
+    above_p_min, at_start, at_stop = rng.choice([0, 0.1, 0.4], (3, UNITS)) * units.p_max
+    is_derated = seed % 3 == 0  # then no ramp may lead down from the initial output in time
+    is_known = (units.initial_hours > 0) & (rng.random(UNITS) < 0.7) & (not is_derated)
     units = replace(
         units,
         ramp_up=up,
         ramp_down=down,
         min_up=rng.integers(0, 10, UNITS) * hours,
-        initial_output=np.full(UNITS, np.nan),
+        initial_output=np.where(is_known, units.p_min + above_p_min, np.nan),
+        ramp_start=units.p_min + at_start,
+        ramp_stop=units.p_min + at_stop,
     )
     case = cost_curves(replace(case, generators=units), rng)
     if seed % 2:
         case = replace(spinning_reserve(case, rng), spinning_reserve=np.zeros(PERIODS))
-    return availability(case, rng) if seed % 3 == 0 else case
+    return availability(case, rng) if is_derated else case
 
 
 def shortest_runs(case, rng):
@@ -81,8 +86,10 @@ def test_the_highest_outputs_of_real_commitments_keep_every_row(seed):
     rng = np.random.default_rng([seed, 1])
     chosen = first_stage(case)
     checked = 0
-    for highest in ("output", "output", "reserve_up", "spinning_reserve") * 3:
+    for highest in ("output", "reserve_up", "reserve_down", "spinning_reserve") * 4:
         on = shortest_runs(case, rng) & (case.p_max >= case.generators.p_min)
+        # A generator that starts high cannot stop at once.
+        on[:, case.generators.initial_output > case.generators.ramp_stop] = True
         # A given commitment has only the paper's ramps, and the limits at a start and a stop.
         given = first_stage(case.with_commitment(on))
         if not (solved := cheapest(given, {highest: -rng.uniform(1e3, 2e3, on.shape)})):
@@ -92,9 +99,9 @@ def test_the_highest_outputs_of_real_commitments_keep_every_row(seed):
         spinning = values.get("spinning_reserve")
         decision = Decision(np.zeros(5), *schedule, commitment=on, spinning_reserve=spinning)
         x = chosen.vector(decision, case.agents.forecast)
-        for name in ("ramp_start", "segments_cover_output", "segment_length"):
-            if block := chosen.rows.get(name):
-                assert block.excess(x).max() < 1e-6, name
+        for name, block in chosen.rows.items():
+            if name != "min_up":  # an outage in the last period may cut a run short
+                assert block.excess(x).max(initial=0.0) < 1e-6, name
         checked += 1
     assert checked
 
@@ -106,3 +113,44 @@ def test_they_raise_the_bound_of_the_relaxation(monkeypatch):
     monkeypatch.setattr(trajectories, "LAGS", 1)
     loose, _ = cheapest(first_stage(case), prices)
     assert tight > loose + 1  # $, far more than a solver's tolerance
+
+
+def one_generator(**figures):
+    """It runs from 20 to 100 MW, at 10 $/MWh, and starts and stops at its minimum."""
+    case = many_generators(0, units=1, periods=3, committable=True)
+    figures = {
+        "p_min": 20,
+        "p_max": 100,
+        "cost": 10,
+        "no_load_cost": 0,
+        "start_cost": 0,
+        "ramp_up": 30,
+        "ramp_down": 100,
+        "ramp_start": 20,
+        "ramp_stop": 20,
+        "min_down": 2,
+        "initial_hours": 9,
+        "reserve_up_max": 10,
+        "reserve_down_max": 10,
+        "reserve_up_cost": 0,
+        "reserve_down_cost": 0,
+    } | figures
+    arrays = {name: np.full(1, float(value)) for name, value in figures.items()}
+    return replace(case, generators=replace(case.generators, **arrays))
+
+
+@pytest.mark.parametrize("min_up", [1, 2])
+@pytest.mark.parametrize(
+    ("initial_output", "paid", "price"),
+    [(20, "output", 25), (np.nan, "reserve_up", 75), (np.nan, "reserve_down", 75)],
+)
+def test_no_fraction_of_a_generator_beats_every_whole_commitment(
+    initial_output, paid, price, min_up
+):
+    """A fraction that stays on would give period 1 all that the whole generator can."""
+    case = one_generator(initial_output=initial_output, min_up=min_up)
+    prices = {paid: np.array([[-price], [0], [0]])}
+    stays_on = np.arange(3)[:, None] < np.arange(4)[:, None, None]
+    best = min(cheapest(first_stage(case.with_commitment(on)), prices)[0] for on in stays_on)
+    relaxed, _ = cheapest(first_stage(case), prices)
+    assert relaxed == pytest.approx(best)
