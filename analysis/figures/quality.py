@@ -23,7 +23,8 @@ class QualityPanel:
     """Some methods on the same problems. Distances and shares are fractions of 1."""
 
     title: str
-    curves: Mapping[str, StepCurve]  # by method
+    curves: Mapping[str, StepCurve]  # by method; they all set the axes, so that panels compare
+    shown: Sequence[str]  # the methods that this panel draws
     target: float | None  # the gap that was asked for, if there is only one
 
 
@@ -45,25 +46,27 @@ def by_time(panels: Sequence[QualityPanel], looks: Mapping[str, Look], quantity:
         times = np.concatenate(list(steps.values())).tolist() or [1.0]
         start = min(times) / OVERHANG
         end = max(times) * OVERHANG
-        drawn = []
+        distances = []
         for method, curve in panel.curves.items():
-            seconds = [start, *steps[method], end]
             values = _from_to(curve.values, curve.before)
+            limits = [_from_to(limit, curve.before) for limit in curve.limits or ()]
+            distances += np.concatenate([values, *limits]).tolist()
+            if method not in panel.shown:
+                continue
+            seconds = [start, *steps[method], end]
             canvas.line(axes, seconds, values, method, drawstyle="steps-post", **looks[method])
-            drawn += values.tolist()
-            if curve.limits:
-                low, high = (_from_to(limit, curve.before) for limit in curve.limits)
+            if limits:
+                low, high = limits
                 colour = looks[method]["color"]
                 axes.fill_between(seconds, low, high, step="post", facecolor=colour, alpha=0.15)
-                drawn += low.tolist()
         if panel.target:
             axes.axhline(100 * panel.target, zorder=1, **TARGET)
-            drawn.append(100 * panel.target)
+            distances.append(100 * panel.target)
         logarithmic(axes.xaxis)
-        logarithmic(axes.yaxis, drawn)
-        least = min(value for value in drawn if value > 0)
+        logarithmic(axes.yaxis, distances)
+        least = min(value for value in distances if value > 0)
         # Below 0 there is just room for the line's width.
-        bottom = least / OVERHANG if min(drawn) > 0 else -least / 20
+        bottom = least / OVERHANG if min(distances) > 0 else -least / 20
         axes.set(xlim=(start, end), ylim=(bottom, 100 * OVERHANG))
     _name_target(canvas, panels)
     return canvas
@@ -81,7 +84,8 @@ def profile(panels: Sequence[QualityPanel], looks: Mapping[str, Look]) -> Canvas
             distances.append(1.0)  # an axis needs a positive value
         start = min(distances) / OVERHANG
         end = max(distances) * OVERHANG
-        for method, curve in panel.curves.items():
+        for method in panel.shown:
+            curve = panel.curves[method]
             places = [start, *(100 * curve.steps), end]
             shares = _from_to(curve.values, curve.before)
             canvas.line(axes, places, shares, method, drawstyle="steps-post", **looks[method])

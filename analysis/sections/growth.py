@@ -73,7 +73,7 @@ def blocks(trials: list[Trial], looks: Mapping[str, Look]) -> Iterator[Block]:
         yield from _plots(cases, lines, quantity, looks)
         exponents = list(_exponents(lines, quantity))
         if exponents:
-            yield _exponent_table(exponents, quantity)
+            yield _exponent_table(exponents, quantity, _trials(cases))
 
 
 def _measured(trials: list[Trial], quantity: Quantity) -> list[Replicates]:
@@ -155,11 +155,16 @@ def _figures(
         note += " A point is the median of all solves of that size, and its bar spans them."
     if any(trial.completed and not trial.solved for trial in trials):
         note += " A method that proves nothing is measured to its own end."
-    if any(trial.oversubscribed for trial in trials):
-        note += " Some solves ran only with more ranks than cores."
+    note += _on_cores(trials)
     for part in in_parts(panels, MOST_PANELS if by_method else MOST_PANELS_WITH_LEGENDS):
         canvas = growth(part, quantity.axis, same_lines=by_method)
         yield Plot(quantity.name, f"Growth of the {quantity.noun}", note, canvas)
+
+
+def _on_cores(trials: list[Trial]) -> str:
+    if any(trial.oversubscribed for trial in trials):
+        return " Some solves ran only with more ranks than cores."
+    return ""
 
 
 def _geometric_mean(trial: Trial, quantity: Quantity) -> float:
@@ -191,7 +196,9 @@ def _exponents(lines: LinesByAxis, quantity: Quantity) -> Iterator[dict[str, Any
             }
 
 
-def _exponent_table(rows: list[dict[str, Any]], quantity: Quantity) -> ReportTable:
+def _exponent_table(
+    rows: list[dict[str, Any]], quantity: Quantity, trials: list[Trial]
+) -> ReportTable:
     columns = [
         Column("Growth with", "along"),
         Column("At", "line"),
@@ -205,5 +212,6 @@ def _exponent_table(rows: list[dict[str, Any]], quantity: Quantity) -> ReportTab
         "sizes at which every solve completed. Its 95% interval is over the cases, and a method's "
         f"seeds on one case count as one, by their geometric mean.{quantity.remark}"
     )
+    note += _on_cores(trials)
     title = f"Growth exponents of the {quantity.noun}"
     return ReportTable(quantity.name, title, note, columns, rows, folded=True)

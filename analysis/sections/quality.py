@@ -89,9 +89,9 @@ def _panels(
         title = trials[0].case if len(trials) == 1 else count(len(trials), "problem")
         gaps = {trial.best.target_gap for trial in trials}
         target = gaps.pop() if len(gaps) == 1 else None
-        for part in in_parts(ratings, MOST_LINES):
-            by_method = {rating.trials[0].variant: curve(rating) for rating in part}
-            panels.append(figures.QualityPanel(title, by_method, target))
+        by_method = {rating.trials[0].variant: curve(rating) for rating in ratings}
+        for shown in in_parts(list(by_method), MOST_LINES):
+            panels.append(figures.QualityPanel(title, by_method, shown, target))
     return panels
 
 

@@ -162,7 +162,7 @@ def finding(ratings: list[Rating]) -> str:
     distances = [f"{percent(_mean_distance(rating))} for {names[rating]}" for rating in ranked]
     reference = "bound" if any(each.is_bound for each in first.yardsticks) else "cost"
     text = (
-        f"On {_problems(first)}, the mean distance to the best known {reference} is "
+        f"On {_problems(first)}, by rank, the mean distance to the best known {reference} is "
         f"{listing(distances, MOST_NAMED_METHODS)}."
     )
     if not all(solve.decided for each in ranked for own in each.results.solves for solve in own):

@@ -53,12 +53,12 @@ def distance_phrase(distance: Distance) -> str:
     if not distance.known:
         return ""
     text = f"{percent(distance.mean)} from the best known "
-    text += "bound" if distance.to_bound else "cost, with no bound known"
+    text += "bound" if distance.to_bound else "cost"
     if distance.known < distance.seeds:
-        return (
-            f"{text}, on average over the {distance.known:,} of {distance.seeds:,} with a decision"
-        )
-    return f"{text} on average" if distance.seeds > 1 else text
+        text += f", on average over the {distance.known:,} of {distance.seeds:,} with a decision"
+    elif distance.seeds > 1:
+        text += " on average"
+    return text if distance.to_bound else f"{text}, for want of a bound"
 
 
 def outcome_phrase(trial: Trial) -> str:
