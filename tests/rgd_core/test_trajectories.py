@@ -87,7 +87,9 @@ def test_the_highest_outputs_of_real_commitments_keep_every_row(seed):
     chosen = first_stage(case)
     checked = 0
     for highest in ("output", "reserve_up", "reserve_down", "spinning_reserve") * 4:
-        on = shortest_runs(case, rng) & (case.p_max >= case.generators.p_min)
+        # An outage in the last period could cut a run short, so that generator keeps its state.
+        is_out = case.p_max < case.generators.p_min
+        on = np.where(is_out.any(axis=0), was_on(case) & ~is_out, shortest_runs(case, rng))
         # A generator that starts high cannot stop at once.
         on[:, case.generators.initial_output > case.generators.ramp_stop] = True
         # A given commitment has only the paper's ramps, and the limits at a start and a stop.
@@ -100,8 +102,7 @@ def test_the_highest_outputs_of_real_commitments_keep_every_row(seed):
         decision = Decision(np.zeros(5), *schedule, commitment=on, spinning_reserve=spinning)
         x = chosen.vector(decision, case.agents.forecast)
         for name, block in chosen.rows.items():
-            if name != "min_up":  # an outage in the last period may cut a run short
-                assert block.excess(x).max(initial=0.0) < 1e-6, name
+            assert block.excess(x).max(initial=0.0) < 1e-6, name
         checked += 1
     assert checked
 
