@@ -30,6 +30,9 @@ from rgd.harness.store.tasks import Plan, Shard, Task
 from rgd_core.errors import InputError, WriteError
 
 SAVED = "What has finished is saved, and the same command does the rest."
+# A rank that helps to draw the report reads all the results first. Beyond this many, that costs
+# more time than it saves, and much memory.
+MOST_TASKS_FOR_HELPERS = 10_000
 DRAFT_LIFETIME = 3600.0  # seconds; a younger draft may be one that another shard is writing
 
 
@@ -72,7 +75,8 @@ def lead(request: RunRequest, team: Team) -> Exit:
             say("Other shards are still running, and the last of them writes the report.")
         else:
             start = time.monotonic()
-            progress.faults += report([store.folder], store.folder, team.helpers).refuted
+            helpers = team.helpers if progress.total <= MOST_TASKS_FOR_HELPERS else []
+            progress.faults += report([store.folder], store.folder, helpers).refuted
             if request.timed:
                 store.write("reports", run["id"], Record({"seconds": time.monotonic() - start}))
             if authors_costs is not None:

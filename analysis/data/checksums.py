@@ -18,6 +18,7 @@ SUFFIX = "_crc32"
 _HEAP_SIGNATURE = b"GCOL\x01\0\0\0"
 _HEADER = struct.Struct("<H6xQ")  # an object's number, which is 0 for free space, and its size
 _ALIGNMENT = 8
+_WINDOW = 2**24  # bytes that are searched and then let go, or the whole file would count as memory
 
 
 def text_checksum(texts: Iterable[str]) -> int:
@@ -40,10 +41,14 @@ def check_heaps(path: Path) -> None:
 @lru_cache
 def _check_heaps(path: Path, _version: object) -> None:
     with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        start = data.find(_HEAP_SIGNATURE, 0)
-        while 0 <= start <= len(data) - _HEADER.size:
-            end = _check_heap(data, start)
-            start = data.find(_HEAP_SIGNATURE, end)
+        end = 0  # of the latest heap
+        for window in range(0, len(data), _WINDOW):
+            last = window + _WINDOW + len(_HEAP_SIGNATURE) - 1
+            start = data.find(_HEAP_SIGNATURE, max(window, end), last)
+            while 0 <= start <= len(data) - _HEADER.size:
+                end = _check_heap(data, start)
+                start = data.find(_HEAP_SIGNATURE, end, last)
+            data.madvise(mmap.MADV_DONTNEED)
 
 
 def _check_heap(data: mmap.mmap, start: int) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from sys import intern
 from typing import Any
 
 import h5py
@@ -31,6 +32,8 @@ def _values(dataset: h5py.Dataset) -> Any:
         return dataset[()]
     texts = dataset.asstr(errors="replace")[()]
     check_text(dataset, "text", texts)
+    if np.ndim(texts) == 1:  # a column repeats its texts, which are then held only once
+        texts[:] = list(map(intern, texts))
     return texts
 
 

@@ -188,7 +188,7 @@ class EvaluationRow:
         return self.around != NO_FORESIGHT
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class TaskRow:
     """A solve, or a chunk of an evaluation, with its provenance."""
 

@@ -168,9 +168,12 @@ class TaskProcess:
             raise EOFError
         return message
 
-    def measure(self) -> None:
-        """Bring `peak_mb` up to date."""
-        if self._pid is not None:
+    def measure(self, limited: bool) -> None:
+        """Bring `peak_mb` up to date, as a task that is `limited` in memory needs at once.
+
+        Another's can wait while it has only one process, whose peak the kernel gives at its end.
+        """
+        if self._pid is not None and (limited or len(self._template.below()) > 1):
             self.peak_mb = max(self.peak_mb, processes.peak_mb(self._pid))
             self.peak_mb = self._meter.above(self.peak_mb) or self.peak_mb
 

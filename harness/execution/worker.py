@@ -174,7 +174,7 @@ class Worker:
             # The limit is checked at each message, so that no result that broke it is taken.
             if task.memory_limit or clock.now() >= next_measure:
                 next_measure = clock.now() + POLL
-                process.measure()
+                process.measure(limited=bool(task.memory_limit))
                 attempt.check_memory(process)
             if reply and not attempt.outcome:
                 if reply.message == "unaudited":

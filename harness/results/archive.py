@@ -67,6 +67,7 @@ def _held(path: Path) -> ResultKeys | None:
             with open(path, encoding="utf-8-sig", newline="") as file:
                 return _finished(csv.DictReader(file))
         with open_file(path) as root:
-            tables = [read_table(root, name) for name in CSV_TABLES]
+            tables = [read_table(root, "solves", ["status", "run"])]
+            tables.append(read_table(root, "evaluations", ["status"]))
             return _finished(row for table in tables for row in table.values())
     return None

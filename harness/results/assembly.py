@@ -3,6 +3,7 @@
 import csv
 import math
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby
@@ -142,13 +143,24 @@ def _index_tables(
         if timing := store.get("reports", key):
             runs[key]["report_seconds"] = timing.fields["seconds"]
     tables = {
-        "solves": [outcomes[row["id"]] | row for row in plan.solves],
-        "evaluations": [outcomes[row["id"]] | row for row in plan.evaluations],
+        "solves": _rows(plan.solves, outcomes),
+        "evaluations": _rows(plan.evaluations, outcomes),
         "tasks": tasks,
         "runs": index.run_rows(sorted(runs.values(), key=lambda run: run["started"]), tasks),
     }
     set_against_each_other(tables["solves"])
     return tables
+
+
+def _rows(planned: list[Fields], outcomes: dict[str, Fields]) -> list[Fields]:
+    """The plan's rows with their outcomes, which are taken out so that none is held twice."""
+    uses = Counter(row["id"] for row in planned)
+    rows = []
+    for row in planned:
+        key = row["id"]
+        uses[key] -= 1
+        rows.append((outcomes[key] if uses[key] else outcomes.pop(key)) | row)
+    return rows
 
 
 def _write_csv(path: Path, columns: index.ColumnTypes, rows: list[Fields]) -> None:

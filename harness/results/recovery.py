@@ -6,9 +6,10 @@ place that holds a finished task, so whatever reads the store reads that file to
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from rgd.analysis.data.results import Group, column, open_file, read_progress
 from rgd.harness.instances.kinds import kind_of
@@ -16,16 +17,21 @@ from rgd.harness.results.index import TABLES, TRACE, UNKNOWN
 from rgd.harness.store.folder import Shelf, Store
 from rgd.harness.store.records import DamagedError, Fields, Record
 from rgd.harness.store.tasks import Chunk, Plan
+from rgd_core.data.outcome import Progress
 from rgd_core.errors import InputError
 
 DERIVED = ("notes", "payment_scale", "original")  # in a case's group, but not in its tables
 
 
-def read_table(root: Group, name: str) -> dict[str, Fields]:
-    """The rows of a table of the index by their ids, with None for an unknown number."""
+def read_table(root: Group, name: str, keys: Iterable[str] = ()) -> dict[str, Fields]:
+    """The rows of a table of the index by their ids, with None for an unknown number.
+
+    They have every column, or else the id and the `keys`.
+    """
     table = root.group(f"index/{name}")
-    columns = [map(_known, column(table, key).tolist()) for key in TABLES[name]]
-    rows = (dict(zip(TABLES[name], values, strict=True)) for values in zip(*columns, strict=True))
+    names = ["id", *keys] if keys else list(TABLES[name])
+    columns = [map(_known, column(table, key).tolist()) for key in names]
+    rows = (dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True))
     return {row["id"]: row for row in rows}
 
 
@@ -41,20 +47,25 @@ class ResultsFile:
         self._root = root
         self._plan = plan
         self._tasks = {task.id: task for task in plan.tasks}
-        self.index = {name: read_table(root, name) for name in TABLES}
-        self._progress = read_progress(root)
-
-    def rows(self, state: str) -> dict[str, Fields]:
-        """The rows of /index/tasks that are in a state, and from which a record can be made."""
+        self.runs = read_table(root, "runs")
         # The file has no costs of an evaluation that lacks a chunk.
-        evaluations = self.index["evaluations"].items()
+        evaluations = read_table(root, "evaluations", ["status"]).items()
         unfinished = {key for key, row in evaluations if row["status"] != "done"}
-        return {
-            key: row
-            for key, row in self.index["tasks"].items()
-            if key in self._tasks and row["state"] == state
-            if state != "done" or row["owner"] not in unfinished
-        }
+        # When each task ended from which a record can be made, by its state and its id.
+        self.ended: dict[str, dict[str, float]] = {"done": {}, "failed": {}}
+        for key, row in read_table(root, "tasks", ["state", "owner", "finished"]).items():
+            is_whole = row["state"] == "done" and row["owner"] not in unfinished
+            if key in self._tasks and (is_whole or row["state"] == "failed"):
+                self.ended[row["state"]][key] = row["finished"]
+
+    @cached_property
+    def index(self) -> dict[str, dict[str, Fields]]:
+        """All its tables. They are large, and are read only if the store lacks something."""
+        return {name: read_table(self._root, name) for name in TABLES}
+
+    @cached_property
+    def _progress(self) -> dict[str, tuple[Progress, ...]]:
+        return read_progress(self._root)
 
     def task(self, key: str) -> Record:
         """The record of a task that is done or has failed."""
@@ -112,12 +123,12 @@ class RecoveringStore(Store):
     def __post_init__(self) -> None:
         if self.file is None:
             return
-        done = self.file.rows("done")
+        done = dict(self.file.ended["done"])
         for key in done.keys() & self.list("failed"):  # the later of the two attempts stands
             failure = self.get("failed", key)
-            if failure and failure.fields["finished"] >= done[key]["finished"]:
+            if failure and failure.fields["finished"] >= done[key]:
                 del done[key]
-        self._in_file.update(done=set(done), failed=set(self.file.rows("failed")))
+        self._in_file.update(done=set(done), failed=set(self.file.ended["failed"]))
 
     def list(self, shelf: Shelf) -> set[str]:
         """The keys on a shelf, or in the file."""
@@ -142,7 +153,7 @@ class RecoveringStore(Store):
 
     def earlier_runs(self) -> dict[str, Fields]:
         """The file's rows of /index/runs."""
-        return self.file.index["runs"] if self.file else {}
+        return self.file.runs if self.file else {}
 
     def warnings(self) -> Sequence[str]:
         """A line on what was taken from the file so far, if anything was."""

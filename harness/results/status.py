@@ -14,6 +14,7 @@ from typing import NamedTuple
 from rgd.analysis.data.claims import refutations
 from rgd.analysis.text import count, listing
 from rgd.harness.cluster.queue import Submitted, queued_jobs, read_submitted
+from rgd.harness.execution.orders import RECEIPT_FIELDS
 from rgd.harness.execution.progress import abridged, outcome
 from rgd.harness.results.running import describe_live
 from rgd.harness.store.claim import damaged_runs, live_runs, read_runs
@@ -29,6 +30,8 @@ SHORTEST_PAUSE = 1.0
 PAUSE_SHARE = 0.02
 LONGEST_PAUSE = 10.0
 LOOKING_SHARE = 0.2
+# All that is needed of a task's record: for its line, its claims and the time left.
+SHOWN_FIELDS = (*RECEIPT_FIELDS, "lower_bound", "absolute_gap", "started", "finished")
 
 
 class _Status(NamedTuple):
@@ -155,10 +158,7 @@ def _of_campaign(store: Store, plan: Plan, runs: list[Fields], queue: _Status) -
 def _survey(store: Store, plan: Plan) -> tuple[list[Entry], list[str]]:
     """Each task without its arrays, refuted ones as failing their audit; and what is damaged."""
     ledger = Ledger(store)
-    entries = {
-        entry.task.id: replace(entry, record=Record(entry.fields))
-        for entry in map(ledger.look, plan.tasks)
-    }
+    entries = {entry.task.id: _in_brief(entry) for entry in map(ledger.look, plan.tasks)}
     solves = [e for e in entries.values() if e.state == "done" and isinstance(e.task, Solve)]
     claims = [e.fields | {"case_id": e.task.case_id, "method": e.task.method} for e in solves]
     for place, message in refutations(claims).items():
@@ -166,6 +166,11 @@ def _survey(store: Store, plan: Plan) -> tuple[list[Entry], list[str]]:
         record = refuted.record.updated(audit="failed", audit_message=message)
         entries[refuted.task.id] = replace(refuted, record=record)
     return list(entries.values()), [f"warning: {damage}" for damage in ledger.damage]
+
+
+def _in_brief(entry: Entry) -> Entry:
+    fields = {key: entry.fields[key] for key in SHOWN_FIELDS if key in entry.fields}
+    return replace(entry, record=Record(fields))
 
 
 def _describe_file(path: Path) -> list[str]:

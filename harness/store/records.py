@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from sys import intern
 from typing import TYPE_CHECKING, Any
 
 from rgd_core.errors import InputError, refuse_newer
@@ -100,9 +101,14 @@ def decoded(data: bytes, path: str | Path) -> Record:
         raise DamagedError(f"{path}: the file is damaged (cut short or altered)")
     version, length = _SIZES.unpack_from(data, _SEAL.size)
     refuse_newer(path, version, FORMAT)
-    fields, layout = json.loads(data[start : start + length])
+    fields, layout = json.loads(data[start : start + length], object_pairs_hook=_with_shared_texts)
     arrays = tuple((name, kind, tuple(shape)) for name, kind, shape in layout)
     return Record(fields, arrays, data[start + length :])
+
+
+def _with_shared_texts(pairs: list[tuple[str, Any]]) -> Fields:
+    """A campaign's tasks repeat most of their texts, which are then held only once."""
+    return {intern(key): intern(value) if type(value) is str else value for key, value in pairs}
 
 
 def encoded(record: Record) -> list[bytes]:

@@ -5,6 +5,7 @@ All of it is read from Linux's /proc. On another system no process is found, and
 
 import math
 import os
+import re
 import signal
 import threading
 import time
@@ -18,6 +19,7 @@ READING_SHARE = 0.1  # the most of a core that they may take; gigabytes are slow
 CLEANING_UP = 0.5  # seconds for a method or a process that is interrupted
 
 _KERNEL_LISTS_CHILDREN = Path("/proc/thread-self/children").exists()
+_FIGURE = re.compile(r"^(\w+):\s+(\d+) kB$", re.MULTILINE)
 
 # It is set in a campaign's processes, whose worker holds the memory limit for them.
 watched_from_outside = threading.Event()
@@ -96,12 +98,8 @@ class Offspring:
 
 
 def _figures(pid: int, file: str) -> Figures:
-    lines = (line.split() for line in _read(f"/proc/{pid}/{file}").splitlines())
-    return {
-        words[0].removesuffix(":"): int(words[1]) * 1024 / 1e6
-        for words in lines
-        if len(words) == 3 and words[1].isdecimal() and words[2] == "kB"
-    }
+    lines = _FIGURE.findall(_read(f"/proc/{pid}/{file}"))
+    return {name: int(kib) * 1024 / 1e6 for name, kib in lines}
 
 
 def peak_mb(pid: int) -> float:
