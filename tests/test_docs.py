@@ -107,6 +107,7 @@ def test_every_source_path_that_a_page_names_exists(page, tracked):
     # Files and folders that a user or a run makes.
     made = {*manual.files(page), "analysis.py", "harness.py", "case.toml", "history.toml"}
     written = ("results/", "store/", "earlier/", "inputs/", "figures/", "cases/", "build/", ".venv")
+    written += ("job/", "code/")  # of a bundle
     missing = []
     for path in re.findall(r"`([\w./-]+(?:\.pyi?|/))`", text(page)):
         if page.name == "results.md" and path.endswith("/"):  # the groups of results.h5

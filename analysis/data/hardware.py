@@ -16,10 +16,9 @@ FEWEST_REFERENCES = 10
 LEAST_WALL_SECONDS = 30.0  # over less, start-up and waiting for files can explain a low share
 
 
-def reference_times(tasks: Iterable[TaskRow]) -> list[float]:
-    """For each reference solve that came before one of some tasks, the median of its timings."""
-    timed = (task for task in tasks if task.reference_seconds)
-    return [median(json.loads(task.reference_seconds)) for task in timed]
+def reference_times(tasks: Iterable[TaskRow]) -> list[list[float]]:
+    """The timings of each reference solve that came before one of some tasks."""
+    return [json.loads(task.reference_seconds) for task in tasks if task.reference_seconds]
 
 
 def hardware_warnings(campaigns: Sequence[Campaign]) -> list[str]:
@@ -56,7 +55,7 @@ def _noise_warnings(campaigns: Sequence[Campaign]) -> list[str]:
     """Oversubscribed runs have a warning of their own."""
     crowded = {run.id for campaign in campaigns for run in campaign.runs if run.oversubscribed}
     tasks = (task for campaign in campaigns for task in campaign.tasks if task.run not in crowded)
-    times = reference_times(tasks)
+    times = list(map(median, reference_times(tasks)))
     if len(times) < FEWEST_REFERENCES:
         return []
     fast, *_, slow = quantiles(times, n=10, method="inclusive")

@@ -78,9 +78,11 @@ def _days(trials: list[Trial]) -> list[BacktestDay]:
         if pair:
             days.append(BacktestDay(*pair))
             any_realised |= any(math.isfinite(trial.best.realised_cost) for trial in on_one_case)
-    # Cases that each have another number of agents are sizes, and not days.
+    # Cases that each have another number of agents are sizes, and those that differ only in
+    # their seed are draws. Neither are days.
     by_agents = grouped((day.buying.best for day in days), lambda solve: solve.agents)
-    several = any(len({solve.case for solve in alike}) > 1 for alike in by_agents.values())
+    names = ({solve.case_group or solve.case for solve in alike} for alike in by_agents.values())
+    several = any(len(distinct) > 1 for distinct in names)
     return days if several and any_realised else []
 
 

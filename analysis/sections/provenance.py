@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 
@@ -9,7 +10,7 @@ from rgd.analysis.data.hardware import hardware_warnings, reference_times, softw
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.records import TaskRow
 from rgd.analysis.data.trials import Joined
-from rgd.analysis.render.document import Column, Record, ReportTable, Section
+from rgd.analysis.render.document import Column, LazyRecords, Record, ReportTable, Section
 from rgd.analysis.statistics import median
 from rgd.analysis.text import moment, number, setting
 
@@ -26,20 +27,21 @@ USAGE = [
 
 def sections(joined: Joined) -> Iterator[Section]:
     """Once any task has run."""
-    tasks = [
-        _record(campaign.label, task)
+    ran = [
+        (campaign.label, task)
         for campaign in joined.campaigns
         for task in campaign.tasks
         if task.state in ("done", "failed")
     ]
-    if tasks:
-        blocks = [_hardware(tasks), _ranks(joined), _software(tasks), _tasks(tasks)]
+    if ran:
+        hardware = _hardware([task for _, task in ran])
+        blocks = [hardware, _ranks(joined), _software(ran), _tasks(ran)]
         warnings = hardware_warnings(joined.campaigns) + software_warnings(joined.campaigns)
         yield Section("Provenance", blocks, warnings=warnings)
 
 
-def _hardware(tasks: list[Record]) -> ReportTable:
-    machines = grouped(tasks, lambda task: (task["host"], task["cpu"], task["threads"]))
+def _hardware(tasks: list[TaskRow]) -> ReportTable:
+    machines = grouped(tasks, lambda task: (task.host, task.cpu, task.threads))
     rows = [
         {
             "host": host,
@@ -86,7 +88,7 @@ def _ranks(joined: Joined) -> ReportTable:
 
 def _rank(results: str, tasks: list[TaskRow]) -> Record:
     task = tasks[0]
-    milliseconds = [1000 * seconds for seconds in reference_times(tasks)]
+    milliseconds = [1000 * seconds for timings in reference_times(tasks) for seconds in timings]
     return {
         "results": results,
         "run": task.run,
@@ -97,18 +99,18 @@ def _rank(results: str, tasks: list[TaskRow]) -> Record:
         "os": task.os,
         "blas": task.blas,
         "memory_gb": task.memory_mb / 1000,
-        "references": len(milliseconds),
+        "timings": len(milliseconds),
         "reference_ms": median(milliseconds),
         "reference_ms_min": min(milliseconds, default=None),
         "reference_ms_max": max(milliseconds, default=None),
     }
 
 
-def _software(tasks: list[Record]) -> ReportTable:
-    installations = grouped(tasks, lambda task: (task["results"], task["commit"], task["versions"]))
+def _software(ran: list[tuple[str, TaskRow]]) -> ReportTable:
+    installations = Counter((results, task.commit, task.versions) for results, task in ran)
     rows = [
-        {"results": results, "commit": commit, "versions": versions, "tasks": len(alike)}
-        for (results, commit, versions), alike in installations.items()
+        {"results": results, "commit": commit, "versions": _pairs(versions), "tasks": tasks}
+        for (results, commit, versions), tasks in installations.items()
     ]
     columns = [
         Column("Results", "results"),
@@ -119,7 +121,7 @@ def _software(tasks: list[Record]) -> ReportTable:
     return ReportTable("software", "Software", "", columns, rows)
 
 
-def _tasks(tasks: list[Record]) -> ReportTable:
+def _tasks(ran: list[tuple[str, TaskRow]]) -> ReportTable:
     columns = [
         Column("Task", "task"),
         Column("State", "state"),
@@ -130,11 +132,12 @@ def _tasks(tasks: list[Record]) -> ReportTable:
         Column("SLURM", "slurm"),
     ]
     note = "The CSV file adds each task's processor, cores, commit and versions."
-    return ReportTable("tasks", "Every task", note, columns, tasks, folded=True)
+    rows = LazyRecords(ran, lambda pair: _record(*pair))
+    return ReportTable("tasks", "Every task", note, columns, rows, folded=True)
 
 
-def _known(rows: list[Record], key: str) -> list[float]:
-    return [row[key] for row in rows if math.isfinite(row[key])]
+def _known(tasks: list[TaskRow], column: str) -> list[float]:
+    return list(filter(math.isfinite, (getattr(task, column) for task in tasks)))
 
 
 @cache

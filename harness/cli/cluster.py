@@ -131,7 +131,7 @@ def submit(
     if study:
         study.check_folder()
         study.write()
-    run_jobs, report_job = _queue(scripts, len(plan.tasks))
+    run_jobs, report_job = _queue(scripts, plan)
     if wait:
         raise typer.Exit(_wait(whole, run_jobs, report_job))
 
@@ -143,10 +143,14 @@ def _checked(
     from rgd.harness.cluster.sites import site_environment
     from rgd.harness.preparation import previewed
 
+    ours = os.environ.get("PATH", os.defpath)
     with suppress(InputError):  # the site's modules may bring a command's program
-        os.environ["PATH"] += os.pathsep + site_environment(site).get("PATH", "")
-    with previewed(source, out, cases, work) as prepared:
-        return prepared.planned.plan, prepared.store.folder
+        os.environ["PATH"] = site_environment(site).get("PATH", ours)
+    try:
+        with previewed(source, out, cases, work) as prepared:
+            return prepared.planned.plan, prepared.store.folder
+    finally:
+        os.environ["PATH"] = ours
 
 
 def _timed_run(whole: "Submission", run: "ScalingRun") -> "Submission":
@@ -187,7 +191,7 @@ def _anchored(source: str) -> str:
     return str(Path(source).absolute()) if os.path.exists(source) else source
 
 
-def _queue(scripts: _Scripts, tasks: int) -> tuple[list[str], str | None]:
+def _queue(scripts: _Scripts, plan: "Plan") -> tuple[list[str], str | None]:
     """Submit the runs and chain the report. Returns their ids, the last None if it was refused."""
     from rgd.harness.cluster.queue import Submitted
     from rgd.harness.cluster.submit import submit
@@ -198,7 +202,7 @@ def _queue(scripts: _Scripts, tasks: int) -> tuple[list[str], str | None]:
         job = submit(script, request.folder / "run.sbatch", after=list(names)[-1:])
         print(job, flush=True)
         names[job] = request.job_name("run")
-        Submitted(whole.name, tasks, names).write(whole.out)
+        Submitted(plan.name, plan.id, len(plan.tasks), names).write(whole.out)
         size = count(request.ranks, "rank")
         if request.shards:
             size = f"{request.shards} shards of {size}"
@@ -210,7 +214,9 @@ def _queue(scripts: _Scripts, tasks: int) -> tuple[list[str], str | None]:
     except InputError as error:
         say(f"warning: the report's job was refused; use `rgd report {folder}` later\n{error}")
         return run_jobs, None
-    Submitted(whole.name, tasks, names | {report_job: whole.job_name("report")}).write(whole.out)
+    Submitted(
+        plan.name, plan.id, len(plan.tasks), names | {report_job: whole.job_name("report")}
+    ).write(whole.out)
     say(f"Job {report_job} then writes the report. `rgd status {folder}` shows progress.")
     return run_jobs, report_job
 

@@ -19,6 +19,7 @@ class Submitted:
     """What `rgd submit` has last sent for a folder."""
 
     job: str  # the campaign's name
+    plan: str  # its id
     tasks: int
     names: dict[str, str]  # of SLURM's jobs, by id
 
@@ -35,7 +36,9 @@ def read_submitted(folder: Path) -> Submitted | None:
     """A folder's latest submission. The file holds no result, so a damaged one is passed over."""
     with suppress(OSError, ValueError, TypeError, KeyError):
         keys = json.loads(_path(folder).read_bytes())
-        return Submitted(str(keys["job"]), int(keys["tasks"]), dict(keys["names"]))
+        return Submitted(
+            str(keys["job"]), str(keys["plan"]), int(keys["tasks"]), dict(keys["names"])
+        )
     return None
 
 

@@ -25,7 +25,9 @@ STOP_POLL = 0.5
 LOOKS_A_SECOND = 1000
 LOOKS_A_NOTE = 4  # between two notes on a running task, since writing costs more than looking
 START_UP = 300.0  # seconds for imports, from a slow file system
-REFERENCE_INTERVAL = 20.0  # the least seconds between reference solves, which take 0.2% of that
+REFERENCE_INTERVAL = (
+    20.0  # the least seconds between reference solves, which take about 0.2% of that
+)
 TRACEBACK_CHARACTERS = 8000  # of the log, which stand for the traceback of a killed task
 
 

@@ -9,6 +9,7 @@ import os
 import select
 import signal
 import subprocess
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ from rgd_core.errors import SolverError, TimeLimitError
 from rgd_core.io import write_case
 from rgd_core.io.decisions import load_decision
 from rgd_core.io.tables.cells.numerals import finite_number
+from rgd_core.io.tables.text import without_repeats
 from rgd_core.runtime import processes
 
 POLL = 0.05  # seconds between looks at the limits, while it prints nothing
@@ -176,28 +178,31 @@ class _Output:
                 yield from self._take_line(line)
 
     def _take_line(self, line: bytearray) -> Iterator[dict[str, Any]]:
+        line = line.removeprefix(BOM_UTF8)
         if not self._object and not line.startswith(b"{"):
             print(line.decode(errors="replace"), flush=True)
             return
         self._object += line + b"\n"
         if not line.rstrip().endswith(b"}"):
             return
-        try:
-            printed = json.loads(self._object)
-        except json.JSONDecodeError as error:
-            if error.pos < len(error.doc.rstrip()):  # else there is only more to come
-                raise self._not_json(error) from None
-        else:
+        if (printed := self._parsed(more_may_come=True)) is not None:
             self._object.clear()
             yield printed
 
     def check_whole(self) -> None:
         """Raise if it has ended within an object."""
         if self._object:
-            try:
-                json.loads(self._object)
-            except json.JSONDecodeError as error:
-                raise self._not_json(error) from None
+            self._parsed(more_may_come=False)
 
-    def _not_json(self, error: json.JSONDecodeError) -> InputError:
-        return InputError(f"{self._name} printed an object that is not valid JSON: {error}")
+    def _parsed(self, *, more_may_come: bool) -> dict[str, Any] | None:
+        try:
+            printed: dict[str, Any] = json.loads(self._object, object_pairs_hook=without_repeats)
+        except ValueError as error:
+            at_its_end = (
+                isinstance(error, json.JSONDecodeError) and not error.doc[error.pos :].strip()
+            )
+            if at_its_end and more_may_come:
+                return None
+            fault = f"{self._name} printed an object that is not valid JSON: {error}"
+            raise InputError(fault) from None
+        return printed

@@ -78,27 +78,31 @@ def _status(folder: Path) -> _Status:
         if store.plan_path.exists():  # else it was copied here without its store
             lines.append(f"warning: {error}")
         return _Status(lines + queue.lines, queue.active)
+    if submitted and queue.active and submitted.plan != plan.id:
+        edited = f"What was submitted has changed since, and has {count(submitted.tasks, 'task')}"
+        queue.lines.insert(0, edited)
     return _of_campaign(store, plan, [run for run in runs if run["plan"] == plan.id], queue)
 
 
 def _in_queue(submitted: Submitted | None, runs: list[Fields]) -> _Status:
     """The jobs that `rgd submit` sent last, and those of the latest runs, which may be requeued."""
-    ids = (run["slurm"] for run in {run["shard"]: run for run in runs}.values())
-    names = {
-        slurm.get("array_job_id", slurm["job_id"]): slurm.get("job_name", "")
-        for slurm in ids
-        if "job_id" in slurm
-    }
+    latest = {run["shard"]: run["slurm"] for run in runs}.values()
+    ids = [slurm for slurm in latest if "job_id" in slurm]
+    names = {slurm.get("array_job_id", slurm["job_id"]): slurm.get("job_name", "") for slurm in ids}
+    # A user's own allocation may outlive its run, and has more to do only if it starts again.
+    spent = {(slurm["job_id"], "RUNNING", slurm.get("restart_count", "0")) for slurm in ids}
     if submitted:
         names |= submitted.names
+        spent = {start for start in spent if start[0] not in submitted.names}
     try:
         jobs = queued_jobs(names)
     except InputError as error:
         cause = str(error).splitlines()[-1]
         line = f"SLURM job {listing(names)}: its state is unknown: {cause}"
         return _Status([line], active=bool(shutil.which("squeue")))  # a controller may be busy
-    jobs.sort(key=lambda job: (job.has_ended, job.state != "RUNNING"))
-    return _Status(abridged(list(map(str, jobs))), not all(job.has_ended for job in jobs))
+    jobs.sort(key=lambda job: (job.has_ended, job.state != "RUNNING", job.name))
+    done = (job.has_ended or (job.id, job.state, job.restarts) in spent for job in jobs)
+    return _Status(abridged(list(map(str, jobs))), active=not all(done))
 
 
 def _of_study(study: ScalingStudy, queue: _Status) -> _Status:

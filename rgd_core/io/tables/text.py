@@ -177,7 +177,8 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     return parse_toml(_text_with_names(path, limits.SETTINGS_BYTES), path)
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object. Of a key that is given twice, Python alone would keep the last in silence."""
     table = dict(pairs)
     if len(table) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -193,7 +194,7 @@ def read_json(path: str | Path, known: Iterable[str] = ()) -> Any:
     if sum(map(text.count, ",[{")) > limits.JSON_VALUES:
         raise InputError(f"{path}: holds more than the limit of {limits.JSON_VALUES:,} values")
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=without_repeats)
     except RecursionError:
         cause = "values are nested too deeply"
     except json.JSONDecodeError as error:

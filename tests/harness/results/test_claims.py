@@ -5,10 +5,12 @@ import shutil
 import sys
 
 import h5py
+import numpy as np
 import pytest
 
 import rgd
 from rgd.analysis.data.claims import refutations
+from rgd.analysis.render.export import as_csv, as_latex
 from rgd.harness.results.status import describe
 from rgd_core.method_table import METHODS as BUILT_IN
 from tests.analysis.helpers import Contents, read_index, write_index
@@ -71,7 +73,11 @@ def test_false_claims_fail_everywhere_and_enter_no_finding(tmp_path, capsys):
     with pytest.raises(rgd.InputError, match="refuted"):
         rgd.load_results(out).solution(solves.id[0])
     report = Contents(out / "results.h5")
-    assert "claimants" not in report.findings and "claimants:gives_up" in report.warnings
+    others = [section for section in report.sections if section.title != "Quality"]
+    assert not [text for section in others for text in section.findings if "claimants" in text]
+    assert "claimants:gives_up" in report.warnings
+    decided = {row["method"]: row["decided_share"] for row in report.tables["quality"].rows}
+    assert decided == {"mapping": 1} | dict.fromkeys(liars, 0)
     solved = {row["method"] for row in report.tables["geometric-means"].rows if row["solved"]}
     assert solved == {"mapping", "no-purchase"}
 
@@ -165,10 +171,16 @@ def assert_joined_in_any_order(files, twin):
     copy = shutil.copytree(files[0].parent, twin) / "results.h5"
     forward, backward = Contents(*files, copy), Contents(copy, *files[::-1])
     assert forward.findings == backward.findings
-    assert repr(forward.tables) == repr(backward.tables)
-    rows = forward.tables["solves"].records
-    assert [row["repeats"] for row in rows] == [len(files), *[1] * len(files)]
-    assert [row["total_cost"] for row in rows[1:]] == [
-        read_index(path)["solves"][1]["total_cost"] for path in files
-    ]
-    assert rows[2]["method"] == "claimants:capped (code of edited)"
+    for name, table in forward.tables.items():
+        other = backward.tables[name]
+        assert (as_csv(table), as_latex(table)) == (as_csv(other), as_latex(other))
+    assert forward.tables.keys() == backward.tables.keys()
+    exact, original, edited = forward.tables["solves"].records
+    # A third run has the first one's code and another seed.
+    assert [row["repeats"] for row in (exact, original, edited)] == [len(files), len(files) - 1, 1]
+    costs = [read_index(path)["solves"][1]["total_cost"] for path in files]
+    assert original["mean_total_cost"].mean == pytest.approx(np.mean(costs[::2]))
+    assert (edited["method"], edited["total_cost"]) == (
+        "claimants:capped (code of edited)",
+        costs[1],
+    )
