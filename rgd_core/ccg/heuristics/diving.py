@@ -19,6 +19,7 @@ ROUNDS = (2, 8, 16)  # of cuts before each first dive; a later one knows more of
 LIKE_SIZE = 0.6  # of the largest fractional generator, from which others are rounded with it
 UP_FROM = (0.5, 0.65, 0.35)  # the least θ that is rounded up, in turn, so that the dives differ
 NOTABLE_RISE = 0.1  # of the gap; after a step that costs more, a large fleet is priced again
+COSTLY_RISE = 0.5  # of the gap; a step that costs more is also tried the other way
 PAUSE = 5  # nodes between the first two dives; the pauses then grow by half
 
 
@@ -48,13 +49,16 @@ class Diving(Heuristic):
         if not self._is_worthwhile or view.nodes < self._due:
             return
         self._due = 1.5 * view.nodes + PAUSE
-        dive = Dive(view, point, domain, branches, NOTABLE_RISE * view.progress.gap)
+        dive = Dive(view, point, domain, branches, view.progress.gap)
         if whole := dive.by_size(next(self._thresholds)):
             yield whole
 
 
 class Dive:
-    """A point, and the binaries [B] that are held on the way to it, with NaN for the others."""
+    """A point, and the binaries [B] that are held on the way to it, with NaN for the others.
+
+    The narrower its `gap`, the more care it takes over each step.
+    """
 
     def __init__(
         self,
@@ -62,13 +66,13 @@ class Dive:
         point: Point,
         domain: Domain,
         branches: Sequence[Branch] = (),
-        notable_rise: float = np.inf,
+        gap: float = np.inf,
     ) -> None:
         self._master = view.master
         self._progress = view.progress
         self._domain = domain
         self._branches = branches
-        self._notable_rise = notable_rise
+        self._gap = gap
         self._is_mode = view.master.integers.is_mode
         self._held = np.full(len(self._is_mode), np.nan)
         self.point = point
@@ -76,7 +80,9 @@ class Dive:
         # only rise from here, which a whole commitment may need them to.
         if not point.mixture.is_real:
             self._domain = np.column_stack([point.mixture.position, domain[:, 1]])
-            if not self._solve(self._held):
+            if narrowed := self._solve(self._held):
+                self.point = narrowed
+            else:
                 self._domain = domain
 
     @property
@@ -126,17 +132,24 @@ class Dive:
         return [up, down] if highest >= up_from else [down, up]
 
     def hold(self, trials: Sequence[Floats]) -> bool:
-        """Hold the first of some trials that has a solution. Says whether any has."""
-        # The solver's tolerance can leave a held θ fractional, and holding it again would not end.
-        new = (held for held in trials if not np.array_equal(held, self._held, equal_nan=True))
-        return any(map(self._solve, new))
+        """Hold the first trial that is not costly, or else the cheapest. False if all fail."""
+        steps = []
+        for held in trials:
+            # The solver's tolerance can leave a held θ fractional. Holding it again would not end.
+            if np.array_equal(held, self._held, equal_nan=True):
+                continue
+            if point := self._solve(held):
+                steps.append((point, held))
+                if point.value <= self.point.value + COSTLY_RISE * self._gap:
+                    break
+        if steps:
+            self.point, self._held = min(steps, key=lambda step: step[0].value)
+        return bool(steps)
 
-    def _solve(self, held: Floats) -> bool:
+    def _solve(self, held: Floats) -> Point | None:
         self._master.restrict(self._branches, held)
         point = self._master.solve(self._domain, quick=True)
-        if point and point.is_rough and point.value > self.point.value + self._notable_rise:
-            point = self._master.solve(self._domain, quick=True, gap=self._notable_rise)
-        if point:
-            self.point = point
-            self._held = held
-        return point is not None
+        notable_rise = NOTABLE_RISE * self._gap
+        if point and point.is_rough and point.value > self.point.value + notable_rise:
+            return self._master.solve(self._domain, quick=True, gap=notable_rise)
+        return point
