@@ -77,6 +77,7 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
     except PrecisionError as error:
         cause = str(error)
     finally:
+        run.on_step = None
         search.close()
     if search.lagrangian is None or run.lower_bound is None:
         raise SolverError(f"there are no prices: {'time ran out' if run.spent else cause}")

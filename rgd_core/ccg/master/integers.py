@@ -4,6 +4,7 @@ A fraction of a generator moves easily to a like one, so branching on one θ gai
 number of like generators that are on in a period, or that start in the day, is whole too.
 """
 
+import weakref
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,7 +32,7 @@ class Integers:
     """N variables, in the same order in every master: θ, then the modes, then the counts."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self._schedule = schedule
+        self._schedule: Schedule = weakref.proxy(schedule)  # which holds this in turn
         case = schedule.problem.case
         periods = case.periods
         none = np.zeros((periods, 0), dtype=np.int64)

@@ -16,7 +16,6 @@ from rgd_core.ccg.search.branching import PseudoCosts
 from rgd_core.ccg.search.descent import Descent
 from rgd_core.ccg.search.tree import Node, Tree
 from rgd_core.first_stage.check import violations
-from rgd_core.runtime.run import State
 
 BOUND_SHARE = 0.25  # of `within`, that the search along the curves may take off a bound
 # A row of the master is dearer on a large network, whose shift factors fill it. It counts once
@@ -119,7 +118,7 @@ class Search:
         """Hold the master's binaries at those of a whole point."""
         self.master.restrict(binaries=self.master.binaries_of(point.decision))
 
-    def save(self) -> State:
+    def save(self) -> dict[str, Floats]:
         """What a later solve can resume from: the cuts, and the best decision's binaries."""
         master = self.first_master
         state = dict(master.save())
@@ -128,7 +127,9 @@ class Search:
         return state
 
     def close(self) -> None:
-        """Free the solver's LPs now. Python cannot see their size, so it would be in no hurry."""
+        """Break the reference cycles, in which a large fleet's LPs would outlast the solve."""
+        self.problem.run.save = self.save().copy  # the last step may still ask for it
+        self.heuristics.clear()
         self.first_master.close()
 
     def _end_iteration(self, node: Node, point: Point) -> None:

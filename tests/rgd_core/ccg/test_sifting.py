@@ -23,6 +23,7 @@ from rgd_core.lp import Model
 from rgd_core.lp.copies import MilpSearch
 from rgd_core.lp.sifting import model as sifting
 from rgd_core.lp.sifting import units, working_set
+from rgd_core.lp.stored import StoredLp
 from rgd_core.runtime.run import Run
 from tests import oracle
 from tests.agreement import GUROBI, assert_optimal
@@ -141,15 +142,15 @@ def test_random_fleets_agree_with_the_brute_force(seed, forced):
     assert forced
 
 
-def test_a_solve_frees_its_units_lps_without_the_garbage_collector(forced, monkeypatch):
+def test_a_solve_frees_its_lps_without_the_garbage_collector(forced, monkeypatch):
     models = []
-    batch = units.Batch
+    begin = StoredLp.__init__
 
-    def noted(rows, columns, model):
+    def noted(model):
         models.append(weakref.ref(model))
-        return batch(rows, columns, model)
+        begin(model)
 
-    monkeypatch.setattr(units, "Batch", noted)
+    monkeypatch.setattr(StoredLp, "__init__", noted)
     gc.disable()
     try:
         solve(random_fleet(2, committable=True))
