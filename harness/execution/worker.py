@@ -25,9 +25,7 @@ STOP_POLL = 0.5
 LOOKS_A_SECOND = 1000
 LOOKS_A_NOTE = 4  # between two notes on a running task, since writing costs more than looking
 START_UP = 300.0  # seconds for imports, from a slow file system
-REFERENCE_INTERVAL = (
-    20.0  # the least seconds between reference solves, which take about 0.2% of that
-)
+REFERENCE_INTERVAL = 20.0  # seconds between reference solves on a core, 0.3% of its time
 TRACEBACK_CHARACTERS = 8000  # of the log, which stand for the traceback of a killed task
 
 
@@ -49,6 +47,7 @@ class Worker:
     ) -> None:
         self._facts = placement.describe()
         self._share = placement.share(world)
+        self._ranks_a_core = max(1.0, 1 / placement.own_cores(world))
         self._clock_offset = clock_offset
         self._look_interval = max(STOP_POLL, len(world) / LOOKS_A_SECOND)
         self._surroundings = Surroundings.here()
@@ -122,7 +121,7 @@ class Worker:
             while found is None and clock.now() < deadline and not self._is_stopped(order):
                 found = process.receive(POLL)
         process.close()
-        self._next_reference = clock.now() + REFERENCE_INTERVAL
+        self._next_reference = clock.now() + REFERENCE_INTERVAL * self._ranks_a_core
         if found is None:
             return []
         self._facts["blas"] = found["blas"]

@@ -57,12 +57,16 @@ class Placement:
             system=_system(),
         )
 
-    def share(self, placements: Iterable["Placement"]) -> int:
-        """The threads that this rank may use: its cores, split with the ranks that share them."""
+    def own_cores(self, placements: Iterable["Placement"]) -> float:
+        """Its cores, split with the ranks that share them. It is below 1 if they are too few."""
         cores = set(self.cores)
         neighbours = [other for other in placements if other.host == self.host]
         sharing = sum(not cores.isdisjoint(other.cores) for other in neighbours)  # itself too
-        share = max(1, len(cores) // sharing)
+        return len(cores) / sharing
+
+    def share(self, placements: Iterable["Placement"]) -> int:
+        """The threads that this rank may use."""
+        share = max(1, int(self.own_cores(placements)))
         granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
         return min(share, int(granted)) if granted.isdecimal() and int(granted) else share
 
