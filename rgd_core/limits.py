@@ -17,4 +17,5 @@ TASKS = 100_000  # in one job
 NAME_LENGTH = 1_000  # characters
 MAGNITUDE = 1e15  # of any number; solvers take larger ones for infinite
 LINKS = 10_000
+OUTAGE_FACTORS = 100_000_000  # line outages times lines with a limit
 SHORTEST_PERIOD = 5  # minutes

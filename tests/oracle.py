@@ -13,6 +13,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.optimize import linprog, minimize
 
 from rgd_core.data.decision import Decision
@@ -252,6 +253,38 @@ def flow_sums(case):
     return np.zeros((0, len(case.network.lines))), np.zeros(0)
 
 
+def lost(case, kind):
+    """The lines or the generators whose outages count. Under the key, no line that splits."""
+    grid, outages = case.network, case.outages
+    if not outages or kind not in outages.every:
+        return list(getattr(outages, kind)) if outages else []
+    if kind == "generator":
+        return list(range(len(case.generators.names)))
+    ends = np.eye(len(grid.buses))[grid.from_bus] - np.eye(len(grid.buses))[grid.to_bus]
+    rank = np.linalg.matrix_rank
+    return [k for k in range(len(ends)) if rank(np.delete(ends, k, axis=0)) == rank(ends)]
+
+
+def second_networks(case, ends):
+    """A state's equations for each line outage, on the flows and angles of a network without it.
+
+    Returns their terms in the state's own flows, which give the injections; their terms in the
+    second networks' columns; their right sides; and the bounds on those columns.
+    """
+    grid, (B, L) = case.network, ends.shape
+    limit = np.where(np.isnan(grid.emergency_limit), grid.limit, grid.emergency_limit)
+    own, blocks, right, bounds = [np.zeros((0, L))], [np.zeros((0, 0))], [], []
+    for k in lost(case, "line"):
+        left = np.arange(L) != k
+        nodes = np.hstack([ends[:, left], np.zeros((B, B))])
+        lines = np.hstack([np.diag(grid.reactance[left]), -ends[:, left].T])
+        own.append(np.vstack([-ends, np.zeros((L - 1, L))]))
+        blocks.append(np.vstack([nodes, lines]))
+        right += [*[0.0] * B, *-grid.shift[left]]
+        bounds += [*limit[left], *[np.inf] * B]
+    return np.vstack(own), block_diag(*blocks), np.array(right), np.array(bounds)
+
+
 def chords(case, output, fuel):
     """Rows that hold the cost of output above each chord of its curve, and at 0 when off."""
     curves, count = case.cost_curves, len(case.generators.names)
@@ -298,8 +331,8 @@ class Program:
 
     Columns: output, reserve up and reserve down; then a state of the grid for each period's
     schedule and for each (period, φ_t); then the links' flows, any spinning reserve and the costs
-    of output; then the worst cost over signs for each distinct (period, |φ_t|); then ζ. A state is
-    up, down, power dropped by agents, shed, flows and angles.
+    of output; then each state's second networks; then the worst cost over signs for each distinct
+    (period, |φ_t|); then ζ. A state is up, down, power dropped by agents, shed, flows and angles.
     """
 
     def __init__(self, case, period, phi, members, gift=(0, 0), charging=None):
@@ -329,8 +362,12 @@ class Program:
         K, first_link = len(links.names) if links else 0, 3 * T * J + states * width
         self.links = slice(first_link, first_link + T * K)
         self.spins = case.spinning_reserve is not None or (units.spinning_cost < 0).any()
+        self.spins |= bool(lost(case, "generator"))
         self.spinning = slice(self.links.stop, self.links.stop + T * J * self.spins)
-        size = self.spinning.stop + T * J + len(groups) + 1
+        by_own_flows, second, self.second_right, self.second_limits = second_networks(case, ends)
+        first_second = self.spinning.stop + T * J
+        self.second = slice(first_second, first_second + states * second.shape[1])
+        size = self.second.stop + len(groups) + 1
         columns = sparse.eye_array(size, format="csr")
         output, up, down = (columns[k * T * J : (k + 1) * T * J] for k in range(3))
         state, worst = columns[3 * T * J : first_link], columns[-len(groups) - 1 : -1]
@@ -345,8 +382,10 @@ class Program:
             return sparse.kron(sparse.csr_array(left), sparse.csr_array(right), format="csr")
 
         scheduled = kron(when, units_at) @ output + kron(when, links_at) @ sent
+        in_outages = kron(each, by_own_flows @ np.eye(L, width, width - L - B)) @ state
+        in_outages += kron(each, second) @ columns[self.second]
         self.equal = sparse.vstack(
-            [kron(each, nodes) @ state + scheduled, kron(each, lines) @ state]
+            [kron(each, nodes) @ state + scheduled, kron(each, lines) @ state, in_outages]
         )
         on, high, low = case.commitment, output + up, output - down
         most = np.minimum(units.p_max, np.inf if case.availability is None else case.availability)
@@ -379,6 +418,9 @@ class Program:
             rows += [((high + spinning)[:-J], np.where(on[1:], np.inf, units.ramp_stop))]
         if case.spinning_reserve is not None:
             rows += [(-kron(np.eye(T), np.ones((1, J))) @ spinning, -case.spinning_reserve)]
+        for j in lost(case, "generator"):
+            others = (grid.island[units.bus] == grid.island[units.bus[j]]) & (np.arange(J) != j)
+            rows += [(high[j::J] - kron(np.eye(T), 1.0 * others[None]) @ spinning, 0)]
         flow = kron(sparse.eye_array(T, states), np.eye(L, width, width - L - B)) @ state
         rows += own_limits(case, [output, up, down, flow])
         weights, limits = flow_sums(case)
@@ -421,6 +463,7 @@ class Program:
         power = np.vstack([centre, scenario])
         balance = (case.demand - case.injection)[period] - power @ self.agents_at.T
         right = np.concatenate([balance.ravel(), np.tile(-case.network.shift, len(period))])
+        right = np.append(right, np.tile(self.second_right, len(period)))
         unit = case.generators.p_max.max() / 100
         slack = tolerance * 100
         bounds = self._bounds(power, decision) / unit + [-slack, slack]
@@ -469,4 +512,6 @@ class Program:
         low = np.concatenate([first_low.ravel(), np.hstack([np.zeros_like(moves), -grid]).ravel()])
         high = np.concatenate([first_high.ravel(), np.hstack([moves, grid]).ravel()])
         costs = np.tile([-free, free], (len(self.cost) - len(low), 1))
-        return np.vstack([np.column_stack([low, high]), costs])
+        bounds = np.vstack([np.column_stack([low, high]), costs])
+        bounds[self.second] = np.tile(self.second_limits, states)[:, None] * [-1, 1]
+        return bounds

@@ -10,6 +10,7 @@ from rgd_core.data.case import FORMAT_2, FORMAT_3, Agents, Case
 from rgd_core.data.constraints import Constraints
 from rgd_core.data.fleet import CostCurves, Generators, Links, Spill, StartCosts, Storage
 from rgd_core.data.network import Network
+from rgd_core.data.outages import Outages
 from rgd_core.data.quantities import later_columns, used
 
 PARTS = {
@@ -22,6 +23,7 @@ PARTS = {
     "storage": Storage,
     "spill": Spill,
     "start_costs": StartCosts,
+    "outages": Outages,
 }
 
 

@@ -21,6 +21,7 @@ from rgd_core.data.fleet import (
     Storage,
 )
 from rgd_core.data.network import Network
+from rgd_core.data.outages import Outages
 from rgd_core.data.quantities import LEFT_OUT, Quantity, Series, joined, used
 from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError
@@ -33,7 +34,7 @@ FORMAT_2 = (
     *("start_hour", "time_correlation", "agent_correlation"),
     *("cost_curves", "availability", "links", "storage", "constraints"),
 )
-FORMAT_3 = ("spill", "start_costs", "spinning_reserve")
+FORMAT_3 = ("spill", "start_costs", "spinning_reserve", "outages")
 # Hours count as a whole number of periods within this share, so 0.0833 serves for five minutes.
 HOURS_ROUNDING = 5e-4
 SHORTFALL_FACTOR = 10  # times the highest price, so that any redispatch is cheaper than a shortfall
@@ -102,6 +103,8 @@ class Case(Viewable):
         Costs of a start by the time off, which replace some generators' `start_cost`.
     spinning_reserve : ndarray [T], or None
         The least sum of the generators' spinning reserve, in MW.
+    outages : Outages or None
+        The lines and the generators whose loss a decision must withstand.
 
     Examples
     --------
@@ -144,6 +147,7 @@ class Case(Viewable):
     spill: Spill | None = None
     start_costs: StartCosts | None = None
     spinning_reserve: Floats | None = None
+    outages: Outages | None = None
 
     def __repr__(self) -> str:
         return (
@@ -268,13 +272,14 @@ class Case(Viewable):
         names = [name for name in (*FORMAT_2, *FORMAT_3) if getattr(self, name) is not None]
         if self.period_hours == 1:
             names.remove("period_hours")
+        names += ["emergency_limit"] if used(self.network, "emergency_limit") else []
         names += [name for name in AGENT_COLUMNS if used(self.agents, name)]
         return names + [name for name in UNIT_COLUMNS if used(self.generators, name)]
 
     @property
     def lowest_format(self) -> int:
         """The first format of a case folder that holds the case."""
-        if set(self.extensions) & {*FORMAT_3, *SPINNING_COLUMNS}:
+        if set(self.extensions) & {*FORMAT_3, *SPINNING_COLUMNS, "emergency_limit"}:
             return 3
         return 2 if self.extensions else 1
 
@@ -328,9 +333,26 @@ class Case(Viewable):
         return chosen
 
     @property
+    def line_outages(self) -> Ints:
+        """The lines whose loss counts, as indices in order."""
+        outages = self.outages or Outages()
+        if "line" in outages.every:
+            return np.flatnonzero(~self.network.bridges)
+        return np.sort(outages.line).astype(np.int64)
+
+    @property
+    def generator_outages(self) -> Ints:
+        """The generators whose loss counts, as indices in order."""
+        outages = self.outages or Outages()
+        if "generator" in outages.every:
+            return np.arange(len(self.generators.names))
+        return np.sort(outages.generator).astype(np.int64)
+
+    @property
     def uses_spinning_reserve(self) -> bool:
         """Whether any is required, or paid for by a negative cost. Else a solve holds none."""
-        return self.spinning_reserve is not None or bool((self.generators.spinning_cost < 0).any())
+        is_required = self.spinning_reserve is not None or len(self.generator_outages) > 0
+        return is_required or bool((self.generators.spinning_cost < 0).any())
 
     @property
     def may_spin(self) -> Bools:

@@ -10,13 +10,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
-from rgd_core.arrays import Floats, Ints
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.loops import fundamental_loops
-from rgd_core.data.quantities import Quantity
+from rgd_core.data.quantities import LEFT_OUT, Quantity, complete
 from rgd_core.errors import InputError
 
 ANGLE_RANGE = 1e7  # of the reactances. Flows from bus angles lose as many digits as it has
 SMALLEST_FACTOR = 1e-10  # a smaller shift factor is rounding, and would only make rows dense
+OUTAGES_AT_ONCE = 256  # in one solve for their factors, which bounds the memory on a large grid
+LARGEST_OUTAGE_FACTOR = 1e8  # a larger one is a division by rounding error
 
 
 class VoltageLaw(NamedTuple):
@@ -46,6 +48,8 @@ class Network:
         F in MW, in either direction, or inf for none.
     shift : ndarray [L]
         The phase shift in reactance · MW: radians · baseMVA for a per-unit reactance.
+    emergency_limit : ndarray [L]
+        E in MW, which holds after the outage of another line. By default NaN, for `limit`.
     """
 
     buses: tuple[str, ...]
@@ -55,6 +59,23 @@ class Network:
     reactance: Annotated[Floats, Quantity()]
     limit: Annotated[Floats, Quantity("MW", signed=False, empty=np.inf)]
     shift: Annotated[Floats, Quantity("MW", empty=0.0, optional=True)]
+    emergency_limit: Annotated[
+        Floats, Quantity("MW", signed=False, empty=np.nan, optional=True)
+    ] = LEFT_OUT
+
+    def __post_init__(self) -> None:
+        complete(self, len(self.lines))
+
+    @property
+    def limit_in_outage(self) -> Floats:
+        """[L] `emergency_limit`, or `limit` where that is not given, in MW."""
+        return np.where(np.isnan(self.emergency_limit), self.limit, self.emergency_limit)
+
+    @cached_property
+    def bridges(self) -> Bools:
+        """[L] The lines that lie in no loop, so that the loss of one splits its island."""
+        loops, _ = self._loops()
+        return np.bincount(loops.indices, minlength=len(self.lines)) == 0
 
     @cached_property
     def island(self) -> Ints:
@@ -80,6 +101,7 @@ class Network:
             reactance=self.reactance[kept],
             limit=self.limit[kept],
             shift=self.shift[kept],
+            emergency_limit=self.emergency_limit[kept],
         )
 
     def flows(self, injection: Floats) -> Floats:
@@ -153,12 +175,52 @@ class Network:
         factors[np.abs(factors) < SMALLEST_FACTOR] = 0.0
         return factors
 
+    def outage_factors(self, outages: Ints, lines: Ints) -> Floats:
+        """The line outage distribution factors, at one solve an outage.
+
+        To the other lines, an outage is the phase shift in the lost line that cancels its flow. So
+        the factors are the loop flows of that shift, over its own. Unlike the usual formula in π,
+        this holds for a reactance of zero too.
+
+        Parameters
+        ----------
+        outages, lines : ndarray of int [K], [n]
+            Index into `Network.lines`. No outage may be one of the `bridges`.
+
+        Returns
+        -------
+        ndarray [K, n]
+            The MW that a line gains for each MW that the lost one carried: −1 for that one itself.
+
+        Raises
+        ------
+        InputError
+            If the flows are not determined after one of the outages.
+        """
+        factors = np.empty((len(outages), len(lines)))
+        for first in range(0, len(outages), OUTAGES_AT_ONCE):
+            lost = outages[first : first + OUTAGES_AT_ONCE]
+            law = self._voltage_law
+            shifts = np.zeros((self._factors.shape[0], len(lost)))
+            shifts[: len(law.unit)] = law.lines[:, lost].toarray() / law.unit[:, None]
+            flows = self._factors.solve(shifts)[: len(self.lines)].T
+            own = flows[np.arange(len(lost)), lost]
+            undetermined = np.abs(flows).max(axis=1) >= LARGEST_OUTAGE_FACTOR * np.abs(own)
+            if undetermined.any():
+                raise InputError(
+                    f"without line {self.lines[lost[undetermined.argmax()]]!r} the flows are not "
+                    "determined, because the reactances around a loop sum to zero"
+                )
+            part = -flows[:, lines] / own[:, None]
+            factors[first : first + len(lost)] = np.where(np.abs(part) < SMALLEST_FACTOR, 0.0, part)
+        return factors
+
     def refresh(self) -> None:
         """Forget what was worked out from the lines, if they have since been changed in place."""
         cached = vars(self)  # where `cached_property` keeps its values
         lines = [array.tobytes() for array in (self.from_bus, self.to_bus, self.reactance)]
         if cached.get("_lines") != lines:
-            for key in ("island", "_balanced_buses", "_voltage_law", "_factors"):
+            for key in ("island", "bridges", "_balanced_buses", "_voltage_law", "_factors"):
                 cached.pop(key, None)
             cached["_lines"] = lines
 
@@ -168,13 +230,16 @@ class Network:
         first = np.unique(self.island, return_index=True)[1]
         return np.setdiff1d(np.arange(len(self.buses)), first)
 
+    def _loops(self) -> tuple[sparse.csr_array, Floats]:
+        ends = np.stack([self.from_bus, self.to_bus])
+        roots = np.setdiff1d(np.arange(len(self.buses)), self._balanced_buses)
+        return fundamental_loops(ends, self.reactance, len(self.buses), roots)
+
     @cached_property
     def _voltage_law(self) -> VoltageLaw:
         sizes = np.abs(self.reactance[self.reactance != 0]) if self.reactance.any() else np.ones(1)
         if sizes.max() > ANGLE_RANGE * sizes.min():
-            ends = np.stack([self.from_bus, self.to_bus])
-            roots = np.setdiff1d(np.arange(len(self.buses)), self._balanced_buses)
-            loops, largest = fundamental_loops(ends, self.reactance, len(self.buses), roots)
+            loops, largest = self._loops()
             return VoltageLaw(with_angles=False, lines=loops, unit=largest)
         count = len(self.lines)
         each_line = sparse.eye_array(count, format="csr")

@@ -25,6 +25,8 @@ class ColumnKind:
     holds_when_off: bool = True
     # Whether it carries over between periods, so that its bound in one can hold back any other.
     accumulates: bool = False
+    # Whether it is a sum of primary variables, and so can be worked out wherever they can.
+    is_total: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,8 @@ class RowKind:
     elastic: bool = False
     # Whether it also limits a generator that is off. Else the commitment is what is in the way.
     holds_when_off: bool = False
+    # Whether an LP holds its rows from the start, since they are few and are sure to bind.
+    initial: bool = False
     # Whether a row limits p + r⁺ + s or p − r⁻ alone, once all other periods are held fixed.
     tightens_output_limits: bool = False
 

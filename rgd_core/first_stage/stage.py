@@ -23,6 +23,7 @@ def first_stage(case: Case) -> "FirstStage":
     centre = model.allocate(len(case.agents.names))
     _add_links(model)
     spinning.add_spinning_reserve(model)
+    spinning.add_generator_outages(model)
     theta = commitment.add_commitment(model, costs.running_cost(case))
     generators.add_output_limits(model, theta)  # (15c)
     generators.add_reserve_limits(model, theta)  # (15b)
@@ -77,12 +78,12 @@ class FirstStage:
     def vector(self, decision: Decision, centre: Floats, only_primary: bool = False) -> Floats:
         """x, for a decision and the centres [T, I] of its uncertainty intervals.
 
-        With `only_primary` the other variables are 0, and the decision's θ need not be whole.
+        With `only_primary`, all but those and their totals are 0, and θ need not be whole.
         """
         x = np.zeros(self.size)
         x[self.centre] = centre
         for variable in self.columns.values():
-            if variable.kind.primary or not only_primary:
+            if variable.kind.primary or variable.kind.is_total or not only_primary:
                 x[variable.column] = variable.value(decision)
         return x
 
@@ -102,11 +103,12 @@ class FirstStage:
 
     def initial_rows(self, case: Case) -> Iterator[tuple[Block, Bools]]:
         """The rows that an LP needs from the start. Any other can wait until it is violated."""
-        if requirement := self.rows.get("spinning_requirement"):
-            yield requirement, requirement.needed
+        for block in self.rows.values():
+            if block.kind.initial:
+                yield block, block.needed
         is_auxiliary = np.zeros(self.size, dtype=bool)
         for variable in self.columns.values():
-            is_auxiliary[variable.column] = not variable.kind.primary
+            is_auxiliary[variable.column] = not (variable.kind.primary or variable.kind.is_total)
         if not is_auxiliary.any():
             return
         for block in self.rows.values():

@@ -10,11 +10,17 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.second_stage.columns import COLUMN_BLOCKS, ColumnBlock, Columns, Element, slack_blocks
 from rgd_core.second_stage.lazy import LazyBlock
+from rgd_core.second_stage.outages import LineOutages
 from rgd_core.second_stage.redispatch import Redispatch
 from rgd_core.second_stage.rows import Balances, NetOutputs, RowBlock, line_limits
 
 # A new limit on the schedule and on every redispatch is one more entry here.
-ROW_BLOCKS: tuple[Callable[[Case], RowBlock | LazyBlock], ...] = (Balances, line_limits, NetOutputs)
+ROW_BLOCKS: tuple[Callable[[Case], RowBlock | LazyBlock], ...] = (
+    Balances,
+    line_limits,
+    NetOutputs,
+    LineOutages,
+)
 
 
 def redispatch(case: Case) -> Redispatch:

@@ -56,6 +56,11 @@ def test_fleet(row, solver):
     check(DATA, row, gap=1e-4, solver=solver)
 
 
+@pytest.mark.parametrize("row", rows(DATA, False, "expected-secure.csv"))
+def test_secure(row):
+    check(DATA, row, gap=1e-4)
+
+
 @needs_reference
 @pytest.mark.parametrize("row", rows(REFERENCE / "cases", tiny=False))
 def test_reference(row):

@@ -25,7 +25,7 @@ from tests.agreement import (
     assert_verify_agrees,
 )
 from tests.random_fleets import random_fleet, spinning_reserve, start_costs
-from tests.rgd_core.io.helpers import append, assert_same, edit, faults
+from tests.rgd_core.io.helpers import assert_same, edit, faults
 from tests.support import DATA
 
 SAMPLE = DATA / "secure-spinning"
@@ -195,10 +195,8 @@ def test_format_2_ignores_them_with_notes(folder):
 
 
 def test_format_3_refuses_what_is_not_modelled(folder):
-    for name in ("cost", "inflow", "outages", "offers"):
+    for name in ("cost", "inflow", "offers"):
         (folder / f"{name}.csv").touch()
     (folder / "links.csv").write_text("name,from_bus,to_bus,limit,Efficiency\ndc,1,2,10,0.9\n")
-    append(folder / "case.toml", 'outages = "all"\n')
     error = faults(folder)
-    assert error.count("does not model it") == 5
-    assert "unknown key 'outages'" in error
+    assert error.count("does not model it") == 4

@@ -17,6 +17,12 @@ from rgd_core.io.folders.constraints import read_constraints
 from rgd_core.io.folders.fleet import read_fleet, reconciled, with_spill_warning
 from rgd_core.io.folders.folder import Folder
 from rgd_core.io.folders.networks import read_grid, read_network
+from rgd_core.io.folders.outages import (
+    line_outage_fault,
+    read_outages,
+    with_every_outage,
+    with_note_on_bridges,
+)
 from rgd_core.io.folders.reserved import refuse_reserved_columns
 from rgd_core.io.folders.timing import REQUIREMENT, Owner, read_all_series, with_timestamps
 from rgd_core.io.tables.names import Names
@@ -54,10 +60,15 @@ def read_case(folder: Folder, settings: Mapping[str, Any], unfitted: bool = Fals
     case = _assemble(contents, settings)
     case = with_timestamps(folder, case, contents.periods, settings)
     case = reconciled(folder, case, contents.series)
+    if "outages" in settings:
+        case = with_every_outage(case, settings["outages"])
+    if cause := line_outage_fault(case):
+        source = folder.settings if "outages" in settings else folder.files["outages"]
+        findings.fault(source, cause)
     if findings.faults:
         return None
     notes = tuple(dict.fromkeys((*case.notes, *findings.notes)))
-    return with_spill_warning(replace(case, notes=notes))
+    return with_note_on_bridges(with_spill_warning(replace(case, notes=notes)))
 
 
 def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) -> _Contents | None:
@@ -70,11 +81,11 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
     agent_table = folder.open("agents", elements.agent_layout(version, unfitted))
     grid = None
     if "network" in settings:
-        grid = read_grid(folder, settings["network"])
+        grid = read_grid(folder, settings["network"], version)
         network = grid.network if grid else None
         buses = Names("bus", network.buses) if network else None
     else:
-        network, buses = read_network(folder, [generator_table, agent_table], link_table)
+        network, buses = read_network(folder, [generator_table, agent_table], link_table, version)
 
     generators = None
     if generator_table:
@@ -95,6 +106,7 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
     committable = np.flatnonzero(generators.committable).tolist() if generators else []
     series = read_all_series(folder, names, committable, settings.get("period_hours"))
     optional = read_fleet(folder, names, grid.links if grid else None)
+    optional["outages"] = read_outages(folder, network, names["generator"])
     refuse_reserved_columns(folder, version)
     periods = common_periods(list(series.values()))
     if agent_table and agent_columns:
@@ -162,7 +174,8 @@ def _check_size(folder: Folder, contents: _Contents) -> None:
 def _assemble(contents: _Contents, settings: Mapping[str, Any]) -> Case:
     buses = len(contents.network.buses)
     generators = len(contents.generators.names)
-    keys = {key: value for key, value in settings.items() if key not in ("format", "network")}
+    no_fields = ("format", "network", "outages")
+    keys = {key: value for key, value in settings.items() if key not in no_fields}
     if contents.agent_names and "prediction" not in contents.series:
         note = "There is no table of predictions, so nothing is for sale."
         keys["notes"] = (*keys.get("notes", ()), note)

@@ -77,6 +77,7 @@ SWITCHES = {"true": 1.0, "false": 0.0}
 _FIRST_FORMAT = {
     GENERATORS.rows: dict.fromkeys(UNIT_COLUMNS, 2) | dict.fromkeys(SPINNING_COLUMNS, 3),
     AGENTS.rows: dict.fromkeys(AGENT_COLUMNS, 2),
+    LINES.rows: {"emergency_limit": 3},
 }
 _MOST_IGNORED = 20  # columns in a note
 _KINDS = ("renewable", "load")
@@ -88,6 +89,11 @@ _TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "итог
 def _optional_in(layout: Layout, version: int) -> tuple[str, ...]:
     first_format = _FIRST_FORMAT[layout.rows]
     return tuple(key for key in layout.optional if version >= first_format.get(key, 1))
+
+
+def line_layout(version: int) -> Layout:
+    """With the columns of a format."""
+    return replace(LINES, optional=_optional_in(LINES, version))
 
 
 def generator_layout(version: int, curves: bool) -> Layout:

@@ -21,7 +21,7 @@ TABLES = (
     *("buses", "lines", "generators", "agents", "forecast", "prediction", "actual", "variance"),
     *("demand", "injection", "commitment"),
     *("constraints", "cost_curves", "availability", "links", "storage"),
-    *("spill", "start_costs", "spinning_reserve"),
+    *("spill", "start_costs", "spinning_reserve", "outages"),
 )
 GRID_SUFFIXES = (".m", ".mat", ".raw")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")

@@ -39,7 +39,8 @@ def load_case(
         - A key of case.toml, such as ``{"delta": 0.9}``. "none" unsets an optional one.
         - A cell, as TABLE.NAME.COLUMN, such as ``{"generators.g1.cost": 30}``.
         - `variance_multiple` or `prediction_cost_multiple`, which scale every variance, or every m.
-        - `without`: "commitment", "storage", "links" or "foresight", or several with commas.
+        - `without`: "commitment", "storage", "links", "foresight" or "outages", or several with
+          commas.
     unfitted : bool, default False
         Take a variance that is left out as 0, in a case that is yet to be fitted to a history.
 
@@ -75,6 +76,8 @@ def load_case(
         if key in settings:
             del settings[key]
             adjustments[key] = keys[key]
+    if "outages" in keys and "outages" not in settings:  # unset, which may leave a table of them
+        adjustments["outages"] = "none"
 
     code_page = settings.pop("encoding", None)
     decimal = settings.pop("decimal", None)

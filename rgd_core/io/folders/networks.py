@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.data.grid import Grid
 from rgd_core.data.network import Network
+from rgd_core.data.quantities import LEFT_OUT, used
 from rgd_core.errors import WARNING, InputError
 from rgd_core.io.folders import elements
 from rgd_core.io.folders.folder import Folder
@@ -19,7 +21,7 @@ from rgd_core.io.tables.table import Table
 _ENDS = ("from_bus", "to_bus")
 
 
-def read_grid(folder: Folder, name: str) -> Grid | None:
+def read_grid(folder: Folder, name: str, version: int) -> Grid | None:
     """A MATPOWER file, for its network, DC links and shunts. The other tables give all the rest."""
     from rgd_core.io.matpower import read_matpower
 
@@ -44,12 +46,16 @@ def read_grid(folder: Folder, name: str) -> Grid | None:
             if stem in folder.files:
                 findings.note(folder.files[stem], "is not read, since the key 'network' is set")
         _check_flows(grid.network, path)
+        if version < 3 and used(grid.network, "emergency_limit"):
+            advice = "set format = 3 in case.toml to use them"
+            findings.note(path, f"its emergency ratings are not read in format {version}; {advice}")
+            return replace(grid, network=replace(grid.network, emergency_limit=LEFT_OUT))
         return grid
     return None
 
 
 def read_network(
-    folder: Folder, sites: list[Table | None], links: Table | None
+    folder: Folder, sites: list[Table | None], links: Table | None, version: int
 ) -> tuple[Network | None, Names | None]:
     """The network, and the buses that other tables may name. Each is None if it cannot be told.
 
@@ -57,7 +63,7 @@ def read_network(
     the `sites`: the tables of generators and agents.
     """
     bus_table = folder.open("buses", elements.BUSES)
-    line_table = folder.open("lines", elements.LINES)
+    line_table = folder.open("lines", elements.line_layout(version))
     buses = elements.names_in("bus", bus_table)
     if bus_table:
         with folder.findings.reading(bus_table.path):

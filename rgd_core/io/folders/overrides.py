@@ -11,6 +11,7 @@ from rgd_core.data.case import Case
 from rgd_core.data.quantities import quantities
 from rgd_core.errors import InputError, suggestion
 from rgd_core.first_stage.commitment import owed, was_on
+from rgd_core.io.folders.outages import with_every_outage, with_note_on_bridges
 from rgd_core.io.folders.settings import (
     case_keys,
     idle_probabilities,
@@ -78,6 +79,9 @@ def adjust(
     if variance_multiple != 1:
         variance = case.agents.variance * variance_multiple
         case = replace(case, agents=replace(case.agents, variance=variance))
+    changes_outages = "outages" in keys
+    if changes_outages:
+        case = with_every_outage(case, keys.pop("outages"))
     for feature in without:
         case = _REMOVERS[feature](case)
     case = _with_keys(case, keys)
@@ -86,8 +90,10 @@ def adjust(
 
     # Any other key was checked alone, and has no bearing on the tables.
     changes_periods = "period_hours" in keys or "accuracy_hours" in keys
-    if cells or without or variance_multiple != 1 or cost_multiple > 1 or changes_periods:
+    changes_tables = cells or without or variance_multiple != 1 or cost_multiple > 1
+    if changes_tables or changes_periods or changes_outages:
         validate(case)
+        case = with_note_on_bridges(case)
     return case if agents is None else case.first_agents(agents)
 
 
@@ -148,11 +154,16 @@ def _without_foresight(case: Case) -> Case:
     return case.with_predictions(case.agents.forecast)
 
 
+def _without_outages(case: Case) -> Case:
+    return replace(case, outages=None)
+
+
 _REMOVERS = {
     "commitment": _without_commitment,
     "storage": _without_storage,
     "links": _without_links,
     "foresight": _without_foresight,
+    "outages": _without_outages,
 }
 
 

@@ -5,7 +5,7 @@ from rgd_core.io.tables.cells.units import split_heading
 from rgd_core.io.tables.layout import column_key
 
 _FORMAT = 3
-_TABLES = ("cost", "inflow", "outages", "offers")
+_TABLES = ("cost", "inflow", "offers")
 _COLUMNS = {"storage": ("cyclic", "standing_loss"), "links": ("efficiency", "cost")}
 _CAUSE = "is reserved in format 3, but this version of rgd does not model it; remove it"
 

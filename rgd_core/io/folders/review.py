@@ -25,6 +25,7 @@ def summary(case: Case) -> dict[str, Any]:
     demand = case.demand.sum(axis=1) + agents.forecast[:, ~agents.renewable].sum(axis=1)
     warnings = chain(
         _network_warnings(case),
+        _outage_warnings(case),
         _fleet_warnings(case),
         _agent_warnings(case),
         _balance_warnings(case),
@@ -43,6 +44,8 @@ def summary(case: Case) -> dict[str, Any]:
         "committable": int(case.chosen.sum()),
         "stores": len(case.storage.generator) if case.storage else 0,
         "links": len(case.links.names) if case.links else 0,
+        "line_outages": len(case.line_outages),
+        "generator_outages": len(case.generator_outages),
         "has_actual": agents.actual is not None,
         "peak_demand_mw": float(demand.max()),
         "peak_renewable_mw": float(agents.forecast[:, agents.renewable].sum(axis=1).max()),
@@ -79,6 +82,23 @@ def _network_warnings(case: Case) -> Iterator[str]:
         yield (
             f"A limit of 0 lets no power through {_named(network.lines, closed)}. "
             "Leave the cell empty for no limit."
+        )
+
+
+def _outage_warnings(case: Case) -> Iterator[str]:
+    network = case.network
+    tighter = network.emergency_limit < network.limit
+    if len(case.line_outages) and tighter.any():
+        yield f"The emergency_limit is below the limit of {_named(network.lines, tighter)}."
+    units = case.generators
+    island = network.island[units.bus]
+    others = np.bincount(island, case.may_spin)[island] - case.may_spin
+    is_lost = np.isin(np.arange(len(units.names)), case.generator_outages)
+    alone = is_lost & (others == 0) & (units.p_max > 0)
+    if alone.any():
+        yield (
+            "No other generator of its island can hold spinning reserve for the outage of "
+            f"{_named(units.names, alone)}, which therefore cannot produce."
         )
 
 

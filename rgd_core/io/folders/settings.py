@@ -8,6 +8,7 @@ from typing import Any
 
 from rgd_core import limits
 from rgd_core.data.case import FORMAT_2, Case
+from rgd_core.data.outages import EVERY
 from rgd_core.errors import WARNING, InputError, refuse_newer, suggestion
 from rgd_core.io.folders import checks
 from rgd_core.io.folders.checks import Checks
@@ -18,7 +19,7 @@ from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 FORMAT = 3  # the latest
 READING_KEYS = ("network", "encoding", "decimal")  # these change how the other files are read
 MULTIPLES = ("variance_multiple", "prediction_cost_multiple")  # overrides that scale a case's own
-REMOVABLE = ("commitment", "storage", "links", "foresight")  # by the override `without`
+REMOVABLE = ("commitment", "storage", "links", "foresight", "outages")  # by `without`
 # Each probability, and the keys that give the set's size in its place.
 _SIZE_KEYS = {"delta": ("width",), "xi": ("budget_space", "budget_time")}
 _ENCODING_KEY = re.compile(rb"""(?m)^[ \t]*encoding[ \t]*=[ \t]*["']([\w-]+)""")
@@ -38,6 +39,12 @@ def _without(value: object) -> tuple[str, ...]:
             hint = suggestion(word[:LONGEST_QUOTE], REMOVABLE)
             raise ValueError(f"{shown(word)} cannot be left out; {hint}")
     return words
+
+
+def _outages(value: object) -> str:
+    if not (isinstance(value, str) and value in EVERY):
+        raise ValueError(f'must be "lines", "generators" or "all", not {shown(value)}')
+    return value
 
 
 _REQUIRED: Checks = {
@@ -63,11 +70,14 @@ _OPTIONAL: Checks = {
     "encoding": checks.code_page,
     "decimal": checks.decimal_mark,
     "notes": checks.texts,
+    "outages": _outages,
 }
 _KEYS = _REQUIRED | _OPTIONAL
 _OVERRIDES: Checks = _KEYS | {"without": _without} | dict.fromkeys(MULTIPLES, checks.not_negative)
 # The keys that are numbers of a case, under the same names.
-NUMBER_KEYS = tuple(key for key in _KEYS if key not in ("format", "name", "notes", *READING_KEYS))
+NUMBER_KEYS = tuple(
+    key for key in _KEYS if key not in ("format", "name", "notes", "outages", *READING_KEYS)
+)
 
 
 def read_settings(
@@ -101,10 +111,12 @@ def complete_settings(
         with findings.reading(path):
             given = {k: v for k, v in table.items() if k not in overrides and v is not None}
             settings = _valid_keys(given, _KEYS, path, findings)
-            is_format_1 = overrides.get("format", settings.get("format")) in (1, "1")
+            version = overrides.get("format", settings.get("format"))
             for key in FORMAT_2:
-                if is_format_1 and key in settings:
+                if version in (1, "1") and key in settings:
                     findings.fault(path, f"key '{key}': needs format = 2")
+            if version in (1, "1", 2, "2") and "outages" in settings:
+                findings.fault(path, "key 'outages': needs format = 3")
             for key in _REQUIRED:
                 if key not in given and key not in overrides:
                     findings.fault(path, f"key '{key}': is missing")

@@ -13,6 +13,7 @@ from rgd_core.data.constraints import FLOW, QUANTITIES
 from rgd_core.data.quantities import out_of_range, quantities
 from rgd_core.errors import InputError
 from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
+from rgd_core.io.folders.outages import line_outage_fault, malformed_outages
 from rgd_core.io.folders.settings import check_keys
 from rgd_core.io.tables.findings import Findings, shown
 
@@ -61,11 +62,11 @@ def validate(case: Case) -> None:
         for cause in list(_malformed(case)) or _wrong_values(case):
             findings.fault(case.name, cause)
         if not findings.faults:
+            case.network.refresh()
             for cause in _contradictions(case):
                 findings.fault(case.name, cause)
     if findings.faults:
         raise findings.failure()
-    case.network.refresh()
 
 
 def _malformed(case: Case) -> Iterator[str]:
@@ -195,6 +196,10 @@ def _out_of_declared_range(part: Any) -> Iterator[tuple[str, Bools, str]]:
 def _contradictions(case: Case) -> Iterator[str]:
     if cause := accuracy_hours_fault(case):
         yield f"settings: {cause}"
+    if malformed := list(malformed_outages(case)):
+        yield from malformed
+    elif cause := line_outage_fault(case):
+        yield f"outages: {cause}"
     for table, row, column, cause in fleet_faults(case):
         if isinstance(column, int):
             yield f"{table}: row {row + 1}, column {shown(case.generators.names[column])}: {cause}"

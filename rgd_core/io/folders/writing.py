@@ -99,6 +99,8 @@ def case_settings(case: Case) -> dict[str, Any]:
             settings[key] = float(value)
     if case.period_hours == 1:
         del settings["period_hours"]
+    if case.outages and case.outages.key:
+        settings["outages"] = case.outages.key
     if case.notes:
         settings["notes"] = list(case.notes)
     return settings
@@ -218,6 +220,11 @@ class _Tables:
         if spill := case.spill:
             farms = [case.agents.names[i] for i in spill.agent]
             tables["spill"] = [("generator", self._generators(spill.generator)), ("agent", farms)]
+        if (outages := case.outages) and outages.lists_any:
+            kinds = ["line"] * len(outages.line) + ["generator"] * len(outages.generator)
+            lines = [case.network.lines[k] for k in outages.line]
+            names = [*lines, *self._generators(outages.generator)]
+            tables["outages"] = [("kind", kinds), ("name", names)]
         if links := case.links:
             tables["links"] = self._elements(
                 elements.LINKS,

@@ -7,6 +7,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.data.network import Network
+from rgd_core.data.quantities import LEFT_OUT
 
 
 class SlackRank(IntEnum):
@@ -42,5 +43,6 @@ def base_flow(network: Network, injection: Floats, slack_rank: Ints, angle: Floa
         reactance=np.append(network.reactance, np.zeros(len(others))),
         limit=np.append(network.limit, np.full(len(others), np.inf)),
         shift=np.append(network.shift, angle[their_slack] - angle[others]),
+        emergency_limit=LEFT_OUT,
     )
     return tied.flows(balanced)[: len(network.lines)]

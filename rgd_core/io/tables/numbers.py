@@ -263,6 +263,6 @@ def _read_cell(cell: str, words: Mapping[str, float], numerals: Numerals) -> tup
             raise
         value, mark = numerals.read(number)
     if abs(value) > limits.MAGNITUDE and not (np.isinf(value) and value == words.get("")):
-        hint = "; leave the cell empty for none" if "" in words else ""
+        hint = "; leave the cell empty for none" if np.isinf(words.get("", 0.0)) else ""
         raise ValueError(f"{shown(cell)} is beyond the limit of ±{limits.MAGNITUDE:g}{hint}")
     return value, mark or _CLEAR, unit
