@@ -28,6 +28,10 @@ Shape = Annotated[
     bool,
     typer.Option("--daily-shape", help="With no agents: a synthetic day, not constant demand."),
 ]
+Outages = Annotated[
+    str | None,
+    typer.Option(metavar="KIND", help="Add every outage of lines, generators or all."),
+]
 
 
 @app.command()
@@ -53,6 +57,7 @@ def matpower(
         bool, typer.Option("--linear-costs", help="Replace each cost curve by its mean slope.")
     ] = False,
     daily_shape: Shape = False,
+    outages: Outages = None,
 ) -> None:
     """A MATPOWER grid, with or without synthetic agents."""
     from rgd_core.io.importers import matpower_case
@@ -67,6 +72,7 @@ def matpower(
         cost_curves=not linear_costs,
         dc_lines=True,
         daily_shape=daily_shape,
+        outages=outages,
     )
     _write({out: _with_held_demand(case)})
 
@@ -79,11 +85,12 @@ def psse(
     periods: Periods = 1,
     seed: Seed = 0,
     daily_shape: Shape = False,
+    outages: Outages = None,
 ) -> None:
     """A case on a PSS/E grid. Its costs are synthetic, since the file has none."""
     if source.suffix.lower() != ".raw":
         raise InputError(f"{source}: is no .raw file")
-    matpower(str(source), out, agents, periods, seed, daily_shape=daily_shape)
+    matpower(str(source), out, agents, periods, seed, daily_shape=daily_shape, outages=outages)
 
 
 @app.command()

@@ -12,6 +12,7 @@ from rgd_core.data.grid import Grid
 from rgd_core.errors import InputError
 from rgd_core.synthetic import fleet, profiles
 from rgd_core.synthetic.agents import is_renewable, make_agents, place_agents, unit_series
+from rgd_core.synthetic.outages import check_outages, largest_loss, with_outages
 from rgd_core.synthetic.participation import net_demand, participation
 from rgd_core.synthetic.ratings import rate_lines
 from rgd_core.synthetic.rounding import significant
@@ -32,6 +33,7 @@ def generate_case(
     add_generators: int = 0,
     keep_limits: bool = False,
     daily_shape: bool = False,
+    outages: str | None = None,
 ) -> Case:
     """Make a case on a grid, with generated agents, series and prices of reserve.
 
@@ -57,6 +59,9 @@ def generate_case(
     daily_shape : bool, default False
         With no agents, give demand a synthetic day that peaks at the grid's figure, in place of
         that figure in every period.
+    outages : {"lines", "generators", "all"}, optional
+        Add every outage of that kind. With agents, emergency limits and ramps are then raised, and
+        demand is lowered, as far as it takes to stay feasible.
 
     Returns
     -------
@@ -84,6 +89,7 @@ def generate_case(
     (('wind1', 'load1', 'solar1'), (6, 3))
     """
     _check(grid, agents, periods, seed, add_generators)
+    check_outages(outages)
     placing, weather, pricing = np.random.default_rng(seed).spawn(3)
     peak = _peak_demand(grid)
     if (agents or add_generators) and not _has_demand(peak):
@@ -94,7 +100,7 @@ def generate_case(
     if not grid.units.names:
         raise InputError(f"{grid.name}: no generator is in service")
     if not agents:
-        return unchanged_case(grid, periods, seed, daily_shape)
+        return with_outages(unchanged_case(grid, periods, seed, daily_shape), outages)
 
     network = grid.network.without_self_loops()
     units = grid.units
@@ -131,7 +137,7 @@ def generate_case(
             curtailment_cost=fleet.curtailment_cost(price),
         )
 
-    factor = _demand_factor(scaled_case(usable.astype(float))) * usable
+    factor = _demand_factor(with_outages(scaled_case(usable.astype(float)), outages)) * usable
     notes = (
         f"GENERATED with seed {seed}, to be replaced by your own data: the agents, every series, "
         "the prices of predictions, reserves and regulation, and the reserve and ramp limits.",
@@ -140,7 +146,8 @@ def generate_case(
         *_change_notes(grid, add_generators, kept, usable, stand_in),
         *_scaling_notes(factor[usable]),
     )
-    return _with_limits(replace(scaled_case(factor), notes=notes), keep_limits)
+    case = with_outages(replace(scaled_case(factor), notes=notes), outages)
+    return _with_limits(case, keep_limits)
 
 
 def _has_demand(demand: Floats) -> bool:
@@ -164,7 +171,8 @@ def _with_limits(case: Case, keep_limits: bool) -> Case:
     case = replace(case, generators=fleet.with_flexibility(case.generators, rule))
     if not keep_limits:
         return rate_lines(case, rule)
-    if too_low := np.count_nonzero(rule.loading > case.network.limit):
+    too_low_in_outage = rule.emergency_loading > case.network.limit_in_outage
+    if too_low := np.count_nonzero((rule.loading > case.network.limit) | too_low_in_outage):
         warning = f"The case may be infeasible. Line limits that may be too low: {too_low}."
         return replace(case, notes=(*case.notes, warning))
     return case
@@ -225,7 +233,8 @@ def _demand_factor(case: Case) -> Floats:
     units = case.generators
     island = case.network.island
     net, swing = net_demand(case)
-    allowed = _HIGHEST_LOADING * np.bincount(island[units.bus], units.p_max, net.shape[1])
+    capacity = np.bincount(island[units.bus], units.p_max, net.shape[1]) - largest_loss(case)
+    allowed = _HIGHEST_LOADING * capacity
     highest = (net + swing).max(axis=0)
     factor = np.divide(allowed, highest, out=np.ones_like(allowed), where=highest > allowed)
     return significant(factor, 3, np.floor)[island]

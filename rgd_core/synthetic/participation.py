@@ -11,6 +11,7 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints, summed
 from rgd_core.data.case import Case
 from rgd_core.lp import Model
+from rgd_core.synthetic.outages import covering_reserve, emergency_loading
 from rgd_core.uncertainty import budgets, half_width
 
 _HEADROOM = 0.97  # the share of a rating that the schedule tries to stay within
@@ -28,11 +29,14 @@ class Participation:
     output: Floats  # [T, J] MW
     reserve: Floats  # [T, J] MW, both up and down
     loading: Floats  # [L] MW, the largest flow in any period and scenario
+    emergency_loading: Floats  # [L] MW, a bound on the same in any line outage
+    spinning: Floats  # [T, J] MW of spinning reserve, for the generator outages
 
     @property
     def ramp(self) -> Floats:
         """[J] The largest change between periods, reserves included, MW."""
         step = np.abs(np.diff(self.output, axis=0)) + self.reserve[1:] + self.reserve[:-1]
+        step += self.spinning[1:]
         ramp: Floats = step.max(axis=0, initial=0.0)
         return ramp
 
@@ -94,8 +98,14 @@ def participation(case: Case) -> Participation:
     margin = _flow_swing(case, share)
     room = np.maximum(_HEADROOM * case.network.limit - margin, 0)
     output = _relieved(case, even, reserve, room)
-    loading = (np.abs(flows(case, output)) + margin).max(axis=0)
-    return Participation(output, reserve, loading)
+    flow = flows(case, output)
+    return Participation(
+        output,
+        reserve,
+        loading=(np.abs(flow) + margin).max(axis=0),
+        emergency_loading=emergency_loading(case, flow, margin),
+        spinning=covering_reserve(case, output + reserve),
+    )
 
 
 def _flow_swing(case: Case, share: Floats) -> Floats:

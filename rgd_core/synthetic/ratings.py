@@ -41,7 +41,8 @@ def rate_lines(case: Case, rule: Participation) -> Case:
         ("Line limits lowered to make the case congested", limit < network.limit),
     ):
         if changed.any():
-            notes.append(f"{what} ({changed.sum()}), in MW: {_changes(network, limit, changed)}.")
+            changes = _changes(network, network.limit, limit, changed)
+            notes.append(f"{what} ({changed.sum()}), in MW: {changes}.")
     if overloaded := np.count_nonzero(merit_loading > limit):
         notes.append(f"Lines that the merit order would overload: {overloaded}.")
     else:
@@ -49,7 +50,24 @@ def rate_lines(case: Case, rule: Participation) -> Case:
             "The case is not congested: no line can limit cheap generators and stay feasible. "
             "Added generators (--add-generators) give the lines a choice to limit."
         )
-    return replace(case, network=replace(network, limit=limit), notes=(*case.notes, *notes))
+    # An emergency limit that a raised limit has passed follows that from now on.
+    passed = (limit > network.limit) & (limit > network.emergency_limit)
+    emergency = np.where(passed, np.nan, network.emergency_limit)
+    rated = replace(network, limit=limit, emergency_limit=emergency)
+    return _with_emergency_limits(replace(case, network=rated, notes=(*case.notes, *notes)), rule)
+
+
+def _with_emergency_limits(case: Case, rule: Participation) -> Case:
+    """Raise those that the rule may exceed in an outage."""
+    network = case.network
+    raised = _LEAST_MARGIN * rule.emergency_loading > network.limit_in_outage
+    if not raised.any():
+        return case
+    enough = significant(_RAISED_MARGIN * rule.emergency_loading, 3, np.ceil)
+    changes = _changes(network, network.limit_in_outage, enough, raised)
+    note = f"Emergency limits raised to make the case feasible ({raised.sum()}), in MW: {changes}."
+    network = replace(network, emergency_limit=np.where(raised, enough, network.emergency_limit))
+    return replace(case, network=network, notes=(*case.notes, note))
 
 
 def _lines_to_lower(merit_loading: Floats, lowered: Floats, flow_change: Floats) -> Ints:
@@ -69,10 +87,10 @@ def _lines_to_lower(merit_loading: Floats, lowered: Floats, flow_change: Floats)
     return chosen
 
 
-def _changes(network: Network, limit: Floats, changed: Bools) -> str:
+def _changes(network: Network, before: Floats, limit: Floats, changed: Bools) -> str:
     """Each of these lines, with its old and its new limit."""
     changes = []
     for k in np.flatnonzero(changed):
-        old = f"{network.limit[k]:g}" if np.isfinite(network.limit[k]) else "none"
+        old = f"{before[k]:g}" if np.isfinite(before[k]) else "none"
         changes.append(f"{network.lines[k]} {old} to {limit[k]:g}")
     return ", ".join(changes)

@@ -16,6 +16,7 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Agents, Case
 from rgd_core.data.fleet import Generators
 from rgd_core.data.network import Network
+from rgd_core.data.quantities import LEFT_OUT
 from rgd_core.errors import InputError
 from rgd_core.io import load_case
 from rgd_core.io.matpower import read_matpower
@@ -168,9 +169,10 @@ def _case(name: str, network: Network, parameters: dict[str, Floats], count: int
     demand = np.zeros((periods, len(bus_index)))
     demand[:, bus_index] = significant(parameters["PD"].T * base, _DIGITS)
     lines = tuple(f"l{k + 1}" for k in range(len(network.lines)))
+    limit = _column(parameters["Sbranch"], base)
     return Case(
         name=name,
-        network=replace(network, lines=lines, limit=_column(parameters["Sbranch"], base)),
+        network=replace(network, lines=lines, limit=limit, emergency_limit=LEFT_OUT),
         generators=generators,
         agents=agents,
         demand=demand,

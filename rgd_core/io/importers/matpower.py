@@ -8,6 +8,7 @@ from rgd_core import defaults
 from rgd_core.data.case import Case
 from rgd_core.data.grid import Grid
 from rgd_core.errors import InputError, log_warnings
+from rgd_core.io.folders.outages import with_note_on_bridges
 from rgd_core.io.importers.curves import with_cost_curves
 from rgd_core.io.importers.packages import grid_file
 from rgd_core.io.matpower import read_matpower
@@ -26,6 +27,7 @@ def matpower_case(
     cost_curves: bool | None = None,
     dc_lines: bool | None = None,
     daily_shape: bool = False,
+    outages: str | None = None,
 ) -> Case:
     """Make a case on a MATPOWER or PSS/E grid.
 
@@ -58,6 +60,9 @@ def matpower_case(
     daily_shape : bool, default False
         With no agents, give demand a synthetic day that peaks at the file's figure, in place of
         that figure in every period.
+    outages : {"lines", "generators", "all"}, optional
+        Add every outage of that kind. With agents, emergency limits and ramps are then raised, and
+        demand is lowered, as far as it takes to stay feasible.
 
     Returns
     -------
@@ -96,6 +101,7 @@ def matpower_case(
         add_generators=add_generators,
         keep_limits=keep_limits,
         daily_shape=daily_shape,
+        outages=outages,
     )
     name = f"{case.name.removeprefix('pglib_opf_')}-{agents}x{periods}"
     return replace(case, name=f"{name}-seed{seed}" if seed else name)
@@ -115,4 +121,4 @@ def case_on(grid: Grid, cost_curves: bool = True, dc_lines: bool = True, **optio
             note = "The case may be infeasible, since a DC line's range leaves out 0 MW."
             case = replace(case, notes=(*case.notes, note))
     log_warnings(case.notes)
-    return case
+    return with_note_on_bridges(case)

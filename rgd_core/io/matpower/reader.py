@@ -15,6 +15,7 @@ from rgd_core.io.matpower.columns import NUMBER
 from rgd_core.io.matpower.costs import read_costs
 from rgd_core.io.matpower.dc_lines import with_dc_lines
 from rgd_core.io.matpower.flow import SlackRank, base_flow
+from rgd_core.io.matpower.ratings import emergency_limits, normal_limits, rating_notes
 from rgd_core.io.matpower.source import read_fields
 from rgd_core.io.matpower.unused import unused_columns
 from rgd_core.io.matpower.values import Matrix
@@ -95,6 +96,7 @@ def _grid(name: str, fields: Mapping[str, Matrix | None], source_notes: list[str
         "The power flow is DC: no losses, voltages or angle limits, and rateA is read as MW.",
         *source_notes,
         *_conversion_notes(matrices, network, slack_rank, fields.get("dcline")),
+        *rating_notes(matrices, network),
         *unused_columns(matrices, network),
     )
     return Grid(
@@ -113,7 +115,6 @@ def _grid(name: str, fields: Mapping[str, Matrix | None], source_notes: list[str
 def _network(matrices: CheckedMatrices, bus_index: Ints) -> Network:
     branch = matrices.branch
     closed = matrices.closed
-    rating = branch["RATE_A"][closed]
     tap = np.where(branch["TAP"] == 0, 1, branch["TAP"])
     return Network(
         buses=tuple(str(int(number)) for number in matrices.bus["BUS_I"][matrices.live]),
@@ -121,8 +122,9 @@ def _network(matrices: CheckedMatrices, bus_index: Ints) -> Network:
         from_bus=bus_index[matrices.from_bus[closed]],
         to_bus=bus_index[matrices.to_bus[closed]],
         reactance=(branch["BR_X"] * tap)[closed],
-        limit=np.where((rating == 0) | (rating > LARGEST), np.inf, rating),
+        limit=normal_limits(matrices),
         shift=np.radians(branch["SHIFT"][closed]) * matrices.base_mva,
+        emergency_limit=emergency_limits(matrices),
     )
 
 

@@ -214,6 +214,7 @@ def _network(buses: "pd.Index[int]", branches: pd.DataFrame) -> Network:
         reactance=(branches["X"] * tap).round(8).to_numpy(float),
         limit=branches["Cont Rating"].to_numpy(float),
         shift=np.zeros(len(branches)),
+        emergency_limit=branches["STE Rating"].to_numpy(float),  # short-term emergency
     )
 
 

@@ -24,7 +24,7 @@ _DATE = ["Year", "Month", "Day"]
 # The columns of each table that hold a number in every row.
 _COLUMNS = {
     "bus.csv": ("Bus ID", "MW Load", "Area"),
-    "branch.csv": ("From Bus", "To Bus", "X", "Tr Ratio", "Cont Rating"),
+    "branch.csv": ("From Bus", "To Bus", "X", "Tr Ratio", "Cont Rating", "STE Rating"),
     "gen.csv": (
         "Bus ID", "PMin MW", "PMax MW", "Ramp Rate MW/Min", "Fuel Price $/MMBTU", "VOM",
         "Output_pct_0", "HR_avg_0",

@@ -115,6 +115,9 @@ def _convert(raw: RawFile) -> tuple[dict[str, Matrix], list[str]]:
         stars[k, NUMBER["BUS_TYPE"] - 1] = NUMBER["PQ"] if record["STAT"] else NUMBER["NONE"]
         branches += transformers.three_winding(record, first_star + k)
     branch_columns = {key: [getattr(row, key) for row in branches] for key in BranchRow._fields}
+    ratings = branch_columns.pop("ratings")
+    for k, key in enumerate(("RATE_A", "RATE_B", "RATE_C")):
+        branch_columns[key] = [of_branch[k] for of_branch in ratings]
     fields = {
         "baseMVA": np.array([[raw.case["SBASE"]]]),
         "bus": np.vstack([bus, stars]),
@@ -133,7 +136,7 @@ def _line(record: RawRecord, buses: Buses, status: str) -> BranchRow:
     start, end = buses.number(record, "I"), buses.number(record, "J")
     if not record[status]:
         return BranchRow(start, end)
-    return BranchRow(start, end, BR_X=record["X"], RATE_A=record.ratings()[0], BR_STATUS=True)
+    return BranchRow(start, end, BR_X=record["X"], ratings=record.ratings()[:3], BR_STATUS=True)
 
 
 def _generators(units: list[RawRecord], buses: Buses) -> Matrix:

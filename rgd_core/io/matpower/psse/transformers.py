@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rgd_core.io.matpower.psse.buses import Buses
@@ -30,7 +30,7 @@ class BranchRow(NamedTuple):
     F_BUS: float
     T_BUS: float
     BR_X: float = 0.0
-    RATE_A: float = 0.0
+    ratings: Sequence[float] = (0.0, 0.0, 0.0)  # RATE_A, RATE_B and RATE_C
     BR_STATUS: bool = False
     TAP: float = 0.0
     SHIFT: float = 0.0
@@ -56,7 +56,7 @@ class Transformers:
             F_BUS=start,
             T_BUS=end,
             BR_X=impedance.imag * second_ratio**2,
-            RATE_A=record.ratings("1")[0],
+            ratings=record.ratings("1")[:3],
             BR_STATUS=True,
             TAP=self._ratio(record, "1") / second_ratio,
             SHIFT=record["ANG1"],
@@ -80,7 +80,7 @@ class Transformers:
                 F_BUS=ends[k],
                 T_BUS=star,
                 BR_X=(to_star[k] * factors[k]).imag,
-                RATE_A=record.ratings(winding)[0],
+                ratings=record.ratings(winding)[:3],
                 BR_STATUS=_WINDING_OUT.get(status) != winding,
                 TAP=self._ratio(record, winding),
                 SHIFT=record[f"ANG{winding}"],
