@@ -25,8 +25,11 @@ def accuracy(case):
 
 
 @cache
-def secured(seed, kinds=("line",)):
-    """A case that its outages make dearer but leave feasible, and the best decision without."""
+def secured(seed, kinds=("line",), ample=False):
+    """A case that its outages make dearer but leave feasible, and the best decision without.
+
+    An `ample` one is feasible with nothing bought, too.
+    """
     rng = np.random.default_rng([seed, 5000])
     features = FEATURES[seed] if seed < len(FEATURES) else random_features(seed)
     if "generator" in kinds:
@@ -39,6 +42,8 @@ def secured(seed, kinds=("line",)):
         if decision is None:
             continue
         case = with_outages(case, decision, rng, kinds)
+        if ample and oracle.optimum_at(case, 0 * accuracy(case))[1] is None:
+            continue
         if cost + 1e-3 * abs(cost) < oracle.optimum_at(case, accuracy(case))[0] < math.inf:
             return case, decision
     raise AssertionError("no outage binds")

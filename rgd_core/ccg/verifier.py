@@ -22,7 +22,7 @@ from rgd_core.data.certificate import Certificate
 from rgd_core.data.decision import Decision, by_name
 from rgd_core.data.outcome import relative_gap
 from rgd_core.data.scales import absolute_gap, island_scales
-from rgd_core.errors import TimeLimitError
+from rgd_core.errors import TimeLimitError, some
 from rgd_core.first_stage.check import LIMIT_TOLERANCE, violations
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.statement import redispatch
@@ -252,6 +252,17 @@ class _Shortfall(NamedTuple):
     phi: Floats  # [I]
 
 
+def _scenario(stage: Stage, period: int, phi: Floats) -> str:
+    """The agents that φ [I] takes from their centres in a period, the furthest first."""
+    problem = stage.problem
+    deviation = stage.deviation(np.array([period]), phi[None])[0] * problem.agent_power
+    power = stage.band.centre[period] * problem.agent_power + deviation
+    moved = np.argsort(-np.abs(deviation), kind="stable")[: np.count_nonzero(deviation)]
+    if not len(moved):
+        return "with every agent at the centre of its interval"
+    return "with " + some([f"{problem.case.agents.names[i]} at {power[i]:.6g} MW" for i in moved])
+
+
 def _shortfall_verdict(case: Case, proof: Proof) -> Verdict:
     """Name the rows that a ray combines, in each period that has one."""
     problem = proof.stage.problem
@@ -267,7 +278,7 @@ def _shortfall_verdict(case: Case, proof: Proof) -> Verdict:
     broken = tuple(
         f"period {period + 1}: in some scenario no redispatch within the reserves keeps the "
         f"{' and the '.join(map(problem.lp.label, shortfall.rows))}; "
-        f"{shortfall.missing:.6g} MW are missing"
+        f"{shortfall.missing:.6g} MW are missing {_scenario(proof.stage, period, shortfall.phi)}"
         for period, shortfall in sorted(shortfalls.items())
     )
     worst = max(shortfalls, key=lambda period: shortfalls[period].missing)

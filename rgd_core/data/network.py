@@ -75,7 +75,8 @@ class Network:
     def bridges(self) -> Bools:
         """[L] The lines that lie in no loop, so that the loss of one splits its island."""
         loops, _ = self._loops()
-        return np.bincount(loops.indices, minlength=len(self.lines)) == 0
+        in_no_loop: Bools = np.bincount(loops.indices, minlength=len(self.lines)) == 0
+        return in_no_loop
 
     @cached_property
     def island(self) -> Ints:

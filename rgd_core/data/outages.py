@@ -1,7 +1,6 @@
 """The lines and the generators whose loss a decision must withstand, one at a time."""
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,9 @@ KINDS = ("line", "generator")
 # The values of the key `outages`, each with the kinds that it stands for.
 EVERY = {"lines": ("line",), "generators": ("generator",), "all": KINDS}
 
-_no_indices = partial(np.zeros, 0, dtype=np.int64)
+
+def _no_indices() -> Ints:
+    return np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The limits on the lines after the loss of another, with the injections unchanged."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
@@ -75,6 +76,6 @@ def _needed(network: Network, outages: Ints, lines: Ints, factors: Floats) -> Bo
     return needed
 
 
-def _by_row(places: Ints, needed: Bools) -> Ints:
+def _by_row(places: Ints, needed: Bools) -> NDArray[np.int32]:
     """In half the bytes of an index, since there may be millions."""
     return np.broadcast_to(places.astype(np.int32), needed.shape)[needed]

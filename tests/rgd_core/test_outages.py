@@ -77,7 +77,7 @@ def test_solve_and_verify(seed, kinds):
         assert_verify_agrees(case, replace(solution.decision, spinning_reserve=held * 0.9), "highs")
 
 
-@pytest.mark.parametrize("seed", [0, 1, *SWEEP])
+@pytest.mark.parametrize("seed", [0, 3, *SWEEP])
 def test_a_fleet_with_commitment_and_stores(seed):
     case = random_fleet(seed, agents=1, committable=True, storage=seed % 2, links=seed % 3 == 1)
     _, decision = oracle.optimum_at(case, accuracy(case))
@@ -133,9 +133,9 @@ def test_the_pyomo_model(seed, kinds):
     assert result.total_cost == pytest.approx(oracle.optimum_at(case, accuracy(case))[0], rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["secure-lines", "secure-generators"])
-def test_the_other_methods(name):
-    case = rgd.load_case(DATA / name)
+@pytest.mark.parametrize("kinds", [LINES, GENERATORS])
+def test_the_other_methods(kinds):
+    case, _ = secured(0, kinds, ample=True)
     unbought = oracle.optimum_at(case, 0 * accuracy(case))[0]
     assert_optimal(rgd.solve(case.with_max_accuracy(0), method="mapping-kkt"), 1e-3, unbought)
     assert_traditional_agrees(case, "highs", unbought, may_fail=True)
@@ -168,13 +168,29 @@ def test_a_day_ahead_violation_names_the_outage_the_line_and_the_period():
     assert {" ".join(m.groups()[:3]): float(m[4]) for m in found} == pytest.approx(expected, 1e-5)
 
 
-def test_a_schedule_that_is_secure_only_a_day_ahead_is_refused_with_its_scenario():
-    case = rgd.load_case(DATA / "secure-lines")
-    decision = rgd.solve(case, method="deterministic", options={"deviations": 4}).decision
-    assert rgd.verify(replace(case, outages=None), decision).robust
-    verdict = rgd.verify(case, decision)
-    assert oracle.scenario_cost(case, decision, verdict.worst_case) == math.inf
-    assert all("in the outage of line l" in text for text in verdict.violations)
+def test_a_schedule_that_is_secure_only_a_day_ahead_is_refused_with_its_scenario(tmp_path):
+    """Two parallel lines feed a town, which takes 100 ± 20 MW in period 2."""
+    files = {
+        "case.toml": 'format = 3\nname = "town"\ndelta = 0.75\nxi = 0.9\nbudget_space = 1\n'
+        "budget_time = 1\nprediction_cost = 0\ncurtailment_cost = 0\n",
+        "lines.csv": "name,from_bus,to_bus,reactance,limit,emergency_limit\n"
+        "north,1,2,1,100,\nsouth,1,2,1,100,112\n",
+        "generators.csv": "name,bus,p_min,p_max,cost,up_cost,down_cost,reserve_up_cost,"
+        "reserve_down_cost,reserve_up_max,reserve_down_max,ramp_up,ramp_down\n"
+        "g,1,0,200,1,1,1,1,1,50,50,,\n",
+        "agents.csv": "name,bus,kind,variance\ntown,2,load,100\n",
+        "forecast.csv": "period,town\n1,50\n2,100\n",
+        "outages.csv": "kind,name\nline,north\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    case = rgd.load_case(tmp_path)
+    verdict = rgd.verify(case, rgd.solve(replace(case, outages=None)).decision)
+    (text,) = verdict.violations
+    assert text.startswith("period 2: in some scenario no redispatch")
+    assert "emergency limit of line south in the outage of line north" in text
+    assert text.endswith("; 8 MW are missing with town at 120 MW")
+    assert verdict.worst_case.ravel() == pytest.approx([50, 120])
 
 
 def test_a_generator_that_is_not_covered_is_named():

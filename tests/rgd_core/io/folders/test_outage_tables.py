@@ -29,7 +29,7 @@ def folder(tmp_path):
 def test_the_sample():
     case = rgd.load_case(SAMPLE)
     assert case.line_outages.tolist() == [0, 1, 2, 3, 4]
-    assert case.generator_outages.tolist() == [0, 1, 2, 3]
+    assert case.generator_outages.tolist() == [0, 1, 2, 4]
     assert case.network.limit_in_outage[:3].tolist() == [146, 108, 177]
     assert (summary(case)["line_outages"], summary(case)["generator_outages"]) == (5, 4)
 
