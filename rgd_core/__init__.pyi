@@ -6,5 +6,6 @@ from .evaluation import evaluate as evaluate
 from .io import load_case as load_case
 from .runtime.run import Run as Run
 from .solving.methods import solve as solve
+from .solving.rolling.loop import roll as roll
 from .solving.solution import Solution as Solution
 from .solving.verification import verify as verify

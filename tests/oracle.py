@@ -308,14 +308,16 @@ def energy_limits(case, output, high, low, charging):
             stores.energy_initial[n],
             (stores.efficiency_in[n], 1 / stores.efficiency_out[n]),
         )
+        least = np.fmin(initial, stores.energy_initial_lowest[n])
+        most = np.fmax(initial, stores.energy_initial_highest[n])
         so_far = case.period_hours * np.tri(case.periods)
         for slopes in product(lines, repeat=case.periods):
             drawn = sparse.csr_array(so_far * slopes)
-            yield drawn @ high[j::count], initial
+            yield drawn @ high[j::count], least
             yield (drawn @ output[j::count])[[-1]], initial - stores.energy_final[n]
         if charging is not None:
             drawn = sparse.csr_array(so_far * np.where(charging[:, n], *lines))
-            yield -drawn @ low[j::count], stores.energy_max[n] - initial
+            yield -drawn @ low[j::count], stores.energy_max[n] - most
 
 
 def _tolerant(program, decision, scenario=None):
@@ -396,6 +398,11 @@ class Program:
         rise = np.where(was_on, hours * units.ramp_up, np.minimum(units.ramp_start, units.p_max))
         fall = np.where(on, hours * units.ramp_down, np.minimum(units.ramp_stop, units.p_max))
         before = np.nan_to_num(units.initial_output)
+        low_before, high_before = (
+            before - units.initial_reserve_down,
+            before + units.initial_reserve_up,
+        )
+        room_to_stop = units.ramp_stop - high_before - units.initial_spinning_reserve
         cost = (kron(each, hours * price[None]) @ state)[T:]
         group = np.repeat(np.arange(len(groups)), groups.shape[1])
         totals = np.eye(len(groups))[group_of.reshape(members.shape[:2])].sum(axis=1)
@@ -405,8 +412,9 @@ class Program:
             (-low, on * -units.p_min),
             ((high + spinning)[J:] - low[:-J], rise[1:]),
             (high[:-J] - low[J:], fall[1:]),
-            ((high + spinning)[:J], np.where(known | ~was_on[0], before + rise[0], np.inf)),
-            (-low[:J], np.where(known, fall[0] - before, np.inf)),
+            ((high + spinning)[:J], np.where(known | ~was_on[0], low_before + rise[0], np.inf)),
+            (-low[:J], np.where(known, fall[0] - high_before, np.inf)),
+            (0 * low[:J], np.where(known & ~on[0], room_to_stop, np.inf)),
             (kron(each, np.eye(J, width)) @ state - kron(when, np.eye(J)) @ up, free_up),
             (kron(each, np.eye(J, width, J)) @ state - kron(when, np.eye(J)) @ down, free_down),
             (cost[groups.ravel()] - worst[group], 0),

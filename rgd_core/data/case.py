@@ -11,7 +11,8 @@ from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.data.agents import AGENT_COLUMNS, Agents, first_of
 from rgd_core.data.constraints import Constraints
 from rgd_core.data.fleet import (
-    SPINNING_COLUMNS,
+    FORMAT_3_UNIT_COLUMNS,
+    STORAGE_COLUMNS,
     UNIT_COLUMNS,
     CostCurves,
     Generators,
@@ -22,7 +23,7 @@ from rgd_core.data.fleet import (
 )
 from rgd_core.data.network import Network
 from rgd_core.data.outages import Outages
-from rgd_core.data.quantities import LEFT_OUT, Quantity, Series, joined, used
+from rgd_core.data.quantities import LEFT_OUT, ByPeriod, Quantity, Series, joined, used
 from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError
 
@@ -123,7 +124,7 @@ class Case(Viewable):
     agents: Agents
     demand: Series
     injection: Series
-    commitment: Bools
+    commitment: Annotated[Bools, ByPeriod()]
     delta: float
     xi: float
     prediction_cost: float
@@ -146,7 +147,7 @@ class Case(Viewable):
     agent_correlation: float | None = None
     spill: Spill | None = None
     start_costs: StartCosts | None = None
-    spinning_reserve: Floats | None = None
+    spinning_reserve: Annotated[Floats | None, ByPeriod()] = None
     outages: Outages | None = None
 
     def __repr__(self) -> str:
@@ -274,12 +275,18 @@ class Case(Viewable):
             names.remove("period_hours")
         names += ["emergency_limit"] if used(self.network, "emergency_limit") else []
         names += [name for name in AGENT_COLUMNS if used(self.agents, name)]
+        names += [name for name in STORAGE_COLUMNS if self.storage and used(self.storage, name)]
         return names + [name for name in UNIT_COLUMNS if used(self.generators, name)]
 
     @property
     def lowest_format(self) -> int:
         """The first format of a case folder that holds the case."""
-        if set(self.extensions) & {*FORMAT_3, *SPINNING_COLUMNS, "emergency_limit"}:
+        if set(self.extensions) & {
+            *FORMAT_3,
+            *FORMAT_3_UNIT_COLUMNS,
+            *STORAGE_COLUMNS,
+            "emergency_limit",
+        }:
             return 3
         return 2 if self.extensions else 1
 

@@ -1,7 +1,8 @@
 """A user's own linear limits on the first stage: a table of terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from itertools import compress
 from typing import Annotated
 
 import numpy as np
@@ -73,6 +74,39 @@ class Constraints:
         for k, name in enumerate(self.names):
             terms.setdefault(name, []).append(k)
         return {name: np.array(rows) for name, rows in terms.items()}
+
+    def during(self, periods: range) -> "Constraints | None":
+        """The terms that count in some periods, given from 0, with those periods counted anew."""
+        first = np.maximum(self.first_period - periods.start, 1)
+        last = np.minimum(self.last_period - periods.start, len(periods))
+        least = self.min.astype(float)
+        most = self.max.astype(float)
+        for terms in self.by_name().values():
+            if not self.each_period[terms[0]]:  # the one term that gives its limit may be left out
+                least[terms] = least[terms].max()
+                most[terms] = most[terms].min()
+        moved = replace(self, first_period=first, last_period=last, min=least, max=most)
+        return moved._only(first <= last).limited()
+
+    def delayed(self, earlier: int, periods: int, suffix: str) -> "Constraints":
+        """Those of a case of so many periods, after `earlier` ones. Each total gets a suffix."""
+        names = zip(self.names, self.each_period, strict=True)
+        return replace(
+            self,
+            names=tuple(name if each else name + suffix for name, each in names),
+            first_period=self.first_period + earlier,
+            last_period=np.minimum(self.last_period, periods) + earlier,
+        )
+
+    def limited(self) -> "Constraints | None":
+        """Without the constraints that have neither a min nor a max, or None if none is left."""
+        has_limit = set(compress(self.names, np.isfinite(self.min) | np.isfinite(self.max)))
+        return self._only(np.isin(self.names, list(has_limit))) if has_limit else None
+
+    def _only(self, terms: Bools) -> "Constraints":
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        names = tuple(compress(columns.pop("names"), terms))
+        return Constraints(names, **{key: values[terms] for key, values in columns.items()})
 
     def counts(self, terms: Ints, periods: int) -> Bools:
         """[T, len(terms)] The periods in which each term counts."""

@@ -51,6 +51,8 @@ class Generators:
         Of spinning reserve, in $/MW for an hour. By default 0.
     spinning_max : ndarray
         The most spinning reserve, in MW. By default inf.
+    initial_reserve_up, initial_reserve_down, initial_spinning_reserve : ndarray
+        r⁺, r⁻ and s beside `initial_output`, in MW, which the ramps allow for. By default 0.
     """
 
     names: tuple[str, ...]
@@ -72,11 +74,14 @@ class Generators:
     min_up: Annotated[Floats, _optional("h", 0.0, signed=False)] = LEFT_OUT
     min_down: Annotated[Floats, _optional("h", 0.0, signed=False)] = LEFT_OUT
     initial_hours: Annotated[Floats, _optional("h", np.inf)] = LEFT_OUT
-    initial_output: Annotated[Floats, _optional("MW", np.nan, below="p_max")] = LEFT_OUT
+    initial_output: Annotated[Floats, _optional("MW", np.nan)] = LEFT_OUT
     ramp_start: Annotated[Floats, _optional("MW", np.inf, signed=False)] = LEFT_OUT
     ramp_stop: Annotated[Floats, _optional("MW", np.inf, signed=False)] = LEFT_OUT
     spinning_cost: Annotated[Floats, _optional("$/MWh", 0.0)] = LEFT_OUT
     spinning_max: Annotated[Floats, _optional("MW", np.inf, signed=False)] = LEFT_OUT
+    initial_reserve_up: Annotated[Floats, _optional("MW", 0.0, signed=False)] = LEFT_OUT
+    initial_reserve_down: Annotated[Floats, _optional("MW", 0.0, signed=False)] = LEFT_OUT
+    initial_spinning_reserve: Annotated[Floats, _optional("MW", 0.0, signed=False)] = LEFT_OUT
 
     def __post_init__(self) -> None:
         complete(self, len(self.names))
@@ -84,7 +89,8 @@ class Generators:
 
 # The columns of generators.csv that formats 2 and 3 add, and those of format 3.
 UNIT_COLUMNS = later_columns(Generators)
-SPINNING_COLUMNS = ("spinning_cost", "spinning_max")
+INITIAL_RESERVES = ("initial_reserve_up", "initial_reserve_down", "initial_spinning_reserve")
+FORMAT_3_UNIT_COLUMNS = ("spinning_cost", "spinning_max", *INITIAL_RESERVES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +171,9 @@ class Storage:
         The least scheduled level after the last period, in MWh.
     efficiency_in, efficiency_out : ndarray
         Of charging and of discharging, from 0.01 to 1.
+    energy_initial_lowest, energy_initial_highest : ndarray
+        The range of the level before period 1, in MWh, where earlier reserves may have moved it.
+        By default NaN, which stands for `energy_initial`.
     """
 
     generator: Ints
@@ -173,13 +182,22 @@ class Storage:
     energy_final: Annotated[Floats, Quantity("MWh", signed=False, below="energy_max", empty=0.0)]
     efficiency_in: Annotated[Floats, Quantity(least=0.01, most=1)]
     efficiency_out: Annotated[Floats, Quantity(least=0.01, most=1)]
+    energy_initial_lowest: Annotated[
+        Floats, _optional("MWh", np.nan, signed=False, below="energy_initial")
+    ] = LEFT_OUT
+    energy_initial_highest: Annotated[
+        Floats, _optional("MWh", np.nan, signed=False, below="energy_max")
+    ] = LEFT_OUT
+
+    def __post_init__(self) -> None:
+        complete(self, np.size(self.generator))
 
     @property
     def lossy(self) -> Bools:
         """[N] Those that could waste energy, if they could charge and discharge at once."""
         return self.efficiency_in * self.efficiency_out < 1
 
-    def levels(self, output: Floats, hours: float) -> Floats:
+    def levels(self, output: Floats, hours: float, initial: Floats | None = None) -> Floats:
         """The stores' levels under a schedule.
 
         Parameters
@@ -188,6 +206,8 @@ class Storage:
             Every generator's net output, in MW.
         hours : float
             The length of a period.
+        initial : ndarray [N], optional
+            The levels before period 1, in MWh. By default `energy_initial`.
 
         Returns
         -------
@@ -196,8 +216,13 @@ class Storage:
         """
         intake = -output[:, self.generator]
         gain = np.minimum(intake * self.efficiency_in, intake / self.efficiency_out)  # g(q)
-        levels: Floats = self.energy_initial + hours * np.cumsum(gain, axis=0)
+        before = self.energy_initial if initial is None else initial
+        levels: Floats = before + hours * np.cumsum(gain, axis=0)
         return levels
+
+
+# The columns of storage.csv that format 3 adds.
+STORAGE_COLUMNS = later_columns(Storage)
 
 
 @dataclass(frozen=True, eq=False)

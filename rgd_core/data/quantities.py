@@ -48,6 +48,13 @@ class Quantity:
         return f"Quantity({self.unit!r})"
 
 
+class ByPeriod:
+    """Declares a table by period that is no `Quantity`, since it has rules of its own."""
+
+    def __repr__(self) -> str:
+        return "ByPeriod()"
+
+
 Price = Annotated[Floats, Quantity("$/MWh")]
 Series = Annotated[Floats, Quantity("MW", series=True)]
 
@@ -70,6 +77,12 @@ def quantities(kind: Any) -> dict[str, Quantity]:
 @cache
 def _quantities(kind: Any) -> dict[str, Quantity]:
     return declarations(kind, Quantity)
+
+
+def series_of(kind: Any) -> list[str]:
+    """The fields of a dataclass that have a row for each period."""
+    declared = [name for name, quantity in quantities(kind).items() if quantity.series]
+    return [*declared, *declarations(kind, ByPeriod)]
 
 
 def used(part: object, name: str) -> bool:

@@ -152,15 +152,16 @@ def add_ramp_limits(model: Statement, commitment: Commitment) -> None:
 
     # Period 1 has a row only where the output before it is known.
     initial_is_known = ~np.isnan(units.initial_output)
-    initial = np.nan_to_num(units.initial_output)
+    initial_lowest = np.nan_to_num(units.initial_output) - units.initial_reserve_down
+    initial_highest = np.nan_to_num(units.initial_output) + units.initial_reserve_up
     has_row = np.ones(case.commitment.shape, dtype=bool)
     has_row[0] = initial_is_known
     may_be_on = case.commitment > 0
     on_now_or_before = may_be_on | np.vstack([initial_is_known, may_be_on[:-1]])
 
     p_min, p_max = np.broadcast_to(units.p_min, has_row.shape), case.p_max
-    p_min_before = np.vstack([initial, p_min[1:]])
-    p_max_before = np.vstack([initial, p_max[:-1]])
+    p_min_before = np.vstack([initial_lowest, p_min[1:]])
+    p_max_before = np.vstack([initial_highest, p_max[:-1]])
     span = np.maximum(units.p_max, 0) - np.minimum(units.p_min, 0)  # no ramp can be larger
 
     rise = np.minimum(case.period_hours * units.ramp_up, span)
@@ -168,7 +169,7 @@ def add_ramp_limits(model: Statement, commitment: Commitment) -> None:
     allowed = on * rise + start * (at_start - rise) - stop * np.maximum(p_min_before, -rise)
     model.add_rows(
         "ramp_up",
-        model.output_in_outage - lowest.earlier(1, initial) - allowed,
+        model.output_in_outage - lowest.earlier(1, initial_lowest) - allowed,
         RowKind("ramp_up of", equation="15d", tightens_output_limits=True),
         needed=on_now_or_before & (rise < np.maximum(p_max, 0) - p_min_before),
         where=has_row,
@@ -177,12 +178,13 @@ def add_ramp_limits(model: Statement, commitment: Commitment) -> None:
 
     fall = np.minimum(case.period_hours * units.ramp_down, span)
     at_stop = np.minimum(units.ramp_stop, p_max_before)
+    at_stop[0] = np.minimum(units.ramp_stop - units.initial_spinning_reserve, initial_highest)
     allowed = on * fall - start * (fall + np.maximum(p_min, -fall)) + stop * at_stop
     needed = on_now_or_before & (fall < np.maximum(p_max_before, 0) - p_min)
-    needed[0] |= at_stop[0] < initial  # it runs too high to stop in period 1
+    needed[0] |= at_stop[0] < initial_highest  # it runs too high to stop in period 1
     model.add_rows(
         "ramp_down",
-        highest.earlier(1, initial) - lowest - allowed,
+        highest.earlier(1, initial_highest) - lowest - allowed,
         RowKind(
             "ramp_down of", equation="15e", tightens_output_limits=not case.uses_spinning_reserve
         ),

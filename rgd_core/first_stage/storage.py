@@ -25,6 +25,14 @@ LEVEL_TABLES: dict[Level, str] = {
 }
 
 
+def initial_levels(stores: Storage, which: Level) -> Floats:
+    """[N] One of the levels before period 1, MWh."""
+    if which == "scheduled":
+        return stores.energy_initial
+    given = stores.energy_initial_lowest if which == "lowest" else stores.energy_initial_highest
+    return np.where(np.isnan(given), stores.energy_initial, given)
+
+
 def levels(case: Case, decision: Decision, which: Level) -> Floats:
     """[T, N] One of the levels at the end of each period, MWh."""
     assert case.storage is not None
@@ -33,7 +41,7 @@ def levels(case: Case, decision: Decision, which: Level) -> Floats:
         output = output + decision.reserve_up
     elif which == "highest":
         output = output - decision.reserve_down
-    return case.storage.levels(output, case.period_hours)
+    return case.storage.levels(output, case.period_hours, initial_levels(case.storage, which))
 
 
 def states_of_charge(case: Case, decision: Decision) -> dict[str, Floats]:
@@ -69,7 +77,7 @@ def add_energy_limits(model: Statement) -> None:
     steeper = 1 / stores.efficiency_out - stores.efficiency_in
     drain = output * stores.efficiency_in + discharge * steeper
     highest = _add_level(model, stores, "highest", upper_title="energy_max of")
-    gain = highest - highest.earlier(1, stores.energy_initial)
+    gain = highest - highest.earlier(1, initial_levels(stores, "highest"))
     excess = -(gain + drain * case.period_hours)
     model.add_rows("highest_gain", excess, generators=stores.generator, looks_back=1)
 
@@ -90,7 +98,7 @@ def _add_gain_limits(
     model: Statement, stores: Storage, which: Level, level: Expression, output: Expression
 ) -> None:
     """A level rises by at most h · g(output), which takes a row for each of g's two lines."""
-    gain = level - level.earlier(1, stores.energy_initial)
+    gain = level - level.earlier(1, initial_levels(stores, which))
     for mode, slope in (("in", stores.efficiency_in), ("out", 1 / stores.efficiency_out)):
         excess = gain + output[stores.generator] * (model.case.period_hours * slope)
         model.add_rows(f"{which}_gain_{mode}", excess, generators=stores.generator, looks_back=1)

@@ -24,7 +24,7 @@ def highest_from_initial(case: Case) -> Floats:
     is_limited = case.chosen & was_on(case) & np.isfinite(units.initial_output + units.ramp_up)
     rise = case.period_hours * np.where(is_limited, units.ramp_up, 0.0)
     period = np.arange(case.periods)[:, None]
-    staying_on = units.initial_output + (period + 1) * rise
+    staying_on = units.initial_output - units.initial_reserve_down + (period + 1) * rise
     since_restart = period - np.maximum(case.periods_in(units.min_down), 1)
     restarting = np.where(since_restart >= 0, units.ramp_start + since_restart * rise, -np.inf)
     return np.where(is_limited, np.maximum(staying_on, restarting), np.inf)

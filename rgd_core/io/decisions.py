@@ -182,17 +182,27 @@ class _ArrayReader:
         values = self.by_name(
             name,
             Names(declared.owners.kind, declared.names(case)),
-            case.periods if declared.is_by_period(case) else None,
+            case.periods if declared.is_by_period(case) or self._has_lists(name) else None,
             default=np.where(chosen, np.nan, default),
             spread=declared.by_block,
             switch=declared.switch,
-        ).reshape(declared.shape(case))
+        )
+        if not declared.is_by_period(case):
+            for k in np.flatnonzero(np.ptp(values, axis=0) > 0):
+                cause = "changes over the periods, so the case needs the key accuracy_hours"
+                self._fault(f"{name}, {shown(declared.names(case)[k])}", cause)
+            values = values[0]
         if declared.switch:
             for fault in _not_switches(case, name, np.nan_to_num(values)):
                 self.findings.fault(self.file, fault)
         if declared.optional and not chosen.any() and (values == default).all():
             return None
         return values > 0 if declared.switch else values
+
+    def _has_lists(self, key: str) -> bool:
+        """Whether a field is given by period, as a rolling horizon gives the accuracy."""
+        entries = _from_pandas(self.data.get(key), f"{self.file}: {key}")
+        return isinstance(entries, Mapping) and any(type(one) is list for one in entries.values())
 
     def by_name(
         self,

@@ -134,7 +134,7 @@ def solve(
     49000.0
     """
     validate(case)
-    name = method if isinstance(method, str) else _name(method)
+    name = method_name(method)
     check_settings(name, solver, gap, time_limit, options or {})
     check_case(name, case)
     if not (isinstance(seed, Integral) and seed >= 0):
@@ -154,11 +154,13 @@ def solve(
     return conclude(case, name, run, status)
 
 
-def _name(function: object) -> str:
-    """`module:function`, or `module:class` for an object that is called."""
-    if not callable(function):
-        raise InputError(f"a method is a name or a function, not {function!r:.60}")
-    named = function if hasattr(function, "__qualname__") else type(function)
+def method_name(method: object) -> str:
+    """A name as it is; else `module:function`, or `module:class` for an object that is called."""
+    if isinstance(method, str):
+        return method
+    if not callable(method):
+        raise InputError(f"a method is a name or a function, not {method!r:.60}")
+    named = method if hasattr(method, "__qualname__") else type(method)
     return f"{named.__module__}:{named.__qualname__}"
 
 

@@ -5,6 +5,7 @@ from .core import Decision as Decision
 from .core import Evaluation as Evaluation
 from .core import Fit as Fit
 from .core import InputError as InputError
+from .core import RolledSchedule as RolledSchedule
 from .core import Run as Run
 from .core import Solution as Solution
 from .core import SolverError as SolverError
@@ -16,6 +17,7 @@ from .core import load_case as load_case
 from .core import load_decision as load_decision
 from .core import load_history as load_history
 from .core import load_scenarios as load_scenarios
+from .core import roll as roll
 from .core import solve as solve
 from .core import value as value
 from .core import verify as verify

@@ -15,6 +15,7 @@ from rgd_core import (
     defaults,
     evaluate,
     load_case,
+    roll,
     solve,
     verify,
 )
@@ -23,6 +24,7 @@ from rgd_core.evaluation import Evaluation
 from rgd_core.fitting.fit import Fit, fit_history
 from rgd_core.io import load_decision, load_history, load_scenarios, write_case
 from rgd_core.io.history.loading import HistorySource
+from rgd_core.solving.rolling.schedule import RolledSchedule
 from rgd_core.solving.value import Value, values
 from rgd_core.solving.verification import Verdict
 
@@ -35,6 +37,7 @@ __all__ = [
     "Evaluation",
     "Fit",
     "InputError",
+    "RolledSchedule",
     "Run",
     "Solution",
     "SolverError",
@@ -46,6 +49,7 @@ __all__ = [
     "load_decision",
     "load_history",
     "load_scenarios",
+    "roll",
     "solve",
     "value",
     "verify",

@@ -105,7 +105,7 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
     }
     committable = np.flatnonzero(generators.committable).tolist() if generators else []
     series = read_all_series(folder, names, committable, settings.get("period_hours"))
-    optional = read_fleet(folder, names, grid.links if grid else None)
+    optional = read_fleet(folder, names, grid.links if grid else None, version)
     optional["outages"] = read_outages(folder, network, names["generator"])
     refuse_reserved_columns(folder, version)
     periods = common_periods(list(series.values()))

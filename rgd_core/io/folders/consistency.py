@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rgd_core.data.case import HOURS_ROUNDING, Case
+from rgd_core.data.fleet import INITIAL_RESERVES
 from rgd_core.data.quantities import used
 from rgd_core.first_stage.commitment import early_switches, was_on
 from rgd_core.io.tables.findings import shown
@@ -45,6 +46,7 @@ def fleet_faults(case: Case) -> Iterator[CellFault]:
         _start_costs,
         _availability,
         _initial_state,
+        _initial_reserves,
         _stores,
         _spill,
         _links,
@@ -150,16 +152,49 @@ def _initial_state(case: Case) -> Iterator[CellFault]:
     for j in np.flatnonzero(output < np.minimum(units.p_min, 0)).tolist():
         cause = f"{output[j]:.12g} is below p_min, {units.p_min[j]:.12g}"
         yield CellFault("generators", j, "initial_output", cause)
+    for j in np.flatnonzero((hours > 0) & (output > units.p_max)).tolist():
+        cause = f"{output[j]:.12g} is above p_max, {units.p_max[j]:.12g}"
+        yield CellFault("generators", j, "initial_output", cause)
     stops_at_once = was_on(case) & ~on[0]
-    for j in np.flatnonzero(stops_at_once & (output > units.ramp_stop)).tolist():
-        cause = f"the generator stops from its initial_output, {output[j]:.12g}, but its ramp_stop"
-        yield CellFault("commitment", 0, j, f"{cause} is {units.ramp_stop[j]:.12g}")
+    held = units.initial_reserve_up + units.initial_spinning_reserve
+    too_high = output + held > units.ramp_stop * (1 + WRITTEN_ROUNDING)
+    for j in np.flatnonzero(stops_at_once & too_high).tolist():
+        cause = f"the generator stops from its initial_output, {output[j]:.12g}, "
+        if held[j]:
+            cause += f"and {held[j]:.12g} MW of reserve, "
+        cause += f"but its ramp_stop is {units.ramp_stop[j]:.12g}"
+        yield CellFault("commitment", 0, j, cause)
     for t, j, cause in early_switches(case, on):
         if fixed[j] and on[:, j].all():
             cause = f"the generator is not committable, so it {cause}"
             yield CellFault("generators", j, "initial_hours", cause)
         elif fixed[j]:
             yield CellFault("commitment", t, j, f"the generator {cause}")
+
+
+def _initial_reserves(case: Case) -> Iterator[CellFault]:
+    """They belong to a generator that is on at a known output, and fit within its limits."""
+    units = case.generators
+    output = units.initial_output
+    highest = output + units.initial_reserve_up
+    rounding = WRITTEN_ROUNDING * np.maximum(np.abs(units.p_min), np.abs(units.p_max))
+    outside = (
+        highest > units.p_max + rounding,
+        output - units.initial_reserve_down < np.minimum(units.p_min, 0) - rounding,
+        highest + units.initial_spinning_reserve > units.p_max + rounding,
+    )
+    for key, is_outside in zip(INITIAL_RESERVES, outside, strict=True):
+        reserve = getattr(units, key)
+        for j in np.flatnonzero(reserve > 0).tolist():
+            if units.initial_hours[j] < 0:
+                cause = "is held, but initial_hours says that the generator is off"
+            elif np.isnan(output[j]):
+                cause = "has no effect without an initial_output"
+            elif is_outside[j]:
+                cause = f"does not fit between initial_output, {output[j]:.12g}, and its limit"
+            else:
+                continue
+            yield CellFault("generators", j, key, f"{reserve[j]:.12g} MW {cause}")
 
 
 def _stores(case: Case) -> Iterator[CellFault]:
@@ -178,6 +213,10 @@ def _stores(case: Case) -> Iterator[CellFault]:
                 f"{name} has a p_min of {units.p_min[j]:.12g}; a store charges at a negative one"
             )
             yield CellFault("storage", n, "generator", cause)
+        elif stores.energy_initial_highest[n] < stores.energy_initial[n]:
+            cause = f"is below energy_initial, {stores.energy_initial[n]:.12g}"
+            cause = f"{stores.energy_initial_highest[n]:.12g} {cause}"
+            yield CellFault("storage", n, "energy_initial_highest", cause)
         elif final > highest[n] * (1 + WRITTEN_ROUNDING):
             cause = f"{final:.12g} cannot be reached: charging whenever it is on, {name} ends at"
             yield CellFault("storage", n, "energy_final", f"{cause} {highest[n]:.6g} MWh")

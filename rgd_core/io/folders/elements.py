@@ -12,7 +12,8 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import AGENT_COLUMNS, Agents
 from rgd_core.data.constraints import Constraints
 from rgd_core.data.fleet import (
-    SPINNING_COLUMNS,
+    FORMAT_3_UNIT_COLUMNS,
+    STORAGE_COLUMNS,
     UNIT_COLUMNS,
     CostCurves,
     Generators,
@@ -75,7 +76,8 @@ LINKS = _layout(Links, "links", limits.LINKS, "name", "from_bus", "to_bus")
 SWITCHES = {"true": 1.0, "false": 0.0}
 # By table, the format that brought each of its later columns.
 _FIRST_FORMAT = {
-    GENERATORS.rows: dict.fromkeys(UNIT_COLUMNS, 2) | dict.fromkeys(SPINNING_COLUMNS, 3),
+    GENERATORS.rows: dict.fromkeys(UNIT_COLUMNS, 2) | dict.fromkeys(FORMAT_3_UNIT_COLUMNS, 3),
+    STORAGE.rows: dict.fromkeys(STORAGE_COLUMNS, 3),
     AGENTS.rows: dict.fromkeys(AGENT_COLUMNS, 2),
     LINES.rows: {"emergency_limit": 3},
 }
@@ -103,6 +105,11 @@ def generator_layout(version: int, curves: bool) -> Layout:
     if curves:
         empty["cost"] = np.inf
     return replace(GENERATORS, optional=optional, empty=empty)
+
+
+def storage_layout(version: int) -> Layout:
+    """With the columns of a format."""
+    return replace(STORAGE, optional=_optional_in(STORAGE, version))
 
 
 def agent_layout(version: int, unfitted: bool) -> Layout:

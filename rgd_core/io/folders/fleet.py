@@ -26,7 +26,7 @@ _UNLISTED_SPILL = (
 
 
 def read_fleet(
-    folder: Folder, names: Mapping[Owner, Names | None], grid_links: Links | None
+    folder: Folder, names: Mapping[Owner, Names | None], grid_links: Links | None, version: int
 ) -> dict[str, Any]:
     """The case's `cost_curves`, `start_costs`, `storage`, `links` and `spill`, if it has them."""
     generators = names["generator"]
@@ -37,7 +37,7 @@ def read_fleet(
     if table := folder.open("start_costs", elements.START_COSTS):
         with folder.findings.reading(table.path):
             parts["start_costs"] = elements.read_by_generator(table, StartCosts, generators)
-    if table := folder.open("storage", elements.STORAGE):
+    if table := folder.open("storage", elements.storage_layout(version)):
         with folder.findings.reading(table.path):
             parts["storage"] = elements.read_by_generator(table, Storage, generators)
     if table := folder.opened.get("links"):

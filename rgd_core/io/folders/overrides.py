@@ -8,6 +8,7 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.data.case import Case
+from rgd_core.data.fleet import INITIAL_RESERVES
 from rgd_core.data.quantities import quantities
 from rgd_core.errors import InputError, suggestion
 from rgd_core.first_stage.commitment import owed, was_on
@@ -141,6 +142,7 @@ def _without_storage(case: Case) -> Case:
         case.generators,
         initial_hours=np.where(switched_off, -limits.MAGNITUDE, case.generators.initial_hours),
         initial_output=np.where(switched_off, np.nan, case.generators.initial_output),
+        **{key: getattr(case.generators, key) * ~switched_off for key in INITIAL_RESERVES},
     )
     return replace(case, storage=None, commitment=on, generators=generators)
 
@@ -158,11 +160,16 @@ def _without_outages(case: Case) -> Case:
     return replace(case, outages=None)
 
 
+def _without_actual(case: Case) -> Case:
+    return replace(case, agents=replace(case.agents, actual=None))
+
+
 _REMOVERS = {
     "commitment": _without_commitment,
     "storage": _without_storage,
     "links": _without_links,
     "foresight": _without_foresight,
+    "actual": _without_actual,
     "outages": _without_outages,
 }
 

@@ -19,7 +19,7 @@ from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 FORMAT = 3  # the latest
 READING_KEYS = ("network", "encoding", "decimal")  # these change how the other files are read
 MULTIPLES = ("variance_multiple", "prediction_cost_multiple")  # overrides that scale a case's own
-REMOVABLE = ("commitment", "storage", "links", "foresight", "outages")  # by `without`
+REMOVABLE = ("commitment", "storage", "links", "foresight", "actual", "outages")  # by `without`
 # Each probability, and the keys that give the set's size in its place.
 _SIZE_KEYS = {"delta": ("width",), "xi": ("budget_space", "budget_time")}
 _ENCODING_KEY = re.compile(rb"""(?m)^[ \t]*encoding[ \t]*=[ \t]*["']([\w-]+)""")

@@ -1,0 +1,78 @@
+"""The windows so far, and the case of the next."""
+
+from collections import Counter
+
+import numpy as np
+
+from rgd_core.data.case import Case
+from rgd_core.solving.rolling import targets
+from rgd_core.solving.rolling.horizon import Horizon, Span
+from rgd_core.solving.rolling.state import State, as_it_ran, state_after
+from rgd_core.solving.rolling.windows import Realised, Window
+from rgd_core.solving.solution import Solution
+
+WITHOUT_TARGETS = "It cannot meet its targets for stores and totals, and is solved without them."
+
+
+class Chain:
+    """Each window's case follows from the horizon and from the decisions before it."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon = horizon
+        self.windows: list[Window] = []
+        self._state: State | None = None
+        self._spent: Counter[str] = Counter()  # of each constraint on a total
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether every window is solved, or one has no decision."""
+        if self.windows and self.windows[-1].solution.decision is None:
+            return True
+        return len(self.windows) == len(self.horizon.spans)
+
+    @property
+    def _span(self) -> Span:
+        return self.horizon.spans[len(self.windows)]
+
+    @property
+    def _is_at_end(self) -> bool:
+        return self._span.periods.stop == self.horizon.whole.periods
+
+    def next_case(self, has_targets: bool = True) -> Case:
+        """The next window, from the state that the last one left."""
+        case = self.horizon.cut(self._span)
+        if self._state:
+            case = self._state.starting(case)
+        if not (self._is_at_end or has_targets):
+            case = targets.without_final_levels(case)
+        elif not self._is_at_end or (self.windows and self.windows[-1].realised):
+            # The model lets redispatch leave a store short of its final level.
+            case = targets.with_reachable_final_levels(case)
+        whole = self.horizon.whole
+        return targets.with_totals_shared(case, whole, self._span.periods, self._spent, has_targets)
+
+    def next_window(
+        self, solution: Solution, has_targets: bool, realised: Realised | None = None
+    ) -> Window:
+        """A solution of `next_case` as a window."""
+        notes = [] if has_targets else [WITHOUT_TARGETS]
+        asked = self.horizon.whole.storage
+        held = solution.case.storage
+        if self._is_at_end and asked and held:
+            for n in np.flatnonzero(held.energy_final < asked.energy_final):
+                name = solution.case.generators.names[held.generator[n]]
+                reached = f"{held.energy_final[n]:.6g} of its final {asked.energy_final[n]:.6g} MWh"
+                notes.append(f"After real-time use, {name} can reach only {reached}.")
+        kept = self._span.kept
+        return Window(kept.start + 1, len(kept), solution, has_targets, tuple(notes), realised)
+
+    def add(self, window: Window) -> None:
+        """Keep the next window, and carry its state."""
+        self.windows.append(window)
+        if window.solution.decision is None:
+            return
+        case, decision = window.kept
+        self._spent.update(targets.spent_on_totals(case, decision))
+        if window.realised:
+            decision = as_it_ran(decision, window.realised.output)
+        self._state = state_after(case, decision)
