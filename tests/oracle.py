@@ -17,6 +17,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import linprog, minimize
 
 from rgd_core.data.decision import Decision
+from tests import oracle_stores
 
 # A solver's decision may miss a constraint by this share of the largest generator.
 TOLERANCE = 1e-6
@@ -44,7 +45,8 @@ def optimum_at(case, accuracy):
     # With no limit on a store's highest level, each commitment's cost can only be lower.
     hopes = [Program(one, *corners).solve(accuracy) for one in fixed]
     for one, hope in sorted(zip(fixed, hopes, strict=True), key=lambda pair: pair[1][0]):
-        patterns = product((False, True), repeat=case.periods * stores)
+        modes = range(oracle_stores.USES + 1) if oracle_stores.is_needed(case) else (False, True)
+        patterns = product(modes, repeat=case.periods * stores)
         for pattern in patterns if hope[0] < best[0] else ():
             charging = np.reshape(pattern, (case.periods, stores))
             found = Program(one, *corners, charging=charging).solve(accuracy) if stores else hope
@@ -107,6 +109,8 @@ def _as_decided(case, decision):
 
 
 def _charging(case, decision):
+    if oracle_stores.is_needed(case):
+        return oracle_stores.charging_uses(case, decision)
     lowest = decision.output - decision.reserve_down
     return lowest[:, case.storage.generator] < 0 if case.storage else None
 
@@ -369,14 +373,16 @@ class Program:
         by_own_flows, second, self.second_right, self.second_limits = second_networks(case, ends)
         first_second = self.spinning.stop + T * J
         self.second = slice(first_second, first_second + states * second.shape[1])
-        size = self.second.stop + len(groups) + 1
+        size = self.second.stop + oracle_stores.columns_needed(case) + len(groups) + 1
         columns = sparse.eye_array(size, format="csr")
         output, up, down = (columns[k * T * J : (k + 1) * T * J] for k in range(3))
         state, worst = columns[3 * T * J : first_link], columns[-len(groups) - 1 : -1]
         sent, fuel = columns[self.links], columns[self.spinning.stop : self.spinning.stop + T * J]
         spinning = columns[self.spinning] if self.spins else sparse.csr_array(output.shape)
         links_at = (
-            at_bus[:, links.to_bus] - at_bus[:, links.from_bus] if links else np.zeros((B, 0))
+            at_bus[:, links.to_bus] * links.efficiency - at_bus[:, links.from_bus]
+            if links
+            else np.zeros((B, 0))
         )
         each, when = sparse.eye_array(states), np.eye(T)[self.period]
 
@@ -435,7 +441,12 @@ class Program:
         if len(limits):
             sums = kron(each, weights @ np.eye(L, width, width - L - B)) @ state
             rows += [(sums, np.tile(limits, states)), (-sums, np.tile(limits, states))]
-        rows += [*chords(case, output, fuel), *energy_limits(case, output, high, low, charging)]
+        rows += chords(case, output, fuel)
+        if not oracle_stores.is_needed(case):
+            rows += energy_limits(case, output, high, low, charging)
+        elif charging is not None:
+            own = columns[self.second.stop : -len(groups) - 1]
+            rows += oracle_stores.limits(case, (low, output, high), own, charging)
         if links:
             rows += [(sent, np.tile(np.minimum(links.limit, links.max), T))]
             rows += [(-sent, np.tile(np.minimum(links.limit, -links.min), T))]
@@ -454,6 +465,10 @@ class Program:
         curved = np.isin(range(J), case.cost_curves.generator if case.cost_curves else [])
         prices[0, curved], self.cost = 0, hours * np.tile(curved, T) @ fuel
         self.cost[: 3 * T * J], self.cost[-1] = np.tile(prices, T).ravel(), 1
+        if case.cost is not None:
+            self.cost += hours * np.nan_to_num(case.cost - units.cost).ravel() @ output
+        if links:
+            self.cost += hours * np.tile(links.cost, T) @ sent
         self.cost += hours * np.tile(units.spinning_cost, T) @ spinning
         self.fixed = (hours * on * units.no_load_cost).sum() + cost_of_starts(case)
 

@@ -166,6 +166,45 @@ def spinning_reserve(case, rng):
     return replace(case, spinning_reserve=required * mw)
 
 
+def costs_by_period(case, rng):
+    """For generators with no curve, in most periods. A price may be negative."""
+    units = case.generators
+    cost = rng.uniform(-0.5, 3, case.commitment.shape) * np.abs(units.cost).mean()
+    cost[rng.random(cost.shape) < 0.3] = np.nan
+    if case.cost_curves:
+        cost[:, case.cost_curves.generator] = np.nan
+    return replace(case, cost=cost)
+
+
+def one_way_links(case, rng):
+    """There and back, with losses and costs of their own."""
+    there = links(case, rng).links
+    ends = np.array([there.from_bus[0], there.to_bus[0]])
+    cost = rng.uniform(-0.2, 0.3, 2) * np.abs(case.generators.cost).mean()
+    losses = {"min": np.zeros(2), "efficiency": rng.uniform(0.6, 1, 2), "cost": cost}
+    return replace(case, links=Links(there.names, ends, ends[::-1], there.limit, **losses))
+
+
+def drifting_store(case, rng):
+    """It may be cyclic, lose energy, have an inflow of either sign, and be unable to charge."""
+    case = storage(case, rng)
+    stores, units = case.storage, case.generators
+    cyclic, leaks, fed = rng.permutation([True, rng.random() < 0.6, rng.random() < 0.6])
+    full = stores.energy_max / case.period_hours
+    inflow = full * rng.choice([-0.05, 0, 0.3, 0.3, 1.5], (case.periods, 1))
+    stores = replace(
+        stores,
+        energy_final=stores.energy_final * rng.choice([0, 0.3]),
+        cyclic=np.array([1.0 * cyclic]),
+        standing_loss=rng.uniform(0, 0.2, 1) * leaks,
+        inflow=inflow if fed else None,
+    )
+    if fed and rng.random() < 0.3:
+        units = replace(units, p_min=np.append(units.p_min[:-1], 0))
+        stores = replace(stores, energy_final=np.zeros(1))
+    return replace(case, storage=stores, generators=units)
+
+
 FLEET = {
     switch.__name__: switch
     for switch in (

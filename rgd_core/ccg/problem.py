@@ -96,13 +96,15 @@ def _scaled_case(case: Case, by_bus: Floats, money: float) -> Case:
     by_line = by_bus[case.network.from_bus]
     agents = replace(case.agents, prediction_cost=prediction_costs(case))
     small = replace(
-        rescaled(replace(case, availability=None), by_bus, money),
+        rescaled(replace(case, availability=None, cost=None), by_bus, money),
         network=rescaled(case.network, by_line, money),
         generators=rescaled(case.generators, by_generator, money),
         agents=rescaled(agents, by_bus[agents.bus], money),
     )
     if case.availability is not None:
         small = replace(small, availability=case.availability / by_generator)
+    if case.cost is not None:
+        small = replace(small, cost=case.cost * by_generator / money)
     if curves := case.cost_curves:
         small = replace(small, cost_curves=rescaled(curves, by_generator[curves.generator], money))
     if starts := case.start_costs:

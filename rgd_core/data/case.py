@@ -12,6 +12,7 @@ from rgd_core.data.agents import AGENT_COLUMNS, Agents, first_of
 from rgd_core.data.constraints import Constraints
 from rgd_core.data.fleet import (
     FORMAT_3_UNIT_COLUMNS,
+    LINK_COLUMNS,
     STORAGE_COLUMNS,
     UNIT_COLUMNS,
     CostCurves,
@@ -35,7 +36,14 @@ FORMAT_2 = (
     *("start_hour", "time_correlation", "agent_correlation"),
     *("cost_curves", "availability", "links", "storage", "constraints"),
 )
-FORMAT_3 = ("spill", "start_costs", "spinning_reserve", "outages")
+FORMAT_3 = ("spill", "start_costs", "spinning_reserve", "outages", "cost")
+_FORMAT_3_OF_PARTS = (
+    *FORMAT_3_UNIT_COLUMNS,
+    *STORAGE_COLUMNS,
+    *LINK_COLUMNS,
+    "inflow",
+    "emergency_limit",
+)
 # Hours count as a whole number of periods within this share, so 0.0833 serves for five minutes.
 HOURS_ROUNDING = 5e-4
 SHORTFALL_FACTOR = 10  # times the highest price, so that any redispatch is cheaper than a shortfall
@@ -106,6 +114,8 @@ class Case(Viewable):
         The least sum of the generators' spinning reserve, in MW.
     outages : Outages or None
         The lines and the generators whose loss a decision must withstand.
+    cost : ndarray [T, J], or None
+        ρ by period in $/MWh, or NaN where the generator's `cost` holds.
 
     Examples
     --------
@@ -149,6 +159,7 @@ class Case(Viewable):
     start_costs: StartCosts | None = None
     spinning_reserve: Annotated[Floats | None, ByPeriod()] = None
     outages: Outages | None = None
+    cost: Annotated[Floats | None, Quantity("$/MWh", empty=np.nan, series=True)] = None
 
     def __repr__(self) -> str:
         return (
@@ -276,17 +287,14 @@ class Case(Viewable):
         names += ["emergency_limit"] if used(self.network, "emergency_limit") else []
         names += [name for name in AGENT_COLUMNS if used(self.agents, name)]
         names += [name for name in STORAGE_COLUMNS if self.storage and used(self.storage, name)]
+        names += ["inflow"] if self.storage and self.storage.inflow is not None else []
+        names += [name for name in LINK_COLUMNS if self.links and used(self.links, name)]
         return names + [name for name in UNIT_COLUMNS if used(self.generators, name)]
 
     @property
     def lowest_format(self) -> int:
         """The first format of a case folder that holds the case."""
-        if set(self.extensions) & {
-            *FORMAT_3,
-            *FORMAT_3_UNIT_COLUMNS,
-            *STORAGE_COLUMNS,
-            "emergency_limit",
-        }:
+        if set(self.extensions) & {*FORMAT_3, *_FORMAT_3_OF_PARTS}:
             return 3
         return 2 if self.extensions else 1
 
@@ -377,11 +385,13 @@ class Case(Viewable):
 
     @property
     def mean_cost(self) -> Floats:
-        """[J] Each generator's `cost`, or the mean slope of its curve, in $/MWh."""
-        if self.cost_curves is None:
-            return self.generators.cost
-        segments = self.cost_curves.segments
+        """[J] Each generator's mean `cost`, or the mean slope of its curve, in $/MWh."""
         cost = self.generators.cost.astype(float)
+        if self.cost is not None:
+            cost = np.where(np.isnan(self.cost), cost, self.cost).mean(axis=0)
+        if self.cost_curves is None:
+            return cost
+        segments = self.cost_curves.segments
         cost[self.cost_curves.generator] = 0.0
         curve_length = np.bincount(segments.generator, segments.length)
         share = segments.length / curve_length[segments.generator]
@@ -395,6 +405,10 @@ class Case(Viewable):
         prices = [*self.mean_cost, *units.up_cost, *units.down_cost, self.curtailment_cost]
         if self.cost_curves:
             prices.extend(self.cost_curves.segments.slope)
+        if self.cost is not None:
+            prices.append(np.abs(np.nan_to_num(self.cost)).max())
+        if self.links:
+            prices.extend(self.links.cost)
         return float(max(*np.abs(prices), self.shedding_cost or 0.0))
 
     @property

@@ -154,7 +154,8 @@ class Decision:
         total = summed(self.output, case.generators.bus, buses)
         if links := case.links:
             flow = self.flows(case)
-            total += summed(flow, links.to_bus, buses) - summed(flow, links.from_bus, buses)
+            arriving = summed(flow * links.efficiency, links.to_bus, buses)
+            total += arriving - summed(flow, links.from_bus, buses)
         return total
 
     def during(self, periods: slice) -> "Decision":

@@ -6,7 +6,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.data.levels import ByUseOfReserve, EnergyBalance
 from rgd_core.data.quantities import LEFT_OUT, Price, Quantity, complete, later_columns
+
+_LEAST_KEPT = 1e-100  # of a level over one period, so that it can be divided by
 
 
 def _optional(unit: str | None, empty: float, **rules: Any) -> Quantity:
@@ -174,6 +177,13 @@ class Storage:
     energy_initial_lowest, energy_initial_highest : ndarray
         The range of the level before period 1, in MWh, where earlier reserves may have moved it.
         By default NaN, which stands for `energy_initial`.
+    cyclic : ndarray
+        1 where a solve chooses the level before period 1, and the schedule ends at it. The initial
+        levels then have no effect. By default 0.
+    standing_loss : ndarray
+        The share of its level that a store loses in an hour. By default 0.
+    inflow : ndarray [T, N], or None
+        In MW. It may be spilled, but not where it is negative.
     """
 
     generator: Ints
@@ -188,6 +198,9 @@ class Storage:
     energy_initial_highest: Annotated[
         Floats, _optional("MWh", np.nan, signed=False, below="energy_max")
     ] = LEFT_OUT
+    cyclic: Annotated[Floats, _optional(None, 0.0, switch=True)] = LEFT_OUT
+    standing_loss: Annotated[Floats, _optional(None, 0.0, signed=False, most=1)] = LEFT_OUT
+    inflow: Annotated[Floats | None, Quantity("MW", series=True)] = None
 
     def __post_init__(self) -> None:
         complete(self, np.size(self.generator))
@@ -197,8 +210,8 @@ class Storage:
         """[N] Those that could waste energy, if they could charge and discharge at once."""
         return self.efficiency_in * self.efficiency_out < 1
 
-    def levels(self, output: Floats, hours: float, initial: Floats | None = None) -> Floats:
-        """The stores' levels under a schedule.
+    def gain(self, output: Floats, hours: float) -> Floats:
+        """What charging adds to the levels, and discharging takes.
 
         Parameters
         ----------
@@ -206,19 +219,67 @@ class Storage:
             Every generator's net output, in MW.
         hours : float
             The length of a period.
-        initial : ndarray [N], optional
-            The levels before period 1, in MWh. By default `energy_initial`.
+
+        Returns
+        -------
+        ndarray [T, N]
+            MWh in each period.
+        """
+        intake = -output[:, self.generator]
+        return hours * np.minimum(intake * self.efficiency_in, intake / self.efficiency_out)
+
+    def balance(self, periods: int, hours: float) -> EnergyBalance:
+        """All else that moves or limits the levels.
+
+        Parameters
+        ----------
+        periods : int
+            T.
+        hours : float
+            The length of a period.
+
+        Returns
+        -------
+        EnergyBalance
+            In MWh for each period.
+        """
+        cyclic = self.cyclic > 0
+        kept = np.tile(np.maximum((1 - self.standing_loss) ** hours, _LEAST_KEPT), (periods, 1))
+        kept[0, ~cyclic] = 1.0  # as in PyPSA, an initial level has had its loss already
+        inflow = np.zeros(kept.shape) if self.inflow is None else hours * self.inflow
+        initial = ByUseOfReserve(
+            lowest=np.fmin(self.energy_initial, self.energy_initial_lowest),
+            scheduled=self.energy_initial,
+            highest=np.fmax(self.energy_initial, self.energy_initial_highest),
+        )
+        return EnergyBalance(
+            kept=kept,
+            inflow=np.maximum(inflow, 0),
+            outflow=np.maximum(-inflow, 0),
+            capacity=self.energy_max,
+            cyclic=cyclic,
+            initial=initial,
+            final=self.energy_final,
+        )
+
+    def levels(self, output: Floats, hours: float) -> Floats:
+        """The stores' levels under a schedule that holds no reserve.
+
+        Parameters
+        ----------
+        output : ndarray [T, J]
+            Every generator's net output, in MW.
+        hours : float
+            The length of a period.
 
         Returns
         -------
         ndarray [T, N]
             MWh at the end of each period.
         """
-        intake = -output[:, self.generator]
-        gain = np.minimum(intake * self.efficiency_in, intake / self.efficiency_out)  # g(q)
-        before = self.energy_initial if initial is None else initial
-        levels: Floats = before + hours * np.cumsum(gain, axis=0)
-        return levels
+        gain = self.gain(output, hours)
+        _, levels = self.balance(len(output), hours).levels(ByUseOfReserve(gain, gain, gain))
+        return levels.scheduled
 
 
 # The columns of storage.csv that format 3 adds.
@@ -246,7 +307,7 @@ class Spill:
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Lossless DC links, whose flows are scheduled a day ahead. Every array is [K].
+    """DC links, whose flows are scheduled a day ahead. Every array is [K].
 
     Attributes
     ----------
@@ -258,6 +319,10 @@ class Links:
         In MW, in either direction.
     min, max : ndarray
         A narrower range for the flow, in MW. By default they are infinite.
+    efficiency : ndarray
+        The share of the flow that arrives, from 0.01 to 1. By default 1.
+    cost : ndarray
+        In $/MWh that is sent. By default 0. Only a link that runs one way has losses or a cost.
     """
 
     names: tuple[str, ...]
@@ -266,6 +331,8 @@ class Links:
     limit: Annotated[Floats, Quantity("MW", signed=False)]
     min: Annotated[Floats, _optional("MW", -np.inf, below="max")] = LEFT_OUT
     max: Annotated[Floats, _optional("MW", np.inf)] = LEFT_OUT
+    efficiency: Annotated[Floats, _optional(None, 1.0, least=0.01, most=1)] = LEFT_OUT
+    cost: Annotated[Floats, _optional("$/MWh", 0.0)] = LEFT_OUT
 
     def __post_init__(self) -> None:
         complete(self, len(self.names))
@@ -274,3 +341,7 @@ class Links:
     def range(self) -> tuple[Floats, Floats]:
         """[K] The least and the most flow, in MW."""
         return np.maximum(self.min, -self.limit), np.minimum(self.max, self.limit)
+
+
+# The columns of links.csv that format 3 adds.
+LINK_COLUMNS = ("efficiency", "cost")

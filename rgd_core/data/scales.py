@@ -41,6 +41,8 @@ def typical_price(case: Case) -> float:
     """
     units = case.generators
     cost = case.mean_cost
+    if case.cost is not None:  # prices of either sign must not cancel
+        cost = np.abs(np.where(np.isnan(case.cost), cost, case.cost)).mean(axis=0)
     regulation = np.abs([units.up_cost, units.reserve_up_cost]).sum(axis=0)
     peak = power_scale(case)
     means = []

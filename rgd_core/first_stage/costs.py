@@ -22,11 +22,11 @@ class FirstSegments(NamedTuple):
 
 
 class SchedulePrices(NamedTuple):
-    """[J] $ for one MW in one period."""
+    """$ for one MW in one period."""
 
-    output: Floats  # on a curve's first segment
-    reserve_up: Floats
-    reserve_down: Floats
+    output: Floats  # [J] on a curve's first segment; or [T, J] in a case with costs by period
+    reserve_up: Floats  # [J]
+    reserve_down: Floats  # [J]
 
 
 def first_segments(case: Case) -> FirstSegments:
@@ -48,8 +48,11 @@ def first_segments(case: Case) -> FirstSegments:
 
 def schedule_prices(case: Case) -> SchedulePrices:
     """ρ, γ⁺ and γ⁻, for the length of a period."""
+    cost = first_segments(case).slope
+    if case.cost is not None:
+        cost = np.where(np.isnan(case.cost), cost, case.cost)
     return SchedulePrices(
-        output=case.period_hours * first_segments(case).slope,
+        output=case.period_hours * cost,
         reserve_up=case.period_hours * case.generators.reserve_up_cost,
         reserve_down=case.period_hours * case.generators.reserve_down_cost,
     )
@@ -111,14 +114,18 @@ def add_cost_curves(model: Statement, commitment: Commitment) -> None:
 def first_stage_costs(case: Case, decision: Decision) -> dict[str, float]:
     """(14a): f(x) as `energy` and `reserve`, and Σ C as `payments`, in $.
 
-    `reserve` includes spinning reserve. A case with start or no-load costs has their sum as
-    `commitment`.
+    `energy` includes the links' costs, and `reserve` spinning reserve. A case with start or no-load
+    costs has their sum as `commitment`.
     """
     units = case.generators
     on = decision.on(case)
-    by_variable = np.array(schedule_prices(case))[:, None] * decision.schedule
-    energy, reserve_up, reserve_down = by_variable.sum(axis=(1, 2)).tolist()
-    costs = {"energy": energy + _curves_cost(case, decision), "reserve": reserve_up + reserve_down}
+    prices = schedule_prices(case)
+    energy = float((prices.output * decision.output).sum()) + _curves_cost(case, decision)
+    if case.links:
+        energy += case.period_hours * float((decision.flows(case) @ case.links.cost).sum())
+    reserve_up = float((prices.reserve_up * decision.reserve_up).sum())
+    reserve_down = float((prices.reserve_down * decision.reserve_down).sum())
+    costs = {"energy": energy, "reserve": reserve_up + reserve_down}
     if decision.spinning_reserve is not None:
         hourly = decision.spinning_reserve @ units.spinning_cost
         costs["reserve"] += case.period_hours * float(hourly.sum())

@@ -49,6 +49,7 @@ def _add_links(model: Statement) -> None:
         value=lambda decision: decision.flows(case),
         lower=least,
         upper=most,
+        cost=case.period_hours * case.links.cost,
     )
 
 

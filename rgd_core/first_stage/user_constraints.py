@@ -123,5 +123,5 @@ def _entries(
     weight["centre"] = by_bus[:, case.agents.bus] * case.agents.sign + 0.0
     if links := case.links:
         column["link_flow"] = model.columns["link_flow"].column
-        weight["link_flow"] = by_bus[:, links.to_bus] - by_bus[:, links.from_bus]
+        weight["link_flow"] = by_bus[:, links.to_bus] * links.efficiency - by_bus[:, links.from_bus]
     return np.hstack(list(column.values())), np.hstack([weight[name] for name in column])

@@ -135,9 +135,11 @@ def _scheduled(m: Pyomo, case: Case, t: int, agents: Pyomo) -> Powers:
     """With nothing redispatched. A bus has only its fixed power and its links so far."""
     buses: list[Pyomo] = (case.injection[t - 1] - case.demand[t - 1]).tolist()
     if links := case.links:
-        for name, start, end in zip(links.names, links.from_bus, links.to_bus, strict=True):
+        for k, name in enumerate(links.names):
+            start = links.from_bus[k]
+            end = links.to_bus[k]
             buses[start] = buses[start] - m.link_flow[t, name]
-            buses[end] = buses[end] + m.link_flow[t, name]
+            buses[end] = buses[end] + float(links.efficiency[k]) * m.link_flow[t, name]
     return {
         Element.GENERATOR: [m.output[t, name] for name in case.generators.names],
         Element.AGENT: [agents[t, name] for name in case.agents.names],

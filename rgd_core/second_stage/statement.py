@@ -43,7 +43,7 @@ def redispatch(case: Case) -> Redispatch:
             by_output[rows] += block.by_output
     by_link = np.zeros((len(by_agent), 0))
     if links := case.links:
-        by_link = _at_buses(held, links.to_bus) - _at_buses(held, links.from_bus)
+        by_link = _at_buses(held, links.to_bus) * links.efficiency - _at_buses(held, links.from_bus)
 
     matrix = _effects(held, columns, by_output, by_agent)
     return Redispatch(

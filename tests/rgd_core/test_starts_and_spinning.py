@@ -195,8 +195,5 @@ def test_format_2_ignores_them_with_notes(folder):
 
 
 def test_format_3_refuses_what_is_not_modelled(folder):
-    for name in ("cost", "inflow", "offers"):
-        (folder / f"{name}.csv").touch()
-    (folder / "links.csv").write_text("name,from_bus,to_bus,limit,Efficiency\ndc,1,2,10,0.9\n")
-    error = faults(folder)
-    assert error.count("does not model it") == 4
+    (folder / "offers.csv").touch()
+    assert "offers.csv: is reserved in format 3" in faults(folder)

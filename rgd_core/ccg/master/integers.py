@@ -15,7 +15,7 @@ from rgd_core.ccg.problem import POWER_TOLERANCE
 from rgd_core.ccg.schedule import Schedule
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
-from rgd_core.first_stage.storage import levels
+from rgd_core.first_stage.storage import energy_excess, modes
 from rgd_core.lp.copies import MilpSearch
 
 # Generators are alike if their figures' logarithms differ by less: near twins, and one class.
@@ -37,15 +37,16 @@ class Integers:
         periods = case.periods
         none = np.zeros((periods, 0), dtype=np.int64)
         on = schedule.variables.get("commitment", none)
-        modes = schedule.variables.get("charging", none)
+        charging = schedule.variables.get("charging", none)
         self._on = slice(0, on.size)
-        self._modes = slice(on.size, on.size + modes.size)
-        self._counts = slice(on.size + modes.size, None)
+        self._modes = slice(on.size, on.size + charging.size)
+        self._counts = slice(on.size + charging.size, None)
 
         units = case.generators
         size = (np.abs(units.p_max) + np.abs(units.p_min))[case.chosen]
-        stores = case.storage.generator[case.storage.lossy] if case.storage else none[0]
-        self.binaries: Ints = np.concatenate([on, modes], None)  # [B]
+        self._store_of_mode = modes(case).store
+        stores = case.storage.generator[self._store_of_mode] if case.storage else none[0]
+        self.binaries: Ints = np.concatenate([on, charging], None)  # [B]
         members = list(self.binaries[:, None])
         power = [np.tile(size, periods), np.tile(-units.p_min[stores], periods)]
         for group in _groups(case):
@@ -119,15 +120,12 @@ class Integers:
         return fraction
 
     def _mode_matters(self, x: Floats, decision: Decision) -> Bools:
-        """[T, lossy stores] Where a mode wastes energy that the store would have no room for."""
-        case = self._schedule.problem.case
-        stores = case.storage
-        assert stores is not None
-        excess = (levels(case, decision, "highest") - stores.energy_max).max(axis=0)
-        lowest = (decision.output - decision.reserve_down)[:, stores.generator[stores.lossy]]
-        discharge = x[self._schedule.variables["discharge"]]
-        wastes = discharge > np.maximum(lowest, 0) + WASTE_ROUNDING
-        matters: Bools = wastes & (excess[stores.lossy] > POWER_TOLERANCE)
+        """[T, M] Where a mode wastes energy, and its store would pass a limit if it did not."""
+        schedule = self._schedule
+        excess = energy_excess(schedule.problem.case, decision)[self._store_of_mode]
+        true_discharge = np.asarray(schedule.first_stage.columns["discharge"].value(decision))
+        wastes = x[schedule.variables["discharge"]] > true_discharge + WASTE_ROUNDING
+        matters: Bools = wastes & (excess > POWER_TOLERANCE)
         return matters
 
     def _bounds_of(self, branches: Sequence[Branch]) -> Floats:

@@ -23,7 +23,6 @@ from rgd_core.io.folders.outages import (
     with_every_outage,
     with_note_on_bridges,
 )
-from rgd_core.io.folders.reserved import refuse_reserved_columns
 from rgd_core.io.folders.timing import REQUIREMENT, Owner, read_all_series, with_timestamps
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import Series, common_periods
@@ -75,9 +74,9 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
     findings = folder.findings
     version = settings.get("format", 1)
     folder.require("generators", "agents")
-    has_curves = "cost_curves" in folder.files
-    generator_table = folder.open("generators", elements.generator_layout(version, has_curves))
-    link_table = folder.open("links", elements.LINKS)
+    other_costs = not folder.files.keys().isdisjoint(("cost_curves", "cost"))
+    generator_table = folder.open("generators", elements.generator_layout(version, other_costs))
+    link_table = folder.open("links", elements.link_layout(version))
     agent_table = folder.open("agents", elements.agent_layout(version, unfitted))
     grid = None
     if "network" in settings:
@@ -107,7 +106,6 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
     series = read_all_series(folder, names, committable, settings.get("period_hours"))
     optional = read_fleet(folder, names, grid.links if grid else None, version)
     optional["outages"] = read_outages(folder, network, names["generator"])
-    refuse_reserved_columns(folder, version)
     periods = common_periods(list(series.values()))
     if agent_table and agent_columns:
         _check_variance(folder, agent_table, agent_columns["variance"], series.get("variance"))
@@ -182,6 +180,7 @@ def _assemble(contents: _Contents, settings: Mapping[str, Any]) -> Case:
     availability = None
     if "availability" in contents.series:
         availability = contents.by_period("availability", generators, np.inf)
+    cost = contents.by_period("cost", generators, np.nan) if "cost" in contents.series else None
     requirement = None
     if "spinning_reserve" in contents.series:
         requirement = contents.by_period("spinning_reserve", 1).ravel()
@@ -194,6 +193,7 @@ def _assemble(contents: _Contents, settings: Mapping[str, Any]) -> Case:
         commitment=contents.by_period("commitment", generators, 1.0) > 0,
         availability=availability,
         spinning_reserve=requirement,
+        cost=cost,
         **contents.optional,
         **keys,
     )

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rgd_core.arrays import Floats
 from rgd_core.data.case import HOURS_ROUNDING, Case
-from rgd_core.data.fleet import INITIAL_RESERVES
-from rgd_core.data.quantities import used
+from rgd_core.data.fleet import INITIAL_RESERVES, LINK_COLUMNS, Storage
+from rgd_core.data.quantities import quantities, used
 from rgd_core.first_stage.commitment import early_switches, was_on
 from rgd_core.io.tables.findings import shown
 
@@ -43,6 +44,7 @@ def fleet_faults(case: Case) -> Iterator[CellFault]:
     for rules in (
         _curve_shapes,
         _curve_ends,
+        _costs_by_period,
         _start_costs,
         _availability,
         _initial_state,
@@ -95,6 +97,15 @@ def _curve_ends(case: Case) -> Iterator[CellFault]:
                 f"at {curves.output[outermost[k]]:.12g} MW, but its {key} is {limit[k]:.12g}"
             )
             yield CellFault("cost_curves", int(outermost[k]), "output", cause)
+
+
+def _costs_by_period(case: Case) -> Iterator[CellFault]:
+    if case.cost is None or case.cost_curves is None:
+        return
+    is_given = ~np.isnan(case.cost)
+    for j in np.intersect1d(np.flatnonzero(is_given.any(axis=0)), case.cost_curves.generator):
+        cause = "has no effect, since cost_curves gives the generator's cost"
+        yield CellFault("cost", int(is_given[:, j].argmax()), int(j), cause)
 
 
 def _start_costs(case: Case) -> Iterator[CellFault]:
@@ -202,13 +213,13 @@ def _stores(case: Case) -> Iterator[CellFault]:
     if stores is None:
         return
     units = case.generators
-    highest = stores.levels(units.p_min * case.commitment, case.period_hours)[-1]
+    highest = _most_at_end(case, stores)
     for n, j in enumerate(stores.generator.tolist()):
         name = shown(units.names[j])
         final = stores.energy_final[n]
         if j in stores.generator[:n]:
             yield CellFault("storage", n, "generator", f"{name} is repeated")
-        elif units.p_min[j] >= 0:
+        elif units.p_min[j] >= 0 and stores.inflow is None and not stores.standing_loss[n]:
             cause = (
                 f"{name} has a p_min of {units.p_min[j]:.12g}; a store charges at a negative one"
             )
@@ -220,6 +231,16 @@ def _stores(case: Case) -> Iterator[CellFault]:
         elif final > highest[n] * (1 + WRITTEN_ROUNDING):
             cause = f"{final:.12g} cannot be reached: charging whenever it is on, {name} ends at"
             yield CellFault("storage", n, "energy_final", f"{cause} {highest[n]:.6g} MWh")
+
+
+def _most_at_end(case: Case, stores: Storage) -> Floats:
+    """[N] The level after charging whenever it is on, if there were no `energy_max`."""
+    balance = stores.balance(case.periods, case.period_hours)
+    gain = stores.gain(case.generators.p_min * case.commitment, case.period_hours)
+    level = np.where(balance.cyclic, stores.energy_max, stores.energy_initial)
+    for kept, gained in zip(balance.kept, gain + balance.inflow - balance.outflow, strict=True):
+        level = kept * level + gained
+    return np.maximum(level, 0)
 
 
 def _spill(case: Case) -> Iterator[CellFault]:
@@ -260,3 +281,12 @@ def _links(case: Case) -> Iterator[CellFault]:
         yield CellFault(
             "links", k, "limit", f"{links.limit[k]:.12g} leaves no flow from min to max"
         )
+    for key in LINK_COLUMNS:
+        values = getattr(links, key)
+        is_given = values != quantities(type(links))[key].empty
+        for k in np.flatnonzero(is_given & (lowest < 0)).tolist():
+            cause = (
+                f"{values[k]:.12g} is only for a link that runs one way; set its min to 0, and add "
+                "a second link for the way back"
+            )
+            yield CellFault("links", k, key, cause)

@@ -13,6 +13,7 @@ from rgd_core.data.case import AGENT_COLUMNS, Agents
 from rgd_core.data.constraints import Constraints
 from rgd_core.data.fleet import (
     FORMAT_3_UNIT_COLUMNS,
+    LINK_COLUMNS,
     STORAGE_COLUMNS,
     UNIT_COLUMNS,
     CostCurves,
@@ -80,6 +81,7 @@ _FIRST_FORMAT = {
     STORAGE.rows: dict.fromkeys(STORAGE_COLUMNS, 3),
     AGENTS.rows: dict.fromkeys(AGENT_COLUMNS, 2),
     LINES.rows: {"emergency_limit": 3},
+    LINKS.rows: dict.fromkeys(LINK_COLUMNS, 3),
 }
 _MOST_IGNORED = 20  # columns in a note
 _KINDS = ("renewable", "load")
@@ -98,18 +100,27 @@ def line_layout(version: int) -> Layout:
     return replace(LINES, optional=_optional_in(LINES, version))
 
 
-def generator_layout(version: int, curves: bool) -> Layout:
-    """With the columns of a format. A generator with a cost curve needs no `cost`."""
+def generator_layout(version: int, other_costs: bool) -> Layout:
+    """With the columns of a format. A generator needs no `cost` if another table may give it."""
     optional = _optional_in(GENERATORS, version)
     empty = dict(GENERATORS.empty)
-    if curves:
+    if other_costs:
         empty["cost"] = np.inf
     return replace(GENERATORS, optional=optional, empty=empty)
 
 
 def storage_layout(version: int) -> Layout:
+    """With the columns of a format. A cyclic store needs no `energy_initial`."""
+    optional = _optional_in(STORAGE, version)
+    empty = dict(STORAGE.empty)
+    if "cyclic" in optional:
+        empty["energy_initial"] = np.nan
+    return replace(STORAGE, optional=optional, empty=empty)
+
+
+def link_layout(version: int) -> Layout:
     """With the columns of a format."""
-    return replace(STORAGE, optional=_optional_in(STORAGE, version))
+    return replace(LINKS, optional=_optional_in(LINKS, version))
 
 
 def agent_layout(version: int, unfitted: bool) -> Layout:
@@ -165,7 +176,7 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
 def _words(layout: Layout, key: str) -> dict[str, float]:
     """What a column's cells may hold in place of a number, with their values."""
     words = {"": layout.empty[key]} if key in layout.empty else {}
-    return words | SWITCHES if key == "committable" else words
+    return words | SWITCHES if key in ("committable", "cyclic") else words
 
 
 def _check_names_differ(table: Table) -> None:

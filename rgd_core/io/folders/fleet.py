@@ -39,7 +39,7 @@ def read_fleet(
             parts["start_costs"] = elements.read_by_generator(table, StartCosts, generators)
     if table := folder.open("storage", elements.storage_layout(version)):
         with folder.findings.reading(table.path):
-            parts["storage"] = elements.read_by_generator(table, Storage, generators)
+            parts["storage"] = _read_storage(folder, table, generators)
     if table := folder.opened.get("links"):
         with folder.findings.reading(table.path):
             parts["links"] = _all_links(table, names["bus"], grid_links)
@@ -47,6 +47,16 @@ def read_fleet(
         with folder.findings.reading(table.path):
             parts["spill"] = elements.read_spill(table, generators, names["agent"])
     return parts
+
+
+def _read_storage(folder: Folder, table: Table, generators: Names | None) -> Storage | None:
+    stores = elements.read_by_generator(table, Storage, generators)
+    if stores is None or folder.findings.faults:  # a cell at fault is NaN, like an empty one
+        return stores
+    is_cyclic = stores.cyclic > 0
+    for n in np.flatnonzero(np.isnan(stores.energy_initial) & ~is_cyclic).tolist():
+        table.fault(n, "energy_initial", "is empty, but only a cyclic store needs none")
+    return replace(stores, energy_initial=np.nan_to_num(stores.energy_initial))
 
 
 def _all_links(table: Table, buses: Names | None, grid_links: Links | None) -> Links | None:
@@ -62,7 +72,12 @@ def _all_links(table: Table, buses: Names | None, grid_links: Links | None) -> L
 
 def reconciled(folder: Folder, case: Case, series: dict[str, Series]) -> Case:
     """The case once its tables have been held against each other. Faults go to the findings."""
-    case = _with_costs_of_curves(folder, case)
+    if case.cost is not None and np.isnan(case.cost).all():
+        case = replace(case, cost=None)
+    case = _with_mean_costs(folder, case)
+    if "inflow" in series:
+        with folder.findings.reading(series["inflow"].table.path):
+            case = _with_inflow(case, series["inflow"])
     if "commitment" in series:
         case = _with_listed_fixed(case, series["commitment"])
     if case.availability is not None and np.isinf(case.availability).all():
@@ -90,8 +105,20 @@ def _with_listed_fixed(case: Case, commitment: Series) -> Case:
     return replace(case, generators=replace(generators, committable=committable))
 
 
-def _with_costs_of_curves(folder: Folder, case: Case) -> Case:
-    """A generator whose `cost` is empty takes the mean of its cost curve."""
+def _with_inflow(case: Case, inflow: Series) -> Case:
+    """A store with no column has none."""
+    stores = case.storage
+    for j, position in zip(inflow.owners, inflow.positions, strict=True):
+        if stores is None or j not in stores.generator:
+            inflow.table.fault(None, position, "the generator is no store; list it in storage.csv")
+    if stores is None:
+        return case
+    by_generator = inflow.over(np.zeros(case.commitment.shape))
+    return replace(case, storage=replace(stores, inflow=by_generator[:, stores.generator]))
+
+
+def _with_mean_costs(folder: Folder, case: Case) -> Case:
+    """A generator whose `cost` is empty takes the mean of its cost curve or its costs by period."""
     generators = case.generators
     unpriced = np.isinf(generators.cost)
     if not unpriced.any():
@@ -100,7 +127,8 @@ def _with_costs_of_curves(folder: Folder, case: Case) -> Case:
     table = folder.opened["generators"]
     with folder.findings.reading(table.path):
         for j in np.flatnonzero(np.isinf(mean)).tolist():
-            table.fault(j, "cost", "is empty or infinite, and the generator has no cost curve")
+            cause = "is empty or infinite, and the generator has no cost curve"
+            table.fault(j, "cost", cause + ", nor a cost for each period" * (case.cost is not None))
     cost = np.where(unpriced, mean, generators.cost)
     return replace(case, generators=replace(generators, cost=cost))
 

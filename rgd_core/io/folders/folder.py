@@ -22,6 +22,7 @@ TABLES = (
     *("demand", "injection", "commitment"),
     *("constraints", "cost_curves", "availability", "links", "storage"),
     *("spill", "start_costs", "spinning_reserve", "outages"),
+    *("cost", "inflow"),
 )
 GRID_SUFFIXES = (".m", ".mat", ".raw")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -32,7 +33,7 @@ _OPENING_BYTES = 2**16  # of a file: enough for its header, or for a thousand na
 
 def first_format(feature: str) -> int:
     """The format that brought a table or a key."""
-    if feature in FORMAT_3:
+    if feature in (*FORMAT_3, "inflow"):
         return 3
     return 2 if feature in FORMAT_2 else 1
 

@@ -196,6 +196,8 @@ def _with_cell(case: Case, key: str, value: object) -> Case:
         raise InputError(f"unknown column {shown(column)}; {suggestion(column, columns)}")
     if table == "generators":
         _check_effect(case, index, column)
+    if table == "storage" and column.startswith("energy_initial") and part.cyclic[index]:
+        raise InputError("has no effect, since the store is cyclic")
 
     empty = columns[column].empty
     cleared = empty is not None and str(value).lower() in ("none", str(empty))
@@ -209,6 +211,8 @@ def _check_effect(case: Case, j: int, column: str) -> None:
     """A generator's cell must not be set where another table takes its place."""
     if column == "cost" and case.cost_curves and j in case.cost_curves.generator:
         raise InputError("has no effect, since cost_curves gives the generator's cost")
+    if column == "cost" and case.cost is not None and np.isfinite(case.cost[:, j]).all():
+        raise InputError("has no effect, since cost gives it in every period")
     if column == "start_cost" and case.start_costs and j in case.start_costs.generator:
         raise InputError("has no effect, since start_costs gives the generator's start costs")
     if column == "committable" and not case.commitment[:, j].all():

@@ -47,6 +47,8 @@ _TABLES = {
         "generator", unit=None, words=SWITCHES, default="are always on", switch=True
     ),
     "availability": _ByPeriod("generator", words={"": np.inf}),
+    "cost": _ByPeriod("generator", unit="$/MWh", words={"": np.nan}),
+    "inflow": _ByPeriod("generator"),
     "spinning_reserve": _ByPeriod("system", signed=False),
 }
 

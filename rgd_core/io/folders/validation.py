@@ -18,13 +18,13 @@ from rgd_core.io.folders.settings import check_keys
 from rgd_core.io.tables.findings import Findings, shown
 
 _LEAST_VARIANCE = 1e-100  # the payment divides by it
-_BY_GENERATOR = ("commitment", "availability")  # of the case's own tables by period
+_BY_GENERATOR = ("commitment", "availability", "cost")  # of the case's own tables by period
 _MAY_REPEAT_NAMES = ("constraints", "cost_curves", "start_costs")
 # Fields of a case's parts, by what they hold.
 _NAME_FIELDS = ("names", "buses", "lines")
 _BUS_FIELDS = ("bus", "from_bus", "to_bus")
 _INDEX_FIELDS = (*_BUS_FIELDS, "quantity", "element", "generator", "agent")
-_MAY_BE_NONE = ("actual", "original_max_accuracy")
+_MAY_BE_NONE = ("actual", "original_max_accuracy", "inflow")
 
 
 class ElementTable(NamedTuple):
@@ -85,8 +85,9 @@ def _malformed(case: Case) -> Iterator[str]:
     yield from _wrong_array("demand", case.demand, by_bus)
     yield from _wrong_array("injection", case.injection, by_bus)
     yield from _wrong_array("commitment", case.commitment, by_generator)
-    if case.availability is not None:
-        yield from _wrong_array("availability", case.availability, by_generator)
+    for key in ("availability", "cost"):
+        if getattr(case, key) is not None:
+            yield from _wrong_array(key, getattr(case, key), by_generator)
     if case.spinning_reserve is not None:
         yield from _wrong_array("spinning_reserve", case.spinning_reserve, (case.periods,))
     for table, (part, names) in tables.items():
@@ -128,7 +129,7 @@ def _wrong_values(case: Case) -> Iterator[str]:
         if not wrong.any():
             continue
         part, names = tables[table]
-        if key in _BY_GENERATOR:
+        if part is case and key in _BY_GENERATOR:
             names = case.generators.names
         for *period, k in np.argwhere(wrong).tolist():
             place = f"{table}: row {shown(names[k])}, column '{key}'"

@@ -196,10 +196,12 @@ class _Tables:
             listed = np.flatnonzero(ever_off if self._everything else ~case.chosen)
             on = case.commitment[:, listed].astype(float)
             tables["commitment"] = self._series(self._generators(listed), on)
-        if case.availability is not None:
-            listed = np.flatnonzero(np.isfinite(case.availability).any(axis=0))
-            available = case.availability[:, listed]
-            tables["availability"] = self._series(self._generators(listed), available)
+        for stem, given in (("availability", case.availability), ("cost", case.cost)):
+            if given is not None:
+                listed = np.flatnonzero(np.isfinite(given).any(axis=0))
+                tables[stem] = self._series(self._generators(listed), given[:, listed])
+        if (stores := case.storage) and stores.inflow is not None:
+            tables["inflow"] = self._series(self._generators(stores.generator), stores.inflow)
         if case.spinning_reserve is not None:
             tables["spinning_reserve"] = self._series([REQUIREMENT], case.spinning_reserve[:, None])
         return tables
