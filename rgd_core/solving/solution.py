@@ -258,6 +258,45 @@ class Solution(Viewable):
         tables["trace"] = frames.trace_frame(self.trace)
         return tables
 
+    def to_pypsa(self, network: Any, *, first: int | None = None, prices: bool = True) -> None:
+        """Write the day-ahead schedule into a PyPSA network, as its own `optimize` would.
+
+        Parameters
+        ----------
+        network : pypsa.Network
+            The one that the case was imported from. Its results in the case's snapshots are
+            replaced, and none of its inputs is changed.
+        first : int, optional
+            The snapshot of period 1, counted from 1. By default the one in the case's notes.
+        prices : bool, default True
+            Whether to write the buses' `marginal_price`, as for `to_frames`.
+
+        Raises
+        ------
+        InputError
+            If there is no decision, or the case does not fit the network. Nothing is then written.
+        SolverError
+            If the prices cannot be found.
+
+        Examples
+        --------
+        >>> import pypsa
+        >>> import rgd
+        >>> network = pypsa.Network(snapshots=range(2))
+        >>> _ = network.add("Bus", "centre")
+        >>> _ = network.add("Load", "homes", bus="centre", p_set=[60, 80])
+        >>> _ = network.add("Generator", "gas", bus="centre", p_nom=100, marginal_cost=40)
+        >>> rgd.solve(rgd.pypsa_case(network)).to_pypsa(network)
+        >>> network.generators_t.p["gas"].tolist()
+        [60.0, 80.0]
+        """
+        from rgd_core.io.importers.pypsa.results import write_results  # which loads pandas
+
+        case = self.solved_case()
+        decision = as_decision(self, case)
+        price = self._prices.energy if prices and self.robust else None
+        write_results(network, case, decision, price, first)
+
     @cached_property
     def _prices(self) -> "Prices":
         from rgd_core.ccg.prices import prices

@@ -1,6 +1,7 @@
 """The generators and loads of a PyPSA network that become agents."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -106,10 +107,11 @@ def with_spill(fleet: FleetTable, farms: Bools) -> FleetTable:
     others = [*table.index, *table["plant"]]
     names[farms] = distinct(table.index[farms], others, "spill")  # each gets the prefix
     table.loc[farms, ["ramp_up", "ramp_down", "initial_output", "quadratic"]] = np.nan
-    table.loc[farms, "no_load_cost"] = (fleet.column("cost") * taken.mean(axis=0))[farms]
+    cost = np.where(np.isnan(fleet.cost), fleet.column("cost"), fleet.cost)
+    table.loc[farms, "no_load_cost"] = (cost * taken).mean(axis=0)[farms]
     table.loc[farms, "p_min"] = least.min(axis=0)[farms]
     table.loc[farms, "p_max"] = 0.0
     table.loc[farms, "plant"] = names[farms]
     table["taken"] = taken.sum(axis=0)
     table["may_spill_all"] = (farms & ~fleet.least.any(axis=0)).astype(float)
-    return FleetTable(table.set_axis(names), least, fleet.most - taken, fleet.setpoint)
+    return replace(fleet, table=table.set_axis(names), least=least, most=fleet.most - taken)

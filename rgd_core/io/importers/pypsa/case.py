@@ -93,7 +93,6 @@ def pypsa_case(
         if not 0 <= error < np.inf:
             raise InputError(f"error must be a share from 0 up, not {error}")
         taken = horizon(loaded, first, periods, notes)
-        _calculate_impedances(loaded)
         case = _case(components(loaded, taken, notes), wanted, error, seed, notes)
     except InputError as fault:
         raise InputError(f"{name}: {fault}") from None
@@ -102,13 +101,6 @@ def pypsa_case(
     validate(case)
     log_warnings(case.notes)
     return case
-
-
-def _calculate_impedances(network: Any) -> None:
-    try:
-        network.calculate_dependent_values()
-    except ValueError as error:  # as for a line whose type is unknown
-        raise InputError(f"PyPSA cannot work out its impedances: {error}") from None
 
 
 def _case(
@@ -127,7 +119,7 @@ def _case(
     links = read_links(parts["Link"], buses)
     drawn = -loads.constant("sign") * loads.series("p_set")
     load_bus = loads.bus("bus", buses.names)
-    fleet = _fleet(parts, network, summed(drawn, load_bus, len(buses.names)))
+    fleet = read_fleet(parts, network, summed(drawn, load_bus, len(buses.names)))
 
     farms, uncertain = choose_agents(wanted, fleet, generators, loads)
     load_names = [loads.names[k] for k in np.flatnonzero(uncertain)]
@@ -156,7 +148,7 @@ def _case(
     return with_limits(case, limits)
 
 
-def _fleet(parts: dict[str, Component], network: Network, demand: Floats) -> FleetTable:
+def read_fleet(parts: dict[str, Component], network: Network, demand: Floats) -> FleetTable:
     """The generators, the storage units and the stores, for all demand [T, B]."""
     buses = parts["Bus"]
     generators = read_generators(parts["Generator"], buses)
@@ -166,7 +158,8 @@ def _fleet(parts: dict[str, Component], network: Network, demand: Floats) -> Fle
     surplus = summed(floors, generators.table["bus"].to_numpy(np.int64), len(buses.names)) - demand
     waste_can_pay = (
         (summed(surplus, network.island, network.island.max() + 1) > 0).any()
-        or (generators.column("cost") < 0).any()
+        or (np.fmin(generators.cost, generators.column("cost")) < 0).any()
+        or (parts["Link"].series("marginal_cost") < 0).any()
         or (generators.column("total_min") > 0).any()
         or any(sense != "<=" for sense in parts["GlobalConstraint"].text("sense"))
     )

@@ -21,6 +21,10 @@ _LISTED_NAMES = 5  # in a message
 
 def components(network: Any, horizon: Snapshots, notes: list[str]) -> dict[str, "Component"]:
     """Every kind of component that this PyPSA has, by its name, but for the idle ones."""
+    try:
+        network.calculate_dependent_values()
+    except ValueError as error:  # as for a line whose type is unknown
+        raise InputError(f"PyPSA cannot work out its impedances: {error}") from None
     kinds = [part.name for part in network.components.values()]
     return {
         kind: Component(network, kind, horizon, notes)
@@ -125,9 +129,14 @@ class Component:
         default = float(self._source.defaults.loc[key, "default"])  # which a file leaves out
         return self._values(key, self.horizon.solved, default)
 
+    @property
+    def size_key(self) -> str:
+        """The name of its nominal power or energy."""
+        return _SIZES.get(self.kind, "p_nom")
+
     def size(self) -> Floats:
         """[N] The nominal power or energy. One that PyPSA may extend is held."""
-        key = _SIZES.get(self.kind, "p_nom")
+        key = self.size_key
         extendable = self.constant(f"{key}_extendable") > 0
         size = self.constant(key, infinite=True)
         is_set = ~np.isnan(self.constant(f"{key}_set"))

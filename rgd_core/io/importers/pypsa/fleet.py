@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rgd_core.arrays import Bools, Floats
+from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.fleet import Generators, Storage
 from rgd_core.data.grid import CostFunction, Grid, Units
@@ -17,18 +17,22 @@ from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
 from rgd_core.synthetic.unchanged import unchanged_case
 
 LIMIT_ROUNDING = 1e-9  # the share by which a value may pass a limit that is itself a product
+_SERIES = ("least", "most", "setpoint", "cost", "inflow")  # the fields [T, J] of a `FleetTable`
 
 
 @dataclass(frozen=True)
 class FleetTable:
     """J generators. Their table has the case's own columns, with NaN for an empty cell, and:
 
-    - `plant`: the name in PyPSA, which a plant's modules share;
+    - `kind` and `element`: its component and its name in PyPSA, and `sign`, the MW in one unit of
+      its power there;
+    - `plant`: a name in the case, which a plant's modules share;
     - `carrier`, and the MWh of it that one MWh of output counts for in a global constraint of
       the type `primary_energy` or `operational_limit`. That is NaN where it is not linear;
     - `quadratic` in $/MW²h, and `discharge_only` where the cost applies to that alone;
     - `total_min` and `total_max`: the plant's energy over the horizon, MWh;
     - `size`: the nominal power, MW;
+    - `level_offset`: the MWh by which PyPSA's level is above the case's;
     - for a spill, `taken`: its agent's forecast summed over the periods, MW; and `may_spill_all`.
     """
 
@@ -36,6 +40,8 @@ class FleetTable:
     least: Floats  # [T, J] MW; `p_min` is at most this
     most: Floats  # and `p_max` at least this
     setpoint: Floats  # [T, J] the output that a committable plant must give, or NaN
+    cost: Floats  # [T, J] $/MWh, or NaN where the table's holds
+    inflow: Floats  # [T, J] MW
 
     @staticmethod
     def of(
@@ -43,25 +49,30 @@ class FleetTable:
     ) -> "FleetTable":
         """One generator for each element."""
         defaults = {
+            "kind": component.kind,
+            "element": component.names,
             "plant": component.names,
             "carrier": component.text("carrier"),
             "p_min": least.min(axis=0),
             "p_max": most.max(axis=0),
         }
         table = pd.DataFrame(defaults | columns, pd.Index(component.names, dtype=object))
-        return FleetTable(table, least, most, np.full(least.shape, np.nan))
+        none = np.full(least.shape, np.nan)
+        return FleetTable(table, least, most, setpoint=none, cost=none, inflow=np.zeros(none.shape))
 
     def followed_by(self, other: "FleetTable", kind: str) -> "FleetTable":
         """Both fleets. A name that is taken already gets the other's `kind` before it."""
         if other.table.empty:
             return self
         names = distinct(other.table.index, [*self.table.index, *self.table["plant"]], kind)
-        return FleetTable(
-            pd.concat([self.table, other.table.set_axis(names).assign(plant=names)]),
-            np.hstack([self.least, other.least]),
-            np.hstack([self.most, other.most]),
-            np.hstack([self.setpoint, other.setpoint]),
-        )
+        table = pd.concat([self.table, other.table.set_axis(names).assign(plant=names)])
+        series = {key: np.hstack([getattr(self, key), getattr(other, key)]) for key in _SERIES}
+        return FleetTable(table, **series)
+
+    def with_rows(self, rows: Ints) -> "FleetTable":
+        """Some of its generators, each of which may come several times."""
+        series = {key: getattr(self, key)[:, rows] for key in _SERIES}
+        return FleetTable(self.table.iloc[rows].copy(), **series)
 
     def column(self, key: str, empty: float = np.nan) -> Floats:
         """[J] A column of numbers, with a value for its empty cells."""
@@ -76,6 +87,14 @@ def output_range(component: Component, size: Floats) -> tuple[Floats, Floats]:
     infinite = ((least == np.inf) | (most == -np.inf)).any(axis=0)
     component.refuse(infinite, "p_nom, p_min_pu and p_max_pu require an infinite output")
     return least, most
+
+
+def marginal_costs(component: Component, is_linear: Bools) -> tuple[Floats, Floats]:
+    """[N] The mean; and [T, N] by period, or NaN where it is constant or is part of a curve."""
+    by_period = component.series("marginal_cost")
+    varies = (by_period != by_period[0]).any(axis=0)
+    mean = component.constant("marginal_cost", matters=~is_linear)
+    return mean, np.where(varies & is_linear, by_period, np.nan)
 
 
 def outside(setpoint: Floats, least: Floats, most: Floats) -> Bools:
@@ -117,6 +136,7 @@ def fleet_case(
         demand=demand,
         availability=np.where(varies, fleet.most, np.inf) if varies.any() else None,
         storage=_storage(fleet),
+        cost=None if np.isnan(fleet.cost).all() else fleet.cost,
     )
 
 
@@ -143,8 +163,10 @@ def _storage(fleet: FleetTable) -> Storage | None:
     stores = np.flatnonzero(~np.isnan(fleet.column("energy_max")))
     if not len(stores):
         return None
-    columns = {key: _field(fleet, Storage, key)[stores] for key in quantities(Storage)}
-    return Storage(generator=stores, **columns)
+    stated = [key for key in fleet.table if key in quantities(Storage)]
+    columns = {str(key): _field(fleet, Storage, key)[stores] for key in stated}
+    inflow = fleet.inflow[:, stores]
+    return Storage(generator=stores, **columns, inflow=inflow if inflow.any() else None)
 
 
 def _cost_function(cost: float, quadratic: float, discharge_only: float) -> CostFunction:

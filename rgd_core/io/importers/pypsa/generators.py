@@ -8,7 +8,13 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
-from rgd_core.io.importers.pypsa.fleet import FleetTable, at_setpoint, output_range, outside
+from rgd_core.io.importers.pypsa.fleet import (
+    FleetTable,
+    at_setpoint,
+    marginal_costs,
+    output_range,
+    outside,
+)
 from rgd_core.io.importers.pypsa.initial_state import initial_hours, initial_output
 
 
@@ -54,10 +60,12 @@ def read_generators(plants: Component, buses: Component) -> FleetTable:
     total_max = sign * plants.constant("e_sum_max", np.inf, infinite=True)
     empty = (total_min > total_max) | (total_min == np.inf) | (total_max == -np.inf)
     plants.refuse(empty, "no energy lies from e_sum_min to e_sum_max")
+    mean_cost, cost = marginal_costs(plants, is_linear=quadratic == 0)
     columns = {
         "bus": plants.bus("bus", buses.names),
+        "sign": sign,
         "size": size,
-        "cost": plants.constant("marginal_cost") / sign,
+        "cost": mean_cost / sign,
         "quadratic": quadratic,
         "total_min": total_min,
         "total_max": total_max,
@@ -67,7 +75,9 @@ def read_generators(plants: Component, buses: Component) -> FleetTable:
         **_ramps(plants, size, np.vstack([least, most, before]), committable),
         **_commitment(plants, committable),
     }
-    fleet = replace(FleetTable.of(plants, columns, least, most), setpoint=setpoint)
+    fleet = replace(
+        FleetTable.of(plants, columns, least, most), setpoint=setpoint, cost=cost / sign
+    )
     return _with_initial_state(_in_modules(fleet, modules, running), np.concatenate(hours_on))
 
 
@@ -190,7 +200,8 @@ def _in_modules(fleet: FleetTable, modules: Ints, running: Ints) -> FleetTable:
     """Split each plant, of whose modules some were `running` before period 1."""
     plant = np.repeat(np.arange(len(modules)), modules)
     count = modules[plant]
-    table = fleet.table.iloc[plant].copy()
+    split = fleet.with_rows(plant)
+    table = split.table
     table[list(_SHARED)] = table[list(_SHARED)].div(count, axis=0)
     table["initial_output"] /= np.maximum(running, 1)[plant]
     table["quadratic"] *= count
@@ -198,6 +209,6 @@ def _in_modules(fleet: FleetTable, modules: Ints, running: Ints) -> FleetTable:
     numbered = (table["plant"] + " " + number.astype(str))[count > 1]
     names = table.index.to_numpy(copy=True)
     names[count > 1] = distinct(numbered, fleet.table.index, "module")
-    least = fleet.least[:, plant] / count
-    most = fleet.most[:, plant] / count
-    return FleetTable(table.set_axis(names), least, most, fleet.setpoint[:, plant])
+    least = split.least / count
+    most = split.most / count
+    return replace(split, table=table.set_axis(names), least=least, most=most)

@@ -8,11 +8,13 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats
 from rgd_core.data.fleet import Links
 from rgd_core.data.network import Network
+from rgd_core.data.quantities import quantities
 from rgd_core.errors import InputError, some
 from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
 from rgd_core.io.matpower.dc_lines import links_within
 
-_LEAST_LINK_EFFICIENCY = 0.9  # one that loses more is likely a converter, and no DC line
+_LEAST_EFFICIENCY = quantities(Links)["efficiency"].least
+_LEAST_TWO_WAY_EFFICIENCY = 0.9  # one that loses more is too unlike a lossless DC line
 _OPTIMISED_SINCE = {"phase_shift": (1, 3), "v_ang_max": (1, 4)}  # by PyPSA's version
 
 
@@ -107,18 +109,14 @@ def _limit(branches: Component) -> Floats:
 
 def read_links(links: Component, buses: Component) -> Links | None:
     """The links, whose limits may still be infinite."""
+    if not links.names:
+        return None
     ports = links.table.filter(regex=r"^bus([2-9]|\d\d+)$").fillna("")
     for key in ports:
         links.refuse((ports[key] != "").to_numpy(), f"has more than two buses, with its {key}")
     start = links.bus("bus0", buses.names)
     end = links.bus("bus1", buses.names)
     links.refuse(start == end, "bus0 is bus1")
-    efficiency = links.constant("efficiency")
-    links.refuse(
-        (efficiency < _LEAST_LINK_EFFICIENCY) | (efficiency > 1),
-        f"a DC link has no losses, so its efficiency must be {_LEAST_LINK_EFFICIENCY} to 1",
-    )
-    links.warn(efficiency < 1, "its efficiency is taken as 1, so the losses are left out")
 
     size = links.size()
     least = scaled(size, links.constant("p_min_pu", take="max"))
@@ -132,4 +130,29 @@ def read_links(links: Component, buses: Component) -> Links | None:
     links.refuse(steady & outside, "p_set lies outside what p_nom, p_min_pu and p_max_pu allow")
     least = np.where(steady, setpoint[0], least)
     most = np.where(steady, setpoint[0], most)
-    return links_within(links.names, start, end, least, most) if links.names else None
+    one_way = least >= 0
+    return replace(
+        links_within(links.names, start, end, least, most),
+        efficiency=_link_efficiency(links, one_way),
+        cost=_link_cost(links, one_way),
+    )
+
+
+def _link_efficiency(links: Component, one_way: Bools) -> Floats:
+    """[N] In reverse, PyPSA's link would make energy of its losses."""
+    efficiency = links.constant("efficiency")
+    wrong = (efficiency < _LEAST_EFFICIENCY) | (efficiency > 1)
+    links.refuse(wrong, f"efficiency must be {_LEAST_EFFICIENCY} to 1")
+    advice = "to have losses, make it two links that each run one way"
+    text = f"it can run in reverse, so its efficiency must be {_LEAST_TWO_WAY_EFFICIENCY} to 1"
+    links.refuse(~one_way & (efficiency < _LEAST_TWO_WAY_EFFICIENCY), f"{text}; {advice}")
+    text = f"its efficiency is taken as 1, since it can run in reverse; {advice}"
+    links.warn(~one_way & (efficiency < 1), text)
+    return np.where(one_way, efficiency, 1.0)
+
+
+def _link_cost(links: Component, one_way: Bools) -> Floats:
+    """[N] In reverse, PyPSA's link would earn it."""
+    is_given = links.series("marginal_cost").any(axis=0)
+    links.warn(~one_way & is_given, "marginal_cost is left out, since it can run in reverse")
+    return np.where(one_way, links.constant("marginal_cost", matters=one_way), 0.0)

@@ -96,7 +96,10 @@ def _by_carrier(fleet: FleetTable, constraints: Component) -> Iterator[PendingCo
         weights = constraints.horizon.hours * rates * energy_per_output
         text = "counts a Generator whose efficiency is 0"
         constraints.refuse(this & np.isinf(weights).any(), text)
-        text = "a StorageUnit is left out, for its inflow, efficiency_store or efficiency_dispatch"
+        text = (
+            "a StorageUnit or a Store is left out, for its inflow, standing_loss, efficiency_store "
+            "or efficiency_dispatch"
+        )
         constraints.warn(this & np.isnan(weights).any(), text)
         bounds = dict.fromkeys(_SENSES[senses[k]], constants[k])
         weights = np.nan_to_num(weights)

@@ -73,9 +73,14 @@ def horizon(network: Any, first: int, periods: int | None, notes: list[str]) -> 
         cause = f"it has {total:,}, and a case may have {limits.PERIODS:,} periods"
         raise InputError(f"{count:,} snapshots from number {first:,} cannot be taken: {cause}")
     snapshots = network.snapshots[first - 1 : first - 1 + count]
-    notes.append(f"Period 1 is the snapshot {snapshots[0]}.")
+    notes.append(start_note(snapshots[0]))
     hours = _hours(network.snapshot_weightings.loc[snapshots], notes)
     return Snapshots(snapshots, hours, _solved(network, network.snapshots[: first - 1], notes))
+
+
+def start_note(snapshot: object) -> str:
+    """How a case records its first snapshot."""
+    return f"Period 1 is the snapshot {snapshot}."
 
 
 def _hours(weightings: pd.DataFrame, notes: list[str]) -> float:

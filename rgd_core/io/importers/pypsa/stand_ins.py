@@ -26,6 +26,8 @@ def largest_power(fleet: FleetTable, agents: Agents, demand: Floats, links: Link
     if links:
         powers.extend(links.range)
     total = np.abs(np.nan_to_num(np.concatenate(powers), posinf=0.0, neginf=0.0)).sum()
+    if links:  # what a link with no limit loses must be generated too
+        total /= links.efficiency[np.isinf(links.limit)].min(initial=1.0)
     return float(significant(2 * total or 1.0, 2, np.ceil))
 
 
@@ -49,6 +51,8 @@ def finite_links(links: Links, largest: float, network: Network, source: Compone
     """The links with a stand-in for each infinite limit. Power may also circle through lines."""
     rated = np.isfinite(network.limit)
     largest = float(significant(largest + network.limit[rated].sum(), 2, np.ceil))
-    remark = source.note if rated.all() else source.warn
+    # Losses can call for any flow: along a chain of links, or around a loop of them.
+    may_bind = not rated.all() or (links.efficiency < 1).any()
+    remark = source.warn if may_bind else source.note
     remark(np.isinf(links.limit), f"an infinite p_nom is held at {largest:g} MW")
     return replace(links, limit=np.minimum(links.limit, largest))

@@ -103,10 +103,8 @@ def test_pypsas_own_examples(name):
         pytest.skip("RGD_PYPSA_EXAMPLES names no folder")
     network = pypsa.Network(Path(folder) / f"{name}.nc")
     units, series = network.storage_units, network.storage_units_t
-    units[["cyclic_state_of_charge", "standing_loss", "inflow"]] = False, 0.0, 0.0
     units["state_of_charge_set"] = np.nan
-    for key in ("state_of_charge_set", "inflow"):
-        series[key] = series[key].iloc[:, :0]
+    series["state_of_charge_set"] = series["state_of_charge_set"].iloc[:, :0]
     network.optimize(log_to_console=False)
     network.optimize.fix_optimal_capacities()
     network.global_constraints["constant"] *= 1.001
@@ -134,13 +132,12 @@ def test_files_and_memory_give_one_case_whose_agents_can_sell(tmp_path):
 @pytest.mark.parametrize(
     ("table", "name", "key", "value", "said"),
     [
-        ("storage_units", "gas", "standing_loss", 0.01, "standing_loss is left out: gas"),
-        ("storage_units", "gas", "cyclic_state_of_charge", True, "a cyclic one starts"),
-        ("storage_units", "gas", "inflow", 3, "inflow is left out"),
+        ("storage_units", "gas", "spill_cost", 3, "spill_cost is left out: gas"),
+        ("stores", "tank", "standing_loss", -0.1, "outside 0 to 1 is left out: tank"),
         ("generators", "gas", "shut_down_cost", 9, "shut_down_cost is left out"),
         ("generators", "coal", "p_nom_extendable", True, "is held at p_nom: coal"),
-        ("links", "u", "efficiency", 0.97, "the losses are left out: u"),
-        ("links", "u", "marginal_cost", 2, "marginal_cost is left out: u"),
+        ("links", "u", "efficiency", 0.97, "efficiency is taken as 1, since it can run in reverse"),
+        ("links", "u", "marginal_cost", 2, "left out, since it can run in reverse: u"),
         (
             "transformers",
             "t",
@@ -167,8 +164,8 @@ def test_what_cannot_be_modelled_is_refused(tmp_path):
     refused("did you mean 'wind'", network, agents="wnd")
     refused("gas: is committable", network, agents="gas")
     refused("7 snapshots from number 1 cannot be taken", network, periods=7)
-    network.links.loc["v", "efficiency"] = 0.6
-    refused("Link v: a DC link has no losses", network)
+    network.links.loc["w", "efficiency"] = 0.6
+    refused("Link w: it can run in reverse", network)
     network.snapshot_weightings.iloc[0] = 2
     refused("periods have one length", network)
     (tmp_path / "bad.nc").write_bytes(b"CDF\x01 and no more")
