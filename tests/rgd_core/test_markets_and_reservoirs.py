@@ -237,6 +237,12 @@ def test_a_fault_names_its_file_its_row_and_its_cause(texts, fault, tmp_path):
         rgd.load_case(folder_with(tmp_path, **texts))
 
 
+def test_a_gap_in_a_series_of_prices_is_warned_of(tmp_path):
+    case = rgd.load_case(folder_with(tmp_path, cost="period,market\n1,7\n2,\n3,7\n4,7\n"))
+    assert case.mean_cost[0] == 3 * 7 / 4
+    assert any(note.startswith("WARNING: cost.csv") and "market" in note for note in case.notes)
+
+
 def test_a_cyclic_store_needs_no_initial_level(tmp_path):
     folder = folder_with(tmp_path, storage=f"{STORE},cyclic\nbattery,9,,,1,1,TRUE\n")
     assert rgd.load_case(folder).storage.cyclic.tolist() == [1]

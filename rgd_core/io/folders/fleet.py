@@ -72,8 +72,8 @@ def _all_links(table: Table, buses: Names | None, grid_links: Links | None) -> L
 
 def reconciled(folder: Folder, case: Case, series: dict[str, Series]) -> Case:
     """The case once its tables have been held against each other. Faults go to the findings."""
-    if case.cost is not None and np.isnan(case.cost).all():
-        case = replace(case, cost=None)
+    if "cost" in series:
+        case = _with_gaps_noted(case, series["cost"])
     case = _with_mean_costs(folder, case)
     if "inflow" in series:
         with folder.findings.reading(series["inflow"].table.path):
@@ -103,6 +103,17 @@ def _with_listed_fixed(case: Case, commitment: Series) -> Case:
     commitment.table.note(f"fixes these, though committable: {names}")
     committable = np.where(fixed, 0.0, generators.committable)
     return replace(case, generators=replace(generators, committable=committable))
+
+
+def _with_gaps_noted(case: Case, cost: Series) -> Case:
+    """A gap in a series of prices may be a fault of its source, so it is pointed out."""
+    assert case.cost is not None
+    is_empty = np.isnan(case.cost)
+    has_gap = is_empty.any(axis=0) & ~is_empty.all(axis=0)
+    if has_gap.any():
+        names = some(list(compress(case.generators.names, has_gap)))
+        cost.table.warn(f"in some periods these have no cost, and take their generator's: {names}")
+    return replace(case, cost=None) if is_empty.all() else case
 
 
 def _with_inflow(case: Case, inflow: Series) -> Case:
