@@ -12,7 +12,8 @@ USES = 3  # all of the down reserve, none, and all of the up reserve: the output
 def is_needed(case):
     stores = case.storage
     return bool(stores) and (
-        stores.cyclic.any() or stores.standing_loss.any() or stores.inflow is not None
+        np.any([stores.cyclic, stores.standing_loss, stores.energy_final_max < np.inf])
+        or stores.inflow is not None
     )
 
 
@@ -58,5 +59,6 @@ def limits(case, outputs, own, charging):
             nodes = children
         ((last, fixed),) = [(row, constant) for row, constant, scheduled in nodes if scheduled]
         yield -last, fixed - stores.energy_final[n]
+        yield last, stores.energy_final_max[n] - fixed
         if cyclic:
             yield from ((last - first, -fixed), (first - last, fixed))

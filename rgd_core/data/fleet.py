@@ -184,6 +184,8 @@ class Storage:
         The share of its level that a store loses in an hour. By default 0.
     inflow : ndarray [T, N], or None
         In MW. It may be spilled, but not where it is negative.
+    energy_final_max : ndarray
+        The most scheduled level after the last period, in MWh. By default inf.
     """
 
     generator: Ints
@@ -201,6 +203,7 @@ class Storage:
     cyclic: Annotated[Floats, _optional(None, 0.0, switch=True)] = LEFT_OUT
     standing_loss: Annotated[Floats, _optional(None, 0.0, signed=False, most=1)] = LEFT_OUT
     inflow: Annotated[Floats | None, Quantity("MW", series=True)] = None
+    energy_final_max: Annotated[Floats, _optional("MWh", np.inf, signed=False)] = LEFT_OUT
 
     def __post_init__(self) -> None:
         complete(self, np.size(self.generator))
@@ -209,6 +212,11 @@ class Storage:
     def lossy(self) -> Bools:
         """[N] Those that could waste energy, if they could charge and discharge at once."""
         return self.efficiency_in * self.efficiency_out < 1
+
+    @property
+    def ends_below_a_level(self) -> Bools:
+        """[N] Those whose scheduled level has an upper limit at the end."""
+        return (self.cyclic > 0) | np.isfinite(self.energy_final_max)
 
     def gain(self, output: Floats, hours: float) -> Floats:
         """What charging adds to the levels, and discharging takes.
@@ -260,6 +268,7 @@ class Storage:
             cyclic=cyclic,
             initial=initial,
             final=self.energy_final,
+            final_max=self.energy_final_max,
         )
 
     def levels(self, output: Floats, hours: float) -> Floats:

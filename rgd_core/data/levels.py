@@ -36,6 +36,7 @@ class EnergyBalance:
     cyclic: Bools  # [N]
     initial: ByUseOfReserve  # [N] each; of no use where the store is cyclic
     final: Floats  # [N] the least scheduled level at the end
+    final_max: Floats  # [N] and the most, or inf
 
     def levels(self, gain: ByUseOfReserve) -> tuple[Floats, ByUseOfReserve]:
         """The scheduled level [N] before period 1, and the levels [T, N] after each period.
@@ -57,6 +58,10 @@ class EnergyBalance:
         )
         return first, ByUseOfReserve(lowest, scheduled, highest)
 
+    def real_levels(self, first: Floats, gain: Floats, scheduled: Floats) -> Floats:
+        """[n, N] After each of the first n periods, at the `gain` [n, N] that redispatch left."""
+        return self._path(first, gain - self.outflow[: len(gain)], scheduled)
+
     def _first_level_and_aim(self, gain: ByUseOfReserve) -> tuple[Floats, Floats]:
         """[N] and [T, N]: the highest levels from which the limits can still be kept."""
         room = ROOM * self.capacity
@@ -65,7 +70,9 @@ class EnergyBalance:
         first = self.initial.scheduled
         if self.cyclic.any():
             first = np.where(self.cyclic, self._cyclic_level(gain, ceiling), first)
-            ceiling[-1] = np.where(self.cyclic, first + room, ceiling[-1])
+        last = np.where(self.cyclic, first, self.final_max)
+        if np.isfinite(last).any():
+            ceiling[-1] = np.minimum(last + room, ceiling[-1])
             ceiling = self._backwards(ceiling, gain.scheduled, np.minimum)
         return first, np.minimum(ceiling[1:], self.capacity)
 

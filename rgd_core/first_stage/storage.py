@@ -2,8 +2,8 @@
 
 Its gain g(q) is the lesser of two lines. So a limit on a level from above takes a row for each. One
 from below must follow one of the lines, and a binary, the mode, says which. The highest level needs
-such a limit, and so does a cyclic store's scheduled level. No solution can therefore waste energy
-by charging and discharging at once.
+such a limit, and so does a scheduled level that must end low enough, as a cyclic store's. No
+solution can therefore waste energy by charging and discharging at once.
 
 Inflow may be spilled. It counts in the limits from above alone, and the levels must stay in order.
 """
@@ -43,7 +43,7 @@ def modes(case: Case) -> Modes:
         return Modes(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool))
     could_waste = stores.lossy & (case.generators.p_min[stores.generator] < 0)
     of_highest = np.flatnonzero(could_waste)
-    store = np.append(of_highest, np.flatnonzero(could_waste & (stores.cyclic > 0)))
+    store = np.append(of_highest, np.flatnonzero(could_waste & stores.ends_below_a_level))
     return Modes(store, uses_reserve=np.arange(len(store)) < len(of_highest))
 
 
@@ -62,6 +62,31 @@ def levels(case: Case, decision: Decision, which: Level) -> Floats:
     _, implied = _implied(case, decision)
     level: Floats = getattr(implied, which)
     return level
+
+
+def first_levels(case: Case, decision: Decision) -> Floats:
+    """[N] The scheduled level before period 1, which a cyclic store chooses, MWh."""
+    first, _ = _implied(case, decision)
+    return first
+
+
+def real_levels(case: Case, decision: Decision, output: Floats) -> Floats:
+    """[n, N] The levels after the first n periods, at an output [n, J] after redispatch, MWh."""
+    stores = case.storage
+    assert stores is not None
+    first, implied = _implied(case, decision)
+    balance = stores.balance(case.periods, case.period_hours)
+    return balance.real_levels(first, stores.gain(output, case.period_hours), implied.scheduled)
+
+
+def most_at_end(case: Case, stores: Storage) -> Floats:
+    """[N] The level after charging whenever it is on, if there were no `energy_max`."""
+    balance = stores.balance(case.periods, case.period_hours)
+    gain = stores.gain(case.generators.p_min * case.commitment, case.period_hours)
+    level = np.where(balance.cyclic, stores.energy_max, stores.energy_initial)
+    for kept, gained in zip(balance.kept, gain + balance.inflow - balance.outflow, strict=True):
+        level = kept * level + gained
+    return np.maximum(level, 0)
 
 
 def states_of_charge(case: Case, decision: Decision) -> dict[str, Floats]:
@@ -93,6 +118,7 @@ def energy_excess(case: Case, decision: Decision) -> Floats:
         -lowest.min(axis=0),
         highest.max(axis=0) - stores.energy_max,
         stores.energy_final - scheduled[-1],
+        scheduled[-1] - stores.energy_final_max,
         np.abs(scheduled[-1] - first) * stores.cyclic,
     ]
     most: Floats = np.max(excess, axis=0)
@@ -113,8 +139,12 @@ def add_energy_limits(model: Statement) -> None:
     discharge = stores.add_modes()
     highest = stores.add_level("highest", upper_title="energy_max of")
     stores.limit_from_below("highest", highest, discharge)
+    if (ends_below := model.case.storage.ends_below_a_level).any():
+        stores.limit_from_below("scheduled", scheduled, discharge, where=ends_below)
+    if (has_most := np.isfinite(stores.balance.final_max)).any():
+        above = scheduled - np.where(has_most, stores.balance.final_max, 0.0)
+        stores.limit_at_end("energy_final_max", "energy_final_max of", above, where=has_most)
     if (cyclic := stores.balance.cyclic).any():
-        stores.limit_from_below("scheduled", scheduled, discharge, where=cyclic)
         rise = scheduled - stores.first_level
         stores.limit_at_end("cyclic_rise", "the cyclic level of", rise, where=cyclic)
         stores.limit_at_end("cyclic_fall", "the cyclic level of", -rise, where=cyclic)

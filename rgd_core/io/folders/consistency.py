@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core.arrays import Floats
 from rgd_core.data.case import HOURS_ROUNDING, Case
-from rgd_core.data.fleet import INITIAL_RESERVES, LINK_COLUMNS, Storage
+from rgd_core.data.fleet import INITIAL_RESERVES, LINK_COLUMNS
 from rgd_core.data.quantities import quantities, used
 from rgd_core.first_stage.commitment import early_switches, was_on
+from rgd_core.first_stage.storage import most_at_end
 from rgd_core.io.tables.findings import shown
 
 # The share by which a curve may miss convexity, p_min or p_max, and a store its final energy.
@@ -213,7 +213,7 @@ def _stores(case: Case) -> Iterator[CellFault]:
     if stores is None:
         return
     units = case.generators
-    highest = _most_at_end(case, stores)
+    highest = most_at_end(case, stores)
     for n, j in enumerate(stores.generator.tolist()):
         name = shown(units.names[j])
         final = stores.energy_final[n]
@@ -228,19 +228,15 @@ def _stores(case: Case) -> Iterator[CellFault]:
             cause = f"is below energy_initial, {stores.energy_initial[n]:.12g}"
             cause = f"{stores.energy_initial_highest[n]:.12g} {cause}"
             yield CellFault("storage", n, "energy_initial_highest", cause)
+        elif stores.cyclic[n] and np.isfinite(stores.energy_final_max[n]):
+            cause = f"is not for {name}, which is cyclic and so ends at its first level"
+            yield CellFault("storage", n, "energy_final_max", cause)
+        elif stores.energy_final_max[n] < final:
+            cause = f"{stores.energy_final_max[n]:.12g} is below energy_final, {final:.12g}"
+            yield CellFault("storage", n, "energy_final_max", cause)
         elif final > highest[n] * (1 + WRITTEN_ROUNDING):
             cause = f"{final:.12g} cannot be reached: charging whenever it is on, {name} ends at"
             yield CellFault("storage", n, "energy_final", f"{cause} {highest[n]:.6g} MWh")
-
-
-def _most_at_end(case: Case, stores: Storage) -> Floats:
-    """[N] The level after charging whenever it is on, if there were no `energy_max`."""
-    balance = stores.balance(case.periods, case.period_hours)
-    gain = stores.gain(case.generators.p_min * case.commitment, case.period_hours)
-    level = np.where(balance.cyclic, stores.energy_max, stores.energy_initial)
-    for kept, gained in zip(balance.kept, gain + balance.inflow - balance.outflow, strict=True):
-        level = kept * level + gained
-    return np.maximum(level, 0)
 
 
 def _spill(case: Case) -> Iterator[CellFault]:

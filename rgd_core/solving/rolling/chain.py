@@ -4,10 +4,13 @@ from collections import Counter
 
 import numpy as np
 
+from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
+from rgd_core.data.fleet import Storage
+from rgd_core.first_stage.storage import first_levels
 from rgd_core.solving.rolling import targets
 from rgd_core.solving.rolling.horizon import Horizon, Span
-from rgd_core.solving.rolling.state import State, as_it_ran, state_after
+from rgd_core.solving.rolling.state import State, rounding, state_after
 from rgd_core.solving.rolling.windows import Realised, Window
 from rgd_core.solving.solution import Solution
 
@@ -38,16 +41,36 @@ class Chain:
     def _is_at_end(self) -> bool:
         return self._span.periods.stop == self.horizon.whole.periods
 
+    def _from_state(self) -> Case:
+        """The next window, with the final levels that the horizon asks for."""
+        case = self.horizon.cut(self._span)
+        if self._state is None:
+            return case
+        case = self._state.starting(case)
+        stores = self.horizon.whole.storage
+        if stores and stores.cyclic.any():
+            case = targets.with_cycles_closed(case, stores.cyclic, self._first_level(stores))
+        return case
+
+    def _first_level(self, stores: Storage) -> Floats:
+        """[N] Of the cyclic stores, as the first window has chosen it."""
+        first = self.windows[0]
+        assert first.solution.decision is not None
+        if not (first.solution.case.storage and first.solution.case.storage.cyclic.any()):
+            return stores.energy_max  # it was solved without its targets
+        return first_levels(first.solution.case, first.solution.decision)
+
     def next_case(self, has_targets: bool = True) -> Case:
         """The next window, from the state that the last one left."""
-        case = self.horizon.cut(self._span)
-        if self._state:
-            case = self._state.starting(case)
+        case = self._from_state()
+        follows_redispatch = bool(self.windows and self.windows[-1].realised)
+        if follows_redispatch:  # which the model lets move a store off its final level
+            case = targets.without_most_final_levels(case)
         if not (self._is_at_end or has_targets):
             case = targets.without_final_levels(case)
-        elif not self._is_at_end or (self.windows and self.windows[-1].realised):
-            # The model lets redispatch leave a store short of its final level.
-            case = targets.with_reachable_final_levels(case)
+        else:
+            is_a_limit = self._is_at_end and not follows_redispatch
+            case = targets.with_reachable_final_levels(case, only_rounding=is_a_limit)
         whole = self.horizon.whole
         return targets.with_totals_shared(case, whole, self._span.periods, self._spent, has_targets)
 
@@ -56,10 +79,12 @@ class Chain:
     ) -> Window:
         """A solution of `next_case` as a window."""
         notes = [] if has_targets else [WITHOUT_TARGETS]
-        asked = self.horizon.whole.storage
+        asked = self._from_state().storage if self._is_at_end else None
         held = solution.case.storage
-        if self._is_at_end and asked and held:
-            for n in np.flatnonzero(held.energy_final < asked.energy_final):
+        if asked and held:
+            for n in np.flatnonzero(
+                asked.energy_final - held.energy_final > rounding(solution.case)[held.generator]
+            ):
                 name = solution.case.generators.names[held.generator[n]]
                 reached = f"{held.energy_final[n]:.6g} of its final {asked.energy_final[n]:.6g} MWh"
                 notes.append(f"After real-time use, {name} can reach only {reached}.")
@@ -71,8 +96,5 @@ class Chain:
         self.windows.append(window)
         if window.solution.decision is None:
             return
-        case, decision = window.kept
-        self._spent.update(targets.spent_on_totals(case, decision))
-        if window.realised:
-            decision = as_it_ran(decision, window.realised.output)
-        self._state = state_after(case, decision)
+        self._spent.update(targets.spent_on_totals(*window.kept))
+        self._state = state_after(window)

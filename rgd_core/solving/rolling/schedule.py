@@ -12,11 +12,9 @@ from rgd_core.data.case import Case
 from rgd_core.data.decision import FIELDS, Decision, by_name
 from rgd_core.data.outcome import Status
 from rgd_core.errors import InputError
-from rgd_core.first_stage.storage import levels, states_of_charge
 from rgd_core.io.decisions import FORMAT
 from rgd_core.solving.rolling.horizon import Horizon
-from rgd_core.solving.rolling.state import as_it_ran
-from rgd_core.solving.rolling.windows import Window
+from rgd_core.solving.rolling.windows import REALISED_LEVEL, Window
 from rgd_core.uncertainty import band, highest_accuracy, payment
 
 if TYPE_CHECKING:
@@ -225,7 +223,7 @@ class RolledSchedule:
             values = decision.values(name, case)[: self.periods] if decision else None
             printed[name] = by_name(declared.names(case), values)
         series = self.series()
-        for name in ("realised_output", "realised_state_of_charge"):
+        for name in ("realised_output", REALISED_LEVEL):
             printed[name] = by_name(*series[name]) if name in series else None
         return printed | {"windows": [window.to_dict(rules) for window in self.windows]}
 
@@ -270,18 +268,16 @@ def _series(window: Window) -> dict[str, tuple[tuple[str, ...], Floats]]:
     case, decision = window.kept
     agents = case.agents.names
     generators = case.generators.names
-    stores = tuple(generators[j] for j in case.storage.generator) if case.storage else ()
+    storage = window.solution.case.storage
+    stores = tuple(generators[j] for j in storage.generator) if storage else ()
     edges = band(case, decision.accuracy)
     series = {
         "interval_lower": (agents, edges.centre - edges.below),
         "interval_centre": (agents, edges.centre),
         "interval_upper": (agents, edges.centre + edges.above),
     }
-    series |= {name: (stores, level) for name, level in states_of_charge(case, decision).items()}
+    series |= {name: (stores, level) for name, level in window.levels.items()}
     if window.realised and case.agents.actual is not None:
         series["actual"] = agents, case.agents.actual
         series["realised_output"] = generators, window.realised.output
-        if stores:
-            ran = as_it_ran(decision, window.realised.output)
-            series["realised_state_of_charge"] = stores, levels(case, ran, "scheduled")
     return series

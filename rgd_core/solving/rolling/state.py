@@ -12,7 +12,8 @@ from rgd_core.data.decision import Decision
 from rgd_core.data.scales import island_scales
 from rgd_core.first_stage.check import LIMIT_TOLERANCE
 from rgd_core.first_stage.commitment import was_on
-from rgd_core.first_stage.storage import levels
+from rgd_core.first_stage.storage import LEVEL_TABLES
+from rgd_core.solving.rolling.windows import REALISED_LEVEL, Window
 
 
 class State(NamedTuple):
@@ -28,17 +29,24 @@ class State(NamedTuple):
         return replace(case, generators=generators, storage=stores)
 
 
-def state_after(case: Case, decision: Decision) -> State:
-    """The state at the end of a case, within the ranges that a solver's tolerance may pass."""
-    return State(_generators(case, decision), _stores(case, decision))
+def rounding(case: Case) -> Floats:
+    """[J] The MW or MWh by which a carried state may be mended: half of what `verify` allows."""
+    return LIMIT_TOLERANCE / 2 * island_scales(case)[case.network.island[case.generators.bus]]
 
 
-def as_it_ran(decision: Decision, output: Floats) -> Decision:
-    """The decision with its output [T, J] after redispatch. No reserve can move that any more."""
-    none = np.zeros(output.shape)
-    return replace(
-        decision, output=output, reserve_up=none, reserve_down=none, spinning_reserve=None
-    )
+def state_after(window: Window) -> State:
+    """The state after its kept periods, within the ranges that a solver's tolerance may pass."""
+    case, decision = window.kept
+    if window.realised:  # no reserve can move that output any more
+        none = np.zeros(decision.output.shape)
+        decision = replace(
+            decision,
+            output=window.realised.output,
+            reserve_up=none,
+            reserve_down=none,
+            spinning_reserve=None,
+        )
+    return State(_generators(case, decision), _stores(window))
 
 
 def _generators(case: Case, decision: Decision) -> dict[str, Floats]:
@@ -52,8 +60,7 @@ def _generators(case: Case, decision: Decision) -> dict[str, Floats]:
 
     # A generator that was brought down to its `ramp_stop` must be free to stop.
     excess = np.maximum(output + up + spinning - units.ramp_stop, 0)
-    tolerance = LIMIT_TOLERANCE * island_scales(case)[case.network.island[units.bus]]
-    excess *= excess <= tolerance / 2  # the other half is left for the next window's own rounding
+    excess *= excess <= rounding(case)
     for power, floor in ((spinning, 0), (up, 0), (output, least)):
         taken = np.clip(power - floor, 0, excess)
         power -= taken
@@ -76,13 +83,23 @@ def _hours_in_state(case: Case, on: Bools) -> Floats:
     return hours.clip(-limits.MAGNITUDE)
 
 
-def _stores(case: Case, decision: Decision) -> dict[str, Floats]:
-    if case.storage is None:
+def _stores(window: Window) -> dict[str, Floats]:
+    case = window.solution.case
+    stores = case.storage
+    if stores is None:
         return {}
-    most = case.storage.energy_max
-    scheduled = np.clip(levels(case, decision, "scheduled")[-1], 0, most)
+    last = {
+        which: window.levels[REALISED_LEVEL if window.realised else table][-1]
+        for which, table in LEVEL_TABLES.items()
+    }
+    scheduled = np.clip(last["scheduled"], 0, stores.energy_max)
+    lowest = np.clip(last["lowest"], 0, scheduled)
+    highest = np.clip(last["highest"], scheduled, stores.energy_max)
+    # An initial level has had period 1's standing loss already.
+    kept = stores.balance(2, case.period_hours).kept[-1]
     return {
-        "energy_initial": scheduled,
-        "energy_initial_lowest": np.clip(levels(case, decision, "lowest")[-1], 0, scheduled),
-        "energy_initial_highest": np.clip(levels(case, decision, "highest")[-1], scheduled, most),
+        "energy_initial": kept * scheduled,
+        "energy_initial_lowest": kept * lowest,
+        "energy_initial_highest": kept * highest,
+        "cyclic": np.zeros(len(kept)),
     }

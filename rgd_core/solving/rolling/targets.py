@@ -7,6 +7,7 @@ targets is solved again without them.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +15,61 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.constraints import Constraints
 from rgd_core.data.decision import Decision
+from rgd_core.data.quantities import LEFT_OUT
 from rgd_core.first_stage.generators import widest_schedule_bounds
-from rgd_core.first_stage.storage import levels
+from rgd_core.first_stage.storage import most_at_end
+from rgd_core.solving.rolling.state import rounding
 from rgd_core.uncertainty import band
 
 
-def with_reachable_final_levels(case: Case) -> Case:
-    """With each store's `energy_final` no higher than charging throughout takes it."""
+def with_cycles_closed(case: Case, cyclic: Floats, first_level: Floats) -> Case:
+    """With the stores that are `cyclic` [N] in the horizon ending at their `first_level` [N]."""
+    stores = case.storage
+    assert stores is not None
+    level = np.clip(first_level, stores.energy_final, stores.energy_max)
+    return _with_stores(
+        case,
+        energy_final=np.where(cyclic, level, stores.energy_final),
+        energy_final_max=np.where(cyclic, level, stores.energy_final_max),
+    )
+
+
+def with_reachable_final_levels(case: Case, only_rounding: bool) -> Case:
+    """With each store's `energy_final` no higher than charging throughout takes it.
+
+    With `only_rounding`, it is lowered only by what an earlier window's solver may have missed.
+    """
     stores = case.storage
     if stores is None:
         return case
-    none = np.zeros(case.commitment.shape)
-    charging = Decision(np.zeros(0), case.generators.p_min * case.commitment, none, none)
-    highest = levels(case, charging, "scheduled")[-1]
-    final = np.minimum(stores.energy_final, highest).clip(0)
-    return replace(case, storage=replace(stores, energy_final=final))
+    reachable = np.minimum(stores.energy_final, most_at_end(case, stores))
+    if only_rounding:
+        is_near = stores.energy_final - reachable <= rounding(case)[stores.generator]
+        reachable = np.where(is_near, reachable, stores.energy_final)
+    return _with_stores(case, energy_final=reachable)
+
+
+def without_most_final_levels(case: Case) -> Case:
+    """With the stores free to end as full as they may be."""
+    return _with_stores(case, energy_final_max=LEFT_OUT)
 
 
 def without_final_levels(case: Case) -> Case:
-    """With the stores free to end at any level."""
-    if case.storage is None:
+    """With the stores free to end anywhere. One that has yet to choose its first starts full."""
+    stores = case.storage
+    if stores is None:
         return case
-    return replace(case, storage=replace(case.storage, energy_final=0 * case.storage.energy_final))
+    full = stores.balance(1, case.period_hours).kept[0] * stores.energy_max
+    initial = {
+        key: np.where(stores.cyclic, full, getattr(stores, key))
+        for key in ("energy_initial", "energy_initial_lowest", "energy_initial_highest")
+    }
+    free = _with_stores(case, energy_final=0 * stores.energy_final, cyclic=LEFT_OUT, **initial)
+    return without_most_final_levels(free)
+
+
+def _with_stores(case: Case, **columns: Any) -> Case:
+    return replace(case, storage=case.storage and replace(case.storage, **columns))
 
 
 def totals(constraints: Constraints | None) -> dict[str, Ints]:

@@ -12,10 +12,11 @@ from rgd_core.data.periods import during
 from rgd_core.evaluation import realised
 from rgd_core.evaluation.actions import actions
 from rgd_core.first_stage.costs import first_stage_costs
+from rgd_core.first_stage.storage import real_levels, states_of_charge
 from rgd_core.second_stage.statement import redispatch
-from rgd_core.solving.rolling.targets import without_final_levels
 from rgd_core.solving.solution import Solution
 
+REALISED_LEVEL = "realised_state_of_charge"
 # The parts of the day-ahead cost, and their columns in a table.
 COST_COLUMNS = {
     "energy": "energy_cost",
@@ -84,7 +85,7 @@ class Window:
 
     @cached_property
     def kept(self) -> tuple[Case, Decision]:
-        """The kept periods of its case, and of its decision if it has one."""
+        """The kept periods of its case, with no limits on levels, and of its decision."""
         case = self.solution.case
         decision = self.solution.decision
         assert decision is not None
@@ -93,8 +94,22 @@ class Window:
             for name, declared in FIELDS.items()
             if getattr(decision, name) is not None and declared.is_by_period(case)
         }
-        part = without_final_levels(during(case, range(self.kept_periods)))
+        part = replace(during(case, range(self.kept_periods)), storage=None)
         return part, replace(decision, certificate=None, **cut)
+
+    @cached_property
+    def levels(self) -> dict[str, Floats]:
+        """[kept, N] The stores' MWh after each kept period, by the names of their tables.
+
+        They come from the whole window, whose look-ahead may need inflow to be spilled earlier.
+        """
+        case = self.solution.case
+        decision = self.solution.decision
+        assert decision is not None
+        whole = states_of_charge(case, decision)
+        if whole and self.realised:
+            whole[REALISED_LEVEL] = real_levels(case, decision, self.realised.output)
+        return {table: level[: self.kept_periods] for table, level in whole.items()}
 
     @property
     def costs(self) -> dict[str, float] | None:

@@ -20,7 +20,15 @@ from rgd_core.solving.rolling.horizon import Horizon
 from tests import oracle
 from tests.agreement import ROUNDING, assert_optimal
 from tests.random_cases import random_features
-from tests.random_fleets import FLEET, random_fleet, spinning_reserve, start_costs
+from tests.random_fleets import (
+    FLEET,
+    costs_by_period,
+    drifting_store,
+    one_way_links,
+    random_fleet,
+    spinning_reserve,
+    start_costs,
+)
 from tests.support import LONG
 
 GAP = 1e-6
@@ -115,6 +123,43 @@ def test_the_rest_of_an_optimal_schedule_is_allowed_and_costs_the_same(seed):
         assert sum(sum(part.values()) for part in parts) == pytest.approx(total, rel=1e-9)
 
 
+@cache
+def drifting(seed):
+    """With a store that is cyclic, lossy or fed, prices by period, and links with losses."""
+    rng = np.random.default_rng([seed, 901])
+    case = random_fleet(seed, agents=1, periods=4, plain=True, short_periods=seed % 2)
+    for switch in (drifting_store, costs_by_period, one_way_links):
+        case = switch(case, rng)
+    stores = replace(case.storage, energy_final=np.zeros(1))
+    return replace(case, agents=replace(case.agents, actual=None), storage=stores)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_cyclic_lossy_or_fed_store_keeps_its_limits_under_every_use_of_its_reserves(seed):
+    case = drifting(seed)
+    rolled = roll(case, *hours(case, seed), method="no-purchase", gap=GAP)
+    last = rolled.windows[-1].solution
+    if last.case.periods <= 2:  # the brute force tries four modes in each
+        assert_optimal(last, GAP, oracle.optimum_at(last.case, np.zeros(1))[0])
+    if rolled.complete:
+        assert oracle.worst_case_cost(rolled.case, rolled.decision) < math.inf
+        assert verify(rolled.case, rolled).robust
+        whole = first_stage_costs(rolled.case, rolled.decision)
+        assert rolled.costs == pytest.approx(whole, rel=1e-9, abs=1e-6)
+
+
+@pytest.mark.parametrize("make", [fleet, drifting])
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_with_the_end_in_sight_nothing_is_lost_by_rolling(make, seed):
+    case = replace(make(seed), budget_time=PERIODS)  # so that the worst case is a sum over periods
+    whole = solve(case, method="no-purchase", gap=GAP)
+    rolled = roll(case, *case.period_hours * np.array([1, PERIODS]), method="no-purchase", gap=GAP)
+    assert rolled.complete == (whole.decision is not None)
+    if rolled.complete:
+        cost = verify(rolled.case, rolled).total_cost
+        assert cost == pytest.approx(whole.total_cost, rel=20 * GAP)
+
+
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_with_actual_values_the_next_window_starts_from_what_happened(seed):
     case = fleet(seed, actual=True)
@@ -139,7 +184,7 @@ def test_with_actual_values_the_next_window_starts_from_what_happened(seed):
         assert not start.generators.initial_reserve_up.any()
         assert not start.generators.initial_reserve_down.any()
         if stores := start.storage:
-            level = kept.storage.energy_initial if level is None else level
+            level = case.storage.energy_initial if level is None else level
             for power in ran[:, stores.generator]:
                 rate = np.where(power < 0, stores.efficiency_in, 1 / stores.efficiency_out)
                 level = level - case.period_hours * power * rate

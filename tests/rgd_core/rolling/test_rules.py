@@ -213,6 +213,50 @@ def test_real_time_use_may_leave_a_store_short_at_the_end_which_is_noted():
     )
 
 
+def cyclic_battery(prices, **store):
+    case = with_battery([50] * len(prices), initial=0, final=0, most=20, dear=DEAR)
+    columns = {key: np.array([value]) for key, value in ({"cyclic": 1.0} | store).items()}
+    cost = np.column_stack([np.full(len(prices), np.nan), prices])
+    return replace(case, cost=cost, storage=replace(case.storage, **columns))
+
+
+def test_a_cyclic_store_ends_at_the_level_that_the_first_window_chose_and_no_higher():
+    rolled = roll(cyclic_battery([10, 90, 50, -20]), 2)
+    levels = rolled.to_frames()["state_of_charge"]["battery"]
+    assert levels.tolist() == pytest.approx([20, 10, 0, 10], abs=1e-6)
+    paid_to_charge = roll(cyclic_battery([10, 90, -20, -30], efficiency_in=0.5), 2)
+    first, *_, last = paid_to_charge.to_frames()["state_of_charge"]["battery"]
+    assert (first, last) == pytest.approx((20, 15))
+    assert_in_x(paid_to_charge)
+
+
+def test_a_cyclic_store_that_the_first_window_must_draw_on_starts_full():
+    case = cyclic_battery([50, 50, 50], standing_loss=0.1)
+    case = replace(case, agents=replace(case.agents, forecast=np.array([[205.0], [50], [50]])))
+    rolled = roll(case, 1)
+    assert not rolled.windows[0].has_targets
+    assert rolled.to_frames()["state_of_charge"]["battery"][3] == pytest.approx(20)
+    assert_in_x(rolled)
+
+
+@pytest.mark.parametrize("actual", [None, [50] * 3])
+def test_a_standing_loss_and_an_inflow_go_on_across_a_join(actual):
+    case = with_battery(
+        [50] * 3, 32, 0, actual=actual, battery={"p_max": 0, "cost": -101}, dear=DEAR
+    )
+    case = replace(case, generators=replace(case.generators, p_min=np.zeros(2)))
+    stores = replace(case.storage, standing_loss=np.array([0.5]), inflow=np.full((3, 1), 2.0))
+    frames = roll(replace(case, storage=stores), 1).to_frames()
+    table = "realised_state_of_charge" if actual else "state_of_charge"
+    assert frames[table]["battery"].tolist() == pytest.approx([34, 19, 11.5])
+
+
+@pytest.mark.parametrize("name", ["secure-lines", "secure-generators", "secure-all"])
+def test_outages_count_in_every_window(name):
+    case = load_case(DATA / name)
+    assert_in_x(roll(case, 2 * case.period_hours, 2 * case.period_hours, gap=0.01))
+
+
 def test_a_cap_on_a_total_is_shared_by_the_hours_and_what_is_left_carries_over():
     case = plant([10, 100, 100, 100], cheap={"cost": 1}, dear=DEAR)
     rolled = roll(case.with_constraint("fuel", scope="total", output="cheap", max=160), 1)
@@ -393,3 +437,13 @@ def test_an_initial_range_must_hold_the_level(column, level, cause):
     frames["storage"][f"energy_initial_{column}"] = level
     with pytest.raises(InputError, match=f"energy_initial_{column}': {level} is {cause}"):
         Case.from_frames(**frames)
+
+
+def test_the_most_final_level_is_checked_and_counts_in_verify():
+    case = cyclic_battery([-10], cyclic=0.0, energy_final_max=4.0)
+    assert solve(case).decision.output[0, 0] == pytest.approx(-4)
+    free = solve(replace(case, storage=replace(case.storage, energy_final_max=None)))
+    assert "energy_final_max of battery is broken by 6 MWh" in verify(case, free).violations[0]
+    for store, cause in (({}, "which is cyclic"), ({"cyclic": 0.0, "energy_final": 5.0}, "below")):
+        with pytest.raises(InputError, match=f"'energy_final_max': .*{cause}"):
+            solve(cyclic_battery([10], energy_final_max=4.0, **store))
