@@ -43,7 +43,12 @@ SECTIONS = {
     "large": Benchmark("solving:large", "118 and 123 buses to 1e-3"),
     "growth": Benchmark("growth:growth", "ten times the scenarios, and the periods"),
     "limits": Benchmark("limits:limits", "60 days, 10,000 agents, and a fine gap"),
-    "lazy-rows": Benchmark("lazy_rows:lazy_rows", "a million further rows in the second stage"),
+    "outages": Benchmark(
+        "outages:outages",
+        "N-1 on 73 to 1,354 buses, and beside PyPSA, for about five minutes",
+        by_default=False,
+        cases="outages:CASES",
+    ),
     "start-up": Benchmark("commands:start_up", "rgd --help, rgd status and import rgd"),
     "paper": Benchmark("commands:paper", "the campaign of make run"),
     "harness": Benchmark("harness:tables", "the cost of a task, and more ranks"),

@@ -202,6 +202,25 @@ def _quiet() -> Iterator[None]:
         logging.disable(logging.NOTSET)
 
 
+def secure_cost_in_pypsa(case: Case) -> float | None:
+    """By `optimize_security_constrained`, for linear costs and no commitment, store or shifter.
+
+    PyPSA has one rating for a line. So it gets the emergency limit, and the case must have that as
+    its normal limit too.
+    """
+    if not np.array_equal(case.network.limit, case.network.limit_in_outage):
+        raise InputError(f"{case.name}: the PyPSA baseline has no emergency limits")
+    with _quiet():
+        network = as_network(case)
+        status, _ = network.optimize.optimize_security_constrained(
+            branch_outages=[case.network.lines[k] for k in case.line_outages],
+            io_api="direct",
+            log_to_console=False,
+            threads=1,
+        )
+    return float(network.objective) if status == "ok" else None
+
+
 def solve_in_pypsa(case: Case, gap: float = 0.0, time_limit: float = 600.0) -> PypsaOutcome:
     """Build the network and solve it, with HiGHS on one thread."""
     with _quiet():

@@ -1,7 +1,6 @@
 """The limits on the lines after the loss of another, with the injections unchanged."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
@@ -14,7 +13,7 @@ class LineOutages(LazyBlock):
     """|flow_l + factor_lk · flow_k| ≤ E_l, for an outage k and another line l.
 
     The factors are the line outage distribution factors. There is a row for each pair, but for
-    those that other limits imply.
+    those that other limits imply. A line's rows lie together, with the largest factor first.
     """
 
     name = "emergency_flow"
@@ -29,10 +28,20 @@ class LineOutages(LazyBlock):
         measured = np.union1d(lines[needed.any(axis=0)], outages[needed.any(axis=1)])
         self.measured: LineFlows = LineFlows(case, measured)
         self._limit = limit[measured]
+        counts = np.zeros(len(measured), dtype=np.int64)
+        counts[np.isin(measured, lines)] = needed.sum(axis=0)[np.isin(lines, measured)]
+        self._ends = np.append(0, np.cumsum(counts))  # of each measured line's rows
         # [R] Each row's factor, and the places of its two lines among those that are measured.
-        self._factor = factors[needed]
-        self._lost = _by_row(np.searchsorted(measured, outages)[:, None], needed)
-        self._line = _by_row(np.searchsorted(measured, lines), needed)
+        self._factor = np.empty(counts.sum())
+        self._lost = np.empty(counts.sum(), dtype=np.int32)
+        self._line = np.repeat(np.arange(len(measured), dtype=np.int32), counts)
+        lost = np.searchsorted(measured, outages)
+        for n in np.flatnonzero(needed.any(axis=0)):
+            first = self._ends[np.searchsorted(measured, lines[n])]
+            own = np.flatnonzero(needed[:, n])
+            own = own[np.argsort(-np.abs(factors[own, n]), kind="stable")]
+            self._factor[first : first + len(own)] = factors[own, n]
+            self._lost[first : first + len(own)] = lost[own]
 
     def __len__(self) -> int:
         return len(self._factor)
@@ -48,16 +57,35 @@ class LineOutages(LazyBlock):
     def limit(self, rows: Ints) -> Floats:
         return self._limit[self._line[rows]]
 
-    def pair(self, row: int) -> tuple[str, str]:
+    def candidates(self, reach: Floats) -> Ints:
+        """Each line's rows, down to the factor at which not even the largest flow overloads it."""
+        first = self._ends[:-1]
+        low = first.copy()
+        high = self._ends[1:].copy()
+        largest = reach.max()
+        while len(lines := np.flatnonzero(low < high)):  # a bisection for each line
+            middle = (low[lines] + high[lines]) // 2
+            holds = reach[lines] + np.abs(self._factor[middle]) * largest <= self._limit[lines]
+            high[lines[holds]] = middle[holds]
+            low[lines[~holds]] = middle[~holds] + 1
+        counts = low - first
+        rows: Ints = np.arange(counts.sum()) + np.repeat(low - np.cumsum(counts), counts)
+        return rows
+
+    def outage(self, row: int) -> int:
+        """The index of the line that is lost in a row."""
+        return int(self.measured.lines[self._lost[row]])
+
+    def _pair(self, row: int) -> tuple[str, str]:
         """The names of a row's outage and of its line."""
         return self.measured.owner(self._lost[row]), self.measured.owner(self._line[row])
 
     def owner(self, row: int) -> str:
-        outage, line = self.pair(row)
+        outage, line = self._pair(row)
         return f"{line} without {outage}"
 
     def label(self, row: int) -> str:
-        outage, line = self.pair(row)
+        outage, line = self._pair(row)
         return f"emergency limit of line {line} in the outage of line {outage}"
 
 
@@ -74,8 +102,3 @@ def _needed(network: Network, outages: Ints, lines: Ints, factors: Floats) -> Bo
     is_first = is_unmoved & (np.cumsum(is_unmoved, axis=0, dtype=np.int32) == 1)
     needed: Bools = may_pass & (is_moved | is_first)
     return needed
-
-
-def _by_row(places: Ints, needed: Bools) -> NDArray[np.int32]:
-    """In half the bytes of an index, since there may be millions."""
-    return np.broadcast_to(places.astype(np.int32), needed.shape)[needed]

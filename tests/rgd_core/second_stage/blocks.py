@@ -56,6 +56,9 @@ class LazyCorridors(Named, LazyBlock):
     def __len__(self):
         return len(self.corridors.limits)
 
+    def candidates(self, reach):
+        return np.arange(len(self))
+
     def terms(self, rows):
         return self.corridors.lines[rows], self.corridors.weights[rows]
 

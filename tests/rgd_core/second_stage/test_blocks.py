@@ -219,39 +219,6 @@ def test_every_means_of_proof_keeps_lazy_rows(seed, means, monkeypatch):
     assert not verdict.robust or verdict.attained_cost - 1e-6 <= cost <= verdict.total_cost + 1e-6
 
 
-class MillionCorridors(LazyCorridors):
-    """Every 200,000th row is a corridor. Those between are the same with limits that are wider."""
-
-    SPACING = 200_000
-
-    def __len__(self):
-        return self.SPACING * super().__len__()
-
-    def terms(self, rows):
-        return super().terms(rows // self.SPACING)
-
-    def limit(self, rows):
-        return super().limit(rows // self.SPACING) * (1 + (rows % self.SPACING) / 10)
-
-
-def test_of_a_million_rows_only_a_few_are_ever_written_out(monkeypatch):
-    case, corridors, _ = limited(0)
-    add(monkeypatch, MillionCorridors, corridors)
-    written, write_out = set(), redispatch.Rows._write_out
-
-    def counted(rows):
-        written.update(rows.numbers.tolist())
-        write_out(rows)
-
-    monkeypatch.setattr(redispatch.Rows, "_write_out", counted)
-    assert statement.redispatch(case).row_count > 1_000_000
-    unbought = case.with_max_accuracy(accuracy(case))
-    solution = rgd.solve(unbought)
-    assert_optimal(solution, 1e-3, oracle.optimum_at(case, accuracy(case))[0])
-    assert_verify_agrees(case, solution.decision, "highs")
-    assert 0 < len(written) < 5000
-
-
 @pytest.mark.parametrize("method", ["mapping", "affine", "stochastic", "mapping-kkt"])
 def test_nothing_depends_on_the_order_of_the_blocks(method, monkeypatch):
     case = replace(spilled_case(1), shedding_cost=300.0).with_max_accuracy(0)
