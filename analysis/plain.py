@@ -6,10 +6,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
+from rgd_core.data.outages import OutageLoading
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,20 @@ class FleetSchedule:
     stores: StoreLevels | None
     links: LinkFlows | None
     spinning_reserve: Floats | None  # [T, J] s, MW
+
+
+@dataclass(frozen=True, eq=False)
+class OutageData:
+    """How near each outage takes a decision to its limits."""
+
+    horizon: Horizon
+    lines: Sequence[str]
+    generators: Sequence[str]
+    loading: OutageLoading
+
+    def columns(self) -> dict[str, list[Any]]:
+        """A table with a row for each outage."""
+        return self.loading.columns(self.lines, self.generators)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from rgd.analysis.data.in_memory import campaign_of, grid_of, horizon_of
-from rgd.analysis.data.trials import join
+from rgd.analysis.data.trials import Trial, join
 from rgd.analysis.figures import grid
 from rgd.analysis.render.document import Block, Column, ReportTable, Section
 from rgd.analysis.render.page import write_page
 from rgd.analysis.render.style import house_style
-from rgd.analysis.sections import convergence, dispatch, misses, outcomes
+from rgd.analysis.sections import convergence, dispatch, misses, outcomes, security
 from rgd.analysis.text import dollars, number, setting
 from rgd_core import Case, Solution
 from rgd_core.solving.frames import Frames
@@ -24,6 +24,7 @@ def write_solution_page(
     frames: Frames,
     warnings: Sequence[str],
     out: Path,
+    insecure: Solution | None = None,
 ) -> Path:
     """Write out/report.html, out/figures/ and out/tables/, and return the page's path.
 
@@ -35,6 +36,8 @@ def write_solution_page(
         Its tables, or none if it has no decision.
     warnings
         On its prices.
+    insecure
+        A solution of the same case without its outages.
     """
     joined = join([campaign_of(solution, measures, label=out.absolute().name)])
     with house_style():
@@ -43,10 +46,22 @@ def write_solution_page(
             *dispatch.sections(joined),
             *misses.sections(joined),
         ]
+        if frames and solution.case.outages:
+            sections.append(_security(joined.trials[0], frames, insecure))
         if frames:
             sections.append(_network(solution.case, frames, warnings))
         sections += convergence.sections(joined)
         return write_page(sections, out, solution.case.name, f"a solve by {solution.method}")
+
+
+def _security(secure: Trial, frames: Frames, insecure: Solution | None) -> Section:
+    comparisons = []
+    if insecure:
+        measures = {"payments": (insecure.costs or {}).get("payments")}
+        [baseline] = join([campaign_of(insecure, measures, label="")]).trials
+        comparisons.append(security.Comparison(secure, baseline))
+    price = frames["outages"].get("price") if "outages" in frames else None
+    return security.section(secure, comparisons, None if price is None else price.tolist())
 
 
 def _network(case: Case, frames: Frames, warnings: Sequence[str]) -> Section:

@@ -5,7 +5,14 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from rgd.analysis.data.records import EvaluationRow, RunRow, SolveRow, TaskRow
-from rgd.analysis.plain import AgentData, BoundTrace, CaseParameters, FleetSchedule, Purchase
+from rgd.analysis.plain import (
+    AgentData,
+    BoundTrace,
+    CaseParameters,
+    FleetSchedule,
+    OutageData,
+    Purchase,
+)
 from rgd_core.arrays import Floats
 
 
@@ -28,6 +35,12 @@ class SolveArrays(Protocol):
         """Of its decision, if it has one."""
 
     def schedule(self) -> FleetSchedule:
+        """Of its decision, if it has one."""
+
+    def has_outages(self) -> bool:
+        """Whether its case has any."""
+
+    def outages(self) -> OutageData | None:
         """Of its decision, if it has one."""
 
     def trace(self) -> BoundTrace:

@@ -18,12 +18,14 @@ from rgd.analysis.plain import (
     GridMap,
     Horizon,
     LinkFlows,
+    OutageData,
     Purchase,
     StoreLevels,
 )
 from rgd_core import Case, Decision, Solution
 from rgd_core.arrays import Floats
 from rgd_core.data.quantities import later_columns, used
+from rgd_core.evaluation.outages import outage_loading
 from rgd_core.first_stage.storage import states_of_charge
 from rgd_core.uncertainty import band, budgets, half_width, payment, payment_scale
 
@@ -155,6 +157,16 @@ class SolutionArrays:
             links=links,
             spinning_reserve=decision.spinning_reserve,
         )
+
+    def has_outages(self) -> bool:
+        return bool(self.solution.case.outages)
+
+    def outages(self) -> OutageData | None:
+        case = self.solution.case
+        loading = outage_loading(case, self._decision, self.solution.worst_case)
+        if loading is None:
+            return None
+        return OutageData(horizon_of(case), case.network.lines, case.generators.names, loading)
 
     def trace(self) -> BoundTrace:
         steps = self.solution.trace

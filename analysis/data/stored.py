@@ -14,9 +14,11 @@ from rgd.analysis.plain import (
     FleetSchedule,
     Horizon,
     LinkFlows,
+    OutageData,
     Purchase,
     StoreLevels,
 )
+from rgd_core.data.outages import OutageLoading
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +112,20 @@ class StoredSolve:
             stores=self._stores(generators),
             links=links,
             spinning_reserve=decision.get("spinning_reserve"),
+        )
+
+    def has_outages(self) -> bool:
+        return "outages" in self._case
+
+    def outages(self) -> OutageData | None:
+        if "outage_element" not in self._decision:
+            return None
+        loading = OutageLoading(*(self._decision[f"outage_{key}"] for key in OutageLoading._fields))
+        return OutageData(
+            horizon=self._horizon(len(loading.schedule)),
+            lines=list(self._case["network/lines"]),
+            generators=list(self._case["generators/names"]),
+            loading=loading,
         )
 
     def trace(self) -> BoundTrace:

@@ -15,6 +15,7 @@ from rgd.analysis.sections import (
     quality,
     risk,
     scalability,
+    security,
     sensitivity,
     timings,
 )
@@ -23,6 +24,7 @@ SECTIONS = (
     outcomes.sections,
     dispatch.sections,
     misses.sections,
+    security.sections,
     fleet.sections,
     sensitivity.sections,
     quality.sections,

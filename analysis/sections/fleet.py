@@ -14,7 +14,7 @@ from rgd.analysis.sections.featured import MOST_FEATURED, preferred_pair
 from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import dollars, listing, money
 
-FORESIGHT = "foresight"  # the one thing that the override `without` leaves out besides the fleet
+NOT_FLEET = ("foresight", "outages")  # what else the override `without` can leave out
 
 
 class _FleetStudy(NamedTuple):
@@ -66,8 +66,7 @@ def _case_name(trial: Trial) -> str:
     """With every override but that of the fleet."""
     overrides = {key: value for key, value in trial.best.settings.items() if key != "without"}
     words = [trial.best.case, *describe(overrides)]
-    if FORESIGHT in _left_out(trial):
-        words.append("without foresight")
+    words += [f"without {part}" for part in NOT_FLEET if part in _left_out(trial)]
     return ", ".join(words)
 
 
@@ -83,7 +82,7 @@ def _studies(joined: Joined) -> Iterator[_FleetStudy]:
 
 def _record(buying: Trial, not_buying: Trial) -> dict[str, Any]:
     least, most = proven_excess(not_buying, buying)
-    missing = [part for part in _left_out(buying) if part != FORESIGHT]
+    missing = [part for part in _left_out(buying) if part not in NOT_FLEET]
     return {
         "fleet": f"without {' or '.join(missing)}" if missing else "with the whole fleet",
         "total_cost_with": buying.cost,

@@ -130,7 +130,7 @@ class CaseInstance(Instance[Solution]):
     def with_measures(self, answer: Solution, record: Record) -> Record:
         if answer.decision is None or answer.total_cost is None:
             return record
-        derived = derived_arrays(self.case, answer.decision)
+        derived = derived_arrays(self.case, answer.decision, answer.worst_case)
         arrays = record.arrays() | {f"decision/{name}": array for name, array in derived.items()}
         return Record.of(record.fields | decision_measures(answer), arrays)
 

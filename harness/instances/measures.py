@@ -9,6 +9,7 @@ from rgd.harness.store.records import Fields
 from rgd_core import Case, Decision, Solution
 from rgd_core.arrays import Floats
 from rgd_core.evaluation import realised
+from rgd_core.evaluation.outages import outage_loading
 from rgd_core.first_stage.storage import states_of_charge
 from rgd_core.uncertainty import band, budgets, payment
 
@@ -21,10 +22,12 @@ def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
     return dict(vars(intervals_of(case, accuracy)))
 
 
-def derived_arrays(case: Case, decision: Decision) -> dict[str, Floats]:
-    """A decision's intervals, payments and states of charge."""
+def derived_arrays(case: Case, decision: Decision, worst_case: Floats | None) -> dict[str, Floats]:
+    """A decision's intervals, payments and states of charge, and its loading in each outage."""
     arrays = band_arrays(case, decision.accuracy)
     arrays["payment"] = payment(case, decision.accuracy)
+    if loading := outage_loading(case, decision, worst_case):
+        arrays |= {f"outage_{key}": values for key, values in loading._asdict().items()}
     return arrays | states_of_charge(case, decision)
 
 

@@ -5,15 +5,18 @@ pandas and Matplotlib are loaded only to write them, so that the solve does not 
 
 import json
 import re
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rgd_core import InputError, Solution, SolverError, clock
+from rgd_core import InputError, Solution, SolverError, clock, solve
 from rgd_core.data.decision import FIELDS
 from rgd_core.errors import WriteError
 from rgd_core.files import write_file
 from rgd_core.first_stage.storage import LEVEL_TABLES
 from rgd_core.io.folders.writing import csv_text
+from rgd_core.solving.solution import PRICING_SECONDS
 
 if TYPE_CHECKING:
     from rgd_core.solving.frames import Frames
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 _TABLES = (
     *FIELDS,
     *LEVEL_TABLES.values(),
-    r"flow|loading|agents|interval_\w+|costs|trace|constraints",
+    r"flow|loading|agents|interval_\w+|costs|trace|constraints|outages",
     r"price|(reserve_up|reserve_down|spinning_reserve)_price",
     r"(worst_case|actual)(_(regulation|curtailment|shedding|shortfall|flow))?",
 )
@@ -51,6 +54,7 @@ def write_solution(solution: Solution, folder: str | Path, *, rules: bool = Fals
     The folder gets `decision.json`, which `verify` and `evaluate` read; NAME.csv for each table of
     `solution.to_frames()`; and `report.html`, with its `figures/` and `tables/`. The prices among
     the tables take another solve. If that fails they are left out, and the report says why.
+    A case with outages is also solved without them, for what security costs.
 
     Parameters
     ----------
@@ -115,4 +119,21 @@ def _write_page(solution: Solution, frames: "Frames", warnings: list[str], folde
     from rgd.harness.instances.measures import decision_measures, realised_measures
 
     measures = decision_measures(solution) | realised_measures(solution)
-    return write_solution_page(solution, measures, frames, warnings, folder)
+    insecure = _without_outages(solution)
+    return write_solution_page(solution, measures, frames, warnings, folder, insecure)
+
+
+def _without_outages(solution: Solution) -> Solution | None:
+    """The solve that tells what security costs. It has as long as the one for the prices."""
+    is_comparable = solution.decision and solution.robust and solution.lower_bound is not None
+    if not (is_comparable and solution.case.outages) or clock.stop.is_set():
+        return None
+    with suppress(SolverError):
+        return solve(
+            replace(solution.case, outages=None),
+            method="no-purchase" if solution.method == "no-purchase" else "mapping",
+            solver=solution.solver,
+            gap=solution.target_gap,
+            time_limit=max(PRICING_SECONDS, 2 * solution.seconds),
+        )
+    return None

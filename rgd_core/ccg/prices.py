@@ -4,7 +4,7 @@ The bound is a Lagrangian, so it holds for any demand with the same multipliers.
 demand is therefore a subgradient of the optimum, to within the bound's own distance from it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from rgd_core.data.scales import absolute_gap
 from rgd_core.errors import PrecisionError, SolverError, TimeLimitError
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.cuts import relief
+from rgd_core.second_stage.outages import LineOutages
 
 # Prices settle later than costs, so a solve goes on towards this gap while that is cheap.
 FINE_GAP = 1e-6
@@ -47,6 +48,9 @@ class Prices:
         How far at most the bound that has these slopes lies from that optimum, in $.
     spinning_reserve : ndarray, shape (T,), or None
         Its rise for one more MW of that requirement, in $/MW an hour, if the case has one.
+    outages : ndarray
+        For each line outage and then each generator outage, its fall for one more MW on every
+        limit of that outage in every period, in $/MW.
     """
 
     energy: Floats
@@ -54,6 +58,7 @@ class Prices:
     constraints: tuple[Floats, ...]
     tolerance: float
     spinning_reserve: Floats | None = None
+    outages: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Prices:
@@ -91,6 +96,7 @@ def prices(case: Case, decision: Decision, total_cost: float, run: Run) -> Price
         slopes.constraints(),
         max(tolerance, 0.0),
         slopes.spinning_reserve(),
+        np.append(slopes.line_outages(), slopes.generator_outages()),
     )
 
 
@@ -172,6 +178,31 @@ class Slopes:
         price = np.zeros(self._case.periods)
         price[block.periods[:, 0]] = -self._rows[self._master.block_rows[block]]
         return price * self._hourly_money / float(self._bus_power.max())
+
+    def line_outages(self) -> Floats:
+        """[K] An emergency limit bounds a day-ahead activity, and enters each cut by |π|."""
+        master = self._master
+        _, day_ahead, column = master.activity_columns.items()
+        on_bounds = np.abs(master.model.reduced_costs(self._rows[:-1])[column])
+        cuts = master.duals.cuts
+        on_cuts = self._cut_weight.sum(axis=0) @ np.abs(cuts.prices[self._dual])
+        numbers = np.append(day_ahead, cuts.rows.numbers)
+        price = np.append(on_bounds, on_cuts) / self._problem.power[master.lp.rows(numbers).island]
+        by_line = np.zeros(len(self._case.network.lines))
+        for number, its_price in zip(numbers.tolist(), price, strict=True):
+            block, row = master.lp.block_of(number)
+            if isinstance(block, LineOutages):
+                by_line[block.outage(row)] += its_price
+        return by_line[self._case.line_outages] * self._problem.money
+
+    def generator_outages(self) -> Floats:
+        """[G] The multipliers on each one's cover."""
+        block = self._master.first_stage.rows.get("generator_outage")
+        if block is None:
+            return np.zeros(0)
+        on_rows = np.abs(self._rows[self._master.block_rows[block]])
+        price = np.bincount(block.owner, on_rows, len(block.owners)) / self._problem.unit_power
+        return price[self._case.generator_outages] * self._problem.money
 
     def constraints(self) -> tuple[Floats, ...]:
         """For each of the user's constraints, by sum."""

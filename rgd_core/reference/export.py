@@ -15,6 +15,9 @@ from rgd_core.reference.model import at_accuracy, state
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.statement import redispatch
 
+# Pairs of an outage and a line, times periods and buses. So many take Pyomo about 4 GB.
+MOST_OUTAGE_TERMS = 25_000_000
+
 
 def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:
     """Write a case at a given accuracy as a Pyomo model, to extend and solve with `rgd.general`.
@@ -40,7 +43,8 @@ def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:
     Raises
     ------
     InputError
-        If the case is not valid, or the accuracy cannot be bought.
+        If the case is not valid, the accuracy cannot be bought, or the limits in its line outages
+        are too many to write out.
 
     Examples
     --------
@@ -58,6 +62,12 @@ def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:
     if wrong := list(wrong_accuracies(case, tau)):
         raise InputError("\n".join(f"{case.name}: {fault}" for fault in wrong))
     lp = redispatch(case)
+    pairs = sum(map(len, lp.lazy_blocks))
+    if pairs * case.periods * len(case.network.buses) > MOST_OUTAGE_TERMS:
+        raise InputError(
+            f"{case.name}: a Pyomo model holds every limit, and {pairs:,} pairs of an outage and a "
+            f"line in {case.periods:,} periods are too many; list fewer outages, or use rgd.solve"
+        )
     problem = state(case, Run(), lp, all_limits(case, lp))
     model = problem.model
     for variable, value in at_accuracy(model, case, tau):

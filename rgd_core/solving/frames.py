@@ -12,6 +12,7 @@ from rgd_core.data.case import Case
 from rgd_core.data.decision import FIELDS, VARIABLES, Decision
 from rgd_core.data.outcome import Step
 from rgd_core.evaluation.actions import actions
+from rgd_core.evaluation.outages import outage_loading
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.first_stage.storage import states_of_charge
 from rgd_core.second_stage.statement import redispatch
@@ -140,6 +141,19 @@ def constraints_frame(case: Case, decision: Decision, prices: Prices | None) -> 
             columns["price"] = prices.constraints[k] + 0.0
         parts.append(pd.DataFrame(columns, pd.Index([sums.name] * len(first), name="name")))
     return pd.concat(parts)
+
+
+def outage_frames(
+    case: Case, decision: Decision, worst_case: Floats | None, prices: Prices | None
+) -> Frames:
+    """The table with a row for each outage, if the case has any."""
+    loading = outage_loading(case, decision, worst_case)
+    if loading is None:
+        return {}
+    table = pd.DataFrame(loading.columns(case.network.lines, case.generators.names))
+    if prices:
+        table["price"] = prices.outages
+    return {"outages": table.set_index("name")}
 
 
 def costs_frame(costs: Mapping[str, float | None]) -> pd.DataFrame:

@@ -222,7 +222,7 @@ class Solution(Viewable):
             - where the case has them: `link_flow`, `state_of_charge` in MWh, `accuracy`, and
               `spinning_reserve_price` in $/MW an hour.
 
-            The others are `agents`, `costs` in $, `trace`, and any `constraints`.
+            The others are `agents`, `costs` in $, `trace`, and any `constraints` and `outages`.
 
         Raises
         ------
@@ -254,6 +254,7 @@ class Solution(Viewable):
             totals["price_tolerance"] = priced.tolerance
         if case.constraints:
             tables["constraints"] = frames.constraints_frame(case, decision, priced)
+        tables |= frames.outage_frames(case, decision, self.worst_case, priced)
         tables["costs"] = frames.costs_frame((self.costs or {}) | totals)
         tables["trace"] = frames.trace_frame(self.trace)
         return tables

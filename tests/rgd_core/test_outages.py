@@ -7,6 +7,7 @@ import math
 import os
 import re
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -16,6 +17,9 @@ from rgd_core.ccg.subproblem import periods, vertices
 from rgd_core.data.network import Network
 from rgd_core.data.outages import Outages
 from rgd_core.evaluation import Sampling, draw
+from rgd_core.reference import export
+from rgd_core.second_stage import rows
+from rgd_core.second_stage.outages import LineOutages
 from tests import oracle
 from tests.agreement import (
     assert_decision_holds,
@@ -133,6 +137,12 @@ def test_the_pyomo_model(seed, kinds):
     assert result.total_cost == pytest.approx(oracle.optimum_at(case, accuracy(case))[0], rel=1e-5)
 
 
+def test_a_pyomo_model_that_would_not_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(export, "MOST_OUTAGE_TERMS", 100)
+    with pytest.raises(rgd.InputError, match="pairs of an outage and a line in 5 periods"):
+        rgd.general.dispatch_model(rgd.load_case(DATA / "secure-lines"))
+
+
 @pytest.mark.parametrize("kinds", [LINES, GENERATORS])
 def test_the_other_methods(kinds):
     case, _ = secured(0, kinds, ample=True)
@@ -211,3 +221,81 @@ def test_a_diagnosis_names_the_outage():
     units = replace(case.generators, spinning_max=np.ones(len(case.generators.names)))
     solution = rgd.solve(replace(case, generators=units))
     assert solution.status == "infeasible" and "cover for the outage of" in solution.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_pair_that_is_left_out_can_pass_its_limit(seed):
+    """At random flows within the normal limits, against a second network for each outage."""
+    rng = np.random.default_rng(seed)
+    network = random_network(2 * seed)
+    injections = rng.normal(size=(30, 18))
+    flows = network.flows(injections)
+    limit = np.abs(flows).max(axis=0) + 1e-3
+    emergency = limit * rng.choice([0.8, 1.3, 3, np.nan], len(limit))
+    limit[rng.random(len(limit)) < 0.2] = np.inf
+    network = replace(network, limit=limit, emergency_limit=emergency)
+    case = replace(random_case(0), network=network, outages=Outages(every=LINES))
+    with patch.object(rows, "typical_price", return_value=1.0):  # the agents are another grid's
+        block = LineOutages(case)
+    assert len(block) < len(case.line_outages) * (len(limit) - 1)
+    passed = 0
+    for injection, flow in zip(injections, flows, strict=True):
+        point = flow[None, block.measured.lines]
+        found = {block.owner(row) for part in block.screen(point, point) for row in part}
+        expected = set()
+        for k in case.line_outages:
+            after = flows_without(network, k, injection)
+            for line in np.flatnonzero(np.abs(after) > network.limit_in_outage):
+                expected.add(f"{line} without {k}")
+                # Of the outages that leave a line's flow as it is, one stands for all.
+                assert f"{line} without {k}" in found or after[line] == pytest.approx(flow[line])
+        assert found <= expected
+        assert {pair.split()[0] for pair in found} == {pair.split()[0] for pair in expected}
+        passed += len(found)
+    assert passed
+
+
+@each_case
+def test_the_shadow_prices_of_the_outages(seed, kinds):
+    """They add up to the slopes in all emergency limits together, and in free spinning reserve."""
+    given, _ = secured(seed, kinds)
+    step = 1e-3 * given.generators.p_max.max()
+
+    def with_more(limit=0.0, cover=0.0):
+        frames = given.to_frames()
+        emergency = given.network.limit_in_outage + limit
+        frames["lines"]["emergency_limit"] = np.where(np.isinf(emergency), np.nan, emergency)
+        units = frames["generators"]
+        units.loc["spare"] = units.iloc[0]
+        units.loc["spare", ["p_min", "reserve_up_max", "reserve_down_max", "spinning_cost"]] = 0
+        units.loc["spare", ["cost", "spinning_max"]] = 1e3, step + cover
+        return rgd.Case.from_frames(**frames)
+
+    solution = rgd.solve(with_more(), gap=1e-7)
+    frames, bought = solution.to_frames(), solution.decision.accuracy
+    cost = oracle.optimum_at(with_more(), bought)[0]
+    slack = frames["costs"].cost["price_tolerance"] + 1e-8 * abs(cost)
+    table = frames["outages"]
+    for kind in kinds:
+        key = "limit" if kind == "line" else "cover"
+        less, more = (oracle.optimum_at(with_more(**{key: h}), bought)[0] for h in (-step, step))
+        saving = table.price[table.kind == kind].sum() * step
+        assert cost - more - slack <= saving <= less - cost + slack
+
+
+def test_the_table_of_outages_has_the_loadings_of_second_networks():
+    case = rgd.load_case(DATA / "secure-all")
+    solution = rgd.solve(case)
+    frames, network = solution.to_frames(prices=False), case.network
+    ends = np.eye(len(network.buses))[network.from_bus] - np.eye(len(network.buses))[network.to_bus]
+    table = frames["outages"]
+    for key, flow in (("loading", "flow"), ("worst_case_loading", "worst_case_flow")):
+        for k in case.line_outages:
+            after = flows_without(network, k, frames[flow].to_numpy() @ ends)
+            moved = ~np.isclose(after, frames[flow]).all(axis=0)
+            highest = (np.abs(after) / network.limit_in_outage)[:, moved].max()
+            assert table.loc[network.lines[k], key] == pytest.approx(highest)
+    held = frames["spinning_reserve"]
+    lost = (frames["output"] + frames["reserve_up"])["base"]
+    assert table.loading["base"] == pytest.approx((lost / (held.sum(axis=1) - held["base"])).max())
+    assert table.binding_periods.any() and table.loading.max() == pytest.approx(1)
