@@ -4,7 +4,7 @@
 `Solution`. There are T periods, I agents, J generators, N stores, L lines and K links.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -133,6 +133,43 @@ class OutageData:
     def columns(self) -> dict[str, list[Any]]:
         """A table with a row for each outage."""
         return self.loading.columns(self.lines, self.generators)
+
+
+@dataclass(frozen=True, eq=False)
+class RolledData:
+    """A rolling horizon: its windows, and the schedule that their kept periods make."""
+
+    horizon: Horizon
+    generators: Sequence[str]
+    p_max: Floats  # [J] MW
+    agents: Sequence[str]
+    stores: Sequence[str]
+    # Those of `RolledSchedule.to_frames` by period, up to a window that has no decision.
+    tables: Mapping[str, Floats]
+    windows: Sequence[Mapping[str, Any]]  # the rows of that table, with NaN for what is unknown
+
+    @property
+    def decided_windows(self) -> list[Mapping[str, Any]]:
+        """Those that have a decision."""
+        return [window for window in self.windows if np.isfinite(window["day_ahead_cost"])]
+
+    @property
+    def schedule(self) -> FleetSchedule:
+        """The generators' part of a joined schedule whose commitment is chosen."""
+        output = self.tables["output"]
+        return FleetSchedule(
+            horizon=Horizon(len(output), self.horizon.period_hours),
+            generators=self.generators,
+            p_max=self.p_max,
+            output=output,
+            reserve_up=self.tables["reserve_up"],
+            reserve_down=self.tables["reserve_down"],
+            on=self.tables["commitment"] > 0,
+            chose_commitment=True,
+            stores=None,
+            links=None,
+            spinning_reserve=None,
+        )
 
 
 @dataclass(frozen=True, eq=False)

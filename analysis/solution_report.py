@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from rgd.analysis.data.in_memory import campaign_of, grid_of, horizon_of
+from rgd.analysis.data.rolled import campaign_of_chain
 from rgd.analysis.data.trials import Trial, join
 from rgd.analysis.figures import grid
 from rgd.analysis.render.document import Block, Column, ReportTable, Section
 from rgd.analysis.render.page import write_page
 from rgd.analysis.render.style import house_style
-from rgd.analysis.sections import convergence, dispatch, misses, outcomes, security
+from rgd.analysis.sections import convergence, dispatch, misses, outcomes, rolling, security
 from rgd.analysis.text import dollars, number, setting
 from rgd_core import Case, Solution
 from rgd_core.solving.frames import Frames
+from rgd_core.solving.rolling.schedule import RolledSchedule
 
 MOST_OPEN_CONSTRAINTS = 30  # a longer table is folded
 
@@ -62,6 +64,14 @@ def _security(secure: Trial, frames: Frames, insecure: Solution | None) -> Secti
         comparisons.append(security.Comparison(secure, baseline))
     price = frames["outages"].get("price") if "outages" in frames else None
     return security.section(secure, comparisons, None if price is None else price.tolist())
+
+
+def write_rolled_page(rolled: RolledSchedule, columns: Mapping[str, Any], out: Path) -> Path:
+    """The same for a rolling horizon, given its columns of /index/solves."""
+    joined = join([campaign_of_chain(rolled, columns, label=out.absolute().name)])
+    with house_style():
+        sections = [*outcomes.sections(joined), *rolling.sections(joined)]
+        return write_page(sections, out, rolled.case.name, f"a rolling horizon by {rolled.method}")
 
 
 def _network(case: Case, frames: Frames, warnings: Sequence[str]) -> Section:

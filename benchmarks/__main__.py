@@ -58,6 +58,7 @@ SECTIONS = {
     ),
     "fit": Benchmark("history:fit", "a year of hourly history for 100 agents"),
     "trials": Benchmark("history:trials", "1,000 trials without foresight on bus5"),
+    "rolling": Benchmark("history:rolling", "a week of RTS-GMLC, rolled with commitment"),
     "year": Benchmark(
         "history:year", "the back-test of RTS-GMLC's year, for half an hour", by_default=False
     ),

@@ -12,6 +12,7 @@ from rgd.analysis.plain import (
     FleetSchedule,
     OutageData,
     Purchase,
+    RolledData,
 )
 from rgd_core.arrays import Floats
 
@@ -66,3 +67,7 @@ class Campaign(ABC):
     @abstractmethod
     def by_scenario(self, evaluation: EvaluationRow, name: str) -> Floats:
         """[S] An array of one of its finished evaluations, such as `cost`."""
+
+    def rolled(self, solve: SolveRow) -> RolledData:
+        """The windows and the joined schedule of one of its solves that has rolled."""
+        raise KeyError(solve.id)

@@ -91,6 +91,14 @@ class Group:
             self.node.id.links.iterate(names.append, order=h5py.h5.ITER_NATIVE)
             return sorted(name.decode() for name in names)
 
+    def rows(self) -> list[dict[str, Any]]:
+        """Those of a table that is stored as an array for each column."""
+        columns = {name: values.tolist() for name, values in self.arrays().items()}
+        with reading(self.path):
+            return [
+                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+            ]
+
     def arrays(self) -> dict[str, Any]:
         """Every array in it and in its groups, by path. A solve's link to its case is left out."""
         with reading(self.path):

@@ -206,6 +206,15 @@ class _OneSolution(Campaign):
         raise KeyError(evaluation.id)
 
 
+def row_of(columns: Mapping[str, Any]) -> SolveRow:
+    """A row of the index, in which what is left out or None is unknown."""
+    values: dict[str, Any] = {}
+    for column in fields(SolveRow):
+        value = columns.get(column.name)
+        values[column.name] = _UNKNOWN[column.type] if value is None else value
+    return SolveRow(**values)
+
+
 def campaign_of(solution: Solution, measures: Mapping[str, Any], label: str) -> Campaign:
     """A campaign of one solve, which is not audited.
 
@@ -237,10 +246,7 @@ def campaign_of(solution: Solution, measures: Mapping[str, Any], label: str) -> 
         "robust": solution.robust,
         "progress": solution.progress,
     }
-    for column in fields(SolveRow):
-        if columns.get(column.name) is None:
-            columns[column.name] = _UNKNOWN[column.type]
-    row = SolveRow(**{column.name: columns[column.name] for column in fields(SolveRow)})
+    row = row_of(columns)
     return _OneSolution(
         label, case.name, solves=[row], evaluations=[], tasks=[], runs=[], solution=solution
     )

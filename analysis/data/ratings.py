@@ -195,8 +195,8 @@ def rate(contest: Contest) -> list[Rating]:
 
 
 def is_rival(trial: Trial) -> bool:
-    """Whether it is on the whole problem: robust, and free to buy."""
-    return trial.robust and trial.buys and not trial.reference
+    """Whether it is on the whole problem: robust, free to buy, and not cut into windows."""
+    return trial.robust and trial.buys and not (trial.reference or trial.best.is_rolled)
 
 
 def _is_infeasible(trials: list[Trial]) -> bool:

@@ -107,6 +107,17 @@ class SolveRow:
     first_decision_seconds: float
     target_seconds: float
     primal_integral: float
+    windows: int  # of a rolling horizon, or −1
+
+    @property
+    def is_rolled(self) -> bool:
+        """Whether it is a chain of windows, which has no cost and no bound of the whole horizon."""
+        return self.windows >= 0
+
+    @property
+    def is_single_case(self) -> bool:
+        """Whether it solves a dispatch case at once."""
+        return not (self.is_model or self.is_rolled)
 
     @property
     def is_model(self) -> bool:

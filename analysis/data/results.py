@@ -18,12 +18,13 @@ from rgd.analysis.data.groups import Group as Group
 from rgd.analysis.data.groups import reading
 from rgd.analysis.data.quality import Quality, set_against_each_other
 from rgd.analysis.data.records import EvaluationRow, RunRow, SolveRow, TaskRow
-from rgd.analysis.data.stored import StoredSolve
+from rgd.analysis.data.stored import StoredSolve, stored_chain
+from rgd.analysis.plain import RolledData
 from rgd_core.arrays import Floats
 from rgd_core.data.outcome import Progress
 from rgd_core.errors import InputError, refuse_newer
 
-FORMAT = 5  # the latest; a file has the lowest that its cases and models need
+FORMAT = 6  # the latest; a file has the lowest that its cases and models need
 JOINED = "campaigns"  # the group in which a joined file holds each of its runs whole
 SOURCE_COLUMN = "results"  # which a joined file adds to each table: the label of the row's run
 # The columns that an older file lacks, and what stands for them.
@@ -39,6 +40,9 @@ ADDED_COLUMNS: dict[str, object] = {
     "uncertain": -1,
     "case_seed": -1,
     "case_group": "",
+    "windows": -1,
+    "step_hours": np.nan,
+    "look_ahead_hours": np.nan,
     **dict.fromkeys(Quality._fields, np.nan),
     "node": "",
     "memory_mb": np.nan,
@@ -63,6 +67,9 @@ class StoredCampaign(Campaign):
     def by_scenario(self, evaluation: EvaluationRow, name: str) -> Floats:
         values: Floats = self.root[f"evaluations/{evaluation.id}/{name}"]
         return values
+
+    def rolled(self, solve: SolveRow) -> RolledData:
+        return stored_chain(self.root, solve)
 
 
 def column(table: Group, name: str) -> Any:

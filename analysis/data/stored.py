@@ -16,6 +16,7 @@ from rgd.analysis.plain import (
     LinkFlows,
     OutageData,
     Purchase,
+    RolledData,
     StoreLevels,
 )
 from rgd_core.data.outages import OutageLoading
@@ -154,6 +155,23 @@ class StoredSolve:
             lowest=decision["state_of_charge_lowest"],
             highest=decision["state_of_charge_highest"],
         )
+
+
+def stored_chain(root: Group, row: SolveRow) -> RolledData:
+    """A rolled solve that has ended. Its days have the same elements, so the first names them."""
+    case = root.group(f"cases/{row.case_id}")
+    day = case.group("days/1")
+    solve = root.group(f"solves/{row.id}")
+    generators = list(day["generators/names"])
+    return RolledData(
+        horizon=Horizon(row.periods, case.number("days/1/period_hours", 1.0)),
+        generators=generators,
+        p_max=day["generators/p_max"],
+        agents=list(day["agents/names"]),
+        stores=[generators[j] for j in day["storage/generator"]] if "storage" in day else [],
+        tables=solve.group("decision").arrays() if "decision" in solve else {},
+        windows=solve.group("windows").rows(),
+    )
 
 
 def _intervals(group: Group) -> AgentIntervals:

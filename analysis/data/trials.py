@@ -182,8 +182,8 @@ class Joined:
 
     @cached_property
     def trials(self) -> list[Trial]:
-        """Those on dispatch cases."""
-        return [trial for trial in self.every if not trial.best.is_model]
+        """Those that solve a dispatch case at once."""
+        return [trial for trial in self.every if trial.best.is_single_case]
 
     @cached_property
     def studied_trials(self) -> list[Trial]:
@@ -197,7 +197,7 @@ class Joined:
 
     def studied(self, campaign: Campaign) -> list[SolveRow]:
         """A campaign's solves of dispatch cases, less the reference solves."""
-        return [row for row in campaign.solves if row not in self.references and not row.is_model]
+        return [row for row in campaign.solves if row not in self.references and row.is_single_case]
 
 
 def _progress(solve: SolveRow) -> tuple[bool, ...]:

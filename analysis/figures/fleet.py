@@ -85,14 +85,14 @@ def _commitment_rows(schedule: FleetSchedule) -> list[int]:
     return sorted(shown.tolist(), key=lambda j: -on[:, j].sum())
 
 
-def commitment(schedule: FleetSchedule) -> Plot | None:
+def commitment(schedule: FleetSchedule, title: str = "") -> Plot | None:
     """When each generator is on."""
     on = schedule.on
     if on.all() and not schedule.chose_commitment:
         return None
     shown = _commitment_rows(schedule)
     canvas = Canvas(height=0.3 + 0.125 * len(shown))
-    axes = time_panel(canvas, schedule.horizon, "", "")
+    axes = time_panel(canvas, schedule.horizon, "", title)
     canvas.name_rows(axes, [schedule.generators[j] for j in shown])
     change = np.diff(on[:, shown].T.astype(int), prepend=0, append=0)
     rows, starts = (change > 0).nonzero()
@@ -110,7 +110,7 @@ def commitment(schedule: FleetSchedule) -> Plot | None:
         never = (~on.any(axis=0)).sum()
         note += (
             f" Shown are {len(shown)} of the {generators:,} generators, the largest that start or "
-            f"stop. On all day are {always:,}, and off all day {never:,}."
+            f"stop. On throughout are {always:,}, and off {never:,}."
         )
     return Plot("commitment", "The commitment", note, canvas)
 

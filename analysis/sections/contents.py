@@ -14,6 +14,7 @@ from rgd.analysis.sections import (
     provenance,
     quality,
     risk,
+    rolling,
     scalability,
     security,
     sensitivity,
@@ -22,6 +23,7 @@ from rgd.analysis.sections import (
 
 SECTIONS = (
     outcomes.sections,
+    rolling.sections,
     dispatch.sections,
     misses.sections,
     security.sections,

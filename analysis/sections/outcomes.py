@@ -76,6 +76,11 @@ def _finding(solves: list[SolveRow]) -> str:
     passed = sum(solve.audit == "passed" for solve in audited)
     if passed:
         text += f" The audit confirms {passed:,} of {count(len(audited), 'decision')}."
+    chains = [solve for solve in solves if solve.audit and solve.is_rolled]
+    if confirmed := sum(solve.audit == "passed" for solve in chains):
+        text += (
+            f" The audit confirms each window in {confirmed:,} of {count(len(chains), 'chain')}."
+        )
     partly = sum(solve.audit == "passed" and not solve.robust for solve in solves)
     if partly:
         text += f" In {partly:,}, by methods that are not robust, it checks the first stage only."
@@ -147,6 +152,8 @@ def _by_study(joined: Joined, computed: list[SolveRow]) -> ReportTable:
     columns += [Column("Study", "study"), Column("Solves", "solves", setting)]
     columns += [Column(outcome.capitalize(), outcome.key, setting) for outcome in SolveOutcome]
     note = "Optimal means that the proven bounds met the gap asked for."
+    if any(solve.is_rolled for solve in computed):
+        note += " In a rolling horizon they are each window's own."
     if any(solve.outcome is SolveOutcome.UNCERTIFIED for solve in computed):
         note += " An uncertified method proves no optimum."
     if sum(len(campaign.solves) for campaign in joined.campaigns) > len(computed):

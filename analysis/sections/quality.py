@@ -49,7 +49,11 @@ def _intro(joined: Joined, infeasible: int) -> str:
         "A decision's distance is its worst-case cost less the best bound that is known for its "
         "problem, as a share of that cost. It is on target if that is within the gap asked for."
     )
-    others = [t.variant for t in joined.every if not (is_rival(t) or t.reference)]
+    others = [
+        trial.variant + " when rolled" * trial.best.is_rolled
+        for trial in joined.every
+        if not (is_rival(trial) or trial.reference)
+    ]
     if others:
         names = listing(dict.fromkeys(others), MOST_NAMED_METHODS)
         text += f" Left out, for solving another problem: {names}."

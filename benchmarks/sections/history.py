@@ -1,4 +1,4 @@
-"""From a history to an answer: a large fit, the trials, and a year's back-test."""
+"""From a history to an answer: a large fit, the trials, a year's back-test and a rolled week."""
 
 import subprocess
 import sys
@@ -90,6 +90,11 @@ def trials() -> Iterator[MarkdownTable]:
 def year() -> Iterator[MarkdownTable]:
     """The back-test of RTS-GMLC's year."""
     yield _job("backtest-year", target_seconds=3600)
+
+
+def rolling() -> Iterator[MarkdownTable]:
+    """A week of RTS-GMLC with commitment, day after day."""
+    yield _job("rolling", target_seconds=600)
 
 
 def _job(job: str, target_seconds: float) -> MarkdownTable:

@@ -8,6 +8,8 @@ from rgd.analysis.data.results import open_file
 from rgd.analysis.text import count
 from rgd.harness.execution.progress import abridged
 from rgd.harness.results.recovery import read_table
+from rgd.harness.store.records import Fields
+from rgd_core.solving.rolling.windows import COST_COLUMNS
 
 SAME = 1e-9  # relative; another processor or BLAS may round differently
 
@@ -32,7 +34,7 @@ def read_costs(results: Path) -> dict[str, Cost]:
         key: Cost(
             tasks[key]["label"],
             "failed audit" if row["audit"] == "failed" else row["status"],
-            row["total_cost"],
+            row["total_cost"] if row["windows"] is None else _rolled_cost(row),
             row["target_gap"],
             by_the_clock=row["status"] == "time_limit" or row["resumed"],
         )
@@ -43,6 +45,14 @@ def read_costs(results: Path) -> dict[str, Cost]:
         label = f"{solve.label}: the mean over {row['distribution']} × {row['multiple']:g}"
         costs[key] = Cost(label, row["status"], row["mean_cost"], 0.0, solve.by_the_clock)
     return {key: cost for key, cost in costs.items() if cost.status != "missing"}
+
+
+def _rolled_cost(row: Fields) -> float | None:
+    """A chain has no total cost. Its realised one stands for it, or else its day-ahead one."""
+    if row["realised_cost"] is not None or row["energy_cost"] is None:
+        cost: float | None = row["realised_cost"]
+        return cost
+    return math.fsum(row[column] or 0.0 for column in COST_COLUMNS.values())
 
 
 def compare_costs(packed: dict[str, Cost], found: dict[str, Cost]) -> list[str]:

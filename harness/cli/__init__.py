@@ -15,6 +15,7 @@ from rgd.harness.cli import (
     evaluating,
     fitting,
     importing,
+    rolling,
     scaling,
     solving,
 )
@@ -51,6 +52,7 @@ def _options(
 
 
 app.command()(solving.solve)
+app.command()(rolling.roll)
 app.command()(solving.verify)
 app.command()(evaluating.evaluate)
 app.command()(solving.value)

@@ -107,7 +107,8 @@ def show_solution(solution: Solution) -> None:
         _show_purchases(case, solution.decision)
 
 
-def _show_costs(solution: Solution, parts: Mapping[str, float]) -> None:
+def day_ahead_costs(parts: Mapping[str, float]) -> dict[str, float | None]:
+    """The parts of the first stage's cost, by their titles."""
     costs: dict[str, float | None] = {
         "Day-ahead energy": parts["energy"],
         "Reserve": parts["reserve"],
@@ -115,6 +116,11 @@ def _show_costs(solution: Solution, parts: Mapping[str, float]) -> None:
     if "commitment" in parts:
         costs["Starts and no-load"] = parts["commitment"]
     costs["Predictions"] = parts["payments"]
+    return costs
+
+
+def _show_costs(solution: Solution, parts: Mapping[str, float]) -> None:
+    costs = day_ahead_costs(parts)
     if solution.robust:
         costs["Worst-case redispatch, at most"] = parts["redispatch"]
         costs["Total, at most"] = solution.total_cost

@@ -32,33 +32,34 @@ TimeOption = Annotated[
 ThreadsOption = Annotated[
     int, typer.Option("--threads", metavar="N", min=1, help="Periods worked on side by side.")
 ]
+MethodOption = Annotated[
+    str,
+    typer.Option(
+        "--method", metavar="M", help=f"{', '.join(METHODS)}, or your own module:function."
+    ),
+]
+OptionsOption = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="A setting of the method itself."),
+]
+MemoryOption = Annotated[
+    float | None,
+    typer.Option("--memory-limit", metavar="MB", help="Stop, and give what is proven by then."),
+]
 
 
 def solve(
     case: CaseArgument,
-    method: Annotated[
-        str,
-        typer.Option(
-            "--method",
-            metavar="M",
-            help=f"{', '.join(METHODS)}, or your own module:function.",
-        ),
-    ] = defaults.METHOD,
+    method: MethodOption = defaults.METHOD,
     solver: SolverOption = defaults.SOLVER,
     gap: GapOption = defaults.GAP,
     time_limit: TimeOption = None,
     agents: AgentsOption = None,
     settings: SetOption = None,
-    options: Annotated[
-        list[str] | None,
-        typer.Option("--option", metavar="KEY=VALUE", help="A setting of the method itself."),
-    ] = None,
+    options: OptionsOption = None,
     as_json: JsonOption = False,
     threads: ThreadsOption = 1,
-    memory_limit: Annotated[
-        float | None,
-        typer.Option("--memory-limit", metavar="MB", help="Stop, and give what is proven by then."),
-    ] = None,
+    memory_limit: MemoryOption = None,
     rules: Annotated[
         bool, typer.Option("--rules", help="Add the proof's affine rules to the JSON.")
     ] = False,
@@ -76,7 +77,7 @@ def solve(
 
     if rules and not (as_json or out):
         raise InputError("--rules adds to the JSON, so it needs --json or --out")
-    numbers = {key: _number(key, value) for key, value in assignments("--option", options).items()}
+    numbers = method_options(options)
     loaded = open_case(case, agents, settings)
     if out:
         earlier_files(out)  # a folder that cannot be used is refused before the solve
@@ -183,6 +184,11 @@ def value(
     statuses = {base.status, *(agents_value.status_without for agents_value in by_agent.values())}
     if not statuses <= {"optimal", "infeasible"}:
         raise typer.Exit(Exit.STOPPED)
+
+
+def method_options(pairs: list[str] | None) -> dict[str, float]:
+    """The numbers that --option gives."""
+    return {key: _number(key, value) for key, value in assignments("--option", pairs).items()}
 
 
 def _number(key: str, value: str) -> float:

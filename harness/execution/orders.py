@@ -1,6 +1,7 @@
 """What a worker is told to do, and what a task's process says back."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -11,6 +12,7 @@ from rgd.harness.store.records import Fields, Record
 from rgd.harness.store.tasks import Task
 
 REFERENCE = "reference"  # in place of an order, it asks a process for the reference solve
+MEMORY_SHARE = 0.85  # of a task's limit, at which a solve stops with its best so far
 # All that rank 0 needs of a task's record: for its line of progress, and for those that wait.
 RECEIPT_FIELDS = (
     *("status", "total_cost", "seconds", "robust", "resumed"),
@@ -18,9 +20,10 @@ RECEIPT_FIELDS = (
 )
 
 # A solve is "started", makes each "step", saves a "partial" now and then, and is "solved" before
-# its audit. In a chunk of trials, each "stage" names itself and its time limit. The last message
-# is "done", an "error", or "unaudited" where another process is to do the audit.
+# its audit. In a chunk of trials or a chain of windows, each "stage" names itself and its time
+# limit. The last message is "done", an "error", or "unaudited" if another process is to audit.
 Message = Literal["started", "step", "partial", "solved", "stage", "done", "error", "unaudited"]
+Tell = Callable[[Message, object], None]
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,15 @@
 """The work of a task, as its own process does it. It reads the store, and writes nothing."""
 
-import random
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from rgd.harness.execution.orders import Message, Order
+from rgd.harness.execution.orders import MEMORY_SHARE, Message, Order, Tell
 from rgd.harness.execution.resuming import continued_step, joined_answer
-from rgd.harness.instances.base import Answer, Instance, step_row
+from rgd.harness.execution.rolling import roll_and_audit
+from rgd.harness.execution.seeding import seed_globals
+from rgd.harness.instances.base import Answer, SolvedAtOnce, step_row
 from rgd.harness.instances.case import CaseInstance
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.store.cases import by_path, join_case
@@ -26,11 +24,8 @@ from rgd_core.runtime.settings import MEMORY_LIMIT
 from rgd_core.solving.methods import find_method
 from rgd_core.solving.trials import run_trials
 
-Tell = Callable[[Message, object], None]
-
 SAVE_INTERVAL = 1.0  # the least seconds between two checkpoints
 SAVE_SHARE = 0.01  # the most of a solve's time that they may take
-MEMORY_SHARE = 0.85  # of a task's limit, at which a solve stops with its best so far
 SHORTEST_LIMIT = 1e-3  # seconds for a resumed solve whose time is used up; 0 is no valid limit
 # An evaluation gets an audit's time for every so many scenarios. It takes far less.
 SCENARIOS_AN_AUDIT = 100
@@ -45,13 +40,15 @@ def perform(order: Order, tell: Tell) -> tuple[Message, object]:
     tables = order.store.read("cases", order.case["tables"])
     if isinstance(order.task, Chunk):
         return "done", _evaluate(order, order.task, join_case(order.case, tables), tell)
-    return _solve_and_audit(order, order.task, tables, tell)
+    kind = kind_of(order.case)
+    if issubclass(kind, SolvedAtOnce):
+        return _solve_and_audit(order, order.task, kind, tables, tell)
+    return roll_and_audit(order, order.task, tables, tell)
 
 
 def _solve_and_audit(
-    order: Order, task: Solve, tables: Record, tell: Tell
+    order: Order, task: Solve, kind: type[SolvedAtOnce[Any]], tables: Record, tell: Tell
 ) -> tuple[Message, object]:
-    kind = kind_of(order.case)
     solved = order.solved or order.store.get("partial", task.id)
     users_code_ran = False
     if solved is None or not solved.fields["ended"]:
@@ -100,7 +97,7 @@ def _priced(task: Solve, solved: Record, answer: Solution, threads: int) -> tupl
 
 
 def _solve(
-    order: Order, task: Solve, instance: Instance[Answer], saved: Record | None, tell: Tell
+    order: Order, task: Solve, instance: SolvedAtOnce[Answer], saved: Record | None, tell: Tell
 ) -> Record:
     """The timed solve, from the start or from the checkpoint that was `saved`."""
     method = instance.load_method(task, order.own, order.scratch)
@@ -118,7 +115,7 @@ def _solve(
             tell("partial", instance.pack(so_far, resumed, dict(run.save())))
             next_save = run.seconds + max(SAVE_INTERVAL, (run.seconds - before) / SAVE_SHARE)
 
-    _seed(task.seed)
+    seed_globals(task.seed)
     earlier_steps = [step_row(step) for step in earlier.trace] if earlier else []
     tell("started", (earlier_steps, spent))
     answer = method(
@@ -173,7 +170,7 @@ def _evaluate(order: Order, task: Chunk, case: Case, tell: Tell) -> Record:
 
 
 def _solve_trial(contract: Solve, tell: Tell, case: Case) -> Solution:
-    _seed(contract.seed)
+    seed_globals(contract.seed)
     tell("stage", ("a trial's solve", contract.time_limit))
     solution = solve(
         case,
@@ -186,9 +183,3 @@ def _solve_trial(contract: Solve, tell: Tell, case: Case) -> Solution:
     )
     tell("stage", ("a trial's redispatch", contract.audit_limit))
     return solution
-
-
-def _seed(seed: int) -> None:
-    """A method that draws from the global generators must draw the same in every run."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)

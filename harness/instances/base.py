@@ -24,6 +24,7 @@ from rgd_core.solving.verification import Audit, audit
 
 # What a solve returns. Both have the same status, bounds, trace and times.
 Answer = TypeVar("Answer", bound=Solution | Result)
+Outcome = TypeVar("Outcome")  # an answer, or the windows of a rolling horizon
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class GroupContents:
     subgroups: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
 
 
-class Instance(ABC, Generic[Answer]):
+class Instance(ABC, Generic[Outcome]):
     """One problem to solve."""
 
     # The arrays that make up a decision, in the order in which they enter its digest.
@@ -100,6 +101,23 @@ class Instance(ABC, Generic[Answer]):
     def groups(variants: Sequence[Fields], tables: Record) -> Iterator[GroupContents]:
         """What results.h5 holds of each of some instances, given by keys, that share tables."""
 
+    # Reading an answer
+
+    @classmethod
+    def decision_digest(cls, arrays: Mapping[str, Floats]) -> str | None:
+        """What tells one decision from another, given a record's arrays. None if it has none."""
+        paths = {name: f"decision/{name}" for name in cls.DECISION_ARRAYS}
+        decision = {name: arrays[path] for name, path in paths.items() if path in arrays}
+        return Record.of({}, decision).digest if decision else None
+
+    @abstractmethod
+    def unpack(self, record: Record, method: str, solver: str, gap: float) -> Outcome:
+        """The answer that a record holds, given what was asked of the solve."""
+
+
+class SolvedAtOnce(Instance[Answer]):
+    """A problem that one call of a method solves, with one decision and one pair of bounds."""
+
     # Solving and auditing
 
     @abstractmethod
@@ -126,7 +144,7 @@ class Instance(ABC, Generic[Answer]):
     def audit(self, task: Solve, answer: Answer, threads: int) -> Fields:
         """The columns that give the verdict on an answer's claims."""
         start = clock.now()
-        verdict = _verdict(task, answer, threads)
+        verdict = verdict_on(task, answer, threads)
         columns: Fields = {"absolute_gap": answer.absolute_gap}
         if answer.decision is None and verdict.passed:
             return columns
@@ -166,17 +184,6 @@ class Instance(ABC, Generic[Answer]):
         }
         return Record.of(summary | self._answer_fields(answer), arrays)
 
-    @classmethod
-    def decision_digest(cls, arrays: Mapping[str, Floats]) -> str | None:
-        """What tells one decision from another, given a record's arrays. None if it has none."""
-        paths = {name: f"decision/{name}" for name in cls.DECISION_ARRAYS}
-        decision = {name: arrays[path] for name, path in paths.items() if path in arrays}
-        return Record.of({}, decision).digest if decision else None
-
-    @abstractmethod
-    def unpack(self, record: Record, method: str, solver: str, gap: float) -> Answer:
-        """The inverse of `pack`, given what was asked of the solve."""
-
     @abstractmethod
     def _answer_arrays(self, answer: Answer) -> dict[str, Floats]:
         """The decision, its proof and its worst case, by their paths in the record."""
@@ -208,7 +215,8 @@ def stored_progress(fields: Fields) -> tuple[Progress, ...]:
     return tuple(Progress(step.seconds, step.lower_bound, step.upper_bound) for step in steps)
 
 
-def _verdict(task: Solve, answer: Solution | Result, threads: int) -> Audit:
+def verdict_on(task: Solve, answer: Solution | Result, threads: int) -> Audit:
+    """Whether the claims of one solve hold."""
     difference = (answer.total_cost or 0.0) - (answer.lower_bound or 0.0)
     gap_is_open = difference > answer.absolute_gap and (answer.gap or 0.0) > task.gap + CROSSING
     if answer.status == "optimal" and gap_is_open:

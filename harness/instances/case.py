@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rgd.harness.instances.base import GroupContents, Instance, SweepPoint, common_arguments
+from rgd.harness.instances.base import GroupContents, SolvedAtOnce, SweepPoint, common_arguments
 from rgd.harness.instances.command import CommandMethod
 from rgd.harness.instances.measures import (
     band_arrays,
@@ -36,7 +36,7 @@ from rgd_core.uncertainty import budgets, payment_scale
 
 
 @dataclass(frozen=True)
-class CaseInstance(Instance[Solution]):
+class CaseInstance(SolvedAtOnce[Solution]):
     """A case, which any method of `rgd.solve` may solve."""
 
     case: Case

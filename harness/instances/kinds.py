@@ -1,13 +1,17 @@
-"""The one place that tells a dispatch case from a Pyomo model."""
+"""The one place that tells a dispatch case from a Pyomo model, and from a rolling horizon."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from rgd.harness.instances.base import Instance
 from rgd.harness.instances.case import CaseInstance
+from rgd.harness.instances.chain import ChainInstance
 from rgd.harness.instances.model import ModelInstance
 from rgd.harness.store.models import MODEL_KIND
+from rgd.harness.store.tasks import CHAIN_KIND
 from rgd_core import Case, InputError
+
+_KINDS: dict[object, type[Instance[Any]]] = {MODEL_KIND: ModelInstance, CHAIN_KIND: ChainInstance}
 
 
 def instance_from(made: object, function: str) -> Instance[Any]:
@@ -25,4 +29,4 @@ def instance_from(made: object, function: str) -> Instance[Any]:
 
 def kind_of(keys: Mapping[str, Any]) -> type[Instance[Any]]:
     """The class of a stored instance, by its keys in a plan or its attributes in results.h5."""
-    return ModelInstance if keys.get("kind") == MODEL_KIND else CaseInstance
+    return _KINDS.get(keys.get("kind"), CaseInstance)

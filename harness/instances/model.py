@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rgd.harness.instances.base import GroupContents, Instance, SweepPoint, common_arguments
+from rgd.harness.instances.base import GroupContents, SolvedAtOnce, SweepPoint, common_arguments
 from rgd.harness.jobfile.reading import JobSection
 from rgd.harness.jobfile.schema import SolveTable
 from rgd.harness.store.models import SCALARS, VARIABLES, build_model, split_model
@@ -29,7 +29,7 @@ RESULTS_FORMAT = 3  # the first format of results.h5 that holds models
 
 
 @dataclass(frozen=True)
-class ModelInstance(Instance[Result]):
+class ModelInstance(SolvedAtOnce[Result]):
     """A model as its matrices. One method solves it, and nothing tests it out of sample."""
 
     form: Form

@@ -76,6 +76,13 @@ class Fitting(_Strict):
     days: Count | None = None  # the last so many
 
 
+class Rolling(_Strict):
+    """A `[solve.roll]` table, in hours."""
+
+    step: Axis[Annotated[Number, Field(gt=0)]]
+    look_ahead: Axis[Annotated[Number, Field(ge=0)]] = [0.0]
+
+
 def case_as_table(case: object) -> object:
     """A case's name stands for the call that loads it."""
     return {"make": None, "name": case} if isinstance(case, str) else case
@@ -129,6 +136,7 @@ class SolveTable(_Strict):
     history: Name | None = None
     day: Axis[datetime.date | None] = [None]
     fit: Fitting | None = None
+    roll: Rolling | None = None
 
     @property
     def test(self) -> Evaluate | None:
@@ -159,6 +167,8 @@ class SolveTable(_Strict):
         solves = math.prod(len(axis) for axis in axes) * len(self.day) * len(self.seed)
         solves *= _count_points([source.arguments for source in self.case])
         solves *= _count_points(self.set) * _count_points(self.options)
+        if self.roll:
+            solves *= len(self.roll.step) * len(self.roll.look_ahead)
         test = self.test
         if test is None:
             return solves * self.repeats
@@ -184,4 +194,9 @@ class JobFile(_Strict):
     solve: Axis[SolveTable] = []
 
 
-INNER_TABLES: dict[str, type[BaseModel]] = {"evaluate": Evaluate, "trials": Trials, "fit": Fitting}
+INNER_TABLES: dict[str, type[BaseModel]] = {
+    "evaluate": Evaluate,
+    "trials": Trials,
+    "fit": Fitting,
+    "roll": Rolling,
+}

@@ -158,6 +158,8 @@ class _Planner:
         table = section.table
         setting = setting | {"options": _options_of(method, table.method, setting["options"])}
         code = self._methods.code(instance.code_of(method), setting)
+        if table.roll and method in self._methods.inputs.commands:
+            raise InputError(f"roll: '{method}' is a command, and only functions can roll")
         seeds = _seeds(method, seed, section.seed)
         content = digest(where["case_id"], method, setting, seeds, code)
         words = [instance.label(method)]

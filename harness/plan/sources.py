@@ -12,7 +12,8 @@ from rgd.harness.instances.base import Instance, SweepPoint
 from rgd.harness.instances.case import CaseInstance
 from rgd.harness.instances.kinds import instance_from
 from rgd.harness.jobfile.reading import JobSection, beside, under
-from rgd.harness.jobfile.schema import SolveTable, points
+from rgd.harness.jobfile.schema import CaseSource, SolveTable, points
+from rgd.harness.plan.chains import chains
 from rgd.harness.store.code import users_code
 from rgd.harness.store.records import Fields, digest
 from rgd_core import InputError, load_case
@@ -26,14 +27,27 @@ def section_points(section: JobSection) -> Iterator[tuple[SweepPoint, Fields]]:
     """Each instance of a table as it is solved, and the columns of its seed if it has one."""
     _check_keys(section.table)
     for source in section.table.case:
-        for arguments in points([source.arguments]):
-            with under("case"):
-                if source.make:
-                    instance = _make(source.make, arguments, section.folder)
-                else:
-                    instance = _load(arguments["name"], section)
-            for point in instance.sweep(section, arguments):
+        made = _made(source, section)
+        if section.table.roll:
+            days = list(made)
+            with under("roll"):
+                rolled = list(chains(section.table.roll, days))
+            yield from ((point, {}) for point in rolled)
+        else:
+            for arguments, point in made:
                 yield point, _seed_columns(source.make, arguments, point, section.table)
+
+
+def _made(source: CaseSource, section: JobSection) -> Iterator[tuple[Fields, SweepPoint]]:
+    """Each version of each instance of one source, with the arguments that made it."""
+    for arguments in points([source.arguments]):
+        with under("case"):
+            if source.make:
+                instance = _make(source.make, arguments, section.folder)
+            else:
+                instance = _load(arguments["name"], section)
+        for point in instance.sweep(section, arguments):
+            yield arguments, point
 
 
 def _seed_columns(
@@ -58,6 +72,11 @@ def _check_keys(table: SolveTable) -> None:
     if table.evaluate and table.trials:
         raise InputError(
             "trials solve the case without its predictions, so evaluate needs a table of its own"
+        )
+    if table.roll and table.test:
+        raise InputError(
+            "a table with 'roll' takes neither 'evaluate' nor 'trials', since each scenario would "
+            "lead to other windows; its test is the cost at the actual values"
         )
     resamples = table.test is not None and "history" in table.test.distribution
     needs_history = resamples or table.fit is not None or table.day != [None]

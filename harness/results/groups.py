@@ -1,5 +1,6 @@
 """The groups of results.h5: an instance, a solve, an evaluation, and the index."""
 
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ from numpy.typing import NDArray
 
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results import hdf
-from rgd.harness.results.index import TRACE, UNKNOWN, ColumnTypes
+from rgd.harness.results.index import TRACE, UNKNOWN, WINDOW_COLUMNS, ColumnTypes
+from rgd.harness.store.chains import PLANS
 from rgd.harness.store.folder import Entry
 from rgd.harness.store.records import Fields, Record
 from rgd_core.data.outcome import Progress
@@ -54,8 +56,9 @@ def _paths(tables: Record) -> list[str]:
 
 
 def _add_tables(group: hdf.GroupId, tables: Record) -> None:
-    for part in {path.rpartition("/")[0] for path in _paths(tables)} - {""}:
-        hdf.add_group(group, part)
+    folders = {str(folder) for path in _paths(tables) for folder in PurePosixPath(path).parents}
+    for folder in sorted(folders - {"."}):
+        hdf.add_group(group, folder)
     names = {path: hdf.texts(value) for path, value in tables.fields.items() if value is not None}
     hdf.add_arrays(group, names | tables.arrays())
 
@@ -73,6 +76,9 @@ def add_solve(parent: hdf.GroupId, entry: Entry, outcome: Fields) -> hdf.GroupId
     hdf.add_attributes(hdf.add_group(group, "phases"), phases)
     if entry.fields.get("decision"):
         hdf.add_arrays(hdf.add_group(group, "decision"), entry.record.arrays("decision/"))
+    if windows := entry.fields.get("window_rows"):
+        _add_table(hdf.add_group(group, "windows"), windows, WINDOW_COLUMNS)
+        _add_tables(hdf.add_group(group, "plans"), Record.of({}, entry.record.arrays(PLANS)))
     return group
 
 
@@ -99,9 +105,12 @@ def add_index(
     """Write the rows of each table, column by column."""
     parent = hdf.add_group(root, "index")
     for name, rows in tables.items():
-        group = hdf.add_group(parent, name)
-        for key, kind in kinds[name].items():
-            hdf.add_arrays(group, {key: _column(rows, key, kind)})
+        _add_table(hdf.add_group(parent, name), rows, kinds[name])
+
+
+def _add_table(group: hdf.GroupId, rows: list[Fields], kinds: ColumnTypes) -> None:
+    for key, kind in kinds.items():
+        hdf.add_arrays(group, {key: _column(rows, key, kind)})
 
 
 def add_progress(root: hdf.GroupId, solves: list[Fields]) -> None:

@@ -34,7 +34,8 @@ TABLES = {
         cpu_seconds:f peak_memory_mb:f id case_id commitment_cost:f robust:b
         in_space_budget_share:f in_time_budget_share:f first_stage:i second_stage:i uncertain:i
         seed:i code absolute_gap:f case_seed:i case_group best_cost:f best_bound:f distance:f
-        first_decision_seconds:f target_seconds:f primal_integral:f
+        first_decision_seconds:f target_seconds:f primal_integral:f windows:i step_hours:f
+        look_ahead_hours:f
     """),
     "evaluations": _columns("""
         case method distribution multiple:f scenarios:i mean_cost:f mean_cost_low:f
@@ -51,6 +52,12 @@ TABLES = {
         report_seconds:f
     """),
 }
+# Of /solves/ID/windows. Its causes count the periods from the window's start.
+WINDOW_COLUMNS = _columns("""
+    window:i first_period:i last_period:i kept_periods:i status total_cost:f lower_bound:f gap:f
+    iterations:i seconds:f message notes energy_cost:f reserve_cost:f commitment_cost:f payments:f
+    day_ahead_cost:f realised_cost:f realised_shortfall_mwh:f has_targets:b robust:b causes phases
+""")
 
 
 def task_row(entry: Entry) -> Fields:

@@ -14,6 +14,7 @@ from functools import cached_property
 from rgd.analysis.data.results import Group, column, open_file, read_progress
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results.index import TABLES, TRACE, UNKNOWN
+from rgd.harness.store.chains import PLANS
 from rgd.harness.store.folder import Shelf, Store
 from rgd.harness.store.records import DamagedError, Fields, Record
 from rgd.harness.store.tasks import Chunk, Plan
@@ -33,6 +34,18 @@ def read_table(root: Group, name: str, keys: Iterable[str] = ()) -> dict[str, Fi
     columns = [map(_known, column(table, key).tolist()) for key in names]
     rows = (dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True))
     return {row["id"]: row for row in rows}
+
+
+def read_windows(solve: Group) -> Record:
+    """The windows of a rolled solve, as its record holds them. Any other solve has none."""
+    if "windows" not in solve:
+        return Record({})
+    rows = [
+        {key: _known(value) if isinstance(value, float) else value for key, value in row.items()}
+        for row in solve.group("windows").rows()
+    ]
+    plans = solve.group("plans").arrays()
+    return Record.of({"window_rows": rows}, {PLANS + path: plans[path] for path in plans})
 
 
 def _known(value: object) -> object:
@@ -109,7 +122,9 @@ class ResultsFile:
             "decision": kind.decision_digest(arrays),
         }
         stored = {path: array for path, array in arrays.items() if path.startswith("decision/")}
-        return Record.of(row | self.index["tasks"][key] | summary, stored)
+        windows = read_windows(self._root.group(f"solves/{key}"))
+        summary |= windows.fields
+        return Record.of(row | self.index["tasks"][key] | summary, stored | windows.arrays())
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,11 @@ _TABLES = (
     *LEVEL_TABLES.values(),
     r"flow|loading|agents|interval_\w+|costs|trace|constraints|outages",
     r"price|(reserve_up|reserve_down|spinning_reserve)_price",
+    r"windows|realised_(output|state_of_charge)",
     r"(worst_case|actual)(_(regulation|curtailment|shedding|shortfall|flow))?",
 )
 _OURS = re.compile(rf"report\.html|({'|'.join(_TABLES)})\.csv")
+WINDOWS = "saved-windows"  # the folder in which `rgd roll` keeps each window as it ends
 _OF_A_CASE_OR_CAMPAIGN = ("case.toml", "results.h5", "store")
 
 
@@ -91,17 +93,22 @@ def write_solution(solution: Solution, folder: str | Path, *, rules: bool = Fals
     solution.solved_case()  # raises if the case has changed
     stale = earlier_files(folder)
     write_file(folder / "decision.json", json.dumps(solution.to_dict(rules), allow_nan=False))
+    frames, warnings = _frames(solution)
+    write_tables(frames, folder, stale)
+    return _write_page(solution, frames, warnings, folder)
+
+
+def write_tables(frames: "Frames", folder: Path, stale: list[Path]) -> None:
+    """Write NAME.csv for each table, in place of those among the `earlier_files`."""
     try:
         for path in stale:
             if path.suffix == ".csv":
                 path.unlink()
     except OSError as error:
         raise WriteError(f"{error.filename}: cannot be replaced: {error.strerror}") from None
-    frames, warnings = _frames(solution)
     for name, frame in frames.items():
         columns = [(str(frame.index.name), frame.index), *frame.items()]
         write_file(folder / f"{name}.csv", csv_text([(str(k), v) for k, v in columns]))
-    return _write_page(solution, frames, warnings, folder)
 
 
 def _frames(solution: Solution) -> tuple["Frames", list[str]]:

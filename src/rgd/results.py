@@ -23,11 +23,13 @@ from rgd.analysis.data.results import (
 )
 from rgd.harness.instances.kinds import kind_of
 from rgd.harness.results.index import TABLES, TRACE
+from rgd.harness.results.recovery import read_windows
 from rgd.harness.results.report import results_files
 from rgd.harness.store.records import Fields, Record
 from rgd_core import InputError, Solution
 from rgd_core.evaluation import Evaluation
 from rgd_core.general.solving import Result
+from rgd_core.solving.rolling.schedule import RolledSchedule
 
 
 @contextmanager
@@ -101,7 +103,7 @@ class Results:
         whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
         return whole.reindex(columns=["id", *TRACE])
 
-    def solution(self, id: str) -> Solution | Result:
+    def solution(self, id: str) -> Solution | Result | RolledSchedule:
         """A solve, as `solve` returned it.
 
         Parameters
@@ -111,9 +113,10 @@ class Results:
 
         Returns
         -------
-        Solution or rgd.general.Result
+        Solution, rgd.general.Result or RolledSchedule
             A `Solution` with its case, or for a Pyomo model a `Result`. The decision comes without
-            its certificate, which results.h5 does not keep.
+            its certificate, which results.h5 does not keep. A table with `roll` gives a
+            `RolledSchedule`.
 
         Raises
         ------
@@ -129,7 +132,7 @@ class Results:
             record = _solve_record(row, stored).updated(progress=read_progress(root).get(id, ()))
             flat = _by_path(stored.group("case"))
         instance = kind_of(flat).build(flat)
-        answer: Solution | Result = instance.unpack(
+        answer: Solution | Result | RolledSchedule = instance.unpack(
             record, row["method"], row["solver"], row["target_gap"]
         )
         return answer
@@ -233,7 +236,9 @@ def _solve_record(row: Fields, solve: Group) -> Record:
         "phases": json.loads(row["phases"] or "{}"),
         "message": row["message"] or None,
     }
-    return Record.of(summary, {f"decision/{name}": array for name, array in arrays.items()})
+    windows = read_windows(solve)
+    decision = {f"decision/{name}": array for name, array in arrays.items()}
+    return Record.of(summary | windows.fields, decision | windows.arrays())
 
 
 def _trace(solve: Group) -> pd.DataFrame:

@@ -82,8 +82,9 @@ class Horizon:
 
     @property
     def name(self) -> str:
-        """Its case's, or those of its first and its last day."""
-        return " to ".join(dict.fromkeys([self.days[0].name, self.days[-1].name]))
+        """Its first case's, with the number of days if there are more."""
+        first = self.days[0].name
+        return first if len(self.days) == 1 else f"{first}, {len(self.days)} days"
 
     @property
     def step_hours(self) -> float:
