@@ -123,7 +123,7 @@ def roll(
         else:
             _show(rolled)
     finally:
-        if out:
+        if out and rolled.windows:
             say(f"Wrote {write_rolled(rolled, out, rules)}, with the tables beside it.")
     if rolled.status == "infeasible":
         raise typer.Exit(Exit.NOT_ROBUST)

@@ -66,7 +66,22 @@ def _in_shape(case: Case, name: str, values: ArrayLike, label: str) -> Floats:
     if FIELDS[name].by_block:
         with suppress(InputError):
             return finite_array(label, values, shape[-1:]) + np.zeros(shape)
+        if (
+            len(shape) == 1
+            and isinstance(values, np.ndarray)
+            and values.shape == (case.periods, *shape)
+        ):
+            for fault in _changing(case, name, values):
+                raise InputError(fault)
+            values = values[0]
     return finite_array(label, values, shape)
+
+
+def _changing(case: Case, name: str, values: Floats) -> Iterator[str]:
+    """Of values [T, n], where the case takes one for all periods."""
+    for k in np.flatnonzero(np.ptp(values, axis=0) > 0):
+        place = f"{name}, {shown(FIELDS[name].names(case)[k])}"
+        yield f"{place}: changes over the periods, so the case needs the key accuracy_hours"
 
 
 def _not_switches(case: Case, name: str, values: Floats) -> Iterator[str]:
@@ -188,9 +203,8 @@ class _ArrayReader:
             switch=declared.switch,
         )
         if not declared.is_by_period(case):
-            for k in np.flatnonzero(np.ptp(values, axis=0) > 0):
-                cause = "changes over the periods, so the case needs the key accuracy_hours"
-                self._fault(f"{name}, {shown(declared.names(case)[k])}", cause)
+            for fault in _changing(case, name, values):
+                self.findings.fault(self.file, fault)
             values = values[0]
         if declared.switch:
             for fault in _not_switches(case, name, np.nan_to_num(values)):

@@ -109,7 +109,7 @@ def _with_gaps_noted(case: Case, cost: Series) -> Case:
     """A gap in a series of prices may be a fault of its source, so it is pointed out."""
     assert case.cost is not None
     is_empty = np.isnan(case.cost)
-    has_gap = is_empty.any(axis=0) & ~is_empty.all(axis=0)
+    has_gap = np.asarray(is_empty.any(axis=0) & ~is_empty.all(axis=0))
     if has_gap.any():
         names = some(list(compress(case.generators.names, has_gap)))
         cost.table.warn(f"in some periods these have no cost, and take their generator's: {names}")

@@ -78,7 +78,6 @@ class Horizon:
                 f"{first.name}: the step, {step:g} h, must divide a day of {hours:g} h, since "
                 "each day has a set of its own"
             )
-        validate(self.whole)
 
     @property
     def name(self) -> str:

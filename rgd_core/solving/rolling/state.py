@@ -79,7 +79,10 @@ def _hours_in_state(case: Case, on: Bools) -> Floats:
     unchanged = np.cumprod(on[::-1] == on[-1], axis=0).sum(axis=0)
     never_switched = (unchanged == len(on)) & (on[-1] == was_on(case))
     before = np.where(never_switched, np.abs(case.generators.initial_hours), 0.0)
-    hours: Floats = np.where(on[-1], 1, -1) * (before + unchanged * case.period_hours)
+    # Where 0.0833 stands for five minutes, twelve periods must still come to an hour.
+    whole_minutes = round(60 * case.period_hours) / 60
+    length = whole_minutes if case.has_periods_of(whole_minutes) else case.period_hours
+    hours: Floats = np.where(on[-1], 1, -1) * (before + unchanged * length)
     return hours.clip(-limits.MAGNITUDE)
 
 

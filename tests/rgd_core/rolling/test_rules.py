@@ -16,6 +16,7 @@ from rgd_core.data.periods import differences, during
 from rgd_core.fitting.fit import fit_history
 from rgd_core.method_table import METHODS
 from rgd_core.solving.rolling.horizon import Horizon
+from rgd_core.solving.rolling.schedule import RolledSchedule
 from rgd_core.uncertainty import budgets, lemma3_budget
 from tests import histories, oracle
 from tests.agreement import constrained_case
@@ -124,6 +125,13 @@ def test_minimum_times_and_the_hours_off_count_across_several_windows():
     assert rolled.decision.commitment[:, 0].tolist() == [1, 1, 1, 0, 0, 0, 1]
     assert rolled.costs["commitment"] == pytest.approx(4 * 500 + 300 + 20)
     assert_in_x(rolled)
+
+
+def test_twelve_periods_of_a_rounded_five_minutes_keep_a_minimum_time_of_an_hour():
+    unit = {"cost": 1, "min_up": 1, "initial_hours": -1}
+    case = replace(plant([50] * 13, g=unit, dear=DEAR), period_hours=0.0833)
+    case.commitment[-1, 0] = False
+    assert roll(case, 0.5).complete
 
 
 def test_a_given_commitment_stays_given_in_a_window_where_it_is_all_on():
@@ -312,9 +320,12 @@ def test_each_window_buys_anew_and_pays_for_its_kept_periods(block, step, joined
 
 def test_the_json_is_a_decision_of_the_case_itself_only_if_the_accuracy_is_constant():
     case = during(planned("bus5").first_agents(1), range(8))
-    assert verify(case, roll(case, 4, 2, method="no-purchase").to_dict()).robust
-    with pytest.raises(InputError, match=r"accuracy, 'wind1': changes .* accuracy_hours"):
-        verify(case, roll(case, 4, 2).to_dict())
+    constant = roll(case, 4, 2, method="no-purchase")
+    changing = roll(case, 4, 2)
+    for form in (lambda rolled: rolled, RolledSchedule.to_dict, RolledSchedule.to_frames):
+        assert verify(case, form(constant)).robust
+        with pytest.raises(InputError, match=r"accuracy, 'wind1': changes .* accuracy_hours"):
+            verify(case, form(changing))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -345,6 +356,9 @@ def test_a_window_is_a_case_that_can_be_written(tmp_path):
     assert case.lowest_format == 3
     rgd.write_case(case, tmp_path)
     assert_same(load_case(tmp_path), case)
+    notes = " ".join(load_case(tmp_path, overrides={"format": 2}).notes)
+    for column in ("initial_reserve_up", "energy_initial_lowest"):
+        assert f"'{column}' is not read in format 1 or 2" in notes
 
 
 @pytest.mark.parametrize(
