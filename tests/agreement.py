@@ -11,6 +11,7 @@ import pytest
 
 from rgd_core import solve, verify
 from rgd_core.data.constraints import QUANTITIES
+from rgd_core.evaluation import Sampling, draw, evaluate
 from rgd_core.solving.frames import decision_frames
 from tests import oracle
 from tests.random_cases import random_case
@@ -101,6 +102,16 @@ def assert_verify_agrees(case, decision, solver):
     if verdict.worst_case is not None:
         shown = oracle.scenario_cost(case, decision, verdict.worst_case)
         assert shown == pytest.approx(cost, rel=2 * ROUNDING)
+
+
+def assert_evaluation_agrees(case, decision, draws=400, compared=25):
+    """Out of sample, on the last scenarios, which are solved by the regions of the first."""
+    scenarios = draw(case, decision.accuracy, Sampling(multiple=2.0, around="centre"), draws)
+    evaluation = evaluate(case, decision, scenarios=scenarios)
+    for k in range(-compared, 0):
+        expected = oracle.scenario_cost(case, decision, scenarios[k])
+        assert (expected == math.inf) == (evaluation.shortfall_mwh[k] > 0)
+        assert expected == math.inf or evaluation.cost[k] == pytest.approx(expected, rel=1e-6)
 
 
 def constrained_case(seed, **settings):

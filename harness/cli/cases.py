@@ -22,6 +22,8 @@ _LINES = {
     "renewables": "  of them renewables",
     "periods": "periods",
     "constraints": "constraints",
+    "line_outages": "line outages",
+    "generator_outages": "generator outages",
     "demand_mw": "demand, MW",
     "shunt_mw": "shunts, MW",
     "peak_demand_mw": "peak demand, MW",

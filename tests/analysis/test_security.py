@@ -83,3 +83,16 @@ def test_a_campaign(folder):
         assert solution.case.line_outages.tolist() == [0, 1, 2, 3, 4]
         stored, in_memory = campaign.arrays(solve).outages(), SolutionArrays(solution).outages()
         assert_same(stored.loading._asdict(), in_memory.loading._asdict(), "outages")
+
+
+def test_a_stored_sample_keeps_opening():
+    """It has the table's line outages, and every generator's by the key."""
+    path = DATA / "results-5-outages.h5"
+    with open_campaigns([path]) as [campaign]:
+        [solve] = campaign.solves
+        stored = campaign.arrays(solve).outages()
+    solution = rgd.load_results(path).solution(solve.id)
+    assert solution.case.outages.key == "generators" and rgd.verify(solution.case, solution).robust
+    assert stored.columns()["kind"] == ["line"] * 5 + ["generator"] * 5
+    in_memory = SolutionArrays(solution).outages()
+    assert stored.loading.schedule == pytest.approx(in_memory.loading.schedule)

@@ -16,13 +16,13 @@ import rgd
 from rgd_core.ccg.subproblem import periods, vertices
 from rgd_core.data.network import Network
 from rgd_core.data.outages import Outages
-from rgd_core.evaluation import Sampling, draw
 from rgd_core.reference import export
 from rgd_core.second_stage import rows
 from rgd_core.second_stage.outages import LineOutages
 from tests import oracle
 from tests.agreement import (
     assert_decision_holds,
+    assert_evaluation_agrees,
     assert_optimal,
     assert_traditional_agrees,
     assert_verify_agrees,
@@ -110,12 +110,7 @@ def test_every_means_of_proof(seed, kinds, means, monkeypatch):
 def test_evaluate(seed, kinds):
     case, _ = secured(seed, kinds)
     decision = oracle.optimum_at(case, accuracy(case))[1]
-    scenarios = draw(case, decision.accuracy, Sampling(multiple=2.0, around="centre"), 200)
-    evaluation = rgd.evaluate(case, decision, scenarios=scenarios)
-    for k in range(-15, 0):
-        expected = oracle.scenario_cost(case, decision, scenarios[k])
-        assert (expected == math.inf) == (evaluation.shortfall_mwh[k] > 0)
-        assert expected == math.inf or evaluation.cost[k] == pytest.approx(expected, rel=1e-6)
+    assert_evaluation_agrees(case, decision, draws=200, compared=15)
 
 
 @some_cases
@@ -155,6 +150,24 @@ def test_the_other_methods(kinds):
         assert oracle.worst_case_cost(certain, rgd.solve(case, method=method).decision) < math.inf
         insecure = rgd.solve(replace(case, outages=None), method=method).decision
         assert oracle.worst_case_cost(certain, insecure) == math.inf
+
+
+def test_the_value_of_a_prediction():
+    case, _ = secured(0, LINES, ample=True)
+    case = case.first_agents(1)
+    unbought = oracle.optimum_at(case, np.zeros(1))[0]
+    table = rgd.value(case, gap=GAP)
+    expected = unbought - rgd.solve(case, gap=GAP).total_cost
+    assert table.loss.item() == pytest.approx(expected, abs=10 * GAP * unbought)
+    assert unbought > 1.001 * oracle.optimum_at(replace(case, outages=None), np.zeros(1))[0]
+
+
+def test_a_rolled_schedule_withstands_the_outages():
+    case = rgd.load_case(DATA / "secure-lines")
+    certain = replace(case, budget_space=0.0, accuracy_hours=1.0)  # only X is checked
+    for given, is_secure in ((case, True), (replace(case, outages=None), False)):
+        decision = rgd.roll(given, step=2, look_ahead=2).decision
+        assert (oracle.worst_case_cost(certain, decision) < math.inf) == is_secure
 
 
 def test_a_day_ahead_violation_names_the_outage_the_line_and_the_period():

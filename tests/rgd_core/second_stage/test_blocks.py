@@ -14,11 +14,12 @@ import pytest
 
 import rgd
 from rgd_core.ccg.subproblem import periods, vertices
-from rgd_core.evaluation import Sampling, draw, regions
+from rgd_core.evaluation import regions
 from rgd_core.second_stage import redispatch, simplex, statement
 from tests import oracle
 from tests.agreement import (
     assert_decision_holds,
+    assert_evaluation_agrees,
     assert_optimal,
     assert_traditional_agrees,
     assert_verify_agrees,
@@ -121,15 +122,7 @@ def test_evaluate(seed, kind, monkeypatch):
     case, corridors, _ = limited(seed)
     add(monkeypatch, kind, corridors)
     decision = oracle.optimum_at(case, accuracy(case))[1]
-    scenarios = draw(case, decision.accuracy, Sampling(multiple=2.0, around="centre"), 400)
-    evaluation = rgd.evaluate(case, decision, scenarios=scenarios)
-    # The last scenarios are solved by the regions of the first.
-    for scenario, cost, shortfall in zip(
-        scenarios[-25:], evaluation.cost[-25:], evaluation.shortfall_mwh[-25:], strict=True
-    ):
-        expected = oracle.scenario_cost(case, decision, scenario)
-        assert (expected == math.inf) == (shortfall > 0)
-        assert shortfall > 0 or cost == pytest.approx(expected, rel=1e-6)
+    assert_evaluation_agrees(case, decision)
 
 
 @pytest.mark.parametrize(
