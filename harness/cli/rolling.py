@@ -65,7 +65,7 @@ def roll(
         ),
     ] = None,
 ) -> None:
-    """Solve a case window by window, each from the state that the last has left."""
+    """Solve a case window by window. Each starts where the last ended."""
     import rgd_core
     from rgd.harness.results.rolled import SavedWindows, write_rolled
     from rgd.harness.results.solution import earlier_files
