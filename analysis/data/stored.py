@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from rgd.analysis.data.groups import Group
 from rgd.analysis.data.records import SolveRow
 from rgd.analysis.plain import (
@@ -147,10 +149,13 @@ class StoredSolve:
         if "state_of_charge" not in decision:
             return None
         storage = self._case.group("storage")
+        initial = storage["energy_initial"]
+        if "cyclic" in storage:
+            initial = np.where(storage["cyclic"], decision["state_of_charge"][-1], initial)
         return StoreLevels(
             names=[generators[j] for j in storage["generator"]],
             capacity=storage["energy_max"],
-            initial=storage["energy_initial"],
+            initial=initial,
             scheduled=decision["state_of_charge"],
             lowest=decision["state_of_charge_lowest"],
             highest=decision["state_of_charge_highest"],

@@ -187,6 +187,8 @@ def test_the_levels_of_a_cyclic_store_follow_on_from_its_last():
     gain = np.where(output < 0, -0.9 * output, -output)
     assert output.max() > 50
     assert level == pytest.approx(0.9 * np.roll(level, 1) + gain, abs=1e-6)
+    drawn = solution.plot("state_of_charge").axes[0].lines[0].get_ydata()
+    assert drawn == pytest.approx([level[-1], *level])
     assert case.storage.levels(solution.decision.output, 1.0)[:, 0] == pytest.approx(level)
 
 
