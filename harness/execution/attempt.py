@@ -70,6 +70,9 @@ class Attempt:
         if self.solved and cause != "crash":
             # A retry would end the same way, and the method's result is not at fault.
             verdict = {"audit": "undecided", "audit_message": details["message"]}
+            if self.solved.fields.get("audit") == "passed":
+                unpriced = f"its cost at the actual values is unknown: {details['message']}"
+                verdict = {"audit_message": unpriced}
             self.outcome = Entry(self.order.task, "done", self.solved.updated(**verdict))
             return
         known: Fields = {"trace": self.trace, "resumed": self.resumed}

@@ -72,7 +72,11 @@ def _solve_and_audit(
         if answer.total_cost is None:
             return "done", solved
         tell("solved", solved)
-    return "done", solved.updated(**instance.audit(task, answer, order.threads))
+    audited = solved.updated(**instance.audit(task, answer, order.threads))
+    if audited.fields.get("audit") in (None, "failed"):
+        return "done", audited
+    tell("solved", audited)  # pricing a shortfall can take far more memory than the audit did
+    return "done", audited.updated(**instance.realised(answer))
 
 
 def _priced(task: Solve, solved: Record, answer: Solution, threads: int) -> tuple[Record, Solution]:

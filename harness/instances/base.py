@@ -148,17 +148,14 @@ class SolvedAtOnce(Instance[Answer]):
         columns: Fields = {"absolute_gap": answer.absolute_gap}
         if answer.decision is None and verdict.passed:
             return columns
-        columns |= {
+        return columns | {
             "audit": verdict.outcome,
             "audit_message": verdict.message,
             "audit_seconds": clock.now() - start,
         }
-        if columns["audit"] != "failed":
-            columns |= self._realised(answer)
-        return columns
 
     @abstractmethod
-    def _realised(self, answer: Answer) -> Fields:
+    def realised(self, answer: Answer) -> Fields:
         """The columns that give the decision's cost at the actual values, if there are any."""
 
     # Storing an answer

@@ -134,7 +134,7 @@ class CaseInstance(SolvedAtOnce[Solution]):
         arrays = record.arrays() | {f"decision/{name}": array for name, array in derived.items()}
         return Record.of(record.fields | decision_measures(answer), arrays)
 
-    def _realised(self, answer: Solution) -> Fields:
+    def realised(self, answer: Solution) -> Fields:
         return realised_measures(answer)
 
     def unpack(self, record: Record, method: str, solver: str, gap: float) -> Solution:

@@ -103,7 +103,7 @@ class ModelInstance(SolvedAtOnce[Result]):
     def with_measures(self, answer: Result, record: Record) -> Record:
         return record
 
-    def _realised(self, answer: Result) -> Fields:
+    def realised(self, answer: Result) -> Fields:
         return {}
 
     def unpack(self, record: Record, method: str, solver: str, gap: float) -> Result:

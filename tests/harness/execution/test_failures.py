@@ -143,6 +143,18 @@ def test_a_solve_outlives_an_audit_that_takes_too_long(tmp_path, monkeypatch):
     assert array(tmp_path / "out", f"solves/{row.id}/decision/payment").shape == (2,)
 
 
+def test_a_verdict_outlives_a_realised_cost_that_takes_too_long(tmp_path, monkeypatch):
+    deadlines = iter([float("inf"), 0.0])  # of the audit, and of what follows it
+    monkeypatch.setattr(
+        attempt, "deadline_after", lambda limit: next(deadlines) if limit == 60 else float("inf")
+    )
+    job = write_job(tmp_path, "gap = 0.05\ntime_limit = 50")
+    assert run_here(job, tmp_path / "out") == 0
+    (row,) = index(tmp_path / "out", "solves").itertuples()
+    assert row.audit == "passed"
+    assert row.audit_message.startswith("its cost at the actual values is unknown")
+
+
 def test_a_full_disk_stops_the_run_and_keeps_the_rest(tmp_path, monkeypatch, capsys):
     job, out = write_job(tmp_path, methods("nothing") + "repeats = 6"), tmp_path / "out"
 
