@@ -26,12 +26,18 @@ def folder(ran, tmp_path):
     return shutil.copytree(ran, tmp_path / "copy")
 
 
+def files_in(folder):
+    """With their times. A cache's own folder changes when stale bytecode is dropped from it."""
+    return {p: p.stat().st_mtime_ns for p in folder.rglob("*") if p.name != "__pycache__"}
+
+
 def dry_run(folder, out="out"):
     """The first line, and the labels by their reason."""
-    before = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
+    before = files_in(folder)
     done = rgd("run", "job.toml", "--out", out, "--dry-run", cwd=folder)
     assert done.returncode == 0, done.stderr
-    assert {path: path.stat().st_mtime_ns for path in folder.rglob("*")} == before
+    after = files_in(folder)
+    assert after == {p: time for p, time in before.items() if p in after or p.suffix != ".pyc"}
     first, *lines = done.stdout.splitlines()
     reasons = {}
     for line in lines:
