@@ -201,6 +201,17 @@ def test_a_case_is_written_and_read_whole(seed, tmp_path):
     assert_same(rgd.Case.from_frames(**case.to_frames()), case)
 
 
+def test_a_campaign_keeps_the_case_whole(tmp_path):
+    case = market((100, 10, 100, 10), inflow=(0, 300, 0, -5), cyclic=1, standing_loss=0.1)
+    write_case(case, tmp_path / "market")
+    (tmp_path / "job.toml").write_text('[[solve]]\ncase = "market"\n')
+    results = rgd.run(tmp_path / "job.toml", out=tmp_path / "out")
+    (row,) = results.solves.itertuples()
+    assert row.audit == "passed"
+    assert row.total_cost == pytest.approx(rgd.solve(case).total_cost)
+    assert_same(results.solution(row.id).case, case)
+
+
 def folder_with(tmp_path, **texts):
     write_case(market(inflow=(1, 2, 3, 4), cyclic=1, standing_loss=0.01), tmp_path)
     for stem, text in texts.items():
