@@ -86,7 +86,8 @@ class Offspring:
     def end(self) -> None:
         """End them as Ctrl-C would, so that they free any lock, and kill those that stay."""
         pids = self.pids()
-        for number in (signal.SIGINT, signal.SIGKILL):
+        # Python drops an interrupt that comes just after a fork, as when a pool replaces a worker.
+        for number in (signal.SIGINT, signal.SIGINT, signal.SIGKILL):
             kill(filter(_is_alive, pids), number)
             deadline = time.monotonic() + CLEANING_UP
             while any(map(_is_alive, pids)) and time.monotonic() < deadline:

@@ -3,11 +3,13 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
 import pytest
 
+from rgd_core.runtime import processes
 from tests.support import DATA, ROOT, rgd
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads memory in /proc")
@@ -57,6 +59,20 @@ def endings(folder):
 def test_the_memory_limit_holds_for_a_method_and_its_processes(endings, name):
     message = "the memory limit was reached at 300 MB before any decision was proven robust"
     assert endings[name] == ["uncertified", 1.0, message, True]
+
+
+def test_a_process_that_drops_one_interrupt_can_still_clean_up():
+    drops_one = (
+        "import signal, time\n"
+        "signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, signal.SIG_DFL))\n"
+        "print(flush=True)\n"
+        "time.sleep(60)"
+    )
+    offspring = processes.Offspring()
+    with subprocess.Popen([sys.executable, "-c", drops_one], stdout=subprocess.PIPE) as child:
+        child.stdout.readline()
+        offspring.end()
+    assert child.returncode == -signal.SIGINT
 
 
 def test_the_callers_other_processes_do_not_count(endings):
