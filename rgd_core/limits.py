@@ -10,6 +10,7 @@ BUSES = 200_000
 LINES = 400_000
 GENERATORS = 50_000
 AGENTS = 10_000
+OFFERS = 100_000
 PERIODS = 8_784  # a leap year
 HISTORY = 200_000  # periods in one table of a history
 SCENARIOS = 10_000_000  # in one evaluation

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from rgd_core.data.case import Agents, Case
-from rgd_core.data.fleet import CostCurves, Generators, Storage
+from rgd_core.data.fleet import CostCurves, Generators
 from rgd_core.data.grid import Grid, Units
 from rgd_core.data.network import Network
+from rgd_core.data.storage import Storage
 from rgd_core.io import write_case
 from rgd_core.io.importers.packages import grid_file, package_folder
 from rgd_core.io.matpower import read_matpower

@@ -165,12 +165,26 @@ def band(case, accuracy):
     agents, tau = case.agents, accuracy
     told = agents.prediction - agents.prediction_bias - agents.forecast
     centre = agents.forecast + tau * agents.prediction_scale * told
-    centre = centre + agents.prediction_offset * np.sqrt(agents.variance * tau * (1 - tau))
-    centre = np.where(agents.variance == 0, agents.forecast, centre).clip(agents.min, agents.max)
-    width = np.sqrt(agents.variance * (1 - tau) / (1 - case.delta))
-    if case.width is not None:
-        width = case.width * np.sqrt(agents.variance * (1 - tau))
+    variance = agents.variance * level_factors(case)
+    centre = centre + agents.prediction_offset * np.sqrt(variance * tau * (1 - tau))
+    centre = np.where(variance == 0, agents.forecast, centre).clip(agents.min, agents.max)
+    common = (1 - case.delta) ** -0.5 if case.width is None else case.width
+    width = np.where(np.isnan(agents.width), common, agents.width) * np.sqrt(variance * (1 - tau))
     return np.maximum(centre - width, agents.min), centre, np.minimum(centre + width, agents.max)
+
+
+def level_factors(case):
+    """[T, I] On the variance, from the two rows around each forecast."""
+    table, factors = case.variance_by_level, np.ones(case.agents.forecast.shape)
+    for (t, i), level in np.ndenumerate(case.agents.forecast) if table else ():
+        own = table.agent == i
+        points = sorted(zip(table.forecast[own], table.factor[own], strict=True))
+        if points:
+            factors[t, i] = points[0][1] if level < points[0][0] else points[-1][1]
+        for (low, first), (high, second) in pairwise(points):
+            if low <= level <= high:
+                factors[t, i] = first + (second - first) * (level - low) / (high - low)
+    return factors
 
 
 def budgets(case):

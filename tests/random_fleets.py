@@ -6,7 +6,8 @@ import numpy as np
 
 from benchmarks.cases import with_periods
 from rgd_core import load_case
-from rgd_core.data.fleet import CostCurves, Generators, Links, StartCosts, Storage
+from rgd_core.data.fleet import CostCurves, Generators, Links, StartCosts
+from rgd_core.data.storage import Storage
 from tests.random_cases import FEATURES, random_case, random_features
 
 

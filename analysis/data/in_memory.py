@@ -27,7 +27,7 @@ from rgd_core.arrays import Floats
 from rgd_core.data.quantities import later_columns, used
 from rgd_core.evaluation.outages import outage_loading
 from rgd_core.first_stage.storage import states_of_charge
-from rgd_core.uncertainty import band, budgets, half_width, payment, payment_scale
+from rgd_core.uncertainty import accuracy_of, band, budgets, half_width, payment, payment_scale
 
 # What the index holds for a value that is unknown, by the type of its column.
 _UNKNOWN: dict[object, object] = {str: "", int: -1, float: math.nan, bool: False}
@@ -56,14 +56,14 @@ def grid_of(case: Case) -> GridMap:
     )
 
 
-def intervals_of(case: Case, accuracy: Floats) -> AgentIntervals:
-    """A case's intervals at an accuracy [I] or [T, I]."""
-    edges = band(case, accuracy)
+def intervals_of(case: Case, bought: Floats | Decision) -> AgentIntervals:
+    """A case's intervals at an accuracy [I] or [T, I], or at a decision's."""
+    edges = band(case, bought)
     return AgentIntervals(
         centre=edges.centre,
         lower=edges.centre - edges.below,
         upper=edges.centre + edges.above,
-        half_width=half_width(case, accuracy),
+        half_width=half_width(case, accuracy_of(bought)),
     )
 
 
@@ -74,7 +74,7 @@ def agents_of(case: Case) -> AgentData:
         horizon=horizon_of(case),
         names=agents.names,
         renewable=agents.renewable.astype(bool),
-        variance=agents.variance,
+        variance=case.variance,
         forecast=agents.forecast,
         actual=agents.actual,
         min=agents.min,
@@ -133,8 +133,8 @@ class SolutionArrays:
         worst_case = self.solution.worst_case
         return Purchase(
             accuracy=accuracy,
-            payment=payment(case, accuracy),
-            improved=intervals_of(case, accuracy),
+            payment=payment(case, self._decision),
+            improved=intervals_of(case, self._decision),
             worst_case=None if worst_case is None else np.asarray(worst_case, dtype=float),
         )
 

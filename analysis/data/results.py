@@ -24,7 +24,7 @@ from rgd_core.arrays import Floats
 from rgd_core.data.outcome import Progress
 from rgd_core.errors import InputError, refuse_newer
 
-FORMAT = 6  # the latest; a file has the lowest that its cases and models need
+FORMAT = 7  # the latest; a file has the lowest that its cases and models need
 JOINED = "campaigns"  # the group in which a joined file holds each of its runs whole
 SOURCE_COLUMN = "results"  # which a joined file adds to each table: the label of the row's run
 # The columns that an older file lacks, and what stands for them.

@@ -69,11 +69,12 @@ class StoredSolve:
         agents = self._case.group("agents")
         forecast = agents["forecast"]
         accuracy_hours = self._case.number("accuracy_hours", math.nan)
+        by_level = self._case.get("variance_in_force")
         return AgentData(
             horizon=self._horizon(len(forecast)),
             names=list(agents["names"]),
             renewable=agents["renewable"].astype(bool),
-            variance=agents["variance"],
+            variance=agents["variance"] if by_level is None else by_level,
             forecast=forecast,
             actual=agents.get("actual"),
             min=agents["min"],

@@ -27,8 +27,9 @@ from rgd.harness.store.solutions import DECISION, decision_arrays, stored_decisi
 from rgd.harness.store.tasks import Solve
 from rgd_core import Case, InputError, Run, Solution, solve
 from rgd_core.arrays import Floats
-from rgd_core.data.case import FORMAT_2
+from rgd_core.data.formats import FORMAT_2
 from rgd_core.data.outcome import Status
+from rgd_core.data.quantities import used
 from rgd_core.general.solving import METHOD
 from rgd_core.io.decisions import as_decision, check_accuracy
 from rgd_core.solving.methods import Method, check_case, conclude, find_method
@@ -106,7 +107,7 @@ class CaseInstance(SolvedAtOnce[Solution]):
                 format=_results_format(case),
                 attributes=scalars | in_force,
                 texts={"notes": keys["notes"]},
-                arrays={"payment_scale": payment_scale(case)},
+                arrays=_derived_of(case),
                 subgroups={"original": band_arrays(case, np.zeros(len(case.agents.names)))},
             )
 
@@ -159,8 +160,19 @@ class CaseInstance(SolvedAtOnce[Solution]):
         return {}
 
 
+def _derived_of(case: Case) -> dict[str, Floats]:
+    """What a reader of results.h5 would otherwise need the model for."""
+    arrays = {"payment_scale": payment_scale(case)}
+    if case.variance_by_level:
+        arrays["variance_in_force"] = case.variance
+    return arrays
+
+
 def _results_format(case: Case) -> int:
     """The lowest format of results.h5 whose readers know all that a case has."""
+    has_pairs = case.correlation is not None
+    if case.offers or case.variance_by_level or has_pairs or used(case.agents, "width"):
+        return 7
     if replace(case, spill=None).lowest_format == 3:
         return 5
     return 4 if case.spill else case.lowest_format

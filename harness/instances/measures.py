@@ -11,21 +11,21 @@ from rgd_core.arrays import Floats
 from rgd_core.evaluation import realised
 from rgd_core.evaluation.outages import outage_loading
 from rgd_core.first_stage.storage import states_of_charge
-from rgd_core.uncertainty import band, budgets, payment
+from rgd_core.uncertainty import Purchase, band, budgets, payment
 
 # A value that lies on the edge of its interval or its budget counts as inside, up to this rounding.
 EDGE_ROUNDING = 1e-9
 
 
-def band_arrays(case: Case, accuracy: Floats) -> dict[str, Floats]:
-    """The interval at an accuracy, as results.h5 holds it: each [T, I], in MW."""
-    return dict(vars(intervals_of(case, accuracy)))
+def band_arrays(case: Case, purchase: Purchase) -> dict[str, Floats]:
+    """The intervals that a purchase gives, as results.h5 holds it: each [T, I], in MW."""
+    return dict(vars(intervals_of(case, purchase)))
 
 
 def derived_arrays(case: Case, decision: Decision, worst_case: Floats | None) -> dict[str, Floats]:
     """A decision's intervals, payments and states of charge, and its loading in each outage."""
-    arrays = band_arrays(case, decision.accuracy)
-    arrays["payment"] = payment(case, decision.accuracy)
+    arrays = band_arrays(case, decision)
+    arrays["payment"] = payment(case, decision)
     if loading := outage_loading(case, decision, worst_case):
         arrays |= {f"outage_{key}": values for key, values in loading._asdict().items()}
     return arrays | states_of_charge(case, decision)
@@ -40,10 +40,10 @@ def decision_measures(solution: Solution) -> Fields:
     columns = {part if part == "payments" else f"{part}_cost": cost for part, cost in costs.items()}
     actual = case.agents.actual
     if actual is not None:
-        accuracy = solution.decision.accuracy
-        columns["in_band_share"] = _share_inside(case, actual, accuracy)
-        columns["in_original_band_share"] = _share_inside(case, actual, np.zeros_like(accuracy))
-        columns |= _shares_within_budgets(case, actual, accuracy)
+        decision = solution.decision
+        columns["in_band_share"] = _share_inside(case, actual, decision)
+        columns["in_original_band_share"] = _share_inside(case, actual, 0 * decision.accuracy)
+        columns |= _shares_within_budgets(case, actual, decision)
     return columns
 
 
@@ -58,21 +58,21 @@ def realised_measures(solution: Solution) -> Fields:
     }
 
 
-def _share_inside(case: Case, actual: Floats, accuracy: Floats) -> float:
+def _share_inside(case: Case, actual: Floats, purchase: Purchase) -> float:
     """The share of the uncertain values that lie in their intervals."""
-    edges = band_arrays(case, accuracy)
+    edges = band_arrays(case, purchase)
     slack = EDGE_ROUNDING * np.maximum(np.abs(actual), 1.0)
     inside = (edges["lower"] - slack <= actual) & (actual <= edges["upper"] + slack)
-    uncertain = case.agents.variance > 0
+    uncertain = case.variance > 0
     return float(inside[uncertain].mean()) if uncertain.any() else math.nan
 
 
-def _shares_within_budgets(case: Case, actual: Floats, accuracy: Floats) -> Fields:
+def _shares_within_budgets(case: Case, actual: Floats, purchase: Purchase) -> Fields:
     """The shares of the periods and of the agents whose Σ |φ| is within its budget."""
-    uncertain = case.agents.variance > 0
+    uncertain = case.variance > 0
     if not uncertain.any():
         return {}
-    deviation = np.where(uncertain, band(case, accuracy).size(actual), 0.0)  # [T, I] |φ|
+    deviation = np.where(uncertain, band(case, purchase).size(actual), 0.0)  # [T, I] |φ|
 
     def share(limit: float, axis: int) -> float:
         within = deviation.sum(axis=axis) <= limit + EDGE_ROUNDING

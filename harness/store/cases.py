@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from rgd.harness.store.records import Fields, Record, digest
-from rgd_core.data.case import FORMAT_2, FORMAT_3, Agents, Case
+from rgd_core.data.case import Agents, Case
 from rgd_core.data.constraints import Constraints
-from rgd_core.data.fleet import CostCurves, Generators, Links, Spill, StartCosts, Storage
+from rgd_core.data.fleet import CostCurves, Generators, Links, Spill, StartCosts
+from rgd_core.data.formats import FORMAT_2, FORMAT_3
 from rgd_core.data.network import Network
+from rgd_core.data.offers import Bundles, Offers
 from rgd_core.data.outages import Outages
 from rgd_core.data.quantities import later_columns, used
+from rgd_core.data.storage import Storage
+from rgd_core.data.variance import VarianceByLevel
 
 PARTS = {
     "network": Network,
@@ -24,6 +28,9 @@ PARTS = {
     "spill": Spill,
     "start_costs": StartCosts,
     "outages": Outages,
+    "offers": Offers,
+    "bundles": Bundles,
+    "variance_by_level": VarianceByLevel,
 }
 
 

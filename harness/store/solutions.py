@@ -41,4 +41,6 @@ def stored_decision(record: Record) -> Decision:
         # Other values stay as a user's method gave them, for the audit to refuse.
         if FIELDS[name].switch and np.isin(values, (0, 1)).all():
             saved[name] = values > 0
+        elif FIELDS[name].of_offers and (values % 1 == 0).all():
+            saved[name] = values.astype(np.int64)
     return Decision(certificate=certificate, **saved)

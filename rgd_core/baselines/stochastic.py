@@ -91,7 +91,7 @@ class LShaped:
         master = self._master
         run = self._run
         money = self._problem.money
-        while point := master.solve(master.curves.domain):
+        while point := master.solve(master.choices.domain):
             if relaxed:
                 run.bound(self._bound(point) * money)
             self._within = INNER_SHARE * max(run.gap * abs(point.value), run.absolute_gap / money)
@@ -169,6 +169,6 @@ class LShaped:
             factor = np.minimum(at_floor / np.maximum(weight, TINY), 1.0)
             multipliers.rows[rows] = signed[rows] * factor[group]
             at_floor = at_floor - weight * factor
-        curves = master.curves
+        curves = master.choices
         bound = master.lagrangian(multipliers).over(curves, curves.domain, self._within)
         return bound + float(at_floor @ self._floor)

@@ -96,8 +96,8 @@ class FixedScenarioMaster:
 
     def solve(self) -> Point | None:
         """The best point with a real accuracy, by a branch-and-bound of its own."""
-        tree = Tree(self._lp.curves)
-        tree.push(Node(self._lp.curves.domain))
+        tree = Tree(self._lp.choices)
+        tree.push(Node(self._lp.choices.domain))
         best = None
         cutoff = math.inf
         while (node := tree.pop()) and node.bound < cutoff:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.accuracy.offers import choices_of
 from rgd_core.ccg.heuristics.commitments import Commitments
 from rgd_core.ccg.heuristics.diving import Diving
 from rgd_core.ccg.heuristics.early_decisions import EarlyDecisions
@@ -32,7 +32,7 @@ def new_search(case: Case, run: Run, without: Sequence[type[Heuristic]] = ()) ->
         heuristics.append(UpperBounds)
     with run.phase("setup"):
         problem = scaled(case, run)
-        curves = Curves(problem.case, problem.budgets.reach)
-        search = Search(problem, curves, priced_master(problem, curves, run.resume), heuristics)
+        choices = choices_of(problem.case, problem.budgets.reach)
+        search = Search(problem, choices, priced_master(problem, choices, run.resume), heuristics)
     run.save = search.save
     return search

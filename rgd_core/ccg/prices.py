@@ -104,7 +104,7 @@ def _solve_at(search: Search, decision: Decision, total_cost: float) -> None:
     """Algorithm 1 on the one node that holds a decision's accuracy and its stores' modes."""
     modes = search.master.binaries_of(search.problem.in_megawatts(decision, -1))
     held = tuple(Branch(variable, mode, mode) for variable, mode in enumerate(modes))
-    node = Node(only(search.choices.position(decision.accuracy)), branches=held)
+    node = Node(only(search.choices.position(decision)), branches=held)
     point = search.solve_master(node)
     if point is None:
         return

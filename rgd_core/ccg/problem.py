@@ -101,6 +101,11 @@ def _scaled_case(case: Case, by_bus: Floats, money: float) -> Case:
         generators=rescaled(case.generators, by_generator, money),
         agents=rescaled(agents, by_bus[agents.bus], money),
     )
+    if offers := case.offers:
+        small = replace(small, offers=rescaled(offers, by_bus[agents.bus[offers.agent]], money))
+    if levels := case.variance_by_level:
+        by_level = rescaled(levels, by_bus[agents.bus[levels.agent]], money)
+        small = replace(small, variance_by_level=by_level)
     if case.availability is not None:
         small = replace(small, availability=case.availability / by_generator)
     if case.cost is not None:

@@ -135,7 +135,7 @@ class Verifier:
         smallest_peak = float((island_scales(case) / problem.power).min(initial=2 * PEAK))
         problem = replace(problem, allowance=LIMIT_TOLERANCE * smallest_peak)
         decision = replace(self._decision, accuracy=np.minimum(self._decision.accuracy, 1.0))
-        intervals = band(problem.case, decision.accuracy)
+        intervals = band(problem.case, decision)
         stage = Stage(problem, problem.in_megawatts(decision, -1), intervals)
         if negative := stage.below_zero():
             self._best = _negative_verdict(case, stage, negative)

@@ -1,12 +1,12 @@
 """The renewables and loads whose power is uncertain."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.data.quantities import LEFT_OUT, Quantity, Series, complete, later_columns
+from rgd_core.data.quantities import LEFT_OUT, Quantity, Series, complete, optional
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,8 @@ class Agents:
     renewable : ndarray of bool [I]
         True for a renewable, and False for a load.
     variance : ndarray [T, I]
-        σ² of the error of the operator's own forecast, in MW².
+        σ² of the error of the operator's own forecast, in MW². `Case.variance` is this times any
+        factor for the forecast's level.
     forecast : ndarray [T, I]
         ū, the operator's own forecast, in MW.
     prediction : ndarray [T, I]
@@ -41,6 +42,8 @@ class Agents:
         `max_accuracy` before `Case.with_max_accuracy` narrowed it.
     prediction_bias, prediction_scale : ndarray [I]
         What makes the prediction `calibrated`. The bias is in MW. By default they are 0 and 1.
+    width : ndarray [I]
+        The agent's own half-width in standard deviations. By default NaN, for the case's.
     """
 
     names: tuple[str, ...]
@@ -58,6 +61,7 @@ class Agents:
     original_max_accuracy: Floats | None = None
     prediction_bias: Annotated[Floats, Quantity("MW", empty=0.0, optional=True)] = LEFT_OUT
     prediction_scale: Annotated[Floats, Quantity(empty=1.0, optional=True)] = LEFT_OUT
+    width: Annotated[Floats, optional(None, np.nan, signed=False)] = LEFT_OUT
 
     def __post_init__(self) -> None:
         complete(self, len(self.names))
@@ -68,8 +72,9 @@ class Agents:
 
         This is what Lemma 1 may weigh by the accuracy.
         """
-        unbiased = self.prediction - self.prediction_bias
-        return unbiased + (self.prediction_scale - 1) * (unbiased - self.forecast)
+        return calibrate(
+            self.prediction, self.forecast, self.prediction_bias, self.prediction_scale
+        )
 
     @property
     def sign(self) -> Floats:
@@ -77,16 +82,7 @@ class Agents:
         return np.where(self.renewable, 1.0, -1.0)
 
 
-# The columns of agents.csv that format 2 adds.
-AGENT_COLUMNS = later_columns(Agents)
-
-
-def first_of(agents: Agents, count: int) -> Agents:
-    """The first so many."""
-    kept: dict[str, Any] = {}
-    for field in fields(agents):
-        values = getattr(agents, field.name)
-        if values is not None:
-            is_array = isinstance(values, np.ndarray)
-            kept[field.name] = values[..., :count] if is_array else values[:count]
-    return replace(agents, **kept)
+def calibrate(prediction: Floats, forecast: Floats, bias: Floats, scale: Floats) -> Floats:
+    """Predictions without their bias, and scaled about the forecast."""
+    unbiased = prediction - bias
+    return unbiased + (scale - 1) * (unbiased - forecast)

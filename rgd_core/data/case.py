@@ -1,6 +1,6 @@
 """A case: the grid, its generators, its agents and one day's series."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -8,42 +8,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rgd_core.arrays import Bools, Floats, Ints, summed
-from rgd_core.data.agents import AGENT_COLUMNS, Agents, first_of
+from rgd_core.data import fewer_agents, formats
+from rgd_core.data.agents import Agents, calibrate
 from rgd_core.data.constraints import Constraints
-from rgd_core.data.fleet import (
-    FORMAT_3_UNIT_COLUMNS,
-    LINK_COLUMNS,
-    STORAGE_COLUMNS,
-    UNIT_COLUMNS,
-    CostCurves,
-    Generators,
-    Links,
-    Spill,
-    StartCosts,
-    Storage,
-)
+from rgd_core.data.fleet import CostCurves, Generators, Links, Spill, StartCosts
 from rgd_core.data.network import Network
+from rgd_core.data.offers import (
+    Bundles,
+    Offers,
+    of_sellers,
+    stated_predictions,
+    under_contract,
+    withdraw,
+)
 from rgd_core.data.outages import Outages
-from rgd_core.data.quantities import LEFT_OUT, ByPeriod, Quantity, Series, joined, used
+from rgd_core.data.quantities import LEFT_OUT, ByPeriod, Quantity, Series
+from rgd_core.data.storage import Storage
+from rgd_core.data.variance import VarianceByLevel
 from rgd_core.data.views import Viewable
 from rgd_core.errors import InputError
 
-__all__ = ["AGENT_COLUMNS", "Agents", "Case", "Generators"]
+__all__ = ["Agents", "Case", "Generators"]
 
-# The fields that each format of a case folder adds.
-FORMAT_2 = (
-    *("period_hours", "accuracy_hours", "width"),
-    *("start_hour", "time_correlation", "agent_correlation"),
-    *("cost_curves", "availability", "links", "storage", "constraints"),
-)
-FORMAT_3 = ("spill", "start_costs", "spinning_reserve", "outages", "cost")
-_FORMAT_3_OF_PARTS = (
-    *FORMAT_3_UNIT_COLUMNS,
-    *STORAGE_COLUMNS,
-    *LINK_COLUMNS,
-    "inflow",
-    "emergency_limit",
-)
 # Hours count as a whole number of periods within this share, so 0.0833 serves for five minutes.
 HOURS_ROUNDING = 5e-4
 SHORTFALL_FACTOR = 10  # times the highest price, so that any redispatch is cheaper than a shortfall
@@ -116,6 +102,14 @@ class Case(Viewable):
         The lines and the generators whose loss a decision must withstand.
     cost : ndarray [T, J], or None
         ρ by period in $/MWh, or NaN where the generator's `cost` holds.
+    offers : Offers or None
+        Predictions at a flat fee. An agent that has any buys one or none, and no other accuracy.
+    bundles : Bundles or None
+        The offers whose prediction is a combination of other offers'.
+    variance_by_level : VarianceByLevel or None
+        Factors on the agents' `variance`, by the level of their forecast.
+    correlation : ndarray [I, I], or None
+        Of each pair's drawn errors, or NaN where `agent_correlation` holds.
 
     Examples
     --------
@@ -160,6 +154,10 @@ class Case(Viewable):
     spinning_reserve: Annotated[Floats | None, ByPeriod()] = None
     outages: Outages | None = None
     cost: Annotated[Floats | None, Quantity("$/MWh", empty=np.nan, series=True)] = None
+    offers: Offers | None = None
+    bundles: Bundles | None = None
+    variance_by_level: VarianceByLevel | None = None
+    correlation: Floats | None = None
 
     def __repr__(self) -> str:
         return (
@@ -281,22 +279,12 @@ class Case(Viewable):
     @property
     def extensions(self) -> list[str]:
         """The names of the keys, columns and tables of formats 2 and 3 that the case uses."""
-        names = [name for name in (*FORMAT_2, *FORMAT_3) if getattr(self, name) is not None]
-        if self.period_hours == 1:
-            names.remove("period_hours")
-        names += ["emergency_limit"] if used(self.network, "emergency_limit") else []
-        names += [name for name in AGENT_COLUMNS if used(self.agents, name)]
-        names += [name for name in STORAGE_COLUMNS if self.storage and used(self.storage, name)]
-        names += ["inflow"] if self.storage and self.storage.inflow is not None else []
-        names += [name for name in LINK_COLUMNS if self.links and used(self.links, name)]
-        return names + [name for name in UNIT_COLUMNS if used(self.generators, name)]
+        return [name for name, _ in formats.extensions(self)]
 
     @property
     def lowest_format(self) -> int:
         """The first format of a case folder that holds the case."""
-        if set(self.extensions) & {*FORMAT_3, *_FORMAT_3_OF_PARTS}:
-            return 3
-        return 2 if self.extensions else 1
+        return max((version for _, version in formats.extensions(self)), default=1)
 
     def periods_in(self, hours: ArrayLike) -> Ints:
         """How many periods it takes to cover some hours.
@@ -342,6 +330,38 @@ class Case(Viewable):
         return (agents,) if self.accuracy_hours is None else (periods, agents)
 
     @property
+    def variance(self) -> Floats:
+        """[T, I] σ² in MW²: the agents' `variance`, times the factor for their forecast's level."""
+        if self.variance_by_level is None:
+            return self.agents.variance
+        return self.agents.variance * self.variance_by_level.at(self.agents.forecast)
+
+    @property
+    def error_correlation(self) -> Floats:
+        """[I, I] Of each pair's errors, each in the agent's own power."""
+        count = len(self.agents.names)
+        matrix = np.full((count, count), self.agent_correlation or 0.0)
+        if self.correlation is not None:
+            matrix = np.where(np.isnan(self.correlation), matrix, self.correlation)
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
+
+    @property
+    def has_offers(self) -> Bools:
+        """[I] The agents that have offers, and so no continuous accuracy."""
+        return np.isin(np.arange(len(self.agents.names)), self.offers.agent if self.offers else ())
+
+    @property
+    def offered(self) -> Floats:
+        """[T, O] Each offer's prediction in MW, calibrated as an agent's is."""
+        offers = self.offers
+        if offers is None:
+            return np.zeros((self.periods, 0))
+        stated = stated_predictions(offers, self.bundles, self.agents.forecast)
+        forecast = self.agents.forecast[:, offers.agent]
+        return calibrate(stated, forecast, offers.prediction_bias, offers.prediction_scale)
+
+    @property
     def chosen(self) -> Bools:
         """[J] The generators whose θ a solve chooses."""
         chosen: Bools = (self.generators.committable > 0) & self.commitment.all(axis=0)
@@ -383,12 +403,26 @@ class Case(Viewable):
         rated = np.broadcast_to(self.generators.p_max, self.commitment.shape)
         return rated if self.availability is None else np.minimum(rated, self.availability)
 
+    def cost_by_period(self, otherwise: Floats) -> Floats:
+        """ρ in each period.
+
+        Parameters
+        ----------
+        otherwise : ndarray [J]
+            For wherever `cost` gives none, in $/MWh.
+
+        Returns
+        -------
+        ndarray [T, J], or [1, J] if the case has no `cost`
+        """
+        if self.cost is None:
+            return otherwise[None].astype(float)
+        return np.where(np.isnan(self.cost), otherwise, self.cost)
+
     @property
     def mean_cost(self) -> Floats:
         """[J] Each generator's mean `cost`, or the mean slope of its curve, in $/MWh."""
-        cost = self.generators.cost.astype(float)
-        if self.cost is not None:
-            cost = np.where(np.isnan(self.cost), cost, self.cost).mean(axis=0)
+        cost: Floats = self.cost_by_period(self.generators.cost).mean(axis=0)
         if self.cost_curves is None:
             return cost
         segments = self.cost_curves.segments
@@ -451,33 +485,7 @@ class Case(Viewable):
         InputError
             If the case has fewer.
         """
-        agents = self.agents
-        if not 0 <= count <= len(agents.names):
-            raise InputError(
-                f"{self.name}: agents: {count} asked for, but the case has {len(agents.names)}"
-            )
-        demand = self.demand.copy()
-        injection = self.injection.copy()
-        for i in range(count, len(agents.names)):
-            fixed = injection if agents.renewable[i] else demand
-            fixed[:, agents.bus[i]] += agents.forecast[:, i]
-        case = self._without_spill_from(count)
-        return replace(case, agents=first_of(agents, count), demand=demand, injection=injection)
-
-    def _without_spill_from(self, count: int) -> "Case":
-        """Limit the spill of each agent after the first `count` by its forecast, in X."""
-        if (spill := self.spill) is None:
-            return self
-        constraints = self.constraints
-        stays = spill.agent < count
-        for j, i in zip(spill.generator[~stays], spill.agent[~stays], strict=True):
-            name = f"forecast of {self.agents.names[i]}"
-            while constraints and name in constraints.names:
-                name += "'"
-            limit = Constraints.least_output(name, j, -np.maximum(self.agents.forecast[:, i], 0))
-            constraints = joined(constraints, limit) if constraints else limit
-        left = Spill(spill.generator[stays], spill.agent[stays]) if stays.any() else None
-        return replace(self, spill=left, constraints=constraints)
+        return fewer_agents.first_agents(self, count)
 
     def with_commitment(self, commitment: ArrayLike | None = None) -> "Case":
         """The same case with every θ fixed, so that there is nothing to commit.
@@ -501,7 +509,7 @@ class Case(Viewable):
         Parameters
         ----------
         prediction : ndarray [T, I]
-            In MW.
+            In MW. Every offer for an agent then has that agent's too.
         actual : ndarray [T, I], optional
             What then happens, in MW. The case's own is dropped.
 
@@ -517,7 +525,13 @@ class Case(Viewable):
             prediction_bias=LEFT_OUT,
             prediction_scale=LEFT_OUT,
         )
-        return replace(self, agents=agents)
+        offers = self.offers and replace(
+            self.offers,
+            prediction=prediction[:, self.offers.agent],
+            prediction_bias=LEFT_OUT,
+            prediction_scale=LEFT_OUT,
+        )
+        return replace(self, agents=agents, offers=offers, bundles=None)
 
     def with_max_accuracy(self, limit: Floats | float) -> "Case":
         """The same case with less for sale.
@@ -525,7 +539,8 @@ class Case(Viewable):
         Parameters
         ----------
         limit : float or ndarray [I]
-            The most accuracy that may be bought, from 0 to 1: for all, or for each agent.
+            The most accuracy that may be bought, from 0 to 1: for all, or for each agent. Offers
+            above it are withdrawn, and with a limit of 0 so are all.
 
         Returns
         -------
@@ -538,4 +553,56 @@ class Case(Viewable):
             max_accuracy=np.minimum(self.agents.max_accuracy, limit),
             original_max_accuracy=self.agents.max_accuracy if original is None else original,
         )
-        return replace(self, agents=agents)
+        offers = self.offers
+        if offers:
+            most = np.broadcast_to(limit, len(agents.names))[offers.agent]
+            offers = withdraw(offers, (offers.accuracy > most) | (most == 0))
+        return replace(self, agents=agents, offers=offers)
+
+    def without_sellers(self, sellers: Iterable[str]) -> "Case":
+        """The same case with some sellers' offers withdrawn, and the bundles that need them.
+
+        Parameters
+        ----------
+        sellers : iterable of str
+            Their names.
+
+        Returns
+        -------
+        Case
+            In which a decision that buys from none of them costs the same.
+
+        Raises
+        ------
+        InputError
+            If a name is no seller's.
+        """
+        offers = self._required_offers()
+        names = [sellers] if isinstance(sellers, str) else sellers
+        return replace(self, offers=withdraw(offers, of_sellers(offers, names)))
+
+    def with_contract(self, contract: Mapping[str, str | None]) -> "Case":
+        """The same case with some agents' offers already chosen.
+
+        Parameters
+        ----------
+        contract : mapping
+            By agent, the seller whose offer must be bought, or None to buy none. A solution's
+            `to_dict()["offer"]` is one. A solve still chooses for the other agents.
+
+        Returns
+        -------
+        Case
+
+        Raises
+        ------
+        InputError
+            If the case has no such offer.
+        """
+        offers = under_contract(self._required_offers(), self.agents.names, contract)
+        return replace(self, offers=offers)
+
+    def _required_offers(self) -> Offers:
+        if self.offers is None:
+            raise InputError(f"{self.name}: the case has no offers")
+        return self.offers

@@ -10,6 +10,7 @@ from rgd_core.arrays import Bools, Floats, Ints, summed
 from rgd_core.data.case import Case
 from rgd_core.data.certificate import Certificate
 from rgd_core.data.decision_fields import AGENTS, GENERATORS, LINKS, DecisionField
+from rgd_core.data.offers import NO_OFFER
 from rgd_core.data.quantities import declarations
 
 
@@ -35,6 +36,8 @@ class Decision:
         MW from each link's `from_bus`. None stands for no flow.
     spinning_reserve : ndarray [T, J], or None
         s, in MW, which is held for outages on top of r⁺. None stands for none.
+    offer : ndarray of int in the shape of `accuracy`, or None
+        The row of `Case.offers` that is bought for each agent, or −1. None stands for none.
 
     Examples
     --------
@@ -73,6 +76,19 @@ class Decision:
         Floats | None,
         DecisionField("s", "MW", GENERATORS, optional=True, chosen=lambda case: case.may_spin),
     ] = None
+    offer: Annotated[
+        Ints | None,
+        DecisionField(
+            "",
+            "",
+            AGENTS,
+            optional=True,
+            default=lambda case: np.full(case.accuracy_shape, NO_OFFER),
+            chosen=lambda case: case.has_offers,
+            by_block=True,
+            of_offers=True,
+        ),
+    ] = None
 
     @property
     def schedule(self) -> Floats:
@@ -105,6 +121,33 @@ class Decision:
         if values is None:
             values = declared.default_values(case)
         return (values > 0).astype(int) if declared.switch else values
+
+    def printed(self, name: str, case: Case) -> dict[str, Any]:
+        """A field as JSON holds it.
+
+        Parameters
+        ----------
+        name : str
+            Any field but `certificate`.
+        case : Case
+            The case that the decision is for.
+
+        Returns
+        -------
+        dict
+            Plain values by the owners' names. `offer` has the seller or None, for each agent that
+            has offers; and one for each period if they differ, as a rolling horizon's may.
+        """
+        declared = FIELDS[name]
+        values = self.values(name, case)
+        if not declared.of_offers:
+            return dict(zip(declared.names(case), values.T.tolist(), strict=True))
+        sellers = [*(case.offers.seller if case.offers else ()), None]  # so that −1 gives None
+        printed: dict[str, Any] = {}
+        for i in np.flatnonzero(case.has_offers):
+            by_period = [sellers[row] for row in np.atleast_2d(values)[:, i]]
+            printed[case.agents.names[i]] = by_period if len(set(by_period)) > 1 else by_period[0]
+        return printed
 
     def on(self, case: Case) -> Bools:
         """The commitment θ: the decision's own, or else the case's.
@@ -169,10 +212,11 @@ class Decision:
         Returns
         -------
         Decision
-            With the fields in MW cut to those periods, the whole `accuracy`, and nothing else.
+            With the fields in MW cut to those periods, the whole `accuracy` and `offer`, and
+            nothing else.
         """
         part = {name: power[periods] for name, power in self._powers().items()}
-        return Decision(self.accuracy, **part)
+        return Decision(self.accuracy, offer=self.offer, **part)
 
     def patched(self, periods: slice | Ints, part: "Decision") -> "Decision":
         """The same decision, with its fields in MW replaced in some periods.

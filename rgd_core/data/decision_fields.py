@@ -40,6 +40,8 @@ class DecisionField:
     switch: bool = field(default=False, repr=False)  # whether it is 0 or 1, and held as booleans
     # Whether it is [n], one value for the whole day, unless the case has `accuracy_hours`.
     by_block: bool = field(default=False, repr=False)
+    # Whether it holds rows of the case's offers, or −1. Files and tables give their sellers.
+    of_offers: bool = field(default=False, repr=False)
 
     @property
     def is_power(self) -> bool:
@@ -47,8 +49,8 @@ class DecisionField:
         return self.unit == "MW"
 
     def applies_to(self, case: Case) -> bool:
-        """Whether the case has such owners."""
-        return getattr(case, self.owners.part) is not None
+        """Whether the case has such owners, and for a field of offers, any offer."""
+        return getattr(case, "offers" if self.of_offers else self.owners.part) is not None
 
     def names(self, case: Case) -> tuple[str, ...]:
         """[n] The owners' names."""

@@ -48,6 +48,11 @@ class Quantity:
         return f"Quantity({self.unit!r})"
 
 
+def optional(unit: str | None, empty: float, **rules: Any) -> Quantity:
+    """A column that may be left out, and what its empty cells mean."""
+    return Quantity(unit, empty=empty, optional=True, **rules)
+
+
 class ByPeriod:
     """Declares a table by period that is no `Quantity`, since it has rules of its own."""
 

@@ -40,13 +40,11 @@ def typical_price(case: Case) -> float:
     median, neither is swayed by tie-breaking prices or by a dear unit of last resort.
     """
     units = case.generators
-    cost = case.mean_cost
-    if case.cost is not None:  # prices of either sign must not cancel
-        cost = np.abs(np.where(np.isnan(case.cost), cost, case.cost)).mean(axis=0)
+    cost = np.abs(case.cost_by_period(case.mean_cost)).mean(axis=0)  # so that no signs cancel
     regulation = np.abs([units.up_cost, units.reserve_up_cost]).sum(axis=0)
     peak = power_scale(case)
     means = []
-    for price in (np.abs(cost), regulation / REGULATION_DIVISOR):
+    for price in (cost, regulation / REGULATION_DIVISOR):
         order = np.argsort(price)
         served = np.minimum(np.cumsum(np.maximum(units.p_max[order], 0.0)), peak)
         means.append(float(np.diff(served, prepend=0.0) @ price[order]) / peak)
@@ -66,5 +64,5 @@ def _gross_power(case: Case) -> Floats:
     """[T, B] Fixed demand and injection, and each agent's forecast plus one deviation."""
     agents = case.agents
     gross = np.abs(case.demand) + np.abs(case.injection)
-    np.add.at(gross.T, agents.bus, (np.abs(agents.forecast) + np.sqrt(agents.variance)).T)
+    np.add.at(gross.T, agents.bus, (np.abs(agents.forecast) + np.sqrt(case.variance)).T)
     return gross

@@ -29,7 +29,7 @@ from rgd_core.io.decisions import DecisionSource, as_decision, check_accuracy
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.history.loading import HistorySource, load_history
 from rgd_core.lp import solver_version
-from rgd_core.uncertainty import payment
+from rgd_core.uncertainty import payment, with_own_predictions
 
 # As shares of the case's peak power.
 RESERVE_NOISE = 1e-6  # that a solver may leave below a reserve of zero
@@ -164,11 +164,18 @@ def scenario_costs(
     if start < 0:
         raise InputError(f"scenarios are counted from 0, not from {start}")
     decision = _checked(case, decision, solver)
-    accuracy = decision.accuracy if spread is None else check_accuracy(case, "spread", spread)
-    mean, deviation = moments(case, accuracy, sampling)
+    drawn, accuracy = _drawn_from(case, decision, spread)
+    mean, deviation = moments(drawn, accuracy, sampling)
     recourse = Recourse(case, decision, clipped(case, mean.copy()), deviation, solver)
-    source = partial(draw_block, case, accuracy, sampling)
+    source = partial(draw_block, drawn, accuracy, sampling)
     return _run(recourse, first_stage_cost(case, decision), source, range(start, stop))
+
+
+def _drawn_from(case: Case, decision: Decision, spread: ArrayLike | None) -> tuple[Case, Floats]:
+    """The case and the accuracy that set the draws."""
+    if spread is not None:
+        return case, check_accuracy(case, "spread", spread)
+    return with_own_predictions(case, decision), decision.accuracy
 
 
 def realised(case: Case, decision: Decision) -> Evaluation:
@@ -224,8 +231,8 @@ def _checked(case: Case, source: DecisionSource, solver: str) -> Decision:
     validate(case)
     solver_version(solver)
     decision = as_decision(source, case)
-    accuracy = check_accuracy(case, "accuracy", decision.accuracy)
-    is_infinite = np.isinf(payment(case, accuracy))
+    check_accuracy(case, "accuracy", decision.accuracy)
+    is_infinite = np.isinf(payment(case, decision))
     if is_infinite.any():
         name = case.agents.names[is_infinite.argmax()]
         raise InputError(f"accuracy: {name}: the payment for an accuracy of 1 is infinite")

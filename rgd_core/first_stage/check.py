@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rgd_core.arrays import Bools, Floats, largest_in_groups
+from rgd_core.arrays import Bools, Floats, Ints, largest_in_groups
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
+from rgd_core.data.offers import NO_OFFER
 from rgd_core.data.scales import island_scales
 from rgd_core.first_stage.blocks import Block, Sums, Variable
 from rgd_core.first_stage.commitment import early_switches
@@ -24,7 +25,7 @@ _RESERVES = ("reserve_up", "reserve_down", "spinning_reserve")
 
 def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
     """Each limit of X that a decision passes by more than the tolerance, at its worst period."""
-    unbuyable = list(wrong_accuracies(case, decision.accuracy))
+    unbuyable = list(wrong_purchases(case, decision.accuracy, decision.values("offer", case)))
     if unbuyable:  # they have no interval at which to check the rest
         return unbuyable
     if decision.spinning_reserve is not None and not case.uses_spinning_reserve:
@@ -32,7 +33,7 @@ def violations(case: Case, lp: Redispatch, decision: Decision) -> list[str]:
         case = replace(case, spinning_reserve=np.zeros(case.periods))
     on = decision.on(case)
     stage = first_stage(case.with_commitment(on))
-    centre = band(case, np.minimum(decision.accuracy, 1.0)).centre
+    centre = band(case, replace(decision, accuracy=np.minimum(decision.accuracy, 1.0))).centre
     return [
         *_wrong_commitments(case, on),
         *passed_limits(case, stage, stage.vector(decision, centre)),
@@ -103,12 +104,44 @@ def _passed(
         yield f"period {t + 1}: {title} {owners[k]} is broken by {excess[t, k]:.6g} {unit}"
 
 
-def wrong_accuracies(case: Case, accuracy: Floats) -> Iterator[str]:
+def wrong_purchases(case: Case, accuracy: Floats, offer: Ints) -> Iterator[str]:
+    """Each accuracy and each offer that cannot be bought."""
+    yield from _wrong_accuracies(case, accuracy)
+    yield from _wrong_offers(case, np.atleast_2d(accuracy), np.atleast_2d(offer))
+
+
+def _wrong_offers(case: Case, accuracy: Floats, bought: Ints) -> Iterator[str]:
+    offers = case.offers
+    if offers is None:
+        return
+    for i in np.flatnonzero(case.has_offers).tolist():
+        name = case.agents.names[i]
+        row = int(bought[0, i])
+        allowed = offers.choices(i)
+        what = "no offer" if row == NO_OFFER else f"the offer of {offers.seller[row]}"
+        expected = 0.0 if row == NO_OFFER else offers.accuracy[row]
+        wrong = ~(np.abs(accuracy[:, i] - expected) <= ACCURACY_ROUNDING)
+        if (bought[:, i] != row).any():
+            period = np.argmax(bought[:, i] != row) + 1
+            yield f"period {period}: the offer for {name} changes, but one holds for the horizon"
+        elif row not in allowed and NO_OFFER not in allowed:
+            yield f"{name} buys {what}, but has a contract with {offers.seller[allowed[0]]}"
+        elif row not in allowed:
+            yield f"{name} buys {what}, which is not for sale"
+        elif wrong.any():
+            stated = accuracy[wrong.argmax(), i]
+            yield f"accuracy of {name} is {stated:.12g}, but {what} gives {expected:.12g}"
+
+
+def _wrong_accuracies(case: Case, accuracy: Floats) -> Iterator[str]:
     """Each accuracy that cannot be bought, at its first period."""
     by_period = accuracy.ndim > 1
     same_block = np.diff(case.block) == 0
-    agents = zip(case.agents.names, np.atleast_2d(accuracy).T, highest_accuracy(case), strict=True)
-    for name, bought, most in agents:
+    highest = highest_accuracy(case)
+    for i in np.flatnonzero(~case.has_offers).tolist():
+        name = case.agents.names[i]
+        bought = np.atleast_2d(accuracy)[:, i]
+        most = highest[i]
         outside = ~((bought >= 0) & (bought <= most + ACCURACY_ROUNDING))
         if outside.any():
             t = outside.argmax()

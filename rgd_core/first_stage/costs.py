@@ -48,11 +48,8 @@ def first_segments(case: Case) -> FirstSegments:
 
 def schedule_prices(case: Case) -> SchedulePrices:
     """ρ, γ⁺ and γ⁻, for the length of a period."""
-    cost = first_segments(case).slope
-    if case.cost is not None:
-        cost = np.where(np.isnan(case.cost), cost, case.cost)
     return SchedulePrices(
-        output=case.period_hours * cost,
+        output=case.period_hours * case.cost_by_period(first_segments(case).slope),
         reserve_up=case.period_hours * case.generators.reserve_up_cost,
         reserve_down=case.period_hours * case.generators.reserve_down_cost,
     )
@@ -133,7 +130,7 @@ def first_stage_costs(case: Case, decision: Decision) -> dict[str, float]:
         no_load = case.period_hours * on @ units.no_load_cost
         starts = switches(case, on).starts * start_prices(case, on)
         costs["commitment"] = float(no_load.sum() + starts.sum())
-    costs["payments"] = float(payment(case, decision.accuracy).sum())
+    costs["payments"] = float(payment(case, decision).sum())
     return costs
 
 

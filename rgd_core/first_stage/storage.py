@@ -15,8 +15,8 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
-from rgd_core.data.fleet import Storage
 from rgd_core.data.levels import ByUseOfReserve
+from rgd_core.data.storage import Storage
 from rgd_core.first_stage.blocks import ColumnKind, RowKind
 from rgd_core.first_stage.statement import Expression, Statement
 

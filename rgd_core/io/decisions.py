@@ -13,10 +13,11 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rgd_core.arrays import Floats, finite_array
+from rgd_core.arrays import Floats, Ints, finite_array
 from rgd_core.data.case import Case
 from rgd_core.data.certificate import EXACT_PROOF, Certificate
 from rgd_core.data.decision import FIELDS, VARIABLES, Decision
+from rgd_core.data.offers import NO_OFFER
 from rgd_core.errors import InputError, refuse_newer
 from rgd_core.io.tables.cells.numerals import finite_number
 from rgd_core.io.tables.findings import Findings, shown
@@ -57,7 +58,20 @@ def as_decision(source: DecisionSource, case: Case) -> Decision:
             for fault in _not_switches(case, name, values):
                 raise InputError(fault)
             arrays[name] = values > 0
+        if FIELDS[name].of_offers:
+            arrays[name] = _rows_of_offers(case, name, values)
     return replace(source, **arrays)
+
+
+def _rows_of_offers(case: Case, name: str, values: Floats) -> Ints:
+    """Each value is −1, or the row of one of its agent's offers."""
+    owner = case.offers.agent if case.offers else np.zeros(0)
+    for i, agent in enumerate(case.agents.names):
+        wrong = np.setdiff1d(values[..., i], [NO_OFFER, *np.flatnonzero(owner == i)])
+        if len(wrong):
+            cause = f"{wrong[0]:.12g} is neither −1 nor the row of one of its offers"
+            raise InputError(f"{name}, {shown(agent)}: {cause}")
+    return values.astype(np.int64)
 
 
 def _in_shape(case: Case, name: str, values: ArrayLike, label: str) -> Floats:
@@ -108,8 +122,8 @@ def load_decision(source: str | Path | Mapping[str, Any], case: Case) -> Decisio
     source : str, Path or mapping
         A JSON file as `rgd solve --json` prints it, the same as a dictionary, or the tables of
         `Solution.to_frames`. It needs `accuracy`, `output`, `reserve_up` and `reserve_down`, each
-        by the name of its agent or generator. `commitment`, `link_flow`, `spinning_reserve` and
-        `certificate` are read if they are there.
+        by the name of its agent or generator. `commitment`, `link_flow`, `spinning_reserve`,
+        `offer` and `certificate` are read if they are there.
     case : Case
         The case whose names and periods the decision has.
 
@@ -155,7 +169,9 @@ def _contents(source: str | Path | Mapping[str, Any], case: Case, file: str) -> 
     if all(key in data and data[key] is None for key in VARIABLES):
         raise InputError(f"{file}: holds no decision; its status is {shown(data.get('status'))}")
     if "accuracy" not in data and "accuracy" in getattr(data.get("agents"), "columns", ()):
-        return {**data, "accuracy": data["agents"]["accuracy"]}  # as `to_frames` holds it
+        data = {**data, "accuracy": data["agents"]["accuracy"]}  # as `to_frames` holds it
+    if "offer" not in data and "offer" in getattr(data.get("agents"), "columns", ()):
+        data = {**data, "offer": data["agents"]["offer"].fillna("")}
     return data
 
 
@@ -192,6 +208,8 @@ class _ArrayReader:
         declared = FIELDS[name]
         if declared.optional and self.data.get(name) is None:
             return None
+        if declared.of_offers:
+            return self._offers(case, name)
         chosen = declared.chosen_owners(case)
         default = declared.default_values(case)
         values = self.by_name(
@@ -213,6 +231,52 @@ class _ArrayReader:
             return None
         return values > 0 if declared.switch else values
 
+    def _offers(self, case: Case, key: str) -> Ints | None:
+        """From an object that has each agent's seller, or a list of them by period, or null."""
+        agents = Names("agent", case.agents.names)
+        offers = case.offers
+        rows = np.full((case.periods, len(agents.names)), NO_OFFER)
+        for i, place, entry in self._entries(key, agents) or ():
+            own = np.flatnonzero(offers.agent == i).tolist() if offers else []
+            sellers = Names("seller", [offers.seller[row] for row in own] if offers else [])
+            by_period = isinstance(entry, list | tuple)
+            cells = self._cells(place, entry, case.periods if by_period else None, spread=False)
+            for t, seller in enumerate(cells):
+                if seller is None or seller == "":
+                    continue
+                found = sellers.find(clean(seller)) if isinstance(seller, str) else None
+                if found is None:
+                    self._fault(place, sellers.unknown(str(seller)))
+                    break
+                rows[t if by_period else slice(None), i] = own[found]
+        if FIELDS[key].is_by_period(case):
+            return rows if offers else None
+        for i in np.flatnonzero(np.ptp(rows, axis=0)).tolist():
+            self._fault(
+                f"{key}, {shown(agents.names[i])}", "changes, but one holds for the horizon"
+            )
+        return rows[0] if offers else None
+
+    def _entries(self, key: str, names: Names) -> list[tuple[int, str, object]] | None:
+        """Of an object by name: each known name's index, its place in a message, and its entry."""
+        entries = _from_pandas(self.data[key], f"{self.file}: {key}")
+        if not isinstance(entries, Mapping):
+            self._fault(key, f"expected an object by {names.kind} name, not {shown(entries)}")
+            return None
+        known = []
+        seen: set[int] = set()
+        for name, entry in entries.items():
+            index = names.find(clean(str(name)))
+            if index is None:
+                self._fault(key, names.unknown(str(name)))
+                continue
+            place = f"{key}, {shown(name)}"
+            if index in seen:
+                self._fault(place, f"the {names.kind} is repeated")
+            seen.add(index)
+            known.append((index, place, entry))
+        return known
+
     def _has_lists(self, key: str) -> bool:
         """Whether a field is given by period, as a rolling horizon gives the accuracy."""
         entries = _from_pandas(self.data.get(key), f"{self.file}: {key}")
@@ -233,23 +297,13 @@ class _ArrayReader:
         list. With `switch`, true and false are numbers.
         """
         values = np.full((periods or 1, len(names.names)), default)
-        entries = _from_pandas(self.data.get(key), f"{self.file}: {key}")
         if key not in self.data:
             self._fault(key, "the key is missing")
             return values
-        if not isinstance(entries, Mapping):
-            self._fault(key, f"expected an object by {names.kind} name, not {shown(entries)}")
+        entries = self._entries(key, names)
+        if entries is None:
             return values
-        seen: set[int] = set()
-        for name, entry in entries.items():
-            index = names.find(clean(str(name)))
-            if index is None:
-                self._fault(key, names.unknown(str(name)))
-                continue
-            place = f"{key}, {shown(name)}"
-            if index in seen:
-                self._fault(place, f"the {names.kind} is repeated")
-            seen.add(index)
+        for index, place, entry in entries:
             for t, cell in enumerate(self._cells(place, entry, periods, spread)):
                 number = int(cell) if switch and isinstance(cell, bool) else cell
                 try:
@@ -257,7 +311,7 @@ class _ArrayReader:
                 except ValueError as error:
                     self._fault(f"{place}, period {t + 1}" if periods else place, str(error))
         has_default = np.flatnonzero(~np.isnan(values[0])).tolist()
-        for name in names.absent(seen.union(has_default)):
+        for name in names.absent({*has_default, *(index for index, _, _ in entries)}):
             self._fault(key, f"the {names.kind} {shown(name)} is missing")
         return values
 

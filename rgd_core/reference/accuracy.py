@@ -85,7 +85,7 @@ class Enclosed:
         agents = case.agents
         # Each miss, roughly in $, and positive on the side of the chords.
         learned = np.abs(agents.calibrated - agents.forecast).sum(axis=0)
-        shifted = np.abs(agents.prediction_offset) * np.sqrt(agents.variance).sum(axis=0)
+        shifted = np.abs(agents.prediction_offset) * np.sqrt(self._case.variance).sum(axis=0)
         in_tau = learned * (tau - values(block.tau.values()))
         in_offset = shifted * (np.sqrt(tau * (1 - tau)) - values(block.offset.values()))
         misses = np.array([in_tau, in_offset]) * (case.highest_price or 1.0)
@@ -137,7 +137,7 @@ class Enclosed:
         widths = half_width(self._case, 0 * self._highest)[:, i]
         name = agents.names[i]
         lowest, highest = float(agents.min[i]), float(agents.max[i])
-        for t, sigma in enumerate(np.sqrt(agents.variance[:, i])):
+        for t, sigma in enumerate(np.sqrt(self._case.variance[:, i])):
             forecast = agents.forecast[t, i]
             learned = agents.calibrated[t, i] - forecast if sigma > 0 else 0.0
             slopes = [learned, agents.prediction_offset[i] * sigma]

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from rgd_core.data.case import Case
 from rgd_core.errors import InputError
-from rgd_core.first_stage.check import wrong_accuracies
+from rgd_core.first_stage.check import wrong_purchases
 from rgd_core.general.reading.problem import Problem
 from rgd_core.io.decisions import check_accuracy
 from rgd_core.io.folders.validation import validate
@@ -14,6 +14,7 @@ from rgd_core.reference.limits import all_limits
 from rgd_core.reference.model import at_accuracy, state
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.statement import redispatch
+from rgd_core.uncertainty import offers_bought
 
 # Pairs of an outage and a line, times periods and buses. So many take Pyomo about 4 GB.
 MOST_OUTAGE_TERMS = 25_000_000
@@ -32,7 +33,8 @@ def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:
         The case to write out.
     accuracy : float or array_like, default 0
         The accuracy τ that is bought and paid for: one number for all agents, or an array shaped
-        like a decision's.
+        like a decision's. For an agent that has offers it is 0, or that of the one offer to buy.
+        `Case.with_contract` settles between offers of equal accuracy.
 
     Returns
     -------
@@ -59,7 +61,7 @@ def dispatch_model(case: Case, accuracy: ArrayLike = 0.0) -> Problem:
     if np.isscalar(accuracy):
         accuracy = np.full(case.accuracy_shape, accuracy)
     tau = check_accuracy(case, "accuracy", accuracy)
-    if wrong := list(wrong_accuracies(case, tau)):
+    if wrong := list(wrong_purchases(case, tau, offers_bought(case, tau))):
         raise InputError("\n".join(f"{case.name}: {fault}" for fault in wrong))
     lp = redispatch(case)
     pairs = sum(map(len, lp.lazy_blocks))

@@ -10,7 +10,7 @@ from rgd_core.data.case import Case
 from rgd_core.runtime.run import Run
 from rgd_core.second_stage.columns import Element
 from rgd_core.second_stage.redispatch import Redispatch, Rows
-from rgd_core.uncertainty import half_width
+from rgd_core.uncertainty import half_width, prediction_range
 
 
 class StatedLimits(NamedTuple):
@@ -30,8 +30,8 @@ def needed_limits(case: Case, lp: Redispatch, run: Run[Any]) -> StatedLimits:
     """Those that can bind at some decision and some accuracy."""
     agents = case.agents
     spread = half_width(case, np.zeros(len(agents.names)))
-    spread += np.abs(agents.prediction_offset) * np.sqrt(agents.variance) / 2
-    centres = np.sort([agents.forecast, agents.calibrated], axis=0)
+    spread += np.abs(agents.prediction_offset) * np.sqrt(case.variance) / 2
+    centres = np.array(prediction_range(case))
     lowest, highest = (centres + np.array([-spread, spread])).clip(agents.min, agents.max)
     by_period = []
     for t in range(case.periods):

@@ -8,7 +8,7 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.scales import island_scales, typical_price
-from rgd_core.uncertainty import half_width
+from rgd_core.uncertainty import half_width, prediction_range
 
 # Shift factors are solved for so many buses at once, which bounds the memory on a large grid.
 BUSES_AT_ONCE = 256
@@ -179,7 +179,8 @@ def _highest_power(case: Case) -> Floats:
     """[I] What no interval of an agent passes, in any period and at any accuracy, MW."""
     agents = case.agents
     spread = half_width(case, np.zeros(len(agents.names)))
-    spread += np.abs(agents.prediction_offset) * np.sqrt(agents.variance)
-    highest = (np.maximum(agents.forecast, agents.calibrated) + spread).max(axis=0)
+    spread += np.abs(agents.prediction_offset) * np.sqrt(case.variance)
+    _, most_predicted = prediction_range(case)
+    highest = (most_predicted + spread).max(axis=0)
     clipped: Floats = np.maximum(np.clip(highest, agents.min, agents.max), 0.0)
     return clipped

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from rgd_core.evaluation.outages import outage_loading
 from rgd_core.first_stage.stage import first_stage
 from rgd_core.first_stage.storage import states_of_charge
 from rgd_core.second_stage.statement import redispatch
-from rgd_core.uncertainty import band, half_width, payment
+from rgd_core.uncertainty import band, half_width, payment, scheduled_flows
 
 Frames = dict[str, pd.DataFrame]
 
@@ -25,12 +26,6 @@ def _by_period(values: Floats, kind: str, names: Sequence[str]) -> pd.DataFrame:
     """A table with a column for each element of a kind. Adding 0 turns −0.0 into 0.0."""
     periods = pd.RangeIndex(1, len(values) + 1, name="period")
     return pd.DataFrame(values + 0.0, periods, pd.Index(names, name=kind))
-
-
-def day_ahead_flows(case: Case, decision: Decision) -> Floats:
-    """[T, L] MW, with the agents at the centres of their intervals."""
-    centre = band(case, decision.accuracy).centre
-    return case.network.flows(case.net_injection(centre) + decision.injection(case))
 
 
 def loading(case: Case, flow: Floats) -> Floats:
@@ -43,14 +38,17 @@ def loading(case: Case, flow: Floats) -> Floats:
 def agents_frame(case: Case, decision: Decision) -> pd.DataFrame:
     """What is bought from whom."""
     agents = case.agents
-    columns = {
+    columns: dict[str, Any] = {
         "kind": np.where(agents.renewable, "renewable", "load"),
         "bus": [case.network.buses[bus] for bus in agents.bus],
         "accuracy": decision.mean_accuracy,
-        "payment": payment(case, decision.accuracy),
+        "payment": payment(case, decision),
         "original_half_width": half_width(case, 0 * decision.accuracy).mean(axis=0),
         "half_width": half_width(case, decision.accuracy).mean(axis=0),
     }
+    if case.offers:
+        sellers = decision.printed("offer", case)
+        columns["offer"] = [sellers.get(name) or "" for name in agents.names]
     return pd.DataFrame(columns, pd.Index(agents.names, name="name"))
 
 
@@ -58,7 +56,7 @@ def decision_frames(case: Case, decision: Decision) -> Frames:
     """The schedule, its flows, the purchases and the uncertainty intervals."""
     fields = _field_frames(case, decision)
     frames = {name: fields.pop(name) for name in VARIABLES}
-    flow = day_ahead_flows(case, decision)
+    flow = scheduled_flows(case, decision)
     frames["flow"] = _by_period(flow, "line", case.network.lines)
     frames["loading"] = _by_period(loading(case, flow), "line", case.network.lines)
     frames |= {name: frame for name, frame in fields.items() if FIELDS[name].optional}
@@ -68,7 +66,7 @@ def decision_frames(case: Case, decision: Decision) -> Frames:
             frames[name] = _by_period(levels, "generator", stores)
     frames |= fields  # the accuracy, where it is by period
     frames["agents"] = agents_frame(case, decision)
-    edges = band(case, decision.accuracy)
+    edges = band(case, decision)
     for name, side in (("lower", -edges.below), ("centre", 0.0), ("upper", edges.above)):
         frames[f"interval_{name}"] = _by_period(edges.centre + side, "agent", case.agents.names)
     return frames
@@ -78,7 +76,7 @@ def _field_frames(case: Case, decision: Decision) -> Frames:
     """Each field of the decision that has owners in this case, and a row for each period."""
     frames = {}
     for name, declared in FIELDS.items():
-        if declared.applies_to(case) and declared.is_by_period(case):
+        if declared.applies_to(case) and declared.is_by_period(case) and not declared.of_offers:
             values = decision.values(name, case)
             frame = _by_period(values, declared.owners.kind, declared.names(case))
             frames[name] = frame.astype(int) if declared.switch else frame
@@ -126,7 +124,7 @@ def price_frames(case: Case, prices: Prices) -> Frames:
 def constraints_frame(case: Case, decision: Decision, prices: Prices | None) -> pd.DataFrame:
     """A row for each sum of the user's constraints, of which the case has at least one."""
     stage = first_stage(case)
-    x = stage.vector(decision, band(case, decision.accuracy).centre)
+    x = stage.vector(decision, band(case, decision).centre)
     parts = []
     for k, sums in enumerate(block.sums for block in stage.rows.values() if block.sums):
         first, last = sums.periods.T + 1

@@ -211,8 +211,10 @@ def check_settings(
 def check_case(method: str, case: Case) -> None:
     """Refuse a case that uses what a method does not model."""
     entry = method_entry(method)
-    if entry is None or not entry.refuses:
+    if entry is None:
         return
+    if not entry.buys and case.offers and case.offers.contracted.any():
+        raise InputError(f"{case.name}: method '{method}' buys nothing, but an offer is contracted")
     # `committable` counts only if some θ is really left to choose.
     extensions = (case if case.chosen.any() else case.with_commitment()).extensions
     refused = [key for key in entry.refuses if key in extensions]

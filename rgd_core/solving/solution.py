@@ -192,9 +192,8 @@ class Solution(Viewable):
         }
         if decision := self.decision:
             printed["costs"] = first_stage_costs(case, decision)
-            printed["payment"] = by_name(case.agents.names, payment(case, decision.accuracy))
-            for name, declared in FIELDS.items():
-                printed[name] = by_name(declared.names(case), decision.values(name, case))
+            printed["payment"] = by_name(case.agents.names, payment(case, decision))
+            printed |= {name: decision.printed(name, case) for name in FIELDS}
             if decision.certificate:
                 printed["certificate"] = decision.certificate.to_dict(case.agents.names, rules)
         return printed

@@ -16,7 +16,7 @@ from rgd_core.errors import SolverError
 from rgd_core.evaluation import Sampling, evaluate, scenario_costs
 from rgd_core.evaluation.sampling import draw_predictions, draw_range
 from rgd_core.solving.solution import Solution
-from rgd_core.uncertainty import contracted, payment
+from rgd_core.uncertainty import contracted, payment, with_own_predictions
 
 # For each trial: the total cost in $; the energy missing; the cost that its schedule's solve gave,
 # with the payments, or NaN if it was `narrowed`; and 1 if no schedule was found for the whole set.
@@ -37,7 +37,7 @@ def run_trials(
     accuracy = decision.accuracy
     sampling = replace(sampling, around="centre")
     figures = {name: np.zeros(len(trials)) for name in FIGURES}
-    if not (accuracy * case.agents.variance).any():  # no prediction changes the schedule
+    if not (accuracy * case.variance).any():  # no prediction changes the schedule
         costs = scenario_costs(
             case, decision, sampling, trials.start, trials.stop, solver=contract.solver
         )
@@ -45,14 +45,15 @@ def run_trials(
         figures["shortfall_mwh"][:] = costs.shortfall_mwh
         figures["planned_cost"][:] = contract.total_cost
         return figures
-    paid = float(payment(case, accuracy).sum())
+    paid = float(payment(case, decision).sum())
+    case = with_own_predictions(case, decision)  # an offer's prediction is drawn as an agent's is
     outcomes = draw_range(case, 0 * accuracy, sampling, trials)
     predictions = draw_predictions(case, accuracy, sampling, trials, outcomes)
     for k, (outcome, prediction) in enumerate(zip(outcomes, predictions, strict=True)):
         informed = contracted(case.with_predictions(prediction), accuracy)
         schedule, planned = _schedule(informed, solve, trials[k])
         if schedule is None:
-            schedule = replace(decision, accuracy=0 * accuracy)
+            schedule = replace(decision, accuracy=0 * accuracy, offer=None)
         costs = evaluate(informed, schedule, scenarios=outcome[None], solver=contract.solver)
         figures["cost"][k] = costs.cost[0] + paid
         figures["shortfall_mwh"][k] = costs.shortfall_mwh[0]

@@ -8,11 +8,13 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.data.agents import Agents
 from rgd_core.data.case import Case
+from rgd_core.data.decision import Decision
+from rgd_core.uncertainty.purchase import Purchase, accuracy_of, predictions_bought
 
 AT_CENTRE = 1e-9  # a power within this share of its centre differs from it by rounding alone
 
 
-def best_linear_predictor(case: Case, accuracy: Floats) -> Floats:
+def best_linear_predictor(case: Case, accuracy: Purchase) -> Floats:
     """The centre u^e of Lemma 1, (8a).
 
     It is (1 − τ) · forecast + τ · prediction + offset · σ · √(τ (1 − τ)), with the calibrated
@@ -22,8 +24,8 @@ def best_linear_predictor(case: Case, accuracy: Floats) -> Floats:
     ----------
     case : Case
         Whose agents it is for.
-    accuracy : ndarray [I] or [T, I]
-        τ, from 0 to 1.
+    accuracy : ndarray [I] or [T, I], or Decision
+        τ, from 0 to 1. A decision also says which offers are bought.
 
     Returns
     -------
@@ -39,8 +41,13 @@ def best_linear_predictor(case: Case, accuracy: Floats) -> Floats:
     >>> np.allclose(best_linear_predictor(case, np.zeros(5)), case.agents.forecast)
     True
     """
+    return centre_at(case, accuracy_of(accuracy), predictions_bought(case, accuracy))
+
+
+def centre_at(case: Case, accuracy: Floats, prediction: Floats) -> Floats:
+    """[T, I] The same for calibrated predictions [T, I]."""
     agents = case.agents
-    learned = np.where(agents.variance > 0, agents.calibrated - agents.forecast, 0.0)
+    learned = np.where(case.variance > 0, prediction - agents.forecast, 0.0)
     offset = agents.prediction_offset * np.sqrt(accuracy) * deviation(case, accuracy)
     centre: Floats = agents.forecast + accuracy * learned + offset
     return centre
@@ -61,7 +68,7 @@ def deviation(case: Case, accuracy: Floats) -> Floats:
     ndarray [T, I]
         In MW.
     """
-    return np.sqrt(case.agents.variance * (1 - accuracy))
+    return np.sqrt(case.variance * (1 - accuracy))
 
 
 def lemma3_width(delta: float) -> float:
@@ -72,7 +79,7 @@ def lemma3_width(delta: float) -> float:
 def half_width(case: Case, accuracy: Floats) -> Floats:
     """The half-width u^h = σ · √((1 − τ) / (1 − δ)) of Lemma 3, (8b).
 
-    A case's own `width` takes the place of 1 / √(1 − δ).
+    An agent's own `width`, or else the case's, takes the place of 1 / √(1 − δ).
 
     Parameters
     ----------
@@ -98,7 +105,8 @@ def half_width(case: Case, accuracy: Floats) -> Floats:
     True
     """
     spread = deviation(case, accuracy)
-    return spread / math.sqrt(1 - case.delta) if case.width is None else spread * case.width
+    common = spread / math.sqrt(1 - case.delta) if case.width is None else spread * case.width
+    return np.where(np.isnan(case.agents.width), common, spread * case.agents.width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,22 +160,55 @@ class Band:
             return np.where(moved, np.abs(distance) / room, 0 * distance)  # NaN stays NaN
 
 
-def band(case: Case, accuracy: Floats) -> Band:
+def band(case: Case, accuracy: Purchase) -> Band:
     """The intervals of the improved uncertainty set (8).
 
     Parameters
     ----------
     case : Case
         Whose agents it is for.
-    accuracy : ndarray [I] or [T, I]
-        τ, from 0 to 1.
+    accuracy : ndarray [I] or [T, I], or Decision
+        τ, from 0 to 1. A decision also says which offers are bought.
 
     Returns
     -------
     Band
         With the centres clipped to the agents' `min` and `max`, and the half-widths cut short.
     """
-    return cut_band(case.agents, best_linear_predictor(case, accuracy), half_width(case, accuracy))
+    width = half_width(case, accuracy_of(accuracy))
+    return cut_band(case.agents, best_linear_predictor(case, accuracy), width)
+
+
+def offered_bands(case: Case) -> Band:
+    """The interval that each offer would give its agent, as arrays [T, O]."""
+    offers = case.offers
+    assert offers is not None
+    predictions = case.offered
+    edges = np.zeros((3, *predictions.shape))
+    # Each round takes one offer of every agent that has another.
+    order = np.argsort(offers.agent, kind="stable")
+    rank = np.arange(len(order)) - np.searchsorted(offers.agent[order], offers.agent[order])
+    for turn in range(rank.max() + 1):
+        rows = order[rank == turn]
+        agent = offers.agent[rows]
+        accuracy = np.zeros(len(case.agents.names))
+        accuracy[agent] = offers.accuracy[rows]
+        prediction = case.agents.forecast.astype(float)
+        prediction[:, agent] = predictions[:, rows]
+        centre = centre_at(case, accuracy, prediction)
+        bought = cut_band(case.agents, centre, half_width(case, accuracy))
+        edges[:, :, rows] = np.array([bought.centre, bought.above, bought.below])[:, :, agent]
+    return Band(*edges)
+
+
+def scheduled_injection(case: Case, decision: Decision) -> Floats:
+    """[T, B] MW a day ahead, with the agents at the centres of their intervals."""
+    return case.net_injection(band(case, decision).centre) + decision.injection(case)
+
+
+def scheduled_flows(case: Case, decision: Decision) -> Floats:
+    """[T, L] The lines' MW at that injection."""
+    return case.network.flows(scheduled_injection(case, decision))
 
 
 def cut_band(agents: Agents, centre: Floats, width: Floats) -> Band:
@@ -178,18 +219,19 @@ def cut_band(agents: Agents, centre: Floats, width: Floats) -> Band:
     return Band(centre, above, below)
 
 
-def contracted(case: Case, accuracy: Floats) -> Case:
+def contracted(case: Case, purchase: Purchase) -> Case:
     """The case that is left once an accuracy is paid for: its set, and nothing more for sale."""
     agents = case.agents
-    centre = band(case, accuracy).centre
+    centre = band(case, purchase).centre
     left = replace(
         agents,
         forecast=centre,
-        variance=agents.variance * (1 - accuracy),
+        variance=case.variance * (1 - accuracy_of(purchase)),
         max_accuracy=np.zeros(len(agents.names)),
         original_max_accuracy=None,
     )
-    return replace(case, agents=left).with_predictions(centre, agents.actual)
+    settled = replace(case, agents=left, offers=None, variance_by_level=None)
+    return settled.with_predictions(centre, agents.actual)
 
 
 def certain(case: Case) -> Case:

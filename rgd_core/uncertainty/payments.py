@@ -4,20 +4,24 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
+from rgd_core.data.offers import NO_OFFER
+from rgd_core.uncertainty.purchase import Purchase, accuracy_of, offers_bought
 
 # A paid prediction costs infinitely much at τ = 1, so the model stops just short of it.
 HIGHEST_PAID_ACCURACY = 1 - 1e-10
 
 
-def payment(case: Case, accuracy: Floats) -> Floats:
+def payment(case: Case, accuracy: Purchase) -> Floats:
     """The prediction cost C = Σ_t h · m / σ² · τ / (1 − τ) of (9) to (11).
+
+    For an agent that has offers, it is the fee of the one that is bought, over the whole horizon.
 
     Parameters
     ----------
     case : Case
         Whose agents it is for.
-    accuracy : ndarray [I] or [T, I]
-        τ, from 0 to 1.
+    accuracy : ndarray [I] or [T, I], or Decision
+        τ, from 0 to 1. A decision also says which offers are bought.
 
     Returns
     -------
@@ -34,10 +38,19 @@ def payment(case: Case, accuracy: Floats) -> Floats:
     >>> ratio.round(6)
     array([9., 9., 9., 9., 9.])
     """
-    scale = payment_rates(case) if np.ndim(accuracy) > 1 else payment_scale(case)[None]
+    tau = accuracy_of(accuracy)
+    scale = payment_rates(case) if np.ndim(tau) > 1 else payment_scale(case)[None]
     with np.errstate(divide="ignore"):
-        paid: Floats = (scale * accuracy / np.where(scale > 0, 1 - accuracy, 1.0)).sum(axis=0)
+        paid: Floats = (scale * tau / np.where(scale > 0, 1 - tau, 1.0)).sum(axis=0)
+    if case.offers:
+        rows = np.atleast_2d(offers_bought(case, accuracy))
+        paid += np.where(rows == NO_OFFER, 0.0, fees(case)[rows]).mean(axis=0)
     return paid
+
+
+def fees(case: Case) -> Floats:
+    """[O] What each offer costs over the whole horizon, in $."""
+    return case.offers.fee * (case.periods * case.period_hours) if case.offers else np.zeros(0)
 
 
 def prediction_costs(case: Case) -> Floats:
@@ -47,8 +60,12 @@ def prediction_costs(case: Case) -> Floats:
 
 
 def payment_rates(case: Case) -> Floats:
-    """[T, I] h · m / σ², in $: a period's payment at τ = 1/2. With no variance there is none."""
-    variance = np.where(case.agents.variance > 0, case.agents.variance, np.inf)
+    """[T, I] h · m / σ², in $: a period's payment at τ = 1/2.
+
+    σ² is without any factor for the forecast's level, so that a price does not swing with the day.
+    There is none with no variance, nor for an agent that has offers.
+    """
+    variance = np.where((case.agents.variance > 0) & ~case.has_offers, case.agents.variance, np.inf)
     return case.period_hours * prediction_costs(case) / variance
 
 
@@ -61,4 +78,7 @@ def payment_scale(case: Case) -> Floats:
 def highest_accuracy(case: Case) -> Floats:
     """[I] The largest τ that can be bought."""
     ceiling = np.where(payment_scale(case) > 0, HIGHEST_PAID_ACCURACY, 1.0)
-    return np.minimum(case.agents.max_accuracy, ceiling)
+    highest = np.where(case.has_offers, 0.0, np.minimum(case.agents.max_accuracy, ceiling))
+    if offers := case.offers:
+        np.maximum.at(highest, offers.agent, offers.accuracy * (offers.withdrawn == 0))
+    return highest

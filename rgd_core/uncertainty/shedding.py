@@ -7,7 +7,7 @@ import numpy as np
 from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Case
 from rgd_core.uncertainty.budget_set import budgets
-from rgd_core.uncertainty.intervals import band, half_width
+from rgd_core.uncertainty.intervals import Band, band, half_width, offered_bands
 from rgd_core.uncertainty.payments import highest_accuracy
 
 # The offset leads a quartic, and so may not be 0. This share of the other terms in its place moves
@@ -19,7 +19,7 @@ def sheddable(case: Case) -> Bools:
     """[T, I] The loads that can be shed: those that no accuracy's interval takes below zero.
 
     A load that may turn into an injection would need the bound max(u, 0), which is not linear.
-    The accuracies that `Case.with_max_accuracy` took away still count.
+    The accuracies that `Case.with_max_accuracy` took away still count, as do withdrawn offers.
     """
     agents = case.agents
     if case.shedding_cost is None:
@@ -27,10 +27,18 @@ def sheddable(case: Case) -> Bools:
     if agents.original_max_accuracy is not None:
         widest = np.maximum(agents.original_max_accuracy, agents.max_accuracy)
         case = replace(case, agents=replace(agents, max_accuracy=widest))
-    bands = band(case, np.minimum(_critical_accuracies(case), highest_accuracy(case)))
-    lowest = bands.centre - budgets(case).reach * bands.below
-    never_negative: Bools = ~agents.renewable & (lowest >= 0).all(axis=0)
+    highest = highest_accuracy(case) * ~case.has_offers
+    bands = band(replace(case, offers=None), np.minimum(_critical_accuracies(case), highest))
+    never_negative: Bools = ~agents.renewable & ~reaches_below_zero(case, bands).any(axis=0)
+    if offers := case.offers:
+        negative = reaches_below_zero(case, offered_bands(case))
+        np.logical_and.at(never_negative.T, offers.agent, ~negative.T)
     return never_negative
+
+
+def reaches_below_zero(case: Case, intervals: Band) -> Bools:
+    """Where some scenario of the set is negative."""
+    return intervals.centre - budgets(case).reach * intervals.below < 0
 
 
 def _critical_accuracies(case: Case) -> Floats:
@@ -44,11 +52,11 @@ def _critical_accuracies(case: Case) -> Floats:
     agents = case.agents
     reach = budgets(case).reach
     learned = agents.calibrated - agents.forecast
-    sigma = np.sqrt(agents.variance)
+    sigma = np.sqrt(case.variance)
     offset = agents.prediction_offset * sigma
     drop = reach * half_width(case, np.zeros(len(agents.names)))
     floor = agents.forecast + np.minimum(learned, 0) + np.minimum(offset, 0) / 2 - drop
-    at_risk = ~agents.renewable & (agents.min < 0) & (agents.variance > 0) & (floor < 0)
+    at_risk = ~agents.renewable & (agents.min < 0) & (sigma > 0) & (floor < 0)
     if not at_risk.any():
         return np.zeros((1, *at_risk.shape))
     learned = learned[at_risk]

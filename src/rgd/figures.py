@@ -20,7 +20,8 @@ from rgd_core.evaluation import Evaluation
 from rgd_core.fitting.fit import Fit
 from rgd_core.io.decisions import as_decision
 from rgd_core.io.folders.validation import validate
-from rgd_core.solving.frames import day_ahead_flows, loading
+from rgd_core.solving.frames import loading
+from rgd_core.uncertainty import scheduled_flows
 
 NO_AGENTS = "the case has no agents"
 
@@ -60,7 +61,7 @@ def _prices(solution: Solution) -> Plot:
 
 def _loading(solution: Solution, period: int | None = None) -> Plot:
     case = solution.case
-    shares = loading(case, day_ahead_flows(case, as_decision(solution, case)))
+    shares = loading(case, scheduled_flows(case, as_decision(solution, case)))
     if period is None:
         return grid.network(grid_of(case), shares.max(axis=0), "at its highest")
     if period not in range(1, case.periods + 1):

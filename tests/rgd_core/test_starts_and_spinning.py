@@ -192,8 +192,3 @@ def test_format_2_ignores_them_with_notes(folder):
     assert case.lowest_format == 2
     for name in ("start_costs.csv", "spinning_reserve.csv", "spinning_max", "outages.csv"):
         assert any(name in note and "is not read in format" in note for note in case.notes)
-
-
-def test_format_3_refuses_what_is_not_modelled(folder):
-    (folder / "offers.csv").touch()
-    assert "offers.csv: is reserved in format 3" in faults(folder)

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.accuracy.choice import Domain
-from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.accuracy.choice import Choices, Domain
 from rgd_core.ccg.accuracy.hull import Hull
 from rgd_core.ccg.problem import ScaledProblem
 
@@ -33,7 +32,7 @@ class ScenarioGains:
 
 def allocate_jointly(
     problem: ScaledProblem,
-    curves: Curves,
+    choices: Choices,
     domain: Domain,
     prices: Floats,
     gains: ScenarioGains,
@@ -50,14 +49,14 @@ def allocate_jointly(
     size: Floats = np.where(is_full, budgets.reach, 0.0)
 
     model = problem.model(steepest=True)
-    hull = Hull(model, curves)
+    hull = Hull(model, choices)
     hull.restrict(domain)
     for offset in NEARBY:
         hull.add_points(gains.position + offset)
     of_full = gains.probability[:, None, None] * gains.slope * size
     prices = prices.copy()
     np.add.at(prices.ravel(), gains.feature, of_full)
-    used = curves.intervals.used
+    used = choices.intervals.used
     model.set_costs(hull.features[used], prices[used])
 
     # Each scenario has its own prices on what is left of the budgets, and on |φ| ≤ reach. Its

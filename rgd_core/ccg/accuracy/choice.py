@@ -9,11 +9,13 @@ tree splits a choice's positions until the mixture is a real one.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core.arrays import Floats
-from rgd_core.uncertainty import Band
+from rgd_core.arrays import Floats, Ints
+from rgd_core.ccg.accuracy.intervals import Intervals
+from rgd_core.data.decision import Decision
 
 Domain = Floats  # [C, 2] the lowest and highest position of each choice
 
@@ -23,12 +25,19 @@ def only(position: Floats) -> Domain:
     return np.column_stack([position, position])
 
 
+class Points(NamedTuple):
+    """Some positions, each of one choice."""
+
+    choice: Ints
+    position: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """What a master chose: for each choice, a convex combination of positions."""
 
     features: Floats  # [C, F]
-    position: Floats  # [C] the one real position that gives the same half-width
+    position: Floats  # [C] the real position that is most like it
     spread: Floats  # [C] the standard deviation of the mixed positions
     error: Floats  # [C] how far the interval is from that real position's, or 0 within tolerance
     saving: Floats  # [C] what that real position would cost more, at the master's prices
@@ -62,6 +71,31 @@ class Choices(ABC):
     """The choices of all agents. `prices` [C, F] are on their features."""
 
     domain: Domain  # every position that can be bought
+    intervals: Intervals
+
+    @abstractmethod
+    def features(self, choice: Ints, position: Floats) -> Floats:
+        """[n, F] Those of n points."""
+
+    @abstractmethod
+    def payment(self, choice: Ints, position: Floats) -> Floats:
+        """[n] That of n points."""
+
+    @abstractmethod
+    def first_points(self) -> Points:
+        """Those with which a master begins."""
+
+    @abstractmethod
+    def points_near(self, position: Floats, domain: Domain) -> Points:
+        """The points that a master should add for some positions [C], within a domain."""
+
+    def nearest(self, position: Floats) -> Floats:
+        """[C] Some numbers, each moved to a position if its choice has gaps between them."""
+        return position
+
+    @abstractmethod
+    def mixed_position(self, points: Points, weight: Floats) -> Floats:
+        """[C] The real position that is most like a mixture, whose weights sum to 1 by choice."""
 
     @abstractmethod
     def least_cost(
@@ -82,13 +116,9 @@ class Choices(ABC):
         """Real positions to try in place of one choice's mixture, the likeliest first."""
 
     @abstractmethod
-    def band(self, features: Floats) -> Band:
-        """The agents' intervals at features [C, F], which may be a mixture's."""
+    def purchased(self, decision: Decision, position: Floats) -> Decision:
+        """A decision with the accuracy and the offers of the positions [C]."""
 
     @abstractmethod
-    def accuracy(self, position: Floats) -> Floats:
-        """τ, as a decision holds it, at the positions [C]."""
-
-    @abstractmethod
-    def position(self, accuracy: Floats) -> Floats:
-        """The reverse of `accuracy`."""
+    def position(self, decision: Decision) -> Floats:
+        """[C] The positions of what a decision buys."""

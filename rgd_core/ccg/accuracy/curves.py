@@ -1,12 +1,15 @@
 """A continuous accuracy: each choice is a curve, whose position is the angle a with τ = sin² a."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.accuracy.choice import Choices, Domain, LeastCost, Mixture
+from rgd_core.ccg.accuracy.choice import Choices, Domain, LeastCost, Mixture, Points
 from rgd_core.ccg.accuracy.intervals import LinearIntervals
 from rgd_core.data.case import Case
-from rgd_core.uncertainty import Band, highest_accuracy, payment_rates
+from rgd_core.data.decision import Decision
+from rgd_core.uncertainty import highest_accuracy, payment_rates
 
 GRID = np.linspace(0.0, 1.0, 33)  # cuts a range of angles into cells
 DEPTH = 10  # times that a cell is cut again; 32¹⁰ cells reach the precision of a float
@@ -15,10 +18,16 @@ SMALLEST_PART = 0.1  # of a domain that is split, so that both parts shrink
 # A mixture's interval differs from the real one by the order of its variance. So many variances
 # more of the angle usually make up for that.
 VARIANCES = 8
+# The payment steepens towards τ = 1, so the first points lie closer there.
+FIRST_ANGLES = np.concatenate([np.linspace(0, 1.0, 8), np.pi / 2 - np.geomspace(0.5, 0.02, 18)])
+# Above this angle a paid curve costs a fortune. Such a point is added only if the duals ask for it.
+STEEP_ANGLE = np.pi / 2 - 1e-3
 
 
 class Curves(Choices):
     """The curves of all agents, with searches along them that are proven between grid points."""
+
+    intervals: LinearIntervals
 
     def __init__(self, case: Case, reach: float) -> None:
         self.intervals = intervals = LinearIntervals(case, reach)
@@ -26,14 +35,36 @@ class Curves(Choices):
         self._by_period = len(case.accuracy_shape) > 1
         self._highest = intervals.by_curve(highest_accuracy(case))
         if case.accuracy_hours:  # a block with no variance has nothing to buy
-            self._highest *= intervals.folded(case.agents.variance).any(axis=0)
+            self._highest *= intervals.folded(case.variance).any(axis=0)
         top = np.arcsin(np.sqrt(self._highest))
         self.domain = np.column_stack([np.zeros(len(top)), top])
 
-    def payment(self, curve: Ints, angle: Floats) -> Floats:
-        """The payment, which is its scale times tan² a."""
-        payment: Floats = self.scale[curve] * np.tan(angle) ** 2
+    def features(self, choice: Ints, position: Floats) -> Floats:
+        return self.intervals.features(choice, position)
+
+    def payment(self, choice: Ints, position: Floats) -> Floats:
+        """Its scale times tan² a."""
+        payment: Floats = self.scale[choice] * np.tan(position) ** 2
         return payment
+
+    def first_points(self) -> Points:
+        angles = np.minimum(np.append(FIRST_ANGLES, np.pi / 2), self.domain[:, 1:])
+        # Only a free curve starts with its top.
+        angles[:, -1] = np.where(self.scale > 0, angles[:, -2], angles[:, -1])
+        return Points(np.repeat(np.arange(len(angles)), angles.shape[1]), angles.ravel())
+
+    def points_near(self, position: Floats, domain: Domain) -> Points:
+        """One on each curve, unless it is steep there."""
+        angle = np.clip(position, domain[:, 0], domain[:, 1])
+        curve = np.flatnonzero((angle < STEEP_ANGLE) | (angle == domain[:, 0]))
+        return Points(curve, angle[curve])
+
+    def mixed_position(self, points: Points, weight: Floats) -> Floats:
+        """The angle that gives the same half-width."""
+        # 1 − cos a = 2 sin²(a / 2) keeps its digits near 0.
+        versed = weight * np.sin(points.position / 2) ** 2
+        angle: Floats = 2 * np.arcsin(np.sqrt(np.bincount(points.choice, versed, len(self.domain))))
+        return angle
 
     def least_cost(
         self, prices: Floats, domain: Domain, within: float, payment_weight: float = 1.0
@@ -90,16 +121,17 @@ class Curves(Choices):
         trials = [angle, angle + VARIANCES * spread**2, angle + spread, angle - spread]
         return [float(np.clip(trial, *self.domain[choice])) for trial in trials]
 
-    def band(self, features: Floats) -> Band:
-        return self.intervals.band(features)
+    def purchased(self, decision: Decision, position: Floats) -> Decision:
+        return replace(decision, accuracy=self.accuracy(position))
 
     def accuracy(self, position: Floats) -> Floats:
+        """τ, as a decision holds it, at the positions [C]."""
         accuracy = np.where(position >= self.domain[:, 1], self._highest, np.sin(position) ** 2)
         return accuracy[self.intervals.curve] if self._by_period else accuracy
 
-    def position(self, accuracy: Floats) -> Floats:
+    def position(self, decision: Decision) -> Floats:
         by_curve = np.zeros(len(self.domain))
-        by_curve[self.intervals.curve] = accuracy
+        by_curve[self.intervals.curve] = decision.accuracy
         angle: Floats = np.arcsin(np.sqrt(np.clip(by_curve, 0, self._highest)))
         return angle
 

@@ -43,8 +43,31 @@ class Linear:
         return value
 
 
-class LinearIntervals:
-    """The centre u^e and the half-widths u^h of all agents, in F features for each curve."""
+@dataclass(eq=False)
+class Intervals:
+    """The centre u^e and the half-widths u^h of all agents, in F features for each choice."""
+
+    centre: Linear
+    above: Linear  # with one term, as has `below`, and the same factor
+    below: Linear
+    used: Bools  # [C, F] the features that some interval reads
+    curve: Ints  # [T, I] the choice that sets each interval
+    may_be_negative: Bools  # [T, I] renewables whose interval may reach below zero
+
+    def band(self, features: Floats) -> Band:
+        """The intervals at features [C, F]."""
+        above = np.maximum(self.above.at(features), 0.0)
+        below = np.maximum(self.below.at(features), 0.0)
+        return Band(self.centre.at(features), above, below)
+
+    def half_widths(self, period: Ints, side: Floats) -> tuple[Ints, Floats]:
+        """[K, I] The feature of the half-width on the side of each sign, and its factor."""
+        above, below = self.above.feature[period, :, 0], self.below.feature[period, :, 0]
+        return np.where(side > 0, above, below), self.above.factor[period, :, 0]
+
+
+class LinearIntervals(Intervals):
+    """Those of continuous accuracies."""
 
     def __init__(self, case: Case, reach: float) -> None:
         agents = case.agents
@@ -53,7 +76,7 @@ class LinearIntervals:
         self._min = self.by_curve(agents.min)
         self._max = self.by_curve(agents.max)
         # [P, C] centre = forecast + shift · sin² a + offset · sin a cos a; u^h = width · cos a
-        sigma = np.sqrt(self.folded(agents.variance))
+        sigma = np.sqrt(self.folded(case.variance))
         self._forecast = self.folded(agents.forecast)
         self._shift = np.where(sigma > 0, self.folded(agents.calibrated) - self._forecast, 0.0)
         self._offset = self.by_curve(agents.prediction_offset) * sigma
@@ -65,14 +88,13 @@ class LinearIntervals:
         passes_a_limit = (lowest - self._width < self._min) | (highest + self._width > self._max)
         clips = (sigma > 0) & passes_a_limit
         self._clips = bool(clips.any())
-        # [T, I] Renewables whose interval may reach below zero, where none can be curtailed.
         floor = np.maximum(np.minimum(lowest, self._max) - reach * self._width, self._min)
-        self.may_be_negative: Bools = self._unfolded(self.by_curve(agents.renewable) & (floor < 0))
+        self.may_be_negative = self._unfolded(self.by_curve(agents.renewable) & (floor < 0))
 
         periods, curves = sigma.shape
-        self.curve: Ints = self._unfolded(np.tile(np.arange(curves), (periods, 1)))  # [T, I]
+        self.curve = self._unfolded(np.tile(np.arange(curves), (periods, 1)))  # [T, I]
         # [C, F] Which features are used, and bounds on their second derivatives.
-        self.used: Bools = np.ones((curves, SHARED), dtype=bool)
+        self.used = np.ones((curves, SHARED), dtype=bool)
         self.used[:, SIN_COS] = self.by_curve(agents.prediction_offset) != 0
         self._curvature = np.tile(SHARED_CURVATURE, (curves, 1))
         if self._clips:
@@ -115,17 +137,6 @@ class LinearIntervals:
         above = np.minimum(width, most - centre)
         below = np.minimum(width, centre - least)
         return np.concatenate([shared, centre, above, below], axis=-1)
-
-    def band(self, features: Floats) -> Band:
-        """The intervals at features [C, F]."""
-        above = np.maximum(self.above.at(features), 0.0)
-        below = np.maximum(self.below.at(features), 0.0)
-        return Band(self.centre.at(features), above, below)
-
-    def half_widths(self, period: Ints, side: Floats) -> tuple[Ints, Floats]:
-        """[K, I] The feature of the half-width on the side of each sign, and its factor."""
-        above, below = self.above.feature[period, :, 0], self.below.feature[period, :, 0]
-        return np.where(side > 0, above, below), self.above.factor[period, :, 0]
 
     def chord_error(self, prices: Floats, curve: Ints, features: Floats, step: Floats) -> Floats:
         """How far prices · features can lie from its chord in the cells of K even grids.

@@ -60,7 +60,7 @@ def rule_setting(
     problem: ScaledProblem, decision: Decision, price: Floats, groups: int, within: float
 ) -> RuleSetting:
     """For rules with up to this many groups, which may leave a saving of `within` in the day."""
-    intervals = band(problem.case, decision.accuracy)
+    intervals = band(problem.case, decision)
     activity = problem.lp.activity(decision, intervals.centre)
     width = np.maximum(intervals.above, intervals.below)
     periods = problem.case.periods

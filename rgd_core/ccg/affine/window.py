@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -142,7 +142,9 @@ class Window(Schedule):
                 if self._generate(result):
                     continue
                 break
-            decision = self._given if self._fixed else self.decision(self._given.accuracy, result.x)
+            decision = self._given
+            if not self._fixed:
+                decision = replace(self.decision(decision.accuracy, result.x), offer=decision.offer)
             activity = self._activity_at(decision)
             rules = self._check(result, decision, activity)
             if self._separate(result, decision, activity, rules):

@@ -125,7 +125,8 @@ def refine(proof: Proof, price: Floats, groups: int, within: float) -> Iterator[
 
 def _higher_accuracies(problem: ScaledProblem, accuracy: Floats, tried: Floats) -> list[Floats]:
     """Those that narrow the intervals, which go as √(1 − τ), as far as they can be bought."""
-    highest = highest_accuracy(problem.case)
+    case = problem.case
+    highest = np.where(case.has_offers, tried, highest_accuracy(case))  # an offer stays as it is
     higher = []
     for narrowing in NARROWINGS:
         raised = np.minimum(accuracy + (1 - accuracy) * (1 - narrowing**2), highest)

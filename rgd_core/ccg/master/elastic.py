@@ -48,7 +48,7 @@ class ElasticMaster:
         while waiting and (best is None or nodes < NODES):
             branches = waiting.pop()
             self.lp.integers.restrict(branches)
-            point = self._converge(self.lp.curves.domain)
+            point = self._converge(self.lp.choices.domain)
             nodes += 1
             if point is None or (best and point.value >= IMPROVEMENT * best.value):
                 continue

@@ -94,9 +94,9 @@ class Point:
     def stage(self) -> Stage:
         """The second stage at this point."""
         if self.mixture.is_real:
-            intervals = band(self.problem.case, self.decision.accuracy)
+            intervals = band(self.problem.case, self.decision)
         else:
-            intervals = self.choices.band(self.mixture.features)
+            intervals = self.choices.intervals.band(self.mixture.features)
         return Stage(self.problem, self.decision, intervals)
 
 

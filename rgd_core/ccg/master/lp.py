@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from rgd_core.arrays import Floats, Ints
-from rgd_core.ccg.accuracy.choice import Domain
-from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.accuracy.choice import Choices, Domain
 from rgd_core.ccg.accuracy.hull import Hull
 from rgd_core.ccg.accuracy.intervals import Linear
+from rgd_core.ccg.accuracy.offers import choices_of
 from rgd_core.ccg.master.duals import Duals
 from rgd_core.ccg.master.integers import Integers
 from rgd_core.ccg.master.interface import Branch, Lagrangian, Point
@@ -65,11 +65,11 @@ class MasterLP(Schedule):
     def __init__(
         self,
         problem: ScaledProblem,
-        curves: Curves | None = None,
+        choices: Choices | None = None,
         duals: Duals | None = None,
         slacks: Slacks | None = None,
     ) -> None:
-        """`curves` and `duals` are given where they are shared with another master."""
+        """`choices` and `duals` are given where they are shared with another master."""
         if is_large_fleet(problem) and not slacks:
             model: Lp = sifted_model(problem)
         else:
@@ -80,10 +80,10 @@ class MasterLP(Schedule):
             for block in self.block_rows:
                 self.impose(block, ~np.full(len(block.upper), block.kind.joins_units))
             model.separate()
-        self.curves = Curves(problem.case, problem.budgets.reach) if curves is None else curves
-        self.intervals = self.curves.intervals
+        self.choices = choices or choices_of(problem.case, problem.budgets.reach)
+        self.intervals = self.choices.intervals
         self.duals = Duals(problem) if duals is None else duals
-        self.hull = Hull(model, self.curves)
+        self.hull = Hull(model, self.choices)
         self.cut_rows: list[Ints] = []  # [3, P] each cut's row, dual and period
         self.add_first_rows()
         if isinstance(model, SiftedModel):
@@ -117,10 +117,11 @@ class MasterLP(Schedule):
         if result is None:
             return None
         mixture = self.hull.mixture(result)
-        decision = self.decision(self.curves.accuracy(mixture.position), result.x)
+        unbought = self.decision(np.zeros(self.problem.case.accuracy_shape), result.x)
+        decision = self.choices.purchased(unbought, mixture.position)
         return Point(
             problem=self.problem,
-            choices=self.curves,
+            choices=self.choices,
             value=result.value,
             decision=decision,
             mixture=mixture,
@@ -240,7 +241,7 @@ class MasterLP(Schedule):
         multipliers = multipliers_of(self.model.signed(ray / largest))
         constant, reduced = self._minimised(multipliers, 0 * self.model.costs)
         least_cost = partial(
-            self.curves.least_cost,
+            self.choices.least_cost,
             self._feature_prices(multipliers, reduced),
             domain,
             payment_weight=0.0,

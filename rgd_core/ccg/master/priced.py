@@ -129,7 +129,7 @@ class PricedCost(WorstCaseCost):
         gains = ScenarioGains(
             probability, slope, cuts.feature[choice], size, point.mixture.position
         )
-        size = allocate_jointly(self._problem, self._master.curves, domain, prices, gains, within)
+        size = allocate_jointly(self._problem, self._master.choices, domain, prices, gains, within)
         return self._multipliers_of(signed, cuts, replace(calm, size=size))
 
     def _multipliers_of(

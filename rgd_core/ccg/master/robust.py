@@ -11,8 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rgd_core.arrays import Floats
-from rgd_core.ccg.accuracy.choice import Domain
-from rgd_core.ccg.accuracy.curves import Curves
+from rgd_core.ccg.accuracy.choice import Choices, Domain
 from rgd_core.ccg.master.cost import WorstCaseCost
 from rgd_core.ccg.master.exact import ScenarioCost
 from rgd_core.ccg.master.interface import Branch, Lagrangian, Master, Point, SubproblemResult
@@ -29,9 +28,9 @@ from rgd_core.lp.model import LpFailedError
 from rgd_core.runtime.run import State
 
 
-def priced_master(problem: ScaledProblem, curves: Curves, saved: State | None) -> Master:
+def priced_master(problem: ScaledProblem, choices: Choices, saved: State | None) -> Master:
     """The master with which a search begins, with the cuts of an earlier solve if there are any."""
-    lp = MasterLP(problem, curves)
+    lp = MasterLP(problem, choices)
     cuts = RobustCuts(lp)
     cost = PricedCost(lp, cuts)
     if saved:
@@ -40,7 +39,7 @@ def priced_master(problem: ScaledProblem, curves: Curves, saved: State | None) -
 
 
 class RobustMaster(Master):
-    """One LP. The exact master shares the priced one's curves and pool of duals."""
+    """One LP. The exact master shares the priced one's choices and pool of duals."""
 
     def __init__(
         self, lp: MasterLP, cuts: RobustCuts, cost: WorstCaseCost, priced: PricedCost
@@ -132,7 +131,7 @@ class RobustMaster(Master):
         return master
 
     def _new_exact(self) -> tuple[Master, ScenarioCost]:
-        lp = MasterLP(self._lp.problem, self._lp.curves, self._lp.duals)
+        lp = MasterLP(self._lp.problem, self._lp.choices, self._lp.duals)
         cuts = RobustCuts(lp)
         cost = ScenarioCost(lp, cuts)
         return RobustMaster(lp, cuts, cost, self._priced), cost

@@ -106,5 +106,6 @@ class Descent:
 def _around(point: Point, position: Floats, radius: Floats | float) -> Domain:
     """The positions within a radius of some, of those that a point's choices can take."""
     whole = point.choices.domain
+    position = point.choices.nearest(position)
     ends = np.column_stack([position - radius, position + radius])
     return np.clip(ends, whole[:, :1], whole[:, 1:])

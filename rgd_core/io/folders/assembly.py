@@ -16,7 +16,9 @@ from rgd_core.io.folders import elements
 from rgd_core.io.folders.constraints import read_constraints
 from rgd_core.io.folders.fleet import read_fleet, reconciled, with_spill_warning
 from rgd_core.io.folders.folder import Folder
+from rgd_core.io.folders.forecast_errors import correlation_fault, read_forecast_errors
 from rgd_core.io.folders.networks import read_grid, read_network
+from rgd_core.io.folders.offers import ListedOffers, read_offers
 from rgd_core.io.folders.outages import (
     line_outage_fault,
     read_outages,
@@ -42,6 +44,7 @@ class _Contents:
     periods: Periods
     series: dict[str, Series]
     optional: dict[str, Any]  # such as storage and constraints, by the field of `Case`
+    offers: ListedOffers | None
 
     def by_period(self, stem: str, width: int, default: Floats | float = 0.0) -> Floats:
         """[T, width] A table's values, with the default wherever it has none."""
@@ -64,6 +67,8 @@ def read_case(folder: Folder, settings: Mapping[str, Any], unfitted: bool = Fals
     if cause := line_outage_fault(case):
         source = folder.settings if "outages" in settings else folder.files["outages"]
         findings.fault(source, cause)
+    if cause := correlation_fault(case):
+        findings.fault(folder.files["correlation"], cause)
     if findings.faults:
         return None
     notes = tuple(dict.fromkeys((*case.notes, *findings.notes)))
@@ -103,9 +108,14 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
         "system": Names("column", [REQUIREMENT]),
     }
     committable = np.flatnonzero(generators.committable).tolist() if generators else []
-    series = read_all_series(folder, names, committable, settings.get("period_hours"))
+    offers = read_offers(folder, names["agent"])
+    of_sellers = offers.stems.values() if offers else ()
+    series = read_all_series(folder, names, committable, settings.get("period_hours"), of_sellers)
+    if offers and names["agent"]:
+        offers.check_columns(series, names["agent"])
     optional = read_fleet(folder, names, grid.links if grid else None, version)
     optional["outages"] = read_outages(folder, network, names["generator"])
+    optional |= read_forecast_errors(folder, names["agent"])
     periods = common_periods(list(series.values()))
     if agent_table and agent_columns:
         _check_variance(folder, agent_table, agent_columns["variance"], series.get("variance"))
@@ -129,6 +139,7 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
         periods=periods,
         series=series,
         optional=optional,
+        offers=offers,
     )
 
 
@@ -160,6 +171,7 @@ def _check_size(folder: Folder, contents: _Contents) -> None:
         "lines": len(contents.network.lines),
         "generators": len(contents.generators.names),
         "agents": len(contents.agent_names),
+        "offers": len(contents.offers.seller) if contents.offers else 0,
     }
     for what, count in counts.items():
         if periods * count > limits.CELLS:
@@ -174,7 +186,7 @@ def _assemble(contents: _Contents, settings: Mapping[str, Any]) -> Case:
     generators = len(contents.generators.names)
     no_fields = ("format", "network", "outages")
     keys = {key: value for key, value in settings.items() if key not in no_fields}
-    if contents.agent_names and "prediction" not in contents.series:
+    if contents.agent_names and "prediction" not in contents.series and not contents.offers:
         note = "There is no table of predictions, so nothing is for sale."
         keys["notes"] = (*keys.get("notes", ()), note)
     availability = None
@@ -184,10 +196,13 @@ def _assemble(contents: _Contents, settings: Mapping[str, Any]) -> Case:
     requirement = None
     if "spinning_reserve" in contents.series:
         requirement = contents.by_period("spinning_reserve", 1).ravel()
+    agents = _agents(contents)
+    if contents.offers:
+        keys |= contents.offers.with_predictions(contents.series, agents.forecast)
     return Case(
         network=contents.network,
         generators=contents.generators,
-        agents=_agents(contents),
+        agents=agents,
         demand=contents.by_period("demand", buses),
         injection=contents.by_period("injection", buses) - contents.shunt,
         commitment=contents.by_period("commitment", generators, 1.0) > 0,

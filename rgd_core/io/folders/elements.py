@@ -9,22 +9,15 @@ import numpy as np
 
 from rgd_core import limits
 from rgd_core.arrays import Floats, Ints
-from rgd_core.data.case import AGENT_COLUMNS, Agents
+from rgd_core.data.case import Agents
 from rgd_core.data.constraints import Constraints
-from rgd_core.data.fleet import (
-    FORMAT_3_UNIT_COLUMNS,
-    LINK_COLUMNS,
-    STORAGE_COLUMNS,
-    UNIT_COLUMNS,
-    CostCurves,
-    Generators,
-    Links,
-    Spill,
-    StartCosts,
-    Storage,
-)
+from rgd_core.data.fleet import CostCurves, Generators, Links, Spill, StartCosts
+from rgd_core.data.formats import LATER_FIELDS
 from rgd_core.data.network import Network
+from rgd_core.data.offers import Bundles, Offers
 from rgd_core.data.quantities import out_of_range, quantities
+from rgd_core.data.storage import Storage
+from rgd_core.data.variance import VarianceByLevel
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.tables.cells.units import IMPEDANCE, SHARE, split_heading
 from rgd_core.io.tables.findings import LONGEST_QUOTE, shown
@@ -73,15 +66,19 @@ START_COSTS = replace(_layout(StartCosts, "costs", limits.ROWS, "generator"), un
 STORAGE = _layout(Storage, "stores", limits.GENERATORS, "generator")
 SPILL = _layout(Spill, "spills", limits.AGENTS, "generator", "agent")
 LINKS = _layout(Links, "links", limits.LINKS, "name", "from_bus", "to_bus")
+OFFERS = replace(_layout(Offers, "offers", limits.OFFERS, "seller", "agent"), unique=False)
+BUNDLES = replace(_layout(Bundles, "terms", limits.ROWS, "bundle", "agent", "seller"), unique=False)
+VARIANCE_BY_LEVEL = replace(_layout(VarianceByLevel, "points", limits.ROWS, "agent"), unique=False)
 
+_SWITCH_COLUMNS = ("committable", "cyclic", "withdrawn", "contracted")
 SWITCHES = {"true": 1.0, "false": 0.0}
 # By table, the format that brought each of its later columns.
 _FIRST_FORMAT = {
-    GENERATORS.rows: dict.fromkeys(UNIT_COLUMNS, 2) | dict.fromkeys(FORMAT_3_UNIT_COLUMNS, 3),
-    STORAGE.rows: dict.fromkeys(STORAGE_COLUMNS, 3),
-    AGENTS.rows: dict.fromkeys(AGENT_COLUMNS, 2),
-    LINES.rows: {"emergency_limit": 3},
-    LINKS.rows: dict.fromkeys(LINK_COLUMNS, 3),
+    GENERATORS.rows: LATER_FIELDS["generators"],
+    STORAGE.rows: LATER_FIELDS["storage"],
+    AGENTS.rows: LATER_FIELDS["agents"],
+    LINES.rows: LATER_FIELDS["network"],
+    LINKS.rows: LATER_FIELDS["links"],
 }
 _MOST_IGNORED = 20  # columns in a note
 _KINDS = ("renewable", "load")
@@ -144,8 +141,11 @@ def names_in(kind: str, table: Table | None) -> Names | None:
     return None
 
 
-def read_elements(table: Table, kind: type) -> dict[str, Floats]:
-    """Check a table's names and columns, and give each of its layout's columns of numbers [R]."""
+def read_elements(table: Table, kind: type | None) -> dict[str, Floats]:
+    """Check a table's names and columns, and give each of its layout's columns of numbers [R].
+
+    `kind` is the part of a case that declares their ranges.
+    """
     layout = table.layout
     positions = table.header.columns
     _check_other_columns(table)
@@ -166,7 +166,7 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
             default = layout.empty[key] if key in layout.optional else np.nan
             values[key] = np.full(len(table.rows), default)
 
-    for key, wrong, cause in out_of_range(kind, values):
+    for key, wrong, cause in out_of_range(kind, values) if kind else ():
         table.refuse(wrong, key, values[key], cause)
     if layout.unique and _ends_with_totals(labels(table, "name"), matrix):
         table.fault(len(matrix) - 1, "name", "this is a row of totals; delete it")
@@ -176,7 +176,7 @@ def read_elements(table: Table, kind: type) -> dict[str, Floats]:
 def _words(layout: Layout, key: str) -> dict[str, float]:
     """What a column's cells may hold in place of a number, with their values."""
     words = {"": layout.empty[key]} if key in layout.empty else {}
-    return words | SWITCHES if key in ("committable", "cyclic") else words
+    return words | SWITCHES if key in _SWITCH_COLUMNS else words
 
 
 def _check_names_differ(table: Table) -> None:

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from rgd_core.data.case import Case
-from rgd_core.data.fleet import CostCurves, Links, StartCosts, Storage
+from rgd_core.data.fleet import CostCurves, Links, StartCosts
 from rgd_core.data.quantities import joined
+from rgd_core.data.storage import Storage
 from rgd_core.errors import WARNING, some
 from rgd_core.io.folders import elements
-from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
+from rgd_core.io.folders.consistency import accuracy_hours_fault
 from rgd_core.io.folders.folder import Folder
 from rgd_core.io.folders.timing import Owner
+from rgd_core.io.folders.validation import cell_faults
 from rgd_core.io.tables.names import Names
 from rgd_core.io.tables.series import Series
 from rgd_core.io.tables.table import Table
@@ -85,7 +87,7 @@ def reconciled(folder: Folder, case: Case, series: dict[str, Series]) -> Case:
     if cause := accuracy_hours_fault(case):
         folder.findings.fault(folder.settings, cause)
     with folder.findings.reading(folder.path):
-        for stem, row, column, cause in fleet_faults(case):
+        for stem, row, column, cause in cell_faults(case):
             if isinstance(column, int):
                 row, column = series[stem].cell(row, column)
             folder.opened[stem].fault(row, column, cause)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
-from rgd_core.data.case import FORMAT_2, FORMAT_3
+from rgd_core.data.formats import first_format
 from rgd_core.errors import InputError, suggestion
 from rgd_core.io.tables.findings import LONGEST_QUOTE, Findings
 from rgd_core.io.tables.layout import Layout
-from rgd_core.io.tables.names import Names
+from rgd_core.io.tables.names import Names, clean, fold
 from rgd_core.io.tables.reader import Reader
 from rgd_core.io.tables.table import Table
 from rgd_core.io.tables.text import unicode_encoding
@@ -22,20 +22,14 @@ TABLES = (
     *("demand", "injection", "commitment"),
     *("constraints", "cost_curves", "availability", "links", "storage"),
     *("spill", "start_costs", "spinning_reserve", "outages"),
-    *("cost", "inflow"),
+    *("cost", "inflow", "offers", "bundles", "variance_by_level", "correlation"),
 )
+SELLERS = "offers/"  # begins the name of a seller's table, whose file is in that folder
 GRID_SUFFIXES = (".m", ".mat", ".raw")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _UNREAD_SUFFIXES = ("", ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".gz", ".parquet")
 _NEAR_NAME = 0.7  # difflib's ratio from which a file's name passes for a slip, as `demands` does
 _OPENING_BYTES = 2**16  # of a file: enough for its header, or for a thousand names
-
-
-def first_format(feature: str) -> int:
-    """The format that brought a table or a key."""
-    if feature in (*FORMAT_3, "inflow"):
-        return 3
-    return 2 if feature in FORMAT_2 else 1
 
 
 def _files(folder: Path) -> list[Path]:
@@ -73,13 +67,45 @@ def find_settings(source: str | Path) -> Path:
 
 def case_files(folder: Path) -> list[Path]:
     """The files in a folder that would be read as part of a case."""
-    return files_named(folder, TABLES, "case.toml")
+    names = {"case.toml", *(stem + suffix for stem in TABLES for suffix in _TABLE_SUFFIXES)}
+    own = [path for path in _files(folder) if path.name.lower() in names]
+    return own + [path for path in _seller_files(folder) if path.suffix.lower() in _TABLE_SUFFIXES]
 
 
-def files_named(folder: Path, stems: Sequence[str], *others: str) -> list[Path]:
-    """The files in a folder that hold some tables, or that have one of some other names."""
-    names = {*others, *(stem + suffix for stem in stems for suffix in _TABLE_SUFFIXES)}
-    return [path for path in _files(folder) if path.name.lower() in names]
+def _seller_files(folder: Path) -> list[Path]:
+    """Without the hidden files and the locks that systems and spreadsheets leave."""
+    with suppress(OSError):  # which the folder's own listing reports
+        inner = [path for path in folder.iterdir() if f"{path.name.lower()}/" == SELLERS]
+        files = [file for path in sorted(inner) if os.path.isdir(path) for file in _files(path)]
+        return [path for path in files if not path.name.startswith((".", "~"))]
+    return []
+
+
+def find_seller_tables(folder: Path, findings: Findings) -> dict[str, Path]:
+    """The file of each seller's table, under the name `offers/SELLER`."""
+    tables: dict[str, Path] = {}
+    by_spelling: dict[str, Path] = {}
+    for path in _seller_files(folder):
+        seller = clean(path.stem)
+        if path.suffix.lower() not in _TABLE_SUFFIXES:
+            findings.warn(path, f"this kind of file is not read; save it as {seller}.csv or .xlsx")
+        elif (first := by_spelling.setdefault(fold(seller), path)) != path:
+            findings.fault(path, f"{first.name} is the same seller's; keep one of them")
+        else:
+            tables[SELLERS + seller] = path
+    return tables
+
+
+def find_case_tables(folder: Path, findings: Findings, version: int) -> dict[str, Path]:
+    """The files of a case's own tables, and of its sellers'."""
+    tables = find_tables(folder, findings, version)
+    needed = first_format("offers")
+    if version >= needed:
+        return tables | find_seller_tables(folder, findings)
+    if _seller_files(folder):
+        advice = f"set format = {needed} in case.toml to use it"
+        findings.note(folder / SELLERS, f"the folder is not read in format {version}; {advice}")
+    return tables
 
 
 def find_tables(

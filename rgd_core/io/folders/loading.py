@@ -6,9 +6,8 @@ from pathlib import Path
 from rgd_core.data.case import Case
 from rgd_core.errors import log_warnings
 from rgd_core.io.folders.assembly import read_case
-from rgd_core.io.folders.folder import Folder, Spellings, find_settings, find_tables
-from rgd_core.io.folders.overrides import adjust, split_overrides
-from rgd_core.io.folders.reserved import refuse_reserved_files
+from rgd_core.io.folders.folder import Folder, Spellings, find_case_tables, find_settings
+from rgd_core.io.folders.overrides import FOR_ALL_AGENTS, adjust, split_overrides
 from rgd_core.io.folders.settings import MULTIPLES, read_settings
 from rgd_core.io.tables.findings import Findings
 from rgd_core.io.tables.reader import Reader
@@ -38,9 +37,10 @@ def load_case(
 
         - A key of case.toml, such as ``{"delta": 0.9}``. "none" unsets an optional one.
         - A cell, as TABLE.NAME.COLUMN, such as ``{"generators.g1.cost": 30}``.
-        - `variance_multiple` or `prediction_cost_multiple`, which scale every variance, or every m.
-        - `without`: "commitment", "storage", "links", "foresight" or "outages", or several with
-          commas.
+        - `variance_multiple` or `prediction_cost_multiple`, which scale every variance, or every m
+          and fee.
+        - `without`: "commitment", "storage", "links", "foresight", "actual", "outages" or "offers",
+          or several with commas.
     unfitted : bool, default False
         Take a variance that is left out as 0, in a case that is yet to be fitted to a history.
 
@@ -78,13 +78,13 @@ def load_case(
             adjustments[key] = keys[key]
     if "outages" in keys and "outages" not in settings:  # unset, which may leave a table of them
         adjustments["outages"] = "none"
+    adjustments |= {key: keys[key] for key in FOR_ALL_AGENTS if key in keys}
 
     code_page = settings.pop("encoding", None)
     decimal = settings.pop("decimal", None)
-    files = find_tables(path.parent, findings, settings.get("format", 1))
+    files = find_case_tables(path.parent, findings, settings.get("format", 1))
     folder = Folder(path.parent, files, Reader(findings, code_page, spellings, decimal), findings)
     with findings.reading(path.parent):
-        refuse_reserved_files(folder, settings.get("format", 1))
         if case := read_case(folder, settings, unfitted):
             log_warnings(case.notes)
             return adjust(case, agents=agents, overrides=adjustments)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rgd_core.errors import InputError, some, suggestion
-from rgd_core.io.folders.folder import TABLES, Folder
+from rgd_core.io.folders.folder import SELLERS, TABLES, Folder
 from rgd_core.io.tables.cells.headings import index_heading, read_heading
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.layout import Layout, column_key
@@ -80,10 +80,10 @@ class FrameFolder(Folder):
 def in_memory(
     frames: Mapping[str, object], findings: Findings, known: Sequence[str] = TABLES
 ) -> FrameFolder:
-    """DataFrames by name, as a folder of tables."""
+    """DataFrames by name, as a folder of tables. A seller's is named `offers/SELLER`."""
     valid = {}
     for stem, frame in frames.items():
-        if stem not in known:
+        if stem not in known and not str(stem).startswith(SELLERS):
             findings.fault(stem, f"unknown table; {suggestion(stem, known)}")
         elif frame is not None:
             valid[stem] = frame

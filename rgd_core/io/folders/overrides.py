@@ -9,7 +9,7 @@ import numpy as np
 from rgd_core import limits
 from rgd_core.data.case import Case
 from rgd_core.data.fleet import INITIAL_RESERVES
-from rgd_core.data.quantities import quantities
+from rgd_core.data.quantities import LEFT_OUT, quantities
 from rgd_core.errors import InputError, suggestion
 from rgd_core.first_stage.commitment import owed, was_on
 from rgd_core.io.folders.outages import with_every_outage, with_note_on_bridges
@@ -23,6 +23,10 @@ from rgd_core.io.folders.validation import parts, validate
 from rgd_core.io.tables.cells.numerals import finite_number
 from rgd_core.io.tables.findings import Findings, shown
 from rgd_core.io.tables.names import Names, clean
+
+# Keys that, as overrides, also take the place of each agent's or each pair's own value.
+FOR_ALL_AGENTS = ("width", "agent_correlation")
+_OF_OWN_PREDICTION = ("max_accuracy", "prediction_cost", "prediction_bias", "prediction_scale")
 
 
 def adjust(
@@ -111,16 +115,21 @@ def _with_keys(case: Case, keys: Mapping[str, Any]) -> Case:
     if "period_hours" in fields and fields["period_hours"] is None:
         fields["period_hours"] = 1.0
     notes = fields.pop("notes", case.notes) or ()
+    if "width" in fields:
+        fields["agents"] = replace(case.agents, width=LEFT_OUT)
+    if "agent_correlation" in fields:
+        fields["correlation"] = None
     changed = replace(case, **fields)
     warnings = idle_probabilities(case_keys(case), case_keys(changed))
     return replace(changed, notes=(*notes, *warnings))
 
 
 def _with_prediction_costs_times(case: Case, multiple: float) -> Case:
-    """With m scaled, for the case and for each agent that has its own."""
+    """With m scaled, for the case and for each agent that has its own, and so are the fees."""
     agents = replace(case.agents, prediction_cost=multiple * case.agents.prediction_cost)
     cost = float(f"{multiple * case.prediction_cost:.15g}")  # so that 3 times 0.1 shows as 0.3
-    return replace(case, prediction_cost=cost, agents=agents)
+    offers = case.offers and replace(case.offers, fee=multiple * case.offers.fee)
+    return replace(case, prediction_cost=cost, agents=agents, offers=offers)
 
 
 def _without_commitment(case: Case) -> Case:
@@ -160,6 +169,11 @@ def _without_outages(case: Case) -> Case:
     return replace(case, outages=None)
 
 
+def _without_offers(case: Case) -> Case:
+    """With each agent's own prediction for sale, if it has one."""
+    return replace(case, offers=None, bundles=None)
+
+
 def _without_actual(case: Case) -> Case:
     return replace(case, agents=replace(case.agents, actual=None))
 
@@ -171,16 +185,17 @@ _REMOVERS = {
     "foresight": _without_foresight,
     "actual": _without_actual,
     "outages": _without_outages,
+    "offers": _without_offers,
 }
 
 
 def _with_cell(case: Case, key: str, value: object) -> Case:
-    """A variance is set in every period, and a constraint's column in all of its rows."""
+    """A variance is set in every period, and a constraint's or a seller's column in each row."""
     table, _, rest = key.partition(".")
     name, _, column = rest.rpartition(".")
     tables = parts(case)
-    tables.pop("cost_curves", None)  # whose rows have no names of their own
-    tables.pop("start_costs", None)  # likewise
+    for unnamed in ("cost_curves", "start_costs", "bundles", "variance_by_level"):
+        tables.pop(unnamed, None)  # whose rows have no names of their own
     tables.pop("spill", None)  # which holds no figure
     if table not in tables:
         raise InputError(f"the case has no such table of elements; {suggestion(table, tables)}")
@@ -196,6 +211,8 @@ def _with_cell(case: Case, key: str, value: object) -> Case:
         raise InputError(f"unknown column {shown(column)}; {suggestion(column, columns)}")
     if table == "generators":
         _check_effect(case, index, column)
+    if table == "agents" and column in _OF_OWN_PREDICTION and case.has_offers[index]:
+        raise InputError("has no effect, since the agent has offers")
     if table == "storage" and column.startswith("energy_initial") and part.cyclic[index]:
         raise InputError("has no effect, since the store is cyclic")
 

@@ -46,6 +46,7 @@ def summary(case: Case) -> dict[str, Any]:
         "links": len(case.links.names) if case.links else 0,
         "line_outages": len(case.line_outages),
         "generator_outages": len(case.generator_outages),
+        "offers": len(case.offers.seller) if case.offers else 0,
         "has_actual": agents.actual is not None,
         "peak_demand_mw": float(demand.max()),
         "peak_renewable_mw": float(agents.forecast[:, agents.renewable].sum(axis=1).max()),

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from rgd_core import limits
-from rgd_core.data.case import FORMAT_2, Case
+from rgd_core.data.case import Case
+from rgd_core.data.formats import FORMAT_2
 from rgd_core.data.outages import EVERY
 from rgd_core.errors import WARNING, InputError, refuse_newer, suggestion
 from rgd_core.io.folders import checks
@@ -19,7 +20,8 @@ from rgd_core.io.tables.text import decode, parse_toml, read_bytes
 FORMAT = 3  # the latest
 READING_KEYS = ("network", "encoding", "decimal")  # these change how the other files are read
 MULTIPLES = ("variance_multiple", "prediction_cost_multiple")  # overrides that scale a case's own
-REMOVABLE = ("commitment", "storage", "links", "foresight", "actual", "outages")  # by `without`
+# What `without` can leave out.
+REMOVABLE = ("commitment", "storage", "links", "foresight", "actual", "outages", "offers")
 # Each probability, and the keys that give the set's size in its place.
 _SIZE_KEYS = {"delta": ("width",), "xi": ("budget_space", "budget_time")}
 _ENCODING_KEY = re.compile(rb"""(?m)^[ \t]*encoding[ \t]*=[ \t]*["']([\w-]+)""")

@@ -1,7 +1,7 @@
 """A case's tables by period, and what their timestamps say of its periods."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -54,14 +54,19 @@ _TABLES = {
 
 
 def read_all_series(
-    folder: Folder, names: Mapping[Owner, Names | None], committable: list[int], hours: float | None
+    folder: Folder,
+    names: Mapping[Owner, Names | None],
+    committable: list[int],
+    hours: float | None,
+    of_sellers: Iterable[str],
 ) -> dict[str, Series]:
     """Each table by period that can be read. `hours` is the key `period_hours`, if it is set.
 
     `committable` lists the generators whose commitment is chosen unless a column fixes it.
+    `of_sellers` names the sellers' tables that are needed.
     """
     all_series = {}
-    for stem, kind in _TABLES.items():
+    for stem, kind in (_TABLES | dict.fromkeys(of_sellers, _ByPeriod("agent"))).items():
         owners = names[kind.owner]
         table = folder.open(stem, SERIES, owners)
         if not table:

@@ -12,18 +12,27 @@ from rgd_core.data.case import Case
 from rgd_core.data.constraints import FLOW, QUANTITIES
 from rgd_core.data.quantities import out_of_range, quantities
 from rgd_core.errors import InputError
-from rgd_core.io.folders.consistency import accuracy_hours_fault, fleet_faults
+from rgd_core.io.folders.consistency import CellFault, accuracy_hours_fault, fleet_faults
+from rgd_core.io.folders.forecast_errors import correlation_fault, level_faults
+from rgd_core.io.folders.offers import offer_faults
 from rgd_core.io.folders.outages import line_outage_fault, malformed_outages
 from rgd_core.io.folders.settings import check_keys
 from rgd_core.io.tables.findings import Findings, shown
 
 _LEAST_VARIANCE = 1e-100  # the payment divides by it
 _BY_GENERATOR = ("commitment", "availability", "cost")  # of the case's own tables by period
-_MAY_REPEAT_NAMES = ("constraints", "cost_curves", "start_costs")
+_MAY_REPEAT_NAMES = (
+    "constraints",
+    "cost_curves",
+    "start_costs",
+    "offers",
+    "bundles",
+    "variance_by_level",
+)
 # Fields of a case's parts, by what they hold.
-_NAME_FIELDS = ("names", "buses", "lines")
+_NAME_FIELDS = ("names", "buses", "lines", "seller")
 _BUS_FIELDS = ("bus", "from_bus", "to_bus")
-_INDEX_FIELDS = (*_BUS_FIELDS, "quantity", "element", "generator", "agent")
+_INDEX_FIELDS = (*_BUS_FIELDS, "quantity", "element", "generator", "agent", "bundle", "member")
 _MAY_BE_NONE = ("actual", "original_max_accuracy", "inflow")
 
 
@@ -44,12 +53,30 @@ def parts(case: Case) -> dict[str, ElementTable]:
     for key in ("links", "constraints"):
         if part := getattr(case, key):
             tables[key] = ElementTable(part, part.names)
-    generators = dict(enumerate(case.generators.names))
     for key in ("cost_curves", "start_costs", "storage", "spill"):
         if part := getattr(case, key):
-            names = [generators.get(j, str(j)) for j in np.ravel(part.generator).tolist()]
-            tables[key] = ElementTable(part, names)
+            tables[key] = ElementTable(part, _named(part.generator, case.generators.names))
+    if levels := case.variance_by_level:
+        tables["variance_by_level"] = ElementTable(levels, _named(levels.agent, case.agents.names))
+    if offers := case.offers:
+        tables["offers"] = ElementTable(offers, offers.seller)
+    if bundles := case.bundles:
+        sellers = case.offers.seller if case.offers else ()
+        tables["bundles"] = ElementTable(bundles, _named(bundles.bundle, sellers))
     return tables
+
+
+def _named(indices: Ints, names: Sequence[str]) -> list[str]:
+    """An index that is out of range stands for itself."""
+    known = dict(enumerate(names))
+    return [known.get(k, str(k)) for k in np.ravel(indices).tolist()]
+
+
+def cell_faults(case: Case) -> Iterator[CellFault]:
+    """The faults against rules that join several cells, where each is in its own range."""
+    yield from fleet_faults(case)
+    yield from offer_faults(case)
+    yield from level_faults(case)
 
 
 def validate(case: Case) -> None:
@@ -90,6 +117,8 @@ def _malformed(case: Case) -> Iterator[str]:
             yield from _wrong_array(key, getattr(case, key), by_generator)
     if case.spinning_reserve is not None:
         yield from _wrong_array("spinning_reserve", case.spinning_reserve, (case.periods,))
+    if case.correlation is not None:
+        yield from _wrong_array("correlation", case.correlation, (len(case.agents.names),) * 2)
     for table, (part, names) in tables.items():
         declared = quantities(type(part))
         for key in (field.name for field in fields(part)):
@@ -158,9 +187,12 @@ def _rules(case: Case, tables: dict[str, ElementTable]) -> Iterator[tuple[str, s
         if hasattr(part, "generator"):
             wrong = _outside(part.generator, generators)
             yield table, "generator", wrong, "is not the index of a generator"
-    if case.spill:
-        wrong = _outside(case.spill.agent, len(case.agents.names))
-        yield "spill", "agent", wrong, "is not the index of an agent"
+        if hasattr(part, "agent"):
+            wrong = _outside(part.agent, len(case.agents.names))
+            yield table, "agent", wrong, "is not the index of an agent"
+    for key in ("bundle", "member") if case.bundles else ():
+        wrong = _outside(getattr(case.bundles, key), len(case.offers.seller) if case.offers else 0)
+        yield "bundles", key, wrong, "is not the index of an offer"
     yield "buses", "commitment", (case.commitment != 0) & (case.commitment != 1), "must be 0 or 1"
     tiny = (case.agents.variance > 0) & (case.agents.variance < _LEAST_VARIANCE)
     yield "agents", "variance", tiny, f"is below {_LEAST_VARIANCE:g}; write 0 for none"
@@ -201,7 +233,9 @@ def _contradictions(case: Case) -> Iterator[str]:
         yield from malformed
     elif cause := line_outage_fault(case):
         yield f"outages: {cause}"
-    for table, row, column, cause in fleet_faults(case):
+    if cause := correlation_fault(case):
+        yield f"correlation: {cause}"
+    for table, row, column, cause in cell_faults(case):
         if isinstance(column, int):
             yield f"{table}: row {row + 1}, column {shown(case.generators.names[column])}: {cause}"
         else:

@@ -18,7 +18,7 @@ from rgd_core.data.constraints import FLOW, QUANTITIES
 from rgd_core.data.quantities import used
 from rgd_core.errors import InputError
 from rgd_core.io.folders import elements
-from rgd_core.io.folders.folder import case_files
+from rgd_core.io.folders.folder import SELLERS, case_files
 from rgd_core.io.folders.settings import NUMBER_KEYS
 from rgd_core.io.folders.timing import REQUIREMENT
 from rgd_core.io.folders.validation import validate
@@ -77,9 +77,9 @@ def _create(folder: Path, files: Mapping[str, str]) -> None:
         raise InputError(f"{taken[0]}: already exists, and is not overwritten; name a new folder")
     created = []
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         # case.toml comes last, so that a folder cut short by a kill is no case.
         for name in sorted(files, key=lambda name: name == "case.toml"):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with (folder / name).open("x", encoding="utf-8", errors="replace", newline="") as file:
                 created.append(folder / name)
                 file.write(files[name])
@@ -125,7 +125,8 @@ def _cell(value: str | float) -> str:
 def case_tables(case: Case, everything: bool = False) -> dict[str, Columns]:
     """Each table. Unless `everything` is asked for, what only repeats a default is left out."""
     tables = _Tables(case, everything)
-    return tables.grid() | tables.agents() | tables.by_period() | tables.optional()
+    of_agents = tables.agents() | tables.forecast_errors() | tables.offers()
+    return tables.grid() | of_agents | tables.by_period() | tables.optional()
 
 
 class _Tables:
@@ -181,6 +182,46 @@ class _Tables:
             tables["variance"] = self._series(agents.names, agents.variance)
         return tables
 
+    def forecast_errors(self) -> dict[str, Columns]:
+        """The agents' variance by level, and the correlation of each pair that has its own."""
+        tables = {}
+        if levels := self._case.variance_by_level:
+            layout = elements.VARIANCE_BY_LEVEL
+            owners = self._agents(levels.agent)
+            tables["variance_by_level"] = self._elements(layout, levels, agent=owners)
+        if (matrix := self._case.correlation) is not None:
+            first, second = np.triu(~np.isnan(matrix), k=1).nonzero()
+            tables["correlation"] = [
+                ("agent", self._agents(first)),
+                ("other", self._agents(second)),
+                ("correlation", matrix[first, second]),
+            ]
+        return tables
+
+    def offers(self) -> dict[str, Columns]:
+        """The offers, the bundles, and each seller's predictions."""
+        offers = self._case.offers
+        if offers is None:
+            return {}
+        seller = np.array(offers.seller, dtype=object)
+        owners = self._agents(offers.agent)
+        tables = {"offers": self._elements(elements.OFFERS, offers, agent=owners)}
+        is_stated = np.ones(len(seller), dtype=bool)
+        if bundles := self._case.bundles:
+            is_stated[bundles.bundle] = False
+            tables["bundles"] = self._elements(
+                elements.BUNDLES,
+                bundles,
+                bundle=list(seller[bundles.bundle]),
+                agent=self._agents(offers.agent[bundles.bundle]),
+                seller=list(seller[bundles.member]),
+            )
+        for name in dict.fromkeys(seller[is_stated]):
+            rows = np.flatnonzero(is_stated & (seller == name))
+            owners = self._agents(offers.agent[rows])
+            tables[SELLERS + name] = self._series(owners, offers.prediction[:, rows])
+        return tables
+
     def by_period(self) -> dict[str, Columns]:
         """The tables by period of the buses, of the generators and of the whole system."""
         case = self._case
@@ -220,7 +261,7 @@ class _Tables:
             owners = self._generators(stores.generator)
             tables["storage"] = self._elements(elements.STORAGE, stores, generator=owners)
         if spill := case.spill:
-            farms = [case.agents.names[i] for i in spill.agent]
+            farms = self._agents(spill.agent)
             tables["spill"] = [("generator", self._generators(spill.generator)), ("agent", farms)]
         if (outages := case.outages) and outages.lists_any:
             kinds = ["line"] * len(outages.line) + ["generator"] * len(outages.generator)
@@ -251,6 +292,9 @@ class _Tables:
 
     def _buses(self, indices: Iterable[int]) -> list[str]:
         return [self._case.network.buses[k] for k in indices]
+
+    def _agents(self, indices: Iterable[int]) -> list[str]:
+        return [self._case.agents.names[i] for i in indices]
 
     def _generators(self, indices: Iterable[int]) -> list[str]:
         return [self._case.generators.names[j] for j in indices]

@@ -6,7 +6,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.data.case import Case
-from rgd_core.data.fleet import Storage
+from rgd_core.data.storage import Storage
 from rgd_core.first_stage.storage import first_levels
 from rgd_core.solving.rolling import targets
 from rgd_core.solving.rolling.horizon import Horizon, Span

@@ -8,10 +8,11 @@ import pandas as pd
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
-from rgd_core.data.fleet import Generators, Storage
+from rgd_core.data.fleet import Generators
 from rgd_core.data.grid import CostFunction, Grid, Units
 from rgd_core.data.network import Network
 from rgd_core.data.quantities import quantities
+from rgd_core.data.storage import Storage
 from rgd_core.io.importers.curves import with_cost_curves
 from rgd_core.io.importers.pypsa.components import Component, distinct, scaled
 from rgd_core.synthetic.unchanged import unchanged_case

@@ -21,7 +21,7 @@ from rgd_core.io.importers.pypsa.fleet import FleetTable
 from rgd_core.io.importers.pypsa.grid import read_network
 from rgd_core.io.importers.pypsa.loading import horizon, load_network, start_note
 from rgd_core.io.importers.pypsa.stores import LEVELS
-from rgd_core.uncertainty import band
+from rgd_core.uncertainty import band, scheduled_injection
 
 _NAME = "the PyPSA network"
 _SIZED = ("Generator", "StorageUnit", "Store", "Link", "Line", "Transformer")
@@ -94,8 +94,8 @@ class _Dispatch:
         self._parts = parts
         self._case = case
         self._decision = decision
-        self._centre = band(case, decision.accuracy).centre
-        self._injection = case.net_injection(self._centre) + decision.injection(case)
+        self._centre = band(case, decision).centre
+        self._injection = scheduled_injection(case, decision)
         self._grid = read_network(parts["Bus"], parts["Line"], parts["Transformer"])
         self._buses = _places(self._grid.buses, case.network.buses, "bus")
         self._fleet: FleetTable = read_fleet(parts, self._grid, np.zeros(case.demand.shape))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats
-from rgd_core.data.fleet import Storage
 from rgd_core.data.quantities import quantities
+from rgd_core.data.storage import Storage
 from rgd_core.io.importers.pypsa.components import Component, scaled
 from rgd_core.io.importers.pypsa.fleet import (
     LIMIT_ROUNDING,

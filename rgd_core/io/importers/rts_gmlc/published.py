@@ -8,7 +8,8 @@ import pandas as pd
 
 from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
-from rgd_core.data.fleet import Links, Storage
+from rgd_core.data.fleet import Links
+from rgd_core.data.storage import Storage
 from rgd_core.io.importers.curves import Curve, as_curves
 from rgd_core.io.importers.rts_gmlc.data import FLEET_COLUMNS, source_table
 from rgd_core.io.importers.rts_gmlc.fleet import INCREMENTAL_RATES, POINTS, generators, priced_units
