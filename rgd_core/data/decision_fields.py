@@ -49,8 +49,8 @@ class DecisionField:
         return self.unit == "MW"
 
     def applies_to(self, case: Case) -> bool:
-        """Whether the case has such owners, and for a field of offers, any offer."""
-        return getattr(case, "offers" if self.of_offers else self.owners.part) is not None
+        """Whether the case has such owners."""
+        return getattr(case, self.owners.part) is not None
 
     def names(self, case: Case) -> tuple[str, ...]:
         """[n] The owners' names."""

@@ -222,6 +222,7 @@ class RolledSchedule:
         for name, declared in FIELDS.items():
             values = decision.values(name, case)[: self.periods] if decision else None
             printed[name] = by_name(declared.names(case), values)
+        printed["offer"] = decision.printed("offer", case) if decision else None
         series = self.series()
         for name in ("realised_output", REALISED_LEVEL):
             printed[name] = by_name(*series[name]) if name in series else None

@@ -20,7 +20,7 @@ def test_features_give_the_band_and_the_payment(seed):
     for angle in np.random.default_rng(seed).uniform(0, 1.5, (10, 3)):
         accuracy = curves.accuracy(angle)
         ours, true = (
-            curves.band(curves.intervals.features(np.arange(3), angle)),
+            curves.intervals.band(curves.intervals.features(np.arange(3), angle)),
             band(case, accuracy),
         )
         for name in ("centre", "above", "below"):
