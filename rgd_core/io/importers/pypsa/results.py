@@ -182,8 +182,13 @@ class _Dispatch:
         drawn = np.divide(drawn, fleet.column("efficiency_out"), out=drawn, where=drawn > 0)
         level = fleet.column("energy_initial", 0.0) - drawn
         spilled = np.zeros(level.shape)
+        stores = np.argsort(self._generators)[case.storage.generator if case.storage else []]
+        drifts = (fleet.column("standing_loss", 0.0) > 0) | fleet.inflow.any(axis=0)
+        drifts[stores] = False
+        if drifts.any():
+            names = some(list(fleet.table.index[drifts]))
+            raise InputError(f"the case has no level for {names}, with an inflow or a loss")
         if case.storage:
-            stores = np.argsort(self._generators)[case.storage.generator]
             level[:, stores] = levels(case, self._decision, "scheduled")
             spilled[:, stores] = inflow_spilled(case, self._decision)
         for kind, key in LEVELS.items():
@@ -207,8 +212,8 @@ class _Dispatch:
             sent = flow.reindex(columns=ours, fill_value=0.0).set_axis(theirs, axis=1)
             yield _Result(kind, "p0", sent)
             yield _Result(kind, "p1", -sent)
+        _places(self._parts["Link"].names, case.links.names if case.links else (), "link")
         if links := case.links:
-            _places(self._parts["Link"].names, links.names, "link")
             sent = pd.DataFrame(self._decision.flows(case), None, links.names)
             yield _Result("Link", "p0", sent)
             yield _Result("Link", "p1", -sent * links.efficiency)

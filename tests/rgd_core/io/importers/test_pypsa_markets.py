@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import rgd
-from rgd_core.io import write_case
+from rgd_core.io import adjust, write_case
 
 pypsa = pytest.importorskip("pypsa", "1.4")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -167,6 +167,20 @@ def test_no_input_is_changed_and_earlier_results_give_way(bought):
     assert network.buses_t.marginal_price.empty
     for stem, table in rgd.pypsa_case(network).to_frames().items():
         assert stem == "settings" or table.equals(before.to_frames()[stem]), stem
+
+
+@pytest.mark.parametrize(
+    ("without", "said"),
+    [("links", "only one of the two has the link back, out"), ("storage", "has no level for")],
+)
+def test_a_case_without_its_links_or_drifting_stores_is_refused(without, said):
+    network = market_network(1)
+    network.add("Generator", "oil", bus="d", p_nom=500, marginal_cost=900)
+    network.storage_units.loc["battery", "standing_loss"] = 0.1
+    solution = rgd.solve(adjust(rgd.pypsa_case(network), overrides={"without": without}))
+    with pytest.raises(rgd.InputError, match=said):
+        solution.to_pypsa(network, prices=False)
+    assert network.generators_t.p.empty
 
 
 def test_another_network_is_refused_and_left_as_it_was(bought):
