@@ -90,10 +90,16 @@ class StoreLevels:
 
     names: Sequence[str]
     capacity: Floats  # [N]
-    initial: Floats
+    stated_initial: Floats
+    cyclic: Floats  # [N] 1 where a store starts at its last level instead
     scheduled: Floats
     lowest: Floats  # under any use of the reserves
     highest: Floats
+
+    @property
+    def initial(self) -> Floats:
+        """[N] The level before period 1."""
+        return np.where(self.cyclic, self.scheduled[-1], self.stated_initial)
 
 
 @dataclass(frozen=True, eq=False)

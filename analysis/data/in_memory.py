@@ -185,11 +185,11 @@ class SolutionArrays:
         if case.storage is None:
             return None
         levels = states_of_charge(case, self._decision)
-        last = levels["state_of_charge"][-1]
         return StoreLevels(
             names=[case.generators.names[j] for j in case.storage.generator],
             capacity=case.storage.energy_max,
-            initial=np.where(case.storage.cyclic, last, case.storage.energy_initial),
+            stated_initial=case.storage.energy_initial,
+            cyclic=case.storage.cyclic,
             scheduled=levels["state_of_charge"],
             lowest=levels["state_of_charge_lowest"],
             highest=levels["state_of_charge_highest"],

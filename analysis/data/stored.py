@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from rgd.analysis.data.groups import Group
 from rgd.analysis.data.records import SolveRow
 from rgd.analysis.plain import (
@@ -151,12 +149,11 @@ class StoredSolve:
             return None
         storage = self._case.group("storage")
         initial = storage["energy_initial"]
-        if "cyclic" in storage:
-            initial = np.where(storage["cyclic"], decision["state_of_charge"][-1], initial)
         return StoreLevels(
             names=[generators[j] for j in storage["generator"]],
             capacity=storage["energy_max"],
-            initial=initial,
+            stated_initial=initial,
+            cyclic=storage["cyclic"] if "cyclic" in storage else 0 * initial,
             scheduled=decision["state_of_charge"],
             lowest=decision["state_of_charge_lowest"],
             highest=decision["state_of_charge_highest"],

@@ -13,10 +13,10 @@ from rgd.analysis.render.canvas import Canvas, Dollars
 from rgd.analysis.render.document import Plot
 from rgd.analysis.render.style import BLUE, GREY, LIGHT_GREY, Look, series
 from rgd_core.arrays import Floats
+from rgd_core.data.periods import HOURS_A_DAY
 
 MOST_JOINS_DRAWN = 40  # more lines would hide the series
 TICKED_DAYS = (2, 14)  # a horizon of so many days has a tick for each
-HOURS_A_DAY = 24
 
 
 def _joins(data: RolledData) -> Floats:

@@ -81,7 +81,7 @@ def _read_contents(folder: Folder, settings: Mapping[str, Any], unfitted: bool) 
     folder.require("generators", "agents")
     other_costs = not folder.files.keys().isdisjoint(("cost_curves", "cost"))
     generator_table = folder.open("generators", elements.generator_layout(version, other_costs))
-    link_table = folder.open("links", elements.link_layout(version))
+    link_table = folder.open("links", elements.in_format(elements.LINKS, version))
     agent_table = folder.open("agents", elements.agent_layout(version, unfitted))
     grid = None
     if "network" in settings:

@@ -87,46 +87,34 @@ _GAPS = ("", "nan", "inf", "n/a", "null", "#n/a", "#ref!", "#div/0!", "#value!",
 _TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "итого", "合计", "合計")
 
 
-def _optional_in(layout: Layout, version: int) -> tuple[str, ...]:
+def in_format(layout: Layout, version: int) -> Layout:
+    """With only the columns that a format has."""
     first_format = _FIRST_FORMAT[layout.rows]
-    return tuple(key for key in layout.optional if version >= first_format.get(key, 1))
-
-
-def line_layout(version: int) -> Layout:
-    """With the columns of a format."""
-    return replace(LINES, optional=_optional_in(LINES, version))
+    optional = (key for key in layout.optional if version >= first_format.get(key, 1))
+    return replace(layout, optional=tuple(optional))
 
 
 def generator_layout(version: int, other_costs: bool) -> Layout:
-    """With the columns of a format. A generator needs no `cost` if another table may give it."""
-    optional = _optional_in(GENERATORS, version)
-    empty = dict(GENERATORS.empty)
-    if other_costs:
-        empty["cost"] = np.inf
-    return replace(GENERATORS, optional=optional, empty=empty)
+    """A generator needs no `cost` if another table may give it."""
+    layout = in_format(GENERATORS, version)
+    return replace(layout, empty={**layout.empty, "cost": np.inf}) if other_costs else layout
 
 
 def storage_layout(version: int) -> Layout:
-    """With the columns of a format. A cyclic store needs no `energy_initial`."""
-    optional = _optional_in(STORAGE, version)
-    empty = dict(STORAGE.empty)
-    if "cyclic" in optional:
-        empty["energy_initial"] = np.nan
-    return replace(STORAGE, optional=optional, empty=empty)
-
-
-def link_layout(version: int) -> Layout:
-    """With the columns of a format."""
-    return replace(LINKS, optional=_optional_in(LINKS, version))
+    """A cyclic store needs no `energy_initial`."""
+    layout = in_format(STORAGE, version)
+    if "cyclic" not in layout.optional:
+        return layout
+    return replace(layout, empty={**layout.empty, "energy_initial": np.nan})
 
 
 def agent_layout(version: int, unfitted: bool) -> Layout:
-    """Format 1 has no columns that calibrate a prediction. A case to fit needs no variance."""
-    known = _optional_in(AGENTS, version)
-    if unfitted:
-        empty = {**AGENTS.empty, "variance": 0.0}
-        return replace(AGENTS, numbers=(), optional=("variance", *known), empty=empty)
-    return replace(AGENTS, optional=known)
+    """A case to fit needs no variance."""
+    layout = in_format(AGENTS, version)
+    if not unfitted:
+        return layout
+    empty = {**layout.empty, "variance": 0.0}
+    return replace(layout, numbers=(), optional=("variance", *layout.optional), empty=empty)
 
 
 def labels(table: Table, key: str) -> list[str]:

@@ -63,7 +63,7 @@ def read_network(
     the `sites`: the tables of generators and agents.
     """
     bus_table = folder.open("buses", elements.BUSES)
-    line_table = folder.open("lines", elements.line_layout(version))
+    line_table = folder.open("lines", elements.in_format(elements.LINES, version))
     buses = elements.names_in("bus", bus_table)
     if bus_table:
         with folder.findings.reading(bus_table.path):

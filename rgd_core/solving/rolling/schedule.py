@@ -252,7 +252,7 @@ class RolledSchedule:
         tables = {
             name: (declared.names(case), self.decision.values(name, case)[: self.periods])
             for name, declared in FIELDS.items()
-            if declared.applies_to(case)
+            if declared.applies_to(case) and not declared.of_offers
         }
         periods = pd.RangeIndex(1, self.periods + 1, name="period")
         frames = {
