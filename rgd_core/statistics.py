@@ -20,7 +20,7 @@ def student_margin(sample: Floats) -> float:
     return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * sample.std(ddof=1)) / math.sqrt(count)
 
 
-def ratio_margin(top: Floats, bottom: Floats) -> Floats:
+def ratio_margin(top: Floats, bottom: Floats, confidence: float = CONFIDENCE) -> Floats:
     """The same for Σ top / Σ bottom, from each day's sums [D, ...] in order.
 
     Days that resemble the day before count for less, as in a first-order autoregression. Days
@@ -34,7 +34,7 @@ def ratio_margin(top: Floats, bottom: Floats) -> Floats:
         rho = np.nan_to_num((residual[1:] * residual[:-1]).sum(axis=0) / squares)
         rho = np.clip(rho, 0, HIGHEST_AUTOCORRELATION)
         error = np.sqrt(squares * count / (count - 1) * (1 + rho) / (1 - rho)) / total
-        margin: Floats = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error
+        margin: Floats = stdtrit(count - 1, (1 + confidence) / 2) * error
     return margin
 
 

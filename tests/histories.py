@@ -48,18 +48,29 @@ def simulated(seed, days, **kind):
     return History("simulated", names, first + np.arange(days), forecast, actual, actual + noise)
 
 
+def by_level(seed, days, **kind):
+    """With forecasts that wander between about 70 and 600 MW, and a σ of a tenth of them."""
+    rng = np.random.default_rng(seed)
+    forecast = 200 * np.exp(0.5 * standard(rng, days, time=0.9))
+    actual = forecast * (1 + 0.1 * standard(rng, days, **kind))
+    return replace(simulated(seed, days), forecast=forecast, actual=actual, prediction=None)
+
+
 def frames(history, start="2024-01-01", zone=None):
     """Its tables, with a row for each hour that passes."""
     times = pd.date_range(start, periods=24 * len(history.days), freq="h", tz=zone, name="time")
+    series = {key: getattr(history, key) for key in ("forecast", "actual", "prediction")}
+    series |= {f"offers/{seller}": values for seller, values in history.offers.items()}
     return {
-        key: pd.DataFrame(values.reshape(-1, 5).round(4), times, list(history.agents))
-        for key in ("forecast", "actual", "prediction")
-        if (values := getattr(history, key)) is not None
+        key: pd.DataFrame(values.reshape(len(times), -1).round(4), times, list(history.agents))
+        for key, values in series.items()
+        if values is not None
     }
 
 
 def saved(folder, tables):
     folder.mkdir(exist_ok=True)
     for key, frame in tables.items():
+        (folder / key).parent.mkdir(exist_ok=True)
         frame.to_csv(folder / f"{key}.csv")
     return folder

@@ -20,6 +20,7 @@ from benchmarks.sections.commands import campaign, peak_task_mb
 
 AGENTS = 100
 DAYS = 366
+SELLERS = 5
 # The command, in a process that says at its end how much memory it held at most.
 COMMAND = """
 import atexit, pathlib
@@ -44,17 +45,51 @@ def _tables(names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
     }
 
 
+def _tables_with_sellers(names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
+    """The same, with errors that grow with the forecast, and sellers whose errors are alike."""
+    rng = np.random.default_rng(0)
+    times = pd.date_range("2024-01-01", periods=24 * DAYS, freq="h", name="time")
+    series = lfilter(
+        [0.6], [1, -0.8], rng.normal(size=(SELLERS + 3, len(times), len(names))), axis=1
+    )
+    forecast = 40 * np.exp(series[0] / 3)
+    sigma = forecast / 8
+    tables = {"forecast": forecast, "actual": forecast + sigma * series[1]}
+    for k in range(SELLERS):
+        noise = (0.3 + 0.05 * k) * (series[2] + series[3 + k])
+        tables[f"offers/seller{k + 1}"] = tables["actual"] + sigma * noise
+    for values in tables.values():
+        values[rng.random(values.shape) < 1e-3] = np.nan
+    return {
+        key: pd.DataFrame(values.round(3), times, list(names)) for key, values in tables.items()
+    }
+
+
 def _from_frames(case: rgd.Case, tables: dict[str, pd.DataFrame]) -> object:
     return rgd.fit(case, tables).to_dict()
 
 
 def fit() -> Iterator[MarkdownTable]:
-    """A year of hours for 100 agents, with predictions."""
+    """A year of hours for 100 agents, with predictions or with five sellers."""
     case = rgd.matpower_case(grid="pglib:case300_ieee", agents=AGENTS)
     tables = _tables(case.agents.names)
+    python = measure(partial(_from_frames, case, tables), runs=1)
+    with_sellers = _command(case, _tables_with_sellers(case.agents.names))
+    rows = [
+        _fit_row("`rgd fit`, with its start and its report", *_command(case, tables)),
+        _fit_row("`rgd.fit` on DataFrames, with the coverage", python.seconds, python.peak_mb),
+        _fit_row(f"`rgd fit`, with {SELLERS} sellers for each agent", *with_sellers),
+    ]
+    note = f"{DAYS} synthetic days of {AGENTS} agents. The target is 60 s and 1 GB."
+    yield tabulate("A fit", rows, note)
+
+
+def _command(case: rgd.Case, tables: dict[str, pd.DataFrame]) -> tuple[float, float]:
+    """The seconds and the peak MB of `rgd fit` on files."""
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         rgd.write_case(case, folder / "case")
+        (folder / "offers").mkdir()
         for key, table in tables.items():
             table.to_csv(folder / f"{key}.csv")
         arguments = ["fit", "case", "--history", ".", "--out", "fitted"]
@@ -62,15 +97,7 @@ def fit() -> Iterator[MarkdownTable]:
         done = subprocess.run(
             [sys.executable, "-c", COMMAND, *arguments], cwd=folder, capture_output=True, check=True
         )
-        command_seconds = time.perf_counter() - start
-    command_mb = int(done.stdout.split()[-1]) / 1024
-    python = measure(partial(_from_frames, case, tables), runs=1)
-    rows = [
-        _fit_row("`rgd fit`, with its start and its report", command_seconds, command_mb),
-        _fit_row("`rgd.fit` on DataFrames, with the coverage", python.seconds, python.peak_mb),
-    ]
-    note = f"{DAYS} synthetic days of {AGENTS} agents. The target is about 10 s and 500 MB."
-    yield tabulate("A fit", rows, note)
+        return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
 
 
 def _fit_row(call: str, seconds: float, peak_mb: float) -> Row:
@@ -78,7 +105,7 @@ def _fit_row(call: str, seconds: float, peak_mb: float) -> Row:
         "Call": call,
         "Seconds": figure(seconds),
         "Peak MB": figure(peak_mb),
-        "Target": verdict(seconds <= 12 and peak_mb <= 500),
+        "Target": verdict(seconds <= 60 and peak_mb <= 1000),
     }
 
 

@@ -24,7 +24,8 @@ def fit(
     history: Annotated[
         Path,
         typer.Option(
-            metavar="DIR", help="Past days: forecast.csv, actual.csv and optionally prediction.csv."
+            metavar="DIR",
+            help="Past days: forecast.csv, actual.csv, and optionally prediction.csv and offers/.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the fitted case and its report.")],
@@ -34,6 +35,10 @@ def fit(
     agents: AgentsOption = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
+    plain: Annotated[
+        bool,
+        typer.Option("--plain", help="Errors by the time of day alone, and one width for all."),
+    ] = False,
 ) -> None:
     """Fit a case's uncertainty to a history."""
     from rgd.analysis.render.page import write_page
@@ -47,7 +52,7 @@ def fit(
     if os.path.exists(out / "report.html"):
         raise InputError(f"{out / 'report.html'}: already exists, and is not overwritten")
     case = load_case(source, agents=agents, overrides=assignments("--set", settings), unfitted=True)
-    fitted = fit_history(case, load_history(history, case).before(None, days))
+    fitted = fit_history(case, load_history(history, case).before(None, days), plain)
     write_case(fitted.case, out)
     with house_style():
         page = write_page(sections(fitted), out, case.name, "a fit to its history")

@@ -1,5 +1,6 @@
 """The agents' past days, cut to a case's periods."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
+from rgd_core.data.offers import Bundles, Offers, members, withdraw
 from rgd_core.errors import InputError, some
 
 
@@ -32,6 +34,10 @@ class History:
         What the reader left out or assumed.
     start : int
         Of each day, in minutes after midnight.
+    offers : mapping of str to ndarray [D, T, I]
+        Each seller's predictions, like `prediction`.
+    fees : mapping of str to float
+        What a seller asks for one agent's prediction, in $ an hour, where that is known.
     """
 
     name: str
@@ -42,6 +48,8 @@ class History:
     prediction: Floats | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
     start: int = field(default=0, repr=False)
+    offers: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    fees: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, days: Bools | Ints | slice) -> "History":
         return replace(
@@ -50,6 +58,7 @@ class History:
             forecast=self.forecast[days],
             actual=self.actual[days],
             prediction=None if self.prediction is None else self.prediction[days],
+            offers={seller: values[days] for seller, values in self.offers.items()},
         )
 
     @property
@@ -92,7 +101,7 @@ class History:
         return bool(errors.size and not np.isnan(errors).any())
 
     def on(self, case: Case, day: date) -> Case:
-        """The case with one day's series. An agent with no prediction for it sells none."""
+        """The case with one day's series. Who has no whole prediction for it sells none."""
         one = self[self.days == day.toordinal()]
         if not len(one.days):
             raise InputError(f"{self.name}: has no day {day}")
@@ -111,4 +120,29 @@ class History:
             prediction_offset=np.zeros(len(sold)),
             max_accuracy=case.agents.max_accuracy * sold,
         )
-        return replace(case, agents=agents)
+        offers = case.offers and one._offers_of_day(case.offers, case.bundles)
+        return replace(case, agents=agents, offers=offers)
+
+    def whole_prediction(self, seller: str, day: int, agent: int) -> Floats | None:
+        """[T] A seller's for a day, by its index. It may omit periods with no power forecast."""
+        if seller not in self.offers:
+            return None
+        given = self.offers[seller][day, :, agent]
+        gaps = np.isnan(given)
+        if gaps.all() or self.forecast[day, gaps, agent].any():
+            return None
+        return np.where(gaps, 0.0, given)
+
+    def _offers_of_day(self, offers: Offers, bundles: Bundles | None) -> Offers:
+        """With the predictions of its first day. A bundle with weights follows its members."""
+        prediction = self.forecast[0][:, offers.agent]
+        lacking = np.zeros(len(offers.seller), dtype=bool)
+        for row, (seller, i) in enumerate(zip(offers.seller, offers.agent.tolist(), strict=True)):
+            if bundles and row in bundles.bundle:
+                parts = (self.whole_prediction(name, 0, i) for name in members(seller))
+                lacking[row] = any(part is None for part in parts)
+            elif (given := self.whole_prediction(seller, 0, i)) is not None:
+                prediction[:, row] = given
+            else:
+                lacking[row] = True
+        return withdraw(replace(offers, prediction=prediction), lacking)

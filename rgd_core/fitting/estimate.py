@@ -1,23 +1,80 @@
-"""All that is learned from some days, before δ and ξ are chosen."""
+"""All that is learned from some days, but the sizes of the set."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Case
 from rgd_core.data.history import History
-from rgd_core.fitting.combination import Combination, combine
-from rgd_core.fitting.sizes import Outcomes
-from rgd_core.fitting.variance import Variance, fit_variance
+from rgd_core.fitting.combination import Predictor, Target
+from rgd_core.fitting.idle import Idle, find_idle
+from rgd_core.fitting.levels import Variances, fit_levels
+from rgd_core.fitting.offers import fees_for
+from rgd_core.fitting.sellers import Seller, judge_sellers
+from rgd_core.fitting.sizes import (
+    Outcomes,
+    SetSize,
+    fit_sizes,
+    fit_widths,
+    need_own_width,
+    quantile,
+)
+from rgd_core.fitting.variance import fit_variance
+
+Purchase = Mapping[int, Predictor]  # what is bought of each agent
 
 
 class Bought(Enum):
     """The purchases with which a set is fitted and tested."""
 
     NOTHING = auto()
-    EVERYTHING = auto()  # each prediction, at the accuracy that it has
+    EVERYTHING = auto()  # each agent's most accurate prediction
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """Some days, with the σ that a fit gives them without having seen them."""
+
+    case: Case
+    history: History
+    sigma: Floats  # [D, T, I]
+    active: Bools  # [D, T, I] the values that count
+    left_out: bool  # they are the fit's own, each as the others would have seen it
+
+    def outcomes(self, purchase: Purchase) -> Outcomes:
+        """Those of every agent, with a purchase."""
+        agents = self.case.agents
+        centre = np.clip(self.history.forecast, agents.min, agents.max)
+        deviation = self.sigma.copy()
+        for i, predictor in purchase.items():
+            informed = self.centre(predictor)
+            remaining = self.sigma[..., i] * np.sqrt(1 - predictor.accuracy)
+            # An offer is withdrawn where its seller has a gap.
+            bought = ~np.isnan(informed) | (not predictor.sellers)
+            centre[..., i] = np.where(bought, informed, centre[..., i])
+            deviation[..., i] = np.where(bought, remaining, deviation[..., i])
+        return Outcomes(agents, centre, deviation, self.history.actual, self.active)
+
+    def centre(self, predictor: Predictor) -> Floats:
+        """[D, T] The middle of one agent's interval, or NaN where the prediction has a gap."""
+        i = predictor.agent
+        learned = predictor.left_out if self.left_out else predictor.learned(self.history)
+        informed = self.history.forecast[..., i] + np.where(self.sigma[..., i] > 0, learned, 0)
+        centre: Floats = np.clip(informed, self.case.agents.min[i], self.case.agents.max[i])
+        return centre
+
+    def scores(self, predictor: Predictor) -> Floats:
+        """[D, T] The distance from that centre in the forecast's σ, or NaN."""
+        i = predictor.agent
+        counted = self.active[..., i] & (self.sigma[..., i] > 0)
+        distance = np.abs(self.history.actual[..., i] - self.centre(predictor))
+        scores: Floats = distance / np.where(counted, self.sigma[..., i], np.nan)
+        return scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,69 +83,127 @@ class ErrorModel:
 
     case: Case
     history: History
-    variance: Variance
-    combination: Combination | None  # if the history has predictions
+    plain: bool  # σ is by the time of day alone, one width serves all, and idle periods count
+    idle: Idle
+    variances: Variances
+    own_width: Bools  # [I] the agents that are to have one
+    predictions: Mapping[int, Predictor]  # the agents' own, where they have enough days
+    sellers: tuple[Seller, ...]
 
-    def left_out(self) -> dict[Bought, Outcomes]:
+    @cached_property
+    def variance(self) -> Floats:
+        """[D, T, I] The fitted σ² of its own days."""
+        return self.variances.at(self.history.forecast)
+
+    @cached_property
+    def seen(self) -> Days:
         """Its own days, each as the other days would have seen it."""
-        learned = None
-        if self.combination:
-            learned = np.where(self.combination.accuracy > 0, self.combination.left_out, 0.0)
-        return self._views(self.history, self.variance.left_out, learned)
+        return self._days(self.history, self.variances.left_out, left_out=True)
 
-    def tested_on(self, other: History) -> dict[Bought, Outcomes]:
-        """Days that it has not seen."""
-        variance = np.broadcast_to(self.variance.fitted, other.actual.shape)
-        learned = self.combination.learned(other) if self.combination else None
-        return self._views(other, variance, learned)
+    def unseen(self, other: History) -> Days:
+        """Days that it was not fitted to."""
+        return self._days(other, self.variances.at(other.forecast), left_out=False)
 
-    def _views(
-        self, days: History, variance: Floats, learned: Floats | None
-    ) -> dict[Bought, Outcomes]:
+    def _days(self, days: History, variance: Floats, left_out: bool) -> Days:
+        active = self.idle.active(days) | self.plain
+        return Days(self.case, days, np.sqrt(variance), active, left_out)
+
+    def target(self, agent: int) -> Target:
+        """What an agent's predictions are to explain."""
+        active = self.seen.active[..., agent]
+        return Target.of(self.history, agent, self.variance[..., agent], active)
+
+    @cached_property
+    def offers(self) -> list[Predictor]:
+        """By agent, with the bundles after their sellers."""
+        return [seller.offer for seller in self.sellers if seller.offer]
+
+    @cached_property
+    def sold(self) -> Purchase:
+        """The agents' own predictions that are for sale. An agent with offers sells none."""
+        with_offers = {offer.agent for offer in self.offers}
+        useful = {i: each for i, each in self.predictions.items() if each.accuracy}
+        return {i: each for i, each in useful.items() if i not in with_offers}
+
+    def views(self, days: Days) -> dict[Bought, Outcomes]:
         """With nothing bought, and with everything if anything is for sale."""
-        agents = self.case.agents
-        sigma = np.sqrt(variance)
-        forecast = np.clip(days.forecast, agents.min, agents.max)
-        views = {Bought.NOTHING: Outcomes(agents, forecast, sigma, days.actual)}
-        if self.combination and learned is not None and self.combination.accuracy.any():
-            informed = days.forecast + np.where(sigma > 0, learned, 0)
-            centre = np.clip(informed, agents.min, agents.max)
-            remaining = sigma * np.sqrt(1 - self.combination.accuracy)
-            views[Bought.EVERYTHING] = Outcomes(agents, centre, remaining, days.actual)
+        views = {Bought.NOTHING: days.outcomes({})}
+        rising = sorted(self.offers, key=lambda offer: offer.accuracy)
+        if everything := {**self.sold, **{offer.agent: offer for offer in rising}}:
+            views[Bought.EVERYTHING] = days.outcomes(everything)
         return views
+
+    def sizes(self, views: Mapping[Bought, Outcomes]) -> SetSize:
+        """At the case's δ and ξ, from the `views` of its own days, whichever offers are bought."""
+        further = (self.seen.outcomes(purchase) for purchase in self._purchases())
+        return fit_sizes(views.values(), self.own_width, self.case.delta, self.case.xi, further)
+
+    def _purchases(self) -> Iterator[Purchase]:
+        """All of a seller's offers, whose errors may go together; and each agent's n-th bundle."""
+        purchases: dict[str | int, dict[int, Predictor]] = defaultdict(dict)
+        bundles: dict[int, int] = defaultdict(int)
+        for offer in self.offers:
+            is_bundle = len(offer.sellers) > 1
+            bundles[offer.agent] += is_bundle
+            purchases[bundles[offer.agent] if is_bundle else offer.name][offer.agent] = offer
+        for purchase in purchases.values():
+            yield {**self.sold, **purchase}
 
     @property
     def standardised(self) -> Floats:
-        """[D, T, I] The errors in standard deviations, and NaN where there is no variance."""
-        fitted = self.variance.fitted
-        return self.history.errors / np.sqrt(np.where(fitted > 0, fitted, np.nan))
-
-    def time_correlation(self) -> Floats:
-        """[I] Of an agent's errors in one period and the next. Like σ², it keeps their mean."""
-        errors = self.standardised
-        both_known = ~np.isnan(errors[:, 1:] + errors[:, :-1])
-        later = np.where(both_known, errors[:, 1:], 0.0)
-        earlier = np.where(both_known, errors[:, :-1], 0.0)
-        products = (later * earlier).sum(axis=(0, 1))
-        squares = (later**2).sum(axis=(0, 1)) * (earlier**2).sum(axis=(0, 1))
-        with np.errstate(invalid="ignore"):
-            correlation: Floats = products / np.sqrt(squares)
-        return correlation
-
-    def agent_correlation(self) -> Floats:
-        """[I, I] The same, of two agents' errors in one period."""
-        errors = self.standardised.reshape(-1, len(self.case.agents.names))
-        known = np.where(np.isnan(errors), 0.0, 1.0)
-        errors = np.nan_to_num(errors)
-        squares = (errors**2).T @ known  # of one agent's errors, where the other's are known
-        with np.errstate(invalid="ignore"):
-            correlation: Floats = errors.T @ errors / np.sqrt(squares * squares.T)
-        return correlation
+        """[D, T, I] The errors in standard deviations, and NaN where they do not count."""
+        counted = (self.variance > 0) & self.seen.active
+        return self.history.errors / np.sqrt(np.where(counted, self.variance, np.nan))
 
 
-def estimate(case: Case, history: History) -> ErrorModel:
+def estimate(case: Case, history: History, plain: bool) -> ErrorModel:
     """The variances, and how each prediction combines with its forecast."""
-    forecast = np.clip(history.forecast, case.agents.min, case.agents.max)
-    variance = fit_variance(history.actual - forecast, case.period_hours)
-    combination = None if history.prediction is None else combine(history, variance.fitted)
-    return ErrorModel(case, history, variance, combination)
+    count = len(case.agents.names)
+    errors = history.actual - np.clip(history.forecast, case.agents.min, case.agents.max)
+    by_time = fit_variance(errors, case.period_hours)
+    idle = find_idle(history)
+    variances = Variances(by_time.fitted, {}, by_time.left_out)
+    if not plain:
+        active = idle.active(history)
+        hours = case.period_hours
+        variances = fit_levels(by_time, history.forecast, errors, active, hours, case.delta)
+    own_width = np.zeros(count, dtype=bool)
+    model = ErrorModel(case, history, plain, idle, variances, own_width, {}, ())
+    nothing = model.seen.outcomes({})
+    by_level = np.isin(np.arange(count), list(variances.by_level))
+    if not plain:
+        own_width = need_own_width(nothing, by_level, case.delta)
+    if history.prediction is None and not history.offers:
+        return replace(model, own_width=own_width)
+
+    limit = _AccuracyLimit(model.seen, nothing, own_width)
+    predictions = {}
+    sellers = []
+    for i in range(count):
+        target = model.target(i)
+        if history.prediction is not None and (own := target.predictor(())):
+            # A common width is simply made to hold with the agents' own predictions too.
+            predictions[i] = limit(own) if own_width[i] or by_level[i] else own
+        sellers += judge_sellers(target, fees_for(case, history, i), limit)
+    return replace(model, own_width=own_width, predictions=predictions, sellers=tuple(sellers))
+
+
+class _AccuracyLimit:
+    """Lowers τ to that at which a prediction's interval holds as often as the forecast's does.
+
+    What a prediction leaves may have heavier tails than the forecast's error. A wider interval
+    would cover that too, but at a cost to those who buy nothing, or from another seller.
+    """
+
+    def __init__(self, days: Days, nothing: Outcomes, own_width: Bools) -> None:
+        self._days = days
+        self._delta = days.case.delta
+        common, _ = fit_widths([nothing], own_width, self._delta)
+        needed = [quantile(scores, self._delta).value for scores in nothing.scores_by_agent]
+        self._width = np.where(own_width, needed, np.maximum(needed, common.value))
+
+    def __call__(self, predictor: Predictor) -> Predictor:
+        needed = quantile(self._days.scores(predictor), self._delta).value
+        width = float(self._width[predictor.agent])
+        highest = 1 - (needed / width) ** 2 if needed < width else 0.0
+        return replace(predictor, accuracy=min(predictor.accuracy, highest))

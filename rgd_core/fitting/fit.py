@@ -11,11 +11,15 @@ from rgd_core.data.case import Case
 from rgd_core.data.history import History
 from rgd_core.data.views import Viewable
 from rgd_core.errors import WARNING, InputError, some, sorted_notes
-from rgd_core.fitting import remarks
+from rgd_core.fitting import correlation, remarks, seller_remarks
 from rgd_core.fitting.combination import LEAST_DAYS
 from rgd_core.fitting.coverage import CrossValidation, cross_validate
-from rgd_core.fitting.estimate import ErrorModel, estimate
-from rgd_core.fitting.sizes import SetSize, fit_sizes, lemma3_sizes
+from rgd_core.fitting.estimate import Bought, ErrorModel, estimate
+from rgd_core.fitting.fitted_case import fitted_case
+from rgd_core.fitting.offers import DIGITS
+from rgd_core.fitting.ranking import seller_rows
+from rgd_core.fitting.reserve import Reserve, reserve_for_net_error
+from rgd_core.fitting.sizes import lemma3_sizes
 from rgd_core.synthetic.rounding import significant
 
 if TYPE_CHECKING:
@@ -25,7 +29,6 @@ MARK = "Fit: "  # how its notes begin, so that a later fit replaces them
 # A case's notes are kept as text, so these are known by how they begin: an earlier fit's, and the
 # warning that a new δ or ξ needs one.
 _OUTDATED_NOTES = (MARK, "Setting delta ", "Setting xi ")
-_DIGITS = 6  # of a fitted figure: far more than a history shows, and few enough to read
 _LEAST_VALUES = 3  # of an agent in one period, so that two are there when one is left out
 
 
@@ -33,16 +36,17 @@ _LEAST_VALUES = 3  # of an agent in one period, so that two are there when one i
 class Fit(Viewable):
     """A case whose uncertainty is fitted to a history, and how far to trust it.
 
-    `rgd.fit` makes one. ``plot(kind)`` draws its ``"coverage"``, ``"deviations"`` or
-    ``"correlation"``. Coverage is cross-validated when it is first asked for.
+    `rgd.fit` makes one. ``plot(kind)`` draws its ``"coverage"``, ``"seasons"``, ``"deviations"``
+    or ``"correlation"``. Coverage is cross-validated when it is first asked for.
 
     Attributes
     ----------
     case : Case
         The fitted case. Its variances, width, budgets and correlations are the history's, and
-        with predictions so are each agent's `max_accuracy` and calibration.
+        with predictions so are each agent's `max_accuracy` and calibration. With sellers it has
+        their offers.
     remarks : tuple of str
-        The fit's own notes and warnings, which the case has too.
+        The fit's own notes and warnings. The case keeps those that hold on any day.
 
     Examples
     --------
@@ -71,28 +75,38 @@ class Fit(Viewable):
     case: Case
     remarks: tuple[str, ...]
     _estimate: ErrorModel
+    _reserve: Reserve | None
 
     def __repr__(self) -> str:
         return f"<Fit of {self.case.name!r} on {len(self._estimate.history.days):,} days>"
 
     @cached_property
     def _validation(self) -> CrossValidation:
-        return cross_validate(self._estimate.case, self._estimate.history)
+        return cross_validate(self._estimate)
 
     @cached_property
     def _agent_columns(self) -> dict[str, Floats]:
-        columns = remarks.forecast_figures(self._estimate)
-        columns["time_correlation"] = self._estimate.time_correlation()
+        model = self._estimate
+        agents = self.case.agents
+        columns = remarks.forecast_figures(model)
+        columns["time_correlation"] = correlation.in_time(model.standardised)
         columns["coverage"] = self._validation.by_agent
-        combination = self._estimate.combination
-        if combination:
-            columns["prediction_bias"] = combination.bias
-            columns["prediction_bias_margin"] = combination.bias_margin
-            columns["prediction_weight"] = combination.slope
-            columns["accuracy"] = combination.measured
-            columns["accuracy_margin"] = combination.margin
-        columns["max_accuracy"] = self.case.agents.max_accuracy
+        if model.history.prediction is not None:
+            columns |= remarks.prediction_figures(model)
+        columns["max_accuracy"] = agents.max_accuracy
+        columns["width"] = np.where(np.isnan(agents.width), self.case.width or 0.0, agents.width)
         return columns
+
+    @cached_property
+    def _listed(self) -> dict[str, list[dict[str, object]]]:
+        """The tables that are lists of rows in the JSON."""
+        validation = self._validation
+        return {
+            "coverage": [asdict(row) for row in validation.rows],
+            "coverage_by_season": [asdict(row) for row in validation.by_season],
+            "coverage_by_level": [asdict(row) for row in validation.by_level],
+            "sellers": list(seller_rows(self._estimate, validation.by_offer)),
+        }
 
     def to_frames(self) -> dict[str, "pd.DataFrame"]:
         """Give the fit's figures as tables.
@@ -105,28 +119,40 @@ class Fit(Viewable):
             ``"agents"``
                 A row for each agent: its `days`, its mean σ as `deviation` (MW), the forecast less
                 the actual value as `bias` and `bias_margin` (MW), its `time_correlation`, the
-                share of its values inside the interval as `coverage`, and the `max_accuracy` that
-                it sells. With predictions also `prediction_bias` and `prediction_bias_margin`
-                (MW), β as `prediction_weight`, and the measured τ as `accuracy` and
-                `accuracy_margin`.
+                share of its values inside the interval as `coverage`, the `max_accuracy` that it
+                sells, and its `width`. With predictions also `prediction_bias` and
+                `prediction_bias_margin` (MW), β as `prediction_weight`, and the measured τ as
+                `accuracy` and `accuracy_margin`.
             ``"variance"``
-                [T, I] σ² in MW², by period from 1.
+                [T, I] The mean squared error in MW² at any level of the forecast, by period from 1.
             ``"correlation"``
                 [I, I] Of two agents' errors in one period.
             ``"coverage"``
                 A row for each `set`, `limit`, `delta` and `xi`, with nothing and with everything
                 `bought`. It has the `promised` share, the `observed` one on days left out, and
                 that one's `margin`.
+            ``"coverage_by_season"``, ``"coverage_by_level"``
+                The same three of the interval with nothing bought, and the `days`, for each
+                `agent` and `group`. The rows with no agent are for all together.
+            ``"sellers"``
+                If the history has any, a row for each `agent` and `seller`, likewise. It has the
+                `rank`, and the `accuracy` on days left out. `behind_best` and `ahead_of_next` are
+                paired differences from other sellers', and each of the three has a margin. Then
+                come its `status`, whom it is a `copy_of`, the share of the values `given`, and its
+                offer's `fee` ($/h), `offered_accuracy` and `coverage`.
         """
         import pandas as pd
 
         names = pd.Index(self.case.agents.names, name="name")
         periods = pd.RangeIndex(1, self.case.periods + 1, name="period")
+        model = self._estimate
+        variance = significant(model.variances.by_time, DIGITS)
+        pairs = correlation.between_agents(model.standardised)
         return {
             "agents": pd.DataFrame(self._agent_columns, names),
-            "variance": pd.DataFrame(self.case.agents.variance, periods, list(names), copy=True),
-            "correlation": pd.DataFrame(self._estimate.agent_correlation(), names, list(names)),
-            "coverage": pd.DataFrame(map(asdict, self._validation.rows)),
+            "variance": pd.DataFrame(variance, periods, list(names)),
+            "correlation": pd.DataFrame(pairs, names, list(names)),
+            **{key: pd.DataFrame(rows) for key, rows in self._listed.items() if rows},
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -138,8 +164,11 @@ class Fit(Viewable):
             Plain values, with None for what is unknown. It has `format`, the name of the `case`,
             and the history's `days` and `span`. Of the fitted case it has `delta`, `xi`, `width`
             (in σ), `budget_space`, `budget_time`, `time_correlation` and `agent_correlation`, and
-            under `lemma3` the paper's three sizes. `agents` (by name) and `coverage` (a list) hold
-            the rows of `to_frames`. `notes` and `warnings` are lists of text.
+            under `lemma3` the paper's three sizes. `agents` (by name) and the lists `coverage`,
+            `coverage_by_season`, `coverage_by_level` and `sellers` hold the rows of `to_frames`.
+            `by_level` names the agents whose σ follows their forecast, and `correlation` is the
+            case's matrix. `reserve` has the mean MW that the set `asked` for the net error, and
+            that the history `needed`. `notes` and `warnings` are lists of text.
         """
         case = self.case
         history = self._estimate.history
@@ -150,7 +179,7 @@ class Fit(Viewable):
             name: _for_json({key: column[i].item() for key, column in self._agent_columns.items()})
             for i, name in enumerate(case.agents.names)
         }
-        notes = (*self.remarks, *history.notes)
+        notes = (*self.remarks, *remarks.on_excess_coverage(self._validation), *history.notes)
         return {
             "format": 1,
             "case": case.name,
@@ -159,7 +188,10 @@ class Fit(Viewable):
             **{key: getattr(case, key) for key in keys},
             "lemma3": {key: getattr(paper, key) for key in sizes},
             "agents": agents,
-            "coverage": [_for_json(asdict(row)) for row in self._validation.rows],
+            **{key: list(map(_for_json, rows)) for key, rows in self._listed.items()},
+            "by_level": [case.agents.names[i] for i in self._estimate.variances.by_level],
+            "correlation": case.error_correlation.tolist(),
+            "reserve": self._reserve and self._reserve._asdict(),
             **sorted_notes(notes, remarks.on_coverage(case, self._validation)),
         }
 
@@ -172,20 +204,26 @@ def _for_json(row: dict[str, object]) -> dict[str, object]:
     }
 
 
-def fit_history(case: Case, history: History) -> Fit:
-    """Fit the set at the case's δ and ξ."""
+def fit_history(case: Case, history: History, plain: bool = False) -> Fit:
+    """Fit the set at the case's δ and ξ. A `plain` one has no levels, and one width for all."""
     if cause := _why_too_short(history):
         left_out = [note.removeprefix(WARNING) for note in history.notes if "left out" in note]
         raise InputError("\n".join([f"{history.name}: is too short: {cause}", *left_out]))
-    model = estimate(case, history)
-    if not model.variance.fitted.any():
+    model = estimate(case, history, plain)
+    if not model.variances.by_time.any():
         raise InputError(f"{history.name}: every actual value equals its forecast")
-    sizes = fit_sizes(model.left_out().values(), case.delta, case.xi)
-    fitted = _fitted_case(model, sizes)
-    fit_remarks = tuple(remarks.on_fit(model, sizes, fitted))
+    views = model.views(model.seen)
+    sizes = model.sizes(views)
+    fitted = fitted_case(model, sizes)
+    level = max(case.delta, case.xi)
+    reserve = reserve_for_net_error(views[Bought.NOTHING], sizes, level)
+    lasting = [*remarks.on_fit(model, sizes, fitted), *seller_remarks.on_sellers(model)]
+    passing = list(remarks.on_reserve(reserve, level))
+    if history.offers:
+        passing += seller_remarks.on_predictions_of_the_day(fitted)
     kept = (note for note in case.notes if not _is_outdated(note))
-    added = (_marked(note) for note in (*fit_remarks, *history.notes))
-    return Fit(replace(fitted, notes=(*kept, *added)), fit_remarks, model)
+    added = (_marked(note) for note in (*lasting, *history.notes))
+    return Fit(replace(fitted, notes=(*kept, *added)), (*lasting, *passing), model, reserve)
 
 
 def _is_outdated(note: str) -> bool:
@@ -213,46 +251,3 @@ def _why_too_short(history: History) -> str | None:
             f"{values[t, i]} in period {t + 1}; where there was no power, write 0"
         )
     return None
-
-
-def _fitted_case(model: ErrorModel, sizes: SetSize) -> Case:
-    variance = significant(model.variance.fitted, _DIGITS)
-    agents = replace(model.case.agents, variance=variance)
-    combination = model.combination
-    if combination:
-        sold = combination.accuracy > 0
-        accuracy = significant(combination.accuracy, _DIGITS)
-        scale = combination.slope / np.where(sold, accuracy, 1.0)
-        agents = replace(
-            agents,
-            max_accuracy=accuracy,
-            original_max_accuracy=None,
-            prediction_offset=np.zeros(len(sold)),
-            prediction_bias=significant(np.where(sold, combination.bias, 0.0), _DIGITS),
-            prediction_scale=significant(np.where(sold, scale, 1.0), _DIGITS),
-        )
-    # One figure for all, in which an agent counts as much as it does in the variance of a sum.
-    sigma = np.sqrt(variance)
-    pair_weights = sigma.T @ sigma * (1 - np.eye(len(agents.names)))
-    return replace(
-        model.case,
-        agents=agents,
-        width=_rounded_up(sizes.width),
-        budget_space=_rounded_up(sizes.budget_space),
-        budget_time=_rounded_up(sizes.budget_time),
-        time_correlation=_mean_correlation(model.time_correlation(), variance.sum(axis=0)),
-        agent_correlation=max(_mean_correlation(model.agent_correlation(), pair_weights), 0.0),
-    )
-
-
-def _rounded_up(size: float) -> float:
-    return float(significant(size, _DIGITS, np.ceil))
-
-
-def _mean_correlation(correlations: Floats, weights: Floats) -> float:
-    """Of those that are known, or 0 if none is."""
-    weights = weights * ~np.isnan(correlations)
-    if not weights.any():
-        return 0.0
-    mean = (np.nan_to_num(correlations) * weights).sum() / weights.sum()
-    return round(float(mean), 3) + 0.0  # never −0

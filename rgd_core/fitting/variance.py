@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, Ints
 
 # Of a Gaussian kernel over the time of day, in hours: from no smoothing to one variance for all.
 _BANDWIDTHS = (0.0, 0.5, 1.0, 2.0, 4.0, np.inf)
@@ -33,8 +33,6 @@ def fit_variance(errors: Floats, hours: float) -> Variance:
     per_day = round(24 / hours)
     slot = np.arange(periods) % per_day
     slots = np.arange(slot.max() + 1)
-    slots_apart = np.abs(slots[:, None] - slots)
-    hours_apart = hours * np.minimum(slots_apart, per_day - slots_apart)
 
     def by_slot(values: Floats) -> Floats:
         """[D, slots, I] The sums."""
@@ -51,7 +49,7 @@ def fit_variance(errors: Floats, hours: float) -> Variance:
     fitted = np.zeros(squares.shape[1:])
     left_out = np.zeros(squares.shape)
     for bandwidth in _BANDWIDTHS:
-        kernel = np.exp(-((hours_apart / max(bandwidth, _TINY)) ** 2) / 2)
+        kernel = time_kernel(slots, hours, bandwidth)
         smoothed_squares = kernel @ squares
         smoothed_counts = kernel @ counts
         all_squares = smoothed_squares.sum(axis=0)
@@ -72,6 +70,15 @@ def fit_variance(errors: Floats, hours: float) -> Variance:
         fitted[:, better] = of_all[:, better]
         left_out[..., better] = of_others[..., better]
     return Variance(fitted[slot], left_out[:, slot], chosen)
+
+
+def time_kernel(periods: Ints, hours: float, bandwidth: float) -> Floats:
+    """[N, N] Gaussian weights by how far apart periods of so many hours are in the time of day."""
+    per_day = round(24 / hours)
+    apart = np.abs(periods[:, None] - periods) % per_day
+    hours_apart = hours * np.minimum(apart, per_day - apart)
+    kernel: Floats = np.exp(-((hours_apart / max(bandwidth, _TINY)) ** 2) / 2)
+    return kernel
 
 
 def _mean(total: Floats, count: Floats) -> Floats:

@@ -58,7 +58,7 @@ __all__ = [
 __version__ = version("rgd")
 
 
-def fit(case: Case, history: HistorySource, *, days: int | None = None) -> Fit:
+def fit(case: Case, history: HistorySource, *, days: int | None = None, plain: bool = False) -> Fit:
     """Fit a case's uncertainty set to the agents' past forecast errors.
 
     Parameters
@@ -67,11 +67,15 @@ def fit(case: Case, history: HistorySource, *, days: int | None = None) -> Fit:
         Whose variances and budgets are to be found. Its `delta` and `xi` say how much the set must
         cover. Its variances may be 0, or left out with ``load_case(..., unfitted=True)``.
     history : str, Path, mapping or History
-        A folder with forecast.csv, actual.csv and optionally prediction.csv; a dictionary of the
-        DataFrames `forecast`, `actual` and optionally `prediction`, each with a row for each time
-        and a column of MW for each agent; or what `load_history` returned.
+        A folder with forecast.csv, actual.csv and optionally prediction.csv and offers/SELLER.csv;
+        a dictionary of the DataFrames `forecast`, `actual` and optionally `prediction`, each with a
+        row for each time and a column of MW for each agent, with the sellers' in a dictionary
+        `offers` and their fees as ``"settings": {"fees": {...}}``; or what `load_history` returned.
     days : int, optional
         Use only the last so many days.
+    plain : bool, default False
+        Fit σ by the time of day alone, with one width and one correlation for all agents, and
+        count the periods in which there is nothing to forecast.
 
     Returns
     -------
@@ -98,7 +102,7 @@ def fit(case: Case, history: HistorySource, *, days: int | None = None) -> Fit:
     >>> round(float(np.sqrt(fitted.agents.variance.mean())))
     10
     """
-    fitted = fit_history(case, load_history(history, case).before(None, days))
+    fitted = fit_history(case, load_history(history, case).before(None, days), plain)
     log_warnings(fitted.remarks)
     return fitted
 

@@ -99,8 +99,9 @@ def test_an_agent_that_one_width_serves_badly_is_named():
     days, rng = simulated(5, 200), np.random.default_rng(0)
     errors = np.sign(days.errors) * rng.uniform(0.99, 1.01, days.errors.shape)
     errors[..., 0] = days.errors[..., 0]
-    found = rgd.fit(bus5(), replace(days, actual=days.forecast + errors, prediction=None))
-    assert "holds far less often than δ for wind1 (" in found.to_dict()["warnings"][-1]
+    days = replace(days, actual=days.forecast + errors, prediction=None)
+    warnings = rgd.fit(bus5(), days, plain=True).to_dict()["warnings"]
+    assert "holds far less often than δ for wind1 (" in warnings[1]
 
 
 def test_useless_biased_and_miscalibrated_predictions_are_found_out():

@@ -95,7 +95,7 @@ def _listed(folder: Folder, table: Table, agents: Names | None) -> ListedOffers 
             of_rows[row] = stems[place]
         elif name not in missing:
             missing.add(name)
-            cause = _name_fault(name) or f"its predictions are missing: {SELLERS}{name}.csv"
+            cause = seller_name_fault(name) or f"its predictions are missing: {SELLERS}{name}.csv"
             table.fault(row, "seller", cause)
     return ListedOffers(table, seller, agent, columns, bundles, of_rows) if table.rows else None
 
@@ -122,7 +122,7 @@ def _read_bundles(
     return None
 
 
-def _name_fault(seller: str) -> str | None:
+def seller_name_fault(seller: str) -> str | None:
     if _NOT_IN_A_FILE_NAME.search(seller) or len(seller.encode()) > _LONGEST_FILE_STEM:
         return f"{shown(seller)} cannot be the name of a file, as a seller's must"
     if not all(members(seller)):
@@ -145,7 +145,7 @@ def _offers(case: Case, offers: Offers) -> Iterator[CellFault]:
     for row, (seller, i) in enumerate(zip(offers.seller, offers.agent.tolist(), strict=True)):
         agent = shown(case.agents.names[i])
         first = spellings.setdefault(fold(seller), seller)
-        if cause := _name_fault(seller):
+        if cause := seller_name_fault(seller):
             yield CellFault("offers", row, "seller", cause)
         elif first != seller:
             cause = f"{shown(seller)} is also spelled {shown(first)}; use one spelling"

@@ -1,4 +1,4 @@
-"""The keys of history.toml, which say how the times of a history are to be read."""
+"""The keys of history.toml, which say how a history's times are read, and what sellers ask."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from rgd_core.errors import InputError, suggestion
-from rgd_core.io.folders.checks import Checks, between, checked_keys
+from rgd_core.io.folders.checks import Checks, between, checked_keys, not_negative
+from rgd_core.io.folders.folder import SELLERS
 from rgd_core.io.tables.findings import LONGEST_QUOTE, shown
 from rgd_core.io.tables.layout import column_key
 from rgd_core.io.tables.table import Table
@@ -16,6 +17,7 @@ from rgd_core.io.tables.times.roles import Choice
 
 REQUIRED_TABLES = ("forecast", "actual")
 TABLES = (*REQUIRED_TABLES, "prediction")
+_OF_SELLERS = "offers"  # the keys under it are for every seller's table
 _COLUMN_KEYS = ("time_column", "issue_column")
 _LONGEST_LEAD = 24 * 366  # hours; more than a year ahead is a slip
 
@@ -45,6 +47,13 @@ def _zone(value: object) -> tzinfo:
     return ZoneInfo(name)
 
 
+def _fees(value: object) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"must be a table of fees by seller, not {shown(value)}")
+    fees = {str(seller): fee for seller, fee in value.items()}
+    return checked(dict.fromkeys(fees, not_negative), fees)
+
+
 def checked(checks: Checks, keys: object) -> dict[str, Any]:
     """A table of keys, with each value checked. Raises ValueError."""
     if not isinstance(keys, Mapping):
@@ -58,8 +67,8 @@ def _refuse(cause: str) -> None:
 
 _OF_A_TABLE: Checks = dict.fromkeys(_COLUMN_KEYS, _columns)
 _OF_A_TABLE |= {"stamps": _side, "lead_hours": partial(between, 0, _LONGEST_LEAD)}
-CHECKS: Checks = _OF_A_TABLE | {"time_zone": _zone}
-CHECKS |= dict.fromkeys(TABLES, partial(checked, _OF_A_TABLE))
+CHECKS: Checks = _OF_A_TABLE | {"time_zone": _zone, "fees": _fees}
+CHECKS |= dict.fromkeys((*TABLES, _OF_SELLERS), partial(checked, _OF_A_TABLE))
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,11 @@ class HistoryKeys:
     def time_zone(self) -> tzinfo | None:
         """That of the case's day."""
         return self.given.get("time_zone")
+
+    @property
+    def fees(self) -> dict[str, float]:
+        """By seller, in $ an hour."""
+        return dict(self.given.get("fees", {}))
 
     def lead_hours(self, stem: str) -> float | None:
         """How long before its day starts a table's values must have been issued."""
@@ -91,8 +105,9 @@ class HistoryKeys:
     def check_columns(self, tables: Mapping[str, Table]) -> None:
         """Refuse a heading that none of the tables for which it is given has over its times."""
         self._check_headings(self.given, list(tables.values()))
-        for stem, table in tables.items():
-            self._check_headings(self.given.get(stem, {}), [table])
+        for section in dict.fromkeys(map(_section, tables)):
+            its_tables = [table for stem, table in tables.items() if _section(stem) == section]
+            self._check_headings(self.given.get(section, {}), its_tables)
 
     def _check_headings(self, keys: Mapping[str, Any], tables: list[Table]) -> None:
         known = dict.fromkeys(table.header.key(k) for table in tables for k in table.times)
@@ -105,4 +120,8 @@ class HistoryKeys:
                     )
 
     def _of(self, stem: str) -> dict[str, Any]:
-        return {**self.given, **self.given.get(stem, {})}
+        return {**self.given, **self.given.get(_section(stem), {})}
+
+
+def _section(stem: str) -> str:
+    return _OF_SELLERS if stem.startswith(SELLERS) else stem

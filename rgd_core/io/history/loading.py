@@ -2,17 +2,17 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from rgd_core.data.case import Case
 from rgd_core.data.history import History
 from rgd_core.errors import InputError, log_warnings
-from rgd_core.io.folders.folder import Folder, find_tables
+from rgd_core.io.folders.folder import SELLERS, Folder, find_seller_tables, find_tables
 from rgd_core.io.folders.settings import read_reading_keys
 from rgd_core.io.folders.timing import start_hour
 from rgd_core.io.folders.validation import validate
-from rgd_core.io.history import screening
+from rgd_core.io.history import screening, sellers
 from rgd_core.io.history.days import cut_into_days
 from rgd_core.io.history.issues import Deadline
 from rgd_core.io.history.keys import CHECKS, REQUIRED_TABLES, TABLES, HistoryKeys, checked
@@ -41,10 +41,11 @@ def load_history(source: HistorySource, case: Case) -> History:
     Parameters
     ----------
     source : str, Path, mapping or History
-        A folder with the tables `forecast`, `actual` and optionally `prediction`, and optionally a
-        history.toml. Or those tables as DataFrames by name, with any keys of history.toml that are
-        about time in a dictionary `settings`. Each table has dated times, and a column in MW for
-        each agent. A `History` is checked against the case, and returned.
+        A folder with the tables `forecast`, `actual` and optionally `prediction`, a table in
+        offers/ for each seller, and optionally a history.toml. Or those tables as DataFrames by
+        name, with the sellers' in a dictionary `offers`, and `fees` and any keys of history.toml
+        that are about time in a dictionary `settings`. Each table has dated times, and a column in
+        MW for each agent. A `History` is checked against the case, and returned.
     case : Case
         Gives the agents, the number and the length of the periods, and the hour at which a day
         starts.
@@ -89,8 +90,11 @@ def load_history(source: HistorySource, case: Case) -> History:
     findings = Findings()
     agents = Names("agent", case.agents.names)
     folder, keys = _open(source, findings, agents)
-    tables = _read_tables(folder, keys, agents, period)
+    seller_of = {stem: stem.removeprefix(SELLERS) for stem in sellers.seller_stems(folder)}
+    fees = sellers.read_fees(keys, list(seller_of.values()), folder)
+    tables = _read_tables(folder, (*TABLES, *seller_of), keys, agents, period)
     _stop_at_faults(findings)
+    sellers.warn_of_sellers_columns(tables, agents)
 
     case_in_utc = any(map(IN_UTC.fullmatch, case.notes))
     tables = on_one_clock(tables, keys, case_in_utc)
@@ -103,10 +107,25 @@ def load_history(source: HistorySource, case: Case) -> History:
     name = "history" if isinstance(source, Mapping) else str(source)
     days, series = cut_into_days(lines, case, name, calendar)
     screening.warn_of_mismatch(series["forecast"], series["actual"], case, actual.table)
+    offers = {
+        seller: sellers.without_hindsight(
+            series[stem], series["forecast"], series["actual"], case.agents.names, lines[stem].table
+        )
+        for stem, seller in seller_of.items()
+    }
     notes = tuple(dict.fromkeys(findings.notes))
     log_warnings(notes)
     return History(
-        name, case.agents.names, days, notes=notes, start=calendar.origin % DAY, **series
+        name,
+        case.agents.names,
+        days,
+        forecast=series["forecast"],
+        actual=series["actual"],
+        prediction=series.get("prediction"),
+        notes=notes,
+        start=calendar.origin % DAY,
+        offers=offers,
+        fees=fees,
     )
 
 
@@ -122,6 +141,7 @@ def _open(source: object, findings: Findings, agents: Names) -> tuple[Folder, Hi
         from rgd_core.io.folders.memory import in_memory
 
         frames = {stem: frame for stem, frame in source.items() if stem != "settings"}
+        frames = sellers.with_sellers_named(frames)
         try:
             keys = checked(CHECKS, source.get("settings", {}))
         except ValueError as error:
@@ -137,15 +157,16 @@ def _open(source: object, findings: Findings, agents: Names) -> tuple[Folder, Hi
     keys = read_reading_keys(path / SETTINGS, findings, CHECKS) if has_settings else {}
     reader = Reader(findings, keys.get("encoding"), agents.names, keys.get("decimal"))
     files = find_tables(path, findings, version=1, stems=TABLES)
+    files |= find_seller_tables(path, findings)
     return Folder(path, files, reader, findings), HistoryKeys(SETTINGS, keys)
 
 
 def _read_tables(
-    folder: Folder, keys: HistoryKeys, agents: Names, period: int
+    folder: Folder, stems: Sequence[str], keys: HistoryKeys, agents: Names, period: int
 ) -> dict[str, HistoryRows]:
     folder.require(*REQUIRED_TABLES)
     tables = {}
-    for stem in TABLES:
+    for stem in stems:
         if table := folder.open(stem, LAYOUT, agents):
             tables[stem] = table
     if len(tables) == len(folder.files):  # else a heading may be in a table that cannot be read
