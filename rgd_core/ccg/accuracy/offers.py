@@ -95,10 +95,14 @@ class CurvesAndOffers(Choices):
         return narrowed
 
     def split(self, domain: Domain, mixture: Mixture) -> list[Domain]:
-        """A list falls into the mixture's own entry, those before it and those after it."""
-        choice = mixture.most_saving
+        """A list falls into the mixture's own entry, those before it and those after it.
+
+        All entries of a mixture cost the same at the master's prices, so its saving is no guide.
+        """
+        choice = mixture.furthest
         if self._list_of[choice] < 0:
-            return list(self._curves.split(domain, mixture))
+            of_curves = replace(mixture, saving=self._for_curves(mixture.saving))
+            return list(self._curves.split(domain, of_curves))
         low, high = domain[choice]
         entry = np.clip(mixture.position[choice], low, high)
         parts = []

@@ -86,10 +86,12 @@ class Search:
     def take_joint_bound(self, node: Node, point: Point) -> None:
         """The same for the bound that is made for the node's domain, if the master has one.
 
-        With one choice for each agent and no binaries, the exact master is as quick a way to it.
+        With one curve for each agent and no binaries, the exact master is as quick a way to it.
         """
-        has_blocks = len(node.domain) > len(self.problem.case.agents.names)
-        if not ((has_blocks or self.master.integers.binaries) and self.is_open(node)):
+        case = self.problem.case
+        has_blocks = len(node.domain) > len(case.agents.names)
+        is_discrete = case.offers or self.master.integers.binaries
+        if not ((has_blocks or is_discrete) and self.is_open(node)):
             return
         with self.problem.run.phase("lower bound"):
             joint = self.master.joint_bound(point, node.branches, node.domain, self.bounds.within)
