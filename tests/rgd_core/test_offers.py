@@ -15,6 +15,7 @@ from rgd_core import InputError, evaluate, solve, verify
 from rgd_core.evaluation import Sampling
 from rgd_core.io import adjust
 from rgd_core.solving.trials import run_trials
+from rgd_core.synthetic.offers import with_offers
 from rgd_core.uncertainty import band, payment, sheddable
 from tests import oracle, oracle_offers
 from tests.agreement import ROUNDING, SOLVERS
@@ -187,6 +188,15 @@ def test_evaluation_prices_and_trials_are_those_of_the_plain_case_plus_the_fees(
     assert bought.to_frames(prices=True)["price"].iloc[0, 0] == pytest.approx(
         np.diff(rise)[0] / step, rel=1e-3
     )
+
+
+def test_synthetic_sellers_have_the_accuracy_that_they_state():
+    case = with_offers(random_case(0, periods=2000), np.random.default_rng(0), sellers=3, price=50)
+    offers = case.offers
+    sigma = np.sqrt(case.variance)[:, offers.agent]
+    error = (offers.prediction - case.agents.actual[:, offers.agent]) / sigma
+    assert 1 / (1 + error.var(axis=0)) == pytest.approx(offers.accuracy, abs=0.03)
+    assert np.corrcoef(error.T)[0, [1, 3]] == pytest.approx([0.7, 0], abs=0.06)
 
 
 def test_a_seller_takes_its_bundles_with_it():

@@ -9,6 +9,7 @@ from rgd.harness.store.cases import join_case, split_case
 from rgd_core import Case, InputError, load_case
 from rgd_core.data.periods import differences, during
 from rgd_core.io import adjust, write_case
+from rgd_core.io.folders.review import summary
 from rgd_core.io.folders.validation import validate
 from rgd_core.uncertainty import half_width, payment
 from tests.oracle_offers import with_random_levels, with_random_offers
@@ -136,6 +137,12 @@ def test_correlations_that_no_errors_have_are_refused():
     case = replace(random_case(0, agents=3), correlation=1.9 * np.eye(3) - 0.9)
     with pytest.raises(InputError, match="no errors have these correlations"):
         validate(case)
+
+
+def test_check_warns_of_a_prediction_that_is_only_the_forecast(folder):
+    assert "only the forecast" not in str(summary(load_case(folder))["warnings"])
+    (folder / "offers" / "x.csv").write_text(FILES["forecast.csv"])
+    assert "A prediction of x is only the forecast" in str(summary(load_case(folder))["warnings"])
 
 
 def test_overrides(folder):
