@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,6 +52,34 @@ def coverage(curves: dict[str, list[CoverageCurve]]) -> Plot:
                 axes.fill_between(promised, low, high, facecolor=look["color"], alpha=0.15)
     note = "On days left out of the fit, at δ = ξ. Shading is the 95% confidence interval."
     return Plot("coverage", "Promised against observed coverage", note, canvas)
+
+
+class GroupShares(NamedTuple):
+    """How often the interval held in each of some groups of values."""
+
+    names: Sequence[str]
+    observed: Floats
+    margin: Floats
+
+
+def coverage_by_group(panels: dict[str, GroupShares], promised: float) -> Plot:
+    """Observed coverage beside the promise, with a panel for each way to group the values."""
+    canvas = Canvas(len(panels), height=1.3)
+    for title, groups in panels.items():
+        axes = canvas.panel("Observed (%)", "", title)
+        places = np.arange(len(groups.names))
+        observed = 100 * groups.observed
+        margin = 100 * groups.margin
+        ends = np.column_stack([observed - margin, np.minimum(observed + margin, 100)])
+        edges = [-1, len(places)]
+        canvas.line(axes, [100 * promised] * 2, edges, "Promised", color=GREY, linewidth=0.6)
+        canvas.ranges(axes, places, ends, BLUE, across=True)
+        canvas.line(axes, observed, places, "Observed", color=BLUE, marker="o", linestyle="none")
+        canvas.name_rows(axes, groups.names)
+    note = (
+        "For all agents, on days left out, with nothing bought. Bars are 95% confidence intervals."
+    )
+    return Plot("seasons", "The interval's coverage by season and by level", note, canvas)
 
 
 def deviations(names: Sequence[str], variance: Floats) -> Plot:

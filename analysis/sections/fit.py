@@ -8,13 +8,15 @@ import numpy as np
 from rgd.analysis.data.names import grouped
 from rgd.analysis.figures import fit as figures
 from rgd.analysis.render.document import Column, Listing, Plot, ReportTable, Section
-from rgd.analysis.text import count, listing, number, one_line, percent, setting
+from rgd.analysis.sections.fit_sellers import ALL_AGENTS, sellers_section
+from rgd.analysis.text import count, listing, number, one_line, percent, setting, with_minus
 from rgd_core.fitting.coverage import FITTED, FOLDS, LEMMA_3
 from rgd_core.fitting.fit import Fit
 
 # The values of `limit` in a fit's coverage. The last has no promise.
 PROMISED_LIMITS = ("interval", "spatial budget", "temporal budget")
 WHOLE_DAY = "whole day"
+GROUPINGS = {"coverage_by_season": "By season", "coverage_by_level": "By third of the forecasts"}
 
 FitSummary = dict[str, Any]  # what `Fit.to_dict` returns
 
@@ -32,12 +34,14 @@ def sections(fit: Fit) -> list[Section]:
             f"The history has {count(summary['days'], 'day')}, {summary['span']}. It is cut into "
             f"{FOLDS} stretches, and each is tested on a set fitted to the others alone.",
         ),
+        Section("Seasons and levels", [seasons(fit), _group_table(summary)], _on_groups(summary)),
         Section(
             "Errors",
             [_errors(summary), deviations(fit), correlation(fit), notes],
-            [_on_errors(summary)],
+            [_on_errors(summary), *_on_reserve(summary)],
         ),
         *_predictions(summary),
+        *sellers_section(summary["sellers"]),
     ]
 
 
@@ -61,9 +65,23 @@ def coverage(fit: Fit) -> Plot:
     return figures.coverage(curves)
 
 
+def seasons(fit: Fit) -> Plot:
+    """The figure of the interval's coverage by season, and by the forecast's level."""
+    summary = fit.to_dict()
+    panels = {}
+    for key, title in GROUPINGS.items():
+        rows = [row for row in summary[key] if row["agent"] is None]
+        panels[title] = figures.GroupShares(
+            names=[row["group"] for row in rows],
+            observed=np.array([row["observed"] for row in rows]),
+            margin=np.array([row["margin"] for row in rows], dtype=float),
+        )
+    return figures.coverage_by_group(panels, summary["delta"])
+
+
 def deviations(fit: Fit) -> Plot:
     """The figure of σ by period."""
-    return figures.deviations(fit.case.agents.names, fit.case.agents.variance)
+    return figures.deviations(fit.case.agents.names, fit.to_frames()["variance"].to_numpy())
 
 
 def correlation(fit: Fit) -> Plot:
@@ -94,9 +112,12 @@ def _on_coverage(summary: FitSummary) -> str:
     def shares(set_name: str) -> str:
         return listing(held[set_name, limit] for limit in PROMISED_LIMITS)
 
+    uncertain = [row for row in summary["agents"].values() if row["deviation"]]
+    widths = sorted(row["width"] for row in uncertain)
+    span = " to ".join(dict.fromkeys(f"±{number(width)}" for width in (widths[0], widths[-1])))
     return (
         f"At δ = {setting(summary['delta'])} and ξ = {setting(summary['xi'])}, the fitted set has "
-        f"intervals of ±{number(summary['width'])} σ, and budgets of "
+        f"intervals of {span} σ, and budgets of "
         f"{number(summary['budget_space'])} over agents and {number(summary['budget_time'])} over "
         f"periods. On days left out, those held {shares(FITTED)} of the time, and "
         f"{held[FITTED, WHOLE_DAY]} of the days lay wholly inside the set. Lemma 3's "
@@ -105,10 +126,60 @@ def _on_coverage(summary: FitSummary) -> str:
     )
 
 
+def _on_groups(summary: FitSummary) -> list[str]:
+    def span(key: str) -> str:
+        shares = sorted(row["observed"] for row in summary[key] if row["agent"] is None)
+        return " to ".join(dict.fromkeys(map(_percent, (shares[0], shares[-1]))))
+
+    if not all(summary[key] for key in GROUPINGS):
+        return []
+    text = (
+        f"Where there was something to forecast, the interval held {span('coverage_by_season')} "
+        f"by season, and {span('coverage_by_level')} by the forecast's level."
+    )
+    if summary["by_level"]:
+        text += f" σ follows that level for {listing(summary['by_level'])}."
+    return [text]
+
+
+def _group_table(summary: FitSummary) -> ReportTable:
+    records = [row for key in GROUPINGS for row in summary[key]]
+    by_agent = grouped(records, lambda row: row["agent"] or ALL_AGENTS)
+    rows = [row | {"agent": agent} for agent, own in by_agent.items() for row in own]
+    columns = [
+        Column("Season or level", "group"),
+        Column("Days", "days", setting),
+        Column("Observed", "observed", _percent),
+        Column("± at 95%", "margin", percent),
+    ]
+    note = (
+        "Periods with nothing to forecast, such as a solar farm's nights, do not count. The levels "
+        "are thirds of each agent's forecasts."
+    )
+    title = "The interval on days left out"
+    folded = len(by_agent) > 1
+    return ReportTable("seasons", title, note, columns, rows, records, folded, heading="agent")
+
+
+def _on_reserve(summary: FitSummary) -> list[str]:
+    reserve = summary["reserve"]
+    if not reserve or len(summary["agents"]) < 2:
+        return []
+    return [
+        f"For the agents' net error the set asks for {number(reserve['asked'])} MW of reserve on "
+        f"average, and the history needed {number(reserve['needed'])} MW."
+    ]
+
+
 def _on_errors(summary: FitSummary) -> str:
-    return (
+    matrix = np.array(summary["correlation"])
+    pairs = matrix[np.triu_indices(len(matrix), 1)]
+    if not len(pairs):
+        return f"Errors correlate {summary['time_correlation']:.2f} from one period to the next."
+    between = " to ".join(dict.fromkeys(f"{each:z.2f}" for each in (pairs.min(), pairs.max())))
+    return with_minus(
         f"Errors correlate {summary['time_correlation']:.2f} from one period to the next, and "
-        f"{summary['agent_correlation']:.2f} between agents. Lemma 3 takes both as 0."
+        f"{between} between agents. Lemma 3 takes both as 0."
     )
 
 
@@ -143,6 +214,7 @@ def _errors(summary: FitSummary) -> ReportTable:
         Column("Agent", "agent"),
         Column("Days", "days", setting),
         Column("Mean σ (MW)", "deviation", number),
+        Column("Width (σ)", "width", number),
         Column("Bias (MW)", "bias", number),
         Column("± at 95%", "bias_margin", number),
         Column("Correlation in time", "time_correlation", "{:z.2f}".format),

@@ -1,7 +1,7 @@
 """Solutions and verdicts, for a person at a terminal."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -208,14 +208,33 @@ def show_fit(facts: Mapping[str, Any]) -> None:
     show_table(("Limit", "Promised", "Fitted", "Held", "Lemma 3", "Held"), sizes)
     columns = {
         "deviation": "Deviation MW",
+        "width": "Width",
         "bias": "Bias MW",
         "time_correlation": "Correlation",
         "prediction_bias": "Prediction's bias",
         "max_accuracy": "Accuracy",
     }
     agents = facts["agents"].items()
+    if facts["sellers"] and not any(figures["max_accuracy"] for _, figures in agents):
+        del columns["prediction_bias"], columns["max_accuracy"]
     rows = ((name, *(_figure(figures.get(key)) for key in columns)) for name, figures in agents)
     show_table(("Agent", *columns.values()), rows)
+    _show_sellers(facts["sellers"])
+
+
+def _show_sellers(rows: Sequence[Mapping[str, Any]]) -> None:
+    """The first ranking, which is over all agents together if several have sellers."""
+    cells = [
+        (
+            row["seller"],
+            *(_figure(row[key], ".3f") for key in ("accuracy", "accuracy_margin")),
+            *(_figure(row[key], ".3f") for key in ("behind_best", "behind_best_margin")),
+        )
+        for row in rows
+        if row["agent"] == rows[0]["agent"]
+    ]
+    if cells:
+        show_table(("Seller", "Accuracy", "± at 95%", "Behind the best", "± at 95%"), cells)
 
 
 def _figure(value: float | None, form: str = ".3g") -> str:

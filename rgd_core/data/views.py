@@ -27,7 +27,7 @@ class Viewable:
               `intervals`, `widths`, `forecasts`, `convergence`, and where the case has them
               `commitment`, `state_of_charge`, `link_flow`, `accuracy` and `spinning_reserve`;
             - of an evaluation: `costs`;
-            - of a fit: `coverage`, `deviations`, `correlation`.
+            - of a fit: `coverage`, `seasons`, `deviations`, `correlation`.
         period : int, optional
             For a solution's `network`: the period whose loading is shown, from 1. By default each
             line's highest.

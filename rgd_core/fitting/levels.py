@@ -34,11 +34,11 @@ class _Smoothing(NamedTuple):
     least_hours: float  # over the time of day
 
 
-# Days left out choose among these.
+# Days left out choose among these. With under an hour the profile would stand in for the season, as
+# dawn moves, and winter's intervals would be too wide.
 _SMOOTHINGS = (
     _Smoothing(0.02, 0.05, 1),  # for a year
     _Smoothing(0.05, 0.15, 1),  # for a season
-    _Smoothing(0.05, 0.15, 0),  # for errors that jump at some hour
     _Smoothing(0.15, np.inf, 2),  # for a few weeks
 )
 
@@ -164,7 +164,7 @@ class _Agent:
         log_score = np.log(np.maximum(self._sample.size, _TINY)) - log_sigma
         log_width = np.quantile(log_score, self._delta)
         excess = np.maximum(log_score - log_width, 0)
-        return float(((1 - self._delta) * (log_sigma + log_width) + excess).mean())
+        return float((log_sigma + log_width + excess / (1 - self._delta)).mean())
 
     def _laplace_loss(self, variance: Floats) -> float:
         """The negative log-likelihood but for a constant, to which every error contributes."""

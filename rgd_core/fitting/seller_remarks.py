@@ -79,7 +79,7 @@ def _on_offered(model: ErrorModel) -> Iterator[str]:
     ]
     if names := some(list(dict.fromkeys(unpriced))):
         yield (
-            f"{WARNING}No fee is given for {names}, so their offers cost 0. Give each a fee in $ "
+            f"{WARNING}No fee is given for {names}, so those offers cost 0. Give each a fee in $ "
             "an hour under [fees] in history.toml."
         )
     with_gaps = (seller for seller in single if 1 - seller.given > _NOTABLE_GAPS)

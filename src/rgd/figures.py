@@ -137,7 +137,12 @@ KINDS: dict[type, Mapping[str, Callable[[Any], Plot]]] = {
         "spinning_reserve": _spinning_reserve,
     },
     Evaluation: {"costs": lambda evaluation: sampled.distribution(evaluation.cost)},
-    Fit: {"coverage": fit.coverage, "deviations": fit.deviations, "correlation": fit.correlation},
+    Fit: {
+        "coverage": fit.coverage,
+        "seasons": fit.seasons,
+        "deviations": fit.deviations,
+        "correlation": fit.correlation,
+    },
 }
 DEFAULT_KINDS = {Case: "network", Solution: "schedule", Evaluation: "costs", Fit: "coverage"}
 

@@ -108,6 +108,14 @@ def test_nights_do_not_count_and_dawn_does_not_raise_the_price():
         assert payment(day, np.full(1, 0.5)) == pytest.approx(payment(plain, np.full(1, 0.5)), 1e-4)
 
 
+def test_the_time_of_day_still_counts_beside_the_level():
+    days = by_level(0, 200)
+    wave = 1 + 0.5 * np.sin(np.arange(24) * np.pi / 12)
+    case = rgd.fit(bus5(), replace(days, actual=days.forecast + wave[:, None] * days.errors)).case
+    [widths] = half_widths(case, np.full((1, 24, 5), 200.0))
+    assert_allclose(widths.mean(axis=1), 1.96 * 20 * wave, rtol=0.08)
+
+
 def test_an_agent_with_other_tails_gets_its_own_width():
     def days(seed, count):
         normal = replace(simulated(seed, count), prediction=None)
