@@ -7,7 +7,7 @@ from rgd.analysis.plain import AgentData, Horizon
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.style import BLACK, DASHED, Look
 from rgd.analysis.render.ticks import whole
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Bools, Floats
 
 MOST_SHOWN = 6  # agents or generators that one figure can tell apart
 LONE_PERIOD = np.array([0.6, 1.4])  # what a horizon of one period is stretched over, to be seen
@@ -56,6 +56,18 @@ def period_ends(horizon: Horizon) -> Floats:
 def period_edges(horizon: Horizon) -> Floats:
     """[T + 1] The hours at which the periods start and end."""
     return horizon.period_hours * np.arange(horizon.periods + 1.0)
+
+
+def period_bars(
+    canvas: Canvas, axes: Axes, horizon: Horizon, marked: Bools, label: str, colour: str
+) -> None:
+    """A row for each column of `marked` [T, n], with a bar over each run of marked periods."""
+    change = np.diff(marked.T.astype(int), prepend=0, append=0)
+    rows, starts = (change > 0).nonzero()
+    _, stops = (change < 0).nonzero()
+    edges = period_edges(horizon)
+    canvas.bars(axes, rows, edges[starts], edges[stops], label, colour)
+    axes.set_xlim(0, edges[-1])
 
 
 def stretched(values: Floats) -> Floats:

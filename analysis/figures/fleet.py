@@ -6,6 +6,7 @@ from rgd.analysis.figures.common import (
     ACTUAL,
     MOST_SHOWN,
     largest,
+    period_bars,
     period_edges,
     period_ends,
     period_panel,
@@ -94,12 +95,7 @@ def commitment(schedule: FleetSchedule, title: str = "") -> Plot | None:
     canvas = Canvas(height=0.3 + 0.125 * len(shown))
     axes = time_panel(canvas, schedule.horizon, "", title)
     canvas.name_rows(axes, [schedule.generators[j] for j in shown])
-    change = np.diff(on[:, shown].T.astype(int), prepend=0, append=0)
-    rows, starts = (change > 0).nonzero()
-    _, stops = (change < 0).nonzero()
-    edges = period_edges(schedule.horizon)
-    canvas.bars(axes, rows, edges[starts], edges[stops], "On", BLUE)
-    axes.set_xlim(0, edges[-1])
+    period_bars(canvas, axes, schedule.horizon, on[:, shown], "On", BLUE)
 
     note = "The case gives it."
     if schedule.chose_commitment:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rgd.analysis.figures.common import largest, period_edges, time_panel
+from rgd.analysis.figures.common import largest, period_bars, time_panel
 from rgd.analysis.plain import OutageData
 from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.document import Plot
@@ -25,18 +25,13 @@ def binding(outages: OutageData) -> Plot | None:
     axes = time_panel(canvas, outages.horizon, "", "")
     table = outages.columns()
     canvas.name_rows(axes, [f"{table['kind'][k]} {table['name'][k]}" for k in shown])
-    edges = period_edges(outages.horizon)
     in_schedule = loading.schedule >= BINDING
     for label, binds, colour in (
         ("In the schedule", in_schedule, BLUE),
         ("Only in the costliest scenario", loading.binds & ~in_schedule, VERMILION),
     ):
-        change = np.diff(binds[:, shown].T.astype(int), prepend=0, append=0)
-        rows, starts = (change > 0).nonzero()
-        _, stops = (change < 0).nonzero()
-        if len(rows):
-            canvas.bars(axes, rows, edges[starts], edges[stops], label, colour)
-    axes.set_xlim(0, edges[-1])
+        if binds[:, shown].any():
+            period_bars(canvas, axes, outages.horizon, binds[:, shown], label, colour)
     note = "A bar marks where the outage would leave no margin."
     if (count := np.count_nonzero(periods)) > len(shown):
         note += f" Shown are the {len(shown)} of {count:,} outages that bind longest."

@@ -29,6 +29,18 @@ class ColumnKind:
     is_total: bool = False
 
 
+@dataclass(frozen=True)
+class PartOf:
+    """A variable's value, as one of several that a function works out together."""
+
+    whole: Callable[[Decision], object]
+    name: str  # of the attribute
+
+    def __call__(self, decision: Decision) -> ArrayLike:
+        part: ArrayLike = getattr(self.whole(decision), self.name)
+        return part
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """A block of columns: one for each period and each of n owners."""

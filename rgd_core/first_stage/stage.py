@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.decision import VARIABLES, Decision
 from rgd_core.first_stage import commitment, costs, generators, spinning, starts, storage
-from rgd_core.first_stage.blocks import Block, ColumnKind, Variable
+from rgd_core.first_stage.blocks import Block, ColumnKind, PartOf, Variable
 from rgd_core.first_stage.statement import Owners, Statement
 from rgd_core.first_stage.user_constraints import add_user_constraints
 
@@ -83,8 +83,13 @@ class FirstStage:
         """
         x = np.zeros(self.size)
         x[self.centre] = centre
+        worked_out = cache(lambda whole: whole(decision))
         for variable in self.columns.values():
-            if variable.kind.primary or variable.kind.is_total or not only_primary:
+            if only_primary and not (variable.kind.primary or variable.kind.is_total):
+                continue
+            if isinstance(variable.value, PartOf):
+                x[variable.column] = getattr(worked_out(variable.value.whole), variable.value.name)
+            else:
                 x[variable.column] = variable.value(decision)
         return x
 

@@ -17,7 +17,7 @@ from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
 from rgd_core.data.levels import ByUseOfReserve
 from rgd_core.data.storage import Storage
-from rgd_core.first_stage.blocks import ColumnKind, RowKind
+from rgd_core.first_stage.blocks import ColumnKind, PartOf, RowKind
 from rgd_core.first_stage.statement import Expression, Statement
 
 # With all of r⁺ used, with no reserve used, and with all of r⁻ used.
@@ -181,7 +181,7 @@ class _Stores:
             "first_level",
             model.generators(owners),
             ColumnKind("MWh"),
-            value=lambda decision: (none + _implied(model.case, decision)[0])[:, cyclic],
+            value=lambda decision: (none + first_levels(model.case, decision))[:, cyclic],
             upper=self._stores.energy_max[cyclic],
         )
         model.add_rows(
@@ -194,14 +194,17 @@ class _Stores:
         )
         return level.replacing(none, cyclic)
 
+    def _levels(self, decision: Decision) -> ByUseOfReserve:
+        _, implied = _implied(self._case, decision)
+        return implied
+
     def add_level(self, which: Level, lower_title: str = "", upper_title: str = "") -> Expression:
         """[T, N] At the end of each period."""
-        case = self._case
         return self._model.add_variable(
             which,
             self._model.generators(self._stores.generator),
             ColumnKind("MWh", lower_title=lower_title, upper_title=upper_title, accumulates=True),
-            value=lambda decision: levels(case, decision, which),
+            value=PartOf(self._levels, which),
             upper=self._stores.energy_max,
         )
 
