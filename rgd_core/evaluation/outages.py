@@ -9,7 +9,7 @@ from rgd_core.data.decision import Decision
 from rgd_core.data.outages import OutageLoading
 from rgd_core.evaluation.actions import actions
 from rgd_core.second_stage.statement import redispatch
-from rgd_core.uncertainty import band
+from rgd_core.uncertainty import scheduled_flows
 
 NO_POWER = 1e-9  # MW, the least that is taken for a limit and for a loss, so that both may be 0
 
@@ -22,10 +22,7 @@ def outage_loading(
     generators = case.generator_outages
     if not len(lines) + len(generators):
         return None
-    network = case.network
-    centre = band(case, decision.accuracy).centre
-    day_ahead = network.flows(case.net_injection(centre) + decision.injection(case))
-    schedule, line = _line_loading(case, day_ahead)
+    schedule, line = _line_loading(case, scheduled_flows(case, decision))
     redispatched = np.full(schedule.shape, np.nan)
     if worst_case is not None and len(lines):
         flow = actions(case, redispatch(case), decision, worst_case, defaults.SOLVER)["flow"]

@@ -83,10 +83,10 @@ def most_at_end(case: Case, stores: Storage) -> Floats:
     """[N] The level after charging whenever it is on, if there were no `energy_max`."""
     balance = stores.balance(case.periods, case.period_hours)
     gain = stores.gain(case.generators.p_min * case.commitment, case.period_hours)
-    level = np.where(balance.cyclic, stores.energy_max, stores.energy_initial)
-    for kept, gained in zip(balance.kept, gain + balance.inflow - balance.outflow, strict=True):
-        level = kept * level + gained
-    return np.maximum(level, 0)
+    first = np.where(balance.cyclic, stores.energy_max, stores.energy_initial)
+    nothing_spilled = np.full(gain.shape, np.inf)
+    level: Floats = np.maximum(balance.real_levels(first, gain, nothing_spilled)[-1], 0)
+    return level
 
 
 def states_of_charge(case: Case, decision: Decision) -> dict[str, Floats]:

@@ -19,7 +19,7 @@ from rgd_core.data.quantities import LEFT_OUT
 from rgd_core.first_stage.generators import widest_schedule_bounds
 from rgd_core.first_stage.storage import most_at_end
 from rgd_core.solving.rolling.state import rounding
-from rgd_core.uncertainty import band
+from rgd_core.uncertainty import scheduled_flows
 
 
 def with_cycles_closed(case: Case, cyclic: Floats, first_level: Floats) -> Case:
@@ -88,8 +88,7 @@ def spent_on_totals(case: Case, decision: Decision) -> dict[str, float]:
     by_name = totals(constraints)
     if not (constraints and by_name):
         return {}
-    injection = case.net_injection(band(case, decision.accuracy).centre) + decision.injection(case)
-    values = [*decision.schedule, case.network.flows(injection)]
+    values = [*decision.schedule, scheduled_flows(case, decision)]
     return {
         name: float(_weighted(constraints, terms, values).sum()) for name, terms in by_name.items()
     }
