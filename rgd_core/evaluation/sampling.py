@@ -1,8 +1,9 @@
 """Random scenarios. Scenario k depends on the seed and on k, never on who draws it or when."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from numbers import Integral, Real
 
@@ -114,10 +115,16 @@ def moments(case: Case, accuracy: Floats, sampling: Sampling) -> tuple[Floats, F
     return mean, sampling.multiple * np.sqrt((sampling.errors**2).mean(axis=0) * (1 - accuracy))
 
 
+def floors(case: Case) -> Floats:
+    """[I] The least power of each agent: its `min`, and no less than zero for a renewable."""
+    agents = case.agents
+    return np.where(agents.renewable, np.maximum(agents.min, 0), agents.min)
+
+
 def clipped(case: Case, power: Floats) -> Floats:
     """Cut powers [..., I] to `min` and `max` and a renewable's to zero, in place."""
     agents = case.agents
-    floor = np.where(agents.renewable, np.maximum(agents.min, 0), agents.min)
+    floor = floors(case)
     for i in np.flatnonzero(np.isfinite(floor) | np.isfinite(agents.max)):
         power[..., i].clip(floor[i], agents.max[i], out=power[..., i])
     return power
@@ -152,24 +159,45 @@ def _standard(
         size = np.sqrt((errors**2).mean(axis=0))
         for t in range(case.periods):
             yield (errors[:, t] / np.where(size[t] > 0, size[t], 1.0)).T[:, day]
-    elif case.time_correlation or case.agent_correlation:
-        for normal in _correlated(case, generator, shape, case.agent_correlation or 0.0):
+    elif case.time_correlation or case.agent_correlation or case.correlation is not None:
+        if case.correlation is None:
+            new = partial(_with_common_factor, generator, shape, case.agent_correlation or 0.0)
+        else:
+            new = partial(_by_pairs, generator, shape, _square_root(case.error_correlation))
+        for normal in _autoregressive(case, new):
             yield ndtr(normal) if uniform else normal.copy()  # a Gaussian copula
     else:
         for _ in range(case.periods):
             yield generator.random(shape) if uniform else generator.standard_normal(shape)
 
 
-def _correlated(
-    case: Case, generator: np.random.Generator, shape: tuple[int, ...], shared: float
-) -> Iterator[Floats]:
-    """Gaussian errors [I, ...] for each period: autoregressive, with a factor common to agents."""
+def _with_common_factor(
+    generator: np.random.Generator, shape: tuple[int, ...], shared: float
+) -> Floats:
+    """Gaussian errors [I, ...] of which any two have the correlation `shared`."""
+    errors = math.sqrt(1 - shared) * generator.standard_normal(shape)
+    errors += math.sqrt(shared) * generator.standard_normal(shape[1:])
+    return errors
+
+
+def _by_pairs(generator: np.random.Generator, shape: tuple[int, ...], root: Floats) -> Floats:
+    """Gaussian errors [I, count] whose correlation is the square of `root` [I, I]."""
+    return root @ generator.standard_normal(shape)
+
+
+def _square_root(correlation: Floats) -> Floats:
+    """The symmetric one. Unlike Cholesky's factor, it is unique for a singular matrix too."""
+    values, vectors = np.linalg.eigh(correlation)
+    root: Floats = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    return root
+
+
+def _autoregressive(case: Case, new: Callable[[], Floats]) -> Iterator[Floats]:
+    """Errors for each period, with the case's correlation in time, from `new` independent ones."""
     kept = case.time_correlation or 0.0
     errors = None
     for _ in range(case.periods):
-        new = math.sqrt(1 - shared) * generator.standard_normal(shape)
-        new += math.sqrt(shared) * generator.standard_normal(shape[1:])
-        errors = new if errors is None else kept * errors + math.sqrt(1 - kept**2) * new
+        errors = new() if errors is None else kept * errors + math.sqrt(1 - kept**2) * new()
         yield errors
 
 
@@ -219,5 +247,6 @@ def draw_predictions(
     noise = np.empty(outcomes.shape)
     for day, k in zip(noise, wanted, strict=True):
         generator = np.random.default_rng(np.random.SeedSequence(sampling.seed, spawn_key=(k, 1)))
-        day[:] = list(_correlated(case, generator, day.shape[1:], 0.0))
+        new = partial(_with_common_factor, generator, day.shape[1:], 0.0)
+        day[:] = list(_autoregressive(case, new))
     return np.where(accuracy > 0, outcomes + spread * noise, case.agents.forecast)

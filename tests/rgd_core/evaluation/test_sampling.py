@@ -92,3 +92,25 @@ def test_draws_are_clipped_to_min_and_max_and_a_renewable_to_zero():
 def test_bad_settings(settings, message):
     with pytest.raises(InputError, match=message):
         Sampling(**settings)
+
+
+@pytest.mark.parametrize("distribution", ["gaussian", "uniform"])
+def test_draws_have_the_correlation_of_each_pair_and_in_time(distribution):
+    case = random_case(0, agents=4, periods=2)
+    pairs = np.array([[1, -0.95, 0.3, 1], [-0.95, 1, -0.2, -0.95], [0.3, -0.2, 1, 0.3]])
+    pairs = np.vstack([pairs, pairs[0]])  # the last agent is a twin of the first
+    loads = replace(case.agents, renewable=np.zeros(4, dtype=bool))
+    case = replace(case, agents=loads, correlation=pairs, time_correlation=0.6)
+    z = standard(case, np.zeros(4), Sampling(distribution), 30_000).reshape(30_000, -1)
+    expected = np.kron([[1, 0.6], [0.6, 1]], pairs)
+    if distribution == "uniform":  # the rank correlation of a Gaussian copula
+        expected = 6 / np.pi * np.arcsin(expected / 2)
+    assert_allclose(np.cov(z.T), expected, atol=0.025)
+
+
+def test_one_correlation_for_all_pairs_is_drawn_by_a_common_factor():
+    """Stored results rest on this stream of draws."""
+    case = replace(unclipped(), agent_correlation=0.36)
+    generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(0, spawn_key=(0,))))
+    first = 0.8 * generator.standard_normal((2, 100)) + 0.6 * generator.standard_normal(100)
+    assert_allclose(standard(case, ACCURACY, Sampling(), 100)[:, 0], first.T, atol=1e-10)
