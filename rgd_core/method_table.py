@@ -73,6 +73,7 @@ class MethodEntry:
 NO_PURCHASE = "no-purchase"  # the robust baseline against which a purchase is judged
 
 _RESERVE_FACTOR = Between(0, 1000)  # far beyond any rule in use, and still finite
+_RISK = Between(1e-9, 0.5)  # above a half, a Gaussian margin is negative and not convex
 _EXACT_IN_A_FLOAT = 2**53  # options travel as floats
 
 METHODS = {
@@ -88,7 +89,7 @@ METHODS = {
             "mapping-kkt",
             "rgd_core.reference.algorithm:mapping_kkt",
             options={"penalty": Positive()},  # with which it proves no bound
-            refuses=("committable", "storage", "links", "accuracy_hours"),
+            refuses=("committable", "storage", "links", "accuracy_hours", "offers"),
             effort=100.0,
             uses_pyomo=True,
         ),
@@ -129,6 +130,14 @@ METHODS = {
             },
             robust=False,
             buys=False,
+        ),
+        MethodEntry(
+            "chance",
+            "rgd_core.baselines.chance.method:chance",
+            options={"risk": _RISK, "distribution_free": ZeroOrOne()},
+            robust=False,
+            buys=False,
+            effort=0.3,
         ),
     )
 }

@@ -1,1 +1,1 @@
-"""Methods to compare with: affine rules, the traditional C&CG, and two that are not robust."""
+"""Methods to compare with: affine rules, the traditional C&CG, and three that are not robust."""

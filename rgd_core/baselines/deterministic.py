@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rgd_core.arrays import Floats, Ints, summed
+from rgd_core.baselines.chance.margins import Errors
 from rgd_core.ccg.loop import mapping
 from rgd_core.data.case import Case
 from rgd_core.data.constraints import QUANTITIES, Constraints
@@ -47,14 +48,12 @@ def requirement(
     def total(by_agent: Floats) -> Floats:
         return _by_island(case, by_agent, agents.bus)
 
-    correlation = case.agent_correlation or 0.0
-    if_independent = total(agents.variance)
-    if_in_step = total(np.sqrt(agents.variance) * agents.sign) ** 2
-    variance = (1 - correlation) * if_independent + correlation * if_in_step
+    island = case.network.island
+    in_island = np.arange(island.max() + 1)[:, None] == island[agents.bus]
+    for_errors = Errors(case, deviations).margin(in_island * agents.sign)
     power = np.maximum(agents.forecast, 0)
     load = _by_island(case, np.maximum(case.demand, 0)) + total(power * ~agents.renewable)
-    margin = load_share * load + renewable_share * total(power * agents.renewable)
-    return deviations * np.sqrt(variance) + margin
+    return for_errors + load_share * load + renewable_share * total(power * agents.renewable)
 
 
 def _by_island(case: Case, values: Floats, bus: Ints | None = None) -> Floats:

@@ -4,6 +4,7 @@ import math
 import os
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 
@@ -188,6 +189,14 @@ class Model(Lp):
         return copies.whole_values(
             self._contents(), self._empty(), positions, search, clock.now() + seconds
         )
+
+    def solve_whole(self, columns: Ints, seconds: float, gap: float) -> LpResult | None:
+        """`solve` with some columns integer, on a copy. This model stays an LP, with its basis."""
+        copy = Model(self._solver)
+        copy.load(self._contents())
+        copy.set_integer(self._columns.position[columns].astype(np.int64))
+        result = copy.solve(seconds, gap)
+        return result and replace(result, x=self._columns.spread(result.x))
 
     def _result(self) -> LpResult:
         """The solver's, by our numbers and without the rows' scaling."""

@@ -8,6 +8,7 @@ import pytest
 from rgd_core import InputError, load_case, solve
 from rgd_core.method_table import METHODS, method_entry
 from rgd_core.solver_table import SOLVERS
+from tests.oracle_offers import with_random_offers
 
 
 def test_they_load_without_numpy():
@@ -34,3 +35,8 @@ def test_a_method_is_found_by_its_path_too_and_its_options_are_checked():
 def test_the_help_of_solve_names_every_method_option_and_solver():
     options = [option for entry in METHODS.values() for option in entry.options]
     assert [name for name in (*METHODS, *options, *SOLVERS) if name not in solve.__doc__] == []
+
+
+def test_the_model_in_pyomo_refuses_offers():
+    with pytest.raises(InputError, match="'mapping-kkt' does not take offers"):
+        solve(with_random_offers(load_case("bus5"), 0), method="mapping-kkt")
