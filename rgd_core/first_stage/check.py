@@ -114,23 +114,28 @@ def _wrong_offers(case: Case, accuracy: Floats, bought: Ints) -> Iterator[str]:
     offers = case.offers
     if offers is None:
         return
+    accuracy, bought = np.broadcast_arrays(accuracy, bought)
     for i in np.flatnonzero(case.has_offers).tolist():
         name = case.agents.names[i]
-        row = int(bought[0, i])
+        # A solve buys one offer for its horizon. The windows of a rolled schedule are blocks.
+        changes = (np.diff(bought[:, i]) != 0) & (np.diff(case.block[: len(bought)]) == 0)
+        if changes.any():
+            span = "the horizon" if case.accuracy_hours is None else "a block of accuracy_hours"
+            period = changes.argmax() + 2
+            yield f"period {period}: the offer for {name} changes, but one holds for {span}"
+            continue
         allowed = offers.choices(i)
-        what = "no offer" if row == NO_OFFER else f"the offer of {offers.seller[row]}"
-        expected = 0.0 if row == NO_OFFER else offers.accuracy[row]
-        wrong = ~(np.abs(accuracy[:, i] - expected) <= ACCURACY_ROUNDING)
-        if (bought[:, i] != row).any():
-            period = np.argmax(bought[:, i] != row) + 1
-            yield f"period {period}: the offer for {name} changes, but one holds for the horizon"
-        elif row not in allowed and NO_OFFER not in allowed:
-            yield f"{name} buys {what}, but has a contract with {offers.seller[allowed[0]]}"
-        elif row not in allowed:
-            yield f"{name} buys {what}, which is not for sale"
-        elif wrong.any():
-            stated = accuracy[wrong.argmax(), i]
-            yield f"accuracy of {name} is {stated:.12g}, but {what} gives {expected:.12g}"
+        for row in dict.fromkeys(bought[:, i].tolist()):
+            what = "no offer" if row == NO_OFFER else f"the offer of {offers.seller[row]}"
+            expected = 0.0 if row == NO_OFFER else offers.accuracy[row]
+            stated = accuracy[bought[:, i] == row, i]
+            wrong = stated[~(np.abs(stated - expected) <= ACCURACY_ROUNDING)]
+            if row not in allowed and NO_OFFER not in allowed:
+                yield f"{name} buys {what}, but has a contract with {offers.seller[allowed[0]]}"
+            elif row not in allowed:
+                yield f"{name} buys {what}, which is not for sale"
+            elif len(wrong):
+                yield f"accuracy of {name} is {wrong[0]:.12g}, but {what} gives {expected:.12g}"
 
 
 def _wrong_accuracies(case: Case, accuracy: Floats) -> Iterator[str]:

@@ -13,6 +13,7 @@ from rgd_core.data.case import HOURS_ROUNDING, Case
 from rgd_core.data.periods import differences, during, one_after_another
 from rgd_core.errors import InputError, some
 from rgd_core.io.folders.validation import validate
+from rgd_core.solving.rolling.offers import offers_of_days, with_offers_of
 from rgd_core.uncertainty import budgets
 
 # What each day of a back-test may have of its own, besides its tables by period: these fields, and
@@ -20,7 +21,8 @@ from rgd_core.uncertainty import budgets
 _OWN_TO_A_DAY = (
     *("name", "notes", "constraints", "agents", "prediction_cost"),
     *("delta", "xi", "width", "budget_space", "budget_time"),
-    *("time_correlation", "agent_correlation"),
+    *("time_correlation", "agent_correlation", "correlation", "variance_by_level"),
+    *("offers", "bundles"),
 )
 _SHARED_BY_AGENTS = ("agents.names", "agents.bus", "agents.renewable")
 
@@ -97,8 +99,11 @@ class Horizon:
 
     @cached_property
     def whole(self) -> Case:
-        """All periods as one case. What is no table by period is the first day's."""
-        return replace(one_after_another(self.days), name=self.name)
+        """All periods and offers as one case. What is no table by period is the first day's."""
+        if len(self.days) == 1:
+            return self.days[0]
+        stacked = one_after_another([replace(day, offers=None, bundles=None) for day in self.days])
+        return replace(stacked, name=self.name, offers=offers_of_days(self.days))
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -134,7 +139,7 @@ class Horizon:
         A later day's set may be fitted on what is yet to happen, so the look-ahead must not use it.
         """
         day = self.day_of(span)
-        case = during(day, span.periods, self.whole)
+        case = during(day, span.periods, with_offers_of(day, self.whole))
         variance = day.agents.variance[np.array(span.periods) % day.periods]
         case = replace(
             case,

@@ -100,7 +100,8 @@ def roll(
     horizon = Horizon.of(case, step, look_ahead)
     name = method_name(method)
     check_settings(name, solver, gap, time_limit, options or {})
-    check_case(name, horizon.whole)
+    for part in (horizon.whole, *horizon.days):  # each day has its own contracts
+        check_case(name, part)
     solve_case = partial(
         solve,
         method=method,

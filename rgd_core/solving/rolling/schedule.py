@@ -14,6 +14,7 @@ from rgd_core.data.outcome import Status
 from rgd_core.errors import InputError
 from rgd_core.io.decisions import FORMAT
 from rgd_core.solving.rolling.horizon import Horizon
+from rgd_core.solving.rolling.offers import rows_among
 from rgd_core.solving.rolling.windows import REALISED_LEVEL, Window
 from rgd_core.uncertainty import band, highest_accuracy, payment
 
@@ -123,7 +124,7 @@ class RolledSchedule:
         """The kept periods of every window, or None if there is none. Its `accuracy` is [T, I]."""
         if not self._decided:
             return None
-        parts = [window.kept for window in self._decided]
+        parts = [self._among_all_offers(*window.kept) for window in self._decided]
         joined: dict[str, Any] = {}
         for name, declared in FIELDS.items():
             if any(getattr(decision, name) is not None for _, decision in parts):
@@ -139,6 +140,13 @@ class RolledSchedule:
             # A window in which an agent has no variance pays nothing, and may take a τ of 1.
             joined["accuracy"] = np.minimum(joined["accuracy"], highest_accuracy(self.case))
         return Decision(**joined)
+
+    def _among_all_offers(self, case: Case, decision: Decision) -> tuple[Case, Decision]:
+        """A window's part, with its offers counted as the whole horizon lists them."""
+        if decision.offer is None:
+            return case, decision
+        rows = rows_among(case.offers, self.case.offers)
+        return case, replace(decision, offer=rows[decision.offer])
 
     @property
     def costs(self) -> dict[str, float] | None:
@@ -166,9 +174,7 @@ class RolledSchedule:
     @property
     def payment(self) -> Floats:
         """[I] What each agent is paid for the kept periods, in $."""
-        paid = (
-            payment(case, decision.accuracy) for case, decision in (w.kept for w in self._decided)
-        )
+        paid = (payment(*window.kept) for window in self._decided)
         return sum(paid, np.zeros(len(self.case.agents.names)))
 
     def series(self) -> dict[str, tuple[tuple[str, ...], Floats]]:
@@ -236,8 +242,8 @@ class RolledSchedule:
         dict of str to DataFrame
             `windows` has a row for each window. The others have one for each period, counted from
             1: the fields of the decision, the three `interval_` tables, and any `state_of_charge`
-            with its range, as in `Solution.to_frames`. With actual values there are `actual`,
-            `realised_output` and any `realised_state_of_charge`.
+            with its range, as in `Solution.to_frames`. `offer` has the seller's name, or "". With
+            actual values there are `actual`, `realised_output` and any `realised_state_of_charge`.
 
         Raises
         ------
@@ -259,6 +265,11 @@ class RolledSchedule:
             name: pd.DataFrame(values, periods, list(columns), copy=True)
             for name, (columns, values) in (tables | self.series()).items()
         }
+        if case.offers:
+            sellers = np.array([*case.offers.seller, ""], dtype=object)  # so that −1 gives ""
+            bought = sellers[self.decision.values("offer", case)[: self.periods]]
+            frames["offer"] = pd.DataFrame(bought, periods, list(case.agents.names))
+            frames["offer"] = frames["offer"].loc[:, case.has_offers]
         numbers = pd.RangeIndex(1, len(self.windows) + 1, name="window")
         rows = [window.to_row(unknown=np.nan) for window in self.windows]
         frames["windows"] = pd.DataFrame(rows, numbers)
@@ -271,7 +282,7 @@ def _series(window: Window) -> dict[str, tuple[tuple[str, ...], Floats]]:
     generators = case.generators.names
     storage = window.solution.case.storage
     stores = tuple(generators[j] for j in storage.generator) if storage else ()
-    edges = band(case, decision.accuracy)
+    edges = band(case, decision)
     series = {
         "interval_lower": (agents, edges.centre - edges.below),
         "interval_centre": (agents, edges.centre),

@@ -145,6 +145,7 @@ class Window:
             "costs": self.costs,
             "realised_cost": self.realised and self.realised.cost,
             "realised_shortfall_mwh": self.realised and self.realised.shortfall_mwh,
+            "offer": solution.decision and solution.decision.printed("offer", solution.case),
         }
         if rules and solution.decision and solution.decision.certificate:
             agents = solution.case.agents.names
@@ -156,7 +157,7 @@ class Window:
         return entry
 
     def to_row(self, unknown: float | None = None) -> dict[str, Any]:
-        """The same as a row of a table: with a column for each of its costs, and no causes.
+        """The same as a row of a table: with a column for each cost, and no causes or offers.
 
         Parameters
         ----------
@@ -169,7 +170,7 @@ class Window:
         """
         row = self.to_dict()
         costs = row.pop("costs")
-        del row["causes"]
+        del row["causes"], row["offer"]
         row["notes"] = " ".join(self.notes)
         row["message"] = row["message"] or ""
         for part, column in COST_COLUMNS.items():
