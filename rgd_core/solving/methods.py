@@ -60,6 +60,7 @@ def solve(
         - ``"traditional"``: C&CG with fixed scenarios, which proves no lower bound.
         - ``"deterministic"``: the forecast's schedule, with reserve by a rule. Not robust.
         - ``"stochastic"``: the two-stage sample average. Not robust.
+        - ``"chance"``: chance-constrained dispatch with participation factors. Not robust.
 
         A method of your own is a function ``method(case, run)`` that reports to the `Run` and
         returns a status. Give the function, its ``"module:function"``, or the name of its
@@ -81,6 +82,8 @@ def solve(
         - ``deterministic``: the reserve is ``deviations`` · σ + ``load_share`` · load +
           ``renewable_share`` · renewable forecast.
         - ``stochastic``: the number of ``scenarios``, and their ``seed``.
+        - ``chance``: the ``risk`` of passing each limit, and ``distribution_free=1`` for Cantelli's
+          margins in place of Gaussian ones.
     resume : mapping of str to ndarray, optional
         What ``run.save()`` returned in an earlier solve of this case, to go on from there.
     on_step : callable, optional

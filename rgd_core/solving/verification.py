@@ -123,6 +123,10 @@ def audit(
         return Audit("passed", "there is no decision to check")
     if solution.status == "infeasible":
         return Audit("failed", "it claims infeasibility, but gives a decision")
+    # `verify` takes a rolled schedule, whose windows may differ in their offers. A solve may not.
+    offer = decision.offer if isinstance(decision, Decision) else None
+    if offer is not None and np.ptp(np.atleast_2d(offer), axis=0).any():
+        return Audit("failed", "its offer changes, but one holds for the horizon")
     if isinstance(solution, Solution) and solution.decision and not solution.robust:
         if broken := violations(solution.case, redispatch(solution.case), solution.decision):
             return Audit("failed", f"the decision breaks a first-stage limit: {broken[0]}")

@@ -15,6 +15,7 @@ from rgd_core import InputError, evaluate, solve, verify
 from rgd_core.evaluation import Sampling
 from rgd_core.io import adjust
 from rgd_core.solving.trials import run_trials
+from rgd_core.solving.verification import audit
 from rgd_core.synthetic.offers import with_offers
 from rgd_core.uncertainty import band, payment, sheddable
 from tests import oracle, oracle_offers
@@ -154,9 +155,12 @@ def test_blocks_of_accuracy_do_not_let_an_offer_change(bought):
     case = replace(bought.case, accuracy_hours=1)
     solution = solve(case, gap=GAP)
     assert solution.total_cost == pytest.approx(bought.total_cost, rel=2 * GAP)
-    printed = solution.to_dict()
-    printed["offer"]["a1"] = [printed["offer"]["a1"], *[None] * (case.periods - 1)]
-    assert "the offer for a1 changes" in verify(case, printed).violations[0]
+    offer = solution.decision.offer.copy()
+    offer[1:, 0] = -1
+    changing = replace(solution.decision, offer=offer)
+    assert "its offer changes" in audit(replace(solution, decision=changing)).message
+    one_block = replace(case, accuracy_hours=case.periods)
+    assert "the offer for a1 changes" in verify(one_block, changing).violations[0]
 
 
 def test_an_accuracy_alone_stands_for_an_offer_only_if_one_has_it(bought):
