@@ -86,9 +86,15 @@ class History:
         first = 0 if count is None else max(stop - count, 0)
         return self[first:stop]
 
-    def whole_days(self) -> Floats:
-        """[K, T, I] The errors of the days on which none is missing."""
+    def whole_days(self, case: Case | None = None) -> Floats:
+        """[K, T, I] The errors of the days on which none is missing.
+
+        Where a case's σ follows the forecast's level, each is scaled from its own to the case's.
+        """
         errors = self.errors
+        if case and (levels := case.variance_by_level):
+            then = levels.at(self.forecast)
+            errors *= np.sqrt(levels.at(case.agents.forecast) / np.where(then > 0, then, np.inf))
         whole = ~np.isnan(errors).any(axis=(1, 2))
         if not whole.any():
             raise InputError(f"{self.name}: no day has every value, so none can be resampled")

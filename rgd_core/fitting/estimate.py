@@ -27,6 +27,9 @@ from rgd_core.fitting.sizes import (
 from rgd_core.fitting.variance import fit_variance
 
 Purchase = Mapping[int, Predictor]  # what is bought of each agent
+# How much wider an agent's interval may be made so that its own prediction keeps its accuracy. That
+# is about the chance error of a quantile from a few weeks.
+_MOST_WIDENING = 1.05
 
 
 class Bought(Enum):
@@ -182,8 +185,8 @@ def estimate(case: Case, history: History, plain: bool) -> ErrorModel:
     for i in range(count):
         target = model.target(i)
         if history.prediction is not None and (own := target.predictor(())):
-            # A common width is simply made to hold with the agents' own predictions too.
-            predictions[i] = limit(own) if own_width[i] or by_level[i] else own
+            is_limited = own_width[i] or by_level[i]  # a common width is made to hold with it
+            predictions[i] = limit(own, _MOST_WIDENING) if is_limited else own
         sellers += judge_sellers(target, fees_for(case, history, i), limit)
     return replace(model, own_width=own_width, predictions=predictions, sellers=tuple(sellers))
 
@@ -202,8 +205,8 @@ class _AccuracyLimit:
         needed = [quantile(scores, self._delta).value for scores in nothing.scores_by_agent]
         self._width = np.where(own_width, needed, np.maximum(needed, common.value))
 
-    def __call__(self, predictor: Predictor) -> Predictor:
+    def __call__(self, predictor: Predictor, widening: float = 1.0) -> Predictor:
         needed = quantile(self._days.scores(predictor), self._delta).value
-        width = float(self._width[predictor.agent])
+        width = widening * float(self._width[predictor.agent])
         highest = 1 - (needed / width) ** 2 if needed < width else 0.0
         return replace(predictor, accuracy=min(predictor.accuracy, highest))

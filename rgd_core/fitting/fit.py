@@ -75,7 +75,7 @@ class Fit(Viewable):
     case: Case
     remarks: tuple[str, ...]
     _estimate: ErrorModel
-    _reserve: Reserve | None
+    _reserve: Reserve | None = None
 
     def __repr__(self) -> str:
         return f"<Fit of {self.case.name!r} on {len(self._estimate.history.days):,} days>"

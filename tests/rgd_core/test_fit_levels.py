@@ -129,6 +129,24 @@ def test_an_agent_with_other_tails_gets_its_own_width():
     assert_allclose(held[:, 6:19].mean(axis=(0, 1)), 0.95, atol=0.012)
 
 
+def test_resampled_errors_are_scaled_to_the_level_of_the_cases_forecast():
+    days = by_level(0, 100)
+    case = rgd.fit(bus5(), days).case
+    calm = replace(case, agents=replace(case.agents, forecast=np.full((24, 5), 100.0)))
+    assert days.whole_days(calm).std() == pytest.approx(10, rel=0.1)
+    assert days.whole_days(bus5()).std() > 20
+
+
+def test_a_prediction_that_is_poor_at_low_levels_barely_widens_the_forecasts_interval():
+    days = by_level(0, 200)
+    is_low = days.forecast < np.quantile(days.forecast, 0.2)
+    noise = np.where(is_low, 10, 2) * standard(np.random.default_rng(1), 200)
+    fit = rgd.fit(bus5(), replace(days, prediction=days.actual + noise))
+    assert_allclose(fit.case.agents.width, 1.05 * rgd.fit(bus5(), days).case.agents.width, 1e-3)
+    agents = fit.to_frames()["agents"]
+    assert agents["max_accuracy"].between(0.7, agents["accuracy"] - 1e-3).all()
+
+
 def test_a_season_that_fails_is_named():
     days = replace(simulated(0, 366), prediction=None)
     summer = np.array([date.fromordinal(day).month in (6, 7, 8) for day in days.days])

@@ -11,6 +11,7 @@ from rgd_core.data.case import Case
 from rgd_core.data.history import History
 from rgd_core.data.network import Network
 from rgd_core.errors import InputError
+from rgd_core.fitting.estimate import estimate
 from rgd_core.fitting.fit import fit_history
 from rgd_core.io.importers.rts_gmlc import fleet
 from rgd_core.io.importers.rts_gmlc.data import HOURS, MW_DECIMALS, RtsData, data_folder, read_rts
@@ -23,6 +24,7 @@ from rgd_core.io.importers.rts_gmlc.sites import (
     agents_and_history,
     plants_with_series,
     split_series,
+    with_noise_by_level,
 )
 from rgd_core.io.importers.rts_gmlc.spill import SPILL_NOTE, spill_table, with_spill_limits
 from rgd_core.synthetic.rounding import significant
@@ -66,6 +68,7 @@ def rts_gmlc_case(
     published: bool = False,
     fitted: float | None = None,
     price: float | None = None,
+    plain: bool = False,
 ) -> Case:
     """Make a case of one day of RTS-GMLC, NREL's test system of 73 buses.
 
@@ -92,6 +95,8 @@ def rts_gmlc_case(
     price : float, optional
         What a plant's whole accuracy of 0.8 costs, in $ a day for each MW of its rating. By
         default every agent has the paper's m.
+    plain : bool, default False
+        With `fitted`, make the fit that `rgd.fit` does with this argument.
 
     Returns
     -------
@@ -120,6 +125,8 @@ def rts_gmlc_case(
         raise InputError(f"fitted: {fitted!r} is not a number above 0 and below 1")
     if price is not None and not (isinstance(price, int | float) and 0 < price < np.inf):
         raise InputError(f"price: {price!r} is not a number above 0")
+    if plain and not fitted:
+        raise InputError("plain: is a kind of fit, and needs `fitted`")
 
     data = read_rts(data_folder(path))
     hours = _hours(data, start, day)
@@ -136,8 +143,10 @@ def rts_gmlc_case(
         name += "-published"
     if fitted:
         notes = tuple(note for note in case.notes if note != _VARIANCE_NOTE)
-        case = fit_history(replace(case, delta=fitted, xi=fitted, notes=notes), earlier).case
-        name += "-fitted"
+        case = replace(case, delta=fitted, xi=fitted, notes=notes)
+        variances = estimate(case, replace(earlier, prediction=None), plain).variances
+        case = fit_history(*with_noise_by_level(case, earlier, variances, seed), plain).case
+        name += "-fitted-plain" if plain else "-fitted"
     if seed:
         name += f"-seed{seed}"
     case = replace(case, name=name)

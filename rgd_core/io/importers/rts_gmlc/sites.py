@@ -1,13 +1,15 @@
 """The sites of RTS-GMLC that are agents: which they are, their series, and their past days."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rgd_core.arrays import Floats
-from rgd_core.data.case import Agents
+from rgd_core.arrays import Floats, Ints
+from rgd_core.data.case import Agents, Case
 from rgd_core.data.history import History
+from rgd_core.fitting.levels import Variances
 from rgd_core.io.importers.rts_gmlc.data import HOURS, MW_DECIMALS
 
 SOLAR_AGENTS = 3
@@ -63,6 +65,34 @@ def split_series(
     )
 
 
+def _generated(actual: Floats, variance: Floats, days: Ints, seed: int) -> Floats:
+    """[D, T, I] Predictions, with τ = σ² / (σ² + σ_ε²) as the paper defines accuracy."""
+    noise = [np.random.default_rng([seed, day]).standard_normal(actual.shape[1:]) for day in days]
+    prediction: Floats = actual + np.sqrt(variance * (1 / MAX_ACCURACY - 1)) * noise
+    return prediction
+
+
+def with_noise_by_level(
+    case: Case, earlier: History, variances: Variances, seed: int
+) -> tuple[Case, History]:
+    """With the predictions generated anew where σ follows the forecast's level.
+
+    Noise of one size at all levels would make them worse than the forecast of a calm hour.
+    """
+    agents = case.agents
+    assert agents.actual is not None
+    assert earlier.prediction is not None
+    forecast = np.concatenate([earlier.forecast, agents.forecast[None]])
+    actual = np.concatenate([earlier.actual, agents.actual[None]])
+    days = np.append(earlier.days, earlier.days[-1] + 1)
+    anew = _generated(actual, variances.at(forecast), days, seed)
+    anew = np.clip(anew, agents.min, agents.max).round(MW_DECIMALS)
+    by_level = np.isin(np.arange(len(agents.names)), list(variances.by_level))
+    agents = replace(agents, prediction=np.where(by_level, anew[-1], agents.prediction))
+    earlier = replace(earlier, prediction=np.where(by_level, anew[:-1], earlier.prediction))
+    return replace(case, agents=agents), earlier
+
+
 def agents_and_history(
     sites: pd.DataFrame,
     buses: "pd.Index[int]",
@@ -82,9 +112,7 @@ def agents_and_history(
     past_errors = (actual - forecast)[:-1]
     variance = np.maximum((past_errors**2).mean(axis=0), (LEAST_DEVIATION * size) ** 2) * renewable
     variance[(forecast[-1] == 0) & ~past_errors.any(axis=0)] = 0.0
-    # τ = σ² / (σ² + σ_ε²), by the paper's definition of accuracy.
-    noise = [np.random.default_rng([seed, day]).standard_normal(variance.shape) for day in days]
-    prediction = actual + np.sqrt(variance * (1 / MAX_ACCURACY - 1)) * noise
+    prediction = _generated(actual, variance, days, seed)
 
     low = np.zeros(count)
     high = np.where(renewable, size, np.inf)

@@ -95,6 +95,12 @@ def test_the_days_own_outcome_reaches_only_actuals_and_predictions(fitted, monke
     assert differences(other, case) == ["prediction", "actual"]
 
 
+def test_the_plain_fit_keeps_the_predictions_and_has_no_levels():
+    plain = rts_gmlc_case(day="2020-07-06", fitted=0.9, plain=True)
+    assert plain.variance_by_level is None and np.isnan(plain.agents.width).all()
+    assert (plain.agents.prediction == rts_gmlc_case(day="2020-07-06").agents.prediction).all()
+
+
 def test_a_day_survives_its_folder_and_solves(tmp_path):
     made = rts_gmlc_case(day="2020-07-06")
     write_case(made, tmp_path / "day")
