@@ -4,13 +4,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rgd_core.arrays import Bools, Floats, Ints
 from rgd_core.data.case import Agents
 from rgd_core.data.network import Network
 from rgd_core.synthetic import profiles
+from rgd_core.synthetic.draws import Stream
 from rgd_core.synthetic.rounding import significant
 
 # In turn, so that the first few agents of a case are already of both kinds.
@@ -55,7 +55,7 @@ def is_renewable(count: int) -> Bools:
 
 
 def place_agents(
-    rng: Generator, network: Network, peak: Floats, usable: Bools, count: int
+    rng: Stream, network: Network, peak: Floats, usable: Bools, count: int
 ) -> tuple[Ints, Floats]:
     """[I] Each agent's bus and size in MW. A load agent takes over its bus's `peak` [B] demand."""
     renewable = is_renewable(count)
@@ -81,14 +81,14 @@ def place_agents(
     return bus, size
 
 
-def _draw(rng: Generator, weight: Floats, count: int) -> Ints:
+def _draw(rng: Stream, weight: Floats, count: int) -> Ints:
     """Buses by weight, none twice until all are taken: the Gumbel-top-k method."""
     candidates = np.flatnonzero(weight > 0)
     keys = np.log(weight[candidates]) + rng.gumbel(size=len(candidates))
     return np.resize(candidates[np.argsort(-keys)], count)
 
 
-def unit_series(rng: Generator, periods: int, count: int) -> AgentSeries:
+def unit_series(rng: Stream, periods: int, count: int) -> AgentSeries:
     """The series of so many agents of 1 MW.
 
     A forecast is at least five standard deviations, and a prediction within three of it. At

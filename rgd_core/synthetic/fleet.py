@@ -4,12 +4,12 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
-from numpy.random import Generator
 
 from rgd_core.arrays import Bools, Floats
 from rgd_core.data.case import Case
 from rgd_core.data.fleet import Generators
 from rgd_core.data.grid import Grid, Units
+from rgd_core.synthetic.draws import Stream
 from rgd_core.synthetic.participation import Participation, net_demand
 from rgd_core.synthetic.rounding import significant
 
@@ -50,7 +50,7 @@ def prediction_cost(deviation: float, price: float) -> float:
     return float(significant(0.08 * price * deviation**3, 2))
 
 
-def with_added_units(rng: Generator, grid: Grid, count: int) -> Units:
+def with_added_units(rng: Stream, grid: Grid, count: int) -> Units:
     """The grid's generators and more, at seeded buses, that can together meet its demand."""
     units = grid.units
     demand = np.abs(grid.demand)
@@ -66,7 +66,7 @@ def with_added_units(rng: Generator, grid: Grid, count: int) -> Units:
     )
 
 
-def priced_fleet(rng: Generator, units: Units, kept: Bools, stand_in: float) -> Generators:
+def priced_fleet(rng: Stream, units: Units, kept: Bools, stand_in: float) -> Generators:
     """The `kept` generators with generated prices, and with no reserve or ramp as yet.
 
     `stand_in` MW takes the place of an infinite limit.

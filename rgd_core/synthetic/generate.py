@@ -12,6 +12,7 @@ from rgd_core.data.grid import Grid
 from rgd_core.errors import InputError
 from rgd_core.synthetic import fleet, profiles
 from rgd_core.synthetic.agents import is_renewable, make_agents, place_agents, unit_series
+from rgd_core.synthetic.draws import streams
 from rgd_core.synthetic.outages import check_outages, largest_loss, with_outages
 from rgd_core.synthetic.participation import net_demand, participation
 from rgd_core.synthetic.ratings import rate_lines
@@ -34,6 +35,7 @@ def generate_case(
     keep_limits: bool = False,
     daily_shape: bool = False,
     outages: str | None = None,
+    frozen: bool = False,
 ) -> Case:
     """Make a case on a grid, with generated agents, series and prices of reserve.
 
@@ -62,6 +64,9 @@ def generate_case(
     outages : {"lines", "generators", "all"}, optional
         Add every outage of that kind. With agents, emergency limits and ramps are then raised, and
         demand is lowered, as far as it takes to stay feasible.
+    frozen : bool, default False
+        Give a case that does not change with the version of NumPy or of HiGHS, as the library's
+        instances must not. It is another one than the seed gives otherwise.
 
     Returns
     -------
@@ -90,7 +95,7 @@ def generate_case(
     """
     _check(grid, agents, periods, seed, add_generators)
     check_outages(outages)
-    placing, weather, pricing = np.random.default_rng(seed).spawn(3)
+    placing, weather, pricing = streams(seed, 3, frozen)
     peak = _peak_demand(grid)
     if (agents or add_generators) and not _has_demand(peak):
         raise InputError(f"{grid.name}: no bus has any demand to generate series from")
@@ -100,7 +105,7 @@ def generate_case(
     if not grid.units.names:
         raise InputError(f"{grid.name}: no generator is in service")
     if not agents:
-        return with_outages(unchanged_case(grid, periods, seed, daily_shape), outages)
+        return with_outages(unchanged_case(grid, periods, seed, daily_shape, frozen), outages)
 
     network = grid.network.without_self_loops()
     units = grid.units
@@ -147,7 +152,7 @@ def generate_case(
         *_scaling_notes(factor[usable]),
     )
     case = with_outages(replace(scaled_case(factor), notes=notes), outages)
-    return _with_limits(case, keep_limits)
+    return _with_limits(case, keep_limits, frozen)
 
 
 def _has_demand(demand: Floats) -> bool:
@@ -164,10 +169,10 @@ def _peak_demand(grid: Grid) -> Floats:
     return peak.astype(float)
 
 
-def _with_limits(case: Case, keep_limits: bool) -> Case:
+def _with_limits(case: Case, keep_limits: bool, frozen: bool) -> Case:
     """Set the generators' and the lines' limits so that they admit one robust decision."""
     case = fleet.with_room_below(case)
-    rule = participation(case)
+    rule = participation(case, unique=frozen)
     case = replace(case, generators=fleet.with_flexibility(case.generators, rule))
     if not keep_limits:
         return rate_lines(case, rule)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rgd_core.data.case import Case
 from rgd_core.data.offers import Offers
+from rgd_core.synthetic.draws import Stream
 from rgd_core.synthetic.rounding import significant
 
 ACCURACIES = (0.1, 0.9)  # the range that is drawn from
@@ -14,7 +15,7 @@ FEE_SPREAD = 0.3  # the share by which a fee may lie off its level, so that no s
 DIGITS = 6
 
 
-def with_offers(case: Case, rng: np.random.Generator, sellers: int, price: float) -> Case:
+def with_offers(case: Case, rng: Stream, sellers: int, price: float) -> Case:
     """With an offer of every seller for every agent, each predicting the actual values as in A1.
 
     A fee is about `price` $ an hour for each MW of standard deviation that its offer removes.

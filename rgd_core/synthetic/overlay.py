@@ -10,6 +10,7 @@ from rgd_core.data.grid import Units
 from rgd_core.errors import InputError
 from rgd_core.synthetic import fleet
 from rgd_core.synthetic.agents import make_agents, unit_series
+from rgd_core.synthetic.draws import streams
 from rgd_core.synthetic.generate import check_whole
 
 # Of the lowest demand, in the agents' sizes together. Their intervals then span about 3% of it on
@@ -19,7 +20,7 @@ _UNCERTAIN_SHARE = 0.1
 _RESERVE_SHARE = 1 / 3
 
 
-def with_generated_agents(case: Case, count: int, seed: int) -> Case:
+def with_generated_agents(case: Case, count: int, seed: int, frozen: bool = False) -> Case:
     """With so many agents, and with prices and limits for the reserve that they call for."""
     check_whole("agents", count, 0, min(limits.AGENTS, limits.CELLS // case.periods))
     check_whole("seed", seed, 0, 2**63 - 1)
@@ -27,7 +28,7 @@ def with_generated_agents(case: Case, count: int, seed: int) -> Case:
         return case
     if case.demand.min() <= 0:
         raise InputError(f"{case.name}: agents need a positive demand in every period")
-    sizing, weather, pricing = np.random.default_rng(seed).spawn(3)
+    sizing, weather, pricing = streams(seed, 3, frozen)
     share = sizing.uniform(0.7, 1.0, count)
     size = _UNCERTAIN_SHARE * case.demand.min() * share / share.sum()
     series = unit_series(weather, case.periods, count).scaled(size)

@@ -11,11 +11,13 @@ import numpy as np
 from rgd_core.arrays import Floats, Ints, summed
 from rgd_core.data.case import Case
 from rgd_core.lp import Model
+from rgd_core.synthetic.draws import frozen_stream
 from rgd_core.synthetic.outages import covering_reserve, emergency_loading
 from rgd_core.uncertainty import budgets, half_width
 
 _HEADROOM = 0.97  # the share of a rating that the schedule tries to stay within
 _OVERLOAD_WEIGHT = 1000.0  # of one MW of overload, against one MW of moved output
+_TIE_SPREAD = 0.1  # of those weights: far above a solver's tolerance, and too small to matter
 _MOST_FACTORS = 1_000_000  # in the LP; overloads beyond its rows are met by raising limits
 _LINES_PER_ROUND = 50  # added to the LP at once, since relieving the worst often relieves the rest
 _NEGLIGIBLE_OVERLOAD = 1e-9  # MW
@@ -73,7 +75,7 @@ def merit_order(case: Case) -> Floats:
     return output
 
 
-def participation(case: Case) -> Participation:
+def participation(case: Case, unique: bool = False) -> Participation:
     """Find a robust schedule under participation factors, and what it needs.
 
     Parameters
@@ -81,6 +83,8 @@ def participation(case: Case) -> Participation:
     case : Case
         In each island, its generators must span the net demand and the swing of the agents. Its
         ramps and its limits on reserve are not heeded.
+    unique : bool, default False
+        Break the ties between equally good schedules, which the solver would otherwise settle.
 
     Returns
     -------
@@ -97,7 +101,7 @@ def participation(case: Case) -> Participation:
     even = units.p_min + share * above_minimum[:, island]
     margin = _flow_swing(case, share)
     room = np.maximum(_HEADROOM * case.network.limit - margin, 0)
-    output = _relieved(case, even, reserve, room)
+    output = _relieved(case, even, reserve, room, unique)
     flow = flows(case, output)
     return Participation(
         output,
@@ -121,10 +125,10 @@ def _flow_swing(case: Case, share: Floats) -> Floats:
     return np.array([budgets(case).support(gain * row) for row in width])
 
 
-def _relieved(case: Case, even: Floats, reserve: Floats, room: Floats) -> Floats:
+def _relieved(case: Case, even: Floats, reserve: Floats, room: Floats, unique: bool) -> Floats:
     """[T, J] The schedule nearest to `even` of those that least exceed the flows `room` [T, L]."""
     units = case.generators
-    relief = _Relief(case)
+    relief = _Relief(case, unique)
     base_flow = flows(case, even)
     output = even.copy()
     for t in range(case.periods):
@@ -137,11 +141,17 @@ def _relieved(case: Case, even: Floats, reserve: Floats, room: Floats) -> Floats
 class _Relief:
     """The LP that moves output to relieve lines. It gets a line's row once that is overloaded."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, unique: bool) -> None:
         self._network = case.network
         self._bus = case.generators.bus
         self._model = Model("highs")
-        self._up, self._down = self._model.add_columns((2, len(self._bus)), cost=1.0)
+        ties = frozen_stream(0)
+        spread = _TIE_SPREAD if unique else 0.0
+        move_cost = ties.uniform(1, 1 + spread, (2, len(self._bus)))
+        self._overload_cost = _OVERLOAD_WEIGHT * ties.uniform(
+            1, 1 + spread, len(case.network.lines)
+        )
+        self._up, self._down = self._model.add_columns(move_cost.shape, cost=move_cost)
         island = self._network.island[self._bus]
         for k in np.unique(island):
             balance = (self._up[island == k], 1.0), (self._down[island == k], -1.0)
@@ -178,7 +188,7 @@ class _Relief:
         """A line's change of flow is an allowed part, plus an overload in either direction."""
         factors = self._network.line_factors(lines)[:, self._bus]
         allowed = self._model.add_columns((len(lines), 1))
-        overload = self._model.add_columns((len(lines), 2), cost=_OVERLOAD_WEIGHT)
+        overload = self._model.add_columns((len(lines), 2), cost=self._overload_cost[lines, None])
         self._model.add_rows(
             len(lines),
             (self._up, factors),

@@ -1,14 +1,14 @@
 """Hourly shapes of demand, wind and sun, and forecast errors. Period 0 starts at midnight."""
 
 import numpy as np
-from numpy.random import Generator
 
 from rgd_core.arrays import Floats
+from rgd_core.synthetic.draws import Stream
 
 LARGEST_ERROR = 3.0  # standard deviations, so that what happens lies inside a generated case's set
 
 
-def noise(rng: Generator, periods: int, count: int, memory: float) -> Floats:
+def noise(rng: Stream, periods: int, count: int, memory: float) -> Floats:
     """[T, count] Standard normal series, whose successive hours have correlation `memory`."""
     series = rng.standard_normal((periods, count))
     for t in range(1, periods):
@@ -16,12 +16,12 @@ def noise(rng: Generator, periods: int, count: int, memory: float) -> Floats:
     return series
 
 
-def errors(rng: Generator, periods: int, count: int) -> Floats:
+def errors(rng: Stream, periods: int, count: int) -> Floats:
     """[T, count] Forecast errors, in standard deviations."""
     return np.clip(noise(rng, periods, count, memory=0.4), -LARGEST_ERROR, LARGEST_ERROR)
 
 
-def load(rng: Generator, periods: int, count: int) -> Floats:
+def load(rng: Stream, periods: int, count: int) -> Floats:
     """[T, count] Demand as a share of its daily peak: each its own mix of homes and offices."""
     day = np.arange(24)[:, None] + 0.5
 
@@ -39,7 +39,7 @@ def load(rng: Generator, periods: int, count: int) -> Floats:
     return share
 
 
-def wind(rng: Generator, periods: int, count: int) -> Floats:
+def wind(rng: Stream, periods: int, count: int) -> Floats:
     """[T, count] Wind as a share of its rating, between 0.45 and 0.9: a steady, windy spell."""
     hours = np.arange(periods)[:, None]
     night = np.cos(2 * np.pi * (hours - rng.uniform(0, 6, count)) / 24)
@@ -49,7 +49,7 @@ def wind(rng: Generator, periods: int, count: int) -> Floats:
     return share
 
 
-def sun(rng: Generator, periods: int, count: int) -> Floats:
+def sun(rng: Stream, periods: int, count: int) -> Floats:
     """[T, count] Solar power as a share of its rating, from 06:00 to 19:00, under thin cloud."""
     hours = np.arange(periods)[:, None] % 24 + 0.5
     clear = np.sin(np.pi * np.clip((hours - 6) / 13, 0, 1)) ** 1.3

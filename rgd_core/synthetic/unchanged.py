@@ -8,14 +8,17 @@ from rgd_core.data.case import Agents, Case
 from rgd_core.data.grid import Grid
 from rgd_core.synthetic import fleet, profiles
 from rgd_core.synthetic.agents import AgentSeries, make_agents
+from rgd_core.synthetic.draws import streams
 from rgd_core.synthetic.rounding import significant
 
 CONFIDENCE = 0.95  # δ and ξ of every generated case, as in the paper
 
 
-def unchanged_case(grid: Grid, periods: int, seed: int, daily_shape: bool = False) -> Case:
+def unchanged_case(
+    grid: Grid, periods: int, seed: int, daily_shape: bool = False, frozen: bool = False
+) -> Case:
     """Only what a grid's file cannot say is generated. No limit and no demand is changed."""
-    _, weather, pricing = np.random.default_rng(seed).spawn(3)  # the streams of `generate_case`
+    _, weather, pricing = streams(seed, 3, frozen)  # the streams of `generate_case`
     units = grid.units
     count = len(units.names)
     powers = np.abs(np.concatenate([grid.demand, grid.shunt, units.p_min, units.p_max]))

@@ -1,3 +1,4 @@
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from rgd_core.io import load_case, write_case
 from rgd_core.io.importers import matpower_case
 from rgd_core.io.matpower import read_matpower
 from rgd_core.synthetic import generate_case
+from rgd_core.synthetic.draws import frozen_stream
 from rgd_core.synthetic.participation import participation
 from rgd_core.uncertainty import band
 from tests import oracle
@@ -127,3 +129,9 @@ def test_lines_cost_money_and_purchases_save_it(grid, added):
 def test_bad_sizes_are_refused(triangle, options):
     with pytest.raises(InputError, match=r"agents|periods|seed"):
         generate_case(triangle(), **options)
+
+
+def test_the_frozen_stream_is_the_mersenne_twister_of_its_keys():
+    """Python's own generator seeds from the same words, and is another implementation."""
+    twin = random.Random(7 * 2**32 + 5 * 2**96)
+    assert frozen_stream(7, 5).uniform(size=4).tolist() == [twin.random() for _ in range(4)]

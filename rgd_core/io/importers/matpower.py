@@ -28,6 +28,7 @@ def matpower_case(
     dc_lines: bool | None = None,
     daily_shape: bool = False,
     outages: str | None = None,
+    frozen: bool = False,
 ) -> Case:
     """Make a case on a MATPOWER or PSS/E grid.
 
@@ -63,6 +64,9 @@ def matpower_case(
     outages : {"lines", "generators", "all"}, optional
         Add every outage of that kind. With agents, emergency limits and ramps are then raised, and
         demand is lowered, as far as it takes to stay feasible.
+    frozen : bool, default False
+        Give a case that does not change with the version of NumPy or of HiGHS, as the library's
+        instances must not. It is another one than the seed gives otherwise.
 
     Returns
     -------
@@ -102,6 +106,7 @@ def matpower_case(
         keep_limits=keep_limits,
         daily_shape=daily_shape,
         outages=outages,
+        frozen=frozen,
     )
     name = f"{case.name.removeprefix('pglib_opf_')}-{agents}x{periods}"
     return replace(case, name=f"{name}-seed{seed}" if seed else name)

@@ -27,6 +27,7 @@ def pglib_uc_case(
     path: str | Path | None = None,
     agents: int = 0,
     seed: int = 0,
+    frozen: bool = False,
 ) -> Case:
     """Make a case of a unit commitment instance in PGLib-UC's format.
 
@@ -45,6 +46,8 @@ def pglib_uc_case(
         demand stays the instance's. The prices and limits of r⁺ and r⁻ are generated with them.
     seed : int, default 0
         The same seed gives the same agents.
+    frozen : bool, default False
+        Draw from a stream that does not change with NumPy's version, as the library's instances do.
 
     Returns
     -------
@@ -67,7 +70,7 @@ def pglib_uc_case(
     if not isinstance(given, str | Path) or (source is not None and path is not None):
         raise InputError("give one of source (such as 'pglib-uc:ferc/2015-01-01_hw') and path")
     file = commitment_file(given)
-    case = with_generated_agents(_case(file.stem, read_instance(file)), agents, seed)
+    case = with_generated_agents(_case(file.stem, read_instance(file)), agents, seed, frozen)
     return replace(case, name=f"{case.name}-{agents}-seed{seed}") if agents else case
 
 

@@ -69,6 +69,7 @@ def rts_gmlc_case(
     fitted: float | None = None,
     price: float | None = None,
     plain: bool = False,
+    frozen: bool = False,
 ) -> Case:
     """Make a case of one day of RTS-GMLC, NREL's test system of 73 buses.
 
@@ -97,6 +98,8 @@ def rts_gmlc_case(
         default every agent has the paper's m.
     plain : bool, default False
         With `fitted`, make the fit that `rgd.fit` does with this argument.
+    frozen : bool, default False
+        Draw from a stream that does not change with NumPy's version, as the library's instances do.
 
     Returns
     -------
@@ -131,7 +134,7 @@ def rts_gmlc_case(
     data = read_rts(data_folder(path))
     hours = _hours(data, start, day)
     try:
-        case, earlier = _case(data, hours, seed, published)
+        case, earlier = _case(data, hours, seed, published, frozen)
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(
             f"{data.folder / 'SourceData'}: a column, a bus or a plant is missing or is not as "
@@ -145,7 +148,7 @@ def rts_gmlc_case(
         notes = tuple(note for note in case.notes if note != _VARIANCE_NOTE)
         case = replace(case, delta=fitted, xi=fitted, notes=notes)
         variances = estimate(case, replace(earlier, prediction=None), plain).variances
-        case = fit_history(*with_noise_by_level(case, earlier, variances, seed), plain).case
+        case = fit_history(*with_noise_by_level(case, earlier, variances, seed, frozen), plain).case
         name += "-fitted-plain" if plain else "-fitted"
     if seed:
         name += f"-seed{seed}"
@@ -177,7 +180,7 @@ def _hours(data: RtsData, start: pd.Timestamp, day: str | date) -> pd.DatetimeIn
 
 
 def _case(
-    data: RtsData, hours: pd.DatetimeIndex, seed: int, published: bool
+    data: RtsData, hours: pd.DatetimeIndex, seed: int, published: bool, frozen: bool
 ) -> tuple[Case, History]:
     """The case of the last day of `hours`, and the history of the others."""
     buses = data.buses.set_index("Bus ID")
@@ -186,7 +189,7 @@ def _case(
     day_ahead = split_series(data.day_ahead.loc[hours], buses, plants, sites)
     real_time = split_series(data.real_time.loc[hours], buses, plants, sites)
     agents, earlier = agents_and_history(
-        sites, buses.index, hours, day_ahead.agents, real_time.agents, seed
+        sites, buses.index, hours, day_ahead.agents, real_time.agents, seed, frozen
     )
     thermal = fleet.thermal_table(data.units)
     spills, spillable = spill_table(data.day_ahead.loc[hours[-HOURS:]], plants, sites)

@@ -11,6 +11,7 @@ from rgd_core.data.case import Agents, Case
 from rgd_core.data.history import History
 from rgd_core.fitting.levels import Variances
 from rgd_core.io.importers.rts_gmlc.data import HOURS, MW_DECIMALS
+from rgd_core.synthetic.draws import frozen_stream
 
 SOLAR_AGENTS = 3
 LEAST_DEVIATION = 0.01  # σ as a share of a plant's rating, as a few calm days may show none
@@ -65,15 +66,16 @@ def split_series(
     )
 
 
-def _generated(actual: Floats, variance: Floats, days: Ints, seed: int) -> Floats:
+def _generated(actual: Floats, variance: Floats, days: Ints, seed: int, frozen: bool) -> Floats:
     """[D, T, I] Predictions, with τ = σ² / (σ² + σ_ε²) as the paper defines accuracy."""
-    noise = [np.random.default_rng([seed, day]).standard_normal(actual.shape[1:]) for day in days]
+    by_day = (frozen_stream(seed, d) if frozen else np.random.default_rng([seed, d]) for d in days)
+    noise = [stream.standard_normal(actual.shape[1:]) for stream in by_day]
     prediction: Floats = actual + np.sqrt(variance * (1 / MAX_ACCURACY - 1)) * noise
     return prediction
 
 
 def with_noise_by_level(
-    case: Case, earlier: History, variances: Variances, seed: int
+    case: Case, earlier: History, variances: Variances, seed: int, frozen: bool
 ) -> tuple[Case, History]:
     """With the predictions generated anew where σ follows the forecast's level.
 
@@ -85,7 +87,7 @@ def with_noise_by_level(
     forecast = np.concatenate([earlier.forecast, agents.forecast[None]])
     actual = np.concatenate([earlier.actual, agents.actual[None]])
     days = np.append(earlier.days, earlier.days[-1] + 1)
-    anew = _generated(actual, variances.at(forecast), days, seed)
+    anew = _generated(actual, variances.at(forecast), days, seed, frozen)
     anew = np.clip(anew, agents.min, agents.max).round(MW_DECIMALS)
     by_level = np.isin(np.arange(len(agents.names)), list(variances.by_level))
     agents = replace(agents, prediction=np.where(by_level, anew[-1], agents.prediction))
@@ -100,6 +102,7 @@ def agents_and_history(
     forecast: Floats,
     actual: Floats,
     seed: int,
+    frozen: bool,
 ) -> tuple[Agents, History]:
     """The agents on the last day of series [hours, I], and the days before it."""
     count = len(sites)
@@ -112,7 +115,7 @@ def agents_and_history(
     past_errors = (actual - forecast)[:-1]
     variance = np.maximum((past_errors**2).mean(axis=0), (LEAST_DEVIATION * size) ** 2) * renewable
     variance[(forecast[-1] == 0) & ~past_errors.any(axis=0)] = 0.0
-    prediction = _generated(actual, variance, days, seed)
+    prediction = _generated(actual, variance, days, seed, frozen)
 
     low = np.zeros(count)
     high = np.where(renewable, size, np.inf)
