@@ -78,9 +78,10 @@ def fit() -> Iterator[MarkdownTable]:
     rows = [
         _fit_row("`rgd fit`, with its start and its report", *_command(case, tables)),
         _fit_row("`rgd.fit` on DataFrames, with the coverage", python.seconds, python.peak_mb),
-        _fit_row(f"`rgd fit`, with {SELLERS} sellers for each agent", *with_sellers),
+        _fit_row(f"`rgd fit`, with {SELLERS} sellers for each agent", *with_sellers, 60, 1000),
     ]
-    note = f"{DAYS} synthetic days of {AGENTS} agents. The target is 60 s and 1 GB."
+    note = f"{DAYS} synthetic days of {AGENTS} agents. The target is about 10 s and 500 MB, "
+    note += "and with sellers 60 s and 1 GB."
     yield tabulate("A fit", rows, note)
 
 
@@ -100,12 +101,14 @@ def _command(case: rgd.Case, tables: dict[str, pd.DataFrame]) -> tuple[float, fl
         return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
 
 
-def _fit_row(call: str, seconds: float, peak_mb: float) -> Row:
+def _fit_row(
+    call: str, seconds: float, peak_mb: float, most_seconds: float = 12, most_mb: float = 500
+) -> Row:
     return {
         "Call": call,
         "Seconds": figure(seconds),
         "Peak MB": figure(peak_mb),
-        "Target": verdict(seconds <= 60 and peak_mb <= 1000),
+        "Target": verdict(seconds <= most_seconds and peak_mb <= most_mb),
     }
 
 

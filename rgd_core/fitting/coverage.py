@@ -73,7 +73,9 @@ def cross_validate(whole: ErrorModel) -> CrossValidation:
     counted = np.zeros(history.actual.shape, dtype=bool)
     every_day = np.arange(len(history.days))
     for days in np.array_split(every_day, FOLDS):
-        model = estimate(case, history[np.setdiff1d(every_day, days)], whole.plain)
+        others = history[np.setdiff1d(every_day, days)]
+        # Where all the days show no effect of the level, it is not sought in fewer.
+        model = estimate(case, others, whole.plain, tried=whole.variances.by_level)
         unseen = model.unseen(history[days])
         views = model.views(unseen)
         sets = _sets(model)

@@ -1,7 +1,7 @@
 """All that is learned from some days, but the sizes of the set."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -159,8 +159,13 @@ class ErrorModel:
         return self.history.errors / np.sqrt(np.where(counted, self.variance, np.nan))
 
 
-def estimate(case: Case, history: History, plain: bool) -> ErrorModel:
-    """The variances, and how each prediction combines with its forecast."""
+def estimate(
+    case: Case, history: History, plain: bool, tried: Collection[int] | None = None
+) -> ErrorModel:
+    """The variances, and how each prediction combines with its forecast.
+
+    A σ by level is `tried` for some agents, or by default for all.
+    """
     count = len(case.agents.names)
     errors = history.actual - np.clip(history.forecast, case.agents.min, case.agents.max)
     by_time = fit_variance(errors, case.period_hours)
@@ -168,6 +173,8 @@ def estimate(case: Case, history: History, plain: bool) -> ErrorModel:
     variances = Variances(by_time.fitted, {}, by_time.left_out)
     if not plain:
         active = idle.active(history)
+        if tried is not None:
+            active &= np.isin(np.arange(count), list(tried))
         hours = case.period_hours
         variances = fit_levels(by_time, history.forecast, errors, active, hours, case.delta)
     own_width = np.zeros(count, dtype=bool)

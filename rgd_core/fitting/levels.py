@@ -37,8 +37,8 @@ class _Smoothing(NamedTuple):
 # Days left out choose among these. With under an hour the profile would stand in for the season, as
 # dawn moves, and winter's intervals would be too wide.
 _SMOOTHINGS = (
+    _Smoothing(0.05, 0.15, 1),  # for a season, and to test whether the level matters at all
     _Smoothing(0.02, 0.05, 1),  # for a year
-    _Smoothing(0.05, 0.15, 1),  # for a season
     _Smoothing(0.15, np.inf, 2),  # for a few weeks
 )
 
@@ -144,10 +144,12 @@ class _Agent:
         smoothings = [
             each._replace(least_hours=max(each.least_hours, bandwidth)) for each in _SMOOTHINGS
         ]
-        left_out = [self._left_out(smoothing, fold) for smoothing in smoothings]
+        left_out = [self._left_out(smoothings[0], fold)]
+        if not self._foretells(left_out[0], plain):
+            return None
+        left_out += [self._left_out(smoothing, fold) for smoothing in smoothings[1:]]
         best = int(np.argmin([self._pinball_loss(variance) for variance in left_out]))
-        is_likelier = self._laplace_loss(left_out[best]) < self._laplace_loss(plain)
-        if not (is_likelier and self._foretells(left_out[best], plain)):
+        if self._laplace_loss(left_out[best]) >= self._laplace_loss(plain):
             return None
         return self._fit(self._sample, smoothings[best]), left_out[best]
 
