@@ -107,7 +107,7 @@ def evaluate(
     True
     """
     decision = _checked(case, decision, solver)
-    errors = None if history is None else load_history(history, case).whole_days()
+    errors = None if history is None else load_history(history, case).whole_days(case)
     if errors is not None and distribution == Sampling.distribution:
         distribution = "history"
     sampling = Sampling(distribution, multiple, around, seed, errors)
