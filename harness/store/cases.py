@@ -1,7 +1,6 @@
 """Cases as the store keeps them. The points of a sweep differ in keys, and share their tables."""
 
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from rgd_core.data.formats import FORMAT_2, FORMAT_3
 from rgd_core.data.network import Network
 from rgd_core.data.offers import Bundles, Offers
 from rgd_core.data.outages import Outages
-from rgd_core.data.quantities import later_columns, used
+from rgd_core.data.quantities import fields_in_use
 from rgd_core.data.storage import Storage
 from rgd_core.data.variance import VarianceByLevel
 
@@ -42,7 +41,9 @@ def split_case(case: Case) -> tuple[str, Fields, Record]:
         value = getattr(case, field.name)
         if field.name in PARTS:
             if value:
-                columns |= {f"{field.name}/{name}": data for name, data in _columns(value).items()}
+                columns |= {
+                    f"{field.name}/{name}": data for name, data in fields_in_use(value).items()
+                }
         elif isinstance(value, np.ndarray):
             columns[field.name] = value
         elif field.name not in (*FORMAT_2, *FORMAT_3) or value != field.default:
@@ -53,17 +54,6 @@ def split_case(case: Case) -> tuple[str, Fields, Record]:
     keys["tables"] = tables.digest
     # Notes may name files, and moving a folder changes no result.
     return digest(keys | {"notes": None}), keys, tables
-
-
-def _columns(part: Any) -> Fields:
-    """The fields of a part that are in use. So a new optional field changes no case's id."""
-    columns = {}
-    for field in fields(part):
-        data = getattr(part, field.name)
-        unused = field.name in later_columns(type(part)) and not used(part, field.name)
-        if not unused and (isinstance(data, np.ndarray) or data is not field.default):
-            columns[field.name] = data
-    return columns
 
 
 def join_case(keys: Fields, tables: Record) -> Case:

@@ -117,6 +117,18 @@ def later_columns(kind: Any) -> list[str]:
     ]
 
 
+def fields_in_use(part: Any) -> dict[str, Any]:
+    """A part's fields, but for optional ones that it leaves unused. A new one changes no digest."""
+    columns = {}
+    for field in fields(part):
+        data = getattr(part, field.name)
+        unused = field.name in later_columns(type(part)) and not used(part, field.name)
+        at_default = isinstance(data, float | int | str | tuple | None) and data == field.default
+        if not (unused or at_default):
+            columns[field.name] = data
+    return columns
+
+
 def joined(first: Part, second: Part) -> Part:
     """The rows of one part, and then another's."""
     kind: Any = type(first)

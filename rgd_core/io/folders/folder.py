@@ -8,8 +8,8 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from rgd_core.data.formats import first_format
-from rgd_core.errors import InputError, suggestion
-from rgd_core.io.tables.findings import LONGEST_QUOTE, Findings
+from rgd_core.errors import InputError
+from rgd_core.io.tables.findings import Findings
 from rgd_core.io.tables.layout import Layout
 from rgd_core.io.tables.names import Names, clean, fold
 from rgd_core.io.tables.reader import Reader
@@ -45,8 +45,8 @@ def _settings_in(folder: Path) -> Path | None:
     return max(spellings, default=None)  # lower case, if there are several
 
 
-def find_settings(source: str | Path) -> Path:
-    """The case.toml of a folder, a path to such a file, or a built-in name."""
+def find_settings(source: str | Path) -> Path | None:
+    """The case.toml of a folder, a path to such a file, or a built-in name; else None."""
     path = Path(os.path.expanduser(source))
     if os.path.isfile(path):
         if path.suffix.lower() == ".toml":
@@ -57,12 +57,7 @@ def find_settings(source: str | Path) -> Path:
     if settings := _settings_in(path):
         return settings
     built_in = {file.parent.name: file for file in sorted(BUILT_IN.glob("*/case.toml"))}
-    if str(source) in built_in:
-        return built_in[str(source)]
-    if os.path.isdir(path):
-        raise InputError(f"{path / 'case.toml'}: the file is missing; `rgd new` writes an example")
-    hint = suggestion(str(source)[:LONGEST_QUOTE], built_in)
-    raise InputError(f"{source}: no such case folder or built-in case; {hint}")
+    return built_in.get(str(source))
 
 
 def case_files(folder: Path) -> list[Path]:

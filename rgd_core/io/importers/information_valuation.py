@@ -18,7 +18,7 @@ from rgd_core.data.fleet import Generators
 from rgd_core.data.network import Network
 from rgd_core.data.quantities import LEFT_OUT
 from rgd_core.errors import InputError
-from rgd_core.io import load_case
+from rgd_core.io.folders.loading import load_folder
 from rgd_core.io.matpower import read_matpower
 from rgd_core.io.matpower.script import Script
 from rgd_core.io.matpower.tokens import statements
@@ -115,7 +115,7 @@ def _grid(clone: Path, buses: int) -> tuple[Network, Floats]:
         grid = read_matpower(clone / "case123.m")
         return grid.network, grid.demand
     folder = Path(rgd_core.__file__).parent / "cases"
-    network = load_case(folder / f"bus{buses}").network
+    network = load_folder(folder / f"bus{buses}" / "case.toml").network
     if buses == 5:  # its script sets the loads
         return network, np.zeros(5)
     table = np.loadtxt(folder / f"bus{buses}-peak.csv", delimiter=",", skiprows=1)

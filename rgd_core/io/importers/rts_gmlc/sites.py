@@ -14,6 +14,7 @@ from rgd_core.io.importers.rts_gmlc.data import HOURS, MW_DECIMALS
 from rgd_core.synthetic.draws import frozen_stream
 
 SOLAR_AGENTS = 3
+_EXACT_DECIMALS = 8  # of a variance in MW²; later ones differ between versions of NumPy and pandas
 LEAST_DEVIATION = 0.01  # σ as a share of a plant's rating, as a few calm days may show none
 MAX_ACCURACY = 0.8  # of the generated predictions
 _PLANTS_WITH_SERIES = ("WIND", "PV", "RTPV", "HYDRO", "ROR")
@@ -115,6 +116,8 @@ def agents_and_history(
     past_errors = (actual - forecast)[:-1]
     variance = np.maximum((past_errors**2).mean(axis=0), (LEAST_DEVIATION * size) ** 2) * renewable
     variance[(forecast[-1] == 0) & ~past_errors.any(axis=0)] = 0.0
+    if frozen:  # a mean of short decimals may lie midway between two of `MW_DECIMALS`
+        variance = variance.round(_EXACT_DECIMALS)
     prediction = _generated(actual, variance, days, seed, frozen)
 
     low = np.zeros(count)
