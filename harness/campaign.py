@@ -14,6 +14,7 @@ from rgd.harness.execution.dispatch import dispatch
 from rgd.harness.execution.orders import Order
 from rgd.harness.execution.progress import RunProgress
 from rgd.harness.execution.ranks import Team
+from rgd.harness.instances.kinds import kind_of
 from rgd.harness.plan.notes import notes_in_brief, notes_in_full, plan_notes
 from rgd.harness.plan.planner import Planned
 from rgd.harness.preparation import prepare
@@ -104,7 +105,8 @@ def _do_tasks(
         def order_for(task: Task) -> Order:
             case = plan.cases[task.case_id]
             own = planned.methods.get(task.method)
-            return Order(task, case, store, run["id"], software, planned.folders, own)
+            keeps = kind_of(case).PARTIAL_IS_RESULT
+            return Order(task, case, store, run["id"], software, planned.folders, own, keeps)
 
         run["state"] = "stopped"  # unless it gets to the end
         _install(store, planned)

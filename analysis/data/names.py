@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from rgd.analysis.data.campaign import Campaign
 from rgd.analysis.data.methods import is_robust, tracing_option
 from rgd.analysis.data.records import SolveRow
-from rgd.analysis.text import count, setting
+from rgd.analysis.text import count, listing, setting
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -76,17 +76,29 @@ def case_names(solves: Iterable[SolveRow]) -> dict[str, str]:
     plainest: dict[str, SolveRow] = {}
     for solve in solves:
         agent_counts.setdefault(solve.case, set()).add(solve.agents)
-        if len(solve.overrides) < len(plainest.setdefault(solve.case_id, solve).overrides):
+        if _remoteness(solve) < _remoteness(plainest.setdefault(solve.case_id, solve)):
             plainest[solve.case_id] = solve
     names = {}
     for case_id, solve in plainest.items():
         words = [solve.case]
         if len(agent_counts[solve.case] - {-1}) > 1:
             words.append(count(solve.agents, "agent"))
-        names[case_id] = ", ".join(words + describe(solve.settings))
+        names[case_id] = ", ".join(words + describe(solve.settings) + terms_in_words(solve.terms))
     seeds = {case_id: solve.case_seed for case_id, solve in plainest.items()}
     names = _told_apart(names, lambda key: f", seed {seeds[key]}" if seeds[key] >= 0 else "")
     return _told_apart(names, lambda key: f" #{key[:6]}")
+
+
+def _remoteness(solve: SolveRow) -> tuple[bool, int]:
+    return bool(solve.terms), len(solve.overrides)
+
+
+def terms_in_words(terms: str) -> list[str]:
+    """What the column `terms` says of a version of a case, if anything."""
+    match json.loads(terms or "{}"):
+        case {"for_sale": players}:
+            return [f"only {listing(players)} for sale" if players else "nothing for sale"]
+    return []
 
 
 def _told_apart(names: dict[str, str], suffix: Callable[[str], str]) -> dict[str, str]:

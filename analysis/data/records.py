@@ -108,6 +108,8 @@ class SolveRow:
     target_seconds: float
     primal_integral: float
     windows: int  # of a rolling horizon, or −1
+    valuation: str  # as JSON, if its case is a version with less for sale: what it is solved for
+    terms: str  # and what tells it from the other versions
 
     @property
     def is_rolled(self) -> bool:

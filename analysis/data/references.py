@@ -1,4 +1,4 @@
-"""Reference solves: a case with no uncertainty, which says what its uncertainty costs."""
+"""Reference solves, which only serve another: its case with no uncertainty, or less for sale."""
 
 import math
 from collections import defaultdict
@@ -19,6 +19,11 @@ def _apart_from_variance(solve: SolveRow) -> Hashable:
 
 
 def find_references(solves: Sequence[SolveRow]) -> list[SolveRow]:
+    """Those of one campaign."""
+    return [*_without_variance(solves), *(solve for solve in solves if solve.valuation)]
+
+
+def _without_variance(solves: Sequence[SolveRow]) -> list[SolveRow]:
     """The solves of one campaign with zero variance, in tables that also leave it as it is.
 
     Where a table has other multiples too, zero is a point of its sweep.
@@ -35,7 +40,8 @@ def find_references(solves: Sequence[SolveRow]) -> list[SolveRow]:
 
 def certain_costs(solves: Sequence[SolveRow]) -> dict[SolveRow, float]:
     """An upper bound on the cost with no uncertainty, for each solve that has a reference."""
-    all_references = grouped(find_references(solves), _apart_from_variance)
+    solves = [solve for solve in solves if not solve.valuation]
+    all_references = grouped(_without_variance(solves), _apart_from_variance)
     if not all_references:
         return {}
     costs = {}

@@ -41,6 +41,8 @@ ADDED_COLUMNS: dict[str, object] = {
     "case_seed": -1,
     "case_group": "",
     "windows": -1,
+    "valuation": "",
+    "terms": "",
     "step_hours": np.nan,
     "look_ahead_hours": np.nan,
     **dict.fromkeys(Quality._fields, np.nan),

@@ -26,7 +26,7 @@ class Trial:
     sources: Mapping[SolveRow, Campaign]  # where each row is stored
     oversubscribed_runs: frozenset[str]  # the ids of those with more ranks than cores
     detail: str  # its gap or time limit, if that alone tells it from another trial
-    reference: bool  # whether it is solved only to give another's cost with no uncertainty
+    reference: bool  # whether it is solved only for another's cost with no uncertainty, or values
     certain_cost: float  # an upper bound on its case's cost with no uncertainty, or NaN
     robust: bool  # else its costs and bounds are of the method's own problem
     name: str  # the variant as findings name it: without an option that only lengthens its trace
@@ -178,12 +178,13 @@ class Joined:
     campaigns: Sequence[Campaign]
     every: list[Trial]
     trial_of: Mapping[str, Trial]  # by the id of any of its solves
-    references: frozenset[SolveRow]  # the rows that only give a cost with no uncertainty
+    references: frozenset[SolveRow]  # the rows that only serve another
 
     @cached_property
     def trials(self) -> list[Trial]:
-        """Those that solve a dispatch case at once."""
-        return [trial for trial in self.every if trial.best.is_single_case]
+        """Those that solve a dispatch case at once, but for its versions with less for sale."""
+        plain = (trial for trial in self.every if not all(row.valuation for row in trial.rows))
+        return [trial for trial in plain if trial.best.is_single_case]
 
     @cached_property
     def studied_trials(self) -> list[Trial]:

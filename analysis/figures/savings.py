@@ -1,7 +1,7 @@
 """What predictions save: by fleet, along their price, and day by day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from rgd.analysis.statistics import Estimate
 
 
 @dataclass(frozen=True)
-class FleetSaving:
-    """The fall in the worst-case cost with one fleet, and its proven limits, in $."""
+class NamedSaving:
+    """A fall in a cost, and its limits, in $."""
 
-    fleet: str
+    name: str
     saving: float
     least: float
     most: float
@@ -44,18 +44,25 @@ class DaySaving:
     coverage_without: float
 
 
-def by_fleet(savings: Sequence[FleetSaving]) -> Plot:
-    """A bar for each fleet."""
+def bars_with_limits(savings: Sequence[NamedSaving], quantity: str, limits: str) -> Canvas:
+    """A bar for each saving. `limits` says what kind they are."""
     canvas = Canvas(height=0.3 + 0.25 * len(savings))
-    axes = canvas.panel(Dollars("Saving from predictions"), "")
-    canvas.name_rows(axes, [row.fleet.capitalize() for row in savings])
+    axes = canvas.panel(Dollars(quantity), "")
+    canvas.name_rows(axes, [row.name for row in savings])
     ends = [row.saving for row in savings]
     canvas.bars(axes, range(len(ends)), np.zeros(len(ends)), ends, "Saving", BLUE)
     for place, row in enumerate(savings):
-        limits = [row.least, row.most]
-        canvas.line(axes, limits, [place, place], "Proven limits", color=BLACK, marker="|")
+        canvas.line(axes, [row.least, row.most], [place, place], limits, color=BLACK, marker="|")
     axes.autoscale_view(scaley=False)
-    axes.set_xlim(left=0)
+    if not any(min(row.saving, row.least) < 0 for row in savings):
+        axes.set_xlim(left=0)
+    return canvas
+
+
+def by_fleet(savings: Sequence[NamedSaving]) -> Plot:
+    """A bar for each fleet."""
+    named = [replace(row, name=row.name.capitalize()) for row in savings]
+    canvas = bars_with_limits(named, "Saving from predictions", "Proven limits")
     note = "A saving is the fall in the worst-case cost, net of the payments."
     return Plot("fleet-savings", "What predictions save", note, canvas)
 

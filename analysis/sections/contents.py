@@ -18,6 +18,7 @@ from rgd.analysis.sections import (
     scalability,
     security,
     sensitivity,
+    shapley,
     timings,
 )
 
@@ -28,6 +29,7 @@ SECTIONS = (
     misses.sections,
     security.sections,
     fleet.sections,
+    shapley.sections,
     sensitivity.sections,
     quality.sections,
     convergence.sections,

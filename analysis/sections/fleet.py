@@ -32,7 +32,7 @@ def sections(joined: Joined) -> Iterator[Section]:
         blocks: list[Block] = [_table(study)]
         findings = []
         known = [
-            savings.FleetSaving(row["fleet"], row["worth"], row["worth_lower"], row["worth_upper"])
+            savings.NamedSaving(row["fleet"], row["worth"], row["worth_lower"], row["worth_upper"])
             for row in study.records
             if math.isfinite(row["worth"])
         ]
@@ -96,11 +96,11 @@ def _record(buying: Trial, not_buying: Trial) -> dict[str, Any]:
     }
 
 
-def _on_saving(row: savings.FleetSaving) -> str:
+def _on_saving(row: savings.NamedSaving) -> str:
     if row.least > 0:
         limits = proven_range(row.least, row.most)
-        return f"save {dollars(row.saving)} {row.fleet} (proven: {limits})"
-    text = f"bring no proven saving {row.fleet}"
+        return f"save {dollars(row.saving)} {row.name} (proven: {limits})"
+    text = f"bring no proven saving {row.name}"
     if math.isfinite(row.most):
         text += f" (at most {dollars(row.most)})"
     return text

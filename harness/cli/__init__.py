@@ -18,6 +18,7 @@ from rgd.harness.cli import (
     rolling,
     scaling,
     solving,
+    valuing,
 )
 from rgd.harness.console import Exit, say
 from rgd_core import clock
@@ -55,7 +56,7 @@ app.command()(solving.solve)
 app.command()(rolling.roll)
 app.command()(solving.verify)
 app.command()(evaluating.evaluate)
-app.command()(solving.value)
+app.command()(valuing.value)
 app.command()(fitting.fit)
 app.command()(campaign.run)
 app.command()(cluster.submit)

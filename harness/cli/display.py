@@ -15,7 +15,6 @@ from rgd_core.solving.solution import Solution
 from rgd_core.uncertainty import half_width, payment
 
 if TYPE_CHECKING:
-    from rgd_core.solving.value import Value
     from rgd_core.solving.verification import Verdict
 
 PIPED_WIDTH = 200  # characters, so that a table in a file or a pipe is not folded
@@ -163,22 +162,6 @@ def show_verdict(verdict: "Verdict") -> None:
         print(f"The worst one found costs ${money(verdict.attained_cost)}.")
     else:
         print(f"{name}: not robust", *verdict.violations, sep="\n  ")
-
-
-def show_values(base: Solution, values: "Mapping[str, Value]") -> None:
-    """What each prediction costs, and what it is worth."""
-    if base.decision is None:
-        show_solution(base)
-        return
-    print(f"{base.case.name}: total cost ${money(base.total_cost)}, gap {percent(base.gap)}")
-    rows = []
-    for name, value in values.items():
-        loss = money(value.loss), f"{money(value.loss_lower)} to {money(value.loss_upper)}"
-        if value.status_without == "infeasible":
-            loss = "infeasible", "no robust decision without it"
-        rows.append((name, f"{value.accuracy:.4f}", money(value.payment), *loss))
-    show_table(("Agent", "Accuracy", "Payment $", "Loss without it $", "Proven range $"), rows)
-    print("\nThe loss is net of the payment saved. A smaller --gap narrows its range.")
 
 
 def show_fit(facts: Mapping[str, Any]) -> None:

@@ -1,8 +1,5 @@
-"""`rgd solve`, `rgd verify` and `rgd value`."""
+"""`rgd solve` and `rgd verify`."""
 
-import sys
-from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -145,45 +142,6 @@ def verify(
         display.show_verdict(verdict)
     if not verdict.robust:
         raise typer.Exit(Exit.STOPPED if verdict.robust is None else Exit.NOT_ROBUST)
-
-
-def value(
-    case: CaseArgument,
-    solver: SolverOption = defaults.SOLVER,
-    gap: GapOption = defaults.GAP,
-    time_limit: Annotated[
-        float | None, typer.Option("--time-limit", metavar="SECONDS", help="For each solve.")
-    ] = None,
-    agents: AgentsOption = None,
-    settings: SetOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Show what each prediction is worth. That is the cost of doing without it."""
-    import rgd_core
-    from rgd.harness.cli import display
-    from rgd_core.solving.value import values
-
-    run = partial(rgd_core.solve, solver=solver, gap=gap, time_limit=time_limit)
-    loaded = open_case(case, agents, settings)
-    by_agent = {}
-    with stoppable():
-        base = run(loaded)
-        if base.decision:
-            for name, agents_value in values(base, run):
-                by_agent[name] = agents_value
-                print(f"valued {len(by_agent)} of {len(base.case.agents.names)}", file=sys.stderr)
-    if as_json:
-        whole = base.to_dict()
-        keys = ("case", "status", "total_cost", "lower_bound", "gap", "message")
-        figures = {name: asdict(agents_value) for name, agents_value in by_agent.items()}
-        print_json({key: whole[key] for key in keys} | {"agents": figures})
-    else:
-        display.show_values(base, by_agent)
-    if base.status == "infeasible":
-        raise typer.Exit(Exit.NOT_ROBUST)
-    statuses = {base.status, *(agents_value.status_without for agents_value in by_agent.values())}
-    if not statuses <= {"optimal", "infeasible"}:
-        raise typer.Exit(Exit.STOPPED)
 
 
 def method_options(pairs: list[str] | None) -> dict[str, float]:

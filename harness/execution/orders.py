@@ -37,6 +37,7 @@ class Order:
     software: Fields
     folders: list[str]  # where a method's module may be
     own: OwnMethod | None = None  # if its method is not built in
+    partial_is_result: bool = False  # as its kind of instance says, which a worker does not load
     threads: int = 1
     solved: Record | None = None  # if only its audit is left to do
 

@@ -14,7 +14,7 @@ from rgd.harness.execution.processes import signalled
 from rgd.harness.store.folder import Entry
 from rgd.harness.store.provenance import Placement
 from rgd.harness.store.records import Fields, Record
-from rgd.harness.store.tasks import CHAIN_KIND, Solve
+from rgd.harness.store.tasks import Solve
 from rgd_core import clock
 from rgd_core.errors import WriteError
 
@@ -240,8 +240,7 @@ class Worker:
             store.write("failed", task.id, record)
             attempt.save_solved()
             # Only a crash may have come from outside. Else the saved state leads to the same end.
-            # But the saved windows of a chain are results.
-            if entry.fields["cause"] != "crash" and order.case.get("kind") != CHAIN_KIND:
+            if entry.fields["cause"] != "crash" and not order.partial_is_result:
                 store.discard("partial", task.id)
         if attempt.printed:
             store.write_log(task.id, attempt.printed)

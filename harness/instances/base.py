@@ -53,6 +53,8 @@ class Instance(ABC, Generic[Outcome]):
 
     # The arrays that make up a decision, in the order in which they enter its digest.
     DECISION_ARRAYS: ClassVar[tuple[str, ...]]
+    # Whether what a solve saves as it goes is a result, and so is kept even if the solve fails.
+    PARTIAL_IS_RESULT: ClassVar[bool] = False
 
     # Planning
 

@@ -34,6 +34,7 @@ class ChainInstance(Instance[RolledSchedule]):
     horizon: Horizon
 
     DECISION_ARRAYS = DECISION
+    PARTIAL_IS_RESULT = True  # the windows that are done
 
     def sweep(self, section: JobSection, arguments: Fields) -> Iterator[SweepPoint]:
         yield SweepPoint(self, arguments)  # its days have been swept as cases

@@ -7,8 +7,8 @@ from rgd.harness.instances.base import Instance
 from rgd.harness.instances.case import CaseInstance
 from rgd.harness.instances.chain import ChainInstance
 from rgd.harness.instances.model import ModelInstance
+from rgd.harness.store.chains import CHAIN_KIND
 from rgd.harness.store.models import MODEL_KIND
-from rgd.harness.store.tasks import CHAIN_KIND
 from rgd_core import Case, InputError
 
 _KINDS: dict[object, type[Instance[Any]]] = {MODEL_KIND: ModelInstance, CHAIN_KIND: ChainInstance}

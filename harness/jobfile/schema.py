@@ -76,6 +76,12 @@ class Fitting(_Strict):
     days: Count | None = None  # the last so many
 
 
+class Shapley(_Strict):
+    """A `[solve.shapley]` table."""
+
+    orders: int | None = None
+
+
 class Rolling(_Strict):
     """A `[solve.roll]` table, in hours."""
 
@@ -137,6 +143,7 @@ class SolveTable(_Strict):
     day: Axis[datetime.date | None] = [None]
     fit: Fitting | None = None
     roll: Rolling | None = None
+    shapley: Shapley | None = None
 
     @property
     def test(self) -> Evaluate | None:
@@ -162,7 +169,7 @@ class SolveTable(_Strict):
 
     @property
     def tasks(self) -> int:
-        """How many tasks it comes to at most, counted without listing them."""
+        """How many tasks it comes to at most, but for those whose number its cases decide."""
         axes = (self.agents, self.methods, self.solver, self.gap, self.time_limit, self.threads)
         solves = math.prod(len(axis) for axis in axes) * len(self.day) * len(self.seed)
         solves *= _count_points([source.arguments for source in self.case])
@@ -199,4 +206,5 @@ INNER_TABLES: dict[str, type[BaseModel]] = {
     "trials": Trials,
     "fit": Fitting,
     "roll": Rolling,
+    "shapley": Shapley,
 }

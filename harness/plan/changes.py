@@ -59,13 +59,14 @@ def describe_work(store: Store, plan: Plan, tasks: Sequence[Task]) -> list[str]:
 
 def _subject(row: Fields) -> Hashable:
     """What a user would call the same solve, before an edit and after."""
-    return row["case"], row.get("agents"), row["method"], row["repeat"]
+    return row["case"], row.get("agents"), row["method"], row["repeat"], row.get("terms")
 
 
 def _rows(plan: Plan) -> dict[str, Fields]:
     """A row for each solve, with its seed."""
     seeds = {task.id: task.seed for task in plan.tasks if isinstance(task, Solve)}
-    return {row["id"]: row | {"seed": seeds[row["id"]]} for row in plan.solves}
+    rows = sorted(plan.solves, key=lambda row: "terms" not in row)  # a plain row stands for its id
+    return {row["id"]: row | {"seed": seeds[row["id"]]} for row in rows}
 
 
 class _Reasons:

@@ -3,20 +3,24 @@
 import json
 import math
 import sys
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rgd.analysis.data.names import terms_in_words
 from rgd.harness.instances.base import Instance, SweepPoint
+from rgd.harness.instances.case import CaseInstance
 from rgd.harness.jobfile.reading import Job, JobSection, under
 from rgd.harness.jobfile.schema import Evaluate, SolveTable, Trials, points
 from rgd.harness.plan.methods import JobMethods
 from rgd.harness.plan.sources import section_points
+from rgd.harness.plan.valuations import CaseVersion, case_versions, valuing_methods
 from rgd.harness.store.inputs import JOB_FOLDER, Inputs
 from rgd.harness.store.modules import OwnMethod
 from rgd.harness.store.records import Fields, Record, digest
 from rgd.harness.store.tasks import Chunk, Plan, Solve, Task
-from rgd_core import InputError
+from rgd_core import InputError, limits
 from rgd_core.evaluation import Sampling
 from rgd_core.io.tables.text import read_bytes
 from rgd_core.method_table import METHODS, method_entry
@@ -101,6 +105,11 @@ def _seeds(method: str, given: int | None, of_job: int) -> Fields:
     return {"seed": seed, "run_seed": 0 if keeps_its_own else seed}
 
 
+def _row_key(row: Fields) -> tuple[str | None, ...]:
+    """A solve has a row for each study, `set` and valuation that asks for it."""
+    return tuple(row.get(key) for key in ("id", "study", "overrides", "valuation", "terms"))
+
+
 class _Planner:
     """Collects rows and tasks. Work that is asked for twice is listed once."""
 
@@ -109,8 +118,7 @@ class _Planner:
         self.tables: dict[str, Record] = {}
         self.solves: dict[str, Solve] = {}
         self.chunks: dict[str, Chunk] = {}
-        # A task has a row for each study and `set` that asks for it.
-        self.solve_rows: dict[tuple[str, str, str], Fields] = {}
+        self.solve_rows: dict[tuple[str | None, ...], Fields] = {}
         self.evaluation_rows: dict[tuple[str, str, str], Fields] = {}
         self._methods = methods
 
@@ -122,7 +130,7 @@ class _Planner:
         settings = _settings(table)
         for point, seed_columns in section_points(section):
             instance = point.instance
-            where = {"study": section.study, "table": index} | self._add_instance(point)
+            where: Fields = {"study": section.study, "table": index} | self._add_instance(point)
             where |= seed_columns
             methods = instance.methods(table)
             for setting in settings:
@@ -133,9 +141,28 @@ class _Planner:
                 if table.test:
                     with under("trials" if table.trials else "evaluate"):
                         self._add_tests(table.test, section.seed, point, rows)
+            for version in case_versions(section, point, where["case_id"]):
+                self._add_version(section, point, where, version)
         for source in table.case:
             if source.make:  # a bundle holds the cases, and shows how they were made
                 self._methods.keep_module(source.make.partition(":")[0])
+
+    def _add_version(
+        self, section: JobSection, point: SweepPoint, where: Fields, version: CaseVersion
+    ) -> None:
+        """Add the solves of a version of a point's case. Timing it again would tell nothing."""
+        table = section.table.model_copy(update={"repeats": 1})
+        section = replace(section, table=table)
+        point = replace(point, instance=CaseInstance(version.case))
+        where = where | self._add_instance(point) | version.columns
+        methods = valuing_methods(table.methods)
+        for setting, method, seed in product(_settings(table), methods, table.seed):
+            self._add_solve(section, point.instance, where, method, setting, seed)
+        if len(self.solves) + len(self.chunks) > limits.TASKS:
+            raise InputError(
+                f"with the solves that value predictions, the job has over {limits.TASKS:,} "
+                "tasks, which is the limit; split it, or ask for fewer"
+            )
 
     def _add_instance(self, point: SweepPoint) -> Fields:
         """Keep an instance, and return the columns of /index/solves that describe it."""
@@ -164,6 +191,7 @@ class _Planner:
         content = digest(where["case_id"], method, setting, seeds, code)
         words = [instance.label(method)]
         words += [f"{key} {value}" for key, value in json.loads(where["overrides"]).items()]
+        words += terms_in_words(where.get("terms", ""))
         words += [f"{key} {setting[key]}" for key in setting if len(getattr(table, key)) > 1]
         if len(table.seed) > 1:
             words.append(f"seed {seed}")
@@ -191,7 +219,7 @@ class _Planner:
             )
             row = {"id": task.id, **where, **columns, "repeat": repeat}
             self.solves.setdefault(task.id, task)
-            self.solve_rows.setdefault((task.id, section.study, where["overrides"]), row)
+            self.solve_rows.setdefault(_row_key(row), row)
             rows.append(row)
         return rows[0]
 

@@ -78,6 +78,8 @@ def _check_keys(table: SolveTable) -> None:
             "a table with 'roll' takes neither 'evaluate' nor 'trials', since each scenario would "
             "lead to other windows; its test is the cost at the actual values"
         )
+    if table.roll and table.shapley:
+        raise InputError("a table with 'roll' has no optimum of the whole horizon, so no 'shapley'")
     resamples = table.test is not None and "history" in table.test.distribution
     needs_history = resamples or table.fit is not None or table.day != [None]
     if needs_history != bool(table.history):

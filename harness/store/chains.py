@@ -10,7 +10,6 @@ import numpy as np
 from rgd.harness.store.cases import build_case, split_case
 from rgd.harness.store.records import Fields, Record, digest
 from rgd.harness.store.solutions import decision_arrays, stored_decision
-from rgd.harness.store.tasks import CHAIN_KIND
 from rgd_core import Solution
 from rgd_core.arrays import Floats
 from rgd_core.data.outcome import Cause, Step
@@ -19,6 +18,7 @@ from rgd_core.solving.rolling.chain import Chain
 from rgd_core.solving.rolling.horizon import Horizon
 from rgd_core.solving.rolling.windows import Realised, Window
 
+CHAIN_KIND = "rolling horizon"  # the key `kind` of a case whose solve is a chain of windows
 PLANS = "plans/"  # under which each window has its arrays, by its number
 
 

@@ -6,7 +6,6 @@ from typing import ClassVar
 
 from rgd.harness.store.records import Fields, Record
 
-CHAIN_KIND = "rolling horizon"  # the key `kind` of a case whose solve is a chain of windows
 SHORTEST_AUDIT = 60.0  # seconds that an audit gets, however short its solve's time limit
 
 

@@ -19,13 +19,16 @@ from rgd_core import (
     solve,
     verify,
 )
-from rgd_core.errors import log_warnings
+from rgd_core.errors import WARNING, log_warnings
 from rgd_core.evaluation import Evaluation
 from rgd_core.fitting.fit import Fit, fit_history
 from rgd_core.io import load_decision, load_history, load_scenarios, write_case
+from rgd_core.io.folders.validation import validate
 from rgd_core.io.history.loading import HistorySource
+from rgd_core.solving.players import Players
 from rgd_core.solving.rolling.schedule import RolledSchedule
-from rgd_core.solving.value import Value, values
+from rgd_core.solving.shapley import Game, ShapleyValue
+from rgd_core.solving.value import Valuation, Value
 from rgd_core.solving.verification import Verdict
 
 if TYPE_CHECKING:
@@ -114,6 +117,9 @@ def value(
     gap: float = defaults.GAP,
     time_limit: float | None = None,
     threads: int = 1,
+    shapley: bool = False,
+    orders: int | None = None,
+    seed: int = 0,
 ) -> "pd.DataFrame":
     """Find what each agent's prediction costs, and what the operator would lose without it.
 
@@ -131,6 +137,14 @@ def value(
         In seconds, for each solve.
     threads : int, default 1
         On how many threads periods are worked side by side.
+    shapley : bool, default False
+        Whether to share the whole saving by Shapley values too. A coalition of agents saves the
+        fall in the optimal worst-case cost, net of payments, if only its predictions are for sale.
+    orders : int, optional
+        How many orders of the agents to draw for that, as an even number. 0 takes all, which is
+        exact, and takes up to 2ⁿ solves. By default all for up to 10 agents, and else 100.
+    seed : int, default 0
+        Of those orders.
 
     Returns
     -------
@@ -146,6 +160,17 @@ def value(
         The losses do not add up to the whole saving, since one prediction can stand in for
         another. Its `attrs` hold the `status`, `total_cost` and `lower_bound` of the first solve.
 
+        With `shapley` there are also:
+
+        - `shapley`: the agent's share in $, on top of its payment. The shares add up to the saving;
+        - `shapley_lower`, `shapley_upper`: proven limits, or from drawn orders a 95% interval;
+        - `shapley_gap_error`, `shapley_sampling_error`: how far the solves' gaps and the drawing
+          can each move it.
+
+        Its ``attrs["shapley"]`` then holds the `saving`. Where no schedule is robust with nothing
+        bought, the shares are NaN, and it holds the `indispensable` groups of agents, of each of
+        which one is needed. Its `message` says so, and is logged as a warning.
+
     Raises
     ------
     InputError
@@ -157,17 +182,34 @@ def value(
     >>> table = rgd.value(rgd.load_case("bus5"))
     >>> table["loss"].nlargest(2).index.tolist()
     ['load2', 'wind1']
+    >>> table = rgd.value(rgd.load_case("bus5", agents=2), shapley=True)
+    >>> round(table["shapley"].sum()) == round(table.attrs["shapley"]["saving"]["value"])
+    True
     """
     import pandas as pd
 
+    if not shapley and (orders is not None or seed):
+        raise InputError("orders and seed are for Shapley values; add shapley=True")
+    validate(case)
+    players = Players(case)
+    game = Game.of(players.selling, orders, seed) if shapley else None
     solve_one = partial(solve, solver=solver, gap=gap, time_limit=time_limit, threads=threads)
     base = solve_one(case)
     if base.decision is None:
         raise InputError(
             f"{case.name}: the solve ended '{base.status}', with no decision: {base.message}"
         )
-    rows = [asdict(agent_value) for _, agent_value in values(base, solve_one)]
+    valuation = Valuation(base, players, solve_one)
+    rows = [asdict(player_value) for _, player_value in valuation.values()]
     columns = [field.name for field in fields(Value)]
-    frame = pd.DataFrame(rows, pd.Index(case.agents.names, name="name"), columns)
+    frame = pd.DataFrame(rows, pd.Index(players.names, name="name"), columns)
     frame.attrs = {key: getattr(base, key) for key in ("status", "total_cost", "lower_bound")}
-    return frame.astype({key: float for key in columns if key != "status_without"})
+    if game:
+        shares = valuation.shares(game).to_dict()
+        by_player = shares.pop("values")
+        for field in fields(ShapleyValue):
+            column = f"shapley_{field.name}".removesuffix("_value")
+            frame[column] = [by_player.get(name, {}).get(field.name) for name in players.names]
+        frame.attrs["shapley"] = shares
+        log_warnings([WARNING + shares["message"]] if shares["message"] else [])
+    return frame.astype({key: float for key in frame if key != "status_without"})
