@@ -64,6 +64,18 @@ class AgentData:
 
 
 @dataclass(frozen=True, eq=False)
+class OfferData:
+    """The O offers of a case, and which of them a decision buys."""
+
+    seller: Sequence[str]
+    agent: Ints  # [O] the place in `AgentData.names`
+    fee: Floats  # [O] $ an hour
+    accuracy: Floats  # [O] τ
+    withdrawn: Bools  # [O]
+    bought: Bools  # [O]
+
+
+@dataclass(frozen=True, eq=False)
 class Purchase:
     """The predictions that a decision buys, and the uncertainty that they leave."""
 
@@ -71,6 +83,7 @@ class Purchase:
     payment: Floats  # [I] $
     improved: AgentIntervals
     worst_case: Floats | None  # [T, I] the costliest scenario found, MW
+    offers: OfferData | None = None
 
     @property
     def by_block(self) -> bool:

@@ -48,11 +48,12 @@ class RunRequest:
     started: float  # seconds since 1970
     work: int = 1
     timed: bool = False
+    history: str | None = None
 
 
 def lead(request: RunRequest, team: Team) -> Exit:
     """Run a campaign. A fault in the input is raised before the folder's results are touched."""
-    prepared = prepare(request.job, request.out, request.cases, request.work)
+    prepared = prepare(request.job, request.out, request.cases, request.work, request.history)
     store = prepared.store
     if read_study(store.folder):
         raise InputError(f"{store.folder}: holds a scaling study; a campaign needs another --out")

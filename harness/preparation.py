@@ -30,14 +30,21 @@ def job_name(source: str | Path) -> str:
 
 
 def prepare(
-    source: str, out: Path | None, cases: Sequence[str], work: int, scratch: Path | None = None
+    source: str,
+    out: Path | None,
+    cases: Sequence[str],
+    work: int,
+    history: str | None,
+    scratch: Path | None = None,
 ) -> Prepared:
     """Check a job. A bundle's code goes into the results folder, or else into `scratch`."""
     if not is_bundle(source):
-        job = load_job(source, cases, work)
+        job = load_job(source, cases, work, history)
         return Prepared(make_plan(job), _store(out, job.name))
-    if cases or work > 1:
-        raise InputError(f"{source}: a bundle runs as it is, with no other cases and no more work")
+    if cases or work > 1 or history is not None:
+        raise InputError(
+            f"{source}: a bundle runs as it is, with no other cases or history, and no more work"
+        )
     bundle = read_bundle(Path(source))
     store = _store(out, bundle.plan.name)
     unpacked = unpack(bundle, scratch or store.folder / "bundle")
@@ -45,10 +52,12 @@ def prepare(
 
 
 @contextmanager
-def previewed(source: str, out: Path | None, cases: Sequence[str], work: int) -> Iterator[Prepared]:
+def previewed(
+    source: str, out: Path | None, cases: Sequence[str], work: int, history: str | None
+) -> Iterator[Prepared]:
     """The same, for a job that is not to run here and now. The results folder is not touched."""
     with TemporaryDirectory() as scratch:
-        yield prepare(source, out, cases, work, Path(scratch))
+        yield prepare(source, out, cases, work, history, Path(scratch))
 
 
 def _store(out: Path | None, name: str) -> Store:

@@ -18,6 +18,7 @@ from rgd.analysis.plain import (
     GridMap,
     Horizon,
     LinkFlows,
+    OfferData,
     OutageData,
     Purchase,
     StoreLevels,
@@ -27,6 +28,7 @@ from rgd_core.arrays import Floats
 from rgd_core.data.quantities import later_columns, used
 from rgd_core.evaluation.outages import outage_loading
 from rgd_core.first_stage.storage import states_of_charge
+from rgd_core.solving.players import offers_of
 from rgd_core.uncertainty import accuracy_of, band, budgets, half_width, payment, payment_scale
 
 # What the index holds for a value that is unknown, by the type of its column.
@@ -136,6 +138,7 @@ class SolutionArrays:
             payment=payment(case, self._decision),
             improved=intervals_of(case, self._decision),
             worst_case=None if worst_case is None else np.asarray(worst_case, dtype=float),
+            offers=self._offers(),
         )
 
     def schedule(self) -> FleetSchedule:
@@ -178,6 +181,19 @@ class SolutionArrays:
             lower_bound=np.array([step.lower_bound for step in steps], dtype=float),
             upper_bound=np.array([step.upper_bound for step in steps], dtype=float),
             master_value=None if np.isnan(master_value).all() else master_value,
+        )
+
+    def _offers(self) -> OfferData | None:
+        offers = self.solution.case.offers
+        if offers is None:
+            return None
+        return OfferData(
+            seller=offers.seller,
+            agent=offers.agent,
+            fee=offers.fee,
+            accuracy=offers.accuracy,
+            withdrawn=offers.withdrawn > 0,
+            bought=np.isin(np.arange(len(offers.seller)), offers_of(self._decision)),
         )
 
     def _stores(self) -> StoreLevels | None:

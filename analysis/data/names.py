@@ -98,6 +98,10 @@ def terms_in_words(terms: str) -> list[str]:
     match json.loads(terms or "{}"):
         case {"for_sale": players}:
             return [f"only {listing(players)} for sale" if players else "nothing for sale"]
+        case {"contract": name}:
+            return [f"contract: {name}"]
+        case {"agent": agent, "seller": seller}:
+            return [f"{agent} from {seller or 'nobody'}"]
     return []
 
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from rgd.analysis.data.groups import Group
 from rgd.analysis.data.records import SolveRow
 from rgd.analysis.plain import (
@@ -14,6 +16,7 @@ from rgd.analysis.plain import (
     FleetSchedule,
     Horizon,
     LinkFlows,
+    OfferData,
     OutageData,
     Purchase,
     RolledData,
@@ -90,6 +93,7 @@ class StoredSolve:
             payment=decision["payment"],
             improved=_intervals(decision),
             worst_case=decision.get("worst_case"),
+            offers=self._offers(),
         )
 
     def schedule(self) -> FleetSchedule:
@@ -142,6 +146,20 @@ class StoredSolve:
 
     def _horizon(self, periods: int) -> Horizon:
         return Horizon(periods, self._case.number("period_hours", 1.0))
+
+    def _offers(self) -> OfferData | None:
+        if "offers" not in self._case:
+            return None
+        offers = self._case.group("offers").arrays()
+        rows = np.arange(len(offers["seller"]))
+        return OfferData(
+            seller=list(offers["seller"]),
+            agent=offers["agent"],
+            fee=offers["fee"],
+            accuracy=offers["accuracy"],
+            withdrawn=offers.get("withdrawn", 0 * rows) > 0,
+            bought=np.isin(rows, self._decision["offer"]),
+        )
 
     def _stores(self, generators: list[str]) -> StoreLevels | None:
         decision = self._decision

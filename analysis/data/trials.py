@@ -68,6 +68,11 @@ class Trial:
         return f"{self.case}, {self.variant}{self.detail}"
 
     @cached_property
+    def is_version(self) -> bool:
+        """Whether it is solved only to value another case's predictions."""
+        return all(row.valuation for row in self.rows)
+
+    @cached_property
     def buys(self) -> bool:
         """Whether the method may buy predictions."""
         return buys(self.best.method)
@@ -183,7 +188,7 @@ class Joined:
     @cached_property
     def trials(self) -> list[Trial]:
         """Those that solve a dispatch case at once, but for its versions with less for sale."""
-        plain = (trial for trial in self.every if not all(row.valuation for row in trial.rows))
+        plain = (trial for trial in self.every if not trial.is_version)
         return [trial for trial in plain if trial.best.is_single_case]
 
     @cached_property

@@ -1,6 +1,7 @@
 """The solves that a job has made to value predictions, gathered by what they value."""
 
 import json
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ class ValuedCase:
     """One method on the versions of one case."""
 
     whole: Trial  # on the case itself
-    study: str
+    method: Hashable  # with its settings and limits
     settings: dict[str, Any]  # the column `valuation`
     versions: list[tuple[dict[str, Any], Trial]]  # the column `terms` of each, in the job's order
 
@@ -28,7 +29,7 @@ def valued_cases(joined: Joined, kind: str) -> list[ValuedCase]:
         rows, lambda row: (variant_of(row), row.target_gap, row.comparable_time_limit)
     )
     valued = []
-    for alike in by_method.values():
+    for method, alike in by_method.items():
         by_case = {row.case_id: joined.trial_of[row.id] for row in alike}
         for valuation, versions in grouped(alike, lambda row: row.valuation).items():
             settings = json.loads(valuation or "{}")
@@ -36,7 +37,7 @@ def valued_cases(joined: Joined, kind: str) -> list[ValuedCase]:
                 trials = {row.terms: joined.trial_of[row.id] for row in versions}
                 by_terms = [(json.loads(terms), trial) for terms, trial in trials.items()]
                 whole = by_case[settings["case_id"]]
-                valued.append(ValuedCase(whole, versions[0].study, settings, by_terms))
+                valued.append(ValuedCase(whole, method, settings, by_terms))
     return valued
 
 

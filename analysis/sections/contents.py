@@ -17,6 +17,7 @@ from rgd.analysis.sections import (
     rolling,
     scalability,
     security,
+    sellers,
     sensitivity,
     shapley,
     timings,
@@ -24,6 +25,7 @@ from rgd.analysis.sections import (
 
 SECTIONS = (
     outcomes.sections,
+    sellers.sections,
     rolling.sections,
     dispatch.sections,
     misses.sections,

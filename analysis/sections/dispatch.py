@@ -8,8 +8,9 @@ from rgd.analysis.data.seeds import cost_limits, cost_spread, distance_spread, s
 from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import agents as agent_figures
 from rgd.analysis.figures import fleet as fleet_figures
-from rgd.analysis.plain import AgentData, CaseParameters, Horizon, Purchase
+from rgd.analysis.plain import CaseParameters, Horizon, Purchase
 from rgd.analysis.render.document import Column, Listing, ReportTable, Section, present
+from rgd.analysis.sections import purchases
 from rgd.analysis.sections.common import METHOD, OUTCOME, identity, proven_excess, synthetic_caveat
 from rgd.analysis.sections.featured import featured, preferred
 from rgd.analysis.sections.spreads import (
@@ -28,7 +29,6 @@ from rgd.analysis.sections.spreads import (
 from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import count, dollars, money, number, one_line, percent, rounded_up, setting
 
-MOST_OPEN_AGENTS = 20  # a longer table is folded, so that it does not push the figures away
 COST_TITLES = {
     "energy_cost": "Energy ($)",
     "reserve_cost": "Reserve ($)",
@@ -72,7 +72,8 @@ def _section(trials: list[Trial]) -> Section:
     blocks = [
         _costs(shown),
         _costs_over_seeds(shown),
-        _purchases(agents, purchase),
+        purchases.by_agent(agents, purchase),
+        purchases.offers(agents, purchase),
         agent_figures.forecasts(agents) if agents.actual is not None else None,
         agent_figures.intervals(agents, purchase),
         agent_figures.widths(agents, purchase, optimal=chosen.best.solved) if chosen.buys else None,
@@ -92,7 +93,9 @@ def _section(trials: list[Trial]) -> Section:
             f" That is the median of {costs.seeds:,} seeds, which average ${cost_cell(costs)}."
         )
     if chosen.robust and chosen.buys:
-        finding += " " + _on_purchases(chosen, purchase, trials)
+        finding += (
+            " " + _on_purchases(chosen, purchase, trials) + purchases.on_offers(agents, purchase)
+        )
     return Section(
         f"Dispatch of {chosen.case}",
         present(blocks),
@@ -133,7 +136,7 @@ def _on_cost(chosen: Trial) -> str:
 
 def _on_purchases(chosen: Trial, purchase: Purchase, trials: list[Trial]) -> str:
     """What is paid, and what it saves against a trial that buys nothing, if there is one."""
-    if not (purchase.accuracy > 0).any():
+    if not ((purchase.accuracy > 0).any() or chosen.best.payments):
         return "No prediction is bought."
     payments = chosen.best.payments
     bought = f"Predictions for {dollars(payments)}" if payments else "Free predictions"
@@ -226,34 +229,6 @@ def _costs_over_seeds(trials: list[Trial]) -> ReportTable | None:
     )
     title = f"Costs of {trials[0].case} over the seeds"
     return ReportTable("costs-over-seeds", title, note, columns, rows)
-
-
-def _purchases(agents: AgentData, purchase: Purchase) -> ReportTable | None:
-    if not agents.names:
-        return None
-    values = {
-        "agent": agents.names,
-        "kind": ["renewable" if renewable else "load" for renewable in agents.renewable],
-        "variance": agents.variance.mean(axis=0),
-        "accuracy": purchase.mean_accuracy,
-        "payment": purchase.payment,
-        "original_half_width": agents.original.half_width.mean(axis=0),
-        "half_width": purchase.improved.half_width.mean(axis=0),
-    }
-    rows = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
-    columns = [
-        Column("Agent", "agent"),
-        Column("Kind", "kind"),
-        Column("Variance (MW²)", "variance", number),
-        Column("Accuracy τ", "accuracy", "{:.4f}".format),
-        Column("Payment ($)", "payment", money),
-        Column("Original half-width (MW)", "original_half_width", number),
-        Column("Improved half-width (MW)", "half_width", number),
-    ]
-    note = "Variances, accuracies" if purchase.by_block else "Variances"
-    note += " and half-widths are means over the periods."
-    folded = len(rows) > MOST_OPEN_AGENTS
-    return ReportTable("purchases", "What is bought from whom", note, columns, rows, folded=folded)
 
 
 def _parameters(case: str, parameters: CaseParameters) -> ReportTable:

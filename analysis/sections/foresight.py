@@ -24,6 +24,7 @@ PRICE_OVERRIDES = ("prediction_cost", "prediction_cost_multiple")
 def sections(joined: Joined) -> Iterator[Section]:
     """With any table of trials."""
     tests = [test for test in finished_tests(joined) if not test.evaluation.has_foresight]
+    tests = [test for test in tests if not test.trial.is_version]  # which `sellers.py` shows
     if not tests:
         return
     records: dict[Test, Record] = {}

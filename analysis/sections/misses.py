@@ -72,11 +72,14 @@ def _misses(trial: Trial) -> Iterator[Miss]:
         t = int(distance[:, i].argmax())
         periods = uncertain[:, i]
         reached = 1 - float(np.mean(error[periods, i] ** 2 / agents.variance[periods, i]))
-        cause = _cause(agents, t, i, actual[t, i], reached)
+        has_offers = purchase.offers is not None and i in purchase.offers.agent
+        cause = _cause(agents, t, i, actual[t, i], reached, has_offers)
         yield Miss(trial, agents.names[i], t + 1, distance[t, i], accuracy[t, i], reached, cause)
 
 
-def _cause(agents: AgentData, t: int, i: int, actual: float, reached: float) -> str:
+def _cause(
+    agents: AgentData, t: int, i: int, actual: float, reached: float, has_offers: bool
+) -> str:
     """Why agent i's actual value in period t lies outside, and the remedy."""
     if not agents.min[i] <= actual <= agents.max[i]:
         return "the actual value lies outside the agent's min and max, so correct one of them"
@@ -86,10 +89,14 @@ def _cause(agents: AgentData, t: int, i: int, actual: float, reached: float) -> 
             "the day was unusual"
         )
     removed = percent(reached) if reached > 0 else "none"
+    limit = (
+        "the offer's accuracy in offers.csv"
+        if has_offers
+        else "the agent's max_accuracy in agents.csv"
+    )
     return (
         "the prediction is less accurate than was bought. At the actual values it removes "
-        f"{removed} of the variance, so limit the agent's max_accuracy in agents.csv to "
-        "what it can reach, or let rgd fit do that"
+        f"{removed} of the variance, so limit {limit} to what it can reach, or let rgd fit do that"
     )
 
 

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
@@ -34,6 +34,16 @@ CasesOption = Annotated[
         "--case", metavar="CASE", help="Run the job's studies on this case instead. Repeatable."
     ),
 ]
+HistoryOption = Annotated[
+    str | None,
+    typer.Option("--history", metavar="DIR", help="Use this history instead of the job's."),
+]
+
+
+def input_flags(cases: Iterable[str], history: str | None) -> list[str]:
+    """The flags that hand a user's own cases and history on to another `rgd run`."""
+    flags = [f"--case={case}" for case in cases]
+    return flags if history is None else [*flags, f"--history={history}"]
 
 
 def run(
@@ -55,13 +65,14 @@ def run(
     timed: Annotated[
         bool, typer.Option("--timed", help="Start anew, unless one run has done the whole job.")
     ] = False,
+    history: HistoryOption = None,
 ) -> None:
     """Run a campaign, or resume it. The last line printed is the report's path."""
     part = _shard(shard)
     if timed and (part or dry_run):
         raise InputError("--timed is for one whole run, and takes neither --shard nor --dry-run")
     if dry_run:
-        _show_work(job, out, cases or [], part, work)
+        _show_work(job, out, cases or [], part, work, history)
         return
 
     from rgd.harness.execution.processes import THREAD_VARIABLES, listen_for_stop, signalled
@@ -79,7 +90,7 @@ def run(
     def lead(team: Team) -> int:
         from rgd.harness import campaign  # only rank 0 needs it, and NumPy with it
 
-        request = campaign.RunRequest(job, out, part, cases or (), started, work, timed)
+        request = campaign.RunRequest(job, out, part, cases or (), started, work, timed, history)
         code = campaign.lead(request, team)
         if path := os.environ.get("RGD_EXIT_FILE"):  # for a batch script, which srun may mislead
             with suppress(OSError):
@@ -97,7 +108,7 @@ def run(
         flags.append(f"--out={out}")
     if shard is not None:
         flags.append(f"--shard={shard}")
-    flags += [f"--case={case}" for case in cases or ()]
+    flags += input_flags(cases or (), history)
     code = start_ranks(ranks, ["run", *flags, "--", job])
     if code in list(Exit):
         raise typer.Exit(code)
@@ -108,13 +119,18 @@ def run(
 
 
 def _show_work(
-    job: str, out: Path | None, cases: list[str], shard: "Shard | None", work: int
+    job: str,
+    out: Path | None,
+    cases: list[str],
+    shard: "Shard | None",
+    work: int,
+    history: str | None,
 ) -> None:
     from rgd.harness.plan.changes import describe_work
     from rgd.harness.preparation import previewed
 
     sys.dont_write_bytecode = True  # of the user's modules, which are imported to check them
-    with previewed(job, out, cases, work) as prepared:
+    with previewed(job, out, cases, work, history) as prepared:
         plan = prepared.planned.plan
         tasks = shard.select(plan.tasks) if shard else plan.tasks
         lines = [*prepared.remarks, *describe_work(prepared.store, plan, tasks)]

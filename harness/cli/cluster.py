@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rgd.analysis.text import count
-from rgd.harness.cli.campaign import CasesOption, JobArgument, OutOption
+from rgd.harness.cli.campaign import CasesOption, HistoryOption, JobArgument, OutOption, input_flags
 from rgd.harness.cli.scaling import (
     RepeatsOption,
     WeakOption,
@@ -88,6 +88,7 @@ def submit(
     ] = False,
     weak: WeakOption = False,
     repeats: RepeatsOption = None,
+    history: HistoryOption = None,
 ) -> None:
     """Run a campaign through SLURM, then its report. Prints the job's id."""
     from rgd.harness.cluster.batch import Submission
@@ -105,13 +106,13 @@ def submit(
         raise InputError("a scaling study times whole runs, and takes no --array")
 
     work = max(run.work for run in study.runs) if study else 1
-    plan, folder = _checked(source, out, cases or [], work, site)
+    plan, folder = _checked(source, out, cases or [], work, history, site)
     whole = Submission(
         name=plan.name,
         out=study_folder(folder, out) if study else folder,
         arguments=(
             source if os.path.isdir(source) else _anchored(source),
-            *(f"--case={_anchored(case)}" for case in cases or ()),
+            *input_flags(map(_anchored, cases or ()), history and _anchored(history)),
         ),
         site=site,
         nodes=nodes,
@@ -137,7 +138,7 @@ def submit(
 
 
 def _checked(
-    source: str, out: Path | None, cases: list[str], work: int, site: "Site"
+    source: str, out: Path | None, cases: list[str], work: int, history: str | None, site: "Site"
 ) -> tuple["Plan", Path]:
     """The plan and its folder. A fault is better found now than after a day in the queue."""
     from rgd.harness.cluster.sites import site_environment
@@ -147,7 +148,7 @@ def _checked(
     with suppress(InputError):  # the site's modules may bring a command's program
         os.environ["PATH"] = site_environment(site).get("PATH", ours)
     try:
-        with previewed(source, out, cases, work) as prepared:
+        with previewed(source, out, cases, work, history) as prepared:
             return prepared.planned.plan, prepared.store.folder
     finally:
         os.environ["PATH"] = ours

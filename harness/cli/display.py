@@ -134,21 +134,27 @@ def _show_costs(solution: Solution, parts: Mapping[str, float]) -> None:
 def _show_purchases(case: Case, decision: Decision) -> None:
     accuracy = decision.accuracy
     mean_accuracy = decision.mean_accuracy
-    payments = payment(case, accuracy)
+    payments = payment(case, decision)
     width_before = half_width(case, np.zeros_like(accuracy)).mean(axis=0)
     width_after = half_width(case, accuracy).mean(axis=0)
     rows = [
-        (
+        [
             name,
             "renewable" if case.agents.renewable[i] else "load",
             f"{mean_accuracy[i]:.4f}",
             money(payments[i]),
             f"{width_before[i]:.4g} -> {width_after[i]:.4g}",
-        )
+        ]
         for i, name in enumerate(case.agents.names)
     ]
     accuracy_title = "Mean accuracy" if accuracy.ndim > 1 else "Accuracy"
-    show_table(("Agent", "Kind", accuracy_title, "Payment $", "Mean half-width MW"), rows)
+    header = ["Agent", "Kind", accuracy_title, "Payment $", "Mean half-width MW"]
+    if case.offers:
+        sellers = decision.printed("offer", case)
+        header.insert(2, "Offer")
+        for row in rows:
+            row.insert(2, sellers.get(row[0], "-") or "none bought")
+    show_table(header, rows)
 
 
 def show_verdict(verdict: "Verdict") -> None:

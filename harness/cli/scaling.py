@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rgd.harness.cli.campaign import CasesOption, JobArgument, OutOption
+from rgd.harness.cli.campaign import CasesOption, HistoryOption, JobArgument, OutOption, input_flags
 from rgd.harness.console import Exit, say
 from rgd_core.errors import InputError
 
@@ -61,6 +61,7 @@ def scale(
     weak: WeakOption = False,
     repeats: RepeatsOption = None,
     cases: CasesOption = None,
+    history: HistoryOption = None,
 ) -> None:
     """Time a job on several numbers of ranks. One report shows how it scales."""
     from rgd.harness.cluster.launch import forget_shells_step, launched_size
@@ -74,14 +75,15 @@ def scale(
     if launched_size() > 1:
         raise InputError("rgd scale starts the ranks itself; run it without a launcher")
     study = new_study(rank_counts(ranks), repeats, weak)
-    with previewed(job, out, cases or (), max(run.work for run in study.runs)) as prepared:
+    work = max(run.work for run in study.runs)
+    with previewed(job, out, cases or (), work, history) as prepared:
         study = replace(study, folder=study_folder(prepared.store.folder, out))
     study.check_folder()
     study.leader.create(["runs"])
     with claim(study.leader, "", None, {"started": time.time()}) as leader:
         leader["state"] = "finished"
         study.write()
-        ending = _run_all(study, [*(f"--case={case}" for case in cases or ()), "--", job])
+        ending = _run_all(study, [*input_flags(cases or (), history), "--", job])
         if ending in (Exit.DONE, Exit.FAILED):
             print(report([study.folder], study.folder).page)
     raise typer.Exit(ending)

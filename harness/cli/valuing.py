@@ -22,6 +22,7 @@ from rgd_core import defaults
 
 if TYPE_CHECKING:
     from rgd_core import Case, Solution
+    from rgd_core.solving.fees import OfferValue
     from rgd_core.solving.shapley import Shares
     from rgd_core.solving.value import Value
 
@@ -36,6 +37,10 @@ def value(
     agents: AgentsOption = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
+    by: Annotated[
+        str,
+        typer.Option("--by", metavar="WHO", help="Value the agents, or the sellers of the offers."),
+    ] = "agents",
     shapley: Annotated[
         bool, typer.Option("--shapley", help="Also share the whole saving, by Shapley values.")
     ] = False,
@@ -52,13 +57,14 @@ def value(
 ) -> None:
     """Show what each prediction is worth. That is the cost of doing without it."""
     import rgd_core
+    from rgd_core.solving.fees import offer_values
     from rgd_core.solving.players import Players
     from rgd_core.solving.shapley import Game
     from rgd_core.solving.value import Valuation
 
     if not shapley and (orders is not None or seed):
         raise rgd_core.InputError("--orders and --seed are for Shapley values; add --shapley")
-    players = Players(open_case(case, agents, settings))
+    players = Players(open_case(case, agents, settings), by)
     game = Game.of(players.selling, orders, seed) if shapley else None
     statuses = []
 
@@ -69,6 +75,7 @@ def value(
         return solution
 
     values = {}
+    offers = []
     shares = None
     with stoppable():
         if game:
@@ -77,11 +84,17 @@ def value(
         if base.decision:
             valuation = Valuation(base, players, solve)
             values = dict(valuation.values())
+            offers = list(offer_values(base, solve))
             shares = valuation.shares(game) if game else None
     if as_json:
-        print_json(_as_json(base, values, shares))
+        print_json(_as_json(base, by, values, offers, shares))
     else:
-        _show(base, values, shares)
+        title = by.removesuffix("s").capitalize()
+        _show_values(base, title, values)
+        if offers:
+            _show_offers(offers)
+        if shares:
+            _show_shares(title, shares)
     if base.status == "infeasible" or (shares and shares.indispensable):
         raise typer.Exit(Exit.NOT_ROBUST)
     if not set(statuses) <= {"optimal", "infeasible"}:
@@ -91,18 +104,24 @@ def value(
 
 
 def _as_json(
-    base: "Solution", values: "Mapping[str, Value]", shares: "Shares | None"
+    base: "Solution",
+    players: str,
+    values: "Mapping[str, Value]",
+    offers: "list[OfferValue]",
+    shares: "Shares | None",
 ) -> dict[str, Any]:
     whole = base.to_dict()
     keys = ("case", "status", "total_cost", "lower_bound", "gap", "message")
     printed = {key: whole[key] for key in keys}
-    printed["agents"] = {name: asdict(value) for name, value in values.items()}
+    printed[players] = {name: asdict(value) for name, value in values.items()}
+    if base.case.offers:
+        printed["offers"] = list(map(asdict, offers))
     if shares:
         printed["shapley"] = shares.to_dict()
     return printed
 
 
-def _show(base: "Solution", values: "Mapping[str, Value]", shares: "Shares | None") -> None:
+def _show_values(base: "Solution", title: str, values: "Mapping[str, Value]") -> None:
     from rgd.harness.cli.display import money, percent, show_solution, show_table
 
     if base.decision is None:
@@ -115,17 +134,34 @@ def _show(base: "Solution", values: "Mapping[str, Value]", shares: "Shares | Non
         if value.status_without == "infeasible":
             loss = "infeasible", "no robust decision without it"
         rows.append((name, f"{value.accuracy:.4f}", money(value.payment), *loss))
-    show_table(("Agent", "Accuracy", "Payment $", "Loss without it $", "Proven range $"), rows)
+    show_table((title, "Accuracy", "Payment $", "Loss without it $", "Proven range $"), rows)
     print("\nThe loss is net of the payment saved. A smaller --gap narrows its range.")
-    if shares:
-        _show_shares(shares)
 
 
-def _show_shares(shares: "Shares") -> None:
+def _show_offers(offers: "list[OfferValue]") -> None:
+    from rgd.harness.cli.display import money, show_table
+
+    rows = [
+        (
+            f"{offer.seller} for {offer.agent}",
+            f"{offer.accuracy:.4f}",
+            money(offer.fee),
+            "yes" if offer.bought else "no",
+            money(offer.highest_fee),
+            offer.remark or f"{money(offer.highest_fee_lower)} to {money(offer.highest_fee_upper)}",
+        )
+        for offer in offers
+    ]
+    header = ("Offer", "Accuracy", "Fee $/h", "Bought", "Highest fee $/h", "Proven range $/h")
+    show_table(header, rows)
+    print("\nAn offer is bought up to its highest fee, while the others keep theirs.")
+
+
+def _show_shares(title: str, shares: "Shares") -> None:
     from rgd.harness.cli.display import money, show_table
 
     if shares.saving:
-        header = ["Agent", "Shapley value $", "Proven range $"]
+        header = [title, "Shapley value $", "Proven range $"]
         note = "The values add up to the saving, which is net of all payments."
         if shares.game.orders:
             header[-1:] = ["95% interval $", "From sampling ± $", "From the gaps ± $"]

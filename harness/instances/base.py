@@ -35,6 +35,7 @@ class SweepPoint:
     overrides: Fields  # what tells it from the table's other points
     history: History | None = None  # the days that its tests may resample
     day: datetime.date | None = None  # of the history, if its series come from there
+    usual_day: Callable[[], Case] | None = None  # makes it anew for the mean of the days before
 
 
 @dataclass(frozen=True)

@@ -45,8 +45,8 @@ class CaseInstance(SolvedAtOnce[Solution]):
     DECISION_ARRAYS = DECISION
 
     def sweep(self, section: JobSection, arguments: Fields) -> Iterator[SweepPoint]:
-        for case, overrides, history, day in swept_cases(self.case, section):
-            yield SweepPoint(CaseInstance(case), overrides, history, day)
+        for case, overrides, history, day, usual_day in swept_cases(self.case, section):
+            yield SweepPoint(CaseInstance(case), overrides, history, day, usual_day)
 
     def methods(self, table: SolveTable) -> list[str]:
         if METHOD in table.methods:

@@ -42,6 +42,7 @@ class JobSection:
     seed: int
     # Whether cases from the command line have taken the place of those that it names.
     cases_replaced: bool = False
+    history_replaced: bool = False  # likewise
 
     @property
     def place(self) -> str:
@@ -85,15 +86,20 @@ def default_folder(name: str) -> Path:
     return Path("results", re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "job")
 
 
-def load_job(source: str | Path, cases: Sequence[str] = (), work: int = 1) -> Job:
+def load_job(
+    source: str | Path, cases: Sequence[str] = (), work: int = 1, history: str | None = None
+) -> Job:
     """Read a job file or a built-in job.
 
-    `cases` take the place of those that it names, and `work` multiplies its repeats and scenarios.
+    `cases` and `history` take the place of those that it names, and `work` multiplies its repeats
+    and scenarios.
     """
     path = _find(str(source), Path())
     job = _read(path, None, ())
     if cases:
         job = _with_cases(job, cases)
+    if history is not None:
+        job = _with_history(job, history)
     if work > 1:
         sections = (replace(each, table=each.table.multiplied(work)) for each in job.sections)
         job = replace(job, sections=tuple(sections))
@@ -129,6 +135,17 @@ def _with_cases(job: Job, cases: Sequence[str]) -> Job:
         table = section.table.model_copy(update={"case": sources})
         sections.append(replace(section, table=table, cases_replaced=True))
     return replace(job, sections=tuple(sections), cases=tuple(cases))
+
+
+def _with_history(job: Job, history: str) -> Job:
+    if not (history and any(section.table.history for section in job.sections)):
+        cause = "no table of the job has the key 'history'" if history else "the path is empty"
+        raise InputError(f"--history: {cause}")
+    sections = []
+    for section in job.sections:
+        table = section.table.model_copy(update={"history": section.table.history and history})
+        sections.append(replace(section, table=table, history_replaced=True))
+    return replace(job, sections=tuple(sections))
 
 
 def _find(source: str, folder: Path) -> Path:

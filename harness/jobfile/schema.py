@@ -14,6 +14,9 @@ from rgd_core.method_table import NO_PURCHASE
 
 FORMAT = 1
 MOST_THREADS = 4096  # more than any node has, so a larger number is a slip
+# The contracts that need no names: that with each seller, and the best on the days before.
+EACH = "each"
+EARLIER = "earlier"
 
 T = TypeVar("T")
 
@@ -74,11 +77,14 @@ class Fitting(_Strict):
     """A `[solve.fit]` table."""
 
     days: Count | None = None  # the last so many
+    plain: bool = False
+    fees: dict[Name, Annotated[Number, Field(ge=0)]] = {}  # $ an hour, in place of the history's
 
 
 class Shapley(_Strict):
     """A `[solve.shapley]` table."""
 
+    players: Literal["agents", "sellers"] = "agents"
     orders: int | None = None
 
 
@@ -121,6 +127,17 @@ class CaseSource(BaseModel):
         return self.__pydantic_extra__
 
 
+def _contract(value: object) -> object:
+    """One clear fault, where a union of types would give one for each."""
+    terms = value.values() if isinstance(value, dict) else [value] if type(value) is str else [None]
+    if not all(type(each) in (str, int, float) for each in terms):
+        raise ValueError(f'should be "{EACH}", "{EARLIER}", or a table of sellers or accuracies')
+    return value
+
+
+Contract = Annotated[str | dict[str, str | float], BeforeValidator(_contract)]
+
+
 class SolveTable(_Strict):
     """A `[[solve]]` table."""
 
@@ -144,6 +161,8 @@ class SolveTable(_Strict):
     fit: Fitting | None = None
     roll: Rolling | None = None
     shapley: Shapley | None = None
+    contract: Annotated[list[Contract], BeforeValidator(_as_list)] = []
+    note: Name | None = None
 
     @property
     def test(self) -> Evaluate | None:

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -14,8 +15,8 @@ from rgd.harness.instances.case import CaseInstance
 from rgd.harness.jobfile.reading import Job, JobSection, under
 from rgd.harness.jobfile.schema import Evaluate, SolveTable, Trials, points
 from rgd.harness.plan.methods import JobMethods
-from rgd.harness.plan.sources import section_points
-from rgd.harness.plan.valuations import CaseVersion, case_versions, valuing_methods
+from rgd.harness.plan.sources import TablePoint, section_points
+from rgd.harness.plan.valuations import Valuations, valuing_methods
 from rgd.harness.store.inputs import JOB_FOLDER, Inputs
 from rgd.harness.store.modules import OwnMethod
 from rgd.harness.store.records import Fields, Record, digest
@@ -127,42 +128,62 @@ class _Planner:
         table = section.table
         if table.memory_limit and not Path("/proc/self/status").exists():
             raise InputError("memory_limit: this system has no /proc, where memory is read")
-        settings = _settings(table)
-        for point, seed_columns in section_points(section):
-            instance = point.instance
+        table_points: Iterable[TablePoint] = section_points(section)
+        days: dict[str, list[SweepPoint]] = {}
+        if table.contract:  # which holds for all days, and so needs them before the first is added
+            table_points = list(table_points)
+            for each in table_points:
+                days.setdefault(each.days, []).append(each.point)
+        valuations: dict[str, Valuations] = {}
+        for point, seed_columns, key in table_points:
             where: Fields = {"study": section.study, "table": index} | self._add_instance(point)
-            where |= seed_columns
-            methods = instance.methods(table)
-            for setting in settings:
-                rows = [
-                    self._add_solve(section, instance, where, method, setting, seed)
-                    for method, seed in product(methods, table.seed)
-                ]
-                if table.test:
-                    with under("trials" if table.trials else "evaluate"):
-                        self._add_tests(table.test, section.seed, point, rows)
-            for version in case_versions(section, point, where["case_id"]):
-                self._add_version(section, point, where, version)
+            valuation = valuations.setdefault(key, Valuations(section, days.get(key, [])))
+            self._add_point(section, point, where | seed_columns, valuation)
         for source in table.case:
             if source.make:  # a bundle holds the cases, and shows how they were made
                 self._methods.keep_module(source.make.partition(":")[0])
 
-    def _add_version(
-        self, section: JobSection, point: SweepPoint, where: Fields, version: CaseVersion
+    def _add_point(
+        self, section: JobSection, point: SweepPoint, where: Fields, valuation: Valuations
     ) -> None:
-        """Add the solves of a version of a point's case. Timing it again would tell nothing."""
-        table = section.table.model_copy(update={"repeats": 1})
-        section = replace(section, table=table)
-        point = replace(point, instance=CaseInstance(version.case))
-        where = where | self._add_instance(point) | version.columns
-        methods = valuing_methods(table.methods)
-        for setting, method, seed in product(_settings(table), methods, table.seed):
-            self._add_solve(section, point.instance, where, method, setting, seed)
+        """Add the solves of one instance and of its versions, and then their tests."""
+        table = section.table
+        methods = point.instance.methods(table)
+        tested = self._add_solves(section, point.instance, where, methods)
+        # Timing a version again would tell nothing.
+        once = replace(section, table=table.model_copy(update={"repeats": 1}))
+        for version in valuation.versions(point, where["case_id"]):
+            instance = CaseInstance(version.case)
+            columns = self._add_instance(replace(point, instance=instance)) | version.columns
+            solves = self._add_solves(once, instance, where | columns, valuing_methods(methods))
+            if table.trials and version.is_contract:
+                tested = [rows + more for rows, more in zip(tested, solves, strict=True)]
+            self._check_size()
+        if table.test:
+            with under("trials" if table.trials else "evaluate"):
+                for rows in tested:
+                    self._add_tests(table.test, section.seed, point, rows)
+        self._check_size()
+
+    def _check_size(self) -> None:
+        """A job file alone does not say how many versions its cases have."""
         if len(self.solves) + len(self.chunks) > limits.TASKS:
             raise InputError(
                 f"with the solves that value predictions, the job has over {limits.TASKS:,} "
                 "tasks, which is the limit; split it, or ask for fewer"
             )
+
+    def _add_solves(
+        self, section: JobSection, instance: Instance[Any], where: Fields, methods: list[str]
+    ) -> list[list[Fields]]:
+        """Add an instance's solves. For each of the table's settings, return their rows."""
+        return [
+            [
+                self._add_solve(section, instance, where, method, setting, seed)
+                for method, seed in product(methods, section.table.seed)
+            ]
+            for setting in _settings(section.table)
+        ]
 
     def _add_instance(self, point: SweepPoint) -> Fields:
         """Keep an instance, and return the columns of /index/solves that describe it."""

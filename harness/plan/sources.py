@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
 from rgd.harness.instances.base import Instance, SweepPoint
 from rgd.harness.instances.case import CaseInstance
@@ -23,8 +23,16 @@ from rgd_core.io.folders.settings import READING_KEYS
 from rgd_core.runtime.guards import copies_ended
 
 
-def section_points(section: JobSection) -> Iterator[tuple[SweepPoint, Fields]]:
-    """Each instance of a table as it is solved, and the columns of its seed if it has one."""
+class TablePoint(NamedTuple):
+    """An instance of a table as it is solved."""
+
+    point: SweepPoint
+    seed_columns: Fields  # if it has a seed
+    days: str  # what it shares with the points that differ from it only in their day
+
+
+def section_points(section: JobSection) -> Iterator[TablePoint]:
+    """Each instance of a table."""
     _check_keys(section.table)
     for source in section.table.case:
         made = _made(source, section)
@@ -32,10 +40,19 @@ def section_points(section: JobSection) -> Iterator[tuple[SweepPoint, Fields]]:
             days = list(made)
             with under("roll"):
                 rolled = list(chains(section.table.roll, days))
-            yield from ((point, {}) for point in rolled)
+            yield from (TablePoint(point, {}, "") for point in rolled)
         else:
             for arguments, point in made:
-                yield point, _seed_columns(source.make, arguments, point, section.table)
+                seed_columns = _seed_columns(source.make, arguments, point, section.table)
+                yield TablePoint(
+                    point, seed_columns, _apart_from_day(source.make, arguments, point)
+                )
+
+
+def _apart_from_day(make: str | None, arguments: Fields, point: SweepPoint) -> str:
+    undated = {k: v for k, v in arguments.items() if not isinstance(v, datetime.date)}
+    recipe = [make, undated, point.overrides, point.instance.columns().get("agents")]
+    return json.dumps(recipe, sort_keys=True, default=str)
 
 
 def _made(source: CaseSource, section: JobSection) -> Iterator[tuple[Fields, SweepPoint]]:
@@ -78,8 +95,10 @@ def _check_keys(table: SolveTable) -> None:
             "a table with 'roll' takes neither 'evaluate' nor 'trials', since each scenario would "
             "lead to other windows; its test is the cost at the actual values"
         )
-    if table.roll and table.shapley:
-        raise InputError("a table with 'roll' has no optimum of the whole horizon, so no 'shapley'")
+    if table.roll and (table.shapley or table.contract):
+        raise InputError(
+            "a table with 'roll' has no optimum of the whole horizon, so no 'shapley' or 'contract'"
+        )
     resamples = table.test is not None and "history" in table.test.distribution
     needs_history = resamples or table.fit is not None or table.day != [None]
     if needs_history != bool(table.history):

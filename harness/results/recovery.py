@@ -21,7 +21,8 @@ from rgd.harness.store.tasks import Chunk, Plan
 from rgd_core.data.outcome import Progress
 from rgd_core.errors import InputError
 
-DERIVED = ("notes", "payment_scale", "original")  # in a case's group, but not in its tables
+# These are in a case's group, but not in its tables.
+DERIVED = ("notes", "payment_scale", "original", "variance_in_force")
 
 
 def read_table(root: Group, name: str, keys: Iterable[str] = ()) -> dict[str, Fields]:

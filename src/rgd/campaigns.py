@@ -33,6 +33,7 @@ def run(
     ranks: int | None = None,
     *,
     cases: Sequence[Case | str | Path] = (),
+    history: str | Path | None = None,
 ) -> Results:
     """Run a campaign or resume it, write its report, and return its results.
 
@@ -52,6 +53,8 @@ def run(
         How many MPI ranks to start on this machine. By default there is one, which needs no MPI.
     cases : sequence of Case, str or Path, optional
         Cases, case folders or built-in cases, which take the place of those that the job names.
+    history : str or Path, optional
+        The folder of a history, likewise.
 
     Returns
     -------
@@ -91,6 +94,8 @@ def run(
         cases = [cases]
     flags = [f"--case={_plain(case, inputs, 'case')}" for case in cases]
     flags.append(f"--out={folder}")
+    if history is not None:
+        flags.append(f"--history={history}")
     if ranks:
         flags.append(f"--ranks={ranks}")
     code, said = _follow([*RGD, "run", *flags, "--", str(job)])

@@ -1,9 +1,10 @@
 """What `rgd` takes from `rgd_core`, with `fit` and `value` for users' own tables."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, fields
 from functools import partial
 from importlib.metadata import version
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rgd_core import (
     Case,
@@ -25,6 +26,7 @@ from rgd_core.fitting.fit import Fit, fit_history
 from rgd_core.io import load_decision, load_history, load_scenarios, write_case
 from rgd_core.io.folders.validation import validate
 from rgd_core.io.history.loading import HistorySource
+from rgd_core.solving.fees import OfferValue, offer_values
 from rgd_core.solving.players import Players
 from rgd_core.solving.rolling.schedule import RolledSchedule
 from rgd_core.solving.shapley import Game, ShapleyValue
@@ -117,6 +119,7 @@ def value(
     gap: float = defaults.GAP,
     time_limit: float | None = None,
     threads: int = 1,
+    by: str = "agents",
     shapley: bool = False,
     orders: int | None = None,
     seed: int = 0,
@@ -137,19 +140,21 @@ def value(
         In seconds, for each solve.
     threads : int, default 1
         On how many threads periods are worked side by side.
+    by : {"agents", "sellers", "offers"}, default "agents"
+        What each row values. Among sellers, an agent that has no offers sells its own prediction.
     shapley : bool, default False
-        Whether to share the whole saving by Shapley values too. A coalition of agents saves the
-        fall in the optimal worst-case cost, net of payments, if only its predictions are for sale.
+        Whether to share the whole saving by Shapley values too. A coalition saves the fall
+        in the optimal worst-case cost, net of payments, if only its predictions are for sale.
     orders : int, optional
-        How many orders of the agents to draw for that, as an even number. 0 takes all, which is
-        exact, and takes up to 2ⁿ solves. By default all for up to 10 agents, and else 100.
+        How many orders of the rows to draw for that, as an even number. 0 takes all, which is
+        exact, and takes up to 2ⁿ solves. By default all for up to 10 rows, and else 100.
     seed : int, default 0
         Of those orders.
 
     Returns
     -------
     DataFrame
-        With a row for each agent, and NaN for what is unknown:
+        With a row for each agent or seller, and NaN for what is unknown:
 
         - `accuracy`: what is bought, as a mean over the periods;
         - `payment`: for that, in $;
@@ -171,6 +176,10 @@ def value(
         bought, the shares are NaN, and it holds the `indispensable` groups of agents, of each of
         which one is needed. Its `message` says so, and is logged as a warning.
 
+        By offers it has a row for each `seller` and `agent`, with the offer's `accuracy`, its `fee`
+        and whether it is `bought`. The `highest_fee` at which it is bought, in $ an hour, has the
+        proven limits `highest_fee_lower` and `highest_fee_upper`, or a `remark` on why it has none.
+
     Raises
     ------
     InputError
@@ -186,12 +195,15 @@ def value(
     >>> round(table["shapley"].sum()) == round(table.attrs["shapley"]["saving"]["value"])
     True
     """
-    import pandas as pd
-
     if not shapley and (orders is not None or seed):
         raise InputError("orders and seed are for Shapley values; add shapley=True")
     validate(case)
-    players = Players(case)
+    if by == "offers" and (shapley or case.offers is None):
+        cause = (
+            "has no Shapley values, but 'sellers' has" if shapley else "needs a case with offers"
+        )
+        raise InputError(f"by='offers' {cause}")
+    players = Players(case, "agents" if by == "offers" else by)
     game = Game.of(players.selling, orders, seed) if shapley else None
     solve_one = partial(solve, solver=solver, gap=gap, time_limit=time_limit, threads=threads)
     base = solve_one(case)
@@ -199,17 +211,34 @@ def value(
         raise InputError(
             f"{case.name}: the solve ended '{base.status}', with no decision: {base.message}"
         )
-    valuation = Valuation(base, players, solve_one)
-    rows = [asdict(player_value) for _, player_value in valuation.values()]
-    columns = [field.name for field in fields(Value)]
-    frame = pd.DataFrame(rows, pd.Index(players.names, name="name"), columns)
+    attributes: dict[Any, Any] = {}
+    if by == "offers":
+        offers = list(offer_values(base, solve_one))
+        frame = _frame(OfferValue, offers).set_index(["seller", "agent"])
+    else:
+        frame, attributes = _by_player(Valuation(base, players, solve_one), game)
     frame.attrs = {key: getattr(base, key) for key in ("status", "total_cost", "lower_bound")}
-    if game:
-        shares = valuation.shares(game).to_dict()
-        by_player = shares.pop("values")
-        for field in fields(ShapleyValue):
-            column = f"shapley_{field.name}".removesuffix("_value")
-            frame[column] = [by_player.get(name, {}).get(field.name) for name in players.names]
-        frame.attrs["shapley"] = shares
-        log_warnings([WARNING + shares["message"]] if shares["message"] else [])
-    return frame.astype({key: float for key in frame if key != "status_without"})
+    frame.attrs.update(attributes)
+    return frame
+
+
+def _by_player(valuation: Valuation, game: Game | None) -> tuple["pd.DataFrame", dict[Any, Any]]:
+    """The table of `value`, and what its `attrs` say of the Shapley values."""
+    values = dict(valuation.values())
+    frame = _frame(Value, values.values()).set_axis(list(values)).rename_axis("name")
+    if game is None:
+        return frame, {}
+    shares = valuation.shares(game)
+    by_name = _frame(ShapleyValue, shares.values.values()).set_axis(list(shares.values))
+    frame = frame.join(by_name.rename(columns=lambda key: f"shapley_{key}".removesuffix("_value")))
+    log_warnings([WARNING + shares.message] if shares.message else [])
+    return frame, {"shapley": {k: v for k, v in shares.to_dict().items() if k != "values"}}
+
+
+def _frame(kind: type[Any], rows: Iterable[Any]) -> "pd.DataFrame":
+    """A row for each dataclass, with NaN for a number that is unknown."""
+    import pandas as pd
+
+    frame = pd.DataFrame(map(asdict, rows), columns=[field.name for field in fields(kind)])
+    numbers = [field.name for field in fields(kind) if field.type in (float, float | None)]
+    return frame.astype(dict.fromkeys(numbers, float))
