@@ -74,3 +74,22 @@ def saved(folder, tables):
         (folder / key).parent.mkdir(exist_ok=True)
         frame.to_csv(folder / f"{key}.csv")
     return folder
+
+
+def made_up_export(path, days):
+    """Quarter-hours in the layout of Elia's solar export, for two regions and in local time."""
+    rng = np.random.default_rng(0)
+    times = pd.date_range("2023-01-01", periods=96 * days, freq="15min", tz="UTC")
+    sun = 4000 * np.maximum(np.sin((times.hour.to_numpy() - 6) * np.pi / 12), 0)
+    measured = sun * rng.uniform(0.4, 1, len(times))
+    errors = {"weekahead": 0.3, "dayahead11h": 0.15, "dayahead": 0.13, "mostrecent": 0.1}
+    columns = {
+        f"{name}forecast": measured * rng.normal(1, error, len(times)).clip(0)
+        for name, error in errors.items()
+    }
+    powers = pd.DataFrame({"measured": measured} | columns).round(3)
+    local = [time.isoformat() for time in times.tz_convert("Europe/Brussels")]
+    regions = {"Belgium": powers, "Namur": powers / 10}
+    export = pd.concat(part.assign(datetime=local, region=name) for name, part in regions.items())
+    export[::-1].to_json(path, orient="records")
+    return export

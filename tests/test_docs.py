@@ -57,6 +57,8 @@ def test_examples(page, tmp_path):
         variables["PYTHONPATH"] = str(PANDAPOWER)
     if "`past`" in text(page):  # the reader's own history
         histories.saved(tmp_path / "past", histories.frames(histories.simulated(0, 60)))
+    if page.name == "elia.md":  # the reader's own download
+        histories.made_up_export(tmp_path / "ods032.json", days=63)
     manual.run_page(page, tmp_path, **variables)
 
 

@@ -141,7 +141,8 @@ def _table(days: list[BacktestDay]) -> ReportTable:
     note = (
         "Realised is the total cost at the actual values, with payments, and with any shortfall "
         "priced in. In interval is the share of actual values in the interval that the decision "
-        "covers."
+        "covers. Each day's purchase is chosen with that day's predictions in hand, unlike that of "
+        "a job's contract."
     )
     if has_seeds(trial for day in days for trial in day.trials.values()):
         note += MEDIAN_SEED_NOTE

@@ -81,4 +81,5 @@ def finding(valued: ValuedDays) -> Iterator[str]:
                 f"an hour, and its highest fee is {limits}"
             )
     if clauses:
-        yield f"By the worst-case cost of {valued.name}, {'; '.join(first_methods(clauses))}."
+        named = "; ".join(first_methods(clauses))
+        yield f"By the worst-case cost of {valued.name}, {named}. {valued.note}".strip()

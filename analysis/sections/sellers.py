@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -132,11 +133,13 @@ def _on_average(sample: Sample, place: int, payments: float, hours: float) -> di
 
 def _ranked(records: list[dict[str, Any]], sample: Sample | None) -> list[dict[str, Any]]:
     key = "mean_cost" if sample else "worst_case_cost"
-    first, *others = sorted(range(len(records)), key=lambda place: records[place][key])
+    order = sorted(range(len(records)), key=lambda place: records[place][key])
     if sample:
-        for place in others:
-            records[place]["behind"] = sample.less(sample.costs[place], sample.costs[first])
-    return [{"rank": rank} | records[place] for rank, place in enumerate([first, *others], 1)]
+        for above, place in pairwise(order):
+            cost = sample.costs[place]
+            records[place]["behind_previous"] = sample.less(cost, sample.costs[above])
+            records[place]["behind_first"] = sample.less(cost, sample.costs[order[0]])
+    return [{"rank": rank} | records[place] for rank, place in enumerate(order, 1)]
 
 
 def _finding(ranking: _Ranking) -> str:
@@ -163,9 +166,9 @@ def _finding(ranking: _Ranking) -> str:
             for record in contracts
         ]
         text = (
-            f"Over {count(first['draws'], draws)} of {ranking.name}, the mean cost of a day is "
+            f"Over {count(first['draws'], draws)} ({ranking.name}), the mean cost of a day is "
             f"lowest with {first['contract']}, and {second['contract']} "
-            f"{beside(second['behind'], sample.draw)}. Against buying {against}, "
+            f"{beside(second['behind_first'], sample.draw)}. Against buying {against}, "
             f"{'; '.join(first_methods(clauses))}."
         )
     return text + (f" {valued.note}" if valued.note else synthetic_caveat(valued.first))
@@ -206,7 +209,7 @@ def _savings(rankings: list[_Ranking]) -> ReportTable | None:
         Column("Payments ($)", "payments", money),
         Column("Mean cost ($)", "mean_cost", money),
         Column("Saving ($)", "saving", interval),
-        Column("Behind the first ($)", "behind", interval),
+        Column("Behind the one above ($)", "behind_previous", interval),
         Column("Break-even fee ($/h)", "break_even_fee", interval),
         Column("Shortfalls", "shortfall_share", share_range),
     ]

@@ -79,7 +79,8 @@ def _finding(valued: ValuedCase, shares: Shares) -> str:
         if shares.game.orders:
             limits = f"95% intervals from {count(shares.game.orders, 'order')}"
         text += f" The Shapley values, with {limits}, are: {named}."
-    return text + synthetic_caveat(whole)
+    note = valued.settings["note"]
+    return text + (f" {note}" if note else synthetic_caveat(whole))
 
 
 def _records(valued: ValuedCase, shares: Shares) -> Iterator[Record]:

@@ -73,6 +73,7 @@ class Valuations:
             "orders": game.orders,
             "seed": game.seed,
             "sheds": case.shedding_cost is not None,
+            "note": self._section.table.note,
         }
         for coalition in game.coalitions:
             members = [name for name in game.players if name in coalition]

@@ -11,7 +11,7 @@ from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
 from rgd_core.data.offers import NO_OFFER, Offers, members
 from rgd_core.solving.players import offers_of
-from rgd_core.uncertainty import best_linear_predictor, highest_accuracy, payment_scale
+from rgd_core.uncertainty import highest_accuracy, payment_scale
 
 OWN = "own"  # the seller of an agent's own prediction, once a contract has made an offer of it
 
@@ -97,13 +97,9 @@ def _with_accuracy(case: Case, agent: int, accuracy: float) -> Case:
     """That accuracy is paid for. A day on which the agent cannot reach it gets what it can."""
     scale = float(payment_scale(case)[agent])
     paid = scale * accuracy / (1 - accuracy) if scale else 0.0
-    reached = np.zeros(len(case.agents.names))
-    reached[agent] = min(accuracy, highest_accuracy(case)[agent])
-    forecast = case.agents.forecast[:, agent]
-    centre = best_linear_predictor(replace(case, offers=None), reached)[:, agent]
-    prediction = forecast + (centre - forecast) / (reached[agent] or 1.0)
+    reached = min(accuracy, float(highest_accuracy(case)[agent]))
     terms = Subscription(OWN, paid / (case.periods * case.period_hours))
-    return _with_new_offer(case, agent, terms, reached[agent], prediction)
+    return _with_new_offer(case, agent, terms, reached, case.agents.calibrated[:, agent])
 
 
 def _with_new_offer(

@@ -33,7 +33,11 @@ def test_the_shapley_values_of_offers_are_the_definitions(seed, by):
     offers = case.offers
 
     def owners(row):
-        return members(offers.seller[row]) if by == "sellers" else [case.agents.names[offers.agent[row]]]
+        return (
+            members(offers.seller[row])
+            if by == "sellers"
+            else [case.agents.names[offers.agent[row]]]
+        )
 
     def cost(coalition):
         return min(
