@@ -180,9 +180,9 @@ def test_a_file_that_cannot_be_read_is_named(results, tmp_path, damage):
         h5py.File(path, "w").close()
     elif damage != "absent":
         with h5py.File(shutil.copy(results, path), "r+") as file:
-            file.attrs["format"] = 7 if damage == "newer" else 1
+            file.attrs["format"] = 99 if damage == "newer" else 1
             del file["solves"]
-    with pytest.raises(InputError, match=f"{path}: {'format 7 is newer' * (damage == 'newer')}"):
+    with pytest.raises(InputError, match=f"{path}: {'format 99 is newer' * (damage == 'newer')}"):
         write_report([path], tmp_path)
 
 
