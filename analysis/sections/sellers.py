@@ -62,12 +62,20 @@ def sections(joined: Joined) -> Iterator[Section]:
         *first_few([_finding(ranking) for ranking in rankings], "ranking"),
         *first_few([text for valued in offers for text in fees.finding(valued)], "case"),
     ]
+    warnings = [text for valued in all_valued for text in _left_out(valued)]
+    if narrowed := sum(
+        test.by_scenario("narrowed").sum() for test in tests if test.trial.is_version
+    ):
+        warnings.append(
+            f"In {count(int(narrowed), 'trial')} of these contracts, no schedule was found for the "
+            "whole set, so a narrower one was used."
+        )
     notes = " ".join(dict.fromkeys(valued.note for valued in all_valued))
     yield Section(
         "Whom to buy from",
         present(blocks),
         findings,
-        first_few([text for valued in all_valued for text in _left_out(valued)], "such case"),
+        first_few(warnings, "such case"),
         "A contract is fixed beforehand, and is paid on every day. One that is named after a "
         "seller buys all of that seller's offers, and nothing else. Savings are against buying "
         f"nothing, and net of the payments. {notes}".strip(),
@@ -95,6 +103,7 @@ def _rankings(valued: ValuedDays, tests: list[Test]) -> Iterator[_Ranking]:
                 "method": valued.first.variant + valued.first.detail,
                 "contract": name,
                 "against": names[0],
+                "is_baseline": place == 0,
             }
             record |= _in_the_worst_case([(trials[0][day], own[day]) for day in days])
             if sample:
@@ -147,7 +156,7 @@ def _finding(ranking: _Ranking) -> str:
     sample = ranking.sample
     first, second, *_ = ranking.records
     against = first["against"]
-    contracts = [record for record in ranking.records if record["contract"] != against]
+    contracts = [record for record in ranking.records if not record["is_baseline"]]
     if sample is None:
         clauses = [
             f"{record['contract']} "

@@ -211,6 +211,7 @@ def rts_gmlc(
         float | None,
         typer.Option(metavar="X", help="Of a plant's predictions, in $ a day for each MW of it."),
     ] = None,
+    plain: Annotated[bool, typer.Option("--plain", help="With --fitted, the plain fit.")] = False,
 ) -> None:
     """Days of RTS-GMLC. Each is DIR/rts-gmlc-DATE, with real forecasts and actual values."""
     from rgd_core.io.importers import rts_gmlc_case
@@ -223,6 +224,7 @@ def rts_gmlc(
             published=published,
             fitted=fitted,
             price=price,
+            plain=plain,
         )
         for first in day or [datetime(2020, 7, 6)]
         for later in range(days)

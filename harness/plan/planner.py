@@ -256,7 +256,7 @@ class _Planner:
         for distribution, multiple, around, count in product(*axes):
             errors = None
             if point.history and distribution == "history":
-                errors = point.history.whole_days()
+                errors = point.history.whole_days(case)
             # Trials need it too, for its checks.
             sampling = Sampling(distribution, multiple, None if trials else around, seed, errors)
             draws: Fields = {

@@ -33,26 +33,26 @@ class TablePoint(NamedTuple):
 
 def section_points(section: JobSection) -> Iterator[TablePoint]:
     """Each instance of a table."""
-    _check_keys(section.table)
-    for source in section.table.case:
+    table = section.table
+    _check_keys(table)
+    for source in table.case:
         made = _made(source, section)
-        if section.table.roll:
+        if table.roll:
             days = list(made)
             with under("roll"):
-                rolled = list(chains(section.table.roll, days))
+                rolled = list(chains(table.roll, days))
             yield from (TablePoint(point, {}, "") for point in rolled)
         else:
             for arguments, point in made:
-                seed_columns = _seed_columns(source.make, arguments, point, section.table)
-                yield TablePoint(
-                    point, seed_columns, _apart_from_day(source.make, arguments, point)
-                )
+                seed_columns = _seed_columns(source.make, arguments, point, table)
+                yield TablePoint(point, seed_columns, _days(source.make, arguments, point, table))
 
 
-def _apart_from_day(make: str | None, arguments: Fields, point: SweepPoint) -> str:
+def _days(make: str | None, arguments: Fields, point: SweepPoint, table: SolveTable) -> str:
+    """Trials know no actual values, so each of their days is a study of its own."""
     undated = {k: v for k, v in arguments.items() if not isinstance(v, datetime.date)}
     recipe = [make, undated, point.overrides, point.instance.columns().get("agents")]
-    return json.dumps(recipe, sort_keys=True, default=str)
+    return json.dumps([recipe, table.trials and [arguments, point.day]], default=str)
 
 
 def _made(source: CaseSource, section: JobSection) -> Iterator[tuple[Fields, SweepPoint]]:

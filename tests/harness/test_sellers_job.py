@@ -189,3 +189,10 @@ def test_results_of_format_7_load_with_their_offers_and_shapley_values():
     values = pd.DataFrame(table.records).dropna(subset="player").set_index("player")["value"]
     direct = rgd.value(solution.case, by="sellers", shapley=True, gap=1e-6)["shapley"]
     assert values.to_dict() == pytest.approx(direct.to_dict(), abs=0.05)
+
+
+def test_days_share_their_contracts_unless_each_has_its_own_trials(tmp_path):
+    for trials, series in (("", 1), ("trials = { scenarios = 2 }", 3)):
+        plan = plan_of(tmp_path, f'{BACKTEST}contract = "each"\n{trials}')
+        valuations = [json.loads(row["valuation"]) for row in plan.solves if "valuation" in row]
+        assert len({valuation["days"] for valuation in valuations}) == series

@@ -47,3 +47,11 @@ def test_days_in_a_row(tmp_path):
         "import", "rts-gmlc", "--day", "2020-02-28", "--days", 2, "--out", tmp_path, check=True
     )
     assert sorted(path.name[9:] for path in tmp_path.iterdir()) == ["2020-02-28", "2020-02-29"]
+
+
+@needs("dispatches_data")
+def test_the_plain_fit_has_no_levels(tmp_path):
+    rgd_here("import", "rts-gmlc", "--fitted", 0.9, "--plain", "--out", tmp_path, check=True)
+    [folder] = tmp_path.iterdir()
+    assert folder.name.endswith("-fitted-plain")
+    assert not (folder / "variance_by_level.csv").exists()
