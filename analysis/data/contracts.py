@@ -43,7 +43,7 @@ class ValuedDays:
         """The case, or the first and the last day."""
         last = self.days[-1].whole
         if last is self.first:
-            return last.case.replace(", without = foresight", "")
+            return last.case
         return ", ".join(
             [f"{self.first.best.case} to {last.best.case}", *describe(last.best.settings)]
         )

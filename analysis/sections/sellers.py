@@ -171,7 +171,7 @@ def _finding(ranking: _Ranking) -> str:
     else:
         draws = "synthetic trial" if sample.draw == "trial" else "day"
         clauses = [
-            f"{record['contract']} {effect('it', record['saving'].times(-1), sample.draw)}"
+            f"{record['contract']} {effect('that cost', record['saving'].times(-1), sample.draw)}"
             for record in contracts
         ]
         text = (

@@ -67,7 +67,7 @@ def _finding(valued: ValuedCase, shares: Shares) -> str:
     if not shares.values:
         return f"On {whole.case}, no prediction is for sale, so there is no saving to share."
     text = (
-        f"On {whole.case} with {whole.name}{whole.detail}, predictions save "
+        f"With {whole.name}{whole.detail} on {whole.case}, predictions save "
         f"{proven_range(saving.lower, _upper(saving))} in the worst case, net of their price."
     )
     if saving.value:
