@@ -32,15 +32,16 @@ def preferred_pair(trials: list[Trial]) -> tuple[Trial, Trial] | None:
 def featured(joined: Joined) -> list[list[Trial]]:
     """The trials on each case that the job studies closely; failing that, on its first case.
 
-    A case is studied closely if it is tested out of sample or swept. Of its versions, the one
-    with the fewest overrides stands for it, or else the middle of its sweep.
+    A case is studied closely if it is tested out of sample or swept. Of its versions that have a
+    robust decision, the one with the fewest overrides stands for it, or else the middle one.
     """
     by_id = grouped(joined.studied_trials, lambda trial: trial.best.case_id)
 
-    def remoteness(case_id: str) -> tuple[int, bool, int]:
+    def remoteness(case_id: str) -> tuple[bool, int, bool, int]:
         trials = by_id[case_id]
         overrides = min(len(solve.settings) for trial in trials for solve in trial.rows)
-        return overrides, case_id not in joined.tested_cases, -len(trials)
+        is_robust = any(trial.robust and trial.best.decided for trial in trials)
+        return not is_robust, overrides, case_id not in joined.tested_cases, -len(trials)
 
     decided = {
         case_id: trials[0].best
