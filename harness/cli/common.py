@@ -14,7 +14,7 @@ import typer
 from rgd.harness.console import Exit, printable
 from rgd.harness.execution.processes import let_copies_be_stopped
 from rgd_core import clock
-from rgd_core.errors import InputError, labelled
+from rgd_core.errors import WARNING, InputError, labelled
 from rgd_core.solver_table import SOLVERS
 
 if TYPE_CHECKING:
@@ -57,9 +57,13 @@ def assignments(flag: str, pairs: list[str] | None) -> dict[str, str]:
 def open_case(source: str, agents: int | None, settings: list[str] | None) -> "Case":
     """The case that CASE, --agents and --set describe."""
     from rgd_core import load_case
+    from rgd_core.uncertainty.purchase import lacking_predictions
 
-    case = load_case(source, agents=agents, overrides=assignments("--set", settings))
+    overrides = assignments("--set", settings)
+    case = load_case(source, agents=agents, overrides=overrides)
     _show(case.notes)
+    if "foresight" not in str(overrides.get("without")):
+        _show(tuple(WARNING + text for text in lacking_predictions(case)))
     return case
 
 

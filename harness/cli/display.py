@@ -25,7 +25,7 @@ STEP_HEADER = "iteration   seconds      lower bound      upper bound       gap"
 
 def money(value: float | None) -> str:
     """Dollars, or a dash for what is unknown."""
-    return "-" if value is None else f"{value:,.2f}"
+    return "-" if value is None else f"{value:z,.2f}"
 
 
 def percent(share: float | None) -> str:

@@ -61,7 +61,7 @@ def fit(
     of_case = summary(fitted.case)
     for kind in ("note", "warning"):
         others = (text for text in of_case[f"{kind}s"] if not text.startswith(MARK))
-        for text in (*others, *facts[f"{kind}s"]):
+        for text in dict.fromkeys((*others, *facts[f"{kind}s"])):
             say(f"{kind}: {text}")
     if as_json:
         print_json(facts)

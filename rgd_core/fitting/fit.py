@@ -21,6 +21,7 @@ from rgd_core.fitting.ranking import seller_rows
 from rgd_core.fitting.reserve import Reserve, reserve_for_net_error
 from rgd_core.fitting.sizes import lemma3_sizes
 from rgd_core.synthetic.rounding import significant
+from rgd_core.uncertainty.purchase import lacking_predictions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -219,8 +220,7 @@ def fit_history(case: Case, history: History, plain: bool = False) -> Fit:
     reserve = reserve_for_net_error(views[Bought.NOTHING], sizes, level)
     lasting = [*remarks.on_fit(model, sizes, fitted), *seller_remarks.on_sellers(model)]
     passing = list(remarks.on_reserve(reserve, level))
-    if history.offers:
-        passing += seller_remarks.on_predictions_of_the_day(fitted)
+    passing += (WARNING + text for text in lacking_predictions(fitted))
     kept = (note for note in case.notes if not _is_outdated(note))
     added = (_marked(note) for note in (*lasting, *history.notes))
     return Fit(replace(fitted, notes=(*kept, *added)), (*lasting, *passing), model, reserve)

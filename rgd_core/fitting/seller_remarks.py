@@ -108,21 +108,6 @@ def _on_offered(model: ErrorModel) -> Iterator[str]:
         yield f"Bundles are sought among each agent's {MOST_IN_BUNDLES} most accurate sellers only."
 
 
-def on_predictions_of_the_day(fitted: Case) -> Iterator[str]:
-    """This one does not stay with the case, since a new day's files mend it."""
-    if offers := fitted.offers:
-        only_forecast = (offers.prediction == fitted.agents.forecast[:, offers.agent]).all(axis=0)
-        if fitted.bundles:
-            only_forecast[fitted.bundles.bundle] = False
-        sellers = dict.fromkeys(offers.seller[row] for row in np.flatnonzero(only_forecast))
-        if names := some(list(sellers)):
-            yield (
-                f"{WARNING}Neither the case nor the history has the predictions of {names} for the "
-                "case's day, so they are only its forecast, and buying them would narrow the "
-                "interval with no information. Put each seller's day in offers/SELLER.csv."
-            )
-
-
 def _named(case: Case, sellers: Iterable[Seller]) -> str:
     """Some sellers for a message, each with its agents. It is empty if there are none."""
     agents = defaultdict(list)

@@ -1,6 +1,8 @@
 """What is bought: an accuracy for each agent, and for those that have offers, which one."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.data.case import Case
 from rgd_core.data.decision import Decision
 from rgd_core.data.offers import NO_OFFER
-from rgd_core.errors import InputError
+from rgd_core.errors import InputError, some
 
 Purchase = Floats | Decision
 
@@ -72,3 +74,23 @@ def with_own_predictions(case: Case, purchase: Purchase) -> Case:
     offset = case.agents.prediction_offset
     own = case.with_predictions(predictions_bought(case, purchase), case.agents.actual)
     return replace(own, offers=None, agents=replace(own.agents, prediction_offset=offset))
+
+
+def lacking_predictions(case: Case) -> Iterator[str]:
+    """A warning of offers that hold the forecast, as a fit leaves them until the day's are known.
+
+    It is never kept among a case's notes, since new files mend it.
+    """
+    offers = case.offers
+    if offers is None:
+        return
+    only_forecast = (offers.prediction == case.agents.forecast[:, offers.agent]).all(axis=0)
+    only_forecast &= (offers.accuracy > 0) & (offers.withdrawn == 0)
+    if case.bundles:
+        only_forecast[case.bundles.bundle] = False
+    if only_forecast.any():
+        sellers = some(list(dict.fromkeys(compress(offers.seller, only_forecast))))
+        yield (
+            f"A prediction of {sellers} is only the forecast, so buying it narrows the interval "
+            "with no information. Put each seller's day in offers/SELLER.csv."
+        )

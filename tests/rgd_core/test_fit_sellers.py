@@ -199,7 +199,7 @@ def test_a_folder_and_dataframes_give_the_same_offers_and_a_new_day_can_be_dropp
     given = {key: tables[key] for key in ("forecast", "actual")}
     given["offers"] = {seller: tables[f"offers/{seller}"] for seller in days.offers}
     assert_same(rgd.fit(case, given | {"settings": {"fees": days.fees}}).case, found.case)
-    assert "only its forecast" in found.remarks[-1] and "No fee" not in said(found)
+    assert "only the forecast" in found.remarks[-1] and "No fee" not in said(found)
 
     folder = tmp_path / "fitted"
     rgd.write_case(found.case, folder)
@@ -214,7 +214,7 @@ def test_a_folder_and_dataframes_give_the_same_offers_and_a_new_day_can_be_dropp
     again = rgd.fit(new, replace(days[:50], fees={}))
     assert_allclose(again.case.offers.prediction[:, 1], days.offers["good"][-1, :, 0], atol=1e-4)
     assert again.case.offers.fee[:3].tolist() == [10, 30, 40]
-    assert "only its forecast" not in said(again) and "No fee" not in said(again)
+    assert "only the forecast" not in said(again) and "No fee" not in said(again)
 
 
 def test_the_cases_day_is_found_in_the_history_and_a_gap_withdraws_the_offer():

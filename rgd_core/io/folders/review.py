@@ -1,7 +1,7 @@
 """What `rgd check` says about a valid case: its size, and what may surprise its author."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, compress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from rgd_core import uncertainty
 from rgd_core.arrays import Bools, summed
 from rgd_core.data.case import Case
-from rgd_core.data.offers import stated_predictions
 from rgd_core.errors import some, sorted_notes
 from rgd_core.first_stage.generators import widest_schedule_bounds
+from rgd_core.uncertainty.purchase import lacking_predictions
 
 _POWER_ROUNDING = 1e-9  # in MW, and as a share of larger figures
 _STEEP_VARIANCE = (
@@ -29,7 +29,7 @@ def summary(case: Case) -> dict[str, Any]:
         _outage_warnings(case),
         _fleet_warnings(case),
         _agent_warnings(case),
-        _offer_warnings(case),
+        lacking_predictions(case),
         _balance_warnings(case),
     )
     return {
@@ -148,23 +148,6 @@ def _agent_warnings(case: Case) -> Iterator[str]:
         yield (
             f"A period with almost no variance sets the price of {_named(agents.names, steep)}, "
             "since the payment grows as 1 / variance. A variance of 0 adds no payment."
-        )
-
-
-def _offer_warnings(case: Case) -> Iterator[str]:
-    """A fitted case holds the forecast in place of predictions that it does not have yet."""
-    offers = case.offers
-    if offers is None:
-        return
-    forecast = case.agents.forecast
-    stated = stated_predictions(offers, case.bundles, forecast)
-    only_forecast = (stated == forecast[:, offers.agent]).all(axis=0)
-    only_forecast &= (offers.accuracy > 0) & (offers.withdrawn == 0)
-    if only_forecast.any():
-        sellers = some(list(dict.fromkeys(compress(offers.seller, only_forecast))))
-        yield (
-            f"A prediction of {sellers} is only the forecast, so buying it narrows the interval "
-            "without moving it. Put the day's predictions in offers/SELLER.csv."
         )
 
 

@@ -14,6 +14,7 @@ from rgd_core.io.folders.validation import validate
 from rgd_core.uncertainty import half_width, payment
 from tests.oracle_offers import with_random_levels, with_random_offers
 from tests.random_cases import random_case
+from tests.support import rgd_here
 
 SERIES = "period,a1,a2\n1,{},{}\n2,70,80\n"
 OFFERS = "seller,agent,fee,accuracy\nx,a1,10,0.5\ny,a1,20,0.75\nx+y,a1,30,0.8\nx,a2,5,0.1\n"
@@ -139,10 +140,12 @@ def test_correlations_that_no_errors_have_are_refused():
         validate(case)
 
 
-def test_check_warns_of_a_prediction_that_is_only_the_forecast(folder):
+def test_check_and_solve_warn_of_a_prediction_that_is_only_the_forecast(folder):
     assert "only the forecast" not in str(summary(load_case(folder))["warnings"])
     (folder / "offers" / "x.csv").write_text(FILES["forecast.csv"])
     assert "A prediction of x is only the forecast" in str(summary(load_case(folder))["warnings"])
+    assert "warning: A prediction of x is only the" in rgd_here("solve", folder).stderr
+    assert "A prediction" not in rgd_here("solve", folder, "--set", "without=foresight").stderr
 
 
 def test_overrides(folder):
