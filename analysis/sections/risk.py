@@ -14,6 +14,7 @@ from rgd.analysis.figures.panels import MOST_CURVES, in_parts
 from rgd.analysis.render.document import Block, Column, Plot, Record, ReportTable, Section
 from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import METHOD, seeds_intro
+from rgd.analysis.sections.equal_risk import EqualRisk
 from rgd.analysis.sections.featured import MOST_FEATURED
 from rgd.analysis.sections.looks import method_looks
 from rgd.analysis.sections.verdicts import (
@@ -67,12 +68,16 @@ def sections(joined: Joined) -> Iterator[Section]:
             f"On {case}, with {design} and shortfall at {price} $/MWh, {_on_cost(points_by_cost)}"
             f"{_on_risk(points_by_cost)}"
         ]
+        blocks: list[Block] = [*_figures(points, design, method_looks(joined))]
+        if _have_same_outcomes(points):
+            equal_risk = EqualRisk(grouped((p.test for p in points), lambda test: test.method))
+            findings = [*equal_risk.findings(), *findings]
+            blocks += equal_risk.tables()
         if order == MOST_FEATURED < len(studies):
             findings.append(
                 f"These are {MOST_FEATURED} of the {len(studies):,} studies of cost and risk; "
                 "evaluations.csv has them all."
             )
-        blocks: list[Block] = [*_figures(points, design, method_looks(joined))]
         blocks.append(_table(points, points_by_cost[0]))
         intro = seeds_intro(point.test for point in points).strip()
         yield Section(f"Cost and risk on {case}", blocks, findings, intro=intro)
@@ -92,6 +97,12 @@ def _studies(joined: Joined) -> Iterator[_RiskStudy]:
         for design, points in grouped(tested, lambda point: _design(point.test)).items():
             if len({point.delta for point in points}) > 1:
                 yield _RiskStudy(sweep.case, design, points)
+
+
+def _have_same_outcomes(points: list[RiskPoint]) -> bool:
+    """Trials do. Other draws narrow with what is bought at each δ, so their risks are not alike."""
+    rows = [point.test.evaluation for point in points]
+    return len({row.seed for row in rows}) == 1 and not any(row.has_foresight for row in rows)
 
 
 def _design(test: Test) -> str:
