@@ -191,7 +191,7 @@ class Model(Lp):
         )
 
     def solve_whole(self, columns: Ints, seconds: float, gap: float) -> LpResult | None:
-        """`solve` with some columns integer, on a copy. This model stays an LP, with its basis."""
+        """`solve` with some columns integer, on a copy. Its bound and its None prove nothing."""
         copy = Model(self._solver)
         copy.load(self._contents())
         copy.set_integer(self._columns.position[columns].astype(np.int64))

@@ -13,7 +13,7 @@ from scipy import stats
 
 import rgd
 from rgd_core.baselines.chance.margins import Errors, deviations
-from rgd_core.baselines.chance.method import OuterApproximation
+from rgd_core.baselines.chance.search import Search
 from rgd_core.ccg.problem import PEAK
 from rgd_core.evaluation import Sampling, draw
 from rgd_core.runtime.run import Run
@@ -88,10 +88,11 @@ def test_it_equals_the_cones_written_out(kind, seed):
 
 def passed_limits(case, z, power):
     """[S, T, limits] Which sides of which limits the optimal rule passes, at powers [S, T, I]."""
-    program = OuterApproximation(case, z, run := Run(gap=1e-6))
-    assert program.converge(relaxed=True)
-    problem = program.program.problem
-    planned, participation, own = program.program.rule.read(program.program.model.solve().x)
+    search = Search(case, z, run := Run(gap=1e-6))
+    assert search.relax()
+    program = search.program
+    problem = program.problem
+    planned, participation, own = program.rule.read(program.model.solve().x)
     columns = problem.lp.columns
     planned = columns.by_block(case, planned * problem.column_power)
     agents, units, grid = case.agents, case.generators, case.network
@@ -199,6 +200,21 @@ def test_what_is_in_the_way_is_named():
     assert "margins of 3 standard deviations" in found.message and "of line l" in found.message
     found = rgd.solve(replace(case, demand=20 * case.demand), method="chance")
     assert found.status == "infeasible" and found.causes
+
+
+def test_a_commitment_is_proven_by_the_tree_alone_or_not_called_optimal(monkeypatch):
+    case = rgd.load_case(DATA / "fleet-commit")
+    proven = rgd.solve(case, method="chance", gap=1e-6)
+    assert proven.status == "optimal"
+    with monkeypatch.context() as patch:
+        patch.setattr("rgd_core.baselines.chance.search.TREE_ROWS", 0)
+        found = rgd.solve(case, method="chance", gap=1e-6)
+    assert found.status == "uncertified" and "the MILP solver's own is 0.00%" in found.message
+    assert found.lower_bound < 0.999 * proven.lower_bound
+    monkeypatch.setattr(Search, "try_commitments", lambda *_: None)
+    alone = rgd.solve(case, method="chance", gap=1e-6)
+    assert alone.status == "optimal"
+    assert alone.total_cost == pytest.approx(proven.total_cost, rel=2e-6)
 
 
 def test_it_rolls():
