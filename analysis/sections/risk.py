@@ -1,6 +1,6 @@
 """Mean cost against the risk of a shortfall, for every method along δ."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -88,21 +88,30 @@ def _studies(joined: Joined) -> Iterator[_RiskStudy]:
     for sweep in find_sweeps(joined):
         if sweep.key not in (PROBABILITIES, "delta"):
             continue
-        tested = [
-            RiskPoint(delta, test)
+        tested = {
+            _identity(test): RiskPoint(delta, test)
             for curve in sweep.curves.values()
             for delta, trial in curve.items()
             for test in tests_of.get(trial, ())
-        ]
-        for design, points in grouped(tested, lambda point: _design(point.test)).items():
+        }
+        for design, points in grouped(tested.values(), lambda point: _design(point.test)).items():
             if len({point.delta for point in points}) > 1:
                 yield _RiskStudy(sweep.case, design, points)
+
+
+def _identity(test: Test) -> Hashable:
+    """Several tables may hold the same trials of one solve, since each adds buying nothing."""
+    row = test.evaluation
+    if row.has_foresight or row.distribution == "history":
+        return test
+    return test.trial, row.seed, _design(test)
 
 
 def _have_same_outcomes(points: list[RiskPoint]) -> bool:
     """Trials do. Other draws narrow with what is bought at each δ, so their risks are not alike."""
     rows = [point.test.evaluation for point in points]
-    return len({row.seed for row in rows}) == 1 and not any(row.has_foresight for row in rows)
+    is_one_sample = len({row.seed for row in rows}) == 1
+    return is_one_sample and not any(row.has_foresight for row in rows)
 
 
 def _design(test: Test) -> str:

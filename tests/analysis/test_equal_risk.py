@@ -66,10 +66,10 @@ def test_intervals_cover_the_true_difference(risk, monkeypatch):
 
 
 def test_the_report_compares_only_what_shares_a_risk(tmp_path):
-    trials = 'case = "bus5"\ntrials = { scenarios = 300 }\n'
+    trials = 'case = "bus5"\ntrials = { scenarios = 300, chunk = 300 }\n'
     job = write_job(
         tmp_path,
-        f'{trials}method = "deterministic"\nset = {{ delta = [0.3, 0.6], xi = 0.6 }}',
+        f'{trials}method = "deterministic"\nset = {{ delta = [0.3, 0.8], xi = 0.6 }}',
         f'{trials}method = "chance"\noptions = {{ distribution_free = 1 }}\n'
         "set = { delta = [0.8, 0.92], xi = 0.6 }",
     )
@@ -77,6 +77,7 @@ def test_the_report_compares_only_what_shares_a_risk(tmp_path):
     report = Contents(tmp_path / "out" / "results.h5")
     rows = report.tables["equal-risk"].rows
     assert {row["method"].split()[0] for row in rows} == {"no-purchase", "chance"}
+    assert len(report.tables["risk"].rows) == 2 + 2 + 3  # no-purchase at 0.8 is in both tables
     bought_nothing, chance = (row for row in rows if row["risk"] == 0.05)
     excess = chance["less_first"]
     assert excess.mean == pytest.approx(chance["mean_cost"].mean - bought_nothing["mean_cost"].mean)
