@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from rgd.analysis.render.canvas import NARROW, Canvas, Dollars
 from rgd.analysis.render.document import Plot
-from rgd.analysis.render.style import DASHES, Look, series
+from rgd.analysis.render.style import DASHES, GREY, Look, series
 from rgd.analysis.statistics import Estimate, Share
 from rgd.analysis.text import setting
 from rgd_core.arrays import Floats
@@ -17,7 +17,8 @@ SHOWN_QUANTILE = 0.995  # of the costs: a few shortfalls would squeeze the rest 
 LEAST_PADDING = 1e-6  # of a cost, or in $, so that equal costs still have an axis
 FEWEST_BINS, MOST_BINS = 12, 140
 THINNING = 0.7  # of each method's line against the one before, so that equal costs all show
-MARK_SIZE = (0.07, 0.04)  # of a panel's width and height, which the label of a δ takes
+MARK_SIZE = (0.1, 0.04)  # of a panel's width and height, which the label of a δ takes
+MARK_SPACING = 6  # points, by which a label stands above each other that is in its way
 
 MethodCost = tuple[str, Floats]  # a method's name, and its costs in $, of all its seeds
 
@@ -140,14 +141,32 @@ def risk(curves: Sequence[RiskCurve], looks: Mapping[str, Look], design: str) ->
     return Plot("risk", "Mean cost against the risk of a shortfall, along δ", note, canvas)
 
 
+def at_equal_risk(
+    reference: str, excess: Mapping[str, Mapping[float, Estimate]], looks: Mapping[str, Look]
+) -> Plot:
+    """Each method's mean cost less that of a reference, by the share of days with a shortfall."""
+    canvas = Canvas(height=2.0)
+    axes = canvas.panel("Days with a shortfall (%)", Dollars("Extra mean cost"), "")
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    for method, by_risk in excess.items():
+        risks = [100 * risk for risk in by_risk]
+        costs, limits = _with_limits(list(by_risk.values()))
+        canvas.line(axes, risks, costs, method, **looks[method])
+        canvas.ranges(axes, risks, limits, looks[method]["color"])
+    axes.set_xlim(left=0)
+    note = f"Above 0, a method costs more than {reference}. Bars are 95% confidence intervals."
+    return Plot("equal-risk", "The methods' mean costs at equal risk", note, canvas)
+
+
 def _mark_starts(axes: Axes, starts: list[tuple[str, tuple[float, float], str]]) -> None:
     """Write each text at its point, in its colour. Lines that start together share one."""
     size = np.multiply(MARK_SIZE, [np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())])
     written: list[tuple[str, tuple[float, float]]] = []
     for text, point, colour in starts:
-        alike = (other for other_text, other in written if other_text == text)
-        if not any((np.abs(np.subtract(point, other)) < size).all() for other in alike):
-            axes.annotate(text, point, (4, 2), textcoords="offset points", color=colour, size=6)
+        near = [mark for mark, other in written if (np.abs(np.subtract(point, other)) < size).all()]
+        if text not in near:
+            offset = 4, 2 + MARK_SPACING * len(near)
+            axes.annotate(text, point, offset, textcoords="offset points", color=colour, size=6)
             written.append((text, point))
 
 

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 from rgd.analysis.data.equal_risk import FEWEST_DAYS, CostCurve, Setting
 from rgd.analysis.data.tests import Test
-from rgd.analysis.render.document import Column, Record, ReportTable
+from rgd.analysis.figures import sampled
+from rgd.analysis.figures.panels import MOST_CURVES, in_parts
+from rgd.analysis.render.document import Block, Column, Record, ReportTable
+from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import METHOD
 from rgd.analysis.sections.verdicts import beside, in_dollars, interval
 from rgd.analysis.statistics import ABSENT, Estimate
@@ -94,10 +97,21 @@ class EqualRisk:
                 text += "no risk with another method."
         return [text]
 
-    def tables(self) -> list[ReportTable]:
-        """One, if any two methods reach the same risk."""
+    def blocks(self, looks: Mapping[str, Look]) -> Iterator[Block]:
+        """A figure and a table, if any two methods reach the same risk."""
         compared = [m for m in self._curves if any(m in level.cost for level in self._levels)]
-        references = dict(zip(DIFFERENCES, compared, strict=False))
+        if not compared:
+            return
+        excess: dict[str, dict[float, Estimate]] = {}
+        for level in self._levels:
+            for method, others in level.excess.items():
+                if others.get(compared[0], ABSENT).has_interval:
+                    excess.setdefault(method, {})[level.risk] = others[compared[0]]
+        for part in in_parts(list(excess), MOST_CURVES) if excess else ():
+            yield sampled.at_equal_risk(compared[0], {m: excess[m] for m in part}, looks)
+        yield self._table(dict(zip(DIFFERENCES, compared, strict=False)))
+
+    def _table(self, references: Mapping[str, str]) -> ReportTable:
         columns = [
             Column("Days short", "risk", percent),
             METHOD,
@@ -118,4 +132,4 @@ class EqualRisk:
             "each for one figure. They come from resampling the trials, and so allow for the "
             "error in the measured risks."
         )
-        return [ReportTable("equal-risk", "At equal risk", note, columns, rows)] if rows else []
+        return ReportTable("equal-risk", "At equal risk", note, columns, rows)

@@ -61,6 +61,7 @@ class _RiskStudy(NamedTuple):
 def sections(joined: Joined) -> Iterator[Section]:
     """For a sweep of δ whose decisions are tested out of sample."""
     studies = list(_studies(joined))
+    by_variant = method_looks(joined)
     for order, (case, design, points) in enumerate(studies[:MOST_FEATURED], 1):
         points_by_cost = sorted(points, key=lambda point: point.test.mean.mean)
         price = setting(points[0].test.trial.shortfall_price)
@@ -68,11 +69,12 @@ def sections(joined: Joined) -> Iterator[Section]:
             f"On {case}, with {design} and shortfall at {price} $/MWh, {_on_cost(points_by_cost)}"
             f"{_on_risk(points_by_cost)}"
         ]
-        blocks: list[Block] = [*_figures(points, design, method_looks(joined))]
+        looks = {point.test.method: by_variant[point.test.trial.variant] for point in points}
+        blocks: list[Block] = [*_figures(points, design, looks)]
         if _have_same_outcomes(points):
             equal_risk = EqualRisk(grouped((p.test for p in points), lambda test: test.method))
             findings = [*equal_risk.findings(), *findings]
-            blocks += equal_risk.tables()
+            blocks += equal_risk.blocks(looks)
         if order == MOST_FEATURED < len(studies):
             findings.append(
                 f"These are {MOST_FEATURED} of the {len(studies):,} studies of cost and risk; "
@@ -166,9 +168,8 @@ def _figures(points: list[RiskPoint], design: str, looks: Mapping[str, Look]) ->
         )
         for method, line in by_method
     ]
-    labelled = {method: looks[line[0].test.trial.variant] for method, line in by_method}
     for part in in_parts(curves, MOST_CURVES):
-        yield sampled.risk(part, labelled, design)
+        yield sampled.risk(part, looks, design)
 
 
 def _table(points: list[RiskPoint], first: RiskPoint) -> ReportTable:

@@ -29,7 +29,7 @@ from rgd_core.second_stage.redispatch import Rows
 
 MEAN_EXCESS = 1 / math.sqrt(2 * math.pi)  # the mean of max(ξ, 0), for a standard Gaussian
 # So many farms, those of the most variance, can be curtailed alone. Each adds a column for every
-# generator and period. On RTS-GMLC that saves up to 3% of the mean cost.
+# generator and period, so more would make a large grid slow.
 FARMS_APART = 8
 
 
