@@ -9,6 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rgd
+from rgd.harness.instances.chain import ChainInstance
+from rgd.harness.store.cases import by_path
+from rgd.harness.store.chains import build_horizon, split_horizon
 from rgd_core.data.offers import Bundles, Offers
 from rgd_core.data.periods import during
 from rgd_core.io import write_case
@@ -97,6 +100,9 @@ def test_days_may_differ_in_their_offers():
     assert [window.to_dict()["offer"].get("wind1") for window in rolled.windows] == expected
     assert rolled.to_dict()["offer"]["wind1"][::2] == expected
     assert rolled.payment.tolist() == [2 * (14 + 14 + 20 + 14), 0]
+    stored = ChainInstance(build_horizon(by_path(*split_horizon(rolled.horizon)[1:])))
+    again = stored.unpack(stored.pack(rolled, resumed=False), "mapping", "highs", GAP)
+    assert again.to_dict()["offer"] == rolled.to_dict()["offer"] and again.costs == rolled.costs
 
     def told(window):
         case = rolled.windows[window].solution.case
