@@ -6,7 +6,7 @@ BIN := .venv/bin
 PANDAPOWER := .venv/pandapower
 INSTALL := PYTHONWARNINGS="ignore:Editable installation" $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: install run test lint docs bench oldest clean
+.PHONY: install run test lint docs bench best-known oldest clean
 
 install: .venv/installed
 
@@ -42,6 +42,10 @@ docs: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+best-known: .venv/installed-dev
+	RGD_BEST_KNOWN= $(BIN)/rgd run library-all --out results/library-all --ranks $(RANKS)
+	RGD_BEST_KNOWN= $(BIN)/rgd library --update results/library-all --anew
 
 oldest: install
 	$(BIN)/python scripts/check_versions.py

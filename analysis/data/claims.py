@@ -1,8 +1,9 @@
 """Claims about one problem, set against each other.
 
 An audit confirms a decision and its cost. It cannot confirm a lower bound or a claim of
-infeasibility, but a decision that has passed its audit can refute them. This module needs no
-NumPy, so that `rgd status` stays light.
+infeasibility, but a decision that has passed its audit can refute them. So can the library's
+best known cost, and its bound refutes a cost. This module needs no NumPy, so that `rgd status`
+stays light.
 """
 
 import math
@@ -42,12 +43,38 @@ def claimed_floor(row: SolveColumns) -> float:
 
 def crosses(claim: SolveColumns, decision: SolveColumns) -> bool:
     """Whether one solve's floor is above another's cost, by more than their precision."""
-    cost = number_in(decision, "total_cost")
-    gaps = [number_in(row, "absolute_gap") for row in (claim, decision)]
+    return _is_above(claimed_floor(claim), number_in(decision, "total_cost"), claim, decision)
+
+
+def _is_above(figure: float, cost: float, *solves: SolveColumns) -> bool:
+    """By more than the precision of those solves. NaN is above nothing, and nothing is above it."""
+    gaps = [number_in(row, "absolute_gap") for row in solves]
     # An older file has no absolute gap. The precision of a cost of $1 stands for it.
     absolute = max(filter(math.isfinite, gaps), default=RELATIVE_PRECISION)
     precision = RELATIVE_PRECISION * max(abs(cost), LEAST_COST) + absolute
-    return claimed_floor(claim) > cost + PRECISIONS * precision
+    return figure > cost + PRECISIONS * precision
+
+
+def is_whole_problem(row: SolveColumns) -> bool:
+    """Whether a solve is robust and may buy, as those are that the library's figures are about."""
+    return bool(row.get("robust", True)) and buys(row["method"])
+
+
+def improves_cost(row: SolveColumns) -> bool:
+    """Whether a solve of a library's instance has an audited cost below the best known."""
+    if not (row.get("instance") and is_whole_problem(row) and is_evidence(row)):
+        return False
+    known = number_in(row, "library_cost")
+    return math.isnan(known) or _is_above(known, row["total_cost"], row)
+
+
+def improves_bound(row: SolveColumns) -> bool:
+    """Whether it has a lower bound above the best known, which nothing refutes."""
+    bound = number_in(row, "lower_bound")
+    if not (row.get("instance") and is_whole_problem(row) and stands(row) and math.isfinite(bound)):
+        return False
+    known = number_in(row, "library_bound")
+    return math.isnan(known) or _is_above(bound, known, row)
 
 
 def covers(claim: SolveColumns, decision: SolveColumns) -> bool:
@@ -64,7 +91,7 @@ def covers(claim: SolveColumns, decision: SolveColumns) -> bool:
 
 
 def refutations(rows: Sequence[SolveColumns]) -> dict[int, str]:
-    """The claims that an audited decision refutes.
+    """The claims that the library's figures refute, or an audited decision.
 
     Parameters
     ----------
@@ -77,18 +104,22 @@ def refutations(rows: Sequence[SolveColumns]) -> dict[int, str]:
         Why each refuted solve is false, by its place in `rows`. One that has failed already is
         left out.
     """
+    messages = {
+        place: message
+        for place, row in enumerate(rows)
+        if stands(row) and (message := _against_library(row))
+    }
+    standing = {k: row for k, row in enumerate(rows) if stands(row) and k not in messages}
     cheapest: dict[tuple[str, bool], SolveColumns] = {}
-    audited = [row for row in rows if is_evidence(row) and row.get("robust", True)]
+    audited = [row for row in standing.values() if is_evidence(row) and row.get("robust", True)]
     for row in sorted(audited, key=lambda row: (row["total_cost"], row["method"])):
         cheapest.setdefault((row["case_id"], buys(row["method"])), row)
-    messages = {}
-    for place, row in enumerate(rows):
-        if not stands(row):
-            continue
+    for place, row in standing.items():
         for buying in (True, False):
             evidence = cheapest.get((row["case_id"], buying))
             if evidence and covers(row, evidence) and crosses(row, evidence):
-                messages[place] = _message(row, evidence)
+                source = f"an audited decision of {evidence['method']}"
+                messages[place] = _message(row, source, evidence["total_cost"])
                 break
     return messages
 
@@ -98,10 +129,22 @@ def is_evidence(row: SolveColumns) -> bool:
     return row.get("audit") == "passed" and math.isfinite(number_in(row, "total_cost"))
 
 
-def _message(claim: SolveColumns, evidence: SolveColumns) -> str:
+def _against_library(row: SolveColumns) -> str | None:
+    if not (row.get("instance") and is_whole_problem(row)):
+        return None
+    known_cost = number_in(row, "library_cost")
+    if _is_above(claimed_floor(row), known_cost, row):
+        return _message(row, f"the library's best decision for {row['instance']}", known_cost)
+    known_bound = number_in(row, "library_bound")
+    if _is_above(known_bound, number_in(row, "total_cost"), row):
+        return (
+            f"{REFUTED}it claims a cost of {row['total_cost']:.10g}, but the library's lower bound "
+            f"for {row['instance']} is {known_bound:.10g}"
+        )
+    return None
+
+
+def _message(claim: SolveColumns, source: str, cost: float) -> str:
     floor = claimed_floor(claim)
     claimed = "infeasibility" if floor == math.inf else f"a lower bound of {floor:.10g}"
-    return (
-        f"{REFUTED}it claims {claimed}, but an audited decision of {evidence['method']} costs at "
-        f"most {evidence['total_cost']:.10g}"
-    )
+    return f"{REFUTED}it claims {claimed}, but {source} costs at most {cost:.10g}"

@@ -10,7 +10,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from rgd.analysis.data.claims import SolveColumns, is_evidence, number_in, refutations, stands
+from rgd.analysis.data.claims import (
+    SolveColumns,
+    is_evidence,
+    is_whole_problem,
+    number_in,
+    refutations,
+    stands,
+)
 from rgd.analysis.data.methods import buys
 from rgd_core.data.outcome import Progress, relative_gap
 
@@ -21,7 +28,7 @@ TARGET_ROUNDING = 1e-7
 class Quality(NamedTuple):
     """The columns of /index/solves that rate a solve. What is not known is NaN."""
 
-    best_cost: float  # of its problem's audited decisions
+    best_cost: float  # of its problem's audited decisions, and of the library's
     best_bound: float  # of the lower bounds on its problem that nothing refutes
     distance: float = math.nan  # (total_cost − best_bound) / |total_cost|
     first_decision_seconds: float = math.nan
@@ -59,6 +66,10 @@ def set_against_each_other(rows: Sequence[dict[str, Any]]) -> None:
 
 def _best_known(rows: Sequence[SolveColumns]) -> dict[Hashable, _Known]:
     known = {problem_of(row): _Known() for row in rows}
+    for row in filter(is_whole_problem, rows):
+        own = known[problem_of(row)]
+        own.cost = min(own.cost, number_in(row, "library_cost"))
+        own.bound = max(own.bound, number_in(row, "library_bound"))
     for row in filter(stands, rows):
         own = known[problem_of(row)]
         # An unknown number is NaN, which is never the greater.

@@ -110,6 +110,11 @@ class SolveRow:
     windows: int  # of a rolling horizon, or −1
     valuation: str  # as JSON, if its case is a version with less for sale: what it is solved for
     terms: str  # and what tells it from the other versions
+    instance: str  # of the library, that has the same data; or nothing
+    instance_digest: str
+    family: str
+    library_cost: float  # the best that was known of it when the run was planned
+    library_bound: float
 
     @property
     def is_rolled(self) -> bool:

@@ -7,6 +7,7 @@ from rgd.analysis.sections import (
     fleet,
     foresight,
     lemma3,
+    library,
     misses,
     out_of_sample,
     outcomes,
@@ -25,6 +26,7 @@ from rgd.analysis.sections import (
 
 SECTIONS = (
     outcomes.sections,
+    library.sections,
     sellers.sections,
     rolling.sections,
     dispatch.sections,

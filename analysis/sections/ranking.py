@@ -23,7 +23,8 @@ from rgd.analysis.statistics import ABSENT, Estimate, difference
 from rgd.analysis.text import count, listing, number, percent, setting
 
 
-def _ranked(ratings: list[Rating]) -> list[Rating]:
+def ranked(ratings: list[Rating]) -> list[Rating]:
+    """The first rank first."""
     return sorted(ratings, key=lambda rating: rating.score)
 
 
@@ -47,19 +48,20 @@ def _seed_deviation(rating: Rating) -> float:
     return round(math.sqrt(np.mean(variances)), 12) if variances else math.nan
 
 
-def _records(ratings: list[Rating]) -> Iterator[dict[str, Any]]:
-    ranked = _ranked(ratings)
-    first = ranked[0]
+def rank_records(ratings: list[Rating]) -> Iterator[dict[str, Any]]:
+    """A row for each method of a contest, in the order of the ranks."""
+    in_order = ranked(ratings)
+    first = in_order[0]
     names = listing((rating.trials[0].variant for rating in ratings), MOST_NAMED_METHODS)
     ranks: dict[tuple[float, float], int] = {}
-    for place, rating in enumerate(ranked, 1):
+    for place, rating in enumerate(in_order, 1):
         results = rating.results
         timings = rating.timings
         behind = difference(rating.beyond_target, first.beyond_target)
         later = difference(rating.primal_integrals, first.primal_integrals)
         yield {
             "among": f"On {_problems(rating)}: {names}",
-            "rank": ranks.setdefault(rating.score, place) if len(ranked) > 1 else None,
+            "rank": ranks.setdefault(rating.score, place) if len(in_order) > 1 else None,
             "method": rating.trials[0].variant,
             "problems": len(rating.trials),
             "solves": len(results.weights),
@@ -78,7 +80,7 @@ def _records(ratings: list[Rating]) -> Iterator[dict[str, Any]]:
         }
 
 
-def _shown(record: dict[str, Any]) -> dict[str, Any]:
+def shown(record: dict[str, Any]) -> dict[str, Any]:
     """A time that is nothing but the charge is no measurement."""
     row = record | {"method": record["method"] + record["time_marks"]}
     row["first"] = number(record["first_decision_seconds"]) if record["decided_share"] else "never"
@@ -106,8 +108,8 @@ def caveats(rated: list[list[Rating]]) -> str:
 
 def tables(rated: list[list[Rating]]) -> Iterator[ReportTable]:
     """The ranks and the paired differences, with a block of rows for each contest."""
-    records = [record for ratings in rated for record in _records(ratings)]
-    rows = [_shown(record) for record in records]
+    records = [record for ratings in rated for record in rank_records(ratings)]
+    rows = [shown(record) for record in records]
     trials = [trial for ratings in rated for rating in ratings for trial in rating.trials]
     rank = Column("Rank", "rank", setting)
     columns = [
@@ -157,15 +159,15 @@ def tables(rated: list[list[Rating]]) -> Iterator[ReportTable]:
 
 def finding(ratings: list[Rating]) -> str:
     """Each method's distance in the order of the ranks, and what is settled against the first."""
-    first, *others = ranked = _ranked(ratings)
-    names = {rating: timed_name(rating.trials[0]) for rating in ranked}
-    distances = [f"{percent(_mean_distance(rating))} for {names[rating]}" for rating in ranked]
+    first, *others = in_order = ranked(ratings)
+    names = {rating: timed_name(rating.trials[0]) for rating in in_order}
+    distances = [f"{percent(_mean_distance(rating))} for {names[rating]}" for rating in in_order]
     reference = "bound" if any(each.is_bound for each in first.yardsticks) else "cost"
     text = (
         f"On {_problems(first)}, by rank, the mean distance to the best known {reference} is "
         f"{listing(distances, MOST_NAMED_METHODS)}."
     )
-    if not all(solve.decided for each in ranked for own in each.results.solves for solve in own):
+    if not all(solve.decided for each in in_order for own in each.results.solves for solve in own):
         text += " A solve with no decision counts as 100%."
     if len(first.trials) > 1:
         clauses = [f"{names[rating]} {_against(rating, first)}" for rating in others]

@@ -15,6 +15,7 @@ from rgd.harness.cli import (
     evaluating,
     fitting,
     importing,
+    library,
     rolling,
     scaling,
     solving,
@@ -66,6 +67,7 @@ app.command()(campaign.report)
 app.command()(campaign.compare)
 app.command()(campaign.bundle)
 app.add_typer(importing.app, name="import")
+app.command()(library.library)
 app.command()(cases.check)
 app.command()(cases.new)
 app.command()(cluster.doctor)

@@ -31,7 +31,9 @@ OutOption = Annotated[
 CasesOption = Annotated[
     list[str] | None,
     typer.Option(
-        "--case", metavar="CASE", help="Run the job's studies on this case instead. Repeatable."
+        "--case",
+        metavar="CASE",
+        help="Run the job's studies on this case or family instead. Repeatable.",
     ),
 ]
 HistoryOption = Annotated[

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 
 CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A case folder, or bus5, bus33, bus69 or bus123.")
+    str,
+    typer.Argument(metavar="CASE", help="A case folder, or a name from `rgd library`."),
 ]
 AgentsOption = Annotated[
     int | None, typer.Option("--agents", metavar="N", help="Keep the first N agents.")

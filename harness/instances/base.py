@@ -65,7 +65,7 @@ class Instance(ABC, Generic[Outcome]):
 
     @abstractmethod
     def methods(self, table: SolveTable) -> list[str]:
-        """The methods that a table runs on it. Raises InputError if one cannot take it."""
+        """The table's methods for its kind. Raises InputError if one cannot take it."""
 
     @staticmethod
     @abstractmethod
@@ -87,6 +87,10 @@ class Instance(ABC, Generic[Outcome]):
     @abstractmethod
     def case_to_test(self) -> Case:
         """What an out-of-sample test draws its scenarios for."""
+
+    def data_digest(self) -> str | None:
+        """By which the library knows its instances. None for a kind that it has none of."""
+        return None
 
     # Storing the instance
 

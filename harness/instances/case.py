@@ -32,6 +32,7 @@ from rgd_core.data.outcome import Status
 from rgd_core.data.quantities import used
 from rgd_core.general.solving import METHOD
 from rgd_core.io.decisions import as_decision, check_accuracy
+from rgd_core.io.library.digests import data_digest
 from rgd_core.solving.methods import Method, check_case, conclude, find_method
 from rgd_core.uncertainty import budgets, payment_scale
 
@@ -49,13 +50,14 @@ class CaseInstance(SolvedAtOnce[Solution]):
             yield SweepPoint(CaseInstance(case), overrides, history, day, usual_day)
 
     def methods(self, table: SolveTable) -> list[str]:
-        if METHOD in table.methods:
+        methods = [method for method in table.methods if method != METHOD]
+        if not methods:
             raise InputError(
                 f"method '{METHOD}' is for Pyomo models, and {self.case.name} is a case"
             )
-        for method in table.methods:
+        for method in methods:
             check_case(method, self.case)
-        return table.methods
+        return methods
 
     @staticmethod
     def code_of(method: str) -> str:
@@ -82,6 +84,9 @@ class CaseInstance(SolvedAtOnce[Solution]):
 
     def case_to_test(self) -> Case:
         return self.case
+
+    def data_digest(self) -> str:
+        return data_digest(self.case)
 
     def split(self) -> tuple[str, Fields, Record]:
         return split_case(self.case)

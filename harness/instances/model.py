@@ -21,6 +21,7 @@ from rgd_core.data.outcome import Status
 from rgd_core.general.model.form import Form
 from rgd_core.general.preparation import checked
 from rgd_core.general.solving import METHOD, Result, conclude, solve_form
+from rgd_core.io.library.digests import data_digest
 
 # The keys of a `[[solve]]` table that apply to a model.
 MODEL_KEYS = {"study", "case", "solver", "gap", "time_limit", "threads", "memory_limit"}
@@ -51,7 +52,7 @@ class ModelInstance(SolvedAtOnce[Result]):
     def sweep(self, section: JobSection, arguments: Fields) -> Iterator[SweepPoint]:
         table = section.table
         refused = table.model_fields_set - MODEL_KEYS
-        if table.method == [METHOD]:
+        if METHOD in table.method:
             refused -= {"method"}
         if refused:
             raise _not_for_models(min(refused))
@@ -76,6 +77,9 @@ class ModelInstance(SolvedAtOnce[Result]):
 
     def case_to_test(self) -> Case:
         raise _not_for_models("evaluate")
+
+    def data_digest(self) -> str:
+        return data_digest(self.form)
 
     def split(self) -> tuple[str, Fields, Record]:
         return split_model(self.form)

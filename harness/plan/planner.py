@@ -14,6 +14,7 @@ from rgd.harness.instances.base import Instance, SweepPoint
 from rgd.harness.instances.case import CaseInstance
 from rgd.harness.jobfile.reading import Job, JobSection, under
 from rgd.harness.jobfile.schema import Evaluate, SolveTable, Trials, points
+from rgd.harness.library.columns import LibraryColumns
 from rgd.harness.plan.methods import JobMethods
 from rgd.harness.plan.sources import TablePoint, section_points
 from rgd.harness.plan.valuations import Valuations, valuing_methods
@@ -122,6 +123,7 @@ class _Planner:
         self.solve_rows: dict[tuple[str | None, ...], Fields] = {}
         self.evaluation_rows: dict[tuple[str, str, str], Fields] = {}
         self._methods = methods
+        self._library = LibraryColumns()
 
     def add(self, index: int, section: JobSection) -> None:
         """Expand one table."""
@@ -135,10 +137,14 @@ class _Planner:
             for each in table_points:
                 days.setdefault(each.days, []).append(each.point)
         valuations: dict[str, Valuations] = {}
+        idle = set(table.method) if "method" in table.model_fields_set else set()
         for point, seed_columns, key in table_points:
             where: Fields = {"study": section.study, "table": index} | self._add_instance(point)
             valuation = valuations.setdefault(key, Valuations(section, days.get(key, [])))
             self._add_point(section, point, where | seed_columns, valuation)
+            idle -= set(point.instance.methods(table))
+        if idle and not section.cases_replaced:
+            raise InputError(f"method: '{min(idle)}' is for none of this table's cases or models")
         for source in table.case:
             if source.make:  # a bundle holds the cases, and shows how they were made
                 self._methods.keep_module(source.make.partition(":")[0])
@@ -191,7 +197,8 @@ class _Planner:
         self.cases.setdefault(case_id, keys)
         self.tables.setdefault(keys["tables"], tables)
         overrides = json.dumps(point.overrides, ensure_ascii=False, default=str)
-        return {"case_id": case_id, "overrides": overrides} | point.instance.columns()
+        known = self._library.of(point.instance.data_digest())
+        return {"case_id": case_id, "overrides": overrides} | point.instance.columns() | known
 
     def _add_solve(
         self,

@@ -18,8 +18,10 @@ from rgd.harness.store.code import users_code
 from rgd.harness.store.records import Fields, digest
 from rgd_core import InputError, load_case
 from rgd_core.errors import suggestion
-from rgd_core.io.folders.folder import BUILT_IN
+from rgd_core.io.folders.folder import find_settings
 from rgd_core.io.folders.settings import READING_KEYS
+from rgd_core.io.library.building import build_case, build_model
+from rgd_core.io.library.recipes import hint, select
 from rgd_core.runtime.guards import copies_ended
 
 
@@ -57,14 +59,18 @@ def _days(make: str | None, arguments: Fields, point: SweepPoint, table: SolveTa
 
 def _made(source: CaseSource, section: JobSection) -> Iterator[tuple[Fields, SweepPoint]]:
     """Each version of each instance of one source, with the arguments that made it."""
-    for arguments in points([source.arguments]):
-        with under("case"):
-            if source.make:
-                instance = _make(source.make, arguments, section.folder)
-            else:
-                instance = _load(arguments["name"], section)
-        for point in instance.sweep(section, arguments):
+    for arguments, instance in _instances(source, section):
+        for point in instance.sweep(section, arguments if source.make else {}):
             yield arguments, point
+
+
+def _instances(source: CaseSource, section: JobSection) -> Iterator[tuple[Fields, Instance[Any]]]:
+    with under("case"):
+        for arguments in points([source.arguments]):
+            if source.make:
+                yield arguments, _make(source.make, arguments, section.folder)
+            else:
+                yield from _named(arguments["name"], section)
 
 
 def _seed_columns(
@@ -111,22 +117,22 @@ def _check_keys(table: SolveTable) -> None:
             raise InputError(f"set: a job cannot change '{min(reading)}'; edit case.toml")
 
 
-def _load(name: str, section: JobSection) -> Instance[Any]:
-    """A case by its name. One from the command line is found from the working directory."""
-    place = name if section.cases_replaced else _locate(name, section.folder)
-    return CaseInstance(load_case(place, unfitted=bool(section.table.fit)))
+def _named(name: str, section: JobSection) -> Iterator[tuple[Fields, Instance[Any]]]:
+    """A case folder, or else each instance of the library that the name selects.
 
-
-def _locate(name: str, folder: Path) -> Path:
-    """A case as a job names it. The working directory plays no part."""
-    path = beside(folder, name) if name else None
-    if path:
-        return path
-    known = sorted(path.parent.name for path in BUILT_IN.glob("*/case.toml"))
-    if name not in known:
-        hint = suggestion(name, known)
-        raise InputError(f"'{name}' is neither in {folder.resolve()} nor built in; {hint}")
-    return BUILT_IN / name
+    A folder from the command line is found from the working directory, and a job's from the job.
+    """
+    place = name if section.cases_replaced else name and beside(section.folder, name)
+    selected = [] if place and find_settings(place) else select(name)
+    for recipe in selected:
+        made = build_case(recipe) if recipe.kind == "case" else build_model(recipe)
+        yield {"name": recipe.name}, instance_from(made, recipe.make)
+    if selected:
+        return
+    if not place:
+        where = section.folder.resolve()
+        raise InputError(f"'{name}' is neither in {where} nor built in; {hint(name)}")
+    yield {"name": name}, CaseInstance(load_case(place, unfitted=bool(section.table.fit)))
 
 
 def _make(name: str, arguments: Fields, folder: Path) -> Instance[Any]:

@@ -35,7 +35,8 @@ TABLES = {
         in_space_budget_share:f in_time_budget_share:f first_stage:i second_stage:i uncertain:i
         seed:i code absolute_gap:f case_seed:i case_group best_cost:f best_bound:f distance:f
         first_decision_seconds:f target_seconds:f primal_integral:f windows:i step_hours:f
-        look_ahead_hours:f valuation terms
+        look_ahead_hours:f valuation terms instance instance_digest family library_cost:f
+        library_bound:f
     """),
     "evaluations": _columns("""
         case method distribution multiple:f scenarios:i mean_cost:f mean_cost_low:f

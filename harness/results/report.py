@@ -13,9 +13,10 @@ import h5py
 
 from rgd.analysis import compare as analysis
 from rgd.analysis.data.campaign import Campaign
-from rgd.analysis.data.claims import REFUTED
+from rgd.analysis.data.claims import REFUTED, improves_bound, improves_cost
 from rgd.analysis.data.results import FORMAT, open_campaigns
 from rgd.analysis.data.selection import EVERYTHING, Selection
+from rgd.analysis.text import listing
 from rgd.harness.console import say
 from rgd.harness.execution.progress import abridged
 from rgd.harness.results.assembly import assemble
@@ -31,7 +32,7 @@ class WrittenReport(NamedTuple):
     """What `report` has written, and found."""
 
     page: Path
-    refuted: int  # solves whose claims another's audited decision refutes
+    refuted: int  # solves whose claims the library refutes, or another's audited decision
 
 
 def report(
@@ -53,7 +54,7 @@ def report(
     homes = {(run.parent if run.is_file() else run).resolve() for run in runs}
     with results_files(runs, rebuild=True) as files, open_campaigns(files, apart=True) as campaigns:
         refuted = _refuted(campaigns)
-        for line in abridged(refuted):
+        for line in [*abridged(refuted), *_new_bests(campaigns)]:
             say(line)
         page = write_report(files, out, helpers, selection, campaigns)
         if (len(runs) > 1 or runs != list(sources)) and out.resolve() not in homes:
@@ -83,6 +84,13 @@ def _refuted(campaigns: Sequence[Campaign]) -> list[str]:
             if solve.audit_message.startswith(REFUTED)
         ]
     return lines
+
+
+def _new_bests(campaigns: Sequence[Campaign]) -> Iterator[str]:
+    solves = [solve for campaign in campaigns for solve in campaign.solves if solve.instance]
+    for what, improves in (("cost", improves_cost), ("bound", improves_bound)):
+        if names := {solve.instance: None for solve in solves if improves(vars(solve))}:
+            yield f"New best {what} for {listing(names)}; see `rgd library --update`."
 
 
 def _load_report() -> None:

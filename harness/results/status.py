@@ -164,7 +164,8 @@ def _survey(store: Store, plan: Plan) -> tuple[list[Entry], list[str]]:
     ledger = Ledger(store)
     entries = {entry.task.id: _in_brief(entry) for entry in map(ledger.look, plan.tasks)}
     solves = [e for e in entries.values() if e.state == "done" and isinstance(e.task, Solve)]
-    claims = [e.fields | {"case_id": e.task.case_id, "method": e.task.method} for e in solves]
+    planned = {row["id"]: row for row in plan.solves}
+    claims = [planned[entry.task.id] | entry.fields for entry in solves]
     for place, message in refutations(claims).items():
         refuted = solves[place]
         record = refuted.record.updated(audit="failed", audit_message=message)

@@ -22,6 +22,7 @@ from .core import solve as solve
 from .core import value as value
 from .core import verify as verify
 from .core import write_case as write_case
+from .harness.library.listing import library as library
 from .harness.results.solution import write_solution as write_solution
 from .importers import matpower_case as matpower_case
 from .importers import pandapower_case as pandapower_case

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib.metadata import distributions
@@ -98,5 +99,9 @@ def select(selector: str) -> list[Recipe]:
 def hint(unknown: str) -> str:
     """What may be meant by a selector that fits nothing."""
     words = dict.fromkeys(word for recipe in recipes().values() for word in recipe.words)
-    near = suggestion(unknown, [*recipes(), *words])
-    return near if near.startswith("did you mean") else "`rgd library` lists the instances"
+    known = [*recipes(), *words]
+    with_as_many_parts = [name for name in known if name.count("-") == unknown.count("-")]
+    for names in (with_as_many_parts, known):
+        if get_close_matches(unknown.lower(), names):
+            return suggestion(unknown, names)
+    return "`rgd library` lists the instances"
