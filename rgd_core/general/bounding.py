@@ -84,6 +84,8 @@ class UpperBounding:
         def offer_each(bounds: Iterable[float]) -> None:
             for bound in bounds:
                 offer(subproblem, (first_cost + bound) * self._money)
+                if run.closed:
+                    return
 
         if not self._strategy.by_vertices and self._room(total) > POOR_GAP * size:
             gaps = useful_gaps()[:LEVELS_WHILE_POOR]

@@ -10,10 +10,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rgd_core.arrays import Bools, Floats, Ints
-from rgd_core.general.model.form import AffineRows, Form, RecourseBlock
+from rgd_core.general.master.stages import SecondStages
+from rgd_core.general.model.duality import StageMultipliers
+from rgd_core.general.model.form import AffineRows, RecourseBlock
 from rgd_core.general.model.rows import Matrix, add_rows, beside, point_key
 from rgd_core.general.model.sizes import largest
-from rgd_core.lp import Model
+from rgd_core.general.uncertainty.scaled_set import UncertaintySet
+from rgd_core.lp import LpResult, Model
 from rgd_core.lp.stored import REDUCED_COST_ROUNDING
 
 # Columns are generated in a block that has at least so many for each row, and so many in all.
@@ -38,11 +41,14 @@ class _Copy:
         return np.asarray(self.columns != ABSENT)
 
 
-class Copies:
+class Copies(SecondStages):
     """What the scenarios add to an LP that has the columns x and ζ."""
 
-    def __init__(self, form: Form, lp: Model, x: Ints, zeta: Ints) -> None:
-        self._form = form
+    def __init__(self, phi: UncertaintySet, lp: Model, x: Ints, zeta: Ints) -> None:
+        form = self._form = phi.form
+        self.written = phi.written.form
+        self._phi = phi
+        self._user_scenarios = np.zeros((0, len(form.phi)))
         self._lp = lp
         self._x = x
         self._zeta = zeta
@@ -60,6 +66,7 @@ class Copies:
     def add(self, phi: Floats) -> None:
         """The copies for a scenario, and its bound on ζ."""
         form = self._form
+        self._user_scenarios = np.vstack([self._user_scenarios, self._phi.checked(phi)])
         in_scenario = form.at_scenario(phi)  # (24e)
         copies = []
         y = np.full(len(form.y), ABSENT)
@@ -85,7 +92,7 @@ class Copies:
         self._cost_rows.append(cost_row)
         self._rows = np.vstack([self._rows, rows])
 
-    def multipliers(self, duals: Floats) -> tuple[Floats, Floats]:
+    def multipliers(self, duals: Floats) -> StageMultipliers:
         """Each scenario's weight [K] and multipliers [K, rows of 𝒴], from the LP's signed duals.
 
         Scenarios share the multipliers of a common copy by their weights. If none has any weight,
@@ -100,9 +107,12 @@ class Copies:
         taker[rows] = scenario
         by_weight = by_row / np.where(total > 0, total, 1.0)
         share = np.where(total > 0, by_weight, taker[rows] == scenario)
-        return weights, -duals[rows] * share
+        on_rows = -duals[rows] * share * self._form.money / self._form.Y.unit
+        used = (weights > 0) | on_rows.any(axis=1)
+        used[-1] = True  # so that there is a scenario whose weight can be raised
+        return StageMultipliers(self._user_scenarios[used], weights[used], on_rows[used])
 
-    def generate_columns(self, duals: Floats) -> bool:
+    def grow(self, optimum: LpResult | None, duals: Floats) -> bool:
         """Add the y for which some multipliers prove nothing. Returns whether there were any."""
         if not self._partial:
             return False
@@ -135,11 +145,6 @@ class Copies:
         """Columns of the LP, and the y that they stand for."""
         for copy in self._copies.values():
             yield copy.columns[copy.present], copy.block.y[copy.present]
-
-    def rows(self) -> Iterator[tuple[Ints, Ints]]:
-        """Rows of the LP, and those of 𝒴 that they stand for."""
-        for copy in self._copies.values():
-            yield copy.rows, copy.block.rows
 
     def _new_copy(self, block: RecourseBlock, in_scenario: AffineRows) -> _Copy:
         """(24d) for one block."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.errors import PrecisionError, UnboundedError, some
 from rgd_core.general.master.copies import Copies
+from rgd_core.general.master.cuts import Cuts, suits_cuts
+from rgd_core.general.master.stages import SecondStages
 from rgd_core.general.master.tree import IntegerTree
-from rgd_core.general.model.duality import MasterMultipliers, least_cost, without_noise
+from rgd_core.general.model.duality import least_cost, without_noise
 from rgd_core.general.model.rows import LOWER, UPPER, SparseRows, Variables
 from rgd_core.general.model.scaling import SCALED_ROW_TOLERANCE, rows_in_units
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
@@ -53,7 +55,7 @@ class ScenarioMaster:
         self._x = self._lp.add_columns(len(x), cost=form.f, lower=x.lower, upper=x.upper)  # (24a)
         self._zeta = self._lp.add_columns(1, cost=1.0, lower=-math.inf)
         self._first_rows = form.X.add_to(self._lp, self._x)  # (24b)
-        self._copies = Copies(form, self._lp, self._x, self._zeta)  # (24c) to (24e)
+        self._stages = self._new_stages()  # (24c) to (24e)
         self._integers = self._x[x.integer]
         self._tree = self._new_tree()
 
@@ -63,8 +65,7 @@ class ScenarioMaster:
         self._further_row_unit = np.zeros(0)
 
         # What the proofs need.
-        self._written = phi.written.form  # with what `restrict` added
-        self._user_scenarios = np.zeros((0, len(form.phi)))
+        self._written = self._stages.written  # with what `restrict` added
         self._implied = phi.written.bounds / np.append(x.unit, form.y.unit)  # [2, x and y]
         self._implied_by_column = np.zeros((2, 0))
         self._missing: list[str] = []  # variables for want of whose bounds a proof last failed
@@ -76,18 +77,17 @@ class ScenarioMaster:
             self._run.remaining()
             distances = (np.abs(phi - known).max(initial=0.0) for known in self.scenarios)
             if all(distance > SAME_SCENARIO for distance in distances):
-                self._user_scenarios = np.vstack([self._user_scenarios, self._phi.checked(phi)])
-                self._copies.add(phi)
+                self._stages.add(phi)
                 self.scenarios.append(phi)
                 grown = True
-        if grown:
+        if grown and not self._stages.suits_old_branches:
             self._tree.restart()
         return grown
 
     @property
     def size(self) -> int:
-        """The number of its columns."""
-        return len(self._lp.costs)
+        """The number of columns that a node's LPs work on."""
+        return max(len(self._lp.costs), len(self._form.y) * self._stages.suits_old_branches)
 
     def restrict(self, variables: Variables, rows: SparseRows) -> None:
         """Add variables and rows to the first stage, in place of those of the last call."""
@@ -99,7 +99,7 @@ class ScenarioMaster:
         in_units = rows_in_units(rows, np.concatenate([x.unit, variables.unit]))
         self._further_rows = in_units.add_to(lp, np.append(self._x, self._further))
         self._further_row_unit = in_units.unit
-        self._written = self._phi.written.form.extended(variables, rows)
+        self._written = self._stages.written.extended(variables, rows)
         self._integers = np.append(self._x[x.integer], self._further[variables.integer])
         self._tree = self._new_tree()
 
@@ -142,10 +142,10 @@ class ScenarioMaster:
     def conflict(self) -> list[str]:
         """The rows by which the last infeasible LP was proven so."""
         form = self._form
-        used = self._lp.signed(self._lp.ray) != 0
-        names = [form.X.names[k] for k in np.flatnonzero(used[self._first_rows])]
-        for in_lp, in_form in self._copies.rows():
-            names += [form.Y.names[k] for k in in_form[used[in_lp]]]
+        ray = self._lp.signed(self._lp.ray)
+        in_second = self._stages.multipliers(ray).rows[:, : len(form.Y.side)].any(axis=0)
+        names = [form.X.names[k] for k in np.flatnonzero(ray[self._first_rows])]
+        names += [form.Y.names[k] for k in np.flatnonzero(in_second)]
         return list(dict.fromkeys(names))
 
     def _solved_in_a_box(self, gap: Callable[[float], float], nodes: int) -> IntegerTree:
@@ -167,7 +167,7 @@ class ScenarioMaster:
     def _proposal(self, best: LpResult, final: bool) -> Proposal:
         """A solution of the LP, once it is seen to meet the user's 𝒳."""
         form = self._form
-        self._copies.keep(np.pad(best.x, (0, self.size - len(best.x))))
+        self._stages.keep(np.pad(best.x, (0, len(self._lp.costs) - len(best.x))))
         x = best.x[self._x].clip(form.x.lower, form.x.upper)
         x = np.where(form.x.integer, x.round(), x)
         check = self._phi.written.first_stage
@@ -182,40 +182,43 @@ class ScenarioMaster:
             final=final,
         )
 
+    def _new_stages(self) -> SecondStages:
+        if suits_cuts(self._form):
+            return Cuts(self._phi, self._lp, self._x, self._zeta, self._run)
+        return Copies(self._phi, self._lp, self._x, self._zeta)
+
     def _new_tree(self) -> IntegerTree:
         return IntegerTree(self._lp, self._integers, self._relax, self._run)
 
-    def _relax(self) -> tuple[LpResult | None, float]:
-        """The LP with every y that it needs, and the bound that its multipliers prove."""
+    def _relax(self, enough: float) -> tuple[LpResult | None, float]:
+        """The LP and the bound that it proves, once it lacks nothing or that bound is `enough`."""
         lp = self._lp
         while True:
-            if self._implied_by_column.shape[1] < self.size:
+            if self._implied_by_column.shape[1] < len(lp.costs):
                 self._implied_by_column = self._bounds_by_column()
             solved = lp.solve_and_prove(self._run.remaining(), self._implied_by_column)
             optimum = solved[0] if solved else None
             duals = optimum.duals if optimum else lp.ray
-            if not self._copies.generate_columns(duals):
-                return optimum, self._proven(without_noise(lp.signed(duals)), ray=optimum is None)
+            ray = optimum is None
+            may_be_enough = optimum is not None and optimum.value >= enough
+            if may_be_enough and (bound := self._proven(duals, ray)) >= enough:
+                return optimum, bound
+            if not self._stages.grow(optimum, duals):
+                return optimum, self._proven(duals, ray)
 
     def _proven(self, duals: Floats, ray: bool) -> float:
         """The LP's bound in the form's units, derived from its duals on the user's own model."""
         form = self._form
-        weights, on_second = self._copies.multipliers(duals)
+        duals = without_noise(self._lp.signed(duals))
+        multipliers = self._stages.multipliers(duals)
         if ray:
-            weights *= 0.0
-        used = (weights > 0) | on_second.any(axis=1)
-        used[-1] = True  # so that there is a scenario whose weight can be raised
+            multipliers = replace(multipliers, weights=0 * multipliers.weights, shares=None)
         on_first = -duals[np.append(self._first_rows, self._further_rows)]
-        multipliers = MasterMultipliers(
-            scenarios=self._user_scenarios[used],
-            weights=weights[used],
-            second_stage=on_second[used] * form.money / form.Y.unit,
-            first_stage=on_first * form.money / np.append(form.X.unit, self._further_row_unit),
-        )
+        on_first *= form.money / np.append(form.X.unit, self._further_row_unit)
         # The further variables stand between x and y.
         is_y = form.prohibitive >= len(form.x)
         held = np.where(is_y, form.prohibitive + len(self._further), form.prohibitive)
-        proof = least_cost(self._written, self._node_bounds(), multipliers, held)
+        proof = least_cost(self._written, self._node_bounds(), on_first, multipliers, held)
         if proof.missing.any():
             names = self._written.x.names + self._written.y.names
             self._missing = [names[k] for k in np.flatnonzero(proof.missing)]
@@ -235,8 +238,8 @@ class ScenarioMaster:
     def _bounds_by_column(self) -> Floats:
         """[2, columns] The implied bounds of the x or y that each stands for, if any."""
         of_x, of_y = np.split(self._implied, [len(self._x)], axis=1)
-        bounds = np.tile([[-np.inf], [np.inf]], self.size)
+        bounds = np.tile([[-np.inf], [np.inf]], len(self._lp.costs))
         bounds[:, self._x] = of_x
-        for columns, y in self._copies.columns():
+        for columns, y in self._stages.columns():
             bounds[:, columns] = of_y[:, y]
         return bounds

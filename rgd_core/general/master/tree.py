@@ -18,8 +18,9 @@ from rgd_core.lp import LpResult, Model
 from rgd_core.lp.copies import MilpSearch
 from rgd_core.runtime.run import Run
 
-# Solves the LP within its present bounds: its optimum, if it has one, and a proven bound.
-Relax = Callable[[], tuple[LpResult | None, float]]
+# Solves the LP within its present bounds: its optimum, if it has one, and a proven bound. If that
+# bound reaches the given value, the optimum may be that of a part of the LP.
+Relax = Callable[[float], tuple[LpResult | None, float]]
 
 NEARLY_WHOLE = 1e-7  # a fraction below this is tried as a whole number
 BOUND_ROUNDING = 1e-9  # by which an integer's bound may miss a whole number and still allow it
@@ -171,8 +172,9 @@ class IntegerTree:
     def _try(self, values: Floats) -> None:
         """The best solution with the integers held at the nearest whole numbers."""
         self._lp.set_bounds(self._integers, values.round(), values.round())
-        optimum, _ = self._relax()
-        if optimum:
+        enough = self.best.value if self.best else math.inf
+        optimum, proven = self._relax(enough)
+        if optimum and proven < enough:
             self._keep(optimum)
 
     def _keep(self, solution: LpResult) -> None:
@@ -188,12 +190,15 @@ class IntegerTree:
         for branch in node.branches:
             box[branch.end, branch.variable] = branch.value
         self._lp.set_bounds(self._integers, *box)
-        optimum, proven = self._relax()
+        enough = self._cutoff if self.best else math.inf
+        optimum, proven = self._relax(enough)
         bound = max(node.bound, proven)
         if optimum is None:
             return bound, []
         if node.is_new:
             self._pseudo_costs.learn(node.branches[-1], optimum.value)
+        if proven >= enough:
+            return bound, []
         values = optimum.x[self._integers].clip(*box)
         distances = np.array([np.ceil(values) - values, values - np.floor(values)])
         fractions = distances.min(axis=0)

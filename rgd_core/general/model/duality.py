@@ -42,13 +42,17 @@ class DualBound(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class MasterMultipliers:
-    """Those of MP (24), or of a Farkas ray, which has no weights."""
+class StageMultipliers:
+    """Those of MP's second stages, or of a Farkas ray, which has no weights.
+
+    With `shares`, each block of the second stage has its own weight in each scenario. Those must
+    add up to the sum of the `weights`, and be what some weights on scenarios of Φ give the blocks.
+    """
 
     scenarios: Floats  # [K, φ]
     weights: Floats  # [K] of the rows (24c)
-    second_stage: Floats  # [K, rows of 𝒴] of (24d)
-    first_stage: Floats  # [rows of 𝒳] of (24b)
+    rows: Floats  # [K, rows of 𝒴] of (24d)
+    shares: Floats | None = None  # [K, columns] the weight of each term of the cost
 
 
 def without_noise(duals: Floats) -> Floats:
@@ -71,7 +75,7 @@ def least_over_set(
 
 
 def least_cost(
-    form: Form, bounds: Floats, multipliers: MasterMultipliers, prohibitive: Ints
+    form: Form, bounds: Floats, first_stage: Floats, multipliers: StageMultipliers, prohibitive: Ints
 ) -> DualBound:
     """A lower bound on the cost of every decision that serves some scenarios.
 
@@ -84,8 +88,10 @@ def least_cost(
         The model as its user wrote it.
     bounds : array [2, x and y]
         Bounds that the decision and its second stages obey.
-    multipliers : MasterMultipliers
-        Any will do. Those of the wrong sign count as 0.
+    first_stage : array [rows of 𝒳]
+        The multipliers of (24b). Any will do. Those of the wrong sign count as 0.
+    multipliers : StageMultipliers
+        The same for the second stages.
     prohibitive : array of int
         The x and y that the LP held at 0 for their high cost. Weights are raised until the
         multipliers prove that using any of them gains nothing.
@@ -95,8 +101,8 @@ def least_cost(
     DualBound
         Its bound is ∞ if no decision serves the scenarios.
     """
-    on_first = _signed(form.X, multipliers.first_stage)
-    on_second = _signed(form.Y, multipliers.second_stage)
+    on_first = _signed(form.X, first_stage)
+    on_second = _signed(form.Y, multipliers.rows)
     weights = np.maximum(multipliers.weights, 0.0)
     scenarios = multipliers.scenarios
     spans = form.spans
@@ -106,9 +112,10 @@ def least_cost(
     if len(prohibitive):
         on_x = first_by_rows + _on_x(form, by_rows, scenarios)
         weights = _raised(form, weights, prohibitive, on_x, by_rows[:, spans.y])
-    reduced = by_rows + weights[:, None] * form.cost
+    shares = weights[:, None] if multipliers.shares is None else multipliers.shares
+    reduced = by_rows + shares * form.cost
     gross = (form.Y.absolute_transposed @ np.abs(on_second).T).T
-    gross += weights[:, None] * np.abs(form.cost)
+    gross += shares * np.abs(form.cost)
     reduced_x = first_by_rows + _on_x(form, reduced, scenarios)
     gross_x = form.X.absolute_transposed @ np.abs(on_first) + _on_x(form, gross, abs(scenarios))
 

@@ -18,6 +18,7 @@ from rgd_core.general.subproblem.strategy import ProofStrategy
 STARTS = 6  # in random directions, and as many more from the latest scenarios
 RESTARTS = 40  # near the worst scenario, before a long proof
 RESTART_NOISE = 0.4  # σ of the log-normal factors on the slope: enough to reorder the deviations
+SAMPLE_LEAN = 1.5  # σ towards the harmful side, so that a random vertex mostly uses up a budget
 LEAST_GAIN = 1e-12  # of its value, below which a step gains only rounding
 
 
@@ -80,6 +81,20 @@ class VertexAscent:
                 return
             noise = self._strategy.random.lognormal(sigma=RESTART_NOISE, size=len(self.worst))
             self.climb(self._phi.furthest(self._respond(self.worst).slope * noise))
+
+    def sample(self, count: int, stop: float) -> None:
+        """Try so many random vertices, until a scenario costs more than `stop`."""
+        for _ in range(count):
+            if self.has_beaten(stop):
+                return
+            direction = self._strategy.random.normal(size=len(self.worst))
+            lean = np.sign(self._respond(self.worst).slope)
+            self.climb_if_worse(self._phi.furthest(direction + SAMPLE_LEAN * lean))
+
+    def cost_at(self, point: Floats) -> float:
+        """The cost at a point, which is ∞ if it has no second stage."""
+        infeasible, value = self._respond(point).severity
+        return math.inf if infeasible else value
 
     def climb(self, start: Floats) -> None:
         """From any point to a vertex of Φ, and on while the slope leads to a worse one."""

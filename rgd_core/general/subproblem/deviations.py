@@ -1,10 +1,14 @@
 """The proof by deviations at one decision: gauges at several gaps, which take turns."""
 
+import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
+from rgd_core.errors import PrecisionError
 from rgd_core.general.subproblem.ascent import VertexAscent
 from rgd_core.general.subproblem.gauge import Gauge
 from rgd_core.general.subproblem.recourse import BlockLP, StageAtDecision
+from rgd_core.general.subproblem.rule_tree import RuleTree
 from rgd_core.general.uncertainty.weights import Weights
 
 PROOF_NODES = 1_000  # of a coarse proof's first turn. Each further turn is twice as long
@@ -41,7 +45,14 @@ class DeviationProofs:
         """The bound of a gap, and before it those of any coarser gaps that are proven sooner."""
         # A worse scenario is far quicker to find than the proof is to repeat.
         self._ascent.search_near_worst(self._stop)
-        waiting = list(coarse_gaps)
+        best = math.inf
+        with suppress(PrecisionError):  # the gauge may do without what a rule needs
+            tree = RuleTree(self._stage, self._whole, self._weights, self._ascent)
+            for best in tree.bounds(gap, self._stop):
+                yield best
+        if best <= self._ascent.cost + gap:
+            return
+        waiting = [wider for wider in coarse_gaps if self._ascent.cost + wider < best]
         nodes = PROOF_NODES
         while not self._ascent.has_beaten(self._stop):
             if self._advance(gap, FINEST_TURNS * nodes):

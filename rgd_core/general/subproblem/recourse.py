@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Bools, Floats
 from rgd_core.errors import PrecisionError, Unproven
 from rgd_core.general.model.duality import CANCELLED
 from rgd_core.general.model.form import RecourseBlock
@@ -109,6 +109,13 @@ class BlockLP:
                 self._responses.clear()
             self._responses[key] = self._solve(phi)
         return self._responses[key]
+
+    def differs_from(self, y: Floats) -> Bools:
+        """Whether each y has another value in some response that is remembered."""
+        differs = np.zeros(len(y), dtype=bool)
+        for response in self._responses.values():
+            differs |= response.y != y
+        return differs
 
     def _solve(self, phi: Floats) -> Response:
         """Its cost is recomputed from y, and never the solver's."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from rgd_core.arrays import Floats
 from rgd_core.errors import Unproven
-from rgd_core.general.model.duality import MasterMultipliers, least_cost, without_noise
+from rgd_core.general.model.duality import StageMultipliers, least_cost, without_noise
 from rgd_core.general.model.scaling import SCALED_ROW_TOLERANCE
 from rgd_core.general.subproblem.ascent import VertexAscent
 from rgd_core.general.subproblem.deviations import DeviationProofs
@@ -142,14 +142,13 @@ class Subproblem:
         written = self.stage.written
         bounds = written.bounds.copy()
         bounds[:, form.spans.x] = self.stage.user_x
-        multipliers = MasterMultipliers(
+        multipliers = StageMultipliers(
             scenarios=self._phi.checked(scenario)[None],
             weights=np.array([weight]),
-            second_stage=-without_noise(duals)[None] * form.money / form.Y.unit,
-            first_stage=np.zeros(len(form.X.side)),
+            rows=-without_noise(duals)[None] * form.money / form.Y.unit,
         )
         held_y = form.prohibitive[form.prohibitive >= len(form.x)]
-        return least_cost(written.form, bounds, multipliers, held_y).bound
+        return least_cost(written.form, bounds, 0 * form.X.side, multipliers, held_y).bound
 
     def _check_static_rows(self) -> None:
         """Each row with no y, and each such equation from its other side too."""
