@@ -17,6 +17,7 @@ from rgd_core.errors import InputError, PrecisionError, Unproven, some
 from rgd_core.general.bounding import Offer, UpperBounding
 from rgd_core.general.effort import IterationEffort
 from rgd_core.general.master.problem import Proposal, ScenarioMaster
+from rgd_core.general.master.separable import Separation
 from rgd_core.general.model.rows import LOWER, UPPER
 from rgd_core.general.preparation import explained
 from rgd_core.general.subproblem.strategy import ProofStrategy
@@ -30,13 +31,15 @@ STALLED = "the solver's tolerances keep the bounds from closing any further"
 class Algorithm:
     """One solve. Money is in the form's unit here, and in the user's on the run."""
 
-    def __init__(self, phi: UncertaintySet, run: Run[Any]) -> None:
-        """Step 1: initiation."""
+    def __init__(self, phi: UncertaintySet, run: Run[Any], compact: bool = False) -> None:
+        """Step 1: initiation. A `compact` MP may hold its second stages otherwise than as copies."""
         self.run = run
         self.form = phi.form
         with run.phase("setup"):
             self.strategy = ProofStrategy(phi)
-            self.master = ScenarioMaster(phi, run)
+            may_separate = compact and len(self.strategy.blocks) > 1
+            separation = Separation.of(phi, self.strategy.weights) if may_separate else None
+            self.master = ScenarioMaster(phi, run, compact, separation)
             self.master.add([phi.start()])  # with no scenario, ζ would be unbounded
         self._effort = IterationEffort(run, self.form.money)
         self._bounding = UpperBounding(self.strategy, self.master, self._effort, run)
@@ -149,6 +152,8 @@ class Algorithm:
         """MP relaxes the problem, so the model is infeasible if MP is."""
         count = len(self.master.scenarios)
         served = f"the {count} scenarios found" if count > 1 else "even one scenario"
+        if self.master.holds_every_scenario:
+            served = "every scenario"
         message = f"no first stage serves {served}"
         if rows := self.master.conflict():
             message += f"; held by {some(rows)}"

@@ -29,6 +29,8 @@ GAP_LEVELS = 8  # from the cost's own size down to 6e-5 of it
 POOR_GAP = 0.1  # of the cost. If coarse proofs leave more, an affine rule is sought
 LEVELS_WHILE_POOR = 3  # coarse gaps that an iteration tries while the gap is poor
 LEVELS_OTHERWISE = 2
+ITERATIONS_PER_BOUND = 30  # more than most solves need to reach their last proof
+UNBOUNDED_SHARE = 0.1  # of the time limit, after which any decision is worth a bound
 MOST_RULES = 5  # in a solve, as each is a large LP
 
 
@@ -54,6 +56,7 @@ class UpperBounding:
         self._run = run
         self._money = strategy.phi.form.money
         self._ruled = set[bytes]()  # the integers for which an affine rule was sought
+        self._next_bound = ITERATIONS_PER_BOUND
 
     def prove(
         self, subproblem: Subproblem, finest: float, allowed_for: float, offer: Offer
@@ -77,6 +80,8 @@ class UpperBounding:
         in_full = searched_cost <= closing_cost or (effort.thorough and is_allowed_for)
         if not (in_full or cheap or is_allowed_for or run.upper_bound is None):
             return
+        if self._strategy.by_rule and not in_full and not self._is_time_for_a_bound():
+            return
 
         def useful_gaps() -> list[float]:
             return coarse_gaps(size, finest, widest=self._room(total))
@@ -87,7 +92,8 @@ class UpperBounding:
                 if run.closed:
                     return
 
-        if not self._strategy.by_vertices and self._room(total) > POOR_GAP * size:
+        bounds_at_once = self._strategy.by_vertices or (in_full and self._strategy.by_rule)
+        if not bounds_at_once and self._room(total) > POOR_GAP * size:
             gaps = useful_gaps()[:LEVELS_WHILE_POOR]
             offer_each(subproblem.prove(finest, gaps, nodes=PROOF_NODES))
             if not subproblem.infeasible and self._room(total) > POOR_GAP * size:
@@ -99,6 +105,19 @@ class UpperBounding:
         if in_full and not run.closed:
             stop = math.inf if cheap else max(closing_cost, allowed_for)
             offer_each(subproblem.prove(finest / 2, useful_gaps(), stop=stop))
+
+    def _is_time_for_a_bound(self) -> bool:
+        """Whether to prove a decision that cannot close the gap, where the last proof is quick.
+
+        That is for a solve that turns out long, or that may be cut short with no decision.
+        """
+        run = self._run
+        if run.upper_bound is None and run.seconds > UNBOUNDED_SHARE * run.time_limit:
+            return True
+        if len(run.trace) < self._next_bound:
+            return False
+        self._next_bound = len(run.trace) + ITERATIONS_PER_BOUND
+        return True
 
     def _room(self, total: float) -> float:
         """By how much the best proven cost lies above a total."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +11,19 @@ from rgd_core.data.outcome import Progress, Status, Step, relative_gap
 from rgd_core.errors import WARNING, PrecisionError
 from rgd_core.general.algorithm import Algorithm
 from rgd_core.general.model.form import Form
+from rgd_core.general.model.scaling import priced
 from rgd_core.general.preparation import checked, explained, scaled_sets
 from rgd_core.general.reading.problem import Problem
 from rgd_core.general.subproblem.worst_case import Subproblem
+from rgd_core.general.textbook import NO_PROOF, TextbookCcg
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.runtime.run import Run, State
 from rgd_core.runtime.settings import new_run, within_limits
 
 Values = dict[str, float]  # by the variable's name
 METHOD = "general"  # its name in the results of a job
+TEXTBOOK = "textbook-ccg"
+MODEL_METHODS = (METHOD, TEXTBOOK)  # that a job may run on a model
 NEGATED = "the objective is maximised, so every cost and bound is its negative"
 
 
@@ -63,7 +67,7 @@ class Result:
     progress : tuple of Progress
         The time of each better decision and bound, also between iterations.
     robust : bool
-        Always true, as a `Solution` says of a robust method.
+        True, but for a job's `textbook-ccg`, whose figures are not proven.
     """
 
     form: Form = field(repr=False)
@@ -80,7 +84,7 @@ class Result:
     absolute_gap: float = field(default=0.0, repr=False)
     proof: str | None = None
     progress: tuple[Progress, ...] = field(default=(), repr=False)
-    robust: ClassVar[bool] = True
+    robust: bool = field(default=True, repr=False)
 
     @property
     def gap(self) -> float | None:
@@ -202,6 +206,7 @@ def solve(
 
 def solve_form(
     form: Form,
+    method: str = METHOD,
     *,
     solver: str,
     gap: float,
@@ -211,11 +216,28 @@ def solve_form(
     on_step: Callable[[Run[Values]], None],
     memory_limit: float | None,
 ) -> Result:
-    """The same for a model that has been read."""
+    """The same for a model that has been read, by one of the `MODEL_METHODS`."""
     run: Run[Values] = new_run(solver, gap, time_limit, threads, memory_limit)
     run.resume = resume
     run.on_step = on_step
-    return _FormSolve(form, run).result()
+    return _by_the_textbook(form, run) if method == TEXTBOOK else _FormSolve(form, run).result()
+
+
+def _by_the_textbook(form: Form, run: Run[Values]) -> Result:
+    def attempt() -> Status:
+        try:
+            with run.phase("setup"):
+                written = checked(form, run)
+                ccg = TextbookCcg(UncertaintySet(written, priced(written.scaled), run), run)
+            return ccg.solve()
+        except PrecisionError as error:
+            run.message = explained(error)
+            return "uncertified"
+
+    run.robust = False
+    status = within_limits(run, attempt)
+    run.message = "; ".join(filter(None, [run.message, NO_PROOF, *_remarks(form, run, status)]))
+    return conclude(form, run, status)
 
 
 class _FormSolve:
@@ -251,7 +273,7 @@ class _FormSolve:
     def _attempt(self, phi: UncertaintySet) -> Status:
         run = self._run
         scaled = phi.form
-        algorithm = Algorithm(phi, run)
+        algorithm = Algorithm(phi, run, compact=True)
         self._proof = algorithm.strategy.name
         algorithm.resume(run.resume["scenarios"] if run.resume else ())
         run.save = lambda: {"scenarios": scaled.phi.to_user(np.array(algorithm.master.scenarios))}
@@ -294,4 +316,5 @@ def conclude(form: Form, run: Run[Values], status: Status) -> Result:
         phases=dict(run.phases),
         message=run.message,
         absolute_gap=run.absolute_gap,
+        robust=run.robust,
     )

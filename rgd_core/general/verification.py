@@ -226,7 +226,7 @@ def _bounds(strategy: ProofStrategy, subproblem: Subproblem, run: Run[Any]) -> I
     def is_near_enough() -> bool:
         return bound < subproblem.cost + NEAR_ENOUGH * gap
 
-    if not strategy.by_vertices:
+    if not (strategy.by_vertices or strategy.by_rule):
         for gaps in ([gap], coarse):
             for bound in subproblem.prove(gap, gaps, nodes=PROOF_NODES):
                 yield bound

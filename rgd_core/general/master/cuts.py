@@ -123,6 +123,7 @@ class Cuts(SecondStages):
         self._phi = phi
         self._lp = lp
         self._columns = np.append(x, zeta)
+        self.other_columns = len(phi.form.y)
         self._maker = CutMaker(phi, run)
         self.written = self._maker.switches.added_to(phi.written.form)
         self._scenarios: list[Floats] = []

@@ -11,6 +11,7 @@ from rgd_core.arrays import Floats
 from rgd_core.errors import PrecisionError, UnboundedError, some
 from rgd_core.general.master.copies import Copies
 from rgd_core.general.master.cuts import Cuts, suits_cuts
+from rgd_core.general.master.separable import SeparableStages, Separation
 from rgd_core.general.master.stages import SecondStages
 from rgd_core.general.master.tree import IntegerTree
 from rgd_core.general.model.duality import least_cost, without_noise
@@ -38,9 +39,19 @@ class Proposal:
 
 
 class ScenarioMaster:
-    """The master problem, and the scenarios that it has been given."""
+    """The master problem, and the scenarios that it has been given.
 
-    def __init__(self, phi: UncertaintySet, run: Run[Any]) -> None:
+    It has a copy of the second stage for each, as in the paper. If it may be `compact`, cuts take
+    their place where that suits the model, and a `separation` lets it hold every scenario at once.
+    """
+
+    def __init__(
+        self,
+        phi: UncertaintySet,
+        run: Run[Any],
+        compact: bool = False,
+        separation: Separation | None = None,
+    ) -> None:
         form = phi.form
         x = form.x
         self.scenarios: list[Floats] = []
@@ -55,7 +66,7 @@ class ScenarioMaster:
         self._x = self._lp.add_columns(len(x), cost=form.f, lower=x.lower, upper=x.upper)  # (24a)
         self._zeta = self._lp.add_columns(1, cost=1.0, lower=-math.inf)
         self._first_rows = form.X.add_to(self._lp, self._x)  # (24b)
-        self._stages = self._new_stages()  # (24c) to (24e)
+        self._stages = self._new_stages(compact, separation)  # (24c) to (24e)
         self._integers = self._x[x.integer]
         self._tree = self._new_tree()
 
@@ -87,7 +98,12 @@ class ScenarioMaster:
     @property
     def size(self) -> int:
         """The number of columns that a node's LPs work on."""
-        return max(len(self._lp.costs), len(self._form.y) * self._stages.suits_old_branches)
+        return len(self._lp.costs) + self._stages.other_columns
+
+    @property
+    def holds_every_scenario(self) -> bool:
+        """Whether it is the whole problem, whatever `scenarios` it has been given."""
+        return self._stages.holds_every_scenario
 
     def restrict(self, variables: Variables, rows: SparseRows) -> None:
         """Add variables and rows to the first stage, in place of those of the last call."""
@@ -182,8 +198,10 @@ class ScenarioMaster:
             final=final,
         )
 
-    def _new_stages(self) -> SecondStages:
-        if suits_cuts(self._form):
+    def _new_stages(self, compact: bool, separation: Separation | None) -> SecondStages:
+        if separation:
+            return SeparableStages(self._phi, self._lp, self._x, self._zeta, separation)
+        if compact and suits_cuts(self._form):
             return Cuts(self._phi, self._lp, self._x, self._zeta, self._run)
         return Copies(self._phi, self._lp, self._x, self._zeta)
 

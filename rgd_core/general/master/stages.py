@@ -13,7 +13,9 @@ class SecondStages(ABC):
     """(24c) to (24e) in an LP that has the columns x and ζ."""
 
     written: Form  # the user's model, to whose rows of 𝒴 the `multipliers` belong
+    holds_every_scenario = False  # of Φ, and not only those that were added
     suits_old_branches = False  # whether a search should go on after a new scenario, or restart
+    other_columns = 0  # of any further LP that is solved at each node
 
     @abstractmethod
     def add(self, phi: Floats) -> None:

@@ -18,6 +18,16 @@ from rgd_core.general.uncertainty.budget import BudgetPart
 from rgd_core.general.uncertainty.weights import Weights
 from rgd_core.lp import Attempt, Model
 
+MOST_SLOPES = 60_000  # weights times rows and moving y, beyond which the rule's LP takes minutes
+MOVING_PER_ROW = 2  # the y that a rule usually moves
+
+
+def suits_rule(weights: Weights, rows: int, moving: int | None = None) -> bool:
+    """Whether a set has one budget at most, and a rule over it is not too large."""
+    moving = MOVING_PER_ROW * rows if moving is None else moving
+    is_budget = not len(weights.side) or weights.budget is not None
+    return is_budget and len(weights.group) * (rows + moving) <= MOST_SLOPES
+
 
 class Served(NamedTuple):
     """A bound on the cost in some scenarios, and the price [rows + 1] of each row and the cost."""

@@ -17,12 +17,11 @@ import numpy as np
 from rgd_core.arrays import Floats
 from rgd_core.general.subproblem.ascent import VertexAscent
 from rgd_core.general.subproblem.recourse import BlockLP, StageAtDecision
-from rgd_core.general.subproblem.rule_rows import RuleRows, only_harm
+from rgd_core.general.subproblem.rule_rows import RuleRows, only_harm, suits_rule
 from rgd_core.general.uncertainty.budget import BudgetPart
 from rgd_core.general.uncertainty.weights import Weights
 
 SAMPLES_PER_WEIGHT = 3  # random vertices, which show the y that a rule should move
-MOST_SLOPES = 60_000  # weights times rows and moving y, beyond which the rule's LP takes minutes
 CLIMB_EVERY = 40  # nodes, since a worse scenario ends the proof
 LEAST_LOSS = 1e-3  # of the largest, so that a branch that gains nothing leaves the other a say
 
@@ -74,8 +73,10 @@ class RuleTree:
         """Find the rule and bound all of Φ by it. Returns whether that could be done."""
         weights = self._weights
         whole = self._whole
+        if not suits_rule(weights, len(whole.side)):
+            return False
         root = BudgetPart.of(weights, only_harm(self._stage, weights))
-        if root is None or root.is_vertex or len(root.free) * len(whole.side) > MOST_SLOPES:
+        if root.is_vertex:
             return False
         self._ascent.sample(SAMPLES_PER_WEIGHT * len(root.free), stop)
         if self._ascent.has_beaten(stop):
@@ -83,7 +84,7 @@ class RuleTree:
         resting = self._ascent.y
         is_inside = (whole.lower < resting) & (resting < whole.upper)
         moving = np.flatnonzero(is_inside | whole.differs_from(resting))
-        if not len(moving) or len(root.free) * (len(whole.side) + len(moving)) > MOST_SLOPES:
+        if not len(moving) or not suits_rule(weights, len(whole.side), len(moving)):
             return False
         self._rows = RuleRows(self._stage, weights, moving, resting)
         slopes = self._rows.best_slopes(root)

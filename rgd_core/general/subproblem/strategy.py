@@ -9,6 +9,7 @@ from rgd_core.arrays import Bools, Floats
 from rgd_core.errors import InputError, some
 from rgd_core.general.model.form import RecourseBlock
 from rgd_core.general.subproblem.envelopes import OuterPolytope
+from rgd_core.general.subproblem.rule_rows import suits_rule
 from rgd_core.general.uncertainty.polytope import TooManyVertices
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.general.uncertainty.weights import Weights, as_weights
@@ -50,6 +51,11 @@ class ProofStrategy:
         """Whether a proof takes little longer than the search does."""
         vertices = sum(len(outer.shape.points) for outer in self.polytopes)
         return self.by_vertices and vertices <= FEW_VERTICES
+
+    @cached_property
+    def by_rule(self) -> bool:
+        """Whether a proof by deviations starts with an affine rule, and so bounds from the start."""
+        return not self.by_vertices and suits_rule(self.weights, len(self.phi.form.Y.side))
 
     def _enumerate_the_set(self) -> None:
         everything = np.arange(len(self.phi.form.phi))

@@ -25,16 +25,14 @@ class BudgetPart:
     spent: bool  # whether all of the budget is used
 
     @classmethod
-    def of(cls, weights: Weights, harmful: bool) -> "BudgetPart | None":
-        """All of a set, or None if it has other rows than one budget.
+    def of(cls, weights: Weights, harmful: bool) -> "BudgetPart":
+        """All of a set that has one budget, or no row at all.
 
         If every weight is `harmful`, a vertex that leaves some budget is never the worst.
         """
         size = len(weights.group)
         groups = len(np.unique(weights.group))
-        budget = weights.budget if len(weights.side) else groups
-        if budget is None:
-            return None
+        budget = groups if weights.budget is None else weights.budget
         if abs(budget - round(budget)) <= ON_FACET:
             budget = round(budget)
         spent = bool(weights.equal.any()) or (harmful and groups == size)

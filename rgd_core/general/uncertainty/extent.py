@@ -10,7 +10,7 @@ from rgd_core.arrays import Bools, Floats, power_of_two
 from rgd_core.errors import InputError, PrecisionError, UnboundedError, some
 from rgd_core.general.model.duality import CANCELLED, Sum, least_over_set, without_noise
 from rgd_core.general.model.form import Form
-from rgd_core.general.model.rows import LOWER, UPPER, Matrix, row_lengths
+from rgd_core.general.model.rows import LOWER, UPPER, Matrix, SparseRows, passed, row_lengths
 from rgd_core.general.model.scaling import rows_in_units
 from rgd_core.general.model.sizes import largest, smallest, usual_sizes
 from rgd_core.lp import Model
@@ -59,6 +59,18 @@ def _without_idle(form: Form, box: Floats) -> Floats:
         if (counted == moves & ~idle).all():
             return box
         counted = moves & ~idle
+
+
+def _reached_alone(rows: SparseRows, point: Floats, bounds: Floats) -> Bools:
+    """[2, φ] The bounds to which a variable can go from a point with no help, and so need no LP."""
+    reached: Bools = np.isfinite(bounds) & (rows.excess(point) <= 0).all()
+    entries = sparse.coo_array(rows.matrix)
+    row, column = entries.coords
+    steps = np.where(reached, bounds, point) - point
+    excess = (rows.matrix @ point - rows.side)[row] + entries.data * steps[:, column]
+    end, entry = np.nonzero(passed(excess, rows.equal[row]) > 0)
+    reached[end, column[entry]] = False
+    return reached
 
 
 class _ExtentSearch:
@@ -163,13 +175,17 @@ class _ExtentSearch:
         def refutes(ray: Floats) -> bool:
             return least(np.zeros(len(phi)), ray, np.array([phi.lower, phi.upper])).is_positive
 
-        if lp.solve(self._run.remaining(), proves=refutes) is None:
+        inside = lp.solve(self._run.remaining(), proves=refutes)
+        if inside is None:
             involved = dict.fromkeys(rows.names[k] for k in np.flatnonzero(lp.signed(lp.ray)))
             cause = f"no scenario within the variables' bounds meets {some(list(involved))}"
             raise InputError(f"{self._form.name}: the uncertainty set is empty: {cause}")
         lp.may_be_unbounded = True
+        reached = _reached_alone(self._form.Phi, inside.x * unit, np.array([phi.lower, phi.upper]))
         for variable in np.unique(rows.matrix.indices).tolist():
             for end, sign in ((LOWER, 1.0), (UPPER, -1.0)):
+                if reached[end, variable]:
+                    continue
                 direction = sign * (columns == variable)
                 lp.set_costs(columns, direction)
                 try:

@@ -1,5 +1,6 @@
 """The fixed set Φ: its support function, and the vertices of its parts."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,15 +81,19 @@ class UncertaintySet:
 
     def around(self, variables: Ints) -> Ints:
         """Some variables, with those that short rows tie to them."""
-        matrix = abs(self.rows.matrix)
-        short_rows = matrix[row_lengths(matrix) <= SHORT_ROW]
-        given = np.zeros(matrix.shape[1])
+        given = np.zeros(len(self.form.phi))
         given[variables] = 1
-        tied = (short_rows @ given) @ short_rows > 0
-        in_a_block = np.zeros(len(given), dtype=bool)
+        return np.flatnonzero((given > 0) | (self._ties @ given > 0))
+
+    @cached_property
+    def _ties(self) -> Matrix:
+        """[φ, φ] Nonzero where a variable that is in no block shares a short row with another."""
+        matrix = self.rows.absolute
+        short_rows = matrix[row_lengths(matrix) <= SHORT_ROW]
+        in_no_block = np.ones(len(self.form.phi))
         for block in self.form.blocks:
-            in_a_block[block.phi] = True
-        return np.flatnonzero((given > 0) | (tied & ~in_a_block))
+            in_no_block[block.phi] = 0
+        return Matrix((short_rows * in_no_block).T @ short_rows)
 
     def vertices(self, variables: Ints, most: float) -> Polytope:
         """A polytope that holds Φ's projection on some variables, and is Φ if they are all.
