@@ -31,11 +31,6 @@ SECTIONS = {
         "a location model beside PyROS and RSOME, for half an hour",
         by_default=False,
     ),
-    "location": Benchmark(
-        "general:sizes",
-        "location models of 30 to 70 sites, for about half an hour",
-        by_default=False,
-    ),
     "scenarios": Benchmark("scenarios:scenarios", "10,000 scenarios beside one LP each"),
     "feeders": Benchmark(
         "feeders:feeders", "the paper's 5-bus case and twelve feeders", cases="feeders:CASES"

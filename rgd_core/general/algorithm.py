@@ -32,7 +32,7 @@ class Algorithm:
     """One solve. Money is in the form's unit here, and in the user's on the run."""
 
     def __init__(self, phi: UncertaintySet, run: Run[Any], compact: bool = False) -> None:
-        """Step 1: initiation. A `compact` MP may hold its second stages otherwise than as copies."""
+        """Step 1: initiation. A `compact` MP need not hold its second stages as copies."""
         self.run = run
         self.form = phi.form
         with run.phase("setup"):

@@ -3,14 +3,12 @@
 import pytest
 
 from benchmarks.baselines.location_rules import by_pyros, by_rsome
-from benchmarks.location import draw
 from benchmarks.sections.general import GAP, exact
 
 
 def test_both_baselines_find_the_best_affine_rule():
     pytest.importorskip("rsome")
-    data = draw(3, 2 / 3)
-    ours = exact(data)
-    rules = by_rsome(data)
-    assert by_pyros(ours.decision, data) == pytest.approx(rules, rel=1e-4)
+    ours = exact(3, 2)
+    rules = by_rsome(3, 2)
+    assert by_pyros(ours.decision, 3, 2) == pytest.approx(rules, rel=1e-4)
     assert ours.total_cost * (1 - GAP) <= rules <= ours.total_cost * 1.02

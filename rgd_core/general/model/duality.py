@@ -75,7 +75,11 @@ def least_over_set(
 
 
 def least_cost(
-    form: Form, bounds: Floats, first_stage: Floats, multipliers: StageMultipliers, prohibitive: Ints
+    form: Form,
+    bounds: Floats,
+    first_stage: Floats,
+    multipliers: StageMultipliers,
+    prohibitive: Ints,
 ) -> DualBound:
     """A lower bound on the cost of every decision that serves some scenarios.
 

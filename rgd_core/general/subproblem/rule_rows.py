@@ -19,6 +19,7 @@ from rgd_core.general.uncertainty.weights import Weights
 from rgd_core.lp import Attempt, Model
 
 MOST_SLOPES = 60_000  # weights times rows and moving y, beyond which the rule's LP takes minutes
+SHORTFALL_PRICE = 20.0  # times the highest cost of a y, for a row that no rule can meet
 MOVING_PER_ROW = 2  # the y that a rule usually moves
 
 
@@ -30,7 +31,10 @@ def suits_rule(weights: Weights, rows: int, moving: int | None = None) -> bool:
 
 
 class Served(NamedTuple):
-    """A bound on the cost in some scenarios, and the price [rows + 1] of each row and the cost."""
+    """A bound on the cost in some scenarios, and the price [rows + 1] of each row and the cost.
+
+    If the rule cannot serve them, the bound is ∞, and the prices are those of the conflict.
+    """
 
     bound: float
     prices: Floats
@@ -78,7 +82,8 @@ class RuleRows:
 
         Any Y will do for a proof, so this LP is not checked. Each row's highest value is dualised,
         with a price for the budget and one for each group. For a lower bound on y those prices
-        are made part of Y, which spares its rows.
+        are made part of Y, which spares its rows. A row may be passed at a price, since a rule
+        that falls a little short in all of Φ will do in its parts.
         """
         stated = np.append(np.arange(self._first_lower), -1)
         on_y = self._on_y[stated]
@@ -97,6 +102,7 @@ class RuleRows:
         of_budget = lp.add_columns(count, lower=-np.inf if part.spent else 0.0)
         of_groups = lp.add_columns(groups * count)
         zeta = lp.add_columns(1, cost=1.0, lower=-np.inf)
+        shortfall = lp.add_columns(count - 1, cost=SHORTFALL_PRICE * (self._highest_price or 1.0))
 
         def summed(length: int) -> Matrix:
             identity = sparse.eye_array(length)
@@ -114,8 +120,8 @@ class RuleRows:
         )
         side = np.append(self._side, 0.0) - self._on_weights @ part.decided
         lp.add_matrix(
-            beside(on_y, summed(count), -np.eye(count)[:, -1:]),
-            np.concatenate([start, of_budget, of_groups, zeta]),
+            beside(on_y, summed(count), -sparse.eye_array(count)),
+            np.concatenate([start, of_budget, of_groups, shortfall, zeta]),
             -np.inf,
             side[stated],
         )
@@ -132,18 +138,18 @@ class RuleRows:
         slopes[:, part.free] += self._on_y @ (rule @ optimum.x[of_rule]).reshape(free, size).T
         return slopes
 
-    def serve(self, highest: Floats) -> Served | None:
+    def serve(self, highest: Floats) -> Served:
         """The best y₀, if the weights add at most so much [rows + 1] to each row."""
         lp = self._lp
         side = self._side - highest[:-1]
         lp.set_bounds(self._values, -np.inf, side[: self._first_lower])
         lp.set_bounds(self._y[self._has_lower], -side[self._first_lower :], np.inf)
-        optimum = lp.solve(self._stage.run.remaining())
+        optimum = lp.solve(self._stage.run.remaining(), proves=lambda _: True)  # for its ray
+        duals, weight = (optimum.duals, 1.0) if optimum else (lp.ray, 0.0)
+        of_lower = lp.reduced_costs(duals, weight * lp.costs)[self._y[self._has_lower]]
+        prices = np.abs(np.concatenate([duals, of_lower, [weight]]))
         if optimum is None:
-            return None
-        of_rows = -optimum.duals
-        of_lower = lp.reduced_costs(optimum.duals)[self._y[self._has_lower]]
-        prices = np.abs(np.concatenate([of_rows, of_lower, [1.0]]))
+            return Served(np.inf, prices)
         return Served(self._checked_cost(optimum.x[self._y], highest, prices), prices)
 
     def _checked_cost(self, start: Floats, highest: Floats, prices: Floats) -> float:

@@ -23,6 +23,7 @@ from rgd_core.general.uncertainty.weights import Weights
 
 SAMPLES_PER_WEIGHT = 3  # random vertices, which show the y that a rule should move
 CLIMB_EVERY = 40  # nodes, since a worse scenario ends the proof
+MOST_UNSERVED = 5_000  # nodes, after which a rule that still leaves a part unserved is given up
 LEAST_LOSS = 1e-3  # of the largest, so that a branch that gains nothing leaves the other a say
 
 
@@ -57,11 +58,11 @@ class RuleTree:
         for count in itertools.count():
             if ascent.has_beaten(stop):
                 return
-            is_done = not self._open or -self._open[0].negated_bound <= ascent.cost + gap
-            if is_done or count % CLIMB_EVERY == 0:
-                highest = -self._open[0].negated_bound if self._open else -math.inf
+            highest = -self._open[0].negated_bound if self._open else -math.inf
+            is_done = highest <= ascent.cost + gap
+            if highest < math.inf and (is_done or count % CLIMB_EVERY == 0):
                 yield max(highest, self._closed_bound, ascent.cost)
-            if is_done:
+            if is_done or (highest == math.inf and count >= MOST_UNSERVED):
                 return
             node = heapq.heappop(self._open)
             if count % CLIMB_EVERY == 0:
@@ -92,7 +93,7 @@ class RuleTree:
             return False
         self._slopes = slopes
         self._add(root, math.inf, gap)
-        return not self._open or math.isfinite(self._open[0].negated_bound)
+        return True
 
     def _add(self, part: BudgetPart, bound: float, gap: float) -> None:
         """Open a part that has a bound so far, unless its own closes it."""
@@ -104,12 +105,11 @@ class RuleTree:
             return
         ranked = part.ranked(self._slopes)
         served = self._rows.serve(part.highest(self._slopes, ranked))
-        bound = min(bound, served.bound) if served else bound
+        bound = min(bound, served.bound)
         if bound <= ascent.cost + gap:
             self._closed_bound = max(self._closed_bound, bound)
             return
-        prices = served.prices if served else np.ones(len(ranked))
-        weight = self._most_disputed(part, ranked, prices)
+        weight = self._most_disputed(part, ranked, served.prices)
         heapq.heappush(self._open, RuleNode(-bound, -next(self._order), part, weight))
 
     def _most_disputed(self, part: BudgetPart, ranked: Floats, prices: Floats) -> int:

@@ -54,7 +54,7 @@ class ProofStrategy:
 
     @cached_property
     def by_rule(self) -> bool:
-        """Whether a proof by deviations starts with an affine rule, and so bounds from the start."""
+        """Whether a proof by deviations starts with an affine rule, which bounds at once."""
         return not self.by_vertices and suits_rule(self.weights, len(self.phi.form.Y.side))
 
     def _enumerate_the_set(self) -> None:

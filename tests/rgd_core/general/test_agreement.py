@@ -1,29 +1,28 @@
 """The general form against one MILP over every vertex, by each means of proof."""
 
 import os
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
-from benchmarks import location
 from rgd_core import Run
 from rgd_core.general import solve, verify
 from rgd_core.general.master import copies
 from rgd_core.general.preparation import checked, scaled_sets
 from rgd_core.general.reading.problem import Problem
 from rgd_core.general.reading.reader import ModelReading
-from rgd_core.general.subproblem import ascent, strategy
+from rgd_core.general.subproblem import ascent, rule_rows, strategy
 from rgd_core.general.subproblem.affine_rule import by_affine_rule
 from rgd_core.general.subproblem.recourse import StageAtDecision
 from rgd_core.general.uncertainty.polytope import polytope
 from rgd_core.general.uncertainty.weights import as_weights
+from rgd_core.synthetic.models.location import location
 from tests import random_models as models
 from tests.agreement import GUROBI
 
 SEEDS = range(24 + int(os.environ.get("RGD_SWEEP", "0")))  # every set, products and blocks
-MEANS = {"vertices": (500, 20_000), "blocks": (0, 20_000), "deviations": (0, 0)}
+MEANS = {"vertices": (500, 20_000), "blocks": (0, 20_000), "rule": (0, 0), "gauge": (0, 0)}
 
 
 @pytest.fixture(params=MEANS)
@@ -31,6 +30,8 @@ def means(request, monkeypatch):
     """Small models take the means of large ones."""
     for name, value in zip(("FEW_VERTICES", "MANY_VERTICES"), MEANS[request.param], strict=True):
         monkeypatch.setattr(strategy, name, value)
+    if request.param == "gauge":
+        monkeypatch.setattr(rule_rows, "MOST_SLOPES", -1)
     if request.param != "vertices":
         monkeypatch.setattr(copies, "WIDE_RATIO", 0)
         monkeypatch.setattr(copies, "WIDE_COLUMNS", 0)
@@ -98,15 +99,14 @@ def test_any_first_stage_is_audited_as_by_the_brute_force(seed, monkeypatch):
         assert verdict.total_cost == pytest.approx(cost, rel=2e-6, abs=2e-6)
 
 
-@pytest.mark.parametrize(("share", "equal"), [(0.5, False), (0.4, False), (0.4, True)])
-def test_branching_on_deviations_meets_every_vertex(share, equal, monkeypatch):
-    data = location.draw(6, share)
-    if equal:  # every vertex of the budget's face then uses all of the capacity
-        data = replace(data, deviation=np.full(6, 70.0))
-    everywhere = solve(*location.model(data), gap=1e-7)
+# With equal deviations, every vertex of the budget's face uses all of the capacity.
+@pytest.mark.parametrize(("budget", "equal"), [(3, False), (2.4, False), (2.4, True)])
+def test_branching_on_deviations_meets_every_vertex(budget, equal, monkeypatch):
+    everywhere = solve(*location(6, budget, equal=equal), gap=1e-7)
     for module, name in ((strategy, "FEW_VERTICES"), (ascent, "STARTS"), (ascent, "RESTARTS")):
         monkeypatch.setattr(module, name, 0)
-    result = solve(*location.model(data), gap=1e-6)
+    monkeypatch.setattr(rule_rows, "MOST_SLOPES", -1)
+    result = solve(*location(6, budget, equal=equal), gap=1e-6)
     assert (everywhere.proof, result.proof) == ("vertices", "deviations")
     assert result.status == "optimal"
     assert result.total_cost == pytest.approx(everywhere.total_cost, rel=1e-6)

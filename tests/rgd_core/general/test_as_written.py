@@ -7,11 +7,13 @@ from functools import cache
 import pyomo.environ as pyo
 import pytest
 
-from benchmarks import location as sites
 from rgd import InputError
 from rgd_core.general import solve, verify
 from rgd_core.general.model import written
 from rgd_core.general.subproblem import strategy
+from rgd_core.synthetic.models import location as sites
+from rgd_core.synthetic.models.disruptions import disruptions
+from rgd_core.synthetic.models.newsvendor import newsvendor
 from tests.agreement import SOLVERS
 from tests.location import DEMAND, OPTIMUM, location
 
@@ -215,7 +217,12 @@ SPOILED = {
 }
 
 
-MODELS = {"three sites": location, "five sites": lambda: sites.model(sites.draw(5, 0.4))}
+MODELS = {
+    "three sites": location,
+    "five sites": lambda: sites.location(5, 2),
+    "disruptions": lambda: disruptions(4, 6, 1),
+    "newsvendor": lambda: newsvendor(4, 2),
+}
 
 
 @cache
@@ -224,15 +231,22 @@ def optimum_of(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), [("three sites", 500), ("three sites", 0), ("five sites", 0)]
+    ("name", "few", "many"),
+    [
+        ("three sites", 500, 500),
+        ("three sites", 0, 0),
+        ("five sites", 0, 0),
+        ("disruptions", 500, 500),
+        ("newsvendor", 0, 500),
+    ],
 )
 @pytest.mark.parametrize("fault", SPOILED)
-def test_a_fault_in_the_scaled_copy_gives_no_false_claim(fault, name, most, monkeypatch):
+def test_a_fault_in_the_scaled_copy_gives_no_false_claim(fault, name, few, many, monkeypatch):
     optimum = optimum_of(name)
     scaled = written.scaled
     monkeypatch.setattr(written, "scaled", lambda *given: SPOILED[fault](scaled(*given)))
-    monkeypatch.setattr(strategy, "FEW_VERTICES", most)
-    monkeypatch.setattr(strategy, "MANY_VERTICES", most)
+    monkeypatch.setattr(strategy, "FEW_VERTICES", few)
+    monkeypatch.setattr(strategy, "MANY_VERTICES", many)
     problem = MODELS[name]()
     result = solve(*problem, gap=1e-6)
     monkeypatch.undo()

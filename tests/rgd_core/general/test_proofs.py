@@ -13,7 +13,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rgd_core.general import verify
-from rgd_core.general.subproblem import ascent, gauge, strategy
+from rgd_core.general.subproblem import ascent, gauge, rule_rows, rule_tree, strategy
 from tests.random_models import SETS, random_set
 from tests.support import LONG
 
@@ -51,7 +51,9 @@ def largest_pieces(seed, blocks):
     return m, 10 + max(costs)
 
 
-@pytest.mark.parametrize(("blocks", "proof"), [(1, "deviations"), (2, "deviations"), (2, "blocks")])
+@pytest.mark.parametrize(
+    ("blocks", "proof"), [(1, "gauge"), (2, "gauge"), (2, "rule"), (2, "blocks")]
+)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_highest_of_many_peaks_is_found(seed, blocks, proof, monkeypatch):
     monkeypatch.setattr(strategy, "FEW_VERTICES", 0)
@@ -59,6 +61,9 @@ def test_the_highest_of_many_peaks_is_found(seed, blocks, proof, monkeypatch):
     monkeypatch.setattr(ascent, "STARTS", 0)
     monkeypatch.setattr(ascent, "RESTARTS", 0)
     monkeypatch.setattr(gauge, "GUESS_EVERY", 10**9)
+    monkeypatch.setattr(rule_tree, "CLIMB_EVERY", 10**9)
+    if proof == "gauge":
+        monkeypatch.setattr(rule_rows, "MOST_SLOPES", -1)
     m, worst = largest_pieces(seed, blocks)
     verdict = verify(m, [m.y], [m.phi])
     assert verdict.robust
