@@ -71,6 +71,9 @@ class MethodEntry:
 
 
 NO_PURCHASE = "no-purchase"  # the robust baseline against which a purchase is judged
+GENERAL = "general"  # `rgd.general.solve`, in a job
+TEXTBOOK = "textbook-ccg"  # which proves nothing
+MODEL_METHODS = (GENERAL, TEXTBOOK)  # those that a job may run on a Pyomo model
 
 _RESERVE_FACTOR = Between(0, 1000)  # far beyond any rule in use, and still finite
 _RISK = Between(1e-9, 0.5)  # above a half, a Gaussian margin is negative and not convex

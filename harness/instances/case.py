@@ -30,9 +30,9 @@ from rgd_core.arrays import Floats
 from rgd_core.data.formats import FORMAT_2
 from rgd_core.data.outcome import Status
 from rgd_core.data.quantities import used
-from rgd_core.general.solving import METHOD
 from rgd_core.io.decisions import as_decision, check_accuracy
 from rgd_core.io.library.digests import data_digest
+from rgd_core.method_table import MODEL_METHODS
 from rgd_core.solving.methods import Method, check_case, conclude, find_method
 from rgd_core.uncertainty import budgets, payment_scale
 
@@ -50,10 +50,10 @@ class CaseInstance(SolvedAtOnce[Solution]):
             yield SweepPoint(CaseInstance(case), overrides, history, day, usual_day)
 
     def methods(self, table: SolveTable) -> list[str]:
-        methods = [method for method in table.methods if method != METHOD]
+        methods = [method for method in table.methods if method not in MODEL_METHODS]
         if not methods:
             raise InputError(
-                f"method '{METHOD}' is for Pyomo models, and {self.case.name} is a case"
+                f"method '{table.methods[0]}' is for Pyomo models, and {self.case.name} is a case"
             )
         for method in methods:
             check_case(method, self.case)

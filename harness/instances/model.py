@@ -22,6 +22,7 @@ from rgd_core.general.model.form import Form
 from rgd_core.general.preparation import checked
 from rgd_core.general.solving import METHOD, Result, conclude, solve_form
 from rgd_core.io.library.digests import data_digest
+from rgd_core.method_table import MODEL_METHODS
 
 # The keys of a `[[solve]]` table that apply to a model.
 MODEL_KEYS = {"study", "case", "solver", "gap", "time_limit", "threads", "memory_limit"}
@@ -31,7 +32,7 @@ RESULTS_FORMAT = 3  # the first format of results.h5 that holds models
 
 @dataclass(frozen=True)
 class ModelInstance(SolvedAtOnce[Result]):
-    """A model as its matrices. One method solves it, and nothing tests it out of sample."""
+    """A model as its matrices. Nothing tests it out of sample."""
 
     form: Form
 
@@ -52,14 +53,14 @@ class ModelInstance(SolvedAtOnce[Result]):
     def sweep(self, section: JobSection, arguments: Fields) -> Iterator[SweepPoint]:
         table = section.table
         refused = table.model_fields_set - MODEL_KEYS
-        if METHOD in table.method:
+        if set(table.method) & set(MODEL_METHODS):
             refused -= {"method"}
         if refused:
             raise _not_for_models(min(refused))
         yield SweepPoint(self, arguments)
 
     def methods(self, table: SolveTable) -> list[str]:
-        return [METHOD]
+        return [method for method in table.method if method in MODEL_METHODS] or [METHOD]
 
     @staticmethod
     def code_of(method: str) -> str:
@@ -70,7 +71,7 @@ class ModelInstance(SolvedAtOnce[Result]):
         return {"case": self.form.name} | sizes
 
     def label(self, method: str) -> str:
-        return self.form.name
+        return self.form.name if method == METHOD else f"{self.form.name} {method}"
 
     def weight(self) -> float:
         return len(self.form.y) * (1 + len(self.form.phi))
@@ -96,13 +97,13 @@ class ModelInstance(SolvedAtOnce[Result]):
     def load_method(
         self, task: Solve, own: OwnMethod | None, scratch: Path
     ) -> Callable[..., Result]:
-        return partial(solve_form, self.form)
+        return partial(solve_form, self.form, task.method)
 
     def conclude(self, task: Solve, run: Run[Any], status: Status) -> Result:
         return conclude(self.form, run, status)
 
     def check(self, answer: Result) -> None:
-        """Only our own method solves a model."""
+        """Only our own methods solve a model."""
 
     def with_measures(self, answer: Result, record: Record) -> Record:
         return record
@@ -119,6 +120,7 @@ class ModelInstance(SolvedAtOnce[Result]):
             worst_case=self.form.phi.named(arrays["worst_case"]) if arrays else None,
             absolute_gap=record.fields.get("absolute_gap", 0.0),
             proof=record.fields.get("proof"),
+            robust=record.fields.get("robust", True),
             **common_arguments(record),
         )
 

@@ -23,7 +23,7 @@ from rgd.harness.jobfile.schema import (
 from rgd_core import limits
 from rgd_core.errors import InputError, refuse_newer, suggestion
 from rgd_core.io.tables.text import read_toml
-from rgd_core.method_table import METHODS
+from rgd_core.method_table import METHODS, MODEL_METHODS
 
 BUILT_IN = Path(__file__).parents[1] / "jobs"
 MOST_KEY_FAULTS = 50  # lines of one message; a file with more is not a job
@@ -190,7 +190,7 @@ def _read(path: Path, seed: int | None, parents: tuple[Path, ...]) -> Job:
 
 def _commands(path: Path, file: JobFile) -> dict[str, Command]:
     for name in file.commands:
-        if name in (*METHODS, "general") or ":" in name:
+        if name in (*METHODS, *MODEL_METHODS) or ":" in name:
             raise InputError(
                 f"{path}: commands: '{name}' is a built-in method or has a colon; rename it"
             )

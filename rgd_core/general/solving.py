@@ -17,13 +17,12 @@ from rgd_core.general.reading.problem import Problem
 from rgd_core.general.subproblem.worst_case import Subproblem
 from rgd_core.general.textbook import NO_PROOF, TextbookCcg
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
+from rgd_core.method_table import GENERAL, TEXTBOOK
 from rgd_core.runtime.run import Run, State
 from rgd_core.runtime.settings import new_run, within_limits
 
 Values = dict[str, float]  # by the variable's name
-METHOD = "general"  # its name in the results of a job
-TEXTBOOK = "textbook-ccg"
-MODEL_METHODS = (METHOD, TEXTBOOK)  # that a job may run on a model
+METHOD = GENERAL  # its name in the results of a job
 NEGATED = "the objective is maximised, so every cost and bound is its negative"
 
 
@@ -216,7 +215,7 @@ def solve_form(
     on_step: Callable[[Run[Values]], None],
     memory_limit: float | None,
 ) -> Result:
-    """The same for a model that has been read, by one of the `MODEL_METHODS`."""
+    """The same for a model that has been read, by a method that a job may run on it."""
     run: Run[Values] = new_run(solver, gap, time_limit, threads, memory_limit)
     run.resume = resume
     run.on_step = on_step

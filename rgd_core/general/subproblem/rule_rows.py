@@ -40,6 +40,16 @@ class Served(NamedTuple):
     prices: Floats
 
 
+class Rule(NamedTuple):
+    """The rows' slopes [rows + 1, N] under a rule, and how much each y [y] could help it.
+
+    No y is said to help a rule that meets its rows.
+    """
+
+    slopes: Floats
+    help: Floats
+
+
 class RuleRows:
     """The rows of 𝒴 as inequalities, then the upper and the lower bounds of the `moving` y.
 
@@ -62,7 +72,8 @@ class RuleRows:
 
         user_on_y = sparse.vstack([rows.matrix[:, form.spans.y], Matrix(self._user_cost[None])])
         units = np.append(rows.unit, 1.0)[:, None]
-        self._on_y = Matrix(Matrix(user_on_y)[:, moving] * form.y.unit[moving] / units)
+        self._on_every_y = Matrix(Matrix(user_on_y) * form.y.unit / units)
+        self._on_y = self._on_every_y[:, moving]
         moves = weights.moves.T.toarray()
         steps = np.array([stage.user_step(0 * resting, move) for move in moves]).T
         self._on_weights = np.vstack([rows.matrix @ steps, moves @ stage.price]) / units
@@ -77,8 +88,8 @@ class RuleRows:
         matrix = beside(self._on_y[: self._first_lower], -sparse.eye_array(self._first_lower))
         lp.add_matrix(matrix, np.append(self._y, self._values), 0.0, 0.0)
 
-    def best_slopes(self, part: BudgetPart) -> Floats | None:
-        """[rows + 1, N] The rows' slopes under the rule that is best for a part, if it has any.
+    def best_rule(self, part: BudgetPart) -> Rule | None:
+        """The rule that is best for a part of Φ, if it has any.
 
         Any Y will do for a proof, so this LP is not checked. Each row's highest value is dualised,
         with a price for the budget and one for each group. For a lower bound on y those prices
@@ -112,14 +123,14 @@ class RuleRows:
         rule = Matrix(sparse.kron(beside(identity, -member, -every), sparse.eye_array(size)))
         of_rule = np.concatenate([rise, fall, shift])
         prices = sparse.kron(beside(every, member), sparse.eye_array(count))
-        lp.add_matrix(
+        by_weight = lp.add_matrix(
             beside(sparse.kron(identity, on_y) @ rule, -prices),
             np.concatenate([of_rule, of_budget, of_groups]),
             -np.inf,
             -self._on_weights[stated][:, part.free].T.ravel(),
         )
         side = np.append(self._side, 0.0) - self._on_weights @ part.decided
-        lp.add_matrix(
+        at_start = lp.add_matrix(
             beside(on_y, summed(count), -sparse.eye_array(count)),
             np.concatenate([start, of_budget, of_groups, shortfall, zeta]),
             -np.inf,
@@ -134,9 +145,23 @@ class RuleRows:
         optimum = lp.solve(self._stage.run.remaining(), first=Attempt.INTERIOR)
         if optimum is None:
             return None
-        slopes: Floats = self._on_weights.copy()
+        slopes = self._on_weights.copy()
         slopes[:, part.free] += self._on_y @ (rule @ optimum.x[of_rule]).reshape(free, size).T
-        return slopes
+        if optimum.x[shortfall].max(initial=0.0) <= SCALED_ROW_TOLERANCE:
+            return Rule(slopes, np.zeros(len(self._resting)))
+        # The duals price the rows where each weight is 1, and where it is 0.
+        at_one = -optimum.duals[by_weight].reshape(free, count)
+        duals = np.vstack([at_one, -optimum.duals[at_start] - at_one])
+        return Rule(slopes, self._gains(duals @ self._on_every_y[stated]))
+
+    def _gains(self, reduced: Floats) -> Floats:
+        """[y] What each resting y would gain by moving, added up over reduced costs [K, y]."""
+        y = self._stage.form.y
+        rising = -reduced * (self._resting < y.upper)
+        falling = reduced * (self._resting > y.lower)
+        gains: Floats = np.maximum(rising, falling).clip(0).sum(axis=0)
+        gains[self._moving] = 0.0
+        return gains
 
     def serve(self, highest: Floats) -> Served:
         """The best y₀, if the weights add at most so much [rows + 1] to each row."""

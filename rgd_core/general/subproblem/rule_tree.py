@@ -22,6 +22,8 @@ from rgd_core.general.uncertainty.budget import BudgetPart
 from rgd_core.general.uncertainty.weights import Weights
 
 SAMPLES_PER_WEIGHT = 3  # random vertices, which show the y that a rule should move
+MOST_RULES = 4  # that are sought, each with more y, while they fall short of some row
+WIDENING = 0.3  # the share by which their y grow
 CLIMB_EVERY = 40  # nodes, since a worse scenario ends the proof
 MOST_UNSERVED = 5_000  # nodes, after which a rule that still leaves a part unserved is given up
 LEAST_LOSS = 1e-3  # of the largest, so that a branch that gains nothing leaves the other a say
@@ -85,13 +87,19 @@ class RuleTree:
         resting = self._ascent.y
         is_inside = (whole.lower < resting) & (resting < whole.upper)
         moving = np.flatnonzero(is_inside | whole.differs_from(resting))
-        if not len(moving) or not suits_rule(weights, len(whole.side), len(moving)):
-            return False
-        self._rows = RuleRows(self._stage, weights, moving, resting)
-        slopes = self._rows.best_slopes(root)
-        if slopes is None:
-            return False
-        self._slopes = slopes
+        for _ in range(MOST_RULES):
+            if not len(moving) or not suits_rule(weights, len(whole.side), len(moving)):
+                return False
+            self._rows = RuleRows(self._stage, weights, moving, resting)
+            rule = self._rows.best_rule(root)
+            if rule is None:
+                return False
+            self._slopes = rule.slopes
+            helping = np.flatnonzero(rule.help)
+            if not len(helping):
+                break
+            most = math.ceil(WIDENING * len(moving))
+            moving = np.union1d(moving, helping[np.argsort(-rule.help[helping])[:most]])
         self._add(root, math.inf, gap)
         return True
 

@@ -16,9 +16,10 @@ from rgd_core.general.model.switches import Switches
 from rgd_core.general.preparation import checked
 from rgd_core.general.reading.problem import Problem
 from rgd_core.general.reading.reader import ModelReading
-from rgd_core.general.solving import TEXTBOOK, solve_form
+from rgd_core.general.solving import solve_form
 from rgd_core.general.subproblem import strategy
 from rgd_core.general.uncertainty import weights
+from rgd_core.method_table import TEXTBOOK
 from rgd_core.synthetic.models.disruptions import disruptions
 from rgd_core.synthetic.models.newsvendor import newsvendor
 from tests import random_models as models

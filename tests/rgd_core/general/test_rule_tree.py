@@ -80,7 +80,7 @@ def test_the_rule_alone_proves_the_worst_vertex(kind, by_rule_alone, monkeypatch
 def test_the_gauge_takes_over_where_no_rule_is_found(monkeypatch):
     everywhere = solve(*location(7, 3), gap=1e-7)
     monkeypatch.setattr(strategy, "FEW_VERTICES", 0)
-    monkeypatch.setattr(rule_rows.RuleRows, "best_slopes", lambda *_: None)
+    monkeypatch.setattr(rule_rows.RuleRows, "best_rule", lambda *_: None)
     result = solve(*location(7, 3), gap=1e-6)
     assert (result.status, result.proof) == ("optimal", "deviations")
     assert result.total_cost == pytest.approx(everywhere.total_cost, rel=1e-6)
