@@ -82,3 +82,18 @@ def test_an_interrupted_solve_goes_on_from_its_scenarios(tmp_path, monkeypatch):
 def test_faults_are_found_before_any_work(tmp_path, line, message):
     with pytest.raises(rgd.InputError, match=rf"\[\[solve\]\] \d: .*{message}"):
         make_plan(load_job(model_job(tmp_path, line)))
+
+
+def test_the_textbook_ccg_runs_beside_ours_and_is_marked(tmp_path):
+    job = tmp_path / "job.toml"
+    job.write_text(
+        'format = 1\n[[solve]]\ncase = "location-10-3"\nmethod = ["general", "textbook-ccg"]\n'
+    )
+    done = command("run", job, "--out", tmp_path / "out", "--ranks", 1)
+    assert done.returncode == 0, done.stderr
+    results = rgd.load_results(tmp_path / "out")
+    solves = results.solves.set_index("method")
+    ours, textbook = (results.solution(solves.id[name]) for name in ("general", "textbook-ccg"))
+    assert ours.robust and not textbook.robust and "proves nothing" in textbook.message
+    assert solves.robust.to_dict() == {"general": True, "textbook-ccg": False}
+    assert textbook.total_cost == pytest.approx(ours.total_cost, rel=2e-3)

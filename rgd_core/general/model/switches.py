@@ -39,7 +39,7 @@ class Switches:
         """The user's form, with these as the last rows of 𝒴."""
         count = len(self.y)
         columns = sparse.eye_array(len(form.cost), format="csr")
-        matrix = columns[len(form.x) + self.y] - columns[self.x] * self.most[:, None]
+        matrix = Matrix(columns[len(form.x) + self.y] - columns[self.x] * self.most[:, None])
         rows = SparseRows(
             names=form.Y.names + tuple(f"a bound of {form.y.names[k]}" for k in self.y),
             matrix=Matrix(sparse.vstack([form.Y.matrix, matrix])),
