@@ -1,14 +1,12 @@
-"""Measure rgd beside its baselines, and print the figures as Markdown."""
+"""Measure what a campaign cannot, such as other tools and the harness itself, as Markdown."""
 
 import argparse
-import math
 import os
 import sys
 import time
 import traceback
-from collections.abc import Iterator, Sequence
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from benchmarks.report import MarkdownTable, hardware
 
@@ -19,73 +17,31 @@ class Benchmark(NamedTuple):
     function: str
     description: str
     by_default: bool = True
-    cases: str | None = None  # what `--case` chooses from, if the function takes patterns
-    options: tuple[str, ...] = ()  # the other options that it takes, by name
 
 
 SECTIONS = {
-    "rsome": Benchmark("solving:rsome", "a solve beside RSOME's affine rules"),
-    "kkt": Benchmark("solving:kkt", "a solve beside mapping-kkt with its exact master"),
+    "rsome": Benchmark("rsome:rsome", "a solve beside RSOME's affine rules"),
     "rules": Benchmark(
         "general:beside_rules",
         "a location model beside PyROS and RSOME, for half an hour",
         by_default=False,
     ),
     "scenarios": Benchmark("scenarios:scenarios", "10,000 scenarios beside one LP each"),
-    "feeders": Benchmark(
-        "feeders:feeders", "the paper's 5-bus case and twelve feeders", cases="feeders:CASES"
-    ),
-    "large": Benchmark("solving:large", "118 and 123 buses to 1e-3"),
-    "growth": Benchmark("growth:growth", "ten times the scenarios, and the periods"),
-    "limits": Benchmark("limits:limits", "60 days, 10,000 agents, and a fine gap"),
-    "outages": Benchmark(
-        "outages:outages",
-        "N-1 on 73 to 1,354 buses, and beside PyPSA, for about five minutes",
-        by_default=False,
-        cases="outages:CASES",
-    ),
-    "start-up": Benchmark("commands:start_up", "rgd --help, rgd status and import rgd"),
-    "paper": Benchmark("commands:paper", "the campaign of make run"),
+    "start-up": Benchmark("start_up:start_up", "rgd --help, rgd status and import rgd"),
     "harness": Benchmark("harness:tables", "the cost of a task, and more ranks"),
     "coordinator": Benchmark("coordinator:tables", "the tasks that rank 0 can hand out"),
     "long-campaign": Benchmark(
         "coordinator:long_campaign", "the memory of 100,000 tasks, for 20 minutes", by_default=False
     ),
-    "fit": Benchmark("history:fit", "a year of hourly history for 100 agents"),
-    "trials": Benchmark("history:trials", "1,000 trials without foresight on bus5"),
-    "rolling": Benchmark("history:rolling", "a week of RTS-GMLC, rolled with commitment"),
-    "year": Benchmark(
-        "history:year", "the back-test of RTS-GMLC's year, for half an hour", by_default=False
-    ),
-    "rts": Benchmark(
-        "rts:rts", "four days of RTS-GMLC, with and without purchases", cases="rts:CASES"
-    ),
+    "fit": Benchmark("fit:fit", "a year of hourly history for 100 agents"),
+    "security": Benchmark("pypsa:security", "line outages without uncertainty, beside PyPSA"),
     "commitment": Benchmark(
-        "commitment:commitment", "the same days as published, beside PyPSA", by_default=False
+        "pypsa:commitment", "RTS-GMLC's commitment, beside PyPSA", by_default=False
     ),
-    "fleets": Benchmark(
-        "fleets:fleets",
-        "PGLib-UC beside whole MILPs in HiGHS, and other large cases, for hours",
-        by_default=False,
-        cases="fleets:CASES",
-        options=("all_instances", "folders", "only", "gap", "limit"),
-    ),
-    "threads": Benchmark(
-        "threads:threads", "solves of a minute, on one thread and on two", cases="threads:CASES"
-    ),
-    "grids": Benchmark(
-        "grids:grids",
-        "300 to 9,241 buses, for an hour or so",
-        by_default=False,
-        cases="grids:CASES",
-    ),
-    "frontier": Benchmark(
-        "commands:frontier",
-        "the campaign of rgd run frontier, for up to two hours",
-        by_default=False,
+    "milp": Benchmark(
+        "milp:milp", "PGLib-UC beside whole MILPs in HiGHS, for half an hour", by_default=False
     ),
 }
-WITH_CASES = [name for name, section in SECTIONS.items() if section.cases]
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -97,20 +53,18 @@ def main() -> int:
     for name in names:
         if name not in SECTIONS:
             parser.error(f"no section is named '{name}'; choose from {', '.join(SECTIONS)}")
-    for option in SECTIONS["fleets"].options:
-        if getattr(arguments, option) is not None and "fleets" not in names:
-            parser.error("--all, --folder, --only, --gap and --limit need the section fleets")
+    if arguments.case and names != ["milp"]:
+        parser.error("--case is for the section milp alone")
 
     # NumPy has not loaded yet, and every measured process inherits these.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-    if arguments.case:
-        _check_patterns(parser, names, arguments.case)
     print(hardware().markdown(), flush=True)
     exit_code = 0
     for name in names:
         start = time.perf_counter()
         try:
-            for table in _tables(SECTIONS[name], arguments):
+            section = resolve_name(f"benchmarks.sections.{SECTIONS[name].function}")
+            for table in section(arguments.case) if name == "milp" else section():
                 print(table.markdown(), flush=True)
         except Exception as error:
             traceback.print_exc()
@@ -126,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description=__doc__,
-        epilog=f"sections:\n{listing}\n\nRGD_REFERENCE_DATA names the folder of reference data.",
+        epilog=f"sections:\n{listing}\n\nThe jobs in benchmarks/ are for `rgd run`.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument(
@@ -137,60 +91,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument(
         "--case",
-        metavar="PATTERN",
+        metavar="SELECTOR",
         action="append",
         default=[],
-        help=f"in {', '.join(WITH_CASES)}: only these cases, as in 'case300*'; may be repeated",
+        help="in milp: these instances, as in 'uc-ca-*'; may be repeated",
     )
-    fleets = parser.add_argument_group("in fleets")
-    fleets.add_argument(
-        "--all",
-        dest="all_instances",
-        action="store_const",
-        const=True,
-        help="every instance of PGLib-UC, beside any cases that are named",
-    )
-    fleets.add_argument(
-        "--folder",
-        dest="folders",
-        metavar="DIR",
-        action="append",
-        help="a case folder, for rgd alone; may be repeated",
-    )
-    fleets.add_argument("--only", choices=("rgd", "peer"), help="measure one side")
-    fleets.add_argument("--gap", type=_positive, help="in place of each case's own, as in 0.001")
-    fleets.add_argument("--limit", type=_positive, metavar="S", help="CPU seconds for each solve")
     return parser
-
-
-def _positive(text: str) -> float:
-    if not 0 < float(text) < math.inf:
-        raise argparse.ArgumentTypeError(f"must be a positive number, not {text}")
-    return float(text)
-
-
-def _check_patterns(
-    parser: argparse.ArgumentParser, names: Sequence[str], patterns: Sequence[str]
-) -> None:
-    """Refuse `--case` for a section that has no cases, and a pattern that matches none."""
-    from benchmarks.cases import matching  # loads NumPy
-
-    if not set(names) <= set(WITH_CASES):
-        parser.error(f"--case needs sections to be named, among {', '.join(WITH_CASES)}")
-    known = dict.fromkeys(case for name in names for case in _load(SECTIONS[name].cases))
-    for pattern in patterns:
-        if not matching(known, [pattern]):
-            parser.error(f"no case matches '{pattern}'; choose from {', '.join(known)}")
-
-
-def _tables(section: Benchmark, arguments: argparse.Namespace) -> Iterator[MarkdownTable]:
-    function = _load(section.function)
-    options = {name: getattr(arguments, name) for name in section.options}
-    return function(arguments.case, **options) if section.cases else function(**options)
-
-
-def _load(name: str) -> Any:
-    return resolve_name(f"benchmarks.sections.{name}")
 
 
 if __name__ == "__main__":

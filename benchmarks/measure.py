@@ -20,15 +20,13 @@ RUNS = 5
 ENOUGH_SECONDS = 2.0
 SHORTEST_WAIT = 0.01  # seconds, so that waiting takes no CPU time itself
 
-Timer = Callable[[], float]  # of wall time or of CPU time
-
 
 @dataclass(frozen=True)
 class Measurement:
     """What a function returned and cost."""
 
     value: Any
-    seconds: float  # the median over its runs
+    seconds: float  # of CPU time, as the median over its runs
     peak_mb: float  # of the whole process, with the interpreter and the imports
 
 
@@ -38,12 +36,11 @@ def measure(
     imports: tuple[str, ...] = (),
     limit: float | None = None,
     runs: int = RUNS,
-    timer: Timer = time.perf_counter,
 ) -> Measurement:
     """Run a picklable function. `imports` are not timed; past `limit` s, raise TimeoutError."""
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
-    child = context.Process(target=_child, args=(function, imports, runs, timer, writer))
+    child = context.Process(target=_child, args=(function, imports, runs, writer))
     child.start()
     writer.close()
     done: list[Measurement] = []
@@ -70,7 +67,6 @@ def _child(
     function: Callable[[], object],
     imports: tuple[str, ...],
     most: int,
-    timer: Timer,
     writer: Connection,
 ) -> None:
     os.dup2(2, 1)  # a baseline's own output would end up in the tables
@@ -79,9 +75,9 @@ def _child(
     writer.send("ready")
     runs: list[Measurement] = []
     while _wants_more(runs, most):
-        start = timer()
+        start = time.process_time()
         value = function()
-        runs.append(Measurement(value, timer() - start, _peak_mb()))
+        runs.append(Measurement(value, time.process_time() - start, _peak_mb()))
         writer.send(runs[-1])
 
 

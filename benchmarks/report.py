@@ -10,11 +10,6 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 PACKAGES = ("rgd", "numpy", "scipy", "highspy", "pyomo", "rsome", "pypsa", "gridx-egret", "mpi4py")
-SHARE_NOTE = (
-    " The share is (upper − lower) / (lower − the cost with zero variance): the gap as a share of"
-    " what the uncertainty costs. The lower bound stands for the optimum and an upper bound for"
-    " the cost with zero variance, so the share is never understated."
-)
 UNKNOWN = "–"  # the cell of a figure that is not known
 
 Row = dict[str, object]  # cells by their column's name
@@ -91,7 +86,7 @@ def hardware() -> MarkdownTable:
         ("Packages", ", ".join(f"{name} {_version(name)}" for name in PACKAGES)),
         ("Load before the start", f"{os.getloadavg()[0]:.2f}"),
     ]
-    note = "Times are wall times on one thread, unless a table says otherwise."
+    note = "A function's time is in CPU seconds on one thread, and a whole command's in wall time."
     return MarkdownTable("Hardware", ("Item", "Value"), rows, note)
 
 

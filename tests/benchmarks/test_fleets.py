@@ -15,7 +15,7 @@ from benchmarks import measure
 from benchmarks.baselines.whole_milp import MilpOutcome, solve_milp
 from benchmarks.cases import with_periods
 from benchmarks.measure import Measurement, wait_for_cpu
-from benchmarks.sections.fleets import FORMULATIONS, audit_cell, comparison_cells
+from benchmarks.sections.milp import FORMULATIONS, audit_cell, comparison_cells
 from benchmarks.solves import SolveAttempt, cpu_timed_solve, reached
 from rgd_core.data.outcome import Step
 from tests.pglib_model import Model, random_instance

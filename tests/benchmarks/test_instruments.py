@@ -1,6 +1,5 @@
 """The benchmarks' instruments. What they measure is no part of the tests."""
 
-import os
 import subprocess
 import sys
 import time
@@ -14,10 +13,11 @@ import pytest
 from benchmarks.measure import Measurement, measure
 from benchmarks.report import MarkdownTable
 from benchmarks.sections.general import time_range
-from benchmarks.sections.threads import identical
 from benchmarks.solves import reached
+from rgd.harness.jobfile.reading import load_job
 from rgd_core import load_case, solve
 from rgd_core.data.outcome import Step
+from rgd_core.io.library.recipes import select
 from tests.support import DATA, ROOT
 
 
@@ -42,24 +42,19 @@ def test_a_table_is_markdown():
     )
 
 
-def test_rows_without_their_reference_data_are_skipped_with_a_reason(tmp_path):
-    done = subprocess.run(
-        [sys.executable, "-m", "benchmarks", "feeders", "rts"],
-        cwd=ROOT,
-        env=os.environ | {"RGD_REFERENCE_DATA": str(tmp_path)},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    assert "## Hardware" in done.stdout
-    assert done.stdout.count("Skipped, as RGD_REFERENCE_DATA") == 3
-
-
-def test_a_pattern_that_matches_no_case_is_refused():
-    command = [sys.executable, "-m", "benchmarks", "grids", "--case", "case301*"]
+def test_a_selector_that_fits_no_case_is_refused():
+    command = [sys.executable, "-m", "benchmarks", "milp", "--case", "mesh"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 2
-    assert "no case matches 'case301*'; choose from case300_ieee-16" in done.stderr
+    assert done.returncode == 1
+    assert "selects no instance of the family pglib-uc" in done.stdout
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("benchmarks/*.toml")), ids=lambda path: path.stem)
+def test_a_job_names_instances_that_exist_and_is_in_the_manual(path):
+    sources = [source for section in load_job(path).sections for source in section.table.case]
+    names = [name for source in sources for name in source.arguments.get("name", ())]
+    assert all(select(name) for name in names if not name.startswith("../cases/"))
+    assert f"rgd run benchmarks/{path.name}" in (ROOT / "docs/performance.md").read_text()
 
 
 def test_the_range_of_times_counts_the_solves_that_miss_the_gap():
@@ -69,11 +64,8 @@ def test_the_range_of_times_counts_the_solves_that_miss_the_gap():
     assert time_range(runs) == expected
 
 
-def test_milestones_come_from_the_trace_and_answers_are_compared_to_the_bit():
+def test_milestones_come_from_the_trace():
     solution = solve(load_case(DATA / "tiny-short"))
     steps = (Step(1, 1.0, 90.0, None), Step(2, 2.0, 90.0, 100.0), Step(3, 3.0, 99.5, 100.0))
     traced = replace(solution, trace=steps)
     assert [reached(traced, gap) for gap in (None, 0.01, 0.001)] == [2.0, 3.0, None]
-    assert identical(solution, traced)
-    nudged = replace(solution.decision, output=np.nextafter(solution.decision.output, np.inf))
-    assert not identical(solution, replace(solution, decision=nudged))

@@ -1,9 +1,8 @@
-"""From a history to an answer: a large fit, the trials, a year's back-test and a rolled week."""
+"""A fit to a long history of many agents."""
 
 import subprocess
 import sys
 import time
-from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,6 @@ from scipy.signal import lfilter
 import rgd
 from benchmarks.measure import measure
 from benchmarks.report import MarkdownTable, Row, figure, tabulate, verdict
-from benchmarks.sections.commands import campaign, peak_task_mb
 
 AGENTS = 100
 DAYS = 366
@@ -110,34 +108,3 @@ def _fit_row(
         "Peak MB": figure(peak_mb),
         "Target": verdict(seconds <= most_seconds and peak_mb <= most_mb),
     }
-
-
-def trials() -> Iterator[MarkdownTable]:
-    """1,000 trials without foresight on bus5."""
-    yield _job("trials", target_seconds=70)
-
-
-def year() -> Iterator[MarkdownTable]:
-    """The back-test of RTS-GMLC's year."""
-    yield _job("backtest-year", target_seconds=3600)
-
-
-def rolling() -> Iterator[MarkdownTable]:
-    """A week of RTS-GMLC with commitment, day after day."""
-    yield _job("rolling", target_seconds=600)
-
-
-def _job(job: str, target_seconds: float) -> MarkdownTable:
-    with campaign(job, ranks=2) as (seconds, results):
-        outcomes = Counter(solve.outcome for solve in results.solves)
-        peak = peak_task_mb(results)
-        tested = sum(test.scenarios for test in results.evaluations if test.status == "done")
-    row = {
-        "Solves": ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items()),
-        "Trials": f"{tested:,}",
-        "Seconds": figure(seconds),
-        "Peak MB": figure(peak),
-        "Target": verdict(seconds <= target_seconds),
-    }
-    note = f"`rgd run {job} --ranks 2`, with its report. The target is {target_seconds:,g} s."
-    return tabulate(f"The job {job}", [row], note)
