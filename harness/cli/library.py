@@ -18,7 +18,7 @@ def library(
         list[str] | None,
         typer.Argument(
             metavar="[SELECTOR]...",
-            help="A name, a pattern of names, a family, a tier (quick, easy, hard), cases or "
+            help="A name, a pattern of names, a family, a tier (quick, easy, hard), dispatch or "
             "models. Join several with / for what fits them all.",
         ),
     ] = None,

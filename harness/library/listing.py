@@ -24,7 +24,7 @@ def library(*selectors: str) -> list[dict[str, Any]]:
     ----------
     *selectors : str
         Each is a name, a pattern such as ``"uc-ferc-*"``, a family, a tier ("quick", "easy" or
-        "hard"), "cases" or "models". Join several with "/" for what fits them all. By default,
+        "hard"), "dispatch" or "models". Join several with "/" for what fits them all. By default,
         every instance is listed.
 
     Returns

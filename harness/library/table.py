@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from rgd_core.errors import InputError
+from rgd.harness.console import say
+from rgd_core.errors import InputError, some
 from rgd_core.files import aside
 from rgd_core.io.library.recipes import recipes
 
@@ -43,10 +44,12 @@ def table_path() -> Path:
 def read_table() -> dict[str, Known]:
     """By instance. A user's table that is yet to be written begins as the shipped one.
 
-    A row for another version of an instance is about another problem, and is left out.
+    A row for another version of an instance is about another problem, and is left out with a
+    warning.
     """
     path = table_path() if table_path().exists() else SHIPPED
     table: dict[str, Known] = {}
+    outdated = []
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             rows = csv.reader(file)
@@ -54,14 +57,18 @@ def read_table() -> dict[str, Known]:
                 raise ValueError(f"row 1: the columns must be {','.join(_HEADER)}")
             for cells in filter(None, rows):
                 name, digest, known = _parsed(cells, f"row {rows.line_num}")
-                if name in recipes() and recipes()[name].digest == digest:
-                    if name in table:
-                        raise ValueError(f"row {rows.line_num}: {name} has a row already")
+                if name not in recipes() or recipes()[name].digest != digest:
+                    outdated.append(name)
+                elif name in table:
+                    raise ValueError(f"row {rows.line_num}: {name} has a row already")
+                else:
                     table[name] = known
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
+    if outdated:
+        say(f"warning: {path}: rows for no instance of today are not used: {some(outdated)}")
     return table
 
 

@@ -155,7 +155,8 @@ def test_a_faulty_table_is_refused(table, row, message):
     assert f"{table}: {message}" in done.stderr
 
 
-def test_a_row_for_another_version_of_an_instance_is_not_used(table):
+def test_a_row_for_another_version_of_an_instance_is_not_used(table, capsys):
     write_table(known(2.0, 1.0))
     table.write_text(table.read_text().replace(recipes()[NAME].digest, "0" * 16))
     assert rgd.library(NAME)[0]["best_cost"] is None
+    assert f"are not used: {NAME}" in capsys.readouterr().err

@@ -15,6 +15,7 @@ from rgd_core.errors import suggestion
 FAMILIES = Path(__file__).parent / "families"
 TIERS = ("quick", "easy", "hard")
 EVERY = "all"
+_KIND_WORDS = {"case": "dispatch", "model": "models"}  # `cases` is too usual a folder's name
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Recipe:
     @property
     def words(self) -> tuple[str, ...]:
         """Those that select it, apart from its name."""
-        return self.family, self.tier, f"{self.kind}s", EVERY
+        return self.family, self.tier, _KIND_WORDS[self.kind], EVERY
 
 
 @cache
@@ -86,9 +87,12 @@ def is_installed(package: str | None) -> bool:
 def select(selector: str) -> list[Recipe]:
     """The instances that every part of a selector fits, as in `mesh/easy` or `uc-ferc-*`.
 
-    A part is a name, a pattern of names, a family, a tier, `cases`, `models` or `all`.
+    A part is a pattern of names, a family, a tier, `dispatch`, `models` or `all`. A name stands
+    alone, so that a missing folder such as `paper/bus5` never passes for an instance.
     """
     parts = selector.split("/")
+    if len(parts) > 1 and any(part in recipes() for part in parts):
+        return []
     return [
         recipe
         for recipe in recipes().values()

@@ -53,8 +53,8 @@ def test_a_selector_takes_what_fits_all_its_parts():
     assert names("mesh/easy") == ["mesh-30-8", "mesh-118-16", "mesh-118-32"]
     assert names("paper/bus33-*") == ["bus33-4", "bus33-8", "bus33-12"]
     assert len(names("uc-ferc-*/pglib-uc")) == 24
-    assert len(names("cases")) + len(names("models")) == len(names("all")) == len(RECIPES)
-    assert names("mesh/") == names("") == []
+    assert len(names("dispatch")) + len(names("models")) == len(names("all")) == len(RECIPES)
+    assert names("mesh/") == names("") == names("paper/bus5") == []
 
 
 def test_a_digest_ignores_last_bits_labels_and_unused_fields():
