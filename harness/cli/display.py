@@ -33,15 +33,15 @@ def percent(share: float | None) -> str:
     return "-" if share is None else f"{share:.4%}"
 
 
-def show_table(header: Iterable[str], rows: Iterable[Iterable[str]], names: int = 1) -> None:
-    """Print so many columns of names, and then figures. Cells are never read as markup."""
+def show_table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    """Print names on the left and figures on the right. Cells are never read as markup."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for position, title in enumerate(header):
-        table.add_column(title, justify="left" if position < names else "right", overflow="fold")
+        table.add_column(title, justify="right" if position else "left", overflow="fold")
     for row in rows:
         table.add_row(*row)
     width = None if sys.stdout.isatty() else PIPED_WIDTH

@@ -2,15 +2,17 @@
 
 import json
 import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from rgd.harness.console import printable, say
+from rgd.analysis.text import count, money
+from rgd.harness.console import say
 from rgd_core.errors import InputError
 
-_WIDTH = 100  # of the lines under the table
+_WIDTH = 80  # of the lines under the table
 
 
 def library(
@@ -68,38 +70,39 @@ def _update(runs: list[Path], trusted: list[str], anew: bool) -> None:
 
 
 def _show(instances: list[dict[str, Any]]) -> None:
-    from rgd.harness.cli.display import money, percent, show_table
+    """Family by family, with the credits if there is one family alone."""
+    families = list(dict.fromkeys(each["family"] for each in instances))
+    for family in families:
+        members = [each for each in instances if each["family"] == family]
+        _show_figures(family, members)
+        _show_notes(each["published_credit"] for each in members)
+        if len(families) == 1:
+            _show_notes(each["credit"] for each in members)
+        print()
+    if len(families) > 1:
+        print("`rgd library FAMILY` gives a family's credits.")
+    if lacking := [each["package"] for each in instances if not each["available"]]:
+        print(f"The data of {count(len(lacking), 'instance')} is missing. To install it:")
+        print(f"  python -m pip install {' '.join(sorted(set(lacking)))}")
+
+
+def _show_figures(family: str, members: list[dict[str, Any]]) -> None:
+    """Columns are one space apart, so that the widest family fits 80 and no figure is folded."""
     from rgd_core.data.outcome import relative_gap
 
-    header = ["name", "family", "tier", "best cost", "best bound", "gap"]
-    published = ["cost", "bound"] if any(each["published_credit"] for each in instances) else []
-    rows = (
-        [
-            *(each[key] for key in ("name", "family", "tier")),
-            money(each["best_cost"]),
-            money(each["best_bound"]),
-            percent(relative_gap(each["best_bound"], each["best_cost"])),
-            *(money(each[f"published_{side}"]) for side in published),
-        ]
-        for each in instances
-    )
-    show_table([*header, *(f"published {side}" for side in published)], rows, names=3)
-    print()
-    for note in _notes(instances):
-        print(textwrap.fill(printable(note), _WIDTH, subsequent_indent="  "))
+    titles = {"best_cost": "best cost", "best_bound": "best bound"}
+    if any(each["published_credit"] for each in members):
+        titles |= {"published_cost": "pub. cost", "published_bound": "pub. bound"}
+    rows = [[family.upper(), "tier", "gap", *titles.values()]]
+    for each in members:
+        gap = relative_gap(each["best_bound"], each["best_cost"])
+        sums = ("-" if each[key] is None else money(each[key]) for key in titles)
+        rows.append([each["name"], each["tier"], "-" if gap is None else f"{gap:.3%}", *sums])
+    name_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, *cells in rows:
+        print(name.ljust(name_width), *map(str.rjust, cells, widths))
 
 
-def _notes(instances: list[dict[str, Any]]) -> list[str]:
-    """The credits, and what is yet to be installed."""
-    from rgd.analysis.text import count
-
-    notes = {each["published_credit"]: None for each in instances if each["published_credit"]}
-    if len({each["family"] for each in instances}) == 1:
-        notes |= {each["credit"]: None for each in instances}
-    else:
-        notes["`rgd library FAMILY` gives a family's credits."] = None
-    lacking = [each["package"] for each in instances if not each["available"]]
-    if lacking:
-        command = f"python -m pip install {' '.join(sorted(set(lacking)))}"
-        notes[f"The data of {count(len(lacking), 'instance')} is missing; run: {command}"] = None
-    return list(notes)
+def _show_notes(notes: Iterable[str | None]) -> None:
+    for note in filter(None, dict.fromkeys(notes)):
+        print(textwrap.fill(note, _WIDTH, initial_indent="  ", subsequent_indent="  "))
