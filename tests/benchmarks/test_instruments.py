@@ -5,14 +5,12 @@ import sys
 import time
 from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from benchmarks.measure import Measurement, measure
+from benchmarks.measure import measure
 from benchmarks.report import MarkdownTable
-from benchmarks.sections.general import time_range
 from benchmarks.solves import reached
 from rgd.harness.jobfile.reading import load_job
 from rgd_core import load_case, solve
@@ -55,13 +53,6 @@ def test_a_job_names_instances_that_exist_and_is_in_the_manual(path):
     names = [name for source in sources for name in source.arguments.get("name", ())]
     assert all(select(name) for name in names if not name.startswith("../cases/"))
     assert f"rgd run benchmarks/{path.name}" in (ROOT / "docs/performance.md").read_text()
-
-
-def test_the_range_of_times_counts_the_solves_that_miss_the_gap():
-    statuses = {3.0: "optimal", 120.0: "time_limit", 1.25: "optimal"}
-    runs = [Measurement(SimpleNamespace(status=s), t, 1.0) for t, s in statuses.items()]
-    expected = "a solve takes 1.25 to 120 s, and 3 s in the median; 2 of 3 reach the gap"
-    assert time_range(runs) == expected
 
 
 def test_milestones_come_from_the_trace():

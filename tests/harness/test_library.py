@@ -11,20 +11,10 @@ from rgd.harness.results.status import describe
 from rgd_core.io.library.recipes import recipes
 from tests.analysis.helpers import Contents
 from tests.harness.helpers import index, run_here, write_job
+from tests.harness.results.test_claims import METHODS
 from tests.support import rgd_here
 
-METHODS = """
-import rgd
-
-def gives_up(case, run):
-    return "infeasible"
-
-def false_bound(case, run):
-    restricted = rgd.solve(case.with_max_accuracy(0.0))
-    run.offer(restricted.decision, restricted.total_cost)
-    run.bound(restricted.lower_bound)
-    return "optimal"
-
+EXACT = """
 def exact(case, run):
     solution = rgd.solve(case)
     run.offer(solution.decision, solution.total_cost)
@@ -40,7 +30,7 @@ def table(tmp_path, monkeypatch):
     monkeypatch.setenv(OWN_TABLE, str(tmp_path / "best.csv"))
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.delitem(sys.modules, "rivals", raising=False)
-    (tmp_path / "rivals.py").write_text(METHODS)
+    (tmp_path / "rivals.py").write_text(METHODS + EXACT)
     return tmp_path / "best.csv"
 
 
@@ -57,7 +47,7 @@ def test_the_shipped_table_has_both_figures_of_todays_instances():
     instances = json.loads(rgd_here("library", "--json", check=True).stdout)
     assert instances == rgd.library()
     bounded = [each for each in instances if None not in (each["best_cost"], each["best_bound"])]
-    assert len(bounded) == len(SHIPPED.read_text().splitlines()) - 1 >= 70
+    assert len(bounded) == len(SHIPPED.read_text().splitlines()) - 1 >= 100
     assert all(each["cost_method"] and each["bound_version"] for each in bounded)
     published = [each for each in instances if each["published_cost"]]
     assert len(published) == 56
