@@ -37,7 +37,9 @@ _LINES = {
 def check(
     case: Annotated[
         str,
-        typer.Argument(metavar="CASE", help="A case folder, a built-in case or a grid file."),
+        typer.Argument(
+            metavar="CASE", help="A case folder, a name from `rgd library`, or a grid file."
+        ),
     ],
     agents: AgentsOption = None,
     settings: SetOption = None,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rgd.harness.cli.campaign import CasesOption, HistoryOption, JobArgument, OutOption, input_flags
+from rgd.harness.cli.campaign import CasesOption, HistoryOption, JobArgument, input_flags
 from rgd.harness.console import Exit, say
 from rgd_core.errors import InputError
 
@@ -57,7 +57,10 @@ def timed_flags(run: "ScalingRun") -> list[str]:
 def scale(
     job: JobArgument,
     ranks: Annotated[str, typer.Option(metavar="N,N...", help="The numbers of ranks, as 1,2,4.")],
-    out: OutOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The study's folder.  [default: results/NAME-scaling]"),
+    ] = None,
     weak: WeakOption = False,
     repeats: RepeatsOption = None,
     cases: CasesOption = None,

@@ -52,7 +52,7 @@ def run(
     ranks : int, optional
         How many MPI ranks to start on this machine. By default there is one, which needs no MPI.
     cases : sequence of Case, str or Path, optional
-        Cases, case folders or built-in cases, which take the place of those that the job names.
+        Cases, case folders or selectors of the library, in place of those that the job names.
     history : str or Path, optional
         The folder of a history, likewise.
 
