@@ -227,11 +227,11 @@ def solve_in_pypsa(case: Case, gap: float = 0.0, time_limit: float = 600.0) -> P
         network = as_network(case)
         network.optimize.create_model()
         _add_rows(network, case)
-        start = time.perf_counter()
+        start = time.process_time()
         status, _ = network.optimize.solve_model(
             io_api="direct", log_to_console=False, threads=1, mip_rel_gap=gap, time_limit=time_limit
         )
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     if status != "ok":
         return PypsaOutcome(None, np.inf, seconds)
     units = network.generators

@@ -58,7 +58,8 @@ PEER_NOTE = (
 
 def milp(selectors: Sequence[str]) -> Iterator[MarkdownTable]:
     """The instances that are selected; else RTS-GMLC's, and two of each other system."""
-    recipes = [each for word in selectors or DEFAULT_CASES for each in select(f"pglib-uc/{word}")]
+    selected = (each for selector in selectors or DEFAULT_CASES for each in select(selector))
+    recipes = [each for each in selected if each.family == "pglib-uc"]
     if not recipes:
         raise InputError(f"--case {selectors[0]}: selects no instance of the family pglib-uc")
     our_rows = []
