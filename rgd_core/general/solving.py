@@ -11,11 +11,10 @@ from rgd_core.data.outcome import Progress, Status, Step, relative_gap
 from rgd_core.errors import WARNING, PrecisionError
 from rgd_core.general.algorithm import Algorithm
 from rgd_core.general.model.form import Form
-from rgd_core.general.model.scaling import priced
 from rgd_core.general.preparation import checked, explained, scaled_sets
 from rgd_core.general.reading.problem import Problem
 from rgd_core.general.subproblem.worst_case import Subproblem
-from rgd_core.general.textbook import NO_PROOF, TextbookCcg
+from rgd_core.general.textbook import NO_PROOF, textbook_ccg
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.method_table import GENERAL, TEXTBOOK
 from rgd_core.runtime.run import Run, State
@@ -223,18 +222,7 @@ def solve_form(
 
 
 def _by_the_textbook(form: Form, run: Run[Values]) -> Result:
-    def attempt() -> Status:
-        try:
-            with run.phase("setup"):
-                written = checked(form, run)
-                ccg = TextbookCcg(UncertaintySet(written, priced(written.scaled), run), run)
-            return ccg.solve()
-        except PrecisionError as error:
-            run.message = explained(error)
-            return "uncertified"
-
-    run.robust = False
-    status = within_limits(run, attempt)
+    status = within_limits(run, lambda: textbook_ccg(form, run))
     run.message = "; ".join(filter(None, [run.message, NO_PROOF, *_remarks(form, run, status)]))
     return conclude(form, run, status)
 

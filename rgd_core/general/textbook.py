@@ -16,8 +16,11 @@ from scipy import sparse
 
 from rgd_core.arrays import Floats
 from rgd_core.data.outcome import Status
-from rgd_core.errors import InputError, TimeLimitError, Unproven
+from rgd_core.errors import InputError, PrecisionError, TimeLimitError, Unproven
+from rgd_core.general.model.form import Form
 from rgd_core.general.model.rows import Matrix, add_rows, beside, point_key
+from rgd_core.general.model.scaling import priced
+from rgd_core.general.preparation import checked, explained
 from rgd_core.general.subproblem.recourse import BlockLP, StageAtDecision
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.general.uncertainty.weights import as_weights
@@ -39,7 +42,20 @@ class Candidate(NamedTuple):
     worst: Floats
 
 
-class TextbookCcg:
+def textbook_ccg(form: Form, run: Run[Any]) -> Status:
+    """The method `textbook-ccg`, on a model in its user's units."""
+    run.robust = False
+    try:
+        with run.phase("setup"):
+            written = checked(form, run)
+            ccg = _TextbookSolve(UncertaintySet(written, priced(written.scaled), run), run)
+        return ccg.solve()
+    except PrecisionError as error:
+        run.message = explained(error)
+        return "uncertified"
+
+
+class _TextbookSolve:
     """One solve."""
 
     def __init__(self, phi: UncertaintySet, run: Run[Any]) -> None:

@@ -17,6 +17,7 @@ from rgd_core.arrays import Floats, Ints
 from rgd_core.general.master.stages import SecondStages
 from rgd_core.general.model.duality import StageMultipliers
 from rgd_core.general.model.rows import Matrix, add_rows, beside, components
+from rgd_core.general.uncertainty.polytope import ON_FACET
 from rgd_core.general.uncertainty.scaled_set import UncertaintySet
 from rgd_core.general.uncertainty.weights import Weights
 from rgd_core.lp import Model
@@ -72,7 +73,7 @@ class SeparableStages(SecondStages):
         self._parts = int(separation.of_column.max()) + 1
 
         # A choice that the budgets forbid is in no scenario.
-        allowed = np.flatnonzero((choices.matrix <= choices.side[:, None]).all(axis=0))
+        allowed = np.flatnonzero((choices.matrix <= choices.side[:, None] + ON_FACET).all(axis=0))
         allowed = allowed[np.argsort(separation.of_choice[allowed], kind="stable")]
         self._part = separation.of_choice[allowed]
         self._copy = 1 + np.arange(len(allowed)) - np.searchsorted(self._part, self._part)

@@ -1,4 +1,4 @@
-"""The proof by deviations at one decision: gauges at several gaps, which take turns."""
+"""The proof by deviations at one decision: by a rule, or else by gauges that take turns."""
 
 import math
 from collections.abc import Iterable, Iterator
