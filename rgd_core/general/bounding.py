@@ -31,6 +31,7 @@ LEVELS_WHILE_POOR = 3  # coarse gaps that an iteration tries while the gap is po
 LEVELS_OTHERWISE = 2
 ITERATIONS_PER_BOUND = 30  # more than most solves need to reach their last proof
 UNBOUNDED_SHARE = 0.1  # of the time limit, after which any decision is worth a bound
+SLOW_RULE = 3_000  # weights times rows, from which a rule takes longer than coarse proofs
 MOST_RULES = 5  # in a solve, as each is a large LP
 
 
@@ -92,8 +93,11 @@ class UpperBounding:
                 if run.closed:
                     return
 
-        bounds_at_once = self._strategy.by_vertices or (in_full and self._strategy.by_rule)
-        if not bounds_at_once and self._room(total) > POOR_GAP * size:
+        if in_full and self._strategy.by_rule:
+            if run.upper_bound is None and self._is_rule_slow():
+                gaps = useful_gaps()[:LEVELS_WHILE_POOR]
+                offer_each(subproblem.prove(finest, gaps, nodes=PROOF_NODES))
+        elif not self._strategy.by_vertices and self._room(total) > POOR_GAP * size:
             gaps = useful_gaps()[:LEVELS_WHILE_POOR]
             offer_each(subproblem.prove(finest, gaps, nodes=PROOF_NODES))
             if not subproblem.infeasible and self._room(total) > POOR_GAP * size:
@@ -118,6 +122,11 @@ class UpperBounding:
             return False
         self._next_bound = len(run.trace) + ITERATIONS_PER_BOUND
         return True
+
+    def _is_rule_slow(self) -> bool:
+        """Whether the last proof's first LP is so large that a limit may well fall within it."""
+        strategy = self._strategy
+        return len(strategy.weights.group) * len(strategy.phi.form.Y.side) > SLOW_RULE
 
     def _room(self, total: float) -> float:
         """By how much the best proven cost lies above a total."""

@@ -22,7 +22,7 @@ from rgd_core.general.uncertainty.budget import BudgetPart
 from rgd_core.general.uncertainty.weights import Weights
 
 SAMPLES_PER_WEIGHT = 3  # random vertices, which show the y that a rule should move
-MOST_RULES = 4  # that are sought, each with more y, while they fall short of some row
+MOST_RULES = 2  # that are sought, each with more y, while they fall short of some row
 WIDENING = 0.3  # the share by which their y grow
 CLIMB_EVERY = 40  # nodes, since a worse scenario ends the proof
 MOST_UNSERVED = 5_000  # nodes, after which a rule that still leaves a part unserved is given up

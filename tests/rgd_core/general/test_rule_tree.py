@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from rgd_core.general import solve, verify
+from rgd_core.errors import TimeLimitError
+from rgd_core.general import bounding, solve, verify
 from rgd_core.general.model.rows import Matrix
 from rgd_core.general.subproblem import ascent, gauge, rule_rows, rule_tree, strategy
 from rgd_core.general.uncertainty.budget import BudgetPart
@@ -84,3 +85,15 @@ def test_the_gauge_takes_over_where_no_rule_is_found(monkeypatch):
     result = solve(*location(7, 3), gap=1e-6)
     assert (result.status, result.proof) == ("optimal", "deviations")
     assert result.total_cost == pytest.approx(everywhere.total_cost, rel=1e-6)
+
+
+def test_a_large_rule_is_preceded_by_a_coarse_bound(monkeypatch):
+    def out_of_time(*_):
+        raise TimeLimitError
+
+    monkeypatch.setattr(strategy, "FEW_VERTICES", 0)
+    monkeypatch.setattr(rule_rows.RuleRows, "best_rule", out_of_time)
+    assert solve(*location(7, 3), gap=1e-6).decision is None
+    monkeypatch.setattr(bounding, "SLOW_RULE", 0)
+    result = solve(*location(7, 3), gap=1e-6)
+    assert result.status == "time_limit" and result.decision and result.gap < 0.1
