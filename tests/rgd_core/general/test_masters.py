@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pyomo.environ as pyo
@@ -58,6 +59,10 @@ def assert_agrees(arrays, seed, solver):
         return
     cost = models.worst_cost(arrays, np.array([v.value for v in built[0].x.values()]))
     assert result.status == "optimal"
+    if arrays.integer.all() and result.lower_bound / money > optimum + 1e-8:
+        # The MILP may gain 1e-6 from its own tolerance, so every decision is tried instead.
+        decisions = product([0.0, 1.0], repeat=len(arrays.f))
+        optimum = min(models.worst_cost(arrays, np.array(x)) for x in decisions)
     assert result.lower_bound / money - 1e-8 <= optimum <= cost + 1e-8
     assert cost <= result.total_cost / money + 1e-8
 
