@@ -139,7 +139,7 @@ def separable(seed):
     kind = ("budget", "fractional", "lifted", "two budgets")[seed % 4]
     G, h, used = models.random_set(kind, random, more=2 * (kind == "two budgets") or 1)
     if kind == "two budgets":
-        h = h.round()
+        h = np.floor(h)
     size, rows = G.shape[1], 2 * used
     own = np.arange(rows)[:, None] // 2 == np.arange(size)
 
