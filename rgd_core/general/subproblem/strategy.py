@@ -16,6 +16,7 @@ from rgd_core.general.uncertainty.weights import Weights, as_weights
 
 FEW_VERTICES = 500  # which are cheap enough to be tried in every iteration
 MANY_VERTICES = 20_000  # of one block, where the deviations would be a poor thing to branch on
+RULE_MARGIN = 2  # by which a rule must be smaller than the largest, which is slow to give a bound
 WHOLE_VERTEX = 1e-7  # from a whole number, in the user's unit: more than the enumeration's rounding
 
 
@@ -54,8 +55,9 @@ class ProofStrategy:
 
     @cached_property
     def by_rule(self) -> bool:
-        """Whether a proof by deviations starts with an affine rule, which bounds at once."""
-        return not self.by_vertices and suits_rule(self.weights, len(self.phi.form.Y.side))
+        """Whether a rule's tree is quick enough to take the place of the coarse proofs."""
+        rows = RULE_MARGIN * len(self.phi.form.Y.side)
+        return not self.by_vertices and suits_rule(self.weights, rows)
 
     def _enumerate_the_set(self) -> None:
         everything = np.arange(len(self.phi.form.phi))
