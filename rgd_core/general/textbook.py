@@ -1,8 +1,8 @@
 """C&CG as Zeng and Zhao (2013) state it, to compare with. It proves nothing.
 
 MP is a MILP with a copy of the second stage for each scenario. SP and FC are MILPs on the second
-stage's dual, whose products with the binary deviations are linearised with a big-M. All bounds are
-the solver's own, and the big-M is a guess.
+stage's dual, whose products with the binary deviations are linearised with a big-M. Their values
+are the solver's own and the big-M is a guess, so it gives no lower bound and ends `uncertified`.
 
 It is given what help a careful user would give: the scaled model, a small big-M that grows only
 when it is seen to bind, MILPs that stop at a share of the gap, and FC only before it would end.
@@ -27,7 +27,7 @@ from rgd_core.general.uncertainty.weights import as_weights
 from rgd_core.lp import Model
 from rgd_core.runtime.run import Run
 
-NO_PROOF = "it proves nothing: its bounds are the solver's own, and rest on a guessed big-M"
+NO_PROOF = "it proves nothing: its figures are the solver's own, and rest on a guessed big-M"
 GAP_SHARE = 0.45  # for MP, and again for SP
 FIRST_BIG_M = 2.0  # times the highest cost of a y
 BIG_M_GROWTH = 4.0
@@ -43,16 +43,16 @@ class Candidate(NamedTuple):
 
 
 def textbook_ccg(form: Form, run: Run[Any]) -> Status:
-    """The method `textbook-ccg`, on a model in its user's units."""
+    """The method `textbook-ccg`, on a model in its user's units. Its message says why it ended."""
     run.robust = False
     try:
         with run.phase("setup"):
             written = checked(form, run)
             ccg = _TextbookSolve(UncertaintySet(written, priced(written.scaled), run), run)
-        return ccg.solve()
+        run.message = ccg.solve()
     except PrecisionError as error:
         run.message = explained(error)
-        return "uncertified"
+    return "uncertified"
 
 
 class _TextbookSolve:
@@ -70,6 +70,7 @@ class _TextbookSolve:
             )
         self._big_m = FIRST_BIG_M * (np.abs(form.c).max(initial=0.0) or 1.0)
         self._best: Candidate | None = None
+        self._master_value = -math.inf  # the highest so far, in the user's money
         self._known = set[bytes]()
         self._master = lp = Model(run.solver, run.threads)
         self._x = lp.add_columns(len(form.x), cost=form.f, lower=form.x.lower, upper=form.x.upper)
@@ -78,17 +79,17 @@ class _TextbookSolve:
         if form.x.integer.any():
             lp.set_integer(self._x[form.x.integer])
 
-    def solve(self) -> Status:
-        """Iterate until the bounds meet. The best decision is offered however that ends."""
+    def solve(self) -> str:
+        """Iterate until MP and SP meet, and say why it ended. The best decision is offered."""
         try:
             return self._iterate()
         finally:
             if self._best:
                 total, x, worst = self._best
-                cost = max(total, self._run.lower_bound or -math.inf)
+                cost = max(total, self._master_value)
                 self._run.offer(self._form.x.named(x), cost, self._form.phi.to_user(worst))
 
-    def _iterate(self) -> Status:
+    def _iterate(self) -> str:
         run = self._run
         form = self._form
         scenario = self._phi.start()
@@ -102,8 +103,9 @@ class _TextbookSolve:
             with run.phase("master"):
                 solved = self._master.solve(run.remaining(), GAP_SHARE * run.gap * size * is_new)
             if solved is None:
-                return "infeasible"
-            run.bound((solved.bound + form.constant) * form.money)
+                return "its master has no solution"
+            reached = (solved.bound + form.constant) * form.money
+            self._master_value = max(self._master_value, reached)
             if not len(solved.x):
                 raise TimeLimitError
             size = abs(solved.value + form.constant)
@@ -116,16 +118,17 @@ class _TextbookSolve:
                 with run.phase("feasibility"):
                     shortfall, scenario = self._worst(stage, 0.0, 1.0, SHORTFALL / 2)
                 if shortfall <= SHORTFALL:
-                    return "optimal"
+                    run.step(self._master_value)
+                    return "its master and its subproblem met"
                 self._best = None
-            run.step()
+            run.step(self._master_value)
 
     def _is_closed(self) -> bool:
         run = self._run
-        if self._best is None or run.lower_bound is None:
+        if self._best is None:
             return False
         total = self._best.total
-        return total - run.lower_bound <= max(run.gap * abs(total), run.absolute_gap)
+        return total - self._master_value <= max(run.gap * abs(total), run.absolute_gap)
 
     def _add(self, scenario: Floats) -> bool:
         """A scenario's copy, if it is new."""

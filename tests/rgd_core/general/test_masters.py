@@ -205,7 +205,10 @@ def test_the_textbook_meets_the_brute_force_and_claims_no_proof(seed):
     optimum = models.optimum(arrays)
     result = by_the_textbook(models.pyomo_model(arrays))
     assert not result.robust and "proves nothing" in result.message
-    assert result.status == ("infeasible" if optimum is None else "optimal")
+    assert (result.status, result.lower_bound) == ("uncertified", None)
+    assert ("has no solution" if optimum is None else "subproblem met") in result.message
+    reached = [step.master_value for step in result.trace if step.master_value is not None]
+    assert optimum is None or reached[-1] == pytest.approx(optimum, rel=2e-5)
     assert result.total_cost == (optimum and pytest.approx(optimum, rel=2e-5))
 
 
