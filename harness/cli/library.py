@@ -37,7 +37,7 @@ def library(
         bool, typer.Option("--anew", help="With --update, begin with an empty table.")
     ] = False,
 ) -> None:
-    """List the named instances and their best known bounds, or update those."""
+    """List the named instances. Each has its best known bounds."""
     from rgd.harness.library import listing
 
     if update:

@@ -236,7 +236,7 @@ class _ArrayReader:
         agents = Names("agent", case.agents.names)
         offers = case.offers
         rows = np.full((case.periods, len(agents.names)), NO_OFFER)
-        for i, place, entry in self._entries(key, agents) or ():
+        for i, place, entry in self._entries(key, self._object(key, agents) or {}, agents):
             own = np.flatnonzero(offers.agent == i).tolist() if offers else []
             sellers = Names("seller", [offers.seller[row] for row in own] if offers else [])
             by_period = isinstance(entry, list | tuple)
@@ -257,13 +257,18 @@ class _ArrayReader:
             )
         return rows[0] if offers else None
 
-    def _entries(self, key: str, names: Names) -> list[tuple[int, str, object]] | None:
-        """Of an object by name: each known name's index, its place in a message, and its entry."""
+    def _object(self, key: str, names: Names) -> Mapping[Any, object] | None:
+        """The object by name under a key, unless that is at fault."""
         entries = _from_pandas(self.data[key], f"{self.file}: {key}")
-        if not isinstance(entries, Mapping):
-            self._fault(key, f"expected an object by {names.kind} name, not {shown(entries)}")
-            return None
-        known = []
+        if isinstance(entries, Mapping):
+            return entries
+        self._fault(key, f"expected an object by {names.kind} name, not {shown(entries)}")
+        return None
+
+    def _entries(
+        self, key: str, entries: Mapping[Any, object], names: Names
+    ) -> Iterator[tuple[int, str, object]]:
+        """Each known name's index, its place in a message, and its entry."""
         seen: set[int] = set()
         for name, entry in entries.items():
             index = names.find(clean(str(name)))
@@ -274,8 +279,7 @@ class _ArrayReader:
             if index in seen:
                 self._fault(place, f"the {names.kind} is repeated")
             seen.add(index)
-            known.append((index, place, entry))
-        return known
+            yield index, place, entry
 
     def _has_lists(self, key: str) -> bool:
         """Whether a field is given by period, as a rolling horizon gives the accuracy."""
@@ -300,10 +304,12 @@ class _ArrayReader:
         if key not in self.data:
             self._fault(key, "the key is missing")
             return values
-        entries = self._entries(key, names)
+        entries = self._object(key, names)
         if entries is None:
             return values
-        for index, place, entry in entries:
+        given = set()
+        for index, place, entry in self._entries(key, entries, names):
+            given.add(index)
             for t, cell in enumerate(self._cells(place, entry, periods, spread)):
                 number = int(cell) if switch and isinstance(cell, bool) else cell
                 try:
@@ -311,7 +317,7 @@ class _ArrayReader:
                 except ValueError as error:
                     self._fault(f"{place}, period {t + 1}" if periods else place, str(error))
         has_default = np.flatnonzero(~np.isnan(values[0])).tolist()
-        for name in names.absent({*has_default, *(index for index, _, _ in entries)}):
+        for name in names.absent(given.union(has_default)):
             self._fault(key, f"the {names.kind} {shown(name)} is missing")
         return values
 
