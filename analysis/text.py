@@ -166,6 +166,11 @@ def count(amount: int, noun: str, plural: str | None = None) -> str:
     return f"{amount:,} {noun}"
 
 
+def span(least: str, most: str) -> str:
+    """`3 to 5`, or `3` where both ends read alike."""
+    return least if least == most else f"{least} to {most}"
+
+
 def listing(items: Iterable[str], limit: int = 4) -> str:
     """`a, b and c`, or the first few and how many more."""
     names = list(items)

@@ -1,7 +1,7 @@
 """Contracts beside buying nothing: on the days of a back-test, in trials, or on one case."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ from rgd.analysis.data.valuations import ValuedCase, valued_cases
 from rgd.analysis.statistics import Estimate, difference, excess, over_days
 from rgd.analysis.text import setting
 from rgd_core.arrays import Floats
+
+Version = tuple[dict[str, Any], list[Trial]]  # its terms, and its trial on each day
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +42,26 @@ class ValuedDays:
 
     @property
     def name(self) -> str:
-        """The case, or the first and the last day."""
-        last = self.days[-1].whole
-        if last is self.first:
-            return last.case
-        return ", ".join(
-            [f"{self.first.best.case} to {last.best.case}", *describe(last.best.settings)]
-        )
+        """The case, or the first and the last day. For a table, which names the method apart."""
+        last = self.days[-1]
+        if len(self.days) == 1:
+            return last.name
+        days = f"{self.first.best.case} to {last.whole.best.case}"
+        return ", ".join([days, *describe(last.whole.best.settings)]) + last.detail
+
+    @property
+    def method(self) -> str:
+        """With its settings and limits."""
+        return self.days[0].method_name
+
+    @property
+    def label(self) -> str:
+        """For a sentence or a figure: with the method, if that tells it from others."""
+        return self.name + self.days[0].method_detail
 
     @cached_property
-    def versions(self) -> list[tuple[dict[str, Any], list[Trial]]]:
-        """The terms of each version, and its trial on each day."""
+    def versions(self) -> list[Version]:
+        """In the job's order."""
         by_day = ([trial for _, trial in day.versions] for day in self.days)
         terms = (terms for terms, _ in self.days[0].versions)
         return list(zip(terms, map(list, zip(*by_day, strict=True)), strict=True))
@@ -58,10 +69,13 @@ class ValuedDays:
 
 def valued_days(joined: Joined, kind: str) -> list[ValuedDays]:
     """Those of one kind of valuation."""
-    by_days = grouped(
-        valued_cases(joined, kind),
-        lambda day: (day.settings["days"], day.method, str([terms for terms, _ in day.versions])),
-    )
+
+    def series(day: ValuedCase) -> Hashable:
+        """Two tables may value the same days, and must not pass for twice as many."""
+        terms = str([terms for terms, _ in day.versions])
+        return day.settings["days"], day.settings["note"], day.method, terms
+
+    by_days = grouped(valued_cases(joined, kind), series)
     return [ValuedDays(days) for days in by_days.values()]
 
 

@@ -26,7 +26,7 @@ from rgd.analysis.sections.common import CASE, has_synthetic_predictions
 from rgd.analysis.sections.featured import MOST_FEATURED, preferred_pair
 from rgd.analysis.sections.spreads import MEDIAN_SEED_NOTE, has_seeds, outcome_phrase
 from rgd.analysis.sections.verdicts import effect, in_dollars, in_points, tally
-from rgd.analysis.text import count, listing, money, number, percent, setting
+from rgd.analysis.text import count, listing, money, number, percent, setting, span
 
 SIDES = ("with", "without")
 MOST_DAY_ROWS = 31  # a month; more days are drawn as a running total, and their table is folded
@@ -215,8 +215,7 @@ def _shortfall_prices(days: list[BacktestDay]) -> str:
     prices = sorted({day.buying.shortfall_price for day in days})
     if not math.isfinite(prices[0]):
         return "the default price"
-    ends = dict.fromkeys([setting(prices[0]), setting(prices[-1])])
-    return f"{' to '.join(ends)} $/MWh"
+    return f"{span(setting(prices[0]), setting(prices[-1]))} $/MWh"
 
 
 def _on_costs(days: list[BacktestDay], complete: list[BacktestDay]) -> str:

@@ -12,7 +12,7 @@ from rgd.analysis.data.seeds import distance_of
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.render.document import Column, ReportTable, Section
 from rgd.analysis.sections.backtest_days import COST_PARTS, realised_parts
-from rgd.analysis.sections.common import METHOD, first_methods, has_synthetic_predictions
+from rgd.analysis.sections.common import METHOD, first_clauses, has_synthetic_predictions
 from rgd.analysis.sections.spreads import (
     MEDIAN_SEED_NOTE,
     distance_columns,
@@ -57,7 +57,7 @@ def sections(studies: Mapping[str, list[Trial]]) -> Iterator[Section]:
     cost = dollars(records[reference]["realised_cost"])
     opening += f", {reference.name} costs {cost} a day at the actual values"
     clauses = [f"{method.name} {beside(records[method]['difference'], 'day')}" for method in others]
-    finding = "; ".join([opening, *first_methods(clauses)]) + "."
+    finding = "; ".join([opening, *first_clauses(clauses)]) + "."
     trials = [trial for method in methods for trial in method.days.values()]
     tables = _tables(list(records.values()), len(common), trials)
     yield Section("Back-test of every method", tables, [finding])

@@ -88,12 +88,12 @@ def first_few(findings: Sequence[str], noun: str, most: int = MOST_FEATURED) -> 
     return [*findings[:most], f"The section has {count(rest, 'more ' + noun)}."]
 
 
-def first_methods(clauses: Sequence[str]) -> list[str]:
-    """A finding's clauses on the first methods, and how many the tables have beyond them."""
+def first_clauses(clauses: Sequence[str], noun: str = "method") -> list[str]:
+    """A finding's first clauses, each on a `noun`, and how many the tables have beyond them."""
     rest = len(clauses) - MOST_NAMED_METHODS
     if rest <= 0:
         return list(clauses)
-    return [*clauses[:MOST_NAMED_METHODS], f"the tables have {count(rest, 'more method')}"]
+    return [*clauses[:MOST_NAMED_METHODS], f"the tables have {count(rest, 'more ' + noun)}"]
 
 
 def highest_shortfalls(places: Mapping[Test, str], draw: str) -> str:
@@ -110,7 +110,7 @@ def highest_shortfalls(places: Mapping[Test, str], draw: str) -> str:
         if riskiest.short.any():
             clause += f", {places[riskiest]}"
         clauses.append(clause)
-    return f"{scope}, shortfalls reach {'; '.join(first_methods(clauses))}."
+    return f"{scope}, shortfalls reach {'; '.join(first_clauses(clauses))}."
 
 
 def seeds_intro(tests: Iterable[Test]) -> str:

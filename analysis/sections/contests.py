@@ -17,7 +17,7 @@ from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import (
     METHOD,
     MOST_NAMED_METHODS,
-    first_methods,
+    first_clauses,
     marks_note,
     time_marks,
     timed_name,
@@ -157,7 +157,7 @@ def findings(contest: Contest) -> Iterator[str]:
     ratios = {names[variant]: contest.log_ratio(variant, first) for variant in others}
     clauses = [_on_ratio(name, ratio, draw) for name, ratio in ratios.items() if ratio.draws]
     if clauses:
-        text += f" Against {names[first]}, {'; '.join(first_methods(clauses))}."
+        text += f" Against {names[first]}, {'; '.join(first_clauses(clauses))}."
     yield text
 
 

@@ -12,7 +12,7 @@ from rgd.analysis.render.style import Look
 from rgd.analysis.sections.common import METHOD
 from rgd.analysis.sections.verdicts import beside, in_dollars, interval
 from rgd.analysis.statistics import ABSENT, Estimate
-from rgd.analysis.text import listing, percent
+from rgd.analysis.text import listing, percent, span
 from rgd_core.arrays import Floats
 
 RISKS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
@@ -92,8 +92,8 @@ class EqualRisk:
             text += f" Against it, {listing(comparisons)}."
         for method, curve in self._curves.items():
             if not any(method in at.cost for at in self._levels):
-                ends = dict.fromkeys(map(percent, (curve.risk[0].min(), curve.risk[0].max())))
-                text += f" Short on {' to '.join(ends)} of the days, {self._names[method]} shares "
+                risks = span(percent(curve.risk[0].min()), percent(curve.risk[0].max()))
+                text += f" Short on {risks} of the days, {self._names[method]} shares "
                 text += "no risk with another method."
         return [text]
 

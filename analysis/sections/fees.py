@@ -2,39 +2,43 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
-from rgd.analysis.data.contracts import ValuedDays, decided_days
+from rgd.analysis.data.contracts import ValuedDays, Version, decided_days
 from rgd.analysis.data.names import grouped
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.data.valuations import optimum_of
-from rgd.analysis.render.document import Column, ReportTable
-from rgd.analysis.sections.common import first_methods
+from rgd.analysis.render.document import Column, Record, ReportTable
+from rgd.analysis.sections.common import first_clauses
 from rgd.analysis.sections.verdicts import proven_range
-from rgd.analysis.text import dollars, money
+from rgd.analysis.text import dollars, money, setting
 from rgd_core.solving.fees import highest_fee
 from rgd_core.solving.shapley import Optimum
 
 
-def _records(valued: ValuedDays) -> Iterator[dict[str, Any]]:
+def records(valued: ValuedDays) -> list[Record]:
+    """One for each offer."""
     by_agent = grouped(valued.versions, lambda version: version[0]["agent"])
-    for agent, choices in by_agent.items():
-        all_days = range(len(valued.days))
-        days = decided_days([trials for _, trials in choices]) or list(all_days)
-        optima = [_summed([trials[day] for day in days]) for _, trials in choices]
-        for place, (terms, _) in enumerate(choices):
-            if terms["seller"] is not None:
-                others = optima[:place] + optima[place + 1 :]
-                limits = highest_fee(optima[place], others, terms["fee"], valued.hours * len(days))
-                yield {
-                    "case": valued.name,
-                    "method": valued.first.variant + valued.first.detail,
-                    "agent": agent,
-                    "seller": terms["seller"],
-                    "fee": terms["fee"],
-                    **limits._asdict(),
-                    "days": len(days),
-                }
+    return [record for choices in by_agent.values() for record in _of_agent(valued, choices)]
+
+
+def _of_agent(valued: ValuedDays, choices: list[Version]) -> Iterator[Record]:
+    all_days = list(range(len(valued.days)))
+    days = decided_days([trials for _, trials in choices]) or all_days
+    optima = [_summed([trials[day] for day in days]) for _, trials in choices]
+    for place, (terms, _) in enumerate(choices):
+        if terms["seller"] is None:
+            continue
+        others = optima[:place] + optima[place + 1 :]
+        limits = highest_fee(optima[place], others, terms["fee"], valued.hours * len(days))
+        yield {
+            "case": valued.name,
+            "method": valued.method,
+            "agent": terms["agent"],
+            "seller": terms["seller"],
+            "fee": terms["fee"],
+            **limits._asdict(),
+            "days": len(days),
+        }
 
 
 def _summed(trials: list[Trial]) -> Optimum:
@@ -44,12 +48,11 @@ def _summed(trials: list[Trial]) -> Optimum:
     return Optimum(sum(each.lower for each in optima), sum(each.upper for each in optima))
 
 
-def table(all_valued: list[ValuedDays]) -> ReportTable | None:
+def table(offers: list[Record]) -> ReportTable | None:
     """A row for each offer."""
-    records = [record for valued in all_valued for record in _records(valued)]
-    if not records:
+    if not offers:
         return None
-    rows = [record | {"heading": f"{record['case']}, {record['method']}"} for record in records]
+    rows = [{**offer, "heading": f"{offer['case']}, {offer['method']}"} for offer in offers]
     columns = [
         Column("Agent", "agent"),
         Column("Seller", "seller"),
@@ -61,17 +64,22 @@ def table(all_valued: list[ValuedDays]) -> ReportTable | None:
     ]
     note = (
         "Up to this fee an offer gives the least worst-case cost, while its rivals and the bundles "
-        "keep their fees. Below 0, it is not bought even if it is free. The limits are proven. In "
-        "a back-test the offer is bought on all the days or on none."
+        "keep their fees. Below 0, it is not bought even if it is free. The limits are proven."
     )
+    if any(offer["days"] > 1 for offer in offers):
+        columns.insert(-1, Column("Days", "days", setting))
+        note += (
+            " In a back-test the offer is bought on all the days or on none. Only the days count "
+            "on which every choice for its agent has a decision."
+        )
     title = "The highest fee at which each offer is still bought"
-    return ReportTable("highest-fees", title, note, columns, rows, records, heading="heading")
+    return ReportTable("highest-fees", title, note, columns, rows, offers, heading="heading")
 
 
-def finding(valued: ValuedDays) -> Iterator[str]:
+def finding(valued: ValuedDays, offers: list[Record]) -> Iterator[str]:
     """On the offers that are proven to be bought at their fees, if any is."""
     clauses = []
-    for record in _records(valued):
+    for record in offers:
         least = record["highest_fee_lower"]
         if least is not None and least > record["fee"]:
             most = record["highest_fee_upper"]
@@ -81,5 +89,5 @@ def finding(valued: ValuedDays) -> Iterator[str]:
                 f"an hour, and its highest fee is {limits}"
             )
     if clauses:
-        named = "; ".join(first_methods(clauses))
-        yield f"By the worst-case cost of {valued.name}, {named}. {valued.note}".strip()
+        named = "; ".join(first_clauses(clauses, "offer"))
+        yield f"By the worst-case cost of {valued.label}, {named}. {valued.note}".strip()

@@ -9,7 +9,7 @@ from rgd.analysis.data.names import grouped
 from rgd.analysis.figures import fit as figures
 from rgd.analysis.render.document import Column, Listing, Plot, ReportTable, Section
 from rgd.analysis.sections.fit_sellers import ALL_AGENTS, sellers_section
-from rgd.analysis.text import count, listing, number, one_line, percent, setting, with_minus
+from rgd.analysis.text import count, listing, number, one_line, percent, setting, span, with_minus
 from rgd_core.fitting.coverage import FITTED, FOLDS, LEMMA_3
 from rgd_core.fitting.fit import Fit
 
@@ -114,10 +114,10 @@ def _on_coverage(summary: FitSummary) -> str:
 
     uncertain = [row for row in summary["agents"].values() if row["deviation"]]
     widths = sorted(row["width"] for row in uncertain)
-    span = " to ".join(dict.fromkeys(f"±{number(width)}" for width in (widths[0], widths[-1])))
+    width_range = span(f"±{number(widths[0])}", f"±{number(widths[-1])}")
     return (
         f"At δ = {setting(summary['delta'])} and ξ = {setting(summary['xi'])}, the fitted set has "
-        f"intervals of {span} σ, and budgets of "
+        f"intervals of {width_range} σ, and budgets of "
         f"{number(summary['budget_space'])} over agents and {number(summary['budget_time'])} over "
         f"periods. On days left out, those held {shares(FITTED)} of the time, and "
         f"{held[FITTED, WHOLE_DAY]} of the days lay wholly inside the set. Lemma 3's "
@@ -127,15 +127,15 @@ def _on_coverage(summary: FitSummary) -> str:
 
 
 def _on_groups(summary: FitSummary) -> list[str]:
-    def span(key: str) -> str:
+    def held(key: str) -> str:
         shares = sorted(row["observed"] for row in summary[key] if row["agent"] is None)
-        return " to ".join(dict.fromkeys(map(_percent, (shares[0], shares[-1]))))
+        return span(_percent(shares[0]), _percent(shares[-1]))
 
     if not all(summary[key] for key in GROUPINGS):
         return []
     text = (
-        f"Where there was something to forecast, the interval held {span('coverage_by_season')} "
-        f"by season, and {span('coverage_by_level')} by the forecast's level."
+        f"Where there was something to forecast, the interval held {held('coverage_by_season')} "
+        f"by season, and {held('coverage_by_level')} by the forecast's level."
     )
     if summary["by_level"]:
         text += f" σ follows that level for {listing(summary['by_level'])}."
@@ -176,7 +176,7 @@ def _on_errors(summary: FitSummary) -> str:
     pairs = matrix[np.triu_indices(len(matrix), 1)]
     if not len(pairs):
         return f"Errors correlate {summary['time_correlation']:.2f} from one period to the next."
-    between = " to ".join(dict.fromkeys(f"{each:z.2f}" for each in (pairs.min(), pairs.max())))
+    between = span(f"{pairs.min():z.2f}", f"{pairs.max():z.2f}")
     return with_minus(
         f"Errors correlate {summary['time_correlation']:.2f} from one period to the next, and "
         f"{between} between agents. Lemma 3 takes both as 0."

@@ -95,8 +95,9 @@ def _cause(
         else "the agent's max_accuracy in agents.csv"
     )
     return (
-        "the prediction is less accurate than was bought. At the actual values it removes "
-        f"{removed} of the variance, so limit {limit} to what it can reach, or let rgd fit do that"
+        "the prediction is less accurate than was bought. At this day's actual values it removes "
+        f"{removed} of the variance. If most days are so, limit {limit} to what it can reach, as "
+        "rgd fit does"
     )
 
 

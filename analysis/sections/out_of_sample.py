@@ -15,8 +15,8 @@ from rgd.analysis.sections.common import (
     CVAR_NOTE,
     METHOD,
     MOST_PIVOT_COLUMNS,
+    first_clauses,
     first_few,
-    first_methods,
     highest_shortfalls,
     seeds_intro,
     untested_seeds,
@@ -256,7 +256,7 @@ def _on_study(name: str, tests: list[Test], records: dict[Test, Record]) -> str:
         if test.evaluation.pairing == first.evaluation.pairing and test.name != first.name
     ]
     opening = f"On {name}, with {_draws(first)}, {first.name} averages {in_dollars(first.mean)}"
-    return "; ".join([opening, *first_methods(others)]) + "."
+    return "; ".join([opening, *first_clauses(others)]) + "."
 
 
 def _on_all_costs(records: dict[Test, Record], references: dict[Test, Test]) -> list[str]:

@@ -13,7 +13,7 @@ from rgd.analysis.sections.common import (
     METHOD,
     MOST_NAMED_METHODS,
     any_synthetic,
-    first_methods,
+    first_clauses,
     marks_note,
     time_marks,
     timed_name,
@@ -171,7 +171,7 @@ def finding(ratings: list[Rating]) -> str:
         text += " A solve with no decision counts as 100%."
     if len(first.trials) > 1:
         clauses = [f"{names[rating]} {_against(rating, first)}" for rating in others]
-        text += f" Against {names[first]}, {'; '.join(first_methods(clauses))}."
+        text += f" Against {names[first]}, {'; '.join(first_clauses(clauses))}."
     else:
         text += " One problem settles no order."
     return text + caveats([ratings])

@@ -14,8 +14,8 @@ from rgd.analysis.sections.common import (
     CASE,
     METHOD,
     OUTCOME,
+    first_clauses,
     first_few,
-    first_methods,
     identity,
     synthetic_caveat,
     synthetic_notes,
@@ -126,7 +126,7 @@ def _finding(trials: list[Trial]) -> str | None:
     quantity = "realised cost" if is_realised else "day-ahead cost, before any redispatch,"
     text = (
         f"Rolled in {count(first.best.windows, 'window')}, the {quantity} of {first.case} is "
-        f"{'; '.join(first_methods(clauses))}."
+        f"{'; '.join(first_clauses(clauses))}."
     )
     gaps = [trial.best.gap for trial in complete]
     if all(map(math.isfinite, gaps)):

@@ -22,7 +22,7 @@ from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import savings
 from rgd.analysis.render.document import Column, Plot, ReportTable, Section, present
 from rgd.analysis.sections import fees
-from rgd.analysis.sections.common import first_few, first_methods, proven_excess, synthetic_caveat
+from rgd.analysis.sections.common import first_clauses, first_few, proven_excess, synthetic_caveat
 from rgd.analysis.sections.featured import MOST_FEATURED
 from rgd.analysis.sections.verdicts import beside, effect, interval, proven_range, share_range
 from rgd.analysis.statistics import share_of
@@ -41,7 +41,7 @@ class _Ranking:
 
     @property
     def name(self) -> str:
-        return self.valued.name + (self.sample.detail if self.sample else "")
+        return self.valued.label + (self.sample.detail if self.sample else "")
 
 
 def sections(joined: Joined) -> Iterator[Section]:
@@ -51,16 +51,16 @@ def sections(joined: Joined) -> Iterator[Section]:
         return
     tests = trials_without_foresight(joined)
     rankings = [ranking for valued in all_valued for ranking in _rankings(valued, tests)]
-    offers = valued_days(joined, "fee")
+    offers = {valued: fees.records(valued) for valued in valued_days(joined, "fee")}
     blocks = [
         _savings(rankings),
         *map(_figure, rankings[:MOST_FEATURED]),
         _worst_cases(rankings),
-        fees.table(offers),
+        fees.table([record for records in offers.values() for record in records]),
     ]
     findings = [
         *first_few([_finding(ranking) for ranking in rankings], "ranking"),
-        *first_few([text for valued in offers for text in fees.finding(valued)], "case"),
+        *first_few([text for pair in offers.items() for text in fees.finding(*pair)], "case"),
     ]
     warnings = [text for valued in all_valued for text in _left_out(valued)]
     if narrowed := sum(
@@ -100,7 +100,7 @@ def _rankings(valued: ValuedDays, tests: list[Test]) -> Iterator[_Ranking]:
         for place, (name, own) in enumerate(zip(names, trials, strict=True)):
             record: dict[str, Any] = {
                 "case": valued.name + (sample.detail if sample else ""),
-                "method": valued.first.variant + valued.first.detail,
+                "method": valued.method,
                 "contract": name,
                 "against": names[0],
                 "is_baseline": place == 0,
@@ -166,7 +166,7 @@ def _finding(ranking: _Ranking) -> str:
         ]
         text = (
             f"On {ranking.name}, the proven savings in the worst case, against buying {against}, "
-            f"are: {'; '.join(first_methods(clauses)) or 'unknown'}."
+            f"are: {'; '.join(first_clauses(clauses, 'contract')) or 'unknown'}."
         )
     else:
         draws = "synthetic trial" if sample.draw == "trial" else "day"
@@ -178,7 +178,7 @@ def _finding(ranking: _Ranking) -> str:
             f"Over {count(first['draws'], draws)} ({ranking.name}), the mean cost of a day is "
             f"lowest with {first['contract']}, and {second['contract']} "
             f"{beside(second['behind_first'], sample.draw)}. Against buying {against}, "
-            f"{'; '.join(first_methods(clauses))}."
+            f"{'; '.join(first_clauses(clauses, 'contract'))}."
         )
     return text + (f" {valued.note}" if valued.note else synthetic_caveat(valued.first))
 
@@ -192,9 +192,9 @@ def _left_out(valued: ValuedDays) -> Iterator[str]:
             days = listing(f"{amount:,} {outcome}" for outcome, amount in outcomes.items())
             lacking.append(f"{terms['contract']} ({days})")
     if lacking:
-        named = "; ".join(first_methods(lacking))
+        named = "; ".join(first_clauses(lacking, "contract"))
         yield (
-            f"On {valued.name}, some contracts lack a decision: {named}. "
+            f"On {valued.label}, some contracts lack a decision: {named}. "
             "One that has none is not ranked, and the others are compared only where all have one, "
             "which flatters those that lack some. Pricing shedding may give them a schedule."
         )

@@ -29,7 +29,7 @@ def sections(joined: Joined) -> Iterator[Section]:
     ]
     findings = [_finding(valued, shares) for valued, shares in with_values.items()]
     warnings = [
-        f"{valued.whole.label}: {shares.message}"
+        f"{valued.name}, {valued.method_name}: {shares.message}"
         for valued, shares in games.items()
         if shares.message
     ]
@@ -65,9 +65,9 @@ def _finding(valued: ValuedCase, shares: Shares) -> str:
     assert saving is not None
     whole = valued.whole
     if not shares.values:
-        return f"On {whole.case}, no prediction is for sale, so there is no saving to share."
+        return f"On {valued.name}, no prediction is for sale, so there is no saving to share."
     text = (
-        f"With {whole.name}{whole.detail} on {whole.case}, predictions save "
+        f"With {whole.name}{whole.detail} on {valued.name}, predictions save "
         f"{proven_range(saving.lower, _upper(saving))} in the worst case, net of their price."
     )
     if saving.value:
@@ -87,8 +87,8 @@ def _records(valued: ValuedCase, shares: Shares) -> Iterator[Record]:
     assert shares.saving is not None
     for player, share in (*_ranked(shares), (None, shares.saving)):
         yield {
-            "case": valued.whole.case,
-            "method": valued.whole.variant + valued.whole.detail,
+            "case": valued.name,
+            "method": valued.method_name,
             "player": player,
             **asdict(share),
             "orders": shares.game.orders,
@@ -127,8 +127,8 @@ def _values(games: dict[ValuedCase, Shares]) -> ReportTable | None:
 def _without_values(games: dict[ValuedCase, Shares]) -> ReportTable | None:
     rows = [
         {
-            "case": valued.whole.case,
-            "method": valued.whole.variant + valued.whole.detail,
+            "case": valued.name,
+            "method": valued.method_name,
             "needed": ", ".join(group),
             "reason": "" if group else shares.message,
         }
@@ -161,4 +161,5 @@ def _figure(valued: ValuedCase, shares: Shares) -> Plot | None:
     if len(bars) < len(shares.values):
         note += f" Shown are the largest {len(bars)} of {len(shares.values):,}."
     canvas = savings.bars_with_limits(bars, "Shapley value", limits)
-    return Plot("shapley", f"Shapley values on {valued.whole.case}", note, canvas)
+    title = f"Shapley values on {valued.name}{valued.method_detail}"
+    return Plot("shapley", title, note, canvas)

@@ -14,6 +14,7 @@ from rgd.analysis.text import (
     number,
     percent,
     rounded_up,
+    span,
     with_minus,
 )
 
@@ -48,7 +49,7 @@ def proven_range(least: float, most: float) -> str:
     """The limits that bounds put on a sum of money, of which the upper may be unknown."""
     if not math.isfinite(most):
         return f"at least {dollars(least)}"
-    return " to ".join(dict.fromkeys([dollars(least), dollars(most)]))
+    return span(dollars(least), dollars(most))
 
 
 def with_margin(estimate: Estimate) -> str:

@@ -45,10 +45,14 @@ def table_contracts(table: SolveTable, days: Sequence[SweepPoint]) -> list[Named
     for each in contracts:
         if all(each.contract != other.contract for other in distinct):
             distinct.append(each)
-    return [
-        NamedContract(name + " (chosen on earlier days)" * (contract == chosen), contract)
-        for name, contract in distinct
-    ]
+    named_apart: dict[str, Contract] = {}
+    for number, (name, contract) in enumerate(distinct, 1):
+        if contract == chosen:
+            name += " (chosen on earlier days)"
+        if name in named_apart:  # long names are cut short, and a seller may have any name
+            name += f" (contract {number})"
+        named_apart[name] = contract
+    return [NamedContract(*each) for each in named_apart.items()]
 
 
 def _each_seller(offered: Offered) -> Iterator[NamedContract]:

@@ -139,9 +139,9 @@ class _Planner:
         valuations: dict[str, Valuations] = {}
         idle = set(table.method) if "method" in table.model_fields_set else set()
         for point, seed_columns, key in table_points:
-            where: Fields = {"study": section.study, "table": index} | self._add_instance(point)
+            origin: Fields = {"study": section.study, "table": index} | seed_columns
             valuation = valuations.setdefault(key, Valuations(section, days.get(key, [])))
-            self._add_point(section, point, where | seed_columns, valuation)
+            self._add_point(section, point, origin, valuation)
             idle -= set(point.instance.methods(table))
         if idle and not section.cases_replaced:
             raise InputError(f"method: '{min(idle)}' is for none of this table's cases or models")
@@ -150,18 +150,23 @@ class _Planner:
                 self._methods.keep_module(source.make.partition(":")[0])
 
     def _add_point(
-        self, section: JobSection, point: SweepPoint, where: Fields, valuation: Valuations
+        self, section: JobSection, point: SweepPoint, origin: Fields, valuation: Valuations
     ) -> None:
-        """Add the solves of one instance and of its versions, and then their tests."""
+        """Add the solves of one instance and of its versions, and then their tests.
+
+        They share only the columns of their `origin`. The library's figures for the instance are
+        false of a version, which has less for sale.
+        """
         table = section.table
         methods = point.instance.methods(table)
+        where = self._add_instance(point) | origin
         tested = self._add_solves(section, point.instance, where, methods)
         # Timing a version again would tell nothing.
         once = replace(section, table=table.model_copy(update={"repeats": 1}))
         for version in valuation.versions(point, where["case_id"]):
             instance = CaseInstance(version.case)
             columns = self._add_instance(replace(point, instance=instance)) | version.columns
-            solves = self._add_solves(once, instance, where | columns, valuing_methods(methods))
+            solves = self._add_solves(once, instance, columns | origin, valuing_methods(methods))
             if table.trials and version.is_contract:
                 tested = [rows + more for rows, more in zip(tested, solves, strict=True)]
             self._check_size()

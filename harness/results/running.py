@@ -67,6 +67,7 @@ class _Spent:
 
     seconds: float = 0.0
     weight: float = 0.0
+    is_cut_short: bool = False  # whether one met its time limit, and so hides their true pace
 
 
 def _likenesses(task: Task) -> list[Hashable]:
@@ -80,7 +81,7 @@ def _guess(task: Task, spent: dict[Hashable, _Spent]) -> float | None:
     closest, wider = (spent.get(likeness) for likeness in _likenesses(task))
     if closest and closest.weight:
         return task.weight * closest.seconds / closest.weight
-    if wider and wider.weight:
+    if wider and wider.weight and not (limit and wider.is_cut_short):
         seconds = task.weight * wider.seconds / wider.weight
         return min(seconds, limit or seconds)
     return limit
@@ -97,6 +98,7 @@ def time_left(entries: Iterable[Entry], elapsed: dict[str, float], ranks: int) -
             for likeness in _likenesses(entry.task):
                 spent[likeness].seconds += entry.fields["finished"] - entry.fields["started"]
                 spent[likeness].weight += entry.task.weight
+                spent[likeness].is_cut_short |= entry.fields.get("status") == "time_limit"
     rests = [
         max(guess - elapsed.get(task.id, 0.0), 0.0)
         for task in to_do

@@ -6,7 +6,9 @@ import sys
 import pytest
 
 import rgd
+from rgd.harness.jobfile.reading import load_job
 from rgd.harness.library.table import OWN_TABLE, SHIPPED, Best, Known, read_table, write_table
+from rgd.harness.plan.planner import make_plan
 from rgd.harness.results.status import describe
 from rgd_core.io.library.recipes import recipes
 from tests.analysis.helpers import Contents
@@ -150,3 +152,19 @@ def test_a_row_for_another_version_of_an_instance_is_not_used(table, capsys):
     table.write_text(table.read_text().replace(recipes()[NAME].digest, "0" * 16))
     assert rgd.library(NAME)[0]["best_cost"] is None
     assert f"are not used: {NAME}" in capsys.readouterr().err
+
+
+def test_no_version_of_an_instance_is_held_to_its_figures(tmp_path, table):
+    case = 'case = "bus5-offers"\n'
+    job = write_job(
+        tmp_path,
+        case + 'shapley = { players = "sellers" }',
+        case + 'contract = "each"',
+        case + "trials = { scenarios = 2 }",
+        case + "roll = { step = 12 }",
+    )
+    plan = make_plan(load_job(job)).plan
+    whole = plan.solves[0]["case_id"]
+    assert len({row["case_id"] for row in plan.solves}) > 20
+    for row in plan.solves:
+        assert (row["case_id"] == whole) == ("instance" in row) == ("library_cost" in row)

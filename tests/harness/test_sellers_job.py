@@ -196,3 +196,28 @@ def test_days_share_their_contracts_unless_each_has_its_own_trials(tmp_path):
         plan = plan_of(tmp_path, f'{BACKTEST}contract = "each"\n{trials}')
         valuations = [json.loads(row["valuation"]) for row in plan.solves if "valuation" in row]
         assert len({valuation["days"] for valuation in valuations}) == series
+
+
+def test_valuations_of_one_case_are_told_apart_by_method_by_game_and_by_study(tmp_path):
+    case = offered_case()
+    offers = replace(case.offers, fee=case.offers.fee / 20, seller=("nothing", "b", "c"))
+    rgd.write_case(replace(case, name="mine", offers=offers, bundles=None), tmp_path / "offered")
+    table = 'case = "offered"\ncontract = "each"\n'
+    job = write_job(
+        tmp_path,
+        table + 'study = "one"\nmethod = ["mapping", "affine"]\nshapley = {}',
+        table + 'study = "two"\nnote = "Again."\nshapley = { players = "sellers" }',
+    )
+    out = tmp_path / "out"
+    run_here(job, out)
+
+    expected = {("mine, study one", "mapping"), ("mine, study two", "mapping"), ("mine", "affine")}
+    for name in ("sellers-worst-case", "highest-fees"):
+        assert set(rows(out, name).groupby(["case", "method"]).groups) == expected
+    games = {"mine", "mine, players = agents", "mine, players = sellers"}
+    assert set(rows(out, "shapley")["case"]) == games
+    contracts = set(rows(out, "sellers-worst-case")["contract"])
+    assert contracts == {"nothing", "nothing (contract 2)", "b", "c"}
+    findings = Contents(out / "results.h5").findings
+    for label in map(", ".join, expected):
+        assert findings.count(f"On {label}, the proven savings") == 1

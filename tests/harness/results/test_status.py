@@ -87,3 +87,9 @@ def entry(key, seconds=None, method="a", case="small", weight=1.0, limit=None):
 )
 def test_the_time_left_follows_from_like_tasks(left, elapsed, expected):
     assert expected in time_left([entry("p", 10.0), entry("q", 30.0), *left], elapsed, ranks=2)
+
+
+def test_a_solve_that_met_its_limit_sets_no_pace_for_other_cases():
+    stopped = entry("p", 60.0, case="large", weight=1000.0, limit=60.0)
+    stopped.fields["status"] = "time_limit"
+    assert "about 60 s" in time_left([stopped, entry("x", limit=60.0)], {}, ranks=2)
