@@ -152,13 +152,14 @@ class StoredSolve:
             return None
         offers = self._case.group("offers").arrays()
         rows = np.arange(len(offers["seller"]))
+        bought = self._decision.get("offer")  # a method that buys none need not say so
         return OfferData(
             seller=list(offers["seller"]),
             agent=offers["agent"],
             fee=offers["fee"],
             accuracy=offers["accuracy"],
             withdrawn=offers.get("withdrawn", 0 * rows) > 0,
-            bought=np.isin(rows, self._decision["offer"]),
+            bought=np.isin(rows, [] if bought is None else bought),
         )
 
     def _stores(self, generators: list[str]) -> StoreLevels | None:
