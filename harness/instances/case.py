@@ -80,7 +80,8 @@ class CaseInstance(SolvedAtOnce[Solution]):
     def weight(self) -> float:
         agents = len(self.case.agents.names)
         lines = len(self.case.network.lines)
-        return self.case.periods * (1 + agents) ** 2 * math.sqrt(1 + lines)
+        to_commit = int(self.case.chosen.sum())
+        return self.case.periods * (1 + agents) ** 2 * math.sqrt(1 + lines) * (1 + to_commit)
 
     def case_to_test(self) -> Case:
         return self.case
