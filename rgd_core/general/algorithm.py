@@ -41,7 +41,7 @@ class Algorithm:
             separation = Separation.of(phi, self.strategy.weights) if may_separate else None
             self.master = ScenarioMaster(phi, run, compact, separation)
             self.master.add([phi.start()])  # with no scenario, ζ would be unbounded
-        self._effort = IterationEffort(run, self.form.money)
+        self._effort = IterationEffort(run, self.form.money, self.strategy.by_rule)
         self._bounding = UpperBounding(self.strategy, self.master, self._effort, run)
 
     def iterate(
@@ -122,7 +122,8 @@ class Algorithm:
         """
         subproblem = Subproblem(self.strategy, proposal.x, self.run)
         finest = self._effort.finest(proposal.value)
-        allowed_for = proposal.zeta + finest / 2  # a costlier scenario goes to MP
+        # A costlier scenario goes to MP.
+        allowed_for = proposal.zeta + self._effort.master_part(proposal.value) / 2
         subproblem.search(self.master.scenarios)
         if not subproblem.infeasible:
             with self.run.phase("worst case"):

@@ -41,15 +41,19 @@ class DeviationProofs:
         if not self._ascent.has_beaten(self._stop):
             yield from self._coarse_turn(list(gaps), nodes)
 
-    def complete(self, gap: float, coarse_gaps: Iterable[float]) -> Iterator[float]:
-        """The bound of a gap, and before it those of any coarser gaps that are proven sooner."""
+    def by_rule(self, gap: float) -> Iterator[float]:
+        """Ever lower bounds from a rule's tree, down to that of a gap if a rule serves the set."""
         # A worse scenario is far quicker to find than the proof is to repeat.
         self._ascent.search_near_worst(self._stop)
-        best = math.inf
         with suppress(PrecisionError):  # the gauge may do without what a rule needs
             tree = RuleTree(self._stage, self._whole, self._weights, self._ascent)
-            for best in tree.bounds(gap, self._stop):
-                yield best
+            yield from tree.bounds(gap, self._stop)
+
+    def complete(self, gap: float, coarse_gaps: Iterable[float]) -> Iterator[float]:
+        """The bound of a gap, and before it those of any coarser gaps that are proven sooner."""
+        best = math.inf
+        for best in self.by_rule(gap):
+            yield best
         if best <= self._ascent.cost + gap:
             return
         waiting = [wider for wider in coarse_gaps if self._ascent.cost + wider < best]

@@ -41,13 +41,11 @@ class Served(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """The rows' slopes [rows + 1, N] under a rule, and how much each y [y] could help it.
-
-    No y is said to help a rule that meets its rows.
-    """
+    """The rows' slopes [rows + 1, N] under a rule, and how much each y [y] could help it."""
 
     slopes: Floats
     help: Floats
+    falls_short: bool  # of some row, somewhere in the part
 
 
 class RuleRows:
@@ -147,12 +145,11 @@ class RuleRows:
             return None
         slopes = self._on_weights.copy()
         slopes[:, part.free] += self._on_y @ (rule @ optimum.x[of_rule]).reshape(free, size).T
-        if optimum.x[shortfall].max(initial=0.0) <= SCALED_ROW_TOLERANCE:
-            return Rule(slopes, np.zeros(len(self._resting)))
+        falls_short = bool(optimum.x[shortfall].max(initial=0.0) > SCALED_ROW_TOLERANCE)
         # The duals price the rows where each weight is 1, and where it is 0.
         at_one = -optimum.duals[by_weight].reshape(free, count)
         duals = np.vstack([at_one, -optimum.duals[at_start] - at_one])
-        return Rule(slopes, self._gains(duals @ self._on_every_y[stated]))
+        return Rule(slopes, self._gains(duals @ self._on_every_y[stated]), falls_short)
 
     def _gains(self, reduced: Floats) -> Floats:
         """[y] What each resting y would gain by moving, added up over reduced costs [K, y]."""

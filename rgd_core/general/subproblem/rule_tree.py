@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rgd_core.arrays import Floats
+from rgd_core.arrays import Floats, Ints
 from rgd_core.general.subproblem.ascent import VertexAscent
 from rgd_core.general.subproblem.recourse import BlockLP, StageAtDecision
 from rgd_core.general.subproblem.rule_rows import RuleRows, only_harm, suits_rule
@@ -22,10 +22,12 @@ from rgd_core.general.uncertainty.budget import BudgetPart
 from rgd_core.general.uncertainty.weights import Weights
 
 SAMPLES_PER_WEIGHT = 3  # random vertices, which show the y that a rule should move
-MOST_RULES = 2  # that are sought, each with more y, while they fall short of some row
-WIDENING = 0.3  # the share by which their y grow
+WIDENING = 0.3  # the share by which a rule's y grow
+# Nodes that take about as long as a rule's LP. After so many, and each time that they have
+# doubled, the tree goes on with a wider rule.
+NODES_PER_RULE = 3_000
 CLIMB_EVERY = 40  # nodes, since a worse scenario ends the proof
-MOST_UNSERVED = 5_000  # nodes, after which a rule that still leaves a part unserved is given up
+MOST_UNSERVED = 9_000  # nodes, after which rules that still leave a part unserved are given up
 LEAST_LOSS = 1e-3  # of the largest, so that a branch that gains nothing leaves the other a say
 
 
@@ -57,6 +59,7 @@ class RuleTree:
         ascent = self._ascent
         if not self._start(gap, stop):
             return
+        widen_at = NODES_PER_RULE
         for count in itertools.count():
             if ascent.has_beaten(stop):
                 return
@@ -66,6 +69,12 @@ class RuleTree:
                 yield max(highest, self._closed_bound, ascent.cost)
             if is_done or (highest == math.inf and count >= MOST_UNSERVED):
                 return
+            if count == widen_at:
+                widen_at *= 2
+                if self._widen() and highest == math.inf:
+                    self._open.clear()  # since those branches only sought a part to serve
+                    self._add(self._root, math.inf, gap)
+                    continue
             node = heapq.heappop(self._open)
             if count % CLIMB_EVERY == 0:
                 ascent.climb(self._weights.scenario(node.part.centre()))
@@ -78,30 +87,41 @@ class RuleTree:
         whole = self._whole
         if not suits_rule(weights, len(whole.side)):
             return False
-        root = BudgetPart.of(weights, only_harm(self._stage, weights))
+        root = self._root = BudgetPart.of(weights, only_harm(self._stage, weights))
         if root.is_vertex:
             return False
         self._ascent.sample(SAMPLES_PER_WEIGHT * len(root.free), stop)
         if self._ascent.has_beaten(stop):
             return False
-        resting = self._ascent.y
+        resting = self._resting = self._ascent.y
         is_inside = (whole.lower < resting) & (resting < whole.upper)
-        moving = np.flatnonzero(is_inside | whole.differs_from(resting))
-        for _ in range(MOST_RULES):
-            if not len(moving) or not suits_rule(weights, len(whole.side), len(moving)):
-                return False
-            self._rows = RuleRows(self._stage, weights, moving, resting)
-            rule = self._rows.best_rule(root)
-            if rule is None:
-                return False
-            self._slopes = rule.slopes
-            helping = np.flatnonzero(rule.help)
-            if not len(helping):
-                break
-            most = math.ceil(WIDENING * len(moving))
-            moving = np.union1d(moving, helping[np.argsort(-rule.help[helping])[:most]])
+        if not self._find_rule(np.flatnonzero(is_inside | whole.differs_from(resting))):
+            return False
+        if self._rule.falls_short:
+            self._widen()
         self._add(root, math.inf, gap)
         return True
+
+    def _find_rule(self, moving: Ints) -> bool:
+        """Take the best rule that moves these y, unless it is too large or there is none."""
+        if not len(moving) or not suits_rule(self._weights, len(self._whole.side), len(moving)):
+            return False
+        rows = RuleRows(self._stage, self._weights, moving, self._resting)
+        rule = rows.best_rule(self._root)
+        if rule is None:
+            return False
+        self._moving = moving
+        self._rows = rows
+        self._rule = rule
+        return True
+
+    def _widen(self) -> bool:
+        """The same with the y that would help the rule most. The open parts keep their bounds."""
+        gains = self._rule.help
+        helping = np.flatnonzero(gains)
+        most = math.ceil(WIDENING * len(self._moving))
+        joining = helping[np.argsort(-gains[helping])[:most]]
+        return bool(len(joining)) and self._find_rule(np.union1d(self._moving, joining))
 
     def _add(self, part: BudgetPart, bound: float, gap: float) -> None:
         """Open a part that has a bound so far, unless its own closes it."""
@@ -111,8 +131,8 @@ class RuleTree:
             ascent.cover(scenario, gap)
             self._closed_bound = max(self._closed_bound, ascent.cost_at(scenario))
             return
-        ranked = part.ranked(self._slopes)
-        served = self._rows.serve(part.highest(self._slopes, ranked))
+        ranked = part.ranked(self._rule.slopes)
+        served = self._rows.serve(part.highest(self._rule.slopes, ranked))
         bound = min(bound, served.bound)
         if bound <= ascent.cost + gap:
             self._closed_bound = max(self._closed_bound, bound)
@@ -123,7 +143,7 @@ class RuleTree:
     def _most_disputed(self, part: BudgetPart, ranked: Floats, prices: Floats) -> int:
         """The weight that some binding rows are highest with, and others without."""
         binding = np.flatnonzero(prices)
-        slopes = self._slopes[binding][:, part.free]
+        slopes = self._rule.slopes[binding][:, part.free]
         places = np.minimum([math.ceil(part.left) - 1, part.whole], ranked.shape[1] - 1)
         last_taken, first_left_out = ranked[binding][:, places].T
         if_taken = prices[binding] @ (last_taken[:, None] - slopes).clip(0)

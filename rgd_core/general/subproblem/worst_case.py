@@ -87,11 +87,18 @@ class Subproblem:
         """
         if self._strategy.by_vertices:
             return self._by_vertices(gap, stop)
-        [whole] = self._lps
-        proofs = DeviationProofs(self.stage, whole, self._strategy.weights, self._ascent, stop)
+        proofs = self._by_deviations(stop)
         if nodes is None:
             return proofs.complete(gap, coarse_gaps)
         return proofs.brief(coarse_gaps, nodes)
+
+    def prove_by_rule(self, gap: float) -> Iterator[float]:
+        """The same by a rule's tree alone, which may give no bound."""
+        return self._by_deviations(stop=math.inf).by_rule(gap)
+
+    def _by_deviations(self, stop: float) -> DeviationProofs:
+        [whole] = self._lps
+        return DeviationProofs(self.stage, whole, self._strategy.weights, self._ascent, stop)
 
     def _by_vertices(self, gap: float, stop: float) -> Iterator[float]:
         with self._run.phase("feasibility"):  # Step 3

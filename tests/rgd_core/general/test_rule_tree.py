@@ -11,6 +11,7 @@ from rgd_core.general.model.rows import Matrix
 from rgd_core.general.subproblem import ascent, gauge, rule_rows, rule_tree, strategy
 from rgd_core.general.uncertainty.budget import BudgetPart
 from rgd_core.general.uncertainty.weights import Weights
+from rgd_core.synthetic.models.disruptions import disruptions
 from rgd_core.synthetic.models.location import location, surveys
 from rgd_core.synthetic.models.lot_sizing import lot_sizing
 
@@ -65,8 +66,10 @@ def by_rule_alone(monkeypatch):
     return restrict
 
 
+@pytest.mark.parametrize("nodes_per_rule", [1, 1000])
 @pytest.mark.parametrize("kind", MODELS)
-def test_the_rule_alone_proves_the_worst_vertex(kind, by_rule_alone, monkeypatch):
+def test_the_rule_alone_proves_the_worst_vertex(kind, nodes_per_rule, by_rule_alone, monkeypatch):
+    monkeypatch.setattr(rule_tree, "NODES_PER_RULE", nodes_per_rule)
     monkeypatch.setattr(strategy, "FEW_VERTICES", 5_000)
     built = MODELS[kind]()
     everywhere = solve(*built, gap=1e-7)
@@ -76,6 +79,27 @@ def test_the_rule_alone_proves_the_worst_vertex(kind, by_rule_alone, monkeypatch
     assert verdict.robust
     assert verdict.total_cost == pytest.approx(everywhere.total_cost, rel=1e-6)
     assert verdict.total_cost >= everywhere.lower_bound
+
+
+def test_a_tree_starts_again_with_a_wider_rule_where_the_first_serves_nothing(
+    by_rule_alone, monkeypatch
+):
+    built = location(9, 4)
+    everywhere = solve(*built, gap=1e-7)
+    by_rule_alone()
+    for name, value in (("SAMPLES_PER_WEIGHT", 0), ("WIDENING", 0.05), ("NODES_PER_RULE", 1)):
+        monkeypatch.setattr(rule_tree, name, value)
+    at_the_root = []
+    add = rule_tree.RuleTree._add
+
+    def noted(tree, part, *arguments):
+        if part is tree._root:
+            at_the_root.append(len(tree._moving))
+        add(tree, part, *arguments)
+
+    monkeypatch.setattr(rule_tree.RuleTree, "_add", noted)
+    assert verify(*built, gap=1e-6).total_cost == pytest.approx(everywhere.total_cost, rel=1e-6)
+    assert len(at_the_root) > 1 and at_the_root == sorted(set(at_the_root))
 
 
 def test_the_gauge_takes_over_where_no_rule_is_found(monkeypatch):
@@ -97,3 +121,23 @@ def test_a_large_rule_is_preceded_by_a_coarse_bound(monkeypatch):
     monkeypatch.setattr(bounding, "SLOW_RULE", 0)
     result = solve(*location(7, 3), gap=1e-6)
     assert result.status == "time_limit" and result.decision and result.gap < 0.1
+
+
+def test_a_bound_on_the_way_is_of_the_best_decision_since_the_last(monkeypatch):
+    optimum = solve(*disruptions(8, 12, 3), gap=1e-7).total_cost
+    monkeypatch.setattr(strategy, "FEW_VERTICES", 0)
+    monkeypatch.setattr(bounding, "ITERATIONS_PER_BOUND", 4)
+    totals = []
+    prove = bounding.UpperBounding.prove
+
+    def noted(self, subproblem, *arguments):
+        totals.append((subproblem.stage.first_cost + subproblem.cost) * self._money)
+        prove(self, subproblem, *arguments)
+
+    monkeypatch.setattr(bounding.UpperBounding, "prove", noted)
+    result = solve(*disruptions(8, 12, 3), gap=1e-6)
+    first = next(k for k, step in enumerate(result.trace) if step.upper_bound is not None)
+    best = min(totals[: first + 1])
+    assert best < totals[first]
+    assert optimum <= result.trace[first].upper_bound < totals[first]
+    assert result.total_cost == pytest.approx(optimum, rel=1e-6)
