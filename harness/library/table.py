@@ -1,4 +1,4 @@
-"""The table of best known costs and bounds. This module loads no NumPy."""
+"""The table of best known costs and bounds."""
 
 import csv
 import math
@@ -8,9 +8,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rgd.harness.console import say
-from rgd_core.errors import InputError, some
+from rgd_core import limits
+from rgd_core.errors import labelled, some
 from rgd_core.files import aside
 from rgd_core.io.library.recipes import recipes
+from rgd_core.io.tables.findings import Findings
+from rgd_core.io.tables.layout import Layout
+from rgd_core.io.tables.numbers import NumberColumn, read_numbers
+from rgd_core.io.tables.reader import Reader
+from rgd_core.io.tables.table import Table
 
 SHIPPED = Path(__file__).parent / "best_known.csv"
 OWN_TABLE = "RGD_BEST_KNOWN"  # the variable that names a user's table, which takes its place
@@ -34,6 +40,14 @@ class Known(NamedTuple):
 # The columns of each `Best`.
 _COLUMNS = {side: (f"best_{side}", f"{side}_method", f"{side}_version") for side in Known._fields}
 _HEADER = ["name", "digest", *_COLUMNS["cost"], *_COLUMNS["bound"]]
+_SOURCES = ("cost_method", "cost_version", "bound_method", "bound_version")
+_LAYOUT = Layout(
+    "instances",
+    limits.ROWS,
+    labels=("name", "digest", *_SOURCES),
+    numbers=("best_cost", "best_bound"),
+    blank=_SOURCES,
+)
 
 
 def table_path() -> Path:
@@ -48,51 +62,43 @@ def read_table() -> dict[str, Known]:
     warning.
     """
     path = table_path() if table_path().exists() else SHIPPED
-    table: dict[str, Known] = {}
+    findings = Findings()
+    with findings.reading(path):
+        known = _known_today(Reader(findings).open(path, _LAYOUT))
+        if not findings.faults:
+            for note in findings.notes:
+                say(labelled(note))
+            return known
+    raise findings.failure()
+
+
+def _known_today(table: Table) -> dict[str, Known]:
+    if table.findings.faults:
+        return {}
+    costs, bounds = (_bests(table, *columns) for columns in _COLUMNS.values())
+    known: dict[str, Known] = {}
     outdated = []
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            rows = csv.reader(file)
-            if next(rows, None) != _HEADER:
-                raise ValueError(f"row 1: the columns must be {','.join(_HEADER)}")
-            for cells in filter(None, rows):
-                name, digest, known = _parsed(cells, f"row {rows.line_num}")
-                if name not in recipes() or recipes()[name].digest != digest:
-                    outdated.append(name)
-                elif name in table:
-                    raise ValueError(f"row {rows.line_num}: {name} has a row already")
-                else:
-                    table[name] = known
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+    rows = zip(table.labels["name"], table.labels["digest"], costs, bounds, strict=True)
+    for index, (name, digest, cost, bound) in enumerate(rows):
+        if cost and bound and bound.value > cost.value:
+            table.fault(index, "best_bound", "is above best_cost")
+        if name not in recipes() or recipes()[name].digest != digest:
+            outdated.append(name)
+        elif name in known:
+            table.fault(index, "name", f"{name} has a row already")
+        else:
+            known[name] = Known(cost, bound)
     if outdated:
-        say(f"warning: {path}: rows for no instance of today are not used: {some(outdated)}")
-    return table
+        table.warn(f"rows for no instance of today are not used: {some(outdated)}")
+    return known
 
 
-def _parsed(cells: list[str], place: str) -> tuple[str, str, Known]:
-    if len(cells) != len(_HEADER):
-        raise ValueError(f"{place}: has {len(cells)} cells, and not {len(_HEADER)}")
-    row = dict(zip(_HEADER, (cell.strip() for cell in cells), strict=True))
-    cost, bound = (_best(row, columns, place) for columns in _COLUMNS.values())
-    if cost and bound and bound.value > cost.value:
-        raise ValueError(f"{place}: best_bound is above best_cost")
-    return row["name"], row["digest"], Known(cost, bound)
-
-
-def _best(row: Mapping[str, str], columns: tuple[str, str, str], place: str) -> Best | None:
-    text, method, version = (row[column] for column in columns)
-    if not text:
-        return None
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError(f"{place}, column {columns[0]}: {text!r:.40} is no finite number")
-    return Best(value, method, version)
+def _bests(table: Table, value: str, method: str, version: str) -> list[Best | None]:
+    """For each row, from the columns of these names."""
+    column = NumberColumn(table.header.columns[value], words={"": math.nan})
+    values = read_numbers(table, [column])[:, 0].tolist()
+    rows = zip(values, table.labels[method], table.labels[version], strict=True)
+    return [None if math.isnan(row[0]) else Best(*row) for row in rows]
 
 
 def as_columns(known: Known) -> dict[str, float | str | None]:

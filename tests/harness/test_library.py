@@ -3,6 +3,7 @@
 import json
 import sys
 
+import pandas as pd
 import pytest
 
 import rgd
@@ -134,9 +135,9 @@ def test_selectors_name_a_jobs_cases_and_the_report_ranks_by_family(tmp_path, ta
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("{name},{digest},abc,m,v,1,m,v", "row 2, column best_cost: 'abc' is no finite number"),
-        ("{name},{digest},1,m,v,2,m,v", "row 2: best_bound is above best_cost"),
-        ("{name},{digest},1", "row 2: has 3 cells"),
+        ("{name},{digest},abc,m,v,1,m,v", "row 2, column 'best_cost': 'abc' is not a number"),
+        ("{name},{digest},1,m,v,2,m,v", "row 2, column 'best_bound': is above best_cost"),
+        ("{name},{digest},1", "row 2: has only 3 of"),
     ],
 )
 def test_a_faulty_table_is_refused(table, row, message):
@@ -145,6 +146,14 @@ def test_a_faulty_table_is_refused(table, row, message):
     done = rgd_here("library")
     assert done.returncode == 2
     assert f"{table}: {message}" in done.stderr
+
+
+def test_a_table_that_a_spreadsheet_has_saved_reads_the_same(table):
+    expected = known(2000.25, 1000.5) | {"bus5": Known(Best(1.5, "earlier", "0"))}
+    write_table(expected)
+    frame = pd.read_csv(table, dtype={"digest": str, "bound_version": str})
+    frame.iloc[:, ::-1].rename(columns=str.title).to_csv(table, sep=";", decimal=",", index=False)
+    assert read_table() == expected
 
 
 def test_a_row_for_another_version_of_an_instance_is_not_used(table, capsys):
