@@ -75,23 +75,27 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",  # the browser sets the text, in any script
     "svg.hashsalt": "rgd",
 }
+# The first notes each font with no bold. The second notes each table of a font that it cuts down,
+# at the level to which PyPSA sets the root logger.
+_FONT_LOGS = ("matplotlib.font_manager", "fontTools")
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
     """Draw in our style, whatever the user's matplotlibrc says."""
-    finder = logging.getLogger("matplotlib.font_manager")  # notes each font with no bold
-    level = finder.level
+    levels = {logger: logger.level for logger in map(logging.getLogger, _FONT_LOGS)}
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)
         # The page itself names the letters that no font has.
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
-        finder.setLevel(logging.ERROR)
+        for logger in levels:
+            logger.setLevel(logging.ERROR)
         try:
             yield
         finally:
-            finder.setLevel(level)
+            for logger, level in levels.items():
+                logger.setLevel(level)
 
 
 def series(index: int, *, marker: bool = True) -> Look:

@@ -1,6 +1,7 @@
 """Figures from plain data alone."""
 
 from rgd.analysis.figures import sampled, savings
+from rgd.analysis.render.canvas import Canvas
 from rgd.analysis.render.style import house_style, series
 from rgd.analysis.statistics import Share, estimate
 
@@ -26,3 +27,12 @@ def test_a_running_total_adds_the_days_up_and_leaves_out_an_unknown_part():
         canvas.finish()
     assert list(canvas.legends[0]) == ["Energy", "Realised total"]
     assert [line.get_ydata()[-1] for line in canvas.panels[0].lines] == [120, 80]
+
+
+def test_saving_a_figure_logs_nothing_at_the_level_that_pypsa_sets(caplog, tmp_path):
+    canvas = Canvas()
+    canvas.panel("x", "y").plot([0, 1], [0, 1])
+    figure = canvas.finish()
+    with caplog.at_level("INFO"):
+        figure.savefig(tmp_path / "figure.pdf")
+    assert not caplog.records
