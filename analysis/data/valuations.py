@@ -61,15 +61,11 @@ def _told_apart(valued: list[ValuedCase]) -> list[ValuedCase]:
     for alike in grouped(valued, lambda each: each.whole).values():
         details |= zip(alike, _details(alike), strict=True)
     has_several_methods = len({each.whole.variant for each in valued}) > 1
-    return [
-        replace(
-            each,
-            detail=details[each],
-            method_detail=(f", {each.whole.variant}" if has_several_methods else "")
-            + each.whole.detail,
-        )
-        for each in valued
-    ]
+    named = []
+    for each in valued:
+        method_detail = f", {each.method_name}" if has_several_methods else each.whole.detail
+        named.append(replace(each, detail=details[each], method_detail=method_detail))
+    return named
 
 
 def _details(alike: list[ValuedCase]) -> list[str]:
