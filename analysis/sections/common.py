@@ -159,6 +159,11 @@ def synthetic_caveat(trial: Trial) -> str:
     return ""
 
 
+def note_or_caveat(note: str | None, trial: Trial) -> str:
+    """To end a finding: what the job says beside the result, or else the `synthetic_caveat`."""
+    return f" {note}" if note else synthetic_caveat(trial)
+
+
 def any_synthetic(trials: Iterable[Trial]) -> bool:
     """Whether the notes of any of their cases say that a part is."""
     return any(synthetic_notes(trial) for trial in trials if not trial.best.is_model)

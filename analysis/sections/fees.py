@@ -8,7 +8,7 @@ from rgd.analysis.data.names import grouped
 from rgd.analysis.data.trials import Trial
 from rgd.analysis.data.valuations import optimum_of
 from rgd.analysis.render.document import Column, Record, ReportTable
-from rgd.analysis.sections.common import first_clauses, synthetic_caveat
+from rgd.analysis.sections.common import first_clauses, note_or_caveat
 from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import dollars, money, setting
 from rgd_core.solving.fees import highest_fee
@@ -90,5 +90,5 @@ def finding(valued: ValuedDays, offers: list[Record]) -> Iterator[str]:
             )
     if clauses:
         named = "; ".join(first_clauses(clauses, "offer"))
-        caveat = f" {valued.note}" if valued.note else synthetic_caveat(valued.first)
+        caveat = note_or_caveat(valued.note, valued.first)
         yield f"On {valued.label}, by the worst-case cost: {named}.{caveat}"

@@ -22,7 +22,7 @@ from rgd.analysis.data.trials import Joined, Trial
 from rgd.analysis.figures import savings
 from rgd.analysis.render.document import Column, Plot, ReportTable, Section, present
 from rgd.analysis.sections import fees
-from rgd.analysis.sections.common import first_clauses, first_few, proven_excess, synthetic_caveat
+from rgd.analysis.sections.common import first_clauses, first_few, note_or_caveat, proven_excess
 from rgd.analysis.sections.featured import MOST_FEATURED
 from rgd.analysis.sections.verdicts import beside, effect, interval, proven_range, share_range
 from rgd.analysis.statistics import share_of
@@ -180,7 +180,7 @@ def _finding(ranking: _Ranking) -> str:
             f"{beside(second['behind_first'], sample.draw)}. Against buying {against}, "
             f"{'; '.join(first_clauses(clauses, 'contract'))}."
         )
-    return text + (f" {valued.note}" if valued.note else synthetic_caveat(valued.first))
+    return text + note_or_caveat(valued.note, valued.first)
 
 
 def _left_out(valued: ValuedDays) -> Iterator[str]:

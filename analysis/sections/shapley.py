@@ -8,7 +8,7 @@ from rgd.analysis.data.trials import Joined
 from rgd.analysis.data.valuations import ValuedCase, optimum_of, valued_cases
 from rgd.analysis.figures import savings
 from rgd.analysis.render.document import Column, Plot, Record, ReportTable, Section, present
-from rgd.analysis.sections.common import first_few, synthetic_caveat
+from rgd.analysis.sections.common import first_few, note_or_caveat
 from rgd.analysis.sections.featured import MOST_FEATURED
 from rgd.analysis.sections.verdicts import proven_range
 from rgd.analysis.text import count, dollars, listing, money
@@ -79,8 +79,7 @@ def _finding(valued: ValuedCase, shares: Shares) -> str:
         if shares.game.orders:
             limits = f"95% intervals from {count(shares.game.orders, 'order')}"
         text += f" The Shapley values, with {limits}, are: {named}."
-    note = valued.settings["note"]
-    return text + (f" {note}" if note else synthetic_caveat(whole))
+    return text + note_or_caveat(valued.settings["note"], whole)
 
 
 def _records(valued: ValuedCase, shares: Shares) -> Iterator[Record]:
